@@ -6,6 +6,7 @@ import (
 	"os"
 	"os/signal"
 	"runtime/debug"
+	"strconv"
 	"strings"
 	"syscall"
 
@@ -61,7 +62,7 @@ func run(args []string) error {
 		return cli.Usagef("give one PARTS folder, as written by gpart partition, or one dataset or input")
 	}
 	options.Parts = folders[0]
-	flags.Visit(func(flag *pflag.Flag) { options.Given += flag.Name + " " })
+	options.Command = command(flags, options)
 	if exact, _ := flags.GetBool("exact"); exact {
 		if flags.Changed("cache") && options.Cache != "off" || flags.Changed("bits") && options.Bits != 32 {
 			return cli.Usagef("--exact means --cache off --bits 32, so it cannot go with other values of those")
@@ -72,7 +73,9 @@ func run(args []string) error {
 	if options.Heads == 0 {
 		return cli.Usagef("--heads must be at least 1")
 	}
-	options.Tuning = tuning(flags, options)
+	if flags.Changed("tune") && options.Tune == 0 {
+		return cli.Usagef("--tune must be at least 1")
+	}
 	if err := options.Validate(); err != nil {
 		return cli.Usagef("%w", err)
 	}
@@ -81,6 +84,15 @@ func run(args []string) error {
 	// Open MPI forwards this signal, whereas on SIGTERM it kills the ranks.
 	ctx, _ = signal.NotifyContext(ctx, syscall.SIGUSR1)
 	return train.Run(ctx, options)
+}
+
+func command(flags *pflag.FlagSet, options train.Options) *train.Command {
+	c := &train.Command{Program: os.Args[0], Flags: map[string]string{}}
+	flags.Visit(func(flag *pflag.Flag) { c.Flags[flag.Name] = flag.Value.String() })
+	if flags.Changed("memory") {
+		c.Flags["memory"] = strconv.FormatInt(options.Memory, 10) // its own text is rounded
+	}
+	return c
 }
 
 func defineFlags(flags *pflag.FlagSet, o *train.Options) {
@@ -92,7 +104,7 @@ func defineFlags(flags *pflag.FlagSet, o *train.Options) {
 	flags.BoolVar(&o.DryRun, "dry-run", false, "print each worker's memory and the traffic per epoch, and do not train")
 	cli.Group(flags, "Output")
 
-	flags.StringVar(&o.Model, "model", o.Model, "the kind of layer: `"+strings.Join(models.Names(), "|")+"`")
+	flags.StringVar(&o.Model, "model", o.Model, "the model: `"+strings.Join(models.Names(), "|")+"`")
 	flags.IntVar(&o.Layers, "layers", o.Layers, "graph convolutions")
 	flags.IntVar(&o.Hidden, "hidden", o.Hidden, "width of the hidden layers")
 	flags.IntVar(&o.Heads, "heads", o.Heads, "attention heads of gat")
@@ -109,12 +121,13 @@ func defineFlags(flags *pflag.FlagSet, o *train.Options) {
 	flags.Float64Var(&o.LearningRate, "lr", o.LearningRate, "Adam's learning rate")
 	flags.Float64Var(&o.WeightDecay, "weight-decay", 0, "L2 penalty on every parameter")
 	flags.Float64Var(&o.Dropout, "dropout", 0, "drop probability on the hidden layers")
+	flags.Float64Var(&o.InputDropout, "input-dropout", 0, "drop probability on the features")
 	flags.Int64Var(&o.Seed, "seed", 0, "seed of the starting weights and of dropout")
 	flags.StringVar(&o.ClassWeight, "class-weight", "none", "give every class the same share of the loss: `none|balanced`")
 	flags.StringVar(&o.Metric, "metric", "", "the score that picks the best epoch: `accuracy|auc|micro-f1|macro-f1|r2` (default: by the task)")
 	flags.IntVar(&o.EvalEvery, "eval-every", o.EvalEvery, "validate every `N` epochs, and after the last")
 	flags.IntVar(&o.Patience, "patience", 0, "stop once the validation score has not risen for `N` epochs")
-	flags.Int("tune", 0, "try `TRIALS` settings of the flags that are not given, and keep the one that validates best")
+	flags.IntVar(&o.Tune, "tune", 0, "try `TRIALS` settings of the flags that are not given, and keep the one that validates best")
 	cli.Group(flags, "Training")
 
 	flags.IntVar(&o.CheckpointEvery, "checkpoint-every", 0, "checkpoint every `N` epochs, besides at the end and on SIGTERM")

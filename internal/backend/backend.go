@@ -73,6 +73,8 @@ type Product struct {
 	// rows hold no column that Right lacks.
 	Sparse                Sparse
 	FirstRow, FirstColumn int
+	// EntryDropout, if it has a Threshold, needs an [EntryDropper].
+	EntryDropout EntryDropout
 
 	Right Matrix
 	// TransposeRight needs a dense left factor.

@@ -14,6 +14,20 @@ type Dropout struct {
 	FirstRow int
 }
 
+// EntryDropout is the dropout of a product's sparse factor, which it leaves unchanged.
+// The factor has a row for each vertex, as the destination does, and a column for each feature.
+type EntryDropout struct {
+	Dropout
+	// Transposed swaps those, so that IDs follows the rows of the right factor.
+	Transposed bool
+}
+
+// EntryDropper is a backend whose Multiply takes an EntryDropout.
+type EntryDropper interface {
+	// DropsEntries does nothing.
+	DropsEntries()
+}
+
 // RowHash is the part of the hash that a vertex's columns share.
 func (d Dropout) RowHash(id uint32) uint32 {
 	return mix32(mix32(id^uint32(d.Key)) + uint32(d.Key>>32))

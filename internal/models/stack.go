@@ -30,7 +30,7 @@ type Config struct {
 	// Norm is none, layer or batch.
 	Norm                            string
 	Residual, PreLinear, PostLinear bool
-	Dropout                         float64
+	Dropout, InputDropout           float64
 	Direction                       program.Direction
 }
 
@@ -47,19 +47,23 @@ type layer struct {
 
 // pages has each model's layer.
 var pages = map[string]func(l layer, x program.Value) program.Value{
-	"gcn": gcn, "sage": sage, "gat": gat, "gin": gin, "mlp": mlp,
+	"gcn": gcn, "sage": sage, "gat": gat, "gin": gin, "mlp": mlp, "appnp": mlp,
 }
 
 // Names lists the models.
 func Names() []string { return slices.Sorted(maps.Keys(pages)) }
 
-// preStream is the dropout stream of the linear map before the layers, which use their numbers.
-const preStream = 255
+// The dropout streams of the features and of the linear map before the layers, which use their numbers.
+const inputStream, preStream = 253, 255
 
 // Build returns the program of a valid configuration.
 func Build(c Config) *program.Program {
 	p, x := program.New(c.Widths[0])
-	widths := c.Widths[1:]
+	x, widths := p.Dropout(x, c.InputDropout, inputStream), c.Widths[1:]
+	propagates, direction := c.Model == "appnp", c.Direction
+	if propagates {
+		c.Direction = program.Ignore // its layers see no edge
+	}
 	if c.PreLinear {
 		x = p.Dropout(dense(p, "pre", x, widths[0], program.None), c.Dropout, preStream)
 		widths, p.Hidden = widths[1:], x
@@ -85,7 +89,9 @@ func Build(c Config) *program.Program {
 	if c.PostLinear {
 		x = dense(p, "lin", x, c.Widths[len(c.Widths)-1], program.None)
 	}
-	p.Output = x
+	if p.Output = x; propagates {
+		p.Output = propagate(p, x, direction)
+	}
 	return p
 }
 

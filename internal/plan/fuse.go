@@ -128,7 +128,7 @@ func (f *fuser) fuseGather(step *Step) {
 // in only where that matrix would go to the disk.
 func (f *fuser) fuseInput(step *Step, streams bool) {
 	maker := f.only(step.In[0], step.Reads)
-	if maker == nil || maker.Transposed || maker.Sliced() || maker.Through != nil || maker.Finish.Add != program.None {
+	if maker == nil || maker.Transposed || maker.Sliced() || maker.Through != nil || maker.Rate > 0 || maker.Finish.Add != program.None {
 		return
 	}
 	if maker.Kind == program.Aggregate || maker.Kind == program.Linear && streams {

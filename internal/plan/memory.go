@@ -128,7 +128,7 @@ func (p *Plan) usage(counts Counts) (u usage) {
 	return u
 }
 
-// sparseBytes is the size of the sparse matrices that set-up needs, and of the transposes made after it.
+// sparseBytes is the size of the sparse matrices that set-up needs, and of those made after it.
 func (p *Plan) sparseBytes(counts Counts) (forward, transposes int64) {
 	entries := func(edges program.Edges, reach program.Reach) int64 {
 		switch count := counts(reach); {
@@ -146,6 +146,9 @@ func (p *Plan) sparseBytes(counts Counts) (forward, transposes int64) {
 	}
 	if p.Sparse {
 		forward += 8 * (entries(program.Edges{}, program.Everywhere) + rows)
+	}
+	if p.DropsEntries() && !p.Predicting {
+		transposes = 4 * entries(program.Edges{}, program.Everywhere) // the copy that is dropped
 	}
 	seen := map[Transpose]bool{}
 	for i := range p.Training.Steps {

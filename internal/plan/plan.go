@@ -3,7 +3,8 @@
 // same plan, and so do --dry-run and gpart stats. Only a part's own row counts
 // then differ, and they decide nothing but sizes.
 //
-// In order: merge like terms (merge.go), choose where each operation runs
+// In order: merge like terms (merge.go), see whether the features can stay sparse
+// (sparse.go), choose where each operation runs
 // (choose.go), add the gathers and scatters (place.go), find the rows that each
 // pass needs (demand.go), differentiate, fuse operations into steps (fuse.go),
 // decide how each exchange travels (flow.go) and what is stored in 16 bits
@@ -103,12 +104,11 @@ const features program.Value = 1
 
 func newPlanner(model *program.Program, graph Graph, options Options) *planner {
 	model = merged(model)
-	p := &planner{Options: options, model: model, graph: graph, depth: model.Depth(), uses: countUses(model)}
-	p.sparse = !p.DenseFeatures && graph.sparseFeatures()
-	for _, op := range model.Ops {
-		// Only products can read a sparse matrix.
-		p.sparse = p.sparse && (op.Kind == program.Linear || !slices.Contains(op.In, features))
+	p := &planner{Options: options, graph: graph, depth: model.Depth()}
+	if sparse := withSparseFeatures(model, p.GPU); sparse != nil && !p.DenseFeatures && graph.sparseFeatures() {
+		model, p.sparse = sparse, true
 	}
+	p.model, p.uses = model, countUses(model)
 	for v, op := range model.Ops {
 		direct := op.Kind == program.Aggregate && op.In[0] == features
 		if direct || p.swappable(program.Value(v)) && model.Ops[op.In[0]].In[0] == features {
@@ -168,6 +168,11 @@ func (p *Plan) Uses(kind program.Kind) bool {
 		}
 	}
 	return false
+}
+
+// DropsEntries reports whether training has dropout on sparse features.
+func (p *Plan) DropsEntries() bool {
+	return slices.ContainsFunc(p.Training.Steps, func(step Step) bool { return step.Kind == program.Linear && step.Rate > 0 })
 }
 
 // Levels says how many hops from the training set a worker must tell apart, and

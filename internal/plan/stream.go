@@ -41,20 +41,6 @@ func (p *planner) stage(op program.Op) int {
 	return min(op.Width, max(narrowestSlice, int(min(allowed/max(column, 1), sliceColumns))&^(narrowestSlice-1)))
 }
 
-// RowBytes bounds a vertex's features, and its results.
-func (p *Plan) RowBytes() int {
-	results := 2 // a class and its probability
-	for _, v := range []program.Value{p.Prediction.Output, p.Prediction.Hidden} {
-		if home, ok := p.Prediction.Homes[v]; ok {
-			results += p.Prediction.Buffers[home.Buffer].Width
-		}
-	}
-	if p.Sparse {
-		return 4 * results
-	}
-	return backend.MatrixBytes(1, max(results, p.Graph.Dataset.Features.Width))
-}
-
 // Held is memory that a step uses in no order: some rows of a value, or else one of the pass's buffers.
 type Held struct {
 	Value  program.Value

@@ -52,6 +52,7 @@ func (p *Plan) describe(pass *Pass, s *Step) (words []string) {
 	for _, in := range s.In {
 		say(s.Through == nil, "v%d", in)
 	}
+	say(s.Rate > 0, "after dropout")
 	say(s.Param != 0, "%s", p.name(s.Param))
 	f := s.Finish
 	say(f.Add != program.None, "+ v%d", f.Add)

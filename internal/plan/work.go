@@ -8,6 +8,8 @@ const (
 	cellCost = 8
 	// attentionCost is one head's score on one edge.
 	attentionCost = 150
+	// hashCost is the dropout of one entry of a sparse matrix.
+	hashCost = 200
 	// parameterCost is Adam's step for one parameter.
 	parameterCost = 40
 )
@@ -40,7 +42,11 @@ func (p *Plan) stepWork(step *Step, counts Counts) int64 {
 	switch step.Kind {
 	case program.Linear, program.WeightGradient:
 		if data := p.Graph.Dataset; p.Sparse && step.In[0] == p.Features {
-			return work + rows*sparseCost*(data.Features.NonZeros/max(data.Vertices, 1)+1)*int64(p.Parameters[step.Param].Cols)
+			entry := sparseCost * int64(p.Parameters[step.Param].Cols)
+			if step.Rate > 0 {
+				entry += hashCost
+			}
+			return work + rows*(data.Features.NonZeros/max(data.Vertices, 1)+1)*entry
 		}
 		return work + rows*p.cells(step.Param)
 	case program.Aggregate:

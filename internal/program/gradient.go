@@ -108,6 +108,6 @@ func (d *derivation) back(op Op, in ...Value) {
 // placement: of a value and its gradient, one is whole where the other is partial.
 func (d *derivation) learn(kind Kind, in ...Value) {
 	if parameter := d.Parameters[d.op.Param]; !parameter.Frozen || parameter.Terms != nil {
-		d.Append(Op{Kind: kind, In: in, Param: d.op.Param, Rows: d.op.Rows, Reads: d.op.Rows})
+		d.Append(Op{Kind: kind, In: in, Param: d.op.Param, Rate: d.op.Rate, Stream: d.op.Stream, Rows: d.op.Rows, Reads: d.op.Rows})
 	}
 }

@@ -20,7 +20,7 @@ type Kind string
 // The kinds that models are made of.
 const (
 	Input     Kind = "input"
-	Linear    Kind = "linear"    // x·Param, or x·Paramᵀ if Transposed
+	Linear    Kind = "linear"    // x·Param, or x·Paramᵀ if Transposed; after dropout of a sparse x, if Rate is set
 	Bias      Kind = "bias"      // x + Param
 	Add       Kind = "add"       // a + b, where b is zero outside its own rows
 	Scale     Kind = "scale"     // x·Factor

@@ -54,6 +54,7 @@ type Settings struct {
 	LearningRate    float64 `json:"lr"`
 	WeightDecay     float64 `json:"weight_decay"`
 	Dropout         float64 `json:"dropout"`
+	InputDropout    float64 `json:"input_dropout"`
 	Seed            int64   `json:"seed"`
 	Cache           string  `json:"cache"`
 	CacheEverywhere bool    `json:"cache_everywhere"`

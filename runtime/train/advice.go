@@ -219,7 +219,7 @@ func (w *worker) remedies() string {
 	suggest(w.goal.Task == format.TaskClass && !w.goal.Balanced, "--class-weight balanced")
 	suggest(w.goal.Task != format.TaskRegression && w.Metric != objective.AUC, "--metric auc")
 	suggest(w.card.Model != "sage", "--model sage")
-	suggest(w.Tuning == nil, "--tune 20")
+	suggest(w.Tune == 0, "--tune 20")
 	suggest(len(flags) == 0, "other features")
 	return "try " + card.Few(flags)
 }

@@ -111,7 +111,7 @@ func (j *job) build(a runlog.Architecture, features, outputs int) *program.Progr
 	}
 	return models.Build(models.Config{
 		Model: a.Model, Widths: widths(a, features, outputs), Heads: a.Heads, Norm: a.Norm, Residual: a.Residual,
-		PreLinear: a.PreLinear, PostLinear: a.PostLinear, Dropout: j.Dropout, Direction: direction,
+		PreLinear: a.PreLinear, PostLinear: a.PostLinear, Dropout: j.Dropout, InputDropout: j.InputDropout, Direction: direction,
 	})
 }
 

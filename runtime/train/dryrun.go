@@ -129,7 +129,7 @@ func (j *job) countRows(ctx context.Context, counts []plan.Counts) error {
 		rank := seat.Transport.Rank()
 		part := source.Open(j.parts, rank)
 		defer part.Close()
-		_, graph, err := loadShard(ctx, part, j.plan, seat.Transport, nil)
+		_, graph, err := loadShard(ctx, part, j.plan, j.rowBytes(), seat.Transport, nil)
 		if err == nil {
 			counts[rank] = graph.Counts(part.FeatureNonZeros)
 		}

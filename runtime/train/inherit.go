@@ -82,7 +82,7 @@ func (j *job) presumeCard() (*card.Card, error) {
 		c.Task = data.Task.OrClass()
 		return c, nil
 	}
-	if summary == nil && !j.asksFor("normalize", j.Normalize != "none") {
+	if summary == nil && j.Normalize == "none" && !j.given("normalize") {
 		j.caution("--init %s does not describe itself and has no summary.json beside it, so --normalize none is assumed", j.Init)
 	}
 	// Classes that are numbers need no names, so the data may have fewer or more than the model.
@@ -127,11 +127,6 @@ func (j *job) outputsOfInit(c *card.Card) int {
 	return 0
 }
 
-// asksFor reports whether a flag was given, or has changed from its default.
-func (o Options) asksFor(flag string, changed bool) bool {
-	return changed || slices.Contains(strings.Fields(o.Given), flag)
-}
-
 // adopt takes the card's settings, and refuses flags that contradict it.
 func (j *job) adopt() error {
 	asked, usual, trained := fields(j.architecture()), fields(Defaults().architecture()), fields(j.card.Architecture)
@@ -140,7 +135,7 @@ func (j *job) adopt() error {
 		flag := flagOf(field)
 		changed := value != usual[field] || flag == "direction" && j.Direction != ""
 		idle := flag == "heads" && j.card.Model != "gat"
-		if j.asksFor(flag, changed) && value != trained[field] && !idle {
+		if (changed || j.given(flag)) && value != trained[field] && !idle {
 			conflicts = append(conflicts, fmt.Sprintf("--%s %s, not %s", flag, strings.Trim(trained[field], `"`), strings.Trim(value, `"`)))
 		}
 	}

@@ -22,13 +22,9 @@ func (w *worker) train(ctx context.Context) error {
 	}
 	resumed := w.state.Epoch
 	for !w.done() {
-		w.state.Epoch++
 		// The caches are empty, and a trained model would feel their rounding.
-		w.exchange.Refill = resumed > 0 && w.state.Epoch == resumed+1
-		if err := w.epoch(tally); err != nil {
-			return err
-		}
-		if err := w.validate(&tally.Epoch); err != nil {
+		w.exchange.Refill = resumed > 0 && w.state.Epoch == resumed
+		if err := w.advance(tally); err != nil {
 			return err
 		}
 		if w.dir != nil {
@@ -52,6 +48,15 @@ func (w *worker) train(ctx context.Context) error {
 		}
 	}
 	return nil
+}
+
+// advance runs the next epoch, and its validation if that is due.
+func (w *worker) advance(tally *tally) error {
+	w.state.Epoch++
+	if err := w.epoch(tally); err != nil {
+		return err
+	}
+	return w.validate(&tally.Epoch)
 }
 
 // checkpoint ends an epoch: it saves if that is due, or if any worker has had a

@@ -75,11 +75,28 @@ type Options struct {
 	Metric, ClassWeight string
 	// Probabilities adds every class's to the predictions.
 	Probabilities bool
-	// Tuning, if set, searches for the options that it leaves open.
-	Tuning *Tuning
-	// Given names, between spaces, the flags that were asked for. The model in Init
-	// brings its own settings in place of any other that has its default.
-	Given string
+	// InputDropout is to the features what Dropout is to the hidden layers.
+	InputDropout float64
+	// Tune, if not 0, is the trials of a search, which docs/tuning.md describes.
+	Tune int
+	// Command, if set, is what the options came from.
+	Command *Command
+}
+
+// Command is a command line. A search leaves its flags fixed, and the model in Init
+// brings its own settings in place of any other that has its default.
+type Command struct {
+	// Program is gtrain if empty.
+	Program string
+	// Flags has the text of each flag that was given, by its name. Its value must be in the options too.
+	Flags map[string]string
+}
+
+func (o Options) commandLine() Command { return *cmp.Or(o.Command, &Command{}) }
+
+func (o Options) given(flag string) bool {
+	_, given := o.commandLine().Flags[flag]
+	return given
 }
 
 // Defaults returns the options of gtrain with no flag.
@@ -109,6 +126,7 @@ func (o Options) Validate() error {
 		require(o.LearningRate >= 0 && o.LearningRate <= math.MaxFloat32, "--lr must be a finite number, 0 or more"),
 		require(o.WeightDecay >= 0 && o.WeightDecay <= math.MaxFloat32, "--weight-decay must be a finite number, 0 or more"),
 		require(o.Dropout >= 0 && o.Dropout < 1, "--dropout must be at least 0 and less than 1"),
+		require(o.InputDropout >= 0 && o.InputDropout < 1, "--input-dropout must be at least 0 and less than 1"),
 		oneOf("normalize", o.Normalize, "none", "row", "standard"),
 		oneOf("class-weight", cmp.Or(o.ClassWeight, "none"), "none", "balanced"),
 		oneOf("metric", cmp.Or(o.Metric, objective.Accuracy), objective.Accuracy, objective.AUC, objective.MicroF1, objective.MacroF1, objective.R2),
@@ -182,7 +200,7 @@ func (o Options) architecture() runlog.Architecture {
 func (o Options) settings() runlog.Settings {
 	return runlog.Settings{
 		Architecture: o.architecture(), Epochs: o.Epochs, LearningRate: o.LearningRate,
-		WeightDecay: o.WeightDecay, Dropout: o.Dropout, Seed: o.Seed,
+		WeightDecay: o.WeightDecay, Dropout: o.Dropout, InputDropout: o.InputDropout, Seed: o.Seed,
 		Cache: o.Cache, CacheEverywhere: o.CacheEverywhere, Bits: o.Bits, Schedule: o.Schedule, EvalEvery: o.EvalEvery, Patience: o.Patience,
 		CheckpointEvery: o.CheckpointEvery, Embeddings: o.Embeddings, Device: o.Device, Precision: cmp.Or(o.Precision, "fp32"),
 		Metric: o.Metric, ClassWeight: cmp.Or(o.ClassWeight, "none"), Probabilities: o.Probabilities,

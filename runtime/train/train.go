@@ -83,7 +83,7 @@ func (j *job) run(ctx context.Context, cluster *launch.Job) (err error) {
 	if err := j.configure(); err != nil {
 		return err
 	}
-	if j.Tuning != nil {
+	if j.Tune > 0 {
 		return j.tune(ctx, cluster, asked)
 	}
 	if j.DryRun {

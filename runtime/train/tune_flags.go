@@ -18,27 +18,17 @@ import (
 // maxTrials bounds --tune.
 const maxTrials = 10000
 
-// Tuning asks for a search, which docs/tuning.md describes.
-type Tuning struct {
-	Trials int
-	// Fixed has the text of each flag that was given, by its name. Its value
-	// must be in the options too.
-	Fixed map[string]string
-	// Program starts the command that repeats the winner; gtrain if empty.
-	Program string
-}
-
 // incidental are the flags that say where a run goes and what it writes, and not what it learns.
 var incidental = []string{
 	"tune", "output", "force", "resume", "json", "embeddings", "probabilities", "checkpoint-every", "transport", "threads", "timeout", "tmp",
 }
 
 func (o Options) validateTuning() error {
-	if o.Tuning == nil {
+	if o.Tune == 0 {
 		return nil
 	}
 	return cmp.Or(
-		within("tune", o.Tuning.Trials, 1, maxTrials),
+		within("tune", o.Tune, 1, maxTrials),
 		require(o.Epochs > 0, "--tune trains, so --epochs cannot be 0"),
 		require(o.Init == "", "--tune chooses the model and --init brings one: give only one"),
 		require(!o.DryRun, "--dry-run describes one setting and --tune tries many: give only one"),
@@ -57,7 +47,9 @@ func (o *Options) knobs() *pflag.FlagSet {
 	for name, option := range map[string]*bool{"residual": &o.Residual, "pre-linear": &o.PreLinear, "post-linear": &o.PostLinear} {
 		flags.BoolVar(option, name, *option, "")
 	}
-	for name, option := range map[string]*float64{"dropout": &o.Dropout, "lr": &o.LearningRate, "weight-decay": &o.WeightDecay} {
+	for name, option := range map[string]*float64{
+		"dropout": &o.Dropout, "input-dropout": &o.InputDropout, "lr": &o.LearningRate, "weight-decay": &o.WeightDecay,
+	} {
 		flags.Float64Var(option, name, *option, "")
 	}
 	return flags
@@ -81,15 +73,10 @@ func (t *tuner) defaults() tune.Setting {
 	return setting
 }
 
-func (t *tuner) given(flag string) bool {
-	_, given := t.Tuning.Fixed[flag]
-	return given
-}
-
 func (t *tuner) problem() tune.Problem {
 	space, works := tune.NewSpace(t.defaults(), t.given, t.parts.Dataset.Directed), map[string]float64{}
 	return tune.Problem{
-		Space: space, Trials: t.Tuning.Trials, Seed: t.Seed, Validated: t.parts.Dataset.Valid,
+		Space: space, Trials: t.Tune, Seed: t.Seed, Validated: t.parts.Dataset.Valid,
 		// With no validation on the way, nothing could end a trial.
 		Epochs: t.Epochs, FixedEpochs: t.given("epochs") || t.EvalEvery == 0,
 		Work: func(setting tune.Setting) (float64, bool) {
@@ -132,9 +119,9 @@ func (t *tuner) flags(trial runlog.Trial) []string {
 // otherFlags are those that were given, and are the same for all trials.
 func (t *tuner) otherFlags() (flags []string) {
 	knobs := t.defaults()
-	for _, name := range slices.Sorted(maps.Keys(t.Tuning.Fixed)) {
+	for _, name := range slices.Sorted(maps.Keys(t.commandLine().Flags)) {
 		if _, knob := knobs[name]; !knob && name != "epochs" && !slices.Contains(incidental, name) {
-			flags = append(flags, tune.Flag(name, t.Tuning.Fixed[name])...)
+			flags = append(flags, tune.Flag(name, t.commandLine().Flags[name])...)
 		}
 	}
 	return flags
@@ -146,7 +133,7 @@ func (t *tuner) command(flags []string) string {
 	if strings.HasPrefix(input, "-") {
 		input = "./" + input
 	}
-	words := slices.Concat([]string{cmp.Or(t.Tuning.Program, "gtrain"), input}, flags)
+	words := slices.Concat([]string{cmp.Or(t.commandLine().Program, "gtrain"), input}, flags)
 	for i, word := range words {
 		if !plainWord.MatchString(word) {
 			words[i] = fmt.Sprintf("'%s'", strings.ReplaceAll(word, "'", `'\''`))

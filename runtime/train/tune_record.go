@@ -61,7 +61,7 @@ func (t *tuner) restore() error {
 		if t.cluster.IsRoot() && t.Output != "" {
 			root.Done, err = t.openDir()
 		}
-		if root.Question, root.Trials = t.question(), t.Tuning.Trials; err == nil {
+		if root.Question, root.Trials = t.question(), t.Tune; err == nil {
 			message, err = json.Marshal(root)
 		}
 		return err
@@ -72,7 +72,7 @@ func (t *tuner) restore() error {
 	if root.Question = (question{}); err == nil {
 		err = json.Unmarshal(message, &root)
 	}
-	if err == nil && (root.Trials != t.Tuning.Trials || root.Question.difference(t.question()) != "") {
+	if err == nil && (root.Trials != t.Tune || root.Question.difference(t.question()) != "") {
 		err = fmt.Errorf("rank %d has another search than rank 0: start all ranks with the same flags", t.host.Rank())
 	}
 	t.search.Done = root.Done
@@ -90,8 +90,8 @@ func (t *tuner) openDir() (done []runlog.Trial, err error) {
 		return nil, err
 	case difference != "":
 		return nil, fmt.Errorf("%s holds a search with %s: resume with the same, or replace it with --force", t.Output, difference)
-	case len(done) > t.Tuning.Trials:
-		return nil, fmt.Errorf("%s is past --tune %d: resume with at least --tune %d", t.Output, t.Tuning.Trials, len(done))
+	case len(done) > t.Tune:
+		return nil, fmt.Errorf("%s is past --tune %d: resume with at least --tune %d", t.Output, t.Tune, len(done))
 	}
 	for i, trial := range done {
 		if !t.search.Space.Has(trial.Setting) {
@@ -130,7 +130,7 @@ func (t *tuner) showEpoch(epoch *runlog.Epoch, bestEpoch int, best float64) {
 		score = nil
 	}
 	fmt.Fprintf(t.Log, "trial %d/%d  epoch %d  loss %.4f  valid %s so far\n",
-		len(t.search.Done)+1, t.Tuning.Trials, epoch.Epoch, epoch.Loss, formatScore(t.Metric, score))
+		len(t.search.Done)+1, t.Tune, epoch.Epoch, epoch.Loss, formatScore(t.Metric, score))
 }
 
 func (t *tuner) showTrial(trial runlog.Trial) {
@@ -143,14 +143,14 @@ func (t *tuner) showTrial(trial runlog.Trial) {
 			runlog.FormatScore(t.Metric, runlog.Winner(t.search.Done).ValidScore), trial.Epochs, trial.Seconds)
 	}
 	changes := cmp.Or(strings.Join(t.search.Space.Changes(trial.Setting), " "), "the default")
-	fmt.Fprintf(t.Log, "trial %d/%d  %s  %s\n", trial.Number, t.Tuning.Trials, result, changes)
+	fmt.Fprintf(t.Log, "trial %d/%d  %s  %s\n", trial.Number, t.Tune, result, changes)
 }
 
 func (t *tuner) showWinner(winner *runlog.Trial) {
 	if !t.cluster.IsRoot() {
 		return
 	}
-	if done := len(t.search.Done); done < t.Tuning.Trials {
+	if done := len(t.search.Done); done < t.Tune {
 		fmt.Fprintf(t.Log, "no other setting is left to try after trial %d\n", done)
 	}
 	fmt.Fprintf(t.Log, "trial %d wins with valid %s: training it again for the results\n", winner.Number, formatScore(t.Metric, winner.ValidScore))

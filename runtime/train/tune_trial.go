@@ -65,11 +65,7 @@ func (t *tuner) runTrial(ctx context.Context, w *worker, course tune.Course) (ru
 	}
 	tally, shown, skipped := newTally(w.Layers, w.network.Size()), time.Now(), ""
 	for more := true; more && skipped == "" && !w.done(); {
-		w.state.Epoch++
-		err := w.epoch(tally)
-		if err == nil {
-			err = w.validate(&tally.Epoch)
-		}
+		err := w.advance(tally)
 		switch score := tally.ValidScore; {
 		case errors.As(err, new(unanimous)):
 			skipped, _, _ = strings.Cut(err.Error(), ": ") // the rest is advice on flags

@@ -169,7 +169,7 @@ func (w *worker) load(ctx context.Context) error {
 
 func (w *worker) loadGraph(ctx context.Context) (err error) {
 	var topology *format.Topology
-	if topology, w.graph, err = loadShard(ctx, w.part, w.plan, w.network, w.store); err != nil {
+	if topology, w.graph, err = loadShard(ctx, w.part, w.plan, w.rowBytes(), w.network, w.store); err != nil {
 		return err
 	}
 	w.exchange = exchange.New(w.device, w.network)
@@ -182,8 +182,20 @@ func (w *worker) loadGraph(ctx context.Context) (err error) {
 	return err
 }
 
+// rowBytes bounds a vertex's dense features, and its results.
+func (j *job) rowBytes() int {
+	width := j.goal.PredictionWidth(true)
+	if j.Embeddings {
+		width += j.Hidden
+	}
+	if j.plan.Sparse {
+		return 4 * width
+	}
+	return backend.MatrixBytes(1, max(width, j.card.Features))
+}
+
 // loadShard reads a part's graph and orders its rows. It is collective.
-func loadShard(ctx context.Context, part *source.Part, planned *plan.Plan, host transport.Host, store *paging.Store) (topology *format.Topology, graph *shard.Shard, err error) {
+func loadShard(ctx context.Context, part *source.Part, planned *plan.Plan, rowBytes int, host transport.Host, store *paging.Store) (topology *format.Topology, graph *shard.Shard, err error) {
 	err = host.Patiently(func() (err error) {
 		if err = interrupted(ctx); err == nil {
 			topology, err = part.LoadTopology(store)
@@ -196,7 +208,7 @@ func loadShard(ctx context.Context, part *source.Part, planned *plan.Plan, host 
 		}
 		var depth shard.Depth
 		depth.Levels, depth.Shared = planned.Levels()
-		graph, err = shard.Build(topology, depth, planned.RowBytes(), host, store)
+		graph, err = shard.Build(topology, depth, rowBytes, host, store)
 	}
 	return topology, graph, err
 }

@@ -4,17 +4,13 @@ package collective
 import (
 	"unsafe"
 
+	"cdfgnn/runtime/internal/paging"
 	"cdfgnn/runtime/internal/transport"
 )
 
-func asBytes[T any](values []T) []byte {
-	var zero T
-	return unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(values))), len(values)*int(unsafe.Sizeof(zero)))
-}
-
 // AllGather fills all with every rank's mine. T holds no pointers.
 func AllGather[T any](host transport.Host, all, mine []T) error {
-	return host.AllGather(asBytes(all), asBytes(mine))
+	return host.AllGather(paging.Bytes(all), paging.Bytes(mine))
 }
 
 // Gathered returns every rank's mine, in rank order.
@@ -37,7 +33,7 @@ func Sum[T int64 | float64](host transport.Host, values []T) error {
 func Deal[T any](host transport.Host, shares [][]T) ([]T, error) {
 	send := make([][]byte, len(shares))
 	for rank, share := range shares {
-		send[rank] = asBytes(share)
+		send[rank] = paging.Bytes(share)
 	}
 	received, err := host.Swap(send)
 	size := 0
@@ -46,7 +42,7 @@ func Deal[T any](host transport.Host, shares [][]T) ([]T, error) {
 	}
 	var zero T
 	all := make([]T, size/int(unsafe.Sizeof(zero)))
-	rest := asBytes(all)
+	rest := paging.Bytes(all)
 	for _, message := range received {
 		rest = rest[copy(rest, message):]
 	}

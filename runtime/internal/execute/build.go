@@ -20,7 +20,10 @@ func Check(p *plan.Plan, device backend.Backend) error {
 	_, normalizes := device.(backend.Normalizer)
 	_, attends := device.(backend.Attender)
 	_, halves := device.(backend.HalfStorer)
+	_, drops := device.(backend.EntryDropper)
 	switch {
+	case !drops && p.DropsEntries():
+		return errors.New("dropout of sparse features, which --input-dropout needs")
 	case !halves && p.Half:
 		return errors.New("bfloat16 matrices, which --precision bf16 needs")
 	case !attends && p.Uses(program.Attend):

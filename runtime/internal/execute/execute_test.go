@@ -123,11 +123,11 @@ func stacks(shape testgraph.Shape) (configs []models.Config) {
 	if shape.Directed {
 		direction, both = program.Backward, models.Both
 	}
-	for _, name := range models.Names() {
+	for i, name := range models.Names() {
 		for _, c := range []models.Config{
 			{Widths: []int{classes}, Heads: 2, Direction: direction},
-			{Widths: []int{20, classes}, Heads: 1, Dropout: 0.25, Direction: direction},
-			{Widths: []int{6, 18, classes}, Heads: 2, Norm: "layer", Residual: true, Dropout: 0.25, Direction: both},
+			{Widths: []int{20, classes}, Heads: 1, Dropout: 0.25, InputDropout: 0.3 * float64(i%2), Direction: direction},
+			{Widths: []int{6, 18, classes}, Heads: 2, Norm: "layer", Residual: true, Dropout: 0.25, InputDropout: 0.3 * float64(1-i%2), Direction: both},
 			{Widths: []int{4, 4, 4, classes}, Heads: 2, Norm: "batch", PreLinear: true, PostLinear: true, Direction: direction},
 		} {
 			c.Model, c.Widths = name, append([]int{shape.Width}, c.Widths...)
@@ -150,6 +150,27 @@ func TestEveryModelMatchesTheReferenceAndItsSlopes(t *testing.T) {
 					f.check(t, model, 1, plan.New(model, f.graph(), options), plan.New(model, f.graph(), paper), plan.New(model, f.graph(), cached))
 				})
 			}
+		}
+	}
+}
+
+func TestAPPNPIsPersonalizedPageRankOfAnMLP(t *testing.T) {
+	f := newFixture(t, directed, 1)
+	config := models.Config{Model: "mlp", Widths: []int{directed.Width, 8, classes}, Direction: program.Backward}
+	mlp := models.Build(config)
+	start := randomStart(mlp, 1)
+	r := f.reference(mlp, start)
+	scores, arcs := r.run()[mlp.Output], r.arcs(program.Edges{Weighting: program.Symmetric, Direction: program.Backward})
+	want := scores
+	for range 10 {
+		want = newTable(len(scores), classes, func(i, j int) float64 {
+			return 0.1*scores[i][j] + 0.9*sum(len(arcs[i]), func(k int) float64 { return arcs[i][k].weight * want[arcs[i][k].from][j] })
+		})
+	}
+	config.Model = "appnp"
+	for v, got := range f.outcome(t, plan.New(models.Build(config), f.graph(), plan.Options{Bits: 32}), start).predicted {
+		if !slices.EqualFunc(got, want[v], near) {
+			t.Fatalf("vertex %d has %v, want %v", v, got, want[v])
 		}
 	}
 }
@@ -373,14 +394,14 @@ func TestAnEpochAllocatesNothing(t *testing.T) {
 }
 
 func TestAMissingOperationIsNamed(t *testing.T) {
-	f, device := newFixture(t, dense, 1), cpu.New(1)
+	f, device := newFixture(t, sparse, 1), cpu.New(1)
 	defer device.Close()
 	bare := struct{ backend.Backend }{device}
 	for want, config := range map[string]models.Config{
 		"attention": {Model: "gat", Heads: 1}, "layer norm": {Model: "gcn", Norm: "layer"}, "batch norm": {Model: "mlp", Norm: "batch"},
-		"bf16": {Model: "gcn"},
+		"bf16": {Model: "gcn"}, "--input-dropout": {Model: "gcn", InputDropout: 0.5},
 	} {
-		config.Widths, config.Direction = []int{dense.Width, 4, classes}, program.Ignore
+		config.Widths, config.Direction = []int{sparse.Width, 4, classes}, program.Ignore
 		planned := plan.New(models.Build(config), f.graph(), plan.Options{Bits: 32, Half: want == "bf16"})
 		if err := Check(planned, bare); err == nil || !strings.Contains(err.Error(), want) || Check(planned, device) != nil {
 			t.Errorf("want an error about %s, got %v", want, err)

@@ -41,12 +41,16 @@ func (p *pass) finishing(planned plan.Finish, rows shard.Span) *finishing {
 	f := &finishing{stream: planned.Stream}
 	f.Bias, f.ReLU = p.matrix(Values, planned.Bias), planned.ReLU
 	f.Gates, f.Gate = p.value(planned.Gates).at(rows), float32(planned.Gate)
-	if planned.Rate > 0 {
-		f.Dropout = backend.Dropout{
-			Threshold: uint32(planned.Rate * (1 << 32)), Scale: float32(1 / (1 - planned.Rate)), IDs: p.ids, FirstRow: rows.From,
-		}
-	}
+	f.Dropout = p.dropout(planned.Rate, rows)
 	return f
+}
+
+// dropout lacks the epoch's key.
+func (p *pass) dropout(rate float64, rows shard.Span) backend.Dropout {
+	if rate == 0 {
+		return backend.Dropout{}
+	}
+	return backend.Dropout{Threshold: uint32(rate * (1 << 32)), Scale: float32(1 / (1 - rate)), IDs: p.ids, FirstRow: rows.From}
 }
 
 func (p *pass) bindMap(step *plan.Step) {
@@ -66,7 +70,7 @@ func (p *pass) bindProduct(step *plan.Step) {
 		return
 	}
 	p.eachSpan(step, limit, func(rows shard.Span, f *finishing) {
-		p.multiply(p.value(step.Out).at(rows), p.product(step, rows), f)
+		p.multiply(step, p.value(step.Out).at(rows), p.product(step, rows), f)
 	})
 }
 
@@ -79,18 +83,21 @@ func (p *pass) product(step *plan.Step, rows shard.Span) backend.Product {
 		product.Right = p.rows(step.In[0], step.Reads)
 	case step.Through != nil:
 		product.Left = p.buffer(step.Slices.Block).Slice(0, rows.Len())
-		p.multiply(product.Left, p.product(step.Through, rows), p.finishing(step.Through.Finish, rows))
+		p.multiply(step.Through, product.Left, p.product(step.Through, rows), p.finishing(step.Through.Finish, rows))
 	case p.isSparse(step.In[0]):
 		product.Sparse, product.FirstRow = p.sparse[program.Edges{}].Sparse, rows.From
+		product.EntryDropout.Dropout = p.dropout(step.Rate, rows)
 	default:
 		product.Left = p.value(step.In[0]).at(rows)
 	}
 	return product
 }
 
-func (p *pass) multiply(dst backend.Matrix, product backend.Product, f *finishing) {
+func (p *pass) multiply(step *plan.Step, dst backend.Matrix, product backend.Product, f *finishing) {
 	p.add(func() {
-		product.Finish = p.ready(f)
+		if product.Finish = p.ready(f); step.Rate > 0 {
+			product.EntryDropout.Key = p.key(step.Stream)
+		}
 		p.device.Multiply(dst, product)
 	})
 }
@@ -110,7 +117,8 @@ func (p *pass) bindWeightGradient(step *plan.Step) {
 	gradient := p.matrix(Gradients, step.Param)
 	if p.isSparse(step.In[0]) {
 		product := backend.Product{Sparse: p.transposed(step).Sparse, Right: p.rows(step.In[1], step.Rows)}
-		p.add(func() { p.device.Multiply(gradient, product) })
+		product.EntryDropout = backend.EntryDropout{Dropout: p.dropout(step.Rate, p.graph.Hull(step.Rows)), Transposed: true}
+		p.multiply(step, gradient, product, &finishing{})
 	} else {
 		p.sumOverRows(step, func(rows shard.Span, sums ...backend.Matrix) func() {
 			input, delta := p.value(step.In[0]).at(rows), p.value(step.In[1]).at(rows)

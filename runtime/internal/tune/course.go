@@ -32,7 +32,7 @@ func (c curve) projected(times float64) float64 { return c.best() + float64(time
 // rate each make the start slow.
 func grace(s Setting) int {
 	epochs := 40 + 5*int(s.number("layers"))
-	if s.number("dropout") > 0.6 {
+	if s.number("dropout") > 0.6 || s.number("input-dropout") > 0.6 {
 		epochs += 20
 	}
 	if s.number("lr") < 0.005 {

@@ -41,7 +41,7 @@ type Space []Knob
 func NewSpace(defaults Setting, fixed func(knob string) bool, directed bool) Space {
 	onOff := []string{"false", "true"}
 	space := Space{
-		{Name: "model", Values: []string{"gcn", "sage", "gat", "mlp"}, weight: 2},
+		{Name: "model", Values: []string{"gcn", "sage", "gat", "appnp", "mlp"}, weight: 2},
 		{Name: "layers", Values: []string{"1", "2", "3", "4", "6", "8", "10", "12", "15"}, ordered: true, weight: 4},
 		{Name: "hidden", Values: []string{"16", "32", "64", "128", "256", "512"}, ordered: true, weight: 3},
 		{Name: "heads", Values: []string{"1", "4"}, weight: 1},
@@ -52,6 +52,7 @@ func NewSpace(defaults Setting, fixed func(knob string) bool, directed bool) Spa
 		{Name: "direction", Values: []string{"forward", "backward", "both", "ignore"}, weight: 1},
 		{Name: "normalize", Values: []string{"none", "row", "standard"}, weight: 2},
 		{Name: "dropout", Values: []string{"0", "0.1", "0.2", "0.3", "0.5", "0.7", "0.8", "0.9"}, ordered: true, weight: 4},
+		{Name: "input-dropout", Values: []string{"0", "0.2", "0.5", "0.8"}, ordered: true, weight: 3},
 		{Name: "lr", Values: []string{"0.001", "0.002", "0.005", "0.01", "0.02", "0.05"}, ordered: true, weight: 3},
 		{Name: "weight-decay", Values: []string{"0", "5e-05", "0.0005", "0.002", "0.01", "0.05"}, ordered: true, weight: 3},
 	}

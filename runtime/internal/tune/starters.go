@@ -4,7 +4,7 @@ import "strings"
 
 // starters are settings that suit different kinds of graph, the likeliest first.
 // A knob that one leaves out has its default, and "best" is the leading trial's value.
-// The families are those of Luo, Shi and Wu (2024), narrower and at higher rates.
+// The families are mostly those of Luo, Shi and Wu (2024), narrower and at higher rates.
 var starters = []string{
 	// The plain default.
 	"",
@@ -25,6 +25,7 @@ var starters = []string{
 	// Degrees matter, which a mean hides.
 	"layers=4 norm=batch residual post-linear dropout=0.2 normalize=best direction=best",
 	// Few labels, far apart.
+	"model=appnp dropout=0.8 input-dropout=0.8 weight-decay=0.0005 normalize=row direction=best",
 	"layers=3 hidden=256 dropout=0.8 lr=0.001 weight-decay=0.0005 direction=best",
 	// Some neighbours matter more than others.
 	"model=gat layers=3 heads=4 norm=layer residual pre-linear post-linear dropout=0.2 normalize=best direction=best",

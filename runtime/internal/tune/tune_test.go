@@ -14,7 +14,7 @@ import (
 
 var plain = Setting{
 	"model": "gcn", "layers": "2", "hidden": "64", "heads": "1", "norm": "none", "residual": "false", "pre-linear": "false",
-	"post-linear": "false", "direction": "forward", "normalize": "none", "dropout": "0", "lr": "0.01", "weight-decay": "0",
+	"post-linear": "false", "direction": "forward", "normalize": "none", "dropout": "0", "input-dropout": "0", "lr": "0.01", "weight-decay": "0",
 }
 
 func problem(trials int, seed int64, defaults Setting, fixed ...string) Problem {

@@ -39,11 +39,13 @@ type Device struct {
 
 	// packed is a dense product's right factor; partials are sums in progress.
 	packed, partials pages.Block
+	droppedValues    pages.Block
 
 	// census is kept here to be reused from one gradient to the next.
 	census gateCensus
 
 	product   productJob
+	drop      dropJob
 	gradient  gradientJob
 	softmax   softmaxJob
 	adam      adamJob
@@ -108,7 +110,7 @@ func (d *Device) Sync() error { return d.err }
 // Close releases all memory and threads.
 func (d *Device) Close() error {
 	d.pool.Close()
-	err := errors.Join(d.packed.Free(), d.partials.Free())
+	err := errors.Join(d.packed.Free(), d.partials.Free(), d.droppedValues.Free())
 	for _, t := range d.threads {
 		for i := range t.rooms {
 			err = errors.Join(err, t.rooms[i].Free())

@@ -80,6 +80,9 @@ func (d *Device) prepareProduct(dst backend.Matrix, product backend.Product) *pr
 			int(offsets[dst.Rows]-offsets[0]) >= wideEntries*dst.Rows {
 			p.form = wideForm
 		}
+		if product.EntryDropout.Threshold != 0 && len(p.sparse.Offsets) > 0 {
+			p.dropEntries(&product)
+		}
 	}
 	if d.err != nil {
 		return nil
