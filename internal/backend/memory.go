@@ -41,6 +41,23 @@ type Matrix struct {
 	// Half makes the values bfloat16, two to a float with the first in its lower
 	// half, so a row is Stride(Cols)/2 floats. It needs a [HalfStorer].
 	Half bool
+	// BandRows, unless zero, stores each band of columns as a matrix of so many
+	// rows, one after another. It needs a [BandStorer], and a width that HasBands.
+	BandRows int
+}
+
+// BandColumns is the width of a band.
+const BandColumns = 64
+
+// HasBands reports whether rows of this width are several whole bands, with their padding.
+func HasBands(cols int) bool { return cols > BandColumns && Stride(cols)%BandColumns == 0 }
+
+// BandStorer is a backend that takes matrices in bands as the dst, Add and Gates
+// of a product or a Map, as Map's src, and as a sparse product's Right. That
+// product then goes band by band, so the caches hold more of the rows that it reads.
+type BandStorer interface {
+	// StoresBands does nothing.
+	StoresBands()
 }
 
 // Floats is the room that so many of the matrix's values take.
@@ -55,12 +72,21 @@ func (m Matrix) Floats(values int) int {
 func (m Matrix) Bytes() int { return 4 * m.Rows * m.RowStride() }
 
 // RowStride is the distance in floats between the matrix's rows.
-func (m Matrix) RowStride() int { return max(m.Pitch, m.Floats(Stride(m.Cols))) }
+func (m Matrix) RowStride() int {
+	if m.BandRows > 0 {
+		return m.Floats(BandColumns)
+	}
+	return max(m.Pitch, m.Floats(Stride(m.Cols)))
+}
 
 // Columns returns the view of columns from up to, and without, to. Both are
-// multiples of 16, unless to is the last.
+// multiples of 16, unless to is the last. Of a matrix in bands, they are one band or all.
 func (m Matrix) Columns(from, to int) Matrix {
-	if to-from != m.Cols {
+	switch {
+	case to-from == m.Cols:
+	case m.BandRows > 0:
+		m.Offset, m.Cols, m.BandRows = m.Offset+m.Floats(from)*m.BandRows, to-from, 0
+	default:
 		m.Pitch, m.Offset, m.Cols = m.RowStride(), m.Offset+m.Floats(from), to-from
 	}
 	return m

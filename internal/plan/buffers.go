@@ -23,6 +23,8 @@ type Buffer struct {
 	Rows         program.Rows
 	Width, Limit int
 	Half         bool
+	// Bands says that the matrix may be stored in bands, if it is large.
+	Bands bool
 	// Or it holds the messages of these flows in turn, for the side that Rows has.
 	Flows []*Flow
 }

@@ -31,6 +31,11 @@ func (c Counts) span(rows program.Rows) int64 {
 	return c.count(program.Rows{Mirrors: rows.Mirrors.Hull(), Masters: rows.Masters.Hull()})
 }
 
+// entries counts the edges' ends that a step visits if it hops.
+func (c Counts) entries(step *Step) int64 {
+	return min(c(step.Rows.Masters).Entries, c(step.Reads.Masters).Entries)
+}
+
 // Guess estimates a part's counts from the manifest alone. The share of rows near
 // the training set is not there, and is taken from a random graph of the same density.
 func (g Graph) Guess(part format.PartInfo) Counts {

@@ -8,7 +8,7 @@
 // (choose.go), add the gathers and scatters (place.go), find the rows that each
 // pass needs (demand.go), differentiate, fuse operations into steps (fuse.go),
 // decide how each exchange travels (flow.go) and what is stored in 16 bits
-// (half.go), and give values buffers by liveness (buffers.go).
+// (half.go), and give values buffers by liveness (buffers.go, bands.go).
 // With a budget, the same steps stream (stream.go).
 package plan
 
@@ -141,7 +141,9 @@ func (p *planner) plan(choices []Choice) *Plan {
 		if p.planFlows(pass, pass == &plan.Training); p.GPU {
 			pass.overlapScatters()
 		}
-		pass.assignBuffers(plan.Residents, p.blockRows(), half)
+		if pass.assignBuffers(plan.Residents, p.blockRows(), half); !p.Streams() {
+			pass.chooseBands(p.graph.mean())
+		}
 	}
 	p.planGradients(plan)
 	return plan

@@ -40,6 +40,7 @@ func (p *Plan) describe(pass *Pass, s *Step) (words []string) {
 	say(s.Out != program.None, "v%d", s.Out)
 	say(housed, "in b%d", home.Buffer)
 	say(housed && pass.Buffers[home.Buffer].Half, "as halves")
+	say(housed && pass.Buffers[home.Buffer].Bands, "by bands")
 	say(s.Also != program.None, "and v%d", s.Also)
 	say(s.Out != program.None, "=")
 	say(s.Kind != program.Scale || s.Factor != 1, "%s", s.Kind)

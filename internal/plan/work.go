@@ -34,7 +34,7 @@ func (p *Plan) passWork(pass *Pass) (work int64) {
 
 func (p *Plan) stepWork(step *Step, counts Counts) int64 {
 	rows, width := max(counts.span(step.Rows), counts.span(step.Reads)), int64(step.Width)
-	entries := min(counts(step.Rows.Masters).Entries, counts(step.Reads.Masters).Entries)
+	entries := counts.entries(step)
 	work := rows * width * cellCost
 	if step.Learn != nil {
 		work += rows * p.cells(step.Learn.Weight)

@@ -21,6 +21,12 @@ func (c gradientCase) run(f *fixture) {
 			thin.values[i] = 0
 		}
 	}
+	dying := map[string]table{"dying-input": input, "dying-delta": delta}[c.thin]
+	for i := range dying.values {
+		if isDead(i/dying.cols, i%dying.cols) {
+			dying.values[i] = 0
+		}
+	}
 	exact := make([]estimate, len(delta.values))
 	for i, x := range delta.values {
 		exact[i].add(float64(x))
@@ -36,6 +42,7 @@ func gradientCases() []testCase {
 		{Small, 0, 3, 5, ""}, {Small, 4, 0, 5, ""}, {Small, 1, 1, 1, ""}, {Small, 37, 16, 7, "input"}, {Small, 9, 21, 47, ""},
 		{Small, 5, 3, 70, "delta"}, {Small, 600, 2, 3, ""}, {Large, 2003, 100, 64, ""}, {Large, 40_000, 9, 20, ""},
 		{Large, 250, 330, 200, ""}, {Large, 1031, 70, 256, "input"}, {Large, 1031, 245, 67, "delta"},
+		{Large, 2400, 70, 150, "dying-input"}, {Large, 2401, 128, 67, "dying-delta"},
 	}
 	for width := 41; width <= 130; width += 8 {
 		all = append(all, gradientCase{Large, 1000 + width, 11, width, "input"}, gradientCase{Large, 1000 + width, width, 17, "delta"})
@@ -56,6 +63,7 @@ func gradientCases() []testCase {
 		{productCase{Large, transposed, 1001, 17, 150, gated}, 130},
 		{productCase{Large, long, 1001, 50, 70, gated}, 50},
 		{productCase{Large, thin, 1001, 130, 100, plain}, 9},
+		{productCase{Large, dying, 2400, 70, 128, gated}, 50},
 		{productCase{Large, dense, 700, 5, 90, dropped}, 7},
 	} {
 		list = append(list, testCase{"multiply-gradient/" + c.name(), c.size, func(f *fixture) {

@@ -16,7 +16,7 @@ type halfRun struct {
 	// Bit i of pattern says whether the ith matrix of vertices is Half.
 	pattern           uint
 	rows, depth, cols int
-	// zeros is the share of zeros in a left factor.
+	// zeros is the share of zeros in a left factor, or −1 for dead columns.
 	zeros float64
 }
 
@@ -40,7 +40,8 @@ func halfCases() []testCase {
 			size              Size
 			rows, depth, cols int
 			zeros             float64
-		}{{Small, 0, 3, 20, 0}, {Small, 7, 9, 5, 0}, {Small, 9, 5, 35, 0}, {Large, 203, 47, 64, 0}, {Large, 1001, 70, 100, 0.9}, {Large, 61, 130, 300, 0}} {
+		}{{Small, 0, 3, 20, 0}, {Small, 7, 9, 5, 0}, {Small, 9, 5, 35, 0}, {Large, 203, 47, 64, 0}, {Large, 1001, 70, 100, 0.9}, {Large, 61, 130, 300, 0},
+			{Large, 2400, 64, 80, -1}} {
 			list = append(list, testCase{fmt.Sprintf("half/%s-%dx%dx%d", name, c.rows, c.depth, c.cols), c.size, func(f *fixture) {
 				need[backend.HalfStorer](f)
 				seed := f.random.Uint64()
@@ -110,7 +111,7 @@ func (f *fixture) halves(a table) backend.Matrix {
 func (h *halfRun) draw(rows, cols int, zeros float64) table {
 	a := h.uniform(rows, cols)
 	for i, x := range a.values {
-		if a.values[i] = backend.FromHalf(backend.ToHalf(x)); h.random.Float64() < zeros {
+		if a.values[i] = backend.FromHalf(backend.ToHalf(x)); h.random.Float64() < zeros || zeros < 0 && isDead(i/cols, i%cols) {
 			a.values[i] = 0
 		}
 	}

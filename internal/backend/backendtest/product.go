@@ -24,6 +24,8 @@ const (
 	// thin is a dense factor that is mostly zeros, and long a sparse one of long rows.
 	thin form = "thin"
 	long form = "long"
+	// dying is a dense factor whose columns are zeros for long runs of rows.
+	dying form = "dying"
 )
 
 // finish names a combination of the fields of backend.Finish.
@@ -70,6 +72,8 @@ var products = []productCase{
 	{Large, sparse, 1500, 900, 200, gated},
 	{Large, thin, 1003, 70, 256, gated},
 	{Large, thin, 1100, 131, 100, dropped},
+	{Large, dying, 2400, 131, 100, dropped},
+	{Large, dying, 2401, 64, 256, gated},
 	{Large, long, 203, 90, 530, dropped},
 	{Large, long, 50, 90, 100, gated},
 }
@@ -134,7 +138,7 @@ func (c productCase) build(f *fixture) (backend.Matrix, backend.Product, []estim
 	} else {
 		left := f.uniform(c.rows, c.depth)
 		for i, x := range left.values {
-			if c.form == thin && f.random.IntN(8) > 0 {
+			if c.form == thin && f.random.IntN(8) > 0 || c.form == dying && isDead(i/c.depth, i%c.depth) {
 				left.values[i] = 0
 				continue
 			}
@@ -148,6 +152,23 @@ func (c productCase) build(f *fixture) (backend.Matrix, backend.Product, []estim
 	}
 	product.Finish.Gate = gateScale
 	return f.matrix(f.gate(c.rows, c.cols, want)), product, want
+}
+
+// isDead has columns that are always zero, that come and go, and that have a single
+// value, and rows with no value at all.
+func isDead(row, column int) bool {
+	if row > 1500 && row < 1750 {
+		return true
+	}
+	switch column % 5 {
+	case 0:
+		return row != 31*column
+	case 1:
+		return row/250%2 == 0
+	case 2:
+		return row/(300+column)%3 > 0
+	}
+	return false
 }
 
 const gateScale = 1.25

@@ -37,6 +37,8 @@ type Executor struct {
 	// store is nil unless the plan streams, in blocks of blockBytes.
 	store      *paging.Store
 	blockBytes int
+	// bandedBytes is the size from which a matrix is stored in bands, where the plan allows.
+	bandedBytes int
 
 	// sparse has the graph's matrices, and under no Edges the features if they are sparse.
 	sparse     map[program.Edges]sparseMatrix

@@ -239,6 +239,35 @@ func TestRandomProgramsAgreeUnderEveryPlacement(t *testing.T) {
 	}
 }
 
+func TestBandsChangeNothing(t *testing.T) {
+	f := newFixture(t, testgraph.Shape{Vertices: 60, Edges: 900, Width: 5, Density: 1}, 1)
+	model := models.Build(models.Config{Model: "gcn", Widths: []int{5, 120, 128, classes}, Direction: program.Ignore, Dropout: 0.25})
+	planned := plan.New(model, f.graph(), plan.Options{Bits: 32})
+	if text := planned.String(); !strings.Contains(text, "by bands") {
+		t.Fatalf("no bands in\n%v", text)
+	}
+	f.check(t, model, 1, planned)
+
+	halves, start := plan.New(model, f.graph(), plan.Options{Bits: 32, Half: true}), randomStart(model, 1)
+	got := f.outcome(t, halves, start)
+	f.bandedBytes = math.MaxInt
+	requireSameOutcome(t, got, f.outcome(t, halves, start))
+}
+
+func requireSameOutcome(t *testing.T, got, want outcome) {
+	t.Helper()
+	for v, row := range want.predicted {
+		if !slices.EqualFunc(got.predicted[v], row, near) {
+			t.Fatalf("vertex %d: %v against %v", v, got.predicted[v], row)
+		}
+	}
+	for i, tensor := range want.gradient {
+		if !slices.EqualFunc(got.gradient[i].Values, tensor.Values, func(a, b float32) bool { return near(float64(a), float64(b)) }) {
+			t.Errorf("the gradients of %s differ", tensor.Name)
+		}
+	}
+}
+
 // Only large matrices are sliced and taken in blocks.
 func TestSlicesAndBlocksChangeNothing(t *testing.T) {
 	shape := testgraph.Shape{Vertices: 24000, Edges: 50000, Width: 100, Density: 1}
@@ -252,16 +281,7 @@ func TestSlicesAndBlocksChangeNothing(t *testing.T) {
 		}
 		outcomes = append(outcomes, f.outcome(t, planned, start))
 	}
-	for v, want := range outcomes[0].predicted {
-		if !slices.EqualFunc(outcomes[1].predicted[v], want, near) {
-			t.Fatalf("vertex %d: %v against %v", v, outcomes[1].predicted[v], want)
-		}
-	}
-	for i, want := range outcomes[0].gradient {
-		if !slices.EqualFunc(outcomes[1].gradient[i].Values, want.Values, func(a, b float32) bool { return near(float64(a), float64(b)) }) {
-			t.Errorf("the gradients of %s differ", want.Name)
-		}
-	}
+	requireSameOutcome(t, outcomes[1], outcomes[0])
 }
 
 func TestEvaluationIsExactDespiteQuantizedTraining(t *testing.T) {

@@ -34,7 +34,8 @@ type fixture struct {
 	create func(bytes int64) (*os.File, error)
 	merged bool
 	// stop is what their stores watch.
-	stop func() error
+	stop        func() error
+	bandedBytes int
 }
 
 func newFixture(t *testing.T, shape testgraph.Shape, parts int) fixture {
@@ -79,6 +80,8 @@ type meter struct {
 	backend.Backend
 	backend.Normalizer
 	backend.Attender
+	backend.BandStorer
+	backend.EntryDropper
 	held, peak, sparse int64
 }
 
@@ -162,7 +165,7 @@ func (f fixture) build(planned *plan.Plan, device *meter, network transport.Tran
 		}
 		return total
 	}
-	w.blockBytes = 600
+	w.blockBytes, w.bandedBytes = 600, f.bandedBytes
 	if err := w.Connect(topology); err != nil {
 		return nil, err
 	}

@@ -97,7 +97,11 @@ func (p *pass) show(phase string) {
 func (p *pass) buffer(index int) tile {
 	b := p.planned.Buffers[index]
 	hull := p.graph.Hull(b.Rows)
-	return tile{backend.Matrix{Buffer: p.arena, Offset: int(p.offsets[index] / 4), Rows: hull.Len(), Cols: b.Width, Half: b.Half}, hull.From}
+	m := backend.Matrix{Buffer: p.arena, Offset: int(p.offsets[index] / 4), Rows: hull.Len(), Cols: b.Width, Half: b.Half}
+	if _, can := p.device.(backend.BandStorer); can && b.Bands && m.Bytes() >= p.bandedBytes {
+		m.BandRows = m.Rows
+	}
+	return tile{m, hull.From}
 }
 
 // value returns the rows that a value has.

@@ -20,8 +20,8 @@ func (p *productJob) prepareDense(transpose bool) {
 	}
 	if p.left.half && p.kernels.DensePairs != nil && p.dst.width >= kernel.Line {
 		p.form = pairsForm
-	} else if p.skipsZeros() {
-		p.form = thinForm
+	} else {
+		p.form = p.chooseForm()
 	}
 	if !transpose && p.form != pairsForm && p.dst.width <= kernel.Band {
 		p.packed = p.right.data
@@ -43,10 +43,19 @@ func (p *productJob) prepareDense(transpose bool) {
 	}
 }
 
-// skipsZeros does not even sample a product that is too small to gain.
-func (p *productJob) skipsZeros() bool {
+// chooseForm does not even sample a product that is too small to gain.
+func (p *productJob) chooseForm() form {
 	overhead := thinRowCost * float64(p.kernels.Lanes) / float64(max(p.left.cols*p.dst.cols, 1))
-	return overhead < 0.5 && overhead+p.zerosCost(&p.left, &p.dst) < 1
+	if overhead >= 0.5 {
+		return denseForm
+	}
+	switch zeros, live := p.skippingCosts(&p.left, &p.dst); {
+	case min(overhead+zeros, live) >= 1:
+		return denseForm
+	case live < overhead+zeros:
+		return liveForm
+	}
+	return thinForm
 }
 
 // depth is the floats in a row of the left factor.
@@ -100,9 +109,13 @@ func (p *productJob) completePairs(row, rows int) {
 func (p *productJob) denseBand(t *thread, row, rows, column int) {
 	op := &t.dense
 	op.Left, op.RowStep, op.DepthStep, op.Depth = t.left.data, t.left.stride, 1, p.depth()
-	op.Right, op.RightStride = p.packed[column*op.Depth:], op.Width
+	right := p.packed
+	if p.form == liveForm {
+		right, op.Depth = t.scratch(sumRoom), len(t.live.columns)
+	}
+	op.Right, op.RightStride = right[column*op.Depth:], op.Width
 	distance := rows
-	if p.dst.width <= kernel.Band && !p.left.half {
+	if p.dst.width <= kernel.Band && !p.left.half && p.form != liveForm {
 		distance = 2 * kernel.TileRows
 	}
 	next := lookahead{row + distance, rows, column / kernel.Band, p.dst.bands(), op.Depth * ceilDiv(rows, kernel.TileRows)}

@@ -11,6 +11,9 @@
 // with all gates open and skip the open ones. An exchange goes slot by slot,
 // so each row of the matrix and its cache is visited once for all peers.
 //
+// A dense factor may have its zeros skipped one by one (zeros.go), or its columns
+// that are zero in a whole block (live.go).
+//
 // Half factors of a dense product are multiplied in pairs where the processor
 // can, and are otherwise widened into scratch space a block at a time.
 //
@@ -82,6 +85,7 @@ type thread struct {
 
 	hashes       [maxBlockRows]uint32
 	masks        []uint64
+	live         liveColumns
 	unwantedSums [kernel.Band]float32
 	scores       [softmaxRows]kernel.Score
 	terms        [normRows]kernel.RowTerms

@@ -14,6 +14,8 @@ const streamBytes = 16 << 20
 // epilogue is a backend.Finish with its destination.
 type epilogue struct {
 	dst, addend, gates matrix
+	// dstColumn is the column of a wider product that dst starts at.
+	dstColumn int
 
 	steps   kernel.Steps
 	scale   float32
@@ -29,7 +31,7 @@ func (e *epilogue) prepare(d *Device, dst backend.Matrix, f backend.Finish) {
 	}
 	if f.Bias.Buffer != nil {
 		e.steps |= kernel.AddBias
-		e.bias = d.view(f.Bias).data
+		e.bias = d.floatColumns(f.Bias).data
 		d.require(f.Bias.Rows == 1 && f.Bias.Cols == dst.Cols, "a bias is not one row of the product")
 	}
 	if f.ReLU {
@@ -96,7 +98,7 @@ func (e *epilogue) describe(t *thread, out *kernel.Output, row, rows, column int
 		out.Bias = e.bias[column:]
 	}
 	if e.steps&kernel.Drop != 0 {
-		out.Hashes, out.Column, out.Threshold = t.hashes[:rows], uint32(column), e.dropout.Threshold
+		out.Hashes, out.Column, out.Threshold = t.hashes[:rows], uint32(e.dstColumn+column), e.dropout.Threshold
 		if column == 0 {
 			for i, id := range e.ids[row : row+rows] {
 				t.hashes[i] = e.dropout.RowHash(id)

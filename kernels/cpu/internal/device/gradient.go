@@ -46,7 +46,7 @@ type collectJob gradientJob
 // Gradient implements backend.Backend.
 func (d *Device) Gradient(weight, input, delta backend.Matrix) {
 	g := &d.gradient
-	*g = gradientJob{Device: d, weight: d.view(weight), input: d.whole(input), delta: d.whole(delta)}
+	*g = gradientJob{Device: d, weight: d.floatColumns(weight), input: d.whole(input), delta: d.whole(delta)}
 	if d.checkGradient(weight, input, delta) {
 		g.method = g.chooseMethod()
 		g.run()
@@ -55,11 +55,19 @@ func (d *Device) Gradient(weight, input, delta backend.Matrix) {
 
 // MultiplyGradient never writes delta.
 func (d *Device) MultiplyGradient(weight, bias, input, delta backend.Matrix, product backend.Product) {
-	job := gradientJob{
-		Device: d, weight: d.view(weight), bias: d.view(bias), input: d.whole(input), delta: d.whole(delta),
-		source: d.prepareProduct(delta, product),
+	if d.checkGradient(weight, input, delta) && d.require(bias.Rows == 1 && bias.Cols == delta.Cols, "the shapes of a bias gradient do not match") {
+		d.eachBand(delta, product, func(delta backend.Matrix, product backend.Product, column int) {
+			d.multiplyGradient(columnsOf(weight, column, delta.Cols), columnsOf(bias, column, delta.Cols), input, delta, product, column)
+		})
 	}
-	if !d.checkGradient(weight, input, delta) || !d.require(bias.Rows == 1 && bias.Cols == delta.Cols, "the shapes of a bias gradient do not match") {
+}
+
+func (d *Device) multiplyGradient(weight, bias, input, delta backend.Matrix, product backend.Product, column int) {
+	job := gradientJob{
+		Device: d, weight: d.floatColumns(weight), bias: d.floatColumns(bias), input: d.whole(input), delta: d.pitched(delta),
+		source: d.prepareProduct(delta, product, column),
+	}
+	if d.err != nil {
 		return
 	}
 	folded := product.FoldedInput
@@ -89,7 +97,7 @@ func (g *gradientJob) run() {
 	g.chunkRows = ceilDiv(chunkRows, g.method.blockRows()) * g.method.blockRows()
 	chunks := ceilDiv(g.delta.rows, g.chunkRows)
 
-	size := g.delta.width + len(g.weight.data)
+	size := g.delta.width * (1 + g.weight.rows)
 	if g.method.transposes() {
 		size = g.delta.width + g.delta.cols*g.input.width
 	}
@@ -115,8 +123,10 @@ func (g *gradientJob) run() {
 	weight := g.total[g.delta.width:]
 	if g.method.transposes() {
 		g.storeTransposed(weight)
-	} else {
-		copy(g.weight.data, weight)
+		return
+	}
+	for i := range g.weight.rows {
+		copy(g.weight.row(i), weight[i*g.delta.width:])
 	}
 }
 
@@ -129,12 +139,21 @@ func (c *collectJob) Do(thread, task int) {
 	t.flush(c.kernels.Add, c.total, c.sums, to-from)
 }
 
+// factors returns first the one whose zeros may be skipped.
+func (g *gradientJob) factors() (thin, other *matrix) {
+	if g.method.transposes() {
+		return &g.delta, &g.input
+	}
+	return &g.input, &g.delta
+}
+
 func (g *gradientJob) reserveBlock() {
 	rows := min(g.method.blockRows(), g.delta.rows)
 	g.reserveScratch(mainRoom, rows*kernel.MaxOuterWidth)
-	thin := &g.input
-	if g.method.transposes() {
-		thin = &g.delta
+	thin, other := g.factors()
+	if g.method == liveInput || g.method == liveDelta {
+		g.reserveScratch(leftRoom, rows*pickedStride(thin))
+		g.reserveScratch(sumRoom, thin.cols*other.width)
 	}
 	g.reserveScratch(inputRoom, rows*spread(thin.width))
 	g.reserveScratch(gateRoom, rows*kernel.Band)
@@ -149,11 +168,15 @@ func (g *gradientJob) Do(thread, task int) {
 	clear(partial)
 	bias, weight := partial[:g.delta.width], partial[g.delta.width:]
 	start, blockRows := (g.firstChunk+task)*g.chunkRows, g.method.blockRows()
+	thin, other := g.factors()
+	if t.live.reset(thin.cols); g.source != nil {
+		t.live.reset(g.source.left.cols)
+	}
 	for row, end := start, min(start+g.chunkRows, g.delta.rows); row < end; row += blockRows {
 		rows := min(blockRows, end-row)
-		if g.method == followGates && (row-start)/blockRows%touchedBlocks == 0 {
+		if (row-start)/blockRows%touchedBlocks == 0 {
 			t.touchPages(&g.input, row, (touchedBlocks+1)*blockRows)
-			t.touchPages(&g.source.gates, row, (touchedBlocks+1)*blockRows)
+			t.touchPages(g.inStep(), row, (touchedBlocks+1)*blockRows)
 		}
 		if g.source != nil {
 			g.source.startBlock(t, row, rows)
@@ -162,20 +185,31 @@ func (g *gradientJob) Do(thread, task int) {
 		case everyElement, everyPair:
 			g.addDense(t, weight, bias, row, rows)
 		case skipInputZeros:
-			g.addMarked(t, weight, nil, &g.input, &g.delta, row, rows)
+			g.addMarked(t, weight, nil, thin, other, row, rows)
+		case liveInput, liveDelta:
+			g.addLive(t, weight, thin, other, row, rows)
 		default:
-			g.addMarked(t, weight, bias, &g.delta, &g.input, row, rows)
+			g.addMarked(t, weight, bias, thin, other, row, rows)
 		}
+	}
+	if g.source == nil {
+		g.flushLive(t, weight, other)
 	}
 }
 
-// ahead says what to prefetch of the input, and of the matrix that is read in step with it.
-func (g *gradientJob) ahead(next lookahead) [2]kernel.Prefetch {
-	other := &g.delta
-	if g.source != nil && g.source.gates.rows > 0 {
-		other = &g.source.gates
+// inStep is the matrix that is read in step with the input.
+func (g *gradientJob) inStep() *matrix {
+	if g.source != nil {
+		return &g.source.gates
 	}
-	return [2]kernel.Prefetch{next.of(&g.input), next.of(other)}
+	return &g.delta
+}
+
+func (g *gradientJob) ahead(next lookahead) [2]kernel.Prefetch {
+	if m := g.inStep(); m.rows == 0 || m.pitched() {
+		return [2]kernel.Prefetch{next.of(&g.input), next.of(&g.input)}
+	}
+	return [2]kernel.Prefetch{next.of(&g.input), next.of(g.inStep())}
 }
 
 // floatBand puts a band of the input or of delta into dst.

@@ -19,7 +19,9 @@ type matrix struct {
 	data []float32
 	// width counts a row's values with its padding, and stride the floats between rows.
 	rows, cols, width, stride int
-	half                      bool
+	// bandStep, if set, is the floats between bands.
+	bandStep int
+	half     bool
 }
 
 // floats is the room that so many values take.
@@ -41,7 +43,12 @@ func (m matrix) empty() bool { return m.rows == 0 || m.cols == 0 }
 func (m matrix) sameShape(other matrix) bool { return m.rows == other.rows && m.cols == other.cols }
 
 // from returns the data from one value on.
-func (m *matrix) from(row, column int) []float32 { return m.data[row*m.stride+m.floats(column):] }
+func (m *matrix) from(row, column int) []float32 {
+	if m.bandStep > 0 {
+		return m.data[column/kernel.Band*m.bandStep+row*m.stride+m.floats(column%kernel.Band):]
+	}
+	return m.data[row*m.stride+m.floats(column):]
+}
 
 // row is for a matrix of float32.
 func (m matrix) row(i int) []float32 { return m.data[i*m.stride:][:m.cols] }
@@ -140,20 +147,29 @@ func (d *Device) view(m backend.Matrix) matrix {
 	return d.whole(m)
 }
 
+// floatColumns is view for the operands that may be some columns of a wider matrix.
+func (d *Device) floatColumns(m backend.Matrix) matrix {
+	d.require(!m.Half && m.BandRows == 0, "an operation needs rows of float32")
+	return d.pitched(m)
+}
+
 // whole is view for the operands that may be half.
 func (d *Device) whole(m backend.Matrix) matrix {
 	d.require(m.RowStride() == m.Floats(backend.Stride(m.Cols)), "an operation needs whole rows, not a view of some columns")
 	return d.pitched(m)
 }
 
-// pitched is whole for the operands that may be some columns of a wider matrix.
+// pitched is whole for the operands that may be some columns of a wider matrix, or in bands.
 func (d *Device) pitched(m backend.Matrix) matrix {
 	width, stride, size := backend.Stride(m.Cols), m.RowStride(), 0
 	d.require(m.Rows >= 0 && m.Cols >= 0 && (m.Offset|stride)%m.Floats(min(width, 16)) == 0, "a matrix is misaligned or of negative size")
-	if m.Rows > 0 {
+	d.require(m.BandRows == 0 || backend.HasBands(m.Cols) && m.Rows <= m.BandRows, "a matrix does not fit its bands")
+	if m.Rows > 0 && m.BandRows > 0 {
+		size = ((width/kernel.Band-1)*m.BandRows + m.Rows) * stride
+	} else if m.Rows > 0 {
 		size = (m.Rows-1)*stride + m.Floats(width)
 	}
-	return matrix{pages.Floats(d.bytes(m.Buffer, 4*m.Offset, 4*size)), m.Rows, m.Cols, width, stride, m.Half}
+	return matrix{pages.Floats(d.bytes(m.Buffer, 4*m.Offset, 4*size)), m.Rows, m.Cols, width, stride, m.BandRows * stride, m.Half}
 }
 
 // entries returns count values of an index.

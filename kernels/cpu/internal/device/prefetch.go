@@ -11,11 +11,14 @@ import (
 type lookahead struct{ row, rows, call, calls, steps int }
 
 func (l lookahead) of(m *matrix) kernel.Prefetch {
-	bytes := 4 * l.rows * m.stride
-	offset := 4*l.row*m.stride + bytes*l.call/l.calls
+	bytes, bands := 4*l.rows*m.stride, 1
+	if m.bandStep > 0 {
+		bands = m.bands()
+	}
+	offset := 4*(l.call*bands/l.calls*m.bandStep+l.row*m.stride) + bytes*(l.call*bands%l.calls)/l.calls
 	return kernel.Prefetch{
 		Address: uintptr(unsafe.Pointer(unsafe.SliceData(m.data))) + uintptr(offset),
-		Step:    ceilDiv(bytes, max(l.calls*l.steps, 1)),
+		Step:    ceilDiv(bands*bytes, max(l.calls*l.steps, 1)),
 	}
 }
 

@@ -35,6 +35,8 @@ const (
 	pairsForm
 	// thinForm is a dense factor whose zeros are worth skipping.
 	thinForm
+	// liveForm is a dense factor whose blocks have whole columns of zeros.
+	liveForm
 	sparseForm
 	// wideForm is a sparse factor whose rows are summed over all bands at once.
 	wideForm
@@ -59,16 +61,19 @@ type productJob struct {
 
 // Multiply implements backend.Backend.
 func (d *Device) Multiply(dst backend.Matrix, product backend.Product) {
-	if p := d.prepareProduct(dst, product); p != nil {
-		p.run()
-	}
+	d.eachBand(dst, product, func(dst backend.Matrix, product backend.Product, column int) {
+		if p := d.prepareProduct(dst, product, column); p != nil {
+			p.run()
+		}
+	})
 }
 
-// prepareProduct returns nil if the device has failed.
-func (d *Device) prepareProduct(dst backend.Matrix, product backend.Product) *productJob {
+// prepareProduct takes the columns of a product from one on. It returns nil if the device has failed.
+func (d *Device) prepareProduct(dst backend.Matrix, product backend.Product, column int) *productJob {
 	p := &d.product
 	*p = productJob{Device: d}
 	p.prepare(d, dst, product.Finish)
+	p.dstColumn = column
 	if product.Sparse == nil {
 		p.left, p.right = d.whole(product.Left), d.view(product.Right)
 		p.prepareDense(product.TransposeRight)
@@ -135,6 +140,8 @@ func (p *productJob) blockRows() int {
 		return wideRows
 	case p.form == thinForm:
 		return thinRows
+	case p.form == liveForm:
+		return liveRows
 	case p.dst.width <= kernel.Band && (p.form != denseForm || !p.left.half):
 		return maxBlockRows
 	}
@@ -148,6 +155,10 @@ func (p *productJob) reserveBlock(rows int) {
 	if p.left.half && p.form != pairsForm {
 		p.reserveScratch(leftRoom, rows*spread(p.left.width))
 	}
+	if p.form == liveForm {
+		p.reserveScratch(leftRoom, rows*pickedStride(&p.left))
+		p.reserveScratch(sumRoom, p.left.cols*p.dst.width)
+	}
 	if p.form == wideForm || p.form == thinForm {
 		p.reserveScratch(sumRoom, rows*spread(p.dst.width))
 	}
@@ -156,14 +167,17 @@ func (p *productJob) reserveBlock(rows int) {
 func (p *productJob) Do(thread, task int) {
 	t, blockRows := p.threads[thread], p.blockRows()
 	row, end := p.firstRow(task), p.firstRow(task+1)
-	if p.form == wideForm && p.steps&^kernel.Stream == 0 && !p.dst.half && p.dst.width <= kernel.MaxWideWidth {
+	if p.form == wideForm && p.steps&^kernel.Stream == 0 && !p.dst.half && p.dst.bandStep == 0 && p.dst.width <= kernel.MaxWideWidth {
 		if row < end {
 			p.sumWide(t, patch{p.dst.from(row, 0), p.dst.stride}, row, end-row, p.steps)
 		}
 		return
 	}
-	for ; row < end; row += blockRows {
+	for t.live.reset(p.left.cols); row < end; row += blockRows {
 		rows := min(blockRows, end-row)
+		if p.form == sparseForm && p.dst.pitched() {
+			t.touchPages(&p.dst, row, rows)
+		}
 		p.startBlock(t, row, rows)
 		for column := 0; column < p.dst.cols; column += kernel.Band {
 			p.band(t, patch{p.dst.from(row, column), p.dst.stride}, p.dst.half, row, rows, column)
@@ -178,6 +192,8 @@ func (p *productJob) startBlock(t *thread, row, rows int) {
 		if t.left = p.widened(t, leftRoom, &p.left, row, rows); p.form == thinForm {
 			p.sumThin(t, row, rows)
 		}
+	case liveForm:
+		p.startLive(t, row, rows)
 	case pairsForm:
 		t.left = patch{p.left.from(row, 0), p.left.stride}
 		p.completePairs(row, rows)

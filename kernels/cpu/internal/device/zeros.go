@@ -19,6 +19,9 @@ const (
 	everyPair
 	skipInputZeros
 	skipDeltaZeros
+	// liveInput and liveDelta take only the columns that are not all zero in a block.
+	liveInput
+	liveDelta
 	// followGates visits the open gates of a delta that is yet to be computed.
 	// In a column where most are open it can visit the closed ones instead, and
 	// take their sum from the gradient with all gates open.
@@ -26,7 +29,7 @@ const (
 )
 
 // transposes reports whether partial sums have a row for each column of delta.
-func (m method) transposes() bool { return m == skipDeltaZeros || m == followGates }
+func (m method) transposes() bool { return m == skipDeltaZeros || m == liveDelta || m == followGates }
 
 func (m method) blockRows() int {
 	switch m {
@@ -34,6 +37,8 @@ func (m method) blockRows() int {
 		return denseRows
 	case everyPair:
 		return 2 * denseRows
+	case liveInput, liveDelta:
+		return liveRows
 	}
 	return gradientRows
 }
@@ -64,14 +69,10 @@ func (g *gradientJob) chooseMethod() method {
 	if g.takesPairs() {
 		return everyPair
 	}
-	input, delta := g.zerosCost(&g.input, &g.delta), g.zerosCost(&g.delta, &g.input)
-	switch {
-	case min(input, delta) >= 1:
-		return everyElement
-	case input <= delta:
-		return skipInputZeros
-	}
-	return skipDeltaZeros
+	costs := [followGates]float64{everyElement: 1, everyPair: 1}
+	costs[skipInputZeros], costs[liveInput] = g.skippingCosts(&g.input, &g.delta)
+	costs[skipDeltaZeros], costs[liveDelta] = g.skippingCosts(&g.delta, &g.input)
+	return method(slices.Index(costs[:], slices.Min(costs[:])))
 }
 
 // takesPairs is as fast as skipping three zeros in four, whatever the values.
@@ -98,11 +99,11 @@ func (d *Device) sample(m *matrix, column func(i int) int) patch {
 	return sample
 }
 
-// zerosCost is the relative cost of skipping the zeros of m, where the other
-// matrix has the width that each of its values is multiplied over.
-func (d *Device) zerosCost(m, other *matrix) float64 {
+// skippingCosts are the relative costs of skipping the zeros of m and its dead columns,
+// where the other matrix has the width that each of its values is multiplied over.
+func (d *Device) skippingCosts(m, other *matrix) (zeros, live float64) {
 	if !d.canSkip(m, other) {
-		return 1
+		return 1, 1
 	}
 	// The sampled columns slide across a wide matrix.
 	t, cols, found := d.threads[0], min(m.cols, kernel.Band), 0
@@ -113,7 +114,10 @@ func (d *Device) zerosCost(m, other *matrix) float64 {
 	for _, mask := range t.masks {
 		found += bits.OnesCount64(mask)
 	}
-	return d.relativeCost(found, cols, other)
+	if zeros = d.relativeCost(found, cols, other); found > sampledRows*cols*7/8 {
+		return zeros, 1
+	}
+	return zeros, d.liveCost(m, other)
 }
 
 // chooseGates reports whether to follow the gates, and decides which

@@ -50,6 +50,7 @@ type Set struct {
 	OuterWidth, Lanes     int
 	MarkNonZero, MarkOpen func(*Marks)
 	MarkRows              func(*RowMarks)
+	Pick                  func(*Pick)
 	Softmax               func(*Softmax)
 	Adam                  func(*Adam)
 	Targets               func(*Targets)
@@ -85,7 +86,7 @@ var plain = Set{
 	Name:  "go",
 	Dense: densePlain, Sparse: sparsePlain, Softmax: softmaxPlain, Adam: adamPlain,
 	Outer: outerPlain, OuterWidth: MaxOuterWidth, Lanes: lanes, MarkNonZero: markNonZeroPlain, MarkOpen: markOpenPlain, MarkRows: markRowsPlain,
-	Widen: widenPlain, Narrow: narrowPlain,
+	Pick: pickPlain, Widen: widenPlain, Narrow: narrowPlain,
 	Copy: copyPlain, Add: addPlain, Stream: copyPlain, Dequantize: dequantizePlain, Difference: differencePlain,
 	Scaled: scaledPlain, Round: roundPlain, Restore: restorePlain, RestoreStream: restorePlain, RestoreAdd: restoreAddPlain, LogAdd: logAddPlain,
 	Targets:   targetsPlain,

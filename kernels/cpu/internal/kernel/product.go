@@ -4,7 +4,7 @@ import "cdfgnn/internal/backend"
 
 const (
 	// Band is the greatest width of a product.
-	Band = 64
+	Band = backend.BandColumns
 	// MaxWideWidth is that of WideSparse.
 	MaxWideWidth = 256
 	// TileRows divides the row counts at which Dense is fastest.

@@ -2459,55 +2459,53 @@ TEXT ·sparseAVX2(SB), $8-8
 	SUBQ     BX, DX
 	MOVQ     536(AX), BX
 	SHLQ     $0x02, BX
-	MOVQ     472(AX), SI
-	MOVQ     440(AX), DI
-	MOVQ     (DI), DI
-	DECQ     SI
-	MOVQ     488(AX), R8
-	XORL     R9, R9
+	MOVQ     440(AX), SI
+	MOVQ     (SI), SI
+	MOVQ     488(AX), DI
+	XORL     R8, R8
 	VSTMXCSR (SP)
-	MOVL     (SP), R10
-	ORL      $0x00008040, R10
-	MOVL     R10, 4(SP)
+	MOVL     (SP), R9
+	ORL      $0x00008040, R9
+	MOVL     R9, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
 	JNE      skip163
 
 	// Width 64.
-	CMPQ R9, 24(AX)
+	CMPQ R8, 24(AX)
 	JGE  skip164
 
 loop165:
-	VXORPS Y0, Y0, Y0
-	VXORPS Y1, Y1, Y1
-	VXORPS Y2, Y2, Y2
-	VXORPS Y3, Y3, Y3
-	VXORPS Y4, Y4, Y4
-	VXORPS Y5, Y5, Y5
-	VXORPS Y6, Y6, Y6
-	VXORPS Y7, Y7, Y7
-	TESTB  $0x08, 52(AX)
-	JNZ    skip167
-	MOVQ   440(AX), R10
-	MOVQ   8(R10)(R9*8), R10
-	CMPQ   DI, R10
-	JGE    skip168
+	VXORPS  Y0, Y0, Y0
+	VXORPS  Y1, Y1, Y1
+	VXORPS  Y2, Y2, Y2
+	VXORPS  Y3, Y3, Y3
+	VXORPS  Y4, Y4, Y4
+	VXORPS  Y5, Y5, Y5
+	VXORPS  Y6, Y6, Y6
+	VXORPS  Y7, Y7, Y7
+	TESTB   $0x08, 52(AX)
+	JNZ     skip167
+	MOVQ    440(AX), R9
+	MOVQ    8(R9)(R8*8), R9
+	LEAQ    64(R9), R10
+	CMPQ    R10, 472(AX)
+	LEAQ    256(CX), R10
+	CMOVQGT CX, R10
+	CMPQ    SI, R9
+	JGE     skip168
 
 loop169:
-	LEAQ         48(DI), R11
-	CMPQ         R11, SI
-	CMOVQGT      SI, R11
-	MOVL         (CX)(R11*4), R11
+	MOVL         (R10)(SI*4), R11
+	IMULQ        BX, R11
+	PREFETCHT0   (DX)(R11*1)
+	PREFETCHT0   64(DX)(R11*1)
+	PREFETCHT0   128(DX)(R11*1)
+	PREFETCHT0   192(DX)(R11*1)
+	MOVL         (CX)(SI*4), R11
 	IMULQ        BX, R11
 	ADDQ         DX, R11
-	PREFETCHT0   (R11)
-	PREFETCHT0   64(R11)
-	PREFETCHT0   128(R11)
-	PREFETCHT0   192(R11)
-	MOVL         (CX)(DI*4), R11
-	IMULQ        BX, R11
-	ADDQ         DX, R11
-	VBROADCASTSS (R8)(DI*4), Y8
+	VBROADCASTSS (DI)(SI*4), Y8
 	VFMADD231PS  (R11), Y8, Y0
 	VFMADD231PS  32(R11), Y8, Y1
 	VFMADD231PS  64(R11), Y8, Y2
@@ -2516,8 +2514,8 @@ loop169:
 	VFMADD231PS  160(R11), Y8, Y5
 	VFMADD231PS  192(R11), Y8, Y6
 	VFMADD231PS  224(R11), Y8, Y7
-	ADDQ         $0x01, DI
-	CMPQ         DI, R10
+	ADDQ         $0x01, SI
+	CMPQ         SI, R9
 	JLT          loop169
 
 skip168:
@@ -2525,24 +2523,24 @@ skip168:
 
 skip167:
 	VBROADCASTSS xffff0000<>+0(SB), Y8
-	MOVQ         440(AX), R10
-	MOVQ         8(R10)(R9*8), R10
-	CMPQ         DI, R10
+	MOVQ         440(AX), R9
+	MOVQ         8(R9)(R8*8), R9
+	LEAQ         64(R9), R10
+	CMPQ         R10, 472(AX)
+	LEAQ         256(CX), R10
+	CMOVQGT      CX, R10
+	CMPQ         SI, R9
 	JGE          skip170
 
 loop171:
-	LEAQ         48(DI), R11
-	CMPQ         R11, SI
-	CMOVQGT      SI, R11
-	MOVL         (CX)(R11*4), R11
+	MOVL         (R10)(SI*4), R11
+	IMULQ        BX, R11
+	PREFETCHT0   (DX)(R11*1)
+	PREFETCHT0   64(DX)(R11*1)
+	MOVL         (CX)(SI*4), R11
 	IMULQ        BX, R11
 	ADDQ         DX, R11
-	PREFETCHT0   (R11)
-	PREFETCHT0   64(R11)
-	MOVL         (CX)(DI*4), R11
-	IMULQ        BX, R11
-	ADDQ         DX, R11
-	VBROADCASTSS (R8)(DI*4), Y9
+	VBROADCASTSS (DI)(SI*4), Y9
 	VMOVUPS      (R11), Y10
 	VANDPS       Y8, Y10, Y11
 	VFMADD231PS  Y11, Y9, Y1
@@ -2563,8 +2561,8 @@ loop171:
 	VFMADD231PS  Y11, Y9, Y7
 	VPSLLD       $0x10, Y10, Y10
 	VFMADD231PS  Y10, Y9, Y6
-	ADDQ         $0x01, DI
-	CMPQ         DI, R10
+	ADDQ         $0x01, SI
+	CMPQ         SI, R9
 	JLT          loop171
 
 skip170:
@@ -2590,45 +2588,45 @@ either166:
 	JZ     store172
 	TESTB  $0x01, 48(AX)
 	JZ     skip173
-	MOVQ   136(AX), R10
-	SHLQ   $0x02, R10
-	IMULQ  R9, R10
-	ADDQ   88(AX), R10
+	MOVQ   136(AX), R9
+	SHLQ   $0x02, R9
+	IMULQ  R8, R9
+	ADDQ   88(AX), R9
 	TESTB  $0x02, 52(AX)
 	JNZ    skip175
-	VADDPS (R10), Y0, Y0
-	VADDPS 32(R10), Y1, Y1
-	VADDPS 64(R10), Y2, Y2
-	VADDPS 96(R10), Y3, Y3
-	VADDPS 128(R10), Y4, Y4
-	VADDPS 160(R10), Y5, Y5
-	VADDPS 192(R10), Y6, Y6
-	VADDPS 224(R10), Y7, Y7
+	VADDPS (R9), Y0, Y0
+	VADDPS 32(R9), Y1, Y1
+	VADDPS 64(R9), Y2, Y2
+	VADDPS 96(R9), Y3, Y3
+	VADDPS 128(R9), Y4, Y4
+	VADDPS 160(R9), Y5, Y5
+	VADDPS 192(R9), Y6, Y6
+	VADDPS 224(R9), Y7, Y7
 	JMP    either174
 
 skip175:
-	VPMOVZXWD (R10), Y8
+	VPMOVZXWD (R9), Y8
 	VPSLLD    $0x10, Y8, Y8
 	VADDPS    Y8, Y0, Y0
-	VPMOVZXWD 16(R10), Y8
+	VPMOVZXWD 16(R9), Y8
 	VPSLLD    $0x10, Y8, Y8
 	VADDPS    Y8, Y1, Y1
-	VPMOVZXWD 32(R10), Y8
+	VPMOVZXWD 32(R9), Y8
 	VPSLLD    $0x10, Y8, Y8
 	VADDPS    Y8, Y2, Y2
-	VPMOVZXWD 48(R10), Y8
+	VPMOVZXWD 48(R9), Y8
 	VPSLLD    $0x10, Y8, Y8
 	VADDPS    Y8, Y3, Y3
-	VPMOVZXWD 64(R10), Y8
+	VPMOVZXWD 64(R9), Y8
 	VPSLLD    $0x10, Y8, Y8
 	VADDPS    Y8, Y4, Y4
-	VPMOVZXWD 80(R10), Y8
+	VPMOVZXWD 80(R9), Y8
 	VPSLLD    $0x10, Y8, Y8
 	VADDPS    Y8, Y5, Y5
-	VPMOVZXWD 96(R10), Y8
+	VPMOVZXWD 96(R9), Y8
 	VPSLLD    $0x10, Y8, Y8
 	VADDPS    Y8, Y6, Y6
-	VPMOVZXWD 112(R10), Y8
+	VPMOVZXWD 112(R9), Y8
 	VPSLLD    $0x10, Y8, Y8
 	VADDPS    Y8, Y7, Y7
 
@@ -2636,22 +2634,22 @@ either174:
 skip173:
 	TESTB   $0x02, 48(AX)
 	JZ      skip176
-	MOVQ    64(AX), R10
-	VMOVUPS (R10), Y8
+	MOVQ    64(AX), R9
+	VMOVUPS (R9), Y8
 	VADDPS  Y8, Y0, Y0
-	VMOVUPS 32(R10), Y8
+	VMOVUPS 32(R9), Y8
 	VADDPS  Y8, Y1, Y1
-	VMOVUPS 64(R10), Y8
+	VMOVUPS 64(R9), Y8
 	VADDPS  Y8, Y2, Y2
-	VMOVUPS 96(R10), Y8
+	VMOVUPS 96(R9), Y8
 	VADDPS  Y8, Y3, Y3
-	VMOVUPS 128(R10), Y8
+	VMOVUPS 128(R9), Y8
 	VADDPS  Y8, Y4, Y4
-	VMOVUPS 160(R10), Y8
+	VMOVUPS 160(R9), Y8
 	VADDPS  Y8, Y5, Y5
-	VMOVUPS 192(R10), Y8
+	VMOVUPS 192(R9), Y8
 	VADDPS  Y8, Y6, Y6
-	VMOVUPS 224(R10), Y8
+	VMOVUPS 224(R9), Y8
 	VADDPS  Y8, Y7, Y7
 
 skip176:
@@ -2670,11 +2668,11 @@ skip176:
 skip177:
 	TESTB        $0x08, 48(AX)
 	JZ           skip178
-	MOVL         176(AX), R10
-	IMULL        x9e3779b9<>+0(SB), R10
-	MOVQ         152(AX), R11
-	ADDL         (R11)(R9*4), R10
-	VMOVD        R10, X8
+	MOVL         176(AX), R9
+	IMULL        x9e3779b9<>+0(SB), R9
+	MOVQ         152(AX), R10
+	ADDL         (R10)(R8*4), R9
+	VMOVD        R9, X8
 	VBROADCASTSS X8, Y8
 	VBROADCASTSS 180(AX), Y9
 	VBROADCASTSS 56(AX), Y10
@@ -2790,75 +2788,75 @@ skip178:
 	JZ           skip179
 	VXORPS       Y8, Y8, Y8
 	VBROADCASTSS 56(AX), Y9
-	MOVQ         144(AX), R10
-	SHLQ         $0x02, R10
-	IMULQ        R9, R10
-	ADDQ         112(AX), R10
+	MOVQ         144(AX), R9
+	SHLQ         $0x02, R9
+	IMULQ        R8, R9
+	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
 	JNZ          skip181
-	VCMPPS       $0x11, (R10), Y8, Y10
+	VCMPPS       $0x11, (R9), Y8, Y10
 	VMULPS       Y9, Y0, Y0
 	VANDPS       Y10, Y0, Y0
-	VCMPPS       $0x11, 32(R10), Y8, Y10
+	VCMPPS       $0x11, 32(R9), Y8, Y10
 	VMULPS       Y9, Y1, Y1
 	VANDPS       Y10, Y1, Y1
-	VCMPPS       $0x11, 64(R10), Y8, Y10
+	VCMPPS       $0x11, 64(R9), Y8, Y10
 	VMULPS       Y9, Y2, Y2
 	VANDPS       Y10, Y2, Y2
-	VCMPPS       $0x11, 96(R10), Y8, Y10
+	VCMPPS       $0x11, 96(R9), Y8, Y10
 	VMULPS       Y9, Y3, Y3
 	VANDPS       Y10, Y3, Y3
-	VCMPPS       $0x11, 128(R10), Y8, Y10
+	VCMPPS       $0x11, 128(R9), Y8, Y10
 	VMULPS       Y9, Y4, Y4
 	VANDPS       Y10, Y4, Y4
-	VCMPPS       $0x11, 160(R10), Y8, Y10
+	VCMPPS       $0x11, 160(R9), Y8, Y10
 	VMULPS       Y9, Y5, Y5
 	VANDPS       Y10, Y5, Y5
-	VCMPPS       $0x11, 192(R10), Y8, Y10
+	VCMPPS       $0x11, 192(R9), Y8, Y10
 	VMULPS       Y9, Y6, Y6
 	VANDPS       Y10, Y6, Y6
-	VCMPPS       $0x11, 224(R10), Y8, Y8
+	VCMPPS       $0x11, 224(R9), Y8, Y8
 	VMULPS       Y9, Y7, Y7
 	VANDPS       Y8, Y7, Y7
 	JMP          either180
 
 skip181:
-	VPMOVZXWD (R10), Y10
+	VPMOVZXWD (R9), Y10
 	VPSLLD    $0x10, Y10, Y10
 	VCMPPS    $0x11, Y10, Y8, Y10
 	VMULPS    Y9, Y0, Y0
 	VANDPS    Y10, Y0, Y0
-	VPMOVZXWD 16(R10), Y10
+	VPMOVZXWD 16(R9), Y10
 	VPSLLD    $0x10, Y10, Y10
 	VCMPPS    $0x11, Y10, Y8, Y10
 	VMULPS    Y9, Y1, Y1
 	VANDPS    Y10, Y1, Y1
-	VPMOVZXWD 32(R10), Y10
+	VPMOVZXWD 32(R9), Y10
 	VPSLLD    $0x10, Y10, Y10
 	VCMPPS    $0x11, Y10, Y8, Y10
 	VMULPS    Y9, Y2, Y2
 	VANDPS    Y10, Y2, Y2
-	VPMOVZXWD 48(R10), Y10
+	VPMOVZXWD 48(R9), Y10
 	VPSLLD    $0x10, Y10, Y10
 	VCMPPS    $0x11, Y10, Y8, Y10
 	VMULPS    Y9, Y3, Y3
 	VANDPS    Y10, Y3, Y3
-	VPMOVZXWD 64(R10), Y10
+	VPMOVZXWD 64(R9), Y10
 	VPSLLD    $0x10, Y10, Y10
 	VCMPPS    $0x11, Y10, Y8, Y10
 	VMULPS    Y9, Y4, Y4
 	VANDPS    Y10, Y4, Y4
-	VPMOVZXWD 80(R10), Y10
+	VPMOVZXWD 80(R9), Y10
 	VPSLLD    $0x10, Y10, Y10
 	VCMPPS    $0x11, Y10, Y8, Y10
 	VMULPS    Y9, Y5, Y5
 	VANDPS    Y10, Y5, Y5
-	VPMOVZXWD 96(R10), Y10
+	VPMOVZXWD 96(R9), Y10
 	VPSLLD    $0x10, Y10, Y10
 	VCMPPS    $0x11, Y10, Y8, Y10
 	VMULPS    Y9, Y6, Y6
 	VANDPS    Y10, Y6, Y6
-	VPMOVZXWD 112(R10), Y10
+	VPMOVZXWD 112(R9), Y10
 	VPSLLD    $0x10, Y10, Y10
 	VCMPPS    $0x11, Y10, Y8, Y8
 	VMULPS    Y9, Y7, Y7
@@ -2871,33 +2869,33 @@ store172:
 	JNZ      skip183
 	TESTB    $0x20, 48(AX)
 	JZ       skip185
-	MOVQ     40(AX), R10
-	SHLQ     $0x02, R10
-	IMULQ    R9, R10
-	ADDQ     (AX), R10
-	VMOVNTPS Y0, (R10)
-	VMOVNTPS Y1, 32(R10)
-	VMOVNTPS Y2, 64(R10)
-	VMOVNTPS Y3, 96(R10)
-	VMOVNTPS Y4, 128(R10)
-	VMOVNTPS Y5, 160(R10)
-	VMOVNTPS Y6, 192(R10)
-	VMOVNTPS Y7, 224(R10)
+	MOVQ     40(AX), R9
+	SHLQ     $0x02, R9
+	IMULQ    R8, R9
+	ADDQ     (AX), R9
+	VMOVNTPS Y0, (R9)
+	VMOVNTPS Y1, 32(R9)
+	VMOVNTPS Y2, 64(R9)
+	VMOVNTPS Y3, 96(R9)
+	VMOVNTPS Y4, 128(R9)
+	VMOVNTPS Y5, 160(R9)
+	VMOVNTPS Y6, 192(R9)
+	VMOVNTPS Y7, 224(R9)
 	JMP      stored184
 
 skip185:
-	MOVQ    40(AX), R10
-	SHLQ    $0x02, R10
-	IMULQ   R9, R10
-	ADDQ    (AX), R10
-	VMOVUPS Y0, (R10)
-	VMOVUPS Y1, 32(R10)
-	VMOVUPS Y2, 64(R10)
-	VMOVUPS Y3, 96(R10)
-	VMOVUPS Y4, 128(R10)
-	VMOVUPS Y5, 160(R10)
-	VMOVUPS Y6, 192(R10)
-	VMOVUPS Y7, 224(R10)
+	MOVQ    40(AX), R9
+	SHLQ    $0x02, R9
+	IMULQ   R8, R9
+	ADDQ    (AX), R9
+	VMOVUPS Y0, (R9)
+	VMOVUPS Y1, 32(R9)
+	VMOVUPS Y2, 64(R9)
+	VMOVUPS Y3, 96(R9)
+	VMOVUPS Y4, 128(R9)
+	VMOVUPS Y5, 160(R9)
+	VMOVUPS Y6, 192(R9)
+	VMOVUPS Y7, 224(R9)
 
 stored184:
 	JMP either182
@@ -2971,30 +2969,30 @@ skip183:
 	VPERMQ       $0xd8, Y6, Y6
 	TESTB        $0x20, 48(AX)
 	JZ           skip187
-	MOVQ         40(AX), R10
-	SHLQ         $0x02, R10
-	IMULQ        R9, R10
-	ADDQ         (AX), R10
-	VMOVNTPS     Y0, (R10)
-	VMOVNTPS     Y2, 32(R10)
-	VMOVNTPS     Y4, 64(R10)
-	VMOVNTPS     Y6, 96(R10)
+	MOVQ         40(AX), R9
+	SHLQ         $0x02, R9
+	IMULQ        R8, R9
+	ADDQ         (AX), R9
+	VMOVNTPS     Y0, (R9)
+	VMOVNTPS     Y2, 32(R9)
+	VMOVNTPS     Y4, 64(R9)
+	VMOVNTPS     Y6, 96(R9)
 	JMP          stored186
 
 skip187:
-	MOVQ    40(AX), R10
-	SHLQ    $0x02, R10
-	IMULQ   R9, R10
-	ADDQ    (AX), R10
-	VMOVUPS Y0, (R10)
-	VMOVUPS Y2, 32(R10)
-	VMOVUPS Y4, 64(R10)
-	VMOVUPS Y6, 96(R10)
+	MOVQ    40(AX), R9
+	SHLQ    $0x02, R9
+	IMULQ   R8, R9
+	ADDQ    (AX), R9
+	VMOVUPS Y0, (R9)
+	VMOVUPS Y2, 32(R9)
+	VMOVUPS Y4, 64(R9)
+	VMOVUPS Y6, 96(R9)
 
 stored186:
 either182:
-	ADDQ $0x01, R9
-	CMPQ R9, 24(AX)
+	ADDQ $0x01, R8
+	CMPQ R8, 24(AX)
 	JLT  loop165
 
 skip164:
@@ -3005,45 +3003,45 @@ skip163:
 	JNE  skip188
 
 	// Width 48.
-	CMPQ R9, 24(AX)
+	CMPQ R8, 24(AX)
 	JGE  skip189
 
 loop190:
-	VXORPS Y0, Y0, Y0
-	VXORPS Y1, Y1, Y1
-	VXORPS Y2, Y2, Y2
-	VXORPS Y3, Y3, Y3
-	VXORPS Y4, Y4, Y4
-	VXORPS Y5, Y5, Y5
-	TESTB  $0x08, 52(AX)
-	JNZ    skip192
-	MOVQ   440(AX), R10
-	MOVQ   8(R10)(R9*8), R10
-	CMPQ   DI, R10
-	JGE    skip193
+	VXORPS  Y0, Y0, Y0
+	VXORPS  Y1, Y1, Y1
+	VXORPS  Y2, Y2, Y2
+	VXORPS  Y3, Y3, Y3
+	VXORPS  Y4, Y4, Y4
+	VXORPS  Y5, Y5, Y5
+	TESTB   $0x08, 52(AX)
+	JNZ     skip192
+	MOVQ    440(AX), R9
+	MOVQ    8(R9)(R8*8), R9
+	LEAQ    64(R9), R10
+	CMPQ    R10, 472(AX)
+	LEAQ    256(CX), R10
+	CMOVQGT CX, R10
+	CMPQ    SI, R9
+	JGE     skip193
 
 loop194:
-	LEAQ         48(DI), R11
-	CMPQ         R11, SI
-	CMOVQGT      SI, R11
-	MOVL         (CX)(R11*4), R11
+	MOVL         (R10)(SI*4), R11
+	IMULQ        BX, R11
+	PREFETCHT0   (DX)(R11*1)
+	PREFETCHT0   64(DX)(R11*1)
+	PREFETCHT0   128(DX)(R11*1)
+	MOVL         (CX)(SI*4), R11
 	IMULQ        BX, R11
 	ADDQ         DX, R11
-	PREFETCHT0   (R11)
-	PREFETCHT0   64(R11)
-	PREFETCHT0   128(R11)
-	MOVL         (CX)(DI*4), R11
-	IMULQ        BX, R11
-	ADDQ         DX, R11
-	VBROADCASTSS (R8)(DI*4), Y6
+	VBROADCASTSS (DI)(SI*4), Y6
 	VFMADD231PS  (R11), Y6, Y0
 	VFMADD231PS  32(R11), Y6, Y1
 	VFMADD231PS  64(R11), Y6, Y2
 	VFMADD231PS  96(R11), Y6, Y3
 	VFMADD231PS  128(R11), Y6, Y4
 	VFMADD231PS  160(R11), Y6, Y5
-	ADDQ         $0x01, DI
-	CMPQ         DI, R10
+	ADDQ         $0x01, SI
+	CMPQ         SI, R9
 	JLT          loop194
 
 skip193:
@@ -3051,24 +3049,24 @@ skip193:
 
 skip192:
 	VBROADCASTSS xffff0000<>+0(SB), Y6
-	MOVQ         440(AX), R10
-	MOVQ         8(R10)(R9*8), R10
-	CMPQ         DI, R10
+	MOVQ         440(AX), R9
+	MOVQ         8(R9)(R8*8), R9
+	LEAQ         64(R9), R10
+	CMPQ         R10, 472(AX)
+	LEAQ         256(CX), R10
+	CMOVQGT      CX, R10
+	CMPQ         SI, R9
 	JGE          skip195
 
 loop196:
-	LEAQ         48(DI), R11
-	CMPQ         R11, SI
-	CMOVQGT      SI, R11
-	MOVL         (CX)(R11*4), R11
+	MOVL         (R10)(SI*4), R11
+	IMULQ        BX, R11
+	PREFETCHT0   (DX)(R11*1)
+	PREFETCHT0   64(DX)(R11*1)
+	MOVL         (CX)(SI*4), R11
 	IMULQ        BX, R11
 	ADDQ         DX, R11
-	PREFETCHT0   (R11)
-	PREFETCHT0   64(R11)
-	MOVL         (CX)(DI*4), R11
-	IMULQ        BX, R11
-	ADDQ         DX, R11
-	VBROADCASTSS (R8)(DI*4), Y7
+	VBROADCASTSS (DI)(SI*4), Y7
 	VMOVUPS      (R11), Y8
 	VANDPS       Y6, Y8, Y9
 	VFMADD231PS  Y9, Y7, Y1
@@ -3084,8 +3082,8 @@ loop196:
 	VFMADD231PS  Y9, Y7, Y5
 	VPSLLD       $0x10, Y8, Y8
 	VFMADD231PS  Y8, Y7, Y4
-	ADDQ         $0x01, DI
-	CMPQ         DI, R10
+	ADDQ         $0x01, SI
+	CMPQ         SI, R9
 	JLT          loop196
 
 skip195:
@@ -3107,37 +3105,37 @@ either191:
 	JZ     store197
 	TESTB  $0x01, 48(AX)
 	JZ     skip198
-	MOVQ   136(AX), R10
-	SHLQ   $0x02, R10
-	IMULQ  R9, R10
-	ADDQ   88(AX), R10
+	MOVQ   136(AX), R9
+	SHLQ   $0x02, R9
+	IMULQ  R8, R9
+	ADDQ   88(AX), R9
 	TESTB  $0x02, 52(AX)
 	JNZ    skip200
-	VADDPS (R10), Y0, Y0
-	VADDPS 32(R10), Y1, Y1
-	VADDPS 64(R10), Y2, Y2
-	VADDPS 96(R10), Y3, Y3
-	VADDPS 128(R10), Y4, Y4
-	VADDPS 160(R10), Y5, Y5
+	VADDPS (R9), Y0, Y0
+	VADDPS 32(R9), Y1, Y1
+	VADDPS 64(R9), Y2, Y2
+	VADDPS 96(R9), Y3, Y3
+	VADDPS 128(R9), Y4, Y4
+	VADDPS 160(R9), Y5, Y5
 	JMP    either199
 
 skip200:
-	VPMOVZXWD (R10), Y6
+	VPMOVZXWD (R9), Y6
 	VPSLLD    $0x10, Y6, Y6
 	VADDPS    Y6, Y0, Y0
-	VPMOVZXWD 16(R10), Y6
+	VPMOVZXWD 16(R9), Y6
 	VPSLLD    $0x10, Y6, Y6
 	VADDPS    Y6, Y1, Y1
-	VPMOVZXWD 32(R10), Y6
+	VPMOVZXWD 32(R9), Y6
 	VPSLLD    $0x10, Y6, Y6
 	VADDPS    Y6, Y2, Y2
-	VPMOVZXWD 48(R10), Y6
+	VPMOVZXWD 48(R9), Y6
 	VPSLLD    $0x10, Y6, Y6
 	VADDPS    Y6, Y3, Y3
-	VPMOVZXWD 64(R10), Y6
+	VPMOVZXWD 64(R9), Y6
 	VPSLLD    $0x10, Y6, Y6
 	VADDPS    Y6, Y4, Y4
-	VPMOVZXWD 80(R10), Y6
+	VPMOVZXWD 80(R9), Y6
 	VPSLLD    $0x10, Y6, Y6
 	VADDPS    Y6, Y5, Y5
 
@@ -3145,18 +3143,18 @@ either199:
 skip198:
 	TESTB   $0x02, 48(AX)
 	JZ      skip201
-	MOVQ    64(AX), R10
-	VMOVUPS (R10), Y6
+	MOVQ    64(AX), R9
+	VMOVUPS (R9), Y6
 	VADDPS  Y6, Y0, Y0
-	VMOVUPS 32(R10), Y6
+	VMOVUPS 32(R9), Y6
 	VADDPS  Y6, Y1, Y1
-	VMOVUPS 64(R10), Y6
+	VMOVUPS 64(R9), Y6
 	VADDPS  Y6, Y2, Y2
-	VMOVUPS 96(R10), Y6
+	VMOVUPS 96(R9), Y6
 	VADDPS  Y6, Y3, Y3
-	VMOVUPS 128(R10), Y6
+	VMOVUPS 128(R9), Y6
 	VADDPS  Y6, Y4, Y4
-	VMOVUPS 160(R10), Y6
+	VMOVUPS 160(R9), Y6
 	VADDPS  Y6, Y5, Y5
 
 skip201:
@@ -3173,11 +3171,11 @@ skip201:
 skip202:
 	TESTB        $0x08, 48(AX)
 	JZ           skip203
-	MOVL         176(AX), R10
-	IMULL        x9e3779b9<>+0(SB), R10
-	MOVQ         152(AX), R11
-	ADDL         (R11)(R9*4), R10
-	VMOVD        R10, X6
+	MOVL         176(AX), R9
+	IMULL        x9e3779b9<>+0(SB), R9
+	MOVQ         152(AX), R10
+	ADDL         (R10)(R8*4), R9
+	VMOVD        R9, X6
 	VBROADCASTSS X6, Y6
 	VBROADCASTSS 180(AX), Y7
 	VBROADCASTSS 56(AX), Y8
@@ -3267,59 +3265,59 @@ skip203:
 	JZ           skip204
 	VXORPS       Y6, Y6, Y6
 	VBROADCASTSS 56(AX), Y7
-	MOVQ         144(AX), R10
-	SHLQ         $0x02, R10
-	IMULQ        R9, R10
-	ADDQ         112(AX), R10
+	MOVQ         144(AX), R9
+	SHLQ         $0x02, R9
+	IMULQ        R8, R9
+	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
 	JNZ          skip206
-	VCMPPS       $0x11, (R10), Y6, Y8
+	VCMPPS       $0x11, (R9), Y6, Y8
 	VMULPS       Y7, Y0, Y0
 	VANDPS       Y8, Y0, Y0
-	VCMPPS       $0x11, 32(R10), Y6, Y8
+	VCMPPS       $0x11, 32(R9), Y6, Y8
 	VMULPS       Y7, Y1, Y1
 	VANDPS       Y8, Y1, Y1
-	VCMPPS       $0x11, 64(R10), Y6, Y8
+	VCMPPS       $0x11, 64(R9), Y6, Y8
 	VMULPS       Y7, Y2, Y2
 	VANDPS       Y8, Y2, Y2
-	VCMPPS       $0x11, 96(R10), Y6, Y8
+	VCMPPS       $0x11, 96(R9), Y6, Y8
 	VMULPS       Y7, Y3, Y3
 	VANDPS       Y8, Y3, Y3
-	VCMPPS       $0x11, 128(R10), Y6, Y8
+	VCMPPS       $0x11, 128(R9), Y6, Y8
 	VMULPS       Y7, Y4, Y4
 	VANDPS       Y8, Y4, Y4
-	VCMPPS       $0x11, 160(R10), Y6, Y6
+	VCMPPS       $0x11, 160(R9), Y6, Y6
 	VMULPS       Y7, Y5, Y5
 	VANDPS       Y6, Y5, Y5
 	JMP          either205
 
 skip206:
-	VPMOVZXWD (R10), Y8
+	VPMOVZXWD (R9), Y8
 	VPSLLD    $0x10, Y8, Y8
 	VCMPPS    $0x11, Y8, Y6, Y8
 	VMULPS    Y7, Y0, Y0
 	VANDPS    Y8, Y0, Y0
-	VPMOVZXWD 16(R10), Y8
+	VPMOVZXWD 16(R9), Y8
 	VPSLLD    $0x10, Y8, Y8
 	VCMPPS    $0x11, Y8, Y6, Y8
 	VMULPS    Y7, Y1, Y1
 	VANDPS    Y8, Y1, Y1
-	VPMOVZXWD 32(R10), Y8
+	VPMOVZXWD 32(R9), Y8
 	VPSLLD    $0x10, Y8, Y8
 	VCMPPS    $0x11, Y8, Y6, Y8
 	VMULPS    Y7, Y2, Y2
 	VANDPS    Y8, Y2, Y2
-	VPMOVZXWD 48(R10), Y8
+	VPMOVZXWD 48(R9), Y8
 	VPSLLD    $0x10, Y8, Y8
 	VCMPPS    $0x11, Y8, Y6, Y8
 	VMULPS    Y7, Y3, Y3
 	VANDPS    Y8, Y3, Y3
-	VPMOVZXWD 64(R10), Y8
+	VPMOVZXWD 64(R9), Y8
 	VPSLLD    $0x10, Y8, Y8
 	VCMPPS    $0x11, Y8, Y6, Y8
 	VMULPS    Y7, Y4, Y4
 	VANDPS    Y8, Y4, Y4
-	VPMOVZXWD 80(R10), Y8
+	VPMOVZXWD 80(R9), Y8
 	VPSLLD    $0x10, Y8, Y8
 	VCMPPS    $0x11, Y8, Y6, Y6
 	VMULPS    Y7, Y5, Y5
@@ -3332,29 +3330,29 @@ store197:
 	JNZ      skip208
 	TESTB    $0x20, 48(AX)
 	JZ       skip210
-	MOVQ     40(AX), R10
-	SHLQ     $0x02, R10
-	IMULQ    R9, R10
-	ADDQ     (AX), R10
-	VMOVNTPS Y0, (R10)
-	VMOVNTPS Y1, 32(R10)
-	VMOVNTPS Y2, 64(R10)
-	VMOVNTPS Y3, 96(R10)
-	VMOVNTPS Y4, 128(R10)
-	VMOVNTPS Y5, 160(R10)
+	MOVQ     40(AX), R9
+	SHLQ     $0x02, R9
+	IMULQ    R8, R9
+	ADDQ     (AX), R9
+	VMOVNTPS Y0, (R9)
+	VMOVNTPS Y1, 32(R9)
+	VMOVNTPS Y2, 64(R9)
+	VMOVNTPS Y3, 96(R9)
+	VMOVNTPS Y4, 128(R9)
+	VMOVNTPS Y5, 160(R9)
 	JMP      stored209
 
 skip210:
-	MOVQ    40(AX), R10
-	SHLQ    $0x02, R10
-	IMULQ   R9, R10
-	ADDQ    (AX), R10
-	VMOVUPS Y0, (R10)
-	VMOVUPS Y1, 32(R10)
-	VMOVUPS Y2, 64(R10)
-	VMOVUPS Y3, 96(R10)
-	VMOVUPS Y4, 128(R10)
-	VMOVUPS Y5, 160(R10)
+	MOVQ    40(AX), R9
+	SHLQ    $0x02, R9
+	IMULQ   R8, R9
+	ADDQ    (AX), R9
+	VMOVUPS Y0, (R9)
+	VMOVUPS Y1, 32(R9)
+	VMOVUPS Y2, 64(R9)
+	VMOVUPS Y3, 96(R9)
+	VMOVUPS Y4, 128(R9)
+	VMOVUPS Y5, 160(R9)
 
 stored209:
 	JMP either207
@@ -3412,28 +3410,28 @@ skip208:
 	VPERMQ       $0xd8, Y4, Y4
 	TESTB        $0x20, 48(AX)
 	JZ           skip212
-	MOVQ         40(AX), R10
-	SHLQ         $0x02, R10
-	IMULQ        R9, R10
-	ADDQ         (AX), R10
-	VMOVNTPS     Y0, (R10)
-	VMOVNTPS     Y2, 32(R10)
-	VMOVNTPS     Y4, 64(R10)
+	MOVQ         40(AX), R9
+	SHLQ         $0x02, R9
+	IMULQ        R8, R9
+	ADDQ         (AX), R9
+	VMOVNTPS     Y0, (R9)
+	VMOVNTPS     Y2, 32(R9)
+	VMOVNTPS     Y4, 64(R9)
 	JMP          stored211
 
 skip212:
-	MOVQ    40(AX), R10
-	SHLQ    $0x02, R10
-	IMULQ   R9, R10
-	ADDQ    (AX), R10
-	VMOVUPS Y0, (R10)
-	VMOVUPS Y2, 32(R10)
-	VMOVUPS Y4, 64(R10)
+	MOVQ    40(AX), R9
+	SHLQ    $0x02, R9
+	IMULQ   R8, R9
+	ADDQ    (AX), R9
+	VMOVUPS Y0, (R9)
+	VMOVUPS Y2, 32(R9)
+	VMOVUPS Y4, 64(R9)
 
 stored211:
 either207:
-	ADDQ $0x01, R9
-	CMPQ R9, 24(AX)
+	ADDQ $0x01, R8
+	CMPQ R8, 24(AX)
 	JLT  loop190
 
 skip189:
@@ -3444,40 +3442,40 @@ skip188:
 	JNE  skip213
 
 	// Width 32.
-	CMPQ R9, 24(AX)
+	CMPQ R8, 24(AX)
 	JGE  skip214
 
 loop215:
-	VXORPS Y0, Y0, Y0
-	VXORPS Y1, Y1, Y1
-	VXORPS Y2, Y2, Y2
-	VXORPS Y3, Y3, Y3
-	TESTB  $0x08, 52(AX)
-	JNZ    skip217
-	MOVQ   440(AX), R10
-	MOVQ   8(R10)(R9*8), R10
-	CMPQ   DI, R10
-	JGE    skip218
+	VXORPS  Y0, Y0, Y0
+	VXORPS  Y1, Y1, Y1
+	VXORPS  Y2, Y2, Y2
+	VXORPS  Y3, Y3, Y3
+	TESTB   $0x08, 52(AX)
+	JNZ     skip217
+	MOVQ    440(AX), R9
+	MOVQ    8(R9)(R8*8), R9
+	LEAQ    64(R9), R10
+	CMPQ    R10, 472(AX)
+	LEAQ    256(CX), R10
+	CMOVQGT CX, R10
+	CMPQ    SI, R9
+	JGE     skip218
 
 loop219:
-	LEAQ         48(DI), R11
-	CMPQ         R11, SI
-	CMOVQGT      SI, R11
-	MOVL         (CX)(R11*4), R11
+	MOVL         (R10)(SI*4), R11
+	IMULQ        BX, R11
+	PREFETCHT0   (DX)(R11*1)
+	PREFETCHT0   64(DX)(R11*1)
+	MOVL         (CX)(SI*4), R11
 	IMULQ        BX, R11
 	ADDQ         DX, R11
-	PREFETCHT0   (R11)
-	PREFETCHT0   64(R11)
-	MOVL         (CX)(DI*4), R11
-	IMULQ        BX, R11
-	ADDQ         DX, R11
-	VBROADCASTSS (R8)(DI*4), Y4
+	VBROADCASTSS (DI)(SI*4), Y4
 	VFMADD231PS  (R11), Y4, Y0
 	VFMADD231PS  32(R11), Y4, Y1
 	VFMADD231PS  64(R11), Y4, Y2
 	VFMADD231PS  96(R11), Y4, Y3
-	ADDQ         $0x01, DI
-	CMPQ         DI, R10
+	ADDQ         $0x01, SI
+	CMPQ         SI, R9
 	JLT          loop219
 
 skip218:
@@ -3485,23 +3483,23 @@ skip218:
 
 skip217:
 	VBROADCASTSS xffff0000<>+0(SB), Y4
-	MOVQ         440(AX), R10
-	MOVQ         8(R10)(R9*8), R10
-	CMPQ         DI, R10
+	MOVQ         440(AX), R9
+	MOVQ         8(R9)(R8*8), R9
+	LEAQ         64(R9), R10
+	CMPQ         R10, 472(AX)
+	LEAQ         256(CX), R10
+	CMOVQGT      CX, R10
+	CMPQ         SI, R9
 	JGE          skip220
 
 loop221:
-	LEAQ         48(DI), R11
-	CMPQ         R11, SI
-	CMOVQGT      SI, R11
-	MOVL         (CX)(R11*4), R11
+	MOVL         (R10)(SI*4), R11
+	IMULQ        BX, R11
+	PREFETCHT0   (DX)(R11*1)
+	MOVL         (CX)(SI*4), R11
 	IMULQ        BX, R11
 	ADDQ         DX, R11
-	PREFETCHT0   (R11)
-	MOVL         (CX)(DI*4), R11
-	IMULQ        BX, R11
-	ADDQ         DX, R11
-	VBROADCASTSS (R8)(DI*4), Y5
+	VBROADCASTSS (DI)(SI*4), Y5
 	VMOVUPS      (R11), Y6
 	VANDPS       Y4, Y6, Y7
 	VFMADD231PS  Y7, Y5, Y1
@@ -3512,8 +3510,8 @@ loop221:
 	VFMADD231PS  Y7, Y5, Y3
 	VPSLLD       $0x10, Y6, Y6
 	VFMADD231PS  Y6, Y5, Y2
-	ADDQ         $0x01, DI
-	CMPQ         DI, R10
+	ADDQ         $0x01, SI
+	CMPQ         SI, R9
 	JLT          loop221
 
 skip220:
@@ -3531,29 +3529,29 @@ either216:
 	JZ     store222
 	TESTB  $0x01, 48(AX)
 	JZ     skip223
-	MOVQ   136(AX), R10
-	SHLQ   $0x02, R10
-	IMULQ  R9, R10
-	ADDQ   88(AX), R10
+	MOVQ   136(AX), R9
+	SHLQ   $0x02, R9
+	IMULQ  R8, R9
+	ADDQ   88(AX), R9
 	TESTB  $0x02, 52(AX)
 	JNZ    skip225
-	VADDPS (R10), Y0, Y0
-	VADDPS 32(R10), Y1, Y1
-	VADDPS 64(R10), Y2, Y2
-	VADDPS 96(R10), Y3, Y3
+	VADDPS (R9), Y0, Y0
+	VADDPS 32(R9), Y1, Y1
+	VADDPS 64(R9), Y2, Y2
+	VADDPS 96(R9), Y3, Y3
 	JMP    either224
 
 skip225:
-	VPMOVZXWD (R10), Y4
+	VPMOVZXWD (R9), Y4
 	VPSLLD    $0x10, Y4, Y4
 	VADDPS    Y4, Y0, Y0
-	VPMOVZXWD 16(R10), Y4
+	VPMOVZXWD 16(R9), Y4
 	VPSLLD    $0x10, Y4, Y4
 	VADDPS    Y4, Y1, Y1
-	VPMOVZXWD 32(R10), Y4
+	VPMOVZXWD 32(R9), Y4
 	VPSLLD    $0x10, Y4, Y4
 	VADDPS    Y4, Y2, Y2
-	VPMOVZXWD 48(R10), Y4
+	VPMOVZXWD 48(R9), Y4
 	VPSLLD    $0x10, Y4, Y4
 	VADDPS    Y4, Y3, Y3
 
@@ -3561,14 +3559,14 @@ either224:
 skip223:
 	TESTB   $0x02, 48(AX)
 	JZ      skip226
-	MOVQ    64(AX), R10
-	VMOVUPS (R10), Y4
+	MOVQ    64(AX), R9
+	VMOVUPS (R9), Y4
 	VADDPS  Y4, Y0, Y0
-	VMOVUPS 32(R10), Y4
+	VMOVUPS 32(R9), Y4
 	VADDPS  Y4, Y1, Y1
-	VMOVUPS 64(R10), Y4
+	VMOVUPS 64(R9), Y4
 	VADDPS  Y4, Y2, Y2
-	VMOVUPS 96(R10), Y4
+	VMOVUPS 96(R9), Y4
 	VADDPS  Y4, Y3, Y3
 
 skip226:
@@ -3583,11 +3581,11 @@ skip226:
 skip227:
 	TESTB        $0x08, 48(AX)
 	JZ           skip228
-	MOVL         176(AX), R10
-	IMULL        x9e3779b9<>+0(SB), R10
-	MOVQ         152(AX), R11
-	ADDL         (R11)(R9*4), R10
-	VMOVD        R10, X4
+	MOVL         176(AX), R9
+	IMULL        x9e3779b9<>+0(SB), R9
+	MOVQ         152(AX), R10
+	ADDL         (R10)(R8*4), R9
+	VMOVD        R9, X4
 	VBROADCASTSS X4, Y4
 	VBROADCASTSS 180(AX), Y5
 	VBROADCASTSS 56(AX), Y6
@@ -3651,43 +3649,43 @@ skip228:
 	JZ           skip229
 	VXORPS       Y4, Y4, Y4
 	VBROADCASTSS 56(AX), Y5
-	MOVQ         144(AX), R10
-	SHLQ         $0x02, R10
-	IMULQ        R9, R10
-	ADDQ         112(AX), R10
+	MOVQ         144(AX), R9
+	SHLQ         $0x02, R9
+	IMULQ        R8, R9
+	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
 	JNZ          skip231
-	VCMPPS       $0x11, (R10), Y4, Y6
+	VCMPPS       $0x11, (R9), Y4, Y6
 	VMULPS       Y5, Y0, Y0
 	VANDPS       Y6, Y0, Y0
-	VCMPPS       $0x11, 32(R10), Y4, Y6
+	VCMPPS       $0x11, 32(R9), Y4, Y6
 	VMULPS       Y5, Y1, Y1
 	VANDPS       Y6, Y1, Y1
-	VCMPPS       $0x11, 64(R10), Y4, Y6
+	VCMPPS       $0x11, 64(R9), Y4, Y6
 	VMULPS       Y5, Y2, Y2
 	VANDPS       Y6, Y2, Y2
-	VCMPPS       $0x11, 96(R10), Y4, Y4
+	VCMPPS       $0x11, 96(R9), Y4, Y4
 	VMULPS       Y5, Y3, Y3
 	VANDPS       Y4, Y3, Y3
 	JMP          either230
 
 skip231:
-	VPMOVZXWD (R10), Y6
+	VPMOVZXWD (R9), Y6
 	VPSLLD    $0x10, Y6, Y6
 	VCMPPS    $0x11, Y6, Y4, Y6
 	VMULPS    Y5, Y0, Y0
 	VANDPS    Y6, Y0, Y0
-	VPMOVZXWD 16(R10), Y6
+	VPMOVZXWD 16(R9), Y6
 	VPSLLD    $0x10, Y6, Y6
 	VCMPPS    $0x11, Y6, Y4, Y6
 	VMULPS    Y5, Y1, Y1
 	VANDPS    Y6, Y1, Y1
-	VPMOVZXWD 32(R10), Y6
+	VPMOVZXWD 32(R9), Y6
 	VPSLLD    $0x10, Y6, Y6
 	VCMPPS    $0x11, Y6, Y4, Y6
 	VMULPS    Y5, Y2, Y2
 	VANDPS    Y6, Y2, Y2
-	VPMOVZXWD 48(R10), Y6
+	VPMOVZXWD 48(R9), Y6
 	VPSLLD    $0x10, Y6, Y6
 	VCMPPS    $0x11, Y6, Y4, Y4
 	VMULPS    Y5, Y3, Y3
@@ -3700,25 +3698,25 @@ store222:
 	JNZ      skip233
 	TESTB    $0x20, 48(AX)
 	JZ       skip235
-	MOVQ     40(AX), R10
-	SHLQ     $0x02, R10
-	IMULQ    R9, R10
-	ADDQ     (AX), R10
-	VMOVNTPS Y0, (R10)
-	VMOVNTPS Y1, 32(R10)
-	VMOVNTPS Y2, 64(R10)
-	VMOVNTPS Y3, 96(R10)
+	MOVQ     40(AX), R9
+	SHLQ     $0x02, R9
+	IMULQ    R8, R9
+	ADDQ     (AX), R9
+	VMOVNTPS Y0, (R9)
+	VMOVNTPS Y1, 32(R9)
+	VMOVNTPS Y2, 64(R9)
+	VMOVNTPS Y3, 96(R9)
 	JMP      stored234
 
 skip235:
-	MOVQ    40(AX), R10
-	SHLQ    $0x02, R10
-	IMULQ   R9, R10
-	ADDQ    (AX), R10
-	VMOVUPS Y0, (R10)
-	VMOVUPS Y1, 32(R10)
-	VMOVUPS Y2, 64(R10)
-	VMOVUPS Y3, 96(R10)
+	MOVQ    40(AX), R9
+	SHLQ    $0x02, R9
+	IMULQ   R8, R9
+	ADDQ    (AX), R9
+	VMOVUPS Y0, (R9)
+	VMOVUPS Y1, 32(R9)
+	VMOVUPS Y2, 64(R9)
+	VMOVUPS Y3, 96(R9)
 
 stored234:
 	JMP either232
@@ -3760,26 +3758,26 @@ skip233:
 	VPERMQ       $0xd8, Y2, Y2
 	TESTB        $0x20, 48(AX)
 	JZ           skip237
-	MOVQ         40(AX), R10
-	SHLQ         $0x02, R10
-	IMULQ        R9, R10
-	ADDQ         (AX), R10
-	VMOVNTPS     Y0, (R10)
-	VMOVNTPS     Y2, 32(R10)
+	MOVQ         40(AX), R9
+	SHLQ         $0x02, R9
+	IMULQ        R8, R9
+	ADDQ         (AX), R9
+	VMOVNTPS     Y0, (R9)
+	VMOVNTPS     Y2, 32(R9)
 	JMP          stored236
 
 skip237:
-	MOVQ    40(AX), R10
-	SHLQ    $0x02, R10
-	IMULQ   R9, R10
-	ADDQ    (AX), R10
-	VMOVUPS Y0, (R10)
-	VMOVUPS Y2, 32(R10)
+	MOVQ    40(AX), R9
+	SHLQ    $0x02, R9
+	IMULQ   R8, R9
+	ADDQ    (AX), R9
+	VMOVUPS Y0, (R9)
+	VMOVUPS Y2, 32(R9)
 
 stored236:
 either232:
-	ADDQ $0x01, R9
-	CMPQ R9, 24(AX)
+	ADDQ $0x01, R8
+	CMPQ R8, 24(AX)
 	JLT  loop215
 
 skip214:
@@ -3790,35 +3788,35 @@ skip213:
 	JNE  skip238
 
 	// Width 16.
-	CMPQ R9, 24(AX)
+	CMPQ R8, 24(AX)
 	JGE  skip239
 
 loop240:
-	VXORPS Y0, Y0, Y0
-	VXORPS Y1, Y1, Y1
-	TESTB  $0x08, 52(AX)
-	JNZ    skip242
-	MOVQ   440(AX), R10
-	MOVQ   8(R10)(R9*8), R10
-	CMPQ   DI, R10
-	JGE    skip243
+	VXORPS  Y0, Y0, Y0
+	VXORPS  Y1, Y1, Y1
+	TESTB   $0x08, 52(AX)
+	JNZ     skip242
+	MOVQ    440(AX), R9
+	MOVQ    8(R9)(R8*8), R9
+	LEAQ    64(R9), R10
+	CMPQ    R10, 472(AX)
+	LEAQ    256(CX), R10
+	CMOVQGT CX, R10
+	CMPQ    SI, R9
+	JGE     skip243
 
 loop244:
-	LEAQ         48(DI), R11
-	CMPQ         R11, SI
-	CMOVQGT      SI, R11
-	MOVL         (CX)(R11*4), R11
+	MOVL         (R10)(SI*4), R11
+	IMULQ        BX, R11
+	PREFETCHT0   (DX)(R11*1)
+	MOVL         (CX)(SI*4), R11
 	IMULQ        BX, R11
 	ADDQ         DX, R11
-	PREFETCHT0   (R11)
-	MOVL         (CX)(DI*4), R11
-	IMULQ        BX, R11
-	ADDQ         DX, R11
-	VBROADCASTSS (R8)(DI*4), Y2
+	VBROADCASTSS (DI)(SI*4), Y2
 	VFMADD231PS  (R11), Y2, Y0
 	VFMADD231PS  32(R11), Y2, Y1
-	ADDQ         $0x01, DI
-	CMPQ         DI, R10
+	ADDQ         $0x01, SI
+	CMPQ         SI, R9
 	JLT          loop244
 
 skip243:
@@ -3826,30 +3824,30 @@ skip243:
 
 skip242:
 	VBROADCASTSS xffff0000<>+0(SB), Y2
-	MOVQ         440(AX), R10
-	MOVQ         8(R10)(R9*8), R10
-	CMPQ         DI, R10
+	MOVQ         440(AX), R9
+	MOVQ         8(R9)(R8*8), R9
+	LEAQ         64(R9), R10
+	CMPQ         R10, 472(AX)
+	LEAQ         256(CX), R10
+	CMOVQGT      CX, R10
+	CMPQ         SI, R9
 	JGE          skip245
 
 loop246:
-	LEAQ         48(DI), R11
-	CMPQ         R11, SI
-	CMOVQGT      SI, R11
-	MOVL         (CX)(R11*4), R11
+	MOVL         (R10)(SI*4), R11
+	IMULQ        BX, R11
+	PREFETCHT0   (DX)(R11*1)
+	MOVL         (CX)(SI*4), R11
 	IMULQ        BX, R11
 	ADDQ         DX, R11
-	PREFETCHT0   (R11)
-	MOVL         (CX)(DI*4), R11
-	IMULQ        BX, R11
-	ADDQ         DX, R11
-	VBROADCASTSS (R8)(DI*4), Y3
+	VBROADCASTSS (DI)(SI*4), Y3
 	VMOVUPS      (R11), Y4
 	VANDPS       Y2, Y4, Y5
 	VFMADD231PS  Y5, Y3, Y1
 	VPSLLD       $0x10, Y4, Y4
 	VFMADD231PS  Y4, Y3, Y0
-	ADDQ         $0x01, DI
-	CMPQ         DI, R10
+	ADDQ         $0x01, SI
+	CMPQ         SI, R9
 	JLT          loop246
 
 skip245:
@@ -3863,21 +3861,21 @@ either241:
 	JZ     store247
 	TESTB  $0x01, 48(AX)
 	JZ     skip248
-	MOVQ   136(AX), R10
-	SHLQ   $0x02, R10
-	IMULQ  R9, R10
-	ADDQ   88(AX), R10
+	MOVQ   136(AX), R9
+	SHLQ   $0x02, R9
+	IMULQ  R8, R9
+	ADDQ   88(AX), R9
 	TESTB  $0x02, 52(AX)
 	JNZ    skip250
-	VADDPS (R10), Y0, Y0
-	VADDPS 32(R10), Y1, Y1
+	VADDPS (R9), Y0, Y0
+	VADDPS 32(R9), Y1, Y1
 	JMP    either249
 
 skip250:
-	VPMOVZXWD (R10), Y2
+	VPMOVZXWD (R9), Y2
 	VPSLLD    $0x10, Y2, Y2
 	VADDPS    Y2, Y0, Y0
-	VPMOVZXWD 16(R10), Y2
+	VPMOVZXWD 16(R9), Y2
 	VPSLLD    $0x10, Y2, Y2
 	VADDPS    Y2, Y1, Y1
 
@@ -3885,10 +3883,10 @@ either249:
 skip248:
 	TESTB   $0x02, 48(AX)
 	JZ      skip251
-	MOVQ    64(AX), R10
-	VMOVUPS (R10), Y2
+	MOVQ    64(AX), R9
+	VMOVUPS (R9), Y2
 	VADDPS  Y2, Y0, Y0
-	VMOVUPS 32(R10), Y2
+	VMOVUPS 32(R9), Y2
 	VADDPS  Y2, Y1, Y1
 
 skip251:
@@ -3901,11 +3899,11 @@ skip251:
 skip252:
 	TESTB        $0x08, 48(AX)
 	JZ           skip253
-	MOVL         176(AX), R10
-	IMULL        x9e3779b9<>+0(SB), R10
-	MOVQ         152(AX), R11
-	ADDL         (R11)(R9*4), R10
-	VMOVD        R10, X2
+	MOVL         176(AX), R9
+	IMULL        x9e3779b9<>+0(SB), R9
+	MOVQ         152(AX), R10
+	ADDL         (R10)(R8*4), R9
+	VMOVD        R9, X2
 	VBROADCASTSS X2, Y2
 	VBROADCASTSS 180(AX), Y3
 	VBROADCASTSS 56(AX), Y4
@@ -3943,27 +3941,27 @@ skip253:
 	JZ           skip254
 	VXORPS       Y2, Y2, Y2
 	VBROADCASTSS 56(AX), Y3
-	MOVQ         144(AX), R10
-	SHLQ         $0x02, R10
-	IMULQ        R9, R10
-	ADDQ         112(AX), R10
+	MOVQ         144(AX), R9
+	SHLQ         $0x02, R9
+	IMULQ        R8, R9
+	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
 	JNZ          skip256
-	VCMPPS       $0x11, (R10), Y2, Y4
+	VCMPPS       $0x11, (R9), Y2, Y4
 	VMULPS       Y3, Y0, Y0
 	VANDPS       Y4, Y0, Y0
-	VCMPPS       $0x11, 32(R10), Y2, Y2
+	VCMPPS       $0x11, 32(R9), Y2, Y2
 	VMULPS       Y3, Y1, Y1
 	VANDPS       Y2, Y1, Y1
 	JMP          either255
 
 skip256:
-	VPMOVZXWD (R10), Y4
+	VPMOVZXWD (R9), Y4
 	VPSLLD    $0x10, Y4, Y4
 	VCMPPS    $0x11, Y4, Y2, Y4
 	VMULPS    Y3, Y0, Y0
 	VANDPS    Y4, Y0, Y0
-	VPMOVZXWD 16(R10), Y4
+	VPMOVZXWD 16(R9), Y4
 	VPSLLD    $0x10, Y4, Y4
 	VCMPPS    $0x11, Y4, Y2, Y2
 	VMULPS    Y3, Y1, Y1
@@ -3976,21 +3974,21 @@ store247:
 	JNZ      skip258
 	TESTB    $0x20, 48(AX)
 	JZ       skip260
-	MOVQ     40(AX), R10
-	SHLQ     $0x02, R10
-	IMULQ    R9, R10
-	ADDQ     (AX), R10
-	VMOVNTPS Y0, (R10)
-	VMOVNTPS Y1, 32(R10)
+	MOVQ     40(AX), R9
+	SHLQ     $0x02, R9
+	IMULQ    R8, R9
+	ADDQ     (AX), R9
+	VMOVNTPS Y0, (R9)
+	VMOVNTPS Y1, 32(R9)
 	JMP      stored259
 
 skip260:
-	MOVQ    40(AX), R10
-	SHLQ    $0x02, R10
-	IMULQ   R9, R10
-	ADDQ    (AX), R10
-	VMOVUPS Y0, (R10)
-	VMOVUPS Y1, 32(R10)
+	MOVQ    40(AX), R9
+	SHLQ    $0x02, R9
+	IMULQ   R8, R9
+	ADDQ    (AX), R9
+	VMOVUPS Y0, (R9)
+	VMOVUPS Y1, 32(R9)
 
 stored259:
 	JMP either257
@@ -4016,24 +4014,24 @@ skip258:
 	VPERMQ       $0xd8, Y0, Y0
 	TESTB        $0x20, 48(AX)
 	JZ           skip262
-	MOVQ         40(AX), R10
-	SHLQ         $0x02, R10
-	IMULQ        R9, R10
-	ADDQ         (AX), R10
-	VMOVNTPS     Y0, (R10)
+	MOVQ         40(AX), R9
+	SHLQ         $0x02, R9
+	IMULQ        R8, R9
+	ADDQ         (AX), R9
+	VMOVNTPS     Y0, (R9)
 	JMP          stored261
 
 skip262:
-	MOVQ    40(AX), R10
-	SHLQ    $0x02, R10
-	IMULQ   R9, R10
-	ADDQ    (AX), R10
-	VMOVUPS Y0, (R10)
+	MOVQ    40(AX), R9
+	SHLQ    $0x02, R9
+	IMULQ   R8, R9
+	ADDQ    (AX), R9
+	VMOVUPS Y0, (R9)
 
 stored261:
 either257:
-	ADDQ $0x01, R9
-	CMPQ R9, 24(AX)
+	ADDQ $0x01, R8
+	CMPQ R8, 24(AX)
 	JLT  loop240
 
 skip239:
@@ -4044,61 +4042,61 @@ skip238:
 	JNE  skip263
 
 	// Width 8.
-	CMPQ R9, 24(AX)
+	CMPQ R8, 24(AX)
 	JGE  skip264
 
 loop265:
-	VXORPS Y0, Y0, Y0
-	TESTB  $0x08, 52(AX)
-	JNZ    skip267
-	MOVQ   440(AX), R10
-	MOVQ   8(R10)(R9*8), R10
-	CMPQ   DI, R10
-	JGE    skip268
+	VXORPS  Y0, Y0, Y0
+	TESTB   $0x08, 52(AX)
+	JNZ     skip267
+	MOVQ    440(AX), R9
+	MOVQ    8(R9)(R8*8), R9
+	LEAQ    64(R9), R10
+	CMPQ    R10, 472(AX)
+	LEAQ    256(CX), R10
+	CMOVQGT CX, R10
+	CMPQ    SI, R9
+	JGE     skip268
 
 loop269:
-	LEAQ         48(DI), R11
-	CMPQ         R11, SI
-	CMOVQGT      SI, R11
-	MOVL         (CX)(R11*4), R11
+	MOVL         (R10)(SI*4), R11
+	IMULQ        BX, R11
+	PREFETCHT0   (DX)(R11*1)
+	MOVL         (CX)(SI*4), R11
 	IMULQ        BX, R11
 	ADDQ         DX, R11
-	PREFETCHT0   (R11)
-	MOVL         (CX)(DI*4), R11
-	IMULQ        BX, R11
-	ADDQ         DX, R11
-	VBROADCASTSS (R8)(DI*4), Y1
+	VBROADCASTSS (DI)(SI*4), Y1
 	VFMADD231PS  (R11), Y1, Y0
-	ADDQ         $0x01, DI
-	CMPQ         DI, R10
+	ADDQ         $0x01, SI
+	CMPQ         SI, R9
 	JLT          loop269
 
 skip268:
 	JMP either266
 
 skip267:
-	MOVQ 440(AX), R10
-	MOVQ 8(R10)(R9*8), R10
-	CMPQ DI, R10
-	JGE  skip270
+	MOVQ    440(AX), R9
+	MOVQ    8(R9)(R8*8), R9
+	LEAQ    64(R9), R10
+	CMPQ    R10, 472(AX)
+	LEAQ    256(CX), R10
+	CMOVQGT CX, R10
+	CMPQ    SI, R9
+	JGE     skip270
 
 loop271:
-	LEAQ         48(DI), R11
-	CMPQ         R11, SI
-	CMOVQGT      SI, R11
-	MOVL         (CX)(R11*4), R11
+	MOVL         (R10)(SI*4), R11
+	IMULQ        BX, R11
+	PREFETCHT0   (DX)(R11*1)
+	MOVL         (CX)(SI*4), R11
 	IMULQ        BX, R11
 	ADDQ         DX, R11
-	PREFETCHT0   (R11)
-	MOVL         (CX)(DI*4), R11
-	IMULQ        BX, R11
-	ADDQ         DX, R11
-	VBROADCASTSS (R8)(DI*4), Y1
+	VBROADCASTSS (DI)(SI*4), Y1
 	VPMOVZXWD    (R11), Y2
 	VPSLLD       $0x10, Y2, Y2
 	VFMADD231PS  Y2, Y1, Y0
-	ADDQ         $0x01, DI
-	CMPQ         DI, R10
+	ADDQ         $0x01, SI
+	CMPQ         SI, R9
 	JLT          loop271
 
 skip270:
@@ -4107,17 +4105,17 @@ either266:
 	JZ     store272
 	TESTB  $0x01, 48(AX)
 	JZ     skip273
-	MOVQ   136(AX), R10
-	SHLQ   $0x02, R10
-	IMULQ  R9, R10
-	ADDQ   88(AX), R10
+	MOVQ   136(AX), R9
+	SHLQ   $0x02, R9
+	IMULQ  R8, R9
+	ADDQ   88(AX), R9
 	TESTB  $0x02, 52(AX)
 	JNZ    skip275
-	VADDPS (R10), Y0, Y0
+	VADDPS (R9), Y0, Y0
 	JMP    either274
 
 skip275:
-	VPMOVZXWD (R10), Y1
+	VPMOVZXWD (R9), Y1
 	VPSLLD    $0x10, Y1, Y1
 	VADDPS    Y1, Y0, Y0
 
@@ -4125,8 +4123,8 @@ either274:
 skip273:
 	TESTB   $0x02, 48(AX)
 	JZ      skip276
-	MOVQ    64(AX), R10
-	VMOVUPS (R10), Y1
+	MOVQ    64(AX), R9
+	VMOVUPS (R9), Y1
 	VADDPS  Y1, Y0, Y0
 
 skip276:
@@ -4138,11 +4136,11 @@ skip276:
 skip277:
 	TESTB        $0x08, 48(AX)
 	JZ           skip278
-	MOVL         176(AX), R10
-	IMULL        x9e3779b9<>+0(SB), R10
-	MOVQ         152(AX), R11
-	ADDL         (R11)(R9*4), R10
-	VMOVD        R10, X1
+	MOVL         176(AX), R9
+	IMULL        x9e3779b9<>+0(SB), R9
+	MOVQ         152(AX), R10
+	ADDL         (R10)(R8*4), R9
+	VMOVD        R9, X1
 	VBROADCASTSS X1, Y1
 	VBROADCASTSS 180(AX), Y2
 	VBROADCASTSS 56(AX), Y3
@@ -4167,19 +4165,19 @@ skip278:
 	JZ           skip279
 	VXORPS       Y1, Y1, Y1
 	VBROADCASTSS 56(AX), Y2
-	MOVQ         144(AX), R10
-	SHLQ         $0x02, R10
-	IMULQ        R9, R10
-	ADDQ         112(AX), R10
+	MOVQ         144(AX), R9
+	SHLQ         $0x02, R9
+	IMULQ        R8, R9
+	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
 	JNZ          skip281
-	VCMPPS       $0x11, (R10), Y1, Y1
+	VCMPPS       $0x11, (R9), Y1, Y1
 	VMULPS       Y2, Y0, Y0
 	VANDPS       Y1, Y0, Y0
 	JMP          either280
 
 skip281:
-	VPMOVZXWD (R10), Y3
+	VPMOVZXWD (R9), Y3
 	VPSLLD    $0x10, Y3, Y3
 	VCMPPS    $0x11, Y3, Y1, Y1
 	VMULPS    Y2, Y0, Y0
@@ -4192,19 +4190,19 @@ store272:
 	JNZ      skip283
 	TESTB    $0x20, 48(AX)
 	JZ       skip285
-	MOVQ     40(AX), R10
-	SHLQ     $0x02, R10
-	IMULQ    R9, R10
-	ADDQ     (AX), R10
-	VMOVNTPS Y0, (R10)
+	MOVQ     40(AX), R9
+	SHLQ     $0x02, R9
+	IMULQ    R8, R9
+	ADDQ     (AX), R9
+	VMOVNTPS Y0, (R9)
 	JMP      stored284
 
 skip285:
-	MOVQ    40(AX), R10
-	SHLQ    $0x02, R10
-	IMULQ   R9, R10
-	ADDQ    (AX), R10
-	VMOVUPS Y0, (R10)
+	MOVQ    40(AX), R9
+	SHLQ    $0x02, R9
+	IMULQ   R8, R9
+	ADDQ    (AX), R9
+	VMOVUPS Y0, (R9)
 
 stored284:
 	JMP either282
@@ -4223,24 +4221,24 @@ skip283:
 	VPERMQ       $0xd8, Y0, Y0
 	TESTB        $0x20, 48(AX)
 	JZ           skip287
-	MOVQ         40(AX), R10
-	SHLQ         $0x02, R10
-	IMULQ        R9, R10
-	ADDQ         (AX), R10
-	VMOVNTPS     X0, (R10)
+	MOVQ         40(AX), R9
+	SHLQ         $0x02, R9
+	IMULQ        R8, R9
+	ADDQ         (AX), R9
+	VMOVNTPS     X0, (R9)
 	JMP          stored286
 
 skip287:
-	MOVQ    40(AX), R10
-	SHLQ    $0x02, R10
-	IMULQ   R9, R10
-	ADDQ    (AX), R10
-	VMOVUPS X0, (R10)
+	MOVQ    40(AX), R9
+	SHLQ    $0x02, R9
+	IMULQ   R8, R9
+	ADDQ    (AX), R9
+	VMOVUPS X0, (R9)
 
 stored286:
 either282:
-	ADDQ $0x01, R9
-	CMPQ R9, 24(AX)
+	ADDQ $0x01, R8
+	CMPQ R8, 24(AX)
 	JLT  loop265
 
 skip264:
@@ -6794,6 +6792,48 @@ skip469:
 	VZEROUPPER
 	RET
 
+// func pickAVX2(op uintptr)
+// Requires: AVX, AVX2
+TEXT ·pickAVX2(SB), $0-8
+	MOVQ   op+0(FP), AX
+	MOVQ   (AX), CX
+	MOVQ   24(AX), DX
+	XORL   SI, SI
+	IMUL3Q $0x00000050, 56(AX), BX
+	ADDQ   48(AX), BX
+	CMPQ   SI, 72(AX)
+	JGE    skip472
+
+loop473:
+	MOVQ 48(AX), DI
+	CMPQ DI, BX
+	JGE  skip474
+
+loop475:
+	VMOVUPS (DI), Y0
+	MOVQ    64(DI), R8
+	VPERMPS (DX)(R8*4), Y0, Y0
+	MOVQ    72(DI), R8
+	VMOVUPS Y0, (CX)(R8*4)
+	ADDQ    $0x50, DI
+	CMPQ    DI, BX
+	JLT     loop475
+
+skip474:
+	MOVQ 80(AX), DI
+	SHLQ $0x02, DI
+	ADDQ DI, CX
+	MOVQ 88(AX), DI
+	SHLQ $0x02, DI
+	ADDQ DI, DX
+	ADDQ $0x01, SI
+	CMPQ SI, 72(AX)
+	JLT  loop473
+
+skip472:
+	VZEROUPPER
+	RET
+
 // func normalizeAVX2(op uintptr)
 // Requires: AVX, AVX2, MMX+
 TEXT ·normalizeAVX2(SB), $8-8
@@ -6804,7 +6844,7 @@ TEXT ·normalizeAVX2(SB), $8-8
 	MOVL     CX, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip473
+	JNE      skip477
 
 	// Width 64.
 	MOVQ  440(AX), CX
@@ -6814,28 +6854,28 @@ TEXT ·normalizeAVX2(SB), $8-8
 	XORL  SI, SI
 	IMULQ 24(AX), DX
 	CMPQ  SI, 24(AX)
-	JGE   skip474
+	JGE   skip478
 
-loop475:
+loop479:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip477
+	JNZ        skip481
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 	PREFETCHT1 128(CX)(DX*1)
 	PREFETCHT1 192(CX)(DX*1)
-	JMP        either476
+	JMP        either480
 
-skip477:
+skip481:
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 
-either476:
+either480:
 	VBROADCASTSS (BX), Y0
 	VBROADCASTSS 4(BX), Y1
 	MOVQ         528(AX), DI
 	MOVQ         552(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip479
+	JNZ          skip483
 	VMOVUPS      (CX), Y2
 	VMOVUPS      32(CX), Y3
 	VMOVUPS      64(CX), Y4
@@ -6844,9 +6884,9 @@ either476:
 	VMOVUPS      160(CX), Y7
 	VMOVUPS      192(CX), Y8
 	VMOVUPS      224(CX), Y9
-	JMP          either478
+	JMP          either482
 
-skip479:
+skip483:
 	VPMOVZXWD (CX), Y2
 	VPSLLD    $0x10, Y2, Y2
 	VPMOVZXWD 16(CX), Y3
@@ -6864,7 +6904,7 @@ skip479:
 	VPMOVZXWD 112(CX), Y9
 	VPSLLD    $0x10, Y9, Y9
 
-either478:
+either482:
 	VSUBPS  Y0, Y2, Y2
 	VSUBPS  (DI), Y2, Y2
 	VMULPS  Y1, Y2, Y2
@@ -6898,9 +6938,9 @@ either478:
 	VMULPS  Y1, Y9, Y9
 	VMULPS  224(R8), Y9, Y9
 	TESTB   $0x1f, 48(AX)
-	JZ      store480
+	JZ      store484
 	TESTB   $0x02, 48(AX)
-	JZ      skip481
+	JZ      skip485
 	MOVQ    64(AX), DI
 	VMOVUPS (DI), Y0
 	VADDPS  Y0, Y2, Y2
@@ -6919,9 +6959,9 @@ either478:
 	VMOVUPS 224(DI), Y0
 	VADDPS  Y0, Y9, Y9
 
-skip481:
+skip485:
 	TESTB  $0x04, 48(AX)
-	JZ     skip482
+	JZ     skip486
 	VXORPS Y0, Y0, Y0
 	VMAXPS Y2, Y0, Y2
 	VMAXPS Y3, Y0, Y3
@@ -6932,9 +6972,9 @@ skip481:
 	VMAXPS Y8, Y0, Y8
 	VMAXPS Y9, Y0, Y9
 
-skip482:
+skip486:
 	TESTB        $0x08, 48(AX)
-	JZ           skip483
+	JZ           skip487
 	MOVL         176(AX), DI
 	IMULL        x9e3779b9<>+0(SB), DI
 	MOVQ         152(AX), R8
@@ -7050,12 +7090,12 @@ skip482:
 	VMULPS       Y10, Y9, Y9
 	VANDPS       Y0, Y9, Y9
 
-skip483:
-store480:
+skip487:
+store484:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip485
+	JNZ      skip489
 	TESTB    $0x20, 48(AX)
-	JZ       skip487
+	JZ       skip491
 	MOVQ     40(AX), DI
 	SHLQ     $0x02, DI
 	IMULQ    SI, DI
@@ -7068,9 +7108,9 @@ store480:
 	VMOVNTPS Y7, 160(DI)
 	VMOVNTPS Y8, 192(DI)
 	VMOVNTPS Y9, 224(DI)
-	JMP      stored486
+	JMP      stored490
 
-skip487:
+skip491:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -7084,10 +7124,10 @@ skip487:
 	VMOVUPS Y8, 192(DI)
 	VMOVUPS Y9, 224(DI)
 
-stored486:
-	JMP either484
+stored490:
+	JMP either488
 
-skip485:
+skip489:
 	VBROADCASTSS x00000001<>+0(SB), Y0
 	VBROADCASTSS x00007fff<>+0(SB), Y1
 	VPSRLD       $0x10, Y2, Y10
@@ -7155,7 +7195,7 @@ skip485:
 	VPACKUSDW    Y9, Y8, Y8
 	VPERMQ       $0xd8, Y8, Y8
 	TESTB        $0x20, 48(AX)
-	JZ           skip489
+	JZ           skip493
 	MOVQ         40(AX), DI
 	SHLQ         $0x02, DI
 	IMULQ        SI, DI
@@ -7164,9 +7204,9 @@ skip485:
 	VMOVNTPS     Y4, 32(DI)
 	VMOVNTPS     Y6, 64(DI)
 	VMOVNTPS     Y8, 96(DI)
-	JMP          stored488
+	JMP          stored492
 
-skip489:
+skip493:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -7176,22 +7216,22 @@ skip489:
 	VMOVUPS Y6, 64(DI)
 	VMOVUPS Y8, 96(DI)
 
-stored488:
-either484:
+stored492:
+either488:
 	MOVQ 488(AX), DI
 	SHLQ $0x02, DI
 	ADDQ DI, CX
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop475
+	JLT  loop479
 
-skip474:
-	JMP done472
+skip478:
+	JMP done476
 
-skip473:
+skip477:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip490
+	JNE  skip494
 
 	// Width 48.
 	MOVQ  440(AX), CX
@@ -7201,36 +7241,36 @@ skip473:
 	XORL  SI, SI
 	IMULQ 24(AX), DX
 	CMPQ  SI, 24(AX)
-	JGE   skip491
+	JGE   skip495
 
-loop492:
+loop496:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip494
+	JNZ        skip498
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 	PREFETCHT1 128(CX)(DX*1)
-	JMP        either493
+	JMP        either497
 
-skip494:
+skip498:
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 
-either493:
+either497:
 	VBROADCASTSS (BX), Y0
 	VBROADCASTSS 4(BX), Y1
 	MOVQ         528(AX), DI
 	MOVQ         552(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip496
+	JNZ          skip500
 	VMOVUPS      (CX), Y2
 	VMOVUPS      32(CX), Y3
 	VMOVUPS      64(CX), Y4
 	VMOVUPS      96(CX), Y5
 	VMOVUPS      128(CX), Y6
 	VMOVUPS      160(CX), Y7
-	JMP          either495
+	JMP          either499
 
-skip496:
+skip500:
 	VPMOVZXWD (CX), Y2
 	VPSLLD    $0x10, Y2, Y2
 	VPMOVZXWD 16(CX), Y3
@@ -7244,7 +7284,7 @@ skip496:
 	VPMOVZXWD 80(CX), Y7
 	VPSLLD    $0x10, Y7, Y7
 
-either495:
+either499:
 	VSUBPS  Y0, Y2, Y2
 	VSUBPS  (DI), Y2, Y2
 	VMULPS  Y1, Y2, Y2
@@ -7270,9 +7310,9 @@ either495:
 	VMULPS  Y1, Y7, Y7
 	VMULPS  160(R8), Y7, Y7
 	TESTB   $0x1f, 48(AX)
-	JZ      store497
+	JZ      store501
 	TESTB   $0x02, 48(AX)
-	JZ      skip498
+	JZ      skip502
 	MOVQ    64(AX), DI
 	VMOVUPS (DI), Y0
 	VADDPS  Y0, Y2, Y2
@@ -7287,9 +7327,9 @@ either495:
 	VMOVUPS 160(DI), Y0
 	VADDPS  Y0, Y7, Y7
 
-skip498:
+skip502:
 	TESTB  $0x04, 48(AX)
-	JZ     skip499
+	JZ     skip503
 	VXORPS Y0, Y0, Y0
 	VMAXPS Y2, Y0, Y2
 	VMAXPS Y3, Y0, Y3
@@ -7298,9 +7338,9 @@ skip498:
 	VMAXPS Y6, Y0, Y6
 	VMAXPS Y7, Y0, Y7
 
-skip499:
+skip503:
 	TESTB        $0x08, 48(AX)
-	JZ           skip500
+	JZ           skip504
 	MOVL         176(AX), DI
 	IMULL        x9e3779b9<>+0(SB), DI
 	MOVQ         152(AX), R8
@@ -7390,12 +7430,12 @@ skip499:
 	VMULPS       Y8, Y7, Y7
 	VANDPS       Y0, Y7, Y7
 
-skip500:
-store497:
+skip504:
+store501:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip502
+	JNZ      skip506
 	TESTB    $0x20, 48(AX)
-	JZ       skip504
+	JZ       skip508
 	MOVQ     40(AX), DI
 	SHLQ     $0x02, DI
 	IMULQ    SI, DI
@@ -7406,9 +7446,9 @@ store497:
 	VMOVNTPS Y5, 96(DI)
 	VMOVNTPS Y6, 128(DI)
 	VMOVNTPS Y7, 160(DI)
-	JMP      stored503
+	JMP      stored507
 
-skip504:
+skip508:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -7420,10 +7460,10 @@ skip504:
 	VMOVUPS Y6, 128(DI)
 	VMOVUPS Y7, 160(DI)
 
-stored503:
-	JMP either501
+stored507:
+	JMP either505
 
-skip502:
+skip506:
 	VBROADCASTSS x00000001<>+0(SB), Y0
 	VBROADCASTSS x00007fff<>+0(SB), Y1
 	VPSRLD       $0x10, Y2, Y8
@@ -7475,7 +7515,7 @@ skip502:
 	VPACKUSDW    Y7, Y6, Y6
 	VPERMQ       $0xd8, Y6, Y6
 	TESTB        $0x20, 48(AX)
-	JZ           skip506
+	JZ           skip510
 	MOVQ         40(AX), DI
 	SHLQ         $0x02, DI
 	IMULQ        SI, DI
@@ -7483,9 +7523,9 @@ skip502:
 	VMOVNTPS     Y2, (DI)
 	VMOVNTPS     Y4, 32(DI)
 	VMOVNTPS     Y6, 64(DI)
-	JMP          stored505
+	JMP          stored509
 
-skip506:
+skip510:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -7494,22 +7534,22 @@ skip506:
 	VMOVUPS Y4, 32(DI)
 	VMOVUPS Y6, 64(DI)
 
-stored505:
-either501:
+stored509:
+either505:
 	MOVQ 488(AX), DI
 	SHLQ $0x02, DI
 	ADDQ DI, CX
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop492
+	JLT  loop496
 
-skip491:
-	JMP done472
+skip495:
+	JMP done476
 
-skip490:
+skip494:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip507
+	JNE  skip511
 
 	// Width 32.
 	MOVQ  440(AX), CX
@@ -7519,32 +7559,32 @@ skip490:
 	XORL  SI, SI
 	IMULQ 24(AX), DX
 	CMPQ  SI, 24(AX)
-	JGE   skip508
+	JGE   skip512
 
-loop509:
+loop513:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip511
+	JNZ        skip515
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
-	JMP        either510
+	JMP        either514
 
-skip511:
+skip515:
 	PREFETCHT1 (CX)(DX*1)
 
-either510:
+either514:
 	VBROADCASTSS (BX), Y0
 	VBROADCASTSS 4(BX), Y1
 	MOVQ         528(AX), DI
 	MOVQ         552(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip513
+	JNZ          skip517
 	VMOVUPS      (CX), Y2
 	VMOVUPS      32(CX), Y3
 	VMOVUPS      64(CX), Y4
 	VMOVUPS      96(CX), Y5
-	JMP          either512
+	JMP          either516
 
-skip513:
+skip517:
 	VPMOVZXWD (CX), Y2
 	VPSLLD    $0x10, Y2, Y2
 	VPMOVZXWD 16(CX), Y3
@@ -7554,7 +7594,7 @@ skip513:
 	VPMOVZXWD 48(CX), Y5
 	VPSLLD    $0x10, Y5, Y5
 
-either512:
+either516:
 	VSUBPS  Y0, Y2, Y2
 	VSUBPS  (DI), Y2, Y2
 	VMULPS  Y1, Y2, Y2
@@ -7572,9 +7612,9 @@ either512:
 	VMULPS  Y1, Y5, Y5
 	VMULPS  96(R8), Y5, Y5
 	TESTB   $0x1f, 48(AX)
-	JZ      store514
+	JZ      store518
 	TESTB   $0x02, 48(AX)
-	JZ      skip515
+	JZ      skip519
 	MOVQ    64(AX), DI
 	VMOVUPS (DI), Y0
 	VADDPS  Y0, Y2, Y2
@@ -7585,18 +7625,18 @@ either512:
 	VMOVUPS 96(DI), Y0
 	VADDPS  Y0, Y5, Y5
 
-skip515:
+skip519:
 	TESTB  $0x04, 48(AX)
-	JZ     skip516
+	JZ     skip520
 	VXORPS Y0, Y0, Y0
 	VMAXPS Y2, Y0, Y2
 	VMAXPS Y3, Y0, Y3
 	VMAXPS Y4, Y0, Y4
 	VMAXPS Y5, Y0, Y5
 
-skip516:
+skip520:
 	TESTB        $0x08, 48(AX)
-	JZ           skip517
+	JZ           skip521
 	MOVL         176(AX), DI
 	IMULL        x9e3779b9<>+0(SB), DI
 	MOVQ         152(AX), R8
@@ -7660,12 +7700,12 @@ skip516:
 	VMULPS       Y6, Y5, Y5
 	VANDPS       Y0, Y5, Y5
 
-skip517:
-store514:
+skip521:
+store518:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip519
+	JNZ      skip523
 	TESTB    $0x20, 48(AX)
-	JZ       skip521
+	JZ       skip525
 	MOVQ     40(AX), DI
 	SHLQ     $0x02, DI
 	IMULQ    SI, DI
@@ -7674,9 +7714,9 @@ store514:
 	VMOVNTPS Y3, 32(DI)
 	VMOVNTPS Y4, 64(DI)
 	VMOVNTPS Y5, 96(DI)
-	JMP      stored520
+	JMP      stored524
 
-skip521:
+skip525:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -7686,10 +7726,10 @@ skip521:
 	VMOVUPS Y4, 64(DI)
 	VMOVUPS Y5, 96(DI)
 
-stored520:
-	JMP either518
+stored524:
+	JMP either522
 
-skip519:
+skip523:
 	VBROADCASTSS x00000001<>+0(SB), Y0
 	VBROADCASTSS x00007fff<>+0(SB), Y1
 	VPSRLD       $0x10, Y2, Y6
@@ -7725,16 +7765,16 @@ skip519:
 	VPACKUSDW    Y5, Y4, Y4
 	VPERMQ       $0xd8, Y4, Y4
 	TESTB        $0x20, 48(AX)
-	JZ           skip523
+	JZ           skip527
 	MOVQ         40(AX), DI
 	SHLQ         $0x02, DI
 	IMULQ        SI, DI
 	ADDQ         (AX), DI
 	VMOVNTPS     Y2, (DI)
 	VMOVNTPS     Y4, 32(DI)
-	JMP          stored522
+	JMP          stored526
 
-skip523:
+skip527:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -7742,22 +7782,22 @@ skip523:
 	VMOVUPS Y2, (DI)
 	VMOVUPS Y4, 32(DI)
 
-stored522:
-either518:
+stored526:
+either522:
 	MOVQ 488(AX), DI
 	SHLQ $0x02, DI
 	ADDQ DI, CX
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop509
+	JLT  loop513
 
-skip508:
-	JMP done472
+skip512:
+	JMP done476
 
-skip507:
+skip511:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip524
+	JNE  skip528
 
 	// Width 16.
 	MOVQ  440(AX), CX
@@ -7767,35 +7807,35 @@ skip507:
 	XORL  SI, SI
 	IMULQ 24(AX), DX
 	CMPQ  SI, 24(AX)
-	JGE   skip525
+	JGE   skip529
 
-loop526:
+loop530:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip528
+	JNZ        skip532
 	PREFETCHT1 (CX)(DX*1)
-	JMP        either527
+	JMP        either531
 
-skip528:
+skip532:
 	PREFETCHT1 (CX)(DX*1)
 
-either527:
+either531:
 	VBROADCASTSS (BX), Y0
 	VBROADCASTSS 4(BX), Y1
 	MOVQ         528(AX), DI
 	MOVQ         552(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip530
+	JNZ          skip534
 	VMOVUPS      (CX), Y2
 	VMOVUPS      32(CX), Y3
-	JMP          either529
+	JMP          either533
 
-skip530:
+skip534:
 	VPMOVZXWD (CX), Y2
 	VPSLLD    $0x10, Y2, Y2
 	VPMOVZXWD 16(CX), Y3
 	VPSLLD    $0x10, Y3, Y3
 
-either529:
+either533:
 	VSUBPS  Y0, Y2, Y2
 	VSUBPS  (DI), Y2, Y2
 	VMULPS  Y1, Y2, Y2
@@ -7805,25 +7845,25 @@ either529:
 	VMULPS  Y1, Y3, Y3
 	VMULPS  32(R8), Y3, Y3
 	TESTB   $0x1f, 48(AX)
-	JZ      store531
+	JZ      store535
 	TESTB   $0x02, 48(AX)
-	JZ      skip532
+	JZ      skip536
 	MOVQ    64(AX), DI
 	VMOVUPS (DI), Y0
 	VADDPS  Y0, Y2, Y2
 	VMOVUPS 32(DI), Y0
 	VADDPS  Y0, Y3, Y3
 
-skip532:
+skip536:
 	TESTB  $0x04, 48(AX)
-	JZ     skip533
+	JZ     skip537
 	VXORPS Y0, Y0, Y0
 	VMAXPS Y2, Y0, Y2
 	VMAXPS Y3, Y0, Y3
 
-skip533:
+skip537:
 	TESTB        $0x08, 48(AX)
-	JZ           skip534
+	JZ           skip538
 	MOVL         176(AX), DI
 	IMULL        x9e3779b9<>+0(SB), DI
 	MOVQ         152(AX), R8
@@ -7861,21 +7901,21 @@ skip533:
 	VMULPS       Y4, Y3, Y3
 	VANDPS       Y0, Y3, Y3
 
-skip534:
-store531:
+skip538:
+store535:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip536
+	JNZ      skip540
 	TESTB    $0x20, 48(AX)
-	JZ       skip538
+	JZ       skip542
 	MOVQ     40(AX), DI
 	SHLQ     $0x02, DI
 	IMULQ    SI, DI
 	ADDQ     (AX), DI
 	VMOVNTPS Y2, (DI)
 	VMOVNTPS Y3, 32(DI)
-	JMP      stored537
+	JMP      stored541
 
-skip538:
+skip542:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -7883,10 +7923,10 @@ skip538:
 	VMOVUPS Y2, (DI)
 	VMOVUPS Y3, 32(DI)
 
-stored537:
-	JMP either535
+stored541:
+	JMP either539
 
-skip536:
+skip540:
 	VBROADCASTSS x00000001<>+0(SB), Y0
 	VBROADCASTSS x00007fff<>+0(SB), Y1
 	VPSRLD       $0x10, Y2, Y4
@@ -7906,37 +7946,37 @@ skip536:
 	VPACKUSDW    Y3, Y2, Y2
 	VPERMQ       $0xd8, Y2, Y2
 	TESTB        $0x20, 48(AX)
-	JZ           skip540
+	JZ           skip544
 	MOVQ         40(AX), DI
 	SHLQ         $0x02, DI
 	IMULQ        SI, DI
 	ADDQ         (AX), DI
 	VMOVNTPS     Y2, (DI)
-	JMP          stored539
+	JMP          stored543
 
-skip540:
+skip544:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
 	ADDQ    (AX), DI
 	VMOVUPS Y2, (DI)
 
-stored539:
-either535:
+stored543:
+either539:
 	MOVQ 488(AX), DI
 	SHLQ $0x02, DI
 	ADDQ DI, CX
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop526
+	JLT  loop530
 
-skip525:
-	JMP done472
+skip529:
+	JMP done476
 
-skip524:
+skip528:
 	CMPQ 32(AX), $0x00000008
-	JNE  skip541
+	JNE  skip545
 
 	// Width 8.
 	MOVQ  440(AX), CX
@@ -7946,53 +7986,53 @@ skip524:
 	XORL  SI, SI
 	IMULQ 24(AX), DX
 	CMPQ  SI, 24(AX)
-	JGE   skip542
+	JGE   skip546
 
-loop543:
+loop547:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip545
+	JNZ        skip549
 	PREFETCHT1 (CX)(DX*1)
-	JMP        either544
+	JMP        either548
 
-skip545:
+skip549:
 	PREFETCHT1 (CX)(DX*1)
 
-either544:
+either548:
 	VBROADCASTSS (BX), Y0
 	VBROADCASTSS 4(BX), Y1
 	MOVQ         528(AX), DI
 	MOVQ         552(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip547
+	JNZ          skip551
 	VMOVUPS      (CX), Y2
-	JMP          either546
+	JMP          either550
 
-skip547:
+skip551:
 	VPMOVZXWD (CX), Y2
 	VPSLLD    $0x10, Y2, Y2
 
-either546:
+either550:
 	VSUBPS  Y0, Y2, Y2
 	VSUBPS  (DI), Y2, Y2
 	VMULPS  Y1, Y2, Y2
 	VMULPS  (R8), Y2, Y2
 	TESTB   $0x1f, 48(AX)
-	JZ      store548
+	JZ      store552
 	TESTB   $0x02, 48(AX)
-	JZ      skip549
+	JZ      skip553
 	MOVQ    64(AX), DI
 	VMOVUPS (DI), Y0
 	VADDPS  Y0, Y2, Y2
 
-skip549:
+skip553:
 	TESTB  $0x04, 48(AX)
-	JZ     skip550
+	JZ     skip554
 	VXORPS Y0, Y0, Y0
 	VMAXPS Y2, Y0, Y2
 
-skip550:
+skip554:
 	TESTB        $0x08, 48(AX)
-	JZ           skip551
+	JZ           skip555
 	MOVL         176(AX), DI
 	IMULL        x9e3779b9<>+0(SB), DI
 	MOVQ         152(AX), R8
@@ -8017,30 +8057,30 @@ skip550:
 	VMULPS       Y3, Y2, Y2
 	VANDPS       Y0, Y2, Y2
 
-skip551:
-store548:
+skip555:
+store552:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip553
+	JNZ      skip557
 	TESTB    $0x20, 48(AX)
-	JZ       skip555
+	JZ       skip559
 	MOVQ     40(AX), DI
 	SHLQ     $0x02, DI
 	IMULQ    SI, DI
 	ADDQ     (AX), DI
 	VMOVNTPS Y2, (DI)
-	JMP      stored554
+	JMP      stored558
 
-skip555:
+skip559:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
 	ADDQ    (AX), DI
 	VMOVUPS Y2, (DI)
 
-stored554:
-	JMP either552
+stored558:
+	JMP either556
 
-skip553:
+skip557:
 	VBROADCASTSS x00000001<>+0(SB), Y0
 	VBROADCASTSS x00007fff<>+0(SB), Y1
 	VPSRLD       $0x10, Y2, Y3
@@ -8053,42 +8093,42 @@ skip553:
 	VPACKUSDW    Y2, Y2, Y2
 	VPERMQ       $0xd8, Y2, Y2
 	TESTB        $0x20, 48(AX)
-	JZ           skip557
+	JZ           skip561
 	MOVQ         40(AX), DI
 	SHLQ         $0x02, DI
 	IMULQ        SI, DI
 	ADDQ         (AX), DI
 	VMOVNTPS     X2, (DI)
-	JMP          stored556
+	JMP          stored560
 
-skip557:
+skip561:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
 	ADDQ    (AX), DI
 	VMOVUPS X2, (DI)
 
-stored556:
-either552:
+stored560:
+either556:
 	MOVQ 488(AX), DI
 	SHLQ $0x02, DI
 	ADDQ DI, CX
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop543
+	JLT  loop547
 
-skip542:
-	JMP done472
+skip546:
+	JMP done476
 
-skip541:
-done472:
+skip545:
+done476:
 	VLDMXCSR (SP)
 	TESTB    $0x20, 48(AX)
-	JZ       skip558
+	JZ       skip562
 	SFENCE
 
-skip558:
+skip562:
 	VZEROUPPER
 	RET
 
@@ -8102,7 +8142,7 @@ TEXT ·normGradientAVX2(SB), $8-8
 	MOVL     CX, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip560
+	JNE      skip564
 
 	// Width 64.
 	MOVQ  440(AX), CX
@@ -8116,41 +8156,41 @@ TEXT ·normGradientAVX2(SB), $8-8
 	IMULQ 24(AX), DX
 	IMULQ 24(AX), R8
 	CMPQ  SI, 24(AX)
-	JGE   skip561
+	JGE   skip565
 
-loop562:
+loop566:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip564
+	JNZ        skip568
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 	PREFETCHT1 128(CX)(DX*1)
 	PREFETCHT1 192(CX)(DX*1)
-	JMP        either563
+	JMP        either567
 
-skip564:
+skip568:
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 
-either563:
+either567:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip566
+	JNZ        skip570
 	PREFETCHT1 (DI)(R8*1)
 	PREFETCHT1 64(DI)(R8*1)
 	PREFETCHT1 128(DI)(R8*1)
 	PREFETCHT1 192(DI)(R8*1)
-	JMP        either565
+	JMP        either569
 
-skip566:
+skip570:
 	PREFETCHT1 (DI)(R8*1)
 	PREFETCHT1 64(DI)(R8*1)
 
-either565:
+either569:
 	VBROADCASTSS (BX), Y0
 	VBROADCASTSS 4(BX), Y1
 	MOVQ         528(AX), R9
 	MOVQ         552(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip568
+	JNZ          skip572
 	VMOVUPS      (CX), Y2
 	VMOVUPS      32(CX), Y3
 	VMOVUPS      64(CX), Y4
@@ -8159,9 +8199,9 @@ either565:
 	VMOVUPS      160(CX), Y7
 	VMOVUPS      192(CX), Y8
 	VMOVUPS      224(CX), Y9
-	JMP          either567
+	JMP          either571
 
-skip568:
+skip572:
 	VPMOVZXWD (CX), Y2
 	VPSLLD    $0x10, Y2, Y2
 	VPMOVZXWD 16(CX), Y3
@@ -8179,7 +8219,7 @@ skip568:
 	VPMOVZXWD 112(CX), Y9
 	VPSLLD    $0x10, Y9, Y9
 
-either567:
+either571:
 	VSUBPS       Y0, Y2, Y2
 	VSUBPS       (R9), Y2, Y2
 	VMULPS       Y1, Y2, Y2
@@ -8216,7 +8256,7 @@ either567:
 	VBROADCASTSS 12(BX), Y1
 	MOVQ         576(AX), R9
 	TESTB        $0x10, 52(AX)
-	JNZ          skip570
+	JNZ          skip574
 	VMOVUPS      (R9), Y10
 	VMULPS       (DI), Y10, Y10
 	VFMSUB231PS  Y0, Y10, Y2
@@ -8249,9 +8289,9 @@ either567:
 	VMULPS       224(DI), Y10, Y10
 	VFMSUB231PS  Y0, Y10, Y9
 	VSUBPS       Y1, Y9, Y9
-	JMP          either569
+	JMP          either573
 
-skip570:
+skip574:
 	VMOVUPS     (R9), Y10
 	VPMOVZXWD   (DI), Y11
 	VPSLLD      $0x10, Y11, Y11
@@ -8301,11 +8341,11 @@ skip570:
 	VFMSUB231PS Y0, Y10, Y9
 	VSUBPS      Y1, Y9, Y9
 
-either569:
+either573:
 	TESTB   $0x1f, 48(AX)
-	JZ      store571
+	JZ      store575
 	TESTB   $0x02, 48(AX)
-	JZ      skip572
+	JZ      skip576
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Y0
 	VADDPS  Y0, Y2, Y2
@@ -8324,12 +8364,12 @@ either569:
 	VMOVUPS 224(R9), Y0
 	VADDPS  Y0, Y9, Y9
 
-skip572:
-store571:
+skip576:
+store575:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip574
+	JNZ      skip578
 	TESTB    $0x20, 48(AX)
-	JZ       skip576
+	JZ       skip580
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    SI, R9
@@ -8342,9 +8382,9 @@ store571:
 	VMOVNTPS Y7, 160(R9)
 	VMOVNTPS Y8, 192(R9)
 	VMOVNTPS Y9, 224(R9)
-	JMP      stored575
+	JMP      stored579
 
-skip576:
+skip580:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -8358,10 +8398,10 @@ skip576:
 	VMOVUPS Y8, 192(R9)
 	VMOVUPS Y9, 224(R9)
 
-stored575:
-	JMP either573
+stored579:
+	JMP either577
 
-skip574:
+skip578:
 	VBROADCASTSS x00000001<>+0(SB), Y0
 	VBROADCASTSS x00007fff<>+0(SB), Y1
 	VPSRLD       $0x10, Y2, Y10
@@ -8429,7 +8469,7 @@ skip574:
 	VPACKUSDW    Y9, Y8, Y8
 	VPERMQ       $0xd8, Y8, Y8
 	TESTB        $0x20, 48(AX)
-	JZ           skip578
+	JZ           skip582
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        SI, R9
@@ -8438,9 +8478,9 @@ skip574:
 	VMOVNTPS     Y4, 32(R9)
 	VMOVNTPS     Y6, 64(R9)
 	VMOVNTPS     Y8, 96(R9)
-	JMP          stored577
+	JMP          stored581
 
-skip578:
+skip582:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -8450,8 +8490,8 @@ skip578:
 	VMOVUPS Y6, 64(R9)
 	VMOVUPS Y8, 96(R9)
 
-stored577:
-either573:
+stored581:
+either577:
 	MOVQ 488(AX), R9
 	SHLQ $0x02, R9
 	ADDQ R9, CX
@@ -8461,14 +8501,14 @@ either573:
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop562
+	JLT  loop566
 
-skip561:
-	JMP done559
+skip565:
+	JMP done563
 
-skip560:
+skip564:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip579
+	JNE  skip583
 
 	// Width 48.
 	MOVQ  440(AX), CX
@@ -8482,48 +8522,48 @@ skip560:
 	IMULQ 24(AX), DX
 	IMULQ 24(AX), R8
 	CMPQ  SI, 24(AX)
-	JGE   skip580
+	JGE   skip584
 
-loop581:
+loop585:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip583
+	JNZ        skip587
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 	PREFETCHT1 128(CX)(DX*1)
-	JMP        either582
+	JMP        either586
 
-skip583:
+skip587:
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 
-either582:
+either586:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip585
+	JNZ        skip589
 	PREFETCHT1 (DI)(R8*1)
 	PREFETCHT1 64(DI)(R8*1)
 	PREFETCHT1 128(DI)(R8*1)
-	JMP        either584
+	JMP        either588
 
-skip585:
+skip589:
 	PREFETCHT1 (DI)(R8*1)
 	PREFETCHT1 64(DI)(R8*1)
 
-either584:
+either588:
 	VBROADCASTSS (BX), Y0
 	VBROADCASTSS 4(BX), Y1
 	MOVQ         528(AX), R9
 	MOVQ         552(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip587
+	JNZ          skip591
 	VMOVUPS      (CX), Y2
 	VMOVUPS      32(CX), Y3
 	VMOVUPS      64(CX), Y4
 	VMOVUPS      96(CX), Y5
 	VMOVUPS      128(CX), Y6
 	VMOVUPS      160(CX), Y7
-	JMP          either586
+	JMP          either590
 
-skip587:
+skip591:
 	VPMOVZXWD (CX), Y2
 	VPSLLD    $0x10, Y2, Y2
 	VPMOVZXWD 16(CX), Y3
@@ -8537,7 +8577,7 @@ skip587:
 	VPMOVZXWD 80(CX), Y7
 	VPSLLD    $0x10, Y7, Y7
 
-either586:
+either590:
 	VSUBPS       Y0, Y2, Y2
 	VSUBPS       (R9), Y2, Y2
 	VMULPS       Y1, Y2, Y2
@@ -8566,7 +8606,7 @@ either586:
 	VBROADCASTSS 12(BX), Y1
 	MOVQ         576(AX), R9
 	TESTB        $0x10, 52(AX)
-	JNZ          skip589
+	JNZ          skip593
 	VMOVUPS      (R9), Y8
 	VMULPS       (DI), Y8, Y8
 	VFMSUB231PS  Y0, Y8, Y2
@@ -8591,9 +8631,9 @@ either586:
 	VMULPS       160(DI), Y8, Y8
 	VFMSUB231PS  Y0, Y8, Y7
 	VSUBPS       Y1, Y7, Y7
-	JMP          either588
+	JMP          either592
 
-skip589:
+skip593:
 	VMOVUPS     (R9), Y8
 	VPMOVZXWD   (DI), Y9
 	VPSLLD      $0x10, Y9, Y9
@@ -8631,11 +8671,11 @@ skip589:
 	VFMSUB231PS Y0, Y8, Y7
 	VSUBPS      Y1, Y7, Y7
 
-either588:
+either592:
 	TESTB   $0x1f, 48(AX)
-	JZ      store590
+	JZ      store594
 	TESTB   $0x02, 48(AX)
-	JZ      skip591
+	JZ      skip595
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Y0
 	VADDPS  Y0, Y2, Y2
@@ -8650,12 +8690,12 @@ either588:
 	VMOVUPS 160(R9), Y0
 	VADDPS  Y0, Y7, Y7
 
-skip591:
-store590:
+skip595:
+store594:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip593
+	JNZ      skip597
 	TESTB    $0x20, 48(AX)
-	JZ       skip595
+	JZ       skip599
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    SI, R9
@@ -8666,9 +8706,9 @@ store590:
 	VMOVNTPS Y5, 96(R9)
 	VMOVNTPS Y6, 128(R9)
 	VMOVNTPS Y7, 160(R9)
-	JMP      stored594
+	JMP      stored598
 
-skip595:
+skip599:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -8680,10 +8720,10 @@ skip595:
 	VMOVUPS Y6, 128(R9)
 	VMOVUPS Y7, 160(R9)
 
-stored594:
-	JMP either592
+stored598:
+	JMP either596
 
-skip593:
+skip597:
 	VBROADCASTSS x00000001<>+0(SB), Y0
 	VBROADCASTSS x00007fff<>+0(SB), Y1
 	VPSRLD       $0x10, Y2, Y8
@@ -8735,7 +8775,7 @@ skip593:
 	VPACKUSDW    Y7, Y6, Y6
 	VPERMQ       $0xd8, Y6, Y6
 	TESTB        $0x20, 48(AX)
-	JZ           skip597
+	JZ           skip601
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        SI, R9
@@ -8743,9 +8783,9 @@ skip593:
 	VMOVNTPS     Y2, (R9)
 	VMOVNTPS     Y4, 32(R9)
 	VMOVNTPS     Y6, 64(R9)
-	JMP          stored596
+	JMP          stored600
 
-skip597:
+skip601:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -8754,8 +8794,8 @@ skip597:
 	VMOVUPS Y4, 32(R9)
 	VMOVUPS Y6, 64(R9)
 
-stored596:
-either592:
+stored600:
+either596:
 	MOVQ 488(AX), R9
 	SHLQ $0x02, R9
 	ADDQ R9, CX
@@ -8765,14 +8805,14 @@ either592:
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop581
+	JLT  loop585
 
-skip580:
-	JMP done559
+skip584:
+	JMP done563
 
-skip579:
+skip583:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip598
+	JNE  skip602
 
 	// Width 32.
 	MOVQ  440(AX), CX
@@ -8786,42 +8826,42 @@ skip579:
 	IMULQ 24(AX), DX
 	IMULQ 24(AX), R8
 	CMPQ  SI, 24(AX)
-	JGE   skip599
+	JGE   skip603
 
-loop600:
+loop604:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip602
+	JNZ        skip606
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
-	JMP        either601
+	JMP        either605
 
-skip602:
+skip606:
 	PREFETCHT1 (CX)(DX*1)
 
-either601:
+either605:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip604
+	JNZ        skip608
 	PREFETCHT1 (DI)(R8*1)
 	PREFETCHT1 64(DI)(R8*1)
-	JMP        either603
+	JMP        either607
 
-skip604:
+skip608:
 	PREFETCHT1 (DI)(R8*1)
 
-either603:
+either607:
 	VBROADCASTSS (BX), Y0
 	VBROADCASTSS 4(BX), Y1
 	MOVQ         528(AX), R9
 	MOVQ         552(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip606
+	JNZ          skip610
 	VMOVUPS      (CX), Y2
 	VMOVUPS      32(CX), Y3
 	VMOVUPS      64(CX), Y4
 	VMOVUPS      96(CX), Y5
-	JMP          either605
+	JMP          either609
 
-skip606:
+skip610:
 	VPMOVZXWD (CX), Y2
 	VPSLLD    $0x10, Y2, Y2
 	VPMOVZXWD 16(CX), Y3
@@ -8831,7 +8871,7 @@ skip606:
 	VPMOVZXWD 48(CX), Y5
 	VPSLLD    $0x10, Y5, Y5
 
-either605:
+either609:
 	VSUBPS       Y0, Y2, Y2
 	VSUBPS       (R9), Y2, Y2
 	VMULPS       Y1, Y2, Y2
@@ -8852,7 +8892,7 @@ either605:
 	VBROADCASTSS 12(BX), Y1
 	MOVQ         576(AX), R9
 	TESTB        $0x10, 52(AX)
-	JNZ          skip608
+	JNZ          skip612
 	VMOVUPS      (R9), Y6
 	VMULPS       (DI), Y6, Y6
 	VFMSUB231PS  Y0, Y6, Y2
@@ -8869,9 +8909,9 @@ either605:
 	VMULPS       96(DI), Y6, Y6
 	VFMSUB231PS  Y0, Y6, Y5
 	VSUBPS       Y1, Y5, Y5
-	JMP          either607
+	JMP          either611
 
-skip608:
+skip612:
 	VMOVUPS     (R9), Y6
 	VPMOVZXWD   (DI), Y7
 	VPSLLD      $0x10, Y7, Y7
@@ -8897,11 +8937,11 @@ skip608:
 	VFMSUB231PS Y0, Y6, Y5
 	VSUBPS      Y1, Y5, Y5
 
-either607:
+either611:
 	TESTB   $0x1f, 48(AX)
-	JZ      store609
+	JZ      store613
 	TESTB   $0x02, 48(AX)
-	JZ      skip610
+	JZ      skip614
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Y0
 	VADDPS  Y0, Y2, Y2
@@ -8912,12 +8952,12 @@ either607:
 	VMOVUPS 96(R9), Y0
 	VADDPS  Y0, Y5, Y5
 
-skip610:
-store609:
+skip614:
+store613:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip612
+	JNZ      skip616
 	TESTB    $0x20, 48(AX)
-	JZ       skip614
+	JZ       skip618
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    SI, R9
@@ -8926,9 +8966,9 @@ store609:
 	VMOVNTPS Y3, 32(R9)
 	VMOVNTPS Y4, 64(R9)
 	VMOVNTPS Y5, 96(R9)
-	JMP      stored613
+	JMP      stored617
 
-skip614:
+skip618:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -8938,10 +8978,10 @@ skip614:
 	VMOVUPS Y4, 64(R9)
 	VMOVUPS Y5, 96(R9)
 
-stored613:
-	JMP either611
+stored617:
+	JMP either615
 
-skip612:
+skip616:
 	VBROADCASTSS x00000001<>+0(SB), Y0
 	VBROADCASTSS x00007fff<>+0(SB), Y1
 	VPSRLD       $0x10, Y2, Y6
@@ -8977,16 +9017,16 @@ skip612:
 	VPACKUSDW    Y5, Y4, Y4
 	VPERMQ       $0xd8, Y4, Y4
 	TESTB        $0x20, 48(AX)
-	JZ           skip616
+	JZ           skip620
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        SI, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y2, (R9)
 	VMOVNTPS     Y4, 32(R9)
-	JMP          stored615
+	JMP          stored619
 
-skip616:
+skip620:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -8994,8 +9034,8 @@ skip616:
 	VMOVUPS Y2, (R9)
 	VMOVUPS Y4, 32(R9)
 
-stored615:
-either611:
+stored619:
+either615:
 	MOVQ 488(AX), R9
 	SHLQ $0x02, R9
 	ADDQ R9, CX
@@ -9005,14 +9045,14 @@ either611:
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop600
+	JLT  loop604
 
-skip599:
-	JMP done559
+skip603:
+	JMP done563
 
-skip598:
+skip602:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip617
+	JNE  skip621
 
 	// Width 16.
 	MOVQ  440(AX), CX
@@ -9026,44 +9066,44 @@ skip598:
 	IMULQ 24(AX), DX
 	IMULQ 24(AX), R8
 	CMPQ  SI, 24(AX)
-	JGE   skip618
+	JGE   skip622
 
-loop619:
+loop623:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip621
+	JNZ        skip625
 	PREFETCHT1 (CX)(DX*1)
-	JMP        either620
+	JMP        either624
 
-skip621:
+skip625:
 	PREFETCHT1 (CX)(DX*1)
 
-either620:
+either624:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip623
+	JNZ        skip627
 	PREFETCHT1 (DI)(R8*1)
-	JMP        either622
+	JMP        either626
 
-skip623:
+skip627:
 	PREFETCHT1 (DI)(R8*1)
 
-either622:
+either626:
 	VBROADCASTSS (BX), Y0
 	VBROADCASTSS 4(BX), Y1
 	MOVQ         528(AX), R9
 	MOVQ         552(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip625
+	JNZ          skip629
 	VMOVUPS      (CX), Y2
 	VMOVUPS      32(CX), Y3
-	JMP          either624
+	JMP          either628
 
-skip625:
+skip629:
 	VPMOVZXWD (CX), Y2
 	VPSLLD    $0x10, Y2, Y2
 	VPMOVZXWD 16(CX), Y3
 	VPSLLD    $0x10, Y3, Y3
 
-either624:
+either628:
 	VSUBPS       Y0, Y2, Y2
 	VSUBPS       (R9), Y2, Y2
 	VMULPS       Y1, Y2, Y2
@@ -9076,7 +9116,7 @@ either624:
 	VBROADCASTSS 12(BX), Y1
 	MOVQ         576(AX), R9
 	TESTB        $0x10, 52(AX)
-	JNZ          skip627
+	JNZ          skip631
 	VMOVUPS      (R9), Y4
 	VMULPS       (DI), Y4, Y4
 	VFMSUB231PS  Y0, Y4, Y2
@@ -9085,9 +9125,9 @@ either624:
 	VMULPS       32(DI), Y4, Y4
 	VFMSUB231PS  Y0, Y4, Y3
 	VSUBPS       Y1, Y3, Y3
-	JMP          either626
+	JMP          either630
 
-skip627:
+skip631:
 	VMOVUPS     (R9), Y4
 	VPMOVZXWD   (DI), Y5
 	VPSLLD      $0x10, Y5, Y5
@@ -9101,32 +9141,32 @@ skip627:
 	VFMSUB231PS Y0, Y4, Y3
 	VSUBPS      Y1, Y3, Y3
 
-either626:
+either630:
 	TESTB   $0x1f, 48(AX)
-	JZ      store628
+	JZ      store632
 	TESTB   $0x02, 48(AX)
-	JZ      skip629
+	JZ      skip633
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Y0
 	VADDPS  Y0, Y2, Y2
 	VMOVUPS 32(R9), Y0
 	VADDPS  Y0, Y3, Y3
 
-skip629:
-store628:
+skip633:
+store632:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip631
+	JNZ      skip635
 	TESTB    $0x20, 48(AX)
-	JZ       skip633
+	JZ       skip637
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    SI, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Y2, (R9)
 	VMOVNTPS Y3, 32(R9)
-	JMP      stored632
+	JMP      stored636
 
-skip633:
+skip637:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -9134,10 +9174,10 @@ skip633:
 	VMOVUPS Y2, (R9)
 	VMOVUPS Y3, 32(R9)
 
-stored632:
-	JMP either630
+stored636:
+	JMP either634
 
-skip631:
+skip635:
 	VBROADCASTSS x00000001<>+0(SB), Y0
 	VBROADCASTSS x00007fff<>+0(SB), Y1
 	VPSRLD       $0x10, Y2, Y4
@@ -9157,23 +9197,23 @@ skip631:
 	VPACKUSDW    Y3, Y2, Y2
 	VPERMQ       $0xd8, Y2, Y2
 	TESTB        $0x20, 48(AX)
-	JZ           skip635
+	JZ           skip639
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        SI, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y2, (R9)
-	JMP          stored634
+	JMP          stored638
 
-skip635:
+skip639:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
 	ADDQ    (AX), R9
 	VMOVUPS Y2, (R9)
 
-stored634:
-either630:
+stored638:
+either634:
 	MOVQ 488(AX), R9
 	SHLQ $0x02, R9
 	ADDQ R9, CX
@@ -9183,14 +9223,14 @@ either630:
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop619
+	JLT  loop623
 
-skip618:
-	JMP done559
+skip622:
+	JMP done563
 
-skip617:
+skip621:
 	CMPQ 32(AX), $0x00000008
-	JNE  skip636
+	JNE  skip640
 
 	// Width 8.
 	MOVQ  440(AX), CX
@@ -9204,41 +9244,41 @@ skip617:
 	IMULQ 24(AX), DX
 	IMULQ 24(AX), R8
 	CMPQ  SI, 24(AX)
-	JGE   skip637
+	JGE   skip641
 
-loop638:
+loop642:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip640
+	JNZ        skip644
 	PREFETCHT1 (CX)(DX*1)
-	JMP        either639
+	JMP        either643
 
-skip640:
+skip644:
 	PREFETCHT1 (CX)(DX*1)
 
-either639:
+either643:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip642
+	JNZ        skip646
 	PREFETCHT1 (DI)(R8*1)
-	JMP        either641
+	JMP        either645
 
-skip642:
+skip646:
 	PREFETCHT1 (DI)(R8*1)
 
-either641:
+either645:
 	VBROADCASTSS (BX), Y0
 	VBROADCASTSS 4(BX), Y1
 	MOVQ         528(AX), R9
 	MOVQ         552(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip644
+	JNZ          skip648
 	VMOVUPS      (CX), Y2
-	JMP          either643
+	JMP          either647
 
-skip644:
+skip648:
 	VPMOVZXWD (CX), Y2
 	VPSLLD    $0x10, Y2, Y2
 
-either643:
+either647:
 	VSUBPS       Y0, Y2, Y2
 	VSUBPS       (R9), Y2, Y2
 	VMULPS       Y1, Y2, Y2
@@ -9247,14 +9287,14 @@ either643:
 	VBROADCASTSS 12(BX), Y1
 	MOVQ         576(AX), R9
 	TESTB        $0x10, 52(AX)
-	JNZ          skip646
+	JNZ          skip650
 	VMOVUPS      (R9), Y3
 	VMULPS       (DI), Y3, Y3
 	VFMSUB231PS  Y0, Y3, Y2
 	VSUBPS       Y1, Y2, Y2
-	JMP          either645
+	JMP          either649
 
-skip646:
+skip650:
 	VMOVUPS     (R9), Y3
 	VPMOVZXWD   (DI), Y4
 	VPSLLD      $0x10, Y4, Y4
@@ -9262,39 +9302,39 @@ skip646:
 	VFMSUB231PS Y0, Y3, Y2
 	VSUBPS      Y1, Y2, Y2
 
-either645:
+either649:
 	TESTB   $0x1f, 48(AX)
-	JZ      store647
+	JZ      store651
 	TESTB   $0x02, 48(AX)
-	JZ      skip648
+	JZ      skip652
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Y0
 	VADDPS  Y0, Y2, Y2
 
-skip648:
-store647:
+skip652:
+store651:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip650
+	JNZ      skip654
 	TESTB    $0x20, 48(AX)
-	JZ       skip652
+	JZ       skip656
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    SI, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Y2, (R9)
-	JMP      stored651
+	JMP      stored655
 
-skip652:
+skip656:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
 	ADDQ    (AX), R9
 	VMOVUPS Y2, (R9)
 
-stored651:
-	JMP either649
+stored655:
+	JMP either653
 
-skip650:
+skip654:
 	VBROADCASTSS x00000001<>+0(SB), Y0
 	VBROADCASTSS x00007fff<>+0(SB), Y1
 	VPSRLD       $0x10, Y2, Y3
@@ -9307,23 +9347,23 @@ skip650:
 	VPACKUSDW    Y2, Y2, Y2
 	VPERMQ       $0xd8, Y2, Y2
 	TESTB        $0x20, 48(AX)
-	JZ           skip654
+	JZ           skip658
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        SI, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     X2, (R9)
-	JMP          stored653
+	JMP          stored657
 
-skip654:
+skip658:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
 	ADDQ    (AX), R9
 	VMOVUPS X2, (R9)
 
-stored653:
-either649:
+stored657:
+either653:
 	MOVQ 488(AX), R9
 	SHLQ $0x02, R9
 	ADDQ R9, CX
@@ -9333,19 +9373,19 @@ either649:
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop638
+	JLT  loop642
 
-skip637:
-	JMP done559
+skip641:
+	JMP done563
 
-skip636:
-done559:
+skip640:
+done563:
 	VLDMXCSR (SP)
 	TESTB    $0x20, 48(AX)
-	JZ       skip655
+	JZ       skip659
 	SFENCE
 
-skip655:
+skip659:
 	VZEROUPPER
 	RET
 
@@ -9359,7 +9399,7 @@ TEXT ·normSumsAVX2(SB), $8-8
 	MOVL     CX, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip657
+	JNE      skip661
 
 	// Width 64.
 	VXORPS Y0, Y0, Y0
@@ -9381,42 +9421,42 @@ TEXT ·normSumsAVX2(SB), $8-8
 	IMULQ  24(AX), DX
 	IMULQ  24(AX), R8
 	CMPQ   SI, 24(AX)
-	JGE    skip658
+	JGE    skip662
 
-loop659:
+loop663:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip661
+	JNZ        skip665
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
-	JMP        either660
+	JMP        either664
 
-skip661:
+skip665:
 	PREFETCHT1 (CX)(DX*1)
 
-either660:
+either664:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip663
+	JNZ        skip667
 	PREFETCHT1 (DI)(R8*1)
 	PREFETCHT1 64(DI)(R8*1)
-	JMP        either662
+	JMP        either666
 
-skip663:
+skip667:
 	PREFETCHT1 (DI)(R8*1)
 
-either662:
+either666:
 	VBROADCASTSS (BX), Y8
 	VBROADCASTSS 4(BX), Y9
 	MOVQ         528(AX), R9
 	MOVQ         552(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip665
+	JNZ          skip669
 	VMOVUPS      (CX), Y10
 	VMOVUPS      32(CX), Y11
 	VMOVUPS      64(CX), Y12
 	VMOVUPS      96(CX), Y13
-	JMP          either664
+	JMP          either668
 
-skip665:
+skip669:
 	VPMOVZXWD (CX), Y10
 	VPSLLD    $0x10, Y10, Y10
 	VPMOVZXWD 16(CX), Y11
@@ -9426,7 +9466,7 @@ skip665:
 	VPMOVZXWD 48(CX), Y13
 	VPSLLD    $0x10, Y13, Y13
 
-either664:
+either668:
 	VSUBPS  Y8, Y10, Y10
 	VSUBPS  (R9), Y10, Y10
 	VMULPS  Y9, Y10, Y10
@@ -9444,14 +9484,14 @@ either664:
 	VMULPS  Y9, Y13, Y13
 	VMULPS  96(R10), Y13, Y13
 	TESTB   $0x10, 52(AX)
-	JNZ     skip667
+	JNZ     skip671
 	VMOVUPS (DI), Y8
 	VMOVUPS 32(DI), Y9
 	VMOVUPS 64(DI), Y14
 	VMOVUPS 96(DI), Y15
-	JMP     either666
+	JMP     either670
 
-skip667:
+skip671:
 	VPMOVZXWD (DI), Y8
 	VPSLLD    $0x10, Y8, Y8
 	VPMOVZXWD 16(DI), Y9
@@ -9461,7 +9501,7 @@ skip667:
 	VPMOVZXWD 48(DI), Y15
 	VPSLLD    $0x10, Y15, Y15
 
-either666:
+either670:
 	VADDPS      Y8, Y4, Y4
 	VFMADD231PS Y10, Y8, Y0
 	VADDPS      Y9, Y5, Y5
@@ -9479,9 +9519,9 @@ either666:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop659
+	JLT         loop663
 
-skip658:
+skip662:
 	MOVQ         600(AX), CX
 	VEXTRACTF128 $0x01, Y0, X8
 	VCVTPS2PD    X0, Y0
@@ -9559,42 +9599,42 @@ skip658:
 	IMULQ        24(AX), DX
 	IMULQ        24(AX), R8
 	CMPQ         SI, 24(AX)
-	JGE          skip668
+	JGE          skip672
 
-loop669:
+loop673:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip671
+	JNZ        skip675
 	PREFETCHT1 128(CX)(DX*1)
 	PREFETCHT1 192(CX)(DX*1)
-	JMP        either670
+	JMP        either674
 
-skip671:
+skip675:
 	PREFETCHT1 64(CX)(DX*1)
 
-either670:
+either674:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip673
+	JNZ        skip677
 	PREFETCHT1 128(DI)(R8*1)
 	PREFETCHT1 192(DI)(R8*1)
-	JMP        either672
+	JMP        either676
 
-skip673:
+skip677:
 	PREFETCHT1 64(DI)(R8*1)
 
-either672:
+either676:
 	VBROADCASTSS (BX), Y8
 	VBROADCASTSS 4(BX), Y9
 	MOVQ         528(AX), R9
 	MOVQ         552(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip675
+	JNZ          skip679
 	VMOVUPS      128(CX), Y10
 	VMOVUPS      160(CX), Y11
 	VMOVUPS      192(CX), Y12
 	VMOVUPS      224(CX), Y13
-	JMP          either674
+	JMP          either678
 
-skip675:
+skip679:
 	VPMOVZXWD 64(CX), Y10
 	VPSLLD    $0x10, Y10, Y10
 	VPMOVZXWD 80(CX), Y11
@@ -9604,7 +9644,7 @@ skip675:
 	VPMOVZXWD 112(CX), Y13
 	VPSLLD    $0x10, Y13, Y13
 
-either674:
+either678:
 	VSUBPS  Y8, Y10, Y10
 	VSUBPS  128(R9), Y10, Y10
 	VMULPS  Y9, Y10, Y10
@@ -9622,14 +9662,14 @@ either674:
 	VMULPS  Y9, Y13, Y13
 	VMULPS  224(R10), Y13, Y13
 	TESTB   $0x10, 52(AX)
-	JNZ     skip677
+	JNZ     skip681
 	VMOVUPS 128(DI), Y8
 	VMOVUPS 160(DI), Y9
 	VMOVUPS 192(DI), Y14
 	VMOVUPS 224(DI), Y15
-	JMP     either676
+	JMP     either680
 
-skip677:
+skip681:
 	VPMOVZXWD 64(DI), Y8
 	VPSLLD    $0x10, Y8, Y8
 	VPMOVZXWD 80(DI), Y9
@@ -9639,7 +9679,7 @@ skip677:
 	VPMOVZXWD 112(DI), Y15
 	VPSLLD    $0x10, Y15, Y15
 
-either676:
+either680:
 	VADDPS      Y8, Y4, Y4
 	VFMADD231PS Y10, Y8, Y0
 	VADDPS      Y9, Y5, Y5
@@ -9657,9 +9697,9 @@ either676:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop669
+	JLT         loop673
 
-skip668:
+skip672:
 	MOVQ         600(AX), CX
 	VEXTRACTF128 $0x01, Y0, X8
 	VCVTPS2PD    X0, Y0
@@ -9718,11 +9758,11 @@ skip668:
 	VCVTPS2PD    X0, Y0
 	VADDPD       480(CX), Y0, Y0
 	VMOVUPD      Y0, 480(CX)
-	JMP          done656
+	JMP          done660
 
-skip657:
+skip661:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip678
+	JNE  skip682
 
 	// Width 48.
 	VXORPS Y0, Y0, Y0
@@ -9744,42 +9784,42 @@ skip657:
 	IMULQ  24(AX), DX
 	IMULQ  24(AX), R8
 	CMPQ   SI, 24(AX)
-	JGE    skip679
+	JGE    skip683
 
-loop680:
+loop684:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip682
+	JNZ        skip686
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
-	JMP        either681
+	JMP        either685
 
-skip682:
+skip686:
 	PREFETCHT1 (CX)(DX*1)
 
-either681:
+either685:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip684
+	JNZ        skip688
 	PREFETCHT1 (DI)(R8*1)
 	PREFETCHT1 64(DI)(R8*1)
-	JMP        either683
+	JMP        either687
 
-skip684:
+skip688:
 	PREFETCHT1 (DI)(R8*1)
 
-either683:
+either687:
 	VBROADCASTSS (BX), Y8
 	VBROADCASTSS 4(BX), Y9
 	MOVQ         528(AX), R9
 	MOVQ         552(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip686
+	JNZ          skip690
 	VMOVUPS      (CX), Y10
 	VMOVUPS      32(CX), Y11
 	VMOVUPS      64(CX), Y12
 	VMOVUPS      96(CX), Y13
-	JMP          either685
+	JMP          either689
 
-skip686:
+skip690:
 	VPMOVZXWD (CX), Y10
 	VPSLLD    $0x10, Y10, Y10
 	VPMOVZXWD 16(CX), Y11
@@ -9789,7 +9829,7 @@ skip686:
 	VPMOVZXWD 48(CX), Y13
 	VPSLLD    $0x10, Y13, Y13
 
-either685:
+either689:
 	VSUBPS  Y8, Y10, Y10
 	VSUBPS  (R9), Y10, Y10
 	VMULPS  Y9, Y10, Y10
@@ -9807,14 +9847,14 @@ either685:
 	VMULPS  Y9, Y13, Y13
 	VMULPS  96(R10), Y13, Y13
 	TESTB   $0x10, 52(AX)
-	JNZ     skip688
+	JNZ     skip692
 	VMOVUPS (DI), Y8
 	VMOVUPS 32(DI), Y9
 	VMOVUPS 64(DI), Y14
 	VMOVUPS 96(DI), Y15
-	JMP     either687
+	JMP     either691
 
-skip688:
+skip692:
 	VPMOVZXWD (DI), Y8
 	VPSLLD    $0x10, Y8, Y8
 	VPMOVZXWD 16(DI), Y9
@@ -9824,7 +9864,7 @@ skip688:
 	VPMOVZXWD 48(DI), Y15
 	VPSLLD    $0x10, Y15, Y15
 
-either687:
+either691:
 	VADDPS      Y8, Y4, Y4
 	VFMADD231PS Y10, Y8, Y0
 	VADDPS      Y9, Y5, Y5
@@ -9842,9 +9882,9 @@ either687:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop680
+	JLT         loop684
 
-skip679:
+skip683:
 	MOVQ         600(AX), CX
 	VEXTRACTF128 $0x01, Y0, X8
 	VCVTPS2PD    X0, Y0
@@ -9918,44 +9958,44 @@ skip679:
 	IMULQ        24(AX), DX
 	IMULQ        24(AX), R8
 	CMPQ         SI, 24(AX)
-	JGE          skip689
+	JGE          skip693
 
-loop690:
+loop694:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip692
+	JNZ        skip696
 	PREFETCHT1 128(CX)(DX*1)
-	JMP        either691
+	JMP        either695
 
-skip692:
+skip696:
 	PREFETCHT1 64(CX)(DX*1)
 
-either691:
+either695:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip694
+	JNZ        skip698
 	PREFETCHT1 128(DI)(R8*1)
-	JMP        either693
+	JMP        either697
 
-skip694:
+skip698:
 	PREFETCHT1 64(DI)(R8*1)
 
-either693:
+either697:
 	VBROADCASTSS (BX), Y4
 	VBROADCASTSS 4(BX), Y5
 	MOVQ         528(AX), R9
 	MOVQ         552(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip696
+	JNZ          skip700
 	VMOVUPS      128(CX), Y6
 	VMOVUPS      160(CX), Y7
-	JMP          either695
+	JMP          either699
 
-skip696:
+skip700:
 	VPMOVZXWD 64(CX), Y6
 	VPSLLD    $0x10, Y6, Y6
 	VPMOVZXWD 80(CX), Y7
 	VPSLLD    $0x10, Y7, Y7
 
-either695:
+either699:
 	VSUBPS  Y4, Y6, Y6
 	VSUBPS  128(R9), Y6, Y6
 	VMULPS  Y5, Y6, Y6
@@ -9965,18 +10005,18 @@ either695:
 	VMULPS  Y5, Y7, Y7
 	VMULPS  160(R10), Y7, Y7
 	TESTB   $0x10, 52(AX)
-	JNZ     skip698
+	JNZ     skip702
 	VMOVUPS 128(DI), Y4
 	VMOVUPS 160(DI), Y5
-	JMP     either697
+	JMP     either701
 
-skip698:
+skip702:
 	VPMOVZXWD 64(DI), Y4
 	VPSLLD    $0x10, Y4, Y4
 	VPMOVZXWD 80(DI), Y5
 	VPSLLD    $0x10, Y5, Y5
 
-either697:
+either701:
 	VADDPS      Y4, Y2, Y2
 	VFMADD231PS Y6, Y4, Y0
 	VADDPS      Y5, Y3, Y3
@@ -9990,9 +10030,9 @@ either697:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop690
+	JLT         loop694
 
-skip689:
+skip693:
 	MOVQ         600(AX), CX
 	VEXTRACTF128 $0x01, Y0, X4
 	VCVTPS2PD    X0, Y0
@@ -10023,11 +10063,11 @@ skip689:
 	VCVTPS2PD    X0, Y0
 	VADDPD       352(CX), Y0, Y0
 	VMOVUPD      Y0, 352(CX)
-	JMP          done656
+	JMP          done660
 
-skip678:
+skip682:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip699
+	JNE  skip703
 
 	// Width 32.
 	VXORPS Y0, Y0, Y0
@@ -10049,42 +10089,42 @@ skip678:
 	IMULQ  24(AX), DX
 	IMULQ  24(AX), R8
 	CMPQ   SI, 24(AX)
-	JGE    skip700
+	JGE    skip704
 
-loop701:
+loop705:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip703
+	JNZ        skip707
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
-	JMP        either702
+	JMP        either706
 
-skip703:
+skip707:
 	PREFETCHT1 (CX)(DX*1)
 
-either702:
+either706:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip705
+	JNZ        skip709
 	PREFETCHT1 (DI)(R8*1)
 	PREFETCHT1 64(DI)(R8*1)
-	JMP        either704
+	JMP        either708
 
-skip705:
+skip709:
 	PREFETCHT1 (DI)(R8*1)
 
-either704:
+either708:
 	VBROADCASTSS (BX), Y8
 	VBROADCASTSS 4(BX), Y9
 	MOVQ         528(AX), R9
 	MOVQ         552(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip707
+	JNZ          skip711
 	VMOVUPS      (CX), Y10
 	VMOVUPS      32(CX), Y11
 	VMOVUPS      64(CX), Y12
 	VMOVUPS      96(CX), Y13
-	JMP          either706
+	JMP          either710
 
-skip707:
+skip711:
 	VPMOVZXWD (CX), Y10
 	VPSLLD    $0x10, Y10, Y10
 	VPMOVZXWD 16(CX), Y11
@@ -10094,7 +10134,7 @@ skip707:
 	VPMOVZXWD 48(CX), Y13
 	VPSLLD    $0x10, Y13, Y13
 
-either706:
+either710:
 	VSUBPS  Y8, Y10, Y10
 	VSUBPS  (R9), Y10, Y10
 	VMULPS  Y9, Y10, Y10
@@ -10112,14 +10152,14 @@ either706:
 	VMULPS  Y9, Y13, Y13
 	VMULPS  96(R10), Y13, Y13
 	TESTB   $0x10, 52(AX)
-	JNZ     skip709
+	JNZ     skip713
 	VMOVUPS (DI), Y8
 	VMOVUPS 32(DI), Y9
 	VMOVUPS 64(DI), Y14
 	VMOVUPS 96(DI), Y15
-	JMP     either708
+	JMP     either712
 
-skip709:
+skip713:
 	VPMOVZXWD (DI), Y8
 	VPSLLD    $0x10, Y8, Y8
 	VPMOVZXWD 16(DI), Y9
@@ -10129,7 +10169,7 @@ skip709:
 	VPMOVZXWD 48(DI), Y15
 	VPSLLD    $0x10, Y15, Y15
 
-either708:
+either712:
 	VADDPS      Y8, Y4, Y4
 	VFMADD231PS Y10, Y8, Y0
 	VADDPS      Y9, Y5, Y5
@@ -10147,9 +10187,9 @@ either708:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop701
+	JLT         loop705
 
-skip700:
+skip704:
 	MOVQ         600(AX), CX
 	VEXTRACTF128 $0x01, Y0, X8
 	VCVTPS2PD    X0, Y0
@@ -10208,11 +10248,11 @@ skip700:
 	VCVTPS2PD    X0, Y0
 	VADDPD       224(CX), Y0, Y0
 	VMOVUPD      Y0, 224(CX)
-	JMP          done656
+	JMP          done660
 
-skip699:
+skip703:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip710
+	JNE  skip714
 
 	// Width 16.
 	VXORPS Y0, Y0, Y0
@@ -10230,44 +10270,44 @@ skip699:
 	IMULQ  24(AX), DX
 	IMULQ  24(AX), R8
 	CMPQ   SI, 24(AX)
-	JGE    skip711
+	JGE    skip715
 
-loop712:
+loop716:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip714
+	JNZ        skip718
 	PREFETCHT1 (CX)(DX*1)
-	JMP        either713
+	JMP        either717
 
-skip714:
+skip718:
 	PREFETCHT1 (CX)(DX*1)
 
-either713:
+either717:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip716
+	JNZ        skip720
 	PREFETCHT1 (DI)(R8*1)
-	JMP        either715
+	JMP        either719
 
-skip716:
+skip720:
 	PREFETCHT1 (DI)(R8*1)
 
-either715:
+either719:
 	VBROADCASTSS (BX), Y4
 	VBROADCASTSS 4(BX), Y5
 	MOVQ         528(AX), R9
 	MOVQ         552(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip718
+	JNZ          skip722
 	VMOVUPS      (CX), Y6
 	VMOVUPS      32(CX), Y7
-	JMP          either717
+	JMP          either721
 
-skip718:
+skip722:
 	VPMOVZXWD (CX), Y6
 	VPSLLD    $0x10, Y6, Y6
 	VPMOVZXWD 16(CX), Y7
 	VPSLLD    $0x10, Y7, Y7
 
-either717:
+either721:
 	VSUBPS  Y4, Y6, Y6
 	VSUBPS  (R9), Y6, Y6
 	VMULPS  Y5, Y6, Y6
@@ -10277,18 +10317,18 @@ either717:
 	VMULPS  Y5, Y7, Y7
 	VMULPS  32(R10), Y7, Y7
 	TESTB   $0x10, 52(AX)
-	JNZ     skip720
+	JNZ     skip724
 	VMOVUPS (DI), Y4
 	VMOVUPS 32(DI), Y5
-	JMP     either719
+	JMP     either723
 
-skip720:
+skip724:
 	VPMOVZXWD (DI), Y4
 	VPSLLD    $0x10, Y4, Y4
 	VPMOVZXWD 16(DI), Y5
 	VPSLLD    $0x10, Y5, Y5
 
-either719:
+either723:
 	VADDPS      Y4, Y2, Y2
 	VFMADD231PS Y6, Y4, Y0
 	VADDPS      Y5, Y3, Y3
@@ -10302,9 +10342,9 @@ either719:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop712
+	JLT         loop716
 
-skip711:
+skip715:
 	MOVQ         600(AX), CX
 	VEXTRACTF128 $0x01, Y0, X4
 	VCVTPS2PD    X0, Y0
@@ -10335,11 +10375,11 @@ skip711:
 	VCVTPS2PD    X0, Y0
 	VADDPD       96(CX), Y0, Y0
 	VMOVUPD      Y0, 96(CX)
-	JMP          done656
+	JMP          done660
 
-skip710:
+skip714:
 	CMPQ 32(AX), $0x00000008
-	JNE  skip721
+	JNE  skip725
 
 	// Width 8.
 	VXORPS Y0, Y0, Y0
@@ -10355,55 +10395,55 @@ skip710:
 	IMULQ  24(AX), DX
 	IMULQ  24(AX), R8
 	CMPQ   SI, 24(AX)
-	JGE    skip722
+	JGE    skip726
 
-loop723:
+loop727:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip725
+	JNZ        skip729
 	PREFETCHT1 (CX)(DX*1)
-	JMP        either724
+	JMP        either728
 
-skip725:
+skip729:
 	PREFETCHT1 (CX)(DX*1)
 
-either724:
+either728:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip727
+	JNZ        skip731
 	PREFETCHT1 (DI)(R8*1)
-	JMP        either726
+	JMP        either730
 
-skip727:
+skip731:
 	PREFETCHT1 (DI)(R8*1)
 
-either726:
+either730:
 	VBROADCASTSS (BX), Y2
 	VBROADCASTSS 4(BX), Y3
 	MOVQ         528(AX), R9
 	MOVQ         552(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip729
+	JNZ          skip733
 	VMOVUPS      (CX), Y4
-	JMP          either728
+	JMP          either732
 
-skip729:
+skip733:
 	VPMOVZXWD (CX), Y4
 	VPSLLD    $0x10, Y4, Y4
 
-either728:
+either732:
 	VSUBPS  Y2, Y4, Y4
 	VSUBPS  (R9), Y4, Y4
 	VMULPS  Y3, Y4, Y4
 	VMULPS  (R10), Y4, Y4
 	TESTB   $0x10, 52(AX)
-	JNZ     skip731
+	JNZ     skip735
 	VMOVUPS (DI), Y2
-	JMP     either730
+	JMP     either734
 
-skip731:
+skip735:
 	VPMOVZXWD (DI), Y2
 	VPSLLD    $0x10, Y2, Y2
 
-either730:
+either734:
 	VADDPS      Y2, Y1, Y1
 	VFMADD231PS Y4, Y2, Y0
 	MOVQ        488(AX), R9
@@ -10415,9 +10455,9 @@ either730:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop723
+	JLT         loop727
 
-skip722:
+skip726:
 	MOVQ         600(AX), CX
 	VEXTRACTF128 $0x01, Y0, X2
 	VCVTPS2PD    X0, Y0
@@ -10434,16 +10474,16 @@ skip722:
 	VCVTPS2PD    X0, Y0
 	VADDPD       32(CX), Y0, Y0
 	VMOVUPD      Y0, 32(CX)
-	JMP          done656
+	JMP          done660
 
-skip721:
-done656:
+skip725:
+done660:
 	VLDMXCSR (SP)
 	TESTB    $0x20, 48(AX)
-	JZ       skip732
+	JZ       skip736
 	SFENCE
 
-skip732:
+skip736:
 	VZEROUPPER
 	RET
 
@@ -10457,7 +10497,7 @@ TEXT ·deviationsAVX2(SB), $8-8
 	MOVL     CX, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip734
+	JNE      skip738
 
 	// Width 64.
 	VXORPS Y0, Y0, Y0
@@ -10471,32 +10511,32 @@ TEXT ·deviationsAVX2(SB), $8-8
 	XORL   SI, SI
 	IMULQ  24(AX), DX
 	CMPQ   SI, 24(AX)
-	JGE    skip735
+	JGE    skip739
 
-loop736:
+loop740:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip738
+	JNZ        skip742
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
-	JMP        either737
+	JMP        either741
 
-skip738:
+skip742:
 	PREFETCHT1 (CX)(DX*1)
 
-either737:
+either741:
 	VBROADCASTSS (BX), Y4
 	VBROADCASTSS 4(BX), Y5
 	MOVQ         528(AX), DI
 	MOVQ         552(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip740
+	JNZ          skip744
 	VMOVUPS      (CX), Y6
 	VMOVUPS      32(CX), Y7
 	VMOVUPS      64(CX), Y8
 	VMOVUPS      96(CX), Y9
-	JMP          either739
+	JMP          either743
 
-skip740:
+skip744:
 	VPMOVZXWD (CX), Y6
 	VPSLLD    $0x10, Y6, Y6
 	VPMOVZXWD 16(CX), Y7
@@ -10506,7 +10546,7 @@ skip740:
 	VPMOVZXWD 48(CX), Y9
 	VPSLLD    $0x10, Y9, Y9
 
-either739:
+either743:
 	VSUBPS      Y4, Y6, Y6
 	VSUBPS      (DI), Y6, Y6
 	VMULPS      Y5, Y6, Y6
@@ -10533,9 +10573,9 @@ either739:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop736
+	JLT         loop740
 
-skip735:
+skip739:
 	MOVQ         600(AX), CX
 	VEXTRACTF128 $0x01, Y0, X4
 	VCVTPS2PD    X0, Y0
@@ -10576,32 +10616,32 @@ skip735:
 	XORL         SI, SI
 	IMULQ        24(AX), DX
 	CMPQ         SI, 24(AX)
-	JGE          skip741
+	JGE          skip745
 
-loop742:
+loop746:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip744
+	JNZ        skip748
 	PREFETCHT1 128(CX)(DX*1)
 	PREFETCHT1 192(CX)(DX*1)
-	JMP        either743
+	JMP        either747
 
-skip744:
+skip748:
 	PREFETCHT1 64(CX)(DX*1)
 
-either743:
+either747:
 	VBROADCASTSS (BX), Y4
 	VBROADCASTSS 4(BX), Y5
 	MOVQ         528(AX), DI
 	MOVQ         552(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip746
+	JNZ          skip750
 	VMOVUPS      128(CX), Y6
 	VMOVUPS      160(CX), Y7
 	VMOVUPS      192(CX), Y8
 	VMOVUPS      224(CX), Y9
-	JMP          either745
+	JMP          either749
 
-skip746:
+skip750:
 	VPMOVZXWD 64(CX), Y6
 	VPSLLD    $0x10, Y6, Y6
 	VPMOVZXWD 80(CX), Y7
@@ -10611,7 +10651,7 @@ skip746:
 	VPMOVZXWD 112(CX), Y9
 	VPSLLD    $0x10, Y9, Y9
 
-either745:
+either749:
 	VSUBPS      Y4, Y6, Y6
 	VSUBPS      128(DI), Y6, Y6
 	VMULPS      Y5, Y6, Y6
@@ -10638,9 +10678,9 @@ either745:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop742
+	JLT         loop746
 
-skip741:
+skip745:
 	MOVQ         600(AX), CX
 	VEXTRACTF128 $0x01, Y0, X4
 	VCVTPS2PD    X0, Y0
@@ -10670,11 +10710,11 @@ skip741:
 	VCVTPS2PD    X0, Y0
 	VADDPD       480(CX), Y0, Y0
 	VMOVUPD      Y0, 480(CX)
-	JMP          done733
+	JMP          done737
 
-skip734:
+skip738:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip747
+	JNE  skip751
 
 	// Width 48.
 	VXORPS Y0, Y0, Y0
@@ -10688,32 +10728,32 @@ skip734:
 	XORL   SI, SI
 	IMULQ  24(AX), DX
 	CMPQ   SI, 24(AX)
-	JGE    skip748
+	JGE    skip752
 
-loop749:
+loop753:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip751
+	JNZ        skip755
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
-	JMP        either750
+	JMP        either754
 
-skip751:
+skip755:
 	PREFETCHT1 (CX)(DX*1)
 
-either750:
+either754:
 	VBROADCASTSS (BX), Y4
 	VBROADCASTSS 4(BX), Y5
 	MOVQ         528(AX), DI
 	MOVQ         552(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip753
+	JNZ          skip757
 	VMOVUPS      (CX), Y6
 	VMOVUPS      32(CX), Y7
 	VMOVUPS      64(CX), Y8
 	VMOVUPS      96(CX), Y9
-	JMP          either752
+	JMP          either756
 
-skip753:
+skip757:
 	VPMOVZXWD (CX), Y6
 	VPSLLD    $0x10, Y6, Y6
 	VPMOVZXWD 16(CX), Y7
@@ -10723,7 +10763,7 @@ skip753:
 	VPMOVZXWD 48(CX), Y9
 	VPSLLD    $0x10, Y9, Y9
 
-either752:
+either756:
 	VSUBPS      Y4, Y6, Y6
 	VSUBPS      (DI), Y6, Y6
 	VMULPS      Y5, Y6, Y6
@@ -10750,9 +10790,9 @@ either752:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop749
+	JLT         loop753
 
-skip748:
+skip752:
 	MOVQ         600(AX), CX
 	VEXTRACTF128 $0x01, Y0, X4
 	VCVTPS2PD    X0, Y0
@@ -10791,35 +10831,35 @@ skip748:
 	XORL         SI, SI
 	IMULQ        24(AX), DX
 	CMPQ         SI, 24(AX)
-	JGE          skip754
+	JGE          skip758
 
-loop755:
+loop759:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip757
+	JNZ        skip761
 	PREFETCHT1 128(CX)(DX*1)
-	JMP        either756
+	JMP        either760
 
-skip757:
+skip761:
 	PREFETCHT1 64(CX)(DX*1)
 
-either756:
+either760:
 	VBROADCASTSS (BX), Y2
 	VBROADCASTSS 4(BX), Y3
 	MOVQ         528(AX), DI
 	MOVQ         552(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip759
+	JNZ          skip763
 	VMOVUPS      128(CX), Y4
 	VMOVUPS      160(CX), Y5
-	JMP          either758
+	JMP          either762
 
-skip759:
+skip763:
 	VPMOVZXWD 64(CX), Y4
 	VPSLLD    $0x10, Y4, Y4
 	VPMOVZXWD 80(CX), Y5
 	VPSLLD    $0x10, Y5, Y5
 
-either758:
+either762:
 	VSUBPS      Y2, Y4, Y4
 	VSUBPS      128(DI), Y4, Y4
 	VMULPS      Y3, Y4, Y4
@@ -10836,9 +10876,9 @@ either758:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop755
+	JLT         loop759
 
-skip754:
+skip758:
 	MOVQ         600(AX), CX
 	VEXTRACTF128 $0x01, Y0, X2
 	VCVTPS2PD    X0, Y0
@@ -10854,11 +10894,11 @@ skip754:
 	VCVTPS2PD    X0, Y0
 	VADDPD       352(CX), Y0, Y0
 	VMOVUPD      Y0, 352(CX)
-	JMP          done733
+	JMP          done737
 
-skip747:
+skip751:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip760
+	JNE  skip764
 
 	// Width 32.
 	VXORPS Y0, Y0, Y0
@@ -10872,32 +10912,32 @@ skip747:
 	XORL   SI, SI
 	IMULQ  24(AX), DX
 	CMPQ   SI, 24(AX)
-	JGE    skip761
+	JGE    skip765
 
-loop762:
+loop766:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip764
+	JNZ        skip768
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
-	JMP        either763
+	JMP        either767
 
-skip764:
+skip768:
 	PREFETCHT1 (CX)(DX*1)
 
-either763:
+either767:
 	VBROADCASTSS (BX), Y4
 	VBROADCASTSS 4(BX), Y5
 	MOVQ         528(AX), DI
 	MOVQ         552(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip766
+	JNZ          skip770
 	VMOVUPS      (CX), Y6
 	VMOVUPS      32(CX), Y7
 	VMOVUPS      64(CX), Y8
 	VMOVUPS      96(CX), Y9
-	JMP          either765
+	JMP          either769
 
-skip766:
+skip770:
 	VPMOVZXWD (CX), Y6
 	VPSLLD    $0x10, Y6, Y6
 	VPMOVZXWD 16(CX), Y7
@@ -10907,7 +10947,7 @@ skip766:
 	VPMOVZXWD 48(CX), Y9
 	VPSLLD    $0x10, Y9, Y9
 
-either765:
+either769:
 	VSUBPS      Y4, Y6, Y6
 	VSUBPS      (DI), Y6, Y6
 	VMULPS      Y5, Y6, Y6
@@ -10934,9 +10974,9 @@ either765:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop762
+	JLT         loop766
 
-skip761:
+skip765:
 	MOVQ         600(AX), CX
 	VEXTRACTF128 $0x01, Y0, X4
 	VCVTPS2PD    X0, Y0
@@ -10966,11 +11006,11 @@ skip761:
 	VCVTPS2PD    X0, Y0
 	VADDPD       224(CX), Y0, Y0
 	VMOVUPD      Y0, 224(CX)
-	JMP          done733
+	JMP          done737
 
-skip760:
+skip764:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip767
+	JNE  skip771
 
 	// Width 16.
 	VXORPS Y0, Y0, Y0
@@ -10982,35 +11022,35 @@ skip760:
 	XORL   SI, SI
 	IMULQ  24(AX), DX
 	CMPQ   SI, 24(AX)
-	JGE    skip768
+	JGE    skip772
 
-loop769:
+loop773:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip771
+	JNZ        skip775
 	PREFETCHT1 (CX)(DX*1)
-	JMP        either770
+	JMP        either774
 
-skip771:
+skip775:
 	PREFETCHT1 (CX)(DX*1)
 
-either770:
+either774:
 	VBROADCASTSS (BX), Y2
 	VBROADCASTSS 4(BX), Y3
 	MOVQ         528(AX), DI
 	MOVQ         552(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip773
+	JNZ          skip777
 	VMOVUPS      (CX), Y4
 	VMOVUPS      32(CX), Y5
-	JMP          either772
+	JMP          either776
 
-skip773:
+skip777:
 	VPMOVZXWD (CX), Y4
 	VPSLLD    $0x10, Y4, Y4
 	VPMOVZXWD 16(CX), Y5
 	VPSLLD    $0x10, Y5, Y5
 
-either772:
+either776:
 	VSUBPS      Y2, Y4, Y4
 	VSUBPS      (DI), Y4, Y4
 	VMULPS      Y3, Y4, Y4
@@ -11027,9 +11067,9 @@ either772:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop769
+	JLT         loop773
 
-skip768:
+skip772:
 	MOVQ         600(AX), CX
 	VEXTRACTF128 $0x01, Y0, X2
 	VCVTPS2PD    X0, Y0
@@ -11045,11 +11085,11 @@ skip768:
 	VCVTPS2PD    X0, Y0
 	VADDPD       96(CX), Y0, Y0
 	VMOVUPD      Y0, 96(CX)
-	JMP          done733
+	JMP          done737
 
-skip767:
+skip771:
 	CMPQ 32(AX), $0x00000008
-	JNE  skip774
+	JNE  skip778
 
 	// Width 8.
 	VXORPS Y0, Y0, Y0
@@ -11060,32 +11100,32 @@ skip767:
 	XORL   SI, SI
 	IMULQ  24(AX), DX
 	CMPQ   SI, 24(AX)
-	JGE    skip775
+	JGE    skip779
 
-loop776:
+loop780:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip778
+	JNZ        skip782
 	PREFETCHT1 (CX)(DX*1)
-	JMP        either777
+	JMP        either781
 
-skip778:
+skip782:
 	PREFETCHT1 (CX)(DX*1)
 
-either777:
+either781:
 	VBROADCASTSS (BX), Y1
 	VBROADCASTSS 4(BX), Y2
 	MOVQ         528(AX), DI
 	MOVQ         552(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip780
+	JNZ          skip784
 	VMOVUPS      (CX), Y3
-	JMP          either779
+	JMP          either783
 
-skip780:
+skip784:
 	VPMOVZXWD (CX), Y3
 	VPSLLD    $0x10, Y3, Y3
 
-either779:
+either783:
 	VSUBPS      Y1, Y3, Y3
 	VSUBPS      (DI), Y3, Y3
 	VMULPS      Y2, Y3, Y3
@@ -11097,9 +11137,9 @@ either779:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop776
+	JLT         loop780
 
-skip775:
+skip779:
 	MOVQ         600(AX), CX
 	VEXTRACTF128 $0x01, Y0, X1
 	VCVTPS2PD    X0, Y0
@@ -11108,16 +11148,16 @@ skip775:
 	VCVTPS2PD    X1, Y0
 	VADDPD       32(CX), Y0, Y0
 	VMOVUPD      Y0, 32(CX)
-	JMP          done733
+	JMP          done737
 
-skip774:
-done733:
+skip778:
+done737:
 	VLDMXCSR (SP)
 	TESTB    $0x20, 48(AX)
-	JZ       skip781
+	JZ       skip785
 	SFENCE
 
-skip781:
+skip785:
 	VZEROUPPER
 	RET
 
@@ -11144,9 +11184,9 @@ TEXT ·momentsAVX2(SB), $8-8
 	MOVL         SI, 4(SP)
 	VLDMXCSR     4(SP)
 	CMPQ         BX, 112(AX)
-	JGE          skip782
+	JGE          skip786
 
-loop783:
+loop787:
 	MOVQ   80(AX), SI
 	SHLQ   $0x02, SI
 	IMULQ  BX, SI
@@ -11157,43 +11197,43 @@ loop783:
 	VXORPS Y2, Y2, Y2
 	XORL   R8, R8
 	CMPQ   R8, DX
-	JGE    skip784
+	JGE    skip788
 
-loop785:
+loop789:
 	TESTB      $0x08, 96(AX)
-	JNZ        skip787
+	JNZ        skip791
 	PREFETCHT1 (DI)(R8*1)
 	VMOVUPS    (SI)(R8*1), Y3
-	JMP        either786
+	JMP        either790
 
-skip787:
+skip791:
 	MOVQ       R8, R9
 	SHRQ       $0x01, R9
 	PREFETCHT1 (DI)(R9*1)
 	VPMOVZXWD  (SI)(R9*1), Y3
 	VPSLLD     $0x10, Y3, Y3
 
-either786:
+either790:
 	VADDPS Y3, Y2, Y2
 	ADDQ   $0x20, R8
 	CMPQ   R8, DX
-	JLT    loop785
+	JLT    loop789
 
-skip784:
+skip788:
 	TESTB      $0x08, 96(AX)
-	JNZ        skip789
+	JNZ        skip793
 	PREFETCHT1 (DI)(DX*1)
 	VMOVUPS    (SI)(DX*1), Y3
-	JMP        either788
+	JMP        either792
 
-skip789:
+skip793:
 	MOVQ       DX, R8
 	SHRQ       $0x01, R8
 	PREFETCHT1 (DI)(R8*1)
 	VPMOVZXWD  (SI)(R8*1), Y3
 	VPSLLD     $0x10, Y3, Y3
 
-either788:
+either792:
 	VANDPS     Y0, Y3, Y3
 	VADDPS     Y3, Y2, Y2
 	VPERM2F128 $0x01, Y2, Y2, Y3
@@ -11206,45 +11246,45 @@ either788:
 	VXORPS     Y3, Y3, Y3
 	XORL       R8, R8
 	CMPQ       R8, DX
-	JGE        skip790
+	JGE        skip794
 
-loop791:
+loop795:
 	TESTB      $0x08, 96(AX)
-	JNZ        skip793
+	JNZ        skip797
 	PREFETCHT1 (DI)(R8*1)
 	VMOVUPS    (SI)(R8*1), Y4
-	JMP        either792
+	JMP        either796
 
-skip793:
+skip797:
 	MOVQ       R8, R9
 	SHRQ       $0x01, R9
 	PREFETCHT1 (DI)(R9*1)
 	VPMOVZXWD  (SI)(R9*1), Y4
 	VPSLLD     $0x10, Y4, Y4
 
-either792:
+either796:
 	VSUBPS Y2, Y4, Y4
 	VMULPS Y4, Y4, Y4
 	VADDPS Y4, Y3, Y3
 	ADDQ   $0x20, R8
 	CMPQ   R8, DX
-	JLT    loop791
+	JLT    loop795
 
-skip790:
+skip794:
 	TESTB      $0x08, 96(AX)
-	JNZ        skip795
+	JNZ        skip799
 	PREFETCHT1 (DI)(DX*1)
 	VMOVUPS    (SI)(DX*1), Y4
-	JMP        either794
+	JMP        either798
 
-skip795:
+skip799:
 	MOVQ       DX, R8
 	SHRQ       $0x01, R8
 	PREFETCHT1 (DI)(R8*1)
 	VPMOVZXWD  (SI)(R8*1), Y4
 	VPSLLD     $0x10, Y4, Y4
 
-either794:
+either798:
 	VSUBPS       Y2, Y4, Y4
 	VMULPS       Y4, Y4, Y4
 	VANDPS       Y0, Y4, Y4
@@ -11264,7 +11304,7 @@ either794:
 	VMOVSS       X2, (CX)
 	VMOVSS       X3, 4(CX)
 	CMPQ         24(AX), $0x00
-	JEQ          skip796
+	JEQ          skip800
 	MOVQ         88(AX), R8
 	SHLQ         $0x02, R8
 	IMULQ        BX, R8
@@ -11276,75 +11316,75 @@ either794:
 	VXORPS       Y4, Y4, Y4
 	XORL         R11, R11
 	CMPQ         R11, DX
-	JGE          skip797
+	JGE          skip801
 
-loop798:
+loop802:
 	TESTB      $0x10, 96(AX)
-	JNZ        skip800
+	JNZ        skip804
 	PREFETCHT1 (R9)(R11*1)
 	VMOVUPS    (R8)(R11*1), Y5
-	JMP        either799
+	JMP        either803
 
-skip800:
+skip804:
 	MOVQ       R11, R12
 	SHRQ       $0x01, R12
 	PREFETCHT1 (R9)(R12*1)
 	VPMOVZXWD  (R8)(R12*1), Y5
 	VPSLLD     $0x10, Y5, Y5
 
-either799:
+either803:
 	VMULPS     (R10)(R11*1), Y5, Y5
 	TESTB      $0x08, 96(AX)
-	JNZ        skip802
+	JNZ        skip806
 	PREFETCHT1 (DI)(R11*1)
 	VMOVUPS    (SI)(R11*1), Y6
-	JMP        either801
+	JMP        either805
 
-skip802:
+skip806:
 	MOVQ       R11, R12
 	SHRQ       $0x01, R12
 	PREFETCHT1 (DI)(R12*1)
 	VPMOVZXWD  (SI)(R12*1), Y6
 	VPSLLD     $0x10, Y6, Y6
 
-either801:
+either805:
 	VSUBPS Y2, Y6, Y6
 	VMULPS Y6, Y5, Y5
 	VADDPS Y5, Y4, Y4
 	ADDQ   $0x20, R11
 	CMPQ   R11, DX
-	JLT    loop798
+	JLT    loop802
 
-skip797:
+skip801:
 	TESTB      $0x10, 96(AX)
-	JNZ        skip804
+	JNZ        skip808
 	PREFETCHT1 (R9)(DX*1)
 	VMOVUPS    (R8)(DX*1), Y5
-	JMP        either803
+	JMP        either807
 
-skip804:
+skip808:
 	MOVQ       DX, R11
 	SHRQ       $0x01, R11
 	PREFETCHT1 (R9)(R11*1)
 	VPMOVZXWD  (R8)(R11*1), Y5
 	VPSLLD     $0x10, Y5, Y5
 
-either803:
+either807:
 	VMULPS     (R10)(DX*1), Y5, Y5
 	TESTB      $0x08, 96(AX)
-	JNZ        skip806
+	JNZ        skip810
 	PREFETCHT1 (DI)(DX*1)
 	VMOVUPS    (SI)(DX*1), Y6
-	JMP        either805
+	JMP        either809
 
-skip806:
+skip810:
 	MOVQ       DX, R11
 	SHRQ       $0x01, R11
 	PREFETCHT1 (DI)(R11*1)
 	VPMOVZXWD  (SI)(R11*1), Y6
 	VPSLLD     $0x10, Y6, Y6
 
-either805:
+either809:
 	VSUBPS     Y2, Y6, Y2
 	VMULPS     Y2, Y5, Y2
 	VANDPS     Y0, Y2, Y2
@@ -11364,44 +11404,44 @@ either805:
 	VXORPS     Y2, Y2, Y2
 	XORL       SI, SI
 	CMPQ       SI, DX
-	JGE        skip807
+	JGE        skip811
 
-loop808:
+loop812:
 	TESTB      $0x10, 96(AX)
-	JNZ        skip810
+	JNZ        skip814
 	PREFETCHT1 (R9)(SI*1)
 	VMOVUPS    (R8)(SI*1), Y4
-	JMP        either809
+	JMP        either813
 
-skip810:
+skip814:
 	MOVQ       SI, DI
 	SHRQ       $0x01, DI
 	PREFETCHT1 (R9)(DI*1)
 	VPMOVZXWD  (R8)(DI*1), Y4
 	VPSLLD     $0x10, Y4, Y4
 
-either809:
+either813:
 	VMULPS (R10)(SI*1), Y4, Y4
 	VADDPS Y4, Y2, Y2
 	ADDQ   $0x20, SI
 	CMPQ   SI, DX
-	JLT    loop808
+	JLT    loop812
 
-skip807:
+skip811:
 	TESTB      $0x10, 96(AX)
-	JNZ        skip812
+	JNZ        skip816
 	PREFETCHT1 (R9)(DX*1)
 	VMOVUPS    (R8)(DX*1), Y4
-	JMP        either811
+	JMP        either815
 
-skip812:
+skip816:
 	MOVQ       DX, SI
 	SHRQ       $0x01, SI
 	PREFETCHT1 (R9)(SI*1)
 	VPMOVZXWD  (R8)(SI*1), Y4
 	VPSLLD     $0x10, Y4, Y4
 
-either811:
+either815:
 	VMULPS     (R10)(DX*1), Y4, Y4
 	VANDPS     Y0, Y4, Y4
 	VADDPS     Y4, Y2, Y2
@@ -11415,13 +11455,13 @@ either811:
 	VMULPS     Y3, Y2, Y2
 	VMOVSS     X2, 12(CX)
 
-skip796:
+skip800:
 	ADDQ $0x10, CX
 	ADDQ $0x01, BX
 	CMPQ BX, 112(AX)
-	JLT  loop783
+	JLT  loop787
 
-skip782:
+skip786:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -11495,9 +11535,9 @@ TEXT ·logSumsAVX2(SB), $24-8
 	MOVL     DX, 20(SP)
 	VLDMXCSR 20(SP)
 	CMPQ     CX, 48(AX)
-	JGE      skip813
+	JGE      skip817
 
-loop814:
+loop818:
 	MOVQ           120(AX), DX
 	SHLQ           $0x02, DX
 	IMULQ          CX, DX
@@ -11509,12 +11549,12 @@ loop814:
 	MOVQ           (BX)(CX*8), DX
 	MOVQ           8(BX)(CX*8), BX
 	CMPQ           DX, BX
-	JGE            skip815
+	JGE            skip819
 
-loop816:
+loop820:
 	LEAQ       50(DX), R8
 	CMPQ       R8, 32(AX)
-	JGT        skip817
+	JGT        skip821
 	MOVL       192(SI)(DX*4), R8
 	IMULQ      120(AX), R8
 	PREFETCHT0 (DI)(R8*4)
@@ -11522,7 +11562,7 @@ loop816:
 	IMULQ      120(AX), R8
 	PREFETCHT0 (DI)(R8*4)
 
-skip817:
+skip821:
 	LEAQ           (DX), R8
 	MOVL           (SI)(R8*4), R8
 	IMULQ          120(AX), R8
@@ -11547,18 +11587,18 @@ skip817:
 	VMAXPS         Y3, Y1, Y1
 	ADDQ           $0x02, DX
 	CMPQ           DX, BX
-	JLT            loop816
+	JLT            loop820
 
-skip815:
+skip819:
 	VPERM2F128 $0x01, Y1, Y1, Y0
 	VMAXPS     Y0, Y1, Y1
 	MOVQ       (AX), BX
 	MOVQ       (BX)(CX*8), DX
 	MOVQ       8(BX)(CX*8), BX
 	CMPQ       DX, BX
-	JGE        skip818
+	JGE        skip822
 
-loop819:
+loop823:
 	MOVQ         DX, R8
 	SHLQ         $0x04, R8
 	ADDQ         (SP), R8
@@ -11606,9 +11646,9 @@ loop819:
 	VADDPS       Y0, Y2, Y2
 	ADDQ         $0x02, DX
 	CMPQ         DX, BX
-	JLT          loop819
+	JLT          loop823
 
-skip818:
+skip822:
 	VPERM2F128   $0x01, Y2, Y2, Y0
 	VADDPS       Y0, Y2, Y2
 	VBROADCASTSS x3f800000<>+0(SB), Y0
@@ -11651,9 +11691,9 @@ skip818:
 	VMOVUPS      X0, (BX)(DX*1)
 	ADDQ         $0x01, CX
 	CMPQ         CX, 48(AX)
-	JLT          loop814
+	JLT          loop818
 
-skip813:
+skip817:
 	VLDMXCSR 16(SP)
 	VZEROUPPER
 	RET
@@ -11756,9 +11796,9 @@ TEXT ·targetWeightsAVX2(SB), $24-8
 	MOVL     DX, 20(SP)
 	VLDMXCSR 20(SP)
 	CMPQ     CX, 48(AX)
-	JGE      skip820
+	JGE      skip824
 
-loop821:
+loop825:
 	MOVQ           120(AX), DX
 	SHLQ           $0x02, DX
 	IMULQ          CX, DX
@@ -11774,12 +11814,12 @@ loop821:
 	MOVQ           (BX)(CX*8), DX
 	MOVQ           8(BX)(CX*8), BX
 	CMPQ           DX, BX
-	JGE            skip822
+	JGE            skip826
 
-loop823:
+loop827:
 	LEAQ       50(DX), R8
 	CMPQ       R8, 32(AX)
-	JGT        skip824
+	JGT        skip828
 	MOVL       192(SI)(DX*4), R8
 	IMULQ      120(AX), R8
 	PREFETCHT0 (DI)(R8*4)
@@ -11787,7 +11827,7 @@ loop823:
 	IMULQ      120(AX), R8
 	PREFETCHT0 (DI)(R8*4)
 
-skip824:
+skip828:
 	LEAQ           (DX), R8
 	MOVL           (SI)(R8*4), R8
 	IMULQ          120(AX), R8
@@ -11857,9 +11897,9 @@ skip824:
 	VADDPS         Y3, Y2, Y2
 	ADDQ           $0x02, DX
 	CMPQ           DX, BX
-	JLT            loop823
+	JLT            loop827
 
-skip822:
+skip826:
 	VPERM2F128 $0x01, Y2, Y2, Y0
 	VADDPS     Y0, Y2, Y2
 	MOVQ       CX, DX
@@ -11868,9 +11908,9 @@ skip822:
 	VMOVUPS    X2, (BX)(DX*1)
 	ADDQ       $0x01, CX
 	CMPQ       CX, 48(AX)
-	JLT        loop821
+	JLT        loop825
 
-skip820:
+skip824:
 	VLDMXCSR 16(SP)
 	VZEROUPPER
 	RET
@@ -11914,9 +11954,9 @@ TEXT ·sourceWeightsAVX2(SB), $24-8
 	MOVL     DX, 20(SP)
 	VLDMXCSR 20(SP)
 	CMPQ     CX, 48(AX)
-	JGE      skip825
+	JGE      skip829
 
-loop826:
+loop830:
 	MOVQ           120(AX), DX
 	SHLQ           $0x02, DX
 	IMULQ          CX, DX
@@ -11927,12 +11967,12 @@ loop826:
 	MOVQ           (BX)(CX*8), DX
 	MOVQ           8(BX)(CX*8), BX
 	CMPQ           DX, BX
-	JGE            skip827
+	JGE            skip831
 
-loop828:
+loop832:
 	LEAQ       50(DX), R10
 	CMPQ       R10, 32(AX)
-	JGT        skip829
+	JGT        skip833
 	MOVL       192(SI)(DX*4), R10
 	IMULQ      120(AX), R10
 	PREFETCHT0 (DI)(R10*4)
@@ -11948,7 +11988,7 @@ loop828:
 	PREFETCHT0 (R8)(R10*4)
 	PREFETCHT0 (R9)(R10*4)
 
-skip829:
+skip833:
 	LEAQ           (DX), R10
 	MOVL           (SI)(R10*4), R11
 	IMULQ          120(AX), R11
@@ -12027,9 +12067,9 @@ skip829:
 	VADDPS         Y2, Y1, Y1
 	ADDQ           $0x02, DX
 	CMPQ           DX, BX
-	JLT            loop828
+	JLT            loop832
 
-skip827:
+skip831:
 	VPERM2F128 $0x01, Y1, Y1, Y0
 	VADDPS     Y0, Y1, Y1
 	MOVQ       CX, DX
@@ -12038,9 +12078,9 @@ skip827:
 	VMOVUPS    X1, (BX)(DX*1)
 	ADDQ       $0x01, CX
 	CMPQ       CX, 48(AX)
-	JLT        loop826
+	JLT        loop830
 
-skip825:
+skip829:
 	VLDMXCSR 16(SP)
 	VZEROUPPER
 	RET
@@ -12069,80 +12109,78 @@ TEXT ·weightedAVX2(SB), $8-8
 	SUBQ     R9, R8
 	MOVQ     176(AX), R9
 	SHLQ     $0x02, R9
-	MOVQ     32(AX), R10
-	MOVQ     (AX), R11
-	MOVQ     (R11), R11
-	DECQ     R10
+	MOVQ     (AX), R10
+	MOVQ     (R10), R10
 	VSTMXCSR (SP)
-	MOVL     (SP), R12
-	ORL      $0x00008040, R12
-	MOVL     R12, 4(SP)
+	MOVL     (SP), R11
+	ORL      $0x00008040, R11
+	MOVL     R11, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     DX, $0x00000000
-	JNE      skip830
+	JNE      skip834
 	CMPQ     SI, 48(AX)
-	JGE      skip831
+	JGE      skip835
 
-loop832:
-	VXORPS Y1, Y1, Y1
-	MOVQ   (AX), R12
-	MOVQ   8(R12)(SI*8), R12
-	CMPQ   R11, R12
-	JGE    skip833
+loop836:
+	VXORPS  Y1, Y1, Y1
+	MOVQ    (AX), R11
+	MOVQ    8(R11)(SI*8), R11
+	LEAQ    64(R11), R12
+	CMPQ    R12, 32(AX)
+	LEAQ    256(DI), R12
+	CMOVQGT DI, R12
+	CMPQ    R10, R11
+	JGE     skip837
 
-loop834:
-	LEAQ           48(R11), R13
-	CMPQ           R13, R10
-	CMOVQGT        R10, R13
-	MOVL           (DI)(R13*4), R13
+loop838:
+	MOVL           (R12)(R10*4), R13
 	IMULQ          R9, R13
-	ADDQ           R8, R13
-	PREFETCHT0     (R13)
-	MOVL           (DI)(R11*4), R13
+	PREFETCHT0     (R8)(R13*1)
+	MOVL           (DI)(R10*4), R13
 	IMULQ          R9, R13
 	ADDQ           R8, R13
 	VBROADCASTF128 (CX), Y2
 	ADDQ           $0x10, CX
 	VPERMILPS      (BX), Y2, Y2
 	VFMADD231PS    (R13), Y2, Y1
-	ADDQ           $0x01, R11
-	CMPQ           R11, R12
-	JLT            loop834
+	ADDQ           $0x01, R10
+	CMPQ           R10, R11
+	JLT            loop838
 
-skip833:
-	MOVQ       168(AX), R12
-	SHLQ       $0x02, R12
-	IMULQ      SI, R12
-	ADDQ       112(AX), R12
-	VMASKMOVPS Y1, Y0, (R12)
+skip837:
+	MOVQ       168(AX), R11
+	SHLQ       $0x02, R11
+	IMULQ      SI, R11
+	ADDQ       112(AX), R11
+	VMASKMOVPS Y1, Y0, (R11)
 	ADDQ       $0x01, SI
 	CMPQ       SI, 48(AX)
-	JLT        loop832
+	JLT        loop836
 
-skip831:
-skip830:
+skip835:
+skip834:
 	CMPQ DX, $0x00000020
-	JNE  skip835
+	JNE  skip839
 	CMPQ SI, 48(AX)
-	JGE  skip836
+	JGE  skip840
 
-loop837:
-	VXORPS Y1, Y1, Y1
-	VXORPS Y2, Y2, Y2
-	MOVQ   (AX), R12
-	MOVQ   8(R12)(SI*8), R12
-	CMPQ   R11, R12
-	JGE    skip838
+loop841:
+	VXORPS  Y1, Y1, Y1
+	VXORPS  Y2, Y2, Y2
+	MOVQ    (AX), R11
+	MOVQ    8(R11)(SI*8), R11
+	LEAQ    64(R11), R12
+	CMPQ    R12, 32(AX)
+	LEAQ    256(DI), R12
+	CMOVQGT DI, R12
+	CMPQ    R10, R11
+	JGE     skip842
 
-loop839:
-	LEAQ           48(R11), R13
-	CMPQ           R13, R10
-	CMOVQGT        R10, R13
-	MOVL           (DI)(R13*4), R13
+loop843:
+	MOVL           (R12)(R10*4), R13
 	IMULQ          R9, R13
-	ADDQ           R8, R13
-	PREFETCHT0     (R13)
-	MOVL           (DI)(R11*4), R13
+	PREFETCHT0     (R8)(R13*1)
+	MOVL           (DI)(R10*4), R13
 	IMULQ          R9, R13
 	ADDQ           R8, R13
 	VBROADCASTF128 (CX), Y3
@@ -12151,47 +12189,47 @@ loop839:
 	VFMADD231PS    (R13), Y4, Y1
 	VPERMILPS      32(BX), Y3, Y3
 	VFMADD231PS    32(R13), Y3, Y2
-	ADDQ           $0x01, R11
-	CMPQ           R11, R12
-	JLT            loop839
+	ADDQ           $0x01, R10
+	CMPQ           R10, R11
+	JLT            loop843
 
-skip838:
-	MOVQ       168(AX), R12
-	SHLQ       $0x02, R12
-	IMULQ      SI, R12
-	ADDQ       112(AX), R12
-	VMOVUPS    Y1, (R12)
-	VMASKMOVPS Y2, Y0, 32(R12)
+skip842:
+	MOVQ       168(AX), R11
+	SHLQ       $0x02, R11
+	IMULQ      SI, R11
+	ADDQ       112(AX), R11
+	VMOVUPS    Y1, (R11)
+	VMASKMOVPS Y2, Y0, 32(R11)
 	ADDQ       $0x01, SI
 	CMPQ       SI, 48(AX)
-	JLT        loop837
+	JLT        loop841
 
-skip836:
-skip835:
+skip840:
+skip839:
 	CMPQ DX, $0x00000040
-	JNE  skip840
+	JNE  skip844
 	CMPQ SI, 48(AX)
-	JGE  skip841
+	JGE  skip845
 
-loop842:
-	VXORPS Y1, Y1, Y1
-	VXORPS Y2, Y2, Y2
-	VXORPS Y3, Y3, Y3
-	MOVQ   (AX), R12
-	MOVQ   8(R12)(SI*8), R12
-	CMPQ   R11, R12
-	JGE    skip843
+loop846:
+	VXORPS  Y1, Y1, Y1
+	VXORPS  Y2, Y2, Y2
+	VXORPS  Y3, Y3, Y3
+	MOVQ    (AX), R11
+	MOVQ    8(R11)(SI*8), R11
+	LEAQ    64(R11), R12
+	CMPQ    R12, 32(AX)
+	LEAQ    256(DI), R12
+	CMOVQGT DI, R12
+	CMPQ    R10, R11
+	JGE     skip847
 
-loop844:
-	LEAQ           48(R11), R13
-	CMPQ           R13, R10
-	CMOVQGT        R10, R13
-	MOVL           (DI)(R13*4), R13
+loop848:
+	MOVL           (R12)(R10*4), R13
 	IMULQ          R9, R13
-	ADDQ           R8, R13
-	PREFETCHT0     (R13)
-	PREFETCHT0     64(R13)
-	MOVL           (DI)(R11*4), R13
+	PREFETCHT0     (R8)(R13*1)
+	PREFETCHT0     64(R8)(R13*1)
+	MOVL           (DI)(R10*4), R13
 	IMULQ          R9, R13
 	ADDQ           R8, R13
 	VBROADCASTF128 (CX), Y4
@@ -12202,49 +12240,49 @@ loop844:
 	VFMADD231PS    32(R13), Y5, Y2
 	VPERMILPS      64(BX), Y4, Y4
 	VFMADD231PS    64(R13), Y4, Y3
-	ADDQ           $0x01, R11
-	CMPQ           R11, R12
-	JLT            loop844
+	ADDQ           $0x01, R10
+	CMPQ           R10, R11
+	JLT            loop848
 
-skip843:
-	MOVQ       168(AX), R12
-	SHLQ       $0x02, R12
-	IMULQ      SI, R12
-	ADDQ       112(AX), R12
-	VMOVUPS    Y1, (R12)
-	VMOVUPS    Y2, 32(R12)
-	VMASKMOVPS Y3, Y0, 64(R12)
+skip847:
+	MOVQ       168(AX), R11
+	SHLQ       $0x02, R11
+	IMULQ      SI, R11
+	ADDQ       112(AX), R11
+	VMOVUPS    Y1, (R11)
+	VMOVUPS    Y2, 32(R11)
+	VMASKMOVPS Y3, Y0, 64(R11)
 	ADDQ       $0x01, SI
 	CMPQ       SI, 48(AX)
-	JLT        loop842
+	JLT        loop846
 
-skip841:
-skip840:
+skip845:
+skip844:
 	CMPQ DX, $0x00000060
-	JNE  skip845
+	JNE  skip849
 	CMPQ SI, 48(AX)
-	JGE  skip846
+	JGE  skip850
 
-loop847:
-	VXORPS Y1, Y1, Y1
-	VXORPS Y2, Y2, Y2
-	VXORPS Y3, Y3, Y3
-	VXORPS Y4, Y4, Y4
-	MOVQ   (AX), R12
-	MOVQ   8(R12)(SI*8), R12
-	CMPQ   R11, R12
-	JGE    skip848
+loop851:
+	VXORPS  Y1, Y1, Y1
+	VXORPS  Y2, Y2, Y2
+	VXORPS  Y3, Y3, Y3
+	VXORPS  Y4, Y4, Y4
+	MOVQ    (AX), R11
+	MOVQ    8(R11)(SI*8), R11
+	LEAQ    64(R11), R12
+	CMPQ    R12, 32(AX)
+	LEAQ    256(DI), R12
+	CMOVQGT DI, R12
+	CMPQ    R10, R11
+	JGE     skip852
 
-loop849:
-	LEAQ           48(R11), R13
-	CMPQ           R13, R10
-	CMOVQGT        R10, R13
-	MOVL           (DI)(R13*4), R13
+loop853:
+	MOVL           (R12)(R10*4), R13
 	IMULQ          R9, R13
-	ADDQ           R8, R13
-	PREFETCHT0     (R13)
-	PREFETCHT0     64(R13)
-	MOVL           (DI)(R11*4), R13
+	PREFETCHT0     (R8)(R13*1)
+	PREFETCHT0     64(R8)(R13*1)
+	MOVL           (DI)(R10*4), R13
 	IMULQ          R9, R13
 	ADDQ           R8, R13
 	VBROADCASTF128 (CX), Y5
@@ -12257,52 +12295,52 @@ loop849:
 	VFMADD231PS    64(R13), Y6, Y3
 	VPERMILPS      96(BX), Y5, Y5
 	VFMADD231PS    96(R13), Y5, Y4
-	ADDQ           $0x01, R11
-	CMPQ           R11, R12
-	JLT            loop849
+	ADDQ           $0x01, R10
+	CMPQ           R10, R11
+	JLT            loop853
 
-skip848:
-	MOVQ       168(AX), R12
-	SHLQ       $0x02, R12
-	IMULQ      SI, R12
-	ADDQ       112(AX), R12
-	VMOVUPS    Y1, (R12)
-	VMOVUPS    Y2, 32(R12)
-	VMOVUPS    Y3, 64(R12)
-	VMASKMOVPS Y4, Y0, 96(R12)
+skip852:
+	MOVQ       168(AX), R11
+	SHLQ       $0x02, R11
+	IMULQ      SI, R11
+	ADDQ       112(AX), R11
+	VMOVUPS    Y1, (R11)
+	VMOVUPS    Y2, 32(R11)
+	VMOVUPS    Y3, 64(R11)
+	VMASKMOVPS Y4, Y0, 96(R11)
 	ADDQ       $0x01, SI
 	CMPQ       SI, 48(AX)
-	JLT        loop847
+	JLT        loop851
 
-skip846:
-skip845:
+skip850:
+skip849:
 	CMPQ DX, $0x00000080
-	JNE  skip850
+	JNE  skip854
 	CMPQ SI, 48(AX)
-	JGE  skip851
+	JGE  skip855
 
-loop852:
-	VXORPS Y1, Y1, Y1
-	VXORPS Y2, Y2, Y2
-	VXORPS Y3, Y3, Y3
-	VXORPS Y4, Y4, Y4
-	VXORPS Y5, Y5, Y5
-	MOVQ   (AX), R12
-	MOVQ   8(R12)(SI*8), R12
-	CMPQ   R11, R12
-	JGE    skip853
+loop856:
+	VXORPS  Y1, Y1, Y1
+	VXORPS  Y2, Y2, Y2
+	VXORPS  Y3, Y3, Y3
+	VXORPS  Y4, Y4, Y4
+	VXORPS  Y5, Y5, Y5
+	MOVQ    (AX), R11
+	MOVQ    8(R11)(SI*8), R11
+	LEAQ    64(R11), R12
+	CMPQ    R12, 32(AX)
+	LEAQ    256(DI), R12
+	CMOVQGT DI, R12
+	CMPQ    R10, R11
+	JGE     skip857
 
-loop854:
-	LEAQ           48(R11), R13
-	CMPQ           R13, R10
-	CMOVQGT        R10, R13
-	MOVL           (DI)(R13*4), R13
+loop858:
+	MOVL           (R12)(R10*4), R13
 	IMULQ          R9, R13
-	ADDQ           R8, R13
-	PREFETCHT0     (R13)
-	PREFETCHT0     64(R13)
-	PREFETCHT0     128(R13)
-	MOVL           (DI)(R11*4), R13
+	PREFETCHT0     (R8)(R13*1)
+	PREFETCHT0     64(R8)(R13*1)
+	PREFETCHT0     128(R8)(R13*1)
+	MOVL           (DI)(R10*4), R13
 	IMULQ          R9, R13
 	ADDQ           R8, R13
 	VBROADCASTF128 (CX), Y6
@@ -12317,54 +12355,54 @@ loop854:
 	VFMADD231PS    96(R13), Y7, Y4
 	VPERMILPS      128(BX), Y6, Y6
 	VFMADD231PS    128(R13), Y6, Y5
-	ADDQ           $0x01, R11
-	CMPQ           R11, R12
-	JLT            loop854
+	ADDQ           $0x01, R10
+	CMPQ           R10, R11
+	JLT            loop858
 
-skip853:
-	MOVQ       168(AX), R12
-	SHLQ       $0x02, R12
-	IMULQ      SI, R12
-	ADDQ       112(AX), R12
-	VMOVUPS    Y1, (R12)
-	VMOVUPS    Y2, 32(R12)
-	VMOVUPS    Y3, 64(R12)
-	VMOVUPS    Y4, 96(R12)
-	VMASKMOVPS Y5, Y0, 128(R12)
+skip857:
+	MOVQ       168(AX), R11
+	SHLQ       $0x02, R11
+	IMULQ      SI, R11
+	ADDQ       112(AX), R11
+	VMOVUPS    Y1, (R11)
+	VMOVUPS    Y2, 32(R11)
+	VMOVUPS    Y3, 64(R11)
+	VMOVUPS    Y4, 96(R11)
+	VMASKMOVPS Y5, Y0, 128(R11)
 	ADDQ       $0x01, SI
 	CMPQ       SI, 48(AX)
-	JLT        loop852
+	JLT        loop856
 
-skip851:
-skip850:
+skip855:
+skip854:
 	CMPQ DX, $0x000000a0
-	JNE  skip855
+	JNE  skip859
 	CMPQ SI, 48(AX)
-	JGE  skip856
+	JGE  skip860
 
-loop857:
-	VXORPS Y1, Y1, Y1
-	VXORPS Y2, Y2, Y2
-	VXORPS Y3, Y3, Y3
-	VXORPS Y4, Y4, Y4
-	VXORPS Y5, Y5, Y5
-	VXORPS Y6, Y6, Y6
-	MOVQ   (AX), R12
-	MOVQ   8(R12)(SI*8), R12
-	CMPQ   R11, R12
-	JGE    skip858
+loop861:
+	VXORPS  Y1, Y1, Y1
+	VXORPS  Y2, Y2, Y2
+	VXORPS  Y3, Y3, Y3
+	VXORPS  Y4, Y4, Y4
+	VXORPS  Y5, Y5, Y5
+	VXORPS  Y6, Y6, Y6
+	MOVQ    (AX), R11
+	MOVQ    8(R11)(SI*8), R11
+	LEAQ    64(R11), R12
+	CMPQ    R12, 32(AX)
+	LEAQ    256(DI), R12
+	CMOVQGT DI, R12
+	CMPQ    R10, R11
+	JGE     skip862
 
-loop859:
-	LEAQ           48(R11), R13
-	CMPQ           R13, R10
-	CMOVQGT        R10, R13
-	MOVL           (DI)(R13*4), R13
+loop863:
+	MOVL           (R12)(R10*4), R13
 	IMULQ          R9, R13
-	ADDQ           R8, R13
-	PREFETCHT0     (R13)
-	PREFETCHT0     64(R13)
-	PREFETCHT0     128(R13)
-	MOVL           (DI)(R11*4), R13
+	PREFETCHT0     (R8)(R13*1)
+	PREFETCHT0     64(R8)(R13*1)
+	PREFETCHT0     128(R8)(R13*1)
+	MOVL           (DI)(R10*4), R13
 	IMULQ          R9, R13
 	ADDQ           R8, R13
 	VBROADCASTF128 (CX), Y7
@@ -12381,57 +12419,57 @@ loop859:
 	VFMADD231PS    128(R13), Y8, Y5
 	VPERMILPS      160(BX), Y7, Y7
 	VFMADD231PS    160(R13), Y7, Y6
-	ADDQ           $0x01, R11
-	CMPQ           R11, R12
-	JLT            loop859
+	ADDQ           $0x01, R10
+	CMPQ           R10, R11
+	JLT            loop863
 
-skip858:
-	MOVQ       168(AX), R12
-	SHLQ       $0x02, R12
-	IMULQ      SI, R12
-	ADDQ       112(AX), R12
-	VMOVUPS    Y1, (R12)
-	VMOVUPS    Y2, 32(R12)
-	VMOVUPS    Y3, 64(R12)
-	VMOVUPS    Y4, 96(R12)
-	VMOVUPS    Y5, 128(R12)
-	VMASKMOVPS Y6, Y0, 160(R12)
+skip862:
+	MOVQ       168(AX), R11
+	SHLQ       $0x02, R11
+	IMULQ      SI, R11
+	ADDQ       112(AX), R11
+	VMOVUPS    Y1, (R11)
+	VMOVUPS    Y2, 32(R11)
+	VMOVUPS    Y3, 64(R11)
+	VMOVUPS    Y4, 96(R11)
+	VMOVUPS    Y5, 128(R11)
+	VMASKMOVPS Y6, Y0, 160(R11)
 	ADDQ       $0x01, SI
 	CMPQ       SI, 48(AX)
-	JLT        loop857
+	JLT        loop861
 
-skip856:
-skip855:
+skip860:
+skip859:
 	CMPQ DX, $0x000000c0
-	JNE  skip860
+	JNE  skip864
 	CMPQ SI, 48(AX)
-	JGE  skip861
+	JGE  skip865
 
-loop862:
-	VXORPS Y1, Y1, Y1
-	VXORPS Y2, Y2, Y2
-	VXORPS Y3, Y3, Y3
-	VXORPS Y4, Y4, Y4
-	VXORPS Y5, Y5, Y5
-	VXORPS Y6, Y6, Y6
-	VXORPS Y7, Y7, Y7
-	MOVQ   (AX), R12
-	MOVQ   8(R12)(SI*8), R12
-	CMPQ   R11, R12
-	JGE    skip863
+loop866:
+	VXORPS  Y1, Y1, Y1
+	VXORPS  Y2, Y2, Y2
+	VXORPS  Y3, Y3, Y3
+	VXORPS  Y4, Y4, Y4
+	VXORPS  Y5, Y5, Y5
+	VXORPS  Y6, Y6, Y6
+	VXORPS  Y7, Y7, Y7
+	MOVQ    (AX), R11
+	MOVQ    8(R11)(SI*8), R11
+	LEAQ    64(R11), R12
+	CMPQ    R12, 32(AX)
+	LEAQ    256(DI), R12
+	CMOVQGT DI, R12
+	CMPQ    R10, R11
+	JGE     skip867
 
-loop864:
-	LEAQ           48(R11), R13
-	CMPQ           R13, R10
-	CMOVQGT        R10, R13
-	MOVL           (DI)(R13*4), R13
+loop868:
+	MOVL           (R12)(R10*4), R13
 	IMULQ          R9, R13
-	ADDQ           R8, R13
-	PREFETCHT0     (R13)
-	PREFETCHT0     64(R13)
-	PREFETCHT0     128(R13)
-	PREFETCHT0     192(R13)
-	MOVL           (DI)(R11*4), R13
+	PREFETCHT0     (R8)(R13*1)
+	PREFETCHT0     64(R8)(R13*1)
+	PREFETCHT0     128(R8)(R13*1)
+	PREFETCHT0     192(R8)(R13*1)
+	MOVL           (DI)(R10*4), R13
 	IMULQ          R9, R13
 	ADDQ           R8, R13
 	VBROADCASTF128 (CX), Y8
@@ -12450,59 +12488,59 @@ loop864:
 	VFMADD231PS    160(R13), Y9, Y6
 	VPERMILPS      192(BX), Y8, Y8
 	VFMADD231PS    192(R13), Y8, Y7
-	ADDQ           $0x01, R11
-	CMPQ           R11, R12
-	JLT            loop864
+	ADDQ           $0x01, R10
+	CMPQ           R10, R11
+	JLT            loop868
 
-skip863:
-	MOVQ       168(AX), R12
-	SHLQ       $0x02, R12
-	IMULQ      SI, R12
-	ADDQ       112(AX), R12
-	VMOVUPS    Y1, (R12)
-	VMOVUPS    Y2, 32(R12)
-	VMOVUPS    Y3, 64(R12)
-	VMOVUPS    Y4, 96(R12)
-	VMOVUPS    Y5, 128(R12)
-	VMOVUPS    Y6, 160(R12)
-	VMASKMOVPS Y7, Y0, 192(R12)
+skip867:
+	MOVQ       168(AX), R11
+	SHLQ       $0x02, R11
+	IMULQ      SI, R11
+	ADDQ       112(AX), R11
+	VMOVUPS    Y1, (R11)
+	VMOVUPS    Y2, 32(R11)
+	VMOVUPS    Y3, 64(R11)
+	VMOVUPS    Y4, 96(R11)
+	VMOVUPS    Y5, 128(R11)
+	VMOVUPS    Y6, 160(R11)
+	VMASKMOVPS Y7, Y0, 192(R11)
 	ADDQ       $0x01, SI
 	CMPQ       SI, 48(AX)
-	JLT        loop862
+	JLT        loop866
 
-skip861:
-skip860:
+skip865:
+skip864:
 	CMPQ DX, $0x000000e0
-	JNE  skip865
+	JNE  skip869
 	CMPQ SI, 48(AX)
-	JGE  skip866
+	JGE  skip870
 
-loop867:
-	VXORPS Y1, Y1, Y1
-	VXORPS Y2, Y2, Y2
-	VXORPS Y3, Y3, Y3
-	VXORPS Y4, Y4, Y4
-	VXORPS Y5, Y5, Y5
-	VXORPS Y6, Y6, Y6
-	VXORPS Y7, Y7, Y7
-	VXORPS Y8, Y8, Y8
-	MOVQ   (AX), DX
-	MOVQ   8(DX)(SI*8), DX
-	CMPQ   R11, DX
-	JGE    skip868
+loop871:
+	VXORPS  Y1, Y1, Y1
+	VXORPS  Y2, Y2, Y2
+	VXORPS  Y3, Y3, Y3
+	VXORPS  Y4, Y4, Y4
+	VXORPS  Y5, Y5, Y5
+	VXORPS  Y6, Y6, Y6
+	VXORPS  Y7, Y7, Y7
+	VXORPS  Y8, Y8, Y8
+	MOVQ    (AX), DX
+	MOVQ    8(DX)(SI*8), DX
+	LEAQ    64(DX), R11
+	CMPQ    R11, 32(AX)
+	LEAQ    256(DI), R11
+	CMOVQGT DI, R11
+	CMPQ    R10, DX
+	JGE     skip872
 
-loop869:
-	LEAQ           48(R11), R12
-	CMPQ           R12, R10
-	CMOVQGT        R10, R12
-	MOVL           (DI)(R12*4), R12
+loop873:
+	MOVL           (R11)(R10*4), R12
 	IMULQ          R9, R12
-	ADDQ           R8, R12
-	PREFETCHT0     (R12)
-	PREFETCHT0     64(R12)
-	PREFETCHT0     128(R12)
-	PREFETCHT0     192(R12)
-	MOVL           (DI)(R11*4), R12
+	PREFETCHT0     (R8)(R12*1)
+	PREFETCHT0     64(R8)(R12*1)
+	PREFETCHT0     128(R8)(R12*1)
+	PREFETCHT0     192(R8)(R12*1)
+	MOVL           (DI)(R10*4), R12
 	IMULQ          R9, R12
 	ADDQ           R8, R12
 	VBROADCASTF128 (CX), Y9
@@ -12523,11 +12561,11 @@ loop869:
 	VFMADD231PS    192(R12), Y10, Y7
 	VPERMILPS      224(BX), Y9, Y9
 	VFMADD231PS    224(R12), Y9, Y8
-	ADDQ           $0x01, R11
-	CMPQ           R11, DX
-	JLT            loop869
+	ADDQ           $0x01, R10
+	CMPQ           R10, DX
+	JLT            loop873
 
-skip868:
+skip872:
 	MOVQ       168(AX), DX
 	SHLQ       $0x02, DX
 	IMULQ      SI, DX
@@ -12542,10 +12580,10 @@ skip868:
 	VMASKMOVPS Y8, Y0, 224(DX)
 	ADDQ       $0x01, SI
 	CMPQ       SI, 48(AX)
-	JLT        loop867
+	JLT        loop871
 
-skip866:
-skip865:
+skip870:
+skip869:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -12568,9 +12606,9 @@ TEXT ·roundAVX2(SB), $1280-8
 	VBROADCASTSS xff800000<>+0(SB), Y3
 	XORL         CX, CX
 	CMPQ         CX, 32(AX)
-	JGE          skip870
+	JGE          skip874
 
-loop871:
+loop875:
 	MOVQ         24(AX), BX
 	MOVL         (BX)(CX*4), BX
 	MOVQ         80(AX), SI
@@ -12584,18 +12622,18 @@ loop871:
 	XORL         BX, BX
 	VFMADD213PS  Y2, Y1, Y6
 	CMPQ         BX, DX
-	JGE          skip872
+	JGE          skip876
 
-loop873:
+loop877:
 	VMOVUPS     (SI)(BX*1), Y7
 	VMINPS      Y7, Y4, Y4
 	VMAXPS      Y7, Y5, Y5
 	VFMADD231PS Y7, Y1, Y6
 	ADDQ        $0x20, BX
 	CMPQ        BX, DX
-	JLT         loop873
+	JLT         loop877
 
-skip872:
+skip876:
 	VMAXPS     Y3, Y6, Y6
 	VMINPS     Y6, Y4, Y4
 	VSUBPS     Y5, Y1, Y5
@@ -12610,9 +12648,9 @@ skip872:
 	VEXTRACTPS $0x01, X4, 256(SP)(CX*4)
 	ADDQ       $0x01, CX
 	CMPQ       CX, 32(AX)
-	JLT        loop871
+	JLT        loop875
 
-skip870:
+skip874:
 	VXORPS       Y0, Y0, Y0
 	VBROADCASTSS xffff0000<>+0(SB), Y1
 	XORL         CX, CX
@@ -12627,9 +12665,9 @@ skip870:
 	VBROADCASTSS 96(AX), Y4
 	VPADDD       lanes<>+0(SB), Y4, Y4
 	CMPQ         CX, 32(AX)
-	JGE          skip874
+	JGE          skip878
 
-loop875:
+loop879:
 	VADDPS       (SP)(CX*4), Y0, Y5
 	VPSRAD       $0x1f, Y5, Y6
 	VPSRLD       $0x10, Y6, Y6
@@ -12669,11 +12707,11 @@ loop875:
 	VPADDD       Y5, Y4, Y4
 	ADDQ         $0x08, CX
 	CMPQ         CX, 32(AX)
-	JLT          loop875
+	JLT          loop879
 
-skip874:
+skip878:
 	CMPQ    88(AX), $0x04
-	JNE     skip876
+	JNE     skip880
 	MOVQ    72(AX), CX
 	ADDQ    CX, CX
 	MOVQ    CX, DX
@@ -12686,9 +12724,9 @@ skip874:
 	MOVQ    104(AX), CX
 	XORL    BX, BX
 	CMPQ    BX, 32(AX)
-	JGE     skip877
+	JGE     skip881
 
-loop878:
+loop882:
 	MOVQ         24(AX), SI
 	MOVL         (SI)(BX*4), SI
 	MOVQ         80(AX), DI
@@ -12712,9 +12750,9 @@ loop878:
 	MOVL         R9, (SI)
 	XORL         R9, R9
 	CMPQ         R9, DX
-	JGE          skip879
+	JGE          skip883
 
-loop880:
+loop884:
 	PREFETCHT1   (R8)(R9*2)
 	VMOVUPS      (DI)(R9*2), Y4
 	VSUBPS       Y1, Y4, Y4
@@ -12739,9 +12777,9 @@ loop880:
 	ADDQ         $0x08, SI
 	ADDQ         $0x20, R9
 	CMPQ         R9, DX
-	JLT          loop880
+	JLT          loop884
 
-skip879:
+skip883:
 	PREFETCHT1   (R8)(DX*2)
 	VMOVUPS      (DI)(DX*2), Y4
 	VSUBPS       Y1, Y4, Y4
@@ -12767,12 +12805,12 @@ skip879:
 	ADDQ         $0x08, SI
 	ADDQ         $0x01, BX
 	CMPQ         BX, 32(AX)
-	JLT          loop878
+	JLT          loop882
 
-skip877:
-skip876:
+skip881:
+skip880:
 	CMPQ    88(AX), $0x08
-	JNE     skip881
+	JNE     skip885
 	MOVQ    72(AX), CX
 	ADDQ    CX, CX
 	MOVQ    CX, DX
@@ -12785,9 +12823,9 @@ skip876:
 	MOVQ    104(AX), CX
 	XORL    BX, BX
 	CMPQ    BX, 32(AX)
-	JGE     skip882
+	JGE     skip886
 
-loop883:
+loop887:
 	MOVQ         24(AX), SI
 	MOVL         (SI)(BX*4), SI
 	MOVQ         80(AX), DI
@@ -12811,9 +12849,9 @@ loop883:
 	MOVL         R9, (SI)
 	XORL         R9, R9
 	CMPQ         R9, DX
-	JGE          skip884
+	JGE          skip888
 
-loop885:
+loop889:
 	PREFETCHT1   (R8)(R9*2)
 	VMOVUPS      (DI)(R9*2), Y4
 	VSUBPS       Y1, Y4, Y4
@@ -12835,9 +12873,9 @@ loop885:
 	ADDQ         $0x10, SI
 	ADDQ         $0x20, R9
 	CMPQ         R9, DX
-	JLT          loop885
+	JLT          loop889
 
-skip884:
+skip888:
 	PREFETCHT1   (R8)(DX*2)
 	VMOVUPS      (DI)(DX*2), Y4
 	VSUBPS       Y1, Y4, Y4
@@ -12860,12 +12898,12 @@ skip884:
 	ADDQ         $0x10, SI
 	ADDQ         $0x01, BX
 	CMPQ         BX, 32(AX)
-	JLT          loop883
+	JLT          loop887
 
-skip882:
-skip881:
+skip886:
+skip885:
 	CMPQ    88(AX), $0x02
-	JNE     skip886
+	JNE     skip890
 	MOVQ    72(AX), CX
 	ADDQ    CX, CX
 	MOVQ    CX, DX
@@ -12878,9 +12916,9 @@ skip881:
 	MOVQ    104(AX), CX
 	XORL    BX, BX
 	CMPQ    BX, 32(AX)
-	JGE     skip887
+	JGE     skip891
 
-loop888:
+loop892:
 	MOVQ         24(AX), SI
 	MOVL         (SI)(BX*4), SI
 	MOVQ         80(AX), DI
@@ -12904,9 +12942,9 @@ loop888:
 	MOVL         R9, (SI)
 	XORL         R9, R9
 	CMPQ         R9, DX
-	JGE          skip889
+	JGE          skip893
 
-loop890:
+loop894:
 	PREFETCHT1   (R8)(R9*2)
 	VMOVUPS      (DI)(R9*2), Y4
 	VSUBPS       Y1, Y4, Y4
@@ -12934,9 +12972,9 @@ loop890:
 	ADDQ         $0x04, SI
 	ADDQ         $0x20, R9
 	CMPQ         R9, DX
-	JLT          loop890
+	JLT          loop894
 
-skip889:
+skip893:
 	PREFETCHT1   (R8)(DX*2)
 	VMOVUPS      (DI)(DX*2), Y4
 	VSUBPS       Y1, Y4, Y4
@@ -12965,10 +13003,10 @@ skip889:
 	ADDQ         $0x04, SI
 	ADDQ         $0x01, BX
 	CMPQ         BX, 32(AX)
-	JLT          loop888
+	JLT          loop892
 
-skip887:
-skip886:
+skip891:
+skip890:
 	VZEROUPPER
 	RET
 
@@ -13034,9 +13072,9 @@ TEXT ·restoreAVX2(SB), $0-8
 	IMUL3Q       $0x00000010, 56(AX), SI
 	ADDQ         BX, SI
 	CMPQ         BX, SI
-	JGE          skip891
+	JGE          skip895
 
-loop892:
+loop896:
 	LEAQ         192(BX), DI
 	CMPQ         DI, SI
 	CMOVQGE      BX, DI
@@ -13058,7 +13096,7 @@ loop892:
 	VANDPS       Y3, Y4, Y5
 	VPSLLD       $0x10, Y4, Y4
 
-loop893:
+loop897:
 	PREFETCHT1     (R10)(DI*1)
 	VBROADCASTF128 4(R9), Y6
 	VPSHUFB        Y0, Y6, Y6
@@ -13070,12 +13108,12 @@ loop893:
 	VMOVUPS        Y6, (R8)(DI*1)
 	ADDQ           $0x20, DI
 	CMPQ           DI, CX
-	JLT            loop893
+	JLT            loop897
 	ADDQ           $0x10, BX
 	CMPQ           BX, SI
-	JLT            loop892
+	JLT            loop896
 
-skip891:
+skip895:
 	VZEROUPPER
 	RET
 
@@ -13102,9 +13140,9 @@ TEXT ·restoreStreamAVX2(SB), $0-8
 	IMUL3Q       $0x00000010, 56(AX), SI
 	ADDQ         BX, SI
 	CMPQ         BX, SI
-	JGE          skip894
+	JGE          skip898
 
-loop895:
+loop899:
 	LEAQ         192(BX), DI
 	CMPQ         DI, SI
 	CMOVQGE      BX, DI
@@ -13126,7 +13164,7 @@ loop895:
 	VANDPS       Y3, Y4, Y5
 	VPSLLD       $0x10, Y4, Y4
 
-loop896:
+loop900:
 	VBROADCASTF128 4(R9), Y6
 	VPSHUFB        Y0, Y6, Y6
 	VPSRLVD        Y2, Y6, Y6
@@ -13137,12 +13175,12 @@ loop896:
 	VMOVNTPS       Y6, (R8)(DI*1)
 	ADDQ           $0x20, DI
 	CMPQ           DI, CX
-	JLT            loop896
+	JLT            loop900
 	ADDQ           $0x10, BX
 	CMPQ           BX, SI
-	JLT            loop895
+	JLT            loop899
 
-skip894:
+skip898:
 	SFENCE
 	VZEROUPPER
 	RET
@@ -13167,9 +13205,9 @@ TEXT ·restoreAddAVX2(SB), $0-8
 	IMUL3Q       $0x00000010, 56(AX), SI
 	ADDQ         BX, SI
 	CMPQ         BX, SI
-	JGE          skip897
+	JGE          skip901
 
-loop898:
+loop902:
 	LEAQ         192(BX), DI
 	CMPQ         DI, SI
 	CMOVQGE      BX, DI
@@ -13191,7 +13229,7 @@ loop898:
 	VANDPS       Y3, Y4, Y5
 	VPSLLD       $0x10, Y4, Y4
 
-loop899:
+loop903:
 	PREFETCHT1     (R10)(DI*1)
 	VBROADCASTF128 4(R9), Y6
 	VPSHUFB        Y0, Y6, Y6
@@ -13204,12 +13242,12 @@ loop899:
 	VMOVUPS        Y6, (R8)(DI*1)
 	ADDQ           $0x20, DI
 	CMPQ           DI, CX
-	JLT            loop899
+	JLT            loop903
 	ADDQ           $0x10, BX
 	CMPQ           BX, SI
-	JLT            loop898
+	JLT            loop902
 
-skip897:
+skip901:
 	VZEROUPPER
 	RET
 
@@ -13228,7 +13266,7 @@ TEXT ·denseAVX512(SB), $1624-8
 	MOVL     DI, 1620(SP)
 	VLDMXCSR 1620(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip901
+	JNE      skip905
 
 	// Width 64.
 	MOVQ 528(AX), DI
@@ -13236,10 +13274,10 @@ TEXT ·denseAVX512(SB), $1624-8
 	MOVQ 544(AX), DI
 	MOVQ DI, 1608(SP)
 
-tile902:
+tile906:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip905
+	JGT    skip909
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -13279,9 +13317,9 @@ tile902:
 	MOVQ   488(AX), R13
 	MOVQ   480(AX), R14
 	TESTQ  R14, R14
-	JZ     skip907
+	JZ     skip911
 
-depth906:
+depth910:
 	VMOVUPS      (R13), Z24
 	VMOVUPS      64(R13), Z25
 	VMOVUPS      128(R13), Z26
@@ -13324,17 +13362,17 @@ depth906:
 	ADDQ         R9, R12
 	ADDQ         R10, R13
 	DECQ         R14
-	JNZ          depth906
+	JNZ          depth910
 
-skip907:
+skip911:
 	TESTB  $0x08, 48(AX)
-	JNZ    detour908
+	JNZ    detour912
 	CMPB   52(AX), $0x00
-	JNZ    detour908
+	JNZ    detour912
 	TESTB  $0x1f, 48(AX)
-	JZ     store909
+	JZ     store913
 	TESTB  $0x01, 48(AX)
-	JZ     skip910
+	JZ     skip914
 	MOVQ   136(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  DX, R8
@@ -13371,9 +13409,9 @@ skip907:
 	VADDPS 128(R8), Z22, Z22
 	VADDPS 192(R8), Z23, Z23
 
-skip910:
+skip914:
 	TESTB   $0x02, 48(AX)
-	JZ      skip911
+	JZ      skip915
 	MOVQ    64(AX), R8
 	VMOVUPS (R8), Z24
 	VADDPS  Z24, Z0, Z0
@@ -13404,9 +13442,9 @@ skip910:
 	VADDPS  Z24, Z19, Z19
 	VADDPS  Z24, Z23, Z23
 
-skip911:
+skip915:
 	TESTB  $0x04, 48(AX)
-	JZ     skip912
+	JZ     skip916
 	VXORPS Z24, Z24, Z24
 	VMAXPS Z0, Z24, Z0
 	VMAXPS Z1, Z24, Z1
@@ -13433,9 +13471,9 @@ skip911:
 	VMAXPS Z22, Z24, Z22
 	VMAXPS Z23, Z24, Z23
 
-skip912:
+skip916:
 	TESTB        $0x10, 48(AX)
-	JZ           skip913
+	JZ           skip917
 	VXORPS       Z24, Z24, Z24
 	VBROADCASTSS 56(AX), Z25
 	MOVQ         144(AX), R8
@@ -13498,10 +13536,10 @@ skip912:
 	VCMPPS       $0x11, 192(R8), Z24, K1
 	VMULPS.Z     Z25, Z23, K1, Z23
 
-skip913:
-store909:
+skip917:
+store913:
 	TESTB    $0x20, 48(AX)
-	JZ       skip915
+	JZ       skip919
 	MOVQ     40(AX), R8
 	SHLQ     $0x02, R8
 	IMULQ    DX, R8
@@ -13537,9 +13575,9 @@ store909:
 	VMOVNTPS Z21, 64(R8)
 	VMOVNTPS Z22, 128(R8)
 	VMOVNTPS Z23, 192(R8)
-	JMP      stored914
+	JMP      stored918
 
-skip915:
+skip919:
 	MOVQ    40(AX), R8
 	SHLQ    $0x02, R8
 	IMULQ   DX, R8
@@ -13576,11 +13614,11 @@ skip915:
 	VMOVUPS Z22, 128(R8)
 	VMOVUPS Z23, 192(R8)
 
-stored914:
+stored918:
 	MOVQ DI, DX
-	JMP  tile902
+	JMP  tile906
 
-detour908:
+detour912:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
@@ -13605,12 +13643,12 @@ detour908:
 	VMOVAPS Z21, 1344(CX)
 	VMOVAPS Z22, 1408(CX)
 	VMOVAPS Z23, 1472(CX)
-	JMP     finish903
+	JMP     finish907
 
-skip905:
+skip909:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip916
+	JGT    skip920
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -13632,9 +13670,9 @@ skip905:
 	MOVQ   488(AX), R12
 	MOVQ   480(AX), R13
 	TESTQ  R13, R13
-	JZ     skip918
+	JZ     skip922
 
-depth917:
+depth921:
 	VMOVUPS      (R12), Z8
 	VMOVUPS      64(R12), Z9
 	VMOVUPS      128(R12), Z10
@@ -13656,9 +13694,9 @@ depth917:
 	ADDQ         R9, R11
 	ADDQ         R10, R12
 	DECQ         R13
-	JNZ          depth917
+	JNZ          depth921
 
-skip918:
+skip922:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
@@ -13667,12 +13705,12 @@ skip918:
 	VMOVAPS Z5, 320(CX)
 	VMOVAPS Z6, 384(CX)
 	VMOVAPS Z7, 448(CX)
-	JMP     finish903
+	JMP     finish907
 
-skip916:
+skip920:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip919
+	JGT    skip923
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -13690,9 +13728,9 @@ skip916:
 	MOVQ   488(AX), R11
 	MOVQ   480(AX), R12
 	TESTQ  R12, R12
-	JZ     skip921
+	JZ     skip925
 
-depth920:
+depth924:
 	VMOVUPS      (R11), Z4
 	VMOVUPS      64(R11), Z5
 	VMOVUPS      128(R11), Z6
@@ -13709,44 +13747,44 @@ depth920:
 	ADDQ         R8, R10
 	ADDQ         R9, R11
 	DECQ         R12
-	JNZ          depth920
+	JNZ          depth924
 
-skip921:
+skip925:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
 	VMOVAPS Z3, 192(CX)
-	JMP     finish903
+	JMP     finish907
 
-skip919:
-	JMP done904
+skip923:
+	JMP done908
 
-finish903:
+finish907:
 	MOVQ CX, R8
 
-loop922:
+loop926:
 	VMOVUPS (R8), Z0
 	VMOVUPS 64(R8), Z1
 	VMOVUPS 128(R8), Z2
 	VMOVUPS 192(R8), Z3
 	ADDQ    $0x00000100, R8
 	TESTB   $0x1f, 48(AX)
-	JZ      store923
+	JZ      store927
 	TESTB   $0x01, 48(AX)
-	JZ      skip924
+	JZ      skip928
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip926
+	JNZ     skip930
 	VADDPS  (R9), Z0, Z0
 	VADDPS  64(R9), Z1, Z1
 	VADDPS  128(R9), Z2, Z2
 	VADDPS  192(R9), Z3, Z3
-	JMP     either925
+	JMP     either929
 
-skip926:
+skip930:
 	VPMOVZXWD (R9), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VADDPS    Z4, Z0, Z0
@@ -13760,10 +13798,10 @@ skip926:
 	VPSLLD    $0x10, Z4, Z4
 	VADDPS    Z4, Z3, Z3
 
-either925:
-skip924:
+either929:
+skip928:
 	TESTB   $0x02, 48(AX)
-	JZ      skip927
+	JZ      skip931
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z4
 	VADDPS  Z4, Z0, Z0
@@ -13774,18 +13812,18 @@ skip924:
 	VMOVUPS 192(R9), Z4
 	VADDPS  Z4, Z3, Z3
 
-skip927:
+skip931:
 	TESTB  $0x04, 48(AX)
-	JZ     skip928
+	JZ     skip932
 	VXORPS Z4, Z4, Z4
 	VMAXPS Z0, Z4, Z0
 	VMAXPS Z1, Z4, Z1
 	VMAXPS Z2, Z4, Z2
 	VMAXPS Z3, Z4, Z3
 
-skip928:
+skip932:
 	TESTB        $0x08, 48(AX)
-	JZ           skip929
+	JZ           skip933
 	MOVL         176(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         152(AX), R10
@@ -13841,9 +13879,9 @@ skip928:
 	VPCMPUD      $0x05, Z5, Z4, K1
 	VMULPS.Z     Z6, Z3, K1, Z3
 
-skip929:
+skip933:
 	TESTB        $0x10, 48(AX)
-	JZ           skip930
+	JZ           skip934
 	VXORPS       Z4, Z4, Z4
 	VBROADCASTSS 56(AX), Z5
 	MOVQ         144(AX), R9
@@ -13851,7 +13889,7 @@ skip929:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip932
+	JNZ          skip936
 	VCMPPS       $0x11, (R9), Z4, K1
 	VMULPS.Z     Z5, Z0, K1, Z0
 	VCMPPS       $0x11, 64(R9), Z4, K1
@@ -13860,9 +13898,9 @@ skip929:
 	VMULPS.Z     Z5, Z2, K1, Z2
 	VCMPPS       $0x11, 192(R9), Z4, K1
 	VMULPS.Z     Z5, Z3, K1, Z3
-	JMP          either931
+	JMP          either935
 
-skip932:
+skip936:
 	VPMOVZXWD (R9), Z6
 	VPSLLD    $0x10, Z6, Z6
 	VCMPPS    $0x11, Z6, Z4, K1
@@ -13880,13 +13918,13 @@ skip932:
 	VCMPPS    $0x11, Z6, Z4, K1
 	VMULPS.Z  Z5, Z3, K1, Z3
 
-either931:
-skip930:
-store923:
+either935:
+skip934:
+store927:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip934
+	JNZ      skip938
 	TESTB    $0x20, 48(AX)
-	JZ       skip936
+	JZ       skip940
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
@@ -13895,9 +13933,9 @@ store923:
 	VMOVNTPS Z1, 64(R9)
 	VMOVNTPS Z2, 128(R9)
 	VMOVNTPS Z3, 192(R9)
-	JMP      stored935
+	JMP      stored939
 
-skip936:
+skip940:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -13907,10 +13945,10 @@ skip936:
 	VMOVUPS Z2, 128(R9)
 	VMOVUPS Z3, 192(R9)
 
-stored935:
-	JMP either933
+stored939:
+	JMP either937
 
-skip934:
+skip938:
 	VBROADCASTSS x00000001<>+0(SB), Z4
 	VBROADCASTSS x00007fff<>+0(SB), Z5
 	VPSRLD       $0x10, Z0, Z6
@@ -13942,7 +13980,7 @@ skip934:
 	VPMOVDW      Z2, Y2
 	VPMOVDW      Z3, Y3
 	TESTB        $0x20, 48(AX)
-	JZ           skip938
+	JZ           skip942
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
@@ -13951,9 +13989,9 @@ skip934:
 	VMOVNTPS     Y1, 32(R9)
 	VMOVNTPS     Y2, 64(R9)
 	VMOVNTPS     Y3, 96(R9)
-	JMP          stored937
+	JMP          stored941
 
-skip938:
+skip942:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -13963,19 +14001,19 @@ skip938:
 	VMOVUPS Y2, 64(R9)
 	VMOVUPS Y3, 96(R9)
 
-stored937:
-either933:
+stored941:
+either937:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop922
-	JMP  tile902
+	JLT  loop926
+	JMP  tile906
 
-done904:
-	JMP done900
+done908:
+	JMP done904
 
-skip901:
+skip905:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip939
+	JNE  skip943
 
 	// Width 48.
 	MOVQ 528(AX), DI
@@ -13983,10 +14021,10 @@ skip901:
 	MOVQ 544(AX), DI
 	MOVQ DI, 1608(SP)
 
-tile940:
+tile944:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip943
+	JGT    skip947
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -14020,9 +14058,9 @@ tile940:
 	MOVQ   488(AX), R13
 	MOVQ   480(AX), R14
 	TESTQ  R14, R14
-	JZ     skip945
+	JZ     skip949
 
-depth944:
+depth948:
 	VMOVUPS      (R13), Z18
 	VMOVUPS      64(R13), Z19
 	VMOVUPS      128(R13), Z20
@@ -14058,17 +14096,17 @@ depth944:
 	ADDQ         R9, R12
 	ADDQ         R10, R13
 	DECQ         R14
-	JNZ          depth944
+	JNZ          depth948
 
-skip945:
+skip949:
 	TESTB  $0x08, 48(AX)
-	JNZ    detour946
+	JNZ    detour950
 	CMPB   52(AX), $0x00
-	JNZ    detour946
+	JNZ    detour950
 	TESTB  $0x1f, 48(AX)
-	JZ     store947
+	JZ     store951
 	TESTB  $0x01, 48(AX)
-	JZ     skip948
+	JZ     skip952
 	MOVQ   136(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  DX, R8
@@ -14099,9 +14137,9 @@ skip945:
 	VADDPS 64(R8), Z16, Z16
 	VADDPS 128(R8), Z17, Z17
 
-skip948:
+skip952:
 	TESTB   $0x02, 48(AX)
-	JZ      skip949
+	JZ      skip953
 	MOVQ    64(AX), R8
 	VMOVUPS (R8), Z18
 	VADDPS  Z18, Z0, Z0
@@ -14125,9 +14163,9 @@ skip948:
 	VADDPS  Z18, Z14, Z14
 	VADDPS  Z18, Z17, Z17
 
-skip949:
+skip953:
 	TESTB  $0x04, 48(AX)
-	JZ     skip950
+	JZ     skip954
 	VXORPS Z18, Z18, Z18
 	VMAXPS Z0, Z18, Z0
 	VMAXPS Z1, Z18, Z1
@@ -14148,9 +14186,9 @@ skip949:
 	VMAXPS Z16, Z18, Z16
 	VMAXPS Z17, Z18, Z17
 
-skip950:
+skip954:
 	TESTB        $0x10, 48(AX)
-	JZ           skip951
+	JZ           skip955
 	VXORPS       Z18, Z18, Z18
 	VBROADCASTSS 56(AX), Z19
 	MOVQ         144(AX), R8
@@ -14201,10 +14239,10 @@ skip950:
 	VCMPPS       $0x11, 128(R8), Z18, K1
 	VMULPS.Z     Z19, Z17, K1, Z17
 
-skip951:
-store947:
+skip955:
+store951:
 	TESTB    $0x20, 48(AX)
-	JZ       skip953
+	JZ       skip957
 	MOVQ     40(AX), R8
 	SHLQ     $0x02, R8
 	IMULQ    DX, R8
@@ -14234,9 +14272,9 @@ store947:
 	VMOVNTPS Z15, (R8)
 	VMOVNTPS Z16, 64(R8)
 	VMOVNTPS Z17, 128(R8)
-	JMP      stored952
+	JMP      stored956
 
-skip953:
+skip957:
 	MOVQ    40(AX), R8
 	SHLQ    $0x02, R8
 	IMULQ   DX, R8
@@ -14267,11 +14305,11 @@ skip953:
 	VMOVUPS Z16, 64(R8)
 	VMOVUPS Z17, 128(R8)
 
-stored952:
+stored956:
 	MOVQ DI, DX
-	JMP  tile940
+	JMP  tile944
 
-detour946:
+detour950:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
@@ -14290,12 +14328,12 @@ detour946:
 	VMOVAPS Z15, 960(CX)
 	VMOVAPS Z16, 1024(CX)
 	VMOVAPS Z17, 1088(CX)
-	JMP     finish941
+	JMP     finish945
 
-skip943:
+skip947:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip954
+	JGT    skip958
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -14315,9 +14353,9 @@ skip943:
 	MOVQ   488(AX), R12
 	MOVQ   480(AX), R13
 	TESTQ  R13, R13
-	JZ     skip956
+	JZ     skip960
 
-depth955:
+depth959:
 	VMOVUPS      (R12), Z6
 	VMOVUPS      64(R12), Z7
 	VMOVUPS      128(R12), Z8
@@ -14336,21 +14374,21 @@ depth955:
 	ADDQ         R9, R11
 	ADDQ         R10, R12
 	DECQ         R13
-	JNZ          depth955
+	JNZ          depth959
 
-skip956:
+skip960:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
 	VMOVAPS Z3, 192(CX)
 	VMOVAPS Z4, 256(CX)
 	VMOVAPS Z5, 320(CX)
-	JMP     finish941
+	JMP     finish945
 
-skip954:
+skip958:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip957
+	JGT    skip961
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -14367,9 +14405,9 @@ skip954:
 	MOVQ   488(AX), R11
 	MOVQ   480(AX), R12
 	TESTQ  R12, R12
-	JZ     skip959
+	JZ     skip963
 
-depth958:
+depth962:
 	VMOVUPS      (R11), Z3
 	VMOVUPS      64(R11), Z4
 	VMOVUPS      128(R11), Z5
@@ -14384,41 +14422,41 @@ depth958:
 	ADDQ         R8, R10
 	ADDQ         R9, R11
 	DECQ         R12
-	JNZ          depth958
+	JNZ          depth962
 
-skip959:
+skip963:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
-	JMP     finish941
+	JMP     finish945
 
-skip957:
-	JMP done942
+skip961:
+	JMP done946
 
-finish941:
+finish945:
 	MOVQ CX, R8
 
-loop960:
+loop964:
 	VMOVUPS (R8), Z0
 	VMOVUPS 64(R8), Z1
 	VMOVUPS 128(R8), Z2
 	ADDQ    $0x000000c0, R8
 	TESTB   $0x1f, 48(AX)
-	JZ      store961
+	JZ      store965
 	TESTB   $0x01, 48(AX)
-	JZ      skip962
+	JZ      skip966
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip964
+	JNZ     skip968
 	VADDPS  (R9), Z0, Z0
 	VADDPS  64(R9), Z1, Z1
 	VADDPS  128(R9), Z2, Z2
-	JMP     either963
+	JMP     either967
 
-skip964:
+skip968:
 	VPMOVZXWD (R9), Z3
 	VPSLLD    $0x10, Z3, Z3
 	VADDPS    Z3, Z0, Z0
@@ -14429,10 +14467,10 @@ skip964:
 	VPSLLD    $0x10, Z3, Z3
 	VADDPS    Z3, Z2, Z2
 
-either963:
-skip962:
+either967:
+skip966:
 	TESTB   $0x02, 48(AX)
-	JZ      skip965
+	JZ      skip969
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z3
 	VADDPS  Z3, Z0, Z0
@@ -14441,17 +14479,17 @@ skip962:
 	VMOVUPS 128(R9), Z3
 	VADDPS  Z3, Z2, Z2
 
-skip965:
+skip969:
 	TESTB  $0x04, 48(AX)
-	JZ     skip966
+	JZ     skip970
 	VXORPS Z3, Z3, Z3
 	VMAXPS Z0, Z3, Z0
 	VMAXPS Z1, Z3, Z1
 	VMAXPS Z2, Z3, Z2
 
-skip966:
+skip970:
 	TESTB        $0x08, 48(AX)
-	JZ           skip967
+	JZ           skip971
 	MOVL         176(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         152(AX), R10
@@ -14496,9 +14534,9 @@ skip966:
 	VPCMPUD      $0x05, Z4, Z3, K1
 	VMULPS.Z     Z5, Z2, K1, Z2
 
-skip967:
+skip971:
 	TESTB        $0x10, 48(AX)
-	JZ           skip968
+	JZ           skip972
 	VXORPS       Z3, Z3, Z3
 	VBROADCASTSS 56(AX), Z4
 	MOVQ         144(AX), R9
@@ -14506,16 +14544,16 @@ skip967:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip970
+	JNZ          skip974
 	VCMPPS       $0x11, (R9), Z3, K1
 	VMULPS.Z     Z4, Z0, K1, Z0
 	VCMPPS       $0x11, 64(R9), Z3, K1
 	VMULPS.Z     Z4, Z1, K1, Z1
 	VCMPPS       $0x11, 128(R9), Z3, K1
 	VMULPS.Z     Z4, Z2, K1, Z2
-	JMP          either969
+	JMP          either973
 
-skip970:
+skip974:
 	VPMOVZXWD (R9), Z5
 	VPSLLD    $0x10, Z5, Z5
 	VCMPPS    $0x11, Z5, Z3, K1
@@ -14529,13 +14567,13 @@ skip970:
 	VCMPPS    $0x11, Z5, Z3, K1
 	VMULPS.Z  Z4, Z2, K1, Z2
 
-either969:
-skip968:
-store961:
+either973:
+skip972:
+store965:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip972
+	JNZ      skip976
 	TESTB    $0x20, 48(AX)
-	JZ       skip974
+	JZ       skip978
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
@@ -14543,9 +14581,9 @@ store961:
 	VMOVNTPS Z0, (R9)
 	VMOVNTPS Z1, 64(R9)
 	VMOVNTPS Z2, 128(R9)
-	JMP      stored973
+	JMP      stored977
 
-skip974:
+skip978:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -14554,10 +14592,10 @@ skip974:
 	VMOVUPS Z1, 64(R9)
 	VMOVUPS Z2, 128(R9)
 
-stored973:
-	JMP either971
+stored977:
+	JMP either975
 
-skip972:
+skip976:
 	VBROADCASTSS x00000001<>+0(SB), Z3
 	VBROADCASTSS x00007fff<>+0(SB), Z4
 	VPSRLD       $0x10, Z0, Z5
@@ -14582,7 +14620,7 @@ skip972:
 	VPMOVDW      Z1, Y1
 	VPMOVDW      Z2, Y2
 	TESTB        $0x20, 48(AX)
-	JZ           skip976
+	JZ           skip980
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
@@ -14590,9 +14628,9 @@ skip972:
 	VMOVNTPS     Y0, (R9)
 	VMOVNTPS     Y1, 32(R9)
 	VMOVNTPS     Y2, 64(R9)
-	JMP          stored975
+	JMP          stored979
 
-skip976:
+skip980:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -14601,19 +14639,19 @@ skip976:
 	VMOVUPS Y1, 32(R9)
 	VMOVUPS Y2, 64(R9)
 
-stored975:
-either971:
+stored979:
+either975:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop960
-	JMP  tile940
+	JLT  loop964
+	JMP  tile944
 
-done942:
-	JMP done900
+done946:
+	JMP done904
 
-skip939:
+skip943:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip977
+	JNE  skip981
 
 	// Width 32.
 	MOVQ 528(AX), DI
@@ -14621,10 +14659,10 @@ skip939:
 	MOVQ 544(AX), DI
 	MOVQ DI, 1608(SP)
 
-tile978:
+tile982:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip981
+	JGT    skip985
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -14652,9 +14690,9 @@ tile978:
 	MOVQ   488(AX), R13
 	MOVQ   480(AX), R14
 	TESTQ  R14, R14
-	JZ     skip983
+	JZ     skip987
 
-depth982:
+depth986:
 	VMOVUPS      (R13), Z12
 	VMOVUPS      64(R13), Z13
 	VBROADCASTSS (R11), Z14
@@ -14683,17 +14721,17 @@ depth982:
 	ADDQ         R9, R12
 	ADDQ         R10, R13
 	DECQ         R14
-	JNZ          depth982
+	JNZ          depth986
 
-skip983:
+skip987:
 	TESTB  $0x08, 48(AX)
-	JNZ    detour984
+	JNZ    detour988
 	CMPB   52(AX), $0x00
-	JNZ    detour984
+	JNZ    detour988
 	TESTB  $0x1f, 48(AX)
-	JZ     store985
+	JZ     store989
 	TESTB  $0x01, 48(AX)
-	JZ     skip986
+	JZ     skip990
 	MOVQ   136(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  DX, R8
@@ -14718,9 +14756,9 @@ skip983:
 	VADDPS (R8), Z10, Z10
 	VADDPS 64(R8), Z11, Z11
 
-skip986:
+skip990:
 	TESTB   $0x02, 48(AX)
-	JZ      skip987
+	JZ      skip991
 	MOVQ    64(AX), R8
 	VMOVUPS (R8), Z12
 	VADDPS  Z12, Z0, Z0
@@ -14737,9 +14775,9 @@ skip986:
 	VADDPS  Z12, Z9, Z9
 	VADDPS  Z12, Z11, Z11
 
-skip987:
+skip991:
 	TESTB  $0x04, 48(AX)
-	JZ     skip988
+	JZ     skip992
 	VXORPS Z12, Z12, Z12
 	VMAXPS Z0, Z12, Z0
 	VMAXPS Z1, Z12, Z1
@@ -14754,9 +14792,9 @@ skip987:
 	VMAXPS Z10, Z12, Z10
 	VMAXPS Z11, Z12, Z11
 
-skip988:
+skip992:
 	TESTB        $0x10, 48(AX)
-	JZ           skip989
+	JZ           skip993
 	VXORPS       Z12, Z12, Z12
 	VBROADCASTSS 56(AX), Z13
 	MOVQ         144(AX), R8
@@ -14795,10 +14833,10 @@ skip988:
 	VCMPPS       $0x11, 64(R8), Z12, K1
 	VMULPS.Z     Z13, Z11, K1, Z11
 
-skip989:
-store985:
+skip993:
+store989:
 	TESTB    $0x20, 48(AX)
-	JZ       skip991
+	JZ       skip995
 	MOVQ     40(AX), R8
 	SHLQ     $0x02, R8
 	IMULQ    DX, R8
@@ -14822,9 +14860,9 @@ store985:
 	ADDQ     DX, R8
 	VMOVNTPS Z10, (R8)
 	VMOVNTPS Z11, 64(R8)
-	JMP      stored990
+	JMP      stored994
 
-skip991:
+skip995:
 	MOVQ    40(AX), R8
 	SHLQ    $0x02, R8
 	IMULQ   DX, R8
@@ -14849,11 +14887,11 @@ skip991:
 	VMOVUPS Z10, (R8)
 	VMOVUPS Z11, 64(R8)
 
-stored990:
+stored994:
 	MOVQ DI, DX
-	JMP  tile978
+	JMP  tile982
 
-detour984:
+detour988:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
@@ -14866,12 +14904,12 @@ detour984:
 	VMOVAPS Z9, 576(CX)
 	VMOVAPS Z10, 640(CX)
 	VMOVAPS Z11, 704(CX)
-	JMP     finish979
+	JMP     finish983
 
-skip981:
+skip985:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip992
+	JGT    skip996
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -14889,9 +14927,9 @@ skip981:
 	MOVQ   488(AX), R12
 	MOVQ   480(AX), R13
 	TESTQ  R13, R13
-	JZ     skip994
+	JZ     skip998
 
-depth993:
+depth997:
 	VMOVUPS      (R12), Z4
 	VMOVUPS      64(R12), Z5
 	VBROADCASTSS (R11), Z6
@@ -14907,19 +14945,19 @@ depth993:
 	ADDQ         R9, R11
 	ADDQ         R10, R12
 	DECQ         R13
-	JNZ          depth993
+	JNZ          depth997
 
-skip994:
+skip998:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
 	VMOVAPS Z3, 192(CX)
-	JMP     finish979
+	JMP     finish983
 
-skip992:
+skip996:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip995
+	JGT    skip999
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	MOVQ   464(AX), R8
@@ -14935,9 +14973,9 @@ skip992:
 	MOVQ   488(AX), R11
 	MOVQ   480(AX), R12
 	TESTQ  R12, R12
-	JZ     skip997
+	JZ     skip1001
 
-depth996:
+depth1000:
 	VMOVUPS      (R11), Z2
 	VMOVUPS      64(R11), Z3
 	VBROADCASTSS (R10), Z4
@@ -14950,38 +14988,38 @@ depth996:
 	ADDQ         R8, R10
 	ADDQ         R9, R11
 	DECQ         R12
-	JNZ          depth996
+	JNZ          depth1000
 
-skip997:
+skip1001:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
-	JMP     finish979
+	JMP     finish983
 
-skip995:
-	JMP done980
+skip999:
+	JMP done984
 
-finish979:
+finish983:
 	MOVQ CX, R8
 
-loop998:
+loop1002:
 	VMOVUPS (R8), Z0
 	VMOVUPS 64(R8), Z1
 	ADDQ    $0x00000080, R8
 	TESTB   $0x1f, 48(AX)
-	JZ      store999
+	JZ      store1003
 	TESTB   $0x01, 48(AX)
-	JZ      skip1000
+	JZ      skip1004
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip1002
+	JNZ     skip1006
 	VADDPS  (R9), Z0, Z0
 	VADDPS  64(R9), Z1, Z1
-	JMP     either1001
+	JMP     either1005
 
-skip1002:
+skip1006:
 	VPMOVZXWD (R9), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VADDPS    Z2, Z0, Z0
@@ -14989,26 +15027,26 @@ skip1002:
 	VPSLLD    $0x10, Z2, Z2
 	VADDPS    Z2, Z1, Z1
 
-either1001:
-skip1000:
+either1005:
+skip1004:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1003
+	JZ      skip1007
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z2
 	VADDPS  Z2, Z0, Z0
 	VMOVUPS 64(R9), Z2
 	VADDPS  Z2, Z1, Z1
 
-skip1003:
+skip1007:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1004
+	JZ     skip1008
 	VXORPS Z2, Z2, Z2
 	VMAXPS Z0, Z2, Z0
 	VMAXPS Z1, Z2, Z1
 
-skip1004:
+skip1008:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1005
+	JZ           skip1009
 	MOVL         176(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         152(AX), R10
@@ -15042,9 +15080,9 @@ skip1004:
 	VPCMPUD      $0x05, Z3, Z2, K1
 	VMULPS.Z     Z4, Z1, K1, Z1
 
-skip1005:
+skip1009:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1006
+	JZ           skip1010
 	VXORPS       Z2, Z2, Z2
 	VBROADCASTSS 56(AX), Z3
 	MOVQ         144(AX), R9
@@ -15052,14 +15090,14 @@ skip1005:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1008
+	JNZ          skip1012
 	VCMPPS       $0x11, (R9), Z2, K1
 	VMULPS.Z     Z3, Z0, K1, Z0
 	VCMPPS       $0x11, 64(R9), Z2, K1
 	VMULPS.Z     Z3, Z1, K1, Z1
-	JMP          either1007
+	JMP          either1011
 
-skip1008:
+skip1012:
 	VPMOVZXWD (R9), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VCMPPS    $0x11, Z4, Z2, K1
@@ -15069,22 +15107,22 @@ skip1008:
 	VCMPPS    $0x11, Z4, Z2, K1
 	VMULPS.Z  Z3, Z1, K1, Z1
 
-either1007:
-skip1006:
-store999:
+either1011:
+skip1010:
+store1003:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1010
+	JNZ      skip1014
 	TESTB    $0x20, 48(AX)
-	JZ       skip1012
+	JZ       skip1016
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Z0, (R9)
 	VMOVNTPS Z1, 64(R9)
-	JMP      stored1011
+	JMP      stored1015
 
-skip1012:
+skip1016:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -15092,10 +15130,10 @@ skip1012:
 	VMOVUPS Z0, (R9)
 	VMOVUPS Z1, 64(R9)
 
-stored1011:
-	JMP either1009
+stored1015:
+	JMP either1013
 
-skip1010:
+skip1014:
 	VBROADCASTSS x00000001<>+0(SB), Z2
 	VBROADCASTSS x00007fff<>+0(SB), Z3
 	VPSRLD       $0x10, Z0, Z4
@@ -15113,16 +15151,16 @@ skip1010:
 	VPMOVDW      Z0, Y0
 	VPMOVDW      Z1, Y1
 	TESTB        $0x20, 48(AX)
-	JZ           skip1014
+	JZ           skip1018
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y0, (R9)
 	VMOVNTPS     Y1, 32(R9)
-	JMP          stored1013
+	JMP          stored1017
 
-skip1014:
+skip1018:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -15130,19 +15168,19 @@ skip1014:
 	VMOVUPS Y0, (R9)
 	VMOVUPS Y1, 32(R9)
 
-stored1013:
-either1009:
+stored1017:
+either1013:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop998
-	JMP  tile978
+	JLT  loop1002
+	JMP  tile982
 
-done980:
-	JMP done900
+done984:
+	JMP done904
 
-skip977:
+skip981:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip1015
+	JNE  skip1019
 
 	// Width 16.
 	MOVQ 528(AX), DI
@@ -15150,10 +15188,10 @@ skip977:
 	MOVQ 544(AX), DI
 	MOVQ DI, 1608(SP)
 
-tile1016:
+tile1020:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1019
+	JGT    skip1023
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -15175,9 +15213,9 @@ tile1016:
 	MOVQ   488(AX), R13
 	MOVQ   480(AX), R14
 	TESTQ  R14, R14
-	JZ     skip1021
+	JZ     skip1025
 
-depth1020:
+depth1024:
 	VMOVUPS      (R13), Z6
 	VBROADCASTSS (R11), Z7
 	VFMADD231PS  Z6, Z7, Z0
@@ -15199,17 +15237,17 @@ depth1020:
 	ADDQ         R9, R12
 	ADDQ         R10, R13
 	DECQ         R14
-	JNZ          depth1020
+	JNZ          depth1024
 
-skip1021:
+skip1025:
 	TESTB  $0x08, 48(AX)
-	JNZ    detour1022
+	JNZ    detour1026
 	CMPB   52(AX), $0x00
-	JNZ    detour1022
+	JNZ    detour1026
 	TESTB  $0x1f, 48(AX)
-	JZ     store1023
+	JZ     store1027
 	TESTB  $0x01, 48(AX)
-	JZ     skip1024
+	JZ     skip1028
 	MOVQ   136(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  DX, R8
@@ -15228,9 +15266,9 @@ skip1021:
 	ADDQ   R9, R8
 	VADDPS (R8), Z5, Z5
 
-skip1024:
+skip1028:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1025
+	JZ      skip1029
 	MOVQ    64(AX), R8
 	VMOVUPS (R8), Z6
 	VADDPS  Z6, Z0, Z0
@@ -15240,9 +15278,9 @@ skip1024:
 	VADDPS  Z6, Z4, Z4
 	VADDPS  Z6, Z5, Z5
 
-skip1025:
+skip1029:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1026
+	JZ     skip1030
 	VXORPS Z6, Z6, Z6
 	VMAXPS Z0, Z6, Z0
 	VMAXPS Z1, Z6, Z1
@@ -15251,9 +15289,9 @@ skip1025:
 	VMAXPS Z4, Z6, Z4
 	VMAXPS Z5, Z6, Z5
 
-skip1026:
+skip1030:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1027
+	JZ           skip1031
 	VXORPS       Z6, Z6, Z6
 	VBROADCASTSS 56(AX), Z7
 	MOVQ         144(AX), R8
@@ -15280,10 +15318,10 @@ skip1026:
 	VCMPPS       $0x11, (R8), Z6, K1
 	VMULPS.Z     Z7, Z5, K1, Z5
 
-skip1027:
-store1023:
+skip1031:
+store1027:
 	TESTB    $0x20, 48(AX)
-	JZ       skip1029
+	JZ       skip1033
 	MOVQ     40(AX), R8
 	SHLQ     $0x02, R8
 	IMULQ    DX, R8
@@ -15301,9 +15339,9 @@ store1023:
 	VMOVNTPS Z4, (R8)
 	ADDQ     DX, R8
 	VMOVNTPS Z5, (R8)
-	JMP      stored1028
+	JMP      stored1032
 
-skip1029:
+skip1033:
 	MOVQ    40(AX), R8
 	SHLQ    $0x02, R8
 	IMULQ   DX, R8
@@ -15322,23 +15360,23 @@ skip1029:
 	ADDQ    DX, R8
 	VMOVUPS Z5, (R8)
 
-stored1028:
+stored1032:
 	MOVQ DI, DX
-	JMP  tile1016
+	JMP  tile1020
 
-detour1022:
+detour1026:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
 	VMOVAPS Z3, 192(CX)
 	VMOVAPS Z4, 256(CX)
 	VMOVAPS Z5, 320(CX)
-	JMP     finish1017
+	JMP     finish1021
 
-skip1019:
+skip1023:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1030
+	JGT    skip1034
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	MOVQ   464(AX), R8
@@ -15354,9 +15392,9 @@ skip1019:
 	MOVQ   488(AX), R12
 	MOVQ   480(AX), R13
 	TESTQ  R13, R13
-	JZ     skip1032
+	JZ     skip1036
 
-depth1031:
+depth1035:
 	VMOVUPS      (R12), Z2
 	VBROADCASTSS (R11), Z3
 	VFMADD231PS  Z2, Z3, Z0
@@ -15369,17 +15407,17 @@ depth1031:
 	ADDQ         R9, R11
 	ADDQ         R10, R12
 	DECQ         R13
-	JNZ          depth1031
+	JNZ          depth1035
 
-skip1032:
+skip1036:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
-	JMP     finish1017
+	JMP     finish1021
 
-skip1030:
+skip1034:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1033
+	JGT    skip1037
 	VXORPS Z0, Z0, Z0
 	MOVQ   464(AX), R8
 	SHLQ   $0x02, R8
@@ -15394,9 +15432,9 @@ skip1030:
 	MOVQ   488(AX), R11
 	MOVQ   480(AX), R12
 	TESTQ  R12, R12
-	JZ     skip1035
+	JZ     skip1039
 
-depth1034:
+depth1038:
 	VMOVUPS      (R11), Z1
 	VBROADCASTSS (R10), Z2
 	VFMADD231PS  Z1, Z2, Z0
@@ -15407,56 +15445,56 @@ depth1034:
 	ADDQ         R8, R10
 	ADDQ         R9, R11
 	DECQ         R12
-	JNZ          depth1034
+	JNZ          depth1038
 
-skip1035:
+skip1039:
 	VMOVAPS Z0, (CX)
-	JMP     finish1017
+	JMP     finish1021
 
-skip1033:
-	JMP done1018
+skip1037:
+	JMP done1022
 
-finish1017:
+finish1021:
 	MOVQ CX, R8
 
-loop1036:
+loop1040:
 	VMOVUPS (R8), Z0
 	ADDQ    $0x00000040, R8
 	TESTB   $0x1f, 48(AX)
-	JZ      store1037
+	JZ      store1041
 	TESTB   $0x01, 48(AX)
-	JZ      skip1038
+	JZ      skip1042
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip1040
+	JNZ     skip1044
 	VADDPS  (R9), Z0, Z0
-	JMP     either1039
+	JMP     either1043
 
-skip1040:
+skip1044:
 	VPMOVZXWD (R9), Z1
 	VPSLLD    $0x10, Z1, Z1
 	VADDPS    Z1, Z0, Z0
 
-either1039:
-skip1038:
+either1043:
+skip1042:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1041
+	JZ      skip1045
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z1
 	VADDPS  Z1, Z0, Z0
 
-skip1041:
+skip1045:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1042
+	JZ     skip1046
 	VXORPS Z1, Z1, Z1
 	VMAXPS Z0, Z1, Z0
 
-skip1042:
+skip1046:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1043
+	JZ           skip1047
 	MOVL         176(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         152(AX), R10
@@ -15479,9 +15517,9 @@ skip1042:
 	VPCMPUD      $0x05, Z2, Z1, K1
 	VMULPS.Z     Z3, Z0, K1, Z0
 
-skip1043:
+skip1047:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1044
+	JZ           skip1048
 	VXORPS       Z1, Z1, Z1
 	VBROADCASTSS 56(AX), Z2
 	MOVQ         144(AX), R9
@@ -15489,42 +15527,42 @@ skip1043:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1046
+	JNZ          skip1050
 	VCMPPS       $0x11, (R9), Z1, K1
 	VMULPS.Z     Z2, Z0, K1, Z0
-	JMP          either1045
+	JMP          either1049
 
-skip1046:
+skip1050:
 	VPMOVZXWD (R9), Z3
 	VPSLLD    $0x10, Z3, Z3
 	VCMPPS    $0x11, Z3, Z1, K1
 	VMULPS.Z  Z2, Z0, K1, Z0
 
-either1045:
-skip1044:
-store1037:
+either1049:
+skip1048:
+store1041:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1048
+	JNZ      skip1052
 	TESTB    $0x20, 48(AX)
-	JZ       skip1050
+	JZ       skip1054
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Z0, (R9)
-	JMP      stored1049
+	JMP      stored1053
 
-skip1050:
+skip1054:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    (AX), R9
 	VMOVUPS Z0, (R9)
 
-stored1049:
-	JMP either1047
+stored1053:
+	JMP either1051
 
-skip1048:
+skip1052:
 	VBROADCASTSS x00000001<>+0(SB), Z1
 	VBROADCASTSS x00007fff<>+0(SB), Z2
 	VPSRLD       $0x10, Z0, Z3
@@ -15535,39 +15573,39 @@ skip1048:
 	VPSRLD       $0x10, Z0, Z0
 	VPMOVDW      Z0, Y0
 	TESTB        $0x20, 48(AX)
-	JZ           skip1052
+	JZ           skip1056
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y0, (R9)
-	JMP          stored1051
+	JMP          stored1055
 
-skip1052:
+skip1056:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    (AX), R9
 	VMOVUPS Y0, (R9)
 
-stored1051:
-either1047:
+stored1055:
+either1051:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop1036
-	JMP  tile1016
+	JLT  loop1040
+	JMP  tile1020
 
-done1018:
-	JMP done900
+done1022:
+	JMP done904
 
-skip1015:
-done900:
+skip1019:
+done904:
 	VLDMXCSR 1616(SP)
 	TESTB    $0x20, 48(AX)
-	JZ       skip1053
+	JZ       skip1057
 	SFENCE
 
-skip1053:
+skip1057:
 	VZEROUPPER
 	RET
 
@@ -15583,82 +15621,80 @@ TEXT ·sparseAVX512(SB), $8-8
 	SUBQ     BX, DX
 	MOVQ     536(AX), BX
 	SHLQ     $0x02, BX
-	MOVQ     472(AX), SI
-	MOVQ     440(AX), DI
-	MOVQ     (DI), DI
-	DECQ     SI
-	MOVQ     488(AX), R8
-	XORL     R9, R9
+	MOVQ     440(AX), SI
+	MOVQ     (SI), SI
+	MOVQ     488(AX), DI
+	XORL     R8, R8
 	VSTMXCSR (SP)
-	MOVL     (SP), R10
-	ORL      $0x00008040, R10
-	MOVL     R10, 4(SP)
+	MOVL     (SP), R9
+	ORL      $0x00008040, R9
+	MOVL     R9, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip1055
+	JNE      skip1059
 
 	// Width 64.
-	CMPQ R9, 24(AX)
-	JGE  skip1056
-
-loop1057:
-	VXORPS Z0, Z0, Z0
-	VXORPS Z1, Z1, Z1
-	VXORPS Z2, Z2, Z2
-	VXORPS Z3, Z3, Z3
-	TESTB  $0x08, 52(AX)
-	JNZ    skip1059
-	MOVQ   440(AX), R10
-	MOVQ   8(R10)(R9*8), R10
-	CMPQ   DI, R10
-	JGE    skip1060
+	CMPQ R8, 24(AX)
+	JGE  skip1060
 
 loop1061:
-	LEAQ         48(DI), R11
-	CMPQ         R11, SI
-	CMOVQGT      SI, R11
-	MOVL         (CX)(R11*4), R11
+	VXORPS  Z0, Z0, Z0
+	VXORPS  Z1, Z1, Z1
+	VXORPS  Z2, Z2, Z2
+	VXORPS  Z3, Z3, Z3
+	TESTB   $0x08, 52(AX)
+	JNZ     skip1063
+	MOVQ    440(AX), R9
+	MOVQ    8(R9)(R8*8), R9
+	LEAQ    64(R9), R10
+	CMPQ    R10, 472(AX)
+	LEAQ    256(CX), R10
+	CMOVQGT CX, R10
+	CMPQ    SI, R9
+	JGE     skip1064
+
+loop1065:
+	MOVL         (R10)(SI*4), R11
+	IMULQ        BX, R11
+	PREFETCHT0   (DX)(R11*1)
+	PREFETCHT0   64(DX)(R11*1)
+	PREFETCHT0   128(DX)(R11*1)
+	PREFETCHT0   192(DX)(R11*1)
+	MOVL         (CX)(SI*4), R11
 	IMULQ        BX, R11
 	ADDQ         DX, R11
-	PREFETCHT0   (R11)
-	PREFETCHT0   64(R11)
-	PREFETCHT0   128(R11)
-	PREFETCHT0   192(R11)
-	MOVL         (CX)(DI*4), R11
-	IMULQ        BX, R11
-	ADDQ         DX, R11
-	VBROADCASTSS (R8)(DI*4), Z4
+	VBROADCASTSS (DI)(SI*4), Z4
 	VFMADD231PS  (R11), Z4, Z0
 	VFMADD231PS  64(R11), Z4, Z1
 	VFMADD231PS  128(R11), Z4, Z2
 	VFMADD231PS  192(R11), Z4, Z3
-	ADDQ         $0x01, DI
-	CMPQ         DI, R10
-	JLT          loop1061
+	ADDQ         $0x01, SI
+	CMPQ         SI, R9
+	JLT          loop1065
 
-skip1060:
-	JMP either1058
+skip1064:
+	JMP either1062
 
-skip1059:
+skip1063:
 	VBROADCASTSS xffff0000<>+0(SB), Z4
-	MOVQ         440(AX), R10
-	MOVQ         8(R10)(R9*8), R10
-	CMPQ         DI, R10
-	JGE          skip1062
+	MOVQ         440(AX), R9
+	MOVQ         8(R9)(R8*8), R9
+	LEAQ         64(R9), R10
+	CMPQ         R10, 472(AX)
+	LEAQ         256(CX), R10
+	CMOVQGT      CX, R10
+	CMPQ         SI, R9
+	JGE          skip1066
 
-loop1063:
-	LEAQ         48(DI), R11
-	CMPQ         R11, SI
-	CMOVQGT      SI, R11
-	MOVL         (CX)(R11*4), R11
+loop1067:
+	MOVL         (R10)(SI*4), R11
+	IMULQ        BX, R11
+	PREFETCHT0   (DX)(R11*1)
+	PREFETCHT0   64(DX)(R11*1)
+	MOVL         (CX)(SI*4), R11
 	IMULQ        BX, R11
 	ADDQ         DX, R11
-	PREFETCHT0   (R11)
-	PREFETCHT0   64(R11)
-	MOVL         (CX)(DI*4), R11
-	IMULQ        BX, R11
-	ADDQ         DX, R11
-	VBROADCASTSS (R8)(DI*4), Z5
+	VBROADCASTSS (DI)(SI*4), Z5
 	VMOVUPS      (R11), Z6
 	VANDPS       Z4, Z6, Z7
 	VFMADD231PS  Z7, Z5, Z1
@@ -15669,11 +15705,11 @@ loop1063:
 	VFMADD231PS  Z7, Z5, Z3
 	VPSLLD       $0x10, Z6, Z6
 	VFMADD231PS  Z6, Z5, Z2
-	ADDQ         $0x01, DI
-	CMPQ         DI, R10
-	JLT          loop1063
+	ADDQ         $0x01, SI
+	CMPQ         SI, R9
+	JLT          loop1067
 
-skip1062:
+skip1066:
 	VMOVUPS   turns<>+0(SB), Z4
 	VPERMI2PS Z1, Z0, Z4
 	VMOVUPS   turns<>+64(SB), Z5
@@ -15687,68 +15723,68 @@ skip1062:
 	VMOVAPS   Z4, Z2
 	VMOVAPS   Z5, Z3
 
-either1058:
+either1062:
 	TESTB  $0x1f, 48(AX)
-	JZ     store1064
+	JZ     store1068
 	TESTB  $0x01, 48(AX)
-	JZ     skip1065
-	MOVQ   136(AX), R10
-	SHLQ   $0x02, R10
-	IMULQ  R9, R10
-	ADDQ   88(AX), R10
+	JZ     skip1069
+	MOVQ   136(AX), R9
+	SHLQ   $0x02, R9
+	IMULQ  R8, R9
+	ADDQ   88(AX), R9
 	TESTB  $0x02, 52(AX)
-	JNZ    skip1067
-	VADDPS (R10), Z0, Z0
-	VADDPS 64(R10), Z1, Z1
-	VADDPS 128(R10), Z2, Z2
-	VADDPS 192(R10), Z3, Z3
-	JMP    either1066
+	JNZ    skip1071
+	VADDPS (R9), Z0, Z0
+	VADDPS 64(R9), Z1, Z1
+	VADDPS 128(R9), Z2, Z2
+	VADDPS 192(R9), Z3, Z3
+	JMP    either1070
 
-skip1067:
-	VPMOVZXWD (R10), Z4
+skip1071:
+	VPMOVZXWD (R9), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VADDPS    Z4, Z0, Z0
-	VPMOVZXWD 32(R10), Z4
+	VPMOVZXWD 32(R9), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VADDPS    Z4, Z1, Z1
-	VPMOVZXWD 64(R10), Z4
+	VPMOVZXWD 64(R9), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VADDPS    Z4, Z2, Z2
-	VPMOVZXWD 96(R10), Z4
+	VPMOVZXWD 96(R9), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VADDPS    Z4, Z3, Z3
 
-either1066:
-skip1065:
+either1070:
+skip1069:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1068
-	MOVQ    64(AX), R10
-	VMOVUPS (R10), Z4
+	JZ      skip1072
+	MOVQ    64(AX), R9
+	VMOVUPS (R9), Z4
 	VADDPS  Z4, Z0, Z0
-	VMOVUPS 64(R10), Z4
+	VMOVUPS 64(R9), Z4
 	VADDPS  Z4, Z1, Z1
-	VMOVUPS 128(R10), Z4
+	VMOVUPS 128(R9), Z4
 	VADDPS  Z4, Z2, Z2
-	VMOVUPS 192(R10), Z4
+	VMOVUPS 192(R9), Z4
 	VADDPS  Z4, Z3, Z3
 
-skip1068:
+skip1072:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1069
+	JZ     skip1073
 	VXORPS Z4, Z4, Z4
 	VMAXPS Z0, Z4, Z0
 	VMAXPS Z1, Z4, Z1
 	VMAXPS Z2, Z4, Z2
 	VMAXPS Z3, Z4, Z3
 
-skip1069:
+skip1073:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1070
-	MOVL         176(AX), R10
-	IMULL        x9e3779b9<>+0(SB), R10
-	MOVQ         152(AX), R11
-	ADDL         (R11)(R9*4), R10
-	VMOVD        R10, X4
+	JZ           skip1074
+	MOVL         176(AX), R9
+	IMULL        x9e3779b9<>+0(SB), R9
+	MOVQ         152(AX), R10
+	ADDL         (R10)(R8*4), R9
+	VMOVD        R9, X4
 	VBROADCASTSS X4, Z4
 	VBROADCASTSS 180(AX), Z5
 	VBROADCASTSS 56(AX), Z6
@@ -15799,76 +15835,76 @@ skip1069:
 	VPCMPUD      $0x05, Z5, Z4, K1
 	VMULPS.Z     Z6, Z3, K1, Z3
 
-skip1070:
+skip1074:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1071
+	JZ           skip1075
 	VXORPS       Z4, Z4, Z4
 	VBROADCASTSS 56(AX), Z5
-	MOVQ         144(AX), R10
-	SHLQ         $0x02, R10
-	IMULQ        R9, R10
-	ADDQ         112(AX), R10
+	MOVQ         144(AX), R9
+	SHLQ         $0x02, R9
+	IMULQ        R8, R9
+	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1073
-	VCMPPS       $0x11, (R10), Z4, K1
+	JNZ          skip1077
+	VCMPPS       $0x11, (R9), Z4, K1
 	VMULPS.Z     Z5, Z0, K1, Z0
-	VCMPPS       $0x11, 64(R10), Z4, K1
+	VCMPPS       $0x11, 64(R9), Z4, K1
 	VMULPS.Z     Z5, Z1, K1, Z1
-	VCMPPS       $0x11, 128(R10), Z4, K1
+	VCMPPS       $0x11, 128(R9), Z4, K1
 	VMULPS.Z     Z5, Z2, K1, Z2
-	VCMPPS       $0x11, 192(R10), Z4, K1
+	VCMPPS       $0x11, 192(R9), Z4, K1
 	VMULPS.Z     Z5, Z3, K1, Z3
-	JMP          either1072
+	JMP          either1076
 
-skip1073:
-	VPMOVZXWD (R10), Z6
+skip1077:
+	VPMOVZXWD (R9), Z6
 	VPSLLD    $0x10, Z6, Z6
 	VCMPPS    $0x11, Z6, Z4, K1
 	VMULPS.Z  Z5, Z0, K1, Z0
-	VPMOVZXWD 32(R10), Z6
+	VPMOVZXWD 32(R9), Z6
 	VPSLLD    $0x10, Z6, Z6
 	VCMPPS    $0x11, Z6, Z4, K1
 	VMULPS.Z  Z5, Z1, K1, Z1
-	VPMOVZXWD 64(R10), Z6
+	VPMOVZXWD 64(R9), Z6
 	VPSLLD    $0x10, Z6, Z6
 	VCMPPS    $0x11, Z6, Z4, K1
 	VMULPS.Z  Z5, Z2, K1, Z2
-	VPMOVZXWD 96(R10), Z6
+	VPMOVZXWD 96(R9), Z6
 	VPSLLD    $0x10, Z6, Z6
 	VCMPPS    $0x11, Z6, Z4, K1
 	VMULPS.Z  Z5, Z3, K1, Z3
 
-either1072:
-skip1071:
-store1064:
-	TESTB    $0x01, 52(AX)
-	JNZ      skip1075
-	TESTB    $0x20, 48(AX)
-	JZ       skip1077
-	MOVQ     40(AX), R10
-	SHLQ     $0x02, R10
-	IMULQ    R9, R10
-	ADDQ     (AX), R10
-	VMOVNTPS Z0, (R10)
-	VMOVNTPS Z1, 64(R10)
-	VMOVNTPS Z2, 128(R10)
-	VMOVNTPS Z3, 192(R10)
-	JMP      stored1076
-
-skip1077:
-	MOVQ    40(AX), R10
-	SHLQ    $0x02, R10
-	IMULQ   R9, R10
-	ADDQ    (AX), R10
-	VMOVUPS Z0, (R10)
-	VMOVUPS Z1, 64(R10)
-	VMOVUPS Z2, 128(R10)
-	VMOVUPS Z3, 192(R10)
-
-stored1076:
-	JMP either1074
-
+either1076:
 skip1075:
+store1068:
+	TESTB    $0x01, 52(AX)
+	JNZ      skip1079
+	TESTB    $0x20, 48(AX)
+	JZ       skip1081
+	MOVQ     40(AX), R9
+	SHLQ     $0x02, R9
+	IMULQ    R8, R9
+	ADDQ     (AX), R9
+	VMOVNTPS Z0, (R9)
+	VMOVNTPS Z1, 64(R9)
+	VMOVNTPS Z2, 128(R9)
+	VMOVNTPS Z3, 192(R9)
+	JMP      stored1080
+
+skip1081:
+	MOVQ    40(AX), R9
+	SHLQ    $0x02, R9
+	IMULQ   R8, R9
+	ADDQ    (AX), R9
+	VMOVUPS Z0, (R9)
+	VMOVUPS Z1, 64(R9)
+	VMOVUPS Z2, 128(R9)
+	VMOVUPS Z3, 192(R9)
+
+stored1080:
+	JMP either1078
+
+skip1079:
 	VBROADCASTSS x00000001<>+0(SB), Z4
 	VBROADCASTSS x00007fff<>+0(SB), Z5
 	VPSRLD       $0x10, Z0, Z6
@@ -15900,99 +15936,99 @@ skip1075:
 	VPMOVDW      Z2, Y2
 	VPMOVDW      Z3, Y3
 	TESTB        $0x20, 48(AX)
-	JZ           skip1079
-	MOVQ         40(AX), R10
-	SHLQ         $0x02, R10
-	IMULQ        R9, R10
-	ADDQ         (AX), R10
-	VMOVNTPS     Y0, (R10)
-	VMOVNTPS     Y1, 32(R10)
-	VMOVNTPS     Y2, 64(R10)
-	VMOVNTPS     Y3, 96(R10)
-	JMP          stored1078
+	JZ           skip1083
+	MOVQ         40(AX), R9
+	SHLQ         $0x02, R9
+	IMULQ        R8, R9
+	ADDQ         (AX), R9
+	VMOVNTPS     Y0, (R9)
+	VMOVNTPS     Y1, 32(R9)
+	VMOVNTPS     Y2, 64(R9)
+	VMOVNTPS     Y3, 96(R9)
+	JMP          stored1082
 
-skip1079:
-	MOVQ    40(AX), R10
-	SHLQ    $0x02, R10
-	IMULQ   R9, R10
-	ADDQ    (AX), R10
-	VMOVUPS Y0, (R10)
-	VMOVUPS Y1, 32(R10)
-	VMOVUPS Y2, 64(R10)
-	VMOVUPS Y3, 96(R10)
+skip1083:
+	MOVQ    40(AX), R9
+	SHLQ    $0x02, R9
+	IMULQ   R8, R9
+	ADDQ    (AX), R9
+	VMOVUPS Y0, (R9)
+	VMOVUPS Y1, 32(R9)
+	VMOVUPS Y2, 64(R9)
+	VMOVUPS Y3, 96(R9)
 
-stored1078:
-either1074:
-	ADDQ $0x01, R9
-	CMPQ R9, 24(AX)
-	JLT  loop1057
+stored1082:
+either1078:
+	ADDQ $0x01, R8
+	CMPQ R8, 24(AX)
+	JLT  loop1061
 
-skip1056:
-	JMP done1054
+skip1060:
+	JMP done1058
 
-skip1055:
+skip1059:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip1080
+	JNE  skip1084
 
 	// Width 48.
-	CMPQ R9, 24(AX)
-	JGE  skip1081
-
-loop1082:
-	VXORPS Z0, Z0, Z0
-	VXORPS Z1, Z1, Z1
-	VXORPS Z2, Z2, Z2
-	TESTB  $0x08, 52(AX)
-	JNZ    skip1084
-	MOVQ   440(AX), R10
-	MOVQ   8(R10)(R9*8), R10
-	CMPQ   DI, R10
-	JGE    skip1085
+	CMPQ R8, 24(AX)
+	JGE  skip1085
 
 loop1086:
-	LEAQ         48(DI), R11
-	CMPQ         R11, SI
-	CMOVQGT      SI, R11
-	MOVL         (CX)(R11*4), R11
+	VXORPS  Z0, Z0, Z0
+	VXORPS  Z1, Z1, Z1
+	VXORPS  Z2, Z2, Z2
+	TESTB   $0x08, 52(AX)
+	JNZ     skip1088
+	MOVQ    440(AX), R9
+	MOVQ    8(R9)(R8*8), R9
+	LEAQ    64(R9), R10
+	CMPQ    R10, 472(AX)
+	LEAQ    256(CX), R10
+	CMOVQGT CX, R10
+	CMPQ    SI, R9
+	JGE     skip1089
+
+loop1090:
+	MOVL         (R10)(SI*4), R11
+	IMULQ        BX, R11
+	PREFETCHT0   (DX)(R11*1)
+	PREFETCHT0   64(DX)(R11*1)
+	PREFETCHT0   128(DX)(R11*1)
+	MOVL         (CX)(SI*4), R11
 	IMULQ        BX, R11
 	ADDQ         DX, R11
-	PREFETCHT0   (R11)
-	PREFETCHT0   64(R11)
-	PREFETCHT0   128(R11)
-	MOVL         (CX)(DI*4), R11
-	IMULQ        BX, R11
-	ADDQ         DX, R11
-	VBROADCASTSS (R8)(DI*4), Z3
+	VBROADCASTSS (DI)(SI*4), Z3
 	VFMADD231PS  (R11), Z3, Z0
 	VFMADD231PS  64(R11), Z3, Z1
 	VFMADD231PS  128(R11), Z3, Z2
-	ADDQ         $0x01, DI
-	CMPQ         DI, R10
-	JLT          loop1086
+	ADDQ         $0x01, SI
+	CMPQ         SI, R9
+	JLT          loop1090
 
-skip1085:
-	JMP either1083
+skip1089:
+	JMP either1087
 
-skip1084:
+skip1088:
 	VBROADCASTSS xffff0000<>+0(SB), Z3
-	MOVQ         440(AX), R10
-	MOVQ         8(R10)(R9*8), R10
-	CMPQ         DI, R10
-	JGE          skip1087
+	MOVQ         440(AX), R9
+	MOVQ         8(R9)(R8*8), R9
+	LEAQ         64(R9), R10
+	CMPQ         R10, 472(AX)
+	LEAQ         256(CX), R10
+	CMOVQGT      CX, R10
+	CMPQ         SI, R9
+	JGE          skip1091
 
-loop1088:
-	LEAQ         48(DI), R11
-	CMPQ         R11, SI
-	CMOVQGT      SI, R11
-	MOVL         (CX)(R11*4), R11
+loop1092:
+	MOVL         (R10)(SI*4), R11
+	IMULQ        BX, R11
+	PREFETCHT0   (DX)(R11*1)
+	PREFETCHT0   64(DX)(R11*1)
+	MOVL         (CX)(SI*4), R11
 	IMULQ        BX, R11
 	ADDQ         DX, R11
-	PREFETCHT0   (R11)
-	PREFETCHT0   64(R11)
-	MOVL         (CX)(DI*4), R11
-	IMULQ        BX, R11
-	ADDQ         DX, R11
-	VBROADCASTSS (R8)(DI*4), Z4
+	VBROADCASTSS (DI)(SI*4), Z4
 	VMOVUPS      (R11), Z5
 	VANDPS       Z3, Z5, Z6
 	VFMADD231PS  Z6, Z4, Z1
@@ -16001,11 +16037,11 @@ loop1088:
 	VPMOVZXWD    64(R11), Z5
 	VPSLLD       $0x10, Z5, Z5
 	VFMADD231PS  Z5, Z4, Z2
-	ADDQ         $0x01, DI
-	CMPQ         DI, R10
-	JLT          loop1088
+	ADDQ         $0x01, SI
+	CMPQ         SI, R9
+	JLT          loop1092
 
-skip1087:
+skip1091:
 	VMOVUPS   turns<>+0(SB), Z3
 	VPERMI2PS Z1, Z0, Z3
 	VMOVUPS   turns<>+64(SB), Z4
@@ -16013,61 +16049,61 @@ skip1087:
 	VMOVAPS   Z3, Z0
 	VMOVAPS   Z4, Z1
 
-either1083:
+either1087:
 	TESTB  $0x1f, 48(AX)
-	JZ     store1089
+	JZ     store1093
 	TESTB  $0x01, 48(AX)
-	JZ     skip1090
-	MOVQ   136(AX), R10
-	SHLQ   $0x02, R10
-	IMULQ  R9, R10
-	ADDQ   88(AX), R10
+	JZ     skip1094
+	MOVQ   136(AX), R9
+	SHLQ   $0x02, R9
+	IMULQ  R8, R9
+	ADDQ   88(AX), R9
 	TESTB  $0x02, 52(AX)
-	JNZ    skip1092
-	VADDPS (R10), Z0, Z0
-	VADDPS 64(R10), Z1, Z1
-	VADDPS 128(R10), Z2, Z2
-	JMP    either1091
+	JNZ    skip1096
+	VADDPS (R9), Z0, Z0
+	VADDPS 64(R9), Z1, Z1
+	VADDPS 128(R9), Z2, Z2
+	JMP    either1095
 
-skip1092:
-	VPMOVZXWD (R10), Z3
+skip1096:
+	VPMOVZXWD (R9), Z3
 	VPSLLD    $0x10, Z3, Z3
 	VADDPS    Z3, Z0, Z0
-	VPMOVZXWD 32(R10), Z3
+	VPMOVZXWD 32(R9), Z3
 	VPSLLD    $0x10, Z3, Z3
 	VADDPS    Z3, Z1, Z1
-	VPMOVZXWD 64(R10), Z3
+	VPMOVZXWD 64(R9), Z3
 	VPSLLD    $0x10, Z3, Z3
 	VADDPS    Z3, Z2, Z2
 
-either1091:
-skip1090:
+either1095:
+skip1094:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1093
-	MOVQ    64(AX), R10
-	VMOVUPS (R10), Z3
+	JZ      skip1097
+	MOVQ    64(AX), R9
+	VMOVUPS (R9), Z3
 	VADDPS  Z3, Z0, Z0
-	VMOVUPS 64(R10), Z3
+	VMOVUPS 64(R9), Z3
 	VADDPS  Z3, Z1, Z1
-	VMOVUPS 128(R10), Z3
+	VMOVUPS 128(R9), Z3
 	VADDPS  Z3, Z2, Z2
 
-skip1093:
+skip1097:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1094
+	JZ     skip1098
 	VXORPS Z3, Z3, Z3
 	VMAXPS Z0, Z3, Z0
 	VMAXPS Z1, Z3, Z1
 	VMAXPS Z2, Z3, Z2
 
-skip1094:
+skip1098:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1095
-	MOVL         176(AX), R10
-	IMULL        x9e3779b9<>+0(SB), R10
-	MOVQ         152(AX), R11
-	ADDL         (R11)(R9*4), R10
-	VMOVD        R10, X3
+	JZ           skip1099
+	MOVL         176(AX), R9
+	IMULL        x9e3779b9<>+0(SB), R9
+	MOVQ         152(AX), R10
+	ADDL         (R10)(R8*4), R9
+	VMOVD        R9, X3
 	VBROADCASTSS X3, Z3
 	VBROADCASTSS 180(AX), Z4
 	VBROADCASTSS 56(AX), Z5
@@ -16107,68 +16143,68 @@ skip1094:
 	VPCMPUD      $0x05, Z4, Z3, K1
 	VMULPS.Z     Z5, Z2, K1, Z2
 
-skip1095:
+skip1099:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1096
+	JZ           skip1100
 	VXORPS       Z3, Z3, Z3
 	VBROADCASTSS 56(AX), Z4
-	MOVQ         144(AX), R10
-	SHLQ         $0x02, R10
-	IMULQ        R9, R10
-	ADDQ         112(AX), R10
+	MOVQ         144(AX), R9
+	SHLQ         $0x02, R9
+	IMULQ        R8, R9
+	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1098
-	VCMPPS       $0x11, (R10), Z3, K1
+	JNZ          skip1102
+	VCMPPS       $0x11, (R9), Z3, K1
 	VMULPS.Z     Z4, Z0, K1, Z0
-	VCMPPS       $0x11, 64(R10), Z3, K1
+	VCMPPS       $0x11, 64(R9), Z3, K1
 	VMULPS.Z     Z4, Z1, K1, Z1
-	VCMPPS       $0x11, 128(R10), Z3, K1
+	VCMPPS       $0x11, 128(R9), Z3, K1
 	VMULPS.Z     Z4, Z2, K1, Z2
-	JMP          either1097
+	JMP          either1101
 
-skip1098:
-	VPMOVZXWD (R10), Z5
+skip1102:
+	VPMOVZXWD (R9), Z5
 	VPSLLD    $0x10, Z5, Z5
 	VCMPPS    $0x11, Z5, Z3, K1
 	VMULPS.Z  Z4, Z0, K1, Z0
-	VPMOVZXWD 32(R10), Z5
+	VPMOVZXWD 32(R9), Z5
 	VPSLLD    $0x10, Z5, Z5
 	VCMPPS    $0x11, Z5, Z3, K1
 	VMULPS.Z  Z4, Z1, K1, Z1
-	VPMOVZXWD 64(R10), Z5
+	VPMOVZXWD 64(R9), Z5
 	VPSLLD    $0x10, Z5, Z5
 	VCMPPS    $0x11, Z5, Z3, K1
 	VMULPS.Z  Z4, Z2, K1, Z2
 
-either1097:
-skip1096:
-store1089:
-	TESTB    $0x01, 52(AX)
-	JNZ      skip1100
-	TESTB    $0x20, 48(AX)
-	JZ       skip1102
-	MOVQ     40(AX), R10
-	SHLQ     $0x02, R10
-	IMULQ    R9, R10
-	ADDQ     (AX), R10
-	VMOVNTPS Z0, (R10)
-	VMOVNTPS Z1, 64(R10)
-	VMOVNTPS Z2, 128(R10)
-	JMP      stored1101
-
-skip1102:
-	MOVQ    40(AX), R10
-	SHLQ    $0x02, R10
-	IMULQ   R9, R10
-	ADDQ    (AX), R10
-	VMOVUPS Z0, (R10)
-	VMOVUPS Z1, 64(R10)
-	VMOVUPS Z2, 128(R10)
-
-stored1101:
-	JMP either1099
-
+either1101:
 skip1100:
+store1093:
+	TESTB    $0x01, 52(AX)
+	JNZ      skip1104
+	TESTB    $0x20, 48(AX)
+	JZ       skip1106
+	MOVQ     40(AX), R9
+	SHLQ     $0x02, R9
+	IMULQ    R8, R9
+	ADDQ     (AX), R9
+	VMOVNTPS Z0, (R9)
+	VMOVNTPS Z1, 64(R9)
+	VMOVNTPS Z2, 128(R9)
+	JMP      stored1105
+
+skip1106:
+	MOVQ    40(AX), R9
+	SHLQ    $0x02, R9
+	IMULQ   R8, R9
+	ADDQ    (AX), R9
+	VMOVUPS Z0, (R9)
+	VMOVUPS Z1, 64(R9)
+	VMOVUPS Z2, 128(R9)
+
+stored1105:
+	JMP either1103
+
+skip1104:
 	VBROADCASTSS x00000001<>+0(SB), Z3
 	VBROADCASTSS x00007fff<>+0(SB), Z4
 	VPSRLD       $0x10, Z0, Z5
@@ -16193,103 +16229,103 @@ skip1100:
 	VPMOVDW      Z1, Y1
 	VPMOVDW      Z2, Y2
 	TESTB        $0x20, 48(AX)
-	JZ           skip1104
-	MOVQ         40(AX), R10
-	SHLQ         $0x02, R10
-	IMULQ        R9, R10
-	ADDQ         (AX), R10
-	VMOVNTPS     Y0, (R10)
-	VMOVNTPS     Y1, 32(R10)
-	VMOVNTPS     Y2, 64(R10)
-	JMP          stored1103
+	JZ           skip1108
+	MOVQ         40(AX), R9
+	SHLQ         $0x02, R9
+	IMULQ        R8, R9
+	ADDQ         (AX), R9
+	VMOVNTPS     Y0, (R9)
+	VMOVNTPS     Y1, 32(R9)
+	VMOVNTPS     Y2, 64(R9)
+	JMP          stored1107
 
-skip1104:
-	MOVQ    40(AX), R10
-	SHLQ    $0x02, R10
-	IMULQ   R9, R10
-	ADDQ    (AX), R10
-	VMOVUPS Y0, (R10)
-	VMOVUPS Y1, 32(R10)
-	VMOVUPS Y2, 64(R10)
+skip1108:
+	MOVQ    40(AX), R9
+	SHLQ    $0x02, R9
+	IMULQ   R8, R9
+	ADDQ    (AX), R9
+	VMOVUPS Y0, (R9)
+	VMOVUPS Y1, 32(R9)
+	VMOVUPS Y2, 64(R9)
 
-stored1103:
-either1099:
-	ADDQ $0x01, R9
-	CMPQ R9, 24(AX)
-	JLT  loop1082
+stored1107:
+either1103:
+	ADDQ $0x01, R8
+	CMPQ R8, 24(AX)
+	JLT  loop1086
 
-skip1081:
-	JMP done1054
+skip1085:
+	JMP done1058
 
-skip1080:
+skip1084:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip1105
+	JNE  skip1109
 
 	// Width 32.
-	CMPQ R9, 24(AX)
-	JGE  skip1106
-
-loop1107:
-	VXORPS Z0, Z0, Z0
-	VXORPS Z1, Z1, Z1
-	TESTB  $0x08, 52(AX)
-	JNZ    skip1109
-	MOVQ   440(AX), R10
-	MOVQ   8(R10)(R9*8), R10
-	CMPQ   DI, R10
-	JGE    skip1110
+	CMPQ R8, 24(AX)
+	JGE  skip1110
 
 loop1111:
-	LEAQ         48(DI), R11
-	CMPQ         R11, SI
-	CMOVQGT      SI, R11
-	MOVL         (CX)(R11*4), R11
+	VXORPS  Z0, Z0, Z0
+	VXORPS  Z1, Z1, Z1
+	TESTB   $0x08, 52(AX)
+	JNZ     skip1113
+	MOVQ    440(AX), R9
+	MOVQ    8(R9)(R8*8), R9
+	LEAQ    64(R9), R10
+	CMPQ    R10, 472(AX)
+	LEAQ    256(CX), R10
+	CMOVQGT CX, R10
+	CMPQ    SI, R9
+	JGE     skip1114
+
+loop1115:
+	MOVL         (R10)(SI*4), R11
+	IMULQ        BX, R11
+	PREFETCHT0   (DX)(R11*1)
+	PREFETCHT0   64(DX)(R11*1)
+	MOVL         (CX)(SI*4), R11
 	IMULQ        BX, R11
 	ADDQ         DX, R11
-	PREFETCHT0   (R11)
-	PREFETCHT0   64(R11)
-	MOVL         (CX)(DI*4), R11
-	IMULQ        BX, R11
-	ADDQ         DX, R11
-	VBROADCASTSS (R8)(DI*4), Z2
+	VBROADCASTSS (DI)(SI*4), Z2
 	VFMADD231PS  (R11), Z2, Z0
 	VFMADD231PS  64(R11), Z2, Z1
-	ADDQ         $0x01, DI
-	CMPQ         DI, R10
-	JLT          loop1111
+	ADDQ         $0x01, SI
+	CMPQ         SI, R9
+	JLT          loop1115
 
-skip1110:
-	JMP either1108
+skip1114:
+	JMP either1112
 
-skip1109:
+skip1113:
 	VBROADCASTSS xffff0000<>+0(SB), Z2
-	MOVQ         440(AX), R10
-	MOVQ         8(R10)(R9*8), R10
-	CMPQ         DI, R10
-	JGE          skip1112
+	MOVQ         440(AX), R9
+	MOVQ         8(R9)(R8*8), R9
+	LEAQ         64(R9), R10
+	CMPQ         R10, 472(AX)
+	LEAQ         256(CX), R10
+	CMOVQGT      CX, R10
+	CMPQ         SI, R9
+	JGE          skip1116
 
-loop1113:
-	LEAQ         48(DI), R11
-	CMPQ         R11, SI
-	CMOVQGT      SI, R11
-	MOVL         (CX)(R11*4), R11
+loop1117:
+	MOVL         (R10)(SI*4), R11
+	IMULQ        BX, R11
+	PREFETCHT0   (DX)(R11*1)
+	MOVL         (CX)(SI*4), R11
 	IMULQ        BX, R11
 	ADDQ         DX, R11
-	PREFETCHT0   (R11)
-	MOVL         (CX)(DI*4), R11
-	IMULQ        BX, R11
-	ADDQ         DX, R11
-	VBROADCASTSS (R8)(DI*4), Z3
+	VBROADCASTSS (DI)(SI*4), Z3
 	VMOVUPS      (R11), Z4
 	VANDPS       Z2, Z4, Z5
 	VFMADD231PS  Z5, Z3, Z1
 	VPSLLD       $0x10, Z4, Z4
 	VFMADD231PS  Z4, Z3, Z0
-	ADDQ         $0x01, DI
-	CMPQ         DI, R10
-	JLT          loop1113
+	ADDQ         $0x01, SI
+	CMPQ         SI, R9
+	JLT          loop1117
 
-skip1112:
+skip1116:
 	VMOVUPS   turns<>+0(SB), Z2
 	VPERMI2PS Z1, Z0, Z2
 	VMOVUPS   turns<>+64(SB), Z3
@@ -16297,54 +16333,54 @@ skip1112:
 	VMOVAPS   Z2, Z0
 	VMOVAPS   Z3, Z1
 
-either1108:
+either1112:
 	TESTB  $0x1f, 48(AX)
-	JZ     store1114
+	JZ     store1118
 	TESTB  $0x01, 48(AX)
-	JZ     skip1115
-	MOVQ   136(AX), R10
-	SHLQ   $0x02, R10
-	IMULQ  R9, R10
-	ADDQ   88(AX), R10
+	JZ     skip1119
+	MOVQ   136(AX), R9
+	SHLQ   $0x02, R9
+	IMULQ  R8, R9
+	ADDQ   88(AX), R9
 	TESTB  $0x02, 52(AX)
-	JNZ    skip1117
-	VADDPS (R10), Z0, Z0
-	VADDPS 64(R10), Z1, Z1
-	JMP    either1116
+	JNZ    skip1121
+	VADDPS (R9), Z0, Z0
+	VADDPS 64(R9), Z1, Z1
+	JMP    either1120
 
-skip1117:
-	VPMOVZXWD (R10), Z2
+skip1121:
+	VPMOVZXWD (R9), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VADDPS    Z2, Z0, Z0
-	VPMOVZXWD 32(R10), Z2
+	VPMOVZXWD 32(R9), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VADDPS    Z2, Z1, Z1
 
-either1116:
-skip1115:
+either1120:
+skip1119:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1118
-	MOVQ    64(AX), R10
-	VMOVUPS (R10), Z2
+	JZ      skip1122
+	MOVQ    64(AX), R9
+	VMOVUPS (R9), Z2
 	VADDPS  Z2, Z0, Z0
-	VMOVUPS 64(R10), Z2
+	VMOVUPS 64(R9), Z2
 	VADDPS  Z2, Z1, Z1
 
-skip1118:
+skip1122:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1119
+	JZ     skip1123
 	VXORPS Z2, Z2, Z2
 	VMAXPS Z0, Z2, Z0
 	VMAXPS Z1, Z2, Z1
 
-skip1119:
+skip1123:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1120
-	MOVL         176(AX), R10
-	IMULL        x9e3779b9<>+0(SB), R10
-	MOVQ         152(AX), R11
-	ADDL         (R11)(R9*4), R10
-	VMOVD        R10, X2
+	JZ           skip1124
+	MOVL         176(AX), R9
+	IMULL        x9e3779b9<>+0(SB), R9
+	MOVQ         152(AX), R10
+	ADDL         (R10)(R8*4), R9
+	VMOVD        R9, X2
 	VBROADCASTSS X2, Z2
 	VBROADCASTSS 180(AX), Z3
 	VBROADCASTSS 56(AX), Z4
@@ -16373,60 +16409,60 @@ skip1119:
 	VPCMPUD      $0x05, Z3, Z2, K1
 	VMULPS.Z     Z4, Z1, K1, Z1
 
-skip1120:
+skip1124:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1121
+	JZ           skip1125
 	VXORPS       Z2, Z2, Z2
 	VBROADCASTSS 56(AX), Z3
-	MOVQ         144(AX), R10
-	SHLQ         $0x02, R10
-	IMULQ        R9, R10
-	ADDQ         112(AX), R10
+	MOVQ         144(AX), R9
+	SHLQ         $0x02, R9
+	IMULQ        R8, R9
+	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1123
-	VCMPPS       $0x11, (R10), Z2, K1
+	JNZ          skip1127
+	VCMPPS       $0x11, (R9), Z2, K1
 	VMULPS.Z     Z3, Z0, K1, Z0
-	VCMPPS       $0x11, 64(R10), Z2, K1
+	VCMPPS       $0x11, 64(R9), Z2, K1
 	VMULPS.Z     Z3, Z1, K1, Z1
-	JMP          either1122
+	JMP          either1126
 
-skip1123:
-	VPMOVZXWD (R10), Z4
+skip1127:
+	VPMOVZXWD (R9), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VCMPPS    $0x11, Z4, Z2, K1
 	VMULPS.Z  Z3, Z0, K1, Z0
-	VPMOVZXWD 32(R10), Z4
+	VPMOVZXWD 32(R9), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VCMPPS    $0x11, Z4, Z2, K1
 	VMULPS.Z  Z3, Z1, K1, Z1
 
-either1122:
-skip1121:
-store1114:
-	TESTB    $0x01, 52(AX)
-	JNZ      skip1125
-	TESTB    $0x20, 48(AX)
-	JZ       skip1127
-	MOVQ     40(AX), R10
-	SHLQ     $0x02, R10
-	IMULQ    R9, R10
-	ADDQ     (AX), R10
-	VMOVNTPS Z0, (R10)
-	VMOVNTPS Z1, 64(R10)
-	JMP      stored1126
-
-skip1127:
-	MOVQ    40(AX), R10
-	SHLQ    $0x02, R10
-	IMULQ   R9, R10
-	ADDQ    (AX), R10
-	VMOVUPS Z0, (R10)
-	VMOVUPS Z1, 64(R10)
-
-stored1126:
-	JMP either1124
-
+either1126:
 skip1125:
+store1118:
+	TESTB    $0x01, 52(AX)
+	JNZ      skip1129
+	TESTB    $0x20, 48(AX)
+	JZ       skip1131
+	MOVQ     40(AX), R9
+	SHLQ     $0x02, R9
+	IMULQ    R8, R9
+	ADDQ     (AX), R9
+	VMOVNTPS Z0, (R9)
+	VMOVNTPS Z1, 64(R9)
+	JMP      stored1130
+
+skip1131:
+	MOVQ    40(AX), R9
+	SHLQ    $0x02, R9
+	IMULQ   R8, R9
+	ADDQ    (AX), R9
+	VMOVUPS Z0, (R9)
+	VMOVUPS Z1, 64(R9)
+
+stored1130:
+	JMP either1128
+
+skip1129:
 	VBROADCASTSS x00000001<>+0(SB), Z2
 	VBROADCASTSS x00007fff<>+0(SB), Z3
 	VPSRLD       $0x10, Z0, Z4
@@ -16444,136 +16480,136 @@ skip1125:
 	VPMOVDW      Z0, Y0
 	VPMOVDW      Z1, Y1
 	TESTB        $0x20, 48(AX)
-	JZ           skip1129
-	MOVQ         40(AX), R10
-	SHLQ         $0x02, R10
-	IMULQ        R9, R10
-	ADDQ         (AX), R10
-	VMOVNTPS     Y0, (R10)
-	VMOVNTPS     Y1, 32(R10)
-	JMP          stored1128
+	JZ           skip1133
+	MOVQ         40(AX), R9
+	SHLQ         $0x02, R9
+	IMULQ        R8, R9
+	ADDQ         (AX), R9
+	VMOVNTPS     Y0, (R9)
+	VMOVNTPS     Y1, 32(R9)
+	JMP          stored1132
 
-skip1129:
-	MOVQ    40(AX), R10
-	SHLQ    $0x02, R10
-	IMULQ   R9, R10
-	ADDQ    (AX), R10
-	VMOVUPS Y0, (R10)
-	VMOVUPS Y1, 32(R10)
+skip1133:
+	MOVQ    40(AX), R9
+	SHLQ    $0x02, R9
+	IMULQ   R8, R9
+	ADDQ    (AX), R9
+	VMOVUPS Y0, (R9)
+	VMOVUPS Y1, 32(R9)
 
-stored1128:
-either1124:
-	ADDQ $0x01, R9
-	CMPQ R9, 24(AX)
-	JLT  loop1107
+stored1132:
+either1128:
+	ADDQ $0x01, R8
+	CMPQ R8, 24(AX)
+	JLT  loop1111
 
-skip1106:
-	JMP done1054
+skip1110:
+	JMP done1058
 
-skip1105:
+skip1109:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip1130
+	JNE  skip1134
 
 	// Width 16.
-	CMPQ R9, 24(AX)
-	JGE  skip1131
-
-loop1132:
-	VXORPS Z0, Z0, Z0
-	TESTB  $0x08, 52(AX)
-	JNZ    skip1134
-	MOVQ   440(AX), R10
-	MOVQ   8(R10)(R9*8), R10
-	CMPQ   DI, R10
-	JGE    skip1135
+	CMPQ R8, 24(AX)
+	JGE  skip1135
 
 loop1136:
-	LEAQ         48(DI), R11
-	CMPQ         R11, SI
-	CMOVQGT      SI, R11
-	MOVL         (CX)(R11*4), R11
+	VXORPS  Z0, Z0, Z0
+	TESTB   $0x08, 52(AX)
+	JNZ     skip1138
+	MOVQ    440(AX), R9
+	MOVQ    8(R9)(R8*8), R9
+	LEAQ    64(R9), R10
+	CMPQ    R10, 472(AX)
+	LEAQ    256(CX), R10
+	CMOVQGT CX, R10
+	CMPQ    SI, R9
+	JGE     skip1139
+
+loop1140:
+	MOVL         (R10)(SI*4), R11
+	IMULQ        BX, R11
+	PREFETCHT0   (DX)(R11*1)
+	MOVL         (CX)(SI*4), R11
 	IMULQ        BX, R11
 	ADDQ         DX, R11
-	PREFETCHT0   (R11)
-	MOVL         (CX)(DI*4), R11
-	IMULQ        BX, R11
-	ADDQ         DX, R11
-	VBROADCASTSS (R8)(DI*4), Z1
+	VBROADCASTSS (DI)(SI*4), Z1
 	VFMADD231PS  (R11), Z1, Z0
-	ADDQ         $0x01, DI
-	CMPQ         DI, R10
-	JLT          loop1136
+	ADDQ         $0x01, SI
+	CMPQ         SI, R9
+	JLT          loop1140
 
-skip1135:
-	JMP either1133
+skip1139:
+	JMP either1137
 
-skip1134:
-	MOVQ 440(AX), R10
-	MOVQ 8(R10)(R9*8), R10
-	CMPQ DI, R10
-	JGE  skip1137
+skip1138:
+	MOVQ    440(AX), R9
+	MOVQ    8(R9)(R8*8), R9
+	LEAQ    64(R9), R10
+	CMPQ    R10, 472(AX)
+	LEAQ    256(CX), R10
+	CMOVQGT CX, R10
+	CMPQ    SI, R9
+	JGE     skip1141
 
-loop1138:
-	LEAQ         48(DI), R11
-	CMPQ         R11, SI
-	CMOVQGT      SI, R11
-	MOVL         (CX)(R11*4), R11
+loop1142:
+	MOVL         (R10)(SI*4), R11
+	IMULQ        BX, R11
+	PREFETCHT0   (DX)(R11*1)
+	MOVL         (CX)(SI*4), R11
 	IMULQ        BX, R11
 	ADDQ         DX, R11
-	PREFETCHT0   (R11)
-	MOVL         (CX)(DI*4), R11
-	IMULQ        BX, R11
-	ADDQ         DX, R11
-	VBROADCASTSS (R8)(DI*4), Z1
+	VBROADCASTSS (DI)(SI*4), Z1
 	VPMOVZXWD    (R11), Z2
 	VPSLLD       $0x10, Z2, Z2
 	VFMADD231PS  Z2, Z1, Z0
-	ADDQ         $0x01, DI
-	CMPQ         DI, R10
-	JLT          loop1138
+	ADDQ         $0x01, SI
+	CMPQ         SI, R9
+	JLT          loop1142
 
-skip1137:
-either1133:
+skip1141:
+either1137:
 	TESTB  $0x1f, 48(AX)
-	JZ     store1139
+	JZ     store1143
 	TESTB  $0x01, 48(AX)
-	JZ     skip1140
-	MOVQ   136(AX), R10
-	SHLQ   $0x02, R10
-	IMULQ  R9, R10
-	ADDQ   88(AX), R10
+	JZ     skip1144
+	MOVQ   136(AX), R9
+	SHLQ   $0x02, R9
+	IMULQ  R8, R9
+	ADDQ   88(AX), R9
 	TESTB  $0x02, 52(AX)
-	JNZ    skip1142
-	VADDPS (R10), Z0, Z0
-	JMP    either1141
+	JNZ    skip1146
+	VADDPS (R9), Z0, Z0
+	JMP    either1145
 
-skip1142:
-	VPMOVZXWD (R10), Z1
+skip1146:
+	VPMOVZXWD (R9), Z1
 	VPSLLD    $0x10, Z1, Z1
 	VADDPS    Z1, Z0, Z0
 
-either1141:
-skip1140:
+either1145:
+skip1144:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1143
-	MOVQ    64(AX), R10
-	VMOVUPS (R10), Z1
+	JZ      skip1147
+	MOVQ    64(AX), R9
+	VMOVUPS (R9), Z1
 	VADDPS  Z1, Z0, Z0
 
-skip1143:
+skip1147:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1144
+	JZ     skip1148
 	VXORPS Z1, Z1, Z1
 	VMAXPS Z0, Z1, Z0
 
-skip1144:
+skip1148:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1145
-	MOVL         176(AX), R10
-	IMULL        x9e3779b9<>+0(SB), R10
-	MOVQ         152(AX), R11
-	ADDL         (R11)(R9*4), R10
-	VMOVD        R10, X1
+	JZ           skip1149
+	MOVL         176(AX), R9
+	IMULL        x9e3779b9<>+0(SB), R9
+	MOVQ         152(AX), R10
+	ADDL         (R10)(R8*4), R9
+	VMOVD        R9, X1
 	VBROADCASTSS X1, Z1
 	VBROADCASTSS 180(AX), Z2
 	VBROADCASTSS 56(AX), Z3
@@ -16591,52 +16627,52 @@ skip1144:
 	VPCMPUD      $0x05, Z2, Z1, K1
 	VMULPS.Z     Z3, Z0, K1, Z0
 
-skip1145:
+skip1149:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1146
+	JZ           skip1150
 	VXORPS       Z1, Z1, Z1
 	VBROADCASTSS 56(AX), Z2
-	MOVQ         144(AX), R10
-	SHLQ         $0x02, R10
-	IMULQ        R9, R10
-	ADDQ         112(AX), R10
+	MOVQ         144(AX), R9
+	SHLQ         $0x02, R9
+	IMULQ        R8, R9
+	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1148
-	VCMPPS       $0x11, (R10), Z1, K1
+	JNZ          skip1152
+	VCMPPS       $0x11, (R9), Z1, K1
 	VMULPS.Z     Z2, Z0, K1, Z0
-	JMP          either1147
+	JMP          either1151
 
-skip1148:
-	VPMOVZXWD (R10), Z3
+skip1152:
+	VPMOVZXWD (R9), Z3
 	VPSLLD    $0x10, Z3, Z3
 	VCMPPS    $0x11, Z3, Z1, K1
 	VMULPS.Z  Z2, Z0, K1, Z0
 
-either1147:
-skip1146:
-store1139:
-	TESTB    $0x01, 52(AX)
-	JNZ      skip1150
-	TESTB    $0x20, 48(AX)
-	JZ       skip1152
-	MOVQ     40(AX), R10
-	SHLQ     $0x02, R10
-	IMULQ    R9, R10
-	ADDQ     (AX), R10
-	VMOVNTPS Z0, (R10)
-	JMP      stored1151
-
-skip1152:
-	MOVQ    40(AX), R10
-	SHLQ    $0x02, R10
-	IMULQ   R9, R10
-	ADDQ    (AX), R10
-	VMOVUPS Z0, (R10)
-
-stored1151:
-	JMP either1149
-
+either1151:
 skip1150:
+store1143:
+	TESTB    $0x01, 52(AX)
+	JNZ      skip1154
+	TESTB    $0x20, 48(AX)
+	JZ       skip1156
+	MOVQ     40(AX), R9
+	SHLQ     $0x02, R9
+	IMULQ    R8, R9
+	ADDQ     (AX), R9
+	VMOVNTPS Z0, (R9)
+	JMP      stored1155
+
+skip1156:
+	MOVQ    40(AX), R9
+	SHLQ    $0x02, R9
+	IMULQ   R8, R9
+	ADDQ    (AX), R9
+	VMOVUPS Z0, (R9)
+
+stored1155:
+	JMP either1153
+
+skip1154:
 	VBROADCASTSS x00000001<>+0(SB), Z1
 	VBROADCASTSS x00007fff<>+0(SB), Z2
 	VPSRLD       $0x10, Z0, Z3
@@ -16647,38 +16683,38 @@ skip1150:
 	VPSRLD       $0x10, Z0, Z0
 	VPMOVDW      Z0, Y0
 	TESTB        $0x20, 48(AX)
-	JZ           skip1154
-	MOVQ         40(AX), R10
-	SHLQ         $0x02, R10
-	IMULQ        R9, R10
-	ADDQ         (AX), R10
-	VMOVNTPS     Y0, (R10)
-	JMP          stored1153
+	JZ           skip1158
+	MOVQ         40(AX), R9
+	SHLQ         $0x02, R9
+	IMULQ        R8, R9
+	ADDQ         (AX), R9
+	VMOVNTPS     Y0, (R9)
+	JMP          stored1157
 
-skip1154:
-	MOVQ    40(AX), R10
-	SHLQ    $0x02, R10
-	IMULQ   R9, R10
-	ADDQ    (AX), R10
-	VMOVUPS Y0, (R10)
+skip1158:
+	MOVQ    40(AX), R9
+	SHLQ    $0x02, R9
+	IMULQ   R8, R9
+	ADDQ    (AX), R9
+	VMOVUPS Y0, (R9)
 
-stored1153:
-either1149:
-	ADDQ $0x01, R9
-	CMPQ R9, 24(AX)
-	JLT  loop1132
+stored1157:
+either1153:
+	ADDQ $0x01, R8
+	CMPQ R8, 24(AX)
+	JLT  loop1136
 
-skip1131:
-	JMP done1054
+skip1135:
+	JMP done1058
 
-skip1130:
-done1054:
+skip1134:
+done1058:
 	VLDMXCSR (SP)
 	TESTB    $0x20, 48(AX)
-	JZ       skip1155
+	JZ       skip1159
 	SFENCE
 
-skip1155:
+skip1159:
 	VZEROUPPER
 	RET
 
@@ -16730,22 +16766,22 @@ TEXT ·scaledAVX512(SB), $8-8
 	MOVL     SI, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip1157
+	JNE      skip1161
 
 	// Width 64.
 	CMPQ BX, 24(AX)
-	JGE  skip1158
+	JGE  skip1162
 
-loop1159:
+loop1163:
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1161
+	JNZ     skip1165
 	VMOVUPS (CX), Z0
 	VMOVUPS 64(CX), Z1
 	VMOVUPS 128(CX), Z2
 	VMOVUPS 192(CX), Z3
-	JMP     either1160
+	JMP     either1164
 
-skip1161:
+skip1165:
 	VPMOVZXWD (CX), Z0
 	VPSLLD    $0x10, Z0, Z0
 	VPMOVZXWD 32(CX), Z1
@@ -16755,7 +16791,7 @@ skip1161:
 	VPMOVZXWD 96(CX), Z3
 	VPSLLD    $0x10, Z3, Z3
 
-either1160:
+either1164:
 	VBROADCASTSS 440(AX), Z4
 	VMULPS       Z4, Z0, Z0
 	VMULPS       Z4, Z1, Z1
@@ -16763,22 +16799,22 @@ either1160:
 	VMULPS       Z4, Z3, Z3
 	ADDQ         DX, CX
 	TESTB        $0x1f, 48(AX)
-	JZ           store1162
+	JZ           store1166
 	TESTB        $0x01, 48(AX)
-	JZ           skip1163
+	JZ           skip1167
 	MOVQ         136(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
 	ADDQ         88(AX), SI
 	TESTB        $0x02, 52(AX)
-	JNZ          skip1165
+	JNZ          skip1169
 	VADDPS       (SI), Z0, Z0
 	VADDPS       64(SI), Z1, Z1
 	VADDPS       128(SI), Z2, Z2
 	VADDPS       192(SI), Z3, Z3
-	JMP          either1164
+	JMP          either1168
 
-skip1165:
+skip1169:
 	VPMOVZXWD (SI), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VADDPS    Z4, Z0, Z0
@@ -16792,10 +16828,10 @@ skip1165:
 	VPSLLD    $0x10, Z4, Z4
 	VADDPS    Z4, Z3, Z3
 
-either1164:
-skip1163:
+either1168:
+skip1167:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1166
+	JZ      skip1170
 	MOVQ    64(AX), SI
 	VMOVUPS (SI), Z4
 	VADDPS  Z4, Z0, Z0
@@ -16806,18 +16842,18 @@ skip1163:
 	VMOVUPS 192(SI), Z4
 	VADDPS  Z4, Z3, Z3
 
-skip1166:
+skip1170:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1167
+	JZ     skip1171
 	VXORPS Z4, Z4, Z4
 	VMAXPS Z0, Z4, Z0
 	VMAXPS Z1, Z4, Z1
 	VMAXPS Z2, Z4, Z2
 	VMAXPS Z3, Z4, Z3
 
-skip1167:
+skip1171:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1168
+	JZ           skip1172
 	MOVL         176(AX), SI
 	IMULL        x9e3779b9<>+0(SB), SI
 	MOVQ         152(AX), DI
@@ -16873,9 +16909,9 @@ skip1167:
 	VPCMPUD      $0x05, Z5, Z4, K1
 	VMULPS.Z     Z6, Z3, K1, Z3
 
-skip1168:
+skip1172:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1169
+	JZ           skip1173
 	VXORPS       Z4, Z4, Z4
 	VBROADCASTSS 56(AX), Z5
 	MOVQ         144(AX), SI
@@ -16883,7 +16919,7 @@ skip1168:
 	IMULQ        BX, SI
 	ADDQ         112(AX), SI
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1171
+	JNZ          skip1175
 	VCMPPS       $0x11, (SI), Z4, K1
 	VMULPS.Z     Z5, Z0, K1, Z0
 	VCMPPS       $0x11, 64(SI), Z4, K1
@@ -16892,9 +16928,9 @@ skip1168:
 	VMULPS.Z     Z5, Z2, K1, Z2
 	VCMPPS       $0x11, 192(SI), Z4, K1
 	VMULPS.Z     Z5, Z3, K1, Z3
-	JMP          either1170
+	JMP          either1174
 
-skip1171:
+skip1175:
 	VPMOVZXWD (SI), Z6
 	VPSLLD    $0x10, Z6, Z6
 	VCMPPS    $0x11, Z6, Z4, K1
@@ -16912,13 +16948,13 @@ skip1171:
 	VCMPPS    $0x11, Z6, Z4, K1
 	VMULPS.Z  Z5, Z3, K1, Z3
 
-either1170:
-skip1169:
-store1162:
+either1174:
+skip1173:
+store1166:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1173
+	JNZ      skip1177
 	TESTB    $0x20, 48(AX)
-	JZ       skip1175
+	JZ       skip1179
 	MOVQ     40(AX), SI
 	SHLQ     $0x02, SI
 	IMULQ    BX, SI
@@ -16927,9 +16963,9 @@ store1162:
 	VMOVNTPS Z1, 64(SI)
 	VMOVNTPS Z2, 128(SI)
 	VMOVNTPS Z3, 192(SI)
-	JMP      stored1174
+	JMP      stored1178
 
-skip1175:
+skip1179:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
@@ -16939,10 +16975,10 @@ skip1175:
 	VMOVUPS Z2, 128(SI)
 	VMOVUPS Z3, 192(SI)
 
-stored1174:
-	JMP either1172
+stored1178:
+	JMP either1176
 
-skip1173:
+skip1177:
 	VBROADCASTSS x00000001<>+0(SB), Z4
 	VBROADCASTSS x00007fff<>+0(SB), Z5
 	VPSRLD       $0x10, Z0, Z6
@@ -16974,7 +17010,7 @@ skip1173:
 	VPMOVDW      Z2, Y2
 	VPMOVDW      Z3, Y3
 	TESTB        $0x20, 48(AX)
-	JZ           skip1177
+	JZ           skip1181
 	MOVQ         40(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
@@ -16983,9 +17019,9 @@ skip1173:
 	VMOVNTPS     Y1, 32(SI)
 	VMOVNTPS     Y2, 64(SI)
 	VMOVNTPS     Y3, 96(SI)
-	JMP          stored1176
+	JMP          stored1180
 
-skip1177:
+skip1181:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
@@ -16995,32 +17031,32 @@ skip1177:
 	VMOVUPS Y2, 64(SI)
 	VMOVUPS Y3, 96(SI)
 
-stored1176:
-either1172:
+stored1180:
+either1176:
 	ADDQ $0x01, BX
 	CMPQ BX, 24(AX)
-	JLT  loop1159
+	JLT  loop1163
 
-skip1158:
-	JMP done1156
+skip1162:
+	JMP done1160
 
-skip1157:
+skip1161:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip1178
+	JNE  skip1182
 
 	// Width 48.
 	CMPQ BX, 24(AX)
-	JGE  skip1179
+	JGE  skip1183
 
-loop1180:
+loop1184:
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1182
+	JNZ     skip1186
 	VMOVUPS (CX), Z0
 	VMOVUPS 64(CX), Z1
 	VMOVUPS 128(CX), Z2
-	JMP     either1181
+	JMP     either1185
 
-skip1182:
+skip1186:
 	VPMOVZXWD (CX), Z0
 	VPSLLD    $0x10, Z0, Z0
 	VPMOVZXWD 32(CX), Z1
@@ -17028,28 +17064,28 @@ skip1182:
 	VPMOVZXWD 64(CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 
-either1181:
+either1185:
 	VBROADCASTSS 440(AX), Z3
 	VMULPS       Z3, Z0, Z0
 	VMULPS       Z3, Z1, Z1
 	VMULPS       Z3, Z2, Z2
 	ADDQ         DX, CX
 	TESTB        $0x1f, 48(AX)
-	JZ           store1183
+	JZ           store1187
 	TESTB        $0x01, 48(AX)
-	JZ           skip1184
+	JZ           skip1188
 	MOVQ         136(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
 	ADDQ         88(AX), SI
 	TESTB        $0x02, 52(AX)
-	JNZ          skip1186
+	JNZ          skip1190
 	VADDPS       (SI), Z0, Z0
 	VADDPS       64(SI), Z1, Z1
 	VADDPS       128(SI), Z2, Z2
-	JMP          either1185
+	JMP          either1189
 
-skip1186:
+skip1190:
 	VPMOVZXWD (SI), Z3
 	VPSLLD    $0x10, Z3, Z3
 	VADDPS    Z3, Z0, Z0
@@ -17060,10 +17096,10 @@ skip1186:
 	VPSLLD    $0x10, Z3, Z3
 	VADDPS    Z3, Z2, Z2
 
-either1185:
-skip1184:
+either1189:
+skip1188:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1187
+	JZ      skip1191
 	MOVQ    64(AX), SI
 	VMOVUPS (SI), Z3
 	VADDPS  Z3, Z0, Z0
@@ -17072,17 +17108,17 @@ skip1184:
 	VMOVUPS 128(SI), Z3
 	VADDPS  Z3, Z2, Z2
 
-skip1187:
+skip1191:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1188
+	JZ     skip1192
 	VXORPS Z3, Z3, Z3
 	VMAXPS Z0, Z3, Z0
 	VMAXPS Z1, Z3, Z1
 	VMAXPS Z2, Z3, Z2
 
-skip1188:
+skip1192:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1189
+	JZ           skip1193
 	MOVL         176(AX), SI
 	IMULL        x9e3779b9<>+0(SB), SI
 	MOVQ         152(AX), DI
@@ -17127,9 +17163,9 @@ skip1188:
 	VPCMPUD      $0x05, Z4, Z3, K1
 	VMULPS.Z     Z5, Z2, K1, Z2
 
-skip1189:
+skip1193:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1190
+	JZ           skip1194
 	VXORPS       Z3, Z3, Z3
 	VBROADCASTSS 56(AX), Z4
 	MOVQ         144(AX), SI
@@ -17137,16 +17173,16 @@ skip1189:
 	IMULQ        BX, SI
 	ADDQ         112(AX), SI
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1192
+	JNZ          skip1196
 	VCMPPS       $0x11, (SI), Z3, K1
 	VMULPS.Z     Z4, Z0, K1, Z0
 	VCMPPS       $0x11, 64(SI), Z3, K1
 	VMULPS.Z     Z4, Z1, K1, Z1
 	VCMPPS       $0x11, 128(SI), Z3, K1
 	VMULPS.Z     Z4, Z2, K1, Z2
-	JMP          either1191
+	JMP          either1195
 
-skip1192:
+skip1196:
 	VPMOVZXWD (SI), Z5
 	VPSLLD    $0x10, Z5, Z5
 	VCMPPS    $0x11, Z5, Z3, K1
@@ -17160,13 +17196,13 @@ skip1192:
 	VCMPPS    $0x11, Z5, Z3, K1
 	VMULPS.Z  Z4, Z2, K1, Z2
 
-either1191:
-skip1190:
-store1183:
+either1195:
+skip1194:
+store1187:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1194
+	JNZ      skip1198
 	TESTB    $0x20, 48(AX)
-	JZ       skip1196
+	JZ       skip1200
 	MOVQ     40(AX), SI
 	SHLQ     $0x02, SI
 	IMULQ    BX, SI
@@ -17174,9 +17210,9 @@ store1183:
 	VMOVNTPS Z0, (SI)
 	VMOVNTPS Z1, 64(SI)
 	VMOVNTPS Z2, 128(SI)
-	JMP      stored1195
+	JMP      stored1199
 
-skip1196:
+skip1200:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
@@ -17185,10 +17221,10 @@ skip1196:
 	VMOVUPS Z1, 64(SI)
 	VMOVUPS Z2, 128(SI)
 
-stored1195:
-	JMP either1193
+stored1199:
+	JMP either1197
 
-skip1194:
+skip1198:
 	VBROADCASTSS x00000001<>+0(SB), Z3
 	VBROADCASTSS x00007fff<>+0(SB), Z4
 	VPSRLD       $0x10, Z0, Z5
@@ -17213,7 +17249,7 @@ skip1194:
 	VPMOVDW      Z1, Y1
 	VPMOVDW      Z2, Y2
 	TESTB        $0x20, 48(AX)
-	JZ           skip1198
+	JZ           skip1202
 	MOVQ         40(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
@@ -17221,9 +17257,9 @@ skip1194:
 	VMOVNTPS     Y0, (SI)
 	VMOVNTPS     Y1, 32(SI)
 	VMOVNTPS     Y2, 64(SI)
-	JMP          stored1197
+	JMP          stored1201
 
-skip1198:
+skip1202:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
@@ -17232,56 +17268,56 @@ skip1198:
 	VMOVUPS Y1, 32(SI)
 	VMOVUPS Y2, 64(SI)
 
-stored1197:
-either1193:
+stored1201:
+either1197:
 	ADDQ $0x01, BX
 	CMPQ BX, 24(AX)
-	JLT  loop1180
+	JLT  loop1184
 
-skip1179:
-	JMP done1156
+skip1183:
+	JMP done1160
 
-skip1178:
+skip1182:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip1199
+	JNE  skip1203
 
 	// Width 32.
 	CMPQ BX, 24(AX)
-	JGE  skip1200
+	JGE  skip1204
 
-loop1201:
+loop1205:
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1203
+	JNZ     skip1207
 	VMOVUPS (CX), Z0
 	VMOVUPS 64(CX), Z1
-	JMP     either1202
+	JMP     either1206
 
-skip1203:
+skip1207:
 	VPMOVZXWD (CX), Z0
 	VPSLLD    $0x10, Z0, Z0
 	VPMOVZXWD 32(CX), Z1
 	VPSLLD    $0x10, Z1, Z1
 
-either1202:
+either1206:
 	VBROADCASTSS 440(AX), Z2
 	VMULPS       Z2, Z0, Z0
 	VMULPS       Z2, Z1, Z1
 	ADDQ         DX, CX
 	TESTB        $0x1f, 48(AX)
-	JZ           store1204
+	JZ           store1208
 	TESTB        $0x01, 48(AX)
-	JZ           skip1205
+	JZ           skip1209
 	MOVQ         136(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
 	ADDQ         88(AX), SI
 	TESTB        $0x02, 52(AX)
-	JNZ          skip1207
+	JNZ          skip1211
 	VADDPS       (SI), Z0, Z0
 	VADDPS       64(SI), Z1, Z1
-	JMP          either1206
+	JMP          either1210
 
-skip1207:
+skip1211:
 	VPMOVZXWD (SI), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VADDPS    Z2, Z0, Z0
@@ -17289,26 +17325,26 @@ skip1207:
 	VPSLLD    $0x10, Z2, Z2
 	VADDPS    Z2, Z1, Z1
 
-either1206:
-skip1205:
+either1210:
+skip1209:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1208
+	JZ      skip1212
 	MOVQ    64(AX), SI
 	VMOVUPS (SI), Z2
 	VADDPS  Z2, Z0, Z0
 	VMOVUPS 64(SI), Z2
 	VADDPS  Z2, Z1, Z1
 
-skip1208:
+skip1212:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1209
+	JZ     skip1213
 	VXORPS Z2, Z2, Z2
 	VMAXPS Z0, Z2, Z0
 	VMAXPS Z1, Z2, Z1
 
-skip1209:
+skip1213:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1210
+	JZ           skip1214
 	MOVL         176(AX), SI
 	IMULL        x9e3779b9<>+0(SB), SI
 	MOVQ         152(AX), DI
@@ -17342,9 +17378,9 @@ skip1209:
 	VPCMPUD      $0x05, Z3, Z2, K1
 	VMULPS.Z     Z4, Z1, K1, Z1
 
-skip1210:
+skip1214:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1211
+	JZ           skip1215
 	VXORPS       Z2, Z2, Z2
 	VBROADCASTSS 56(AX), Z3
 	MOVQ         144(AX), SI
@@ -17352,14 +17388,14 @@ skip1210:
 	IMULQ        BX, SI
 	ADDQ         112(AX), SI
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1213
+	JNZ          skip1217
 	VCMPPS       $0x11, (SI), Z2, K1
 	VMULPS.Z     Z3, Z0, K1, Z0
 	VCMPPS       $0x11, 64(SI), Z2, K1
 	VMULPS.Z     Z3, Z1, K1, Z1
-	JMP          either1212
+	JMP          either1216
 
-skip1213:
+skip1217:
 	VPMOVZXWD (SI), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VCMPPS    $0x11, Z4, Z2, K1
@@ -17369,22 +17405,22 @@ skip1213:
 	VCMPPS    $0x11, Z4, Z2, K1
 	VMULPS.Z  Z3, Z1, K1, Z1
 
-either1212:
-skip1211:
-store1204:
+either1216:
+skip1215:
+store1208:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1215
+	JNZ      skip1219
 	TESTB    $0x20, 48(AX)
-	JZ       skip1217
+	JZ       skip1221
 	MOVQ     40(AX), SI
 	SHLQ     $0x02, SI
 	IMULQ    BX, SI
 	ADDQ     (AX), SI
 	VMOVNTPS Z0, (SI)
 	VMOVNTPS Z1, 64(SI)
-	JMP      stored1216
+	JMP      stored1220
 
-skip1217:
+skip1221:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
@@ -17392,10 +17428,10 @@ skip1217:
 	VMOVUPS Z0, (SI)
 	VMOVUPS Z1, 64(SI)
 
-stored1216:
-	JMP either1214
+stored1220:
+	JMP either1218
 
-skip1215:
+skip1219:
 	VBROADCASTSS x00000001<>+0(SB), Z2
 	VBROADCASTSS x00007fff<>+0(SB), Z3
 	VPSRLD       $0x10, Z0, Z4
@@ -17413,16 +17449,16 @@ skip1215:
 	VPMOVDW      Z0, Y0
 	VPMOVDW      Z1, Y1
 	TESTB        $0x20, 48(AX)
-	JZ           skip1219
+	JZ           skip1223
 	MOVQ         40(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
 	ADDQ         (AX), SI
 	VMOVNTPS     Y0, (SI)
 	VMOVNTPS     Y1, 32(SI)
-	JMP          stored1218
+	JMP          stored1222
 
-skip1219:
+skip1223:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
@@ -17430,72 +17466,72 @@ skip1219:
 	VMOVUPS Y0, (SI)
 	VMOVUPS Y1, 32(SI)
 
-stored1218:
-either1214:
+stored1222:
+either1218:
 	ADDQ $0x01, BX
 	CMPQ BX, 24(AX)
-	JLT  loop1201
+	JLT  loop1205
 
-skip1200:
-	JMP done1156
+skip1204:
+	JMP done1160
 
-skip1199:
+skip1203:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip1220
+	JNE  skip1224
 
 	// Width 16.
 	CMPQ BX, 24(AX)
-	JGE  skip1221
+	JGE  skip1225
 
-loop1222:
+loop1226:
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1224
+	JNZ     skip1228
 	VMOVUPS (CX), Z0
-	JMP     either1223
+	JMP     either1227
 
-skip1224:
+skip1228:
 	VPMOVZXWD (CX), Z0
 	VPSLLD    $0x10, Z0, Z0
 
-either1223:
+either1227:
 	VBROADCASTSS 440(AX), Z1
 	VMULPS       Z1, Z0, Z0
 	ADDQ         DX, CX
 	TESTB        $0x1f, 48(AX)
-	JZ           store1225
+	JZ           store1229
 	TESTB        $0x01, 48(AX)
-	JZ           skip1226
+	JZ           skip1230
 	MOVQ         136(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
 	ADDQ         88(AX), SI
 	TESTB        $0x02, 52(AX)
-	JNZ          skip1228
+	JNZ          skip1232
 	VADDPS       (SI), Z0, Z0
-	JMP          either1227
+	JMP          either1231
 
-skip1228:
+skip1232:
 	VPMOVZXWD (SI), Z1
 	VPSLLD    $0x10, Z1, Z1
 	VADDPS    Z1, Z0, Z0
 
-either1227:
-skip1226:
+either1231:
+skip1230:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1229
+	JZ      skip1233
 	MOVQ    64(AX), SI
 	VMOVUPS (SI), Z1
 	VADDPS  Z1, Z0, Z0
 
-skip1229:
+skip1233:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1230
+	JZ     skip1234
 	VXORPS Z1, Z1, Z1
 	VMAXPS Z0, Z1, Z0
 
-skip1230:
+skip1234:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1231
+	JZ           skip1235
 	MOVL         176(AX), SI
 	IMULL        x9e3779b9<>+0(SB), SI
 	MOVQ         152(AX), DI
@@ -17518,9 +17554,9 @@ skip1230:
 	VPCMPUD      $0x05, Z2, Z1, K1
 	VMULPS.Z     Z3, Z0, K1, Z0
 
-skip1231:
+skip1235:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1232
+	JZ           skip1236
 	VXORPS       Z1, Z1, Z1
 	VBROADCASTSS 56(AX), Z2
 	MOVQ         144(AX), SI
@@ -17528,42 +17564,42 @@ skip1231:
 	IMULQ        BX, SI
 	ADDQ         112(AX), SI
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1234
+	JNZ          skip1238
 	VCMPPS       $0x11, (SI), Z1, K1
 	VMULPS.Z     Z2, Z0, K1, Z0
-	JMP          either1233
+	JMP          either1237
 
-skip1234:
+skip1238:
 	VPMOVZXWD (SI), Z3
 	VPSLLD    $0x10, Z3, Z3
 	VCMPPS    $0x11, Z3, Z1, K1
 	VMULPS.Z  Z2, Z0, K1, Z0
 
-either1233:
-skip1232:
-store1225:
+either1237:
+skip1236:
+store1229:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1236
+	JNZ      skip1240
 	TESTB    $0x20, 48(AX)
-	JZ       skip1238
+	JZ       skip1242
 	MOVQ     40(AX), SI
 	SHLQ     $0x02, SI
 	IMULQ    BX, SI
 	ADDQ     (AX), SI
 	VMOVNTPS Z0, (SI)
-	JMP      stored1237
+	JMP      stored1241
 
-skip1238:
+skip1242:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
 	ADDQ    (AX), SI
 	VMOVUPS Z0, (SI)
 
-stored1237:
-	JMP either1235
+stored1241:
+	JMP either1239
 
-skip1236:
+skip1240:
 	VBROADCASTSS x00000001<>+0(SB), Z1
 	VBROADCASTSS x00007fff<>+0(SB), Z2
 	VPSRLD       $0x10, Z0, Z3
@@ -17574,38 +17610,38 @@ skip1236:
 	VPSRLD       $0x10, Z0, Z0
 	VPMOVDW      Z0, Y0
 	TESTB        $0x20, 48(AX)
-	JZ           skip1240
+	JZ           skip1244
 	MOVQ         40(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
 	ADDQ         (AX), SI
 	VMOVNTPS     Y0, (SI)
-	JMP          stored1239
+	JMP          stored1243
 
-skip1240:
+skip1244:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
 	ADDQ    (AX), SI
 	VMOVUPS Y0, (SI)
 
-stored1239:
-either1235:
+stored1243:
+either1239:
 	ADDQ $0x01, BX
 	CMPQ BX, 24(AX)
-	JLT  loop1222
+	JLT  loop1226
 
-skip1221:
-	JMP done1156
+skip1225:
+	JMP done1160
 
-skip1220:
-done1156:
+skip1224:
+done1160:
 	VLDMXCSR (SP)
 	TESTB    $0x20, 48(AX)
-	JZ       skip1241
+	JZ       skip1245
 	SFENCE
 
-skip1241:
+skip1245:
 	VZEROUPPER
 	RET
 
@@ -17629,31 +17665,31 @@ TEXT ·outerAVX512(SB), $8-8
 	MOVL     R11, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     96(AX), $0x00000080
-	JNE      skip1242
+	JNE      skip1246
 	CMPQ     R8, 80(AX)
-	JGE      skip1243
+	JGE      skip1247
 
-loop1244:
+loop1248:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1245:
+loop1249:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1245
+	JLT        loop1249
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1246:
+loop1250:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1246
+	JLT        loop1250
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1247
+	JZ         skip1251
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
@@ -17663,7 +17699,7 @@ loop1246:
 	VMOVUPS    384(CX), Z6
 	VMOVUPS    448(CX), Z7
 
-bit1248:
+bit1252:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -17679,7 +17715,7 @@ bit1248:
 	VFMADD231PS  384(R13), Z8, Z6
 	VFMADD231PS  448(R13), Z8, Z7
 	BLSRQ        R11, R11
-	JNZ          bit1248
+	JNZ          bit1252
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
@@ -17689,7 +17725,7 @@ bit1248:
 	VMOVUPS      Z6, 384(CX)
 	VMOVUPS      Z7, 448(CX)
 
-skip1247:
+skip1251:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -17698,36 +17734,36 @@ skip1247:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1244
+	JLT  loop1248
 
-skip1243:
-skip1242:
+skip1247:
+skip1246:
 	CMPQ 96(AX), $0x00000078
-	JNE  skip1249
+	JNE  skip1253
 	CMPQ R8, 80(AX)
-	JGE  skip1250
+	JGE  skip1254
 
-loop1251:
+loop1255:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1252:
+loop1256:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1252
+	JLT        loop1256
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1253:
+loop1257:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1253
+	JLT        loop1257
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1254
+	JZ         skip1258
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
@@ -17737,7 +17773,7 @@ loop1253:
 	VMOVUPS    384(CX), Z6
 	VMOVUPS    448(CX), Y7
 
-bit1255:
+bit1259:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -17753,7 +17789,7 @@ bit1255:
 	VFMADD231PS  384(R13), Z8, Z6
 	VFMADD231PS  448(R13), Y8, Y7
 	BLSRQ        R11, R11
-	JNZ          bit1255
+	JNZ          bit1259
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
@@ -17763,7 +17799,7 @@ bit1255:
 	VMOVUPS      Z6, 384(CX)
 	VMOVUPS      Y7, 448(CX)
 
-skip1254:
+skip1258:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -17772,36 +17808,36 @@ skip1254:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1251
+	JLT  loop1255
 
-skip1250:
-skip1249:
+skip1254:
+skip1253:
 	CMPQ 96(AX), $0x00000070
-	JNE  skip1256
+	JNE  skip1260
 	CMPQ R8, 80(AX)
-	JGE  skip1257
+	JGE  skip1261
 
-loop1258:
+loop1262:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1259:
+loop1263:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1259
+	JLT        loop1263
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1260:
+loop1264:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1260
+	JLT        loop1264
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1261
+	JZ         skip1265
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
@@ -17810,7 +17846,7 @@ loop1260:
 	VMOVUPS    320(CX), Z5
 	VMOVUPS    384(CX), Z6
 
-bit1262:
+bit1266:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -17825,7 +17861,7 @@ bit1262:
 	VFMADD231PS  320(R13), Z7, Z5
 	VFMADD231PS  384(R13), Z7, Z6
 	BLSRQ        R11, R11
-	JNZ          bit1262
+	JNZ          bit1266
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
@@ -17834,7 +17870,7 @@ bit1262:
 	VMOVUPS      Z5, 320(CX)
 	VMOVUPS      Z6, 384(CX)
 
-skip1261:
+skip1265:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -17843,36 +17879,36 @@ skip1261:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1258
+	JLT  loop1262
 
-skip1257:
-skip1256:
+skip1261:
+skip1260:
 	CMPQ 96(AX), $0x00000068
-	JNE  skip1263
+	JNE  skip1267
 	CMPQ R8, 80(AX)
-	JGE  skip1264
+	JGE  skip1268
 
-loop1265:
+loop1269:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1266:
+loop1270:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1266
+	JLT        loop1270
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1267:
+loop1271:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1267
+	JLT        loop1271
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1268
+	JZ         skip1272
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
@@ -17881,7 +17917,7 @@ loop1267:
 	VMOVUPS    320(CX), Z5
 	VMOVUPS    384(CX), Y6
 
-bit1269:
+bit1273:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -17896,7 +17932,7 @@ bit1269:
 	VFMADD231PS  320(R13), Z7, Z5
 	VFMADD231PS  384(R13), Y7, Y6
 	BLSRQ        R11, R11
-	JNZ          bit1269
+	JNZ          bit1273
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
@@ -17905,7 +17941,7 @@ bit1269:
 	VMOVUPS      Z5, 320(CX)
 	VMOVUPS      Y6, 384(CX)
 
-skip1268:
+skip1272:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -17914,36 +17950,36 @@ skip1268:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1265
+	JLT  loop1269
 
-skip1264:
-skip1263:
+skip1268:
+skip1267:
 	CMPQ 96(AX), $0x00000060
-	JNE  skip1270
+	JNE  skip1274
 	CMPQ R8, 80(AX)
-	JGE  skip1271
+	JGE  skip1275
 
-loop1272:
+loop1276:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1273:
+loop1277:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1273
+	JLT        loop1277
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1274:
+loop1278:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1274
+	JLT        loop1278
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1275
+	JZ         skip1279
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
@@ -17951,7 +17987,7 @@ loop1274:
 	VMOVUPS    256(CX), Z4
 	VMOVUPS    320(CX), Z5
 
-bit1276:
+bit1280:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -17965,7 +18001,7 @@ bit1276:
 	VFMADD231PS  256(R13), Z6, Z4
 	VFMADD231PS  320(R13), Z6, Z5
 	BLSRQ        R11, R11
-	JNZ          bit1276
+	JNZ          bit1280
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
@@ -17973,7 +18009,7 @@ bit1276:
 	VMOVUPS      Z4, 256(CX)
 	VMOVUPS      Z5, 320(CX)
 
-skip1275:
+skip1279:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -17982,36 +18018,36 @@ skip1275:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1272
+	JLT  loop1276
 
-skip1271:
-skip1270:
+skip1275:
+skip1274:
 	CMPQ 96(AX), $0x00000058
-	JNE  skip1277
+	JNE  skip1281
 	CMPQ R8, 80(AX)
-	JGE  skip1278
+	JGE  skip1282
 
-loop1279:
+loop1283:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1280:
+loop1284:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1280
+	JLT        loop1284
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1281:
+loop1285:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1281
+	JLT        loop1285
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1282
+	JZ         skip1286
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
@@ -18019,7 +18055,7 @@ loop1281:
 	VMOVUPS    256(CX), Z4
 	VMOVUPS    320(CX), Y5
 
-bit1283:
+bit1287:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -18033,7 +18069,7 @@ bit1283:
 	VFMADD231PS  256(R13), Z6, Z4
 	VFMADD231PS  320(R13), Y6, Y5
 	BLSRQ        R11, R11
-	JNZ          bit1283
+	JNZ          bit1287
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
@@ -18041,7 +18077,7 @@ bit1283:
 	VMOVUPS      Z4, 256(CX)
 	VMOVUPS      Y5, 320(CX)
 
-skip1282:
+skip1286:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -18050,43 +18086,43 @@ skip1282:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1279
+	JLT  loop1283
 
-skip1278:
-skip1277:
+skip1282:
+skip1281:
 	CMPQ 96(AX), $0x00000050
-	JNE  skip1284
+	JNE  skip1288
 	CMPQ R8, 80(AX)
-	JGE  skip1285
+	JGE  skip1289
 
-loop1286:
+loop1290:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1287:
+loop1291:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1287
+	JLT        loop1291
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1288:
+loop1292:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1288
+	JLT        loop1292
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1289
+	JZ         skip1293
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
 	VMOVUPS    192(CX), Z3
 	VMOVUPS    256(CX), Z4
 
-bit1290:
+bit1294:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -18099,14 +18135,14 @@ bit1290:
 	VFMADD231PS  192(R13), Z5, Z3
 	VFMADD231PS  256(R13), Z5, Z4
 	BLSRQ        R11, R11
-	JNZ          bit1290
+	JNZ          bit1294
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
 	VMOVUPS      Z3, 192(CX)
 	VMOVUPS      Z4, 256(CX)
 
-skip1289:
+skip1293:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -18115,43 +18151,43 @@ skip1289:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1286
+	JLT  loop1290
 
-skip1285:
-skip1284:
+skip1289:
+skip1288:
 	CMPQ 96(AX), $0x00000048
-	JNE  skip1291
+	JNE  skip1295
 	CMPQ R8, 80(AX)
-	JGE  skip1292
+	JGE  skip1296
 
-loop1293:
+loop1297:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1294:
+loop1298:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1294
+	JLT        loop1298
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1295:
+loop1299:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1295
+	JLT        loop1299
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1296
+	JZ         skip1300
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
 	VMOVUPS    192(CX), Z3
 	VMOVUPS    256(CX), Y4
 
-bit1297:
+bit1301:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -18164,14 +18200,14 @@ bit1297:
 	VFMADD231PS  192(R13), Z5, Z3
 	VFMADD231PS  256(R13), Y5, Y4
 	BLSRQ        R11, R11
-	JNZ          bit1297
+	JNZ          bit1301
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
 	VMOVUPS      Z3, 192(CX)
 	VMOVUPS      Y4, 256(CX)
 
-skip1296:
+skip1300:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -18180,42 +18216,42 @@ skip1296:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1293
+	JLT  loop1297
 
-skip1292:
-skip1291:
+skip1296:
+skip1295:
 	CMPQ 96(AX), $0x00000040
-	JNE  skip1298
+	JNE  skip1302
 	CMPQ R8, 80(AX)
-	JGE  skip1299
+	JGE  skip1303
 
-loop1300:
+loop1304:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1301:
+loop1305:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1301
+	JLT        loop1305
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1302:
+loop1306:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1302
+	JLT        loop1306
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1303
+	JZ         skip1307
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
 	VMOVUPS    192(CX), Z3
 
-bit1304:
+bit1308:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -18227,13 +18263,13 @@ bit1304:
 	VFMADD231PS  128(R13), Z4, Z2
 	VFMADD231PS  192(R13), Z4, Z3
 	BLSRQ        R11, R11
-	JNZ          bit1304
+	JNZ          bit1308
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
 	VMOVUPS      Z3, 192(CX)
 
-skip1303:
+skip1307:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -18242,42 +18278,42 @@ skip1303:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1300
+	JLT  loop1304
 
-skip1299:
-skip1298:
+skip1303:
+skip1302:
 	CMPQ 96(AX), $0x00000038
-	JNE  skip1305
+	JNE  skip1309
 	CMPQ R8, 80(AX)
-	JGE  skip1306
+	JGE  skip1310
 
-loop1307:
+loop1311:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1308:
+loop1312:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1308
+	JLT        loop1312
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1309:
+loop1313:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1309
+	JLT        loop1313
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1310
+	JZ         skip1314
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
 	VMOVUPS    192(CX), Y3
 
-bit1311:
+bit1315:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -18289,13 +18325,13 @@ bit1311:
 	VFMADD231PS  128(R13), Z4, Z2
 	VFMADD231PS  192(R13), Y4, Y3
 	BLSRQ        R11, R11
-	JNZ          bit1311
+	JNZ          bit1315
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
 	VMOVUPS      Y3, 192(CX)
 
-skip1310:
+skip1314:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -18304,41 +18340,41 @@ skip1310:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1307
+	JLT  loop1311
 
-skip1306:
-skip1305:
+skip1310:
+skip1309:
 	CMPQ 96(AX), $0x00000030
-	JNE  skip1312
+	JNE  skip1316
 	CMPQ R8, 80(AX)
-	JGE  skip1313
+	JGE  skip1317
 
-loop1314:
+loop1318:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1315:
+loop1319:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1315
+	JLT        loop1319
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1316:
+loop1320:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1316
+	JLT        loop1320
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1317
+	JZ         skip1321
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
 
-bit1318:
+bit1322:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -18349,12 +18385,12 @@ bit1318:
 	VFMADD231PS  64(R13), Z3, Z1
 	VFMADD231PS  128(R13), Z3, Z2
 	BLSRQ        R11, R11
-	JNZ          bit1318
+	JNZ          bit1322
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
 
-skip1317:
+skip1321:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -18363,10 +18399,10 @@ skip1317:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1314
+	JLT  loop1318
 
-skip1313:
-skip1312:
+skip1317:
+skip1316:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -18387,7 +18423,7 @@ TEXT ·markNonZeroAVX512(SB), $8-8
 	MOVL     SI, 4(SP)
 	VLDMXCSR 4(SP)
 
-loop1319:
+loop1323:
 	MOVQ         (AX), SI
 	LEAQ         (SI)(BX*4), SI
 	MOVQ         (AX), DI
@@ -18402,9 +18438,9 @@ loop1319:
 	VXORPS       Z2, Z2, Z2
 	VBROADCASTSS x00000001<>+0(SB), Z3
 	CMPQ         R9, R10
-	JGE          skip1320
+	JGE          skip1324
 
-loop1321:
+loop1325:
 	VCMPPS $0x04, (DI), Z0, K1
 	VADDPS (SI), Z1, K1, Z1
 	VPORD  Z3, Z2, K1, Z2
@@ -18413,9 +18449,9 @@ loop1321:
 	ADDQ   DX, DI
 	ADDQ   $0x01, R9
 	CMPQ   R9, R10
-	JLT    loop1321
+	JLT    loop1325
 
-skip1320:
+skip1324:
 	VMOVUPS      Z2, 104(AX)(BX*4)
 	MOVQ         $0x00000040, R10
 	CMPQ         R10, 48(AX)
@@ -18423,9 +18459,9 @@ skip1320:
 	VXORPS       Z2, Z2, Z2
 	VBROADCASTSS x00000001<>+0(SB), Z3
 	CMPQ         R9, R10
-	JGE          skip1322
+	JGE          skip1326
 
-loop1323:
+loop1327:
 	VCMPPS $0x04, (DI), Z0, K1
 	VADDPS (SI), Z1, K1, Z1
 	VPORD  Z3, Z2, K1, Z2
@@ -18434,15 +18470,15 @@ loop1323:
 	ADDQ   DX, DI
 	ADDQ   $0x01, R9
 	CMPQ   R9, R10
-	JLT    loop1323
+	JLT    loop1327
 
-skip1322:
+skip1326:
 	VMOVUPS  Z2, 360(AX)(BX*4)
 	VADDPS   (R8), Z1, Z1
 	VMOVUPS  Z1, (R8)
 	ADDQ     $0x10, BX
 	CMPQ     BX, 56(AX)
-	JLT      loop1319
+	JLT      loop1323
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -18463,7 +18499,7 @@ TEXT ·markOpenAVX512(SB), $8-8
 	MOVL     SI, 4(SP)
 	VLDMXCSR 4(SP)
 
-loop1324:
+loop1328:
 	MOVQ         (AX), SI
 	LEAQ         (SI)(BX*4), SI
 	MOVQ         24(AX), DI
@@ -18478,9 +18514,9 @@ loop1324:
 	VXORPS       Z2, Z2, Z2
 	VBROADCASTSS x00000001<>+0(SB), Z3
 	CMPQ         R9, R10
-	JGE          skip1325
+	JGE          skip1329
 
-loop1326:
+loop1330:
 	VCMPPS $0x11, (DI), Z0, K1
 	VADDPS (SI), Z1, K1, Z1
 	VPORD  Z3, Z2, K1, Z2
@@ -18489,9 +18525,9 @@ loop1326:
 	ADDQ   DX, DI
 	ADDQ   $0x01, R9
 	CMPQ   R9, R10
-	JLT    loop1326
+	JLT    loop1330
 
-skip1325:
+skip1329:
 	VMOVUPS      Z2, 104(AX)(BX*4)
 	MOVQ         $0x00000040, R10
 	CMPQ         R10, 48(AX)
@@ -18499,9 +18535,9 @@ skip1325:
 	VXORPS       Z2, Z2, Z2
 	VBROADCASTSS x00000001<>+0(SB), Z3
 	CMPQ         R9, R10
-	JGE          skip1327
+	JGE          skip1331
 
-loop1328:
+loop1332:
 	VCMPPS $0x11, (DI), Z0, K1
 	VADDPS (SI), Z1, K1, Z1
 	VPORD  Z3, Z2, K1, Z2
@@ -18510,15 +18546,15 @@ loop1328:
 	ADDQ   DX, DI
 	ADDQ   $0x01, R9
 	CMPQ   R9, R10
-	JLT    loop1328
+	JLT    loop1332
 
-skip1327:
+skip1331:
 	VMOVUPS  Z2, 360(AX)(BX*4)
 	VADDPS   (R8), Z1, Z1
 	VMOVUPS  Z1, (R8)
 	ADDQ     $0x10, BX
 	CMPQ     BX, 56(AX)
-	JLT      loop1324
+	JLT      loop1328
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -18537,42 +18573,84 @@ TEXT ·markRowsAVX512(SB), $0-8
 	MOVQ   48(AX), R8
 	BZHIQ  R8, DI, DI
 	CMPQ   SI, 32(AX)
-	JGE    skip1329
+	JGE    skip1333
 
-loop1330:
+loop1334:
 	XORL   R8, R8
 	VCMPPS $0x04, (CX), Z0, K1
 	KMOVW  K1, R9
 	SHLQ   $0x00, R9
 	ORQ    R9, R8
 	CMPQ   48(AX), $0x10
-	JLE    done1331
+	JLE    done1335
 	VCMPPS $0x04, 64(CX), Z0, K1
 	KMOVW  K1, R9
 	SHLQ   $0x10, R9
 	ORQ    R9, R8
 	CMPQ   48(AX), $0x20
-	JLE    done1331
+	JLE    done1335
 	VCMPPS $0x04, 128(CX), Z0, K1
 	KMOVW  K1, R9
 	SHLQ   $0x20, R9
 	ORQ    R9, R8
 	CMPQ   48(AX), $0x30
-	JLE    done1331
+	JLE    done1335
 	VCMPPS $0x04, 192(CX), Z0, K1
 	KMOVW  K1, R9
 	SHLQ   $0x30, R9
 	ORQ    R9, R8
 
-done1331:
+done1335:
 	ANDQ DI, R8
 	MOVQ R8, (BX)(SI*8)
 	ADDQ DX, CX
 	ADDQ $0x01, SI
 	CMPQ SI, 32(AX)
-	JLT  loop1330
+	JLT  loop1334
 
-skip1329:
+skip1333:
+	VZEROUPPER
+	RET
+
+// func pickAVX512(op uintptr)
+// Requires: AVX, AVX512F
+TEXT ·pickAVX512(SB), $0-8
+	MOVQ   op+0(FP), AX
+	MOVQ   (AX), CX
+	MOVQ   24(AX), DX
+	XORL   SI, SI
+	IMUL3Q $0x00000050, 56(AX), BX
+	ADDQ   48(AX), BX
+	CMPQ   SI, 72(AX)
+	JGE    skip1336
+
+loop1337:
+	MOVQ 48(AX), DI
+	CMPQ DI, BX
+	JGE  skip1338
+
+loop1339:
+	VMOVUPS (DI), Z0
+	MOVQ    64(DI), R8
+	VPERMPS (DX)(R8*4), Z0, Z0
+	MOVQ    72(DI), R8
+	VMOVUPS Z0, (CX)(R8*4)
+	ADDQ    $0x50, DI
+	CMPQ    DI, BX
+	JLT     loop1339
+
+skip1338:
+	MOVQ 80(AX), DI
+	SHLQ $0x02, DI
+	ADDQ DI, CX
+	MOVQ 88(AX), DI
+	SHLQ $0x02, DI
+	ADDQ DI, DX
+	ADDQ $0x01, SI
+	CMPQ SI, 72(AX)
+	JLT  loop1337
+
+skip1336:
 	VZEROUPPER
 	RET
 
@@ -18586,7 +18664,7 @@ TEXT ·normalizeAVX512(SB), $8-8
 	MOVL     CX, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip1333
+	JNE      skip1341
 
 	// Width 64.
 	MOVQ  440(AX), CX
@@ -18596,35 +18674,35 @@ TEXT ·normalizeAVX512(SB), $8-8
 	XORL  SI, SI
 	IMULQ 24(AX), DX
 	CMPQ  SI, 24(AX)
-	JGE   skip1334
+	JGE   skip1342
 
-loop1335:
+loop1343:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1337
+	JNZ        skip1345
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 	PREFETCHT1 128(CX)(DX*1)
 	PREFETCHT1 192(CX)(DX*1)
-	JMP        either1336
+	JMP        either1344
 
-skip1337:
+skip1345:
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 
-either1336:
+either1344:
 	VBROADCASTSS (BX), Z0
 	VBROADCASTSS 4(BX), Z1
 	MOVQ         528(AX), DI
 	MOVQ         552(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1339
+	JNZ          skip1347
 	VMOVUPS      (CX), Z2
 	VMOVUPS      64(CX), Z3
 	VMOVUPS      128(CX), Z4
 	VMOVUPS      192(CX), Z5
-	JMP          either1338
+	JMP          either1346
 
-skip1339:
+skip1347:
 	VPMOVZXWD (CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VPMOVZXWD 32(CX), Z3
@@ -18634,7 +18712,7 @@ skip1339:
 	VPMOVZXWD 96(CX), Z5
 	VPSLLD    $0x10, Z5, Z5
 
-either1338:
+either1346:
 	VSUBPS  Z0, Z2, Z2
 	VSUBPS  (DI), Z2, Z2
 	VMULPS  Z1, Z2, Z2
@@ -18652,9 +18730,9 @@ either1338:
 	VMULPS  Z1, Z5, Z5
 	VMULPS  192(R8), Z5, Z5
 	TESTB   $0x1f, 48(AX)
-	JZ      store1340
+	JZ      store1348
 	TESTB   $0x02, 48(AX)
-	JZ      skip1341
+	JZ      skip1349
 	MOVQ    64(AX), DI
 	VMOVUPS (DI), Z0
 	VADDPS  Z0, Z2, Z2
@@ -18665,18 +18743,18 @@ either1338:
 	VMOVUPS 192(DI), Z0
 	VADDPS  Z0, Z5, Z5
 
-skip1341:
+skip1349:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1342
+	JZ     skip1350
 	VXORPS Z0, Z0, Z0
 	VMAXPS Z2, Z0, Z2
 	VMAXPS Z3, Z0, Z3
 	VMAXPS Z4, Z0, Z4
 	VMAXPS Z5, Z0, Z5
 
-skip1342:
+skip1350:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1343
+	JZ           skip1351
 	MOVL         176(AX), DI
 	IMULL        x9e3779b9<>+0(SB), DI
 	MOVQ         152(AX), R8
@@ -18732,12 +18810,12 @@ skip1342:
 	VPCMPUD      $0x05, Z1, Z0, K1
 	VMULPS.Z     Z6, Z5, K1, Z5
 
-skip1343:
-store1340:
+skip1351:
+store1348:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1345
+	JNZ      skip1353
 	TESTB    $0x20, 48(AX)
-	JZ       skip1347
+	JZ       skip1355
 	MOVQ     40(AX), DI
 	SHLQ     $0x02, DI
 	IMULQ    SI, DI
@@ -18746,9 +18824,9 @@ store1340:
 	VMOVNTPS Z3, 64(DI)
 	VMOVNTPS Z4, 128(DI)
 	VMOVNTPS Z5, 192(DI)
-	JMP      stored1346
+	JMP      stored1354
 
-skip1347:
+skip1355:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -18758,10 +18836,10 @@ skip1347:
 	VMOVUPS Z4, 128(DI)
 	VMOVUPS Z5, 192(DI)
 
-stored1346:
-	JMP either1344
+stored1354:
+	JMP either1352
 
-skip1345:
+skip1353:
 	VBROADCASTSS x00000001<>+0(SB), Z0
 	VBROADCASTSS x00007fff<>+0(SB), Z1
 	VPSRLD       $0x10, Z2, Z6
@@ -18793,7 +18871,7 @@ skip1345:
 	VPMOVDW      Z4, Y4
 	VPMOVDW      Z5, Y5
 	TESTB        $0x20, 48(AX)
-	JZ           skip1349
+	JZ           skip1357
 	MOVQ         40(AX), DI
 	SHLQ         $0x02, DI
 	IMULQ        SI, DI
@@ -18802,9 +18880,9 @@ skip1345:
 	VMOVNTPS     Y3, 32(DI)
 	VMOVNTPS     Y4, 64(DI)
 	VMOVNTPS     Y5, 96(DI)
-	JMP          stored1348
+	JMP          stored1356
 
-skip1349:
+skip1357:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -18814,22 +18892,22 @@ skip1349:
 	VMOVUPS Y4, 64(DI)
 	VMOVUPS Y5, 96(DI)
 
-stored1348:
-either1344:
+stored1356:
+either1352:
 	MOVQ 488(AX), DI
 	SHLQ $0x02, DI
 	ADDQ DI, CX
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop1335
+	JLT  loop1343
 
-skip1334:
-	JMP done1332
+skip1342:
+	JMP done1340
 
-skip1333:
+skip1341:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip1350
+	JNE  skip1358
 
 	// Width 48.
 	MOVQ  440(AX), CX
@@ -18839,33 +18917,33 @@ skip1333:
 	XORL  SI, SI
 	IMULQ 24(AX), DX
 	CMPQ  SI, 24(AX)
-	JGE   skip1351
+	JGE   skip1359
 
-loop1352:
+loop1360:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1354
+	JNZ        skip1362
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 	PREFETCHT1 128(CX)(DX*1)
-	JMP        either1353
+	JMP        either1361
 
-skip1354:
+skip1362:
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 
-either1353:
+either1361:
 	VBROADCASTSS (BX), Z0
 	VBROADCASTSS 4(BX), Z1
 	MOVQ         528(AX), DI
 	MOVQ         552(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1356
+	JNZ          skip1364
 	VMOVUPS      (CX), Z2
 	VMOVUPS      64(CX), Z3
 	VMOVUPS      128(CX), Z4
-	JMP          either1355
+	JMP          either1363
 
-skip1356:
+skip1364:
 	VPMOVZXWD (CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VPMOVZXWD 32(CX), Z3
@@ -18873,7 +18951,7 @@ skip1356:
 	VPMOVZXWD 64(CX), Z4
 	VPSLLD    $0x10, Z4, Z4
 
-either1355:
+either1363:
 	VSUBPS  Z0, Z2, Z2
 	VSUBPS  (DI), Z2, Z2
 	VMULPS  Z1, Z2, Z2
@@ -18887,9 +18965,9 @@ either1355:
 	VMULPS  Z1, Z4, Z4
 	VMULPS  128(R8), Z4, Z4
 	TESTB   $0x1f, 48(AX)
-	JZ      store1357
+	JZ      store1365
 	TESTB   $0x02, 48(AX)
-	JZ      skip1358
+	JZ      skip1366
 	MOVQ    64(AX), DI
 	VMOVUPS (DI), Z0
 	VADDPS  Z0, Z2, Z2
@@ -18898,17 +18976,17 @@ either1355:
 	VMOVUPS 128(DI), Z0
 	VADDPS  Z0, Z4, Z4
 
-skip1358:
+skip1366:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1359
+	JZ     skip1367
 	VXORPS Z0, Z0, Z0
 	VMAXPS Z2, Z0, Z2
 	VMAXPS Z3, Z0, Z3
 	VMAXPS Z4, Z0, Z4
 
-skip1359:
+skip1367:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1360
+	JZ           skip1368
 	MOVL         176(AX), DI
 	IMULL        x9e3779b9<>+0(SB), DI
 	MOVQ         152(AX), R8
@@ -18953,12 +19031,12 @@ skip1359:
 	VPCMPUD      $0x05, Z1, Z0, K1
 	VMULPS.Z     Z5, Z4, K1, Z4
 
-skip1360:
-store1357:
+skip1368:
+store1365:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1362
+	JNZ      skip1370
 	TESTB    $0x20, 48(AX)
-	JZ       skip1364
+	JZ       skip1372
 	MOVQ     40(AX), DI
 	SHLQ     $0x02, DI
 	IMULQ    SI, DI
@@ -18966,9 +19044,9 @@ store1357:
 	VMOVNTPS Z2, (DI)
 	VMOVNTPS Z3, 64(DI)
 	VMOVNTPS Z4, 128(DI)
-	JMP      stored1363
+	JMP      stored1371
 
-skip1364:
+skip1372:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -18977,10 +19055,10 @@ skip1364:
 	VMOVUPS Z3, 64(DI)
 	VMOVUPS Z4, 128(DI)
 
-stored1363:
-	JMP either1361
+stored1371:
+	JMP either1369
 
-skip1362:
+skip1370:
 	VBROADCASTSS x00000001<>+0(SB), Z0
 	VBROADCASTSS x00007fff<>+0(SB), Z1
 	VPSRLD       $0x10, Z2, Z5
@@ -19005,7 +19083,7 @@ skip1362:
 	VPMOVDW      Z3, Y3
 	VPMOVDW      Z4, Y4
 	TESTB        $0x20, 48(AX)
-	JZ           skip1366
+	JZ           skip1374
 	MOVQ         40(AX), DI
 	SHLQ         $0x02, DI
 	IMULQ        SI, DI
@@ -19013,9 +19091,9 @@ skip1362:
 	VMOVNTPS     Y2, (DI)
 	VMOVNTPS     Y3, 32(DI)
 	VMOVNTPS     Y4, 64(DI)
-	JMP          stored1365
+	JMP          stored1373
 
-skip1366:
+skip1374:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -19024,22 +19102,22 @@ skip1366:
 	VMOVUPS Y3, 32(DI)
 	VMOVUPS Y4, 64(DI)
 
-stored1365:
-either1361:
+stored1373:
+either1369:
 	MOVQ 488(AX), DI
 	SHLQ $0x02, DI
 	ADDQ DI, CX
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop1352
+	JLT  loop1360
 
-skip1351:
-	JMP done1332
+skip1359:
+	JMP done1340
 
-skip1350:
+skip1358:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip1367
+	JNE  skip1375
 
 	// Width 32.
 	MOVQ  440(AX), CX
@@ -19049,36 +19127,36 @@ skip1350:
 	XORL  SI, SI
 	IMULQ 24(AX), DX
 	CMPQ  SI, 24(AX)
-	JGE   skip1368
+	JGE   skip1376
 
-loop1369:
+loop1377:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1371
+	JNZ        skip1379
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
-	JMP        either1370
+	JMP        either1378
 
-skip1371:
+skip1379:
 	PREFETCHT1 (CX)(DX*1)
 
-either1370:
+either1378:
 	VBROADCASTSS (BX), Z0
 	VBROADCASTSS 4(BX), Z1
 	MOVQ         528(AX), DI
 	MOVQ         552(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1373
+	JNZ          skip1381
 	VMOVUPS      (CX), Z2
 	VMOVUPS      64(CX), Z3
-	JMP          either1372
+	JMP          either1380
 
-skip1373:
+skip1381:
 	VPMOVZXWD (CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VPMOVZXWD 32(CX), Z3
 	VPSLLD    $0x10, Z3, Z3
 
-either1372:
+either1380:
 	VSUBPS  Z0, Z2, Z2
 	VSUBPS  (DI), Z2, Z2
 	VMULPS  Z1, Z2, Z2
@@ -19088,25 +19166,25 @@ either1372:
 	VMULPS  Z1, Z3, Z3
 	VMULPS  64(R8), Z3, Z3
 	TESTB   $0x1f, 48(AX)
-	JZ      store1374
+	JZ      store1382
 	TESTB   $0x02, 48(AX)
-	JZ      skip1375
+	JZ      skip1383
 	MOVQ    64(AX), DI
 	VMOVUPS (DI), Z0
 	VADDPS  Z0, Z2, Z2
 	VMOVUPS 64(DI), Z0
 	VADDPS  Z0, Z3, Z3
 
-skip1375:
+skip1383:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1376
+	JZ     skip1384
 	VXORPS Z0, Z0, Z0
 	VMAXPS Z2, Z0, Z2
 	VMAXPS Z3, Z0, Z3
 
-skip1376:
+skip1384:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1377
+	JZ           skip1385
 	MOVL         176(AX), DI
 	IMULL        x9e3779b9<>+0(SB), DI
 	MOVQ         152(AX), R8
@@ -19140,21 +19218,21 @@ skip1376:
 	VPCMPUD      $0x05, Z1, Z0, K1
 	VMULPS.Z     Z4, Z3, K1, Z3
 
-skip1377:
-store1374:
+skip1385:
+store1382:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1379
+	JNZ      skip1387
 	TESTB    $0x20, 48(AX)
-	JZ       skip1381
+	JZ       skip1389
 	MOVQ     40(AX), DI
 	SHLQ     $0x02, DI
 	IMULQ    SI, DI
 	ADDQ     (AX), DI
 	VMOVNTPS Z2, (DI)
 	VMOVNTPS Z3, 64(DI)
-	JMP      stored1380
+	JMP      stored1388
 
-skip1381:
+skip1389:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -19162,10 +19240,10 @@ skip1381:
 	VMOVUPS Z2, (DI)
 	VMOVUPS Z3, 64(DI)
 
-stored1380:
-	JMP either1378
+stored1388:
+	JMP either1386
 
-skip1379:
+skip1387:
 	VBROADCASTSS x00000001<>+0(SB), Z0
 	VBROADCASTSS x00007fff<>+0(SB), Z1
 	VPSRLD       $0x10, Z2, Z4
@@ -19183,16 +19261,16 @@ skip1379:
 	VPMOVDW      Z2, Y2
 	VPMOVDW      Z3, Y3
 	TESTB        $0x20, 48(AX)
-	JZ           skip1383
+	JZ           skip1391
 	MOVQ         40(AX), DI
 	SHLQ         $0x02, DI
 	IMULQ        SI, DI
 	ADDQ         (AX), DI
 	VMOVNTPS     Y2, (DI)
 	VMOVNTPS     Y3, 32(DI)
-	JMP          stored1382
+	JMP          stored1390
 
-skip1383:
+skip1391:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -19200,22 +19278,22 @@ skip1383:
 	VMOVUPS Y2, (DI)
 	VMOVUPS Y3, 32(DI)
 
-stored1382:
-either1378:
+stored1390:
+either1386:
 	MOVQ 488(AX), DI
 	SHLQ $0x02, DI
 	ADDQ DI, CX
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop1369
+	JLT  loop1377
 
-skip1368:
-	JMP done1332
+skip1376:
+	JMP done1340
 
-skip1367:
+skip1375:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip1384
+	JNE  skip1392
 
 	// Width 16.
 	MOVQ  440(AX), CX
@@ -19225,53 +19303,53 @@ skip1367:
 	XORL  SI, SI
 	IMULQ 24(AX), DX
 	CMPQ  SI, 24(AX)
-	JGE   skip1385
+	JGE   skip1393
 
-loop1386:
+loop1394:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1388
+	JNZ        skip1396
 	PREFETCHT1 (CX)(DX*1)
-	JMP        either1387
+	JMP        either1395
 
-skip1388:
+skip1396:
 	PREFETCHT1 (CX)(DX*1)
 
-either1387:
+either1395:
 	VBROADCASTSS (BX), Z0
 	VBROADCASTSS 4(BX), Z1
 	MOVQ         528(AX), DI
 	MOVQ         552(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1390
+	JNZ          skip1398
 	VMOVUPS      (CX), Z2
-	JMP          either1389
+	JMP          either1397
 
-skip1390:
+skip1398:
 	VPMOVZXWD (CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 
-either1389:
+either1397:
 	VSUBPS  Z0, Z2, Z2
 	VSUBPS  (DI), Z2, Z2
 	VMULPS  Z1, Z2, Z2
 	VMULPS  (R8), Z2, Z2
 	TESTB   $0x1f, 48(AX)
-	JZ      store1391
+	JZ      store1399
 	TESTB   $0x02, 48(AX)
-	JZ      skip1392
+	JZ      skip1400
 	MOVQ    64(AX), DI
 	VMOVUPS (DI), Z0
 	VADDPS  Z0, Z2, Z2
 
-skip1392:
+skip1400:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1393
+	JZ     skip1401
 	VXORPS Z0, Z0, Z0
 	VMAXPS Z2, Z0, Z2
 
-skip1393:
+skip1401:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1394
+	JZ           skip1402
 	MOVL         176(AX), DI
 	IMULL        x9e3779b9<>+0(SB), DI
 	MOVQ         152(AX), R8
@@ -19294,30 +19372,30 @@ skip1393:
 	VPCMPUD      $0x05, Z1, Z0, K1
 	VMULPS.Z     Z3, Z2, K1, Z2
 
-skip1394:
-store1391:
+skip1402:
+store1399:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1396
+	JNZ      skip1404
 	TESTB    $0x20, 48(AX)
-	JZ       skip1398
+	JZ       skip1406
 	MOVQ     40(AX), DI
 	SHLQ     $0x02, DI
 	IMULQ    SI, DI
 	ADDQ     (AX), DI
 	VMOVNTPS Z2, (DI)
-	JMP      stored1397
+	JMP      stored1405
 
-skip1398:
+skip1406:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
 	ADDQ    (AX), DI
 	VMOVUPS Z2, (DI)
 
-stored1397:
-	JMP either1395
+stored1405:
+	JMP either1403
 
-skip1396:
+skip1404:
 	VBROADCASTSS x00000001<>+0(SB), Z0
 	VBROADCASTSS x00007fff<>+0(SB), Z1
 	VPSRLD       $0x10, Z2, Z3
@@ -19328,42 +19406,42 @@ skip1396:
 	VPSRLD       $0x10, Z2, Z2
 	VPMOVDW      Z2, Y2
 	TESTB        $0x20, 48(AX)
-	JZ           skip1400
+	JZ           skip1408
 	MOVQ         40(AX), DI
 	SHLQ         $0x02, DI
 	IMULQ        SI, DI
 	ADDQ         (AX), DI
 	VMOVNTPS     Y2, (DI)
-	JMP          stored1399
+	JMP          stored1407
 
-skip1400:
+skip1408:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
 	ADDQ    (AX), DI
 	VMOVUPS Y2, (DI)
 
-stored1399:
-either1395:
+stored1407:
+either1403:
 	MOVQ 488(AX), DI
 	SHLQ $0x02, DI
 	ADDQ DI, CX
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop1386
+	JLT  loop1394
 
-skip1385:
-	JMP done1332
+skip1393:
+	JMP done1340
 
-skip1384:
-done1332:
+skip1392:
+done1340:
 	VLDMXCSR (SP)
 	TESTB    $0x20, 48(AX)
-	JZ       skip1401
+	JZ       skip1409
 	SFENCE
 
-skip1401:
+skip1409:
 	VZEROUPPER
 	RET
 
@@ -19377,7 +19455,7 @@ TEXT ·normGradientAVX512(SB), $8-8
 	MOVL     CX, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip1403
+	JNE      skip1411
 
 	// Width 64.
 	MOVQ  440(AX), CX
@@ -19391,48 +19469,48 @@ TEXT ·normGradientAVX512(SB), $8-8
 	IMULQ 24(AX), DX
 	IMULQ 24(AX), R8
 	CMPQ  SI, 24(AX)
-	JGE   skip1404
+	JGE   skip1412
 
-loop1405:
+loop1413:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1407
+	JNZ        skip1415
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 	PREFETCHT1 128(CX)(DX*1)
 	PREFETCHT1 192(CX)(DX*1)
-	JMP        either1406
+	JMP        either1414
 
-skip1407:
+skip1415:
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 
-either1406:
+either1414:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip1409
+	JNZ        skip1417
 	PREFETCHT1 (DI)(R8*1)
 	PREFETCHT1 64(DI)(R8*1)
 	PREFETCHT1 128(DI)(R8*1)
 	PREFETCHT1 192(DI)(R8*1)
-	JMP        either1408
+	JMP        either1416
 
-skip1409:
+skip1417:
 	PREFETCHT1 (DI)(R8*1)
 	PREFETCHT1 64(DI)(R8*1)
 
-either1408:
+either1416:
 	VBROADCASTSS (BX), Z0
 	VBROADCASTSS 4(BX), Z1
 	MOVQ         528(AX), R9
 	MOVQ         552(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1411
+	JNZ          skip1419
 	VMOVUPS      (CX), Z2
 	VMOVUPS      64(CX), Z3
 	VMOVUPS      128(CX), Z4
 	VMOVUPS      192(CX), Z5
-	JMP          either1410
+	JMP          either1418
 
-skip1411:
+skip1419:
 	VPMOVZXWD (CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VPMOVZXWD 32(CX), Z3
@@ -19442,7 +19520,7 @@ skip1411:
 	VPMOVZXWD 96(CX), Z5
 	VPSLLD    $0x10, Z5, Z5
 
-either1410:
+either1418:
 	VSUBPS       Z0, Z2, Z2
 	VSUBPS       (R9), Z2, Z2
 	VMULPS       Z1, Z2, Z2
@@ -19463,7 +19541,7 @@ either1410:
 	VBROADCASTSS 12(BX), Z1
 	MOVQ         576(AX), R9
 	TESTB        $0x10, 52(AX)
-	JNZ          skip1413
+	JNZ          skip1421
 	VMOVUPS      (R9), Z6
 	VMULPS       (DI), Z6, Z6
 	VFMSUB231PS  Z0, Z6, Z2
@@ -19480,9 +19558,9 @@ either1410:
 	VMULPS       192(DI), Z6, Z6
 	VFMSUB231PS  Z0, Z6, Z5
 	VSUBPS       Z1, Z5, Z5
-	JMP          either1412
+	JMP          either1420
 
-skip1413:
+skip1421:
 	VMOVUPS     (R9), Z6
 	VPMOVZXWD   (DI), Z7
 	VPSLLD      $0x10, Z7, Z7
@@ -19508,11 +19586,11 @@ skip1413:
 	VFMSUB231PS Z0, Z6, Z5
 	VSUBPS      Z1, Z5, Z5
 
-either1412:
+either1420:
 	TESTB   $0x1f, 48(AX)
-	JZ      store1414
+	JZ      store1422
 	TESTB   $0x02, 48(AX)
-	JZ      skip1415
+	JZ      skip1423
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z0
 	VADDPS  Z0, Z2, Z2
@@ -19523,12 +19601,12 @@ either1412:
 	VMOVUPS 192(R9), Z0
 	VADDPS  Z0, Z5, Z5
 
-skip1415:
-store1414:
+skip1423:
+store1422:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1417
+	JNZ      skip1425
 	TESTB    $0x20, 48(AX)
-	JZ       skip1419
+	JZ       skip1427
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    SI, R9
@@ -19537,9 +19615,9 @@ store1414:
 	VMOVNTPS Z3, 64(R9)
 	VMOVNTPS Z4, 128(R9)
 	VMOVNTPS Z5, 192(R9)
-	JMP      stored1418
+	JMP      stored1426
 
-skip1419:
+skip1427:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -19549,10 +19627,10 @@ skip1419:
 	VMOVUPS Z4, 128(R9)
 	VMOVUPS Z5, 192(R9)
 
-stored1418:
-	JMP either1416
+stored1426:
+	JMP either1424
 
-skip1417:
+skip1425:
 	VBROADCASTSS x00000001<>+0(SB), Z0
 	VBROADCASTSS x00007fff<>+0(SB), Z1
 	VPSRLD       $0x10, Z2, Z6
@@ -19584,7 +19662,7 @@ skip1417:
 	VPMOVDW      Z4, Y4
 	VPMOVDW      Z5, Y5
 	TESTB        $0x20, 48(AX)
-	JZ           skip1421
+	JZ           skip1429
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        SI, R9
@@ -19593,9 +19671,9 @@ skip1417:
 	VMOVNTPS     Y3, 32(R9)
 	VMOVNTPS     Y4, 64(R9)
 	VMOVNTPS     Y5, 96(R9)
-	JMP          stored1420
+	JMP          stored1428
 
-skip1421:
+skip1429:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -19605,8 +19683,8 @@ skip1421:
 	VMOVUPS Y4, 64(R9)
 	VMOVUPS Y5, 96(R9)
 
-stored1420:
-either1416:
+stored1428:
+either1424:
 	MOVQ 488(AX), R9
 	SHLQ $0x02, R9
 	ADDQ R9, CX
@@ -19616,14 +19694,14 @@ either1416:
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop1405
+	JLT  loop1413
 
-skip1404:
-	JMP done1402
+skip1412:
+	JMP done1410
 
-skip1403:
+skip1411:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip1422
+	JNE  skip1430
 
 	// Width 48.
 	MOVQ  440(AX), CX
@@ -19637,45 +19715,45 @@ skip1403:
 	IMULQ 24(AX), DX
 	IMULQ 24(AX), R8
 	CMPQ  SI, 24(AX)
-	JGE   skip1423
+	JGE   skip1431
 
-loop1424:
+loop1432:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1426
+	JNZ        skip1434
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 	PREFETCHT1 128(CX)(DX*1)
-	JMP        either1425
+	JMP        either1433
 
-skip1426:
+skip1434:
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 
-either1425:
+either1433:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip1428
+	JNZ        skip1436
 	PREFETCHT1 (DI)(R8*1)
 	PREFETCHT1 64(DI)(R8*1)
 	PREFETCHT1 128(DI)(R8*1)
-	JMP        either1427
+	JMP        either1435
 
-skip1428:
+skip1436:
 	PREFETCHT1 (DI)(R8*1)
 	PREFETCHT1 64(DI)(R8*1)
 
-either1427:
+either1435:
 	VBROADCASTSS (BX), Z0
 	VBROADCASTSS 4(BX), Z1
 	MOVQ         528(AX), R9
 	MOVQ         552(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1430
+	JNZ          skip1438
 	VMOVUPS      (CX), Z2
 	VMOVUPS      64(CX), Z3
 	VMOVUPS      128(CX), Z4
-	JMP          either1429
+	JMP          either1437
 
-skip1430:
+skip1438:
 	VPMOVZXWD (CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VPMOVZXWD 32(CX), Z3
@@ -19683,7 +19761,7 @@ skip1430:
 	VPMOVZXWD 64(CX), Z4
 	VPSLLD    $0x10, Z4, Z4
 
-either1429:
+either1437:
 	VSUBPS       Z0, Z2, Z2
 	VSUBPS       (R9), Z2, Z2
 	VMULPS       Z1, Z2, Z2
@@ -19700,7 +19778,7 @@ either1429:
 	VBROADCASTSS 12(BX), Z1
 	MOVQ         576(AX), R9
 	TESTB        $0x10, 52(AX)
-	JNZ          skip1432
+	JNZ          skip1440
 	VMOVUPS      (R9), Z5
 	VMULPS       (DI), Z5, Z5
 	VFMSUB231PS  Z0, Z5, Z2
@@ -19713,9 +19791,9 @@ either1429:
 	VMULPS       128(DI), Z5, Z5
 	VFMSUB231PS  Z0, Z5, Z4
 	VSUBPS       Z1, Z4, Z4
-	JMP          either1431
+	JMP          either1439
 
-skip1432:
+skip1440:
 	VMOVUPS     (R9), Z5
 	VPMOVZXWD   (DI), Z6
 	VPSLLD      $0x10, Z6, Z6
@@ -19735,11 +19813,11 @@ skip1432:
 	VFMSUB231PS Z0, Z5, Z4
 	VSUBPS      Z1, Z4, Z4
 
-either1431:
+either1439:
 	TESTB   $0x1f, 48(AX)
-	JZ      store1433
+	JZ      store1441
 	TESTB   $0x02, 48(AX)
-	JZ      skip1434
+	JZ      skip1442
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z0
 	VADDPS  Z0, Z2, Z2
@@ -19748,12 +19826,12 @@ either1431:
 	VMOVUPS 128(R9), Z0
 	VADDPS  Z0, Z4, Z4
 
-skip1434:
-store1433:
+skip1442:
+store1441:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1436
+	JNZ      skip1444
 	TESTB    $0x20, 48(AX)
-	JZ       skip1438
+	JZ       skip1446
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    SI, R9
@@ -19761,9 +19839,9 @@ store1433:
 	VMOVNTPS Z2, (R9)
 	VMOVNTPS Z3, 64(R9)
 	VMOVNTPS Z4, 128(R9)
-	JMP      stored1437
+	JMP      stored1445
 
-skip1438:
+skip1446:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -19772,10 +19850,10 @@ skip1438:
 	VMOVUPS Z3, 64(R9)
 	VMOVUPS Z4, 128(R9)
 
-stored1437:
-	JMP either1435
+stored1445:
+	JMP either1443
 
-skip1436:
+skip1444:
 	VBROADCASTSS x00000001<>+0(SB), Z0
 	VBROADCASTSS x00007fff<>+0(SB), Z1
 	VPSRLD       $0x10, Z2, Z5
@@ -19800,7 +19878,7 @@ skip1436:
 	VPMOVDW      Z3, Y3
 	VPMOVDW      Z4, Y4
 	TESTB        $0x20, 48(AX)
-	JZ           skip1440
+	JZ           skip1448
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        SI, R9
@@ -19808,9 +19886,9 @@ skip1436:
 	VMOVNTPS     Y2, (R9)
 	VMOVNTPS     Y3, 32(R9)
 	VMOVNTPS     Y4, 64(R9)
-	JMP          stored1439
+	JMP          stored1447
 
-skip1440:
+skip1448:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -19819,8 +19897,8 @@ skip1440:
 	VMOVUPS Y3, 32(R9)
 	VMOVUPS Y4, 64(R9)
 
-stored1439:
-either1435:
+stored1447:
+either1443:
 	MOVQ 488(AX), R9
 	SHLQ $0x02, R9
 	ADDQ R9, CX
@@ -19830,14 +19908,14 @@ either1435:
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop1424
+	JLT  loop1432
 
-skip1423:
-	JMP done1402
+skip1431:
+	JMP done1410
 
-skip1422:
+skip1430:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip1441
+	JNE  skip1449
 
 	// Width 32.
 	MOVQ  440(AX), CX
@@ -19851,46 +19929,46 @@ skip1422:
 	IMULQ 24(AX), DX
 	IMULQ 24(AX), R8
 	CMPQ  SI, 24(AX)
-	JGE   skip1442
+	JGE   skip1450
 
-loop1443:
+loop1451:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1445
+	JNZ        skip1453
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
-	JMP        either1444
+	JMP        either1452
 
-skip1445:
+skip1453:
 	PREFETCHT1 (CX)(DX*1)
 
-either1444:
+either1452:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip1447
+	JNZ        skip1455
 	PREFETCHT1 (DI)(R8*1)
 	PREFETCHT1 64(DI)(R8*1)
-	JMP        either1446
+	JMP        either1454
 
-skip1447:
+skip1455:
 	PREFETCHT1 (DI)(R8*1)
 
-either1446:
+either1454:
 	VBROADCASTSS (BX), Z0
 	VBROADCASTSS 4(BX), Z1
 	MOVQ         528(AX), R9
 	MOVQ         552(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1449
+	JNZ          skip1457
 	VMOVUPS      (CX), Z2
 	VMOVUPS      64(CX), Z3
-	JMP          either1448
+	JMP          either1456
 
-skip1449:
+skip1457:
 	VPMOVZXWD (CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VPMOVZXWD 32(CX), Z3
 	VPSLLD    $0x10, Z3, Z3
 
-either1448:
+either1456:
 	VSUBPS       Z0, Z2, Z2
 	VSUBPS       (R9), Z2, Z2
 	VMULPS       Z1, Z2, Z2
@@ -19903,7 +19981,7 @@ either1448:
 	VBROADCASTSS 12(BX), Z1
 	MOVQ         576(AX), R9
 	TESTB        $0x10, 52(AX)
-	JNZ          skip1451
+	JNZ          skip1459
 	VMOVUPS      (R9), Z4
 	VMULPS       (DI), Z4, Z4
 	VFMSUB231PS  Z0, Z4, Z2
@@ -19912,9 +19990,9 @@ either1448:
 	VMULPS       64(DI), Z4, Z4
 	VFMSUB231PS  Z0, Z4, Z3
 	VSUBPS       Z1, Z3, Z3
-	JMP          either1450
+	JMP          either1458
 
-skip1451:
+skip1459:
 	VMOVUPS     (R9), Z4
 	VPMOVZXWD   (DI), Z5
 	VPSLLD      $0x10, Z5, Z5
@@ -19928,32 +20006,32 @@ skip1451:
 	VFMSUB231PS Z0, Z4, Z3
 	VSUBPS      Z1, Z3, Z3
 
-either1450:
+either1458:
 	TESTB   $0x1f, 48(AX)
-	JZ      store1452
+	JZ      store1460
 	TESTB   $0x02, 48(AX)
-	JZ      skip1453
+	JZ      skip1461
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z0
 	VADDPS  Z0, Z2, Z2
 	VMOVUPS 64(R9), Z0
 	VADDPS  Z0, Z3, Z3
 
-skip1453:
-store1452:
+skip1461:
+store1460:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1455
+	JNZ      skip1463
 	TESTB    $0x20, 48(AX)
-	JZ       skip1457
+	JZ       skip1465
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    SI, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Z2, (R9)
 	VMOVNTPS Z3, 64(R9)
-	JMP      stored1456
+	JMP      stored1464
 
-skip1457:
+skip1465:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -19961,10 +20039,10 @@ skip1457:
 	VMOVUPS Z2, (R9)
 	VMOVUPS Z3, 64(R9)
 
-stored1456:
-	JMP either1454
+stored1464:
+	JMP either1462
 
-skip1455:
+skip1463:
 	VBROADCASTSS x00000001<>+0(SB), Z0
 	VBROADCASTSS x00007fff<>+0(SB), Z1
 	VPSRLD       $0x10, Z2, Z4
@@ -19982,16 +20060,16 @@ skip1455:
 	VPMOVDW      Z2, Y2
 	VPMOVDW      Z3, Y3
 	TESTB        $0x20, 48(AX)
-	JZ           skip1459
+	JZ           skip1467
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        SI, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y2, (R9)
 	VMOVNTPS     Y3, 32(R9)
-	JMP          stored1458
+	JMP          stored1466
 
-skip1459:
+skip1467:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -19999,8 +20077,8 @@ skip1459:
 	VMOVUPS Y2, (R9)
 	VMOVUPS Y3, 32(R9)
 
-stored1458:
-either1454:
+stored1466:
+either1462:
 	MOVQ 488(AX), R9
 	SHLQ $0x02, R9
 	ADDQ R9, CX
@@ -20010,14 +20088,14 @@ either1454:
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop1443
+	JLT  loop1451
 
-skip1442:
-	JMP done1402
+skip1450:
+	JMP done1410
 
-skip1441:
+skip1449:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip1460
+	JNE  skip1468
 
 	// Width 16.
 	MOVQ  440(AX), CX
@@ -20031,41 +20109,41 @@ skip1441:
 	IMULQ 24(AX), DX
 	IMULQ 24(AX), R8
 	CMPQ  SI, 24(AX)
-	JGE   skip1461
+	JGE   skip1469
 
-loop1462:
+loop1470:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1464
+	JNZ        skip1472
 	PREFETCHT1 (CX)(DX*1)
-	JMP        either1463
+	JMP        either1471
 
-skip1464:
+skip1472:
 	PREFETCHT1 (CX)(DX*1)
 
-either1463:
+either1471:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip1466
+	JNZ        skip1474
 	PREFETCHT1 (DI)(R8*1)
-	JMP        either1465
+	JMP        either1473
 
-skip1466:
+skip1474:
 	PREFETCHT1 (DI)(R8*1)
 
-either1465:
+either1473:
 	VBROADCASTSS (BX), Z0
 	VBROADCASTSS 4(BX), Z1
 	MOVQ         528(AX), R9
 	MOVQ         552(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1468
+	JNZ          skip1476
 	VMOVUPS      (CX), Z2
-	JMP          either1467
+	JMP          either1475
 
-skip1468:
+skip1476:
 	VPMOVZXWD (CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 
-either1467:
+either1475:
 	VSUBPS       Z0, Z2, Z2
 	VSUBPS       (R9), Z2, Z2
 	VMULPS       Z1, Z2, Z2
@@ -20074,14 +20152,14 @@ either1467:
 	VBROADCASTSS 12(BX), Z1
 	MOVQ         576(AX), R9
 	TESTB        $0x10, 52(AX)
-	JNZ          skip1470
+	JNZ          skip1478
 	VMOVUPS      (R9), Z3
 	VMULPS       (DI), Z3, Z3
 	VFMSUB231PS  Z0, Z3, Z2
 	VSUBPS       Z1, Z2, Z2
-	JMP          either1469
+	JMP          either1477
 
-skip1470:
+skip1478:
 	VMOVUPS     (R9), Z3
 	VPMOVZXWD   (DI), Z4
 	VPSLLD      $0x10, Z4, Z4
@@ -20089,39 +20167,39 @@ skip1470:
 	VFMSUB231PS Z0, Z3, Z2
 	VSUBPS      Z1, Z2, Z2
 
-either1469:
+either1477:
 	TESTB   $0x1f, 48(AX)
-	JZ      store1471
+	JZ      store1479
 	TESTB   $0x02, 48(AX)
-	JZ      skip1472
+	JZ      skip1480
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z0
 	VADDPS  Z0, Z2, Z2
 
-skip1472:
-store1471:
+skip1480:
+store1479:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1474
+	JNZ      skip1482
 	TESTB    $0x20, 48(AX)
-	JZ       skip1476
+	JZ       skip1484
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    SI, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Z2, (R9)
-	JMP      stored1475
+	JMP      stored1483
 
-skip1476:
+skip1484:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
 	ADDQ    (AX), R9
 	VMOVUPS Z2, (R9)
 
-stored1475:
-	JMP either1473
+stored1483:
+	JMP either1481
 
-skip1474:
+skip1482:
 	VBROADCASTSS x00000001<>+0(SB), Z0
 	VBROADCASTSS x00007fff<>+0(SB), Z1
 	VPSRLD       $0x10, Z2, Z3
@@ -20132,23 +20210,23 @@ skip1474:
 	VPSRLD       $0x10, Z2, Z2
 	VPMOVDW      Z2, Y2
 	TESTB        $0x20, 48(AX)
-	JZ           skip1478
+	JZ           skip1486
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        SI, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y2, (R9)
-	JMP          stored1477
+	JMP          stored1485
 
-skip1478:
+skip1486:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
 	ADDQ    (AX), R9
 	VMOVUPS Y2, (R9)
 
-stored1477:
-either1473:
+stored1485:
+either1481:
 	MOVQ 488(AX), R9
 	SHLQ $0x02, R9
 	ADDQ R9, CX
@@ -20158,19 +20236,19 @@ either1473:
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop1462
+	JLT  loop1470
 
-skip1461:
-	JMP done1402
+skip1469:
+	JMP done1410
 
-skip1460:
-done1402:
+skip1468:
+done1410:
 	VLDMXCSR (SP)
 	TESTB    $0x20, 48(AX)
-	JZ       skip1479
+	JZ       skip1487
 	SFENCE
 
-skip1479:
+skip1487:
 	VZEROUPPER
 	RET
 
@@ -20184,7 +20262,7 @@ TEXT ·normSumsAVX512(SB), $8-8
 	MOVL     CX, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip1481
+	JNE      skip1489
 
 	// Width 64.
 	VXORPS Z0, Z0, Z0
@@ -20206,48 +20284,48 @@ TEXT ·normSumsAVX512(SB), $8-8
 	IMULQ  24(AX), DX
 	IMULQ  24(AX), R8
 	CMPQ   SI, 24(AX)
-	JGE    skip1482
+	JGE    skip1490
 
-loop1483:
+loop1491:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1485
+	JNZ        skip1493
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 	PREFETCHT1 128(CX)(DX*1)
 	PREFETCHT1 192(CX)(DX*1)
-	JMP        either1484
+	JMP        either1492
 
-skip1485:
+skip1493:
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 
-either1484:
+either1492:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip1487
+	JNZ        skip1495
 	PREFETCHT1 (DI)(R8*1)
 	PREFETCHT1 64(DI)(R8*1)
 	PREFETCHT1 128(DI)(R8*1)
 	PREFETCHT1 192(DI)(R8*1)
-	JMP        either1486
+	JMP        either1494
 
-skip1487:
+skip1495:
 	PREFETCHT1 (DI)(R8*1)
 	PREFETCHT1 64(DI)(R8*1)
 
-either1486:
+either1494:
 	VBROADCASTSS (BX), Z8
 	VBROADCASTSS 4(BX), Z9
 	MOVQ         528(AX), R9
 	MOVQ         552(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1489
+	JNZ          skip1497
 	VMOVUPS      (CX), Z10
 	VMOVUPS      64(CX), Z11
 	VMOVUPS      128(CX), Z12
 	VMOVUPS      192(CX), Z13
-	JMP          either1488
+	JMP          either1496
 
-skip1489:
+skip1497:
 	VPMOVZXWD (CX), Z10
 	VPSLLD    $0x10, Z10, Z10
 	VPMOVZXWD 32(CX), Z11
@@ -20257,7 +20335,7 @@ skip1489:
 	VPMOVZXWD 96(CX), Z13
 	VPSLLD    $0x10, Z13, Z13
 
-either1488:
+either1496:
 	VSUBPS  Z8, Z10, Z10
 	VSUBPS  (R9), Z10, Z10
 	VMULPS  Z9, Z10, Z10
@@ -20275,14 +20353,14 @@ either1488:
 	VMULPS  Z9, Z13, Z13
 	VMULPS  192(R10), Z13, Z13
 	TESTB   $0x10, 52(AX)
-	JNZ     skip1491
+	JNZ     skip1499
 	VMOVUPS (DI), Z8
 	VMOVUPS 64(DI), Z9
 	VMOVUPS 128(DI), Z14
 	VMOVUPS 192(DI), Z15
-	JMP     either1490
+	JMP     either1498
 
-skip1491:
+skip1499:
 	VPMOVZXWD (DI), Z8
 	VPSLLD    $0x10, Z8, Z8
 	VPMOVZXWD 32(DI), Z9
@@ -20292,7 +20370,7 @@ skip1491:
 	VPMOVZXWD 96(DI), Z15
 	VPSLLD    $0x10, Z15, Z15
 
-either1490:
+either1498:
 	VADDPS      Z8, Z4, Z4
 	VFMADD231PS Z10, Z8, Z0
 	VADDPS      Z9, Z5, Z5
@@ -20310,9 +20388,9 @@ either1490:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop1483
+	JLT         loop1491
 
-skip1482:
+skip1490:
 	MOVQ          600(AX), CX
 	VEXTRACTF32X8 $0x01, Z0, Y8
 	VCVTPS2PD     Y0, Z0
@@ -20371,11 +20449,11 @@ skip1482:
 	VCVTPS2PD     Y0, Z0
 	VADDPD        448(CX), Z0, Z0
 	VMOVUPD       Z0, 448(CX)
-	JMP           done1480
+	JMP           done1488
 
-skip1481:
+skip1489:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip1492
+	JNE  skip1500
 
 	// Width 48.
 	VXORPS Z0, Z0, Z0
@@ -20395,45 +20473,45 @@ skip1481:
 	IMULQ  24(AX), DX
 	IMULQ  24(AX), R8
 	CMPQ   SI, 24(AX)
-	JGE    skip1493
+	JGE    skip1501
 
-loop1494:
+loop1502:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1496
+	JNZ        skip1504
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 	PREFETCHT1 128(CX)(DX*1)
-	JMP        either1495
+	JMP        either1503
 
-skip1496:
+skip1504:
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 
-either1495:
+either1503:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip1498
+	JNZ        skip1506
 	PREFETCHT1 (DI)(R8*1)
 	PREFETCHT1 64(DI)(R8*1)
 	PREFETCHT1 128(DI)(R8*1)
-	JMP        either1497
+	JMP        either1505
 
-skip1498:
+skip1506:
 	PREFETCHT1 (DI)(R8*1)
 	PREFETCHT1 64(DI)(R8*1)
 
-either1497:
+either1505:
 	VBROADCASTSS (BX), Z6
 	VBROADCASTSS 4(BX), Z7
 	MOVQ         528(AX), R9
 	MOVQ         552(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1500
+	JNZ          skip1508
 	VMOVUPS      (CX), Z8
 	VMOVUPS      64(CX), Z9
 	VMOVUPS      128(CX), Z10
-	JMP          either1499
+	JMP          either1507
 
-skip1500:
+skip1508:
 	VPMOVZXWD (CX), Z8
 	VPSLLD    $0x10, Z8, Z8
 	VPMOVZXWD 32(CX), Z9
@@ -20441,7 +20519,7 @@ skip1500:
 	VPMOVZXWD 64(CX), Z10
 	VPSLLD    $0x10, Z10, Z10
 
-either1499:
+either1507:
 	VSUBPS  Z6, Z8, Z8
 	VSUBPS  (R9), Z8, Z8
 	VMULPS  Z7, Z8, Z8
@@ -20455,13 +20533,13 @@ either1499:
 	VMULPS  Z7, Z10, Z10
 	VMULPS  128(R10), Z10, Z10
 	TESTB   $0x10, 52(AX)
-	JNZ     skip1502
+	JNZ     skip1510
 	VMOVUPS (DI), Z6
 	VMOVUPS 64(DI), Z7
 	VMOVUPS 128(DI), Z11
-	JMP     either1501
+	JMP     either1509
 
-skip1502:
+skip1510:
 	VPMOVZXWD (DI), Z6
 	VPSLLD    $0x10, Z6, Z6
 	VPMOVZXWD 32(DI), Z7
@@ -20469,7 +20547,7 @@ skip1502:
 	VPMOVZXWD 64(DI), Z11
 	VPSLLD    $0x10, Z11, Z11
 
-either1501:
+either1509:
 	VADDPS      Z6, Z3, Z3
 	VFMADD231PS Z8, Z6, Z0
 	VADDPS      Z7, Z4, Z4
@@ -20485,9 +20563,9 @@ either1501:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop1494
+	JLT         loop1502
 
-skip1493:
+skip1501:
 	MOVQ          600(AX), CX
 	VEXTRACTF32X8 $0x01, Z0, Y6
 	VCVTPS2PD     Y0, Z0
@@ -20532,11 +20610,11 @@ skip1493:
 	VCVTPS2PD     Y0, Z0
 	VADDPD        320(CX), Z0, Z0
 	VMOVUPD       Z0, 320(CX)
-	JMP           done1480
+	JMP           done1488
 
-skip1492:
+skip1500:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip1503
+	JNE  skip1511
 
 	// Width 32.
 	VXORPS Z0, Z0, Z0
@@ -20554,46 +20632,46 @@ skip1492:
 	IMULQ  24(AX), DX
 	IMULQ  24(AX), R8
 	CMPQ   SI, 24(AX)
-	JGE    skip1504
+	JGE    skip1512
 
-loop1505:
+loop1513:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1507
+	JNZ        skip1515
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
-	JMP        either1506
+	JMP        either1514
 
-skip1507:
+skip1515:
 	PREFETCHT1 (CX)(DX*1)
 
-either1506:
+either1514:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip1509
+	JNZ        skip1517
 	PREFETCHT1 (DI)(R8*1)
 	PREFETCHT1 64(DI)(R8*1)
-	JMP        either1508
+	JMP        either1516
 
-skip1509:
+skip1517:
 	PREFETCHT1 (DI)(R8*1)
 
-either1508:
+either1516:
 	VBROADCASTSS (BX), Z4
 	VBROADCASTSS 4(BX), Z5
 	MOVQ         528(AX), R9
 	MOVQ         552(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1511
+	JNZ          skip1519
 	VMOVUPS      (CX), Z6
 	VMOVUPS      64(CX), Z7
-	JMP          either1510
+	JMP          either1518
 
-skip1511:
+skip1519:
 	VPMOVZXWD (CX), Z6
 	VPSLLD    $0x10, Z6, Z6
 	VPMOVZXWD 32(CX), Z7
 	VPSLLD    $0x10, Z7, Z7
 
-either1510:
+either1518:
 	VSUBPS  Z4, Z6, Z6
 	VSUBPS  (R9), Z6, Z6
 	VMULPS  Z5, Z6, Z6
@@ -20603,18 +20681,18 @@ either1510:
 	VMULPS  Z5, Z7, Z7
 	VMULPS  64(R10), Z7, Z7
 	TESTB   $0x10, 52(AX)
-	JNZ     skip1513
+	JNZ     skip1521
 	VMOVUPS (DI), Z4
 	VMOVUPS 64(DI), Z5
-	JMP     either1512
+	JMP     either1520
 
-skip1513:
+skip1521:
 	VPMOVZXWD (DI), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VPMOVZXWD 32(DI), Z5
 	VPSLLD    $0x10, Z5, Z5
 
-either1512:
+either1520:
 	VADDPS      Z4, Z2, Z2
 	VFMADD231PS Z6, Z4, Z0
 	VADDPS      Z5, Z3, Z3
@@ -20628,9 +20706,9 @@ either1512:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop1505
+	JLT         loop1513
 
-skip1504:
+skip1512:
 	MOVQ          600(AX), CX
 	VEXTRACTF32X8 $0x01, Z0, Y4
 	VCVTPS2PD     Y0, Z0
@@ -20661,11 +20739,11 @@ skip1504:
 	VCVTPS2PD     Y0, Z0
 	VADDPD        192(CX), Z0, Z0
 	VMOVUPD       Z0, 192(CX)
-	JMP           done1480
+	JMP           done1488
 
-skip1503:
+skip1511:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip1514
+	JNE  skip1522
 
 	// Width 16.
 	VXORPS Z0, Z0, Z0
@@ -20681,55 +20759,55 @@ skip1503:
 	IMULQ  24(AX), DX
 	IMULQ  24(AX), R8
 	CMPQ   SI, 24(AX)
-	JGE    skip1515
+	JGE    skip1523
 
-loop1516:
+loop1524:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1518
+	JNZ        skip1526
 	PREFETCHT1 (CX)(DX*1)
-	JMP        either1517
+	JMP        either1525
 
-skip1518:
+skip1526:
 	PREFETCHT1 (CX)(DX*1)
 
-either1517:
+either1525:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip1520
+	JNZ        skip1528
 	PREFETCHT1 (DI)(R8*1)
-	JMP        either1519
+	JMP        either1527
 
-skip1520:
+skip1528:
 	PREFETCHT1 (DI)(R8*1)
 
-either1519:
+either1527:
 	VBROADCASTSS (BX), Z2
 	VBROADCASTSS 4(BX), Z3
 	MOVQ         528(AX), R9
 	MOVQ         552(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1522
+	JNZ          skip1530
 	VMOVUPS      (CX), Z4
-	JMP          either1521
+	JMP          either1529
 
-skip1522:
+skip1530:
 	VPMOVZXWD (CX), Z4
 	VPSLLD    $0x10, Z4, Z4
 
-either1521:
+either1529:
 	VSUBPS  Z2, Z4, Z4
 	VSUBPS  (R9), Z4, Z4
 	VMULPS  Z3, Z4, Z4
 	VMULPS  (R10), Z4, Z4
 	TESTB   $0x10, 52(AX)
-	JNZ     skip1524
+	JNZ     skip1532
 	VMOVUPS (DI), Z2
-	JMP     either1523
+	JMP     either1531
 
-skip1524:
+skip1532:
 	VPMOVZXWD (DI), Z2
 	VPSLLD    $0x10, Z2, Z2
 
-either1523:
+either1531:
 	VADDPS      Z2, Z1, Z1
 	VFMADD231PS Z4, Z2, Z0
 	MOVQ        488(AX), R9
@@ -20741,9 +20819,9 @@ either1523:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop1516
+	JLT         loop1524
 
-skip1515:
+skip1523:
 	MOVQ          600(AX), CX
 	VEXTRACTF32X8 $0x01, Z0, Y2
 	VCVTPS2PD     Y0, Z0
@@ -20760,16 +20838,16 @@ skip1515:
 	VCVTPS2PD     Y0, Z0
 	VADDPD        64(CX), Z0, Z0
 	VMOVUPD       Z0, 64(CX)
-	JMP           done1480
+	JMP           done1488
 
-skip1514:
-done1480:
+skip1522:
+done1488:
 	VLDMXCSR (SP)
 	TESTB    $0x20, 48(AX)
-	JZ       skip1525
+	JZ       skip1533
 	SFENCE
 
-skip1525:
+skip1533:
 	VZEROUPPER
 	RET
 
@@ -20783,7 +20861,7 @@ TEXT ·deviationsAVX512(SB), $8-8
 	MOVL     CX, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip1527
+	JNE      skip1535
 
 	// Width 64.
 	VXORPS Z0, Z0, Z0
@@ -20797,35 +20875,35 @@ TEXT ·deviationsAVX512(SB), $8-8
 	XORL   SI, SI
 	IMULQ  24(AX), DX
 	CMPQ   SI, 24(AX)
-	JGE    skip1528
+	JGE    skip1536
 
-loop1529:
+loop1537:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1531
+	JNZ        skip1539
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 	PREFETCHT1 128(CX)(DX*1)
 	PREFETCHT1 192(CX)(DX*1)
-	JMP        either1530
+	JMP        either1538
 
-skip1531:
+skip1539:
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 
-either1530:
+either1538:
 	VBROADCASTSS (BX), Z4
 	VBROADCASTSS 4(BX), Z5
 	MOVQ         528(AX), DI
 	MOVQ         552(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1533
+	JNZ          skip1541
 	VMOVUPS      (CX), Z6
 	VMOVUPS      64(CX), Z7
 	VMOVUPS      128(CX), Z8
 	VMOVUPS      192(CX), Z9
-	JMP          either1532
+	JMP          either1540
 
-skip1533:
+skip1541:
 	VPMOVZXWD (CX), Z6
 	VPSLLD    $0x10, Z6, Z6
 	VPMOVZXWD 32(CX), Z7
@@ -20835,7 +20913,7 @@ skip1533:
 	VPMOVZXWD 96(CX), Z9
 	VPSLLD    $0x10, Z9, Z9
 
-either1532:
+either1540:
 	VSUBPS      Z4, Z6, Z6
 	VSUBPS      (DI), Z6, Z6
 	VMULPS      Z5, Z6, Z6
@@ -20862,9 +20940,9 @@ either1532:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop1529
+	JLT         loop1537
 
-skip1528:
+skip1536:
 	MOVQ          600(AX), CX
 	VEXTRACTF32X8 $0x01, Z0, Y4
 	VCVTPS2PD     Y0, Z0
@@ -20894,11 +20972,11 @@ skip1528:
 	VCVTPS2PD     Y0, Z0
 	VADDPD        448(CX), Z0, Z0
 	VMOVUPD       Z0, 448(CX)
-	JMP           done1526
+	JMP           done1534
 
-skip1527:
+skip1535:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip1534
+	JNE  skip1542
 
 	// Width 48.
 	VXORPS Z0, Z0, Z0
@@ -20911,33 +20989,33 @@ skip1527:
 	XORL   SI, SI
 	IMULQ  24(AX), DX
 	CMPQ   SI, 24(AX)
-	JGE    skip1535
+	JGE    skip1543
 
-loop1536:
+loop1544:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1538
+	JNZ        skip1546
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 	PREFETCHT1 128(CX)(DX*1)
-	JMP        either1537
+	JMP        either1545
 
-skip1538:
+skip1546:
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 
-either1537:
+either1545:
 	VBROADCASTSS (BX), Z3
 	VBROADCASTSS 4(BX), Z4
 	MOVQ         528(AX), DI
 	MOVQ         552(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1540
+	JNZ          skip1548
 	VMOVUPS      (CX), Z5
 	VMOVUPS      64(CX), Z6
 	VMOVUPS      128(CX), Z7
-	JMP          either1539
+	JMP          either1547
 
-skip1540:
+skip1548:
 	VPMOVZXWD (CX), Z5
 	VPSLLD    $0x10, Z5, Z5
 	VPMOVZXWD 32(CX), Z6
@@ -20945,7 +21023,7 @@ skip1540:
 	VPMOVZXWD 64(CX), Z7
 	VPSLLD    $0x10, Z7, Z7
 
-either1539:
+either1547:
 	VSUBPS      Z3, Z5, Z5
 	VSUBPS      (DI), Z5, Z5
 	VMULPS      Z4, Z5, Z5
@@ -20967,9 +21045,9 @@ either1539:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop1536
+	JLT         loop1544
 
-skip1535:
+skip1543:
 	MOVQ          600(AX), CX
 	VEXTRACTF32X8 $0x01, Z0, Y3
 	VCVTPS2PD     Y0, Z0
@@ -20992,11 +21070,11 @@ skip1535:
 	VCVTPS2PD     Y0, Z0
 	VADDPD        320(CX), Z0, Z0
 	VMOVUPD       Z0, 320(CX)
-	JMP           done1526
+	JMP           done1534
 
-skip1534:
+skip1542:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip1541
+	JNE  skip1549
 
 	// Width 32.
 	VXORPS Z0, Z0, Z0
@@ -21008,36 +21086,36 @@ skip1534:
 	XORL   SI, SI
 	IMULQ  24(AX), DX
 	CMPQ   SI, 24(AX)
-	JGE    skip1542
+	JGE    skip1550
 
-loop1543:
+loop1551:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1545
+	JNZ        skip1553
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
-	JMP        either1544
+	JMP        either1552
 
-skip1545:
+skip1553:
 	PREFETCHT1 (CX)(DX*1)
 
-either1544:
+either1552:
 	VBROADCASTSS (BX), Z2
 	VBROADCASTSS 4(BX), Z3
 	MOVQ         528(AX), DI
 	MOVQ         552(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1547
+	JNZ          skip1555
 	VMOVUPS      (CX), Z4
 	VMOVUPS      64(CX), Z5
-	JMP          either1546
+	JMP          either1554
 
-skip1547:
+skip1555:
 	VPMOVZXWD (CX), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VPMOVZXWD 32(CX), Z5
 	VPSLLD    $0x10, Z5, Z5
 
-either1546:
+either1554:
 	VSUBPS      Z2, Z4, Z4
 	VSUBPS      (DI), Z4, Z4
 	VMULPS      Z3, Z4, Z4
@@ -21054,9 +21132,9 @@ either1546:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop1543
+	JLT         loop1551
 
-skip1542:
+skip1550:
 	MOVQ          600(AX), CX
 	VEXTRACTF32X8 $0x01, Z0, Y2
 	VCVTPS2PD     Y0, Z0
@@ -21072,11 +21150,11 @@ skip1542:
 	VCVTPS2PD     Y0, Z0
 	VADDPD        192(CX), Z0, Z0
 	VMOVUPD       Z0, 192(CX)
-	JMP           done1526
+	JMP           done1534
 
-skip1541:
+skip1549:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip1548
+	JNE  skip1556
 
 	// Width 16.
 	VXORPS Z0, Z0, Z0
@@ -21087,32 +21165,32 @@ skip1541:
 	XORL   SI, SI
 	IMULQ  24(AX), DX
 	CMPQ   SI, 24(AX)
-	JGE    skip1549
+	JGE    skip1557
 
-loop1550:
+loop1558:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1552
+	JNZ        skip1560
 	PREFETCHT1 (CX)(DX*1)
-	JMP        either1551
+	JMP        either1559
 
-skip1552:
+skip1560:
 	PREFETCHT1 (CX)(DX*1)
 
-either1551:
+either1559:
 	VBROADCASTSS (BX), Z1
 	VBROADCASTSS 4(BX), Z2
 	MOVQ         528(AX), DI
 	MOVQ         552(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1554
+	JNZ          skip1562
 	VMOVUPS      (CX), Z3
-	JMP          either1553
+	JMP          either1561
 
-skip1554:
+skip1562:
 	VPMOVZXWD (CX), Z3
 	VPSLLD    $0x10, Z3, Z3
 
-either1553:
+either1561:
 	VSUBPS      Z1, Z3, Z3
 	VSUBPS      (DI), Z3, Z3
 	VMULPS      Z2, Z3, Z3
@@ -21124,9 +21202,9 @@ either1553:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop1550
+	JLT         loop1558
 
-skip1549:
+skip1557:
 	MOVQ          600(AX), CX
 	VEXTRACTF32X8 $0x01, Z0, Y1
 	VCVTPS2PD     Y0, Z0
@@ -21135,16 +21213,16 @@ skip1549:
 	VCVTPS2PD     Y1, Z0
 	VADDPD        64(CX), Z0, Z0
 	VMOVUPD       Z0, 64(CX)
-	JMP           done1526
+	JMP           done1534
 
-skip1548:
-done1526:
+skip1556:
+done1534:
 	VLDMXCSR (SP)
 	TESTB    $0x20, 48(AX)
-	JZ       skip1555
+	JZ       skip1563
 	SFENCE
 
-skip1555:
+skip1563:
 	VZEROUPPER
 	RET
 
@@ -21171,9 +21249,9 @@ TEXT ·momentsAVX512(SB), $8-8
 	MOVL         SI, 4(SP)
 	VLDMXCSR     4(SP)
 	CMPQ         BX, 112(AX)
-	JGE          skip1556
+	JGE          skip1564
 
-loop1557:
+loop1565:
 	MOVQ   80(AX), SI
 	SHLQ   $0x02, SI
 	IMULQ  BX, SI
@@ -21184,43 +21262,43 @@ loop1557:
 	VXORPS Z2, Z2, Z2
 	XORL   R8, R8
 	CMPQ   R8, DX
-	JGE    skip1558
+	JGE    skip1566
 
-loop1559:
+loop1567:
 	TESTB      $0x08, 96(AX)
-	JNZ        skip1561
+	JNZ        skip1569
 	PREFETCHT1 (DI)(R8*1)
 	VMOVUPS    (SI)(R8*1), Z3
-	JMP        either1560
+	JMP        either1568
 
-skip1561:
+skip1569:
 	MOVQ       R8, R9
 	SHRQ       $0x01, R9
 	PREFETCHT1 (DI)(R9*1)
 	VPMOVZXWD  (SI)(R9*1), Z3
 	VPSLLD     $0x10, Z3, Z3
 
-either1560:
+either1568:
 	VADDPS Z3, Z2, Z2
 	ADDQ   $0x40, R8
 	CMPQ   R8, DX
-	JLT    loop1559
+	JLT    loop1567
 
-skip1558:
+skip1566:
 	TESTB      $0x08, 96(AX)
-	JNZ        skip1563
+	JNZ        skip1571
 	PREFETCHT1 (DI)(DX*1)
 	VMOVUPS    (SI)(DX*1), Z3
-	JMP        either1562
+	JMP        either1570
 
-skip1563:
+skip1571:
 	MOVQ       DX, R8
 	SHRQ       $0x01, R8
 	PREFETCHT1 (DI)(R8*1)
 	VPMOVZXWD  (SI)(R8*1), Z3
 	VPSLLD     $0x10, Z3, Z3
 
-either1562:
+either1570:
 	VANDPS     Z0, Z3, Z3
 	VADDPS     Z3, Z2, Z2
 	VSHUFF32X4 $0x4e, Z2, Z2, Z3
@@ -21235,45 +21313,45 @@ either1562:
 	VXORPS     Z3, Z3, Z3
 	XORL       R8, R8
 	CMPQ       R8, DX
-	JGE        skip1564
+	JGE        skip1572
 
-loop1565:
+loop1573:
 	TESTB      $0x08, 96(AX)
-	JNZ        skip1567
+	JNZ        skip1575
 	PREFETCHT1 (DI)(R8*1)
 	VMOVUPS    (SI)(R8*1), Z4
-	JMP        either1566
+	JMP        either1574
 
-skip1567:
+skip1575:
 	MOVQ       R8, R9
 	SHRQ       $0x01, R9
 	PREFETCHT1 (DI)(R9*1)
 	VPMOVZXWD  (SI)(R9*1), Z4
 	VPSLLD     $0x10, Z4, Z4
 
-either1566:
+either1574:
 	VSUBPS Z2, Z4, Z4
 	VMULPS Z4, Z4, Z4
 	VADDPS Z4, Z3, Z3
 	ADDQ   $0x40, R8
 	CMPQ   R8, DX
-	JLT    loop1565
+	JLT    loop1573
 
-skip1564:
+skip1572:
 	TESTB      $0x08, 96(AX)
-	JNZ        skip1569
+	JNZ        skip1577
 	PREFETCHT1 (DI)(DX*1)
 	VMOVUPS    (SI)(DX*1), Z4
-	JMP        either1568
+	JMP        either1576
 
-skip1569:
+skip1577:
 	MOVQ       DX, R8
 	SHRQ       $0x01, R8
 	PREFETCHT1 (DI)(R8*1)
 	VPMOVZXWD  (SI)(R8*1), Z4
 	VPSLLD     $0x10, Z4, Z4
 
-either1568:
+either1576:
 	VSUBPS       Z2, Z4, Z4
 	VMULPS       Z4, Z4, Z4
 	VANDPS       Z0, Z4, Z4
@@ -21295,7 +21373,7 @@ either1568:
 	VMOVSS       X2, (CX)
 	VMOVSS       X3, 4(CX)
 	CMPQ         24(AX), $0x00
-	JEQ          skip1570
+	JEQ          skip1578
 	MOVQ         88(AX), R8
 	SHLQ         $0x02, R8
 	IMULQ        BX, R8
@@ -21307,75 +21385,75 @@ either1568:
 	VXORPS       Z4, Z4, Z4
 	XORL         R11, R11
 	CMPQ         R11, DX
-	JGE          skip1571
+	JGE          skip1579
 
-loop1572:
+loop1580:
 	TESTB      $0x10, 96(AX)
-	JNZ        skip1574
+	JNZ        skip1582
 	PREFETCHT1 (R9)(R11*1)
 	VMOVUPS    (R8)(R11*1), Z5
-	JMP        either1573
+	JMP        either1581
 
-skip1574:
+skip1582:
 	MOVQ       R11, R12
 	SHRQ       $0x01, R12
 	PREFETCHT1 (R9)(R12*1)
 	VPMOVZXWD  (R8)(R12*1), Z5
 	VPSLLD     $0x10, Z5, Z5
 
-either1573:
+either1581:
 	VMULPS     (R10)(R11*1), Z5, Z5
 	TESTB      $0x08, 96(AX)
-	JNZ        skip1576
+	JNZ        skip1584
 	PREFETCHT1 (DI)(R11*1)
 	VMOVUPS    (SI)(R11*1), Z6
-	JMP        either1575
+	JMP        either1583
 
-skip1576:
+skip1584:
 	MOVQ       R11, R12
 	SHRQ       $0x01, R12
 	PREFETCHT1 (DI)(R12*1)
 	VPMOVZXWD  (SI)(R12*1), Z6
 	VPSLLD     $0x10, Z6, Z6
 
-either1575:
+either1583:
 	VSUBPS Z2, Z6, Z6
 	VMULPS Z6, Z5, Z5
 	VADDPS Z5, Z4, Z4
 	ADDQ   $0x40, R11
 	CMPQ   R11, DX
-	JLT    loop1572
+	JLT    loop1580
 
-skip1571:
+skip1579:
 	TESTB      $0x10, 96(AX)
-	JNZ        skip1578
+	JNZ        skip1586
 	PREFETCHT1 (R9)(DX*1)
 	VMOVUPS    (R8)(DX*1), Z5
-	JMP        either1577
+	JMP        either1585
 
-skip1578:
+skip1586:
 	MOVQ       DX, R11
 	SHRQ       $0x01, R11
 	PREFETCHT1 (R9)(R11*1)
 	VPMOVZXWD  (R8)(R11*1), Z5
 	VPSLLD     $0x10, Z5, Z5
 
-either1577:
+either1585:
 	VMULPS     (R10)(DX*1), Z5, Z5
 	TESTB      $0x08, 96(AX)
-	JNZ        skip1580
+	JNZ        skip1588
 	PREFETCHT1 (DI)(DX*1)
 	VMOVUPS    (SI)(DX*1), Z6
-	JMP        either1579
+	JMP        either1587
 
-skip1580:
+skip1588:
 	MOVQ       DX, R11
 	SHRQ       $0x01, R11
 	PREFETCHT1 (DI)(R11*1)
 	VPMOVZXWD  (SI)(R11*1), Z6
 	VPSLLD     $0x10, Z6, Z6
 
-either1579:
+either1587:
 	VSUBPS     Z2, Z6, Z2
 	VMULPS     Z2, Z5, Z2
 	VANDPS     Z0, Z2, Z2
@@ -21397,44 +21475,44 @@ either1579:
 	VXORPS     Z2, Z2, Z2
 	XORL       SI, SI
 	CMPQ       SI, DX
-	JGE        skip1581
+	JGE        skip1589
 
-loop1582:
+loop1590:
 	TESTB      $0x10, 96(AX)
-	JNZ        skip1584
+	JNZ        skip1592
 	PREFETCHT1 (R9)(SI*1)
 	VMOVUPS    (R8)(SI*1), Z4
-	JMP        either1583
+	JMP        either1591
 
-skip1584:
+skip1592:
 	MOVQ       SI, DI
 	SHRQ       $0x01, DI
 	PREFETCHT1 (R9)(DI*1)
 	VPMOVZXWD  (R8)(DI*1), Z4
 	VPSLLD     $0x10, Z4, Z4
 
-either1583:
+either1591:
 	VMULPS (R10)(SI*1), Z4, Z4
 	VADDPS Z4, Z2, Z2
 	ADDQ   $0x40, SI
 	CMPQ   SI, DX
-	JLT    loop1582
+	JLT    loop1590
 
-skip1581:
+skip1589:
 	TESTB      $0x10, 96(AX)
-	JNZ        skip1586
+	JNZ        skip1594
 	PREFETCHT1 (R9)(DX*1)
 	VMOVUPS    (R8)(DX*1), Z4
-	JMP        either1585
+	JMP        either1593
 
-skip1586:
+skip1594:
 	MOVQ       DX, SI
 	SHRQ       $0x01, SI
 	PREFETCHT1 (R9)(SI*1)
 	VPMOVZXWD  (R8)(SI*1), Z4
 	VPSLLD     $0x10, Z4, Z4
 
-either1585:
+either1593:
 	VMULPS     (R10)(DX*1), Z4, Z4
 	VANDPS     Z0, Z4, Z4
 	VADDPS     Z4, Z2, Z2
@@ -21450,13 +21528,13 @@ either1585:
 	VMULPS     Z3, Z2, Z2
 	VMOVSS     X2, 12(CX)
 
-skip1570:
+skip1578:
 	ADDQ $0x10, CX
 	ADDQ $0x01, BX
 	CMPQ BX, 112(AX)
-	JLT  loop1557
+	JLT  loop1565
 
-skip1556:
+skip1564:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -21490,9 +21568,9 @@ TEXT ·logSumsAVX512(SB), $24-8
 	MOVL     DX, 20(SP)
 	VLDMXCSR 20(SP)
 	CMPQ     CX, 48(AX)
-	JGE      skip1587
+	JGE      skip1595
 
-loop1588:
+loop1596:
 	MOVQ            120(AX), DX
 	SHLQ            $0x02, DX
 	IMULQ           CX, DX
@@ -21504,12 +21582,12 @@ loop1588:
 	MOVQ            (BX)(CX*8), DX
 	MOVQ            8(BX)(CX*8), BX
 	CMPQ            DX, BX
-	JGE             skip1589
+	JGE             skip1597
 
-loop1590:
+loop1598:
 	LEAQ       52(DX), R8
 	CMPQ       R8, 32(AX)
-	JGT        skip1591
+	JGT        skip1599
 	MOVL       192(SI)(DX*4), R8
 	IMULQ      120(AX), R8
 	PREFETCHT0 (DI)(R8*4)
@@ -21523,7 +21601,7 @@ loop1590:
 	IMULQ      120(AX), R8
 	PREFETCHT0 (DI)(R8*4)
 
-skip1591:
+skip1599:
 	LEAQ            (DX), R8
 	MOVL            (SI)(R8*4), R8
 	IMULQ           120(AX), R8
@@ -21562,9 +21640,9 @@ skip1591:
 	VMAXPS          Z3, Z1, Z1
 	ADDQ            $0x04, DX
 	CMPQ            DX, BX
-	JLT             loop1590
+	JLT             loop1598
 
-skip1589:
+skip1597:
 	VSHUFF32X4 $0x4e, Z1, Z1, Z0
 	VMAXPS     Z0, Z1, Z1
 	VSHUFF32X4 $0xb1, Z1, Z1, Z0
@@ -21573,9 +21651,9 @@ skip1589:
 	MOVQ       (BX)(CX*8), DX
 	MOVQ       8(BX)(CX*8), BX
 	CMPQ       DX, BX
-	JGE        skip1592
+	JGE        skip1600
 
-loop1593:
+loop1601:
 	MOVQ         DX, R8
 	SHLQ         $0x04, R8
 	ADDQ         (SP), R8
@@ -21623,9 +21701,9 @@ loop1593:
 	VADDPS       Z0, Z2, Z2
 	ADDQ         $0x04, DX
 	CMPQ         DX, BX
-	JLT          loop1593
+	JLT          loop1601
 
-skip1592:
+skip1600:
 	VSHUFF32X4   $0x4e, Z2, Z2, Z0
 	VADDPS       Z0, Z2, Z2
 	VSHUFF32X4   $0xb1, Z2, Z2, Z0
@@ -21670,9 +21748,9 @@ skip1592:
 	VMOVUPS      X0, (BX)(DX*1)
 	ADDQ         $0x01, CX
 	CMPQ         CX, 48(AX)
-	JLT          loop1588
+	JLT          loop1596
 
-skip1587:
+skip1595:
 	VLDMXCSR 16(SP)
 	VZEROUPPER
 	RET
@@ -21706,9 +21784,9 @@ TEXT ·targetWeightsAVX512(SB), $24-8
 	MOVL     DX, 20(SP)
 	VLDMXCSR 20(SP)
 	CMPQ     CX, 48(AX)
-	JGE      skip1594
+	JGE      skip1602
 
-loop1595:
+loop1603:
 	MOVQ            120(AX), DX
 	SHLQ            $0x02, DX
 	IMULQ           CX, DX
@@ -21724,12 +21802,12 @@ loop1595:
 	MOVQ            (BX)(CX*8), DX
 	MOVQ            8(BX)(CX*8), BX
 	CMPQ            DX, BX
-	JGE             skip1596
+	JGE             skip1604
 
-loop1597:
+loop1605:
 	LEAQ       52(DX), R8
 	CMPQ       R8, 32(AX)
-	JGT        skip1598
+	JGT        skip1606
 	MOVL       192(SI)(DX*4), R8
 	IMULQ      120(AX), R8
 	PREFETCHT0 (DI)(R8*4)
@@ -21743,7 +21821,7 @@ loop1597:
 	IMULQ      120(AX), R8
 	PREFETCHT0 (DI)(R8*4)
 
-skip1598:
+skip1606:
 	LEAQ            (DX), R8
 	MOVL            (SI)(R8*4), R8
 	IMULQ           120(AX), R8
@@ -21827,9 +21905,9 @@ skip1598:
 	VADDPS          Z3, Z2, Z2
 	ADDQ            $0x04, DX
 	CMPQ            DX, BX
-	JLT             loop1597
+	JLT             loop1605
 
-skip1596:
+skip1604:
 	VSHUFF32X4 $0x4e, Z2, Z2, Z0
 	VADDPS     Z0, Z2, Z2
 	VSHUFF32X4 $0xb1, Z2, Z2, Z0
@@ -21840,9 +21918,9 @@ skip1596:
 	VMOVUPS    X2, (BX)(DX*1)
 	ADDQ       $0x01, CX
 	CMPQ       CX, 48(AX)
-	JLT        loop1595
+	JLT        loop1603
 
-skip1594:
+skip1602:
 	VLDMXCSR 16(SP)
 	VZEROUPPER
 	RET
@@ -21886,9 +21964,9 @@ TEXT ·sourceWeightsAVX512(SB), $24-8
 	MOVL     DX, 20(SP)
 	VLDMXCSR 20(SP)
 	CMPQ     CX, 48(AX)
-	JGE      skip1599
+	JGE      skip1607
 
-loop1600:
+loop1608:
 	MOVQ            120(AX), DX
 	SHLQ            $0x02, DX
 	IMULQ           CX, DX
@@ -21899,12 +21977,12 @@ loop1600:
 	MOVQ            (BX)(CX*8), DX
 	MOVQ            8(BX)(CX*8), BX
 	CMPQ            DX, BX
-	JGE             skip1601
+	JGE             skip1609
 
-loop1602:
+loop1610:
 	LEAQ       52(DX), R10
 	CMPQ       R10, 32(AX)
-	JGT        skip1603
+	JGT        skip1611
 	MOVL       192(SI)(DX*4), R10
 	IMULQ      120(AX), R10
 	PREFETCHT0 (DI)(R10*4)
@@ -21934,7 +22012,7 @@ loop1602:
 	PREFETCHT0 (R8)(R10*4)
 	PREFETCHT0 (R9)(R10*4)
 
-skip1603:
+skip1611:
 	LEAQ            (DX), R10
 	MOVL            (SI)(R10*4), R11
 	IMULQ           120(AX), R11
@@ -22035,9 +22113,9 @@ skip1603:
 	VADDPS          Z2, Z1, Z1
 	ADDQ            $0x04, DX
 	CMPQ            DX, BX
-	JLT             loop1602
+	JLT             loop1610
 
-skip1601:
+skip1609:
 	VSHUFF32X4 $0x4e, Z1, Z1, Z0
 	VADDPS     Z0, Z1, Z1
 	VSHUFF32X4 $0xb1, Z1, Z1, Z0
@@ -22048,9 +22126,9 @@ skip1601:
 	VMOVUPS    X1, (BX)(DX*1)
 	ADDQ       $0x01, CX
 	CMPQ       CX, 48(AX)
-	JLT        loop1600
+	JLT        loop1608
 
-skip1599:
+skip1607:
 	VLDMXCSR 16(SP)
 	VZEROUPPER
 	RET
@@ -22079,82 +22157,80 @@ TEXT ·weightedAVX512(SB), $8-8
 	SUBQ     R9, R8
 	MOVQ     176(AX), R9
 	SHLQ     $0x02, R9
-	MOVQ     32(AX), R10
-	MOVQ     (AX), R11
-	MOVQ     (R11), R11
-	DECQ     R10
+	MOVQ     (AX), R10
+	MOVQ     (R10), R10
 	VSTMXCSR (SP)
-	MOVL     (SP), R12
-	ORL      $0x00008040, R12
-	MOVL     R12, 4(SP)
+	MOVL     (SP), R11
+	ORL      $0x00008040, R11
+	MOVL     R11, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     DX, $0x00000000
-	JNE      skip1604
+	JNE      skip1612
 	CMPQ     SI, 48(AX)
-	JGE      skip1605
+	JGE      skip1613
 
-loop1606:
-	VXORPS Z1, Z1, Z1
-	MOVQ   (AX), R12
-	MOVQ   8(R12)(SI*8), R12
-	CMPQ   R11, R12
-	JGE    skip1607
+loop1614:
+	VXORPS  Z1, Z1, Z1
+	MOVQ    (AX), R11
+	MOVQ    8(R11)(SI*8), R11
+	LEAQ    64(R11), R12
+	CMPQ    R12, 32(AX)
+	LEAQ    256(DI), R12
+	CMOVQGT DI, R12
+	CMPQ    R10, R11
+	JGE     skip1615
 
-loop1608:
-	LEAQ            48(R11), R13
-	CMPQ            R13, R10
-	CMOVQGT         R10, R13
-	MOVL            (DI)(R13*4), R13
+loop1616:
+	MOVL            (R12)(R10*4), R13
 	IMULQ           R9, R13
-	ADDQ            R8, R13
-	PREFETCHT0      (R13)
-	MOVL            (DI)(R11*4), R13
+	PREFETCHT0      (R8)(R13*1)
+	MOVL            (DI)(R10*4), R13
 	IMULQ           R9, R13
 	ADDQ            R8, R13
 	VBROADCASTF32X4 (CX), Z2
 	ADDQ            $0x10, CX
 	VPERMILPS       (BX), Z2, Z2
 	VFMADD231PS     (R13), Z2, Z1
-	ADDQ            $0x01, R11
-	CMPQ            R11, R12
-	JLT             loop1608
+	ADDQ            $0x01, R10
+	CMPQ            R10, R11
+	JLT             loop1616
 
-skip1607:
-	MOVQ     168(AX), R12
-	SHLQ     $0x02, R12
-	IMULQ    SI, R12
-	ADDQ     112(AX), R12
+skip1615:
+	MOVQ     168(AX), R11
+	SHLQ     $0x02, R11
+	IMULQ    SI, R11
+	ADDQ     112(AX), R11
 	VPMOVD2M Z0, K1
-	VMOVUPS  Z1, K1, (R12)
+	VMOVUPS  Z1, K1, (R11)
 	ADDQ     $0x01, SI
 	CMPQ     SI, 48(AX)
-	JLT      loop1606
+	JLT      loop1614
 
-skip1605:
-skip1604:
+skip1613:
+skip1612:
 	CMPQ DX, $0x00000040
-	JNE  skip1609
+	JNE  skip1617
 	CMPQ SI, 48(AX)
-	JGE  skip1610
+	JGE  skip1618
 
-loop1611:
-	VXORPS Z1, Z1, Z1
-	VXORPS Z2, Z2, Z2
-	MOVQ   (AX), R12
-	MOVQ   8(R12)(SI*8), R12
-	CMPQ   R11, R12
-	JGE    skip1612
+loop1619:
+	VXORPS  Z1, Z1, Z1
+	VXORPS  Z2, Z2, Z2
+	MOVQ    (AX), R11
+	MOVQ    8(R11)(SI*8), R11
+	LEAQ    64(R11), R12
+	CMPQ    R12, 32(AX)
+	LEAQ    256(DI), R12
+	CMOVQGT DI, R12
+	CMPQ    R10, R11
+	JGE     skip1620
 
-loop1613:
-	LEAQ            48(R11), R13
-	CMPQ            R13, R10
-	CMOVQGT         R10, R13
-	MOVL            (DI)(R13*4), R13
+loop1621:
+	MOVL            (R12)(R10*4), R13
 	IMULQ           R9, R13
-	ADDQ            R8, R13
-	PREFETCHT0      (R13)
-	PREFETCHT0      64(R13)
-	MOVL            (DI)(R11*4), R13
+	PREFETCHT0      (R8)(R13*1)
+	PREFETCHT0      64(R8)(R13*1)
+	MOVL            (DI)(R10*4), R13
 	IMULQ           R9, R13
 	ADDQ            R8, R13
 	VBROADCASTF32X4 (CX), Z3
@@ -22163,49 +22239,49 @@ loop1613:
 	VFMADD231PS     (R13), Z4, Z1
 	VPERMILPS       64(BX), Z3, Z3
 	VFMADD231PS     64(R13), Z3, Z2
-	ADDQ            $0x01, R11
-	CMPQ            R11, R12
-	JLT             loop1613
+	ADDQ            $0x01, R10
+	CMPQ            R10, R11
+	JLT             loop1621
 
-skip1612:
-	MOVQ     168(AX), R12
-	SHLQ     $0x02, R12
-	IMULQ    SI, R12
-	ADDQ     112(AX), R12
-	VMOVUPS  Z1, (R12)
+skip1620:
+	MOVQ     168(AX), R11
+	SHLQ     $0x02, R11
+	IMULQ    SI, R11
+	ADDQ     112(AX), R11
+	VMOVUPS  Z1, (R11)
 	VPMOVD2M Z0, K1
-	VMOVUPS  Z2, K1, 64(R12)
+	VMOVUPS  Z2, K1, 64(R11)
 	ADDQ     $0x01, SI
 	CMPQ     SI, 48(AX)
-	JLT      loop1611
+	JLT      loop1619
 
-skip1610:
-skip1609:
+skip1618:
+skip1617:
 	CMPQ DX, $0x00000080
-	JNE  skip1614
+	JNE  skip1622
 	CMPQ SI, 48(AX)
-	JGE  skip1615
+	JGE  skip1623
 
-loop1616:
-	VXORPS Z1, Z1, Z1
-	VXORPS Z2, Z2, Z2
-	VXORPS Z3, Z3, Z3
-	MOVQ   (AX), R12
-	MOVQ   8(R12)(SI*8), R12
-	CMPQ   R11, R12
-	JGE    skip1617
+loop1624:
+	VXORPS  Z1, Z1, Z1
+	VXORPS  Z2, Z2, Z2
+	VXORPS  Z3, Z3, Z3
+	MOVQ    (AX), R11
+	MOVQ    8(R11)(SI*8), R11
+	LEAQ    64(R11), R12
+	CMPQ    R12, 32(AX)
+	LEAQ    256(DI), R12
+	CMOVQGT DI, R12
+	CMPQ    R10, R11
+	JGE     skip1625
 
-loop1618:
-	LEAQ            48(R11), R13
-	CMPQ            R13, R10
-	CMOVQGT         R10, R13
-	MOVL            (DI)(R13*4), R13
+loop1626:
+	MOVL            (R12)(R10*4), R13
 	IMULQ           R9, R13
-	ADDQ            R8, R13
-	PREFETCHT0      (R13)
-	PREFETCHT0      64(R13)
-	PREFETCHT0      128(R13)
-	MOVL            (DI)(R11*4), R13
+	PREFETCHT0      (R8)(R13*1)
+	PREFETCHT0      64(R8)(R13*1)
+	PREFETCHT0      128(R8)(R13*1)
+	MOVL            (DI)(R10*4), R13
 	IMULQ           R9, R13
 	ADDQ            R8, R13
 	VBROADCASTF32X4 (CX), Z4
@@ -22216,52 +22292,52 @@ loop1618:
 	VFMADD231PS     64(R13), Z5, Z2
 	VPERMILPS       128(BX), Z4, Z4
 	VFMADD231PS     128(R13), Z4, Z3
-	ADDQ            $0x01, R11
-	CMPQ            R11, R12
-	JLT             loop1618
+	ADDQ            $0x01, R10
+	CMPQ            R10, R11
+	JLT             loop1626
 
-skip1617:
-	MOVQ     168(AX), R12
-	SHLQ     $0x02, R12
-	IMULQ    SI, R12
-	ADDQ     112(AX), R12
-	VMOVUPS  Z1, (R12)
-	VMOVUPS  Z2, 64(R12)
+skip1625:
+	MOVQ     168(AX), R11
+	SHLQ     $0x02, R11
+	IMULQ    SI, R11
+	ADDQ     112(AX), R11
+	VMOVUPS  Z1, (R11)
+	VMOVUPS  Z2, 64(R11)
 	VPMOVD2M Z0, K1
-	VMOVUPS  Z3, K1, 128(R12)
+	VMOVUPS  Z3, K1, 128(R11)
 	ADDQ     $0x01, SI
 	CMPQ     SI, 48(AX)
-	JLT      loop1616
+	JLT      loop1624
 
-skip1615:
-skip1614:
+skip1623:
+skip1622:
 	CMPQ DX, $0x000000c0
-	JNE  skip1619
+	JNE  skip1627
 	CMPQ SI, 48(AX)
-	JGE  skip1620
+	JGE  skip1628
 
-loop1621:
-	VXORPS Z1, Z1, Z1
-	VXORPS Z2, Z2, Z2
-	VXORPS Z3, Z3, Z3
-	VXORPS Z4, Z4, Z4
-	MOVQ   (AX), DX
-	MOVQ   8(DX)(SI*8), DX
-	CMPQ   R11, DX
-	JGE    skip1622
+loop1629:
+	VXORPS  Z1, Z1, Z1
+	VXORPS  Z2, Z2, Z2
+	VXORPS  Z3, Z3, Z3
+	VXORPS  Z4, Z4, Z4
+	MOVQ    (AX), DX
+	MOVQ    8(DX)(SI*8), DX
+	LEAQ    64(DX), R11
+	CMPQ    R11, 32(AX)
+	LEAQ    256(DI), R11
+	CMOVQGT DI, R11
+	CMPQ    R10, DX
+	JGE     skip1630
 
-loop1623:
-	LEAQ            48(R11), R12
-	CMPQ            R12, R10
-	CMOVQGT         R10, R12
-	MOVL            (DI)(R12*4), R12
+loop1631:
+	MOVL            (R11)(R10*4), R12
 	IMULQ           R9, R12
-	ADDQ            R8, R12
-	PREFETCHT0      (R12)
-	PREFETCHT0      64(R12)
-	PREFETCHT0      128(R12)
-	PREFETCHT0      192(R12)
-	MOVL            (DI)(R11*4), R12
+	PREFETCHT0      (R8)(R12*1)
+	PREFETCHT0      64(R8)(R12*1)
+	PREFETCHT0      128(R8)(R12*1)
+	PREFETCHT0      192(R8)(R12*1)
+	MOVL            (DI)(R10*4), R12
 	IMULQ           R9, R12
 	ADDQ            R8, R12
 	VBROADCASTF32X4 (CX), Z5
@@ -22274,11 +22350,11 @@ loop1623:
 	VFMADD231PS     128(R12), Z6, Z3
 	VPERMILPS       192(BX), Z5, Z5
 	VFMADD231PS     192(R12), Z5, Z4
-	ADDQ            $0x01, R11
-	CMPQ            R11, DX
-	JLT             loop1623
+	ADDQ            $0x01, R10
+	CMPQ            R10, DX
+	JLT             loop1631
 
-skip1622:
+skip1630:
 	MOVQ     168(AX), DX
 	SHLQ     $0x02, DX
 	IMULQ    SI, DX
@@ -22290,10 +22366,10 @@ skip1622:
 	VMOVUPS  Z4, K1, 192(DX)
 	ADDQ     $0x01, SI
 	CMPQ     SI, 48(AX)
-	JLT      loop1621
+	JLT      loop1629
 
-skip1620:
-skip1619:
+skip1628:
+skip1627:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -22316,9 +22392,9 @@ TEXT ·roundAVX512(SB), $1280-8
 	VBROADCASTSS xff800000<>+0(SB), Z3
 	XORL         CX, CX
 	CMPQ         CX, 32(AX)
-	JGE          skip1624
+	JGE          skip1632
 
-loop1625:
+loop1633:
 	MOVQ         24(AX), BX
 	MOVL         (BX)(CX*4), BX
 	MOVQ         80(AX), SI
@@ -22333,18 +22409,18 @@ loop1625:
 	XORL         BX, BX
 	VFMADD213PS  Z2, Z1, Z6
 	CMPQ         BX, DX
-	JGE          skip1626
+	JGE          skip1634
 
-loop1627:
+loop1635:
 	VMOVUPS     (SI)(BX*1), Z7
 	VMINPS      Z7, Z5, Z5
 	VMAXPS      Z7, Z4, Z4
 	VFMADD231PS Z7, Z1, Z6
 	ADDQ        $0x40, BX
 	CMPQ        BX, DX
-	JLT         loop1627
+	JLT         loop1635
 
-skip1626:
+skip1634:
 	VMAXPS     Z3, Z6, Z6
 	VMINPS     Z6, Z5, Z5
 	VSUBPS     Z4, Z1, Z4
@@ -22361,9 +22437,9 @@ skip1626:
 	VEXTRACTPS $0x01, X4, 256(SP)(CX*4)
 	ADDQ       $0x01, CX
 	CMPQ       CX, 32(AX)
-	JLT        loop1625
+	JLT        loop1633
 
-skip1624:
+skip1632:
 	VXORPS       Z0, Z0, Z0
 	VBROADCASTSS xffff0000<>+0(SB), Z1
 	XORL         CX, CX
@@ -22378,9 +22454,9 @@ skip1624:
 	VBROADCASTSS 96(AX), Z4
 	VPADDD       lanes<>+0(SB), Z4, Z4
 	CMPQ         CX, 32(AX)
-	JGE          skip1628
+	JGE          skip1636
 
-loop1629:
+loop1637:
 	VADDPS       (SP)(CX*4), Z0, Z5
 	VPSRAD       $0x1f, Z5, Z6
 	VPSRLD       $0x10, Z6, Z6
@@ -22422,11 +22498,11 @@ loop1629:
 	VPADDD       Z5, Z4, Z4
 	ADDQ         $0x10, CX
 	CMPQ         CX, 32(AX)
-	JLT          loop1629
+	JLT          loop1637
 
-skip1628:
+skip1636:
 	CMPQ    88(AX), $0x04
-	JNE     skip1630
+	JNE     skip1638
 	MOVQ    72(AX), CX
 	ADDQ    CX, CX
 	MOVQ    CX, DX
@@ -22439,9 +22515,9 @@ skip1628:
 	MOVQ    104(AX), CX
 	XORL    BX, BX
 	CMPQ    BX, 32(AX)
-	JGE     skip1631
+	JGE     skip1639
 
-loop1632:
+loop1640:
 	MOVQ         24(AX), SI
 	MOVL         (SI)(BX*4), SI
 	MOVQ         80(AX), DI
@@ -22465,9 +22541,9 @@ loop1632:
 	MOVL         R9, (SI)
 	XORL         R9, R9
 	CMPQ         R9, DX
-	JGE          skip1633
+	JGE          skip1641
 
-loop1634:
+loop1642:
 	PREFETCHT1   (R8)(R9*2)
 	VMOVUPS      (DI)(R9*2), Z4
 	VSUBPS       Z1, Z4, Z4
@@ -22491,9 +22567,9 @@ loop1634:
 	ADDQ         $0x10, SI
 	ADDQ         $0x40, R9
 	CMPQ         R9, DX
-	JLT          loop1634
+	JLT          loop1642
 
-skip1633:
+skip1641:
 	PREFETCHT1   (R8)(DX*2)
 	VMOVUPS      (DI)(DX*2), Z4
 	VSUBPS       Z1, Z4, Z4
@@ -22518,12 +22594,12 @@ skip1633:
 	ADDQ         $0x10, SI
 	ADDQ         $0x01, BX
 	CMPQ         BX, 32(AX)
-	JLT          loop1632
+	JLT          loop1640
 
-skip1631:
-skip1630:
+skip1639:
+skip1638:
 	CMPQ    88(AX), $0x08
-	JNE     skip1635
+	JNE     skip1643
 	MOVQ    72(AX), CX
 	ADDQ    CX, CX
 	MOVQ    CX, DX
@@ -22536,9 +22612,9 @@ skip1630:
 	MOVQ    104(AX), CX
 	XORL    BX, BX
 	CMPQ    BX, 32(AX)
-	JGE     skip1636
+	JGE     skip1644
 
-loop1637:
+loop1645:
 	MOVQ         24(AX), SI
 	MOVL         (SI)(BX*4), SI
 	MOVQ         80(AX), DI
@@ -22562,9 +22638,9 @@ loop1637:
 	MOVL         R9, (SI)
 	XORL         R9, R9
 	CMPQ         R9, DX
-	JGE          skip1638
+	JGE          skip1646
 
-loop1639:
+loop1647:
 	PREFETCHT1 (R8)(R9*2)
 	VMOVUPS    (DI)(R9*2), Z4
 	VSUBPS     Z1, Z4, Z4
@@ -22586,9 +22662,9 @@ loop1639:
 	ADDQ       $0x20, SI
 	ADDQ       $0x40, R9
 	CMPQ       R9, DX
-	JLT        loop1639
+	JLT        loop1647
 
-skip1638:
+skip1646:
 	PREFETCHT1 (R8)(DX*2)
 	VMOVUPS    (DI)(DX*2), Z4
 	VSUBPS     Z1, Z4, Z4
@@ -22611,12 +22687,12 @@ skip1638:
 	ADDQ       $0x20, SI
 	ADDQ       $0x01, BX
 	CMPQ       BX, 32(AX)
-	JLT        loop1637
+	JLT        loop1645
 
-skip1636:
-skip1635:
+skip1644:
+skip1643:
 	CMPQ    88(AX), $0x02
-	JNE     skip1640
+	JNE     skip1648
 	MOVQ    72(AX), CX
 	ADDQ    CX, CX
 	MOVQ    CX, DX
@@ -22629,9 +22705,9 @@ skip1635:
 	MOVQ    104(AX), CX
 	XORL    BX, BX
 	CMPQ    BX, 32(AX)
-	JGE     skip1641
+	JGE     skip1649
 
-loop1642:
+loop1650:
 	MOVQ         24(AX), SI
 	MOVL         (SI)(BX*4), SI
 	MOVQ         80(AX), DI
@@ -22655,9 +22731,9 @@ loop1642:
 	MOVL         R9, (SI)
 	XORL         R9, R9
 	CMPQ         R9, DX
-	JGE          skip1643
+	JGE          skip1651
 
-loop1644:
+loop1652:
 	PREFETCHT1   (R8)(R9*2)
 	VMOVUPS      (DI)(R9*2), Z4
 	VSUBPS       Z1, Z4, Z4
@@ -22684,9 +22760,9 @@ loop1644:
 	ADDQ         $0x08, SI
 	ADDQ         $0x40, R9
 	CMPQ         R9, DX
-	JLT          loop1644
+	JLT          loop1652
 
-skip1643:
+skip1651:
 	PREFETCHT1   (R8)(DX*2)
 	VMOVUPS      (DI)(DX*2), Z4
 	VSUBPS       Z1, Z4, Z4
@@ -22714,10 +22790,10 @@ skip1643:
 	ADDQ         $0x08, SI
 	ADDQ         $0x01, BX
 	CMPQ         BX, 32(AX)
-	JLT          loop1642
+	JLT          loop1650
 
-skip1641:
-skip1640:
+skip1649:
+skip1648:
 	VZEROUPPER
 	RET
 
@@ -22763,9 +22839,9 @@ TEXT ·restoreAVX512(SB), $0-8
 	IMUL3Q       $0x00000010, 56(AX), SI
 	ADDQ         BX, SI
 	CMPQ         BX, SI
-	JGE          skip1645
+	JGE          skip1653
 
-loop1646:
+loop1654:
 	LEAQ         192(BX), DI
 	CMPQ         DI, SI
 	CMOVQGE      BX, DI
@@ -22787,7 +22863,7 @@ loop1646:
 	VANDPS       Z3, Z4, Z5
 	VPSLLD       $0x10, Z4, Z4
 
-loop1647:
+loop1655:
 	PREFETCHT1      (R10)(DI*1)
 	VBROADCASTF32X4 4(R9), Z6
 	VPSHUFB         Z0, Z6, Z6
@@ -22799,12 +22875,12 @@ loop1647:
 	VMOVUPS         Z6, (R8)(DI*1)
 	ADDQ            $0x40, DI
 	CMPQ            DI, CX
-	JLT             loop1647
+	JLT             loop1655
 	ADDQ            $0x10, BX
 	CMPQ            BX, SI
-	JLT             loop1646
+	JLT             loop1654
 
-skip1645:
+skip1653:
 	VZEROUPPER
 	RET
 
@@ -22829,9 +22905,9 @@ TEXT ·restoreStreamAVX512(SB), $0-8
 	IMUL3Q       $0x00000010, 56(AX), SI
 	ADDQ         BX, SI
 	CMPQ         BX, SI
-	JGE          skip1648
+	JGE          skip1656
 
-loop1649:
+loop1657:
 	LEAQ         192(BX), DI
 	CMPQ         DI, SI
 	CMOVQGE      BX, DI
@@ -22853,7 +22929,7 @@ loop1649:
 	VANDPS       Z3, Z4, Z5
 	VPSLLD       $0x10, Z4, Z4
 
-loop1650:
+loop1658:
 	VBROADCASTF32X4 4(R9), Z6
 	VPSHUFB         Z0, Z6, Z6
 	VPSRLVD         Z2, Z6, Z6
@@ -22864,12 +22940,12 @@ loop1650:
 	VMOVNTPS        Z6, (R8)(DI*1)
 	ADDQ            $0x40, DI
 	CMPQ            DI, CX
-	JLT             loop1650
+	JLT             loop1658
 	ADDQ            $0x10, BX
 	CMPQ            BX, SI
-	JLT             loop1649
+	JLT             loop1657
 
-skip1648:
+skip1656:
 	SFENCE
 	VZEROUPPER
 	RET
@@ -22895,9 +22971,9 @@ TEXT ·restoreAddAVX512(SB), $0-8
 	IMUL3Q       $0x00000010, 56(AX), SI
 	ADDQ         BX, SI
 	CMPQ         BX, SI
-	JGE          skip1651
+	JGE          skip1659
 
-loop1652:
+loop1660:
 	LEAQ         192(BX), DI
 	CMPQ         DI, SI
 	CMOVQGE      BX, DI
@@ -22919,7 +22995,7 @@ loop1652:
 	VANDPS       Z3, Z4, Z5
 	VPSLLD       $0x10, Z4, Z4
 
-loop1653:
+loop1661:
 	PREFETCHT1      (R10)(DI*1)
 	VBROADCASTF32X4 4(R9), Z6
 	VPSHUFB         Z0, Z6, Z6
@@ -22932,12 +23008,12 @@ loop1653:
 	VMOVUPS         Z6, (R8)(DI*1)
 	ADDQ            $0x40, DI
 	CMPQ            DI, CX
-	JLT             loop1653
+	JLT             loop1661
 	ADDQ            $0x10, BX
 	CMPQ            BX, SI
-	JLT             loop1652
+	JLT             loop1660
 
-skip1651:
+skip1659:
 	VZEROUPPER
 	RET
 
@@ -22953,75 +23029,73 @@ TEXT ·wideSparseAVX512(SB), $8-8
 	SUBQ     BX, DX
 	MOVQ     536(AX), BX
 	SHLQ     $0x02, BX
-	MOVQ     472(AX), SI
-	MOVQ     440(AX), DI
-	MOVQ     (DI), DI
-	DECQ     SI
-	MOVQ     488(AX), R8
-	XORL     R9, R9
+	MOVQ     440(AX), SI
+	MOVQ     (SI), SI
+	MOVQ     488(AX), DI
+	XORL     R8, R8
 	VSTMXCSR (SP)
-	MOVL     (SP), R10
-	ORL      $0x00008040, R10
-	MOVL     R10, 4(SP)
+	MOVL     (SP), R9
+	ORL      $0x00008040, R9
+	MOVL     R9, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000100
-	JNE      skip1655
+	JNE      skip1663
 
 	// Width 256.
-	CMPQ R9, 24(AX)
-	JGE  skip1656
+	CMPQ R8, 24(AX)
+	JGE  skip1664
 
-loop1657:
-	VXORPS Z0, Z0, Z0
-	VXORPS Z1, Z1, Z1
-	VXORPS Z2, Z2, Z2
-	VXORPS Z3, Z3, Z3
-	VXORPS Z4, Z4, Z4
-	VXORPS Z5, Z5, Z5
-	VXORPS Z6, Z6, Z6
-	VXORPS Z7, Z7, Z7
-	VXORPS Z8, Z8, Z8
-	VXORPS Z9, Z9, Z9
-	VXORPS Z10, Z10, Z10
-	VXORPS Z11, Z11, Z11
-	VXORPS Z12, Z12, Z12
-	VXORPS Z13, Z13, Z13
-	VXORPS Z14, Z14, Z14
-	VXORPS Z15, Z15, Z15
-	TESTB  $0x08, 52(AX)
-	JNZ    skip1659
-	MOVQ   440(AX), R10
-	MOVQ   8(R10)(R9*8), R10
-	CMPQ   DI, R10
-	JGE    skip1660
+loop1665:
+	VXORPS  Z0, Z0, Z0
+	VXORPS  Z1, Z1, Z1
+	VXORPS  Z2, Z2, Z2
+	VXORPS  Z3, Z3, Z3
+	VXORPS  Z4, Z4, Z4
+	VXORPS  Z5, Z5, Z5
+	VXORPS  Z6, Z6, Z6
+	VXORPS  Z7, Z7, Z7
+	VXORPS  Z8, Z8, Z8
+	VXORPS  Z9, Z9, Z9
+	VXORPS  Z10, Z10, Z10
+	VXORPS  Z11, Z11, Z11
+	VXORPS  Z12, Z12, Z12
+	VXORPS  Z13, Z13, Z13
+	VXORPS  Z14, Z14, Z14
+	VXORPS  Z15, Z15, Z15
+	TESTB   $0x08, 52(AX)
+	JNZ     skip1667
+	MOVQ    440(AX), R9
+	MOVQ    8(R9)(R8*8), R9
+	LEAQ    16(R9), R10
+	CMPQ    R10, 472(AX)
+	LEAQ    64(CX), R10
+	CMOVQGT CX, R10
+	CMPQ    SI, R9
+	JGE     skip1668
 
-loop1661:
-	LEAQ         12(DI), R11
-	CMPQ         R11, SI
-	CMOVQGT      SI, R11
-	MOVL         (CX)(R11*4), R11
+loop1669:
+	MOVL         (R10)(SI*4), R11
+	IMULQ        BX, R11
+	PREFETCHT0   (DX)(R11*1)
+	PREFETCHT0   64(DX)(R11*1)
+	PREFETCHT0   128(DX)(R11*1)
+	PREFETCHT0   192(DX)(R11*1)
+	PREFETCHT0   256(DX)(R11*1)
+	PREFETCHT0   320(DX)(R11*1)
+	PREFETCHT0   384(DX)(R11*1)
+	PREFETCHT0   448(DX)(R11*1)
+	PREFETCHT0   512(DX)(R11*1)
+	PREFETCHT0   576(DX)(R11*1)
+	PREFETCHT0   640(DX)(R11*1)
+	PREFETCHT0   704(DX)(R11*1)
+	PREFETCHT0   768(DX)(R11*1)
+	PREFETCHT0   832(DX)(R11*1)
+	PREFETCHT0   896(DX)(R11*1)
+	PREFETCHT0   960(DX)(R11*1)
+	MOVL         (CX)(SI*4), R11
 	IMULQ        BX, R11
 	ADDQ         DX, R11
-	PREFETCHT0   (R11)
-	PREFETCHT0   64(R11)
-	PREFETCHT0   128(R11)
-	PREFETCHT0   192(R11)
-	PREFETCHT0   256(R11)
-	PREFETCHT0   320(R11)
-	PREFETCHT0   384(R11)
-	PREFETCHT0   448(R11)
-	PREFETCHT0   512(R11)
-	PREFETCHT0   576(R11)
-	PREFETCHT0   640(R11)
-	PREFETCHT0   704(R11)
-	PREFETCHT0   768(R11)
-	PREFETCHT0   832(R11)
-	PREFETCHT0   896(R11)
-	PREFETCHT0   960(R11)
-	MOVL         (CX)(DI*4), R11
-	IMULQ        BX, R11
-	ADDQ         DX, R11
-	VBROADCASTSS (R8)(DI*4), Z16
+	VBROADCASTSS (DI)(SI*4), Z16
 	VFMADD231PS  (R11), Z16, Z0
 	VFMADD231PS  64(R11), Z16, Z1
 	VFMADD231PS  128(R11), Z16, Z2
@@ -23038,39 +23112,39 @@ loop1661:
 	VFMADD231PS  832(R11), Z16, Z13
 	VFMADD231PS  896(R11), Z16, Z14
 	VFMADD231PS  960(R11), Z16, Z15
-	ADDQ         $0x01, DI
-	CMPQ         DI, R10
-	JLT          loop1661
+	ADDQ         $0x01, SI
+	CMPQ         SI, R9
+	JLT          loop1669
 
-skip1660:
-	JMP either1658
+skip1668:
+	JMP either1666
 
-skip1659:
+skip1667:
 	VBROADCASTSS xffff0000<>+0(SB), Z16
-	MOVQ         440(AX), R10
-	MOVQ         8(R10)(R9*8), R10
-	CMPQ         DI, R10
-	JGE          skip1662
+	MOVQ         440(AX), R9
+	MOVQ         8(R9)(R8*8), R9
+	LEAQ         32(R9), R10
+	CMPQ         R10, 472(AX)
+	LEAQ         128(CX), R10
+	CMOVQGT      CX, R10
+	CMPQ         SI, R9
+	JGE          skip1670
 
-loop1663:
-	LEAQ         24(DI), R11
-	CMPQ         R11, SI
-	CMOVQGT      SI, R11
-	MOVL         (CX)(R11*4), R11
+loop1671:
+	MOVL         (R10)(SI*4), R11
+	IMULQ        BX, R11
+	PREFETCHT0   (DX)(R11*1)
+	PREFETCHT0   64(DX)(R11*1)
+	PREFETCHT0   128(DX)(R11*1)
+	PREFETCHT0   192(DX)(R11*1)
+	PREFETCHT0   256(DX)(R11*1)
+	PREFETCHT0   320(DX)(R11*1)
+	PREFETCHT0   384(DX)(R11*1)
+	PREFETCHT0   448(DX)(R11*1)
+	MOVL         (CX)(SI*4), R11
 	IMULQ        BX, R11
 	ADDQ         DX, R11
-	PREFETCHT0   (R11)
-	PREFETCHT0   64(R11)
-	PREFETCHT0   128(R11)
-	PREFETCHT0   192(R11)
-	PREFETCHT0   256(R11)
-	PREFETCHT0   320(R11)
-	PREFETCHT0   384(R11)
-	PREFETCHT0   448(R11)
-	MOVL         (CX)(DI*4), R11
-	IMULQ        BX, R11
-	ADDQ         DX, R11
-	VBROADCASTSS (R8)(DI*4), Z17
+	VBROADCASTSS (DI)(SI*4), Z17
 	VMOVUPS      (R11), Z18
 	VANDPS       Z16, Z18, Z19
 	VFMADD231PS  Z19, Z17, Z1
@@ -23111,11 +23185,11 @@ loop1663:
 	VFMADD231PS  Z19, Z17, Z15
 	VPSLLD       $0x10, Z18, Z18
 	VFMADD231PS  Z18, Z17, Z14
-	ADDQ         $0x01, DI
-	CMPQ         DI, R10
-	JLT          loop1663
+	ADDQ         $0x01, SI
+	CMPQ         SI, R9
+	JLT          loop1671
 
-skip1662:
+skip1670:
 	VMOVUPS   turns<>+0(SB), Z16
 	VPERMI2PS Z1, Z0, Z16
 	VMOVUPS   turns<>+64(SB), Z17
@@ -23165,118 +23239,118 @@ skip1662:
 	VMOVAPS   Z16, Z14
 	VMOVAPS   Z17, Z15
 
-either1658:
+either1666:
 	TESTB    $0x20, 48(AX)
-	JZ       skip1665
-	MOVQ     40(AX), R10
-	SHLQ     $0x02, R10
-	IMULQ    R9, R10
-	ADDQ     (AX), R10
-	VMOVNTPS Z0, (R10)
-	VMOVNTPS Z1, 64(R10)
-	VMOVNTPS Z2, 128(R10)
-	VMOVNTPS Z3, 192(R10)
-	VMOVNTPS Z4, 256(R10)
-	VMOVNTPS Z5, 320(R10)
-	VMOVNTPS Z6, 384(R10)
-	VMOVNTPS Z7, 448(R10)
-	VMOVNTPS Z8, 512(R10)
-	VMOVNTPS Z9, 576(R10)
-	VMOVNTPS Z10, 640(R10)
-	VMOVNTPS Z11, 704(R10)
-	VMOVNTPS Z12, 768(R10)
-	VMOVNTPS Z13, 832(R10)
-	VMOVNTPS Z14, 896(R10)
-	VMOVNTPS Z15, 960(R10)
-	JMP      stored1664
+	JZ       skip1673
+	MOVQ     40(AX), R9
+	SHLQ     $0x02, R9
+	IMULQ    R8, R9
+	ADDQ     (AX), R9
+	VMOVNTPS Z0, (R9)
+	VMOVNTPS Z1, 64(R9)
+	VMOVNTPS Z2, 128(R9)
+	VMOVNTPS Z3, 192(R9)
+	VMOVNTPS Z4, 256(R9)
+	VMOVNTPS Z5, 320(R9)
+	VMOVNTPS Z6, 384(R9)
+	VMOVNTPS Z7, 448(R9)
+	VMOVNTPS Z8, 512(R9)
+	VMOVNTPS Z9, 576(R9)
+	VMOVNTPS Z10, 640(R9)
+	VMOVNTPS Z11, 704(R9)
+	VMOVNTPS Z12, 768(R9)
+	VMOVNTPS Z13, 832(R9)
+	VMOVNTPS Z14, 896(R9)
+	VMOVNTPS Z15, 960(R9)
+	JMP      stored1672
 
-skip1665:
-	MOVQ    40(AX), R10
-	SHLQ    $0x02, R10
-	IMULQ   R9, R10
-	ADDQ    (AX), R10
-	VMOVUPS Z0, (R10)
-	VMOVUPS Z1, 64(R10)
-	VMOVUPS Z2, 128(R10)
-	VMOVUPS Z3, 192(R10)
-	VMOVUPS Z4, 256(R10)
-	VMOVUPS Z5, 320(R10)
-	VMOVUPS Z6, 384(R10)
-	VMOVUPS Z7, 448(R10)
-	VMOVUPS Z8, 512(R10)
-	VMOVUPS Z9, 576(R10)
-	VMOVUPS Z10, 640(R10)
-	VMOVUPS Z11, 704(R10)
-	VMOVUPS Z12, 768(R10)
-	VMOVUPS Z13, 832(R10)
-	VMOVUPS Z14, 896(R10)
-	VMOVUPS Z15, 960(R10)
+skip1673:
+	MOVQ    40(AX), R9
+	SHLQ    $0x02, R9
+	IMULQ   R8, R9
+	ADDQ    (AX), R9
+	VMOVUPS Z0, (R9)
+	VMOVUPS Z1, 64(R9)
+	VMOVUPS Z2, 128(R9)
+	VMOVUPS Z3, 192(R9)
+	VMOVUPS Z4, 256(R9)
+	VMOVUPS Z5, 320(R9)
+	VMOVUPS Z6, 384(R9)
+	VMOVUPS Z7, 448(R9)
+	VMOVUPS Z8, 512(R9)
+	VMOVUPS Z9, 576(R9)
+	VMOVUPS Z10, 640(R9)
+	VMOVUPS Z11, 704(R9)
+	VMOVUPS Z12, 768(R9)
+	VMOVUPS Z13, 832(R9)
+	VMOVUPS Z14, 896(R9)
+	VMOVUPS Z15, 960(R9)
 
-stored1664:
-	ADDQ $0x01, R9
-	CMPQ R9, 24(AX)
-	JLT  loop1657
+stored1672:
+	ADDQ $0x01, R8
+	CMPQ R8, 24(AX)
+	JLT  loop1665
 
-skip1656:
-	JMP done1654
+skip1664:
+	JMP done1662
 
-skip1655:
+skip1663:
 	CMPQ 32(AX), $0x000000f0
-	JNE  skip1666
+	JNE  skip1674
 
 	// Width 240.
-	CMPQ R9, 24(AX)
-	JGE  skip1667
+	CMPQ R8, 24(AX)
+	JGE  skip1675
 
-loop1668:
-	VXORPS Z0, Z0, Z0
-	VXORPS Z1, Z1, Z1
-	VXORPS Z2, Z2, Z2
-	VXORPS Z3, Z3, Z3
-	VXORPS Z4, Z4, Z4
-	VXORPS Z5, Z5, Z5
-	VXORPS Z6, Z6, Z6
-	VXORPS Z7, Z7, Z7
-	VXORPS Z8, Z8, Z8
-	VXORPS Z9, Z9, Z9
-	VXORPS Z10, Z10, Z10
-	VXORPS Z11, Z11, Z11
-	VXORPS Z12, Z12, Z12
-	VXORPS Z13, Z13, Z13
-	VXORPS Z14, Z14, Z14
-	TESTB  $0x08, 52(AX)
-	JNZ    skip1670
-	MOVQ   440(AX), R10
-	MOVQ   8(R10)(R9*8), R10
-	CMPQ   DI, R10
-	JGE    skip1671
+loop1676:
+	VXORPS  Z0, Z0, Z0
+	VXORPS  Z1, Z1, Z1
+	VXORPS  Z2, Z2, Z2
+	VXORPS  Z3, Z3, Z3
+	VXORPS  Z4, Z4, Z4
+	VXORPS  Z5, Z5, Z5
+	VXORPS  Z6, Z6, Z6
+	VXORPS  Z7, Z7, Z7
+	VXORPS  Z8, Z8, Z8
+	VXORPS  Z9, Z9, Z9
+	VXORPS  Z10, Z10, Z10
+	VXORPS  Z11, Z11, Z11
+	VXORPS  Z12, Z12, Z12
+	VXORPS  Z13, Z13, Z13
+	VXORPS  Z14, Z14, Z14
+	TESTB   $0x08, 52(AX)
+	JNZ     skip1678
+	MOVQ    440(AX), R9
+	MOVQ    8(R9)(R8*8), R9
+	LEAQ    17(R9), R10
+	CMPQ    R10, 472(AX)
+	LEAQ    68(CX), R10
+	CMOVQGT CX, R10
+	CMPQ    SI, R9
+	JGE     skip1679
 
-loop1672:
-	LEAQ         12(DI), R11
-	CMPQ         R11, SI
-	CMOVQGT      SI, R11
-	MOVL         (CX)(R11*4), R11
+loop1680:
+	MOVL         (R10)(SI*4), R11
+	IMULQ        BX, R11
+	PREFETCHT0   (DX)(R11*1)
+	PREFETCHT0   64(DX)(R11*1)
+	PREFETCHT0   128(DX)(R11*1)
+	PREFETCHT0   192(DX)(R11*1)
+	PREFETCHT0   256(DX)(R11*1)
+	PREFETCHT0   320(DX)(R11*1)
+	PREFETCHT0   384(DX)(R11*1)
+	PREFETCHT0   448(DX)(R11*1)
+	PREFETCHT0   512(DX)(R11*1)
+	PREFETCHT0   576(DX)(R11*1)
+	PREFETCHT0   640(DX)(R11*1)
+	PREFETCHT0   704(DX)(R11*1)
+	PREFETCHT0   768(DX)(R11*1)
+	PREFETCHT0   832(DX)(R11*1)
+	PREFETCHT0   896(DX)(R11*1)
+	MOVL         (CX)(SI*4), R11
 	IMULQ        BX, R11
 	ADDQ         DX, R11
-	PREFETCHT0   (R11)
-	PREFETCHT0   64(R11)
-	PREFETCHT0   128(R11)
-	PREFETCHT0   192(R11)
-	PREFETCHT0   256(R11)
-	PREFETCHT0   320(R11)
-	PREFETCHT0   384(R11)
-	PREFETCHT0   448(R11)
-	PREFETCHT0   512(R11)
-	PREFETCHT0   576(R11)
-	PREFETCHT0   640(R11)
-	PREFETCHT0   704(R11)
-	PREFETCHT0   768(R11)
-	PREFETCHT0   832(R11)
-	PREFETCHT0   896(R11)
-	MOVL         (CX)(DI*4), R11
-	IMULQ        BX, R11
-	ADDQ         DX, R11
-	VBROADCASTSS (R8)(DI*4), Z15
+	VBROADCASTSS (DI)(SI*4), Z15
 	VFMADD231PS  (R11), Z15, Z0
 	VFMADD231PS  64(R11), Z15, Z1
 	VFMADD231PS  128(R11), Z15, Z2
@@ -23292,39 +23366,39 @@ loop1672:
 	VFMADD231PS  768(R11), Z15, Z12
 	VFMADD231PS  832(R11), Z15, Z13
 	VFMADD231PS  896(R11), Z15, Z14
-	ADDQ         $0x01, DI
-	CMPQ         DI, R10
-	JLT          loop1672
+	ADDQ         $0x01, SI
+	CMPQ         SI, R9
+	JLT          loop1680
 
-skip1671:
-	JMP either1669
+skip1679:
+	JMP either1677
 
-skip1670:
+skip1678:
 	VBROADCASTSS xffff0000<>+0(SB), Z15
-	MOVQ         440(AX), R10
-	MOVQ         8(R10)(R9*8), R10
-	CMPQ         DI, R10
-	JGE          skip1673
+	MOVQ         440(AX), R9
+	MOVQ         8(R9)(R8*8), R9
+	LEAQ         34(R9), R10
+	CMPQ         R10, 472(AX)
+	LEAQ         136(CX), R10
+	CMOVQGT      CX, R10
+	CMPQ         SI, R9
+	JGE          skip1681
 
-loop1674:
-	LEAQ         25(DI), R11
-	CMPQ         R11, SI
-	CMOVQGT      SI, R11
-	MOVL         (CX)(R11*4), R11
+loop1682:
+	MOVL         (R10)(SI*4), R11
+	IMULQ        BX, R11
+	PREFETCHT0   (DX)(R11*1)
+	PREFETCHT0   64(DX)(R11*1)
+	PREFETCHT0   128(DX)(R11*1)
+	PREFETCHT0   192(DX)(R11*1)
+	PREFETCHT0   256(DX)(R11*1)
+	PREFETCHT0   320(DX)(R11*1)
+	PREFETCHT0   384(DX)(R11*1)
+	PREFETCHT0   448(DX)(R11*1)
+	MOVL         (CX)(SI*4), R11
 	IMULQ        BX, R11
 	ADDQ         DX, R11
-	PREFETCHT0   (R11)
-	PREFETCHT0   64(R11)
-	PREFETCHT0   128(R11)
-	PREFETCHT0   192(R11)
-	PREFETCHT0   256(R11)
-	PREFETCHT0   320(R11)
-	PREFETCHT0   384(R11)
-	PREFETCHT0   448(R11)
-	MOVL         (CX)(DI*4), R11
-	IMULQ        BX, R11
-	ADDQ         DX, R11
-	VBROADCASTSS (R8)(DI*4), Z16
+	VBROADCASTSS (DI)(SI*4), Z16
 	VMOVUPS      (R11), Z17
 	VANDPS       Z15, Z17, Z18
 	VFMADD231PS  Z18, Z16, Z1
@@ -23363,11 +23437,11 @@ loop1674:
 	VPMOVZXWD    448(R11), Z17
 	VPSLLD       $0x10, Z17, Z17
 	VFMADD231PS  Z17, Z16, Z14
-	ADDQ         $0x01, DI
-	CMPQ         DI, R10
-	JLT          loop1674
+	ADDQ         $0x01, SI
+	CMPQ         SI, R9
+	JLT          loop1682
 
-skip1673:
+skip1681:
 	VMOVUPS   turns<>+0(SB), Z15
 	VPERMI2PS Z1, Z0, Z15
 	VMOVUPS   turns<>+64(SB), Z16
@@ -23411,114 +23485,114 @@ skip1673:
 	VMOVAPS   Z15, Z12
 	VMOVAPS   Z16, Z13
 
-either1669:
+either1677:
 	TESTB    $0x20, 48(AX)
-	JZ       skip1676
-	MOVQ     40(AX), R10
-	SHLQ     $0x02, R10
-	IMULQ    R9, R10
-	ADDQ     (AX), R10
-	VMOVNTPS Z0, (R10)
-	VMOVNTPS Z1, 64(R10)
-	VMOVNTPS Z2, 128(R10)
-	VMOVNTPS Z3, 192(R10)
-	VMOVNTPS Z4, 256(R10)
-	VMOVNTPS Z5, 320(R10)
-	VMOVNTPS Z6, 384(R10)
-	VMOVNTPS Z7, 448(R10)
-	VMOVNTPS Z8, 512(R10)
-	VMOVNTPS Z9, 576(R10)
-	VMOVNTPS Z10, 640(R10)
-	VMOVNTPS Z11, 704(R10)
-	VMOVNTPS Z12, 768(R10)
-	VMOVNTPS Z13, 832(R10)
-	VMOVNTPS Z14, 896(R10)
-	JMP      stored1675
+	JZ       skip1684
+	MOVQ     40(AX), R9
+	SHLQ     $0x02, R9
+	IMULQ    R8, R9
+	ADDQ     (AX), R9
+	VMOVNTPS Z0, (R9)
+	VMOVNTPS Z1, 64(R9)
+	VMOVNTPS Z2, 128(R9)
+	VMOVNTPS Z3, 192(R9)
+	VMOVNTPS Z4, 256(R9)
+	VMOVNTPS Z5, 320(R9)
+	VMOVNTPS Z6, 384(R9)
+	VMOVNTPS Z7, 448(R9)
+	VMOVNTPS Z8, 512(R9)
+	VMOVNTPS Z9, 576(R9)
+	VMOVNTPS Z10, 640(R9)
+	VMOVNTPS Z11, 704(R9)
+	VMOVNTPS Z12, 768(R9)
+	VMOVNTPS Z13, 832(R9)
+	VMOVNTPS Z14, 896(R9)
+	JMP      stored1683
 
-skip1676:
-	MOVQ    40(AX), R10
-	SHLQ    $0x02, R10
-	IMULQ   R9, R10
-	ADDQ    (AX), R10
-	VMOVUPS Z0, (R10)
-	VMOVUPS Z1, 64(R10)
-	VMOVUPS Z2, 128(R10)
-	VMOVUPS Z3, 192(R10)
-	VMOVUPS Z4, 256(R10)
-	VMOVUPS Z5, 320(R10)
-	VMOVUPS Z6, 384(R10)
-	VMOVUPS Z7, 448(R10)
-	VMOVUPS Z8, 512(R10)
-	VMOVUPS Z9, 576(R10)
-	VMOVUPS Z10, 640(R10)
-	VMOVUPS Z11, 704(R10)
-	VMOVUPS Z12, 768(R10)
-	VMOVUPS Z13, 832(R10)
-	VMOVUPS Z14, 896(R10)
+skip1684:
+	MOVQ    40(AX), R9
+	SHLQ    $0x02, R9
+	IMULQ   R8, R9
+	ADDQ    (AX), R9
+	VMOVUPS Z0, (R9)
+	VMOVUPS Z1, 64(R9)
+	VMOVUPS Z2, 128(R9)
+	VMOVUPS Z3, 192(R9)
+	VMOVUPS Z4, 256(R9)
+	VMOVUPS Z5, 320(R9)
+	VMOVUPS Z6, 384(R9)
+	VMOVUPS Z7, 448(R9)
+	VMOVUPS Z8, 512(R9)
+	VMOVUPS Z9, 576(R9)
+	VMOVUPS Z10, 640(R9)
+	VMOVUPS Z11, 704(R9)
+	VMOVUPS Z12, 768(R9)
+	VMOVUPS Z13, 832(R9)
+	VMOVUPS Z14, 896(R9)
 
-stored1675:
-	ADDQ $0x01, R9
-	CMPQ R9, 24(AX)
-	JLT  loop1668
+stored1683:
+	ADDQ $0x01, R8
+	CMPQ R8, 24(AX)
+	JLT  loop1676
 
-skip1667:
-	JMP done1654
+skip1675:
+	JMP done1662
 
-skip1666:
+skip1674:
 	CMPQ 32(AX), $0x000000e0
-	JNE  skip1677
+	JNE  skip1685
 
 	// Width 224.
-	CMPQ R9, 24(AX)
-	JGE  skip1678
+	CMPQ R8, 24(AX)
+	JGE  skip1686
 
-loop1679:
-	VXORPS Z0, Z0, Z0
-	VXORPS Z1, Z1, Z1
-	VXORPS Z2, Z2, Z2
-	VXORPS Z3, Z3, Z3
-	VXORPS Z4, Z4, Z4
-	VXORPS Z5, Z5, Z5
-	VXORPS Z6, Z6, Z6
-	VXORPS Z7, Z7, Z7
-	VXORPS Z8, Z8, Z8
-	VXORPS Z9, Z9, Z9
-	VXORPS Z10, Z10, Z10
-	VXORPS Z11, Z11, Z11
-	VXORPS Z12, Z12, Z12
-	VXORPS Z13, Z13, Z13
-	TESTB  $0x08, 52(AX)
-	JNZ    skip1681
-	MOVQ   440(AX), R10
-	MOVQ   8(R10)(R9*8), R10
-	CMPQ   DI, R10
-	JGE    skip1682
+loop1687:
+	VXORPS  Z0, Z0, Z0
+	VXORPS  Z1, Z1, Z1
+	VXORPS  Z2, Z2, Z2
+	VXORPS  Z3, Z3, Z3
+	VXORPS  Z4, Z4, Z4
+	VXORPS  Z5, Z5, Z5
+	VXORPS  Z6, Z6, Z6
+	VXORPS  Z7, Z7, Z7
+	VXORPS  Z8, Z8, Z8
+	VXORPS  Z9, Z9, Z9
+	VXORPS  Z10, Z10, Z10
+	VXORPS  Z11, Z11, Z11
+	VXORPS  Z12, Z12, Z12
+	VXORPS  Z13, Z13, Z13
+	TESTB   $0x08, 52(AX)
+	JNZ     skip1689
+	MOVQ    440(AX), R9
+	MOVQ    8(R9)(R8*8), R9
+	LEAQ    18(R9), R10
+	CMPQ    R10, 472(AX)
+	LEAQ    72(CX), R10
+	CMOVQGT CX, R10
+	CMPQ    SI, R9
+	JGE     skip1690
 
-loop1683:
-	LEAQ         13(DI), R11
-	CMPQ         R11, SI
-	CMOVQGT      SI, R11
-	MOVL         (CX)(R11*4), R11
+loop1691:
+	MOVL         (R10)(SI*4), R11
+	IMULQ        BX, R11
+	PREFETCHT0   (DX)(R11*1)
+	PREFETCHT0   64(DX)(R11*1)
+	PREFETCHT0   128(DX)(R11*1)
+	PREFETCHT0   192(DX)(R11*1)
+	PREFETCHT0   256(DX)(R11*1)
+	PREFETCHT0   320(DX)(R11*1)
+	PREFETCHT0   384(DX)(R11*1)
+	PREFETCHT0   448(DX)(R11*1)
+	PREFETCHT0   512(DX)(R11*1)
+	PREFETCHT0   576(DX)(R11*1)
+	PREFETCHT0   640(DX)(R11*1)
+	PREFETCHT0   704(DX)(R11*1)
+	PREFETCHT0   768(DX)(R11*1)
+	PREFETCHT0   832(DX)(R11*1)
+	MOVL         (CX)(SI*4), R11
 	IMULQ        BX, R11
 	ADDQ         DX, R11
-	PREFETCHT0   (R11)
-	PREFETCHT0   64(R11)
-	PREFETCHT0   128(R11)
-	PREFETCHT0   192(R11)
-	PREFETCHT0   256(R11)
-	PREFETCHT0   320(R11)
-	PREFETCHT0   384(R11)
-	PREFETCHT0   448(R11)
-	PREFETCHT0   512(R11)
-	PREFETCHT0   576(R11)
-	PREFETCHT0   640(R11)
-	PREFETCHT0   704(R11)
-	PREFETCHT0   768(R11)
-	PREFETCHT0   832(R11)
-	MOVL         (CX)(DI*4), R11
-	IMULQ        BX, R11
-	ADDQ         DX, R11
-	VBROADCASTSS (R8)(DI*4), Z14
+	VBROADCASTSS (DI)(SI*4), Z14
 	VFMADD231PS  (R11), Z14, Z0
 	VFMADD231PS  64(R11), Z14, Z1
 	VFMADD231PS  128(R11), Z14, Z2
@@ -23533,38 +23607,38 @@ loop1683:
 	VFMADD231PS  704(R11), Z14, Z11
 	VFMADD231PS  768(R11), Z14, Z12
 	VFMADD231PS  832(R11), Z14, Z13
-	ADDQ         $0x01, DI
-	CMPQ         DI, R10
-	JLT          loop1683
+	ADDQ         $0x01, SI
+	CMPQ         SI, R9
+	JLT          loop1691
 
-skip1682:
-	JMP either1680
+skip1690:
+	JMP either1688
 
-skip1681:
+skip1689:
 	VBROADCASTSS xffff0000<>+0(SB), Z14
-	MOVQ         440(AX), R10
-	MOVQ         8(R10)(R9*8), R10
-	CMPQ         DI, R10
-	JGE          skip1684
+	MOVQ         440(AX), R9
+	MOVQ         8(R9)(R8*8), R9
+	LEAQ         36(R9), R10
+	CMPQ         R10, 472(AX)
+	LEAQ         144(CX), R10
+	CMOVQGT      CX, R10
+	CMPQ         SI, R9
+	JGE          skip1692
 
-loop1685:
-	LEAQ         27(DI), R11
-	CMPQ         R11, SI
-	CMOVQGT      SI, R11
-	MOVL         (CX)(R11*4), R11
+loop1693:
+	MOVL         (R10)(SI*4), R11
+	IMULQ        BX, R11
+	PREFETCHT0   (DX)(R11*1)
+	PREFETCHT0   64(DX)(R11*1)
+	PREFETCHT0   128(DX)(R11*1)
+	PREFETCHT0   192(DX)(R11*1)
+	PREFETCHT0   256(DX)(R11*1)
+	PREFETCHT0   320(DX)(R11*1)
+	PREFETCHT0   384(DX)(R11*1)
+	MOVL         (CX)(SI*4), R11
 	IMULQ        BX, R11
 	ADDQ         DX, R11
-	PREFETCHT0   (R11)
-	PREFETCHT0   64(R11)
-	PREFETCHT0   128(R11)
-	PREFETCHT0   192(R11)
-	PREFETCHT0   256(R11)
-	PREFETCHT0   320(R11)
-	PREFETCHT0   384(R11)
-	MOVL         (CX)(DI*4), R11
-	IMULQ        BX, R11
-	ADDQ         DX, R11
-	VBROADCASTSS (R8)(DI*4), Z15
+	VBROADCASTSS (DI)(SI*4), Z15
 	VMOVUPS      (R11), Z16
 	VANDPS       Z14, Z16, Z17
 	VFMADD231PS  Z17, Z15, Z1
@@ -23600,11 +23674,11 @@ loop1685:
 	VFMADD231PS  Z17, Z15, Z13
 	VPSLLD       $0x10, Z16, Z16
 	VFMADD231PS  Z16, Z15, Z12
-	ADDQ         $0x01, DI
-	CMPQ         DI, R10
-	JLT          loop1685
+	ADDQ         $0x01, SI
+	CMPQ         SI, R9
+	JLT          loop1693
 
-skip1684:
+skip1692:
 	VMOVUPS   turns<>+0(SB), Z14
 	VPERMI2PS Z1, Z0, Z14
 	VMOVUPS   turns<>+64(SB), Z15
@@ -23648,110 +23722,110 @@ skip1684:
 	VMOVAPS   Z14, Z12
 	VMOVAPS   Z15, Z13
 
-either1680:
+either1688:
 	TESTB    $0x20, 48(AX)
-	JZ       skip1687
-	MOVQ     40(AX), R10
-	SHLQ     $0x02, R10
-	IMULQ    R9, R10
-	ADDQ     (AX), R10
-	VMOVNTPS Z0, (R10)
-	VMOVNTPS Z1, 64(R10)
-	VMOVNTPS Z2, 128(R10)
-	VMOVNTPS Z3, 192(R10)
-	VMOVNTPS Z4, 256(R10)
-	VMOVNTPS Z5, 320(R10)
-	VMOVNTPS Z6, 384(R10)
-	VMOVNTPS Z7, 448(R10)
-	VMOVNTPS Z8, 512(R10)
-	VMOVNTPS Z9, 576(R10)
-	VMOVNTPS Z10, 640(R10)
-	VMOVNTPS Z11, 704(R10)
-	VMOVNTPS Z12, 768(R10)
-	VMOVNTPS Z13, 832(R10)
-	JMP      stored1686
+	JZ       skip1695
+	MOVQ     40(AX), R9
+	SHLQ     $0x02, R9
+	IMULQ    R8, R9
+	ADDQ     (AX), R9
+	VMOVNTPS Z0, (R9)
+	VMOVNTPS Z1, 64(R9)
+	VMOVNTPS Z2, 128(R9)
+	VMOVNTPS Z3, 192(R9)
+	VMOVNTPS Z4, 256(R9)
+	VMOVNTPS Z5, 320(R9)
+	VMOVNTPS Z6, 384(R9)
+	VMOVNTPS Z7, 448(R9)
+	VMOVNTPS Z8, 512(R9)
+	VMOVNTPS Z9, 576(R9)
+	VMOVNTPS Z10, 640(R9)
+	VMOVNTPS Z11, 704(R9)
+	VMOVNTPS Z12, 768(R9)
+	VMOVNTPS Z13, 832(R9)
+	JMP      stored1694
 
-skip1687:
-	MOVQ    40(AX), R10
-	SHLQ    $0x02, R10
-	IMULQ   R9, R10
-	ADDQ    (AX), R10
-	VMOVUPS Z0, (R10)
-	VMOVUPS Z1, 64(R10)
-	VMOVUPS Z2, 128(R10)
-	VMOVUPS Z3, 192(R10)
-	VMOVUPS Z4, 256(R10)
-	VMOVUPS Z5, 320(R10)
-	VMOVUPS Z6, 384(R10)
-	VMOVUPS Z7, 448(R10)
-	VMOVUPS Z8, 512(R10)
-	VMOVUPS Z9, 576(R10)
-	VMOVUPS Z10, 640(R10)
-	VMOVUPS Z11, 704(R10)
-	VMOVUPS Z12, 768(R10)
-	VMOVUPS Z13, 832(R10)
+skip1695:
+	MOVQ    40(AX), R9
+	SHLQ    $0x02, R9
+	IMULQ   R8, R9
+	ADDQ    (AX), R9
+	VMOVUPS Z0, (R9)
+	VMOVUPS Z1, 64(R9)
+	VMOVUPS Z2, 128(R9)
+	VMOVUPS Z3, 192(R9)
+	VMOVUPS Z4, 256(R9)
+	VMOVUPS Z5, 320(R9)
+	VMOVUPS Z6, 384(R9)
+	VMOVUPS Z7, 448(R9)
+	VMOVUPS Z8, 512(R9)
+	VMOVUPS Z9, 576(R9)
+	VMOVUPS Z10, 640(R9)
+	VMOVUPS Z11, 704(R9)
+	VMOVUPS Z12, 768(R9)
+	VMOVUPS Z13, 832(R9)
 
-stored1686:
-	ADDQ $0x01, R9
-	CMPQ R9, 24(AX)
-	JLT  loop1679
+stored1694:
+	ADDQ $0x01, R8
+	CMPQ R8, 24(AX)
+	JLT  loop1687
 
-skip1678:
-	JMP done1654
+skip1686:
+	JMP done1662
 
-skip1677:
+skip1685:
 	CMPQ 32(AX), $0x000000d0
-	JNE  skip1688
+	JNE  skip1696
 
 	// Width 208.
-	CMPQ R9, 24(AX)
-	JGE  skip1689
+	CMPQ R8, 24(AX)
+	JGE  skip1697
 
-loop1690:
-	VXORPS Z0, Z0, Z0
-	VXORPS Z1, Z1, Z1
-	VXORPS Z2, Z2, Z2
-	VXORPS Z3, Z3, Z3
-	VXORPS Z4, Z4, Z4
-	VXORPS Z5, Z5, Z5
-	VXORPS Z6, Z6, Z6
-	VXORPS Z7, Z7, Z7
-	VXORPS Z8, Z8, Z8
-	VXORPS Z9, Z9, Z9
-	VXORPS Z10, Z10, Z10
-	VXORPS Z11, Z11, Z11
-	VXORPS Z12, Z12, Z12
-	TESTB  $0x08, 52(AX)
-	JNZ    skip1692
-	MOVQ   440(AX), R10
-	MOVQ   8(R10)(R9*8), R10
-	CMPQ   DI, R10
-	JGE    skip1693
+loop1698:
+	VXORPS  Z0, Z0, Z0
+	VXORPS  Z1, Z1, Z1
+	VXORPS  Z2, Z2, Z2
+	VXORPS  Z3, Z3, Z3
+	VXORPS  Z4, Z4, Z4
+	VXORPS  Z5, Z5, Z5
+	VXORPS  Z6, Z6, Z6
+	VXORPS  Z7, Z7, Z7
+	VXORPS  Z8, Z8, Z8
+	VXORPS  Z9, Z9, Z9
+	VXORPS  Z10, Z10, Z10
+	VXORPS  Z11, Z11, Z11
+	VXORPS  Z12, Z12, Z12
+	TESTB   $0x08, 52(AX)
+	JNZ     skip1700
+	MOVQ    440(AX), R9
+	MOVQ    8(R9)(R8*8), R9
+	LEAQ    19(R9), R10
+	CMPQ    R10, 472(AX)
+	LEAQ    76(CX), R10
+	CMOVQGT CX, R10
+	CMPQ    SI, R9
+	JGE     skip1701
 
-loop1694:
-	LEAQ         14(DI), R11
-	CMPQ         R11, SI
-	CMOVQGT      SI, R11
-	MOVL         (CX)(R11*4), R11
+loop1702:
+	MOVL         (R10)(SI*4), R11
+	IMULQ        BX, R11
+	PREFETCHT0   (DX)(R11*1)
+	PREFETCHT0   64(DX)(R11*1)
+	PREFETCHT0   128(DX)(R11*1)
+	PREFETCHT0   192(DX)(R11*1)
+	PREFETCHT0   256(DX)(R11*1)
+	PREFETCHT0   320(DX)(R11*1)
+	PREFETCHT0   384(DX)(R11*1)
+	PREFETCHT0   448(DX)(R11*1)
+	PREFETCHT0   512(DX)(R11*1)
+	PREFETCHT0   576(DX)(R11*1)
+	PREFETCHT0   640(DX)(R11*1)
+	PREFETCHT0   704(DX)(R11*1)
+	PREFETCHT0   768(DX)(R11*1)
+	MOVL         (CX)(SI*4), R11
 	IMULQ        BX, R11
 	ADDQ         DX, R11
-	PREFETCHT0   (R11)
-	PREFETCHT0   64(R11)
-	PREFETCHT0   128(R11)
-	PREFETCHT0   192(R11)
-	PREFETCHT0   256(R11)
-	PREFETCHT0   320(R11)
-	PREFETCHT0   384(R11)
-	PREFETCHT0   448(R11)
-	PREFETCHT0   512(R11)
-	PREFETCHT0   576(R11)
-	PREFETCHT0   640(R11)
-	PREFETCHT0   704(R11)
-	PREFETCHT0   768(R11)
-	MOVL         (CX)(DI*4), R11
-	IMULQ        BX, R11
-	ADDQ         DX, R11
-	VBROADCASTSS (R8)(DI*4), Z13
+	VBROADCASTSS (DI)(SI*4), Z13
 	VFMADD231PS  (R11), Z13, Z0
 	VFMADD231PS  64(R11), Z13, Z1
 	VFMADD231PS  128(R11), Z13, Z2
@@ -23765,38 +23839,38 @@ loop1694:
 	VFMADD231PS  640(R11), Z13, Z10
 	VFMADD231PS  704(R11), Z13, Z11
 	VFMADD231PS  768(R11), Z13, Z12
-	ADDQ         $0x01, DI
-	CMPQ         DI, R10
-	JLT          loop1694
+	ADDQ         $0x01, SI
+	CMPQ         SI, R9
+	JLT          loop1702
 
-skip1693:
-	JMP either1691
+skip1701:
+	JMP either1699
 
-skip1692:
+skip1700:
 	VBROADCASTSS xffff0000<>+0(SB), Z13
-	MOVQ         440(AX), R10
-	MOVQ         8(R10)(R9*8), R10
-	CMPQ         DI, R10
-	JGE          skip1695
+	MOVQ         440(AX), R9
+	MOVQ         8(R9)(R8*8), R9
+	LEAQ         39(R9), R10
+	CMPQ         R10, 472(AX)
+	LEAQ         156(CX), R10
+	CMOVQGT      CX, R10
+	CMPQ         SI, R9
+	JGE          skip1703
 
-loop1696:
-	LEAQ         29(DI), R11
-	CMPQ         R11, SI
-	CMOVQGT      SI, R11
-	MOVL         (CX)(R11*4), R11
+loop1704:
+	MOVL         (R10)(SI*4), R11
+	IMULQ        BX, R11
+	PREFETCHT0   (DX)(R11*1)
+	PREFETCHT0   64(DX)(R11*1)
+	PREFETCHT0   128(DX)(R11*1)
+	PREFETCHT0   192(DX)(R11*1)
+	PREFETCHT0   256(DX)(R11*1)
+	PREFETCHT0   320(DX)(R11*1)
+	PREFETCHT0   384(DX)(R11*1)
+	MOVL         (CX)(SI*4), R11
 	IMULQ        BX, R11
 	ADDQ         DX, R11
-	PREFETCHT0   (R11)
-	PREFETCHT0   64(R11)
-	PREFETCHT0   128(R11)
-	PREFETCHT0   192(R11)
-	PREFETCHT0   256(R11)
-	PREFETCHT0   320(R11)
-	PREFETCHT0   384(R11)
-	MOVL         (CX)(DI*4), R11
-	IMULQ        BX, R11
-	ADDQ         DX, R11
-	VBROADCASTSS (R8)(DI*4), Z14
+	VBROADCASTSS (DI)(SI*4), Z14
 	VMOVUPS      (R11), Z15
 	VANDPS       Z13, Z15, Z16
 	VFMADD231PS  Z16, Z14, Z1
@@ -23830,11 +23904,11 @@ loop1696:
 	VPMOVZXWD    384(R11), Z15
 	VPSLLD       $0x10, Z15, Z15
 	VFMADD231PS  Z15, Z14, Z12
-	ADDQ         $0x01, DI
-	CMPQ         DI, R10
-	JLT          loop1696
+	ADDQ         $0x01, SI
+	CMPQ         SI, R9
+	JLT          loop1704
 
-skip1695:
+skip1703:
 	VMOVUPS   turns<>+0(SB), Z13
 	VPERMI2PS Z1, Z0, Z13
 	VMOVUPS   turns<>+64(SB), Z14
@@ -23872,106 +23946,106 @@ skip1695:
 	VMOVAPS   Z13, Z10
 	VMOVAPS   Z14, Z11
 
-either1691:
+either1699:
 	TESTB    $0x20, 48(AX)
-	JZ       skip1698
-	MOVQ     40(AX), R10
-	SHLQ     $0x02, R10
-	IMULQ    R9, R10
-	ADDQ     (AX), R10
-	VMOVNTPS Z0, (R10)
-	VMOVNTPS Z1, 64(R10)
-	VMOVNTPS Z2, 128(R10)
-	VMOVNTPS Z3, 192(R10)
-	VMOVNTPS Z4, 256(R10)
-	VMOVNTPS Z5, 320(R10)
-	VMOVNTPS Z6, 384(R10)
-	VMOVNTPS Z7, 448(R10)
-	VMOVNTPS Z8, 512(R10)
-	VMOVNTPS Z9, 576(R10)
-	VMOVNTPS Z10, 640(R10)
-	VMOVNTPS Z11, 704(R10)
-	VMOVNTPS Z12, 768(R10)
-	JMP      stored1697
+	JZ       skip1706
+	MOVQ     40(AX), R9
+	SHLQ     $0x02, R9
+	IMULQ    R8, R9
+	ADDQ     (AX), R9
+	VMOVNTPS Z0, (R9)
+	VMOVNTPS Z1, 64(R9)
+	VMOVNTPS Z2, 128(R9)
+	VMOVNTPS Z3, 192(R9)
+	VMOVNTPS Z4, 256(R9)
+	VMOVNTPS Z5, 320(R9)
+	VMOVNTPS Z6, 384(R9)
+	VMOVNTPS Z7, 448(R9)
+	VMOVNTPS Z8, 512(R9)
+	VMOVNTPS Z9, 576(R9)
+	VMOVNTPS Z10, 640(R9)
+	VMOVNTPS Z11, 704(R9)
+	VMOVNTPS Z12, 768(R9)
+	JMP      stored1705
 
-skip1698:
-	MOVQ    40(AX), R10
-	SHLQ    $0x02, R10
-	IMULQ   R9, R10
-	ADDQ    (AX), R10
-	VMOVUPS Z0, (R10)
-	VMOVUPS Z1, 64(R10)
-	VMOVUPS Z2, 128(R10)
-	VMOVUPS Z3, 192(R10)
-	VMOVUPS Z4, 256(R10)
-	VMOVUPS Z5, 320(R10)
-	VMOVUPS Z6, 384(R10)
-	VMOVUPS Z7, 448(R10)
-	VMOVUPS Z8, 512(R10)
-	VMOVUPS Z9, 576(R10)
-	VMOVUPS Z10, 640(R10)
-	VMOVUPS Z11, 704(R10)
-	VMOVUPS Z12, 768(R10)
+skip1706:
+	MOVQ    40(AX), R9
+	SHLQ    $0x02, R9
+	IMULQ   R8, R9
+	ADDQ    (AX), R9
+	VMOVUPS Z0, (R9)
+	VMOVUPS Z1, 64(R9)
+	VMOVUPS Z2, 128(R9)
+	VMOVUPS Z3, 192(R9)
+	VMOVUPS Z4, 256(R9)
+	VMOVUPS Z5, 320(R9)
+	VMOVUPS Z6, 384(R9)
+	VMOVUPS Z7, 448(R9)
+	VMOVUPS Z8, 512(R9)
+	VMOVUPS Z9, 576(R9)
+	VMOVUPS Z10, 640(R9)
+	VMOVUPS Z11, 704(R9)
+	VMOVUPS Z12, 768(R9)
 
-stored1697:
-	ADDQ $0x01, R9
-	CMPQ R9, 24(AX)
-	JLT  loop1690
+stored1705:
+	ADDQ $0x01, R8
+	CMPQ R8, 24(AX)
+	JLT  loop1698
 
-skip1689:
-	JMP done1654
+skip1697:
+	JMP done1662
 
-skip1688:
+skip1696:
 	CMPQ 32(AX), $0x000000c0
-	JNE  skip1699
+	JNE  skip1707
 
 	// Width 192.
-	CMPQ R9, 24(AX)
-	JGE  skip1700
+	CMPQ R8, 24(AX)
+	JGE  skip1708
 
-loop1701:
-	VXORPS Z0, Z0, Z0
-	VXORPS Z1, Z1, Z1
-	VXORPS Z2, Z2, Z2
-	VXORPS Z3, Z3, Z3
-	VXORPS Z4, Z4, Z4
-	VXORPS Z5, Z5, Z5
-	VXORPS Z6, Z6, Z6
-	VXORPS Z7, Z7, Z7
-	VXORPS Z8, Z8, Z8
-	VXORPS Z9, Z9, Z9
-	VXORPS Z10, Z10, Z10
-	VXORPS Z11, Z11, Z11
-	TESTB  $0x08, 52(AX)
-	JNZ    skip1703
-	MOVQ   440(AX), R10
-	MOVQ   8(R10)(R9*8), R10
-	CMPQ   DI, R10
-	JGE    skip1704
+loop1709:
+	VXORPS  Z0, Z0, Z0
+	VXORPS  Z1, Z1, Z1
+	VXORPS  Z2, Z2, Z2
+	VXORPS  Z3, Z3, Z3
+	VXORPS  Z4, Z4, Z4
+	VXORPS  Z5, Z5, Z5
+	VXORPS  Z6, Z6, Z6
+	VXORPS  Z7, Z7, Z7
+	VXORPS  Z8, Z8, Z8
+	VXORPS  Z9, Z9, Z9
+	VXORPS  Z10, Z10, Z10
+	VXORPS  Z11, Z11, Z11
+	TESTB   $0x08, 52(AX)
+	JNZ     skip1711
+	MOVQ    440(AX), R9
+	MOVQ    8(R9)(R8*8), R9
+	LEAQ    21(R9), R10
+	CMPQ    R10, 472(AX)
+	LEAQ    84(CX), R10
+	CMOVQGT CX, R10
+	CMPQ    SI, R9
+	JGE     skip1712
 
-loop1705:
-	LEAQ         16(DI), R11
-	CMPQ         R11, SI
-	CMOVQGT      SI, R11
-	MOVL         (CX)(R11*4), R11
+loop1713:
+	MOVL         (R10)(SI*4), R11
+	IMULQ        BX, R11
+	PREFETCHT0   (DX)(R11*1)
+	PREFETCHT0   64(DX)(R11*1)
+	PREFETCHT0   128(DX)(R11*1)
+	PREFETCHT0   192(DX)(R11*1)
+	PREFETCHT0   256(DX)(R11*1)
+	PREFETCHT0   320(DX)(R11*1)
+	PREFETCHT0   384(DX)(R11*1)
+	PREFETCHT0   448(DX)(R11*1)
+	PREFETCHT0   512(DX)(R11*1)
+	PREFETCHT0   576(DX)(R11*1)
+	PREFETCHT0   640(DX)(R11*1)
+	PREFETCHT0   704(DX)(R11*1)
+	MOVL         (CX)(SI*4), R11
 	IMULQ        BX, R11
 	ADDQ         DX, R11
-	PREFETCHT0   (R11)
-	PREFETCHT0   64(R11)
-	PREFETCHT0   128(R11)
-	PREFETCHT0   192(R11)
-	PREFETCHT0   256(R11)
-	PREFETCHT0   320(R11)
-	PREFETCHT0   384(R11)
-	PREFETCHT0   448(R11)
-	PREFETCHT0   512(R11)
-	PREFETCHT0   576(R11)
-	PREFETCHT0   640(R11)
-	PREFETCHT0   704(R11)
-	MOVL         (CX)(DI*4), R11
-	IMULQ        BX, R11
-	ADDQ         DX, R11
-	VBROADCASTSS (R8)(DI*4), Z12
+	VBROADCASTSS (DI)(SI*4), Z12
 	VFMADD231PS  (R11), Z12, Z0
 	VFMADD231PS  64(R11), Z12, Z1
 	VFMADD231PS  128(R11), Z12, Z2
@@ -23984,37 +24058,37 @@ loop1705:
 	VFMADD231PS  576(R11), Z12, Z9
 	VFMADD231PS  640(R11), Z12, Z10
 	VFMADD231PS  704(R11), Z12, Z11
-	ADDQ         $0x01, DI
-	CMPQ         DI, R10
-	JLT          loop1705
+	ADDQ         $0x01, SI
+	CMPQ         SI, R9
+	JLT          loop1713
 
-skip1704:
-	JMP either1702
+skip1712:
+	JMP either1710
 
-skip1703:
+skip1711:
 	VBROADCASTSS xffff0000<>+0(SB), Z12
-	MOVQ         440(AX), R10
-	MOVQ         8(R10)(R9*8), R10
-	CMPQ         DI, R10
-	JGE          skip1706
+	MOVQ         440(AX), R9
+	MOVQ         8(R9)(R8*8), R9
+	LEAQ         42(R9), R10
+	CMPQ         R10, 472(AX)
+	LEAQ         168(CX), R10
+	CMOVQGT      CX, R10
+	CMPQ         SI, R9
+	JGE          skip1714
 
-loop1707:
-	LEAQ         32(DI), R11
-	CMPQ         R11, SI
-	CMOVQGT      SI, R11
-	MOVL         (CX)(R11*4), R11
+loop1715:
+	MOVL         (R10)(SI*4), R11
+	IMULQ        BX, R11
+	PREFETCHT0   (DX)(R11*1)
+	PREFETCHT0   64(DX)(R11*1)
+	PREFETCHT0   128(DX)(R11*1)
+	PREFETCHT0   192(DX)(R11*1)
+	PREFETCHT0   256(DX)(R11*1)
+	PREFETCHT0   320(DX)(R11*1)
+	MOVL         (CX)(SI*4), R11
 	IMULQ        BX, R11
 	ADDQ         DX, R11
-	PREFETCHT0   (R11)
-	PREFETCHT0   64(R11)
-	PREFETCHT0   128(R11)
-	PREFETCHT0   192(R11)
-	PREFETCHT0   256(R11)
-	PREFETCHT0   320(R11)
-	MOVL         (CX)(DI*4), R11
-	IMULQ        BX, R11
-	ADDQ         DX, R11
-	VBROADCASTSS (R8)(DI*4), Z13
+	VBROADCASTSS (DI)(SI*4), Z13
 	VMOVUPS      (R11), Z14
 	VANDPS       Z12, Z14, Z15
 	VFMADD231PS  Z15, Z13, Z1
@@ -24045,11 +24119,11 @@ loop1707:
 	VFMADD231PS  Z15, Z13, Z11
 	VPSLLD       $0x10, Z14, Z14
 	VFMADD231PS  Z14, Z13, Z10
-	ADDQ         $0x01, DI
-	CMPQ         DI, R10
-	JLT          loop1707
+	ADDQ         $0x01, SI
+	CMPQ         SI, R9
+	JLT          loop1715
 
-skip1706:
+skip1714:
 	VMOVUPS   turns<>+0(SB), Z12
 	VPERMI2PS Z1, Z0, Z12
 	VMOVUPS   turns<>+64(SB), Z13
@@ -24087,102 +24161,102 @@ skip1706:
 	VMOVAPS   Z12, Z10
 	VMOVAPS   Z13, Z11
 
-either1702:
+either1710:
 	TESTB    $0x20, 48(AX)
-	JZ       skip1709
-	MOVQ     40(AX), R10
-	SHLQ     $0x02, R10
-	IMULQ    R9, R10
-	ADDQ     (AX), R10
-	VMOVNTPS Z0, (R10)
-	VMOVNTPS Z1, 64(R10)
-	VMOVNTPS Z2, 128(R10)
-	VMOVNTPS Z3, 192(R10)
-	VMOVNTPS Z4, 256(R10)
-	VMOVNTPS Z5, 320(R10)
-	VMOVNTPS Z6, 384(R10)
-	VMOVNTPS Z7, 448(R10)
-	VMOVNTPS Z8, 512(R10)
-	VMOVNTPS Z9, 576(R10)
-	VMOVNTPS Z10, 640(R10)
-	VMOVNTPS Z11, 704(R10)
-	JMP      stored1708
+	JZ       skip1717
+	MOVQ     40(AX), R9
+	SHLQ     $0x02, R9
+	IMULQ    R8, R9
+	ADDQ     (AX), R9
+	VMOVNTPS Z0, (R9)
+	VMOVNTPS Z1, 64(R9)
+	VMOVNTPS Z2, 128(R9)
+	VMOVNTPS Z3, 192(R9)
+	VMOVNTPS Z4, 256(R9)
+	VMOVNTPS Z5, 320(R9)
+	VMOVNTPS Z6, 384(R9)
+	VMOVNTPS Z7, 448(R9)
+	VMOVNTPS Z8, 512(R9)
+	VMOVNTPS Z9, 576(R9)
+	VMOVNTPS Z10, 640(R9)
+	VMOVNTPS Z11, 704(R9)
+	JMP      stored1716
 
-skip1709:
-	MOVQ    40(AX), R10
-	SHLQ    $0x02, R10
-	IMULQ   R9, R10
-	ADDQ    (AX), R10
-	VMOVUPS Z0, (R10)
-	VMOVUPS Z1, 64(R10)
-	VMOVUPS Z2, 128(R10)
-	VMOVUPS Z3, 192(R10)
-	VMOVUPS Z4, 256(R10)
-	VMOVUPS Z5, 320(R10)
-	VMOVUPS Z6, 384(R10)
-	VMOVUPS Z7, 448(R10)
-	VMOVUPS Z8, 512(R10)
-	VMOVUPS Z9, 576(R10)
-	VMOVUPS Z10, 640(R10)
-	VMOVUPS Z11, 704(R10)
+skip1717:
+	MOVQ    40(AX), R9
+	SHLQ    $0x02, R9
+	IMULQ   R8, R9
+	ADDQ    (AX), R9
+	VMOVUPS Z0, (R9)
+	VMOVUPS Z1, 64(R9)
+	VMOVUPS Z2, 128(R9)
+	VMOVUPS Z3, 192(R9)
+	VMOVUPS Z4, 256(R9)
+	VMOVUPS Z5, 320(R9)
+	VMOVUPS Z6, 384(R9)
+	VMOVUPS Z7, 448(R9)
+	VMOVUPS Z8, 512(R9)
+	VMOVUPS Z9, 576(R9)
+	VMOVUPS Z10, 640(R9)
+	VMOVUPS Z11, 704(R9)
 
-stored1708:
-	ADDQ $0x01, R9
-	CMPQ R9, 24(AX)
-	JLT  loop1701
+stored1716:
+	ADDQ $0x01, R8
+	CMPQ R8, 24(AX)
+	JLT  loop1709
 
-skip1700:
-	JMP done1654
+skip1708:
+	JMP done1662
 
-skip1699:
+skip1707:
 	CMPQ 32(AX), $0x000000b0
-	JNE  skip1710
+	JNE  skip1718
 
 	// Width 176.
-	CMPQ R9, 24(AX)
-	JGE  skip1711
+	CMPQ R8, 24(AX)
+	JGE  skip1719
 
-loop1712:
-	VXORPS Z0, Z0, Z0
-	VXORPS Z1, Z1, Z1
-	VXORPS Z2, Z2, Z2
-	VXORPS Z3, Z3, Z3
-	VXORPS Z4, Z4, Z4
-	VXORPS Z5, Z5, Z5
-	VXORPS Z6, Z6, Z6
-	VXORPS Z7, Z7, Z7
-	VXORPS Z8, Z8, Z8
-	VXORPS Z9, Z9, Z9
-	VXORPS Z10, Z10, Z10
-	TESTB  $0x08, 52(AX)
-	JNZ    skip1714
-	MOVQ   440(AX), R10
-	MOVQ   8(R10)(R9*8), R10
-	CMPQ   DI, R10
-	JGE    skip1715
+loop1720:
+	VXORPS  Z0, Z0, Z0
+	VXORPS  Z1, Z1, Z1
+	VXORPS  Z2, Z2, Z2
+	VXORPS  Z3, Z3, Z3
+	VXORPS  Z4, Z4, Z4
+	VXORPS  Z5, Z5, Z5
+	VXORPS  Z6, Z6, Z6
+	VXORPS  Z7, Z7, Z7
+	VXORPS  Z8, Z8, Z8
+	VXORPS  Z9, Z9, Z9
+	VXORPS  Z10, Z10, Z10
+	TESTB   $0x08, 52(AX)
+	JNZ     skip1722
+	MOVQ    440(AX), R9
+	MOVQ    8(R9)(R8*8), R9
+	LEAQ    23(R9), R10
+	CMPQ    R10, 472(AX)
+	LEAQ    92(CX), R10
+	CMOVQGT CX, R10
+	CMPQ    SI, R9
+	JGE     skip1723
 
-loop1716:
-	LEAQ         17(DI), R11
-	CMPQ         R11, SI
-	CMOVQGT      SI, R11
-	MOVL         (CX)(R11*4), R11
+loop1724:
+	MOVL         (R10)(SI*4), R11
+	IMULQ        BX, R11
+	PREFETCHT0   (DX)(R11*1)
+	PREFETCHT0   64(DX)(R11*1)
+	PREFETCHT0   128(DX)(R11*1)
+	PREFETCHT0   192(DX)(R11*1)
+	PREFETCHT0   256(DX)(R11*1)
+	PREFETCHT0   320(DX)(R11*1)
+	PREFETCHT0   384(DX)(R11*1)
+	PREFETCHT0   448(DX)(R11*1)
+	PREFETCHT0   512(DX)(R11*1)
+	PREFETCHT0   576(DX)(R11*1)
+	PREFETCHT0   640(DX)(R11*1)
+	MOVL         (CX)(SI*4), R11
 	IMULQ        BX, R11
 	ADDQ         DX, R11
-	PREFETCHT0   (R11)
-	PREFETCHT0   64(R11)
-	PREFETCHT0   128(R11)
-	PREFETCHT0   192(R11)
-	PREFETCHT0   256(R11)
-	PREFETCHT0   320(R11)
-	PREFETCHT0   384(R11)
-	PREFETCHT0   448(R11)
-	PREFETCHT0   512(R11)
-	PREFETCHT0   576(R11)
-	PREFETCHT0   640(R11)
-	MOVL         (CX)(DI*4), R11
-	IMULQ        BX, R11
-	ADDQ         DX, R11
-	VBROADCASTSS (R8)(DI*4), Z11
+	VBROADCASTSS (DI)(SI*4), Z11
 	VFMADD231PS  (R11), Z11, Z0
 	VFMADD231PS  64(R11), Z11, Z1
 	VFMADD231PS  128(R11), Z11, Z2
@@ -24194,37 +24268,37 @@ loop1716:
 	VFMADD231PS  512(R11), Z11, Z8
 	VFMADD231PS  576(R11), Z11, Z9
 	VFMADD231PS  640(R11), Z11, Z10
-	ADDQ         $0x01, DI
-	CMPQ         DI, R10
-	JLT          loop1716
+	ADDQ         $0x01, SI
+	CMPQ         SI, R9
+	JLT          loop1724
 
-skip1715:
-	JMP either1713
+skip1723:
+	JMP either1721
 
-skip1714:
+skip1722:
 	VBROADCASTSS xffff0000<>+0(SB), Z11
-	MOVQ         440(AX), R10
-	MOVQ         8(R10)(R9*8), R10
-	CMPQ         DI, R10
-	JGE          skip1717
+	MOVQ         440(AX), R9
+	MOVQ         8(R9)(R8*8), R9
+	LEAQ         46(R9), R10
+	CMPQ         R10, 472(AX)
+	LEAQ         184(CX), R10
+	CMOVQGT      CX, R10
+	CMPQ         SI, R9
+	JGE          skip1725
 
-loop1718:
-	LEAQ         34(DI), R11
-	CMPQ         R11, SI
-	CMOVQGT      SI, R11
-	MOVL         (CX)(R11*4), R11
+loop1726:
+	MOVL         (R10)(SI*4), R11
+	IMULQ        BX, R11
+	PREFETCHT0   (DX)(R11*1)
+	PREFETCHT0   64(DX)(R11*1)
+	PREFETCHT0   128(DX)(R11*1)
+	PREFETCHT0   192(DX)(R11*1)
+	PREFETCHT0   256(DX)(R11*1)
+	PREFETCHT0   320(DX)(R11*1)
+	MOVL         (CX)(SI*4), R11
 	IMULQ        BX, R11
 	ADDQ         DX, R11
-	PREFETCHT0   (R11)
-	PREFETCHT0   64(R11)
-	PREFETCHT0   128(R11)
-	PREFETCHT0   192(R11)
-	PREFETCHT0   256(R11)
-	PREFETCHT0   320(R11)
-	MOVL         (CX)(DI*4), R11
-	IMULQ        BX, R11
-	ADDQ         DX, R11
-	VBROADCASTSS (R8)(DI*4), Z12
+	VBROADCASTSS (DI)(SI*4), Z12
 	VMOVUPS      (R11), Z13
 	VANDPS       Z11, Z13, Z14
 	VFMADD231PS  Z14, Z12, Z1
@@ -24253,11 +24327,11 @@ loop1718:
 	VPMOVZXWD    320(R11), Z13
 	VPSLLD       $0x10, Z13, Z13
 	VFMADD231PS  Z13, Z12, Z10
-	ADDQ         $0x01, DI
-	CMPQ         DI, R10
-	JLT          loop1718
+	ADDQ         $0x01, SI
+	CMPQ         SI, R9
+	JLT          loop1726
 
-skip1717:
+skip1725:
 	VMOVUPS   turns<>+0(SB), Z11
 	VPERMI2PS Z1, Z0, Z11
 	VMOVUPS   turns<>+64(SB), Z12
@@ -24289,98 +24363,98 @@ skip1717:
 	VMOVAPS   Z11, Z8
 	VMOVAPS   Z12, Z9
 
-either1713:
+either1721:
 	TESTB    $0x20, 48(AX)
-	JZ       skip1720
-	MOVQ     40(AX), R10
-	SHLQ     $0x02, R10
-	IMULQ    R9, R10
-	ADDQ     (AX), R10
-	VMOVNTPS Z0, (R10)
-	VMOVNTPS Z1, 64(R10)
-	VMOVNTPS Z2, 128(R10)
-	VMOVNTPS Z3, 192(R10)
-	VMOVNTPS Z4, 256(R10)
-	VMOVNTPS Z5, 320(R10)
-	VMOVNTPS Z6, 384(R10)
-	VMOVNTPS Z7, 448(R10)
-	VMOVNTPS Z8, 512(R10)
-	VMOVNTPS Z9, 576(R10)
-	VMOVNTPS Z10, 640(R10)
-	JMP      stored1719
+	JZ       skip1728
+	MOVQ     40(AX), R9
+	SHLQ     $0x02, R9
+	IMULQ    R8, R9
+	ADDQ     (AX), R9
+	VMOVNTPS Z0, (R9)
+	VMOVNTPS Z1, 64(R9)
+	VMOVNTPS Z2, 128(R9)
+	VMOVNTPS Z3, 192(R9)
+	VMOVNTPS Z4, 256(R9)
+	VMOVNTPS Z5, 320(R9)
+	VMOVNTPS Z6, 384(R9)
+	VMOVNTPS Z7, 448(R9)
+	VMOVNTPS Z8, 512(R9)
+	VMOVNTPS Z9, 576(R9)
+	VMOVNTPS Z10, 640(R9)
+	JMP      stored1727
 
-skip1720:
-	MOVQ    40(AX), R10
-	SHLQ    $0x02, R10
-	IMULQ   R9, R10
-	ADDQ    (AX), R10
-	VMOVUPS Z0, (R10)
-	VMOVUPS Z1, 64(R10)
-	VMOVUPS Z2, 128(R10)
-	VMOVUPS Z3, 192(R10)
-	VMOVUPS Z4, 256(R10)
-	VMOVUPS Z5, 320(R10)
-	VMOVUPS Z6, 384(R10)
-	VMOVUPS Z7, 448(R10)
-	VMOVUPS Z8, 512(R10)
-	VMOVUPS Z9, 576(R10)
-	VMOVUPS Z10, 640(R10)
+skip1728:
+	MOVQ    40(AX), R9
+	SHLQ    $0x02, R9
+	IMULQ   R8, R9
+	ADDQ    (AX), R9
+	VMOVUPS Z0, (R9)
+	VMOVUPS Z1, 64(R9)
+	VMOVUPS Z2, 128(R9)
+	VMOVUPS Z3, 192(R9)
+	VMOVUPS Z4, 256(R9)
+	VMOVUPS Z5, 320(R9)
+	VMOVUPS Z6, 384(R9)
+	VMOVUPS Z7, 448(R9)
+	VMOVUPS Z8, 512(R9)
+	VMOVUPS Z9, 576(R9)
+	VMOVUPS Z10, 640(R9)
 
-stored1719:
-	ADDQ $0x01, R9
-	CMPQ R9, 24(AX)
-	JLT  loop1712
+stored1727:
+	ADDQ $0x01, R8
+	CMPQ R8, 24(AX)
+	JLT  loop1720
 
-skip1711:
-	JMP done1654
+skip1719:
+	JMP done1662
 
-skip1710:
+skip1718:
 	CMPQ 32(AX), $0x000000a0
-	JNE  skip1721
+	JNE  skip1729
 
 	// Width 160.
-	CMPQ R9, 24(AX)
-	JGE  skip1722
+	CMPQ R8, 24(AX)
+	JGE  skip1730
 
-loop1723:
-	VXORPS Z0, Z0, Z0
-	VXORPS Z1, Z1, Z1
-	VXORPS Z2, Z2, Z2
-	VXORPS Z3, Z3, Z3
-	VXORPS Z4, Z4, Z4
-	VXORPS Z5, Z5, Z5
-	VXORPS Z6, Z6, Z6
-	VXORPS Z7, Z7, Z7
-	VXORPS Z8, Z8, Z8
-	VXORPS Z9, Z9, Z9
-	TESTB  $0x08, 52(AX)
-	JNZ    skip1725
-	MOVQ   440(AX), R10
-	MOVQ   8(R10)(R9*8), R10
-	CMPQ   DI, R10
-	JGE    skip1726
+loop1731:
+	VXORPS  Z0, Z0, Z0
+	VXORPS  Z1, Z1, Z1
+	VXORPS  Z2, Z2, Z2
+	VXORPS  Z3, Z3, Z3
+	VXORPS  Z4, Z4, Z4
+	VXORPS  Z5, Z5, Z5
+	VXORPS  Z6, Z6, Z6
+	VXORPS  Z7, Z7, Z7
+	VXORPS  Z8, Z8, Z8
+	VXORPS  Z9, Z9, Z9
+	TESTB   $0x08, 52(AX)
+	JNZ     skip1733
+	MOVQ    440(AX), R9
+	MOVQ    8(R9)(R8*8), R9
+	LEAQ    25(R9), R10
+	CMPQ    R10, 472(AX)
+	LEAQ    100(CX), R10
+	CMOVQGT CX, R10
+	CMPQ    SI, R9
+	JGE     skip1734
 
-loop1727:
-	LEAQ         19(DI), R11
-	CMPQ         R11, SI
-	CMOVQGT      SI, R11
-	MOVL         (CX)(R11*4), R11
+loop1735:
+	MOVL         (R10)(SI*4), R11
+	IMULQ        BX, R11
+	PREFETCHT0   (DX)(R11*1)
+	PREFETCHT0   64(DX)(R11*1)
+	PREFETCHT0   128(DX)(R11*1)
+	PREFETCHT0   192(DX)(R11*1)
+	PREFETCHT0   256(DX)(R11*1)
+	PREFETCHT0   320(DX)(R11*1)
+	PREFETCHT0   384(DX)(R11*1)
+	PREFETCHT0   448(DX)(R11*1)
+	PREFETCHT0   512(DX)(R11*1)
+	PREFETCHT0   576(DX)(R11*1)
+	MOVL         (CX)(SI*4), R11
 	IMULQ        BX, R11
 	ADDQ         DX, R11
-	PREFETCHT0   (R11)
-	PREFETCHT0   64(R11)
-	PREFETCHT0   128(R11)
-	PREFETCHT0   192(R11)
-	PREFETCHT0   256(R11)
-	PREFETCHT0   320(R11)
-	PREFETCHT0   384(R11)
-	PREFETCHT0   448(R11)
-	PREFETCHT0   512(R11)
-	PREFETCHT0   576(R11)
-	MOVL         (CX)(DI*4), R11
-	IMULQ        BX, R11
-	ADDQ         DX, R11
-	VBROADCASTSS (R8)(DI*4), Z10
+	VBROADCASTSS (DI)(SI*4), Z10
 	VFMADD231PS  (R11), Z10, Z0
 	VFMADD231PS  64(R11), Z10, Z1
 	VFMADD231PS  128(R11), Z10, Z2
@@ -24391,36 +24465,36 @@ loop1727:
 	VFMADD231PS  448(R11), Z10, Z7
 	VFMADD231PS  512(R11), Z10, Z8
 	VFMADD231PS  576(R11), Z10, Z9
-	ADDQ         $0x01, DI
-	CMPQ         DI, R10
-	JLT          loop1727
+	ADDQ         $0x01, SI
+	CMPQ         SI, R9
+	JLT          loop1735
 
-skip1726:
-	JMP either1724
+skip1734:
+	JMP either1732
 
-skip1725:
+skip1733:
 	VBROADCASTSS xffff0000<>+0(SB), Z10
-	MOVQ         440(AX), R10
-	MOVQ         8(R10)(R9*8), R10
-	CMPQ         DI, R10
-	JGE          skip1728
+	MOVQ         440(AX), R9
+	MOVQ         8(R9)(R8*8), R9
+	LEAQ         51(R9), R10
+	CMPQ         R10, 472(AX)
+	LEAQ         204(CX), R10
+	CMOVQGT      CX, R10
+	CMPQ         SI, R9
+	JGE          skip1736
 
-loop1729:
-	LEAQ         38(DI), R11
-	CMPQ         R11, SI
-	CMOVQGT      SI, R11
-	MOVL         (CX)(R11*4), R11
+loop1737:
+	MOVL         (R10)(SI*4), R11
+	IMULQ        BX, R11
+	PREFETCHT0   (DX)(R11*1)
+	PREFETCHT0   64(DX)(R11*1)
+	PREFETCHT0   128(DX)(R11*1)
+	PREFETCHT0   192(DX)(R11*1)
+	PREFETCHT0   256(DX)(R11*1)
+	MOVL         (CX)(SI*4), R11
 	IMULQ        BX, R11
 	ADDQ         DX, R11
-	PREFETCHT0   (R11)
-	PREFETCHT0   64(R11)
-	PREFETCHT0   128(R11)
-	PREFETCHT0   192(R11)
-	PREFETCHT0   256(R11)
-	MOVL         (CX)(DI*4), R11
-	IMULQ        BX, R11
-	ADDQ         DX, R11
-	VBROADCASTSS (R8)(DI*4), Z11
+	VBROADCASTSS (DI)(SI*4), Z11
 	VMOVUPS      (R11), Z12
 	VANDPS       Z10, Z12, Z13
 	VFMADD231PS  Z13, Z11, Z1
@@ -24446,11 +24520,11 @@ loop1729:
 	VFMADD231PS  Z13, Z11, Z9
 	VPSLLD       $0x10, Z12, Z12
 	VFMADD231PS  Z12, Z11, Z8
-	ADDQ         $0x01, DI
-	CMPQ         DI, R10
-	JLT          loop1729
+	ADDQ         $0x01, SI
+	CMPQ         SI, R9
+	JLT          loop1737
 
-skip1728:
+skip1736:
 	VMOVUPS   turns<>+0(SB), Z10
 	VPERMI2PS Z1, Z0, Z10
 	VMOVUPS   turns<>+64(SB), Z11
@@ -24482,94 +24556,94 @@ skip1728:
 	VMOVAPS   Z10, Z8
 	VMOVAPS   Z11, Z9
 
-either1724:
+either1732:
 	TESTB    $0x20, 48(AX)
-	JZ       skip1731
-	MOVQ     40(AX), R10
-	SHLQ     $0x02, R10
-	IMULQ    R9, R10
-	ADDQ     (AX), R10
-	VMOVNTPS Z0, (R10)
-	VMOVNTPS Z1, 64(R10)
-	VMOVNTPS Z2, 128(R10)
-	VMOVNTPS Z3, 192(R10)
-	VMOVNTPS Z4, 256(R10)
-	VMOVNTPS Z5, 320(R10)
-	VMOVNTPS Z6, 384(R10)
-	VMOVNTPS Z7, 448(R10)
-	VMOVNTPS Z8, 512(R10)
-	VMOVNTPS Z9, 576(R10)
-	JMP      stored1730
+	JZ       skip1739
+	MOVQ     40(AX), R9
+	SHLQ     $0x02, R9
+	IMULQ    R8, R9
+	ADDQ     (AX), R9
+	VMOVNTPS Z0, (R9)
+	VMOVNTPS Z1, 64(R9)
+	VMOVNTPS Z2, 128(R9)
+	VMOVNTPS Z3, 192(R9)
+	VMOVNTPS Z4, 256(R9)
+	VMOVNTPS Z5, 320(R9)
+	VMOVNTPS Z6, 384(R9)
+	VMOVNTPS Z7, 448(R9)
+	VMOVNTPS Z8, 512(R9)
+	VMOVNTPS Z9, 576(R9)
+	JMP      stored1738
 
-skip1731:
-	MOVQ    40(AX), R10
-	SHLQ    $0x02, R10
-	IMULQ   R9, R10
-	ADDQ    (AX), R10
-	VMOVUPS Z0, (R10)
-	VMOVUPS Z1, 64(R10)
-	VMOVUPS Z2, 128(R10)
-	VMOVUPS Z3, 192(R10)
-	VMOVUPS Z4, 256(R10)
-	VMOVUPS Z5, 320(R10)
-	VMOVUPS Z6, 384(R10)
-	VMOVUPS Z7, 448(R10)
-	VMOVUPS Z8, 512(R10)
-	VMOVUPS Z9, 576(R10)
+skip1739:
+	MOVQ    40(AX), R9
+	SHLQ    $0x02, R9
+	IMULQ   R8, R9
+	ADDQ    (AX), R9
+	VMOVUPS Z0, (R9)
+	VMOVUPS Z1, 64(R9)
+	VMOVUPS Z2, 128(R9)
+	VMOVUPS Z3, 192(R9)
+	VMOVUPS Z4, 256(R9)
+	VMOVUPS Z5, 320(R9)
+	VMOVUPS Z6, 384(R9)
+	VMOVUPS Z7, 448(R9)
+	VMOVUPS Z8, 512(R9)
+	VMOVUPS Z9, 576(R9)
 
-stored1730:
-	ADDQ $0x01, R9
-	CMPQ R9, 24(AX)
-	JLT  loop1723
+stored1738:
+	ADDQ $0x01, R8
+	CMPQ R8, 24(AX)
+	JLT  loop1731
 
-skip1722:
-	JMP done1654
+skip1730:
+	JMP done1662
 
-skip1721:
+skip1729:
 	CMPQ 32(AX), $0x00000090
-	JNE  skip1732
+	JNE  skip1740
 
 	// Width 144.
-	CMPQ R9, 24(AX)
-	JGE  skip1733
+	CMPQ R8, 24(AX)
+	JGE  skip1741
 
-loop1734:
-	VXORPS Z0, Z0, Z0
-	VXORPS Z1, Z1, Z1
-	VXORPS Z2, Z2, Z2
-	VXORPS Z3, Z3, Z3
-	VXORPS Z4, Z4, Z4
-	VXORPS Z5, Z5, Z5
-	VXORPS Z6, Z6, Z6
-	VXORPS Z7, Z7, Z7
-	VXORPS Z8, Z8, Z8
-	TESTB  $0x08, 52(AX)
-	JNZ    skip1736
-	MOVQ   440(AX), R10
-	MOVQ   8(R10)(R9*8), R10
-	CMPQ   DI, R10
-	JGE    skip1737
+loop1742:
+	VXORPS  Z0, Z0, Z0
+	VXORPS  Z1, Z1, Z1
+	VXORPS  Z2, Z2, Z2
+	VXORPS  Z3, Z3, Z3
+	VXORPS  Z4, Z4, Z4
+	VXORPS  Z5, Z5, Z5
+	VXORPS  Z6, Z6, Z6
+	VXORPS  Z7, Z7, Z7
+	VXORPS  Z8, Z8, Z8
+	TESTB   $0x08, 52(AX)
+	JNZ     skip1744
+	MOVQ    440(AX), R9
+	MOVQ    8(R9)(R8*8), R9
+	LEAQ    28(R9), R10
+	CMPQ    R10, 472(AX)
+	LEAQ    112(CX), R10
+	CMOVQGT CX, R10
+	CMPQ    SI, R9
+	JGE     skip1745
 
-loop1738:
-	LEAQ         21(DI), R11
-	CMPQ         R11, SI
-	CMOVQGT      SI, R11
-	MOVL         (CX)(R11*4), R11
+loop1746:
+	MOVL         (R10)(SI*4), R11
+	IMULQ        BX, R11
+	PREFETCHT0   (DX)(R11*1)
+	PREFETCHT0   64(DX)(R11*1)
+	PREFETCHT0   128(DX)(R11*1)
+	PREFETCHT0   192(DX)(R11*1)
+	PREFETCHT0   256(DX)(R11*1)
+	PREFETCHT0   320(DX)(R11*1)
+	PREFETCHT0   384(DX)(R11*1)
+	PREFETCHT0   448(DX)(R11*1)
+	PREFETCHT0   512(DX)(R11*1)
+	MOVL         (CX)(SI*4), R11
 	IMULQ        BX, R11
 	ADDQ         DX, R11
-	PREFETCHT0   (R11)
-	PREFETCHT0   64(R11)
-	PREFETCHT0   128(R11)
-	PREFETCHT0   192(R11)
-	PREFETCHT0   256(R11)
-	PREFETCHT0   320(R11)
-	PREFETCHT0   384(R11)
-	PREFETCHT0   448(R11)
-	PREFETCHT0   512(R11)
-	MOVL         (CX)(DI*4), R11
-	IMULQ        BX, R11
-	ADDQ         DX, R11
-	VBROADCASTSS (R8)(DI*4), Z9
+	VBROADCASTSS (DI)(SI*4), Z9
 	VFMADD231PS  (R11), Z9, Z0
 	VFMADD231PS  64(R11), Z9, Z1
 	VFMADD231PS  128(R11), Z9, Z2
@@ -24579,36 +24653,36 @@ loop1738:
 	VFMADD231PS  384(R11), Z9, Z6
 	VFMADD231PS  448(R11), Z9, Z7
 	VFMADD231PS  512(R11), Z9, Z8
-	ADDQ         $0x01, DI
-	CMPQ         DI, R10
-	JLT          loop1738
+	ADDQ         $0x01, SI
+	CMPQ         SI, R9
+	JLT          loop1746
 
-skip1737:
-	JMP either1735
+skip1745:
+	JMP either1743
 
-skip1736:
+skip1744:
 	VBROADCASTSS xffff0000<>+0(SB), Z9
-	MOVQ         440(AX), R10
-	MOVQ         8(R10)(R9*8), R10
-	CMPQ         DI, R10
-	JGE          skip1739
+	MOVQ         440(AX), R9
+	MOVQ         8(R9)(R8*8), R9
+	LEAQ         56(R9), R10
+	CMPQ         R10, 472(AX)
+	LEAQ         224(CX), R10
+	CMOVQGT      CX, R10
+	CMPQ         SI, R9
+	JGE          skip1747
 
-loop1740:
-	LEAQ         42(DI), R11
-	CMPQ         R11, SI
-	CMOVQGT      SI, R11
-	MOVL         (CX)(R11*4), R11
+loop1748:
+	MOVL         (R10)(SI*4), R11
+	IMULQ        BX, R11
+	PREFETCHT0   (DX)(R11*1)
+	PREFETCHT0   64(DX)(R11*1)
+	PREFETCHT0   128(DX)(R11*1)
+	PREFETCHT0   192(DX)(R11*1)
+	PREFETCHT0   256(DX)(R11*1)
+	MOVL         (CX)(SI*4), R11
 	IMULQ        BX, R11
 	ADDQ         DX, R11
-	PREFETCHT0   (R11)
-	PREFETCHT0   64(R11)
-	PREFETCHT0   128(R11)
-	PREFETCHT0   192(R11)
-	PREFETCHT0   256(R11)
-	MOVL         (CX)(DI*4), R11
-	IMULQ        BX, R11
-	ADDQ         DX, R11
-	VBROADCASTSS (R8)(DI*4), Z10
+	VBROADCASTSS (DI)(SI*4), Z10
 	VMOVUPS      (R11), Z11
 	VANDPS       Z9, Z11, Z12
 	VFMADD231PS  Z12, Z10, Z1
@@ -24632,11 +24706,11 @@ loop1740:
 	VPMOVZXWD    256(R11), Z11
 	VPSLLD       $0x10, Z11, Z11
 	VFMADD231PS  Z11, Z10, Z8
-	ADDQ         $0x01, DI
-	CMPQ         DI, R10
-	JLT          loop1740
+	ADDQ         $0x01, SI
+	CMPQ         SI, R9
+	JLT          loop1748
 
-skip1739:
+skip1747:
 	VMOVUPS   turns<>+0(SB), Z9
 	VPERMI2PS Z1, Z0, Z9
 	VMOVUPS   turns<>+64(SB), Z10
@@ -24662,90 +24736,90 @@ skip1739:
 	VMOVAPS   Z9, Z6
 	VMOVAPS   Z10, Z7
 
-either1735:
+either1743:
 	TESTB    $0x20, 48(AX)
-	JZ       skip1742
-	MOVQ     40(AX), R10
-	SHLQ     $0x02, R10
-	IMULQ    R9, R10
-	ADDQ     (AX), R10
-	VMOVNTPS Z0, (R10)
-	VMOVNTPS Z1, 64(R10)
-	VMOVNTPS Z2, 128(R10)
-	VMOVNTPS Z3, 192(R10)
-	VMOVNTPS Z4, 256(R10)
-	VMOVNTPS Z5, 320(R10)
-	VMOVNTPS Z6, 384(R10)
-	VMOVNTPS Z7, 448(R10)
-	VMOVNTPS Z8, 512(R10)
-	JMP      stored1741
+	JZ       skip1750
+	MOVQ     40(AX), R9
+	SHLQ     $0x02, R9
+	IMULQ    R8, R9
+	ADDQ     (AX), R9
+	VMOVNTPS Z0, (R9)
+	VMOVNTPS Z1, 64(R9)
+	VMOVNTPS Z2, 128(R9)
+	VMOVNTPS Z3, 192(R9)
+	VMOVNTPS Z4, 256(R9)
+	VMOVNTPS Z5, 320(R9)
+	VMOVNTPS Z6, 384(R9)
+	VMOVNTPS Z7, 448(R9)
+	VMOVNTPS Z8, 512(R9)
+	JMP      stored1749
 
-skip1742:
-	MOVQ    40(AX), R10
-	SHLQ    $0x02, R10
-	IMULQ   R9, R10
-	ADDQ    (AX), R10
-	VMOVUPS Z0, (R10)
-	VMOVUPS Z1, 64(R10)
-	VMOVUPS Z2, 128(R10)
-	VMOVUPS Z3, 192(R10)
-	VMOVUPS Z4, 256(R10)
-	VMOVUPS Z5, 320(R10)
-	VMOVUPS Z6, 384(R10)
-	VMOVUPS Z7, 448(R10)
-	VMOVUPS Z8, 512(R10)
+skip1750:
+	MOVQ    40(AX), R9
+	SHLQ    $0x02, R9
+	IMULQ   R8, R9
+	ADDQ    (AX), R9
+	VMOVUPS Z0, (R9)
+	VMOVUPS Z1, 64(R9)
+	VMOVUPS Z2, 128(R9)
+	VMOVUPS Z3, 192(R9)
+	VMOVUPS Z4, 256(R9)
+	VMOVUPS Z5, 320(R9)
+	VMOVUPS Z6, 384(R9)
+	VMOVUPS Z7, 448(R9)
+	VMOVUPS Z8, 512(R9)
 
-stored1741:
-	ADDQ $0x01, R9
-	CMPQ R9, 24(AX)
-	JLT  loop1734
+stored1749:
+	ADDQ $0x01, R8
+	CMPQ R8, 24(AX)
+	JLT  loop1742
 
-skip1733:
-	JMP done1654
+skip1741:
+	JMP done1662
 
-skip1732:
+skip1740:
 	CMPQ 32(AX), $0x00000080
-	JNE  skip1743
+	JNE  skip1751
 
 	// Width 128.
-	CMPQ R9, 24(AX)
-	JGE  skip1744
+	CMPQ R8, 24(AX)
+	JGE  skip1752
 
-loop1745:
-	VXORPS Z0, Z0, Z0
-	VXORPS Z1, Z1, Z1
-	VXORPS Z2, Z2, Z2
-	VXORPS Z3, Z3, Z3
-	VXORPS Z4, Z4, Z4
-	VXORPS Z5, Z5, Z5
-	VXORPS Z6, Z6, Z6
-	VXORPS Z7, Z7, Z7
-	TESTB  $0x08, 52(AX)
-	JNZ    skip1747
-	MOVQ   440(AX), R10
-	MOVQ   8(R10)(R9*8), R10
-	CMPQ   DI, R10
-	JGE    skip1748
+loop1753:
+	VXORPS  Z0, Z0, Z0
+	VXORPS  Z1, Z1, Z1
+	VXORPS  Z2, Z2, Z2
+	VXORPS  Z3, Z3, Z3
+	VXORPS  Z4, Z4, Z4
+	VXORPS  Z5, Z5, Z5
+	VXORPS  Z6, Z6, Z6
+	VXORPS  Z7, Z7, Z7
+	TESTB   $0x08, 52(AX)
+	JNZ     skip1755
+	MOVQ    440(AX), R9
+	MOVQ    8(R9)(R8*8), R9
+	LEAQ    32(R9), R10
+	CMPQ    R10, 472(AX)
+	LEAQ    128(CX), R10
+	CMOVQGT CX, R10
+	CMPQ    SI, R9
+	JGE     skip1756
 
-loop1749:
-	LEAQ         24(DI), R11
-	CMPQ         R11, SI
-	CMOVQGT      SI, R11
-	MOVL         (CX)(R11*4), R11
+loop1757:
+	MOVL         (R10)(SI*4), R11
+	IMULQ        BX, R11
+	PREFETCHT0   (DX)(R11*1)
+	PREFETCHT0   64(DX)(R11*1)
+	PREFETCHT0   128(DX)(R11*1)
+	PREFETCHT0   192(DX)(R11*1)
+	PREFETCHT0   256(DX)(R11*1)
+	PREFETCHT0   320(DX)(R11*1)
+	PREFETCHT0   384(DX)(R11*1)
+	PREFETCHT0   448(DX)(R11*1)
+	MOVL         (CX)(SI*4), R11
 	IMULQ        BX, R11
 	ADDQ         DX, R11
-	PREFETCHT0   (R11)
-	PREFETCHT0   64(R11)
-	PREFETCHT0   128(R11)
-	PREFETCHT0   192(R11)
-	PREFETCHT0   256(R11)
-	PREFETCHT0   320(R11)
-	PREFETCHT0   384(R11)
-	PREFETCHT0   448(R11)
-	MOVL         (CX)(DI*4), R11
-	IMULQ        BX, R11
-	ADDQ         DX, R11
-	VBROADCASTSS (R8)(DI*4), Z8
+	VBROADCASTSS (DI)(SI*4), Z8
 	VFMADD231PS  (R11), Z8, Z0
 	VFMADD231PS  64(R11), Z8, Z1
 	VFMADD231PS  128(R11), Z8, Z2
@@ -24754,35 +24828,35 @@ loop1749:
 	VFMADD231PS  320(R11), Z8, Z5
 	VFMADD231PS  384(R11), Z8, Z6
 	VFMADD231PS  448(R11), Z8, Z7
-	ADDQ         $0x01, DI
-	CMPQ         DI, R10
-	JLT          loop1749
+	ADDQ         $0x01, SI
+	CMPQ         SI, R9
+	JLT          loop1757
 
-skip1748:
-	JMP either1746
+skip1756:
+	JMP either1754
 
-skip1747:
+skip1755:
 	VBROADCASTSS xffff0000<>+0(SB), Z8
-	MOVQ         440(AX), R10
-	MOVQ         8(R10)(R9*8), R10
-	CMPQ         DI, R10
-	JGE          skip1750
+	MOVQ         440(AX), R9
+	MOVQ         8(R9)(R8*8), R9
+	LEAQ         64(R9), R10
+	CMPQ         R10, 472(AX)
+	LEAQ         256(CX), R10
+	CMOVQGT      CX, R10
+	CMPQ         SI, R9
+	JGE          skip1758
 
-loop1751:
-	LEAQ         48(DI), R11
-	CMPQ         R11, SI
-	CMOVQGT      SI, R11
-	MOVL         (CX)(R11*4), R11
+loop1759:
+	MOVL         (R10)(SI*4), R11
+	IMULQ        BX, R11
+	PREFETCHT0   (DX)(R11*1)
+	PREFETCHT0   64(DX)(R11*1)
+	PREFETCHT0   128(DX)(R11*1)
+	PREFETCHT0   192(DX)(R11*1)
+	MOVL         (CX)(SI*4), R11
 	IMULQ        BX, R11
 	ADDQ         DX, R11
-	PREFETCHT0   (R11)
-	PREFETCHT0   64(R11)
-	PREFETCHT0   128(R11)
-	PREFETCHT0   192(R11)
-	MOVL         (CX)(DI*4), R11
-	IMULQ        BX, R11
-	ADDQ         DX, R11
-	VBROADCASTSS (R8)(DI*4), Z9
+	VBROADCASTSS (DI)(SI*4), Z9
 	VMOVUPS      (R11), Z10
 	VANDPS       Z8, Z10, Z11
 	VFMADD231PS  Z11, Z9, Z1
@@ -24803,11 +24877,11 @@ loop1751:
 	VFMADD231PS  Z11, Z9, Z7
 	VPSLLD       $0x10, Z10, Z10
 	VFMADD231PS  Z10, Z9, Z6
-	ADDQ         $0x01, DI
-	CMPQ         DI, R10
-	JLT          loop1751
+	ADDQ         $0x01, SI
+	CMPQ         SI, R9
+	JLT          loop1759
 
-skip1750:
+skip1758:
 	VMOVUPS   turns<>+0(SB), Z8
 	VPERMI2PS Z1, Z0, Z8
 	VMOVUPS   turns<>+64(SB), Z9
@@ -24833,86 +24907,86 @@ skip1750:
 	VMOVAPS   Z8, Z6
 	VMOVAPS   Z9, Z7
 
-either1746:
+either1754:
 	TESTB    $0x20, 48(AX)
-	JZ       skip1753
-	MOVQ     40(AX), R10
-	SHLQ     $0x02, R10
-	IMULQ    R9, R10
-	ADDQ     (AX), R10
-	VMOVNTPS Z0, (R10)
-	VMOVNTPS Z1, 64(R10)
-	VMOVNTPS Z2, 128(R10)
-	VMOVNTPS Z3, 192(R10)
-	VMOVNTPS Z4, 256(R10)
-	VMOVNTPS Z5, 320(R10)
-	VMOVNTPS Z6, 384(R10)
-	VMOVNTPS Z7, 448(R10)
-	JMP      stored1752
+	JZ       skip1761
+	MOVQ     40(AX), R9
+	SHLQ     $0x02, R9
+	IMULQ    R8, R9
+	ADDQ     (AX), R9
+	VMOVNTPS Z0, (R9)
+	VMOVNTPS Z1, 64(R9)
+	VMOVNTPS Z2, 128(R9)
+	VMOVNTPS Z3, 192(R9)
+	VMOVNTPS Z4, 256(R9)
+	VMOVNTPS Z5, 320(R9)
+	VMOVNTPS Z6, 384(R9)
+	VMOVNTPS Z7, 448(R9)
+	JMP      stored1760
 
-skip1753:
-	MOVQ    40(AX), R10
-	SHLQ    $0x02, R10
-	IMULQ   R9, R10
-	ADDQ    (AX), R10
-	VMOVUPS Z0, (R10)
-	VMOVUPS Z1, 64(R10)
-	VMOVUPS Z2, 128(R10)
-	VMOVUPS Z3, 192(R10)
-	VMOVUPS Z4, 256(R10)
-	VMOVUPS Z5, 320(R10)
-	VMOVUPS Z6, 384(R10)
-	VMOVUPS Z7, 448(R10)
+skip1761:
+	MOVQ    40(AX), R9
+	SHLQ    $0x02, R9
+	IMULQ   R8, R9
+	ADDQ    (AX), R9
+	VMOVUPS Z0, (R9)
+	VMOVUPS Z1, 64(R9)
+	VMOVUPS Z2, 128(R9)
+	VMOVUPS Z3, 192(R9)
+	VMOVUPS Z4, 256(R9)
+	VMOVUPS Z5, 320(R9)
+	VMOVUPS Z6, 384(R9)
+	VMOVUPS Z7, 448(R9)
 
-stored1752:
-	ADDQ $0x01, R9
-	CMPQ R9, 24(AX)
-	JLT  loop1745
+stored1760:
+	ADDQ $0x01, R8
+	CMPQ R8, 24(AX)
+	JLT  loop1753
 
-skip1744:
-	JMP done1654
+skip1752:
+	JMP done1662
 
-skip1743:
+skip1751:
 	CMPQ 32(AX), $0x00000070
-	JNE  skip1754
+	JNE  skip1762
 
 	// Width 112.
-	CMPQ R9, 24(AX)
-	JGE  skip1755
+	CMPQ R8, 24(AX)
+	JGE  skip1763
 
-loop1756:
-	VXORPS Z0, Z0, Z0
-	VXORPS Z1, Z1, Z1
-	VXORPS Z2, Z2, Z2
-	VXORPS Z3, Z3, Z3
-	VXORPS Z4, Z4, Z4
-	VXORPS Z5, Z5, Z5
-	VXORPS Z6, Z6, Z6
-	TESTB  $0x08, 52(AX)
-	JNZ    skip1758
-	MOVQ   440(AX), R10
-	MOVQ   8(R10)(R9*8), R10
-	CMPQ   DI, R10
-	JGE    skip1759
+loop1764:
+	VXORPS  Z0, Z0, Z0
+	VXORPS  Z1, Z1, Z1
+	VXORPS  Z2, Z2, Z2
+	VXORPS  Z3, Z3, Z3
+	VXORPS  Z4, Z4, Z4
+	VXORPS  Z5, Z5, Z5
+	VXORPS  Z6, Z6, Z6
+	TESTB   $0x08, 52(AX)
+	JNZ     skip1766
+	MOVQ    440(AX), R9
+	MOVQ    8(R9)(R8*8), R9
+	LEAQ    36(R9), R10
+	CMPQ    R10, 472(AX)
+	LEAQ    144(CX), R10
+	CMOVQGT CX, R10
+	CMPQ    SI, R9
+	JGE     skip1767
 
-loop1760:
-	LEAQ         27(DI), R11
-	CMPQ         R11, SI
-	CMOVQGT      SI, R11
-	MOVL         (CX)(R11*4), R11
+loop1768:
+	MOVL         (R10)(SI*4), R11
+	IMULQ        BX, R11
+	PREFETCHT0   (DX)(R11*1)
+	PREFETCHT0   64(DX)(R11*1)
+	PREFETCHT0   128(DX)(R11*1)
+	PREFETCHT0   192(DX)(R11*1)
+	PREFETCHT0   256(DX)(R11*1)
+	PREFETCHT0   320(DX)(R11*1)
+	PREFETCHT0   384(DX)(R11*1)
+	MOVL         (CX)(SI*4), R11
 	IMULQ        BX, R11
 	ADDQ         DX, R11
-	PREFETCHT0   (R11)
-	PREFETCHT0   64(R11)
-	PREFETCHT0   128(R11)
-	PREFETCHT0   192(R11)
-	PREFETCHT0   256(R11)
-	PREFETCHT0   320(R11)
-	PREFETCHT0   384(R11)
-	MOVL         (CX)(DI*4), R11
-	IMULQ        BX, R11
-	ADDQ         DX, R11
-	VBROADCASTSS (R8)(DI*4), Z7
+	VBROADCASTSS (DI)(SI*4), Z7
 	VFMADD231PS  (R11), Z7, Z0
 	VFMADD231PS  64(R11), Z7, Z1
 	VFMADD231PS  128(R11), Z7, Z2
@@ -24920,35 +24994,35 @@ loop1760:
 	VFMADD231PS  256(R11), Z7, Z4
 	VFMADD231PS  320(R11), Z7, Z5
 	VFMADD231PS  384(R11), Z7, Z6
-	ADDQ         $0x01, DI
-	CMPQ         DI, R10
-	JLT          loop1760
+	ADDQ         $0x01, SI
+	CMPQ         SI, R9
+	JLT          loop1768
 
-skip1759:
-	JMP either1757
+skip1767:
+	JMP either1765
 
-skip1758:
+skip1766:
 	VBROADCASTSS xffff0000<>+0(SB), Z7
-	MOVQ         440(AX), R10
-	MOVQ         8(R10)(R9*8), R10
-	CMPQ         DI, R10
-	JGE          skip1761
+	MOVQ         440(AX), R9
+	MOVQ         8(R9)(R8*8), R9
+	LEAQ         64(R9), R10
+	CMPQ         R10, 472(AX)
+	LEAQ         256(CX), R10
+	CMOVQGT      CX, R10
+	CMPQ         SI, R9
+	JGE          skip1769
 
-loop1762:
-	LEAQ         48(DI), R11
-	CMPQ         R11, SI
-	CMOVQGT      SI, R11
-	MOVL         (CX)(R11*4), R11
+loop1770:
+	MOVL         (R10)(SI*4), R11
+	IMULQ        BX, R11
+	PREFETCHT0   (DX)(R11*1)
+	PREFETCHT0   64(DX)(R11*1)
+	PREFETCHT0   128(DX)(R11*1)
+	PREFETCHT0   192(DX)(R11*1)
+	MOVL         (CX)(SI*4), R11
 	IMULQ        BX, R11
 	ADDQ         DX, R11
-	PREFETCHT0   (R11)
-	PREFETCHT0   64(R11)
-	PREFETCHT0   128(R11)
-	PREFETCHT0   192(R11)
-	MOVL         (CX)(DI*4), R11
-	IMULQ        BX, R11
-	ADDQ         DX, R11
-	VBROADCASTSS (R8)(DI*4), Z8
+	VBROADCASTSS (DI)(SI*4), Z8
 	VMOVUPS      (R11), Z9
 	VANDPS       Z7, Z9, Z10
 	VFMADD231PS  Z10, Z8, Z1
@@ -24967,11 +25041,11 @@ loop1762:
 	VPMOVZXWD    192(R11), Z9
 	VPSLLD       $0x10, Z9, Z9
 	VFMADD231PS  Z9, Z8, Z6
-	ADDQ         $0x01, DI
-	CMPQ         DI, R10
-	JLT          loop1762
+	ADDQ         $0x01, SI
+	CMPQ         SI, R9
+	JLT          loop1770
 
-skip1761:
+skip1769:
 	VMOVUPS   turns<>+0(SB), Z7
 	VPERMI2PS Z1, Z0, Z7
 	VMOVUPS   turns<>+64(SB), Z8
@@ -24991,116 +25065,116 @@ skip1761:
 	VMOVAPS   Z7, Z4
 	VMOVAPS   Z8, Z5
 
-either1757:
+either1765:
 	TESTB    $0x20, 48(AX)
-	JZ       skip1764
-	MOVQ     40(AX), R10
-	SHLQ     $0x02, R10
-	IMULQ    R9, R10
-	ADDQ     (AX), R10
-	VMOVNTPS Z0, (R10)
-	VMOVNTPS Z1, 64(R10)
-	VMOVNTPS Z2, 128(R10)
-	VMOVNTPS Z3, 192(R10)
-	VMOVNTPS Z4, 256(R10)
-	VMOVNTPS Z5, 320(R10)
-	VMOVNTPS Z6, 384(R10)
-	JMP      stored1763
+	JZ       skip1772
+	MOVQ     40(AX), R9
+	SHLQ     $0x02, R9
+	IMULQ    R8, R9
+	ADDQ     (AX), R9
+	VMOVNTPS Z0, (R9)
+	VMOVNTPS Z1, 64(R9)
+	VMOVNTPS Z2, 128(R9)
+	VMOVNTPS Z3, 192(R9)
+	VMOVNTPS Z4, 256(R9)
+	VMOVNTPS Z5, 320(R9)
+	VMOVNTPS Z6, 384(R9)
+	JMP      stored1771
 
-skip1764:
-	MOVQ    40(AX), R10
-	SHLQ    $0x02, R10
-	IMULQ   R9, R10
-	ADDQ    (AX), R10
-	VMOVUPS Z0, (R10)
-	VMOVUPS Z1, 64(R10)
-	VMOVUPS Z2, 128(R10)
-	VMOVUPS Z3, 192(R10)
-	VMOVUPS Z4, 256(R10)
-	VMOVUPS Z5, 320(R10)
-	VMOVUPS Z6, 384(R10)
+skip1772:
+	MOVQ    40(AX), R9
+	SHLQ    $0x02, R9
+	IMULQ   R8, R9
+	ADDQ    (AX), R9
+	VMOVUPS Z0, (R9)
+	VMOVUPS Z1, 64(R9)
+	VMOVUPS Z2, 128(R9)
+	VMOVUPS Z3, 192(R9)
+	VMOVUPS Z4, 256(R9)
+	VMOVUPS Z5, 320(R9)
+	VMOVUPS Z6, 384(R9)
 
-stored1763:
-	ADDQ $0x01, R9
-	CMPQ R9, 24(AX)
-	JLT  loop1756
+stored1771:
+	ADDQ $0x01, R8
+	CMPQ R8, 24(AX)
+	JLT  loop1764
 
-skip1755:
-	JMP done1654
+skip1763:
+	JMP done1662
 
-skip1754:
+skip1762:
 	CMPQ 32(AX), $0x00000060
-	JNE  skip1765
+	JNE  skip1773
 
 	// Width 96.
-	CMPQ R9, 24(AX)
-	JGE  skip1766
+	CMPQ R8, 24(AX)
+	JGE  skip1774
 
-loop1767:
-	VXORPS Z0, Z0, Z0
-	VXORPS Z1, Z1, Z1
-	VXORPS Z2, Z2, Z2
-	VXORPS Z3, Z3, Z3
-	VXORPS Z4, Z4, Z4
-	VXORPS Z5, Z5, Z5
-	TESTB  $0x08, 52(AX)
-	JNZ    skip1769
-	MOVQ   440(AX), R10
-	MOVQ   8(R10)(R9*8), R10
-	CMPQ   DI, R10
-	JGE    skip1770
+loop1775:
+	VXORPS  Z0, Z0, Z0
+	VXORPS  Z1, Z1, Z1
+	VXORPS  Z2, Z2, Z2
+	VXORPS  Z3, Z3, Z3
+	VXORPS  Z4, Z4, Z4
+	VXORPS  Z5, Z5, Z5
+	TESTB   $0x08, 52(AX)
+	JNZ     skip1777
+	MOVQ    440(AX), R9
+	MOVQ    8(R9)(R8*8), R9
+	LEAQ    42(R9), R10
+	CMPQ    R10, 472(AX)
+	LEAQ    168(CX), R10
+	CMOVQGT CX, R10
+	CMPQ    SI, R9
+	JGE     skip1778
 
-loop1771:
-	LEAQ         32(DI), R11
-	CMPQ         R11, SI
-	CMOVQGT      SI, R11
-	MOVL         (CX)(R11*4), R11
+loop1779:
+	MOVL         (R10)(SI*4), R11
+	IMULQ        BX, R11
+	PREFETCHT0   (DX)(R11*1)
+	PREFETCHT0   64(DX)(R11*1)
+	PREFETCHT0   128(DX)(R11*1)
+	PREFETCHT0   192(DX)(R11*1)
+	PREFETCHT0   256(DX)(R11*1)
+	PREFETCHT0   320(DX)(R11*1)
+	MOVL         (CX)(SI*4), R11
 	IMULQ        BX, R11
 	ADDQ         DX, R11
-	PREFETCHT0   (R11)
-	PREFETCHT0   64(R11)
-	PREFETCHT0   128(R11)
-	PREFETCHT0   192(R11)
-	PREFETCHT0   256(R11)
-	PREFETCHT0   320(R11)
-	MOVL         (CX)(DI*4), R11
-	IMULQ        BX, R11
-	ADDQ         DX, R11
-	VBROADCASTSS (R8)(DI*4), Z6
+	VBROADCASTSS (DI)(SI*4), Z6
 	VFMADD231PS  (R11), Z6, Z0
 	VFMADD231PS  64(R11), Z6, Z1
 	VFMADD231PS  128(R11), Z6, Z2
 	VFMADD231PS  192(R11), Z6, Z3
 	VFMADD231PS  256(R11), Z6, Z4
 	VFMADD231PS  320(R11), Z6, Z5
-	ADDQ         $0x01, DI
-	CMPQ         DI, R10
-	JLT          loop1771
+	ADDQ         $0x01, SI
+	CMPQ         SI, R9
+	JLT          loop1779
 
-skip1770:
-	JMP either1768
+skip1778:
+	JMP either1776
 
-skip1769:
+skip1777:
 	VBROADCASTSS xffff0000<>+0(SB), Z6
-	MOVQ         440(AX), R10
-	MOVQ         8(R10)(R9*8), R10
-	CMPQ         DI, R10
-	JGE          skip1772
+	MOVQ         440(AX), R9
+	MOVQ         8(R9)(R8*8), R9
+	LEAQ         64(R9), R10
+	CMPQ         R10, 472(AX)
+	LEAQ         256(CX), R10
+	CMOVQGT      CX, R10
+	CMPQ         SI, R9
+	JGE          skip1780
 
-loop1773:
-	LEAQ         48(DI), R11
-	CMPQ         R11, SI
-	CMOVQGT      SI, R11
-	MOVL         (CX)(R11*4), R11
+loop1781:
+	MOVL         (R10)(SI*4), R11
+	IMULQ        BX, R11
+	PREFETCHT0   (DX)(R11*1)
+	PREFETCHT0   64(DX)(R11*1)
+	PREFETCHT0   128(DX)(R11*1)
+	MOVL         (CX)(SI*4), R11
 	IMULQ        BX, R11
 	ADDQ         DX, R11
-	PREFETCHT0   (R11)
-	PREFETCHT0   64(R11)
-	PREFETCHT0   128(R11)
-	MOVL         (CX)(DI*4), R11
-	IMULQ        BX, R11
-	ADDQ         DX, R11
-	VBROADCASTSS (R8)(DI*4), Z7
+	VBROADCASTSS (DI)(SI*4), Z7
 	VMOVUPS      (R11), Z8
 	VANDPS       Z6, Z8, Z9
 	VFMADD231PS  Z9, Z7, Z1
@@ -25116,11 +25190,11 @@ loop1773:
 	VFMADD231PS  Z9, Z7, Z5
 	VPSLLD       $0x10, Z8, Z8
 	VFMADD231PS  Z8, Z7, Z4
-	ADDQ         $0x01, DI
-	CMPQ         DI, R10
-	JLT          loop1773
+	ADDQ         $0x01, SI
+	CMPQ         SI, R9
+	JLT          loop1781
 
-skip1772:
+skip1780:
 	VMOVUPS   turns<>+0(SB), Z6
 	VPERMI2PS Z1, Z0, Z6
 	VMOVUPS   turns<>+64(SB), Z7
@@ -25140,111 +25214,111 @@ skip1772:
 	VMOVAPS   Z6, Z4
 	VMOVAPS   Z7, Z5
 
-either1768:
+either1776:
 	TESTB    $0x20, 48(AX)
-	JZ       skip1775
-	MOVQ     40(AX), R10
-	SHLQ     $0x02, R10
-	IMULQ    R9, R10
-	ADDQ     (AX), R10
-	VMOVNTPS Z0, (R10)
-	VMOVNTPS Z1, 64(R10)
-	VMOVNTPS Z2, 128(R10)
-	VMOVNTPS Z3, 192(R10)
-	VMOVNTPS Z4, 256(R10)
-	VMOVNTPS Z5, 320(R10)
-	JMP      stored1774
+	JZ       skip1783
+	MOVQ     40(AX), R9
+	SHLQ     $0x02, R9
+	IMULQ    R8, R9
+	ADDQ     (AX), R9
+	VMOVNTPS Z0, (R9)
+	VMOVNTPS Z1, 64(R9)
+	VMOVNTPS Z2, 128(R9)
+	VMOVNTPS Z3, 192(R9)
+	VMOVNTPS Z4, 256(R9)
+	VMOVNTPS Z5, 320(R9)
+	JMP      stored1782
 
-skip1775:
-	MOVQ    40(AX), R10
-	SHLQ    $0x02, R10
-	IMULQ   R9, R10
-	ADDQ    (AX), R10
-	VMOVUPS Z0, (R10)
-	VMOVUPS Z1, 64(R10)
-	VMOVUPS Z2, 128(R10)
-	VMOVUPS Z3, 192(R10)
-	VMOVUPS Z4, 256(R10)
-	VMOVUPS Z5, 320(R10)
+skip1783:
+	MOVQ    40(AX), R9
+	SHLQ    $0x02, R9
+	IMULQ   R8, R9
+	ADDQ    (AX), R9
+	VMOVUPS Z0, (R9)
+	VMOVUPS Z1, 64(R9)
+	VMOVUPS Z2, 128(R9)
+	VMOVUPS Z3, 192(R9)
+	VMOVUPS Z4, 256(R9)
+	VMOVUPS Z5, 320(R9)
 
-stored1774:
-	ADDQ $0x01, R9
-	CMPQ R9, 24(AX)
-	JLT  loop1767
+stored1782:
+	ADDQ $0x01, R8
+	CMPQ R8, 24(AX)
+	JLT  loop1775
 
-skip1766:
-	JMP done1654
+skip1774:
+	JMP done1662
 
-skip1765:
+skip1773:
 	CMPQ 32(AX), $0x00000050
-	JNE  skip1776
+	JNE  skip1784
 
 	// Width 80.
-	CMPQ R9, 24(AX)
-	JGE  skip1777
+	CMPQ R8, 24(AX)
+	JGE  skip1785
 
-loop1778:
-	VXORPS Z0, Z0, Z0
-	VXORPS Z1, Z1, Z1
-	VXORPS Z2, Z2, Z2
-	VXORPS Z3, Z3, Z3
-	VXORPS Z4, Z4, Z4
-	TESTB  $0x08, 52(AX)
-	JNZ    skip1780
-	MOVQ   440(AX), R10
-	MOVQ   8(R10)(R9*8), R10
-	CMPQ   DI, R10
-	JGE    skip1781
+loop1786:
+	VXORPS  Z0, Z0, Z0
+	VXORPS  Z1, Z1, Z1
+	VXORPS  Z2, Z2, Z2
+	VXORPS  Z3, Z3, Z3
+	VXORPS  Z4, Z4, Z4
+	TESTB   $0x08, 52(AX)
+	JNZ     skip1788
+	MOVQ    440(AX), R9
+	MOVQ    8(R9)(R8*8), R9
+	LEAQ    51(R9), R10
+	CMPQ    R10, 472(AX)
+	LEAQ    204(CX), R10
+	CMOVQGT CX, R10
+	CMPQ    SI, R9
+	JGE     skip1789
 
-loop1782:
-	LEAQ         38(DI), R11
-	CMPQ         R11, SI
-	CMOVQGT      SI, R11
-	MOVL         (CX)(R11*4), R11
+loop1790:
+	MOVL         (R10)(SI*4), R11
+	IMULQ        BX, R11
+	PREFETCHT0   (DX)(R11*1)
+	PREFETCHT0   64(DX)(R11*1)
+	PREFETCHT0   128(DX)(R11*1)
+	PREFETCHT0   192(DX)(R11*1)
+	PREFETCHT0   256(DX)(R11*1)
+	MOVL         (CX)(SI*4), R11
 	IMULQ        BX, R11
 	ADDQ         DX, R11
-	PREFETCHT0   (R11)
-	PREFETCHT0   64(R11)
-	PREFETCHT0   128(R11)
-	PREFETCHT0   192(R11)
-	PREFETCHT0   256(R11)
-	MOVL         (CX)(DI*4), R11
-	IMULQ        BX, R11
-	ADDQ         DX, R11
-	VBROADCASTSS (R8)(DI*4), Z5
+	VBROADCASTSS (DI)(SI*4), Z5
 	VFMADD231PS  (R11), Z5, Z0
 	VFMADD231PS  64(R11), Z5, Z1
 	VFMADD231PS  128(R11), Z5, Z2
 	VFMADD231PS  192(R11), Z5, Z3
 	VFMADD231PS  256(R11), Z5, Z4
-	ADDQ         $0x01, DI
-	CMPQ         DI, R10
-	JLT          loop1782
+	ADDQ         $0x01, SI
+	CMPQ         SI, R9
+	JLT          loop1790
 
-skip1781:
-	JMP either1779
+skip1789:
+	JMP either1787
 
-skip1780:
+skip1788:
 	VBROADCASTSS xffff0000<>+0(SB), Z5
-	MOVQ         440(AX), R10
-	MOVQ         8(R10)(R9*8), R10
-	CMPQ         DI, R10
-	JGE          skip1783
+	MOVQ         440(AX), R9
+	MOVQ         8(R9)(R8*8), R9
+	LEAQ         64(R9), R10
+	CMPQ         R10, 472(AX)
+	LEAQ         256(CX), R10
+	CMOVQGT      CX, R10
+	CMPQ         SI, R9
+	JGE          skip1791
 
-loop1784:
-	LEAQ         48(DI), R11
-	CMPQ         R11, SI
-	CMOVQGT      SI, R11
-	MOVL         (CX)(R11*4), R11
+loop1792:
+	MOVL         (R10)(SI*4), R11
+	IMULQ        BX, R11
+	PREFETCHT0   (DX)(R11*1)
+	PREFETCHT0   64(DX)(R11*1)
+	PREFETCHT0   128(DX)(R11*1)
+	MOVL         (CX)(SI*4), R11
 	IMULQ        BX, R11
 	ADDQ         DX, R11
-	PREFETCHT0   (R11)
-	PREFETCHT0   64(R11)
-	PREFETCHT0   128(R11)
-	MOVL         (CX)(DI*4), R11
-	IMULQ        BX, R11
-	ADDQ         DX, R11
-	VBROADCASTSS (R8)(DI*4), Z6
+	VBROADCASTSS (DI)(SI*4), Z6
 	VMOVUPS      (R11), Z7
 	VANDPS       Z5, Z7, Z8
 	VFMADD231PS  Z8, Z6, Z1
@@ -25258,11 +25332,11 @@ loop1784:
 	VPMOVZXWD    128(R11), Z7
 	VPSLLD       $0x10, Z7, Z7
 	VFMADD231PS  Z7, Z6, Z4
-	ADDQ         $0x01, DI
-	CMPQ         DI, R10
-	JLT          loop1784
+	ADDQ         $0x01, SI
+	CMPQ         SI, R9
+	JLT          loop1792
 
-skip1783:
+skip1791:
 	VMOVUPS   turns<>+0(SB), Z5
 	VPERMI2PS Z1, Z0, Z5
 	VMOVUPS   turns<>+64(SB), Z6
@@ -25276,47 +25350,47 @@ skip1783:
 	VMOVAPS   Z5, Z2
 	VMOVAPS   Z6, Z3
 
-either1779:
+either1787:
 	TESTB    $0x20, 48(AX)
-	JZ       skip1786
-	MOVQ     40(AX), R10
-	SHLQ     $0x02, R10
-	IMULQ    R9, R10
-	ADDQ     (AX), R10
-	VMOVNTPS Z0, (R10)
-	VMOVNTPS Z1, 64(R10)
-	VMOVNTPS Z2, 128(R10)
-	VMOVNTPS Z3, 192(R10)
-	VMOVNTPS Z4, 256(R10)
-	JMP      stored1785
+	JZ       skip1794
+	MOVQ     40(AX), R9
+	SHLQ     $0x02, R9
+	IMULQ    R8, R9
+	ADDQ     (AX), R9
+	VMOVNTPS Z0, (R9)
+	VMOVNTPS Z1, 64(R9)
+	VMOVNTPS Z2, 128(R9)
+	VMOVNTPS Z3, 192(R9)
+	VMOVNTPS Z4, 256(R9)
+	JMP      stored1793
 
-skip1786:
-	MOVQ    40(AX), R10
-	SHLQ    $0x02, R10
-	IMULQ   R9, R10
-	ADDQ    (AX), R10
-	VMOVUPS Z0, (R10)
-	VMOVUPS Z1, 64(R10)
-	VMOVUPS Z2, 128(R10)
-	VMOVUPS Z3, 192(R10)
-	VMOVUPS Z4, 256(R10)
+skip1794:
+	MOVQ    40(AX), R9
+	SHLQ    $0x02, R9
+	IMULQ   R8, R9
+	ADDQ    (AX), R9
+	VMOVUPS Z0, (R9)
+	VMOVUPS Z1, 64(R9)
+	VMOVUPS Z2, 128(R9)
+	VMOVUPS Z3, 192(R9)
+	VMOVUPS Z4, 256(R9)
 
-stored1785:
-	ADDQ $0x01, R9
-	CMPQ R9, 24(AX)
-	JLT  loop1778
+stored1793:
+	ADDQ $0x01, R8
+	CMPQ R8, 24(AX)
+	JLT  loop1786
 
-skip1777:
-	JMP done1654
+skip1785:
+	JMP done1662
 
-skip1776:
-done1654:
+skip1784:
+done1662:
 	VLDMXCSR (SP)
 	TESTB    $0x20, 48(AX)
-	JZ       skip1787
+	JZ       skip1795
 	SFENCE
 
-skip1787:
+skip1795:
 	VZEROUPPER
 	RET
 
@@ -25335,7 +25409,7 @@ TEXT ·densePairsAVX512(SB), $1624-8
 	MOVL     DI, 1620(SP)
 	VLDMXCSR 1620(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip1789
+	JNE      skip1797
 
 	// Width 64.
 	MOVQ 528(AX), DI
@@ -25343,10 +25417,10 @@ TEXT ·densePairsAVX512(SB), $1624-8
 	MOVQ 544(AX), DI
 	MOVQ DI, 1608(SP)
 
-tile1790:
+tile1798:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1793
+	JGT    skip1801
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -25386,9 +25460,9 @@ tile1790:
 	MOVQ   488(AX), R13
 	MOVQ   480(AX), R14
 	TESTQ  R14, R14
-	JZ     skip1795
+	JZ     skip1803
 
-depth1794:
+depth1802:
 	VMOVUPS      (R13), Z24
 	VMOVUPS      64(R13), Z25
 	VMOVUPS      128(R13), Z26
@@ -25431,17 +25505,17 @@ depth1794:
 	ADDQ         R9, R12
 	ADDQ         R10, R13
 	DECQ         R14
-	JNZ          depth1794
+	JNZ          depth1802
 
-skip1795:
+skip1803:
 	TESTB  $0x08, 48(AX)
-	JNZ    detour1796
+	JNZ    detour1804
 	CMPB   52(AX), $0x00
-	JNZ    detour1796
+	JNZ    detour1804
 	TESTB  $0x1f, 48(AX)
-	JZ     store1797
+	JZ     store1805
 	TESTB  $0x01, 48(AX)
-	JZ     skip1798
+	JZ     skip1806
 	MOVQ   136(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  DX, R8
@@ -25478,9 +25552,9 @@ skip1795:
 	VADDPS 128(R8), Z22, Z22
 	VADDPS 192(R8), Z23, Z23
 
-skip1798:
+skip1806:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1799
+	JZ      skip1807
 	MOVQ    64(AX), R8
 	VMOVUPS (R8), Z24
 	VADDPS  Z24, Z0, Z0
@@ -25511,9 +25585,9 @@ skip1798:
 	VADDPS  Z24, Z19, Z19
 	VADDPS  Z24, Z23, Z23
 
-skip1799:
+skip1807:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1800
+	JZ     skip1808
 	VXORPS Z24, Z24, Z24
 	VMAXPS Z0, Z24, Z0
 	VMAXPS Z1, Z24, Z1
@@ -25540,9 +25614,9 @@ skip1799:
 	VMAXPS Z22, Z24, Z22
 	VMAXPS Z23, Z24, Z23
 
-skip1800:
+skip1808:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1801
+	JZ           skip1809
 	VXORPS       Z24, Z24, Z24
 	VBROADCASTSS 56(AX), Z25
 	MOVQ         144(AX), R8
@@ -25605,10 +25679,10 @@ skip1800:
 	VCMPPS       $0x11, 192(R8), Z24, K1
 	VMULPS.Z     Z25, Z23, K1, Z23
 
-skip1801:
-store1797:
+skip1809:
+store1805:
 	TESTB    $0x20, 48(AX)
-	JZ       skip1803
+	JZ       skip1811
 	MOVQ     40(AX), R8
 	SHLQ     $0x02, R8
 	IMULQ    DX, R8
@@ -25644,9 +25718,9 @@ store1797:
 	VMOVNTPS Z21, 64(R8)
 	VMOVNTPS Z22, 128(R8)
 	VMOVNTPS Z23, 192(R8)
-	JMP      stored1802
+	JMP      stored1810
 
-skip1803:
+skip1811:
 	MOVQ    40(AX), R8
 	SHLQ    $0x02, R8
 	IMULQ   DX, R8
@@ -25683,11 +25757,11 @@ skip1803:
 	VMOVUPS Z22, 128(R8)
 	VMOVUPS Z23, 192(R8)
 
-stored1802:
+stored1810:
 	MOVQ DI, DX
-	JMP  tile1790
+	JMP  tile1798
 
-detour1796:
+detour1804:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
@@ -25712,12 +25786,12 @@ detour1796:
 	VMOVAPS Z21, 1344(CX)
 	VMOVAPS Z22, 1408(CX)
 	VMOVAPS Z23, 1472(CX)
-	JMP     finish1791
+	JMP     finish1799
 
-skip1793:
+skip1801:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1804
+	JGT    skip1812
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -25739,9 +25813,9 @@ skip1793:
 	MOVQ   488(AX), R12
 	MOVQ   480(AX), R13
 	TESTQ  R13, R13
-	JZ     skip1806
+	JZ     skip1814
 
-depth1805:
+depth1813:
 	VMOVUPS      (R12), Z8
 	VMOVUPS      64(R12), Z9
 	VMOVUPS      128(R12), Z10
@@ -25763,9 +25837,9 @@ depth1805:
 	ADDQ         R9, R11
 	ADDQ         R10, R12
 	DECQ         R13
-	JNZ          depth1805
+	JNZ          depth1813
 
-skip1806:
+skip1814:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
@@ -25774,12 +25848,12 @@ skip1806:
 	VMOVAPS Z5, 320(CX)
 	VMOVAPS Z6, 384(CX)
 	VMOVAPS Z7, 448(CX)
-	JMP     finish1791
+	JMP     finish1799
 
-skip1804:
+skip1812:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1807
+	JGT    skip1815
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -25797,9 +25871,9 @@ skip1804:
 	MOVQ   488(AX), R11
 	MOVQ   480(AX), R12
 	TESTQ  R12, R12
-	JZ     skip1809
+	JZ     skip1817
 
-depth1808:
+depth1816:
 	VMOVUPS      (R11), Z4
 	VMOVUPS      64(R11), Z5
 	VMOVUPS      128(R11), Z6
@@ -25816,44 +25890,44 @@ depth1808:
 	ADDQ         R8, R10
 	ADDQ         R9, R11
 	DECQ         R12
-	JNZ          depth1808
+	JNZ          depth1816
 
-skip1809:
+skip1817:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
 	VMOVAPS Z3, 192(CX)
-	JMP     finish1791
+	JMP     finish1799
 
-skip1807:
-	JMP done1792
+skip1815:
+	JMP done1800
 
-finish1791:
+finish1799:
 	MOVQ CX, R8
 
-loop1810:
+loop1818:
 	VMOVUPS (R8), Z0
 	VMOVUPS 64(R8), Z1
 	VMOVUPS 128(R8), Z2
 	VMOVUPS 192(R8), Z3
 	ADDQ    $0x00000100, R8
 	TESTB   $0x1f, 48(AX)
-	JZ      store1811
+	JZ      store1819
 	TESTB   $0x01, 48(AX)
-	JZ      skip1812
+	JZ      skip1820
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip1814
+	JNZ     skip1822
 	VADDPS  (R9), Z0, Z0
 	VADDPS  64(R9), Z1, Z1
 	VADDPS  128(R9), Z2, Z2
 	VADDPS  192(R9), Z3, Z3
-	JMP     either1813
+	JMP     either1821
 
-skip1814:
+skip1822:
 	VPMOVZXWD (R9), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VADDPS    Z4, Z0, Z0
@@ -25867,10 +25941,10 @@ skip1814:
 	VPSLLD    $0x10, Z4, Z4
 	VADDPS    Z4, Z3, Z3
 
-either1813:
-skip1812:
+either1821:
+skip1820:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1815
+	JZ      skip1823
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z4
 	VADDPS  Z4, Z0, Z0
@@ -25881,18 +25955,18 @@ skip1812:
 	VMOVUPS 192(R9), Z4
 	VADDPS  Z4, Z3, Z3
 
-skip1815:
+skip1823:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1816
+	JZ     skip1824
 	VXORPS Z4, Z4, Z4
 	VMAXPS Z0, Z4, Z0
 	VMAXPS Z1, Z4, Z1
 	VMAXPS Z2, Z4, Z2
 	VMAXPS Z3, Z4, Z3
 
-skip1816:
+skip1824:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1817
+	JZ           skip1825
 	MOVL         176(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         152(AX), R10
@@ -25948,9 +26022,9 @@ skip1816:
 	VPCMPUD      $0x05, Z5, Z4, K1
 	VMULPS.Z     Z6, Z3, K1, Z3
 
-skip1817:
+skip1825:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1818
+	JZ           skip1826
 	VXORPS       Z4, Z4, Z4
 	VBROADCASTSS 56(AX), Z5
 	MOVQ         144(AX), R9
@@ -25958,7 +26032,7 @@ skip1817:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1820
+	JNZ          skip1828
 	VCMPPS       $0x11, (R9), Z4, K1
 	VMULPS.Z     Z5, Z0, K1, Z0
 	VCMPPS       $0x11, 64(R9), Z4, K1
@@ -25967,9 +26041,9 @@ skip1817:
 	VMULPS.Z     Z5, Z2, K1, Z2
 	VCMPPS       $0x11, 192(R9), Z4, K1
 	VMULPS.Z     Z5, Z3, K1, Z3
-	JMP          either1819
+	JMP          either1827
 
-skip1820:
+skip1828:
 	VPMOVZXWD (R9), Z6
 	VPSLLD    $0x10, Z6, Z6
 	VCMPPS    $0x11, Z6, Z4, K1
@@ -25987,13 +26061,13 @@ skip1820:
 	VCMPPS    $0x11, Z6, Z4, K1
 	VMULPS.Z  Z5, Z3, K1, Z3
 
-either1819:
-skip1818:
-store1811:
+either1827:
+skip1826:
+store1819:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1822
+	JNZ      skip1830
 	TESTB    $0x20, 48(AX)
-	JZ       skip1824
+	JZ       skip1832
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
@@ -26002,9 +26076,9 @@ store1811:
 	VMOVNTPS Z1, 64(R9)
 	VMOVNTPS Z2, 128(R9)
 	VMOVNTPS Z3, 192(R9)
-	JMP      stored1823
+	JMP      stored1831
 
-skip1824:
+skip1832:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -26014,10 +26088,10 @@ skip1824:
 	VMOVUPS Z2, 128(R9)
 	VMOVUPS Z3, 192(R9)
 
-stored1823:
-	JMP either1821
+stored1831:
+	JMP either1829
 
-skip1822:
+skip1830:
 	VBROADCASTSS x00000001<>+0(SB), Z4
 	VBROADCASTSS x00007fff<>+0(SB), Z5
 	VPSRLD       $0x10, Z0, Z6
@@ -26049,7 +26123,7 @@ skip1822:
 	VPMOVDW      Z2, Y2
 	VPMOVDW      Z3, Y3
 	TESTB        $0x20, 48(AX)
-	JZ           skip1826
+	JZ           skip1834
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
@@ -26058,9 +26132,9 @@ skip1822:
 	VMOVNTPS     Y1, 32(R9)
 	VMOVNTPS     Y2, 64(R9)
 	VMOVNTPS     Y3, 96(R9)
-	JMP          stored1825
+	JMP          stored1833
 
-skip1826:
+skip1834:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -26070,19 +26144,19 @@ skip1826:
 	VMOVUPS Y2, 64(R9)
 	VMOVUPS Y3, 96(R9)
 
-stored1825:
-either1821:
+stored1833:
+either1829:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop1810
-	JMP  tile1790
+	JLT  loop1818
+	JMP  tile1798
 
-done1792:
-	JMP done1788
+done1800:
+	JMP done1796
 
-skip1789:
+skip1797:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip1827
+	JNE  skip1835
 
 	// Width 48.
 	MOVQ 528(AX), DI
@@ -26090,10 +26164,10 @@ skip1789:
 	MOVQ 544(AX), DI
 	MOVQ DI, 1608(SP)
 
-tile1828:
+tile1836:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1831
+	JGT    skip1839
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -26127,9 +26201,9 @@ tile1828:
 	MOVQ   488(AX), R13
 	MOVQ   480(AX), R14
 	TESTQ  R14, R14
-	JZ     skip1833
+	JZ     skip1841
 
-depth1832:
+depth1840:
 	VMOVUPS      (R13), Z18
 	VMOVUPS      64(R13), Z19
 	VMOVUPS      128(R13), Z20
@@ -26165,17 +26239,17 @@ depth1832:
 	ADDQ         R9, R12
 	ADDQ         R10, R13
 	DECQ         R14
-	JNZ          depth1832
+	JNZ          depth1840
 
-skip1833:
+skip1841:
 	TESTB  $0x08, 48(AX)
-	JNZ    detour1834
+	JNZ    detour1842
 	CMPB   52(AX), $0x00
-	JNZ    detour1834
+	JNZ    detour1842
 	TESTB  $0x1f, 48(AX)
-	JZ     store1835
+	JZ     store1843
 	TESTB  $0x01, 48(AX)
-	JZ     skip1836
+	JZ     skip1844
 	MOVQ   136(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  DX, R8
@@ -26206,9 +26280,9 @@ skip1833:
 	VADDPS 64(R8), Z16, Z16
 	VADDPS 128(R8), Z17, Z17
 
-skip1836:
+skip1844:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1837
+	JZ      skip1845
 	MOVQ    64(AX), R8
 	VMOVUPS (R8), Z18
 	VADDPS  Z18, Z0, Z0
@@ -26232,9 +26306,9 @@ skip1836:
 	VADDPS  Z18, Z14, Z14
 	VADDPS  Z18, Z17, Z17
 
-skip1837:
+skip1845:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1838
+	JZ     skip1846
 	VXORPS Z18, Z18, Z18
 	VMAXPS Z0, Z18, Z0
 	VMAXPS Z1, Z18, Z1
@@ -26255,9 +26329,9 @@ skip1837:
 	VMAXPS Z16, Z18, Z16
 	VMAXPS Z17, Z18, Z17
 
-skip1838:
+skip1846:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1839
+	JZ           skip1847
 	VXORPS       Z18, Z18, Z18
 	VBROADCASTSS 56(AX), Z19
 	MOVQ         144(AX), R8
@@ -26308,10 +26382,10 @@ skip1838:
 	VCMPPS       $0x11, 128(R8), Z18, K1
 	VMULPS.Z     Z19, Z17, K1, Z17
 
-skip1839:
-store1835:
+skip1847:
+store1843:
 	TESTB    $0x20, 48(AX)
-	JZ       skip1841
+	JZ       skip1849
 	MOVQ     40(AX), R8
 	SHLQ     $0x02, R8
 	IMULQ    DX, R8
@@ -26341,9 +26415,9 @@ store1835:
 	VMOVNTPS Z15, (R8)
 	VMOVNTPS Z16, 64(R8)
 	VMOVNTPS Z17, 128(R8)
-	JMP      stored1840
+	JMP      stored1848
 
-skip1841:
+skip1849:
 	MOVQ    40(AX), R8
 	SHLQ    $0x02, R8
 	IMULQ   DX, R8
@@ -26374,11 +26448,11 @@ skip1841:
 	VMOVUPS Z16, 64(R8)
 	VMOVUPS Z17, 128(R8)
 
-stored1840:
+stored1848:
 	MOVQ DI, DX
-	JMP  tile1828
+	JMP  tile1836
 
-detour1834:
+detour1842:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
@@ -26397,12 +26471,12 @@ detour1834:
 	VMOVAPS Z15, 960(CX)
 	VMOVAPS Z16, 1024(CX)
 	VMOVAPS Z17, 1088(CX)
-	JMP     finish1829
+	JMP     finish1837
 
-skip1831:
+skip1839:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1842
+	JGT    skip1850
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -26422,9 +26496,9 @@ skip1831:
 	MOVQ   488(AX), R12
 	MOVQ   480(AX), R13
 	TESTQ  R13, R13
-	JZ     skip1844
+	JZ     skip1852
 
-depth1843:
+depth1851:
 	VMOVUPS      (R12), Z6
 	VMOVUPS      64(R12), Z7
 	VMOVUPS      128(R12), Z8
@@ -26443,21 +26517,21 @@ depth1843:
 	ADDQ         R9, R11
 	ADDQ         R10, R12
 	DECQ         R13
-	JNZ          depth1843
+	JNZ          depth1851
 
-skip1844:
+skip1852:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
 	VMOVAPS Z3, 192(CX)
 	VMOVAPS Z4, 256(CX)
 	VMOVAPS Z5, 320(CX)
-	JMP     finish1829
+	JMP     finish1837
 
-skip1842:
+skip1850:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1845
+	JGT    skip1853
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -26474,9 +26548,9 @@ skip1842:
 	MOVQ   488(AX), R11
 	MOVQ   480(AX), R12
 	TESTQ  R12, R12
-	JZ     skip1847
+	JZ     skip1855
 
-depth1846:
+depth1854:
 	VMOVUPS      (R11), Z3
 	VMOVUPS      64(R11), Z4
 	VMOVUPS      128(R11), Z5
@@ -26491,41 +26565,41 @@ depth1846:
 	ADDQ         R8, R10
 	ADDQ         R9, R11
 	DECQ         R12
-	JNZ          depth1846
+	JNZ          depth1854
 
-skip1847:
+skip1855:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
-	JMP     finish1829
+	JMP     finish1837
 
-skip1845:
-	JMP done1830
+skip1853:
+	JMP done1838
 
-finish1829:
+finish1837:
 	MOVQ CX, R8
 
-loop1848:
+loop1856:
 	VMOVUPS (R8), Z0
 	VMOVUPS 64(R8), Z1
 	VMOVUPS 128(R8), Z2
 	ADDQ    $0x000000c0, R8
 	TESTB   $0x1f, 48(AX)
-	JZ      store1849
+	JZ      store1857
 	TESTB   $0x01, 48(AX)
-	JZ      skip1850
+	JZ      skip1858
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip1852
+	JNZ     skip1860
 	VADDPS  (R9), Z0, Z0
 	VADDPS  64(R9), Z1, Z1
 	VADDPS  128(R9), Z2, Z2
-	JMP     either1851
+	JMP     either1859
 
-skip1852:
+skip1860:
 	VPMOVZXWD (R9), Z3
 	VPSLLD    $0x10, Z3, Z3
 	VADDPS    Z3, Z0, Z0
@@ -26536,10 +26610,10 @@ skip1852:
 	VPSLLD    $0x10, Z3, Z3
 	VADDPS    Z3, Z2, Z2
 
-either1851:
-skip1850:
+either1859:
+skip1858:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1853
+	JZ      skip1861
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z3
 	VADDPS  Z3, Z0, Z0
@@ -26548,17 +26622,17 @@ skip1850:
 	VMOVUPS 128(R9), Z3
 	VADDPS  Z3, Z2, Z2
 
-skip1853:
+skip1861:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1854
+	JZ     skip1862
 	VXORPS Z3, Z3, Z3
 	VMAXPS Z0, Z3, Z0
 	VMAXPS Z1, Z3, Z1
 	VMAXPS Z2, Z3, Z2
 
-skip1854:
+skip1862:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1855
+	JZ           skip1863
 	MOVL         176(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         152(AX), R10
@@ -26603,9 +26677,9 @@ skip1854:
 	VPCMPUD      $0x05, Z4, Z3, K1
 	VMULPS.Z     Z5, Z2, K1, Z2
 
-skip1855:
+skip1863:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1856
+	JZ           skip1864
 	VXORPS       Z3, Z3, Z3
 	VBROADCASTSS 56(AX), Z4
 	MOVQ         144(AX), R9
@@ -26613,16 +26687,16 @@ skip1855:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1858
+	JNZ          skip1866
 	VCMPPS       $0x11, (R9), Z3, K1
 	VMULPS.Z     Z4, Z0, K1, Z0
 	VCMPPS       $0x11, 64(R9), Z3, K1
 	VMULPS.Z     Z4, Z1, K1, Z1
 	VCMPPS       $0x11, 128(R9), Z3, K1
 	VMULPS.Z     Z4, Z2, K1, Z2
-	JMP          either1857
+	JMP          either1865
 
-skip1858:
+skip1866:
 	VPMOVZXWD (R9), Z5
 	VPSLLD    $0x10, Z5, Z5
 	VCMPPS    $0x11, Z5, Z3, K1
@@ -26636,13 +26710,13 @@ skip1858:
 	VCMPPS    $0x11, Z5, Z3, K1
 	VMULPS.Z  Z4, Z2, K1, Z2
 
-either1857:
-skip1856:
-store1849:
+either1865:
+skip1864:
+store1857:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1860
+	JNZ      skip1868
 	TESTB    $0x20, 48(AX)
-	JZ       skip1862
+	JZ       skip1870
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
@@ -26650,9 +26724,9 @@ store1849:
 	VMOVNTPS Z0, (R9)
 	VMOVNTPS Z1, 64(R9)
 	VMOVNTPS Z2, 128(R9)
-	JMP      stored1861
+	JMP      stored1869
 
-skip1862:
+skip1870:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -26661,10 +26735,10 @@ skip1862:
 	VMOVUPS Z1, 64(R9)
 	VMOVUPS Z2, 128(R9)
 
-stored1861:
-	JMP either1859
+stored1869:
+	JMP either1867
 
-skip1860:
+skip1868:
 	VBROADCASTSS x00000001<>+0(SB), Z3
 	VBROADCASTSS x00007fff<>+0(SB), Z4
 	VPSRLD       $0x10, Z0, Z5
@@ -26689,7 +26763,7 @@ skip1860:
 	VPMOVDW      Z1, Y1
 	VPMOVDW      Z2, Y2
 	TESTB        $0x20, 48(AX)
-	JZ           skip1864
+	JZ           skip1872
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
@@ -26697,9 +26771,9 @@ skip1860:
 	VMOVNTPS     Y0, (R9)
 	VMOVNTPS     Y1, 32(R9)
 	VMOVNTPS     Y2, 64(R9)
-	JMP          stored1863
+	JMP          stored1871
 
-skip1864:
+skip1872:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -26708,19 +26782,19 @@ skip1864:
 	VMOVUPS Y1, 32(R9)
 	VMOVUPS Y2, 64(R9)
 
-stored1863:
-either1859:
+stored1871:
+either1867:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop1848
-	JMP  tile1828
+	JLT  loop1856
+	JMP  tile1836
 
-done1830:
-	JMP done1788
+done1838:
+	JMP done1796
 
-skip1827:
+skip1835:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip1865
+	JNE  skip1873
 
 	// Width 32.
 	MOVQ 528(AX), DI
@@ -26728,10 +26802,10 @@ skip1827:
 	MOVQ 544(AX), DI
 	MOVQ DI, 1608(SP)
 
-tile1866:
+tile1874:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1869
+	JGT    skip1877
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -26759,9 +26833,9 @@ tile1866:
 	MOVQ   488(AX), R13
 	MOVQ   480(AX), R14
 	TESTQ  R14, R14
-	JZ     skip1871
+	JZ     skip1879
 
-depth1870:
+depth1878:
 	VMOVUPS      (R13), Z12
 	VMOVUPS      64(R13), Z13
 	VBROADCASTSS (R11), Z14
@@ -26790,17 +26864,17 @@ depth1870:
 	ADDQ         R9, R12
 	ADDQ         R10, R13
 	DECQ         R14
-	JNZ          depth1870
+	JNZ          depth1878
 
-skip1871:
+skip1879:
 	TESTB  $0x08, 48(AX)
-	JNZ    detour1872
+	JNZ    detour1880
 	CMPB   52(AX), $0x00
-	JNZ    detour1872
+	JNZ    detour1880
 	TESTB  $0x1f, 48(AX)
-	JZ     store1873
+	JZ     store1881
 	TESTB  $0x01, 48(AX)
-	JZ     skip1874
+	JZ     skip1882
 	MOVQ   136(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  DX, R8
@@ -26825,9 +26899,9 @@ skip1871:
 	VADDPS (R8), Z10, Z10
 	VADDPS 64(R8), Z11, Z11
 
-skip1874:
+skip1882:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1875
+	JZ      skip1883
 	MOVQ    64(AX), R8
 	VMOVUPS (R8), Z12
 	VADDPS  Z12, Z0, Z0
@@ -26844,9 +26918,9 @@ skip1874:
 	VADDPS  Z12, Z9, Z9
 	VADDPS  Z12, Z11, Z11
 
-skip1875:
+skip1883:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1876
+	JZ     skip1884
 	VXORPS Z12, Z12, Z12
 	VMAXPS Z0, Z12, Z0
 	VMAXPS Z1, Z12, Z1
@@ -26861,9 +26935,9 @@ skip1875:
 	VMAXPS Z10, Z12, Z10
 	VMAXPS Z11, Z12, Z11
 
-skip1876:
+skip1884:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1877
+	JZ           skip1885
 	VXORPS       Z12, Z12, Z12
 	VBROADCASTSS 56(AX), Z13
 	MOVQ         144(AX), R8
@@ -26902,10 +26976,10 @@ skip1876:
 	VCMPPS       $0x11, 64(R8), Z12, K1
 	VMULPS.Z     Z13, Z11, K1, Z11
 
-skip1877:
-store1873:
+skip1885:
+store1881:
 	TESTB    $0x20, 48(AX)
-	JZ       skip1879
+	JZ       skip1887
 	MOVQ     40(AX), R8
 	SHLQ     $0x02, R8
 	IMULQ    DX, R8
@@ -26929,9 +27003,9 @@ store1873:
 	ADDQ     DX, R8
 	VMOVNTPS Z10, (R8)
 	VMOVNTPS Z11, 64(R8)
-	JMP      stored1878
+	JMP      stored1886
 
-skip1879:
+skip1887:
 	MOVQ    40(AX), R8
 	SHLQ    $0x02, R8
 	IMULQ   DX, R8
@@ -26956,11 +27030,11 @@ skip1879:
 	VMOVUPS Z10, (R8)
 	VMOVUPS Z11, 64(R8)
 
-stored1878:
+stored1886:
 	MOVQ DI, DX
-	JMP  tile1866
+	JMP  tile1874
 
-detour1872:
+detour1880:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
@@ -26973,12 +27047,12 @@ detour1872:
 	VMOVAPS Z9, 576(CX)
 	VMOVAPS Z10, 640(CX)
 	VMOVAPS Z11, 704(CX)
-	JMP     finish1867
+	JMP     finish1875
 
-skip1869:
+skip1877:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1880
+	JGT    skip1888
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -26996,9 +27070,9 @@ skip1869:
 	MOVQ   488(AX), R12
 	MOVQ   480(AX), R13
 	TESTQ  R13, R13
-	JZ     skip1882
+	JZ     skip1890
 
-depth1881:
+depth1889:
 	VMOVUPS      (R12), Z4
 	VMOVUPS      64(R12), Z5
 	VBROADCASTSS (R11), Z6
@@ -27014,19 +27088,19 @@ depth1881:
 	ADDQ         R9, R11
 	ADDQ         R10, R12
 	DECQ         R13
-	JNZ          depth1881
+	JNZ          depth1889
 
-skip1882:
+skip1890:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
 	VMOVAPS Z3, 192(CX)
-	JMP     finish1867
+	JMP     finish1875
 
-skip1880:
+skip1888:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1883
+	JGT    skip1891
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	MOVQ   464(AX), R8
@@ -27042,9 +27116,9 @@ skip1880:
 	MOVQ   488(AX), R11
 	MOVQ   480(AX), R12
 	TESTQ  R12, R12
-	JZ     skip1885
+	JZ     skip1893
 
-depth1884:
+depth1892:
 	VMOVUPS      (R11), Z2
 	VMOVUPS      64(R11), Z3
 	VBROADCASTSS (R10), Z4
@@ -27057,38 +27131,38 @@ depth1884:
 	ADDQ         R8, R10
 	ADDQ         R9, R11
 	DECQ         R12
-	JNZ          depth1884
+	JNZ          depth1892
 
-skip1885:
+skip1893:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
-	JMP     finish1867
+	JMP     finish1875
 
-skip1883:
-	JMP done1868
+skip1891:
+	JMP done1876
 
-finish1867:
+finish1875:
 	MOVQ CX, R8
 
-loop1886:
+loop1894:
 	VMOVUPS (R8), Z0
 	VMOVUPS 64(R8), Z1
 	ADDQ    $0x00000080, R8
 	TESTB   $0x1f, 48(AX)
-	JZ      store1887
+	JZ      store1895
 	TESTB   $0x01, 48(AX)
-	JZ      skip1888
+	JZ      skip1896
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip1890
+	JNZ     skip1898
 	VADDPS  (R9), Z0, Z0
 	VADDPS  64(R9), Z1, Z1
-	JMP     either1889
+	JMP     either1897
 
-skip1890:
+skip1898:
 	VPMOVZXWD (R9), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VADDPS    Z2, Z0, Z0
@@ -27096,26 +27170,26 @@ skip1890:
 	VPSLLD    $0x10, Z2, Z2
 	VADDPS    Z2, Z1, Z1
 
-either1889:
-skip1888:
+either1897:
+skip1896:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1891
+	JZ      skip1899
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z2
 	VADDPS  Z2, Z0, Z0
 	VMOVUPS 64(R9), Z2
 	VADDPS  Z2, Z1, Z1
 
-skip1891:
+skip1899:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1892
+	JZ     skip1900
 	VXORPS Z2, Z2, Z2
 	VMAXPS Z0, Z2, Z0
 	VMAXPS Z1, Z2, Z1
 
-skip1892:
+skip1900:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1893
+	JZ           skip1901
 	MOVL         176(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         152(AX), R10
@@ -27149,9 +27223,9 @@ skip1892:
 	VPCMPUD      $0x05, Z3, Z2, K1
 	VMULPS.Z     Z4, Z1, K1, Z1
 
-skip1893:
+skip1901:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1894
+	JZ           skip1902
 	VXORPS       Z2, Z2, Z2
 	VBROADCASTSS 56(AX), Z3
 	MOVQ         144(AX), R9
@@ -27159,14 +27233,14 @@ skip1893:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1896
+	JNZ          skip1904
 	VCMPPS       $0x11, (R9), Z2, K1
 	VMULPS.Z     Z3, Z0, K1, Z0
 	VCMPPS       $0x11, 64(R9), Z2, K1
 	VMULPS.Z     Z3, Z1, K1, Z1
-	JMP          either1895
+	JMP          either1903
 
-skip1896:
+skip1904:
 	VPMOVZXWD (R9), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VCMPPS    $0x11, Z4, Z2, K1
@@ -27176,22 +27250,22 @@ skip1896:
 	VCMPPS    $0x11, Z4, Z2, K1
 	VMULPS.Z  Z3, Z1, K1, Z1
 
-either1895:
-skip1894:
-store1887:
+either1903:
+skip1902:
+store1895:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1898
+	JNZ      skip1906
 	TESTB    $0x20, 48(AX)
-	JZ       skip1900
+	JZ       skip1908
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Z0, (R9)
 	VMOVNTPS Z1, 64(R9)
-	JMP      stored1899
+	JMP      stored1907
 
-skip1900:
+skip1908:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -27199,10 +27273,10 @@ skip1900:
 	VMOVUPS Z0, (R9)
 	VMOVUPS Z1, 64(R9)
 
-stored1899:
-	JMP either1897
+stored1907:
+	JMP either1905
 
-skip1898:
+skip1906:
 	VBROADCASTSS x00000001<>+0(SB), Z2
 	VBROADCASTSS x00007fff<>+0(SB), Z3
 	VPSRLD       $0x10, Z0, Z4
@@ -27220,16 +27294,16 @@ skip1898:
 	VPMOVDW      Z0, Y0
 	VPMOVDW      Z1, Y1
 	TESTB        $0x20, 48(AX)
-	JZ           skip1902
+	JZ           skip1910
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y0, (R9)
 	VMOVNTPS     Y1, 32(R9)
-	JMP          stored1901
+	JMP          stored1909
 
-skip1902:
+skip1910:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -27237,19 +27311,19 @@ skip1902:
 	VMOVUPS Y0, (R9)
 	VMOVUPS Y1, 32(R9)
 
-stored1901:
-either1897:
+stored1909:
+either1905:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop1886
-	JMP  tile1866
+	JLT  loop1894
+	JMP  tile1874
 
-done1868:
-	JMP done1788
+done1876:
+	JMP done1796
 
-skip1865:
+skip1873:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip1903
+	JNE  skip1911
 
 	// Width 16.
 	MOVQ 528(AX), DI
@@ -27257,10 +27331,10 @@ skip1865:
 	MOVQ 544(AX), DI
 	MOVQ DI, 1608(SP)
 
-tile1904:
+tile1912:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1907
+	JGT    skip1915
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -27282,9 +27356,9 @@ tile1904:
 	MOVQ   488(AX), R13
 	MOVQ   480(AX), R14
 	TESTQ  R14, R14
-	JZ     skip1909
+	JZ     skip1917
 
-depth1908:
+depth1916:
 	VMOVUPS      (R13), Z6
 	VBROADCASTSS (R11), Z7
 	LONG $0x4846f262; WORD $0xc652 // VDPBF16PS Z6, Z7, Z0
@@ -27306,17 +27380,17 @@ depth1908:
 	ADDQ         R9, R12
 	ADDQ         R10, R13
 	DECQ         R14
-	JNZ          depth1908
+	JNZ          depth1916
 
-skip1909:
+skip1917:
 	TESTB  $0x08, 48(AX)
-	JNZ    detour1910
+	JNZ    detour1918
 	CMPB   52(AX), $0x00
-	JNZ    detour1910
+	JNZ    detour1918
 	TESTB  $0x1f, 48(AX)
-	JZ     store1911
+	JZ     store1919
 	TESTB  $0x01, 48(AX)
-	JZ     skip1912
+	JZ     skip1920
 	MOVQ   136(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  DX, R8
@@ -27335,9 +27409,9 @@ skip1909:
 	ADDQ   R9, R8
 	VADDPS (R8), Z5, Z5
 
-skip1912:
+skip1920:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1913
+	JZ      skip1921
 	MOVQ    64(AX), R8
 	VMOVUPS (R8), Z6
 	VADDPS  Z6, Z0, Z0
@@ -27347,9 +27421,9 @@ skip1912:
 	VADDPS  Z6, Z4, Z4
 	VADDPS  Z6, Z5, Z5
 
-skip1913:
+skip1921:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1914
+	JZ     skip1922
 	VXORPS Z6, Z6, Z6
 	VMAXPS Z0, Z6, Z0
 	VMAXPS Z1, Z6, Z1
@@ -27358,9 +27432,9 @@ skip1913:
 	VMAXPS Z4, Z6, Z4
 	VMAXPS Z5, Z6, Z5
 
-skip1914:
+skip1922:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1915
+	JZ           skip1923
 	VXORPS       Z6, Z6, Z6
 	VBROADCASTSS 56(AX), Z7
 	MOVQ         144(AX), R8
@@ -27387,10 +27461,10 @@ skip1914:
 	VCMPPS       $0x11, (R8), Z6, K1
 	VMULPS.Z     Z7, Z5, K1, Z5
 
-skip1915:
-store1911:
+skip1923:
+store1919:
 	TESTB    $0x20, 48(AX)
-	JZ       skip1917
+	JZ       skip1925
 	MOVQ     40(AX), R8
 	SHLQ     $0x02, R8
 	IMULQ    DX, R8
@@ -27408,9 +27482,9 @@ store1911:
 	VMOVNTPS Z4, (R8)
 	ADDQ     DX, R8
 	VMOVNTPS Z5, (R8)
-	JMP      stored1916
+	JMP      stored1924
 
-skip1917:
+skip1925:
 	MOVQ    40(AX), R8
 	SHLQ    $0x02, R8
 	IMULQ   DX, R8
@@ -27429,23 +27503,23 @@ skip1917:
 	ADDQ    DX, R8
 	VMOVUPS Z5, (R8)
 
-stored1916:
+stored1924:
 	MOVQ DI, DX
-	JMP  tile1904
+	JMP  tile1912
 
-detour1910:
+detour1918:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
 	VMOVAPS Z3, 192(CX)
 	VMOVAPS Z4, 256(CX)
 	VMOVAPS Z5, 320(CX)
-	JMP     finish1905
+	JMP     finish1913
 
-skip1907:
+skip1915:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1918
+	JGT    skip1926
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	MOVQ   464(AX), R8
@@ -27461,9 +27535,9 @@ skip1907:
 	MOVQ   488(AX), R12
 	MOVQ   480(AX), R13
 	TESTQ  R13, R13
-	JZ     skip1920
+	JZ     skip1928
 
-depth1919:
+depth1927:
 	VMOVUPS      (R12), Z2
 	VBROADCASTSS (R11), Z3
 	LONG $0x4866f262; WORD $0xc252 // VDPBF16PS Z2, Z3, Z0
@@ -27476,17 +27550,17 @@ depth1919:
 	ADDQ         R9, R11
 	ADDQ         R10, R12
 	DECQ         R13
-	JNZ          depth1919
+	JNZ          depth1927
 
-skip1920:
+skip1928:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
-	JMP     finish1905
+	JMP     finish1913
 
-skip1918:
+skip1926:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1921
+	JGT    skip1929
 	VXORPS Z0, Z0, Z0
 	MOVQ   464(AX), R8
 	SHLQ   $0x02, R8
@@ -27501,9 +27575,9 @@ skip1918:
 	MOVQ   488(AX), R11
 	MOVQ   480(AX), R12
 	TESTQ  R12, R12
-	JZ     skip1923
+	JZ     skip1931
 
-depth1922:
+depth1930:
 	VMOVUPS      (R11), Z1
 	VBROADCASTSS (R10), Z2
 	LONG $0x486ef262; WORD $0xc152 // VDPBF16PS Z1, Z2, Z0
@@ -27514,56 +27588,56 @@ depth1922:
 	ADDQ         R8, R10
 	ADDQ         R9, R11
 	DECQ         R12
-	JNZ          depth1922
+	JNZ          depth1930
 
-skip1923:
+skip1931:
 	VMOVAPS Z0, (CX)
-	JMP     finish1905
+	JMP     finish1913
 
-skip1921:
-	JMP done1906
+skip1929:
+	JMP done1914
 
-finish1905:
+finish1913:
 	MOVQ CX, R8
 
-loop1924:
+loop1932:
 	VMOVUPS (R8), Z0
 	ADDQ    $0x00000040, R8
 	TESTB   $0x1f, 48(AX)
-	JZ      store1925
+	JZ      store1933
 	TESTB   $0x01, 48(AX)
-	JZ      skip1926
+	JZ      skip1934
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip1928
+	JNZ     skip1936
 	VADDPS  (R9), Z0, Z0
-	JMP     either1927
+	JMP     either1935
 
-skip1928:
+skip1936:
 	VPMOVZXWD (R9), Z1
 	VPSLLD    $0x10, Z1, Z1
 	VADDPS    Z1, Z0, Z0
 
-either1927:
-skip1926:
+either1935:
+skip1934:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1929
+	JZ      skip1937
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z1
 	VADDPS  Z1, Z0, Z0
 
-skip1929:
+skip1937:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1930
+	JZ     skip1938
 	VXORPS Z1, Z1, Z1
 	VMAXPS Z0, Z1, Z0
 
-skip1930:
+skip1938:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1931
+	JZ           skip1939
 	MOVL         176(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         152(AX), R10
@@ -27586,9 +27660,9 @@ skip1930:
 	VPCMPUD      $0x05, Z2, Z1, K1
 	VMULPS.Z     Z3, Z0, K1, Z0
 
-skip1931:
+skip1939:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1932
+	JZ           skip1940
 	VXORPS       Z1, Z1, Z1
 	VBROADCASTSS 56(AX), Z2
 	MOVQ         144(AX), R9
@@ -27596,42 +27670,42 @@ skip1931:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1934
+	JNZ          skip1942
 	VCMPPS       $0x11, (R9), Z1, K1
 	VMULPS.Z     Z2, Z0, K1, Z0
-	JMP          either1933
+	JMP          either1941
 
-skip1934:
+skip1942:
 	VPMOVZXWD (R9), Z3
 	VPSLLD    $0x10, Z3, Z3
 	VCMPPS    $0x11, Z3, Z1, K1
 	VMULPS.Z  Z2, Z0, K1, Z0
 
-either1933:
-skip1932:
-store1925:
+either1941:
+skip1940:
+store1933:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1936
+	JNZ      skip1944
 	TESTB    $0x20, 48(AX)
-	JZ       skip1938
+	JZ       skip1946
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Z0, (R9)
-	JMP      stored1937
+	JMP      stored1945
 
-skip1938:
+skip1946:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    (AX), R9
 	VMOVUPS Z0, (R9)
 
-stored1937:
-	JMP either1935
+stored1945:
+	JMP either1943
 
-skip1936:
+skip1944:
 	VBROADCASTSS x00000001<>+0(SB), Z1
 	VBROADCASTSS x00007fff<>+0(SB), Z2
 	VPSRLD       $0x10, Z0, Z3
@@ -27642,39 +27716,39 @@ skip1936:
 	VPSRLD       $0x10, Z0, Z0
 	VPMOVDW      Z0, Y0
 	TESTB        $0x20, 48(AX)
-	JZ           skip1940
+	JZ           skip1948
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y0, (R9)
-	JMP          stored1939
+	JMP          stored1947
 
-skip1940:
+skip1948:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    (AX), R9
 	VMOVUPS Y0, (R9)
 
-stored1939:
-either1935:
+stored1947:
+either1943:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop1924
-	JMP  tile1904
+	JLT  loop1932
+	JMP  tile1912
 
-done1906:
-	JMP done1788
+done1914:
+	JMP done1796
 
-skip1903:
-done1788:
+skip1911:
+done1796:
 	VLDMXCSR 1616(SP)
 	TESTB    $0x20, 48(AX)
-	JZ       skip1941
+	JZ       skip1949
 	SFENCE
 
-skip1941:
+skip1949:
 	VZEROUPPER
 	RET
 
@@ -27689,13 +27763,13 @@ TEXT ·interleaveAVX512(SB), $0-8
 	MOVQ 48(AX), SI
 	MOVQ $0x00000001, DI
 	CMPQ DI, SI
-	JGE  skip1942
+	JGE  skip1950
 
-loop1943:
+loop1951:
 	XORL R8, R8
 	LEAQ (DX)(BX*1), R9
 
-loop1944:
+loop1952:
 	VPMOVZXWD (DX)(R8*2), Z0
 	VPMOVZXWD (R9)(R8*2), Z1
 	VPSLLD    $0x10, Z1, Z1
@@ -27703,29 +27777,29 @@ loop1944:
 	VMOVUPS   Z0, (CX)(R8*4)
 	ADDQ      $0x10, R8
 	CMPQ      R8, 56(AX)
-	JLT       loop1944
+	JLT       loop1952
 	LEAQ      (DX)(BX*2), DX
 	MOVQ      64(AX), R8
 	SHLQ      $0x02, R8
 	ADDQ      R8, CX
 	ADDQ      $0x02, DI
 	CMPQ      DI, SI
-	JLT       loop1943
+	JLT       loop1951
 
-skip1942:
+skip1950:
 	CMPQ DI, SI
-	JNE  skip1945
+	JNE  skip1953
 	XORL SI, SI
 	LEAQ (DX)(BX*1), BX
 
-loop1946:
+loop1954:
 	VPMOVZXWD (DX)(SI*2), Z0
 	VMOVUPS   Z0, (CX)(SI*4)
 	ADDQ      $0x10, SI
 	CMPQ      SI, 56(AX)
-	JLT       loop1946
+	JLT       loop1954
 
-skip1945:
+skip1953:
 	VZEROUPPER
 	RET
 
@@ -27737,9 +27811,9 @@ TEXT ·widenAVX2(SB), $0-8
 	IMUL3Q $0x00000010, 56(AX), DX
 	ADDQ   CX, DX
 	CMPQ   CX, DX
-	JGE    skip1947
+	JGE    skip1955
 
-loop1948:
+loop1956:
 	LEAQ    192(CX), BX
 	CMPQ    BX, DX
 	CMOVQGE CX, BX
@@ -27757,19 +27831,19 @@ loop1948:
 	ADDQ    24(AX), BX
 	XORL    R8, R8
 
-loop1949:
+loop1957:
 	PREFETCHT1 (BX)(R8*2)
 	VPMOVZXWD  (DI)(R8*2), Y0
 	VPSLLD     $0x10, Y0, Y0
 	VMOVUPS    Y0, (SI)(R8*4)
 	ADDQ       $0x08, R8
 	CMPQ       R8, 72(AX)
-	JLT        loop1949
+	JLT        loop1957
 	ADDQ       $0x10, CX
 	CMPQ       CX, DX
-	JLT        loop1948
+	JLT        loop1956
 
-skip1947:
+skip1955:
 	VZEROUPPER
 	RET
 
@@ -27781,9 +27855,9 @@ TEXT ·narrowAVX2(SB), $0-8
 	IMUL3Q $0x00000010, 56(AX), DX
 	ADDQ   CX, DX
 	CMPQ   CX, DX
-	JGE    skip1950
+	JGE    skip1958
 
-loop1951:
+loop1959:
 	LEAQ    192(CX), BX
 	CMPQ    BX, DX
 	CMOVQGE CX, BX
@@ -27801,7 +27875,7 @@ loop1951:
 	ADDQ    24(AX), BX
 	XORL    BX, BX
 
-loop1952:
+loop1960:
 	PREFETCHT1   (R8)(BX*2)
 	VMOVUPS      (DI)(BX*4), Y0
 	VBROADCASTSS x00000001<>+0(SB), Y1
@@ -27818,12 +27892,12 @@ loop1952:
 	VMOVUPS      X0, (SI)(BX*2)
 	ADDQ         $0x08, BX
 	CMPQ         BX, 72(AX)
-	JLT          loop1952
+	JLT          loop1960
 	ADDQ         $0x10, CX
 	CMPQ         CX, DX
-	JLT          loop1951
+	JLT          loop1959
 
-skip1950:
+skip1958:
 	VZEROUPPER
 	RET
 
@@ -27851,16 +27925,16 @@ TEXT ·softmaxAVX2(SB), $8-8
 	MOVL     R8, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     DI, 48(AX)
-	JGE      skip1953
+	JGE      skip1961
 
-loop1954:
+loop1962:
 	MOVQ  32(AX), R8
 	SHLQ  $0x02, R8
 	IMULQ DI, R8
 	ADDQ  (AX), R8
 	MOVL  (BX)(DI*4), R9
 	CMPL  R9, $-1
-	JEQ   skip1956
+	JEQ   skip1964
 
 	// Padding becomes -Inf, which is never largest and adds nothing.
 	VBROADCASTSS xff800000<>+0(SB), Y1
@@ -27868,11 +27942,11 @@ loop1954:
 	VMOVUPS      Y1, (R8)(DX*1)
 	XORL         R10, R10
 
-loop1957:
+loop1965:
 	VMAXPS       (R8)(R10*1), Y1, Y1
 	ADDQ         $0x20, R10
 	CMPQ         R10, CX
-	JLT          loop1957
+	JLT          loop1965
 	VPERM2F128   $0x01, Y1, Y1, Y2
 	VMAXPS       Y2, Y1, Y1
 	VPSHUFD      $0x4e, Y1, Y2
@@ -27888,7 +27962,7 @@ loop1957:
 	VPSUBD       Y5, Y4, Y4
 	XORL         R10, R10
 
-loop1958:
+loop1966:
 	VMOVUPS      (R8)(R10*1), Y5
 	VCMPPS       $0x00, Y1, Y5, Y6
 	VBLENDVPS    Y6, Y3, Y4, Y6
@@ -27927,13 +28001,13 @@ loop1958:
 	VMULPS       Y7, Y6, Y6
 	VADDPS       Y6, Y2, Y2
 	TESTL        $0x7fffffff, 64(AX)
-	JZ           skip1959
+	JZ           skip1967
 	VMOVUPS      Y6, (R8)(R10*1)
 
-skip1959:
+skip1967:
 	ADDQ         $0x20, R10
 	CMPQ         R10, CX
-	JLT          loop1958
+	JLT          loop1966
 	VPERM2F128   $0x01, Y4, Y4, Y1
 	VPMINUD      Y1, Y4, Y4
 	VPSHUFD      $0x4e, Y4, Y1
@@ -27949,51 +28023,51 @@ skip1959:
 	VMOVSS       X4, 8(SI)
 	VMOVSS       X2, 4(SI)
 	TESTL        $0x7fffffff, 64(AX)
-	JZ           skip1960
+	JZ           skip1968
 	VBROADCASTSS 64(AX), Y1
 	MOVQ         72(AX), R10
 	TESTQ        R10, R10
-	JZ           skip1961
+	JZ           skip1969
 	VBROADCASTSS (R10)(R9*4), Y3
 	VMULPS       Y3, Y1, Y1
 
-skip1961:
+skip1969:
 	VDIVPS Y2, Y1, Y2
 	XORL   R10, R10
 
-loop1962:
+loop1970:
 	VMULPS  (R8)(R10*1), Y2, Y3
 	VMOVUPS Y3, (R8)(R10*1)
 	ADDQ    $0x20, R10
 	CMPQ    R10, CX
-	JLT     loop1962
+	JLT     loop1970
 	VMOVSS  (R8)(R9*4), X3
 	VSUBSS  X1, X3, X3
 	VMOVSS  X3, (R8)(R9*4)
 
-skip1960:
-	JMP next1955
+skip1968:
+	JMP next1963
 
-skip1956:
+skip1964:
 	TESTL  $0x7fffffff, 64(AX)
-	JZ     skip1963
+	JZ     skip1971
 	VXORPS Y1, Y1, Y1
 	XORL   R9, R9
 
-loop1964:
+loop1972:
 	VMOVUPS Y1, (R8)(R9*1)
 	ADDQ    $0x20, R9
 	CMPQ    R9, CX
-	JLT     loop1964
+	JLT     loop1972
 
-skip1963:
-next1955:
+skip1971:
+next1963:
 	ADDQ $0x0c, SI
 	ADDQ $0x01, DI
 	CMPQ DI, 48(AX)
-	JLT  loop1954
+	JLT  loop1962
 
-skip1953:
+skip1961:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -28017,12 +28091,12 @@ TEXT ·targetsAVX2(SB), $8-8
 	MOVL     CX, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPB     72(AX), $0x00
-	JNE      skip1965
+	JNE      skip1973
 	XORL     CX, CX
 	CMPQ     CX, 48(AX)
-	JGE      skip1966
+	JGE      skip1974
 
-loop1967:
+loop1975:
 	MOVQ   64(AX), BX
 	SHLQ   $0x02, BX
 	IMULQ  CX, BX
@@ -28034,9 +28108,9 @@ loop1967:
 	VXORPS Y1, Y1, Y1
 	XORL   DI, DI
 	CMPQ   DI, DX
-	JGE    skip1968
+	JGE    skip1976
 
-loop1969:
+loop1977:
 	VMOVUPS      (SI)(DI*1), Y2
 	VCMPPS       $0x00, Y2, Y2, Y3
 	VMOVUPS      (BX)(DI*1), Y4
@@ -28044,227 +28118,37 @@ loop1969:
 	VMULPS       Y2, Y2, Y4
 	VADDPS       Y2, Y2, Y2
 	VANDPS       Y3, Y4, Y4
-	VADDPS       Y4, Y1, Y1
-	TESTL        $0x7fffffff, 76(AX)
-	JZ           skip1970
-	VBROADCASTSS 76(AX), Y4
-	VMULPS       Y4, Y2, Y2
-	VANDPS       Y3, Y2, Y2
-	VMOVUPS      Y2, (BX)(DI*1)
-
-skip1970:
-	ADDQ $0x20, DI
-	CMPQ DI, DX
-	JLT  loop1969
-
-skip1968:
-	VMOVUPS      (SI)(DX*1), Y2
-	VCMPPS       $0x00, Y2, Y2, Y3
-	VANDPS       Y0, Y3, Y3
-	VMOVUPS      (BX)(DX*1), Y4
-	VSUBPS       Y2, Y4, Y2
-	VMULPS       Y2, Y2, Y4
-	VADDPS       Y2, Y2, Y2
-	VANDPS       Y3, Y4, Y4
-	VADDPS       Y4, Y1, Y1
-	TESTL        $0x7fffffff, 76(AX)
-	JZ           skip1971
-	VBROADCASTSS 76(AX), Y4
-	VMULPS       Y4, Y2, Y2
-	VANDPS       Y3, Y2, Y2
-	VMOVUPS      Y2, (BX)(DX*1)
-
-skip1971:
-	VPERM2F128 $0x01, Y1, Y1, Y2
-	VADDPS     Y2, Y1, Y1
-	VPSHUFD    $0x4e, Y1, Y2
-	VADDPS     Y2, Y1, Y1
-	VPSHUFD    $0xb1, Y1, Y2
-	VADDPS     Y2, Y1, Y1
-	VCVTSS2SD  X1, X1, X1
-	VADDSD     80(AX), X1, X1
-	VMOVSD     X1, 80(AX)
-	ADDQ       $0x01, CX
-	CMPQ       CX, 48(AX)
-	JLT        loop1967
-
-skip1966:
-skip1965:
-	CMPB 72(AX), $0x00
-	JEQ  skip1972
-	XORL CX, CX
-	CMPQ CX, 48(AX)
-	JGE  skip1973
-
-loop1974:
-	MOVQ   64(AX), BX
-	SHLQ   $0x02, BX
-	IMULQ  CX, BX
-	ADDQ   (AX), BX
-	MOVQ   64(AX), SI
-	SHLQ   $0x02, SI
-	IMULQ  CX, SI
-	ADDQ   24(AX), SI
-	VXORPS Y1, Y1, Y1
-	XORL   DI, DI
-	CMPQ   DI, DX
-	JGE    skip1975
-
-loop1976:
-	VMOVUPS      (SI)(DI*1), Y2
-	VCMPPS       $0x00, Y2, Y2, Y3
-	VMOVUPS      (BX)(DI*1), Y4
-	VBROADCASTSS x80000000<>+0(SB), Y5
-	VORPS        Y5, Y4, Y5
-	VBROADCASTSS xc2b00000<>+0(SB), Y6
-	VMAXPS       Y5, Y6, Y5
-	VBROADCASTSS x3fb8aa3b<>+0(SB), Y6
-	VMULPS       Y6, Y5, Y6
-	VCVTPS2DQ    Y6, Y7
-	VCVTDQ2PS    Y7, Y6
-	VBROADCASTSS x3f318000<>+0(SB), Y8
-	VFNMADD231PS Y8, Y6, Y5
-	VBROADCASTSS xb95e8083<>+0(SB), Y8
-	VFNMADD231PS Y8, Y6, Y5
-	VBROADCASTSS x39500d01<>+0(SB), Y6
-	VBROADCASTSS x3ab60b61<>+0(SB), Y8
-	VFMADD213PS  Y8, Y5, Y6
-	VBROADCASTSS x3c088889<>+0(SB), Y8
-	VFMADD213PS  Y8, Y5, Y6
-	VBROADCASTSS x3d2aaaab<>+0(SB), Y8
-	VFMADD213PS  Y8, Y5, Y6
-	VBROADCASTSS x3e2aaaab<>+0(SB), Y8
-	VFMADD213PS  Y8, Y5, Y6
-	VBROADCASTSS x3f000000<>+0(SB), Y8
-	VFMADD213PS  Y8, Y5, Y6
-	VBROADCASTSS x3f800000<>+0(SB), Y8
-	VFMADD213PS  Y8, Y5, Y6
-	VBROADCASTSS x3f800000<>+0(SB), Y8
-	VFMADD213PS  Y8, Y5, Y6
-	VBROADCASTSS x0000007f<>+0(SB), Y5
-	VPADDD       Y5, Y7, Y7
-	VPSLLD       $0x17, Y7, Y7
-	VMULPS       Y7, Y6, Y6
-	VBROADCASTSS x3f800000<>+0(SB), Y5
-	VXORPS       Y7, Y7, Y7
-	VMAXPS       Y7, Y4, Y8
-	VFNMADD231PS Y4, Y2, Y8
-	VBROADCASTSS x40000000<>+0(SB), Y9
-	VADDPS       Y9, Y6, Y9
-	VDIVPS       Y9, Y6, Y9
-	VMULPS       Y9, Y9, Y10
-	VBROADCASTSS x3e088889<>+0(SB), Y11
-	VBROADCASTSS x3e1d89d9<>+0(SB), Y12
-	VFMADD213PS  Y12, Y10, Y11
-	VBROADCASTSS x3e3a2e8c<>+0(SB), Y12
-	VFMADD213PS  Y12, Y10, Y11
-	VBROADCASTSS x3e638e39<>+0(SB), Y12
-	VFMADD213PS  Y12, Y10, Y11
-	VBROADCASTSS x3e924925<>+0(SB), Y12
-	VFMADD213PS  Y12, Y10, Y11
-	VBROADCASTSS x3ecccccd<>+0(SB), Y12
-	VFMADD213PS  Y12, Y10, Y11
-	VBROADCASTSS x3f2aaaab<>+0(SB), Y12
-	VFMADD213PS  Y12, Y10, Y11
-	VBROADCASTSS x40000000<>+0(SB), Y12
-	VFMADD213PS  Y12, Y10, Y11
-	VMULPS       Y9, Y11, Y9
-	VADDPS       Y9, Y8, Y8
-	VCMPPS       $0x1e, Y7, Y4, Y4
-	VBLENDVPS    Y4, Y5, Y6, Y4
-	VADDPS       Y5, Y6, Y5
-	VDIVPS       Y5, Y4, Y4
-	VSUBPS       Y2, Y4, Y2
-	VANDPS       Y3, Y8, Y4
-	VADDPS       Y4, Y1, Y1
-	TESTL        $0x7fffffff, 76(AX)
-	JZ           skip1977
-	VBROADCASTSS 76(AX), Y4
-	VMULPS       Y4, Y2, Y2
-	VANDPS       Y3, Y2, Y2
-	VMOVUPS      Y2, (BX)(DI*1)
-
-skip1977:
-	ADDQ $0x20, DI
-	CMPQ DI, DX
-	JLT  loop1976
-
-skip1975:
-	VMOVUPS      (SI)(DX*1), Y2
-	VCMPPS       $0x00, Y2, Y2, Y3
-	VANDPS       Y0, Y3, Y3
-	VMOVUPS      (BX)(DX*1), Y4
-	VBROADCASTSS x80000000<>+0(SB), Y5
-	VORPS        Y5, Y4, Y5
-	VBROADCASTSS xc2b00000<>+0(SB), Y6
-	VMAXPS       Y5, Y6, Y5
-	VBROADCASTSS x3fb8aa3b<>+0(SB), Y6
-	VMULPS       Y6, Y5, Y6
-	VCVTPS2DQ    Y6, Y7
-	VCVTDQ2PS    Y7, Y6
-	VBROADCASTSS x3f318000<>+0(SB), Y8
-	VFNMADD231PS Y8, Y6, Y5
-	VBROADCASTSS xb95e8083<>+0(SB), Y8
-	VFNMADD231PS Y8, Y6, Y5
-	VBROADCASTSS x39500d01<>+0(SB), Y6
-	VBROADCASTSS x3ab60b61<>+0(SB), Y8
-	VFMADD213PS  Y8, Y5, Y6
-	VBROADCASTSS x3c088889<>+0(SB), Y8
-	VFMADD213PS  Y8, Y5, Y6
-	VBROADCASTSS x3d2aaaab<>+0(SB), Y8
-	VFMADD213PS  Y8, Y5, Y6
-	VBROADCASTSS x3e2aaaab<>+0(SB), Y8
-	VFMADD213PS  Y8, Y5, Y6
-	VBROADCASTSS x3f000000<>+0(SB), Y8
-	VFMADD213PS  Y8, Y5, Y6
-	VBROADCASTSS x3f800000<>+0(SB), Y8
-	VFMADD213PS  Y8, Y5, Y6
-	VBROADCASTSS x3f800000<>+0(SB), Y8
-	VFMADD213PS  Y8, Y5, Y6
-	VBROADCASTSS x0000007f<>+0(SB), Y5
-	VPADDD       Y5, Y7, Y7
-	VPSLLD       $0x17, Y7, Y7
-	VMULPS       Y7, Y6, Y6
-	VBROADCASTSS x3f800000<>+0(SB), Y5
-	VXORPS       Y7, Y7, Y7
-	VMAXPS       Y7, Y4, Y8
-	VFNMADD231PS Y4, Y2, Y8
-	VBROADCASTSS x40000000<>+0(SB), Y9
-	VADDPS       Y9, Y6, Y9
-	VDIVPS       Y9, Y6, Y9
-	VMULPS       Y9, Y9, Y10
-	VBROADCASTSS x3e088889<>+0(SB), Y11
-	VBROADCASTSS x3e1d89d9<>+0(SB), Y12
-	VFMADD213PS  Y12, Y10, Y11
-	VBROADCASTSS x3e3a2e8c<>+0(SB), Y12
-	VFMADD213PS  Y12, Y10, Y11
-	VBROADCASTSS x3e638e39<>+0(SB), Y12
-	VFMADD213PS  Y12, Y10, Y11
-	VBROADCASTSS x3e924925<>+0(SB), Y12
-	VFMADD213PS  Y12, Y10, Y11
-	VBROADCASTSS x3ecccccd<>+0(SB), Y12
-	VFMADD213PS  Y12, Y10, Y11
-	VBROADCASTSS x3f2aaaab<>+0(SB), Y12
-	VFMADD213PS  Y12, Y10, Y11
-	VBROADCASTSS x40000000<>+0(SB), Y12
-	VFMADD213PS  Y12, Y10, Y11
-	VMULPS       Y9, Y11, Y9
-	VADDPS       Y9, Y8, Y8
-	VCMPPS       $0x1e, Y7, Y4, Y4
-	VBLENDVPS    Y4, Y5, Y6, Y4
-	VADDPS       Y5, Y6, Y5
-	VDIVPS       Y5, Y4, Y4
-	VSUBPS       Y2, Y4, Y2
-	VANDPS       Y3, Y8, Y4
 	VADDPS       Y4, Y1, Y1
 	TESTL        $0x7fffffff, 76(AX)
 	JZ           skip1978
 	VBROADCASTSS 76(AX), Y4
 	VMULPS       Y4, Y2, Y2
 	VANDPS       Y3, Y2, Y2
-	VMOVUPS      Y2, (BX)(DX*1)
+	VMOVUPS      Y2, (BX)(DI*1)
 
 skip1978:
+	ADDQ $0x20, DI
+	CMPQ DI, DX
+	JLT  loop1977
+
+skip1976:
+	VMOVUPS      (SI)(DX*1), Y2
+	VCMPPS       $0x00, Y2, Y2, Y3
+	VANDPS       Y0, Y3, Y3
+	VMOVUPS      (BX)(DX*1), Y4
+	VSUBPS       Y2, Y4, Y2
+	VMULPS       Y2, Y2, Y4
+	VADDPS       Y2, Y2, Y2
+	VANDPS       Y3, Y4, Y4
+	VADDPS       Y4, Y1, Y1
+	TESTL        $0x7fffffff, 76(AX)
+	JZ           skip1979
+	VBROADCASTSS 76(AX), Y4
+	VMULPS       Y4, Y2, Y2
+	VANDPS       Y3, Y2, Y2
+	VMOVUPS      Y2, (BX)(DX*1)
+
+skip1979:
 	VPERM2F128 $0x01, Y1, Y1, Y2
 	VADDPS     Y2, Y1, Y1
 	VPSHUFD    $0x4e, Y1, Y2
@@ -28276,10 +28160,200 @@ skip1978:
 	VMOVSD     X1, 80(AX)
 	ADDQ       $0x01, CX
 	CMPQ       CX, 48(AX)
-	JLT        loop1974
+	JLT        loop1975
 
+skip1974:
 skip1973:
-skip1972:
+	CMPB 72(AX), $0x00
+	JEQ  skip1980
+	XORL CX, CX
+	CMPQ CX, 48(AX)
+	JGE  skip1981
+
+loop1982:
+	MOVQ   64(AX), BX
+	SHLQ   $0x02, BX
+	IMULQ  CX, BX
+	ADDQ   (AX), BX
+	MOVQ   64(AX), SI
+	SHLQ   $0x02, SI
+	IMULQ  CX, SI
+	ADDQ   24(AX), SI
+	VXORPS Y1, Y1, Y1
+	XORL   DI, DI
+	CMPQ   DI, DX
+	JGE    skip1983
+
+loop1984:
+	VMOVUPS      (SI)(DI*1), Y2
+	VCMPPS       $0x00, Y2, Y2, Y3
+	VMOVUPS      (BX)(DI*1), Y4
+	VBROADCASTSS x80000000<>+0(SB), Y5
+	VORPS        Y5, Y4, Y5
+	VBROADCASTSS xc2b00000<>+0(SB), Y6
+	VMAXPS       Y5, Y6, Y5
+	VBROADCASTSS x3fb8aa3b<>+0(SB), Y6
+	VMULPS       Y6, Y5, Y6
+	VCVTPS2DQ    Y6, Y7
+	VCVTDQ2PS    Y7, Y6
+	VBROADCASTSS x3f318000<>+0(SB), Y8
+	VFNMADD231PS Y8, Y6, Y5
+	VBROADCASTSS xb95e8083<>+0(SB), Y8
+	VFNMADD231PS Y8, Y6, Y5
+	VBROADCASTSS x39500d01<>+0(SB), Y6
+	VBROADCASTSS x3ab60b61<>+0(SB), Y8
+	VFMADD213PS  Y8, Y5, Y6
+	VBROADCASTSS x3c088889<>+0(SB), Y8
+	VFMADD213PS  Y8, Y5, Y6
+	VBROADCASTSS x3d2aaaab<>+0(SB), Y8
+	VFMADD213PS  Y8, Y5, Y6
+	VBROADCASTSS x3e2aaaab<>+0(SB), Y8
+	VFMADD213PS  Y8, Y5, Y6
+	VBROADCASTSS x3f000000<>+0(SB), Y8
+	VFMADD213PS  Y8, Y5, Y6
+	VBROADCASTSS x3f800000<>+0(SB), Y8
+	VFMADD213PS  Y8, Y5, Y6
+	VBROADCASTSS x3f800000<>+0(SB), Y8
+	VFMADD213PS  Y8, Y5, Y6
+	VBROADCASTSS x0000007f<>+0(SB), Y5
+	VPADDD       Y5, Y7, Y7
+	VPSLLD       $0x17, Y7, Y7
+	VMULPS       Y7, Y6, Y6
+	VBROADCASTSS x3f800000<>+0(SB), Y5
+	VXORPS       Y7, Y7, Y7
+	VMAXPS       Y7, Y4, Y8
+	VFNMADD231PS Y4, Y2, Y8
+	VBROADCASTSS x40000000<>+0(SB), Y9
+	VADDPS       Y9, Y6, Y9
+	VDIVPS       Y9, Y6, Y9
+	VMULPS       Y9, Y9, Y10
+	VBROADCASTSS x3e088889<>+0(SB), Y11
+	VBROADCASTSS x3e1d89d9<>+0(SB), Y12
+	VFMADD213PS  Y12, Y10, Y11
+	VBROADCASTSS x3e3a2e8c<>+0(SB), Y12
+	VFMADD213PS  Y12, Y10, Y11
+	VBROADCASTSS x3e638e39<>+0(SB), Y12
+	VFMADD213PS  Y12, Y10, Y11
+	VBROADCASTSS x3e924925<>+0(SB), Y12
+	VFMADD213PS  Y12, Y10, Y11
+	VBROADCASTSS x3ecccccd<>+0(SB), Y12
+	VFMADD213PS  Y12, Y10, Y11
+	VBROADCASTSS x3f2aaaab<>+0(SB), Y12
+	VFMADD213PS  Y12, Y10, Y11
+	VBROADCASTSS x40000000<>+0(SB), Y12
+	VFMADD213PS  Y12, Y10, Y11
+	VMULPS       Y9, Y11, Y9
+	VADDPS       Y9, Y8, Y8
+	VCMPPS       $0x1e, Y7, Y4, Y4
+	VBLENDVPS    Y4, Y5, Y6, Y4
+	VADDPS       Y5, Y6, Y5
+	VDIVPS       Y5, Y4, Y4
+	VSUBPS       Y2, Y4, Y2
+	VANDPS       Y3, Y8, Y4
+	VADDPS       Y4, Y1, Y1
+	TESTL        $0x7fffffff, 76(AX)
+	JZ           skip1985
+	VBROADCASTSS 76(AX), Y4
+	VMULPS       Y4, Y2, Y2
+	VANDPS       Y3, Y2, Y2
+	VMOVUPS      Y2, (BX)(DI*1)
+
+skip1985:
+	ADDQ $0x20, DI
+	CMPQ DI, DX
+	JLT  loop1984
+
+skip1983:
+	VMOVUPS      (SI)(DX*1), Y2
+	VCMPPS       $0x00, Y2, Y2, Y3
+	VANDPS       Y0, Y3, Y3
+	VMOVUPS      (BX)(DX*1), Y4
+	VBROADCASTSS x80000000<>+0(SB), Y5
+	VORPS        Y5, Y4, Y5
+	VBROADCASTSS xc2b00000<>+0(SB), Y6
+	VMAXPS       Y5, Y6, Y5
+	VBROADCASTSS x3fb8aa3b<>+0(SB), Y6
+	VMULPS       Y6, Y5, Y6
+	VCVTPS2DQ    Y6, Y7
+	VCVTDQ2PS    Y7, Y6
+	VBROADCASTSS x3f318000<>+0(SB), Y8
+	VFNMADD231PS Y8, Y6, Y5
+	VBROADCASTSS xb95e8083<>+0(SB), Y8
+	VFNMADD231PS Y8, Y6, Y5
+	VBROADCASTSS x39500d01<>+0(SB), Y6
+	VBROADCASTSS x3ab60b61<>+0(SB), Y8
+	VFMADD213PS  Y8, Y5, Y6
+	VBROADCASTSS x3c088889<>+0(SB), Y8
+	VFMADD213PS  Y8, Y5, Y6
+	VBROADCASTSS x3d2aaaab<>+0(SB), Y8
+	VFMADD213PS  Y8, Y5, Y6
+	VBROADCASTSS x3e2aaaab<>+0(SB), Y8
+	VFMADD213PS  Y8, Y5, Y6
+	VBROADCASTSS x3f000000<>+0(SB), Y8
+	VFMADD213PS  Y8, Y5, Y6
+	VBROADCASTSS x3f800000<>+0(SB), Y8
+	VFMADD213PS  Y8, Y5, Y6
+	VBROADCASTSS x3f800000<>+0(SB), Y8
+	VFMADD213PS  Y8, Y5, Y6
+	VBROADCASTSS x0000007f<>+0(SB), Y5
+	VPADDD       Y5, Y7, Y7
+	VPSLLD       $0x17, Y7, Y7
+	VMULPS       Y7, Y6, Y6
+	VBROADCASTSS x3f800000<>+0(SB), Y5
+	VXORPS       Y7, Y7, Y7
+	VMAXPS       Y7, Y4, Y8
+	VFNMADD231PS Y4, Y2, Y8
+	VBROADCASTSS x40000000<>+0(SB), Y9
+	VADDPS       Y9, Y6, Y9
+	VDIVPS       Y9, Y6, Y9
+	VMULPS       Y9, Y9, Y10
+	VBROADCASTSS x3e088889<>+0(SB), Y11
+	VBROADCASTSS x3e1d89d9<>+0(SB), Y12
+	VFMADD213PS  Y12, Y10, Y11
+	VBROADCASTSS x3e3a2e8c<>+0(SB), Y12
+	VFMADD213PS  Y12, Y10, Y11
+	VBROADCASTSS x3e638e39<>+0(SB), Y12
+	VFMADD213PS  Y12, Y10, Y11
+	VBROADCASTSS x3e924925<>+0(SB), Y12
+	VFMADD213PS  Y12, Y10, Y11
+	VBROADCASTSS x3ecccccd<>+0(SB), Y12
+	VFMADD213PS  Y12, Y10, Y11
+	VBROADCASTSS x3f2aaaab<>+0(SB), Y12
+	VFMADD213PS  Y12, Y10, Y11
+	VBROADCASTSS x40000000<>+0(SB), Y12
+	VFMADD213PS  Y12, Y10, Y11
+	VMULPS       Y9, Y11, Y9
+	VADDPS       Y9, Y8, Y8
+	VCMPPS       $0x1e, Y7, Y4, Y4
+	VBLENDVPS    Y4, Y5, Y6, Y4
+	VADDPS       Y5, Y6, Y5
+	VDIVPS       Y5, Y4, Y4
+	VSUBPS       Y2, Y4, Y2
+	VANDPS       Y3, Y8, Y4
+	VADDPS       Y4, Y1, Y1
+	TESTL        $0x7fffffff, 76(AX)
+	JZ           skip1986
+	VBROADCASTSS 76(AX), Y4
+	VMULPS       Y4, Y2, Y2
+	VANDPS       Y3, Y2, Y2
+	VMOVUPS      Y2, (BX)(DX*1)
+
+skip1986:
+	VPERM2F128 $0x01, Y1, Y1, Y2
+	VADDPS     Y2, Y1, Y1
+	VPSHUFD    $0x4e, Y1, Y2
+	VADDPS     Y2, Y1, Y1
+	VPSHUFD    $0xb1, Y1, Y2
+	VADDPS     Y2, Y1, Y1
+	VCVTSS2SD  X1, X1, X1
+	VADDSD     80(AX), X1, X1
+	VMOVSD     X1, 80(AX)
+	ADDQ       $0x01, CX
+	CMPQ       CX, 48(AX)
+	JLT        loop1982
+
+skip1981:
+skip1980:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -28308,9 +28382,9 @@ TEXT ·headDotsAVX2(SB), $8-8
 	MOVL     SI, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     DX, 72(AX)
-	JGE      skip1979
+	JGE      skip1987
 
-loop1980:
+loop1988:
 	MOVQ  96(AX), SI
 	SHLQ  $0x02, SI
 	IMULQ DX, SI
@@ -28325,23 +28399,23 @@ loop1980:
 	ADDQ  48(AX), R8
 	XORL  R9, R9
 	CMPQ  R9, 80(AX)
-	JGE   skip1981
+	JGE   skip1989
 
-loop1982:
+loop1990:
 	VXORPS Y1, Y1, Y1
 	XORL   R10, R10
 	CMPQ   R10, BX
-	JGE    skip1983
+	JGE    skip1991
 
-loop1984:
+loop1992:
 	VMOVUPS (DI)(R10*1), Y2
 	VMULPS  (R8)(R10*1), Y2, Y2
 	VADDPS  Y2, Y1, Y1
 	ADDQ    $0x20, R10
 	CMPQ    R10, BX
-	JLT     loop1984
+	JLT     loop1992
 
-skip1983:
+skip1991:
 	VMOVUPS    (DI)(BX*1), Y2
 	VMULPS     (R8)(BX*1), Y2, Y2
 	VANDPS     Y0, Y2, Y2
@@ -28357,14 +28431,14 @@ skip1983:
 	ADDQ       CX, R8
 	ADDQ       $0x01, R9
 	CMPQ       R9, 80(AX)
-	JLT        loop1982
+	JLT        loop1990
 
-skip1981:
+skip1989:
 	ADDQ $0x01, DX
 	CMPQ DX, 72(AX)
-	JLT  loop1980
+	JLT  loop1988
 
-skip1979:
+skip1987:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -28384,9 +28458,9 @@ TEXT ·logAddAVX2(SB), $8-8
 	IMUL3Q   $0x00000010, 56(AX), BX
 	ADDQ     DX, BX
 	CMPQ     DX, BX
-	JGE      skip1985
+	JGE      skip1993
 
-loop1986:
+loop1994:
 	LEAQ    192(DX), SI
 	CMPQ    SI, BX
 	CMOVQGE DX, SI
@@ -28404,7 +28478,7 @@ loop1986:
 	ADDQ    24(AX), SI
 	XORL    R10, R10
 
-loop1987:
+loop1995:
 	PREFETCHT1   (R9)(R10*1)
 	PREFETCHT1   (SI)(R10*1)
 	VMOVUPS      (DI)(R10*1), Y0
@@ -28468,12 +28542,12 @@ loop1987:
 	VMOVUPS      Y0, (DI)(R10*1)
 	ADDQ         $0x20, R10
 	CMPQ         R10, CX
-	JLT          loop1987
+	JLT          loop1995
 	ADDQ         $0x10, DX
 	CMPQ         DX, BX
-	JLT          loop1986
+	JLT          loop1994
 
-skip1985:
+skip1993:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -28503,9 +28577,9 @@ TEXT ·adamVectorsAVX2(SB), $8-8
 	MOVL         AX, 4(SP)
 	VLDMXCSR     4(SP)
 	CMPQ         DX, CX
-	JGE          skip1988
+	JGE          skip1996
 
-loop1989:
+loop1997:
 	VMOVUPS      (BX)(DX*4), Y8
 	VMOVUPS      (SI)(DX*4), Y9
 	VFMADD231PS  Y2, Y8, Y9
@@ -28523,9 +28597,9 @@ loop1989:
 	VMOVUPS      Y8, (BX)(DX*4)
 	ADDQ         $0x08, DX
 	CMPQ         DX, CX
-	JLT          loop1989
+	JLT          loop1997
 
-skip1988:
+skip1996:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -28552,15 +28626,15 @@ TEXT ·copyAVX2(SB), $0-8
 	MOVQ   72(AX), CX
 	SHLQ   $0x02, CX
 	CMPQ   CX, $0x20
-	JLT    skip1990
+	JLT    skip1998
 	LEAQ   -32(CX), CX
 	MOVQ   48(AX), DX
 	IMUL3Q $0x00000010, 56(AX), BX
 	ADDQ   DX, BX
 	CMPQ   DX, BX
-	JGE    skip1991
+	JGE    skip1999
 
-loop1992:
+loop2000:
 	LEAQ       192(DX), SI
 	CMPQ       SI, BX
 	CMOVQGE    DX, SI
@@ -28581,38 +28655,38 @@ loop1992:
 	VMOVUPS    (R8)(CX*1), Y0
 	XORL       R10, R10
 	CMPQ       R10, CX
-	JGE        skip1993
+	JGE        skip2001
 
-loop1994:
+loop2002:
 	PREFETCHT1 (R9)(R10*1)
 	PREFETCHT1 (SI)(R10*1)
 	VMOVUPS    (R8)(R10*1), Y1
 	VMOVUPS    Y1, (DI)(R10*1)
 	ADDQ       $0x20, R10
 	CMPQ       R10, CX
-	JLT        loop1994
+	JLT        loop2002
 
-skip1993:
+skip2001:
 	VMOVUPS Y0, (DI)(CX*1)
 	ADDQ    $0x10, DX
 	CMPQ    DX, BX
-	JLT     loop1992
+	JLT     loop2000
 
-skip1991:
+skip1999:
 	VZEROUPPER
 	RET
 
-skip1990:
+skip1998:
 	CMPQ   CX, $0x10
-	JLT    skip1995
+	JLT    skip2003
 	LEAQ   -16(CX), CX
 	MOVQ   48(AX), DX
 	IMUL3Q $0x00000010, 56(AX), BX
 	ADDQ   DX, BX
 	CMPQ   DX, BX
-	JGE    skip1996
+	JGE    skip2004
 
-loop1997:
+loop2005:
 	LEAQ       192(DX), SI
 	CMPQ       SI, BX
 	CMOVQGE    DX, SI
@@ -28633,35 +28707,35 @@ loop1997:
 	VMOVUPS    (R8)(CX*1), X0
 	XORL       R10, R10
 	CMPQ       R10, CX
-	JGE        skip1998
+	JGE        skip2006
 
-loop1999:
+loop2007:
 	PREFETCHT1 (R9)(R10*1)
 	PREFETCHT1 (SI)(R10*1)
 	VMOVUPS    (R8)(R10*1), X1
 	VMOVUPS    X1, (DI)(R10*1)
 	ADDQ       $0x10, R10
 	CMPQ       R10, CX
-	JLT        loop1999
+	JLT        loop2007
 
-skip1998:
+skip2006:
 	VMOVUPS X0, (DI)(CX*1)
 	ADDQ    $0x10, DX
 	CMPQ    DX, BX
-	JLT     loop1997
+	JLT     loop2005
 
-skip1996:
+skip2004:
 	VZEROUPPER
 	RET
 
-skip1995:
+skip2003:
 	MOVQ   48(AX), DX
 	IMUL3Q $0x00000010, 56(AX), BX
 	ADDQ   DX, BX
 	CMPQ   DX, BX
-	JGE    skip2000
+	JGE    skip2008
 
-loop2001:
+loop2009:
 	LEAQ    192(DX), SI
 	CMPQ    SI, BX
 	CMOVQGE DX, SI
@@ -28679,21 +28753,21 @@ loop2001:
 	ADDQ    24(AX), SI
 	XORL    SI, SI
 	CMPQ    SI, CX
-	JGE     skip2002
+	JGE     skip2010
 
-loop2003:
+loop2011:
 	VMOVSS (R8)(SI*1), X0
 	VMOVSS X0, (DI)(SI*1)
 	ADDQ   $0x04, SI
 	CMPQ   SI, CX
-	JLT    loop2003
+	JLT    loop2011
 
-skip2002:
+skip2010:
 	ADDQ $0x10, DX
 	CMPQ DX, BX
-	JLT  loop2001
+	JLT  loop2009
 
-skip2000:
+skip2008:
 	VZEROUPPER
 	RET
 
@@ -28704,15 +28778,15 @@ TEXT ·addAVX2(SB), $0-8
 	MOVQ   72(AX), CX
 	SHLQ   $0x02, CX
 	CMPQ   CX, $0x20
-	JLT    skip2004
+	JLT    skip2012
 	LEAQ   -32(CX), CX
 	MOVQ   48(AX), DX
 	IMUL3Q $0x00000010, 56(AX), BX
 	ADDQ   DX, BX
 	CMPQ   DX, BX
-	JGE    skip2005
+	JGE    skip2013
 
-loop2006:
+loop2014:
 	LEAQ       192(DX), SI
 	CMPQ       SI, BX
 	CMOVQGE    DX, SI
@@ -28734,9 +28808,9 @@ loop2006:
 	VADDPS     (DI)(CX*1), Y0, Y0
 	XORL       R10, R10
 	CMPQ       R10, CX
-	JGE        skip2007
+	JGE        skip2015
 
-loop2008:
+loop2016:
 	PREFETCHT1 (R9)(R10*1)
 	PREFETCHT1 (SI)(R10*1)
 	VMOVUPS    (R8)(R10*1), Y1
@@ -28744,29 +28818,29 @@ loop2008:
 	VMOVUPS    Y1, (DI)(R10*1)
 	ADDQ       $0x20, R10
 	CMPQ       R10, CX
-	JLT        loop2008
+	JLT        loop2016
 
-skip2007:
+skip2015:
 	VMOVUPS Y0, (DI)(CX*1)
 	ADDQ    $0x10, DX
 	CMPQ    DX, BX
-	JLT     loop2006
+	JLT     loop2014
 
-skip2005:
+skip2013:
 	VZEROUPPER
 	RET
 
-skip2004:
+skip2012:
 	CMPQ   CX, $0x10
-	JLT    skip2009
+	JLT    skip2017
 	LEAQ   -16(CX), CX
 	MOVQ   48(AX), DX
 	IMUL3Q $0x00000010, 56(AX), BX
 	ADDQ   DX, BX
 	CMPQ   DX, BX
-	JGE    skip2010
+	JGE    skip2018
 
-loop2011:
+loop2019:
 	LEAQ       192(DX), SI
 	CMPQ       SI, BX
 	CMOVQGE    DX, SI
@@ -28788,9 +28862,9 @@ loop2011:
 	VADDPS     (DI)(CX*1), X0, X0
 	XORL       R10, R10
 	CMPQ       R10, CX
-	JGE        skip2012
+	JGE        skip2020
 
-loop2013:
+loop2021:
 	PREFETCHT1 (R9)(R10*1)
 	PREFETCHT1 (SI)(R10*1)
 	VMOVUPS    (R8)(R10*1), X1
@@ -28798,26 +28872,26 @@ loop2013:
 	VMOVUPS    X1, (DI)(R10*1)
 	ADDQ       $0x10, R10
 	CMPQ       R10, CX
-	JLT        loop2013
+	JLT        loop2021
 
-skip2012:
+skip2020:
 	VMOVUPS X0, (DI)(CX*1)
 	ADDQ    $0x10, DX
 	CMPQ    DX, BX
-	JLT     loop2011
+	JLT     loop2019
 
-skip2010:
+skip2018:
 	VZEROUPPER
 	RET
 
-skip2009:
+skip2017:
 	MOVQ   48(AX), DX
 	IMUL3Q $0x00000010, 56(AX), BX
 	ADDQ   DX, BX
 	CMPQ   DX, BX
-	JGE    skip2014
+	JGE    skip2022
 
-loop2015:
+loop2023:
 	LEAQ    192(DX), SI
 	CMPQ    SI, BX
 	CMOVQGE DX, SI
@@ -28835,22 +28909,22 @@ loop2015:
 	ADDQ    24(AX), SI
 	XORL    SI, SI
 	CMPQ    SI, CX
-	JGE     skip2016
+	JGE     skip2024
 
-loop2017:
+loop2025:
 	VMOVSS (R8)(SI*1), X0
 	VADDSS (DI)(SI*1), X0, X0
 	VMOVSS X0, (DI)(SI*1)
 	ADDQ   $0x04, SI
 	CMPQ   SI, CX
-	JLT    loop2017
+	JLT    loop2025
 
-skip2016:
+skip2024:
 	ADDQ $0x10, DX
 	CMPQ DX, BX
-	JLT  loop2015
+	JLT  loop2023
 
-skip2014:
+skip2022:
 	VZEROUPPER
 	RET
 
@@ -28864,9 +28938,9 @@ TEXT ·streamAVX2(SB), $0-8
 	IMUL3Q $0x00000010, 56(AX), BX
 	ADDQ   DX, BX
 	CMPQ   DX, BX
-	JGE    skip2018
+	JGE    skip2026
 
-loop2019:
+loop2027:
 	LEAQ    192(DX), SI
 	CMPQ    SI, BX
 	CMOVQGE DX, SI
@@ -28884,7 +28958,7 @@ loop2019:
 	ADDQ    24(AX), SI
 	XORL    R9, R9
 
-loop2020:
+loop2028:
 	PREFETCHT1 (SI)(R9*1)
 	VMOVUPS    (R8)(R9*1), Y0
 	VMOVUPS    32(R8)(R9*1), Y1
@@ -28892,12 +28966,12 @@ loop2020:
 	VMOVNTPS   Y1, 32(DI)(R9*1)
 	ADDQ       $0x40, R9
 	CMPQ       R9, CX
-	JLT        loop2020
+	JLT        loop2028
 	ADDQ       $0x10, DX
 	CMPQ       DX, BX
-	JLT        loop2019
+	JLT        loop2027
 
-skip2018:
+skip2026:
 	SFENCE
 	VZEROUPPER
 	RET
@@ -28920,9 +28994,9 @@ TEXT ·dequantizeAVX2(SB), $0-8
 	IMUL3Q       $0x00000010, 56(AX), BX
 	ADDQ         DX, BX
 	CMPQ         DX, BX
-	JGE          skip2021
+	JGE          skip2029
 
-loop2022:
+loop2030:
 	LEAQ         192(DX), SI
 	CMPQ         SI, BX
 	CMOVQGE      DX, SI
@@ -28942,7 +29016,7 @@ loop2022:
 	VBROADCASTSS 4(R8), Y4
 	XORL         R10, R10
 
-loop2023:
+loop2031:
 	PREFETCHT1     (R9)(R10*1)
 	PREFETCHT1     (SI)
 	VBROADCASTF128 8(R8), Y5
@@ -28958,12 +29032,12 @@ loop2023:
 	VMOVUPS        Y5, (DI)(R10*1)
 	ADDQ           $0x20, R10
 	CMPQ           R10, CX
-	JLT            loop2023
+	JLT            loop2031
 	ADDQ           $0x10, DX
 	CMPQ           DX, BX
-	JLT            loop2022
+	JLT            loop2030
 
-skip2021:
+skip2029:
 	VZEROUPPER
 	RET
 
@@ -28983,9 +29057,9 @@ TEXT ·differenceAVX2(SB), $0-8
 	VBROADCASTSS x7fffffff<>+0(SB), Y1
 	XORL         CX, CX
 	CMPQ         CX, 56(AX)
-	JGE          skip2024
+	JGE          skip2032
 
-loop2025:
+loop2033:
 	LEAQ    12(CX), BX
 	MOVQ    80(AX), SI
 	SHLQ    $0x02, SI
@@ -29024,9 +29098,9 @@ loop2025:
 	VMOVUPS      Y2, Y6
 	XORL         R10, R10
 	CMPQ         R10, DX
-	JGE          skip2026
+	JGE          skip2034
 
-loop2027:
+loop2035:
 	PREFETCHT1 (SI)(R10*1)
 	PREFETCHT1 (DI)(R10*1)
 	VMOVUPS    (R8)(R10*1), Y7
@@ -29041,9 +29115,9 @@ loop2027:
 	VPMAXSD    Y8, Y4, Y4
 	ADDQ       $0x20, R10
 	CMPQ       R10, DX
-	JLT        loop2027
+	JLT        loop2035
 
-skip2026:
+skip2034:
 	PREFETCHT1   (SI)(DX*1)
 	PREFETCHT1   (DI)(DX*1)
 	VMOVUPS      (R8)(DX*1), Y7
@@ -29082,9 +29156,9 @@ skip2026:
 	MOVQ         112(AX), BX
 	VTESTPS      Y3, Y3
 	SETNE        (BX)(CX*1)
-	JEQ          skip2028
+	JEQ          skip2036
 	CMPQ         104(AX), $0x20
-	JEQ          skip2029
+	JEQ          skip2037
 	VPERM2F128   $0x01, Y5, Y5, Y2
 	VMINPS       Y2, Y5, Y5
 	VPSHUFD      $0x4e, Y5, Y2
@@ -29128,7 +29202,7 @@ skip2026:
 	MOVQ         R9, SI
 	XORL         DI, DI
 
-loop2030:
+loop2038:
 	VMOVUPS   (R9)(DI*1), Y7
 	VSUBPS    Y5, Y7, Y7
 	VDIVPS    Y6, Y7, Y7
@@ -29149,17 +29223,17 @@ loop2030:
 	ADDQ         104(AX), SI
 	ADDQ         $0x20, DI
 	CMPQ         DI, BX
-	JLT          loop2030
+	JLT          loop2038
 	VMOVSS       X5, (R9)
 	VMOVSS       X6, 4(R9)
 
-skip2029:
-skip2028:
+skip2037:
+skip2036:
 	ADDQ $0x01, CX
 	CMPQ CX, 56(AX)
-	JLT  loop2025
+	JLT  loop2033
 
-skip2024:
+skip2032:
 	VZEROUPPER
 	RET
 

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"reflect"
 	"unsafe"
 
 	"cdfgnn/kernels/cpu/internal/kernel"
@@ -158,6 +159,25 @@ func markRows(set isa) {
 		ANDQ(inRow, mask)
 		MOVQ(mask, indexed(masks, row, 8))
 		ADDQ(stride, values)
+	})
+	end()
+}
+
+func pick(set isa) {
+	op := begin[kernel.Pick]("pick" + set.name)
+	const size = int(unsafe.Sizeof(kernel.Picked{}))
+	dst, src, stop, row := op.load("Dst"), op.load("Src"), GP64(), zero()
+	IMUL3Q(U32(size), op.length("Vectors"), stop)
+	ADDQ(op.field("Vectors"), stop)
+	loop(row, op.field("Rows"), 1, func() {
+		picked := operands{op.load("Vectors"), reflect.TypeFor[kernel.Picked]()}
+		loop(picked.base, stop, size, func() {
+			x := set.load(picked.field("Lanes"))
+			VPERMPS(indexed(src, picked.load("From"), 4), x, x)
+			VMOVUPS(x, indexed(dst, picked.load("To"), 4))
+		})
+		ADDQ(op.bytes("Stride"), dst)
+		ADDQ(op.bytes("SrcStride"), src)
 	})
 	end()
 }

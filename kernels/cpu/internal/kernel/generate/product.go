@@ -13,7 +13,7 @@ import (
 
 // A sparse product prefetches the row that is so many cache lines ahead, or at
 // most so many non-zeros.
-const lookaheadLines, lookaheadEntries = 192, 48
+const lookaheadLines, lookaheadEntries = 256, 64
 
 // product emits a body for each width, and runs the one that op asks for.
 func product(set isa, op operands, body func(width int)) {
@@ -206,39 +206,40 @@ func scaled(set isa) {
 
 // edgeWalk goes through the non-zeros of consecutive rows.
 type edgeWalk struct {
-	op                              operands
-	columns, right, stride, last, k reg.GPVirtual
+	op                        operands
+	columns, right, stride, k reg.GPVirtual
 }
 
 func newEdgeWalk(op operands) edgeWalk {
-	w := edgeWalk{
+	return edgeWalk{
 		op: op, columns: op.load("Columns"), right: columnBase(op, "Right", "RightStride"), stride: op.bytes("RightStride"),
-		last: copyOf(op.length("Columns")), k: copyOf(at(op.load("Offsets"))),
+		k: copyOf(at(op.load("Offsets"))),
 	}
-	DECQ(w.last)
-	return w
 }
 
 // each gives the body the rows of Right that a row names, and prefetches later ones.
+// The fewer instructions an entry takes, the more misses of the TLB overlap.
 func (w edgeWalk) each(row reg.Register, floats int, body func(right Mem)) {
 	distance := min(lookaheadEntries, lookaheadLines*kernel.Line/floats)
-	rightRow := func(k reg.Register) Mem {
+	offset := func(columns reg.Register) reg.GPVirtual {
 		r := GP64()
-		MOVL(indexed(w.columns, k, 4), r.As32())
+		MOVL(indexed(columns, w.k, 4), r.As32())
 		IMULQ(w.stride, r)
-		ADDQ(w.right, r)
-		return at(r)
+		return r
 	}
-	loop(w.k, copyOf(indexed(w.op.load("Offsets"), row, 8).Offset(8)), 1, func() {
-		later := GP64()
-		LEAQ(at(w.k).Offset(distance), later)
-		CMPQ(later, w.last)
-		CMOVQGT(w.last, later)
-		ahead := rightRow(later)
+	stop, later := copyOf(indexed(w.op.load("Offsets"), row, 8).Offset(8)), GP64()
+	LEAQ(at(stop).Offset(distance), later)
+	CMPQ(later, w.op.length("Columns"))
+	LEAQ(at(w.columns).Offset(4*distance), later)
+	CMOVQGT(w.columns, later)
+	loop(w.k, stop, 1, func() {
+		ahead := indexed(w.right, offset(later), 1)
 		for line := 0; line < floats; line += kernel.Line {
 			PREFETCHT0(ahead.Offset(4 * line))
 		}
-		body(rightRow(w.k))
+		now := offset(w.columns)
+		ADDQ(w.right, now)
+		body(at(now))
 	})
 }
 
