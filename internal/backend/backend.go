@@ -104,6 +104,8 @@ type Finish struct {
 	// the destination if its Buffer is nil. Only Add may go with a gate.
 	Gate  float32
 	Gates Matrix
+	// Signs, unless its Buffer is nil, is a matrix of signs that gets those of a float32 destination.
+	Signs Matrix
 }
 
 // NoLabel marks a row that Loss leaves out.

@@ -44,6 +44,16 @@ type Matrix struct {
 	// BandRows, unless zero, stores each band of columns as a matrix of so many
 	// rows, one after another. It needs a [BandStorer], and a width that HasBands.
 	BandRows int
+	// Signs keeps only whether each value is other than zero, a word of 64 bits for a
+	// band of a row. It needs a [SignKeeper], and BandRows unless it is one band.
+	Signs bool
+}
+
+// SignKeeper is a backend that takes a Finish's Signs, and a matrix of signs as its
+// Gates and as the delta of MultiplyGradient.
+type SignKeeper interface {
+	// KeepsSigns does nothing.
+	KeepsSigns()
 }
 
 // BandColumns is the width of a band.
@@ -62,14 +72,17 @@ type BandStorer interface {
 
 // Floats is the room that so many of the matrix's values take.
 func (m Matrix) Floats(values int) int {
-	if m.Half {
+	switch {
+	case m.Signs:
+		return (values + BandColumns - 1) / BandColumns * 2
+	case m.Half:
 		return values / 2
 	}
 	return values
 }
 
 // Bytes is the memory that the matrix's rows cover.
-func (m Matrix) Bytes() int { return 4 * m.Rows * m.RowStride() }
+func (m Matrix) Bytes() int { return 4 * m.Rows * max(m.Pitch, m.Floats(Stride(m.Cols))) }
 
 // RowStride is the distance in floats between the matrix's rows.
 func (m Matrix) RowStride() int {

@@ -15,7 +15,7 @@ func (p *Pass) chooseBands(counts Counts) {
 	whole := []program.Value{p.Output, p.Hidden}
 	for i := range p.Steps {
 		step := &p.Steps[i]
-		byBands := !step.Sliced() && (step.Kind == program.Linear || step.Kind == program.Aggregate || step.Kind == program.Scale)
+		byBands := !step.Sliced() && step.Feed == nil && (step.Kind == program.Linear || step.Kind == program.Aggregate || step.Kind == program.Scale)
 		switch {
 		case !byBands:
 			whole = append(append(whole, step.Out, step.Also, step.Finish.Add, step.Finish.Gates), step.In...)

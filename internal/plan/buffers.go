@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 
+	"cdfgnn/internal/backend"
 	"cdfgnn/internal/program"
 )
 
@@ -22,7 +23,9 @@ type Buffer struct {
 	// It holds a matrix, of at most Limit rows if that is set.
 	Rows         program.Rows
 	Width, Limit int
-	Half         bool
+	Half, Signs  bool
+	// Chunks, if set, leaves it the rows of one chunk in so many.
+	Chunks int
 	// Bands says that the matrix may be stored in bands, if it is large.
 	Bands bool
 	// Or it holds the messages of these flows in turn, for the side that Rows has.
@@ -52,8 +55,11 @@ func (p *Pass) assignBuffers(residents []Resident, blockRows int, half halving) 
 			p.house(i, step, max(i, lastRead[step.Out]), half(step.Out, step.Width))
 		}
 		if step.Also != program.None {
-			buffer := p.add(Buffer{First: i, Last: max(i, lastRead[step.Also]), Rows: step.Rows, Width: 2 * step.Heads})
-			p.Homes[step.Also] = Home{buffer, step.Rows}
+			buffer := Buffer{First: i, Last: max(i, lastRead[step.Also]), Rows: step.Rows, Width: 2 * step.Heads}
+			if step.Feed != nil {
+				buffer.Rows, buffer.Width, buffer.Signs = step.Reads, step.Width, true
+			}
+			p.Homes[step.Also] = Home{p.add(buffer), buffer.Rows}
 		}
 		p.addScratch(i, step, blockRows, half)
 	}
@@ -101,7 +107,7 @@ func (p *Pass) canOverwrite(i int, step *Step, v program.Value) bool {
 	}
 	// An owned result may live long, so it must not hold on to the mirrors' rows.
 	lean := step.Kind == program.Gather || step.Rows.Mirrors != program.Nowhere || buffer.Rows.Mirrors == program.Nowhere
-	return buffer.Last == i && lean && (step.Kind == program.Scatter || buffer.Rows.Covers(step.Rows))
+	return buffer.Last == i && !buffer.Signs && lean && (step.Kind == program.Scatter || buffer.Rows.Covers(step.Rows))
 }
 
 func (p *Pass) addScratch(i int, step *Step, blockRows int, half halving) {
@@ -111,6 +117,10 @@ func (p *Pass) addScratch(i int, step *Step, blockRows int, half halving) {
 	if step.Through != nil {
 		step.Slices.Block = scratch(step.Rows, step.Through.Width)
 		p.Buffers[step.Slices.Block].Limit = blockRows
+	}
+	if step.Feed != nil {
+		step.Slices.Block = scratch(step.Reads, step.Width)
+		p.Buffers[step.Slices.Block].Chunks = step.Chunks
 	}
 	if step.Stage > 0 {
 		if step.Slices.Replicas = scratch(step.Reads, step.Stage); step.Gather != nil {
@@ -160,7 +170,10 @@ func (b Buffer) Bytes(counts Counts, peers int) (bytes int64) {
 	if b.Limit > 0 {
 		rows = min(rows, int64(b.Limit))
 	}
-	return aligned(rows * rowBytes(b.Width, b.Half))
+	if b.Chunks > 0 {
+		rows = ChunkRows(rows, b.Chunks)
+	}
+	return aligned(int64(backend.Matrix{Rows: int(rows), Cols: b.Width, Half: b.Half, Signs: b.Signs}.Bytes()))
 }
 
 // LayOut places a pass's buffers in one block of memory for a part with so many

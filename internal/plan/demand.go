@@ -157,7 +157,7 @@ func (p *planner) planSetUp(plan *Plan, placed *program.Program, resident []bool
 // folds reports whether a step aggregates few enough rows, beside those it gives,
 // for backend.Product's FoldedInput to be worth its memory.
 func (p *planner) folds(step *Step) bool {
-	if step.Learn == nil || step.Kind != program.Aggregate || step.Finish.Gates == program.None || !p.precompute || p.Streams() {
+	if step.Learn == nil || step.Kind != program.Aggregate || step.Finish.Gates == program.None || !p.precompute || p.unfolded {
 		return false
 	}
 	counts := p.graph.mean()

@@ -32,6 +32,7 @@ func (p *planner) fuse(pass *program.Program, resident []bool, training bool, ke
 		case step == nil:
 		case step.Kind == program.Aggregate:
 			f.fuseScatter(step)
+			p.fuseFeed(f, step)
 		case step.Kind == program.Gather:
 			f.fuseGather(step)
 		case step.Kind == program.Linear:
@@ -118,7 +119,7 @@ func (f *fuser) fuseScatter(step *Step) {
 }
 
 func (f *fuser) fuseGather(step *Step) {
-	if maker := f.only(step.In[0], step.Reads); maker != nil && maker.Kind == program.Aggregate && maker.Finish == (Finish{}) {
+	if maker := f.only(step.In[0], step.Reads); maker != nil && maker.Kind == program.Aggregate && maker.Feed == nil && maker.Finish == (Finish{}) {
 		maker.Gather = step.Gather
 		f.move(maker, step)
 	}
@@ -128,7 +129,7 @@ func (f *fuser) fuseGather(step *Step) {
 // in only where that matrix would go to the disk.
 func (f *fuser) fuseInput(step *Step, streams bool) {
 	maker := f.only(step.In[0], step.Reads)
-	if maker == nil || maker.Transposed || maker.Sliced() || maker.Through != nil || maker.Rate > 0 || maker.Finish.Add != program.None {
+	if maker == nil || maker.Transposed || maker.Sliced() || maker.Through != nil || maker.Feed != nil || maker.Rate > 0 || maker.Finish.Add != program.None {
 		return
 	}
 	if maker.Kind == program.Aggregate || maker.Kind == program.Linear && streams {
@@ -170,7 +171,7 @@ func (s *Step) takes(more Finish) bool {
 	}
 	switch s.Kind {
 	case program.Linear, program.Aggregate, program.Scale:
-		return !s.Sliced()
+		return !s.Sliced() && s.Feed == nil
 	case program.LayerNorm, program.BatchNorm:
 		return first >= reluStage && first != gateStage
 	}

@@ -147,8 +147,11 @@ func (p *Plan) sparseBytes(counts Counts) (forward, transposes int64) {
 	if p.Sparse {
 		forward += 8 * (entries(program.Edges{}, program.Everywhere) + rows)
 	}
+	if !p.Predicting {
+		transposes = p.Training.fedBytes(counts) + p.Validation.fedBytes(counts)
+	}
 	if p.DropsEntries() && !p.Predicting {
-		transposes = 4 * entries(program.Edges{}, program.Everywhere) // the copy that is dropped
+		transposes += 4 * entries(program.Edges{}, program.Everywhere) // the copy that is dropped
 	}
 	seen := map[Transpose]bool{}
 	for i := range p.Training.Steps {

@@ -6,13 +6,14 @@
 // In order: merge like terms (merge.go), see whether the features can stay sparse
 // (sparse.go), choose where each operation runs
 // (choose.go), add the gathers and scatters (place.go), find the rows that each
-// pass needs (demand.go), differentiate, fuse operations into steps (fuse.go),
+// pass needs (demand.go), differentiate, fuse operations into steps (fuse.go, feed.go),
 // decide how each exchange travels (flow.go) and what is stored in 16 bits
 // (half.go), and give values buffers by liveness (buffers.go, bands.go).
 // With a budget, the same steps stream (stream.go).
 package plan
 
 import (
+	"cmp"
 	"slices"
 
 	"cdfgnn/internal/program"
@@ -81,13 +82,13 @@ type Resident struct {
 // New plans a program.
 func New(model *program.Program, graph Graph, options Options) *Plan {
 	p := newPlanner(model, graph, options)
-	return p.plan(p.choose())
+	return p.fit(p.choose())
 }
 
 // NewWith plans a program with the given choice for each of its operations. Any
 // choices give the same result, at some cost.
 func NewWith(model *program.Program, graph Graph, options Options, choices []Choice) *Plan {
-	return newPlanner(model, graph, options).plan(choices)
+	return newPlanner(model, graph, options).fit(choices)
 }
 
 type planner struct {
@@ -98,6 +99,8 @@ type planner struct {
 	uses               []int
 	depth              int
 	sparse, precompute bool
+	// feeds allows a step a Feed, and unfolded denies it a Folded input.
+	feeds, unfolded bool
 }
 
 const features program.Value = 1
@@ -116,6 +119,18 @@ func newPlanner(model *program.Program, graph Graph, options Options) *planner {
 		}
 	}
 	return p
+}
+
+func (p *planner) fit(choices []Choice) *Plan {
+	plan := p.plan(choices)
+	// Each of these saves an epoch memory, and costs it time.
+	for _, saving := range []*bool{&p.feeds, &p.unfolded} {
+		if p.Streams() && !plan.EpochFits() {
+			*saving = true
+			plan = p.plan(choices)
+		}
+	}
+	return plan
 }
 
 func (p *planner) plan(choices []Choice) *Plan {
@@ -174,7 +189,7 @@ func (p *Plan) Uses(kind program.Kind) bool {
 
 // DropsEntries reports whether training has dropout on sparse features.
 func (p *Plan) DropsEntries() bool {
-	return slices.ContainsFunc(p.Training.Steps, func(step Step) bool { return step.Kind == program.Linear && step.Rate > 0 })
+	return slices.ContainsFunc(p.Training.Steps, func(step Step) bool { return cmp.Or(step.Feed, &step).Rate > 0 })
 }
 
 // Levels says how many hops from the training set a worker must tell apart, and

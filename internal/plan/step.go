@@ -18,7 +18,7 @@ type Pass struct {
 // its own is a Scale.
 type Step struct {
 	program.Op
-	// Out is its result, and Also the second one of an attention gradient.
+	// Out is its result, and Also the second one of an attention gradient, or the signs of Feed's.
 	Out, Also program.Value
 	Finish    Finish
 
@@ -30,6 +30,9 @@ type Step struct {
 	Early int
 	// Through is the aggregation or product that a product's input passes first, a block of rows at a time.
 	Through *Step
+	// Feed is the product that makes an aggregation's input, in so many Chunks of rows.
+	Feed   *Step
+	Chunks int
 	// Learn says that the result is only the gradient of a first layer's output, and is never stored.
 	Learn *Learn
 	// Folded, if set, is Learn.Input aggregated as in the forward pass.
@@ -118,4 +121,17 @@ func (s *Step) operands() (list []operand) {
 		add(s.Learn.Input, s.Rows)
 	}
 	return list
+}
+
+// RowsRead returns the rows of a value that the pass reads.
+func (p *Pass) RowsRead(v program.Value) program.Rows {
+	rows := program.NoRows
+	for i := range p.Steps {
+		for _, read := range p.Steps[i].operands() {
+			if read.value == v {
+				rows = rows.Union(read.rows)
+			}
+		}
+	}
+	return rows
 }

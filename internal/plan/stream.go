@@ -24,19 +24,24 @@ const (
 // Streams reports whether the plan keeps its matrices in scratch files.
 func (o Options) Streams() bool { return o.Budget > 0 }
 
+// Room is the budget without its headroom.
+func (o Options) Room() int64 { return o.Budget - Headroom }
+
+// stageBytes is what a step may hold. The rest of the budget keeps the sweeps from giving pages back too often.
+func (o Options) stageBytes() int64 { return o.Room() * 2 / 3 }
+
 // stage returns how many columns an aggregation takes at once through buffers of
 // its own, or 0 if it can hold its input as it is.
 func (p *planner) stage(op program.Op) int {
 	if !p.Streams() || op.Kind != program.Aggregate {
 		return 0
 	}
-	// The rest of the budget keeps the sweeps from giving pages back too often.
-	counts, allowed := p.graph.mean(), (p.Budget-Headroom)*2/3
+	counts, allowed := p.graph.mean(), p.stageBytes()
 	column := 4 * counts.count(op.Reads)
 	if !p.graph.alone() {
 		column = 4 * (column + 4*counts.count(op.Rows)) // with the sums, the messages, and a part that is larger than the mean
-	} else if op.Width <= narrowestSlice || column*int64(backend.Stride(op.Width)) <= allowed {
-		return 0
+	} else if op.Width <= narrowestSlice || column*int64(backend.Stride(op.Width)) <= allowed*5/4 {
+		return 0 // a little less room is cheaper than a copy
 	}
 	return min(op.Width, max(narrowestSlice, int(min(allowed/max(column, 1), sliceColumns))&^(narrowestSlice-1)))
 }
@@ -46,17 +51,21 @@ type Held struct {
 	Value  program.Value
 	Rows   program.Rows
 	Buffer int
+	// Whole stands for all of the buffer, in place of Rows.
+	Whole bool
 }
 
 // Held lists what a step of a streaming plan needs in memory at once.
 func (p *Plan) Held(step *Step) (list []Held) {
 	for _, flow := range step.Flows() {
-		list = append(list, Held{Buffer: flow.Mirrors})
+		list = append(list, Held{Buffer: flow.Mirrors, Whole: true})
 		if flow == step.Flows()[0] {
-			list = append(list, Held{Buffer: flow.Masters})
+			list = append(list, Held{Buffer: flow.Masters, Whole: true})
 		}
 	}
 	switch {
+	case step.Feed != nil:
+		return append(list, Held{Buffer: step.Slices.Block, Whole: true})
 	case step.Stage > 0 && step.Gather != nil:
 		return append(list, Held{Buffer: step.Slices.Replicas, Rows: step.Reads}, Held{Buffer: step.Slices.Partials, Rows: step.Rows})
 	case step.Stage > 0:
@@ -72,6 +81,31 @@ func (p *Plan) Held(step *Step) (list []Held) {
 	}
 	return nil
 }
+
+// EpochBytes is all the memory that an epoch touches. If a budget has room for it, the epoch need not go by blocks.
+func (p *Plan) EpochBytes(counts Counts) int64 {
+	_, bytes := p.Training.LayOut(counts, len(p.Graph.Parts)-1)
+	for _, r := range p.Residents {
+		if r.Value != p.Features || !p.Sparse {
+			bytes += counts.span(p.Training.RowsRead(r.Value)) * rowBytes(r.Width, r.Half)
+		}
+	}
+	widest, hopped := program.NoRows, program.NoRows
+	for i := range p.Training.Steps {
+		step := &p.Training.Steps[i]
+		if widest = widest.Union(step.Reads); step.Aggregation() != nil && step.Feed == nil {
+			if _, needed := p.Transpose(step, counts); !needed {
+				hopped = hopped.Union(step.Rows)
+			}
+		}
+	}
+	_, transposes := p.sparseBytes(counts)
+	graph := 8 * (counts(hopped.Masters).Entries + 2*counts.span(hopped)) * int64(len(p.Matrices()))
+	return bytes + graph + transposes - p.Validation.fedBytes(counts) + 4*counts.span(widest)
+}
+
+// EpochFits reports whether a plan that streams is likely to have room for EpochBytes.
+func (p *Plan) EpochFits() bool { return p.EpochBytes(p.Graph.mean()) <= p.Room() }
 
 // ResidentHeldBytes is the most that a step of training holds besides the pass's own buffers.
 func (p *Plan) ResidentHeldBytes(counts Counts) int64 {
@@ -90,7 +124,7 @@ func (p *Plan) heldBytes(pass *Pass, counts Counts, counted func(Held) bool) (mo
 			switch {
 			case !counted(held):
 				continue
-			case held.Value == program.None && pass.Buffers[held.Buffer].Flows != nil:
+			case held.Whole:
 				bytes += pass.Buffers[held.Buffer].Bytes(counts, len(p.Graph.Parts)-1)
 				continue
 			case held.Value == program.None:

@@ -1,6 +1,7 @@
 package plan
 
 import (
+	"cmp"
 	"fmt"
 	"strings"
 
@@ -47,11 +48,12 @@ func (p *Plan) describe(pass *Pass, s *Step) (words []string) {
 	say(s.Kind == program.Scale && s.Factor != 1, "%g", s.Factor)
 	say(s.Transposed, "transposed")
 	say(s.Edges != program.Edges{}, "%s %s", s.Edges.Weighting, s.Edges.Direction)
-	if s.Through != nil {
-		say(true, "(%s)", strings.Join(p.describe(&Pass{}, s.Through), " "))
+	inner := cmp.Or(s.Through, s.Feed)
+	if inner != nil {
+		say(true, "(%s)", strings.Join(p.describe(&Pass{}, inner), " "))
 	}
 	for _, in := range s.In {
-		say(s.Through == nil, "v%d", in)
+		say(inner == nil, "v%d", in)
 	}
 	say(s.Rate > 0, "after dropout")
 	say(s.Param != 0, "%s", p.name(s.Param))
@@ -63,6 +65,7 @@ func (p *Plan) describe(pass *Pass, s *Step) (words []string) {
 	say(f.Gates != program.None, "gated by v%d", f.Gates)
 	say(s.Width > 0, "[%v × %d]", s.Result(), s.Width)
 	say(s.Early > 0, "starting %d early", s.Early)
+	say(s.Feed != nil, "in %d chunks", s.Chunks)
 	say(s.Stage > 0, "staged by %d", s.Stage)
 	if s.Learn != nil {
 		say(true, "only for %s and %s", p.name(s.Learn.Weight), p.name(s.Learn.Bias))

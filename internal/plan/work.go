@@ -1,6 +1,10 @@
 package plan
 
-import "cdfgnn/internal/program"
+import (
+	"cmp"
+
+	"cdfgnn/internal/program"
+)
 
 // More costs, in multiply-adds of a dense product.
 const (
@@ -25,7 +29,7 @@ func (p *Plan) Work() (epoch, validation float64) {
 func (p *Plan) passWork(pass *Pass) (work int64) {
 	counts := p.Graph.mean()
 	for i := range pass.Steps {
-		for step := &pass.Steps[i]; step != nil; step = step.Through {
+		for step := &pass.Steps[i]; step != nil; step = cmp.Or(step.Through, step.Feed) {
 			work += p.stepWork(step, counts)
 		}
 	}

@@ -53,6 +53,18 @@ func CheckDisk(needs ...Need) error {
 	return nil
 }
 
+// IsLocalDisk reports whether path, which need not exist yet, can be written and has room for so many
+// bytes, on a file system that maps files cheaply. A network's does not, and a tmpfs is memory.
+func IsLocalDisk(path string, bytes int64) bool {
+	const ext4, xfs, overlay = 0xef53, 0x58465342, 0x794c7630
+	path = existingAncestor(path)
+	var system unix.Statfs_t
+	if unix.Statfs(path, &system) != nil || unix.Access(path, unix.W_OK) != nil {
+		return false
+	}
+	return (system.Type == ext4 || system.Type == xfs || system.Type == overlay) && CheckDisk(Need{Path: path, Bytes: bytes}) == nil
+}
+
 func volumeOf(path string) (v volume, known bool) {
 	path = existingAncestor(path)
 	var file unix.Stat_t

@@ -29,6 +29,8 @@ type fitting struct {
 	merged bool
 	// memory is what a process needs; at least, if the plan streams.
 	memory, scratch int64
+	// budget is what it keeps to, once it is chosen.
+	budget int64
 }
 
 // fittings lists the ways to run, the quickest first: with everything resident,
@@ -102,6 +104,18 @@ func choose(ways []fitting, budget int64) (way fitting, fits bool) {
 	return way, false
 }
 
+// fit returns the way that a process takes with so much memory to use, and all that it had to choose from.
+func (j *job) fit(budget int64, distributed bool) (way fitting, ways []fitting, fits bool) {
+	ways = j.fittings(budget, distributed)
+	if way, fits = choose(ways, budget); fits && way.plan == j.plan {
+		if thrifty, found := j.thriftyWay(way); found {
+			return thrifty, ways, true
+		}
+	}
+	way.budget = budget
+	return way, ways, fits
+}
+
 // seat fits the plan to the budget, and returns this process's workers.
 func (j *job) seat(cluster *launch.Job) (seats []launch.Worker, err error) {
 	j.budget = cmp.Or(j.Memory, scratch.AvailableMemory()/int64(cluster.HostRanks()))
@@ -116,17 +130,19 @@ func (j *job) seat(cluster *launch.Job) (seats []launch.Worker, err error) {
 		}
 		j.budget = slices.Min(budgets)
 	}
-	ways := j.fittings(j.budget, cluster.Distributed())
-	way, fits := choose(ways, j.budget)
+	way, ways, fits := j.fit(j.budget, cluster.Distributed())
 	if !fits {
 		return nil, j.tooLittleMemory(way)
 	}
-	if way.plan != j.plan && cluster.IsRoot() {
+	if j.thrifty = way.budget < j.budget; j.thrifty {
+		fmt.Fprintf(j.Log, "the epochs need only half of the %s that all would take, so the rest is %s; --memory %dMiB keeps all in memory\n",
+			scratch.Size(ways[0].memory), way, ways[0].memory>>20+1)
+	} else if way.plan != j.plan && cluster.IsRoot() {
 		fmt.Fprintf(j.Log, "keeping all in memory would take %s, and the budget is %s: %s\n", scratch.Size(ways[0].memory), scratch.Size(j.budget), way)
 	}
-	j.plan, j.merged = way.plan, way.merged
+	j.plan, j.merged, j.budget = way.plan, way.merged, way.budget
 	if way.plan.Streams() {
-		need := scratch.Need{Path: cmp.Or(j.Tmp, filepath.Dir(j.scratchBeside())), Bytes: way.scratch * int64(cluster.HostRanks()), For: "scratch files"}
+		need := scratch.Need{Path: j.scratchParent(), Bytes: way.scratch * int64(cluster.HostRanks()), For: "scratch files"}
 		if err := scratch.CheckDisk(need); err != nil {
 			return nil, err
 		}
@@ -165,6 +181,9 @@ func (j *job) tooLittleMemory(least fitting) error {
 
 // scratchBeside is what scratch lies next to without --tmp.
 func (j *job) scratchBeside() string { return filepath.Clean(cmp.Or(j.Output, "run")) }
+
+// scratchParent is the folder that scratch goes in.
+func (j *job) scratchParent() string { return cmp.Or(j.Tmp, filepath.Dir(j.scratchBeside())) }
 
 // openPart sets the worker's part, and its store if the plan streams.
 func (w *worker) openPart() (err error) {

@@ -49,12 +49,11 @@ type budgetForecast struct {
 }
 
 func (j *job) forecastBudget(budget int64, distributed bool) budgetForecast {
-	ways := j.fittings(budget, distributed)
-	way, fits := choose(ways, budget)
+	way, ways, fits := j.fit(budget, distributed)
 	least, _ := choose(ways, 0)
 	f := budgetForecast{Fits: fits, Streams: way.plan.Streams(), MemoryBytes: way.memory, ScratchBytes: way.scratch, LeastBytes: least.memory, how: way.String()}
 	if f.Streams {
-		f.MemoryBytes = max(way.memory, budget)
+		f.MemoryBytes = max(way.memory, way.budget)
 	}
 	if !fits {
 		f.how = "does not fit"
@@ -110,7 +109,7 @@ func (j *job) dryRun(ctx context.Context) error {
 	if len(f.Parts) > 1 {
 		f.Rank = new(j.forecastBudget(budget, true))
 	}
-	if j.Memory > 0 && f.Process.Fits && f.MemoryBytes > budget {
+	if beyond := f.MemoryBytes > budget; f.Process.Fits && (j.Memory > 0 && beyond || !beyond && f.Process.Streams) {
 		f.MemoryBytes = f.Process.MemoryBytes
 	}
 	if j.JSON {

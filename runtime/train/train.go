@@ -35,6 +35,8 @@ type job struct {
 	// budget is the memory of this process, and merged says that it reads all parts as one.
 	budget int64
 	merged bool
+	// thrifty says that the budget is the job's own choice, below what it may use.
+	thrifty bool
 	// first is the lowest rank in this process.
 	first int
 	// verdict is a unanimous error. Only rank 0 sets it.

@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"io"
 	"math"
-	"path/filepath"
 	"slices"
 	"strings"
 	"time"
@@ -52,7 +51,7 @@ func (t *tuner) try(ctx context.Context, course *tune.Course) (trial runlog.Tria
 func (t *tuner) unwritten(setting tune.Setting, epochs int) (*job, error) {
 	j, err := t.jobOf(setting, epochs)
 	if err == nil {
-		j.Tmp = cmp.Or(j.Tmp, filepath.Dir(j.scratchBeside()))
+		j.Tmp = j.scratchParent()
 		j.Output, j.Resume, j.Log = "", false, io.Discard
 	}
 	return j, err

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"slices"
 
 	"cdfgnn/format"
 	"cdfgnn/internal/publish"
@@ -75,7 +76,7 @@ func (w *worker) streamVertices(out vertexResults, sink *vertexSink) error {
 				err = sink.write(messages, start, min(span, w.parts.Dataset.Vertices-start))
 			}
 			w.store.Advance(int(min(span, w.parts.Dataset.Vertices-start)))
-			if message, err = nil, cmp.Or(err, w.store.Err()); err != nil {
+			if message, err = make([]byte, 0, len(message)*9/8), cmp.Or(err, w.store.Err()); err != nil {
 				return err
 			}
 		}
@@ -135,13 +136,16 @@ type vertexSink struct {
 	embeddings  *format.Writer[*format.Embeddings]
 
 	batch    format.Embeddings
+	records  [][]byte
 	values   []float32
 	text, id []byte
 }
 
 // write takes a round: the records of count global ids from start.
 func (s *vertexSink) write(messages [][]byte, start, count int64) error {
-	records := make([][]byte, count)
+	s.records = slices.Grow(s.records[:0], int(count))[:count]
+	records := s.records
+	clear(records)
 	for _, message := range messages {
 		for len(message) > 0 {
 			size := recordHead + word(message, 1) + word(message, 2)

@@ -172,7 +172,8 @@ func (w *worker) loadGraph(ctx context.Context) (err error) {
 	if topology, w.graph, err = loadShard(ctx, w.part, w.plan, w.rowBytes(), w.network, w.store); err != nil {
 		return err
 	}
-	w.exchange = exchange.New(w.device, w.network)
+	w.keepEpochsWhole()
+	w.graph.Threads, w.exchange = w.seat.Threads, exchange.New(w.device, w.network)
 	w.model = execute.New(w.plan, w.graph, w.device, w.exchange)
 	err = w.slowly(ctx, func() error {
 		defer source.Free(w.store, topology)

@@ -38,7 +38,7 @@ func cases() []testCase {
 	var all []testCase
 	for _, group := range [][]testCase{
 		memoryCases(), productCases(), gradientCases(), lossCases(), adamCases(), messageCases(), finishCases(), viewCases(), roundingCases(),
-		normCases(), attentionCases(), targetCases(), halfCases(), dropCases(), bandCases(),
+		normCases(), attentionCases(), targetCases(), halfCases(), dropCases(), bandCases(), signCases(),
 	} {
 		all = append(all, group...)
 	}

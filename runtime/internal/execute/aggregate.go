@@ -37,6 +37,10 @@ func (p *pass) factor(step *plan.Step) sparseFactor {
 }
 
 func (p *pass) bindAggregate(step *plan.Step) {
+	if step.Feed != nil {
+		p.bindFed(step)
+		return
+	}
 	if !step.Sliced() {
 		p.bindProduct(step)
 		return

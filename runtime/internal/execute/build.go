@@ -21,7 +21,10 @@ func Check(p *plan.Plan, device backend.Backend) error {
 	_, attends := device.(backend.Attender)
 	_, halves := device.(backend.HalfStorer)
 	_, drops := device.(backend.EntryDropper)
+	_, signs := device.(backend.SignKeeper)
 	switch {
+	case !signs && slices.ContainsFunc(p.Training.Buffers, func(b plan.Buffer) bool { return b.Signs }):
+		return errors.New("matrices of signs, which a large first layer needs")
 	case !drops && p.DropsEntries():
 		return errors.New("dropout of sparse features, which --input-dropout needs")
 	case !halves && p.Half:
@@ -47,7 +50,7 @@ type sparseMatrix struct {
 func New(p *plan.Plan, graph *shard.Shard, device backend.Backend, x *exchange.Exchanger) *Executor {
 	return &Executor{
 		plan: p, graph: graph, counts: graph.Counts(0), device: device, exchange: x, store: graph.Store(), blockBytes: plan.BlockBytes, bandedBytes: 4 << 20,
-		sparse: map[program.Edges]sparseMatrix{}, transposes: map[plan.Transpose]sparseMatrix{},
+		sparse: map[program.Edges]sparseMatrix{}, transposes: map[plan.Transpose]sparseMatrix{}, pieces: map[*plan.Step]sparseMatrix{},
 		residents: map[program.Value]tile{}, links: map[program.Reach]*exchange.Link{}, batches: map[program.Param]batch{},
 	}
 }
@@ -138,6 +141,11 @@ func (e *Executor) Build() error {
 			return err
 		}
 	}
+	if !e.plan.Predicting {
+		if err := cmp.Or(e.addPieces(&e.plan.Training), e.addPieces(&e.plan.Validation)); err != nil {
+			return err
+		}
+	}
 	e.store.Done()
 	arena := e.alloc(e.plan.ArenaBytes(e.counts))
 	if e.store.Err() != nil {
@@ -153,7 +161,7 @@ func (e *Executor) Build() error {
 		}
 	}
 	e.addSums()
-	e.sparse, e.transposes, e.setUp = nil, nil, nil
+	e.sparse, e.transposes, e.pieces, e.setUp = nil, nil, nil, nil
 	return cmp.Or(e.store.Err(), e.exchange.Err())
 }
 

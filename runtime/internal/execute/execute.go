@@ -37,12 +37,17 @@ type Executor struct {
 	// store is nil unless the plan streams, in blocks of blockBytes.
 	store      *paging.Store
 	blockBytes int
+	// epochRows, if set, says that an epoch has room for all that it touches, and has the residents' share.
+	epochRows [][]byte
+	// crowded says that another pass has run since the last epoch.
+	crowded bool
 	// bandedBytes is the size from which a matrix is stored in bands, where the plan allows.
 	bandedBytes int
 
 	// sparse has the graph's matrices, and under no Edges the features if they are sparse.
 	sparse     map[program.Edges]sparseMatrix
 	transposes map[plan.Transpose]sparseMatrix
+	pieces     map[*plan.Step]sparseMatrix
 	residents  map[program.Value]tile
 	links      map[program.Reach]*exchange.Link
 	ids        backend.Index
@@ -59,6 +64,7 @@ func (e *Executor) Differentiate(epoch int) {
 	e.epoch = epoch
 	e.exchange.Key = e.key(roundingStream)
 	e.addTerms()
+	e.makeRoomForEpoch()
 	e.training.run()
 	e.shareGradients()
 }

@@ -1,6 +1,7 @@
 package execute
 
 import (
+	"cmp"
 	"math/rand/v2"
 	"os"
 	"slices"
@@ -36,13 +37,21 @@ type fixture struct {
 	// stop is what their stores watch.
 	stop        func() error
 	bandedBytes int
+	// budget, if set, is that of their stores in place of the plan's.
+	budget int64
 }
 
 func newFixture(t *testing.T, shape testgraph.Shape, parts int) fixture {
 	t.Helper()
+	return newFixtureOf(t, shape, parts, 3)
+}
+
+// newFixtureOf keeps one training vertex in so many.
+func newFixtureOf(t *testing.T, shape testgraph.Shape, parts, share int) fixture {
+	t.Helper()
 	g := testgraph.New(shape)
 	for v, split := range g.Vertices.Split {
-		if split == format.SplitTrain && v%3 != 0 {
+		if split == format.SplitTrain && v%share != 0 || split == format.SplitValid && v%(share/3) != 0 {
 			g.Vertices.Split[v] = format.SplitTest
 		}
 	}
@@ -82,6 +91,7 @@ type meter struct {
 	backend.Attender
 	backend.BandStorer
 	backend.EntryDropper
+	backend.SignKeeper
 	held, peak, sparse int64
 }
 
@@ -118,7 +128,7 @@ func (f fixture) try(planned *plan.Plan, start weights.Set, work func(*worker) e
 		defer device.Close()
 		var store *paging.Store
 		if planned.Streams() {
-			if store, err = paging.New(planned.Budget, f.create); err != nil {
+			if store, err = paging.New(cmp.Or(f.budget, planned.Budget), f.create); err != nil {
 				return err
 			}
 			defer store.Close()
@@ -165,6 +175,7 @@ func (f fixture) build(planned *plan.Plan, device *meter, network transport.Tran
 		}
 		return total
 	}
+	graph.Threads = 2
 	w.blockBytes, w.bandedBytes = 600, f.bandedBytes
 	if err := w.Connect(topology); err != nil {
 		return nil, err

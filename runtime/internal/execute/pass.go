@@ -64,7 +64,7 @@ func (e *Executor) bind(planned *plan.Pass, arena backend.Buffer) *pass {
 	for i := range planned.Steps {
 		step := &planned.Steps[i]
 		p.starts = append(p.starts, len(p.calls))
-		if e.store != nil {
+		if p.streams() {
 			p.hold(step)
 		}
 		binders[step.Kind](p, step)
@@ -75,9 +75,13 @@ func (e *Executor) bind(planned *plan.Pass, arena backend.Buffer) *pass {
 func (p *pass) add(call func()) { p.calls = append(p.calls, call) }
 
 func (p *pass) run() {
+	p.crowded = p != p.training
 	for _, call := range p.calls {
 		call()
-		if p.store.Advance(1); p.store.Err() != nil {
+		if p.streams() {
+			p.store.Advance(1)
+		}
+		if p.store.Err() != nil {
 			return
 		}
 	}
@@ -97,8 +101,8 @@ func (p *pass) show(phase string) {
 func (p *pass) buffer(index int) tile {
 	b := p.planned.Buffers[index]
 	hull := p.graph.Hull(b.Rows)
-	m := backend.Matrix{Buffer: p.arena, Offset: int(p.offsets[index] / 4), Rows: hull.Len(), Cols: b.Width, Half: b.Half}
-	if _, can := p.device.(backend.BandStorer); can && b.Bands && m.Bytes() >= p.bandedBytes {
+	m := backend.Matrix{Buffer: p.arena, Offset: int(p.offsets[index] / 4), Rows: hull.Len(), Cols: b.Width, Half: b.Half, Signs: b.Signs}
+	if _, can := p.device.(backend.BandStorer); b.Signs || can && b.Bands && m.Bytes() >= p.bandedBytes {
 		m.BandRows = m.Rows
 	}
 	return tile{m, hull.From}

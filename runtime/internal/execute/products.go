@@ -107,7 +107,9 @@ func (p *pass) isSparse(v program.Value) bool { return p.plan.Sparse && v == p.p
 func (p *pass) bindLearning(step *plan.Step) {
 	p.sumOverRows(step, func(rows shard.Span, sums ...backend.Matrix) func() {
 		input, delta, product := p.value(step.Learn.Input).at(rows), p.value(step.Out).at(rows), p.product(step, rows)
-		product.Finish, product.FoldedInput = p.finishing(step.Finish, rows).Finish, p.rows(step.Folded, step.Reads)
+		if product.Finish = p.finishing(step.Finish, rows).Finish; !p.streams() {
+			product.FoldedInput = p.rows(step.Folded, step.Reads)
+		}
 		return func() { p.device.MultiplyGradient(sums[0], sums[1], input, delta, product) }
 	}, p.matrix(Gradients, step.Learn.Weight), p.matrix(Gradients, step.Learn.Bias))
 	p.mask(step.Learn.Weight)

@@ -35,10 +35,30 @@ func (e *Executor) free(buffer backend.Buffer) {
 // trainingArena keeps an epoch off the disk if the budget allows.
 func (e *Executor) trainingArena() backend.Buffer {
 	_, bytes := e.plan.Training.LayOut(e.counts, e.peers())
-	if bytes+e.plan.ResidentHeldBytes(e.counts)+plan.Headroom > e.store.Room() {
+	switch room := e.store.Room(); {
+	case e.plan.EpochBytes(e.counts) <= room:
+		e.epochRows = [][]byte{}
+		for v, t := range e.residents {
+			e.epochRows = append(e.epochRows, hostBytes(t.at(e.graph.Hull(e.plan.Training.RowsRead(v)))))
+		}
+	case bytes+e.plan.ResidentHeldBytes(e.counts)+plan.Headroom > room:
 		return e.alloc(bytes)
 	}
 	return &stored{e.store.Transient(int(bytes))}
+}
+
+func hostBytes(m backend.Matrix) []byte { return m.Buffer.Host()[4*m.Offset:][:m.Bytes()] }
+
+// streams reports whether the pass goes by blocks, and gives pages back between them.
+func (p *pass) streams() bool {
+	return p.store != nil && (p.epochRows == nil || p.planned != &p.plan.Training)
+}
+
+// makeRoomForEpoch gives back what other passes have left, if the epoch will not.
+func (e *Executor) makeRoomForEpoch() {
+	if e.epochRows != nil && e.crowded {
+		e.store.KeepOnly(e.epochRows...)
+	}
 }
 
 // hold starts a step by bringing in what it uses in no order.
@@ -47,15 +67,14 @@ func (p *pass) hold(step *plan.Step) {
 	for _, held := range p.plan.Held(step) {
 		t := p.value(held.Value)
 		if held.Value == program.None {
-			if b := p.planned.Buffers[held.Buffer]; b.Flows != nil {
-				ranges = append(ranges, p.arena.Host()[p.offsets[held.Buffer]:][:b.Bytes(p.counts, p.peers())])
+			if held.Whole {
+				ranges = append(ranges, p.arena.Host()[p.offsets[held.Buffer]:][:p.planned.Buffers[held.Buffer].Bytes(p.counts, p.peers())])
 				continue
 			}
 			t = p.buffer(held.Buffer)
 		}
 		for _, span := range p.graph.Spans(held.Rows) {
-			m := t.at(span)
-			ranges = append(ranges, m.Buffer.Host()[4*m.Offset:][:4*m.Rows*m.RowStride()])
+			ranges = append(ranges, hostBytes(t.at(span)))
 		}
 	}
 	p.add(func() { p.store.Hold(ranges...) })
@@ -63,12 +82,16 @@ func (p *pass) hold(step *plan.Step) {
 
 // blocks cuts some rows of a step into pieces of at most limit rows, if that is
 // set. In a plan that streams, no piece has more than a block of any matrix.
-func (p *pass) blocks(step *plan.Step, rows shard.Span, limit int) (list []shard.Span) {
+func (p *pass) blocks(step *plan.Step, rows shard.Span, limit int) []shard.Span {
+	return p.blocksOf(step, p.factor(step), rows, limit)
+}
+
+// blocksOf is blocks for a step with another sparse factor.
+func (p *pass) blocksOf(step *plan.Step, entries sparseFactor, rows shard.Span, limit int) (list []shard.Span) {
 	if limit == 0 {
 		limit = rows.Len()
 	}
-	var entries sparseFactor
-	if p.store != nil {
+	if p.streams() {
 		widest := 0
 		for s := step; s != nil; s = s.Through {
 			weight := p.plan.Parameters[s.Param]
@@ -77,11 +100,11 @@ func (p *pass) blocks(step *plan.Step, rows shard.Span, limit int) (list []shard
 		if step.Learn != nil {
 			widest = max(widest, p.plan.Parameters[step.Learn.Weight].Rows)
 		}
-		limit, entries = min(limit, max(1, p.blockBytes/backend.MatrixBytes(1, widest))), p.factor(step)
+		limit = min(limit, max(1, p.blockBytes/backend.MatrixBytes(1, widest)))
 	}
 	for from := rows.From; from < rows.To; from = list[len(list)-1].To {
 		count := min(limit, rows.To-from)
-		if entries.offsets != nil {
+		if p.streams() && entries.offsets != nil {
 			offsets := entries.offsets[from-entries.firstRow:]
 			count = 1 + sort.Search(count-1, func(i int) bool { return 4*(offsets[i+2]-offsets[0]) > int64(p.blockBytes) })
 			p.store.Trim()

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"syscall"
@@ -40,33 +41,76 @@ func TestStreamingChangesNoResult(t *testing.T) {
 	}
 }
 
+// fed returns a fixture and a plan that has too little room for the model's last hidden layer.
+func fed(t *testing.T, shape testgraph.Shape, config models.Config) (fixture, *program.Program, *plan.Plan) {
+	t.Helper()
+	shape.Vertices, shape.Edges = 200, 900
+	f := newFixtureOf(t, shape, 2, 12)
+	f.merged, config.Model, config.Direction = true, "gcn", program.Ignore
+	if config.Widths = append([]int{shape.Width}, config.Widths...); shape.Directed {
+		config.Direction = program.Forward
+	}
+	model := models.Build(config)
+	choices := slices.Repeat([]plan.Choice{{AggregateFirst: true}}, len(model.Ops))
+	need := plan.NewWith(model, f.graph(), plan.Options{Bits: 32, Budget: ample}, choices).EpochBytes(f.graph().Guess(f.graph().Parts[0]))
+	planned := plan.NewWith(model, f.graph(), plan.Options{Bits: 32, Budget: plan.Headroom + need - 1}, choices)
+	if !strings.Contains(planned.String(), "chunks") {
+		t.Fatalf("nothing is fed in\n%v", planned)
+	}
+	return f, model, planned
+}
+
+func TestALayerThatIsNeverStoredChangesNoResult(t *testing.T) {
+	for name, shape := range map[string]testgraph.Shape{"dense": dense, "directed": directed} {
+		for i, config := range []models.Config{
+			{Widths: []int{64, classes}},
+			{Widths: []int{70, classes}, Dropout: 0.25, InputDropout: 0.2},
+			{Widths: []int{6, 40, 40, classes}, Dropout: 0.25, PostLinear: true},
+		} {
+			t.Run(fmt.Sprint(name, i), func(t *testing.T) {
+				f, model, planned := fed(t, shape, config)
+				for _, f.budget = range []int64{tiny, ample} {
+					f.check(t, model, 1, planned)
+				}
+			})
+		}
+	}
+}
+
 func TestAFailedWriteToScratchIsAnError(t *testing.T) {
 	model := models.Build(models.Config{Model: "sage", Widths: []int{directed.Width, 40, 40, classes}, Direction: program.Forward})
 	for _, merged := range []bool{true, false} {
 		f := newFixture(t, directed, 2)
 		f.merged = merged
-		planned, create := plan.New(model, f.graph(), plan.Options{Bits: 32, Budget: tiny}), f.create
+		planned := plan.New(model, f.graph(), plan.Options{Bits: 32, Budget: tiny})
 		if !strings.Contains(planned.String(), "staged by 16") {
 			t.Fatalf("nothing is staged in\n%v", planned)
 		}
-		for failing := int64(1); ; failing++ {
-			var files atomic.Int64
-			f.create = func(bytes int64) (*os.File, error) {
-				if files.Add(1) == failing {
-					return nil, syscall.ENOSPC
-				}
-				return create(bytes)
+		f.failEachFile(t, model, planned)
+	}
+	f, model, planned := fed(t, dense, models.Config{Widths: []int{64, classes}})
+	f.failEachFile(t, model, planned)
+}
+
+func (f fixture) failEachFile(t *testing.T, model *program.Program, planned *plan.Plan) {
+	t.Helper()
+	for failing, create := int64(1), f.create; ; failing++ {
+		var files atomic.Int64
+		f.create = func(bytes int64) (*os.File, error) {
+			if files.Add(1) == failing {
+				return nil, syscall.ENOSPC
 			}
-			err := f.try(planned, randomStart(model, 1), func(w *worker) error {
-				w.Differentiate(1)
-				return nil
-			})
-			if files.Load() < failing && err == nil && failing > 20 {
-				break
-			}
-			if !errors.Is(err, syscall.ENOSPC) {
-				t.Fatalf("file %d: %v", failing, err)
-			}
+			return create(bytes)
+		}
+		err := f.try(planned, randomStart(model, 1), func(w *worker) error {
+			w.Differentiate(1)
+			return nil
+		})
+		if files.Load() < failing && err == nil && failing > 20 {
+			return
+		}
+		if !errors.Is(err, syscall.ENOSPC) {
+			t.Fatalf("file %d: %v", failing, err)
 		}
 	}
 }

@@ -6,9 +6,12 @@ import (
 	"io/fs"
 	"os"
 	"runtime"
+	"slices"
+	"sync"
 
 	"golang.org/x/sys/unix"
 
+	"cdfgnn/internal/plan"
 	"cdfgnn/internal/scratch"
 )
 
@@ -41,6 +44,23 @@ func reserve(file *os.File, bytes int64) error {
 		_, err = file.Write(zeros)
 	}
 	return err
+}
+
+// cache has all cores bring a new file's pages into the page cache, which would
+// otherwise fall to whichever one first touches them.
+func cache(mapping []byte) {
+	const mostCores = 4 // each has a block mapped
+	cores := min(runtime.GOMAXPROCS(0), mostCores)
+	var running sync.WaitGroup
+	for share := range slices.Chunk(mapping, (len(mapping)/cores/plan.BlockBytes+1)*plan.BlockBytes) {
+		running.Go(func() {
+			for block := range slices.Chunk(share, plan.BlockBytes) {
+				populate(block)
+				_ = unix.Madvise(block, unix.MADV_DONTNEED) // it fails only for a wrong range
+			}
+		})
+	}
+	running.Wait()
 }
 
 // populate maps the pages of some memory. Kernels before 5.14 need each to be read.

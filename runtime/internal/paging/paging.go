@@ -55,6 +55,9 @@ func New(budget int64, create func(bytes int64) (*os.File, error)) (*Store, erro
 	return &Store{budget: budget, create: create, statm: statm}, nil
 }
 
+// Widen raises the budget to so many bytes, unless it is larger.
+func (s *Store) Widen(budget int64) { s.budget = max(s.budget, budget) }
+
 // Err returns the first failure.
 func (s *Store) Err() error {
 	if s == nil {
@@ -98,7 +101,9 @@ func (s *Store) mapFile(size int) []byte {
 		s.err = fmt.Errorf("cannot map %d bytes of scratch: %w", size, err)
 		return nil
 	}
-	s.mappings = append(s.mappings, mapping)
+	if s.mappings = append(s.mappings, mapping); int64(size) <= s.budget {
+		cache(mapping)
+	}
 	return mapping
 }
 
@@ -160,6 +165,23 @@ func (s *Store) Hold(ranges ...[]byte) {
 	if s == nil {
 		return
 	}
+	s.setHeld(ranges)
+	for _, memory := range s.held {
+		for chunk := range slices.Chunk(memory, plan.BlockBytes) {
+			populate(chunk)
+			s.Trim()
+		}
+	}
+}
+
+// KeepOnly gives back all pages but those of some memory.
+func (s *Store) KeepOnly(ranges ...[]byte) {
+	s.setHeld(ranges)
+	s.giveBack()
+	s.held = s.held[:0]
+}
+
+func (s *Store) setHeld(ranges [][]byte) {
 	s.held = s.held[:0]
 	for _, memory := range ranges {
 		if i, from := s.find(memory); i >= 0 && len(memory) > 0 {
@@ -167,12 +189,6 @@ func (s *Store) Hold(ranges ...[]byte) {
 		}
 	}
 	slices.SortFunc(s.held, func(a, b []byte) int { return cmp.Compare(address(a), address(b)) })
-	for _, memory := range s.held {
-		for chunk := range slices.Chunk(memory, plan.BlockBytes) {
-			populate(chunk)
-			s.Trim()
-		}
-	}
 }
 
 // Trim gives back all pages that are not held, if the next block of work might pass the budget.

@@ -3,10 +3,13 @@ package shard
 import (
 	"math"
 	"slices"
+	"sort"
+	"sync"
 
 	"cdfgnn/format"
 	"cdfgnn/internal/backend"
 	"cdfgnn/internal/hugepage"
+	"cdfgnn/internal/plan"
 	"cdfgnn/internal/program"
 	"cdfgnn/runtime/internal/paging"
 )
@@ -46,8 +49,7 @@ func (s *Shard) Matrix(part *format.Topology, edges program.Edges) (backend.CSR,
 		return backend.CSR{}, s.store.Err()
 	}
 	s.HoldRows(paging.Bytes(offsets), paging.Bytes(columns), paging.Bytes(values))
-	var sources []vertex
-	for v := range s.store.Sweep(s.Rows()) {
+	fill := func(v int, sources []vertex) []vertex {
 		self := table[v]
 		at, scale := offsets[self.row], float64(self.as)
 		if edges.Weighting == program.Mean {
@@ -72,8 +74,35 @@ func (s *Shard) Matrix(part *format.Topology, edges program.Edges) (backend.CSR,
 		if loops(self.row) {
 			columns[at], values[at] = self.row, self.as*self.as
 		}
+		return sources
 	}
+	s.sweepInParallel(part, func(vertices Span) {
+		var sources []vertex
+		for v := vertices.From; v < vertices.To; v++ {
+			sources = fill(v, sources)
+		}
+	})
 	return backend.CSR{Offsets: offsets, Columns: columns, Values: values}, s.store.Err()
+}
+
+// sweepInParallel gives each thread a share of some vertices at a time.
+func (s *Shard) sweepInParallel(part *format.Topology, visit func(vertices Span)) {
+	// The costs of a vertex and of a round are in entries. A round fits a budget's headroom.
+	const vertexCost, roundCost = 8, plan.BlockBytes / 8
+	for from := 0; from < s.Rows() && s.store.Err() == nil; {
+		var running sync.WaitGroup
+		start := from
+		for range max(s.Threads, 1) {
+			count := sort.Search(min(s.Rows()-from, roundCost/vertexCost), func(i int) bool {
+				return part.Offsets[from+i]-part.Offsets[from]+vertexCost*int64(i) > roundCost/int64(max(s.Threads, 1))
+			})
+			share := Span{from, from + count}
+			running.Go(func() { visit(share) })
+			from = share.To
+		}
+		running.Wait()
+		s.store.Advance(from - start)
+	}
 }
 
 // arcWeights reads the weights of the arcs that bring rows to each vertex.

@@ -25,6 +25,8 @@ type Shard struct {
 	// Label is backend.NoLabel where there is none.
 	Label []uint32
 	Split []uint8
+	// Threads, if set, share the making of a Matrix.
+	Threads int
 
 	blocks           []block
 	mirrors, masters format.Links // with rows in Local
@@ -47,9 +49,7 @@ type Depth struct {
 // row that will be filled or read in the vertices' order. It is collective.
 func Build(part *format.Topology, depth Depth, rowBytes int, host transport.Host, store *paging.Store) (*Shard, error) {
 	s := &Shard{rank: host.Rank(), peers: host.Size(), store: store}
-	const tableBytes = 32 // for each row, beside the array that is held
-	rows := int64(len(part.Global))
-	s.grouped = store == nil || store.Room() >= tableBytes*rows+max(int64(rowBytes)*rows, 8*(int64(len(part.Neighbors))+rows))
+	s.grouped = store == nil || store.Room() >= GroupingBytes(int64(len(part.Global)), int64(len(part.Neighbors)), rowBytes)
 	store.Phase("ordering rows", (max(depth.Levels, 1)+5)*len(part.Global), "visits")
 	levels, err := s.search(part, format.SplitTrain, depth, host)
 	if err != nil {
@@ -66,6 +66,12 @@ func Build(part *format.Topology, depth Depth, rowBytes int, host transport.Host
 		}
 		return store.Err()
 	})
+}
+
+// GroupingBytes is the room that it takes to put rows in community order.
+func GroupingBytes(rows, entries int64, rowBytes int) int64 {
+	const tableBytes = 32 // for each row, beside the array that is held
+	return tableBytes*rows + max(int64(rowBytes)*rows, 8*(entries+rows))
 }
 
 // Store is where the shard keeps its arrays, and where those of its rows belong.

@@ -75,3 +75,47 @@ func (s *Shard) Reorder(m backend.CSR) backend.CSR {
 	}
 	return out
 }
+
+// Pieces cuts some rows of m by their columns, so many to a piece from the first on. It
+// returns the rows of the first piece, then those of the next.
+func (s *Shard) Pieces(m backend.CSR, spans []Span, firstColumn, columns, pieces int) (backend.CSR, error) {
+	rows, entries := 0, int64(0)
+	for _, span := range spans {
+		rows, entries = rows+span.Len(), entries+m.Offsets[span.To]-m.Offsets[span.From]
+	}
+	cut := backend.CSR{
+		Offsets: paging.Make[int64](s.store, pieces*rows+1),
+		Columns: paging.Make[uint32](s.store, int(entries)), Values: paging.Make[float32](s.store, int(entries)),
+	}
+	if s.store.Err() != nil {
+		return backend.CSR{}, s.store.Err()
+	}
+	// next counts each piece's entries, and then is where its next one goes.
+	next := make([]int64, pieces+1)
+	sweep := func(fill bool) {
+		row := 0
+		for _, span := range spans {
+			for i := range s.store.Sweep(span.Len()) {
+				for k := m.Offsets[span.From+i]; k < m.Offsets[span.From+i+1]; k++ {
+					piece := (int(m.Columns[k]) - firstColumn) / columns
+					if fill {
+						cut.Columns[next[piece]], cut.Values[next[piece]] = m.Columns[k], m.Values[k]
+					}
+					next[piece]++
+				}
+				for piece := 0; piece < pieces && fill; piece++ {
+					cut.Offsets[piece*rows+row+1] = next[piece]
+				}
+				row++
+			}
+		}
+	}
+	sweep(false)
+	copy(next[1:], next)
+	next[0] = 0
+	accumulate(next)
+	if s.store.Err() == nil {
+		sweep(true)
+	}
+	return cut, s.store.Err()
+}

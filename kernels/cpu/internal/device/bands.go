@@ -19,7 +19,7 @@ func (d *Device) eachBand(dst backend.Matrix, product backend.Product, do func(d
 	}
 	for column := 0; column < dst.Cols; column += kernel.Band {
 		band := product
-		for _, m := range []*backend.Matrix{&band.Right, &band.Finish.Add, &band.Finish.Bias, &band.Finish.Gates} {
+		for _, m := range []*backend.Matrix{&band.Right, &band.Finish.Add, &band.Finish.Bias, &band.Finish.Gates, &band.Finish.Signs} {
 			if m.Buffer != nil && d.require(m.Cols == dst.Cols, "an operand lacks the width of the destination") {
 				*m = columnsOf(*m, column, kernel.Band)
 			}

@@ -37,7 +37,7 @@ func (p *productJob) dropEntries(product *backend.Product) {
 }
 
 func (j *dropJob) Do(_, task int) {
-	dropout, m := j.EntryDropout.Dropout, j.sparse
+	dropout, m := j.Dropout, j.sparse
 	from, to := share(j.dst.rows, 1, task, j.tasks)
 	for row := from; row < to; row++ {
 		hash, feature := uint32(0), uint32(j.firstRow+row)

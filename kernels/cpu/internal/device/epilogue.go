@@ -13,7 +13,7 @@ const streamBytes = 16 << 20
 
 // epilogue is a backend.Finish with its destination.
 type epilogue struct {
-	dst, addend, gates matrix
+	dst, addend, gates, signs matrix
 	// dstColumn is the column of a wider product that dst starts at.
 	dstColumn int
 
@@ -25,7 +25,11 @@ type epilogue struct {
 }
 
 func (e *epilogue) prepare(d *Device, dst backend.Matrix, f backend.Finish) {
-	*e = epilogue{dst: d.pitched(dst)}
+	*e = epilogue{dst: d.anyMatrix(dst)}
+	if f.Signs.Buffer != nil {
+		e.signs = d.anyMatrix(f.Signs)
+		d.require(f.Signs.Signs && e.signs.sameShape(e.dst) && !dst.Half, "signs do not suit the destination")
+	}
 	if f.Add.Buffer != nil {
 		e.steps, e.addend = kernel.Accumulate, e.likeDst(d, f.Add)
 	}
@@ -46,7 +50,8 @@ func (e *epilogue) prepare(d *Device, dst backend.Matrix, f backend.Finish) {
 		d.require(e.steps&^kernel.Accumulate == 0, "only an addend may go with a gate")
 		e.steps, e.scale, e.gates = e.steps|kernel.Gate, f.Gate, e.dst
 		if f.Gates.Buffer != nil {
-			e.gates = e.likeDst(d, f.Gates)
+			e.gates = d.anyMatrix(f.Gates)
+			d.require(e.gates.sameShape(e.dst), "gates lack the shape of the destination")
 		}
 	}
 }
@@ -61,7 +66,7 @@ func (e *epilogue) likeDst(d *Device, operand backend.Matrix) matrix {
 func (e *epilogue) chooseStreaming(inputs ...*matrix) {
 	floats := e.dst.floats(e.dst.width)
 	wholeLines := (floats|e.dst.stride)%kernel.Line == 0 || !e.dst.half && !e.dst.pitched()
-	if 4*e.dst.rows*floats < streamBytes || !wholeLines {
+	if 4*e.dst.rows*floats < streamBytes || !wholeLines || e.signs.rows > 0 {
 		return
 	}
 	isDst := func(m *matrix) bool { return len(m.data) > 0 && &m.data[0] == &e.dst.data[0] }

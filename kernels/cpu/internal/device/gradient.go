@@ -64,7 +64,7 @@ func (d *Device) MultiplyGradient(weight, bias, input, delta backend.Matrix, pro
 
 func (d *Device) multiplyGradient(weight, bias, input, delta backend.Matrix, product backend.Product, column int) {
 	job := gradientJob{
-		Device: d, weight: d.floatColumns(weight), bias: d.floatColumns(bias), input: d.whole(input), delta: d.pitched(delta),
+		Device: d, weight: d.floatColumns(weight), bias: d.floatColumns(bias), input: d.whole(input), delta: d.anyMatrix(delta),
 		source: d.prepareProduct(delta, product, column),
 	}
 	if d.err != nil {

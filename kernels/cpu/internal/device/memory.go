@@ -20,12 +20,14 @@ type matrix struct {
 	// width counts a row's values with its padding, and stride the floats between rows.
 	rows, cols, width, stride int
 	// bandStep, if set, is the floats between bands.
-	bandStep int
-	half     bool
+	bandStep    int
+	half, signs bool
 }
 
 // floats is the room that so many values take.
-func (m *matrix) floats(values int) int { return backend.Matrix{Half: m.half}.Floats(values) }
+func (m *matrix) floats(values int) int {
+	return backend.Matrix{Half: m.half, Signs: m.signs}.Floats(values)
+}
 
 // pitched reports whether the matrix is some columns of a wider one.
 func (m *matrix) pitched() bool { return m.stride > m.floats(m.width) }
@@ -161,15 +163,22 @@ func (d *Device) whole(m backend.Matrix) matrix {
 
 // pitched is whole for the operands that may be some columns of a wider matrix, or in bands.
 func (d *Device) pitched(m backend.Matrix) matrix {
+	d.require(!m.Signs, "an operation needs values, not their signs")
+	return d.anyMatrix(m)
+}
+
+// anyMatrix is pitched for the operands that may be signs.
+func (d *Device) anyMatrix(m backend.Matrix) matrix {
 	width, stride, size := backend.Stride(m.Cols), m.RowStride(), 0
 	d.require(m.Rows >= 0 && m.Cols >= 0 && (m.Offset|stride)%m.Floats(min(width, 16)) == 0, "a matrix is misaligned or of negative size")
-	d.require(m.BandRows == 0 || backend.HasBands(m.Cols) && m.Rows <= m.BandRows, "a matrix does not fit its bands")
+	needsBands := m.Signs && width > kernel.Band && m.Rows > 0
+	d.require(m.BandRows == 0 && !needsBands || (m.Signs || backend.HasBands(m.Cols)) && m.Rows <= m.BandRows, "a matrix does not fit its bands")
 	if m.Rows > 0 && m.BandRows > 0 {
-		size = ((width/kernel.Band-1)*m.BandRows + m.Rows) * stride
+		size = ((ceilDiv(width, kernel.Band)-1)*m.BandRows + m.Rows) * stride
 	} else if m.Rows > 0 {
 		size = (m.Rows-1)*stride + m.Floats(width)
 	}
-	return matrix{pages.Floats(d.bytes(m.Buffer, 4*m.Offset, 4*size)), m.Rows, m.Cols, width, stride, m.BandRows * stride, m.Half}
+	return matrix{pages.Floats(d.bytes(m.Buffer, 4*m.Offset, 4*size)), m.Rows, m.Cols, width, stride, m.BandRows * stride, m.Half, m.Signs}
 }
 
 // entries returns count values of an index.

@@ -51,7 +51,11 @@ func (s *sparse) within(from, to, firstColumn, endColumn int) bool {
 	}
 	extent, known := s.extents[[2]int{from, to}]
 	if !known {
-		extent = [2]int{int(slices.Min(columns)), int(slices.Max(columns))}
+		least, greatest := columns[0], columns[0]
+		for _, column := range columns {
+			least, greatest = min(least, column), max(greatest, column)
+		}
+		extent = [2]int{int(least), int(greatest)}
 		s.extents[[2]int{from, to}] = extent
 	}
 	return firstColumn <= extent[0] && extent[1] < endColumn

@@ -174,11 +174,7 @@ func (g *gradientJob) mark(t *thread, masks []uint64, sums []float32, band patch
 	if g.method != followGates {
 		g.kernels.MarkNonZero(op)
 	} else {
-		m := &g.source.gates
-		gates := patch{m.from(row, column), m.stride}
-		if m.half {
-			gates = g.stage(t, patch{t.scratch(gateRoom), kernel.Band}, m, row, rows, column, m.bandWidth(column))
-		}
+		gates := g.source.floatGates(t, row, rows, column)
 		op.Gates, op.GateStride = gates.data, gates.stride
 		g.kernels.MarkOpen(op)
 	}

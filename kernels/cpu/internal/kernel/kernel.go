@@ -51,6 +51,7 @@ type Set struct {
 	MarkNonZero, MarkOpen func(*Marks)
 	MarkRows              func(*RowMarks)
 	Pick                  func(*Pick)
+	Expand                func(*Expand)
 	Softmax               func(*Softmax)
 	Adam                  func(*Adam)
 	Targets               func(*Targets)
@@ -86,7 +87,7 @@ var plain = Set{
 	Name:  "go",
 	Dense: densePlain, Sparse: sparsePlain, Softmax: softmaxPlain, Adam: adamPlain,
 	Outer: outerPlain, OuterWidth: MaxOuterWidth, Lanes: lanes, MarkNonZero: markNonZeroPlain, MarkOpen: markOpenPlain, MarkRows: markRowsPlain,
-	Pick: pickPlain, Widen: widenPlain, Narrow: narrowPlain,
+	Pick: pickPlain, Expand: expandPlain, Widen: widenPlain, Narrow: narrowPlain,
 	Copy: copyPlain, Add: addPlain, Stream: copyPlain, Dequantize: dequantizePlain, Difference: differencePlain,
 	Scaled: scaledPlain, Round: roundPlain, Restore: restorePlain, RestoreStream: restorePlain, RestoreAdd: restoreAddPlain, LogAdd: logAddPlain,
 	Targets:   targetsPlain,

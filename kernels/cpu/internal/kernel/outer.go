@@ -35,6 +35,13 @@ type RowMarks struct {
 	Cols, Stride int
 }
 
+// Expand sets a Band of each row to the bits of its mask, as 0 or 1.
+type Expand struct {
+	Dst    []float32
+	Masks  []uint64
+	Stride int
+}
+
 // Outer adds Left[j·MaskStep + i·BitStep] times row i of Right to row j of Dst,
 // for each bit i that is set in Masks[j].
 type Outer struct {
@@ -74,6 +81,14 @@ func markRowsPlain(op *RowMarks) {
 			if x != 0 {
 				op.Masks[i] |= 1 << j
 			}
+		}
+	}
+}
+
+func expandPlain(op *Expand) {
+	for i, mask := range op.Masks {
+		for j := range op.Dst[i*op.Stride:][:Band] {
+			op.Dst[i*op.Stride+j] = float32(mask >> j & 1)
 		}
 	}
 }

@@ -6792,6 +6792,83 @@ skip469:
 	VZEROUPPER
 	RET
 
+// func expandAVX2(op uintptr)
+// Requires: AVX, AVX2
+TEXT ·expandAVX2(SB), $0-8
+	MOVQ         op+0(FP), AX
+	MOVQ         (AX), CX
+	MOVQ         48(AX), DX
+	SHLQ         $0x02, DX
+	MOVQ         24(AX), BX
+	XORL         SI, SI
+	VBROADCASTSS x3f800000<>+0(SB), Y0
+	VMOVUPS      bitOfLane<>+0(SB), Y1
+	CMPQ         SI, 32(AX)
+	JGE          skip472
+
+loop473:
+	VPBROADCASTB (BX)(SI*8), Y2
+	VPAND        Y1, Y2, Y2
+	VPCMPEQD     Y1, Y2, Y2
+	VPAND        Y0, Y2, Y2
+	VMOVUPS      Y2, (CX)
+	VPBROADCASTB 1(BX)(SI*8), Y2
+	VPAND        Y1, Y2, Y2
+	VPCMPEQD     Y1, Y2, Y2
+	VPAND        Y0, Y2, Y2
+	VMOVUPS      Y2, 32(CX)
+	VPBROADCASTB 2(BX)(SI*8), Y2
+	VPAND        Y1, Y2, Y2
+	VPCMPEQD     Y1, Y2, Y2
+	VPAND        Y0, Y2, Y2
+	VMOVUPS      Y2, 64(CX)
+	VPBROADCASTB 3(BX)(SI*8), Y2
+	VPAND        Y1, Y2, Y2
+	VPCMPEQD     Y1, Y2, Y2
+	VPAND        Y0, Y2, Y2
+	VMOVUPS      Y2, 96(CX)
+	VPBROADCASTB 4(BX)(SI*8), Y2
+	VPAND        Y1, Y2, Y2
+	VPCMPEQD     Y1, Y2, Y2
+	VPAND        Y0, Y2, Y2
+	VMOVUPS      Y2, 128(CX)
+	VPBROADCASTB 5(BX)(SI*8), Y2
+	VPAND        Y1, Y2, Y2
+	VPCMPEQD     Y1, Y2, Y2
+	VPAND        Y0, Y2, Y2
+	VMOVUPS      Y2, 160(CX)
+	VPBROADCASTB 6(BX)(SI*8), Y2
+	VPAND        Y1, Y2, Y2
+	VPCMPEQD     Y1, Y2, Y2
+	VPAND        Y0, Y2, Y2
+	VMOVUPS      Y2, 192(CX)
+	VPBROADCASTB 7(BX)(SI*8), Y2
+	VPAND        Y1, Y2, Y2
+	VPCMPEQD     Y1, Y2, Y2
+	VPAND        Y0, Y2, Y2
+	VMOVUPS      Y2, 224(CX)
+	ADDQ         DX, CX
+	ADDQ         $0x01, SI
+	CMPQ         SI, 32(AX)
+	JLT          loop473
+
+skip472:
+	VZEROUPPER
+	RET
+
+DATA x3f800000<>+0(SB)/4, $0x3f800000
+GLOBL x3f800000<>(SB), RODATA|NOPTR, $4
+
+DATA bitOfLane<>+0(SB)/4, $0x00000001
+DATA bitOfLane<>+4(SB)/4, $0x00000002
+DATA bitOfLane<>+8(SB)/4, $0x00000004
+DATA bitOfLane<>+12(SB)/4, $0x00000008
+DATA bitOfLane<>+16(SB)/4, $0x00000010
+DATA bitOfLane<>+20(SB)/4, $0x00000020
+DATA bitOfLane<>+24(SB)/4, $0x00000040
+DATA bitOfLane<>+28(SB)/4, $0x00000080
+GLOBL bitOfLane<>(SB), RODATA|NOPTR, $32
+
 // func pickAVX2(op uintptr)
 // Requires: AVX, AVX2
 TEXT ·pickAVX2(SB), $0-8
@@ -6802,14 +6879,14 @@ TEXT ·pickAVX2(SB), $0-8
 	IMUL3Q $0x00000050, 56(AX), BX
 	ADDQ   48(AX), BX
 	CMPQ   SI, 72(AX)
-	JGE    skip472
-
-loop473:
-	MOVQ 48(AX), DI
-	CMPQ DI, BX
-	JGE  skip474
+	JGE    skip474
 
 loop475:
+	MOVQ 48(AX), DI
+	CMPQ DI, BX
+	JGE  skip476
+
+loop477:
 	VMOVUPS (DI), Y0
 	MOVQ    64(DI), R8
 	VPERMPS (DX)(R8*4), Y0, Y0
@@ -6817,9 +6894,9 @@ loop475:
 	VMOVUPS Y0, (CX)(R8*4)
 	ADDQ    $0x50, DI
 	CMPQ    DI, BX
-	JLT     loop475
+	JLT     loop477
 
-skip474:
+skip476:
 	MOVQ 80(AX), DI
 	SHLQ $0x02, DI
 	ADDQ DI, CX
@@ -6828,9 +6905,9 @@ skip474:
 	ADDQ DI, DX
 	ADDQ $0x01, SI
 	CMPQ SI, 72(AX)
-	JLT  loop473
+	JLT  loop475
 
-skip472:
+skip474:
 	VZEROUPPER
 	RET
 
@@ -6844,7 +6921,7 @@ TEXT ·normalizeAVX2(SB), $8-8
 	MOVL     CX, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip477
+	JNE      skip479
 
 	// Width 64.
 	MOVQ  440(AX), CX
@@ -6854,28 +6931,28 @@ TEXT ·normalizeAVX2(SB), $8-8
 	XORL  SI, SI
 	IMULQ 24(AX), DX
 	CMPQ  SI, 24(AX)
-	JGE   skip478
+	JGE   skip480
 
-loop479:
+loop481:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip481
+	JNZ        skip483
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 	PREFETCHT1 128(CX)(DX*1)
 	PREFETCHT1 192(CX)(DX*1)
-	JMP        either480
+	JMP        either482
 
-skip481:
+skip483:
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 
-either480:
+either482:
 	VBROADCASTSS (BX), Y0
 	VBROADCASTSS 4(BX), Y1
 	MOVQ         528(AX), DI
 	MOVQ         552(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip483
+	JNZ          skip485
 	VMOVUPS      (CX), Y2
 	VMOVUPS      32(CX), Y3
 	VMOVUPS      64(CX), Y4
@@ -6884,9 +6961,9 @@ either480:
 	VMOVUPS      160(CX), Y7
 	VMOVUPS      192(CX), Y8
 	VMOVUPS      224(CX), Y9
-	JMP          either482
+	JMP          either484
 
-skip483:
+skip485:
 	VPMOVZXWD (CX), Y2
 	VPSLLD    $0x10, Y2, Y2
 	VPMOVZXWD 16(CX), Y3
@@ -6904,7 +6981,7 @@ skip483:
 	VPMOVZXWD 112(CX), Y9
 	VPSLLD    $0x10, Y9, Y9
 
-either482:
+either484:
 	VSUBPS  Y0, Y2, Y2
 	VSUBPS  (DI), Y2, Y2
 	VMULPS  Y1, Y2, Y2
@@ -6938,9 +7015,9 @@ either482:
 	VMULPS  Y1, Y9, Y9
 	VMULPS  224(R8), Y9, Y9
 	TESTB   $0x1f, 48(AX)
-	JZ      store484
+	JZ      store486
 	TESTB   $0x02, 48(AX)
-	JZ      skip485
+	JZ      skip487
 	MOVQ    64(AX), DI
 	VMOVUPS (DI), Y0
 	VADDPS  Y0, Y2, Y2
@@ -6959,9 +7036,9 @@ either482:
 	VMOVUPS 224(DI), Y0
 	VADDPS  Y0, Y9, Y9
 
-skip485:
+skip487:
 	TESTB  $0x04, 48(AX)
-	JZ     skip486
+	JZ     skip488
 	VXORPS Y0, Y0, Y0
 	VMAXPS Y2, Y0, Y2
 	VMAXPS Y3, Y0, Y3
@@ -6972,9 +7049,9 @@ skip485:
 	VMAXPS Y8, Y0, Y8
 	VMAXPS Y9, Y0, Y9
 
-skip486:
+skip488:
 	TESTB        $0x08, 48(AX)
-	JZ           skip487
+	JZ           skip489
 	MOVL         176(AX), DI
 	IMULL        x9e3779b9<>+0(SB), DI
 	MOVQ         152(AX), R8
@@ -7090,12 +7167,12 @@ skip486:
 	VMULPS       Y10, Y9, Y9
 	VANDPS       Y0, Y9, Y9
 
-skip487:
-store484:
+skip489:
+store486:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip489
+	JNZ      skip491
 	TESTB    $0x20, 48(AX)
-	JZ       skip491
+	JZ       skip493
 	MOVQ     40(AX), DI
 	SHLQ     $0x02, DI
 	IMULQ    SI, DI
@@ -7108,9 +7185,9 @@ store484:
 	VMOVNTPS Y7, 160(DI)
 	VMOVNTPS Y8, 192(DI)
 	VMOVNTPS Y9, 224(DI)
-	JMP      stored490
+	JMP      stored492
 
-skip491:
+skip493:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -7124,10 +7201,10 @@ skip491:
 	VMOVUPS Y8, 192(DI)
 	VMOVUPS Y9, 224(DI)
 
-stored490:
-	JMP either488
+stored492:
+	JMP either490
 
-skip489:
+skip491:
 	VBROADCASTSS x00000001<>+0(SB), Y0
 	VBROADCASTSS x00007fff<>+0(SB), Y1
 	VPSRLD       $0x10, Y2, Y10
@@ -7195,7 +7272,7 @@ skip489:
 	VPACKUSDW    Y9, Y8, Y8
 	VPERMQ       $0xd8, Y8, Y8
 	TESTB        $0x20, 48(AX)
-	JZ           skip493
+	JZ           skip495
 	MOVQ         40(AX), DI
 	SHLQ         $0x02, DI
 	IMULQ        SI, DI
@@ -7204,9 +7281,9 @@ skip489:
 	VMOVNTPS     Y4, 32(DI)
 	VMOVNTPS     Y6, 64(DI)
 	VMOVNTPS     Y8, 96(DI)
-	JMP          stored492
+	JMP          stored494
 
-skip493:
+skip495:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -7216,22 +7293,22 @@ skip493:
 	VMOVUPS Y6, 64(DI)
 	VMOVUPS Y8, 96(DI)
 
-stored492:
-either488:
+stored494:
+either490:
 	MOVQ 488(AX), DI
 	SHLQ $0x02, DI
 	ADDQ DI, CX
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop479
+	JLT  loop481
 
-skip478:
-	JMP done476
+skip480:
+	JMP done478
 
-skip477:
+skip479:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip494
+	JNE  skip496
 
 	// Width 48.
 	MOVQ  440(AX), CX
@@ -7241,36 +7318,36 @@ skip477:
 	XORL  SI, SI
 	IMULQ 24(AX), DX
 	CMPQ  SI, 24(AX)
-	JGE   skip495
+	JGE   skip497
 
-loop496:
+loop498:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip498
+	JNZ        skip500
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 	PREFETCHT1 128(CX)(DX*1)
-	JMP        either497
+	JMP        either499
 
-skip498:
+skip500:
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 
-either497:
+either499:
 	VBROADCASTSS (BX), Y0
 	VBROADCASTSS 4(BX), Y1
 	MOVQ         528(AX), DI
 	MOVQ         552(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip500
+	JNZ          skip502
 	VMOVUPS      (CX), Y2
 	VMOVUPS      32(CX), Y3
 	VMOVUPS      64(CX), Y4
 	VMOVUPS      96(CX), Y5
 	VMOVUPS      128(CX), Y6
 	VMOVUPS      160(CX), Y7
-	JMP          either499
+	JMP          either501
 
-skip500:
+skip502:
 	VPMOVZXWD (CX), Y2
 	VPSLLD    $0x10, Y2, Y2
 	VPMOVZXWD 16(CX), Y3
@@ -7284,7 +7361,7 @@ skip500:
 	VPMOVZXWD 80(CX), Y7
 	VPSLLD    $0x10, Y7, Y7
 
-either499:
+either501:
 	VSUBPS  Y0, Y2, Y2
 	VSUBPS  (DI), Y2, Y2
 	VMULPS  Y1, Y2, Y2
@@ -7310,9 +7387,9 @@ either499:
 	VMULPS  Y1, Y7, Y7
 	VMULPS  160(R8), Y7, Y7
 	TESTB   $0x1f, 48(AX)
-	JZ      store501
+	JZ      store503
 	TESTB   $0x02, 48(AX)
-	JZ      skip502
+	JZ      skip504
 	MOVQ    64(AX), DI
 	VMOVUPS (DI), Y0
 	VADDPS  Y0, Y2, Y2
@@ -7327,9 +7404,9 @@ either499:
 	VMOVUPS 160(DI), Y0
 	VADDPS  Y0, Y7, Y7
 
-skip502:
+skip504:
 	TESTB  $0x04, 48(AX)
-	JZ     skip503
+	JZ     skip505
 	VXORPS Y0, Y0, Y0
 	VMAXPS Y2, Y0, Y2
 	VMAXPS Y3, Y0, Y3
@@ -7338,9 +7415,9 @@ skip502:
 	VMAXPS Y6, Y0, Y6
 	VMAXPS Y7, Y0, Y7
 
-skip503:
+skip505:
 	TESTB        $0x08, 48(AX)
-	JZ           skip504
+	JZ           skip506
 	MOVL         176(AX), DI
 	IMULL        x9e3779b9<>+0(SB), DI
 	MOVQ         152(AX), R8
@@ -7430,12 +7507,12 @@ skip503:
 	VMULPS       Y8, Y7, Y7
 	VANDPS       Y0, Y7, Y7
 
-skip504:
-store501:
+skip506:
+store503:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip506
+	JNZ      skip508
 	TESTB    $0x20, 48(AX)
-	JZ       skip508
+	JZ       skip510
 	MOVQ     40(AX), DI
 	SHLQ     $0x02, DI
 	IMULQ    SI, DI
@@ -7446,9 +7523,9 @@ store501:
 	VMOVNTPS Y5, 96(DI)
 	VMOVNTPS Y6, 128(DI)
 	VMOVNTPS Y7, 160(DI)
-	JMP      stored507
+	JMP      stored509
 
-skip508:
+skip510:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -7460,10 +7537,10 @@ skip508:
 	VMOVUPS Y6, 128(DI)
 	VMOVUPS Y7, 160(DI)
 
-stored507:
-	JMP either505
+stored509:
+	JMP either507
 
-skip506:
+skip508:
 	VBROADCASTSS x00000001<>+0(SB), Y0
 	VBROADCASTSS x00007fff<>+0(SB), Y1
 	VPSRLD       $0x10, Y2, Y8
@@ -7515,7 +7592,7 @@ skip506:
 	VPACKUSDW    Y7, Y6, Y6
 	VPERMQ       $0xd8, Y6, Y6
 	TESTB        $0x20, 48(AX)
-	JZ           skip510
+	JZ           skip512
 	MOVQ         40(AX), DI
 	SHLQ         $0x02, DI
 	IMULQ        SI, DI
@@ -7523,9 +7600,9 @@ skip506:
 	VMOVNTPS     Y2, (DI)
 	VMOVNTPS     Y4, 32(DI)
 	VMOVNTPS     Y6, 64(DI)
-	JMP          stored509
+	JMP          stored511
 
-skip510:
+skip512:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -7534,22 +7611,22 @@ skip510:
 	VMOVUPS Y4, 32(DI)
 	VMOVUPS Y6, 64(DI)
 
-stored509:
-either505:
+stored511:
+either507:
 	MOVQ 488(AX), DI
 	SHLQ $0x02, DI
 	ADDQ DI, CX
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop496
+	JLT  loop498
 
-skip495:
-	JMP done476
+skip497:
+	JMP done478
 
-skip494:
+skip496:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip511
+	JNE  skip513
 
 	// Width 32.
 	MOVQ  440(AX), CX
@@ -7559,32 +7636,32 @@ skip494:
 	XORL  SI, SI
 	IMULQ 24(AX), DX
 	CMPQ  SI, 24(AX)
-	JGE   skip512
+	JGE   skip514
 
-loop513:
+loop515:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip515
+	JNZ        skip517
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
-	JMP        either514
+	JMP        either516
 
-skip515:
+skip517:
 	PREFETCHT1 (CX)(DX*1)
 
-either514:
+either516:
 	VBROADCASTSS (BX), Y0
 	VBROADCASTSS 4(BX), Y1
 	MOVQ         528(AX), DI
 	MOVQ         552(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip517
+	JNZ          skip519
 	VMOVUPS      (CX), Y2
 	VMOVUPS      32(CX), Y3
 	VMOVUPS      64(CX), Y4
 	VMOVUPS      96(CX), Y5
-	JMP          either516
+	JMP          either518
 
-skip517:
+skip519:
 	VPMOVZXWD (CX), Y2
 	VPSLLD    $0x10, Y2, Y2
 	VPMOVZXWD 16(CX), Y3
@@ -7594,7 +7671,7 @@ skip517:
 	VPMOVZXWD 48(CX), Y5
 	VPSLLD    $0x10, Y5, Y5
 
-either516:
+either518:
 	VSUBPS  Y0, Y2, Y2
 	VSUBPS  (DI), Y2, Y2
 	VMULPS  Y1, Y2, Y2
@@ -7612,9 +7689,9 @@ either516:
 	VMULPS  Y1, Y5, Y5
 	VMULPS  96(R8), Y5, Y5
 	TESTB   $0x1f, 48(AX)
-	JZ      store518
+	JZ      store520
 	TESTB   $0x02, 48(AX)
-	JZ      skip519
+	JZ      skip521
 	MOVQ    64(AX), DI
 	VMOVUPS (DI), Y0
 	VADDPS  Y0, Y2, Y2
@@ -7625,18 +7702,18 @@ either516:
 	VMOVUPS 96(DI), Y0
 	VADDPS  Y0, Y5, Y5
 
-skip519:
+skip521:
 	TESTB  $0x04, 48(AX)
-	JZ     skip520
+	JZ     skip522
 	VXORPS Y0, Y0, Y0
 	VMAXPS Y2, Y0, Y2
 	VMAXPS Y3, Y0, Y3
 	VMAXPS Y4, Y0, Y4
 	VMAXPS Y5, Y0, Y5
 
-skip520:
+skip522:
 	TESTB        $0x08, 48(AX)
-	JZ           skip521
+	JZ           skip523
 	MOVL         176(AX), DI
 	IMULL        x9e3779b9<>+0(SB), DI
 	MOVQ         152(AX), R8
@@ -7700,12 +7777,12 @@ skip520:
 	VMULPS       Y6, Y5, Y5
 	VANDPS       Y0, Y5, Y5
 
-skip521:
-store518:
+skip523:
+store520:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip523
+	JNZ      skip525
 	TESTB    $0x20, 48(AX)
-	JZ       skip525
+	JZ       skip527
 	MOVQ     40(AX), DI
 	SHLQ     $0x02, DI
 	IMULQ    SI, DI
@@ -7714,9 +7791,9 @@ store518:
 	VMOVNTPS Y3, 32(DI)
 	VMOVNTPS Y4, 64(DI)
 	VMOVNTPS Y5, 96(DI)
-	JMP      stored524
+	JMP      stored526
 
-skip525:
+skip527:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -7726,10 +7803,10 @@ skip525:
 	VMOVUPS Y4, 64(DI)
 	VMOVUPS Y5, 96(DI)
 
-stored524:
-	JMP either522
+stored526:
+	JMP either524
 
-skip523:
+skip525:
 	VBROADCASTSS x00000001<>+0(SB), Y0
 	VBROADCASTSS x00007fff<>+0(SB), Y1
 	VPSRLD       $0x10, Y2, Y6
@@ -7765,16 +7842,16 @@ skip523:
 	VPACKUSDW    Y5, Y4, Y4
 	VPERMQ       $0xd8, Y4, Y4
 	TESTB        $0x20, 48(AX)
-	JZ           skip527
+	JZ           skip529
 	MOVQ         40(AX), DI
 	SHLQ         $0x02, DI
 	IMULQ        SI, DI
 	ADDQ         (AX), DI
 	VMOVNTPS     Y2, (DI)
 	VMOVNTPS     Y4, 32(DI)
-	JMP          stored526
+	JMP          stored528
 
-skip527:
+skip529:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -7782,22 +7859,22 @@ skip527:
 	VMOVUPS Y2, (DI)
 	VMOVUPS Y4, 32(DI)
 
-stored526:
-either522:
+stored528:
+either524:
 	MOVQ 488(AX), DI
 	SHLQ $0x02, DI
 	ADDQ DI, CX
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop513
+	JLT  loop515
 
-skip512:
-	JMP done476
+skip514:
+	JMP done478
 
-skip511:
+skip513:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip528
+	JNE  skip530
 
 	// Width 16.
 	MOVQ  440(AX), CX
@@ -7807,35 +7884,35 @@ skip511:
 	XORL  SI, SI
 	IMULQ 24(AX), DX
 	CMPQ  SI, 24(AX)
-	JGE   skip529
+	JGE   skip531
 
-loop530:
+loop532:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip532
+	JNZ        skip534
 	PREFETCHT1 (CX)(DX*1)
-	JMP        either531
+	JMP        either533
 
-skip532:
+skip534:
 	PREFETCHT1 (CX)(DX*1)
 
-either531:
+either533:
 	VBROADCASTSS (BX), Y0
 	VBROADCASTSS 4(BX), Y1
 	MOVQ         528(AX), DI
 	MOVQ         552(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip534
+	JNZ          skip536
 	VMOVUPS      (CX), Y2
 	VMOVUPS      32(CX), Y3
-	JMP          either533
+	JMP          either535
 
-skip534:
+skip536:
 	VPMOVZXWD (CX), Y2
 	VPSLLD    $0x10, Y2, Y2
 	VPMOVZXWD 16(CX), Y3
 	VPSLLD    $0x10, Y3, Y3
 
-either533:
+either535:
 	VSUBPS  Y0, Y2, Y2
 	VSUBPS  (DI), Y2, Y2
 	VMULPS  Y1, Y2, Y2
@@ -7845,25 +7922,25 @@ either533:
 	VMULPS  Y1, Y3, Y3
 	VMULPS  32(R8), Y3, Y3
 	TESTB   $0x1f, 48(AX)
-	JZ      store535
+	JZ      store537
 	TESTB   $0x02, 48(AX)
-	JZ      skip536
+	JZ      skip538
 	MOVQ    64(AX), DI
 	VMOVUPS (DI), Y0
 	VADDPS  Y0, Y2, Y2
 	VMOVUPS 32(DI), Y0
 	VADDPS  Y0, Y3, Y3
 
-skip536:
+skip538:
 	TESTB  $0x04, 48(AX)
-	JZ     skip537
+	JZ     skip539
 	VXORPS Y0, Y0, Y0
 	VMAXPS Y2, Y0, Y2
 	VMAXPS Y3, Y0, Y3
 
-skip537:
+skip539:
 	TESTB        $0x08, 48(AX)
-	JZ           skip538
+	JZ           skip540
 	MOVL         176(AX), DI
 	IMULL        x9e3779b9<>+0(SB), DI
 	MOVQ         152(AX), R8
@@ -7901,21 +7978,21 @@ skip537:
 	VMULPS       Y4, Y3, Y3
 	VANDPS       Y0, Y3, Y3
 
-skip538:
-store535:
+skip540:
+store537:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip540
+	JNZ      skip542
 	TESTB    $0x20, 48(AX)
-	JZ       skip542
+	JZ       skip544
 	MOVQ     40(AX), DI
 	SHLQ     $0x02, DI
 	IMULQ    SI, DI
 	ADDQ     (AX), DI
 	VMOVNTPS Y2, (DI)
 	VMOVNTPS Y3, 32(DI)
-	JMP      stored541
+	JMP      stored543
 
-skip542:
+skip544:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -7923,10 +8000,10 @@ skip542:
 	VMOVUPS Y2, (DI)
 	VMOVUPS Y3, 32(DI)
 
-stored541:
-	JMP either539
+stored543:
+	JMP either541
 
-skip540:
+skip542:
 	VBROADCASTSS x00000001<>+0(SB), Y0
 	VBROADCASTSS x00007fff<>+0(SB), Y1
 	VPSRLD       $0x10, Y2, Y4
@@ -7946,37 +8023,37 @@ skip540:
 	VPACKUSDW    Y3, Y2, Y2
 	VPERMQ       $0xd8, Y2, Y2
 	TESTB        $0x20, 48(AX)
-	JZ           skip544
+	JZ           skip546
 	MOVQ         40(AX), DI
 	SHLQ         $0x02, DI
 	IMULQ        SI, DI
 	ADDQ         (AX), DI
 	VMOVNTPS     Y2, (DI)
-	JMP          stored543
+	JMP          stored545
 
-skip544:
+skip546:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
 	ADDQ    (AX), DI
 	VMOVUPS Y2, (DI)
 
-stored543:
-either539:
+stored545:
+either541:
 	MOVQ 488(AX), DI
 	SHLQ $0x02, DI
 	ADDQ DI, CX
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop530
+	JLT  loop532
 
-skip529:
-	JMP done476
+skip531:
+	JMP done478
 
-skip528:
+skip530:
 	CMPQ 32(AX), $0x00000008
-	JNE  skip545
+	JNE  skip547
 
 	// Width 8.
 	MOVQ  440(AX), CX
@@ -7986,53 +8063,53 @@ skip528:
 	XORL  SI, SI
 	IMULQ 24(AX), DX
 	CMPQ  SI, 24(AX)
-	JGE   skip546
+	JGE   skip548
 
-loop547:
+loop549:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip549
+	JNZ        skip551
 	PREFETCHT1 (CX)(DX*1)
-	JMP        either548
+	JMP        either550
 
-skip549:
+skip551:
 	PREFETCHT1 (CX)(DX*1)
 
-either548:
+either550:
 	VBROADCASTSS (BX), Y0
 	VBROADCASTSS 4(BX), Y1
 	MOVQ         528(AX), DI
 	MOVQ         552(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip551
+	JNZ          skip553
 	VMOVUPS      (CX), Y2
-	JMP          either550
+	JMP          either552
 
-skip551:
+skip553:
 	VPMOVZXWD (CX), Y2
 	VPSLLD    $0x10, Y2, Y2
 
-either550:
+either552:
 	VSUBPS  Y0, Y2, Y2
 	VSUBPS  (DI), Y2, Y2
 	VMULPS  Y1, Y2, Y2
 	VMULPS  (R8), Y2, Y2
 	TESTB   $0x1f, 48(AX)
-	JZ      store552
+	JZ      store554
 	TESTB   $0x02, 48(AX)
-	JZ      skip553
+	JZ      skip555
 	MOVQ    64(AX), DI
 	VMOVUPS (DI), Y0
 	VADDPS  Y0, Y2, Y2
 
-skip553:
+skip555:
 	TESTB  $0x04, 48(AX)
-	JZ     skip554
+	JZ     skip556
 	VXORPS Y0, Y0, Y0
 	VMAXPS Y2, Y0, Y2
 
-skip554:
+skip556:
 	TESTB        $0x08, 48(AX)
-	JZ           skip555
+	JZ           skip557
 	MOVL         176(AX), DI
 	IMULL        x9e3779b9<>+0(SB), DI
 	MOVQ         152(AX), R8
@@ -8057,30 +8134,30 @@ skip554:
 	VMULPS       Y3, Y2, Y2
 	VANDPS       Y0, Y2, Y2
 
-skip555:
-store552:
+skip557:
+store554:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip557
+	JNZ      skip559
 	TESTB    $0x20, 48(AX)
-	JZ       skip559
+	JZ       skip561
 	MOVQ     40(AX), DI
 	SHLQ     $0x02, DI
 	IMULQ    SI, DI
 	ADDQ     (AX), DI
 	VMOVNTPS Y2, (DI)
-	JMP      stored558
+	JMP      stored560
 
-skip559:
+skip561:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
 	ADDQ    (AX), DI
 	VMOVUPS Y2, (DI)
 
-stored558:
-	JMP either556
+stored560:
+	JMP either558
 
-skip557:
+skip559:
 	VBROADCASTSS x00000001<>+0(SB), Y0
 	VBROADCASTSS x00007fff<>+0(SB), Y1
 	VPSRLD       $0x10, Y2, Y3
@@ -8093,42 +8170,42 @@ skip557:
 	VPACKUSDW    Y2, Y2, Y2
 	VPERMQ       $0xd8, Y2, Y2
 	TESTB        $0x20, 48(AX)
-	JZ           skip561
+	JZ           skip563
 	MOVQ         40(AX), DI
 	SHLQ         $0x02, DI
 	IMULQ        SI, DI
 	ADDQ         (AX), DI
 	VMOVNTPS     X2, (DI)
-	JMP          stored560
+	JMP          stored562
 
-skip561:
+skip563:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
 	ADDQ    (AX), DI
 	VMOVUPS X2, (DI)
 
-stored560:
-either556:
+stored562:
+either558:
 	MOVQ 488(AX), DI
 	SHLQ $0x02, DI
 	ADDQ DI, CX
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop547
+	JLT  loop549
 
-skip546:
-	JMP done476
+skip548:
+	JMP done478
 
-skip545:
-done476:
+skip547:
+done478:
 	VLDMXCSR (SP)
 	TESTB    $0x20, 48(AX)
-	JZ       skip562
+	JZ       skip564
 	SFENCE
 
-skip562:
+skip564:
 	VZEROUPPER
 	RET
 
@@ -8142,7 +8219,7 @@ TEXT ·normGradientAVX2(SB), $8-8
 	MOVL     CX, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip564
+	JNE      skip566
 
 	// Width 64.
 	MOVQ  440(AX), CX
@@ -8156,41 +8233,41 @@ TEXT ·normGradientAVX2(SB), $8-8
 	IMULQ 24(AX), DX
 	IMULQ 24(AX), R8
 	CMPQ  SI, 24(AX)
-	JGE   skip565
+	JGE   skip567
 
-loop566:
+loop568:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip568
+	JNZ        skip570
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 	PREFETCHT1 128(CX)(DX*1)
 	PREFETCHT1 192(CX)(DX*1)
-	JMP        either567
+	JMP        either569
 
-skip568:
+skip570:
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 
-either567:
+either569:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip570
+	JNZ        skip572
 	PREFETCHT1 (DI)(R8*1)
 	PREFETCHT1 64(DI)(R8*1)
 	PREFETCHT1 128(DI)(R8*1)
 	PREFETCHT1 192(DI)(R8*1)
-	JMP        either569
+	JMP        either571
 
-skip570:
+skip572:
 	PREFETCHT1 (DI)(R8*1)
 	PREFETCHT1 64(DI)(R8*1)
 
-either569:
+either571:
 	VBROADCASTSS (BX), Y0
 	VBROADCASTSS 4(BX), Y1
 	MOVQ         528(AX), R9
 	MOVQ         552(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip572
+	JNZ          skip574
 	VMOVUPS      (CX), Y2
 	VMOVUPS      32(CX), Y3
 	VMOVUPS      64(CX), Y4
@@ -8199,9 +8276,9 @@ either569:
 	VMOVUPS      160(CX), Y7
 	VMOVUPS      192(CX), Y8
 	VMOVUPS      224(CX), Y9
-	JMP          either571
+	JMP          either573
 
-skip572:
+skip574:
 	VPMOVZXWD (CX), Y2
 	VPSLLD    $0x10, Y2, Y2
 	VPMOVZXWD 16(CX), Y3
@@ -8219,7 +8296,7 @@ skip572:
 	VPMOVZXWD 112(CX), Y9
 	VPSLLD    $0x10, Y9, Y9
 
-either571:
+either573:
 	VSUBPS       Y0, Y2, Y2
 	VSUBPS       (R9), Y2, Y2
 	VMULPS       Y1, Y2, Y2
@@ -8256,7 +8333,7 @@ either571:
 	VBROADCASTSS 12(BX), Y1
 	MOVQ         576(AX), R9
 	TESTB        $0x10, 52(AX)
-	JNZ          skip574
+	JNZ          skip576
 	VMOVUPS      (R9), Y10
 	VMULPS       (DI), Y10, Y10
 	VFMSUB231PS  Y0, Y10, Y2
@@ -8289,9 +8366,9 @@ either571:
 	VMULPS       224(DI), Y10, Y10
 	VFMSUB231PS  Y0, Y10, Y9
 	VSUBPS       Y1, Y9, Y9
-	JMP          either573
+	JMP          either575
 
-skip574:
+skip576:
 	VMOVUPS     (R9), Y10
 	VPMOVZXWD   (DI), Y11
 	VPSLLD      $0x10, Y11, Y11
@@ -8341,11 +8418,11 @@ skip574:
 	VFMSUB231PS Y0, Y10, Y9
 	VSUBPS      Y1, Y9, Y9
 
-either573:
+either575:
 	TESTB   $0x1f, 48(AX)
-	JZ      store575
+	JZ      store577
 	TESTB   $0x02, 48(AX)
-	JZ      skip576
+	JZ      skip578
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Y0
 	VADDPS  Y0, Y2, Y2
@@ -8364,12 +8441,12 @@ either573:
 	VMOVUPS 224(R9), Y0
 	VADDPS  Y0, Y9, Y9
 
-skip576:
-store575:
+skip578:
+store577:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip578
+	JNZ      skip580
 	TESTB    $0x20, 48(AX)
-	JZ       skip580
+	JZ       skip582
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    SI, R9
@@ -8382,9 +8459,9 @@ store575:
 	VMOVNTPS Y7, 160(R9)
 	VMOVNTPS Y8, 192(R9)
 	VMOVNTPS Y9, 224(R9)
-	JMP      stored579
+	JMP      stored581
 
-skip580:
+skip582:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -8398,10 +8475,10 @@ skip580:
 	VMOVUPS Y8, 192(R9)
 	VMOVUPS Y9, 224(R9)
 
-stored579:
-	JMP either577
+stored581:
+	JMP either579
 
-skip578:
+skip580:
 	VBROADCASTSS x00000001<>+0(SB), Y0
 	VBROADCASTSS x00007fff<>+0(SB), Y1
 	VPSRLD       $0x10, Y2, Y10
@@ -8469,7 +8546,7 @@ skip578:
 	VPACKUSDW    Y9, Y8, Y8
 	VPERMQ       $0xd8, Y8, Y8
 	TESTB        $0x20, 48(AX)
-	JZ           skip582
+	JZ           skip584
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        SI, R9
@@ -8478,9 +8555,9 @@ skip578:
 	VMOVNTPS     Y4, 32(R9)
 	VMOVNTPS     Y6, 64(R9)
 	VMOVNTPS     Y8, 96(R9)
-	JMP          stored581
+	JMP          stored583
 
-skip582:
+skip584:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -8490,8 +8567,8 @@ skip582:
 	VMOVUPS Y6, 64(R9)
 	VMOVUPS Y8, 96(R9)
 
-stored581:
-either577:
+stored583:
+either579:
 	MOVQ 488(AX), R9
 	SHLQ $0x02, R9
 	ADDQ R9, CX
@@ -8501,14 +8578,14 @@ either577:
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop566
+	JLT  loop568
 
-skip565:
-	JMP done563
+skip567:
+	JMP done565
 
-skip564:
+skip566:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip583
+	JNE  skip585
 
 	// Width 48.
 	MOVQ  440(AX), CX
@@ -8522,48 +8599,48 @@ skip564:
 	IMULQ 24(AX), DX
 	IMULQ 24(AX), R8
 	CMPQ  SI, 24(AX)
-	JGE   skip584
+	JGE   skip586
 
-loop585:
+loop587:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip587
+	JNZ        skip589
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 	PREFETCHT1 128(CX)(DX*1)
-	JMP        either586
-
-skip587:
-	PREFETCHT1 (CX)(DX*1)
-	PREFETCHT1 64(CX)(DX*1)
-
-either586:
-	TESTB      $0x10, 52(AX)
-	JNZ        skip589
-	PREFETCHT1 (DI)(R8*1)
-	PREFETCHT1 64(DI)(R8*1)
-	PREFETCHT1 128(DI)(R8*1)
 	JMP        either588
 
 skip589:
+	PREFETCHT1 (CX)(DX*1)
+	PREFETCHT1 64(CX)(DX*1)
+
+either588:
+	TESTB      $0x10, 52(AX)
+	JNZ        skip591
+	PREFETCHT1 (DI)(R8*1)
+	PREFETCHT1 64(DI)(R8*1)
+	PREFETCHT1 128(DI)(R8*1)
+	JMP        either590
+
+skip591:
 	PREFETCHT1 (DI)(R8*1)
 	PREFETCHT1 64(DI)(R8*1)
 
-either588:
+either590:
 	VBROADCASTSS (BX), Y0
 	VBROADCASTSS 4(BX), Y1
 	MOVQ         528(AX), R9
 	MOVQ         552(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip591
+	JNZ          skip593
 	VMOVUPS      (CX), Y2
 	VMOVUPS      32(CX), Y3
 	VMOVUPS      64(CX), Y4
 	VMOVUPS      96(CX), Y5
 	VMOVUPS      128(CX), Y6
 	VMOVUPS      160(CX), Y7
-	JMP          either590
+	JMP          either592
 
-skip591:
+skip593:
 	VPMOVZXWD (CX), Y2
 	VPSLLD    $0x10, Y2, Y2
 	VPMOVZXWD 16(CX), Y3
@@ -8577,7 +8654,7 @@ skip591:
 	VPMOVZXWD 80(CX), Y7
 	VPSLLD    $0x10, Y7, Y7
 
-either590:
+either592:
 	VSUBPS       Y0, Y2, Y2
 	VSUBPS       (R9), Y2, Y2
 	VMULPS       Y1, Y2, Y2
@@ -8606,7 +8683,7 @@ either590:
 	VBROADCASTSS 12(BX), Y1
 	MOVQ         576(AX), R9
 	TESTB        $0x10, 52(AX)
-	JNZ          skip593
+	JNZ          skip595
 	VMOVUPS      (R9), Y8
 	VMULPS       (DI), Y8, Y8
 	VFMSUB231PS  Y0, Y8, Y2
@@ -8631,9 +8708,9 @@ either590:
 	VMULPS       160(DI), Y8, Y8
 	VFMSUB231PS  Y0, Y8, Y7
 	VSUBPS       Y1, Y7, Y7
-	JMP          either592
+	JMP          either594
 
-skip593:
+skip595:
 	VMOVUPS     (R9), Y8
 	VPMOVZXWD   (DI), Y9
 	VPSLLD      $0x10, Y9, Y9
@@ -8671,11 +8748,11 @@ skip593:
 	VFMSUB231PS Y0, Y8, Y7
 	VSUBPS      Y1, Y7, Y7
 
-either592:
+either594:
 	TESTB   $0x1f, 48(AX)
-	JZ      store594
+	JZ      store596
 	TESTB   $0x02, 48(AX)
-	JZ      skip595
+	JZ      skip597
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Y0
 	VADDPS  Y0, Y2, Y2
@@ -8690,12 +8767,12 @@ either592:
 	VMOVUPS 160(R9), Y0
 	VADDPS  Y0, Y7, Y7
 
-skip595:
-store594:
+skip597:
+store596:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip597
+	JNZ      skip599
 	TESTB    $0x20, 48(AX)
-	JZ       skip599
+	JZ       skip601
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    SI, R9
@@ -8706,9 +8783,9 @@ store594:
 	VMOVNTPS Y5, 96(R9)
 	VMOVNTPS Y6, 128(R9)
 	VMOVNTPS Y7, 160(R9)
-	JMP      stored598
+	JMP      stored600
 
-skip599:
+skip601:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -8720,10 +8797,10 @@ skip599:
 	VMOVUPS Y6, 128(R9)
 	VMOVUPS Y7, 160(R9)
 
-stored598:
-	JMP either596
+stored600:
+	JMP either598
 
-skip597:
+skip599:
 	VBROADCASTSS x00000001<>+0(SB), Y0
 	VBROADCASTSS x00007fff<>+0(SB), Y1
 	VPSRLD       $0x10, Y2, Y8
@@ -8775,7 +8852,7 @@ skip597:
 	VPACKUSDW    Y7, Y6, Y6
 	VPERMQ       $0xd8, Y6, Y6
 	TESTB        $0x20, 48(AX)
-	JZ           skip601
+	JZ           skip603
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        SI, R9
@@ -8783,9 +8860,9 @@ skip597:
 	VMOVNTPS     Y2, (R9)
 	VMOVNTPS     Y4, 32(R9)
 	VMOVNTPS     Y6, 64(R9)
-	JMP          stored600
+	JMP          stored602
 
-skip601:
+skip603:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -8794,8 +8871,8 @@ skip601:
 	VMOVUPS Y4, 32(R9)
 	VMOVUPS Y6, 64(R9)
 
-stored600:
-either596:
+stored602:
+either598:
 	MOVQ 488(AX), R9
 	SHLQ $0x02, R9
 	ADDQ R9, CX
@@ -8805,14 +8882,14 @@ either596:
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop585
+	JLT  loop587
 
-skip584:
-	JMP done563
+skip586:
+	JMP done565
 
-skip583:
+skip585:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip602
+	JNE  skip604
 
 	// Width 32.
 	MOVQ  440(AX), CX
@@ -8826,42 +8903,42 @@ skip583:
 	IMULQ 24(AX), DX
 	IMULQ 24(AX), R8
 	CMPQ  SI, 24(AX)
-	JGE   skip603
+	JGE   skip605
 
-loop604:
+loop606:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip606
+	JNZ        skip608
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
-	JMP        either605
-
-skip606:
-	PREFETCHT1 (CX)(DX*1)
-
-either605:
-	TESTB      $0x10, 52(AX)
-	JNZ        skip608
-	PREFETCHT1 (DI)(R8*1)
-	PREFETCHT1 64(DI)(R8*1)
 	JMP        either607
 
 skip608:
-	PREFETCHT1 (DI)(R8*1)
+	PREFETCHT1 (CX)(DX*1)
 
 either607:
+	TESTB      $0x10, 52(AX)
+	JNZ        skip610
+	PREFETCHT1 (DI)(R8*1)
+	PREFETCHT1 64(DI)(R8*1)
+	JMP        either609
+
+skip610:
+	PREFETCHT1 (DI)(R8*1)
+
+either609:
 	VBROADCASTSS (BX), Y0
 	VBROADCASTSS 4(BX), Y1
 	MOVQ         528(AX), R9
 	MOVQ         552(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip610
+	JNZ          skip612
 	VMOVUPS      (CX), Y2
 	VMOVUPS      32(CX), Y3
 	VMOVUPS      64(CX), Y4
 	VMOVUPS      96(CX), Y5
-	JMP          either609
+	JMP          either611
 
-skip610:
+skip612:
 	VPMOVZXWD (CX), Y2
 	VPSLLD    $0x10, Y2, Y2
 	VPMOVZXWD 16(CX), Y3
@@ -8871,7 +8948,7 @@ skip610:
 	VPMOVZXWD 48(CX), Y5
 	VPSLLD    $0x10, Y5, Y5
 
-either609:
+either611:
 	VSUBPS       Y0, Y2, Y2
 	VSUBPS       (R9), Y2, Y2
 	VMULPS       Y1, Y2, Y2
@@ -8892,7 +8969,7 @@ either609:
 	VBROADCASTSS 12(BX), Y1
 	MOVQ         576(AX), R9
 	TESTB        $0x10, 52(AX)
-	JNZ          skip612
+	JNZ          skip614
 	VMOVUPS      (R9), Y6
 	VMULPS       (DI), Y6, Y6
 	VFMSUB231PS  Y0, Y6, Y2
@@ -8909,9 +8986,9 @@ either609:
 	VMULPS       96(DI), Y6, Y6
 	VFMSUB231PS  Y0, Y6, Y5
 	VSUBPS       Y1, Y5, Y5
-	JMP          either611
+	JMP          either613
 
-skip612:
+skip614:
 	VMOVUPS     (R9), Y6
 	VPMOVZXWD   (DI), Y7
 	VPSLLD      $0x10, Y7, Y7
@@ -8937,11 +9014,11 @@ skip612:
 	VFMSUB231PS Y0, Y6, Y5
 	VSUBPS      Y1, Y5, Y5
 
-either611:
+either613:
 	TESTB   $0x1f, 48(AX)
-	JZ      store613
+	JZ      store615
 	TESTB   $0x02, 48(AX)
-	JZ      skip614
+	JZ      skip616
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Y0
 	VADDPS  Y0, Y2, Y2
@@ -8952,12 +9029,12 @@ either611:
 	VMOVUPS 96(R9), Y0
 	VADDPS  Y0, Y5, Y5
 
-skip614:
-store613:
+skip616:
+store615:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip616
+	JNZ      skip618
 	TESTB    $0x20, 48(AX)
-	JZ       skip618
+	JZ       skip620
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    SI, R9
@@ -8966,9 +9043,9 @@ store613:
 	VMOVNTPS Y3, 32(R9)
 	VMOVNTPS Y4, 64(R9)
 	VMOVNTPS Y5, 96(R9)
-	JMP      stored617
+	JMP      stored619
 
-skip618:
+skip620:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -8978,10 +9055,10 @@ skip618:
 	VMOVUPS Y4, 64(R9)
 	VMOVUPS Y5, 96(R9)
 
-stored617:
-	JMP either615
+stored619:
+	JMP either617
 
-skip616:
+skip618:
 	VBROADCASTSS x00000001<>+0(SB), Y0
 	VBROADCASTSS x00007fff<>+0(SB), Y1
 	VPSRLD       $0x10, Y2, Y6
@@ -9017,16 +9094,16 @@ skip616:
 	VPACKUSDW    Y5, Y4, Y4
 	VPERMQ       $0xd8, Y4, Y4
 	TESTB        $0x20, 48(AX)
-	JZ           skip620
+	JZ           skip622
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        SI, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y2, (R9)
 	VMOVNTPS     Y4, 32(R9)
-	JMP          stored619
+	JMP          stored621
 
-skip620:
+skip622:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -9034,8 +9111,8 @@ skip620:
 	VMOVUPS Y2, (R9)
 	VMOVUPS Y4, 32(R9)
 
-stored619:
-either615:
+stored621:
+either617:
 	MOVQ 488(AX), R9
 	SHLQ $0x02, R9
 	ADDQ R9, CX
@@ -9045,14 +9122,14 @@ either615:
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop604
+	JLT  loop606
 
-skip603:
-	JMP done563
+skip605:
+	JMP done565
 
-skip602:
+skip604:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip621
+	JNE  skip623
 
 	// Width 16.
 	MOVQ  440(AX), CX
@@ -9066,44 +9143,44 @@ skip602:
 	IMULQ 24(AX), DX
 	IMULQ 24(AX), R8
 	CMPQ  SI, 24(AX)
-	JGE   skip622
+	JGE   skip624
 
-loop623:
+loop625:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip625
-	PREFETCHT1 (CX)(DX*1)
-	JMP        either624
-
-skip625:
-	PREFETCHT1 (CX)(DX*1)
-
-either624:
-	TESTB      $0x10, 52(AX)
 	JNZ        skip627
-	PREFETCHT1 (DI)(R8*1)
+	PREFETCHT1 (CX)(DX*1)
 	JMP        either626
 
 skip627:
-	PREFETCHT1 (DI)(R8*1)
+	PREFETCHT1 (CX)(DX*1)
 
 either626:
+	TESTB      $0x10, 52(AX)
+	JNZ        skip629
+	PREFETCHT1 (DI)(R8*1)
+	JMP        either628
+
+skip629:
+	PREFETCHT1 (DI)(R8*1)
+
+either628:
 	VBROADCASTSS (BX), Y0
 	VBROADCASTSS 4(BX), Y1
 	MOVQ         528(AX), R9
 	MOVQ         552(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip629
+	JNZ          skip631
 	VMOVUPS      (CX), Y2
 	VMOVUPS      32(CX), Y3
-	JMP          either628
+	JMP          either630
 
-skip629:
+skip631:
 	VPMOVZXWD (CX), Y2
 	VPSLLD    $0x10, Y2, Y2
 	VPMOVZXWD 16(CX), Y3
 	VPSLLD    $0x10, Y3, Y3
 
-either628:
+either630:
 	VSUBPS       Y0, Y2, Y2
 	VSUBPS       (R9), Y2, Y2
 	VMULPS       Y1, Y2, Y2
@@ -9116,7 +9193,7 @@ either628:
 	VBROADCASTSS 12(BX), Y1
 	MOVQ         576(AX), R9
 	TESTB        $0x10, 52(AX)
-	JNZ          skip631
+	JNZ          skip633
 	VMOVUPS      (R9), Y4
 	VMULPS       (DI), Y4, Y4
 	VFMSUB231PS  Y0, Y4, Y2
@@ -9125,9 +9202,9 @@ either628:
 	VMULPS       32(DI), Y4, Y4
 	VFMSUB231PS  Y0, Y4, Y3
 	VSUBPS       Y1, Y3, Y3
-	JMP          either630
+	JMP          either632
 
-skip631:
+skip633:
 	VMOVUPS     (R9), Y4
 	VPMOVZXWD   (DI), Y5
 	VPSLLD      $0x10, Y5, Y5
@@ -9141,32 +9218,32 @@ skip631:
 	VFMSUB231PS Y0, Y4, Y3
 	VSUBPS      Y1, Y3, Y3
 
-either630:
+either632:
 	TESTB   $0x1f, 48(AX)
-	JZ      store632
+	JZ      store634
 	TESTB   $0x02, 48(AX)
-	JZ      skip633
+	JZ      skip635
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Y0
 	VADDPS  Y0, Y2, Y2
 	VMOVUPS 32(R9), Y0
 	VADDPS  Y0, Y3, Y3
 
-skip633:
-store632:
+skip635:
+store634:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip635
+	JNZ      skip637
 	TESTB    $0x20, 48(AX)
-	JZ       skip637
+	JZ       skip639
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    SI, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Y2, (R9)
 	VMOVNTPS Y3, 32(R9)
-	JMP      stored636
+	JMP      stored638
 
-skip637:
+skip639:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -9174,10 +9251,10 @@ skip637:
 	VMOVUPS Y2, (R9)
 	VMOVUPS Y3, 32(R9)
 
-stored636:
-	JMP either634
+stored638:
+	JMP either636
 
-skip635:
+skip637:
 	VBROADCASTSS x00000001<>+0(SB), Y0
 	VBROADCASTSS x00007fff<>+0(SB), Y1
 	VPSRLD       $0x10, Y2, Y4
@@ -9197,23 +9274,23 @@ skip635:
 	VPACKUSDW    Y3, Y2, Y2
 	VPERMQ       $0xd8, Y2, Y2
 	TESTB        $0x20, 48(AX)
-	JZ           skip639
+	JZ           skip641
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        SI, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y2, (R9)
-	JMP          stored638
+	JMP          stored640
 
-skip639:
+skip641:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
 	ADDQ    (AX), R9
 	VMOVUPS Y2, (R9)
 
-stored638:
-either634:
+stored640:
+either636:
 	MOVQ 488(AX), R9
 	SHLQ $0x02, R9
 	ADDQ R9, CX
@@ -9223,14 +9300,14 @@ either634:
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop623
+	JLT  loop625
 
-skip622:
-	JMP done563
+skip624:
+	JMP done565
 
-skip621:
+skip623:
 	CMPQ 32(AX), $0x00000008
-	JNE  skip640
+	JNE  skip642
 
 	// Width 8.
 	MOVQ  440(AX), CX
@@ -9244,41 +9321,41 @@ skip621:
 	IMULQ 24(AX), DX
 	IMULQ 24(AX), R8
 	CMPQ  SI, 24(AX)
-	JGE   skip641
+	JGE   skip643
 
-loop642:
+loop644:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip644
-	PREFETCHT1 (CX)(DX*1)
-	JMP        either643
-
-skip644:
-	PREFETCHT1 (CX)(DX*1)
-
-either643:
-	TESTB      $0x10, 52(AX)
 	JNZ        skip646
-	PREFETCHT1 (DI)(R8*1)
+	PREFETCHT1 (CX)(DX*1)
 	JMP        either645
 
 skip646:
-	PREFETCHT1 (DI)(R8*1)
+	PREFETCHT1 (CX)(DX*1)
 
 either645:
+	TESTB      $0x10, 52(AX)
+	JNZ        skip648
+	PREFETCHT1 (DI)(R8*1)
+	JMP        either647
+
+skip648:
+	PREFETCHT1 (DI)(R8*1)
+
+either647:
 	VBROADCASTSS (BX), Y0
 	VBROADCASTSS 4(BX), Y1
 	MOVQ         528(AX), R9
 	MOVQ         552(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip648
+	JNZ          skip650
 	VMOVUPS      (CX), Y2
-	JMP          either647
+	JMP          either649
 
-skip648:
+skip650:
 	VPMOVZXWD (CX), Y2
 	VPSLLD    $0x10, Y2, Y2
 
-either647:
+either649:
 	VSUBPS       Y0, Y2, Y2
 	VSUBPS       (R9), Y2, Y2
 	VMULPS       Y1, Y2, Y2
@@ -9287,14 +9364,14 @@ either647:
 	VBROADCASTSS 12(BX), Y1
 	MOVQ         576(AX), R9
 	TESTB        $0x10, 52(AX)
-	JNZ          skip650
+	JNZ          skip652
 	VMOVUPS      (R9), Y3
 	VMULPS       (DI), Y3, Y3
 	VFMSUB231PS  Y0, Y3, Y2
 	VSUBPS       Y1, Y2, Y2
-	JMP          either649
+	JMP          either651
 
-skip650:
+skip652:
 	VMOVUPS     (R9), Y3
 	VPMOVZXWD   (DI), Y4
 	VPSLLD      $0x10, Y4, Y4
@@ -9302,39 +9379,39 @@ skip650:
 	VFMSUB231PS Y0, Y3, Y2
 	VSUBPS      Y1, Y2, Y2
 
-either649:
+either651:
 	TESTB   $0x1f, 48(AX)
-	JZ      store651
+	JZ      store653
 	TESTB   $0x02, 48(AX)
-	JZ      skip652
+	JZ      skip654
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Y0
 	VADDPS  Y0, Y2, Y2
 
-skip652:
-store651:
+skip654:
+store653:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip654
+	JNZ      skip656
 	TESTB    $0x20, 48(AX)
-	JZ       skip656
+	JZ       skip658
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    SI, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Y2, (R9)
-	JMP      stored655
+	JMP      stored657
 
-skip656:
+skip658:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
 	ADDQ    (AX), R9
 	VMOVUPS Y2, (R9)
 
-stored655:
-	JMP either653
+stored657:
+	JMP either655
 
-skip654:
+skip656:
 	VBROADCASTSS x00000001<>+0(SB), Y0
 	VBROADCASTSS x00007fff<>+0(SB), Y1
 	VPSRLD       $0x10, Y2, Y3
@@ -9347,23 +9424,23 @@ skip654:
 	VPACKUSDW    Y2, Y2, Y2
 	VPERMQ       $0xd8, Y2, Y2
 	TESTB        $0x20, 48(AX)
-	JZ           skip658
+	JZ           skip660
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        SI, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     X2, (R9)
-	JMP          stored657
+	JMP          stored659
 
-skip658:
+skip660:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
 	ADDQ    (AX), R9
 	VMOVUPS X2, (R9)
 
-stored657:
-either653:
+stored659:
+either655:
 	MOVQ 488(AX), R9
 	SHLQ $0x02, R9
 	ADDQ R9, CX
@@ -9373,19 +9450,19 @@ either653:
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop642
+	JLT  loop644
 
-skip641:
-	JMP done563
+skip643:
+	JMP done565
 
-skip640:
-done563:
+skip642:
+done565:
 	VLDMXCSR (SP)
 	TESTB    $0x20, 48(AX)
-	JZ       skip659
+	JZ       skip661
 	SFENCE
 
-skip659:
+skip661:
 	VZEROUPPER
 	RET
 
@@ -9399,7 +9476,7 @@ TEXT ·normSumsAVX2(SB), $8-8
 	MOVL     CX, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip661
+	JNE      skip663
 
 	// Width 64.
 	VXORPS Y0, Y0, Y0
@@ -9421,42 +9498,42 @@ TEXT ·normSumsAVX2(SB), $8-8
 	IMULQ  24(AX), DX
 	IMULQ  24(AX), R8
 	CMPQ   SI, 24(AX)
-	JGE    skip662
+	JGE    skip664
 
-loop663:
+loop665:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip665
+	JNZ        skip667
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
-	JMP        either664
-
-skip665:
-	PREFETCHT1 (CX)(DX*1)
-
-either664:
-	TESTB      $0x10, 52(AX)
-	JNZ        skip667
-	PREFETCHT1 (DI)(R8*1)
-	PREFETCHT1 64(DI)(R8*1)
 	JMP        either666
 
 skip667:
-	PREFETCHT1 (DI)(R8*1)
+	PREFETCHT1 (CX)(DX*1)
 
 either666:
+	TESTB      $0x10, 52(AX)
+	JNZ        skip669
+	PREFETCHT1 (DI)(R8*1)
+	PREFETCHT1 64(DI)(R8*1)
+	JMP        either668
+
+skip669:
+	PREFETCHT1 (DI)(R8*1)
+
+either668:
 	VBROADCASTSS (BX), Y8
 	VBROADCASTSS 4(BX), Y9
 	MOVQ         528(AX), R9
 	MOVQ         552(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip669
+	JNZ          skip671
 	VMOVUPS      (CX), Y10
 	VMOVUPS      32(CX), Y11
 	VMOVUPS      64(CX), Y12
 	VMOVUPS      96(CX), Y13
-	JMP          either668
+	JMP          either670
 
-skip669:
+skip671:
 	VPMOVZXWD (CX), Y10
 	VPSLLD    $0x10, Y10, Y10
 	VPMOVZXWD 16(CX), Y11
@@ -9466,7 +9543,7 @@ skip669:
 	VPMOVZXWD 48(CX), Y13
 	VPSLLD    $0x10, Y13, Y13
 
-either668:
+either670:
 	VSUBPS  Y8, Y10, Y10
 	VSUBPS  (R9), Y10, Y10
 	VMULPS  Y9, Y10, Y10
@@ -9484,14 +9561,14 @@ either668:
 	VMULPS  Y9, Y13, Y13
 	VMULPS  96(R10), Y13, Y13
 	TESTB   $0x10, 52(AX)
-	JNZ     skip671
+	JNZ     skip673
 	VMOVUPS (DI), Y8
 	VMOVUPS 32(DI), Y9
 	VMOVUPS 64(DI), Y14
 	VMOVUPS 96(DI), Y15
-	JMP     either670
+	JMP     either672
 
-skip671:
+skip673:
 	VPMOVZXWD (DI), Y8
 	VPSLLD    $0x10, Y8, Y8
 	VPMOVZXWD 16(DI), Y9
@@ -9501,7 +9578,7 @@ skip671:
 	VPMOVZXWD 48(DI), Y15
 	VPSLLD    $0x10, Y15, Y15
 
-either670:
+either672:
 	VADDPS      Y8, Y4, Y4
 	VFMADD231PS Y10, Y8, Y0
 	VADDPS      Y9, Y5, Y5
@@ -9519,9 +9596,9 @@ either670:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop663
+	JLT         loop665
 
-skip662:
+skip664:
 	MOVQ         600(AX), CX
 	VEXTRACTF128 $0x01, Y0, X8
 	VCVTPS2PD    X0, Y0
@@ -9599,42 +9676,42 @@ skip662:
 	IMULQ        24(AX), DX
 	IMULQ        24(AX), R8
 	CMPQ         SI, 24(AX)
-	JGE          skip672
+	JGE          skip674
 
-loop673:
+loop675:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip675
+	JNZ        skip677
 	PREFETCHT1 128(CX)(DX*1)
 	PREFETCHT1 192(CX)(DX*1)
-	JMP        either674
-
-skip675:
-	PREFETCHT1 64(CX)(DX*1)
-
-either674:
-	TESTB      $0x10, 52(AX)
-	JNZ        skip677
-	PREFETCHT1 128(DI)(R8*1)
-	PREFETCHT1 192(DI)(R8*1)
 	JMP        either676
 
 skip677:
-	PREFETCHT1 64(DI)(R8*1)
+	PREFETCHT1 64(CX)(DX*1)
 
 either676:
+	TESTB      $0x10, 52(AX)
+	JNZ        skip679
+	PREFETCHT1 128(DI)(R8*1)
+	PREFETCHT1 192(DI)(R8*1)
+	JMP        either678
+
+skip679:
+	PREFETCHT1 64(DI)(R8*1)
+
+either678:
 	VBROADCASTSS (BX), Y8
 	VBROADCASTSS 4(BX), Y9
 	MOVQ         528(AX), R9
 	MOVQ         552(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip679
+	JNZ          skip681
 	VMOVUPS      128(CX), Y10
 	VMOVUPS      160(CX), Y11
 	VMOVUPS      192(CX), Y12
 	VMOVUPS      224(CX), Y13
-	JMP          either678
+	JMP          either680
 
-skip679:
+skip681:
 	VPMOVZXWD 64(CX), Y10
 	VPSLLD    $0x10, Y10, Y10
 	VPMOVZXWD 80(CX), Y11
@@ -9644,7 +9721,7 @@ skip679:
 	VPMOVZXWD 112(CX), Y13
 	VPSLLD    $0x10, Y13, Y13
 
-either678:
+either680:
 	VSUBPS  Y8, Y10, Y10
 	VSUBPS  128(R9), Y10, Y10
 	VMULPS  Y9, Y10, Y10
@@ -9662,14 +9739,14 @@ either678:
 	VMULPS  Y9, Y13, Y13
 	VMULPS  224(R10), Y13, Y13
 	TESTB   $0x10, 52(AX)
-	JNZ     skip681
+	JNZ     skip683
 	VMOVUPS 128(DI), Y8
 	VMOVUPS 160(DI), Y9
 	VMOVUPS 192(DI), Y14
 	VMOVUPS 224(DI), Y15
-	JMP     either680
+	JMP     either682
 
-skip681:
+skip683:
 	VPMOVZXWD 64(DI), Y8
 	VPSLLD    $0x10, Y8, Y8
 	VPMOVZXWD 80(DI), Y9
@@ -9679,7 +9756,7 @@ skip681:
 	VPMOVZXWD 112(DI), Y15
 	VPSLLD    $0x10, Y15, Y15
 
-either680:
+either682:
 	VADDPS      Y8, Y4, Y4
 	VFMADD231PS Y10, Y8, Y0
 	VADDPS      Y9, Y5, Y5
@@ -9697,9 +9774,9 @@ either680:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop673
+	JLT         loop675
 
-skip672:
+skip674:
 	MOVQ         600(AX), CX
 	VEXTRACTF128 $0x01, Y0, X8
 	VCVTPS2PD    X0, Y0
@@ -9758,11 +9835,11 @@ skip672:
 	VCVTPS2PD    X0, Y0
 	VADDPD       480(CX), Y0, Y0
 	VMOVUPD      Y0, 480(CX)
-	JMP          done660
+	JMP          done662
 
-skip661:
+skip663:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip682
+	JNE  skip684
 
 	// Width 48.
 	VXORPS Y0, Y0, Y0
@@ -9784,42 +9861,42 @@ skip661:
 	IMULQ  24(AX), DX
 	IMULQ  24(AX), R8
 	CMPQ   SI, 24(AX)
-	JGE    skip683
+	JGE    skip685
 
-loop684:
+loop686:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip686
+	JNZ        skip688
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
-	JMP        either685
-
-skip686:
-	PREFETCHT1 (CX)(DX*1)
-
-either685:
-	TESTB      $0x10, 52(AX)
-	JNZ        skip688
-	PREFETCHT1 (DI)(R8*1)
-	PREFETCHT1 64(DI)(R8*1)
 	JMP        either687
 
 skip688:
-	PREFETCHT1 (DI)(R8*1)
+	PREFETCHT1 (CX)(DX*1)
 
 either687:
+	TESTB      $0x10, 52(AX)
+	JNZ        skip690
+	PREFETCHT1 (DI)(R8*1)
+	PREFETCHT1 64(DI)(R8*1)
+	JMP        either689
+
+skip690:
+	PREFETCHT1 (DI)(R8*1)
+
+either689:
 	VBROADCASTSS (BX), Y8
 	VBROADCASTSS 4(BX), Y9
 	MOVQ         528(AX), R9
 	MOVQ         552(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip690
+	JNZ          skip692
 	VMOVUPS      (CX), Y10
 	VMOVUPS      32(CX), Y11
 	VMOVUPS      64(CX), Y12
 	VMOVUPS      96(CX), Y13
-	JMP          either689
+	JMP          either691
 
-skip690:
+skip692:
 	VPMOVZXWD (CX), Y10
 	VPSLLD    $0x10, Y10, Y10
 	VPMOVZXWD 16(CX), Y11
@@ -9829,7 +9906,7 @@ skip690:
 	VPMOVZXWD 48(CX), Y13
 	VPSLLD    $0x10, Y13, Y13
 
-either689:
+either691:
 	VSUBPS  Y8, Y10, Y10
 	VSUBPS  (R9), Y10, Y10
 	VMULPS  Y9, Y10, Y10
@@ -9847,14 +9924,14 @@ either689:
 	VMULPS  Y9, Y13, Y13
 	VMULPS  96(R10), Y13, Y13
 	TESTB   $0x10, 52(AX)
-	JNZ     skip692
+	JNZ     skip694
 	VMOVUPS (DI), Y8
 	VMOVUPS 32(DI), Y9
 	VMOVUPS 64(DI), Y14
 	VMOVUPS 96(DI), Y15
-	JMP     either691
+	JMP     either693
 
-skip692:
+skip694:
 	VPMOVZXWD (DI), Y8
 	VPSLLD    $0x10, Y8, Y8
 	VPMOVZXWD 16(DI), Y9
@@ -9864,7 +9941,7 @@ skip692:
 	VPMOVZXWD 48(DI), Y15
 	VPSLLD    $0x10, Y15, Y15
 
-either691:
+either693:
 	VADDPS      Y8, Y4, Y4
 	VFMADD231PS Y10, Y8, Y0
 	VADDPS      Y9, Y5, Y5
@@ -9882,9 +9959,9 @@ either691:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop684
+	JLT         loop686
 
-skip683:
+skip685:
 	MOVQ         600(AX), CX
 	VEXTRACTF128 $0x01, Y0, X8
 	VCVTPS2PD    X0, Y0
@@ -9958,44 +10035,44 @@ skip683:
 	IMULQ        24(AX), DX
 	IMULQ        24(AX), R8
 	CMPQ         SI, 24(AX)
-	JGE          skip693
+	JGE          skip695
 
-loop694:
+loop696:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip696
-	PREFETCHT1 128(CX)(DX*1)
-	JMP        either695
-
-skip696:
-	PREFETCHT1 64(CX)(DX*1)
-
-either695:
-	TESTB      $0x10, 52(AX)
 	JNZ        skip698
-	PREFETCHT1 128(DI)(R8*1)
+	PREFETCHT1 128(CX)(DX*1)
 	JMP        either697
 
 skip698:
-	PREFETCHT1 64(DI)(R8*1)
+	PREFETCHT1 64(CX)(DX*1)
 
 either697:
+	TESTB      $0x10, 52(AX)
+	JNZ        skip700
+	PREFETCHT1 128(DI)(R8*1)
+	JMP        either699
+
+skip700:
+	PREFETCHT1 64(DI)(R8*1)
+
+either699:
 	VBROADCASTSS (BX), Y4
 	VBROADCASTSS 4(BX), Y5
 	MOVQ         528(AX), R9
 	MOVQ         552(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip700
+	JNZ          skip702
 	VMOVUPS      128(CX), Y6
 	VMOVUPS      160(CX), Y7
-	JMP          either699
+	JMP          either701
 
-skip700:
+skip702:
 	VPMOVZXWD 64(CX), Y6
 	VPSLLD    $0x10, Y6, Y6
 	VPMOVZXWD 80(CX), Y7
 	VPSLLD    $0x10, Y7, Y7
 
-either699:
+either701:
 	VSUBPS  Y4, Y6, Y6
 	VSUBPS  128(R9), Y6, Y6
 	VMULPS  Y5, Y6, Y6
@@ -10005,18 +10082,18 @@ either699:
 	VMULPS  Y5, Y7, Y7
 	VMULPS  160(R10), Y7, Y7
 	TESTB   $0x10, 52(AX)
-	JNZ     skip702
+	JNZ     skip704
 	VMOVUPS 128(DI), Y4
 	VMOVUPS 160(DI), Y5
-	JMP     either701
+	JMP     either703
 
-skip702:
+skip704:
 	VPMOVZXWD 64(DI), Y4
 	VPSLLD    $0x10, Y4, Y4
 	VPMOVZXWD 80(DI), Y5
 	VPSLLD    $0x10, Y5, Y5
 
-either701:
+either703:
 	VADDPS      Y4, Y2, Y2
 	VFMADD231PS Y6, Y4, Y0
 	VADDPS      Y5, Y3, Y3
@@ -10030,9 +10107,9 @@ either701:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop694
+	JLT         loop696
 
-skip693:
+skip695:
 	MOVQ         600(AX), CX
 	VEXTRACTF128 $0x01, Y0, X4
 	VCVTPS2PD    X0, Y0
@@ -10063,11 +10140,11 @@ skip693:
 	VCVTPS2PD    X0, Y0
 	VADDPD       352(CX), Y0, Y0
 	VMOVUPD      Y0, 352(CX)
-	JMP          done660
+	JMP          done662
 
-skip682:
+skip684:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip703
+	JNE  skip705
 
 	// Width 32.
 	VXORPS Y0, Y0, Y0
@@ -10089,42 +10166,42 @@ skip682:
 	IMULQ  24(AX), DX
 	IMULQ  24(AX), R8
 	CMPQ   SI, 24(AX)
-	JGE    skip704
+	JGE    skip706
 
-loop705:
+loop707:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip707
+	JNZ        skip709
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
-	JMP        either706
-
-skip707:
-	PREFETCHT1 (CX)(DX*1)
-
-either706:
-	TESTB      $0x10, 52(AX)
-	JNZ        skip709
-	PREFETCHT1 (DI)(R8*1)
-	PREFETCHT1 64(DI)(R8*1)
 	JMP        either708
 
 skip709:
-	PREFETCHT1 (DI)(R8*1)
+	PREFETCHT1 (CX)(DX*1)
 
 either708:
+	TESTB      $0x10, 52(AX)
+	JNZ        skip711
+	PREFETCHT1 (DI)(R8*1)
+	PREFETCHT1 64(DI)(R8*1)
+	JMP        either710
+
+skip711:
+	PREFETCHT1 (DI)(R8*1)
+
+either710:
 	VBROADCASTSS (BX), Y8
 	VBROADCASTSS 4(BX), Y9
 	MOVQ         528(AX), R9
 	MOVQ         552(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip711
+	JNZ          skip713
 	VMOVUPS      (CX), Y10
 	VMOVUPS      32(CX), Y11
 	VMOVUPS      64(CX), Y12
 	VMOVUPS      96(CX), Y13
-	JMP          either710
+	JMP          either712
 
-skip711:
+skip713:
 	VPMOVZXWD (CX), Y10
 	VPSLLD    $0x10, Y10, Y10
 	VPMOVZXWD 16(CX), Y11
@@ -10134,7 +10211,7 @@ skip711:
 	VPMOVZXWD 48(CX), Y13
 	VPSLLD    $0x10, Y13, Y13
 
-either710:
+either712:
 	VSUBPS  Y8, Y10, Y10
 	VSUBPS  (R9), Y10, Y10
 	VMULPS  Y9, Y10, Y10
@@ -10152,14 +10229,14 @@ either710:
 	VMULPS  Y9, Y13, Y13
 	VMULPS  96(R10), Y13, Y13
 	TESTB   $0x10, 52(AX)
-	JNZ     skip713
+	JNZ     skip715
 	VMOVUPS (DI), Y8
 	VMOVUPS 32(DI), Y9
 	VMOVUPS 64(DI), Y14
 	VMOVUPS 96(DI), Y15
-	JMP     either712
+	JMP     either714
 
-skip713:
+skip715:
 	VPMOVZXWD (DI), Y8
 	VPSLLD    $0x10, Y8, Y8
 	VPMOVZXWD 16(DI), Y9
@@ -10169,7 +10246,7 @@ skip713:
 	VPMOVZXWD 48(DI), Y15
 	VPSLLD    $0x10, Y15, Y15
 
-either712:
+either714:
 	VADDPS      Y8, Y4, Y4
 	VFMADD231PS Y10, Y8, Y0
 	VADDPS      Y9, Y5, Y5
@@ -10187,9 +10264,9 @@ either712:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop705
+	JLT         loop707
 
-skip704:
+skip706:
 	MOVQ         600(AX), CX
 	VEXTRACTF128 $0x01, Y0, X8
 	VCVTPS2PD    X0, Y0
@@ -10248,11 +10325,11 @@ skip704:
 	VCVTPS2PD    X0, Y0
 	VADDPD       224(CX), Y0, Y0
 	VMOVUPD      Y0, 224(CX)
-	JMP          done660
+	JMP          done662
 
-skip703:
+skip705:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip714
+	JNE  skip716
 
 	// Width 16.
 	VXORPS Y0, Y0, Y0
@@ -10270,44 +10347,44 @@ skip703:
 	IMULQ  24(AX), DX
 	IMULQ  24(AX), R8
 	CMPQ   SI, 24(AX)
-	JGE    skip715
+	JGE    skip717
 
-loop716:
+loop718:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip718
-	PREFETCHT1 (CX)(DX*1)
-	JMP        either717
-
-skip718:
-	PREFETCHT1 (CX)(DX*1)
-
-either717:
-	TESTB      $0x10, 52(AX)
 	JNZ        skip720
-	PREFETCHT1 (DI)(R8*1)
+	PREFETCHT1 (CX)(DX*1)
 	JMP        either719
 
 skip720:
-	PREFETCHT1 (DI)(R8*1)
+	PREFETCHT1 (CX)(DX*1)
 
 either719:
+	TESTB      $0x10, 52(AX)
+	JNZ        skip722
+	PREFETCHT1 (DI)(R8*1)
+	JMP        either721
+
+skip722:
+	PREFETCHT1 (DI)(R8*1)
+
+either721:
 	VBROADCASTSS (BX), Y4
 	VBROADCASTSS 4(BX), Y5
 	MOVQ         528(AX), R9
 	MOVQ         552(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip722
+	JNZ          skip724
 	VMOVUPS      (CX), Y6
 	VMOVUPS      32(CX), Y7
-	JMP          either721
+	JMP          either723
 
-skip722:
+skip724:
 	VPMOVZXWD (CX), Y6
 	VPSLLD    $0x10, Y6, Y6
 	VPMOVZXWD 16(CX), Y7
 	VPSLLD    $0x10, Y7, Y7
 
-either721:
+either723:
 	VSUBPS  Y4, Y6, Y6
 	VSUBPS  (R9), Y6, Y6
 	VMULPS  Y5, Y6, Y6
@@ -10317,18 +10394,18 @@ either721:
 	VMULPS  Y5, Y7, Y7
 	VMULPS  32(R10), Y7, Y7
 	TESTB   $0x10, 52(AX)
-	JNZ     skip724
+	JNZ     skip726
 	VMOVUPS (DI), Y4
 	VMOVUPS 32(DI), Y5
-	JMP     either723
+	JMP     either725
 
-skip724:
+skip726:
 	VPMOVZXWD (DI), Y4
 	VPSLLD    $0x10, Y4, Y4
 	VPMOVZXWD 16(DI), Y5
 	VPSLLD    $0x10, Y5, Y5
 
-either723:
+either725:
 	VADDPS      Y4, Y2, Y2
 	VFMADD231PS Y6, Y4, Y0
 	VADDPS      Y5, Y3, Y3
@@ -10342,9 +10419,9 @@ either723:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop716
+	JLT         loop718
 
-skip715:
+skip717:
 	MOVQ         600(AX), CX
 	VEXTRACTF128 $0x01, Y0, X4
 	VCVTPS2PD    X0, Y0
@@ -10375,11 +10452,11 @@ skip715:
 	VCVTPS2PD    X0, Y0
 	VADDPD       96(CX), Y0, Y0
 	VMOVUPD      Y0, 96(CX)
-	JMP          done660
+	JMP          done662
 
-skip714:
+skip716:
 	CMPQ 32(AX), $0x00000008
-	JNE  skip725
+	JNE  skip727
 
 	// Width 8.
 	VXORPS Y0, Y0, Y0
@@ -10395,55 +10472,55 @@ skip714:
 	IMULQ  24(AX), DX
 	IMULQ  24(AX), R8
 	CMPQ   SI, 24(AX)
-	JGE    skip726
+	JGE    skip728
 
-loop727:
+loop729:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip729
-	PREFETCHT1 (CX)(DX*1)
-	JMP        either728
-
-skip729:
-	PREFETCHT1 (CX)(DX*1)
-
-either728:
-	TESTB      $0x10, 52(AX)
 	JNZ        skip731
-	PREFETCHT1 (DI)(R8*1)
+	PREFETCHT1 (CX)(DX*1)
 	JMP        either730
 
 skip731:
-	PREFETCHT1 (DI)(R8*1)
+	PREFETCHT1 (CX)(DX*1)
 
 either730:
+	TESTB      $0x10, 52(AX)
+	JNZ        skip733
+	PREFETCHT1 (DI)(R8*1)
+	JMP        either732
+
+skip733:
+	PREFETCHT1 (DI)(R8*1)
+
+either732:
 	VBROADCASTSS (BX), Y2
 	VBROADCASTSS 4(BX), Y3
 	MOVQ         528(AX), R9
 	MOVQ         552(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip733
+	JNZ          skip735
 	VMOVUPS      (CX), Y4
-	JMP          either732
+	JMP          either734
 
-skip733:
+skip735:
 	VPMOVZXWD (CX), Y4
 	VPSLLD    $0x10, Y4, Y4
 
-either732:
+either734:
 	VSUBPS  Y2, Y4, Y4
 	VSUBPS  (R9), Y4, Y4
 	VMULPS  Y3, Y4, Y4
 	VMULPS  (R10), Y4, Y4
 	TESTB   $0x10, 52(AX)
-	JNZ     skip735
+	JNZ     skip737
 	VMOVUPS (DI), Y2
-	JMP     either734
+	JMP     either736
 
-skip735:
+skip737:
 	VPMOVZXWD (DI), Y2
 	VPSLLD    $0x10, Y2, Y2
 
-either734:
+either736:
 	VADDPS      Y2, Y1, Y1
 	VFMADD231PS Y4, Y2, Y0
 	MOVQ        488(AX), R9
@@ -10455,9 +10532,9 @@ either734:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop727
+	JLT         loop729
 
-skip726:
+skip728:
 	MOVQ         600(AX), CX
 	VEXTRACTF128 $0x01, Y0, X2
 	VCVTPS2PD    X0, Y0
@@ -10474,16 +10551,16 @@ skip726:
 	VCVTPS2PD    X0, Y0
 	VADDPD       32(CX), Y0, Y0
 	VMOVUPD      Y0, 32(CX)
-	JMP          done660
+	JMP          done662
 
-skip725:
-done660:
+skip727:
+done662:
 	VLDMXCSR (SP)
 	TESTB    $0x20, 48(AX)
-	JZ       skip736
+	JZ       skip738
 	SFENCE
 
-skip736:
+skip738:
 	VZEROUPPER
 	RET
 
@@ -10497,7 +10574,7 @@ TEXT ·deviationsAVX2(SB), $8-8
 	MOVL     CX, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip738
+	JNE      skip740
 
 	// Width 64.
 	VXORPS Y0, Y0, Y0
@@ -10511,32 +10588,32 @@ TEXT ·deviationsAVX2(SB), $8-8
 	XORL   SI, SI
 	IMULQ  24(AX), DX
 	CMPQ   SI, 24(AX)
-	JGE    skip739
+	JGE    skip741
 
-loop740:
+loop742:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip742
+	JNZ        skip744
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
-	JMP        either741
+	JMP        either743
 
-skip742:
+skip744:
 	PREFETCHT1 (CX)(DX*1)
 
-either741:
+either743:
 	VBROADCASTSS (BX), Y4
 	VBROADCASTSS 4(BX), Y5
 	MOVQ         528(AX), DI
 	MOVQ         552(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip744
+	JNZ          skip746
 	VMOVUPS      (CX), Y6
 	VMOVUPS      32(CX), Y7
 	VMOVUPS      64(CX), Y8
 	VMOVUPS      96(CX), Y9
-	JMP          either743
+	JMP          either745
 
-skip744:
+skip746:
 	VPMOVZXWD (CX), Y6
 	VPSLLD    $0x10, Y6, Y6
 	VPMOVZXWD 16(CX), Y7
@@ -10546,7 +10623,7 @@ skip744:
 	VPMOVZXWD 48(CX), Y9
 	VPSLLD    $0x10, Y9, Y9
 
-either743:
+either745:
 	VSUBPS      Y4, Y6, Y6
 	VSUBPS      (DI), Y6, Y6
 	VMULPS      Y5, Y6, Y6
@@ -10573,9 +10650,9 @@ either743:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop740
+	JLT         loop742
 
-skip739:
+skip741:
 	MOVQ         600(AX), CX
 	VEXTRACTF128 $0x01, Y0, X4
 	VCVTPS2PD    X0, Y0
@@ -10616,32 +10693,32 @@ skip739:
 	XORL         SI, SI
 	IMULQ        24(AX), DX
 	CMPQ         SI, 24(AX)
-	JGE          skip745
+	JGE          skip747
 
-loop746:
+loop748:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip748
+	JNZ        skip750
 	PREFETCHT1 128(CX)(DX*1)
 	PREFETCHT1 192(CX)(DX*1)
-	JMP        either747
+	JMP        either749
 
-skip748:
+skip750:
 	PREFETCHT1 64(CX)(DX*1)
 
-either747:
+either749:
 	VBROADCASTSS (BX), Y4
 	VBROADCASTSS 4(BX), Y5
 	MOVQ         528(AX), DI
 	MOVQ         552(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip750
+	JNZ          skip752
 	VMOVUPS      128(CX), Y6
 	VMOVUPS      160(CX), Y7
 	VMOVUPS      192(CX), Y8
 	VMOVUPS      224(CX), Y9
-	JMP          either749
+	JMP          either751
 
-skip750:
+skip752:
 	VPMOVZXWD 64(CX), Y6
 	VPSLLD    $0x10, Y6, Y6
 	VPMOVZXWD 80(CX), Y7
@@ -10651,7 +10728,7 @@ skip750:
 	VPMOVZXWD 112(CX), Y9
 	VPSLLD    $0x10, Y9, Y9
 
-either749:
+either751:
 	VSUBPS      Y4, Y6, Y6
 	VSUBPS      128(DI), Y6, Y6
 	VMULPS      Y5, Y6, Y6
@@ -10678,9 +10755,9 @@ either749:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop746
+	JLT         loop748
 
-skip745:
+skip747:
 	MOVQ         600(AX), CX
 	VEXTRACTF128 $0x01, Y0, X4
 	VCVTPS2PD    X0, Y0
@@ -10710,11 +10787,11 @@ skip745:
 	VCVTPS2PD    X0, Y0
 	VADDPD       480(CX), Y0, Y0
 	VMOVUPD      Y0, 480(CX)
-	JMP          done737
+	JMP          done739
 
-skip738:
+skip740:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip751
+	JNE  skip753
 
 	// Width 48.
 	VXORPS Y0, Y0, Y0
@@ -10728,32 +10805,32 @@ skip738:
 	XORL   SI, SI
 	IMULQ  24(AX), DX
 	CMPQ   SI, 24(AX)
-	JGE    skip752
+	JGE    skip754
 
-loop753:
+loop755:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip755
+	JNZ        skip757
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
-	JMP        either754
+	JMP        either756
 
-skip755:
+skip757:
 	PREFETCHT1 (CX)(DX*1)
 
-either754:
+either756:
 	VBROADCASTSS (BX), Y4
 	VBROADCASTSS 4(BX), Y5
 	MOVQ         528(AX), DI
 	MOVQ         552(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip757
+	JNZ          skip759
 	VMOVUPS      (CX), Y6
 	VMOVUPS      32(CX), Y7
 	VMOVUPS      64(CX), Y8
 	VMOVUPS      96(CX), Y9
-	JMP          either756
+	JMP          either758
 
-skip757:
+skip759:
 	VPMOVZXWD (CX), Y6
 	VPSLLD    $0x10, Y6, Y6
 	VPMOVZXWD 16(CX), Y7
@@ -10763,7 +10840,7 @@ skip757:
 	VPMOVZXWD 48(CX), Y9
 	VPSLLD    $0x10, Y9, Y9
 
-either756:
+either758:
 	VSUBPS      Y4, Y6, Y6
 	VSUBPS      (DI), Y6, Y6
 	VMULPS      Y5, Y6, Y6
@@ -10790,9 +10867,9 @@ either756:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop753
+	JLT         loop755
 
-skip752:
+skip754:
 	MOVQ         600(AX), CX
 	VEXTRACTF128 $0x01, Y0, X4
 	VCVTPS2PD    X0, Y0
@@ -10831,35 +10908,35 @@ skip752:
 	XORL         SI, SI
 	IMULQ        24(AX), DX
 	CMPQ         SI, 24(AX)
-	JGE          skip758
+	JGE          skip760
 
-loop759:
+loop761:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip761
+	JNZ        skip763
 	PREFETCHT1 128(CX)(DX*1)
-	JMP        either760
+	JMP        either762
 
-skip761:
+skip763:
 	PREFETCHT1 64(CX)(DX*1)
 
-either760:
+either762:
 	VBROADCASTSS (BX), Y2
 	VBROADCASTSS 4(BX), Y3
 	MOVQ         528(AX), DI
 	MOVQ         552(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip763
+	JNZ          skip765
 	VMOVUPS      128(CX), Y4
 	VMOVUPS      160(CX), Y5
-	JMP          either762
+	JMP          either764
 
-skip763:
+skip765:
 	VPMOVZXWD 64(CX), Y4
 	VPSLLD    $0x10, Y4, Y4
 	VPMOVZXWD 80(CX), Y5
 	VPSLLD    $0x10, Y5, Y5
 
-either762:
+either764:
 	VSUBPS      Y2, Y4, Y4
 	VSUBPS      128(DI), Y4, Y4
 	VMULPS      Y3, Y4, Y4
@@ -10876,9 +10953,9 @@ either762:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop759
+	JLT         loop761
 
-skip758:
+skip760:
 	MOVQ         600(AX), CX
 	VEXTRACTF128 $0x01, Y0, X2
 	VCVTPS2PD    X0, Y0
@@ -10894,11 +10971,11 @@ skip758:
 	VCVTPS2PD    X0, Y0
 	VADDPD       352(CX), Y0, Y0
 	VMOVUPD      Y0, 352(CX)
-	JMP          done737
+	JMP          done739
 
-skip751:
+skip753:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip764
+	JNE  skip766
 
 	// Width 32.
 	VXORPS Y0, Y0, Y0
@@ -10912,32 +10989,32 @@ skip751:
 	XORL   SI, SI
 	IMULQ  24(AX), DX
 	CMPQ   SI, 24(AX)
-	JGE    skip765
+	JGE    skip767
 
-loop766:
+loop768:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip768
+	JNZ        skip770
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
-	JMP        either767
+	JMP        either769
 
-skip768:
+skip770:
 	PREFETCHT1 (CX)(DX*1)
 
-either767:
+either769:
 	VBROADCASTSS (BX), Y4
 	VBROADCASTSS 4(BX), Y5
 	MOVQ         528(AX), DI
 	MOVQ         552(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip770
+	JNZ          skip772
 	VMOVUPS      (CX), Y6
 	VMOVUPS      32(CX), Y7
 	VMOVUPS      64(CX), Y8
 	VMOVUPS      96(CX), Y9
-	JMP          either769
+	JMP          either771
 
-skip770:
+skip772:
 	VPMOVZXWD (CX), Y6
 	VPSLLD    $0x10, Y6, Y6
 	VPMOVZXWD 16(CX), Y7
@@ -10947,7 +11024,7 @@ skip770:
 	VPMOVZXWD 48(CX), Y9
 	VPSLLD    $0x10, Y9, Y9
 
-either769:
+either771:
 	VSUBPS      Y4, Y6, Y6
 	VSUBPS      (DI), Y6, Y6
 	VMULPS      Y5, Y6, Y6
@@ -10974,9 +11051,9 @@ either769:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop766
+	JLT         loop768
 
-skip765:
+skip767:
 	MOVQ         600(AX), CX
 	VEXTRACTF128 $0x01, Y0, X4
 	VCVTPS2PD    X0, Y0
@@ -11006,11 +11083,11 @@ skip765:
 	VCVTPS2PD    X0, Y0
 	VADDPD       224(CX), Y0, Y0
 	VMOVUPD      Y0, 224(CX)
-	JMP          done737
+	JMP          done739
 
-skip764:
+skip766:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip771
+	JNE  skip773
 
 	// Width 16.
 	VXORPS Y0, Y0, Y0
@@ -11022,35 +11099,35 @@ skip764:
 	XORL   SI, SI
 	IMULQ  24(AX), DX
 	CMPQ   SI, 24(AX)
-	JGE    skip772
+	JGE    skip774
 
-loop773:
+loop775:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip775
+	JNZ        skip777
 	PREFETCHT1 (CX)(DX*1)
-	JMP        either774
+	JMP        either776
 
-skip775:
+skip777:
 	PREFETCHT1 (CX)(DX*1)
 
-either774:
+either776:
 	VBROADCASTSS (BX), Y2
 	VBROADCASTSS 4(BX), Y3
 	MOVQ         528(AX), DI
 	MOVQ         552(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip777
+	JNZ          skip779
 	VMOVUPS      (CX), Y4
 	VMOVUPS      32(CX), Y5
-	JMP          either776
+	JMP          either778
 
-skip777:
+skip779:
 	VPMOVZXWD (CX), Y4
 	VPSLLD    $0x10, Y4, Y4
 	VPMOVZXWD 16(CX), Y5
 	VPSLLD    $0x10, Y5, Y5
 
-either776:
+either778:
 	VSUBPS      Y2, Y4, Y4
 	VSUBPS      (DI), Y4, Y4
 	VMULPS      Y3, Y4, Y4
@@ -11067,9 +11144,9 @@ either776:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop773
+	JLT         loop775
 
-skip772:
+skip774:
 	MOVQ         600(AX), CX
 	VEXTRACTF128 $0x01, Y0, X2
 	VCVTPS2PD    X0, Y0
@@ -11085,11 +11162,11 @@ skip772:
 	VCVTPS2PD    X0, Y0
 	VADDPD       96(CX), Y0, Y0
 	VMOVUPD      Y0, 96(CX)
-	JMP          done737
+	JMP          done739
 
-skip771:
+skip773:
 	CMPQ 32(AX), $0x00000008
-	JNE  skip778
+	JNE  skip780
 
 	// Width 8.
 	VXORPS Y0, Y0, Y0
@@ -11100,32 +11177,32 @@ skip771:
 	XORL   SI, SI
 	IMULQ  24(AX), DX
 	CMPQ   SI, 24(AX)
-	JGE    skip779
+	JGE    skip781
 
-loop780:
+loop782:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip782
+	JNZ        skip784
 	PREFETCHT1 (CX)(DX*1)
-	JMP        either781
+	JMP        either783
 
-skip782:
+skip784:
 	PREFETCHT1 (CX)(DX*1)
 
-either781:
+either783:
 	VBROADCASTSS (BX), Y1
 	VBROADCASTSS 4(BX), Y2
 	MOVQ         528(AX), DI
 	MOVQ         552(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip784
+	JNZ          skip786
 	VMOVUPS      (CX), Y3
-	JMP          either783
+	JMP          either785
 
-skip784:
+skip786:
 	VPMOVZXWD (CX), Y3
 	VPSLLD    $0x10, Y3, Y3
 
-either783:
+either785:
 	VSUBPS      Y1, Y3, Y3
 	VSUBPS      (DI), Y3, Y3
 	VMULPS      Y2, Y3, Y3
@@ -11137,9 +11214,9 @@ either783:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop780
+	JLT         loop782
 
-skip779:
+skip781:
 	MOVQ         600(AX), CX
 	VEXTRACTF128 $0x01, Y0, X1
 	VCVTPS2PD    X0, Y0
@@ -11148,16 +11225,16 @@ skip779:
 	VCVTPS2PD    X1, Y0
 	VADDPD       32(CX), Y0, Y0
 	VMOVUPD      Y0, 32(CX)
-	JMP          done737
+	JMP          done739
 
-skip778:
-done737:
+skip780:
+done739:
 	VLDMXCSR (SP)
 	TESTB    $0x20, 48(AX)
-	JZ       skip785
+	JZ       skip787
 	SFENCE
 
-skip785:
+skip787:
 	VZEROUPPER
 	RET
 
@@ -11184,9 +11261,9 @@ TEXT ·momentsAVX2(SB), $8-8
 	MOVL         SI, 4(SP)
 	VLDMXCSR     4(SP)
 	CMPQ         BX, 112(AX)
-	JGE          skip786
+	JGE          skip788
 
-loop787:
+loop789:
 	MOVQ   80(AX), SI
 	SHLQ   $0x02, SI
 	IMULQ  BX, SI
@@ -11197,43 +11274,43 @@ loop787:
 	VXORPS Y2, Y2, Y2
 	XORL   R8, R8
 	CMPQ   R8, DX
-	JGE    skip788
+	JGE    skip790
 
-loop789:
+loop791:
 	TESTB      $0x08, 96(AX)
-	JNZ        skip791
+	JNZ        skip793
 	PREFETCHT1 (DI)(R8*1)
 	VMOVUPS    (SI)(R8*1), Y3
-	JMP        either790
+	JMP        either792
 
-skip791:
+skip793:
 	MOVQ       R8, R9
 	SHRQ       $0x01, R9
 	PREFETCHT1 (DI)(R9*1)
 	VPMOVZXWD  (SI)(R9*1), Y3
 	VPSLLD     $0x10, Y3, Y3
 
-either790:
+either792:
 	VADDPS Y3, Y2, Y2
 	ADDQ   $0x20, R8
 	CMPQ   R8, DX
-	JLT    loop789
+	JLT    loop791
 
-skip788:
+skip790:
 	TESTB      $0x08, 96(AX)
-	JNZ        skip793
+	JNZ        skip795
 	PREFETCHT1 (DI)(DX*1)
 	VMOVUPS    (SI)(DX*1), Y3
-	JMP        either792
+	JMP        either794
 
-skip793:
+skip795:
 	MOVQ       DX, R8
 	SHRQ       $0x01, R8
 	PREFETCHT1 (DI)(R8*1)
 	VPMOVZXWD  (SI)(R8*1), Y3
 	VPSLLD     $0x10, Y3, Y3
 
-either792:
+either794:
 	VANDPS     Y0, Y3, Y3
 	VADDPS     Y3, Y2, Y2
 	VPERM2F128 $0x01, Y2, Y2, Y3
@@ -11246,45 +11323,45 @@ either792:
 	VXORPS     Y3, Y3, Y3
 	XORL       R8, R8
 	CMPQ       R8, DX
-	JGE        skip794
+	JGE        skip796
 
-loop795:
+loop797:
 	TESTB      $0x08, 96(AX)
-	JNZ        skip797
+	JNZ        skip799
 	PREFETCHT1 (DI)(R8*1)
 	VMOVUPS    (SI)(R8*1), Y4
-	JMP        either796
+	JMP        either798
 
-skip797:
+skip799:
 	MOVQ       R8, R9
 	SHRQ       $0x01, R9
 	PREFETCHT1 (DI)(R9*1)
 	VPMOVZXWD  (SI)(R9*1), Y4
 	VPSLLD     $0x10, Y4, Y4
 
-either796:
+either798:
 	VSUBPS Y2, Y4, Y4
 	VMULPS Y4, Y4, Y4
 	VADDPS Y4, Y3, Y3
 	ADDQ   $0x20, R8
 	CMPQ   R8, DX
-	JLT    loop795
+	JLT    loop797
 
-skip794:
+skip796:
 	TESTB      $0x08, 96(AX)
-	JNZ        skip799
+	JNZ        skip801
 	PREFETCHT1 (DI)(DX*1)
 	VMOVUPS    (SI)(DX*1), Y4
-	JMP        either798
+	JMP        either800
 
-skip799:
+skip801:
 	MOVQ       DX, R8
 	SHRQ       $0x01, R8
 	PREFETCHT1 (DI)(R8*1)
 	VPMOVZXWD  (SI)(R8*1), Y4
 	VPSLLD     $0x10, Y4, Y4
 
-either798:
+either800:
 	VSUBPS       Y2, Y4, Y4
 	VMULPS       Y4, Y4, Y4
 	VANDPS       Y0, Y4, Y4
@@ -11304,7 +11381,7 @@ either798:
 	VMOVSS       X2, (CX)
 	VMOVSS       X3, 4(CX)
 	CMPQ         24(AX), $0x00
-	JEQ          skip800
+	JEQ          skip802
 	MOVQ         88(AX), R8
 	SHLQ         $0x02, R8
 	IMULQ        BX, R8
@@ -11316,75 +11393,75 @@ either798:
 	VXORPS       Y4, Y4, Y4
 	XORL         R11, R11
 	CMPQ         R11, DX
-	JGE          skip801
+	JGE          skip803
 
-loop802:
+loop804:
 	TESTB      $0x10, 96(AX)
-	JNZ        skip804
+	JNZ        skip806
 	PREFETCHT1 (R9)(R11*1)
 	VMOVUPS    (R8)(R11*1), Y5
-	JMP        either803
+	JMP        either805
 
-skip804:
+skip806:
 	MOVQ       R11, R12
 	SHRQ       $0x01, R12
 	PREFETCHT1 (R9)(R12*1)
 	VPMOVZXWD  (R8)(R12*1), Y5
 	VPSLLD     $0x10, Y5, Y5
 
-either803:
+either805:
 	VMULPS     (R10)(R11*1), Y5, Y5
 	TESTB      $0x08, 96(AX)
-	JNZ        skip806
+	JNZ        skip808
 	PREFETCHT1 (DI)(R11*1)
 	VMOVUPS    (SI)(R11*1), Y6
-	JMP        either805
+	JMP        either807
 
-skip806:
+skip808:
 	MOVQ       R11, R12
 	SHRQ       $0x01, R12
 	PREFETCHT1 (DI)(R12*1)
 	VPMOVZXWD  (SI)(R12*1), Y6
 	VPSLLD     $0x10, Y6, Y6
 
-either805:
+either807:
 	VSUBPS Y2, Y6, Y6
 	VMULPS Y6, Y5, Y5
 	VADDPS Y5, Y4, Y4
 	ADDQ   $0x20, R11
 	CMPQ   R11, DX
-	JLT    loop802
+	JLT    loop804
 
-skip801:
+skip803:
 	TESTB      $0x10, 96(AX)
-	JNZ        skip808
+	JNZ        skip810
 	PREFETCHT1 (R9)(DX*1)
 	VMOVUPS    (R8)(DX*1), Y5
-	JMP        either807
+	JMP        either809
 
-skip808:
+skip810:
 	MOVQ       DX, R11
 	SHRQ       $0x01, R11
 	PREFETCHT1 (R9)(R11*1)
 	VPMOVZXWD  (R8)(R11*1), Y5
 	VPSLLD     $0x10, Y5, Y5
 
-either807:
+either809:
 	VMULPS     (R10)(DX*1), Y5, Y5
 	TESTB      $0x08, 96(AX)
-	JNZ        skip810
+	JNZ        skip812
 	PREFETCHT1 (DI)(DX*1)
 	VMOVUPS    (SI)(DX*1), Y6
-	JMP        either809
+	JMP        either811
 
-skip810:
+skip812:
 	MOVQ       DX, R11
 	SHRQ       $0x01, R11
 	PREFETCHT1 (DI)(R11*1)
 	VPMOVZXWD  (SI)(R11*1), Y6
 	VPSLLD     $0x10, Y6, Y6
 
-either809:
+either811:
 	VSUBPS     Y2, Y6, Y2
 	VMULPS     Y2, Y5, Y2
 	VANDPS     Y0, Y2, Y2
@@ -11404,44 +11481,44 @@ either809:
 	VXORPS     Y2, Y2, Y2
 	XORL       SI, SI
 	CMPQ       SI, DX
-	JGE        skip811
+	JGE        skip813
 
-loop812:
+loop814:
 	TESTB      $0x10, 96(AX)
-	JNZ        skip814
+	JNZ        skip816
 	PREFETCHT1 (R9)(SI*1)
 	VMOVUPS    (R8)(SI*1), Y4
-	JMP        either813
+	JMP        either815
 
-skip814:
+skip816:
 	MOVQ       SI, DI
 	SHRQ       $0x01, DI
 	PREFETCHT1 (R9)(DI*1)
 	VPMOVZXWD  (R8)(DI*1), Y4
 	VPSLLD     $0x10, Y4, Y4
 
-either813:
+either815:
 	VMULPS (R10)(SI*1), Y4, Y4
 	VADDPS Y4, Y2, Y2
 	ADDQ   $0x20, SI
 	CMPQ   SI, DX
-	JLT    loop812
+	JLT    loop814
 
-skip811:
+skip813:
 	TESTB      $0x10, 96(AX)
-	JNZ        skip816
+	JNZ        skip818
 	PREFETCHT1 (R9)(DX*1)
 	VMOVUPS    (R8)(DX*1), Y4
-	JMP        either815
+	JMP        either817
 
-skip816:
+skip818:
 	MOVQ       DX, SI
 	SHRQ       $0x01, SI
 	PREFETCHT1 (R9)(SI*1)
 	VPMOVZXWD  (R8)(SI*1), Y4
 	VPSLLD     $0x10, Y4, Y4
 
-either815:
+either817:
 	VMULPS     (R10)(DX*1), Y4, Y4
 	VANDPS     Y0, Y4, Y4
 	VADDPS     Y4, Y2, Y2
@@ -11455,13 +11532,13 @@ either815:
 	VMULPS     Y3, Y2, Y2
 	VMOVSS     X2, 12(CX)
 
-skip800:
+skip802:
 	ADDQ $0x10, CX
 	ADDQ $0x01, BX
 	CMPQ BX, 112(AX)
-	JLT  loop787
+	JLT  loop789
 
-skip786:
+skip788:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -11503,9 +11580,6 @@ GLOBL window<>(SB), RODATA|NOPTR, $128
 DATA x3727c5ac<>+0(SB)/4, $0x3727c5ac
 GLOBL x3727c5ac<>(SB), RODATA|NOPTR, $4
 
-DATA x3f800000<>+0(SB)/4, $0x3f800000
-GLOBL x3f800000<>(SB), RODATA|NOPTR, $4
-
 // func logSumsAVX2(op uintptr)
 // Requires: AVX, AVX2, CMOV, FMA3, MMX+
 TEXT ·logSumsAVX2(SB), $24-8
@@ -11535,9 +11609,9 @@ TEXT ·logSumsAVX2(SB), $24-8
 	MOVL     DX, 20(SP)
 	VLDMXCSR 20(SP)
 	CMPQ     CX, 48(AX)
-	JGE      skip817
+	JGE      skip819
 
-loop818:
+loop820:
 	MOVQ           120(AX), DX
 	SHLQ           $0x02, DX
 	IMULQ          CX, DX
@@ -11549,12 +11623,12 @@ loop818:
 	MOVQ           (BX)(CX*8), DX
 	MOVQ           8(BX)(CX*8), BX
 	CMPQ           DX, BX
-	JGE            skip819
+	JGE            skip821
 
-loop820:
+loop822:
 	LEAQ       50(DX), R8
 	CMPQ       R8, 32(AX)
-	JGT        skip821
+	JGT        skip823
 	MOVL       192(SI)(DX*4), R8
 	IMULQ      120(AX), R8
 	PREFETCHT0 (DI)(R8*4)
@@ -11562,7 +11636,7 @@ loop820:
 	IMULQ      120(AX), R8
 	PREFETCHT0 (DI)(R8*4)
 
-skip821:
+skip823:
 	LEAQ           (DX), R8
 	MOVL           (SI)(R8*4), R8
 	IMULQ          120(AX), R8
@@ -11587,18 +11661,18 @@ skip821:
 	VMAXPS         Y3, Y1, Y1
 	ADDQ           $0x02, DX
 	CMPQ           DX, BX
-	JLT            loop820
+	JLT            loop822
 
-skip819:
+skip821:
 	VPERM2F128 $0x01, Y1, Y1, Y0
 	VMAXPS     Y0, Y1, Y1
 	MOVQ       (AX), BX
 	MOVQ       (BX)(CX*8), DX
 	MOVQ       8(BX)(CX*8), BX
 	CMPQ       DX, BX
-	JGE        skip822
+	JGE        skip824
 
-loop823:
+loop825:
 	MOVQ         DX, R8
 	SHLQ         $0x04, R8
 	ADDQ         (SP), R8
@@ -11646,9 +11720,9 @@ loop823:
 	VADDPS       Y0, Y2, Y2
 	ADDQ         $0x02, DX
 	CMPQ         DX, BX
-	JLT          loop823
+	JLT          loop825
 
-skip822:
+skip824:
 	VPERM2F128   $0x01, Y2, Y2, Y0
 	VADDPS       Y0, Y2, Y2
 	VBROADCASTSS x3f800000<>+0(SB), Y0
@@ -11691,9 +11765,9 @@ skip822:
 	VMOVUPS      X0, (BX)(DX*1)
 	ADDQ         $0x01, CX
 	CMPQ         CX, 48(AX)
-	JLT          loop818
+	JLT          loop820
 
-skip817:
+skip819:
 	VLDMXCSR 16(SP)
 	VZEROUPPER
 	RET
@@ -11796,9 +11870,9 @@ TEXT ·targetWeightsAVX2(SB), $24-8
 	MOVL     DX, 20(SP)
 	VLDMXCSR 20(SP)
 	CMPQ     CX, 48(AX)
-	JGE      skip824
+	JGE      skip826
 
-loop825:
+loop827:
 	MOVQ           120(AX), DX
 	SHLQ           $0x02, DX
 	IMULQ          CX, DX
@@ -11814,12 +11888,12 @@ loop825:
 	MOVQ           (BX)(CX*8), DX
 	MOVQ           8(BX)(CX*8), BX
 	CMPQ           DX, BX
-	JGE            skip826
+	JGE            skip828
 
-loop827:
+loop829:
 	LEAQ       50(DX), R8
 	CMPQ       R8, 32(AX)
-	JGT        skip828
+	JGT        skip830
 	MOVL       192(SI)(DX*4), R8
 	IMULQ      120(AX), R8
 	PREFETCHT0 (DI)(R8*4)
@@ -11827,7 +11901,7 @@ loop827:
 	IMULQ      120(AX), R8
 	PREFETCHT0 (DI)(R8*4)
 
-skip828:
+skip830:
 	LEAQ           (DX), R8
 	MOVL           (SI)(R8*4), R8
 	IMULQ          120(AX), R8
@@ -11897,9 +11971,9 @@ skip828:
 	VADDPS         Y3, Y2, Y2
 	ADDQ           $0x02, DX
 	CMPQ           DX, BX
-	JLT            loop827
+	JLT            loop829
 
-skip826:
+skip828:
 	VPERM2F128 $0x01, Y2, Y2, Y0
 	VADDPS     Y0, Y2, Y2
 	MOVQ       CX, DX
@@ -11908,9 +11982,9 @@ skip826:
 	VMOVUPS    X2, (BX)(DX*1)
 	ADDQ       $0x01, CX
 	CMPQ       CX, 48(AX)
-	JLT        loop825
+	JLT        loop827
 
-skip824:
+skip826:
 	VLDMXCSR 16(SP)
 	VZEROUPPER
 	RET
@@ -11954,9 +12028,9 @@ TEXT ·sourceWeightsAVX2(SB), $24-8
 	MOVL     DX, 20(SP)
 	VLDMXCSR 20(SP)
 	CMPQ     CX, 48(AX)
-	JGE      skip829
+	JGE      skip831
 
-loop830:
+loop832:
 	MOVQ           120(AX), DX
 	SHLQ           $0x02, DX
 	IMULQ          CX, DX
@@ -11967,12 +12041,12 @@ loop830:
 	MOVQ           (BX)(CX*8), DX
 	MOVQ           8(BX)(CX*8), BX
 	CMPQ           DX, BX
-	JGE            skip831
+	JGE            skip833
 
-loop832:
+loop834:
 	LEAQ       50(DX), R10
 	CMPQ       R10, 32(AX)
-	JGT        skip833
+	JGT        skip835
 	MOVL       192(SI)(DX*4), R10
 	IMULQ      120(AX), R10
 	PREFETCHT0 (DI)(R10*4)
@@ -11988,7 +12062,7 @@ loop832:
 	PREFETCHT0 (R8)(R10*4)
 	PREFETCHT0 (R9)(R10*4)
 
-skip833:
+skip835:
 	LEAQ           (DX), R10
 	MOVL           (SI)(R10*4), R11
 	IMULQ          120(AX), R11
@@ -12067,9 +12141,9 @@ skip833:
 	VADDPS         Y2, Y1, Y1
 	ADDQ           $0x02, DX
 	CMPQ           DX, BX
-	JLT            loop832
+	JLT            loop834
 
-skip831:
+skip833:
 	VPERM2F128 $0x01, Y1, Y1, Y0
 	VADDPS     Y0, Y1, Y1
 	MOVQ       CX, DX
@@ -12078,9 +12152,9 @@ skip831:
 	VMOVUPS    X1, (BX)(DX*1)
 	ADDQ       $0x01, CX
 	CMPQ       CX, 48(AX)
-	JLT        loop830
+	JLT        loop832
 
-skip829:
+skip831:
 	VLDMXCSR 16(SP)
 	VZEROUPPER
 	RET
@@ -12117,11 +12191,11 @@ TEXT ·weightedAVX2(SB), $8-8
 	MOVL     R11, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     DX, $0x00000000
-	JNE      skip834
+	JNE      skip836
 	CMPQ     SI, 48(AX)
-	JGE      skip835
+	JGE      skip837
 
-loop836:
+loop838:
 	VXORPS  Y1, Y1, Y1
 	MOVQ    (AX), R11
 	MOVQ    8(R11)(SI*8), R11
@@ -12130,9 +12204,9 @@ loop836:
 	LEAQ    256(DI), R12
 	CMOVQGT DI, R12
 	CMPQ    R10, R11
-	JGE     skip837
+	JGE     skip839
 
-loop838:
+loop840:
 	MOVL           (R12)(R10*4), R13
 	IMULQ          R9, R13
 	PREFETCHT0     (R8)(R13*1)
@@ -12145,9 +12219,9 @@ loop838:
 	VFMADD231PS    (R13), Y2, Y1
 	ADDQ           $0x01, R10
 	CMPQ           R10, R11
-	JLT            loop838
+	JLT            loop840
 
-skip837:
+skip839:
 	MOVQ       168(AX), R11
 	SHLQ       $0x02, R11
 	IMULQ      SI, R11
@@ -12155,16 +12229,16 @@ skip837:
 	VMASKMOVPS Y1, Y0, (R11)
 	ADDQ       $0x01, SI
 	CMPQ       SI, 48(AX)
-	JLT        loop836
+	JLT        loop838
 
-skip835:
-skip834:
+skip837:
+skip836:
 	CMPQ DX, $0x00000020
-	JNE  skip839
+	JNE  skip841
 	CMPQ SI, 48(AX)
-	JGE  skip840
+	JGE  skip842
 
-loop841:
+loop843:
 	VXORPS  Y1, Y1, Y1
 	VXORPS  Y2, Y2, Y2
 	MOVQ    (AX), R11
@@ -12174,9 +12248,9 @@ loop841:
 	LEAQ    256(DI), R12
 	CMOVQGT DI, R12
 	CMPQ    R10, R11
-	JGE     skip842
+	JGE     skip844
 
-loop843:
+loop845:
 	MOVL           (R12)(R10*4), R13
 	IMULQ          R9, R13
 	PREFETCHT0     (R8)(R13*1)
@@ -12191,9 +12265,9 @@ loop843:
 	VFMADD231PS    32(R13), Y3, Y2
 	ADDQ           $0x01, R10
 	CMPQ           R10, R11
-	JLT            loop843
+	JLT            loop845
 
-skip842:
+skip844:
 	MOVQ       168(AX), R11
 	SHLQ       $0x02, R11
 	IMULQ      SI, R11
@@ -12202,16 +12276,16 @@ skip842:
 	VMASKMOVPS Y2, Y0, 32(R11)
 	ADDQ       $0x01, SI
 	CMPQ       SI, 48(AX)
-	JLT        loop841
+	JLT        loop843
 
-skip840:
-skip839:
+skip842:
+skip841:
 	CMPQ DX, $0x00000040
-	JNE  skip844
+	JNE  skip846
 	CMPQ SI, 48(AX)
-	JGE  skip845
+	JGE  skip847
 
-loop846:
+loop848:
 	VXORPS  Y1, Y1, Y1
 	VXORPS  Y2, Y2, Y2
 	VXORPS  Y3, Y3, Y3
@@ -12222,9 +12296,9 @@ loop846:
 	LEAQ    256(DI), R12
 	CMOVQGT DI, R12
 	CMPQ    R10, R11
-	JGE     skip847
+	JGE     skip849
 
-loop848:
+loop850:
 	MOVL           (R12)(R10*4), R13
 	IMULQ          R9, R13
 	PREFETCHT0     (R8)(R13*1)
@@ -12242,9 +12316,9 @@ loop848:
 	VFMADD231PS    64(R13), Y4, Y3
 	ADDQ           $0x01, R10
 	CMPQ           R10, R11
-	JLT            loop848
+	JLT            loop850
 
-skip847:
+skip849:
 	MOVQ       168(AX), R11
 	SHLQ       $0x02, R11
 	IMULQ      SI, R11
@@ -12254,16 +12328,16 @@ skip847:
 	VMASKMOVPS Y3, Y0, 64(R11)
 	ADDQ       $0x01, SI
 	CMPQ       SI, 48(AX)
-	JLT        loop846
+	JLT        loop848
 
-skip845:
-skip844:
+skip847:
+skip846:
 	CMPQ DX, $0x00000060
-	JNE  skip849
+	JNE  skip851
 	CMPQ SI, 48(AX)
-	JGE  skip850
+	JGE  skip852
 
-loop851:
+loop853:
 	VXORPS  Y1, Y1, Y1
 	VXORPS  Y2, Y2, Y2
 	VXORPS  Y3, Y3, Y3
@@ -12275,9 +12349,9 @@ loop851:
 	LEAQ    256(DI), R12
 	CMOVQGT DI, R12
 	CMPQ    R10, R11
-	JGE     skip852
+	JGE     skip854
 
-loop853:
+loop855:
 	MOVL           (R12)(R10*4), R13
 	IMULQ          R9, R13
 	PREFETCHT0     (R8)(R13*1)
@@ -12297,9 +12371,9 @@ loop853:
 	VFMADD231PS    96(R13), Y5, Y4
 	ADDQ           $0x01, R10
 	CMPQ           R10, R11
-	JLT            loop853
+	JLT            loop855
 
-skip852:
+skip854:
 	MOVQ       168(AX), R11
 	SHLQ       $0x02, R11
 	IMULQ      SI, R11
@@ -12310,16 +12384,16 @@ skip852:
 	VMASKMOVPS Y4, Y0, 96(R11)
 	ADDQ       $0x01, SI
 	CMPQ       SI, 48(AX)
-	JLT        loop851
+	JLT        loop853
 
-skip850:
-skip849:
+skip852:
+skip851:
 	CMPQ DX, $0x00000080
-	JNE  skip854
+	JNE  skip856
 	CMPQ SI, 48(AX)
-	JGE  skip855
+	JGE  skip857
 
-loop856:
+loop858:
 	VXORPS  Y1, Y1, Y1
 	VXORPS  Y2, Y2, Y2
 	VXORPS  Y3, Y3, Y3
@@ -12332,9 +12406,9 @@ loop856:
 	LEAQ    256(DI), R12
 	CMOVQGT DI, R12
 	CMPQ    R10, R11
-	JGE     skip857
+	JGE     skip859
 
-loop858:
+loop860:
 	MOVL           (R12)(R10*4), R13
 	IMULQ          R9, R13
 	PREFETCHT0     (R8)(R13*1)
@@ -12357,9 +12431,9 @@ loop858:
 	VFMADD231PS    128(R13), Y6, Y5
 	ADDQ           $0x01, R10
 	CMPQ           R10, R11
-	JLT            loop858
+	JLT            loop860
 
-skip857:
+skip859:
 	MOVQ       168(AX), R11
 	SHLQ       $0x02, R11
 	IMULQ      SI, R11
@@ -12371,16 +12445,16 @@ skip857:
 	VMASKMOVPS Y5, Y0, 128(R11)
 	ADDQ       $0x01, SI
 	CMPQ       SI, 48(AX)
-	JLT        loop856
+	JLT        loop858
 
-skip855:
-skip854:
+skip857:
+skip856:
 	CMPQ DX, $0x000000a0
-	JNE  skip859
+	JNE  skip861
 	CMPQ SI, 48(AX)
-	JGE  skip860
+	JGE  skip862
 
-loop861:
+loop863:
 	VXORPS  Y1, Y1, Y1
 	VXORPS  Y2, Y2, Y2
 	VXORPS  Y3, Y3, Y3
@@ -12394,9 +12468,9 @@ loop861:
 	LEAQ    256(DI), R12
 	CMOVQGT DI, R12
 	CMPQ    R10, R11
-	JGE     skip862
+	JGE     skip864
 
-loop863:
+loop865:
 	MOVL           (R12)(R10*4), R13
 	IMULQ          R9, R13
 	PREFETCHT0     (R8)(R13*1)
@@ -12421,9 +12495,9 @@ loop863:
 	VFMADD231PS    160(R13), Y7, Y6
 	ADDQ           $0x01, R10
 	CMPQ           R10, R11
-	JLT            loop863
+	JLT            loop865
 
-skip862:
+skip864:
 	MOVQ       168(AX), R11
 	SHLQ       $0x02, R11
 	IMULQ      SI, R11
@@ -12436,16 +12510,16 @@ skip862:
 	VMASKMOVPS Y6, Y0, 160(R11)
 	ADDQ       $0x01, SI
 	CMPQ       SI, 48(AX)
-	JLT        loop861
+	JLT        loop863
 
-skip860:
-skip859:
+skip862:
+skip861:
 	CMPQ DX, $0x000000c0
-	JNE  skip864
+	JNE  skip866
 	CMPQ SI, 48(AX)
-	JGE  skip865
+	JGE  skip867
 
-loop866:
+loop868:
 	VXORPS  Y1, Y1, Y1
 	VXORPS  Y2, Y2, Y2
 	VXORPS  Y3, Y3, Y3
@@ -12460,9 +12534,9 @@ loop866:
 	LEAQ    256(DI), R12
 	CMOVQGT DI, R12
 	CMPQ    R10, R11
-	JGE     skip867
+	JGE     skip869
 
-loop868:
+loop870:
 	MOVL           (R12)(R10*4), R13
 	IMULQ          R9, R13
 	PREFETCHT0     (R8)(R13*1)
@@ -12490,9 +12564,9 @@ loop868:
 	VFMADD231PS    192(R13), Y8, Y7
 	ADDQ           $0x01, R10
 	CMPQ           R10, R11
-	JLT            loop868
+	JLT            loop870
 
-skip867:
+skip869:
 	MOVQ       168(AX), R11
 	SHLQ       $0x02, R11
 	IMULQ      SI, R11
@@ -12506,16 +12580,16 @@ skip867:
 	VMASKMOVPS Y7, Y0, 192(R11)
 	ADDQ       $0x01, SI
 	CMPQ       SI, 48(AX)
-	JLT        loop866
+	JLT        loop868
 
-skip865:
-skip864:
+skip867:
+skip866:
 	CMPQ DX, $0x000000e0
-	JNE  skip869
+	JNE  skip871
 	CMPQ SI, 48(AX)
-	JGE  skip870
+	JGE  skip872
 
-loop871:
+loop873:
 	VXORPS  Y1, Y1, Y1
 	VXORPS  Y2, Y2, Y2
 	VXORPS  Y3, Y3, Y3
@@ -12531,9 +12605,9 @@ loop871:
 	LEAQ    256(DI), R11
 	CMOVQGT DI, R11
 	CMPQ    R10, DX
-	JGE     skip872
+	JGE     skip874
 
-loop873:
+loop875:
 	MOVL           (R11)(R10*4), R12
 	IMULQ          R9, R12
 	PREFETCHT0     (R8)(R12*1)
@@ -12563,9 +12637,9 @@ loop873:
 	VFMADD231PS    224(R12), Y9, Y8
 	ADDQ           $0x01, R10
 	CMPQ           R10, DX
-	JLT            loop873
+	JLT            loop875
 
-skip872:
+skip874:
 	MOVQ       168(AX), DX
 	SHLQ       $0x02, DX
 	IMULQ      SI, DX
@@ -12580,10 +12654,10 @@ skip872:
 	VMASKMOVPS Y8, Y0, 224(DX)
 	ADDQ       $0x01, SI
 	CMPQ       SI, 48(AX)
-	JLT        loop871
+	JLT        loop873
 
-skip870:
-skip869:
+skip872:
+skip871:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -12606,9 +12680,9 @@ TEXT ·roundAVX2(SB), $1280-8
 	VBROADCASTSS xff800000<>+0(SB), Y3
 	XORL         CX, CX
 	CMPQ         CX, 32(AX)
-	JGE          skip874
+	JGE          skip876
 
-loop875:
+loop877:
 	MOVQ         24(AX), BX
 	MOVL         (BX)(CX*4), BX
 	MOVQ         80(AX), SI
@@ -12622,18 +12696,18 @@ loop875:
 	XORL         BX, BX
 	VFMADD213PS  Y2, Y1, Y6
 	CMPQ         BX, DX
-	JGE          skip876
+	JGE          skip878
 
-loop877:
+loop879:
 	VMOVUPS     (SI)(BX*1), Y7
 	VMINPS      Y7, Y4, Y4
 	VMAXPS      Y7, Y5, Y5
 	VFMADD231PS Y7, Y1, Y6
 	ADDQ        $0x20, BX
 	CMPQ        BX, DX
-	JLT         loop877
+	JLT         loop879
 
-skip876:
+skip878:
 	VMAXPS     Y3, Y6, Y6
 	VMINPS     Y6, Y4, Y4
 	VSUBPS     Y5, Y1, Y5
@@ -12648,9 +12722,9 @@ skip876:
 	VEXTRACTPS $0x01, X4, 256(SP)(CX*4)
 	ADDQ       $0x01, CX
 	CMPQ       CX, 32(AX)
-	JLT        loop875
+	JLT        loop877
 
-skip874:
+skip876:
 	VXORPS       Y0, Y0, Y0
 	VBROADCASTSS xffff0000<>+0(SB), Y1
 	XORL         CX, CX
@@ -12665,9 +12739,9 @@ skip874:
 	VBROADCASTSS 96(AX), Y4
 	VPADDD       lanes<>+0(SB), Y4, Y4
 	CMPQ         CX, 32(AX)
-	JGE          skip878
+	JGE          skip880
 
-loop879:
+loop881:
 	VADDPS       (SP)(CX*4), Y0, Y5
 	VPSRAD       $0x1f, Y5, Y6
 	VPSRLD       $0x10, Y6, Y6
@@ -12707,11 +12781,11 @@ loop879:
 	VPADDD       Y5, Y4, Y4
 	ADDQ         $0x08, CX
 	CMPQ         CX, 32(AX)
-	JLT          loop879
+	JLT          loop881
 
-skip878:
+skip880:
 	CMPQ    88(AX), $0x04
-	JNE     skip880
+	JNE     skip882
 	MOVQ    72(AX), CX
 	ADDQ    CX, CX
 	MOVQ    CX, DX
@@ -12724,9 +12798,9 @@ skip878:
 	MOVQ    104(AX), CX
 	XORL    BX, BX
 	CMPQ    BX, 32(AX)
-	JGE     skip881
+	JGE     skip883
 
-loop882:
+loop884:
 	MOVQ         24(AX), SI
 	MOVL         (SI)(BX*4), SI
 	MOVQ         80(AX), DI
@@ -12750,9 +12824,9 @@ loop882:
 	MOVL         R9, (SI)
 	XORL         R9, R9
 	CMPQ         R9, DX
-	JGE          skip883
+	JGE          skip885
 
-loop884:
+loop886:
 	PREFETCHT1   (R8)(R9*2)
 	VMOVUPS      (DI)(R9*2), Y4
 	VSUBPS       Y1, Y4, Y4
@@ -12777,9 +12851,9 @@ loop884:
 	ADDQ         $0x08, SI
 	ADDQ         $0x20, R9
 	CMPQ         R9, DX
-	JLT          loop884
+	JLT          loop886
 
-skip883:
+skip885:
 	PREFETCHT1   (R8)(DX*2)
 	VMOVUPS      (DI)(DX*2), Y4
 	VSUBPS       Y1, Y4, Y4
@@ -12805,12 +12879,12 @@ skip883:
 	ADDQ         $0x08, SI
 	ADDQ         $0x01, BX
 	CMPQ         BX, 32(AX)
-	JLT          loop882
+	JLT          loop884
 
-skip881:
-skip880:
+skip883:
+skip882:
 	CMPQ    88(AX), $0x08
-	JNE     skip885
+	JNE     skip887
 	MOVQ    72(AX), CX
 	ADDQ    CX, CX
 	MOVQ    CX, DX
@@ -12823,9 +12897,9 @@ skip880:
 	MOVQ    104(AX), CX
 	XORL    BX, BX
 	CMPQ    BX, 32(AX)
-	JGE     skip886
+	JGE     skip888
 
-loop887:
+loop889:
 	MOVQ         24(AX), SI
 	MOVL         (SI)(BX*4), SI
 	MOVQ         80(AX), DI
@@ -12849,9 +12923,9 @@ loop887:
 	MOVL         R9, (SI)
 	XORL         R9, R9
 	CMPQ         R9, DX
-	JGE          skip888
+	JGE          skip890
 
-loop889:
+loop891:
 	PREFETCHT1   (R8)(R9*2)
 	VMOVUPS      (DI)(R9*2), Y4
 	VSUBPS       Y1, Y4, Y4
@@ -12873,9 +12947,9 @@ loop889:
 	ADDQ         $0x10, SI
 	ADDQ         $0x20, R9
 	CMPQ         R9, DX
-	JLT          loop889
+	JLT          loop891
 
-skip888:
+skip890:
 	PREFETCHT1   (R8)(DX*2)
 	VMOVUPS      (DI)(DX*2), Y4
 	VSUBPS       Y1, Y4, Y4
@@ -12898,12 +12972,12 @@ skip888:
 	ADDQ         $0x10, SI
 	ADDQ         $0x01, BX
 	CMPQ         BX, 32(AX)
-	JLT          loop887
+	JLT          loop889
 
-skip886:
-skip885:
+skip888:
+skip887:
 	CMPQ    88(AX), $0x02
-	JNE     skip890
+	JNE     skip892
 	MOVQ    72(AX), CX
 	ADDQ    CX, CX
 	MOVQ    CX, DX
@@ -12916,9 +12990,9 @@ skip885:
 	MOVQ    104(AX), CX
 	XORL    BX, BX
 	CMPQ    BX, 32(AX)
-	JGE     skip891
+	JGE     skip893
 
-loop892:
+loop894:
 	MOVQ         24(AX), SI
 	MOVL         (SI)(BX*4), SI
 	MOVQ         80(AX), DI
@@ -12942,9 +13016,9 @@ loop892:
 	MOVL         R9, (SI)
 	XORL         R9, R9
 	CMPQ         R9, DX
-	JGE          skip893
+	JGE          skip895
 
-loop894:
+loop896:
 	PREFETCHT1   (R8)(R9*2)
 	VMOVUPS      (DI)(R9*2), Y4
 	VSUBPS       Y1, Y4, Y4
@@ -12972,9 +13046,9 @@ loop894:
 	ADDQ         $0x04, SI
 	ADDQ         $0x20, R9
 	CMPQ         R9, DX
-	JLT          loop894
+	JLT          loop896
 
-skip893:
+skip895:
 	PREFETCHT1   (R8)(DX*2)
 	VMOVUPS      (DI)(DX*2), Y4
 	VSUBPS       Y1, Y4, Y4
@@ -13003,10 +13077,10 @@ skip893:
 	ADDQ         $0x04, SI
 	ADDQ         $0x01, BX
 	CMPQ         BX, 32(AX)
-	JLT          loop892
+	JLT          loop894
 
-skip891:
-skip890:
+skip893:
+skip892:
 	VZEROUPPER
 	RET
 
@@ -13072,9 +13146,9 @@ TEXT ·restoreAVX2(SB), $0-8
 	IMUL3Q       $0x00000010, 56(AX), SI
 	ADDQ         BX, SI
 	CMPQ         BX, SI
-	JGE          skip895
+	JGE          skip897
 
-loop896:
+loop898:
 	LEAQ         192(BX), DI
 	CMPQ         DI, SI
 	CMOVQGE      BX, DI
@@ -13096,7 +13170,7 @@ loop896:
 	VANDPS       Y3, Y4, Y5
 	VPSLLD       $0x10, Y4, Y4
 
-loop897:
+loop899:
 	PREFETCHT1     (R10)(DI*1)
 	VBROADCASTF128 4(R9), Y6
 	VPSHUFB        Y0, Y6, Y6
@@ -13108,12 +13182,12 @@ loop897:
 	VMOVUPS        Y6, (R8)(DI*1)
 	ADDQ           $0x20, DI
 	CMPQ           DI, CX
-	JLT            loop897
+	JLT            loop899
 	ADDQ           $0x10, BX
 	CMPQ           BX, SI
-	JLT            loop896
+	JLT            loop898
 
-skip895:
+skip897:
 	VZEROUPPER
 	RET
 
@@ -13140,9 +13214,9 @@ TEXT ·restoreStreamAVX2(SB), $0-8
 	IMUL3Q       $0x00000010, 56(AX), SI
 	ADDQ         BX, SI
 	CMPQ         BX, SI
-	JGE          skip898
+	JGE          skip900
 
-loop899:
+loop901:
 	LEAQ         192(BX), DI
 	CMPQ         DI, SI
 	CMOVQGE      BX, DI
@@ -13164,7 +13238,7 @@ loop899:
 	VANDPS       Y3, Y4, Y5
 	VPSLLD       $0x10, Y4, Y4
 
-loop900:
+loop902:
 	VBROADCASTF128 4(R9), Y6
 	VPSHUFB        Y0, Y6, Y6
 	VPSRLVD        Y2, Y6, Y6
@@ -13175,12 +13249,12 @@ loop900:
 	VMOVNTPS       Y6, (R8)(DI*1)
 	ADDQ           $0x20, DI
 	CMPQ           DI, CX
-	JLT            loop900
+	JLT            loop902
 	ADDQ           $0x10, BX
 	CMPQ           BX, SI
-	JLT            loop899
+	JLT            loop901
 
-skip898:
+skip900:
 	SFENCE
 	VZEROUPPER
 	RET
@@ -13205,9 +13279,9 @@ TEXT ·restoreAddAVX2(SB), $0-8
 	IMUL3Q       $0x00000010, 56(AX), SI
 	ADDQ         BX, SI
 	CMPQ         BX, SI
-	JGE          skip901
+	JGE          skip903
 
-loop902:
+loop904:
 	LEAQ         192(BX), DI
 	CMPQ         DI, SI
 	CMOVQGE      BX, DI
@@ -13229,7 +13303,7 @@ loop902:
 	VANDPS       Y3, Y4, Y5
 	VPSLLD       $0x10, Y4, Y4
 
-loop903:
+loop905:
 	PREFETCHT1     (R10)(DI*1)
 	VBROADCASTF128 4(R9), Y6
 	VPSHUFB        Y0, Y6, Y6
@@ -13242,12 +13316,12 @@ loop903:
 	VMOVUPS        Y6, (R8)(DI*1)
 	ADDQ           $0x20, DI
 	CMPQ           DI, CX
-	JLT            loop903
+	JLT            loop905
 	ADDQ           $0x10, BX
 	CMPQ           BX, SI
-	JLT            loop902
+	JLT            loop904
 
-skip901:
+skip903:
 	VZEROUPPER
 	RET
 
@@ -13266,7 +13340,7 @@ TEXT ·denseAVX512(SB), $1624-8
 	MOVL     DI, 1620(SP)
 	VLDMXCSR 1620(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip905
+	JNE      skip907
 
 	// Width 64.
 	MOVQ 528(AX), DI
@@ -13274,10 +13348,10 @@ TEXT ·denseAVX512(SB), $1624-8
 	MOVQ 544(AX), DI
 	MOVQ DI, 1608(SP)
 
-tile906:
+tile908:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip909
+	JGT    skip911
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -13317,9 +13391,9 @@ tile906:
 	MOVQ   488(AX), R13
 	MOVQ   480(AX), R14
 	TESTQ  R14, R14
-	JZ     skip911
+	JZ     skip913
 
-depth910:
+depth912:
 	VMOVUPS      (R13), Z24
 	VMOVUPS      64(R13), Z25
 	VMOVUPS      128(R13), Z26
@@ -13362,17 +13436,17 @@ depth910:
 	ADDQ         R9, R12
 	ADDQ         R10, R13
 	DECQ         R14
-	JNZ          depth910
+	JNZ          depth912
 
-skip911:
+skip913:
 	TESTB  $0x08, 48(AX)
-	JNZ    detour912
+	JNZ    detour914
 	CMPB   52(AX), $0x00
-	JNZ    detour912
+	JNZ    detour914
 	TESTB  $0x1f, 48(AX)
-	JZ     store913
+	JZ     store915
 	TESTB  $0x01, 48(AX)
-	JZ     skip914
+	JZ     skip916
 	MOVQ   136(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  DX, R8
@@ -13409,9 +13483,9 @@ skip911:
 	VADDPS 128(R8), Z22, Z22
 	VADDPS 192(R8), Z23, Z23
 
-skip914:
+skip916:
 	TESTB   $0x02, 48(AX)
-	JZ      skip915
+	JZ      skip917
 	MOVQ    64(AX), R8
 	VMOVUPS (R8), Z24
 	VADDPS  Z24, Z0, Z0
@@ -13442,9 +13516,9 @@ skip914:
 	VADDPS  Z24, Z19, Z19
 	VADDPS  Z24, Z23, Z23
 
-skip915:
+skip917:
 	TESTB  $0x04, 48(AX)
-	JZ     skip916
+	JZ     skip918
 	VXORPS Z24, Z24, Z24
 	VMAXPS Z0, Z24, Z0
 	VMAXPS Z1, Z24, Z1
@@ -13471,9 +13545,9 @@ skip915:
 	VMAXPS Z22, Z24, Z22
 	VMAXPS Z23, Z24, Z23
 
-skip916:
+skip918:
 	TESTB        $0x10, 48(AX)
-	JZ           skip917
+	JZ           skip919
 	VXORPS       Z24, Z24, Z24
 	VBROADCASTSS 56(AX), Z25
 	MOVQ         144(AX), R8
@@ -13536,10 +13610,10 @@ skip916:
 	VCMPPS       $0x11, 192(R8), Z24, K1
 	VMULPS.Z     Z25, Z23, K1, Z23
 
-skip917:
-store913:
+skip919:
+store915:
 	TESTB    $0x20, 48(AX)
-	JZ       skip919
+	JZ       skip921
 	MOVQ     40(AX), R8
 	SHLQ     $0x02, R8
 	IMULQ    DX, R8
@@ -13575,9 +13649,9 @@ store913:
 	VMOVNTPS Z21, 64(R8)
 	VMOVNTPS Z22, 128(R8)
 	VMOVNTPS Z23, 192(R8)
-	JMP      stored918
+	JMP      stored920
 
-skip919:
+skip921:
 	MOVQ    40(AX), R8
 	SHLQ    $0x02, R8
 	IMULQ   DX, R8
@@ -13614,11 +13688,11 @@ skip919:
 	VMOVUPS Z22, 128(R8)
 	VMOVUPS Z23, 192(R8)
 
-stored918:
+stored920:
 	MOVQ DI, DX
-	JMP  tile906
+	JMP  tile908
 
-detour912:
+detour914:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
@@ -13643,12 +13717,12 @@ detour912:
 	VMOVAPS Z21, 1344(CX)
 	VMOVAPS Z22, 1408(CX)
 	VMOVAPS Z23, 1472(CX)
-	JMP     finish907
+	JMP     finish909
 
-skip909:
+skip911:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip920
+	JGT    skip922
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -13670,9 +13744,9 @@ skip909:
 	MOVQ   488(AX), R12
 	MOVQ   480(AX), R13
 	TESTQ  R13, R13
-	JZ     skip922
+	JZ     skip924
 
-depth921:
+depth923:
 	VMOVUPS      (R12), Z8
 	VMOVUPS      64(R12), Z9
 	VMOVUPS      128(R12), Z10
@@ -13694,9 +13768,9 @@ depth921:
 	ADDQ         R9, R11
 	ADDQ         R10, R12
 	DECQ         R13
-	JNZ          depth921
+	JNZ          depth923
 
-skip922:
+skip924:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
@@ -13705,12 +13779,12 @@ skip922:
 	VMOVAPS Z5, 320(CX)
 	VMOVAPS Z6, 384(CX)
 	VMOVAPS Z7, 448(CX)
-	JMP     finish907
+	JMP     finish909
 
-skip920:
+skip922:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip923
+	JGT    skip925
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -13728,9 +13802,9 @@ skip920:
 	MOVQ   488(AX), R11
 	MOVQ   480(AX), R12
 	TESTQ  R12, R12
-	JZ     skip925
+	JZ     skip927
 
-depth924:
+depth926:
 	VMOVUPS      (R11), Z4
 	VMOVUPS      64(R11), Z5
 	VMOVUPS      128(R11), Z6
@@ -13747,44 +13821,44 @@ depth924:
 	ADDQ         R8, R10
 	ADDQ         R9, R11
 	DECQ         R12
-	JNZ          depth924
+	JNZ          depth926
 
-skip925:
+skip927:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
 	VMOVAPS Z3, 192(CX)
-	JMP     finish907
+	JMP     finish909
 
-skip923:
-	JMP done908
+skip925:
+	JMP done910
 
-finish907:
+finish909:
 	MOVQ CX, R8
 
-loop926:
+loop928:
 	VMOVUPS (R8), Z0
 	VMOVUPS 64(R8), Z1
 	VMOVUPS 128(R8), Z2
 	VMOVUPS 192(R8), Z3
 	ADDQ    $0x00000100, R8
 	TESTB   $0x1f, 48(AX)
-	JZ      store927
+	JZ      store929
 	TESTB   $0x01, 48(AX)
-	JZ      skip928
+	JZ      skip930
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip930
+	JNZ     skip932
 	VADDPS  (R9), Z0, Z0
 	VADDPS  64(R9), Z1, Z1
 	VADDPS  128(R9), Z2, Z2
 	VADDPS  192(R9), Z3, Z3
-	JMP     either929
+	JMP     either931
 
-skip930:
+skip932:
 	VPMOVZXWD (R9), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VADDPS    Z4, Z0, Z0
@@ -13798,10 +13872,10 @@ skip930:
 	VPSLLD    $0x10, Z4, Z4
 	VADDPS    Z4, Z3, Z3
 
-either929:
-skip928:
+either931:
+skip930:
 	TESTB   $0x02, 48(AX)
-	JZ      skip931
+	JZ      skip933
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z4
 	VADDPS  Z4, Z0, Z0
@@ -13812,18 +13886,18 @@ skip928:
 	VMOVUPS 192(R9), Z4
 	VADDPS  Z4, Z3, Z3
 
-skip931:
+skip933:
 	TESTB  $0x04, 48(AX)
-	JZ     skip932
+	JZ     skip934
 	VXORPS Z4, Z4, Z4
 	VMAXPS Z0, Z4, Z0
 	VMAXPS Z1, Z4, Z1
 	VMAXPS Z2, Z4, Z2
 	VMAXPS Z3, Z4, Z3
 
-skip932:
+skip934:
 	TESTB        $0x08, 48(AX)
-	JZ           skip933
+	JZ           skip935
 	MOVL         176(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         152(AX), R10
@@ -13879,9 +13953,9 @@ skip932:
 	VPCMPUD      $0x05, Z5, Z4, K1
 	VMULPS.Z     Z6, Z3, K1, Z3
 
-skip933:
+skip935:
 	TESTB        $0x10, 48(AX)
-	JZ           skip934
+	JZ           skip936
 	VXORPS       Z4, Z4, Z4
 	VBROADCASTSS 56(AX), Z5
 	MOVQ         144(AX), R9
@@ -13889,7 +13963,7 @@ skip933:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip936
+	JNZ          skip938
 	VCMPPS       $0x11, (R9), Z4, K1
 	VMULPS.Z     Z5, Z0, K1, Z0
 	VCMPPS       $0x11, 64(R9), Z4, K1
@@ -13898,9 +13972,9 @@ skip933:
 	VMULPS.Z     Z5, Z2, K1, Z2
 	VCMPPS       $0x11, 192(R9), Z4, K1
 	VMULPS.Z     Z5, Z3, K1, Z3
-	JMP          either935
+	JMP          either937
 
-skip936:
+skip938:
 	VPMOVZXWD (R9), Z6
 	VPSLLD    $0x10, Z6, Z6
 	VCMPPS    $0x11, Z6, Z4, K1
@@ -13918,13 +13992,13 @@ skip936:
 	VCMPPS    $0x11, Z6, Z4, K1
 	VMULPS.Z  Z5, Z3, K1, Z3
 
-either935:
-skip934:
-store927:
+either937:
+skip936:
+store929:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip938
+	JNZ      skip940
 	TESTB    $0x20, 48(AX)
-	JZ       skip940
+	JZ       skip942
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
@@ -13933,9 +14007,9 @@ store927:
 	VMOVNTPS Z1, 64(R9)
 	VMOVNTPS Z2, 128(R9)
 	VMOVNTPS Z3, 192(R9)
-	JMP      stored939
+	JMP      stored941
 
-skip940:
+skip942:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -13945,10 +14019,10 @@ skip940:
 	VMOVUPS Z2, 128(R9)
 	VMOVUPS Z3, 192(R9)
 
-stored939:
-	JMP either937
+stored941:
+	JMP either939
 
-skip938:
+skip940:
 	VBROADCASTSS x00000001<>+0(SB), Z4
 	VBROADCASTSS x00007fff<>+0(SB), Z5
 	VPSRLD       $0x10, Z0, Z6
@@ -13980,7 +14054,7 @@ skip938:
 	VPMOVDW      Z2, Y2
 	VPMOVDW      Z3, Y3
 	TESTB        $0x20, 48(AX)
-	JZ           skip942
+	JZ           skip944
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
@@ -13989,9 +14063,9 @@ skip938:
 	VMOVNTPS     Y1, 32(R9)
 	VMOVNTPS     Y2, 64(R9)
 	VMOVNTPS     Y3, 96(R9)
-	JMP          stored941
+	JMP          stored943
 
-skip942:
+skip944:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -14001,19 +14075,19 @@ skip942:
 	VMOVUPS Y2, 64(R9)
 	VMOVUPS Y3, 96(R9)
 
-stored941:
-either937:
+stored943:
+either939:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop926
-	JMP  tile906
+	JLT  loop928
+	JMP  tile908
 
-done908:
-	JMP done904
+done910:
+	JMP done906
 
-skip905:
+skip907:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip943
+	JNE  skip945
 
 	// Width 48.
 	MOVQ 528(AX), DI
@@ -14021,10 +14095,10 @@ skip905:
 	MOVQ 544(AX), DI
 	MOVQ DI, 1608(SP)
 
-tile944:
+tile946:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip947
+	JGT    skip949
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -14058,9 +14132,9 @@ tile944:
 	MOVQ   488(AX), R13
 	MOVQ   480(AX), R14
 	TESTQ  R14, R14
-	JZ     skip949
+	JZ     skip951
 
-depth948:
+depth950:
 	VMOVUPS      (R13), Z18
 	VMOVUPS      64(R13), Z19
 	VMOVUPS      128(R13), Z20
@@ -14096,17 +14170,17 @@ depth948:
 	ADDQ         R9, R12
 	ADDQ         R10, R13
 	DECQ         R14
-	JNZ          depth948
+	JNZ          depth950
 
-skip949:
+skip951:
 	TESTB  $0x08, 48(AX)
-	JNZ    detour950
+	JNZ    detour952
 	CMPB   52(AX), $0x00
-	JNZ    detour950
+	JNZ    detour952
 	TESTB  $0x1f, 48(AX)
-	JZ     store951
+	JZ     store953
 	TESTB  $0x01, 48(AX)
-	JZ     skip952
+	JZ     skip954
 	MOVQ   136(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  DX, R8
@@ -14137,9 +14211,9 @@ skip949:
 	VADDPS 64(R8), Z16, Z16
 	VADDPS 128(R8), Z17, Z17
 
-skip952:
+skip954:
 	TESTB   $0x02, 48(AX)
-	JZ      skip953
+	JZ      skip955
 	MOVQ    64(AX), R8
 	VMOVUPS (R8), Z18
 	VADDPS  Z18, Z0, Z0
@@ -14163,9 +14237,9 @@ skip952:
 	VADDPS  Z18, Z14, Z14
 	VADDPS  Z18, Z17, Z17
 
-skip953:
+skip955:
 	TESTB  $0x04, 48(AX)
-	JZ     skip954
+	JZ     skip956
 	VXORPS Z18, Z18, Z18
 	VMAXPS Z0, Z18, Z0
 	VMAXPS Z1, Z18, Z1
@@ -14186,9 +14260,9 @@ skip953:
 	VMAXPS Z16, Z18, Z16
 	VMAXPS Z17, Z18, Z17
 
-skip954:
+skip956:
 	TESTB        $0x10, 48(AX)
-	JZ           skip955
+	JZ           skip957
 	VXORPS       Z18, Z18, Z18
 	VBROADCASTSS 56(AX), Z19
 	MOVQ         144(AX), R8
@@ -14239,10 +14313,10 @@ skip954:
 	VCMPPS       $0x11, 128(R8), Z18, K1
 	VMULPS.Z     Z19, Z17, K1, Z17
 
-skip955:
-store951:
+skip957:
+store953:
 	TESTB    $0x20, 48(AX)
-	JZ       skip957
+	JZ       skip959
 	MOVQ     40(AX), R8
 	SHLQ     $0x02, R8
 	IMULQ    DX, R8
@@ -14272,9 +14346,9 @@ store951:
 	VMOVNTPS Z15, (R8)
 	VMOVNTPS Z16, 64(R8)
 	VMOVNTPS Z17, 128(R8)
-	JMP      stored956
+	JMP      stored958
 
-skip957:
+skip959:
 	MOVQ    40(AX), R8
 	SHLQ    $0x02, R8
 	IMULQ   DX, R8
@@ -14305,11 +14379,11 @@ skip957:
 	VMOVUPS Z16, 64(R8)
 	VMOVUPS Z17, 128(R8)
 
-stored956:
+stored958:
 	MOVQ DI, DX
-	JMP  tile944
+	JMP  tile946
 
-detour950:
+detour952:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
@@ -14328,12 +14402,12 @@ detour950:
 	VMOVAPS Z15, 960(CX)
 	VMOVAPS Z16, 1024(CX)
 	VMOVAPS Z17, 1088(CX)
-	JMP     finish945
+	JMP     finish947
 
-skip947:
+skip949:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip958
+	JGT    skip960
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -14353,9 +14427,9 @@ skip947:
 	MOVQ   488(AX), R12
 	MOVQ   480(AX), R13
 	TESTQ  R13, R13
-	JZ     skip960
+	JZ     skip962
 
-depth959:
+depth961:
 	VMOVUPS      (R12), Z6
 	VMOVUPS      64(R12), Z7
 	VMOVUPS      128(R12), Z8
@@ -14374,21 +14448,21 @@ depth959:
 	ADDQ         R9, R11
 	ADDQ         R10, R12
 	DECQ         R13
-	JNZ          depth959
+	JNZ          depth961
 
-skip960:
+skip962:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
 	VMOVAPS Z3, 192(CX)
 	VMOVAPS Z4, 256(CX)
 	VMOVAPS Z5, 320(CX)
-	JMP     finish945
+	JMP     finish947
 
-skip958:
+skip960:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip961
+	JGT    skip963
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -14405,9 +14479,9 @@ skip958:
 	MOVQ   488(AX), R11
 	MOVQ   480(AX), R12
 	TESTQ  R12, R12
-	JZ     skip963
+	JZ     skip965
 
-depth962:
+depth964:
 	VMOVUPS      (R11), Z3
 	VMOVUPS      64(R11), Z4
 	VMOVUPS      128(R11), Z5
@@ -14422,41 +14496,41 @@ depth962:
 	ADDQ         R8, R10
 	ADDQ         R9, R11
 	DECQ         R12
-	JNZ          depth962
+	JNZ          depth964
 
-skip963:
+skip965:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
-	JMP     finish945
+	JMP     finish947
 
-skip961:
-	JMP done946
+skip963:
+	JMP done948
 
-finish945:
+finish947:
 	MOVQ CX, R8
 
-loop964:
+loop966:
 	VMOVUPS (R8), Z0
 	VMOVUPS 64(R8), Z1
 	VMOVUPS 128(R8), Z2
 	ADDQ    $0x000000c0, R8
 	TESTB   $0x1f, 48(AX)
-	JZ      store965
+	JZ      store967
 	TESTB   $0x01, 48(AX)
-	JZ      skip966
+	JZ      skip968
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip968
+	JNZ     skip970
 	VADDPS  (R9), Z0, Z0
 	VADDPS  64(R9), Z1, Z1
 	VADDPS  128(R9), Z2, Z2
-	JMP     either967
+	JMP     either969
 
-skip968:
+skip970:
 	VPMOVZXWD (R9), Z3
 	VPSLLD    $0x10, Z3, Z3
 	VADDPS    Z3, Z0, Z0
@@ -14467,10 +14541,10 @@ skip968:
 	VPSLLD    $0x10, Z3, Z3
 	VADDPS    Z3, Z2, Z2
 
-either967:
-skip966:
+either969:
+skip968:
 	TESTB   $0x02, 48(AX)
-	JZ      skip969
+	JZ      skip971
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z3
 	VADDPS  Z3, Z0, Z0
@@ -14479,17 +14553,17 @@ skip966:
 	VMOVUPS 128(R9), Z3
 	VADDPS  Z3, Z2, Z2
 
-skip969:
+skip971:
 	TESTB  $0x04, 48(AX)
-	JZ     skip970
+	JZ     skip972
 	VXORPS Z3, Z3, Z3
 	VMAXPS Z0, Z3, Z0
 	VMAXPS Z1, Z3, Z1
 	VMAXPS Z2, Z3, Z2
 
-skip970:
+skip972:
 	TESTB        $0x08, 48(AX)
-	JZ           skip971
+	JZ           skip973
 	MOVL         176(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         152(AX), R10
@@ -14534,9 +14608,9 @@ skip970:
 	VPCMPUD      $0x05, Z4, Z3, K1
 	VMULPS.Z     Z5, Z2, K1, Z2
 
-skip971:
+skip973:
 	TESTB        $0x10, 48(AX)
-	JZ           skip972
+	JZ           skip974
 	VXORPS       Z3, Z3, Z3
 	VBROADCASTSS 56(AX), Z4
 	MOVQ         144(AX), R9
@@ -14544,16 +14618,16 @@ skip971:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip974
+	JNZ          skip976
 	VCMPPS       $0x11, (R9), Z3, K1
 	VMULPS.Z     Z4, Z0, K1, Z0
 	VCMPPS       $0x11, 64(R9), Z3, K1
 	VMULPS.Z     Z4, Z1, K1, Z1
 	VCMPPS       $0x11, 128(R9), Z3, K1
 	VMULPS.Z     Z4, Z2, K1, Z2
-	JMP          either973
+	JMP          either975
 
-skip974:
+skip976:
 	VPMOVZXWD (R9), Z5
 	VPSLLD    $0x10, Z5, Z5
 	VCMPPS    $0x11, Z5, Z3, K1
@@ -14567,13 +14641,13 @@ skip974:
 	VCMPPS    $0x11, Z5, Z3, K1
 	VMULPS.Z  Z4, Z2, K1, Z2
 
-either973:
-skip972:
-store965:
+either975:
+skip974:
+store967:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip976
+	JNZ      skip978
 	TESTB    $0x20, 48(AX)
-	JZ       skip978
+	JZ       skip980
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
@@ -14581,9 +14655,9 @@ store965:
 	VMOVNTPS Z0, (R9)
 	VMOVNTPS Z1, 64(R9)
 	VMOVNTPS Z2, 128(R9)
-	JMP      stored977
+	JMP      stored979
 
-skip978:
+skip980:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -14592,10 +14666,10 @@ skip978:
 	VMOVUPS Z1, 64(R9)
 	VMOVUPS Z2, 128(R9)
 
-stored977:
-	JMP either975
+stored979:
+	JMP either977
 
-skip976:
+skip978:
 	VBROADCASTSS x00000001<>+0(SB), Z3
 	VBROADCASTSS x00007fff<>+0(SB), Z4
 	VPSRLD       $0x10, Z0, Z5
@@ -14620,7 +14694,7 @@ skip976:
 	VPMOVDW      Z1, Y1
 	VPMOVDW      Z2, Y2
 	TESTB        $0x20, 48(AX)
-	JZ           skip980
+	JZ           skip982
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
@@ -14628,9 +14702,9 @@ skip976:
 	VMOVNTPS     Y0, (R9)
 	VMOVNTPS     Y1, 32(R9)
 	VMOVNTPS     Y2, 64(R9)
-	JMP          stored979
+	JMP          stored981
 
-skip980:
+skip982:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -14639,19 +14713,19 @@ skip980:
 	VMOVUPS Y1, 32(R9)
 	VMOVUPS Y2, 64(R9)
 
-stored979:
-either975:
+stored981:
+either977:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop964
-	JMP  tile944
+	JLT  loop966
+	JMP  tile946
 
-done946:
-	JMP done904
+done948:
+	JMP done906
 
-skip943:
+skip945:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip981
+	JNE  skip983
 
 	// Width 32.
 	MOVQ 528(AX), DI
@@ -14659,10 +14733,10 @@ skip943:
 	MOVQ 544(AX), DI
 	MOVQ DI, 1608(SP)
 
-tile982:
+tile984:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip985
+	JGT    skip987
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -14690,9 +14764,9 @@ tile982:
 	MOVQ   488(AX), R13
 	MOVQ   480(AX), R14
 	TESTQ  R14, R14
-	JZ     skip987
+	JZ     skip989
 
-depth986:
+depth988:
 	VMOVUPS      (R13), Z12
 	VMOVUPS      64(R13), Z13
 	VBROADCASTSS (R11), Z14
@@ -14721,17 +14795,17 @@ depth986:
 	ADDQ         R9, R12
 	ADDQ         R10, R13
 	DECQ         R14
-	JNZ          depth986
+	JNZ          depth988
 
-skip987:
+skip989:
 	TESTB  $0x08, 48(AX)
-	JNZ    detour988
+	JNZ    detour990
 	CMPB   52(AX), $0x00
-	JNZ    detour988
+	JNZ    detour990
 	TESTB  $0x1f, 48(AX)
-	JZ     store989
+	JZ     store991
 	TESTB  $0x01, 48(AX)
-	JZ     skip990
+	JZ     skip992
 	MOVQ   136(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  DX, R8
@@ -14756,9 +14830,9 @@ skip987:
 	VADDPS (R8), Z10, Z10
 	VADDPS 64(R8), Z11, Z11
 
-skip990:
+skip992:
 	TESTB   $0x02, 48(AX)
-	JZ      skip991
+	JZ      skip993
 	MOVQ    64(AX), R8
 	VMOVUPS (R8), Z12
 	VADDPS  Z12, Z0, Z0
@@ -14775,9 +14849,9 @@ skip990:
 	VADDPS  Z12, Z9, Z9
 	VADDPS  Z12, Z11, Z11
 
-skip991:
+skip993:
 	TESTB  $0x04, 48(AX)
-	JZ     skip992
+	JZ     skip994
 	VXORPS Z12, Z12, Z12
 	VMAXPS Z0, Z12, Z0
 	VMAXPS Z1, Z12, Z1
@@ -14792,9 +14866,9 @@ skip991:
 	VMAXPS Z10, Z12, Z10
 	VMAXPS Z11, Z12, Z11
 
-skip992:
+skip994:
 	TESTB        $0x10, 48(AX)
-	JZ           skip993
+	JZ           skip995
 	VXORPS       Z12, Z12, Z12
 	VBROADCASTSS 56(AX), Z13
 	MOVQ         144(AX), R8
@@ -14833,10 +14907,10 @@ skip992:
 	VCMPPS       $0x11, 64(R8), Z12, K1
 	VMULPS.Z     Z13, Z11, K1, Z11
 
-skip993:
-store989:
+skip995:
+store991:
 	TESTB    $0x20, 48(AX)
-	JZ       skip995
+	JZ       skip997
 	MOVQ     40(AX), R8
 	SHLQ     $0x02, R8
 	IMULQ    DX, R8
@@ -14860,9 +14934,9 @@ store989:
 	ADDQ     DX, R8
 	VMOVNTPS Z10, (R8)
 	VMOVNTPS Z11, 64(R8)
-	JMP      stored994
+	JMP      stored996
 
-skip995:
+skip997:
 	MOVQ    40(AX), R8
 	SHLQ    $0x02, R8
 	IMULQ   DX, R8
@@ -14887,11 +14961,11 @@ skip995:
 	VMOVUPS Z10, (R8)
 	VMOVUPS Z11, 64(R8)
 
-stored994:
+stored996:
 	MOVQ DI, DX
-	JMP  tile982
+	JMP  tile984
 
-detour988:
+detour990:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
@@ -14904,12 +14978,12 @@ detour988:
 	VMOVAPS Z9, 576(CX)
 	VMOVAPS Z10, 640(CX)
 	VMOVAPS Z11, 704(CX)
-	JMP     finish983
+	JMP     finish985
 
-skip985:
+skip987:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip996
+	JGT    skip998
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -14927,9 +15001,9 @@ skip985:
 	MOVQ   488(AX), R12
 	MOVQ   480(AX), R13
 	TESTQ  R13, R13
-	JZ     skip998
+	JZ     skip1000
 
-depth997:
+depth999:
 	VMOVUPS      (R12), Z4
 	VMOVUPS      64(R12), Z5
 	VBROADCASTSS (R11), Z6
@@ -14945,19 +15019,19 @@ depth997:
 	ADDQ         R9, R11
 	ADDQ         R10, R12
 	DECQ         R13
-	JNZ          depth997
+	JNZ          depth999
 
-skip998:
+skip1000:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
 	VMOVAPS Z3, 192(CX)
-	JMP     finish983
+	JMP     finish985
 
-skip996:
+skip998:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip999
+	JGT    skip1001
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	MOVQ   464(AX), R8
@@ -14973,9 +15047,9 @@ skip996:
 	MOVQ   488(AX), R11
 	MOVQ   480(AX), R12
 	TESTQ  R12, R12
-	JZ     skip1001
+	JZ     skip1003
 
-depth1000:
+depth1002:
 	VMOVUPS      (R11), Z2
 	VMOVUPS      64(R11), Z3
 	VBROADCASTSS (R10), Z4
@@ -14988,38 +15062,38 @@ depth1000:
 	ADDQ         R8, R10
 	ADDQ         R9, R11
 	DECQ         R12
-	JNZ          depth1000
+	JNZ          depth1002
 
-skip1001:
+skip1003:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
-	JMP     finish983
+	JMP     finish985
 
-skip999:
-	JMP done984
+skip1001:
+	JMP done986
 
-finish983:
+finish985:
 	MOVQ CX, R8
 
-loop1002:
+loop1004:
 	VMOVUPS (R8), Z0
 	VMOVUPS 64(R8), Z1
 	ADDQ    $0x00000080, R8
 	TESTB   $0x1f, 48(AX)
-	JZ      store1003
+	JZ      store1005
 	TESTB   $0x01, 48(AX)
-	JZ      skip1004
+	JZ      skip1006
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip1006
+	JNZ     skip1008
 	VADDPS  (R9), Z0, Z0
 	VADDPS  64(R9), Z1, Z1
-	JMP     either1005
+	JMP     either1007
 
-skip1006:
+skip1008:
 	VPMOVZXWD (R9), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VADDPS    Z2, Z0, Z0
@@ -15027,26 +15101,26 @@ skip1006:
 	VPSLLD    $0x10, Z2, Z2
 	VADDPS    Z2, Z1, Z1
 
-either1005:
-skip1004:
+either1007:
+skip1006:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1007
+	JZ      skip1009
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z2
 	VADDPS  Z2, Z0, Z0
 	VMOVUPS 64(R9), Z2
 	VADDPS  Z2, Z1, Z1
 
-skip1007:
+skip1009:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1008
+	JZ     skip1010
 	VXORPS Z2, Z2, Z2
 	VMAXPS Z0, Z2, Z0
 	VMAXPS Z1, Z2, Z1
 
-skip1008:
+skip1010:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1009
+	JZ           skip1011
 	MOVL         176(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         152(AX), R10
@@ -15080,9 +15154,9 @@ skip1008:
 	VPCMPUD      $0x05, Z3, Z2, K1
 	VMULPS.Z     Z4, Z1, K1, Z1
 
-skip1009:
+skip1011:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1010
+	JZ           skip1012
 	VXORPS       Z2, Z2, Z2
 	VBROADCASTSS 56(AX), Z3
 	MOVQ         144(AX), R9
@@ -15090,14 +15164,14 @@ skip1009:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1012
+	JNZ          skip1014
 	VCMPPS       $0x11, (R9), Z2, K1
 	VMULPS.Z     Z3, Z0, K1, Z0
 	VCMPPS       $0x11, 64(R9), Z2, K1
 	VMULPS.Z     Z3, Z1, K1, Z1
-	JMP          either1011
+	JMP          either1013
 
-skip1012:
+skip1014:
 	VPMOVZXWD (R9), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VCMPPS    $0x11, Z4, Z2, K1
@@ -15107,22 +15181,22 @@ skip1012:
 	VCMPPS    $0x11, Z4, Z2, K1
 	VMULPS.Z  Z3, Z1, K1, Z1
 
-either1011:
-skip1010:
-store1003:
+either1013:
+skip1012:
+store1005:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1014
+	JNZ      skip1016
 	TESTB    $0x20, 48(AX)
-	JZ       skip1016
+	JZ       skip1018
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Z0, (R9)
 	VMOVNTPS Z1, 64(R9)
-	JMP      stored1015
+	JMP      stored1017
 
-skip1016:
+skip1018:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -15130,10 +15204,10 @@ skip1016:
 	VMOVUPS Z0, (R9)
 	VMOVUPS Z1, 64(R9)
 
-stored1015:
-	JMP either1013
+stored1017:
+	JMP either1015
 
-skip1014:
+skip1016:
 	VBROADCASTSS x00000001<>+0(SB), Z2
 	VBROADCASTSS x00007fff<>+0(SB), Z3
 	VPSRLD       $0x10, Z0, Z4
@@ -15151,16 +15225,16 @@ skip1014:
 	VPMOVDW      Z0, Y0
 	VPMOVDW      Z1, Y1
 	TESTB        $0x20, 48(AX)
-	JZ           skip1018
+	JZ           skip1020
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y0, (R9)
 	VMOVNTPS     Y1, 32(R9)
-	JMP          stored1017
+	JMP          stored1019
 
-skip1018:
+skip1020:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -15168,19 +15242,19 @@ skip1018:
 	VMOVUPS Y0, (R9)
 	VMOVUPS Y1, 32(R9)
 
-stored1017:
-either1013:
+stored1019:
+either1015:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop1002
-	JMP  tile982
+	JLT  loop1004
+	JMP  tile984
 
-done984:
-	JMP done904
+done986:
+	JMP done906
 
-skip981:
+skip983:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip1019
+	JNE  skip1021
 
 	// Width 16.
 	MOVQ 528(AX), DI
@@ -15188,10 +15262,10 @@ skip981:
 	MOVQ 544(AX), DI
 	MOVQ DI, 1608(SP)
 
-tile1020:
+tile1022:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1023
+	JGT    skip1025
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -15213,9 +15287,9 @@ tile1020:
 	MOVQ   488(AX), R13
 	MOVQ   480(AX), R14
 	TESTQ  R14, R14
-	JZ     skip1025
+	JZ     skip1027
 
-depth1024:
+depth1026:
 	VMOVUPS      (R13), Z6
 	VBROADCASTSS (R11), Z7
 	VFMADD231PS  Z6, Z7, Z0
@@ -15237,17 +15311,17 @@ depth1024:
 	ADDQ         R9, R12
 	ADDQ         R10, R13
 	DECQ         R14
-	JNZ          depth1024
+	JNZ          depth1026
 
-skip1025:
+skip1027:
 	TESTB  $0x08, 48(AX)
-	JNZ    detour1026
+	JNZ    detour1028
 	CMPB   52(AX), $0x00
-	JNZ    detour1026
+	JNZ    detour1028
 	TESTB  $0x1f, 48(AX)
-	JZ     store1027
+	JZ     store1029
 	TESTB  $0x01, 48(AX)
-	JZ     skip1028
+	JZ     skip1030
 	MOVQ   136(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  DX, R8
@@ -15266,9 +15340,9 @@ skip1025:
 	ADDQ   R9, R8
 	VADDPS (R8), Z5, Z5
 
-skip1028:
+skip1030:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1029
+	JZ      skip1031
 	MOVQ    64(AX), R8
 	VMOVUPS (R8), Z6
 	VADDPS  Z6, Z0, Z0
@@ -15278,9 +15352,9 @@ skip1028:
 	VADDPS  Z6, Z4, Z4
 	VADDPS  Z6, Z5, Z5
 
-skip1029:
+skip1031:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1030
+	JZ     skip1032
 	VXORPS Z6, Z6, Z6
 	VMAXPS Z0, Z6, Z0
 	VMAXPS Z1, Z6, Z1
@@ -15289,9 +15363,9 @@ skip1029:
 	VMAXPS Z4, Z6, Z4
 	VMAXPS Z5, Z6, Z5
 
-skip1030:
+skip1032:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1031
+	JZ           skip1033
 	VXORPS       Z6, Z6, Z6
 	VBROADCASTSS 56(AX), Z7
 	MOVQ         144(AX), R8
@@ -15318,10 +15392,10 @@ skip1030:
 	VCMPPS       $0x11, (R8), Z6, K1
 	VMULPS.Z     Z7, Z5, K1, Z5
 
-skip1031:
-store1027:
+skip1033:
+store1029:
 	TESTB    $0x20, 48(AX)
-	JZ       skip1033
+	JZ       skip1035
 	MOVQ     40(AX), R8
 	SHLQ     $0x02, R8
 	IMULQ    DX, R8
@@ -15339,9 +15413,9 @@ store1027:
 	VMOVNTPS Z4, (R8)
 	ADDQ     DX, R8
 	VMOVNTPS Z5, (R8)
-	JMP      stored1032
+	JMP      stored1034
 
-skip1033:
+skip1035:
 	MOVQ    40(AX), R8
 	SHLQ    $0x02, R8
 	IMULQ   DX, R8
@@ -15360,23 +15434,23 @@ skip1033:
 	ADDQ    DX, R8
 	VMOVUPS Z5, (R8)
 
-stored1032:
+stored1034:
 	MOVQ DI, DX
-	JMP  tile1020
+	JMP  tile1022
 
-detour1026:
+detour1028:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
 	VMOVAPS Z3, 192(CX)
 	VMOVAPS Z4, 256(CX)
 	VMOVAPS Z5, 320(CX)
-	JMP     finish1021
+	JMP     finish1023
 
-skip1023:
+skip1025:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1034
+	JGT    skip1036
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	MOVQ   464(AX), R8
@@ -15392,9 +15466,9 @@ skip1023:
 	MOVQ   488(AX), R12
 	MOVQ   480(AX), R13
 	TESTQ  R13, R13
-	JZ     skip1036
+	JZ     skip1038
 
-depth1035:
+depth1037:
 	VMOVUPS      (R12), Z2
 	VBROADCASTSS (R11), Z3
 	VFMADD231PS  Z2, Z3, Z0
@@ -15407,17 +15481,17 @@ depth1035:
 	ADDQ         R9, R11
 	ADDQ         R10, R12
 	DECQ         R13
-	JNZ          depth1035
+	JNZ          depth1037
 
-skip1036:
+skip1038:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
-	JMP     finish1021
+	JMP     finish1023
 
-skip1034:
+skip1036:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1037
+	JGT    skip1039
 	VXORPS Z0, Z0, Z0
 	MOVQ   464(AX), R8
 	SHLQ   $0x02, R8
@@ -15432,9 +15506,9 @@ skip1034:
 	MOVQ   488(AX), R11
 	MOVQ   480(AX), R12
 	TESTQ  R12, R12
-	JZ     skip1039
+	JZ     skip1041
 
-depth1038:
+depth1040:
 	VMOVUPS      (R11), Z1
 	VBROADCASTSS (R10), Z2
 	VFMADD231PS  Z1, Z2, Z0
@@ -15445,56 +15519,56 @@ depth1038:
 	ADDQ         R8, R10
 	ADDQ         R9, R11
 	DECQ         R12
-	JNZ          depth1038
+	JNZ          depth1040
+
+skip1041:
+	VMOVAPS Z0, (CX)
+	JMP     finish1023
 
 skip1039:
-	VMOVAPS Z0, (CX)
-	JMP     finish1021
+	JMP done1024
 
-skip1037:
-	JMP done1022
-
-finish1021:
+finish1023:
 	MOVQ CX, R8
 
-loop1040:
+loop1042:
 	VMOVUPS (R8), Z0
 	ADDQ    $0x00000040, R8
 	TESTB   $0x1f, 48(AX)
-	JZ      store1041
+	JZ      store1043
 	TESTB   $0x01, 48(AX)
-	JZ      skip1042
+	JZ      skip1044
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip1044
+	JNZ     skip1046
 	VADDPS  (R9), Z0, Z0
-	JMP     either1043
+	JMP     either1045
 
-skip1044:
+skip1046:
 	VPMOVZXWD (R9), Z1
 	VPSLLD    $0x10, Z1, Z1
 	VADDPS    Z1, Z0, Z0
 
-either1043:
-skip1042:
+either1045:
+skip1044:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1045
+	JZ      skip1047
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z1
 	VADDPS  Z1, Z0, Z0
 
-skip1045:
+skip1047:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1046
+	JZ     skip1048
 	VXORPS Z1, Z1, Z1
 	VMAXPS Z0, Z1, Z0
 
-skip1046:
+skip1048:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1047
+	JZ           skip1049
 	MOVL         176(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         152(AX), R10
@@ -15517,9 +15591,9 @@ skip1046:
 	VPCMPUD      $0x05, Z2, Z1, K1
 	VMULPS.Z     Z3, Z0, K1, Z0
 
-skip1047:
+skip1049:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1048
+	JZ           skip1050
 	VXORPS       Z1, Z1, Z1
 	VBROADCASTSS 56(AX), Z2
 	MOVQ         144(AX), R9
@@ -15527,42 +15601,42 @@ skip1047:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1050
+	JNZ          skip1052
 	VCMPPS       $0x11, (R9), Z1, K1
 	VMULPS.Z     Z2, Z0, K1, Z0
-	JMP          either1049
+	JMP          either1051
 
-skip1050:
+skip1052:
 	VPMOVZXWD (R9), Z3
 	VPSLLD    $0x10, Z3, Z3
 	VCMPPS    $0x11, Z3, Z1, K1
 	VMULPS.Z  Z2, Z0, K1, Z0
 
-either1049:
-skip1048:
-store1041:
+either1051:
+skip1050:
+store1043:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1052
+	JNZ      skip1054
 	TESTB    $0x20, 48(AX)
-	JZ       skip1054
+	JZ       skip1056
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Z0, (R9)
-	JMP      stored1053
+	JMP      stored1055
 
-skip1054:
+skip1056:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    (AX), R9
 	VMOVUPS Z0, (R9)
 
-stored1053:
-	JMP either1051
+stored1055:
+	JMP either1053
 
-skip1052:
+skip1054:
 	VBROADCASTSS x00000001<>+0(SB), Z1
 	VBROADCASTSS x00007fff<>+0(SB), Z2
 	VPSRLD       $0x10, Z0, Z3
@@ -15573,39 +15647,39 @@ skip1052:
 	VPSRLD       $0x10, Z0, Z0
 	VPMOVDW      Z0, Y0
 	TESTB        $0x20, 48(AX)
-	JZ           skip1056
+	JZ           skip1058
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y0, (R9)
-	JMP          stored1055
+	JMP          stored1057
 
-skip1056:
+skip1058:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    (AX), R9
 	VMOVUPS Y0, (R9)
 
-stored1055:
-either1051:
+stored1057:
+either1053:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop1040
-	JMP  tile1020
+	JLT  loop1042
+	JMP  tile1022
 
-done1022:
-	JMP done904
+done1024:
+	JMP done906
 
-skip1019:
-done904:
+skip1021:
+done906:
 	VLDMXCSR 1616(SP)
 	TESTB    $0x20, 48(AX)
-	JZ       skip1057
+	JZ       skip1059
 	SFENCE
 
-skip1057:
+skip1059:
 	VZEROUPPER
 	RET
 
@@ -15631,19 +15705,19 @@ TEXT ·sparseAVX512(SB), $8-8
 	MOVL     R9, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip1059
+	JNE      skip1061
 
 	// Width 64.
 	CMPQ R8, 24(AX)
-	JGE  skip1060
+	JGE  skip1062
 
-loop1061:
+loop1063:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
 	VXORPS  Z3, Z3, Z3
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1063
+	JNZ     skip1065
 	MOVQ    440(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    64(R9), R10
@@ -15651,9 +15725,9 @@ loop1061:
 	LEAQ    256(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1064
+	JGE     skip1066
 
-loop1065:
+loop1067:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -15670,12 +15744,12 @@ loop1065:
 	VFMADD231PS  192(R11), Z4, Z3
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1065
+	JLT          loop1067
 
-skip1064:
-	JMP either1062
+skip1066:
+	JMP either1064
 
-skip1063:
+skip1065:
 	VBROADCASTSS xffff0000<>+0(SB), Z4
 	MOVQ         440(AX), R9
 	MOVQ         8(R9)(R8*8), R9
@@ -15684,9 +15758,9 @@ skip1063:
 	LEAQ         256(CX), R10
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1066
+	JGE          skip1068
 
-loop1067:
+loop1069:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -15707,9 +15781,9 @@ loop1067:
 	VFMADD231PS  Z6, Z5, Z2
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1067
+	JLT          loop1069
 
-skip1066:
+skip1068:
 	VMOVUPS   turns<>+0(SB), Z4
 	VPERMI2PS Z1, Z0, Z4
 	VMOVUPS   turns<>+64(SB), Z5
@@ -15723,24 +15797,24 @@ skip1066:
 	VMOVAPS   Z4, Z2
 	VMOVAPS   Z5, Z3
 
-either1062:
+either1064:
 	TESTB  $0x1f, 48(AX)
-	JZ     store1068
+	JZ     store1070
 	TESTB  $0x01, 48(AX)
-	JZ     skip1069
+	JZ     skip1071
 	MOVQ   136(AX), R9
 	SHLQ   $0x02, R9
 	IMULQ  R8, R9
 	ADDQ   88(AX), R9
 	TESTB  $0x02, 52(AX)
-	JNZ    skip1071
+	JNZ    skip1073
 	VADDPS (R9), Z0, Z0
 	VADDPS 64(R9), Z1, Z1
 	VADDPS 128(R9), Z2, Z2
 	VADDPS 192(R9), Z3, Z3
-	JMP    either1070
+	JMP    either1072
 
-skip1071:
+skip1073:
 	VPMOVZXWD (R9), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VADDPS    Z4, Z0, Z0
@@ -15754,10 +15828,10 @@ skip1071:
 	VPSLLD    $0x10, Z4, Z4
 	VADDPS    Z4, Z3, Z3
 
-either1070:
-skip1069:
+either1072:
+skip1071:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1072
+	JZ      skip1074
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z4
 	VADDPS  Z4, Z0, Z0
@@ -15768,18 +15842,18 @@ skip1069:
 	VMOVUPS 192(R9), Z4
 	VADDPS  Z4, Z3, Z3
 
-skip1072:
+skip1074:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1073
+	JZ     skip1075
 	VXORPS Z4, Z4, Z4
 	VMAXPS Z0, Z4, Z0
 	VMAXPS Z1, Z4, Z1
 	VMAXPS Z2, Z4, Z2
 	VMAXPS Z3, Z4, Z3
 
-skip1073:
+skip1075:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1074
+	JZ           skip1076
 	MOVL         176(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         152(AX), R10
@@ -15835,9 +15909,9 @@ skip1073:
 	VPCMPUD      $0x05, Z5, Z4, K1
 	VMULPS.Z     Z6, Z3, K1, Z3
 
-skip1074:
+skip1076:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1075
+	JZ           skip1077
 	VXORPS       Z4, Z4, Z4
 	VBROADCASTSS 56(AX), Z5
 	MOVQ         144(AX), R9
@@ -15845,7 +15919,7 @@ skip1074:
 	IMULQ        R8, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1077
+	JNZ          skip1079
 	VCMPPS       $0x11, (R9), Z4, K1
 	VMULPS.Z     Z5, Z0, K1, Z0
 	VCMPPS       $0x11, 64(R9), Z4, K1
@@ -15854,9 +15928,9 @@ skip1074:
 	VMULPS.Z     Z5, Z2, K1, Z2
 	VCMPPS       $0x11, 192(R9), Z4, K1
 	VMULPS.Z     Z5, Z3, K1, Z3
-	JMP          either1076
+	JMP          either1078
 
-skip1077:
+skip1079:
 	VPMOVZXWD (R9), Z6
 	VPSLLD    $0x10, Z6, Z6
 	VCMPPS    $0x11, Z6, Z4, K1
@@ -15874,13 +15948,13 @@ skip1077:
 	VCMPPS    $0x11, Z6, Z4, K1
 	VMULPS.Z  Z5, Z3, K1, Z3
 
-either1076:
-skip1075:
-store1068:
+either1078:
+skip1077:
+store1070:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1079
+	JNZ      skip1081
 	TESTB    $0x20, 48(AX)
-	JZ       skip1081
+	JZ       skip1083
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -15889,9 +15963,9 @@ store1068:
 	VMOVNTPS Z1, 64(R9)
 	VMOVNTPS Z2, 128(R9)
 	VMOVNTPS Z3, 192(R9)
-	JMP      stored1080
+	JMP      stored1082
 
-skip1081:
+skip1083:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -15901,10 +15975,10 @@ skip1081:
 	VMOVUPS Z2, 128(R9)
 	VMOVUPS Z3, 192(R9)
 
-stored1080:
-	JMP either1078
+stored1082:
+	JMP either1080
 
-skip1079:
+skip1081:
 	VBROADCASTSS x00000001<>+0(SB), Z4
 	VBROADCASTSS x00007fff<>+0(SB), Z5
 	VPSRLD       $0x10, Z0, Z6
@@ -15936,7 +16010,7 @@ skip1079:
 	VPMOVDW      Z2, Y2
 	VPMOVDW      Z3, Y3
 	TESTB        $0x20, 48(AX)
-	JZ           skip1083
+	JZ           skip1085
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        R8, R9
@@ -15945,9 +16019,9 @@ skip1079:
 	VMOVNTPS     Y1, 32(R9)
 	VMOVNTPS     Y2, 64(R9)
 	VMOVNTPS     Y3, 96(R9)
-	JMP          stored1082
+	JMP          stored1084
 
-skip1083:
+skip1085:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -15957,29 +16031,29 @@ skip1083:
 	VMOVUPS Y2, 64(R9)
 	VMOVUPS Y3, 96(R9)
 
-stored1082:
-either1078:
+stored1084:
+either1080:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1061
+	JLT  loop1063
 
-skip1060:
-	JMP done1058
+skip1062:
+	JMP done1060
 
-skip1059:
+skip1061:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip1084
+	JNE  skip1086
 
 	// Width 48.
 	CMPQ R8, 24(AX)
-	JGE  skip1085
+	JGE  skip1087
 
-loop1086:
+loop1088:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1088
+	JNZ     skip1090
 	MOVQ    440(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    64(R9), R10
@@ -15987,9 +16061,9 @@ loop1086:
 	LEAQ    256(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1089
+	JGE     skip1091
 
-loop1090:
+loop1092:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -16004,12 +16078,12 @@ loop1090:
 	VFMADD231PS  128(R11), Z3, Z2
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1090
+	JLT          loop1092
 
-skip1089:
-	JMP either1087
+skip1091:
+	JMP either1089
 
-skip1088:
+skip1090:
 	VBROADCASTSS xffff0000<>+0(SB), Z3
 	MOVQ         440(AX), R9
 	MOVQ         8(R9)(R8*8), R9
@@ -16018,9 +16092,9 @@ skip1088:
 	LEAQ         256(CX), R10
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1091
+	JGE          skip1093
 
-loop1092:
+loop1094:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -16039,9 +16113,9 @@ loop1092:
 	VFMADD231PS  Z5, Z4, Z2
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1092
+	JLT          loop1094
 
-skip1091:
+skip1093:
 	VMOVUPS   turns<>+0(SB), Z3
 	VPERMI2PS Z1, Z0, Z3
 	VMOVUPS   turns<>+64(SB), Z4
@@ -16049,23 +16123,23 @@ skip1091:
 	VMOVAPS   Z3, Z0
 	VMOVAPS   Z4, Z1
 
-either1087:
+either1089:
 	TESTB  $0x1f, 48(AX)
-	JZ     store1093
+	JZ     store1095
 	TESTB  $0x01, 48(AX)
-	JZ     skip1094
+	JZ     skip1096
 	MOVQ   136(AX), R9
 	SHLQ   $0x02, R9
 	IMULQ  R8, R9
 	ADDQ   88(AX), R9
 	TESTB  $0x02, 52(AX)
-	JNZ    skip1096
+	JNZ    skip1098
 	VADDPS (R9), Z0, Z0
 	VADDPS 64(R9), Z1, Z1
 	VADDPS 128(R9), Z2, Z2
-	JMP    either1095
+	JMP    either1097
 
-skip1096:
+skip1098:
 	VPMOVZXWD (R9), Z3
 	VPSLLD    $0x10, Z3, Z3
 	VADDPS    Z3, Z0, Z0
@@ -16076,10 +16150,10 @@ skip1096:
 	VPSLLD    $0x10, Z3, Z3
 	VADDPS    Z3, Z2, Z2
 
-either1095:
-skip1094:
+either1097:
+skip1096:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1097
+	JZ      skip1099
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z3
 	VADDPS  Z3, Z0, Z0
@@ -16088,17 +16162,17 @@ skip1094:
 	VMOVUPS 128(R9), Z3
 	VADDPS  Z3, Z2, Z2
 
-skip1097:
+skip1099:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1098
+	JZ     skip1100
 	VXORPS Z3, Z3, Z3
 	VMAXPS Z0, Z3, Z0
 	VMAXPS Z1, Z3, Z1
 	VMAXPS Z2, Z3, Z2
 
-skip1098:
+skip1100:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1099
+	JZ           skip1101
 	MOVL         176(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         152(AX), R10
@@ -16143,9 +16217,9 @@ skip1098:
 	VPCMPUD      $0x05, Z4, Z3, K1
 	VMULPS.Z     Z5, Z2, K1, Z2
 
-skip1099:
+skip1101:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1100
+	JZ           skip1102
 	VXORPS       Z3, Z3, Z3
 	VBROADCASTSS 56(AX), Z4
 	MOVQ         144(AX), R9
@@ -16153,16 +16227,16 @@ skip1099:
 	IMULQ        R8, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1102
+	JNZ          skip1104
 	VCMPPS       $0x11, (R9), Z3, K1
 	VMULPS.Z     Z4, Z0, K1, Z0
 	VCMPPS       $0x11, 64(R9), Z3, K1
 	VMULPS.Z     Z4, Z1, K1, Z1
 	VCMPPS       $0x11, 128(R9), Z3, K1
 	VMULPS.Z     Z4, Z2, K1, Z2
-	JMP          either1101
+	JMP          either1103
 
-skip1102:
+skip1104:
 	VPMOVZXWD (R9), Z5
 	VPSLLD    $0x10, Z5, Z5
 	VCMPPS    $0x11, Z5, Z3, K1
@@ -16176,13 +16250,13 @@ skip1102:
 	VCMPPS    $0x11, Z5, Z3, K1
 	VMULPS.Z  Z4, Z2, K1, Z2
 
-either1101:
-skip1100:
-store1093:
+either1103:
+skip1102:
+store1095:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1104
+	JNZ      skip1106
 	TESTB    $0x20, 48(AX)
-	JZ       skip1106
+	JZ       skip1108
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -16190,9 +16264,9 @@ store1093:
 	VMOVNTPS Z0, (R9)
 	VMOVNTPS Z1, 64(R9)
 	VMOVNTPS Z2, 128(R9)
-	JMP      stored1105
+	JMP      stored1107
 
-skip1106:
+skip1108:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -16201,10 +16275,10 @@ skip1106:
 	VMOVUPS Z1, 64(R9)
 	VMOVUPS Z2, 128(R9)
 
-stored1105:
-	JMP either1103
+stored1107:
+	JMP either1105
 
-skip1104:
+skip1106:
 	VBROADCASTSS x00000001<>+0(SB), Z3
 	VBROADCASTSS x00007fff<>+0(SB), Z4
 	VPSRLD       $0x10, Z0, Z5
@@ -16229,7 +16303,7 @@ skip1104:
 	VPMOVDW      Z1, Y1
 	VPMOVDW      Z2, Y2
 	TESTB        $0x20, 48(AX)
-	JZ           skip1108
+	JZ           skip1110
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        R8, R9
@@ -16237,9 +16311,9 @@ skip1104:
 	VMOVNTPS     Y0, (R9)
 	VMOVNTPS     Y1, 32(R9)
 	VMOVNTPS     Y2, 64(R9)
-	JMP          stored1107
+	JMP          stored1109
 
-skip1108:
+skip1110:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -16248,28 +16322,28 @@ skip1108:
 	VMOVUPS Y1, 32(R9)
 	VMOVUPS Y2, 64(R9)
 
-stored1107:
-either1103:
+stored1109:
+either1105:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1086
+	JLT  loop1088
 
-skip1085:
-	JMP done1058
+skip1087:
+	JMP done1060
 
-skip1084:
+skip1086:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip1109
+	JNE  skip1111
 
 	// Width 32.
 	CMPQ R8, 24(AX)
-	JGE  skip1110
+	JGE  skip1112
 
-loop1111:
+loop1113:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1113
+	JNZ     skip1115
 	MOVQ    440(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    64(R9), R10
@@ -16277,9 +16351,9 @@ loop1111:
 	LEAQ    256(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1114
+	JGE     skip1116
 
-loop1115:
+loop1117:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -16292,12 +16366,12 @@ loop1115:
 	VFMADD231PS  64(R11), Z2, Z1
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1115
+	JLT          loop1117
 
-skip1114:
-	JMP either1112
+skip1116:
+	JMP either1114
 
-skip1113:
+skip1115:
 	VBROADCASTSS xffff0000<>+0(SB), Z2
 	MOVQ         440(AX), R9
 	MOVQ         8(R9)(R8*8), R9
@@ -16306,9 +16380,9 @@ skip1113:
 	LEAQ         256(CX), R10
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1116
+	JGE          skip1118
 
-loop1117:
+loop1119:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -16323,9 +16397,9 @@ loop1117:
 	VFMADD231PS  Z4, Z3, Z0
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1117
+	JLT          loop1119
 
-skip1116:
+skip1118:
 	VMOVUPS   turns<>+0(SB), Z2
 	VPERMI2PS Z1, Z0, Z2
 	VMOVUPS   turns<>+64(SB), Z3
@@ -16333,22 +16407,22 @@ skip1116:
 	VMOVAPS   Z2, Z0
 	VMOVAPS   Z3, Z1
 
-either1112:
+either1114:
 	TESTB  $0x1f, 48(AX)
-	JZ     store1118
+	JZ     store1120
 	TESTB  $0x01, 48(AX)
-	JZ     skip1119
+	JZ     skip1121
 	MOVQ   136(AX), R9
 	SHLQ   $0x02, R9
 	IMULQ  R8, R9
 	ADDQ   88(AX), R9
 	TESTB  $0x02, 52(AX)
-	JNZ    skip1121
+	JNZ    skip1123
 	VADDPS (R9), Z0, Z0
 	VADDPS 64(R9), Z1, Z1
-	JMP    either1120
+	JMP    either1122
 
-skip1121:
+skip1123:
 	VPMOVZXWD (R9), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VADDPS    Z2, Z0, Z0
@@ -16356,26 +16430,26 @@ skip1121:
 	VPSLLD    $0x10, Z2, Z2
 	VADDPS    Z2, Z1, Z1
 
-either1120:
-skip1119:
+either1122:
+skip1121:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1122
+	JZ      skip1124
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z2
 	VADDPS  Z2, Z0, Z0
 	VMOVUPS 64(R9), Z2
 	VADDPS  Z2, Z1, Z1
 
-skip1122:
+skip1124:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1123
+	JZ     skip1125
 	VXORPS Z2, Z2, Z2
 	VMAXPS Z0, Z2, Z0
 	VMAXPS Z1, Z2, Z1
 
-skip1123:
+skip1125:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1124
+	JZ           skip1126
 	MOVL         176(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         152(AX), R10
@@ -16409,9 +16483,9 @@ skip1123:
 	VPCMPUD      $0x05, Z3, Z2, K1
 	VMULPS.Z     Z4, Z1, K1, Z1
 
-skip1124:
+skip1126:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1125
+	JZ           skip1127
 	VXORPS       Z2, Z2, Z2
 	VBROADCASTSS 56(AX), Z3
 	MOVQ         144(AX), R9
@@ -16419,14 +16493,14 @@ skip1124:
 	IMULQ        R8, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1127
+	JNZ          skip1129
 	VCMPPS       $0x11, (R9), Z2, K1
 	VMULPS.Z     Z3, Z0, K1, Z0
 	VCMPPS       $0x11, 64(R9), Z2, K1
 	VMULPS.Z     Z3, Z1, K1, Z1
-	JMP          either1126
+	JMP          either1128
 
-skip1127:
+skip1129:
 	VPMOVZXWD (R9), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VCMPPS    $0x11, Z4, Z2, K1
@@ -16436,22 +16510,22 @@ skip1127:
 	VCMPPS    $0x11, Z4, Z2, K1
 	VMULPS.Z  Z3, Z1, K1, Z1
 
-either1126:
-skip1125:
-store1118:
+either1128:
+skip1127:
+store1120:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1129
+	JNZ      skip1131
 	TESTB    $0x20, 48(AX)
-	JZ       skip1131
+	JZ       skip1133
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Z0, (R9)
 	VMOVNTPS Z1, 64(R9)
-	JMP      stored1130
+	JMP      stored1132
 
-skip1131:
+skip1133:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -16459,10 +16533,10 @@ skip1131:
 	VMOVUPS Z0, (R9)
 	VMOVUPS Z1, 64(R9)
 
-stored1130:
-	JMP either1128
+stored1132:
+	JMP either1130
 
-skip1129:
+skip1131:
 	VBROADCASTSS x00000001<>+0(SB), Z2
 	VBROADCASTSS x00007fff<>+0(SB), Z3
 	VPSRLD       $0x10, Z0, Z4
@@ -16480,16 +16554,16 @@ skip1129:
 	VPMOVDW      Z0, Y0
 	VPMOVDW      Z1, Y1
 	TESTB        $0x20, 48(AX)
-	JZ           skip1133
+	JZ           skip1135
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        R8, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y0, (R9)
 	VMOVNTPS     Y1, 32(R9)
-	JMP          stored1132
+	JMP          stored1134
 
-skip1133:
+skip1135:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -16497,53 +16571,27 @@ skip1133:
 	VMOVUPS Y0, (R9)
 	VMOVUPS Y1, 32(R9)
 
-stored1132:
-either1128:
+stored1134:
+either1130:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1111
+	JLT  loop1113
 
-skip1110:
-	JMP done1058
+skip1112:
+	JMP done1060
 
-skip1109:
+skip1111:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip1134
+	JNE  skip1136
 
 	// Width 16.
 	CMPQ R8, 24(AX)
-	JGE  skip1135
+	JGE  skip1137
 
-loop1136:
+loop1138:
 	VXORPS  Z0, Z0, Z0
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1138
-	MOVQ    440(AX), R9
-	MOVQ    8(R9)(R8*8), R9
-	LEAQ    64(R9), R10
-	CMPQ    R10, 472(AX)
-	LEAQ    256(CX), R10
-	CMOVQGT CX, R10
-	CMPQ    SI, R9
-	JGE     skip1139
-
-loop1140:
-	MOVL         (R10)(SI*4), R11
-	IMULQ        BX, R11
-	PREFETCHT0   (DX)(R11*1)
-	MOVL         (CX)(SI*4), R11
-	IMULQ        BX, R11
-	ADDQ         DX, R11
-	VBROADCASTSS (DI)(SI*4), Z1
-	VFMADD231PS  (R11), Z1, Z0
-	ADDQ         $0x01, SI
-	CMPQ         SI, R9
-	JLT          loop1140
-
-skip1139:
-	JMP either1137
-
-skip1138:
+	JNZ     skip1140
 	MOVQ    440(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    64(R9), R10
@@ -16561,50 +16609,76 @@ loop1142:
 	IMULQ        BX, R11
 	ADDQ         DX, R11
 	VBROADCASTSS (DI)(SI*4), Z1
-	VPMOVZXWD    (R11), Z2
-	VPSLLD       $0x10, Z2, Z2
-	VFMADD231PS  Z2, Z1, Z0
+	VFMADD231PS  (R11), Z1, Z0
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
 	JLT          loop1142
 
 skip1141:
-either1137:
+	JMP either1139
+
+skip1140:
+	MOVQ    440(AX), R9
+	MOVQ    8(R9)(R8*8), R9
+	LEAQ    64(R9), R10
+	CMPQ    R10, 472(AX)
+	LEAQ    256(CX), R10
+	CMOVQGT CX, R10
+	CMPQ    SI, R9
+	JGE     skip1143
+
+loop1144:
+	MOVL         (R10)(SI*4), R11
+	IMULQ        BX, R11
+	PREFETCHT0   (DX)(R11*1)
+	MOVL         (CX)(SI*4), R11
+	IMULQ        BX, R11
+	ADDQ         DX, R11
+	VBROADCASTSS (DI)(SI*4), Z1
+	VPMOVZXWD    (R11), Z2
+	VPSLLD       $0x10, Z2, Z2
+	VFMADD231PS  Z2, Z1, Z0
+	ADDQ         $0x01, SI
+	CMPQ         SI, R9
+	JLT          loop1144
+
+skip1143:
+either1139:
 	TESTB  $0x1f, 48(AX)
-	JZ     store1143
+	JZ     store1145
 	TESTB  $0x01, 48(AX)
-	JZ     skip1144
+	JZ     skip1146
 	MOVQ   136(AX), R9
 	SHLQ   $0x02, R9
 	IMULQ  R8, R9
 	ADDQ   88(AX), R9
 	TESTB  $0x02, 52(AX)
-	JNZ    skip1146
+	JNZ    skip1148
 	VADDPS (R9), Z0, Z0
-	JMP    either1145
+	JMP    either1147
 
-skip1146:
+skip1148:
 	VPMOVZXWD (R9), Z1
 	VPSLLD    $0x10, Z1, Z1
 	VADDPS    Z1, Z0, Z0
 
-either1145:
-skip1144:
+either1147:
+skip1146:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1147
+	JZ      skip1149
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z1
 	VADDPS  Z1, Z0, Z0
 
-skip1147:
+skip1149:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1148
+	JZ     skip1150
 	VXORPS Z1, Z1, Z1
 	VMAXPS Z0, Z1, Z0
 
-skip1148:
+skip1150:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1149
+	JZ           skip1151
 	MOVL         176(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         152(AX), R10
@@ -16627,9 +16701,9 @@ skip1148:
 	VPCMPUD      $0x05, Z2, Z1, K1
 	VMULPS.Z     Z3, Z0, K1, Z0
 
-skip1149:
+skip1151:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1150
+	JZ           skip1152
 	VXORPS       Z1, Z1, Z1
 	VBROADCASTSS 56(AX), Z2
 	MOVQ         144(AX), R9
@@ -16637,42 +16711,42 @@ skip1149:
 	IMULQ        R8, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1152
+	JNZ          skip1154
 	VCMPPS       $0x11, (R9), Z1, K1
 	VMULPS.Z     Z2, Z0, K1, Z0
-	JMP          either1151
+	JMP          either1153
 
-skip1152:
+skip1154:
 	VPMOVZXWD (R9), Z3
 	VPSLLD    $0x10, Z3, Z3
 	VCMPPS    $0x11, Z3, Z1, K1
 	VMULPS.Z  Z2, Z0, K1, Z0
 
-either1151:
-skip1150:
-store1143:
+either1153:
+skip1152:
+store1145:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1154
+	JNZ      skip1156
 	TESTB    $0x20, 48(AX)
-	JZ       skip1156
+	JZ       skip1158
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Z0, (R9)
-	JMP      stored1155
+	JMP      stored1157
 
-skip1156:
+skip1158:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
 	ADDQ    (AX), R9
 	VMOVUPS Z0, (R9)
 
-stored1155:
-	JMP either1153
+stored1157:
+	JMP either1155
 
-skip1154:
+skip1156:
 	VBROADCASTSS x00000001<>+0(SB), Z1
 	VBROADCASTSS x00007fff<>+0(SB), Z2
 	VPSRLD       $0x10, Z0, Z3
@@ -16683,38 +16757,38 @@ skip1154:
 	VPSRLD       $0x10, Z0, Z0
 	VPMOVDW      Z0, Y0
 	TESTB        $0x20, 48(AX)
-	JZ           skip1158
+	JZ           skip1160
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        R8, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y0, (R9)
-	JMP          stored1157
+	JMP          stored1159
 
-skip1158:
+skip1160:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
 	ADDQ    (AX), R9
 	VMOVUPS Y0, (R9)
 
-stored1157:
-either1153:
+stored1159:
+either1155:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1136
+	JLT  loop1138
 
-skip1135:
-	JMP done1058
+skip1137:
+	JMP done1060
 
-skip1134:
-done1058:
+skip1136:
+done1060:
 	VLDMXCSR (SP)
 	TESTB    $0x20, 48(AX)
-	JZ       skip1159
+	JZ       skip1161
 	SFENCE
 
-skip1159:
+skip1161:
 	VZEROUPPER
 	RET
 
@@ -16766,22 +16840,22 @@ TEXT ·scaledAVX512(SB), $8-8
 	MOVL     SI, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip1161
+	JNE      skip1163
 
 	// Width 64.
 	CMPQ BX, 24(AX)
-	JGE  skip1162
+	JGE  skip1164
 
-loop1163:
+loop1165:
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1165
+	JNZ     skip1167
 	VMOVUPS (CX), Z0
 	VMOVUPS 64(CX), Z1
 	VMOVUPS 128(CX), Z2
 	VMOVUPS 192(CX), Z3
-	JMP     either1164
+	JMP     either1166
 
-skip1165:
+skip1167:
 	VPMOVZXWD (CX), Z0
 	VPSLLD    $0x10, Z0, Z0
 	VPMOVZXWD 32(CX), Z1
@@ -16791,7 +16865,7 @@ skip1165:
 	VPMOVZXWD 96(CX), Z3
 	VPSLLD    $0x10, Z3, Z3
 
-either1164:
+either1166:
 	VBROADCASTSS 440(AX), Z4
 	VMULPS       Z4, Z0, Z0
 	VMULPS       Z4, Z1, Z1
@@ -16799,22 +16873,22 @@ either1164:
 	VMULPS       Z4, Z3, Z3
 	ADDQ         DX, CX
 	TESTB        $0x1f, 48(AX)
-	JZ           store1166
+	JZ           store1168
 	TESTB        $0x01, 48(AX)
-	JZ           skip1167
+	JZ           skip1169
 	MOVQ         136(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
 	ADDQ         88(AX), SI
 	TESTB        $0x02, 52(AX)
-	JNZ          skip1169
+	JNZ          skip1171
 	VADDPS       (SI), Z0, Z0
 	VADDPS       64(SI), Z1, Z1
 	VADDPS       128(SI), Z2, Z2
 	VADDPS       192(SI), Z3, Z3
-	JMP          either1168
+	JMP          either1170
 
-skip1169:
+skip1171:
 	VPMOVZXWD (SI), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VADDPS    Z4, Z0, Z0
@@ -16828,10 +16902,10 @@ skip1169:
 	VPSLLD    $0x10, Z4, Z4
 	VADDPS    Z4, Z3, Z3
 
-either1168:
-skip1167:
+either1170:
+skip1169:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1170
+	JZ      skip1172
 	MOVQ    64(AX), SI
 	VMOVUPS (SI), Z4
 	VADDPS  Z4, Z0, Z0
@@ -16842,18 +16916,18 @@ skip1167:
 	VMOVUPS 192(SI), Z4
 	VADDPS  Z4, Z3, Z3
 
-skip1170:
+skip1172:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1171
+	JZ     skip1173
 	VXORPS Z4, Z4, Z4
 	VMAXPS Z0, Z4, Z0
 	VMAXPS Z1, Z4, Z1
 	VMAXPS Z2, Z4, Z2
 	VMAXPS Z3, Z4, Z3
 
-skip1171:
+skip1173:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1172
+	JZ           skip1174
 	MOVL         176(AX), SI
 	IMULL        x9e3779b9<>+0(SB), SI
 	MOVQ         152(AX), DI
@@ -16909,9 +16983,9 @@ skip1171:
 	VPCMPUD      $0x05, Z5, Z4, K1
 	VMULPS.Z     Z6, Z3, K1, Z3
 
-skip1172:
+skip1174:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1173
+	JZ           skip1175
 	VXORPS       Z4, Z4, Z4
 	VBROADCASTSS 56(AX), Z5
 	MOVQ         144(AX), SI
@@ -16919,7 +16993,7 @@ skip1172:
 	IMULQ        BX, SI
 	ADDQ         112(AX), SI
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1175
+	JNZ          skip1177
 	VCMPPS       $0x11, (SI), Z4, K1
 	VMULPS.Z     Z5, Z0, K1, Z0
 	VCMPPS       $0x11, 64(SI), Z4, K1
@@ -16928,9 +17002,9 @@ skip1172:
 	VMULPS.Z     Z5, Z2, K1, Z2
 	VCMPPS       $0x11, 192(SI), Z4, K1
 	VMULPS.Z     Z5, Z3, K1, Z3
-	JMP          either1174
+	JMP          either1176
 
-skip1175:
+skip1177:
 	VPMOVZXWD (SI), Z6
 	VPSLLD    $0x10, Z6, Z6
 	VCMPPS    $0x11, Z6, Z4, K1
@@ -16948,13 +17022,13 @@ skip1175:
 	VCMPPS    $0x11, Z6, Z4, K1
 	VMULPS.Z  Z5, Z3, K1, Z3
 
-either1174:
-skip1173:
-store1166:
+either1176:
+skip1175:
+store1168:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1177
+	JNZ      skip1179
 	TESTB    $0x20, 48(AX)
-	JZ       skip1179
+	JZ       skip1181
 	MOVQ     40(AX), SI
 	SHLQ     $0x02, SI
 	IMULQ    BX, SI
@@ -16963,9 +17037,9 @@ store1166:
 	VMOVNTPS Z1, 64(SI)
 	VMOVNTPS Z2, 128(SI)
 	VMOVNTPS Z3, 192(SI)
-	JMP      stored1178
+	JMP      stored1180
 
-skip1179:
+skip1181:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
@@ -16975,10 +17049,10 @@ skip1179:
 	VMOVUPS Z2, 128(SI)
 	VMOVUPS Z3, 192(SI)
 
-stored1178:
-	JMP either1176
+stored1180:
+	JMP either1178
 
-skip1177:
+skip1179:
 	VBROADCASTSS x00000001<>+0(SB), Z4
 	VBROADCASTSS x00007fff<>+0(SB), Z5
 	VPSRLD       $0x10, Z0, Z6
@@ -17010,7 +17084,7 @@ skip1177:
 	VPMOVDW      Z2, Y2
 	VPMOVDW      Z3, Y3
 	TESTB        $0x20, 48(AX)
-	JZ           skip1181
+	JZ           skip1183
 	MOVQ         40(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
@@ -17019,9 +17093,9 @@ skip1177:
 	VMOVNTPS     Y1, 32(SI)
 	VMOVNTPS     Y2, 64(SI)
 	VMOVNTPS     Y3, 96(SI)
-	JMP          stored1180
+	JMP          stored1182
 
-skip1181:
+skip1183:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
@@ -17031,32 +17105,32 @@ skip1181:
 	VMOVUPS Y2, 64(SI)
 	VMOVUPS Y3, 96(SI)
 
-stored1180:
-either1176:
+stored1182:
+either1178:
 	ADDQ $0x01, BX
 	CMPQ BX, 24(AX)
-	JLT  loop1163
+	JLT  loop1165
 
-skip1162:
-	JMP done1160
+skip1164:
+	JMP done1162
 
-skip1161:
+skip1163:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip1182
+	JNE  skip1184
 
 	// Width 48.
 	CMPQ BX, 24(AX)
-	JGE  skip1183
+	JGE  skip1185
 
-loop1184:
+loop1186:
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1186
+	JNZ     skip1188
 	VMOVUPS (CX), Z0
 	VMOVUPS 64(CX), Z1
 	VMOVUPS 128(CX), Z2
-	JMP     either1185
+	JMP     either1187
 
-skip1186:
+skip1188:
 	VPMOVZXWD (CX), Z0
 	VPSLLD    $0x10, Z0, Z0
 	VPMOVZXWD 32(CX), Z1
@@ -17064,28 +17138,28 @@ skip1186:
 	VPMOVZXWD 64(CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 
-either1185:
+either1187:
 	VBROADCASTSS 440(AX), Z3
 	VMULPS       Z3, Z0, Z0
 	VMULPS       Z3, Z1, Z1
 	VMULPS       Z3, Z2, Z2
 	ADDQ         DX, CX
 	TESTB        $0x1f, 48(AX)
-	JZ           store1187
+	JZ           store1189
 	TESTB        $0x01, 48(AX)
-	JZ           skip1188
+	JZ           skip1190
 	MOVQ         136(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
 	ADDQ         88(AX), SI
 	TESTB        $0x02, 52(AX)
-	JNZ          skip1190
+	JNZ          skip1192
 	VADDPS       (SI), Z0, Z0
 	VADDPS       64(SI), Z1, Z1
 	VADDPS       128(SI), Z2, Z2
-	JMP          either1189
+	JMP          either1191
 
-skip1190:
+skip1192:
 	VPMOVZXWD (SI), Z3
 	VPSLLD    $0x10, Z3, Z3
 	VADDPS    Z3, Z0, Z0
@@ -17096,10 +17170,10 @@ skip1190:
 	VPSLLD    $0x10, Z3, Z3
 	VADDPS    Z3, Z2, Z2
 
-either1189:
-skip1188:
+either1191:
+skip1190:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1191
+	JZ      skip1193
 	MOVQ    64(AX), SI
 	VMOVUPS (SI), Z3
 	VADDPS  Z3, Z0, Z0
@@ -17108,17 +17182,17 @@ skip1188:
 	VMOVUPS 128(SI), Z3
 	VADDPS  Z3, Z2, Z2
 
-skip1191:
+skip1193:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1192
+	JZ     skip1194
 	VXORPS Z3, Z3, Z3
 	VMAXPS Z0, Z3, Z0
 	VMAXPS Z1, Z3, Z1
 	VMAXPS Z2, Z3, Z2
 
-skip1192:
+skip1194:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1193
+	JZ           skip1195
 	MOVL         176(AX), SI
 	IMULL        x9e3779b9<>+0(SB), SI
 	MOVQ         152(AX), DI
@@ -17163,9 +17237,9 @@ skip1192:
 	VPCMPUD      $0x05, Z4, Z3, K1
 	VMULPS.Z     Z5, Z2, K1, Z2
 
-skip1193:
+skip1195:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1194
+	JZ           skip1196
 	VXORPS       Z3, Z3, Z3
 	VBROADCASTSS 56(AX), Z4
 	MOVQ         144(AX), SI
@@ -17173,16 +17247,16 @@ skip1193:
 	IMULQ        BX, SI
 	ADDQ         112(AX), SI
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1196
+	JNZ          skip1198
 	VCMPPS       $0x11, (SI), Z3, K1
 	VMULPS.Z     Z4, Z0, K1, Z0
 	VCMPPS       $0x11, 64(SI), Z3, K1
 	VMULPS.Z     Z4, Z1, K1, Z1
 	VCMPPS       $0x11, 128(SI), Z3, K1
 	VMULPS.Z     Z4, Z2, K1, Z2
-	JMP          either1195
+	JMP          either1197
 
-skip1196:
+skip1198:
 	VPMOVZXWD (SI), Z5
 	VPSLLD    $0x10, Z5, Z5
 	VCMPPS    $0x11, Z5, Z3, K1
@@ -17196,13 +17270,13 @@ skip1196:
 	VCMPPS    $0x11, Z5, Z3, K1
 	VMULPS.Z  Z4, Z2, K1, Z2
 
-either1195:
-skip1194:
-store1187:
+either1197:
+skip1196:
+store1189:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1198
+	JNZ      skip1200
 	TESTB    $0x20, 48(AX)
-	JZ       skip1200
+	JZ       skip1202
 	MOVQ     40(AX), SI
 	SHLQ     $0x02, SI
 	IMULQ    BX, SI
@@ -17210,9 +17284,9 @@ store1187:
 	VMOVNTPS Z0, (SI)
 	VMOVNTPS Z1, 64(SI)
 	VMOVNTPS Z2, 128(SI)
-	JMP      stored1199
+	JMP      stored1201
 
-skip1200:
+skip1202:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
@@ -17221,10 +17295,10 @@ skip1200:
 	VMOVUPS Z1, 64(SI)
 	VMOVUPS Z2, 128(SI)
 
-stored1199:
-	JMP either1197
+stored1201:
+	JMP either1199
 
-skip1198:
+skip1200:
 	VBROADCASTSS x00000001<>+0(SB), Z3
 	VBROADCASTSS x00007fff<>+0(SB), Z4
 	VPSRLD       $0x10, Z0, Z5
@@ -17249,7 +17323,7 @@ skip1198:
 	VPMOVDW      Z1, Y1
 	VPMOVDW      Z2, Y2
 	TESTB        $0x20, 48(AX)
-	JZ           skip1202
+	JZ           skip1204
 	MOVQ         40(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
@@ -17257,9 +17331,9 @@ skip1198:
 	VMOVNTPS     Y0, (SI)
 	VMOVNTPS     Y1, 32(SI)
 	VMOVNTPS     Y2, 64(SI)
-	JMP          stored1201
+	JMP          stored1203
 
-skip1202:
+skip1204:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
@@ -17268,56 +17342,56 @@ skip1202:
 	VMOVUPS Y1, 32(SI)
 	VMOVUPS Y2, 64(SI)
 
-stored1201:
-either1197:
+stored1203:
+either1199:
 	ADDQ $0x01, BX
 	CMPQ BX, 24(AX)
-	JLT  loop1184
+	JLT  loop1186
 
-skip1183:
-	JMP done1160
+skip1185:
+	JMP done1162
 
-skip1182:
+skip1184:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip1203
+	JNE  skip1205
 
 	// Width 32.
 	CMPQ BX, 24(AX)
-	JGE  skip1204
+	JGE  skip1206
 
-loop1205:
+loop1207:
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1207
+	JNZ     skip1209
 	VMOVUPS (CX), Z0
 	VMOVUPS 64(CX), Z1
-	JMP     either1206
+	JMP     either1208
 
-skip1207:
+skip1209:
 	VPMOVZXWD (CX), Z0
 	VPSLLD    $0x10, Z0, Z0
 	VPMOVZXWD 32(CX), Z1
 	VPSLLD    $0x10, Z1, Z1
 
-either1206:
+either1208:
 	VBROADCASTSS 440(AX), Z2
 	VMULPS       Z2, Z0, Z0
 	VMULPS       Z2, Z1, Z1
 	ADDQ         DX, CX
 	TESTB        $0x1f, 48(AX)
-	JZ           store1208
+	JZ           store1210
 	TESTB        $0x01, 48(AX)
-	JZ           skip1209
+	JZ           skip1211
 	MOVQ         136(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
 	ADDQ         88(AX), SI
 	TESTB        $0x02, 52(AX)
-	JNZ          skip1211
+	JNZ          skip1213
 	VADDPS       (SI), Z0, Z0
 	VADDPS       64(SI), Z1, Z1
-	JMP          either1210
+	JMP          either1212
 
-skip1211:
+skip1213:
 	VPMOVZXWD (SI), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VADDPS    Z2, Z0, Z0
@@ -17325,26 +17399,26 @@ skip1211:
 	VPSLLD    $0x10, Z2, Z2
 	VADDPS    Z2, Z1, Z1
 
-either1210:
-skip1209:
+either1212:
+skip1211:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1212
+	JZ      skip1214
 	MOVQ    64(AX), SI
 	VMOVUPS (SI), Z2
 	VADDPS  Z2, Z0, Z0
 	VMOVUPS 64(SI), Z2
 	VADDPS  Z2, Z1, Z1
 
-skip1212:
+skip1214:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1213
+	JZ     skip1215
 	VXORPS Z2, Z2, Z2
 	VMAXPS Z0, Z2, Z0
 	VMAXPS Z1, Z2, Z1
 
-skip1213:
+skip1215:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1214
+	JZ           skip1216
 	MOVL         176(AX), SI
 	IMULL        x9e3779b9<>+0(SB), SI
 	MOVQ         152(AX), DI
@@ -17378,9 +17452,9 @@ skip1213:
 	VPCMPUD      $0x05, Z3, Z2, K1
 	VMULPS.Z     Z4, Z1, K1, Z1
 
-skip1214:
+skip1216:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1215
+	JZ           skip1217
 	VXORPS       Z2, Z2, Z2
 	VBROADCASTSS 56(AX), Z3
 	MOVQ         144(AX), SI
@@ -17388,14 +17462,14 @@ skip1214:
 	IMULQ        BX, SI
 	ADDQ         112(AX), SI
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1217
+	JNZ          skip1219
 	VCMPPS       $0x11, (SI), Z2, K1
 	VMULPS.Z     Z3, Z0, K1, Z0
 	VCMPPS       $0x11, 64(SI), Z2, K1
 	VMULPS.Z     Z3, Z1, K1, Z1
-	JMP          either1216
+	JMP          either1218
 
-skip1217:
+skip1219:
 	VPMOVZXWD (SI), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VCMPPS    $0x11, Z4, Z2, K1
@@ -17405,22 +17479,22 @@ skip1217:
 	VCMPPS    $0x11, Z4, Z2, K1
 	VMULPS.Z  Z3, Z1, K1, Z1
 
-either1216:
-skip1215:
-store1208:
+either1218:
+skip1217:
+store1210:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1219
+	JNZ      skip1221
 	TESTB    $0x20, 48(AX)
-	JZ       skip1221
+	JZ       skip1223
 	MOVQ     40(AX), SI
 	SHLQ     $0x02, SI
 	IMULQ    BX, SI
 	ADDQ     (AX), SI
 	VMOVNTPS Z0, (SI)
 	VMOVNTPS Z1, 64(SI)
-	JMP      stored1220
+	JMP      stored1222
 
-skip1221:
+skip1223:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
@@ -17428,10 +17502,10 @@ skip1221:
 	VMOVUPS Z0, (SI)
 	VMOVUPS Z1, 64(SI)
 
-stored1220:
-	JMP either1218
+stored1222:
+	JMP either1220
 
-skip1219:
+skip1221:
 	VBROADCASTSS x00000001<>+0(SB), Z2
 	VBROADCASTSS x00007fff<>+0(SB), Z3
 	VPSRLD       $0x10, Z0, Z4
@@ -17449,16 +17523,16 @@ skip1219:
 	VPMOVDW      Z0, Y0
 	VPMOVDW      Z1, Y1
 	TESTB        $0x20, 48(AX)
-	JZ           skip1223
+	JZ           skip1225
 	MOVQ         40(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
 	ADDQ         (AX), SI
 	VMOVNTPS     Y0, (SI)
 	VMOVNTPS     Y1, 32(SI)
-	JMP          stored1222
+	JMP          stored1224
 
-skip1223:
+skip1225:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
@@ -17466,72 +17540,72 @@ skip1223:
 	VMOVUPS Y0, (SI)
 	VMOVUPS Y1, 32(SI)
 
-stored1222:
-either1218:
+stored1224:
+either1220:
 	ADDQ $0x01, BX
 	CMPQ BX, 24(AX)
-	JLT  loop1205
+	JLT  loop1207
 
-skip1204:
-	JMP done1160
+skip1206:
+	JMP done1162
 
-skip1203:
+skip1205:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip1224
+	JNE  skip1226
 
 	// Width 16.
 	CMPQ BX, 24(AX)
-	JGE  skip1225
+	JGE  skip1227
 
-loop1226:
+loop1228:
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1228
+	JNZ     skip1230
 	VMOVUPS (CX), Z0
-	JMP     either1227
+	JMP     either1229
 
-skip1228:
+skip1230:
 	VPMOVZXWD (CX), Z0
 	VPSLLD    $0x10, Z0, Z0
 
-either1227:
+either1229:
 	VBROADCASTSS 440(AX), Z1
 	VMULPS       Z1, Z0, Z0
 	ADDQ         DX, CX
 	TESTB        $0x1f, 48(AX)
-	JZ           store1229
+	JZ           store1231
 	TESTB        $0x01, 48(AX)
-	JZ           skip1230
+	JZ           skip1232
 	MOVQ         136(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
 	ADDQ         88(AX), SI
 	TESTB        $0x02, 52(AX)
-	JNZ          skip1232
+	JNZ          skip1234
 	VADDPS       (SI), Z0, Z0
-	JMP          either1231
+	JMP          either1233
 
-skip1232:
+skip1234:
 	VPMOVZXWD (SI), Z1
 	VPSLLD    $0x10, Z1, Z1
 	VADDPS    Z1, Z0, Z0
 
-either1231:
-skip1230:
+either1233:
+skip1232:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1233
+	JZ      skip1235
 	MOVQ    64(AX), SI
 	VMOVUPS (SI), Z1
 	VADDPS  Z1, Z0, Z0
 
-skip1233:
+skip1235:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1234
+	JZ     skip1236
 	VXORPS Z1, Z1, Z1
 	VMAXPS Z0, Z1, Z0
 
-skip1234:
+skip1236:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1235
+	JZ           skip1237
 	MOVL         176(AX), SI
 	IMULL        x9e3779b9<>+0(SB), SI
 	MOVQ         152(AX), DI
@@ -17554,9 +17628,9 @@ skip1234:
 	VPCMPUD      $0x05, Z2, Z1, K1
 	VMULPS.Z     Z3, Z0, K1, Z0
 
-skip1235:
+skip1237:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1236
+	JZ           skip1238
 	VXORPS       Z1, Z1, Z1
 	VBROADCASTSS 56(AX), Z2
 	MOVQ         144(AX), SI
@@ -17564,42 +17638,42 @@ skip1235:
 	IMULQ        BX, SI
 	ADDQ         112(AX), SI
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1238
+	JNZ          skip1240
 	VCMPPS       $0x11, (SI), Z1, K1
 	VMULPS.Z     Z2, Z0, K1, Z0
-	JMP          either1237
+	JMP          either1239
 
-skip1238:
+skip1240:
 	VPMOVZXWD (SI), Z3
 	VPSLLD    $0x10, Z3, Z3
 	VCMPPS    $0x11, Z3, Z1, K1
 	VMULPS.Z  Z2, Z0, K1, Z0
 
-either1237:
-skip1236:
-store1229:
+either1239:
+skip1238:
+store1231:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1240
+	JNZ      skip1242
 	TESTB    $0x20, 48(AX)
-	JZ       skip1242
+	JZ       skip1244
 	MOVQ     40(AX), SI
 	SHLQ     $0x02, SI
 	IMULQ    BX, SI
 	ADDQ     (AX), SI
 	VMOVNTPS Z0, (SI)
-	JMP      stored1241
+	JMP      stored1243
 
-skip1242:
+skip1244:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
 	ADDQ    (AX), SI
 	VMOVUPS Z0, (SI)
 
-stored1241:
-	JMP either1239
+stored1243:
+	JMP either1241
 
-skip1240:
+skip1242:
 	VBROADCASTSS x00000001<>+0(SB), Z1
 	VBROADCASTSS x00007fff<>+0(SB), Z2
 	VPSRLD       $0x10, Z0, Z3
@@ -17610,38 +17684,38 @@ skip1240:
 	VPSRLD       $0x10, Z0, Z0
 	VPMOVDW      Z0, Y0
 	TESTB        $0x20, 48(AX)
-	JZ           skip1244
+	JZ           skip1246
 	MOVQ         40(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
 	ADDQ         (AX), SI
 	VMOVNTPS     Y0, (SI)
-	JMP          stored1243
+	JMP          stored1245
 
-skip1244:
+skip1246:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
 	ADDQ    (AX), SI
 	VMOVUPS Y0, (SI)
 
-stored1243:
-either1239:
+stored1245:
+either1241:
 	ADDQ $0x01, BX
 	CMPQ BX, 24(AX)
-	JLT  loop1226
+	JLT  loop1228
 
-skip1225:
-	JMP done1160
+skip1227:
+	JMP done1162
 
-skip1224:
-done1160:
+skip1226:
+done1162:
 	VLDMXCSR (SP)
 	TESTB    $0x20, 48(AX)
-	JZ       skip1245
+	JZ       skip1247
 	SFENCE
 
-skip1245:
+skip1247:
 	VZEROUPPER
 	RET
 
@@ -17665,31 +17739,31 @@ TEXT ·outerAVX512(SB), $8-8
 	MOVL     R11, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     96(AX), $0x00000080
-	JNE      skip1246
+	JNE      skip1248
 	CMPQ     R8, 80(AX)
-	JGE      skip1247
+	JGE      skip1249
 
-loop1248:
+loop1250:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1249:
+loop1251:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1249
+	JLT        loop1251
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1250:
+loop1252:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1250
+	JLT        loop1252
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1251
+	JZ         skip1253
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
@@ -17699,7 +17773,7 @@ loop1250:
 	VMOVUPS    384(CX), Z6
 	VMOVUPS    448(CX), Z7
 
-bit1252:
+bit1254:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -17715,7 +17789,7 @@ bit1252:
 	VFMADD231PS  384(R13), Z8, Z6
 	VFMADD231PS  448(R13), Z8, Z7
 	BLSRQ        R11, R11
-	JNZ          bit1252
+	JNZ          bit1254
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
@@ -17725,7 +17799,7 @@ bit1252:
 	VMOVUPS      Z6, 384(CX)
 	VMOVUPS      Z7, 448(CX)
 
-skip1251:
+skip1253:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -17734,36 +17808,36 @@ skip1251:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1248
+	JLT  loop1250
 
-skip1247:
-skip1246:
+skip1249:
+skip1248:
 	CMPQ 96(AX), $0x00000078
-	JNE  skip1253
+	JNE  skip1255
 	CMPQ R8, 80(AX)
-	JGE  skip1254
+	JGE  skip1256
 
-loop1255:
+loop1257:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1256:
+loop1258:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1256
+	JLT        loop1258
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1257:
+loop1259:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1257
+	JLT        loop1259
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1258
+	JZ         skip1260
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
@@ -17773,7 +17847,7 @@ loop1257:
 	VMOVUPS    384(CX), Z6
 	VMOVUPS    448(CX), Y7
 
-bit1259:
+bit1261:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -17789,7 +17863,7 @@ bit1259:
 	VFMADD231PS  384(R13), Z8, Z6
 	VFMADD231PS  448(R13), Y8, Y7
 	BLSRQ        R11, R11
-	JNZ          bit1259
+	JNZ          bit1261
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
@@ -17799,7 +17873,7 @@ bit1259:
 	VMOVUPS      Z6, 384(CX)
 	VMOVUPS      Y7, 448(CX)
 
-skip1258:
+skip1260:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -17808,36 +17882,36 @@ skip1258:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1255
+	JLT  loop1257
 
-skip1254:
-skip1253:
+skip1256:
+skip1255:
 	CMPQ 96(AX), $0x00000070
-	JNE  skip1260
+	JNE  skip1262
 	CMPQ R8, 80(AX)
-	JGE  skip1261
+	JGE  skip1263
 
-loop1262:
+loop1264:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1263:
+loop1265:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1263
+	JLT        loop1265
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1264:
+loop1266:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1264
+	JLT        loop1266
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1265
+	JZ         skip1267
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
@@ -17846,7 +17920,7 @@ loop1264:
 	VMOVUPS    320(CX), Z5
 	VMOVUPS    384(CX), Z6
 
-bit1266:
+bit1268:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -17861,7 +17935,7 @@ bit1266:
 	VFMADD231PS  320(R13), Z7, Z5
 	VFMADD231PS  384(R13), Z7, Z6
 	BLSRQ        R11, R11
-	JNZ          bit1266
+	JNZ          bit1268
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
@@ -17870,7 +17944,7 @@ bit1266:
 	VMOVUPS      Z5, 320(CX)
 	VMOVUPS      Z6, 384(CX)
 
-skip1265:
+skip1267:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -17879,36 +17953,36 @@ skip1265:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1262
+	JLT  loop1264
 
-skip1261:
-skip1260:
+skip1263:
+skip1262:
 	CMPQ 96(AX), $0x00000068
-	JNE  skip1267
+	JNE  skip1269
 	CMPQ R8, 80(AX)
-	JGE  skip1268
+	JGE  skip1270
 
-loop1269:
+loop1271:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1270:
+loop1272:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1270
+	JLT        loop1272
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1271:
+loop1273:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1271
+	JLT        loop1273
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1272
+	JZ         skip1274
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
@@ -17917,7 +17991,7 @@ loop1271:
 	VMOVUPS    320(CX), Z5
 	VMOVUPS    384(CX), Y6
 
-bit1273:
+bit1275:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -17932,7 +18006,7 @@ bit1273:
 	VFMADD231PS  320(R13), Z7, Z5
 	VFMADD231PS  384(R13), Y7, Y6
 	BLSRQ        R11, R11
-	JNZ          bit1273
+	JNZ          bit1275
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
@@ -17941,7 +18015,7 @@ bit1273:
 	VMOVUPS      Z5, 320(CX)
 	VMOVUPS      Y6, 384(CX)
 
-skip1272:
+skip1274:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -17950,36 +18024,36 @@ skip1272:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1269
+	JLT  loop1271
 
-skip1268:
-skip1267:
+skip1270:
+skip1269:
 	CMPQ 96(AX), $0x00000060
-	JNE  skip1274
+	JNE  skip1276
 	CMPQ R8, 80(AX)
-	JGE  skip1275
+	JGE  skip1277
 
-loop1276:
+loop1278:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1277:
+loop1279:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1277
+	JLT        loop1279
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1278:
+loop1280:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1278
+	JLT        loop1280
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1279
+	JZ         skip1281
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
@@ -17987,7 +18061,7 @@ loop1278:
 	VMOVUPS    256(CX), Z4
 	VMOVUPS    320(CX), Z5
 
-bit1280:
+bit1282:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -18001,7 +18075,7 @@ bit1280:
 	VFMADD231PS  256(R13), Z6, Z4
 	VFMADD231PS  320(R13), Z6, Z5
 	BLSRQ        R11, R11
-	JNZ          bit1280
+	JNZ          bit1282
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
@@ -18009,7 +18083,7 @@ bit1280:
 	VMOVUPS      Z4, 256(CX)
 	VMOVUPS      Z5, 320(CX)
 
-skip1279:
+skip1281:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -18018,36 +18092,36 @@ skip1279:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1276
+	JLT  loop1278
 
-skip1275:
-skip1274:
+skip1277:
+skip1276:
 	CMPQ 96(AX), $0x00000058
-	JNE  skip1281
+	JNE  skip1283
 	CMPQ R8, 80(AX)
-	JGE  skip1282
+	JGE  skip1284
 
-loop1283:
+loop1285:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1284:
+loop1286:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1284
+	JLT        loop1286
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1285:
+loop1287:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1285
+	JLT        loop1287
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1286
+	JZ         skip1288
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
@@ -18055,7 +18129,7 @@ loop1285:
 	VMOVUPS    256(CX), Z4
 	VMOVUPS    320(CX), Y5
 
-bit1287:
+bit1289:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -18069,7 +18143,7 @@ bit1287:
 	VFMADD231PS  256(R13), Z6, Z4
 	VFMADD231PS  320(R13), Y6, Y5
 	BLSRQ        R11, R11
-	JNZ          bit1287
+	JNZ          bit1289
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
@@ -18077,7 +18151,7 @@ bit1287:
 	VMOVUPS      Z4, 256(CX)
 	VMOVUPS      Y5, 320(CX)
 
-skip1286:
+skip1288:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -18086,43 +18160,43 @@ skip1286:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1283
+	JLT  loop1285
 
-skip1282:
-skip1281:
+skip1284:
+skip1283:
 	CMPQ 96(AX), $0x00000050
-	JNE  skip1288
+	JNE  skip1290
 	CMPQ R8, 80(AX)
-	JGE  skip1289
+	JGE  skip1291
 
-loop1290:
+loop1292:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1291:
+loop1293:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1291
+	JLT        loop1293
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1292:
+loop1294:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1292
+	JLT        loop1294
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1293
+	JZ         skip1295
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
 	VMOVUPS    192(CX), Z3
 	VMOVUPS    256(CX), Z4
 
-bit1294:
+bit1296:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -18135,14 +18209,14 @@ bit1294:
 	VFMADD231PS  192(R13), Z5, Z3
 	VFMADD231PS  256(R13), Z5, Z4
 	BLSRQ        R11, R11
-	JNZ          bit1294
+	JNZ          bit1296
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
 	VMOVUPS      Z3, 192(CX)
 	VMOVUPS      Z4, 256(CX)
 
-skip1293:
+skip1295:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -18151,43 +18225,43 @@ skip1293:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1290
+	JLT  loop1292
 
-skip1289:
-skip1288:
+skip1291:
+skip1290:
 	CMPQ 96(AX), $0x00000048
-	JNE  skip1295
+	JNE  skip1297
 	CMPQ R8, 80(AX)
-	JGE  skip1296
+	JGE  skip1298
 
-loop1297:
+loop1299:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1298:
+loop1300:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1298
+	JLT        loop1300
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1299:
+loop1301:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1299
+	JLT        loop1301
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1300
+	JZ         skip1302
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
 	VMOVUPS    192(CX), Z3
 	VMOVUPS    256(CX), Y4
 
-bit1301:
+bit1303:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -18200,14 +18274,14 @@ bit1301:
 	VFMADD231PS  192(R13), Z5, Z3
 	VFMADD231PS  256(R13), Y5, Y4
 	BLSRQ        R11, R11
-	JNZ          bit1301
+	JNZ          bit1303
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
 	VMOVUPS      Z3, 192(CX)
 	VMOVUPS      Y4, 256(CX)
 
-skip1300:
+skip1302:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -18216,42 +18290,42 @@ skip1300:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1297
+	JLT  loop1299
 
-skip1296:
-skip1295:
+skip1298:
+skip1297:
 	CMPQ 96(AX), $0x00000040
-	JNE  skip1302
+	JNE  skip1304
 	CMPQ R8, 80(AX)
-	JGE  skip1303
+	JGE  skip1305
 
-loop1304:
+loop1306:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1305:
+loop1307:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1305
+	JLT        loop1307
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1306:
+loop1308:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1306
+	JLT        loop1308
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1307
+	JZ         skip1309
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
 	VMOVUPS    192(CX), Z3
 
-bit1308:
+bit1310:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -18263,13 +18337,13 @@ bit1308:
 	VFMADD231PS  128(R13), Z4, Z2
 	VFMADD231PS  192(R13), Z4, Z3
 	BLSRQ        R11, R11
-	JNZ          bit1308
+	JNZ          bit1310
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
 	VMOVUPS      Z3, 192(CX)
 
-skip1307:
+skip1309:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -18278,42 +18352,42 @@ skip1307:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1304
+	JLT  loop1306
 
-skip1303:
-skip1302:
+skip1305:
+skip1304:
 	CMPQ 96(AX), $0x00000038
-	JNE  skip1309
+	JNE  skip1311
 	CMPQ R8, 80(AX)
-	JGE  skip1310
+	JGE  skip1312
 
-loop1311:
+loop1313:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1312:
+loop1314:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1312
+	JLT        loop1314
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1313:
+loop1315:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1313
+	JLT        loop1315
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1314
+	JZ         skip1316
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
 	VMOVUPS    192(CX), Y3
 
-bit1315:
+bit1317:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -18325,13 +18399,13 @@ bit1315:
 	VFMADD231PS  128(R13), Z4, Z2
 	VFMADD231PS  192(R13), Y4, Y3
 	BLSRQ        R11, R11
-	JNZ          bit1315
+	JNZ          bit1317
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
 	VMOVUPS      Y3, 192(CX)
 
-skip1314:
+skip1316:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -18340,41 +18414,41 @@ skip1314:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1311
+	JLT  loop1313
 
-skip1310:
-skip1309:
+skip1312:
+skip1311:
 	CMPQ 96(AX), $0x00000030
-	JNE  skip1316
+	JNE  skip1318
 	CMPQ R8, 80(AX)
-	JGE  skip1317
+	JGE  skip1319
 
-loop1318:
+loop1320:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1319:
+loop1321:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1319
+	JLT        loop1321
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1320:
+loop1322:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1320
+	JLT        loop1322
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1321
+	JZ         skip1323
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
 
-bit1322:
+bit1324:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -18385,12 +18459,12 @@ bit1322:
 	VFMADD231PS  64(R13), Z3, Z1
 	VFMADD231PS  128(R13), Z3, Z2
 	BLSRQ        R11, R11
-	JNZ          bit1322
+	JNZ          bit1324
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
 
-skip1321:
+skip1323:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -18399,10 +18473,10 @@ skip1321:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1318
+	JLT  loop1320
 
-skip1317:
-skip1316:
+skip1319:
+skip1318:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -18423,7 +18497,7 @@ TEXT ·markNonZeroAVX512(SB), $8-8
 	MOVL     SI, 4(SP)
 	VLDMXCSR 4(SP)
 
-loop1323:
+loop1325:
 	MOVQ         (AX), SI
 	LEAQ         (SI)(BX*4), SI
 	MOVQ         (AX), DI
@@ -18433,27 +18507,6 @@ loop1323:
 	XORL         R9, R9
 	VXORPS       Z1, Z1, Z1
 	MOVQ         $0x00000020, R10
-	CMPQ         R10, 48(AX)
-	CMOVQGT      48(AX), R10
-	VXORPS       Z2, Z2, Z2
-	VBROADCASTSS x00000001<>+0(SB), Z3
-	CMPQ         R9, R10
-	JGE          skip1324
-
-loop1325:
-	VCMPPS $0x04, (DI), Z0, K1
-	VADDPS (SI), Z1, K1, Z1
-	VPORD  Z3, Z2, K1, Z2
-	VPADDD Z3, Z3, Z3
-	ADDQ   CX, SI
-	ADDQ   DX, DI
-	ADDQ   $0x01, R9
-	CMPQ   R9, R10
-	JLT    loop1325
-
-skip1324:
-	VMOVUPS      Z2, 104(AX)(BX*4)
-	MOVQ         $0x00000040, R10
 	CMPQ         R10, 48(AX)
 	CMOVQGT      48(AX), R10
 	VXORPS       Z2, Z2, Z2
@@ -18473,12 +18526,33 @@ loop1327:
 	JLT    loop1327
 
 skip1326:
+	VMOVUPS      Z2, 104(AX)(BX*4)
+	MOVQ         $0x00000040, R10
+	CMPQ         R10, 48(AX)
+	CMOVQGT      48(AX), R10
+	VXORPS       Z2, Z2, Z2
+	VBROADCASTSS x00000001<>+0(SB), Z3
+	CMPQ         R9, R10
+	JGE          skip1328
+
+loop1329:
+	VCMPPS $0x04, (DI), Z0, K1
+	VADDPS (SI), Z1, K1, Z1
+	VPORD  Z3, Z2, K1, Z2
+	VPADDD Z3, Z3, Z3
+	ADDQ   CX, SI
+	ADDQ   DX, DI
+	ADDQ   $0x01, R9
+	CMPQ   R9, R10
+	JLT    loop1329
+
+skip1328:
 	VMOVUPS  Z2, 360(AX)(BX*4)
 	VADDPS   (R8), Z1, Z1
 	VMOVUPS  Z1, (R8)
 	ADDQ     $0x10, BX
 	CMPQ     BX, 56(AX)
-	JLT      loop1323
+	JLT      loop1325
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -18499,7 +18573,7 @@ TEXT ·markOpenAVX512(SB), $8-8
 	MOVL     SI, 4(SP)
 	VLDMXCSR 4(SP)
 
-loop1328:
+loop1330:
 	MOVQ         (AX), SI
 	LEAQ         (SI)(BX*4), SI
 	MOVQ         24(AX), DI
@@ -18509,27 +18583,6 @@ loop1328:
 	XORL         R9, R9
 	VXORPS       Z1, Z1, Z1
 	MOVQ         $0x00000020, R10
-	CMPQ         R10, 48(AX)
-	CMOVQGT      48(AX), R10
-	VXORPS       Z2, Z2, Z2
-	VBROADCASTSS x00000001<>+0(SB), Z3
-	CMPQ         R9, R10
-	JGE          skip1329
-
-loop1330:
-	VCMPPS $0x11, (DI), Z0, K1
-	VADDPS (SI), Z1, K1, Z1
-	VPORD  Z3, Z2, K1, Z2
-	VPADDD Z3, Z3, Z3
-	ADDQ   CX, SI
-	ADDQ   DX, DI
-	ADDQ   $0x01, R9
-	CMPQ   R9, R10
-	JLT    loop1330
-
-skip1329:
-	VMOVUPS      Z2, 104(AX)(BX*4)
-	MOVQ         $0x00000040, R10
 	CMPQ         R10, 48(AX)
 	CMOVQGT      48(AX), R10
 	VXORPS       Z2, Z2, Z2
@@ -18549,12 +18602,33 @@ loop1332:
 	JLT    loop1332
 
 skip1331:
+	VMOVUPS      Z2, 104(AX)(BX*4)
+	MOVQ         $0x00000040, R10
+	CMPQ         R10, 48(AX)
+	CMOVQGT      48(AX), R10
+	VXORPS       Z2, Z2, Z2
+	VBROADCASTSS x00000001<>+0(SB), Z3
+	CMPQ         R9, R10
+	JGE          skip1333
+
+loop1334:
+	VCMPPS $0x11, (DI), Z0, K1
+	VADDPS (SI), Z1, K1, Z1
+	VPORD  Z3, Z2, K1, Z2
+	VPADDD Z3, Z3, Z3
+	ADDQ   CX, SI
+	ADDQ   DX, DI
+	ADDQ   $0x01, R9
+	CMPQ   R9, R10
+	JLT    loop1334
+
+skip1333:
 	VMOVUPS  Z2, 360(AX)(BX*4)
 	VADDPS   (R8), Z1, Z1
 	VMOVUPS  Z1, (R8)
 	ADDQ     $0x10, BX
 	CMPQ     BX, 56(AX)
-	JLT      loop1328
+	JLT      loop1330
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -18573,42 +18647,77 @@ TEXT ·markRowsAVX512(SB), $0-8
 	MOVQ   48(AX), R8
 	BZHIQ  R8, DI, DI
 	CMPQ   SI, 32(AX)
-	JGE    skip1333
+	JGE    skip1335
 
-loop1334:
+loop1336:
 	XORL   R8, R8
 	VCMPPS $0x04, (CX), Z0, K1
 	KMOVW  K1, R9
 	SHLQ   $0x00, R9
 	ORQ    R9, R8
 	CMPQ   48(AX), $0x10
-	JLE    done1335
+	JLE    done1337
 	VCMPPS $0x04, 64(CX), Z0, K1
 	KMOVW  K1, R9
 	SHLQ   $0x10, R9
 	ORQ    R9, R8
 	CMPQ   48(AX), $0x20
-	JLE    done1335
+	JLE    done1337
 	VCMPPS $0x04, 128(CX), Z0, K1
 	KMOVW  K1, R9
 	SHLQ   $0x20, R9
 	ORQ    R9, R8
 	CMPQ   48(AX), $0x30
-	JLE    done1335
+	JLE    done1337
 	VCMPPS $0x04, 192(CX), Z0, K1
 	KMOVW  K1, R9
 	SHLQ   $0x30, R9
 	ORQ    R9, R8
 
-done1335:
+done1337:
 	ANDQ DI, R8
 	MOVQ R8, (BX)(SI*8)
 	ADDQ DX, CX
 	ADDQ $0x01, SI
 	CMPQ SI, 32(AX)
-	JLT  loop1334
+	JLT  loop1336
 
-skip1333:
+skip1335:
+	VZEROUPPER
+	RET
+
+// func expandAVX512(op uintptr)
+// Requires: AVX, AVX512F
+TEXT ·expandAVX512(SB), $0-8
+	MOVQ         op+0(FP), AX
+	MOVQ         (AX), CX
+	MOVQ         48(AX), DX
+	SHLQ         $0x02, DX
+	MOVQ         24(AX), BX
+	XORL         SI, SI
+	VBROADCASTSS x3f800000<>+0(SB), Z0
+	CMPQ         SI, 32(AX)
+	JGE          skip1338
+
+loop1339:
+	KMOVW     (BX)(SI*8), K1
+	VMOVAPS.Z Z0, K1, Z1
+	VMOVUPS   Z1, (CX)
+	KMOVW     2(BX)(SI*8), K1
+	VMOVAPS.Z Z0, K1, Z1
+	VMOVUPS   Z1, 64(CX)
+	KMOVW     4(BX)(SI*8), K1
+	VMOVAPS.Z Z0, K1, Z1
+	VMOVUPS   Z1, 128(CX)
+	KMOVW     6(BX)(SI*8), K1
+	VMOVAPS.Z Z0, K1, Z1
+	VMOVUPS   Z1, 192(CX)
+	ADDQ      DX, CX
+	ADDQ      $0x01, SI
+	CMPQ      SI, 32(AX)
+	JLT       loop1339
+
+skip1338:
 	VZEROUPPER
 	RET
 
@@ -18622,14 +18731,14 @@ TEXT ·pickAVX512(SB), $0-8
 	IMUL3Q $0x00000050, 56(AX), BX
 	ADDQ   48(AX), BX
 	CMPQ   SI, 72(AX)
-	JGE    skip1336
+	JGE    skip1340
 
-loop1337:
+loop1341:
 	MOVQ 48(AX), DI
 	CMPQ DI, BX
-	JGE  skip1338
+	JGE  skip1342
 
-loop1339:
+loop1343:
 	VMOVUPS (DI), Z0
 	MOVQ    64(DI), R8
 	VPERMPS (DX)(R8*4), Z0, Z0
@@ -18637,9 +18746,9 @@ loop1339:
 	VMOVUPS Z0, (CX)(R8*4)
 	ADDQ    $0x50, DI
 	CMPQ    DI, BX
-	JLT     loop1339
+	JLT     loop1343
 
-skip1338:
+skip1342:
 	MOVQ 80(AX), DI
 	SHLQ $0x02, DI
 	ADDQ DI, CX
@@ -18648,9 +18757,9 @@ skip1338:
 	ADDQ DI, DX
 	ADDQ $0x01, SI
 	CMPQ SI, 72(AX)
-	JLT  loop1337
+	JLT  loop1341
 
-skip1336:
+skip1340:
 	VZEROUPPER
 	RET
 
@@ -18664,7 +18773,7 @@ TEXT ·normalizeAVX512(SB), $8-8
 	MOVL     CX, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip1341
+	JNE      skip1345
 
 	// Width 64.
 	MOVQ  440(AX), CX
@@ -18674,35 +18783,35 @@ TEXT ·normalizeAVX512(SB), $8-8
 	XORL  SI, SI
 	IMULQ 24(AX), DX
 	CMPQ  SI, 24(AX)
-	JGE   skip1342
+	JGE   skip1346
 
-loop1343:
+loop1347:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1345
+	JNZ        skip1349
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 	PREFETCHT1 128(CX)(DX*1)
 	PREFETCHT1 192(CX)(DX*1)
-	JMP        either1344
+	JMP        either1348
 
-skip1345:
+skip1349:
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 
-either1344:
+either1348:
 	VBROADCASTSS (BX), Z0
 	VBROADCASTSS 4(BX), Z1
 	MOVQ         528(AX), DI
 	MOVQ         552(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1347
+	JNZ          skip1351
 	VMOVUPS      (CX), Z2
 	VMOVUPS      64(CX), Z3
 	VMOVUPS      128(CX), Z4
 	VMOVUPS      192(CX), Z5
-	JMP          either1346
+	JMP          either1350
 
-skip1347:
+skip1351:
 	VPMOVZXWD (CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VPMOVZXWD 32(CX), Z3
@@ -18712,7 +18821,7 @@ skip1347:
 	VPMOVZXWD 96(CX), Z5
 	VPSLLD    $0x10, Z5, Z5
 
-either1346:
+either1350:
 	VSUBPS  Z0, Z2, Z2
 	VSUBPS  (DI), Z2, Z2
 	VMULPS  Z1, Z2, Z2
@@ -18730,9 +18839,9 @@ either1346:
 	VMULPS  Z1, Z5, Z5
 	VMULPS  192(R8), Z5, Z5
 	TESTB   $0x1f, 48(AX)
-	JZ      store1348
+	JZ      store1352
 	TESTB   $0x02, 48(AX)
-	JZ      skip1349
+	JZ      skip1353
 	MOVQ    64(AX), DI
 	VMOVUPS (DI), Z0
 	VADDPS  Z0, Z2, Z2
@@ -18743,18 +18852,18 @@ either1346:
 	VMOVUPS 192(DI), Z0
 	VADDPS  Z0, Z5, Z5
 
-skip1349:
+skip1353:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1350
+	JZ     skip1354
 	VXORPS Z0, Z0, Z0
 	VMAXPS Z2, Z0, Z2
 	VMAXPS Z3, Z0, Z3
 	VMAXPS Z4, Z0, Z4
 	VMAXPS Z5, Z0, Z5
 
-skip1350:
+skip1354:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1351
+	JZ           skip1355
 	MOVL         176(AX), DI
 	IMULL        x9e3779b9<>+0(SB), DI
 	MOVQ         152(AX), R8
@@ -18810,12 +18919,12 @@ skip1350:
 	VPCMPUD      $0x05, Z1, Z0, K1
 	VMULPS.Z     Z6, Z5, K1, Z5
 
-skip1351:
-store1348:
+skip1355:
+store1352:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1353
+	JNZ      skip1357
 	TESTB    $0x20, 48(AX)
-	JZ       skip1355
+	JZ       skip1359
 	MOVQ     40(AX), DI
 	SHLQ     $0x02, DI
 	IMULQ    SI, DI
@@ -18824,9 +18933,9 @@ store1348:
 	VMOVNTPS Z3, 64(DI)
 	VMOVNTPS Z4, 128(DI)
 	VMOVNTPS Z5, 192(DI)
-	JMP      stored1354
+	JMP      stored1358
 
-skip1355:
+skip1359:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -18836,10 +18945,10 @@ skip1355:
 	VMOVUPS Z4, 128(DI)
 	VMOVUPS Z5, 192(DI)
 
-stored1354:
-	JMP either1352
+stored1358:
+	JMP either1356
 
-skip1353:
+skip1357:
 	VBROADCASTSS x00000001<>+0(SB), Z0
 	VBROADCASTSS x00007fff<>+0(SB), Z1
 	VPSRLD       $0x10, Z2, Z6
@@ -18871,7 +18980,7 @@ skip1353:
 	VPMOVDW      Z4, Y4
 	VPMOVDW      Z5, Y5
 	TESTB        $0x20, 48(AX)
-	JZ           skip1357
+	JZ           skip1361
 	MOVQ         40(AX), DI
 	SHLQ         $0x02, DI
 	IMULQ        SI, DI
@@ -18880,9 +18989,9 @@ skip1353:
 	VMOVNTPS     Y3, 32(DI)
 	VMOVNTPS     Y4, 64(DI)
 	VMOVNTPS     Y5, 96(DI)
-	JMP          stored1356
+	JMP          stored1360
 
-skip1357:
+skip1361:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -18892,22 +19001,22 @@ skip1357:
 	VMOVUPS Y4, 64(DI)
 	VMOVUPS Y5, 96(DI)
 
-stored1356:
-either1352:
+stored1360:
+either1356:
 	MOVQ 488(AX), DI
 	SHLQ $0x02, DI
 	ADDQ DI, CX
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop1343
+	JLT  loop1347
 
-skip1342:
-	JMP done1340
+skip1346:
+	JMP done1344
 
-skip1341:
+skip1345:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip1358
+	JNE  skip1362
 
 	// Width 48.
 	MOVQ  440(AX), CX
@@ -18917,33 +19026,33 @@ skip1341:
 	XORL  SI, SI
 	IMULQ 24(AX), DX
 	CMPQ  SI, 24(AX)
-	JGE   skip1359
+	JGE   skip1363
 
-loop1360:
+loop1364:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1362
+	JNZ        skip1366
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 	PREFETCHT1 128(CX)(DX*1)
-	JMP        either1361
+	JMP        either1365
 
-skip1362:
+skip1366:
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 
-either1361:
+either1365:
 	VBROADCASTSS (BX), Z0
 	VBROADCASTSS 4(BX), Z1
 	MOVQ         528(AX), DI
 	MOVQ         552(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1364
+	JNZ          skip1368
 	VMOVUPS      (CX), Z2
 	VMOVUPS      64(CX), Z3
 	VMOVUPS      128(CX), Z4
-	JMP          either1363
+	JMP          either1367
 
-skip1364:
+skip1368:
 	VPMOVZXWD (CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VPMOVZXWD 32(CX), Z3
@@ -18951,7 +19060,7 @@ skip1364:
 	VPMOVZXWD 64(CX), Z4
 	VPSLLD    $0x10, Z4, Z4
 
-either1363:
+either1367:
 	VSUBPS  Z0, Z2, Z2
 	VSUBPS  (DI), Z2, Z2
 	VMULPS  Z1, Z2, Z2
@@ -18965,9 +19074,9 @@ either1363:
 	VMULPS  Z1, Z4, Z4
 	VMULPS  128(R8), Z4, Z4
 	TESTB   $0x1f, 48(AX)
-	JZ      store1365
+	JZ      store1369
 	TESTB   $0x02, 48(AX)
-	JZ      skip1366
+	JZ      skip1370
 	MOVQ    64(AX), DI
 	VMOVUPS (DI), Z0
 	VADDPS  Z0, Z2, Z2
@@ -18976,17 +19085,17 @@ either1363:
 	VMOVUPS 128(DI), Z0
 	VADDPS  Z0, Z4, Z4
 
-skip1366:
+skip1370:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1367
+	JZ     skip1371
 	VXORPS Z0, Z0, Z0
 	VMAXPS Z2, Z0, Z2
 	VMAXPS Z3, Z0, Z3
 	VMAXPS Z4, Z0, Z4
 
-skip1367:
+skip1371:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1368
+	JZ           skip1372
 	MOVL         176(AX), DI
 	IMULL        x9e3779b9<>+0(SB), DI
 	MOVQ         152(AX), R8
@@ -19031,12 +19140,12 @@ skip1367:
 	VPCMPUD      $0x05, Z1, Z0, K1
 	VMULPS.Z     Z5, Z4, K1, Z4
 
-skip1368:
-store1365:
+skip1372:
+store1369:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1370
+	JNZ      skip1374
 	TESTB    $0x20, 48(AX)
-	JZ       skip1372
+	JZ       skip1376
 	MOVQ     40(AX), DI
 	SHLQ     $0x02, DI
 	IMULQ    SI, DI
@@ -19044,9 +19153,9 @@ store1365:
 	VMOVNTPS Z2, (DI)
 	VMOVNTPS Z3, 64(DI)
 	VMOVNTPS Z4, 128(DI)
-	JMP      stored1371
+	JMP      stored1375
 
-skip1372:
+skip1376:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -19055,10 +19164,10 @@ skip1372:
 	VMOVUPS Z3, 64(DI)
 	VMOVUPS Z4, 128(DI)
 
-stored1371:
-	JMP either1369
+stored1375:
+	JMP either1373
 
-skip1370:
+skip1374:
 	VBROADCASTSS x00000001<>+0(SB), Z0
 	VBROADCASTSS x00007fff<>+0(SB), Z1
 	VPSRLD       $0x10, Z2, Z5
@@ -19083,7 +19192,7 @@ skip1370:
 	VPMOVDW      Z3, Y3
 	VPMOVDW      Z4, Y4
 	TESTB        $0x20, 48(AX)
-	JZ           skip1374
+	JZ           skip1378
 	MOVQ         40(AX), DI
 	SHLQ         $0x02, DI
 	IMULQ        SI, DI
@@ -19091,9 +19200,9 @@ skip1370:
 	VMOVNTPS     Y2, (DI)
 	VMOVNTPS     Y3, 32(DI)
 	VMOVNTPS     Y4, 64(DI)
-	JMP          stored1373
+	JMP          stored1377
 
-skip1374:
+skip1378:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -19102,22 +19211,22 @@ skip1374:
 	VMOVUPS Y3, 32(DI)
 	VMOVUPS Y4, 64(DI)
 
-stored1373:
-either1369:
+stored1377:
+either1373:
 	MOVQ 488(AX), DI
 	SHLQ $0x02, DI
 	ADDQ DI, CX
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop1360
+	JLT  loop1364
 
-skip1359:
-	JMP done1340
+skip1363:
+	JMP done1344
 
-skip1358:
+skip1362:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip1375
+	JNE  skip1379
 
 	// Width 32.
 	MOVQ  440(AX), CX
@@ -19127,36 +19236,36 @@ skip1358:
 	XORL  SI, SI
 	IMULQ 24(AX), DX
 	CMPQ  SI, 24(AX)
-	JGE   skip1376
+	JGE   skip1380
 
-loop1377:
+loop1381:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1379
+	JNZ        skip1383
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
-	JMP        either1378
+	JMP        either1382
 
-skip1379:
+skip1383:
 	PREFETCHT1 (CX)(DX*1)
 
-either1378:
+either1382:
 	VBROADCASTSS (BX), Z0
 	VBROADCASTSS 4(BX), Z1
 	MOVQ         528(AX), DI
 	MOVQ         552(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1381
+	JNZ          skip1385
 	VMOVUPS      (CX), Z2
 	VMOVUPS      64(CX), Z3
-	JMP          either1380
+	JMP          either1384
 
-skip1381:
+skip1385:
 	VPMOVZXWD (CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VPMOVZXWD 32(CX), Z3
 	VPSLLD    $0x10, Z3, Z3
 
-either1380:
+either1384:
 	VSUBPS  Z0, Z2, Z2
 	VSUBPS  (DI), Z2, Z2
 	VMULPS  Z1, Z2, Z2
@@ -19166,25 +19275,25 @@ either1380:
 	VMULPS  Z1, Z3, Z3
 	VMULPS  64(R8), Z3, Z3
 	TESTB   $0x1f, 48(AX)
-	JZ      store1382
+	JZ      store1386
 	TESTB   $0x02, 48(AX)
-	JZ      skip1383
+	JZ      skip1387
 	MOVQ    64(AX), DI
 	VMOVUPS (DI), Z0
 	VADDPS  Z0, Z2, Z2
 	VMOVUPS 64(DI), Z0
 	VADDPS  Z0, Z3, Z3
 
-skip1383:
+skip1387:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1384
+	JZ     skip1388
 	VXORPS Z0, Z0, Z0
 	VMAXPS Z2, Z0, Z2
 	VMAXPS Z3, Z0, Z3
 
-skip1384:
+skip1388:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1385
+	JZ           skip1389
 	MOVL         176(AX), DI
 	IMULL        x9e3779b9<>+0(SB), DI
 	MOVQ         152(AX), R8
@@ -19218,21 +19327,21 @@ skip1384:
 	VPCMPUD      $0x05, Z1, Z0, K1
 	VMULPS.Z     Z4, Z3, K1, Z3
 
-skip1385:
-store1382:
+skip1389:
+store1386:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1387
+	JNZ      skip1391
 	TESTB    $0x20, 48(AX)
-	JZ       skip1389
+	JZ       skip1393
 	MOVQ     40(AX), DI
 	SHLQ     $0x02, DI
 	IMULQ    SI, DI
 	ADDQ     (AX), DI
 	VMOVNTPS Z2, (DI)
 	VMOVNTPS Z3, 64(DI)
-	JMP      stored1388
+	JMP      stored1392
 
-skip1389:
+skip1393:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -19240,10 +19349,10 @@ skip1389:
 	VMOVUPS Z2, (DI)
 	VMOVUPS Z3, 64(DI)
 
-stored1388:
-	JMP either1386
+stored1392:
+	JMP either1390
 
-skip1387:
+skip1391:
 	VBROADCASTSS x00000001<>+0(SB), Z0
 	VBROADCASTSS x00007fff<>+0(SB), Z1
 	VPSRLD       $0x10, Z2, Z4
@@ -19261,16 +19370,16 @@ skip1387:
 	VPMOVDW      Z2, Y2
 	VPMOVDW      Z3, Y3
 	TESTB        $0x20, 48(AX)
-	JZ           skip1391
+	JZ           skip1395
 	MOVQ         40(AX), DI
 	SHLQ         $0x02, DI
 	IMULQ        SI, DI
 	ADDQ         (AX), DI
 	VMOVNTPS     Y2, (DI)
 	VMOVNTPS     Y3, 32(DI)
-	JMP          stored1390
+	JMP          stored1394
 
-skip1391:
+skip1395:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -19278,22 +19387,22 @@ skip1391:
 	VMOVUPS Y2, (DI)
 	VMOVUPS Y3, 32(DI)
 
-stored1390:
-either1386:
+stored1394:
+either1390:
 	MOVQ 488(AX), DI
 	SHLQ $0x02, DI
 	ADDQ DI, CX
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop1377
+	JLT  loop1381
 
-skip1376:
-	JMP done1340
+skip1380:
+	JMP done1344
 
-skip1375:
+skip1379:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip1392
+	JNE  skip1396
 
 	// Width 16.
 	MOVQ  440(AX), CX
@@ -19303,53 +19412,53 @@ skip1375:
 	XORL  SI, SI
 	IMULQ 24(AX), DX
 	CMPQ  SI, 24(AX)
-	JGE   skip1393
+	JGE   skip1397
 
-loop1394:
+loop1398:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1396
+	JNZ        skip1400
 	PREFETCHT1 (CX)(DX*1)
-	JMP        either1395
+	JMP        either1399
 
-skip1396:
+skip1400:
 	PREFETCHT1 (CX)(DX*1)
 
-either1395:
+either1399:
 	VBROADCASTSS (BX), Z0
 	VBROADCASTSS 4(BX), Z1
 	MOVQ         528(AX), DI
 	MOVQ         552(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1398
+	JNZ          skip1402
 	VMOVUPS      (CX), Z2
-	JMP          either1397
+	JMP          either1401
 
-skip1398:
+skip1402:
 	VPMOVZXWD (CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 
-either1397:
+either1401:
 	VSUBPS  Z0, Z2, Z2
 	VSUBPS  (DI), Z2, Z2
 	VMULPS  Z1, Z2, Z2
 	VMULPS  (R8), Z2, Z2
 	TESTB   $0x1f, 48(AX)
-	JZ      store1399
+	JZ      store1403
 	TESTB   $0x02, 48(AX)
-	JZ      skip1400
+	JZ      skip1404
 	MOVQ    64(AX), DI
 	VMOVUPS (DI), Z0
 	VADDPS  Z0, Z2, Z2
 
-skip1400:
+skip1404:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1401
+	JZ     skip1405
 	VXORPS Z0, Z0, Z0
 	VMAXPS Z2, Z0, Z2
 
-skip1401:
+skip1405:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1402
+	JZ           skip1406
 	MOVL         176(AX), DI
 	IMULL        x9e3779b9<>+0(SB), DI
 	MOVQ         152(AX), R8
@@ -19372,30 +19481,30 @@ skip1401:
 	VPCMPUD      $0x05, Z1, Z0, K1
 	VMULPS.Z     Z3, Z2, K1, Z2
 
-skip1402:
-store1399:
+skip1406:
+store1403:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1404
+	JNZ      skip1408
 	TESTB    $0x20, 48(AX)
-	JZ       skip1406
+	JZ       skip1410
 	MOVQ     40(AX), DI
 	SHLQ     $0x02, DI
 	IMULQ    SI, DI
 	ADDQ     (AX), DI
 	VMOVNTPS Z2, (DI)
-	JMP      stored1405
+	JMP      stored1409
 
-skip1406:
+skip1410:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
 	ADDQ    (AX), DI
 	VMOVUPS Z2, (DI)
 
-stored1405:
-	JMP either1403
+stored1409:
+	JMP either1407
 
-skip1404:
+skip1408:
 	VBROADCASTSS x00000001<>+0(SB), Z0
 	VBROADCASTSS x00007fff<>+0(SB), Z1
 	VPSRLD       $0x10, Z2, Z3
@@ -19406,42 +19515,42 @@ skip1404:
 	VPSRLD       $0x10, Z2, Z2
 	VPMOVDW      Z2, Y2
 	TESTB        $0x20, 48(AX)
-	JZ           skip1408
+	JZ           skip1412
 	MOVQ         40(AX), DI
 	SHLQ         $0x02, DI
 	IMULQ        SI, DI
 	ADDQ         (AX), DI
 	VMOVNTPS     Y2, (DI)
-	JMP          stored1407
+	JMP          stored1411
 
-skip1408:
+skip1412:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
 	ADDQ    (AX), DI
 	VMOVUPS Y2, (DI)
 
-stored1407:
-either1403:
+stored1411:
+either1407:
 	MOVQ 488(AX), DI
 	SHLQ $0x02, DI
 	ADDQ DI, CX
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop1394
+	JLT  loop1398
 
-skip1393:
-	JMP done1340
+skip1397:
+	JMP done1344
 
-skip1392:
-done1340:
+skip1396:
+done1344:
 	VLDMXCSR (SP)
 	TESTB    $0x20, 48(AX)
-	JZ       skip1409
+	JZ       skip1413
 	SFENCE
 
-skip1409:
+skip1413:
 	VZEROUPPER
 	RET
 
@@ -19455,7 +19564,7 @@ TEXT ·normGradientAVX512(SB), $8-8
 	MOVL     CX, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip1411
+	JNE      skip1415
 
 	// Width 64.
 	MOVQ  440(AX), CX
@@ -19469,48 +19578,48 @@ TEXT ·normGradientAVX512(SB), $8-8
 	IMULQ 24(AX), DX
 	IMULQ 24(AX), R8
 	CMPQ  SI, 24(AX)
-	JGE   skip1412
+	JGE   skip1416
 
-loop1413:
+loop1417:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1415
+	JNZ        skip1419
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 	PREFETCHT1 128(CX)(DX*1)
 	PREFETCHT1 192(CX)(DX*1)
-	JMP        either1414
+	JMP        either1418
 
-skip1415:
+skip1419:
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 
-either1414:
+either1418:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip1417
+	JNZ        skip1421
 	PREFETCHT1 (DI)(R8*1)
 	PREFETCHT1 64(DI)(R8*1)
 	PREFETCHT1 128(DI)(R8*1)
 	PREFETCHT1 192(DI)(R8*1)
-	JMP        either1416
+	JMP        either1420
 
-skip1417:
+skip1421:
 	PREFETCHT1 (DI)(R8*1)
 	PREFETCHT1 64(DI)(R8*1)
 
-either1416:
+either1420:
 	VBROADCASTSS (BX), Z0
 	VBROADCASTSS 4(BX), Z1
 	MOVQ         528(AX), R9
 	MOVQ         552(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1419
+	JNZ          skip1423
 	VMOVUPS      (CX), Z2
 	VMOVUPS      64(CX), Z3
 	VMOVUPS      128(CX), Z4
 	VMOVUPS      192(CX), Z5
-	JMP          either1418
+	JMP          either1422
 
-skip1419:
+skip1423:
 	VPMOVZXWD (CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VPMOVZXWD 32(CX), Z3
@@ -19520,7 +19629,7 @@ skip1419:
 	VPMOVZXWD 96(CX), Z5
 	VPSLLD    $0x10, Z5, Z5
 
-either1418:
+either1422:
 	VSUBPS       Z0, Z2, Z2
 	VSUBPS       (R9), Z2, Z2
 	VMULPS       Z1, Z2, Z2
@@ -19541,7 +19650,7 @@ either1418:
 	VBROADCASTSS 12(BX), Z1
 	MOVQ         576(AX), R9
 	TESTB        $0x10, 52(AX)
-	JNZ          skip1421
+	JNZ          skip1425
 	VMOVUPS      (R9), Z6
 	VMULPS       (DI), Z6, Z6
 	VFMSUB231PS  Z0, Z6, Z2
@@ -19558,9 +19667,9 @@ either1418:
 	VMULPS       192(DI), Z6, Z6
 	VFMSUB231PS  Z0, Z6, Z5
 	VSUBPS       Z1, Z5, Z5
-	JMP          either1420
+	JMP          either1424
 
-skip1421:
+skip1425:
 	VMOVUPS     (R9), Z6
 	VPMOVZXWD   (DI), Z7
 	VPSLLD      $0x10, Z7, Z7
@@ -19586,11 +19695,11 @@ skip1421:
 	VFMSUB231PS Z0, Z6, Z5
 	VSUBPS      Z1, Z5, Z5
 
-either1420:
+either1424:
 	TESTB   $0x1f, 48(AX)
-	JZ      store1422
+	JZ      store1426
 	TESTB   $0x02, 48(AX)
-	JZ      skip1423
+	JZ      skip1427
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z0
 	VADDPS  Z0, Z2, Z2
@@ -19601,12 +19710,12 @@ either1420:
 	VMOVUPS 192(R9), Z0
 	VADDPS  Z0, Z5, Z5
 
-skip1423:
-store1422:
+skip1427:
+store1426:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1425
+	JNZ      skip1429
 	TESTB    $0x20, 48(AX)
-	JZ       skip1427
+	JZ       skip1431
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    SI, R9
@@ -19615,9 +19724,9 @@ store1422:
 	VMOVNTPS Z3, 64(R9)
 	VMOVNTPS Z4, 128(R9)
 	VMOVNTPS Z5, 192(R9)
-	JMP      stored1426
+	JMP      stored1430
 
-skip1427:
+skip1431:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -19627,10 +19736,10 @@ skip1427:
 	VMOVUPS Z4, 128(R9)
 	VMOVUPS Z5, 192(R9)
 
-stored1426:
-	JMP either1424
+stored1430:
+	JMP either1428
 
-skip1425:
+skip1429:
 	VBROADCASTSS x00000001<>+0(SB), Z0
 	VBROADCASTSS x00007fff<>+0(SB), Z1
 	VPSRLD       $0x10, Z2, Z6
@@ -19662,7 +19771,7 @@ skip1425:
 	VPMOVDW      Z4, Y4
 	VPMOVDW      Z5, Y5
 	TESTB        $0x20, 48(AX)
-	JZ           skip1429
+	JZ           skip1433
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        SI, R9
@@ -19671,9 +19780,9 @@ skip1425:
 	VMOVNTPS     Y3, 32(R9)
 	VMOVNTPS     Y4, 64(R9)
 	VMOVNTPS     Y5, 96(R9)
-	JMP          stored1428
+	JMP          stored1432
 
-skip1429:
+skip1433:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -19683,8 +19792,8 @@ skip1429:
 	VMOVUPS Y4, 64(R9)
 	VMOVUPS Y5, 96(R9)
 
-stored1428:
-either1424:
+stored1432:
+either1428:
 	MOVQ 488(AX), R9
 	SHLQ $0x02, R9
 	ADDQ R9, CX
@@ -19694,14 +19803,14 @@ either1424:
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop1413
+	JLT  loop1417
 
-skip1412:
-	JMP done1410
+skip1416:
+	JMP done1414
 
-skip1411:
+skip1415:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip1430
+	JNE  skip1434
 
 	// Width 48.
 	MOVQ  440(AX), CX
@@ -19715,45 +19824,45 @@ skip1411:
 	IMULQ 24(AX), DX
 	IMULQ 24(AX), R8
 	CMPQ  SI, 24(AX)
-	JGE   skip1431
+	JGE   skip1435
 
-loop1432:
+loop1436:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1434
+	JNZ        skip1438
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 	PREFETCHT1 128(CX)(DX*1)
-	JMP        either1433
+	JMP        either1437
 
-skip1434:
+skip1438:
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 
-either1433:
+either1437:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip1436
+	JNZ        skip1440
 	PREFETCHT1 (DI)(R8*1)
 	PREFETCHT1 64(DI)(R8*1)
 	PREFETCHT1 128(DI)(R8*1)
-	JMP        either1435
+	JMP        either1439
 
-skip1436:
+skip1440:
 	PREFETCHT1 (DI)(R8*1)
 	PREFETCHT1 64(DI)(R8*1)
 
-either1435:
+either1439:
 	VBROADCASTSS (BX), Z0
 	VBROADCASTSS 4(BX), Z1
 	MOVQ         528(AX), R9
 	MOVQ         552(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1438
+	JNZ          skip1442
 	VMOVUPS      (CX), Z2
 	VMOVUPS      64(CX), Z3
 	VMOVUPS      128(CX), Z4
-	JMP          either1437
+	JMP          either1441
 
-skip1438:
+skip1442:
 	VPMOVZXWD (CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VPMOVZXWD 32(CX), Z3
@@ -19761,7 +19870,7 @@ skip1438:
 	VPMOVZXWD 64(CX), Z4
 	VPSLLD    $0x10, Z4, Z4
 
-either1437:
+either1441:
 	VSUBPS       Z0, Z2, Z2
 	VSUBPS       (R9), Z2, Z2
 	VMULPS       Z1, Z2, Z2
@@ -19778,7 +19887,7 @@ either1437:
 	VBROADCASTSS 12(BX), Z1
 	MOVQ         576(AX), R9
 	TESTB        $0x10, 52(AX)
-	JNZ          skip1440
+	JNZ          skip1444
 	VMOVUPS      (R9), Z5
 	VMULPS       (DI), Z5, Z5
 	VFMSUB231PS  Z0, Z5, Z2
@@ -19791,9 +19900,9 @@ either1437:
 	VMULPS       128(DI), Z5, Z5
 	VFMSUB231PS  Z0, Z5, Z4
 	VSUBPS       Z1, Z4, Z4
-	JMP          either1439
+	JMP          either1443
 
-skip1440:
+skip1444:
 	VMOVUPS     (R9), Z5
 	VPMOVZXWD   (DI), Z6
 	VPSLLD      $0x10, Z6, Z6
@@ -19813,11 +19922,11 @@ skip1440:
 	VFMSUB231PS Z0, Z5, Z4
 	VSUBPS      Z1, Z4, Z4
 
-either1439:
+either1443:
 	TESTB   $0x1f, 48(AX)
-	JZ      store1441
+	JZ      store1445
 	TESTB   $0x02, 48(AX)
-	JZ      skip1442
+	JZ      skip1446
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z0
 	VADDPS  Z0, Z2, Z2
@@ -19826,12 +19935,12 @@ either1439:
 	VMOVUPS 128(R9), Z0
 	VADDPS  Z0, Z4, Z4
 
-skip1442:
-store1441:
+skip1446:
+store1445:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1444
+	JNZ      skip1448
 	TESTB    $0x20, 48(AX)
-	JZ       skip1446
+	JZ       skip1450
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    SI, R9
@@ -19839,9 +19948,9 @@ store1441:
 	VMOVNTPS Z2, (R9)
 	VMOVNTPS Z3, 64(R9)
 	VMOVNTPS Z4, 128(R9)
-	JMP      stored1445
+	JMP      stored1449
 
-skip1446:
+skip1450:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -19850,10 +19959,10 @@ skip1446:
 	VMOVUPS Z3, 64(R9)
 	VMOVUPS Z4, 128(R9)
 
-stored1445:
-	JMP either1443
+stored1449:
+	JMP either1447
 
-skip1444:
+skip1448:
 	VBROADCASTSS x00000001<>+0(SB), Z0
 	VBROADCASTSS x00007fff<>+0(SB), Z1
 	VPSRLD       $0x10, Z2, Z5
@@ -19878,7 +19987,7 @@ skip1444:
 	VPMOVDW      Z3, Y3
 	VPMOVDW      Z4, Y4
 	TESTB        $0x20, 48(AX)
-	JZ           skip1448
+	JZ           skip1452
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        SI, R9
@@ -19886,9 +19995,9 @@ skip1444:
 	VMOVNTPS     Y2, (R9)
 	VMOVNTPS     Y3, 32(R9)
 	VMOVNTPS     Y4, 64(R9)
-	JMP          stored1447
+	JMP          stored1451
 
-skip1448:
+skip1452:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -19897,8 +20006,8 @@ skip1448:
 	VMOVUPS Y3, 32(R9)
 	VMOVUPS Y4, 64(R9)
 
-stored1447:
-either1443:
+stored1451:
+either1447:
 	MOVQ 488(AX), R9
 	SHLQ $0x02, R9
 	ADDQ R9, CX
@@ -19908,14 +20017,14 @@ either1443:
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop1432
+	JLT  loop1436
 
-skip1431:
-	JMP done1410
+skip1435:
+	JMP done1414
 
-skip1430:
+skip1434:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip1449
+	JNE  skip1453
 
 	// Width 32.
 	MOVQ  440(AX), CX
@@ -19929,46 +20038,46 @@ skip1430:
 	IMULQ 24(AX), DX
 	IMULQ 24(AX), R8
 	CMPQ  SI, 24(AX)
-	JGE   skip1450
+	JGE   skip1454
 
-loop1451:
+loop1455:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1453
+	JNZ        skip1457
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
-	JMP        either1452
+	JMP        either1456
 
-skip1453:
+skip1457:
 	PREFETCHT1 (CX)(DX*1)
 
-either1452:
+either1456:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip1455
+	JNZ        skip1459
 	PREFETCHT1 (DI)(R8*1)
 	PREFETCHT1 64(DI)(R8*1)
-	JMP        either1454
+	JMP        either1458
 
-skip1455:
+skip1459:
 	PREFETCHT1 (DI)(R8*1)
 
-either1454:
+either1458:
 	VBROADCASTSS (BX), Z0
 	VBROADCASTSS 4(BX), Z1
 	MOVQ         528(AX), R9
 	MOVQ         552(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1457
+	JNZ          skip1461
 	VMOVUPS      (CX), Z2
 	VMOVUPS      64(CX), Z3
-	JMP          either1456
+	JMP          either1460
 
-skip1457:
+skip1461:
 	VPMOVZXWD (CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VPMOVZXWD 32(CX), Z3
 	VPSLLD    $0x10, Z3, Z3
 
-either1456:
+either1460:
 	VSUBPS       Z0, Z2, Z2
 	VSUBPS       (R9), Z2, Z2
 	VMULPS       Z1, Z2, Z2
@@ -19981,7 +20090,7 @@ either1456:
 	VBROADCASTSS 12(BX), Z1
 	MOVQ         576(AX), R9
 	TESTB        $0x10, 52(AX)
-	JNZ          skip1459
+	JNZ          skip1463
 	VMOVUPS      (R9), Z4
 	VMULPS       (DI), Z4, Z4
 	VFMSUB231PS  Z0, Z4, Z2
@@ -19990,9 +20099,9 @@ either1456:
 	VMULPS       64(DI), Z4, Z4
 	VFMSUB231PS  Z0, Z4, Z3
 	VSUBPS       Z1, Z3, Z3
-	JMP          either1458
+	JMP          either1462
 
-skip1459:
+skip1463:
 	VMOVUPS     (R9), Z4
 	VPMOVZXWD   (DI), Z5
 	VPSLLD      $0x10, Z5, Z5
@@ -20006,32 +20115,32 @@ skip1459:
 	VFMSUB231PS Z0, Z4, Z3
 	VSUBPS      Z1, Z3, Z3
 
-either1458:
+either1462:
 	TESTB   $0x1f, 48(AX)
-	JZ      store1460
+	JZ      store1464
 	TESTB   $0x02, 48(AX)
-	JZ      skip1461
+	JZ      skip1465
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z0
 	VADDPS  Z0, Z2, Z2
 	VMOVUPS 64(R9), Z0
 	VADDPS  Z0, Z3, Z3
 
-skip1461:
-store1460:
+skip1465:
+store1464:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1463
+	JNZ      skip1467
 	TESTB    $0x20, 48(AX)
-	JZ       skip1465
+	JZ       skip1469
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    SI, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Z2, (R9)
 	VMOVNTPS Z3, 64(R9)
-	JMP      stored1464
+	JMP      stored1468
 
-skip1465:
+skip1469:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -20039,10 +20148,10 @@ skip1465:
 	VMOVUPS Z2, (R9)
 	VMOVUPS Z3, 64(R9)
 
-stored1464:
-	JMP either1462
+stored1468:
+	JMP either1466
 
-skip1463:
+skip1467:
 	VBROADCASTSS x00000001<>+0(SB), Z0
 	VBROADCASTSS x00007fff<>+0(SB), Z1
 	VPSRLD       $0x10, Z2, Z4
@@ -20060,16 +20169,16 @@ skip1463:
 	VPMOVDW      Z2, Y2
 	VPMOVDW      Z3, Y3
 	TESTB        $0x20, 48(AX)
-	JZ           skip1467
+	JZ           skip1471
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        SI, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y2, (R9)
 	VMOVNTPS     Y3, 32(R9)
-	JMP          stored1466
+	JMP          stored1470
 
-skip1467:
+skip1471:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -20077,8 +20186,8 @@ skip1467:
 	VMOVUPS Y2, (R9)
 	VMOVUPS Y3, 32(R9)
 
-stored1466:
-either1462:
+stored1470:
+either1466:
 	MOVQ 488(AX), R9
 	SHLQ $0x02, R9
 	ADDQ R9, CX
@@ -20088,14 +20197,14 @@ either1462:
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop1451
+	JLT  loop1455
 
-skip1450:
-	JMP done1410
+skip1454:
+	JMP done1414
 
-skip1449:
+skip1453:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip1468
+	JNE  skip1472
 
 	// Width 16.
 	MOVQ  440(AX), CX
@@ -20109,41 +20218,41 @@ skip1449:
 	IMULQ 24(AX), DX
 	IMULQ 24(AX), R8
 	CMPQ  SI, 24(AX)
-	JGE   skip1469
+	JGE   skip1473
 
-loop1470:
+loop1474:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1472
+	JNZ        skip1476
 	PREFETCHT1 (CX)(DX*1)
-	JMP        either1471
+	JMP        either1475
 
-skip1472:
+skip1476:
 	PREFETCHT1 (CX)(DX*1)
 
-either1471:
+either1475:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip1474
+	JNZ        skip1478
 	PREFETCHT1 (DI)(R8*1)
-	JMP        either1473
+	JMP        either1477
 
-skip1474:
+skip1478:
 	PREFETCHT1 (DI)(R8*1)
 
-either1473:
+either1477:
 	VBROADCASTSS (BX), Z0
 	VBROADCASTSS 4(BX), Z1
 	MOVQ         528(AX), R9
 	MOVQ         552(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1476
+	JNZ          skip1480
 	VMOVUPS      (CX), Z2
-	JMP          either1475
+	JMP          either1479
 
-skip1476:
+skip1480:
 	VPMOVZXWD (CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 
-either1475:
+either1479:
 	VSUBPS       Z0, Z2, Z2
 	VSUBPS       (R9), Z2, Z2
 	VMULPS       Z1, Z2, Z2
@@ -20152,14 +20261,14 @@ either1475:
 	VBROADCASTSS 12(BX), Z1
 	MOVQ         576(AX), R9
 	TESTB        $0x10, 52(AX)
-	JNZ          skip1478
+	JNZ          skip1482
 	VMOVUPS      (R9), Z3
 	VMULPS       (DI), Z3, Z3
 	VFMSUB231PS  Z0, Z3, Z2
 	VSUBPS       Z1, Z2, Z2
-	JMP          either1477
+	JMP          either1481
 
-skip1478:
+skip1482:
 	VMOVUPS     (R9), Z3
 	VPMOVZXWD   (DI), Z4
 	VPSLLD      $0x10, Z4, Z4
@@ -20167,39 +20276,39 @@ skip1478:
 	VFMSUB231PS Z0, Z3, Z2
 	VSUBPS      Z1, Z2, Z2
 
-either1477:
+either1481:
 	TESTB   $0x1f, 48(AX)
-	JZ      store1479
+	JZ      store1483
 	TESTB   $0x02, 48(AX)
-	JZ      skip1480
+	JZ      skip1484
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z0
 	VADDPS  Z0, Z2, Z2
 
-skip1480:
-store1479:
+skip1484:
+store1483:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1482
+	JNZ      skip1486
 	TESTB    $0x20, 48(AX)
-	JZ       skip1484
+	JZ       skip1488
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    SI, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Z2, (R9)
-	JMP      stored1483
+	JMP      stored1487
 
-skip1484:
+skip1488:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
 	ADDQ    (AX), R9
 	VMOVUPS Z2, (R9)
 
-stored1483:
-	JMP either1481
+stored1487:
+	JMP either1485
 
-skip1482:
+skip1486:
 	VBROADCASTSS x00000001<>+0(SB), Z0
 	VBROADCASTSS x00007fff<>+0(SB), Z1
 	VPSRLD       $0x10, Z2, Z3
@@ -20210,23 +20319,23 @@ skip1482:
 	VPSRLD       $0x10, Z2, Z2
 	VPMOVDW      Z2, Y2
 	TESTB        $0x20, 48(AX)
-	JZ           skip1486
+	JZ           skip1490
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        SI, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y2, (R9)
-	JMP          stored1485
+	JMP          stored1489
 
-skip1486:
+skip1490:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
 	ADDQ    (AX), R9
 	VMOVUPS Y2, (R9)
 
-stored1485:
-either1481:
+stored1489:
+either1485:
 	MOVQ 488(AX), R9
 	SHLQ $0x02, R9
 	ADDQ R9, CX
@@ -20236,19 +20345,19 @@ either1481:
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop1470
+	JLT  loop1474
 
-skip1469:
-	JMP done1410
+skip1473:
+	JMP done1414
 
-skip1468:
-done1410:
+skip1472:
+done1414:
 	VLDMXCSR (SP)
 	TESTB    $0x20, 48(AX)
-	JZ       skip1487
+	JZ       skip1491
 	SFENCE
 
-skip1487:
+skip1491:
 	VZEROUPPER
 	RET
 
@@ -20262,7 +20371,7 @@ TEXT ·normSumsAVX512(SB), $8-8
 	MOVL     CX, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip1489
+	JNE      skip1493
 
 	// Width 64.
 	VXORPS Z0, Z0, Z0
@@ -20284,48 +20393,48 @@ TEXT ·normSumsAVX512(SB), $8-8
 	IMULQ  24(AX), DX
 	IMULQ  24(AX), R8
 	CMPQ   SI, 24(AX)
-	JGE    skip1490
+	JGE    skip1494
 
-loop1491:
+loop1495:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1493
+	JNZ        skip1497
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 	PREFETCHT1 128(CX)(DX*1)
 	PREFETCHT1 192(CX)(DX*1)
-	JMP        either1492
+	JMP        either1496
 
-skip1493:
+skip1497:
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 
-either1492:
+either1496:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip1495
+	JNZ        skip1499
 	PREFETCHT1 (DI)(R8*1)
 	PREFETCHT1 64(DI)(R8*1)
 	PREFETCHT1 128(DI)(R8*1)
 	PREFETCHT1 192(DI)(R8*1)
-	JMP        either1494
+	JMP        either1498
 
-skip1495:
+skip1499:
 	PREFETCHT1 (DI)(R8*1)
 	PREFETCHT1 64(DI)(R8*1)
 
-either1494:
+either1498:
 	VBROADCASTSS (BX), Z8
 	VBROADCASTSS 4(BX), Z9
 	MOVQ         528(AX), R9
 	MOVQ         552(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1497
+	JNZ          skip1501
 	VMOVUPS      (CX), Z10
 	VMOVUPS      64(CX), Z11
 	VMOVUPS      128(CX), Z12
 	VMOVUPS      192(CX), Z13
-	JMP          either1496
+	JMP          either1500
 
-skip1497:
+skip1501:
 	VPMOVZXWD (CX), Z10
 	VPSLLD    $0x10, Z10, Z10
 	VPMOVZXWD 32(CX), Z11
@@ -20335,7 +20444,7 @@ skip1497:
 	VPMOVZXWD 96(CX), Z13
 	VPSLLD    $0x10, Z13, Z13
 
-either1496:
+either1500:
 	VSUBPS  Z8, Z10, Z10
 	VSUBPS  (R9), Z10, Z10
 	VMULPS  Z9, Z10, Z10
@@ -20353,14 +20462,14 @@ either1496:
 	VMULPS  Z9, Z13, Z13
 	VMULPS  192(R10), Z13, Z13
 	TESTB   $0x10, 52(AX)
-	JNZ     skip1499
+	JNZ     skip1503
 	VMOVUPS (DI), Z8
 	VMOVUPS 64(DI), Z9
 	VMOVUPS 128(DI), Z14
 	VMOVUPS 192(DI), Z15
-	JMP     either1498
+	JMP     either1502
 
-skip1499:
+skip1503:
 	VPMOVZXWD (DI), Z8
 	VPSLLD    $0x10, Z8, Z8
 	VPMOVZXWD 32(DI), Z9
@@ -20370,7 +20479,7 @@ skip1499:
 	VPMOVZXWD 96(DI), Z15
 	VPSLLD    $0x10, Z15, Z15
 
-either1498:
+either1502:
 	VADDPS      Z8, Z4, Z4
 	VFMADD231PS Z10, Z8, Z0
 	VADDPS      Z9, Z5, Z5
@@ -20388,9 +20497,9 @@ either1498:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop1491
+	JLT         loop1495
 
-skip1490:
+skip1494:
 	MOVQ          600(AX), CX
 	VEXTRACTF32X8 $0x01, Z0, Y8
 	VCVTPS2PD     Y0, Z0
@@ -20449,11 +20558,11 @@ skip1490:
 	VCVTPS2PD     Y0, Z0
 	VADDPD        448(CX), Z0, Z0
 	VMOVUPD       Z0, 448(CX)
-	JMP           done1488
+	JMP           done1492
 
-skip1489:
+skip1493:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip1500
+	JNE  skip1504
 
 	// Width 48.
 	VXORPS Z0, Z0, Z0
@@ -20473,45 +20582,45 @@ skip1489:
 	IMULQ  24(AX), DX
 	IMULQ  24(AX), R8
 	CMPQ   SI, 24(AX)
-	JGE    skip1501
+	JGE    skip1505
 
-loop1502:
+loop1506:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1504
+	JNZ        skip1508
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 	PREFETCHT1 128(CX)(DX*1)
-	JMP        either1503
+	JMP        either1507
 
-skip1504:
+skip1508:
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 
-either1503:
+either1507:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip1506
+	JNZ        skip1510
 	PREFETCHT1 (DI)(R8*1)
 	PREFETCHT1 64(DI)(R8*1)
 	PREFETCHT1 128(DI)(R8*1)
-	JMP        either1505
+	JMP        either1509
 
-skip1506:
+skip1510:
 	PREFETCHT1 (DI)(R8*1)
 	PREFETCHT1 64(DI)(R8*1)
 
-either1505:
+either1509:
 	VBROADCASTSS (BX), Z6
 	VBROADCASTSS 4(BX), Z7
 	MOVQ         528(AX), R9
 	MOVQ         552(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1508
+	JNZ          skip1512
 	VMOVUPS      (CX), Z8
 	VMOVUPS      64(CX), Z9
 	VMOVUPS      128(CX), Z10
-	JMP          either1507
+	JMP          either1511
 
-skip1508:
+skip1512:
 	VPMOVZXWD (CX), Z8
 	VPSLLD    $0x10, Z8, Z8
 	VPMOVZXWD 32(CX), Z9
@@ -20519,7 +20628,7 @@ skip1508:
 	VPMOVZXWD 64(CX), Z10
 	VPSLLD    $0x10, Z10, Z10
 
-either1507:
+either1511:
 	VSUBPS  Z6, Z8, Z8
 	VSUBPS  (R9), Z8, Z8
 	VMULPS  Z7, Z8, Z8
@@ -20533,13 +20642,13 @@ either1507:
 	VMULPS  Z7, Z10, Z10
 	VMULPS  128(R10), Z10, Z10
 	TESTB   $0x10, 52(AX)
-	JNZ     skip1510
+	JNZ     skip1514
 	VMOVUPS (DI), Z6
 	VMOVUPS 64(DI), Z7
 	VMOVUPS 128(DI), Z11
-	JMP     either1509
+	JMP     either1513
 
-skip1510:
+skip1514:
 	VPMOVZXWD (DI), Z6
 	VPSLLD    $0x10, Z6, Z6
 	VPMOVZXWD 32(DI), Z7
@@ -20547,7 +20656,7 @@ skip1510:
 	VPMOVZXWD 64(DI), Z11
 	VPSLLD    $0x10, Z11, Z11
 
-either1509:
+either1513:
 	VADDPS      Z6, Z3, Z3
 	VFMADD231PS Z8, Z6, Z0
 	VADDPS      Z7, Z4, Z4
@@ -20563,9 +20672,9 @@ either1509:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop1502
+	JLT         loop1506
 
-skip1501:
+skip1505:
 	MOVQ          600(AX), CX
 	VEXTRACTF32X8 $0x01, Z0, Y6
 	VCVTPS2PD     Y0, Z0
@@ -20610,11 +20719,11 @@ skip1501:
 	VCVTPS2PD     Y0, Z0
 	VADDPD        320(CX), Z0, Z0
 	VMOVUPD       Z0, 320(CX)
-	JMP           done1488
+	JMP           done1492
 
-skip1500:
+skip1504:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip1511
+	JNE  skip1515
 
 	// Width 32.
 	VXORPS Z0, Z0, Z0
@@ -20632,46 +20741,46 @@ skip1500:
 	IMULQ  24(AX), DX
 	IMULQ  24(AX), R8
 	CMPQ   SI, 24(AX)
-	JGE    skip1512
+	JGE    skip1516
 
-loop1513:
+loop1517:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1515
+	JNZ        skip1519
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
-	JMP        either1514
+	JMP        either1518
 
-skip1515:
+skip1519:
 	PREFETCHT1 (CX)(DX*1)
 
-either1514:
+either1518:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip1517
+	JNZ        skip1521
 	PREFETCHT1 (DI)(R8*1)
 	PREFETCHT1 64(DI)(R8*1)
-	JMP        either1516
+	JMP        either1520
 
-skip1517:
+skip1521:
 	PREFETCHT1 (DI)(R8*1)
 
-either1516:
+either1520:
 	VBROADCASTSS (BX), Z4
 	VBROADCASTSS 4(BX), Z5
 	MOVQ         528(AX), R9
 	MOVQ         552(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1519
+	JNZ          skip1523
 	VMOVUPS      (CX), Z6
 	VMOVUPS      64(CX), Z7
-	JMP          either1518
+	JMP          either1522
 
-skip1519:
+skip1523:
 	VPMOVZXWD (CX), Z6
 	VPSLLD    $0x10, Z6, Z6
 	VPMOVZXWD 32(CX), Z7
 	VPSLLD    $0x10, Z7, Z7
 
-either1518:
+either1522:
 	VSUBPS  Z4, Z6, Z6
 	VSUBPS  (R9), Z6, Z6
 	VMULPS  Z5, Z6, Z6
@@ -20681,18 +20790,18 @@ either1518:
 	VMULPS  Z5, Z7, Z7
 	VMULPS  64(R10), Z7, Z7
 	TESTB   $0x10, 52(AX)
-	JNZ     skip1521
+	JNZ     skip1525
 	VMOVUPS (DI), Z4
 	VMOVUPS 64(DI), Z5
-	JMP     either1520
+	JMP     either1524
 
-skip1521:
+skip1525:
 	VPMOVZXWD (DI), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VPMOVZXWD 32(DI), Z5
 	VPSLLD    $0x10, Z5, Z5
 
-either1520:
+either1524:
 	VADDPS      Z4, Z2, Z2
 	VFMADD231PS Z6, Z4, Z0
 	VADDPS      Z5, Z3, Z3
@@ -20706,9 +20815,9 @@ either1520:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop1513
+	JLT         loop1517
 
-skip1512:
+skip1516:
 	MOVQ          600(AX), CX
 	VEXTRACTF32X8 $0x01, Z0, Y4
 	VCVTPS2PD     Y0, Z0
@@ -20739,11 +20848,11 @@ skip1512:
 	VCVTPS2PD     Y0, Z0
 	VADDPD        192(CX), Z0, Z0
 	VMOVUPD       Z0, 192(CX)
-	JMP           done1488
+	JMP           done1492
 
-skip1511:
+skip1515:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip1522
+	JNE  skip1526
 
 	// Width 16.
 	VXORPS Z0, Z0, Z0
@@ -20759,55 +20868,55 @@ skip1511:
 	IMULQ  24(AX), DX
 	IMULQ  24(AX), R8
 	CMPQ   SI, 24(AX)
-	JGE    skip1523
+	JGE    skip1527
 
-loop1524:
+loop1528:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1526
+	JNZ        skip1530
 	PREFETCHT1 (CX)(DX*1)
-	JMP        either1525
+	JMP        either1529
 
-skip1526:
+skip1530:
 	PREFETCHT1 (CX)(DX*1)
 
-either1525:
+either1529:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip1528
+	JNZ        skip1532
 	PREFETCHT1 (DI)(R8*1)
-	JMP        either1527
+	JMP        either1531
 
-skip1528:
+skip1532:
 	PREFETCHT1 (DI)(R8*1)
 
-either1527:
+either1531:
 	VBROADCASTSS (BX), Z2
 	VBROADCASTSS 4(BX), Z3
 	MOVQ         528(AX), R9
 	MOVQ         552(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1530
+	JNZ          skip1534
 	VMOVUPS      (CX), Z4
-	JMP          either1529
+	JMP          either1533
 
-skip1530:
+skip1534:
 	VPMOVZXWD (CX), Z4
 	VPSLLD    $0x10, Z4, Z4
 
-either1529:
+either1533:
 	VSUBPS  Z2, Z4, Z4
 	VSUBPS  (R9), Z4, Z4
 	VMULPS  Z3, Z4, Z4
 	VMULPS  (R10), Z4, Z4
 	TESTB   $0x10, 52(AX)
-	JNZ     skip1532
+	JNZ     skip1536
 	VMOVUPS (DI), Z2
-	JMP     either1531
+	JMP     either1535
 
-skip1532:
+skip1536:
 	VPMOVZXWD (DI), Z2
 	VPSLLD    $0x10, Z2, Z2
 
-either1531:
+either1535:
 	VADDPS      Z2, Z1, Z1
 	VFMADD231PS Z4, Z2, Z0
 	MOVQ        488(AX), R9
@@ -20819,9 +20928,9 @@ either1531:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop1524
+	JLT         loop1528
 
-skip1523:
+skip1527:
 	MOVQ          600(AX), CX
 	VEXTRACTF32X8 $0x01, Z0, Y2
 	VCVTPS2PD     Y0, Z0
@@ -20838,16 +20947,16 @@ skip1523:
 	VCVTPS2PD     Y0, Z0
 	VADDPD        64(CX), Z0, Z0
 	VMOVUPD       Z0, 64(CX)
-	JMP           done1488
+	JMP           done1492
 
-skip1522:
-done1488:
+skip1526:
+done1492:
 	VLDMXCSR (SP)
 	TESTB    $0x20, 48(AX)
-	JZ       skip1533
+	JZ       skip1537
 	SFENCE
 
-skip1533:
+skip1537:
 	VZEROUPPER
 	RET
 
@@ -20861,7 +20970,7 @@ TEXT ·deviationsAVX512(SB), $8-8
 	MOVL     CX, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip1535
+	JNE      skip1539
 
 	// Width 64.
 	VXORPS Z0, Z0, Z0
@@ -20875,35 +20984,35 @@ TEXT ·deviationsAVX512(SB), $8-8
 	XORL   SI, SI
 	IMULQ  24(AX), DX
 	CMPQ   SI, 24(AX)
-	JGE    skip1536
+	JGE    skip1540
 
-loop1537:
+loop1541:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1539
+	JNZ        skip1543
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 	PREFETCHT1 128(CX)(DX*1)
 	PREFETCHT1 192(CX)(DX*1)
-	JMP        either1538
+	JMP        either1542
 
-skip1539:
+skip1543:
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 
-either1538:
+either1542:
 	VBROADCASTSS (BX), Z4
 	VBROADCASTSS 4(BX), Z5
 	MOVQ         528(AX), DI
 	MOVQ         552(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1541
+	JNZ          skip1545
 	VMOVUPS      (CX), Z6
 	VMOVUPS      64(CX), Z7
 	VMOVUPS      128(CX), Z8
 	VMOVUPS      192(CX), Z9
-	JMP          either1540
+	JMP          either1544
 
-skip1541:
+skip1545:
 	VPMOVZXWD (CX), Z6
 	VPSLLD    $0x10, Z6, Z6
 	VPMOVZXWD 32(CX), Z7
@@ -20913,7 +21022,7 @@ skip1541:
 	VPMOVZXWD 96(CX), Z9
 	VPSLLD    $0x10, Z9, Z9
 
-either1540:
+either1544:
 	VSUBPS      Z4, Z6, Z6
 	VSUBPS      (DI), Z6, Z6
 	VMULPS      Z5, Z6, Z6
@@ -20940,9 +21049,9 @@ either1540:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop1537
+	JLT         loop1541
 
-skip1536:
+skip1540:
 	MOVQ          600(AX), CX
 	VEXTRACTF32X8 $0x01, Z0, Y4
 	VCVTPS2PD     Y0, Z0
@@ -20972,11 +21081,11 @@ skip1536:
 	VCVTPS2PD     Y0, Z0
 	VADDPD        448(CX), Z0, Z0
 	VMOVUPD       Z0, 448(CX)
-	JMP           done1534
+	JMP           done1538
 
-skip1535:
+skip1539:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip1542
+	JNE  skip1546
 
 	// Width 48.
 	VXORPS Z0, Z0, Z0
@@ -20989,33 +21098,33 @@ skip1535:
 	XORL   SI, SI
 	IMULQ  24(AX), DX
 	CMPQ   SI, 24(AX)
-	JGE    skip1543
+	JGE    skip1547
 
-loop1544:
+loop1548:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1546
+	JNZ        skip1550
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 	PREFETCHT1 128(CX)(DX*1)
-	JMP        either1545
+	JMP        either1549
 
-skip1546:
+skip1550:
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 
-either1545:
+either1549:
 	VBROADCASTSS (BX), Z3
 	VBROADCASTSS 4(BX), Z4
 	MOVQ         528(AX), DI
 	MOVQ         552(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1548
+	JNZ          skip1552
 	VMOVUPS      (CX), Z5
 	VMOVUPS      64(CX), Z6
 	VMOVUPS      128(CX), Z7
-	JMP          either1547
+	JMP          either1551
 
-skip1548:
+skip1552:
 	VPMOVZXWD (CX), Z5
 	VPSLLD    $0x10, Z5, Z5
 	VPMOVZXWD 32(CX), Z6
@@ -21023,7 +21132,7 @@ skip1548:
 	VPMOVZXWD 64(CX), Z7
 	VPSLLD    $0x10, Z7, Z7
 
-either1547:
+either1551:
 	VSUBPS      Z3, Z5, Z5
 	VSUBPS      (DI), Z5, Z5
 	VMULPS      Z4, Z5, Z5
@@ -21045,9 +21154,9 @@ either1547:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop1544
+	JLT         loop1548
 
-skip1543:
+skip1547:
 	MOVQ          600(AX), CX
 	VEXTRACTF32X8 $0x01, Z0, Y3
 	VCVTPS2PD     Y0, Z0
@@ -21070,11 +21179,11 @@ skip1543:
 	VCVTPS2PD     Y0, Z0
 	VADDPD        320(CX), Z0, Z0
 	VMOVUPD       Z0, 320(CX)
-	JMP           done1534
+	JMP           done1538
 
-skip1542:
+skip1546:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip1549
+	JNE  skip1553
 
 	// Width 32.
 	VXORPS Z0, Z0, Z0
@@ -21086,36 +21195,36 @@ skip1542:
 	XORL   SI, SI
 	IMULQ  24(AX), DX
 	CMPQ   SI, 24(AX)
-	JGE    skip1550
+	JGE    skip1554
 
-loop1551:
+loop1555:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1553
+	JNZ        skip1557
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
-	JMP        either1552
+	JMP        either1556
 
-skip1553:
+skip1557:
 	PREFETCHT1 (CX)(DX*1)
 
-either1552:
+either1556:
 	VBROADCASTSS (BX), Z2
 	VBROADCASTSS 4(BX), Z3
 	MOVQ         528(AX), DI
 	MOVQ         552(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1555
+	JNZ          skip1559
 	VMOVUPS      (CX), Z4
 	VMOVUPS      64(CX), Z5
-	JMP          either1554
+	JMP          either1558
 
-skip1555:
+skip1559:
 	VPMOVZXWD (CX), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VPMOVZXWD 32(CX), Z5
 	VPSLLD    $0x10, Z5, Z5
 
-either1554:
+either1558:
 	VSUBPS      Z2, Z4, Z4
 	VSUBPS      (DI), Z4, Z4
 	VMULPS      Z3, Z4, Z4
@@ -21132,9 +21241,9 @@ either1554:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop1551
+	JLT         loop1555
 
-skip1550:
+skip1554:
 	MOVQ          600(AX), CX
 	VEXTRACTF32X8 $0x01, Z0, Y2
 	VCVTPS2PD     Y0, Z0
@@ -21150,11 +21259,11 @@ skip1550:
 	VCVTPS2PD     Y0, Z0
 	VADDPD        192(CX), Z0, Z0
 	VMOVUPD       Z0, 192(CX)
-	JMP           done1534
+	JMP           done1538
 
-skip1549:
+skip1553:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip1556
+	JNE  skip1560
 
 	// Width 16.
 	VXORPS Z0, Z0, Z0
@@ -21165,32 +21274,32 @@ skip1549:
 	XORL   SI, SI
 	IMULQ  24(AX), DX
 	CMPQ   SI, 24(AX)
-	JGE    skip1557
+	JGE    skip1561
 
-loop1558:
+loop1562:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1560
+	JNZ        skip1564
 	PREFETCHT1 (CX)(DX*1)
-	JMP        either1559
+	JMP        either1563
 
-skip1560:
+skip1564:
 	PREFETCHT1 (CX)(DX*1)
 
-either1559:
+either1563:
 	VBROADCASTSS (BX), Z1
 	VBROADCASTSS 4(BX), Z2
 	MOVQ         528(AX), DI
 	MOVQ         552(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1562
+	JNZ          skip1566
 	VMOVUPS      (CX), Z3
-	JMP          either1561
+	JMP          either1565
 
-skip1562:
+skip1566:
 	VPMOVZXWD (CX), Z3
 	VPSLLD    $0x10, Z3, Z3
 
-either1561:
+either1565:
 	VSUBPS      Z1, Z3, Z3
 	VSUBPS      (DI), Z3, Z3
 	VMULPS      Z2, Z3, Z3
@@ -21202,9 +21311,9 @@ either1561:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop1558
+	JLT         loop1562
 
-skip1557:
+skip1561:
 	MOVQ          600(AX), CX
 	VEXTRACTF32X8 $0x01, Z0, Y1
 	VCVTPS2PD     Y0, Z0
@@ -21213,16 +21322,16 @@ skip1557:
 	VCVTPS2PD     Y1, Z0
 	VADDPD        64(CX), Z0, Z0
 	VMOVUPD       Z0, 64(CX)
-	JMP           done1534
+	JMP           done1538
 
-skip1556:
-done1534:
+skip1560:
+done1538:
 	VLDMXCSR (SP)
 	TESTB    $0x20, 48(AX)
-	JZ       skip1563
+	JZ       skip1567
 	SFENCE
 
-skip1563:
+skip1567:
 	VZEROUPPER
 	RET
 
@@ -21249,9 +21358,9 @@ TEXT ·momentsAVX512(SB), $8-8
 	MOVL         SI, 4(SP)
 	VLDMXCSR     4(SP)
 	CMPQ         BX, 112(AX)
-	JGE          skip1564
+	JGE          skip1568
 
-loop1565:
+loop1569:
 	MOVQ   80(AX), SI
 	SHLQ   $0x02, SI
 	IMULQ  BX, SI
@@ -21262,43 +21371,43 @@ loop1565:
 	VXORPS Z2, Z2, Z2
 	XORL   R8, R8
 	CMPQ   R8, DX
-	JGE    skip1566
+	JGE    skip1570
 
-loop1567:
+loop1571:
 	TESTB      $0x08, 96(AX)
-	JNZ        skip1569
+	JNZ        skip1573
 	PREFETCHT1 (DI)(R8*1)
 	VMOVUPS    (SI)(R8*1), Z3
-	JMP        either1568
+	JMP        either1572
 
-skip1569:
+skip1573:
 	MOVQ       R8, R9
 	SHRQ       $0x01, R9
 	PREFETCHT1 (DI)(R9*1)
 	VPMOVZXWD  (SI)(R9*1), Z3
 	VPSLLD     $0x10, Z3, Z3
 
-either1568:
+either1572:
 	VADDPS Z3, Z2, Z2
 	ADDQ   $0x40, R8
 	CMPQ   R8, DX
-	JLT    loop1567
+	JLT    loop1571
 
-skip1566:
+skip1570:
 	TESTB      $0x08, 96(AX)
-	JNZ        skip1571
+	JNZ        skip1575
 	PREFETCHT1 (DI)(DX*1)
 	VMOVUPS    (SI)(DX*1), Z3
-	JMP        either1570
+	JMP        either1574
 
-skip1571:
+skip1575:
 	MOVQ       DX, R8
 	SHRQ       $0x01, R8
 	PREFETCHT1 (DI)(R8*1)
 	VPMOVZXWD  (SI)(R8*1), Z3
 	VPSLLD     $0x10, Z3, Z3
 
-either1570:
+either1574:
 	VANDPS     Z0, Z3, Z3
 	VADDPS     Z3, Z2, Z2
 	VSHUFF32X4 $0x4e, Z2, Z2, Z3
@@ -21313,45 +21422,45 @@ either1570:
 	VXORPS     Z3, Z3, Z3
 	XORL       R8, R8
 	CMPQ       R8, DX
-	JGE        skip1572
+	JGE        skip1576
 
-loop1573:
+loop1577:
 	TESTB      $0x08, 96(AX)
-	JNZ        skip1575
+	JNZ        skip1579
 	PREFETCHT1 (DI)(R8*1)
 	VMOVUPS    (SI)(R8*1), Z4
-	JMP        either1574
+	JMP        either1578
 
-skip1575:
+skip1579:
 	MOVQ       R8, R9
 	SHRQ       $0x01, R9
 	PREFETCHT1 (DI)(R9*1)
 	VPMOVZXWD  (SI)(R9*1), Z4
 	VPSLLD     $0x10, Z4, Z4
 
-either1574:
+either1578:
 	VSUBPS Z2, Z4, Z4
 	VMULPS Z4, Z4, Z4
 	VADDPS Z4, Z3, Z3
 	ADDQ   $0x40, R8
 	CMPQ   R8, DX
-	JLT    loop1573
+	JLT    loop1577
 
-skip1572:
+skip1576:
 	TESTB      $0x08, 96(AX)
-	JNZ        skip1577
+	JNZ        skip1581
 	PREFETCHT1 (DI)(DX*1)
 	VMOVUPS    (SI)(DX*1), Z4
-	JMP        either1576
+	JMP        either1580
 
-skip1577:
+skip1581:
 	MOVQ       DX, R8
 	SHRQ       $0x01, R8
 	PREFETCHT1 (DI)(R8*1)
 	VPMOVZXWD  (SI)(R8*1), Z4
 	VPSLLD     $0x10, Z4, Z4
 
-either1576:
+either1580:
 	VSUBPS       Z2, Z4, Z4
 	VMULPS       Z4, Z4, Z4
 	VANDPS       Z0, Z4, Z4
@@ -21373,7 +21482,7 @@ either1576:
 	VMOVSS       X2, (CX)
 	VMOVSS       X3, 4(CX)
 	CMPQ         24(AX), $0x00
-	JEQ          skip1578
+	JEQ          skip1582
 	MOVQ         88(AX), R8
 	SHLQ         $0x02, R8
 	IMULQ        BX, R8
@@ -21385,75 +21494,75 @@ either1576:
 	VXORPS       Z4, Z4, Z4
 	XORL         R11, R11
 	CMPQ         R11, DX
-	JGE          skip1579
+	JGE          skip1583
 
-loop1580:
+loop1584:
 	TESTB      $0x10, 96(AX)
-	JNZ        skip1582
+	JNZ        skip1586
 	PREFETCHT1 (R9)(R11*1)
 	VMOVUPS    (R8)(R11*1), Z5
-	JMP        either1581
+	JMP        either1585
 
-skip1582:
+skip1586:
 	MOVQ       R11, R12
 	SHRQ       $0x01, R12
 	PREFETCHT1 (R9)(R12*1)
 	VPMOVZXWD  (R8)(R12*1), Z5
 	VPSLLD     $0x10, Z5, Z5
 
-either1581:
+either1585:
 	VMULPS     (R10)(R11*1), Z5, Z5
 	TESTB      $0x08, 96(AX)
-	JNZ        skip1584
+	JNZ        skip1588
 	PREFETCHT1 (DI)(R11*1)
 	VMOVUPS    (SI)(R11*1), Z6
-	JMP        either1583
+	JMP        either1587
 
-skip1584:
+skip1588:
 	MOVQ       R11, R12
 	SHRQ       $0x01, R12
 	PREFETCHT1 (DI)(R12*1)
 	VPMOVZXWD  (SI)(R12*1), Z6
 	VPSLLD     $0x10, Z6, Z6
 
-either1583:
+either1587:
 	VSUBPS Z2, Z6, Z6
 	VMULPS Z6, Z5, Z5
 	VADDPS Z5, Z4, Z4
 	ADDQ   $0x40, R11
 	CMPQ   R11, DX
-	JLT    loop1580
+	JLT    loop1584
 
-skip1579:
+skip1583:
 	TESTB      $0x10, 96(AX)
-	JNZ        skip1586
+	JNZ        skip1590
 	PREFETCHT1 (R9)(DX*1)
 	VMOVUPS    (R8)(DX*1), Z5
-	JMP        either1585
+	JMP        either1589
 
-skip1586:
+skip1590:
 	MOVQ       DX, R11
 	SHRQ       $0x01, R11
 	PREFETCHT1 (R9)(R11*1)
 	VPMOVZXWD  (R8)(R11*1), Z5
 	VPSLLD     $0x10, Z5, Z5
 
-either1585:
+either1589:
 	VMULPS     (R10)(DX*1), Z5, Z5
 	TESTB      $0x08, 96(AX)
-	JNZ        skip1588
+	JNZ        skip1592
 	PREFETCHT1 (DI)(DX*1)
 	VMOVUPS    (SI)(DX*1), Z6
-	JMP        either1587
+	JMP        either1591
 
-skip1588:
+skip1592:
 	MOVQ       DX, R11
 	SHRQ       $0x01, R11
 	PREFETCHT1 (DI)(R11*1)
 	VPMOVZXWD  (SI)(R11*1), Z6
 	VPSLLD     $0x10, Z6, Z6
 
-either1587:
+either1591:
 	VSUBPS     Z2, Z6, Z2
 	VMULPS     Z2, Z5, Z2
 	VANDPS     Z0, Z2, Z2
@@ -21475,44 +21584,44 @@ either1587:
 	VXORPS     Z2, Z2, Z2
 	XORL       SI, SI
 	CMPQ       SI, DX
-	JGE        skip1589
+	JGE        skip1593
 
-loop1590:
+loop1594:
 	TESTB      $0x10, 96(AX)
-	JNZ        skip1592
+	JNZ        skip1596
 	PREFETCHT1 (R9)(SI*1)
 	VMOVUPS    (R8)(SI*1), Z4
-	JMP        either1591
+	JMP        either1595
 
-skip1592:
+skip1596:
 	MOVQ       SI, DI
 	SHRQ       $0x01, DI
 	PREFETCHT1 (R9)(DI*1)
 	VPMOVZXWD  (R8)(DI*1), Z4
 	VPSLLD     $0x10, Z4, Z4
 
-either1591:
+either1595:
 	VMULPS (R10)(SI*1), Z4, Z4
 	VADDPS Z4, Z2, Z2
 	ADDQ   $0x40, SI
 	CMPQ   SI, DX
-	JLT    loop1590
+	JLT    loop1594
 
-skip1589:
+skip1593:
 	TESTB      $0x10, 96(AX)
-	JNZ        skip1594
+	JNZ        skip1598
 	PREFETCHT1 (R9)(DX*1)
 	VMOVUPS    (R8)(DX*1), Z4
-	JMP        either1593
+	JMP        either1597
 
-skip1594:
+skip1598:
 	MOVQ       DX, SI
 	SHRQ       $0x01, SI
 	PREFETCHT1 (R9)(SI*1)
 	VPMOVZXWD  (R8)(SI*1), Z4
 	VPSLLD     $0x10, Z4, Z4
 
-either1593:
+either1597:
 	VMULPS     (R10)(DX*1), Z4, Z4
 	VANDPS     Z0, Z4, Z4
 	VADDPS     Z4, Z2, Z2
@@ -21528,13 +21637,13 @@ either1593:
 	VMULPS     Z3, Z2, Z2
 	VMOVSS     X2, 12(CX)
 
-skip1578:
+skip1582:
 	ADDQ $0x10, CX
 	ADDQ $0x01, BX
 	CMPQ BX, 112(AX)
-	JLT  loop1565
+	JLT  loop1569
 
-skip1564:
+skip1568:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -21568,9 +21677,9 @@ TEXT ·logSumsAVX512(SB), $24-8
 	MOVL     DX, 20(SP)
 	VLDMXCSR 20(SP)
 	CMPQ     CX, 48(AX)
-	JGE      skip1595
+	JGE      skip1599
 
-loop1596:
+loop1600:
 	MOVQ            120(AX), DX
 	SHLQ            $0x02, DX
 	IMULQ           CX, DX
@@ -21582,12 +21691,12 @@ loop1596:
 	MOVQ            (BX)(CX*8), DX
 	MOVQ            8(BX)(CX*8), BX
 	CMPQ            DX, BX
-	JGE             skip1597
+	JGE             skip1601
 
-loop1598:
+loop1602:
 	LEAQ       52(DX), R8
 	CMPQ       R8, 32(AX)
-	JGT        skip1599
+	JGT        skip1603
 	MOVL       192(SI)(DX*4), R8
 	IMULQ      120(AX), R8
 	PREFETCHT0 (DI)(R8*4)
@@ -21601,7 +21710,7 @@ loop1598:
 	IMULQ      120(AX), R8
 	PREFETCHT0 (DI)(R8*4)
 
-skip1599:
+skip1603:
 	LEAQ            (DX), R8
 	MOVL            (SI)(R8*4), R8
 	IMULQ           120(AX), R8
@@ -21640,9 +21749,9 @@ skip1599:
 	VMAXPS          Z3, Z1, Z1
 	ADDQ            $0x04, DX
 	CMPQ            DX, BX
-	JLT             loop1598
+	JLT             loop1602
 
-skip1597:
+skip1601:
 	VSHUFF32X4 $0x4e, Z1, Z1, Z0
 	VMAXPS     Z0, Z1, Z1
 	VSHUFF32X4 $0xb1, Z1, Z1, Z0
@@ -21651,9 +21760,9 @@ skip1597:
 	MOVQ       (BX)(CX*8), DX
 	MOVQ       8(BX)(CX*8), BX
 	CMPQ       DX, BX
-	JGE        skip1600
+	JGE        skip1604
 
-loop1601:
+loop1605:
 	MOVQ         DX, R8
 	SHLQ         $0x04, R8
 	ADDQ         (SP), R8
@@ -21701,9 +21810,9 @@ loop1601:
 	VADDPS       Z0, Z2, Z2
 	ADDQ         $0x04, DX
 	CMPQ         DX, BX
-	JLT          loop1601
+	JLT          loop1605
 
-skip1600:
+skip1604:
 	VSHUFF32X4   $0x4e, Z2, Z2, Z0
 	VADDPS       Z0, Z2, Z2
 	VSHUFF32X4   $0xb1, Z2, Z2, Z0
@@ -21748,9 +21857,9 @@ skip1600:
 	VMOVUPS      X0, (BX)(DX*1)
 	ADDQ         $0x01, CX
 	CMPQ         CX, 48(AX)
-	JLT          loop1596
+	JLT          loop1600
 
-skip1595:
+skip1599:
 	VLDMXCSR 16(SP)
 	VZEROUPPER
 	RET
@@ -21784,9 +21893,9 @@ TEXT ·targetWeightsAVX512(SB), $24-8
 	MOVL     DX, 20(SP)
 	VLDMXCSR 20(SP)
 	CMPQ     CX, 48(AX)
-	JGE      skip1602
+	JGE      skip1606
 
-loop1603:
+loop1607:
 	MOVQ            120(AX), DX
 	SHLQ            $0x02, DX
 	IMULQ           CX, DX
@@ -21802,12 +21911,12 @@ loop1603:
 	MOVQ            (BX)(CX*8), DX
 	MOVQ            8(BX)(CX*8), BX
 	CMPQ            DX, BX
-	JGE             skip1604
+	JGE             skip1608
 
-loop1605:
+loop1609:
 	LEAQ       52(DX), R8
 	CMPQ       R8, 32(AX)
-	JGT        skip1606
+	JGT        skip1610
 	MOVL       192(SI)(DX*4), R8
 	IMULQ      120(AX), R8
 	PREFETCHT0 (DI)(R8*4)
@@ -21821,7 +21930,7 @@ loop1605:
 	IMULQ      120(AX), R8
 	PREFETCHT0 (DI)(R8*4)
 
-skip1606:
+skip1610:
 	LEAQ            (DX), R8
 	MOVL            (SI)(R8*4), R8
 	IMULQ           120(AX), R8
@@ -21905,9 +22014,9 @@ skip1606:
 	VADDPS          Z3, Z2, Z2
 	ADDQ            $0x04, DX
 	CMPQ            DX, BX
-	JLT             loop1605
+	JLT             loop1609
 
-skip1604:
+skip1608:
 	VSHUFF32X4 $0x4e, Z2, Z2, Z0
 	VADDPS     Z0, Z2, Z2
 	VSHUFF32X4 $0xb1, Z2, Z2, Z0
@@ -21918,9 +22027,9 @@ skip1604:
 	VMOVUPS    X2, (BX)(DX*1)
 	ADDQ       $0x01, CX
 	CMPQ       CX, 48(AX)
-	JLT        loop1603
+	JLT        loop1607
 
-skip1602:
+skip1606:
 	VLDMXCSR 16(SP)
 	VZEROUPPER
 	RET
@@ -21964,9 +22073,9 @@ TEXT ·sourceWeightsAVX512(SB), $24-8
 	MOVL     DX, 20(SP)
 	VLDMXCSR 20(SP)
 	CMPQ     CX, 48(AX)
-	JGE      skip1607
+	JGE      skip1611
 
-loop1608:
+loop1612:
 	MOVQ            120(AX), DX
 	SHLQ            $0x02, DX
 	IMULQ           CX, DX
@@ -21977,12 +22086,12 @@ loop1608:
 	MOVQ            (BX)(CX*8), DX
 	MOVQ            8(BX)(CX*8), BX
 	CMPQ            DX, BX
-	JGE             skip1609
+	JGE             skip1613
 
-loop1610:
+loop1614:
 	LEAQ       52(DX), R10
 	CMPQ       R10, 32(AX)
-	JGT        skip1611
+	JGT        skip1615
 	MOVL       192(SI)(DX*4), R10
 	IMULQ      120(AX), R10
 	PREFETCHT0 (DI)(R10*4)
@@ -22012,7 +22121,7 @@ loop1610:
 	PREFETCHT0 (R8)(R10*4)
 	PREFETCHT0 (R9)(R10*4)
 
-skip1611:
+skip1615:
 	LEAQ            (DX), R10
 	MOVL            (SI)(R10*4), R11
 	IMULQ           120(AX), R11
@@ -22113,9 +22222,9 @@ skip1611:
 	VADDPS          Z2, Z1, Z1
 	ADDQ            $0x04, DX
 	CMPQ            DX, BX
-	JLT             loop1610
+	JLT             loop1614
 
-skip1609:
+skip1613:
 	VSHUFF32X4 $0x4e, Z1, Z1, Z0
 	VADDPS     Z0, Z1, Z1
 	VSHUFF32X4 $0xb1, Z1, Z1, Z0
@@ -22126,9 +22235,9 @@ skip1609:
 	VMOVUPS    X1, (BX)(DX*1)
 	ADDQ       $0x01, CX
 	CMPQ       CX, 48(AX)
-	JLT        loop1608
+	JLT        loop1612
 
-skip1607:
+skip1611:
 	VLDMXCSR 16(SP)
 	VZEROUPPER
 	RET
@@ -22165,11 +22274,11 @@ TEXT ·weightedAVX512(SB), $8-8
 	MOVL     R11, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     DX, $0x00000000
-	JNE      skip1612
+	JNE      skip1616
 	CMPQ     SI, 48(AX)
-	JGE      skip1613
+	JGE      skip1617
 
-loop1614:
+loop1618:
 	VXORPS  Z1, Z1, Z1
 	MOVQ    (AX), R11
 	MOVQ    8(R11)(SI*8), R11
@@ -22178,9 +22287,9 @@ loop1614:
 	LEAQ    256(DI), R12
 	CMOVQGT DI, R12
 	CMPQ    R10, R11
-	JGE     skip1615
+	JGE     skip1619
 
-loop1616:
+loop1620:
 	MOVL            (R12)(R10*4), R13
 	IMULQ           R9, R13
 	PREFETCHT0      (R8)(R13*1)
@@ -22193,9 +22302,9 @@ loop1616:
 	VFMADD231PS     (R13), Z2, Z1
 	ADDQ            $0x01, R10
 	CMPQ            R10, R11
-	JLT             loop1616
+	JLT             loop1620
 
-skip1615:
+skip1619:
 	MOVQ     168(AX), R11
 	SHLQ     $0x02, R11
 	IMULQ    SI, R11
@@ -22204,16 +22313,16 @@ skip1615:
 	VMOVUPS  Z1, K1, (R11)
 	ADDQ     $0x01, SI
 	CMPQ     SI, 48(AX)
-	JLT      loop1614
+	JLT      loop1618
 
-skip1613:
-skip1612:
+skip1617:
+skip1616:
 	CMPQ DX, $0x00000040
-	JNE  skip1617
+	JNE  skip1621
 	CMPQ SI, 48(AX)
-	JGE  skip1618
+	JGE  skip1622
 
-loop1619:
+loop1623:
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
 	MOVQ    (AX), R11
@@ -22223,9 +22332,9 @@ loop1619:
 	LEAQ    256(DI), R12
 	CMOVQGT DI, R12
 	CMPQ    R10, R11
-	JGE     skip1620
+	JGE     skip1624
 
-loop1621:
+loop1625:
 	MOVL            (R12)(R10*4), R13
 	IMULQ           R9, R13
 	PREFETCHT0      (R8)(R13*1)
@@ -22241,9 +22350,9 @@ loop1621:
 	VFMADD231PS     64(R13), Z3, Z2
 	ADDQ            $0x01, R10
 	CMPQ            R10, R11
-	JLT             loop1621
+	JLT             loop1625
 
-skip1620:
+skip1624:
 	MOVQ     168(AX), R11
 	SHLQ     $0x02, R11
 	IMULQ    SI, R11
@@ -22253,16 +22362,16 @@ skip1620:
 	VMOVUPS  Z2, K1, 64(R11)
 	ADDQ     $0x01, SI
 	CMPQ     SI, 48(AX)
-	JLT      loop1619
+	JLT      loop1623
 
-skip1618:
-skip1617:
+skip1622:
+skip1621:
 	CMPQ DX, $0x00000080
-	JNE  skip1622
+	JNE  skip1626
 	CMPQ SI, 48(AX)
-	JGE  skip1623
+	JGE  skip1627
 
-loop1624:
+loop1628:
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
 	VXORPS  Z3, Z3, Z3
@@ -22273,9 +22382,9 @@ loop1624:
 	LEAQ    256(DI), R12
 	CMOVQGT DI, R12
 	CMPQ    R10, R11
-	JGE     skip1625
+	JGE     skip1629
 
-loop1626:
+loop1630:
 	MOVL            (R12)(R10*4), R13
 	IMULQ           R9, R13
 	PREFETCHT0      (R8)(R13*1)
@@ -22294,9 +22403,9 @@ loop1626:
 	VFMADD231PS     128(R13), Z4, Z3
 	ADDQ            $0x01, R10
 	CMPQ            R10, R11
-	JLT             loop1626
+	JLT             loop1630
 
-skip1625:
+skip1629:
 	MOVQ     168(AX), R11
 	SHLQ     $0x02, R11
 	IMULQ    SI, R11
@@ -22307,16 +22416,16 @@ skip1625:
 	VMOVUPS  Z3, K1, 128(R11)
 	ADDQ     $0x01, SI
 	CMPQ     SI, 48(AX)
-	JLT      loop1624
+	JLT      loop1628
 
-skip1623:
-skip1622:
+skip1627:
+skip1626:
 	CMPQ DX, $0x000000c0
-	JNE  skip1627
+	JNE  skip1631
 	CMPQ SI, 48(AX)
-	JGE  skip1628
+	JGE  skip1632
 
-loop1629:
+loop1633:
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
 	VXORPS  Z3, Z3, Z3
@@ -22328,9 +22437,9 @@ loop1629:
 	LEAQ    256(DI), R11
 	CMOVQGT DI, R11
 	CMPQ    R10, DX
-	JGE     skip1630
+	JGE     skip1634
 
-loop1631:
+loop1635:
 	MOVL            (R11)(R10*4), R12
 	IMULQ           R9, R12
 	PREFETCHT0      (R8)(R12*1)
@@ -22352,9 +22461,9 @@ loop1631:
 	VFMADD231PS     192(R12), Z5, Z4
 	ADDQ            $0x01, R10
 	CMPQ            R10, DX
-	JLT             loop1631
+	JLT             loop1635
 
-skip1630:
+skip1634:
 	MOVQ     168(AX), DX
 	SHLQ     $0x02, DX
 	IMULQ    SI, DX
@@ -22366,10 +22475,10 @@ skip1630:
 	VMOVUPS  Z4, K1, 192(DX)
 	ADDQ     $0x01, SI
 	CMPQ     SI, 48(AX)
-	JLT      loop1629
+	JLT      loop1633
 
-skip1628:
-skip1627:
+skip1632:
+skip1631:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -22392,9 +22501,9 @@ TEXT ·roundAVX512(SB), $1280-8
 	VBROADCASTSS xff800000<>+0(SB), Z3
 	XORL         CX, CX
 	CMPQ         CX, 32(AX)
-	JGE          skip1632
+	JGE          skip1636
 
-loop1633:
+loop1637:
 	MOVQ         24(AX), BX
 	MOVL         (BX)(CX*4), BX
 	MOVQ         80(AX), SI
@@ -22409,18 +22518,18 @@ loop1633:
 	XORL         BX, BX
 	VFMADD213PS  Z2, Z1, Z6
 	CMPQ         BX, DX
-	JGE          skip1634
+	JGE          skip1638
 
-loop1635:
+loop1639:
 	VMOVUPS     (SI)(BX*1), Z7
 	VMINPS      Z7, Z5, Z5
 	VMAXPS      Z7, Z4, Z4
 	VFMADD231PS Z7, Z1, Z6
 	ADDQ        $0x40, BX
 	CMPQ        BX, DX
-	JLT         loop1635
+	JLT         loop1639
 
-skip1634:
+skip1638:
 	VMAXPS     Z3, Z6, Z6
 	VMINPS     Z6, Z5, Z5
 	VSUBPS     Z4, Z1, Z4
@@ -22437,9 +22546,9 @@ skip1634:
 	VEXTRACTPS $0x01, X4, 256(SP)(CX*4)
 	ADDQ       $0x01, CX
 	CMPQ       CX, 32(AX)
-	JLT        loop1633
+	JLT        loop1637
 
-skip1632:
+skip1636:
 	VXORPS       Z0, Z0, Z0
 	VBROADCASTSS xffff0000<>+0(SB), Z1
 	XORL         CX, CX
@@ -22454,9 +22563,9 @@ skip1632:
 	VBROADCASTSS 96(AX), Z4
 	VPADDD       lanes<>+0(SB), Z4, Z4
 	CMPQ         CX, 32(AX)
-	JGE          skip1636
+	JGE          skip1640
 
-loop1637:
+loop1641:
 	VADDPS       (SP)(CX*4), Z0, Z5
 	VPSRAD       $0x1f, Z5, Z6
 	VPSRLD       $0x10, Z6, Z6
@@ -22498,11 +22607,11 @@ loop1637:
 	VPADDD       Z5, Z4, Z4
 	ADDQ         $0x10, CX
 	CMPQ         CX, 32(AX)
-	JLT          loop1637
+	JLT          loop1641
 
-skip1636:
+skip1640:
 	CMPQ    88(AX), $0x04
-	JNE     skip1638
+	JNE     skip1642
 	MOVQ    72(AX), CX
 	ADDQ    CX, CX
 	MOVQ    CX, DX
@@ -22515,9 +22624,9 @@ skip1636:
 	MOVQ    104(AX), CX
 	XORL    BX, BX
 	CMPQ    BX, 32(AX)
-	JGE     skip1639
+	JGE     skip1643
 
-loop1640:
+loop1644:
 	MOVQ         24(AX), SI
 	MOVL         (SI)(BX*4), SI
 	MOVQ         80(AX), DI
@@ -22541,9 +22650,9 @@ loop1640:
 	MOVL         R9, (SI)
 	XORL         R9, R9
 	CMPQ         R9, DX
-	JGE          skip1641
+	JGE          skip1645
 
-loop1642:
+loop1646:
 	PREFETCHT1   (R8)(R9*2)
 	VMOVUPS      (DI)(R9*2), Z4
 	VSUBPS       Z1, Z4, Z4
@@ -22567,9 +22676,9 @@ loop1642:
 	ADDQ         $0x10, SI
 	ADDQ         $0x40, R9
 	CMPQ         R9, DX
-	JLT          loop1642
+	JLT          loop1646
 
-skip1641:
+skip1645:
 	PREFETCHT1   (R8)(DX*2)
 	VMOVUPS      (DI)(DX*2), Z4
 	VSUBPS       Z1, Z4, Z4
@@ -22594,12 +22703,12 @@ skip1641:
 	ADDQ         $0x10, SI
 	ADDQ         $0x01, BX
 	CMPQ         BX, 32(AX)
-	JLT          loop1640
+	JLT          loop1644
 
-skip1639:
-skip1638:
+skip1643:
+skip1642:
 	CMPQ    88(AX), $0x08
-	JNE     skip1643
+	JNE     skip1647
 	MOVQ    72(AX), CX
 	ADDQ    CX, CX
 	MOVQ    CX, DX
@@ -22612,9 +22721,9 @@ skip1638:
 	MOVQ    104(AX), CX
 	XORL    BX, BX
 	CMPQ    BX, 32(AX)
-	JGE     skip1644
+	JGE     skip1648
 
-loop1645:
+loop1649:
 	MOVQ         24(AX), SI
 	MOVL         (SI)(BX*4), SI
 	MOVQ         80(AX), DI
@@ -22638,9 +22747,9 @@ loop1645:
 	MOVL         R9, (SI)
 	XORL         R9, R9
 	CMPQ         R9, DX
-	JGE          skip1646
+	JGE          skip1650
 
-loop1647:
+loop1651:
 	PREFETCHT1 (R8)(R9*2)
 	VMOVUPS    (DI)(R9*2), Z4
 	VSUBPS     Z1, Z4, Z4
@@ -22662,9 +22771,9 @@ loop1647:
 	ADDQ       $0x20, SI
 	ADDQ       $0x40, R9
 	CMPQ       R9, DX
-	JLT        loop1647
+	JLT        loop1651
 
-skip1646:
+skip1650:
 	PREFETCHT1 (R8)(DX*2)
 	VMOVUPS    (DI)(DX*2), Z4
 	VSUBPS     Z1, Z4, Z4
@@ -22687,12 +22796,12 @@ skip1646:
 	ADDQ       $0x20, SI
 	ADDQ       $0x01, BX
 	CMPQ       BX, 32(AX)
-	JLT        loop1645
+	JLT        loop1649
 
-skip1644:
-skip1643:
+skip1648:
+skip1647:
 	CMPQ    88(AX), $0x02
-	JNE     skip1648
+	JNE     skip1652
 	MOVQ    72(AX), CX
 	ADDQ    CX, CX
 	MOVQ    CX, DX
@@ -22705,9 +22814,9 @@ skip1643:
 	MOVQ    104(AX), CX
 	XORL    BX, BX
 	CMPQ    BX, 32(AX)
-	JGE     skip1649
+	JGE     skip1653
 
-loop1650:
+loop1654:
 	MOVQ         24(AX), SI
 	MOVL         (SI)(BX*4), SI
 	MOVQ         80(AX), DI
@@ -22731,9 +22840,9 @@ loop1650:
 	MOVL         R9, (SI)
 	XORL         R9, R9
 	CMPQ         R9, DX
-	JGE          skip1651
+	JGE          skip1655
 
-loop1652:
+loop1656:
 	PREFETCHT1   (R8)(R9*2)
 	VMOVUPS      (DI)(R9*2), Z4
 	VSUBPS       Z1, Z4, Z4
@@ -22760,9 +22869,9 @@ loop1652:
 	ADDQ         $0x08, SI
 	ADDQ         $0x40, R9
 	CMPQ         R9, DX
-	JLT          loop1652
+	JLT          loop1656
 
-skip1651:
+skip1655:
 	PREFETCHT1   (R8)(DX*2)
 	VMOVUPS      (DI)(DX*2), Z4
 	VSUBPS       Z1, Z4, Z4
@@ -22790,10 +22899,10 @@ skip1651:
 	ADDQ         $0x08, SI
 	ADDQ         $0x01, BX
 	CMPQ         BX, 32(AX)
-	JLT          loop1650
+	JLT          loop1654
 
-skip1649:
-skip1648:
+skip1653:
+skip1652:
 	VZEROUPPER
 	RET
 
@@ -22839,9 +22948,9 @@ TEXT ·restoreAVX512(SB), $0-8
 	IMUL3Q       $0x00000010, 56(AX), SI
 	ADDQ         BX, SI
 	CMPQ         BX, SI
-	JGE          skip1653
+	JGE          skip1657
 
-loop1654:
+loop1658:
 	LEAQ         192(BX), DI
 	CMPQ         DI, SI
 	CMOVQGE      BX, DI
@@ -22863,7 +22972,7 @@ loop1654:
 	VANDPS       Z3, Z4, Z5
 	VPSLLD       $0x10, Z4, Z4
 
-loop1655:
+loop1659:
 	PREFETCHT1      (R10)(DI*1)
 	VBROADCASTF32X4 4(R9), Z6
 	VPSHUFB         Z0, Z6, Z6
@@ -22875,12 +22984,12 @@ loop1655:
 	VMOVUPS         Z6, (R8)(DI*1)
 	ADDQ            $0x40, DI
 	CMPQ            DI, CX
-	JLT             loop1655
+	JLT             loop1659
 	ADDQ            $0x10, BX
 	CMPQ            BX, SI
-	JLT             loop1654
+	JLT             loop1658
 
-skip1653:
+skip1657:
 	VZEROUPPER
 	RET
 
@@ -22905,9 +23014,9 @@ TEXT ·restoreStreamAVX512(SB), $0-8
 	IMUL3Q       $0x00000010, 56(AX), SI
 	ADDQ         BX, SI
 	CMPQ         BX, SI
-	JGE          skip1656
+	JGE          skip1660
 
-loop1657:
+loop1661:
 	LEAQ         192(BX), DI
 	CMPQ         DI, SI
 	CMOVQGE      BX, DI
@@ -22929,7 +23038,7 @@ loop1657:
 	VANDPS       Z3, Z4, Z5
 	VPSLLD       $0x10, Z4, Z4
 
-loop1658:
+loop1662:
 	VBROADCASTF32X4 4(R9), Z6
 	VPSHUFB         Z0, Z6, Z6
 	VPSRLVD         Z2, Z6, Z6
@@ -22940,12 +23049,12 @@ loop1658:
 	VMOVNTPS        Z6, (R8)(DI*1)
 	ADDQ            $0x40, DI
 	CMPQ            DI, CX
-	JLT             loop1658
+	JLT             loop1662
 	ADDQ            $0x10, BX
 	CMPQ            BX, SI
-	JLT             loop1657
+	JLT             loop1661
 
-skip1656:
+skip1660:
 	SFENCE
 	VZEROUPPER
 	RET
@@ -22971,9 +23080,9 @@ TEXT ·restoreAddAVX512(SB), $0-8
 	IMUL3Q       $0x00000010, 56(AX), SI
 	ADDQ         BX, SI
 	CMPQ         BX, SI
-	JGE          skip1659
+	JGE          skip1663
 
-loop1660:
+loop1664:
 	LEAQ         192(BX), DI
 	CMPQ         DI, SI
 	CMOVQGE      BX, DI
@@ -22995,7 +23104,7 @@ loop1660:
 	VANDPS       Z3, Z4, Z5
 	VPSLLD       $0x10, Z4, Z4
 
-loop1661:
+loop1665:
 	PREFETCHT1      (R10)(DI*1)
 	VBROADCASTF32X4 4(R9), Z6
 	VPSHUFB         Z0, Z6, Z6
@@ -23008,12 +23117,12 @@ loop1661:
 	VMOVUPS         Z6, (R8)(DI*1)
 	ADDQ            $0x40, DI
 	CMPQ            DI, CX
-	JLT             loop1661
+	JLT             loop1665
 	ADDQ            $0x10, BX
 	CMPQ            BX, SI
-	JLT             loop1660
+	JLT             loop1664
 
-skip1659:
+skip1663:
 	VZEROUPPER
 	RET
 
@@ -23039,13 +23148,13 @@ TEXT ·wideSparseAVX512(SB), $8-8
 	MOVL     R9, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000100
-	JNE      skip1663
+	JNE      skip1667
 
 	// Width 256.
 	CMPQ R8, 24(AX)
-	JGE  skip1664
+	JGE  skip1668
 
-loop1665:
+loop1669:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -23063,7 +23172,7 @@ loop1665:
 	VXORPS  Z14, Z14, Z14
 	VXORPS  Z15, Z15, Z15
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1667
+	JNZ     skip1671
 	MOVQ    440(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    16(R9), R10
@@ -23071,9 +23180,9 @@ loop1665:
 	LEAQ    64(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1668
+	JGE     skip1672
 
-loop1669:
+loop1673:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -23114,12 +23223,12 @@ loop1669:
 	VFMADD231PS  960(R11), Z16, Z15
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1669
+	JLT          loop1673
 
-skip1668:
-	JMP either1666
+skip1672:
+	JMP either1670
 
-skip1667:
+skip1671:
 	VBROADCASTSS xffff0000<>+0(SB), Z16
 	MOVQ         440(AX), R9
 	MOVQ         8(R9)(R8*8), R9
@@ -23128,9 +23237,9 @@ skip1667:
 	LEAQ         128(CX), R10
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1670
+	JGE          skip1674
 
-loop1671:
+loop1675:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -23187,9 +23296,9 @@ loop1671:
 	VFMADD231PS  Z18, Z17, Z14
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1671
+	JLT          loop1675
 
-skip1670:
+skip1674:
 	VMOVUPS   turns<>+0(SB), Z16
 	VPERMI2PS Z1, Z0, Z16
 	VMOVUPS   turns<>+64(SB), Z17
@@ -23239,9 +23348,9 @@ skip1670:
 	VMOVAPS   Z16, Z14
 	VMOVAPS   Z17, Z15
 
-either1666:
+either1670:
 	TESTB    $0x20, 48(AX)
-	JZ       skip1673
+	JZ       skip1677
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -23262,9 +23371,9 @@ either1666:
 	VMOVNTPS Z13, 832(R9)
 	VMOVNTPS Z14, 896(R9)
 	VMOVNTPS Z15, 960(R9)
-	JMP      stored1672
+	JMP      stored1676
 
-skip1673:
+skip1677:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -23286,23 +23395,23 @@ skip1673:
 	VMOVUPS Z14, 896(R9)
 	VMOVUPS Z15, 960(R9)
 
-stored1672:
+stored1676:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1665
+	JLT  loop1669
 
-skip1664:
-	JMP done1662
+skip1668:
+	JMP done1666
 
-skip1663:
+skip1667:
 	CMPQ 32(AX), $0x000000f0
-	JNE  skip1674
+	JNE  skip1678
 
 	// Width 240.
 	CMPQ R8, 24(AX)
-	JGE  skip1675
+	JGE  skip1679
 
-loop1676:
+loop1680:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -23319,7 +23428,7 @@ loop1676:
 	VXORPS  Z13, Z13, Z13
 	VXORPS  Z14, Z14, Z14
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1678
+	JNZ     skip1682
 	MOVQ    440(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    17(R9), R10
@@ -23327,9 +23436,9 @@ loop1676:
 	LEAQ    68(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1679
+	JGE     skip1683
 
-loop1680:
+loop1684:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -23368,12 +23477,12 @@ loop1680:
 	VFMADD231PS  896(R11), Z15, Z14
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1680
+	JLT          loop1684
 
-skip1679:
-	JMP either1677
+skip1683:
+	JMP either1681
 
-skip1678:
+skip1682:
 	VBROADCASTSS xffff0000<>+0(SB), Z15
 	MOVQ         440(AX), R9
 	MOVQ         8(R9)(R8*8), R9
@@ -23382,9 +23491,9 @@ skip1678:
 	LEAQ         136(CX), R10
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1681
+	JGE          skip1685
 
-loop1682:
+loop1686:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -23439,9 +23548,9 @@ loop1682:
 	VFMADD231PS  Z17, Z16, Z14
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1682
+	JLT          loop1686
 
-skip1681:
+skip1685:
 	VMOVUPS   turns<>+0(SB), Z15
 	VPERMI2PS Z1, Z0, Z15
 	VMOVUPS   turns<>+64(SB), Z16
@@ -23485,9 +23594,9 @@ skip1681:
 	VMOVAPS   Z15, Z12
 	VMOVAPS   Z16, Z13
 
-either1677:
+either1681:
 	TESTB    $0x20, 48(AX)
-	JZ       skip1684
+	JZ       skip1688
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -23507,9 +23616,9 @@ either1677:
 	VMOVNTPS Z12, 768(R9)
 	VMOVNTPS Z13, 832(R9)
 	VMOVNTPS Z14, 896(R9)
-	JMP      stored1683
+	JMP      stored1687
 
-skip1684:
+skip1688:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -23530,23 +23639,23 @@ skip1684:
 	VMOVUPS Z13, 832(R9)
 	VMOVUPS Z14, 896(R9)
 
-stored1683:
+stored1687:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1676
+	JLT  loop1680
 
-skip1675:
-	JMP done1662
+skip1679:
+	JMP done1666
 
-skip1674:
+skip1678:
 	CMPQ 32(AX), $0x000000e0
-	JNE  skip1685
+	JNE  skip1689
 
 	// Width 224.
 	CMPQ R8, 24(AX)
-	JGE  skip1686
+	JGE  skip1690
 
-loop1687:
+loop1691:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -23562,7 +23671,7 @@ loop1687:
 	VXORPS  Z12, Z12, Z12
 	VXORPS  Z13, Z13, Z13
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1689
+	JNZ     skip1693
 	MOVQ    440(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    18(R9), R10
@@ -23570,9 +23679,9 @@ loop1687:
 	LEAQ    72(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1690
+	JGE     skip1694
 
-loop1691:
+loop1695:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -23609,12 +23718,12 @@ loop1691:
 	VFMADD231PS  832(R11), Z14, Z13
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1691
+	JLT          loop1695
 
-skip1690:
-	JMP either1688
+skip1694:
+	JMP either1692
 
-skip1689:
+skip1693:
 	VBROADCASTSS xffff0000<>+0(SB), Z14
 	MOVQ         440(AX), R9
 	MOVQ         8(R9)(R8*8), R9
@@ -23623,9 +23732,9 @@ skip1689:
 	LEAQ         144(CX), R10
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1692
+	JGE          skip1696
 
-loop1693:
+loop1697:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -23676,9 +23785,9 @@ loop1693:
 	VFMADD231PS  Z16, Z15, Z12
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1693
+	JLT          loop1697
 
-skip1692:
+skip1696:
 	VMOVUPS   turns<>+0(SB), Z14
 	VPERMI2PS Z1, Z0, Z14
 	VMOVUPS   turns<>+64(SB), Z15
@@ -23722,9 +23831,9 @@ skip1692:
 	VMOVAPS   Z14, Z12
 	VMOVAPS   Z15, Z13
 
-either1688:
+either1692:
 	TESTB    $0x20, 48(AX)
-	JZ       skip1695
+	JZ       skip1699
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -23743,9 +23852,9 @@ either1688:
 	VMOVNTPS Z11, 704(R9)
 	VMOVNTPS Z12, 768(R9)
 	VMOVNTPS Z13, 832(R9)
-	JMP      stored1694
+	JMP      stored1698
 
-skip1695:
+skip1699:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -23765,23 +23874,23 @@ skip1695:
 	VMOVUPS Z12, 768(R9)
 	VMOVUPS Z13, 832(R9)
 
-stored1694:
+stored1698:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1687
+	JLT  loop1691
 
-skip1686:
-	JMP done1662
+skip1690:
+	JMP done1666
 
-skip1685:
+skip1689:
 	CMPQ 32(AX), $0x000000d0
-	JNE  skip1696
+	JNE  skip1700
 
 	// Width 208.
 	CMPQ R8, 24(AX)
-	JGE  skip1697
+	JGE  skip1701
 
-loop1698:
+loop1702:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -23796,7 +23905,7 @@ loop1698:
 	VXORPS  Z11, Z11, Z11
 	VXORPS  Z12, Z12, Z12
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1700
+	JNZ     skip1704
 	MOVQ    440(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    19(R9), R10
@@ -23804,9 +23913,9 @@ loop1698:
 	LEAQ    76(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1701
+	JGE     skip1705
 
-loop1702:
+loop1706:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -23841,12 +23950,12 @@ loop1702:
 	VFMADD231PS  768(R11), Z13, Z12
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1702
+	JLT          loop1706
 
-skip1701:
-	JMP either1699
+skip1705:
+	JMP either1703
 
-skip1700:
+skip1704:
 	VBROADCASTSS xffff0000<>+0(SB), Z13
 	MOVQ         440(AX), R9
 	MOVQ         8(R9)(R8*8), R9
@@ -23855,9 +23964,9 @@ skip1700:
 	LEAQ         156(CX), R10
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1703
+	JGE          skip1707
 
-loop1704:
+loop1708:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -23906,9 +24015,9 @@ loop1704:
 	VFMADD231PS  Z15, Z14, Z12
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1704
+	JLT          loop1708
 
-skip1703:
+skip1707:
 	VMOVUPS   turns<>+0(SB), Z13
 	VPERMI2PS Z1, Z0, Z13
 	VMOVUPS   turns<>+64(SB), Z14
@@ -23946,9 +24055,9 @@ skip1703:
 	VMOVAPS   Z13, Z10
 	VMOVAPS   Z14, Z11
 
-either1699:
+either1703:
 	TESTB    $0x20, 48(AX)
-	JZ       skip1706
+	JZ       skip1710
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -23966,9 +24075,9 @@ either1699:
 	VMOVNTPS Z10, 640(R9)
 	VMOVNTPS Z11, 704(R9)
 	VMOVNTPS Z12, 768(R9)
-	JMP      stored1705
+	JMP      stored1709
 
-skip1706:
+skip1710:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -23987,23 +24096,23 @@ skip1706:
 	VMOVUPS Z11, 704(R9)
 	VMOVUPS Z12, 768(R9)
 
-stored1705:
+stored1709:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1698
+	JLT  loop1702
 
-skip1697:
-	JMP done1662
+skip1701:
+	JMP done1666
 
-skip1696:
+skip1700:
 	CMPQ 32(AX), $0x000000c0
-	JNE  skip1707
+	JNE  skip1711
 
 	// Width 192.
 	CMPQ R8, 24(AX)
-	JGE  skip1708
+	JGE  skip1712
 
-loop1709:
+loop1713:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -24017,7 +24126,7 @@ loop1709:
 	VXORPS  Z10, Z10, Z10
 	VXORPS  Z11, Z11, Z11
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1711
+	JNZ     skip1715
 	MOVQ    440(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    21(R9), R10
@@ -24025,9 +24134,9 @@ loop1709:
 	LEAQ    84(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1712
+	JGE     skip1716
 
-loop1713:
+loop1717:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -24060,12 +24169,12 @@ loop1713:
 	VFMADD231PS  704(R11), Z12, Z11
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1713
+	JLT          loop1717
 
-skip1712:
-	JMP either1710
+skip1716:
+	JMP either1714
 
-skip1711:
+skip1715:
 	VBROADCASTSS xffff0000<>+0(SB), Z12
 	MOVQ         440(AX), R9
 	MOVQ         8(R9)(R8*8), R9
@@ -24074,9 +24183,9 @@ skip1711:
 	LEAQ         168(CX), R10
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1714
+	JGE          skip1718
 
-loop1715:
+loop1719:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -24121,9 +24230,9 @@ loop1715:
 	VFMADD231PS  Z14, Z13, Z10
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1715
+	JLT          loop1719
 
-skip1714:
+skip1718:
 	VMOVUPS   turns<>+0(SB), Z12
 	VPERMI2PS Z1, Z0, Z12
 	VMOVUPS   turns<>+64(SB), Z13
@@ -24161,9 +24270,9 @@ skip1714:
 	VMOVAPS   Z12, Z10
 	VMOVAPS   Z13, Z11
 
-either1710:
+either1714:
 	TESTB    $0x20, 48(AX)
-	JZ       skip1717
+	JZ       skip1721
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -24180,9 +24289,9 @@ either1710:
 	VMOVNTPS Z9, 576(R9)
 	VMOVNTPS Z10, 640(R9)
 	VMOVNTPS Z11, 704(R9)
-	JMP      stored1716
+	JMP      stored1720
 
-skip1717:
+skip1721:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -24200,23 +24309,23 @@ skip1717:
 	VMOVUPS Z10, 640(R9)
 	VMOVUPS Z11, 704(R9)
 
-stored1716:
+stored1720:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1709
+	JLT  loop1713
 
-skip1708:
-	JMP done1662
+skip1712:
+	JMP done1666
 
-skip1707:
+skip1711:
 	CMPQ 32(AX), $0x000000b0
-	JNE  skip1718
+	JNE  skip1722
 
 	// Width 176.
 	CMPQ R8, 24(AX)
-	JGE  skip1719
+	JGE  skip1723
 
-loop1720:
+loop1724:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -24229,7 +24338,7 @@ loop1720:
 	VXORPS  Z9, Z9, Z9
 	VXORPS  Z10, Z10, Z10
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1722
+	JNZ     skip1726
 	MOVQ    440(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    23(R9), R10
@@ -24237,9 +24346,9 @@ loop1720:
 	LEAQ    92(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1723
+	JGE     skip1727
 
-loop1724:
+loop1728:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -24270,12 +24379,12 @@ loop1724:
 	VFMADD231PS  640(R11), Z11, Z10
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1724
+	JLT          loop1728
 
-skip1723:
-	JMP either1721
+skip1727:
+	JMP either1725
 
-skip1722:
+skip1726:
 	VBROADCASTSS xffff0000<>+0(SB), Z11
 	MOVQ         440(AX), R9
 	MOVQ         8(R9)(R8*8), R9
@@ -24284,9 +24393,9 @@ skip1722:
 	LEAQ         184(CX), R10
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1725
+	JGE          skip1729
 
-loop1726:
+loop1730:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -24329,9 +24438,9 @@ loop1726:
 	VFMADD231PS  Z13, Z12, Z10
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1726
+	JLT          loop1730
 
-skip1725:
+skip1729:
 	VMOVUPS   turns<>+0(SB), Z11
 	VPERMI2PS Z1, Z0, Z11
 	VMOVUPS   turns<>+64(SB), Z12
@@ -24363,9 +24472,9 @@ skip1725:
 	VMOVAPS   Z11, Z8
 	VMOVAPS   Z12, Z9
 
-either1721:
+either1725:
 	TESTB    $0x20, 48(AX)
-	JZ       skip1728
+	JZ       skip1732
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -24381,9 +24490,9 @@ either1721:
 	VMOVNTPS Z8, 512(R9)
 	VMOVNTPS Z9, 576(R9)
 	VMOVNTPS Z10, 640(R9)
-	JMP      stored1727
+	JMP      stored1731
 
-skip1728:
+skip1732:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -24400,23 +24509,23 @@ skip1728:
 	VMOVUPS Z9, 576(R9)
 	VMOVUPS Z10, 640(R9)
 
-stored1727:
+stored1731:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1720
+	JLT  loop1724
 
-skip1719:
-	JMP done1662
+skip1723:
+	JMP done1666
 
-skip1718:
+skip1722:
 	CMPQ 32(AX), $0x000000a0
-	JNE  skip1729
+	JNE  skip1733
 
 	// Width 160.
 	CMPQ R8, 24(AX)
-	JGE  skip1730
+	JGE  skip1734
 
-loop1731:
+loop1735:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -24428,7 +24537,7 @@ loop1731:
 	VXORPS  Z8, Z8, Z8
 	VXORPS  Z9, Z9, Z9
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1733
+	JNZ     skip1737
 	MOVQ    440(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    25(R9), R10
@@ -24436,9 +24545,9 @@ loop1731:
 	LEAQ    100(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1734
+	JGE     skip1738
 
-loop1735:
+loop1739:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -24467,12 +24576,12 @@ loop1735:
 	VFMADD231PS  576(R11), Z10, Z9
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1735
+	JLT          loop1739
 
-skip1734:
-	JMP either1732
+skip1738:
+	JMP either1736
 
-skip1733:
+skip1737:
 	VBROADCASTSS xffff0000<>+0(SB), Z10
 	MOVQ         440(AX), R9
 	MOVQ         8(R9)(R8*8), R9
@@ -24481,9 +24590,9 @@ skip1733:
 	LEAQ         204(CX), R10
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1736
+	JGE          skip1740
 
-loop1737:
+loop1741:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -24522,9 +24631,9 @@ loop1737:
 	VFMADD231PS  Z12, Z11, Z8
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1737
+	JLT          loop1741
 
-skip1736:
+skip1740:
 	VMOVUPS   turns<>+0(SB), Z10
 	VPERMI2PS Z1, Z0, Z10
 	VMOVUPS   turns<>+64(SB), Z11
@@ -24556,9 +24665,9 @@ skip1736:
 	VMOVAPS   Z10, Z8
 	VMOVAPS   Z11, Z9
 
-either1732:
+either1736:
 	TESTB    $0x20, 48(AX)
-	JZ       skip1739
+	JZ       skip1743
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -24573,9 +24682,9 @@ either1732:
 	VMOVNTPS Z7, 448(R9)
 	VMOVNTPS Z8, 512(R9)
 	VMOVNTPS Z9, 576(R9)
-	JMP      stored1738
+	JMP      stored1742
 
-skip1739:
+skip1743:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -24591,23 +24700,23 @@ skip1739:
 	VMOVUPS Z8, 512(R9)
 	VMOVUPS Z9, 576(R9)
 
-stored1738:
+stored1742:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1731
+	JLT  loop1735
 
-skip1730:
-	JMP done1662
+skip1734:
+	JMP done1666
 
-skip1729:
+skip1733:
 	CMPQ 32(AX), $0x00000090
-	JNE  skip1740
+	JNE  skip1744
 
 	// Width 144.
 	CMPQ R8, 24(AX)
-	JGE  skip1741
+	JGE  skip1745
 
-loop1742:
+loop1746:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -24618,7 +24727,7 @@ loop1742:
 	VXORPS  Z7, Z7, Z7
 	VXORPS  Z8, Z8, Z8
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1744
+	JNZ     skip1748
 	MOVQ    440(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    28(R9), R10
@@ -24626,9 +24735,9 @@ loop1742:
 	LEAQ    112(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1745
+	JGE     skip1749
 
-loop1746:
+loop1750:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -24655,12 +24764,12 @@ loop1746:
 	VFMADD231PS  512(R11), Z9, Z8
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1746
+	JLT          loop1750
 
-skip1745:
-	JMP either1743
+skip1749:
+	JMP either1747
 
-skip1744:
+skip1748:
 	VBROADCASTSS xffff0000<>+0(SB), Z9
 	MOVQ         440(AX), R9
 	MOVQ         8(R9)(R8*8), R9
@@ -24669,9 +24778,9 @@ skip1744:
 	LEAQ         224(CX), R10
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1747
+	JGE          skip1751
 
-loop1748:
+loop1752:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -24708,9 +24817,9 @@ loop1748:
 	VFMADD231PS  Z11, Z10, Z8
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1748
+	JLT          loop1752
 
-skip1747:
+skip1751:
 	VMOVUPS   turns<>+0(SB), Z9
 	VPERMI2PS Z1, Z0, Z9
 	VMOVUPS   turns<>+64(SB), Z10
@@ -24736,9 +24845,9 @@ skip1747:
 	VMOVAPS   Z9, Z6
 	VMOVAPS   Z10, Z7
 
-either1743:
+either1747:
 	TESTB    $0x20, 48(AX)
-	JZ       skip1750
+	JZ       skip1754
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -24752,9 +24861,9 @@ either1743:
 	VMOVNTPS Z6, 384(R9)
 	VMOVNTPS Z7, 448(R9)
 	VMOVNTPS Z8, 512(R9)
-	JMP      stored1749
+	JMP      stored1753
 
-skip1750:
+skip1754:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -24769,23 +24878,23 @@ skip1750:
 	VMOVUPS Z7, 448(R9)
 	VMOVUPS Z8, 512(R9)
 
-stored1749:
+stored1753:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1742
+	JLT  loop1746
 
-skip1741:
-	JMP done1662
+skip1745:
+	JMP done1666
 
-skip1740:
+skip1744:
 	CMPQ 32(AX), $0x00000080
-	JNE  skip1751
+	JNE  skip1755
 
 	// Width 128.
 	CMPQ R8, 24(AX)
-	JGE  skip1752
+	JGE  skip1756
 
-loop1753:
+loop1757:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -24795,7 +24904,7 @@ loop1753:
 	VXORPS  Z6, Z6, Z6
 	VXORPS  Z7, Z7, Z7
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1755
+	JNZ     skip1759
 	MOVQ    440(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    32(R9), R10
@@ -24803,9 +24912,9 @@ loop1753:
 	LEAQ    128(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1756
+	JGE     skip1760
 
-loop1757:
+loop1761:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -24830,12 +24939,12 @@ loop1757:
 	VFMADD231PS  448(R11), Z8, Z7
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1757
+	JLT          loop1761
 
-skip1756:
-	JMP either1754
+skip1760:
+	JMP either1758
 
-skip1755:
+skip1759:
 	VBROADCASTSS xffff0000<>+0(SB), Z8
 	MOVQ         440(AX), R9
 	MOVQ         8(R9)(R8*8), R9
@@ -24844,9 +24953,9 @@ skip1755:
 	LEAQ         256(CX), R10
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1758
+	JGE          skip1762
 
-loop1759:
+loop1763:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -24879,9 +24988,9 @@ loop1759:
 	VFMADD231PS  Z10, Z9, Z6
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1759
+	JLT          loop1763
 
-skip1758:
+skip1762:
 	VMOVUPS   turns<>+0(SB), Z8
 	VPERMI2PS Z1, Z0, Z8
 	VMOVUPS   turns<>+64(SB), Z9
@@ -24907,9 +25016,9 @@ skip1758:
 	VMOVAPS   Z8, Z6
 	VMOVAPS   Z9, Z7
 
-either1754:
+either1758:
 	TESTB    $0x20, 48(AX)
-	JZ       skip1761
+	JZ       skip1765
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -24922,9 +25031,9 @@ either1754:
 	VMOVNTPS Z5, 320(R9)
 	VMOVNTPS Z6, 384(R9)
 	VMOVNTPS Z7, 448(R9)
-	JMP      stored1760
+	JMP      stored1764
 
-skip1761:
+skip1765:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -24938,23 +25047,23 @@ skip1761:
 	VMOVUPS Z6, 384(R9)
 	VMOVUPS Z7, 448(R9)
 
-stored1760:
+stored1764:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1753
+	JLT  loop1757
 
-skip1752:
-	JMP done1662
+skip1756:
+	JMP done1666
 
-skip1751:
+skip1755:
 	CMPQ 32(AX), $0x00000070
-	JNE  skip1762
+	JNE  skip1766
 
 	// Width 112.
 	CMPQ R8, 24(AX)
-	JGE  skip1763
+	JGE  skip1767
 
-loop1764:
+loop1768:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -24963,7 +25072,7 @@ loop1764:
 	VXORPS  Z5, Z5, Z5
 	VXORPS  Z6, Z6, Z6
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1766
+	JNZ     skip1770
 	MOVQ    440(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    36(R9), R10
@@ -24971,9 +25080,9 @@ loop1764:
 	LEAQ    144(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1767
+	JGE     skip1771
 
-loop1768:
+loop1772:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -24996,12 +25105,12 @@ loop1768:
 	VFMADD231PS  384(R11), Z7, Z6
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1768
+	JLT          loop1772
 
-skip1767:
-	JMP either1765
+skip1771:
+	JMP either1769
 
-skip1766:
+skip1770:
 	VBROADCASTSS xffff0000<>+0(SB), Z7
 	MOVQ         440(AX), R9
 	MOVQ         8(R9)(R8*8), R9
@@ -25010,9 +25119,9 @@ skip1766:
 	LEAQ         256(CX), R10
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1769
+	JGE          skip1773
 
-loop1770:
+loop1774:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -25043,9 +25152,9 @@ loop1770:
 	VFMADD231PS  Z9, Z8, Z6
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1770
+	JLT          loop1774
 
-skip1769:
+skip1773:
 	VMOVUPS   turns<>+0(SB), Z7
 	VPERMI2PS Z1, Z0, Z7
 	VMOVUPS   turns<>+64(SB), Z8
@@ -25065,9 +25174,9 @@ skip1769:
 	VMOVAPS   Z7, Z4
 	VMOVAPS   Z8, Z5
 
-either1765:
+either1769:
 	TESTB    $0x20, 48(AX)
-	JZ       skip1772
+	JZ       skip1776
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -25079,9 +25188,9 @@ either1765:
 	VMOVNTPS Z4, 256(R9)
 	VMOVNTPS Z5, 320(R9)
 	VMOVNTPS Z6, 384(R9)
-	JMP      stored1771
+	JMP      stored1775
 
-skip1772:
+skip1776:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -25094,23 +25203,23 @@ skip1772:
 	VMOVUPS Z5, 320(R9)
 	VMOVUPS Z6, 384(R9)
 
-stored1771:
+stored1775:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1764
+	JLT  loop1768
 
-skip1763:
-	JMP done1662
+skip1767:
+	JMP done1666
 
-skip1762:
+skip1766:
 	CMPQ 32(AX), $0x00000060
-	JNE  skip1773
+	JNE  skip1777
 
 	// Width 96.
 	CMPQ R8, 24(AX)
-	JGE  skip1774
+	JGE  skip1778
 
-loop1775:
+loop1779:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -25118,7 +25227,7 @@ loop1775:
 	VXORPS  Z4, Z4, Z4
 	VXORPS  Z5, Z5, Z5
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1777
+	JNZ     skip1781
 	MOVQ    440(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    42(R9), R10
@@ -25126,9 +25235,9 @@ loop1775:
 	LEAQ    168(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1778
+	JGE     skip1782
 
-loop1779:
+loop1783:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -25149,12 +25258,12 @@ loop1779:
 	VFMADD231PS  320(R11), Z6, Z5
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1779
+	JLT          loop1783
 
-skip1778:
-	JMP either1776
+skip1782:
+	JMP either1780
 
-skip1777:
+skip1781:
 	VBROADCASTSS xffff0000<>+0(SB), Z6
 	MOVQ         440(AX), R9
 	MOVQ         8(R9)(R8*8), R9
@@ -25163,9 +25272,9 @@ skip1777:
 	LEAQ         256(CX), R10
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1780
+	JGE          skip1784
 
-loop1781:
+loop1785:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -25192,9 +25301,9 @@ loop1781:
 	VFMADD231PS  Z8, Z7, Z4
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1781
+	JLT          loop1785
 
-skip1780:
+skip1784:
 	VMOVUPS   turns<>+0(SB), Z6
 	VPERMI2PS Z1, Z0, Z6
 	VMOVUPS   turns<>+64(SB), Z7
@@ -25214,9 +25323,9 @@ skip1780:
 	VMOVAPS   Z6, Z4
 	VMOVAPS   Z7, Z5
 
-either1776:
+either1780:
 	TESTB    $0x20, 48(AX)
-	JZ       skip1783
+	JZ       skip1787
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -25227,9 +25336,9 @@ either1776:
 	VMOVNTPS Z3, 192(R9)
 	VMOVNTPS Z4, 256(R9)
 	VMOVNTPS Z5, 320(R9)
-	JMP      stored1782
+	JMP      stored1786
 
-skip1783:
+skip1787:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -25241,30 +25350,30 @@ skip1783:
 	VMOVUPS Z4, 256(R9)
 	VMOVUPS Z5, 320(R9)
 
-stored1782:
+stored1786:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1775
+	JLT  loop1779
 
-skip1774:
-	JMP done1662
+skip1778:
+	JMP done1666
 
-skip1773:
+skip1777:
 	CMPQ 32(AX), $0x00000050
-	JNE  skip1784
+	JNE  skip1788
 
 	// Width 80.
 	CMPQ R8, 24(AX)
-	JGE  skip1785
+	JGE  skip1789
 
-loop1786:
+loop1790:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
 	VXORPS  Z3, Z3, Z3
 	VXORPS  Z4, Z4, Z4
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1788
+	JNZ     skip1792
 	MOVQ    440(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    51(R9), R10
@@ -25272,9 +25381,9 @@ loop1786:
 	LEAQ    204(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1789
+	JGE     skip1793
 
-loop1790:
+loop1794:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -25293,12 +25402,12 @@ loop1790:
 	VFMADD231PS  256(R11), Z5, Z4
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1790
+	JLT          loop1794
 
-skip1789:
-	JMP either1787
+skip1793:
+	JMP either1791
 
-skip1788:
+skip1792:
 	VBROADCASTSS xffff0000<>+0(SB), Z5
 	MOVQ         440(AX), R9
 	MOVQ         8(R9)(R8*8), R9
@@ -25307,9 +25416,9 @@ skip1788:
 	LEAQ         256(CX), R10
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1791
+	JGE          skip1795
 
-loop1792:
+loop1796:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -25334,9 +25443,9 @@ loop1792:
 	VFMADD231PS  Z7, Z6, Z4
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1792
+	JLT          loop1796
 
-skip1791:
+skip1795:
 	VMOVUPS   turns<>+0(SB), Z5
 	VPERMI2PS Z1, Z0, Z5
 	VMOVUPS   turns<>+64(SB), Z6
@@ -25350,9 +25459,9 @@ skip1791:
 	VMOVAPS   Z5, Z2
 	VMOVAPS   Z6, Z3
 
-either1787:
+either1791:
 	TESTB    $0x20, 48(AX)
-	JZ       skip1794
+	JZ       skip1798
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -25362,9 +25471,9 @@ either1787:
 	VMOVNTPS Z2, 128(R9)
 	VMOVNTPS Z3, 192(R9)
 	VMOVNTPS Z4, 256(R9)
-	JMP      stored1793
+	JMP      stored1797
 
-skip1794:
+skip1798:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -25375,22 +25484,22 @@ skip1794:
 	VMOVUPS Z3, 192(R9)
 	VMOVUPS Z4, 256(R9)
 
-stored1793:
+stored1797:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1786
+	JLT  loop1790
 
-skip1785:
-	JMP done1662
+skip1789:
+	JMP done1666
 
-skip1784:
-done1662:
+skip1788:
+done1666:
 	VLDMXCSR (SP)
 	TESTB    $0x20, 48(AX)
-	JZ       skip1795
+	JZ       skip1799
 	SFENCE
 
-skip1795:
+skip1799:
 	VZEROUPPER
 	RET
 
@@ -25409,7 +25518,7 @@ TEXT ·densePairsAVX512(SB), $1624-8
 	MOVL     DI, 1620(SP)
 	VLDMXCSR 1620(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip1797
+	JNE      skip1801
 
 	// Width 64.
 	MOVQ 528(AX), DI
@@ -25417,10 +25526,10 @@ TEXT ·densePairsAVX512(SB), $1624-8
 	MOVQ 544(AX), DI
 	MOVQ DI, 1608(SP)
 
-tile1798:
+tile1802:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1801
+	JGT    skip1805
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -25460,9 +25569,9 @@ tile1798:
 	MOVQ   488(AX), R13
 	MOVQ   480(AX), R14
 	TESTQ  R14, R14
-	JZ     skip1803
+	JZ     skip1807
 
-depth1802:
+depth1806:
 	VMOVUPS      (R13), Z24
 	VMOVUPS      64(R13), Z25
 	VMOVUPS      128(R13), Z26
@@ -25505,17 +25614,17 @@ depth1802:
 	ADDQ         R9, R12
 	ADDQ         R10, R13
 	DECQ         R14
-	JNZ          depth1802
+	JNZ          depth1806
 
-skip1803:
+skip1807:
 	TESTB  $0x08, 48(AX)
-	JNZ    detour1804
+	JNZ    detour1808
 	CMPB   52(AX), $0x00
-	JNZ    detour1804
+	JNZ    detour1808
 	TESTB  $0x1f, 48(AX)
-	JZ     store1805
+	JZ     store1809
 	TESTB  $0x01, 48(AX)
-	JZ     skip1806
+	JZ     skip1810
 	MOVQ   136(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  DX, R8
@@ -25552,9 +25661,9 @@ skip1803:
 	VADDPS 128(R8), Z22, Z22
 	VADDPS 192(R8), Z23, Z23
 
-skip1806:
+skip1810:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1807
+	JZ      skip1811
 	MOVQ    64(AX), R8
 	VMOVUPS (R8), Z24
 	VADDPS  Z24, Z0, Z0
@@ -25585,9 +25694,9 @@ skip1806:
 	VADDPS  Z24, Z19, Z19
 	VADDPS  Z24, Z23, Z23
 
-skip1807:
+skip1811:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1808
+	JZ     skip1812
 	VXORPS Z24, Z24, Z24
 	VMAXPS Z0, Z24, Z0
 	VMAXPS Z1, Z24, Z1
@@ -25614,9 +25723,9 @@ skip1807:
 	VMAXPS Z22, Z24, Z22
 	VMAXPS Z23, Z24, Z23
 
-skip1808:
+skip1812:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1809
+	JZ           skip1813
 	VXORPS       Z24, Z24, Z24
 	VBROADCASTSS 56(AX), Z25
 	MOVQ         144(AX), R8
@@ -25679,10 +25788,10 @@ skip1808:
 	VCMPPS       $0x11, 192(R8), Z24, K1
 	VMULPS.Z     Z25, Z23, K1, Z23
 
-skip1809:
-store1805:
+skip1813:
+store1809:
 	TESTB    $0x20, 48(AX)
-	JZ       skip1811
+	JZ       skip1815
 	MOVQ     40(AX), R8
 	SHLQ     $0x02, R8
 	IMULQ    DX, R8
@@ -25718,9 +25827,9 @@ store1805:
 	VMOVNTPS Z21, 64(R8)
 	VMOVNTPS Z22, 128(R8)
 	VMOVNTPS Z23, 192(R8)
-	JMP      stored1810
+	JMP      stored1814
 
-skip1811:
+skip1815:
 	MOVQ    40(AX), R8
 	SHLQ    $0x02, R8
 	IMULQ   DX, R8
@@ -25757,11 +25866,11 @@ skip1811:
 	VMOVUPS Z22, 128(R8)
 	VMOVUPS Z23, 192(R8)
 
-stored1810:
+stored1814:
 	MOVQ DI, DX
-	JMP  tile1798
+	JMP  tile1802
 
-detour1804:
+detour1808:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
@@ -25786,12 +25895,12 @@ detour1804:
 	VMOVAPS Z21, 1344(CX)
 	VMOVAPS Z22, 1408(CX)
 	VMOVAPS Z23, 1472(CX)
-	JMP     finish1799
+	JMP     finish1803
 
-skip1801:
+skip1805:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1812
+	JGT    skip1816
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -25813,9 +25922,9 @@ skip1801:
 	MOVQ   488(AX), R12
 	MOVQ   480(AX), R13
 	TESTQ  R13, R13
-	JZ     skip1814
+	JZ     skip1818
 
-depth1813:
+depth1817:
 	VMOVUPS      (R12), Z8
 	VMOVUPS      64(R12), Z9
 	VMOVUPS      128(R12), Z10
@@ -25837,9 +25946,9 @@ depth1813:
 	ADDQ         R9, R11
 	ADDQ         R10, R12
 	DECQ         R13
-	JNZ          depth1813
+	JNZ          depth1817
 
-skip1814:
+skip1818:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
@@ -25848,12 +25957,12 @@ skip1814:
 	VMOVAPS Z5, 320(CX)
 	VMOVAPS Z6, 384(CX)
 	VMOVAPS Z7, 448(CX)
-	JMP     finish1799
+	JMP     finish1803
 
-skip1812:
+skip1816:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1815
+	JGT    skip1819
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -25871,9 +25980,9 @@ skip1812:
 	MOVQ   488(AX), R11
 	MOVQ   480(AX), R12
 	TESTQ  R12, R12
-	JZ     skip1817
+	JZ     skip1821
 
-depth1816:
+depth1820:
 	VMOVUPS      (R11), Z4
 	VMOVUPS      64(R11), Z5
 	VMOVUPS      128(R11), Z6
@@ -25890,44 +25999,44 @@ depth1816:
 	ADDQ         R8, R10
 	ADDQ         R9, R11
 	DECQ         R12
-	JNZ          depth1816
+	JNZ          depth1820
 
-skip1817:
+skip1821:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
 	VMOVAPS Z3, 192(CX)
-	JMP     finish1799
+	JMP     finish1803
 
-skip1815:
-	JMP done1800
+skip1819:
+	JMP done1804
 
-finish1799:
+finish1803:
 	MOVQ CX, R8
 
-loop1818:
+loop1822:
 	VMOVUPS (R8), Z0
 	VMOVUPS 64(R8), Z1
 	VMOVUPS 128(R8), Z2
 	VMOVUPS 192(R8), Z3
 	ADDQ    $0x00000100, R8
 	TESTB   $0x1f, 48(AX)
-	JZ      store1819
+	JZ      store1823
 	TESTB   $0x01, 48(AX)
-	JZ      skip1820
+	JZ      skip1824
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip1822
+	JNZ     skip1826
 	VADDPS  (R9), Z0, Z0
 	VADDPS  64(R9), Z1, Z1
 	VADDPS  128(R9), Z2, Z2
 	VADDPS  192(R9), Z3, Z3
-	JMP     either1821
+	JMP     either1825
 
-skip1822:
+skip1826:
 	VPMOVZXWD (R9), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VADDPS    Z4, Z0, Z0
@@ -25941,10 +26050,10 @@ skip1822:
 	VPSLLD    $0x10, Z4, Z4
 	VADDPS    Z4, Z3, Z3
 
-either1821:
-skip1820:
+either1825:
+skip1824:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1823
+	JZ      skip1827
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z4
 	VADDPS  Z4, Z0, Z0
@@ -25955,18 +26064,18 @@ skip1820:
 	VMOVUPS 192(R9), Z4
 	VADDPS  Z4, Z3, Z3
 
-skip1823:
+skip1827:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1824
+	JZ     skip1828
 	VXORPS Z4, Z4, Z4
 	VMAXPS Z0, Z4, Z0
 	VMAXPS Z1, Z4, Z1
 	VMAXPS Z2, Z4, Z2
 	VMAXPS Z3, Z4, Z3
 
-skip1824:
+skip1828:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1825
+	JZ           skip1829
 	MOVL         176(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         152(AX), R10
@@ -26022,9 +26131,9 @@ skip1824:
 	VPCMPUD      $0x05, Z5, Z4, K1
 	VMULPS.Z     Z6, Z3, K1, Z3
 
-skip1825:
+skip1829:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1826
+	JZ           skip1830
 	VXORPS       Z4, Z4, Z4
 	VBROADCASTSS 56(AX), Z5
 	MOVQ         144(AX), R9
@@ -26032,7 +26141,7 @@ skip1825:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1828
+	JNZ          skip1832
 	VCMPPS       $0x11, (R9), Z4, K1
 	VMULPS.Z     Z5, Z0, K1, Z0
 	VCMPPS       $0x11, 64(R9), Z4, K1
@@ -26041,9 +26150,9 @@ skip1825:
 	VMULPS.Z     Z5, Z2, K1, Z2
 	VCMPPS       $0x11, 192(R9), Z4, K1
 	VMULPS.Z     Z5, Z3, K1, Z3
-	JMP          either1827
+	JMP          either1831
 
-skip1828:
+skip1832:
 	VPMOVZXWD (R9), Z6
 	VPSLLD    $0x10, Z6, Z6
 	VCMPPS    $0x11, Z6, Z4, K1
@@ -26061,13 +26170,13 @@ skip1828:
 	VCMPPS    $0x11, Z6, Z4, K1
 	VMULPS.Z  Z5, Z3, K1, Z3
 
-either1827:
-skip1826:
-store1819:
+either1831:
+skip1830:
+store1823:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1830
+	JNZ      skip1834
 	TESTB    $0x20, 48(AX)
-	JZ       skip1832
+	JZ       skip1836
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
@@ -26076,9 +26185,9 @@ store1819:
 	VMOVNTPS Z1, 64(R9)
 	VMOVNTPS Z2, 128(R9)
 	VMOVNTPS Z3, 192(R9)
-	JMP      stored1831
+	JMP      stored1835
 
-skip1832:
+skip1836:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -26088,10 +26197,10 @@ skip1832:
 	VMOVUPS Z2, 128(R9)
 	VMOVUPS Z3, 192(R9)
 
-stored1831:
-	JMP either1829
+stored1835:
+	JMP either1833
 
-skip1830:
+skip1834:
 	VBROADCASTSS x00000001<>+0(SB), Z4
 	VBROADCASTSS x00007fff<>+0(SB), Z5
 	VPSRLD       $0x10, Z0, Z6
@@ -26123,7 +26232,7 @@ skip1830:
 	VPMOVDW      Z2, Y2
 	VPMOVDW      Z3, Y3
 	TESTB        $0x20, 48(AX)
-	JZ           skip1834
+	JZ           skip1838
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
@@ -26132,9 +26241,9 @@ skip1830:
 	VMOVNTPS     Y1, 32(R9)
 	VMOVNTPS     Y2, 64(R9)
 	VMOVNTPS     Y3, 96(R9)
-	JMP          stored1833
+	JMP          stored1837
 
-skip1834:
+skip1838:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -26144,19 +26253,19 @@ skip1834:
 	VMOVUPS Y2, 64(R9)
 	VMOVUPS Y3, 96(R9)
 
-stored1833:
-either1829:
+stored1837:
+either1833:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop1818
-	JMP  tile1798
+	JLT  loop1822
+	JMP  tile1802
 
-done1800:
-	JMP done1796
+done1804:
+	JMP done1800
 
-skip1797:
+skip1801:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip1835
+	JNE  skip1839
 
 	// Width 48.
 	MOVQ 528(AX), DI
@@ -26164,10 +26273,10 @@ skip1797:
 	MOVQ 544(AX), DI
 	MOVQ DI, 1608(SP)
 
-tile1836:
+tile1840:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1839
+	JGT    skip1843
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -26201,9 +26310,9 @@ tile1836:
 	MOVQ   488(AX), R13
 	MOVQ   480(AX), R14
 	TESTQ  R14, R14
-	JZ     skip1841
+	JZ     skip1845
 
-depth1840:
+depth1844:
 	VMOVUPS      (R13), Z18
 	VMOVUPS      64(R13), Z19
 	VMOVUPS      128(R13), Z20
@@ -26239,17 +26348,17 @@ depth1840:
 	ADDQ         R9, R12
 	ADDQ         R10, R13
 	DECQ         R14
-	JNZ          depth1840
+	JNZ          depth1844
 
-skip1841:
+skip1845:
 	TESTB  $0x08, 48(AX)
-	JNZ    detour1842
+	JNZ    detour1846
 	CMPB   52(AX), $0x00
-	JNZ    detour1842
+	JNZ    detour1846
 	TESTB  $0x1f, 48(AX)
-	JZ     store1843
+	JZ     store1847
 	TESTB  $0x01, 48(AX)
-	JZ     skip1844
+	JZ     skip1848
 	MOVQ   136(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  DX, R8
@@ -26280,9 +26389,9 @@ skip1841:
 	VADDPS 64(R8), Z16, Z16
 	VADDPS 128(R8), Z17, Z17
 
-skip1844:
+skip1848:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1845
+	JZ      skip1849
 	MOVQ    64(AX), R8
 	VMOVUPS (R8), Z18
 	VADDPS  Z18, Z0, Z0
@@ -26306,9 +26415,9 @@ skip1844:
 	VADDPS  Z18, Z14, Z14
 	VADDPS  Z18, Z17, Z17
 
-skip1845:
+skip1849:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1846
+	JZ     skip1850
 	VXORPS Z18, Z18, Z18
 	VMAXPS Z0, Z18, Z0
 	VMAXPS Z1, Z18, Z1
@@ -26329,9 +26438,9 @@ skip1845:
 	VMAXPS Z16, Z18, Z16
 	VMAXPS Z17, Z18, Z17
 
-skip1846:
+skip1850:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1847
+	JZ           skip1851
 	VXORPS       Z18, Z18, Z18
 	VBROADCASTSS 56(AX), Z19
 	MOVQ         144(AX), R8
@@ -26382,10 +26491,10 @@ skip1846:
 	VCMPPS       $0x11, 128(R8), Z18, K1
 	VMULPS.Z     Z19, Z17, K1, Z17
 
-skip1847:
-store1843:
+skip1851:
+store1847:
 	TESTB    $0x20, 48(AX)
-	JZ       skip1849
+	JZ       skip1853
 	MOVQ     40(AX), R8
 	SHLQ     $0x02, R8
 	IMULQ    DX, R8
@@ -26415,9 +26524,9 @@ store1843:
 	VMOVNTPS Z15, (R8)
 	VMOVNTPS Z16, 64(R8)
 	VMOVNTPS Z17, 128(R8)
-	JMP      stored1848
+	JMP      stored1852
 
-skip1849:
+skip1853:
 	MOVQ    40(AX), R8
 	SHLQ    $0x02, R8
 	IMULQ   DX, R8
@@ -26448,11 +26557,11 @@ skip1849:
 	VMOVUPS Z16, 64(R8)
 	VMOVUPS Z17, 128(R8)
 
-stored1848:
+stored1852:
 	MOVQ DI, DX
-	JMP  tile1836
+	JMP  tile1840
 
-detour1842:
+detour1846:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
@@ -26471,12 +26580,12 @@ detour1842:
 	VMOVAPS Z15, 960(CX)
 	VMOVAPS Z16, 1024(CX)
 	VMOVAPS Z17, 1088(CX)
-	JMP     finish1837
+	JMP     finish1841
 
-skip1839:
+skip1843:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1850
+	JGT    skip1854
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -26496,9 +26605,9 @@ skip1839:
 	MOVQ   488(AX), R12
 	MOVQ   480(AX), R13
 	TESTQ  R13, R13
-	JZ     skip1852
+	JZ     skip1856
 
-depth1851:
+depth1855:
 	VMOVUPS      (R12), Z6
 	VMOVUPS      64(R12), Z7
 	VMOVUPS      128(R12), Z8
@@ -26517,21 +26626,21 @@ depth1851:
 	ADDQ         R9, R11
 	ADDQ         R10, R12
 	DECQ         R13
-	JNZ          depth1851
+	JNZ          depth1855
 
-skip1852:
+skip1856:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
 	VMOVAPS Z3, 192(CX)
 	VMOVAPS Z4, 256(CX)
 	VMOVAPS Z5, 320(CX)
-	JMP     finish1837
+	JMP     finish1841
 
-skip1850:
+skip1854:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1853
+	JGT    skip1857
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -26548,9 +26657,9 @@ skip1850:
 	MOVQ   488(AX), R11
 	MOVQ   480(AX), R12
 	TESTQ  R12, R12
-	JZ     skip1855
+	JZ     skip1859
 
-depth1854:
+depth1858:
 	VMOVUPS      (R11), Z3
 	VMOVUPS      64(R11), Z4
 	VMOVUPS      128(R11), Z5
@@ -26565,41 +26674,41 @@ depth1854:
 	ADDQ         R8, R10
 	ADDQ         R9, R11
 	DECQ         R12
-	JNZ          depth1854
+	JNZ          depth1858
 
-skip1855:
+skip1859:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
-	JMP     finish1837
+	JMP     finish1841
 
-skip1853:
-	JMP done1838
+skip1857:
+	JMP done1842
 
-finish1837:
+finish1841:
 	MOVQ CX, R8
 
-loop1856:
+loop1860:
 	VMOVUPS (R8), Z0
 	VMOVUPS 64(R8), Z1
 	VMOVUPS 128(R8), Z2
 	ADDQ    $0x000000c0, R8
 	TESTB   $0x1f, 48(AX)
-	JZ      store1857
+	JZ      store1861
 	TESTB   $0x01, 48(AX)
-	JZ      skip1858
+	JZ      skip1862
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip1860
+	JNZ     skip1864
 	VADDPS  (R9), Z0, Z0
 	VADDPS  64(R9), Z1, Z1
 	VADDPS  128(R9), Z2, Z2
-	JMP     either1859
+	JMP     either1863
 
-skip1860:
+skip1864:
 	VPMOVZXWD (R9), Z3
 	VPSLLD    $0x10, Z3, Z3
 	VADDPS    Z3, Z0, Z0
@@ -26610,10 +26719,10 @@ skip1860:
 	VPSLLD    $0x10, Z3, Z3
 	VADDPS    Z3, Z2, Z2
 
-either1859:
-skip1858:
+either1863:
+skip1862:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1861
+	JZ      skip1865
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z3
 	VADDPS  Z3, Z0, Z0
@@ -26622,17 +26731,17 @@ skip1858:
 	VMOVUPS 128(R9), Z3
 	VADDPS  Z3, Z2, Z2
 
-skip1861:
+skip1865:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1862
+	JZ     skip1866
 	VXORPS Z3, Z3, Z3
 	VMAXPS Z0, Z3, Z0
 	VMAXPS Z1, Z3, Z1
 	VMAXPS Z2, Z3, Z2
 
-skip1862:
+skip1866:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1863
+	JZ           skip1867
 	MOVL         176(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         152(AX), R10
@@ -26677,9 +26786,9 @@ skip1862:
 	VPCMPUD      $0x05, Z4, Z3, K1
 	VMULPS.Z     Z5, Z2, K1, Z2
 
-skip1863:
+skip1867:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1864
+	JZ           skip1868
 	VXORPS       Z3, Z3, Z3
 	VBROADCASTSS 56(AX), Z4
 	MOVQ         144(AX), R9
@@ -26687,16 +26796,16 @@ skip1863:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1866
+	JNZ          skip1870
 	VCMPPS       $0x11, (R9), Z3, K1
 	VMULPS.Z     Z4, Z0, K1, Z0
 	VCMPPS       $0x11, 64(R9), Z3, K1
 	VMULPS.Z     Z4, Z1, K1, Z1
 	VCMPPS       $0x11, 128(R9), Z3, K1
 	VMULPS.Z     Z4, Z2, K1, Z2
-	JMP          either1865
+	JMP          either1869
 
-skip1866:
+skip1870:
 	VPMOVZXWD (R9), Z5
 	VPSLLD    $0x10, Z5, Z5
 	VCMPPS    $0x11, Z5, Z3, K1
@@ -26710,13 +26819,13 @@ skip1866:
 	VCMPPS    $0x11, Z5, Z3, K1
 	VMULPS.Z  Z4, Z2, K1, Z2
 
-either1865:
-skip1864:
-store1857:
+either1869:
+skip1868:
+store1861:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1868
+	JNZ      skip1872
 	TESTB    $0x20, 48(AX)
-	JZ       skip1870
+	JZ       skip1874
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
@@ -26724,9 +26833,9 @@ store1857:
 	VMOVNTPS Z0, (R9)
 	VMOVNTPS Z1, 64(R9)
 	VMOVNTPS Z2, 128(R9)
-	JMP      stored1869
+	JMP      stored1873
 
-skip1870:
+skip1874:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -26735,10 +26844,10 @@ skip1870:
 	VMOVUPS Z1, 64(R9)
 	VMOVUPS Z2, 128(R9)
 
-stored1869:
-	JMP either1867
+stored1873:
+	JMP either1871
 
-skip1868:
+skip1872:
 	VBROADCASTSS x00000001<>+0(SB), Z3
 	VBROADCASTSS x00007fff<>+0(SB), Z4
 	VPSRLD       $0x10, Z0, Z5
@@ -26763,7 +26872,7 @@ skip1868:
 	VPMOVDW      Z1, Y1
 	VPMOVDW      Z2, Y2
 	TESTB        $0x20, 48(AX)
-	JZ           skip1872
+	JZ           skip1876
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
@@ -26771,9 +26880,9 @@ skip1868:
 	VMOVNTPS     Y0, (R9)
 	VMOVNTPS     Y1, 32(R9)
 	VMOVNTPS     Y2, 64(R9)
-	JMP          stored1871
+	JMP          stored1875
 
-skip1872:
+skip1876:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -26782,19 +26891,19 @@ skip1872:
 	VMOVUPS Y1, 32(R9)
 	VMOVUPS Y2, 64(R9)
 
-stored1871:
-either1867:
+stored1875:
+either1871:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop1856
-	JMP  tile1836
+	JLT  loop1860
+	JMP  tile1840
 
-done1838:
-	JMP done1796
+done1842:
+	JMP done1800
 
-skip1835:
+skip1839:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip1873
+	JNE  skip1877
 
 	// Width 32.
 	MOVQ 528(AX), DI
@@ -26802,10 +26911,10 @@ skip1835:
 	MOVQ 544(AX), DI
 	MOVQ DI, 1608(SP)
 
-tile1874:
+tile1878:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1877
+	JGT    skip1881
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -26833,9 +26942,9 @@ tile1874:
 	MOVQ   488(AX), R13
 	MOVQ   480(AX), R14
 	TESTQ  R14, R14
-	JZ     skip1879
+	JZ     skip1883
 
-depth1878:
+depth1882:
 	VMOVUPS      (R13), Z12
 	VMOVUPS      64(R13), Z13
 	VBROADCASTSS (R11), Z14
@@ -26864,17 +26973,17 @@ depth1878:
 	ADDQ         R9, R12
 	ADDQ         R10, R13
 	DECQ         R14
-	JNZ          depth1878
+	JNZ          depth1882
 
-skip1879:
+skip1883:
 	TESTB  $0x08, 48(AX)
-	JNZ    detour1880
+	JNZ    detour1884
 	CMPB   52(AX), $0x00
-	JNZ    detour1880
+	JNZ    detour1884
 	TESTB  $0x1f, 48(AX)
-	JZ     store1881
+	JZ     store1885
 	TESTB  $0x01, 48(AX)
-	JZ     skip1882
+	JZ     skip1886
 	MOVQ   136(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  DX, R8
@@ -26899,9 +27008,9 @@ skip1879:
 	VADDPS (R8), Z10, Z10
 	VADDPS 64(R8), Z11, Z11
 
-skip1882:
+skip1886:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1883
+	JZ      skip1887
 	MOVQ    64(AX), R8
 	VMOVUPS (R8), Z12
 	VADDPS  Z12, Z0, Z0
@@ -26918,9 +27027,9 @@ skip1882:
 	VADDPS  Z12, Z9, Z9
 	VADDPS  Z12, Z11, Z11
 
-skip1883:
+skip1887:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1884
+	JZ     skip1888
 	VXORPS Z12, Z12, Z12
 	VMAXPS Z0, Z12, Z0
 	VMAXPS Z1, Z12, Z1
@@ -26935,9 +27044,9 @@ skip1883:
 	VMAXPS Z10, Z12, Z10
 	VMAXPS Z11, Z12, Z11
 
-skip1884:
+skip1888:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1885
+	JZ           skip1889
 	VXORPS       Z12, Z12, Z12
 	VBROADCASTSS 56(AX), Z13
 	MOVQ         144(AX), R8
@@ -26976,10 +27085,10 @@ skip1884:
 	VCMPPS       $0x11, 64(R8), Z12, K1
 	VMULPS.Z     Z13, Z11, K1, Z11
 
-skip1885:
-store1881:
+skip1889:
+store1885:
 	TESTB    $0x20, 48(AX)
-	JZ       skip1887
+	JZ       skip1891
 	MOVQ     40(AX), R8
 	SHLQ     $0x02, R8
 	IMULQ    DX, R8
@@ -27003,9 +27112,9 @@ store1881:
 	ADDQ     DX, R8
 	VMOVNTPS Z10, (R8)
 	VMOVNTPS Z11, 64(R8)
-	JMP      stored1886
+	JMP      stored1890
 
-skip1887:
+skip1891:
 	MOVQ    40(AX), R8
 	SHLQ    $0x02, R8
 	IMULQ   DX, R8
@@ -27030,11 +27139,11 @@ skip1887:
 	VMOVUPS Z10, (R8)
 	VMOVUPS Z11, 64(R8)
 
-stored1886:
+stored1890:
 	MOVQ DI, DX
-	JMP  tile1874
+	JMP  tile1878
 
-detour1880:
+detour1884:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
@@ -27047,12 +27156,12 @@ detour1880:
 	VMOVAPS Z9, 576(CX)
 	VMOVAPS Z10, 640(CX)
 	VMOVAPS Z11, 704(CX)
-	JMP     finish1875
+	JMP     finish1879
 
-skip1877:
+skip1881:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1888
+	JGT    skip1892
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -27070,9 +27179,9 @@ skip1877:
 	MOVQ   488(AX), R12
 	MOVQ   480(AX), R13
 	TESTQ  R13, R13
-	JZ     skip1890
+	JZ     skip1894
 
-depth1889:
+depth1893:
 	VMOVUPS      (R12), Z4
 	VMOVUPS      64(R12), Z5
 	VBROADCASTSS (R11), Z6
@@ -27088,19 +27197,19 @@ depth1889:
 	ADDQ         R9, R11
 	ADDQ         R10, R12
 	DECQ         R13
-	JNZ          depth1889
+	JNZ          depth1893
 
-skip1890:
+skip1894:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
 	VMOVAPS Z3, 192(CX)
-	JMP     finish1875
+	JMP     finish1879
 
-skip1888:
+skip1892:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1891
+	JGT    skip1895
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	MOVQ   464(AX), R8
@@ -27116,9 +27225,9 @@ skip1888:
 	MOVQ   488(AX), R11
 	MOVQ   480(AX), R12
 	TESTQ  R12, R12
-	JZ     skip1893
+	JZ     skip1897
 
-depth1892:
+depth1896:
 	VMOVUPS      (R11), Z2
 	VMOVUPS      64(R11), Z3
 	VBROADCASTSS (R10), Z4
@@ -27131,38 +27240,38 @@ depth1892:
 	ADDQ         R8, R10
 	ADDQ         R9, R11
 	DECQ         R12
-	JNZ          depth1892
+	JNZ          depth1896
 
-skip1893:
+skip1897:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
-	JMP     finish1875
+	JMP     finish1879
 
-skip1891:
-	JMP done1876
+skip1895:
+	JMP done1880
 
-finish1875:
+finish1879:
 	MOVQ CX, R8
 
-loop1894:
+loop1898:
 	VMOVUPS (R8), Z0
 	VMOVUPS 64(R8), Z1
 	ADDQ    $0x00000080, R8
 	TESTB   $0x1f, 48(AX)
-	JZ      store1895
+	JZ      store1899
 	TESTB   $0x01, 48(AX)
-	JZ      skip1896
+	JZ      skip1900
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip1898
+	JNZ     skip1902
 	VADDPS  (R9), Z0, Z0
 	VADDPS  64(R9), Z1, Z1
-	JMP     either1897
+	JMP     either1901
 
-skip1898:
+skip1902:
 	VPMOVZXWD (R9), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VADDPS    Z2, Z0, Z0
@@ -27170,26 +27279,26 @@ skip1898:
 	VPSLLD    $0x10, Z2, Z2
 	VADDPS    Z2, Z1, Z1
 
-either1897:
-skip1896:
+either1901:
+skip1900:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1899
+	JZ      skip1903
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z2
 	VADDPS  Z2, Z0, Z0
 	VMOVUPS 64(R9), Z2
 	VADDPS  Z2, Z1, Z1
 
-skip1899:
+skip1903:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1900
+	JZ     skip1904
 	VXORPS Z2, Z2, Z2
 	VMAXPS Z0, Z2, Z0
 	VMAXPS Z1, Z2, Z1
 
-skip1900:
+skip1904:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1901
+	JZ           skip1905
 	MOVL         176(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         152(AX), R10
@@ -27223,9 +27332,9 @@ skip1900:
 	VPCMPUD      $0x05, Z3, Z2, K1
 	VMULPS.Z     Z4, Z1, K1, Z1
 
-skip1901:
+skip1905:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1902
+	JZ           skip1906
 	VXORPS       Z2, Z2, Z2
 	VBROADCASTSS 56(AX), Z3
 	MOVQ         144(AX), R9
@@ -27233,14 +27342,14 @@ skip1901:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1904
+	JNZ          skip1908
 	VCMPPS       $0x11, (R9), Z2, K1
 	VMULPS.Z     Z3, Z0, K1, Z0
 	VCMPPS       $0x11, 64(R9), Z2, K1
 	VMULPS.Z     Z3, Z1, K1, Z1
-	JMP          either1903
+	JMP          either1907
 
-skip1904:
+skip1908:
 	VPMOVZXWD (R9), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VCMPPS    $0x11, Z4, Z2, K1
@@ -27250,22 +27359,22 @@ skip1904:
 	VCMPPS    $0x11, Z4, Z2, K1
 	VMULPS.Z  Z3, Z1, K1, Z1
 
-either1903:
-skip1902:
-store1895:
+either1907:
+skip1906:
+store1899:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1906
+	JNZ      skip1910
 	TESTB    $0x20, 48(AX)
-	JZ       skip1908
+	JZ       skip1912
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Z0, (R9)
 	VMOVNTPS Z1, 64(R9)
-	JMP      stored1907
+	JMP      stored1911
 
-skip1908:
+skip1912:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -27273,10 +27382,10 @@ skip1908:
 	VMOVUPS Z0, (R9)
 	VMOVUPS Z1, 64(R9)
 
-stored1907:
-	JMP either1905
+stored1911:
+	JMP either1909
 
-skip1906:
+skip1910:
 	VBROADCASTSS x00000001<>+0(SB), Z2
 	VBROADCASTSS x00007fff<>+0(SB), Z3
 	VPSRLD       $0x10, Z0, Z4
@@ -27294,16 +27403,16 @@ skip1906:
 	VPMOVDW      Z0, Y0
 	VPMOVDW      Z1, Y1
 	TESTB        $0x20, 48(AX)
-	JZ           skip1910
+	JZ           skip1914
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y0, (R9)
 	VMOVNTPS     Y1, 32(R9)
-	JMP          stored1909
+	JMP          stored1913
 
-skip1910:
+skip1914:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -27311,19 +27420,19 @@ skip1910:
 	VMOVUPS Y0, (R9)
 	VMOVUPS Y1, 32(R9)
 
-stored1909:
-either1905:
+stored1913:
+either1909:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop1894
-	JMP  tile1874
+	JLT  loop1898
+	JMP  tile1878
 
-done1876:
-	JMP done1796
+done1880:
+	JMP done1800
 
-skip1873:
+skip1877:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip1911
+	JNE  skip1915
 
 	// Width 16.
 	MOVQ 528(AX), DI
@@ -27331,10 +27440,10 @@ skip1873:
 	MOVQ 544(AX), DI
 	MOVQ DI, 1608(SP)
 
-tile1912:
+tile1916:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1915
+	JGT    skip1919
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -27356,9 +27465,9 @@ tile1912:
 	MOVQ   488(AX), R13
 	MOVQ   480(AX), R14
 	TESTQ  R14, R14
-	JZ     skip1917
+	JZ     skip1921
 
-depth1916:
+depth1920:
 	VMOVUPS      (R13), Z6
 	VBROADCASTSS (R11), Z7
 	LONG $0x4846f262; WORD $0xc652 // VDPBF16PS Z6, Z7, Z0
@@ -27380,17 +27489,17 @@ depth1916:
 	ADDQ         R9, R12
 	ADDQ         R10, R13
 	DECQ         R14
-	JNZ          depth1916
+	JNZ          depth1920
 
-skip1917:
+skip1921:
 	TESTB  $0x08, 48(AX)
-	JNZ    detour1918
+	JNZ    detour1922
 	CMPB   52(AX), $0x00
-	JNZ    detour1918
+	JNZ    detour1922
 	TESTB  $0x1f, 48(AX)
-	JZ     store1919
+	JZ     store1923
 	TESTB  $0x01, 48(AX)
-	JZ     skip1920
+	JZ     skip1924
 	MOVQ   136(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  DX, R8
@@ -27409,9 +27518,9 @@ skip1917:
 	ADDQ   R9, R8
 	VADDPS (R8), Z5, Z5
 
-skip1920:
+skip1924:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1921
+	JZ      skip1925
 	MOVQ    64(AX), R8
 	VMOVUPS (R8), Z6
 	VADDPS  Z6, Z0, Z0
@@ -27421,9 +27530,9 @@ skip1920:
 	VADDPS  Z6, Z4, Z4
 	VADDPS  Z6, Z5, Z5
 
-skip1921:
+skip1925:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1922
+	JZ     skip1926
 	VXORPS Z6, Z6, Z6
 	VMAXPS Z0, Z6, Z0
 	VMAXPS Z1, Z6, Z1
@@ -27432,9 +27541,9 @@ skip1921:
 	VMAXPS Z4, Z6, Z4
 	VMAXPS Z5, Z6, Z5
 
-skip1922:
+skip1926:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1923
+	JZ           skip1927
 	VXORPS       Z6, Z6, Z6
 	VBROADCASTSS 56(AX), Z7
 	MOVQ         144(AX), R8
@@ -27461,10 +27570,10 @@ skip1922:
 	VCMPPS       $0x11, (R8), Z6, K1
 	VMULPS.Z     Z7, Z5, K1, Z5
 
-skip1923:
-store1919:
+skip1927:
+store1923:
 	TESTB    $0x20, 48(AX)
-	JZ       skip1925
+	JZ       skip1929
 	MOVQ     40(AX), R8
 	SHLQ     $0x02, R8
 	IMULQ    DX, R8
@@ -27482,9 +27591,9 @@ store1919:
 	VMOVNTPS Z4, (R8)
 	ADDQ     DX, R8
 	VMOVNTPS Z5, (R8)
-	JMP      stored1924
+	JMP      stored1928
 
-skip1925:
+skip1929:
 	MOVQ    40(AX), R8
 	SHLQ    $0x02, R8
 	IMULQ   DX, R8
@@ -27503,23 +27612,23 @@ skip1925:
 	ADDQ    DX, R8
 	VMOVUPS Z5, (R8)
 
-stored1924:
+stored1928:
 	MOVQ DI, DX
-	JMP  tile1912
+	JMP  tile1916
 
-detour1918:
+detour1922:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
 	VMOVAPS Z3, 192(CX)
 	VMOVAPS Z4, 256(CX)
 	VMOVAPS Z5, 320(CX)
-	JMP     finish1913
+	JMP     finish1917
 
-skip1915:
+skip1919:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1926
+	JGT    skip1930
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	MOVQ   464(AX), R8
@@ -27535,9 +27644,9 @@ skip1915:
 	MOVQ   488(AX), R12
 	MOVQ   480(AX), R13
 	TESTQ  R13, R13
-	JZ     skip1928
+	JZ     skip1932
 
-depth1927:
+depth1931:
 	VMOVUPS      (R12), Z2
 	VBROADCASTSS (R11), Z3
 	LONG $0x4866f262; WORD $0xc252 // VDPBF16PS Z2, Z3, Z0
@@ -27550,17 +27659,17 @@ depth1927:
 	ADDQ         R9, R11
 	ADDQ         R10, R12
 	DECQ         R13
-	JNZ          depth1927
+	JNZ          depth1931
 
-skip1928:
+skip1932:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
-	JMP     finish1913
+	JMP     finish1917
 
-skip1926:
+skip1930:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1929
+	JGT    skip1933
 	VXORPS Z0, Z0, Z0
 	MOVQ   464(AX), R8
 	SHLQ   $0x02, R8
@@ -27575,9 +27684,9 @@ skip1926:
 	MOVQ   488(AX), R11
 	MOVQ   480(AX), R12
 	TESTQ  R12, R12
-	JZ     skip1931
+	JZ     skip1935
 
-depth1930:
+depth1934:
 	VMOVUPS      (R11), Z1
 	VBROADCASTSS (R10), Z2
 	LONG $0x486ef262; WORD $0xc152 // VDPBF16PS Z1, Z2, Z0
@@ -27588,56 +27697,56 @@ depth1930:
 	ADDQ         R8, R10
 	ADDQ         R9, R11
 	DECQ         R12
-	JNZ          depth1930
+	JNZ          depth1934
 
-skip1931:
+skip1935:
 	VMOVAPS Z0, (CX)
-	JMP     finish1913
+	JMP     finish1917
 
-skip1929:
-	JMP done1914
+skip1933:
+	JMP done1918
 
-finish1913:
+finish1917:
 	MOVQ CX, R8
 
-loop1932:
+loop1936:
 	VMOVUPS (R8), Z0
 	ADDQ    $0x00000040, R8
 	TESTB   $0x1f, 48(AX)
-	JZ      store1933
+	JZ      store1937
 	TESTB   $0x01, 48(AX)
-	JZ      skip1934
+	JZ      skip1938
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip1936
+	JNZ     skip1940
 	VADDPS  (R9), Z0, Z0
-	JMP     either1935
+	JMP     either1939
 
-skip1936:
+skip1940:
 	VPMOVZXWD (R9), Z1
 	VPSLLD    $0x10, Z1, Z1
 	VADDPS    Z1, Z0, Z0
 
-either1935:
-skip1934:
+either1939:
+skip1938:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1937
+	JZ      skip1941
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z1
 	VADDPS  Z1, Z0, Z0
 
-skip1937:
+skip1941:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1938
+	JZ     skip1942
 	VXORPS Z1, Z1, Z1
 	VMAXPS Z0, Z1, Z0
 
-skip1938:
+skip1942:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1939
+	JZ           skip1943
 	MOVL         176(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         152(AX), R10
@@ -27660,9 +27769,9 @@ skip1938:
 	VPCMPUD      $0x05, Z2, Z1, K1
 	VMULPS.Z     Z3, Z0, K1, Z0
 
-skip1939:
+skip1943:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1940
+	JZ           skip1944
 	VXORPS       Z1, Z1, Z1
 	VBROADCASTSS 56(AX), Z2
 	MOVQ         144(AX), R9
@@ -27670,42 +27779,42 @@ skip1939:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1942
+	JNZ          skip1946
 	VCMPPS       $0x11, (R9), Z1, K1
 	VMULPS.Z     Z2, Z0, K1, Z0
-	JMP          either1941
+	JMP          either1945
 
-skip1942:
+skip1946:
 	VPMOVZXWD (R9), Z3
 	VPSLLD    $0x10, Z3, Z3
 	VCMPPS    $0x11, Z3, Z1, K1
 	VMULPS.Z  Z2, Z0, K1, Z0
 
-either1941:
-skip1940:
-store1933:
+either1945:
+skip1944:
+store1937:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1944
+	JNZ      skip1948
 	TESTB    $0x20, 48(AX)
-	JZ       skip1946
+	JZ       skip1950
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Z0, (R9)
-	JMP      stored1945
+	JMP      stored1949
 
-skip1946:
+skip1950:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    (AX), R9
 	VMOVUPS Z0, (R9)
 
-stored1945:
-	JMP either1943
+stored1949:
+	JMP either1947
 
-skip1944:
+skip1948:
 	VBROADCASTSS x00000001<>+0(SB), Z1
 	VBROADCASTSS x00007fff<>+0(SB), Z2
 	VPSRLD       $0x10, Z0, Z3
@@ -27716,39 +27825,39 @@ skip1944:
 	VPSRLD       $0x10, Z0, Z0
 	VPMOVDW      Z0, Y0
 	TESTB        $0x20, 48(AX)
-	JZ           skip1948
+	JZ           skip1952
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y0, (R9)
-	JMP          stored1947
+	JMP          stored1951
 
-skip1948:
+skip1952:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    (AX), R9
 	VMOVUPS Y0, (R9)
 
-stored1947:
-either1943:
+stored1951:
+either1947:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop1932
-	JMP  tile1912
+	JLT  loop1936
+	JMP  tile1916
 
-done1914:
-	JMP done1796
+done1918:
+	JMP done1800
 
-skip1911:
-done1796:
+skip1915:
+done1800:
 	VLDMXCSR 1616(SP)
 	TESTB    $0x20, 48(AX)
-	JZ       skip1949
+	JZ       skip1953
 	SFENCE
 
-skip1949:
+skip1953:
 	VZEROUPPER
 	RET
 
@@ -27763,13 +27872,13 @@ TEXT ·interleaveAVX512(SB), $0-8
 	MOVQ 48(AX), SI
 	MOVQ $0x00000001, DI
 	CMPQ DI, SI
-	JGE  skip1950
+	JGE  skip1954
 
-loop1951:
+loop1955:
 	XORL R8, R8
 	LEAQ (DX)(BX*1), R9
 
-loop1952:
+loop1956:
 	VPMOVZXWD (DX)(R8*2), Z0
 	VPMOVZXWD (R9)(R8*2), Z1
 	VPSLLD    $0x10, Z1, Z1
@@ -27777,29 +27886,29 @@ loop1952:
 	VMOVUPS   Z0, (CX)(R8*4)
 	ADDQ      $0x10, R8
 	CMPQ      R8, 56(AX)
-	JLT       loop1952
+	JLT       loop1956
 	LEAQ      (DX)(BX*2), DX
 	MOVQ      64(AX), R8
 	SHLQ      $0x02, R8
 	ADDQ      R8, CX
 	ADDQ      $0x02, DI
 	CMPQ      DI, SI
-	JLT       loop1951
+	JLT       loop1955
 
-skip1950:
+skip1954:
 	CMPQ DI, SI
-	JNE  skip1953
+	JNE  skip1957
 	XORL SI, SI
 	LEAQ (DX)(BX*1), BX
 
-loop1954:
+loop1958:
 	VPMOVZXWD (DX)(SI*2), Z0
 	VMOVUPS   Z0, (CX)(SI*4)
 	ADDQ      $0x10, SI
 	CMPQ      SI, 56(AX)
-	JLT       loop1954
+	JLT       loop1958
 
-skip1953:
+skip1957:
 	VZEROUPPER
 	RET
 
@@ -27811,9 +27920,9 @@ TEXT ·widenAVX2(SB), $0-8
 	IMUL3Q $0x00000010, 56(AX), DX
 	ADDQ   CX, DX
 	CMPQ   CX, DX
-	JGE    skip1955
+	JGE    skip1959
 
-loop1956:
+loop1960:
 	LEAQ    192(CX), BX
 	CMPQ    BX, DX
 	CMOVQGE CX, BX
@@ -27831,19 +27940,19 @@ loop1956:
 	ADDQ    24(AX), BX
 	XORL    R8, R8
 
-loop1957:
+loop1961:
 	PREFETCHT1 (BX)(R8*2)
 	VPMOVZXWD  (DI)(R8*2), Y0
 	VPSLLD     $0x10, Y0, Y0
 	VMOVUPS    Y0, (SI)(R8*4)
 	ADDQ       $0x08, R8
 	CMPQ       R8, 72(AX)
-	JLT        loop1957
+	JLT        loop1961
 	ADDQ       $0x10, CX
 	CMPQ       CX, DX
-	JLT        loop1956
+	JLT        loop1960
 
-skip1955:
+skip1959:
 	VZEROUPPER
 	RET
 
@@ -27855,9 +27964,9 @@ TEXT ·narrowAVX2(SB), $0-8
 	IMUL3Q $0x00000010, 56(AX), DX
 	ADDQ   CX, DX
 	CMPQ   CX, DX
-	JGE    skip1958
+	JGE    skip1962
 
-loop1959:
+loop1963:
 	LEAQ    192(CX), BX
 	CMPQ    BX, DX
 	CMOVQGE CX, BX
@@ -27875,7 +27984,7 @@ loop1959:
 	ADDQ    24(AX), BX
 	XORL    BX, BX
 
-loop1960:
+loop1964:
 	PREFETCHT1   (R8)(BX*2)
 	VMOVUPS      (DI)(BX*4), Y0
 	VBROADCASTSS x00000001<>+0(SB), Y1
@@ -27892,12 +28001,12 @@ loop1960:
 	VMOVUPS      X0, (SI)(BX*2)
 	ADDQ         $0x08, BX
 	CMPQ         BX, 72(AX)
-	JLT          loop1960
+	JLT          loop1964
 	ADDQ         $0x10, CX
 	CMPQ         CX, DX
-	JLT          loop1959
+	JLT          loop1963
 
-skip1958:
+skip1962:
 	VZEROUPPER
 	RET
 
@@ -27925,16 +28034,16 @@ TEXT ·softmaxAVX2(SB), $8-8
 	MOVL     R8, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     DI, 48(AX)
-	JGE      skip1961
+	JGE      skip1965
 
-loop1962:
+loop1966:
 	MOVQ  32(AX), R8
 	SHLQ  $0x02, R8
 	IMULQ DI, R8
 	ADDQ  (AX), R8
 	MOVL  (BX)(DI*4), R9
 	CMPL  R9, $-1
-	JEQ   skip1964
+	JEQ   skip1968
 
 	// Padding becomes -Inf, which is never largest and adds nothing.
 	VBROADCASTSS xff800000<>+0(SB), Y1
@@ -27942,11 +28051,11 @@ loop1962:
 	VMOVUPS      Y1, (R8)(DX*1)
 	XORL         R10, R10
 
-loop1965:
+loop1969:
 	VMAXPS       (R8)(R10*1), Y1, Y1
 	ADDQ         $0x20, R10
 	CMPQ         R10, CX
-	JLT          loop1965
+	JLT          loop1969
 	VPERM2F128   $0x01, Y1, Y1, Y2
 	VMAXPS       Y2, Y1, Y1
 	VPSHUFD      $0x4e, Y1, Y2
@@ -27962,7 +28071,7 @@ loop1965:
 	VPSUBD       Y5, Y4, Y4
 	XORL         R10, R10
 
-loop1966:
+loop1970:
 	VMOVUPS      (R8)(R10*1), Y5
 	VCMPPS       $0x00, Y1, Y5, Y6
 	VBLENDVPS    Y6, Y3, Y4, Y6
@@ -28001,13 +28110,13 @@ loop1966:
 	VMULPS       Y7, Y6, Y6
 	VADDPS       Y6, Y2, Y2
 	TESTL        $0x7fffffff, 64(AX)
-	JZ           skip1967
+	JZ           skip1971
 	VMOVUPS      Y6, (R8)(R10*1)
 
-skip1967:
+skip1971:
 	ADDQ         $0x20, R10
 	CMPQ         R10, CX
-	JLT          loop1966
+	JLT          loop1970
 	VPERM2F128   $0x01, Y4, Y4, Y1
 	VPMINUD      Y1, Y4, Y4
 	VPSHUFD      $0x4e, Y4, Y1
@@ -28023,51 +28132,51 @@ skip1967:
 	VMOVSS       X4, 8(SI)
 	VMOVSS       X2, 4(SI)
 	TESTL        $0x7fffffff, 64(AX)
-	JZ           skip1968
+	JZ           skip1972
 	VBROADCASTSS 64(AX), Y1
 	MOVQ         72(AX), R10
 	TESTQ        R10, R10
-	JZ           skip1969
+	JZ           skip1973
 	VBROADCASTSS (R10)(R9*4), Y3
 	VMULPS       Y3, Y1, Y1
 
-skip1969:
+skip1973:
 	VDIVPS Y2, Y1, Y2
 	XORL   R10, R10
 
-loop1970:
+loop1974:
 	VMULPS  (R8)(R10*1), Y2, Y3
 	VMOVUPS Y3, (R8)(R10*1)
 	ADDQ    $0x20, R10
 	CMPQ    R10, CX
-	JLT     loop1970
+	JLT     loop1974
 	VMOVSS  (R8)(R9*4), X3
 	VSUBSS  X1, X3, X3
 	VMOVSS  X3, (R8)(R9*4)
 
-skip1968:
-	JMP next1963
+skip1972:
+	JMP next1967
 
-skip1964:
+skip1968:
 	TESTL  $0x7fffffff, 64(AX)
-	JZ     skip1971
+	JZ     skip1975
 	VXORPS Y1, Y1, Y1
 	XORL   R9, R9
 
-loop1972:
+loop1976:
 	VMOVUPS Y1, (R8)(R9*1)
 	ADDQ    $0x20, R9
 	CMPQ    R9, CX
-	JLT     loop1972
+	JLT     loop1976
 
-skip1971:
-next1963:
+skip1975:
+next1967:
 	ADDQ $0x0c, SI
 	ADDQ $0x01, DI
 	CMPQ DI, 48(AX)
-	JLT  loop1962
+	JLT  loop1966
 
-skip1961:
+skip1965:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -28091,12 +28200,12 @@ TEXT ·targetsAVX2(SB), $8-8
 	MOVL     CX, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPB     72(AX), $0x00
-	JNE      skip1973
+	JNE      skip1977
 	XORL     CX, CX
 	CMPQ     CX, 48(AX)
-	JGE      skip1974
+	JGE      skip1978
 
-loop1975:
+loop1979:
 	MOVQ   64(AX), BX
 	SHLQ   $0x02, BX
 	IMULQ  CX, BX
@@ -28108,9 +28217,9 @@ loop1975:
 	VXORPS Y1, Y1, Y1
 	XORL   DI, DI
 	CMPQ   DI, DX
-	JGE    skip1976
+	JGE    skip1980
 
-loop1977:
+loop1981:
 	VMOVUPS      (SI)(DI*1), Y2
 	VCMPPS       $0x00, Y2, Y2, Y3
 	VMOVUPS      (BX)(DI*1), Y4
@@ -28120,18 +28229,18 @@ loop1977:
 	VANDPS       Y3, Y4, Y4
 	VADDPS       Y4, Y1, Y1
 	TESTL        $0x7fffffff, 76(AX)
-	JZ           skip1978
+	JZ           skip1982
 	VBROADCASTSS 76(AX), Y4
 	VMULPS       Y4, Y2, Y2
 	VANDPS       Y3, Y2, Y2
 	VMOVUPS      Y2, (BX)(DI*1)
 
-skip1978:
+skip1982:
 	ADDQ $0x20, DI
 	CMPQ DI, DX
-	JLT  loop1977
+	JLT  loop1981
 
-skip1976:
+skip1980:
 	VMOVUPS      (SI)(DX*1), Y2
 	VCMPPS       $0x00, Y2, Y2, Y3
 	VANDPS       Y0, Y3, Y3
@@ -28142,128 +28251,128 @@ skip1976:
 	VANDPS       Y3, Y4, Y4
 	VADDPS       Y4, Y1, Y1
 	TESTL        $0x7fffffff, 76(AX)
-	JZ           skip1979
+	JZ           skip1983
 	VBROADCASTSS 76(AX), Y4
 	VMULPS       Y4, Y2, Y2
 	VANDPS       Y3, Y2, Y2
 	VMOVUPS      Y2, (BX)(DX*1)
-
-skip1979:
-	VPERM2F128 $0x01, Y1, Y1, Y2
-	VADDPS     Y2, Y1, Y1
-	VPSHUFD    $0x4e, Y1, Y2
-	VADDPS     Y2, Y1, Y1
-	VPSHUFD    $0xb1, Y1, Y2
-	VADDPS     Y2, Y1, Y1
-	VCVTSS2SD  X1, X1, X1
-	VADDSD     80(AX), X1, X1
-	VMOVSD     X1, 80(AX)
-	ADDQ       $0x01, CX
-	CMPQ       CX, 48(AX)
-	JLT        loop1975
-
-skip1974:
-skip1973:
-	CMPB 72(AX), $0x00
-	JEQ  skip1980
-	XORL CX, CX
-	CMPQ CX, 48(AX)
-	JGE  skip1981
-
-loop1982:
-	MOVQ   64(AX), BX
-	SHLQ   $0x02, BX
-	IMULQ  CX, BX
-	ADDQ   (AX), BX
-	MOVQ   64(AX), SI
-	SHLQ   $0x02, SI
-	IMULQ  CX, SI
-	ADDQ   24(AX), SI
-	VXORPS Y1, Y1, Y1
-	XORL   DI, DI
-	CMPQ   DI, DX
-	JGE    skip1983
-
-loop1984:
-	VMOVUPS      (SI)(DI*1), Y2
-	VCMPPS       $0x00, Y2, Y2, Y3
-	VMOVUPS      (BX)(DI*1), Y4
-	VBROADCASTSS x80000000<>+0(SB), Y5
-	VORPS        Y5, Y4, Y5
-	VBROADCASTSS xc2b00000<>+0(SB), Y6
-	VMAXPS       Y5, Y6, Y5
-	VBROADCASTSS x3fb8aa3b<>+0(SB), Y6
-	VMULPS       Y6, Y5, Y6
-	VCVTPS2DQ    Y6, Y7
-	VCVTDQ2PS    Y7, Y6
-	VBROADCASTSS x3f318000<>+0(SB), Y8
-	VFNMADD231PS Y8, Y6, Y5
-	VBROADCASTSS xb95e8083<>+0(SB), Y8
-	VFNMADD231PS Y8, Y6, Y5
-	VBROADCASTSS x39500d01<>+0(SB), Y6
-	VBROADCASTSS x3ab60b61<>+0(SB), Y8
-	VFMADD213PS  Y8, Y5, Y6
-	VBROADCASTSS x3c088889<>+0(SB), Y8
-	VFMADD213PS  Y8, Y5, Y6
-	VBROADCASTSS x3d2aaaab<>+0(SB), Y8
-	VFMADD213PS  Y8, Y5, Y6
-	VBROADCASTSS x3e2aaaab<>+0(SB), Y8
-	VFMADD213PS  Y8, Y5, Y6
-	VBROADCASTSS x3f000000<>+0(SB), Y8
-	VFMADD213PS  Y8, Y5, Y6
-	VBROADCASTSS x3f800000<>+0(SB), Y8
-	VFMADD213PS  Y8, Y5, Y6
-	VBROADCASTSS x3f800000<>+0(SB), Y8
-	VFMADD213PS  Y8, Y5, Y6
-	VBROADCASTSS x0000007f<>+0(SB), Y5
-	VPADDD       Y5, Y7, Y7
-	VPSLLD       $0x17, Y7, Y7
-	VMULPS       Y7, Y6, Y6
-	VBROADCASTSS x3f800000<>+0(SB), Y5
-	VXORPS       Y7, Y7, Y7
-	VMAXPS       Y7, Y4, Y8
-	VFNMADD231PS Y4, Y2, Y8
-	VBROADCASTSS x40000000<>+0(SB), Y9
-	VADDPS       Y9, Y6, Y9
-	VDIVPS       Y9, Y6, Y9
-	VMULPS       Y9, Y9, Y10
-	VBROADCASTSS x3e088889<>+0(SB), Y11
-	VBROADCASTSS x3e1d89d9<>+0(SB), Y12
-	VFMADD213PS  Y12, Y10, Y11
-	VBROADCASTSS x3e3a2e8c<>+0(SB), Y12
-	VFMADD213PS  Y12, Y10, Y11
-	VBROADCASTSS x3e638e39<>+0(SB), Y12
-	VFMADD213PS  Y12, Y10, Y11
-	VBROADCASTSS x3e924925<>+0(SB), Y12
-	VFMADD213PS  Y12, Y10, Y11
-	VBROADCASTSS x3ecccccd<>+0(SB), Y12
-	VFMADD213PS  Y12, Y10, Y11
-	VBROADCASTSS x3f2aaaab<>+0(SB), Y12
-	VFMADD213PS  Y12, Y10, Y11
-	VBROADCASTSS x40000000<>+0(SB), Y12
-	VFMADD213PS  Y12, Y10, Y11
-	VMULPS       Y9, Y11, Y9
-	VADDPS       Y9, Y8, Y8
-	VCMPPS       $0x1e, Y7, Y4, Y4
-	VBLENDVPS    Y4, Y5, Y6, Y4
-	VADDPS       Y5, Y6, Y5
-	VDIVPS       Y5, Y4, Y4
-	VSUBPS       Y2, Y4, Y2
-	VANDPS       Y3, Y8, Y4
-	VADDPS       Y4, Y1, Y1
-	TESTL        $0x7fffffff, 76(AX)
-	JZ           skip1985
-	VBROADCASTSS 76(AX), Y4
-	VMULPS       Y4, Y2, Y2
-	VANDPS       Y3, Y2, Y2
-	VMOVUPS      Y2, (BX)(DI*1)
-
-skip1985:
-	ADDQ $0x20, DI
-	CMPQ DI, DX
-	JLT  loop1984
 
 skip1983:
+	VPERM2F128 $0x01, Y1, Y1, Y2
+	VADDPS     Y2, Y1, Y1
+	VPSHUFD    $0x4e, Y1, Y2
+	VADDPS     Y2, Y1, Y1
+	VPSHUFD    $0xb1, Y1, Y2
+	VADDPS     Y2, Y1, Y1
+	VCVTSS2SD  X1, X1, X1
+	VADDSD     80(AX), X1, X1
+	VMOVSD     X1, 80(AX)
+	ADDQ       $0x01, CX
+	CMPQ       CX, 48(AX)
+	JLT        loop1979
+
+skip1978:
+skip1977:
+	CMPB 72(AX), $0x00
+	JEQ  skip1984
+	XORL CX, CX
+	CMPQ CX, 48(AX)
+	JGE  skip1985
+
+loop1986:
+	MOVQ   64(AX), BX
+	SHLQ   $0x02, BX
+	IMULQ  CX, BX
+	ADDQ   (AX), BX
+	MOVQ   64(AX), SI
+	SHLQ   $0x02, SI
+	IMULQ  CX, SI
+	ADDQ   24(AX), SI
+	VXORPS Y1, Y1, Y1
+	XORL   DI, DI
+	CMPQ   DI, DX
+	JGE    skip1987
+
+loop1988:
+	VMOVUPS      (SI)(DI*1), Y2
+	VCMPPS       $0x00, Y2, Y2, Y3
+	VMOVUPS      (BX)(DI*1), Y4
+	VBROADCASTSS x80000000<>+0(SB), Y5
+	VORPS        Y5, Y4, Y5
+	VBROADCASTSS xc2b00000<>+0(SB), Y6
+	VMAXPS       Y5, Y6, Y5
+	VBROADCASTSS x3fb8aa3b<>+0(SB), Y6
+	VMULPS       Y6, Y5, Y6
+	VCVTPS2DQ    Y6, Y7
+	VCVTDQ2PS    Y7, Y6
+	VBROADCASTSS x3f318000<>+0(SB), Y8
+	VFNMADD231PS Y8, Y6, Y5
+	VBROADCASTSS xb95e8083<>+0(SB), Y8
+	VFNMADD231PS Y8, Y6, Y5
+	VBROADCASTSS x39500d01<>+0(SB), Y6
+	VBROADCASTSS x3ab60b61<>+0(SB), Y8
+	VFMADD213PS  Y8, Y5, Y6
+	VBROADCASTSS x3c088889<>+0(SB), Y8
+	VFMADD213PS  Y8, Y5, Y6
+	VBROADCASTSS x3d2aaaab<>+0(SB), Y8
+	VFMADD213PS  Y8, Y5, Y6
+	VBROADCASTSS x3e2aaaab<>+0(SB), Y8
+	VFMADD213PS  Y8, Y5, Y6
+	VBROADCASTSS x3f000000<>+0(SB), Y8
+	VFMADD213PS  Y8, Y5, Y6
+	VBROADCASTSS x3f800000<>+0(SB), Y8
+	VFMADD213PS  Y8, Y5, Y6
+	VBROADCASTSS x3f800000<>+0(SB), Y8
+	VFMADD213PS  Y8, Y5, Y6
+	VBROADCASTSS x0000007f<>+0(SB), Y5
+	VPADDD       Y5, Y7, Y7
+	VPSLLD       $0x17, Y7, Y7
+	VMULPS       Y7, Y6, Y6
+	VBROADCASTSS x3f800000<>+0(SB), Y5
+	VXORPS       Y7, Y7, Y7
+	VMAXPS       Y7, Y4, Y8
+	VFNMADD231PS Y4, Y2, Y8
+	VBROADCASTSS x40000000<>+0(SB), Y9
+	VADDPS       Y9, Y6, Y9
+	VDIVPS       Y9, Y6, Y9
+	VMULPS       Y9, Y9, Y10
+	VBROADCASTSS x3e088889<>+0(SB), Y11
+	VBROADCASTSS x3e1d89d9<>+0(SB), Y12
+	VFMADD213PS  Y12, Y10, Y11
+	VBROADCASTSS x3e3a2e8c<>+0(SB), Y12
+	VFMADD213PS  Y12, Y10, Y11
+	VBROADCASTSS x3e638e39<>+0(SB), Y12
+	VFMADD213PS  Y12, Y10, Y11
+	VBROADCASTSS x3e924925<>+0(SB), Y12
+	VFMADD213PS  Y12, Y10, Y11
+	VBROADCASTSS x3ecccccd<>+0(SB), Y12
+	VFMADD213PS  Y12, Y10, Y11
+	VBROADCASTSS x3f2aaaab<>+0(SB), Y12
+	VFMADD213PS  Y12, Y10, Y11
+	VBROADCASTSS x40000000<>+0(SB), Y12
+	VFMADD213PS  Y12, Y10, Y11
+	VMULPS       Y9, Y11, Y9
+	VADDPS       Y9, Y8, Y8
+	VCMPPS       $0x1e, Y7, Y4, Y4
+	VBLENDVPS    Y4, Y5, Y6, Y4
+	VADDPS       Y5, Y6, Y5
+	VDIVPS       Y5, Y4, Y4
+	VSUBPS       Y2, Y4, Y2
+	VANDPS       Y3, Y8, Y4
+	VADDPS       Y4, Y1, Y1
+	TESTL        $0x7fffffff, 76(AX)
+	JZ           skip1989
+	VBROADCASTSS 76(AX), Y4
+	VMULPS       Y4, Y2, Y2
+	VANDPS       Y3, Y2, Y2
+	VMOVUPS      Y2, (BX)(DI*1)
+
+skip1989:
+	ADDQ $0x20, DI
+	CMPQ DI, DX
+	JLT  loop1988
+
+skip1987:
 	VMOVUPS      (SI)(DX*1), Y2
 	VCMPPS       $0x00, Y2, Y2, Y3
 	VANDPS       Y0, Y3, Y3
@@ -28332,13 +28441,13 @@ skip1983:
 	VANDPS       Y3, Y8, Y4
 	VADDPS       Y4, Y1, Y1
 	TESTL        $0x7fffffff, 76(AX)
-	JZ           skip1986
+	JZ           skip1990
 	VBROADCASTSS 76(AX), Y4
 	VMULPS       Y4, Y2, Y2
 	VANDPS       Y3, Y2, Y2
 	VMOVUPS      Y2, (BX)(DX*1)
 
-skip1986:
+skip1990:
 	VPERM2F128 $0x01, Y1, Y1, Y2
 	VADDPS     Y2, Y1, Y1
 	VPSHUFD    $0x4e, Y1, Y2
@@ -28350,10 +28459,10 @@ skip1986:
 	VMOVSD     X1, 80(AX)
 	ADDQ       $0x01, CX
 	CMPQ       CX, 48(AX)
-	JLT        loop1982
+	JLT        loop1986
 
-skip1981:
-skip1980:
+skip1985:
+skip1984:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -28382,9 +28491,9 @@ TEXT ·headDotsAVX2(SB), $8-8
 	MOVL     SI, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     DX, 72(AX)
-	JGE      skip1987
+	JGE      skip1991
 
-loop1988:
+loop1992:
 	MOVQ  96(AX), SI
 	SHLQ  $0x02, SI
 	IMULQ DX, SI
@@ -28399,23 +28508,23 @@ loop1988:
 	ADDQ  48(AX), R8
 	XORL  R9, R9
 	CMPQ  R9, 80(AX)
-	JGE   skip1989
+	JGE   skip1993
 
-loop1990:
+loop1994:
 	VXORPS Y1, Y1, Y1
 	XORL   R10, R10
 	CMPQ   R10, BX
-	JGE    skip1991
+	JGE    skip1995
 
-loop1992:
+loop1996:
 	VMOVUPS (DI)(R10*1), Y2
 	VMULPS  (R8)(R10*1), Y2, Y2
 	VADDPS  Y2, Y1, Y1
 	ADDQ    $0x20, R10
 	CMPQ    R10, BX
-	JLT     loop1992
+	JLT     loop1996
 
-skip1991:
+skip1995:
 	VMOVUPS    (DI)(BX*1), Y2
 	VMULPS     (R8)(BX*1), Y2, Y2
 	VANDPS     Y0, Y2, Y2
@@ -28431,14 +28540,14 @@ skip1991:
 	ADDQ       CX, R8
 	ADDQ       $0x01, R9
 	CMPQ       R9, 80(AX)
-	JLT        loop1990
+	JLT        loop1994
 
-skip1989:
+skip1993:
 	ADDQ $0x01, DX
 	CMPQ DX, 72(AX)
-	JLT  loop1988
+	JLT  loop1992
 
-skip1987:
+skip1991:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -28458,9 +28567,9 @@ TEXT ·logAddAVX2(SB), $8-8
 	IMUL3Q   $0x00000010, 56(AX), BX
 	ADDQ     DX, BX
 	CMPQ     DX, BX
-	JGE      skip1993
+	JGE      skip1997
 
-loop1994:
+loop1998:
 	LEAQ    192(DX), SI
 	CMPQ    SI, BX
 	CMOVQGE DX, SI
@@ -28478,7 +28587,7 @@ loop1994:
 	ADDQ    24(AX), SI
 	XORL    R10, R10
 
-loop1995:
+loop1999:
 	PREFETCHT1   (R9)(R10*1)
 	PREFETCHT1   (SI)(R10*1)
 	VMOVUPS      (DI)(R10*1), Y0
@@ -28542,12 +28651,12 @@ loop1995:
 	VMOVUPS      Y0, (DI)(R10*1)
 	ADDQ         $0x20, R10
 	CMPQ         R10, CX
-	JLT          loop1995
+	JLT          loop1999
 	ADDQ         $0x10, DX
 	CMPQ         DX, BX
-	JLT          loop1994
+	JLT          loop1998
 
-skip1993:
+skip1997:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -28577,9 +28686,9 @@ TEXT ·adamVectorsAVX2(SB), $8-8
 	MOVL         AX, 4(SP)
 	VLDMXCSR     4(SP)
 	CMPQ         DX, CX
-	JGE          skip1996
+	JGE          skip2000
 
-loop1997:
+loop2001:
 	VMOVUPS      (BX)(DX*4), Y8
 	VMOVUPS      (SI)(DX*4), Y9
 	VFMADD231PS  Y2, Y8, Y9
@@ -28597,9 +28706,9 @@ loop1997:
 	VMOVUPS      Y8, (BX)(DX*4)
 	ADDQ         $0x08, DX
 	CMPQ         DX, CX
-	JLT          loop1997
+	JLT          loop2001
 
-skip1996:
+skip2000:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -28626,15 +28735,15 @@ TEXT ·copyAVX2(SB), $0-8
 	MOVQ   72(AX), CX
 	SHLQ   $0x02, CX
 	CMPQ   CX, $0x20
-	JLT    skip1998
+	JLT    skip2002
 	LEAQ   -32(CX), CX
 	MOVQ   48(AX), DX
 	IMUL3Q $0x00000010, 56(AX), BX
 	ADDQ   DX, BX
 	CMPQ   DX, BX
-	JGE    skip1999
+	JGE    skip2003
 
-loop2000:
+loop2004:
 	LEAQ       192(DX), SI
 	CMPQ       SI, BX
 	CMOVQGE    DX, SI
@@ -28655,38 +28764,38 @@ loop2000:
 	VMOVUPS    (R8)(CX*1), Y0
 	XORL       R10, R10
 	CMPQ       R10, CX
-	JGE        skip2001
+	JGE        skip2005
 
-loop2002:
+loop2006:
 	PREFETCHT1 (R9)(R10*1)
 	PREFETCHT1 (SI)(R10*1)
 	VMOVUPS    (R8)(R10*1), Y1
 	VMOVUPS    Y1, (DI)(R10*1)
 	ADDQ       $0x20, R10
 	CMPQ       R10, CX
-	JLT        loop2002
+	JLT        loop2006
 
-skip2001:
+skip2005:
 	VMOVUPS Y0, (DI)(CX*1)
 	ADDQ    $0x10, DX
 	CMPQ    DX, BX
-	JLT     loop2000
+	JLT     loop2004
 
-skip1999:
+skip2003:
 	VZEROUPPER
 	RET
 
-skip1998:
+skip2002:
 	CMPQ   CX, $0x10
-	JLT    skip2003
+	JLT    skip2007
 	LEAQ   -16(CX), CX
 	MOVQ   48(AX), DX
 	IMUL3Q $0x00000010, 56(AX), BX
 	ADDQ   DX, BX
 	CMPQ   DX, BX
-	JGE    skip2004
+	JGE    skip2008
 
-loop2005:
+loop2009:
 	LEAQ       192(DX), SI
 	CMPQ       SI, BX
 	CMOVQGE    DX, SI
@@ -28707,35 +28816,35 @@ loop2005:
 	VMOVUPS    (R8)(CX*1), X0
 	XORL       R10, R10
 	CMPQ       R10, CX
-	JGE        skip2006
+	JGE        skip2010
 
-loop2007:
+loop2011:
 	PREFETCHT1 (R9)(R10*1)
 	PREFETCHT1 (SI)(R10*1)
 	VMOVUPS    (R8)(R10*1), X1
 	VMOVUPS    X1, (DI)(R10*1)
 	ADDQ       $0x10, R10
 	CMPQ       R10, CX
-	JLT        loop2007
+	JLT        loop2011
 
-skip2006:
+skip2010:
 	VMOVUPS X0, (DI)(CX*1)
 	ADDQ    $0x10, DX
 	CMPQ    DX, BX
-	JLT     loop2005
+	JLT     loop2009
 
-skip2004:
+skip2008:
 	VZEROUPPER
 	RET
 
-skip2003:
+skip2007:
 	MOVQ   48(AX), DX
 	IMUL3Q $0x00000010, 56(AX), BX
 	ADDQ   DX, BX
 	CMPQ   DX, BX
-	JGE    skip2008
+	JGE    skip2012
 
-loop2009:
+loop2013:
 	LEAQ    192(DX), SI
 	CMPQ    SI, BX
 	CMOVQGE DX, SI
@@ -28753,21 +28862,21 @@ loop2009:
 	ADDQ    24(AX), SI
 	XORL    SI, SI
 	CMPQ    SI, CX
-	JGE     skip2010
+	JGE     skip2014
 
-loop2011:
+loop2015:
 	VMOVSS (R8)(SI*1), X0
 	VMOVSS X0, (DI)(SI*1)
 	ADDQ   $0x04, SI
 	CMPQ   SI, CX
-	JLT    loop2011
+	JLT    loop2015
 
-skip2010:
+skip2014:
 	ADDQ $0x10, DX
 	CMPQ DX, BX
-	JLT  loop2009
+	JLT  loop2013
 
-skip2008:
+skip2012:
 	VZEROUPPER
 	RET
 
@@ -28778,15 +28887,15 @@ TEXT ·addAVX2(SB), $0-8
 	MOVQ   72(AX), CX
 	SHLQ   $0x02, CX
 	CMPQ   CX, $0x20
-	JLT    skip2012
+	JLT    skip2016
 	LEAQ   -32(CX), CX
 	MOVQ   48(AX), DX
 	IMUL3Q $0x00000010, 56(AX), BX
 	ADDQ   DX, BX
 	CMPQ   DX, BX
-	JGE    skip2013
+	JGE    skip2017
 
-loop2014:
+loop2018:
 	LEAQ       192(DX), SI
 	CMPQ       SI, BX
 	CMOVQGE    DX, SI
@@ -28808,9 +28917,9 @@ loop2014:
 	VADDPS     (DI)(CX*1), Y0, Y0
 	XORL       R10, R10
 	CMPQ       R10, CX
-	JGE        skip2015
+	JGE        skip2019
 
-loop2016:
+loop2020:
 	PREFETCHT1 (R9)(R10*1)
 	PREFETCHT1 (SI)(R10*1)
 	VMOVUPS    (R8)(R10*1), Y1
@@ -28818,29 +28927,29 @@ loop2016:
 	VMOVUPS    Y1, (DI)(R10*1)
 	ADDQ       $0x20, R10
 	CMPQ       R10, CX
-	JLT        loop2016
+	JLT        loop2020
 
-skip2015:
+skip2019:
 	VMOVUPS Y0, (DI)(CX*1)
 	ADDQ    $0x10, DX
 	CMPQ    DX, BX
-	JLT     loop2014
+	JLT     loop2018
 
-skip2013:
+skip2017:
 	VZEROUPPER
 	RET
 
-skip2012:
+skip2016:
 	CMPQ   CX, $0x10
-	JLT    skip2017
+	JLT    skip2021
 	LEAQ   -16(CX), CX
 	MOVQ   48(AX), DX
 	IMUL3Q $0x00000010, 56(AX), BX
 	ADDQ   DX, BX
 	CMPQ   DX, BX
-	JGE    skip2018
+	JGE    skip2022
 
-loop2019:
+loop2023:
 	LEAQ       192(DX), SI
 	CMPQ       SI, BX
 	CMOVQGE    DX, SI
@@ -28862,9 +28971,9 @@ loop2019:
 	VADDPS     (DI)(CX*1), X0, X0
 	XORL       R10, R10
 	CMPQ       R10, CX
-	JGE        skip2020
+	JGE        skip2024
 
-loop2021:
+loop2025:
 	PREFETCHT1 (R9)(R10*1)
 	PREFETCHT1 (SI)(R10*1)
 	VMOVUPS    (R8)(R10*1), X1
@@ -28872,68 +28981,19 @@ loop2021:
 	VMOVUPS    X1, (DI)(R10*1)
 	ADDQ       $0x10, R10
 	CMPQ       R10, CX
-	JLT        loop2021
+	JLT        loop2025
 
-skip2020:
+skip2024:
 	VMOVUPS X0, (DI)(CX*1)
 	ADDQ    $0x10, DX
 	CMPQ    DX, BX
-	JLT     loop2019
-
-skip2018:
-	VZEROUPPER
-	RET
-
-skip2017:
-	MOVQ   48(AX), DX
-	IMUL3Q $0x00000010, 56(AX), BX
-	ADDQ   DX, BX
-	CMPQ   DX, BX
-	JGE    skip2022
-
-loop2023:
-	LEAQ    192(DX), SI
-	CMPQ    SI, BX
-	CMOVQGE DX, SI
-	MOVQ    (DX), DI
-	SHLQ    $0x02, DI
-	ADDQ    (AX), DI
-	MOVQ    8(DX), R8
-	SHLQ    $0x02, R8
-	ADDQ    24(AX), R8
-	MOVQ    (SI), R9
-	SHLQ    $0x02, R9
-	ADDQ    (AX), R9
-	MOVQ    8(SI), SI
-	SHLQ    $0x02, SI
-	ADDQ    24(AX), SI
-	XORL    SI, SI
-	CMPQ    SI, CX
-	JGE     skip2024
-
-loop2025:
-	VMOVSS (R8)(SI*1), X0
-	VADDSS (DI)(SI*1), X0, X0
-	VMOVSS X0, (DI)(SI*1)
-	ADDQ   $0x04, SI
-	CMPQ   SI, CX
-	JLT    loop2025
-
-skip2024:
-	ADDQ $0x10, DX
-	CMPQ DX, BX
-	JLT  loop2023
+	JLT     loop2023
 
 skip2022:
 	VZEROUPPER
 	RET
 
-// func streamAVX2(op uintptr)
-// Requires: AVX, CMOV, MMX+
-TEXT ·streamAVX2(SB), $0-8
-	MOVQ   op+0(FP), AX
-	MOVQ   72(AX), CX
-	SHLQ   $0x02, CX
+skip2021:
 	MOVQ   48(AX), DX
 	IMUL3Q $0x00000010, 56(AX), BX
 	ADDQ   DX, BX
@@ -28956,9 +29016,58 @@ loop2027:
 	MOVQ    8(SI), SI
 	SHLQ    $0x02, SI
 	ADDQ    24(AX), SI
+	XORL    SI, SI
+	CMPQ    SI, CX
+	JGE     skip2028
+
+loop2029:
+	VMOVSS (R8)(SI*1), X0
+	VADDSS (DI)(SI*1), X0, X0
+	VMOVSS X0, (DI)(SI*1)
+	ADDQ   $0x04, SI
+	CMPQ   SI, CX
+	JLT    loop2029
+
+skip2028:
+	ADDQ $0x10, DX
+	CMPQ DX, BX
+	JLT  loop2027
+
+skip2026:
+	VZEROUPPER
+	RET
+
+// func streamAVX2(op uintptr)
+// Requires: AVX, CMOV, MMX+
+TEXT ·streamAVX2(SB), $0-8
+	MOVQ   op+0(FP), AX
+	MOVQ   72(AX), CX
+	SHLQ   $0x02, CX
+	MOVQ   48(AX), DX
+	IMUL3Q $0x00000010, 56(AX), BX
+	ADDQ   DX, BX
+	CMPQ   DX, BX
+	JGE    skip2030
+
+loop2031:
+	LEAQ    192(DX), SI
+	CMPQ    SI, BX
+	CMOVQGE DX, SI
+	MOVQ    (DX), DI
+	SHLQ    $0x02, DI
+	ADDQ    (AX), DI
+	MOVQ    8(DX), R8
+	SHLQ    $0x02, R8
+	ADDQ    24(AX), R8
+	MOVQ    (SI), R9
+	SHLQ    $0x02, R9
+	ADDQ    (AX), R9
+	MOVQ    8(SI), SI
+	SHLQ    $0x02, SI
+	ADDQ    24(AX), SI
 	XORL    R9, R9
 
-loop2028:
+loop2032:
 	PREFETCHT1 (SI)(R9*1)
 	VMOVUPS    (R8)(R9*1), Y0
 	VMOVUPS    32(R8)(R9*1), Y1
@@ -28966,12 +29075,12 @@ loop2028:
 	VMOVNTPS   Y1, 32(DI)(R9*1)
 	ADDQ       $0x40, R9
 	CMPQ       R9, CX
-	JLT        loop2028
+	JLT        loop2032
 	ADDQ       $0x10, DX
 	CMPQ       DX, BX
-	JLT        loop2027
+	JLT        loop2031
 
-skip2026:
+skip2030:
 	SFENCE
 	VZEROUPPER
 	RET
@@ -28994,9 +29103,9 @@ TEXT ·dequantizeAVX2(SB), $0-8
 	IMUL3Q       $0x00000010, 56(AX), BX
 	ADDQ         DX, BX
 	CMPQ         DX, BX
-	JGE          skip2029
+	JGE          skip2033
 
-loop2030:
+loop2034:
 	LEAQ         192(DX), SI
 	CMPQ         SI, BX
 	CMOVQGE      DX, SI
@@ -29016,7 +29125,7 @@ loop2030:
 	VBROADCASTSS 4(R8), Y4
 	XORL         R10, R10
 
-loop2031:
+loop2035:
 	PREFETCHT1     (R9)(R10*1)
 	PREFETCHT1     (SI)
 	VBROADCASTF128 8(R8), Y5
@@ -29032,12 +29141,12 @@ loop2031:
 	VMOVUPS        Y5, (DI)(R10*1)
 	ADDQ           $0x20, R10
 	CMPQ           R10, CX
-	JLT            loop2031
+	JLT            loop2035
 	ADDQ           $0x10, DX
 	CMPQ           DX, BX
-	JLT            loop2030
+	JLT            loop2034
 
-skip2029:
+skip2033:
 	VZEROUPPER
 	RET
 
@@ -29057,9 +29166,9 @@ TEXT ·differenceAVX2(SB), $0-8
 	VBROADCASTSS x7fffffff<>+0(SB), Y1
 	XORL         CX, CX
 	CMPQ         CX, 56(AX)
-	JGE          skip2032
+	JGE          skip2036
 
-loop2033:
+loop2037:
 	LEAQ    12(CX), BX
 	MOVQ    80(AX), SI
 	SHLQ    $0x02, SI
@@ -29098,9 +29207,9 @@ loop2033:
 	VMOVUPS      Y2, Y6
 	XORL         R10, R10
 	CMPQ         R10, DX
-	JGE          skip2034
+	JGE          skip2038
 
-loop2035:
+loop2039:
 	PREFETCHT1 (SI)(R10*1)
 	PREFETCHT1 (DI)(R10*1)
 	VMOVUPS    (R8)(R10*1), Y7
@@ -29115,9 +29224,9 @@ loop2035:
 	VPMAXSD    Y8, Y4, Y4
 	ADDQ       $0x20, R10
 	CMPQ       R10, DX
-	JLT        loop2035
+	JLT        loop2039
 
-skip2034:
+skip2038:
 	PREFETCHT1   (SI)(DX*1)
 	PREFETCHT1   (DI)(DX*1)
 	VMOVUPS      (R8)(DX*1), Y7
@@ -29156,9 +29265,9 @@ skip2034:
 	MOVQ         112(AX), BX
 	VTESTPS      Y3, Y3
 	SETNE        (BX)(CX*1)
-	JEQ          skip2036
+	JEQ          skip2040
 	CMPQ         104(AX), $0x20
-	JEQ          skip2037
+	JEQ          skip2041
 	VPERM2F128   $0x01, Y5, Y5, Y2
 	VMINPS       Y2, Y5, Y5
 	VPSHUFD      $0x4e, Y5, Y2
@@ -29202,7 +29311,7 @@ skip2034:
 	MOVQ         R9, SI
 	XORL         DI, DI
 
-loop2038:
+loop2042:
 	VMOVUPS   (R9)(DI*1), Y7
 	VSUBPS    Y5, Y7, Y7
 	VDIVPS    Y6, Y7, Y7
@@ -29223,17 +29332,17 @@ loop2038:
 	ADDQ         104(AX), SI
 	ADDQ         $0x20, DI
 	CMPQ         DI, BX
-	JLT          loop2038
+	JLT          loop2042
 	VMOVSS       X5, (R9)
 	VMOVSS       X6, 4(R9)
 
-skip2037:
-skip2036:
+skip2041:
+skip2040:
 	ADDQ $0x01, CX
 	CMPQ CX, 56(AX)
-	JLT  loop2033
+	JLT  loop2037
 
-skip2032:
+skip2036:
 	VZEROUPPER
 	RET
 

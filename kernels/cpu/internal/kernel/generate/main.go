@@ -27,6 +27,7 @@ func main() {
 		marks(set, "markNonZero", "Values", "Stride", notEqual)
 		marks(set, "markOpen", "Gates", "GateStride", less)
 		markRows(set)
+		expand(set)
 		pick(set)
 		normOutput(set, "normalize", false)
 		normOutput(set, "normGradient", true)

@@ -163,6 +163,33 @@ func markRows(set isa) {
 	end()
 }
 
+func expand(set isa) {
+	op := begin[kernel.Expand]("expand" + set.name)
+	dst, stride, masks, row, one := op.load("Dst"), op.bytes("Stride"), op.load("Masks"), zero(), set.constant(1)
+	var places vector
+	if set.lanes == 8 {
+		places = set.load(table("bitOfLane", 8, func(i int) uint32 { return 1 << i }))
+	}
+	loop(row, op.length("Masks"), 1, func() {
+		for column := 0; column < kernel.Band; column += set.lanes {
+			bits, x := indexed(masks, row, 8).Offset(column/8), set.vector()
+			if set.lanes == 8 {
+				VPBROADCASTB(bits, x)
+				VPAND(places, x, x)
+				VPCMPEQD(places, x, x)
+				VPAND(one, x, x)
+			} else {
+				open := K()
+				KMOVW(bits, open)
+				VMOVAPS_Z(one, open, x)
+			}
+			VMOVUPS(x, at(dst).Offset(4*column))
+		}
+		ADDQ(stride, dst)
+	})
+	end()
+}
+
 func pick(set isa) {
 	op := begin[kernel.Pick]("pick" + set.name)
 	const size = int(unsafe.Sizeof(kernel.Picked{}))

@@ -1,0 +1,54 @@
+package execute
+
+import (
+	"cdfgnn/internal/backend"
+	"cdfgnn/internal/plan"
+	"cdfgnn/runtime/internal/shard"
+)
+
+// chunkRows is the rows of each chunk of a fed aggregation's input.
+func (e *Executor) chunkRows(step *plan.Step) int {
+	return int(plan.ChunkRows(int64(e.graph.Hull(step.Reads).Len()), step.Chunks))
+}
+
+// addPieces cuts the matrix of each fed aggregation by its chunks.
+func (e *Executor) addPieces(planned *plan.Pass) error {
+	for i := range planned.Steps {
+		if step := &planned.Steps[i]; step.Feed != nil {
+			m, err := e.graph.Pieces(e.sparse[step.Edges].host, e.graph.Spans(step.Rows), e.graph.Hull(step.Reads).From, e.chunkRows(step), step.Chunks)
+			if err != nil {
+				return err
+			}
+			e.pieces[step] = e.newSparse(m)
+		}
+	}
+	return nil
+}
+
+// bindFed makes each chunk of the input, and adds its share to the result.
+func (p *pass) bindFed(step *plan.Step) {
+	all, pieceRow := p.graph.Hull(step.Reads), 0
+	for i := range step.Chunks {
+		from := all.From + i*p.chunkRows(step)
+		rows := shard.Span{From: from, To: from + p.chunkRows(step)}.Within(all)
+		chunk := tile{p.buffer(step.Slices.Block).Slice(0, rows.Len()), rows.From}
+		for _, span := range p.graph.Spans(step.Reads) {
+			for _, block := range p.blocks(step.Feed, span.Within(rows), 0) {
+				f := p.finishing(step.Feed.Finish, block)
+				f.Signs = p.value(step.Also).at(block)
+				p.multiply(step.Feed, chunk.at(block), p.product(step.Feed, block), f)
+			}
+		}
+		for _, span := range p.graph.Spans(step.Rows) {
+			piece := sparseFactor{Sparse: p.pieces[step].Sparse, offsets: p.pieces[step].host.Offsets, firstRow: span.From - pieceRow, firstColumn: rows.From}
+			for _, block := range p.blocksOf(step, piece, span, 0) {
+				dst, product := p.value(step.Out).at(block), piece.from(block.From)
+				if product.Right = chunk.Matrix; i > 0 {
+					product.Finish = backend.Finish{Add: dst}
+				}
+				p.add(func() { p.device.Multiply(dst, product) })
+			}
+			pieceRow += span.Len()
+		}
+	}
+}
