@@ -77,7 +77,7 @@ func (s *Store) Watch(stop func() error) {
 // Make returns so many zeros, or nil once the store has failed. T holds no pointers.
 func Make[T any](s *Store, count int) []T {
 	if s == nil {
-		return make([]T, count)
+		return hugepage.Make[T](count)
 	}
 	var zero T
 	mapping := s.mapFile(count*int(unsafe.Sizeof(zero)) + slack)

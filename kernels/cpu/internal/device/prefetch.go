@@ -1,10 +1,14 @@
 package device
 
 import (
+	"math"
 	"unsafe"
 
+	"cdfgnn/internal/backend"
 	"cdfgnn/kernels/cpu/internal/kernel"
 )
+
+const pageFloats = 1 << 10
 
 // lookahead is rows to prefetch during the kernel calls of a block. Each call
 // takes its share of them, over so many steps.
@@ -25,10 +29,18 @@ func (l lookahead) of(m *matrix) kernel.Prefetch {
 // touchPages reads one value in each page of some rows. In a virtual machine, the
 // first prefetch from a page stalls a kernel; here many such stalls overlap.
 func (t *thread) touchPages(m *matrix, row, rows int) {
-	const pageFloats = 1 << 10
 	sum := float32(0)
 	for at := row * m.stride; at < min(len(m.data), (row+rows)*m.stride); at += pageFloats {
 		sum += m.data[at]
+	}
+	t.unwantedSums[0] = sum
+}
+
+// touchEntries is touchPages for some rows of a sparse matrix.
+func (t *thread) touchEntries(m *backend.CSR, row, rows int) {
+	sum := float32(0)
+	for at := m.Offsets[row] + pageFloats; at < m.Offsets[row+rows]; at += pageFloats {
+		sum += m.Values[at] + math.Float32frombits(m.Columns[at]|1<<30)
 	}
 	t.unwantedSums[0] = sum
 }

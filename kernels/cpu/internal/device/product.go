@@ -203,6 +203,8 @@ func (p *productJob) startBlock(t *thread, row, rows int) {
 	case pairsForm:
 		t.left = patch{p.left.from(row, 0), p.left.stride}
 		p.completePairs(row, rows)
+	case sparseForm:
+		t.touchEntries(&p.sparse, row, rows)
 	case wideForm:
 		p.sumWide(t, p.sums(t), row, rows, 0)
 	}
