@@ -55,9 +55,9 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--trials", type=int, default=60)
     parser.add_argument("--flags", default="", help="gtrain flags for all runs, as --flags='--metric auc'")
-    parser.add_argument("--no-random", action="store_true", help="leave out random search, which takes longest")
+    parser.add_argument("--random-seeds", type=int, default=3, help="how many of the seeds get a random search too")
     args = parser.parse_args()
-    heading(f"--tune {args.trials} {args.flags}".strip(), "data", "default", "tuned", "random search", "CPU seconds of a search")
+    heading(f"--tune {args.trials} {args.flags}".strip(), "data", "default", "tuned", "random search", "most CPU seconds of a search")
     for parts in args.parts:
         plain, tuned, drawn, seconds = [], [], [], []
         for seed in range(args.seeds):
@@ -67,9 +67,9 @@ def main() -> None:
                 search = run(BIN / "gtrain", parts, *flags, "--json", "--tune", args.trials, "-o", folder)
                 tuned.append(search.records[0])
                 seconds.append(search.cpu_seconds)
-                if not args.no_random:
+                if seed < args.random_seeds:
                     drawn.append(random_search(parts, flags, Path(folder), seed))
-        row(parts.name, scores(plain), scores(tuned), scores(drawn), f"{statistics.mean(seconds):.0f}")
+        row(parts.name, scores(plain), scores(tuned), scores(drawn), f"{max(seconds):.0f}")
 
 
 if __name__ == "__main__":
