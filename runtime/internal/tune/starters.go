@@ -20,7 +20,8 @@ var starters = []string{
 	"model=sage layers=12 hidden=32 norm=batch residual post-linear dropout=0.1 normalize=best direction=best",
 	// The edges say nothing.
 	"model=mlp layers=2 hidden=128 post-linear dropout=0.5 weight-decay=0.0005 normalize=best",
-	// Many labels and rich features.
+	// Many labels and rich features, first as they are: scaling may have led only with a weaker model.
+	"model=sage layers=3 hidden=128 norm=layer residual post-linear dropout=0.5 lr=0.005 direction=best",
 	"model=sage layers=3 norm=layer residual pre-linear post-linear dropout=0.5 lr=0.005 weight-decay=5e-05 normalize=best direction=best",
 	// Degrees matter, which a mean hides.
 	"layers=4 norm=batch residual post-linear dropout=0.2 normalize=best direction=best",
