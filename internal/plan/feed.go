@@ -7,7 +7,7 @@ import (
 )
 
 // Each chunk costs a pass over an aggregation's result, so it has at least chunkShare times as many rows.
-const leastChunks, mostChunks, chunkShare = 2, 8, 2
+const leastChunks, mostChunks, chunkShare = 2, 16, 2
 
 // fuseFeed gives an aggregation the product that makes its input, if gates are its only other readers.
 // With few training vertices, that layer has many times the rows of any other. It then exists only

@@ -115,6 +115,11 @@ func (p *Plan) ResidentHeldBytes(counts Counts) int64 {
 	})
 }
 
+// ValidationHeldBytes is the most that a step of validation holds.
+func (p *Plan) ValidationHeldBytes(counts Counts) int64 {
+	return p.heldBytes(&p.Validation, counts, func(Held) bool { return true })
+}
+
 // heldBytes is the most that a step of a pass holds of what counts.
 func (p *Plan) heldBytes(pass *Pass, counts Counts, counted func(Held) bool) (most int64) {
 	for i := range pass.Steps {

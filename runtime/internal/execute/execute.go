@@ -39,8 +39,8 @@ type Executor struct {
 	blockBytes int
 	// epochRows, if set, says that an epoch has room for all that it touches, and has the residents' share.
 	epochRows [][]byte
-	// crowded says that another pass has run since the last epoch.
-	crowded bool
+	// validatesBeside says that a validation needs none of that room.
+	validatesBeside bool
 	// bandedBytes is the size from which a matrix is stored in bands, where the plan allows.
 	bandedBytes int
 
@@ -64,7 +64,9 @@ func (e *Executor) Differentiate(epoch int) {
 	e.epoch = epoch
 	e.exchange.Key = e.key(roundingStream)
 	e.addTerms()
-	e.makeRoomForEpoch()
+	if e.epochRows != nil {
+		e.store.Regain(e.epochRows...)
+	}
 	e.training.run()
 	e.shareGradients()
 }
@@ -112,7 +114,9 @@ func (e *Executor) Rows(layer int) (forward, backward exchange.Rows) {
 // Validate returns a row of outputs for each master, of which only the validation
 // vertices' mean anything. They last until the next pass.
 func (e *Executor) Validate() (outputs backend.Matrix) {
-	e.store.Discard()
+	if !e.validatesBeside {
+		e.store.Discard()
+	}
 	e.addTerms()
 	e.validation.run()
 	return e.validation.masters(e.plan.Validation.Output)

@@ -75,7 +75,6 @@ func (e *Executor) bind(planned *plan.Pass, arena backend.Buffer) *pass {
 func (p *pass) add(call func()) { p.calls = append(p.calls, call) }
 
 func (p *pass) run() {
-	p.crowded = p != p.training
 	for _, call := range p.calls {
 		call()
 		if p.streams() {

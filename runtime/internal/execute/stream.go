@@ -37,7 +37,7 @@ func (e *Executor) trainingArena() backend.Buffer {
 	_, bytes := e.plan.Training.LayOut(e.counts, e.peers())
 	switch room := e.store.Room(); {
 	case e.plan.EpochBytes(e.counts) <= room:
-		e.epochRows = [][]byte{}
+		e.epochRows, e.validatesBeside = [][]byte{}, e.plan.EpochBytes(e.counts)+e.plan.ValidationHeldBytes(e.counts) <= room
 		for v, t := range e.residents {
 			e.epochRows = append(e.epochRows, hostBytes(t.at(e.graph.Hull(e.plan.Training.RowsRead(v)))))
 		}
@@ -52,13 +52,6 @@ func hostBytes(m backend.Matrix) []byte { return m.Buffer.Host()[4*m.Offset:][:m
 // streams reports whether the pass goes by blocks, and gives pages back between them.
 func (p *pass) streams() bool {
 	return p.store != nil && (p.epochRows == nil || p.planned != &p.plan.Training)
-}
-
-// makeRoomForEpoch gives back what other passes have left, if the epoch will not.
-func (e *Executor) makeRoomForEpoch() {
-	if e.epochRows != nil && e.crowded {
-		e.store.KeepOnly(e.epochRows...)
-	}
 }
 
 // hold starts a step by bringing in what it uses in no order.

@@ -41,9 +41,11 @@ type Store struct {
 	// mappings are those of files, and transient the ones that are not.
 	mappings, transient [][]byte
 	held                [][]byte
-	text                [128]byte
-	err                 error
-	stop                func() error
+	// shrunk says that pages were given back since the last Regain.
+	shrunk bool
+	text   [128]byte
+	err    error
+	stop   func() error
 }
 
 // New returns a store whose files come from create, with their space reserved.
@@ -122,6 +124,7 @@ func (s *Store) Transient(size int) []byte {
 // Discard gives back the pages of all transient memory, and loses what was in them.
 func (s *Store) Discard() {
 	if s != nil {
+		s.shrunk = true
 		for _, mapping := range s.transient {
 			_ = unix.Madvise(mapping, unix.MADV_DONTNEED) // it fails only for a wrong range
 		}
@@ -174,11 +177,14 @@ func (s *Store) Hold(ranges ...[]byte) {
 	}
 }
 
-// KeepOnly gives back all pages but those of some memory.
-func (s *Store) KeepOnly(ranges ...[]byte) {
-	s.setHeld(ranges)
-	s.giveBack()
-	s.held = s.held[:0]
+// Regain prepares for work that does not trim, and touches the same pages each time. If it may have
+// lost some since the last call, they need the room of all others: those outside the given memory go.
+func (s *Store) Regain(ranges ...[]byte) {
+	if s.shrunk {
+		s.setHeld(ranges)
+		s.giveBack()
+		s.held, s.shrunk = s.held[:0], false
+	}
 }
 
 func (s *Store) setHeld(ranges [][]byte) {
@@ -207,6 +213,7 @@ func (s *Store) Room() int64 {
 
 func (s *Store) giveBack() {
 	page := os.Getpagesize()
+	s.shrunk = true
 	for _, mapping := range s.mappings {
 		from := 0
 		for _, memory := range s.held {
