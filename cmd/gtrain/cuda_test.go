@@ -96,7 +96,8 @@ func (j gpuJob) models(t *testing.T) {
 		"gat --direction both",
 		"gat --heads 4 --norm layer --residual --pre-linear",
 		"gin --norm batch",
-		"mlp --layers 3",
+		"mlp --layers 3 --average",
+		"appnp --input-dropout 0.3",
 	} {
 		t.Run(model, func(t *testing.T) {
 			j.matchCPU(t, j.parts, i, 1e-4, strings.Fields("--exact --model "+model+briefly)...)

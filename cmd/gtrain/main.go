@@ -122,6 +122,7 @@ func defineFlags(flags *pflag.FlagSet, o *train.Options) {
 	flags.Float64Var(&o.WeightDecay, "weight-decay", 0, "L2 penalty on every parameter")
 	flags.Float64Var(&o.Dropout, "dropout", 0, "drop probability on the hidden layers")
 	flags.Float64Var(&o.InputDropout, "input-dropout", 0, "drop probability on the features")
+	flags.BoolVar(&o.Average, "average", false, "validate and keep a running average of the weights, which is steadier than the latest")
 	flags.Int64Var(&o.Seed, "seed", 0, "seed of the starting weights and of dropout")
 	flags.StringVar(&o.ClassWeight, "class-weight", "none", "give every class the same share of the loss: `none|balanced`")
 	flags.StringVar(&o.Metric, "metric", "", "the score that picks the best epoch: `accuracy|auc|micro-f1|macro-f1|r2` (default: by the task)")

@@ -150,7 +150,7 @@ func TestEveryModelLearnsUnderEveryWayOfSending(t *testing.T) {
 // The first part ends between two validations, on the weights that would validate best of all.
 func TestAnExtendedRunEqualsAnUnbrokenOne(t *testing.T) {
 	parts := partitioned(t, generated(t), "2x2")
-	for _, model := range []string{"--model sage --norm batch --residual --layers 3 --dropout 0.2", "--model gat --heads 2 --exact"} {
+	for _, model := range []string{"--model sage --norm batch --residual --layers 3 --dropout 0.2", "--model gat --heads 2 --exact", "--average --exact"} {
 		flags := strings.Fields(model + " --hidden 16 --lr 0.1")
 		scores := metric(t, trained(t, parts, slices.Concat(flags, []string{"--epochs", "40", "--eval-every", "1"})...), "valid_acc")
 		best := fmt.Sprint(1 + slices.Index(scores, slices.Max(scores[:39])))

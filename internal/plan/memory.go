@@ -96,10 +96,19 @@ func (p *Plan) Memory(counts Counts) Memory {
 	}
 }
 
+// ParameterCopies counts the values that are kept for each parameter: itself, its gradient and
+// Adam's two, and for Averaging the average and a place to set the parameter aside.
+func (p *Plan) ParameterCopies() int {
+	if p.Averaging {
+		return 6
+	}
+	return 4
+}
+
 func (p *Plan) usage(counts Counts) (u usage) {
 	all := counts(program.Everywhere)
-	parameters := p.LayOutParameters().Total
-	u.small, u.hostState = 16*int64(parameters)+2*p.GradientRoom(), 16*int64(parameters)+8*(all.Mirrors+all.Links)
+	parameters := 4 * int64(p.ParameterCopies()*p.LayOutParameters().Total)
+	u.small, u.hostState = parameters+2*p.GradientRoom(), parameters+8*(all.Mirrors+all.Links)
 	for i := 0; i < len(p.Training.Steps) && !p.Predicting; i++ {
 		step := &p.Training.Steps[i]
 		if step.Kind == program.BatchNorm {

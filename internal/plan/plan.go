@@ -48,6 +48,8 @@ type Options struct {
 	GPU bool
 	// Half stores the matrices of vertices as bfloat16, where their readers allow.
 	Half bool
+	// Averaging validates a running average of the parameters.
+	Averaging bool
 }
 
 // Plan is how every worker runs a model.

@@ -55,6 +55,7 @@ type Settings struct {
 	WeightDecay     float64 `json:"weight_decay"`
 	Dropout         float64 `json:"dropout"`
 	InputDropout    float64 `json:"input_dropout"`
+	Average         bool    `json:"average"`
 	Seed            int64   `json:"seed"`
 	Cache           string  `json:"cache"`
 	CacheEverywhere bool    `json:"cache_everywhere"`

@@ -46,8 +46,7 @@ func (j *job) configure() error {
 	graph.Dataset.Features.Width = j.card.Features
 	j.plan = plan.New(j.program(), graph, plan.Options{
 		Paper: j.Schedule == "paper", Predicting: j.Epochs == 0, Embeddings: j.Embeddings, Caching: j.caching(), Bits: j.Bits,
-		Half:          j.Precision == "bf16",
-		DenseFeatures: j.Normalize == "standard", GPU: j.Device == "cuda",
+		Half: j.Precision == "bf16", Averaging: j.Average, DenseFeatures: j.Normalize == "standard", GPU: j.Device == "cuda",
 	})
 	return nil
 }

@@ -16,7 +16,7 @@ func (w *worker) finish(ctx context.Context) error {
 		return err
 	}
 	if w.state.BestEpoch == 0 {
-		w.state.BestEpoch, w.state.Best = w.state.Epoch, w.model.Read(execute.Values)
+		w.state.BestEpoch, w.state.Best = w.state.Epoch, w.model.Read(w.model.Scored())
 	}
 	w.model.Load(execute.Values, w.state.Best)
 	// A streamed prediction takes minutes, and the last epoch has its checkpoint.

@@ -8,7 +8,6 @@ import (
 
 	"cdfgnn/format"
 	"cdfgnn/internal/runlog"
-	"cdfgnn/runtime/internal/execute"
 	"cdfgnn/runtime/internal/objective"
 )
 
@@ -184,6 +183,6 @@ func (w *worker) keepIfBest(score *float64) {
 	w.state.LastValidated = w.state.Epoch
 	if w.state.BestEpoch == 0 || *score > w.state.BestScore {
 		w.state.BestEpoch, w.state.BestScore = w.state.Epoch, *score
-		w.state.Best = w.model.Read(execute.Values)
+		w.state.Best = w.model.Read(w.model.Scored())
 	}
 }

@@ -77,6 +77,8 @@ type Options struct {
 	Probabilities bool
 	// InputDropout is to the features what Dropout is to the hidden layers.
 	InputDropout float64
+	// Average validates and keeps a running average of the weights.
+	Average bool
 	// Tune, if not 0, is the trials of a search, which docs/tuning.md describes.
 	Tune int
 	// Command, if set, is what the options came from.
@@ -200,7 +202,7 @@ func (o Options) architecture() runlog.Architecture {
 func (o Options) settings() runlog.Settings {
 	return runlog.Settings{
 		Architecture: o.architecture(), Epochs: o.Epochs, LearningRate: o.LearningRate,
-		WeightDecay: o.WeightDecay, Dropout: o.Dropout, InputDropout: o.InputDropout, Seed: o.Seed,
+		WeightDecay: o.WeightDecay, Dropout: o.Dropout, InputDropout: o.InputDropout, Average: o.Average, Seed: o.Seed,
 		Cache: o.Cache, CacheEverywhere: o.CacheEverywhere, Bits: o.Bits, Schedule: o.Schedule, EvalEvery: o.EvalEvery, Patience: o.Patience,
 		CheckpointEvery: o.CheckpointEvery, Embeddings: o.Embeddings, Device: o.Device, Precision: cmp.Or(o.Precision, "fp32"),
 		Metric: o.Metric, ClassWeight: cmp.Or(o.ClassWeight, "none"), Probabilities: o.Probabilities,

@@ -139,7 +139,12 @@ func (w *worker) begin(ctx context.Context) error {
 	w.model.Load(execute.Values, w.state.Weights)
 	w.model.Load(execute.Mean, w.state.Mean)
 	w.model.Load(execute.Variance, w.state.Variance)
-	w.state.Weights, w.state.Mean, w.state.Variance = nil, nil, nil
+	if w.plan.Averaging && w.state.Average == nil {
+		w.model.Load(execute.Average, w.state.Weights)
+	} else if w.plan.Averaging {
+		w.model.Load(execute.Average, w.state.Average)
+	}
+	w.state.Weights, w.state.Mean, w.state.Variance, w.state.Average = nil, nil, nil, nil
 	return w.slowly(ctx, func() error {
 		if w.dir == nil {
 			return nil
@@ -177,6 +182,9 @@ func (w *worker) save() error {
 		state.Traffic, state.Metrics = traffic, w.dir.History()
 		state.FeatureScaling, state.TargetScaling = w.featureScaling, w.objective.Scaling
 		state.Weights, state.Mean, state.Variance = w.model.Read(execute.Values), w.model.Read(execute.Mean), w.model.Read(execute.Variance)
+		if w.plan.Averaging {
+			state.Average = w.model.Read(execute.Average)
+		}
 		if err := w.device.Sync(); err != nil {
 			return err
 		}

@@ -44,7 +44,9 @@ func (o *Options) knobs() *pflag.FlagSet {
 	for name, option := range map[string]*int{"layers": &o.Layers, "hidden": &o.Hidden, "heads": &o.Heads} {
 		flags.IntVar(option, name, *option, "")
 	}
-	for name, option := range map[string]*bool{"residual": &o.Residual, "pre-linear": &o.PreLinear, "post-linear": &o.PostLinear} {
+	for name, option := range map[string]*bool{
+		"residual": &o.Residual, "pre-linear": &o.PreLinear, "post-linear": &o.PostLinear, "average": &o.Average,
+	} {
 		flags.BoolVar(option, name, *option, "")
 	}
 	for name, option := range map[string]*float64{

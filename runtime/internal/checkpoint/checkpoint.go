@@ -49,16 +49,22 @@ type State struct {
 	TargetScaling  *scaling.Columns `json:"target_scaling,omitempty"`
 
 	Weights, Mean, Variance, Best weights.Set `json:"-"`
+	// Average is nil unless the run averages its weights.
+	Average weights.Set `json:"-"`
 	// Metrics is metrics.jsonl up to Epoch.
 	Metrics []byte `json:"-"`
 }
 
 func (s *State) sets() []*weights.Set {
-	return []*weights.Set{&s.Weights, &s.Mean, &s.Variance, &s.Best}
+	sets := []*weights.Set{&s.Weights, &s.Mean, &s.Variance, &s.Best}
+	if s.Settings.Average {
+		sets = append(sets, &s.Average)
+	}
+	return sets
 }
 
-// Encode returns the magic, the version, six sections each after its length
-// (the JSON fields, the metrics, and four safetensors), and a checksum.
+// Encode returns the magic, the version, sections each after its length
+// (the JSON fields, the metrics, and a safetensors for each of the sets), and a checksum.
 func (s *State) Encode() ([]byte, error) {
 	fields, err := json.Marshal(s)
 	if err != nil {
@@ -92,13 +98,13 @@ func Decode(file []byte) (*State, error) {
 }
 
 func decodeSections(body []byte) (s *State, err error) {
-	var sections [6][]byte
-	for i := range sections {
+	var sections [][]byte
+	for len(body) > 0 || len(sections) < 2 {
 		if len(body) < 8 || binary.LittleEndian.Uint64(body) > uint64(len(body)-8) {
-			return nil, fmt.Errorf("section %d runs past the end", i)
+			return nil, fmt.Errorf("section %d runs past the end", len(sections))
 		}
 		end := 8 + binary.LittleEndian.Uint64(body)
-		sections[i], body = body[8:end:end], body[end:]
+		sections, body = append(sections, body[8:end:end]), body[end:]
 	}
 	s = &State{Metrics: sections[1], Settings: runlog.Settings{Architecture: runlog.Version1(), Metric: "accuracy", ClassWeight: "none"}}
 	if err := json.Unmarshal(sections[0], s); err != nil {
@@ -106,6 +112,9 @@ func decodeSections(body []byte) (s *State, err error) {
 	}
 	if s.Epoch < 0 {
 		return nil, errors.New("its epoch is negative")
+	}
+	if want := 2 + len(s.sets()); len(sections) != want {
+		return nil, fmt.Errorf("it has %d sections, not %d", len(sections), want)
 	}
 	for i, set := range s.sets() {
 		if *set, err = weights.Decode(sections[2+i]); err != nil {

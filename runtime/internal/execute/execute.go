@@ -94,6 +94,9 @@ func (e *Executor) Update(epoch int) error {
 		VarianceScale: float32(1 / math.Sqrt(1-math.Pow(backend.AdamBeta2, float64(epoch)))),
 		WeightDecay:   float32(e.WeightDecay),
 	})
+	if e.plan.Averaging {
+		e.updateAverage(epoch)
+	}
 	return e.exchange.Err()
 }
 
@@ -116,6 +119,9 @@ func (e *Executor) Rows(layer int) (forward, backward exchange.Rows) {
 func (e *Executor) Validate() (outputs backend.Matrix) {
 	if !e.validatesBeside {
 		e.store.Discard()
+	}
+	if e.plan.Averaging {
+		defer e.useAverage()()
 	}
 	e.addTerms()
 	e.validation.run()

@@ -10,12 +10,14 @@ import (
 // Quantity names one of the values that training keeps for each parameter.
 type Quantity int
 
-// The quantities. Mean and Variance are Adam's.
+// The quantities. Mean and Variance are Adam's. Only a plan that averages has the rest.
 const (
 	Values Quantity = iota
 	Gradients
 	Mean
 	Variance
+	Average
+	parked
 )
 
 // Parameters lays a model's parameters out alike in a flat buffer for each quantity.
@@ -23,12 +25,12 @@ type Parameters struct {
 	owner   backend.Backend
 	list    []program.Parameter
 	layout  plan.ParameterLayout
-	buffers [Variance + 1]backend.Buffer
+	buffers [parked + 1]backend.Buffer
 }
 
 func newParameters(planned *plan.Plan, device backend.Backend) Parameters {
 	p := Parameters{owner: device, list: planned.Parameters, layout: planned.LayOutParameters()}
-	for q := range p.buffers {
+	for q := range planned.ParameterCopies() {
 		p.buffers[q] = device.Alloc(4 * p.layout.Total)
 	}
 	for i, parameter := range p.list {

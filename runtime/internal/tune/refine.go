@@ -46,6 +46,28 @@ func (s *Search) refinement(g grant) Setting {
 	ranked := slices.SortedStableFunc(slices.Values(s.Done), func(a, b runlog.Trial) int { return cmp.Compare(merit(b), merit(a)) })
 	ranked = ranked[:min(len(ranked), remembered)]
 	model := s.fit(ranked)
+	if rivals := s.rivals(ranked); len(rivals) > 0 && len(s.Done)%2 == 0 {
+		kin := func(setting Setting) bool { return setting["model"] == rivals[0].Setting["model"] }
+		if setting := s.near(rivals, model, func(setting Setting) bool { return kin(setting) && s.affordable(setting, g) }); setting != nil {
+			return setting
+		}
+	}
+	return s.near(ranked, model, func(setting Setting) bool { return s.affordable(setting, g) })
+}
+
+// rivals returns the trials of the second-best model, if validation cannot tell it from the best.
+// It gets every other trial, or the model that had the luckier start would alone be improved.
+func (s *Search) rivals(ranked []runlog.Trial) []runlog.Trial {
+	top := merit(ranked[0])
+	first := slices.IndexFunc(ranked, func(t runlog.Trial) bool { return t.Setting["model"] != ranked[0].Setting["model"] })
+	if first < 0 || ranked[first].ValidScore == nil || merit(ranked[first]) < top-2*s.noise(top) {
+		return nil
+	}
+	return slices.DeleteFunc(slices.Clone(ranked), func(t runlog.Trial) bool { return t.Setting["model"] != ranked[first].Setting["model"] })
+}
+
+// near returns the new and allowed setting that promises most, of some near the first few of the trials.
+func (s *Search) near(ranked []runlog.Trial, model *scoreModel, allowed func(Setting) bool) Setting {
 	type candidate struct {
 		setting Setting
 		promise float64
@@ -63,7 +85,7 @@ func (s *Search) refinement(g grant) Setting {
 	}
 	slices.SortStableFunc(list, func(a, b candidate) int { return cmp.Compare(b.promise, a.promise) })
 	for _, c := range list {
-		if s.runs(c.setting) == 0 && s.affordable(c.setting, g) {
+		if s.runs(c.setting) == 0 && allowed(c.setting) {
 			return c.setting
 		}
 	}

@@ -55,6 +55,7 @@ func NewSpace(defaults Setting, fixed func(knob string) bool, directed bool) Spa
 		{Name: "input-dropout", Values: []string{"0", "0.2", "0.5", "0.8"}, ordered: true, weight: 3},
 		{Name: "lr", Values: []string{"0.001", "0.002", "0.005", "0.01", "0.02", "0.05"}, ordered: true, weight: 3},
 		{Name: "weight-decay", Values: []string{"0", "5e-05", "0.0005", "0.002", "0.01", "0.05"}, ordered: true, weight: 3},
+		{Name: "average", Values: onOff, weight: 1},
 	}
 	for i := range space {
 		knob := &space[i]
@@ -108,6 +109,12 @@ func (sp Space) complete(wish Setting) Setting {
 	for _, knob := range sp {
 		if s[knob.Name] = knob.Default; slices.Contains(knob.Values, wish[knob.Name]) {
 			s[knob.Name] = wish[knob.Name]
+		}
+	}
+	// Where no layer aggregates, a linear map before or after them is only one more.
+	for _, knob := range sp {
+		if (s["model"] == "mlp" || s["model"] == "appnp") && (knob.Name == "pre-linear" || knob.Name == "post-linear") {
+			s[knob.Name] = knob.Default
 		}
 	}
 	linear := s["layers"] == "1" && s["pre-linear"] == "false" && s["post-linear"] == "false"

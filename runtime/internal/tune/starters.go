@@ -4,6 +4,7 @@ import "strings"
 
 // starters are settings that suit different kinds of graph, the likeliest first.
 // A knob that one leaves out has its default, and "best" is the leading trial's value.
+// Those for few labels do not average: their score jumps, and validation gains by picking a peak.
 // The families are mostly those of Luo, Shi and Wu (2024), narrower and at higher rates.
 var starters = []string{
 	// The plain default.
@@ -13,27 +14,28 @@ var starters = []string{
 	"direction=both",
 	"direction=ignore",
 	// A vertex's own features matter, and its columns have different units.
-	"model=sage layers=3 post-linear dropout=0.2 normalize=standard direction=best",
+	"model=sage layers=3 post-linear dropout=0.2 average normalize=standard direction=best",
 	// Few labels, counts of words, and neighbours that agree.
 	"hidden=256 dropout=0.8 weight-decay=0.0005 normalize=row direction=best",
 	// Neighbours differ, and the answer takes many hops to work out.
-	"model=sage layers=12 hidden=32 norm=batch residual post-linear dropout=0.1 normalize=best direction=best",
+	"model=sage layers=12 hidden=32 norm=batch residual post-linear dropout=0.1 average normalize=best direction=best",
 	// The edges say nothing.
-	"model=mlp layers=2 hidden=128 post-linear dropout=0.5 weight-decay=0.0005 normalize=best",
+	"model=mlp layers=3 hidden=128 dropout=0.5 weight-decay=0.0005 average normalize=best",
 	// Many labels and rich features, first as they are: scaling may have led only with a weaker model.
-	"model=sage layers=3 hidden=128 norm=layer residual post-linear dropout=0.5 lr=0.005 direction=best",
-	"model=sage layers=3 norm=layer residual pre-linear post-linear dropout=0.5 lr=0.005 weight-decay=5e-05 normalize=best direction=best",
+	"model=sage layers=3 hidden=128 norm=layer residual post-linear dropout=0.5 lr=0.005 average direction=best",
+	"model=sage layers=3 norm=layer residual post-linear dropout=0.5 input-dropout=0.5 lr=0.005 average normalize=standard direction=best",
+	"model=sage layers=3 norm=layer residual pre-linear post-linear dropout=0.5 lr=0.005 weight-decay=5e-05 average normalize=best direction=best",
 	// Degrees matter, which a mean hides.
-	"layers=4 norm=batch residual post-linear dropout=0.2 normalize=best direction=best",
+	"layers=4 norm=batch residual post-linear dropout=0.2 average normalize=best direction=best",
 	// Few labels, far apart.
 	"model=appnp dropout=0.8 input-dropout=0.8 weight-decay=0.0005 normalize=row direction=best",
 	"layers=3 hidden=256 dropout=0.8 lr=0.001 weight-decay=0.0005 direction=best",
 	// Some neighbours matter more than others.
-	"model=gat layers=3 heads=4 norm=layer residual pre-linear post-linear dropout=0.2 normalize=best direction=best",
+	"model=gat layers=3 heads=4 norm=layer residual pre-linear post-linear dropout=0.2 average normalize=best direction=best",
 	// Between the shallow and the deep.
-	"model=sage layers=6 norm=batch pre-linear post-linear dropout=0.3 normalize=best direction=best",
+	"model=sage layers=6 norm=batch pre-linear post-linear dropout=0.3 average normalize=best direction=best",
 	// The default, kept from overfitting.
-	"hidden=128 dropout=0.5 normalize=best direction=best",
+	"hidden=128 dropout=0.5 average normalize=best direction=best",
 }
 
 // wish reads a starter.

@@ -15,6 +15,7 @@ import (
 var plain = Setting{
 	"model": "gcn", "layers": "2", "hidden": "64", "heads": "1", "norm": "none", "residual": "false", "pre-linear": "false",
 	"post-linear": "false", "direction": "forward", "normalize": "none", "dropout": "0", "input-dropout": "0", "lr": "0.01", "weight-decay": "0",
+	"average": "false",
 }
 
 func problem(trials int, seed int64, defaults Setting, fixed ...string) Problem {
@@ -145,6 +146,21 @@ func TestItBeatsRandomSearchAtEqualEpochsWithinItsBudget(t *testing.T) {
 		if best := *runlog.Winner(trials).ValidScore; best <= rival || work > p.Budget() {
 			t.Errorf("seed %d: %.3f against %.3f, for %.2f of the budget", seed, best, rival, work/p.Budget())
 		}
+	}
+}
+
+func TestAModelThatIsBehindByChanceIsImprovedToo(t *testing.T) {
+	trials := finish(&Search{Problem: problem(40, 0, plain)}, func(s Setting, _ int) float64 {
+		switch s["model"] {
+		case "gcn":
+			return 0.802
+		case "appnp":
+			return 0.8
+		}
+		return 0.7
+	})
+	if rivals := slices.DeleteFunc(trials[20:], func(trial runlog.Trial) bool { return trial.Setting["model"] != "appnp" }); len(rivals) < 8 {
+		t.Errorf("it has %d of the last 20 trials", len(rivals))
 	}
 }
 
