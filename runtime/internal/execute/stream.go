@@ -35,9 +35,9 @@ func (e *Executor) free(buffer backend.Buffer) {
 // trainingArena keeps an epoch off the disk if the budget allows.
 func (e *Executor) trainingArena() backend.Buffer {
 	_, bytes := e.plan.Training.LayOut(e.counts, e.peers())
-	switch room := e.store.Room(); {
-	case e.plan.EpochBytes(e.counts) <= room:
-		e.epochRows, e.validatesBeside = [][]byte{}, e.plan.EpochBytes(e.counts)+e.plan.ValidationHeldBytes(e.counts) <= room
+	switch room, epoch := e.store.Room(), e.plan.EpochBytes(e.counts); {
+	case epoch <= room:
+		e.epochRows, e.validatesBeside = [][]byte{}, epoch+e.plan.ValidationHeldBytes(e.counts) <= room
 		for v, t := range e.residents {
 			e.epochRows = append(e.epochRows, hostBytes(t.at(e.graph.Hull(e.plan.Training.RowsRead(v)))))
 		}

@@ -46,6 +46,13 @@ func reserve(file *os.File, bytes int64) error {
 	return err
 }
 
+// unusedMemory is what the page cache can take without dropping pages that may soon be read.
+func unusedMemory() int64 {
+	var info unix.Sysinfo_t
+	_ = unix.Sysinfo(&info) // it fails only for a wrong address
+	return int64(info.Freeram) * int64(info.Unit)
+}
+
 // cache has all cores bring a new file's pages into the page cache, which would
 // otherwise fall to whichever one first touches them.
 func cache(mapping []byte) {

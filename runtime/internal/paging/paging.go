@@ -103,7 +103,7 @@ func (s *Store) mapFile(size int) []byte {
 		s.err = fmt.Errorf("cannot map %d bytes of scratch: %w", size, err)
 		return nil
 	}
-	if s.mappings = append(s.mappings, mapping); int64(size) <= s.budget {
+	if s.mappings = append(s.mappings, mapping); int64(size) <= min(s.budget, unusedMemory()/2) {
 		cache(mapping)
 	}
 	return mapping

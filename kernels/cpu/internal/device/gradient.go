@@ -206,10 +206,11 @@ func (g *gradientJob) inStep() *matrix {
 }
 
 func (g *gradientJob) ahead(next lookahead) [2]kernel.Prefetch {
-	if m := g.inStep(); m.rows == 0 || m.pitched() {
-		return [2]kernel.Prefetch{next.of(&g.input), next.of(&g.input)}
+	second := g.inStep()
+	if second.rows == 0 || second.pitched() {
+		second = &g.input
 	}
-	return [2]kernel.Prefetch{next.of(&g.input), next.of(g.inStep())}
+	return [2]kernel.Prefetch{next.of(&g.input), next.of(second)}
 }
 
 // floatBand puts a band of the input or of delta into dst.
