@@ -82,13 +82,15 @@ $(PRODUCTS) $(ATTENTION):
 bench: build $(PRODUCTS) $(ATTENTION)
 	$(GO) build -o build/kernels ./bench/kernels
 	$(SPEED)
-	$(SPEED) --avx2 --only epochs --only bf16
+	$(SPEED) --avx2 --only epochs --only bf16 --epoch-rounds 1
 	build/kernels --python $(PYTHON) --reference $(SHARED)/reference $(PRODUCTS)
 	$(PYTHON) bench/training.py --reference $(SHARED)/reference --products $(PRODUCTS)
 	$(PYTHON) bench/parts.py $(PRODUCTS)
 
+bench-billion: TENTH = --vertices 6000000 --edges 100000000
 bench-billion: build
-	$(PYTHON) bench/billion.py build/billion --vertices 6000000 --edges 100000000
+	$(PYTHON) bench/billion.py build/billion $(TENTH)
+	$(PYTHON) bench/billion.py build/billion $(TENTH) --devices 16 --memory 800MiB
 	$(PYTHON) bench/billion.py build/billion
 
 reproduce: build

@@ -93,7 +93,7 @@ class Bench:
         heading(f"An epoch, where FMAs reach {limits['flops'] / 1e9:.0f} GFLOP/s and memory reads {limits['bytes'] / 1e9:.0f} GB/s",
                 "workload", "gtrain ms", "PyTorch ms", "speed-up", "of FMA limit", "of bandwidth")
         for w in self.workloads():
-            ours, theirs = race(self.args.rounds, *(partial(side, self.graph(w), w.epochs, *w.flags) for side in (self.ours, self.theirs)))
+            ours, theirs = race(self.args.epoch_rounds, *(partial(side, self.graph(w), w.epochs, *w.flags) for side in (self.ours, self.theirs)))
             work = run(sys.executable, "-B", Path(__file__).with_name("work.py"), self.args.shared / "reference", self.graph(w), *w.flags).records[0]
             row(w.name, f"{ours.milliseconds:.1f}", f"{theirs.milliseconds:.0f}", f"{theirs.milliseconds / ours.milliseconds:.1f}×",
                 *(f"{1000 * work[kind] / ours.milliseconds / limits[kind]:.0%}" for kind in ("flops", "bytes")))
@@ -161,7 +161,8 @@ def main() -> None:
     parser.add_argument("--avx2", action="store_true", help="switch AVX-512 off on both sides")
     parser.add_argument("--only", choices=tables, action="append", help="print only this table")
     parser.add_argument("--match", default="", help="take only the workloads and data sets whose name matches this pattern")
-    parser.add_argument("--rounds", type=int, default=1)
+    parser.add_argument("--epoch-rounds", type=int, default=3, help="the rounds of the first table")
+    parser.add_argument("--rounds", type=int, default=1, help="those of the others")
     parser.add_argument("--seeds", type=int, default=5)
     args = parser.parse_args()
     if args.avx2:
