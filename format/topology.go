@@ -3,6 +3,8 @@ package format
 import (
 	"fmt"
 	"iter"
+
+	"cdfgnn/internal/hugepage"
 )
 
 // Topology is a part without its features, its targets and the input's ids. It belongs to
@@ -93,9 +95,9 @@ func (p *Part) loadNeighbors(t *Topology) error {
 	if err != nil {
 		return err
 	}
-	t.Neighbors = make([]uint32, 0, n)
+	t.Neighbors = hugepage.Make[uint32](n)[:0]
 	if !p.partition.Dataset.Plain() {
-		t.In, t.Out = make([]float32, 0, n), make([]float32, 0, n)
+		t.In, t.Out = hugepage.Make[float32](n)[:0], hugepage.Make[float32](n)[:0]
 	}
 	for b, err := range p.ScanAdjacency() {
 		if err != nil {

@@ -11,6 +11,8 @@ import (
 	"runtime"
 	"slices"
 	"sync"
+
+	"cdfgnn/internal/hugepage"
 )
 
 const (
@@ -90,7 +92,7 @@ func (s *Sorter) Add(keys []uint64) error {
 			if need < size/32 {
 				size = 2 * need
 			}
-			s.chunk = append(make([]uint64, 0, size), s.chunk...)
+			s.chunk = append(hugepage.Make[uint64](size)[:0], s.chunk...)
 		}
 		s.chunk = append(s.chunk, keys[:n]...)
 		keys = keys[n:]

@@ -3,6 +3,8 @@ package extsort
 import (
 	"math/bits"
 	"slices"
+
+	"cdfgnn/internal/hugepage"
 )
 
 const (
@@ -25,7 +27,7 @@ func (r *radix) sort(keys []uint64) {
 		return
 	}
 	if cap(r.twin) < len(keys) {
-		r.twin = make([]uint64, cap(keys))
+		r.twin = hugepage.Make[uint64](cap(keys))
 	}
 	// Keys are mostly two numbers side by side, with constant bits between them
 	// that would waste digits. Close that gap while sorting.

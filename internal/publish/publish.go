@@ -19,6 +19,8 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+
+	"cdfgnn/internal/scratch"
 )
 
 // ErrExists is wrapped by the error for an output that Force would replace.
@@ -149,11 +151,13 @@ func Dir(path string, options Options) (*Staging, error) {
 	return &Staging{Path: s.fresh(), name: path, options: options, sibling: s}, nil
 }
 
-// Commit syncs everything under Path and puts it in place.
+// Commit syncs everything under Path, unless the output is itself scratch, and puts it in place.
 func (s *Staging) Commit() error {
 	defer s.Abort()
-	if err := syncTree(s.Path); err != nil {
-		return fmt.Errorf("cannot write %s: %w", s.name, err)
+	if !scratch.Holds(s.sibling.target) {
+		if err := syncTree(s.Path); err != nil {
+			return fmt.Errorf("cannot write %s: %w", s.name, err)
+		}
 	}
 	// Hours may have passed, and something else may have appeared there.
 	if err := Check(s.name, s.options); err != nil {

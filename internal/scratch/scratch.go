@@ -59,6 +59,12 @@ func New(tmp, output string) (*Dir, error) {
 // Path is the folder's name. Callers may put anything in it.
 func (d *Dir) Path() string { return d.path }
 
+// Holds reports whether path lies directly in a scratch folder, and so will not outlive its run.
+func Holds(path string) bool {
+	_, err := os.Lstat(filepath.Join(filepath.Dir(path), lockName))
+	return err == nil
+}
+
 // Create opens a new file whose name starts with prefix.
 func (d *Dir) Create(prefix string) (*os.File, error) {
 	return os.CreateTemp(d.path, prefix+"-")

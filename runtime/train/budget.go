@@ -187,8 +187,8 @@ func (j *job) scratchParent() string { return cmp.Or(j.Tmp, filepath.Dir(j.scrat
 
 // openPart sets the worker's part, and its store if the plan streams.
 func (w *worker) openPart() (err error) {
-	if w.part = source.Open(w.parts, w.rank); w.merged {
-		w.part = source.Merge(w.parts)
+	if w.part = w.parts.Open(w.rank); w.merged {
+		w.part = w.parts.Merge()
 	}
 	if !w.plan.Streams() {
 		return nil

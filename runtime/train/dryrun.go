@@ -11,7 +11,6 @@ import (
 	"cdfgnn/internal/program"
 	"cdfgnn/internal/scratch"
 	"cdfgnn/runtime/internal/launch"
-	"cdfgnn/runtime/internal/source"
 	"cdfgnn/runtime/internal/transport/local"
 )
 
@@ -126,7 +125,7 @@ func (j *job) countRows(ctx context.Context, counts []plan.Counts) error {
 	}
 	return runWorkers(seats, seats[0].Transport.Abort, func(seat launch.Worker) error {
 		rank := seat.Transport.Rank()
-		part := source.Open(j.parts, rank)
+		part := j.parts.Open(rank)
 		defer part.Close()
 		_, graph, err := loadShard(ctx, part, j.plan, j.rowBytes(), seat.Transport, nil)
 		if err == nil {

@@ -10,22 +10,26 @@ import (
 
 	"cdfgnn/format"
 	"cdfgnn/internal/scratch"
-	"cdfgnn/partition"
 	"cdfgnn/runtime/internal/launch"
 	"cdfgnn/runtime/internal/rundir"
+	"cdfgnn/runtime/internal/source"
 	"cdfgnn/tools/convert"
 )
 
-// openInput sets the parts. A dataset, or an input that converts without flags,
-// becomes one part in a scratch folder, which release removes.
+// openInput sets the parts. An input that converts without flags becomes a
+// dataset in a scratch folder, which release removes.
 func (j *job) openInput(ctx context.Context, cluster *launch.Job) (release func() error, err error) {
 	release = func() error { return nil }
 	if isParts(j.Parts) {
-		j.parts, err = format.OpenParts(j.Parts)
+		j.parts, err = source.OpenParts(j.Parts)
 		return release, err
 	}
 	if host := cluster.Host(); host != nil && host.Size() > 1 {
 		return release, fmt.Errorf("%s is not partitioned, and the job has %d ranks: make a part for each with gpart partition", j.Parts, host.Size())
+	}
+	if format.IsOutput(j.Parts) {
+		j.parts, err = source.OpenDataset(j.Parts)
+		return release, err
 	}
 	// A refusal that needs no graph comes before a conversion that may take an hour.
 	if j.Output != "" && !j.DryRun {
@@ -41,8 +45,10 @@ func (j *job) openInput(ctx context.Context, cluster *launch.Job) (release func(
 	if err != nil {
 		return release, err
 	}
-	j.parts, err = j.makePart(ctx, dir.Path())
-	debug.FreeOSMemory()
+	dataset := filepath.Join(dir.Path(), "dataset")
+	if err = j.convert(ctx, dataset); err == nil {
+		j.parts, err = source.OpenDataset(dataset)
+	}
 	return dir.Close, err
 }
 
@@ -56,25 +62,15 @@ func isParts(path string) bool {
 	return err != nil || len(parts) > 0
 }
 
-func (j *job) makePart(ctx context.Context, dir string) (*format.Parts, error) {
-	options := partition.DefaultOptions()
-	options.Dataset, options.Output, options.Order, options.Compression = j.Parts, filepath.Join(dir, "parts"), "input", format.Uncompressed
-	options.Memory, options.Threads, options.Progress = j.Memory, j.Threads, j.Log
-	if !format.IsOutput(j.Parts) {
-		options.Dataset = filepath.Join(dir, "dataset")
-		defer os.RemoveAll(options.Dataset)
-		output := convert.Output{Path: options.Dataset, Memory: j.Memory, Threads: j.Threads, Progress: j.Log, Uncompressed: true}
-		report, err := convert.Convert(ctx, convert.Options{Input: j.Parts, Output: output})
-		if err != nil {
-			return nil, fmt.Errorf("%w (an input that needs flags goes through gpart partition first)", err)
-		}
-		for _, note := range report.Notes {
-			j.note("%s", note)
-		}
-		debug.FreeOSMemory()
+func (j *job) convert(ctx context.Context, dataset string) error {
+	defer debug.FreeOSMemory()
+	output := convert.Output{Path: dataset, Memory: j.Memory, Threads: j.Threads, Progress: j.Log, Uncompressed: true}
+	report, err := convert.Convert(ctx, convert.Options{Input: j.Parts, Output: output})
+	if err != nil {
+		return fmt.Errorf("%w (an input that needs flags goes through gpart partition first)", err)
 	}
-	if _, err := partition.Run(ctx, options); err != nil {
-		return nil, err
+	for _, note := range report.Notes {
+		j.note("%s", note)
 	}
-	return format.OpenParts(options.Output)
+	return nil
 }

@@ -11,18 +11,18 @@ import (
 	"io"
 	"sync"
 
-	"cdfgnn/format"
 	"cdfgnn/internal/plan"
 	"cdfgnn/runtime/internal/card"
 	"cdfgnn/runtime/internal/launch"
 	"cdfgnn/runtime/internal/objective"
+	"cdfgnn/runtime/internal/source"
 	"cdfgnn/runtime/internal/weights"
 )
 
 // job is what the workers of a process share.
 type job struct {
 	Options
-	parts *format.Parts
+	parts *source.Input
 	plan  *plan.Plan
 	goal  objective.Goal
 	// card describes the model, and match how the data feeds it.
@@ -78,6 +78,7 @@ func (j *job) run(ctx context.Context, cluster *launch.Job) (err error) {
 	if err != nil {
 		return err
 	}
+	defer func() { err = cmp.Or(err, j.parts.Close()) }()
 	if err := j.inherit(cluster); err != nil {
 		return err
 	}

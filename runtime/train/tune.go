@@ -163,7 +163,7 @@ func (t *tuner) runJob(ctx context.Context, j *job, steps func(*worker) []step) 
 			kept, _ := t.open.LoadOrStore(partKey{w.rank, j.merged}, w.part)
 			w.part = kept.(*source.Part)
 			// The worker closes the part that it ends with.
-			defer func() { w.part = source.Open(j.parts, w.rank) }()
+			defer func() { w.part = j.parts.Open(w.rank) }()
 			return takeSteps(ctx, steps(w)...)
 		})
 	})

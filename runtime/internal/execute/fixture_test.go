@@ -30,7 +30,7 @@ const classes = 3
 // fixture is a graph with isolated vertices and few training ones, so that each hop reaches more.
 type fixture struct {
 	*testgraph.Graph
-	parts *format.Parts
+	parts *source.Input
 	// create makes the scratch files of plans that stream, and merged gives them all parts as one.
 	create func(bytes int64) (*os.File, error)
 	merged bool
@@ -55,7 +55,7 @@ func newFixtureOf(t *testing.T, shape testgraph.Shape, parts, share int) fixture
 			g.Vertices.Split[v] = format.SplitTest
 		}
 	}
-	opened, err := format.OpenParts(g.WriteParts(t, g.Cut(parts), 1, format.Uncompressed))
+	opened, err := source.OpenParts(g.WriteParts(t, g.Cut(parts), 1, format.Uncompressed))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -153,9 +153,9 @@ func (f fixture) try(planned *plan.Plan, start weights.Set, work func(*worker) e
 }
 
 func (f fixture) build(planned *plan.Plan, device *meter, network transport.Transport, store *paging.Store) (*worker, error) {
-	part := source.Open(f.parts, network.Rank())
+	part := f.parts.Open(network.Rank())
 	if f.merged {
-		part = source.Merge(f.parts)
+		part = f.parts.Merge()
 	}
 	defer part.Close()
 	topology, err := part.LoadTopology(store)

@@ -54,7 +54,9 @@ func (m *merged) ScanAdjacency() iter.Seq2[*format.Adjacency, error] {
 	}
 }
 
-func sameSize[T any](reused, other []T) []T { return slices.Grow(reused[:0], len(other))[:len(other)] }
+func sameSize[T, U any](reused []T, other []U) []T {
+	return slices.Grow(reused[:0], len(other))[:len(other)]
+}
 
 // globals returns the global id of each part's local ones.
 func (m *merged) globals() (tables [][]uint32, err error) {

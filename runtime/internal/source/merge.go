@@ -13,9 +13,7 @@ const windowValues, windowVertices = 1 << 18, 1 << 12
 
 // Merged returns the manifest that the parts would have as one.
 func Merged(p format.Partition) format.Partition {
-	data := p.Dataset
-	p.Hosts, p.Devices = 1, 1
-	p.Parts = []format.PartInfo{{Edges: data.Edges, Vertices: data.Vertices, Masters: data.Vertices, FeatureNonZeros: data.Features.NonZeros}}
+	p.Hosts, p.Devices, p.Parts = 1, 1, []format.PartInfo{onePart(p.Dataset)}
 	return p
 }
 
@@ -29,15 +27,15 @@ func MergeBytes(p format.Partition) (bytes int64) {
 }
 
 // Merge returns all parts as one, whose local ids are the global ones.
-func Merge(parts *format.Parts) *Part {
-	if len(parts.Parts) == 1 {
-		return Open(parts, 0)
+func (in *Input) Merge() *Part {
+	if len(in.Parts) == 1 {
+		return in.Open(0)
 	}
-	m := &merged{data: parts.Dataset}
-	for i := range parts.Parts {
-		m.parts = append(m.parts, parts.Part(i))
+	m, info := &merged{data: in.Dataset}, onePart(in.Dataset)
+	for i := range in.Parts {
+		m.parts = append(m.parts, in.parts.Part(i))
 	}
-	return &Part{Merged(parts.Partition).Parts[0], m, !parts.Dataset.Plain()}
+	return &Part{info, stored{m, info, in.Dataset}}
 }
 
 // merged reads all parts side by side. Each lists its replicas by global id, so

@@ -1,52 +1,109 @@
-// Package source is what a worker reads its vertices from: one part, or all the
-// parts of a process merged into one, which has no mirrors to keep in memory.
+// Package source is what a worker reads its vertices from: one part, all the parts of
+// a process merged into one, which has no mirrors to keep in memory, or a dataset.
 package source
 
 import (
-	"errors"
 	"iter"
 
 	"cdfgnn/format"
 	"cdfgnn/runtime/internal/paging"
 )
 
-// scanner has the scans of format.Part.
-type scanner interface {
-	ScanReplicas() iter.Seq2[*format.Replicas, error]
-	ScanAdjacency() iter.Seq2[*format.Adjacency, error]
-	ScanFeatures() iter.Seq2[*format.Features, error]
-	ScanTargets() iter.Seq2[*format.Targets, error]
-	ScanMirrors() iter.Seq2[*format.Links, error]
-	ScanMasters() iter.Seq2[*format.Links, error]
-	Close() error
+// Input is what a job trains on.
+type Input struct {
+	format.Partition
+	// One of these is set.
+	parts   *format.Parts
+	dataset *format.Dataset
+}
+
+// OpenParts reads the manifest of some parts.
+func OpenParts(dir string) (*Input, error) {
+	parts, err := format.OpenParts(dir)
+	if err != nil {
+		return nil, err
+	}
+	return &Input{Partition: parts.Partition, parts: parts}, nil
+}
+
+// OpenDataset reads the manifest of a dataset, which stands as one part.
+func OpenDataset(dir string) (*Input, error) {
+	dataset, err := format.OpenDataset(dir)
+	if err != nil {
+		return nil, err
+	}
+	partition := format.Partition{Dataset: dataset.Info, Algorithm: "none", Fingerprint: dataset.Fingerprint}
+	return &Input{Partition: Merged(partition), dataset: dataset}, nil
+}
+
+// Close must follow that of every Part.
+func (in *Input) Close() error {
+	if in.dataset == nil {
+		return nil
+	}
+	return in.dataset.Close()
 }
 
 // Part is a worker's part.
 type Part struct {
 	format.PartInfo
-	scanner
-	weighted bool
+	reader
+}
+
+type reader interface {
+	rowScanner
+	// LoadTopology reads the part's graph into a store.
+	LoadTopology(*paging.Store) (*format.Topology, error)
+}
+
+// rowScanner has the scans with a row for each vertex.
+type rowScanner interface {
+	ScanReplicas() iter.Seq2[*format.Replicas, error]
+	ScanFeatures() iter.Seq2[*format.Features, error]
+	ScanTargets() iter.Seq2[*format.Targets, error]
+	Close() error
 }
 
 // Open returns one of the parts.
-func Open(parts *format.Parts, i int) *Part {
-	return &Part{parts.Parts[i], parts.Part(i), !parts.Dataset.Plain()}
+func (in *Input) Open(i int) *Part {
+	if in.dataset != nil {
+		return &Part{in.Parts[i], whole{in.dataset}}
+	}
+	return &Part{in.Parts[i], stored{in.parts.Part(i), in.Parts[i], in.Dataset}}
 }
 
-var errInconsistent = errors.New("the parts do not fit together: run gpart verify")
+// onePart is the counts of a dataset as one part.
+func onePart(data format.Info) format.PartInfo {
+	return format.PartInfo{Edges: data.Edges, Vertices: data.Vertices, Masters: data.Vertices, FeatureNonZeros: data.Features.NonZeros}
+}
 
-// LoadTopology reads the part's graph into a store.
-func (p *Part) LoadTopology(store *paging.Store) (*format.Topology, error) {
-	if part, ok := p.scanner.(*format.Part); ok && store == nil {
-		return part.LoadTopology()
+// newTopology has arrays of zeros, unless the store fails.
+func newTopology(store *paging.Store, part format.PartInfo, data format.Info) *format.Topology {
+	n, entries := int(part.Vertices), int(2*part.Edges)
+	t := &format.Topology{
+		Global: paging.Make[uint32](store, n), Degree: paging.Make[uint32](store, n), Master: paging.Make[uint32](store, n),
+		Label: paging.Make[int32](store, n), Split: paging.Make[uint8](store, n),
+		Offsets: paging.Make[int64](store, n+1), Neighbors: paging.Make[uint32](store, entries),
 	}
-	t := &format.Topology{}
-	for _, load := range []func(*format.Topology, *paging.Store) error{p.loadVertices, p.loadNeighbors, p.loadLinks} {
-		if err := load(t, store); err != nil {
-			return nil, err
-		}
+	if !data.Plain() {
+		t.InWeight, t.OutWeight, t.EitherWeight = paging.Make[float32](store, n), paging.Make[float32](store, n), paging.Make[float32](store, n)
+		t.In, t.Out = paging.Make[float32](store, entries), paging.Make[float32](store, entries)
 	}
-	return t, nil
+	return t
+}
+
+// copyVertices puts the columns that a batch has at a row, and returns its length.
+func copyVertices(t *format.Topology, at int, b *format.Replicas) int {
+	copy(t.Degree[at:], b.Degree)
+	copy(t.Master[at:], b.Master)
+	copy(t.Label[at:], b.Label)
+	copy(t.Split[at:], b.Split)
+	if b.InWeight != nil {
+		copy(t.InWeight[at:], b.InWeight)
+		copy(t.OutWeight[at:], b.OutWeight)
+		copy(t.EitherWeight[at:], b.EitherWeight)
+	}
+	return copy(t.Global[at:], b.Global)
 }
 
 // Free removes a topology from the store.
@@ -56,74 +113,4 @@ func Free(store *paging.Store, t *format.Topology) {
 	paging.Free(store, t.Label)
 	paging.Free(store, t.Split)
 	paging.Free(store, t.Offsets)
-}
-
-// empty returns room for count values.
-func empty[T any](store *paging.Store, count int64) []T { return paging.Make[T](store, int(count))[:0] }
-
-// The scans see to it that no more rows come than the manifest has.
-func (p *Part) loadVertices(t *format.Topology, store *paging.Store) error {
-	n := p.Vertices
-	t.Global, t.Degree, t.Master = empty[uint32](store, n), empty[uint32](store, n), empty[uint32](store, n)
-	t.Label, t.Split, t.Offsets = empty[int32](store, n), empty[uint8](store, n), empty[int64](store, n+1)
-	if p.weighted {
-		t.InWeight, t.OutWeight, t.EitherWeight = empty[float32](store, n), empty[float32](store, n), empty[float32](store, n)
-	}
-	if store.Err() != nil {
-		return store.Err()
-	}
-	store.Phase("reading vertices", int(n), "vertices")
-	t.Offsets = append(t.Offsets, 0)
-	for b, err := range p.ScanReplicas() {
-		if err != nil {
-			return err
-		}
-		t.Global, t.Degree, t.Master = append(t.Global, b.Global...), append(t.Degree, b.Degree...), append(t.Master, b.Master...)
-		t.Label, t.Split = append(t.Label, b.Label...), append(t.Split, b.Split...)
-		t.InWeight, t.OutWeight = append(t.InWeight, b.InWeight...), append(t.OutWeight, b.OutWeight...)
-		t.EitherWeight = append(t.EitherWeight, b.EitherWeight...)
-		for _, degree := range b.LocalDegree {
-			t.Offsets = append(t.Offsets, t.Offsets[len(t.Offsets)-1]+int64(degree))
-		}
-		if store.Advance(len(b.Global)); store.Err() != nil {
-			return store.Err()
-		}
-	}
-	if t.Offsets[n] != 2*p.Edges {
-		return errInconsistent
-	}
-	return nil
-}
-
-func (p *Part) loadNeighbors(t *format.Topology, store *paging.Store) error {
-	entries := 2 * p.Edges
-	if t.Neighbors = empty[uint32](store, entries); p.weighted {
-		t.In, t.Out = empty[float32](store, entries), empty[float32](store, entries)
-	}
-	if store.Err() != nil {
-		return store.Err()
-	}
-	store.Phase("reading edges", int(entries), "ends")
-	for b, err := range p.ScanAdjacency() {
-		if err != nil {
-			return err
-		}
-		t.Neighbors, t.In, t.Out = append(t.Neighbors, b.Neighbors...), append(t.In, b.In...), append(t.Out, b.Out...)
-		if store.Advance(len(b.Neighbors)); store.Err() != nil {
-			return store.Err()
-		}
-	}
-	return nil
-}
-
-func (p *Part) loadLinks(t *format.Topology, _ *paging.Store) error {
-	for links, batches := range map[*format.Links]iter.Seq2[*format.Links, error]{&t.Mirrors: p.ScanMirrors(), &t.Masters: p.ScanMasters()} {
-		for b, err := range batches {
-			if err != nil {
-				return err
-			}
-			links.Peer, links.Local = append(links.Peer, b.Peer...), append(links.Local, b.Local...)
-		}
-	}
-	return nil
 }

@@ -97,7 +97,9 @@ func (t *Table) Cells(columns []int, visit func(int64, [][]byte) error) error {
 		least = max(least, column+1)
 	}
 	_, err := Scan(t, func(b Block, p *picked) error {
-		p.cells, p.lines = p.cells[:0], p.lines[:0]
+		// Growing by steps would set off the collector again and again.
+		rows := min(bytes.Count(b.Data, []byte{'\n'})+1, len(b.Data)/max(least, 1)+1)
+		p.cells, p.lines = slices.Grow(p.cells[:0], rows*len(columns)), slices.Grow(p.lines[:0], rows)
 		for data, line := b.Data, b.Line; len(data) > 0; {
 			fields, size, next, err := t.Row(p.fields, data, line)
 			if err != nil {

@@ -1,0 +1,52 @@
+package source
+
+import (
+	"fmt"
+	"path/filepath"
+	"reflect"
+	"testing"
+
+	"cdfgnn/format"
+	"cdfgnn/internal/scratch"
+	"cdfgnn/internal/testgraph"
+	"cdfgnn/partition"
+	"cdfgnn/runtime/internal/paging"
+)
+
+func must[T any](value T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return value
+}
+
+// A budget of one byte leaves room for one block, and the large graphs need several.
+func TestADatasetLoadsAsThePartMadeFromIt(t *testing.T) {
+	for _, shape := range []testgraph.Shape{
+		{Vertices: 1}, {Vertices: 9, Directed: true}, {Vertices: 300, Edges: 200, Weighted: true},
+		{Vertices: 70_000, Edges: 600_000}, {Vertices: 3000, Edges: 200_000, Directed: true, Weighted: true},
+	} {
+		t.Run(fmt.Sprint(shape), func(t *testing.T) {
+			options := partition.DefaultOptions()
+			options.Dataset, _ = testgraph.New(shape).WriteDataset(t, format.Zstd)
+			options.Output = filepath.Join(t.TempDir(), "parts")
+			must(partition.Run(t.Context(), options))
+			parts, dataset := must(OpenParts(options.Output)), must(OpenDataset(options.Dataset))
+			defer dataset.Close()
+			if !reflect.DeepEqual(dataset.Parts, parts.Parts) {
+				t.Errorf("the counts are %v, not %v", dataset.Parts, parts.Parts)
+			}
+			part, dir := parts.Open(0), must(scratch.New(t.TempDir(), ""))
+			defer part.Close()
+			defer dir.Close()
+			want, tight := must(part.LoadTopology(nil)), must(paging.New(1, paging.Files(dir)))
+			defer tight.Close()
+			want.Mirrors, want.Masters = format.Links{}, format.Links{}
+			for _, store := range []*paging.Store{nil, tight} {
+				if got := must(dataset.Open(0).LoadTopology(store)); !reflect.DeepEqual(got, want) {
+					t.Errorf("the topologies differ (in a store: %t)", store != nil)
+				}
+			}
+		})
+	}
+}
