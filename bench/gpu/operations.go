@@ -72,7 +72,7 @@ func operations(b backend.Backend, s shape) []operation {
 	return []operation{
 		{"sparse product", func() { b.Multiply(out, backend.Product{Sparse: graph, Right: in}) }},
 		{"dense product and finish", func() { b.Multiply(out, backend.Product{Left: in, Right: weight, Finish: finish}) }},
-		{"weight gradient", func() { b.Gradient(weight, in, out) }},
+		{"weight gradient", func() { b.Gradient(weight, backend.Matrix{}, in, out) }},
 		{"column sums", func() { b.ColumnSums(bias, in) }},
 		{"loss", func() { b.Loss(backend.Loss{Logits: out, Labels: classes, GradientScale: 1}) }},
 		{"encode, 4 bits", func() {

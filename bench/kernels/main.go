@@ -165,7 +165,7 @@ func (b bench) prepare(device backend.Backend, s shape) func() {
 	case "A·Bᵀ":
 		return func() { device.Multiply(input, backend.Product{Left: output, Right: weight, TransposeRight: true}) }
 	}
-	return func() { device.Gradient(weight, input, output) }
+	return func() { device.Gradient(weight, backend.Matrix{}, input, output) }
 }
 
 func bestOf(runs int, work func()) (seconds float64) {

@@ -36,13 +36,12 @@ type Backend interface {
 	// Map sets dst to scale·src, or to zeros if src's Buffer is nil, passed
 	// through f. src is dst itself or does not overlap it.
 	Map(dst, src Matrix, scale float32, f Finish)
-	// Gradient sets weight to inputᵀ·delta.
-	Gradient(weight, input, delta Matrix)
+	// Gradient sets weight to inputᵀ·delta and, unless its Buffer is nil, bias to delta's column sums.
+	Gradient(weight, bias, input, delta Matrix)
 	// ColumnSums sets the single row of dst to the sum of src's rows.
 	ColumnSums(dst, src Matrix)
-	// MultiplyGradient is Multiply(delta, product), Gradient(weight, input,
-	// delta) and ColumnSums(bias, delta), but leaves delta unspecified, so a
-	// backend can keep it in cache and never write it out.
+	// MultiplyGradient is Multiply(delta, product) and then Gradient, with a bias. It
+	// leaves delta unspecified, so a backend can keep it in cache and never write it out.
 	MultiplyGradient(weight, bias, input, delta Matrix, product Product)
 	// Loss returns the summed cross-entropy of the labelled rows, and how many
 	// of them have their label as the first largest logit.
@@ -104,7 +103,7 @@ type Finish struct {
 	// the destination if its Buffer is nil. Only Add may go with a gate.
 	Gate  float32
 	Gates Matrix
-	// Signs, unless its Buffer is nil, is a matrix of signs that gets those of a float32 destination.
+	// Signs, unless its Buffer is nil, is a matrix of signs that gets those of the destination.
 	Signs Matrix
 }
 

@@ -44,7 +44,7 @@ type Matrix struct {
 	// BandRows, unless zero, stores each band of columns as a matrix of so many
 	// rows, one after another. It needs a [BandStorer], and a width that HasBands.
 	BandRows int
-	// Signs keeps only whether each value is other than zero, a word of 64 bits for a
+	// Signs keeps only whether each value is positive, a word of 64 bits for a
 	// band of a row. It needs a [SignKeeper], and BandRows unless it is one band.
 	Signs bool
 }

@@ -15,9 +15,8 @@ func (p *Pass) chooseBands(counts Counts) {
 	whole := []program.Value{p.Output, p.Hidden}
 	for i := range p.Steps {
 		step := &p.Steps[i]
-		byBands := !step.Sliced() && step.Feed == nil && (step.Kind == program.Linear || step.Kind == program.Aggregate || step.Kind == program.Scale)
 		switch {
-		case !byBands:
+		case !step.isProduct():
 			whole = append(append(whole, step.Out, step.Also, step.Finish.Add, step.Finish.Gates), step.In...)
 		case step.Aggregation() != nil:
 			if home, ok := p.Homes[step.In[0]]; ok && counts.entries(step) >= bandEntries*max(counts.count(step.Rows), counts.count(step.Reads)) {

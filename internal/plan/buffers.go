@@ -55,9 +55,11 @@ func (p *Pass) assignBuffers(residents []Resident, blockRows int, half halving) 
 			p.house(i, step, max(i, lastRead[step.Out]), half(step.Out, step.Width))
 		}
 		if step.Also != program.None {
-			buffer := Buffer{First: i, Last: max(i, lastRead[step.Also]), Rows: step.Rows, Width: 2 * step.Heads}
-			if step.Feed != nil {
-				buffer.Rows, buffer.Width, buffer.Signs = step.Reads, step.Width, true
+			buffer := Buffer{First: i, Last: max(i, lastRead[step.Also]), Rows: step.Rows, Width: step.Width, Signs: true}
+			if step.Kind == program.AttendGradient {
+				buffer.Width, buffer.Signs = 2*step.Heads, false
+			} else if step.Feed != nil {
+				buffer.Rows = step.Reads
 			}
 			p.Homes[step.Also] = Home{p.add(buffer), buffer.Rows}
 		}

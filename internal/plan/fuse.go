@@ -42,12 +42,16 @@ func (p *planner) fuse(pass *program.Program, resident []bool, training bool, ke
 		}
 	}
 	if training {
+		f.fuseBiases(p.sparse)
 		f.fuseLearning(func(v program.Value) bool { return int(v) < len(resident) && resident[v] && !p.sparse })
 	}
 	for _, step := range f.steps {
 		if step != nil {
 			steps = append(steps, *step)
 		}
+	}
+	if training && !p.GPU {
+		keepSigns(steps, program.Value(len(pass.Ops)))
 	}
 	return steps
 }
@@ -169,35 +173,8 @@ func (s *Step) takes(more Finish) bool {
 	if slices.Contains(done[first:], true) || first == gateStage && slices.Contains(done[biasStage:], true) {
 		return false
 	}
-	switch s.Kind {
-	case program.Linear, program.Aggregate, program.Scale:
-		return !s.Sliced() && s.Feed == nil
-	case program.LayerNorm, program.BatchNorm:
+	if s.Kind == program.LayerNorm || s.Kind == program.BatchNorm {
 		return first >= reluStage && first != gateStage
 	}
-	return false
-}
-
-// fuseLearning finds each product whose only readers are the gradients of a layer on dense features.
-func (f *fuser) fuseLearning(dense func(program.Value) bool) {
-	biases := map[program.Value]int{}
-	for v, step := range f.steps {
-		if step == nil || step.Kind != program.BiasGradient && step.Kind != program.WeightGradient {
-			continue
-		}
-		delta := step.In[len(step.In)-1]
-		if step.Kind == program.BiasGradient {
-			biases[delta] = v
-			continue
-		}
-		maker, bias := f.steps[delta], f.steps[biases[delta]]
-		if maker == nil || bias == nil || f.uses[delta] != 2 || !dense(step.In[0]) || maker.Sliced() {
-			continue
-		}
-		gated := maker.Finish.Gates != program.None && maker.Finish.Add == program.None
-		if (maker.Kind == program.Linear || maker.Kind == program.Aggregate) && gated && maker.Rows == step.Rows && maker.Rows == bias.Rows {
-			maker.Learn = &Learn{Input: step.In[0], Weight: step.Param, Bias: bias.Param}
-			f.steps[v], f.steps[biases[delta]] = nil, nil
-		}
-	}
+	return s.isProduct()
 }

@@ -6,7 +6,7 @@
 // In order: merge like terms (merge.go), see whether the features can stay sparse
 // (sparse.go), choose where each operation runs
 // (choose.go), add the gathers and scatters (place.go), find the rows that each
-// pass needs (demand.go), differentiate, fuse operations into steps (fuse.go, feed.go),
+// pass needs (demand.go), differentiate, fuse operations into steps (fuse.go, feed.go, backward.go),
 // decide how each exchange travels (flow.go) and what is stored in 16 bits
 // (half.go), and give values buffers by liveness (buffers.go, bands.go).
 // With a budget, the same steps stream (stream.go).

@@ -18,7 +18,7 @@ type Pass struct {
 // its own is a Scale.
 type Step struct {
 	program.Op
-	// Out is its result, and Also the second one of an attention gradient, or the signs of Feed's.
+	// Out is its result, and Also the second one of an attention gradient, or the signs of Out or of Feed's.
 	Out, Also program.Value
 	Finish    Finish
 
@@ -33,6 +33,8 @@ type Step struct {
 	// Feed is the product that makes an aggregation's input, in so many Chunks of rows.
 	Feed   *Step
 	Chunks int
+	// Bias is the parameter whose gradient a weight's sums on its way.
+	Bias program.Param
 	// Learn says that the result is only the gradient of a first layer's output, and is never stored.
 	Learn *Learn
 	// Folded, if set, is Learn.Input aggregated as in the forward pass.
@@ -87,6 +89,11 @@ func (s *Step) Aggregation() *Step {
 
 // Sliced reports whether the step goes by columns, which leaves no room for other work.
 func (s *Step) Sliced() bool { return s.Stage > 0 || s.Scatter != nil || s.Gather != nil }
+
+// isProduct reports whether the backend takes the step's rows as whole products, with any Finish.
+func (s *Step) isProduct() bool {
+	return !s.Sliced() && s.Feed == nil && (s.Kind == program.Linear || s.Kind == program.Aggregate || s.Kind == program.Scale)
+}
 
 // Result is the rows that the step leaves in Out.
 func (s *Step) Result() program.Rows {

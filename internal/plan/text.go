@@ -57,6 +57,7 @@ func (p *Plan) describe(pass *Pass, s *Step) (words []string) {
 	}
 	say(s.Rate > 0, "after dropout")
 	say(s.Param != 0, "%s", p.name(s.Param))
+	say(s.Bias != 0, "and %s", p.name(s.Bias))
 	f := s.Finish
 	say(f.Add != program.None, "+ v%d", f.Add)
 	say(f.Bias != 0, "+ %s", p.name(f.Bias))

@@ -54,7 +54,10 @@ func (d *device) multiplyDense(dst backend.Matrix, product backend.Product) {
 	}
 }
 
-func (d *device) Gradient(weight, input, delta backend.Matrix) {
+func (d *device) Gradient(weight, bias, input, delta backend.Matrix) {
+	if bias.Buffer != nil {
+		d.ColumnSums(bias, delta)
+	}
 	half := d.inHalves(input, delta)
 	step, beta := d.gemmRows(input.Cols, delta.Cols, input.Half != half || delta.Half != half), &zero
 	// With no rows there is still one product, which clears the weights.
@@ -67,8 +70,7 @@ func (d *device) Gradient(weight, input, delta backend.Matrix) {
 
 func (d *device) MultiplyGradient(weight, bias, input, delta backend.Matrix, product backend.Product) {
 	d.Multiply(delta, product)
-	d.Gradient(weight, input, delta)
-	d.ColumnSums(bias, delta)
+	d.Gradient(weight, bias, input, delta)
 }
 
 func (d *device) Adam(op backend.Adam) {

@@ -32,7 +32,10 @@ func (c gradientCase) run(f *fixture) {
 		exact[i].add(float64(x))
 	}
 	weight, bias, onDevice := f.junk(c.inputs, c.cols), f.junk(1, c.cols), f.matrix(delta)
-	f.backend.Gradient(weight, f.matrix(input), onDevice)
+	f.backend.Gradient(weight, bias, f.matrix(input), onDevice)
+	f.expectGradients(weight, bias, input, exact)
+	weight, bias = f.junk(c.inputs, c.cols), f.junk(1, c.cols)
+	f.backend.Gradient(weight, backend.Matrix{}, f.matrix(input), onDevice)
 	f.backend.ColumnSums(bias, onDevice)
 	f.expectGradients(weight, bias, input, exact)
 }

@@ -5,6 +5,7 @@ import (
 	"math"
 	"math/rand/v2"
 	"slices"
+	"strings"
 
 	"cdfgnn/internal/backend"
 )
@@ -22,15 +23,16 @@ type halfRun struct {
 
 // halfOperations each return their results.
 var halfOperations = map[string]func(h *halfRun) []backend.Matrix{
-	"dense":      func(h *halfRun) []backend.Matrix { return h.multiply(dense) },
-	"transposed": func(h *halfRun) []backend.Matrix { return h.multiply(transposed) },
-	"sparse":     func(h *halfRun) []backend.Matrix { return h.multiply(sparse) },
-	"map":        (*halfRun).mapColumns,
-	"gradient":   (*halfRun).gradient,
-	"learn":      (*halfRun).learn,
-	"layer-norm": func(h *halfRun) []backend.Matrix { return h.norm(false) },
-	"batch-norm": func(h *halfRun) []backend.Matrix { return h.norm(true) },
-	"messages":   (*halfRun).exchange,
+	"dense":       func(h *halfRun) []backend.Matrix { return h.multiply(dense) },
+	"transposed":  func(h *halfRun) []backend.Matrix { return h.multiply(transposed) },
+	"sparse":      func(h *halfRun) []backend.Matrix { return h.multiply(sparse) },
+	"map":         (*halfRun).mapColumns,
+	"gradient":    (*halfRun).gradient,
+	"learn":       (*halfRun).learn,
+	"learn-signs": (*halfRun).learnBySigns,
+	"layer-norm":  func(h *halfRun) []backend.Matrix { return h.norm(false) },
+	"batch-norm":  func(h *halfRun) []backend.Matrix { return h.norm(true) },
+	"messages":    (*halfRun).exchange,
 }
 
 func halfCases() []testCase {
@@ -55,7 +57,7 @@ func halfCases() []testCase {
 				}
 				for _, pattern := range []uint{0xffff, 0x5555, 0xaaaa} {
 					for i, got := range run(pattern) {
-						f.expectRounded(fmt.Sprintf("result %d of pattern %x", i, pattern), got, want[i], name == "learn")
+						f.expectRounded(fmt.Sprintf("result %d of pattern %x", i, pattern), got, want[i], strings.HasPrefix(name, "learn"))
 					}
 				}
 			}})
@@ -167,8 +169,8 @@ func (h *halfRun) mapColumns() []backend.Matrix {
 func (h *halfRun) gradient() []backend.Matrix {
 	input, delta := h.vertices(h.rows, h.depth, h.zeros), h.likeDst()
 	weight, flipped, bias := h.junk(h.depth, h.cols), h.junk(h.cols, h.depth), h.junk(1, h.cols)
-	h.backend.Gradient(weight, input, delta)
-	h.backend.Gradient(flipped, delta, input)
+	h.backend.Gradient(weight, backend.Matrix{}, input, delta)
+	h.backend.Gradient(flipped, backend.Matrix{}, delta, input)
 	h.backend.ColumnSums(bias, delta)
 	return []backend.Matrix{weight, flipped, bias}
 }
@@ -181,6 +183,15 @@ func (h *halfRun) learn() (results []backend.Matrix) {
 		results = append(results, weight, bias)
 	}
 	return results
+}
+
+func (h *halfRun) learnBySigns() []backend.Matrix {
+	input, signs := h.vertices(h.rows, h.depth, 0), h.signs(h.rows, h.cols)
+	h.backend.Map(h.likeDst(), h.likeDst(), 1, backend.Finish{ReLU: true, Signs: signs})
+	product, weight, bias := h.product(sparse), h.junk(h.depth, h.cols), h.junk(1, h.cols)
+	product.Finish = backend.Finish{Gate: gateScale, Gates: signs}
+	h.backend.MultiplyGradient(weight, bias, input, signs, product)
+	return []backend.Matrix{weight, bias}
 }
 
 func (h *halfRun) norm(batch bool) []backend.Matrix {

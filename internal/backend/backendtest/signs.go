@@ -2,6 +2,7 @@ package backendtest
 
 import (
 	"encoding/binary"
+	"slices"
 
 	"cdfgnn/internal/backend"
 )
@@ -16,13 +17,18 @@ func signCases() (list []testCase) {
 	return list
 }
 
+// signs returns room for the signs of a matrix, after a row that is not its own.
+func (f *fixture) signs(rows, cols int) backend.Matrix {
+	need[backend.SignKeeper](f)
+	signs := backend.Matrix{Rows: rows + 1, Cols: cols, BandRows: rows + 1, Signs: true}
+	signs.Buffer = f.guarded(0, slices.Repeat([]byte{0xa5}, signs.Bytes()), 64)
+	return signs.Slice(1, 1+rows)
+}
+
 // checkSigns keeps the signs of a ReLU, and gates a product by them.
 func (c productCase) checkSigns(f *fixture) {
-	need[backend.SignKeeper](f)
+	signs := f.signs(c.rows, c.cols)
 	gates, product, want := c.build(f)
-	signs := backend.Matrix{Rows: c.rows + 1, Cols: c.cols, BandRows: c.rows + 1, Signs: true}
-	signs.Buffer = f.guarded(0, make([]byte, signs.Bytes()), 64)
-	signs = signs.Slice(1, 1+c.rows)
 	f.backend.Map(f.junk(c.rows, c.cols), gates, 1, backend.Finish{ReLU: true, Signs: signs})
 	for at, gate := range f.download(gates).values[:min(c.rows, 9)*c.cols] {
 		row, column := at/c.cols, at%c.cols

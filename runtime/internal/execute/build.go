@@ -23,8 +23,6 @@ func Check(p *plan.Plan, device backend.Backend) error {
 	_, drops := device.(backend.EntryDropper)
 	_, signs := device.(backend.SignKeeper)
 	switch {
-	case !signs && slices.ContainsFunc(p.Training.Buffers, func(b plan.Buffer) bool { return b.Signs }):
-		return errors.New("matrices of signs, which a large first layer needs")
 	case !drops && p.DropsEntries():
 		return errors.New("dropout of sparse features, which --input-dropout needs")
 	case !halves && p.Half:
@@ -35,6 +33,8 @@ func Check(p *plan.Plan, device backend.Backend) error {
 		return errors.New("layer norm, which --norm layer needs")
 	case !normalizes && p.Uses(program.BatchNorm):
 		return errors.New("batch norm, which --norm batch needs")
+	case !signs && slices.ContainsFunc(p.Training.Buffers, func(b plan.Buffer) bool { return b.Signs }):
+		return errors.New("matrices of signs, which a plan for the CPU needs")
 	}
 	return nil
 }

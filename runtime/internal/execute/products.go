@@ -28,7 +28,7 @@ func (p *pass) eachSpan(step *plan.Step, limit int, bind func(rows shard.Span, f
 		for i, rows := range []shard.Span{added, {From: whole.From, To: added.From}, {From: added.To, To: whole.To}} {
 			for _, block := range p.blocks(step, rows, limit) {
 				f := p.finishing(step.Finish, block)
-				if i == 0 {
+				if f.Signs = p.value(step.Also).at(block); i == 0 {
 					f.Add = addend.at(block)
 				}
 				bind(block, f)
@@ -124,8 +124,8 @@ func (p *pass) bindWeightGradient(step *plan.Step) {
 	} else {
 		p.sumOverRows(step, func(rows shard.Span, sums ...backend.Matrix) func() {
 			input, delta := p.value(step.In[0]).at(rows), p.value(step.In[1]).at(rows)
-			return func() { p.device.Gradient(sums[0], input, delta) }
-		}, gradient)
+			return func() { p.device.Gradient(sums[0], sums[1], input, delta) }
+		}, gradient, p.matrix(Gradients, step.Bias))
 	}
 	p.mask(step.Param)
 }

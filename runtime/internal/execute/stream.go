@@ -116,7 +116,7 @@ func (p *pass) eachBlock(step *plan.Step, rows program.Rows, bind func(shard.Spa
 	}
 }
 
-// sumOverRows sets totals to sums over a step's rows. bind returns the call that sets them for some rows.
+// sumOverRows sets those totals that have a Buffer to sums over a step's rows. bind returns the call that sets them for some rows.
 func (p *pass) sumOverRows(step *plan.Step, bind func(rows shard.Span, sums ...backend.Matrix) func(), totals ...backend.Matrix) {
 	whole := p.graph.Hull(step.Rows)
 	blocks := p.blocks(step, whole, 0)
@@ -126,7 +126,9 @@ func (p *pass) sumOverRows(step *plan.Step, bind func(rows shard.Span, sums ...b
 	}
 	terms := make([]backend.Matrix, len(totals))
 	for i, total := range totals {
-		terms[i] = backend.NewMatrix(p.device, total.Rows, total.Cols)
+		if total.Buffer != nil {
+			terms[i] = backend.NewMatrix(p.device, total.Rows, total.Cols)
+		}
 	}
 	p.add(bind(blocks[0], totals...))
 	for _, block := range blocks[1:] {
@@ -134,7 +136,9 @@ func (p *pass) sumOverRows(step *plan.Step, bind func(rows shard.Span, sums ...b
 		p.add(func() {
 			sum()
 			for i, total := range totals {
-				p.device.Map(total, terms[i], 1, backend.Finish{Add: total})
+				if total.Buffer != nil {
+					p.device.Map(total, terms[i], 1, backend.Finish{Add: total})
+				}
 			}
 		})
 	}

@@ -65,12 +65,12 @@ func denseWorkloads(rows, depth, cols int) []workload {
 		}},
 		{"gradient-" + shape, func(d *Device) func() {
 			weight, input, delta := randomMatrix(d, depth, cols), randomMatrix(d, rows, depth), randomMatrix(d, rows, cols)
-			return func() { d.Gradient(weight, input, delta) }
+			return func() { d.Gradient(weight, backend.Matrix{}, input, delta) }
 		}},
 		{"after-relu-" + shape, func(d *Device) func() {
 			weight, input, delta := randomMatrix(d, depth, cols), randomMatrix(d, rows, depth), randomMatrix(d, rows, cols)
 			d.Map(input, input, 1, backend.Finish{ReLU: true})
-			return func() { d.Gradient(weight, input, delta) }
+			return func() { d.Gradient(weight, backend.Matrix{}, input, delta) }
 		}},
 	}
 }

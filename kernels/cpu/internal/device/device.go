@@ -68,7 +68,6 @@ type thread struct {
 	staging    kernel.Scaled
 	wide       kernel.Sparse
 	rowMarks   kernel.RowMarks
-	expand     kernel.Expand
 	interleave kernel.Interleave
 	outer      kernel.Outer
 	marks      kernel.Marks

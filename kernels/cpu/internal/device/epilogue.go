@@ -11,6 +11,8 @@ import (
 // next use, so that fetching its old contents is a waste.
 const streamBytes = 16 << 20
 
+const anyGate = kernel.Gate | kernel.GateBySigns
+
 // epilogue is a backend.Finish with its destination.
 type epilogue struct {
 	dst, addend, gates, signs matrix
@@ -26,10 +28,6 @@ type epilogue struct {
 
 func (e *epilogue) prepare(d *Device, dst backend.Matrix, f backend.Finish) {
 	*e = epilogue{dst: d.anyMatrix(dst)}
-	if f.Signs.Buffer != nil {
-		e.signs = d.anyMatrix(f.Signs)
-		d.require(f.Signs.Signs && e.signs.sameShape(e.dst) && !dst.Half, "signs do not suit the destination")
-	}
 	if f.Add.Buffer != nil {
 		e.steps, e.addend = kernel.Accumulate, e.likeDst(d, f.Add)
 	}
@@ -53,6 +51,13 @@ func (e *epilogue) prepare(d *Device, dst backend.Matrix, f backend.Finish) {
 			e.gates = d.anyMatrix(f.Gates)
 			d.require(e.gates.sameShape(e.dst), "gates lack the shape of the destination")
 		}
+		if e.gates.signs {
+			e.steps ^= anyGate
+		}
+	}
+	if f.Signs.Buffer != nil {
+		e.steps, e.signs = e.steps|kernel.KeepSigns, d.anyMatrix(f.Signs)
+		d.require(f.Signs.Signs && e.signs.sameShape(e.dst), "signs do not suit the destination")
 	}
 }
 
@@ -66,7 +71,7 @@ func (e *epilogue) likeDst(d *Device, operand backend.Matrix) matrix {
 func (e *epilogue) chooseStreaming(inputs ...*matrix) {
 	floats := e.dst.floats(e.dst.width)
 	wholeLines := (floats|e.dst.stride)%kernel.Line == 0 || !e.dst.half && !e.dst.pitched()
-	if 4*e.dst.rows*floats < streamBytes || !wholeLines || e.signs.rows > 0 {
+	if 4*e.dst.rows*floats < streamBytes || !wholeLines {
 		return
 	}
 	isDst := func(m *matrix) bool { return len(m.data) > 0 && &m.data[0] == &e.dst.data[0] }
@@ -78,7 +83,7 @@ func (e *epilogue) chooseStreaming(inputs ...*matrix) {
 // companion is the matrix that the epilogue waits longest for, if any.
 func (e *epilogue) companion() *matrix {
 	switch {
-	case e.gates.rows > 0:
+	case e.steps&kernel.Gate != 0:
 		return &e.gates
 	case e.addend.rows > 0:
 		return &e.addend
@@ -96,8 +101,11 @@ func (e *epilogue) describe(t *thread, out *kernel.Output, row, rows, column int
 	if e.steps&kernel.Accumulate != 0 {
 		out.Addend, out.AddendStride = e.addend.from(row, column), e.addend.stride
 	}
-	if e.steps&kernel.Gate != 0 {
+	if e.steps&anyGate != 0 {
 		out.Gates, out.GateStride = e.gates.from(row, column), e.gates.stride
+	}
+	if e.steps&kernel.KeepSigns != 0 {
+		out.Signs = e.signs.from(row, column)
 	}
 	if e.steps&kernel.AddBias != 0 {
 		out.Bias = e.bias[column:]

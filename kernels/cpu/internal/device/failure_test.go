@@ -50,7 +50,7 @@ func TestMisuseIsAStickyError(t *testing.T) {
 		}},
 		{"offsets", func(d *Device) { d.NewSparse(backend.CSR{Offsets: []int64{0, 1}}) }},
 		{"offsets", func(d *Device) { d.NewSparse(backend.CSR{Offsets: []int64{0, 1, 0}}) }},
-		{"gradient", func(d *Device) { d.Gradient(matrix(d, 2, 3), matrix(d, 5, 2), matrix(d, 4, 3)) }},
+		{"gradient", func(d *Device) { d.Gradient(matrix(d, 2, 3), backend.Matrix{}, matrix(d, 5, 2), matrix(d, 4, 3)) }},
 		{"not a class", func(d *Device) { d.Loss(backend.Loss{Logits: matrix(d, 1, 3), Labels: d.NewIndex([]uint32{3})}) }},
 		{"too short", func(d *Device) { d.Loss(backend.Loss{Logits: matrix(d, 2, 3), Labels: d.NewIndex([]uint32{0})}) }},
 		{"message's size", func(d *Device) { d.Decode(decodeOf(d, 0b111, backend.MessageBytes(2, 4, 8))) }},

@@ -23,6 +23,8 @@ const (
 	partialBytes = 2 << 20
 )
 
+var noMatrix matrix
+
 var one, pairOfOnes = []float32{1}, []float32{math.Float32frombits(0x3f803f80)}
 
 // gradientJob sums inputᵀ·delta and delta's columns. Each chunk of rows makes a
@@ -44,10 +46,10 @@ type gradientJob struct {
 type collectJob gradientJob
 
 // Gradient implements backend.Backend.
-func (d *Device) Gradient(weight, input, delta backend.Matrix) {
+func (d *Device) Gradient(weight, bias, input, delta backend.Matrix) {
 	g := &d.gradient
-	*g = gradientJob{Device: d, weight: d.floatColumns(weight), input: d.whole(input), delta: d.whole(delta)}
-	if d.checkGradient(weight, input, delta) {
+	*g = gradientJob{Device: d, weight: d.floatColumns(weight), bias: d.floatColumns(bias), input: d.whole(input), delta: d.whole(delta)}
+	if d.checkGradient(weight, bias, input, delta) {
 		g.method = g.chooseMethod()
 		g.run()
 	}
@@ -55,7 +57,7 @@ func (d *Device) Gradient(weight, input, delta backend.Matrix) {
 
 // MultiplyGradient never writes delta.
 func (d *Device) MultiplyGradient(weight, bias, input, delta backend.Matrix, product backend.Product) {
-	if d.checkGradient(weight, input, delta) && d.require(bias.Rows == 1 && bias.Cols == delta.Cols, "the shapes of a bias gradient do not match") {
+	if d.checkGradient(weight, bias, input, delta) && d.require(bias.Buffer != nil, "a bias gradient is missing") {
 		d.eachBand(delta, product, func(delta backend.Matrix, product backend.Product, column int) {
 			d.multiplyGradient(columnsOf(weight, column, delta.Cols), columnsOf(bias, column, delta.Cols), input, delta, product, column)
 		})
@@ -76,18 +78,19 @@ func (d *Device) multiplyGradient(weight, bias, input, delta backend.Matrix, pro
 	}
 	if job.takesPairs() {
 		job.method = everyPair
-	} else if job.source.steps&kernel.Gate != 0 && job.chooseGates(folded) {
+	} else if job.source.steps&anyGate != 0 && job.chooseGates(folded) {
 		// The masks stand in for the gates, and the scale is applied last.
-		job.method, job.source.steps = followGates, job.source.steps&^kernel.Gate
+		job.method, job.source.steps = followGates, job.source.steps&^anyGate
 		if slices.Contains(d.census.inverted, true) {
-			d.Gradient(weight, product.FoldedInput, product.Right)
+			d.Gradient(weight, backend.Matrix{}, product.FoldedInput, product.Right)
 		}
 	}
 	d.gradient = job
 	d.gradient.run()
 }
 
-func (d *Device) checkGradient(weight, input, delta backend.Matrix) bool {
+func (d *Device) checkGradient(weight, bias, input, delta backend.Matrix) bool {
+	d.require(bias.Buffer == nil || bias.Rows == 1 && bias.Cols == delta.Cols, "the shapes of a bias gradient do not match")
 	return d.require(input.Rows == delta.Rows && weight.Rows == input.Cols && weight.Cols == delta.Cols, "the shapes of a gradient do not match")
 }
 
@@ -186,8 +189,10 @@ func (g *gradientJob) Do(thread, task int) {
 			g.addDense(t, weight, bias, row, rows)
 		case skipInputZeros:
 			g.addMarked(t, weight, nil, thin, other, row, rows)
+			g.addColumnSums(t, bias, row, rows)
 		case liveInput, liveDelta:
 			g.addLive(t, weight, thin, other, row, rows)
+			g.addColumnSums(t, bias, row, rows)
 		default:
 			g.addMarked(t, weight, bias, thin, other, row, rows)
 		}
@@ -199,10 +204,13 @@ func (g *gradientJob) Do(thread, task int) {
 
 // inStep is the matrix that is read in step with the input.
 func (g *gradientJob) inStep() *matrix {
-	if g.source != nil {
-		return &g.source.gates
+	switch {
+	case g.source == nil:
+		return &g.delta
+	case g.source.gates.signs:
+		return &noMatrix
 	}
-	return &g.delta
+	return &g.source.gates
 }
 
 func (g *gradientJob) ahead(next lookahead) [2]kernel.Prefetch {
@@ -261,27 +269,57 @@ func (g *gradientJob) interleave(t *thread, dst, src patch, rows, width int) pat
 
 // addDense adds a block's inputᵀ·delta to weight, and its column sums to bias.
 func (g *gradientJob) addDense(t *thread, weight, bias []float32, row, rows int) {
-	input, op := g.denseInput(t, row, rows), &t.dense
-	multiply, depth, ones := g.kernels.Dense, rows, one
-	if g.method == everyPair {
-		multiply, depth, ones = g.kernels.DensePairs, ceilDiv(rows, 2), pairOfOnes
-	}
+	input := g.denseInput(t, row, rows)
 	for column := 0; column < g.delta.cols; column += kernel.Band {
 		delta := g.denseDelta(t, row, rows, column)
-		add := func(sums []float32, left patch, leftCols int) {
-			op.Dst, op.Rows, op.Width, op.Stride = sums[column:], leftCols, delta.stride, g.delta.width
-			op.Steps, op.Halves, op.Addend, op.AddendStride = kernel.Accumulate, 0, op.Dst, op.Stride
-			op.Left, op.RowStep, op.DepthStep, op.Depth = left.data, 1, left.stride, depth
-			op.Right, op.RightStride = delta.data, delta.stride
-			multiply(op)
-		}
 		if g.weight.rows > 0 {
-			op.Ahead = g.ahead(lookahead{row + rows, rows, column / kernel.Band, g.delta.bands(), depth * ceilDiv(g.input.cols, kernel.TileRows)})
-			add(weight, input, g.input.cols)
+			t.dense.Ahead = g.ahead(lookahead{row + rows, rows, column / kernel.Band, g.delta.bands(), g.depth(rows) * ceilDiv(g.input.cols, kernel.TileRows)})
+			g.addProduct(t, weight, input, g.input.cols, delta, rows, column)
 		}
-		if g.bias.rows > 0 {
-			op.Ahead[0].Step, op.Ahead[1].Step = 0, 0
-			add(bias, patch{data: ones}, 1)
+		g.addBand(t, bias, delta, rows, column)
+	}
+}
+
+// addColumnSums is for the methods that do not come by them on their way. The block is in cache.
+func (g *gradientJob) addColumnSums(t *thread, bias []float32, row, rows int) {
+	for column := 0; column < g.bias.cols; column += kernel.Band {
+		delta := patch{g.delta.from(row, column), g.delta.stride}
+		if g.delta.half {
+			delta = g.denseDelta(t, row, rows, column)
 		}
+		g.addBand(t, bias, delta, rows, column)
+	}
+}
+
+// addBand adds the column sums of a band of delta to bias, if that is wanted.
+func (g *gradientJob) addBand(t *thread, bias []float32, delta patch, rows, column int) {
+	ones := one
+	if g.method == everyPair {
+		ones = pairOfOnes
+	}
+	if g.bias.rows > 0 {
+		t.dense.Ahead[0].Step, t.dense.Ahead[1].Step = 0, 0
+		g.addProduct(t, bias, patch{data: ones}, 1, delta, rows, column)
+	}
+}
+
+// depth is the steps that the dense kernel takes for so many rows.
+func (g *gradientJob) depth(rows int) int {
+	if g.method == everyPair {
+		return ceilDiv(rows, 2)
+	}
+	return rows
+}
+
+// addProduct adds leftᵀ·delta to a band of sums.
+func (g *gradientJob) addProduct(t *thread, sums []float32, left patch, leftCols int, delta patch, rows, column int) {
+	op := &t.dense
+	op.Dst, op.Rows, op.Width, op.Stride = sums[column:], leftCols, g.delta.bandWidth(column), g.delta.width
+	op.Steps, op.Halves, op.Addend, op.AddendStride = kernel.Accumulate, 0, op.Dst, op.Stride
+	op.Left, op.RowStep, op.DepthStep, op.Depth = left.data, 1, left.stride, g.depth(rows)
+	if op.Right, op.RightStride = delta.data, delta.stride; g.method == everyPair {
+		g.kernels.DensePairs(op)
+	} else {
+		g.kernels.Dense(op)
 	}
 }

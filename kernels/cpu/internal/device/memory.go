@@ -143,6 +143,9 @@ func (d *Device) bytes(b backend.Buffer, offset, size int) []byte {
 // StoresHalves implements backend.HalfStorer.
 func (d *Device) StoresHalves() {}
 
+// KeepsSigns implements backend.SignKeeper.
+func (d *Device) KeepsSigns() {}
+
 // view takes whole rows of float32.
 func (d *Device) view(m backend.Matrix) matrix {
 	d.require(!m.Half, "an operation needs float32, not bfloat16")

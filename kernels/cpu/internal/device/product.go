@@ -155,9 +155,6 @@ func (p *productJob) reserveBlock(rows int) {
 	if p.left.half && p.form != pairsForm {
 		p.reserveScratch(leftRoom, rows*spread(p.left.width))
 	}
-	if p.gates.signs || p.gates.half {
-		p.reserveScratch(signRoom, rows*kernel.Band)
-	}
 	if p.form == liveForm {
 		p.reserveScratch(leftRoom, rows*pickedStride(&p.left))
 		p.reserveScratch(sumRoom, p.left.cols*p.dst.width)
@@ -170,7 +167,7 @@ func (p *productJob) reserveBlock(rows int) {
 func (p *productJob) Do(thread, task int) {
 	t, blockRows := p.threads[thread], p.blockRows()
 	row, end := p.firstRow(task), p.firstRow(task+1)
-	if p.form == wideForm && p.steps&^kernel.Stream == 0 && !p.dst.half && p.dst.bandStep == 0 && p.signs.rows == 0 && p.dst.width <= kernel.MaxWideWidth {
+	if p.form == wideForm && p.steps&^kernel.Stream == 0 && !p.dst.half && p.dst.bandStep == 0 && p.dst.width <= kernel.MaxWideWidth {
 		if row < end {
 			p.sumWide(t, patch{p.dst.from(row, 0), p.dst.stride}, row, end-row, p.steps)
 		}
@@ -184,9 +181,6 @@ func (p *productJob) Do(thread, task int) {
 		p.startBlock(t, row, rows)
 		for column := 0; column < p.dst.cols; column += kernel.Band {
 			p.band(t, patch{p.dst.from(row, column), p.dst.stride}, p.dst.half, row, rows, column)
-			if p.signs.rows > 0 {
-				p.keepSigns(t, row, rows, column)
-			}
 		}
 	}
 }
@@ -233,12 +227,8 @@ func (p *productJob) setSparse(op *kernel.Sparse, row, column int) {
 func (p *productJob) band(t *thread, dst patch, half bool, row, rows, column int) {
 	describe := func(out *kernel.Output) {
 		p.describe(t, out, row, rows, column)
-		if out.Dst, out.Stride = dst.data, dst.stride; !half {
-			out.Halves &^= kernel.HalfDst
-		}
-		if p.gates.signs && p.steps&kernel.Gate != 0 {
-			gates := p.floatGates(t, row, rows, column)
-			out.Gates, out.GateStride = gates.data, gates.stride
+		if out.Dst, out.Stride, out.Halves = dst.data, dst.stride, out.Halves&^kernel.HalfDst; half {
+			out.Halves |= kernel.HalfDst
 		}
 	}
 	switch op := &t.scaled; p.form {

@@ -14,9 +14,8 @@ const (
 	// inputRoom and gateRoom are a gradient's, and an exchange widens rows in inputRoom.
 	inputRoom
 	gateRoom
-	// leftRoom, sumRoom and signRoom are a product's.
+	// leftRoom and sumRoom are a product's.
 	leftRoom
-	signRoom
 	sumRoom
 	rooms
 )
@@ -41,11 +40,6 @@ func spread(width int) int { return (ceilDiv(width, kernel.Line) | 1) * kernel.L
 
 // stage copies so many rows and columns, from one value of m on, into floats.
 func (d *Device) stage(t *thread, dst patch, m *matrix, row, rows, column, width int) patch {
-	if m.signs {
-		t.expand = kernel.Expand{Dst: dst.data, Masks: masksOf(m, row, rows, column), Stride: dst.stride}
-		d.kernels.Expand(&t.expand)
-		return dst
-	}
 	op := &t.staging
 	op.Rows, op.Stride, op.SrcStride, op.Factor, op.Halves = rows, dst.stride, m.stride, 1, m.as(kernel.HalfSource)
 	for done := 0; done < width; done += kernel.Band {

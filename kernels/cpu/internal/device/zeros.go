@@ -77,7 +77,7 @@ func (g *gradientJob) chooseMethod() method {
 
 // takesPairs is as fast as skipping three zeros in four, whatever the values.
 func (g *gradientJob) takesPairs() bool {
-	halves := g.input.half && (g.delta.half || g.source == nil)
+	halves := g.input.half && (g.delta.half || g.delta.signs || g.source == nil)
 	return g.kernels.DensePairs != nil && halves && min(g.input.width, g.delta.width) >= kernel.Line
 }
 
@@ -129,14 +129,7 @@ func (g *gradientJob) chooseGates(folded backend.Matrix) bool {
 	c, cols := &g.census, g.delta.cols
 	c.open, c.inverted = slices.Grow(c.open[:0], cols)[:cols], slices.Grow(c.inverted[:0], cols)[:cols]
 	for column := 0; column < cols; column += kernel.Band {
-		t := g.threads[0]
-		op, sample := &t.marks, g.sample(&g.source.gates, func(int) int { return column })
-		*op = kernel.Marks{Values: sample.data, Gates: sample.data, Stride: sample.stride, GateStride: sample.stride}
-		op.Rows, op.Cols, op.Sums = sampledRows, min(kernel.Band, cols-column), t.unwantedSums[:]
-		g.kernels.MarkOpen(op)
-		for j := range op.Cols {
-			c.open[column+j] = bits.OnesCount64(op.Mask(j))
-		}
+		g.countOpen(c.open[column:min(column+kernel.Band, cols)], &g.source.gates, column)
 	}
 	open, fewer := 0, 0
 	for j, count := range c.open {
@@ -151,6 +144,26 @@ func (g *gradientJob) chooseGates(folded backend.Matrix) bool {
 		clear(c.inverted)
 	}
 	return min(direct, inverting) < 1
+}
+
+// countOpen counts the sampled rows in which each gate of a band is open.
+func (d *Device) countOpen(open []int, gates *matrix, column int) {
+	clear(open)
+	var floats patch
+	if !gates.signs {
+		floats = d.sample(gates, func(int) int { return column })
+	}
+	for i := range sampledRows {
+		var word uint64
+		if gates.signs {
+			word = kernel.AsWords(gates.from(i*gates.rows/sampledRows, column))[0]
+		} else {
+			word = kernel.SignsOf(floats.data[i*floats.stride:][:len(open)])
+		}
+		for j := range open {
+			open[j] += int(word >> j & 1)
+		}
+	}
 }
 
 // relativeCost estimates the time of visiting the elements found in a sample of
@@ -174,14 +187,24 @@ func (g *gradientJob) mark(t *thread, masks []uint64, sums []float32, band patch
 	if g.method != followGates {
 		g.kernels.MarkNonZero(op)
 	} else {
-		gates := g.source.floatGates(t, row, rows, column)
-		op.Gates, op.GateStride = gates.data, gates.stride
-		g.kernels.MarkOpen(op)
+		g.markOpen(t, &g.source.gates, row, column)
 	}
 	for j := range masks {
 		if masks[j] = op.Mask(j); g.method == followGates && g.census.inverted[column+j] {
 			masks[j] ^= 1<<rows - 1
 		}
+	}
+}
+
+func (d *Device) markOpen(t *thread, m *matrix, row, column int) {
+	op, gates := &t.marks, patch{m.from(row, column), m.stride}
+	if m.half {
+		gates = d.stage(t, patch{t.scratch(gateRoom), kernel.Band}, m, row, op.Rows, column, m.bandWidth(column))
+	}
+	if op.Gates, op.GateStride = gates.data, gates.stride; m.signs {
+		d.kernels.MarkSigns(op)
+	} else {
+		d.kernels.MarkOpen(op)
 	}
 }
 

@@ -46,15 +46,14 @@ type Set struct {
 	Interleave func(*Interleave)
 	// Outer is nil in a set where it would not beat Dense. It takes at most
 	// OuterWidth columns, in vectors of so many Lanes.
-	Outer                 func(*Outer)
-	OuterWidth, Lanes     int
-	MarkNonZero, MarkOpen func(*Marks)
-	MarkRows              func(*RowMarks)
-	Pick                  func(*Pick)
-	Expand                func(*Expand)
-	Softmax               func(*Softmax)
-	Adam                  func(*Adam)
-	Targets               func(*Targets)
+	Outer                            func(*Outer)
+	OuterWidth, Lanes                int
+	MarkNonZero, MarkOpen, MarkSigns func(*Marks)
+	MarkRows                         func(*RowMarks)
+	Pick                             func(*Pick)
+	Softmax                          func(*Softmax)
+	Adam                             func(*Adam)
+	Targets                          func(*Targets)
 
 	Normalize, NormGradient, NormSums, Deviations func(*Norm)
 	Moments                                       func(*Moments)
@@ -87,7 +86,7 @@ var plain = Set{
 	Name:  "go",
 	Dense: densePlain, Sparse: sparsePlain, Softmax: softmaxPlain, Adam: adamPlain,
 	Outer: outerPlain, OuterWidth: MaxOuterWidth, Lanes: lanes, MarkNonZero: markNonZeroPlain, MarkOpen: markOpenPlain, MarkRows: markRowsPlain,
-	Pick: pickPlain, Expand: expandPlain, Widen: widenPlain, Narrow: narrowPlain,
+	Pick: pickPlain, MarkSigns: markSignsPlain, Widen: widenPlain, Narrow: narrowPlain,
 	Copy: copyPlain, Add: addPlain, Stream: copyPlain, Dequantize: dequantizePlain, Difference: differencePlain,
 	Scaled: scaledPlain, Round: roundPlain, Restore: restorePlain, RestoreStream: restorePlain, RestoreAdd: restoreAddPlain, LogAdd: logAddPlain,
 	Targets:   targetsPlain,

@@ -12,7 +12,7 @@ const (
 )
 
 // Marks finds the elements of a band that count: those of Values that are not
-// zero, or those whose gate is positive. Strides are whole cache lines.
+// zero, or those whose gate is positive, as a float or as a sign. Strides of floats are whole cache lines.
 type Marks struct {
 	Values, Gates                  []float32
 	Rows, Cols, Stride, GateStride int
@@ -35,13 +35,6 @@ type RowMarks struct {
 	Cols, Stride int
 }
 
-// Expand sets a Band of each row to the bits of its mask, as 0 or 1.
-type Expand struct {
-	Dst    []float32
-	Masks  []uint64
-	Stride int
-}
-
 // Outer adds Left[j·MaskStep + i·BitStep] times row i of Right to row j of Dst,
 // for each bit i that is set in Masks[j].
 type Outer struct {
@@ -60,6 +53,10 @@ func markNonZeroPlain(op *Marks) {
 
 func markOpenPlain(op *Marks) {
 	op.mark(func(i, j int) bool { return op.Gates[i*op.GateStride+j] > 0 })
+}
+
+func markSignsPlain(op *Marks) {
+	op.mark(func(i, j int) bool { return AsWords(op.Gates)[i]>>j&1 != 0 })
 }
 
 func (op *Marks) mark(counts func(i, j int) bool) {
@@ -81,14 +78,6 @@ func markRowsPlain(op *RowMarks) {
 			if x != 0 {
 				op.Masks[i] |= 1 << j
 			}
-		}
-	}
-}
-
-func expandPlain(op *Expand) {
-	for i, mask := range op.Masks {
-		for j := range op.Dst[i*op.Stride:][:Band] {
-			op.Dst[i*op.Stride+j] = float32(mask >> j & 1)
 		}
 	}
 }

@@ -1,6 +1,11 @@
 package kernel
 
-import "cdfgnn/internal/backend"
+import (
+	"math"
+	"unsafe"
+
+	"cdfgnn/internal/backend"
+)
 
 const (
 	// Band is the greatest width of a product.
@@ -25,6 +30,10 @@ const (
 	Drop
 	// Gate multiplies by Scale where Gates is positive, and zeroes the rest.
 	Gate
+	// GateBySigns is Gate for Gates that are Signs, a word for each row.
+	GateBySigns
+	// KeepSigns sets bit j of a row's word in Signs if value j is positive. The bits past Width are junk.
+	KeepSigns
 	// Stream writes past the caches. It changes no result.
 	Stream
 )
@@ -42,6 +51,7 @@ type Output struct {
 
 	Addend, Gates            []float32
 	AddendStride, GateStride int
+	Signs                    []float32
 
 	// Hashes has each row's dropout hash, and Column is the band's first column.
 	Hashes            []uint32
@@ -158,7 +168,29 @@ func (o *Output) finish(i int, row []float32) {
 			row[j] = keepIf(gate > 0, row[j]*o.Scale)
 		}
 	}
+	if o.Steps&GateBySigns != 0 {
+		for j, x := range row {
+			row[j] = keepIf(AsWords(o.Gates)[i]>>j&1 != 0, x*o.Scale)
+		}
+	}
+	if o.Steps&KeepSigns != 0 {
+		AsWords(o.Signs)[i] = SignsOf(row)
+	}
 	Store(o.Dst[i*o.Stride:], row, o.Halves&HalfDst != 0)
+}
+
+// AsWords views floats as the words of signs that they hold.
+func AsWords(floats []float32) []uint64 {
+	return unsafe.Slice((*uint64)(unsafe.Pointer(unsafe.SliceData(floats))), len(floats)/2)
+}
+
+// SignsOf has a bit for each positive value of a band.
+func SignsOf(row []float32) (word uint64) {
+	for j, x := range row {
+		// Without a branch: 1 up to +Inf are the positive values.
+		word |= (uint64(math.Float32bits(x)-1) - 0x7f800000) >> 63 << j
+	}
+	return word
 }
 
 func keepIf(keep bool, x float32) float32 {

@@ -11,8 +11,8 @@ TEXT ·denseAVX2(SB), $1624-8
 	XORL     DX, DX
 	LEAQ     63(SP), CX
 	ANDQ     $-64, CX
-	MOVQ     520(AX), BX
-	MOVQ     536(AX), SI
+	MOVQ     544(AX), BX
+	MOVQ     560(AX), SI
 	VSTMXCSR 1616(SP)
 	MOVL     1616(SP), DI
 	ORL      $0x00008040, DI
@@ -22,12 +22,12 @@ TEXT ·denseAVX2(SB), $1624-8
 	JNE      skip2
 
 	// Width 64.
-	MOVQ   528(AX), DI
+	MOVQ   552(AX), DI
 	IMUL3Q $0x00000040, DI, DI
 	ADDQ   $0x000000ff, DI
 	SHRQ   $0x08, DI
 	MOVQ   DI, 1600(SP)
-	MOVQ   544(AX), DI
+	MOVQ   568(AX), DI
 	IMUL3Q $0x00000040, DI, DI
 	ADDQ   $0x000000ff, DI
 	SHRQ   $0x08, DI
@@ -52,21 +52,21 @@ loop7:
 	VXORPS Y9, Y9, Y9
 	VXORPS Y10, Y10, Y10
 	VXORPS Y11, Y11, Y11
-	MOVQ   464(AX), R9
+	MOVQ   488(AX), R9
 	SHLQ   $0x02, R9
-	MOVQ   472(AX), R10
+	MOVQ   496(AX), R10
 	SHLQ   $0x02, R10
-	MOVQ   512(AX), R11
+	MOVQ   536(AX), R11
 	SHLQ   $0x02, R11
-	MOVQ   464(AX), R12
+	MOVQ   488(AX), R12
 	SHLQ   $0x02, R12
 	IMULQ  DX, R12
-	ADDQ   440(AX), R12
+	ADDQ   464(AX), R12
 	LEAQ   (R12)(R9*2), R13
 	ADDQ   R9, R13
-	MOVQ   488(AX), R14
+	MOVQ   512(AX), R14
 	ADDQ   R8, R14
-	MOVQ   480(AX), R15
+	MOVQ   504(AX), R15
 	TESTQ  R15, R15
 	JZ     skip9
 
@@ -130,19 +130,19 @@ loop11:
 	VXORPS Y1, Y1, Y1
 	VXORPS Y2, Y2, Y2
 	VXORPS Y3, Y3, Y3
-	MOVQ   464(AX), R9
+	MOVQ   488(AX), R9
 	SHLQ   $0x02, R9
-	MOVQ   472(AX), R10
+	MOVQ   496(AX), R10
 	SHLQ   $0x02, R10
-	MOVQ   512(AX), R11
+	MOVQ   536(AX), R11
 	SHLQ   $0x02, R11
-	MOVQ   464(AX), R12
+	MOVQ   488(AX), R12
 	SHLQ   $0x02, R12
 	IMULQ  DX, R12
-	ADDQ   440(AX), R12
-	MOVQ   488(AX), R13
+	ADDQ   464(AX), R12
+	MOVQ   512(AX), R13
 	ADDQ   R8, R13
-	MOVQ   480(AX), R14
+	MOVQ   504(AX), R14
 	TESTQ  R14, R14
 	JZ     skip13
 
@@ -183,19 +183,19 @@ skip10:
 loop15:
 	VXORPS Y0, Y0, Y0
 	VXORPS Y1, Y1, Y1
-	MOVQ   464(AX), R9
+	MOVQ   488(AX), R9
 	SHLQ   $0x02, R9
-	MOVQ   472(AX), R9
+	MOVQ   496(AX), R9
 	SHLQ   $0x02, R9
-	MOVQ   512(AX), R10
+	MOVQ   536(AX), R10
 	SHLQ   $0x02, R10
-	MOVQ   464(AX), R11
+	MOVQ   488(AX), R11
 	SHLQ   $0x02, R11
 	IMULQ  DX, R11
-	ADDQ   440(AX), R11
-	MOVQ   488(AX), R12
+	ADDQ   464(AX), R11
+	MOVQ   512(AX), R12
 	ADDQ   R8, R12
-	MOVQ   480(AX), R13
+	MOVQ   504(AX), R13
 	TESTQ  R13, R13
 	JZ     skip17
 
@@ -238,7 +238,7 @@ loop18:
 	VMOVUPS 192(R8), Y6
 	VMOVUPS 224(R8), Y7
 	ADDQ    $0x00000100, R8
-	TESTB   $0x1f, 48(AX)
+	TESTB   $0x7f, 48(AX)
 	JZ      store19
 	TESTB   $0x01, 48(AX)
 	JZ      skip20
@@ -322,13 +322,13 @@ skip23:
 skip24:
 	TESTB        $0x08, 48(AX)
 	JZ           skip25
-	MOVL         176(AX), R9
+	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
-	MOVQ         152(AX), R10
+	MOVQ         176(AX), R10
 	ADDL         (R10)(DX*4), R9
 	VMOVD        R9, X8
 	VBROADCASTSS X8, Y8
-	VBROADCASTSS 180(AX), Y9
+	VBROADCASTSS 204(AX), Y9
 	VBROADCASTSS 56(AX), Y10
 	VBROADCASTSS x85ebca6b<>+0(SB), Y11
 	VBROADCASTSS xc2b2ae35<>+0(SB), Y12
@@ -518,11 +518,87 @@ skip28:
 
 either27:
 skip26:
+	TESTB        $0x20, 48(AX)
+	JZ           skip29
+	VBROADCASTSS 56(AX), Y8
+	MOVQ         112(AX), R9
+	VPBROADCASTB (R9)(DX*8), Y9
+	VPAND        bitOfLane<>+0(SB), Y9, Y9
+	VPCMPEQD     bitOfLane<>+0(SB), Y9, Y9
+	VMULPS       Y8, Y0, Y0
+	VANDPS       Y9, Y0, Y0
+	VPBROADCASTB 1(R9)(DX*8), Y9
+	VPAND        bitOfLane<>+0(SB), Y9, Y9
+	VPCMPEQD     bitOfLane<>+0(SB), Y9, Y9
+	VMULPS       Y8, Y1, Y1
+	VANDPS       Y9, Y1, Y1
+	VPBROADCASTB 2(R9)(DX*8), Y9
+	VPAND        bitOfLane<>+0(SB), Y9, Y9
+	VPCMPEQD     bitOfLane<>+0(SB), Y9, Y9
+	VMULPS       Y8, Y2, Y2
+	VANDPS       Y9, Y2, Y2
+	VPBROADCASTB 3(R9)(DX*8), Y9
+	VPAND        bitOfLane<>+0(SB), Y9, Y9
+	VPCMPEQD     bitOfLane<>+0(SB), Y9, Y9
+	VMULPS       Y8, Y3, Y3
+	VANDPS       Y9, Y3, Y3
+	VPBROADCASTB 4(R9)(DX*8), Y9
+	VPAND        bitOfLane<>+0(SB), Y9, Y9
+	VPCMPEQD     bitOfLane<>+0(SB), Y9, Y9
+	VMULPS       Y8, Y4, Y4
+	VANDPS       Y9, Y4, Y4
+	VPBROADCASTB 5(R9)(DX*8), Y9
+	VPAND        bitOfLane<>+0(SB), Y9, Y9
+	VPCMPEQD     bitOfLane<>+0(SB), Y9, Y9
+	VMULPS       Y8, Y5, Y5
+	VANDPS       Y9, Y5, Y5
+	VPBROADCASTB 6(R9)(DX*8), Y9
+	VPAND        bitOfLane<>+0(SB), Y9, Y9
+	VPCMPEQD     bitOfLane<>+0(SB), Y9, Y9
+	VMULPS       Y8, Y6, Y6
+	VANDPS       Y9, Y6, Y6
+	VPBROADCASTB 7(R9)(DX*8), Y9
+	VPAND        bitOfLane<>+0(SB), Y9, Y9
+	VPCMPEQD     bitOfLane<>+0(SB), Y9, Y9
+	VMULPS       Y8, Y7, Y7
+	VANDPS       Y9, Y7, Y7
+
+skip29:
+	TESTB     $0x40, 48(AX)
+	JZ        skip30
+	VXORPS    Y8, Y8, Y8
+	MOVQ      152(AX), R9
+	VCMPPS    $0x11, Y0, Y8, Y9
+	VMOVMSKPS Y9, R10
+	MOVB      R10, (R9)(DX*8)
+	VCMPPS    $0x11, Y1, Y8, Y9
+	VMOVMSKPS Y9, R10
+	MOVB      R10, 1(R9)(DX*8)
+	VCMPPS    $0x11, Y2, Y8, Y9
+	VMOVMSKPS Y9, R10
+	MOVB      R10, 2(R9)(DX*8)
+	VCMPPS    $0x11, Y3, Y8, Y9
+	VMOVMSKPS Y9, R10
+	MOVB      R10, 3(R9)(DX*8)
+	VCMPPS    $0x11, Y4, Y8, Y9
+	VMOVMSKPS Y9, R10
+	MOVB      R10, 4(R9)(DX*8)
+	VCMPPS    $0x11, Y5, Y8, Y9
+	VMOVMSKPS Y9, R10
+	MOVB      R10, 5(R9)(DX*8)
+	VCMPPS    $0x11, Y6, Y8, Y9
+	VMOVMSKPS Y9, R10
+	MOVB      R10, 6(R9)(DX*8)
+	VCMPPS    $0x11, Y7, Y8, Y8
+	VMOVMSKPS Y8, R10
+	MOVB      R10, 7(R9)(DX*8)
+
+skip30:
 store19:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip30
-	TESTB    $0x20, 48(AX)
-	JZ       skip32
+	JNZ      skip32
+	TESTB    $0x80, 48(AX)
+	JZ       skip34
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
@@ -535,9 +611,9 @@ store19:
 	VMOVNTPS Y5, 160(R9)
 	VMOVNTPS Y6, 192(R9)
 	VMOVNTPS Y7, 224(R9)
-	JMP      stored31
+	JMP      stored33
 
-skip32:
+skip34:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -551,10 +627,10 @@ skip32:
 	VMOVUPS Y6, 192(R9)
 	VMOVUPS Y7, 224(R9)
 
-stored31:
-	JMP either29
+stored33:
+	JMP either31
 
-skip30:
+skip32:
 	VBROADCASTSS x00000001<>+0(SB), Y8
 	VBROADCASTSS x00007fff<>+0(SB), Y9
 	VPSRLD       $0x10, Y0, Y10
@@ -621,8 +697,8 @@ skip30:
 	VPERMQ       $0xd8, Y4, Y4
 	VPACKUSDW    Y7, Y6, Y6
 	VPERMQ       $0xd8, Y6, Y6
-	TESTB        $0x20, 48(AX)
-	JZ           skip34
+	TESTB        $0x80, 48(AX)
+	JZ           skip36
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
@@ -631,9 +707,9 @@ skip30:
 	VMOVNTPS     Y2, 32(R9)
 	VMOVNTPS     Y4, 64(R9)
 	VMOVNTPS     Y6, 96(R9)
-	JMP          stored33
+	JMP          stored35
 
-skip34:
+skip36:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -643,8 +719,8 @@ skip34:
 	VMOVUPS Y4, 64(R9)
 	VMOVUPS Y6, 96(R9)
 
-stored33:
-either29:
+stored35:
+either31:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
 	JLT  loop18
@@ -655,27 +731,27 @@ done5:
 
 skip2:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip35
+	JNE  skip37
 
 	// Width 48.
-	MOVQ   528(AX), DI
+	MOVQ   552(AX), DI
 	IMUL3Q $0x00000055, DI, DI
 	ADDQ   $0x000000ff, DI
 	SHRQ   $0x08, DI
 	MOVQ   DI, 1600(SP)
-	MOVQ   544(AX), DI
+	MOVQ   568(AX), DI
 	IMUL3Q $0x00000055, DI, DI
 	ADDQ   $0x000000ff, DI
 	SHRQ   $0x08, DI
 	MOVQ   DI, 1608(SP)
 
-tile36:
+tile38:
 	LEAQ 6(DX), DI
 	CMPQ DI, 24(AX)
-	JGT  skip39
+	JGT  skip41
 	XORL R8, R8
 
-loop40:
+loop42:
 	VXORPS Y0, Y0, Y0
 	VXORPS Y1, Y1, Y1
 	VXORPS Y2, Y2, Y2
@@ -688,25 +764,25 @@ loop40:
 	VXORPS Y9, Y9, Y9
 	VXORPS Y10, Y10, Y10
 	VXORPS Y11, Y11, Y11
-	MOVQ   464(AX), R9
+	MOVQ   488(AX), R9
 	SHLQ   $0x02, R9
-	MOVQ   472(AX), R10
+	MOVQ   496(AX), R10
 	SHLQ   $0x02, R10
-	MOVQ   512(AX), R11
+	MOVQ   536(AX), R11
 	SHLQ   $0x02, R11
-	MOVQ   464(AX), R12
+	MOVQ   488(AX), R12
 	SHLQ   $0x02, R12
 	IMULQ  DX, R12
-	ADDQ   440(AX), R12
+	ADDQ   464(AX), R12
 	LEAQ   (R12)(R9*2), R13
 	ADDQ   R9, R13
-	MOVQ   488(AX), R14
+	MOVQ   512(AX), R14
 	ADDQ   R8, R14
-	MOVQ   480(AX), R15
+	MOVQ   504(AX), R15
 	TESTQ  R15, R15
-	JZ     skip42
+	JZ     skip44
 
-depth41:
+depth43:
 	VMOVUPS      (R14), Y12
 	VMOVUPS      32(R14), Y13
 	VBROADCASTSS (R12), Y14
@@ -735,9 +811,9 @@ depth41:
 	ADDQ         R10, R13
 	ADDQ         R11, R14
 	DECQ         R15
-	JNZ          depth41
+	JNZ          depth43
 
-skip42:
+skip44:
 	VMOVAPS Y0, (CX)(R8*1)
 	VMOVAPS Y1, 32(CX)(R8*1)
 	VMOVAPS Y2, 192(CX)(R8*1)
@@ -752,37 +828,37 @@ skip42:
 	VMOVAPS Y11, 992(CX)(R8*1)
 	ADDQ    $0x40, R8
 	CMPQ    R8, $0x000000c0
-	JLT     loop40
-	JMP     finish37
+	JLT     loop42
+	JMP     finish39
 
-skip39:
+skip41:
 	LEAQ 2(DX), DI
 	CMPQ DI, 24(AX)
-	JGT  skip43
+	JGT  skip45
 	XORL R8, R8
 
-loop44:
+loop46:
 	VXORPS Y0, Y0, Y0
 	VXORPS Y1, Y1, Y1
 	VXORPS Y2, Y2, Y2
 	VXORPS Y3, Y3, Y3
-	MOVQ   464(AX), R9
+	MOVQ   488(AX), R9
 	SHLQ   $0x02, R9
-	MOVQ   472(AX), R10
+	MOVQ   496(AX), R10
 	SHLQ   $0x02, R10
-	MOVQ   512(AX), R11
+	MOVQ   536(AX), R11
 	SHLQ   $0x02, R11
-	MOVQ   464(AX), R12
+	MOVQ   488(AX), R12
 	SHLQ   $0x02, R12
 	IMULQ  DX, R12
-	ADDQ   440(AX), R12
-	MOVQ   488(AX), R13
+	ADDQ   464(AX), R12
+	MOVQ   512(AX), R13
 	ADDQ   R8, R13
-	MOVQ   480(AX), R14
+	MOVQ   504(AX), R14
 	TESTQ  R14, R14
-	JZ     skip46
+	JZ     skip48
 
-depth45:
+depth47:
 	VMOVUPS      (R13), Y4
 	VMOVUPS      32(R13), Y5
 	VBROADCASTSS (R12), Y6
@@ -798,44 +874,44 @@ depth45:
 	ADDQ         R10, R12
 	ADDQ         R11, R13
 	DECQ         R14
-	JNZ          depth45
+	JNZ          depth47
 
-skip46:
+skip48:
 	VMOVAPS Y0, (CX)(R8*1)
 	VMOVAPS Y1, 32(CX)(R8*1)
 	VMOVAPS Y2, 192(CX)(R8*1)
 	VMOVAPS Y3, 224(CX)(R8*1)
 	ADDQ    $0x40, R8
 	CMPQ    R8, $0x000000c0
-	JLT     loop44
-	JMP     finish37
+	JLT     loop46
+	JMP     finish39
 
-skip43:
+skip45:
 	LEAQ 1(DX), DI
 	CMPQ DI, 24(AX)
-	JGT  skip47
+	JGT  skip49
 	XORL R8, R8
 
-loop48:
+loop50:
 	VXORPS Y0, Y0, Y0
 	VXORPS Y1, Y1, Y1
-	MOVQ   464(AX), R9
+	MOVQ   488(AX), R9
 	SHLQ   $0x02, R9
-	MOVQ   472(AX), R9
+	MOVQ   496(AX), R9
 	SHLQ   $0x02, R9
-	MOVQ   512(AX), R10
+	MOVQ   536(AX), R10
 	SHLQ   $0x02, R10
-	MOVQ   464(AX), R11
+	MOVQ   488(AX), R11
 	SHLQ   $0x02, R11
 	IMULQ  DX, R11
-	ADDQ   440(AX), R11
-	MOVQ   488(AX), R12
+	ADDQ   464(AX), R11
+	MOVQ   512(AX), R12
 	ADDQ   R8, R12
-	MOVQ   480(AX), R13
+	MOVQ   504(AX), R13
 	TESTQ  R13, R13
-	JZ     skip50
+	JZ     skip52
 
-depth49:
+depth51:
 	VMOVUPS      (R12), Y2
 	VMOVUPS      32(R12), Y3
 	VBROADCASTSS (R11), Y4
@@ -848,23 +924,23 @@ depth49:
 	ADDQ         R9, R11
 	ADDQ         R10, R12
 	DECQ         R13
-	JNZ          depth49
+	JNZ          depth51
 
-skip50:
+skip52:
 	VMOVAPS Y0, (CX)(R8*1)
 	VMOVAPS Y1, 32(CX)(R8*1)
 	ADDQ    $0x40, R8
 	CMPQ    R8, $0x000000c0
-	JLT     loop48
-	JMP     finish37
+	JLT     loop50
+	JMP     finish39
 
-skip47:
-	JMP done38
+skip49:
+	JMP done40
 
-finish37:
+finish39:
 	MOVQ CX, R8
 
-loop51:
+loop53:
 	VMOVUPS (R8), Y0
 	VMOVUPS 32(R8), Y1
 	VMOVUPS 64(R8), Y2
@@ -872,25 +948,25 @@ loop51:
 	VMOVUPS 128(R8), Y4
 	VMOVUPS 160(R8), Y5
 	ADDQ    $0x000000c0, R8
-	TESTB   $0x1f, 48(AX)
-	JZ      store52
+	TESTB   $0x7f, 48(AX)
+	JZ      store54
 	TESTB   $0x01, 48(AX)
-	JZ      skip53
+	JZ      skip55
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip55
+	JNZ     skip57
 	VADDPS  (R9), Y0, Y0
 	VADDPS  32(R9), Y1, Y1
 	VADDPS  64(R9), Y2, Y2
 	VADDPS  96(R9), Y3, Y3
 	VADDPS  128(R9), Y4, Y4
 	VADDPS  160(R9), Y5, Y5
-	JMP     either54
+	JMP     either56
 
-skip55:
+skip57:
 	VPMOVZXWD (R9), Y6
 	VPSLLD    $0x10, Y6, Y6
 	VADDPS    Y6, Y0, Y0
@@ -910,10 +986,10 @@ skip55:
 	VPSLLD    $0x10, Y6, Y6
 	VADDPS    Y6, Y5, Y5
 
-either54:
-skip53:
+either56:
+skip55:
 	TESTB   $0x02, 48(AX)
-	JZ      skip56
+	JZ      skip58
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Y6
 	VADDPS  Y6, Y0, Y0
@@ -928,9 +1004,9 @@ skip53:
 	VMOVUPS 160(R9), Y6
 	VADDPS  Y6, Y5, Y5
 
-skip56:
+skip58:
 	TESTB  $0x04, 48(AX)
-	JZ     skip57
+	JZ     skip59
 	VXORPS Y6, Y6, Y6
 	VMAXPS Y0, Y6, Y0
 	VMAXPS Y1, Y6, Y1
@@ -939,16 +1015,16 @@ skip56:
 	VMAXPS Y4, Y6, Y4
 	VMAXPS Y5, Y6, Y5
 
-skip57:
+skip59:
 	TESTB        $0x08, 48(AX)
-	JZ           skip58
-	MOVL         176(AX), R9
+	JZ           skip60
+	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
-	MOVQ         152(AX), R10
+	MOVQ         176(AX), R10
 	ADDL         (R10)(DX*4), R9
 	VMOVD        R9, X6
 	VBROADCASTSS X6, Y6
-	VBROADCASTSS 180(AX), Y7
+	VBROADCASTSS 204(AX), Y7
 	VBROADCASTSS 56(AX), Y8
 	VBROADCASTSS x85ebca6b<>+0(SB), Y9
 	VBROADCASTSS xc2b2ae35<>+0(SB), Y10
@@ -1031,9 +1107,9 @@ skip57:
 	VMULPS       Y8, Y5, Y5
 	VANDPS       Y6, Y5, Y5
 
-skip58:
+skip60:
 	TESTB        $0x10, 48(AX)
-	JZ           skip59
+	JZ           skip61
 	VXORPS       Y6, Y6, Y6
 	VBROADCASTSS 56(AX), Y7
 	MOVQ         144(AX), R9
@@ -1041,7 +1117,7 @@ skip58:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip61
+	JNZ          skip63
 	VCMPPS       $0x11, (R9), Y6, Y8
 	VMULPS       Y7, Y0, Y0
 	VANDPS       Y8, Y0, Y0
@@ -1060,9 +1136,9 @@ skip58:
 	VCMPPS       $0x11, 160(R9), Y6, Y6
 	VMULPS       Y7, Y5, Y5
 	VANDPS       Y6, Y5, Y5
-	JMP          either60
+	JMP          either62
 
-skip61:
+skip63:
 	VPMOVZXWD (R9), Y8
 	VPSLLD    $0x10, Y8, Y8
 	VCMPPS    $0x11, Y8, Y6, Y8
@@ -1094,13 +1170,73 @@ skip61:
 	VMULPS    Y7, Y5, Y5
 	VANDPS    Y6, Y5, Y5
 
-either60:
-skip59:
-store52:
+either62:
+skip61:
+	TESTB        $0x20, 48(AX)
+	JZ           skip64
+	VBROADCASTSS 56(AX), Y6
+	MOVQ         112(AX), R9
+	VPBROADCASTB (R9)(DX*8), Y7
+	VPAND        bitOfLane<>+0(SB), Y7, Y7
+	VPCMPEQD     bitOfLane<>+0(SB), Y7, Y7
+	VMULPS       Y6, Y0, Y0
+	VANDPS       Y7, Y0, Y0
+	VPBROADCASTB 1(R9)(DX*8), Y7
+	VPAND        bitOfLane<>+0(SB), Y7, Y7
+	VPCMPEQD     bitOfLane<>+0(SB), Y7, Y7
+	VMULPS       Y6, Y1, Y1
+	VANDPS       Y7, Y1, Y1
+	VPBROADCASTB 2(R9)(DX*8), Y7
+	VPAND        bitOfLane<>+0(SB), Y7, Y7
+	VPCMPEQD     bitOfLane<>+0(SB), Y7, Y7
+	VMULPS       Y6, Y2, Y2
+	VANDPS       Y7, Y2, Y2
+	VPBROADCASTB 3(R9)(DX*8), Y7
+	VPAND        bitOfLane<>+0(SB), Y7, Y7
+	VPCMPEQD     bitOfLane<>+0(SB), Y7, Y7
+	VMULPS       Y6, Y3, Y3
+	VANDPS       Y7, Y3, Y3
+	VPBROADCASTB 4(R9)(DX*8), Y7
+	VPAND        bitOfLane<>+0(SB), Y7, Y7
+	VPCMPEQD     bitOfLane<>+0(SB), Y7, Y7
+	VMULPS       Y6, Y4, Y4
+	VANDPS       Y7, Y4, Y4
+	VPBROADCASTB 5(R9)(DX*8), Y7
+	VPAND        bitOfLane<>+0(SB), Y7, Y7
+	VPCMPEQD     bitOfLane<>+0(SB), Y7, Y7
+	VMULPS       Y6, Y5, Y5
+	VANDPS       Y7, Y5, Y5
+
+skip64:
+	TESTB     $0x40, 48(AX)
+	JZ        skip65
+	VXORPS    Y6, Y6, Y6
+	MOVQ      152(AX), R9
+	VCMPPS    $0x11, Y0, Y6, Y7
+	VMOVMSKPS Y7, R10
+	MOVB      R10, (R9)(DX*8)
+	VCMPPS    $0x11, Y1, Y6, Y7
+	VMOVMSKPS Y7, R10
+	MOVB      R10, 1(R9)(DX*8)
+	VCMPPS    $0x11, Y2, Y6, Y7
+	VMOVMSKPS Y7, R10
+	MOVB      R10, 2(R9)(DX*8)
+	VCMPPS    $0x11, Y3, Y6, Y7
+	VMOVMSKPS Y7, R10
+	MOVB      R10, 3(R9)(DX*8)
+	VCMPPS    $0x11, Y4, Y6, Y7
+	VMOVMSKPS Y7, R10
+	MOVB      R10, 4(R9)(DX*8)
+	VCMPPS    $0x11, Y5, Y6, Y6
+	VMOVMSKPS Y6, R10
+	MOVB      R10, 5(R9)(DX*8)
+
+skip65:
+store54:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip63
-	TESTB    $0x20, 48(AX)
-	JZ       skip65
+	JNZ      skip67
+	TESTB    $0x80, 48(AX)
+	JZ       skip69
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
@@ -1111,9 +1247,9 @@ store52:
 	VMOVNTPS Y3, 96(R9)
 	VMOVNTPS Y4, 128(R9)
 	VMOVNTPS Y5, 160(R9)
-	JMP      stored64
+	JMP      stored68
 
-skip65:
+skip69:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -1125,10 +1261,10 @@ skip65:
 	VMOVUPS Y4, 128(R9)
 	VMOVUPS Y5, 160(R9)
 
-stored64:
-	JMP either62
+stored68:
+	JMP either66
 
-skip63:
+skip67:
 	VBROADCASTSS x00000001<>+0(SB), Y6
 	VBROADCASTSS x00007fff<>+0(SB), Y7
 	VPSRLD       $0x10, Y0, Y8
@@ -1179,8 +1315,8 @@ skip63:
 	VPERMQ       $0xd8, Y2, Y2
 	VPACKUSDW    Y5, Y4, Y4
 	VPERMQ       $0xd8, Y4, Y4
-	TESTB        $0x20, 48(AX)
-	JZ           skip67
+	TESTB        $0x80, 48(AX)
+	JZ           skip71
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
@@ -1188,9 +1324,9 @@ skip63:
 	VMOVNTPS     Y0, (R9)
 	VMOVNTPS     Y2, 32(R9)
 	VMOVNTPS     Y4, 64(R9)
-	JMP          stored66
+	JMP          stored70
 
-skip67:
+skip71:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -1199,39 +1335,39 @@ skip67:
 	VMOVUPS Y2, 32(R9)
 	VMOVUPS Y4, 64(R9)
 
-stored66:
-either62:
+stored70:
+either66:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop51
-	JMP  tile36
+	JLT  loop53
+	JMP  tile38
 
-done38:
+done40:
 	JMP done1
 
-skip35:
+skip37:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip68
+	JNE  skip72
 
 	// Width 32.
-	MOVQ   528(AX), DI
+	MOVQ   552(AX), DI
 	IMUL3Q $0x00000080, DI, DI
 	ADDQ   $0x000000ff, DI
 	SHRQ   $0x08, DI
 	MOVQ   DI, 1600(SP)
-	MOVQ   544(AX), DI
+	MOVQ   568(AX), DI
 	IMUL3Q $0x00000080, DI, DI
 	ADDQ   $0x000000ff, DI
 	SHRQ   $0x08, DI
 	MOVQ   DI, 1608(SP)
 
-tile69:
+tile73:
 	LEAQ 6(DX), DI
 	CMPQ DI, 24(AX)
-	JGT  skip72
+	JGT  skip76
 	XORL R8, R8
 
-loop73:
+loop77:
 	VXORPS Y0, Y0, Y0
 	VXORPS Y1, Y1, Y1
 	VXORPS Y2, Y2, Y2
@@ -1244,25 +1380,25 @@ loop73:
 	VXORPS Y9, Y9, Y9
 	VXORPS Y10, Y10, Y10
 	VXORPS Y11, Y11, Y11
-	MOVQ   464(AX), R9
+	MOVQ   488(AX), R9
 	SHLQ   $0x02, R9
-	MOVQ   472(AX), R10
+	MOVQ   496(AX), R10
 	SHLQ   $0x02, R10
-	MOVQ   512(AX), R11
+	MOVQ   536(AX), R11
 	SHLQ   $0x02, R11
-	MOVQ   464(AX), R12
+	MOVQ   488(AX), R12
 	SHLQ   $0x02, R12
 	IMULQ  DX, R12
-	ADDQ   440(AX), R12
+	ADDQ   464(AX), R12
 	LEAQ   (R12)(R9*2), R13
 	ADDQ   R9, R13
-	MOVQ   488(AX), R14
+	MOVQ   512(AX), R14
 	ADDQ   R8, R14
-	MOVQ   480(AX), R15
+	MOVQ   504(AX), R15
 	TESTQ  R15, R15
-	JZ     skip75
+	JZ     skip79
 
-depth74:
+depth78:
 	VMOVUPS      (R14), Y12
 	VMOVUPS      32(R14), Y13
 	VBROADCASTSS (R12), Y14
@@ -1291,9 +1427,9 @@ depth74:
 	ADDQ         R10, R13
 	ADDQ         R11, R14
 	DECQ         R15
-	JNZ          depth74
+	JNZ          depth78
 
-skip75:
+skip79:
 	VMOVAPS Y0, (CX)(R8*1)
 	VMOVAPS Y1, 32(CX)(R8*1)
 	VMOVAPS Y2, 128(CX)(R8*1)
@@ -1308,37 +1444,37 @@ skip75:
 	VMOVAPS Y11, 672(CX)(R8*1)
 	ADDQ    $0x40, R8
 	CMPQ    R8, $0x00000080
-	JLT     loop73
-	JMP     finish70
+	JLT     loop77
+	JMP     finish74
 
-skip72:
+skip76:
 	LEAQ 2(DX), DI
 	CMPQ DI, 24(AX)
-	JGT  skip76
+	JGT  skip80
 	XORL R8, R8
 
-loop77:
+loop81:
 	VXORPS Y0, Y0, Y0
 	VXORPS Y1, Y1, Y1
 	VXORPS Y2, Y2, Y2
 	VXORPS Y3, Y3, Y3
-	MOVQ   464(AX), R9
+	MOVQ   488(AX), R9
 	SHLQ   $0x02, R9
-	MOVQ   472(AX), R10
+	MOVQ   496(AX), R10
 	SHLQ   $0x02, R10
-	MOVQ   512(AX), R11
+	MOVQ   536(AX), R11
 	SHLQ   $0x02, R11
-	MOVQ   464(AX), R12
+	MOVQ   488(AX), R12
 	SHLQ   $0x02, R12
 	IMULQ  DX, R12
-	ADDQ   440(AX), R12
-	MOVQ   488(AX), R13
+	ADDQ   464(AX), R12
+	MOVQ   512(AX), R13
 	ADDQ   R8, R13
-	MOVQ   480(AX), R14
+	MOVQ   504(AX), R14
 	TESTQ  R14, R14
-	JZ     skip79
+	JZ     skip83
 
-depth78:
+depth82:
 	VMOVUPS      (R13), Y4
 	VMOVUPS      32(R13), Y5
 	VBROADCASTSS (R12), Y6
@@ -1354,44 +1490,44 @@ depth78:
 	ADDQ         R10, R12
 	ADDQ         R11, R13
 	DECQ         R14
-	JNZ          depth78
+	JNZ          depth82
 
-skip79:
+skip83:
 	VMOVAPS Y0, (CX)(R8*1)
 	VMOVAPS Y1, 32(CX)(R8*1)
 	VMOVAPS Y2, 128(CX)(R8*1)
 	VMOVAPS Y3, 160(CX)(R8*1)
 	ADDQ    $0x40, R8
 	CMPQ    R8, $0x00000080
-	JLT     loop77
-	JMP     finish70
+	JLT     loop81
+	JMP     finish74
 
-skip76:
+skip80:
 	LEAQ 1(DX), DI
 	CMPQ DI, 24(AX)
-	JGT  skip80
+	JGT  skip84
 	XORL R8, R8
 
-loop81:
+loop85:
 	VXORPS Y0, Y0, Y0
 	VXORPS Y1, Y1, Y1
-	MOVQ   464(AX), R9
+	MOVQ   488(AX), R9
 	SHLQ   $0x02, R9
-	MOVQ   472(AX), R9
+	MOVQ   496(AX), R9
 	SHLQ   $0x02, R9
-	MOVQ   512(AX), R10
+	MOVQ   536(AX), R10
 	SHLQ   $0x02, R10
-	MOVQ   464(AX), R11
+	MOVQ   488(AX), R11
 	SHLQ   $0x02, R11
 	IMULQ  DX, R11
-	ADDQ   440(AX), R11
-	MOVQ   488(AX), R12
+	ADDQ   464(AX), R11
+	MOVQ   512(AX), R12
 	ADDQ   R8, R12
-	MOVQ   480(AX), R13
+	MOVQ   504(AX), R13
 	TESTQ  R13, R13
-	JZ     skip83
+	JZ     skip87
 
-depth82:
+depth86:
 	VMOVUPS      (R12), Y2
 	VMOVUPS      32(R12), Y3
 	VBROADCASTSS (R11), Y4
@@ -1404,45 +1540,45 @@ depth82:
 	ADDQ         R9, R11
 	ADDQ         R10, R12
 	DECQ         R13
-	JNZ          depth82
+	JNZ          depth86
 
-skip83:
+skip87:
 	VMOVAPS Y0, (CX)(R8*1)
 	VMOVAPS Y1, 32(CX)(R8*1)
 	ADDQ    $0x40, R8
 	CMPQ    R8, $0x00000080
-	JLT     loop81
-	JMP     finish70
+	JLT     loop85
+	JMP     finish74
 
-skip80:
-	JMP done71
+skip84:
+	JMP done75
 
-finish70:
+finish74:
 	MOVQ CX, R8
 
-loop84:
+loop88:
 	VMOVUPS (R8), Y0
 	VMOVUPS 32(R8), Y1
 	VMOVUPS 64(R8), Y2
 	VMOVUPS 96(R8), Y3
 	ADDQ    $0x00000080, R8
-	TESTB   $0x1f, 48(AX)
-	JZ      store85
+	TESTB   $0x7f, 48(AX)
+	JZ      store89
 	TESTB   $0x01, 48(AX)
-	JZ      skip86
+	JZ      skip90
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip88
+	JNZ     skip92
 	VADDPS  (R9), Y0, Y0
 	VADDPS  32(R9), Y1, Y1
 	VADDPS  64(R9), Y2, Y2
 	VADDPS  96(R9), Y3, Y3
-	JMP     either87
+	JMP     either91
 
-skip88:
+skip92:
 	VPMOVZXWD (R9), Y4
 	VPSLLD    $0x10, Y4, Y4
 	VADDPS    Y4, Y0, Y0
@@ -1456,10 +1592,10 @@ skip88:
 	VPSLLD    $0x10, Y4, Y4
 	VADDPS    Y4, Y3, Y3
 
-either87:
-skip86:
+either91:
+skip90:
 	TESTB   $0x02, 48(AX)
-	JZ      skip89
+	JZ      skip93
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Y4
 	VADDPS  Y4, Y0, Y0
@@ -1470,25 +1606,25 @@ skip86:
 	VMOVUPS 96(R9), Y4
 	VADDPS  Y4, Y3, Y3
 
-skip89:
+skip93:
 	TESTB  $0x04, 48(AX)
-	JZ     skip90
+	JZ     skip94
 	VXORPS Y4, Y4, Y4
 	VMAXPS Y0, Y4, Y0
 	VMAXPS Y1, Y4, Y1
 	VMAXPS Y2, Y4, Y2
 	VMAXPS Y3, Y4, Y3
 
-skip90:
+skip94:
 	TESTB        $0x08, 48(AX)
-	JZ           skip91
-	MOVL         176(AX), R9
+	JZ           skip95
+	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
-	MOVQ         152(AX), R10
+	MOVQ         176(AX), R10
 	ADDL         (R10)(DX*4), R9
 	VMOVD        R9, X4
 	VBROADCASTSS X4, Y4
-	VBROADCASTSS 180(AX), Y5
+	VBROADCASTSS 204(AX), Y5
 	VBROADCASTSS 56(AX), Y6
 	VBROADCASTSS x85ebca6b<>+0(SB), Y7
 	VBROADCASTSS xc2b2ae35<>+0(SB), Y8
@@ -1545,9 +1681,9 @@ skip90:
 	VMULPS       Y6, Y3, Y3
 	VANDPS       Y4, Y3, Y3
 
-skip91:
+skip95:
 	TESTB        $0x10, 48(AX)
-	JZ           skip92
+	JZ           skip96
 	VXORPS       Y4, Y4, Y4
 	VBROADCASTSS 56(AX), Y5
 	MOVQ         144(AX), R9
@@ -1555,7 +1691,7 @@ skip91:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip94
+	JNZ          skip98
 	VCMPPS       $0x11, (R9), Y4, Y6
 	VMULPS       Y5, Y0, Y0
 	VANDPS       Y6, Y0, Y0
@@ -1568,9 +1704,9 @@ skip91:
 	VCMPPS       $0x11, 96(R9), Y4, Y4
 	VMULPS       Y5, Y3, Y3
 	VANDPS       Y4, Y3, Y3
-	JMP          either93
+	JMP          either97
 
-skip94:
+skip98:
 	VPMOVZXWD (R9), Y6
 	VPSLLD    $0x10, Y6, Y6
 	VCMPPS    $0x11, Y6, Y4, Y6
@@ -1592,13 +1728,57 @@ skip94:
 	VMULPS    Y5, Y3, Y3
 	VANDPS    Y4, Y3, Y3
 
-either93:
-skip92:
-store85:
+either97:
+skip96:
+	TESTB        $0x20, 48(AX)
+	JZ           skip99
+	VBROADCASTSS 56(AX), Y4
+	MOVQ         112(AX), R9
+	VPBROADCASTB (R9)(DX*8), Y5
+	VPAND        bitOfLane<>+0(SB), Y5, Y5
+	VPCMPEQD     bitOfLane<>+0(SB), Y5, Y5
+	VMULPS       Y4, Y0, Y0
+	VANDPS       Y5, Y0, Y0
+	VPBROADCASTB 1(R9)(DX*8), Y5
+	VPAND        bitOfLane<>+0(SB), Y5, Y5
+	VPCMPEQD     bitOfLane<>+0(SB), Y5, Y5
+	VMULPS       Y4, Y1, Y1
+	VANDPS       Y5, Y1, Y1
+	VPBROADCASTB 2(R9)(DX*8), Y5
+	VPAND        bitOfLane<>+0(SB), Y5, Y5
+	VPCMPEQD     bitOfLane<>+0(SB), Y5, Y5
+	VMULPS       Y4, Y2, Y2
+	VANDPS       Y5, Y2, Y2
+	VPBROADCASTB 3(R9)(DX*8), Y5
+	VPAND        bitOfLane<>+0(SB), Y5, Y5
+	VPCMPEQD     bitOfLane<>+0(SB), Y5, Y5
+	VMULPS       Y4, Y3, Y3
+	VANDPS       Y5, Y3, Y3
+
+skip99:
+	TESTB     $0x40, 48(AX)
+	JZ        skip100
+	VXORPS    Y4, Y4, Y4
+	MOVQ      152(AX), R9
+	VCMPPS    $0x11, Y0, Y4, Y5
+	VMOVMSKPS Y5, R10
+	MOVB      R10, (R9)(DX*8)
+	VCMPPS    $0x11, Y1, Y4, Y5
+	VMOVMSKPS Y5, R10
+	MOVB      R10, 1(R9)(DX*8)
+	VCMPPS    $0x11, Y2, Y4, Y5
+	VMOVMSKPS Y5, R10
+	MOVB      R10, 2(R9)(DX*8)
+	VCMPPS    $0x11, Y3, Y4, Y4
+	VMOVMSKPS Y4, R10
+	MOVB      R10, 3(R9)(DX*8)
+
+skip100:
+store89:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip96
-	TESTB    $0x20, 48(AX)
-	JZ       skip98
+	JNZ      skip102
+	TESTB    $0x80, 48(AX)
+	JZ       skip104
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
@@ -1607,9 +1787,9 @@ store85:
 	VMOVNTPS Y1, 32(R9)
 	VMOVNTPS Y2, 64(R9)
 	VMOVNTPS Y3, 96(R9)
-	JMP      stored97
+	JMP      stored103
 
-skip98:
+skip104:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -1619,10 +1799,10 @@ skip98:
 	VMOVUPS Y2, 64(R9)
 	VMOVUPS Y3, 96(R9)
 
-stored97:
-	JMP either95
+stored103:
+	JMP either101
 
-skip96:
+skip102:
 	VBROADCASTSS x00000001<>+0(SB), Y4
 	VBROADCASTSS x00007fff<>+0(SB), Y5
 	VPSRLD       $0x10, Y0, Y6
@@ -1657,17 +1837,17 @@ skip96:
 	VPERMQ       $0xd8, Y0, Y0
 	VPACKUSDW    Y3, Y2, Y2
 	VPERMQ       $0xd8, Y2, Y2
-	TESTB        $0x20, 48(AX)
-	JZ           skip100
+	TESTB        $0x80, 48(AX)
+	JZ           skip106
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y0, (R9)
 	VMOVNTPS     Y2, 32(R9)
-	JMP          stored99
+	JMP          stored105
 
-skip100:
+skip106:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -1675,30 +1855,30 @@ skip100:
 	VMOVUPS Y0, (R9)
 	VMOVUPS Y2, 32(R9)
 
-stored99:
-either95:
+stored105:
+either101:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop84
-	JMP  tile69
+	JLT  loop88
+	JMP  tile73
 
-done71:
+done75:
 	JMP done1
 
-skip68:
+skip72:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip101
+	JNE  skip107
 
 	// Width 16.
-	MOVQ 528(AX), DI
+	MOVQ 552(AX), DI
 	MOVQ DI, 1600(SP)
-	MOVQ 544(AX), DI
+	MOVQ 568(AX), DI
 	MOVQ DI, 1608(SP)
 
-tile102:
+tile108:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip105
+	JGT    skip111
 	VXORPS Y0, Y0, Y0
 	VXORPS Y1, Y1, Y1
 	VXORPS Y2, Y2, Y2
@@ -1711,24 +1891,24 @@ tile102:
 	VXORPS Y9, Y9, Y9
 	VXORPS Y10, Y10, Y10
 	VXORPS Y11, Y11, Y11
-	MOVQ   464(AX), R8
+	MOVQ   488(AX), R8
 	SHLQ   $0x02, R8
-	MOVQ   472(AX), R9
+	MOVQ   496(AX), R9
 	SHLQ   $0x02, R9
-	MOVQ   512(AX), R10
+	MOVQ   536(AX), R10
 	SHLQ   $0x02, R10
-	MOVQ   464(AX), R11
+	MOVQ   488(AX), R11
 	SHLQ   $0x02, R11
 	IMULQ  DX, R11
-	ADDQ   440(AX), R11
+	ADDQ   464(AX), R11
 	LEAQ   (R11)(R8*2), R12
 	ADDQ   R8, R12
-	MOVQ   488(AX), R13
-	MOVQ   480(AX), R14
+	MOVQ   512(AX), R13
+	MOVQ   504(AX), R14
 	TESTQ  R14, R14
-	JZ     skip107
+	JZ     skip113
 
-depth106:
+depth112:
 	VMOVUPS      (R13), Y12
 	VMOVUPS      32(R13), Y13
 	VBROADCASTSS (R11), Y14
@@ -1757,9 +1937,9 @@ depth106:
 	ADDQ         R9, R12
 	ADDQ         R10, R13
 	DECQ         R14
-	JNZ          depth106
+	JNZ          depth112
 
-skip107:
+skip113:
 	VMOVAPS Y0, (CX)
 	VMOVAPS Y1, 32(CX)
 	VMOVAPS Y2, 64(CX)
@@ -1772,32 +1952,32 @@ skip107:
 	VMOVAPS Y9, 288(CX)
 	VMOVAPS Y10, 320(CX)
 	VMOVAPS Y11, 352(CX)
-	JMP     finish103
+	JMP     finish109
 
-skip105:
+skip111:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip108
+	JGT    skip114
 	VXORPS Y0, Y0, Y0
 	VXORPS Y1, Y1, Y1
 	VXORPS Y2, Y2, Y2
 	VXORPS Y3, Y3, Y3
-	MOVQ   464(AX), R8
+	MOVQ   488(AX), R8
 	SHLQ   $0x02, R8
-	MOVQ   472(AX), R9
+	MOVQ   496(AX), R9
 	SHLQ   $0x02, R9
-	MOVQ   512(AX), R10
+	MOVQ   536(AX), R10
 	SHLQ   $0x02, R10
-	MOVQ   464(AX), R11
+	MOVQ   488(AX), R11
 	SHLQ   $0x02, R11
 	IMULQ  DX, R11
-	ADDQ   440(AX), R11
-	MOVQ   488(AX), R12
-	MOVQ   480(AX), R13
+	ADDQ   464(AX), R11
+	MOVQ   512(AX), R12
+	MOVQ   504(AX), R13
 	TESTQ  R13, R13
-	JZ     skip110
+	JZ     skip116
 
-depth109:
+depth115:
 	VMOVUPS      (R12), Y4
 	VMOVUPS      32(R12), Y5
 	VBROADCASTSS (R11), Y6
@@ -1813,37 +1993,37 @@ depth109:
 	ADDQ         R9, R11
 	ADDQ         R10, R12
 	DECQ         R13
-	JNZ          depth109
+	JNZ          depth115
 
-skip110:
+skip116:
 	VMOVAPS Y0, (CX)
 	VMOVAPS Y1, 32(CX)
 	VMOVAPS Y2, 64(CX)
 	VMOVAPS Y3, 96(CX)
-	JMP     finish103
+	JMP     finish109
 
-skip108:
+skip114:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip111
+	JGT    skip117
 	VXORPS Y0, Y0, Y0
 	VXORPS Y1, Y1, Y1
-	MOVQ   464(AX), R8
+	MOVQ   488(AX), R8
 	SHLQ   $0x02, R8
-	MOVQ   472(AX), R8
+	MOVQ   496(AX), R8
 	SHLQ   $0x02, R8
-	MOVQ   512(AX), R9
+	MOVQ   536(AX), R9
 	SHLQ   $0x02, R9
-	MOVQ   464(AX), R10
+	MOVQ   488(AX), R10
 	SHLQ   $0x02, R10
 	IMULQ  DX, R10
-	ADDQ   440(AX), R10
-	MOVQ   488(AX), R11
-	MOVQ   480(AX), R12
+	ADDQ   464(AX), R10
+	MOVQ   512(AX), R11
+	MOVQ   504(AX), R12
 	TESTQ  R12, R12
-	JZ     skip113
+	JZ     skip119
 
-depth112:
+depth118:
 	VMOVUPS      (R11), Y2
 	VMOVUPS      32(R11), Y3
 	VBROADCASTSS (R10), Y4
@@ -1856,38 +2036,38 @@ depth112:
 	ADDQ         R8, R10
 	ADDQ         R9, R11
 	DECQ         R12
-	JNZ          depth112
+	JNZ          depth118
 
-skip113:
+skip119:
 	VMOVAPS Y0, (CX)
 	VMOVAPS Y1, 32(CX)
-	JMP     finish103
+	JMP     finish109
 
-skip111:
-	JMP done104
+skip117:
+	JMP done110
 
-finish103:
+finish109:
 	MOVQ CX, R8
 
-loop114:
+loop120:
 	VMOVUPS (R8), Y0
 	VMOVUPS 32(R8), Y1
 	ADDQ    $0x00000040, R8
-	TESTB   $0x1f, 48(AX)
-	JZ      store115
+	TESTB   $0x7f, 48(AX)
+	JZ      store121
 	TESTB   $0x01, 48(AX)
-	JZ      skip116
+	JZ      skip122
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip118
+	JNZ     skip124
 	VADDPS  (R9), Y0, Y0
 	VADDPS  32(R9), Y1, Y1
-	JMP     either117
+	JMP     either123
 
-skip118:
+skip124:
 	VPMOVZXWD (R9), Y2
 	VPSLLD    $0x10, Y2, Y2
 	VADDPS    Y2, Y0, Y0
@@ -1895,33 +2075,33 @@ skip118:
 	VPSLLD    $0x10, Y2, Y2
 	VADDPS    Y2, Y1, Y1
 
-either117:
-skip116:
+either123:
+skip122:
 	TESTB   $0x02, 48(AX)
-	JZ      skip119
+	JZ      skip125
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Y2
 	VADDPS  Y2, Y0, Y0
 	VMOVUPS 32(R9), Y2
 	VADDPS  Y2, Y1, Y1
 
-skip119:
+skip125:
 	TESTB  $0x04, 48(AX)
-	JZ     skip120
+	JZ     skip126
 	VXORPS Y2, Y2, Y2
 	VMAXPS Y0, Y2, Y0
 	VMAXPS Y1, Y2, Y1
 
-skip120:
+skip126:
 	TESTB        $0x08, 48(AX)
-	JZ           skip121
-	MOVL         176(AX), R9
+	JZ           skip127
+	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
-	MOVQ         152(AX), R10
+	MOVQ         176(AX), R10
 	ADDL         (R10)(DX*4), R9
 	VMOVD        R9, X2
 	VBROADCASTSS X2, Y2
-	VBROADCASTSS 180(AX), Y3
+	VBROADCASTSS 204(AX), Y3
 	VBROADCASTSS 56(AX), Y4
 	VBROADCASTSS x85ebca6b<>+0(SB), Y5
 	VBROADCASTSS xc2b2ae35<>+0(SB), Y6
@@ -1952,9 +2132,9 @@ skip120:
 	VMULPS       Y4, Y1, Y1
 	VANDPS       Y2, Y1, Y1
 
-skip121:
+skip127:
 	TESTB        $0x10, 48(AX)
-	JZ           skip122
+	JZ           skip128
 	VXORPS       Y2, Y2, Y2
 	VBROADCASTSS 56(AX), Y3
 	MOVQ         144(AX), R9
@@ -1962,16 +2142,16 @@ skip121:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip124
+	JNZ          skip130
 	VCMPPS       $0x11, (R9), Y2, Y4
 	VMULPS       Y3, Y0, Y0
 	VANDPS       Y4, Y0, Y0
 	VCMPPS       $0x11, 32(R9), Y2, Y2
 	VMULPS       Y3, Y1, Y1
 	VANDPS       Y2, Y1, Y1
-	JMP          either123
+	JMP          either129
 
-skip124:
+skip130:
 	VPMOVZXWD (R9), Y4
 	VPSLLD    $0x10, Y4, Y4
 	VCMPPS    $0x11, Y4, Y2, Y4
@@ -1983,22 +2163,50 @@ skip124:
 	VMULPS    Y3, Y1, Y1
 	VANDPS    Y2, Y1, Y1
 
-either123:
-skip122:
-store115:
+either129:
+skip128:
+	TESTB        $0x20, 48(AX)
+	JZ           skip131
+	VBROADCASTSS 56(AX), Y2
+	MOVQ         112(AX), R9
+	VPBROADCASTB (R9)(DX*8), Y3
+	VPAND        bitOfLane<>+0(SB), Y3, Y3
+	VPCMPEQD     bitOfLane<>+0(SB), Y3, Y3
+	VMULPS       Y2, Y0, Y0
+	VANDPS       Y3, Y0, Y0
+	VPBROADCASTB 1(R9)(DX*8), Y3
+	VPAND        bitOfLane<>+0(SB), Y3, Y3
+	VPCMPEQD     bitOfLane<>+0(SB), Y3, Y3
+	VMULPS       Y2, Y1, Y1
+	VANDPS       Y3, Y1, Y1
+
+skip131:
+	TESTB     $0x40, 48(AX)
+	JZ        skip132
+	VXORPS    Y2, Y2, Y2
+	MOVQ      152(AX), R9
+	VCMPPS    $0x11, Y0, Y2, Y3
+	VMOVMSKPS Y3, R10
+	MOVB      R10, (R9)(DX*8)
+	VCMPPS    $0x11, Y1, Y2, Y2
+	VMOVMSKPS Y2, R10
+	MOVB      R10, 1(R9)(DX*8)
+
+skip132:
+store121:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip126
-	TESTB    $0x20, 48(AX)
-	JZ       skip128
+	JNZ      skip134
+	TESTB    $0x80, 48(AX)
+	JZ       skip136
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Y0, (R9)
 	VMOVNTPS Y1, 32(R9)
-	JMP      stored127
+	JMP      stored135
 
-skip128:
+skip136:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -2006,10 +2214,10 @@ skip128:
 	VMOVUPS Y0, (R9)
 	VMOVUPS Y1, 32(R9)
 
-stored127:
-	JMP either125
+stored135:
+	JMP either133
 
-skip126:
+skip134:
 	VBROADCASTSS x00000001<>+0(SB), Y2
 	VBROADCASTSS x00007fff<>+0(SB), Y3
 	VPSRLD       $0x10, Y0, Y4
@@ -2028,70 +2236,70 @@ skip126:
 	VPSRLD       $0x10, Y1, Y1
 	VPACKUSDW    Y1, Y0, Y0
 	VPERMQ       $0xd8, Y0, Y0
-	TESTB        $0x20, 48(AX)
-	JZ           skip130
+	TESTB        $0x80, 48(AX)
+	JZ           skip138
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y0, (R9)
-	JMP          stored129
+	JMP          stored137
 
-skip130:
+skip138:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    (AX), R9
 	VMOVUPS Y0, (R9)
 
-stored129:
-either125:
+stored137:
+either133:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop114
-	JMP  tile102
+	JLT  loop120
+	JMP  tile108
 
-done104:
+done110:
 	JMP done1
 
-skip101:
+skip107:
 	CMPQ 32(AX), $0x00000008
-	JNE  skip131
+	JNE  skip139
 
 	// Width 8.
-	MOVQ 528(AX), DI
+	MOVQ 552(AX), DI
 	MOVQ DI, 1600(SP)
-	MOVQ 544(AX), DI
+	MOVQ 568(AX), DI
 	MOVQ DI, 1608(SP)
 
-tile132:
+tile140:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip135
+	JGT    skip143
 	VXORPS Y0, Y0, Y0
 	VXORPS Y1, Y1, Y1
 	VXORPS Y2, Y2, Y2
 	VXORPS Y3, Y3, Y3
 	VXORPS Y4, Y4, Y4
 	VXORPS Y5, Y5, Y5
-	MOVQ   464(AX), R8
+	MOVQ   488(AX), R8
 	SHLQ   $0x02, R8
-	MOVQ   472(AX), R9
+	MOVQ   496(AX), R9
 	SHLQ   $0x02, R9
-	MOVQ   512(AX), R10
+	MOVQ   536(AX), R10
 	SHLQ   $0x02, R10
-	MOVQ   464(AX), R11
+	MOVQ   488(AX), R11
 	SHLQ   $0x02, R11
 	IMULQ  DX, R11
-	ADDQ   440(AX), R11
+	ADDQ   464(AX), R11
 	LEAQ   (R11)(R8*2), R12
 	ADDQ   R8, R12
-	MOVQ   488(AX), R13
-	MOVQ   480(AX), R14
+	MOVQ   512(AX), R13
+	MOVQ   504(AX), R14
 	TESTQ  R14, R14
-	JZ     skip137
+	JZ     skip145
 
-depth136:
+depth144:
 	VMOVUPS      (R13), Y6
 	VBROADCASTSS (R11), Y7
 	VFMADD231PS  Y6, Y7, Y0
@@ -2113,39 +2321,39 @@ depth136:
 	ADDQ         R9, R12
 	ADDQ         R10, R13
 	DECQ         R14
-	JNZ          depth136
+	JNZ          depth144
 
-skip137:
+skip145:
 	VMOVAPS Y0, (CX)
 	VMOVAPS Y1, 32(CX)
 	VMOVAPS Y2, 64(CX)
 	VMOVAPS Y3, 96(CX)
 	VMOVAPS Y4, 128(CX)
 	VMOVAPS Y5, 160(CX)
-	JMP     finish133
+	JMP     finish141
 
-skip135:
+skip143:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip138
+	JGT    skip146
 	VXORPS Y0, Y0, Y0
 	VXORPS Y1, Y1, Y1
-	MOVQ   464(AX), R8
+	MOVQ   488(AX), R8
 	SHLQ   $0x02, R8
-	MOVQ   472(AX), R9
+	MOVQ   496(AX), R9
 	SHLQ   $0x02, R9
-	MOVQ   512(AX), R10
+	MOVQ   536(AX), R10
 	SHLQ   $0x02, R10
-	MOVQ   464(AX), R11
+	MOVQ   488(AX), R11
 	SHLQ   $0x02, R11
 	IMULQ  DX, R11
-	ADDQ   440(AX), R11
-	MOVQ   488(AX), R12
-	MOVQ   480(AX), R13
+	ADDQ   464(AX), R11
+	MOVQ   512(AX), R12
+	MOVQ   504(AX), R13
 	TESTQ  R13, R13
-	JZ     skip140
+	JZ     skip148
 
-depth139:
+depth147:
 	VMOVUPS      (R12), Y2
 	VBROADCASTSS (R11), Y3
 	VFMADD231PS  Y2, Y3, Y0
@@ -2158,34 +2366,34 @@ depth139:
 	ADDQ         R9, R11
 	ADDQ         R10, R12
 	DECQ         R13
-	JNZ          depth139
+	JNZ          depth147
 
-skip140:
+skip148:
 	VMOVAPS Y0, (CX)
 	VMOVAPS Y1, 32(CX)
-	JMP     finish133
+	JMP     finish141
 
-skip138:
+skip146:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip141
+	JGT    skip149
 	VXORPS Y0, Y0, Y0
-	MOVQ   464(AX), R8
+	MOVQ   488(AX), R8
 	SHLQ   $0x02, R8
-	MOVQ   472(AX), R8
+	MOVQ   496(AX), R8
 	SHLQ   $0x02, R8
-	MOVQ   512(AX), R9
+	MOVQ   536(AX), R9
 	SHLQ   $0x02, R9
-	MOVQ   464(AX), R10
+	MOVQ   488(AX), R10
 	SHLQ   $0x02, R10
 	IMULQ  DX, R10
-	ADDQ   440(AX), R10
-	MOVQ   488(AX), R11
-	MOVQ   480(AX), R12
+	ADDQ   464(AX), R10
+	MOVQ   512(AX), R11
+	MOVQ   504(AX), R12
 	TESTQ  R12, R12
-	JZ     skip143
+	JZ     skip151
 
-depth142:
+depth150:
 	VMOVUPS      (R11), Y1
 	VBROADCASTSS (R10), Y2
 	VFMADD231PS  Y1, Y2, Y0
@@ -2196,63 +2404,63 @@ depth142:
 	ADDQ         R8, R10
 	ADDQ         R9, R11
 	DECQ         R12
-	JNZ          depth142
+	JNZ          depth150
 
-skip143:
+skip151:
 	VMOVAPS Y0, (CX)
-	JMP     finish133
+	JMP     finish141
 
-skip141:
-	JMP done134
+skip149:
+	JMP done142
 
-finish133:
+finish141:
 	MOVQ CX, R8
 
-loop144:
+loop152:
 	VMOVUPS (R8), Y0
 	ADDQ    $0x00000020, R8
-	TESTB   $0x1f, 48(AX)
-	JZ      store145
+	TESTB   $0x7f, 48(AX)
+	JZ      store153
 	TESTB   $0x01, 48(AX)
-	JZ      skip146
+	JZ      skip154
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip148
+	JNZ     skip156
 	VADDPS  (R9), Y0, Y0
-	JMP     either147
+	JMP     either155
 
-skip148:
+skip156:
 	VPMOVZXWD (R9), Y1
 	VPSLLD    $0x10, Y1, Y1
 	VADDPS    Y1, Y0, Y0
 
-either147:
-skip146:
+either155:
+skip154:
 	TESTB   $0x02, 48(AX)
-	JZ      skip149
+	JZ      skip157
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Y1
 	VADDPS  Y1, Y0, Y0
 
-skip149:
+skip157:
 	TESTB  $0x04, 48(AX)
-	JZ     skip150
+	JZ     skip158
 	VXORPS Y1, Y1, Y1
 	VMAXPS Y0, Y1, Y0
 
-skip150:
+skip158:
 	TESTB        $0x08, 48(AX)
-	JZ           skip151
-	MOVL         176(AX), R9
+	JZ           skip159
+	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
-	MOVQ         152(AX), R10
+	MOVQ         176(AX), R10
 	ADDL         (R10)(DX*4), R9
 	VMOVD        R9, X1
 	VBROADCASTSS X1, Y1
-	VBROADCASTSS 180(AX), Y2
+	VBROADCASTSS 204(AX), Y2
 	VBROADCASTSS 56(AX), Y3
 	VBROADCASTSS x85ebca6b<>+0(SB), Y4
 	VBROADCASTSS xc2b2ae35<>+0(SB), Y5
@@ -2270,9 +2478,9 @@ skip150:
 	VMULPS       Y3, Y0, Y0
 	VANDPS       Y1, Y0, Y0
 
-skip151:
+skip159:
 	TESTB        $0x10, 48(AX)
-	JZ           skip152
+	JZ           skip160
 	VXORPS       Y1, Y1, Y1
 	VBROADCASTSS 56(AX), Y2
 	MOVQ         144(AX), R9
@@ -2280,44 +2488,64 @@ skip151:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip154
+	JNZ          skip162
 	VCMPPS       $0x11, (R9), Y1, Y1
 	VMULPS       Y2, Y0, Y0
 	VANDPS       Y1, Y0, Y0
-	JMP          either153
+	JMP          either161
 
-skip154:
+skip162:
 	VPMOVZXWD (R9), Y3
 	VPSLLD    $0x10, Y3, Y3
 	VCMPPS    $0x11, Y3, Y1, Y1
 	VMULPS    Y2, Y0, Y0
 	VANDPS    Y1, Y0, Y0
 
-either153:
-skip152:
-store145:
+either161:
+skip160:
+	TESTB        $0x20, 48(AX)
+	JZ           skip163
+	VBROADCASTSS 56(AX), Y1
+	MOVQ         112(AX), R9
+	VPBROADCASTB (R9)(DX*8), Y2
+	VPAND        bitOfLane<>+0(SB), Y2, Y2
+	VPCMPEQD     bitOfLane<>+0(SB), Y2, Y2
+	VMULPS       Y1, Y0, Y0
+	VANDPS       Y2, Y0, Y0
+
+skip163:
+	TESTB     $0x40, 48(AX)
+	JZ        skip164
+	VXORPS    Y1, Y1, Y1
+	MOVQ      152(AX), R9
+	VCMPPS    $0x11, Y0, Y1, Y1
+	VMOVMSKPS Y1, R10
+	MOVB      R10, (R9)(DX*8)
+
+skip164:
+store153:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip156
-	TESTB    $0x20, 48(AX)
-	JZ       skip158
+	JNZ      skip166
+	TESTB    $0x80, 48(AX)
+	JZ       skip168
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Y0, (R9)
-	JMP      stored157
+	JMP      stored167
 
-skip158:
+skip168:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    (AX), R9
 	VMOVUPS Y0, (R9)
 
-stored157:
-	JMP either155
+stored167:
+	JMP either165
 
-skip156:
+skip166:
 	VBROADCASTSS x00000001<>+0(SB), Y1
 	VBROADCASTSS x00007fff<>+0(SB), Y2
 	VPSRLD       $0x10, Y0, Y3
@@ -2329,40 +2557,40 @@ skip156:
 	VPSRLD       $0x10, Y0, Y0
 	VPACKUSDW    Y0, Y0, Y0
 	VPERMQ       $0xd8, Y0, Y0
-	TESTB        $0x20, 48(AX)
-	JZ           skip160
+	TESTB        $0x80, 48(AX)
+	JZ           skip170
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     X0, (R9)
-	JMP          stored159
+	JMP          stored169
 
-skip160:
+skip170:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    (AX), R9
 	VMOVUPS X0, (R9)
 
-stored159:
-either155:
+stored169:
+either165:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop144
-	JMP  tile132
+	JLT  loop152
+	JMP  tile140
 
-done134:
+done142:
 	JMP done1
 
-skip131:
+skip139:
 done1:
 	VLDMXCSR 1616(SP)
-	TESTB    $0x20, 48(AX)
-	JZ       skip161
+	TESTB    $0x80, 48(AX)
+	JZ       skip171
 	SFENCE
 
-skip161:
+skip171:
 	VZEROUPPER
 	RET
 
@@ -2441,6 +2669,16 @@ DATA columnHashes<>+248(SB)/4, $0x516f7ace
 DATA columnHashes<>+252(SB)/4, $0xefa6f487
 GLOBL columnHashes<>(SB), RODATA|NOPTR, $256
 
+DATA bitOfLane<>+0(SB)/4, $0x00000001
+DATA bitOfLane<>+4(SB)/4, $0x00000002
+DATA bitOfLane<>+8(SB)/4, $0x00000004
+DATA bitOfLane<>+12(SB)/4, $0x00000008
+DATA bitOfLane<>+16(SB)/4, $0x00000010
+DATA bitOfLane<>+20(SB)/4, $0x00000020
+DATA bitOfLane<>+24(SB)/4, $0x00000040
+DATA bitOfLane<>+28(SB)/4, $0x00000080
+GLOBL bitOfLane<>(SB), RODATA|NOPTR, $32
+
 DATA x00000001<>+0(SB)/4, $0x00000001
 GLOBL x00000001<>(SB), RODATA|NOPTR, $4
 
@@ -2451,17 +2689,17 @@ GLOBL x00007fff<>(SB), RODATA|NOPTR, $4
 // Requires: AVX, AVX2, CMOV, FMA3, MMX+
 TEXT ·sparseAVX2(SB), $8-8
 	MOVQ     op+0(FP), AX
-	MOVQ     464(AX), CX
-	MOVQ     512(AX), DX
-	MOVQ     536(AX), BX
+	MOVQ     488(AX), CX
+	MOVQ     536(AX), DX
+	MOVQ     560(AX), BX
 	SHLQ     $0x02, BX
-	IMULQ    544(AX), BX
+	IMULQ    568(AX), BX
 	SUBQ     BX, DX
-	MOVQ     536(AX), BX
+	MOVQ     560(AX), BX
 	SHLQ     $0x02, BX
-	MOVQ     440(AX), SI
+	MOVQ     464(AX), SI
 	MOVQ     (SI), SI
-	MOVQ     488(AX), DI
+	MOVQ     512(AX), DI
 	XORL     R8, R8
 	VSTMXCSR (SP)
 	MOVL     (SP), R9
@@ -2469,13 +2707,13 @@ TEXT ·sparseAVX2(SB), $8-8
 	MOVL     R9, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip163
+	JNE      skip173
 
 	// Width 64.
 	CMPQ R8, 24(AX)
-	JGE  skip164
+	JGE  skip174
 
-loop165:
+loop175:
 	VXORPS  Y0, Y0, Y0
 	VXORPS  Y1, Y1, Y1
 	VXORPS  Y2, Y2, Y2
@@ -2485,17 +2723,17 @@ loop165:
 	VXORPS  Y6, Y6, Y6
 	VXORPS  Y7, Y7, Y7
 	TESTB   $0x08, 52(AX)
-	JNZ     skip167
-	MOVQ    440(AX), R9
+	JNZ     skip177
+	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    64(R9), R10
-	CMPQ    R10, 472(AX)
+	CMPQ    R10, 496(AX)
 	LEAQ    256(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip168
+	JGE     skip178
 
-loop169:
+loop179:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -2516,23 +2754,23 @@ loop169:
 	VFMADD231PS  224(R11), Y8, Y7
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop169
+	JLT          loop179
 
-skip168:
-	JMP either166
+skip178:
+	JMP either176
 
-skip167:
+skip177:
 	VBROADCASTSS xffff0000<>+0(SB), Y8
-	MOVQ         440(AX), R9
+	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
 	LEAQ         64(R9), R10
-	CMPQ         R10, 472(AX)
+	CMPQ         R10, 496(AX)
 	LEAQ         256(CX), R10
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip170
+	JGE          skip180
 
-loop171:
+loop181:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -2563,9 +2801,9 @@ loop171:
 	VFMADD231PS  Y10, Y9, Y6
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop171
+	JLT          loop181
 
-skip170:
+skip180:
 	VUNPCKLPS  Y1, Y0, Y8
 	VUNPCKHPS  Y1, Y0, Y1
 	VPERM2F128 $0x20, Y1, Y8, Y0
@@ -2583,17 +2821,17 @@ skip170:
 	VPERM2F128 $0x20, Y7, Y8, Y6
 	VPERM2F128 $0x31, Y7, Y8, Y7
 
-either166:
-	TESTB  $0x1f, 48(AX)
-	JZ     store172
+either176:
+	TESTB  $0x7f, 48(AX)
+	JZ     store182
 	TESTB  $0x01, 48(AX)
-	JZ     skip173
+	JZ     skip183
 	MOVQ   136(AX), R9
 	SHLQ   $0x02, R9
 	IMULQ  R8, R9
 	ADDQ   88(AX), R9
 	TESTB  $0x02, 52(AX)
-	JNZ    skip175
+	JNZ    skip185
 	VADDPS (R9), Y0, Y0
 	VADDPS 32(R9), Y1, Y1
 	VADDPS 64(R9), Y2, Y2
@@ -2602,9 +2840,9 @@ either166:
 	VADDPS 160(R9), Y5, Y5
 	VADDPS 192(R9), Y6, Y6
 	VADDPS 224(R9), Y7, Y7
-	JMP    either174
+	JMP    either184
 
-skip175:
+skip185:
 	VPMOVZXWD (R9), Y8
 	VPSLLD    $0x10, Y8, Y8
 	VADDPS    Y8, Y0, Y0
@@ -2630,10 +2868,10 @@ skip175:
 	VPSLLD    $0x10, Y8, Y8
 	VADDPS    Y8, Y7, Y7
 
-either174:
-skip173:
+either184:
+skip183:
 	TESTB   $0x02, 48(AX)
-	JZ      skip176
+	JZ      skip186
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Y8
 	VADDPS  Y8, Y0, Y0
@@ -2652,9 +2890,9 @@ skip173:
 	VMOVUPS 224(R9), Y8
 	VADDPS  Y8, Y7, Y7
 
-skip176:
+skip186:
 	TESTB  $0x04, 48(AX)
-	JZ     skip177
+	JZ     skip187
 	VXORPS Y8, Y8, Y8
 	VMAXPS Y0, Y8, Y0
 	VMAXPS Y1, Y8, Y1
@@ -2665,16 +2903,16 @@ skip176:
 	VMAXPS Y6, Y8, Y6
 	VMAXPS Y7, Y8, Y7
 
-skip177:
+skip187:
 	TESTB        $0x08, 48(AX)
-	JZ           skip178
-	MOVL         176(AX), R9
+	JZ           skip188
+	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
-	MOVQ         152(AX), R10
+	MOVQ         176(AX), R10
 	ADDL         (R10)(R8*4), R9
 	VMOVD        R9, X8
 	VBROADCASTSS X8, Y8
-	VBROADCASTSS 180(AX), Y9
+	VBROADCASTSS 204(AX), Y9
 	VBROADCASTSS 56(AX), Y10
 	VBROADCASTSS x85ebca6b<>+0(SB), Y11
 	VBROADCASTSS xc2b2ae35<>+0(SB), Y12
@@ -2783,9 +3021,9 @@ skip177:
 	VMULPS       Y10, Y7, Y7
 	VANDPS       Y8, Y7, Y7
 
-skip178:
+skip188:
 	TESTB        $0x10, 48(AX)
-	JZ           skip179
+	JZ           skip189
 	VXORPS       Y8, Y8, Y8
 	VBROADCASTSS 56(AX), Y9
 	MOVQ         144(AX), R9
@@ -2793,7 +3031,7 @@ skip178:
 	IMULQ        R8, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip181
+	JNZ          skip191
 	VCMPPS       $0x11, (R9), Y8, Y10
 	VMULPS       Y9, Y0, Y0
 	VANDPS       Y10, Y0, Y0
@@ -2818,9 +3056,9 @@ skip178:
 	VCMPPS       $0x11, 224(R9), Y8, Y8
 	VMULPS       Y9, Y7, Y7
 	VANDPS       Y8, Y7, Y7
-	JMP          either180
+	JMP          either190
 
-skip181:
+skip191:
 	VPMOVZXWD (R9), Y10
 	VPSLLD    $0x10, Y10, Y10
 	VCMPPS    $0x11, Y10, Y8, Y10
@@ -2862,13 +3100,89 @@ skip181:
 	VMULPS    Y9, Y7, Y7
 	VANDPS    Y8, Y7, Y7
 
-either180:
-skip179:
-store172:
+either190:
+skip189:
+	TESTB        $0x20, 48(AX)
+	JZ           skip192
+	VBROADCASTSS 56(AX), Y8
+	MOVQ         112(AX), R9
+	VPBROADCASTB (R9)(R8*8), Y9
+	VPAND        bitOfLane<>+0(SB), Y9, Y9
+	VPCMPEQD     bitOfLane<>+0(SB), Y9, Y9
+	VMULPS       Y8, Y0, Y0
+	VANDPS       Y9, Y0, Y0
+	VPBROADCASTB 1(R9)(R8*8), Y9
+	VPAND        bitOfLane<>+0(SB), Y9, Y9
+	VPCMPEQD     bitOfLane<>+0(SB), Y9, Y9
+	VMULPS       Y8, Y1, Y1
+	VANDPS       Y9, Y1, Y1
+	VPBROADCASTB 2(R9)(R8*8), Y9
+	VPAND        bitOfLane<>+0(SB), Y9, Y9
+	VPCMPEQD     bitOfLane<>+0(SB), Y9, Y9
+	VMULPS       Y8, Y2, Y2
+	VANDPS       Y9, Y2, Y2
+	VPBROADCASTB 3(R9)(R8*8), Y9
+	VPAND        bitOfLane<>+0(SB), Y9, Y9
+	VPCMPEQD     bitOfLane<>+0(SB), Y9, Y9
+	VMULPS       Y8, Y3, Y3
+	VANDPS       Y9, Y3, Y3
+	VPBROADCASTB 4(R9)(R8*8), Y9
+	VPAND        bitOfLane<>+0(SB), Y9, Y9
+	VPCMPEQD     bitOfLane<>+0(SB), Y9, Y9
+	VMULPS       Y8, Y4, Y4
+	VANDPS       Y9, Y4, Y4
+	VPBROADCASTB 5(R9)(R8*8), Y9
+	VPAND        bitOfLane<>+0(SB), Y9, Y9
+	VPCMPEQD     bitOfLane<>+0(SB), Y9, Y9
+	VMULPS       Y8, Y5, Y5
+	VANDPS       Y9, Y5, Y5
+	VPBROADCASTB 6(R9)(R8*8), Y9
+	VPAND        bitOfLane<>+0(SB), Y9, Y9
+	VPCMPEQD     bitOfLane<>+0(SB), Y9, Y9
+	VMULPS       Y8, Y6, Y6
+	VANDPS       Y9, Y6, Y6
+	VPBROADCASTB 7(R9)(R8*8), Y9
+	VPAND        bitOfLane<>+0(SB), Y9, Y9
+	VPCMPEQD     bitOfLane<>+0(SB), Y9, Y9
+	VMULPS       Y8, Y7, Y7
+	VANDPS       Y9, Y7, Y7
+
+skip192:
+	TESTB     $0x40, 48(AX)
+	JZ        skip193
+	VXORPS    Y8, Y8, Y8
+	MOVQ      152(AX), R9
+	VCMPPS    $0x11, Y0, Y8, Y9
+	VMOVMSKPS Y9, R10
+	MOVB      R10, (R9)(R8*8)
+	VCMPPS    $0x11, Y1, Y8, Y9
+	VMOVMSKPS Y9, R10
+	MOVB      R10, 1(R9)(R8*8)
+	VCMPPS    $0x11, Y2, Y8, Y9
+	VMOVMSKPS Y9, R10
+	MOVB      R10, 2(R9)(R8*8)
+	VCMPPS    $0x11, Y3, Y8, Y9
+	VMOVMSKPS Y9, R10
+	MOVB      R10, 3(R9)(R8*8)
+	VCMPPS    $0x11, Y4, Y8, Y9
+	VMOVMSKPS Y9, R10
+	MOVB      R10, 4(R9)(R8*8)
+	VCMPPS    $0x11, Y5, Y8, Y9
+	VMOVMSKPS Y9, R10
+	MOVB      R10, 5(R9)(R8*8)
+	VCMPPS    $0x11, Y6, Y8, Y9
+	VMOVMSKPS Y9, R10
+	MOVB      R10, 6(R9)(R8*8)
+	VCMPPS    $0x11, Y7, Y8, Y8
+	VMOVMSKPS Y8, R10
+	MOVB      R10, 7(R9)(R8*8)
+
+skip193:
+store182:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip183
-	TESTB    $0x20, 48(AX)
-	JZ       skip185
+	JNZ      skip195
+	TESTB    $0x80, 48(AX)
+	JZ       skip197
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -2881,9 +3195,9 @@ store172:
 	VMOVNTPS Y5, 160(R9)
 	VMOVNTPS Y6, 192(R9)
 	VMOVNTPS Y7, 224(R9)
-	JMP      stored184
+	JMP      stored196
 
-skip185:
+skip197:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -2897,10 +3211,10 @@ skip185:
 	VMOVUPS Y6, 192(R9)
 	VMOVUPS Y7, 224(R9)
 
-stored184:
-	JMP either182
+stored196:
+	JMP either194
 
-skip183:
+skip195:
 	VBROADCASTSS x00000001<>+0(SB), Y8
 	VBROADCASTSS x00007fff<>+0(SB), Y9
 	VPSRLD       $0x10, Y0, Y10
@@ -2967,8 +3281,8 @@ skip183:
 	VPERMQ       $0xd8, Y4, Y4
 	VPACKUSDW    Y7, Y6, Y6
 	VPERMQ       $0xd8, Y6, Y6
-	TESTB        $0x20, 48(AX)
-	JZ           skip187
+	TESTB        $0x80, 48(AX)
+	JZ           skip199
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        R8, R9
@@ -2977,9 +3291,9 @@ skip183:
 	VMOVNTPS     Y2, 32(R9)
 	VMOVNTPS     Y4, 64(R9)
 	VMOVNTPS     Y6, 96(R9)
-	JMP          stored186
+	JMP          stored198
 
-skip187:
+skip199:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -2989,24 +3303,24 @@ skip187:
 	VMOVUPS Y4, 64(R9)
 	VMOVUPS Y6, 96(R9)
 
-stored186:
-either182:
+stored198:
+either194:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop165
+	JLT  loop175
 
-skip164:
-	JMP done162
+skip174:
+	JMP done172
 
-skip163:
+skip173:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip188
+	JNE  skip200
 
 	// Width 48.
 	CMPQ R8, 24(AX)
-	JGE  skip189
+	JGE  skip201
 
-loop190:
+loop202:
 	VXORPS  Y0, Y0, Y0
 	VXORPS  Y1, Y1, Y1
 	VXORPS  Y2, Y2, Y2
@@ -3014,17 +3328,17 @@ loop190:
 	VXORPS  Y4, Y4, Y4
 	VXORPS  Y5, Y5, Y5
 	TESTB   $0x08, 52(AX)
-	JNZ     skip192
-	MOVQ    440(AX), R9
+	JNZ     skip204
+	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    64(R9), R10
-	CMPQ    R10, 472(AX)
+	CMPQ    R10, 496(AX)
 	LEAQ    256(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip193
+	JGE     skip205
 
-loop194:
+loop206:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -3042,23 +3356,23 @@ loop194:
 	VFMADD231PS  160(R11), Y6, Y5
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop194
+	JLT          loop206
 
-skip193:
-	JMP either191
+skip205:
+	JMP either203
 
-skip192:
+skip204:
 	VBROADCASTSS xffff0000<>+0(SB), Y6
-	MOVQ         440(AX), R9
+	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
 	LEAQ         64(R9), R10
-	CMPQ         R10, 472(AX)
+	CMPQ         R10, 496(AX)
 	LEAQ         256(CX), R10
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip195
+	JGE          skip207
 
-loop196:
+loop208:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -3084,9 +3398,9 @@ loop196:
 	VFMADD231PS  Y8, Y7, Y4
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop196
+	JLT          loop208
 
-skip195:
+skip207:
 	VUNPCKLPS  Y1, Y0, Y6
 	VUNPCKHPS  Y1, Y0, Y1
 	VPERM2F128 $0x20, Y1, Y6, Y0
@@ -3100,26 +3414,26 @@ skip195:
 	VPERM2F128 $0x20, Y5, Y6, Y4
 	VPERM2F128 $0x31, Y5, Y6, Y5
 
-either191:
-	TESTB  $0x1f, 48(AX)
-	JZ     store197
+either203:
+	TESTB  $0x7f, 48(AX)
+	JZ     store209
 	TESTB  $0x01, 48(AX)
-	JZ     skip198
+	JZ     skip210
 	MOVQ   136(AX), R9
 	SHLQ   $0x02, R9
 	IMULQ  R8, R9
 	ADDQ   88(AX), R9
 	TESTB  $0x02, 52(AX)
-	JNZ    skip200
+	JNZ    skip212
 	VADDPS (R9), Y0, Y0
 	VADDPS 32(R9), Y1, Y1
 	VADDPS 64(R9), Y2, Y2
 	VADDPS 96(R9), Y3, Y3
 	VADDPS 128(R9), Y4, Y4
 	VADDPS 160(R9), Y5, Y5
-	JMP    either199
+	JMP    either211
 
-skip200:
+skip212:
 	VPMOVZXWD (R9), Y6
 	VPSLLD    $0x10, Y6, Y6
 	VADDPS    Y6, Y0, Y0
@@ -3139,10 +3453,10 @@ skip200:
 	VPSLLD    $0x10, Y6, Y6
 	VADDPS    Y6, Y5, Y5
 
-either199:
-skip198:
+either211:
+skip210:
 	TESTB   $0x02, 48(AX)
-	JZ      skip201
+	JZ      skip213
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Y6
 	VADDPS  Y6, Y0, Y0
@@ -3157,9 +3471,9 @@ skip198:
 	VMOVUPS 160(R9), Y6
 	VADDPS  Y6, Y5, Y5
 
-skip201:
+skip213:
 	TESTB  $0x04, 48(AX)
-	JZ     skip202
+	JZ     skip214
 	VXORPS Y6, Y6, Y6
 	VMAXPS Y0, Y6, Y0
 	VMAXPS Y1, Y6, Y1
@@ -3168,16 +3482,16 @@ skip201:
 	VMAXPS Y4, Y6, Y4
 	VMAXPS Y5, Y6, Y5
 
-skip202:
+skip214:
 	TESTB        $0x08, 48(AX)
-	JZ           skip203
-	MOVL         176(AX), R9
+	JZ           skip215
+	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
-	MOVQ         152(AX), R10
+	MOVQ         176(AX), R10
 	ADDL         (R10)(R8*4), R9
 	VMOVD        R9, X6
 	VBROADCASTSS X6, Y6
-	VBROADCASTSS 180(AX), Y7
+	VBROADCASTSS 204(AX), Y7
 	VBROADCASTSS 56(AX), Y8
 	VBROADCASTSS x85ebca6b<>+0(SB), Y9
 	VBROADCASTSS xc2b2ae35<>+0(SB), Y10
@@ -3260,9 +3574,9 @@ skip202:
 	VMULPS       Y8, Y5, Y5
 	VANDPS       Y6, Y5, Y5
 
-skip203:
+skip215:
 	TESTB        $0x10, 48(AX)
-	JZ           skip204
+	JZ           skip216
 	VXORPS       Y6, Y6, Y6
 	VBROADCASTSS 56(AX), Y7
 	MOVQ         144(AX), R9
@@ -3270,7 +3584,7 @@ skip203:
 	IMULQ        R8, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip206
+	JNZ          skip218
 	VCMPPS       $0x11, (R9), Y6, Y8
 	VMULPS       Y7, Y0, Y0
 	VANDPS       Y8, Y0, Y0
@@ -3289,9 +3603,9 @@ skip203:
 	VCMPPS       $0x11, 160(R9), Y6, Y6
 	VMULPS       Y7, Y5, Y5
 	VANDPS       Y6, Y5, Y5
-	JMP          either205
+	JMP          either217
 
-skip206:
+skip218:
 	VPMOVZXWD (R9), Y8
 	VPSLLD    $0x10, Y8, Y8
 	VCMPPS    $0x11, Y8, Y6, Y8
@@ -3323,13 +3637,73 @@ skip206:
 	VMULPS    Y7, Y5, Y5
 	VANDPS    Y6, Y5, Y5
 
-either205:
-skip204:
-store197:
+either217:
+skip216:
+	TESTB        $0x20, 48(AX)
+	JZ           skip219
+	VBROADCASTSS 56(AX), Y6
+	MOVQ         112(AX), R9
+	VPBROADCASTB (R9)(R8*8), Y7
+	VPAND        bitOfLane<>+0(SB), Y7, Y7
+	VPCMPEQD     bitOfLane<>+0(SB), Y7, Y7
+	VMULPS       Y6, Y0, Y0
+	VANDPS       Y7, Y0, Y0
+	VPBROADCASTB 1(R9)(R8*8), Y7
+	VPAND        bitOfLane<>+0(SB), Y7, Y7
+	VPCMPEQD     bitOfLane<>+0(SB), Y7, Y7
+	VMULPS       Y6, Y1, Y1
+	VANDPS       Y7, Y1, Y1
+	VPBROADCASTB 2(R9)(R8*8), Y7
+	VPAND        bitOfLane<>+0(SB), Y7, Y7
+	VPCMPEQD     bitOfLane<>+0(SB), Y7, Y7
+	VMULPS       Y6, Y2, Y2
+	VANDPS       Y7, Y2, Y2
+	VPBROADCASTB 3(R9)(R8*8), Y7
+	VPAND        bitOfLane<>+0(SB), Y7, Y7
+	VPCMPEQD     bitOfLane<>+0(SB), Y7, Y7
+	VMULPS       Y6, Y3, Y3
+	VANDPS       Y7, Y3, Y3
+	VPBROADCASTB 4(R9)(R8*8), Y7
+	VPAND        bitOfLane<>+0(SB), Y7, Y7
+	VPCMPEQD     bitOfLane<>+0(SB), Y7, Y7
+	VMULPS       Y6, Y4, Y4
+	VANDPS       Y7, Y4, Y4
+	VPBROADCASTB 5(R9)(R8*8), Y7
+	VPAND        bitOfLane<>+0(SB), Y7, Y7
+	VPCMPEQD     bitOfLane<>+0(SB), Y7, Y7
+	VMULPS       Y6, Y5, Y5
+	VANDPS       Y7, Y5, Y5
+
+skip219:
+	TESTB     $0x40, 48(AX)
+	JZ        skip220
+	VXORPS    Y6, Y6, Y6
+	MOVQ      152(AX), R9
+	VCMPPS    $0x11, Y0, Y6, Y7
+	VMOVMSKPS Y7, R10
+	MOVB      R10, (R9)(R8*8)
+	VCMPPS    $0x11, Y1, Y6, Y7
+	VMOVMSKPS Y7, R10
+	MOVB      R10, 1(R9)(R8*8)
+	VCMPPS    $0x11, Y2, Y6, Y7
+	VMOVMSKPS Y7, R10
+	MOVB      R10, 2(R9)(R8*8)
+	VCMPPS    $0x11, Y3, Y6, Y7
+	VMOVMSKPS Y7, R10
+	MOVB      R10, 3(R9)(R8*8)
+	VCMPPS    $0x11, Y4, Y6, Y7
+	VMOVMSKPS Y7, R10
+	MOVB      R10, 4(R9)(R8*8)
+	VCMPPS    $0x11, Y5, Y6, Y6
+	VMOVMSKPS Y6, R10
+	MOVB      R10, 5(R9)(R8*8)
+
+skip220:
+store209:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip208
-	TESTB    $0x20, 48(AX)
-	JZ       skip210
+	JNZ      skip222
+	TESTB    $0x80, 48(AX)
+	JZ       skip224
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -3340,9 +3714,9 @@ store197:
 	VMOVNTPS Y3, 96(R9)
 	VMOVNTPS Y4, 128(R9)
 	VMOVNTPS Y5, 160(R9)
-	JMP      stored209
+	JMP      stored223
 
-skip210:
+skip224:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -3354,10 +3728,10 @@ skip210:
 	VMOVUPS Y4, 128(R9)
 	VMOVUPS Y5, 160(R9)
 
-stored209:
-	JMP either207
+stored223:
+	JMP either221
 
-skip208:
+skip222:
 	VBROADCASTSS x00000001<>+0(SB), Y6
 	VBROADCASTSS x00007fff<>+0(SB), Y7
 	VPSRLD       $0x10, Y0, Y8
@@ -3408,8 +3782,8 @@ skip208:
 	VPERMQ       $0xd8, Y2, Y2
 	VPACKUSDW    Y5, Y4, Y4
 	VPERMQ       $0xd8, Y4, Y4
-	TESTB        $0x20, 48(AX)
-	JZ           skip212
+	TESTB        $0x80, 48(AX)
+	JZ           skip226
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        R8, R9
@@ -3417,9 +3791,9 @@ skip208:
 	VMOVNTPS     Y0, (R9)
 	VMOVNTPS     Y2, 32(R9)
 	VMOVNTPS     Y4, 64(R9)
-	JMP          stored211
+	JMP          stored225
 
-skip212:
+skip226:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -3428,40 +3802,40 @@ skip212:
 	VMOVUPS Y2, 32(R9)
 	VMOVUPS Y4, 64(R9)
 
-stored211:
-either207:
+stored225:
+either221:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop190
+	JLT  loop202
 
-skip189:
-	JMP done162
+skip201:
+	JMP done172
 
-skip188:
+skip200:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip213
+	JNE  skip227
 
 	// Width 32.
 	CMPQ R8, 24(AX)
-	JGE  skip214
+	JGE  skip228
 
-loop215:
+loop229:
 	VXORPS  Y0, Y0, Y0
 	VXORPS  Y1, Y1, Y1
 	VXORPS  Y2, Y2, Y2
 	VXORPS  Y3, Y3, Y3
 	TESTB   $0x08, 52(AX)
-	JNZ     skip217
-	MOVQ    440(AX), R9
+	JNZ     skip231
+	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    64(R9), R10
-	CMPQ    R10, 472(AX)
+	CMPQ    R10, 496(AX)
 	LEAQ    256(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip218
+	JGE     skip232
 
-loop219:
+loop233:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -3476,23 +3850,23 @@ loop219:
 	VFMADD231PS  96(R11), Y4, Y3
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop219
+	JLT          loop233
 
-skip218:
-	JMP either216
+skip232:
+	JMP either230
 
-skip217:
+skip231:
 	VBROADCASTSS xffff0000<>+0(SB), Y4
-	MOVQ         440(AX), R9
+	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
 	LEAQ         64(R9), R10
-	CMPQ         R10, 472(AX)
+	CMPQ         R10, 496(AX)
 	LEAQ         256(CX), R10
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip220
+	JGE          skip234
 
-loop221:
+loop235:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -3512,9 +3886,9 @@ loop221:
 	VFMADD231PS  Y6, Y5, Y2
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop221
+	JLT          loop235
 
-skip220:
+skip234:
 	VUNPCKLPS  Y1, Y0, Y4
 	VUNPCKHPS  Y1, Y0, Y1
 	VPERM2F128 $0x20, Y1, Y4, Y0
@@ -3524,24 +3898,24 @@ skip220:
 	VPERM2F128 $0x20, Y3, Y4, Y2
 	VPERM2F128 $0x31, Y3, Y4, Y3
 
-either216:
-	TESTB  $0x1f, 48(AX)
-	JZ     store222
+either230:
+	TESTB  $0x7f, 48(AX)
+	JZ     store236
 	TESTB  $0x01, 48(AX)
-	JZ     skip223
+	JZ     skip237
 	MOVQ   136(AX), R9
 	SHLQ   $0x02, R9
 	IMULQ  R8, R9
 	ADDQ   88(AX), R9
 	TESTB  $0x02, 52(AX)
-	JNZ    skip225
+	JNZ    skip239
 	VADDPS (R9), Y0, Y0
 	VADDPS 32(R9), Y1, Y1
 	VADDPS 64(R9), Y2, Y2
 	VADDPS 96(R9), Y3, Y3
-	JMP    either224
+	JMP    either238
 
-skip225:
+skip239:
 	VPMOVZXWD (R9), Y4
 	VPSLLD    $0x10, Y4, Y4
 	VADDPS    Y4, Y0, Y0
@@ -3555,10 +3929,10 @@ skip225:
 	VPSLLD    $0x10, Y4, Y4
 	VADDPS    Y4, Y3, Y3
 
-either224:
-skip223:
+either238:
+skip237:
 	TESTB   $0x02, 48(AX)
-	JZ      skip226
+	JZ      skip240
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Y4
 	VADDPS  Y4, Y0, Y0
@@ -3569,25 +3943,25 @@ skip223:
 	VMOVUPS 96(R9), Y4
 	VADDPS  Y4, Y3, Y3
 
-skip226:
+skip240:
 	TESTB  $0x04, 48(AX)
-	JZ     skip227
+	JZ     skip241
 	VXORPS Y4, Y4, Y4
 	VMAXPS Y0, Y4, Y0
 	VMAXPS Y1, Y4, Y1
 	VMAXPS Y2, Y4, Y2
 	VMAXPS Y3, Y4, Y3
 
-skip227:
+skip241:
 	TESTB        $0x08, 48(AX)
-	JZ           skip228
-	MOVL         176(AX), R9
+	JZ           skip242
+	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
-	MOVQ         152(AX), R10
+	MOVQ         176(AX), R10
 	ADDL         (R10)(R8*4), R9
 	VMOVD        R9, X4
 	VBROADCASTSS X4, Y4
-	VBROADCASTSS 180(AX), Y5
+	VBROADCASTSS 204(AX), Y5
 	VBROADCASTSS 56(AX), Y6
 	VBROADCASTSS x85ebca6b<>+0(SB), Y7
 	VBROADCASTSS xc2b2ae35<>+0(SB), Y8
@@ -3644,9 +4018,9 @@ skip227:
 	VMULPS       Y6, Y3, Y3
 	VANDPS       Y4, Y3, Y3
 
-skip228:
+skip242:
 	TESTB        $0x10, 48(AX)
-	JZ           skip229
+	JZ           skip243
 	VXORPS       Y4, Y4, Y4
 	VBROADCASTSS 56(AX), Y5
 	MOVQ         144(AX), R9
@@ -3654,7 +4028,7 @@ skip228:
 	IMULQ        R8, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip231
+	JNZ          skip245
 	VCMPPS       $0x11, (R9), Y4, Y6
 	VMULPS       Y5, Y0, Y0
 	VANDPS       Y6, Y0, Y0
@@ -3667,9 +4041,9 @@ skip228:
 	VCMPPS       $0x11, 96(R9), Y4, Y4
 	VMULPS       Y5, Y3, Y3
 	VANDPS       Y4, Y3, Y3
-	JMP          either230
+	JMP          either244
 
-skip231:
+skip245:
 	VPMOVZXWD (R9), Y6
 	VPSLLD    $0x10, Y6, Y6
 	VCMPPS    $0x11, Y6, Y4, Y6
@@ -3691,13 +4065,57 @@ skip231:
 	VMULPS    Y5, Y3, Y3
 	VANDPS    Y4, Y3, Y3
 
-either230:
-skip229:
-store222:
+either244:
+skip243:
+	TESTB        $0x20, 48(AX)
+	JZ           skip246
+	VBROADCASTSS 56(AX), Y4
+	MOVQ         112(AX), R9
+	VPBROADCASTB (R9)(R8*8), Y5
+	VPAND        bitOfLane<>+0(SB), Y5, Y5
+	VPCMPEQD     bitOfLane<>+0(SB), Y5, Y5
+	VMULPS       Y4, Y0, Y0
+	VANDPS       Y5, Y0, Y0
+	VPBROADCASTB 1(R9)(R8*8), Y5
+	VPAND        bitOfLane<>+0(SB), Y5, Y5
+	VPCMPEQD     bitOfLane<>+0(SB), Y5, Y5
+	VMULPS       Y4, Y1, Y1
+	VANDPS       Y5, Y1, Y1
+	VPBROADCASTB 2(R9)(R8*8), Y5
+	VPAND        bitOfLane<>+0(SB), Y5, Y5
+	VPCMPEQD     bitOfLane<>+0(SB), Y5, Y5
+	VMULPS       Y4, Y2, Y2
+	VANDPS       Y5, Y2, Y2
+	VPBROADCASTB 3(R9)(R8*8), Y5
+	VPAND        bitOfLane<>+0(SB), Y5, Y5
+	VPCMPEQD     bitOfLane<>+0(SB), Y5, Y5
+	VMULPS       Y4, Y3, Y3
+	VANDPS       Y5, Y3, Y3
+
+skip246:
+	TESTB     $0x40, 48(AX)
+	JZ        skip247
+	VXORPS    Y4, Y4, Y4
+	MOVQ      152(AX), R9
+	VCMPPS    $0x11, Y0, Y4, Y5
+	VMOVMSKPS Y5, R10
+	MOVB      R10, (R9)(R8*8)
+	VCMPPS    $0x11, Y1, Y4, Y5
+	VMOVMSKPS Y5, R10
+	MOVB      R10, 1(R9)(R8*8)
+	VCMPPS    $0x11, Y2, Y4, Y5
+	VMOVMSKPS Y5, R10
+	MOVB      R10, 2(R9)(R8*8)
+	VCMPPS    $0x11, Y3, Y4, Y4
+	VMOVMSKPS Y4, R10
+	MOVB      R10, 3(R9)(R8*8)
+
+skip247:
+store236:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip233
-	TESTB    $0x20, 48(AX)
-	JZ       skip235
+	JNZ      skip249
+	TESTB    $0x80, 48(AX)
+	JZ       skip251
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -3706,9 +4124,9 @@ store222:
 	VMOVNTPS Y1, 32(R9)
 	VMOVNTPS Y2, 64(R9)
 	VMOVNTPS Y3, 96(R9)
-	JMP      stored234
+	JMP      stored250
 
-skip235:
+skip251:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -3718,10 +4136,10 @@ skip235:
 	VMOVUPS Y2, 64(R9)
 	VMOVUPS Y3, 96(R9)
 
-stored234:
-	JMP either232
+stored250:
+	JMP either248
 
-skip233:
+skip249:
 	VBROADCASTSS x00000001<>+0(SB), Y4
 	VBROADCASTSS x00007fff<>+0(SB), Y5
 	VPSRLD       $0x10, Y0, Y6
@@ -3756,17 +4174,17 @@ skip233:
 	VPERMQ       $0xd8, Y0, Y0
 	VPACKUSDW    Y3, Y2, Y2
 	VPERMQ       $0xd8, Y2, Y2
-	TESTB        $0x20, 48(AX)
-	JZ           skip237
+	TESTB        $0x80, 48(AX)
+	JZ           skip253
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        R8, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y0, (R9)
 	VMOVNTPS     Y2, 32(R9)
-	JMP          stored236
+	JMP          stored252
 
-skip237:
+skip253:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -3774,38 +4192,38 @@ skip237:
 	VMOVUPS Y0, (R9)
 	VMOVUPS Y2, 32(R9)
 
-stored236:
-either232:
+stored252:
+either248:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop215
+	JLT  loop229
 
-skip214:
-	JMP done162
+skip228:
+	JMP done172
 
-skip213:
+skip227:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip238
+	JNE  skip254
 
 	// Width 16.
 	CMPQ R8, 24(AX)
-	JGE  skip239
+	JGE  skip255
 
-loop240:
+loop256:
 	VXORPS  Y0, Y0, Y0
 	VXORPS  Y1, Y1, Y1
 	TESTB   $0x08, 52(AX)
-	JNZ     skip242
-	MOVQ    440(AX), R9
+	JNZ     skip258
+	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    64(R9), R10
-	CMPQ    R10, 472(AX)
+	CMPQ    R10, 496(AX)
 	LEAQ    256(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip243
+	JGE     skip259
 
-loop244:
+loop260:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -3817,23 +4235,23 @@ loop244:
 	VFMADD231PS  32(R11), Y2, Y1
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop244
+	JLT          loop260
 
-skip243:
-	JMP either241
+skip259:
+	JMP either257
 
-skip242:
+skip258:
 	VBROADCASTSS xffff0000<>+0(SB), Y2
-	MOVQ         440(AX), R9
+	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
 	LEAQ         64(R9), R10
-	CMPQ         R10, 472(AX)
+	CMPQ         R10, 496(AX)
 	LEAQ         256(CX), R10
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip245
+	JGE          skip261
 
-loop246:
+loop262:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -3848,30 +4266,30 @@ loop246:
 	VFMADD231PS  Y4, Y3, Y0
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop246
+	JLT          loop262
 
-skip245:
+skip261:
 	VUNPCKLPS  Y1, Y0, Y2
 	VUNPCKHPS  Y1, Y0, Y1
 	VPERM2F128 $0x20, Y1, Y2, Y0
 	VPERM2F128 $0x31, Y1, Y2, Y1
 
-either241:
-	TESTB  $0x1f, 48(AX)
-	JZ     store247
+either257:
+	TESTB  $0x7f, 48(AX)
+	JZ     store263
 	TESTB  $0x01, 48(AX)
-	JZ     skip248
+	JZ     skip264
 	MOVQ   136(AX), R9
 	SHLQ   $0x02, R9
 	IMULQ  R8, R9
 	ADDQ   88(AX), R9
 	TESTB  $0x02, 52(AX)
-	JNZ    skip250
+	JNZ    skip266
 	VADDPS (R9), Y0, Y0
 	VADDPS 32(R9), Y1, Y1
-	JMP    either249
+	JMP    either265
 
-skip250:
+skip266:
 	VPMOVZXWD (R9), Y2
 	VPSLLD    $0x10, Y2, Y2
 	VADDPS    Y2, Y0, Y0
@@ -3879,33 +4297,33 @@ skip250:
 	VPSLLD    $0x10, Y2, Y2
 	VADDPS    Y2, Y1, Y1
 
-either249:
-skip248:
+either265:
+skip264:
 	TESTB   $0x02, 48(AX)
-	JZ      skip251
+	JZ      skip267
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Y2
 	VADDPS  Y2, Y0, Y0
 	VMOVUPS 32(R9), Y2
 	VADDPS  Y2, Y1, Y1
 
-skip251:
+skip267:
 	TESTB  $0x04, 48(AX)
-	JZ     skip252
+	JZ     skip268
 	VXORPS Y2, Y2, Y2
 	VMAXPS Y0, Y2, Y0
 	VMAXPS Y1, Y2, Y1
 
-skip252:
+skip268:
 	TESTB        $0x08, 48(AX)
-	JZ           skip253
-	MOVL         176(AX), R9
+	JZ           skip269
+	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
-	MOVQ         152(AX), R10
+	MOVQ         176(AX), R10
 	ADDL         (R10)(R8*4), R9
 	VMOVD        R9, X2
 	VBROADCASTSS X2, Y2
-	VBROADCASTSS 180(AX), Y3
+	VBROADCASTSS 204(AX), Y3
 	VBROADCASTSS 56(AX), Y4
 	VBROADCASTSS x85ebca6b<>+0(SB), Y5
 	VBROADCASTSS xc2b2ae35<>+0(SB), Y6
@@ -3936,9 +4354,9 @@ skip252:
 	VMULPS       Y4, Y1, Y1
 	VANDPS       Y2, Y1, Y1
 
-skip253:
+skip269:
 	TESTB        $0x10, 48(AX)
-	JZ           skip254
+	JZ           skip270
 	VXORPS       Y2, Y2, Y2
 	VBROADCASTSS 56(AX), Y3
 	MOVQ         144(AX), R9
@@ -3946,16 +4364,16 @@ skip253:
 	IMULQ        R8, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip256
+	JNZ          skip272
 	VCMPPS       $0x11, (R9), Y2, Y4
 	VMULPS       Y3, Y0, Y0
 	VANDPS       Y4, Y0, Y0
 	VCMPPS       $0x11, 32(R9), Y2, Y2
 	VMULPS       Y3, Y1, Y1
 	VANDPS       Y2, Y1, Y1
-	JMP          either255
+	JMP          either271
 
-skip256:
+skip272:
 	VPMOVZXWD (R9), Y4
 	VPSLLD    $0x10, Y4, Y4
 	VCMPPS    $0x11, Y4, Y2, Y4
@@ -3967,22 +4385,50 @@ skip256:
 	VMULPS    Y3, Y1, Y1
 	VANDPS    Y2, Y1, Y1
 
-either255:
-skip254:
-store247:
+either271:
+skip270:
+	TESTB        $0x20, 48(AX)
+	JZ           skip273
+	VBROADCASTSS 56(AX), Y2
+	MOVQ         112(AX), R9
+	VPBROADCASTB (R9)(R8*8), Y3
+	VPAND        bitOfLane<>+0(SB), Y3, Y3
+	VPCMPEQD     bitOfLane<>+0(SB), Y3, Y3
+	VMULPS       Y2, Y0, Y0
+	VANDPS       Y3, Y0, Y0
+	VPBROADCASTB 1(R9)(R8*8), Y3
+	VPAND        bitOfLane<>+0(SB), Y3, Y3
+	VPCMPEQD     bitOfLane<>+0(SB), Y3, Y3
+	VMULPS       Y2, Y1, Y1
+	VANDPS       Y3, Y1, Y1
+
+skip273:
+	TESTB     $0x40, 48(AX)
+	JZ        skip274
+	VXORPS    Y2, Y2, Y2
+	MOVQ      152(AX), R9
+	VCMPPS    $0x11, Y0, Y2, Y3
+	VMOVMSKPS Y3, R10
+	MOVB      R10, (R9)(R8*8)
+	VCMPPS    $0x11, Y1, Y2, Y2
+	VMOVMSKPS Y2, R10
+	MOVB      R10, 1(R9)(R8*8)
+
+skip274:
+store263:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip258
-	TESTB    $0x20, 48(AX)
-	JZ       skip260
+	JNZ      skip276
+	TESTB    $0x80, 48(AX)
+	JZ       skip278
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Y0, (R9)
 	VMOVNTPS Y1, 32(R9)
-	JMP      stored259
+	JMP      stored277
 
-skip260:
+skip278:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -3990,10 +4436,10 @@ skip260:
 	VMOVUPS Y0, (R9)
 	VMOVUPS Y1, 32(R9)
 
-stored259:
-	JMP either257
+stored277:
+	JMP either275
 
-skip258:
+skip276:
 	VBROADCASTSS x00000001<>+0(SB), Y2
 	VBROADCASTSS x00007fff<>+0(SB), Y3
 	VPSRLD       $0x10, Y0, Y4
@@ -4012,53 +4458,53 @@ skip258:
 	VPSRLD       $0x10, Y1, Y1
 	VPACKUSDW    Y1, Y0, Y0
 	VPERMQ       $0xd8, Y0, Y0
-	TESTB        $0x20, 48(AX)
-	JZ           skip262
+	TESTB        $0x80, 48(AX)
+	JZ           skip280
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        R8, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y0, (R9)
-	JMP          stored261
+	JMP          stored279
 
-skip262:
+skip280:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
 	ADDQ    (AX), R9
 	VMOVUPS Y0, (R9)
 
-stored261:
-either257:
+stored279:
+either275:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop240
+	JLT  loop256
 
-skip239:
-	JMP done162
+skip255:
+	JMP done172
 
-skip238:
+skip254:
 	CMPQ 32(AX), $0x00000008
-	JNE  skip263
+	JNE  skip281
 
 	// Width 8.
 	CMPQ R8, 24(AX)
-	JGE  skip264
+	JGE  skip282
 
-loop265:
+loop283:
 	VXORPS  Y0, Y0, Y0
 	TESTB   $0x08, 52(AX)
-	JNZ     skip267
-	MOVQ    440(AX), R9
+	JNZ     skip285
+	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    64(R9), R10
-	CMPQ    R10, 472(AX)
+	CMPQ    R10, 496(AX)
 	LEAQ    256(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip268
+	JGE     skip286
 
-loop269:
+loop287:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -4069,22 +4515,22 @@ loop269:
 	VFMADD231PS  (R11), Y1, Y0
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop269
+	JLT          loop287
 
-skip268:
-	JMP either266
+skip286:
+	JMP either284
 
-skip267:
-	MOVQ    440(AX), R9
+skip285:
+	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    64(R9), R10
-	CMPQ    R10, 472(AX)
+	CMPQ    R10, 496(AX)
 	LEAQ    256(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip270
+	JGE     skip288
 
-loop271:
+loop289:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -4097,52 +4543,52 @@ loop271:
 	VFMADD231PS  Y2, Y1, Y0
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop271
+	JLT          loop289
 
-skip270:
-either266:
-	TESTB  $0x1f, 48(AX)
-	JZ     store272
+skip288:
+either284:
+	TESTB  $0x7f, 48(AX)
+	JZ     store290
 	TESTB  $0x01, 48(AX)
-	JZ     skip273
+	JZ     skip291
 	MOVQ   136(AX), R9
 	SHLQ   $0x02, R9
 	IMULQ  R8, R9
 	ADDQ   88(AX), R9
 	TESTB  $0x02, 52(AX)
-	JNZ    skip275
+	JNZ    skip293
 	VADDPS (R9), Y0, Y0
-	JMP    either274
+	JMP    either292
 
-skip275:
+skip293:
 	VPMOVZXWD (R9), Y1
 	VPSLLD    $0x10, Y1, Y1
 	VADDPS    Y1, Y0, Y0
 
-either274:
-skip273:
+either292:
+skip291:
 	TESTB   $0x02, 48(AX)
-	JZ      skip276
+	JZ      skip294
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Y1
 	VADDPS  Y1, Y0, Y0
 
-skip276:
+skip294:
 	TESTB  $0x04, 48(AX)
-	JZ     skip277
+	JZ     skip295
 	VXORPS Y1, Y1, Y1
 	VMAXPS Y0, Y1, Y0
 
-skip277:
+skip295:
 	TESTB        $0x08, 48(AX)
-	JZ           skip278
-	MOVL         176(AX), R9
+	JZ           skip296
+	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
-	MOVQ         152(AX), R10
+	MOVQ         176(AX), R10
 	ADDL         (R10)(R8*4), R9
 	VMOVD        R9, X1
 	VBROADCASTSS X1, Y1
-	VBROADCASTSS 180(AX), Y2
+	VBROADCASTSS 204(AX), Y2
 	VBROADCASTSS 56(AX), Y3
 	VBROADCASTSS x85ebca6b<>+0(SB), Y4
 	VBROADCASTSS xc2b2ae35<>+0(SB), Y5
@@ -4160,9 +4606,9 @@ skip277:
 	VMULPS       Y3, Y0, Y0
 	VANDPS       Y1, Y0, Y0
 
-skip278:
+skip296:
 	TESTB        $0x10, 48(AX)
-	JZ           skip279
+	JZ           skip297
 	VXORPS       Y1, Y1, Y1
 	VBROADCASTSS 56(AX), Y2
 	MOVQ         144(AX), R9
@@ -4170,44 +4616,64 @@ skip278:
 	IMULQ        R8, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip281
+	JNZ          skip299
 	VCMPPS       $0x11, (R9), Y1, Y1
 	VMULPS       Y2, Y0, Y0
 	VANDPS       Y1, Y0, Y0
-	JMP          either280
+	JMP          either298
 
-skip281:
+skip299:
 	VPMOVZXWD (R9), Y3
 	VPSLLD    $0x10, Y3, Y3
 	VCMPPS    $0x11, Y3, Y1, Y1
 	VMULPS    Y2, Y0, Y0
 	VANDPS    Y1, Y0, Y0
 
-either280:
-skip279:
-store272:
+either298:
+skip297:
+	TESTB        $0x20, 48(AX)
+	JZ           skip300
+	VBROADCASTSS 56(AX), Y1
+	MOVQ         112(AX), R9
+	VPBROADCASTB (R9)(R8*8), Y2
+	VPAND        bitOfLane<>+0(SB), Y2, Y2
+	VPCMPEQD     bitOfLane<>+0(SB), Y2, Y2
+	VMULPS       Y1, Y0, Y0
+	VANDPS       Y2, Y0, Y0
+
+skip300:
+	TESTB     $0x40, 48(AX)
+	JZ        skip301
+	VXORPS    Y1, Y1, Y1
+	MOVQ      152(AX), R9
+	VCMPPS    $0x11, Y0, Y1, Y1
+	VMOVMSKPS Y1, R10
+	MOVB      R10, (R9)(R8*8)
+
+skip301:
+store290:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip283
-	TESTB    $0x20, 48(AX)
-	JZ       skip285
+	JNZ      skip303
+	TESTB    $0x80, 48(AX)
+	JZ       skip305
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Y0, (R9)
-	JMP      stored284
+	JMP      stored304
 
-skip285:
+skip305:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
 	ADDQ    (AX), R9
 	VMOVUPS Y0, (R9)
 
-stored284:
-	JMP either282
+stored304:
+	JMP either302
 
-skip283:
+skip303:
 	VBROADCASTSS x00000001<>+0(SB), Y1
 	VBROADCASTSS x00007fff<>+0(SB), Y2
 	VPSRLD       $0x10, Y0, Y3
@@ -4219,39 +4685,39 @@ skip283:
 	VPSRLD       $0x10, Y0, Y0
 	VPACKUSDW    Y0, Y0, Y0
 	VPERMQ       $0xd8, Y0, Y0
-	TESTB        $0x20, 48(AX)
-	JZ           skip287
+	TESTB        $0x80, 48(AX)
+	JZ           skip307
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        R8, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     X0, (R9)
-	JMP          stored286
+	JMP          stored306
 
-skip287:
+skip307:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
 	ADDQ    (AX), R9
 	VMOVUPS X0, (R9)
 
-stored286:
-either282:
+stored306:
+either302:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop265
+	JLT  loop283
 
-skip264:
-	JMP done162
+skip282:
+	JMP done172
 
-skip263:
-done162:
+skip281:
+done172:
 	VLDMXCSR (SP)
-	TESTB    $0x20, 48(AX)
-	JZ       skip288
+	TESTB    $0x80, 48(AX)
+	JZ       skip308
 	SFENCE
 
-skip288:
+skip308:
 	VZEROUPPER
 	RET
 
@@ -4262,8 +4728,8 @@ GLOBL xffff0000<>(SB), RODATA|NOPTR, $4
 // Requires: AVX, AVX2, MMX+
 TEXT ·scaledAVX2(SB), $8-8
 	MOVQ     op+0(FP), AX
-	MOVQ     448(AX), CX
-	MOVQ     472(AX), DX
+	MOVQ     472(AX), CX
+	MOVQ     496(AX), DX
 	SHLQ     $0x02, DX
 	XORL     BX, BX
 	VSTMXCSR (SP)
@@ -4272,15 +4738,15 @@ TEXT ·scaledAVX2(SB), $8-8
 	MOVL     SI, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip290
+	JNE      skip310
 
 	// Width 64.
 	CMPQ BX, 24(AX)
-	JGE  skip291
+	JGE  skip311
 
-loop292:
+loop312:
 	TESTB   $0x08, 52(AX)
-	JNZ     skip294
+	JNZ     skip314
 	VMOVUPS (CX), Y0
 	VMOVUPS 32(CX), Y1
 	VMOVUPS 64(CX), Y2
@@ -4289,9 +4755,9 @@ loop292:
 	VMOVUPS 160(CX), Y5
 	VMOVUPS 192(CX), Y6
 	VMOVUPS 224(CX), Y7
-	JMP     either293
+	JMP     either313
 
-skip294:
+skip314:
 	VPMOVZXWD (CX), Y0
 	VPSLLD    $0x10, Y0, Y0
 	VPMOVZXWD 16(CX), Y1
@@ -4309,8 +4775,8 @@ skip294:
 	VPMOVZXWD 112(CX), Y7
 	VPSLLD    $0x10, Y7, Y7
 
-either293:
-	VBROADCASTSS 440(AX), Y8
+either313:
+	VBROADCASTSS 464(AX), Y8
 	VMULPS       Y8, Y0, Y0
 	VMULPS       Y8, Y1, Y1
 	VMULPS       Y8, Y2, Y2
@@ -4320,16 +4786,16 @@ either293:
 	VMULPS       Y8, Y6, Y6
 	VMULPS       Y8, Y7, Y7
 	ADDQ         DX, CX
-	TESTB        $0x1f, 48(AX)
-	JZ           store295
+	TESTB        $0x7f, 48(AX)
+	JZ           store315
 	TESTB        $0x01, 48(AX)
-	JZ           skip296
+	JZ           skip316
 	MOVQ         136(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
 	ADDQ         88(AX), SI
 	TESTB        $0x02, 52(AX)
-	JNZ          skip298
+	JNZ          skip318
 	VADDPS       (SI), Y0, Y0
 	VADDPS       32(SI), Y1, Y1
 	VADDPS       64(SI), Y2, Y2
@@ -4338,9 +4804,9 @@ either293:
 	VADDPS       160(SI), Y5, Y5
 	VADDPS       192(SI), Y6, Y6
 	VADDPS       224(SI), Y7, Y7
-	JMP          either297
+	JMP          either317
 
-skip298:
+skip318:
 	VPMOVZXWD (SI), Y8
 	VPSLLD    $0x10, Y8, Y8
 	VADDPS    Y8, Y0, Y0
@@ -4366,10 +4832,10 @@ skip298:
 	VPSLLD    $0x10, Y8, Y8
 	VADDPS    Y8, Y7, Y7
 
-either297:
-skip296:
+either317:
+skip316:
 	TESTB   $0x02, 48(AX)
-	JZ      skip299
+	JZ      skip319
 	MOVQ    64(AX), SI
 	VMOVUPS (SI), Y8
 	VADDPS  Y8, Y0, Y0
@@ -4388,9 +4854,9 @@ skip296:
 	VMOVUPS 224(SI), Y8
 	VADDPS  Y8, Y7, Y7
 
-skip299:
+skip319:
 	TESTB  $0x04, 48(AX)
-	JZ     skip300
+	JZ     skip320
 	VXORPS Y8, Y8, Y8
 	VMAXPS Y0, Y8, Y0
 	VMAXPS Y1, Y8, Y1
@@ -4401,16 +4867,16 @@ skip299:
 	VMAXPS Y6, Y8, Y6
 	VMAXPS Y7, Y8, Y7
 
-skip300:
+skip320:
 	TESTB        $0x08, 48(AX)
-	JZ           skip301
-	MOVL         176(AX), SI
+	JZ           skip321
+	MOVL         200(AX), SI
 	IMULL        x9e3779b9<>+0(SB), SI
-	MOVQ         152(AX), DI
+	MOVQ         176(AX), DI
 	ADDL         (DI)(BX*4), SI
 	VMOVD        SI, X8
 	VBROADCASTSS X8, Y8
-	VBROADCASTSS 180(AX), Y9
+	VBROADCASTSS 204(AX), Y9
 	VBROADCASTSS 56(AX), Y10
 	VBROADCASTSS x85ebca6b<>+0(SB), Y11
 	VBROADCASTSS xc2b2ae35<>+0(SB), Y12
@@ -4519,9 +4985,9 @@ skip300:
 	VMULPS       Y10, Y7, Y7
 	VANDPS       Y8, Y7, Y7
 
-skip301:
+skip321:
 	TESTB        $0x10, 48(AX)
-	JZ           skip302
+	JZ           skip322
 	VXORPS       Y8, Y8, Y8
 	VBROADCASTSS 56(AX), Y9
 	MOVQ         144(AX), SI
@@ -4529,7 +4995,7 @@ skip301:
 	IMULQ        BX, SI
 	ADDQ         112(AX), SI
 	TESTB        $0x04, 52(AX)
-	JNZ          skip304
+	JNZ          skip324
 	VCMPPS       $0x11, (SI), Y8, Y10
 	VMULPS       Y9, Y0, Y0
 	VANDPS       Y10, Y0, Y0
@@ -4554,9 +5020,9 @@ skip301:
 	VCMPPS       $0x11, 224(SI), Y8, Y8
 	VMULPS       Y9, Y7, Y7
 	VANDPS       Y8, Y7, Y7
-	JMP          either303
+	JMP          either323
 
-skip304:
+skip324:
 	VPMOVZXWD (SI), Y10
 	VPSLLD    $0x10, Y10, Y10
 	VCMPPS    $0x11, Y10, Y8, Y10
@@ -4598,13 +5064,89 @@ skip304:
 	VMULPS    Y9, Y7, Y7
 	VANDPS    Y8, Y7, Y7
 
-either303:
-skip302:
-store295:
+either323:
+skip322:
+	TESTB        $0x20, 48(AX)
+	JZ           skip325
+	VBROADCASTSS 56(AX), Y8
+	MOVQ         112(AX), SI
+	VPBROADCASTB (SI)(BX*8), Y9
+	VPAND        bitOfLane<>+0(SB), Y9, Y9
+	VPCMPEQD     bitOfLane<>+0(SB), Y9, Y9
+	VMULPS       Y8, Y0, Y0
+	VANDPS       Y9, Y0, Y0
+	VPBROADCASTB 1(SI)(BX*8), Y9
+	VPAND        bitOfLane<>+0(SB), Y9, Y9
+	VPCMPEQD     bitOfLane<>+0(SB), Y9, Y9
+	VMULPS       Y8, Y1, Y1
+	VANDPS       Y9, Y1, Y1
+	VPBROADCASTB 2(SI)(BX*8), Y9
+	VPAND        bitOfLane<>+0(SB), Y9, Y9
+	VPCMPEQD     bitOfLane<>+0(SB), Y9, Y9
+	VMULPS       Y8, Y2, Y2
+	VANDPS       Y9, Y2, Y2
+	VPBROADCASTB 3(SI)(BX*8), Y9
+	VPAND        bitOfLane<>+0(SB), Y9, Y9
+	VPCMPEQD     bitOfLane<>+0(SB), Y9, Y9
+	VMULPS       Y8, Y3, Y3
+	VANDPS       Y9, Y3, Y3
+	VPBROADCASTB 4(SI)(BX*8), Y9
+	VPAND        bitOfLane<>+0(SB), Y9, Y9
+	VPCMPEQD     bitOfLane<>+0(SB), Y9, Y9
+	VMULPS       Y8, Y4, Y4
+	VANDPS       Y9, Y4, Y4
+	VPBROADCASTB 5(SI)(BX*8), Y9
+	VPAND        bitOfLane<>+0(SB), Y9, Y9
+	VPCMPEQD     bitOfLane<>+0(SB), Y9, Y9
+	VMULPS       Y8, Y5, Y5
+	VANDPS       Y9, Y5, Y5
+	VPBROADCASTB 6(SI)(BX*8), Y9
+	VPAND        bitOfLane<>+0(SB), Y9, Y9
+	VPCMPEQD     bitOfLane<>+0(SB), Y9, Y9
+	VMULPS       Y8, Y6, Y6
+	VANDPS       Y9, Y6, Y6
+	VPBROADCASTB 7(SI)(BX*8), Y9
+	VPAND        bitOfLane<>+0(SB), Y9, Y9
+	VPCMPEQD     bitOfLane<>+0(SB), Y9, Y9
+	VMULPS       Y8, Y7, Y7
+	VANDPS       Y9, Y7, Y7
+
+skip325:
+	TESTB     $0x40, 48(AX)
+	JZ        skip326
+	VXORPS    Y8, Y8, Y8
+	MOVQ      152(AX), SI
+	VCMPPS    $0x11, Y0, Y8, Y9
+	VMOVMSKPS Y9, DI
+	MOVB      DI, (SI)(BX*8)
+	VCMPPS    $0x11, Y1, Y8, Y9
+	VMOVMSKPS Y9, DI
+	MOVB      DI, 1(SI)(BX*8)
+	VCMPPS    $0x11, Y2, Y8, Y9
+	VMOVMSKPS Y9, DI
+	MOVB      DI, 2(SI)(BX*8)
+	VCMPPS    $0x11, Y3, Y8, Y9
+	VMOVMSKPS Y9, DI
+	MOVB      DI, 3(SI)(BX*8)
+	VCMPPS    $0x11, Y4, Y8, Y9
+	VMOVMSKPS Y9, DI
+	MOVB      DI, 4(SI)(BX*8)
+	VCMPPS    $0x11, Y5, Y8, Y9
+	VMOVMSKPS Y9, DI
+	MOVB      DI, 5(SI)(BX*8)
+	VCMPPS    $0x11, Y6, Y8, Y9
+	VMOVMSKPS Y9, DI
+	MOVB      DI, 6(SI)(BX*8)
+	VCMPPS    $0x11, Y7, Y8, Y8
+	VMOVMSKPS Y8, DI
+	MOVB      DI, 7(SI)(BX*8)
+
+skip326:
+store315:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip306
-	TESTB    $0x20, 48(AX)
-	JZ       skip308
+	JNZ      skip328
+	TESTB    $0x80, 48(AX)
+	JZ       skip330
 	MOVQ     40(AX), SI
 	SHLQ     $0x02, SI
 	IMULQ    BX, SI
@@ -4617,9 +5159,9 @@ store295:
 	VMOVNTPS Y5, 160(SI)
 	VMOVNTPS Y6, 192(SI)
 	VMOVNTPS Y7, 224(SI)
-	JMP      stored307
+	JMP      stored329
 
-skip308:
+skip330:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
@@ -4633,10 +5175,10 @@ skip308:
 	VMOVUPS Y6, 192(SI)
 	VMOVUPS Y7, 224(SI)
 
-stored307:
-	JMP either305
+stored329:
+	JMP either327
 
-skip306:
+skip328:
 	VBROADCASTSS x00000001<>+0(SB), Y8
 	VBROADCASTSS x00007fff<>+0(SB), Y9
 	VPSRLD       $0x10, Y0, Y10
@@ -4703,8 +5245,8 @@ skip306:
 	VPERMQ       $0xd8, Y4, Y4
 	VPACKUSDW    Y7, Y6, Y6
 	VPERMQ       $0xd8, Y6, Y6
-	TESTB        $0x20, 48(AX)
-	JZ           skip310
+	TESTB        $0x80, 48(AX)
+	JZ           skip332
 	MOVQ         40(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
@@ -4713,9 +5255,9 @@ skip306:
 	VMOVNTPS     Y2, 32(SI)
 	VMOVNTPS     Y4, 64(SI)
 	VMOVNTPS     Y6, 96(SI)
-	JMP          stored309
+	JMP          stored331
 
-skip310:
+skip332:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
@@ -4725,35 +5267,35 @@ skip310:
 	VMOVUPS Y4, 64(SI)
 	VMOVUPS Y6, 96(SI)
 
-stored309:
-either305:
+stored331:
+either327:
 	ADDQ $0x01, BX
 	CMPQ BX, 24(AX)
-	JLT  loop292
+	JLT  loop312
 
-skip291:
-	JMP done289
+skip311:
+	JMP done309
 
-skip290:
+skip310:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip311
+	JNE  skip333
 
 	// Width 48.
 	CMPQ BX, 24(AX)
-	JGE  skip312
+	JGE  skip334
 
-loop313:
+loop335:
 	TESTB   $0x08, 52(AX)
-	JNZ     skip315
+	JNZ     skip337
 	VMOVUPS (CX), Y0
 	VMOVUPS 32(CX), Y1
 	VMOVUPS 64(CX), Y2
 	VMOVUPS 96(CX), Y3
 	VMOVUPS 128(CX), Y4
 	VMOVUPS 160(CX), Y5
-	JMP     either314
+	JMP     either336
 
-skip315:
+skip337:
 	VPMOVZXWD (CX), Y0
 	VPSLLD    $0x10, Y0, Y0
 	VPMOVZXWD 16(CX), Y1
@@ -4767,8 +5309,8 @@ skip315:
 	VPMOVZXWD 80(CX), Y5
 	VPSLLD    $0x10, Y5, Y5
 
-either314:
-	VBROADCASTSS 440(AX), Y6
+either336:
+	VBROADCASTSS 464(AX), Y6
 	VMULPS       Y6, Y0, Y0
 	VMULPS       Y6, Y1, Y1
 	VMULPS       Y6, Y2, Y2
@@ -4776,25 +5318,25 @@ either314:
 	VMULPS       Y6, Y4, Y4
 	VMULPS       Y6, Y5, Y5
 	ADDQ         DX, CX
-	TESTB        $0x1f, 48(AX)
-	JZ           store316
+	TESTB        $0x7f, 48(AX)
+	JZ           store338
 	TESTB        $0x01, 48(AX)
-	JZ           skip317
+	JZ           skip339
 	MOVQ         136(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
 	ADDQ         88(AX), SI
 	TESTB        $0x02, 52(AX)
-	JNZ          skip319
+	JNZ          skip341
 	VADDPS       (SI), Y0, Y0
 	VADDPS       32(SI), Y1, Y1
 	VADDPS       64(SI), Y2, Y2
 	VADDPS       96(SI), Y3, Y3
 	VADDPS       128(SI), Y4, Y4
 	VADDPS       160(SI), Y5, Y5
-	JMP          either318
+	JMP          either340
 
-skip319:
+skip341:
 	VPMOVZXWD (SI), Y6
 	VPSLLD    $0x10, Y6, Y6
 	VADDPS    Y6, Y0, Y0
@@ -4814,10 +5356,10 @@ skip319:
 	VPSLLD    $0x10, Y6, Y6
 	VADDPS    Y6, Y5, Y5
 
-either318:
-skip317:
+either340:
+skip339:
 	TESTB   $0x02, 48(AX)
-	JZ      skip320
+	JZ      skip342
 	MOVQ    64(AX), SI
 	VMOVUPS (SI), Y6
 	VADDPS  Y6, Y0, Y0
@@ -4832,9 +5374,9 @@ skip317:
 	VMOVUPS 160(SI), Y6
 	VADDPS  Y6, Y5, Y5
 
-skip320:
+skip342:
 	TESTB  $0x04, 48(AX)
-	JZ     skip321
+	JZ     skip343
 	VXORPS Y6, Y6, Y6
 	VMAXPS Y0, Y6, Y0
 	VMAXPS Y1, Y6, Y1
@@ -4843,16 +5385,16 @@ skip320:
 	VMAXPS Y4, Y6, Y4
 	VMAXPS Y5, Y6, Y5
 
-skip321:
+skip343:
 	TESTB        $0x08, 48(AX)
-	JZ           skip322
-	MOVL         176(AX), SI
+	JZ           skip344
+	MOVL         200(AX), SI
 	IMULL        x9e3779b9<>+0(SB), SI
-	MOVQ         152(AX), DI
+	MOVQ         176(AX), DI
 	ADDL         (DI)(BX*4), SI
 	VMOVD        SI, X6
 	VBROADCASTSS X6, Y6
-	VBROADCASTSS 180(AX), Y7
+	VBROADCASTSS 204(AX), Y7
 	VBROADCASTSS 56(AX), Y8
 	VBROADCASTSS x85ebca6b<>+0(SB), Y9
 	VBROADCASTSS xc2b2ae35<>+0(SB), Y10
@@ -4935,9 +5477,9 @@ skip321:
 	VMULPS       Y8, Y5, Y5
 	VANDPS       Y6, Y5, Y5
 
-skip322:
+skip344:
 	TESTB        $0x10, 48(AX)
-	JZ           skip323
+	JZ           skip345
 	VXORPS       Y6, Y6, Y6
 	VBROADCASTSS 56(AX), Y7
 	MOVQ         144(AX), SI
@@ -4945,7 +5487,7 @@ skip322:
 	IMULQ        BX, SI
 	ADDQ         112(AX), SI
 	TESTB        $0x04, 52(AX)
-	JNZ          skip325
+	JNZ          skip347
 	VCMPPS       $0x11, (SI), Y6, Y8
 	VMULPS       Y7, Y0, Y0
 	VANDPS       Y8, Y0, Y0
@@ -4964,9 +5506,9 @@ skip322:
 	VCMPPS       $0x11, 160(SI), Y6, Y6
 	VMULPS       Y7, Y5, Y5
 	VANDPS       Y6, Y5, Y5
-	JMP          either324
+	JMP          either346
 
-skip325:
+skip347:
 	VPMOVZXWD (SI), Y8
 	VPSLLD    $0x10, Y8, Y8
 	VCMPPS    $0x11, Y8, Y6, Y8
@@ -4998,13 +5540,73 @@ skip325:
 	VMULPS    Y7, Y5, Y5
 	VANDPS    Y6, Y5, Y5
 
-either324:
-skip323:
-store316:
+either346:
+skip345:
+	TESTB        $0x20, 48(AX)
+	JZ           skip348
+	VBROADCASTSS 56(AX), Y6
+	MOVQ         112(AX), SI
+	VPBROADCASTB (SI)(BX*8), Y7
+	VPAND        bitOfLane<>+0(SB), Y7, Y7
+	VPCMPEQD     bitOfLane<>+0(SB), Y7, Y7
+	VMULPS       Y6, Y0, Y0
+	VANDPS       Y7, Y0, Y0
+	VPBROADCASTB 1(SI)(BX*8), Y7
+	VPAND        bitOfLane<>+0(SB), Y7, Y7
+	VPCMPEQD     bitOfLane<>+0(SB), Y7, Y7
+	VMULPS       Y6, Y1, Y1
+	VANDPS       Y7, Y1, Y1
+	VPBROADCASTB 2(SI)(BX*8), Y7
+	VPAND        bitOfLane<>+0(SB), Y7, Y7
+	VPCMPEQD     bitOfLane<>+0(SB), Y7, Y7
+	VMULPS       Y6, Y2, Y2
+	VANDPS       Y7, Y2, Y2
+	VPBROADCASTB 3(SI)(BX*8), Y7
+	VPAND        bitOfLane<>+0(SB), Y7, Y7
+	VPCMPEQD     bitOfLane<>+0(SB), Y7, Y7
+	VMULPS       Y6, Y3, Y3
+	VANDPS       Y7, Y3, Y3
+	VPBROADCASTB 4(SI)(BX*8), Y7
+	VPAND        bitOfLane<>+0(SB), Y7, Y7
+	VPCMPEQD     bitOfLane<>+0(SB), Y7, Y7
+	VMULPS       Y6, Y4, Y4
+	VANDPS       Y7, Y4, Y4
+	VPBROADCASTB 5(SI)(BX*8), Y7
+	VPAND        bitOfLane<>+0(SB), Y7, Y7
+	VPCMPEQD     bitOfLane<>+0(SB), Y7, Y7
+	VMULPS       Y6, Y5, Y5
+	VANDPS       Y7, Y5, Y5
+
+skip348:
+	TESTB     $0x40, 48(AX)
+	JZ        skip349
+	VXORPS    Y6, Y6, Y6
+	MOVQ      152(AX), SI
+	VCMPPS    $0x11, Y0, Y6, Y7
+	VMOVMSKPS Y7, DI
+	MOVB      DI, (SI)(BX*8)
+	VCMPPS    $0x11, Y1, Y6, Y7
+	VMOVMSKPS Y7, DI
+	MOVB      DI, 1(SI)(BX*8)
+	VCMPPS    $0x11, Y2, Y6, Y7
+	VMOVMSKPS Y7, DI
+	MOVB      DI, 2(SI)(BX*8)
+	VCMPPS    $0x11, Y3, Y6, Y7
+	VMOVMSKPS Y7, DI
+	MOVB      DI, 3(SI)(BX*8)
+	VCMPPS    $0x11, Y4, Y6, Y7
+	VMOVMSKPS Y7, DI
+	MOVB      DI, 4(SI)(BX*8)
+	VCMPPS    $0x11, Y5, Y6, Y6
+	VMOVMSKPS Y6, DI
+	MOVB      DI, 5(SI)(BX*8)
+
+skip349:
+store338:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip327
-	TESTB    $0x20, 48(AX)
-	JZ       skip329
+	JNZ      skip351
+	TESTB    $0x80, 48(AX)
+	JZ       skip353
 	MOVQ     40(AX), SI
 	SHLQ     $0x02, SI
 	IMULQ    BX, SI
@@ -5015,9 +5617,9 @@ store316:
 	VMOVNTPS Y3, 96(SI)
 	VMOVNTPS Y4, 128(SI)
 	VMOVNTPS Y5, 160(SI)
-	JMP      stored328
+	JMP      stored352
 
-skip329:
+skip353:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
@@ -5029,10 +5631,10 @@ skip329:
 	VMOVUPS Y4, 128(SI)
 	VMOVUPS Y5, 160(SI)
 
-stored328:
-	JMP either326
+stored352:
+	JMP either350
 
-skip327:
+skip351:
 	VBROADCASTSS x00000001<>+0(SB), Y6
 	VBROADCASTSS x00007fff<>+0(SB), Y7
 	VPSRLD       $0x10, Y0, Y8
@@ -5083,8 +5685,8 @@ skip327:
 	VPERMQ       $0xd8, Y2, Y2
 	VPACKUSDW    Y5, Y4, Y4
 	VPERMQ       $0xd8, Y4, Y4
-	TESTB        $0x20, 48(AX)
-	JZ           skip331
+	TESTB        $0x80, 48(AX)
+	JZ           skip355
 	MOVQ         40(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
@@ -5092,9 +5694,9 @@ skip327:
 	VMOVNTPS     Y0, (SI)
 	VMOVNTPS     Y2, 32(SI)
 	VMOVNTPS     Y4, 64(SI)
-	JMP          stored330
+	JMP          stored354
 
-skip331:
+skip355:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
@@ -5103,33 +5705,33 @@ skip331:
 	VMOVUPS Y2, 32(SI)
 	VMOVUPS Y4, 64(SI)
 
-stored330:
-either326:
+stored354:
+either350:
 	ADDQ $0x01, BX
 	CMPQ BX, 24(AX)
-	JLT  loop313
+	JLT  loop335
 
-skip312:
-	JMP done289
+skip334:
+	JMP done309
 
-skip311:
+skip333:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip332
+	JNE  skip356
 
 	// Width 32.
 	CMPQ BX, 24(AX)
-	JGE  skip333
+	JGE  skip357
 
-loop334:
+loop358:
 	TESTB   $0x08, 52(AX)
-	JNZ     skip336
+	JNZ     skip360
 	VMOVUPS (CX), Y0
 	VMOVUPS 32(CX), Y1
 	VMOVUPS 64(CX), Y2
 	VMOVUPS 96(CX), Y3
-	JMP     either335
+	JMP     either359
 
-skip336:
+skip360:
 	VPMOVZXWD (CX), Y0
 	VPSLLD    $0x10, Y0, Y0
 	VPMOVZXWD 16(CX), Y1
@@ -5139,30 +5741,30 @@ skip336:
 	VPMOVZXWD 48(CX), Y3
 	VPSLLD    $0x10, Y3, Y3
 
-either335:
-	VBROADCASTSS 440(AX), Y4
+either359:
+	VBROADCASTSS 464(AX), Y4
 	VMULPS       Y4, Y0, Y0
 	VMULPS       Y4, Y1, Y1
 	VMULPS       Y4, Y2, Y2
 	VMULPS       Y4, Y3, Y3
 	ADDQ         DX, CX
-	TESTB        $0x1f, 48(AX)
-	JZ           store337
+	TESTB        $0x7f, 48(AX)
+	JZ           store361
 	TESTB        $0x01, 48(AX)
-	JZ           skip338
+	JZ           skip362
 	MOVQ         136(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
 	ADDQ         88(AX), SI
 	TESTB        $0x02, 52(AX)
-	JNZ          skip340
+	JNZ          skip364
 	VADDPS       (SI), Y0, Y0
 	VADDPS       32(SI), Y1, Y1
 	VADDPS       64(SI), Y2, Y2
 	VADDPS       96(SI), Y3, Y3
-	JMP          either339
+	JMP          either363
 
-skip340:
+skip364:
 	VPMOVZXWD (SI), Y4
 	VPSLLD    $0x10, Y4, Y4
 	VADDPS    Y4, Y0, Y0
@@ -5176,10 +5778,10 @@ skip340:
 	VPSLLD    $0x10, Y4, Y4
 	VADDPS    Y4, Y3, Y3
 
-either339:
-skip338:
+either363:
+skip362:
 	TESTB   $0x02, 48(AX)
-	JZ      skip341
+	JZ      skip365
 	MOVQ    64(AX), SI
 	VMOVUPS (SI), Y4
 	VADDPS  Y4, Y0, Y0
@@ -5190,25 +5792,25 @@ skip338:
 	VMOVUPS 96(SI), Y4
 	VADDPS  Y4, Y3, Y3
 
-skip341:
+skip365:
 	TESTB  $0x04, 48(AX)
-	JZ     skip342
+	JZ     skip366
 	VXORPS Y4, Y4, Y4
 	VMAXPS Y0, Y4, Y0
 	VMAXPS Y1, Y4, Y1
 	VMAXPS Y2, Y4, Y2
 	VMAXPS Y3, Y4, Y3
 
-skip342:
+skip366:
 	TESTB        $0x08, 48(AX)
-	JZ           skip343
-	MOVL         176(AX), SI
+	JZ           skip367
+	MOVL         200(AX), SI
 	IMULL        x9e3779b9<>+0(SB), SI
-	MOVQ         152(AX), DI
+	MOVQ         176(AX), DI
 	ADDL         (DI)(BX*4), SI
 	VMOVD        SI, X4
 	VBROADCASTSS X4, Y4
-	VBROADCASTSS 180(AX), Y5
+	VBROADCASTSS 204(AX), Y5
 	VBROADCASTSS 56(AX), Y6
 	VBROADCASTSS x85ebca6b<>+0(SB), Y7
 	VBROADCASTSS xc2b2ae35<>+0(SB), Y8
@@ -5265,9 +5867,9 @@ skip342:
 	VMULPS       Y6, Y3, Y3
 	VANDPS       Y4, Y3, Y3
 
-skip343:
+skip367:
 	TESTB        $0x10, 48(AX)
-	JZ           skip344
+	JZ           skip368
 	VXORPS       Y4, Y4, Y4
 	VBROADCASTSS 56(AX), Y5
 	MOVQ         144(AX), SI
@@ -5275,7 +5877,7 @@ skip343:
 	IMULQ        BX, SI
 	ADDQ         112(AX), SI
 	TESTB        $0x04, 52(AX)
-	JNZ          skip346
+	JNZ          skip370
 	VCMPPS       $0x11, (SI), Y4, Y6
 	VMULPS       Y5, Y0, Y0
 	VANDPS       Y6, Y0, Y0
@@ -5288,9 +5890,9 @@ skip343:
 	VCMPPS       $0x11, 96(SI), Y4, Y4
 	VMULPS       Y5, Y3, Y3
 	VANDPS       Y4, Y3, Y3
-	JMP          either345
+	JMP          either369
 
-skip346:
+skip370:
 	VPMOVZXWD (SI), Y6
 	VPSLLD    $0x10, Y6, Y6
 	VCMPPS    $0x11, Y6, Y4, Y6
@@ -5312,13 +5914,57 @@ skip346:
 	VMULPS    Y5, Y3, Y3
 	VANDPS    Y4, Y3, Y3
 
-either345:
-skip344:
-store337:
+either369:
+skip368:
+	TESTB        $0x20, 48(AX)
+	JZ           skip371
+	VBROADCASTSS 56(AX), Y4
+	MOVQ         112(AX), SI
+	VPBROADCASTB (SI)(BX*8), Y5
+	VPAND        bitOfLane<>+0(SB), Y5, Y5
+	VPCMPEQD     bitOfLane<>+0(SB), Y5, Y5
+	VMULPS       Y4, Y0, Y0
+	VANDPS       Y5, Y0, Y0
+	VPBROADCASTB 1(SI)(BX*8), Y5
+	VPAND        bitOfLane<>+0(SB), Y5, Y5
+	VPCMPEQD     bitOfLane<>+0(SB), Y5, Y5
+	VMULPS       Y4, Y1, Y1
+	VANDPS       Y5, Y1, Y1
+	VPBROADCASTB 2(SI)(BX*8), Y5
+	VPAND        bitOfLane<>+0(SB), Y5, Y5
+	VPCMPEQD     bitOfLane<>+0(SB), Y5, Y5
+	VMULPS       Y4, Y2, Y2
+	VANDPS       Y5, Y2, Y2
+	VPBROADCASTB 3(SI)(BX*8), Y5
+	VPAND        bitOfLane<>+0(SB), Y5, Y5
+	VPCMPEQD     bitOfLane<>+0(SB), Y5, Y5
+	VMULPS       Y4, Y3, Y3
+	VANDPS       Y5, Y3, Y3
+
+skip371:
+	TESTB     $0x40, 48(AX)
+	JZ        skip372
+	VXORPS    Y4, Y4, Y4
+	MOVQ      152(AX), SI
+	VCMPPS    $0x11, Y0, Y4, Y5
+	VMOVMSKPS Y5, DI
+	MOVB      DI, (SI)(BX*8)
+	VCMPPS    $0x11, Y1, Y4, Y5
+	VMOVMSKPS Y5, DI
+	MOVB      DI, 1(SI)(BX*8)
+	VCMPPS    $0x11, Y2, Y4, Y5
+	VMOVMSKPS Y5, DI
+	MOVB      DI, 2(SI)(BX*8)
+	VCMPPS    $0x11, Y3, Y4, Y4
+	VMOVMSKPS Y4, DI
+	MOVB      DI, 3(SI)(BX*8)
+
+skip372:
+store361:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip348
-	TESTB    $0x20, 48(AX)
-	JZ       skip350
+	JNZ      skip374
+	TESTB    $0x80, 48(AX)
+	JZ       skip376
 	MOVQ     40(AX), SI
 	SHLQ     $0x02, SI
 	IMULQ    BX, SI
@@ -5327,9 +5973,9 @@ store337:
 	VMOVNTPS Y1, 32(SI)
 	VMOVNTPS Y2, 64(SI)
 	VMOVNTPS Y3, 96(SI)
-	JMP      stored349
+	JMP      stored375
 
-skip350:
+skip376:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
@@ -5339,10 +5985,10 @@ skip350:
 	VMOVUPS Y2, 64(SI)
 	VMOVUPS Y3, 96(SI)
 
-stored349:
-	JMP either347
+stored375:
+	JMP either373
 
-skip348:
+skip374:
 	VBROADCASTSS x00000001<>+0(SB), Y4
 	VBROADCASTSS x00007fff<>+0(SB), Y5
 	VPSRLD       $0x10, Y0, Y6
@@ -5377,17 +6023,17 @@ skip348:
 	VPERMQ       $0xd8, Y0, Y0
 	VPACKUSDW    Y3, Y2, Y2
 	VPERMQ       $0xd8, Y2, Y2
-	TESTB        $0x20, 48(AX)
-	JZ           skip352
+	TESTB        $0x80, 48(AX)
+	JZ           skip378
 	MOVQ         40(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
 	ADDQ         (AX), SI
 	VMOVNTPS     Y0, (SI)
 	VMOVNTPS     Y2, 32(SI)
-	JMP          stored351
+	JMP          stored377
 
-skip352:
+skip378:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
@@ -5395,56 +6041,56 @@ skip352:
 	VMOVUPS Y0, (SI)
 	VMOVUPS Y2, 32(SI)
 
-stored351:
-either347:
+stored377:
+either373:
 	ADDQ $0x01, BX
 	CMPQ BX, 24(AX)
-	JLT  loop334
+	JLT  loop358
 
-skip333:
-	JMP done289
+skip357:
+	JMP done309
 
-skip332:
+skip356:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip353
+	JNE  skip379
 
 	// Width 16.
 	CMPQ BX, 24(AX)
-	JGE  skip354
+	JGE  skip380
 
-loop355:
+loop381:
 	TESTB   $0x08, 52(AX)
-	JNZ     skip357
+	JNZ     skip383
 	VMOVUPS (CX), Y0
 	VMOVUPS 32(CX), Y1
-	JMP     either356
+	JMP     either382
 
-skip357:
+skip383:
 	VPMOVZXWD (CX), Y0
 	VPSLLD    $0x10, Y0, Y0
 	VPMOVZXWD 16(CX), Y1
 	VPSLLD    $0x10, Y1, Y1
 
-either356:
-	VBROADCASTSS 440(AX), Y2
+either382:
+	VBROADCASTSS 464(AX), Y2
 	VMULPS       Y2, Y0, Y0
 	VMULPS       Y2, Y1, Y1
 	ADDQ         DX, CX
-	TESTB        $0x1f, 48(AX)
-	JZ           store358
+	TESTB        $0x7f, 48(AX)
+	JZ           store384
 	TESTB        $0x01, 48(AX)
-	JZ           skip359
+	JZ           skip385
 	MOVQ         136(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
 	ADDQ         88(AX), SI
 	TESTB        $0x02, 52(AX)
-	JNZ          skip361
+	JNZ          skip387
 	VADDPS       (SI), Y0, Y0
 	VADDPS       32(SI), Y1, Y1
-	JMP          either360
+	JMP          either386
 
-skip361:
+skip387:
 	VPMOVZXWD (SI), Y2
 	VPSLLD    $0x10, Y2, Y2
 	VADDPS    Y2, Y0, Y0
@@ -5452,33 +6098,33 @@ skip361:
 	VPSLLD    $0x10, Y2, Y2
 	VADDPS    Y2, Y1, Y1
 
-either360:
-skip359:
+either386:
+skip385:
 	TESTB   $0x02, 48(AX)
-	JZ      skip362
+	JZ      skip388
 	MOVQ    64(AX), SI
 	VMOVUPS (SI), Y2
 	VADDPS  Y2, Y0, Y0
 	VMOVUPS 32(SI), Y2
 	VADDPS  Y2, Y1, Y1
 
-skip362:
+skip388:
 	TESTB  $0x04, 48(AX)
-	JZ     skip363
+	JZ     skip389
 	VXORPS Y2, Y2, Y2
 	VMAXPS Y0, Y2, Y0
 	VMAXPS Y1, Y2, Y1
 
-skip363:
+skip389:
 	TESTB        $0x08, 48(AX)
-	JZ           skip364
-	MOVL         176(AX), SI
+	JZ           skip390
+	MOVL         200(AX), SI
 	IMULL        x9e3779b9<>+0(SB), SI
-	MOVQ         152(AX), DI
+	MOVQ         176(AX), DI
 	ADDL         (DI)(BX*4), SI
 	VMOVD        SI, X2
 	VBROADCASTSS X2, Y2
-	VBROADCASTSS 180(AX), Y3
+	VBROADCASTSS 204(AX), Y3
 	VBROADCASTSS 56(AX), Y4
 	VBROADCASTSS x85ebca6b<>+0(SB), Y5
 	VBROADCASTSS xc2b2ae35<>+0(SB), Y6
@@ -5509,9 +6155,9 @@ skip363:
 	VMULPS       Y4, Y1, Y1
 	VANDPS       Y2, Y1, Y1
 
-skip364:
+skip390:
 	TESTB        $0x10, 48(AX)
-	JZ           skip365
+	JZ           skip391
 	VXORPS       Y2, Y2, Y2
 	VBROADCASTSS 56(AX), Y3
 	MOVQ         144(AX), SI
@@ -5519,16 +6165,16 @@ skip364:
 	IMULQ        BX, SI
 	ADDQ         112(AX), SI
 	TESTB        $0x04, 52(AX)
-	JNZ          skip367
+	JNZ          skip393
 	VCMPPS       $0x11, (SI), Y2, Y4
 	VMULPS       Y3, Y0, Y0
 	VANDPS       Y4, Y0, Y0
 	VCMPPS       $0x11, 32(SI), Y2, Y2
 	VMULPS       Y3, Y1, Y1
 	VANDPS       Y2, Y1, Y1
-	JMP          either366
+	JMP          either392
 
-skip367:
+skip393:
 	VPMOVZXWD (SI), Y4
 	VPSLLD    $0x10, Y4, Y4
 	VCMPPS    $0x11, Y4, Y2, Y4
@@ -5540,22 +6186,50 @@ skip367:
 	VMULPS    Y3, Y1, Y1
 	VANDPS    Y2, Y1, Y1
 
-either366:
-skip365:
-store358:
+either392:
+skip391:
+	TESTB        $0x20, 48(AX)
+	JZ           skip394
+	VBROADCASTSS 56(AX), Y2
+	MOVQ         112(AX), SI
+	VPBROADCASTB (SI)(BX*8), Y3
+	VPAND        bitOfLane<>+0(SB), Y3, Y3
+	VPCMPEQD     bitOfLane<>+0(SB), Y3, Y3
+	VMULPS       Y2, Y0, Y0
+	VANDPS       Y3, Y0, Y0
+	VPBROADCASTB 1(SI)(BX*8), Y3
+	VPAND        bitOfLane<>+0(SB), Y3, Y3
+	VPCMPEQD     bitOfLane<>+0(SB), Y3, Y3
+	VMULPS       Y2, Y1, Y1
+	VANDPS       Y3, Y1, Y1
+
+skip394:
+	TESTB     $0x40, 48(AX)
+	JZ        skip395
+	VXORPS    Y2, Y2, Y2
+	MOVQ      152(AX), SI
+	VCMPPS    $0x11, Y0, Y2, Y3
+	VMOVMSKPS Y3, DI
+	MOVB      DI, (SI)(BX*8)
+	VCMPPS    $0x11, Y1, Y2, Y2
+	VMOVMSKPS Y2, DI
+	MOVB      DI, 1(SI)(BX*8)
+
+skip395:
+store384:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip369
-	TESTB    $0x20, 48(AX)
-	JZ       skip371
+	JNZ      skip397
+	TESTB    $0x80, 48(AX)
+	JZ       skip399
 	MOVQ     40(AX), SI
 	SHLQ     $0x02, SI
 	IMULQ    BX, SI
 	ADDQ     (AX), SI
 	VMOVNTPS Y0, (SI)
 	VMOVNTPS Y1, 32(SI)
-	JMP      stored370
+	JMP      stored398
 
-skip371:
+skip399:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
@@ -5563,10 +6237,10 @@ skip371:
 	VMOVUPS Y0, (SI)
 	VMOVUPS Y1, 32(SI)
 
-stored370:
-	JMP either368
+stored398:
+	JMP either396
 
-skip369:
+skip397:
 	VBROADCASTSS x00000001<>+0(SB), Y2
 	VBROADCASTSS x00007fff<>+0(SB), Y3
 	VPSRLD       $0x10, Y0, Y4
@@ -5585,95 +6259,95 @@ skip369:
 	VPSRLD       $0x10, Y1, Y1
 	VPACKUSDW    Y1, Y0, Y0
 	VPERMQ       $0xd8, Y0, Y0
-	TESTB        $0x20, 48(AX)
-	JZ           skip373
+	TESTB        $0x80, 48(AX)
+	JZ           skip401
 	MOVQ         40(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
 	ADDQ         (AX), SI
 	VMOVNTPS     Y0, (SI)
-	JMP          stored372
+	JMP          stored400
 
-skip373:
+skip401:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
 	ADDQ    (AX), SI
 	VMOVUPS Y0, (SI)
 
-stored372:
-either368:
+stored400:
+either396:
 	ADDQ $0x01, BX
 	CMPQ BX, 24(AX)
-	JLT  loop355
+	JLT  loop381
 
-skip354:
-	JMP done289
+skip380:
+	JMP done309
 
-skip353:
+skip379:
 	CMPQ 32(AX), $0x00000008
-	JNE  skip374
+	JNE  skip402
 
 	// Width 8.
 	CMPQ BX, 24(AX)
-	JGE  skip375
+	JGE  skip403
 
-loop376:
+loop404:
 	TESTB   $0x08, 52(AX)
-	JNZ     skip378
+	JNZ     skip406
 	VMOVUPS (CX), Y0
-	JMP     either377
+	JMP     either405
 
-skip378:
+skip406:
 	VPMOVZXWD (CX), Y0
 	VPSLLD    $0x10, Y0, Y0
 
-either377:
-	VBROADCASTSS 440(AX), Y1
+either405:
+	VBROADCASTSS 464(AX), Y1
 	VMULPS       Y1, Y0, Y0
 	ADDQ         DX, CX
-	TESTB        $0x1f, 48(AX)
-	JZ           store379
+	TESTB        $0x7f, 48(AX)
+	JZ           store407
 	TESTB        $0x01, 48(AX)
-	JZ           skip380
+	JZ           skip408
 	MOVQ         136(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
 	ADDQ         88(AX), SI
 	TESTB        $0x02, 52(AX)
-	JNZ          skip382
+	JNZ          skip410
 	VADDPS       (SI), Y0, Y0
-	JMP          either381
+	JMP          either409
 
-skip382:
+skip410:
 	VPMOVZXWD (SI), Y1
 	VPSLLD    $0x10, Y1, Y1
 	VADDPS    Y1, Y0, Y0
 
-either381:
-skip380:
+either409:
+skip408:
 	TESTB   $0x02, 48(AX)
-	JZ      skip383
+	JZ      skip411
 	MOVQ    64(AX), SI
 	VMOVUPS (SI), Y1
 	VADDPS  Y1, Y0, Y0
 
-skip383:
+skip411:
 	TESTB  $0x04, 48(AX)
-	JZ     skip384
+	JZ     skip412
 	VXORPS Y1, Y1, Y1
 	VMAXPS Y0, Y1, Y0
 
-skip384:
+skip412:
 	TESTB        $0x08, 48(AX)
-	JZ           skip385
-	MOVL         176(AX), SI
+	JZ           skip413
+	MOVL         200(AX), SI
 	IMULL        x9e3779b9<>+0(SB), SI
-	MOVQ         152(AX), DI
+	MOVQ         176(AX), DI
 	ADDL         (DI)(BX*4), SI
 	VMOVD        SI, X1
 	VBROADCASTSS X1, Y1
-	VBROADCASTSS 180(AX), Y2
+	VBROADCASTSS 204(AX), Y2
 	VBROADCASTSS 56(AX), Y3
 	VBROADCASTSS x85ebca6b<>+0(SB), Y4
 	VBROADCASTSS xc2b2ae35<>+0(SB), Y5
@@ -5691,9 +6365,9 @@ skip384:
 	VMULPS       Y3, Y0, Y0
 	VANDPS       Y1, Y0, Y0
 
-skip385:
+skip413:
 	TESTB        $0x10, 48(AX)
-	JZ           skip386
+	JZ           skip414
 	VXORPS       Y1, Y1, Y1
 	VBROADCASTSS 56(AX), Y2
 	MOVQ         144(AX), SI
@@ -5701,44 +6375,64 @@ skip385:
 	IMULQ        BX, SI
 	ADDQ         112(AX), SI
 	TESTB        $0x04, 52(AX)
-	JNZ          skip388
+	JNZ          skip416
 	VCMPPS       $0x11, (SI), Y1, Y1
 	VMULPS       Y2, Y0, Y0
 	VANDPS       Y1, Y0, Y0
-	JMP          either387
+	JMP          either415
 
-skip388:
+skip416:
 	VPMOVZXWD (SI), Y3
 	VPSLLD    $0x10, Y3, Y3
 	VCMPPS    $0x11, Y3, Y1, Y1
 	VMULPS    Y2, Y0, Y0
 	VANDPS    Y1, Y0, Y0
 
-either387:
-skip386:
-store379:
+either415:
+skip414:
+	TESTB        $0x20, 48(AX)
+	JZ           skip417
+	VBROADCASTSS 56(AX), Y1
+	MOVQ         112(AX), SI
+	VPBROADCASTB (SI)(BX*8), Y2
+	VPAND        bitOfLane<>+0(SB), Y2, Y2
+	VPCMPEQD     bitOfLane<>+0(SB), Y2, Y2
+	VMULPS       Y1, Y0, Y0
+	VANDPS       Y2, Y0, Y0
+
+skip417:
+	TESTB     $0x40, 48(AX)
+	JZ        skip418
+	VXORPS    Y1, Y1, Y1
+	MOVQ      152(AX), SI
+	VCMPPS    $0x11, Y0, Y1, Y1
+	VMOVMSKPS Y1, DI
+	MOVB      DI, (SI)(BX*8)
+
+skip418:
+store407:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip390
-	TESTB    $0x20, 48(AX)
-	JZ       skip392
+	JNZ      skip420
+	TESTB    $0x80, 48(AX)
+	JZ       skip422
 	MOVQ     40(AX), SI
 	SHLQ     $0x02, SI
 	IMULQ    BX, SI
 	ADDQ     (AX), SI
 	VMOVNTPS Y0, (SI)
-	JMP      stored391
+	JMP      stored421
 
-skip392:
+skip422:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
 	ADDQ    (AX), SI
 	VMOVUPS Y0, (SI)
 
-stored391:
-	JMP either389
+stored421:
+	JMP either419
 
-skip390:
+skip420:
 	VBROADCASTSS x00000001<>+0(SB), Y1
 	VBROADCASTSS x00007fff<>+0(SB), Y2
 	VPSRLD       $0x10, Y0, Y3
@@ -5750,39 +6444,39 @@ skip390:
 	VPSRLD       $0x10, Y0, Y0
 	VPACKUSDW    Y0, Y0, Y0
 	VPERMQ       $0xd8, Y0, Y0
-	TESTB        $0x20, 48(AX)
-	JZ           skip394
+	TESTB        $0x80, 48(AX)
+	JZ           skip424
 	MOVQ         40(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
 	ADDQ         (AX), SI
 	VMOVNTPS     X0, (SI)
-	JMP          stored393
+	JMP          stored423
 
-skip394:
+skip424:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
 	ADDQ    (AX), SI
 	VMOVUPS X0, (SI)
 
-stored393:
-either389:
+stored423:
+either419:
 	ADDQ $0x01, BX
 	CMPQ BX, 24(AX)
-	JLT  loop376
+	JLT  loop404
 
-skip375:
-	JMP done289
+skip403:
+	JMP done309
 
-skip374:
-done289:
+skip402:
+done309:
 	VLDMXCSR (SP)
-	TESTB    $0x20, 48(AX)
-	JZ       skip395
+	TESTB    $0x80, 48(AX)
+	JZ       skip425
 	SFENCE
 
-skip395:
+skip425:
 	VZEROUPPER
 	RET
 
@@ -5806,31 +6500,31 @@ TEXT ·outerAVX2(SB), $8-8
 	MOVL     R11, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     96(AX), $0x00000070
-	JNE      skip396
+	JNE      skip426
 	CMPQ     R8, 80(AX)
-	JGE      skip397
+	JGE      skip427
 
-loop398:
+loop428:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop399:
+loop429:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop399
+	JLT        loop429
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop400:
+loop430:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop400
+	JLT        loop430
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip401
+	JZ         skip431
 	VMOVUPS    (CX), Y0
 	VMOVUPS    32(CX), Y1
 	VMOVUPS    64(CX), Y2
@@ -5846,7 +6540,7 @@ loop400:
 	VMOVUPS    384(CX), Y12
 	VMOVUPS    416(CX), Y13
 
-bit402:
+bit432:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -5868,7 +6562,7 @@ bit402:
 	VFMADD231PS  384(R13), Y14, Y12
 	VFMADD231PS  416(R13), Y14, Y13
 	BLSRQ        R11, R11
-	JNZ          bit402
+	JNZ          bit432
 	VMOVUPS      Y0, (CX)
 	VMOVUPS      Y1, 32(CX)
 	VMOVUPS      Y2, 64(CX)
@@ -5884,7 +6578,7 @@ bit402:
 	VMOVUPS      Y12, 384(CX)
 	VMOVUPS      Y13, 416(CX)
 
-skip401:
+skip431:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -5893,36 +6587,36 @@ skip401:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop398
+	JLT  loop428
 
-skip397:
-skip396:
+skip427:
+skip426:
 	CMPQ 96(AX), $0x00000068
-	JNE  skip403
+	JNE  skip433
 	CMPQ R8, 80(AX)
-	JGE  skip404
+	JGE  skip434
 
-loop405:
+loop435:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop406:
+loop436:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop406
+	JLT        loop436
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop407:
+loop437:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop407
+	JLT        loop437
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip408
+	JZ         skip438
 	VMOVUPS    (CX), Y0
 	VMOVUPS    32(CX), Y1
 	VMOVUPS    64(CX), Y2
@@ -5937,7 +6631,7 @@ loop407:
 	VMOVUPS    352(CX), Y11
 	VMOVUPS    384(CX), Y12
 
-bit409:
+bit439:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -5958,7 +6652,7 @@ bit409:
 	VFMADD231PS  352(R13), Y13, Y11
 	VFMADD231PS  384(R13), Y13, Y12
 	BLSRQ        R11, R11
-	JNZ          bit409
+	JNZ          bit439
 	VMOVUPS      Y0, (CX)
 	VMOVUPS      Y1, 32(CX)
 	VMOVUPS      Y2, 64(CX)
@@ -5973,7 +6667,7 @@ bit409:
 	VMOVUPS      Y11, 352(CX)
 	VMOVUPS      Y12, 384(CX)
 
-skip408:
+skip438:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -5982,36 +6676,36 @@ skip408:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop405
+	JLT  loop435
 
-skip404:
-skip403:
+skip434:
+skip433:
 	CMPQ 96(AX), $0x00000060
-	JNE  skip410
+	JNE  skip440
 	CMPQ R8, 80(AX)
-	JGE  skip411
+	JGE  skip441
 
-loop412:
+loop442:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop413:
+loop443:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop413
+	JLT        loop443
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop414:
+loop444:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop414
+	JLT        loop444
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip415
+	JZ         skip445
 	VMOVUPS    (CX), Y0
 	VMOVUPS    32(CX), Y1
 	VMOVUPS    64(CX), Y2
@@ -6025,7 +6719,7 @@ loop414:
 	VMOVUPS    320(CX), Y10
 	VMOVUPS    352(CX), Y11
 
-bit416:
+bit446:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -6045,7 +6739,7 @@ bit416:
 	VFMADD231PS  320(R13), Y12, Y10
 	VFMADD231PS  352(R13), Y12, Y11
 	BLSRQ        R11, R11
-	JNZ          bit416
+	JNZ          bit446
 	VMOVUPS      Y0, (CX)
 	VMOVUPS      Y1, 32(CX)
 	VMOVUPS      Y2, 64(CX)
@@ -6059,7 +6753,7 @@ bit416:
 	VMOVUPS      Y10, 320(CX)
 	VMOVUPS      Y11, 352(CX)
 
-skip415:
+skip445:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -6068,36 +6762,36 @@ skip415:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop412
+	JLT  loop442
 
-skip411:
-skip410:
+skip441:
+skip440:
 	CMPQ 96(AX), $0x00000058
-	JNE  skip417
+	JNE  skip447
 	CMPQ R8, 80(AX)
-	JGE  skip418
+	JGE  skip448
 
-loop419:
+loop449:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop420:
+loop450:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop420
+	JLT        loop450
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop421:
+loop451:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop421
+	JLT        loop451
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip422
+	JZ         skip452
 	VMOVUPS    (CX), Y0
 	VMOVUPS    32(CX), Y1
 	VMOVUPS    64(CX), Y2
@@ -6110,7 +6804,7 @@ loop421:
 	VMOVUPS    288(CX), Y9
 	VMOVUPS    320(CX), Y10
 
-bit423:
+bit453:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -6129,7 +6823,7 @@ bit423:
 	VFMADD231PS  288(R13), Y11, Y9
 	VFMADD231PS  320(R13), Y11, Y10
 	BLSRQ        R11, R11
-	JNZ          bit423
+	JNZ          bit453
 	VMOVUPS      Y0, (CX)
 	VMOVUPS      Y1, 32(CX)
 	VMOVUPS      Y2, 64(CX)
@@ -6142,7 +6836,7 @@ bit423:
 	VMOVUPS      Y9, 288(CX)
 	VMOVUPS      Y10, 320(CX)
 
-skip422:
+skip452:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -6151,36 +6845,36 @@ skip422:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop419
+	JLT  loop449
 
-skip418:
-skip417:
+skip448:
+skip447:
 	CMPQ 96(AX), $0x00000050
-	JNE  skip424
+	JNE  skip454
 	CMPQ R8, 80(AX)
-	JGE  skip425
+	JGE  skip455
 
-loop426:
+loop456:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop427:
+loop457:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop427
+	JLT        loop457
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop428:
+loop458:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop428
+	JLT        loop458
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip429
+	JZ         skip459
 	VMOVUPS    (CX), Y0
 	VMOVUPS    32(CX), Y1
 	VMOVUPS    64(CX), Y2
@@ -6192,7 +6886,7 @@ loop428:
 	VMOVUPS    256(CX), Y8
 	VMOVUPS    288(CX), Y9
 
-bit430:
+bit460:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -6210,7 +6904,7 @@ bit430:
 	VFMADD231PS  256(R13), Y10, Y8
 	VFMADD231PS  288(R13), Y10, Y9
 	BLSRQ        R11, R11
-	JNZ          bit430
+	JNZ          bit460
 	VMOVUPS      Y0, (CX)
 	VMOVUPS      Y1, 32(CX)
 	VMOVUPS      Y2, 64(CX)
@@ -6222,7 +6916,7 @@ bit430:
 	VMOVUPS      Y8, 256(CX)
 	VMOVUPS      Y9, 288(CX)
 
-skip429:
+skip459:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -6231,36 +6925,36 @@ skip429:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop426
+	JLT  loop456
 
-skip425:
-skip424:
+skip455:
+skip454:
 	CMPQ 96(AX), $0x00000048
-	JNE  skip431
+	JNE  skip461
 	CMPQ R8, 80(AX)
-	JGE  skip432
+	JGE  skip462
 
-loop433:
+loop463:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop434:
+loop464:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop434
+	JLT        loop464
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop435:
+loop465:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop435
+	JLT        loop465
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip436
+	JZ         skip466
 	VMOVUPS    (CX), Y0
 	VMOVUPS    32(CX), Y1
 	VMOVUPS    64(CX), Y2
@@ -6271,7 +6965,7 @@ loop435:
 	VMOVUPS    224(CX), Y7
 	VMOVUPS    256(CX), Y8
 
-bit437:
+bit467:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -6288,7 +6982,7 @@ bit437:
 	VFMADD231PS  224(R13), Y9, Y7
 	VFMADD231PS  256(R13), Y9, Y8
 	BLSRQ        R11, R11
-	JNZ          bit437
+	JNZ          bit467
 	VMOVUPS      Y0, (CX)
 	VMOVUPS      Y1, 32(CX)
 	VMOVUPS      Y2, 64(CX)
@@ -6299,7 +6993,7 @@ bit437:
 	VMOVUPS      Y7, 224(CX)
 	VMOVUPS      Y8, 256(CX)
 
-skip436:
+skip466:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -6308,36 +7002,36 @@ skip436:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop433
+	JLT  loop463
 
-skip432:
-skip431:
+skip462:
+skip461:
 	CMPQ 96(AX), $0x00000040
-	JNE  skip438
+	JNE  skip468
 	CMPQ R8, 80(AX)
-	JGE  skip439
+	JGE  skip469
 
-loop440:
+loop470:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop441:
+loop471:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop441
+	JLT        loop471
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop442:
+loop472:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop442
+	JLT        loop472
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip443
+	JZ         skip473
 	VMOVUPS    (CX), Y0
 	VMOVUPS    32(CX), Y1
 	VMOVUPS    64(CX), Y2
@@ -6347,7 +7041,7 @@ loop442:
 	VMOVUPS    192(CX), Y6
 	VMOVUPS    224(CX), Y7
 
-bit444:
+bit474:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -6363,7 +7057,7 @@ bit444:
 	VFMADD231PS  192(R13), Y8, Y6
 	VFMADD231PS  224(R13), Y8, Y7
 	BLSRQ        R11, R11
-	JNZ          bit444
+	JNZ          bit474
 	VMOVUPS      Y0, (CX)
 	VMOVUPS      Y1, 32(CX)
 	VMOVUPS      Y2, 64(CX)
@@ -6373,7 +7067,7 @@ bit444:
 	VMOVUPS      Y6, 192(CX)
 	VMOVUPS      Y7, 224(CX)
 
-skip443:
+skip473:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -6382,36 +7076,36 @@ skip443:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop440
+	JLT  loop470
 
-skip439:
-skip438:
+skip469:
+skip468:
 	CMPQ 96(AX), $0x00000038
-	JNE  skip445
+	JNE  skip475
 	CMPQ R8, 80(AX)
-	JGE  skip446
+	JGE  skip476
 
-loop447:
+loop477:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop448:
+loop478:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop448
+	JLT        loop478
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop449:
+loop479:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop449
+	JLT        loop479
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip450
+	JZ         skip480
 	VMOVUPS    (CX), Y0
 	VMOVUPS    32(CX), Y1
 	VMOVUPS    64(CX), Y2
@@ -6420,7 +7114,7 @@ loop449:
 	VMOVUPS    160(CX), Y5
 	VMOVUPS    192(CX), Y6
 
-bit451:
+bit481:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -6435,7 +7129,7 @@ bit451:
 	VFMADD231PS  160(R13), Y7, Y5
 	VFMADD231PS  192(R13), Y7, Y6
 	BLSRQ        R11, R11
-	JNZ          bit451
+	JNZ          bit481
 	VMOVUPS      Y0, (CX)
 	VMOVUPS      Y1, 32(CX)
 	VMOVUPS      Y2, 64(CX)
@@ -6444,7 +7138,7 @@ bit451:
 	VMOVUPS      Y5, 160(CX)
 	VMOVUPS      Y6, 192(CX)
 
-skip450:
+skip480:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -6453,36 +7147,36 @@ skip450:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop447
+	JLT  loop477
 
-skip446:
-skip445:
+skip476:
+skip475:
 	CMPQ 96(AX), $0x00000030
-	JNE  skip452
+	JNE  skip482
 	CMPQ R8, 80(AX)
-	JGE  skip453
+	JGE  skip483
 
-loop454:
+loop484:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop455:
+loop485:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop455
+	JLT        loop485
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop456:
+loop486:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop456
+	JLT        loop486
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip457
+	JZ         skip487
 	VMOVUPS    (CX), Y0
 	VMOVUPS    32(CX), Y1
 	VMOVUPS    64(CX), Y2
@@ -6490,7 +7184,7 @@ loop456:
 	VMOVUPS    128(CX), Y4
 	VMOVUPS    160(CX), Y5
 
-bit458:
+bit488:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -6504,7 +7198,7 @@ bit458:
 	VFMADD231PS  128(R13), Y6, Y4
 	VFMADD231PS  160(R13), Y6, Y5
 	BLSRQ        R11, R11
-	JNZ          bit458
+	JNZ          bit488
 	VMOVUPS      Y0, (CX)
 	VMOVUPS      Y1, 32(CX)
 	VMOVUPS      Y2, 64(CX)
@@ -6512,7 +7206,7 @@ bit458:
 	VMOVUPS      Y4, 128(CX)
 	VMOVUPS      Y5, 160(CX)
 
-skip457:
+skip487:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -6521,10 +7215,10 @@ skip457:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop454
+	JLT  loop484
 
-skip453:
-skip452:
+skip483:
+skip482:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -6545,13 +7239,16 @@ TEXT ·markNonZeroAVX2(SB), $8-8
 	MOVL     SI, 4(SP)
 	VLDMXCSR 4(SP)
 
-loop459:
-	MOVQ         (AX), SI
-	LEAQ         (SI)(BX*4), SI
-	MOVQ         (AX), DI
-	LEAQ         (DI)(BX*4), DI
-	MOVQ         80(AX), R8
-	LEAQ         (R8)(BX*4), R8
+loop489:
+	IMUL3Q       $0x00000020, BX, SI
+	SHRQ         $0x03, SI
+	ADDQ         (AX), SI
+	IMUL3Q       $0x00000020, BX, DI
+	SHRQ         $0x03, DI
+	ADDQ         (AX), DI
+	IMUL3Q       $0x00000020, BX, R8
+	SHRQ         $0x03, R8
+	ADDQ         80(AX), R8
 	XORL         R9, R9
 	VXORPS       Y1, Y1, Y1
 	VXORPS       Y2, Y2, Y2
@@ -6562,9 +7259,9 @@ loop459:
 	VXORPS       Y4, Y4, Y4
 	VBROADCASTSS x00000001<>+0(SB), Y5
 	CMPQ         R9, R10
-	JGE          skip460
+	JGE          skip490
 
-loop461:
+loop491:
 	VCMPPS $0x04, (DI), Y0, Y6
 	VPAND  (SI), Y6, Y7
 	VADDPS Y7, Y1, Y1
@@ -6580,9 +7277,9 @@ loop461:
 	ADDQ   DX, DI
 	ADDQ   $0x01, R9
 	CMPQ   R9, R10
-	JLT    loop461
+	JLT    loop491
 
-skip460:
+skip490:
 	VMOVUPS      Y3, 104(AX)(BX*4)
 	VMOVUPS      Y4, 136(AX)(BX*4)
 	MOVQ         $0x00000040, R10
@@ -6592,9 +7289,9 @@ skip460:
 	VXORPS       Y4, Y4, Y4
 	VBROADCASTSS x00000001<>+0(SB), Y5
 	CMPQ         R9, R10
-	JGE          skip462
+	JGE          skip492
 
-loop463:
+loop493:
 	VCMPPS $0x04, (DI), Y0, Y6
 	VPAND  (SI), Y6, Y7
 	VADDPS Y7, Y1, Y1
@@ -6610,9 +7307,9 @@ loop463:
 	ADDQ   DX, DI
 	ADDQ   $0x01, R9
 	CMPQ   R9, R10
-	JLT    loop463
+	JLT    loop493
 
-skip462:
+skip492:
 	VMOVUPS  Y3, 360(AX)(BX*4)
 	VMOVUPS  Y4, 392(AX)(BX*4)
 	VADDPS   (R8), Y1, Y1
@@ -6621,7 +7318,7 @@ skip462:
 	VMOVUPS  Y2, 32(R8)
 	ADDQ     $0x10, BX
 	CMPQ     BX, 56(AX)
-	JLT      loop459
+	JLT      loop489
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -6642,13 +7339,16 @@ TEXT ·markOpenAVX2(SB), $8-8
 	MOVL     SI, 4(SP)
 	VLDMXCSR 4(SP)
 
-loop464:
-	MOVQ         (AX), SI
-	LEAQ         (SI)(BX*4), SI
-	MOVQ         24(AX), DI
-	LEAQ         (DI)(BX*4), DI
-	MOVQ         80(AX), R8
-	LEAQ         (R8)(BX*4), R8
+loop494:
+	IMUL3Q       $0x00000020, BX, SI
+	SHRQ         $0x03, SI
+	ADDQ         (AX), SI
+	IMUL3Q       $0x00000020, BX, DI
+	SHRQ         $0x03, DI
+	ADDQ         24(AX), DI
+	IMUL3Q       $0x00000020, BX, R8
+	SHRQ         $0x03, R8
+	ADDQ         80(AX), R8
 	XORL         R9, R9
 	VXORPS       Y1, Y1, Y1
 	VXORPS       Y2, Y2, Y2
@@ -6659,9 +7359,9 @@ loop464:
 	VXORPS       Y4, Y4, Y4
 	VBROADCASTSS x00000001<>+0(SB), Y5
 	CMPQ         R9, R10
-	JGE          skip465
+	JGE          skip495
 
-loop466:
+loop496:
 	VCMPPS $0x11, (DI), Y0, Y6
 	VPAND  (SI), Y6, Y7
 	VADDPS Y7, Y1, Y1
@@ -6677,9 +7377,9 @@ loop466:
 	ADDQ   DX, DI
 	ADDQ   $0x01, R9
 	CMPQ   R9, R10
-	JLT    loop466
+	JLT    loop496
 
-skip465:
+skip495:
 	VMOVUPS      Y3, 104(AX)(BX*4)
 	VMOVUPS      Y4, 136(AX)(BX*4)
 	MOVQ         $0x00000040, R10
@@ -6689,9 +7389,9 @@ skip465:
 	VXORPS       Y4, Y4, Y4
 	VBROADCASTSS x00000001<>+0(SB), Y5
 	CMPQ         R9, R10
-	JGE          skip467
+	JGE          skip497
 
-loop468:
+loop498:
 	VCMPPS $0x11, (DI), Y0, Y6
 	VPAND  (SI), Y6, Y7
 	VADDPS Y7, Y1, Y1
@@ -6707,9 +7407,9 @@ loop468:
 	ADDQ   DX, DI
 	ADDQ   $0x01, R9
 	CMPQ   R9, R10
-	JLT    loop468
+	JLT    loop498
 
-skip467:
+skip497:
 	VMOVUPS  Y3, 360(AX)(BX*4)
 	VMOVUPS  Y4, 392(AX)(BX*4)
 	VADDPS   (R8), Y1, Y1
@@ -6718,7 +7418,115 @@ skip467:
 	VMOVUPS  Y2, 32(R8)
 	ADDQ     $0x10, BX
 	CMPQ     BX, 56(AX)
-	JLT      loop464
+	JLT      loop494
+	VLDMXCSR (SP)
+	VZEROUPPER
+	RET
+
+// func markSignsAVX2(op uintptr)
+// Requires: AVX, AVX2, CMOV
+TEXT ·markSignsAVX2(SB), $8-8
+	MOVQ     op+0(FP), AX
+	MOVQ     64(AX), CX
+	SHLQ     $0x02, CX
+	MOVQ     72(AX), DX
+	SHLQ     $0x02, DX
+	VXORPS   Y0, Y0, Y0
+	XORL     BX, BX
+	VSTMXCSR (SP)
+	MOVL     (SP), SI
+	ORL      $0x00008040, SI
+	MOVL     SI, 4(SP)
+	VLDMXCSR 4(SP)
+
+loop499:
+	IMUL3Q       $0x00000020, BX, SI
+	SHRQ         $0x03, SI
+	ADDQ         (AX), SI
+	IMUL3Q       $0x00000001, BX, DI
+	SHRQ         $0x03, DI
+	ADDQ         24(AX), DI
+	IMUL3Q       $0x00000020, BX, R8
+	SHRQ         $0x03, R8
+	ADDQ         80(AX), R8
+	XORL         R9, R9
+	VXORPS       Y0, Y0, Y0
+	VXORPS       Y1, Y1, Y1
+	MOVQ         $0x00000020, R10
+	CMPQ         R10, 48(AX)
+	CMOVQGT      48(AX), R10
+	VXORPS       Y2, Y2, Y2
+	VXORPS       Y3, Y3, Y3
+	VBROADCASTSS x00000001<>+0(SB), Y4
+	CMPQ         R9, R10
+	JGE          skip500
+
+loop501:
+	VPBROADCASTB (DI), Y5
+	VPAND        bitOfLane<>+0(SB), Y5, Y5
+	VPCMPEQD     bitOfLane<>+0(SB), Y5, Y5
+	VPAND        (SI), Y5, Y6
+	VADDPS       Y6, Y0, Y0
+	VPAND        Y4, Y5, Y5
+	VPOR         Y5, Y2, Y2
+	VPBROADCASTB 1(DI), Y5
+	VPAND        bitOfLane<>+0(SB), Y5, Y5
+	VPCMPEQD     bitOfLane<>+0(SB), Y5, Y5
+	VPAND        32(SI), Y5, Y6
+	VADDPS       Y6, Y1, Y1
+	VPAND        Y4, Y5, Y5
+	VPOR         Y5, Y3, Y3
+	VPADDD       Y4, Y4, Y4
+	ADDQ         CX, SI
+	ADDQ         DX, DI
+	ADDQ         $0x01, R9
+	CMPQ         R9, R10
+	JLT          loop501
+
+skip500:
+	VMOVUPS      Y2, 104(AX)(BX*4)
+	VMOVUPS      Y3, 136(AX)(BX*4)
+	MOVQ         $0x00000040, R10
+	CMPQ         R10, 48(AX)
+	CMOVQGT      48(AX), R10
+	VXORPS       Y2, Y2, Y2
+	VXORPS       Y3, Y3, Y3
+	VBROADCASTSS x00000001<>+0(SB), Y4
+	CMPQ         R9, R10
+	JGE          skip502
+
+loop503:
+	VPBROADCASTB (DI), Y5
+	VPAND        bitOfLane<>+0(SB), Y5, Y5
+	VPCMPEQD     bitOfLane<>+0(SB), Y5, Y5
+	VPAND        (SI), Y5, Y6
+	VADDPS       Y6, Y0, Y0
+	VPAND        Y4, Y5, Y5
+	VPOR         Y5, Y2, Y2
+	VPBROADCASTB 1(DI), Y5
+	VPAND        bitOfLane<>+0(SB), Y5, Y5
+	VPCMPEQD     bitOfLane<>+0(SB), Y5, Y5
+	VPAND        32(SI), Y5, Y6
+	VADDPS       Y6, Y1, Y1
+	VPAND        Y4, Y5, Y5
+	VPOR         Y5, Y3, Y3
+	VPADDD       Y4, Y4, Y4
+	ADDQ         CX, SI
+	ADDQ         DX, DI
+	ADDQ         $0x01, R9
+	CMPQ         R9, R10
+	JLT          loop503
+
+skip502:
+	VMOVUPS  Y2, 360(AX)(BX*4)
+	VMOVUPS  Y3, 392(AX)(BX*4)
+	VADDPS   (R8), Y0, Y0
+	VMOVUPS  Y0, (R8)
+	VADDPS   32(R8), Y1, Y1
+	VMOVUPS  Y1, 32(R8)
+	ADDQ     $0x10, BX
+	CMPQ     BX, 56(AX)
+	JLT      loop499
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -6737,9 +7545,9 @@ TEXT ·markRowsAVX2(SB), $0-8
 	MOVQ   48(AX), R8
 	BZHIQ  R8, DI, DI
 	CMPQ   SI, 32(AX)
-	JGE    skip469
+	JGE    skip504
 
-loop470:
+loop505:
 	XORL      R8, R8
 	VCMPPS    $0x04, (CX), Y0, Y1
 	VMOVMSKPS Y1, R9
@@ -6750,7 +7558,7 @@ loop470:
 	SHLQ      $0x08, R9
 	ORQ       R9, R8
 	CMPQ      48(AX), $0x10
-	JLE       done471
+	JLE       done506
 	VCMPPS    $0x04, 64(CX), Y0, Y1
 	VMOVMSKPS Y1, R9
 	SHLQ      $0x10, R9
@@ -6760,7 +7568,7 @@ loop470:
 	SHLQ      $0x18, R9
 	ORQ       R9, R8
 	CMPQ      48(AX), $0x20
-	JLE       done471
+	JLE       done506
 	VCMPPS    $0x04, 128(CX), Y0, Y1
 	VMOVMSKPS Y1, R9
 	SHLQ      $0x20, R9
@@ -6770,7 +7578,7 @@ loop470:
 	SHLQ      $0x28, R9
 	ORQ       R9, R8
 	CMPQ      48(AX), $0x30
-	JLE       done471
+	JLE       done506
 	VCMPPS    $0x04, 192(CX), Y0, Y1
 	VMOVMSKPS Y1, R9
 	SHLQ      $0x30, R9
@@ -6780,94 +7588,17 @@ loop470:
 	SHLQ      $0x38, R9
 	ORQ       R9, R8
 
-done471:
+done506:
 	ANDQ DI, R8
 	MOVQ R8, (BX)(SI*8)
 	ADDQ DX, CX
 	ADDQ $0x01, SI
 	CMPQ SI, 32(AX)
-	JLT  loop470
+	JLT  loop505
 
-skip469:
+skip504:
 	VZEROUPPER
 	RET
-
-// func expandAVX2(op uintptr)
-// Requires: AVX, AVX2
-TEXT ·expandAVX2(SB), $0-8
-	MOVQ         op+0(FP), AX
-	MOVQ         (AX), CX
-	MOVQ         48(AX), DX
-	SHLQ         $0x02, DX
-	MOVQ         24(AX), BX
-	XORL         SI, SI
-	VBROADCASTSS x3f800000<>+0(SB), Y0
-	VMOVUPS      bitOfLane<>+0(SB), Y1
-	CMPQ         SI, 32(AX)
-	JGE          skip472
-
-loop473:
-	VPBROADCASTB (BX)(SI*8), Y2
-	VPAND        Y1, Y2, Y2
-	VPCMPEQD     Y1, Y2, Y2
-	VPAND        Y0, Y2, Y2
-	VMOVUPS      Y2, (CX)
-	VPBROADCASTB 1(BX)(SI*8), Y2
-	VPAND        Y1, Y2, Y2
-	VPCMPEQD     Y1, Y2, Y2
-	VPAND        Y0, Y2, Y2
-	VMOVUPS      Y2, 32(CX)
-	VPBROADCASTB 2(BX)(SI*8), Y2
-	VPAND        Y1, Y2, Y2
-	VPCMPEQD     Y1, Y2, Y2
-	VPAND        Y0, Y2, Y2
-	VMOVUPS      Y2, 64(CX)
-	VPBROADCASTB 3(BX)(SI*8), Y2
-	VPAND        Y1, Y2, Y2
-	VPCMPEQD     Y1, Y2, Y2
-	VPAND        Y0, Y2, Y2
-	VMOVUPS      Y2, 96(CX)
-	VPBROADCASTB 4(BX)(SI*8), Y2
-	VPAND        Y1, Y2, Y2
-	VPCMPEQD     Y1, Y2, Y2
-	VPAND        Y0, Y2, Y2
-	VMOVUPS      Y2, 128(CX)
-	VPBROADCASTB 5(BX)(SI*8), Y2
-	VPAND        Y1, Y2, Y2
-	VPCMPEQD     Y1, Y2, Y2
-	VPAND        Y0, Y2, Y2
-	VMOVUPS      Y2, 160(CX)
-	VPBROADCASTB 6(BX)(SI*8), Y2
-	VPAND        Y1, Y2, Y2
-	VPCMPEQD     Y1, Y2, Y2
-	VPAND        Y0, Y2, Y2
-	VMOVUPS      Y2, 192(CX)
-	VPBROADCASTB 7(BX)(SI*8), Y2
-	VPAND        Y1, Y2, Y2
-	VPCMPEQD     Y1, Y2, Y2
-	VPAND        Y0, Y2, Y2
-	VMOVUPS      Y2, 224(CX)
-	ADDQ         DX, CX
-	ADDQ         $0x01, SI
-	CMPQ         SI, 32(AX)
-	JLT          loop473
-
-skip472:
-	VZEROUPPER
-	RET
-
-DATA x3f800000<>+0(SB)/4, $0x3f800000
-GLOBL x3f800000<>(SB), RODATA|NOPTR, $4
-
-DATA bitOfLane<>+0(SB)/4, $0x00000001
-DATA bitOfLane<>+4(SB)/4, $0x00000002
-DATA bitOfLane<>+8(SB)/4, $0x00000004
-DATA bitOfLane<>+12(SB)/4, $0x00000008
-DATA bitOfLane<>+16(SB)/4, $0x00000010
-DATA bitOfLane<>+20(SB)/4, $0x00000020
-DATA bitOfLane<>+24(SB)/4, $0x00000040
-DATA bitOfLane<>+28(SB)/4, $0x00000080
-GLOBL bitOfLane<>(SB), RODATA|NOPTR, $32
 
 // func pickAVX2(op uintptr)
 // Requires: AVX, AVX2
@@ -6879,14 +7610,14 @@ TEXT ·pickAVX2(SB), $0-8
 	IMUL3Q $0x00000050, 56(AX), BX
 	ADDQ   48(AX), BX
 	CMPQ   SI, 72(AX)
-	JGE    skip474
+	JGE    skip507
 
-loop475:
+loop508:
 	MOVQ 48(AX), DI
 	CMPQ DI, BX
-	JGE  skip476
+	JGE  skip509
 
-loop477:
+loop510:
 	VMOVUPS (DI), Y0
 	MOVQ    64(DI), R8
 	VPERMPS (DX)(R8*4), Y0, Y0
@@ -6894,9 +7625,9 @@ loop477:
 	VMOVUPS Y0, (CX)(R8*4)
 	ADDQ    $0x50, DI
 	CMPQ    DI, BX
-	JLT     loop477
+	JLT     loop510
 
-skip476:
+skip509:
 	MOVQ 80(AX), DI
 	SHLQ $0x02, DI
 	ADDQ DI, CX
@@ -6905,9 +7636,9 @@ skip476:
 	ADDQ DI, DX
 	ADDQ $0x01, SI
 	CMPQ SI, 72(AX)
-	JLT  loop475
+	JLT  loop508
 
-skip474:
+skip507:
 	VZEROUPPER
 	RET
 
@@ -6921,38 +7652,38 @@ TEXT ·normalizeAVX2(SB), $8-8
 	MOVL     CX, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip479
+	JNE      skip512
 
 	// Width 64.
-	MOVQ  440(AX), CX
-	MOVQ  488(AX), DX
+	MOVQ  464(AX), CX
+	MOVQ  512(AX), DX
 	SHLQ  $0x02, DX
-	MOVQ  504(AX), BX
+	MOVQ  528(AX), BX
 	XORL  SI, SI
 	IMULQ 24(AX), DX
 	CMPQ  SI, 24(AX)
-	JGE   skip480
+	JGE   skip513
 
-loop481:
+loop514:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip483
+	JNZ        skip516
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 	PREFETCHT1 128(CX)(DX*1)
 	PREFETCHT1 192(CX)(DX*1)
-	JMP        either482
+	JMP        either515
 
-skip483:
+skip516:
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 
-either482:
+either515:
 	VBROADCASTSS (BX), Y0
 	VBROADCASTSS 4(BX), Y1
-	MOVQ         528(AX), DI
-	MOVQ         552(AX), R8
+	MOVQ         552(AX), DI
+	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip485
+	JNZ          skip518
 	VMOVUPS      (CX), Y2
 	VMOVUPS      32(CX), Y3
 	VMOVUPS      64(CX), Y4
@@ -6961,9 +7692,9 @@ either482:
 	VMOVUPS      160(CX), Y7
 	VMOVUPS      192(CX), Y8
 	VMOVUPS      224(CX), Y9
-	JMP          either484
+	JMP          either517
 
-skip485:
+skip518:
 	VPMOVZXWD (CX), Y2
 	VPSLLD    $0x10, Y2, Y2
 	VPMOVZXWD 16(CX), Y3
@@ -6981,7 +7712,7 @@ skip485:
 	VPMOVZXWD 112(CX), Y9
 	VPSLLD    $0x10, Y9, Y9
 
-either484:
+either517:
 	VSUBPS  Y0, Y2, Y2
 	VSUBPS  (DI), Y2, Y2
 	VMULPS  Y1, Y2, Y2
@@ -7014,10 +7745,10 @@ either484:
 	VSUBPS  224(DI), Y9, Y9
 	VMULPS  Y1, Y9, Y9
 	VMULPS  224(R8), Y9, Y9
-	TESTB   $0x1f, 48(AX)
-	JZ      store486
+	TESTB   $0x7f, 48(AX)
+	JZ      store519
 	TESTB   $0x02, 48(AX)
-	JZ      skip487
+	JZ      skip520
 	MOVQ    64(AX), DI
 	VMOVUPS (DI), Y0
 	VADDPS  Y0, Y2, Y2
@@ -7036,9 +7767,9 @@ either484:
 	VMOVUPS 224(DI), Y0
 	VADDPS  Y0, Y9, Y9
 
-skip487:
+skip520:
 	TESTB  $0x04, 48(AX)
-	JZ     skip488
+	JZ     skip521
 	VXORPS Y0, Y0, Y0
 	VMAXPS Y2, Y0, Y2
 	VMAXPS Y3, Y0, Y3
@@ -7049,16 +7780,16 @@ skip487:
 	VMAXPS Y8, Y0, Y8
 	VMAXPS Y9, Y0, Y9
 
-skip488:
+skip521:
 	TESTB        $0x08, 48(AX)
-	JZ           skip489
-	MOVL         176(AX), DI
+	JZ           skip522
+	MOVL         200(AX), DI
 	IMULL        x9e3779b9<>+0(SB), DI
-	MOVQ         152(AX), R8
+	MOVQ         176(AX), R8
 	ADDL         (R8)(SI*4), DI
 	VMOVD        DI, X0
 	VBROADCASTSS X0, Y0
-	VBROADCASTSS 180(AX), Y1
+	VBROADCASTSS 204(AX), Y1
 	VBROADCASTSS 56(AX), Y10
 	VBROADCASTSS x85ebca6b<>+0(SB), Y11
 	VBROADCASTSS xc2b2ae35<>+0(SB), Y12
@@ -7167,12 +7898,12 @@ skip488:
 	VMULPS       Y10, Y9, Y9
 	VANDPS       Y0, Y9, Y9
 
-skip489:
-store486:
+skip522:
+store519:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip491
-	TESTB    $0x20, 48(AX)
-	JZ       skip493
+	JNZ      skip524
+	TESTB    $0x80, 48(AX)
+	JZ       skip526
 	MOVQ     40(AX), DI
 	SHLQ     $0x02, DI
 	IMULQ    SI, DI
@@ -7185,9 +7916,9 @@ store486:
 	VMOVNTPS Y7, 160(DI)
 	VMOVNTPS Y8, 192(DI)
 	VMOVNTPS Y9, 224(DI)
-	JMP      stored492
+	JMP      stored525
 
-skip493:
+skip526:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -7201,10 +7932,10 @@ skip493:
 	VMOVUPS Y8, 192(DI)
 	VMOVUPS Y9, 224(DI)
 
-stored492:
-	JMP either490
+stored525:
+	JMP either523
 
-skip491:
+skip524:
 	VBROADCASTSS x00000001<>+0(SB), Y0
 	VBROADCASTSS x00007fff<>+0(SB), Y1
 	VPSRLD       $0x10, Y2, Y10
@@ -7271,8 +8002,8 @@ skip491:
 	VPERMQ       $0xd8, Y6, Y6
 	VPACKUSDW    Y9, Y8, Y8
 	VPERMQ       $0xd8, Y8, Y8
-	TESTB        $0x20, 48(AX)
-	JZ           skip495
+	TESTB        $0x80, 48(AX)
+	JZ           skip528
 	MOVQ         40(AX), DI
 	SHLQ         $0x02, DI
 	IMULQ        SI, DI
@@ -7281,9 +8012,9 @@ skip491:
 	VMOVNTPS     Y4, 32(DI)
 	VMOVNTPS     Y6, 64(DI)
 	VMOVNTPS     Y8, 96(DI)
-	JMP          stored494
+	JMP          stored527
 
-skip495:
+skip528:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -7293,61 +8024,61 @@ skip495:
 	VMOVUPS Y6, 64(DI)
 	VMOVUPS Y8, 96(DI)
 
-stored494:
-either490:
-	MOVQ 488(AX), DI
+stored527:
+either523:
+	MOVQ 512(AX), DI
 	SHLQ $0x02, DI
 	ADDQ DI, CX
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop481
+	JLT  loop514
 
-skip480:
-	JMP done478
+skip513:
+	JMP done511
 
-skip479:
+skip512:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip496
+	JNE  skip529
 
 	// Width 48.
-	MOVQ  440(AX), CX
-	MOVQ  488(AX), DX
+	MOVQ  464(AX), CX
+	MOVQ  512(AX), DX
 	SHLQ  $0x02, DX
-	MOVQ  504(AX), BX
+	MOVQ  528(AX), BX
 	XORL  SI, SI
 	IMULQ 24(AX), DX
 	CMPQ  SI, 24(AX)
-	JGE   skip497
+	JGE   skip530
 
-loop498:
+loop531:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip500
+	JNZ        skip533
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 	PREFETCHT1 128(CX)(DX*1)
-	JMP        either499
+	JMP        either532
 
-skip500:
+skip533:
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 
-either499:
+either532:
 	VBROADCASTSS (BX), Y0
 	VBROADCASTSS 4(BX), Y1
-	MOVQ         528(AX), DI
-	MOVQ         552(AX), R8
+	MOVQ         552(AX), DI
+	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip502
+	JNZ          skip535
 	VMOVUPS      (CX), Y2
 	VMOVUPS      32(CX), Y3
 	VMOVUPS      64(CX), Y4
 	VMOVUPS      96(CX), Y5
 	VMOVUPS      128(CX), Y6
 	VMOVUPS      160(CX), Y7
-	JMP          either501
+	JMP          either534
 
-skip502:
+skip535:
 	VPMOVZXWD (CX), Y2
 	VPSLLD    $0x10, Y2, Y2
 	VPMOVZXWD 16(CX), Y3
@@ -7361,7 +8092,7 @@ skip502:
 	VPMOVZXWD 80(CX), Y7
 	VPSLLD    $0x10, Y7, Y7
 
-either501:
+either534:
 	VSUBPS  Y0, Y2, Y2
 	VSUBPS  (DI), Y2, Y2
 	VMULPS  Y1, Y2, Y2
@@ -7386,10 +8117,10 @@ either501:
 	VSUBPS  160(DI), Y7, Y7
 	VMULPS  Y1, Y7, Y7
 	VMULPS  160(R8), Y7, Y7
-	TESTB   $0x1f, 48(AX)
-	JZ      store503
+	TESTB   $0x7f, 48(AX)
+	JZ      store536
 	TESTB   $0x02, 48(AX)
-	JZ      skip504
+	JZ      skip537
 	MOVQ    64(AX), DI
 	VMOVUPS (DI), Y0
 	VADDPS  Y0, Y2, Y2
@@ -7404,9 +8135,9 @@ either501:
 	VMOVUPS 160(DI), Y0
 	VADDPS  Y0, Y7, Y7
 
-skip504:
+skip537:
 	TESTB  $0x04, 48(AX)
-	JZ     skip505
+	JZ     skip538
 	VXORPS Y0, Y0, Y0
 	VMAXPS Y2, Y0, Y2
 	VMAXPS Y3, Y0, Y3
@@ -7415,16 +8146,16 @@ skip504:
 	VMAXPS Y6, Y0, Y6
 	VMAXPS Y7, Y0, Y7
 
-skip505:
+skip538:
 	TESTB        $0x08, 48(AX)
-	JZ           skip506
-	MOVL         176(AX), DI
+	JZ           skip539
+	MOVL         200(AX), DI
 	IMULL        x9e3779b9<>+0(SB), DI
-	MOVQ         152(AX), R8
+	MOVQ         176(AX), R8
 	ADDL         (R8)(SI*4), DI
 	VMOVD        DI, X0
 	VBROADCASTSS X0, Y0
-	VBROADCASTSS 180(AX), Y1
+	VBROADCASTSS 204(AX), Y1
 	VBROADCASTSS 56(AX), Y8
 	VBROADCASTSS x85ebca6b<>+0(SB), Y9
 	VBROADCASTSS xc2b2ae35<>+0(SB), Y10
@@ -7507,12 +8238,12 @@ skip505:
 	VMULPS       Y8, Y7, Y7
 	VANDPS       Y0, Y7, Y7
 
-skip506:
-store503:
+skip539:
+store536:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip508
-	TESTB    $0x20, 48(AX)
-	JZ       skip510
+	JNZ      skip541
+	TESTB    $0x80, 48(AX)
+	JZ       skip543
 	MOVQ     40(AX), DI
 	SHLQ     $0x02, DI
 	IMULQ    SI, DI
@@ -7523,9 +8254,9 @@ store503:
 	VMOVNTPS Y5, 96(DI)
 	VMOVNTPS Y6, 128(DI)
 	VMOVNTPS Y7, 160(DI)
-	JMP      stored509
+	JMP      stored542
 
-skip510:
+skip543:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -7537,10 +8268,10 @@ skip510:
 	VMOVUPS Y6, 128(DI)
 	VMOVUPS Y7, 160(DI)
 
-stored509:
-	JMP either507
+stored542:
+	JMP either540
 
-skip508:
+skip541:
 	VBROADCASTSS x00000001<>+0(SB), Y0
 	VBROADCASTSS x00007fff<>+0(SB), Y1
 	VPSRLD       $0x10, Y2, Y8
@@ -7591,8 +8322,8 @@ skip508:
 	VPERMQ       $0xd8, Y4, Y4
 	VPACKUSDW    Y7, Y6, Y6
 	VPERMQ       $0xd8, Y6, Y6
-	TESTB        $0x20, 48(AX)
-	JZ           skip512
+	TESTB        $0x80, 48(AX)
+	JZ           skip545
 	MOVQ         40(AX), DI
 	SHLQ         $0x02, DI
 	IMULQ        SI, DI
@@ -7600,9 +8331,9 @@ skip508:
 	VMOVNTPS     Y2, (DI)
 	VMOVNTPS     Y4, 32(DI)
 	VMOVNTPS     Y6, 64(DI)
-	JMP          stored511
+	JMP          stored544
 
-skip512:
+skip545:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -7611,57 +8342,57 @@ skip512:
 	VMOVUPS Y4, 32(DI)
 	VMOVUPS Y6, 64(DI)
 
-stored511:
-either507:
-	MOVQ 488(AX), DI
+stored544:
+either540:
+	MOVQ 512(AX), DI
 	SHLQ $0x02, DI
 	ADDQ DI, CX
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop498
+	JLT  loop531
 
-skip497:
-	JMP done478
+skip530:
+	JMP done511
 
-skip496:
+skip529:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip513
+	JNE  skip546
 
 	// Width 32.
-	MOVQ  440(AX), CX
-	MOVQ  488(AX), DX
+	MOVQ  464(AX), CX
+	MOVQ  512(AX), DX
 	SHLQ  $0x02, DX
-	MOVQ  504(AX), BX
+	MOVQ  528(AX), BX
 	XORL  SI, SI
 	IMULQ 24(AX), DX
 	CMPQ  SI, 24(AX)
-	JGE   skip514
+	JGE   skip547
 
-loop515:
+loop548:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip517
+	JNZ        skip550
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
-	JMP        either516
+	JMP        either549
 
-skip517:
+skip550:
 	PREFETCHT1 (CX)(DX*1)
 
-either516:
+either549:
 	VBROADCASTSS (BX), Y0
 	VBROADCASTSS 4(BX), Y1
-	MOVQ         528(AX), DI
-	MOVQ         552(AX), R8
+	MOVQ         552(AX), DI
+	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip519
+	JNZ          skip552
 	VMOVUPS      (CX), Y2
 	VMOVUPS      32(CX), Y3
 	VMOVUPS      64(CX), Y4
 	VMOVUPS      96(CX), Y5
-	JMP          either518
+	JMP          either551
 
-skip519:
+skip552:
 	VPMOVZXWD (CX), Y2
 	VPSLLD    $0x10, Y2, Y2
 	VPMOVZXWD 16(CX), Y3
@@ -7671,7 +8402,7 @@ skip519:
 	VPMOVZXWD 48(CX), Y5
 	VPSLLD    $0x10, Y5, Y5
 
-either518:
+either551:
 	VSUBPS  Y0, Y2, Y2
 	VSUBPS  (DI), Y2, Y2
 	VMULPS  Y1, Y2, Y2
@@ -7688,10 +8419,10 @@ either518:
 	VSUBPS  96(DI), Y5, Y5
 	VMULPS  Y1, Y5, Y5
 	VMULPS  96(R8), Y5, Y5
-	TESTB   $0x1f, 48(AX)
-	JZ      store520
+	TESTB   $0x7f, 48(AX)
+	JZ      store553
 	TESTB   $0x02, 48(AX)
-	JZ      skip521
+	JZ      skip554
 	MOVQ    64(AX), DI
 	VMOVUPS (DI), Y0
 	VADDPS  Y0, Y2, Y2
@@ -7702,25 +8433,25 @@ either518:
 	VMOVUPS 96(DI), Y0
 	VADDPS  Y0, Y5, Y5
 
-skip521:
+skip554:
 	TESTB  $0x04, 48(AX)
-	JZ     skip522
+	JZ     skip555
 	VXORPS Y0, Y0, Y0
 	VMAXPS Y2, Y0, Y2
 	VMAXPS Y3, Y0, Y3
 	VMAXPS Y4, Y0, Y4
 	VMAXPS Y5, Y0, Y5
 
-skip522:
+skip555:
 	TESTB        $0x08, 48(AX)
-	JZ           skip523
-	MOVL         176(AX), DI
+	JZ           skip556
+	MOVL         200(AX), DI
 	IMULL        x9e3779b9<>+0(SB), DI
-	MOVQ         152(AX), R8
+	MOVQ         176(AX), R8
 	ADDL         (R8)(SI*4), DI
 	VMOVD        DI, X0
 	VBROADCASTSS X0, Y0
-	VBROADCASTSS 180(AX), Y1
+	VBROADCASTSS 204(AX), Y1
 	VBROADCASTSS 56(AX), Y6
 	VBROADCASTSS x85ebca6b<>+0(SB), Y7
 	VBROADCASTSS xc2b2ae35<>+0(SB), Y8
@@ -7777,12 +8508,12 @@ skip522:
 	VMULPS       Y6, Y5, Y5
 	VANDPS       Y0, Y5, Y5
 
-skip523:
-store520:
+skip556:
+store553:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip525
-	TESTB    $0x20, 48(AX)
-	JZ       skip527
+	JNZ      skip558
+	TESTB    $0x80, 48(AX)
+	JZ       skip560
 	MOVQ     40(AX), DI
 	SHLQ     $0x02, DI
 	IMULQ    SI, DI
@@ -7791,9 +8522,9 @@ store520:
 	VMOVNTPS Y3, 32(DI)
 	VMOVNTPS Y4, 64(DI)
 	VMOVNTPS Y5, 96(DI)
-	JMP      stored526
+	JMP      stored559
 
-skip527:
+skip560:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -7803,10 +8534,10 @@ skip527:
 	VMOVUPS Y4, 64(DI)
 	VMOVUPS Y5, 96(DI)
 
-stored526:
-	JMP either524
+stored559:
+	JMP either557
 
-skip525:
+skip558:
 	VBROADCASTSS x00000001<>+0(SB), Y0
 	VBROADCASTSS x00007fff<>+0(SB), Y1
 	VPSRLD       $0x10, Y2, Y6
@@ -7841,17 +8572,17 @@ skip525:
 	VPERMQ       $0xd8, Y2, Y2
 	VPACKUSDW    Y5, Y4, Y4
 	VPERMQ       $0xd8, Y4, Y4
-	TESTB        $0x20, 48(AX)
-	JZ           skip529
+	TESTB        $0x80, 48(AX)
+	JZ           skip562
 	MOVQ         40(AX), DI
 	SHLQ         $0x02, DI
 	IMULQ        SI, DI
 	ADDQ         (AX), DI
 	VMOVNTPS     Y2, (DI)
 	VMOVNTPS     Y4, 32(DI)
-	JMP          stored528
+	JMP          stored561
 
-skip529:
+skip562:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -7859,60 +8590,60 @@ skip529:
 	VMOVUPS Y2, (DI)
 	VMOVUPS Y4, 32(DI)
 
-stored528:
-either524:
-	MOVQ 488(AX), DI
+stored561:
+either557:
+	MOVQ 512(AX), DI
 	SHLQ $0x02, DI
 	ADDQ DI, CX
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop515
+	JLT  loop548
 
-skip514:
-	JMP done478
+skip547:
+	JMP done511
 
-skip513:
+skip546:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip530
+	JNE  skip563
 
 	// Width 16.
-	MOVQ  440(AX), CX
-	MOVQ  488(AX), DX
+	MOVQ  464(AX), CX
+	MOVQ  512(AX), DX
 	SHLQ  $0x02, DX
-	MOVQ  504(AX), BX
+	MOVQ  528(AX), BX
 	XORL  SI, SI
 	IMULQ 24(AX), DX
 	CMPQ  SI, 24(AX)
-	JGE   skip531
+	JGE   skip564
 
-loop532:
+loop565:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip534
+	JNZ        skip567
 	PREFETCHT1 (CX)(DX*1)
-	JMP        either533
+	JMP        either566
 
-skip534:
+skip567:
 	PREFETCHT1 (CX)(DX*1)
 
-either533:
+either566:
 	VBROADCASTSS (BX), Y0
 	VBROADCASTSS 4(BX), Y1
-	MOVQ         528(AX), DI
-	MOVQ         552(AX), R8
+	MOVQ         552(AX), DI
+	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip536
+	JNZ          skip569
 	VMOVUPS      (CX), Y2
 	VMOVUPS      32(CX), Y3
-	JMP          either535
+	JMP          either568
 
-skip536:
+skip569:
 	VPMOVZXWD (CX), Y2
 	VPSLLD    $0x10, Y2, Y2
 	VPMOVZXWD 16(CX), Y3
 	VPSLLD    $0x10, Y3, Y3
 
-either535:
+either568:
 	VSUBPS  Y0, Y2, Y2
 	VSUBPS  (DI), Y2, Y2
 	VMULPS  Y1, Y2, Y2
@@ -7921,33 +8652,33 @@ either535:
 	VSUBPS  32(DI), Y3, Y3
 	VMULPS  Y1, Y3, Y3
 	VMULPS  32(R8), Y3, Y3
-	TESTB   $0x1f, 48(AX)
-	JZ      store537
+	TESTB   $0x7f, 48(AX)
+	JZ      store570
 	TESTB   $0x02, 48(AX)
-	JZ      skip538
+	JZ      skip571
 	MOVQ    64(AX), DI
 	VMOVUPS (DI), Y0
 	VADDPS  Y0, Y2, Y2
 	VMOVUPS 32(DI), Y0
 	VADDPS  Y0, Y3, Y3
 
-skip538:
+skip571:
 	TESTB  $0x04, 48(AX)
-	JZ     skip539
+	JZ     skip572
 	VXORPS Y0, Y0, Y0
 	VMAXPS Y2, Y0, Y2
 	VMAXPS Y3, Y0, Y3
 
-skip539:
+skip572:
 	TESTB        $0x08, 48(AX)
-	JZ           skip540
-	MOVL         176(AX), DI
+	JZ           skip573
+	MOVL         200(AX), DI
 	IMULL        x9e3779b9<>+0(SB), DI
-	MOVQ         152(AX), R8
+	MOVQ         176(AX), R8
 	ADDL         (R8)(SI*4), DI
 	VMOVD        DI, X0
 	VBROADCASTSS X0, Y0
-	VBROADCASTSS 180(AX), Y1
+	VBROADCASTSS 204(AX), Y1
 	VBROADCASTSS 56(AX), Y4
 	VBROADCASTSS x85ebca6b<>+0(SB), Y5
 	VBROADCASTSS xc2b2ae35<>+0(SB), Y6
@@ -7978,21 +8709,21 @@ skip539:
 	VMULPS       Y4, Y3, Y3
 	VANDPS       Y0, Y3, Y3
 
-skip540:
-store537:
+skip573:
+store570:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip542
-	TESTB    $0x20, 48(AX)
-	JZ       skip544
+	JNZ      skip575
+	TESTB    $0x80, 48(AX)
+	JZ       skip577
 	MOVQ     40(AX), DI
 	SHLQ     $0x02, DI
 	IMULQ    SI, DI
 	ADDQ     (AX), DI
 	VMOVNTPS Y2, (DI)
 	VMOVNTPS Y3, 32(DI)
-	JMP      stored543
+	JMP      stored576
 
-skip544:
+skip577:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -8000,10 +8731,10 @@ skip544:
 	VMOVUPS Y2, (DI)
 	VMOVUPS Y3, 32(DI)
 
-stored543:
-	JMP either541
+stored576:
+	JMP either574
 
-skip542:
+skip575:
 	VBROADCASTSS x00000001<>+0(SB), Y0
 	VBROADCASTSS x00007fff<>+0(SB), Y1
 	VPSRLD       $0x10, Y2, Y4
@@ -8022,101 +8753,101 @@ skip542:
 	VPSRLD       $0x10, Y3, Y3
 	VPACKUSDW    Y3, Y2, Y2
 	VPERMQ       $0xd8, Y2, Y2
-	TESTB        $0x20, 48(AX)
-	JZ           skip546
+	TESTB        $0x80, 48(AX)
+	JZ           skip579
 	MOVQ         40(AX), DI
 	SHLQ         $0x02, DI
 	IMULQ        SI, DI
 	ADDQ         (AX), DI
 	VMOVNTPS     Y2, (DI)
-	JMP          stored545
+	JMP          stored578
 
-skip546:
+skip579:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
 	ADDQ    (AX), DI
 	VMOVUPS Y2, (DI)
 
-stored545:
-either541:
-	MOVQ 488(AX), DI
+stored578:
+either574:
+	MOVQ 512(AX), DI
 	SHLQ $0x02, DI
 	ADDQ DI, CX
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop532
+	JLT  loop565
 
-skip531:
-	JMP done478
+skip564:
+	JMP done511
 
-skip530:
+skip563:
 	CMPQ 32(AX), $0x00000008
-	JNE  skip547
+	JNE  skip580
 
 	// Width 8.
-	MOVQ  440(AX), CX
-	MOVQ  488(AX), DX
+	MOVQ  464(AX), CX
+	MOVQ  512(AX), DX
 	SHLQ  $0x02, DX
-	MOVQ  504(AX), BX
+	MOVQ  528(AX), BX
 	XORL  SI, SI
 	IMULQ 24(AX), DX
 	CMPQ  SI, 24(AX)
-	JGE   skip548
+	JGE   skip581
 
-loop549:
+loop582:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip551
+	JNZ        skip584
 	PREFETCHT1 (CX)(DX*1)
-	JMP        either550
+	JMP        either583
 
-skip551:
+skip584:
 	PREFETCHT1 (CX)(DX*1)
 
-either550:
+either583:
 	VBROADCASTSS (BX), Y0
 	VBROADCASTSS 4(BX), Y1
-	MOVQ         528(AX), DI
-	MOVQ         552(AX), R8
+	MOVQ         552(AX), DI
+	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip553
+	JNZ          skip586
 	VMOVUPS      (CX), Y2
-	JMP          either552
+	JMP          either585
 
-skip553:
+skip586:
 	VPMOVZXWD (CX), Y2
 	VPSLLD    $0x10, Y2, Y2
 
-either552:
+either585:
 	VSUBPS  Y0, Y2, Y2
 	VSUBPS  (DI), Y2, Y2
 	VMULPS  Y1, Y2, Y2
 	VMULPS  (R8), Y2, Y2
-	TESTB   $0x1f, 48(AX)
-	JZ      store554
+	TESTB   $0x7f, 48(AX)
+	JZ      store587
 	TESTB   $0x02, 48(AX)
-	JZ      skip555
+	JZ      skip588
 	MOVQ    64(AX), DI
 	VMOVUPS (DI), Y0
 	VADDPS  Y0, Y2, Y2
 
-skip555:
+skip588:
 	TESTB  $0x04, 48(AX)
-	JZ     skip556
+	JZ     skip589
 	VXORPS Y0, Y0, Y0
 	VMAXPS Y2, Y0, Y2
 
-skip556:
+skip589:
 	TESTB        $0x08, 48(AX)
-	JZ           skip557
-	MOVL         176(AX), DI
+	JZ           skip590
+	MOVL         200(AX), DI
 	IMULL        x9e3779b9<>+0(SB), DI
-	MOVQ         152(AX), R8
+	MOVQ         176(AX), R8
 	ADDL         (R8)(SI*4), DI
 	VMOVD        DI, X0
 	VBROADCASTSS X0, Y0
-	VBROADCASTSS 180(AX), Y1
+	VBROADCASTSS 204(AX), Y1
 	VBROADCASTSS 56(AX), Y3
 	VBROADCASTSS x85ebca6b<>+0(SB), Y4
 	VBROADCASTSS xc2b2ae35<>+0(SB), Y5
@@ -8134,30 +8865,30 @@ skip556:
 	VMULPS       Y3, Y2, Y2
 	VANDPS       Y0, Y2, Y2
 
-skip557:
-store554:
+skip590:
+store587:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip559
-	TESTB    $0x20, 48(AX)
-	JZ       skip561
+	JNZ      skip592
+	TESTB    $0x80, 48(AX)
+	JZ       skip594
 	MOVQ     40(AX), DI
 	SHLQ     $0x02, DI
 	IMULQ    SI, DI
 	ADDQ     (AX), DI
 	VMOVNTPS Y2, (DI)
-	JMP      stored560
+	JMP      stored593
 
-skip561:
+skip594:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
 	ADDQ    (AX), DI
 	VMOVUPS Y2, (DI)
 
-stored560:
-	JMP either558
+stored593:
+	JMP either591
 
-skip559:
+skip592:
 	VBROADCASTSS x00000001<>+0(SB), Y0
 	VBROADCASTSS x00007fff<>+0(SB), Y1
 	VPSRLD       $0x10, Y2, Y3
@@ -8169,43 +8900,43 @@ skip559:
 	VPSRLD       $0x10, Y2, Y2
 	VPACKUSDW    Y2, Y2, Y2
 	VPERMQ       $0xd8, Y2, Y2
-	TESTB        $0x20, 48(AX)
-	JZ           skip563
+	TESTB        $0x80, 48(AX)
+	JZ           skip596
 	MOVQ         40(AX), DI
 	SHLQ         $0x02, DI
 	IMULQ        SI, DI
 	ADDQ         (AX), DI
 	VMOVNTPS     X2, (DI)
-	JMP          stored562
+	JMP          stored595
 
-skip563:
+skip596:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
 	ADDQ    (AX), DI
 	VMOVUPS X2, (DI)
 
-stored562:
-either558:
-	MOVQ 488(AX), DI
+stored595:
+either591:
+	MOVQ 512(AX), DI
 	SHLQ $0x02, DI
 	ADDQ DI, CX
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop549
+	JLT  loop582
 
-skip548:
-	JMP done478
+skip581:
+	JMP done511
 
-skip547:
-done478:
+skip580:
+done511:
 	VLDMXCSR (SP)
-	TESTB    $0x20, 48(AX)
-	JZ       skip564
+	TESTB    $0x80, 48(AX)
+	JZ       skip597
 	SFENCE
 
-skip564:
+skip597:
 	VZEROUPPER
 	RET
 
@@ -8219,55 +8950,55 @@ TEXT ·normGradientAVX2(SB), $8-8
 	MOVL     CX, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip566
+	JNE      skip599
 
 	// Width 64.
-	MOVQ  440(AX), CX
-	MOVQ  488(AX), DX
+	MOVQ  464(AX), CX
+	MOVQ  512(AX), DX
 	SHLQ  $0x02, DX
-	MOVQ  504(AX), BX
+	MOVQ  528(AX), BX
 	XORL  SI, SI
-	MOVQ  464(AX), DI
-	MOVQ  496(AX), R8
+	MOVQ  488(AX), DI
+	MOVQ  520(AX), R8
 	SHLQ  $0x02, R8
 	IMULQ 24(AX), DX
 	IMULQ 24(AX), R8
 	CMPQ  SI, 24(AX)
-	JGE   skip567
+	JGE   skip600
 
-loop568:
+loop601:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip570
+	JNZ        skip603
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 	PREFETCHT1 128(CX)(DX*1)
 	PREFETCHT1 192(CX)(DX*1)
-	JMP        either569
+	JMP        either602
 
-skip570:
+skip603:
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 
-either569:
+either602:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip572
+	JNZ        skip605
 	PREFETCHT1 (DI)(R8*1)
 	PREFETCHT1 64(DI)(R8*1)
 	PREFETCHT1 128(DI)(R8*1)
 	PREFETCHT1 192(DI)(R8*1)
-	JMP        either571
+	JMP        either604
 
-skip572:
+skip605:
 	PREFETCHT1 (DI)(R8*1)
 	PREFETCHT1 64(DI)(R8*1)
 
-either571:
+either604:
 	VBROADCASTSS (BX), Y0
 	VBROADCASTSS 4(BX), Y1
-	MOVQ         528(AX), R9
-	MOVQ         552(AX), R10
+	MOVQ         552(AX), R9
+	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip574
+	JNZ          skip607
 	VMOVUPS      (CX), Y2
 	VMOVUPS      32(CX), Y3
 	VMOVUPS      64(CX), Y4
@@ -8276,9 +9007,9 @@ either571:
 	VMOVUPS      160(CX), Y7
 	VMOVUPS      192(CX), Y8
 	VMOVUPS      224(CX), Y9
-	JMP          either573
+	JMP          either606
 
-skip574:
+skip607:
 	VPMOVZXWD (CX), Y2
 	VPSLLD    $0x10, Y2, Y2
 	VPMOVZXWD 16(CX), Y3
@@ -8296,7 +9027,7 @@ skip574:
 	VPMOVZXWD 112(CX), Y9
 	VPSLLD    $0x10, Y9, Y9
 
-either573:
+either606:
 	VSUBPS       Y0, Y2, Y2
 	VSUBPS       (R9), Y2, Y2
 	VMULPS       Y1, Y2, Y2
@@ -8331,9 +9062,9 @@ either573:
 	VMULPS       224(R10), Y9, Y9
 	VBROADCASTSS 8(BX), Y0
 	VBROADCASTSS 12(BX), Y1
-	MOVQ         576(AX), R9
+	MOVQ         600(AX), R9
 	TESTB        $0x10, 52(AX)
-	JNZ          skip576
+	JNZ          skip609
 	VMOVUPS      (R9), Y10
 	VMULPS       (DI), Y10, Y10
 	VFMSUB231PS  Y0, Y10, Y2
@@ -8366,9 +9097,9 @@ either573:
 	VMULPS       224(DI), Y10, Y10
 	VFMSUB231PS  Y0, Y10, Y9
 	VSUBPS       Y1, Y9, Y9
-	JMP          either575
+	JMP          either608
 
-skip576:
+skip609:
 	VMOVUPS     (R9), Y10
 	VPMOVZXWD   (DI), Y11
 	VPSLLD      $0x10, Y11, Y11
@@ -8418,11 +9149,11 @@ skip576:
 	VFMSUB231PS Y0, Y10, Y9
 	VSUBPS      Y1, Y9, Y9
 
-either575:
-	TESTB   $0x1f, 48(AX)
-	JZ      store577
+either608:
+	TESTB   $0x7f, 48(AX)
+	JZ      store610
 	TESTB   $0x02, 48(AX)
-	JZ      skip578
+	JZ      skip611
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Y0
 	VADDPS  Y0, Y2, Y2
@@ -8441,12 +9172,12 @@ either575:
 	VMOVUPS 224(R9), Y0
 	VADDPS  Y0, Y9, Y9
 
-skip578:
-store577:
+skip611:
+store610:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip580
-	TESTB    $0x20, 48(AX)
-	JZ       skip582
+	JNZ      skip613
+	TESTB    $0x80, 48(AX)
+	JZ       skip615
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    SI, R9
@@ -8459,9 +9190,9 @@ store577:
 	VMOVNTPS Y7, 160(R9)
 	VMOVNTPS Y8, 192(R9)
 	VMOVNTPS Y9, 224(R9)
-	JMP      stored581
+	JMP      stored614
 
-skip582:
+skip615:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -8475,10 +9206,10 @@ skip582:
 	VMOVUPS Y8, 192(R9)
 	VMOVUPS Y9, 224(R9)
 
-stored581:
-	JMP either579
+stored614:
+	JMP either612
 
-skip580:
+skip613:
 	VBROADCASTSS x00000001<>+0(SB), Y0
 	VBROADCASTSS x00007fff<>+0(SB), Y1
 	VPSRLD       $0x10, Y2, Y10
@@ -8545,8 +9276,8 @@ skip580:
 	VPERMQ       $0xd8, Y6, Y6
 	VPACKUSDW    Y9, Y8, Y8
 	VPERMQ       $0xd8, Y8, Y8
-	TESTB        $0x20, 48(AX)
-	JZ           skip584
+	TESTB        $0x80, 48(AX)
+	JZ           skip617
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        SI, R9
@@ -8555,9 +9286,9 @@ skip580:
 	VMOVNTPS     Y4, 32(R9)
 	VMOVNTPS     Y6, 64(R9)
 	VMOVNTPS     Y8, 96(R9)
-	JMP          stored583
+	JMP          stored616
 
-skip584:
+skip617:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -8567,80 +9298,80 @@ skip584:
 	VMOVUPS Y6, 64(R9)
 	VMOVUPS Y8, 96(R9)
 
-stored583:
-either579:
-	MOVQ 488(AX), R9
+stored616:
+either612:
+	MOVQ 512(AX), R9
 	SHLQ $0x02, R9
 	ADDQ R9, CX
-	MOVQ 496(AX), R9
+	MOVQ 520(AX), R9
 	SHLQ $0x02, R9
 	ADDQ R9, DI
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop568
+	JLT  loop601
 
-skip567:
-	JMP done565
+skip600:
+	JMP done598
 
-skip566:
+skip599:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip585
+	JNE  skip618
 
 	// Width 48.
-	MOVQ  440(AX), CX
-	MOVQ  488(AX), DX
+	MOVQ  464(AX), CX
+	MOVQ  512(AX), DX
 	SHLQ  $0x02, DX
-	MOVQ  504(AX), BX
+	MOVQ  528(AX), BX
 	XORL  SI, SI
-	MOVQ  464(AX), DI
-	MOVQ  496(AX), R8
+	MOVQ  488(AX), DI
+	MOVQ  520(AX), R8
 	SHLQ  $0x02, R8
 	IMULQ 24(AX), DX
 	IMULQ 24(AX), R8
 	CMPQ  SI, 24(AX)
-	JGE   skip586
+	JGE   skip619
 
-loop587:
+loop620:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip589
+	JNZ        skip622
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 	PREFETCHT1 128(CX)(DX*1)
-	JMP        either588
+	JMP        either621
 
-skip589:
+skip622:
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 
-either588:
+either621:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip591
+	JNZ        skip624
 	PREFETCHT1 (DI)(R8*1)
 	PREFETCHT1 64(DI)(R8*1)
 	PREFETCHT1 128(DI)(R8*1)
-	JMP        either590
+	JMP        either623
 
-skip591:
+skip624:
 	PREFETCHT1 (DI)(R8*1)
 	PREFETCHT1 64(DI)(R8*1)
 
-either590:
+either623:
 	VBROADCASTSS (BX), Y0
 	VBROADCASTSS 4(BX), Y1
-	MOVQ         528(AX), R9
-	MOVQ         552(AX), R10
+	MOVQ         552(AX), R9
+	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip593
+	JNZ          skip626
 	VMOVUPS      (CX), Y2
 	VMOVUPS      32(CX), Y3
 	VMOVUPS      64(CX), Y4
 	VMOVUPS      96(CX), Y5
 	VMOVUPS      128(CX), Y6
 	VMOVUPS      160(CX), Y7
-	JMP          either592
+	JMP          either625
 
-skip593:
+skip626:
 	VPMOVZXWD (CX), Y2
 	VPSLLD    $0x10, Y2, Y2
 	VPMOVZXWD 16(CX), Y3
@@ -8654,7 +9385,7 @@ skip593:
 	VPMOVZXWD 80(CX), Y7
 	VPSLLD    $0x10, Y7, Y7
 
-either592:
+either625:
 	VSUBPS       Y0, Y2, Y2
 	VSUBPS       (R9), Y2, Y2
 	VMULPS       Y1, Y2, Y2
@@ -8681,9 +9412,9 @@ either592:
 	VMULPS       160(R10), Y7, Y7
 	VBROADCASTSS 8(BX), Y0
 	VBROADCASTSS 12(BX), Y1
-	MOVQ         576(AX), R9
+	MOVQ         600(AX), R9
 	TESTB        $0x10, 52(AX)
-	JNZ          skip595
+	JNZ          skip628
 	VMOVUPS      (R9), Y8
 	VMULPS       (DI), Y8, Y8
 	VFMSUB231PS  Y0, Y8, Y2
@@ -8708,9 +9439,9 @@ either592:
 	VMULPS       160(DI), Y8, Y8
 	VFMSUB231PS  Y0, Y8, Y7
 	VSUBPS       Y1, Y7, Y7
-	JMP          either594
+	JMP          either627
 
-skip595:
+skip628:
 	VMOVUPS     (R9), Y8
 	VPMOVZXWD   (DI), Y9
 	VPSLLD      $0x10, Y9, Y9
@@ -8748,11 +9479,11 @@ skip595:
 	VFMSUB231PS Y0, Y8, Y7
 	VSUBPS      Y1, Y7, Y7
 
-either594:
-	TESTB   $0x1f, 48(AX)
-	JZ      store596
+either627:
+	TESTB   $0x7f, 48(AX)
+	JZ      store629
 	TESTB   $0x02, 48(AX)
-	JZ      skip597
+	JZ      skip630
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Y0
 	VADDPS  Y0, Y2, Y2
@@ -8767,12 +9498,12 @@ either594:
 	VMOVUPS 160(R9), Y0
 	VADDPS  Y0, Y7, Y7
 
-skip597:
-store596:
+skip630:
+store629:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip599
-	TESTB    $0x20, 48(AX)
-	JZ       skip601
+	JNZ      skip632
+	TESTB    $0x80, 48(AX)
+	JZ       skip634
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    SI, R9
@@ -8783,9 +9514,9 @@ store596:
 	VMOVNTPS Y5, 96(R9)
 	VMOVNTPS Y6, 128(R9)
 	VMOVNTPS Y7, 160(R9)
-	JMP      stored600
+	JMP      stored633
 
-skip601:
+skip634:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -8797,10 +9528,10 @@ skip601:
 	VMOVUPS Y6, 128(R9)
 	VMOVUPS Y7, 160(R9)
 
-stored600:
-	JMP either598
+stored633:
+	JMP either631
 
-skip599:
+skip632:
 	VBROADCASTSS x00000001<>+0(SB), Y0
 	VBROADCASTSS x00007fff<>+0(SB), Y1
 	VPSRLD       $0x10, Y2, Y8
@@ -8851,8 +9582,8 @@ skip599:
 	VPERMQ       $0xd8, Y4, Y4
 	VPACKUSDW    Y7, Y6, Y6
 	VPERMQ       $0xd8, Y6, Y6
-	TESTB        $0x20, 48(AX)
-	JZ           skip603
+	TESTB        $0x80, 48(AX)
+	JZ           skip636
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        SI, R9
@@ -8860,9 +9591,9 @@ skip599:
 	VMOVNTPS     Y2, (R9)
 	VMOVNTPS     Y4, 32(R9)
 	VMOVNTPS     Y6, 64(R9)
-	JMP          stored602
+	JMP          stored635
 
-skip603:
+skip636:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -8871,74 +9602,74 @@ skip603:
 	VMOVUPS Y4, 32(R9)
 	VMOVUPS Y6, 64(R9)
 
-stored602:
-either598:
-	MOVQ 488(AX), R9
+stored635:
+either631:
+	MOVQ 512(AX), R9
 	SHLQ $0x02, R9
 	ADDQ R9, CX
-	MOVQ 496(AX), R9
+	MOVQ 520(AX), R9
 	SHLQ $0x02, R9
 	ADDQ R9, DI
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop587
+	JLT  loop620
 
-skip586:
-	JMP done565
+skip619:
+	JMP done598
 
-skip585:
+skip618:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip604
+	JNE  skip637
 
 	// Width 32.
-	MOVQ  440(AX), CX
-	MOVQ  488(AX), DX
+	MOVQ  464(AX), CX
+	MOVQ  512(AX), DX
 	SHLQ  $0x02, DX
-	MOVQ  504(AX), BX
+	MOVQ  528(AX), BX
 	XORL  SI, SI
-	MOVQ  464(AX), DI
-	MOVQ  496(AX), R8
+	MOVQ  488(AX), DI
+	MOVQ  520(AX), R8
 	SHLQ  $0x02, R8
 	IMULQ 24(AX), DX
 	IMULQ 24(AX), R8
 	CMPQ  SI, 24(AX)
-	JGE   skip605
+	JGE   skip638
 
-loop606:
+loop639:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip608
+	JNZ        skip641
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
-	JMP        either607
+	JMP        either640
 
-skip608:
+skip641:
 	PREFETCHT1 (CX)(DX*1)
 
-either607:
+either640:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip610
+	JNZ        skip643
 	PREFETCHT1 (DI)(R8*1)
 	PREFETCHT1 64(DI)(R8*1)
-	JMP        either609
+	JMP        either642
 
-skip610:
+skip643:
 	PREFETCHT1 (DI)(R8*1)
 
-either609:
+either642:
 	VBROADCASTSS (BX), Y0
 	VBROADCASTSS 4(BX), Y1
-	MOVQ         528(AX), R9
-	MOVQ         552(AX), R10
+	MOVQ         552(AX), R9
+	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip612
+	JNZ          skip645
 	VMOVUPS      (CX), Y2
 	VMOVUPS      32(CX), Y3
 	VMOVUPS      64(CX), Y4
 	VMOVUPS      96(CX), Y5
-	JMP          either611
+	JMP          either644
 
-skip612:
+skip645:
 	VPMOVZXWD (CX), Y2
 	VPSLLD    $0x10, Y2, Y2
 	VPMOVZXWD 16(CX), Y3
@@ -8948,7 +9679,7 @@ skip612:
 	VPMOVZXWD 48(CX), Y5
 	VPSLLD    $0x10, Y5, Y5
 
-either611:
+either644:
 	VSUBPS       Y0, Y2, Y2
 	VSUBPS       (R9), Y2, Y2
 	VMULPS       Y1, Y2, Y2
@@ -8967,9 +9698,9 @@ either611:
 	VMULPS       96(R10), Y5, Y5
 	VBROADCASTSS 8(BX), Y0
 	VBROADCASTSS 12(BX), Y1
-	MOVQ         576(AX), R9
+	MOVQ         600(AX), R9
 	TESTB        $0x10, 52(AX)
-	JNZ          skip614
+	JNZ          skip647
 	VMOVUPS      (R9), Y6
 	VMULPS       (DI), Y6, Y6
 	VFMSUB231PS  Y0, Y6, Y2
@@ -8986,9 +9717,9 @@ either611:
 	VMULPS       96(DI), Y6, Y6
 	VFMSUB231PS  Y0, Y6, Y5
 	VSUBPS       Y1, Y5, Y5
-	JMP          either613
+	JMP          either646
 
-skip614:
+skip647:
 	VMOVUPS     (R9), Y6
 	VPMOVZXWD   (DI), Y7
 	VPSLLD      $0x10, Y7, Y7
@@ -9014,11 +9745,11 @@ skip614:
 	VFMSUB231PS Y0, Y6, Y5
 	VSUBPS      Y1, Y5, Y5
 
-either613:
-	TESTB   $0x1f, 48(AX)
-	JZ      store615
+either646:
+	TESTB   $0x7f, 48(AX)
+	JZ      store648
 	TESTB   $0x02, 48(AX)
-	JZ      skip616
+	JZ      skip649
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Y0
 	VADDPS  Y0, Y2, Y2
@@ -9029,12 +9760,12 @@ either613:
 	VMOVUPS 96(R9), Y0
 	VADDPS  Y0, Y5, Y5
 
-skip616:
-store615:
+skip649:
+store648:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip618
-	TESTB    $0x20, 48(AX)
-	JZ       skip620
+	JNZ      skip651
+	TESTB    $0x80, 48(AX)
+	JZ       skip653
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    SI, R9
@@ -9043,9 +9774,9 @@ store615:
 	VMOVNTPS Y3, 32(R9)
 	VMOVNTPS Y4, 64(R9)
 	VMOVNTPS Y5, 96(R9)
-	JMP      stored619
+	JMP      stored652
 
-skip620:
+skip653:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -9055,10 +9786,10 @@ skip620:
 	VMOVUPS Y4, 64(R9)
 	VMOVUPS Y5, 96(R9)
 
-stored619:
-	JMP either617
+stored652:
+	JMP either650
 
-skip618:
+skip651:
 	VBROADCASTSS x00000001<>+0(SB), Y0
 	VBROADCASTSS x00007fff<>+0(SB), Y1
 	VPSRLD       $0x10, Y2, Y6
@@ -9093,17 +9824,17 @@ skip618:
 	VPERMQ       $0xd8, Y2, Y2
 	VPACKUSDW    Y5, Y4, Y4
 	VPERMQ       $0xd8, Y4, Y4
-	TESTB        $0x20, 48(AX)
-	JZ           skip622
+	TESTB        $0x80, 48(AX)
+	JZ           skip655
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        SI, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y2, (R9)
 	VMOVNTPS     Y4, 32(R9)
-	JMP          stored621
+	JMP          stored654
 
-skip622:
+skip655:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -9111,76 +9842,76 @@ skip622:
 	VMOVUPS Y2, (R9)
 	VMOVUPS Y4, 32(R9)
 
-stored621:
-either617:
-	MOVQ 488(AX), R9
+stored654:
+either650:
+	MOVQ 512(AX), R9
 	SHLQ $0x02, R9
 	ADDQ R9, CX
-	MOVQ 496(AX), R9
+	MOVQ 520(AX), R9
 	SHLQ $0x02, R9
 	ADDQ R9, DI
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop606
+	JLT  loop639
 
-skip605:
-	JMP done565
+skip638:
+	JMP done598
 
-skip604:
+skip637:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip623
+	JNE  skip656
 
 	// Width 16.
-	MOVQ  440(AX), CX
-	MOVQ  488(AX), DX
+	MOVQ  464(AX), CX
+	MOVQ  512(AX), DX
 	SHLQ  $0x02, DX
-	MOVQ  504(AX), BX
+	MOVQ  528(AX), BX
 	XORL  SI, SI
-	MOVQ  464(AX), DI
-	MOVQ  496(AX), R8
+	MOVQ  488(AX), DI
+	MOVQ  520(AX), R8
 	SHLQ  $0x02, R8
 	IMULQ 24(AX), DX
 	IMULQ 24(AX), R8
 	CMPQ  SI, 24(AX)
-	JGE   skip624
+	JGE   skip657
 
-loop625:
+loop658:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip627
+	JNZ        skip660
 	PREFETCHT1 (CX)(DX*1)
-	JMP        either626
+	JMP        either659
 
-skip627:
+skip660:
 	PREFETCHT1 (CX)(DX*1)
 
-either626:
+either659:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip629
+	JNZ        skip662
 	PREFETCHT1 (DI)(R8*1)
-	JMP        either628
+	JMP        either661
 
-skip629:
+skip662:
 	PREFETCHT1 (DI)(R8*1)
 
-either628:
+either661:
 	VBROADCASTSS (BX), Y0
 	VBROADCASTSS 4(BX), Y1
-	MOVQ         528(AX), R9
-	MOVQ         552(AX), R10
+	MOVQ         552(AX), R9
+	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip631
+	JNZ          skip664
 	VMOVUPS      (CX), Y2
 	VMOVUPS      32(CX), Y3
-	JMP          either630
+	JMP          either663
 
-skip631:
+skip664:
 	VPMOVZXWD (CX), Y2
 	VPSLLD    $0x10, Y2, Y2
 	VPMOVZXWD 16(CX), Y3
 	VPSLLD    $0x10, Y3, Y3
 
-either630:
+either663:
 	VSUBPS       Y0, Y2, Y2
 	VSUBPS       (R9), Y2, Y2
 	VMULPS       Y1, Y2, Y2
@@ -9191,9 +9922,9 @@ either630:
 	VMULPS       32(R10), Y3, Y3
 	VBROADCASTSS 8(BX), Y0
 	VBROADCASTSS 12(BX), Y1
-	MOVQ         576(AX), R9
+	MOVQ         600(AX), R9
 	TESTB        $0x10, 52(AX)
-	JNZ          skip633
+	JNZ          skip666
 	VMOVUPS      (R9), Y4
 	VMULPS       (DI), Y4, Y4
 	VFMSUB231PS  Y0, Y4, Y2
@@ -9202,9 +9933,9 @@ either630:
 	VMULPS       32(DI), Y4, Y4
 	VFMSUB231PS  Y0, Y4, Y3
 	VSUBPS       Y1, Y3, Y3
-	JMP          either632
+	JMP          either665
 
-skip633:
+skip666:
 	VMOVUPS     (R9), Y4
 	VPMOVZXWD   (DI), Y5
 	VPSLLD      $0x10, Y5, Y5
@@ -9218,32 +9949,32 @@ skip633:
 	VFMSUB231PS Y0, Y4, Y3
 	VSUBPS      Y1, Y3, Y3
 
-either632:
-	TESTB   $0x1f, 48(AX)
-	JZ      store634
+either665:
+	TESTB   $0x7f, 48(AX)
+	JZ      store667
 	TESTB   $0x02, 48(AX)
-	JZ      skip635
+	JZ      skip668
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Y0
 	VADDPS  Y0, Y2, Y2
 	VMOVUPS 32(R9), Y0
 	VADDPS  Y0, Y3, Y3
 
-skip635:
-store634:
+skip668:
+store667:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip637
-	TESTB    $0x20, 48(AX)
-	JZ       skip639
+	JNZ      skip670
+	TESTB    $0x80, 48(AX)
+	JZ       skip672
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    SI, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Y2, (R9)
 	VMOVNTPS Y3, 32(R9)
-	JMP      stored638
+	JMP      stored671
 
-skip639:
+skip672:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -9251,10 +9982,10 @@ skip639:
 	VMOVUPS Y2, (R9)
 	VMOVUPS Y3, 32(R9)
 
-stored638:
-	JMP either636
+stored671:
+	JMP either669
 
-skip637:
+skip670:
 	VBROADCASTSS x00000001<>+0(SB), Y0
 	VBROADCASTSS x00007fff<>+0(SB), Y1
 	VPSRLD       $0x10, Y2, Y4
@@ -9273,105 +10004,105 @@ skip637:
 	VPSRLD       $0x10, Y3, Y3
 	VPACKUSDW    Y3, Y2, Y2
 	VPERMQ       $0xd8, Y2, Y2
-	TESTB        $0x20, 48(AX)
-	JZ           skip641
+	TESTB        $0x80, 48(AX)
+	JZ           skip674
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        SI, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y2, (R9)
-	JMP          stored640
+	JMP          stored673
 
-skip641:
+skip674:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
 	ADDQ    (AX), R9
 	VMOVUPS Y2, (R9)
 
-stored640:
-either636:
-	MOVQ 488(AX), R9
+stored673:
+either669:
+	MOVQ 512(AX), R9
 	SHLQ $0x02, R9
 	ADDQ R9, CX
-	MOVQ 496(AX), R9
+	MOVQ 520(AX), R9
 	SHLQ $0x02, R9
 	ADDQ R9, DI
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop625
+	JLT  loop658
 
-skip624:
-	JMP done565
+skip657:
+	JMP done598
 
-skip623:
+skip656:
 	CMPQ 32(AX), $0x00000008
-	JNE  skip642
+	JNE  skip675
 
 	// Width 8.
-	MOVQ  440(AX), CX
-	MOVQ  488(AX), DX
+	MOVQ  464(AX), CX
+	MOVQ  512(AX), DX
 	SHLQ  $0x02, DX
-	MOVQ  504(AX), BX
+	MOVQ  528(AX), BX
 	XORL  SI, SI
-	MOVQ  464(AX), DI
-	MOVQ  496(AX), R8
+	MOVQ  488(AX), DI
+	MOVQ  520(AX), R8
 	SHLQ  $0x02, R8
 	IMULQ 24(AX), DX
 	IMULQ 24(AX), R8
 	CMPQ  SI, 24(AX)
-	JGE   skip643
+	JGE   skip676
 
-loop644:
+loop677:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip646
+	JNZ        skip679
 	PREFETCHT1 (CX)(DX*1)
-	JMP        either645
+	JMP        either678
 
-skip646:
+skip679:
 	PREFETCHT1 (CX)(DX*1)
 
-either645:
+either678:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip648
+	JNZ        skip681
 	PREFETCHT1 (DI)(R8*1)
-	JMP        either647
+	JMP        either680
 
-skip648:
+skip681:
 	PREFETCHT1 (DI)(R8*1)
 
-either647:
+either680:
 	VBROADCASTSS (BX), Y0
 	VBROADCASTSS 4(BX), Y1
-	MOVQ         528(AX), R9
-	MOVQ         552(AX), R10
+	MOVQ         552(AX), R9
+	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip650
+	JNZ          skip683
 	VMOVUPS      (CX), Y2
-	JMP          either649
+	JMP          either682
 
-skip650:
+skip683:
 	VPMOVZXWD (CX), Y2
 	VPSLLD    $0x10, Y2, Y2
 
-either649:
+either682:
 	VSUBPS       Y0, Y2, Y2
 	VSUBPS       (R9), Y2, Y2
 	VMULPS       Y1, Y2, Y2
 	VMULPS       (R10), Y2, Y2
 	VBROADCASTSS 8(BX), Y0
 	VBROADCASTSS 12(BX), Y1
-	MOVQ         576(AX), R9
+	MOVQ         600(AX), R9
 	TESTB        $0x10, 52(AX)
-	JNZ          skip652
+	JNZ          skip685
 	VMOVUPS      (R9), Y3
 	VMULPS       (DI), Y3, Y3
 	VFMSUB231PS  Y0, Y3, Y2
 	VSUBPS       Y1, Y2, Y2
-	JMP          either651
+	JMP          either684
 
-skip652:
+skip685:
 	VMOVUPS     (R9), Y3
 	VPMOVZXWD   (DI), Y4
 	VPSLLD      $0x10, Y4, Y4
@@ -9379,39 +10110,39 @@ skip652:
 	VFMSUB231PS Y0, Y3, Y2
 	VSUBPS      Y1, Y2, Y2
 
-either651:
-	TESTB   $0x1f, 48(AX)
-	JZ      store653
+either684:
+	TESTB   $0x7f, 48(AX)
+	JZ      store686
 	TESTB   $0x02, 48(AX)
-	JZ      skip654
+	JZ      skip687
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Y0
 	VADDPS  Y0, Y2, Y2
 
-skip654:
-store653:
+skip687:
+store686:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip656
-	TESTB    $0x20, 48(AX)
-	JZ       skip658
+	JNZ      skip689
+	TESTB    $0x80, 48(AX)
+	JZ       skip691
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    SI, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Y2, (R9)
-	JMP      stored657
+	JMP      stored690
 
-skip658:
+skip691:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
 	ADDQ    (AX), R9
 	VMOVUPS Y2, (R9)
 
-stored657:
-	JMP either655
+stored690:
+	JMP either688
 
-skip656:
+skip689:
 	VBROADCASTSS x00000001<>+0(SB), Y0
 	VBROADCASTSS x00007fff<>+0(SB), Y1
 	VPSRLD       $0x10, Y2, Y3
@@ -9423,46 +10154,46 @@ skip656:
 	VPSRLD       $0x10, Y2, Y2
 	VPACKUSDW    Y2, Y2, Y2
 	VPERMQ       $0xd8, Y2, Y2
-	TESTB        $0x20, 48(AX)
-	JZ           skip660
+	TESTB        $0x80, 48(AX)
+	JZ           skip693
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        SI, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     X2, (R9)
-	JMP          stored659
+	JMP          stored692
 
-skip660:
+skip693:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
 	ADDQ    (AX), R9
 	VMOVUPS X2, (R9)
 
-stored659:
-either655:
-	MOVQ 488(AX), R9
+stored692:
+either688:
+	MOVQ 512(AX), R9
 	SHLQ $0x02, R9
 	ADDQ R9, CX
-	MOVQ 496(AX), R9
+	MOVQ 520(AX), R9
 	SHLQ $0x02, R9
 	ADDQ R9, DI
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop644
+	JLT  loop677
 
-skip643:
-	JMP done565
+skip676:
+	JMP done598
 
-skip642:
-done565:
+skip675:
+done598:
 	VLDMXCSR (SP)
-	TESTB    $0x20, 48(AX)
-	JZ       skip661
+	TESTB    $0x80, 48(AX)
+	JZ       skip694
 	SFENCE
 
-skip661:
+skip694:
 	VZEROUPPER
 	RET
 
@@ -9476,7 +10207,7 @@ TEXT ·normSumsAVX2(SB), $8-8
 	MOVL     CX, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip663
+	JNE      skip696
 
 	// Width 64.
 	VXORPS Y0, Y0, Y0
@@ -9487,53 +10218,53 @@ TEXT ·normSumsAVX2(SB), $8-8
 	VXORPS Y5, Y5, Y5
 	VXORPS Y6, Y6, Y6
 	VXORPS Y7, Y7, Y7
-	MOVQ   440(AX), CX
-	MOVQ   488(AX), DX
+	MOVQ   464(AX), CX
+	MOVQ   512(AX), DX
 	SHLQ   $0x02, DX
-	MOVQ   504(AX), BX
+	MOVQ   528(AX), BX
 	XORL   SI, SI
-	MOVQ   464(AX), DI
-	MOVQ   496(AX), R8
+	MOVQ   488(AX), DI
+	MOVQ   520(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  24(AX), DX
 	IMULQ  24(AX), R8
 	CMPQ   SI, 24(AX)
-	JGE    skip664
+	JGE    skip697
 
-loop665:
+loop698:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip667
+	JNZ        skip700
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
-	JMP        either666
+	JMP        either699
 
-skip667:
+skip700:
 	PREFETCHT1 (CX)(DX*1)
 
-either666:
+either699:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip669
+	JNZ        skip702
 	PREFETCHT1 (DI)(R8*1)
 	PREFETCHT1 64(DI)(R8*1)
-	JMP        either668
+	JMP        either701
 
-skip669:
+skip702:
 	PREFETCHT1 (DI)(R8*1)
 
-either668:
+either701:
 	VBROADCASTSS (BX), Y8
 	VBROADCASTSS 4(BX), Y9
-	MOVQ         528(AX), R9
-	MOVQ         552(AX), R10
+	MOVQ         552(AX), R9
+	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip671
+	JNZ          skip704
 	VMOVUPS      (CX), Y10
 	VMOVUPS      32(CX), Y11
 	VMOVUPS      64(CX), Y12
 	VMOVUPS      96(CX), Y13
-	JMP          either670
+	JMP          either703
 
-skip671:
+skip704:
 	VPMOVZXWD (CX), Y10
 	VPSLLD    $0x10, Y10, Y10
 	VPMOVZXWD 16(CX), Y11
@@ -9543,7 +10274,7 @@ skip671:
 	VPMOVZXWD 48(CX), Y13
 	VPSLLD    $0x10, Y13, Y13
 
-either670:
+either703:
 	VSUBPS  Y8, Y10, Y10
 	VSUBPS  (R9), Y10, Y10
 	VMULPS  Y9, Y10, Y10
@@ -9561,14 +10292,14 @@ either670:
 	VMULPS  Y9, Y13, Y13
 	VMULPS  96(R10), Y13, Y13
 	TESTB   $0x10, 52(AX)
-	JNZ     skip673
+	JNZ     skip706
 	VMOVUPS (DI), Y8
 	VMOVUPS 32(DI), Y9
 	VMOVUPS 64(DI), Y14
 	VMOVUPS 96(DI), Y15
-	JMP     either672
+	JMP     either705
 
-skip673:
+skip706:
 	VPMOVZXWD (DI), Y8
 	VPSLLD    $0x10, Y8, Y8
 	VPMOVZXWD 16(DI), Y9
@@ -9578,7 +10309,7 @@ skip673:
 	VPMOVZXWD 48(DI), Y15
 	VPSLLD    $0x10, Y15, Y15
 
-either672:
+either705:
 	VADDPS      Y8, Y4, Y4
 	VFMADD231PS Y10, Y8, Y0
 	VADDPS      Y9, Y5, Y5
@@ -9587,19 +10318,19 @@ either672:
 	VFMADD231PS Y12, Y14, Y2
 	VADDPS      Y15, Y7, Y7
 	VFMADD231PS Y13, Y15, Y3
-	MOVQ        488(AX), R9
+	MOVQ        512(AX), R9
 	SHLQ        $0x02, R9
 	ADDQ        R9, CX
-	MOVQ        496(AX), R9
+	MOVQ        520(AX), R9
 	SHLQ        $0x02, R9
 	ADDQ        R9, DI
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop665
+	JLT         loop698
 
-skip664:
-	MOVQ         600(AX), CX
+skip697:
+	MOVQ         624(AX), CX
 	VEXTRACTF128 $0x01, Y0, X8
 	VCVTPS2PD    X0, Y0
 	VADDPD       (CX), Y0, Y0
@@ -9628,7 +10359,7 @@ skip664:
 	VCVTPS2PD    X0, Y0
 	VADDPD       224(CX), Y0, Y0
 	VMOVUPD      Y0, 224(CX)
-	MOVQ         624(AX), CX
+	MOVQ         648(AX), CX
 	VEXTRACTF128 $0x01, Y4, X0
 	VCVTPS2PD    X4, Y1
 	VADDPD       (CX), Y1, Y1
@@ -9665,53 +10396,53 @@ skip664:
 	VXORPS       Y5, Y5, Y5
 	VXORPS       Y6, Y6, Y6
 	VXORPS       Y7, Y7, Y7
-	MOVQ         440(AX), CX
-	MOVQ         488(AX), DX
+	MOVQ         464(AX), CX
+	MOVQ         512(AX), DX
 	SHLQ         $0x02, DX
-	MOVQ         504(AX), BX
+	MOVQ         528(AX), BX
 	XORL         SI, SI
-	MOVQ         464(AX), DI
-	MOVQ         496(AX), R8
+	MOVQ         488(AX), DI
+	MOVQ         520(AX), R8
 	SHLQ         $0x02, R8
 	IMULQ        24(AX), DX
 	IMULQ        24(AX), R8
 	CMPQ         SI, 24(AX)
-	JGE          skip674
+	JGE          skip707
 
-loop675:
+loop708:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip677
+	JNZ        skip710
 	PREFETCHT1 128(CX)(DX*1)
 	PREFETCHT1 192(CX)(DX*1)
-	JMP        either676
+	JMP        either709
 
-skip677:
+skip710:
 	PREFETCHT1 64(CX)(DX*1)
 
-either676:
+either709:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip679
+	JNZ        skip712
 	PREFETCHT1 128(DI)(R8*1)
 	PREFETCHT1 192(DI)(R8*1)
-	JMP        either678
+	JMP        either711
 
-skip679:
+skip712:
 	PREFETCHT1 64(DI)(R8*1)
 
-either678:
+either711:
 	VBROADCASTSS (BX), Y8
 	VBROADCASTSS 4(BX), Y9
-	MOVQ         528(AX), R9
-	MOVQ         552(AX), R10
+	MOVQ         552(AX), R9
+	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip681
+	JNZ          skip714
 	VMOVUPS      128(CX), Y10
 	VMOVUPS      160(CX), Y11
 	VMOVUPS      192(CX), Y12
 	VMOVUPS      224(CX), Y13
-	JMP          either680
+	JMP          either713
 
-skip681:
+skip714:
 	VPMOVZXWD 64(CX), Y10
 	VPSLLD    $0x10, Y10, Y10
 	VPMOVZXWD 80(CX), Y11
@@ -9721,7 +10452,7 @@ skip681:
 	VPMOVZXWD 112(CX), Y13
 	VPSLLD    $0x10, Y13, Y13
 
-either680:
+either713:
 	VSUBPS  Y8, Y10, Y10
 	VSUBPS  128(R9), Y10, Y10
 	VMULPS  Y9, Y10, Y10
@@ -9739,14 +10470,14 @@ either680:
 	VMULPS  Y9, Y13, Y13
 	VMULPS  224(R10), Y13, Y13
 	TESTB   $0x10, 52(AX)
-	JNZ     skip683
+	JNZ     skip716
 	VMOVUPS 128(DI), Y8
 	VMOVUPS 160(DI), Y9
 	VMOVUPS 192(DI), Y14
 	VMOVUPS 224(DI), Y15
-	JMP     either682
+	JMP     either715
 
-skip683:
+skip716:
 	VPMOVZXWD 64(DI), Y8
 	VPSLLD    $0x10, Y8, Y8
 	VPMOVZXWD 80(DI), Y9
@@ -9756,7 +10487,7 @@ skip683:
 	VPMOVZXWD 112(DI), Y15
 	VPSLLD    $0x10, Y15, Y15
 
-either682:
+either715:
 	VADDPS      Y8, Y4, Y4
 	VFMADD231PS Y10, Y8, Y0
 	VADDPS      Y9, Y5, Y5
@@ -9765,19 +10496,19 @@ either682:
 	VFMADD231PS Y12, Y14, Y2
 	VADDPS      Y15, Y7, Y7
 	VFMADD231PS Y13, Y15, Y3
-	MOVQ        488(AX), R9
+	MOVQ        512(AX), R9
 	SHLQ        $0x02, R9
 	ADDQ        R9, CX
-	MOVQ        496(AX), R9
+	MOVQ        520(AX), R9
 	SHLQ        $0x02, R9
 	ADDQ        R9, DI
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop675
+	JLT         loop708
 
-skip674:
-	MOVQ         600(AX), CX
+skip707:
+	MOVQ         624(AX), CX
 	VEXTRACTF128 $0x01, Y0, X8
 	VCVTPS2PD    X0, Y0
 	VADDPD       256(CX), Y0, Y0
@@ -9806,7 +10537,7 @@ skip674:
 	VCVTPS2PD    X0, Y0
 	VADDPD       480(CX), Y0, Y0
 	VMOVUPD      Y0, 480(CX)
-	MOVQ         624(AX), CX
+	MOVQ         648(AX), CX
 	VEXTRACTF128 $0x01, Y4, X0
 	VCVTPS2PD    X4, Y1
 	VADDPD       256(CX), Y1, Y1
@@ -9835,11 +10566,11 @@ skip674:
 	VCVTPS2PD    X0, Y0
 	VADDPD       480(CX), Y0, Y0
 	VMOVUPD      Y0, 480(CX)
-	JMP          done662
+	JMP          done695
 
-skip663:
+skip696:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip684
+	JNE  skip717
 
 	// Width 48.
 	VXORPS Y0, Y0, Y0
@@ -9850,53 +10581,53 @@ skip663:
 	VXORPS Y5, Y5, Y5
 	VXORPS Y6, Y6, Y6
 	VXORPS Y7, Y7, Y7
-	MOVQ   440(AX), CX
-	MOVQ   488(AX), DX
+	MOVQ   464(AX), CX
+	MOVQ   512(AX), DX
 	SHLQ   $0x02, DX
-	MOVQ   504(AX), BX
+	MOVQ   528(AX), BX
 	XORL   SI, SI
-	MOVQ   464(AX), DI
-	MOVQ   496(AX), R8
+	MOVQ   488(AX), DI
+	MOVQ   520(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  24(AX), DX
 	IMULQ  24(AX), R8
 	CMPQ   SI, 24(AX)
-	JGE    skip685
+	JGE    skip718
 
-loop686:
+loop719:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip688
+	JNZ        skip721
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
-	JMP        either687
+	JMP        either720
 
-skip688:
+skip721:
 	PREFETCHT1 (CX)(DX*1)
 
-either687:
+either720:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip690
+	JNZ        skip723
 	PREFETCHT1 (DI)(R8*1)
 	PREFETCHT1 64(DI)(R8*1)
-	JMP        either689
+	JMP        either722
 
-skip690:
+skip723:
 	PREFETCHT1 (DI)(R8*1)
 
-either689:
+either722:
 	VBROADCASTSS (BX), Y8
 	VBROADCASTSS 4(BX), Y9
-	MOVQ         528(AX), R9
-	MOVQ         552(AX), R10
+	MOVQ         552(AX), R9
+	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip692
+	JNZ          skip725
 	VMOVUPS      (CX), Y10
 	VMOVUPS      32(CX), Y11
 	VMOVUPS      64(CX), Y12
 	VMOVUPS      96(CX), Y13
-	JMP          either691
+	JMP          either724
 
-skip692:
+skip725:
 	VPMOVZXWD (CX), Y10
 	VPSLLD    $0x10, Y10, Y10
 	VPMOVZXWD 16(CX), Y11
@@ -9906,7 +10637,7 @@ skip692:
 	VPMOVZXWD 48(CX), Y13
 	VPSLLD    $0x10, Y13, Y13
 
-either691:
+either724:
 	VSUBPS  Y8, Y10, Y10
 	VSUBPS  (R9), Y10, Y10
 	VMULPS  Y9, Y10, Y10
@@ -9924,14 +10655,14 @@ either691:
 	VMULPS  Y9, Y13, Y13
 	VMULPS  96(R10), Y13, Y13
 	TESTB   $0x10, 52(AX)
-	JNZ     skip694
+	JNZ     skip727
 	VMOVUPS (DI), Y8
 	VMOVUPS 32(DI), Y9
 	VMOVUPS 64(DI), Y14
 	VMOVUPS 96(DI), Y15
-	JMP     either693
+	JMP     either726
 
-skip694:
+skip727:
 	VPMOVZXWD (DI), Y8
 	VPSLLD    $0x10, Y8, Y8
 	VPMOVZXWD 16(DI), Y9
@@ -9941,7 +10672,7 @@ skip694:
 	VPMOVZXWD 48(DI), Y15
 	VPSLLD    $0x10, Y15, Y15
 
-either693:
+either726:
 	VADDPS      Y8, Y4, Y4
 	VFMADD231PS Y10, Y8, Y0
 	VADDPS      Y9, Y5, Y5
@@ -9950,19 +10681,19 @@ either693:
 	VFMADD231PS Y12, Y14, Y2
 	VADDPS      Y15, Y7, Y7
 	VFMADD231PS Y13, Y15, Y3
-	MOVQ        488(AX), R9
+	MOVQ        512(AX), R9
 	SHLQ        $0x02, R9
 	ADDQ        R9, CX
-	MOVQ        496(AX), R9
+	MOVQ        520(AX), R9
 	SHLQ        $0x02, R9
 	ADDQ        R9, DI
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop686
+	JLT         loop719
 
-skip685:
-	MOVQ         600(AX), CX
+skip718:
+	MOVQ         624(AX), CX
 	VEXTRACTF128 $0x01, Y0, X8
 	VCVTPS2PD    X0, Y0
 	VADDPD       (CX), Y0, Y0
@@ -9991,7 +10722,7 @@ skip685:
 	VCVTPS2PD    X0, Y0
 	VADDPD       224(CX), Y0, Y0
 	VMOVUPD      Y0, 224(CX)
-	MOVQ         624(AX), CX
+	MOVQ         648(AX), CX
 	VEXTRACTF128 $0x01, Y4, X0
 	VCVTPS2PD    X4, Y1
 	VADDPD       (CX), Y1, Y1
@@ -10024,55 +10755,55 @@ skip685:
 	VXORPS       Y1, Y1, Y1
 	VXORPS       Y2, Y2, Y2
 	VXORPS       Y3, Y3, Y3
-	MOVQ         440(AX), CX
-	MOVQ         488(AX), DX
+	MOVQ         464(AX), CX
+	MOVQ         512(AX), DX
 	SHLQ         $0x02, DX
-	MOVQ         504(AX), BX
+	MOVQ         528(AX), BX
 	XORL         SI, SI
-	MOVQ         464(AX), DI
-	MOVQ         496(AX), R8
+	MOVQ         488(AX), DI
+	MOVQ         520(AX), R8
 	SHLQ         $0x02, R8
 	IMULQ        24(AX), DX
 	IMULQ        24(AX), R8
 	CMPQ         SI, 24(AX)
-	JGE          skip695
+	JGE          skip728
 
-loop696:
+loop729:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip698
+	JNZ        skip731
 	PREFETCHT1 128(CX)(DX*1)
-	JMP        either697
+	JMP        either730
 
-skip698:
+skip731:
 	PREFETCHT1 64(CX)(DX*1)
 
-either697:
+either730:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip700
+	JNZ        skip733
 	PREFETCHT1 128(DI)(R8*1)
-	JMP        either699
+	JMP        either732
 
-skip700:
+skip733:
 	PREFETCHT1 64(DI)(R8*1)
 
-either699:
+either732:
 	VBROADCASTSS (BX), Y4
 	VBROADCASTSS 4(BX), Y5
-	MOVQ         528(AX), R9
-	MOVQ         552(AX), R10
+	MOVQ         552(AX), R9
+	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip702
+	JNZ          skip735
 	VMOVUPS      128(CX), Y6
 	VMOVUPS      160(CX), Y7
-	JMP          either701
+	JMP          either734
 
-skip702:
+skip735:
 	VPMOVZXWD 64(CX), Y6
 	VPSLLD    $0x10, Y6, Y6
 	VPMOVZXWD 80(CX), Y7
 	VPSLLD    $0x10, Y7, Y7
 
-either701:
+either734:
 	VSUBPS  Y4, Y6, Y6
 	VSUBPS  128(R9), Y6, Y6
 	VMULPS  Y5, Y6, Y6
@@ -10082,35 +10813,35 @@ either701:
 	VMULPS  Y5, Y7, Y7
 	VMULPS  160(R10), Y7, Y7
 	TESTB   $0x10, 52(AX)
-	JNZ     skip704
+	JNZ     skip737
 	VMOVUPS 128(DI), Y4
 	VMOVUPS 160(DI), Y5
-	JMP     either703
+	JMP     either736
 
-skip704:
+skip737:
 	VPMOVZXWD 64(DI), Y4
 	VPSLLD    $0x10, Y4, Y4
 	VPMOVZXWD 80(DI), Y5
 	VPSLLD    $0x10, Y5, Y5
 
-either703:
+either736:
 	VADDPS      Y4, Y2, Y2
 	VFMADD231PS Y6, Y4, Y0
 	VADDPS      Y5, Y3, Y3
 	VFMADD231PS Y7, Y5, Y1
-	MOVQ        488(AX), R9
+	MOVQ        512(AX), R9
 	SHLQ        $0x02, R9
 	ADDQ        R9, CX
-	MOVQ        496(AX), R9
+	MOVQ        520(AX), R9
 	SHLQ        $0x02, R9
 	ADDQ        R9, DI
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop696
+	JLT         loop729
 
-skip695:
-	MOVQ         600(AX), CX
+skip728:
+	MOVQ         624(AX), CX
 	VEXTRACTF128 $0x01, Y0, X4
 	VCVTPS2PD    X0, Y0
 	VADDPD       256(CX), Y0, Y0
@@ -10125,7 +10856,7 @@ skip695:
 	VCVTPS2PD    X0, Y0
 	VADDPD       352(CX), Y0, Y0
 	VMOVUPD      Y0, 352(CX)
-	MOVQ         624(AX), CX
+	MOVQ         648(AX), CX
 	VEXTRACTF128 $0x01, Y2, X0
 	VCVTPS2PD    X2, Y1
 	VADDPD       256(CX), Y1, Y1
@@ -10140,11 +10871,11 @@ skip695:
 	VCVTPS2PD    X0, Y0
 	VADDPD       352(CX), Y0, Y0
 	VMOVUPD      Y0, 352(CX)
-	JMP          done662
+	JMP          done695
 
-skip684:
+skip717:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip705
+	JNE  skip738
 
 	// Width 32.
 	VXORPS Y0, Y0, Y0
@@ -10155,53 +10886,53 @@ skip684:
 	VXORPS Y5, Y5, Y5
 	VXORPS Y6, Y6, Y6
 	VXORPS Y7, Y7, Y7
-	MOVQ   440(AX), CX
-	MOVQ   488(AX), DX
+	MOVQ   464(AX), CX
+	MOVQ   512(AX), DX
 	SHLQ   $0x02, DX
-	MOVQ   504(AX), BX
+	MOVQ   528(AX), BX
 	XORL   SI, SI
-	MOVQ   464(AX), DI
-	MOVQ   496(AX), R8
+	MOVQ   488(AX), DI
+	MOVQ   520(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  24(AX), DX
 	IMULQ  24(AX), R8
 	CMPQ   SI, 24(AX)
-	JGE    skip706
+	JGE    skip739
 
-loop707:
+loop740:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip709
+	JNZ        skip742
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
-	JMP        either708
+	JMP        either741
 
-skip709:
+skip742:
 	PREFETCHT1 (CX)(DX*1)
 
-either708:
+either741:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip711
+	JNZ        skip744
 	PREFETCHT1 (DI)(R8*1)
 	PREFETCHT1 64(DI)(R8*1)
-	JMP        either710
+	JMP        either743
 
-skip711:
+skip744:
 	PREFETCHT1 (DI)(R8*1)
 
-either710:
+either743:
 	VBROADCASTSS (BX), Y8
 	VBROADCASTSS 4(BX), Y9
-	MOVQ         528(AX), R9
-	MOVQ         552(AX), R10
+	MOVQ         552(AX), R9
+	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip713
+	JNZ          skip746
 	VMOVUPS      (CX), Y10
 	VMOVUPS      32(CX), Y11
 	VMOVUPS      64(CX), Y12
 	VMOVUPS      96(CX), Y13
-	JMP          either712
+	JMP          either745
 
-skip713:
+skip746:
 	VPMOVZXWD (CX), Y10
 	VPSLLD    $0x10, Y10, Y10
 	VPMOVZXWD 16(CX), Y11
@@ -10211,7 +10942,7 @@ skip713:
 	VPMOVZXWD 48(CX), Y13
 	VPSLLD    $0x10, Y13, Y13
 
-either712:
+either745:
 	VSUBPS  Y8, Y10, Y10
 	VSUBPS  (R9), Y10, Y10
 	VMULPS  Y9, Y10, Y10
@@ -10229,14 +10960,14 @@ either712:
 	VMULPS  Y9, Y13, Y13
 	VMULPS  96(R10), Y13, Y13
 	TESTB   $0x10, 52(AX)
-	JNZ     skip715
+	JNZ     skip748
 	VMOVUPS (DI), Y8
 	VMOVUPS 32(DI), Y9
 	VMOVUPS 64(DI), Y14
 	VMOVUPS 96(DI), Y15
-	JMP     either714
+	JMP     either747
 
-skip715:
+skip748:
 	VPMOVZXWD (DI), Y8
 	VPSLLD    $0x10, Y8, Y8
 	VPMOVZXWD 16(DI), Y9
@@ -10246,7 +10977,7 @@ skip715:
 	VPMOVZXWD 48(DI), Y15
 	VPSLLD    $0x10, Y15, Y15
 
-either714:
+either747:
 	VADDPS      Y8, Y4, Y4
 	VFMADD231PS Y10, Y8, Y0
 	VADDPS      Y9, Y5, Y5
@@ -10255,19 +10986,19 @@ either714:
 	VFMADD231PS Y12, Y14, Y2
 	VADDPS      Y15, Y7, Y7
 	VFMADD231PS Y13, Y15, Y3
-	MOVQ        488(AX), R9
+	MOVQ        512(AX), R9
 	SHLQ        $0x02, R9
 	ADDQ        R9, CX
-	MOVQ        496(AX), R9
+	MOVQ        520(AX), R9
 	SHLQ        $0x02, R9
 	ADDQ        R9, DI
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop707
+	JLT         loop740
 
-skip706:
-	MOVQ         600(AX), CX
+skip739:
+	MOVQ         624(AX), CX
 	VEXTRACTF128 $0x01, Y0, X8
 	VCVTPS2PD    X0, Y0
 	VADDPD       (CX), Y0, Y0
@@ -10296,7 +11027,7 @@ skip706:
 	VCVTPS2PD    X0, Y0
 	VADDPD       224(CX), Y0, Y0
 	VMOVUPD      Y0, 224(CX)
-	MOVQ         624(AX), CX
+	MOVQ         648(AX), CX
 	VEXTRACTF128 $0x01, Y4, X0
 	VCVTPS2PD    X4, Y1
 	VADDPD       (CX), Y1, Y1
@@ -10325,66 +11056,66 @@ skip706:
 	VCVTPS2PD    X0, Y0
 	VADDPD       224(CX), Y0, Y0
 	VMOVUPD      Y0, 224(CX)
-	JMP          done662
+	JMP          done695
 
-skip705:
+skip738:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip716
+	JNE  skip749
 
 	// Width 16.
 	VXORPS Y0, Y0, Y0
 	VXORPS Y1, Y1, Y1
 	VXORPS Y2, Y2, Y2
 	VXORPS Y3, Y3, Y3
-	MOVQ   440(AX), CX
-	MOVQ   488(AX), DX
+	MOVQ   464(AX), CX
+	MOVQ   512(AX), DX
 	SHLQ   $0x02, DX
-	MOVQ   504(AX), BX
+	MOVQ   528(AX), BX
 	XORL   SI, SI
-	MOVQ   464(AX), DI
-	MOVQ   496(AX), R8
+	MOVQ   488(AX), DI
+	MOVQ   520(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  24(AX), DX
 	IMULQ  24(AX), R8
 	CMPQ   SI, 24(AX)
-	JGE    skip717
+	JGE    skip750
 
-loop718:
+loop751:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip720
+	JNZ        skip753
 	PREFETCHT1 (CX)(DX*1)
-	JMP        either719
+	JMP        either752
 
-skip720:
+skip753:
 	PREFETCHT1 (CX)(DX*1)
 
-either719:
+either752:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip722
+	JNZ        skip755
 	PREFETCHT1 (DI)(R8*1)
-	JMP        either721
+	JMP        either754
 
-skip722:
+skip755:
 	PREFETCHT1 (DI)(R8*1)
 
-either721:
+either754:
 	VBROADCASTSS (BX), Y4
 	VBROADCASTSS 4(BX), Y5
-	MOVQ         528(AX), R9
-	MOVQ         552(AX), R10
+	MOVQ         552(AX), R9
+	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip724
+	JNZ          skip757
 	VMOVUPS      (CX), Y6
 	VMOVUPS      32(CX), Y7
-	JMP          either723
+	JMP          either756
 
-skip724:
+skip757:
 	VPMOVZXWD (CX), Y6
 	VPSLLD    $0x10, Y6, Y6
 	VPMOVZXWD 16(CX), Y7
 	VPSLLD    $0x10, Y7, Y7
 
-either723:
+either756:
 	VSUBPS  Y4, Y6, Y6
 	VSUBPS  (R9), Y6, Y6
 	VMULPS  Y5, Y6, Y6
@@ -10394,35 +11125,35 @@ either723:
 	VMULPS  Y5, Y7, Y7
 	VMULPS  32(R10), Y7, Y7
 	TESTB   $0x10, 52(AX)
-	JNZ     skip726
+	JNZ     skip759
 	VMOVUPS (DI), Y4
 	VMOVUPS 32(DI), Y5
-	JMP     either725
+	JMP     either758
 
-skip726:
+skip759:
 	VPMOVZXWD (DI), Y4
 	VPSLLD    $0x10, Y4, Y4
 	VPMOVZXWD 16(DI), Y5
 	VPSLLD    $0x10, Y5, Y5
 
-either725:
+either758:
 	VADDPS      Y4, Y2, Y2
 	VFMADD231PS Y6, Y4, Y0
 	VADDPS      Y5, Y3, Y3
 	VFMADD231PS Y7, Y5, Y1
-	MOVQ        488(AX), R9
+	MOVQ        512(AX), R9
 	SHLQ        $0x02, R9
 	ADDQ        R9, CX
-	MOVQ        496(AX), R9
+	MOVQ        520(AX), R9
 	SHLQ        $0x02, R9
 	ADDQ        R9, DI
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop718
+	JLT         loop751
 
-skip717:
-	MOVQ         600(AX), CX
+skip750:
+	MOVQ         624(AX), CX
 	VEXTRACTF128 $0x01, Y0, X4
 	VCVTPS2PD    X0, Y0
 	VADDPD       (CX), Y0, Y0
@@ -10437,7 +11168,7 @@ skip717:
 	VCVTPS2PD    X0, Y0
 	VADDPD       96(CX), Y0, Y0
 	VMOVUPD      Y0, 96(CX)
-	MOVQ         624(AX), CX
+	MOVQ         648(AX), CX
 	VEXTRACTF128 $0x01, Y2, X0
 	VCVTPS2PD    X2, Y1
 	VADDPD       (CX), Y1, Y1
@@ -10452,90 +11183,90 @@ skip717:
 	VCVTPS2PD    X0, Y0
 	VADDPD       96(CX), Y0, Y0
 	VMOVUPD      Y0, 96(CX)
-	JMP          done662
+	JMP          done695
 
-skip716:
+skip749:
 	CMPQ 32(AX), $0x00000008
-	JNE  skip727
+	JNE  skip760
 
 	// Width 8.
 	VXORPS Y0, Y0, Y0
 	VXORPS Y1, Y1, Y1
-	MOVQ   440(AX), CX
-	MOVQ   488(AX), DX
+	MOVQ   464(AX), CX
+	MOVQ   512(AX), DX
 	SHLQ   $0x02, DX
-	MOVQ   504(AX), BX
+	MOVQ   528(AX), BX
 	XORL   SI, SI
-	MOVQ   464(AX), DI
-	MOVQ   496(AX), R8
+	MOVQ   488(AX), DI
+	MOVQ   520(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  24(AX), DX
 	IMULQ  24(AX), R8
 	CMPQ   SI, 24(AX)
-	JGE    skip728
+	JGE    skip761
 
-loop729:
+loop762:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip731
+	JNZ        skip764
 	PREFETCHT1 (CX)(DX*1)
-	JMP        either730
+	JMP        either763
 
-skip731:
+skip764:
 	PREFETCHT1 (CX)(DX*1)
 
-either730:
+either763:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip733
+	JNZ        skip766
 	PREFETCHT1 (DI)(R8*1)
-	JMP        either732
+	JMP        either765
 
-skip733:
+skip766:
 	PREFETCHT1 (DI)(R8*1)
 
-either732:
+either765:
 	VBROADCASTSS (BX), Y2
 	VBROADCASTSS 4(BX), Y3
-	MOVQ         528(AX), R9
-	MOVQ         552(AX), R10
+	MOVQ         552(AX), R9
+	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip735
+	JNZ          skip768
 	VMOVUPS      (CX), Y4
-	JMP          either734
+	JMP          either767
 
-skip735:
+skip768:
 	VPMOVZXWD (CX), Y4
 	VPSLLD    $0x10, Y4, Y4
 
-either734:
+either767:
 	VSUBPS  Y2, Y4, Y4
 	VSUBPS  (R9), Y4, Y4
 	VMULPS  Y3, Y4, Y4
 	VMULPS  (R10), Y4, Y4
 	TESTB   $0x10, 52(AX)
-	JNZ     skip737
+	JNZ     skip770
 	VMOVUPS (DI), Y2
-	JMP     either736
+	JMP     either769
 
-skip737:
+skip770:
 	VPMOVZXWD (DI), Y2
 	VPSLLD    $0x10, Y2, Y2
 
-either736:
+either769:
 	VADDPS      Y2, Y1, Y1
 	VFMADD231PS Y4, Y2, Y0
-	MOVQ        488(AX), R9
+	MOVQ        512(AX), R9
 	SHLQ        $0x02, R9
 	ADDQ        R9, CX
-	MOVQ        496(AX), R9
+	MOVQ        520(AX), R9
 	SHLQ        $0x02, R9
 	ADDQ        R9, DI
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop729
+	JLT         loop762
 
-skip728:
-	MOVQ         600(AX), CX
+skip761:
+	MOVQ         624(AX), CX
 	VEXTRACTF128 $0x01, Y0, X2
 	VCVTPS2PD    X0, Y0
 	VADDPD       (CX), Y0, Y0
@@ -10543,7 +11274,7 @@ skip728:
 	VCVTPS2PD    X2, Y0
 	VADDPD       32(CX), Y0, Y0
 	VMOVUPD      Y0, 32(CX)
-	MOVQ         624(AX), CX
+	MOVQ         648(AX), CX
 	VEXTRACTF128 $0x01, Y1, X0
 	VCVTPS2PD    X1, Y1
 	VADDPD       (CX), Y1, Y1
@@ -10551,16 +11282,16 @@ skip728:
 	VCVTPS2PD    X0, Y0
 	VADDPD       32(CX), Y0, Y0
 	VMOVUPD      Y0, 32(CX)
-	JMP          done662
+	JMP          done695
 
-skip727:
-done662:
+skip760:
+done695:
 	VLDMXCSR (SP)
-	TESTB    $0x20, 48(AX)
-	JZ       skip738
+	TESTB    $0x80, 48(AX)
+	JZ       skip771
 	SFENCE
 
-skip738:
+skip771:
 	VZEROUPPER
 	RET
 
@@ -10574,46 +11305,46 @@ TEXT ·deviationsAVX2(SB), $8-8
 	MOVL     CX, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip740
+	JNE      skip773
 
 	// Width 64.
 	VXORPS Y0, Y0, Y0
 	VXORPS Y1, Y1, Y1
 	VXORPS Y2, Y2, Y2
 	VXORPS Y3, Y3, Y3
-	MOVQ   440(AX), CX
-	MOVQ   488(AX), DX
+	MOVQ   464(AX), CX
+	MOVQ   512(AX), DX
 	SHLQ   $0x02, DX
-	MOVQ   504(AX), BX
+	MOVQ   528(AX), BX
 	XORL   SI, SI
 	IMULQ  24(AX), DX
 	CMPQ   SI, 24(AX)
-	JGE    skip741
+	JGE    skip774
 
-loop742:
+loop775:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip744
+	JNZ        skip777
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
-	JMP        either743
+	JMP        either776
 
-skip744:
+skip777:
 	PREFETCHT1 (CX)(DX*1)
 
-either743:
+either776:
 	VBROADCASTSS (BX), Y4
 	VBROADCASTSS 4(BX), Y5
-	MOVQ         528(AX), DI
-	MOVQ         552(AX), R8
+	MOVQ         552(AX), DI
+	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip746
+	JNZ          skip779
 	VMOVUPS      (CX), Y6
 	VMOVUPS      32(CX), Y7
 	VMOVUPS      64(CX), Y8
 	VMOVUPS      96(CX), Y9
-	JMP          either745
+	JMP          either778
 
-skip746:
+skip779:
 	VPMOVZXWD (CX), Y6
 	VPSLLD    $0x10, Y6, Y6
 	VPMOVZXWD 16(CX), Y7
@@ -10623,7 +11354,7 @@ skip746:
 	VPMOVZXWD 48(CX), Y9
 	VPSLLD    $0x10, Y9, Y9
 
-either745:
+either778:
 	VSUBPS      Y4, Y6, Y6
 	VSUBPS      (DI), Y6, Y6
 	VMULPS      Y5, Y6, Y6
@@ -10644,16 +11375,16 @@ either745:
 	VFMADD231PS Y7, Y7, Y1
 	VFMADD231PS Y8, Y8, Y2
 	VFMADD231PS Y9, Y9, Y3
-	MOVQ        488(AX), DI
+	MOVQ        512(AX), DI
 	SHLQ        $0x02, DI
 	ADDQ        DI, CX
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop742
+	JLT         loop775
 
-skip741:
-	MOVQ         600(AX), CX
+skip774:
+	MOVQ         624(AX), CX
 	VEXTRACTF128 $0x01, Y0, X4
 	VCVTPS2PD    X0, Y0
 	VADDPD       (CX), Y0, Y0
@@ -10686,39 +11417,39 @@ skip741:
 	VXORPS       Y1, Y1, Y1
 	VXORPS       Y2, Y2, Y2
 	VXORPS       Y3, Y3, Y3
-	MOVQ         440(AX), CX
-	MOVQ         488(AX), DX
+	MOVQ         464(AX), CX
+	MOVQ         512(AX), DX
 	SHLQ         $0x02, DX
-	MOVQ         504(AX), BX
+	MOVQ         528(AX), BX
 	XORL         SI, SI
 	IMULQ        24(AX), DX
 	CMPQ         SI, 24(AX)
-	JGE          skip747
+	JGE          skip780
 
-loop748:
+loop781:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip750
+	JNZ        skip783
 	PREFETCHT1 128(CX)(DX*1)
 	PREFETCHT1 192(CX)(DX*1)
-	JMP        either749
+	JMP        either782
 
-skip750:
+skip783:
 	PREFETCHT1 64(CX)(DX*1)
 
-either749:
+either782:
 	VBROADCASTSS (BX), Y4
 	VBROADCASTSS 4(BX), Y5
-	MOVQ         528(AX), DI
-	MOVQ         552(AX), R8
+	MOVQ         552(AX), DI
+	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip752
+	JNZ          skip785
 	VMOVUPS      128(CX), Y6
 	VMOVUPS      160(CX), Y7
 	VMOVUPS      192(CX), Y8
 	VMOVUPS      224(CX), Y9
-	JMP          either751
+	JMP          either784
 
-skip752:
+skip785:
 	VPMOVZXWD 64(CX), Y6
 	VPSLLD    $0x10, Y6, Y6
 	VPMOVZXWD 80(CX), Y7
@@ -10728,7 +11459,7 @@ skip752:
 	VPMOVZXWD 112(CX), Y9
 	VPSLLD    $0x10, Y9, Y9
 
-either751:
+either784:
 	VSUBPS      Y4, Y6, Y6
 	VSUBPS      128(DI), Y6, Y6
 	VMULPS      Y5, Y6, Y6
@@ -10749,16 +11480,16 @@ either751:
 	VFMADD231PS Y7, Y7, Y1
 	VFMADD231PS Y8, Y8, Y2
 	VFMADD231PS Y9, Y9, Y3
-	MOVQ        488(AX), DI
+	MOVQ        512(AX), DI
 	SHLQ        $0x02, DI
 	ADDQ        DI, CX
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop748
+	JLT         loop781
 
-skip747:
-	MOVQ         600(AX), CX
+skip780:
+	MOVQ         624(AX), CX
 	VEXTRACTF128 $0x01, Y0, X4
 	VCVTPS2PD    X0, Y0
 	VADDPD       256(CX), Y0, Y0
@@ -10787,50 +11518,50 @@ skip747:
 	VCVTPS2PD    X0, Y0
 	VADDPD       480(CX), Y0, Y0
 	VMOVUPD      Y0, 480(CX)
-	JMP          done739
+	JMP          done772
 
-skip740:
+skip773:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip753
+	JNE  skip786
 
 	// Width 48.
 	VXORPS Y0, Y0, Y0
 	VXORPS Y1, Y1, Y1
 	VXORPS Y2, Y2, Y2
 	VXORPS Y3, Y3, Y3
-	MOVQ   440(AX), CX
-	MOVQ   488(AX), DX
+	MOVQ   464(AX), CX
+	MOVQ   512(AX), DX
 	SHLQ   $0x02, DX
-	MOVQ   504(AX), BX
+	MOVQ   528(AX), BX
 	XORL   SI, SI
 	IMULQ  24(AX), DX
 	CMPQ   SI, 24(AX)
-	JGE    skip754
+	JGE    skip787
 
-loop755:
+loop788:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip757
+	JNZ        skip790
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
-	JMP        either756
+	JMP        either789
 
-skip757:
+skip790:
 	PREFETCHT1 (CX)(DX*1)
 
-either756:
+either789:
 	VBROADCASTSS (BX), Y4
 	VBROADCASTSS 4(BX), Y5
-	MOVQ         528(AX), DI
-	MOVQ         552(AX), R8
+	MOVQ         552(AX), DI
+	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip759
+	JNZ          skip792
 	VMOVUPS      (CX), Y6
 	VMOVUPS      32(CX), Y7
 	VMOVUPS      64(CX), Y8
 	VMOVUPS      96(CX), Y9
-	JMP          either758
+	JMP          either791
 
-skip759:
+skip792:
 	VPMOVZXWD (CX), Y6
 	VPSLLD    $0x10, Y6, Y6
 	VPMOVZXWD 16(CX), Y7
@@ -10840,7 +11571,7 @@ skip759:
 	VPMOVZXWD 48(CX), Y9
 	VPSLLD    $0x10, Y9, Y9
 
-either758:
+either791:
 	VSUBPS      Y4, Y6, Y6
 	VSUBPS      (DI), Y6, Y6
 	VMULPS      Y5, Y6, Y6
@@ -10861,16 +11592,16 @@ either758:
 	VFMADD231PS Y7, Y7, Y1
 	VFMADD231PS Y8, Y8, Y2
 	VFMADD231PS Y9, Y9, Y3
-	MOVQ        488(AX), DI
+	MOVQ        512(AX), DI
 	SHLQ        $0x02, DI
 	ADDQ        DI, CX
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop755
+	JLT         loop788
 
-skip754:
-	MOVQ         600(AX), CX
+skip787:
+	MOVQ         624(AX), CX
 	VEXTRACTF128 $0x01, Y0, X4
 	VCVTPS2PD    X0, Y0
 	VADDPD       (CX), Y0, Y0
@@ -10901,42 +11632,42 @@ skip754:
 	VMOVUPD      Y0, 224(CX)
 	VXORPS       Y0, Y0, Y0
 	VXORPS       Y1, Y1, Y1
-	MOVQ         440(AX), CX
-	MOVQ         488(AX), DX
+	MOVQ         464(AX), CX
+	MOVQ         512(AX), DX
 	SHLQ         $0x02, DX
-	MOVQ         504(AX), BX
+	MOVQ         528(AX), BX
 	XORL         SI, SI
 	IMULQ        24(AX), DX
 	CMPQ         SI, 24(AX)
-	JGE          skip760
+	JGE          skip793
 
-loop761:
+loop794:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip763
+	JNZ        skip796
 	PREFETCHT1 128(CX)(DX*1)
-	JMP        either762
+	JMP        either795
 
-skip763:
+skip796:
 	PREFETCHT1 64(CX)(DX*1)
 
-either762:
+either795:
 	VBROADCASTSS (BX), Y2
 	VBROADCASTSS 4(BX), Y3
-	MOVQ         528(AX), DI
-	MOVQ         552(AX), R8
+	MOVQ         552(AX), DI
+	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip765
+	JNZ          skip798
 	VMOVUPS      128(CX), Y4
 	VMOVUPS      160(CX), Y5
-	JMP          either764
+	JMP          either797
 
-skip765:
+skip798:
 	VPMOVZXWD 64(CX), Y4
 	VPSLLD    $0x10, Y4, Y4
 	VPMOVZXWD 80(CX), Y5
 	VPSLLD    $0x10, Y5, Y5
 
-either764:
+either797:
 	VSUBPS      Y2, Y4, Y4
 	VSUBPS      128(DI), Y4, Y4
 	VMULPS      Y3, Y4, Y4
@@ -10947,16 +11678,16 @@ either764:
 	VMULPS      160(R8), Y5, Y5
 	VFMADD231PS Y4, Y4, Y0
 	VFMADD231PS Y5, Y5, Y1
-	MOVQ        488(AX), DI
+	MOVQ        512(AX), DI
 	SHLQ        $0x02, DI
 	ADDQ        DI, CX
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop761
+	JLT         loop794
 
-skip760:
-	MOVQ         600(AX), CX
+skip793:
+	MOVQ         624(AX), CX
 	VEXTRACTF128 $0x01, Y0, X2
 	VCVTPS2PD    X0, Y0
 	VADDPD       256(CX), Y0, Y0
@@ -10971,50 +11702,50 @@ skip760:
 	VCVTPS2PD    X0, Y0
 	VADDPD       352(CX), Y0, Y0
 	VMOVUPD      Y0, 352(CX)
-	JMP          done739
+	JMP          done772
 
-skip753:
+skip786:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip766
+	JNE  skip799
 
 	// Width 32.
 	VXORPS Y0, Y0, Y0
 	VXORPS Y1, Y1, Y1
 	VXORPS Y2, Y2, Y2
 	VXORPS Y3, Y3, Y3
-	MOVQ   440(AX), CX
-	MOVQ   488(AX), DX
+	MOVQ   464(AX), CX
+	MOVQ   512(AX), DX
 	SHLQ   $0x02, DX
-	MOVQ   504(AX), BX
+	MOVQ   528(AX), BX
 	XORL   SI, SI
 	IMULQ  24(AX), DX
 	CMPQ   SI, 24(AX)
-	JGE    skip767
+	JGE    skip800
 
-loop768:
+loop801:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip770
+	JNZ        skip803
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
-	JMP        either769
+	JMP        either802
 
-skip770:
+skip803:
 	PREFETCHT1 (CX)(DX*1)
 
-either769:
+either802:
 	VBROADCASTSS (BX), Y4
 	VBROADCASTSS 4(BX), Y5
-	MOVQ         528(AX), DI
-	MOVQ         552(AX), R8
+	MOVQ         552(AX), DI
+	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip772
+	JNZ          skip805
 	VMOVUPS      (CX), Y6
 	VMOVUPS      32(CX), Y7
 	VMOVUPS      64(CX), Y8
 	VMOVUPS      96(CX), Y9
-	JMP          either771
+	JMP          either804
 
-skip772:
+skip805:
 	VPMOVZXWD (CX), Y6
 	VPSLLD    $0x10, Y6, Y6
 	VPMOVZXWD 16(CX), Y7
@@ -11024,7 +11755,7 @@ skip772:
 	VPMOVZXWD 48(CX), Y9
 	VPSLLD    $0x10, Y9, Y9
 
-either771:
+either804:
 	VSUBPS      Y4, Y6, Y6
 	VSUBPS      (DI), Y6, Y6
 	VMULPS      Y5, Y6, Y6
@@ -11045,16 +11776,16 @@ either771:
 	VFMADD231PS Y7, Y7, Y1
 	VFMADD231PS Y8, Y8, Y2
 	VFMADD231PS Y9, Y9, Y3
-	MOVQ        488(AX), DI
+	MOVQ        512(AX), DI
 	SHLQ        $0x02, DI
 	ADDQ        DI, CX
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop768
+	JLT         loop801
 
-skip767:
-	MOVQ         600(AX), CX
+skip800:
+	MOVQ         624(AX), CX
 	VEXTRACTF128 $0x01, Y0, X4
 	VCVTPS2PD    X0, Y0
 	VADDPD       (CX), Y0, Y0
@@ -11083,51 +11814,51 @@ skip767:
 	VCVTPS2PD    X0, Y0
 	VADDPD       224(CX), Y0, Y0
 	VMOVUPD      Y0, 224(CX)
-	JMP          done739
+	JMP          done772
 
-skip766:
+skip799:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip773
+	JNE  skip806
 
 	// Width 16.
 	VXORPS Y0, Y0, Y0
 	VXORPS Y1, Y1, Y1
-	MOVQ   440(AX), CX
-	MOVQ   488(AX), DX
+	MOVQ   464(AX), CX
+	MOVQ   512(AX), DX
 	SHLQ   $0x02, DX
-	MOVQ   504(AX), BX
+	MOVQ   528(AX), BX
 	XORL   SI, SI
 	IMULQ  24(AX), DX
 	CMPQ   SI, 24(AX)
-	JGE    skip774
+	JGE    skip807
 
-loop775:
+loop808:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip777
+	JNZ        skip810
 	PREFETCHT1 (CX)(DX*1)
-	JMP        either776
+	JMP        either809
 
-skip777:
+skip810:
 	PREFETCHT1 (CX)(DX*1)
 
-either776:
+either809:
 	VBROADCASTSS (BX), Y2
 	VBROADCASTSS 4(BX), Y3
-	MOVQ         528(AX), DI
-	MOVQ         552(AX), R8
+	MOVQ         552(AX), DI
+	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip779
+	JNZ          skip812
 	VMOVUPS      (CX), Y4
 	VMOVUPS      32(CX), Y5
-	JMP          either778
+	JMP          either811
 
-skip779:
+skip812:
 	VPMOVZXWD (CX), Y4
 	VPSLLD    $0x10, Y4, Y4
 	VPMOVZXWD 16(CX), Y5
 	VPSLLD    $0x10, Y5, Y5
 
-either778:
+either811:
 	VSUBPS      Y2, Y4, Y4
 	VSUBPS      (DI), Y4, Y4
 	VMULPS      Y3, Y4, Y4
@@ -11138,16 +11869,16 @@ either778:
 	VMULPS      32(R8), Y5, Y5
 	VFMADD231PS Y4, Y4, Y0
 	VFMADD231PS Y5, Y5, Y1
-	MOVQ        488(AX), DI
+	MOVQ        512(AX), DI
 	SHLQ        $0x02, DI
 	ADDQ        DI, CX
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop775
+	JLT         loop808
 
-skip774:
-	MOVQ         600(AX), CX
+skip807:
+	MOVQ         624(AX), CX
 	VEXTRACTF128 $0x01, Y0, X2
 	VCVTPS2PD    X0, Y0
 	VADDPD       (CX), Y0, Y0
@@ -11162,62 +11893,62 @@ skip774:
 	VCVTPS2PD    X0, Y0
 	VADDPD       96(CX), Y0, Y0
 	VMOVUPD      Y0, 96(CX)
-	JMP          done739
+	JMP          done772
 
-skip773:
+skip806:
 	CMPQ 32(AX), $0x00000008
-	JNE  skip780
+	JNE  skip813
 
 	// Width 8.
 	VXORPS Y0, Y0, Y0
-	MOVQ   440(AX), CX
-	MOVQ   488(AX), DX
+	MOVQ   464(AX), CX
+	MOVQ   512(AX), DX
 	SHLQ   $0x02, DX
-	MOVQ   504(AX), BX
+	MOVQ   528(AX), BX
 	XORL   SI, SI
 	IMULQ  24(AX), DX
 	CMPQ   SI, 24(AX)
-	JGE    skip781
+	JGE    skip814
 
-loop782:
+loop815:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip784
+	JNZ        skip817
 	PREFETCHT1 (CX)(DX*1)
-	JMP        either783
+	JMP        either816
 
-skip784:
+skip817:
 	PREFETCHT1 (CX)(DX*1)
 
-either783:
+either816:
 	VBROADCASTSS (BX), Y1
 	VBROADCASTSS 4(BX), Y2
-	MOVQ         528(AX), DI
-	MOVQ         552(AX), R8
+	MOVQ         552(AX), DI
+	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip786
+	JNZ          skip819
 	VMOVUPS      (CX), Y3
-	JMP          either785
+	JMP          either818
 
-skip786:
+skip819:
 	VPMOVZXWD (CX), Y3
 	VPSLLD    $0x10, Y3, Y3
 
-either785:
+either818:
 	VSUBPS      Y1, Y3, Y3
 	VSUBPS      (DI), Y3, Y3
 	VMULPS      Y2, Y3, Y3
 	VMULPS      (R8), Y3, Y3
 	VFMADD231PS Y3, Y3, Y0
-	MOVQ        488(AX), DI
+	MOVQ        512(AX), DI
 	SHLQ        $0x02, DI
 	ADDQ        DI, CX
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop782
+	JLT         loop815
 
-skip781:
-	MOVQ         600(AX), CX
+skip814:
+	MOVQ         624(AX), CX
 	VEXTRACTF128 $0x01, Y0, X1
 	VCVTPS2PD    X0, Y0
 	VADDPD       (CX), Y0, Y0
@@ -11225,16 +11956,16 @@ skip781:
 	VCVTPS2PD    X1, Y0
 	VADDPD       32(CX), Y0, Y0
 	VMOVUPD      Y0, 32(CX)
-	JMP          done739
+	JMP          done772
 
-skip780:
-done739:
+skip813:
+done772:
 	VLDMXCSR (SP)
-	TESTB    $0x20, 48(AX)
-	JZ       skip787
+	TESTB    $0x80, 48(AX)
+	JZ       skip820
 	SFENCE
 
-skip787:
+skip820:
 	VZEROUPPER
 	RET
 
@@ -11261,9 +11992,9 @@ TEXT ·momentsAVX2(SB), $8-8
 	MOVL         SI, 4(SP)
 	VLDMXCSR     4(SP)
 	CMPQ         BX, 112(AX)
-	JGE          skip788
+	JGE          skip821
 
-loop789:
+loop822:
 	MOVQ   80(AX), SI
 	SHLQ   $0x02, SI
 	IMULQ  BX, SI
@@ -11274,43 +12005,43 @@ loop789:
 	VXORPS Y2, Y2, Y2
 	XORL   R8, R8
 	CMPQ   R8, DX
-	JGE    skip790
+	JGE    skip823
 
-loop791:
+loop824:
 	TESTB      $0x08, 96(AX)
-	JNZ        skip793
+	JNZ        skip826
 	PREFETCHT1 (DI)(R8*1)
 	VMOVUPS    (SI)(R8*1), Y3
-	JMP        either792
+	JMP        either825
 
-skip793:
+skip826:
 	MOVQ       R8, R9
 	SHRQ       $0x01, R9
 	PREFETCHT1 (DI)(R9*1)
 	VPMOVZXWD  (SI)(R9*1), Y3
 	VPSLLD     $0x10, Y3, Y3
 
-either792:
+either825:
 	VADDPS Y3, Y2, Y2
 	ADDQ   $0x20, R8
 	CMPQ   R8, DX
-	JLT    loop791
+	JLT    loop824
 
-skip790:
+skip823:
 	TESTB      $0x08, 96(AX)
-	JNZ        skip795
+	JNZ        skip828
 	PREFETCHT1 (DI)(DX*1)
 	VMOVUPS    (SI)(DX*1), Y3
-	JMP        either794
+	JMP        either827
 
-skip795:
+skip828:
 	MOVQ       DX, R8
 	SHRQ       $0x01, R8
 	PREFETCHT1 (DI)(R8*1)
 	VPMOVZXWD  (SI)(R8*1), Y3
 	VPSLLD     $0x10, Y3, Y3
 
-either794:
+either827:
 	VANDPS     Y0, Y3, Y3
 	VADDPS     Y3, Y2, Y2
 	VPERM2F128 $0x01, Y2, Y2, Y3
@@ -11323,45 +12054,45 @@ either794:
 	VXORPS     Y3, Y3, Y3
 	XORL       R8, R8
 	CMPQ       R8, DX
-	JGE        skip796
+	JGE        skip829
 
-loop797:
+loop830:
 	TESTB      $0x08, 96(AX)
-	JNZ        skip799
+	JNZ        skip832
 	PREFETCHT1 (DI)(R8*1)
 	VMOVUPS    (SI)(R8*1), Y4
-	JMP        either798
+	JMP        either831
 
-skip799:
+skip832:
 	MOVQ       R8, R9
 	SHRQ       $0x01, R9
 	PREFETCHT1 (DI)(R9*1)
 	VPMOVZXWD  (SI)(R9*1), Y4
 	VPSLLD     $0x10, Y4, Y4
 
-either798:
+either831:
 	VSUBPS Y2, Y4, Y4
 	VMULPS Y4, Y4, Y4
 	VADDPS Y4, Y3, Y3
 	ADDQ   $0x20, R8
 	CMPQ   R8, DX
-	JLT    loop797
+	JLT    loop830
 
-skip796:
+skip829:
 	TESTB      $0x08, 96(AX)
-	JNZ        skip801
+	JNZ        skip834
 	PREFETCHT1 (DI)(DX*1)
 	VMOVUPS    (SI)(DX*1), Y4
-	JMP        either800
+	JMP        either833
 
-skip801:
+skip834:
 	MOVQ       DX, R8
 	SHRQ       $0x01, R8
 	PREFETCHT1 (DI)(R8*1)
 	VPMOVZXWD  (SI)(R8*1), Y4
 	VPSLLD     $0x10, Y4, Y4
 
-either800:
+either833:
 	VSUBPS       Y2, Y4, Y4
 	VMULPS       Y4, Y4, Y4
 	VANDPS       Y0, Y4, Y4
@@ -11381,7 +12112,7 @@ either800:
 	VMOVSS       X2, (CX)
 	VMOVSS       X3, 4(CX)
 	CMPQ         24(AX), $0x00
-	JEQ          skip802
+	JEQ          skip835
 	MOVQ         88(AX), R8
 	SHLQ         $0x02, R8
 	IMULQ        BX, R8
@@ -11393,75 +12124,75 @@ either800:
 	VXORPS       Y4, Y4, Y4
 	XORL         R11, R11
 	CMPQ         R11, DX
-	JGE          skip803
+	JGE          skip836
 
-loop804:
+loop837:
 	TESTB      $0x10, 96(AX)
-	JNZ        skip806
+	JNZ        skip839
 	PREFETCHT1 (R9)(R11*1)
 	VMOVUPS    (R8)(R11*1), Y5
-	JMP        either805
+	JMP        either838
 
-skip806:
+skip839:
 	MOVQ       R11, R12
 	SHRQ       $0x01, R12
 	PREFETCHT1 (R9)(R12*1)
 	VPMOVZXWD  (R8)(R12*1), Y5
 	VPSLLD     $0x10, Y5, Y5
 
-either805:
+either838:
 	VMULPS     (R10)(R11*1), Y5, Y5
 	TESTB      $0x08, 96(AX)
-	JNZ        skip808
+	JNZ        skip841
 	PREFETCHT1 (DI)(R11*1)
 	VMOVUPS    (SI)(R11*1), Y6
-	JMP        either807
+	JMP        either840
 
-skip808:
+skip841:
 	MOVQ       R11, R12
 	SHRQ       $0x01, R12
 	PREFETCHT1 (DI)(R12*1)
 	VPMOVZXWD  (SI)(R12*1), Y6
 	VPSLLD     $0x10, Y6, Y6
 
-either807:
+either840:
 	VSUBPS Y2, Y6, Y6
 	VMULPS Y6, Y5, Y5
 	VADDPS Y5, Y4, Y4
 	ADDQ   $0x20, R11
 	CMPQ   R11, DX
-	JLT    loop804
+	JLT    loop837
 
-skip803:
+skip836:
 	TESTB      $0x10, 96(AX)
-	JNZ        skip810
+	JNZ        skip843
 	PREFETCHT1 (R9)(DX*1)
 	VMOVUPS    (R8)(DX*1), Y5
-	JMP        either809
+	JMP        either842
 
-skip810:
+skip843:
 	MOVQ       DX, R11
 	SHRQ       $0x01, R11
 	PREFETCHT1 (R9)(R11*1)
 	VPMOVZXWD  (R8)(R11*1), Y5
 	VPSLLD     $0x10, Y5, Y5
 
-either809:
+either842:
 	VMULPS     (R10)(DX*1), Y5, Y5
 	TESTB      $0x08, 96(AX)
-	JNZ        skip812
+	JNZ        skip845
 	PREFETCHT1 (DI)(DX*1)
 	VMOVUPS    (SI)(DX*1), Y6
-	JMP        either811
+	JMP        either844
 
-skip812:
+skip845:
 	MOVQ       DX, R11
 	SHRQ       $0x01, R11
 	PREFETCHT1 (DI)(R11*1)
 	VPMOVZXWD  (SI)(R11*1), Y6
 	VPSLLD     $0x10, Y6, Y6
 
-either811:
+either844:
 	VSUBPS     Y2, Y6, Y2
 	VMULPS     Y2, Y5, Y2
 	VANDPS     Y0, Y2, Y2
@@ -11481,44 +12212,44 @@ either811:
 	VXORPS     Y2, Y2, Y2
 	XORL       SI, SI
 	CMPQ       SI, DX
-	JGE        skip813
+	JGE        skip846
 
-loop814:
+loop847:
 	TESTB      $0x10, 96(AX)
-	JNZ        skip816
+	JNZ        skip849
 	PREFETCHT1 (R9)(SI*1)
 	VMOVUPS    (R8)(SI*1), Y4
-	JMP        either815
+	JMP        either848
 
-skip816:
+skip849:
 	MOVQ       SI, DI
 	SHRQ       $0x01, DI
 	PREFETCHT1 (R9)(DI*1)
 	VPMOVZXWD  (R8)(DI*1), Y4
 	VPSLLD     $0x10, Y4, Y4
 
-either815:
+either848:
 	VMULPS (R10)(SI*1), Y4, Y4
 	VADDPS Y4, Y2, Y2
 	ADDQ   $0x20, SI
 	CMPQ   SI, DX
-	JLT    loop814
+	JLT    loop847
 
-skip813:
+skip846:
 	TESTB      $0x10, 96(AX)
-	JNZ        skip818
+	JNZ        skip851
 	PREFETCHT1 (R9)(DX*1)
 	VMOVUPS    (R8)(DX*1), Y4
-	JMP        either817
+	JMP        either850
 
-skip818:
+skip851:
 	MOVQ       DX, SI
 	SHRQ       $0x01, SI
 	PREFETCHT1 (R9)(SI*1)
 	VPMOVZXWD  (R8)(SI*1), Y4
 	VPSLLD     $0x10, Y4, Y4
 
-either817:
+either850:
 	VMULPS     (R10)(DX*1), Y4, Y4
 	VANDPS     Y0, Y4, Y4
 	VADDPS     Y4, Y2, Y2
@@ -11532,13 +12263,13 @@ either817:
 	VMULPS     Y3, Y2, Y2
 	VMOVSS     X2, 12(CX)
 
-skip802:
+skip835:
 	ADDQ $0x10, CX
 	ADDQ $0x01, BX
 	CMPQ BX, 112(AX)
-	JLT  loop789
+	JLT  loop822
 
-skip788:
+skip821:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -11580,6 +12311,9 @@ GLOBL window<>(SB), RODATA|NOPTR, $128
 DATA x3727c5ac<>+0(SB)/4, $0x3727c5ac
 GLOBL x3727c5ac<>(SB), RODATA|NOPTR, $4
 
+DATA x3f800000<>+0(SB)/4, $0x3f800000
+GLOBL x3f800000<>(SB), RODATA|NOPTR, $4
+
 // func logSumsAVX2(op uintptr)
 // Requires: AVX, AVX2, CMOV, FMA3, MMX+
 TEXT ·logSumsAVX2(SB), $24-8
@@ -11609,9 +12343,9 @@ TEXT ·logSumsAVX2(SB), $24-8
 	MOVL     DX, 20(SP)
 	VLDMXCSR 20(SP)
 	CMPQ     CX, 48(AX)
-	JGE      skip819
+	JGE      skip852
 
-loop820:
+loop853:
 	MOVQ           120(AX), DX
 	SHLQ           $0x02, DX
 	IMULQ          CX, DX
@@ -11623,12 +12357,12 @@ loop820:
 	MOVQ           (BX)(CX*8), DX
 	MOVQ           8(BX)(CX*8), BX
 	CMPQ           DX, BX
-	JGE            skip821
+	JGE            skip854
 
-loop822:
+loop855:
 	LEAQ       50(DX), R8
 	CMPQ       R8, 32(AX)
-	JGT        skip823
+	JGT        skip856
 	MOVL       192(SI)(DX*4), R8
 	IMULQ      120(AX), R8
 	PREFETCHT0 (DI)(R8*4)
@@ -11636,7 +12370,7 @@ loop822:
 	IMULQ      120(AX), R8
 	PREFETCHT0 (DI)(R8*4)
 
-skip823:
+skip856:
 	LEAQ           (DX), R8
 	MOVL           (SI)(R8*4), R8
 	IMULQ          120(AX), R8
@@ -11661,18 +12395,18 @@ skip823:
 	VMAXPS         Y3, Y1, Y1
 	ADDQ           $0x02, DX
 	CMPQ           DX, BX
-	JLT            loop822
+	JLT            loop855
 
-skip821:
+skip854:
 	VPERM2F128 $0x01, Y1, Y1, Y0
 	VMAXPS     Y0, Y1, Y1
 	MOVQ       (AX), BX
 	MOVQ       (BX)(CX*8), DX
 	MOVQ       8(BX)(CX*8), BX
 	CMPQ       DX, BX
-	JGE        skip824
+	JGE        skip857
 
-loop825:
+loop858:
 	MOVQ         DX, R8
 	SHLQ         $0x04, R8
 	ADDQ         (SP), R8
@@ -11720,9 +12454,9 @@ loop825:
 	VADDPS       Y0, Y2, Y2
 	ADDQ         $0x02, DX
 	CMPQ         DX, BX
-	JLT          loop825
+	JLT          loop858
 
-skip824:
+skip857:
 	VPERM2F128   $0x01, Y2, Y2, Y0
 	VADDPS       Y0, Y2, Y2
 	VBROADCASTSS x3f800000<>+0(SB), Y0
@@ -11765,9 +12499,9 @@ skip824:
 	VMOVUPS      X0, (BX)(DX*1)
 	ADDQ         $0x01, CX
 	CMPQ         CX, 48(AX)
-	JLT          loop820
+	JLT          loop853
 
-skip819:
+skip852:
 	VLDMXCSR 16(SP)
 	VZEROUPPER
 	RET
@@ -11870,9 +12604,9 @@ TEXT ·targetWeightsAVX2(SB), $24-8
 	MOVL     DX, 20(SP)
 	VLDMXCSR 20(SP)
 	CMPQ     CX, 48(AX)
-	JGE      skip826
+	JGE      skip859
 
-loop827:
+loop860:
 	MOVQ           120(AX), DX
 	SHLQ           $0x02, DX
 	IMULQ          CX, DX
@@ -11888,12 +12622,12 @@ loop827:
 	MOVQ           (BX)(CX*8), DX
 	MOVQ           8(BX)(CX*8), BX
 	CMPQ           DX, BX
-	JGE            skip828
+	JGE            skip861
 
-loop829:
+loop862:
 	LEAQ       50(DX), R8
 	CMPQ       R8, 32(AX)
-	JGT        skip830
+	JGT        skip863
 	MOVL       192(SI)(DX*4), R8
 	IMULQ      120(AX), R8
 	PREFETCHT0 (DI)(R8*4)
@@ -11901,7 +12635,7 @@ loop829:
 	IMULQ      120(AX), R8
 	PREFETCHT0 (DI)(R8*4)
 
-skip830:
+skip863:
 	LEAQ           (DX), R8
 	MOVL           (SI)(R8*4), R8
 	IMULQ          120(AX), R8
@@ -11971,9 +12705,9 @@ skip830:
 	VADDPS         Y3, Y2, Y2
 	ADDQ           $0x02, DX
 	CMPQ           DX, BX
-	JLT            loop829
+	JLT            loop862
 
-skip828:
+skip861:
 	VPERM2F128 $0x01, Y2, Y2, Y0
 	VADDPS     Y0, Y2, Y2
 	MOVQ       CX, DX
@@ -11982,9 +12716,9 @@ skip828:
 	VMOVUPS    X2, (BX)(DX*1)
 	ADDQ       $0x01, CX
 	CMPQ       CX, 48(AX)
-	JLT        loop827
+	JLT        loop860
 
-skip826:
+skip859:
 	VLDMXCSR 16(SP)
 	VZEROUPPER
 	RET
@@ -12028,9 +12762,9 @@ TEXT ·sourceWeightsAVX2(SB), $24-8
 	MOVL     DX, 20(SP)
 	VLDMXCSR 20(SP)
 	CMPQ     CX, 48(AX)
-	JGE      skip831
+	JGE      skip864
 
-loop832:
+loop865:
 	MOVQ           120(AX), DX
 	SHLQ           $0x02, DX
 	IMULQ          CX, DX
@@ -12041,12 +12775,12 @@ loop832:
 	MOVQ           (BX)(CX*8), DX
 	MOVQ           8(BX)(CX*8), BX
 	CMPQ           DX, BX
-	JGE            skip833
+	JGE            skip866
 
-loop834:
+loop867:
 	LEAQ       50(DX), R10
 	CMPQ       R10, 32(AX)
-	JGT        skip835
+	JGT        skip868
 	MOVL       192(SI)(DX*4), R10
 	IMULQ      120(AX), R10
 	PREFETCHT0 (DI)(R10*4)
@@ -12062,7 +12796,7 @@ loop834:
 	PREFETCHT0 (R8)(R10*4)
 	PREFETCHT0 (R9)(R10*4)
 
-skip835:
+skip868:
 	LEAQ           (DX), R10
 	MOVL           (SI)(R10*4), R11
 	IMULQ          120(AX), R11
@@ -12141,9 +12875,9 @@ skip835:
 	VADDPS         Y2, Y1, Y1
 	ADDQ           $0x02, DX
 	CMPQ           DX, BX
-	JLT            loop834
+	JLT            loop867
 
-skip833:
+skip866:
 	VPERM2F128 $0x01, Y1, Y1, Y0
 	VADDPS     Y0, Y1, Y1
 	MOVQ       CX, DX
@@ -12152,9 +12886,9 @@ skip833:
 	VMOVUPS    X1, (BX)(DX*1)
 	ADDQ       $0x01, CX
 	CMPQ       CX, 48(AX)
-	JLT        loop832
+	JLT        loop865
 
-skip831:
+skip864:
 	VLDMXCSR 16(SP)
 	VZEROUPPER
 	RET
@@ -12191,11 +12925,11 @@ TEXT ·weightedAVX2(SB), $8-8
 	MOVL     R11, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     DX, $0x00000000
-	JNE      skip836
+	JNE      skip869
 	CMPQ     SI, 48(AX)
-	JGE      skip837
+	JGE      skip870
 
-loop838:
+loop871:
 	VXORPS  Y1, Y1, Y1
 	MOVQ    (AX), R11
 	MOVQ    8(R11)(SI*8), R11
@@ -12204,9 +12938,9 @@ loop838:
 	LEAQ    256(DI), R12
 	CMOVQGT DI, R12
 	CMPQ    R10, R11
-	JGE     skip839
+	JGE     skip872
 
-loop840:
+loop873:
 	MOVL           (R12)(R10*4), R13
 	IMULQ          R9, R13
 	PREFETCHT0     (R8)(R13*1)
@@ -12219,9 +12953,9 @@ loop840:
 	VFMADD231PS    (R13), Y2, Y1
 	ADDQ           $0x01, R10
 	CMPQ           R10, R11
-	JLT            loop840
+	JLT            loop873
 
-skip839:
+skip872:
 	MOVQ       168(AX), R11
 	SHLQ       $0x02, R11
 	IMULQ      SI, R11
@@ -12229,16 +12963,16 @@ skip839:
 	VMASKMOVPS Y1, Y0, (R11)
 	ADDQ       $0x01, SI
 	CMPQ       SI, 48(AX)
-	JLT        loop838
+	JLT        loop871
 
-skip837:
-skip836:
+skip870:
+skip869:
 	CMPQ DX, $0x00000020
-	JNE  skip841
+	JNE  skip874
 	CMPQ SI, 48(AX)
-	JGE  skip842
+	JGE  skip875
 
-loop843:
+loop876:
 	VXORPS  Y1, Y1, Y1
 	VXORPS  Y2, Y2, Y2
 	MOVQ    (AX), R11
@@ -12248,9 +12982,9 @@ loop843:
 	LEAQ    256(DI), R12
 	CMOVQGT DI, R12
 	CMPQ    R10, R11
-	JGE     skip844
+	JGE     skip877
 
-loop845:
+loop878:
 	MOVL           (R12)(R10*4), R13
 	IMULQ          R9, R13
 	PREFETCHT0     (R8)(R13*1)
@@ -12265,9 +12999,9 @@ loop845:
 	VFMADD231PS    32(R13), Y3, Y2
 	ADDQ           $0x01, R10
 	CMPQ           R10, R11
-	JLT            loop845
+	JLT            loop878
 
-skip844:
+skip877:
 	MOVQ       168(AX), R11
 	SHLQ       $0x02, R11
 	IMULQ      SI, R11
@@ -12276,16 +13010,16 @@ skip844:
 	VMASKMOVPS Y2, Y0, 32(R11)
 	ADDQ       $0x01, SI
 	CMPQ       SI, 48(AX)
-	JLT        loop843
+	JLT        loop876
 
-skip842:
-skip841:
+skip875:
+skip874:
 	CMPQ DX, $0x00000040
-	JNE  skip846
+	JNE  skip879
 	CMPQ SI, 48(AX)
-	JGE  skip847
+	JGE  skip880
 
-loop848:
+loop881:
 	VXORPS  Y1, Y1, Y1
 	VXORPS  Y2, Y2, Y2
 	VXORPS  Y3, Y3, Y3
@@ -12296,9 +13030,9 @@ loop848:
 	LEAQ    256(DI), R12
 	CMOVQGT DI, R12
 	CMPQ    R10, R11
-	JGE     skip849
+	JGE     skip882
 
-loop850:
+loop883:
 	MOVL           (R12)(R10*4), R13
 	IMULQ          R9, R13
 	PREFETCHT0     (R8)(R13*1)
@@ -12316,9 +13050,9 @@ loop850:
 	VFMADD231PS    64(R13), Y4, Y3
 	ADDQ           $0x01, R10
 	CMPQ           R10, R11
-	JLT            loop850
+	JLT            loop883
 
-skip849:
+skip882:
 	MOVQ       168(AX), R11
 	SHLQ       $0x02, R11
 	IMULQ      SI, R11
@@ -12328,16 +13062,16 @@ skip849:
 	VMASKMOVPS Y3, Y0, 64(R11)
 	ADDQ       $0x01, SI
 	CMPQ       SI, 48(AX)
-	JLT        loop848
+	JLT        loop881
 
-skip847:
-skip846:
+skip880:
+skip879:
 	CMPQ DX, $0x00000060
-	JNE  skip851
+	JNE  skip884
 	CMPQ SI, 48(AX)
-	JGE  skip852
+	JGE  skip885
 
-loop853:
+loop886:
 	VXORPS  Y1, Y1, Y1
 	VXORPS  Y2, Y2, Y2
 	VXORPS  Y3, Y3, Y3
@@ -12349,9 +13083,9 @@ loop853:
 	LEAQ    256(DI), R12
 	CMOVQGT DI, R12
 	CMPQ    R10, R11
-	JGE     skip854
+	JGE     skip887
 
-loop855:
+loop888:
 	MOVL           (R12)(R10*4), R13
 	IMULQ          R9, R13
 	PREFETCHT0     (R8)(R13*1)
@@ -12371,9 +13105,9 @@ loop855:
 	VFMADD231PS    96(R13), Y5, Y4
 	ADDQ           $0x01, R10
 	CMPQ           R10, R11
-	JLT            loop855
+	JLT            loop888
 
-skip854:
+skip887:
 	MOVQ       168(AX), R11
 	SHLQ       $0x02, R11
 	IMULQ      SI, R11
@@ -12384,16 +13118,16 @@ skip854:
 	VMASKMOVPS Y4, Y0, 96(R11)
 	ADDQ       $0x01, SI
 	CMPQ       SI, 48(AX)
-	JLT        loop853
+	JLT        loop886
 
-skip852:
-skip851:
+skip885:
+skip884:
 	CMPQ DX, $0x00000080
-	JNE  skip856
+	JNE  skip889
 	CMPQ SI, 48(AX)
-	JGE  skip857
+	JGE  skip890
 
-loop858:
+loop891:
 	VXORPS  Y1, Y1, Y1
 	VXORPS  Y2, Y2, Y2
 	VXORPS  Y3, Y3, Y3
@@ -12406,9 +13140,9 @@ loop858:
 	LEAQ    256(DI), R12
 	CMOVQGT DI, R12
 	CMPQ    R10, R11
-	JGE     skip859
+	JGE     skip892
 
-loop860:
+loop893:
 	MOVL           (R12)(R10*4), R13
 	IMULQ          R9, R13
 	PREFETCHT0     (R8)(R13*1)
@@ -12431,9 +13165,9 @@ loop860:
 	VFMADD231PS    128(R13), Y6, Y5
 	ADDQ           $0x01, R10
 	CMPQ           R10, R11
-	JLT            loop860
+	JLT            loop893
 
-skip859:
+skip892:
 	MOVQ       168(AX), R11
 	SHLQ       $0x02, R11
 	IMULQ      SI, R11
@@ -12445,16 +13179,16 @@ skip859:
 	VMASKMOVPS Y5, Y0, 128(R11)
 	ADDQ       $0x01, SI
 	CMPQ       SI, 48(AX)
-	JLT        loop858
+	JLT        loop891
 
-skip857:
-skip856:
+skip890:
+skip889:
 	CMPQ DX, $0x000000a0
-	JNE  skip861
+	JNE  skip894
 	CMPQ SI, 48(AX)
-	JGE  skip862
+	JGE  skip895
 
-loop863:
+loop896:
 	VXORPS  Y1, Y1, Y1
 	VXORPS  Y2, Y2, Y2
 	VXORPS  Y3, Y3, Y3
@@ -12468,9 +13202,9 @@ loop863:
 	LEAQ    256(DI), R12
 	CMOVQGT DI, R12
 	CMPQ    R10, R11
-	JGE     skip864
+	JGE     skip897
 
-loop865:
+loop898:
 	MOVL           (R12)(R10*4), R13
 	IMULQ          R9, R13
 	PREFETCHT0     (R8)(R13*1)
@@ -12495,9 +13229,9 @@ loop865:
 	VFMADD231PS    160(R13), Y7, Y6
 	ADDQ           $0x01, R10
 	CMPQ           R10, R11
-	JLT            loop865
+	JLT            loop898
 
-skip864:
+skip897:
 	MOVQ       168(AX), R11
 	SHLQ       $0x02, R11
 	IMULQ      SI, R11
@@ -12510,16 +13244,16 @@ skip864:
 	VMASKMOVPS Y6, Y0, 160(R11)
 	ADDQ       $0x01, SI
 	CMPQ       SI, 48(AX)
-	JLT        loop863
+	JLT        loop896
 
-skip862:
-skip861:
+skip895:
+skip894:
 	CMPQ DX, $0x000000c0
-	JNE  skip866
+	JNE  skip899
 	CMPQ SI, 48(AX)
-	JGE  skip867
+	JGE  skip900
 
-loop868:
+loop901:
 	VXORPS  Y1, Y1, Y1
 	VXORPS  Y2, Y2, Y2
 	VXORPS  Y3, Y3, Y3
@@ -12534,9 +13268,9 @@ loop868:
 	LEAQ    256(DI), R12
 	CMOVQGT DI, R12
 	CMPQ    R10, R11
-	JGE     skip869
+	JGE     skip902
 
-loop870:
+loop903:
 	MOVL           (R12)(R10*4), R13
 	IMULQ          R9, R13
 	PREFETCHT0     (R8)(R13*1)
@@ -12564,9 +13298,9 @@ loop870:
 	VFMADD231PS    192(R13), Y8, Y7
 	ADDQ           $0x01, R10
 	CMPQ           R10, R11
-	JLT            loop870
+	JLT            loop903
 
-skip869:
+skip902:
 	MOVQ       168(AX), R11
 	SHLQ       $0x02, R11
 	IMULQ      SI, R11
@@ -12580,16 +13314,16 @@ skip869:
 	VMASKMOVPS Y7, Y0, 192(R11)
 	ADDQ       $0x01, SI
 	CMPQ       SI, 48(AX)
-	JLT        loop868
+	JLT        loop901
 
-skip867:
-skip866:
+skip900:
+skip899:
 	CMPQ DX, $0x000000e0
-	JNE  skip871
+	JNE  skip904
 	CMPQ SI, 48(AX)
-	JGE  skip872
+	JGE  skip905
 
-loop873:
+loop906:
 	VXORPS  Y1, Y1, Y1
 	VXORPS  Y2, Y2, Y2
 	VXORPS  Y3, Y3, Y3
@@ -12605,9 +13339,9 @@ loop873:
 	LEAQ    256(DI), R11
 	CMOVQGT DI, R11
 	CMPQ    R10, DX
-	JGE     skip874
+	JGE     skip907
 
-loop875:
+loop908:
 	MOVL           (R11)(R10*4), R12
 	IMULQ          R9, R12
 	PREFETCHT0     (R8)(R12*1)
@@ -12637,9 +13371,9 @@ loop875:
 	VFMADD231PS    224(R12), Y9, Y8
 	ADDQ           $0x01, R10
 	CMPQ           R10, DX
-	JLT            loop875
+	JLT            loop908
 
-skip874:
+skip907:
 	MOVQ       168(AX), DX
 	SHLQ       $0x02, DX
 	IMULQ      SI, DX
@@ -12654,10 +13388,10 @@ skip874:
 	VMASKMOVPS Y8, Y0, 224(DX)
 	ADDQ       $0x01, SI
 	CMPQ       SI, 48(AX)
-	JLT        loop873
+	JLT        loop906
 
-skip872:
-skip871:
+skip905:
+skip904:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -12680,9 +13414,9 @@ TEXT ·roundAVX2(SB), $1280-8
 	VBROADCASTSS xff800000<>+0(SB), Y3
 	XORL         CX, CX
 	CMPQ         CX, 32(AX)
-	JGE          skip876
+	JGE          skip909
 
-loop877:
+loop910:
 	MOVQ         24(AX), BX
 	MOVL         (BX)(CX*4), BX
 	MOVQ         80(AX), SI
@@ -12696,18 +13430,18 @@ loop877:
 	XORL         BX, BX
 	VFMADD213PS  Y2, Y1, Y6
 	CMPQ         BX, DX
-	JGE          skip878
+	JGE          skip911
 
-loop879:
+loop912:
 	VMOVUPS     (SI)(BX*1), Y7
 	VMINPS      Y7, Y4, Y4
 	VMAXPS      Y7, Y5, Y5
 	VFMADD231PS Y7, Y1, Y6
 	ADDQ        $0x20, BX
 	CMPQ        BX, DX
-	JLT         loop879
+	JLT         loop912
 
-skip878:
+skip911:
 	VMAXPS     Y3, Y6, Y6
 	VMINPS     Y6, Y4, Y4
 	VSUBPS     Y5, Y1, Y5
@@ -12722,9 +13456,9 @@ skip878:
 	VEXTRACTPS $0x01, X4, 256(SP)(CX*4)
 	ADDQ       $0x01, CX
 	CMPQ       CX, 32(AX)
-	JLT        loop877
+	JLT        loop910
 
-skip876:
+skip909:
 	VXORPS       Y0, Y0, Y0
 	VBROADCASTSS xffff0000<>+0(SB), Y1
 	XORL         CX, CX
@@ -12739,9 +13473,9 @@ skip876:
 	VBROADCASTSS 96(AX), Y4
 	VPADDD       lanes<>+0(SB), Y4, Y4
 	CMPQ         CX, 32(AX)
-	JGE          skip880
+	JGE          skip913
 
-loop881:
+loop914:
 	VADDPS       (SP)(CX*4), Y0, Y5
 	VPSRAD       $0x1f, Y5, Y6
 	VPSRLD       $0x10, Y6, Y6
@@ -12781,11 +13515,11 @@ loop881:
 	VPADDD       Y5, Y4, Y4
 	ADDQ         $0x08, CX
 	CMPQ         CX, 32(AX)
-	JLT          loop881
+	JLT          loop914
 
-skip880:
+skip913:
 	CMPQ    88(AX), $0x04
-	JNE     skip882
+	JNE     skip915
 	MOVQ    72(AX), CX
 	ADDQ    CX, CX
 	MOVQ    CX, DX
@@ -12798,9 +13532,9 @@ skip880:
 	MOVQ    104(AX), CX
 	XORL    BX, BX
 	CMPQ    BX, 32(AX)
-	JGE     skip883
+	JGE     skip916
 
-loop884:
+loop917:
 	MOVQ         24(AX), SI
 	MOVL         (SI)(BX*4), SI
 	MOVQ         80(AX), DI
@@ -12824,9 +13558,9 @@ loop884:
 	MOVL         R9, (SI)
 	XORL         R9, R9
 	CMPQ         R9, DX
-	JGE          skip885
+	JGE          skip918
 
-loop886:
+loop919:
 	PREFETCHT1   (R8)(R9*2)
 	VMOVUPS      (DI)(R9*2), Y4
 	VSUBPS       Y1, Y4, Y4
@@ -12851,9 +13585,9 @@ loop886:
 	ADDQ         $0x08, SI
 	ADDQ         $0x20, R9
 	CMPQ         R9, DX
-	JLT          loop886
+	JLT          loop919
 
-skip885:
+skip918:
 	PREFETCHT1   (R8)(DX*2)
 	VMOVUPS      (DI)(DX*2), Y4
 	VSUBPS       Y1, Y4, Y4
@@ -12879,12 +13613,12 @@ skip885:
 	ADDQ         $0x08, SI
 	ADDQ         $0x01, BX
 	CMPQ         BX, 32(AX)
-	JLT          loop884
+	JLT          loop917
 
-skip883:
-skip882:
+skip916:
+skip915:
 	CMPQ    88(AX), $0x08
-	JNE     skip887
+	JNE     skip920
 	MOVQ    72(AX), CX
 	ADDQ    CX, CX
 	MOVQ    CX, DX
@@ -12897,9 +13631,9 @@ skip882:
 	MOVQ    104(AX), CX
 	XORL    BX, BX
 	CMPQ    BX, 32(AX)
-	JGE     skip888
+	JGE     skip921
 
-loop889:
+loop922:
 	MOVQ         24(AX), SI
 	MOVL         (SI)(BX*4), SI
 	MOVQ         80(AX), DI
@@ -12923,9 +13657,9 @@ loop889:
 	MOVL         R9, (SI)
 	XORL         R9, R9
 	CMPQ         R9, DX
-	JGE          skip890
+	JGE          skip923
 
-loop891:
+loop924:
 	PREFETCHT1   (R8)(R9*2)
 	VMOVUPS      (DI)(R9*2), Y4
 	VSUBPS       Y1, Y4, Y4
@@ -12947,9 +13681,9 @@ loop891:
 	ADDQ         $0x10, SI
 	ADDQ         $0x20, R9
 	CMPQ         R9, DX
-	JLT          loop891
+	JLT          loop924
 
-skip890:
+skip923:
 	PREFETCHT1   (R8)(DX*2)
 	VMOVUPS      (DI)(DX*2), Y4
 	VSUBPS       Y1, Y4, Y4
@@ -12972,12 +13706,12 @@ skip890:
 	ADDQ         $0x10, SI
 	ADDQ         $0x01, BX
 	CMPQ         BX, 32(AX)
-	JLT          loop889
+	JLT          loop922
 
-skip888:
-skip887:
+skip921:
+skip920:
 	CMPQ    88(AX), $0x02
-	JNE     skip892
+	JNE     skip925
 	MOVQ    72(AX), CX
 	ADDQ    CX, CX
 	MOVQ    CX, DX
@@ -12990,9 +13724,9 @@ skip887:
 	MOVQ    104(AX), CX
 	XORL    BX, BX
 	CMPQ    BX, 32(AX)
-	JGE     skip893
+	JGE     skip926
 
-loop894:
+loop927:
 	MOVQ         24(AX), SI
 	MOVL         (SI)(BX*4), SI
 	MOVQ         80(AX), DI
@@ -13016,9 +13750,9 @@ loop894:
 	MOVL         R9, (SI)
 	XORL         R9, R9
 	CMPQ         R9, DX
-	JGE          skip895
+	JGE          skip928
 
-loop896:
+loop929:
 	PREFETCHT1   (R8)(R9*2)
 	VMOVUPS      (DI)(R9*2), Y4
 	VSUBPS       Y1, Y4, Y4
@@ -13046,9 +13780,9 @@ loop896:
 	ADDQ         $0x04, SI
 	ADDQ         $0x20, R9
 	CMPQ         R9, DX
-	JLT          loop896
+	JLT          loop929
 
-skip895:
+skip928:
 	PREFETCHT1   (R8)(DX*2)
 	VMOVUPS      (DI)(DX*2), Y4
 	VSUBPS       Y1, Y4, Y4
@@ -13077,10 +13811,10 @@ skip895:
 	ADDQ         $0x04, SI
 	ADDQ         $0x01, BX
 	CMPQ         BX, 32(AX)
-	JLT          loop894
+	JLT          loop927
 
-skip893:
-skip892:
+skip926:
+skip925:
 	VZEROUPPER
 	RET
 
@@ -13146,9 +13880,9 @@ TEXT ·restoreAVX2(SB), $0-8
 	IMUL3Q       $0x00000010, 56(AX), SI
 	ADDQ         BX, SI
 	CMPQ         BX, SI
-	JGE          skip897
+	JGE          skip930
 
-loop898:
+loop931:
 	LEAQ         192(BX), DI
 	CMPQ         DI, SI
 	CMOVQGE      BX, DI
@@ -13170,7 +13904,7 @@ loop898:
 	VANDPS       Y3, Y4, Y5
 	VPSLLD       $0x10, Y4, Y4
 
-loop899:
+loop932:
 	PREFETCHT1     (R10)(DI*1)
 	VBROADCASTF128 4(R9), Y6
 	VPSHUFB        Y0, Y6, Y6
@@ -13182,12 +13916,12 @@ loop899:
 	VMOVUPS        Y6, (R8)(DI*1)
 	ADDQ           $0x20, DI
 	CMPQ           DI, CX
-	JLT            loop899
+	JLT            loop932
 	ADDQ           $0x10, BX
 	CMPQ           BX, SI
-	JLT            loop898
+	JLT            loop931
 
-skip897:
+skip930:
 	VZEROUPPER
 	RET
 
@@ -13214,9 +13948,9 @@ TEXT ·restoreStreamAVX2(SB), $0-8
 	IMUL3Q       $0x00000010, 56(AX), SI
 	ADDQ         BX, SI
 	CMPQ         BX, SI
-	JGE          skip900
+	JGE          skip933
 
-loop901:
+loop934:
 	LEAQ         192(BX), DI
 	CMPQ         DI, SI
 	CMOVQGE      BX, DI
@@ -13238,7 +13972,7 @@ loop901:
 	VANDPS       Y3, Y4, Y5
 	VPSLLD       $0x10, Y4, Y4
 
-loop902:
+loop935:
 	VBROADCASTF128 4(R9), Y6
 	VPSHUFB        Y0, Y6, Y6
 	VPSRLVD        Y2, Y6, Y6
@@ -13249,12 +13983,12 @@ loop902:
 	VMOVNTPS       Y6, (R8)(DI*1)
 	ADDQ           $0x20, DI
 	CMPQ           DI, CX
-	JLT            loop902
+	JLT            loop935
 	ADDQ           $0x10, BX
 	CMPQ           BX, SI
-	JLT            loop901
+	JLT            loop934
 
-skip900:
+skip933:
 	SFENCE
 	VZEROUPPER
 	RET
@@ -13279,9 +14013,9 @@ TEXT ·restoreAddAVX2(SB), $0-8
 	IMUL3Q       $0x00000010, 56(AX), SI
 	ADDQ         BX, SI
 	CMPQ         BX, SI
-	JGE          skip903
+	JGE          skip936
 
-loop904:
+loop937:
 	LEAQ         192(BX), DI
 	CMPQ         DI, SI
 	CMOVQGE      BX, DI
@@ -13303,7 +14037,7 @@ loop904:
 	VANDPS       Y3, Y4, Y5
 	VPSLLD       $0x10, Y4, Y4
 
-loop905:
+loop938:
 	PREFETCHT1     (R10)(DI*1)
 	VBROADCASTF128 4(R9), Y6
 	VPSHUFB        Y0, Y6, Y6
@@ -13316,12 +14050,12 @@ loop905:
 	VMOVUPS        Y6, (R8)(DI*1)
 	ADDQ           $0x20, DI
 	CMPQ           DI, CX
-	JLT            loop905
+	JLT            loop938
 	ADDQ           $0x10, BX
 	CMPQ           BX, SI
-	JLT            loop904
+	JLT            loop937
 
-skip903:
+skip936:
 	VZEROUPPER
 	RET
 
@@ -13332,26 +14066,26 @@ TEXT ·denseAVX512(SB), $1624-8
 	XORL     DX, DX
 	LEAQ     63(SP), CX
 	ANDQ     $-64, CX
-	MOVQ     520(AX), BX
-	MOVQ     536(AX), SI
+	MOVQ     544(AX), BX
+	MOVQ     560(AX), SI
 	VSTMXCSR 1616(SP)
 	MOVL     1616(SP), DI
 	ORL      $0x00008040, DI
 	MOVL     DI, 1620(SP)
 	VLDMXCSR 1620(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip907
+	JNE      skip940
 
 	// Width 64.
-	MOVQ 528(AX), DI
+	MOVQ 552(AX), DI
 	MOVQ DI, 1600(SP)
-	MOVQ 544(AX), DI
+	MOVQ 568(AX), DI
 	MOVQ DI, 1608(SP)
 
-tile908:
+tile941:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip911
+	JGT    skip944
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -13376,24 +14110,24 @@ tile908:
 	VXORPS Z21, Z21, Z21
 	VXORPS Z22, Z22, Z22
 	VXORPS Z23, Z23, Z23
-	MOVQ   464(AX), R8
+	MOVQ   488(AX), R8
 	SHLQ   $0x02, R8
-	MOVQ   472(AX), R9
+	MOVQ   496(AX), R9
 	SHLQ   $0x02, R9
-	MOVQ   512(AX), R10
+	MOVQ   536(AX), R10
 	SHLQ   $0x02, R10
-	MOVQ   464(AX), R11
+	MOVQ   488(AX), R11
 	SHLQ   $0x02, R11
 	IMULQ  DX, R11
-	ADDQ   440(AX), R11
+	ADDQ   464(AX), R11
 	LEAQ   (R11)(R8*2), R12
 	ADDQ   R8, R12
-	MOVQ   488(AX), R13
-	MOVQ   480(AX), R14
+	MOVQ   512(AX), R13
+	MOVQ   504(AX), R14
 	TESTQ  R14, R14
-	JZ     skip913
+	JZ     skip946
 
-depth912:
+depth945:
 	VMOVUPS      (R13), Z24
 	VMOVUPS      64(R13), Z25
 	VMOVUPS      128(R13), Z26
@@ -13436,17 +14170,17 @@ depth912:
 	ADDQ         R9, R12
 	ADDQ         R10, R13
 	DECQ         R14
-	JNZ          depth912
+	JNZ          depth945
 
-skip913:
+skip946:
 	TESTB  $0x08, 48(AX)
-	JNZ    detour914
+	JNZ    detour947
 	CMPB   52(AX), $0x00
-	JNZ    detour914
-	TESTB  $0x1f, 48(AX)
-	JZ     store915
+	JNZ    detour947
+	TESTB  $0x7f, 48(AX)
+	JZ     store948
 	TESTB  $0x01, 48(AX)
-	JZ     skip916
+	JZ     skip949
 	MOVQ   136(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  DX, R8
@@ -13483,9 +14217,9 @@ skip913:
 	VADDPS 128(R8), Z22, Z22
 	VADDPS 192(R8), Z23, Z23
 
-skip916:
+skip949:
 	TESTB   $0x02, 48(AX)
-	JZ      skip917
+	JZ      skip950
 	MOVQ    64(AX), R8
 	VMOVUPS (R8), Z24
 	VADDPS  Z24, Z0, Z0
@@ -13516,9 +14250,9 @@ skip916:
 	VADDPS  Z24, Z19, Z19
 	VADDPS  Z24, Z23, Z23
 
-skip917:
+skip950:
 	TESTB  $0x04, 48(AX)
-	JZ     skip918
+	JZ     skip951
 	VXORPS Z24, Z24, Z24
 	VMAXPS Z0, Z24, Z0
 	VMAXPS Z1, Z24, Z1
@@ -13545,9 +14279,9 @@ skip917:
 	VMAXPS Z22, Z24, Z22
 	VMAXPS Z23, Z24, Z23
 
-skip918:
+skip951:
 	TESTB        $0x10, 48(AX)
-	JZ           skip919
+	JZ           skip952
 	VXORPS       Z24, Z24, Z24
 	VBROADCASTSS 56(AX), Z25
 	MOVQ         144(AX), R8
@@ -13610,10 +14344,118 @@ skip918:
 	VCMPPS       $0x11, 192(R8), Z24, K1
 	VMULPS.Z     Z25, Z23, K1, Z23
 
-skip919:
-store915:
-	TESTB    $0x20, 48(AX)
-	JZ       skip921
+skip952:
+	TESTB        $0x20, 48(AX)
+	JZ           skip953
+	VBROADCASTSS 56(AX), Z24
+	MOVQ         112(AX), R8
+	KMOVW        (R8)(DX*8), K1
+	VMULPS.Z     Z24, Z0, K1, Z0
+	KMOVW        2(R8)(DX*8), K1
+	VMULPS.Z     Z24, Z1, K1, Z1
+	KMOVW        4(R8)(DX*8), K1
+	VMULPS.Z     Z24, Z2, K1, Z2
+	KMOVW        6(R8)(DX*8), K1
+	VMULPS.Z     Z24, Z3, K1, Z3
+	KMOVW        8(R8)(DX*8), K1
+	VMULPS.Z     Z24, Z4, K1, Z4
+	KMOVW        10(R8)(DX*8), K1
+	VMULPS.Z     Z24, Z5, K1, Z5
+	KMOVW        12(R8)(DX*8), K1
+	VMULPS.Z     Z24, Z6, K1, Z6
+	KMOVW        14(R8)(DX*8), K1
+	VMULPS.Z     Z24, Z7, K1, Z7
+	KMOVW        16(R8)(DX*8), K1
+	VMULPS.Z     Z24, Z8, K1, Z8
+	KMOVW        18(R8)(DX*8), K1
+	VMULPS.Z     Z24, Z9, K1, Z9
+	KMOVW        20(R8)(DX*8), K1
+	VMULPS.Z     Z24, Z10, K1, Z10
+	KMOVW        22(R8)(DX*8), K1
+	VMULPS.Z     Z24, Z11, K1, Z11
+	KMOVW        24(R8)(DX*8), K1
+	VMULPS.Z     Z24, Z12, K1, Z12
+	KMOVW        26(R8)(DX*8), K1
+	VMULPS.Z     Z24, Z13, K1, Z13
+	KMOVW        28(R8)(DX*8), K1
+	VMULPS.Z     Z24, Z14, K1, Z14
+	KMOVW        30(R8)(DX*8), K1
+	VMULPS.Z     Z24, Z15, K1, Z15
+	KMOVW        32(R8)(DX*8), K1
+	VMULPS.Z     Z24, Z16, K1, Z16
+	KMOVW        34(R8)(DX*8), K1
+	VMULPS.Z     Z24, Z17, K1, Z17
+	KMOVW        36(R8)(DX*8), K1
+	VMULPS.Z     Z24, Z18, K1, Z18
+	KMOVW        38(R8)(DX*8), K1
+	VMULPS.Z     Z24, Z19, K1, Z19
+	KMOVW        40(R8)(DX*8), K1
+	VMULPS.Z     Z24, Z20, K1, Z20
+	KMOVW        42(R8)(DX*8), K1
+	VMULPS.Z     Z24, Z21, K1, Z21
+	KMOVW        44(R8)(DX*8), K1
+	VMULPS.Z     Z24, Z22, K1, Z22
+	KMOVW        46(R8)(DX*8), K1
+	VMULPS.Z     Z24, Z23, K1, Z23
+
+skip953:
+	TESTB  $0x40, 48(AX)
+	JZ     skip954
+	VXORPS Z24, Z24, Z24
+	MOVQ   152(AX), R8
+	VCMPPS $0x11, Z0, Z24, K1
+	KMOVW  K1, (R8)(DX*8)
+	VCMPPS $0x11, Z1, Z24, K1
+	KMOVW  K1, 2(R8)(DX*8)
+	VCMPPS $0x11, Z2, Z24, K1
+	KMOVW  K1, 4(R8)(DX*8)
+	VCMPPS $0x11, Z3, Z24, K1
+	KMOVW  K1, 6(R8)(DX*8)
+	VCMPPS $0x11, Z4, Z24, K1
+	KMOVW  K1, 8(R8)(DX*8)
+	VCMPPS $0x11, Z5, Z24, K1
+	KMOVW  K1, 10(R8)(DX*8)
+	VCMPPS $0x11, Z6, Z24, K1
+	KMOVW  K1, 12(R8)(DX*8)
+	VCMPPS $0x11, Z7, Z24, K1
+	KMOVW  K1, 14(R8)(DX*8)
+	VCMPPS $0x11, Z8, Z24, K1
+	KMOVW  K1, 16(R8)(DX*8)
+	VCMPPS $0x11, Z9, Z24, K1
+	KMOVW  K1, 18(R8)(DX*8)
+	VCMPPS $0x11, Z10, Z24, K1
+	KMOVW  K1, 20(R8)(DX*8)
+	VCMPPS $0x11, Z11, Z24, K1
+	KMOVW  K1, 22(R8)(DX*8)
+	VCMPPS $0x11, Z12, Z24, K1
+	KMOVW  K1, 24(R8)(DX*8)
+	VCMPPS $0x11, Z13, Z24, K1
+	KMOVW  K1, 26(R8)(DX*8)
+	VCMPPS $0x11, Z14, Z24, K1
+	KMOVW  K1, 28(R8)(DX*8)
+	VCMPPS $0x11, Z15, Z24, K1
+	KMOVW  K1, 30(R8)(DX*8)
+	VCMPPS $0x11, Z16, Z24, K1
+	KMOVW  K1, 32(R8)(DX*8)
+	VCMPPS $0x11, Z17, Z24, K1
+	KMOVW  K1, 34(R8)(DX*8)
+	VCMPPS $0x11, Z18, Z24, K1
+	KMOVW  K1, 36(R8)(DX*8)
+	VCMPPS $0x11, Z19, Z24, K1
+	KMOVW  K1, 38(R8)(DX*8)
+	VCMPPS $0x11, Z20, Z24, K1
+	KMOVW  K1, 40(R8)(DX*8)
+	VCMPPS $0x11, Z21, Z24, K1
+	KMOVW  K1, 42(R8)(DX*8)
+	VCMPPS $0x11, Z22, Z24, K1
+	KMOVW  K1, 44(R8)(DX*8)
+	VCMPPS $0x11, Z23, Z24, K1
+	KMOVW  K1, 46(R8)(DX*8)
+
+skip954:
+store948:
+	TESTB    $0x80, 48(AX)
+	JZ       skip956
 	MOVQ     40(AX), R8
 	SHLQ     $0x02, R8
 	IMULQ    DX, R8
@@ -13649,9 +14491,9 @@ store915:
 	VMOVNTPS Z21, 64(R8)
 	VMOVNTPS Z22, 128(R8)
 	VMOVNTPS Z23, 192(R8)
-	JMP      stored920
+	JMP      stored955
 
-skip921:
+skip956:
 	MOVQ    40(AX), R8
 	SHLQ    $0x02, R8
 	IMULQ   DX, R8
@@ -13688,11 +14530,11 @@ skip921:
 	VMOVUPS Z22, 128(R8)
 	VMOVUPS Z23, 192(R8)
 
-stored920:
+stored955:
 	MOVQ DI, DX
-	JMP  tile908
+	JMP  tile941
 
-detour914:
+detour947:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
@@ -13717,12 +14559,12 @@ detour914:
 	VMOVAPS Z21, 1344(CX)
 	VMOVAPS Z22, 1408(CX)
 	VMOVAPS Z23, 1472(CX)
-	JMP     finish909
+	JMP     finish942
 
-skip911:
+skip944:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip922
+	JGT    skip957
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -13731,22 +14573,22 @@ skip911:
 	VXORPS Z5, Z5, Z5
 	VXORPS Z6, Z6, Z6
 	VXORPS Z7, Z7, Z7
-	MOVQ   464(AX), R8
+	MOVQ   488(AX), R8
 	SHLQ   $0x02, R8
-	MOVQ   472(AX), R9
+	MOVQ   496(AX), R9
 	SHLQ   $0x02, R9
-	MOVQ   512(AX), R10
+	MOVQ   536(AX), R10
 	SHLQ   $0x02, R10
-	MOVQ   464(AX), R11
+	MOVQ   488(AX), R11
 	SHLQ   $0x02, R11
 	IMULQ  DX, R11
-	ADDQ   440(AX), R11
-	MOVQ   488(AX), R12
-	MOVQ   480(AX), R13
+	ADDQ   464(AX), R11
+	MOVQ   512(AX), R12
+	MOVQ   504(AX), R13
 	TESTQ  R13, R13
-	JZ     skip924
+	JZ     skip959
 
-depth923:
+depth958:
 	VMOVUPS      (R12), Z8
 	VMOVUPS      64(R12), Z9
 	VMOVUPS      128(R12), Z10
@@ -13768,9 +14610,9 @@ depth923:
 	ADDQ         R9, R11
 	ADDQ         R10, R12
 	DECQ         R13
-	JNZ          depth923
+	JNZ          depth958
 
-skip924:
+skip959:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
@@ -13779,32 +14621,32 @@ skip924:
 	VMOVAPS Z5, 320(CX)
 	VMOVAPS Z6, 384(CX)
 	VMOVAPS Z7, 448(CX)
-	JMP     finish909
+	JMP     finish942
 
-skip922:
+skip957:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip925
+	JGT    skip960
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
 	VXORPS Z3, Z3, Z3
-	MOVQ   464(AX), R8
+	MOVQ   488(AX), R8
 	SHLQ   $0x02, R8
-	MOVQ   472(AX), R8
+	MOVQ   496(AX), R8
 	SHLQ   $0x02, R8
-	MOVQ   512(AX), R9
+	MOVQ   536(AX), R9
 	SHLQ   $0x02, R9
-	MOVQ   464(AX), R10
+	MOVQ   488(AX), R10
 	SHLQ   $0x02, R10
 	IMULQ  DX, R10
-	ADDQ   440(AX), R10
-	MOVQ   488(AX), R11
-	MOVQ   480(AX), R12
+	ADDQ   464(AX), R10
+	MOVQ   512(AX), R11
+	MOVQ   504(AX), R12
 	TESTQ  R12, R12
-	JZ     skip927
+	JZ     skip962
 
-depth926:
+depth961:
 	VMOVUPS      (R11), Z4
 	VMOVUPS      64(R11), Z5
 	VMOVUPS      128(R11), Z6
@@ -13821,44 +14663,44 @@ depth926:
 	ADDQ         R8, R10
 	ADDQ         R9, R11
 	DECQ         R12
-	JNZ          depth926
+	JNZ          depth961
 
-skip927:
+skip962:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
 	VMOVAPS Z3, 192(CX)
-	JMP     finish909
+	JMP     finish942
 
-skip925:
-	JMP done910
+skip960:
+	JMP done943
 
-finish909:
+finish942:
 	MOVQ CX, R8
 
-loop928:
+loop963:
 	VMOVUPS (R8), Z0
 	VMOVUPS 64(R8), Z1
 	VMOVUPS 128(R8), Z2
 	VMOVUPS 192(R8), Z3
 	ADDQ    $0x00000100, R8
-	TESTB   $0x1f, 48(AX)
-	JZ      store929
+	TESTB   $0x7f, 48(AX)
+	JZ      store964
 	TESTB   $0x01, 48(AX)
-	JZ      skip930
+	JZ      skip965
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip932
+	JNZ     skip967
 	VADDPS  (R9), Z0, Z0
 	VADDPS  64(R9), Z1, Z1
 	VADDPS  128(R9), Z2, Z2
 	VADDPS  192(R9), Z3, Z3
-	JMP     either931
+	JMP     either966
 
-skip932:
+skip967:
 	VPMOVZXWD (R9), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VADDPS    Z4, Z0, Z0
@@ -13872,10 +14714,10 @@ skip932:
 	VPSLLD    $0x10, Z4, Z4
 	VADDPS    Z4, Z3, Z3
 
-either931:
-skip930:
+either966:
+skip965:
 	TESTB   $0x02, 48(AX)
-	JZ      skip933
+	JZ      skip968
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z4
 	VADDPS  Z4, Z0, Z0
@@ -13886,25 +14728,25 @@ skip930:
 	VMOVUPS 192(R9), Z4
 	VADDPS  Z4, Z3, Z3
 
-skip933:
+skip968:
 	TESTB  $0x04, 48(AX)
-	JZ     skip934
+	JZ     skip969
 	VXORPS Z4, Z4, Z4
 	VMAXPS Z0, Z4, Z0
 	VMAXPS Z1, Z4, Z1
 	VMAXPS Z2, Z4, Z2
 	VMAXPS Z3, Z4, Z3
 
-skip934:
+skip969:
 	TESTB        $0x08, 48(AX)
-	JZ           skip935
-	MOVL         176(AX), R9
+	JZ           skip970
+	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
-	MOVQ         152(AX), R10
+	MOVQ         176(AX), R10
 	ADDL         (R10)(DX*4), R9
 	VMOVD        R9, X4
 	VBROADCASTSS X4, Z4
-	VBROADCASTSS 180(AX), Z5
+	VBROADCASTSS 204(AX), Z5
 	VBROADCASTSS 56(AX), Z6
 	VBROADCASTSS x85ebca6b<>+0(SB), Z7
 	VBROADCASTSS xc2b2ae35<>+0(SB), Z8
@@ -13953,9 +14795,9 @@ skip934:
 	VPCMPUD      $0x05, Z5, Z4, K1
 	VMULPS.Z     Z6, Z3, K1, Z3
 
-skip935:
+skip970:
 	TESTB        $0x10, 48(AX)
-	JZ           skip936
+	JZ           skip971
 	VXORPS       Z4, Z4, Z4
 	VBROADCASTSS 56(AX), Z5
 	MOVQ         144(AX), R9
@@ -13963,7 +14805,7 @@ skip935:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip938
+	JNZ          skip973
 	VCMPPS       $0x11, (R9), Z4, K1
 	VMULPS.Z     Z5, Z0, K1, Z0
 	VCMPPS       $0x11, 64(R9), Z4, K1
@@ -13972,9 +14814,9 @@ skip935:
 	VMULPS.Z     Z5, Z2, K1, Z2
 	VCMPPS       $0x11, 192(R9), Z4, K1
 	VMULPS.Z     Z5, Z3, K1, Z3
-	JMP          either937
+	JMP          either972
 
-skip938:
+skip973:
 	VPMOVZXWD (R9), Z6
 	VPSLLD    $0x10, Z6, Z6
 	VCMPPS    $0x11, Z6, Z4, K1
@@ -13992,13 +14834,41 @@ skip938:
 	VCMPPS    $0x11, Z6, Z4, K1
 	VMULPS.Z  Z5, Z3, K1, Z3
 
-either937:
-skip936:
-store929:
+either972:
+skip971:
+	TESTB        $0x20, 48(AX)
+	JZ           skip974
+	VBROADCASTSS 56(AX), Z4
+	MOVQ         112(AX), R9
+	KMOVW        (R9)(DX*8), K1
+	VMULPS.Z     Z4, Z0, K1, Z0
+	KMOVW        2(R9)(DX*8), K1
+	VMULPS.Z     Z4, Z1, K1, Z1
+	KMOVW        4(R9)(DX*8), K1
+	VMULPS.Z     Z4, Z2, K1, Z2
+	KMOVW        6(R9)(DX*8), K1
+	VMULPS.Z     Z4, Z3, K1, Z3
+
+skip974:
+	TESTB  $0x40, 48(AX)
+	JZ     skip975
+	VXORPS Z4, Z4, Z4
+	MOVQ   152(AX), R9
+	VCMPPS $0x11, Z0, Z4, K1
+	KMOVW  K1, (R9)(DX*8)
+	VCMPPS $0x11, Z1, Z4, K1
+	KMOVW  K1, 2(R9)(DX*8)
+	VCMPPS $0x11, Z2, Z4, K1
+	KMOVW  K1, 4(R9)(DX*8)
+	VCMPPS $0x11, Z3, Z4, K1
+	KMOVW  K1, 6(R9)(DX*8)
+
+skip975:
+store964:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip940
-	TESTB    $0x20, 48(AX)
-	JZ       skip942
+	JNZ      skip977
+	TESTB    $0x80, 48(AX)
+	JZ       skip979
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
@@ -14007,9 +14877,9 @@ store929:
 	VMOVNTPS Z1, 64(R9)
 	VMOVNTPS Z2, 128(R9)
 	VMOVNTPS Z3, 192(R9)
-	JMP      stored941
+	JMP      stored978
 
-skip942:
+skip979:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -14019,10 +14889,10 @@ skip942:
 	VMOVUPS Z2, 128(R9)
 	VMOVUPS Z3, 192(R9)
 
-stored941:
-	JMP either939
+stored978:
+	JMP either976
 
-skip940:
+skip977:
 	VBROADCASTSS x00000001<>+0(SB), Z4
 	VBROADCASTSS x00007fff<>+0(SB), Z5
 	VPSRLD       $0x10, Z0, Z6
@@ -14053,8 +14923,8 @@ skip940:
 	VPMOVDW      Z1, Y1
 	VPMOVDW      Z2, Y2
 	VPMOVDW      Z3, Y3
-	TESTB        $0x20, 48(AX)
-	JZ           skip944
+	TESTB        $0x80, 48(AX)
+	JZ           skip981
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
@@ -14063,9 +14933,9 @@ skip940:
 	VMOVNTPS     Y1, 32(R9)
 	VMOVNTPS     Y2, 64(R9)
 	VMOVNTPS     Y3, 96(R9)
-	JMP          stored943
+	JMP          stored980
 
-skip944:
+skip981:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -14075,30 +14945,30 @@ skip944:
 	VMOVUPS Y2, 64(R9)
 	VMOVUPS Y3, 96(R9)
 
-stored943:
-either939:
+stored980:
+either976:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop928
-	JMP  tile908
+	JLT  loop963
+	JMP  tile941
 
-done910:
-	JMP done906
+done943:
+	JMP done939
 
-skip907:
+skip940:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip945
+	JNE  skip982
 
 	// Width 48.
-	MOVQ 528(AX), DI
+	MOVQ 552(AX), DI
 	MOVQ DI, 1600(SP)
-	MOVQ 544(AX), DI
+	MOVQ 568(AX), DI
 	MOVQ DI, 1608(SP)
 
-tile946:
+tile983:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip949
+	JGT    skip986
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -14117,24 +14987,24 @@ tile946:
 	VXORPS Z15, Z15, Z15
 	VXORPS Z16, Z16, Z16
 	VXORPS Z17, Z17, Z17
-	MOVQ   464(AX), R8
+	MOVQ   488(AX), R8
 	SHLQ   $0x02, R8
-	MOVQ   472(AX), R9
+	MOVQ   496(AX), R9
 	SHLQ   $0x02, R9
-	MOVQ   512(AX), R10
+	MOVQ   536(AX), R10
 	SHLQ   $0x02, R10
-	MOVQ   464(AX), R11
+	MOVQ   488(AX), R11
 	SHLQ   $0x02, R11
 	IMULQ  DX, R11
-	ADDQ   440(AX), R11
+	ADDQ   464(AX), R11
 	LEAQ   (R11)(R8*2), R12
 	ADDQ   R8, R12
-	MOVQ   488(AX), R13
-	MOVQ   480(AX), R14
+	MOVQ   512(AX), R13
+	MOVQ   504(AX), R14
 	TESTQ  R14, R14
-	JZ     skip951
+	JZ     skip988
 
-depth950:
+depth987:
 	VMOVUPS      (R13), Z18
 	VMOVUPS      64(R13), Z19
 	VMOVUPS      128(R13), Z20
@@ -14170,17 +15040,17 @@ depth950:
 	ADDQ         R9, R12
 	ADDQ         R10, R13
 	DECQ         R14
-	JNZ          depth950
+	JNZ          depth987
 
-skip951:
+skip988:
 	TESTB  $0x08, 48(AX)
-	JNZ    detour952
+	JNZ    detour989
 	CMPB   52(AX), $0x00
-	JNZ    detour952
-	TESTB  $0x1f, 48(AX)
-	JZ     store953
+	JNZ    detour989
+	TESTB  $0x7f, 48(AX)
+	JZ     store990
 	TESTB  $0x01, 48(AX)
-	JZ     skip954
+	JZ     skip991
 	MOVQ   136(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  DX, R8
@@ -14211,9 +15081,9 @@ skip951:
 	VADDPS 64(R8), Z16, Z16
 	VADDPS 128(R8), Z17, Z17
 
-skip954:
+skip991:
 	TESTB   $0x02, 48(AX)
-	JZ      skip955
+	JZ      skip992
 	MOVQ    64(AX), R8
 	VMOVUPS (R8), Z18
 	VADDPS  Z18, Z0, Z0
@@ -14237,9 +15107,9 @@ skip954:
 	VADDPS  Z18, Z14, Z14
 	VADDPS  Z18, Z17, Z17
 
-skip955:
+skip992:
 	TESTB  $0x04, 48(AX)
-	JZ     skip956
+	JZ     skip993
 	VXORPS Z18, Z18, Z18
 	VMAXPS Z0, Z18, Z0
 	VMAXPS Z1, Z18, Z1
@@ -14260,9 +15130,9 @@ skip955:
 	VMAXPS Z16, Z18, Z16
 	VMAXPS Z17, Z18, Z17
 
-skip956:
+skip993:
 	TESTB        $0x10, 48(AX)
-	JZ           skip957
+	JZ           skip994
 	VXORPS       Z18, Z18, Z18
 	VBROADCASTSS 56(AX), Z19
 	MOVQ         144(AX), R8
@@ -14313,10 +15183,94 @@ skip956:
 	VCMPPS       $0x11, 128(R8), Z18, K1
 	VMULPS.Z     Z19, Z17, K1, Z17
 
-skip957:
-store953:
-	TESTB    $0x20, 48(AX)
-	JZ       skip959
+skip994:
+	TESTB        $0x20, 48(AX)
+	JZ           skip995
+	VBROADCASTSS 56(AX), Z18
+	MOVQ         112(AX), R8
+	KMOVW        (R8)(DX*8), K1
+	VMULPS.Z     Z18, Z0, K1, Z0
+	KMOVW        2(R8)(DX*8), K1
+	VMULPS.Z     Z18, Z1, K1, Z1
+	KMOVW        4(R8)(DX*8), K1
+	VMULPS.Z     Z18, Z2, K1, Z2
+	KMOVW        8(R8)(DX*8), K1
+	VMULPS.Z     Z18, Z3, K1, Z3
+	KMOVW        10(R8)(DX*8), K1
+	VMULPS.Z     Z18, Z4, K1, Z4
+	KMOVW        12(R8)(DX*8), K1
+	VMULPS.Z     Z18, Z5, K1, Z5
+	KMOVW        16(R8)(DX*8), K1
+	VMULPS.Z     Z18, Z6, K1, Z6
+	KMOVW        18(R8)(DX*8), K1
+	VMULPS.Z     Z18, Z7, K1, Z7
+	KMOVW        20(R8)(DX*8), K1
+	VMULPS.Z     Z18, Z8, K1, Z8
+	KMOVW        24(R8)(DX*8), K1
+	VMULPS.Z     Z18, Z9, K1, Z9
+	KMOVW        26(R8)(DX*8), K1
+	VMULPS.Z     Z18, Z10, K1, Z10
+	KMOVW        28(R8)(DX*8), K1
+	VMULPS.Z     Z18, Z11, K1, Z11
+	KMOVW        32(R8)(DX*8), K1
+	VMULPS.Z     Z18, Z12, K1, Z12
+	KMOVW        34(R8)(DX*8), K1
+	VMULPS.Z     Z18, Z13, K1, Z13
+	KMOVW        36(R8)(DX*8), K1
+	VMULPS.Z     Z18, Z14, K1, Z14
+	KMOVW        40(R8)(DX*8), K1
+	VMULPS.Z     Z18, Z15, K1, Z15
+	KMOVW        42(R8)(DX*8), K1
+	VMULPS.Z     Z18, Z16, K1, Z16
+	KMOVW        44(R8)(DX*8), K1
+	VMULPS.Z     Z18, Z17, K1, Z17
+
+skip995:
+	TESTB  $0x40, 48(AX)
+	JZ     skip996
+	VXORPS Z18, Z18, Z18
+	MOVQ   152(AX), R8
+	VCMPPS $0x11, Z0, Z18, K1
+	KMOVW  K1, (R8)(DX*8)
+	VCMPPS $0x11, Z1, Z18, K1
+	KMOVW  K1, 2(R8)(DX*8)
+	VCMPPS $0x11, Z2, Z18, K1
+	KMOVW  K1, 4(R8)(DX*8)
+	VCMPPS $0x11, Z3, Z18, K1
+	KMOVW  K1, 8(R8)(DX*8)
+	VCMPPS $0x11, Z4, Z18, K1
+	KMOVW  K1, 10(R8)(DX*8)
+	VCMPPS $0x11, Z5, Z18, K1
+	KMOVW  K1, 12(R8)(DX*8)
+	VCMPPS $0x11, Z6, Z18, K1
+	KMOVW  K1, 16(R8)(DX*8)
+	VCMPPS $0x11, Z7, Z18, K1
+	KMOVW  K1, 18(R8)(DX*8)
+	VCMPPS $0x11, Z8, Z18, K1
+	KMOVW  K1, 20(R8)(DX*8)
+	VCMPPS $0x11, Z9, Z18, K1
+	KMOVW  K1, 24(R8)(DX*8)
+	VCMPPS $0x11, Z10, Z18, K1
+	KMOVW  K1, 26(R8)(DX*8)
+	VCMPPS $0x11, Z11, Z18, K1
+	KMOVW  K1, 28(R8)(DX*8)
+	VCMPPS $0x11, Z12, Z18, K1
+	KMOVW  K1, 32(R8)(DX*8)
+	VCMPPS $0x11, Z13, Z18, K1
+	KMOVW  K1, 34(R8)(DX*8)
+	VCMPPS $0x11, Z14, Z18, K1
+	KMOVW  K1, 36(R8)(DX*8)
+	VCMPPS $0x11, Z15, Z18, K1
+	KMOVW  K1, 40(R8)(DX*8)
+	VCMPPS $0x11, Z16, Z18, K1
+	KMOVW  K1, 42(R8)(DX*8)
+	VCMPPS $0x11, Z17, Z18, K1
+	KMOVW  K1, 44(R8)(DX*8)
+
+skip996:
+store990:
+	TESTB    $0x80, 48(AX)
+	JZ       skip998
 	MOVQ     40(AX), R8
 	SHLQ     $0x02, R8
 	IMULQ    DX, R8
@@ -14346,9 +15300,9 @@ store953:
 	VMOVNTPS Z15, (R8)
 	VMOVNTPS Z16, 64(R8)
 	VMOVNTPS Z17, 128(R8)
-	JMP      stored958
+	JMP      stored997
 
-skip959:
+skip998:
 	MOVQ    40(AX), R8
 	SHLQ    $0x02, R8
 	IMULQ   DX, R8
@@ -14379,11 +15333,11 @@ skip959:
 	VMOVUPS Z16, 64(R8)
 	VMOVUPS Z17, 128(R8)
 
-stored958:
+stored997:
 	MOVQ DI, DX
-	JMP  tile946
+	JMP  tile983
 
-detour952:
+detour989:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
@@ -14402,34 +15356,34 @@ detour952:
 	VMOVAPS Z15, 960(CX)
 	VMOVAPS Z16, 1024(CX)
 	VMOVAPS Z17, 1088(CX)
-	JMP     finish947
+	JMP     finish984
 
-skip949:
+skip986:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip960
+	JGT    skip999
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
 	VXORPS Z3, Z3, Z3
 	VXORPS Z4, Z4, Z4
 	VXORPS Z5, Z5, Z5
-	MOVQ   464(AX), R8
+	MOVQ   488(AX), R8
 	SHLQ   $0x02, R8
-	MOVQ   472(AX), R9
+	MOVQ   496(AX), R9
 	SHLQ   $0x02, R9
-	MOVQ   512(AX), R10
+	MOVQ   536(AX), R10
 	SHLQ   $0x02, R10
-	MOVQ   464(AX), R11
+	MOVQ   488(AX), R11
 	SHLQ   $0x02, R11
 	IMULQ  DX, R11
-	ADDQ   440(AX), R11
-	MOVQ   488(AX), R12
-	MOVQ   480(AX), R13
+	ADDQ   464(AX), R11
+	MOVQ   512(AX), R12
+	MOVQ   504(AX), R13
 	TESTQ  R13, R13
-	JZ     skip962
+	JZ     skip1001
 
-depth961:
+depth1000:
 	VMOVUPS      (R12), Z6
 	VMOVUPS      64(R12), Z7
 	VMOVUPS      128(R12), Z8
@@ -14448,40 +15402,40 @@ depth961:
 	ADDQ         R9, R11
 	ADDQ         R10, R12
 	DECQ         R13
-	JNZ          depth961
+	JNZ          depth1000
 
-skip962:
+skip1001:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
 	VMOVAPS Z3, 192(CX)
 	VMOVAPS Z4, 256(CX)
 	VMOVAPS Z5, 320(CX)
-	JMP     finish947
+	JMP     finish984
 
-skip960:
+skip999:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip963
+	JGT    skip1002
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
-	MOVQ   464(AX), R8
+	MOVQ   488(AX), R8
 	SHLQ   $0x02, R8
-	MOVQ   472(AX), R8
+	MOVQ   496(AX), R8
 	SHLQ   $0x02, R8
-	MOVQ   512(AX), R9
+	MOVQ   536(AX), R9
 	SHLQ   $0x02, R9
-	MOVQ   464(AX), R10
+	MOVQ   488(AX), R10
 	SHLQ   $0x02, R10
 	IMULQ  DX, R10
-	ADDQ   440(AX), R10
-	MOVQ   488(AX), R11
-	MOVQ   480(AX), R12
+	ADDQ   464(AX), R10
+	MOVQ   512(AX), R11
+	MOVQ   504(AX), R12
 	TESTQ  R12, R12
-	JZ     skip965
+	JZ     skip1004
 
-depth964:
+depth1003:
 	VMOVUPS      (R11), Z3
 	VMOVUPS      64(R11), Z4
 	VMOVUPS      128(R11), Z5
@@ -14496,41 +15450,41 @@ depth964:
 	ADDQ         R8, R10
 	ADDQ         R9, R11
 	DECQ         R12
-	JNZ          depth964
+	JNZ          depth1003
 
-skip965:
+skip1004:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
-	JMP     finish947
+	JMP     finish984
 
-skip963:
-	JMP done948
+skip1002:
+	JMP done985
 
-finish947:
+finish984:
 	MOVQ CX, R8
 
-loop966:
+loop1005:
 	VMOVUPS (R8), Z0
 	VMOVUPS 64(R8), Z1
 	VMOVUPS 128(R8), Z2
 	ADDQ    $0x000000c0, R8
-	TESTB   $0x1f, 48(AX)
-	JZ      store967
+	TESTB   $0x7f, 48(AX)
+	JZ      store1006
 	TESTB   $0x01, 48(AX)
-	JZ      skip968
+	JZ      skip1007
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip970
+	JNZ     skip1009
 	VADDPS  (R9), Z0, Z0
 	VADDPS  64(R9), Z1, Z1
 	VADDPS  128(R9), Z2, Z2
-	JMP     either969
+	JMP     either1008
 
-skip970:
+skip1009:
 	VPMOVZXWD (R9), Z3
 	VPSLLD    $0x10, Z3, Z3
 	VADDPS    Z3, Z0, Z0
@@ -14541,10 +15495,10 @@ skip970:
 	VPSLLD    $0x10, Z3, Z3
 	VADDPS    Z3, Z2, Z2
 
-either969:
-skip968:
+either1008:
+skip1007:
 	TESTB   $0x02, 48(AX)
-	JZ      skip971
+	JZ      skip1010
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z3
 	VADDPS  Z3, Z0, Z0
@@ -14553,24 +15507,24 @@ skip968:
 	VMOVUPS 128(R9), Z3
 	VADDPS  Z3, Z2, Z2
 
-skip971:
+skip1010:
 	TESTB  $0x04, 48(AX)
-	JZ     skip972
+	JZ     skip1011
 	VXORPS Z3, Z3, Z3
 	VMAXPS Z0, Z3, Z0
 	VMAXPS Z1, Z3, Z1
 	VMAXPS Z2, Z3, Z2
 
-skip972:
+skip1011:
 	TESTB        $0x08, 48(AX)
-	JZ           skip973
-	MOVL         176(AX), R9
+	JZ           skip1012
+	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
-	MOVQ         152(AX), R10
+	MOVQ         176(AX), R10
 	ADDL         (R10)(DX*4), R9
 	VMOVD        R9, X3
 	VBROADCASTSS X3, Z3
-	VBROADCASTSS 180(AX), Z4
+	VBROADCASTSS 204(AX), Z4
 	VBROADCASTSS 56(AX), Z5
 	VBROADCASTSS x85ebca6b<>+0(SB), Z6
 	VBROADCASTSS xc2b2ae35<>+0(SB), Z7
@@ -14608,9 +15562,9 @@ skip972:
 	VPCMPUD      $0x05, Z4, Z3, K1
 	VMULPS.Z     Z5, Z2, K1, Z2
 
-skip973:
+skip1012:
 	TESTB        $0x10, 48(AX)
-	JZ           skip974
+	JZ           skip1013
 	VXORPS       Z3, Z3, Z3
 	VBROADCASTSS 56(AX), Z4
 	MOVQ         144(AX), R9
@@ -14618,16 +15572,16 @@ skip973:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip976
+	JNZ          skip1015
 	VCMPPS       $0x11, (R9), Z3, K1
 	VMULPS.Z     Z4, Z0, K1, Z0
 	VCMPPS       $0x11, 64(R9), Z3, K1
 	VMULPS.Z     Z4, Z1, K1, Z1
 	VCMPPS       $0x11, 128(R9), Z3, K1
 	VMULPS.Z     Z4, Z2, K1, Z2
-	JMP          either975
+	JMP          either1014
 
-skip976:
+skip1015:
 	VPMOVZXWD (R9), Z5
 	VPSLLD    $0x10, Z5, Z5
 	VCMPPS    $0x11, Z5, Z3, K1
@@ -14641,13 +15595,37 @@ skip976:
 	VCMPPS    $0x11, Z5, Z3, K1
 	VMULPS.Z  Z4, Z2, K1, Z2
 
-either975:
-skip974:
-store967:
+either1014:
+skip1013:
+	TESTB        $0x20, 48(AX)
+	JZ           skip1016
+	VBROADCASTSS 56(AX), Z3
+	MOVQ         112(AX), R9
+	KMOVW        (R9)(DX*8), K1
+	VMULPS.Z     Z3, Z0, K1, Z0
+	KMOVW        2(R9)(DX*8), K1
+	VMULPS.Z     Z3, Z1, K1, Z1
+	KMOVW        4(R9)(DX*8), K1
+	VMULPS.Z     Z3, Z2, K1, Z2
+
+skip1016:
+	TESTB  $0x40, 48(AX)
+	JZ     skip1017
+	VXORPS Z3, Z3, Z3
+	MOVQ   152(AX), R9
+	VCMPPS $0x11, Z0, Z3, K1
+	KMOVW  K1, (R9)(DX*8)
+	VCMPPS $0x11, Z1, Z3, K1
+	KMOVW  K1, 2(R9)(DX*8)
+	VCMPPS $0x11, Z2, Z3, K1
+	KMOVW  K1, 4(R9)(DX*8)
+
+skip1017:
+store1006:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip978
-	TESTB    $0x20, 48(AX)
-	JZ       skip980
+	JNZ      skip1019
+	TESTB    $0x80, 48(AX)
+	JZ       skip1021
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
@@ -14655,9 +15633,9 @@ store967:
 	VMOVNTPS Z0, (R9)
 	VMOVNTPS Z1, 64(R9)
 	VMOVNTPS Z2, 128(R9)
-	JMP      stored979
+	JMP      stored1020
 
-skip980:
+skip1021:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -14666,10 +15644,10 @@ skip980:
 	VMOVUPS Z1, 64(R9)
 	VMOVUPS Z2, 128(R9)
 
-stored979:
-	JMP either977
+stored1020:
+	JMP either1018
 
-skip978:
+skip1019:
 	VBROADCASTSS x00000001<>+0(SB), Z3
 	VBROADCASTSS x00007fff<>+0(SB), Z4
 	VPSRLD       $0x10, Z0, Z5
@@ -14693,8 +15671,8 @@ skip978:
 	VPMOVDW      Z0, Y0
 	VPMOVDW      Z1, Y1
 	VPMOVDW      Z2, Y2
-	TESTB        $0x20, 48(AX)
-	JZ           skip982
+	TESTB        $0x80, 48(AX)
+	JZ           skip1023
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
@@ -14702,9 +15680,9 @@ skip978:
 	VMOVNTPS     Y0, (R9)
 	VMOVNTPS     Y1, 32(R9)
 	VMOVNTPS     Y2, 64(R9)
-	JMP          stored981
+	JMP          stored1022
 
-skip982:
+skip1023:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -14713,30 +15691,30 @@ skip982:
 	VMOVUPS Y1, 32(R9)
 	VMOVUPS Y2, 64(R9)
 
-stored981:
-either977:
+stored1022:
+either1018:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop966
-	JMP  tile946
+	JLT  loop1005
+	JMP  tile983
 
-done948:
-	JMP done906
+done985:
+	JMP done939
 
-skip945:
+skip982:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip983
+	JNE  skip1024
 
 	// Width 32.
-	MOVQ 528(AX), DI
+	MOVQ 552(AX), DI
 	MOVQ DI, 1600(SP)
-	MOVQ 544(AX), DI
+	MOVQ 568(AX), DI
 	MOVQ DI, 1608(SP)
 
-tile984:
+tile1025:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip987
+	JGT    skip1028
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -14749,24 +15727,24 @@ tile984:
 	VXORPS Z9, Z9, Z9
 	VXORPS Z10, Z10, Z10
 	VXORPS Z11, Z11, Z11
-	MOVQ   464(AX), R8
+	MOVQ   488(AX), R8
 	SHLQ   $0x02, R8
-	MOVQ   472(AX), R9
+	MOVQ   496(AX), R9
 	SHLQ   $0x02, R9
-	MOVQ   512(AX), R10
+	MOVQ   536(AX), R10
 	SHLQ   $0x02, R10
-	MOVQ   464(AX), R11
+	MOVQ   488(AX), R11
 	SHLQ   $0x02, R11
 	IMULQ  DX, R11
-	ADDQ   440(AX), R11
+	ADDQ   464(AX), R11
 	LEAQ   (R11)(R8*2), R12
 	ADDQ   R8, R12
-	MOVQ   488(AX), R13
-	MOVQ   480(AX), R14
+	MOVQ   512(AX), R13
+	MOVQ   504(AX), R14
 	TESTQ  R14, R14
-	JZ     skip989
+	JZ     skip1030
 
-depth988:
+depth1029:
 	VMOVUPS      (R13), Z12
 	VMOVUPS      64(R13), Z13
 	VBROADCASTSS (R11), Z14
@@ -14795,17 +15773,17 @@ depth988:
 	ADDQ         R9, R12
 	ADDQ         R10, R13
 	DECQ         R14
-	JNZ          depth988
+	JNZ          depth1029
 
-skip989:
+skip1030:
 	TESTB  $0x08, 48(AX)
-	JNZ    detour990
+	JNZ    detour1031
 	CMPB   52(AX), $0x00
-	JNZ    detour990
-	TESTB  $0x1f, 48(AX)
-	JZ     store991
+	JNZ    detour1031
+	TESTB  $0x7f, 48(AX)
+	JZ     store1032
 	TESTB  $0x01, 48(AX)
-	JZ     skip992
+	JZ     skip1033
 	MOVQ   136(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  DX, R8
@@ -14830,9 +15808,9 @@ skip989:
 	VADDPS (R8), Z10, Z10
 	VADDPS 64(R8), Z11, Z11
 
-skip992:
+skip1033:
 	TESTB   $0x02, 48(AX)
-	JZ      skip993
+	JZ      skip1034
 	MOVQ    64(AX), R8
 	VMOVUPS (R8), Z12
 	VADDPS  Z12, Z0, Z0
@@ -14849,9 +15827,9 @@ skip992:
 	VADDPS  Z12, Z9, Z9
 	VADDPS  Z12, Z11, Z11
 
-skip993:
+skip1034:
 	TESTB  $0x04, 48(AX)
-	JZ     skip994
+	JZ     skip1035
 	VXORPS Z12, Z12, Z12
 	VMAXPS Z0, Z12, Z0
 	VMAXPS Z1, Z12, Z1
@@ -14866,9 +15844,9 @@ skip993:
 	VMAXPS Z10, Z12, Z10
 	VMAXPS Z11, Z12, Z11
 
-skip994:
+skip1035:
 	TESTB        $0x10, 48(AX)
-	JZ           skip995
+	JZ           skip1036
 	VXORPS       Z12, Z12, Z12
 	VBROADCASTSS 56(AX), Z13
 	MOVQ         144(AX), R8
@@ -14907,10 +15885,70 @@ skip994:
 	VCMPPS       $0x11, 64(R8), Z12, K1
 	VMULPS.Z     Z13, Z11, K1, Z11
 
-skip995:
-store991:
-	TESTB    $0x20, 48(AX)
-	JZ       skip997
+skip1036:
+	TESTB        $0x20, 48(AX)
+	JZ           skip1037
+	VBROADCASTSS 56(AX), Z12
+	MOVQ         112(AX), R8
+	KMOVW        (R8)(DX*8), K1
+	VMULPS.Z     Z12, Z0, K1, Z0
+	KMOVW        2(R8)(DX*8), K1
+	VMULPS.Z     Z12, Z1, K1, Z1
+	KMOVW        8(R8)(DX*8), K1
+	VMULPS.Z     Z12, Z2, K1, Z2
+	KMOVW        10(R8)(DX*8), K1
+	VMULPS.Z     Z12, Z3, K1, Z3
+	KMOVW        16(R8)(DX*8), K1
+	VMULPS.Z     Z12, Z4, K1, Z4
+	KMOVW        18(R8)(DX*8), K1
+	VMULPS.Z     Z12, Z5, K1, Z5
+	KMOVW        24(R8)(DX*8), K1
+	VMULPS.Z     Z12, Z6, K1, Z6
+	KMOVW        26(R8)(DX*8), K1
+	VMULPS.Z     Z12, Z7, K1, Z7
+	KMOVW        32(R8)(DX*8), K1
+	VMULPS.Z     Z12, Z8, K1, Z8
+	KMOVW        34(R8)(DX*8), K1
+	VMULPS.Z     Z12, Z9, K1, Z9
+	KMOVW        40(R8)(DX*8), K1
+	VMULPS.Z     Z12, Z10, K1, Z10
+	KMOVW        42(R8)(DX*8), K1
+	VMULPS.Z     Z12, Z11, K1, Z11
+
+skip1037:
+	TESTB  $0x40, 48(AX)
+	JZ     skip1038
+	VXORPS Z12, Z12, Z12
+	MOVQ   152(AX), R8
+	VCMPPS $0x11, Z0, Z12, K1
+	KMOVW  K1, (R8)(DX*8)
+	VCMPPS $0x11, Z1, Z12, K1
+	KMOVW  K1, 2(R8)(DX*8)
+	VCMPPS $0x11, Z2, Z12, K1
+	KMOVW  K1, 8(R8)(DX*8)
+	VCMPPS $0x11, Z3, Z12, K1
+	KMOVW  K1, 10(R8)(DX*8)
+	VCMPPS $0x11, Z4, Z12, K1
+	KMOVW  K1, 16(R8)(DX*8)
+	VCMPPS $0x11, Z5, Z12, K1
+	KMOVW  K1, 18(R8)(DX*8)
+	VCMPPS $0x11, Z6, Z12, K1
+	KMOVW  K1, 24(R8)(DX*8)
+	VCMPPS $0x11, Z7, Z12, K1
+	KMOVW  K1, 26(R8)(DX*8)
+	VCMPPS $0x11, Z8, Z12, K1
+	KMOVW  K1, 32(R8)(DX*8)
+	VCMPPS $0x11, Z9, Z12, K1
+	KMOVW  K1, 34(R8)(DX*8)
+	VCMPPS $0x11, Z10, Z12, K1
+	KMOVW  K1, 40(R8)(DX*8)
+	VCMPPS $0x11, Z11, Z12, K1
+	KMOVW  K1, 42(R8)(DX*8)
+
+skip1038:
+store1032:
+	TESTB    $0x80, 48(AX)
+	JZ       skip1040
 	MOVQ     40(AX), R8
 	SHLQ     $0x02, R8
 	IMULQ    DX, R8
@@ -14934,9 +15972,9 @@ store991:
 	ADDQ     DX, R8
 	VMOVNTPS Z10, (R8)
 	VMOVNTPS Z11, 64(R8)
-	JMP      stored996
+	JMP      stored1039
 
-skip997:
+skip1040:
 	MOVQ    40(AX), R8
 	SHLQ    $0x02, R8
 	IMULQ   DX, R8
@@ -14961,11 +15999,11 @@ skip997:
 	VMOVUPS Z10, (R8)
 	VMOVUPS Z11, 64(R8)
 
-stored996:
+stored1039:
 	MOVQ DI, DX
-	JMP  tile984
+	JMP  tile1025
 
-detour990:
+detour1031:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
@@ -14978,32 +16016,32 @@ detour990:
 	VMOVAPS Z9, 576(CX)
 	VMOVAPS Z10, 640(CX)
 	VMOVAPS Z11, 704(CX)
-	JMP     finish985
+	JMP     finish1026
 
-skip987:
+skip1028:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip998
+	JGT    skip1041
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
 	VXORPS Z3, Z3, Z3
-	MOVQ   464(AX), R8
+	MOVQ   488(AX), R8
 	SHLQ   $0x02, R8
-	MOVQ   472(AX), R9
+	MOVQ   496(AX), R9
 	SHLQ   $0x02, R9
-	MOVQ   512(AX), R10
+	MOVQ   536(AX), R10
 	SHLQ   $0x02, R10
-	MOVQ   464(AX), R11
+	MOVQ   488(AX), R11
 	SHLQ   $0x02, R11
 	IMULQ  DX, R11
-	ADDQ   440(AX), R11
-	MOVQ   488(AX), R12
-	MOVQ   480(AX), R13
+	ADDQ   464(AX), R11
+	MOVQ   512(AX), R12
+	MOVQ   504(AX), R13
 	TESTQ  R13, R13
-	JZ     skip1000
+	JZ     skip1043
 
-depth999:
+depth1042:
 	VMOVUPS      (R12), Z4
 	VMOVUPS      64(R12), Z5
 	VBROADCASTSS (R11), Z6
@@ -15019,37 +16057,37 @@ depth999:
 	ADDQ         R9, R11
 	ADDQ         R10, R12
 	DECQ         R13
-	JNZ          depth999
+	JNZ          depth1042
 
-skip1000:
+skip1043:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
 	VMOVAPS Z3, 192(CX)
-	JMP     finish985
+	JMP     finish1026
 
-skip998:
+skip1041:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1001
+	JGT    skip1044
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
-	MOVQ   464(AX), R8
+	MOVQ   488(AX), R8
 	SHLQ   $0x02, R8
-	MOVQ   472(AX), R8
+	MOVQ   496(AX), R8
 	SHLQ   $0x02, R8
-	MOVQ   512(AX), R9
+	MOVQ   536(AX), R9
 	SHLQ   $0x02, R9
-	MOVQ   464(AX), R10
+	MOVQ   488(AX), R10
 	SHLQ   $0x02, R10
 	IMULQ  DX, R10
-	ADDQ   440(AX), R10
-	MOVQ   488(AX), R11
-	MOVQ   480(AX), R12
+	ADDQ   464(AX), R10
+	MOVQ   512(AX), R11
+	MOVQ   504(AX), R12
 	TESTQ  R12, R12
-	JZ     skip1003
+	JZ     skip1046
 
-depth1002:
+depth1045:
 	VMOVUPS      (R11), Z2
 	VMOVUPS      64(R11), Z3
 	VBROADCASTSS (R10), Z4
@@ -15062,38 +16100,38 @@ depth1002:
 	ADDQ         R8, R10
 	ADDQ         R9, R11
 	DECQ         R12
-	JNZ          depth1002
+	JNZ          depth1045
 
-skip1003:
+skip1046:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
-	JMP     finish985
+	JMP     finish1026
 
-skip1001:
-	JMP done986
+skip1044:
+	JMP done1027
 
-finish985:
+finish1026:
 	MOVQ CX, R8
 
-loop1004:
+loop1047:
 	VMOVUPS (R8), Z0
 	VMOVUPS 64(R8), Z1
 	ADDQ    $0x00000080, R8
-	TESTB   $0x1f, 48(AX)
-	JZ      store1005
+	TESTB   $0x7f, 48(AX)
+	JZ      store1048
 	TESTB   $0x01, 48(AX)
-	JZ      skip1006
+	JZ      skip1049
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip1008
+	JNZ     skip1051
 	VADDPS  (R9), Z0, Z0
 	VADDPS  64(R9), Z1, Z1
-	JMP     either1007
+	JMP     either1050
 
-skip1008:
+skip1051:
 	VPMOVZXWD (R9), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VADDPS    Z2, Z0, Z0
@@ -15101,33 +16139,33 @@ skip1008:
 	VPSLLD    $0x10, Z2, Z2
 	VADDPS    Z2, Z1, Z1
 
-either1007:
-skip1006:
+either1050:
+skip1049:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1009
+	JZ      skip1052
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z2
 	VADDPS  Z2, Z0, Z0
 	VMOVUPS 64(R9), Z2
 	VADDPS  Z2, Z1, Z1
 
-skip1009:
+skip1052:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1010
+	JZ     skip1053
 	VXORPS Z2, Z2, Z2
 	VMAXPS Z0, Z2, Z0
 	VMAXPS Z1, Z2, Z1
 
-skip1010:
+skip1053:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1011
-	MOVL         176(AX), R9
+	JZ           skip1054
+	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
-	MOVQ         152(AX), R10
+	MOVQ         176(AX), R10
 	ADDL         (R10)(DX*4), R9
 	VMOVD        R9, X2
 	VBROADCASTSS X2, Z2
-	VBROADCASTSS 180(AX), Z3
+	VBROADCASTSS 204(AX), Z3
 	VBROADCASTSS 56(AX), Z4
 	VBROADCASTSS x85ebca6b<>+0(SB), Z5
 	VBROADCASTSS xc2b2ae35<>+0(SB), Z6
@@ -15154,9 +16192,9 @@ skip1010:
 	VPCMPUD      $0x05, Z3, Z2, K1
 	VMULPS.Z     Z4, Z1, K1, Z1
 
-skip1011:
+skip1054:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1012
+	JZ           skip1055
 	VXORPS       Z2, Z2, Z2
 	VBROADCASTSS 56(AX), Z3
 	MOVQ         144(AX), R9
@@ -15164,14 +16202,14 @@ skip1011:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1014
+	JNZ          skip1057
 	VCMPPS       $0x11, (R9), Z2, K1
 	VMULPS.Z     Z3, Z0, K1, Z0
 	VCMPPS       $0x11, 64(R9), Z2, K1
 	VMULPS.Z     Z3, Z1, K1, Z1
-	JMP          either1013
+	JMP          either1056
 
-skip1014:
+skip1057:
 	VPMOVZXWD (R9), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VCMPPS    $0x11, Z4, Z2, K1
@@ -15181,22 +16219,42 @@ skip1014:
 	VCMPPS    $0x11, Z4, Z2, K1
 	VMULPS.Z  Z3, Z1, K1, Z1
 
-either1013:
-skip1012:
-store1005:
+either1056:
+skip1055:
+	TESTB        $0x20, 48(AX)
+	JZ           skip1058
+	VBROADCASTSS 56(AX), Z2
+	MOVQ         112(AX), R9
+	KMOVW        (R9)(DX*8), K1
+	VMULPS.Z     Z2, Z0, K1, Z0
+	KMOVW        2(R9)(DX*8), K1
+	VMULPS.Z     Z2, Z1, K1, Z1
+
+skip1058:
+	TESTB  $0x40, 48(AX)
+	JZ     skip1059
+	VXORPS Z2, Z2, Z2
+	MOVQ   152(AX), R9
+	VCMPPS $0x11, Z0, Z2, K1
+	KMOVW  K1, (R9)(DX*8)
+	VCMPPS $0x11, Z1, Z2, K1
+	KMOVW  K1, 2(R9)(DX*8)
+
+skip1059:
+store1048:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1016
-	TESTB    $0x20, 48(AX)
-	JZ       skip1018
+	JNZ      skip1061
+	TESTB    $0x80, 48(AX)
+	JZ       skip1063
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Z0, (R9)
 	VMOVNTPS Z1, 64(R9)
-	JMP      stored1017
+	JMP      stored1062
 
-skip1018:
+skip1063:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -15204,10 +16262,10 @@ skip1018:
 	VMOVUPS Z0, (R9)
 	VMOVUPS Z1, 64(R9)
 
-stored1017:
-	JMP either1015
+stored1062:
+	JMP either1060
 
-skip1016:
+skip1061:
 	VBROADCASTSS x00000001<>+0(SB), Z2
 	VBROADCASTSS x00007fff<>+0(SB), Z3
 	VPSRLD       $0x10, Z0, Z4
@@ -15224,17 +16282,17 @@ skip1016:
 	VPSRLD       $0x10, Z1, Z1
 	VPMOVDW      Z0, Y0
 	VPMOVDW      Z1, Y1
-	TESTB        $0x20, 48(AX)
-	JZ           skip1020
+	TESTB        $0x80, 48(AX)
+	JZ           skip1065
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y0, (R9)
 	VMOVNTPS     Y1, 32(R9)
-	JMP          stored1019
+	JMP          stored1064
 
-skip1020:
+skip1065:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -15242,54 +16300,54 @@ skip1020:
 	VMOVUPS Y0, (R9)
 	VMOVUPS Y1, 32(R9)
 
-stored1019:
-either1015:
+stored1064:
+either1060:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop1004
-	JMP  tile984
+	JLT  loop1047
+	JMP  tile1025
 
-done986:
-	JMP done906
+done1027:
+	JMP done939
 
-skip983:
+skip1024:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip1021
+	JNE  skip1066
 
 	// Width 16.
-	MOVQ 528(AX), DI
+	MOVQ 552(AX), DI
 	MOVQ DI, 1600(SP)
-	MOVQ 544(AX), DI
+	MOVQ 568(AX), DI
 	MOVQ DI, 1608(SP)
 
-tile1022:
+tile1067:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1025
+	JGT    skip1070
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
 	VXORPS Z3, Z3, Z3
 	VXORPS Z4, Z4, Z4
 	VXORPS Z5, Z5, Z5
-	MOVQ   464(AX), R8
+	MOVQ   488(AX), R8
 	SHLQ   $0x02, R8
-	MOVQ   472(AX), R9
+	MOVQ   496(AX), R9
 	SHLQ   $0x02, R9
-	MOVQ   512(AX), R10
+	MOVQ   536(AX), R10
 	SHLQ   $0x02, R10
-	MOVQ   464(AX), R11
+	MOVQ   488(AX), R11
 	SHLQ   $0x02, R11
 	IMULQ  DX, R11
-	ADDQ   440(AX), R11
+	ADDQ   464(AX), R11
 	LEAQ   (R11)(R8*2), R12
 	ADDQ   R8, R12
-	MOVQ   488(AX), R13
-	MOVQ   480(AX), R14
+	MOVQ   512(AX), R13
+	MOVQ   504(AX), R14
 	TESTQ  R14, R14
-	JZ     skip1027
+	JZ     skip1072
 
-depth1026:
+depth1071:
 	VMOVUPS      (R13), Z6
 	VBROADCASTSS (R11), Z7
 	VFMADD231PS  Z6, Z7, Z0
@@ -15311,17 +16369,17 @@ depth1026:
 	ADDQ         R9, R12
 	ADDQ         R10, R13
 	DECQ         R14
-	JNZ          depth1026
+	JNZ          depth1071
 
-skip1027:
+skip1072:
 	TESTB  $0x08, 48(AX)
-	JNZ    detour1028
+	JNZ    detour1073
 	CMPB   52(AX), $0x00
-	JNZ    detour1028
-	TESTB  $0x1f, 48(AX)
-	JZ     store1029
+	JNZ    detour1073
+	TESTB  $0x7f, 48(AX)
+	JZ     store1074
 	TESTB  $0x01, 48(AX)
-	JZ     skip1030
+	JZ     skip1075
 	MOVQ   136(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  DX, R8
@@ -15340,9 +16398,9 @@ skip1027:
 	ADDQ   R9, R8
 	VADDPS (R8), Z5, Z5
 
-skip1030:
+skip1075:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1031
+	JZ      skip1076
 	MOVQ    64(AX), R8
 	VMOVUPS (R8), Z6
 	VADDPS  Z6, Z0, Z0
@@ -15352,9 +16410,9 @@ skip1030:
 	VADDPS  Z6, Z4, Z4
 	VADDPS  Z6, Z5, Z5
 
-skip1031:
+skip1076:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1032
+	JZ     skip1077
 	VXORPS Z6, Z6, Z6
 	VMAXPS Z0, Z6, Z0
 	VMAXPS Z1, Z6, Z1
@@ -15363,9 +16421,9 @@ skip1031:
 	VMAXPS Z4, Z6, Z4
 	VMAXPS Z5, Z6, Z5
 
-skip1032:
+skip1077:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1033
+	JZ           skip1078
 	VXORPS       Z6, Z6, Z6
 	VBROADCASTSS 56(AX), Z7
 	MOVQ         144(AX), R8
@@ -15392,10 +16450,46 @@ skip1032:
 	VCMPPS       $0x11, (R8), Z6, K1
 	VMULPS.Z     Z7, Z5, K1, Z5
 
-skip1033:
-store1029:
-	TESTB    $0x20, 48(AX)
-	JZ       skip1035
+skip1078:
+	TESTB        $0x20, 48(AX)
+	JZ           skip1079
+	VBROADCASTSS 56(AX), Z6
+	MOVQ         112(AX), R8
+	KMOVW        (R8)(DX*8), K1
+	VMULPS.Z     Z6, Z0, K1, Z0
+	KMOVW        8(R8)(DX*8), K1
+	VMULPS.Z     Z6, Z1, K1, Z1
+	KMOVW        16(R8)(DX*8), K1
+	VMULPS.Z     Z6, Z2, K1, Z2
+	KMOVW        24(R8)(DX*8), K1
+	VMULPS.Z     Z6, Z3, K1, Z3
+	KMOVW        32(R8)(DX*8), K1
+	VMULPS.Z     Z6, Z4, K1, Z4
+	KMOVW        40(R8)(DX*8), K1
+	VMULPS.Z     Z6, Z5, K1, Z5
+
+skip1079:
+	TESTB  $0x40, 48(AX)
+	JZ     skip1080
+	VXORPS Z6, Z6, Z6
+	MOVQ   152(AX), R8
+	VCMPPS $0x11, Z0, Z6, K1
+	KMOVW  K1, (R8)(DX*8)
+	VCMPPS $0x11, Z1, Z6, K1
+	KMOVW  K1, 8(R8)(DX*8)
+	VCMPPS $0x11, Z2, Z6, K1
+	KMOVW  K1, 16(R8)(DX*8)
+	VCMPPS $0x11, Z3, Z6, K1
+	KMOVW  K1, 24(R8)(DX*8)
+	VCMPPS $0x11, Z4, Z6, K1
+	KMOVW  K1, 32(R8)(DX*8)
+	VCMPPS $0x11, Z5, Z6, K1
+	KMOVW  K1, 40(R8)(DX*8)
+
+skip1080:
+store1074:
+	TESTB    $0x80, 48(AX)
+	JZ       skip1082
 	MOVQ     40(AX), R8
 	SHLQ     $0x02, R8
 	IMULQ    DX, R8
@@ -15413,9 +16507,9 @@ store1029:
 	VMOVNTPS Z4, (R8)
 	ADDQ     DX, R8
 	VMOVNTPS Z5, (R8)
-	JMP      stored1034
+	JMP      stored1081
 
-skip1035:
+skip1082:
 	MOVQ    40(AX), R8
 	SHLQ    $0x02, R8
 	IMULQ   DX, R8
@@ -15434,41 +16528,41 @@ skip1035:
 	ADDQ    DX, R8
 	VMOVUPS Z5, (R8)
 
-stored1034:
+stored1081:
 	MOVQ DI, DX
-	JMP  tile1022
+	JMP  tile1067
 
-detour1028:
+detour1073:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
 	VMOVAPS Z3, 192(CX)
 	VMOVAPS Z4, 256(CX)
 	VMOVAPS Z5, 320(CX)
-	JMP     finish1023
+	JMP     finish1068
 
-skip1025:
+skip1070:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1036
+	JGT    skip1083
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
-	MOVQ   464(AX), R8
+	MOVQ   488(AX), R8
 	SHLQ   $0x02, R8
-	MOVQ   472(AX), R9
+	MOVQ   496(AX), R9
 	SHLQ   $0x02, R9
-	MOVQ   512(AX), R10
+	MOVQ   536(AX), R10
 	SHLQ   $0x02, R10
-	MOVQ   464(AX), R11
+	MOVQ   488(AX), R11
 	SHLQ   $0x02, R11
 	IMULQ  DX, R11
-	ADDQ   440(AX), R11
-	MOVQ   488(AX), R12
-	MOVQ   480(AX), R13
+	ADDQ   464(AX), R11
+	MOVQ   512(AX), R12
+	MOVQ   504(AX), R13
 	TESTQ  R13, R13
-	JZ     skip1038
+	JZ     skip1085
 
-depth1037:
+depth1084:
 	VMOVUPS      (R12), Z2
 	VBROADCASTSS (R11), Z3
 	VFMADD231PS  Z2, Z3, Z0
@@ -15481,34 +16575,34 @@ depth1037:
 	ADDQ         R9, R11
 	ADDQ         R10, R12
 	DECQ         R13
-	JNZ          depth1037
+	JNZ          depth1084
 
-skip1038:
+skip1085:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
-	JMP     finish1023
+	JMP     finish1068
 
-skip1036:
+skip1083:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1039
+	JGT    skip1086
 	VXORPS Z0, Z0, Z0
-	MOVQ   464(AX), R8
+	MOVQ   488(AX), R8
 	SHLQ   $0x02, R8
-	MOVQ   472(AX), R8
+	MOVQ   496(AX), R8
 	SHLQ   $0x02, R8
-	MOVQ   512(AX), R9
+	MOVQ   536(AX), R9
 	SHLQ   $0x02, R9
-	MOVQ   464(AX), R10
+	MOVQ   488(AX), R10
 	SHLQ   $0x02, R10
 	IMULQ  DX, R10
-	ADDQ   440(AX), R10
-	MOVQ   488(AX), R11
-	MOVQ   480(AX), R12
+	ADDQ   464(AX), R10
+	MOVQ   512(AX), R11
+	MOVQ   504(AX), R12
 	TESTQ  R12, R12
-	JZ     skip1041
+	JZ     skip1088
 
-depth1040:
+depth1087:
 	VMOVUPS      (R11), Z1
 	VBROADCASTSS (R10), Z2
 	VFMADD231PS  Z1, Z2, Z0
@@ -15519,63 +16613,63 @@ depth1040:
 	ADDQ         R8, R10
 	ADDQ         R9, R11
 	DECQ         R12
-	JNZ          depth1040
+	JNZ          depth1087
 
-skip1041:
+skip1088:
 	VMOVAPS Z0, (CX)
-	JMP     finish1023
+	JMP     finish1068
 
-skip1039:
-	JMP done1024
+skip1086:
+	JMP done1069
 
-finish1023:
+finish1068:
 	MOVQ CX, R8
 
-loop1042:
+loop1089:
 	VMOVUPS (R8), Z0
 	ADDQ    $0x00000040, R8
-	TESTB   $0x1f, 48(AX)
-	JZ      store1043
+	TESTB   $0x7f, 48(AX)
+	JZ      store1090
 	TESTB   $0x01, 48(AX)
-	JZ      skip1044
+	JZ      skip1091
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip1046
+	JNZ     skip1093
 	VADDPS  (R9), Z0, Z0
-	JMP     either1045
+	JMP     either1092
 
-skip1046:
+skip1093:
 	VPMOVZXWD (R9), Z1
 	VPSLLD    $0x10, Z1, Z1
 	VADDPS    Z1, Z0, Z0
 
-either1045:
-skip1044:
+either1092:
+skip1091:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1047
+	JZ      skip1094
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z1
 	VADDPS  Z1, Z0, Z0
 
-skip1047:
+skip1094:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1048
+	JZ     skip1095
 	VXORPS Z1, Z1, Z1
 	VMAXPS Z0, Z1, Z0
 
-skip1048:
+skip1095:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1049
-	MOVL         176(AX), R9
+	JZ           skip1096
+	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
-	MOVQ         152(AX), R10
+	MOVQ         176(AX), R10
 	ADDL         (R10)(DX*4), R9
 	VMOVD        R9, X1
 	VBROADCASTSS X1, Z1
-	VBROADCASTSS 180(AX), Z2
+	VBROADCASTSS 204(AX), Z2
 	VBROADCASTSS 56(AX), Z3
 	VBROADCASTSS x85ebca6b<>+0(SB), Z4
 	VBROADCASTSS xc2b2ae35<>+0(SB), Z5
@@ -15591,9 +16685,9 @@ skip1048:
 	VPCMPUD      $0x05, Z2, Z1, K1
 	VMULPS.Z     Z3, Z0, K1, Z0
 
-skip1049:
+skip1096:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1050
+	JZ           skip1097
 	VXORPS       Z1, Z1, Z1
 	VBROADCASTSS 56(AX), Z2
 	MOVQ         144(AX), R9
@@ -15601,42 +16695,58 @@ skip1049:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1052
+	JNZ          skip1099
 	VCMPPS       $0x11, (R9), Z1, K1
 	VMULPS.Z     Z2, Z0, K1, Z0
-	JMP          either1051
+	JMP          either1098
 
-skip1052:
+skip1099:
 	VPMOVZXWD (R9), Z3
 	VPSLLD    $0x10, Z3, Z3
 	VCMPPS    $0x11, Z3, Z1, K1
 	VMULPS.Z  Z2, Z0, K1, Z0
 
-either1051:
-skip1050:
-store1043:
+either1098:
+skip1097:
+	TESTB        $0x20, 48(AX)
+	JZ           skip1100
+	VBROADCASTSS 56(AX), Z1
+	MOVQ         112(AX), R9
+	KMOVW        (R9)(DX*8), K1
+	VMULPS.Z     Z1, Z0, K1, Z0
+
+skip1100:
+	TESTB  $0x40, 48(AX)
+	JZ     skip1101
+	VXORPS Z1, Z1, Z1
+	MOVQ   152(AX), R9
+	VCMPPS $0x11, Z0, Z1, K1
+	KMOVW  K1, (R9)(DX*8)
+
+skip1101:
+store1090:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1054
-	TESTB    $0x20, 48(AX)
-	JZ       skip1056
+	JNZ      skip1103
+	TESTB    $0x80, 48(AX)
+	JZ       skip1105
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Z0, (R9)
-	JMP      stored1055
+	JMP      stored1104
 
-skip1056:
+skip1105:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    (AX), R9
 	VMOVUPS Z0, (R9)
 
-stored1055:
-	JMP either1053
+stored1104:
+	JMP either1102
 
-skip1054:
+skip1103:
 	VBROADCASTSS x00000001<>+0(SB), Z1
 	VBROADCASTSS x00007fff<>+0(SB), Z2
 	VPSRLD       $0x10, Z0, Z3
@@ -15646,40 +16756,40 @@ skip1054:
 	VPADDD       Z3, Z0, K1, Z0
 	VPSRLD       $0x10, Z0, Z0
 	VPMOVDW      Z0, Y0
-	TESTB        $0x20, 48(AX)
-	JZ           skip1058
+	TESTB        $0x80, 48(AX)
+	JZ           skip1107
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y0, (R9)
-	JMP          stored1057
+	JMP          stored1106
 
-skip1058:
+skip1107:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    (AX), R9
 	VMOVUPS Y0, (R9)
 
-stored1057:
-either1053:
+stored1106:
+either1102:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop1042
-	JMP  tile1022
+	JLT  loop1089
+	JMP  tile1067
 
-done1024:
-	JMP done906
+done1069:
+	JMP done939
 
-skip1021:
-done906:
+skip1066:
+done939:
 	VLDMXCSR 1616(SP)
-	TESTB    $0x20, 48(AX)
-	JZ       skip1059
+	TESTB    $0x80, 48(AX)
+	JZ       skip1108
 	SFENCE
 
-skip1059:
+skip1108:
 	VZEROUPPER
 	RET
 
@@ -15687,17 +16797,17 @@ skip1059:
 // Requires: AVX, AVX512DQ, AVX512F, CMOV, MMX+
 TEXT ·sparseAVX512(SB), $8-8
 	MOVQ     op+0(FP), AX
-	MOVQ     464(AX), CX
-	MOVQ     512(AX), DX
-	MOVQ     536(AX), BX
+	MOVQ     488(AX), CX
+	MOVQ     536(AX), DX
+	MOVQ     560(AX), BX
 	SHLQ     $0x02, BX
-	IMULQ    544(AX), BX
+	IMULQ    568(AX), BX
 	SUBQ     BX, DX
-	MOVQ     536(AX), BX
+	MOVQ     560(AX), BX
 	SHLQ     $0x02, BX
-	MOVQ     440(AX), SI
+	MOVQ     464(AX), SI
 	MOVQ     (SI), SI
-	MOVQ     488(AX), DI
+	MOVQ     512(AX), DI
 	XORL     R8, R8
 	VSTMXCSR (SP)
 	MOVL     (SP), R9
@@ -15705,29 +16815,29 @@ TEXT ·sparseAVX512(SB), $8-8
 	MOVL     R9, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip1061
+	JNE      skip1110
 
 	// Width 64.
 	CMPQ R8, 24(AX)
-	JGE  skip1062
+	JGE  skip1111
 
-loop1063:
+loop1112:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
 	VXORPS  Z3, Z3, Z3
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1065
-	MOVQ    440(AX), R9
+	JNZ     skip1114
+	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    64(R9), R10
-	CMPQ    R10, 472(AX)
+	CMPQ    R10, 496(AX)
 	LEAQ    256(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1066
+	JGE     skip1115
 
-loop1067:
+loop1116:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -15744,23 +16854,23 @@ loop1067:
 	VFMADD231PS  192(R11), Z4, Z3
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1067
+	JLT          loop1116
 
-skip1066:
-	JMP either1064
+skip1115:
+	JMP either1113
 
-skip1065:
+skip1114:
 	VBROADCASTSS xffff0000<>+0(SB), Z4
-	MOVQ         440(AX), R9
+	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
 	LEAQ         64(R9), R10
-	CMPQ         R10, 472(AX)
+	CMPQ         R10, 496(AX)
 	LEAQ         256(CX), R10
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1068
+	JGE          skip1117
 
-loop1069:
+loop1118:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -15781,9 +16891,9 @@ loop1069:
 	VFMADD231PS  Z6, Z5, Z2
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1069
+	JLT          loop1118
 
-skip1068:
+skip1117:
 	VMOVUPS   turns<>+0(SB), Z4
 	VPERMI2PS Z1, Z0, Z4
 	VMOVUPS   turns<>+64(SB), Z5
@@ -15797,24 +16907,24 @@ skip1068:
 	VMOVAPS   Z4, Z2
 	VMOVAPS   Z5, Z3
 
-either1064:
-	TESTB  $0x1f, 48(AX)
-	JZ     store1070
+either1113:
+	TESTB  $0x7f, 48(AX)
+	JZ     store1119
 	TESTB  $0x01, 48(AX)
-	JZ     skip1071
+	JZ     skip1120
 	MOVQ   136(AX), R9
 	SHLQ   $0x02, R9
 	IMULQ  R8, R9
 	ADDQ   88(AX), R9
 	TESTB  $0x02, 52(AX)
-	JNZ    skip1073
+	JNZ    skip1122
 	VADDPS (R9), Z0, Z0
 	VADDPS 64(R9), Z1, Z1
 	VADDPS 128(R9), Z2, Z2
 	VADDPS 192(R9), Z3, Z3
-	JMP    either1072
+	JMP    either1121
 
-skip1073:
+skip1122:
 	VPMOVZXWD (R9), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VADDPS    Z4, Z0, Z0
@@ -15828,10 +16938,10 @@ skip1073:
 	VPSLLD    $0x10, Z4, Z4
 	VADDPS    Z4, Z3, Z3
 
-either1072:
-skip1071:
+either1121:
+skip1120:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1074
+	JZ      skip1123
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z4
 	VADDPS  Z4, Z0, Z0
@@ -15842,25 +16952,25 @@ skip1071:
 	VMOVUPS 192(R9), Z4
 	VADDPS  Z4, Z3, Z3
 
-skip1074:
+skip1123:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1075
+	JZ     skip1124
 	VXORPS Z4, Z4, Z4
 	VMAXPS Z0, Z4, Z0
 	VMAXPS Z1, Z4, Z1
 	VMAXPS Z2, Z4, Z2
 	VMAXPS Z3, Z4, Z3
 
-skip1075:
+skip1124:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1076
-	MOVL         176(AX), R9
+	JZ           skip1125
+	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
-	MOVQ         152(AX), R10
+	MOVQ         176(AX), R10
 	ADDL         (R10)(R8*4), R9
 	VMOVD        R9, X4
 	VBROADCASTSS X4, Z4
-	VBROADCASTSS 180(AX), Z5
+	VBROADCASTSS 204(AX), Z5
 	VBROADCASTSS 56(AX), Z6
 	VBROADCASTSS x85ebca6b<>+0(SB), Z7
 	VBROADCASTSS xc2b2ae35<>+0(SB), Z8
@@ -15909,9 +17019,9 @@ skip1075:
 	VPCMPUD      $0x05, Z5, Z4, K1
 	VMULPS.Z     Z6, Z3, K1, Z3
 
-skip1076:
+skip1125:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1077
+	JZ           skip1126
 	VXORPS       Z4, Z4, Z4
 	VBROADCASTSS 56(AX), Z5
 	MOVQ         144(AX), R9
@@ -15919,7 +17029,7 @@ skip1076:
 	IMULQ        R8, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1079
+	JNZ          skip1128
 	VCMPPS       $0x11, (R9), Z4, K1
 	VMULPS.Z     Z5, Z0, K1, Z0
 	VCMPPS       $0x11, 64(R9), Z4, K1
@@ -15928,9 +17038,9 @@ skip1076:
 	VMULPS.Z     Z5, Z2, K1, Z2
 	VCMPPS       $0x11, 192(R9), Z4, K1
 	VMULPS.Z     Z5, Z3, K1, Z3
-	JMP          either1078
+	JMP          either1127
 
-skip1079:
+skip1128:
 	VPMOVZXWD (R9), Z6
 	VPSLLD    $0x10, Z6, Z6
 	VCMPPS    $0x11, Z6, Z4, K1
@@ -15948,13 +17058,41 @@ skip1079:
 	VCMPPS    $0x11, Z6, Z4, K1
 	VMULPS.Z  Z5, Z3, K1, Z3
 
-either1078:
-skip1077:
-store1070:
+either1127:
+skip1126:
+	TESTB        $0x20, 48(AX)
+	JZ           skip1129
+	VBROADCASTSS 56(AX), Z4
+	MOVQ         112(AX), R9
+	KMOVW        (R9)(R8*8), K1
+	VMULPS.Z     Z4, Z0, K1, Z0
+	KMOVW        2(R9)(R8*8), K1
+	VMULPS.Z     Z4, Z1, K1, Z1
+	KMOVW        4(R9)(R8*8), K1
+	VMULPS.Z     Z4, Z2, K1, Z2
+	KMOVW        6(R9)(R8*8), K1
+	VMULPS.Z     Z4, Z3, K1, Z3
+
+skip1129:
+	TESTB  $0x40, 48(AX)
+	JZ     skip1130
+	VXORPS Z4, Z4, Z4
+	MOVQ   152(AX), R9
+	VCMPPS $0x11, Z0, Z4, K1
+	KMOVW  K1, (R9)(R8*8)
+	VCMPPS $0x11, Z1, Z4, K1
+	KMOVW  K1, 2(R9)(R8*8)
+	VCMPPS $0x11, Z2, Z4, K1
+	KMOVW  K1, 4(R9)(R8*8)
+	VCMPPS $0x11, Z3, Z4, K1
+	KMOVW  K1, 6(R9)(R8*8)
+
+skip1130:
+store1119:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1081
-	TESTB    $0x20, 48(AX)
-	JZ       skip1083
+	JNZ      skip1132
+	TESTB    $0x80, 48(AX)
+	JZ       skip1134
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -15963,9 +17101,9 @@ store1070:
 	VMOVNTPS Z1, 64(R9)
 	VMOVNTPS Z2, 128(R9)
 	VMOVNTPS Z3, 192(R9)
-	JMP      stored1082
+	JMP      stored1133
 
-skip1083:
+skip1134:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -15975,10 +17113,10 @@ skip1083:
 	VMOVUPS Z2, 128(R9)
 	VMOVUPS Z3, 192(R9)
 
-stored1082:
-	JMP either1080
+stored1133:
+	JMP either1131
 
-skip1081:
+skip1132:
 	VBROADCASTSS x00000001<>+0(SB), Z4
 	VBROADCASTSS x00007fff<>+0(SB), Z5
 	VPSRLD       $0x10, Z0, Z6
@@ -16009,8 +17147,8 @@ skip1081:
 	VPMOVDW      Z1, Y1
 	VPMOVDW      Z2, Y2
 	VPMOVDW      Z3, Y3
-	TESTB        $0x20, 48(AX)
-	JZ           skip1085
+	TESTB        $0x80, 48(AX)
+	JZ           skip1136
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        R8, R9
@@ -16019,9 +17157,9 @@ skip1081:
 	VMOVNTPS     Y1, 32(R9)
 	VMOVNTPS     Y2, 64(R9)
 	VMOVNTPS     Y3, 96(R9)
-	JMP          stored1084
+	JMP          stored1135
 
-skip1085:
+skip1136:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -16031,39 +17169,39 @@ skip1085:
 	VMOVUPS Y2, 64(R9)
 	VMOVUPS Y3, 96(R9)
 
-stored1084:
-either1080:
+stored1135:
+either1131:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1063
+	JLT  loop1112
 
-skip1062:
-	JMP done1060
+skip1111:
+	JMP done1109
 
-skip1061:
+skip1110:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip1086
+	JNE  skip1137
 
 	// Width 48.
 	CMPQ R8, 24(AX)
-	JGE  skip1087
+	JGE  skip1138
 
-loop1088:
+loop1139:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1090
-	MOVQ    440(AX), R9
+	JNZ     skip1141
+	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    64(R9), R10
-	CMPQ    R10, 472(AX)
+	CMPQ    R10, 496(AX)
 	LEAQ    256(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1091
+	JGE     skip1142
 
-loop1092:
+loop1143:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -16078,23 +17216,23 @@ loop1092:
 	VFMADD231PS  128(R11), Z3, Z2
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1092
+	JLT          loop1143
 
-skip1091:
-	JMP either1089
+skip1142:
+	JMP either1140
 
-skip1090:
+skip1141:
 	VBROADCASTSS xffff0000<>+0(SB), Z3
-	MOVQ         440(AX), R9
+	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
 	LEAQ         64(R9), R10
-	CMPQ         R10, 472(AX)
+	CMPQ         R10, 496(AX)
 	LEAQ         256(CX), R10
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1093
+	JGE          skip1144
 
-loop1094:
+loop1145:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -16113,9 +17251,9 @@ loop1094:
 	VFMADD231PS  Z5, Z4, Z2
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1094
+	JLT          loop1145
 
-skip1093:
+skip1144:
 	VMOVUPS   turns<>+0(SB), Z3
 	VPERMI2PS Z1, Z0, Z3
 	VMOVUPS   turns<>+64(SB), Z4
@@ -16123,23 +17261,23 @@ skip1093:
 	VMOVAPS   Z3, Z0
 	VMOVAPS   Z4, Z1
 
-either1089:
-	TESTB  $0x1f, 48(AX)
-	JZ     store1095
+either1140:
+	TESTB  $0x7f, 48(AX)
+	JZ     store1146
 	TESTB  $0x01, 48(AX)
-	JZ     skip1096
+	JZ     skip1147
 	MOVQ   136(AX), R9
 	SHLQ   $0x02, R9
 	IMULQ  R8, R9
 	ADDQ   88(AX), R9
 	TESTB  $0x02, 52(AX)
-	JNZ    skip1098
+	JNZ    skip1149
 	VADDPS (R9), Z0, Z0
 	VADDPS 64(R9), Z1, Z1
 	VADDPS 128(R9), Z2, Z2
-	JMP    either1097
+	JMP    either1148
 
-skip1098:
+skip1149:
 	VPMOVZXWD (R9), Z3
 	VPSLLD    $0x10, Z3, Z3
 	VADDPS    Z3, Z0, Z0
@@ -16150,10 +17288,10 @@ skip1098:
 	VPSLLD    $0x10, Z3, Z3
 	VADDPS    Z3, Z2, Z2
 
-either1097:
-skip1096:
+either1148:
+skip1147:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1099
+	JZ      skip1150
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z3
 	VADDPS  Z3, Z0, Z0
@@ -16162,24 +17300,24 @@ skip1096:
 	VMOVUPS 128(R9), Z3
 	VADDPS  Z3, Z2, Z2
 
-skip1099:
+skip1150:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1100
+	JZ     skip1151
 	VXORPS Z3, Z3, Z3
 	VMAXPS Z0, Z3, Z0
 	VMAXPS Z1, Z3, Z1
 	VMAXPS Z2, Z3, Z2
 
-skip1100:
+skip1151:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1101
-	MOVL         176(AX), R9
+	JZ           skip1152
+	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
-	MOVQ         152(AX), R10
+	MOVQ         176(AX), R10
 	ADDL         (R10)(R8*4), R9
 	VMOVD        R9, X3
 	VBROADCASTSS X3, Z3
-	VBROADCASTSS 180(AX), Z4
+	VBROADCASTSS 204(AX), Z4
 	VBROADCASTSS 56(AX), Z5
 	VBROADCASTSS x85ebca6b<>+0(SB), Z6
 	VBROADCASTSS xc2b2ae35<>+0(SB), Z7
@@ -16217,9 +17355,9 @@ skip1100:
 	VPCMPUD      $0x05, Z4, Z3, K1
 	VMULPS.Z     Z5, Z2, K1, Z2
 
-skip1101:
+skip1152:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1102
+	JZ           skip1153
 	VXORPS       Z3, Z3, Z3
 	VBROADCASTSS 56(AX), Z4
 	MOVQ         144(AX), R9
@@ -16227,16 +17365,16 @@ skip1101:
 	IMULQ        R8, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1104
+	JNZ          skip1155
 	VCMPPS       $0x11, (R9), Z3, K1
 	VMULPS.Z     Z4, Z0, K1, Z0
 	VCMPPS       $0x11, 64(R9), Z3, K1
 	VMULPS.Z     Z4, Z1, K1, Z1
 	VCMPPS       $0x11, 128(R9), Z3, K1
 	VMULPS.Z     Z4, Z2, K1, Z2
-	JMP          either1103
+	JMP          either1154
 
-skip1104:
+skip1155:
 	VPMOVZXWD (R9), Z5
 	VPSLLD    $0x10, Z5, Z5
 	VCMPPS    $0x11, Z5, Z3, K1
@@ -16250,13 +17388,37 @@ skip1104:
 	VCMPPS    $0x11, Z5, Z3, K1
 	VMULPS.Z  Z4, Z2, K1, Z2
 
-either1103:
-skip1102:
-store1095:
+either1154:
+skip1153:
+	TESTB        $0x20, 48(AX)
+	JZ           skip1156
+	VBROADCASTSS 56(AX), Z3
+	MOVQ         112(AX), R9
+	KMOVW        (R9)(R8*8), K1
+	VMULPS.Z     Z3, Z0, K1, Z0
+	KMOVW        2(R9)(R8*8), K1
+	VMULPS.Z     Z3, Z1, K1, Z1
+	KMOVW        4(R9)(R8*8), K1
+	VMULPS.Z     Z3, Z2, K1, Z2
+
+skip1156:
+	TESTB  $0x40, 48(AX)
+	JZ     skip1157
+	VXORPS Z3, Z3, Z3
+	MOVQ   152(AX), R9
+	VCMPPS $0x11, Z0, Z3, K1
+	KMOVW  K1, (R9)(R8*8)
+	VCMPPS $0x11, Z1, Z3, K1
+	KMOVW  K1, 2(R9)(R8*8)
+	VCMPPS $0x11, Z2, Z3, K1
+	KMOVW  K1, 4(R9)(R8*8)
+
+skip1157:
+store1146:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1106
-	TESTB    $0x20, 48(AX)
-	JZ       skip1108
+	JNZ      skip1159
+	TESTB    $0x80, 48(AX)
+	JZ       skip1161
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -16264,9 +17426,9 @@ store1095:
 	VMOVNTPS Z0, (R9)
 	VMOVNTPS Z1, 64(R9)
 	VMOVNTPS Z2, 128(R9)
-	JMP      stored1107
+	JMP      stored1160
 
-skip1108:
+skip1161:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -16275,10 +17437,10 @@ skip1108:
 	VMOVUPS Z1, 64(R9)
 	VMOVUPS Z2, 128(R9)
 
-stored1107:
-	JMP either1105
+stored1160:
+	JMP either1158
 
-skip1106:
+skip1159:
 	VBROADCASTSS x00000001<>+0(SB), Z3
 	VBROADCASTSS x00007fff<>+0(SB), Z4
 	VPSRLD       $0x10, Z0, Z5
@@ -16302,8 +17464,8 @@ skip1106:
 	VPMOVDW      Z0, Y0
 	VPMOVDW      Z1, Y1
 	VPMOVDW      Z2, Y2
-	TESTB        $0x20, 48(AX)
-	JZ           skip1110
+	TESTB        $0x80, 48(AX)
+	JZ           skip1163
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        R8, R9
@@ -16311,9 +17473,9 @@ skip1106:
 	VMOVNTPS     Y0, (R9)
 	VMOVNTPS     Y1, 32(R9)
 	VMOVNTPS     Y2, 64(R9)
-	JMP          stored1109
+	JMP          stored1162
 
-skip1110:
+skip1163:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -16322,38 +17484,38 @@ skip1110:
 	VMOVUPS Y1, 32(R9)
 	VMOVUPS Y2, 64(R9)
 
-stored1109:
-either1105:
+stored1162:
+either1158:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1088
+	JLT  loop1139
 
-skip1087:
-	JMP done1060
+skip1138:
+	JMP done1109
 
-skip1086:
+skip1137:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip1111
+	JNE  skip1164
 
 	// Width 32.
 	CMPQ R8, 24(AX)
-	JGE  skip1112
+	JGE  skip1165
 
-loop1113:
+loop1166:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1115
-	MOVQ    440(AX), R9
+	JNZ     skip1168
+	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    64(R9), R10
-	CMPQ    R10, 472(AX)
+	CMPQ    R10, 496(AX)
 	LEAQ    256(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1116
+	JGE     skip1169
 
-loop1117:
+loop1170:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -16366,23 +17528,23 @@ loop1117:
 	VFMADD231PS  64(R11), Z2, Z1
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1117
+	JLT          loop1170
 
-skip1116:
-	JMP either1114
+skip1169:
+	JMP either1167
 
-skip1115:
+skip1168:
 	VBROADCASTSS xffff0000<>+0(SB), Z2
-	MOVQ         440(AX), R9
+	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
 	LEAQ         64(R9), R10
-	CMPQ         R10, 472(AX)
+	CMPQ         R10, 496(AX)
 	LEAQ         256(CX), R10
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1118
+	JGE          skip1171
 
-loop1119:
+loop1172:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -16397,9 +17559,9 @@ loop1119:
 	VFMADD231PS  Z4, Z3, Z0
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1119
+	JLT          loop1172
 
-skip1118:
+skip1171:
 	VMOVUPS   turns<>+0(SB), Z2
 	VPERMI2PS Z1, Z0, Z2
 	VMOVUPS   turns<>+64(SB), Z3
@@ -16407,22 +17569,22 @@ skip1118:
 	VMOVAPS   Z2, Z0
 	VMOVAPS   Z3, Z1
 
-either1114:
-	TESTB  $0x1f, 48(AX)
-	JZ     store1120
+either1167:
+	TESTB  $0x7f, 48(AX)
+	JZ     store1173
 	TESTB  $0x01, 48(AX)
-	JZ     skip1121
+	JZ     skip1174
 	MOVQ   136(AX), R9
 	SHLQ   $0x02, R9
 	IMULQ  R8, R9
 	ADDQ   88(AX), R9
 	TESTB  $0x02, 52(AX)
-	JNZ    skip1123
+	JNZ    skip1176
 	VADDPS (R9), Z0, Z0
 	VADDPS 64(R9), Z1, Z1
-	JMP    either1122
+	JMP    either1175
 
-skip1123:
+skip1176:
 	VPMOVZXWD (R9), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VADDPS    Z2, Z0, Z0
@@ -16430,33 +17592,33 @@ skip1123:
 	VPSLLD    $0x10, Z2, Z2
 	VADDPS    Z2, Z1, Z1
 
-either1122:
-skip1121:
+either1175:
+skip1174:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1124
+	JZ      skip1177
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z2
 	VADDPS  Z2, Z0, Z0
 	VMOVUPS 64(R9), Z2
 	VADDPS  Z2, Z1, Z1
 
-skip1124:
+skip1177:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1125
+	JZ     skip1178
 	VXORPS Z2, Z2, Z2
 	VMAXPS Z0, Z2, Z0
 	VMAXPS Z1, Z2, Z1
 
-skip1125:
+skip1178:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1126
-	MOVL         176(AX), R9
+	JZ           skip1179
+	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
-	MOVQ         152(AX), R10
+	MOVQ         176(AX), R10
 	ADDL         (R10)(R8*4), R9
 	VMOVD        R9, X2
 	VBROADCASTSS X2, Z2
-	VBROADCASTSS 180(AX), Z3
+	VBROADCASTSS 204(AX), Z3
 	VBROADCASTSS 56(AX), Z4
 	VBROADCASTSS x85ebca6b<>+0(SB), Z5
 	VBROADCASTSS xc2b2ae35<>+0(SB), Z6
@@ -16483,9 +17645,9 @@ skip1125:
 	VPCMPUD      $0x05, Z3, Z2, K1
 	VMULPS.Z     Z4, Z1, K1, Z1
 
-skip1126:
+skip1179:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1127
+	JZ           skip1180
 	VXORPS       Z2, Z2, Z2
 	VBROADCASTSS 56(AX), Z3
 	MOVQ         144(AX), R9
@@ -16493,14 +17655,14 @@ skip1126:
 	IMULQ        R8, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1129
+	JNZ          skip1182
 	VCMPPS       $0x11, (R9), Z2, K1
 	VMULPS.Z     Z3, Z0, K1, Z0
 	VCMPPS       $0x11, 64(R9), Z2, K1
 	VMULPS.Z     Z3, Z1, K1, Z1
-	JMP          either1128
+	JMP          either1181
 
-skip1129:
+skip1182:
 	VPMOVZXWD (R9), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VCMPPS    $0x11, Z4, Z2, K1
@@ -16510,22 +17672,42 @@ skip1129:
 	VCMPPS    $0x11, Z4, Z2, K1
 	VMULPS.Z  Z3, Z1, K1, Z1
 
-either1128:
-skip1127:
-store1120:
+either1181:
+skip1180:
+	TESTB        $0x20, 48(AX)
+	JZ           skip1183
+	VBROADCASTSS 56(AX), Z2
+	MOVQ         112(AX), R9
+	KMOVW        (R9)(R8*8), K1
+	VMULPS.Z     Z2, Z0, K1, Z0
+	KMOVW        2(R9)(R8*8), K1
+	VMULPS.Z     Z2, Z1, K1, Z1
+
+skip1183:
+	TESTB  $0x40, 48(AX)
+	JZ     skip1184
+	VXORPS Z2, Z2, Z2
+	MOVQ   152(AX), R9
+	VCMPPS $0x11, Z0, Z2, K1
+	KMOVW  K1, (R9)(R8*8)
+	VCMPPS $0x11, Z1, Z2, K1
+	KMOVW  K1, 2(R9)(R8*8)
+
+skip1184:
+store1173:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1131
-	TESTB    $0x20, 48(AX)
-	JZ       skip1133
+	JNZ      skip1186
+	TESTB    $0x80, 48(AX)
+	JZ       skip1188
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Z0, (R9)
 	VMOVNTPS Z1, 64(R9)
-	JMP      stored1132
+	JMP      stored1187
 
-skip1133:
+skip1188:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -16533,10 +17715,10 @@ skip1133:
 	VMOVUPS Z0, (R9)
 	VMOVUPS Z1, 64(R9)
 
-stored1132:
-	JMP either1130
+stored1187:
+	JMP either1185
 
-skip1131:
+skip1186:
 	VBROADCASTSS x00000001<>+0(SB), Z2
 	VBROADCASTSS x00007fff<>+0(SB), Z3
 	VPSRLD       $0x10, Z0, Z4
@@ -16553,17 +17735,17 @@ skip1131:
 	VPSRLD       $0x10, Z1, Z1
 	VPMOVDW      Z0, Y0
 	VPMOVDW      Z1, Y1
-	TESTB        $0x20, 48(AX)
-	JZ           skip1135
+	TESTB        $0x80, 48(AX)
+	JZ           skip1190
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        R8, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y0, (R9)
 	VMOVNTPS     Y1, 32(R9)
-	JMP          stored1134
+	JMP          stored1189
 
-skip1135:
+skip1190:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -16571,37 +17753,37 @@ skip1135:
 	VMOVUPS Y0, (R9)
 	VMOVUPS Y1, 32(R9)
 
-stored1134:
-either1130:
+stored1189:
+either1185:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1113
+	JLT  loop1166
 
-skip1112:
-	JMP done1060
+skip1165:
+	JMP done1109
 
-skip1111:
+skip1164:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip1136
+	JNE  skip1191
 
 	// Width 16.
 	CMPQ R8, 24(AX)
-	JGE  skip1137
+	JGE  skip1192
 
-loop1138:
+loop1193:
 	VXORPS  Z0, Z0, Z0
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1140
-	MOVQ    440(AX), R9
+	JNZ     skip1195
+	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    64(R9), R10
-	CMPQ    R10, 472(AX)
+	CMPQ    R10, 496(AX)
 	LEAQ    256(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1141
+	JGE     skip1196
 
-loop1142:
+loop1197:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -16612,22 +17794,22 @@ loop1142:
 	VFMADD231PS  (R11), Z1, Z0
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1142
+	JLT          loop1197
 
-skip1141:
-	JMP either1139
+skip1196:
+	JMP either1194
 
-skip1140:
-	MOVQ    440(AX), R9
+skip1195:
+	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    64(R9), R10
-	CMPQ    R10, 472(AX)
+	CMPQ    R10, 496(AX)
 	LEAQ    256(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1143
+	JGE     skip1198
 
-loop1144:
+loop1199:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -16640,52 +17822,52 @@ loop1144:
 	VFMADD231PS  Z2, Z1, Z0
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1144
+	JLT          loop1199
 
-skip1143:
-either1139:
-	TESTB  $0x1f, 48(AX)
-	JZ     store1145
+skip1198:
+either1194:
+	TESTB  $0x7f, 48(AX)
+	JZ     store1200
 	TESTB  $0x01, 48(AX)
-	JZ     skip1146
+	JZ     skip1201
 	MOVQ   136(AX), R9
 	SHLQ   $0x02, R9
 	IMULQ  R8, R9
 	ADDQ   88(AX), R9
 	TESTB  $0x02, 52(AX)
-	JNZ    skip1148
+	JNZ    skip1203
 	VADDPS (R9), Z0, Z0
-	JMP    either1147
+	JMP    either1202
 
-skip1148:
+skip1203:
 	VPMOVZXWD (R9), Z1
 	VPSLLD    $0x10, Z1, Z1
 	VADDPS    Z1, Z0, Z0
 
-either1147:
-skip1146:
+either1202:
+skip1201:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1149
+	JZ      skip1204
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z1
 	VADDPS  Z1, Z0, Z0
 
-skip1149:
+skip1204:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1150
+	JZ     skip1205
 	VXORPS Z1, Z1, Z1
 	VMAXPS Z0, Z1, Z0
 
-skip1150:
+skip1205:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1151
-	MOVL         176(AX), R9
+	JZ           skip1206
+	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
-	MOVQ         152(AX), R10
+	MOVQ         176(AX), R10
 	ADDL         (R10)(R8*4), R9
 	VMOVD        R9, X1
 	VBROADCASTSS X1, Z1
-	VBROADCASTSS 180(AX), Z2
+	VBROADCASTSS 204(AX), Z2
 	VBROADCASTSS 56(AX), Z3
 	VBROADCASTSS x85ebca6b<>+0(SB), Z4
 	VBROADCASTSS xc2b2ae35<>+0(SB), Z5
@@ -16701,9 +17883,9 @@ skip1150:
 	VPCMPUD      $0x05, Z2, Z1, K1
 	VMULPS.Z     Z3, Z0, K1, Z0
 
-skip1151:
+skip1206:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1152
+	JZ           skip1207
 	VXORPS       Z1, Z1, Z1
 	VBROADCASTSS 56(AX), Z2
 	MOVQ         144(AX), R9
@@ -16711,42 +17893,58 @@ skip1151:
 	IMULQ        R8, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1154
+	JNZ          skip1209
 	VCMPPS       $0x11, (R9), Z1, K1
 	VMULPS.Z     Z2, Z0, K1, Z0
-	JMP          either1153
+	JMP          either1208
 
-skip1154:
+skip1209:
 	VPMOVZXWD (R9), Z3
 	VPSLLD    $0x10, Z3, Z3
 	VCMPPS    $0x11, Z3, Z1, K1
 	VMULPS.Z  Z2, Z0, K1, Z0
 
-either1153:
-skip1152:
-store1145:
+either1208:
+skip1207:
+	TESTB        $0x20, 48(AX)
+	JZ           skip1210
+	VBROADCASTSS 56(AX), Z1
+	MOVQ         112(AX), R9
+	KMOVW        (R9)(R8*8), K1
+	VMULPS.Z     Z1, Z0, K1, Z0
+
+skip1210:
+	TESTB  $0x40, 48(AX)
+	JZ     skip1211
+	VXORPS Z1, Z1, Z1
+	MOVQ   152(AX), R9
+	VCMPPS $0x11, Z0, Z1, K1
+	KMOVW  K1, (R9)(R8*8)
+
+skip1211:
+store1200:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1156
-	TESTB    $0x20, 48(AX)
-	JZ       skip1158
+	JNZ      skip1213
+	TESTB    $0x80, 48(AX)
+	JZ       skip1215
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Z0, (R9)
-	JMP      stored1157
+	JMP      stored1214
 
-skip1158:
+skip1215:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
 	ADDQ    (AX), R9
 	VMOVUPS Z0, (R9)
 
-stored1157:
-	JMP either1155
+stored1214:
+	JMP either1212
 
-skip1156:
+skip1213:
 	VBROADCASTSS x00000001<>+0(SB), Z1
 	VBROADCASTSS x00007fff<>+0(SB), Z2
 	VPSRLD       $0x10, Z0, Z3
@@ -16756,39 +17954,39 @@ skip1156:
 	VPADDD       Z3, Z0, K1, Z0
 	VPSRLD       $0x10, Z0, Z0
 	VPMOVDW      Z0, Y0
-	TESTB        $0x20, 48(AX)
-	JZ           skip1160
+	TESTB        $0x80, 48(AX)
+	JZ           skip1217
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        R8, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y0, (R9)
-	JMP          stored1159
+	JMP          stored1216
 
-skip1160:
+skip1217:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
 	ADDQ    (AX), R9
 	VMOVUPS Y0, (R9)
 
-stored1159:
-either1155:
+stored1216:
+either1212:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1138
+	JLT  loop1193
 
-skip1137:
-	JMP done1060
+skip1192:
+	JMP done1109
 
-skip1136:
-done1060:
+skip1191:
+done1109:
 	VLDMXCSR (SP)
-	TESTB    $0x20, 48(AX)
-	JZ       skip1161
+	TESTB    $0x80, 48(AX)
+	JZ       skip1218
 	SFENCE
 
-skip1161:
+skip1218:
 	VZEROUPPER
 	RET
 
@@ -16830,8 +18028,8 @@ GLOBL turns<>(SB), RODATA|NOPTR, $128
 // Requires: AVX, AVX512DQ, AVX512F, MMX+
 TEXT ·scaledAVX512(SB), $8-8
 	MOVQ     op+0(FP), AX
-	MOVQ     448(AX), CX
-	MOVQ     472(AX), DX
+	MOVQ     472(AX), CX
+	MOVQ     496(AX), DX
 	SHLQ     $0x02, DX
 	XORL     BX, BX
 	VSTMXCSR (SP)
@@ -16840,22 +18038,22 @@ TEXT ·scaledAVX512(SB), $8-8
 	MOVL     SI, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip1163
+	JNE      skip1220
 
 	// Width 64.
 	CMPQ BX, 24(AX)
-	JGE  skip1164
+	JGE  skip1221
 
-loop1165:
+loop1222:
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1167
+	JNZ     skip1224
 	VMOVUPS (CX), Z0
 	VMOVUPS 64(CX), Z1
 	VMOVUPS 128(CX), Z2
 	VMOVUPS 192(CX), Z3
-	JMP     either1166
+	JMP     either1223
 
-skip1167:
+skip1224:
 	VPMOVZXWD (CX), Z0
 	VPSLLD    $0x10, Z0, Z0
 	VPMOVZXWD 32(CX), Z1
@@ -16865,30 +18063,30 @@ skip1167:
 	VPMOVZXWD 96(CX), Z3
 	VPSLLD    $0x10, Z3, Z3
 
-either1166:
-	VBROADCASTSS 440(AX), Z4
+either1223:
+	VBROADCASTSS 464(AX), Z4
 	VMULPS       Z4, Z0, Z0
 	VMULPS       Z4, Z1, Z1
 	VMULPS       Z4, Z2, Z2
 	VMULPS       Z4, Z3, Z3
 	ADDQ         DX, CX
-	TESTB        $0x1f, 48(AX)
-	JZ           store1168
+	TESTB        $0x7f, 48(AX)
+	JZ           store1225
 	TESTB        $0x01, 48(AX)
-	JZ           skip1169
+	JZ           skip1226
 	MOVQ         136(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
 	ADDQ         88(AX), SI
 	TESTB        $0x02, 52(AX)
-	JNZ          skip1171
+	JNZ          skip1228
 	VADDPS       (SI), Z0, Z0
 	VADDPS       64(SI), Z1, Z1
 	VADDPS       128(SI), Z2, Z2
 	VADDPS       192(SI), Z3, Z3
-	JMP          either1170
+	JMP          either1227
 
-skip1171:
+skip1228:
 	VPMOVZXWD (SI), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VADDPS    Z4, Z0, Z0
@@ -16902,10 +18100,10 @@ skip1171:
 	VPSLLD    $0x10, Z4, Z4
 	VADDPS    Z4, Z3, Z3
 
-either1170:
-skip1169:
+either1227:
+skip1226:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1172
+	JZ      skip1229
 	MOVQ    64(AX), SI
 	VMOVUPS (SI), Z4
 	VADDPS  Z4, Z0, Z0
@@ -16916,25 +18114,25 @@ skip1169:
 	VMOVUPS 192(SI), Z4
 	VADDPS  Z4, Z3, Z3
 
-skip1172:
+skip1229:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1173
+	JZ     skip1230
 	VXORPS Z4, Z4, Z4
 	VMAXPS Z0, Z4, Z0
 	VMAXPS Z1, Z4, Z1
 	VMAXPS Z2, Z4, Z2
 	VMAXPS Z3, Z4, Z3
 
-skip1173:
+skip1230:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1174
-	MOVL         176(AX), SI
+	JZ           skip1231
+	MOVL         200(AX), SI
 	IMULL        x9e3779b9<>+0(SB), SI
-	MOVQ         152(AX), DI
+	MOVQ         176(AX), DI
 	ADDL         (DI)(BX*4), SI
 	VMOVD        SI, X4
 	VBROADCASTSS X4, Z4
-	VBROADCASTSS 180(AX), Z5
+	VBROADCASTSS 204(AX), Z5
 	VBROADCASTSS 56(AX), Z6
 	VBROADCASTSS x85ebca6b<>+0(SB), Z7
 	VBROADCASTSS xc2b2ae35<>+0(SB), Z8
@@ -16983,9 +18181,9 @@ skip1173:
 	VPCMPUD      $0x05, Z5, Z4, K1
 	VMULPS.Z     Z6, Z3, K1, Z3
 
-skip1174:
+skip1231:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1175
+	JZ           skip1232
 	VXORPS       Z4, Z4, Z4
 	VBROADCASTSS 56(AX), Z5
 	MOVQ         144(AX), SI
@@ -16993,7 +18191,7 @@ skip1174:
 	IMULQ        BX, SI
 	ADDQ         112(AX), SI
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1177
+	JNZ          skip1234
 	VCMPPS       $0x11, (SI), Z4, K1
 	VMULPS.Z     Z5, Z0, K1, Z0
 	VCMPPS       $0x11, 64(SI), Z4, K1
@@ -17002,9 +18200,9 @@ skip1174:
 	VMULPS.Z     Z5, Z2, K1, Z2
 	VCMPPS       $0x11, 192(SI), Z4, K1
 	VMULPS.Z     Z5, Z3, K1, Z3
-	JMP          either1176
+	JMP          either1233
 
-skip1177:
+skip1234:
 	VPMOVZXWD (SI), Z6
 	VPSLLD    $0x10, Z6, Z6
 	VCMPPS    $0x11, Z6, Z4, K1
@@ -17022,13 +18220,41 @@ skip1177:
 	VCMPPS    $0x11, Z6, Z4, K1
 	VMULPS.Z  Z5, Z3, K1, Z3
 
-either1176:
-skip1175:
-store1168:
+either1233:
+skip1232:
+	TESTB        $0x20, 48(AX)
+	JZ           skip1235
+	VBROADCASTSS 56(AX), Z4
+	MOVQ         112(AX), SI
+	KMOVW        (SI)(BX*8), K1
+	VMULPS.Z     Z4, Z0, K1, Z0
+	KMOVW        2(SI)(BX*8), K1
+	VMULPS.Z     Z4, Z1, K1, Z1
+	KMOVW        4(SI)(BX*8), K1
+	VMULPS.Z     Z4, Z2, K1, Z2
+	KMOVW        6(SI)(BX*8), K1
+	VMULPS.Z     Z4, Z3, K1, Z3
+
+skip1235:
+	TESTB  $0x40, 48(AX)
+	JZ     skip1236
+	VXORPS Z4, Z4, Z4
+	MOVQ   152(AX), SI
+	VCMPPS $0x11, Z0, Z4, K1
+	KMOVW  K1, (SI)(BX*8)
+	VCMPPS $0x11, Z1, Z4, K1
+	KMOVW  K1, 2(SI)(BX*8)
+	VCMPPS $0x11, Z2, Z4, K1
+	KMOVW  K1, 4(SI)(BX*8)
+	VCMPPS $0x11, Z3, Z4, K1
+	KMOVW  K1, 6(SI)(BX*8)
+
+skip1236:
+store1225:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1179
-	TESTB    $0x20, 48(AX)
-	JZ       skip1181
+	JNZ      skip1238
+	TESTB    $0x80, 48(AX)
+	JZ       skip1240
 	MOVQ     40(AX), SI
 	SHLQ     $0x02, SI
 	IMULQ    BX, SI
@@ -17037,9 +18263,9 @@ store1168:
 	VMOVNTPS Z1, 64(SI)
 	VMOVNTPS Z2, 128(SI)
 	VMOVNTPS Z3, 192(SI)
-	JMP      stored1180
+	JMP      stored1239
 
-skip1181:
+skip1240:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
@@ -17049,10 +18275,10 @@ skip1181:
 	VMOVUPS Z2, 128(SI)
 	VMOVUPS Z3, 192(SI)
 
-stored1180:
-	JMP either1178
+stored1239:
+	JMP either1237
 
-skip1179:
+skip1238:
 	VBROADCASTSS x00000001<>+0(SB), Z4
 	VBROADCASTSS x00007fff<>+0(SB), Z5
 	VPSRLD       $0x10, Z0, Z6
@@ -17083,8 +18309,8 @@ skip1179:
 	VPMOVDW      Z1, Y1
 	VPMOVDW      Z2, Y2
 	VPMOVDW      Z3, Y3
-	TESTB        $0x20, 48(AX)
-	JZ           skip1183
+	TESTB        $0x80, 48(AX)
+	JZ           skip1242
 	MOVQ         40(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
@@ -17093,9 +18319,9 @@ skip1179:
 	VMOVNTPS     Y1, 32(SI)
 	VMOVNTPS     Y2, 64(SI)
 	VMOVNTPS     Y3, 96(SI)
-	JMP          stored1182
+	JMP          stored1241
 
-skip1183:
+skip1242:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
@@ -17105,32 +18331,32 @@ skip1183:
 	VMOVUPS Y2, 64(SI)
 	VMOVUPS Y3, 96(SI)
 
-stored1182:
-either1178:
+stored1241:
+either1237:
 	ADDQ $0x01, BX
 	CMPQ BX, 24(AX)
-	JLT  loop1165
+	JLT  loop1222
 
-skip1164:
-	JMP done1162
+skip1221:
+	JMP done1219
 
-skip1163:
+skip1220:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip1184
+	JNE  skip1243
 
 	// Width 48.
 	CMPQ BX, 24(AX)
-	JGE  skip1185
+	JGE  skip1244
 
-loop1186:
+loop1245:
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1188
+	JNZ     skip1247
 	VMOVUPS (CX), Z0
 	VMOVUPS 64(CX), Z1
 	VMOVUPS 128(CX), Z2
-	JMP     either1187
+	JMP     either1246
 
-skip1188:
+skip1247:
 	VPMOVZXWD (CX), Z0
 	VPSLLD    $0x10, Z0, Z0
 	VPMOVZXWD 32(CX), Z1
@@ -17138,28 +18364,28 @@ skip1188:
 	VPMOVZXWD 64(CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 
-either1187:
-	VBROADCASTSS 440(AX), Z3
+either1246:
+	VBROADCASTSS 464(AX), Z3
 	VMULPS       Z3, Z0, Z0
 	VMULPS       Z3, Z1, Z1
 	VMULPS       Z3, Z2, Z2
 	ADDQ         DX, CX
-	TESTB        $0x1f, 48(AX)
-	JZ           store1189
+	TESTB        $0x7f, 48(AX)
+	JZ           store1248
 	TESTB        $0x01, 48(AX)
-	JZ           skip1190
+	JZ           skip1249
 	MOVQ         136(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
 	ADDQ         88(AX), SI
 	TESTB        $0x02, 52(AX)
-	JNZ          skip1192
+	JNZ          skip1251
 	VADDPS       (SI), Z0, Z0
 	VADDPS       64(SI), Z1, Z1
 	VADDPS       128(SI), Z2, Z2
-	JMP          either1191
+	JMP          either1250
 
-skip1192:
+skip1251:
 	VPMOVZXWD (SI), Z3
 	VPSLLD    $0x10, Z3, Z3
 	VADDPS    Z3, Z0, Z0
@@ -17170,10 +18396,10 @@ skip1192:
 	VPSLLD    $0x10, Z3, Z3
 	VADDPS    Z3, Z2, Z2
 
-either1191:
-skip1190:
+either1250:
+skip1249:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1193
+	JZ      skip1252
 	MOVQ    64(AX), SI
 	VMOVUPS (SI), Z3
 	VADDPS  Z3, Z0, Z0
@@ -17182,24 +18408,24 @@ skip1190:
 	VMOVUPS 128(SI), Z3
 	VADDPS  Z3, Z2, Z2
 
-skip1193:
+skip1252:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1194
+	JZ     skip1253
 	VXORPS Z3, Z3, Z3
 	VMAXPS Z0, Z3, Z0
 	VMAXPS Z1, Z3, Z1
 	VMAXPS Z2, Z3, Z2
 
-skip1194:
+skip1253:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1195
-	MOVL         176(AX), SI
+	JZ           skip1254
+	MOVL         200(AX), SI
 	IMULL        x9e3779b9<>+0(SB), SI
-	MOVQ         152(AX), DI
+	MOVQ         176(AX), DI
 	ADDL         (DI)(BX*4), SI
 	VMOVD        SI, X3
 	VBROADCASTSS X3, Z3
-	VBROADCASTSS 180(AX), Z4
+	VBROADCASTSS 204(AX), Z4
 	VBROADCASTSS 56(AX), Z5
 	VBROADCASTSS x85ebca6b<>+0(SB), Z6
 	VBROADCASTSS xc2b2ae35<>+0(SB), Z7
@@ -17237,9 +18463,9 @@ skip1194:
 	VPCMPUD      $0x05, Z4, Z3, K1
 	VMULPS.Z     Z5, Z2, K1, Z2
 
-skip1195:
+skip1254:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1196
+	JZ           skip1255
 	VXORPS       Z3, Z3, Z3
 	VBROADCASTSS 56(AX), Z4
 	MOVQ         144(AX), SI
@@ -17247,16 +18473,16 @@ skip1195:
 	IMULQ        BX, SI
 	ADDQ         112(AX), SI
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1198
+	JNZ          skip1257
 	VCMPPS       $0x11, (SI), Z3, K1
 	VMULPS.Z     Z4, Z0, K1, Z0
 	VCMPPS       $0x11, 64(SI), Z3, K1
 	VMULPS.Z     Z4, Z1, K1, Z1
 	VCMPPS       $0x11, 128(SI), Z3, K1
 	VMULPS.Z     Z4, Z2, K1, Z2
-	JMP          either1197
+	JMP          either1256
 
-skip1198:
+skip1257:
 	VPMOVZXWD (SI), Z5
 	VPSLLD    $0x10, Z5, Z5
 	VCMPPS    $0x11, Z5, Z3, K1
@@ -17270,13 +18496,37 @@ skip1198:
 	VCMPPS    $0x11, Z5, Z3, K1
 	VMULPS.Z  Z4, Z2, K1, Z2
 
-either1197:
-skip1196:
-store1189:
+either1256:
+skip1255:
+	TESTB        $0x20, 48(AX)
+	JZ           skip1258
+	VBROADCASTSS 56(AX), Z3
+	MOVQ         112(AX), SI
+	KMOVW        (SI)(BX*8), K1
+	VMULPS.Z     Z3, Z0, K1, Z0
+	KMOVW        2(SI)(BX*8), K1
+	VMULPS.Z     Z3, Z1, K1, Z1
+	KMOVW        4(SI)(BX*8), K1
+	VMULPS.Z     Z3, Z2, K1, Z2
+
+skip1258:
+	TESTB  $0x40, 48(AX)
+	JZ     skip1259
+	VXORPS Z3, Z3, Z3
+	MOVQ   152(AX), SI
+	VCMPPS $0x11, Z0, Z3, K1
+	KMOVW  K1, (SI)(BX*8)
+	VCMPPS $0x11, Z1, Z3, K1
+	KMOVW  K1, 2(SI)(BX*8)
+	VCMPPS $0x11, Z2, Z3, K1
+	KMOVW  K1, 4(SI)(BX*8)
+
+skip1259:
+store1248:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1200
-	TESTB    $0x20, 48(AX)
-	JZ       skip1202
+	JNZ      skip1261
+	TESTB    $0x80, 48(AX)
+	JZ       skip1263
 	MOVQ     40(AX), SI
 	SHLQ     $0x02, SI
 	IMULQ    BX, SI
@@ -17284,9 +18534,9 @@ store1189:
 	VMOVNTPS Z0, (SI)
 	VMOVNTPS Z1, 64(SI)
 	VMOVNTPS Z2, 128(SI)
-	JMP      stored1201
+	JMP      stored1262
 
-skip1202:
+skip1263:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
@@ -17295,10 +18545,10 @@ skip1202:
 	VMOVUPS Z1, 64(SI)
 	VMOVUPS Z2, 128(SI)
 
-stored1201:
-	JMP either1199
+stored1262:
+	JMP either1260
 
-skip1200:
+skip1261:
 	VBROADCASTSS x00000001<>+0(SB), Z3
 	VBROADCASTSS x00007fff<>+0(SB), Z4
 	VPSRLD       $0x10, Z0, Z5
@@ -17322,8 +18572,8 @@ skip1200:
 	VPMOVDW      Z0, Y0
 	VPMOVDW      Z1, Y1
 	VPMOVDW      Z2, Y2
-	TESTB        $0x20, 48(AX)
-	JZ           skip1204
+	TESTB        $0x80, 48(AX)
+	JZ           skip1265
 	MOVQ         40(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
@@ -17331,9 +18581,9 @@ skip1200:
 	VMOVNTPS     Y0, (SI)
 	VMOVNTPS     Y1, 32(SI)
 	VMOVNTPS     Y2, 64(SI)
-	JMP          stored1203
+	JMP          stored1264
 
-skip1204:
+skip1265:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
@@ -17342,56 +18592,56 @@ skip1204:
 	VMOVUPS Y1, 32(SI)
 	VMOVUPS Y2, 64(SI)
 
-stored1203:
-either1199:
+stored1264:
+either1260:
 	ADDQ $0x01, BX
 	CMPQ BX, 24(AX)
-	JLT  loop1186
+	JLT  loop1245
 
-skip1185:
-	JMP done1162
+skip1244:
+	JMP done1219
 
-skip1184:
+skip1243:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip1205
+	JNE  skip1266
 
 	// Width 32.
 	CMPQ BX, 24(AX)
-	JGE  skip1206
+	JGE  skip1267
 
-loop1207:
+loop1268:
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1209
+	JNZ     skip1270
 	VMOVUPS (CX), Z0
 	VMOVUPS 64(CX), Z1
-	JMP     either1208
+	JMP     either1269
 
-skip1209:
+skip1270:
 	VPMOVZXWD (CX), Z0
 	VPSLLD    $0x10, Z0, Z0
 	VPMOVZXWD 32(CX), Z1
 	VPSLLD    $0x10, Z1, Z1
 
-either1208:
-	VBROADCASTSS 440(AX), Z2
+either1269:
+	VBROADCASTSS 464(AX), Z2
 	VMULPS       Z2, Z0, Z0
 	VMULPS       Z2, Z1, Z1
 	ADDQ         DX, CX
-	TESTB        $0x1f, 48(AX)
-	JZ           store1210
+	TESTB        $0x7f, 48(AX)
+	JZ           store1271
 	TESTB        $0x01, 48(AX)
-	JZ           skip1211
+	JZ           skip1272
 	MOVQ         136(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
 	ADDQ         88(AX), SI
 	TESTB        $0x02, 52(AX)
-	JNZ          skip1213
+	JNZ          skip1274
 	VADDPS       (SI), Z0, Z0
 	VADDPS       64(SI), Z1, Z1
-	JMP          either1212
+	JMP          either1273
 
-skip1213:
+skip1274:
 	VPMOVZXWD (SI), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VADDPS    Z2, Z0, Z0
@@ -17399,33 +18649,33 @@ skip1213:
 	VPSLLD    $0x10, Z2, Z2
 	VADDPS    Z2, Z1, Z1
 
-either1212:
-skip1211:
+either1273:
+skip1272:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1214
+	JZ      skip1275
 	MOVQ    64(AX), SI
 	VMOVUPS (SI), Z2
 	VADDPS  Z2, Z0, Z0
 	VMOVUPS 64(SI), Z2
 	VADDPS  Z2, Z1, Z1
 
-skip1214:
+skip1275:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1215
+	JZ     skip1276
 	VXORPS Z2, Z2, Z2
 	VMAXPS Z0, Z2, Z0
 	VMAXPS Z1, Z2, Z1
 
-skip1215:
+skip1276:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1216
-	MOVL         176(AX), SI
+	JZ           skip1277
+	MOVL         200(AX), SI
 	IMULL        x9e3779b9<>+0(SB), SI
-	MOVQ         152(AX), DI
+	MOVQ         176(AX), DI
 	ADDL         (DI)(BX*4), SI
 	VMOVD        SI, X2
 	VBROADCASTSS X2, Z2
-	VBROADCASTSS 180(AX), Z3
+	VBROADCASTSS 204(AX), Z3
 	VBROADCASTSS 56(AX), Z4
 	VBROADCASTSS x85ebca6b<>+0(SB), Z5
 	VBROADCASTSS xc2b2ae35<>+0(SB), Z6
@@ -17452,9 +18702,9 @@ skip1215:
 	VPCMPUD      $0x05, Z3, Z2, K1
 	VMULPS.Z     Z4, Z1, K1, Z1
 
-skip1216:
+skip1277:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1217
+	JZ           skip1278
 	VXORPS       Z2, Z2, Z2
 	VBROADCASTSS 56(AX), Z3
 	MOVQ         144(AX), SI
@@ -17462,14 +18712,14 @@ skip1216:
 	IMULQ        BX, SI
 	ADDQ         112(AX), SI
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1219
+	JNZ          skip1280
 	VCMPPS       $0x11, (SI), Z2, K1
 	VMULPS.Z     Z3, Z0, K1, Z0
 	VCMPPS       $0x11, 64(SI), Z2, K1
 	VMULPS.Z     Z3, Z1, K1, Z1
-	JMP          either1218
+	JMP          either1279
 
-skip1219:
+skip1280:
 	VPMOVZXWD (SI), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VCMPPS    $0x11, Z4, Z2, K1
@@ -17479,22 +18729,42 @@ skip1219:
 	VCMPPS    $0x11, Z4, Z2, K1
 	VMULPS.Z  Z3, Z1, K1, Z1
 
-either1218:
-skip1217:
-store1210:
+either1279:
+skip1278:
+	TESTB        $0x20, 48(AX)
+	JZ           skip1281
+	VBROADCASTSS 56(AX), Z2
+	MOVQ         112(AX), SI
+	KMOVW        (SI)(BX*8), K1
+	VMULPS.Z     Z2, Z0, K1, Z0
+	KMOVW        2(SI)(BX*8), K1
+	VMULPS.Z     Z2, Z1, K1, Z1
+
+skip1281:
+	TESTB  $0x40, 48(AX)
+	JZ     skip1282
+	VXORPS Z2, Z2, Z2
+	MOVQ   152(AX), SI
+	VCMPPS $0x11, Z0, Z2, K1
+	KMOVW  K1, (SI)(BX*8)
+	VCMPPS $0x11, Z1, Z2, K1
+	KMOVW  K1, 2(SI)(BX*8)
+
+skip1282:
+store1271:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1221
-	TESTB    $0x20, 48(AX)
-	JZ       skip1223
+	JNZ      skip1284
+	TESTB    $0x80, 48(AX)
+	JZ       skip1286
 	MOVQ     40(AX), SI
 	SHLQ     $0x02, SI
 	IMULQ    BX, SI
 	ADDQ     (AX), SI
 	VMOVNTPS Z0, (SI)
 	VMOVNTPS Z1, 64(SI)
-	JMP      stored1222
+	JMP      stored1285
 
-skip1223:
+skip1286:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
@@ -17502,10 +18772,10 @@ skip1223:
 	VMOVUPS Z0, (SI)
 	VMOVUPS Z1, 64(SI)
 
-stored1222:
-	JMP either1220
+stored1285:
+	JMP either1283
 
-skip1221:
+skip1284:
 	VBROADCASTSS x00000001<>+0(SB), Z2
 	VBROADCASTSS x00007fff<>+0(SB), Z3
 	VPSRLD       $0x10, Z0, Z4
@@ -17522,17 +18792,17 @@ skip1221:
 	VPSRLD       $0x10, Z1, Z1
 	VPMOVDW      Z0, Y0
 	VPMOVDW      Z1, Y1
-	TESTB        $0x20, 48(AX)
-	JZ           skip1225
+	TESTB        $0x80, 48(AX)
+	JZ           skip1288
 	MOVQ         40(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
 	ADDQ         (AX), SI
 	VMOVNTPS     Y0, (SI)
 	VMOVNTPS     Y1, 32(SI)
-	JMP          stored1224
+	JMP          stored1287
 
-skip1225:
+skip1288:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
@@ -17540,79 +18810,79 @@ skip1225:
 	VMOVUPS Y0, (SI)
 	VMOVUPS Y1, 32(SI)
 
-stored1224:
-either1220:
+stored1287:
+either1283:
 	ADDQ $0x01, BX
 	CMPQ BX, 24(AX)
-	JLT  loop1207
+	JLT  loop1268
 
-skip1206:
-	JMP done1162
+skip1267:
+	JMP done1219
 
-skip1205:
+skip1266:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip1226
+	JNE  skip1289
 
 	// Width 16.
 	CMPQ BX, 24(AX)
-	JGE  skip1227
+	JGE  skip1290
 
-loop1228:
+loop1291:
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1230
+	JNZ     skip1293
 	VMOVUPS (CX), Z0
-	JMP     either1229
+	JMP     either1292
 
-skip1230:
+skip1293:
 	VPMOVZXWD (CX), Z0
 	VPSLLD    $0x10, Z0, Z0
 
-either1229:
-	VBROADCASTSS 440(AX), Z1
+either1292:
+	VBROADCASTSS 464(AX), Z1
 	VMULPS       Z1, Z0, Z0
 	ADDQ         DX, CX
-	TESTB        $0x1f, 48(AX)
-	JZ           store1231
+	TESTB        $0x7f, 48(AX)
+	JZ           store1294
 	TESTB        $0x01, 48(AX)
-	JZ           skip1232
+	JZ           skip1295
 	MOVQ         136(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
 	ADDQ         88(AX), SI
 	TESTB        $0x02, 52(AX)
-	JNZ          skip1234
+	JNZ          skip1297
 	VADDPS       (SI), Z0, Z0
-	JMP          either1233
+	JMP          either1296
 
-skip1234:
+skip1297:
 	VPMOVZXWD (SI), Z1
 	VPSLLD    $0x10, Z1, Z1
 	VADDPS    Z1, Z0, Z0
 
-either1233:
-skip1232:
+either1296:
+skip1295:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1235
+	JZ      skip1298
 	MOVQ    64(AX), SI
 	VMOVUPS (SI), Z1
 	VADDPS  Z1, Z0, Z0
 
-skip1235:
+skip1298:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1236
+	JZ     skip1299
 	VXORPS Z1, Z1, Z1
 	VMAXPS Z0, Z1, Z0
 
-skip1236:
+skip1299:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1237
-	MOVL         176(AX), SI
+	JZ           skip1300
+	MOVL         200(AX), SI
 	IMULL        x9e3779b9<>+0(SB), SI
-	MOVQ         152(AX), DI
+	MOVQ         176(AX), DI
 	ADDL         (DI)(BX*4), SI
 	VMOVD        SI, X1
 	VBROADCASTSS X1, Z1
-	VBROADCASTSS 180(AX), Z2
+	VBROADCASTSS 204(AX), Z2
 	VBROADCASTSS 56(AX), Z3
 	VBROADCASTSS x85ebca6b<>+0(SB), Z4
 	VBROADCASTSS xc2b2ae35<>+0(SB), Z5
@@ -17628,9 +18898,9 @@ skip1236:
 	VPCMPUD      $0x05, Z2, Z1, K1
 	VMULPS.Z     Z3, Z0, K1, Z0
 
-skip1237:
+skip1300:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1238
+	JZ           skip1301
 	VXORPS       Z1, Z1, Z1
 	VBROADCASTSS 56(AX), Z2
 	MOVQ         144(AX), SI
@@ -17638,42 +18908,58 @@ skip1237:
 	IMULQ        BX, SI
 	ADDQ         112(AX), SI
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1240
+	JNZ          skip1303
 	VCMPPS       $0x11, (SI), Z1, K1
 	VMULPS.Z     Z2, Z0, K1, Z0
-	JMP          either1239
+	JMP          either1302
 
-skip1240:
+skip1303:
 	VPMOVZXWD (SI), Z3
 	VPSLLD    $0x10, Z3, Z3
 	VCMPPS    $0x11, Z3, Z1, K1
 	VMULPS.Z  Z2, Z0, K1, Z0
 
-either1239:
-skip1238:
-store1231:
+either1302:
+skip1301:
+	TESTB        $0x20, 48(AX)
+	JZ           skip1304
+	VBROADCASTSS 56(AX), Z1
+	MOVQ         112(AX), SI
+	KMOVW        (SI)(BX*8), K1
+	VMULPS.Z     Z1, Z0, K1, Z0
+
+skip1304:
+	TESTB  $0x40, 48(AX)
+	JZ     skip1305
+	VXORPS Z1, Z1, Z1
+	MOVQ   152(AX), SI
+	VCMPPS $0x11, Z0, Z1, K1
+	KMOVW  K1, (SI)(BX*8)
+
+skip1305:
+store1294:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1242
-	TESTB    $0x20, 48(AX)
-	JZ       skip1244
+	JNZ      skip1307
+	TESTB    $0x80, 48(AX)
+	JZ       skip1309
 	MOVQ     40(AX), SI
 	SHLQ     $0x02, SI
 	IMULQ    BX, SI
 	ADDQ     (AX), SI
 	VMOVNTPS Z0, (SI)
-	JMP      stored1243
+	JMP      stored1308
 
-skip1244:
+skip1309:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
 	ADDQ    (AX), SI
 	VMOVUPS Z0, (SI)
 
-stored1243:
-	JMP either1241
+stored1308:
+	JMP either1306
 
-skip1242:
+skip1307:
 	VBROADCASTSS x00000001<>+0(SB), Z1
 	VBROADCASTSS x00007fff<>+0(SB), Z2
 	VPSRLD       $0x10, Z0, Z3
@@ -17683,39 +18969,39 @@ skip1242:
 	VPADDD       Z3, Z0, K1, Z0
 	VPSRLD       $0x10, Z0, Z0
 	VPMOVDW      Z0, Y0
-	TESTB        $0x20, 48(AX)
-	JZ           skip1246
+	TESTB        $0x80, 48(AX)
+	JZ           skip1311
 	MOVQ         40(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
 	ADDQ         (AX), SI
 	VMOVNTPS     Y0, (SI)
-	JMP          stored1245
+	JMP          stored1310
 
-skip1246:
+skip1311:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
 	ADDQ    (AX), SI
 	VMOVUPS Y0, (SI)
 
-stored1245:
-either1241:
+stored1310:
+either1306:
 	ADDQ $0x01, BX
 	CMPQ BX, 24(AX)
-	JLT  loop1228
+	JLT  loop1291
 
-skip1227:
-	JMP done1162
+skip1290:
+	JMP done1219
 
-skip1226:
-done1162:
+skip1289:
+done1219:
 	VLDMXCSR (SP)
-	TESTB    $0x20, 48(AX)
-	JZ       skip1247
+	TESTB    $0x80, 48(AX)
+	JZ       skip1312
 	SFENCE
 
-skip1247:
+skip1312:
 	VZEROUPPER
 	RET
 
@@ -17739,31 +19025,31 @@ TEXT ·outerAVX512(SB), $8-8
 	MOVL     R11, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     96(AX), $0x00000080
-	JNE      skip1248
+	JNE      skip1313
 	CMPQ     R8, 80(AX)
-	JGE      skip1249
+	JGE      skip1314
 
-loop1250:
+loop1315:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1251:
+loop1316:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1251
+	JLT        loop1316
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1252:
+loop1317:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1252
+	JLT        loop1317
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1253
+	JZ         skip1318
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
@@ -17773,7 +19059,7 @@ loop1252:
 	VMOVUPS    384(CX), Z6
 	VMOVUPS    448(CX), Z7
 
-bit1254:
+bit1319:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -17789,7 +19075,7 @@ bit1254:
 	VFMADD231PS  384(R13), Z8, Z6
 	VFMADD231PS  448(R13), Z8, Z7
 	BLSRQ        R11, R11
-	JNZ          bit1254
+	JNZ          bit1319
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
@@ -17799,7 +19085,7 @@ bit1254:
 	VMOVUPS      Z6, 384(CX)
 	VMOVUPS      Z7, 448(CX)
 
-skip1253:
+skip1318:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -17808,36 +19094,36 @@ skip1253:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1250
+	JLT  loop1315
 
-skip1249:
-skip1248:
+skip1314:
+skip1313:
 	CMPQ 96(AX), $0x00000078
-	JNE  skip1255
+	JNE  skip1320
 	CMPQ R8, 80(AX)
-	JGE  skip1256
+	JGE  skip1321
 
-loop1257:
+loop1322:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1258:
+loop1323:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1258
+	JLT        loop1323
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1259:
+loop1324:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1259
+	JLT        loop1324
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1260
+	JZ         skip1325
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
@@ -17847,7 +19133,7 @@ loop1259:
 	VMOVUPS    384(CX), Z6
 	VMOVUPS    448(CX), Y7
 
-bit1261:
+bit1326:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -17863,7 +19149,7 @@ bit1261:
 	VFMADD231PS  384(R13), Z8, Z6
 	VFMADD231PS  448(R13), Y8, Y7
 	BLSRQ        R11, R11
-	JNZ          bit1261
+	JNZ          bit1326
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
@@ -17873,7 +19159,7 @@ bit1261:
 	VMOVUPS      Z6, 384(CX)
 	VMOVUPS      Y7, 448(CX)
 
-skip1260:
+skip1325:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -17882,36 +19168,36 @@ skip1260:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1257
+	JLT  loop1322
 
-skip1256:
-skip1255:
+skip1321:
+skip1320:
 	CMPQ 96(AX), $0x00000070
-	JNE  skip1262
+	JNE  skip1327
 	CMPQ R8, 80(AX)
-	JGE  skip1263
+	JGE  skip1328
 
-loop1264:
+loop1329:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1265:
+loop1330:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1265
+	JLT        loop1330
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1266:
+loop1331:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1266
+	JLT        loop1331
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1267
+	JZ         skip1332
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
@@ -17920,7 +19206,7 @@ loop1266:
 	VMOVUPS    320(CX), Z5
 	VMOVUPS    384(CX), Z6
 
-bit1268:
+bit1333:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -17935,7 +19221,7 @@ bit1268:
 	VFMADD231PS  320(R13), Z7, Z5
 	VFMADD231PS  384(R13), Z7, Z6
 	BLSRQ        R11, R11
-	JNZ          bit1268
+	JNZ          bit1333
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
@@ -17944,7 +19230,7 @@ bit1268:
 	VMOVUPS      Z5, 320(CX)
 	VMOVUPS      Z6, 384(CX)
 
-skip1267:
+skip1332:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -17953,36 +19239,36 @@ skip1267:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1264
+	JLT  loop1329
 
-skip1263:
-skip1262:
+skip1328:
+skip1327:
 	CMPQ 96(AX), $0x00000068
-	JNE  skip1269
+	JNE  skip1334
 	CMPQ R8, 80(AX)
-	JGE  skip1270
+	JGE  skip1335
 
-loop1271:
+loop1336:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1272:
+loop1337:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1272
+	JLT        loop1337
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1273:
+loop1338:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1273
+	JLT        loop1338
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1274
+	JZ         skip1339
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
@@ -17991,7 +19277,7 @@ loop1273:
 	VMOVUPS    320(CX), Z5
 	VMOVUPS    384(CX), Y6
 
-bit1275:
+bit1340:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -18006,7 +19292,7 @@ bit1275:
 	VFMADD231PS  320(R13), Z7, Z5
 	VFMADD231PS  384(R13), Y7, Y6
 	BLSRQ        R11, R11
-	JNZ          bit1275
+	JNZ          bit1340
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
@@ -18015,7 +19301,7 @@ bit1275:
 	VMOVUPS      Z5, 320(CX)
 	VMOVUPS      Y6, 384(CX)
 
-skip1274:
+skip1339:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -18024,36 +19310,36 @@ skip1274:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1271
+	JLT  loop1336
 
-skip1270:
-skip1269:
+skip1335:
+skip1334:
 	CMPQ 96(AX), $0x00000060
-	JNE  skip1276
+	JNE  skip1341
 	CMPQ R8, 80(AX)
-	JGE  skip1277
+	JGE  skip1342
 
-loop1278:
+loop1343:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1279:
+loop1344:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1279
+	JLT        loop1344
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1280:
+loop1345:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1280
+	JLT        loop1345
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1281
+	JZ         skip1346
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
@@ -18061,7 +19347,7 @@ loop1280:
 	VMOVUPS    256(CX), Z4
 	VMOVUPS    320(CX), Z5
 
-bit1282:
+bit1347:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -18075,7 +19361,7 @@ bit1282:
 	VFMADD231PS  256(R13), Z6, Z4
 	VFMADD231PS  320(R13), Z6, Z5
 	BLSRQ        R11, R11
-	JNZ          bit1282
+	JNZ          bit1347
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
@@ -18083,7 +19369,7 @@ bit1282:
 	VMOVUPS      Z4, 256(CX)
 	VMOVUPS      Z5, 320(CX)
 
-skip1281:
+skip1346:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -18092,36 +19378,36 @@ skip1281:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1278
+	JLT  loop1343
 
-skip1277:
-skip1276:
+skip1342:
+skip1341:
 	CMPQ 96(AX), $0x00000058
-	JNE  skip1283
+	JNE  skip1348
 	CMPQ R8, 80(AX)
-	JGE  skip1284
+	JGE  skip1349
 
-loop1285:
+loop1350:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1286:
+loop1351:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1286
+	JLT        loop1351
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1287:
+loop1352:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1287
+	JLT        loop1352
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1288
+	JZ         skip1353
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
@@ -18129,7 +19415,7 @@ loop1287:
 	VMOVUPS    256(CX), Z4
 	VMOVUPS    320(CX), Y5
 
-bit1289:
+bit1354:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -18143,7 +19429,7 @@ bit1289:
 	VFMADD231PS  256(R13), Z6, Z4
 	VFMADD231PS  320(R13), Y6, Y5
 	BLSRQ        R11, R11
-	JNZ          bit1289
+	JNZ          bit1354
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
@@ -18151,7 +19437,7 @@ bit1289:
 	VMOVUPS      Z4, 256(CX)
 	VMOVUPS      Y5, 320(CX)
 
-skip1288:
+skip1353:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -18160,43 +19446,43 @@ skip1288:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1285
+	JLT  loop1350
 
-skip1284:
-skip1283:
+skip1349:
+skip1348:
 	CMPQ 96(AX), $0x00000050
-	JNE  skip1290
+	JNE  skip1355
 	CMPQ R8, 80(AX)
-	JGE  skip1291
+	JGE  skip1356
 
-loop1292:
+loop1357:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1293:
+loop1358:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1293
+	JLT        loop1358
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1294:
+loop1359:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1294
+	JLT        loop1359
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1295
+	JZ         skip1360
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
 	VMOVUPS    192(CX), Z3
 	VMOVUPS    256(CX), Z4
 
-bit1296:
+bit1361:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -18209,14 +19495,14 @@ bit1296:
 	VFMADD231PS  192(R13), Z5, Z3
 	VFMADD231PS  256(R13), Z5, Z4
 	BLSRQ        R11, R11
-	JNZ          bit1296
+	JNZ          bit1361
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
 	VMOVUPS      Z3, 192(CX)
 	VMOVUPS      Z4, 256(CX)
 
-skip1295:
+skip1360:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -18225,43 +19511,43 @@ skip1295:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1292
+	JLT  loop1357
 
-skip1291:
-skip1290:
+skip1356:
+skip1355:
 	CMPQ 96(AX), $0x00000048
-	JNE  skip1297
+	JNE  skip1362
 	CMPQ R8, 80(AX)
-	JGE  skip1298
+	JGE  skip1363
 
-loop1299:
+loop1364:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1300:
+loop1365:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1300
+	JLT        loop1365
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1301:
+loop1366:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1301
+	JLT        loop1366
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1302
+	JZ         skip1367
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
 	VMOVUPS    192(CX), Z3
 	VMOVUPS    256(CX), Y4
 
-bit1303:
+bit1368:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -18274,14 +19560,14 @@ bit1303:
 	VFMADD231PS  192(R13), Z5, Z3
 	VFMADD231PS  256(R13), Y5, Y4
 	BLSRQ        R11, R11
-	JNZ          bit1303
+	JNZ          bit1368
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
 	VMOVUPS      Z3, 192(CX)
 	VMOVUPS      Y4, 256(CX)
 
-skip1302:
+skip1367:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -18290,42 +19576,42 @@ skip1302:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1299
+	JLT  loop1364
 
-skip1298:
-skip1297:
+skip1363:
+skip1362:
 	CMPQ 96(AX), $0x00000040
-	JNE  skip1304
+	JNE  skip1369
 	CMPQ R8, 80(AX)
-	JGE  skip1305
+	JGE  skip1370
 
-loop1306:
+loop1371:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1307:
+loop1372:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1307
+	JLT        loop1372
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1308:
+loop1373:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1308
+	JLT        loop1373
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1309
+	JZ         skip1374
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
 	VMOVUPS    192(CX), Z3
 
-bit1310:
+bit1375:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -18337,13 +19623,13 @@ bit1310:
 	VFMADD231PS  128(R13), Z4, Z2
 	VFMADD231PS  192(R13), Z4, Z3
 	BLSRQ        R11, R11
-	JNZ          bit1310
+	JNZ          bit1375
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
 	VMOVUPS      Z3, 192(CX)
 
-skip1309:
+skip1374:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -18352,42 +19638,42 @@ skip1309:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1306
+	JLT  loop1371
 
-skip1305:
-skip1304:
+skip1370:
+skip1369:
 	CMPQ 96(AX), $0x00000038
-	JNE  skip1311
+	JNE  skip1376
 	CMPQ R8, 80(AX)
-	JGE  skip1312
+	JGE  skip1377
 
-loop1313:
+loop1378:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1314:
+loop1379:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1314
+	JLT        loop1379
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1315:
+loop1380:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1315
+	JLT        loop1380
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1316
+	JZ         skip1381
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
 	VMOVUPS    192(CX), Y3
 
-bit1317:
+bit1382:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -18399,13 +19685,13 @@ bit1317:
 	VFMADD231PS  128(R13), Z4, Z2
 	VFMADD231PS  192(R13), Y4, Y3
 	BLSRQ        R11, R11
-	JNZ          bit1317
+	JNZ          bit1382
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
 	VMOVUPS      Y3, 192(CX)
 
-skip1316:
+skip1381:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -18414,41 +19700,41 @@ skip1316:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1313
+	JLT  loop1378
 
-skip1312:
-skip1311:
+skip1377:
+skip1376:
 	CMPQ 96(AX), $0x00000030
-	JNE  skip1318
+	JNE  skip1383
 	CMPQ R8, 80(AX)
-	JGE  skip1319
+	JGE  skip1384
 
-loop1320:
+loop1385:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1321:
+loop1386:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1321
+	JLT        loop1386
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1322:
+loop1387:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1322
+	JLT        loop1387
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1323
+	JZ         skip1388
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
 
-bit1324:
+bit1389:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -18459,12 +19745,12 @@ bit1324:
 	VFMADD231PS  64(R13), Z3, Z1
 	VFMADD231PS  128(R13), Z3, Z2
 	BLSRQ        R11, R11
-	JNZ          bit1324
+	JNZ          bit1389
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
 
-skip1323:
+skip1388:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -18473,10 +19759,10 @@ skip1323:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1320
+	JLT  loop1385
 
-skip1319:
-skip1318:
+skip1384:
+skip1383:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -18497,13 +19783,16 @@ TEXT ·markNonZeroAVX512(SB), $8-8
 	MOVL     SI, 4(SP)
 	VLDMXCSR 4(SP)
 
-loop1325:
-	MOVQ         (AX), SI
-	LEAQ         (SI)(BX*4), SI
-	MOVQ         (AX), DI
-	LEAQ         (DI)(BX*4), DI
-	MOVQ         80(AX), R8
-	LEAQ         (R8)(BX*4), R8
+loop1390:
+	IMUL3Q       $0x00000020, BX, SI
+	SHRQ         $0x03, SI
+	ADDQ         (AX), SI
+	IMUL3Q       $0x00000020, BX, DI
+	SHRQ         $0x03, DI
+	ADDQ         (AX), DI
+	IMUL3Q       $0x00000020, BX, R8
+	SHRQ         $0x03, R8
+	ADDQ         80(AX), R8
 	XORL         R9, R9
 	VXORPS       Z1, Z1, Z1
 	MOVQ         $0x00000020, R10
@@ -18512,9 +19801,9 @@ loop1325:
 	VXORPS       Z2, Z2, Z2
 	VBROADCASTSS x00000001<>+0(SB), Z3
 	CMPQ         R9, R10
-	JGE          skip1326
+	JGE          skip1391
 
-loop1327:
+loop1392:
 	VCMPPS $0x04, (DI), Z0, K1
 	VADDPS (SI), Z1, K1, Z1
 	VPORD  Z3, Z2, K1, Z2
@@ -18523,9 +19812,9 @@ loop1327:
 	ADDQ   DX, DI
 	ADDQ   $0x01, R9
 	CMPQ   R9, R10
-	JLT    loop1327
+	JLT    loop1392
 
-skip1326:
+skip1391:
 	VMOVUPS      Z2, 104(AX)(BX*4)
 	MOVQ         $0x00000040, R10
 	CMPQ         R10, 48(AX)
@@ -18533,9 +19822,9 @@ skip1326:
 	VXORPS       Z2, Z2, Z2
 	VBROADCASTSS x00000001<>+0(SB), Z3
 	CMPQ         R9, R10
-	JGE          skip1328
+	JGE          skip1393
 
-loop1329:
+loop1394:
 	VCMPPS $0x04, (DI), Z0, K1
 	VADDPS (SI), Z1, K1, Z1
 	VPORD  Z3, Z2, K1, Z2
@@ -18544,15 +19833,15 @@ loop1329:
 	ADDQ   DX, DI
 	ADDQ   $0x01, R9
 	CMPQ   R9, R10
-	JLT    loop1329
+	JLT    loop1394
 
-skip1328:
+skip1393:
 	VMOVUPS  Z2, 360(AX)(BX*4)
 	VADDPS   (R8), Z1, Z1
 	VMOVUPS  Z1, (R8)
 	ADDQ     $0x10, BX
 	CMPQ     BX, 56(AX)
-	JLT      loop1325
+	JLT      loop1390
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -18573,13 +19862,16 @@ TEXT ·markOpenAVX512(SB), $8-8
 	MOVL     SI, 4(SP)
 	VLDMXCSR 4(SP)
 
-loop1330:
-	MOVQ         (AX), SI
-	LEAQ         (SI)(BX*4), SI
-	MOVQ         24(AX), DI
-	LEAQ         (DI)(BX*4), DI
-	MOVQ         80(AX), R8
-	LEAQ         (R8)(BX*4), R8
+loop1395:
+	IMUL3Q       $0x00000020, BX, SI
+	SHRQ         $0x03, SI
+	ADDQ         (AX), SI
+	IMUL3Q       $0x00000020, BX, DI
+	SHRQ         $0x03, DI
+	ADDQ         24(AX), DI
+	IMUL3Q       $0x00000020, BX, R8
+	SHRQ         $0x03, R8
+	ADDQ         80(AX), R8
 	XORL         R9, R9
 	VXORPS       Z1, Z1, Z1
 	MOVQ         $0x00000020, R10
@@ -18588,9 +19880,9 @@ loop1330:
 	VXORPS       Z2, Z2, Z2
 	VBROADCASTSS x00000001<>+0(SB), Z3
 	CMPQ         R9, R10
-	JGE          skip1331
+	JGE          skip1396
 
-loop1332:
+loop1397:
 	VCMPPS $0x11, (DI), Z0, K1
 	VADDPS (SI), Z1, K1, Z1
 	VPORD  Z3, Z2, K1, Z2
@@ -18599,9 +19891,9 @@ loop1332:
 	ADDQ   DX, DI
 	ADDQ   $0x01, R9
 	CMPQ   R9, R10
-	JLT    loop1332
+	JLT    loop1397
 
-skip1331:
+skip1396:
 	VMOVUPS      Z2, 104(AX)(BX*4)
 	MOVQ         $0x00000040, R10
 	CMPQ         R10, 48(AX)
@@ -18609,9 +19901,9 @@ skip1331:
 	VXORPS       Z2, Z2, Z2
 	VBROADCASTSS x00000001<>+0(SB), Z3
 	CMPQ         R9, R10
-	JGE          skip1333
+	JGE          skip1398
 
-loop1334:
+loop1399:
 	VCMPPS $0x11, (DI), Z0, K1
 	VADDPS (SI), Z1, K1, Z1
 	VPORD  Z3, Z2, K1, Z2
@@ -18620,15 +19912,94 @@ loop1334:
 	ADDQ   DX, DI
 	ADDQ   $0x01, R9
 	CMPQ   R9, R10
-	JLT    loop1334
+	JLT    loop1399
 
-skip1333:
+skip1398:
 	VMOVUPS  Z2, 360(AX)(BX*4)
 	VADDPS   (R8), Z1, Z1
 	VMOVUPS  Z1, (R8)
 	ADDQ     $0x10, BX
 	CMPQ     BX, 56(AX)
-	JLT      loop1330
+	JLT      loop1395
+	VLDMXCSR (SP)
+	VZEROUPPER
+	RET
+
+// func markSignsAVX512(op uintptr)
+// Requires: AVX, AVX512DQ, AVX512F, CMOV
+TEXT ·markSignsAVX512(SB), $8-8
+	MOVQ     op+0(FP), AX
+	MOVQ     64(AX), CX
+	SHLQ     $0x02, CX
+	MOVQ     72(AX), DX
+	SHLQ     $0x02, DX
+	VXORPS   Z0, Z0, Z0
+	XORL     BX, BX
+	VSTMXCSR (SP)
+	MOVL     (SP), SI
+	ORL      $0x00008040, SI
+	MOVL     SI, 4(SP)
+	VLDMXCSR 4(SP)
+
+loop1400:
+	IMUL3Q       $0x00000020, BX, SI
+	SHRQ         $0x03, SI
+	ADDQ         (AX), SI
+	IMUL3Q       $0x00000001, BX, DI
+	SHRQ         $0x03, DI
+	ADDQ         24(AX), DI
+	IMUL3Q       $0x00000020, BX, R8
+	SHRQ         $0x03, R8
+	ADDQ         80(AX), R8
+	XORL         R9, R9
+	VXORPS       Z0, Z0, Z0
+	MOVQ         $0x00000020, R10
+	CMPQ         R10, 48(AX)
+	CMOVQGT      48(AX), R10
+	VXORPS       Z1, Z1, Z1
+	VBROADCASTSS x00000001<>+0(SB), Z2
+	CMPQ         R9, R10
+	JGE          skip1401
+
+loop1402:
+	KMOVW  (DI), K1
+	VADDPS (SI), Z0, K1, Z0
+	VPORD  Z2, Z1, K1, Z1
+	VPADDD Z2, Z2, Z2
+	ADDQ   CX, SI
+	ADDQ   DX, DI
+	ADDQ   $0x01, R9
+	CMPQ   R9, R10
+	JLT    loop1402
+
+skip1401:
+	VMOVUPS      Z1, 104(AX)(BX*4)
+	MOVQ         $0x00000040, R10
+	CMPQ         R10, 48(AX)
+	CMOVQGT      48(AX), R10
+	VXORPS       Z1, Z1, Z1
+	VBROADCASTSS x00000001<>+0(SB), Z2
+	CMPQ         R9, R10
+	JGE          skip1403
+
+loop1404:
+	KMOVW  (DI), K1
+	VADDPS (SI), Z0, K1, Z0
+	VPORD  Z2, Z1, K1, Z1
+	VPADDD Z2, Z2, Z2
+	ADDQ   CX, SI
+	ADDQ   DX, DI
+	ADDQ   $0x01, R9
+	CMPQ   R9, R10
+	JLT    loop1404
+
+skip1403:
+	VMOVUPS  Z1, 360(AX)(BX*4)
+	VADDPS   (R8), Z0, Z0
+	VMOVUPS  Z0, (R8)
+	ADDQ     $0x10, BX
+	CMPQ     BX, 56(AX)
+	JLT      loop1400
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -18647,77 +20018,42 @@ TEXT ·markRowsAVX512(SB), $0-8
 	MOVQ   48(AX), R8
 	BZHIQ  R8, DI, DI
 	CMPQ   SI, 32(AX)
-	JGE    skip1335
+	JGE    skip1405
 
-loop1336:
+loop1406:
 	XORL   R8, R8
 	VCMPPS $0x04, (CX), Z0, K1
 	KMOVW  K1, R9
 	SHLQ   $0x00, R9
 	ORQ    R9, R8
 	CMPQ   48(AX), $0x10
-	JLE    done1337
+	JLE    done1407
 	VCMPPS $0x04, 64(CX), Z0, K1
 	KMOVW  K1, R9
 	SHLQ   $0x10, R9
 	ORQ    R9, R8
 	CMPQ   48(AX), $0x20
-	JLE    done1337
+	JLE    done1407
 	VCMPPS $0x04, 128(CX), Z0, K1
 	KMOVW  K1, R9
 	SHLQ   $0x20, R9
 	ORQ    R9, R8
 	CMPQ   48(AX), $0x30
-	JLE    done1337
+	JLE    done1407
 	VCMPPS $0x04, 192(CX), Z0, K1
 	KMOVW  K1, R9
 	SHLQ   $0x30, R9
 	ORQ    R9, R8
 
-done1337:
+done1407:
 	ANDQ DI, R8
 	MOVQ R8, (BX)(SI*8)
 	ADDQ DX, CX
 	ADDQ $0x01, SI
 	CMPQ SI, 32(AX)
-	JLT  loop1336
+	JLT  loop1406
 
-skip1335:
-	VZEROUPPER
-	RET
-
-// func expandAVX512(op uintptr)
-// Requires: AVX, AVX512F
-TEXT ·expandAVX512(SB), $0-8
-	MOVQ         op+0(FP), AX
-	MOVQ         (AX), CX
-	MOVQ         48(AX), DX
-	SHLQ         $0x02, DX
-	MOVQ         24(AX), BX
-	XORL         SI, SI
-	VBROADCASTSS x3f800000<>+0(SB), Z0
-	CMPQ         SI, 32(AX)
-	JGE          skip1338
-
-loop1339:
-	KMOVW     (BX)(SI*8), K1
-	VMOVAPS.Z Z0, K1, Z1
-	VMOVUPS   Z1, (CX)
-	KMOVW     2(BX)(SI*8), K1
-	VMOVAPS.Z Z0, K1, Z1
-	VMOVUPS   Z1, 64(CX)
-	KMOVW     4(BX)(SI*8), K1
-	VMOVAPS.Z Z0, K1, Z1
-	VMOVUPS   Z1, 128(CX)
-	KMOVW     6(BX)(SI*8), K1
-	VMOVAPS.Z Z0, K1, Z1
-	VMOVUPS   Z1, 192(CX)
-	ADDQ      DX, CX
-	ADDQ      $0x01, SI
-	CMPQ      SI, 32(AX)
-	JLT       loop1339
-
-skip1338:
+skip1405:
 	VZEROUPPER
 	RET
 
@@ -18731,14 +20067,14 @@ TEXT ·pickAVX512(SB), $0-8
 	IMUL3Q $0x00000050, 56(AX), BX
 	ADDQ   48(AX), BX
 	CMPQ   SI, 72(AX)
-	JGE    skip1340
+	JGE    skip1408
 
-loop1341:
+loop1409:
 	MOVQ 48(AX), DI
 	CMPQ DI, BX
-	JGE  skip1342
+	JGE  skip1410
 
-loop1343:
+loop1411:
 	VMOVUPS (DI), Z0
 	MOVQ    64(DI), R8
 	VPERMPS (DX)(R8*4), Z0, Z0
@@ -18746,9 +20082,9 @@ loop1343:
 	VMOVUPS Z0, (CX)(R8*4)
 	ADDQ    $0x50, DI
 	CMPQ    DI, BX
-	JLT     loop1343
+	JLT     loop1411
 
-skip1342:
+skip1410:
 	MOVQ 80(AX), DI
 	SHLQ $0x02, DI
 	ADDQ DI, CX
@@ -18757,9 +20093,9 @@ skip1342:
 	ADDQ DI, DX
 	ADDQ $0x01, SI
 	CMPQ SI, 72(AX)
-	JLT  loop1341
+	JLT  loop1409
 
-skip1340:
+skip1408:
 	VZEROUPPER
 	RET
 
@@ -18773,45 +20109,45 @@ TEXT ·normalizeAVX512(SB), $8-8
 	MOVL     CX, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip1345
+	JNE      skip1413
 
 	// Width 64.
-	MOVQ  440(AX), CX
-	MOVQ  488(AX), DX
+	MOVQ  464(AX), CX
+	MOVQ  512(AX), DX
 	SHLQ  $0x02, DX
-	MOVQ  504(AX), BX
+	MOVQ  528(AX), BX
 	XORL  SI, SI
 	IMULQ 24(AX), DX
 	CMPQ  SI, 24(AX)
-	JGE   skip1346
+	JGE   skip1414
 
-loop1347:
+loop1415:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1349
+	JNZ        skip1417
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 	PREFETCHT1 128(CX)(DX*1)
 	PREFETCHT1 192(CX)(DX*1)
-	JMP        either1348
+	JMP        either1416
 
-skip1349:
+skip1417:
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 
-either1348:
+either1416:
 	VBROADCASTSS (BX), Z0
 	VBROADCASTSS 4(BX), Z1
-	MOVQ         528(AX), DI
-	MOVQ         552(AX), R8
+	MOVQ         552(AX), DI
+	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1351
+	JNZ          skip1419
 	VMOVUPS      (CX), Z2
 	VMOVUPS      64(CX), Z3
 	VMOVUPS      128(CX), Z4
 	VMOVUPS      192(CX), Z5
-	JMP          either1350
+	JMP          either1418
 
-skip1351:
+skip1419:
 	VPMOVZXWD (CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VPMOVZXWD 32(CX), Z3
@@ -18821,7 +20157,7 @@ skip1351:
 	VPMOVZXWD 96(CX), Z5
 	VPSLLD    $0x10, Z5, Z5
 
-either1350:
+either1418:
 	VSUBPS  Z0, Z2, Z2
 	VSUBPS  (DI), Z2, Z2
 	VMULPS  Z1, Z2, Z2
@@ -18838,10 +20174,10 @@ either1350:
 	VSUBPS  192(DI), Z5, Z5
 	VMULPS  Z1, Z5, Z5
 	VMULPS  192(R8), Z5, Z5
-	TESTB   $0x1f, 48(AX)
-	JZ      store1352
+	TESTB   $0x7f, 48(AX)
+	JZ      store1420
 	TESTB   $0x02, 48(AX)
-	JZ      skip1353
+	JZ      skip1421
 	MOVQ    64(AX), DI
 	VMOVUPS (DI), Z0
 	VADDPS  Z0, Z2, Z2
@@ -18852,25 +20188,25 @@ either1350:
 	VMOVUPS 192(DI), Z0
 	VADDPS  Z0, Z5, Z5
 
-skip1353:
+skip1421:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1354
+	JZ     skip1422
 	VXORPS Z0, Z0, Z0
 	VMAXPS Z2, Z0, Z2
 	VMAXPS Z3, Z0, Z3
 	VMAXPS Z4, Z0, Z4
 	VMAXPS Z5, Z0, Z5
 
-skip1354:
+skip1422:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1355
-	MOVL         176(AX), DI
+	JZ           skip1423
+	MOVL         200(AX), DI
 	IMULL        x9e3779b9<>+0(SB), DI
-	MOVQ         152(AX), R8
+	MOVQ         176(AX), R8
 	ADDL         (R8)(SI*4), DI
 	VMOVD        DI, X0
 	VBROADCASTSS X0, Z0
-	VBROADCASTSS 180(AX), Z1
+	VBROADCASTSS 204(AX), Z1
 	VBROADCASTSS 56(AX), Z6
 	VBROADCASTSS x85ebca6b<>+0(SB), Z7
 	VBROADCASTSS xc2b2ae35<>+0(SB), Z8
@@ -18919,12 +20255,12 @@ skip1354:
 	VPCMPUD      $0x05, Z1, Z0, K1
 	VMULPS.Z     Z6, Z5, K1, Z5
 
-skip1355:
-store1352:
+skip1423:
+store1420:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1357
-	TESTB    $0x20, 48(AX)
-	JZ       skip1359
+	JNZ      skip1425
+	TESTB    $0x80, 48(AX)
+	JZ       skip1427
 	MOVQ     40(AX), DI
 	SHLQ     $0x02, DI
 	IMULQ    SI, DI
@@ -18933,9 +20269,9 @@ store1352:
 	VMOVNTPS Z3, 64(DI)
 	VMOVNTPS Z4, 128(DI)
 	VMOVNTPS Z5, 192(DI)
-	JMP      stored1358
+	JMP      stored1426
 
-skip1359:
+skip1427:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -18945,10 +20281,10 @@ skip1359:
 	VMOVUPS Z4, 128(DI)
 	VMOVUPS Z5, 192(DI)
 
-stored1358:
-	JMP either1356
+stored1426:
+	JMP either1424
 
-skip1357:
+skip1425:
 	VBROADCASTSS x00000001<>+0(SB), Z0
 	VBROADCASTSS x00007fff<>+0(SB), Z1
 	VPSRLD       $0x10, Z2, Z6
@@ -18979,8 +20315,8 @@ skip1357:
 	VPMOVDW      Z3, Y3
 	VPMOVDW      Z4, Y4
 	VPMOVDW      Z5, Y5
-	TESTB        $0x20, 48(AX)
-	JZ           skip1361
+	TESTB        $0x80, 48(AX)
+	JZ           skip1429
 	MOVQ         40(AX), DI
 	SHLQ         $0x02, DI
 	IMULQ        SI, DI
@@ -18989,9 +20325,9 @@ skip1357:
 	VMOVNTPS     Y3, 32(DI)
 	VMOVNTPS     Y4, 64(DI)
 	VMOVNTPS     Y5, 96(DI)
-	JMP          stored1360
+	JMP          stored1428
 
-skip1361:
+skip1429:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -19001,58 +20337,58 @@ skip1361:
 	VMOVUPS Y4, 64(DI)
 	VMOVUPS Y5, 96(DI)
 
-stored1360:
-either1356:
-	MOVQ 488(AX), DI
+stored1428:
+either1424:
+	MOVQ 512(AX), DI
 	SHLQ $0x02, DI
 	ADDQ DI, CX
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop1347
+	JLT  loop1415
 
-skip1346:
-	JMP done1344
+skip1414:
+	JMP done1412
 
-skip1345:
+skip1413:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip1362
+	JNE  skip1430
 
 	// Width 48.
-	MOVQ  440(AX), CX
-	MOVQ  488(AX), DX
+	MOVQ  464(AX), CX
+	MOVQ  512(AX), DX
 	SHLQ  $0x02, DX
-	MOVQ  504(AX), BX
+	MOVQ  528(AX), BX
 	XORL  SI, SI
 	IMULQ 24(AX), DX
 	CMPQ  SI, 24(AX)
-	JGE   skip1363
+	JGE   skip1431
 
-loop1364:
+loop1432:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1366
+	JNZ        skip1434
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 	PREFETCHT1 128(CX)(DX*1)
-	JMP        either1365
+	JMP        either1433
 
-skip1366:
+skip1434:
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 
-either1365:
+either1433:
 	VBROADCASTSS (BX), Z0
 	VBROADCASTSS 4(BX), Z1
-	MOVQ         528(AX), DI
-	MOVQ         552(AX), R8
+	MOVQ         552(AX), DI
+	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1368
+	JNZ          skip1436
 	VMOVUPS      (CX), Z2
 	VMOVUPS      64(CX), Z3
 	VMOVUPS      128(CX), Z4
-	JMP          either1367
+	JMP          either1435
 
-skip1368:
+skip1436:
 	VPMOVZXWD (CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VPMOVZXWD 32(CX), Z3
@@ -19060,7 +20396,7 @@ skip1368:
 	VPMOVZXWD 64(CX), Z4
 	VPSLLD    $0x10, Z4, Z4
 
-either1367:
+either1435:
 	VSUBPS  Z0, Z2, Z2
 	VSUBPS  (DI), Z2, Z2
 	VMULPS  Z1, Z2, Z2
@@ -19073,10 +20409,10 @@ either1367:
 	VSUBPS  128(DI), Z4, Z4
 	VMULPS  Z1, Z4, Z4
 	VMULPS  128(R8), Z4, Z4
-	TESTB   $0x1f, 48(AX)
-	JZ      store1369
+	TESTB   $0x7f, 48(AX)
+	JZ      store1437
 	TESTB   $0x02, 48(AX)
-	JZ      skip1370
+	JZ      skip1438
 	MOVQ    64(AX), DI
 	VMOVUPS (DI), Z0
 	VADDPS  Z0, Z2, Z2
@@ -19085,24 +20421,24 @@ either1367:
 	VMOVUPS 128(DI), Z0
 	VADDPS  Z0, Z4, Z4
 
-skip1370:
+skip1438:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1371
+	JZ     skip1439
 	VXORPS Z0, Z0, Z0
 	VMAXPS Z2, Z0, Z2
 	VMAXPS Z3, Z0, Z3
 	VMAXPS Z4, Z0, Z4
 
-skip1371:
+skip1439:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1372
-	MOVL         176(AX), DI
+	JZ           skip1440
+	MOVL         200(AX), DI
 	IMULL        x9e3779b9<>+0(SB), DI
-	MOVQ         152(AX), R8
+	MOVQ         176(AX), R8
 	ADDL         (R8)(SI*4), DI
 	VMOVD        DI, X0
 	VBROADCASTSS X0, Z0
-	VBROADCASTSS 180(AX), Z1
+	VBROADCASTSS 204(AX), Z1
 	VBROADCASTSS 56(AX), Z5
 	VBROADCASTSS x85ebca6b<>+0(SB), Z6
 	VBROADCASTSS xc2b2ae35<>+0(SB), Z7
@@ -19140,12 +20476,12 @@ skip1371:
 	VPCMPUD      $0x05, Z1, Z0, K1
 	VMULPS.Z     Z5, Z4, K1, Z4
 
-skip1372:
-store1369:
+skip1440:
+store1437:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1374
-	TESTB    $0x20, 48(AX)
-	JZ       skip1376
+	JNZ      skip1442
+	TESTB    $0x80, 48(AX)
+	JZ       skip1444
 	MOVQ     40(AX), DI
 	SHLQ     $0x02, DI
 	IMULQ    SI, DI
@@ -19153,9 +20489,9 @@ store1369:
 	VMOVNTPS Z2, (DI)
 	VMOVNTPS Z3, 64(DI)
 	VMOVNTPS Z4, 128(DI)
-	JMP      stored1375
+	JMP      stored1443
 
-skip1376:
+skip1444:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -19164,10 +20500,10 @@ skip1376:
 	VMOVUPS Z3, 64(DI)
 	VMOVUPS Z4, 128(DI)
 
-stored1375:
-	JMP either1373
+stored1443:
+	JMP either1441
 
-skip1374:
+skip1442:
 	VBROADCASTSS x00000001<>+0(SB), Z0
 	VBROADCASTSS x00007fff<>+0(SB), Z1
 	VPSRLD       $0x10, Z2, Z5
@@ -19191,8 +20527,8 @@ skip1374:
 	VPMOVDW      Z2, Y2
 	VPMOVDW      Z3, Y3
 	VPMOVDW      Z4, Y4
-	TESTB        $0x20, 48(AX)
-	JZ           skip1378
+	TESTB        $0x80, 48(AX)
+	JZ           skip1446
 	MOVQ         40(AX), DI
 	SHLQ         $0x02, DI
 	IMULQ        SI, DI
@@ -19200,9 +20536,9 @@ skip1374:
 	VMOVNTPS     Y2, (DI)
 	VMOVNTPS     Y3, 32(DI)
 	VMOVNTPS     Y4, 64(DI)
-	JMP          stored1377
+	JMP          stored1445
 
-skip1378:
+skip1446:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -19211,61 +20547,61 @@ skip1378:
 	VMOVUPS Y3, 32(DI)
 	VMOVUPS Y4, 64(DI)
 
-stored1377:
-either1373:
-	MOVQ 488(AX), DI
+stored1445:
+either1441:
+	MOVQ 512(AX), DI
 	SHLQ $0x02, DI
 	ADDQ DI, CX
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop1364
+	JLT  loop1432
 
-skip1363:
-	JMP done1344
+skip1431:
+	JMP done1412
 
-skip1362:
+skip1430:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip1379
+	JNE  skip1447
 
 	// Width 32.
-	MOVQ  440(AX), CX
-	MOVQ  488(AX), DX
+	MOVQ  464(AX), CX
+	MOVQ  512(AX), DX
 	SHLQ  $0x02, DX
-	MOVQ  504(AX), BX
+	MOVQ  528(AX), BX
 	XORL  SI, SI
 	IMULQ 24(AX), DX
 	CMPQ  SI, 24(AX)
-	JGE   skip1380
+	JGE   skip1448
 
-loop1381:
+loop1449:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1383
+	JNZ        skip1451
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
-	JMP        either1382
+	JMP        either1450
 
-skip1383:
+skip1451:
 	PREFETCHT1 (CX)(DX*1)
 
-either1382:
+either1450:
 	VBROADCASTSS (BX), Z0
 	VBROADCASTSS 4(BX), Z1
-	MOVQ         528(AX), DI
-	MOVQ         552(AX), R8
+	MOVQ         552(AX), DI
+	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1385
+	JNZ          skip1453
 	VMOVUPS      (CX), Z2
 	VMOVUPS      64(CX), Z3
-	JMP          either1384
+	JMP          either1452
 
-skip1385:
+skip1453:
 	VPMOVZXWD (CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VPMOVZXWD 32(CX), Z3
 	VPSLLD    $0x10, Z3, Z3
 
-either1384:
+either1452:
 	VSUBPS  Z0, Z2, Z2
 	VSUBPS  (DI), Z2, Z2
 	VMULPS  Z1, Z2, Z2
@@ -19274,33 +20610,33 @@ either1384:
 	VSUBPS  64(DI), Z3, Z3
 	VMULPS  Z1, Z3, Z3
 	VMULPS  64(R8), Z3, Z3
-	TESTB   $0x1f, 48(AX)
-	JZ      store1386
+	TESTB   $0x7f, 48(AX)
+	JZ      store1454
 	TESTB   $0x02, 48(AX)
-	JZ      skip1387
+	JZ      skip1455
 	MOVQ    64(AX), DI
 	VMOVUPS (DI), Z0
 	VADDPS  Z0, Z2, Z2
 	VMOVUPS 64(DI), Z0
 	VADDPS  Z0, Z3, Z3
 
-skip1387:
+skip1455:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1388
+	JZ     skip1456
 	VXORPS Z0, Z0, Z0
 	VMAXPS Z2, Z0, Z2
 	VMAXPS Z3, Z0, Z3
 
-skip1388:
+skip1456:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1389
-	MOVL         176(AX), DI
+	JZ           skip1457
+	MOVL         200(AX), DI
 	IMULL        x9e3779b9<>+0(SB), DI
-	MOVQ         152(AX), R8
+	MOVQ         176(AX), R8
 	ADDL         (R8)(SI*4), DI
 	VMOVD        DI, X0
 	VBROADCASTSS X0, Z0
-	VBROADCASTSS 180(AX), Z1
+	VBROADCASTSS 204(AX), Z1
 	VBROADCASTSS 56(AX), Z4
 	VBROADCASTSS x85ebca6b<>+0(SB), Z5
 	VBROADCASTSS xc2b2ae35<>+0(SB), Z6
@@ -19327,21 +20663,21 @@ skip1388:
 	VPCMPUD      $0x05, Z1, Z0, K1
 	VMULPS.Z     Z4, Z3, K1, Z3
 
-skip1389:
-store1386:
+skip1457:
+store1454:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1391
-	TESTB    $0x20, 48(AX)
-	JZ       skip1393
+	JNZ      skip1459
+	TESTB    $0x80, 48(AX)
+	JZ       skip1461
 	MOVQ     40(AX), DI
 	SHLQ     $0x02, DI
 	IMULQ    SI, DI
 	ADDQ     (AX), DI
 	VMOVNTPS Z2, (DI)
 	VMOVNTPS Z3, 64(DI)
-	JMP      stored1392
+	JMP      stored1460
 
-skip1393:
+skip1461:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -19349,10 +20685,10 @@ skip1393:
 	VMOVUPS Z2, (DI)
 	VMOVUPS Z3, 64(DI)
 
-stored1392:
-	JMP either1390
+stored1460:
+	JMP either1458
 
-skip1391:
+skip1459:
 	VBROADCASTSS x00000001<>+0(SB), Z0
 	VBROADCASTSS x00007fff<>+0(SB), Z1
 	VPSRLD       $0x10, Z2, Z4
@@ -19369,17 +20705,17 @@ skip1391:
 	VPSRLD       $0x10, Z3, Z3
 	VPMOVDW      Z2, Y2
 	VPMOVDW      Z3, Y3
-	TESTB        $0x20, 48(AX)
-	JZ           skip1395
+	TESTB        $0x80, 48(AX)
+	JZ           skip1463
 	MOVQ         40(AX), DI
 	SHLQ         $0x02, DI
 	IMULQ        SI, DI
 	ADDQ         (AX), DI
 	VMOVNTPS     Y2, (DI)
 	VMOVNTPS     Y3, 32(DI)
-	JMP          stored1394
+	JMP          stored1462
 
-skip1395:
+skip1463:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -19387,85 +20723,85 @@ skip1395:
 	VMOVUPS Y2, (DI)
 	VMOVUPS Y3, 32(DI)
 
-stored1394:
-either1390:
-	MOVQ 488(AX), DI
+stored1462:
+either1458:
+	MOVQ 512(AX), DI
 	SHLQ $0x02, DI
 	ADDQ DI, CX
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop1381
+	JLT  loop1449
 
-skip1380:
-	JMP done1344
+skip1448:
+	JMP done1412
 
-skip1379:
+skip1447:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip1396
+	JNE  skip1464
 
 	// Width 16.
-	MOVQ  440(AX), CX
-	MOVQ  488(AX), DX
+	MOVQ  464(AX), CX
+	MOVQ  512(AX), DX
 	SHLQ  $0x02, DX
-	MOVQ  504(AX), BX
+	MOVQ  528(AX), BX
 	XORL  SI, SI
 	IMULQ 24(AX), DX
 	CMPQ  SI, 24(AX)
-	JGE   skip1397
+	JGE   skip1465
 
-loop1398:
+loop1466:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1400
+	JNZ        skip1468
 	PREFETCHT1 (CX)(DX*1)
-	JMP        either1399
+	JMP        either1467
 
-skip1400:
+skip1468:
 	PREFETCHT1 (CX)(DX*1)
 
-either1399:
+either1467:
 	VBROADCASTSS (BX), Z0
 	VBROADCASTSS 4(BX), Z1
-	MOVQ         528(AX), DI
-	MOVQ         552(AX), R8
+	MOVQ         552(AX), DI
+	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1402
+	JNZ          skip1470
 	VMOVUPS      (CX), Z2
-	JMP          either1401
+	JMP          either1469
 
-skip1402:
+skip1470:
 	VPMOVZXWD (CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 
-either1401:
+either1469:
 	VSUBPS  Z0, Z2, Z2
 	VSUBPS  (DI), Z2, Z2
 	VMULPS  Z1, Z2, Z2
 	VMULPS  (R8), Z2, Z2
-	TESTB   $0x1f, 48(AX)
-	JZ      store1403
+	TESTB   $0x7f, 48(AX)
+	JZ      store1471
 	TESTB   $0x02, 48(AX)
-	JZ      skip1404
+	JZ      skip1472
 	MOVQ    64(AX), DI
 	VMOVUPS (DI), Z0
 	VADDPS  Z0, Z2, Z2
 
-skip1404:
+skip1472:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1405
+	JZ     skip1473
 	VXORPS Z0, Z0, Z0
 	VMAXPS Z2, Z0, Z2
 
-skip1405:
+skip1473:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1406
-	MOVL         176(AX), DI
+	JZ           skip1474
+	MOVL         200(AX), DI
 	IMULL        x9e3779b9<>+0(SB), DI
-	MOVQ         152(AX), R8
+	MOVQ         176(AX), R8
 	ADDL         (R8)(SI*4), DI
 	VMOVD        DI, X0
 	VBROADCASTSS X0, Z0
-	VBROADCASTSS 180(AX), Z1
+	VBROADCASTSS 204(AX), Z1
 	VBROADCASTSS 56(AX), Z3
 	VBROADCASTSS x85ebca6b<>+0(SB), Z4
 	VBROADCASTSS xc2b2ae35<>+0(SB), Z5
@@ -19481,30 +20817,30 @@ skip1405:
 	VPCMPUD      $0x05, Z1, Z0, K1
 	VMULPS.Z     Z3, Z2, K1, Z2
 
-skip1406:
-store1403:
+skip1474:
+store1471:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1408
-	TESTB    $0x20, 48(AX)
-	JZ       skip1410
+	JNZ      skip1476
+	TESTB    $0x80, 48(AX)
+	JZ       skip1478
 	MOVQ     40(AX), DI
 	SHLQ     $0x02, DI
 	IMULQ    SI, DI
 	ADDQ     (AX), DI
 	VMOVNTPS Z2, (DI)
-	JMP      stored1409
+	JMP      stored1477
 
-skip1410:
+skip1478:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
 	ADDQ    (AX), DI
 	VMOVUPS Z2, (DI)
 
-stored1409:
-	JMP either1407
+stored1477:
+	JMP either1475
 
-skip1408:
+skip1476:
 	VBROADCASTSS x00000001<>+0(SB), Z0
 	VBROADCASTSS x00007fff<>+0(SB), Z1
 	VPSRLD       $0x10, Z2, Z3
@@ -19514,43 +20850,43 @@ skip1408:
 	VPADDD       Z3, Z2, K1, Z2
 	VPSRLD       $0x10, Z2, Z2
 	VPMOVDW      Z2, Y2
-	TESTB        $0x20, 48(AX)
-	JZ           skip1412
+	TESTB        $0x80, 48(AX)
+	JZ           skip1480
 	MOVQ         40(AX), DI
 	SHLQ         $0x02, DI
 	IMULQ        SI, DI
 	ADDQ         (AX), DI
 	VMOVNTPS     Y2, (DI)
-	JMP          stored1411
+	JMP          stored1479
 
-skip1412:
+skip1480:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
 	ADDQ    (AX), DI
 	VMOVUPS Y2, (DI)
 
-stored1411:
-either1407:
-	MOVQ 488(AX), DI
+stored1479:
+either1475:
+	MOVQ 512(AX), DI
 	SHLQ $0x02, DI
 	ADDQ DI, CX
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop1398
+	JLT  loop1466
 
-skip1397:
-	JMP done1344
+skip1465:
+	JMP done1412
 
-skip1396:
-done1344:
+skip1464:
+done1412:
 	VLDMXCSR (SP)
-	TESTB    $0x20, 48(AX)
-	JZ       skip1413
+	TESTB    $0x80, 48(AX)
+	JZ       skip1481
 	SFENCE
 
-skip1413:
+skip1481:
 	VZEROUPPER
 	RET
 
@@ -19564,62 +20900,62 @@ TEXT ·normGradientAVX512(SB), $8-8
 	MOVL     CX, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip1415
+	JNE      skip1483
 
 	// Width 64.
-	MOVQ  440(AX), CX
-	MOVQ  488(AX), DX
+	MOVQ  464(AX), CX
+	MOVQ  512(AX), DX
 	SHLQ  $0x02, DX
-	MOVQ  504(AX), BX
+	MOVQ  528(AX), BX
 	XORL  SI, SI
-	MOVQ  464(AX), DI
-	MOVQ  496(AX), R8
+	MOVQ  488(AX), DI
+	MOVQ  520(AX), R8
 	SHLQ  $0x02, R8
 	IMULQ 24(AX), DX
 	IMULQ 24(AX), R8
 	CMPQ  SI, 24(AX)
-	JGE   skip1416
+	JGE   skip1484
 
-loop1417:
+loop1485:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1419
+	JNZ        skip1487
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 	PREFETCHT1 128(CX)(DX*1)
 	PREFETCHT1 192(CX)(DX*1)
-	JMP        either1418
+	JMP        either1486
 
-skip1419:
+skip1487:
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 
-either1418:
+either1486:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip1421
+	JNZ        skip1489
 	PREFETCHT1 (DI)(R8*1)
 	PREFETCHT1 64(DI)(R8*1)
 	PREFETCHT1 128(DI)(R8*1)
 	PREFETCHT1 192(DI)(R8*1)
-	JMP        either1420
+	JMP        either1488
 
-skip1421:
+skip1489:
 	PREFETCHT1 (DI)(R8*1)
 	PREFETCHT1 64(DI)(R8*1)
 
-either1420:
+either1488:
 	VBROADCASTSS (BX), Z0
 	VBROADCASTSS 4(BX), Z1
-	MOVQ         528(AX), R9
-	MOVQ         552(AX), R10
+	MOVQ         552(AX), R9
+	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1423
+	JNZ          skip1491
 	VMOVUPS      (CX), Z2
 	VMOVUPS      64(CX), Z3
 	VMOVUPS      128(CX), Z4
 	VMOVUPS      192(CX), Z5
-	JMP          either1422
+	JMP          either1490
 
-skip1423:
+skip1491:
 	VPMOVZXWD (CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VPMOVZXWD 32(CX), Z3
@@ -19629,7 +20965,7 @@ skip1423:
 	VPMOVZXWD 96(CX), Z5
 	VPSLLD    $0x10, Z5, Z5
 
-either1422:
+either1490:
 	VSUBPS       Z0, Z2, Z2
 	VSUBPS       (R9), Z2, Z2
 	VMULPS       Z1, Z2, Z2
@@ -19648,9 +20984,9 @@ either1422:
 	VMULPS       192(R10), Z5, Z5
 	VBROADCASTSS 8(BX), Z0
 	VBROADCASTSS 12(BX), Z1
-	MOVQ         576(AX), R9
+	MOVQ         600(AX), R9
 	TESTB        $0x10, 52(AX)
-	JNZ          skip1425
+	JNZ          skip1493
 	VMOVUPS      (R9), Z6
 	VMULPS       (DI), Z6, Z6
 	VFMSUB231PS  Z0, Z6, Z2
@@ -19667,9 +21003,9 @@ either1422:
 	VMULPS       192(DI), Z6, Z6
 	VFMSUB231PS  Z0, Z6, Z5
 	VSUBPS       Z1, Z5, Z5
-	JMP          either1424
+	JMP          either1492
 
-skip1425:
+skip1493:
 	VMOVUPS     (R9), Z6
 	VPMOVZXWD   (DI), Z7
 	VPSLLD      $0x10, Z7, Z7
@@ -19695,11 +21031,11 @@ skip1425:
 	VFMSUB231PS Z0, Z6, Z5
 	VSUBPS      Z1, Z5, Z5
 
-either1424:
-	TESTB   $0x1f, 48(AX)
-	JZ      store1426
+either1492:
+	TESTB   $0x7f, 48(AX)
+	JZ      store1494
 	TESTB   $0x02, 48(AX)
-	JZ      skip1427
+	JZ      skip1495
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z0
 	VADDPS  Z0, Z2, Z2
@@ -19710,12 +21046,12 @@ either1424:
 	VMOVUPS 192(R9), Z0
 	VADDPS  Z0, Z5, Z5
 
-skip1427:
-store1426:
+skip1495:
+store1494:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1429
-	TESTB    $0x20, 48(AX)
-	JZ       skip1431
+	JNZ      skip1497
+	TESTB    $0x80, 48(AX)
+	JZ       skip1499
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    SI, R9
@@ -19724,9 +21060,9 @@ store1426:
 	VMOVNTPS Z3, 64(R9)
 	VMOVNTPS Z4, 128(R9)
 	VMOVNTPS Z5, 192(R9)
-	JMP      stored1430
+	JMP      stored1498
 
-skip1431:
+skip1499:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -19736,10 +21072,10 @@ skip1431:
 	VMOVUPS Z4, 128(R9)
 	VMOVUPS Z5, 192(R9)
 
-stored1430:
-	JMP either1428
+stored1498:
+	JMP either1496
 
-skip1429:
+skip1497:
 	VBROADCASTSS x00000001<>+0(SB), Z0
 	VBROADCASTSS x00007fff<>+0(SB), Z1
 	VPSRLD       $0x10, Z2, Z6
@@ -19770,8 +21106,8 @@ skip1429:
 	VPMOVDW      Z3, Y3
 	VPMOVDW      Z4, Y4
 	VPMOVDW      Z5, Y5
-	TESTB        $0x20, 48(AX)
-	JZ           skip1433
+	TESTB        $0x80, 48(AX)
+	JZ           skip1501
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        SI, R9
@@ -19780,9 +21116,9 @@ skip1429:
 	VMOVNTPS     Y3, 32(R9)
 	VMOVNTPS     Y4, 64(R9)
 	VMOVNTPS     Y5, 96(R9)
-	JMP          stored1432
+	JMP          stored1500
 
-skip1433:
+skip1501:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -19792,77 +21128,77 @@ skip1433:
 	VMOVUPS Y4, 64(R9)
 	VMOVUPS Y5, 96(R9)
 
-stored1432:
-either1428:
-	MOVQ 488(AX), R9
+stored1500:
+either1496:
+	MOVQ 512(AX), R9
 	SHLQ $0x02, R9
 	ADDQ R9, CX
-	MOVQ 496(AX), R9
+	MOVQ 520(AX), R9
 	SHLQ $0x02, R9
 	ADDQ R9, DI
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop1417
+	JLT  loop1485
 
-skip1416:
-	JMP done1414
+skip1484:
+	JMP done1482
 
-skip1415:
+skip1483:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip1434
+	JNE  skip1502
 
 	// Width 48.
-	MOVQ  440(AX), CX
-	MOVQ  488(AX), DX
+	MOVQ  464(AX), CX
+	MOVQ  512(AX), DX
 	SHLQ  $0x02, DX
-	MOVQ  504(AX), BX
+	MOVQ  528(AX), BX
 	XORL  SI, SI
-	MOVQ  464(AX), DI
-	MOVQ  496(AX), R8
+	MOVQ  488(AX), DI
+	MOVQ  520(AX), R8
 	SHLQ  $0x02, R8
 	IMULQ 24(AX), DX
 	IMULQ 24(AX), R8
 	CMPQ  SI, 24(AX)
-	JGE   skip1435
+	JGE   skip1503
 
-loop1436:
+loop1504:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1438
+	JNZ        skip1506
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 	PREFETCHT1 128(CX)(DX*1)
-	JMP        either1437
+	JMP        either1505
 
-skip1438:
+skip1506:
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 
-either1437:
+either1505:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip1440
+	JNZ        skip1508
 	PREFETCHT1 (DI)(R8*1)
 	PREFETCHT1 64(DI)(R8*1)
 	PREFETCHT1 128(DI)(R8*1)
-	JMP        either1439
+	JMP        either1507
 
-skip1440:
+skip1508:
 	PREFETCHT1 (DI)(R8*1)
 	PREFETCHT1 64(DI)(R8*1)
 
-either1439:
+either1507:
 	VBROADCASTSS (BX), Z0
 	VBROADCASTSS 4(BX), Z1
-	MOVQ         528(AX), R9
-	MOVQ         552(AX), R10
+	MOVQ         552(AX), R9
+	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1442
+	JNZ          skip1510
 	VMOVUPS      (CX), Z2
 	VMOVUPS      64(CX), Z3
 	VMOVUPS      128(CX), Z4
-	JMP          either1441
+	JMP          either1509
 
-skip1442:
+skip1510:
 	VPMOVZXWD (CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VPMOVZXWD 32(CX), Z3
@@ -19870,7 +21206,7 @@ skip1442:
 	VPMOVZXWD 64(CX), Z4
 	VPSLLD    $0x10, Z4, Z4
 
-either1441:
+either1509:
 	VSUBPS       Z0, Z2, Z2
 	VSUBPS       (R9), Z2, Z2
 	VMULPS       Z1, Z2, Z2
@@ -19885,9 +21221,9 @@ either1441:
 	VMULPS       128(R10), Z4, Z4
 	VBROADCASTSS 8(BX), Z0
 	VBROADCASTSS 12(BX), Z1
-	MOVQ         576(AX), R9
+	MOVQ         600(AX), R9
 	TESTB        $0x10, 52(AX)
-	JNZ          skip1444
+	JNZ          skip1512
 	VMOVUPS      (R9), Z5
 	VMULPS       (DI), Z5, Z5
 	VFMSUB231PS  Z0, Z5, Z2
@@ -19900,9 +21236,9 @@ either1441:
 	VMULPS       128(DI), Z5, Z5
 	VFMSUB231PS  Z0, Z5, Z4
 	VSUBPS       Z1, Z4, Z4
-	JMP          either1443
+	JMP          either1511
 
-skip1444:
+skip1512:
 	VMOVUPS     (R9), Z5
 	VPMOVZXWD   (DI), Z6
 	VPSLLD      $0x10, Z6, Z6
@@ -19922,11 +21258,11 @@ skip1444:
 	VFMSUB231PS Z0, Z5, Z4
 	VSUBPS      Z1, Z4, Z4
 
-either1443:
-	TESTB   $0x1f, 48(AX)
-	JZ      store1445
+either1511:
+	TESTB   $0x7f, 48(AX)
+	JZ      store1513
 	TESTB   $0x02, 48(AX)
-	JZ      skip1446
+	JZ      skip1514
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z0
 	VADDPS  Z0, Z2, Z2
@@ -19935,12 +21271,12 @@ either1443:
 	VMOVUPS 128(R9), Z0
 	VADDPS  Z0, Z4, Z4
 
-skip1446:
-store1445:
+skip1514:
+store1513:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1448
-	TESTB    $0x20, 48(AX)
-	JZ       skip1450
+	JNZ      skip1516
+	TESTB    $0x80, 48(AX)
+	JZ       skip1518
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    SI, R9
@@ -19948,9 +21284,9 @@ store1445:
 	VMOVNTPS Z2, (R9)
 	VMOVNTPS Z3, 64(R9)
 	VMOVNTPS Z4, 128(R9)
-	JMP      stored1449
+	JMP      stored1517
 
-skip1450:
+skip1518:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -19959,10 +21295,10 @@ skip1450:
 	VMOVUPS Z3, 64(R9)
 	VMOVUPS Z4, 128(R9)
 
-stored1449:
-	JMP either1447
+stored1517:
+	JMP either1515
 
-skip1448:
+skip1516:
 	VBROADCASTSS x00000001<>+0(SB), Z0
 	VBROADCASTSS x00007fff<>+0(SB), Z1
 	VPSRLD       $0x10, Z2, Z5
@@ -19986,8 +21322,8 @@ skip1448:
 	VPMOVDW      Z2, Y2
 	VPMOVDW      Z3, Y3
 	VPMOVDW      Z4, Y4
-	TESTB        $0x20, 48(AX)
-	JZ           skip1452
+	TESTB        $0x80, 48(AX)
+	JZ           skip1520
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        SI, R9
@@ -19995,9 +21331,9 @@ skip1448:
 	VMOVNTPS     Y2, (R9)
 	VMOVNTPS     Y3, 32(R9)
 	VMOVNTPS     Y4, 64(R9)
-	JMP          stored1451
+	JMP          stored1519
 
-skip1452:
+skip1520:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -20006,78 +21342,78 @@ skip1452:
 	VMOVUPS Y3, 32(R9)
 	VMOVUPS Y4, 64(R9)
 
-stored1451:
-either1447:
-	MOVQ 488(AX), R9
+stored1519:
+either1515:
+	MOVQ 512(AX), R9
 	SHLQ $0x02, R9
 	ADDQ R9, CX
-	MOVQ 496(AX), R9
+	MOVQ 520(AX), R9
 	SHLQ $0x02, R9
 	ADDQ R9, DI
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop1436
+	JLT  loop1504
 
-skip1435:
-	JMP done1414
+skip1503:
+	JMP done1482
 
-skip1434:
+skip1502:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip1453
+	JNE  skip1521
 
 	// Width 32.
-	MOVQ  440(AX), CX
-	MOVQ  488(AX), DX
+	MOVQ  464(AX), CX
+	MOVQ  512(AX), DX
 	SHLQ  $0x02, DX
-	MOVQ  504(AX), BX
+	MOVQ  528(AX), BX
 	XORL  SI, SI
-	MOVQ  464(AX), DI
-	MOVQ  496(AX), R8
+	MOVQ  488(AX), DI
+	MOVQ  520(AX), R8
 	SHLQ  $0x02, R8
 	IMULQ 24(AX), DX
 	IMULQ 24(AX), R8
 	CMPQ  SI, 24(AX)
-	JGE   skip1454
+	JGE   skip1522
 
-loop1455:
+loop1523:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1457
+	JNZ        skip1525
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
-	JMP        either1456
+	JMP        either1524
 
-skip1457:
+skip1525:
 	PREFETCHT1 (CX)(DX*1)
 
-either1456:
+either1524:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip1459
+	JNZ        skip1527
 	PREFETCHT1 (DI)(R8*1)
 	PREFETCHT1 64(DI)(R8*1)
-	JMP        either1458
+	JMP        either1526
 
-skip1459:
+skip1527:
 	PREFETCHT1 (DI)(R8*1)
 
-either1458:
+either1526:
 	VBROADCASTSS (BX), Z0
 	VBROADCASTSS 4(BX), Z1
-	MOVQ         528(AX), R9
-	MOVQ         552(AX), R10
+	MOVQ         552(AX), R9
+	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1461
+	JNZ          skip1529
 	VMOVUPS      (CX), Z2
 	VMOVUPS      64(CX), Z3
-	JMP          either1460
+	JMP          either1528
 
-skip1461:
+skip1529:
 	VPMOVZXWD (CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VPMOVZXWD 32(CX), Z3
 	VPSLLD    $0x10, Z3, Z3
 
-either1460:
+either1528:
 	VSUBPS       Z0, Z2, Z2
 	VSUBPS       (R9), Z2, Z2
 	VMULPS       Z1, Z2, Z2
@@ -20088,9 +21424,9 @@ either1460:
 	VMULPS       64(R10), Z3, Z3
 	VBROADCASTSS 8(BX), Z0
 	VBROADCASTSS 12(BX), Z1
-	MOVQ         576(AX), R9
+	MOVQ         600(AX), R9
 	TESTB        $0x10, 52(AX)
-	JNZ          skip1463
+	JNZ          skip1531
 	VMOVUPS      (R9), Z4
 	VMULPS       (DI), Z4, Z4
 	VFMSUB231PS  Z0, Z4, Z2
@@ -20099,9 +21435,9 @@ either1460:
 	VMULPS       64(DI), Z4, Z4
 	VFMSUB231PS  Z0, Z4, Z3
 	VSUBPS       Z1, Z3, Z3
-	JMP          either1462
+	JMP          either1530
 
-skip1463:
+skip1531:
 	VMOVUPS     (R9), Z4
 	VPMOVZXWD   (DI), Z5
 	VPSLLD      $0x10, Z5, Z5
@@ -20115,32 +21451,32 @@ skip1463:
 	VFMSUB231PS Z0, Z4, Z3
 	VSUBPS      Z1, Z3, Z3
 
-either1462:
-	TESTB   $0x1f, 48(AX)
-	JZ      store1464
+either1530:
+	TESTB   $0x7f, 48(AX)
+	JZ      store1532
 	TESTB   $0x02, 48(AX)
-	JZ      skip1465
+	JZ      skip1533
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z0
 	VADDPS  Z0, Z2, Z2
 	VMOVUPS 64(R9), Z0
 	VADDPS  Z0, Z3, Z3
 
-skip1465:
-store1464:
+skip1533:
+store1532:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1467
-	TESTB    $0x20, 48(AX)
-	JZ       skip1469
+	JNZ      skip1535
+	TESTB    $0x80, 48(AX)
+	JZ       skip1537
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    SI, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Z2, (R9)
 	VMOVNTPS Z3, 64(R9)
-	JMP      stored1468
+	JMP      stored1536
 
-skip1469:
+skip1537:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -20148,10 +21484,10 @@ skip1469:
 	VMOVUPS Z2, (R9)
 	VMOVUPS Z3, 64(R9)
 
-stored1468:
-	JMP either1466
+stored1536:
+	JMP either1534
 
-skip1467:
+skip1535:
 	VBROADCASTSS x00000001<>+0(SB), Z0
 	VBROADCASTSS x00007fff<>+0(SB), Z1
 	VPSRLD       $0x10, Z2, Z4
@@ -20168,17 +21504,17 @@ skip1467:
 	VPSRLD       $0x10, Z3, Z3
 	VPMOVDW      Z2, Y2
 	VPMOVDW      Z3, Y3
-	TESTB        $0x20, 48(AX)
-	JZ           skip1471
+	TESTB        $0x80, 48(AX)
+	JZ           skip1539
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        SI, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y2, (R9)
 	VMOVNTPS     Y3, 32(R9)
-	JMP          stored1470
+	JMP          stored1538
 
-skip1471:
+skip1539:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -20186,89 +21522,89 @@ skip1471:
 	VMOVUPS Y2, (R9)
 	VMOVUPS Y3, 32(R9)
 
-stored1470:
-either1466:
-	MOVQ 488(AX), R9
+stored1538:
+either1534:
+	MOVQ 512(AX), R9
 	SHLQ $0x02, R9
 	ADDQ R9, CX
-	MOVQ 496(AX), R9
+	MOVQ 520(AX), R9
 	SHLQ $0x02, R9
 	ADDQ R9, DI
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop1455
+	JLT  loop1523
 
-skip1454:
-	JMP done1414
+skip1522:
+	JMP done1482
 
-skip1453:
+skip1521:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip1472
+	JNE  skip1540
 
 	// Width 16.
-	MOVQ  440(AX), CX
-	MOVQ  488(AX), DX
+	MOVQ  464(AX), CX
+	MOVQ  512(AX), DX
 	SHLQ  $0x02, DX
-	MOVQ  504(AX), BX
+	MOVQ  528(AX), BX
 	XORL  SI, SI
-	MOVQ  464(AX), DI
-	MOVQ  496(AX), R8
+	MOVQ  488(AX), DI
+	MOVQ  520(AX), R8
 	SHLQ  $0x02, R8
 	IMULQ 24(AX), DX
 	IMULQ 24(AX), R8
 	CMPQ  SI, 24(AX)
-	JGE   skip1473
+	JGE   skip1541
 
-loop1474:
+loop1542:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1476
+	JNZ        skip1544
 	PREFETCHT1 (CX)(DX*1)
-	JMP        either1475
+	JMP        either1543
 
-skip1476:
+skip1544:
 	PREFETCHT1 (CX)(DX*1)
 
-either1475:
+either1543:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip1478
+	JNZ        skip1546
 	PREFETCHT1 (DI)(R8*1)
-	JMP        either1477
+	JMP        either1545
 
-skip1478:
+skip1546:
 	PREFETCHT1 (DI)(R8*1)
 
-either1477:
+either1545:
 	VBROADCASTSS (BX), Z0
 	VBROADCASTSS 4(BX), Z1
-	MOVQ         528(AX), R9
-	MOVQ         552(AX), R10
+	MOVQ         552(AX), R9
+	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1480
+	JNZ          skip1548
 	VMOVUPS      (CX), Z2
-	JMP          either1479
+	JMP          either1547
 
-skip1480:
+skip1548:
 	VPMOVZXWD (CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 
-either1479:
+either1547:
 	VSUBPS       Z0, Z2, Z2
 	VSUBPS       (R9), Z2, Z2
 	VMULPS       Z1, Z2, Z2
 	VMULPS       (R10), Z2, Z2
 	VBROADCASTSS 8(BX), Z0
 	VBROADCASTSS 12(BX), Z1
-	MOVQ         576(AX), R9
+	MOVQ         600(AX), R9
 	TESTB        $0x10, 52(AX)
-	JNZ          skip1482
+	JNZ          skip1550
 	VMOVUPS      (R9), Z3
 	VMULPS       (DI), Z3, Z3
 	VFMSUB231PS  Z0, Z3, Z2
 	VSUBPS       Z1, Z2, Z2
-	JMP          either1481
+	JMP          either1549
 
-skip1482:
+skip1550:
 	VMOVUPS     (R9), Z3
 	VPMOVZXWD   (DI), Z4
 	VPSLLD      $0x10, Z4, Z4
@@ -20276,39 +21612,39 @@ skip1482:
 	VFMSUB231PS Z0, Z3, Z2
 	VSUBPS      Z1, Z2, Z2
 
-either1481:
-	TESTB   $0x1f, 48(AX)
-	JZ      store1483
+either1549:
+	TESTB   $0x7f, 48(AX)
+	JZ      store1551
 	TESTB   $0x02, 48(AX)
-	JZ      skip1484
+	JZ      skip1552
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z0
 	VADDPS  Z0, Z2, Z2
 
-skip1484:
-store1483:
+skip1552:
+store1551:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1486
-	TESTB    $0x20, 48(AX)
-	JZ       skip1488
+	JNZ      skip1554
+	TESTB    $0x80, 48(AX)
+	JZ       skip1556
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    SI, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Z2, (R9)
-	JMP      stored1487
+	JMP      stored1555
 
-skip1488:
+skip1556:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
 	ADDQ    (AX), R9
 	VMOVUPS Z2, (R9)
 
-stored1487:
-	JMP either1485
+stored1555:
+	JMP either1553
 
-skip1486:
+skip1554:
 	VBROADCASTSS x00000001<>+0(SB), Z0
 	VBROADCASTSS x00007fff<>+0(SB), Z1
 	VPSRLD       $0x10, Z2, Z3
@@ -20318,46 +21654,46 @@ skip1486:
 	VPADDD       Z3, Z2, K1, Z2
 	VPSRLD       $0x10, Z2, Z2
 	VPMOVDW      Z2, Y2
-	TESTB        $0x20, 48(AX)
-	JZ           skip1490
+	TESTB        $0x80, 48(AX)
+	JZ           skip1558
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        SI, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y2, (R9)
-	JMP          stored1489
+	JMP          stored1557
 
-skip1490:
+skip1558:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
 	ADDQ    (AX), R9
 	VMOVUPS Y2, (R9)
 
-stored1489:
-either1485:
-	MOVQ 488(AX), R9
+stored1557:
+either1553:
+	MOVQ 512(AX), R9
 	SHLQ $0x02, R9
 	ADDQ R9, CX
-	MOVQ 496(AX), R9
+	MOVQ 520(AX), R9
 	SHLQ $0x02, R9
 	ADDQ R9, DI
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop1474
+	JLT  loop1542
 
-skip1473:
-	JMP done1414
+skip1541:
+	JMP done1482
 
-skip1472:
-done1414:
+skip1540:
+done1482:
 	VLDMXCSR (SP)
-	TESTB    $0x20, 48(AX)
-	JZ       skip1491
+	TESTB    $0x80, 48(AX)
+	JZ       skip1559
 	SFENCE
 
-skip1491:
+skip1559:
 	VZEROUPPER
 	RET
 
@@ -20371,7 +21707,7 @@ TEXT ·normSumsAVX512(SB), $8-8
 	MOVL     CX, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip1493
+	JNE      skip1561
 
 	// Width 64.
 	VXORPS Z0, Z0, Z0
@@ -20382,59 +21718,59 @@ TEXT ·normSumsAVX512(SB), $8-8
 	VXORPS Z5, Z5, Z5
 	VXORPS Z6, Z6, Z6
 	VXORPS Z7, Z7, Z7
-	MOVQ   440(AX), CX
-	MOVQ   488(AX), DX
+	MOVQ   464(AX), CX
+	MOVQ   512(AX), DX
 	SHLQ   $0x02, DX
-	MOVQ   504(AX), BX
+	MOVQ   528(AX), BX
 	XORL   SI, SI
-	MOVQ   464(AX), DI
-	MOVQ   496(AX), R8
+	MOVQ   488(AX), DI
+	MOVQ   520(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  24(AX), DX
 	IMULQ  24(AX), R8
 	CMPQ   SI, 24(AX)
-	JGE    skip1494
+	JGE    skip1562
 
-loop1495:
+loop1563:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1497
+	JNZ        skip1565
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 	PREFETCHT1 128(CX)(DX*1)
 	PREFETCHT1 192(CX)(DX*1)
-	JMP        either1496
+	JMP        either1564
 
-skip1497:
+skip1565:
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 
-either1496:
+either1564:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip1499
+	JNZ        skip1567
 	PREFETCHT1 (DI)(R8*1)
 	PREFETCHT1 64(DI)(R8*1)
 	PREFETCHT1 128(DI)(R8*1)
 	PREFETCHT1 192(DI)(R8*1)
-	JMP        either1498
+	JMP        either1566
 
-skip1499:
+skip1567:
 	PREFETCHT1 (DI)(R8*1)
 	PREFETCHT1 64(DI)(R8*1)
 
-either1498:
+either1566:
 	VBROADCASTSS (BX), Z8
 	VBROADCASTSS 4(BX), Z9
-	MOVQ         528(AX), R9
-	MOVQ         552(AX), R10
+	MOVQ         552(AX), R9
+	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1501
+	JNZ          skip1569
 	VMOVUPS      (CX), Z10
 	VMOVUPS      64(CX), Z11
 	VMOVUPS      128(CX), Z12
 	VMOVUPS      192(CX), Z13
-	JMP          either1500
+	JMP          either1568
 
-skip1501:
+skip1569:
 	VPMOVZXWD (CX), Z10
 	VPSLLD    $0x10, Z10, Z10
 	VPMOVZXWD 32(CX), Z11
@@ -20444,7 +21780,7 @@ skip1501:
 	VPMOVZXWD 96(CX), Z13
 	VPSLLD    $0x10, Z13, Z13
 
-either1500:
+either1568:
 	VSUBPS  Z8, Z10, Z10
 	VSUBPS  (R9), Z10, Z10
 	VMULPS  Z9, Z10, Z10
@@ -20462,14 +21798,14 @@ either1500:
 	VMULPS  Z9, Z13, Z13
 	VMULPS  192(R10), Z13, Z13
 	TESTB   $0x10, 52(AX)
-	JNZ     skip1503
+	JNZ     skip1571
 	VMOVUPS (DI), Z8
 	VMOVUPS 64(DI), Z9
 	VMOVUPS 128(DI), Z14
 	VMOVUPS 192(DI), Z15
-	JMP     either1502
+	JMP     either1570
 
-skip1503:
+skip1571:
 	VPMOVZXWD (DI), Z8
 	VPSLLD    $0x10, Z8, Z8
 	VPMOVZXWD 32(DI), Z9
@@ -20479,7 +21815,7 @@ skip1503:
 	VPMOVZXWD 96(DI), Z15
 	VPSLLD    $0x10, Z15, Z15
 
-either1502:
+either1570:
 	VADDPS      Z8, Z4, Z4
 	VFMADD231PS Z10, Z8, Z0
 	VADDPS      Z9, Z5, Z5
@@ -20488,19 +21824,19 @@ either1502:
 	VFMADD231PS Z12, Z14, Z2
 	VADDPS      Z15, Z7, Z7
 	VFMADD231PS Z13, Z15, Z3
-	MOVQ        488(AX), R9
+	MOVQ        512(AX), R9
 	SHLQ        $0x02, R9
 	ADDQ        R9, CX
-	MOVQ        496(AX), R9
+	MOVQ        520(AX), R9
 	SHLQ        $0x02, R9
 	ADDQ        R9, DI
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop1495
+	JLT         loop1563
 
-skip1494:
-	MOVQ          600(AX), CX
+skip1562:
+	MOVQ          624(AX), CX
 	VEXTRACTF32X8 $0x01, Z0, Y8
 	VCVTPS2PD     Y0, Z0
 	VADDPD        (CX), Z0, Z0
@@ -20529,7 +21865,7 @@ skip1494:
 	VCVTPS2PD     Y0, Z0
 	VADDPD        448(CX), Z0, Z0
 	VMOVUPD       Z0, 448(CX)
-	MOVQ          624(AX), CX
+	MOVQ          648(AX), CX
 	VEXTRACTF32X8 $0x01, Z4, Y0
 	VCVTPS2PD     Y4, Z1
 	VADDPD        (CX), Z1, Z1
@@ -20558,11 +21894,11 @@ skip1494:
 	VCVTPS2PD     Y0, Z0
 	VADDPD        448(CX), Z0, Z0
 	VMOVUPD       Z0, 448(CX)
-	JMP           done1492
+	JMP           done1560
 
-skip1493:
+skip1561:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip1504
+	JNE  skip1572
 
 	// Width 48.
 	VXORPS Z0, Z0, Z0
@@ -20571,56 +21907,56 @@ skip1493:
 	VXORPS Z3, Z3, Z3
 	VXORPS Z4, Z4, Z4
 	VXORPS Z5, Z5, Z5
-	MOVQ   440(AX), CX
-	MOVQ   488(AX), DX
+	MOVQ   464(AX), CX
+	MOVQ   512(AX), DX
 	SHLQ   $0x02, DX
-	MOVQ   504(AX), BX
+	MOVQ   528(AX), BX
 	XORL   SI, SI
-	MOVQ   464(AX), DI
-	MOVQ   496(AX), R8
+	MOVQ   488(AX), DI
+	MOVQ   520(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  24(AX), DX
 	IMULQ  24(AX), R8
 	CMPQ   SI, 24(AX)
-	JGE    skip1505
+	JGE    skip1573
 
-loop1506:
+loop1574:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1508
+	JNZ        skip1576
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 	PREFETCHT1 128(CX)(DX*1)
-	JMP        either1507
+	JMP        either1575
 
-skip1508:
+skip1576:
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 
-either1507:
+either1575:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip1510
+	JNZ        skip1578
 	PREFETCHT1 (DI)(R8*1)
 	PREFETCHT1 64(DI)(R8*1)
 	PREFETCHT1 128(DI)(R8*1)
-	JMP        either1509
+	JMP        either1577
 
-skip1510:
+skip1578:
 	PREFETCHT1 (DI)(R8*1)
 	PREFETCHT1 64(DI)(R8*1)
 
-either1509:
+either1577:
 	VBROADCASTSS (BX), Z6
 	VBROADCASTSS 4(BX), Z7
-	MOVQ         528(AX), R9
-	MOVQ         552(AX), R10
+	MOVQ         552(AX), R9
+	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1512
+	JNZ          skip1580
 	VMOVUPS      (CX), Z8
 	VMOVUPS      64(CX), Z9
 	VMOVUPS      128(CX), Z10
-	JMP          either1511
+	JMP          either1579
 
-skip1512:
+skip1580:
 	VPMOVZXWD (CX), Z8
 	VPSLLD    $0x10, Z8, Z8
 	VPMOVZXWD 32(CX), Z9
@@ -20628,7 +21964,7 @@ skip1512:
 	VPMOVZXWD 64(CX), Z10
 	VPSLLD    $0x10, Z10, Z10
 
-either1511:
+either1579:
 	VSUBPS  Z6, Z8, Z8
 	VSUBPS  (R9), Z8, Z8
 	VMULPS  Z7, Z8, Z8
@@ -20642,13 +21978,13 @@ either1511:
 	VMULPS  Z7, Z10, Z10
 	VMULPS  128(R10), Z10, Z10
 	TESTB   $0x10, 52(AX)
-	JNZ     skip1514
+	JNZ     skip1582
 	VMOVUPS (DI), Z6
 	VMOVUPS 64(DI), Z7
 	VMOVUPS 128(DI), Z11
-	JMP     either1513
+	JMP     either1581
 
-skip1514:
+skip1582:
 	VPMOVZXWD (DI), Z6
 	VPSLLD    $0x10, Z6, Z6
 	VPMOVZXWD 32(DI), Z7
@@ -20656,26 +21992,26 @@ skip1514:
 	VPMOVZXWD 64(DI), Z11
 	VPSLLD    $0x10, Z11, Z11
 
-either1513:
+either1581:
 	VADDPS      Z6, Z3, Z3
 	VFMADD231PS Z8, Z6, Z0
 	VADDPS      Z7, Z4, Z4
 	VFMADD231PS Z9, Z7, Z1
 	VADDPS      Z11, Z5, Z5
 	VFMADD231PS Z10, Z11, Z2
-	MOVQ        488(AX), R9
+	MOVQ        512(AX), R9
 	SHLQ        $0x02, R9
 	ADDQ        R9, CX
-	MOVQ        496(AX), R9
+	MOVQ        520(AX), R9
 	SHLQ        $0x02, R9
 	ADDQ        R9, DI
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop1506
+	JLT         loop1574
 
-skip1505:
-	MOVQ          600(AX), CX
+skip1573:
+	MOVQ          624(AX), CX
 	VEXTRACTF32X8 $0x01, Z0, Y6
 	VCVTPS2PD     Y0, Z0
 	VADDPD        (CX), Z0, Z0
@@ -20697,7 +22033,7 @@ skip1505:
 	VCVTPS2PD     Y0, Z0
 	VADDPD        320(CX), Z0, Z0
 	VMOVUPD       Z0, 320(CX)
-	MOVQ          624(AX), CX
+	MOVQ          648(AX), CX
 	VEXTRACTF32X8 $0x01, Z3, Y0
 	VCVTPS2PD     Y3, Z1
 	VADDPD        (CX), Z1, Z1
@@ -20719,68 +22055,68 @@ skip1505:
 	VCVTPS2PD     Y0, Z0
 	VADDPD        320(CX), Z0, Z0
 	VMOVUPD       Z0, 320(CX)
-	JMP           done1492
+	JMP           done1560
 
-skip1504:
+skip1572:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip1515
+	JNE  skip1583
 
 	// Width 32.
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
 	VXORPS Z3, Z3, Z3
-	MOVQ   440(AX), CX
-	MOVQ   488(AX), DX
+	MOVQ   464(AX), CX
+	MOVQ   512(AX), DX
 	SHLQ   $0x02, DX
-	MOVQ   504(AX), BX
+	MOVQ   528(AX), BX
 	XORL   SI, SI
-	MOVQ   464(AX), DI
-	MOVQ   496(AX), R8
+	MOVQ   488(AX), DI
+	MOVQ   520(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  24(AX), DX
 	IMULQ  24(AX), R8
 	CMPQ   SI, 24(AX)
-	JGE    skip1516
+	JGE    skip1584
 
-loop1517:
+loop1585:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1519
+	JNZ        skip1587
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
-	JMP        either1518
+	JMP        either1586
 
-skip1519:
+skip1587:
 	PREFETCHT1 (CX)(DX*1)
 
-either1518:
+either1586:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip1521
+	JNZ        skip1589
 	PREFETCHT1 (DI)(R8*1)
 	PREFETCHT1 64(DI)(R8*1)
-	JMP        either1520
+	JMP        either1588
 
-skip1521:
+skip1589:
 	PREFETCHT1 (DI)(R8*1)
 
-either1520:
+either1588:
 	VBROADCASTSS (BX), Z4
 	VBROADCASTSS 4(BX), Z5
-	MOVQ         528(AX), R9
-	MOVQ         552(AX), R10
+	MOVQ         552(AX), R9
+	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1523
+	JNZ          skip1591
 	VMOVUPS      (CX), Z6
 	VMOVUPS      64(CX), Z7
-	JMP          either1522
+	JMP          either1590
 
-skip1523:
+skip1591:
 	VPMOVZXWD (CX), Z6
 	VPSLLD    $0x10, Z6, Z6
 	VPMOVZXWD 32(CX), Z7
 	VPSLLD    $0x10, Z7, Z7
 
-either1522:
+either1590:
 	VSUBPS  Z4, Z6, Z6
 	VSUBPS  (R9), Z6, Z6
 	VMULPS  Z5, Z6, Z6
@@ -20790,35 +22126,35 @@ either1522:
 	VMULPS  Z5, Z7, Z7
 	VMULPS  64(R10), Z7, Z7
 	TESTB   $0x10, 52(AX)
-	JNZ     skip1525
+	JNZ     skip1593
 	VMOVUPS (DI), Z4
 	VMOVUPS 64(DI), Z5
-	JMP     either1524
+	JMP     either1592
 
-skip1525:
+skip1593:
 	VPMOVZXWD (DI), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VPMOVZXWD 32(DI), Z5
 	VPSLLD    $0x10, Z5, Z5
 
-either1524:
+either1592:
 	VADDPS      Z4, Z2, Z2
 	VFMADD231PS Z6, Z4, Z0
 	VADDPS      Z5, Z3, Z3
 	VFMADD231PS Z7, Z5, Z1
-	MOVQ        488(AX), R9
+	MOVQ        512(AX), R9
 	SHLQ        $0x02, R9
 	ADDQ        R9, CX
-	MOVQ        496(AX), R9
+	MOVQ        520(AX), R9
 	SHLQ        $0x02, R9
 	ADDQ        R9, DI
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop1517
+	JLT         loop1585
 
-skip1516:
-	MOVQ          600(AX), CX
+skip1584:
+	MOVQ          624(AX), CX
 	VEXTRACTF32X8 $0x01, Z0, Y4
 	VCVTPS2PD     Y0, Z0
 	VADDPD        (CX), Z0, Z0
@@ -20833,7 +22169,7 @@ skip1516:
 	VCVTPS2PD     Y0, Z0
 	VADDPD        192(CX), Z0, Z0
 	VMOVUPD       Z0, 192(CX)
-	MOVQ          624(AX), CX
+	MOVQ          648(AX), CX
 	VEXTRACTF32X8 $0x01, Z2, Y0
 	VCVTPS2PD     Y2, Z1
 	VADDPD        (CX), Z1, Z1
@@ -20848,90 +22184,90 @@ skip1516:
 	VCVTPS2PD     Y0, Z0
 	VADDPD        192(CX), Z0, Z0
 	VMOVUPD       Z0, 192(CX)
-	JMP           done1492
+	JMP           done1560
 
-skip1515:
+skip1583:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip1526
+	JNE  skip1594
 
 	// Width 16.
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
-	MOVQ   440(AX), CX
-	MOVQ   488(AX), DX
+	MOVQ   464(AX), CX
+	MOVQ   512(AX), DX
 	SHLQ   $0x02, DX
-	MOVQ   504(AX), BX
+	MOVQ   528(AX), BX
 	XORL   SI, SI
-	MOVQ   464(AX), DI
-	MOVQ   496(AX), R8
+	MOVQ   488(AX), DI
+	MOVQ   520(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  24(AX), DX
 	IMULQ  24(AX), R8
 	CMPQ   SI, 24(AX)
-	JGE    skip1527
+	JGE    skip1595
 
-loop1528:
+loop1596:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1530
+	JNZ        skip1598
 	PREFETCHT1 (CX)(DX*1)
-	JMP        either1529
+	JMP        either1597
 
-skip1530:
+skip1598:
 	PREFETCHT1 (CX)(DX*1)
 
-either1529:
+either1597:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip1532
+	JNZ        skip1600
 	PREFETCHT1 (DI)(R8*1)
-	JMP        either1531
+	JMP        either1599
 
-skip1532:
+skip1600:
 	PREFETCHT1 (DI)(R8*1)
 
-either1531:
+either1599:
 	VBROADCASTSS (BX), Z2
 	VBROADCASTSS 4(BX), Z3
-	MOVQ         528(AX), R9
-	MOVQ         552(AX), R10
+	MOVQ         552(AX), R9
+	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1534
+	JNZ          skip1602
 	VMOVUPS      (CX), Z4
-	JMP          either1533
+	JMP          either1601
 
-skip1534:
+skip1602:
 	VPMOVZXWD (CX), Z4
 	VPSLLD    $0x10, Z4, Z4
 
-either1533:
+either1601:
 	VSUBPS  Z2, Z4, Z4
 	VSUBPS  (R9), Z4, Z4
 	VMULPS  Z3, Z4, Z4
 	VMULPS  (R10), Z4, Z4
 	TESTB   $0x10, 52(AX)
-	JNZ     skip1536
+	JNZ     skip1604
 	VMOVUPS (DI), Z2
-	JMP     either1535
+	JMP     either1603
 
-skip1536:
+skip1604:
 	VPMOVZXWD (DI), Z2
 	VPSLLD    $0x10, Z2, Z2
 
-either1535:
+either1603:
 	VADDPS      Z2, Z1, Z1
 	VFMADD231PS Z4, Z2, Z0
-	MOVQ        488(AX), R9
+	MOVQ        512(AX), R9
 	SHLQ        $0x02, R9
 	ADDQ        R9, CX
-	MOVQ        496(AX), R9
+	MOVQ        520(AX), R9
 	SHLQ        $0x02, R9
 	ADDQ        R9, DI
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop1528
+	JLT         loop1596
 
-skip1527:
-	MOVQ          600(AX), CX
+skip1595:
+	MOVQ          624(AX), CX
 	VEXTRACTF32X8 $0x01, Z0, Y2
 	VCVTPS2PD     Y0, Z0
 	VADDPD        (CX), Z0, Z0
@@ -20939,7 +22275,7 @@ skip1527:
 	VCVTPS2PD     Y2, Z0
 	VADDPD        64(CX), Z0, Z0
 	VMOVUPD       Z0, 64(CX)
-	MOVQ          624(AX), CX
+	MOVQ          648(AX), CX
 	VEXTRACTF32X8 $0x01, Z1, Y0
 	VCVTPS2PD     Y1, Z1
 	VADDPD        (CX), Z1, Z1
@@ -20947,16 +22283,16 @@ skip1527:
 	VCVTPS2PD     Y0, Z0
 	VADDPD        64(CX), Z0, Z0
 	VMOVUPD       Z0, 64(CX)
-	JMP           done1492
+	JMP           done1560
 
-skip1526:
-done1492:
+skip1594:
+done1560:
 	VLDMXCSR (SP)
-	TESTB    $0x20, 48(AX)
-	JZ       skip1537
+	TESTB    $0x80, 48(AX)
+	JZ       skip1605
 	SFENCE
 
-skip1537:
+skip1605:
 	VZEROUPPER
 	RET
 
@@ -20970,49 +22306,49 @@ TEXT ·deviationsAVX512(SB), $8-8
 	MOVL     CX, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip1539
+	JNE      skip1607
 
 	// Width 64.
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
 	VXORPS Z3, Z3, Z3
-	MOVQ   440(AX), CX
-	MOVQ   488(AX), DX
+	MOVQ   464(AX), CX
+	MOVQ   512(AX), DX
 	SHLQ   $0x02, DX
-	MOVQ   504(AX), BX
+	MOVQ   528(AX), BX
 	XORL   SI, SI
 	IMULQ  24(AX), DX
 	CMPQ   SI, 24(AX)
-	JGE    skip1540
+	JGE    skip1608
 
-loop1541:
+loop1609:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1543
+	JNZ        skip1611
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 	PREFETCHT1 128(CX)(DX*1)
 	PREFETCHT1 192(CX)(DX*1)
-	JMP        either1542
+	JMP        either1610
 
-skip1543:
+skip1611:
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 
-either1542:
+either1610:
 	VBROADCASTSS (BX), Z4
 	VBROADCASTSS 4(BX), Z5
-	MOVQ         528(AX), DI
-	MOVQ         552(AX), R8
+	MOVQ         552(AX), DI
+	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1545
+	JNZ          skip1613
 	VMOVUPS      (CX), Z6
 	VMOVUPS      64(CX), Z7
 	VMOVUPS      128(CX), Z8
 	VMOVUPS      192(CX), Z9
-	JMP          either1544
+	JMP          either1612
 
-skip1545:
+skip1613:
 	VPMOVZXWD (CX), Z6
 	VPSLLD    $0x10, Z6, Z6
 	VPMOVZXWD 32(CX), Z7
@@ -21022,7 +22358,7 @@ skip1545:
 	VPMOVZXWD 96(CX), Z9
 	VPSLLD    $0x10, Z9, Z9
 
-either1544:
+either1612:
 	VSUBPS      Z4, Z6, Z6
 	VSUBPS      (DI), Z6, Z6
 	VMULPS      Z5, Z6, Z6
@@ -21043,16 +22379,16 @@ either1544:
 	VFMADD231PS Z7, Z7, Z1
 	VFMADD231PS Z8, Z8, Z2
 	VFMADD231PS Z9, Z9, Z3
-	MOVQ        488(AX), DI
+	MOVQ        512(AX), DI
 	SHLQ        $0x02, DI
 	ADDQ        DI, CX
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop1541
+	JLT         loop1609
 
-skip1540:
-	MOVQ          600(AX), CX
+skip1608:
+	MOVQ          624(AX), CX
 	VEXTRACTF32X8 $0x01, Z0, Y4
 	VCVTPS2PD     Y0, Z0
 	VADDPD        (CX), Z0, Z0
@@ -21081,50 +22417,50 @@ skip1540:
 	VCVTPS2PD     Y0, Z0
 	VADDPD        448(CX), Z0, Z0
 	VMOVUPD       Z0, 448(CX)
-	JMP           done1538
+	JMP           done1606
 
-skip1539:
+skip1607:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip1546
+	JNE  skip1614
 
 	// Width 48.
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
-	MOVQ   440(AX), CX
-	MOVQ   488(AX), DX
+	MOVQ   464(AX), CX
+	MOVQ   512(AX), DX
 	SHLQ   $0x02, DX
-	MOVQ   504(AX), BX
+	MOVQ   528(AX), BX
 	XORL   SI, SI
 	IMULQ  24(AX), DX
 	CMPQ   SI, 24(AX)
-	JGE    skip1547
+	JGE    skip1615
 
-loop1548:
+loop1616:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1550
+	JNZ        skip1618
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 	PREFETCHT1 128(CX)(DX*1)
-	JMP        either1549
+	JMP        either1617
 
-skip1550:
+skip1618:
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 
-either1549:
+either1617:
 	VBROADCASTSS (BX), Z3
 	VBROADCASTSS 4(BX), Z4
-	MOVQ         528(AX), DI
-	MOVQ         552(AX), R8
+	MOVQ         552(AX), DI
+	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1552
+	JNZ          skip1620
 	VMOVUPS      (CX), Z5
 	VMOVUPS      64(CX), Z6
 	VMOVUPS      128(CX), Z7
-	JMP          either1551
+	JMP          either1619
 
-skip1552:
+skip1620:
 	VPMOVZXWD (CX), Z5
 	VPSLLD    $0x10, Z5, Z5
 	VPMOVZXWD 32(CX), Z6
@@ -21132,7 +22468,7 @@ skip1552:
 	VPMOVZXWD 64(CX), Z7
 	VPSLLD    $0x10, Z7, Z7
 
-either1551:
+either1619:
 	VSUBPS      Z3, Z5, Z5
 	VSUBPS      (DI), Z5, Z5
 	VMULPS      Z4, Z5, Z5
@@ -21148,16 +22484,16 @@ either1551:
 	VFMADD231PS Z5, Z5, Z0
 	VFMADD231PS Z6, Z6, Z1
 	VFMADD231PS Z7, Z7, Z2
-	MOVQ        488(AX), DI
+	MOVQ        512(AX), DI
 	SHLQ        $0x02, DI
 	ADDQ        DI, CX
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop1548
+	JLT         loop1616
 
-skip1547:
-	MOVQ          600(AX), CX
+skip1615:
+	MOVQ          624(AX), CX
 	VEXTRACTF32X8 $0x01, Z0, Y3
 	VCVTPS2PD     Y0, Z0
 	VADDPD        (CX), Z0, Z0
@@ -21179,52 +22515,52 @@ skip1547:
 	VCVTPS2PD     Y0, Z0
 	VADDPD        320(CX), Z0, Z0
 	VMOVUPD       Z0, 320(CX)
-	JMP           done1538
+	JMP           done1606
 
-skip1546:
+skip1614:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip1553
+	JNE  skip1621
 
 	// Width 32.
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
-	MOVQ   440(AX), CX
-	MOVQ   488(AX), DX
+	MOVQ   464(AX), CX
+	MOVQ   512(AX), DX
 	SHLQ   $0x02, DX
-	MOVQ   504(AX), BX
+	MOVQ   528(AX), BX
 	XORL   SI, SI
 	IMULQ  24(AX), DX
 	CMPQ   SI, 24(AX)
-	JGE    skip1554
+	JGE    skip1622
 
-loop1555:
+loop1623:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1557
+	JNZ        skip1625
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
-	JMP        either1556
+	JMP        either1624
 
-skip1557:
+skip1625:
 	PREFETCHT1 (CX)(DX*1)
 
-either1556:
+either1624:
 	VBROADCASTSS (BX), Z2
 	VBROADCASTSS 4(BX), Z3
-	MOVQ         528(AX), DI
-	MOVQ         552(AX), R8
+	MOVQ         552(AX), DI
+	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1559
+	JNZ          skip1627
 	VMOVUPS      (CX), Z4
 	VMOVUPS      64(CX), Z5
-	JMP          either1558
+	JMP          either1626
 
-skip1559:
+skip1627:
 	VPMOVZXWD (CX), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VPMOVZXWD 32(CX), Z5
 	VPSLLD    $0x10, Z5, Z5
 
-either1558:
+either1626:
 	VSUBPS      Z2, Z4, Z4
 	VSUBPS      (DI), Z4, Z4
 	VMULPS      Z3, Z4, Z4
@@ -21235,16 +22571,16 @@ either1558:
 	VMULPS      64(R8), Z5, Z5
 	VFMADD231PS Z4, Z4, Z0
 	VFMADD231PS Z5, Z5, Z1
-	MOVQ        488(AX), DI
+	MOVQ        512(AX), DI
 	SHLQ        $0x02, DI
 	ADDQ        DI, CX
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop1555
+	JLT         loop1623
 
-skip1554:
-	MOVQ          600(AX), CX
+skip1622:
+	MOVQ          624(AX), CX
 	VEXTRACTF32X8 $0x01, Z0, Y2
 	VCVTPS2PD     Y0, Z0
 	VADDPD        (CX), Z0, Z0
@@ -21259,62 +22595,62 @@ skip1554:
 	VCVTPS2PD     Y0, Z0
 	VADDPD        192(CX), Z0, Z0
 	VMOVUPD       Z0, 192(CX)
-	JMP           done1538
+	JMP           done1606
 
-skip1553:
+skip1621:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip1560
+	JNE  skip1628
 
 	// Width 16.
 	VXORPS Z0, Z0, Z0
-	MOVQ   440(AX), CX
-	MOVQ   488(AX), DX
+	MOVQ   464(AX), CX
+	MOVQ   512(AX), DX
 	SHLQ   $0x02, DX
-	MOVQ   504(AX), BX
+	MOVQ   528(AX), BX
 	XORL   SI, SI
 	IMULQ  24(AX), DX
 	CMPQ   SI, 24(AX)
-	JGE    skip1561
+	JGE    skip1629
 
-loop1562:
+loop1630:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1564
+	JNZ        skip1632
 	PREFETCHT1 (CX)(DX*1)
-	JMP        either1563
+	JMP        either1631
 
-skip1564:
+skip1632:
 	PREFETCHT1 (CX)(DX*1)
 
-either1563:
+either1631:
 	VBROADCASTSS (BX), Z1
 	VBROADCASTSS 4(BX), Z2
-	MOVQ         528(AX), DI
-	MOVQ         552(AX), R8
+	MOVQ         552(AX), DI
+	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1566
+	JNZ          skip1634
 	VMOVUPS      (CX), Z3
-	JMP          either1565
+	JMP          either1633
 
-skip1566:
+skip1634:
 	VPMOVZXWD (CX), Z3
 	VPSLLD    $0x10, Z3, Z3
 
-either1565:
+either1633:
 	VSUBPS      Z1, Z3, Z3
 	VSUBPS      (DI), Z3, Z3
 	VMULPS      Z2, Z3, Z3
 	VMULPS      (R8), Z3, Z3
 	VFMADD231PS Z3, Z3, Z0
-	MOVQ        488(AX), DI
+	MOVQ        512(AX), DI
 	SHLQ        $0x02, DI
 	ADDQ        DI, CX
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop1562
+	JLT         loop1630
 
-skip1561:
-	MOVQ          600(AX), CX
+skip1629:
+	MOVQ          624(AX), CX
 	VEXTRACTF32X8 $0x01, Z0, Y1
 	VCVTPS2PD     Y0, Z0
 	VADDPD        (CX), Z0, Z0
@@ -21322,16 +22658,16 @@ skip1561:
 	VCVTPS2PD     Y1, Z0
 	VADDPD        64(CX), Z0, Z0
 	VMOVUPD       Z0, 64(CX)
-	JMP           done1538
+	JMP           done1606
 
-skip1560:
-done1538:
+skip1628:
+done1606:
 	VLDMXCSR (SP)
-	TESTB    $0x20, 48(AX)
-	JZ       skip1567
+	TESTB    $0x80, 48(AX)
+	JZ       skip1635
 	SFENCE
 
-skip1567:
+skip1635:
 	VZEROUPPER
 	RET
 
@@ -21358,9 +22694,9 @@ TEXT ·momentsAVX512(SB), $8-8
 	MOVL         SI, 4(SP)
 	VLDMXCSR     4(SP)
 	CMPQ         BX, 112(AX)
-	JGE          skip1568
+	JGE          skip1636
 
-loop1569:
+loop1637:
 	MOVQ   80(AX), SI
 	SHLQ   $0x02, SI
 	IMULQ  BX, SI
@@ -21371,43 +22707,43 @@ loop1569:
 	VXORPS Z2, Z2, Z2
 	XORL   R8, R8
 	CMPQ   R8, DX
-	JGE    skip1570
+	JGE    skip1638
 
-loop1571:
+loop1639:
 	TESTB      $0x08, 96(AX)
-	JNZ        skip1573
+	JNZ        skip1641
 	PREFETCHT1 (DI)(R8*1)
 	VMOVUPS    (SI)(R8*1), Z3
-	JMP        either1572
+	JMP        either1640
 
-skip1573:
+skip1641:
 	MOVQ       R8, R9
 	SHRQ       $0x01, R9
 	PREFETCHT1 (DI)(R9*1)
 	VPMOVZXWD  (SI)(R9*1), Z3
 	VPSLLD     $0x10, Z3, Z3
 
-either1572:
+either1640:
 	VADDPS Z3, Z2, Z2
 	ADDQ   $0x40, R8
 	CMPQ   R8, DX
-	JLT    loop1571
+	JLT    loop1639
 
-skip1570:
+skip1638:
 	TESTB      $0x08, 96(AX)
-	JNZ        skip1575
+	JNZ        skip1643
 	PREFETCHT1 (DI)(DX*1)
 	VMOVUPS    (SI)(DX*1), Z3
-	JMP        either1574
+	JMP        either1642
 
-skip1575:
+skip1643:
 	MOVQ       DX, R8
 	SHRQ       $0x01, R8
 	PREFETCHT1 (DI)(R8*1)
 	VPMOVZXWD  (SI)(R8*1), Z3
 	VPSLLD     $0x10, Z3, Z3
 
-either1574:
+either1642:
 	VANDPS     Z0, Z3, Z3
 	VADDPS     Z3, Z2, Z2
 	VSHUFF32X4 $0x4e, Z2, Z2, Z3
@@ -21422,45 +22758,45 @@ either1574:
 	VXORPS     Z3, Z3, Z3
 	XORL       R8, R8
 	CMPQ       R8, DX
-	JGE        skip1576
+	JGE        skip1644
 
-loop1577:
+loop1645:
 	TESTB      $0x08, 96(AX)
-	JNZ        skip1579
+	JNZ        skip1647
 	PREFETCHT1 (DI)(R8*1)
 	VMOVUPS    (SI)(R8*1), Z4
-	JMP        either1578
+	JMP        either1646
 
-skip1579:
+skip1647:
 	MOVQ       R8, R9
 	SHRQ       $0x01, R9
 	PREFETCHT1 (DI)(R9*1)
 	VPMOVZXWD  (SI)(R9*1), Z4
 	VPSLLD     $0x10, Z4, Z4
 
-either1578:
+either1646:
 	VSUBPS Z2, Z4, Z4
 	VMULPS Z4, Z4, Z4
 	VADDPS Z4, Z3, Z3
 	ADDQ   $0x40, R8
 	CMPQ   R8, DX
-	JLT    loop1577
+	JLT    loop1645
 
-skip1576:
+skip1644:
 	TESTB      $0x08, 96(AX)
-	JNZ        skip1581
+	JNZ        skip1649
 	PREFETCHT1 (DI)(DX*1)
 	VMOVUPS    (SI)(DX*1), Z4
-	JMP        either1580
+	JMP        either1648
 
-skip1581:
+skip1649:
 	MOVQ       DX, R8
 	SHRQ       $0x01, R8
 	PREFETCHT1 (DI)(R8*1)
 	VPMOVZXWD  (SI)(R8*1), Z4
 	VPSLLD     $0x10, Z4, Z4
 
-either1580:
+either1648:
 	VSUBPS       Z2, Z4, Z4
 	VMULPS       Z4, Z4, Z4
 	VANDPS       Z0, Z4, Z4
@@ -21482,7 +22818,7 @@ either1580:
 	VMOVSS       X2, (CX)
 	VMOVSS       X3, 4(CX)
 	CMPQ         24(AX), $0x00
-	JEQ          skip1582
+	JEQ          skip1650
 	MOVQ         88(AX), R8
 	SHLQ         $0x02, R8
 	IMULQ        BX, R8
@@ -21494,75 +22830,75 @@ either1580:
 	VXORPS       Z4, Z4, Z4
 	XORL         R11, R11
 	CMPQ         R11, DX
-	JGE          skip1583
+	JGE          skip1651
 
-loop1584:
+loop1652:
 	TESTB      $0x10, 96(AX)
-	JNZ        skip1586
+	JNZ        skip1654
 	PREFETCHT1 (R9)(R11*1)
 	VMOVUPS    (R8)(R11*1), Z5
-	JMP        either1585
+	JMP        either1653
 
-skip1586:
+skip1654:
 	MOVQ       R11, R12
 	SHRQ       $0x01, R12
 	PREFETCHT1 (R9)(R12*1)
 	VPMOVZXWD  (R8)(R12*1), Z5
 	VPSLLD     $0x10, Z5, Z5
 
-either1585:
+either1653:
 	VMULPS     (R10)(R11*1), Z5, Z5
 	TESTB      $0x08, 96(AX)
-	JNZ        skip1588
+	JNZ        skip1656
 	PREFETCHT1 (DI)(R11*1)
 	VMOVUPS    (SI)(R11*1), Z6
-	JMP        either1587
+	JMP        either1655
 
-skip1588:
+skip1656:
 	MOVQ       R11, R12
 	SHRQ       $0x01, R12
 	PREFETCHT1 (DI)(R12*1)
 	VPMOVZXWD  (SI)(R12*1), Z6
 	VPSLLD     $0x10, Z6, Z6
 
-either1587:
+either1655:
 	VSUBPS Z2, Z6, Z6
 	VMULPS Z6, Z5, Z5
 	VADDPS Z5, Z4, Z4
 	ADDQ   $0x40, R11
 	CMPQ   R11, DX
-	JLT    loop1584
+	JLT    loop1652
 
-skip1583:
+skip1651:
 	TESTB      $0x10, 96(AX)
-	JNZ        skip1590
+	JNZ        skip1658
 	PREFETCHT1 (R9)(DX*1)
 	VMOVUPS    (R8)(DX*1), Z5
-	JMP        either1589
+	JMP        either1657
 
-skip1590:
+skip1658:
 	MOVQ       DX, R11
 	SHRQ       $0x01, R11
 	PREFETCHT1 (R9)(R11*1)
 	VPMOVZXWD  (R8)(R11*1), Z5
 	VPSLLD     $0x10, Z5, Z5
 
-either1589:
+either1657:
 	VMULPS     (R10)(DX*1), Z5, Z5
 	TESTB      $0x08, 96(AX)
-	JNZ        skip1592
+	JNZ        skip1660
 	PREFETCHT1 (DI)(DX*1)
 	VMOVUPS    (SI)(DX*1), Z6
-	JMP        either1591
+	JMP        either1659
 
-skip1592:
+skip1660:
 	MOVQ       DX, R11
 	SHRQ       $0x01, R11
 	PREFETCHT1 (DI)(R11*1)
 	VPMOVZXWD  (SI)(R11*1), Z6
 	VPSLLD     $0x10, Z6, Z6
 
-either1591:
+either1659:
 	VSUBPS     Z2, Z6, Z2
 	VMULPS     Z2, Z5, Z2
 	VANDPS     Z0, Z2, Z2
@@ -21584,44 +22920,44 @@ either1591:
 	VXORPS     Z2, Z2, Z2
 	XORL       SI, SI
 	CMPQ       SI, DX
-	JGE        skip1593
+	JGE        skip1661
 
-loop1594:
+loop1662:
 	TESTB      $0x10, 96(AX)
-	JNZ        skip1596
+	JNZ        skip1664
 	PREFETCHT1 (R9)(SI*1)
 	VMOVUPS    (R8)(SI*1), Z4
-	JMP        either1595
+	JMP        either1663
 
-skip1596:
+skip1664:
 	MOVQ       SI, DI
 	SHRQ       $0x01, DI
 	PREFETCHT1 (R9)(DI*1)
 	VPMOVZXWD  (R8)(DI*1), Z4
 	VPSLLD     $0x10, Z4, Z4
 
-either1595:
+either1663:
 	VMULPS (R10)(SI*1), Z4, Z4
 	VADDPS Z4, Z2, Z2
 	ADDQ   $0x40, SI
 	CMPQ   SI, DX
-	JLT    loop1594
+	JLT    loop1662
 
-skip1593:
+skip1661:
 	TESTB      $0x10, 96(AX)
-	JNZ        skip1598
+	JNZ        skip1666
 	PREFETCHT1 (R9)(DX*1)
 	VMOVUPS    (R8)(DX*1), Z4
-	JMP        either1597
+	JMP        either1665
 
-skip1598:
+skip1666:
 	MOVQ       DX, SI
 	SHRQ       $0x01, SI
 	PREFETCHT1 (R9)(SI*1)
 	VPMOVZXWD  (R8)(SI*1), Z4
 	VPSLLD     $0x10, Z4, Z4
 
-either1597:
+either1665:
 	VMULPS     (R10)(DX*1), Z4, Z4
 	VANDPS     Z0, Z4, Z4
 	VADDPS     Z4, Z2, Z2
@@ -21637,13 +22973,13 @@ either1597:
 	VMULPS     Z3, Z2, Z2
 	VMOVSS     X2, 12(CX)
 
-skip1582:
+skip1650:
 	ADDQ $0x10, CX
 	ADDQ $0x01, BX
 	CMPQ BX, 112(AX)
-	JLT  loop1569
+	JLT  loop1637
 
-skip1568:
+skip1636:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -21677,9 +23013,9 @@ TEXT ·logSumsAVX512(SB), $24-8
 	MOVL     DX, 20(SP)
 	VLDMXCSR 20(SP)
 	CMPQ     CX, 48(AX)
-	JGE      skip1599
+	JGE      skip1667
 
-loop1600:
+loop1668:
 	MOVQ            120(AX), DX
 	SHLQ            $0x02, DX
 	IMULQ           CX, DX
@@ -21691,12 +23027,12 @@ loop1600:
 	MOVQ            (BX)(CX*8), DX
 	MOVQ            8(BX)(CX*8), BX
 	CMPQ            DX, BX
-	JGE             skip1601
+	JGE             skip1669
 
-loop1602:
+loop1670:
 	LEAQ       52(DX), R8
 	CMPQ       R8, 32(AX)
-	JGT        skip1603
+	JGT        skip1671
 	MOVL       192(SI)(DX*4), R8
 	IMULQ      120(AX), R8
 	PREFETCHT0 (DI)(R8*4)
@@ -21710,7 +23046,7 @@ loop1602:
 	IMULQ      120(AX), R8
 	PREFETCHT0 (DI)(R8*4)
 
-skip1603:
+skip1671:
 	LEAQ            (DX), R8
 	MOVL            (SI)(R8*4), R8
 	IMULQ           120(AX), R8
@@ -21749,9 +23085,9 @@ skip1603:
 	VMAXPS          Z3, Z1, Z1
 	ADDQ            $0x04, DX
 	CMPQ            DX, BX
-	JLT             loop1602
+	JLT             loop1670
 
-skip1601:
+skip1669:
 	VSHUFF32X4 $0x4e, Z1, Z1, Z0
 	VMAXPS     Z0, Z1, Z1
 	VSHUFF32X4 $0xb1, Z1, Z1, Z0
@@ -21760,9 +23096,9 @@ skip1601:
 	MOVQ       (BX)(CX*8), DX
 	MOVQ       8(BX)(CX*8), BX
 	CMPQ       DX, BX
-	JGE        skip1604
+	JGE        skip1672
 
-loop1605:
+loop1673:
 	MOVQ         DX, R8
 	SHLQ         $0x04, R8
 	ADDQ         (SP), R8
@@ -21810,9 +23146,9 @@ loop1605:
 	VADDPS       Z0, Z2, Z2
 	ADDQ         $0x04, DX
 	CMPQ         DX, BX
-	JLT          loop1605
+	JLT          loop1673
 
-skip1604:
+skip1672:
 	VSHUFF32X4   $0x4e, Z2, Z2, Z0
 	VADDPS       Z0, Z2, Z2
 	VSHUFF32X4   $0xb1, Z2, Z2, Z0
@@ -21857,9 +23193,9 @@ skip1604:
 	VMOVUPS      X0, (BX)(DX*1)
 	ADDQ         $0x01, CX
 	CMPQ         CX, 48(AX)
-	JLT          loop1600
+	JLT          loop1668
 
-skip1599:
+skip1667:
 	VLDMXCSR 16(SP)
 	VZEROUPPER
 	RET
@@ -21893,9 +23229,9 @@ TEXT ·targetWeightsAVX512(SB), $24-8
 	MOVL     DX, 20(SP)
 	VLDMXCSR 20(SP)
 	CMPQ     CX, 48(AX)
-	JGE      skip1606
+	JGE      skip1674
 
-loop1607:
+loop1675:
 	MOVQ            120(AX), DX
 	SHLQ            $0x02, DX
 	IMULQ           CX, DX
@@ -21911,12 +23247,12 @@ loop1607:
 	MOVQ            (BX)(CX*8), DX
 	MOVQ            8(BX)(CX*8), BX
 	CMPQ            DX, BX
-	JGE             skip1608
+	JGE             skip1676
 
-loop1609:
+loop1677:
 	LEAQ       52(DX), R8
 	CMPQ       R8, 32(AX)
-	JGT        skip1610
+	JGT        skip1678
 	MOVL       192(SI)(DX*4), R8
 	IMULQ      120(AX), R8
 	PREFETCHT0 (DI)(R8*4)
@@ -21930,7 +23266,7 @@ loop1609:
 	IMULQ      120(AX), R8
 	PREFETCHT0 (DI)(R8*4)
 
-skip1610:
+skip1678:
 	LEAQ            (DX), R8
 	MOVL            (SI)(R8*4), R8
 	IMULQ           120(AX), R8
@@ -22014,9 +23350,9 @@ skip1610:
 	VADDPS          Z3, Z2, Z2
 	ADDQ            $0x04, DX
 	CMPQ            DX, BX
-	JLT             loop1609
+	JLT             loop1677
 
-skip1608:
+skip1676:
 	VSHUFF32X4 $0x4e, Z2, Z2, Z0
 	VADDPS     Z0, Z2, Z2
 	VSHUFF32X4 $0xb1, Z2, Z2, Z0
@@ -22027,9 +23363,9 @@ skip1608:
 	VMOVUPS    X2, (BX)(DX*1)
 	ADDQ       $0x01, CX
 	CMPQ       CX, 48(AX)
-	JLT        loop1607
+	JLT        loop1675
 
-skip1606:
+skip1674:
 	VLDMXCSR 16(SP)
 	VZEROUPPER
 	RET
@@ -22073,9 +23409,9 @@ TEXT ·sourceWeightsAVX512(SB), $24-8
 	MOVL     DX, 20(SP)
 	VLDMXCSR 20(SP)
 	CMPQ     CX, 48(AX)
-	JGE      skip1611
+	JGE      skip1679
 
-loop1612:
+loop1680:
 	MOVQ            120(AX), DX
 	SHLQ            $0x02, DX
 	IMULQ           CX, DX
@@ -22086,12 +23422,12 @@ loop1612:
 	MOVQ            (BX)(CX*8), DX
 	MOVQ            8(BX)(CX*8), BX
 	CMPQ            DX, BX
-	JGE             skip1613
+	JGE             skip1681
 
-loop1614:
+loop1682:
 	LEAQ       52(DX), R10
 	CMPQ       R10, 32(AX)
-	JGT        skip1615
+	JGT        skip1683
 	MOVL       192(SI)(DX*4), R10
 	IMULQ      120(AX), R10
 	PREFETCHT0 (DI)(R10*4)
@@ -22121,7 +23457,7 @@ loop1614:
 	PREFETCHT0 (R8)(R10*4)
 	PREFETCHT0 (R9)(R10*4)
 
-skip1615:
+skip1683:
 	LEAQ            (DX), R10
 	MOVL            (SI)(R10*4), R11
 	IMULQ           120(AX), R11
@@ -22222,9 +23558,9 @@ skip1615:
 	VADDPS          Z2, Z1, Z1
 	ADDQ            $0x04, DX
 	CMPQ            DX, BX
-	JLT             loop1614
+	JLT             loop1682
 
-skip1613:
+skip1681:
 	VSHUFF32X4 $0x4e, Z1, Z1, Z0
 	VADDPS     Z0, Z1, Z1
 	VSHUFF32X4 $0xb1, Z1, Z1, Z0
@@ -22235,9 +23571,9 @@ skip1613:
 	VMOVUPS    X1, (BX)(DX*1)
 	ADDQ       $0x01, CX
 	CMPQ       CX, 48(AX)
-	JLT        loop1612
+	JLT        loop1680
 
-skip1611:
+skip1679:
 	VLDMXCSR 16(SP)
 	VZEROUPPER
 	RET
@@ -22274,11 +23610,11 @@ TEXT ·weightedAVX512(SB), $8-8
 	MOVL     R11, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     DX, $0x00000000
-	JNE      skip1616
+	JNE      skip1684
 	CMPQ     SI, 48(AX)
-	JGE      skip1617
+	JGE      skip1685
 
-loop1618:
+loop1686:
 	VXORPS  Z1, Z1, Z1
 	MOVQ    (AX), R11
 	MOVQ    8(R11)(SI*8), R11
@@ -22287,9 +23623,9 @@ loop1618:
 	LEAQ    256(DI), R12
 	CMOVQGT DI, R12
 	CMPQ    R10, R11
-	JGE     skip1619
+	JGE     skip1687
 
-loop1620:
+loop1688:
 	MOVL            (R12)(R10*4), R13
 	IMULQ           R9, R13
 	PREFETCHT0      (R8)(R13*1)
@@ -22302,9 +23638,9 @@ loop1620:
 	VFMADD231PS     (R13), Z2, Z1
 	ADDQ            $0x01, R10
 	CMPQ            R10, R11
-	JLT             loop1620
+	JLT             loop1688
 
-skip1619:
+skip1687:
 	MOVQ     168(AX), R11
 	SHLQ     $0x02, R11
 	IMULQ    SI, R11
@@ -22313,16 +23649,16 @@ skip1619:
 	VMOVUPS  Z1, K1, (R11)
 	ADDQ     $0x01, SI
 	CMPQ     SI, 48(AX)
-	JLT      loop1618
+	JLT      loop1686
 
-skip1617:
-skip1616:
+skip1685:
+skip1684:
 	CMPQ DX, $0x00000040
-	JNE  skip1621
+	JNE  skip1689
 	CMPQ SI, 48(AX)
-	JGE  skip1622
+	JGE  skip1690
 
-loop1623:
+loop1691:
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
 	MOVQ    (AX), R11
@@ -22332,9 +23668,9 @@ loop1623:
 	LEAQ    256(DI), R12
 	CMOVQGT DI, R12
 	CMPQ    R10, R11
-	JGE     skip1624
+	JGE     skip1692
 
-loop1625:
+loop1693:
 	MOVL            (R12)(R10*4), R13
 	IMULQ           R9, R13
 	PREFETCHT0      (R8)(R13*1)
@@ -22350,9 +23686,9 @@ loop1625:
 	VFMADD231PS     64(R13), Z3, Z2
 	ADDQ            $0x01, R10
 	CMPQ            R10, R11
-	JLT             loop1625
+	JLT             loop1693
 
-skip1624:
+skip1692:
 	MOVQ     168(AX), R11
 	SHLQ     $0x02, R11
 	IMULQ    SI, R11
@@ -22362,16 +23698,16 @@ skip1624:
 	VMOVUPS  Z2, K1, 64(R11)
 	ADDQ     $0x01, SI
 	CMPQ     SI, 48(AX)
-	JLT      loop1623
+	JLT      loop1691
 
-skip1622:
-skip1621:
+skip1690:
+skip1689:
 	CMPQ DX, $0x00000080
-	JNE  skip1626
+	JNE  skip1694
 	CMPQ SI, 48(AX)
-	JGE  skip1627
+	JGE  skip1695
 
-loop1628:
+loop1696:
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
 	VXORPS  Z3, Z3, Z3
@@ -22382,9 +23718,9 @@ loop1628:
 	LEAQ    256(DI), R12
 	CMOVQGT DI, R12
 	CMPQ    R10, R11
-	JGE     skip1629
+	JGE     skip1697
 
-loop1630:
+loop1698:
 	MOVL            (R12)(R10*4), R13
 	IMULQ           R9, R13
 	PREFETCHT0      (R8)(R13*1)
@@ -22403,9 +23739,9 @@ loop1630:
 	VFMADD231PS     128(R13), Z4, Z3
 	ADDQ            $0x01, R10
 	CMPQ            R10, R11
-	JLT             loop1630
+	JLT             loop1698
 
-skip1629:
+skip1697:
 	MOVQ     168(AX), R11
 	SHLQ     $0x02, R11
 	IMULQ    SI, R11
@@ -22416,16 +23752,16 @@ skip1629:
 	VMOVUPS  Z3, K1, 128(R11)
 	ADDQ     $0x01, SI
 	CMPQ     SI, 48(AX)
-	JLT      loop1628
+	JLT      loop1696
 
-skip1627:
-skip1626:
+skip1695:
+skip1694:
 	CMPQ DX, $0x000000c0
-	JNE  skip1631
+	JNE  skip1699
 	CMPQ SI, 48(AX)
-	JGE  skip1632
+	JGE  skip1700
 
-loop1633:
+loop1701:
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
 	VXORPS  Z3, Z3, Z3
@@ -22437,9 +23773,9 @@ loop1633:
 	LEAQ    256(DI), R11
 	CMOVQGT DI, R11
 	CMPQ    R10, DX
-	JGE     skip1634
+	JGE     skip1702
 
-loop1635:
+loop1703:
 	MOVL            (R11)(R10*4), R12
 	IMULQ           R9, R12
 	PREFETCHT0      (R8)(R12*1)
@@ -22461,9 +23797,9 @@ loop1635:
 	VFMADD231PS     192(R12), Z5, Z4
 	ADDQ            $0x01, R10
 	CMPQ            R10, DX
-	JLT             loop1635
+	JLT             loop1703
 
-skip1634:
+skip1702:
 	MOVQ     168(AX), DX
 	SHLQ     $0x02, DX
 	IMULQ    SI, DX
@@ -22475,10 +23811,10 @@ skip1634:
 	VMOVUPS  Z4, K1, 192(DX)
 	ADDQ     $0x01, SI
 	CMPQ     SI, 48(AX)
-	JLT      loop1633
+	JLT      loop1701
 
-skip1632:
-skip1631:
+skip1700:
+skip1699:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -22501,9 +23837,9 @@ TEXT ·roundAVX512(SB), $1280-8
 	VBROADCASTSS xff800000<>+0(SB), Z3
 	XORL         CX, CX
 	CMPQ         CX, 32(AX)
-	JGE          skip1636
+	JGE          skip1704
 
-loop1637:
+loop1705:
 	MOVQ         24(AX), BX
 	MOVL         (BX)(CX*4), BX
 	MOVQ         80(AX), SI
@@ -22518,18 +23854,18 @@ loop1637:
 	XORL         BX, BX
 	VFMADD213PS  Z2, Z1, Z6
 	CMPQ         BX, DX
-	JGE          skip1638
+	JGE          skip1706
 
-loop1639:
+loop1707:
 	VMOVUPS     (SI)(BX*1), Z7
 	VMINPS      Z7, Z5, Z5
 	VMAXPS      Z7, Z4, Z4
 	VFMADD231PS Z7, Z1, Z6
 	ADDQ        $0x40, BX
 	CMPQ        BX, DX
-	JLT         loop1639
+	JLT         loop1707
 
-skip1638:
+skip1706:
 	VMAXPS     Z3, Z6, Z6
 	VMINPS     Z6, Z5, Z5
 	VSUBPS     Z4, Z1, Z4
@@ -22546,9 +23882,9 @@ skip1638:
 	VEXTRACTPS $0x01, X4, 256(SP)(CX*4)
 	ADDQ       $0x01, CX
 	CMPQ       CX, 32(AX)
-	JLT        loop1637
+	JLT        loop1705
 
-skip1636:
+skip1704:
 	VXORPS       Z0, Z0, Z0
 	VBROADCASTSS xffff0000<>+0(SB), Z1
 	XORL         CX, CX
@@ -22563,9 +23899,9 @@ skip1636:
 	VBROADCASTSS 96(AX), Z4
 	VPADDD       lanes<>+0(SB), Z4, Z4
 	CMPQ         CX, 32(AX)
-	JGE          skip1640
+	JGE          skip1708
 
-loop1641:
+loop1709:
 	VADDPS       (SP)(CX*4), Z0, Z5
 	VPSRAD       $0x1f, Z5, Z6
 	VPSRLD       $0x10, Z6, Z6
@@ -22607,11 +23943,11 @@ loop1641:
 	VPADDD       Z5, Z4, Z4
 	ADDQ         $0x10, CX
 	CMPQ         CX, 32(AX)
-	JLT          loop1641
+	JLT          loop1709
 
-skip1640:
+skip1708:
 	CMPQ    88(AX), $0x04
-	JNE     skip1642
+	JNE     skip1710
 	MOVQ    72(AX), CX
 	ADDQ    CX, CX
 	MOVQ    CX, DX
@@ -22624,9 +23960,9 @@ skip1640:
 	MOVQ    104(AX), CX
 	XORL    BX, BX
 	CMPQ    BX, 32(AX)
-	JGE     skip1643
+	JGE     skip1711
 
-loop1644:
+loop1712:
 	MOVQ         24(AX), SI
 	MOVL         (SI)(BX*4), SI
 	MOVQ         80(AX), DI
@@ -22650,9 +23986,9 @@ loop1644:
 	MOVL         R9, (SI)
 	XORL         R9, R9
 	CMPQ         R9, DX
-	JGE          skip1645
+	JGE          skip1713
 
-loop1646:
+loop1714:
 	PREFETCHT1   (R8)(R9*2)
 	VMOVUPS      (DI)(R9*2), Z4
 	VSUBPS       Z1, Z4, Z4
@@ -22676,9 +24012,9 @@ loop1646:
 	ADDQ         $0x10, SI
 	ADDQ         $0x40, R9
 	CMPQ         R9, DX
-	JLT          loop1646
+	JLT          loop1714
 
-skip1645:
+skip1713:
 	PREFETCHT1   (R8)(DX*2)
 	VMOVUPS      (DI)(DX*2), Z4
 	VSUBPS       Z1, Z4, Z4
@@ -22703,12 +24039,12 @@ skip1645:
 	ADDQ         $0x10, SI
 	ADDQ         $0x01, BX
 	CMPQ         BX, 32(AX)
-	JLT          loop1644
+	JLT          loop1712
 
-skip1643:
-skip1642:
+skip1711:
+skip1710:
 	CMPQ    88(AX), $0x08
-	JNE     skip1647
+	JNE     skip1715
 	MOVQ    72(AX), CX
 	ADDQ    CX, CX
 	MOVQ    CX, DX
@@ -22721,9 +24057,9 @@ skip1642:
 	MOVQ    104(AX), CX
 	XORL    BX, BX
 	CMPQ    BX, 32(AX)
-	JGE     skip1648
+	JGE     skip1716
 
-loop1649:
+loop1717:
 	MOVQ         24(AX), SI
 	MOVL         (SI)(BX*4), SI
 	MOVQ         80(AX), DI
@@ -22747,9 +24083,9 @@ loop1649:
 	MOVL         R9, (SI)
 	XORL         R9, R9
 	CMPQ         R9, DX
-	JGE          skip1650
+	JGE          skip1718
 
-loop1651:
+loop1719:
 	PREFETCHT1 (R8)(R9*2)
 	VMOVUPS    (DI)(R9*2), Z4
 	VSUBPS     Z1, Z4, Z4
@@ -22771,9 +24107,9 @@ loop1651:
 	ADDQ       $0x20, SI
 	ADDQ       $0x40, R9
 	CMPQ       R9, DX
-	JLT        loop1651
+	JLT        loop1719
 
-skip1650:
+skip1718:
 	PREFETCHT1 (R8)(DX*2)
 	VMOVUPS    (DI)(DX*2), Z4
 	VSUBPS     Z1, Z4, Z4
@@ -22796,12 +24132,12 @@ skip1650:
 	ADDQ       $0x20, SI
 	ADDQ       $0x01, BX
 	CMPQ       BX, 32(AX)
-	JLT        loop1649
+	JLT        loop1717
 
-skip1648:
-skip1647:
+skip1716:
+skip1715:
 	CMPQ    88(AX), $0x02
-	JNE     skip1652
+	JNE     skip1720
 	MOVQ    72(AX), CX
 	ADDQ    CX, CX
 	MOVQ    CX, DX
@@ -22814,9 +24150,9 @@ skip1647:
 	MOVQ    104(AX), CX
 	XORL    BX, BX
 	CMPQ    BX, 32(AX)
-	JGE     skip1653
+	JGE     skip1721
 
-loop1654:
+loop1722:
 	MOVQ         24(AX), SI
 	MOVL         (SI)(BX*4), SI
 	MOVQ         80(AX), DI
@@ -22840,9 +24176,9 @@ loop1654:
 	MOVL         R9, (SI)
 	XORL         R9, R9
 	CMPQ         R9, DX
-	JGE          skip1655
+	JGE          skip1723
 
-loop1656:
+loop1724:
 	PREFETCHT1   (R8)(R9*2)
 	VMOVUPS      (DI)(R9*2), Z4
 	VSUBPS       Z1, Z4, Z4
@@ -22869,9 +24205,9 @@ loop1656:
 	ADDQ         $0x08, SI
 	ADDQ         $0x40, R9
 	CMPQ         R9, DX
-	JLT          loop1656
+	JLT          loop1724
 
-skip1655:
+skip1723:
 	PREFETCHT1   (R8)(DX*2)
 	VMOVUPS      (DI)(DX*2), Z4
 	VSUBPS       Z1, Z4, Z4
@@ -22899,10 +24235,10 @@ skip1655:
 	ADDQ         $0x08, SI
 	ADDQ         $0x01, BX
 	CMPQ         BX, 32(AX)
-	JLT          loop1654
+	JLT          loop1722
 
-skip1653:
-skip1652:
+skip1721:
+skip1720:
 	VZEROUPPER
 	RET
 
@@ -22948,9 +24284,9 @@ TEXT ·restoreAVX512(SB), $0-8
 	IMUL3Q       $0x00000010, 56(AX), SI
 	ADDQ         BX, SI
 	CMPQ         BX, SI
-	JGE          skip1657
+	JGE          skip1725
 
-loop1658:
+loop1726:
 	LEAQ         192(BX), DI
 	CMPQ         DI, SI
 	CMOVQGE      BX, DI
@@ -22972,7 +24308,7 @@ loop1658:
 	VANDPS       Z3, Z4, Z5
 	VPSLLD       $0x10, Z4, Z4
 
-loop1659:
+loop1727:
 	PREFETCHT1      (R10)(DI*1)
 	VBROADCASTF32X4 4(R9), Z6
 	VPSHUFB         Z0, Z6, Z6
@@ -22984,12 +24320,12 @@ loop1659:
 	VMOVUPS         Z6, (R8)(DI*1)
 	ADDQ            $0x40, DI
 	CMPQ            DI, CX
-	JLT             loop1659
+	JLT             loop1727
 	ADDQ            $0x10, BX
 	CMPQ            BX, SI
-	JLT             loop1658
+	JLT             loop1726
 
-skip1657:
+skip1725:
 	VZEROUPPER
 	RET
 
@@ -23014,9 +24350,9 @@ TEXT ·restoreStreamAVX512(SB), $0-8
 	IMUL3Q       $0x00000010, 56(AX), SI
 	ADDQ         BX, SI
 	CMPQ         BX, SI
-	JGE          skip1660
+	JGE          skip1728
 
-loop1661:
+loop1729:
 	LEAQ         192(BX), DI
 	CMPQ         DI, SI
 	CMOVQGE      BX, DI
@@ -23038,7 +24374,7 @@ loop1661:
 	VANDPS       Z3, Z4, Z5
 	VPSLLD       $0x10, Z4, Z4
 
-loop1662:
+loop1730:
 	VBROADCASTF32X4 4(R9), Z6
 	VPSHUFB         Z0, Z6, Z6
 	VPSRLVD         Z2, Z6, Z6
@@ -23049,12 +24385,12 @@ loop1662:
 	VMOVNTPS        Z6, (R8)(DI*1)
 	ADDQ            $0x40, DI
 	CMPQ            DI, CX
-	JLT             loop1662
+	JLT             loop1730
 	ADDQ            $0x10, BX
 	CMPQ            BX, SI
-	JLT             loop1661
+	JLT             loop1729
 
-skip1660:
+skip1728:
 	SFENCE
 	VZEROUPPER
 	RET
@@ -23080,9 +24416,9 @@ TEXT ·restoreAddAVX512(SB), $0-8
 	IMUL3Q       $0x00000010, 56(AX), SI
 	ADDQ         BX, SI
 	CMPQ         BX, SI
-	JGE          skip1663
+	JGE          skip1731
 
-loop1664:
+loop1732:
 	LEAQ         192(BX), DI
 	CMPQ         DI, SI
 	CMOVQGE      BX, DI
@@ -23104,7 +24440,7 @@ loop1664:
 	VANDPS       Z3, Z4, Z5
 	VPSLLD       $0x10, Z4, Z4
 
-loop1665:
+loop1733:
 	PREFETCHT1      (R10)(DI*1)
 	VBROADCASTF32X4 4(R9), Z6
 	VPSHUFB         Z0, Z6, Z6
@@ -23117,12 +24453,12 @@ loop1665:
 	VMOVUPS         Z6, (R8)(DI*1)
 	ADDQ            $0x40, DI
 	CMPQ            DI, CX
-	JLT             loop1665
+	JLT             loop1733
 	ADDQ            $0x10, BX
 	CMPQ            BX, SI
-	JLT             loop1664
+	JLT             loop1732
 
-skip1663:
+skip1731:
 	VZEROUPPER
 	RET
 
@@ -23130,17 +24466,17 @@ skip1663:
 // Requires: AVX, AVX512DQ, AVX512F, CMOV, MMX+
 TEXT ·wideSparseAVX512(SB), $8-8
 	MOVQ     op+0(FP), AX
-	MOVQ     464(AX), CX
-	MOVQ     512(AX), DX
-	MOVQ     536(AX), BX
+	MOVQ     488(AX), CX
+	MOVQ     536(AX), DX
+	MOVQ     560(AX), BX
 	SHLQ     $0x02, BX
-	IMULQ    544(AX), BX
+	IMULQ    568(AX), BX
 	SUBQ     BX, DX
-	MOVQ     536(AX), BX
+	MOVQ     560(AX), BX
 	SHLQ     $0x02, BX
-	MOVQ     440(AX), SI
+	MOVQ     464(AX), SI
 	MOVQ     (SI), SI
-	MOVQ     488(AX), DI
+	MOVQ     512(AX), DI
 	XORL     R8, R8
 	VSTMXCSR (SP)
 	MOVL     (SP), R9
@@ -23148,13 +24484,13 @@ TEXT ·wideSparseAVX512(SB), $8-8
 	MOVL     R9, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000100
-	JNE      skip1667
+	JNE      skip1735
 
 	// Width 256.
 	CMPQ R8, 24(AX)
-	JGE  skip1668
+	JGE  skip1736
 
-loop1669:
+loop1737:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -23172,17 +24508,17 @@ loop1669:
 	VXORPS  Z14, Z14, Z14
 	VXORPS  Z15, Z15, Z15
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1671
-	MOVQ    440(AX), R9
+	JNZ     skip1739
+	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    16(R9), R10
-	CMPQ    R10, 472(AX)
+	CMPQ    R10, 496(AX)
 	LEAQ    64(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1672
+	JGE     skip1740
 
-loop1673:
+loop1741:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -23223,23 +24559,23 @@ loop1673:
 	VFMADD231PS  960(R11), Z16, Z15
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1673
+	JLT          loop1741
 
-skip1672:
-	JMP either1670
+skip1740:
+	JMP either1738
 
-skip1671:
+skip1739:
 	VBROADCASTSS xffff0000<>+0(SB), Z16
-	MOVQ         440(AX), R9
+	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
 	LEAQ         32(R9), R10
-	CMPQ         R10, 472(AX)
+	CMPQ         R10, 496(AX)
 	LEAQ         128(CX), R10
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1674
+	JGE          skip1742
 
-loop1675:
+loop1743:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -23296,9 +24632,9 @@ loop1675:
 	VFMADD231PS  Z18, Z17, Z14
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1675
+	JLT          loop1743
 
-skip1674:
+skip1742:
 	VMOVUPS   turns<>+0(SB), Z16
 	VPERMI2PS Z1, Z0, Z16
 	VMOVUPS   turns<>+64(SB), Z17
@@ -23348,9 +24684,9 @@ skip1674:
 	VMOVAPS   Z16, Z14
 	VMOVAPS   Z17, Z15
 
-either1670:
-	TESTB    $0x20, 48(AX)
-	JZ       skip1677
+either1738:
+	TESTB    $0x80, 48(AX)
+	JZ       skip1745
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -23371,9 +24707,9 @@ either1670:
 	VMOVNTPS Z13, 832(R9)
 	VMOVNTPS Z14, 896(R9)
 	VMOVNTPS Z15, 960(R9)
-	JMP      stored1676
+	JMP      stored1744
 
-skip1677:
+skip1745:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -23395,23 +24731,23 @@ skip1677:
 	VMOVUPS Z14, 896(R9)
 	VMOVUPS Z15, 960(R9)
 
-stored1676:
+stored1744:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1669
+	JLT  loop1737
 
-skip1668:
-	JMP done1666
+skip1736:
+	JMP done1734
 
-skip1667:
+skip1735:
 	CMPQ 32(AX), $0x000000f0
-	JNE  skip1678
+	JNE  skip1746
 
 	// Width 240.
 	CMPQ R8, 24(AX)
-	JGE  skip1679
+	JGE  skip1747
 
-loop1680:
+loop1748:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -23428,17 +24764,17 @@ loop1680:
 	VXORPS  Z13, Z13, Z13
 	VXORPS  Z14, Z14, Z14
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1682
-	MOVQ    440(AX), R9
+	JNZ     skip1750
+	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    17(R9), R10
-	CMPQ    R10, 472(AX)
+	CMPQ    R10, 496(AX)
 	LEAQ    68(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1683
+	JGE     skip1751
 
-loop1684:
+loop1752:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -23477,23 +24813,23 @@ loop1684:
 	VFMADD231PS  896(R11), Z15, Z14
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1684
+	JLT          loop1752
 
-skip1683:
-	JMP either1681
+skip1751:
+	JMP either1749
 
-skip1682:
+skip1750:
 	VBROADCASTSS xffff0000<>+0(SB), Z15
-	MOVQ         440(AX), R9
+	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
 	LEAQ         34(R9), R10
-	CMPQ         R10, 472(AX)
+	CMPQ         R10, 496(AX)
 	LEAQ         136(CX), R10
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1685
+	JGE          skip1753
 
-loop1686:
+loop1754:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -23548,9 +24884,9 @@ loop1686:
 	VFMADD231PS  Z17, Z16, Z14
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1686
+	JLT          loop1754
 
-skip1685:
+skip1753:
 	VMOVUPS   turns<>+0(SB), Z15
 	VPERMI2PS Z1, Z0, Z15
 	VMOVUPS   turns<>+64(SB), Z16
@@ -23594,9 +24930,9 @@ skip1685:
 	VMOVAPS   Z15, Z12
 	VMOVAPS   Z16, Z13
 
-either1681:
-	TESTB    $0x20, 48(AX)
-	JZ       skip1688
+either1749:
+	TESTB    $0x80, 48(AX)
+	JZ       skip1756
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -23616,9 +24952,9 @@ either1681:
 	VMOVNTPS Z12, 768(R9)
 	VMOVNTPS Z13, 832(R9)
 	VMOVNTPS Z14, 896(R9)
-	JMP      stored1687
+	JMP      stored1755
 
-skip1688:
+skip1756:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -23639,23 +24975,23 @@ skip1688:
 	VMOVUPS Z13, 832(R9)
 	VMOVUPS Z14, 896(R9)
 
-stored1687:
+stored1755:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1680
+	JLT  loop1748
 
-skip1679:
-	JMP done1666
+skip1747:
+	JMP done1734
 
-skip1678:
+skip1746:
 	CMPQ 32(AX), $0x000000e0
-	JNE  skip1689
+	JNE  skip1757
 
 	// Width 224.
 	CMPQ R8, 24(AX)
-	JGE  skip1690
+	JGE  skip1758
 
-loop1691:
+loop1759:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -23671,17 +25007,17 @@ loop1691:
 	VXORPS  Z12, Z12, Z12
 	VXORPS  Z13, Z13, Z13
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1693
-	MOVQ    440(AX), R9
+	JNZ     skip1761
+	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    18(R9), R10
-	CMPQ    R10, 472(AX)
+	CMPQ    R10, 496(AX)
 	LEAQ    72(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1694
+	JGE     skip1762
 
-loop1695:
+loop1763:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -23718,23 +25054,23 @@ loop1695:
 	VFMADD231PS  832(R11), Z14, Z13
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1695
+	JLT          loop1763
 
-skip1694:
-	JMP either1692
+skip1762:
+	JMP either1760
 
-skip1693:
+skip1761:
 	VBROADCASTSS xffff0000<>+0(SB), Z14
-	MOVQ         440(AX), R9
+	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
 	LEAQ         36(R9), R10
-	CMPQ         R10, 472(AX)
+	CMPQ         R10, 496(AX)
 	LEAQ         144(CX), R10
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1696
+	JGE          skip1764
 
-loop1697:
+loop1765:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -23785,9 +25121,9 @@ loop1697:
 	VFMADD231PS  Z16, Z15, Z12
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1697
+	JLT          loop1765
 
-skip1696:
+skip1764:
 	VMOVUPS   turns<>+0(SB), Z14
 	VPERMI2PS Z1, Z0, Z14
 	VMOVUPS   turns<>+64(SB), Z15
@@ -23831,9 +25167,9 @@ skip1696:
 	VMOVAPS   Z14, Z12
 	VMOVAPS   Z15, Z13
 
-either1692:
-	TESTB    $0x20, 48(AX)
-	JZ       skip1699
+either1760:
+	TESTB    $0x80, 48(AX)
+	JZ       skip1767
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -23852,9 +25188,9 @@ either1692:
 	VMOVNTPS Z11, 704(R9)
 	VMOVNTPS Z12, 768(R9)
 	VMOVNTPS Z13, 832(R9)
-	JMP      stored1698
+	JMP      stored1766
 
-skip1699:
+skip1767:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -23874,23 +25210,23 @@ skip1699:
 	VMOVUPS Z12, 768(R9)
 	VMOVUPS Z13, 832(R9)
 
-stored1698:
+stored1766:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1691
+	JLT  loop1759
 
-skip1690:
-	JMP done1666
+skip1758:
+	JMP done1734
 
-skip1689:
+skip1757:
 	CMPQ 32(AX), $0x000000d0
-	JNE  skip1700
+	JNE  skip1768
 
 	// Width 208.
 	CMPQ R8, 24(AX)
-	JGE  skip1701
+	JGE  skip1769
 
-loop1702:
+loop1770:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -23905,17 +25241,17 @@ loop1702:
 	VXORPS  Z11, Z11, Z11
 	VXORPS  Z12, Z12, Z12
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1704
-	MOVQ    440(AX), R9
+	JNZ     skip1772
+	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    19(R9), R10
-	CMPQ    R10, 472(AX)
+	CMPQ    R10, 496(AX)
 	LEAQ    76(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1705
+	JGE     skip1773
 
-loop1706:
+loop1774:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -23950,23 +25286,23 @@ loop1706:
 	VFMADD231PS  768(R11), Z13, Z12
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1706
+	JLT          loop1774
 
-skip1705:
-	JMP either1703
+skip1773:
+	JMP either1771
 
-skip1704:
+skip1772:
 	VBROADCASTSS xffff0000<>+0(SB), Z13
-	MOVQ         440(AX), R9
+	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
 	LEAQ         39(R9), R10
-	CMPQ         R10, 472(AX)
+	CMPQ         R10, 496(AX)
 	LEAQ         156(CX), R10
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1707
+	JGE          skip1775
 
-loop1708:
+loop1776:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -24015,9 +25351,9 @@ loop1708:
 	VFMADD231PS  Z15, Z14, Z12
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1708
+	JLT          loop1776
 
-skip1707:
+skip1775:
 	VMOVUPS   turns<>+0(SB), Z13
 	VPERMI2PS Z1, Z0, Z13
 	VMOVUPS   turns<>+64(SB), Z14
@@ -24055,9 +25391,9 @@ skip1707:
 	VMOVAPS   Z13, Z10
 	VMOVAPS   Z14, Z11
 
-either1703:
-	TESTB    $0x20, 48(AX)
-	JZ       skip1710
+either1771:
+	TESTB    $0x80, 48(AX)
+	JZ       skip1778
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -24075,9 +25411,9 @@ either1703:
 	VMOVNTPS Z10, 640(R9)
 	VMOVNTPS Z11, 704(R9)
 	VMOVNTPS Z12, 768(R9)
-	JMP      stored1709
+	JMP      stored1777
 
-skip1710:
+skip1778:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -24096,23 +25432,23 @@ skip1710:
 	VMOVUPS Z11, 704(R9)
 	VMOVUPS Z12, 768(R9)
 
-stored1709:
+stored1777:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1702
+	JLT  loop1770
 
-skip1701:
-	JMP done1666
+skip1769:
+	JMP done1734
 
-skip1700:
+skip1768:
 	CMPQ 32(AX), $0x000000c0
-	JNE  skip1711
+	JNE  skip1779
 
 	// Width 192.
 	CMPQ R8, 24(AX)
-	JGE  skip1712
+	JGE  skip1780
 
-loop1713:
+loop1781:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -24126,17 +25462,17 @@ loop1713:
 	VXORPS  Z10, Z10, Z10
 	VXORPS  Z11, Z11, Z11
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1715
-	MOVQ    440(AX), R9
+	JNZ     skip1783
+	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    21(R9), R10
-	CMPQ    R10, 472(AX)
+	CMPQ    R10, 496(AX)
 	LEAQ    84(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1716
+	JGE     skip1784
 
-loop1717:
+loop1785:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -24169,23 +25505,23 @@ loop1717:
 	VFMADD231PS  704(R11), Z12, Z11
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1717
+	JLT          loop1785
 
-skip1716:
-	JMP either1714
+skip1784:
+	JMP either1782
 
-skip1715:
+skip1783:
 	VBROADCASTSS xffff0000<>+0(SB), Z12
-	MOVQ         440(AX), R9
+	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
 	LEAQ         42(R9), R10
-	CMPQ         R10, 472(AX)
+	CMPQ         R10, 496(AX)
 	LEAQ         168(CX), R10
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1718
+	JGE          skip1786
 
-loop1719:
+loop1787:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -24230,9 +25566,9 @@ loop1719:
 	VFMADD231PS  Z14, Z13, Z10
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1719
+	JLT          loop1787
 
-skip1718:
+skip1786:
 	VMOVUPS   turns<>+0(SB), Z12
 	VPERMI2PS Z1, Z0, Z12
 	VMOVUPS   turns<>+64(SB), Z13
@@ -24270,9 +25606,9 @@ skip1718:
 	VMOVAPS   Z12, Z10
 	VMOVAPS   Z13, Z11
 
-either1714:
-	TESTB    $0x20, 48(AX)
-	JZ       skip1721
+either1782:
+	TESTB    $0x80, 48(AX)
+	JZ       skip1789
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -24289,9 +25625,9 @@ either1714:
 	VMOVNTPS Z9, 576(R9)
 	VMOVNTPS Z10, 640(R9)
 	VMOVNTPS Z11, 704(R9)
-	JMP      stored1720
+	JMP      stored1788
 
-skip1721:
+skip1789:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -24309,23 +25645,23 @@ skip1721:
 	VMOVUPS Z10, 640(R9)
 	VMOVUPS Z11, 704(R9)
 
-stored1720:
+stored1788:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1713
+	JLT  loop1781
 
-skip1712:
-	JMP done1666
+skip1780:
+	JMP done1734
 
-skip1711:
+skip1779:
 	CMPQ 32(AX), $0x000000b0
-	JNE  skip1722
+	JNE  skip1790
 
 	// Width 176.
 	CMPQ R8, 24(AX)
-	JGE  skip1723
+	JGE  skip1791
 
-loop1724:
+loop1792:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -24338,17 +25674,17 @@ loop1724:
 	VXORPS  Z9, Z9, Z9
 	VXORPS  Z10, Z10, Z10
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1726
-	MOVQ    440(AX), R9
+	JNZ     skip1794
+	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    23(R9), R10
-	CMPQ    R10, 472(AX)
+	CMPQ    R10, 496(AX)
 	LEAQ    92(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1727
+	JGE     skip1795
 
-loop1728:
+loop1796:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -24379,23 +25715,23 @@ loop1728:
 	VFMADD231PS  640(R11), Z11, Z10
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1728
+	JLT          loop1796
 
-skip1727:
-	JMP either1725
+skip1795:
+	JMP either1793
 
-skip1726:
+skip1794:
 	VBROADCASTSS xffff0000<>+0(SB), Z11
-	MOVQ         440(AX), R9
+	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
 	LEAQ         46(R9), R10
-	CMPQ         R10, 472(AX)
+	CMPQ         R10, 496(AX)
 	LEAQ         184(CX), R10
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1729
+	JGE          skip1797
 
-loop1730:
+loop1798:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -24438,9 +25774,9 @@ loop1730:
 	VFMADD231PS  Z13, Z12, Z10
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1730
+	JLT          loop1798
 
-skip1729:
+skip1797:
 	VMOVUPS   turns<>+0(SB), Z11
 	VPERMI2PS Z1, Z0, Z11
 	VMOVUPS   turns<>+64(SB), Z12
@@ -24472,9 +25808,9 @@ skip1729:
 	VMOVAPS   Z11, Z8
 	VMOVAPS   Z12, Z9
 
-either1725:
-	TESTB    $0x20, 48(AX)
-	JZ       skip1732
+either1793:
+	TESTB    $0x80, 48(AX)
+	JZ       skip1800
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -24490,9 +25826,9 @@ either1725:
 	VMOVNTPS Z8, 512(R9)
 	VMOVNTPS Z9, 576(R9)
 	VMOVNTPS Z10, 640(R9)
-	JMP      stored1731
+	JMP      stored1799
 
-skip1732:
+skip1800:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -24509,23 +25845,23 @@ skip1732:
 	VMOVUPS Z9, 576(R9)
 	VMOVUPS Z10, 640(R9)
 
-stored1731:
+stored1799:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1724
+	JLT  loop1792
 
-skip1723:
-	JMP done1666
+skip1791:
+	JMP done1734
 
-skip1722:
+skip1790:
 	CMPQ 32(AX), $0x000000a0
-	JNE  skip1733
+	JNE  skip1801
 
 	// Width 160.
 	CMPQ R8, 24(AX)
-	JGE  skip1734
+	JGE  skip1802
 
-loop1735:
+loop1803:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -24537,17 +25873,17 @@ loop1735:
 	VXORPS  Z8, Z8, Z8
 	VXORPS  Z9, Z9, Z9
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1737
-	MOVQ    440(AX), R9
+	JNZ     skip1805
+	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    25(R9), R10
-	CMPQ    R10, 472(AX)
+	CMPQ    R10, 496(AX)
 	LEAQ    100(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1738
+	JGE     skip1806
 
-loop1739:
+loop1807:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -24576,23 +25912,23 @@ loop1739:
 	VFMADD231PS  576(R11), Z10, Z9
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1739
+	JLT          loop1807
 
-skip1738:
-	JMP either1736
+skip1806:
+	JMP either1804
 
-skip1737:
+skip1805:
 	VBROADCASTSS xffff0000<>+0(SB), Z10
-	MOVQ         440(AX), R9
+	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
 	LEAQ         51(R9), R10
-	CMPQ         R10, 472(AX)
+	CMPQ         R10, 496(AX)
 	LEAQ         204(CX), R10
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1740
+	JGE          skip1808
 
-loop1741:
+loop1809:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -24631,9 +25967,9 @@ loop1741:
 	VFMADD231PS  Z12, Z11, Z8
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1741
+	JLT          loop1809
 
-skip1740:
+skip1808:
 	VMOVUPS   turns<>+0(SB), Z10
 	VPERMI2PS Z1, Z0, Z10
 	VMOVUPS   turns<>+64(SB), Z11
@@ -24665,9 +26001,9 @@ skip1740:
 	VMOVAPS   Z10, Z8
 	VMOVAPS   Z11, Z9
 
-either1736:
-	TESTB    $0x20, 48(AX)
-	JZ       skip1743
+either1804:
+	TESTB    $0x80, 48(AX)
+	JZ       skip1811
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -24682,9 +26018,9 @@ either1736:
 	VMOVNTPS Z7, 448(R9)
 	VMOVNTPS Z8, 512(R9)
 	VMOVNTPS Z9, 576(R9)
-	JMP      stored1742
+	JMP      stored1810
 
-skip1743:
+skip1811:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -24700,23 +26036,23 @@ skip1743:
 	VMOVUPS Z8, 512(R9)
 	VMOVUPS Z9, 576(R9)
 
-stored1742:
+stored1810:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1735
+	JLT  loop1803
 
-skip1734:
-	JMP done1666
+skip1802:
+	JMP done1734
 
-skip1733:
+skip1801:
 	CMPQ 32(AX), $0x00000090
-	JNE  skip1744
+	JNE  skip1812
 
 	// Width 144.
 	CMPQ R8, 24(AX)
-	JGE  skip1745
+	JGE  skip1813
 
-loop1746:
+loop1814:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -24727,17 +26063,17 @@ loop1746:
 	VXORPS  Z7, Z7, Z7
 	VXORPS  Z8, Z8, Z8
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1748
-	MOVQ    440(AX), R9
+	JNZ     skip1816
+	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    28(R9), R10
-	CMPQ    R10, 472(AX)
+	CMPQ    R10, 496(AX)
 	LEAQ    112(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1749
+	JGE     skip1817
 
-loop1750:
+loop1818:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -24764,23 +26100,23 @@ loop1750:
 	VFMADD231PS  512(R11), Z9, Z8
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1750
+	JLT          loop1818
 
-skip1749:
-	JMP either1747
+skip1817:
+	JMP either1815
 
-skip1748:
+skip1816:
 	VBROADCASTSS xffff0000<>+0(SB), Z9
-	MOVQ         440(AX), R9
+	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
 	LEAQ         56(R9), R10
-	CMPQ         R10, 472(AX)
+	CMPQ         R10, 496(AX)
 	LEAQ         224(CX), R10
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1751
+	JGE          skip1819
 
-loop1752:
+loop1820:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -24817,9 +26153,9 @@ loop1752:
 	VFMADD231PS  Z11, Z10, Z8
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1752
+	JLT          loop1820
 
-skip1751:
+skip1819:
 	VMOVUPS   turns<>+0(SB), Z9
 	VPERMI2PS Z1, Z0, Z9
 	VMOVUPS   turns<>+64(SB), Z10
@@ -24845,9 +26181,9 @@ skip1751:
 	VMOVAPS   Z9, Z6
 	VMOVAPS   Z10, Z7
 
-either1747:
-	TESTB    $0x20, 48(AX)
-	JZ       skip1754
+either1815:
+	TESTB    $0x80, 48(AX)
+	JZ       skip1822
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -24861,9 +26197,9 @@ either1747:
 	VMOVNTPS Z6, 384(R9)
 	VMOVNTPS Z7, 448(R9)
 	VMOVNTPS Z8, 512(R9)
-	JMP      stored1753
+	JMP      stored1821
 
-skip1754:
+skip1822:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -24878,23 +26214,23 @@ skip1754:
 	VMOVUPS Z7, 448(R9)
 	VMOVUPS Z8, 512(R9)
 
-stored1753:
+stored1821:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1746
+	JLT  loop1814
 
-skip1745:
-	JMP done1666
+skip1813:
+	JMP done1734
 
-skip1744:
+skip1812:
 	CMPQ 32(AX), $0x00000080
-	JNE  skip1755
+	JNE  skip1823
 
 	// Width 128.
 	CMPQ R8, 24(AX)
-	JGE  skip1756
+	JGE  skip1824
 
-loop1757:
+loop1825:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -24904,17 +26240,17 @@ loop1757:
 	VXORPS  Z6, Z6, Z6
 	VXORPS  Z7, Z7, Z7
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1759
-	MOVQ    440(AX), R9
+	JNZ     skip1827
+	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    32(R9), R10
-	CMPQ    R10, 472(AX)
+	CMPQ    R10, 496(AX)
 	LEAQ    128(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1760
+	JGE     skip1828
 
-loop1761:
+loop1829:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -24939,23 +26275,23 @@ loop1761:
 	VFMADD231PS  448(R11), Z8, Z7
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1761
+	JLT          loop1829
 
-skip1760:
-	JMP either1758
+skip1828:
+	JMP either1826
 
-skip1759:
+skip1827:
 	VBROADCASTSS xffff0000<>+0(SB), Z8
-	MOVQ         440(AX), R9
+	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
 	LEAQ         64(R9), R10
-	CMPQ         R10, 472(AX)
+	CMPQ         R10, 496(AX)
 	LEAQ         256(CX), R10
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1762
+	JGE          skip1830
 
-loop1763:
+loop1831:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -24988,9 +26324,9 @@ loop1763:
 	VFMADD231PS  Z10, Z9, Z6
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1763
+	JLT          loop1831
 
-skip1762:
+skip1830:
 	VMOVUPS   turns<>+0(SB), Z8
 	VPERMI2PS Z1, Z0, Z8
 	VMOVUPS   turns<>+64(SB), Z9
@@ -25016,9 +26352,9 @@ skip1762:
 	VMOVAPS   Z8, Z6
 	VMOVAPS   Z9, Z7
 
-either1758:
-	TESTB    $0x20, 48(AX)
-	JZ       skip1765
+either1826:
+	TESTB    $0x80, 48(AX)
+	JZ       skip1833
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -25031,9 +26367,9 @@ either1758:
 	VMOVNTPS Z5, 320(R9)
 	VMOVNTPS Z6, 384(R9)
 	VMOVNTPS Z7, 448(R9)
-	JMP      stored1764
+	JMP      stored1832
 
-skip1765:
+skip1833:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -25047,23 +26383,23 @@ skip1765:
 	VMOVUPS Z6, 384(R9)
 	VMOVUPS Z7, 448(R9)
 
-stored1764:
+stored1832:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1757
+	JLT  loop1825
 
-skip1756:
-	JMP done1666
+skip1824:
+	JMP done1734
 
-skip1755:
+skip1823:
 	CMPQ 32(AX), $0x00000070
-	JNE  skip1766
+	JNE  skip1834
 
 	// Width 112.
 	CMPQ R8, 24(AX)
-	JGE  skip1767
+	JGE  skip1835
 
-loop1768:
+loop1836:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -25072,17 +26408,17 @@ loop1768:
 	VXORPS  Z5, Z5, Z5
 	VXORPS  Z6, Z6, Z6
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1770
-	MOVQ    440(AX), R9
+	JNZ     skip1838
+	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    36(R9), R10
-	CMPQ    R10, 472(AX)
+	CMPQ    R10, 496(AX)
 	LEAQ    144(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1771
+	JGE     skip1839
 
-loop1772:
+loop1840:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -25105,23 +26441,23 @@ loop1772:
 	VFMADD231PS  384(R11), Z7, Z6
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1772
+	JLT          loop1840
 
-skip1771:
-	JMP either1769
+skip1839:
+	JMP either1837
 
-skip1770:
+skip1838:
 	VBROADCASTSS xffff0000<>+0(SB), Z7
-	MOVQ         440(AX), R9
+	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
 	LEAQ         64(R9), R10
-	CMPQ         R10, 472(AX)
+	CMPQ         R10, 496(AX)
 	LEAQ         256(CX), R10
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1773
+	JGE          skip1841
 
-loop1774:
+loop1842:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -25152,9 +26488,9 @@ loop1774:
 	VFMADD231PS  Z9, Z8, Z6
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1774
+	JLT          loop1842
 
-skip1773:
+skip1841:
 	VMOVUPS   turns<>+0(SB), Z7
 	VPERMI2PS Z1, Z0, Z7
 	VMOVUPS   turns<>+64(SB), Z8
@@ -25174,9 +26510,9 @@ skip1773:
 	VMOVAPS   Z7, Z4
 	VMOVAPS   Z8, Z5
 
-either1769:
-	TESTB    $0x20, 48(AX)
-	JZ       skip1776
+either1837:
+	TESTB    $0x80, 48(AX)
+	JZ       skip1844
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -25188,9 +26524,9 @@ either1769:
 	VMOVNTPS Z4, 256(R9)
 	VMOVNTPS Z5, 320(R9)
 	VMOVNTPS Z6, 384(R9)
-	JMP      stored1775
+	JMP      stored1843
 
-skip1776:
+skip1844:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -25203,23 +26539,23 @@ skip1776:
 	VMOVUPS Z5, 320(R9)
 	VMOVUPS Z6, 384(R9)
 
-stored1775:
+stored1843:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1768
+	JLT  loop1836
 
-skip1767:
-	JMP done1666
+skip1835:
+	JMP done1734
 
-skip1766:
+skip1834:
 	CMPQ 32(AX), $0x00000060
-	JNE  skip1777
+	JNE  skip1845
 
 	// Width 96.
 	CMPQ R8, 24(AX)
-	JGE  skip1778
+	JGE  skip1846
 
-loop1779:
+loop1847:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -25227,17 +26563,17 @@ loop1779:
 	VXORPS  Z4, Z4, Z4
 	VXORPS  Z5, Z5, Z5
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1781
-	MOVQ    440(AX), R9
+	JNZ     skip1849
+	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    42(R9), R10
-	CMPQ    R10, 472(AX)
+	CMPQ    R10, 496(AX)
 	LEAQ    168(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1782
+	JGE     skip1850
 
-loop1783:
+loop1851:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -25258,23 +26594,23 @@ loop1783:
 	VFMADD231PS  320(R11), Z6, Z5
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1783
+	JLT          loop1851
 
-skip1782:
-	JMP either1780
+skip1850:
+	JMP either1848
 
-skip1781:
+skip1849:
 	VBROADCASTSS xffff0000<>+0(SB), Z6
-	MOVQ         440(AX), R9
+	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
 	LEAQ         64(R9), R10
-	CMPQ         R10, 472(AX)
+	CMPQ         R10, 496(AX)
 	LEAQ         256(CX), R10
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1784
+	JGE          skip1852
 
-loop1785:
+loop1853:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -25301,9 +26637,9 @@ loop1785:
 	VFMADD231PS  Z8, Z7, Z4
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1785
+	JLT          loop1853
 
-skip1784:
+skip1852:
 	VMOVUPS   turns<>+0(SB), Z6
 	VPERMI2PS Z1, Z0, Z6
 	VMOVUPS   turns<>+64(SB), Z7
@@ -25323,9 +26659,9 @@ skip1784:
 	VMOVAPS   Z6, Z4
 	VMOVAPS   Z7, Z5
 
-either1780:
-	TESTB    $0x20, 48(AX)
-	JZ       skip1787
+either1848:
+	TESTB    $0x80, 48(AX)
+	JZ       skip1855
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -25336,9 +26672,9 @@ either1780:
 	VMOVNTPS Z3, 192(R9)
 	VMOVNTPS Z4, 256(R9)
 	VMOVNTPS Z5, 320(R9)
-	JMP      stored1786
+	JMP      stored1854
 
-skip1787:
+skip1855:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -25350,40 +26686,40 @@ skip1787:
 	VMOVUPS Z4, 256(R9)
 	VMOVUPS Z5, 320(R9)
 
-stored1786:
+stored1854:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1779
+	JLT  loop1847
 
-skip1778:
-	JMP done1666
+skip1846:
+	JMP done1734
 
-skip1777:
+skip1845:
 	CMPQ 32(AX), $0x00000050
-	JNE  skip1788
+	JNE  skip1856
 
 	// Width 80.
 	CMPQ R8, 24(AX)
-	JGE  skip1789
+	JGE  skip1857
 
-loop1790:
+loop1858:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
 	VXORPS  Z3, Z3, Z3
 	VXORPS  Z4, Z4, Z4
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1792
-	MOVQ    440(AX), R9
+	JNZ     skip1860
+	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    51(R9), R10
-	CMPQ    R10, 472(AX)
+	CMPQ    R10, 496(AX)
 	LEAQ    204(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1793
+	JGE     skip1861
 
-loop1794:
+loop1862:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -25402,23 +26738,23 @@ loop1794:
 	VFMADD231PS  256(R11), Z5, Z4
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1794
+	JLT          loop1862
 
-skip1793:
-	JMP either1791
+skip1861:
+	JMP either1859
 
-skip1792:
+skip1860:
 	VBROADCASTSS xffff0000<>+0(SB), Z5
-	MOVQ         440(AX), R9
+	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
 	LEAQ         64(R9), R10
-	CMPQ         R10, 472(AX)
+	CMPQ         R10, 496(AX)
 	LEAQ         256(CX), R10
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1795
+	JGE          skip1863
 
-loop1796:
+loop1864:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -25443,9 +26779,9 @@ loop1796:
 	VFMADD231PS  Z7, Z6, Z4
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1796
+	JLT          loop1864
 
-skip1795:
+skip1863:
 	VMOVUPS   turns<>+0(SB), Z5
 	VPERMI2PS Z1, Z0, Z5
 	VMOVUPS   turns<>+64(SB), Z6
@@ -25459,9 +26795,9 @@ skip1795:
 	VMOVAPS   Z5, Z2
 	VMOVAPS   Z6, Z3
 
-either1791:
-	TESTB    $0x20, 48(AX)
-	JZ       skip1798
+either1859:
+	TESTB    $0x80, 48(AX)
+	JZ       skip1866
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -25471,9 +26807,9 @@ either1791:
 	VMOVNTPS Z2, 128(R9)
 	VMOVNTPS Z3, 192(R9)
 	VMOVNTPS Z4, 256(R9)
-	JMP      stored1797
+	JMP      stored1865
 
-skip1798:
+skip1866:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -25484,22 +26820,22 @@ skip1798:
 	VMOVUPS Z3, 192(R9)
 	VMOVUPS Z4, 256(R9)
 
-stored1797:
+stored1865:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1790
+	JLT  loop1858
 
-skip1789:
-	JMP done1666
+skip1857:
+	JMP done1734
 
-skip1788:
-done1666:
+skip1856:
+done1734:
 	VLDMXCSR (SP)
-	TESTB    $0x20, 48(AX)
-	JZ       skip1799
+	TESTB    $0x80, 48(AX)
+	JZ       skip1867
 	SFENCE
 
-skip1799:
+skip1867:
 	VZEROUPPER
 	RET
 
@@ -25510,26 +26846,26 @@ TEXT ·densePairsAVX512(SB), $1624-8
 	XORL     DX, DX
 	LEAQ     63(SP), CX
 	ANDQ     $-64, CX
-	MOVQ     520(AX), BX
-	MOVQ     536(AX), SI
+	MOVQ     544(AX), BX
+	MOVQ     560(AX), SI
 	VSTMXCSR 1616(SP)
 	MOVL     1616(SP), DI
 	ORL      $0x00008040, DI
 	MOVL     DI, 1620(SP)
 	VLDMXCSR 1620(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip1801
+	JNE      skip1869
 
 	// Width 64.
-	MOVQ 528(AX), DI
+	MOVQ 552(AX), DI
 	MOVQ DI, 1600(SP)
-	MOVQ 544(AX), DI
+	MOVQ 568(AX), DI
 	MOVQ DI, 1608(SP)
 
-tile1802:
+tile1870:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1805
+	JGT    skip1873
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -25554,24 +26890,24 @@ tile1802:
 	VXORPS Z21, Z21, Z21
 	VXORPS Z22, Z22, Z22
 	VXORPS Z23, Z23, Z23
-	MOVQ   464(AX), R8
+	MOVQ   488(AX), R8
 	SHLQ   $0x02, R8
-	MOVQ   472(AX), R9
+	MOVQ   496(AX), R9
 	SHLQ   $0x02, R9
-	MOVQ   512(AX), R10
+	MOVQ   536(AX), R10
 	SHLQ   $0x02, R10
-	MOVQ   464(AX), R11
+	MOVQ   488(AX), R11
 	SHLQ   $0x02, R11
 	IMULQ  DX, R11
-	ADDQ   440(AX), R11
+	ADDQ   464(AX), R11
 	LEAQ   (R11)(R8*2), R12
 	ADDQ   R8, R12
-	MOVQ   488(AX), R13
-	MOVQ   480(AX), R14
+	MOVQ   512(AX), R13
+	MOVQ   504(AX), R14
 	TESTQ  R14, R14
-	JZ     skip1807
+	JZ     skip1875
 
-depth1806:
+depth1874:
 	VMOVUPS      (R13), Z24
 	VMOVUPS      64(R13), Z25
 	VMOVUPS      128(R13), Z26
@@ -25614,17 +26950,17 @@ depth1806:
 	ADDQ         R9, R12
 	ADDQ         R10, R13
 	DECQ         R14
-	JNZ          depth1806
+	JNZ          depth1874
 
-skip1807:
+skip1875:
 	TESTB  $0x08, 48(AX)
-	JNZ    detour1808
+	JNZ    detour1876
 	CMPB   52(AX), $0x00
-	JNZ    detour1808
-	TESTB  $0x1f, 48(AX)
-	JZ     store1809
+	JNZ    detour1876
+	TESTB  $0x7f, 48(AX)
+	JZ     store1877
 	TESTB  $0x01, 48(AX)
-	JZ     skip1810
+	JZ     skip1878
 	MOVQ   136(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  DX, R8
@@ -25661,9 +26997,9 @@ skip1807:
 	VADDPS 128(R8), Z22, Z22
 	VADDPS 192(R8), Z23, Z23
 
-skip1810:
+skip1878:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1811
+	JZ      skip1879
 	MOVQ    64(AX), R8
 	VMOVUPS (R8), Z24
 	VADDPS  Z24, Z0, Z0
@@ -25694,9 +27030,9 @@ skip1810:
 	VADDPS  Z24, Z19, Z19
 	VADDPS  Z24, Z23, Z23
 
-skip1811:
+skip1879:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1812
+	JZ     skip1880
 	VXORPS Z24, Z24, Z24
 	VMAXPS Z0, Z24, Z0
 	VMAXPS Z1, Z24, Z1
@@ -25723,9 +27059,9 @@ skip1811:
 	VMAXPS Z22, Z24, Z22
 	VMAXPS Z23, Z24, Z23
 
-skip1812:
+skip1880:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1813
+	JZ           skip1881
 	VXORPS       Z24, Z24, Z24
 	VBROADCASTSS 56(AX), Z25
 	MOVQ         144(AX), R8
@@ -25788,10 +27124,118 @@ skip1812:
 	VCMPPS       $0x11, 192(R8), Z24, K1
 	VMULPS.Z     Z25, Z23, K1, Z23
 
-skip1813:
-store1809:
-	TESTB    $0x20, 48(AX)
-	JZ       skip1815
+skip1881:
+	TESTB        $0x20, 48(AX)
+	JZ           skip1882
+	VBROADCASTSS 56(AX), Z24
+	MOVQ         112(AX), R8
+	KMOVW        (R8)(DX*8), K1
+	VMULPS.Z     Z24, Z0, K1, Z0
+	KMOVW        2(R8)(DX*8), K1
+	VMULPS.Z     Z24, Z1, K1, Z1
+	KMOVW        4(R8)(DX*8), K1
+	VMULPS.Z     Z24, Z2, K1, Z2
+	KMOVW        6(R8)(DX*8), K1
+	VMULPS.Z     Z24, Z3, K1, Z3
+	KMOVW        8(R8)(DX*8), K1
+	VMULPS.Z     Z24, Z4, K1, Z4
+	KMOVW        10(R8)(DX*8), K1
+	VMULPS.Z     Z24, Z5, K1, Z5
+	KMOVW        12(R8)(DX*8), K1
+	VMULPS.Z     Z24, Z6, K1, Z6
+	KMOVW        14(R8)(DX*8), K1
+	VMULPS.Z     Z24, Z7, K1, Z7
+	KMOVW        16(R8)(DX*8), K1
+	VMULPS.Z     Z24, Z8, K1, Z8
+	KMOVW        18(R8)(DX*8), K1
+	VMULPS.Z     Z24, Z9, K1, Z9
+	KMOVW        20(R8)(DX*8), K1
+	VMULPS.Z     Z24, Z10, K1, Z10
+	KMOVW        22(R8)(DX*8), K1
+	VMULPS.Z     Z24, Z11, K1, Z11
+	KMOVW        24(R8)(DX*8), K1
+	VMULPS.Z     Z24, Z12, K1, Z12
+	KMOVW        26(R8)(DX*8), K1
+	VMULPS.Z     Z24, Z13, K1, Z13
+	KMOVW        28(R8)(DX*8), K1
+	VMULPS.Z     Z24, Z14, K1, Z14
+	KMOVW        30(R8)(DX*8), K1
+	VMULPS.Z     Z24, Z15, K1, Z15
+	KMOVW        32(R8)(DX*8), K1
+	VMULPS.Z     Z24, Z16, K1, Z16
+	KMOVW        34(R8)(DX*8), K1
+	VMULPS.Z     Z24, Z17, K1, Z17
+	KMOVW        36(R8)(DX*8), K1
+	VMULPS.Z     Z24, Z18, K1, Z18
+	KMOVW        38(R8)(DX*8), K1
+	VMULPS.Z     Z24, Z19, K1, Z19
+	KMOVW        40(R8)(DX*8), K1
+	VMULPS.Z     Z24, Z20, K1, Z20
+	KMOVW        42(R8)(DX*8), K1
+	VMULPS.Z     Z24, Z21, K1, Z21
+	KMOVW        44(R8)(DX*8), K1
+	VMULPS.Z     Z24, Z22, K1, Z22
+	KMOVW        46(R8)(DX*8), K1
+	VMULPS.Z     Z24, Z23, K1, Z23
+
+skip1882:
+	TESTB  $0x40, 48(AX)
+	JZ     skip1883
+	VXORPS Z24, Z24, Z24
+	MOVQ   152(AX), R8
+	VCMPPS $0x11, Z0, Z24, K1
+	KMOVW  K1, (R8)(DX*8)
+	VCMPPS $0x11, Z1, Z24, K1
+	KMOVW  K1, 2(R8)(DX*8)
+	VCMPPS $0x11, Z2, Z24, K1
+	KMOVW  K1, 4(R8)(DX*8)
+	VCMPPS $0x11, Z3, Z24, K1
+	KMOVW  K1, 6(R8)(DX*8)
+	VCMPPS $0x11, Z4, Z24, K1
+	KMOVW  K1, 8(R8)(DX*8)
+	VCMPPS $0x11, Z5, Z24, K1
+	KMOVW  K1, 10(R8)(DX*8)
+	VCMPPS $0x11, Z6, Z24, K1
+	KMOVW  K1, 12(R8)(DX*8)
+	VCMPPS $0x11, Z7, Z24, K1
+	KMOVW  K1, 14(R8)(DX*8)
+	VCMPPS $0x11, Z8, Z24, K1
+	KMOVW  K1, 16(R8)(DX*8)
+	VCMPPS $0x11, Z9, Z24, K1
+	KMOVW  K1, 18(R8)(DX*8)
+	VCMPPS $0x11, Z10, Z24, K1
+	KMOVW  K1, 20(R8)(DX*8)
+	VCMPPS $0x11, Z11, Z24, K1
+	KMOVW  K1, 22(R8)(DX*8)
+	VCMPPS $0x11, Z12, Z24, K1
+	KMOVW  K1, 24(R8)(DX*8)
+	VCMPPS $0x11, Z13, Z24, K1
+	KMOVW  K1, 26(R8)(DX*8)
+	VCMPPS $0x11, Z14, Z24, K1
+	KMOVW  K1, 28(R8)(DX*8)
+	VCMPPS $0x11, Z15, Z24, K1
+	KMOVW  K1, 30(R8)(DX*8)
+	VCMPPS $0x11, Z16, Z24, K1
+	KMOVW  K1, 32(R8)(DX*8)
+	VCMPPS $0x11, Z17, Z24, K1
+	KMOVW  K1, 34(R8)(DX*8)
+	VCMPPS $0x11, Z18, Z24, K1
+	KMOVW  K1, 36(R8)(DX*8)
+	VCMPPS $0x11, Z19, Z24, K1
+	KMOVW  K1, 38(R8)(DX*8)
+	VCMPPS $0x11, Z20, Z24, K1
+	KMOVW  K1, 40(R8)(DX*8)
+	VCMPPS $0x11, Z21, Z24, K1
+	KMOVW  K1, 42(R8)(DX*8)
+	VCMPPS $0x11, Z22, Z24, K1
+	KMOVW  K1, 44(R8)(DX*8)
+	VCMPPS $0x11, Z23, Z24, K1
+	KMOVW  K1, 46(R8)(DX*8)
+
+skip1883:
+store1877:
+	TESTB    $0x80, 48(AX)
+	JZ       skip1885
 	MOVQ     40(AX), R8
 	SHLQ     $0x02, R8
 	IMULQ    DX, R8
@@ -25827,9 +27271,9 @@ store1809:
 	VMOVNTPS Z21, 64(R8)
 	VMOVNTPS Z22, 128(R8)
 	VMOVNTPS Z23, 192(R8)
-	JMP      stored1814
+	JMP      stored1884
 
-skip1815:
+skip1885:
 	MOVQ    40(AX), R8
 	SHLQ    $0x02, R8
 	IMULQ   DX, R8
@@ -25866,11 +27310,11 @@ skip1815:
 	VMOVUPS Z22, 128(R8)
 	VMOVUPS Z23, 192(R8)
 
-stored1814:
+stored1884:
 	MOVQ DI, DX
-	JMP  tile1802
+	JMP  tile1870
 
-detour1808:
+detour1876:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
@@ -25895,12 +27339,12 @@ detour1808:
 	VMOVAPS Z21, 1344(CX)
 	VMOVAPS Z22, 1408(CX)
 	VMOVAPS Z23, 1472(CX)
-	JMP     finish1803
+	JMP     finish1871
 
-skip1805:
+skip1873:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1816
+	JGT    skip1886
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -25909,22 +27353,22 @@ skip1805:
 	VXORPS Z5, Z5, Z5
 	VXORPS Z6, Z6, Z6
 	VXORPS Z7, Z7, Z7
-	MOVQ   464(AX), R8
+	MOVQ   488(AX), R8
 	SHLQ   $0x02, R8
-	MOVQ   472(AX), R9
+	MOVQ   496(AX), R9
 	SHLQ   $0x02, R9
-	MOVQ   512(AX), R10
+	MOVQ   536(AX), R10
 	SHLQ   $0x02, R10
-	MOVQ   464(AX), R11
+	MOVQ   488(AX), R11
 	SHLQ   $0x02, R11
 	IMULQ  DX, R11
-	ADDQ   440(AX), R11
-	MOVQ   488(AX), R12
-	MOVQ   480(AX), R13
+	ADDQ   464(AX), R11
+	MOVQ   512(AX), R12
+	MOVQ   504(AX), R13
 	TESTQ  R13, R13
-	JZ     skip1818
+	JZ     skip1888
 
-depth1817:
+depth1887:
 	VMOVUPS      (R12), Z8
 	VMOVUPS      64(R12), Z9
 	VMOVUPS      128(R12), Z10
@@ -25946,9 +27390,9 @@ depth1817:
 	ADDQ         R9, R11
 	ADDQ         R10, R12
 	DECQ         R13
-	JNZ          depth1817
+	JNZ          depth1887
 
-skip1818:
+skip1888:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
@@ -25957,32 +27401,32 @@ skip1818:
 	VMOVAPS Z5, 320(CX)
 	VMOVAPS Z6, 384(CX)
 	VMOVAPS Z7, 448(CX)
-	JMP     finish1803
+	JMP     finish1871
 
-skip1816:
+skip1886:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1819
+	JGT    skip1889
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
 	VXORPS Z3, Z3, Z3
-	MOVQ   464(AX), R8
+	MOVQ   488(AX), R8
 	SHLQ   $0x02, R8
-	MOVQ   472(AX), R8
+	MOVQ   496(AX), R8
 	SHLQ   $0x02, R8
-	MOVQ   512(AX), R9
+	MOVQ   536(AX), R9
 	SHLQ   $0x02, R9
-	MOVQ   464(AX), R10
+	MOVQ   488(AX), R10
 	SHLQ   $0x02, R10
 	IMULQ  DX, R10
-	ADDQ   440(AX), R10
-	MOVQ   488(AX), R11
-	MOVQ   480(AX), R12
+	ADDQ   464(AX), R10
+	MOVQ   512(AX), R11
+	MOVQ   504(AX), R12
 	TESTQ  R12, R12
-	JZ     skip1821
+	JZ     skip1891
 
-depth1820:
+depth1890:
 	VMOVUPS      (R11), Z4
 	VMOVUPS      64(R11), Z5
 	VMOVUPS      128(R11), Z6
@@ -25999,44 +27443,44 @@ depth1820:
 	ADDQ         R8, R10
 	ADDQ         R9, R11
 	DECQ         R12
-	JNZ          depth1820
+	JNZ          depth1890
 
-skip1821:
+skip1891:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
 	VMOVAPS Z3, 192(CX)
-	JMP     finish1803
+	JMP     finish1871
 
-skip1819:
-	JMP done1804
+skip1889:
+	JMP done1872
 
-finish1803:
+finish1871:
 	MOVQ CX, R8
 
-loop1822:
+loop1892:
 	VMOVUPS (R8), Z0
 	VMOVUPS 64(R8), Z1
 	VMOVUPS 128(R8), Z2
 	VMOVUPS 192(R8), Z3
 	ADDQ    $0x00000100, R8
-	TESTB   $0x1f, 48(AX)
-	JZ      store1823
+	TESTB   $0x7f, 48(AX)
+	JZ      store1893
 	TESTB   $0x01, 48(AX)
-	JZ      skip1824
+	JZ      skip1894
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip1826
+	JNZ     skip1896
 	VADDPS  (R9), Z0, Z0
 	VADDPS  64(R9), Z1, Z1
 	VADDPS  128(R9), Z2, Z2
 	VADDPS  192(R9), Z3, Z3
-	JMP     either1825
+	JMP     either1895
 
-skip1826:
+skip1896:
 	VPMOVZXWD (R9), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VADDPS    Z4, Z0, Z0
@@ -26050,10 +27494,10 @@ skip1826:
 	VPSLLD    $0x10, Z4, Z4
 	VADDPS    Z4, Z3, Z3
 
-either1825:
-skip1824:
+either1895:
+skip1894:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1827
+	JZ      skip1897
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z4
 	VADDPS  Z4, Z0, Z0
@@ -26064,25 +27508,25 @@ skip1824:
 	VMOVUPS 192(R9), Z4
 	VADDPS  Z4, Z3, Z3
 
-skip1827:
+skip1897:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1828
+	JZ     skip1898
 	VXORPS Z4, Z4, Z4
 	VMAXPS Z0, Z4, Z0
 	VMAXPS Z1, Z4, Z1
 	VMAXPS Z2, Z4, Z2
 	VMAXPS Z3, Z4, Z3
 
-skip1828:
+skip1898:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1829
-	MOVL         176(AX), R9
+	JZ           skip1899
+	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
-	MOVQ         152(AX), R10
+	MOVQ         176(AX), R10
 	ADDL         (R10)(DX*4), R9
 	VMOVD        R9, X4
 	VBROADCASTSS X4, Z4
-	VBROADCASTSS 180(AX), Z5
+	VBROADCASTSS 204(AX), Z5
 	VBROADCASTSS 56(AX), Z6
 	VBROADCASTSS x85ebca6b<>+0(SB), Z7
 	VBROADCASTSS xc2b2ae35<>+0(SB), Z8
@@ -26131,9 +27575,9 @@ skip1828:
 	VPCMPUD      $0x05, Z5, Z4, K1
 	VMULPS.Z     Z6, Z3, K1, Z3
 
-skip1829:
+skip1899:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1830
+	JZ           skip1900
 	VXORPS       Z4, Z4, Z4
 	VBROADCASTSS 56(AX), Z5
 	MOVQ         144(AX), R9
@@ -26141,7 +27585,7 @@ skip1829:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1832
+	JNZ          skip1902
 	VCMPPS       $0x11, (R9), Z4, K1
 	VMULPS.Z     Z5, Z0, K1, Z0
 	VCMPPS       $0x11, 64(R9), Z4, K1
@@ -26150,9 +27594,9 @@ skip1829:
 	VMULPS.Z     Z5, Z2, K1, Z2
 	VCMPPS       $0x11, 192(R9), Z4, K1
 	VMULPS.Z     Z5, Z3, K1, Z3
-	JMP          either1831
+	JMP          either1901
 
-skip1832:
+skip1902:
 	VPMOVZXWD (R9), Z6
 	VPSLLD    $0x10, Z6, Z6
 	VCMPPS    $0x11, Z6, Z4, K1
@@ -26170,13 +27614,41 @@ skip1832:
 	VCMPPS    $0x11, Z6, Z4, K1
 	VMULPS.Z  Z5, Z3, K1, Z3
 
-either1831:
-skip1830:
-store1823:
+either1901:
+skip1900:
+	TESTB        $0x20, 48(AX)
+	JZ           skip1903
+	VBROADCASTSS 56(AX), Z4
+	MOVQ         112(AX), R9
+	KMOVW        (R9)(DX*8), K1
+	VMULPS.Z     Z4, Z0, K1, Z0
+	KMOVW        2(R9)(DX*8), K1
+	VMULPS.Z     Z4, Z1, K1, Z1
+	KMOVW        4(R9)(DX*8), K1
+	VMULPS.Z     Z4, Z2, K1, Z2
+	KMOVW        6(R9)(DX*8), K1
+	VMULPS.Z     Z4, Z3, K1, Z3
+
+skip1903:
+	TESTB  $0x40, 48(AX)
+	JZ     skip1904
+	VXORPS Z4, Z4, Z4
+	MOVQ   152(AX), R9
+	VCMPPS $0x11, Z0, Z4, K1
+	KMOVW  K1, (R9)(DX*8)
+	VCMPPS $0x11, Z1, Z4, K1
+	KMOVW  K1, 2(R9)(DX*8)
+	VCMPPS $0x11, Z2, Z4, K1
+	KMOVW  K1, 4(R9)(DX*8)
+	VCMPPS $0x11, Z3, Z4, K1
+	KMOVW  K1, 6(R9)(DX*8)
+
+skip1904:
+store1893:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1834
-	TESTB    $0x20, 48(AX)
-	JZ       skip1836
+	JNZ      skip1906
+	TESTB    $0x80, 48(AX)
+	JZ       skip1908
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
@@ -26185,9 +27657,9 @@ store1823:
 	VMOVNTPS Z1, 64(R9)
 	VMOVNTPS Z2, 128(R9)
 	VMOVNTPS Z3, 192(R9)
-	JMP      stored1835
+	JMP      stored1907
 
-skip1836:
+skip1908:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -26197,10 +27669,10 @@ skip1836:
 	VMOVUPS Z2, 128(R9)
 	VMOVUPS Z3, 192(R9)
 
-stored1835:
-	JMP either1833
+stored1907:
+	JMP either1905
 
-skip1834:
+skip1906:
 	VBROADCASTSS x00000001<>+0(SB), Z4
 	VBROADCASTSS x00007fff<>+0(SB), Z5
 	VPSRLD       $0x10, Z0, Z6
@@ -26231,8 +27703,8 @@ skip1834:
 	VPMOVDW      Z1, Y1
 	VPMOVDW      Z2, Y2
 	VPMOVDW      Z3, Y3
-	TESTB        $0x20, 48(AX)
-	JZ           skip1838
+	TESTB        $0x80, 48(AX)
+	JZ           skip1910
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
@@ -26241,9 +27713,9 @@ skip1834:
 	VMOVNTPS     Y1, 32(R9)
 	VMOVNTPS     Y2, 64(R9)
 	VMOVNTPS     Y3, 96(R9)
-	JMP          stored1837
+	JMP          stored1909
 
-skip1838:
+skip1910:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -26253,30 +27725,30 @@ skip1838:
 	VMOVUPS Y2, 64(R9)
 	VMOVUPS Y3, 96(R9)
 
-stored1837:
-either1833:
+stored1909:
+either1905:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop1822
-	JMP  tile1802
+	JLT  loop1892
+	JMP  tile1870
 
-done1804:
-	JMP done1800
+done1872:
+	JMP done1868
 
-skip1801:
+skip1869:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip1839
+	JNE  skip1911
 
 	// Width 48.
-	MOVQ 528(AX), DI
+	MOVQ 552(AX), DI
 	MOVQ DI, 1600(SP)
-	MOVQ 544(AX), DI
+	MOVQ 568(AX), DI
 	MOVQ DI, 1608(SP)
 
-tile1840:
+tile1912:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1843
+	JGT    skip1915
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -26295,24 +27767,24 @@ tile1840:
 	VXORPS Z15, Z15, Z15
 	VXORPS Z16, Z16, Z16
 	VXORPS Z17, Z17, Z17
-	MOVQ   464(AX), R8
+	MOVQ   488(AX), R8
 	SHLQ   $0x02, R8
-	MOVQ   472(AX), R9
+	MOVQ   496(AX), R9
 	SHLQ   $0x02, R9
-	MOVQ   512(AX), R10
+	MOVQ   536(AX), R10
 	SHLQ   $0x02, R10
-	MOVQ   464(AX), R11
+	MOVQ   488(AX), R11
 	SHLQ   $0x02, R11
 	IMULQ  DX, R11
-	ADDQ   440(AX), R11
+	ADDQ   464(AX), R11
 	LEAQ   (R11)(R8*2), R12
 	ADDQ   R8, R12
-	MOVQ   488(AX), R13
-	MOVQ   480(AX), R14
+	MOVQ   512(AX), R13
+	MOVQ   504(AX), R14
 	TESTQ  R14, R14
-	JZ     skip1845
+	JZ     skip1917
 
-depth1844:
+depth1916:
 	VMOVUPS      (R13), Z18
 	VMOVUPS      64(R13), Z19
 	VMOVUPS      128(R13), Z20
@@ -26348,17 +27820,17 @@ depth1844:
 	ADDQ         R9, R12
 	ADDQ         R10, R13
 	DECQ         R14
-	JNZ          depth1844
+	JNZ          depth1916
 
-skip1845:
+skip1917:
 	TESTB  $0x08, 48(AX)
-	JNZ    detour1846
+	JNZ    detour1918
 	CMPB   52(AX), $0x00
-	JNZ    detour1846
-	TESTB  $0x1f, 48(AX)
-	JZ     store1847
+	JNZ    detour1918
+	TESTB  $0x7f, 48(AX)
+	JZ     store1919
 	TESTB  $0x01, 48(AX)
-	JZ     skip1848
+	JZ     skip1920
 	MOVQ   136(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  DX, R8
@@ -26389,9 +27861,9 @@ skip1845:
 	VADDPS 64(R8), Z16, Z16
 	VADDPS 128(R8), Z17, Z17
 
-skip1848:
+skip1920:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1849
+	JZ      skip1921
 	MOVQ    64(AX), R8
 	VMOVUPS (R8), Z18
 	VADDPS  Z18, Z0, Z0
@@ -26415,9 +27887,9 @@ skip1848:
 	VADDPS  Z18, Z14, Z14
 	VADDPS  Z18, Z17, Z17
 
-skip1849:
+skip1921:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1850
+	JZ     skip1922
 	VXORPS Z18, Z18, Z18
 	VMAXPS Z0, Z18, Z0
 	VMAXPS Z1, Z18, Z1
@@ -26438,9 +27910,9 @@ skip1849:
 	VMAXPS Z16, Z18, Z16
 	VMAXPS Z17, Z18, Z17
 
-skip1850:
+skip1922:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1851
+	JZ           skip1923
 	VXORPS       Z18, Z18, Z18
 	VBROADCASTSS 56(AX), Z19
 	MOVQ         144(AX), R8
@@ -26491,10 +27963,94 @@ skip1850:
 	VCMPPS       $0x11, 128(R8), Z18, K1
 	VMULPS.Z     Z19, Z17, K1, Z17
 
-skip1851:
-store1847:
-	TESTB    $0x20, 48(AX)
-	JZ       skip1853
+skip1923:
+	TESTB        $0x20, 48(AX)
+	JZ           skip1924
+	VBROADCASTSS 56(AX), Z18
+	MOVQ         112(AX), R8
+	KMOVW        (R8)(DX*8), K1
+	VMULPS.Z     Z18, Z0, K1, Z0
+	KMOVW        2(R8)(DX*8), K1
+	VMULPS.Z     Z18, Z1, K1, Z1
+	KMOVW        4(R8)(DX*8), K1
+	VMULPS.Z     Z18, Z2, K1, Z2
+	KMOVW        8(R8)(DX*8), K1
+	VMULPS.Z     Z18, Z3, K1, Z3
+	KMOVW        10(R8)(DX*8), K1
+	VMULPS.Z     Z18, Z4, K1, Z4
+	KMOVW        12(R8)(DX*8), K1
+	VMULPS.Z     Z18, Z5, K1, Z5
+	KMOVW        16(R8)(DX*8), K1
+	VMULPS.Z     Z18, Z6, K1, Z6
+	KMOVW        18(R8)(DX*8), K1
+	VMULPS.Z     Z18, Z7, K1, Z7
+	KMOVW        20(R8)(DX*8), K1
+	VMULPS.Z     Z18, Z8, K1, Z8
+	KMOVW        24(R8)(DX*8), K1
+	VMULPS.Z     Z18, Z9, K1, Z9
+	KMOVW        26(R8)(DX*8), K1
+	VMULPS.Z     Z18, Z10, K1, Z10
+	KMOVW        28(R8)(DX*8), K1
+	VMULPS.Z     Z18, Z11, K1, Z11
+	KMOVW        32(R8)(DX*8), K1
+	VMULPS.Z     Z18, Z12, K1, Z12
+	KMOVW        34(R8)(DX*8), K1
+	VMULPS.Z     Z18, Z13, K1, Z13
+	KMOVW        36(R8)(DX*8), K1
+	VMULPS.Z     Z18, Z14, K1, Z14
+	KMOVW        40(R8)(DX*8), K1
+	VMULPS.Z     Z18, Z15, K1, Z15
+	KMOVW        42(R8)(DX*8), K1
+	VMULPS.Z     Z18, Z16, K1, Z16
+	KMOVW        44(R8)(DX*8), K1
+	VMULPS.Z     Z18, Z17, K1, Z17
+
+skip1924:
+	TESTB  $0x40, 48(AX)
+	JZ     skip1925
+	VXORPS Z18, Z18, Z18
+	MOVQ   152(AX), R8
+	VCMPPS $0x11, Z0, Z18, K1
+	KMOVW  K1, (R8)(DX*8)
+	VCMPPS $0x11, Z1, Z18, K1
+	KMOVW  K1, 2(R8)(DX*8)
+	VCMPPS $0x11, Z2, Z18, K1
+	KMOVW  K1, 4(R8)(DX*8)
+	VCMPPS $0x11, Z3, Z18, K1
+	KMOVW  K1, 8(R8)(DX*8)
+	VCMPPS $0x11, Z4, Z18, K1
+	KMOVW  K1, 10(R8)(DX*8)
+	VCMPPS $0x11, Z5, Z18, K1
+	KMOVW  K1, 12(R8)(DX*8)
+	VCMPPS $0x11, Z6, Z18, K1
+	KMOVW  K1, 16(R8)(DX*8)
+	VCMPPS $0x11, Z7, Z18, K1
+	KMOVW  K1, 18(R8)(DX*8)
+	VCMPPS $0x11, Z8, Z18, K1
+	KMOVW  K1, 20(R8)(DX*8)
+	VCMPPS $0x11, Z9, Z18, K1
+	KMOVW  K1, 24(R8)(DX*8)
+	VCMPPS $0x11, Z10, Z18, K1
+	KMOVW  K1, 26(R8)(DX*8)
+	VCMPPS $0x11, Z11, Z18, K1
+	KMOVW  K1, 28(R8)(DX*8)
+	VCMPPS $0x11, Z12, Z18, K1
+	KMOVW  K1, 32(R8)(DX*8)
+	VCMPPS $0x11, Z13, Z18, K1
+	KMOVW  K1, 34(R8)(DX*8)
+	VCMPPS $0x11, Z14, Z18, K1
+	KMOVW  K1, 36(R8)(DX*8)
+	VCMPPS $0x11, Z15, Z18, K1
+	KMOVW  K1, 40(R8)(DX*8)
+	VCMPPS $0x11, Z16, Z18, K1
+	KMOVW  K1, 42(R8)(DX*8)
+	VCMPPS $0x11, Z17, Z18, K1
+	KMOVW  K1, 44(R8)(DX*8)
+
+skip1925:
+store1919:
+	TESTB    $0x80, 48(AX)
+	JZ       skip1927
 	MOVQ     40(AX), R8
 	SHLQ     $0x02, R8
 	IMULQ    DX, R8
@@ -26524,9 +28080,9 @@ store1847:
 	VMOVNTPS Z15, (R8)
 	VMOVNTPS Z16, 64(R8)
 	VMOVNTPS Z17, 128(R8)
-	JMP      stored1852
+	JMP      stored1926
 
-skip1853:
+skip1927:
 	MOVQ    40(AX), R8
 	SHLQ    $0x02, R8
 	IMULQ   DX, R8
@@ -26557,11 +28113,11 @@ skip1853:
 	VMOVUPS Z16, 64(R8)
 	VMOVUPS Z17, 128(R8)
 
-stored1852:
+stored1926:
 	MOVQ DI, DX
-	JMP  tile1840
+	JMP  tile1912
 
-detour1846:
+detour1918:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
@@ -26580,34 +28136,34 @@ detour1846:
 	VMOVAPS Z15, 960(CX)
 	VMOVAPS Z16, 1024(CX)
 	VMOVAPS Z17, 1088(CX)
-	JMP     finish1841
+	JMP     finish1913
 
-skip1843:
+skip1915:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1854
+	JGT    skip1928
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
 	VXORPS Z3, Z3, Z3
 	VXORPS Z4, Z4, Z4
 	VXORPS Z5, Z5, Z5
-	MOVQ   464(AX), R8
+	MOVQ   488(AX), R8
 	SHLQ   $0x02, R8
-	MOVQ   472(AX), R9
+	MOVQ   496(AX), R9
 	SHLQ   $0x02, R9
-	MOVQ   512(AX), R10
+	MOVQ   536(AX), R10
 	SHLQ   $0x02, R10
-	MOVQ   464(AX), R11
+	MOVQ   488(AX), R11
 	SHLQ   $0x02, R11
 	IMULQ  DX, R11
-	ADDQ   440(AX), R11
-	MOVQ   488(AX), R12
-	MOVQ   480(AX), R13
+	ADDQ   464(AX), R11
+	MOVQ   512(AX), R12
+	MOVQ   504(AX), R13
 	TESTQ  R13, R13
-	JZ     skip1856
+	JZ     skip1930
 
-depth1855:
+depth1929:
 	VMOVUPS      (R12), Z6
 	VMOVUPS      64(R12), Z7
 	VMOVUPS      128(R12), Z8
@@ -26626,40 +28182,40 @@ depth1855:
 	ADDQ         R9, R11
 	ADDQ         R10, R12
 	DECQ         R13
-	JNZ          depth1855
+	JNZ          depth1929
 
-skip1856:
+skip1930:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
 	VMOVAPS Z3, 192(CX)
 	VMOVAPS Z4, 256(CX)
 	VMOVAPS Z5, 320(CX)
-	JMP     finish1841
+	JMP     finish1913
 
-skip1854:
+skip1928:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1857
+	JGT    skip1931
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
-	MOVQ   464(AX), R8
+	MOVQ   488(AX), R8
 	SHLQ   $0x02, R8
-	MOVQ   472(AX), R8
+	MOVQ   496(AX), R8
 	SHLQ   $0x02, R8
-	MOVQ   512(AX), R9
+	MOVQ   536(AX), R9
 	SHLQ   $0x02, R9
-	MOVQ   464(AX), R10
+	MOVQ   488(AX), R10
 	SHLQ   $0x02, R10
 	IMULQ  DX, R10
-	ADDQ   440(AX), R10
-	MOVQ   488(AX), R11
-	MOVQ   480(AX), R12
+	ADDQ   464(AX), R10
+	MOVQ   512(AX), R11
+	MOVQ   504(AX), R12
 	TESTQ  R12, R12
-	JZ     skip1859
+	JZ     skip1933
 
-depth1858:
+depth1932:
 	VMOVUPS      (R11), Z3
 	VMOVUPS      64(R11), Z4
 	VMOVUPS      128(R11), Z5
@@ -26674,41 +28230,41 @@ depth1858:
 	ADDQ         R8, R10
 	ADDQ         R9, R11
 	DECQ         R12
-	JNZ          depth1858
+	JNZ          depth1932
 
-skip1859:
+skip1933:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
-	JMP     finish1841
+	JMP     finish1913
 
-skip1857:
-	JMP done1842
+skip1931:
+	JMP done1914
 
-finish1841:
+finish1913:
 	MOVQ CX, R8
 
-loop1860:
+loop1934:
 	VMOVUPS (R8), Z0
 	VMOVUPS 64(R8), Z1
 	VMOVUPS 128(R8), Z2
 	ADDQ    $0x000000c0, R8
-	TESTB   $0x1f, 48(AX)
-	JZ      store1861
+	TESTB   $0x7f, 48(AX)
+	JZ      store1935
 	TESTB   $0x01, 48(AX)
-	JZ      skip1862
+	JZ      skip1936
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip1864
+	JNZ     skip1938
 	VADDPS  (R9), Z0, Z0
 	VADDPS  64(R9), Z1, Z1
 	VADDPS  128(R9), Z2, Z2
-	JMP     either1863
+	JMP     either1937
 
-skip1864:
+skip1938:
 	VPMOVZXWD (R9), Z3
 	VPSLLD    $0x10, Z3, Z3
 	VADDPS    Z3, Z0, Z0
@@ -26719,10 +28275,10 @@ skip1864:
 	VPSLLD    $0x10, Z3, Z3
 	VADDPS    Z3, Z2, Z2
 
-either1863:
-skip1862:
+either1937:
+skip1936:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1865
+	JZ      skip1939
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z3
 	VADDPS  Z3, Z0, Z0
@@ -26731,24 +28287,24 @@ skip1862:
 	VMOVUPS 128(R9), Z3
 	VADDPS  Z3, Z2, Z2
 
-skip1865:
+skip1939:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1866
+	JZ     skip1940
 	VXORPS Z3, Z3, Z3
 	VMAXPS Z0, Z3, Z0
 	VMAXPS Z1, Z3, Z1
 	VMAXPS Z2, Z3, Z2
 
-skip1866:
+skip1940:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1867
-	MOVL         176(AX), R9
+	JZ           skip1941
+	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
-	MOVQ         152(AX), R10
+	MOVQ         176(AX), R10
 	ADDL         (R10)(DX*4), R9
 	VMOVD        R9, X3
 	VBROADCASTSS X3, Z3
-	VBROADCASTSS 180(AX), Z4
+	VBROADCASTSS 204(AX), Z4
 	VBROADCASTSS 56(AX), Z5
 	VBROADCASTSS x85ebca6b<>+0(SB), Z6
 	VBROADCASTSS xc2b2ae35<>+0(SB), Z7
@@ -26786,9 +28342,9 @@ skip1866:
 	VPCMPUD      $0x05, Z4, Z3, K1
 	VMULPS.Z     Z5, Z2, K1, Z2
 
-skip1867:
+skip1941:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1868
+	JZ           skip1942
 	VXORPS       Z3, Z3, Z3
 	VBROADCASTSS 56(AX), Z4
 	MOVQ         144(AX), R9
@@ -26796,16 +28352,16 @@ skip1867:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1870
+	JNZ          skip1944
 	VCMPPS       $0x11, (R9), Z3, K1
 	VMULPS.Z     Z4, Z0, K1, Z0
 	VCMPPS       $0x11, 64(R9), Z3, K1
 	VMULPS.Z     Z4, Z1, K1, Z1
 	VCMPPS       $0x11, 128(R9), Z3, K1
 	VMULPS.Z     Z4, Z2, K1, Z2
-	JMP          either1869
+	JMP          either1943
 
-skip1870:
+skip1944:
 	VPMOVZXWD (R9), Z5
 	VPSLLD    $0x10, Z5, Z5
 	VCMPPS    $0x11, Z5, Z3, K1
@@ -26819,13 +28375,37 @@ skip1870:
 	VCMPPS    $0x11, Z5, Z3, K1
 	VMULPS.Z  Z4, Z2, K1, Z2
 
-either1869:
-skip1868:
-store1861:
+either1943:
+skip1942:
+	TESTB        $0x20, 48(AX)
+	JZ           skip1945
+	VBROADCASTSS 56(AX), Z3
+	MOVQ         112(AX), R9
+	KMOVW        (R9)(DX*8), K1
+	VMULPS.Z     Z3, Z0, K1, Z0
+	KMOVW        2(R9)(DX*8), K1
+	VMULPS.Z     Z3, Z1, K1, Z1
+	KMOVW        4(R9)(DX*8), K1
+	VMULPS.Z     Z3, Z2, K1, Z2
+
+skip1945:
+	TESTB  $0x40, 48(AX)
+	JZ     skip1946
+	VXORPS Z3, Z3, Z3
+	MOVQ   152(AX), R9
+	VCMPPS $0x11, Z0, Z3, K1
+	KMOVW  K1, (R9)(DX*8)
+	VCMPPS $0x11, Z1, Z3, K1
+	KMOVW  K1, 2(R9)(DX*8)
+	VCMPPS $0x11, Z2, Z3, K1
+	KMOVW  K1, 4(R9)(DX*8)
+
+skip1946:
+store1935:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1872
-	TESTB    $0x20, 48(AX)
-	JZ       skip1874
+	JNZ      skip1948
+	TESTB    $0x80, 48(AX)
+	JZ       skip1950
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
@@ -26833,9 +28413,9 @@ store1861:
 	VMOVNTPS Z0, (R9)
 	VMOVNTPS Z1, 64(R9)
 	VMOVNTPS Z2, 128(R9)
-	JMP      stored1873
+	JMP      stored1949
 
-skip1874:
+skip1950:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -26844,10 +28424,10 @@ skip1874:
 	VMOVUPS Z1, 64(R9)
 	VMOVUPS Z2, 128(R9)
 
-stored1873:
-	JMP either1871
+stored1949:
+	JMP either1947
 
-skip1872:
+skip1948:
 	VBROADCASTSS x00000001<>+0(SB), Z3
 	VBROADCASTSS x00007fff<>+0(SB), Z4
 	VPSRLD       $0x10, Z0, Z5
@@ -26871,8 +28451,8 @@ skip1872:
 	VPMOVDW      Z0, Y0
 	VPMOVDW      Z1, Y1
 	VPMOVDW      Z2, Y2
-	TESTB        $0x20, 48(AX)
-	JZ           skip1876
+	TESTB        $0x80, 48(AX)
+	JZ           skip1952
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
@@ -26880,9 +28460,9 @@ skip1872:
 	VMOVNTPS     Y0, (R9)
 	VMOVNTPS     Y1, 32(R9)
 	VMOVNTPS     Y2, 64(R9)
-	JMP          stored1875
+	JMP          stored1951
 
-skip1876:
+skip1952:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -26891,30 +28471,30 @@ skip1876:
 	VMOVUPS Y1, 32(R9)
 	VMOVUPS Y2, 64(R9)
 
-stored1875:
-either1871:
+stored1951:
+either1947:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop1860
-	JMP  tile1840
+	JLT  loop1934
+	JMP  tile1912
 
-done1842:
-	JMP done1800
+done1914:
+	JMP done1868
 
-skip1839:
+skip1911:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip1877
+	JNE  skip1953
 
 	// Width 32.
-	MOVQ 528(AX), DI
+	MOVQ 552(AX), DI
 	MOVQ DI, 1600(SP)
-	MOVQ 544(AX), DI
+	MOVQ 568(AX), DI
 	MOVQ DI, 1608(SP)
 
-tile1878:
+tile1954:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1881
+	JGT    skip1957
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -26927,24 +28507,24 @@ tile1878:
 	VXORPS Z9, Z9, Z9
 	VXORPS Z10, Z10, Z10
 	VXORPS Z11, Z11, Z11
-	MOVQ   464(AX), R8
+	MOVQ   488(AX), R8
 	SHLQ   $0x02, R8
-	MOVQ   472(AX), R9
+	MOVQ   496(AX), R9
 	SHLQ   $0x02, R9
-	MOVQ   512(AX), R10
+	MOVQ   536(AX), R10
 	SHLQ   $0x02, R10
-	MOVQ   464(AX), R11
+	MOVQ   488(AX), R11
 	SHLQ   $0x02, R11
 	IMULQ  DX, R11
-	ADDQ   440(AX), R11
+	ADDQ   464(AX), R11
 	LEAQ   (R11)(R8*2), R12
 	ADDQ   R8, R12
-	MOVQ   488(AX), R13
-	MOVQ   480(AX), R14
+	MOVQ   512(AX), R13
+	MOVQ   504(AX), R14
 	TESTQ  R14, R14
-	JZ     skip1883
+	JZ     skip1959
 
-depth1882:
+depth1958:
 	VMOVUPS      (R13), Z12
 	VMOVUPS      64(R13), Z13
 	VBROADCASTSS (R11), Z14
@@ -26973,17 +28553,17 @@ depth1882:
 	ADDQ         R9, R12
 	ADDQ         R10, R13
 	DECQ         R14
-	JNZ          depth1882
+	JNZ          depth1958
 
-skip1883:
+skip1959:
 	TESTB  $0x08, 48(AX)
-	JNZ    detour1884
+	JNZ    detour1960
 	CMPB   52(AX), $0x00
-	JNZ    detour1884
-	TESTB  $0x1f, 48(AX)
-	JZ     store1885
+	JNZ    detour1960
+	TESTB  $0x7f, 48(AX)
+	JZ     store1961
 	TESTB  $0x01, 48(AX)
-	JZ     skip1886
+	JZ     skip1962
 	MOVQ   136(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  DX, R8
@@ -27008,9 +28588,9 @@ skip1883:
 	VADDPS (R8), Z10, Z10
 	VADDPS 64(R8), Z11, Z11
 
-skip1886:
+skip1962:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1887
+	JZ      skip1963
 	MOVQ    64(AX), R8
 	VMOVUPS (R8), Z12
 	VADDPS  Z12, Z0, Z0
@@ -27027,9 +28607,9 @@ skip1886:
 	VADDPS  Z12, Z9, Z9
 	VADDPS  Z12, Z11, Z11
 
-skip1887:
+skip1963:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1888
+	JZ     skip1964
 	VXORPS Z12, Z12, Z12
 	VMAXPS Z0, Z12, Z0
 	VMAXPS Z1, Z12, Z1
@@ -27044,9 +28624,9 @@ skip1887:
 	VMAXPS Z10, Z12, Z10
 	VMAXPS Z11, Z12, Z11
 
-skip1888:
+skip1964:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1889
+	JZ           skip1965
 	VXORPS       Z12, Z12, Z12
 	VBROADCASTSS 56(AX), Z13
 	MOVQ         144(AX), R8
@@ -27085,10 +28665,70 @@ skip1888:
 	VCMPPS       $0x11, 64(R8), Z12, K1
 	VMULPS.Z     Z13, Z11, K1, Z11
 
-skip1889:
-store1885:
-	TESTB    $0x20, 48(AX)
-	JZ       skip1891
+skip1965:
+	TESTB        $0x20, 48(AX)
+	JZ           skip1966
+	VBROADCASTSS 56(AX), Z12
+	MOVQ         112(AX), R8
+	KMOVW        (R8)(DX*8), K1
+	VMULPS.Z     Z12, Z0, K1, Z0
+	KMOVW        2(R8)(DX*8), K1
+	VMULPS.Z     Z12, Z1, K1, Z1
+	KMOVW        8(R8)(DX*8), K1
+	VMULPS.Z     Z12, Z2, K1, Z2
+	KMOVW        10(R8)(DX*8), K1
+	VMULPS.Z     Z12, Z3, K1, Z3
+	KMOVW        16(R8)(DX*8), K1
+	VMULPS.Z     Z12, Z4, K1, Z4
+	KMOVW        18(R8)(DX*8), K1
+	VMULPS.Z     Z12, Z5, K1, Z5
+	KMOVW        24(R8)(DX*8), K1
+	VMULPS.Z     Z12, Z6, K1, Z6
+	KMOVW        26(R8)(DX*8), K1
+	VMULPS.Z     Z12, Z7, K1, Z7
+	KMOVW        32(R8)(DX*8), K1
+	VMULPS.Z     Z12, Z8, K1, Z8
+	KMOVW        34(R8)(DX*8), K1
+	VMULPS.Z     Z12, Z9, K1, Z9
+	KMOVW        40(R8)(DX*8), K1
+	VMULPS.Z     Z12, Z10, K1, Z10
+	KMOVW        42(R8)(DX*8), K1
+	VMULPS.Z     Z12, Z11, K1, Z11
+
+skip1966:
+	TESTB  $0x40, 48(AX)
+	JZ     skip1967
+	VXORPS Z12, Z12, Z12
+	MOVQ   152(AX), R8
+	VCMPPS $0x11, Z0, Z12, K1
+	KMOVW  K1, (R8)(DX*8)
+	VCMPPS $0x11, Z1, Z12, K1
+	KMOVW  K1, 2(R8)(DX*8)
+	VCMPPS $0x11, Z2, Z12, K1
+	KMOVW  K1, 8(R8)(DX*8)
+	VCMPPS $0x11, Z3, Z12, K1
+	KMOVW  K1, 10(R8)(DX*8)
+	VCMPPS $0x11, Z4, Z12, K1
+	KMOVW  K1, 16(R8)(DX*8)
+	VCMPPS $0x11, Z5, Z12, K1
+	KMOVW  K1, 18(R8)(DX*8)
+	VCMPPS $0x11, Z6, Z12, K1
+	KMOVW  K1, 24(R8)(DX*8)
+	VCMPPS $0x11, Z7, Z12, K1
+	KMOVW  K1, 26(R8)(DX*8)
+	VCMPPS $0x11, Z8, Z12, K1
+	KMOVW  K1, 32(R8)(DX*8)
+	VCMPPS $0x11, Z9, Z12, K1
+	KMOVW  K1, 34(R8)(DX*8)
+	VCMPPS $0x11, Z10, Z12, K1
+	KMOVW  K1, 40(R8)(DX*8)
+	VCMPPS $0x11, Z11, Z12, K1
+	KMOVW  K1, 42(R8)(DX*8)
+
+skip1967:
+store1961:
+	TESTB    $0x80, 48(AX)
+	JZ       skip1969
 	MOVQ     40(AX), R8
 	SHLQ     $0x02, R8
 	IMULQ    DX, R8
@@ -27112,9 +28752,9 @@ store1885:
 	ADDQ     DX, R8
 	VMOVNTPS Z10, (R8)
 	VMOVNTPS Z11, 64(R8)
-	JMP      stored1890
+	JMP      stored1968
 
-skip1891:
+skip1969:
 	MOVQ    40(AX), R8
 	SHLQ    $0x02, R8
 	IMULQ   DX, R8
@@ -27139,11 +28779,11 @@ skip1891:
 	VMOVUPS Z10, (R8)
 	VMOVUPS Z11, 64(R8)
 
-stored1890:
+stored1968:
 	MOVQ DI, DX
-	JMP  tile1878
+	JMP  tile1954
 
-detour1884:
+detour1960:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
@@ -27156,32 +28796,32 @@ detour1884:
 	VMOVAPS Z9, 576(CX)
 	VMOVAPS Z10, 640(CX)
 	VMOVAPS Z11, 704(CX)
-	JMP     finish1879
+	JMP     finish1955
 
-skip1881:
+skip1957:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1892
+	JGT    skip1970
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
 	VXORPS Z3, Z3, Z3
-	MOVQ   464(AX), R8
+	MOVQ   488(AX), R8
 	SHLQ   $0x02, R8
-	MOVQ   472(AX), R9
+	MOVQ   496(AX), R9
 	SHLQ   $0x02, R9
-	MOVQ   512(AX), R10
+	MOVQ   536(AX), R10
 	SHLQ   $0x02, R10
-	MOVQ   464(AX), R11
+	MOVQ   488(AX), R11
 	SHLQ   $0x02, R11
 	IMULQ  DX, R11
-	ADDQ   440(AX), R11
-	MOVQ   488(AX), R12
-	MOVQ   480(AX), R13
+	ADDQ   464(AX), R11
+	MOVQ   512(AX), R12
+	MOVQ   504(AX), R13
 	TESTQ  R13, R13
-	JZ     skip1894
+	JZ     skip1972
 
-depth1893:
+depth1971:
 	VMOVUPS      (R12), Z4
 	VMOVUPS      64(R12), Z5
 	VBROADCASTSS (R11), Z6
@@ -27197,37 +28837,37 @@ depth1893:
 	ADDQ         R9, R11
 	ADDQ         R10, R12
 	DECQ         R13
-	JNZ          depth1893
+	JNZ          depth1971
 
-skip1894:
+skip1972:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
 	VMOVAPS Z3, 192(CX)
-	JMP     finish1879
+	JMP     finish1955
 
-skip1892:
+skip1970:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1895
+	JGT    skip1973
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
-	MOVQ   464(AX), R8
+	MOVQ   488(AX), R8
 	SHLQ   $0x02, R8
-	MOVQ   472(AX), R8
+	MOVQ   496(AX), R8
 	SHLQ   $0x02, R8
-	MOVQ   512(AX), R9
+	MOVQ   536(AX), R9
 	SHLQ   $0x02, R9
-	MOVQ   464(AX), R10
+	MOVQ   488(AX), R10
 	SHLQ   $0x02, R10
 	IMULQ  DX, R10
-	ADDQ   440(AX), R10
-	MOVQ   488(AX), R11
-	MOVQ   480(AX), R12
+	ADDQ   464(AX), R10
+	MOVQ   512(AX), R11
+	MOVQ   504(AX), R12
 	TESTQ  R12, R12
-	JZ     skip1897
+	JZ     skip1975
 
-depth1896:
+depth1974:
 	VMOVUPS      (R11), Z2
 	VMOVUPS      64(R11), Z3
 	VBROADCASTSS (R10), Z4
@@ -27240,38 +28880,38 @@ depth1896:
 	ADDQ         R8, R10
 	ADDQ         R9, R11
 	DECQ         R12
-	JNZ          depth1896
+	JNZ          depth1974
 
-skip1897:
+skip1975:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
-	JMP     finish1879
+	JMP     finish1955
 
-skip1895:
-	JMP done1880
+skip1973:
+	JMP done1956
 
-finish1879:
+finish1955:
 	MOVQ CX, R8
 
-loop1898:
+loop1976:
 	VMOVUPS (R8), Z0
 	VMOVUPS 64(R8), Z1
 	ADDQ    $0x00000080, R8
-	TESTB   $0x1f, 48(AX)
-	JZ      store1899
+	TESTB   $0x7f, 48(AX)
+	JZ      store1977
 	TESTB   $0x01, 48(AX)
-	JZ      skip1900
+	JZ      skip1978
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip1902
+	JNZ     skip1980
 	VADDPS  (R9), Z0, Z0
 	VADDPS  64(R9), Z1, Z1
-	JMP     either1901
+	JMP     either1979
 
-skip1902:
+skip1980:
 	VPMOVZXWD (R9), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VADDPS    Z2, Z0, Z0
@@ -27279,33 +28919,33 @@ skip1902:
 	VPSLLD    $0x10, Z2, Z2
 	VADDPS    Z2, Z1, Z1
 
-either1901:
-skip1900:
+either1979:
+skip1978:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1903
+	JZ      skip1981
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z2
 	VADDPS  Z2, Z0, Z0
 	VMOVUPS 64(R9), Z2
 	VADDPS  Z2, Z1, Z1
 
-skip1903:
+skip1981:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1904
+	JZ     skip1982
 	VXORPS Z2, Z2, Z2
 	VMAXPS Z0, Z2, Z0
 	VMAXPS Z1, Z2, Z1
 
-skip1904:
+skip1982:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1905
-	MOVL         176(AX), R9
+	JZ           skip1983
+	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
-	MOVQ         152(AX), R10
+	MOVQ         176(AX), R10
 	ADDL         (R10)(DX*4), R9
 	VMOVD        R9, X2
 	VBROADCASTSS X2, Z2
-	VBROADCASTSS 180(AX), Z3
+	VBROADCASTSS 204(AX), Z3
 	VBROADCASTSS 56(AX), Z4
 	VBROADCASTSS x85ebca6b<>+0(SB), Z5
 	VBROADCASTSS xc2b2ae35<>+0(SB), Z6
@@ -27332,9 +28972,9 @@ skip1904:
 	VPCMPUD      $0x05, Z3, Z2, K1
 	VMULPS.Z     Z4, Z1, K1, Z1
 
-skip1905:
+skip1983:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1906
+	JZ           skip1984
 	VXORPS       Z2, Z2, Z2
 	VBROADCASTSS 56(AX), Z3
 	MOVQ         144(AX), R9
@@ -27342,14 +28982,14 @@ skip1905:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1908
+	JNZ          skip1986
 	VCMPPS       $0x11, (R9), Z2, K1
 	VMULPS.Z     Z3, Z0, K1, Z0
 	VCMPPS       $0x11, 64(R9), Z2, K1
 	VMULPS.Z     Z3, Z1, K1, Z1
-	JMP          either1907
+	JMP          either1985
 
-skip1908:
+skip1986:
 	VPMOVZXWD (R9), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VCMPPS    $0x11, Z4, Z2, K1
@@ -27359,22 +28999,42 @@ skip1908:
 	VCMPPS    $0x11, Z4, Z2, K1
 	VMULPS.Z  Z3, Z1, K1, Z1
 
-either1907:
-skip1906:
-store1899:
+either1985:
+skip1984:
+	TESTB        $0x20, 48(AX)
+	JZ           skip1987
+	VBROADCASTSS 56(AX), Z2
+	MOVQ         112(AX), R9
+	KMOVW        (R9)(DX*8), K1
+	VMULPS.Z     Z2, Z0, K1, Z0
+	KMOVW        2(R9)(DX*8), K1
+	VMULPS.Z     Z2, Z1, K1, Z1
+
+skip1987:
+	TESTB  $0x40, 48(AX)
+	JZ     skip1988
+	VXORPS Z2, Z2, Z2
+	MOVQ   152(AX), R9
+	VCMPPS $0x11, Z0, Z2, K1
+	KMOVW  K1, (R9)(DX*8)
+	VCMPPS $0x11, Z1, Z2, K1
+	KMOVW  K1, 2(R9)(DX*8)
+
+skip1988:
+store1977:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1910
-	TESTB    $0x20, 48(AX)
-	JZ       skip1912
+	JNZ      skip1990
+	TESTB    $0x80, 48(AX)
+	JZ       skip1992
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Z0, (R9)
 	VMOVNTPS Z1, 64(R9)
-	JMP      stored1911
+	JMP      stored1991
 
-skip1912:
+skip1992:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -27382,10 +29042,10 @@ skip1912:
 	VMOVUPS Z0, (R9)
 	VMOVUPS Z1, 64(R9)
 
-stored1911:
-	JMP either1909
+stored1991:
+	JMP either1989
 
-skip1910:
+skip1990:
 	VBROADCASTSS x00000001<>+0(SB), Z2
 	VBROADCASTSS x00007fff<>+0(SB), Z3
 	VPSRLD       $0x10, Z0, Z4
@@ -27402,17 +29062,17 @@ skip1910:
 	VPSRLD       $0x10, Z1, Z1
 	VPMOVDW      Z0, Y0
 	VPMOVDW      Z1, Y1
-	TESTB        $0x20, 48(AX)
-	JZ           skip1914
+	TESTB        $0x80, 48(AX)
+	JZ           skip1994
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y0, (R9)
 	VMOVNTPS     Y1, 32(R9)
-	JMP          stored1913
+	JMP          stored1993
 
-skip1914:
+skip1994:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -27420,54 +29080,54 @@ skip1914:
 	VMOVUPS Y0, (R9)
 	VMOVUPS Y1, 32(R9)
 
-stored1913:
-either1909:
+stored1993:
+either1989:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop1898
-	JMP  tile1878
+	JLT  loop1976
+	JMP  tile1954
 
-done1880:
-	JMP done1800
+done1956:
+	JMP done1868
 
-skip1877:
+skip1953:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip1915
+	JNE  skip1995
 
 	// Width 16.
-	MOVQ 528(AX), DI
+	MOVQ 552(AX), DI
 	MOVQ DI, 1600(SP)
-	MOVQ 544(AX), DI
+	MOVQ 568(AX), DI
 	MOVQ DI, 1608(SP)
 
-tile1916:
+tile1996:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1919
+	JGT    skip1999
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
 	VXORPS Z3, Z3, Z3
 	VXORPS Z4, Z4, Z4
 	VXORPS Z5, Z5, Z5
-	MOVQ   464(AX), R8
+	MOVQ   488(AX), R8
 	SHLQ   $0x02, R8
-	MOVQ   472(AX), R9
+	MOVQ   496(AX), R9
 	SHLQ   $0x02, R9
-	MOVQ   512(AX), R10
+	MOVQ   536(AX), R10
 	SHLQ   $0x02, R10
-	MOVQ   464(AX), R11
+	MOVQ   488(AX), R11
 	SHLQ   $0x02, R11
 	IMULQ  DX, R11
-	ADDQ   440(AX), R11
+	ADDQ   464(AX), R11
 	LEAQ   (R11)(R8*2), R12
 	ADDQ   R8, R12
-	MOVQ   488(AX), R13
-	MOVQ   480(AX), R14
+	MOVQ   512(AX), R13
+	MOVQ   504(AX), R14
 	TESTQ  R14, R14
-	JZ     skip1921
+	JZ     skip2001
 
-depth1920:
+depth2000:
 	VMOVUPS      (R13), Z6
 	VBROADCASTSS (R11), Z7
 	LONG $0x4846f262; WORD $0xc652 // VDPBF16PS Z6, Z7, Z0
@@ -27489,17 +29149,17 @@ depth1920:
 	ADDQ         R9, R12
 	ADDQ         R10, R13
 	DECQ         R14
-	JNZ          depth1920
+	JNZ          depth2000
 
-skip1921:
+skip2001:
 	TESTB  $0x08, 48(AX)
-	JNZ    detour1922
+	JNZ    detour2002
 	CMPB   52(AX), $0x00
-	JNZ    detour1922
-	TESTB  $0x1f, 48(AX)
-	JZ     store1923
+	JNZ    detour2002
+	TESTB  $0x7f, 48(AX)
+	JZ     store2003
 	TESTB  $0x01, 48(AX)
-	JZ     skip1924
+	JZ     skip2004
 	MOVQ   136(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  DX, R8
@@ -27518,9 +29178,9 @@ skip1921:
 	ADDQ   R9, R8
 	VADDPS (R8), Z5, Z5
 
-skip1924:
+skip2004:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1925
+	JZ      skip2005
 	MOVQ    64(AX), R8
 	VMOVUPS (R8), Z6
 	VADDPS  Z6, Z0, Z0
@@ -27530,9 +29190,9 @@ skip1924:
 	VADDPS  Z6, Z4, Z4
 	VADDPS  Z6, Z5, Z5
 
-skip1925:
+skip2005:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1926
+	JZ     skip2006
 	VXORPS Z6, Z6, Z6
 	VMAXPS Z0, Z6, Z0
 	VMAXPS Z1, Z6, Z1
@@ -27541,9 +29201,9 @@ skip1925:
 	VMAXPS Z4, Z6, Z4
 	VMAXPS Z5, Z6, Z5
 
-skip1926:
+skip2006:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1927
+	JZ           skip2007
 	VXORPS       Z6, Z6, Z6
 	VBROADCASTSS 56(AX), Z7
 	MOVQ         144(AX), R8
@@ -27570,10 +29230,46 @@ skip1926:
 	VCMPPS       $0x11, (R8), Z6, K1
 	VMULPS.Z     Z7, Z5, K1, Z5
 
-skip1927:
-store1923:
-	TESTB    $0x20, 48(AX)
-	JZ       skip1929
+skip2007:
+	TESTB        $0x20, 48(AX)
+	JZ           skip2008
+	VBROADCASTSS 56(AX), Z6
+	MOVQ         112(AX), R8
+	KMOVW        (R8)(DX*8), K1
+	VMULPS.Z     Z6, Z0, K1, Z0
+	KMOVW        8(R8)(DX*8), K1
+	VMULPS.Z     Z6, Z1, K1, Z1
+	KMOVW        16(R8)(DX*8), K1
+	VMULPS.Z     Z6, Z2, K1, Z2
+	KMOVW        24(R8)(DX*8), K1
+	VMULPS.Z     Z6, Z3, K1, Z3
+	KMOVW        32(R8)(DX*8), K1
+	VMULPS.Z     Z6, Z4, K1, Z4
+	KMOVW        40(R8)(DX*8), K1
+	VMULPS.Z     Z6, Z5, K1, Z5
+
+skip2008:
+	TESTB  $0x40, 48(AX)
+	JZ     skip2009
+	VXORPS Z6, Z6, Z6
+	MOVQ   152(AX), R8
+	VCMPPS $0x11, Z0, Z6, K1
+	KMOVW  K1, (R8)(DX*8)
+	VCMPPS $0x11, Z1, Z6, K1
+	KMOVW  K1, 8(R8)(DX*8)
+	VCMPPS $0x11, Z2, Z6, K1
+	KMOVW  K1, 16(R8)(DX*8)
+	VCMPPS $0x11, Z3, Z6, K1
+	KMOVW  K1, 24(R8)(DX*8)
+	VCMPPS $0x11, Z4, Z6, K1
+	KMOVW  K1, 32(R8)(DX*8)
+	VCMPPS $0x11, Z5, Z6, K1
+	KMOVW  K1, 40(R8)(DX*8)
+
+skip2009:
+store2003:
+	TESTB    $0x80, 48(AX)
+	JZ       skip2011
 	MOVQ     40(AX), R8
 	SHLQ     $0x02, R8
 	IMULQ    DX, R8
@@ -27591,9 +29287,9 @@ store1923:
 	VMOVNTPS Z4, (R8)
 	ADDQ     DX, R8
 	VMOVNTPS Z5, (R8)
-	JMP      stored1928
+	JMP      stored2010
 
-skip1929:
+skip2011:
 	MOVQ    40(AX), R8
 	SHLQ    $0x02, R8
 	IMULQ   DX, R8
@@ -27612,41 +29308,41 @@ skip1929:
 	ADDQ    DX, R8
 	VMOVUPS Z5, (R8)
 
-stored1928:
+stored2010:
 	MOVQ DI, DX
-	JMP  tile1916
+	JMP  tile1996
 
-detour1922:
+detour2002:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
 	VMOVAPS Z3, 192(CX)
 	VMOVAPS Z4, 256(CX)
 	VMOVAPS Z5, 320(CX)
-	JMP     finish1917
+	JMP     finish1997
 
-skip1919:
+skip1999:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1930
+	JGT    skip2012
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
-	MOVQ   464(AX), R8
+	MOVQ   488(AX), R8
 	SHLQ   $0x02, R8
-	MOVQ   472(AX), R9
+	MOVQ   496(AX), R9
 	SHLQ   $0x02, R9
-	MOVQ   512(AX), R10
+	MOVQ   536(AX), R10
 	SHLQ   $0x02, R10
-	MOVQ   464(AX), R11
+	MOVQ   488(AX), R11
 	SHLQ   $0x02, R11
 	IMULQ  DX, R11
-	ADDQ   440(AX), R11
-	MOVQ   488(AX), R12
-	MOVQ   480(AX), R13
+	ADDQ   464(AX), R11
+	MOVQ   512(AX), R12
+	MOVQ   504(AX), R13
 	TESTQ  R13, R13
-	JZ     skip1932
+	JZ     skip2014
 
-depth1931:
+depth2013:
 	VMOVUPS      (R12), Z2
 	VBROADCASTSS (R11), Z3
 	LONG $0x4866f262; WORD $0xc252 // VDPBF16PS Z2, Z3, Z0
@@ -27659,34 +29355,34 @@ depth1931:
 	ADDQ         R9, R11
 	ADDQ         R10, R12
 	DECQ         R13
-	JNZ          depth1931
+	JNZ          depth2013
 
-skip1932:
+skip2014:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
-	JMP     finish1917
+	JMP     finish1997
 
-skip1930:
+skip2012:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1933
+	JGT    skip2015
 	VXORPS Z0, Z0, Z0
-	MOVQ   464(AX), R8
+	MOVQ   488(AX), R8
 	SHLQ   $0x02, R8
-	MOVQ   472(AX), R8
+	MOVQ   496(AX), R8
 	SHLQ   $0x02, R8
-	MOVQ   512(AX), R9
+	MOVQ   536(AX), R9
 	SHLQ   $0x02, R9
-	MOVQ   464(AX), R10
+	MOVQ   488(AX), R10
 	SHLQ   $0x02, R10
 	IMULQ  DX, R10
-	ADDQ   440(AX), R10
-	MOVQ   488(AX), R11
-	MOVQ   480(AX), R12
+	ADDQ   464(AX), R10
+	MOVQ   512(AX), R11
+	MOVQ   504(AX), R12
 	TESTQ  R12, R12
-	JZ     skip1935
+	JZ     skip2017
 
-depth1934:
+depth2016:
 	VMOVUPS      (R11), Z1
 	VBROADCASTSS (R10), Z2
 	LONG $0x486ef262; WORD $0xc152 // VDPBF16PS Z1, Z2, Z0
@@ -27697,63 +29393,63 @@ depth1934:
 	ADDQ         R8, R10
 	ADDQ         R9, R11
 	DECQ         R12
-	JNZ          depth1934
+	JNZ          depth2016
 
-skip1935:
+skip2017:
 	VMOVAPS Z0, (CX)
-	JMP     finish1917
+	JMP     finish1997
 
-skip1933:
-	JMP done1918
+skip2015:
+	JMP done1998
 
-finish1917:
+finish1997:
 	MOVQ CX, R8
 
-loop1936:
+loop2018:
 	VMOVUPS (R8), Z0
 	ADDQ    $0x00000040, R8
-	TESTB   $0x1f, 48(AX)
-	JZ      store1937
+	TESTB   $0x7f, 48(AX)
+	JZ      store2019
 	TESTB   $0x01, 48(AX)
-	JZ      skip1938
+	JZ      skip2020
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip1940
+	JNZ     skip2022
 	VADDPS  (R9), Z0, Z0
-	JMP     either1939
+	JMP     either2021
 
-skip1940:
+skip2022:
 	VPMOVZXWD (R9), Z1
 	VPSLLD    $0x10, Z1, Z1
 	VADDPS    Z1, Z0, Z0
 
-either1939:
-skip1938:
+either2021:
+skip2020:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1941
+	JZ      skip2023
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z1
 	VADDPS  Z1, Z0, Z0
 
-skip1941:
+skip2023:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1942
+	JZ     skip2024
 	VXORPS Z1, Z1, Z1
 	VMAXPS Z0, Z1, Z0
 
-skip1942:
+skip2024:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1943
-	MOVL         176(AX), R9
+	JZ           skip2025
+	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
-	MOVQ         152(AX), R10
+	MOVQ         176(AX), R10
 	ADDL         (R10)(DX*4), R9
 	VMOVD        R9, X1
 	VBROADCASTSS X1, Z1
-	VBROADCASTSS 180(AX), Z2
+	VBROADCASTSS 204(AX), Z2
 	VBROADCASTSS 56(AX), Z3
 	VBROADCASTSS x85ebca6b<>+0(SB), Z4
 	VBROADCASTSS xc2b2ae35<>+0(SB), Z5
@@ -27769,9 +29465,9 @@ skip1942:
 	VPCMPUD      $0x05, Z2, Z1, K1
 	VMULPS.Z     Z3, Z0, K1, Z0
 
-skip1943:
+skip2025:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1944
+	JZ           skip2026
 	VXORPS       Z1, Z1, Z1
 	VBROADCASTSS 56(AX), Z2
 	MOVQ         144(AX), R9
@@ -27779,42 +29475,58 @@ skip1943:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1946
+	JNZ          skip2028
 	VCMPPS       $0x11, (R9), Z1, K1
 	VMULPS.Z     Z2, Z0, K1, Z0
-	JMP          either1945
+	JMP          either2027
 
-skip1946:
+skip2028:
 	VPMOVZXWD (R9), Z3
 	VPSLLD    $0x10, Z3, Z3
 	VCMPPS    $0x11, Z3, Z1, K1
 	VMULPS.Z  Z2, Z0, K1, Z0
 
-either1945:
-skip1944:
-store1937:
+either2027:
+skip2026:
+	TESTB        $0x20, 48(AX)
+	JZ           skip2029
+	VBROADCASTSS 56(AX), Z1
+	MOVQ         112(AX), R9
+	KMOVW        (R9)(DX*8), K1
+	VMULPS.Z     Z1, Z0, K1, Z0
+
+skip2029:
+	TESTB  $0x40, 48(AX)
+	JZ     skip2030
+	VXORPS Z1, Z1, Z1
+	MOVQ   152(AX), R9
+	VCMPPS $0x11, Z0, Z1, K1
+	KMOVW  K1, (R9)(DX*8)
+
+skip2030:
+store2019:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1948
-	TESTB    $0x20, 48(AX)
-	JZ       skip1950
+	JNZ      skip2032
+	TESTB    $0x80, 48(AX)
+	JZ       skip2034
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Z0, (R9)
-	JMP      stored1949
+	JMP      stored2033
 
-skip1950:
+skip2034:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    (AX), R9
 	VMOVUPS Z0, (R9)
 
-stored1949:
-	JMP either1947
+stored2033:
+	JMP either2031
 
-skip1948:
+skip2032:
 	VBROADCASTSS x00000001<>+0(SB), Z1
 	VBROADCASTSS x00007fff<>+0(SB), Z2
 	VPSRLD       $0x10, Z0, Z3
@@ -27824,40 +29536,40 @@ skip1948:
 	VPADDD       Z3, Z0, K1, Z0
 	VPSRLD       $0x10, Z0, Z0
 	VPMOVDW      Z0, Y0
-	TESTB        $0x20, 48(AX)
-	JZ           skip1952
+	TESTB        $0x80, 48(AX)
+	JZ           skip2036
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y0, (R9)
-	JMP          stored1951
+	JMP          stored2035
 
-skip1952:
+skip2036:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    (AX), R9
 	VMOVUPS Y0, (R9)
 
-stored1951:
-either1947:
+stored2035:
+either2031:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop1936
-	JMP  tile1916
+	JLT  loop2018
+	JMP  tile1996
 
-done1918:
-	JMP done1800
+done1998:
+	JMP done1868
 
-skip1915:
-done1800:
+skip1995:
+done1868:
 	VLDMXCSR 1616(SP)
-	TESTB    $0x20, 48(AX)
-	JZ       skip1953
+	TESTB    $0x80, 48(AX)
+	JZ       skip2037
 	SFENCE
 
-skip1953:
+skip2037:
 	VZEROUPPER
 	RET
 
@@ -27872,13 +29584,13 @@ TEXT ·interleaveAVX512(SB), $0-8
 	MOVQ 48(AX), SI
 	MOVQ $0x00000001, DI
 	CMPQ DI, SI
-	JGE  skip1954
+	JGE  skip2038
 
-loop1955:
+loop2039:
 	XORL R8, R8
 	LEAQ (DX)(BX*1), R9
 
-loop1956:
+loop2040:
 	VPMOVZXWD (DX)(R8*2), Z0
 	VPMOVZXWD (R9)(R8*2), Z1
 	VPSLLD    $0x10, Z1, Z1
@@ -27886,29 +29598,29 @@ loop1956:
 	VMOVUPS   Z0, (CX)(R8*4)
 	ADDQ      $0x10, R8
 	CMPQ      R8, 56(AX)
-	JLT       loop1956
+	JLT       loop2040
 	LEAQ      (DX)(BX*2), DX
 	MOVQ      64(AX), R8
 	SHLQ      $0x02, R8
 	ADDQ      R8, CX
 	ADDQ      $0x02, DI
 	CMPQ      DI, SI
-	JLT       loop1955
+	JLT       loop2039
 
-skip1954:
+skip2038:
 	CMPQ DI, SI
-	JNE  skip1957
+	JNE  skip2041
 	XORL SI, SI
 	LEAQ (DX)(BX*1), BX
 
-loop1958:
+loop2042:
 	VPMOVZXWD (DX)(SI*2), Z0
 	VMOVUPS   Z0, (CX)(SI*4)
 	ADDQ      $0x10, SI
 	CMPQ      SI, 56(AX)
-	JLT       loop1958
+	JLT       loop2042
 
-skip1957:
+skip2041:
 	VZEROUPPER
 	RET
 
@@ -27920,9 +29632,9 @@ TEXT ·widenAVX2(SB), $0-8
 	IMUL3Q $0x00000010, 56(AX), DX
 	ADDQ   CX, DX
 	CMPQ   CX, DX
-	JGE    skip1959
+	JGE    skip2043
 
-loop1960:
+loop2044:
 	LEAQ    192(CX), BX
 	CMPQ    BX, DX
 	CMOVQGE CX, BX
@@ -27940,19 +29652,19 @@ loop1960:
 	ADDQ    24(AX), BX
 	XORL    R8, R8
 
-loop1961:
+loop2045:
 	PREFETCHT1 (BX)(R8*2)
 	VPMOVZXWD  (DI)(R8*2), Y0
 	VPSLLD     $0x10, Y0, Y0
 	VMOVUPS    Y0, (SI)(R8*4)
 	ADDQ       $0x08, R8
 	CMPQ       R8, 72(AX)
-	JLT        loop1961
+	JLT        loop2045
 	ADDQ       $0x10, CX
 	CMPQ       CX, DX
-	JLT        loop1960
+	JLT        loop2044
 
-skip1959:
+skip2043:
 	VZEROUPPER
 	RET
 
@@ -27964,9 +29676,9 @@ TEXT ·narrowAVX2(SB), $0-8
 	IMUL3Q $0x00000010, 56(AX), DX
 	ADDQ   CX, DX
 	CMPQ   CX, DX
-	JGE    skip1962
+	JGE    skip2046
 
-loop1963:
+loop2047:
 	LEAQ    192(CX), BX
 	CMPQ    BX, DX
 	CMOVQGE CX, BX
@@ -27984,7 +29696,7 @@ loop1963:
 	ADDQ    24(AX), BX
 	XORL    BX, BX
 
-loop1964:
+loop2048:
 	PREFETCHT1   (R8)(BX*2)
 	VMOVUPS      (DI)(BX*4), Y0
 	VBROADCASTSS x00000001<>+0(SB), Y1
@@ -28001,12 +29713,12 @@ loop1964:
 	VMOVUPS      X0, (SI)(BX*2)
 	ADDQ         $0x08, BX
 	CMPQ         BX, 72(AX)
-	JLT          loop1964
+	JLT          loop2048
 	ADDQ         $0x10, CX
 	CMPQ         CX, DX
-	JLT          loop1963
+	JLT          loop2047
 
-skip1962:
+skip2046:
 	VZEROUPPER
 	RET
 
@@ -28034,16 +29746,16 @@ TEXT ·softmaxAVX2(SB), $8-8
 	MOVL     R8, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     DI, 48(AX)
-	JGE      skip1965
+	JGE      skip2049
 
-loop1966:
+loop2050:
 	MOVQ  32(AX), R8
 	SHLQ  $0x02, R8
 	IMULQ DI, R8
 	ADDQ  (AX), R8
 	MOVL  (BX)(DI*4), R9
 	CMPL  R9, $-1
-	JEQ   skip1968
+	JEQ   skip2052
 
 	// Padding becomes -Inf, which is never largest and adds nothing.
 	VBROADCASTSS xff800000<>+0(SB), Y1
@@ -28051,11 +29763,11 @@ loop1966:
 	VMOVUPS      Y1, (R8)(DX*1)
 	XORL         R10, R10
 
-loop1969:
+loop2053:
 	VMAXPS       (R8)(R10*1), Y1, Y1
 	ADDQ         $0x20, R10
 	CMPQ         R10, CX
-	JLT          loop1969
+	JLT          loop2053
 	VPERM2F128   $0x01, Y1, Y1, Y2
 	VMAXPS       Y2, Y1, Y1
 	VPSHUFD      $0x4e, Y1, Y2
@@ -28071,7 +29783,7 @@ loop1969:
 	VPSUBD       Y5, Y4, Y4
 	XORL         R10, R10
 
-loop1970:
+loop2054:
 	VMOVUPS      (R8)(R10*1), Y5
 	VCMPPS       $0x00, Y1, Y5, Y6
 	VBLENDVPS    Y6, Y3, Y4, Y6
@@ -28110,13 +29822,13 @@ loop1970:
 	VMULPS       Y7, Y6, Y6
 	VADDPS       Y6, Y2, Y2
 	TESTL        $0x7fffffff, 64(AX)
-	JZ           skip1971
+	JZ           skip2055
 	VMOVUPS      Y6, (R8)(R10*1)
 
-skip1971:
+skip2055:
 	ADDQ         $0x20, R10
 	CMPQ         R10, CX
-	JLT          loop1970
+	JLT          loop2054
 	VPERM2F128   $0x01, Y4, Y4, Y1
 	VPMINUD      Y1, Y4, Y4
 	VPSHUFD      $0x4e, Y4, Y1
@@ -28132,51 +29844,51 @@ skip1971:
 	VMOVSS       X4, 8(SI)
 	VMOVSS       X2, 4(SI)
 	TESTL        $0x7fffffff, 64(AX)
-	JZ           skip1972
+	JZ           skip2056
 	VBROADCASTSS 64(AX), Y1
 	MOVQ         72(AX), R10
 	TESTQ        R10, R10
-	JZ           skip1973
+	JZ           skip2057
 	VBROADCASTSS (R10)(R9*4), Y3
 	VMULPS       Y3, Y1, Y1
 
-skip1973:
+skip2057:
 	VDIVPS Y2, Y1, Y2
 	XORL   R10, R10
 
-loop1974:
+loop2058:
 	VMULPS  (R8)(R10*1), Y2, Y3
 	VMOVUPS Y3, (R8)(R10*1)
 	ADDQ    $0x20, R10
 	CMPQ    R10, CX
-	JLT     loop1974
+	JLT     loop2058
 	VMOVSS  (R8)(R9*4), X3
 	VSUBSS  X1, X3, X3
 	VMOVSS  X3, (R8)(R9*4)
 
-skip1972:
-	JMP next1967
+skip2056:
+	JMP next2051
 
-skip1968:
+skip2052:
 	TESTL  $0x7fffffff, 64(AX)
-	JZ     skip1975
+	JZ     skip2059
 	VXORPS Y1, Y1, Y1
 	XORL   R9, R9
 
-loop1976:
+loop2060:
 	VMOVUPS Y1, (R8)(R9*1)
 	ADDQ    $0x20, R9
 	CMPQ    R9, CX
-	JLT     loop1976
+	JLT     loop2060
 
-skip1975:
-next1967:
+skip2059:
+next2051:
 	ADDQ $0x0c, SI
 	ADDQ $0x01, DI
 	CMPQ DI, 48(AX)
-	JLT  loop1966
+	JLT  loop2050
 
-skip1965:
+skip2049:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -28200,12 +29912,12 @@ TEXT ·targetsAVX2(SB), $8-8
 	MOVL     CX, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPB     72(AX), $0x00
-	JNE      skip1977
+	JNE      skip2061
 	XORL     CX, CX
 	CMPQ     CX, 48(AX)
-	JGE      skip1978
+	JGE      skip2062
 
-loop1979:
+loop2063:
 	MOVQ   64(AX), BX
 	SHLQ   $0x02, BX
 	IMULQ  CX, BX
@@ -28217,9 +29929,9 @@ loop1979:
 	VXORPS Y1, Y1, Y1
 	XORL   DI, DI
 	CMPQ   DI, DX
-	JGE    skip1980
+	JGE    skip2064
 
-loop1981:
+loop2065:
 	VMOVUPS      (SI)(DI*1), Y2
 	VCMPPS       $0x00, Y2, Y2, Y3
 	VMOVUPS      (BX)(DI*1), Y4
@@ -28229,18 +29941,18 @@ loop1981:
 	VANDPS       Y3, Y4, Y4
 	VADDPS       Y4, Y1, Y1
 	TESTL        $0x7fffffff, 76(AX)
-	JZ           skip1982
+	JZ           skip2066
 	VBROADCASTSS 76(AX), Y4
 	VMULPS       Y4, Y2, Y2
 	VANDPS       Y3, Y2, Y2
 	VMOVUPS      Y2, (BX)(DI*1)
 
-skip1982:
+skip2066:
 	ADDQ $0x20, DI
 	CMPQ DI, DX
-	JLT  loop1981
+	JLT  loop2065
 
-skip1980:
+skip2064:
 	VMOVUPS      (SI)(DX*1), Y2
 	VCMPPS       $0x00, Y2, Y2, Y3
 	VANDPS       Y0, Y3, Y3
@@ -28251,13 +29963,13 @@ skip1980:
 	VANDPS       Y3, Y4, Y4
 	VADDPS       Y4, Y1, Y1
 	TESTL        $0x7fffffff, 76(AX)
-	JZ           skip1983
+	JZ           skip2067
 	VBROADCASTSS 76(AX), Y4
 	VMULPS       Y4, Y2, Y2
 	VANDPS       Y3, Y2, Y2
 	VMOVUPS      Y2, (BX)(DX*1)
 
-skip1983:
+skip2067:
 	VPERM2F128 $0x01, Y1, Y1, Y2
 	VADDPS     Y2, Y1, Y1
 	VPSHUFD    $0x4e, Y1, Y2
@@ -28269,17 +29981,17 @@ skip1983:
 	VMOVSD     X1, 80(AX)
 	ADDQ       $0x01, CX
 	CMPQ       CX, 48(AX)
-	JLT        loop1979
+	JLT        loop2063
 
-skip1978:
-skip1977:
+skip2062:
+skip2061:
 	CMPB 72(AX), $0x00
-	JEQ  skip1984
+	JEQ  skip2068
 	XORL CX, CX
 	CMPQ CX, 48(AX)
-	JGE  skip1985
+	JGE  skip2069
 
-loop1986:
+loop2070:
 	MOVQ   64(AX), BX
 	SHLQ   $0x02, BX
 	IMULQ  CX, BX
@@ -28291,9 +30003,9 @@ loop1986:
 	VXORPS Y1, Y1, Y1
 	XORL   DI, DI
 	CMPQ   DI, DX
-	JGE    skip1987
+	JGE    skip2071
 
-loop1988:
+loop2072:
 	VMOVUPS      (SI)(DI*1), Y2
 	VCMPPS       $0x00, Y2, Y2, Y3
 	VMOVUPS      (BX)(DI*1), Y4
@@ -28361,18 +30073,18 @@ loop1988:
 	VANDPS       Y3, Y8, Y4
 	VADDPS       Y4, Y1, Y1
 	TESTL        $0x7fffffff, 76(AX)
-	JZ           skip1989
+	JZ           skip2073
 	VBROADCASTSS 76(AX), Y4
 	VMULPS       Y4, Y2, Y2
 	VANDPS       Y3, Y2, Y2
 	VMOVUPS      Y2, (BX)(DI*1)
 
-skip1989:
+skip2073:
 	ADDQ $0x20, DI
 	CMPQ DI, DX
-	JLT  loop1988
+	JLT  loop2072
 
-skip1987:
+skip2071:
 	VMOVUPS      (SI)(DX*1), Y2
 	VCMPPS       $0x00, Y2, Y2, Y3
 	VANDPS       Y0, Y3, Y3
@@ -28441,13 +30153,13 @@ skip1987:
 	VANDPS       Y3, Y8, Y4
 	VADDPS       Y4, Y1, Y1
 	TESTL        $0x7fffffff, 76(AX)
-	JZ           skip1990
+	JZ           skip2074
 	VBROADCASTSS 76(AX), Y4
 	VMULPS       Y4, Y2, Y2
 	VANDPS       Y3, Y2, Y2
 	VMOVUPS      Y2, (BX)(DX*1)
 
-skip1990:
+skip2074:
 	VPERM2F128 $0x01, Y1, Y1, Y2
 	VADDPS     Y2, Y1, Y1
 	VPSHUFD    $0x4e, Y1, Y2
@@ -28459,10 +30171,10 @@ skip1990:
 	VMOVSD     X1, 80(AX)
 	ADDQ       $0x01, CX
 	CMPQ       CX, 48(AX)
-	JLT        loop1986
+	JLT        loop2070
 
-skip1985:
-skip1984:
+skip2069:
+skip2068:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -28491,9 +30203,9 @@ TEXT ·headDotsAVX2(SB), $8-8
 	MOVL     SI, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     DX, 72(AX)
-	JGE      skip1991
+	JGE      skip2075
 
-loop1992:
+loop2076:
 	MOVQ  96(AX), SI
 	SHLQ  $0x02, SI
 	IMULQ DX, SI
@@ -28508,23 +30220,23 @@ loop1992:
 	ADDQ  48(AX), R8
 	XORL  R9, R9
 	CMPQ  R9, 80(AX)
-	JGE   skip1993
+	JGE   skip2077
 
-loop1994:
+loop2078:
 	VXORPS Y1, Y1, Y1
 	XORL   R10, R10
 	CMPQ   R10, BX
-	JGE    skip1995
+	JGE    skip2079
 
-loop1996:
+loop2080:
 	VMOVUPS (DI)(R10*1), Y2
 	VMULPS  (R8)(R10*1), Y2, Y2
 	VADDPS  Y2, Y1, Y1
 	ADDQ    $0x20, R10
 	CMPQ    R10, BX
-	JLT     loop1996
+	JLT     loop2080
 
-skip1995:
+skip2079:
 	VMOVUPS    (DI)(BX*1), Y2
 	VMULPS     (R8)(BX*1), Y2, Y2
 	VANDPS     Y0, Y2, Y2
@@ -28540,14 +30252,14 @@ skip1995:
 	ADDQ       CX, R8
 	ADDQ       $0x01, R9
 	CMPQ       R9, 80(AX)
-	JLT        loop1994
+	JLT        loop2078
 
-skip1993:
+skip2077:
 	ADDQ $0x01, DX
 	CMPQ DX, 72(AX)
-	JLT  loop1992
+	JLT  loop2076
 
-skip1991:
+skip2075:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -28567,9 +30279,9 @@ TEXT ·logAddAVX2(SB), $8-8
 	IMUL3Q   $0x00000010, 56(AX), BX
 	ADDQ     DX, BX
 	CMPQ     DX, BX
-	JGE      skip1997
+	JGE      skip2081
 
-loop1998:
+loop2082:
 	LEAQ    192(DX), SI
 	CMPQ    SI, BX
 	CMOVQGE DX, SI
@@ -28587,7 +30299,7 @@ loop1998:
 	ADDQ    24(AX), SI
 	XORL    R10, R10
 
-loop1999:
+loop2083:
 	PREFETCHT1   (R9)(R10*1)
 	PREFETCHT1   (SI)(R10*1)
 	VMOVUPS      (DI)(R10*1), Y0
@@ -28651,12 +30363,12 @@ loop1999:
 	VMOVUPS      Y0, (DI)(R10*1)
 	ADDQ         $0x20, R10
 	CMPQ         R10, CX
-	JLT          loop1999
+	JLT          loop2083
 	ADDQ         $0x10, DX
 	CMPQ         DX, BX
-	JLT          loop1998
+	JLT          loop2082
 
-skip1997:
+skip2081:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -28686,9 +30398,9 @@ TEXT ·adamVectorsAVX2(SB), $8-8
 	MOVL         AX, 4(SP)
 	VLDMXCSR     4(SP)
 	CMPQ         DX, CX
-	JGE          skip2000
+	JGE          skip2084
 
-loop2001:
+loop2085:
 	VMOVUPS      (BX)(DX*4), Y8
 	VMOVUPS      (SI)(DX*4), Y9
 	VFMADD231PS  Y2, Y8, Y9
@@ -28706,9 +30418,9 @@ loop2001:
 	VMOVUPS      Y8, (BX)(DX*4)
 	ADDQ         $0x08, DX
 	CMPQ         DX, CX
-	JLT          loop2001
+	JLT          loop2085
 
-skip2000:
+skip2084:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -28735,15 +30447,15 @@ TEXT ·copyAVX2(SB), $0-8
 	MOVQ   72(AX), CX
 	SHLQ   $0x02, CX
 	CMPQ   CX, $0x20
-	JLT    skip2002
+	JLT    skip2086
 	LEAQ   -32(CX), CX
 	MOVQ   48(AX), DX
 	IMUL3Q $0x00000010, 56(AX), BX
 	ADDQ   DX, BX
 	CMPQ   DX, BX
-	JGE    skip2003
+	JGE    skip2087
 
-loop2004:
+loop2088:
 	LEAQ       192(DX), SI
 	CMPQ       SI, BX
 	CMOVQGE    DX, SI
@@ -28764,38 +30476,38 @@ loop2004:
 	VMOVUPS    (R8)(CX*1), Y0
 	XORL       R10, R10
 	CMPQ       R10, CX
-	JGE        skip2005
+	JGE        skip2089
 
-loop2006:
+loop2090:
 	PREFETCHT1 (R9)(R10*1)
 	PREFETCHT1 (SI)(R10*1)
 	VMOVUPS    (R8)(R10*1), Y1
 	VMOVUPS    Y1, (DI)(R10*1)
 	ADDQ       $0x20, R10
 	CMPQ       R10, CX
-	JLT        loop2006
+	JLT        loop2090
 
-skip2005:
+skip2089:
 	VMOVUPS Y0, (DI)(CX*1)
 	ADDQ    $0x10, DX
 	CMPQ    DX, BX
-	JLT     loop2004
+	JLT     loop2088
 
-skip2003:
+skip2087:
 	VZEROUPPER
 	RET
 
-skip2002:
+skip2086:
 	CMPQ   CX, $0x10
-	JLT    skip2007
+	JLT    skip2091
 	LEAQ   -16(CX), CX
 	MOVQ   48(AX), DX
 	IMUL3Q $0x00000010, 56(AX), BX
 	ADDQ   DX, BX
 	CMPQ   DX, BX
-	JGE    skip2008
+	JGE    skip2092
 
-loop2009:
+loop2093:
 	LEAQ       192(DX), SI
 	CMPQ       SI, BX
 	CMOVQGE    DX, SI
@@ -28816,35 +30528,35 @@ loop2009:
 	VMOVUPS    (R8)(CX*1), X0
 	XORL       R10, R10
 	CMPQ       R10, CX
-	JGE        skip2010
+	JGE        skip2094
 
-loop2011:
+loop2095:
 	PREFETCHT1 (R9)(R10*1)
 	PREFETCHT1 (SI)(R10*1)
 	VMOVUPS    (R8)(R10*1), X1
 	VMOVUPS    X1, (DI)(R10*1)
 	ADDQ       $0x10, R10
 	CMPQ       R10, CX
-	JLT        loop2011
+	JLT        loop2095
 
-skip2010:
+skip2094:
 	VMOVUPS X0, (DI)(CX*1)
 	ADDQ    $0x10, DX
 	CMPQ    DX, BX
-	JLT     loop2009
+	JLT     loop2093
 
-skip2008:
+skip2092:
 	VZEROUPPER
 	RET
 
-skip2007:
+skip2091:
 	MOVQ   48(AX), DX
 	IMUL3Q $0x00000010, 56(AX), BX
 	ADDQ   DX, BX
 	CMPQ   DX, BX
-	JGE    skip2012
+	JGE    skip2096
 
-loop2013:
+loop2097:
 	LEAQ    192(DX), SI
 	CMPQ    SI, BX
 	CMOVQGE DX, SI
@@ -28862,21 +30574,21 @@ loop2013:
 	ADDQ    24(AX), SI
 	XORL    SI, SI
 	CMPQ    SI, CX
-	JGE     skip2014
+	JGE     skip2098
 
-loop2015:
+loop2099:
 	VMOVSS (R8)(SI*1), X0
 	VMOVSS X0, (DI)(SI*1)
 	ADDQ   $0x04, SI
 	CMPQ   SI, CX
-	JLT    loop2015
+	JLT    loop2099
 
-skip2014:
+skip2098:
 	ADDQ $0x10, DX
 	CMPQ DX, BX
-	JLT  loop2013
+	JLT  loop2097
 
-skip2012:
+skip2096:
 	VZEROUPPER
 	RET
 
@@ -28887,15 +30599,15 @@ TEXT ·addAVX2(SB), $0-8
 	MOVQ   72(AX), CX
 	SHLQ   $0x02, CX
 	CMPQ   CX, $0x20
-	JLT    skip2016
+	JLT    skip2100
 	LEAQ   -32(CX), CX
 	MOVQ   48(AX), DX
 	IMUL3Q $0x00000010, 56(AX), BX
 	ADDQ   DX, BX
 	CMPQ   DX, BX
-	JGE    skip2017
+	JGE    skip2101
 
-loop2018:
+loop2102:
 	LEAQ       192(DX), SI
 	CMPQ       SI, BX
 	CMOVQGE    DX, SI
@@ -28917,9 +30629,9 @@ loop2018:
 	VADDPS     (DI)(CX*1), Y0, Y0
 	XORL       R10, R10
 	CMPQ       R10, CX
-	JGE        skip2019
+	JGE        skip2103
 
-loop2020:
+loop2104:
 	PREFETCHT1 (R9)(R10*1)
 	PREFETCHT1 (SI)(R10*1)
 	VMOVUPS    (R8)(R10*1), Y1
@@ -28927,29 +30639,29 @@ loop2020:
 	VMOVUPS    Y1, (DI)(R10*1)
 	ADDQ       $0x20, R10
 	CMPQ       R10, CX
-	JLT        loop2020
+	JLT        loop2104
 
-skip2019:
+skip2103:
 	VMOVUPS Y0, (DI)(CX*1)
 	ADDQ    $0x10, DX
 	CMPQ    DX, BX
-	JLT     loop2018
+	JLT     loop2102
 
-skip2017:
+skip2101:
 	VZEROUPPER
 	RET
 
-skip2016:
+skip2100:
 	CMPQ   CX, $0x10
-	JLT    skip2021
+	JLT    skip2105
 	LEAQ   -16(CX), CX
 	MOVQ   48(AX), DX
 	IMUL3Q $0x00000010, 56(AX), BX
 	ADDQ   DX, BX
 	CMPQ   DX, BX
-	JGE    skip2022
+	JGE    skip2106
 
-loop2023:
+loop2107:
 	LEAQ       192(DX), SI
 	CMPQ       SI, BX
 	CMOVQGE    DX, SI
@@ -28971,9 +30683,9 @@ loop2023:
 	VADDPS     (DI)(CX*1), X0, X0
 	XORL       R10, R10
 	CMPQ       R10, CX
-	JGE        skip2024
+	JGE        skip2108
 
-loop2025:
+loop2109:
 	PREFETCHT1 (R9)(R10*1)
 	PREFETCHT1 (SI)(R10*1)
 	VMOVUPS    (R8)(R10*1), X1
@@ -28981,26 +30693,26 @@ loop2025:
 	VMOVUPS    X1, (DI)(R10*1)
 	ADDQ       $0x10, R10
 	CMPQ       R10, CX
-	JLT        loop2025
+	JLT        loop2109
 
-skip2024:
+skip2108:
 	VMOVUPS X0, (DI)(CX*1)
 	ADDQ    $0x10, DX
 	CMPQ    DX, BX
-	JLT     loop2023
+	JLT     loop2107
 
-skip2022:
+skip2106:
 	VZEROUPPER
 	RET
 
-skip2021:
+skip2105:
 	MOVQ   48(AX), DX
 	IMUL3Q $0x00000010, 56(AX), BX
 	ADDQ   DX, BX
 	CMPQ   DX, BX
-	JGE    skip2026
+	JGE    skip2110
 
-loop2027:
+loop2111:
 	LEAQ    192(DX), SI
 	CMPQ    SI, BX
 	CMOVQGE DX, SI
@@ -29018,22 +30730,22 @@ loop2027:
 	ADDQ    24(AX), SI
 	XORL    SI, SI
 	CMPQ    SI, CX
-	JGE     skip2028
+	JGE     skip2112
 
-loop2029:
+loop2113:
 	VMOVSS (R8)(SI*1), X0
 	VADDSS (DI)(SI*1), X0, X0
 	VMOVSS X0, (DI)(SI*1)
 	ADDQ   $0x04, SI
 	CMPQ   SI, CX
-	JLT    loop2029
+	JLT    loop2113
 
-skip2028:
+skip2112:
 	ADDQ $0x10, DX
 	CMPQ DX, BX
-	JLT  loop2027
+	JLT  loop2111
 
-skip2026:
+skip2110:
 	VZEROUPPER
 	RET
 
@@ -29047,9 +30759,9 @@ TEXT ·streamAVX2(SB), $0-8
 	IMUL3Q $0x00000010, 56(AX), BX
 	ADDQ   DX, BX
 	CMPQ   DX, BX
-	JGE    skip2030
+	JGE    skip2114
 
-loop2031:
+loop2115:
 	LEAQ    192(DX), SI
 	CMPQ    SI, BX
 	CMOVQGE DX, SI
@@ -29067,7 +30779,7 @@ loop2031:
 	ADDQ    24(AX), SI
 	XORL    R9, R9
 
-loop2032:
+loop2116:
 	PREFETCHT1 (SI)(R9*1)
 	VMOVUPS    (R8)(R9*1), Y0
 	VMOVUPS    32(R8)(R9*1), Y1
@@ -29075,12 +30787,12 @@ loop2032:
 	VMOVNTPS   Y1, 32(DI)(R9*1)
 	ADDQ       $0x40, R9
 	CMPQ       R9, CX
-	JLT        loop2032
+	JLT        loop2116
 	ADDQ       $0x10, DX
 	CMPQ       DX, BX
-	JLT        loop2031
+	JLT        loop2115
 
-skip2030:
+skip2114:
 	SFENCE
 	VZEROUPPER
 	RET
@@ -29103,9 +30815,9 @@ TEXT ·dequantizeAVX2(SB), $0-8
 	IMUL3Q       $0x00000010, 56(AX), BX
 	ADDQ         DX, BX
 	CMPQ         DX, BX
-	JGE          skip2033
+	JGE          skip2117
 
-loop2034:
+loop2118:
 	LEAQ         192(DX), SI
 	CMPQ         SI, BX
 	CMOVQGE      DX, SI
@@ -29125,7 +30837,7 @@ loop2034:
 	VBROADCASTSS 4(R8), Y4
 	XORL         R10, R10
 
-loop2035:
+loop2119:
 	PREFETCHT1     (R9)(R10*1)
 	PREFETCHT1     (SI)
 	VBROADCASTF128 8(R8), Y5
@@ -29141,12 +30853,12 @@ loop2035:
 	VMOVUPS        Y5, (DI)(R10*1)
 	ADDQ           $0x20, R10
 	CMPQ           R10, CX
-	JLT            loop2035
+	JLT            loop2119
 	ADDQ           $0x10, DX
 	CMPQ           DX, BX
-	JLT            loop2034
+	JLT            loop2118
 
-skip2033:
+skip2117:
 	VZEROUPPER
 	RET
 
@@ -29166,9 +30878,9 @@ TEXT ·differenceAVX2(SB), $0-8
 	VBROADCASTSS x7fffffff<>+0(SB), Y1
 	XORL         CX, CX
 	CMPQ         CX, 56(AX)
-	JGE          skip2036
+	JGE          skip2120
 
-loop2037:
+loop2121:
 	LEAQ    12(CX), BX
 	MOVQ    80(AX), SI
 	SHLQ    $0x02, SI
@@ -29207,9 +30919,9 @@ loop2037:
 	VMOVUPS      Y2, Y6
 	XORL         R10, R10
 	CMPQ         R10, DX
-	JGE          skip2038
+	JGE          skip2122
 
-loop2039:
+loop2123:
 	PREFETCHT1 (SI)(R10*1)
 	PREFETCHT1 (DI)(R10*1)
 	VMOVUPS    (R8)(R10*1), Y7
@@ -29224,9 +30936,9 @@ loop2039:
 	VPMAXSD    Y8, Y4, Y4
 	ADDQ       $0x20, R10
 	CMPQ       R10, DX
-	JLT        loop2039
+	JLT        loop2123
 
-skip2038:
+skip2122:
 	PREFETCHT1   (SI)(DX*1)
 	PREFETCHT1   (DI)(DX*1)
 	VMOVUPS      (R8)(DX*1), Y7
@@ -29265,9 +30977,9 @@ skip2038:
 	MOVQ         112(AX), BX
 	VTESTPS      Y3, Y3
 	SETNE        (BX)(CX*1)
-	JEQ          skip2040
+	JEQ          skip2124
 	CMPQ         104(AX), $0x20
-	JEQ          skip2041
+	JEQ          skip2125
 	VPERM2F128   $0x01, Y5, Y5, Y2
 	VMINPS       Y2, Y5, Y5
 	VPSHUFD      $0x4e, Y5, Y2
@@ -29311,7 +31023,7 @@ skip2038:
 	MOVQ         R9, SI
 	XORL         DI, DI
 
-loop2042:
+loop2126:
 	VMOVUPS   (R9)(DI*1), Y7
 	VSUBPS    Y5, Y7, Y7
 	VDIVPS    Y6, Y7, Y7
@@ -29332,17 +31044,17 @@ loop2042:
 	ADDQ         104(AX), SI
 	ADDQ         $0x20, DI
 	CMPQ         DI, BX
-	JLT          loop2042
+	JLT          loop2126
 	VMOVSS       X5, (R9)
 	VMOVSS       X6, 4(R9)
 
-skip2041:
-skip2040:
+skip2125:
+skip2124:
 	ADDQ $0x01, CX
 	CMPQ CX, 56(AX)
-	JLT  loop2037
+	JLT  loop2121
 
-skip2036:
+skip2120:
 	VZEROUPPER
 	RET
 

@@ -78,13 +78,29 @@ func finishWith(set isa, op operands, steps kernel.Steps, first reg.Register, ro
 	}
 	step(kernel.Gate, func() {
 		floor, scale := set.zeros(1)[0], set.broadcast(op.field("Scale"))
-		each(kernel.HalfGates, "Gates", "GateStride", func(sum vector, gate Op) {
-			var mask Op = K()
-			if set.lanes == 8 {
-				mask = YMM()
+		each(kernel.HalfGates, "Gates", "GateStride", func(sum vector, gate Op) { keep(set, set.test(floor, less, gate), scale, sum) })
+	})
+	// eachSign pairs every sum with the place of its bits.
+	eachSign := func(matrix string, body func(sum vector, bits Mem)) {
+		words := indexed(op.load(matrix), first, 8)
+		for i, sums := range rows {
+			for j, sum := range sums {
+				body(sum, words.Offset(8*i+j*set.lanes/8))
 			}
-			VCMPPS(less, gate, floor, mask)
-			keep(set, mask, scale, sum)
+		}
+	}
+	step(kernel.GateBySigns, func() {
+		scale := set.broadcast(op.field("Scale"))
+		eachSign("Gates", func(sum vector, bits Mem) { keep(set, set.maskOfBits(bits), scale, sum) })
+	})
+	step(kernel.KeepSigns, func() {
+		floor := set.zeros(1)[0]
+		eachSign("Signs", func(sum vector, bits Mem) {
+			if mask := set.test(floor, less, sum); set.lanes == 8 {
+				MOVB(set.bitsOfMask(mask).As8(), bits)
+			} else {
+				KMOVW(mask, bits)
+			}
 		})
 	})
 

@@ -26,15 +26,47 @@ func (s isa) apply(instruction func(...Op), a, b Op) vector {
 	return v
 }
 
+// test returns the set's own kind of mask of the lanes where "a predicate b" holds.
+func (s isa) test(a vector, predicate U8, b Op) Op {
+	var mask Op = K()
+	if s.lanes == 8 {
+		mask = YMM()
+	}
+	VCMPPS(predicate, b, a, mask)
+	return mask
+}
+
+// maskOfBits loads such a mask from a bit for each lane.
+func (s isa) maskOfBits(bits Mem) Op {
+	if s.lanes == 16 {
+		mask := K()
+		KMOVW(bits, mask)
+		return mask
+	}
+	mask, places := YMM(), table("bitOfLane", 8, func(i int) uint32 { return 1 << i })
+	VPBROADCASTB(bits, mask)
+	VPAND(places, mask, mask)
+	VPCMPEQD(places, mask, mask)
+	return mask
+}
+
+func (s isa) bitsOfMask(mask Op) reg.GPVirtual {
+	bits := GP64()
+	if s.lanes == 8 {
+		VMOVMSKPS(mask, bits.As32())
+	} else {
+		KMOVW(mask, bits.As32())
+	}
+	return bits
+}
+
 // where has all bits set in the lanes where "a predicate b" holds.
 func (s isa) where(a vector, predicate U8, b Op) vector {
-	v := s.vector()
+	mask := s.test(a, predicate, b)
 	if s.lanes == 8 {
-		VCMPPS(predicate, b, a, v)
-		return v
+		return mask.(vector)
 	}
-	mask := K()
-	VCMPPS(predicate, b, a, mask)
+	v := s.vector()
 	VPMOVM2D(mask, v)
 	return v
 }

@@ -77,20 +77,22 @@ func loadRow(set isa, from Mem, width int) (row []vector) {
 	return row
 }
 
-// marks takes the elements for which "0 predicate x" holds in the tested matrix.
-func marks(set isa, name, tested, testedStride string, predicate U8) {
+// marks takes the elements that pass a test in a matrix of so many bits a value.
+func marks(set isa, name, tested, testedStride string, valueBits int, test func(values Mem, zero vector) Op) {
 	op := begin[kernel.Marks](name + set.name)
 	count := kernel.Line / set.lanes
 	valueStep, testStep := op.bytes("Stride"), op.bytes(testedStride)
 	nothing, column := set.zeros(1)[0], zero()
-	columnOf := func(matrix string) reg.GPVirtual {
-		r := op.load(matrix)
-		LEAQ(indexed(r, column, 4), r)
+	columnOf := func(matrix string, bits int) reg.GPVirtual {
+		r := GP64()
+		IMUL3Q(U32(bits), column, r)
+		SHRQ(Imm(3), r)
+		ADDQ(op.field(matrix), r)
 		return r
 	}
 	flushingDenormals(func() {
 		repeat(column, op.field("Cols"), 16, func() {
-			values, tests, total, row := columnOf("Values"), columnOf(tested), at(columnOf("Sums")), zero()
+			values, tests, total, row := columnOf("Values", 32), columnOf(tested, valueBits), at(columnOf("Sums", 32)), zero()
 			sums := set.zeros(count)
 			for half := range 2 {
 				stop := GP64()
@@ -100,15 +102,13 @@ func marks(set isa, name, tested, testedStride string, predicate U8) {
 				words, bit := set.zeros(count), set.broadcast(word(1))
 				loop(row, stop, 1, func() {
 					for j, bits := range words {
+						found := test(at(tests).Offset(j*set.lanes*valueBits/8), nothing)
 						if set.lanes == 16 {
-							found := K()
-							VCMPPS(predicate, at(tests), nothing, found)
 							VADDPS(at(values), sums[j], found, sums[j])
 							VPORD(bit, bits, found, bits)
 							continue
 						}
-						found, value := YMM(), YMM()
-						VCMPPS(predicate, at(tests).Offset(32*j), nothing, found)
+						value := YMM()
 						VPAND(at(values).Offset(32*j), found, value)
 						VADDPS(value, sums[j], sums[j])
 						VPAND(bit, found, found)
@@ -144,14 +144,7 @@ func markRows(set isa) {
 				CMPQ(op.field("Cols"), Imm(uint64(column)))
 				JLE(done)
 			}
-			bits := GP64()
-			if set.lanes == 8 {
-				VMOVMSKPS(set.where(nothing, notEqual, at(values).Offset(4*column)), bits.As32())
-			} else {
-				found := K()
-				VCMPPS(notEqual, at(values).Offset(4*column), nothing, found)
-				KMOVW(found, bits.As32())
-			}
+			bits := set.bitsOfMask(set.test(nothing, notEqual, at(values).Offset(4*column)))
 			SHLQ(Imm(uint64(column)), bits)
 			ORQ(bits, mask)
 		}
@@ -159,33 +152,6 @@ func markRows(set isa) {
 		ANDQ(inRow, mask)
 		MOVQ(mask, indexed(masks, row, 8))
 		ADDQ(stride, values)
-	})
-	end()
-}
-
-func expand(set isa) {
-	op := begin[kernel.Expand]("expand" + set.name)
-	dst, stride, masks, row, one := op.load("Dst"), op.bytes("Stride"), op.load("Masks"), zero(), set.constant(1)
-	var places vector
-	if set.lanes == 8 {
-		places = set.load(table("bitOfLane", 8, func(i int) uint32 { return 1 << i }))
-	}
-	loop(row, op.length("Masks"), 1, func() {
-		for column := 0; column < kernel.Band; column += set.lanes {
-			bits, x := indexed(masks, row, 8).Offset(column/8), set.vector()
-			if set.lanes == 8 {
-				VPBROADCASTB(bits, x)
-				VPAND(places, x, x)
-				VPCMPEQD(places, x, x)
-				VPAND(one, x, x)
-			} else {
-				open := K()
-				KMOVW(bits, open)
-				VMOVAPS_Z(one, open, x)
-			}
-			VMOVUPS(x, at(dst).Offset(4*column))
-		}
-		ADDQ(stride, dst)
 	})
 	end()
 }
