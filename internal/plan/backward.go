@@ -60,3 +60,21 @@ func keepSigns(steps []Step, unnamed program.Value) {
 		}
 	}
 }
+
+// fuseLayers finds the hidden layers that suit a backend.LayerLearner. Dropout leaves no gate usually open.
+func (p *planner) fuseLayers(steps []Step, firstSigns program.Value) []Step {
+	for i := 0; i+2 < len(steps) && !p.Half && !p.Streams(); i++ {
+		maker, gradient, back := &steps[i], &steps[i+1], &steps[i+2]
+		gated := maker.isProduct() && maker.Finish == Finish{Gates: maker.Finish.Gates, Gate: 1} && maker.Finish.Gates >= firstSigns
+		learns := gradient.Bias != 0 && gradient.In[1] == maker.Out && gradient.Rows == maker.Rows
+		passes := back.Kind == program.Linear && back.Param == gradient.Param && back.In[0] == maker.Out && back.Rows == maker.Rows
+		if !gated || !learns || !passes || !p.spreads(maker) || back.Finish.Add != program.None || back.Learn != nil {
+			continue
+		}
+		if rest := (Pass{Steps: steps[i+3:]}); rest.RowsRead(maker.Out) == program.NoRows {
+			maker.Learn = &Learn{Input: gradient.In[0], Weight: gradient.Param, Bias: gradient.Bias, Passes: true}
+			steps = slices.Delete(steps, i+1, i+2)
+		}
+	}
+	return steps
+}

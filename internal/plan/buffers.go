@@ -99,7 +99,7 @@ func (s *Step) overwritable() []program.Value {
 func (p *Pass) canOverwrite(i int, step *Step, v program.Value) bool {
 	at := p.Homes[v].Buffer
 	buffer := p.Buffers[at]
-	if step.Learn != nil {
+	if step.Learn != nil && !step.Learn.Passes {
 		return true // nothing is written
 	}
 	for _, in := range step.In {

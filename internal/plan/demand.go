@@ -154,12 +154,13 @@ func (p *planner) planSetUp(plan *Plan, placed *program.Program, resident []bool
 	plan.SetUp.Steps = p.fuse(pass, []bool{features: true}, false, plan.SetUp.kept...)
 }
 
-// folds reports whether a step aggregates few enough rows, beside those it gives,
-// for backend.Product's FoldedInput to be worth its memory.
+// folds reports whether backend.Product's FoldedInput is worth its memory to a step.
 func (p *planner) folds(step *Step) bool {
-	if step.Learn == nil || step.Kind != program.Aggregate || step.Finish.Gates == program.None || !p.precompute || p.unfolded {
-		return false
-	}
+	return step.Learn != nil && !step.Learn.Passes && p.precompute && !p.unfolded && p.spreads(step)
+}
+
+// spreads reports whether a step aggregates few rows into many.
+func (p *planner) spreads(step *Step) bool {
 	counts := p.graph.mean()
-	return 4*counts.span(step.Reads) < counts.span(step.Rows)
+	return step.Kind == program.Aggregate && 4*counts.span(step.Reads) < counts.span(step.Rows)
 }

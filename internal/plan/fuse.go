@@ -52,6 +52,7 @@ func (p *planner) fuse(pass *program.Program, resident []bool, training bool, ke
 	}
 	if training && !p.GPU {
 		keepSigns(steps, program.Value(len(pass.Ops)))
+		steps = p.fuseLayers(steps, program.Value(len(pass.Ops)))
 	}
 	return steps
 }

@@ -35,7 +35,7 @@ type Step struct {
 	Chunks int
 	// Bias is the parameter whose gradient a weight's sums on its way.
 	Bias program.Param
-	// Learn says that the result is only the gradient of a first layer's output, and is never stored.
+	// Learn says that the result is the gradient of a layer's output, and sets those of its parameters.
 	Learn *Learn
 	// Folded, if set, is Learn.Input aggregated as in the forward pass.
 	Folded program.Value
@@ -60,10 +60,13 @@ type Finish struct {
 	Gate  float64
 }
 
-// Learn names the gradients that a step sets from its result and a resident input.
+// Learn names the gradients that a step sets from its result and the layer's input.
 type Learn struct {
 	Input        program.Value
 	Weight, Bias program.Param
+	// Passes says that one product takes the result back through Weight, in a form that
+	// the backend chooses. Otherwise the layer is the first, and the result is never stored.
+	Passes bool
 }
 
 // Flows lists the step's exchanges.

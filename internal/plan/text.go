@@ -69,7 +69,8 @@ func (p *Plan) describe(pass *Pass, s *Step) (words []string) {
 	say(s.Feed != nil, "in %d chunks", s.Chunks)
 	say(s.Stage > 0, "staged by %d", s.Stage)
 	if s.Learn != nil {
-		say(true, "only for %s and %s", p.name(s.Learn.Weight), p.name(s.Learn.Bias))
+		say(!s.Learn.Passes, "only")
+		say(true, "for %s and %s", p.name(s.Learn.Weight), p.name(s.Learn.Bias))
 		say(s.Folded != program.None, "with v%d", s.Folded)
 	}
 	for _, flow := range s.Flows() {

@@ -38,7 +38,7 @@ func cases() []testCase {
 	var all []testCase
 	for _, group := range [][]testCase{
 		memoryCases(), productCases(), gradientCases(), lossCases(), adamCases(), messageCases(), finishCases(), viewCases(), roundingCases(),
-		normCases(), attentionCases(), targetCases(), halfCases(), dropCases(), bandCases(), signCases(),
+		normCases(), attentionCases(), targetCases(), halfCases(), dropCases(), bandCases(), signCases(), layerCases(),
 	} {
 		all = append(all, group...)
 	}

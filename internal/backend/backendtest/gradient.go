@@ -91,17 +91,12 @@ func (c gradientCase) runFolded(f *fixture) {
 	for i := range gates.values {
 		gates.values[i] = max(0, gates.values[i]+[...]float32{-1, -0.7, 0, 0.7, 0.9, 1.1}[i%c.cols%6])
 	}
-	folded, want := newTable(depth, c.inputs), make([]estimate, c.rows*c.cols)
+	folded, want := newTable(depth, c.inputs), gatedProduct(csr, right, gates, scale)
 	for i := range c.rows {
 		for k := csr.Offsets[i]; k < csr.Offsets[i+1]; k++ {
 			column, value := int(csr.Columns[k]), csr.Values[k]
 			for j, x := range input.row(i) {
 				folded.row(column)[j] += value * x
-			}
-			for j, gate := range gates.row(i) {
-				if gate > 0 {
-					want[i*c.cols+j].add(scale * float64(value) * right.at(column, j))
-				}
 			}
 		}
 	}

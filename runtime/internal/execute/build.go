@@ -21,7 +21,10 @@ func Check(p *plan.Plan, device backend.Backend) error {
 	_, attends := device.(backend.Attender)
 	_, halves := device.(backend.HalfStorer)
 	_, drops := device.(backend.EntryDropper)
-	_, signs := device.(backend.SignKeeper)
+	_, signs := device.(interface {
+		backend.SignKeeper
+		backend.LayerLearner
+	})
 	switch {
 	case !drops && p.DropsEntries():
 		return errors.New("dropout of sparse features, which --input-dropout needs")

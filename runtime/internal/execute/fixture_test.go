@@ -92,6 +92,7 @@ type meter struct {
 	backend.BandStorer
 	backend.EntryDropper
 	backend.SignKeeper
+	backend.LayerLearner
 	held, peak, sparse int64
 }
 

@@ -37,6 +37,8 @@ type pass struct {
 	// starts has the first call of each step that is bound.
 	starts []int
 	flows  []*exchange.Flow
+	// passed has, for the result of a step that Passes, the product that takes it back.
+	passed map[program.Value]*backend.Product
 }
 
 // binders has, for each kind of step, what adds its calls to a pass.
@@ -59,7 +61,7 @@ var binders = map[program.Kind]func(*pass, *plan.Step){
 }
 
 func (e *Executor) bind(planned *plan.Pass, arena backend.Buffer) *pass {
-	p := &pass{Executor: e, planned: planned, arena: arena}
+	p := &pass{Executor: e, planned: planned, arena: arena, passed: map[program.Value]*backend.Product{}}
 	p.offsets, _ = planned.LayOut(e.counts, e.peers())
 	for i := range planned.Steps {
 		step := &planned.Steps[i]

@@ -65,13 +65,22 @@ func (p *pass) bindProduct(step *plan.Step) {
 	if step.Through != nil {
 		limit = p.planned.Buffers[step.Slices.Block].Limit
 	}
-	if step.Learn != nil {
+	switch passed := p.passed[step.In[0]]; {
+	case step.Learn != nil && step.Learn.Passes:
+		p.bindLayer(step)
+	case step.Learn != nil:
 		p.bindLearning(step)
-		return
+	case passed != nil:
+		dst, f := p.rows(step.Out, step.Rows), p.finishing(step.Finish, p.graph.Hull(step.Rows))
+		p.add(func() {
+			passed.Finish = f.Finish
+			p.device.Multiply(dst, *passed)
+		})
+	default:
+		p.eachSpan(step, limit, func(rows shard.Span, f *finishing) {
+			p.multiply(step, p.value(step.Out).at(rows), p.product(step, rows), f)
+		})
 	}
-	p.eachSpan(step, limit, func(rows shard.Span, f *finishing) {
-		p.multiply(step, p.value(step.Out).at(rows), p.product(step, rows), f)
-	})
 }
 
 // product returns the factors of some rows of a step, having added the call that they may need first.
@@ -113,6 +122,19 @@ func (p *pass) bindLearning(step *plan.Step) {
 		return func() { p.device.MultiplyGradient(sums[0], sums[1], input, delta, product) }
 	}, p.matrix(Gradients, step.Learn.Weight), p.matrix(Gradients, step.Learn.Bias))
 	p.mask(step.Learn.Weight)
+}
+
+func (p *pass) bindLayer(step *plan.Step) {
+	rows, learn, forward := p.graph.Hull(step.Rows), step.Learn, plan.Step{Op: program.Op{Kind: program.Aggregate, Edges: step.Edges, Reads: step.Rows}}
+	op := backend.Layer{
+		Product: p.product(step, rows), Forward: p.factor(&forward).from(p.graph.Hull(step.Reads).From),
+		Input: p.value(learn.Input).at(rows), Delta: p.value(step.Out).at(rows),
+		Values: p.matrix(Values, learn.Weight), Weight: p.matrix(Gradients, learn.Weight), Bias: p.matrix(Gradients, learn.Bias),
+	}
+	learner, passed := p.device.(backend.LayerLearner), new(backend.Product)
+	op.Product.Finish, p.passed[step.Out] = p.finishing(step.Finish, rows).Finish, passed
+	p.add(func() { *passed = learner.LearnLayer(op) })
+	p.mask(learn.Weight)
 }
 
 func (p *pass) bindWeightGradient(step *plan.Step) {

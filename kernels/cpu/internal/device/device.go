@@ -12,7 +12,8 @@
 // so each row of the matrix and its cache is visited once for all peers.
 //
 // A dense factor may have its zeros skipped one by one (zeros.go), or its columns
-// that are zero in a whole block (live.go).
+// that are zero in a whole block (live.go). A hidden layer whose gates seldom
+// differ within a column takes both its gradients from the exceptions (layer.go).
 //
 // Half factors of a dense product are multiplied in pairs where the processor
 // can, and are otherwise widened into scratch space a block at a time.
@@ -44,8 +45,9 @@ type Device struct {
 	packed, partials pages.Block
 	droppedValues    pages.Block
 
-	// census is kept here to be reused from one gradient to the next.
-	census gateCensus
+	// These are kept here to be reused from one gradient to the next.
+	census     gateCensus
+	exceptions exceptions
 
 	product   productJob
 	drop      dropJob

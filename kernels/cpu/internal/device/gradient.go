@@ -36,6 +36,8 @@ type gradientJob struct {
 	// source, if set, computes delta a block at a time into scratch space.
 	source *productJob
 	method method
+	// keepsExceptions is for LearnLayer.
+	keepsExceptions bool
 
 	chunkRows, firstChunk, waveChunks int
 	total, sums                       []float32
@@ -64,11 +66,18 @@ func (d *Device) MultiplyGradient(weight, bias, input, delta backend.Matrix, pro
 	}
 }
 
-func (d *Device) multiplyGradient(weight, bias, input, delta backend.Matrix, product backend.Product, column int) {
-	job := gradientJob{
+func (d *Device) sourcedGradient(weight, bias, input, delta backend.Matrix, product backend.Product, column int) gradientJob {
+	return gradientJob{
 		Device: d, weight: d.floatColumns(weight), bias: d.floatColumns(bias), input: d.whole(input), delta: d.anyMatrix(delta),
 		source: d.prepareProduct(delta, product, column),
 	}
+}
+
+// followGates lets masks stand in for the gates. Their scale is applied last.
+func (g *gradientJob) followGates() { g.method, g.source.steps = followGates, g.source.steps&^anyGate }
+
+func (d *Device) multiplyGradient(weight, bias, input, delta backend.Matrix, product backend.Product, column int) {
+	job := d.sourcedGradient(weight, bias, input, delta, product, column)
 	if d.err != nil {
 		return
 	}
@@ -79,9 +88,7 @@ func (d *Device) multiplyGradient(weight, bias, input, delta backend.Matrix, pro
 	if job.takesPairs() {
 		job.method = everyPair
 	} else if job.source.steps&anyGate != 0 && job.chooseGates(folded) {
-		// The masks stand in for the gates, and the scale is applied last.
-		job.method, job.source.steps = followGates, job.source.steps&^anyGate
-		if slices.Contains(d.census.inverted, true) {
+		if job.followGates(); slices.Contains(d.census.inverted, true) {
 			d.Gradient(weight, backend.Matrix{}, product.FoldedInput, product.Right)
 		}
 	}

@@ -13,6 +13,8 @@ type sparse struct {
 	// extents holds the least and the greatest column in a range of rows.
 	extents    map[[2]int][2]int
 	longestRow int
+	// trusted says that the device made the matrix itself.
+	trusted bool
 }
 
 // NewSparse keeps the slices.
@@ -46,7 +48,7 @@ func (d *Device) sparseRows(of backend.Sparse, first, rows, firstColumn, columns
 
 func (s *sparse) within(from, to, firstColumn, endColumn int) bool {
 	columns := s.Columns[s.Offsets[from]:s.Offsets[to]]
-	if len(columns) == 0 {
+	if len(columns) == 0 || s.trusted {
 		return true
 	}
 	extent, known := s.extents[[2]int{from, to}]

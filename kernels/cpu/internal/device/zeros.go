@@ -126,29 +126,35 @@ func (g *gradientJob) chooseGates(folded backend.Matrix) bool {
 	if !g.canSkip(&g.delta, &g.input) {
 		return false
 	}
-	c, cols := &g.census, g.delta.cols
-	c.open, c.inverted = slices.Grow(c.open[:0], cols)[:cols], slices.Grow(c.inverted[:0], cols)[:cols]
-	for column := 0; column < cols; column += kernel.Band {
-		g.countOpen(c.open[column:min(column+kernel.Band, cols)], &g.source.gates, column)
-	}
-	open, fewer := 0, 0
-	for j, count := range c.open {
-		open, fewer = open+count, fewer+min(count, sampledRows-count)
-		c.inverted[j] = 2*count > sampledRows
-	}
+	cols := g.delta.cols
+	open, fewer := g.takeCensus(&g.source.gates)
 	direct, inverting := g.relativeCost(open, cols, &g.input), math.Inf(1)
 	if folded.Buffer != nil {
 		inverting = g.relativeCost(fewer, cols, &g.input) + float64(folded.Rows)/float64(g.delta.rows)
 	}
 	if direct <= inverting {
-		clear(c.inverted)
+		clear(g.census.inverted)
 	}
 	return min(direct, inverting) < 1
 }
 
+// takeCensus inverts the columns that are mostly open. It returns how many sampled
+// gates are open, and how many are then to be visited.
+func (d *Device) takeCensus(gates *matrix) (open, fewer int) {
+	c := &d.census
+	c.open, c.inverted = zeroed(c.open, gates.cols), zeroed(c.inverted, gates.cols)
+	for column := 0; column < gates.cols; column += kernel.Band {
+		d.countOpen(c.open[column:min(column+kernel.Band, gates.cols)], gates, column)
+	}
+	for j, count := range c.open {
+		open, fewer = open+count, fewer+min(count, sampledRows-count)
+		c.inverted[j] = 2*count > sampledRows
+	}
+	return open, fewer
+}
+
 // countOpen counts the sampled rows in which each gate of a band is open.
 func (d *Device) countOpen(open []int, gates *matrix, column int) {
-	clear(open)
 	var floats patch
 	if !gates.signs {
 		floats = d.sample(gates, func(int) int { return column })
@@ -218,6 +224,9 @@ func (g *gradientJob) addMarked(t *thread, sums, columnSums []float32, thin, oth
 			bandSums = columnSums[column:]
 		}
 		g.mark(t, t.masks[column:min(column+kernel.Band, thin.cols)], bandSums, band, row, rows, column)
+	}
+	if g.keepsExceptions {
+		g.exceptions.keep(g.source, left, row, rows)
 	}
 	op, panels := &t.outer, g.panels(other)
 	op.Left, op.MaskStep, op.BitStep, op.Masks, op.Stride = left.data, 1, left.stride, t.masks, other.width

@@ -1,0 +1,140 @@
+package device
+
+import (
+	"math/bits"
+	"unsafe"
+
+	"cdfgnn/internal/backend"
+	"cdfgnn/kernels/cpu/internal/kernel"
+)
+
+// After two rounds of averaging over neighbours, most units are open at nearly all vertices
+// or at nearly none. The gradient of such a layer's output is then the sparse product with
+// the usual gates, which is as cheap to multiply as its few rows are, plus some exceptions.
+//
+// The costs of that way are in multiply-adds for each column of the layer's input.
+const layerEntryCost, layerExceptionCost, layerRowCost = 22, 4.2, 54
+
+// exceptions is delta·Valuesᵀ as a sparse product. A row has its entries in the layer's own
+// product, and then one for each gate that is not as usual.
+type exceptions struct {
+	sparse
+	// usual has a bit for each column whose gate is usually open.
+	usual []uint64
+	// right has the rows of the layer's own right factor as the usual gates pass them
+	// back, and then a row for each column of Values.
+	right backend.Matrix
+	// passing is Values with the usual gates.
+	passing backend.Matrix
+}
+
+// LearnLayer implements backend.LayerLearner.
+func (d *Device) LearnLayer(op backend.Layer) backend.Product {
+	finish, values := op.Product.Finish, d.view(op.Values)
+	d.require(op.Product.Sparse != nil && finish.Gates.Signs && finish.Gate != 0 && finish.Add.Buffer == nil, "a layer needs a sparse product with a gate by signs")
+	d.require(values.rows == op.Input.Cols && values.cols == op.Delta.Cols, "the shapes of a layer do not match")
+	if !d.checkGradient(op.Weight, op.Bias, op.Input, op.Delta) || !d.planExceptions(&op) {
+		d.Multiply(op.Delta, op.Product)
+		d.Gradient(op.Weight, op.Bias, op.Input, op.Delta)
+		return backend.Product{Left: op.Delta, Right: op.Values, TransposeRight: true}
+	}
+	e := &d.exceptions
+	few := e.right.Slice(0, op.Product.Right.Rows)
+	op.Forward.Right = op.Input
+	d.Multiply(few, op.Forward)
+	d.Gradient(op.Weight, backend.Matrix{}, few, op.Product.Right)
+	if job := d.sourcedGradient(op.Weight, op.Bias, op.Input, op.Delta, op.Product, 0); d.err == nil {
+		job.followGates()
+		job.keepsExceptions = true
+		d.gradient = job
+		d.gradient.run()
+		e.setFactors(values, d.view(e.passing), d.view(e.right.Slice(few.Rows, e.right.Rows)), finish.Gate)
+	}
+	d.Multiply(few, backend.Product{Left: op.Product.Right, Right: e.passing, TransposeRight: true})
+	return backend.Product{Sparse: &e.sparse, Right: e.right}
+}
+
+// planExceptions reports whether they are few enough, and if so makes their room in Delta.
+func (d *Device) planExceptions(op *backend.Layer) bool {
+	input, delta := d.view(op.Input), d.view(op.Delta)
+	if op.Product.Right.BandRows > 0 || !d.canSkip(&delta, &input) {
+		return false
+	}
+	source := d.prepareProduct(op.Delta, op.Product, 0)
+	if source == nil {
+		return false
+	}
+	open, fewer := d.takeCensus(&source.gates)
+	rows, few, entries := float64(delta.rows), float64(source.right.rows), source.sparse.Offsets[delta.rows]-source.sparse.Offsets[0]
+	cost := float64(delta.cols)*2*few/rows + layerExceptionCost*float64(fewer)/sampledRows + layerEntryCost*float64(entries)/rows + layerRowCost
+	if cost >= 1.6*float64(delta.cols)*min(1, d.relativeCost(open, delta.cols, &input)) {
+		return false
+	}
+	return d.exceptions.layOut(op, source, d.census.inverted)
+}
+
+func (e *exceptions) layOut(op *backend.Layer, source *productJob, inverted []bool) (fits bool) {
+	e.usual = zeroed(e.usual, source.gates.bands())
+	for j, open := range inverted {
+		if open {
+			e.usual[j/kernel.Band] |= 1 << (j % kernel.Band)
+		}
+	}
+	e.right = backend.Matrix{Buffer: op.Delta.Buffer, Offset: op.Delta.Offset, Rows: source.right.rows + op.Delta.Cols, Cols: op.Input.Cols}
+	e.passing = backend.Matrix{Buffer: op.Delta.Buffer, Offset: e.right.Offset + e.right.Bytes()/4, Rows: op.Input.Cols, Cols: op.Delta.Cols}
+	rows, used := op.Delta.Rows, (e.right.Bytes()+e.passing.Bytes())/4
+	if used+2*(rows+1) > len(source.dst.data) {
+		return false
+	}
+	e.Offsets = unsafe.Slice((*int64)(unsafe.Pointer(&source.dst.data[used])), rows+1)
+	e.Offsets[0] = 0
+	for row := range rows {
+		count := source.sparse.Offsets[row+1] - source.sparse.Offsets[row]
+		for band := range e.usual {
+			count += int64(bits.OnesCount64(e.unusual(&source.gates, row, band)))
+		}
+		e.Offsets[row+1] = e.Offsets[row] + count
+	}
+	entries, room := int(e.Offsets[rows]), source.dst.data[used+2*(rows+1):]
+	if 2*entries > len(room) {
+		return false
+	}
+	e.Values, e.Columns, e.trusted = room[:entries], unsafe.Slice((*uint32)(unsafe.Pointer(unsafe.SliceData(room[entries:]))), entries), true
+	return true
+}
+
+func (e *exceptions) unusual(gates *matrix, row, band int) uint64 {
+	word := kernel.AsWords(gates.data)[band*gates.bandStep/2+row] ^ e.usual[band]
+	return word & (1<<min(gates.cols-band*kernel.Band, kernel.Band) - 1)
+}
+
+// keep fills some rows, whose values with all gates open are in a block.
+func (e *exceptions) keep(source *productJob, block patch, first, rows int) {
+	own := &source.sparse
+	for i := range rows {
+		row, values := first+i, block.data[i*block.stride:]
+		at := e.Offsets[row]
+		for k := own.Offsets[row]; k < own.Offsets[row+1]; k, at = k+1, at+1 {
+			e.Columns[at], e.Values[at] = own.Columns[k]-uint32(source.firstColumn), own.Values[k]
+		}
+		for band := range e.usual {
+			for word := e.unusual(&source.gates, row, band); word != 0; word, at = word&(word-1), at+1 {
+				j := band*kernel.Band + bits.TrailingZeros64(word)
+				e.Columns[at], e.Values[at] = uint32(source.right.rows+j), values[j]
+			}
+		}
+	}
+}
+
+// setFactors makes a column of the weight pass if it is usually open, and its exceptions take back what it passed.
+func (e *exceptions) setFactors(values, passing, columns matrix, scale float32) {
+	for k := range values.rows {
+		for j, value := range values.row(k) {
+			usual, exception := float32(0), scale*value
+			if e.usual[j/kernel.Band]>>(j%kernel.Band)&1 == 1 {
+				usual, exception = exception, -exception
+			}
+			passing.data[k*passing.stride+j], columns.data[j*columns.stride+k] = usual, exception
+		}
+	}
+}
