@@ -18,7 +18,7 @@ func (p *productJob) prepareDense(transpose bool) {
 	if !p.require(p.left.rows == p.dst.rows && p.left.cols == depth && cols == p.dst.cols, "the shapes of a dense product do not match") {
 		return
 	}
-	if p.left.half && p.kernels.DensePairs != nil && p.dst.width >= kernel.Line {
+	if p.left.half && p.kernels.DensePairs != nil {
 		p.form = pairsForm
 	} else {
 		p.form = p.chooseForm()

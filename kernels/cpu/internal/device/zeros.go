@@ -78,7 +78,7 @@ func (g *gradientJob) chooseMethod() method {
 // takesPairs is as fast as skipping three zeros in four, whatever the values.
 func (g *gradientJob) takesPairs() bool {
 	halves := g.input.half && (g.delta.half || g.delta.signs || g.source == nil)
-	return g.kernels.DensePairs != nil && halves && min(g.input.width, g.delta.width) >= kernel.Line
+	return g.kernels.DensePairs != nil && halves && g.input.width >= kernel.Line
 }
 
 func (d *Device) canSkip(m, other *matrix) bool {

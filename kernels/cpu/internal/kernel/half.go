@@ -20,7 +20,7 @@ const (
 
 // Interleave makes the factors of a gradient for DensePairs. Column j of row i of
 // Dst is column j of rows 2i and 2i+1 of Src, which is halves. An odd last row is
-// paired with zeros. Width is a multiple of 16.
+// paired with zeros. Width is 8 or a multiple of 16; after 8, as much junk is written.
 type Interleave struct {
 	Dst, Src                       []float32
 	Rows, Width, Stride, SrcStride int

@@ -41,7 +41,7 @@ type Set struct {
 	// and with no step but Stream. It is nil where registers are too few.
 	WideSparse func(*Sparse)
 	// DensePairs is Dense for factors whose every float is two halves, next to each
-	// other in depth. It is nil without the processor's help, and takes no Width 8.
+	// other in depth. It is nil without the processor's help.
 	DensePairs func(*Dense)
 	Interleave func(*Interleave)
 	// Outer is nil in a set where it would not beat Dense. It takes at most

@@ -74,7 +74,7 @@ func agree[Op any](t *testing.T, fast, twin func(*Op), operands func(dst []float
 func TestOptionalKernelsMatchTheirTwins(t *testing.T) {
 	set := Available()[0]
 	for _, rows := range []int{1, 2, 9} {
-		for width := Line; width <= Band; width += Line {
+		for _, width := range []int{8, 16, 32, 48, 64} {
 			agree(t, set.DensePairs, densePairsPlain, func(dst []float32) Dense {
 				return Dense{
 					Output: Output{Dst: dst, Rows: rows, Width: width, Stride: 80, Steps: ReLU, Halves: HalfDst * Halves(rows%2)},
@@ -82,7 +82,7 @@ func TestOptionalKernelsMatchTheirTwins(t *testing.T) {
 				}
 			})
 			agree(t, set.Interleave, interleavePlain, func(dst []float32) Interleave {
-				return Interleave{Dst: dst, Src: wholeNumbers(400, true), Rows: rows, Width: width, Stride: 80, SrcStride: 40}
+				return Interleave{Dst: dst, Src: wholeNumbers(400, true), Rows: rows, Width: max(width, Line), Stride: 80, SrcStride: 40}
 			})
 		}
 	}

@@ -36,7 +36,7 @@ func vectorSets() []*Set {
 		return []*Set{&s, &avx2}
 	}
 	pairs := s
-	pairs.Name, pairs.DensePairs, pairs.Interleave = "avx512-bf16", densePairsAVX512, interleaveAVX512
+	pairs.Name, pairs.DensePairs, pairs.Interleave = "avx512-bf16", byWidth(densePairsNarrow, densePairsAVX512), interleaveAVX512
 	return []*Set{&pairs, &s, &avx2}
 }
 

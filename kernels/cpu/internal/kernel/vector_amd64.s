@@ -29573,6 +29573,351 @@ skip2037:
 	VZEROUPPER
 	RET
 
+// func densePairsNarrow(op uintptr)
+// Requires: AVX, AVX2, AVX512VL, AVX512VNNI, MMX+
+TEXT ·densePairsNarrow(SB), $1624-8
+	MOVQ     op+0(FP), AX
+	XORL     DX, DX
+	LEAQ     63(SP), CX
+	ANDQ     $-64, CX
+	MOVQ     544(AX), BX
+	MOVQ     560(AX), SI
+	VSTMXCSR 1616(SP)
+	MOVL     1616(SP), DI
+	ORL      $0x00008040, DI
+	MOVL     DI, 1620(SP)
+	VLDMXCSR 1620(SP)
+	CMPQ     32(AX), $0x00000008
+	JNE      skip2039
+
+	// Width 8.
+	MOVQ 552(AX), DI
+	MOVQ DI, 1600(SP)
+	MOVQ 568(AX), DI
+	MOVQ DI, 1608(SP)
+
+tile2040:
+	LEAQ   6(DX), DI
+	CMPQ   DI, 24(AX)
+	JGT    skip2043
+	VXORPS Y0, Y0, Y0
+	VXORPS Y1, Y1, Y1
+	VXORPS Y2, Y2, Y2
+	VXORPS Y3, Y3, Y3
+	VXORPS Y4, Y4, Y4
+	VXORPS Y5, Y5, Y5
+	MOVQ   488(AX), R8
+	SHLQ   $0x02, R8
+	MOVQ   496(AX), R9
+	SHLQ   $0x02, R9
+	MOVQ   536(AX), R10
+	SHLQ   $0x02, R10
+	MOVQ   488(AX), R11
+	SHLQ   $0x02, R11
+	IMULQ  DX, R11
+	ADDQ   464(AX), R11
+	LEAQ   (R11)(R8*2), R12
+	ADDQ   R8, R12
+	MOVQ   512(AX), R13
+	MOVQ   504(AX), R14
+	TESTQ  R14, R14
+	JZ     skip2045
+
+depth2044:
+	VMOVUPS      (R13), Y6
+	VBROADCASTSS (R11), Y7
+	LONG $0x2846f262; WORD $0xc652 // VDPBF16PS Y6, Y7, Y0
+	VBROADCASTSS (R11)(R8*1), Y7
+	LONG $0x2846f262; WORD $0xce52 // VDPBF16PS Y6, Y7, Y1
+	VBROADCASTSS (R11)(R8*2), Y7
+	LONG $0x2846f262; WORD $0xd652 // VDPBF16PS Y6, Y7, Y2
+	VBROADCASTSS (R12), Y7
+	LONG $0x2846f262; WORD $0xde52 // VDPBF16PS Y6, Y7, Y3
+	VBROADCASTSS (R12)(R8*1), Y7
+	LONG $0x2846f262; WORD $0xe652 // VDPBF16PS Y6, Y7, Y4
+	VBROADCASTSS (R12)(R8*2), Y7
+	LONG $0x2846f262; WORD $0xee52 // VDPBF16PS Y6, Y7, Y5
+	PREFETCHT0   (BX)
+	ADDQ         1600(SP), BX
+	PREFETCHT0   (SI)
+	ADDQ         1608(SP), SI
+	ADDQ         R9, R11
+	ADDQ         R9, R12
+	ADDQ         R10, R13
+	DECQ         R14
+	JNZ          depth2044
+
+skip2045:
+	VMOVAPS Y0, (CX)
+	VMOVAPS Y1, 32(CX)
+	VMOVAPS Y2, 64(CX)
+	VMOVAPS Y3, 96(CX)
+	VMOVAPS Y4, 128(CX)
+	VMOVAPS Y5, 160(CX)
+	JMP     finish2041
+
+skip2043:
+	LEAQ   2(DX), DI
+	CMPQ   DI, 24(AX)
+	JGT    skip2046
+	VXORPS Y0, Y0, Y0
+	VXORPS Y1, Y1, Y1
+	MOVQ   488(AX), R8
+	SHLQ   $0x02, R8
+	MOVQ   496(AX), R9
+	SHLQ   $0x02, R9
+	MOVQ   536(AX), R10
+	SHLQ   $0x02, R10
+	MOVQ   488(AX), R11
+	SHLQ   $0x02, R11
+	IMULQ  DX, R11
+	ADDQ   464(AX), R11
+	MOVQ   512(AX), R12
+	MOVQ   504(AX), R13
+	TESTQ  R13, R13
+	JZ     skip2048
+
+depth2047:
+	VMOVUPS      (R12), Y2
+	VBROADCASTSS (R11), Y3
+	LONG $0x2866f262; WORD $0xc252 // VDPBF16PS Y2, Y3, Y0
+	VBROADCASTSS (R11)(R8*1), Y3
+	LONG $0x2866f262; WORD $0xca52 // VDPBF16PS Y2, Y3, Y1
+	PREFETCHT0   (BX)
+	ADDQ         1600(SP), BX
+	PREFETCHT0   (SI)
+	ADDQ         1608(SP), SI
+	ADDQ         R9, R11
+	ADDQ         R10, R12
+	DECQ         R13
+	JNZ          depth2047
+
+skip2048:
+	VMOVAPS Y0, (CX)
+	VMOVAPS Y1, 32(CX)
+	JMP     finish2041
+
+skip2046:
+	LEAQ   1(DX), DI
+	CMPQ   DI, 24(AX)
+	JGT    skip2049
+	VXORPS Y0, Y0, Y0
+	MOVQ   488(AX), R8
+	SHLQ   $0x02, R8
+	MOVQ   496(AX), R8
+	SHLQ   $0x02, R8
+	MOVQ   536(AX), R9
+	SHLQ   $0x02, R9
+	MOVQ   488(AX), R10
+	SHLQ   $0x02, R10
+	IMULQ  DX, R10
+	ADDQ   464(AX), R10
+	MOVQ   512(AX), R11
+	MOVQ   504(AX), R12
+	TESTQ  R12, R12
+	JZ     skip2051
+
+depth2050:
+	VMOVUPS      (R11), Y1
+	VBROADCASTSS (R10), Y2
+	LONG $0x286ef262; WORD $0xc152 // VDPBF16PS Y1, Y2, Y0
+	PREFETCHT0   (BX)
+	ADDQ         1600(SP), BX
+	PREFETCHT0   (SI)
+	ADDQ         1608(SP), SI
+	ADDQ         R8, R10
+	ADDQ         R9, R11
+	DECQ         R12
+	JNZ          depth2050
+
+skip2051:
+	VMOVAPS Y0, (CX)
+	JMP     finish2041
+
+skip2049:
+	JMP done2042
+
+finish2041:
+	MOVQ CX, R8
+
+loop2052:
+	VMOVUPS (R8), Y0
+	ADDQ    $0x00000020, R8
+	TESTB   $0x7f, 48(AX)
+	JZ      store2053
+	TESTB   $0x01, 48(AX)
+	JZ      skip2054
+	MOVQ    136(AX), R9
+	SHLQ    $0x02, R9
+	IMULQ   DX, R9
+	ADDQ    88(AX), R9
+	TESTB   $0x02, 52(AX)
+	JNZ     skip2056
+	VADDPS  (R9), Y0, Y0
+	JMP     either2055
+
+skip2056:
+	VPMOVZXWD (R9), Y1
+	VPSLLD    $0x10, Y1, Y1
+	VADDPS    Y1, Y0, Y0
+
+either2055:
+skip2054:
+	TESTB   $0x02, 48(AX)
+	JZ      skip2057
+	MOVQ    64(AX), R9
+	VMOVUPS (R9), Y1
+	VADDPS  Y1, Y0, Y0
+
+skip2057:
+	TESTB  $0x04, 48(AX)
+	JZ     skip2058
+	VXORPS Y1, Y1, Y1
+	VMAXPS Y0, Y1, Y0
+
+skip2058:
+	TESTB        $0x08, 48(AX)
+	JZ           skip2059
+	MOVL         200(AX), R9
+	IMULL        x9e3779b9<>+0(SB), R9
+	MOVQ         176(AX), R10
+	ADDL         (R10)(DX*4), R9
+	VMOVD        R9, X1
+	VBROADCASTSS X1, Y1
+	VBROADCASTSS 204(AX), Y2
+	VBROADCASTSS 56(AX), Y3
+	VBROADCASTSS x85ebca6b<>+0(SB), Y4
+	VBROADCASTSS xc2b2ae35<>+0(SB), Y5
+	VPADDD       columnHashes<>+0(SB), Y1, Y1
+	VPSRLD       $0x10, Y1, Y6
+	VXORPS       Y6, Y1, Y1
+	VPMULLD      Y4, Y1, Y1
+	VPSRLD       $0x0d, Y1, Y6
+	VXORPS       Y6, Y1, Y1
+	VPMULLD      Y5, Y1, Y1
+	VPSRLD       $0x10, Y1, Y6
+	VXORPS       Y6, Y1, Y1
+	VPMAXUD      Y2, Y1, Y2
+	VPCMPEQD     Y2, Y1, Y1
+	VMULPS       Y3, Y0, Y0
+	VANDPS       Y1, Y0, Y0
+
+skip2059:
+	TESTB        $0x10, 48(AX)
+	JZ           skip2060
+	VXORPS       Y1, Y1, Y1
+	VBROADCASTSS 56(AX), Y2
+	MOVQ         144(AX), R9
+	SHLQ         $0x02, R9
+	IMULQ        DX, R9
+	ADDQ         112(AX), R9
+	TESTB        $0x04, 52(AX)
+	JNZ          skip2062
+	VCMPPS       $0x11, (R9), Y1, Y1
+	VMULPS       Y2, Y0, Y0
+	VANDPS       Y1, Y0, Y0
+	JMP          either2061
+
+skip2062:
+	VPMOVZXWD (R9), Y3
+	VPSLLD    $0x10, Y3, Y3
+	VCMPPS    $0x11, Y3, Y1, Y1
+	VMULPS    Y2, Y0, Y0
+	VANDPS    Y1, Y0, Y0
+
+either2061:
+skip2060:
+	TESTB        $0x20, 48(AX)
+	JZ           skip2063
+	VBROADCASTSS 56(AX), Y1
+	MOVQ         112(AX), R9
+	VPBROADCASTB (R9)(DX*8), Y2
+	VPAND        bitOfLane<>+0(SB), Y2, Y2
+	VPCMPEQD     bitOfLane<>+0(SB), Y2, Y2
+	VMULPS       Y1, Y0, Y0
+	VANDPS       Y2, Y0, Y0
+
+skip2063:
+	TESTB     $0x40, 48(AX)
+	JZ        skip2064
+	VXORPS    Y1, Y1, Y1
+	MOVQ      152(AX), R9
+	VCMPPS    $0x11, Y0, Y1, Y1
+	VMOVMSKPS Y1, R10
+	MOVB      R10, (R9)(DX*8)
+
+skip2064:
+store2053:
+	TESTB    $0x01, 52(AX)
+	JNZ      skip2066
+	TESTB    $0x80, 48(AX)
+	JZ       skip2068
+	MOVQ     40(AX), R9
+	SHLQ     $0x02, R9
+	IMULQ    DX, R9
+	ADDQ     (AX), R9
+	VMOVNTPS Y0, (R9)
+	JMP      stored2067
+
+skip2068:
+	MOVQ    40(AX), R9
+	SHLQ    $0x02, R9
+	IMULQ   DX, R9
+	ADDQ    (AX), R9
+	VMOVUPS Y0, (R9)
+
+stored2067:
+	JMP either2065
+
+skip2066:
+	VBROADCASTSS x00000001<>+0(SB), Y1
+	VBROADCASTSS x00007fff<>+0(SB), Y2
+	VPSRLD       $0x10, Y0, Y3
+	VANDPS       Y1, Y3, Y3
+	VPADDD       Y2, Y3, Y3
+	VCMPPS       $0x00, Y0, Y0, Y1
+	VANDPS       Y1, Y3, Y3
+	VPADDD       Y3, Y0, Y0
+	VPSRLD       $0x10, Y0, Y0
+	VPACKUSDW    Y0, Y0, Y0
+	VPERMQ       $0xd8, Y0, Y0
+	TESTB        $0x80, 48(AX)
+	JZ           skip2070
+	MOVQ         40(AX), R9
+	SHLQ         $0x02, R9
+	IMULQ        DX, R9
+	ADDQ         (AX), R9
+	VMOVNTPS     X0, (R9)
+	JMP          stored2069
+
+skip2070:
+	MOVQ    40(AX), R9
+	SHLQ    $0x02, R9
+	IMULQ   DX, R9
+	ADDQ    (AX), R9
+	VMOVUPS X0, (R9)
+
+stored2069:
+either2065:
+	ADDQ $0x01, DX
+	CMPQ DX, DI
+	JLT  loop2052
+	JMP  tile2040
+
+done2042:
+	JMP done2038
+
+skip2039:
+done2038:
+	VLDMXCSR 1616(SP)
+	TESTB    $0x80, 48(AX)
+	JZ       skip2071
+	SFENCE
+
+skip2071:
+	VZEROUPPER
+	RET
+
 // func interleaveAVX512(op uintptr)
 // Requires: AVX, AVX512DQ, AVX512F
 TEXT ·interleaveAVX512(SB), $0-8
@@ -29584,13 +29929,13 @@ TEXT ·interleaveAVX512(SB), $0-8
 	MOVQ 48(AX), SI
 	MOVQ $0x00000001, DI
 	CMPQ DI, SI
-	JGE  skip2038
+	JGE  skip2072
 
-loop2039:
+loop2073:
 	XORL R8, R8
 	LEAQ (DX)(BX*1), R9
 
-loop2040:
+loop2074:
 	VPMOVZXWD (DX)(R8*2), Z0
 	VPMOVZXWD (R9)(R8*2), Z1
 	VPSLLD    $0x10, Z1, Z1
@@ -29598,29 +29943,29 @@ loop2040:
 	VMOVUPS   Z0, (CX)(R8*4)
 	ADDQ      $0x10, R8
 	CMPQ      R8, 56(AX)
-	JLT       loop2040
+	JLT       loop2074
 	LEAQ      (DX)(BX*2), DX
 	MOVQ      64(AX), R8
 	SHLQ      $0x02, R8
 	ADDQ      R8, CX
 	ADDQ      $0x02, DI
 	CMPQ      DI, SI
-	JLT       loop2039
+	JLT       loop2073
 
-skip2038:
+skip2072:
 	CMPQ DI, SI
-	JNE  skip2041
+	JNE  skip2075
 	XORL SI, SI
 	LEAQ (DX)(BX*1), BX
 
-loop2042:
+loop2076:
 	VPMOVZXWD (DX)(SI*2), Z0
 	VMOVUPS   Z0, (CX)(SI*4)
 	ADDQ      $0x10, SI
 	CMPQ      SI, 56(AX)
-	JLT       loop2042
+	JLT       loop2076
 
-skip2041:
+skip2075:
 	VZEROUPPER
 	RET
 
@@ -29632,9 +29977,9 @@ TEXT ·widenAVX2(SB), $0-8
 	IMUL3Q $0x00000010, 56(AX), DX
 	ADDQ   CX, DX
 	CMPQ   CX, DX
-	JGE    skip2043
+	JGE    skip2077
 
-loop2044:
+loop2078:
 	LEAQ    192(CX), BX
 	CMPQ    BX, DX
 	CMOVQGE CX, BX
@@ -29652,19 +29997,19 @@ loop2044:
 	ADDQ    24(AX), BX
 	XORL    R8, R8
 
-loop2045:
+loop2079:
 	PREFETCHT1 (BX)(R8*2)
 	VPMOVZXWD  (DI)(R8*2), Y0
 	VPSLLD     $0x10, Y0, Y0
 	VMOVUPS    Y0, (SI)(R8*4)
 	ADDQ       $0x08, R8
 	CMPQ       R8, 72(AX)
-	JLT        loop2045
+	JLT        loop2079
 	ADDQ       $0x10, CX
 	CMPQ       CX, DX
-	JLT        loop2044
+	JLT        loop2078
 
-skip2043:
+skip2077:
 	VZEROUPPER
 	RET
 
@@ -29676,9 +30021,9 @@ TEXT ·narrowAVX2(SB), $0-8
 	IMUL3Q $0x00000010, 56(AX), DX
 	ADDQ   CX, DX
 	CMPQ   CX, DX
-	JGE    skip2046
+	JGE    skip2080
 
-loop2047:
+loop2081:
 	LEAQ    192(CX), BX
 	CMPQ    BX, DX
 	CMOVQGE CX, BX
@@ -29696,7 +30041,7 @@ loop2047:
 	ADDQ    24(AX), BX
 	XORL    BX, BX
 
-loop2048:
+loop2082:
 	PREFETCHT1   (R8)(BX*2)
 	VMOVUPS      (DI)(BX*4), Y0
 	VBROADCASTSS x00000001<>+0(SB), Y1
@@ -29713,12 +30058,12 @@ loop2048:
 	VMOVUPS      X0, (SI)(BX*2)
 	ADDQ         $0x08, BX
 	CMPQ         BX, 72(AX)
-	JLT          loop2048
+	JLT          loop2082
 	ADDQ         $0x10, CX
 	CMPQ         CX, DX
-	JLT          loop2047
+	JLT          loop2081
 
-skip2046:
+skip2080:
 	VZEROUPPER
 	RET
 
@@ -29746,16 +30091,16 @@ TEXT ·softmaxAVX2(SB), $8-8
 	MOVL     R8, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     DI, 48(AX)
-	JGE      skip2049
+	JGE      skip2083
 
-loop2050:
+loop2084:
 	MOVQ  32(AX), R8
 	SHLQ  $0x02, R8
 	IMULQ DI, R8
 	ADDQ  (AX), R8
 	MOVL  (BX)(DI*4), R9
 	CMPL  R9, $-1
-	JEQ   skip2052
+	JEQ   skip2086
 
 	// Padding becomes -Inf, which is never largest and adds nothing.
 	VBROADCASTSS xff800000<>+0(SB), Y1
@@ -29763,11 +30108,11 @@ loop2050:
 	VMOVUPS      Y1, (R8)(DX*1)
 	XORL         R10, R10
 
-loop2053:
+loop2087:
 	VMAXPS       (R8)(R10*1), Y1, Y1
 	ADDQ         $0x20, R10
 	CMPQ         R10, CX
-	JLT          loop2053
+	JLT          loop2087
 	VPERM2F128   $0x01, Y1, Y1, Y2
 	VMAXPS       Y2, Y1, Y1
 	VPSHUFD      $0x4e, Y1, Y2
@@ -29783,7 +30128,7 @@ loop2053:
 	VPSUBD       Y5, Y4, Y4
 	XORL         R10, R10
 
-loop2054:
+loop2088:
 	VMOVUPS      (R8)(R10*1), Y5
 	VCMPPS       $0x00, Y1, Y5, Y6
 	VBLENDVPS    Y6, Y3, Y4, Y6
@@ -29822,13 +30167,13 @@ loop2054:
 	VMULPS       Y7, Y6, Y6
 	VADDPS       Y6, Y2, Y2
 	TESTL        $0x7fffffff, 64(AX)
-	JZ           skip2055
+	JZ           skip2089
 	VMOVUPS      Y6, (R8)(R10*1)
 
-skip2055:
+skip2089:
 	ADDQ         $0x20, R10
 	CMPQ         R10, CX
-	JLT          loop2054
+	JLT          loop2088
 	VPERM2F128   $0x01, Y4, Y4, Y1
 	VPMINUD      Y1, Y4, Y4
 	VPSHUFD      $0x4e, Y4, Y1
@@ -29844,51 +30189,51 @@ skip2055:
 	VMOVSS       X4, 8(SI)
 	VMOVSS       X2, 4(SI)
 	TESTL        $0x7fffffff, 64(AX)
-	JZ           skip2056
+	JZ           skip2090
 	VBROADCASTSS 64(AX), Y1
 	MOVQ         72(AX), R10
 	TESTQ        R10, R10
-	JZ           skip2057
+	JZ           skip2091
 	VBROADCASTSS (R10)(R9*4), Y3
 	VMULPS       Y3, Y1, Y1
 
-skip2057:
+skip2091:
 	VDIVPS Y2, Y1, Y2
 	XORL   R10, R10
 
-loop2058:
+loop2092:
 	VMULPS  (R8)(R10*1), Y2, Y3
 	VMOVUPS Y3, (R8)(R10*1)
 	ADDQ    $0x20, R10
 	CMPQ    R10, CX
-	JLT     loop2058
+	JLT     loop2092
 	VMOVSS  (R8)(R9*4), X3
 	VSUBSS  X1, X3, X3
 	VMOVSS  X3, (R8)(R9*4)
 
-skip2056:
-	JMP next2051
+skip2090:
+	JMP next2085
 
-skip2052:
+skip2086:
 	TESTL  $0x7fffffff, 64(AX)
-	JZ     skip2059
+	JZ     skip2093
 	VXORPS Y1, Y1, Y1
 	XORL   R9, R9
 
-loop2060:
+loop2094:
 	VMOVUPS Y1, (R8)(R9*1)
 	ADDQ    $0x20, R9
 	CMPQ    R9, CX
-	JLT     loop2060
+	JLT     loop2094
 
-skip2059:
-next2051:
+skip2093:
+next2085:
 	ADDQ $0x0c, SI
 	ADDQ $0x01, DI
 	CMPQ DI, 48(AX)
-	JLT  loop2050
+	JLT  loop2084
 
-skip2049:
+skip2083:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -29912,12 +30257,12 @@ TEXT ·targetsAVX2(SB), $8-8
 	MOVL     CX, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPB     72(AX), $0x00
-	JNE      skip2061
+	JNE      skip2095
 	XORL     CX, CX
 	CMPQ     CX, 48(AX)
-	JGE      skip2062
+	JGE      skip2096
 
-loop2063:
+loop2097:
 	MOVQ   64(AX), BX
 	SHLQ   $0x02, BX
 	IMULQ  CX, BX
@@ -29929,9 +30274,9 @@ loop2063:
 	VXORPS Y1, Y1, Y1
 	XORL   DI, DI
 	CMPQ   DI, DX
-	JGE    skip2064
+	JGE    skip2098
 
-loop2065:
+loop2099:
 	VMOVUPS      (SI)(DI*1), Y2
 	VCMPPS       $0x00, Y2, Y2, Y3
 	VMOVUPS      (BX)(DI*1), Y4
@@ -29941,18 +30286,18 @@ loop2065:
 	VANDPS       Y3, Y4, Y4
 	VADDPS       Y4, Y1, Y1
 	TESTL        $0x7fffffff, 76(AX)
-	JZ           skip2066
+	JZ           skip2100
 	VBROADCASTSS 76(AX), Y4
 	VMULPS       Y4, Y2, Y2
 	VANDPS       Y3, Y2, Y2
 	VMOVUPS      Y2, (BX)(DI*1)
 
-skip2066:
+skip2100:
 	ADDQ $0x20, DI
 	CMPQ DI, DX
-	JLT  loop2065
+	JLT  loop2099
 
-skip2064:
+skip2098:
 	VMOVUPS      (SI)(DX*1), Y2
 	VCMPPS       $0x00, Y2, Y2, Y3
 	VANDPS       Y0, Y3, Y3
@@ -29963,13 +30308,13 @@ skip2064:
 	VANDPS       Y3, Y4, Y4
 	VADDPS       Y4, Y1, Y1
 	TESTL        $0x7fffffff, 76(AX)
-	JZ           skip2067
+	JZ           skip2101
 	VBROADCASTSS 76(AX), Y4
 	VMULPS       Y4, Y2, Y2
 	VANDPS       Y3, Y2, Y2
 	VMOVUPS      Y2, (BX)(DX*1)
 
-skip2067:
+skip2101:
 	VPERM2F128 $0x01, Y1, Y1, Y2
 	VADDPS     Y2, Y1, Y1
 	VPSHUFD    $0x4e, Y1, Y2
@@ -29981,17 +30326,17 @@ skip2067:
 	VMOVSD     X1, 80(AX)
 	ADDQ       $0x01, CX
 	CMPQ       CX, 48(AX)
-	JLT        loop2063
+	JLT        loop2097
 
-skip2062:
-skip2061:
+skip2096:
+skip2095:
 	CMPB 72(AX), $0x00
-	JEQ  skip2068
+	JEQ  skip2102
 	XORL CX, CX
 	CMPQ CX, 48(AX)
-	JGE  skip2069
+	JGE  skip2103
 
-loop2070:
+loop2104:
 	MOVQ   64(AX), BX
 	SHLQ   $0x02, BX
 	IMULQ  CX, BX
@@ -30003,9 +30348,9 @@ loop2070:
 	VXORPS Y1, Y1, Y1
 	XORL   DI, DI
 	CMPQ   DI, DX
-	JGE    skip2071
+	JGE    skip2105
 
-loop2072:
+loop2106:
 	VMOVUPS      (SI)(DI*1), Y2
 	VCMPPS       $0x00, Y2, Y2, Y3
 	VMOVUPS      (BX)(DI*1), Y4
@@ -30073,18 +30418,18 @@ loop2072:
 	VANDPS       Y3, Y8, Y4
 	VADDPS       Y4, Y1, Y1
 	TESTL        $0x7fffffff, 76(AX)
-	JZ           skip2073
+	JZ           skip2107
 	VBROADCASTSS 76(AX), Y4
 	VMULPS       Y4, Y2, Y2
 	VANDPS       Y3, Y2, Y2
 	VMOVUPS      Y2, (BX)(DI*1)
 
-skip2073:
+skip2107:
 	ADDQ $0x20, DI
 	CMPQ DI, DX
-	JLT  loop2072
+	JLT  loop2106
 
-skip2071:
+skip2105:
 	VMOVUPS      (SI)(DX*1), Y2
 	VCMPPS       $0x00, Y2, Y2, Y3
 	VANDPS       Y0, Y3, Y3
@@ -30153,13 +30498,13 @@ skip2071:
 	VANDPS       Y3, Y8, Y4
 	VADDPS       Y4, Y1, Y1
 	TESTL        $0x7fffffff, 76(AX)
-	JZ           skip2074
+	JZ           skip2108
 	VBROADCASTSS 76(AX), Y4
 	VMULPS       Y4, Y2, Y2
 	VANDPS       Y3, Y2, Y2
 	VMOVUPS      Y2, (BX)(DX*1)
 
-skip2074:
+skip2108:
 	VPERM2F128 $0x01, Y1, Y1, Y2
 	VADDPS     Y2, Y1, Y1
 	VPSHUFD    $0x4e, Y1, Y2
@@ -30171,10 +30516,10 @@ skip2074:
 	VMOVSD     X1, 80(AX)
 	ADDQ       $0x01, CX
 	CMPQ       CX, 48(AX)
-	JLT        loop2070
+	JLT        loop2104
 
-skip2069:
-skip2068:
+skip2103:
+skip2102:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -30203,9 +30548,9 @@ TEXT ·headDotsAVX2(SB), $8-8
 	MOVL     SI, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     DX, 72(AX)
-	JGE      skip2075
+	JGE      skip2109
 
-loop2076:
+loop2110:
 	MOVQ  96(AX), SI
 	SHLQ  $0x02, SI
 	IMULQ DX, SI
@@ -30220,23 +30565,23 @@ loop2076:
 	ADDQ  48(AX), R8
 	XORL  R9, R9
 	CMPQ  R9, 80(AX)
-	JGE   skip2077
+	JGE   skip2111
 
-loop2078:
+loop2112:
 	VXORPS Y1, Y1, Y1
 	XORL   R10, R10
 	CMPQ   R10, BX
-	JGE    skip2079
+	JGE    skip2113
 
-loop2080:
+loop2114:
 	VMOVUPS (DI)(R10*1), Y2
 	VMULPS  (R8)(R10*1), Y2, Y2
 	VADDPS  Y2, Y1, Y1
 	ADDQ    $0x20, R10
 	CMPQ    R10, BX
-	JLT     loop2080
+	JLT     loop2114
 
-skip2079:
+skip2113:
 	VMOVUPS    (DI)(BX*1), Y2
 	VMULPS     (R8)(BX*1), Y2, Y2
 	VANDPS     Y0, Y2, Y2
@@ -30252,14 +30597,14 @@ skip2079:
 	ADDQ       CX, R8
 	ADDQ       $0x01, R9
 	CMPQ       R9, 80(AX)
-	JLT        loop2078
+	JLT        loop2112
 
-skip2077:
+skip2111:
 	ADDQ $0x01, DX
 	CMPQ DX, 72(AX)
-	JLT  loop2076
+	JLT  loop2110
 
-skip2075:
+skip2109:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -30279,9 +30624,9 @@ TEXT ·logAddAVX2(SB), $8-8
 	IMUL3Q   $0x00000010, 56(AX), BX
 	ADDQ     DX, BX
 	CMPQ     DX, BX
-	JGE      skip2081
+	JGE      skip2115
 
-loop2082:
+loop2116:
 	LEAQ    192(DX), SI
 	CMPQ    SI, BX
 	CMOVQGE DX, SI
@@ -30299,7 +30644,7 @@ loop2082:
 	ADDQ    24(AX), SI
 	XORL    R10, R10
 
-loop2083:
+loop2117:
 	PREFETCHT1   (R9)(R10*1)
 	PREFETCHT1   (SI)(R10*1)
 	VMOVUPS      (DI)(R10*1), Y0
@@ -30363,12 +30708,12 @@ loop2083:
 	VMOVUPS      Y0, (DI)(R10*1)
 	ADDQ         $0x20, R10
 	CMPQ         R10, CX
-	JLT          loop2083
+	JLT          loop2117
 	ADDQ         $0x10, DX
 	CMPQ         DX, BX
-	JLT          loop2082
+	JLT          loop2116
 
-skip2081:
+skip2115:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -30398,9 +30743,9 @@ TEXT ·adamVectorsAVX2(SB), $8-8
 	MOVL         AX, 4(SP)
 	VLDMXCSR     4(SP)
 	CMPQ         DX, CX
-	JGE          skip2084
+	JGE          skip2118
 
-loop2085:
+loop2119:
 	VMOVUPS      (BX)(DX*4), Y8
 	VMOVUPS      (SI)(DX*4), Y9
 	VFMADD231PS  Y2, Y8, Y9
@@ -30418,9 +30763,9 @@ loop2085:
 	VMOVUPS      Y8, (BX)(DX*4)
 	ADDQ         $0x08, DX
 	CMPQ         DX, CX
-	JLT          loop2085
+	JLT          loop2119
 
-skip2084:
+skip2118:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -30447,15 +30792,15 @@ TEXT ·copyAVX2(SB), $0-8
 	MOVQ   72(AX), CX
 	SHLQ   $0x02, CX
 	CMPQ   CX, $0x20
-	JLT    skip2086
+	JLT    skip2120
 	LEAQ   -32(CX), CX
 	MOVQ   48(AX), DX
 	IMUL3Q $0x00000010, 56(AX), BX
 	ADDQ   DX, BX
 	CMPQ   DX, BX
-	JGE    skip2087
+	JGE    skip2121
 
-loop2088:
+loop2122:
 	LEAQ       192(DX), SI
 	CMPQ       SI, BX
 	CMOVQGE    DX, SI
@@ -30476,38 +30821,38 @@ loop2088:
 	VMOVUPS    (R8)(CX*1), Y0
 	XORL       R10, R10
 	CMPQ       R10, CX
-	JGE        skip2089
+	JGE        skip2123
 
-loop2090:
+loop2124:
 	PREFETCHT1 (R9)(R10*1)
 	PREFETCHT1 (SI)(R10*1)
 	VMOVUPS    (R8)(R10*1), Y1
 	VMOVUPS    Y1, (DI)(R10*1)
 	ADDQ       $0x20, R10
 	CMPQ       R10, CX
-	JLT        loop2090
+	JLT        loop2124
 
-skip2089:
+skip2123:
 	VMOVUPS Y0, (DI)(CX*1)
 	ADDQ    $0x10, DX
 	CMPQ    DX, BX
-	JLT     loop2088
+	JLT     loop2122
 
-skip2087:
+skip2121:
 	VZEROUPPER
 	RET
 
-skip2086:
+skip2120:
 	CMPQ   CX, $0x10
-	JLT    skip2091
+	JLT    skip2125
 	LEAQ   -16(CX), CX
 	MOVQ   48(AX), DX
 	IMUL3Q $0x00000010, 56(AX), BX
 	ADDQ   DX, BX
 	CMPQ   DX, BX
-	JGE    skip2092
+	JGE    skip2126
 
-loop2093:
+loop2127:
 	LEAQ       192(DX), SI
 	CMPQ       SI, BX
 	CMOVQGE    DX, SI
@@ -30528,35 +30873,35 @@ loop2093:
 	VMOVUPS    (R8)(CX*1), X0
 	XORL       R10, R10
 	CMPQ       R10, CX
-	JGE        skip2094
+	JGE        skip2128
 
-loop2095:
+loop2129:
 	PREFETCHT1 (R9)(R10*1)
 	PREFETCHT1 (SI)(R10*1)
 	VMOVUPS    (R8)(R10*1), X1
 	VMOVUPS    X1, (DI)(R10*1)
 	ADDQ       $0x10, R10
 	CMPQ       R10, CX
-	JLT        loop2095
+	JLT        loop2129
 
-skip2094:
+skip2128:
 	VMOVUPS X0, (DI)(CX*1)
 	ADDQ    $0x10, DX
 	CMPQ    DX, BX
-	JLT     loop2093
+	JLT     loop2127
 
-skip2092:
+skip2126:
 	VZEROUPPER
 	RET
 
-skip2091:
+skip2125:
 	MOVQ   48(AX), DX
 	IMUL3Q $0x00000010, 56(AX), BX
 	ADDQ   DX, BX
 	CMPQ   DX, BX
-	JGE    skip2096
+	JGE    skip2130
 
-loop2097:
+loop2131:
 	LEAQ    192(DX), SI
 	CMPQ    SI, BX
 	CMOVQGE DX, SI
@@ -30574,21 +30919,21 @@ loop2097:
 	ADDQ    24(AX), SI
 	XORL    SI, SI
 	CMPQ    SI, CX
-	JGE     skip2098
+	JGE     skip2132
 
-loop2099:
+loop2133:
 	VMOVSS (R8)(SI*1), X0
 	VMOVSS X0, (DI)(SI*1)
 	ADDQ   $0x04, SI
 	CMPQ   SI, CX
-	JLT    loop2099
+	JLT    loop2133
 
-skip2098:
+skip2132:
 	ADDQ $0x10, DX
 	CMPQ DX, BX
-	JLT  loop2097
+	JLT  loop2131
 
-skip2096:
+skip2130:
 	VZEROUPPER
 	RET
 
@@ -30599,15 +30944,15 @@ TEXT ·addAVX2(SB), $0-8
 	MOVQ   72(AX), CX
 	SHLQ   $0x02, CX
 	CMPQ   CX, $0x20
-	JLT    skip2100
+	JLT    skip2134
 	LEAQ   -32(CX), CX
 	MOVQ   48(AX), DX
 	IMUL3Q $0x00000010, 56(AX), BX
 	ADDQ   DX, BX
 	CMPQ   DX, BX
-	JGE    skip2101
+	JGE    skip2135
 
-loop2102:
+loop2136:
 	LEAQ       192(DX), SI
 	CMPQ       SI, BX
 	CMOVQGE    DX, SI
@@ -30629,9 +30974,9 @@ loop2102:
 	VADDPS     (DI)(CX*1), Y0, Y0
 	XORL       R10, R10
 	CMPQ       R10, CX
-	JGE        skip2103
+	JGE        skip2137
 
-loop2104:
+loop2138:
 	PREFETCHT1 (R9)(R10*1)
 	PREFETCHT1 (SI)(R10*1)
 	VMOVUPS    (R8)(R10*1), Y1
@@ -30639,29 +30984,29 @@ loop2104:
 	VMOVUPS    Y1, (DI)(R10*1)
 	ADDQ       $0x20, R10
 	CMPQ       R10, CX
-	JLT        loop2104
+	JLT        loop2138
 
-skip2103:
+skip2137:
 	VMOVUPS Y0, (DI)(CX*1)
 	ADDQ    $0x10, DX
 	CMPQ    DX, BX
-	JLT     loop2102
+	JLT     loop2136
 
-skip2101:
+skip2135:
 	VZEROUPPER
 	RET
 
-skip2100:
+skip2134:
 	CMPQ   CX, $0x10
-	JLT    skip2105
+	JLT    skip2139
 	LEAQ   -16(CX), CX
 	MOVQ   48(AX), DX
 	IMUL3Q $0x00000010, 56(AX), BX
 	ADDQ   DX, BX
 	CMPQ   DX, BX
-	JGE    skip2106
+	JGE    skip2140
 
-loop2107:
+loop2141:
 	LEAQ       192(DX), SI
 	CMPQ       SI, BX
 	CMOVQGE    DX, SI
@@ -30683,9 +31028,9 @@ loop2107:
 	VADDPS     (DI)(CX*1), X0, X0
 	XORL       R10, R10
 	CMPQ       R10, CX
-	JGE        skip2108
+	JGE        skip2142
 
-loop2109:
+loop2143:
 	PREFETCHT1 (R9)(R10*1)
 	PREFETCHT1 (SI)(R10*1)
 	VMOVUPS    (R8)(R10*1), X1
@@ -30693,26 +31038,26 @@ loop2109:
 	VMOVUPS    X1, (DI)(R10*1)
 	ADDQ       $0x10, R10
 	CMPQ       R10, CX
-	JLT        loop2109
+	JLT        loop2143
 
-skip2108:
+skip2142:
 	VMOVUPS X0, (DI)(CX*1)
 	ADDQ    $0x10, DX
 	CMPQ    DX, BX
-	JLT     loop2107
+	JLT     loop2141
 
-skip2106:
+skip2140:
 	VZEROUPPER
 	RET
 
-skip2105:
+skip2139:
 	MOVQ   48(AX), DX
 	IMUL3Q $0x00000010, 56(AX), BX
 	ADDQ   DX, BX
 	CMPQ   DX, BX
-	JGE    skip2110
+	JGE    skip2144
 
-loop2111:
+loop2145:
 	LEAQ    192(DX), SI
 	CMPQ    SI, BX
 	CMOVQGE DX, SI
@@ -30730,22 +31075,22 @@ loop2111:
 	ADDQ    24(AX), SI
 	XORL    SI, SI
 	CMPQ    SI, CX
-	JGE     skip2112
+	JGE     skip2146
 
-loop2113:
+loop2147:
 	VMOVSS (R8)(SI*1), X0
 	VADDSS (DI)(SI*1), X0, X0
 	VMOVSS X0, (DI)(SI*1)
 	ADDQ   $0x04, SI
 	CMPQ   SI, CX
-	JLT    loop2113
+	JLT    loop2147
 
-skip2112:
+skip2146:
 	ADDQ $0x10, DX
 	CMPQ DX, BX
-	JLT  loop2111
+	JLT  loop2145
 
-skip2110:
+skip2144:
 	VZEROUPPER
 	RET
 
@@ -30759,9 +31104,9 @@ TEXT ·streamAVX2(SB), $0-8
 	IMUL3Q $0x00000010, 56(AX), BX
 	ADDQ   DX, BX
 	CMPQ   DX, BX
-	JGE    skip2114
+	JGE    skip2148
 
-loop2115:
+loop2149:
 	LEAQ    192(DX), SI
 	CMPQ    SI, BX
 	CMOVQGE DX, SI
@@ -30779,7 +31124,7 @@ loop2115:
 	ADDQ    24(AX), SI
 	XORL    R9, R9
 
-loop2116:
+loop2150:
 	PREFETCHT1 (SI)(R9*1)
 	VMOVUPS    (R8)(R9*1), Y0
 	VMOVUPS    32(R8)(R9*1), Y1
@@ -30787,12 +31132,12 @@ loop2116:
 	VMOVNTPS   Y1, 32(DI)(R9*1)
 	ADDQ       $0x40, R9
 	CMPQ       R9, CX
-	JLT        loop2116
+	JLT        loop2150
 	ADDQ       $0x10, DX
 	CMPQ       DX, BX
-	JLT        loop2115
+	JLT        loop2149
 
-skip2114:
+skip2148:
 	SFENCE
 	VZEROUPPER
 	RET
@@ -30815,9 +31160,9 @@ TEXT ·dequantizeAVX2(SB), $0-8
 	IMUL3Q       $0x00000010, 56(AX), BX
 	ADDQ         DX, BX
 	CMPQ         DX, BX
-	JGE          skip2117
+	JGE          skip2151
 
-loop2118:
+loop2152:
 	LEAQ         192(DX), SI
 	CMPQ         SI, BX
 	CMOVQGE      DX, SI
@@ -30837,7 +31182,7 @@ loop2118:
 	VBROADCASTSS 4(R8), Y4
 	XORL         R10, R10
 
-loop2119:
+loop2153:
 	PREFETCHT1     (R9)(R10*1)
 	PREFETCHT1     (SI)
 	VBROADCASTF128 8(R8), Y5
@@ -30853,12 +31198,12 @@ loop2119:
 	VMOVUPS        Y5, (DI)(R10*1)
 	ADDQ           $0x20, R10
 	CMPQ           R10, CX
-	JLT            loop2119
+	JLT            loop2153
 	ADDQ           $0x10, DX
 	CMPQ           DX, BX
-	JLT            loop2118
+	JLT            loop2152
 
-skip2117:
+skip2151:
 	VZEROUPPER
 	RET
 
@@ -30878,9 +31223,9 @@ TEXT ·differenceAVX2(SB), $0-8
 	VBROADCASTSS x7fffffff<>+0(SB), Y1
 	XORL         CX, CX
 	CMPQ         CX, 56(AX)
-	JGE          skip2120
+	JGE          skip2154
 
-loop2121:
+loop2155:
 	LEAQ    12(CX), BX
 	MOVQ    80(AX), SI
 	SHLQ    $0x02, SI
@@ -30919,9 +31264,9 @@ loop2121:
 	VMOVUPS      Y2, Y6
 	XORL         R10, R10
 	CMPQ         R10, DX
-	JGE          skip2122
+	JGE          skip2156
 
-loop2123:
+loop2157:
 	PREFETCHT1 (SI)(R10*1)
 	PREFETCHT1 (DI)(R10*1)
 	VMOVUPS    (R8)(R10*1), Y7
@@ -30936,9 +31281,9 @@ loop2123:
 	VPMAXSD    Y8, Y4, Y4
 	ADDQ       $0x20, R10
 	CMPQ       R10, DX
-	JLT        loop2123
+	JLT        loop2157
 
-skip2122:
+skip2156:
 	PREFETCHT1   (SI)(DX*1)
 	PREFETCHT1   (DI)(DX*1)
 	VMOVUPS      (R8)(DX*1), Y7
@@ -30977,9 +31322,9 @@ skip2122:
 	MOVQ         112(AX), BX
 	VTESTPS      Y3, Y3
 	SETNE        (BX)(CX*1)
-	JEQ          skip2124
+	JEQ          skip2158
 	CMPQ         104(AX), $0x20
-	JEQ          skip2125
+	JEQ          skip2159
 	VPERM2F128   $0x01, Y5, Y5, Y2
 	VMINPS       Y2, Y5, Y5
 	VPSHUFD      $0x4e, Y5, Y2
@@ -31023,7 +31368,7 @@ skip2122:
 	MOVQ         R9, SI
 	XORL         DI, DI
 
-loop2126:
+loop2160:
 	VMOVUPS   (R9)(DI*1), Y7
 	VSUBPS    Y5, Y7, Y7
 	VDIVPS    Y6, Y7, Y7
@@ -31044,17 +31389,17 @@ loop2126:
 	ADDQ         104(AX), SI
 	ADDQ         $0x20, DI
 	CMPQ         DI, BX
-	JLT          loop2126
+	JLT          loop2160
 	VMOVSS       X5, (R9)
 	VMOVSS       X6, 4(R9)
 
-skip2125:
-skip2124:
+skip2159:
+skip2158:
 	ADDQ $0x01, CX
 	CMPQ CX, 56(AX)
-	JLT  loop2121
+	JLT  loop2155
 
-skip2120:
+skip2154:
 	VZEROUPPER
 	RET
 

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bytes"
 	"fmt"
 	"os"
 	"regexp"
@@ -165,19 +166,21 @@ func spellDotPairs(path string) error {
 	if err != nil {
 		return err
 	}
-	placeholder := regexp.MustCompile(`VPDPWSSD +Z(\d+), Z(\d+), Z(\d+)`)
+	placeholder := regexp.MustCompile(`VPDPWSSD +([YZ])(\d+), .(\d+), .(\d+)`)
 	source = placeholder.ReplaceAllFunc(source, func(line []byte) []byte {
 		var z [3]int
-		for i, number := range placeholder.FindSubmatch(line)[1:] {
+		match := placeholder.FindSubmatch(line)
+		for i, number := range match[2:] {
 			z[i], _ = strconv.Atoi(string(number))
 		}
 		b, a, sum := z[0], z[1], z[2]
-		const escape, map0F38, prefixF3, length512, opcode, registers = 0x62, 0x02, 0x06, 0x40, 0x52, 0xc0
+		const escape, map0F38, prefixF3, opcode, registers = 0x62, 0x02, 0x06, 0x52, 0xc0
+		length := map[byte]int{'Y': 0x20, 'Z': 0x40}[match[1][0]]
 		prefix := escape |
 			(^sum&8<<4|^b&24<<2|^sum&16|map0F38)<<8 |
 			(^a&15<<3|prefixF3)<<16 |
-			(^a&16>>1|length512)<<24
-		return fmt.Appendf(nil, "LONG $%#08x; WORD $%#04x // VDPBF16PS Z%d, Z%d, Z%d", prefix, opcode|(registers|sum&7<<3|b&7)<<8, b, a, sum)
+			(^a&16>>1|length)<<24
+		return fmt.Appendf(nil, "LONG $%#08x; WORD $%#04x // VDPBF16PS %s", prefix, opcode|(registers|sum&7<<3|b&7)<<8, bytes.TrimSpace(line[len("VPDPWSSD"):]))
 	})
 	return os.WriteFile(path, source, 0o644)
 }

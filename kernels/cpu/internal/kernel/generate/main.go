@@ -43,6 +43,7 @@ func main() {
 	}
 	wideSparse()
 	dense(avx512, "densePairs", dotPairs)
+	dense(isa{"Narrow", avx2.lanes, YMM, []int{avx2.lanes}}, "densePairs", dotPairs)
 	interleave()
 	convert("widenAVX2", true)
 	convert("narrowAVX2", false)
