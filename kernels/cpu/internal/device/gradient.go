@@ -2,7 +2,6 @@ package device
 
 import (
 	"math"
-	"slices"
 
 	"cdfgnn/internal/backend"
 	"cdfgnn/kernels/cpu/internal/kernel"
@@ -13,7 +12,7 @@ const (
 	// gradientRows is the depth of a block whose zeros are skipped, and denseRows
 	// that of any other. A panel or band of that many rows stays in the first-level
 	// cache while the other factor's columns pass by.
-	gradientRows = kernel.OuterRows / kernel.TileRows * kernel.TileRows
+	gradientRows = kernel.OuterRows
 	denseRows    = maxBlockRows / 2
 	// touchedBlocks is how many blocks have their pages touched at once.
 	touchedBlocks = 8
@@ -88,7 +87,7 @@ func (d *Device) multiplyGradient(weight, bias, input, delta backend.Matrix, pro
 	if job.takesPairs() {
 		job.method = everyPair
 	} else if job.source.steps&anyGate != 0 && job.chooseGates(folded) {
-		if job.followGates(); slices.Contains(d.census.inverted, true) {
+		if job.followGates(); d.census.invertsAny() {
 			d.Gradient(weight, backend.Matrix{}, product.FoldedInput, product.Right)
 		}
 	}

@@ -19,8 +19,8 @@ const layerEntryCost, layerExceptionCost, layerRowCost = 22, 4.2, 54
 // product, and then one for each gate that is not as usual.
 type exceptions struct {
 	sparse
-	// usual has a bit for each column whose gate is usually open.
-	usual []uint64
+	// usual inverts the columns whose gate is usually open.
+	usual *gateCensus
 	// right has the rows of the layer's own right factor as the usual gates pass them
 	// back, and then a row for each column of Values.
 	right backend.Matrix
@@ -70,16 +70,11 @@ func (d *Device) planExceptions(op *backend.Layer) bool {
 	if cost >= 1.6*float64(delta.cols)*min(1, d.relativeCost(open, delta.cols, &input)) {
 		return false
 	}
-	return d.exceptions.layOut(op, source, d.census.inverted)
+	return d.exceptions.layOut(op, source, &d.census)
 }
 
-func (e *exceptions) layOut(op *backend.Layer, source *productJob, inverted []bool) (fits bool) {
-	e.usual = zeroed(e.usual, source.gates.bands())
-	for j, open := range inverted {
-		if open {
-			e.usual[j/kernel.Band] |= 1 << (j % kernel.Band)
-		}
-	}
+func (e *exceptions) layOut(op *backend.Layer, source *productJob, usual *gateCensus) (fits bool) {
+	e.usual = usual
 	e.right = backend.Matrix{Buffer: op.Delta.Buffer, Offset: op.Delta.Offset, Rows: source.right.rows + op.Delta.Cols, Cols: op.Input.Cols}
 	e.passing = backend.Matrix{Buffer: op.Delta.Buffer, Offset: e.right.Offset + e.right.Bytes()/4, Rows: op.Input.Cols, Cols: op.Delta.Cols}
 	rows, used := op.Delta.Rows, (e.right.Bytes()+e.passing.Bytes())/4
@@ -90,7 +85,7 @@ func (e *exceptions) layOut(op *backend.Layer, source *productJob, inverted []bo
 	e.Offsets[0] = 0
 	for row := range rows {
 		count := source.sparse.Offsets[row+1] - source.sparse.Offsets[row]
-		for band := range e.usual {
+		for band := range e.usual.inverted {
 			count += int64(bits.OnesCount64(e.unusual(&source.gates, row, band)))
 		}
 		e.Offsets[row+1] = e.Offsets[row] + count
@@ -104,7 +99,7 @@ func (e *exceptions) layOut(op *backend.Layer, source *productJob, inverted []bo
 }
 
 func (e *exceptions) unusual(gates *matrix, row, band int) uint64 {
-	word := kernel.AsWords(gates.data)[band*gates.bandStep/2+row] ^ e.usual[band]
+	word := kernel.AsWords(gates.data)[band*gates.bandStep/2+row] ^ e.usual.inverted[band]
 	return word & (1<<min(gates.cols-band*kernel.Band, kernel.Band) - 1)
 }
 
@@ -117,7 +112,7 @@ func (e *exceptions) keep(source *productJob, block patch, first, rows int) {
 		for k := own.Offsets[row]; k < own.Offsets[row+1]; k, at = k+1, at+1 {
 			e.Columns[at], e.Values[at] = own.Columns[k]-uint32(source.firstColumn), own.Values[k]
 		}
-		for band := range e.usual {
+		for band := range e.usual.inverted {
 			for word := e.unusual(&source.gates, row, band); word != 0; word, at = word&(word-1), at+1 {
 				j := band*kernel.Band + bits.TrailingZeros64(word)
 				e.Columns[at], e.Values[at] = uint32(source.right.rows+j), values[j]
@@ -131,7 +126,7 @@ func (e *exceptions) setFactors(values, passing, columns matrix, scale float32) 
 	for k := range values.rows {
 		for j, value := range values.row(k) {
 			usual, exception := float32(0), scale*value
-			if e.usual[j/kernel.Band]>>(j%kernel.Band)&1 == 1 {
+			if e.usual.inverts(j) {
 				usual, exception = exception, -exception
 			}
 			passing.data[k*passing.stride+j], columns.data[j*columns.stride+k] = usual, exception

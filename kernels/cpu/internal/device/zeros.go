@@ -56,12 +56,18 @@ const (
 	thinRowCost = 200
 )
 
-// gateCensus has, for each column, how many sampled gates are open, and whether
-// the closed ones are visited.
+// gateCensus has, for each column, how many sampled gates are open, and a bit for
+// whether the closed ones are visited.
 type gateCensus struct {
 	open     []int
-	inverted []bool
+	inverted []uint64
 }
+
+func (c *gateCensus) inverts(column int) bool {
+	return c.inverted[column/kernel.Band]>>(column%kernel.Band)&1 == 1
+}
+
+func (c *gateCensus) invertsAny() bool { return slices.Max(c.inverted) != 0 }
 
 // chooseMethod, like chooseGates, looks at the operands alone, so results are
 // repeatable.
@@ -142,13 +148,15 @@ func (g *gradientJob) chooseGates(folded backend.Matrix) bool {
 // gates are open, and how many are then to be visited.
 func (d *Device) takeCensus(gates *matrix) (open, fewer int) {
 	c := &d.census
-	c.open, c.inverted = zeroed(c.open, gates.cols), zeroed(c.inverted, gates.cols)
+	c.open, c.inverted = zeroed(c.open, gates.cols), zeroed(c.inverted, gates.bands())
 	for column := 0; column < gates.cols; column += kernel.Band {
 		d.countOpen(c.open[column:min(column+kernel.Band, gates.cols)], gates, column)
 	}
 	for j, count := range c.open {
 		open, fewer = open+count, fewer+min(count, sampledRows-count)
-		c.inverted[j] = 2*count > sampledRows
+		if 2*count > sampledRows {
+			c.inverted[j/kernel.Band] |= 1 << (j % kernel.Band)
+		}
 	}
 	return open, fewer
 }
@@ -195,10 +203,12 @@ func (g *gradientJob) mark(t *thread, masks []uint64, sums []float32, band patch
 	} else {
 		g.markOpen(t, &g.source.gates, row, column)
 	}
+	inverted, all := uint64(0), uint64(1)<<rows-1
+	if g.method == followGates {
+		inverted = g.census.inverted[column/kernel.Band]
+	}
 	for j := range masks {
-		if masks[j] = op.Mask(j); g.method == followGates && g.census.inverted[column+j] {
-			masks[j] ^= 1<<rows - 1
-		}
+		masks[j], inverted = op.Mask(j)^all&-(inverted&1), inverted>>1
 	}
 }
 
@@ -250,7 +260,7 @@ func (g *gradientJob) storeTransposed(total []float32) {
 		for j, allOpen := range row {
 			row[j] = total[j*g.input.width+i]
 			if g.method == followGates {
-				if g.census.inverted[j] {
+				if g.census.inverts(j) {
 					row[j] = allOpen - row[j]
 				}
 				row[j] *= g.source.scale

@@ -29,7 +29,7 @@ func vectorSets() []*Set {
 	s.NormSums, s.Deviations = byWidth(s.NormSums, normSumsAVX512), byWidth(s.Deviations, deviationsAVX512)
 	s.LogSums, s.TargetWeights, s.SourceWeights, s.Weighted = logSumsAVX512, targetWeightsAVX512, sourceWeightsAVX512, weightedAVX512
 	s.Restore, s.RestoreAdd = byWidth(s.Restore, restoreAVX512), byWidth(s.RestoreAdd, restoreAddAVX512)
-	s.RestoreStream = byWidth(s.RestoreStream, restoreStreamAVX512)
+	s.RestoreStream, s.Softmax = byWidth(s.RestoreStream, restoreStreamAVX512), byWidth(s.Softmax, softmaxAVX512)
 	s.OuterWidth, s.Lanes, s.Pick, s.WideSparse = MaxOuterWidth, 16, pickAVX512, wideSparseAVX512
 	s.MarkNonZero, s.MarkOpen, s.MarkRows, s.MarkSigns = markNonZeroAVX512, markOpenAVX512, markRowsAVX512, markSignsAVX512
 	if !cpu.X86.HasAVX512BF16 {
@@ -52,6 +52,7 @@ func byWidth[Op interface{ narrow() bool }](narrow, wide func(Op)) func(Op) {
 }
 
 func (o *Output) narrow() bool    { return o.Width < Line }
+func (op *Softmax) narrow() bool  { return op.Cols <= Line/2 }
 func (op *Transfer) narrow() bool { return op.Cols <= Line/2 }
 
 func adamAVX2(op *Adam) {

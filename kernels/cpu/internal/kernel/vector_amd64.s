@@ -7238,87 +7238,214 @@ TEXT ·markNonZeroAVX2(SB), $8-8
 	ORL      $0x00008040, SI
 	MOVL     SI, 4(SP)
 	VLDMXCSR 4(SP)
+	MOVQ     56(AX), SI
+	SUBQ     $0x10, SI
+	CMPQ     BX, SI
+	JGE      skip489
 
-loop489:
-	IMUL3Q       $0x00000020, BX, SI
-	SHRQ         $0x03, SI
-	ADDQ         (AX), SI
+loop490:
 	IMUL3Q       $0x00000020, BX, DI
 	SHRQ         $0x03, DI
 	ADDQ         (AX), DI
 	IMUL3Q       $0x00000020, BX, R8
 	SHRQ         $0x03, R8
-	ADDQ         80(AX), R8
-	XORL         R9, R9
+	ADDQ         (AX), R8
+	IMUL3Q       $0x00000020, BX, R9
+	SHRQ         $0x03, R9
+	ADDQ         80(AX), R9
+	XORL         R10, R10
 	VXORPS       Y1, Y1, Y1
 	VXORPS       Y2, Y2, Y2
-	MOVQ         $0x00000020, R10
-	CMPQ         R10, 48(AX)
-	CMOVQGT      48(AX), R10
+	VXORPS       Y3, Y3, Y3
+	VXORPS       Y4, Y4, Y4
+	MOVQ         $0x00000020, R11
+	CMPQ         R11, 48(AX)
+	CMOVQGT      48(AX), R11
+	VXORPS       Y5, Y5, Y5
+	VXORPS       Y6, Y6, Y6
+	VXORPS       Y7, Y7, Y7
+	VXORPS       Y8, Y8, Y8
+	VBROADCASTSS x00000001<>+0(SB), Y9
+	CMPQ         R10, R11
+	JGE          skip491
+
+loop492:
+	VCMPPS $0x04, (R8), Y0, Y10
+	VPAND  (DI), Y10, Y11
+	VADDPS Y11, Y1, Y1
+	VPAND  Y9, Y10, Y10
+	VPOR   Y10, Y5, Y5
+	VCMPPS $0x04, 32(R8), Y0, Y10
+	VPAND  32(DI), Y10, Y11
+	VADDPS Y11, Y2, Y2
+	VPAND  Y9, Y10, Y10
+	VPOR   Y10, Y6, Y6
+	VCMPPS $0x04, 64(R8), Y0, Y10
+	VPAND  64(DI), Y10, Y11
+	VADDPS Y11, Y3, Y3
+	VPAND  Y9, Y10, Y10
+	VPOR   Y10, Y7, Y7
+	VCMPPS $0x04, 96(R8), Y0, Y10
+	VPAND  96(DI), Y10, Y11
+	VADDPS Y11, Y4, Y4
+	VPAND  Y9, Y10, Y10
+	VPOR   Y10, Y8, Y8
+	VPADDD Y9, Y9, Y9
+	ADDQ   CX, DI
+	ADDQ   DX, R8
+	ADDQ   $0x01, R10
+	CMPQ   R10, R11
+	JLT    loop492
+
+skip491:
+	VMOVUPS      Y5, 104(AX)(BX*4)
+	VMOVUPS      Y6, 136(AX)(BX*4)
+	VMOVUPS      Y7, 168(AX)(BX*4)
+	VMOVUPS      Y8, 200(AX)(BX*4)
+	MOVQ         $0x00000040, R11
+	CMPQ         R11, 48(AX)
+	CMOVQGT      48(AX), R11
+	VXORPS       Y5, Y5, Y5
+	VXORPS       Y6, Y6, Y6
+	VXORPS       Y7, Y7, Y7
+	VXORPS       Y8, Y8, Y8
+	VBROADCASTSS x00000001<>+0(SB), Y9
+	CMPQ         R10, R11
+	JGE          skip493
+
+loop494:
+	VCMPPS $0x04, (R8), Y0, Y10
+	VPAND  (DI), Y10, Y11
+	VADDPS Y11, Y1, Y1
+	VPAND  Y9, Y10, Y10
+	VPOR   Y10, Y5, Y5
+	VCMPPS $0x04, 32(R8), Y0, Y10
+	VPAND  32(DI), Y10, Y11
+	VADDPS Y11, Y2, Y2
+	VPAND  Y9, Y10, Y10
+	VPOR   Y10, Y6, Y6
+	VCMPPS $0x04, 64(R8), Y0, Y10
+	VPAND  64(DI), Y10, Y11
+	VADDPS Y11, Y3, Y3
+	VPAND  Y9, Y10, Y10
+	VPOR   Y10, Y7, Y7
+	VCMPPS $0x04, 96(R8), Y0, Y10
+	VPAND  96(DI), Y10, Y11
+	VADDPS Y11, Y4, Y4
+	VPAND  Y9, Y10, Y10
+	VPOR   Y10, Y8, Y8
+	VPADDD Y9, Y9, Y9
+	ADDQ   CX, DI
+	ADDQ   DX, R8
+	ADDQ   $0x01, R10
+	CMPQ   R10, R11
+	JLT    loop494
+
+skip493:
+	VMOVUPS Y5, 360(AX)(BX*4)
+	VMOVUPS Y6, 392(AX)(BX*4)
+	VMOVUPS Y7, 424(AX)(BX*4)
+	VMOVUPS Y8, 456(AX)(BX*4)
+	VADDPS  (R9), Y1, Y1
+	VMOVUPS Y1, (R9)
+	VADDPS  32(R9), Y2, Y2
+	VMOVUPS Y2, 32(R9)
+	VADDPS  64(R9), Y3, Y3
+	VMOVUPS Y3, 64(R9)
+	VADDPS  96(R9), Y4, Y4
+	VMOVUPS Y4, 96(R9)
+	ADDQ    $0x20, BX
+	CMPQ    BX, SI
+	JLT     loop490
+
+skip489:
+	MOVQ 56(AX), SI
+	SUBQ $0x00, SI
+	CMPQ BX, SI
+	JGE  skip495
+
+loop496:
+	IMUL3Q       $0x00000020, BX, DI
+	SHRQ         $0x03, DI
+	ADDQ         (AX), DI
+	IMUL3Q       $0x00000020, BX, R8
+	SHRQ         $0x03, R8
+	ADDQ         (AX), R8
+	IMUL3Q       $0x00000020, BX, R9
+	SHRQ         $0x03, R9
+	ADDQ         80(AX), R9
+	XORL         R10, R10
+	VXORPS       Y1, Y1, Y1
+	VXORPS       Y2, Y2, Y2
+	MOVQ         $0x00000020, R11
+	CMPQ         R11, 48(AX)
+	CMOVQGT      48(AX), R11
 	VXORPS       Y3, Y3, Y3
 	VXORPS       Y4, Y4, Y4
 	VBROADCASTSS x00000001<>+0(SB), Y5
-	CMPQ         R9, R10
-	JGE          skip490
+	CMPQ         R10, R11
+	JGE          skip497
 
-loop491:
-	VCMPPS $0x04, (DI), Y0, Y6
-	VPAND  (SI), Y6, Y7
+loop498:
+	VCMPPS $0x04, (R8), Y0, Y6
+	VPAND  (DI), Y6, Y7
 	VADDPS Y7, Y1, Y1
 	VPAND  Y5, Y6, Y6
 	VPOR   Y6, Y3, Y3
-	VCMPPS $0x04, 32(DI), Y0, Y6
-	VPAND  32(SI), Y6, Y7
+	VCMPPS $0x04, 32(R8), Y0, Y6
+	VPAND  32(DI), Y6, Y7
 	VADDPS Y7, Y2, Y2
 	VPAND  Y5, Y6, Y6
 	VPOR   Y6, Y4, Y4
 	VPADDD Y5, Y5, Y5
-	ADDQ   CX, SI
-	ADDQ   DX, DI
-	ADDQ   $0x01, R9
-	CMPQ   R9, R10
-	JLT    loop491
+	ADDQ   CX, DI
+	ADDQ   DX, R8
+	ADDQ   $0x01, R10
+	CMPQ   R10, R11
+	JLT    loop498
 
-skip490:
+skip497:
 	VMOVUPS      Y3, 104(AX)(BX*4)
 	VMOVUPS      Y4, 136(AX)(BX*4)
-	MOVQ         $0x00000040, R10
-	CMPQ         R10, 48(AX)
-	CMOVQGT      48(AX), R10
+	MOVQ         $0x00000040, R11
+	CMPQ         R11, 48(AX)
+	CMOVQGT      48(AX), R11
 	VXORPS       Y3, Y3, Y3
 	VXORPS       Y4, Y4, Y4
 	VBROADCASTSS x00000001<>+0(SB), Y5
-	CMPQ         R9, R10
-	JGE          skip492
+	CMPQ         R10, R11
+	JGE          skip499
 
-loop493:
-	VCMPPS $0x04, (DI), Y0, Y6
-	VPAND  (SI), Y6, Y7
+loop500:
+	VCMPPS $0x04, (R8), Y0, Y6
+	VPAND  (DI), Y6, Y7
 	VADDPS Y7, Y1, Y1
 	VPAND  Y5, Y6, Y6
 	VPOR   Y6, Y3, Y3
-	VCMPPS $0x04, 32(DI), Y0, Y6
-	VPAND  32(SI), Y6, Y7
+	VCMPPS $0x04, 32(R8), Y0, Y6
+	VPAND  32(DI), Y6, Y7
 	VADDPS Y7, Y2, Y2
 	VPAND  Y5, Y6, Y6
 	VPOR   Y6, Y4, Y4
 	VPADDD Y5, Y5, Y5
-	ADDQ   CX, SI
-	ADDQ   DX, DI
-	ADDQ   $0x01, R9
-	CMPQ   R9, R10
-	JLT    loop493
+	ADDQ   CX, DI
+	ADDQ   DX, R8
+	ADDQ   $0x01, R10
+	CMPQ   R10, R11
+	JLT    loop500
 
-skip492:
-	VMOVUPS  Y3, 360(AX)(BX*4)
-	VMOVUPS  Y4, 392(AX)(BX*4)
-	VADDPS   (R8), Y1, Y1
-	VMOVUPS  Y1, (R8)
-	VADDPS   32(R8), Y2, Y2
-	VMOVUPS  Y2, 32(R8)
-	ADDQ     $0x10, BX
-	CMPQ     BX, 56(AX)
-	JLT      loop489
+skip499:
+	VMOVUPS Y3, 360(AX)(BX*4)
+	VMOVUPS Y4, 392(AX)(BX*4)
+	VADDPS  (R9), Y1, Y1
+	VMOVUPS Y1, (R9)
+	VADDPS  32(R9), Y2, Y2
+	VMOVUPS Y2, 32(R9)
+	ADDQ    $0x10, BX
+	CMPQ    BX, SI
+	JLT     loop496
+
+skip495:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -7338,87 +7465,214 @@ TEXT ·markOpenAVX2(SB), $8-8
 	ORL      $0x00008040, SI
 	MOVL     SI, 4(SP)
 	VLDMXCSR 4(SP)
+	MOVQ     56(AX), SI
+	SUBQ     $0x10, SI
+	CMPQ     BX, SI
+	JGE      skip501
 
-loop494:
-	IMUL3Q       $0x00000020, BX, SI
-	SHRQ         $0x03, SI
-	ADDQ         (AX), SI
+loop502:
 	IMUL3Q       $0x00000020, BX, DI
 	SHRQ         $0x03, DI
-	ADDQ         24(AX), DI
+	ADDQ         (AX), DI
 	IMUL3Q       $0x00000020, BX, R8
 	SHRQ         $0x03, R8
-	ADDQ         80(AX), R8
-	XORL         R9, R9
+	ADDQ         24(AX), R8
+	IMUL3Q       $0x00000020, BX, R9
+	SHRQ         $0x03, R9
+	ADDQ         80(AX), R9
+	XORL         R10, R10
 	VXORPS       Y1, Y1, Y1
 	VXORPS       Y2, Y2, Y2
-	MOVQ         $0x00000020, R10
-	CMPQ         R10, 48(AX)
-	CMOVQGT      48(AX), R10
+	VXORPS       Y3, Y3, Y3
+	VXORPS       Y4, Y4, Y4
+	MOVQ         $0x00000020, R11
+	CMPQ         R11, 48(AX)
+	CMOVQGT      48(AX), R11
+	VXORPS       Y5, Y5, Y5
+	VXORPS       Y6, Y6, Y6
+	VXORPS       Y7, Y7, Y7
+	VXORPS       Y8, Y8, Y8
+	VBROADCASTSS x00000001<>+0(SB), Y9
+	CMPQ         R10, R11
+	JGE          skip503
+
+loop504:
+	VCMPPS $0x11, (R8), Y0, Y10
+	VPAND  (DI), Y10, Y11
+	VADDPS Y11, Y1, Y1
+	VPAND  Y9, Y10, Y10
+	VPOR   Y10, Y5, Y5
+	VCMPPS $0x11, 32(R8), Y0, Y10
+	VPAND  32(DI), Y10, Y11
+	VADDPS Y11, Y2, Y2
+	VPAND  Y9, Y10, Y10
+	VPOR   Y10, Y6, Y6
+	VCMPPS $0x11, 64(R8), Y0, Y10
+	VPAND  64(DI), Y10, Y11
+	VADDPS Y11, Y3, Y3
+	VPAND  Y9, Y10, Y10
+	VPOR   Y10, Y7, Y7
+	VCMPPS $0x11, 96(R8), Y0, Y10
+	VPAND  96(DI), Y10, Y11
+	VADDPS Y11, Y4, Y4
+	VPAND  Y9, Y10, Y10
+	VPOR   Y10, Y8, Y8
+	VPADDD Y9, Y9, Y9
+	ADDQ   CX, DI
+	ADDQ   DX, R8
+	ADDQ   $0x01, R10
+	CMPQ   R10, R11
+	JLT    loop504
+
+skip503:
+	VMOVUPS      Y5, 104(AX)(BX*4)
+	VMOVUPS      Y6, 136(AX)(BX*4)
+	VMOVUPS      Y7, 168(AX)(BX*4)
+	VMOVUPS      Y8, 200(AX)(BX*4)
+	MOVQ         $0x00000040, R11
+	CMPQ         R11, 48(AX)
+	CMOVQGT      48(AX), R11
+	VXORPS       Y5, Y5, Y5
+	VXORPS       Y6, Y6, Y6
+	VXORPS       Y7, Y7, Y7
+	VXORPS       Y8, Y8, Y8
+	VBROADCASTSS x00000001<>+0(SB), Y9
+	CMPQ         R10, R11
+	JGE          skip505
+
+loop506:
+	VCMPPS $0x11, (R8), Y0, Y10
+	VPAND  (DI), Y10, Y11
+	VADDPS Y11, Y1, Y1
+	VPAND  Y9, Y10, Y10
+	VPOR   Y10, Y5, Y5
+	VCMPPS $0x11, 32(R8), Y0, Y10
+	VPAND  32(DI), Y10, Y11
+	VADDPS Y11, Y2, Y2
+	VPAND  Y9, Y10, Y10
+	VPOR   Y10, Y6, Y6
+	VCMPPS $0x11, 64(R8), Y0, Y10
+	VPAND  64(DI), Y10, Y11
+	VADDPS Y11, Y3, Y3
+	VPAND  Y9, Y10, Y10
+	VPOR   Y10, Y7, Y7
+	VCMPPS $0x11, 96(R8), Y0, Y10
+	VPAND  96(DI), Y10, Y11
+	VADDPS Y11, Y4, Y4
+	VPAND  Y9, Y10, Y10
+	VPOR   Y10, Y8, Y8
+	VPADDD Y9, Y9, Y9
+	ADDQ   CX, DI
+	ADDQ   DX, R8
+	ADDQ   $0x01, R10
+	CMPQ   R10, R11
+	JLT    loop506
+
+skip505:
+	VMOVUPS Y5, 360(AX)(BX*4)
+	VMOVUPS Y6, 392(AX)(BX*4)
+	VMOVUPS Y7, 424(AX)(BX*4)
+	VMOVUPS Y8, 456(AX)(BX*4)
+	VADDPS  (R9), Y1, Y1
+	VMOVUPS Y1, (R9)
+	VADDPS  32(R9), Y2, Y2
+	VMOVUPS Y2, 32(R9)
+	VADDPS  64(R9), Y3, Y3
+	VMOVUPS Y3, 64(R9)
+	VADDPS  96(R9), Y4, Y4
+	VMOVUPS Y4, 96(R9)
+	ADDQ    $0x20, BX
+	CMPQ    BX, SI
+	JLT     loop502
+
+skip501:
+	MOVQ 56(AX), SI
+	SUBQ $0x00, SI
+	CMPQ BX, SI
+	JGE  skip507
+
+loop508:
+	IMUL3Q       $0x00000020, BX, DI
+	SHRQ         $0x03, DI
+	ADDQ         (AX), DI
+	IMUL3Q       $0x00000020, BX, R8
+	SHRQ         $0x03, R8
+	ADDQ         24(AX), R8
+	IMUL3Q       $0x00000020, BX, R9
+	SHRQ         $0x03, R9
+	ADDQ         80(AX), R9
+	XORL         R10, R10
+	VXORPS       Y1, Y1, Y1
+	VXORPS       Y2, Y2, Y2
+	MOVQ         $0x00000020, R11
+	CMPQ         R11, 48(AX)
+	CMOVQGT      48(AX), R11
 	VXORPS       Y3, Y3, Y3
 	VXORPS       Y4, Y4, Y4
 	VBROADCASTSS x00000001<>+0(SB), Y5
-	CMPQ         R9, R10
-	JGE          skip495
+	CMPQ         R10, R11
+	JGE          skip509
 
-loop496:
-	VCMPPS $0x11, (DI), Y0, Y6
-	VPAND  (SI), Y6, Y7
+loop510:
+	VCMPPS $0x11, (R8), Y0, Y6
+	VPAND  (DI), Y6, Y7
 	VADDPS Y7, Y1, Y1
 	VPAND  Y5, Y6, Y6
 	VPOR   Y6, Y3, Y3
-	VCMPPS $0x11, 32(DI), Y0, Y6
-	VPAND  32(SI), Y6, Y7
+	VCMPPS $0x11, 32(R8), Y0, Y6
+	VPAND  32(DI), Y6, Y7
 	VADDPS Y7, Y2, Y2
 	VPAND  Y5, Y6, Y6
 	VPOR   Y6, Y4, Y4
 	VPADDD Y5, Y5, Y5
-	ADDQ   CX, SI
-	ADDQ   DX, DI
-	ADDQ   $0x01, R9
-	CMPQ   R9, R10
-	JLT    loop496
+	ADDQ   CX, DI
+	ADDQ   DX, R8
+	ADDQ   $0x01, R10
+	CMPQ   R10, R11
+	JLT    loop510
 
-skip495:
+skip509:
 	VMOVUPS      Y3, 104(AX)(BX*4)
 	VMOVUPS      Y4, 136(AX)(BX*4)
-	MOVQ         $0x00000040, R10
-	CMPQ         R10, 48(AX)
-	CMOVQGT      48(AX), R10
+	MOVQ         $0x00000040, R11
+	CMPQ         R11, 48(AX)
+	CMOVQGT      48(AX), R11
 	VXORPS       Y3, Y3, Y3
 	VXORPS       Y4, Y4, Y4
 	VBROADCASTSS x00000001<>+0(SB), Y5
-	CMPQ         R9, R10
-	JGE          skip497
+	CMPQ         R10, R11
+	JGE          skip511
 
-loop498:
-	VCMPPS $0x11, (DI), Y0, Y6
-	VPAND  (SI), Y6, Y7
+loop512:
+	VCMPPS $0x11, (R8), Y0, Y6
+	VPAND  (DI), Y6, Y7
 	VADDPS Y7, Y1, Y1
 	VPAND  Y5, Y6, Y6
 	VPOR   Y6, Y3, Y3
-	VCMPPS $0x11, 32(DI), Y0, Y6
-	VPAND  32(SI), Y6, Y7
+	VCMPPS $0x11, 32(R8), Y0, Y6
+	VPAND  32(DI), Y6, Y7
 	VADDPS Y7, Y2, Y2
 	VPAND  Y5, Y6, Y6
 	VPOR   Y6, Y4, Y4
 	VPADDD Y5, Y5, Y5
-	ADDQ   CX, SI
-	ADDQ   DX, DI
-	ADDQ   $0x01, R9
-	CMPQ   R9, R10
-	JLT    loop498
+	ADDQ   CX, DI
+	ADDQ   DX, R8
+	ADDQ   $0x01, R10
+	CMPQ   R10, R11
+	JLT    loop512
 
-skip497:
-	VMOVUPS  Y3, 360(AX)(BX*4)
-	VMOVUPS  Y4, 392(AX)(BX*4)
-	VADDPS   (R8), Y1, Y1
-	VMOVUPS  Y1, (R8)
-	VADDPS   32(R8), Y2, Y2
-	VMOVUPS  Y2, 32(R8)
-	ADDQ     $0x10, BX
-	CMPQ     BX, 56(AX)
-	JLT      loop494
+skip511:
+	VMOVUPS Y3, 360(AX)(BX*4)
+	VMOVUPS Y4, 392(AX)(BX*4)
+	VADDPS  (R9), Y1, Y1
+	VMOVUPS Y1, (R9)
+	VADDPS  32(R9), Y2, Y2
+	VMOVUPS Y2, 32(R9)
+	ADDQ    $0x10, BX
+	CMPQ    BX, SI
+	JLT     loop508
+
+skip507:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -7438,95 +7692,238 @@ TEXT ·markSignsAVX2(SB), $8-8
 	ORL      $0x00008040, SI
 	MOVL     SI, 4(SP)
 	VLDMXCSR 4(SP)
+	MOVQ     56(AX), SI
+	SUBQ     $0x10, SI
+	CMPQ     BX, SI
+	JGE      skip513
 
-loop499:
-	IMUL3Q       $0x00000020, BX, SI
-	SHRQ         $0x03, SI
-	ADDQ         (AX), SI
-	IMUL3Q       $0x00000001, BX, DI
+loop514:
+	IMUL3Q       $0x00000020, BX, DI
 	SHRQ         $0x03, DI
-	ADDQ         24(AX), DI
-	IMUL3Q       $0x00000020, BX, R8
+	ADDQ         (AX), DI
+	IMUL3Q       $0x00000001, BX, R8
 	SHRQ         $0x03, R8
-	ADDQ         80(AX), R8
-	XORL         R9, R9
+	ADDQ         24(AX), R8
+	IMUL3Q       $0x00000020, BX, R9
+	SHRQ         $0x03, R9
+	ADDQ         80(AX), R9
+	XORL         R10, R10
 	VXORPS       Y0, Y0, Y0
 	VXORPS       Y1, Y1, Y1
-	MOVQ         $0x00000020, R10
-	CMPQ         R10, 48(AX)
-	CMOVQGT      48(AX), R10
+	VXORPS       Y2, Y2, Y2
+	VXORPS       Y3, Y3, Y3
+	MOVQ         $0x00000020, R11
+	CMPQ         R11, 48(AX)
+	CMOVQGT      48(AX), R11
+	VXORPS       Y4, Y4, Y4
+	VXORPS       Y5, Y5, Y5
+	VXORPS       Y6, Y6, Y6
+	VXORPS       Y7, Y7, Y7
+	VBROADCASTSS x00000001<>+0(SB), Y8
+	CMPQ         R10, R11
+	JGE          skip515
+
+loop516:
+	VPBROADCASTB (R8), Y9
+	VPAND        bitOfLane<>+0(SB), Y9, Y9
+	VPCMPEQD     bitOfLane<>+0(SB), Y9, Y9
+	VPAND        (DI), Y9, Y10
+	VADDPS       Y10, Y0, Y0
+	VPAND        Y8, Y9, Y9
+	VPOR         Y9, Y4, Y4
+	VPBROADCASTB 1(R8), Y9
+	VPAND        bitOfLane<>+0(SB), Y9, Y9
+	VPCMPEQD     bitOfLane<>+0(SB), Y9, Y9
+	VPAND        32(DI), Y9, Y10
+	VADDPS       Y10, Y1, Y1
+	VPAND        Y8, Y9, Y9
+	VPOR         Y9, Y5, Y5
+	VPBROADCASTB 2(R8), Y9
+	VPAND        bitOfLane<>+0(SB), Y9, Y9
+	VPCMPEQD     bitOfLane<>+0(SB), Y9, Y9
+	VPAND        64(DI), Y9, Y10
+	VADDPS       Y10, Y2, Y2
+	VPAND        Y8, Y9, Y9
+	VPOR         Y9, Y6, Y6
+	VPBROADCASTB 3(R8), Y9
+	VPAND        bitOfLane<>+0(SB), Y9, Y9
+	VPCMPEQD     bitOfLane<>+0(SB), Y9, Y9
+	VPAND        96(DI), Y9, Y10
+	VADDPS       Y10, Y3, Y3
+	VPAND        Y8, Y9, Y9
+	VPOR         Y9, Y7, Y7
+	VPADDD       Y8, Y8, Y8
+	ADDQ         CX, DI
+	ADDQ         DX, R8
+	ADDQ         $0x01, R10
+	CMPQ         R10, R11
+	JLT          loop516
+
+skip515:
+	VMOVUPS      Y4, 104(AX)(BX*4)
+	VMOVUPS      Y5, 136(AX)(BX*4)
+	VMOVUPS      Y6, 168(AX)(BX*4)
+	VMOVUPS      Y7, 200(AX)(BX*4)
+	MOVQ         $0x00000040, R11
+	CMPQ         R11, 48(AX)
+	CMOVQGT      48(AX), R11
+	VXORPS       Y4, Y4, Y4
+	VXORPS       Y5, Y5, Y5
+	VXORPS       Y6, Y6, Y6
+	VXORPS       Y7, Y7, Y7
+	VBROADCASTSS x00000001<>+0(SB), Y8
+	CMPQ         R10, R11
+	JGE          skip517
+
+loop518:
+	VPBROADCASTB (R8), Y9
+	VPAND        bitOfLane<>+0(SB), Y9, Y9
+	VPCMPEQD     bitOfLane<>+0(SB), Y9, Y9
+	VPAND        (DI), Y9, Y10
+	VADDPS       Y10, Y0, Y0
+	VPAND        Y8, Y9, Y9
+	VPOR         Y9, Y4, Y4
+	VPBROADCASTB 1(R8), Y9
+	VPAND        bitOfLane<>+0(SB), Y9, Y9
+	VPCMPEQD     bitOfLane<>+0(SB), Y9, Y9
+	VPAND        32(DI), Y9, Y10
+	VADDPS       Y10, Y1, Y1
+	VPAND        Y8, Y9, Y9
+	VPOR         Y9, Y5, Y5
+	VPBROADCASTB 2(R8), Y9
+	VPAND        bitOfLane<>+0(SB), Y9, Y9
+	VPCMPEQD     bitOfLane<>+0(SB), Y9, Y9
+	VPAND        64(DI), Y9, Y10
+	VADDPS       Y10, Y2, Y2
+	VPAND        Y8, Y9, Y9
+	VPOR         Y9, Y6, Y6
+	VPBROADCASTB 3(R8), Y9
+	VPAND        bitOfLane<>+0(SB), Y9, Y9
+	VPCMPEQD     bitOfLane<>+0(SB), Y9, Y9
+	VPAND        96(DI), Y9, Y10
+	VADDPS       Y10, Y3, Y3
+	VPAND        Y8, Y9, Y9
+	VPOR         Y9, Y7, Y7
+	VPADDD       Y8, Y8, Y8
+	ADDQ         CX, DI
+	ADDQ         DX, R8
+	ADDQ         $0x01, R10
+	CMPQ         R10, R11
+	JLT          loop518
+
+skip517:
+	VMOVUPS Y4, 360(AX)(BX*4)
+	VMOVUPS Y5, 392(AX)(BX*4)
+	VMOVUPS Y6, 424(AX)(BX*4)
+	VMOVUPS Y7, 456(AX)(BX*4)
+	VADDPS  (R9), Y0, Y0
+	VMOVUPS Y0, (R9)
+	VADDPS  32(R9), Y1, Y1
+	VMOVUPS Y1, 32(R9)
+	VADDPS  64(R9), Y2, Y2
+	VMOVUPS Y2, 64(R9)
+	VADDPS  96(R9), Y3, Y3
+	VMOVUPS Y3, 96(R9)
+	ADDQ    $0x20, BX
+	CMPQ    BX, SI
+	JLT     loop514
+
+skip513:
+	MOVQ 56(AX), SI
+	SUBQ $0x00, SI
+	CMPQ BX, SI
+	JGE  skip519
+
+loop520:
+	IMUL3Q       $0x00000020, BX, DI
+	SHRQ         $0x03, DI
+	ADDQ         (AX), DI
+	IMUL3Q       $0x00000001, BX, R8
+	SHRQ         $0x03, R8
+	ADDQ         24(AX), R8
+	IMUL3Q       $0x00000020, BX, R9
+	SHRQ         $0x03, R9
+	ADDQ         80(AX), R9
+	XORL         R10, R10
+	VXORPS       Y0, Y0, Y0
+	VXORPS       Y1, Y1, Y1
+	MOVQ         $0x00000020, R11
+	CMPQ         R11, 48(AX)
+	CMOVQGT      48(AX), R11
 	VXORPS       Y2, Y2, Y2
 	VXORPS       Y3, Y3, Y3
 	VBROADCASTSS x00000001<>+0(SB), Y4
-	CMPQ         R9, R10
-	JGE          skip500
+	CMPQ         R10, R11
+	JGE          skip521
 
-loop501:
-	VPBROADCASTB (DI), Y5
+loop522:
+	VPBROADCASTB (R8), Y5
 	VPAND        bitOfLane<>+0(SB), Y5, Y5
 	VPCMPEQD     bitOfLane<>+0(SB), Y5, Y5
-	VPAND        (SI), Y5, Y6
+	VPAND        (DI), Y5, Y6
 	VADDPS       Y6, Y0, Y0
 	VPAND        Y4, Y5, Y5
 	VPOR         Y5, Y2, Y2
-	VPBROADCASTB 1(DI), Y5
+	VPBROADCASTB 1(R8), Y5
 	VPAND        bitOfLane<>+0(SB), Y5, Y5
 	VPCMPEQD     bitOfLane<>+0(SB), Y5, Y5
-	VPAND        32(SI), Y5, Y6
+	VPAND        32(DI), Y5, Y6
 	VADDPS       Y6, Y1, Y1
 	VPAND        Y4, Y5, Y5
 	VPOR         Y5, Y3, Y3
 	VPADDD       Y4, Y4, Y4
-	ADDQ         CX, SI
-	ADDQ         DX, DI
-	ADDQ         $0x01, R9
-	CMPQ         R9, R10
-	JLT          loop501
+	ADDQ         CX, DI
+	ADDQ         DX, R8
+	ADDQ         $0x01, R10
+	CMPQ         R10, R11
+	JLT          loop522
 
-skip500:
+skip521:
 	VMOVUPS      Y2, 104(AX)(BX*4)
 	VMOVUPS      Y3, 136(AX)(BX*4)
-	MOVQ         $0x00000040, R10
-	CMPQ         R10, 48(AX)
-	CMOVQGT      48(AX), R10
+	MOVQ         $0x00000040, R11
+	CMPQ         R11, 48(AX)
+	CMOVQGT      48(AX), R11
 	VXORPS       Y2, Y2, Y2
 	VXORPS       Y3, Y3, Y3
 	VBROADCASTSS x00000001<>+0(SB), Y4
-	CMPQ         R9, R10
-	JGE          skip502
+	CMPQ         R10, R11
+	JGE          skip523
 
-loop503:
-	VPBROADCASTB (DI), Y5
+loop524:
+	VPBROADCASTB (R8), Y5
 	VPAND        bitOfLane<>+0(SB), Y5, Y5
 	VPCMPEQD     bitOfLane<>+0(SB), Y5, Y5
-	VPAND        (SI), Y5, Y6
+	VPAND        (DI), Y5, Y6
 	VADDPS       Y6, Y0, Y0
 	VPAND        Y4, Y5, Y5
 	VPOR         Y5, Y2, Y2
-	VPBROADCASTB 1(DI), Y5
+	VPBROADCASTB 1(R8), Y5
 	VPAND        bitOfLane<>+0(SB), Y5, Y5
 	VPCMPEQD     bitOfLane<>+0(SB), Y5, Y5
-	VPAND        32(SI), Y5, Y6
+	VPAND        32(DI), Y5, Y6
 	VADDPS       Y6, Y1, Y1
 	VPAND        Y4, Y5, Y5
 	VPOR         Y5, Y3, Y3
 	VPADDD       Y4, Y4, Y4
-	ADDQ         CX, SI
-	ADDQ         DX, DI
-	ADDQ         $0x01, R9
-	CMPQ         R9, R10
-	JLT          loop503
+	ADDQ         CX, DI
+	ADDQ         DX, R8
+	ADDQ         $0x01, R10
+	CMPQ         R10, R11
+	JLT          loop524
 
-skip502:
-	VMOVUPS  Y2, 360(AX)(BX*4)
-	VMOVUPS  Y3, 392(AX)(BX*4)
-	VADDPS   (R8), Y0, Y0
-	VMOVUPS  Y0, (R8)
-	VADDPS   32(R8), Y1, Y1
-	VMOVUPS  Y1, 32(R8)
-	ADDQ     $0x10, BX
-	CMPQ     BX, 56(AX)
-	JLT      loop499
+skip523:
+	VMOVUPS Y2, 360(AX)(BX*4)
+	VMOVUPS Y3, 392(AX)(BX*4)
+	VADDPS  (R9), Y0, Y0
+	VMOVUPS Y0, (R9)
+	VADDPS  32(R9), Y1, Y1
+	VMOVUPS Y1, 32(R9)
+	ADDQ    $0x10, BX
+	CMPQ    BX, SI
+	JLT     loop520
+
+skip519:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -7545,9 +7942,9 @@ TEXT ·markRowsAVX2(SB), $0-8
 	MOVQ   48(AX), R8
 	BZHIQ  R8, DI, DI
 	CMPQ   SI, 32(AX)
-	JGE    skip504
+	JGE    skip525
 
-loop505:
+loop526:
 	XORL      R8, R8
 	VCMPPS    $0x04, (CX), Y0, Y1
 	VMOVMSKPS Y1, R9
@@ -7558,7 +7955,7 @@ loop505:
 	SHLQ      $0x08, R9
 	ORQ       R9, R8
 	CMPQ      48(AX), $0x10
-	JLE       done506
+	JLE       done527
 	VCMPPS    $0x04, 64(CX), Y0, Y1
 	VMOVMSKPS Y1, R9
 	SHLQ      $0x10, R9
@@ -7568,7 +7965,7 @@ loop505:
 	SHLQ      $0x18, R9
 	ORQ       R9, R8
 	CMPQ      48(AX), $0x20
-	JLE       done506
+	JLE       done527
 	VCMPPS    $0x04, 128(CX), Y0, Y1
 	VMOVMSKPS Y1, R9
 	SHLQ      $0x20, R9
@@ -7578,7 +7975,7 @@ loop505:
 	SHLQ      $0x28, R9
 	ORQ       R9, R8
 	CMPQ      48(AX), $0x30
-	JLE       done506
+	JLE       done527
 	VCMPPS    $0x04, 192(CX), Y0, Y1
 	VMOVMSKPS Y1, R9
 	SHLQ      $0x30, R9
@@ -7588,15 +7985,15 @@ loop505:
 	SHLQ      $0x38, R9
 	ORQ       R9, R8
 
-done506:
+done527:
 	ANDQ DI, R8
 	MOVQ R8, (BX)(SI*8)
 	ADDQ DX, CX
 	ADDQ $0x01, SI
 	CMPQ SI, 32(AX)
-	JLT  loop505
+	JLT  loop526
 
-skip504:
+skip525:
 	VZEROUPPER
 	RET
 
@@ -7610,14 +8007,14 @@ TEXT ·pickAVX2(SB), $0-8
 	IMUL3Q $0x00000050, 56(AX), BX
 	ADDQ   48(AX), BX
 	CMPQ   SI, 72(AX)
-	JGE    skip507
+	JGE    skip528
 
-loop508:
+loop529:
 	MOVQ 48(AX), DI
 	CMPQ DI, BX
-	JGE  skip509
+	JGE  skip530
 
-loop510:
+loop531:
 	VMOVUPS (DI), Y0
 	MOVQ    64(DI), R8
 	VPERMPS (DX)(R8*4), Y0, Y0
@@ -7625,9 +8022,9 @@ loop510:
 	VMOVUPS Y0, (CX)(R8*4)
 	ADDQ    $0x50, DI
 	CMPQ    DI, BX
-	JLT     loop510
+	JLT     loop531
 
-skip509:
+skip530:
 	MOVQ 80(AX), DI
 	SHLQ $0x02, DI
 	ADDQ DI, CX
@@ -7636,9 +8033,9 @@ skip509:
 	ADDQ DI, DX
 	ADDQ $0x01, SI
 	CMPQ SI, 72(AX)
-	JLT  loop508
+	JLT  loop529
 
-skip507:
+skip528:
 	VZEROUPPER
 	RET
 
@@ -7652,7 +8049,7 @@ TEXT ·normalizeAVX2(SB), $8-8
 	MOVL     CX, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip512
+	JNE      skip533
 
 	// Width 64.
 	MOVQ  464(AX), CX
@@ -7662,28 +8059,28 @@ TEXT ·normalizeAVX2(SB), $8-8
 	XORL  SI, SI
 	IMULQ 24(AX), DX
 	CMPQ  SI, 24(AX)
-	JGE   skip513
+	JGE   skip534
 
-loop514:
+loop535:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip516
+	JNZ        skip537
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 	PREFETCHT1 128(CX)(DX*1)
 	PREFETCHT1 192(CX)(DX*1)
-	JMP        either515
+	JMP        either536
 
-skip516:
+skip537:
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 
-either515:
+either536:
 	VBROADCASTSS (BX), Y0
 	VBROADCASTSS 4(BX), Y1
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip518
+	JNZ          skip539
 	VMOVUPS      (CX), Y2
 	VMOVUPS      32(CX), Y3
 	VMOVUPS      64(CX), Y4
@@ -7692,9 +8089,9 @@ either515:
 	VMOVUPS      160(CX), Y7
 	VMOVUPS      192(CX), Y8
 	VMOVUPS      224(CX), Y9
-	JMP          either517
+	JMP          either538
 
-skip518:
+skip539:
 	VPMOVZXWD (CX), Y2
 	VPSLLD    $0x10, Y2, Y2
 	VPMOVZXWD 16(CX), Y3
@@ -7712,7 +8109,7 @@ skip518:
 	VPMOVZXWD 112(CX), Y9
 	VPSLLD    $0x10, Y9, Y9
 
-either517:
+either538:
 	VSUBPS  Y0, Y2, Y2
 	VSUBPS  (DI), Y2, Y2
 	VMULPS  Y1, Y2, Y2
@@ -7746,9 +8143,9 @@ either517:
 	VMULPS  Y1, Y9, Y9
 	VMULPS  224(R8), Y9, Y9
 	TESTB   $0x7f, 48(AX)
-	JZ      store519
+	JZ      store540
 	TESTB   $0x02, 48(AX)
-	JZ      skip520
+	JZ      skip541
 	MOVQ    64(AX), DI
 	VMOVUPS (DI), Y0
 	VADDPS  Y0, Y2, Y2
@@ -7767,9 +8164,9 @@ either517:
 	VMOVUPS 224(DI), Y0
 	VADDPS  Y0, Y9, Y9
 
-skip520:
+skip541:
 	TESTB  $0x04, 48(AX)
-	JZ     skip521
+	JZ     skip542
 	VXORPS Y0, Y0, Y0
 	VMAXPS Y2, Y0, Y2
 	VMAXPS Y3, Y0, Y3
@@ -7780,9 +8177,9 @@ skip520:
 	VMAXPS Y8, Y0, Y8
 	VMAXPS Y9, Y0, Y9
 
-skip521:
+skip542:
 	TESTB        $0x08, 48(AX)
-	JZ           skip522
+	JZ           skip543
 	MOVL         200(AX), DI
 	IMULL        x9e3779b9<>+0(SB), DI
 	MOVQ         176(AX), R8
@@ -7898,12 +8295,12 @@ skip521:
 	VMULPS       Y10, Y9, Y9
 	VANDPS       Y0, Y9, Y9
 
-skip522:
-store519:
+skip543:
+store540:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip524
+	JNZ      skip545
 	TESTB    $0x80, 48(AX)
-	JZ       skip526
+	JZ       skip547
 	MOVQ     40(AX), DI
 	SHLQ     $0x02, DI
 	IMULQ    SI, DI
@@ -7916,9 +8313,9 @@ store519:
 	VMOVNTPS Y7, 160(DI)
 	VMOVNTPS Y8, 192(DI)
 	VMOVNTPS Y9, 224(DI)
-	JMP      stored525
+	JMP      stored546
 
-skip526:
+skip547:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -7932,10 +8329,10 @@ skip526:
 	VMOVUPS Y8, 192(DI)
 	VMOVUPS Y9, 224(DI)
 
-stored525:
-	JMP either523
+stored546:
+	JMP either544
 
-skip524:
+skip545:
 	VBROADCASTSS x00000001<>+0(SB), Y0
 	VBROADCASTSS x00007fff<>+0(SB), Y1
 	VPSRLD       $0x10, Y2, Y10
@@ -8003,7 +8400,7 @@ skip524:
 	VPACKUSDW    Y9, Y8, Y8
 	VPERMQ       $0xd8, Y8, Y8
 	TESTB        $0x80, 48(AX)
-	JZ           skip528
+	JZ           skip549
 	MOVQ         40(AX), DI
 	SHLQ         $0x02, DI
 	IMULQ        SI, DI
@@ -8012,9 +8409,9 @@ skip524:
 	VMOVNTPS     Y4, 32(DI)
 	VMOVNTPS     Y6, 64(DI)
 	VMOVNTPS     Y8, 96(DI)
-	JMP          stored527
+	JMP          stored548
 
-skip528:
+skip549:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -8024,22 +8421,22 @@ skip528:
 	VMOVUPS Y6, 64(DI)
 	VMOVUPS Y8, 96(DI)
 
-stored527:
-either523:
+stored548:
+either544:
 	MOVQ 512(AX), DI
 	SHLQ $0x02, DI
 	ADDQ DI, CX
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop514
+	JLT  loop535
 
-skip513:
-	JMP done511
+skip534:
+	JMP done532
 
-skip512:
+skip533:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip529
+	JNE  skip550
 
 	// Width 48.
 	MOVQ  464(AX), CX
@@ -8049,36 +8446,36 @@ skip512:
 	XORL  SI, SI
 	IMULQ 24(AX), DX
 	CMPQ  SI, 24(AX)
-	JGE   skip530
+	JGE   skip551
 
-loop531:
+loop552:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip533
+	JNZ        skip554
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 	PREFETCHT1 128(CX)(DX*1)
-	JMP        either532
+	JMP        either553
 
-skip533:
+skip554:
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 
-either532:
+either553:
 	VBROADCASTSS (BX), Y0
 	VBROADCASTSS 4(BX), Y1
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip535
+	JNZ          skip556
 	VMOVUPS      (CX), Y2
 	VMOVUPS      32(CX), Y3
 	VMOVUPS      64(CX), Y4
 	VMOVUPS      96(CX), Y5
 	VMOVUPS      128(CX), Y6
 	VMOVUPS      160(CX), Y7
-	JMP          either534
+	JMP          either555
 
-skip535:
+skip556:
 	VPMOVZXWD (CX), Y2
 	VPSLLD    $0x10, Y2, Y2
 	VPMOVZXWD 16(CX), Y3
@@ -8092,7 +8489,7 @@ skip535:
 	VPMOVZXWD 80(CX), Y7
 	VPSLLD    $0x10, Y7, Y7
 
-either534:
+either555:
 	VSUBPS  Y0, Y2, Y2
 	VSUBPS  (DI), Y2, Y2
 	VMULPS  Y1, Y2, Y2
@@ -8118,9 +8515,9 @@ either534:
 	VMULPS  Y1, Y7, Y7
 	VMULPS  160(R8), Y7, Y7
 	TESTB   $0x7f, 48(AX)
-	JZ      store536
+	JZ      store557
 	TESTB   $0x02, 48(AX)
-	JZ      skip537
+	JZ      skip558
 	MOVQ    64(AX), DI
 	VMOVUPS (DI), Y0
 	VADDPS  Y0, Y2, Y2
@@ -8135,9 +8532,9 @@ either534:
 	VMOVUPS 160(DI), Y0
 	VADDPS  Y0, Y7, Y7
 
-skip537:
+skip558:
 	TESTB  $0x04, 48(AX)
-	JZ     skip538
+	JZ     skip559
 	VXORPS Y0, Y0, Y0
 	VMAXPS Y2, Y0, Y2
 	VMAXPS Y3, Y0, Y3
@@ -8146,9 +8543,9 @@ skip537:
 	VMAXPS Y6, Y0, Y6
 	VMAXPS Y7, Y0, Y7
 
-skip538:
+skip559:
 	TESTB        $0x08, 48(AX)
-	JZ           skip539
+	JZ           skip560
 	MOVL         200(AX), DI
 	IMULL        x9e3779b9<>+0(SB), DI
 	MOVQ         176(AX), R8
@@ -8238,12 +8635,12 @@ skip538:
 	VMULPS       Y8, Y7, Y7
 	VANDPS       Y0, Y7, Y7
 
-skip539:
-store536:
+skip560:
+store557:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip541
+	JNZ      skip562
 	TESTB    $0x80, 48(AX)
-	JZ       skip543
+	JZ       skip564
 	MOVQ     40(AX), DI
 	SHLQ     $0x02, DI
 	IMULQ    SI, DI
@@ -8254,9 +8651,9 @@ store536:
 	VMOVNTPS Y5, 96(DI)
 	VMOVNTPS Y6, 128(DI)
 	VMOVNTPS Y7, 160(DI)
-	JMP      stored542
+	JMP      stored563
 
-skip543:
+skip564:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -8268,10 +8665,10 @@ skip543:
 	VMOVUPS Y6, 128(DI)
 	VMOVUPS Y7, 160(DI)
 
-stored542:
-	JMP either540
+stored563:
+	JMP either561
 
-skip541:
+skip562:
 	VBROADCASTSS x00000001<>+0(SB), Y0
 	VBROADCASTSS x00007fff<>+0(SB), Y1
 	VPSRLD       $0x10, Y2, Y8
@@ -8323,7 +8720,7 @@ skip541:
 	VPACKUSDW    Y7, Y6, Y6
 	VPERMQ       $0xd8, Y6, Y6
 	TESTB        $0x80, 48(AX)
-	JZ           skip545
+	JZ           skip566
 	MOVQ         40(AX), DI
 	SHLQ         $0x02, DI
 	IMULQ        SI, DI
@@ -8331,9 +8728,9 @@ skip541:
 	VMOVNTPS     Y2, (DI)
 	VMOVNTPS     Y4, 32(DI)
 	VMOVNTPS     Y6, 64(DI)
-	JMP          stored544
+	JMP          stored565
 
-skip545:
+skip566:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -8342,22 +8739,22 @@ skip545:
 	VMOVUPS Y4, 32(DI)
 	VMOVUPS Y6, 64(DI)
 
-stored544:
-either540:
+stored565:
+either561:
 	MOVQ 512(AX), DI
 	SHLQ $0x02, DI
 	ADDQ DI, CX
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop531
+	JLT  loop552
 
-skip530:
-	JMP done511
+skip551:
+	JMP done532
 
-skip529:
+skip550:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip546
+	JNE  skip567
 
 	// Width 32.
 	MOVQ  464(AX), CX
@@ -8367,32 +8764,32 @@ skip529:
 	XORL  SI, SI
 	IMULQ 24(AX), DX
 	CMPQ  SI, 24(AX)
-	JGE   skip547
+	JGE   skip568
 
-loop548:
+loop569:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip550
+	JNZ        skip571
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
-	JMP        either549
+	JMP        either570
 
-skip550:
+skip571:
 	PREFETCHT1 (CX)(DX*1)
 
-either549:
+either570:
 	VBROADCASTSS (BX), Y0
 	VBROADCASTSS 4(BX), Y1
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip552
+	JNZ          skip573
 	VMOVUPS      (CX), Y2
 	VMOVUPS      32(CX), Y3
 	VMOVUPS      64(CX), Y4
 	VMOVUPS      96(CX), Y5
-	JMP          either551
+	JMP          either572
 
-skip552:
+skip573:
 	VPMOVZXWD (CX), Y2
 	VPSLLD    $0x10, Y2, Y2
 	VPMOVZXWD 16(CX), Y3
@@ -8402,7 +8799,7 @@ skip552:
 	VPMOVZXWD 48(CX), Y5
 	VPSLLD    $0x10, Y5, Y5
 
-either551:
+either572:
 	VSUBPS  Y0, Y2, Y2
 	VSUBPS  (DI), Y2, Y2
 	VMULPS  Y1, Y2, Y2
@@ -8420,9 +8817,9 @@ either551:
 	VMULPS  Y1, Y5, Y5
 	VMULPS  96(R8), Y5, Y5
 	TESTB   $0x7f, 48(AX)
-	JZ      store553
+	JZ      store574
 	TESTB   $0x02, 48(AX)
-	JZ      skip554
+	JZ      skip575
 	MOVQ    64(AX), DI
 	VMOVUPS (DI), Y0
 	VADDPS  Y0, Y2, Y2
@@ -8433,18 +8830,18 @@ either551:
 	VMOVUPS 96(DI), Y0
 	VADDPS  Y0, Y5, Y5
 
-skip554:
+skip575:
 	TESTB  $0x04, 48(AX)
-	JZ     skip555
+	JZ     skip576
 	VXORPS Y0, Y0, Y0
 	VMAXPS Y2, Y0, Y2
 	VMAXPS Y3, Y0, Y3
 	VMAXPS Y4, Y0, Y4
 	VMAXPS Y5, Y0, Y5
 
-skip555:
+skip576:
 	TESTB        $0x08, 48(AX)
-	JZ           skip556
+	JZ           skip577
 	MOVL         200(AX), DI
 	IMULL        x9e3779b9<>+0(SB), DI
 	MOVQ         176(AX), R8
@@ -8508,12 +8905,12 @@ skip555:
 	VMULPS       Y6, Y5, Y5
 	VANDPS       Y0, Y5, Y5
 
-skip556:
-store553:
+skip577:
+store574:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip558
+	JNZ      skip579
 	TESTB    $0x80, 48(AX)
-	JZ       skip560
+	JZ       skip581
 	MOVQ     40(AX), DI
 	SHLQ     $0x02, DI
 	IMULQ    SI, DI
@@ -8522,9 +8919,9 @@ store553:
 	VMOVNTPS Y3, 32(DI)
 	VMOVNTPS Y4, 64(DI)
 	VMOVNTPS Y5, 96(DI)
-	JMP      stored559
+	JMP      stored580
 
-skip560:
+skip581:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -8534,10 +8931,10 @@ skip560:
 	VMOVUPS Y4, 64(DI)
 	VMOVUPS Y5, 96(DI)
 
-stored559:
-	JMP either557
+stored580:
+	JMP either578
 
-skip558:
+skip579:
 	VBROADCASTSS x00000001<>+0(SB), Y0
 	VBROADCASTSS x00007fff<>+0(SB), Y1
 	VPSRLD       $0x10, Y2, Y6
@@ -8573,16 +8970,16 @@ skip558:
 	VPACKUSDW    Y5, Y4, Y4
 	VPERMQ       $0xd8, Y4, Y4
 	TESTB        $0x80, 48(AX)
-	JZ           skip562
+	JZ           skip583
 	MOVQ         40(AX), DI
 	SHLQ         $0x02, DI
 	IMULQ        SI, DI
 	ADDQ         (AX), DI
 	VMOVNTPS     Y2, (DI)
 	VMOVNTPS     Y4, 32(DI)
-	JMP          stored561
+	JMP          stored582
 
-skip562:
+skip583:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -8590,22 +8987,22 @@ skip562:
 	VMOVUPS Y2, (DI)
 	VMOVUPS Y4, 32(DI)
 
-stored561:
-either557:
+stored582:
+either578:
 	MOVQ 512(AX), DI
 	SHLQ $0x02, DI
 	ADDQ DI, CX
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop548
+	JLT  loop569
 
-skip547:
-	JMP done511
+skip568:
+	JMP done532
 
-skip546:
+skip567:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip563
+	JNE  skip584
 
 	// Width 16.
 	MOVQ  464(AX), CX
@@ -8615,35 +9012,35 @@ skip546:
 	XORL  SI, SI
 	IMULQ 24(AX), DX
 	CMPQ  SI, 24(AX)
-	JGE   skip564
+	JGE   skip585
 
-loop565:
+loop586:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip567
+	JNZ        skip588
 	PREFETCHT1 (CX)(DX*1)
-	JMP        either566
+	JMP        either587
 
-skip567:
+skip588:
 	PREFETCHT1 (CX)(DX*1)
 
-either566:
+either587:
 	VBROADCASTSS (BX), Y0
 	VBROADCASTSS 4(BX), Y1
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip569
+	JNZ          skip590
 	VMOVUPS      (CX), Y2
 	VMOVUPS      32(CX), Y3
-	JMP          either568
+	JMP          either589
 
-skip569:
+skip590:
 	VPMOVZXWD (CX), Y2
 	VPSLLD    $0x10, Y2, Y2
 	VPMOVZXWD 16(CX), Y3
 	VPSLLD    $0x10, Y3, Y3
 
-either568:
+either589:
 	VSUBPS  Y0, Y2, Y2
 	VSUBPS  (DI), Y2, Y2
 	VMULPS  Y1, Y2, Y2
@@ -8653,25 +9050,25 @@ either568:
 	VMULPS  Y1, Y3, Y3
 	VMULPS  32(R8), Y3, Y3
 	TESTB   $0x7f, 48(AX)
-	JZ      store570
+	JZ      store591
 	TESTB   $0x02, 48(AX)
-	JZ      skip571
+	JZ      skip592
 	MOVQ    64(AX), DI
 	VMOVUPS (DI), Y0
 	VADDPS  Y0, Y2, Y2
 	VMOVUPS 32(DI), Y0
 	VADDPS  Y0, Y3, Y3
 
-skip571:
+skip592:
 	TESTB  $0x04, 48(AX)
-	JZ     skip572
+	JZ     skip593
 	VXORPS Y0, Y0, Y0
 	VMAXPS Y2, Y0, Y2
 	VMAXPS Y3, Y0, Y3
 
-skip572:
+skip593:
 	TESTB        $0x08, 48(AX)
-	JZ           skip573
+	JZ           skip594
 	MOVL         200(AX), DI
 	IMULL        x9e3779b9<>+0(SB), DI
 	MOVQ         176(AX), R8
@@ -8709,21 +9106,21 @@ skip572:
 	VMULPS       Y4, Y3, Y3
 	VANDPS       Y0, Y3, Y3
 
-skip573:
-store570:
+skip594:
+store591:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip575
+	JNZ      skip596
 	TESTB    $0x80, 48(AX)
-	JZ       skip577
+	JZ       skip598
 	MOVQ     40(AX), DI
 	SHLQ     $0x02, DI
 	IMULQ    SI, DI
 	ADDQ     (AX), DI
 	VMOVNTPS Y2, (DI)
 	VMOVNTPS Y3, 32(DI)
-	JMP      stored576
+	JMP      stored597
 
-skip577:
+skip598:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -8731,10 +9128,10 @@ skip577:
 	VMOVUPS Y2, (DI)
 	VMOVUPS Y3, 32(DI)
 
-stored576:
-	JMP either574
+stored597:
+	JMP either595
 
-skip575:
+skip596:
 	VBROADCASTSS x00000001<>+0(SB), Y0
 	VBROADCASTSS x00007fff<>+0(SB), Y1
 	VPSRLD       $0x10, Y2, Y4
@@ -8754,37 +9151,37 @@ skip575:
 	VPACKUSDW    Y3, Y2, Y2
 	VPERMQ       $0xd8, Y2, Y2
 	TESTB        $0x80, 48(AX)
-	JZ           skip579
+	JZ           skip600
 	MOVQ         40(AX), DI
 	SHLQ         $0x02, DI
 	IMULQ        SI, DI
 	ADDQ         (AX), DI
 	VMOVNTPS     Y2, (DI)
-	JMP          stored578
+	JMP          stored599
 
-skip579:
+skip600:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
 	ADDQ    (AX), DI
 	VMOVUPS Y2, (DI)
 
-stored578:
-either574:
+stored599:
+either595:
 	MOVQ 512(AX), DI
 	SHLQ $0x02, DI
 	ADDQ DI, CX
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop565
+	JLT  loop586
 
-skip564:
-	JMP done511
+skip585:
+	JMP done532
 
-skip563:
+skip584:
 	CMPQ 32(AX), $0x00000008
-	JNE  skip580
+	JNE  skip601
 
 	// Width 8.
 	MOVQ  464(AX), CX
@@ -8794,53 +9191,53 @@ skip563:
 	XORL  SI, SI
 	IMULQ 24(AX), DX
 	CMPQ  SI, 24(AX)
-	JGE   skip581
+	JGE   skip602
 
-loop582:
+loop603:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip584
+	JNZ        skip605
 	PREFETCHT1 (CX)(DX*1)
-	JMP        either583
+	JMP        either604
 
-skip584:
+skip605:
 	PREFETCHT1 (CX)(DX*1)
 
-either583:
+either604:
 	VBROADCASTSS (BX), Y0
 	VBROADCASTSS 4(BX), Y1
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip586
+	JNZ          skip607
 	VMOVUPS      (CX), Y2
-	JMP          either585
+	JMP          either606
 
-skip586:
+skip607:
 	VPMOVZXWD (CX), Y2
 	VPSLLD    $0x10, Y2, Y2
 
-either585:
+either606:
 	VSUBPS  Y0, Y2, Y2
 	VSUBPS  (DI), Y2, Y2
 	VMULPS  Y1, Y2, Y2
 	VMULPS  (R8), Y2, Y2
 	TESTB   $0x7f, 48(AX)
-	JZ      store587
+	JZ      store608
 	TESTB   $0x02, 48(AX)
-	JZ      skip588
+	JZ      skip609
 	MOVQ    64(AX), DI
 	VMOVUPS (DI), Y0
 	VADDPS  Y0, Y2, Y2
 
-skip588:
+skip609:
 	TESTB  $0x04, 48(AX)
-	JZ     skip589
+	JZ     skip610
 	VXORPS Y0, Y0, Y0
 	VMAXPS Y2, Y0, Y2
 
-skip589:
+skip610:
 	TESTB        $0x08, 48(AX)
-	JZ           skip590
+	JZ           skip611
 	MOVL         200(AX), DI
 	IMULL        x9e3779b9<>+0(SB), DI
 	MOVQ         176(AX), R8
@@ -8865,30 +9262,30 @@ skip589:
 	VMULPS       Y3, Y2, Y2
 	VANDPS       Y0, Y2, Y2
 
-skip590:
-store587:
+skip611:
+store608:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip592
+	JNZ      skip613
 	TESTB    $0x80, 48(AX)
-	JZ       skip594
+	JZ       skip615
 	MOVQ     40(AX), DI
 	SHLQ     $0x02, DI
 	IMULQ    SI, DI
 	ADDQ     (AX), DI
 	VMOVNTPS Y2, (DI)
-	JMP      stored593
+	JMP      stored614
 
-skip594:
+skip615:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
 	ADDQ    (AX), DI
 	VMOVUPS Y2, (DI)
 
-stored593:
-	JMP either591
+stored614:
+	JMP either612
 
-skip592:
+skip613:
 	VBROADCASTSS x00000001<>+0(SB), Y0
 	VBROADCASTSS x00007fff<>+0(SB), Y1
 	VPSRLD       $0x10, Y2, Y3
@@ -8901,42 +9298,42 @@ skip592:
 	VPACKUSDW    Y2, Y2, Y2
 	VPERMQ       $0xd8, Y2, Y2
 	TESTB        $0x80, 48(AX)
-	JZ           skip596
+	JZ           skip617
 	MOVQ         40(AX), DI
 	SHLQ         $0x02, DI
 	IMULQ        SI, DI
 	ADDQ         (AX), DI
 	VMOVNTPS     X2, (DI)
-	JMP          stored595
+	JMP          stored616
 
-skip596:
+skip617:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
 	ADDQ    (AX), DI
 	VMOVUPS X2, (DI)
 
-stored595:
-either591:
+stored616:
+either612:
 	MOVQ 512(AX), DI
 	SHLQ $0x02, DI
 	ADDQ DI, CX
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop582
+	JLT  loop603
 
-skip581:
-	JMP done511
+skip602:
+	JMP done532
 
-skip580:
-done511:
+skip601:
+done532:
 	VLDMXCSR (SP)
 	TESTB    $0x80, 48(AX)
-	JZ       skip597
+	JZ       skip618
 	SFENCE
 
-skip597:
+skip618:
 	VZEROUPPER
 	RET
 
@@ -8950,7 +9347,7 @@ TEXT ·normGradientAVX2(SB), $8-8
 	MOVL     CX, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip599
+	JNE      skip620
 
 	// Width 64.
 	MOVQ  464(AX), CX
@@ -8964,41 +9361,41 @@ TEXT ·normGradientAVX2(SB), $8-8
 	IMULQ 24(AX), DX
 	IMULQ 24(AX), R8
 	CMPQ  SI, 24(AX)
-	JGE   skip600
+	JGE   skip621
 
-loop601:
+loop622:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip603
+	JNZ        skip624
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 	PREFETCHT1 128(CX)(DX*1)
 	PREFETCHT1 192(CX)(DX*1)
-	JMP        either602
+	JMP        either623
 
-skip603:
+skip624:
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 
-either602:
+either623:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip605
+	JNZ        skip626
 	PREFETCHT1 (DI)(R8*1)
 	PREFETCHT1 64(DI)(R8*1)
 	PREFETCHT1 128(DI)(R8*1)
 	PREFETCHT1 192(DI)(R8*1)
-	JMP        either604
+	JMP        either625
 
-skip605:
+skip626:
 	PREFETCHT1 (DI)(R8*1)
 	PREFETCHT1 64(DI)(R8*1)
 
-either604:
+either625:
 	VBROADCASTSS (BX), Y0
 	VBROADCASTSS 4(BX), Y1
 	MOVQ         552(AX), R9
 	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip607
+	JNZ          skip628
 	VMOVUPS      (CX), Y2
 	VMOVUPS      32(CX), Y3
 	VMOVUPS      64(CX), Y4
@@ -9007,9 +9404,9 @@ either604:
 	VMOVUPS      160(CX), Y7
 	VMOVUPS      192(CX), Y8
 	VMOVUPS      224(CX), Y9
-	JMP          either606
+	JMP          either627
 
-skip607:
+skip628:
 	VPMOVZXWD (CX), Y2
 	VPSLLD    $0x10, Y2, Y2
 	VPMOVZXWD 16(CX), Y3
@@ -9027,7 +9424,7 @@ skip607:
 	VPMOVZXWD 112(CX), Y9
 	VPSLLD    $0x10, Y9, Y9
 
-either606:
+either627:
 	VSUBPS       Y0, Y2, Y2
 	VSUBPS       (R9), Y2, Y2
 	VMULPS       Y1, Y2, Y2
@@ -9064,7 +9461,7 @@ either606:
 	VBROADCASTSS 12(BX), Y1
 	MOVQ         600(AX), R9
 	TESTB        $0x10, 52(AX)
-	JNZ          skip609
+	JNZ          skip630
 	VMOVUPS      (R9), Y10
 	VMULPS       (DI), Y10, Y10
 	VFMSUB231PS  Y0, Y10, Y2
@@ -9097,9 +9494,9 @@ either606:
 	VMULPS       224(DI), Y10, Y10
 	VFMSUB231PS  Y0, Y10, Y9
 	VSUBPS       Y1, Y9, Y9
-	JMP          either608
+	JMP          either629
 
-skip609:
+skip630:
 	VMOVUPS     (R9), Y10
 	VPMOVZXWD   (DI), Y11
 	VPSLLD      $0x10, Y11, Y11
@@ -9149,11 +9546,11 @@ skip609:
 	VFMSUB231PS Y0, Y10, Y9
 	VSUBPS      Y1, Y9, Y9
 
-either608:
+either629:
 	TESTB   $0x7f, 48(AX)
-	JZ      store610
+	JZ      store631
 	TESTB   $0x02, 48(AX)
-	JZ      skip611
+	JZ      skip632
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Y0
 	VADDPS  Y0, Y2, Y2
@@ -9172,12 +9569,12 @@ either608:
 	VMOVUPS 224(R9), Y0
 	VADDPS  Y0, Y9, Y9
 
-skip611:
-store610:
+skip632:
+store631:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip613
+	JNZ      skip634
 	TESTB    $0x80, 48(AX)
-	JZ       skip615
+	JZ       skip636
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    SI, R9
@@ -9190,9 +9587,9 @@ store610:
 	VMOVNTPS Y7, 160(R9)
 	VMOVNTPS Y8, 192(R9)
 	VMOVNTPS Y9, 224(R9)
-	JMP      stored614
+	JMP      stored635
 
-skip615:
+skip636:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -9206,10 +9603,10 @@ skip615:
 	VMOVUPS Y8, 192(R9)
 	VMOVUPS Y9, 224(R9)
 
-stored614:
-	JMP either612
+stored635:
+	JMP either633
 
-skip613:
+skip634:
 	VBROADCASTSS x00000001<>+0(SB), Y0
 	VBROADCASTSS x00007fff<>+0(SB), Y1
 	VPSRLD       $0x10, Y2, Y10
@@ -9277,7 +9674,7 @@ skip613:
 	VPACKUSDW    Y9, Y8, Y8
 	VPERMQ       $0xd8, Y8, Y8
 	TESTB        $0x80, 48(AX)
-	JZ           skip617
+	JZ           skip638
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        SI, R9
@@ -9286,9 +9683,9 @@ skip613:
 	VMOVNTPS     Y4, 32(R9)
 	VMOVNTPS     Y6, 64(R9)
 	VMOVNTPS     Y8, 96(R9)
-	JMP          stored616
+	JMP          stored637
 
-skip617:
+skip638:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -9298,8 +9695,8 @@ skip617:
 	VMOVUPS Y6, 64(R9)
 	VMOVUPS Y8, 96(R9)
 
-stored616:
-either612:
+stored637:
+either633:
 	MOVQ 512(AX), R9
 	SHLQ $0x02, R9
 	ADDQ R9, CX
@@ -9309,14 +9706,14 @@ either612:
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop601
+	JLT  loop622
 
-skip600:
-	JMP done598
+skip621:
+	JMP done619
 
-skip599:
+skip620:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip618
+	JNE  skip639
 
 	// Width 48.
 	MOVQ  464(AX), CX
@@ -9330,48 +9727,48 @@ skip599:
 	IMULQ 24(AX), DX
 	IMULQ 24(AX), R8
 	CMPQ  SI, 24(AX)
-	JGE   skip619
+	JGE   skip640
 
-loop620:
+loop641:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip622
+	JNZ        skip643
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 	PREFETCHT1 128(CX)(DX*1)
-	JMP        either621
+	JMP        either642
 
-skip622:
+skip643:
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 
-either621:
+either642:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip624
+	JNZ        skip645
 	PREFETCHT1 (DI)(R8*1)
 	PREFETCHT1 64(DI)(R8*1)
 	PREFETCHT1 128(DI)(R8*1)
-	JMP        either623
+	JMP        either644
 
-skip624:
+skip645:
 	PREFETCHT1 (DI)(R8*1)
 	PREFETCHT1 64(DI)(R8*1)
 
-either623:
+either644:
 	VBROADCASTSS (BX), Y0
 	VBROADCASTSS 4(BX), Y1
 	MOVQ         552(AX), R9
 	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip626
+	JNZ          skip647
 	VMOVUPS      (CX), Y2
 	VMOVUPS      32(CX), Y3
 	VMOVUPS      64(CX), Y4
 	VMOVUPS      96(CX), Y5
 	VMOVUPS      128(CX), Y6
 	VMOVUPS      160(CX), Y7
-	JMP          either625
+	JMP          either646
 
-skip626:
+skip647:
 	VPMOVZXWD (CX), Y2
 	VPSLLD    $0x10, Y2, Y2
 	VPMOVZXWD 16(CX), Y3
@@ -9385,7 +9782,7 @@ skip626:
 	VPMOVZXWD 80(CX), Y7
 	VPSLLD    $0x10, Y7, Y7
 
-either625:
+either646:
 	VSUBPS       Y0, Y2, Y2
 	VSUBPS       (R9), Y2, Y2
 	VMULPS       Y1, Y2, Y2
@@ -9414,7 +9811,7 @@ either625:
 	VBROADCASTSS 12(BX), Y1
 	MOVQ         600(AX), R9
 	TESTB        $0x10, 52(AX)
-	JNZ          skip628
+	JNZ          skip649
 	VMOVUPS      (R9), Y8
 	VMULPS       (DI), Y8, Y8
 	VFMSUB231PS  Y0, Y8, Y2
@@ -9439,9 +9836,9 @@ either625:
 	VMULPS       160(DI), Y8, Y8
 	VFMSUB231PS  Y0, Y8, Y7
 	VSUBPS       Y1, Y7, Y7
-	JMP          either627
+	JMP          either648
 
-skip628:
+skip649:
 	VMOVUPS     (R9), Y8
 	VPMOVZXWD   (DI), Y9
 	VPSLLD      $0x10, Y9, Y9
@@ -9479,11 +9876,11 @@ skip628:
 	VFMSUB231PS Y0, Y8, Y7
 	VSUBPS      Y1, Y7, Y7
 
-either627:
+either648:
 	TESTB   $0x7f, 48(AX)
-	JZ      store629
+	JZ      store650
 	TESTB   $0x02, 48(AX)
-	JZ      skip630
+	JZ      skip651
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Y0
 	VADDPS  Y0, Y2, Y2
@@ -9498,12 +9895,12 @@ either627:
 	VMOVUPS 160(R9), Y0
 	VADDPS  Y0, Y7, Y7
 
-skip630:
-store629:
+skip651:
+store650:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip632
+	JNZ      skip653
 	TESTB    $0x80, 48(AX)
-	JZ       skip634
+	JZ       skip655
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    SI, R9
@@ -9514,9 +9911,9 @@ store629:
 	VMOVNTPS Y5, 96(R9)
 	VMOVNTPS Y6, 128(R9)
 	VMOVNTPS Y7, 160(R9)
-	JMP      stored633
+	JMP      stored654
 
-skip634:
+skip655:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -9528,10 +9925,10 @@ skip634:
 	VMOVUPS Y6, 128(R9)
 	VMOVUPS Y7, 160(R9)
 
-stored633:
-	JMP either631
+stored654:
+	JMP either652
 
-skip632:
+skip653:
 	VBROADCASTSS x00000001<>+0(SB), Y0
 	VBROADCASTSS x00007fff<>+0(SB), Y1
 	VPSRLD       $0x10, Y2, Y8
@@ -9583,7 +9980,7 @@ skip632:
 	VPACKUSDW    Y7, Y6, Y6
 	VPERMQ       $0xd8, Y6, Y6
 	TESTB        $0x80, 48(AX)
-	JZ           skip636
+	JZ           skip657
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        SI, R9
@@ -9591,9 +9988,9 @@ skip632:
 	VMOVNTPS     Y2, (R9)
 	VMOVNTPS     Y4, 32(R9)
 	VMOVNTPS     Y6, 64(R9)
-	JMP          stored635
+	JMP          stored656
 
-skip636:
+skip657:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -9602,8 +9999,8 @@ skip636:
 	VMOVUPS Y4, 32(R9)
 	VMOVUPS Y6, 64(R9)
 
-stored635:
-either631:
+stored656:
+either652:
 	MOVQ 512(AX), R9
 	SHLQ $0x02, R9
 	ADDQ R9, CX
@@ -9613,14 +10010,14 @@ either631:
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop620
+	JLT  loop641
 
-skip619:
-	JMP done598
+skip640:
+	JMP done619
 
-skip618:
+skip639:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip637
+	JNE  skip658
 
 	// Width 32.
 	MOVQ  464(AX), CX
@@ -9634,42 +10031,42 @@ skip618:
 	IMULQ 24(AX), DX
 	IMULQ 24(AX), R8
 	CMPQ  SI, 24(AX)
-	JGE   skip638
+	JGE   skip659
 
-loop639:
+loop660:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip641
+	JNZ        skip662
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
-	JMP        either640
+	JMP        either661
 
-skip641:
+skip662:
 	PREFETCHT1 (CX)(DX*1)
 
-either640:
+either661:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip643
+	JNZ        skip664
 	PREFETCHT1 (DI)(R8*1)
 	PREFETCHT1 64(DI)(R8*1)
-	JMP        either642
+	JMP        either663
 
-skip643:
+skip664:
 	PREFETCHT1 (DI)(R8*1)
 
-either642:
+either663:
 	VBROADCASTSS (BX), Y0
 	VBROADCASTSS 4(BX), Y1
 	MOVQ         552(AX), R9
 	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip645
+	JNZ          skip666
 	VMOVUPS      (CX), Y2
 	VMOVUPS      32(CX), Y3
 	VMOVUPS      64(CX), Y4
 	VMOVUPS      96(CX), Y5
-	JMP          either644
+	JMP          either665
 
-skip645:
+skip666:
 	VPMOVZXWD (CX), Y2
 	VPSLLD    $0x10, Y2, Y2
 	VPMOVZXWD 16(CX), Y3
@@ -9679,7 +10076,7 @@ skip645:
 	VPMOVZXWD 48(CX), Y5
 	VPSLLD    $0x10, Y5, Y5
 
-either644:
+either665:
 	VSUBPS       Y0, Y2, Y2
 	VSUBPS       (R9), Y2, Y2
 	VMULPS       Y1, Y2, Y2
@@ -9700,7 +10097,7 @@ either644:
 	VBROADCASTSS 12(BX), Y1
 	MOVQ         600(AX), R9
 	TESTB        $0x10, 52(AX)
-	JNZ          skip647
+	JNZ          skip668
 	VMOVUPS      (R9), Y6
 	VMULPS       (DI), Y6, Y6
 	VFMSUB231PS  Y0, Y6, Y2
@@ -9717,9 +10114,9 @@ either644:
 	VMULPS       96(DI), Y6, Y6
 	VFMSUB231PS  Y0, Y6, Y5
 	VSUBPS       Y1, Y5, Y5
-	JMP          either646
+	JMP          either667
 
-skip647:
+skip668:
 	VMOVUPS     (R9), Y6
 	VPMOVZXWD   (DI), Y7
 	VPSLLD      $0x10, Y7, Y7
@@ -9745,11 +10142,11 @@ skip647:
 	VFMSUB231PS Y0, Y6, Y5
 	VSUBPS      Y1, Y5, Y5
 
-either646:
+either667:
 	TESTB   $0x7f, 48(AX)
-	JZ      store648
+	JZ      store669
 	TESTB   $0x02, 48(AX)
-	JZ      skip649
+	JZ      skip670
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Y0
 	VADDPS  Y0, Y2, Y2
@@ -9760,12 +10157,12 @@ either646:
 	VMOVUPS 96(R9), Y0
 	VADDPS  Y0, Y5, Y5
 
-skip649:
-store648:
+skip670:
+store669:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip651
+	JNZ      skip672
 	TESTB    $0x80, 48(AX)
-	JZ       skip653
+	JZ       skip674
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    SI, R9
@@ -9774,9 +10171,9 @@ store648:
 	VMOVNTPS Y3, 32(R9)
 	VMOVNTPS Y4, 64(R9)
 	VMOVNTPS Y5, 96(R9)
-	JMP      stored652
+	JMP      stored673
 
-skip653:
+skip674:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -9786,10 +10183,10 @@ skip653:
 	VMOVUPS Y4, 64(R9)
 	VMOVUPS Y5, 96(R9)
 
-stored652:
-	JMP either650
+stored673:
+	JMP either671
 
-skip651:
+skip672:
 	VBROADCASTSS x00000001<>+0(SB), Y0
 	VBROADCASTSS x00007fff<>+0(SB), Y1
 	VPSRLD       $0x10, Y2, Y6
@@ -9825,16 +10222,16 @@ skip651:
 	VPACKUSDW    Y5, Y4, Y4
 	VPERMQ       $0xd8, Y4, Y4
 	TESTB        $0x80, 48(AX)
-	JZ           skip655
+	JZ           skip676
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        SI, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y2, (R9)
 	VMOVNTPS     Y4, 32(R9)
-	JMP          stored654
+	JMP          stored675
 
-skip655:
+skip676:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -9842,8 +10239,8 @@ skip655:
 	VMOVUPS Y2, (R9)
 	VMOVUPS Y4, 32(R9)
 
-stored654:
-either650:
+stored675:
+either671:
 	MOVQ 512(AX), R9
 	SHLQ $0x02, R9
 	ADDQ R9, CX
@@ -9853,14 +10250,14 @@ either650:
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop639
+	JLT  loop660
 
-skip638:
-	JMP done598
+skip659:
+	JMP done619
 
-skip637:
+skip658:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip656
+	JNE  skip677
 
 	// Width 16.
 	MOVQ  464(AX), CX
@@ -9874,44 +10271,44 @@ skip637:
 	IMULQ 24(AX), DX
 	IMULQ 24(AX), R8
 	CMPQ  SI, 24(AX)
-	JGE   skip657
+	JGE   skip678
 
-loop658:
+loop679:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip660
+	JNZ        skip681
 	PREFETCHT1 (CX)(DX*1)
-	JMP        either659
+	JMP        either680
 
-skip660:
+skip681:
 	PREFETCHT1 (CX)(DX*1)
 
-either659:
+either680:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip662
+	JNZ        skip683
 	PREFETCHT1 (DI)(R8*1)
-	JMP        either661
+	JMP        either682
 
-skip662:
+skip683:
 	PREFETCHT1 (DI)(R8*1)
 
-either661:
+either682:
 	VBROADCASTSS (BX), Y0
 	VBROADCASTSS 4(BX), Y1
 	MOVQ         552(AX), R9
 	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip664
+	JNZ          skip685
 	VMOVUPS      (CX), Y2
 	VMOVUPS      32(CX), Y3
-	JMP          either663
+	JMP          either684
 
-skip664:
+skip685:
 	VPMOVZXWD (CX), Y2
 	VPSLLD    $0x10, Y2, Y2
 	VPMOVZXWD 16(CX), Y3
 	VPSLLD    $0x10, Y3, Y3
 
-either663:
+either684:
 	VSUBPS       Y0, Y2, Y2
 	VSUBPS       (R9), Y2, Y2
 	VMULPS       Y1, Y2, Y2
@@ -9924,7 +10321,7 @@ either663:
 	VBROADCASTSS 12(BX), Y1
 	MOVQ         600(AX), R9
 	TESTB        $0x10, 52(AX)
-	JNZ          skip666
+	JNZ          skip687
 	VMOVUPS      (R9), Y4
 	VMULPS       (DI), Y4, Y4
 	VFMSUB231PS  Y0, Y4, Y2
@@ -9933,9 +10330,9 @@ either663:
 	VMULPS       32(DI), Y4, Y4
 	VFMSUB231PS  Y0, Y4, Y3
 	VSUBPS       Y1, Y3, Y3
-	JMP          either665
+	JMP          either686
 
-skip666:
+skip687:
 	VMOVUPS     (R9), Y4
 	VPMOVZXWD   (DI), Y5
 	VPSLLD      $0x10, Y5, Y5
@@ -9949,32 +10346,32 @@ skip666:
 	VFMSUB231PS Y0, Y4, Y3
 	VSUBPS      Y1, Y3, Y3
 
-either665:
+either686:
 	TESTB   $0x7f, 48(AX)
-	JZ      store667
+	JZ      store688
 	TESTB   $0x02, 48(AX)
-	JZ      skip668
+	JZ      skip689
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Y0
 	VADDPS  Y0, Y2, Y2
 	VMOVUPS 32(R9), Y0
 	VADDPS  Y0, Y3, Y3
 
-skip668:
-store667:
+skip689:
+store688:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip670
+	JNZ      skip691
 	TESTB    $0x80, 48(AX)
-	JZ       skip672
+	JZ       skip693
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    SI, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Y2, (R9)
 	VMOVNTPS Y3, 32(R9)
-	JMP      stored671
+	JMP      stored692
 
-skip672:
+skip693:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -9982,10 +10379,10 @@ skip672:
 	VMOVUPS Y2, (R9)
 	VMOVUPS Y3, 32(R9)
 
-stored671:
-	JMP either669
+stored692:
+	JMP either690
 
-skip670:
+skip691:
 	VBROADCASTSS x00000001<>+0(SB), Y0
 	VBROADCASTSS x00007fff<>+0(SB), Y1
 	VPSRLD       $0x10, Y2, Y4
@@ -10005,23 +10402,23 @@ skip670:
 	VPACKUSDW    Y3, Y2, Y2
 	VPERMQ       $0xd8, Y2, Y2
 	TESTB        $0x80, 48(AX)
-	JZ           skip674
+	JZ           skip695
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        SI, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y2, (R9)
-	JMP          stored673
+	JMP          stored694
 
-skip674:
+skip695:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
 	ADDQ    (AX), R9
 	VMOVUPS Y2, (R9)
 
-stored673:
-either669:
+stored694:
+either690:
 	MOVQ 512(AX), R9
 	SHLQ $0x02, R9
 	ADDQ R9, CX
@@ -10031,14 +10428,14 @@ either669:
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop658
+	JLT  loop679
 
-skip657:
-	JMP done598
+skip678:
+	JMP done619
 
-skip656:
+skip677:
 	CMPQ 32(AX), $0x00000008
-	JNE  skip675
+	JNE  skip696
 
 	// Width 8.
 	MOVQ  464(AX), CX
@@ -10052,41 +10449,41 @@ skip656:
 	IMULQ 24(AX), DX
 	IMULQ 24(AX), R8
 	CMPQ  SI, 24(AX)
-	JGE   skip676
+	JGE   skip697
 
-loop677:
+loop698:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip679
+	JNZ        skip700
 	PREFETCHT1 (CX)(DX*1)
-	JMP        either678
+	JMP        either699
 
-skip679:
+skip700:
 	PREFETCHT1 (CX)(DX*1)
 
-either678:
+either699:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip681
+	JNZ        skip702
 	PREFETCHT1 (DI)(R8*1)
-	JMP        either680
+	JMP        either701
 
-skip681:
+skip702:
 	PREFETCHT1 (DI)(R8*1)
 
-either680:
+either701:
 	VBROADCASTSS (BX), Y0
 	VBROADCASTSS 4(BX), Y1
 	MOVQ         552(AX), R9
 	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip683
+	JNZ          skip704
 	VMOVUPS      (CX), Y2
-	JMP          either682
+	JMP          either703
 
-skip683:
+skip704:
 	VPMOVZXWD (CX), Y2
 	VPSLLD    $0x10, Y2, Y2
 
-either682:
+either703:
 	VSUBPS       Y0, Y2, Y2
 	VSUBPS       (R9), Y2, Y2
 	VMULPS       Y1, Y2, Y2
@@ -10095,14 +10492,14 @@ either682:
 	VBROADCASTSS 12(BX), Y1
 	MOVQ         600(AX), R9
 	TESTB        $0x10, 52(AX)
-	JNZ          skip685
+	JNZ          skip706
 	VMOVUPS      (R9), Y3
 	VMULPS       (DI), Y3, Y3
 	VFMSUB231PS  Y0, Y3, Y2
 	VSUBPS       Y1, Y2, Y2
-	JMP          either684
+	JMP          either705
 
-skip685:
+skip706:
 	VMOVUPS     (R9), Y3
 	VPMOVZXWD   (DI), Y4
 	VPSLLD      $0x10, Y4, Y4
@@ -10110,39 +10507,39 @@ skip685:
 	VFMSUB231PS Y0, Y3, Y2
 	VSUBPS      Y1, Y2, Y2
 
-either684:
+either705:
 	TESTB   $0x7f, 48(AX)
-	JZ      store686
+	JZ      store707
 	TESTB   $0x02, 48(AX)
-	JZ      skip687
+	JZ      skip708
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Y0
 	VADDPS  Y0, Y2, Y2
 
-skip687:
-store686:
+skip708:
+store707:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip689
+	JNZ      skip710
 	TESTB    $0x80, 48(AX)
-	JZ       skip691
+	JZ       skip712
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    SI, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Y2, (R9)
-	JMP      stored690
+	JMP      stored711
 
-skip691:
+skip712:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
 	ADDQ    (AX), R9
 	VMOVUPS Y2, (R9)
 
-stored690:
-	JMP either688
+stored711:
+	JMP either709
 
-skip689:
+skip710:
 	VBROADCASTSS x00000001<>+0(SB), Y0
 	VBROADCASTSS x00007fff<>+0(SB), Y1
 	VPSRLD       $0x10, Y2, Y3
@@ -10155,23 +10552,23 @@ skip689:
 	VPACKUSDW    Y2, Y2, Y2
 	VPERMQ       $0xd8, Y2, Y2
 	TESTB        $0x80, 48(AX)
-	JZ           skip693
+	JZ           skip714
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        SI, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     X2, (R9)
-	JMP          stored692
+	JMP          stored713
 
-skip693:
+skip714:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
 	ADDQ    (AX), R9
 	VMOVUPS X2, (R9)
 
-stored692:
-either688:
+stored713:
+either709:
 	MOVQ 512(AX), R9
 	SHLQ $0x02, R9
 	ADDQ R9, CX
@@ -10181,19 +10578,19 @@ either688:
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop677
+	JLT  loop698
 
-skip676:
-	JMP done598
+skip697:
+	JMP done619
 
-skip675:
-done598:
+skip696:
+done619:
 	VLDMXCSR (SP)
 	TESTB    $0x80, 48(AX)
-	JZ       skip694
+	JZ       skip715
 	SFENCE
 
-skip694:
+skip715:
 	VZEROUPPER
 	RET
 
@@ -10207,372 +10604,9 @@ TEXT ·normSumsAVX2(SB), $8-8
 	MOVL     CX, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip696
+	JNE      skip717
 
 	// Width 64.
-	VXORPS Y0, Y0, Y0
-	VXORPS Y1, Y1, Y1
-	VXORPS Y2, Y2, Y2
-	VXORPS Y3, Y3, Y3
-	VXORPS Y4, Y4, Y4
-	VXORPS Y5, Y5, Y5
-	VXORPS Y6, Y6, Y6
-	VXORPS Y7, Y7, Y7
-	MOVQ   464(AX), CX
-	MOVQ   512(AX), DX
-	SHLQ   $0x02, DX
-	MOVQ   528(AX), BX
-	XORL   SI, SI
-	MOVQ   488(AX), DI
-	MOVQ   520(AX), R8
-	SHLQ   $0x02, R8
-	IMULQ  24(AX), DX
-	IMULQ  24(AX), R8
-	CMPQ   SI, 24(AX)
-	JGE    skip697
-
-loop698:
-	TESTB      $0x08, 52(AX)
-	JNZ        skip700
-	PREFETCHT1 (CX)(DX*1)
-	PREFETCHT1 64(CX)(DX*1)
-	JMP        either699
-
-skip700:
-	PREFETCHT1 (CX)(DX*1)
-
-either699:
-	TESTB      $0x10, 52(AX)
-	JNZ        skip702
-	PREFETCHT1 (DI)(R8*1)
-	PREFETCHT1 64(DI)(R8*1)
-	JMP        either701
-
-skip702:
-	PREFETCHT1 (DI)(R8*1)
-
-either701:
-	VBROADCASTSS (BX), Y8
-	VBROADCASTSS 4(BX), Y9
-	MOVQ         552(AX), R9
-	MOVQ         576(AX), R10
-	TESTB        $0x08, 52(AX)
-	JNZ          skip704
-	VMOVUPS      (CX), Y10
-	VMOVUPS      32(CX), Y11
-	VMOVUPS      64(CX), Y12
-	VMOVUPS      96(CX), Y13
-	JMP          either703
-
-skip704:
-	VPMOVZXWD (CX), Y10
-	VPSLLD    $0x10, Y10, Y10
-	VPMOVZXWD 16(CX), Y11
-	VPSLLD    $0x10, Y11, Y11
-	VPMOVZXWD 32(CX), Y12
-	VPSLLD    $0x10, Y12, Y12
-	VPMOVZXWD 48(CX), Y13
-	VPSLLD    $0x10, Y13, Y13
-
-either703:
-	VSUBPS  Y8, Y10, Y10
-	VSUBPS  (R9), Y10, Y10
-	VMULPS  Y9, Y10, Y10
-	VMULPS  (R10), Y10, Y10
-	VSUBPS  Y8, Y11, Y11
-	VSUBPS  32(R9), Y11, Y11
-	VMULPS  Y9, Y11, Y11
-	VMULPS  32(R10), Y11, Y11
-	VSUBPS  Y8, Y12, Y12
-	VSUBPS  64(R9), Y12, Y12
-	VMULPS  Y9, Y12, Y12
-	VMULPS  64(R10), Y12, Y12
-	VSUBPS  Y8, Y13, Y13
-	VSUBPS  96(R9), Y13, Y13
-	VMULPS  Y9, Y13, Y13
-	VMULPS  96(R10), Y13, Y13
-	TESTB   $0x10, 52(AX)
-	JNZ     skip706
-	VMOVUPS (DI), Y8
-	VMOVUPS 32(DI), Y9
-	VMOVUPS 64(DI), Y14
-	VMOVUPS 96(DI), Y15
-	JMP     either705
-
-skip706:
-	VPMOVZXWD (DI), Y8
-	VPSLLD    $0x10, Y8, Y8
-	VPMOVZXWD 16(DI), Y9
-	VPSLLD    $0x10, Y9, Y9
-	VPMOVZXWD 32(DI), Y14
-	VPSLLD    $0x10, Y14, Y14
-	VPMOVZXWD 48(DI), Y15
-	VPSLLD    $0x10, Y15, Y15
-
-either705:
-	VADDPS      Y8, Y4, Y4
-	VFMADD231PS Y10, Y8, Y0
-	VADDPS      Y9, Y5, Y5
-	VFMADD231PS Y11, Y9, Y1
-	VADDPS      Y14, Y6, Y6
-	VFMADD231PS Y12, Y14, Y2
-	VADDPS      Y15, Y7, Y7
-	VFMADD231PS Y13, Y15, Y3
-	MOVQ        512(AX), R9
-	SHLQ        $0x02, R9
-	ADDQ        R9, CX
-	MOVQ        520(AX), R9
-	SHLQ        $0x02, R9
-	ADDQ        R9, DI
-	ADDQ        $0x10, BX
-	ADDQ        $0x01, SI
-	CMPQ        SI, 24(AX)
-	JLT         loop698
-
-skip697:
-	MOVQ         624(AX), CX
-	VEXTRACTF128 $0x01, Y0, X8
-	VCVTPS2PD    X0, Y0
-	VADDPD       (CX), Y0, Y0
-	VMOVUPD      Y0, (CX)
-	VCVTPS2PD    X8, Y0
-	VADDPD       32(CX), Y0, Y0
-	VMOVUPD      Y0, 32(CX)
-	VEXTRACTF128 $0x01, Y1, X0
-	VCVTPS2PD    X1, Y1
-	VADDPD       64(CX), Y1, Y1
-	VMOVUPD      Y1, 64(CX)
-	VCVTPS2PD    X0, Y0
-	VADDPD       96(CX), Y0, Y0
-	VMOVUPD      Y0, 96(CX)
-	VEXTRACTF128 $0x01, Y2, X0
-	VCVTPS2PD    X2, Y1
-	VADDPD       128(CX), Y1, Y1
-	VMOVUPD      Y1, 128(CX)
-	VCVTPS2PD    X0, Y0
-	VADDPD       160(CX), Y0, Y0
-	VMOVUPD      Y0, 160(CX)
-	VEXTRACTF128 $0x01, Y3, X0
-	VCVTPS2PD    X3, Y1
-	VADDPD       192(CX), Y1, Y1
-	VMOVUPD      Y1, 192(CX)
-	VCVTPS2PD    X0, Y0
-	VADDPD       224(CX), Y0, Y0
-	VMOVUPD      Y0, 224(CX)
-	MOVQ         648(AX), CX
-	VEXTRACTF128 $0x01, Y4, X0
-	VCVTPS2PD    X4, Y1
-	VADDPD       (CX), Y1, Y1
-	VMOVUPD      Y1, (CX)
-	VCVTPS2PD    X0, Y0
-	VADDPD       32(CX), Y0, Y0
-	VMOVUPD      Y0, 32(CX)
-	VEXTRACTF128 $0x01, Y5, X0
-	VCVTPS2PD    X5, Y1
-	VADDPD       64(CX), Y1, Y1
-	VMOVUPD      Y1, 64(CX)
-	VCVTPS2PD    X0, Y0
-	VADDPD       96(CX), Y0, Y0
-	VMOVUPD      Y0, 96(CX)
-	VEXTRACTF128 $0x01, Y6, X0
-	VCVTPS2PD    X6, Y1
-	VADDPD       128(CX), Y1, Y1
-	VMOVUPD      Y1, 128(CX)
-	VCVTPS2PD    X0, Y0
-	VADDPD       160(CX), Y0, Y0
-	VMOVUPD      Y0, 160(CX)
-	VEXTRACTF128 $0x01, Y7, X0
-	VCVTPS2PD    X7, Y1
-	VADDPD       192(CX), Y1, Y1
-	VMOVUPD      Y1, 192(CX)
-	VCVTPS2PD    X0, Y0
-	VADDPD       224(CX), Y0, Y0
-	VMOVUPD      Y0, 224(CX)
-	VXORPS       Y0, Y0, Y0
-	VXORPS       Y1, Y1, Y1
-	VXORPS       Y2, Y2, Y2
-	VXORPS       Y3, Y3, Y3
-	VXORPS       Y4, Y4, Y4
-	VXORPS       Y5, Y5, Y5
-	VXORPS       Y6, Y6, Y6
-	VXORPS       Y7, Y7, Y7
-	MOVQ         464(AX), CX
-	MOVQ         512(AX), DX
-	SHLQ         $0x02, DX
-	MOVQ         528(AX), BX
-	XORL         SI, SI
-	MOVQ         488(AX), DI
-	MOVQ         520(AX), R8
-	SHLQ         $0x02, R8
-	IMULQ        24(AX), DX
-	IMULQ        24(AX), R8
-	CMPQ         SI, 24(AX)
-	JGE          skip707
-
-loop708:
-	TESTB      $0x08, 52(AX)
-	JNZ        skip710
-	PREFETCHT1 128(CX)(DX*1)
-	PREFETCHT1 192(CX)(DX*1)
-	JMP        either709
-
-skip710:
-	PREFETCHT1 64(CX)(DX*1)
-
-either709:
-	TESTB      $0x10, 52(AX)
-	JNZ        skip712
-	PREFETCHT1 128(DI)(R8*1)
-	PREFETCHT1 192(DI)(R8*1)
-	JMP        either711
-
-skip712:
-	PREFETCHT1 64(DI)(R8*1)
-
-either711:
-	VBROADCASTSS (BX), Y8
-	VBROADCASTSS 4(BX), Y9
-	MOVQ         552(AX), R9
-	MOVQ         576(AX), R10
-	TESTB        $0x08, 52(AX)
-	JNZ          skip714
-	VMOVUPS      128(CX), Y10
-	VMOVUPS      160(CX), Y11
-	VMOVUPS      192(CX), Y12
-	VMOVUPS      224(CX), Y13
-	JMP          either713
-
-skip714:
-	VPMOVZXWD 64(CX), Y10
-	VPSLLD    $0x10, Y10, Y10
-	VPMOVZXWD 80(CX), Y11
-	VPSLLD    $0x10, Y11, Y11
-	VPMOVZXWD 96(CX), Y12
-	VPSLLD    $0x10, Y12, Y12
-	VPMOVZXWD 112(CX), Y13
-	VPSLLD    $0x10, Y13, Y13
-
-either713:
-	VSUBPS  Y8, Y10, Y10
-	VSUBPS  128(R9), Y10, Y10
-	VMULPS  Y9, Y10, Y10
-	VMULPS  128(R10), Y10, Y10
-	VSUBPS  Y8, Y11, Y11
-	VSUBPS  160(R9), Y11, Y11
-	VMULPS  Y9, Y11, Y11
-	VMULPS  160(R10), Y11, Y11
-	VSUBPS  Y8, Y12, Y12
-	VSUBPS  192(R9), Y12, Y12
-	VMULPS  Y9, Y12, Y12
-	VMULPS  192(R10), Y12, Y12
-	VSUBPS  Y8, Y13, Y13
-	VSUBPS  224(R9), Y13, Y13
-	VMULPS  Y9, Y13, Y13
-	VMULPS  224(R10), Y13, Y13
-	TESTB   $0x10, 52(AX)
-	JNZ     skip716
-	VMOVUPS 128(DI), Y8
-	VMOVUPS 160(DI), Y9
-	VMOVUPS 192(DI), Y14
-	VMOVUPS 224(DI), Y15
-	JMP     either715
-
-skip716:
-	VPMOVZXWD 64(DI), Y8
-	VPSLLD    $0x10, Y8, Y8
-	VPMOVZXWD 80(DI), Y9
-	VPSLLD    $0x10, Y9, Y9
-	VPMOVZXWD 96(DI), Y14
-	VPSLLD    $0x10, Y14, Y14
-	VPMOVZXWD 112(DI), Y15
-	VPSLLD    $0x10, Y15, Y15
-
-either715:
-	VADDPS      Y8, Y4, Y4
-	VFMADD231PS Y10, Y8, Y0
-	VADDPS      Y9, Y5, Y5
-	VFMADD231PS Y11, Y9, Y1
-	VADDPS      Y14, Y6, Y6
-	VFMADD231PS Y12, Y14, Y2
-	VADDPS      Y15, Y7, Y7
-	VFMADD231PS Y13, Y15, Y3
-	MOVQ        512(AX), R9
-	SHLQ        $0x02, R9
-	ADDQ        R9, CX
-	MOVQ        520(AX), R9
-	SHLQ        $0x02, R9
-	ADDQ        R9, DI
-	ADDQ        $0x10, BX
-	ADDQ        $0x01, SI
-	CMPQ        SI, 24(AX)
-	JLT         loop708
-
-skip707:
-	MOVQ         624(AX), CX
-	VEXTRACTF128 $0x01, Y0, X8
-	VCVTPS2PD    X0, Y0
-	VADDPD       256(CX), Y0, Y0
-	VMOVUPD      Y0, 256(CX)
-	VCVTPS2PD    X8, Y0
-	VADDPD       288(CX), Y0, Y0
-	VMOVUPD      Y0, 288(CX)
-	VEXTRACTF128 $0x01, Y1, X0
-	VCVTPS2PD    X1, Y1
-	VADDPD       320(CX), Y1, Y1
-	VMOVUPD      Y1, 320(CX)
-	VCVTPS2PD    X0, Y0
-	VADDPD       352(CX), Y0, Y0
-	VMOVUPD      Y0, 352(CX)
-	VEXTRACTF128 $0x01, Y2, X0
-	VCVTPS2PD    X2, Y1
-	VADDPD       384(CX), Y1, Y1
-	VMOVUPD      Y1, 384(CX)
-	VCVTPS2PD    X0, Y0
-	VADDPD       416(CX), Y0, Y0
-	VMOVUPD      Y0, 416(CX)
-	VEXTRACTF128 $0x01, Y3, X0
-	VCVTPS2PD    X3, Y1
-	VADDPD       448(CX), Y1, Y1
-	VMOVUPD      Y1, 448(CX)
-	VCVTPS2PD    X0, Y0
-	VADDPD       480(CX), Y0, Y0
-	VMOVUPD      Y0, 480(CX)
-	MOVQ         648(AX), CX
-	VEXTRACTF128 $0x01, Y4, X0
-	VCVTPS2PD    X4, Y1
-	VADDPD       256(CX), Y1, Y1
-	VMOVUPD      Y1, 256(CX)
-	VCVTPS2PD    X0, Y0
-	VADDPD       288(CX), Y0, Y0
-	VMOVUPD      Y0, 288(CX)
-	VEXTRACTF128 $0x01, Y5, X0
-	VCVTPS2PD    X5, Y1
-	VADDPD       320(CX), Y1, Y1
-	VMOVUPD      Y1, 320(CX)
-	VCVTPS2PD    X0, Y0
-	VADDPD       352(CX), Y0, Y0
-	VMOVUPD      Y0, 352(CX)
-	VEXTRACTF128 $0x01, Y6, X0
-	VCVTPS2PD    X6, Y1
-	VADDPD       384(CX), Y1, Y1
-	VMOVUPD      Y1, 384(CX)
-	VCVTPS2PD    X0, Y0
-	VADDPD       416(CX), Y0, Y0
-	VMOVUPD      Y0, 416(CX)
-	VEXTRACTF128 $0x01, Y7, X0
-	VCVTPS2PD    X7, Y1
-	VADDPD       448(CX), Y1, Y1
-	VMOVUPD      Y1, 448(CX)
-	VCVTPS2PD    X0, Y0
-	VADDPD       480(CX), Y0, Y0
-	VMOVUPD      Y0, 480(CX)
-	JMP          done695
-
-skip696:
-	CMPQ 32(AX), $0x00000030
-	JNE  skip717
-
-	// Width 48.
 	VXORPS Y0, Y0, Y0
 	VXORPS Y1, Y1, Y1
 	VXORPS Y2, Y2, Y2
@@ -10755,6 +10789,10 @@ skip718:
 	VXORPS       Y1, Y1, Y1
 	VXORPS       Y2, Y2, Y2
 	VXORPS       Y3, Y3, Y3
+	VXORPS       Y4, Y4, Y4
+	VXORPS       Y5, Y5, Y5
+	VXORPS       Y6, Y6, Y6
+	VXORPS       Y7, Y7, Y7
 	MOVQ         464(AX), CX
 	MOVQ         512(AX), DX
 	SHLQ         $0x02, DX
@@ -10772,6 +10810,7 @@ loop729:
 	TESTB      $0x08, 52(AX)
 	JNZ        skip731
 	PREFETCHT1 128(CX)(DX*1)
+	PREFETCHT1 192(CX)(DX*1)
 	JMP        either730
 
 skip731:
@@ -10781,54 +10820,79 @@ either730:
 	TESTB      $0x10, 52(AX)
 	JNZ        skip733
 	PREFETCHT1 128(DI)(R8*1)
+	PREFETCHT1 192(DI)(R8*1)
 	JMP        either732
 
 skip733:
 	PREFETCHT1 64(DI)(R8*1)
 
 either732:
-	VBROADCASTSS (BX), Y4
-	VBROADCASTSS 4(BX), Y5
+	VBROADCASTSS (BX), Y8
+	VBROADCASTSS 4(BX), Y9
 	MOVQ         552(AX), R9
 	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
 	JNZ          skip735
-	VMOVUPS      128(CX), Y6
-	VMOVUPS      160(CX), Y7
+	VMOVUPS      128(CX), Y10
+	VMOVUPS      160(CX), Y11
+	VMOVUPS      192(CX), Y12
+	VMOVUPS      224(CX), Y13
 	JMP          either734
 
 skip735:
-	VPMOVZXWD 64(CX), Y6
-	VPSLLD    $0x10, Y6, Y6
-	VPMOVZXWD 80(CX), Y7
-	VPSLLD    $0x10, Y7, Y7
+	VPMOVZXWD 64(CX), Y10
+	VPSLLD    $0x10, Y10, Y10
+	VPMOVZXWD 80(CX), Y11
+	VPSLLD    $0x10, Y11, Y11
+	VPMOVZXWD 96(CX), Y12
+	VPSLLD    $0x10, Y12, Y12
+	VPMOVZXWD 112(CX), Y13
+	VPSLLD    $0x10, Y13, Y13
 
 either734:
-	VSUBPS  Y4, Y6, Y6
-	VSUBPS  128(R9), Y6, Y6
-	VMULPS  Y5, Y6, Y6
-	VMULPS  128(R10), Y6, Y6
-	VSUBPS  Y4, Y7, Y7
-	VSUBPS  160(R9), Y7, Y7
-	VMULPS  Y5, Y7, Y7
-	VMULPS  160(R10), Y7, Y7
+	VSUBPS  Y8, Y10, Y10
+	VSUBPS  128(R9), Y10, Y10
+	VMULPS  Y9, Y10, Y10
+	VMULPS  128(R10), Y10, Y10
+	VSUBPS  Y8, Y11, Y11
+	VSUBPS  160(R9), Y11, Y11
+	VMULPS  Y9, Y11, Y11
+	VMULPS  160(R10), Y11, Y11
+	VSUBPS  Y8, Y12, Y12
+	VSUBPS  192(R9), Y12, Y12
+	VMULPS  Y9, Y12, Y12
+	VMULPS  192(R10), Y12, Y12
+	VSUBPS  Y8, Y13, Y13
+	VSUBPS  224(R9), Y13, Y13
+	VMULPS  Y9, Y13, Y13
+	VMULPS  224(R10), Y13, Y13
 	TESTB   $0x10, 52(AX)
 	JNZ     skip737
-	VMOVUPS 128(DI), Y4
-	VMOVUPS 160(DI), Y5
+	VMOVUPS 128(DI), Y8
+	VMOVUPS 160(DI), Y9
+	VMOVUPS 192(DI), Y14
+	VMOVUPS 224(DI), Y15
 	JMP     either736
 
 skip737:
-	VPMOVZXWD 64(DI), Y4
-	VPSLLD    $0x10, Y4, Y4
-	VPMOVZXWD 80(DI), Y5
-	VPSLLD    $0x10, Y5, Y5
+	VPMOVZXWD 64(DI), Y8
+	VPSLLD    $0x10, Y8, Y8
+	VPMOVZXWD 80(DI), Y9
+	VPSLLD    $0x10, Y9, Y9
+	VPMOVZXWD 96(DI), Y14
+	VPSLLD    $0x10, Y14, Y14
+	VPMOVZXWD 112(DI), Y15
+	VPSLLD    $0x10, Y15, Y15
 
 either736:
-	VADDPS      Y4, Y2, Y2
-	VFMADD231PS Y6, Y4, Y0
-	VADDPS      Y5, Y3, Y3
-	VFMADD231PS Y7, Y5, Y1
+	VADDPS      Y8, Y4, Y4
+	VFMADD231PS Y10, Y8, Y0
+	VADDPS      Y9, Y5, Y5
+	VFMADD231PS Y11, Y9, Y1
+	VADDPS      Y14, Y6, Y6
+	VFMADD231PS Y12, Y14, Y2
+	VADDPS      Y15, Y7, Y7
+	VFMADD231PS Y13, Y15, Y3
 	MOVQ        512(AX), R9
 	SHLQ        $0x02, R9
 	ADDQ        R9, CX
@@ -10842,11 +10906,11 @@ either736:
 
 skip728:
 	MOVQ         624(AX), CX
-	VEXTRACTF128 $0x01, Y0, X4
+	VEXTRACTF128 $0x01, Y0, X8
 	VCVTPS2PD    X0, Y0
 	VADDPD       256(CX), Y0, Y0
 	VMOVUPD      Y0, 256(CX)
-	VCVTPS2PD    X4, Y0
+	VCVTPS2PD    X8, Y0
 	VADDPD       288(CX), Y0, Y0
 	VMOVUPD      Y0, 288(CX)
 	VEXTRACTF128 $0x01, Y1, X0
@@ -10856,28 +10920,56 @@ skip728:
 	VCVTPS2PD    X0, Y0
 	VADDPD       352(CX), Y0, Y0
 	VMOVUPD      Y0, 352(CX)
-	MOVQ         648(AX), CX
 	VEXTRACTF128 $0x01, Y2, X0
 	VCVTPS2PD    X2, Y1
+	VADDPD       384(CX), Y1, Y1
+	VMOVUPD      Y1, 384(CX)
+	VCVTPS2PD    X0, Y0
+	VADDPD       416(CX), Y0, Y0
+	VMOVUPD      Y0, 416(CX)
+	VEXTRACTF128 $0x01, Y3, X0
+	VCVTPS2PD    X3, Y1
+	VADDPD       448(CX), Y1, Y1
+	VMOVUPD      Y1, 448(CX)
+	VCVTPS2PD    X0, Y0
+	VADDPD       480(CX), Y0, Y0
+	VMOVUPD      Y0, 480(CX)
+	MOVQ         648(AX), CX
+	VEXTRACTF128 $0x01, Y4, X0
+	VCVTPS2PD    X4, Y1
 	VADDPD       256(CX), Y1, Y1
 	VMOVUPD      Y1, 256(CX)
 	VCVTPS2PD    X0, Y0
 	VADDPD       288(CX), Y0, Y0
 	VMOVUPD      Y0, 288(CX)
-	VEXTRACTF128 $0x01, Y3, X0
-	VCVTPS2PD    X3, Y1
+	VEXTRACTF128 $0x01, Y5, X0
+	VCVTPS2PD    X5, Y1
 	VADDPD       320(CX), Y1, Y1
 	VMOVUPD      Y1, 320(CX)
 	VCVTPS2PD    X0, Y0
 	VADDPD       352(CX), Y0, Y0
 	VMOVUPD      Y0, 352(CX)
-	JMP          done695
+	VEXTRACTF128 $0x01, Y6, X0
+	VCVTPS2PD    X6, Y1
+	VADDPD       384(CX), Y1, Y1
+	VMOVUPD      Y1, 384(CX)
+	VCVTPS2PD    X0, Y0
+	VADDPD       416(CX), Y0, Y0
+	VMOVUPD      Y0, 416(CX)
+	VEXTRACTF128 $0x01, Y7, X0
+	VCVTPS2PD    X7, Y1
+	VADDPD       448(CX), Y1, Y1
+	VMOVUPD      Y1, 448(CX)
+	VCVTPS2PD    X0, Y0
+	VADDPD       480(CX), Y0, Y0
+	VMOVUPD      Y0, 480(CX)
+	JMP          done716
 
 skip717:
-	CMPQ 32(AX), $0x00000020
+	CMPQ 32(AX), $0x00000030
 	JNE  skip738
 
-	// Width 32.
+	// Width 48.
 	VXORPS Y0, Y0, Y0
 	VXORPS Y1, Y1, Y1
 	VXORPS Y2, Y2, Y2
@@ -11056,11 +11148,316 @@ skip739:
 	VCVTPS2PD    X0, Y0
 	VADDPD       224(CX), Y0, Y0
 	VMOVUPD      Y0, 224(CX)
-	JMP          done695
+	VXORPS       Y0, Y0, Y0
+	VXORPS       Y1, Y1, Y1
+	VXORPS       Y2, Y2, Y2
+	VXORPS       Y3, Y3, Y3
+	MOVQ         464(AX), CX
+	MOVQ         512(AX), DX
+	SHLQ         $0x02, DX
+	MOVQ         528(AX), BX
+	XORL         SI, SI
+	MOVQ         488(AX), DI
+	MOVQ         520(AX), R8
+	SHLQ         $0x02, R8
+	IMULQ        24(AX), DX
+	IMULQ        24(AX), R8
+	CMPQ         SI, 24(AX)
+	JGE          skip749
+
+loop750:
+	TESTB      $0x08, 52(AX)
+	JNZ        skip752
+	PREFETCHT1 128(CX)(DX*1)
+	JMP        either751
+
+skip752:
+	PREFETCHT1 64(CX)(DX*1)
+
+either751:
+	TESTB      $0x10, 52(AX)
+	JNZ        skip754
+	PREFETCHT1 128(DI)(R8*1)
+	JMP        either753
+
+skip754:
+	PREFETCHT1 64(DI)(R8*1)
+
+either753:
+	VBROADCASTSS (BX), Y4
+	VBROADCASTSS 4(BX), Y5
+	MOVQ         552(AX), R9
+	MOVQ         576(AX), R10
+	TESTB        $0x08, 52(AX)
+	JNZ          skip756
+	VMOVUPS      128(CX), Y6
+	VMOVUPS      160(CX), Y7
+	JMP          either755
+
+skip756:
+	VPMOVZXWD 64(CX), Y6
+	VPSLLD    $0x10, Y6, Y6
+	VPMOVZXWD 80(CX), Y7
+	VPSLLD    $0x10, Y7, Y7
+
+either755:
+	VSUBPS  Y4, Y6, Y6
+	VSUBPS  128(R9), Y6, Y6
+	VMULPS  Y5, Y6, Y6
+	VMULPS  128(R10), Y6, Y6
+	VSUBPS  Y4, Y7, Y7
+	VSUBPS  160(R9), Y7, Y7
+	VMULPS  Y5, Y7, Y7
+	VMULPS  160(R10), Y7, Y7
+	TESTB   $0x10, 52(AX)
+	JNZ     skip758
+	VMOVUPS 128(DI), Y4
+	VMOVUPS 160(DI), Y5
+	JMP     either757
+
+skip758:
+	VPMOVZXWD 64(DI), Y4
+	VPSLLD    $0x10, Y4, Y4
+	VPMOVZXWD 80(DI), Y5
+	VPSLLD    $0x10, Y5, Y5
+
+either757:
+	VADDPS      Y4, Y2, Y2
+	VFMADD231PS Y6, Y4, Y0
+	VADDPS      Y5, Y3, Y3
+	VFMADD231PS Y7, Y5, Y1
+	MOVQ        512(AX), R9
+	SHLQ        $0x02, R9
+	ADDQ        R9, CX
+	MOVQ        520(AX), R9
+	SHLQ        $0x02, R9
+	ADDQ        R9, DI
+	ADDQ        $0x10, BX
+	ADDQ        $0x01, SI
+	CMPQ        SI, 24(AX)
+	JLT         loop750
+
+skip749:
+	MOVQ         624(AX), CX
+	VEXTRACTF128 $0x01, Y0, X4
+	VCVTPS2PD    X0, Y0
+	VADDPD       256(CX), Y0, Y0
+	VMOVUPD      Y0, 256(CX)
+	VCVTPS2PD    X4, Y0
+	VADDPD       288(CX), Y0, Y0
+	VMOVUPD      Y0, 288(CX)
+	VEXTRACTF128 $0x01, Y1, X0
+	VCVTPS2PD    X1, Y1
+	VADDPD       320(CX), Y1, Y1
+	VMOVUPD      Y1, 320(CX)
+	VCVTPS2PD    X0, Y0
+	VADDPD       352(CX), Y0, Y0
+	VMOVUPD      Y0, 352(CX)
+	MOVQ         648(AX), CX
+	VEXTRACTF128 $0x01, Y2, X0
+	VCVTPS2PD    X2, Y1
+	VADDPD       256(CX), Y1, Y1
+	VMOVUPD      Y1, 256(CX)
+	VCVTPS2PD    X0, Y0
+	VADDPD       288(CX), Y0, Y0
+	VMOVUPD      Y0, 288(CX)
+	VEXTRACTF128 $0x01, Y3, X0
+	VCVTPS2PD    X3, Y1
+	VADDPD       320(CX), Y1, Y1
+	VMOVUPD      Y1, 320(CX)
+	VCVTPS2PD    X0, Y0
+	VADDPD       352(CX), Y0, Y0
+	VMOVUPD      Y0, 352(CX)
+	JMP          done716
 
 skip738:
+	CMPQ 32(AX), $0x00000020
+	JNE  skip759
+
+	// Width 32.
+	VXORPS Y0, Y0, Y0
+	VXORPS Y1, Y1, Y1
+	VXORPS Y2, Y2, Y2
+	VXORPS Y3, Y3, Y3
+	VXORPS Y4, Y4, Y4
+	VXORPS Y5, Y5, Y5
+	VXORPS Y6, Y6, Y6
+	VXORPS Y7, Y7, Y7
+	MOVQ   464(AX), CX
+	MOVQ   512(AX), DX
+	SHLQ   $0x02, DX
+	MOVQ   528(AX), BX
+	XORL   SI, SI
+	MOVQ   488(AX), DI
+	MOVQ   520(AX), R8
+	SHLQ   $0x02, R8
+	IMULQ  24(AX), DX
+	IMULQ  24(AX), R8
+	CMPQ   SI, 24(AX)
+	JGE    skip760
+
+loop761:
+	TESTB      $0x08, 52(AX)
+	JNZ        skip763
+	PREFETCHT1 (CX)(DX*1)
+	PREFETCHT1 64(CX)(DX*1)
+	JMP        either762
+
+skip763:
+	PREFETCHT1 (CX)(DX*1)
+
+either762:
+	TESTB      $0x10, 52(AX)
+	JNZ        skip765
+	PREFETCHT1 (DI)(R8*1)
+	PREFETCHT1 64(DI)(R8*1)
+	JMP        either764
+
+skip765:
+	PREFETCHT1 (DI)(R8*1)
+
+either764:
+	VBROADCASTSS (BX), Y8
+	VBROADCASTSS 4(BX), Y9
+	MOVQ         552(AX), R9
+	MOVQ         576(AX), R10
+	TESTB        $0x08, 52(AX)
+	JNZ          skip767
+	VMOVUPS      (CX), Y10
+	VMOVUPS      32(CX), Y11
+	VMOVUPS      64(CX), Y12
+	VMOVUPS      96(CX), Y13
+	JMP          either766
+
+skip767:
+	VPMOVZXWD (CX), Y10
+	VPSLLD    $0x10, Y10, Y10
+	VPMOVZXWD 16(CX), Y11
+	VPSLLD    $0x10, Y11, Y11
+	VPMOVZXWD 32(CX), Y12
+	VPSLLD    $0x10, Y12, Y12
+	VPMOVZXWD 48(CX), Y13
+	VPSLLD    $0x10, Y13, Y13
+
+either766:
+	VSUBPS  Y8, Y10, Y10
+	VSUBPS  (R9), Y10, Y10
+	VMULPS  Y9, Y10, Y10
+	VMULPS  (R10), Y10, Y10
+	VSUBPS  Y8, Y11, Y11
+	VSUBPS  32(R9), Y11, Y11
+	VMULPS  Y9, Y11, Y11
+	VMULPS  32(R10), Y11, Y11
+	VSUBPS  Y8, Y12, Y12
+	VSUBPS  64(R9), Y12, Y12
+	VMULPS  Y9, Y12, Y12
+	VMULPS  64(R10), Y12, Y12
+	VSUBPS  Y8, Y13, Y13
+	VSUBPS  96(R9), Y13, Y13
+	VMULPS  Y9, Y13, Y13
+	VMULPS  96(R10), Y13, Y13
+	TESTB   $0x10, 52(AX)
+	JNZ     skip769
+	VMOVUPS (DI), Y8
+	VMOVUPS 32(DI), Y9
+	VMOVUPS 64(DI), Y14
+	VMOVUPS 96(DI), Y15
+	JMP     either768
+
+skip769:
+	VPMOVZXWD (DI), Y8
+	VPSLLD    $0x10, Y8, Y8
+	VPMOVZXWD 16(DI), Y9
+	VPSLLD    $0x10, Y9, Y9
+	VPMOVZXWD 32(DI), Y14
+	VPSLLD    $0x10, Y14, Y14
+	VPMOVZXWD 48(DI), Y15
+	VPSLLD    $0x10, Y15, Y15
+
+either768:
+	VADDPS      Y8, Y4, Y4
+	VFMADD231PS Y10, Y8, Y0
+	VADDPS      Y9, Y5, Y5
+	VFMADD231PS Y11, Y9, Y1
+	VADDPS      Y14, Y6, Y6
+	VFMADD231PS Y12, Y14, Y2
+	VADDPS      Y15, Y7, Y7
+	VFMADD231PS Y13, Y15, Y3
+	MOVQ        512(AX), R9
+	SHLQ        $0x02, R9
+	ADDQ        R9, CX
+	MOVQ        520(AX), R9
+	SHLQ        $0x02, R9
+	ADDQ        R9, DI
+	ADDQ        $0x10, BX
+	ADDQ        $0x01, SI
+	CMPQ        SI, 24(AX)
+	JLT         loop761
+
+skip760:
+	MOVQ         624(AX), CX
+	VEXTRACTF128 $0x01, Y0, X8
+	VCVTPS2PD    X0, Y0
+	VADDPD       (CX), Y0, Y0
+	VMOVUPD      Y0, (CX)
+	VCVTPS2PD    X8, Y0
+	VADDPD       32(CX), Y0, Y0
+	VMOVUPD      Y0, 32(CX)
+	VEXTRACTF128 $0x01, Y1, X0
+	VCVTPS2PD    X1, Y1
+	VADDPD       64(CX), Y1, Y1
+	VMOVUPD      Y1, 64(CX)
+	VCVTPS2PD    X0, Y0
+	VADDPD       96(CX), Y0, Y0
+	VMOVUPD      Y0, 96(CX)
+	VEXTRACTF128 $0x01, Y2, X0
+	VCVTPS2PD    X2, Y1
+	VADDPD       128(CX), Y1, Y1
+	VMOVUPD      Y1, 128(CX)
+	VCVTPS2PD    X0, Y0
+	VADDPD       160(CX), Y0, Y0
+	VMOVUPD      Y0, 160(CX)
+	VEXTRACTF128 $0x01, Y3, X0
+	VCVTPS2PD    X3, Y1
+	VADDPD       192(CX), Y1, Y1
+	VMOVUPD      Y1, 192(CX)
+	VCVTPS2PD    X0, Y0
+	VADDPD       224(CX), Y0, Y0
+	VMOVUPD      Y0, 224(CX)
+	MOVQ         648(AX), CX
+	VEXTRACTF128 $0x01, Y4, X0
+	VCVTPS2PD    X4, Y1
+	VADDPD       (CX), Y1, Y1
+	VMOVUPD      Y1, (CX)
+	VCVTPS2PD    X0, Y0
+	VADDPD       32(CX), Y0, Y0
+	VMOVUPD      Y0, 32(CX)
+	VEXTRACTF128 $0x01, Y5, X0
+	VCVTPS2PD    X5, Y1
+	VADDPD       64(CX), Y1, Y1
+	VMOVUPD      Y1, 64(CX)
+	VCVTPS2PD    X0, Y0
+	VADDPD       96(CX), Y0, Y0
+	VMOVUPD      Y0, 96(CX)
+	VEXTRACTF128 $0x01, Y6, X0
+	VCVTPS2PD    X6, Y1
+	VADDPD       128(CX), Y1, Y1
+	VMOVUPD      Y1, 128(CX)
+	VCVTPS2PD    X0, Y0
+	VADDPD       160(CX), Y0, Y0
+	VMOVUPD      Y0, 160(CX)
+	VEXTRACTF128 $0x01, Y7, X0
+	VCVTPS2PD    X7, Y1
+	VADDPD       192(CX), Y1, Y1
+	VMOVUPD      Y1, 192(CX)
+	VCVTPS2PD    X0, Y0
+	VADDPD       224(CX), Y0, Y0
+	VMOVUPD      Y0, 224(CX)
+	JMP          done716
+
+skip759:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip749
+	JNE  skip770
 
 	// Width 16.
 	VXORPS Y0, Y0, Y0
@@ -11078,44 +11475,44 @@ skip738:
 	IMULQ  24(AX), DX
 	IMULQ  24(AX), R8
 	CMPQ   SI, 24(AX)
-	JGE    skip750
+	JGE    skip771
 
-loop751:
+loop772:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip753
+	JNZ        skip774
 	PREFETCHT1 (CX)(DX*1)
-	JMP        either752
+	JMP        either773
 
-skip753:
+skip774:
 	PREFETCHT1 (CX)(DX*1)
 
-either752:
+either773:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip755
+	JNZ        skip776
 	PREFETCHT1 (DI)(R8*1)
-	JMP        either754
+	JMP        either775
 
-skip755:
+skip776:
 	PREFETCHT1 (DI)(R8*1)
 
-either754:
+either775:
 	VBROADCASTSS (BX), Y4
 	VBROADCASTSS 4(BX), Y5
 	MOVQ         552(AX), R9
 	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip757
+	JNZ          skip778
 	VMOVUPS      (CX), Y6
 	VMOVUPS      32(CX), Y7
-	JMP          either756
+	JMP          either777
 
-skip757:
+skip778:
 	VPMOVZXWD (CX), Y6
 	VPSLLD    $0x10, Y6, Y6
 	VPMOVZXWD 16(CX), Y7
 	VPSLLD    $0x10, Y7, Y7
 
-either756:
+either777:
 	VSUBPS  Y4, Y6, Y6
 	VSUBPS  (R9), Y6, Y6
 	VMULPS  Y5, Y6, Y6
@@ -11125,18 +11522,18 @@ either756:
 	VMULPS  Y5, Y7, Y7
 	VMULPS  32(R10), Y7, Y7
 	TESTB   $0x10, 52(AX)
-	JNZ     skip759
+	JNZ     skip780
 	VMOVUPS (DI), Y4
 	VMOVUPS 32(DI), Y5
-	JMP     either758
+	JMP     either779
 
-skip759:
+skip780:
 	VPMOVZXWD (DI), Y4
 	VPSLLD    $0x10, Y4, Y4
 	VPMOVZXWD 16(DI), Y5
 	VPSLLD    $0x10, Y5, Y5
 
-either758:
+either779:
 	VADDPS      Y4, Y2, Y2
 	VFMADD231PS Y6, Y4, Y0
 	VADDPS      Y5, Y3, Y3
@@ -11150,9 +11547,9 @@ either758:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop751
+	JLT         loop772
 
-skip750:
+skip771:
 	MOVQ         624(AX), CX
 	VEXTRACTF128 $0x01, Y0, X4
 	VCVTPS2PD    X0, Y0
@@ -11183,11 +11580,11 @@ skip750:
 	VCVTPS2PD    X0, Y0
 	VADDPD       96(CX), Y0, Y0
 	VMOVUPD      Y0, 96(CX)
-	JMP          done695
+	JMP          done716
 
-skip749:
+skip770:
 	CMPQ 32(AX), $0x00000008
-	JNE  skip760
+	JNE  skip781
 
 	// Width 8.
 	VXORPS Y0, Y0, Y0
@@ -11203,55 +11600,55 @@ skip749:
 	IMULQ  24(AX), DX
 	IMULQ  24(AX), R8
 	CMPQ   SI, 24(AX)
-	JGE    skip761
+	JGE    skip782
 
-loop762:
+loop783:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip764
+	JNZ        skip785
 	PREFETCHT1 (CX)(DX*1)
-	JMP        either763
+	JMP        either784
 
-skip764:
+skip785:
 	PREFETCHT1 (CX)(DX*1)
 
-either763:
+either784:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip766
+	JNZ        skip787
 	PREFETCHT1 (DI)(R8*1)
-	JMP        either765
+	JMP        either786
 
-skip766:
+skip787:
 	PREFETCHT1 (DI)(R8*1)
 
-either765:
+either786:
 	VBROADCASTSS (BX), Y2
 	VBROADCASTSS 4(BX), Y3
 	MOVQ         552(AX), R9
 	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip768
+	JNZ          skip789
 	VMOVUPS      (CX), Y4
-	JMP          either767
+	JMP          either788
 
-skip768:
+skip789:
 	VPMOVZXWD (CX), Y4
 	VPSLLD    $0x10, Y4, Y4
 
-either767:
+either788:
 	VSUBPS  Y2, Y4, Y4
 	VSUBPS  (R9), Y4, Y4
 	VMULPS  Y3, Y4, Y4
 	VMULPS  (R10), Y4, Y4
 	TESTB   $0x10, 52(AX)
-	JNZ     skip770
+	JNZ     skip791
 	VMOVUPS (DI), Y2
-	JMP     either769
+	JMP     either790
 
-skip770:
+skip791:
 	VPMOVZXWD (DI), Y2
 	VPSLLD    $0x10, Y2, Y2
 
-either769:
+either790:
 	VADDPS      Y2, Y1, Y1
 	VFMADD231PS Y4, Y2, Y0
 	MOVQ        512(AX), R9
@@ -11263,9 +11660,9 @@ either769:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop762
+	JLT         loop783
 
-skip761:
+skip782:
 	MOVQ         624(AX), CX
 	VEXTRACTF128 $0x01, Y0, X2
 	VCVTPS2PD    X0, Y0
@@ -11282,16 +11679,16 @@ skip761:
 	VCVTPS2PD    X0, Y0
 	VADDPD       32(CX), Y0, Y0
 	VMOVUPD      Y0, 32(CX)
-	JMP          done695
+	JMP          done716
 
-skip760:
-done695:
+skip781:
+done716:
 	VLDMXCSR (SP)
 	TESTB    $0x80, 48(AX)
-	JZ       skip771
+	JZ       skip792
 	SFENCE
 
-skip771:
+skip792:
 	VZEROUPPER
 	RET
 
@@ -11305,7 +11702,7 @@ TEXT ·deviationsAVX2(SB), $8-8
 	MOVL     CX, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip773
+	JNE      skip794
 
 	// Width 64.
 	VXORPS Y0, Y0, Y0
@@ -11319,32 +11716,32 @@ TEXT ·deviationsAVX2(SB), $8-8
 	XORL   SI, SI
 	IMULQ  24(AX), DX
 	CMPQ   SI, 24(AX)
-	JGE    skip774
+	JGE    skip795
 
-loop775:
+loop796:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip777
+	JNZ        skip798
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
-	JMP        either776
+	JMP        either797
 
-skip777:
+skip798:
 	PREFETCHT1 (CX)(DX*1)
 
-either776:
+either797:
 	VBROADCASTSS (BX), Y4
 	VBROADCASTSS 4(BX), Y5
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip779
+	JNZ          skip800
 	VMOVUPS      (CX), Y6
 	VMOVUPS      32(CX), Y7
 	VMOVUPS      64(CX), Y8
 	VMOVUPS      96(CX), Y9
-	JMP          either778
+	JMP          either799
 
-skip779:
+skip800:
 	VPMOVZXWD (CX), Y6
 	VPSLLD    $0x10, Y6, Y6
 	VPMOVZXWD 16(CX), Y7
@@ -11354,7 +11751,7 @@ skip779:
 	VPMOVZXWD 48(CX), Y9
 	VPSLLD    $0x10, Y9, Y9
 
-either778:
+either799:
 	VSUBPS      Y4, Y6, Y6
 	VSUBPS      (DI), Y6, Y6
 	VMULPS      Y5, Y6, Y6
@@ -11381,9 +11778,9 @@ either778:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop775
+	JLT         loop796
 
-skip774:
+skip795:
 	MOVQ         624(AX), CX
 	VEXTRACTF128 $0x01, Y0, X4
 	VCVTPS2PD    X0, Y0
@@ -11424,32 +11821,32 @@ skip774:
 	XORL         SI, SI
 	IMULQ        24(AX), DX
 	CMPQ         SI, 24(AX)
-	JGE          skip780
+	JGE          skip801
 
-loop781:
+loop802:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip783
+	JNZ        skip804
 	PREFETCHT1 128(CX)(DX*1)
 	PREFETCHT1 192(CX)(DX*1)
-	JMP        either782
+	JMP        either803
 
-skip783:
+skip804:
 	PREFETCHT1 64(CX)(DX*1)
 
-either782:
+either803:
 	VBROADCASTSS (BX), Y4
 	VBROADCASTSS 4(BX), Y5
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip785
+	JNZ          skip806
 	VMOVUPS      128(CX), Y6
 	VMOVUPS      160(CX), Y7
 	VMOVUPS      192(CX), Y8
 	VMOVUPS      224(CX), Y9
-	JMP          either784
+	JMP          either805
 
-skip785:
+skip806:
 	VPMOVZXWD 64(CX), Y6
 	VPSLLD    $0x10, Y6, Y6
 	VPMOVZXWD 80(CX), Y7
@@ -11459,7 +11856,7 @@ skip785:
 	VPMOVZXWD 112(CX), Y9
 	VPSLLD    $0x10, Y9, Y9
 
-either784:
+either805:
 	VSUBPS      Y4, Y6, Y6
 	VSUBPS      128(DI), Y6, Y6
 	VMULPS      Y5, Y6, Y6
@@ -11486,9 +11883,9 @@ either784:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop781
+	JLT         loop802
 
-skip780:
+skip801:
 	MOVQ         624(AX), CX
 	VEXTRACTF128 $0x01, Y0, X4
 	VCVTPS2PD    X0, Y0
@@ -11518,11 +11915,11 @@ skip780:
 	VCVTPS2PD    X0, Y0
 	VADDPD       480(CX), Y0, Y0
 	VMOVUPD      Y0, 480(CX)
-	JMP          done772
+	JMP          done793
 
-skip773:
+skip794:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip786
+	JNE  skip807
 
 	// Width 48.
 	VXORPS Y0, Y0, Y0
@@ -11536,32 +11933,32 @@ skip773:
 	XORL   SI, SI
 	IMULQ  24(AX), DX
 	CMPQ   SI, 24(AX)
-	JGE    skip787
+	JGE    skip808
 
-loop788:
+loop809:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip790
+	JNZ        skip811
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
-	JMP        either789
+	JMP        either810
 
-skip790:
+skip811:
 	PREFETCHT1 (CX)(DX*1)
 
-either789:
+either810:
 	VBROADCASTSS (BX), Y4
 	VBROADCASTSS 4(BX), Y5
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip792
+	JNZ          skip813
 	VMOVUPS      (CX), Y6
 	VMOVUPS      32(CX), Y7
 	VMOVUPS      64(CX), Y8
 	VMOVUPS      96(CX), Y9
-	JMP          either791
+	JMP          either812
 
-skip792:
+skip813:
 	VPMOVZXWD (CX), Y6
 	VPSLLD    $0x10, Y6, Y6
 	VPMOVZXWD 16(CX), Y7
@@ -11571,7 +11968,7 @@ skip792:
 	VPMOVZXWD 48(CX), Y9
 	VPSLLD    $0x10, Y9, Y9
 
-either791:
+either812:
 	VSUBPS      Y4, Y6, Y6
 	VSUBPS      (DI), Y6, Y6
 	VMULPS      Y5, Y6, Y6
@@ -11598,9 +11995,9 @@ either791:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop788
+	JLT         loop809
 
-skip787:
+skip808:
 	MOVQ         624(AX), CX
 	VEXTRACTF128 $0x01, Y0, X4
 	VCVTPS2PD    X0, Y0
@@ -11639,35 +12036,35 @@ skip787:
 	XORL         SI, SI
 	IMULQ        24(AX), DX
 	CMPQ         SI, 24(AX)
-	JGE          skip793
+	JGE          skip814
 
-loop794:
+loop815:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip796
+	JNZ        skip817
 	PREFETCHT1 128(CX)(DX*1)
-	JMP        either795
+	JMP        either816
 
-skip796:
+skip817:
 	PREFETCHT1 64(CX)(DX*1)
 
-either795:
+either816:
 	VBROADCASTSS (BX), Y2
 	VBROADCASTSS 4(BX), Y3
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip798
+	JNZ          skip819
 	VMOVUPS      128(CX), Y4
 	VMOVUPS      160(CX), Y5
-	JMP          either797
+	JMP          either818
 
-skip798:
+skip819:
 	VPMOVZXWD 64(CX), Y4
 	VPSLLD    $0x10, Y4, Y4
 	VPMOVZXWD 80(CX), Y5
 	VPSLLD    $0x10, Y5, Y5
 
-either797:
+either818:
 	VSUBPS      Y2, Y4, Y4
 	VSUBPS      128(DI), Y4, Y4
 	VMULPS      Y3, Y4, Y4
@@ -11684,9 +12081,9 @@ either797:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop794
+	JLT         loop815
 
-skip793:
+skip814:
 	MOVQ         624(AX), CX
 	VEXTRACTF128 $0x01, Y0, X2
 	VCVTPS2PD    X0, Y0
@@ -11702,11 +12099,11 @@ skip793:
 	VCVTPS2PD    X0, Y0
 	VADDPD       352(CX), Y0, Y0
 	VMOVUPD      Y0, 352(CX)
-	JMP          done772
+	JMP          done793
 
-skip786:
+skip807:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip799
+	JNE  skip820
 
 	// Width 32.
 	VXORPS Y0, Y0, Y0
@@ -11720,32 +12117,32 @@ skip786:
 	XORL   SI, SI
 	IMULQ  24(AX), DX
 	CMPQ   SI, 24(AX)
-	JGE    skip800
+	JGE    skip821
 
-loop801:
+loop822:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip803
+	JNZ        skip824
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
-	JMP        either802
+	JMP        either823
 
-skip803:
+skip824:
 	PREFETCHT1 (CX)(DX*1)
 
-either802:
+either823:
 	VBROADCASTSS (BX), Y4
 	VBROADCASTSS 4(BX), Y5
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip805
+	JNZ          skip826
 	VMOVUPS      (CX), Y6
 	VMOVUPS      32(CX), Y7
 	VMOVUPS      64(CX), Y8
 	VMOVUPS      96(CX), Y9
-	JMP          either804
+	JMP          either825
 
-skip805:
+skip826:
 	VPMOVZXWD (CX), Y6
 	VPSLLD    $0x10, Y6, Y6
 	VPMOVZXWD 16(CX), Y7
@@ -11755,7 +12152,7 @@ skip805:
 	VPMOVZXWD 48(CX), Y9
 	VPSLLD    $0x10, Y9, Y9
 
-either804:
+either825:
 	VSUBPS      Y4, Y6, Y6
 	VSUBPS      (DI), Y6, Y6
 	VMULPS      Y5, Y6, Y6
@@ -11782,9 +12179,9 @@ either804:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop801
+	JLT         loop822
 
-skip800:
+skip821:
 	MOVQ         624(AX), CX
 	VEXTRACTF128 $0x01, Y0, X4
 	VCVTPS2PD    X0, Y0
@@ -11814,11 +12211,11 @@ skip800:
 	VCVTPS2PD    X0, Y0
 	VADDPD       224(CX), Y0, Y0
 	VMOVUPD      Y0, 224(CX)
-	JMP          done772
+	JMP          done793
 
-skip799:
+skip820:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip806
+	JNE  skip827
 
 	// Width 16.
 	VXORPS Y0, Y0, Y0
@@ -11830,35 +12227,35 @@ skip799:
 	XORL   SI, SI
 	IMULQ  24(AX), DX
 	CMPQ   SI, 24(AX)
-	JGE    skip807
+	JGE    skip828
 
-loop808:
+loop829:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip810
+	JNZ        skip831
 	PREFETCHT1 (CX)(DX*1)
-	JMP        either809
+	JMP        either830
 
-skip810:
+skip831:
 	PREFETCHT1 (CX)(DX*1)
 
-either809:
+either830:
 	VBROADCASTSS (BX), Y2
 	VBROADCASTSS 4(BX), Y3
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip812
+	JNZ          skip833
 	VMOVUPS      (CX), Y4
 	VMOVUPS      32(CX), Y5
-	JMP          either811
+	JMP          either832
 
-skip812:
+skip833:
 	VPMOVZXWD (CX), Y4
 	VPSLLD    $0x10, Y4, Y4
 	VPMOVZXWD 16(CX), Y5
 	VPSLLD    $0x10, Y5, Y5
 
-either811:
+either832:
 	VSUBPS      Y2, Y4, Y4
 	VSUBPS      (DI), Y4, Y4
 	VMULPS      Y3, Y4, Y4
@@ -11875,9 +12272,9 @@ either811:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop808
+	JLT         loop829
 
-skip807:
+skip828:
 	MOVQ         624(AX), CX
 	VEXTRACTF128 $0x01, Y0, X2
 	VCVTPS2PD    X0, Y0
@@ -11893,11 +12290,11 @@ skip807:
 	VCVTPS2PD    X0, Y0
 	VADDPD       96(CX), Y0, Y0
 	VMOVUPD      Y0, 96(CX)
-	JMP          done772
+	JMP          done793
 
-skip806:
+skip827:
 	CMPQ 32(AX), $0x00000008
-	JNE  skip813
+	JNE  skip834
 
 	// Width 8.
 	VXORPS Y0, Y0, Y0
@@ -11908,32 +12305,32 @@ skip806:
 	XORL   SI, SI
 	IMULQ  24(AX), DX
 	CMPQ   SI, 24(AX)
-	JGE    skip814
+	JGE    skip835
 
-loop815:
+loop836:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip817
+	JNZ        skip838
 	PREFETCHT1 (CX)(DX*1)
-	JMP        either816
+	JMP        either837
 
-skip817:
+skip838:
 	PREFETCHT1 (CX)(DX*1)
 
-either816:
+either837:
 	VBROADCASTSS (BX), Y1
 	VBROADCASTSS 4(BX), Y2
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip819
+	JNZ          skip840
 	VMOVUPS      (CX), Y3
-	JMP          either818
+	JMP          either839
 
-skip819:
+skip840:
 	VPMOVZXWD (CX), Y3
 	VPSLLD    $0x10, Y3, Y3
 
-either818:
+either839:
 	VSUBPS      Y1, Y3, Y3
 	VSUBPS      (DI), Y3, Y3
 	VMULPS      Y2, Y3, Y3
@@ -11945,9 +12342,9 @@ either818:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop815
+	JLT         loop836
 
-skip814:
+skip835:
 	MOVQ         624(AX), CX
 	VEXTRACTF128 $0x01, Y0, X1
 	VCVTPS2PD    X0, Y0
@@ -11956,16 +12353,16 @@ skip814:
 	VCVTPS2PD    X1, Y0
 	VADDPD       32(CX), Y0, Y0
 	VMOVUPD      Y0, 32(CX)
-	JMP          done772
+	JMP          done793
 
-skip813:
-done772:
+skip834:
+done793:
 	VLDMXCSR (SP)
 	TESTB    $0x80, 48(AX)
-	JZ       skip820
+	JZ       skip841
 	SFENCE
 
-skip820:
+skip841:
 	VZEROUPPER
 	RET
 
@@ -11992,9 +12389,9 @@ TEXT ·momentsAVX2(SB), $8-8
 	MOVL         SI, 4(SP)
 	VLDMXCSR     4(SP)
 	CMPQ         BX, 112(AX)
-	JGE          skip821
+	JGE          skip842
 
-loop822:
+loop843:
 	MOVQ   80(AX), SI
 	SHLQ   $0x02, SI
 	IMULQ  BX, SI
@@ -12005,43 +12402,43 @@ loop822:
 	VXORPS Y2, Y2, Y2
 	XORL   R8, R8
 	CMPQ   R8, DX
-	JGE    skip823
+	JGE    skip844
 
-loop824:
+loop845:
 	TESTB      $0x08, 96(AX)
-	JNZ        skip826
+	JNZ        skip847
 	PREFETCHT1 (DI)(R8*1)
 	VMOVUPS    (SI)(R8*1), Y3
-	JMP        either825
+	JMP        either846
 
-skip826:
+skip847:
 	MOVQ       R8, R9
 	SHRQ       $0x01, R9
 	PREFETCHT1 (DI)(R9*1)
 	VPMOVZXWD  (SI)(R9*1), Y3
 	VPSLLD     $0x10, Y3, Y3
 
-either825:
+either846:
 	VADDPS Y3, Y2, Y2
 	ADDQ   $0x20, R8
 	CMPQ   R8, DX
-	JLT    loop824
+	JLT    loop845
 
-skip823:
+skip844:
 	TESTB      $0x08, 96(AX)
-	JNZ        skip828
+	JNZ        skip849
 	PREFETCHT1 (DI)(DX*1)
 	VMOVUPS    (SI)(DX*1), Y3
-	JMP        either827
+	JMP        either848
 
-skip828:
+skip849:
 	MOVQ       DX, R8
 	SHRQ       $0x01, R8
 	PREFETCHT1 (DI)(R8*1)
 	VPMOVZXWD  (SI)(R8*1), Y3
 	VPSLLD     $0x10, Y3, Y3
 
-either827:
+either848:
 	VANDPS     Y0, Y3, Y3
 	VADDPS     Y3, Y2, Y2
 	VPERM2F128 $0x01, Y2, Y2, Y3
@@ -12054,45 +12451,45 @@ either827:
 	VXORPS     Y3, Y3, Y3
 	XORL       R8, R8
 	CMPQ       R8, DX
-	JGE        skip829
+	JGE        skip850
 
-loop830:
+loop851:
 	TESTB      $0x08, 96(AX)
-	JNZ        skip832
+	JNZ        skip853
 	PREFETCHT1 (DI)(R8*1)
 	VMOVUPS    (SI)(R8*1), Y4
-	JMP        either831
+	JMP        either852
 
-skip832:
+skip853:
 	MOVQ       R8, R9
 	SHRQ       $0x01, R9
 	PREFETCHT1 (DI)(R9*1)
 	VPMOVZXWD  (SI)(R9*1), Y4
 	VPSLLD     $0x10, Y4, Y4
 
-either831:
+either852:
 	VSUBPS Y2, Y4, Y4
 	VMULPS Y4, Y4, Y4
 	VADDPS Y4, Y3, Y3
 	ADDQ   $0x20, R8
 	CMPQ   R8, DX
-	JLT    loop830
+	JLT    loop851
 
-skip829:
+skip850:
 	TESTB      $0x08, 96(AX)
-	JNZ        skip834
+	JNZ        skip855
 	PREFETCHT1 (DI)(DX*1)
 	VMOVUPS    (SI)(DX*1), Y4
-	JMP        either833
+	JMP        either854
 
-skip834:
+skip855:
 	MOVQ       DX, R8
 	SHRQ       $0x01, R8
 	PREFETCHT1 (DI)(R8*1)
 	VPMOVZXWD  (SI)(R8*1), Y4
 	VPSLLD     $0x10, Y4, Y4
 
-either833:
+either854:
 	VSUBPS       Y2, Y4, Y4
 	VMULPS       Y4, Y4, Y4
 	VANDPS       Y0, Y4, Y4
@@ -12112,7 +12509,7 @@ either833:
 	VMOVSS       X2, (CX)
 	VMOVSS       X3, 4(CX)
 	CMPQ         24(AX), $0x00
-	JEQ          skip835
+	JEQ          skip856
 	MOVQ         88(AX), R8
 	SHLQ         $0x02, R8
 	IMULQ        BX, R8
@@ -12124,75 +12521,75 @@ either833:
 	VXORPS       Y4, Y4, Y4
 	XORL         R11, R11
 	CMPQ         R11, DX
-	JGE          skip836
+	JGE          skip857
 
-loop837:
+loop858:
 	TESTB      $0x10, 96(AX)
-	JNZ        skip839
+	JNZ        skip860
 	PREFETCHT1 (R9)(R11*1)
 	VMOVUPS    (R8)(R11*1), Y5
-	JMP        either838
+	JMP        either859
 
-skip839:
+skip860:
 	MOVQ       R11, R12
 	SHRQ       $0x01, R12
 	PREFETCHT1 (R9)(R12*1)
 	VPMOVZXWD  (R8)(R12*1), Y5
 	VPSLLD     $0x10, Y5, Y5
 
-either838:
+either859:
 	VMULPS     (R10)(R11*1), Y5, Y5
 	TESTB      $0x08, 96(AX)
-	JNZ        skip841
+	JNZ        skip862
 	PREFETCHT1 (DI)(R11*1)
 	VMOVUPS    (SI)(R11*1), Y6
-	JMP        either840
+	JMP        either861
 
-skip841:
+skip862:
 	MOVQ       R11, R12
 	SHRQ       $0x01, R12
 	PREFETCHT1 (DI)(R12*1)
 	VPMOVZXWD  (SI)(R12*1), Y6
 	VPSLLD     $0x10, Y6, Y6
 
-either840:
+either861:
 	VSUBPS Y2, Y6, Y6
 	VMULPS Y6, Y5, Y5
 	VADDPS Y5, Y4, Y4
 	ADDQ   $0x20, R11
 	CMPQ   R11, DX
-	JLT    loop837
+	JLT    loop858
 
-skip836:
+skip857:
 	TESTB      $0x10, 96(AX)
-	JNZ        skip843
+	JNZ        skip864
 	PREFETCHT1 (R9)(DX*1)
 	VMOVUPS    (R8)(DX*1), Y5
-	JMP        either842
+	JMP        either863
 
-skip843:
+skip864:
 	MOVQ       DX, R11
 	SHRQ       $0x01, R11
 	PREFETCHT1 (R9)(R11*1)
 	VPMOVZXWD  (R8)(R11*1), Y5
 	VPSLLD     $0x10, Y5, Y5
 
-either842:
+either863:
 	VMULPS     (R10)(DX*1), Y5, Y5
 	TESTB      $0x08, 96(AX)
-	JNZ        skip845
+	JNZ        skip866
 	PREFETCHT1 (DI)(DX*1)
 	VMOVUPS    (SI)(DX*1), Y6
-	JMP        either844
+	JMP        either865
 
-skip845:
+skip866:
 	MOVQ       DX, R11
 	SHRQ       $0x01, R11
 	PREFETCHT1 (DI)(R11*1)
 	VPMOVZXWD  (SI)(R11*1), Y6
 	VPSLLD     $0x10, Y6, Y6
 
-either844:
+either865:
 	VSUBPS     Y2, Y6, Y2
 	VMULPS     Y2, Y5, Y2
 	VANDPS     Y0, Y2, Y2
@@ -12212,44 +12609,44 @@ either844:
 	VXORPS     Y2, Y2, Y2
 	XORL       SI, SI
 	CMPQ       SI, DX
-	JGE        skip846
+	JGE        skip867
 
-loop847:
+loop868:
 	TESTB      $0x10, 96(AX)
-	JNZ        skip849
+	JNZ        skip870
 	PREFETCHT1 (R9)(SI*1)
 	VMOVUPS    (R8)(SI*1), Y4
-	JMP        either848
+	JMP        either869
 
-skip849:
+skip870:
 	MOVQ       SI, DI
 	SHRQ       $0x01, DI
 	PREFETCHT1 (R9)(DI*1)
 	VPMOVZXWD  (R8)(DI*1), Y4
 	VPSLLD     $0x10, Y4, Y4
 
-either848:
+either869:
 	VMULPS (R10)(SI*1), Y4, Y4
 	VADDPS Y4, Y2, Y2
 	ADDQ   $0x20, SI
 	CMPQ   SI, DX
-	JLT    loop847
+	JLT    loop868
 
-skip846:
+skip867:
 	TESTB      $0x10, 96(AX)
-	JNZ        skip851
+	JNZ        skip872
 	PREFETCHT1 (R9)(DX*1)
 	VMOVUPS    (R8)(DX*1), Y4
-	JMP        either850
+	JMP        either871
 
-skip851:
+skip872:
 	MOVQ       DX, SI
 	SHRQ       $0x01, SI
 	PREFETCHT1 (R9)(SI*1)
 	VPMOVZXWD  (R8)(SI*1), Y4
 	VPSLLD     $0x10, Y4, Y4
 
-either850:
+either871:
 	VMULPS     (R10)(DX*1), Y4, Y4
 	VANDPS     Y0, Y4, Y4
 	VADDPS     Y4, Y2, Y2
@@ -12263,13 +12660,13 @@ either850:
 	VMULPS     Y3, Y2, Y2
 	VMOVSS     X2, 12(CX)
 
-skip835:
+skip856:
 	ADDQ $0x10, CX
 	ADDQ $0x01, BX
 	CMPQ BX, 112(AX)
-	JLT  loop822
+	JLT  loop843
 
-skip821:
+skip842:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -12343,9 +12740,9 @@ TEXT ·logSumsAVX2(SB), $24-8
 	MOVL     DX, 20(SP)
 	VLDMXCSR 20(SP)
 	CMPQ     CX, 48(AX)
-	JGE      skip852
+	JGE      skip873
 
-loop853:
+loop874:
 	MOVQ           120(AX), DX
 	SHLQ           $0x02, DX
 	IMULQ          CX, DX
@@ -12357,12 +12754,12 @@ loop853:
 	MOVQ           (BX)(CX*8), DX
 	MOVQ           8(BX)(CX*8), BX
 	CMPQ           DX, BX
-	JGE            skip854
+	JGE            skip875
 
-loop855:
+loop876:
 	LEAQ       50(DX), R8
 	CMPQ       R8, 32(AX)
-	JGT        skip856
+	JGT        skip877
 	MOVL       192(SI)(DX*4), R8
 	IMULQ      120(AX), R8
 	PREFETCHT0 (DI)(R8*4)
@@ -12370,7 +12767,7 @@ loop855:
 	IMULQ      120(AX), R8
 	PREFETCHT0 (DI)(R8*4)
 
-skip856:
+skip877:
 	LEAQ           (DX), R8
 	MOVL           (SI)(R8*4), R8
 	IMULQ          120(AX), R8
@@ -12395,18 +12792,18 @@ skip856:
 	VMAXPS         Y3, Y1, Y1
 	ADDQ           $0x02, DX
 	CMPQ           DX, BX
-	JLT            loop855
+	JLT            loop876
 
-skip854:
+skip875:
 	VPERM2F128 $0x01, Y1, Y1, Y0
 	VMAXPS     Y0, Y1, Y1
 	MOVQ       (AX), BX
 	MOVQ       (BX)(CX*8), DX
 	MOVQ       8(BX)(CX*8), BX
 	CMPQ       DX, BX
-	JGE        skip857
+	JGE        skip878
 
-loop858:
+loop879:
 	MOVQ         DX, R8
 	SHLQ         $0x04, R8
 	ADDQ         (SP), R8
@@ -12454,9 +12851,9 @@ loop858:
 	VADDPS       Y0, Y2, Y2
 	ADDQ         $0x02, DX
 	CMPQ         DX, BX
-	JLT          loop858
+	JLT          loop879
 
-skip857:
+skip878:
 	VPERM2F128   $0x01, Y2, Y2, Y0
 	VADDPS       Y0, Y2, Y2
 	VBROADCASTSS x3f800000<>+0(SB), Y0
@@ -12499,9 +12896,9 @@ skip857:
 	VMOVUPS      X0, (BX)(DX*1)
 	ADDQ         $0x01, CX
 	CMPQ         CX, 48(AX)
-	JLT          loop853
+	JLT          loop874
 
-skip852:
+skip873:
 	VLDMXCSR 16(SP)
 	VZEROUPPER
 	RET
@@ -12604,9 +13001,9 @@ TEXT ·targetWeightsAVX2(SB), $24-8
 	MOVL     DX, 20(SP)
 	VLDMXCSR 20(SP)
 	CMPQ     CX, 48(AX)
-	JGE      skip859
+	JGE      skip880
 
-loop860:
+loop881:
 	MOVQ           120(AX), DX
 	SHLQ           $0x02, DX
 	IMULQ          CX, DX
@@ -12622,12 +13019,12 @@ loop860:
 	MOVQ           (BX)(CX*8), DX
 	MOVQ           8(BX)(CX*8), BX
 	CMPQ           DX, BX
-	JGE            skip861
+	JGE            skip882
 
-loop862:
+loop883:
 	LEAQ       50(DX), R8
 	CMPQ       R8, 32(AX)
-	JGT        skip863
+	JGT        skip884
 	MOVL       192(SI)(DX*4), R8
 	IMULQ      120(AX), R8
 	PREFETCHT0 (DI)(R8*4)
@@ -12635,7 +13032,7 @@ loop862:
 	IMULQ      120(AX), R8
 	PREFETCHT0 (DI)(R8*4)
 
-skip863:
+skip884:
 	LEAQ           (DX), R8
 	MOVL           (SI)(R8*4), R8
 	IMULQ          120(AX), R8
@@ -12705,9 +13102,9 @@ skip863:
 	VADDPS         Y3, Y2, Y2
 	ADDQ           $0x02, DX
 	CMPQ           DX, BX
-	JLT            loop862
+	JLT            loop883
 
-skip861:
+skip882:
 	VPERM2F128 $0x01, Y2, Y2, Y0
 	VADDPS     Y0, Y2, Y2
 	MOVQ       CX, DX
@@ -12716,9 +13113,9 @@ skip861:
 	VMOVUPS    X2, (BX)(DX*1)
 	ADDQ       $0x01, CX
 	CMPQ       CX, 48(AX)
-	JLT        loop860
+	JLT        loop881
 
-skip859:
+skip880:
 	VLDMXCSR 16(SP)
 	VZEROUPPER
 	RET
@@ -12762,9 +13159,9 @@ TEXT ·sourceWeightsAVX2(SB), $24-8
 	MOVL     DX, 20(SP)
 	VLDMXCSR 20(SP)
 	CMPQ     CX, 48(AX)
-	JGE      skip864
+	JGE      skip885
 
-loop865:
+loop886:
 	MOVQ           120(AX), DX
 	SHLQ           $0x02, DX
 	IMULQ          CX, DX
@@ -12775,12 +13172,12 @@ loop865:
 	MOVQ           (BX)(CX*8), DX
 	MOVQ           8(BX)(CX*8), BX
 	CMPQ           DX, BX
-	JGE            skip866
+	JGE            skip887
 
-loop867:
+loop888:
 	LEAQ       50(DX), R10
 	CMPQ       R10, 32(AX)
-	JGT        skip868
+	JGT        skip889
 	MOVL       192(SI)(DX*4), R10
 	IMULQ      120(AX), R10
 	PREFETCHT0 (DI)(R10*4)
@@ -12796,7 +13193,7 @@ loop867:
 	PREFETCHT0 (R8)(R10*4)
 	PREFETCHT0 (R9)(R10*4)
 
-skip868:
+skip889:
 	LEAQ           (DX), R10
 	MOVL           (SI)(R10*4), R11
 	IMULQ          120(AX), R11
@@ -12875,9 +13272,9 @@ skip868:
 	VADDPS         Y2, Y1, Y1
 	ADDQ           $0x02, DX
 	CMPQ           DX, BX
-	JLT            loop867
+	JLT            loop888
 
-skip866:
+skip887:
 	VPERM2F128 $0x01, Y1, Y1, Y0
 	VADDPS     Y0, Y1, Y1
 	MOVQ       CX, DX
@@ -12886,9 +13283,9 @@ skip866:
 	VMOVUPS    X1, (BX)(DX*1)
 	ADDQ       $0x01, CX
 	CMPQ       CX, 48(AX)
-	JLT        loop865
+	JLT        loop886
 
-skip864:
+skip885:
 	VLDMXCSR 16(SP)
 	VZEROUPPER
 	RET
@@ -12925,11 +13322,11 @@ TEXT ·weightedAVX2(SB), $8-8
 	MOVL     R11, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     DX, $0x00000000
-	JNE      skip869
+	JNE      skip890
 	CMPQ     SI, 48(AX)
-	JGE      skip870
+	JGE      skip891
 
-loop871:
+loop892:
 	VXORPS  Y1, Y1, Y1
 	MOVQ    (AX), R11
 	MOVQ    8(R11)(SI*8), R11
@@ -12938,9 +13335,9 @@ loop871:
 	LEAQ    256(DI), R12
 	CMOVQGT DI, R12
 	CMPQ    R10, R11
-	JGE     skip872
+	JGE     skip893
 
-loop873:
+loop894:
 	MOVL           (R12)(R10*4), R13
 	IMULQ          R9, R13
 	PREFETCHT0     (R8)(R13*1)
@@ -12953,9 +13350,9 @@ loop873:
 	VFMADD231PS    (R13), Y2, Y1
 	ADDQ           $0x01, R10
 	CMPQ           R10, R11
-	JLT            loop873
+	JLT            loop894
 
-skip872:
+skip893:
 	MOVQ       168(AX), R11
 	SHLQ       $0x02, R11
 	IMULQ      SI, R11
@@ -12963,16 +13360,16 @@ skip872:
 	VMASKMOVPS Y1, Y0, (R11)
 	ADDQ       $0x01, SI
 	CMPQ       SI, 48(AX)
-	JLT        loop871
+	JLT        loop892
 
-skip870:
-skip869:
+skip891:
+skip890:
 	CMPQ DX, $0x00000020
-	JNE  skip874
+	JNE  skip895
 	CMPQ SI, 48(AX)
-	JGE  skip875
+	JGE  skip896
 
-loop876:
+loop897:
 	VXORPS  Y1, Y1, Y1
 	VXORPS  Y2, Y2, Y2
 	MOVQ    (AX), R11
@@ -12982,9 +13379,9 @@ loop876:
 	LEAQ    256(DI), R12
 	CMOVQGT DI, R12
 	CMPQ    R10, R11
-	JGE     skip877
+	JGE     skip898
 
-loop878:
+loop899:
 	MOVL           (R12)(R10*4), R13
 	IMULQ          R9, R13
 	PREFETCHT0     (R8)(R13*1)
@@ -12999,9 +13396,9 @@ loop878:
 	VFMADD231PS    32(R13), Y3, Y2
 	ADDQ           $0x01, R10
 	CMPQ           R10, R11
-	JLT            loop878
+	JLT            loop899
 
-skip877:
+skip898:
 	MOVQ       168(AX), R11
 	SHLQ       $0x02, R11
 	IMULQ      SI, R11
@@ -13010,16 +13407,16 @@ skip877:
 	VMASKMOVPS Y2, Y0, 32(R11)
 	ADDQ       $0x01, SI
 	CMPQ       SI, 48(AX)
-	JLT        loop876
+	JLT        loop897
 
-skip875:
-skip874:
+skip896:
+skip895:
 	CMPQ DX, $0x00000040
-	JNE  skip879
+	JNE  skip900
 	CMPQ SI, 48(AX)
-	JGE  skip880
+	JGE  skip901
 
-loop881:
+loop902:
 	VXORPS  Y1, Y1, Y1
 	VXORPS  Y2, Y2, Y2
 	VXORPS  Y3, Y3, Y3
@@ -13030,9 +13427,9 @@ loop881:
 	LEAQ    256(DI), R12
 	CMOVQGT DI, R12
 	CMPQ    R10, R11
-	JGE     skip882
+	JGE     skip903
 
-loop883:
+loop904:
 	MOVL           (R12)(R10*4), R13
 	IMULQ          R9, R13
 	PREFETCHT0     (R8)(R13*1)
@@ -13050,9 +13447,9 @@ loop883:
 	VFMADD231PS    64(R13), Y4, Y3
 	ADDQ           $0x01, R10
 	CMPQ           R10, R11
-	JLT            loop883
+	JLT            loop904
 
-skip882:
+skip903:
 	MOVQ       168(AX), R11
 	SHLQ       $0x02, R11
 	IMULQ      SI, R11
@@ -13062,16 +13459,16 @@ skip882:
 	VMASKMOVPS Y3, Y0, 64(R11)
 	ADDQ       $0x01, SI
 	CMPQ       SI, 48(AX)
-	JLT        loop881
+	JLT        loop902
 
-skip880:
-skip879:
+skip901:
+skip900:
 	CMPQ DX, $0x00000060
-	JNE  skip884
+	JNE  skip905
 	CMPQ SI, 48(AX)
-	JGE  skip885
+	JGE  skip906
 
-loop886:
+loop907:
 	VXORPS  Y1, Y1, Y1
 	VXORPS  Y2, Y2, Y2
 	VXORPS  Y3, Y3, Y3
@@ -13083,9 +13480,9 @@ loop886:
 	LEAQ    256(DI), R12
 	CMOVQGT DI, R12
 	CMPQ    R10, R11
-	JGE     skip887
+	JGE     skip908
 
-loop888:
+loop909:
 	MOVL           (R12)(R10*4), R13
 	IMULQ          R9, R13
 	PREFETCHT0     (R8)(R13*1)
@@ -13105,9 +13502,9 @@ loop888:
 	VFMADD231PS    96(R13), Y5, Y4
 	ADDQ           $0x01, R10
 	CMPQ           R10, R11
-	JLT            loop888
+	JLT            loop909
 
-skip887:
+skip908:
 	MOVQ       168(AX), R11
 	SHLQ       $0x02, R11
 	IMULQ      SI, R11
@@ -13118,16 +13515,16 @@ skip887:
 	VMASKMOVPS Y4, Y0, 96(R11)
 	ADDQ       $0x01, SI
 	CMPQ       SI, 48(AX)
-	JLT        loop886
+	JLT        loop907
 
-skip885:
-skip884:
+skip906:
+skip905:
 	CMPQ DX, $0x00000080
-	JNE  skip889
+	JNE  skip910
 	CMPQ SI, 48(AX)
-	JGE  skip890
+	JGE  skip911
 
-loop891:
+loop912:
 	VXORPS  Y1, Y1, Y1
 	VXORPS  Y2, Y2, Y2
 	VXORPS  Y3, Y3, Y3
@@ -13140,9 +13537,9 @@ loop891:
 	LEAQ    256(DI), R12
 	CMOVQGT DI, R12
 	CMPQ    R10, R11
-	JGE     skip892
+	JGE     skip913
 
-loop893:
+loop914:
 	MOVL           (R12)(R10*4), R13
 	IMULQ          R9, R13
 	PREFETCHT0     (R8)(R13*1)
@@ -13165,9 +13562,9 @@ loop893:
 	VFMADD231PS    128(R13), Y6, Y5
 	ADDQ           $0x01, R10
 	CMPQ           R10, R11
-	JLT            loop893
+	JLT            loop914
 
-skip892:
+skip913:
 	MOVQ       168(AX), R11
 	SHLQ       $0x02, R11
 	IMULQ      SI, R11
@@ -13179,16 +13576,16 @@ skip892:
 	VMASKMOVPS Y5, Y0, 128(R11)
 	ADDQ       $0x01, SI
 	CMPQ       SI, 48(AX)
-	JLT        loop891
+	JLT        loop912
 
-skip890:
-skip889:
+skip911:
+skip910:
 	CMPQ DX, $0x000000a0
-	JNE  skip894
+	JNE  skip915
 	CMPQ SI, 48(AX)
-	JGE  skip895
+	JGE  skip916
 
-loop896:
+loop917:
 	VXORPS  Y1, Y1, Y1
 	VXORPS  Y2, Y2, Y2
 	VXORPS  Y3, Y3, Y3
@@ -13202,9 +13599,9 @@ loop896:
 	LEAQ    256(DI), R12
 	CMOVQGT DI, R12
 	CMPQ    R10, R11
-	JGE     skip897
+	JGE     skip918
 
-loop898:
+loop919:
 	MOVL           (R12)(R10*4), R13
 	IMULQ          R9, R13
 	PREFETCHT0     (R8)(R13*1)
@@ -13229,9 +13626,9 @@ loop898:
 	VFMADD231PS    160(R13), Y7, Y6
 	ADDQ           $0x01, R10
 	CMPQ           R10, R11
-	JLT            loop898
+	JLT            loop919
 
-skip897:
+skip918:
 	MOVQ       168(AX), R11
 	SHLQ       $0x02, R11
 	IMULQ      SI, R11
@@ -13244,16 +13641,16 @@ skip897:
 	VMASKMOVPS Y6, Y0, 160(R11)
 	ADDQ       $0x01, SI
 	CMPQ       SI, 48(AX)
-	JLT        loop896
+	JLT        loop917
 
-skip895:
-skip894:
+skip916:
+skip915:
 	CMPQ DX, $0x000000c0
-	JNE  skip899
+	JNE  skip920
 	CMPQ SI, 48(AX)
-	JGE  skip900
+	JGE  skip921
 
-loop901:
+loop922:
 	VXORPS  Y1, Y1, Y1
 	VXORPS  Y2, Y2, Y2
 	VXORPS  Y3, Y3, Y3
@@ -13268,9 +13665,9 @@ loop901:
 	LEAQ    256(DI), R12
 	CMOVQGT DI, R12
 	CMPQ    R10, R11
-	JGE     skip902
+	JGE     skip923
 
-loop903:
+loop924:
 	MOVL           (R12)(R10*4), R13
 	IMULQ          R9, R13
 	PREFETCHT0     (R8)(R13*1)
@@ -13298,9 +13695,9 @@ loop903:
 	VFMADD231PS    192(R13), Y8, Y7
 	ADDQ           $0x01, R10
 	CMPQ           R10, R11
-	JLT            loop903
+	JLT            loop924
 
-skip902:
+skip923:
 	MOVQ       168(AX), R11
 	SHLQ       $0x02, R11
 	IMULQ      SI, R11
@@ -13314,16 +13711,16 @@ skip902:
 	VMASKMOVPS Y7, Y0, 192(R11)
 	ADDQ       $0x01, SI
 	CMPQ       SI, 48(AX)
-	JLT        loop901
+	JLT        loop922
 
-skip900:
-skip899:
+skip921:
+skip920:
 	CMPQ DX, $0x000000e0
-	JNE  skip904
+	JNE  skip925
 	CMPQ SI, 48(AX)
-	JGE  skip905
+	JGE  skip926
 
-loop906:
+loop927:
 	VXORPS  Y1, Y1, Y1
 	VXORPS  Y2, Y2, Y2
 	VXORPS  Y3, Y3, Y3
@@ -13339,9 +13736,9 @@ loop906:
 	LEAQ    256(DI), R11
 	CMOVQGT DI, R11
 	CMPQ    R10, DX
-	JGE     skip907
+	JGE     skip928
 
-loop908:
+loop929:
 	MOVL           (R11)(R10*4), R12
 	IMULQ          R9, R12
 	PREFETCHT0     (R8)(R12*1)
@@ -13371,9 +13768,9 @@ loop908:
 	VFMADD231PS    224(R12), Y9, Y8
 	ADDQ           $0x01, R10
 	CMPQ           R10, DX
-	JLT            loop908
+	JLT            loop929
 
-skip907:
+skip928:
 	MOVQ       168(AX), DX
 	SHLQ       $0x02, DX
 	IMULQ      SI, DX
@@ -13388,10 +13785,10 @@ skip907:
 	VMASKMOVPS Y8, Y0, 224(DX)
 	ADDQ       $0x01, SI
 	CMPQ       SI, 48(AX)
-	JLT        loop906
+	JLT        loop927
 
-skip905:
-skip904:
+skip926:
+skip925:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -13414,9 +13811,9 @@ TEXT ·roundAVX2(SB), $1280-8
 	VBROADCASTSS xff800000<>+0(SB), Y3
 	XORL         CX, CX
 	CMPQ         CX, 32(AX)
-	JGE          skip909
+	JGE          skip930
 
-loop910:
+loop931:
 	MOVQ         24(AX), BX
 	MOVL         (BX)(CX*4), BX
 	MOVQ         80(AX), SI
@@ -13430,18 +13827,18 @@ loop910:
 	XORL         BX, BX
 	VFMADD213PS  Y2, Y1, Y6
 	CMPQ         BX, DX
-	JGE          skip911
+	JGE          skip932
 
-loop912:
+loop933:
 	VMOVUPS     (SI)(BX*1), Y7
 	VMINPS      Y7, Y4, Y4
 	VMAXPS      Y7, Y5, Y5
 	VFMADD231PS Y7, Y1, Y6
 	ADDQ        $0x20, BX
 	CMPQ        BX, DX
-	JLT         loop912
+	JLT         loop933
 
-skip911:
+skip932:
 	VMAXPS     Y3, Y6, Y6
 	VMINPS     Y6, Y4, Y4
 	VSUBPS     Y5, Y1, Y5
@@ -13456,9 +13853,9 @@ skip911:
 	VEXTRACTPS $0x01, X4, 256(SP)(CX*4)
 	ADDQ       $0x01, CX
 	CMPQ       CX, 32(AX)
-	JLT        loop910
+	JLT        loop931
 
-skip909:
+skip930:
 	VXORPS       Y0, Y0, Y0
 	VBROADCASTSS xffff0000<>+0(SB), Y1
 	XORL         CX, CX
@@ -13473,9 +13870,9 @@ skip909:
 	VBROADCASTSS 96(AX), Y4
 	VPADDD       lanes<>+0(SB), Y4, Y4
 	CMPQ         CX, 32(AX)
-	JGE          skip913
+	JGE          skip934
 
-loop914:
+loop935:
 	VADDPS       (SP)(CX*4), Y0, Y5
 	VPSRAD       $0x1f, Y5, Y6
 	VPSRLD       $0x10, Y6, Y6
@@ -13515,11 +13912,11 @@ loop914:
 	VPADDD       Y5, Y4, Y4
 	ADDQ         $0x08, CX
 	CMPQ         CX, 32(AX)
-	JLT          loop914
+	JLT          loop935
 
-skip913:
+skip934:
 	CMPQ    88(AX), $0x04
-	JNE     skip915
+	JNE     skip936
 	MOVQ    72(AX), CX
 	ADDQ    CX, CX
 	MOVQ    CX, DX
@@ -13532,9 +13929,9 @@ skip913:
 	MOVQ    104(AX), CX
 	XORL    BX, BX
 	CMPQ    BX, 32(AX)
-	JGE     skip916
+	JGE     skip937
 
-loop917:
+loop938:
 	MOVQ         24(AX), SI
 	MOVL         (SI)(BX*4), SI
 	MOVQ         80(AX), DI
@@ -13558,9 +13955,9 @@ loop917:
 	MOVL         R9, (SI)
 	XORL         R9, R9
 	CMPQ         R9, DX
-	JGE          skip918
+	JGE          skip939
 
-loop919:
+loop940:
 	PREFETCHT1   (R8)(R9*2)
 	VMOVUPS      (DI)(R9*2), Y4
 	VSUBPS       Y1, Y4, Y4
@@ -13585,9 +13982,9 @@ loop919:
 	ADDQ         $0x08, SI
 	ADDQ         $0x20, R9
 	CMPQ         R9, DX
-	JLT          loop919
+	JLT          loop940
 
-skip918:
+skip939:
 	PREFETCHT1   (R8)(DX*2)
 	VMOVUPS      (DI)(DX*2), Y4
 	VSUBPS       Y1, Y4, Y4
@@ -13613,12 +14010,12 @@ skip918:
 	ADDQ         $0x08, SI
 	ADDQ         $0x01, BX
 	CMPQ         BX, 32(AX)
-	JLT          loop917
+	JLT          loop938
 
-skip916:
-skip915:
+skip937:
+skip936:
 	CMPQ    88(AX), $0x08
-	JNE     skip920
+	JNE     skip941
 	MOVQ    72(AX), CX
 	ADDQ    CX, CX
 	MOVQ    CX, DX
@@ -13631,9 +14028,9 @@ skip915:
 	MOVQ    104(AX), CX
 	XORL    BX, BX
 	CMPQ    BX, 32(AX)
-	JGE     skip921
+	JGE     skip942
 
-loop922:
+loop943:
 	MOVQ         24(AX), SI
 	MOVL         (SI)(BX*4), SI
 	MOVQ         80(AX), DI
@@ -13657,9 +14054,9 @@ loop922:
 	MOVL         R9, (SI)
 	XORL         R9, R9
 	CMPQ         R9, DX
-	JGE          skip923
+	JGE          skip944
 
-loop924:
+loop945:
 	PREFETCHT1   (R8)(R9*2)
 	VMOVUPS      (DI)(R9*2), Y4
 	VSUBPS       Y1, Y4, Y4
@@ -13681,9 +14078,9 @@ loop924:
 	ADDQ         $0x10, SI
 	ADDQ         $0x20, R9
 	CMPQ         R9, DX
-	JLT          loop924
+	JLT          loop945
 
-skip923:
+skip944:
 	PREFETCHT1   (R8)(DX*2)
 	VMOVUPS      (DI)(DX*2), Y4
 	VSUBPS       Y1, Y4, Y4
@@ -13706,12 +14103,12 @@ skip923:
 	ADDQ         $0x10, SI
 	ADDQ         $0x01, BX
 	CMPQ         BX, 32(AX)
-	JLT          loop922
+	JLT          loop943
 
-skip921:
-skip920:
+skip942:
+skip941:
 	CMPQ    88(AX), $0x02
-	JNE     skip925
+	JNE     skip946
 	MOVQ    72(AX), CX
 	ADDQ    CX, CX
 	MOVQ    CX, DX
@@ -13724,9 +14121,9 @@ skip920:
 	MOVQ    104(AX), CX
 	XORL    BX, BX
 	CMPQ    BX, 32(AX)
-	JGE     skip926
+	JGE     skip947
 
-loop927:
+loop948:
 	MOVQ         24(AX), SI
 	MOVL         (SI)(BX*4), SI
 	MOVQ         80(AX), DI
@@ -13750,9 +14147,9 @@ loop927:
 	MOVL         R9, (SI)
 	XORL         R9, R9
 	CMPQ         R9, DX
-	JGE          skip928
+	JGE          skip949
 
-loop929:
+loop950:
 	PREFETCHT1   (R8)(R9*2)
 	VMOVUPS      (DI)(R9*2), Y4
 	VSUBPS       Y1, Y4, Y4
@@ -13780,9 +14177,9 @@ loop929:
 	ADDQ         $0x04, SI
 	ADDQ         $0x20, R9
 	CMPQ         R9, DX
-	JLT          loop929
+	JLT          loop950
 
-skip928:
+skip949:
 	PREFETCHT1   (R8)(DX*2)
 	VMOVUPS      (DI)(DX*2), Y4
 	VSUBPS       Y1, Y4, Y4
@@ -13811,10 +14208,10 @@ skip928:
 	ADDQ         $0x04, SI
 	ADDQ         $0x01, BX
 	CMPQ         BX, 32(AX)
-	JLT          loop927
+	JLT          loop948
 
-skip926:
-skip925:
+skip947:
+skip946:
 	VZEROUPPER
 	RET
 
@@ -13880,9 +14277,9 @@ TEXT ·restoreAVX2(SB), $0-8
 	IMUL3Q       $0x00000010, 56(AX), SI
 	ADDQ         BX, SI
 	CMPQ         BX, SI
-	JGE          skip930
+	JGE          skip951
 
-loop931:
+loop952:
 	LEAQ         192(BX), DI
 	CMPQ         DI, SI
 	CMOVQGE      BX, DI
@@ -13904,7 +14301,7 @@ loop931:
 	VANDPS       Y3, Y4, Y5
 	VPSLLD       $0x10, Y4, Y4
 
-loop932:
+loop953:
 	PREFETCHT1     (R10)(DI*1)
 	VBROADCASTF128 4(R9), Y6
 	VPSHUFB        Y0, Y6, Y6
@@ -13916,12 +14313,12 @@ loop932:
 	VMOVUPS        Y6, (R8)(DI*1)
 	ADDQ           $0x20, DI
 	CMPQ           DI, CX
-	JLT            loop932
+	JLT            loop953
 	ADDQ           $0x10, BX
 	CMPQ           BX, SI
-	JLT            loop931
+	JLT            loop952
 
-skip930:
+skip951:
 	VZEROUPPER
 	RET
 
@@ -13948,9 +14345,9 @@ TEXT ·restoreStreamAVX2(SB), $0-8
 	IMUL3Q       $0x00000010, 56(AX), SI
 	ADDQ         BX, SI
 	CMPQ         BX, SI
-	JGE          skip933
+	JGE          skip954
 
-loop934:
+loop955:
 	LEAQ         192(BX), DI
 	CMPQ         DI, SI
 	CMOVQGE      BX, DI
@@ -13972,7 +14369,7 @@ loop934:
 	VANDPS       Y3, Y4, Y5
 	VPSLLD       $0x10, Y4, Y4
 
-loop935:
+loop956:
 	VBROADCASTF128 4(R9), Y6
 	VPSHUFB        Y0, Y6, Y6
 	VPSRLVD        Y2, Y6, Y6
@@ -13983,12 +14380,12 @@ loop935:
 	VMOVNTPS       Y6, (R8)(DI*1)
 	ADDQ           $0x20, DI
 	CMPQ           DI, CX
-	JLT            loop935
+	JLT            loop956
 	ADDQ           $0x10, BX
 	CMPQ           BX, SI
-	JLT            loop934
+	JLT            loop955
 
-skip933:
+skip954:
 	SFENCE
 	VZEROUPPER
 	RET
@@ -14013,9 +14410,9 @@ TEXT ·restoreAddAVX2(SB), $0-8
 	IMUL3Q       $0x00000010, 56(AX), SI
 	ADDQ         BX, SI
 	CMPQ         BX, SI
-	JGE          skip936
+	JGE          skip957
 
-loop937:
+loop958:
 	LEAQ         192(BX), DI
 	CMPQ         DI, SI
 	CMOVQGE      BX, DI
@@ -14037,7 +14434,7 @@ loop937:
 	VANDPS       Y3, Y4, Y5
 	VPSLLD       $0x10, Y4, Y4
 
-loop938:
+loop959:
 	PREFETCHT1     (R10)(DI*1)
 	VBROADCASTF128 4(R9), Y6
 	VPSHUFB        Y0, Y6, Y6
@@ -14050,12 +14447,183 @@ loop938:
 	VMOVUPS        Y6, (R8)(DI*1)
 	ADDQ           $0x20, DI
 	CMPQ           DI, CX
-	JLT            loop938
+	JLT            loop959
 	ADDQ           $0x10, BX
 	CMPQ           BX, SI
-	JLT            loop937
+	JLT            loop958
 
-skip936:
+skip957:
+	VZEROUPPER
+	RET
+
+// func softmaxAVX2(op uintptr)
+// Requires: AVX, AVX2, FMA3
+TEXT ·softmaxAVX2(SB), $8-8
+	MOVQ     op+0(FP), AX
+	MOVQ     24(AX), CX
+	SHLQ     $0x02, CX
+	MOVQ     CX, DX
+	DECQ     DX
+	ANDQ     $-32, DX
+	SUBQ     DX, CX
+	LEAQ     window<>+64(SB), BX
+	SUBQ     CX, BX
+	VMOVUPS  (BX), Y0
+	MOVQ     24(AX), CX
+	SHLQ     $0x02, CX
+	MOVQ     40(AX), BX
+	MOVQ     96(AX), SI
+	XORL     DI, DI
+	VSTMXCSR (SP)
+	MOVL     (SP), R8
+	ORL      $0x00008040, R8
+	MOVL     R8, 4(SP)
+	VLDMXCSR 4(SP)
+	CMPQ     DI, 48(AX)
+	JGE      skip960
+
+loop961:
+	MOVQ  32(AX), R8
+	SHLQ  $0x02, R8
+	IMULQ DI, R8
+	ADDQ  (AX), R8
+	MOVL  (BX)(DI*4), R9
+	CMPL  R9, $-1
+	JEQ   skip963
+
+	// Padding becomes -Inf, which is never largest and adds nothing.
+	VBROADCASTSS xff800000<>+0(SB), Y1
+	VBLENDVPS    Y0, (R8)(DX*1), Y1, Y1
+	VMOVUPS      Y1, (R8)(DX*1)
+	XORL         R10, R10
+
+loop964:
+	VMAXPS       (R8)(R10*1), Y1, Y1
+	ADDQ         $0x20, R10
+	CMPQ         R10, CX
+	JLT          loop964
+	VPERM2F128   $0x01, Y1, Y1, Y2
+	VMAXPS       Y2, Y1, Y1
+	VPSHUFD      $0x4e, Y1, Y2
+	VMAXPS       Y2, Y1, Y1
+	VPSHUFD      $0xb1, Y1, Y2
+	VMAXPS       Y2, Y1, Y1
+	VSUBSS       (R8)(R9*4), X1, X2
+	VMOVSS       X2, (SI)
+	VXORPS       Y2, Y2, Y2
+	VMOVUPS      lanes<>+0(SB), Y3
+	VBROADCASTSS 24(AX), Y4
+	VBROADCASTSS x00000001<>+0(SB), Y5
+	VPSUBD       Y5, Y4, Y4
+	XORL         R10, R10
+
+loop965:
+	VMOVUPS      (R8)(R10*1), Y5
+	VCMPPS       $0x00, Y1, Y5, Y6
+	VBLENDVPS    Y6, Y3, Y4, Y6
+	VPMINUD      Y6, Y4, Y4
+	VBROADCASTSS x00000008<>+0(SB), Y6
+	VPADDD       Y6, Y3, Y3
+	VSUBPS       Y1, Y5, Y5
+	VBROADCASTSS xc2b00000<>+0(SB), Y6
+	VMAXPS       Y5, Y6, Y5
+	VBROADCASTSS x3fb8aa3b<>+0(SB), Y6
+	VMULPS       Y6, Y5, Y6
+	VCVTPS2DQ    Y6, Y7
+	VCVTDQ2PS    Y7, Y6
+	VBROADCASTSS x3f318000<>+0(SB), Y8
+	VFNMADD231PS Y8, Y6, Y5
+	VBROADCASTSS xb95e8083<>+0(SB), Y8
+	VFNMADD231PS Y8, Y6, Y5
+	VBROADCASTSS x39500d01<>+0(SB), Y6
+	VBROADCASTSS x3ab60b61<>+0(SB), Y8
+	VFMADD213PS  Y8, Y5, Y6
+	VBROADCASTSS x3c088889<>+0(SB), Y8
+	VFMADD213PS  Y8, Y5, Y6
+	VBROADCASTSS x3d2aaaab<>+0(SB), Y8
+	VFMADD213PS  Y8, Y5, Y6
+	VBROADCASTSS x3e2aaaab<>+0(SB), Y8
+	VFMADD213PS  Y8, Y5, Y6
+	VBROADCASTSS x3f000000<>+0(SB), Y8
+	VFMADD213PS  Y8, Y5, Y6
+	VBROADCASTSS x3f800000<>+0(SB), Y8
+	VFMADD213PS  Y8, Y5, Y6
+	VBROADCASTSS x3f800000<>+0(SB), Y8
+	VFMADD213PS  Y8, Y5, Y6
+	VBROADCASTSS x0000007f<>+0(SB), Y5
+	VPADDD       Y5, Y7, Y7
+	VPSLLD       $0x17, Y7, Y7
+	VMULPS       Y7, Y6, Y6
+	VADDPS       Y6, Y2, Y2
+	TESTL        $0x7fffffff, 64(AX)
+	JZ           skip966
+	VMOVUPS      Y6, (R8)(R10*1)
+
+skip966:
+	ADDQ         $0x20, R10
+	CMPQ         R10, CX
+	JLT          loop965
+	VPERM2F128   $0x01, Y4, Y4, Y1
+	VPMINUD      Y1, Y4, Y4
+	VPSHUFD      $0x4e, Y4, Y1
+	VPMINUD      Y1, Y4, Y4
+	VPSHUFD      $0xb1, Y4, Y1
+	VPMINUD      Y1, Y4, Y4
+	VPERM2F128   $0x01, Y2, Y2, Y1
+	VADDPS       Y1, Y2, Y2
+	VPSHUFD      $0x4e, Y2, Y1
+	VADDPS       Y1, Y2, Y2
+	VPSHUFD      $0xb1, Y2, Y1
+	VADDPS       Y1, Y2, Y2
+	VMOVSS       X4, 8(SI)
+	VMOVSS       X2, 4(SI)
+	TESTL        $0x7fffffff, 64(AX)
+	JZ           skip967
+	VBROADCASTSS 64(AX), Y1
+	MOVQ         72(AX), R10
+	TESTQ        R10, R10
+	JZ           skip968
+	VBROADCASTSS (R10)(R9*4), Y3
+	VMULPS       Y3, Y1, Y1
+
+skip968:
+	VDIVPS Y2, Y1, Y2
+	XORL   R10, R10
+
+loop969:
+	VMULPS  (R8)(R10*1), Y2, Y3
+	VMOVUPS Y3, (R8)(R10*1)
+	ADDQ    $0x20, R10
+	CMPQ    R10, CX
+	JLT     loop969
+	VMOVSS  (R8)(R9*4), X3
+	VSUBSS  X1, X3, X3
+	VMOVSS  X3, (R8)(R9*4)
+
+skip967:
+	JMP next962
+
+skip963:
+	TESTL  $0x7fffffff, 64(AX)
+	JZ     skip970
+	VXORPS Y1, Y1, Y1
+	XORL   R9, R9
+
+loop971:
+	VMOVUPS Y1, (R8)(R9*1)
+	ADDQ    $0x20, R9
+	CMPQ    R9, CX
+	JLT     loop971
+
+skip970:
+next962:
+	ADDQ $0x0c, SI
+	ADDQ $0x01, DI
+	CMPQ DI, 48(AX)
+	JLT  loop961
+
+skip960:
+	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
 
@@ -14074,7 +14642,7 @@ TEXT ·denseAVX512(SB), $1624-8
 	MOVL     DI, 1620(SP)
 	VLDMXCSR 1620(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip940
+	JNE      skip973
 
 	// Width 64.
 	MOVQ 552(AX), DI
@@ -14082,10 +14650,10 @@ TEXT ·denseAVX512(SB), $1624-8
 	MOVQ 568(AX), DI
 	MOVQ DI, 1608(SP)
 
-tile941:
+tile974:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip944
+	JGT    skip977
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -14125,9 +14693,9 @@ tile941:
 	MOVQ   512(AX), R13
 	MOVQ   504(AX), R14
 	TESTQ  R14, R14
-	JZ     skip946
+	JZ     skip979
 
-depth945:
+depth978:
 	VMOVUPS      (R13), Z24
 	VMOVUPS      64(R13), Z25
 	VMOVUPS      128(R13), Z26
@@ -14170,17 +14738,17 @@ depth945:
 	ADDQ         R9, R12
 	ADDQ         R10, R13
 	DECQ         R14
-	JNZ          depth945
+	JNZ          depth978
 
-skip946:
+skip979:
 	TESTB  $0x08, 48(AX)
-	JNZ    detour947
+	JNZ    detour980
 	CMPB   52(AX), $0x00
-	JNZ    detour947
+	JNZ    detour980
 	TESTB  $0x7f, 48(AX)
-	JZ     store948
+	JZ     store981
 	TESTB  $0x01, 48(AX)
-	JZ     skip949
+	JZ     skip982
 	MOVQ   136(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  DX, R8
@@ -14217,9 +14785,9 @@ skip946:
 	VADDPS 128(R8), Z22, Z22
 	VADDPS 192(R8), Z23, Z23
 
-skip949:
+skip982:
 	TESTB   $0x02, 48(AX)
-	JZ      skip950
+	JZ      skip983
 	MOVQ    64(AX), R8
 	VMOVUPS (R8), Z24
 	VADDPS  Z24, Z0, Z0
@@ -14250,9 +14818,9 @@ skip949:
 	VADDPS  Z24, Z19, Z19
 	VADDPS  Z24, Z23, Z23
 
-skip950:
+skip983:
 	TESTB  $0x04, 48(AX)
-	JZ     skip951
+	JZ     skip984
 	VXORPS Z24, Z24, Z24
 	VMAXPS Z0, Z24, Z0
 	VMAXPS Z1, Z24, Z1
@@ -14279,9 +14847,9 @@ skip950:
 	VMAXPS Z22, Z24, Z22
 	VMAXPS Z23, Z24, Z23
 
-skip951:
+skip984:
 	TESTB        $0x10, 48(AX)
-	JZ           skip952
+	JZ           skip985
 	VXORPS       Z24, Z24, Z24
 	VBROADCASTSS 56(AX), Z25
 	MOVQ         144(AX), R8
@@ -14344,9 +14912,9 @@ skip951:
 	VCMPPS       $0x11, 192(R8), Z24, K1
 	VMULPS.Z     Z25, Z23, K1, Z23
 
-skip952:
+skip985:
 	TESTB        $0x20, 48(AX)
-	JZ           skip953
+	JZ           skip986
 	VBROADCASTSS 56(AX), Z24
 	MOVQ         112(AX), R8
 	KMOVW        (R8)(DX*8), K1
@@ -14398,9 +14966,9 @@ skip952:
 	KMOVW        46(R8)(DX*8), K1
 	VMULPS.Z     Z24, Z23, K1, Z23
 
-skip953:
+skip986:
 	TESTB  $0x40, 48(AX)
-	JZ     skip954
+	JZ     skip987
 	VXORPS Z24, Z24, Z24
 	MOVQ   152(AX), R8
 	VCMPPS $0x11, Z0, Z24, K1
@@ -14452,10 +15020,10 @@ skip953:
 	VCMPPS $0x11, Z23, Z24, K1
 	KMOVW  K1, 46(R8)(DX*8)
 
-skip954:
-store948:
+skip987:
+store981:
 	TESTB    $0x80, 48(AX)
-	JZ       skip956
+	JZ       skip989
 	MOVQ     40(AX), R8
 	SHLQ     $0x02, R8
 	IMULQ    DX, R8
@@ -14491,9 +15059,9 @@ store948:
 	VMOVNTPS Z21, 64(R8)
 	VMOVNTPS Z22, 128(R8)
 	VMOVNTPS Z23, 192(R8)
-	JMP      stored955
+	JMP      stored988
 
-skip956:
+skip989:
 	MOVQ    40(AX), R8
 	SHLQ    $0x02, R8
 	IMULQ   DX, R8
@@ -14530,11 +15098,11 @@ skip956:
 	VMOVUPS Z22, 128(R8)
 	VMOVUPS Z23, 192(R8)
 
-stored955:
+stored988:
 	MOVQ DI, DX
-	JMP  tile941
+	JMP  tile974
 
-detour947:
+detour980:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
@@ -14559,12 +15127,12 @@ detour947:
 	VMOVAPS Z21, 1344(CX)
 	VMOVAPS Z22, 1408(CX)
 	VMOVAPS Z23, 1472(CX)
-	JMP     finish942
+	JMP     finish975
 
-skip944:
+skip977:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip957
+	JGT    skip990
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -14586,9 +15154,9 @@ skip944:
 	MOVQ   512(AX), R12
 	MOVQ   504(AX), R13
 	TESTQ  R13, R13
-	JZ     skip959
+	JZ     skip992
 
-depth958:
+depth991:
 	VMOVUPS      (R12), Z8
 	VMOVUPS      64(R12), Z9
 	VMOVUPS      128(R12), Z10
@@ -14610,9 +15178,9 @@ depth958:
 	ADDQ         R9, R11
 	ADDQ         R10, R12
 	DECQ         R13
-	JNZ          depth958
+	JNZ          depth991
 
-skip959:
+skip992:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
@@ -14621,12 +15189,12 @@ skip959:
 	VMOVAPS Z5, 320(CX)
 	VMOVAPS Z6, 384(CX)
 	VMOVAPS Z7, 448(CX)
-	JMP     finish942
+	JMP     finish975
 
-skip957:
+skip990:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip960
+	JGT    skip993
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -14644,9 +15212,9 @@ skip957:
 	MOVQ   512(AX), R11
 	MOVQ   504(AX), R12
 	TESTQ  R12, R12
-	JZ     skip962
+	JZ     skip995
 
-depth961:
+depth994:
 	VMOVUPS      (R11), Z4
 	VMOVUPS      64(R11), Z5
 	VMOVUPS      128(R11), Z6
@@ -14663,44 +15231,44 @@ depth961:
 	ADDQ         R8, R10
 	ADDQ         R9, R11
 	DECQ         R12
-	JNZ          depth961
+	JNZ          depth994
 
-skip962:
+skip995:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
 	VMOVAPS Z3, 192(CX)
-	JMP     finish942
+	JMP     finish975
 
-skip960:
-	JMP done943
+skip993:
+	JMP done976
 
-finish942:
+finish975:
 	MOVQ CX, R8
 
-loop963:
+loop996:
 	VMOVUPS (R8), Z0
 	VMOVUPS 64(R8), Z1
 	VMOVUPS 128(R8), Z2
 	VMOVUPS 192(R8), Z3
 	ADDQ    $0x00000100, R8
 	TESTB   $0x7f, 48(AX)
-	JZ      store964
+	JZ      store997
 	TESTB   $0x01, 48(AX)
-	JZ      skip965
+	JZ      skip998
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip967
+	JNZ     skip1000
 	VADDPS  (R9), Z0, Z0
 	VADDPS  64(R9), Z1, Z1
 	VADDPS  128(R9), Z2, Z2
 	VADDPS  192(R9), Z3, Z3
-	JMP     either966
+	JMP     either999
 
-skip967:
+skip1000:
 	VPMOVZXWD (R9), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VADDPS    Z4, Z0, Z0
@@ -14714,10 +15282,10 @@ skip967:
 	VPSLLD    $0x10, Z4, Z4
 	VADDPS    Z4, Z3, Z3
 
-either966:
-skip965:
+either999:
+skip998:
 	TESTB   $0x02, 48(AX)
-	JZ      skip968
+	JZ      skip1001
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z4
 	VADDPS  Z4, Z0, Z0
@@ -14728,18 +15296,18 @@ skip965:
 	VMOVUPS 192(R9), Z4
 	VADDPS  Z4, Z3, Z3
 
-skip968:
+skip1001:
 	TESTB  $0x04, 48(AX)
-	JZ     skip969
+	JZ     skip1002
 	VXORPS Z4, Z4, Z4
 	VMAXPS Z0, Z4, Z0
 	VMAXPS Z1, Z4, Z1
 	VMAXPS Z2, Z4, Z2
 	VMAXPS Z3, Z4, Z3
 
-skip969:
+skip1002:
 	TESTB        $0x08, 48(AX)
-	JZ           skip970
+	JZ           skip1003
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -14795,9 +15363,9 @@ skip969:
 	VPCMPUD      $0x05, Z5, Z4, K1
 	VMULPS.Z     Z6, Z3, K1, Z3
 
-skip970:
+skip1003:
 	TESTB        $0x10, 48(AX)
-	JZ           skip971
+	JZ           skip1004
 	VXORPS       Z4, Z4, Z4
 	VBROADCASTSS 56(AX), Z5
 	MOVQ         144(AX), R9
@@ -14805,7 +15373,7 @@ skip970:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip973
+	JNZ          skip1006
 	VCMPPS       $0x11, (R9), Z4, K1
 	VMULPS.Z     Z5, Z0, K1, Z0
 	VCMPPS       $0x11, 64(R9), Z4, K1
@@ -14814,9 +15382,9 @@ skip970:
 	VMULPS.Z     Z5, Z2, K1, Z2
 	VCMPPS       $0x11, 192(R9), Z4, K1
 	VMULPS.Z     Z5, Z3, K1, Z3
-	JMP          either972
+	JMP          either1005
 
-skip973:
+skip1006:
 	VPMOVZXWD (R9), Z6
 	VPSLLD    $0x10, Z6, Z6
 	VCMPPS    $0x11, Z6, Z4, K1
@@ -14834,10 +15402,10 @@ skip973:
 	VCMPPS    $0x11, Z6, Z4, K1
 	VMULPS.Z  Z5, Z3, K1, Z3
 
-either972:
-skip971:
+either1005:
+skip1004:
 	TESTB        $0x20, 48(AX)
-	JZ           skip974
+	JZ           skip1007
 	VBROADCASTSS 56(AX), Z4
 	MOVQ         112(AX), R9
 	KMOVW        (R9)(DX*8), K1
@@ -14849,9 +15417,9 @@ skip971:
 	KMOVW        6(R9)(DX*8), K1
 	VMULPS.Z     Z4, Z3, K1, Z3
 
-skip974:
+skip1007:
 	TESTB  $0x40, 48(AX)
-	JZ     skip975
+	JZ     skip1008
 	VXORPS Z4, Z4, Z4
 	MOVQ   152(AX), R9
 	VCMPPS $0x11, Z0, Z4, K1
@@ -14863,12 +15431,12 @@ skip974:
 	VCMPPS $0x11, Z3, Z4, K1
 	KMOVW  K1, 6(R9)(DX*8)
 
-skip975:
-store964:
+skip1008:
+store997:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip977
+	JNZ      skip1010
 	TESTB    $0x80, 48(AX)
-	JZ       skip979
+	JZ       skip1012
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
@@ -14877,9 +15445,9 @@ store964:
 	VMOVNTPS Z1, 64(R9)
 	VMOVNTPS Z2, 128(R9)
 	VMOVNTPS Z3, 192(R9)
-	JMP      stored978
+	JMP      stored1011
 
-skip979:
+skip1012:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -14889,10 +15457,10 @@ skip979:
 	VMOVUPS Z2, 128(R9)
 	VMOVUPS Z3, 192(R9)
 
-stored978:
-	JMP either976
+stored1011:
+	JMP either1009
 
-skip977:
+skip1010:
 	VBROADCASTSS x00000001<>+0(SB), Z4
 	VBROADCASTSS x00007fff<>+0(SB), Z5
 	VPSRLD       $0x10, Z0, Z6
@@ -14924,7 +15492,7 @@ skip977:
 	VPMOVDW      Z2, Y2
 	VPMOVDW      Z3, Y3
 	TESTB        $0x80, 48(AX)
-	JZ           skip981
+	JZ           skip1014
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
@@ -14933,9 +15501,9 @@ skip977:
 	VMOVNTPS     Y1, 32(R9)
 	VMOVNTPS     Y2, 64(R9)
 	VMOVNTPS     Y3, 96(R9)
-	JMP          stored980
+	JMP          stored1013
 
-skip981:
+skip1014:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -14945,19 +15513,19 @@ skip981:
 	VMOVUPS Y2, 64(R9)
 	VMOVUPS Y3, 96(R9)
 
-stored980:
-either976:
+stored1013:
+either1009:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop963
-	JMP  tile941
+	JLT  loop996
+	JMP  tile974
 
-done943:
-	JMP done939
+done976:
+	JMP done972
 
-skip940:
+skip973:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip982
+	JNE  skip1015
 
 	// Width 48.
 	MOVQ 552(AX), DI
@@ -14965,10 +15533,10 @@ skip940:
 	MOVQ 568(AX), DI
 	MOVQ DI, 1608(SP)
 
-tile983:
+tile1016:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip986
+	JGT    skip1019
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -15002,9 +15570,9 @@ tile983:
 	MOVQ   512(AX), R13
 	MOVQ   504(AX), R14
 	TESTQ  R14, R14
-	JZ     skip988
+	JZ     skip1021
 
-depth987:
+depth1020:
 	VMOVUPS      (R13), Z18
 	VMOVUPS      64(R13), Z19
 	VMOVUPS      128(R13), Z20
@@ -15040,17 +15608,17 @@ depth987:
 	ADDQ         R9, R12
 	ADDQ         R10, R13
 	DECQ         R14
-	JNZ          depth987
+	JNZ          depth1020
 
-skip988:
+skip1021:
 	TESTB  $0x08, 48(AX)
-	JNZ    detour989
+	JNZ    detour1022
 	CMPB   52(AX), $0x00
-	JNZ    detour989
+	JNZ    detour1022
 	TESTB  $0x7f, 48(AX)
-	JZ     store990
+	JZ     store1023
 	TESTB  $0x01, 48(AX)
-	JZ     skip991
+	JZ     skip1024
 	MOVQ   136(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  DX, R8
@@ -15081,9 +15649,9 @@ skip988:
 	VADDPS 64(R8), Z16, Z16
 	VADDPS 128(R8), Z17, Z17
 
-skip991:
+skip1024:
 	TESTB   $0x02, 48(AX)
-	JZ      skip992
+	JZ      skip1025
 	MOVQ    64(AX), R8
 	VMOVUPS (R8), Z18
 	VADDPS  Z18, Z0, Z0
@@ -15107,9 +15675,9 @@ skip991:
 	VADDPS  Z18, Z14, Z14
 	VADDPS  Z18, Z17, Z17
 
-skip992:
+skip1025:
 	TESTB  $0x04, 48(AX)
-	JZ     skip993
+	JZ     skip1026
 	VXORPS Z18, Z18, Z18
 	VMAXPS Z0, Z18, Z0
 	VMAXPS Z1, Z18, Z1
@@ -15130,9 +15698,9 @@ skip992:
 	VMAXPS Z16, Z18, Z16
 	VMAXPS Z17, Z18, Z17
 
-skip993:
+skip1026:
 	TESTB        $0x10, 48(AX)
-	JZ           skip994
+	JZ           skip1027
 	VXORPS       Z18, Z18, Z18
 	VBROADCASTSS 56(AX), Z19
 	MOVQ         144(AX), R8
@@ -15183,9 +15751,9 @@ skip993:
 	VCMPPS       $0x11, 128(R8), Z18, K1
 	VMULPS.Z     Z19, Z17, K1, Z17
 
-skip994:
+skip1027:
 	TESTB        $0x20, 48(AX)
-	JZ           skip995
+	JZ           skip1028
 	VBROADCASTSS 56(AX), Z18
 	MOVQ         112(AX), R8
 	KMOVW        (R8)(DX*8), K1
@@ -15225,9 +15793,9 @@ skip994:
 	KMOVW        44(R8)(DX*8), K1
 	VMULPS.Z     Z18, Z17, K1, Z17
 
-skip995:
+skip1028:
 	TESTB  $0x40, 48(AX)
-	JZ     skip996
+	JZ     skip1029
 	VXORPS Z18, Z18, Z18
 	MOVQ   152(AX), R8
 	VCMPPS $0x11, Z0, Z18, K1
@@ -15267,10 +15835,10 @@ skip995:
 	VCMPPS $0x11, Z17, Z18, K1
 	KMOVW  K1, 44(R8)(DX*8)
 
-skip996:
-store990:
+skip1029:
+store1023:
 	TESTB    $0x80, 48(AX)
-	JZ       skip998
+	JZ       skip1031
 	MOVQ     40(AX), R8
 	SHLQ     $0x02, R8
 	IMULQ    DX, R8
@@ -15300,9 +15868,9 @@ store990:
 	VMOVNTPS Z15, (R8)
 	VMOVNTPS Z16, 64(R8)
 	VMOVNTPS Z17, 128(R8)
-	JMP      stored997
+	JMP      stored1030
 
-skip998:
+skip1031:
 	MOVQ    40(AX), R8
 	SHLQ    $0x02, R8
 	IMULQ   DX, R8
@@ -15333,11 +15901,11 @@ skip998:
 	VMOVUPS Z16, 64(R8)
 	VMOVUPS Z17, 128(R8)
 
-stored997:
+stored1030:
 	MOVQ DI, DX
-	JMP  tile983
+	JMP  tile1016
 
-detour989:
+detour1022:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
@@ -15356,12 +15924,12 @@ detour989:
 	VMOVAPS Z15, 960(CX)
 	VMOVAPS Z16, 1024(CX)
 	VMOVAPS Z17, 1088(CX)
-	JMP     finish984
+	JMP     finish1017
 
-skip986:
+skip1019:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip999
+	JGT    skip1032
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -15381,9 +15949,9 @@ skip986:
 	MOVQ   512(AX), R12
 	MOVQ   504(AX), R13
 	TESTQ  R13, R13
-	JZ     skip1001
+	JZ     skip1034
 
-depth1000:
+depth1033:
 	VMOVUPS      (R12), Z6
 	VMOVUPS      64(R12), Z7
 	VMOVUPS      128(R12), Z8
@@ -15402,21 +15970,21 @@ depth1000:
 	ADDQ         R9, R11
 	ADDQ         R10, R12
 	DECQ         R13
-	JNZ          depth1000
+	JNZ          depth1033
 
-skip1001:
+skip1034:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
 	VMOVAPS Z3, 192(CX)
 	VMOVAPS Z4, 256(CX)
 	VMOVAPS Z5, 320(CX)
-	JMP     finish984
+	JMP     finish1017
 
-skip999:
+skip1032:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1002
+	JGT    skip1035
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -15433,9 +16001,9 @@ skip999:
 	MOVQ   512(AX), R11
 	MOVQ   504(AX), R12
 	TESTQ  R12, R12
-	JZ     skip1004
+	JZ     skip1037
 
-depth1003:
+depth1036:
 	VMOVUPS      (R11), Z3
 	VMOVUPS      64(R11), Z4
 	VMOVUPS      128(R11), Z5
@@ -15450,41 +16018,41 @@ depth1003:
 	ADDQ         R8, R10
 	ADDQ         R9, R11
 	DECQ         R12
-	JNZ          depth1003
+	JNZ          depth1036
 
-skip1004:
+skip1037:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
-	JMP     finish984
+	JMP     finish1017
 
-skip1002:
-	JMP done985
+skip1035:
+	JMP done1018
 
-finish984:
+finish1017:
 	MOVQ CX, R8
 
-loop1005:
+loop1038:
 	VMOVUPS (R8), Z0
 	VMOVUPS 64(R8), Z1
 	VMOVUPS 128(R8), Z2
 	ADDQ    $0x000000c0, R8
 	TESTB   $0x7f, 48(AX)
-	JZ      store1006
+	JZ      store1039
 	TESTB   $0x01, 48(AX)
-	JZ      skip1007
+	JZ      skip1040
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip1009
+	JNZ     skip1042
 	VADDPS  (R9), Z0, Z0
 	VADDPS  64(R9), Z1, Z1
 	VADDPS  128(R9), Z2, Z2
-	JMP     either1008
+	JMP     either1041
 
-skip1009:
+skip1042:
 	VPMOVZXWD (R9), Z3
 	VPSLLD    $0x10, Z3, Z3
 	VADDPS    Z3, Z0, Z0
@@ -15495,10 +16063,10 @@ skip1009:
 	VPSLLD    $0x10, Z3, Z3
 	VADDPS    Z3, Z2, Z2
 
-either1008:
-skip1007:
+either1041:
+skip1040:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1010
+	JZ      skip1043
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z3
 	VADDPS  Z3, Z0, Z0
@@ -15507,17 +16075,17 @@ skip1007:
 	VMOVUPS 128(R9), Z3
 	VADDPS  Z3, Z2, Z2
 
-skip1010:
+skip1043:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1011
+	JZ     skip1044
 	VXORPS Z3, Z3, Z3
 	VMAXPS Z0, Z3, Z0
 	VMAXPS Z1, Z3, Z1
 	VMAXPS Z2, Z3, Z2
 
-skip1011:
+skip1044:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1012
+	JZ           skip1045
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -15562,9 +16130,9 @@ skip1011:
 	VPCMPUD      $0x05, Z4, Z3, K1
 	VMULPS.Z     Z5, Z2, K1, Z2
 
-skip1012:
+skip1045:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1013
+	JZ           skip1046
 	VXORPS       Z3, Z3, Z3
 	VBROADCASTSS 56(AX), Z4
 	MOVQ         144(AX), R9
@@ -15572,16 +16140,16 @@ skip1012:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1015
+	JNZ          skip1048
 	VCMPPS       $0x11, (R9), Z3, K1
 	VMULPS.Z     Z4, Z0, K1, Z0
 	VCMPPS       $0x11, 64(R9), Z3, K1
 	VMULPS.Z     Z4, Z1, K1, Z1
 	VCMPPS       $0x11, 128(R9), Z3, K1
 	VMULPS.Z     Z4, Z2, K1, Z2
-	JMP          either1014
+	JMP          either1047
 
-skip1015:
+skip1048:
 	VPMOVZXWD (R9), Z5
 	VPSLLD    $0x10, Z5, Z5
 	VCMPPS    $0x11, Z5, Z3, K1
@@ -15595,10 +16163,10 @@ skip1015:
 	VCMPPS    $0x11, Z5, Z3, K1
 	VMULPS.Z  Z4, Z2, K1, Z2
 
-either1014:
-skip1013:
+either1047:
+skip1046:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1016
+	JZ           skip1049
 	VBROADCASTSS 56(AX), Z3
 	MOVQ         112(AX), R9
 	KMOVW        (R9)(DX*8), K1
@@ -15608,9 +16176,9 @@ skip1013:
 	KMOVW        4(R9)(DX*8), K1
 	VMULPS.Z     Z3, Z2, K1, Z2
 
-skip1016:
+skip1049:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1017
+	JZ     skip1050
 	VXORPS Z3, Z3, Z3
 	MOVQ   152(AX), R9
 	VCMPPS $0x11, Z0, Z3, K1
@@ -15620,12 +16188,12 @@ skip1016:
 	VCMPPS $0x11, Z2, Z3, K1
 	KMOVW  K1, 4(R9)(DX*8)
 
-skip1017:
-store1006:
+skip1050:
+store1039:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1019
+	JNZ      skip1052
 	TESTB    $0x80, 48(AX)
-	JZ       skip1021
+	JZ       skip1054
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
@@ -15633,9 +16201,9 @@ store1006:
 	VMOVNTPS Z0, (R9)
 	VMOVNTPS Z1, 64(R9)
 	VMOVNTPS Z2, 128(R9)
-	JMP      stored1020
+	JMP      stored1053
 
-skip1021:
+skip1054:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -15644,10 +16212,10 @@ skip1021:
 	VMOVUPS Z1, 64(R9)
 	VMOVUPS Z2, 128(R9)
 
-stored1020:
-	JMP either1018
+stored1053:
+	JMP either1051
 
-skip1019:
+skip1052:
 	VBROADCASTSS x00000001<>+0(SB), Z3
 	VBROADCASTSS x00007fff<>+0(SB), Z4
 	VPSRLD       $0x10, Z0, Z5
@@ -15672,7 +16240,7 @@ skip1019:
 	VPMOVDW      Z1, Y1
 	VPMOVDW      Z2, Y2
 	TESTB        $0x80, 48(AX)
-	JZ           skip1023
+	JZ           skip1056
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
@@ -15680,9 +16248,9 @@ skip1019:
 	VMOVNTPS     Y0, (R9)
 	VMOVNTPS     Y1, 32(R9)
 	VMOVNTPS     Y2, 64(R9)
-	JMP          stored1022
+	JMP          stored1055
 
-skip1023:
+skip1056:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -15691,19 +16259,19 @@ skip1023:
 	VMOVUPS Y1, 32(R9)
 	VMOVUPS Y2, 64(R9)
 
-stored1022:
-either1018:
+stored1055:
+either1051:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop1005
-	JMP  tile983
+	JLT  loop1038
+	JMP  tile1016
 
-done985:
-	JMP done939
+done1018:
+	JMP done972
 
-skip982:
+skip1015:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip1024
+	JNE  skip1057
 
 	// Width 32.
 	MOVQ 552(AX), DI
@@ -15711,10 +16279,10 @@ skip982:
 	MOVQ 568(AX), DI
 	MOVQ DI, 1608(SP)
 
-tile1025:
+tile1058:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1028
+	JGT    skip1061
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -15742,9 +16310,9 @@ tile1025:
 	MOVQ   512(AX), R13
 	MOVQ   504(AX), R14
 	TESTQ  R14, R14
-	JZ     skip1030
+	JZ     skip1063
 
-depth1029:
+depth1062:
 	VMOVUPS      (R13), Z12
 	VMOVUPS      64(R13), Z13
 	VBROADCASTSS (R11), Z14
@@ -15773,17 +16341,17 @@ depth1029:
 	ADDQ         R9, R12
 	ADDQ         R10, R13
 	DECQ         R14
-	JNZ          depth1029
+	JNZ          depth1062
 
-skip1030:
+skip1063:
 	TESTB  $0x08, 48(AX)
-	JNZ    detour1031
+	JNZ    detour1064
 	CMPB   52(AX), $0x00
-	JNZ    detour1031
+	JNZ    detour1064
 	TESTB  $0x7f, 48(AX)
-	JZ     store1032
+	JZ     store1065
 	TESTB  $0x01, 48(AX)
-	JZ     skip1033
+	JZ     skip1066
 	MOVQ   136(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  DX, R8
@@ -15808,9 +16376,9 @@ skip1030:
 	VADDPS (R8), Z10, Z10
 	VADDPS 64(R8), Z11, Z11
 
-skip1033:
+skip1066:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1034
+	JZ      skip1067
 	MOVQ    64(AX), R8
 	VMOVUPS (R8), Z12
 	VADDPS  Z12, Z0, Z0
@@ -15827,9 +16395,9 @@ skip1033:
 	VADDPS  Z12, Z9, Z9
 	VADDPS  Z12, Z11, Z11
 
-skip1034:
+skip1067:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1035
+	JZ     skip1068
 	VXORPS Z12, Z12, Z12
 	VMAXPS Z0, Z12, Z0
 	VMAXPS Z1, Z12, Z1
@@ -15844,9 +16412,9 @@ skip1034:
 	VMAXPS Z10, Z12, Z10
 	VMAXPS Z11, Z12, Z11
 
-skip1035:
+skip1068:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1036
+	JZ           skip1069
 	VXORPS       Z12, Z12, Z12
 	VBROADCASTSS 56(AX), Z13
 	MOVQ         144(AX), R8
@@ -15885,9 +16453,9 @@ skip1035:
 	VCMPPS       $0x11, 64(R8), Z12, K1
 	VMULPS.Z     Z13, Z11, K1, Z11
 
-skip1036:
+skip1069:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1037
+	JZ           skip1070
 	VBROADCASTSS 56(AX), Z12
 	MOVQ         112(AX), R8
 	KMOVW        (R8)(DX*8), K1
@@ -15915,9 +16483,9 @@ skip1036:
 	KMOVW        42(R8)(DX*8), K1
 	VMULPS.Z     Z12, Z11, K1, Z11
 
-skip1037:
+skip1070:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1038
+	JZ     skip1071
 	VXORPS Z12, Z12, Z12
 	MOVQ   152(AX), R8
 	VCMPPS $0x11, Z0, Z12, K1
@@ -15945,10 +16513,10 @@ skip1037:
 	VCMPPS $0x11, Z11, Z12, K1
 	KMOVW  K1, 42(R8)(DX*8)
 
-skip1038:
-store1032:
+skip1071:
+store1065:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1040
+	JZ       skip1073
 	MOVQ     40(AX), R8
 	SHLQ     $0x02, R8
 	IMULQ    DX, R8
@@ -15972,9 +16540,9 @@ store1032:
 	ADDQ     DX, R8
 	VMOVNTPS Z10, (R8)
 	VMOVNTPS Z11, 64(R8)
-	JMP      stored1039
+	JMP      stored1072
 
-skip1040:
+skip1073:
 	MOVQ    40(AX), R8
 	SHLQ    $0x02, R8
 	IMULQ   DX, R8
@@ -15999,11 +16567,11 @@ skip1040:
 	VMOVUPS Z10, (R8)
 	VMOVUPS Z11, 64(R8)
 
-stored1039:
+stored1072:
 	MOVQ DI, DX
-	JMP  tile1025
+	JMP  tile1058
 
-detour1031:
+detour1064:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
@@ -16016,12 +16584,12 @@ detour1031:
 	VMOVAPS Z9, 576(CX)
 	VMOVAPS Z10, 640(CX)
 	VMOVAPS Z11, 704(CX)
-	JMP     finish1026
+	JMP     finish1059
 
-skip1028:
+skip1061:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1041
+	JGT    skip1074
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -16039,9 +16607,9 @@ skip1028:
 	MOVQ   512(AX), R12
 	MOVQ   504(AX), R13
 	TESTQ  R13, R13
-	JZ     skip1043
+	JZ     skip1076
 
-depth1042:
+depth1075:
 	VMOVUPS      (R12), Z4
 	VMOVUPS      64(R12), Z5
 	VBROADCASTSS (R11), Z6
@@ -16057,19 +16625,19 @@ depth1042:
 	ADDQ         R9, R11
 	ADDQ         R10, R12
 	DECQ         R13
-	JNZ          depth1042
+	JNZ          depth1075
 
-skip1043:
+skip1076:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
 	VMOVAPS Z3, 192(CX)
-	JMP     finish1026
+	JMP     finish1059
 
-skip1041:
+skip1074:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1044
+	JGT    skip1077
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	MOVQ   488(AX), R8
@@ -16085,9 +16653,9 @@ skip1041:
 	MOVQ   512(AX), R11
 	MOVQ   504(AX), R12
 	TESTQ  R12, R12
-	JZ     skip1046
+	JZ     skip1079
 
-depth1045:
+depth1078:
 	VMOVUPS      (R11), Z2
 	VMOVUPS      64(R11), Z3
 	VBROADCASTSS (R10), Z4
@@ -16100,38 +16668,38 @@ depth1045:
 	ADDQ         R8, R10
 	ADDQ         R9, R11
 	DECQ         R12
-	JNZ          depth1045
+	JNZ          depth1078
 
-skip1046:
+skip1079:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
-	JMP     finish1026
+	JMP     finish1059
 
-skip1044:
-	JMP done1027
+skip1077:
+	JMP done1060
 
-finish1026:
+finish1059:
 	MOVQ CX, R8
 
-loop1047:
+loop1080:
 	VMOVUPS (R8), Z0
 	VMOVUPS 64(R8), Z1
 	ADDQ    $0x00000080, R8
 	TESTB   $0x7f, 48(AX)
-	JZ      store1048
+	JZ      store1081
 	TESTB   $0x01, 48(AX)
-	JZ      skip1049
+	JZ      skip1082
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip1051
+	JNZ     skip1084
 	VADDPS  (R9), Z0, Z0
 	VADDPS  64(R9), Z1, Z1
-	JMP     either1050
+	JMP     either1083
 
-skip1051:
+skip1084:
 	VPMOVZXWD (R9), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VADDPS    Z2, Z0, Z0
@@ -16139,26 +16707,26 @@ skip1051:
 	VPSLLD    $0x10, Z2, Z2
 	VADDPS    Z2, Z1, Z1
 
-either1050:
-skip1049:
+either1083:
+skip1082:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1052
+	JZ      skip1085
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z2
 	VADDPS  Z2, Z0, Z0
 	VMOVUPS 64(R9), Z2
 	VADDPS  Z2, Z1, Z1
 
-skip1052:
+skip1085:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1053
+	JZ     skip1086
 	VXORPS Z2, Z2, Z2
 	VMAXPS Z0, Z2, Z0
 	VMAXPS Z1, Z2, Z1
 
-skip1053:
+skip1086:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1054
+	JZ           skip1087
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -16192,9 +16760,9 @@ skip1053:
 	VPCMPUD      $0x05, Z3, Z2, K1
 	VMULPS.Z     Z4, Z1, K1, Z1
 
-skip1054:
+skip1087:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1055
+	JZ           skip1088
 	VXORPS       Z2, Z2, Z2
 	VBROADCASTSS 56(AX), Z3
 	MOVQ         144(AX), R9
@@ -16202,14 +16770,14 @@ skip1054:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1057
+	JNZ          skip1090
 	VCMPPS       $0x11, (R9), Z2, K1
 	VMULPS.Z     Z3, Z0, K1, Z0
 	VCMPPS       $0x11, 64(R9), Z2, K1
 	VMULPS.Z     Z3, Z1, K1, Z1
-	JMP          either1056
+	JMP          either1089
 
-skip1057:
+skip1090:
 	VPMOVZXWD (R9), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VCMPPS    $0x11, Z4, Z2, K1
@@ -16219,10 +16787,10 @@ skip1057:
 	VCMPPS    $0x11, Z4, Z2, K1
 	VMULPS.Z  Z3, Z1, K1, Z1
 
-either1056:
-skip1055:
+either1089:
+skip1088:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1058
+	JZ           skip1091
 	VBROADCASTSS 56(AX), Z2
 	MOVQ         112(AX), R9
 	KMOVW        (R9)(DX*8), K1
@@ -16230,9 +16798,9 @@ skip1055:
 	KMOVW        2(R9)(DX*8), K1
 	VMULPS.Z     Z2, Z1, K1, Z1
 
-skip1058:
+skip1091:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1059
+	JZ     skip1092
 	VXORPS Z2, Z2, Z2
 	MOVQ   152(AX), R9
 	VCMPPS $0x11, Z0, Z2, K1
@@ -16240,21 +16808,21 @@ skip1058:
 	VCMPPS $0x11, Z1, Z2, K1
 	KMOVW  K1, 2(R9)(DX*8)
 
-skip1059:
-store1048:
+skip1092:
+store1081:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1061
+	JNZ      skip1094
 	TESTB    $0x80, 48(AX)
-	JZ       skip1063
+	JZ       skip1096
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Z0, (R9)
 	VMOVNTPS Z1, 64(R9)
-	JMP      stored1062
+	JMP      stored1095
 
-skip1063:
+skip1096:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -16262,10 +16830,10 @@ skip1063:
 	VMOVUPS Z0, (R9)
 	VMOVUPS Z1, 64(R9)
 
-stored1062:
-	JMP either1060
+stored1095:
+	JMP either1093
 
-skip1061:
+skip1094:
 	VBROADCASTSS x00000001<>+0(SB), Z2
 	VBROADCASTSS x00007fff<>+0(SB), Z3
 	VPSRLD       $0x10, Z0, Z4
@@ -16283,16 +16851,16 @@ skip1061:
 	VPMOVDW      Z0, Y0
 	VPMOVDW      Z1, Y1
 	TESTB        $0x80, 48(AX)
-	JZ           skip1065
+	JZ           skip1098
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y0, (R9)
 	VMOVNTPS     Y1, 32(R9)
-	JMP          stored1064
+	JMP          stored1097
 
-skip1065:
+skip1098:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -16300,19 +16868,19 @@ skip1065:
 	VMOVUPS Y0, (R9)
 	VMOVUPS Y1, 32(R9)
 
-stored1064:
-either1060:
+stored1097:
+either1093:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop1047
-	JMP  tile1025
+	JLT  loop1080
+	JMP  tile1058
 
-done1027:
-	JMP done939
+done1060:
+	JMP done972
 
-skip1024:
+skip1057:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip1066
+	JNE  skip1099
 
 	// Width 16.
 	MOVQ 552(AX), DI
@@ -16320,10 +16888,10 @@ skip1024:
 	MOVQ 568(AX), DI
 	MOVQ DI, 1608(SP)
 
-tile1067:
+tile1100:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1070
+	JGT    skip1103
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -16345,9 +16913,9 @@ tile1067:
 	MOVQ   512(AX), R13
 	MOVQ   504(AX), R14
 	TESTQ  R14, R14
-	JZ     skip1072
+	JZ     skip1105
 
-depth1071:
+depth1104:
 	VMOVUPS      (R13), Z6
 	VBROADCASTSS (R11), Z7
 	VFMADD231PS  Z6, Z7, Z0
@@ -16369,17 +16937,17 @@ depth1071:
 	ADDQ         R9, R12
 	ADDQ         R10, R13
 	DECQ         R14
-	JNZ          depth1071
+	JNZ          depth1104
 
-skip1072:
+skip1105:
 	TESTB  $0x08, 48(AX)
-	JNZ    detour1073
+	JNZ    detour1106
 	CMPB   52(AX), $0x00
-	JNZ    detour1073
+	JNZ    detour1106
 	TESTB  $0x7f, 48(AX)
-	JZ     store1074
+	JZ     store1107
 	TESTB  $0x01, 48(AX)
-	JZ     skip1075
+	JZ     skip1108
 	MOVQ   136(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  DX, R8
@@ -16398,9 +16966,9 @@ skip1072:
 	ADDQ   R9, R8
 	VADDPS (R8), Z5, Z5
 
-skip1075:
+skip1108:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1076
+	JZ      skip1109
 	MOVQ    64(AX), R8
 	VMOVUPS (R8), Z6
 	VADDPS  Z6, Z0, Z0
@@ -16410,9 +16978,9 @@ skip1075:
 	VADDPS  Z6, Z4, Z4
 	VADDPS  Z6, Z5, Z5
 
-skip1076:
+skip1109:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1077
+	JZ     skip1110
 	VXORPS Z6, Z6, Z6
 	VMAXPS Z0, Z6, Z0
 	VMAXPS Z1, Z6, Z1
@@ -16421,9 +16989,9 @@ skip1076:
 	VMAXPS Z4, Z6, Z4
 	VMAXPS Z5, Z6, Z5
 
-skip1077:
+skip1110:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1078
+	JZ           skip1111
 	VXORPS       Z6, Z6, Z6
 	VBROADCASTSS 56(AX), Z7
 	MOVQ         144(AX), R8
@@ -16450,9 +17018,9 @@ skip1077:
 	VCMPPS       $0x11, (R8), Z6, K1
 	VMULPS.Z     Z7, Z5, K1, Z5
 
-skip1078:
+skip1111:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1079
+	JZ           skip1112
 	VBROADCASTSS 56(AX), Z6
 	MOVQ         112(AX), R8
 	KMOVW        (R8)(DX*8), K1
@@ -16468,9 +17036,9 @@ skip1078:
 	KMOVW        40(R8)(DX*8), K1
 	VMULPS.Z     Z6, Z5, K1, Z5
 
-skip1079:
+skip1112:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1080
+	JZ     skip1113
 	VXORPS Z6, Z6, Z6
 	MOVQ   152(AX), R8
 	VCMPPS $0x11, Z0, Z6, K1
@@ -16486,10 +17054,10 @@ skip1079:
 	VCMPPS $0x11, Z5, Z6, K1
 	KMOVW  K1, 40(R8)(DX*8)
 
-skip1080:
-store1074:
+skip1113:
+store1107:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1082
+	JZ       skip1115
 	MOVQ     40(AX), R8
 	SHLQ     $0x02, R8
 	IMULQ    DX, R8
@@ -16507,9 +17075,9 @@ store1074:
 	VMOVNTPS Z4, (R8)
 	ADDQ     DX, R8
 	VMOVNTPS Z5, (R8)
-	JMP      stored1081
+	JMP      stored1114
 
-skip1082:
+skip1115:
 	MOVQ    40(AX), R8
 	SHLQ    $0x02, R8
 	IMULQ   DX, R8
@@ -16528,23 +17096,23 @@ skip1082:
 	ADDQ    DX, R8
 	VMOVUPS Z5, (R8)
 
-stored1081:
+stored1114:
 	MOVQ DI, DX
-	JMP  tile1067
+	JMP  tile1100
 
-detour1073:
+detour1106:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
 	VMOVAPS Z3, 192(CX)
 	VMOVAPS Z4, 256(CX)
 	VMOVAPS Z5, 320(CX)
-	JMP     finish1068
+	JMP     finish1101
 
-skip1070:
+skip1103:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1083
+	JGT    skip1116
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	MOVQ   488(AX), R8
@@ -16560,9 +17128,9 @@ skip1070:
 	MOVQ   512(AX), R12
 	MOVQ   504(AX), R13
 	TESTQ  R13, R13
-	JZ     skip1085
+	JZ     skip1118
 
-depth1084:
+depth1117:
 	VMOVUPS      (R12), Z2
 	VBROADCASTSS (R11), Z3
 	VFMADD231PS  Z2, Z3, Z0
@@ -16575,17 +17143,17 @@ depth1084:
 	ADDQ         R9, R11
 	ADDQ         R10, R12
 	DECQ         R13
-	JNZ          depth1084
+	JNZ          depth1117
 
-skip1085:
+skip1118:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
-	JMP     finish1068
+	JMP     finish1101
 
-skip1083:
+skip1116:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1086
+	JGT    skip1119
 	VXORPS Z0, Z0, Z0
 	MOVQ   488(AX), R8
 	SHLQ   $0x02, R8
@@ -16600,9 +17168,9 @@ skip1083:
 	MOVQ   512(AX), R11
 	MOVQ   504(AX), R12
 	TESTQ  R12, R12
-	JZ     skip1088
+	JZ     skip1121
 
-depth1087:
+depth1120:
 	VMOVUPS      (R11), Z1
 	VBROADCASTSS (R10), Z2
 	VFMADD231PS  Z1, Z2, Z0
@@ -16613,56 +17181,56 @@ depth1087:
 	ADDQ         R8, R10
 	ADDQ         R9, R11
 	DECQ         R12
-	JNZ          depth1087
+	JNZ          depth1120
 
-skip1088:
+skip1121:
 	VMOVAPS Z0, (CX)
-	JMP     finish1068
+	JMP     finish1101
 
-skip1086:
-	JMP done1069
+skip1119:
+	JMP done1102
 
-finish1068:
+finish1101:
 	MOVQ CX, R8
 
-loop1089:
+loop1122:
 	VMOVUPS (R8), Z0
 	ADDQ    $0x00000040, R8
 	TESTB   $0x7f, 48(AX)
-	JZ      store1090
+	JZ      store1123
 	TESTB   $0x01, 48(AX)
-	JZ      skip1091
+	JZ      skip1124
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip1093
+	JNZ     skip1126
 	VADDPS  (R9), Z0, Z0
-	JMP     either1092
+	JMP     either1125
 
-skip1093:
+skip1126:
 	VPMOVZXWD (R9), Z1
 	VPSLLD    $0x10, Z1, Z1
 	VADDPS    Z1, Z0, Z0
 
-either1092:
-skip1091:
+either1125:
+skip1124:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1094
+	JZ      skip1127
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z1
 	VADDPS  Z1, Z0, Z0
 
-skip1094:
+skip1127:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1095
+	JZ     skip1128
 	VXORPS Z1, Z1, Z1
 	VMAXPS Z0, Z1, Z0
 
-skip1095:
+skip1128:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1096
+	JZ           skip1129
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -16685,9 +17253,9 @@ skip1095:
 	VPCMPUD      $0x05, Z2, Z1, K1
 	VMULPS.Z     Z3, Z0, K1, Z0
 
-skip1096:
+skip1129:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1097
+	JZ           skip1130
 	VXORPS       Z1, Z1, Z1
 	VBROADCASTSS 56(AX), Z2
 	MOVQ         144(AX), R9
@@ -16695,58 +17263,58 @@ skip1096:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1099
+	JNZ          skip1132
 	VCMPPS       $0x11, (R9), Z1, K1
 	VMULPS.Z     Z2, Z0, K1, Z0
-	JMP          either1098
+	JMP          either1131
 
-skip1099:
+skip1132:
 	VPMOVZXWD (R9), Z3
 	VPSLLD    $0x10, Z3, Z3
 	VCMPPS    $0x11, Z3, Z1, K1
 	VMULPS.Z  Z2, Z0, K1, Z0
 
-either1098:
-skip1097:
+either1131:
+skip1130:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1100
+	JZ           skip1133
 	VBROADCASTSS 56(AX), Z1
 	MOVQ         112(AX), R9
 	KMOVW        (R9)(DX*8), K1
 	VMULPS.Z     Z1, Z0, K1, Z0
 
-skip1100:
+skip1133:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1101
+	JZ     skip1134
 	VXORPS Z1, Z1, Z1
 	MOVQ   152(AX), R9
 	VCMPPS $0x11, Z0, Z1, K1
 	KMOVW  K1, (R9)(DX*8)
 
-skip1101:
-store1090:
+skip1134:
+store1123:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1103
+	JNZ      skip1136
 	TESTB    $0x80, 48(AX)
-	JZ       skip1105
+	JZ       skip1138
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Z0, (R9)
-	JMP      stored1104
+	JMP      stored1137
 
-skip1105:
+skip1138:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    (AX), R9
 	VMOVUPS Z0, (R9)
 
-stored1104:
-	JMP either1102
+stored1137:
+	JMP either1135
 
-skip1103:
+skip1136:
 	VBROADCASTSS x00000001<>+0(SB), Z1
 	VBROADCASTSS x00007fff<>+0(SB), Z2
 	VPSRLD       $0x10, Z0, Z3
@@ -16757,39 +17325,39 @@ skip1103:
 	VPSRLD       $0x10, Z0, Z0
 	VPMOVDW      Z0, Y0
 	TESTB        $0x80, 48(AX)
-	JZ           skip1107
+	JZ           skip1140
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y0, (R9)
-	JMP          stored1106
+	JMP          stored1139
 
-skip1107:
+skip1140:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    (AX), R9
 	VMOVUPS Y0, (R9)
 
-stored1106:
-either1102:
+stored1139:
+either1135:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop1089
-	JMP  tile1067
+	JLT  loop1122
+	JMP  tile1100
 
-done1069:
-	JMP done939
+done1102:
+	JMP done972
 
-skip1066:
-done939:
+skip1099:
+done972:
 	VLDMXCSR 1616(SP)
 	TESTB    $0x80, 48(AX)
-	JZ       skip1108
+	JZ       skip1141
 	SFENCE
 
-skip1108:
+skip1141:
 	VZEROUPPER
 	RET
 
@@ -16815,19 +17383,19 @@ TEXT ·sparseAVX512(SB), $8-8
 	MOVL     R9, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip1110
+	JNE      skip1143
 
 	// Width 64.
 	CMPQ R8, 24(AX)
-	JGE  skip1111
+	JGE  skip1144
 
-loop1112:
+loop1145:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
 	VXORPS  Z3, Z3, Z3
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1114
+	JNZ     skip1147
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    64(R9), R10
@@ -16835,9 +17403,9 @@ loop1112:
 	LEAQ    256(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1115
+	JGE     skip1148
 
-loop1116:
+loop1149:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -16854,12 +17422,12 @@ loop1116:
 	VFMADD231PS  192(R11), Z4, Z3
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1116
+	JLT          loop1149
 
-skip1115:
-	JMP either1113
+skip1148:
+	JMP either1146
 
-skip1114:
+skip1147:
 	VBROADCASTSS xffff0000<>+0(SB), Z4
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
@@ -16868,9 +17436,9 @@ skip1114:
 	LEAQ         256(CX), R10
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1117
+	JGE          skip1150
 
-loop1118:
+loop1151:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -16891,9 +17459,9 @@ loop1118:
 	VFMADD231PS  Z6, Z5, Z2
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1118
+	JLT          loop1151
 
-skip1117:
+skip1150:
 	VMOVUPS   turns<>+0(SB), Z4
 	VPERMI2PS Z1, Z0, Z4
 	VMOVUPS   turns<>+64(SB), Z5
@@ -16907,24 +17475,24 @@ skip1117:
 	VMOVAPS   Z4, Z2
 	VMOVAPS   Z5, Z3
 
-either1113:
+either1146:
 	TESTB  $0x7f, 48(AX)
-	JZ     store1119
+	JZ     store1152
 	TESTB  $0x01, 48(AX)
-	JZ     skip1120
+	JZ     skip1153
 	MOVQ   136(AX), R9
 	SHLQ   $0x02, R9
 	IMULQ  R8, R9
 	ADDQ   88(AX), R9
 	TESTB  $0x02, 52(AX)
-	JNZ    skip1122
+	JNZ    skip1155
 	VADDPS (R9), Z0, Z0
 	VADDPS 64(R9), Z1, Z1
 	VADDPS 128(R9), Z2, Z2
 	VADDPS 192(R9), Z3, Z3
-	JMP    either1121
+	JMP    either1154
 
-skip1122:
+skip1155:
 	VPMOVZXWD (R9), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VADDPS    Z4, Z0, Z0
@@ -16938,10 +17506,10 @@ skip1122:
 	VPSLLD    $0x10, Z4, Z4
 	VADDPS    Z4, Z3, Z3
 
-either1121:
-skip1120:
+either1154:
+skip1153:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1123
+	JZ      skip1156
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z4
 	VADDPS  Z4, Z0, Z0
@@ -16952,18 +17520,18 @@ skip1120:
 	VMOVUPS 192(R9), Z4
 	VADDPS  Z4, Z3, Z3
 
-skip1123:
+skip1156:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1124
+	JZ     skip1157
 	VXORPS Z4, Z4, Z4
 	VMAXPS Z0, Z4, Z0
 	VMAXPS Z1, Z4, Z1
 	VMAXPS Z2, Z4, Z2
 	VMAXPS Z3, Z4, Z3
 
-skip1124:
+skip1157:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1125
+	JZ           skip1158
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -17019,9 +17587,9 @@ skip1124:
 	VPCMPUD      $0x05, Z5, Z4, K1
 	VMULPS.Z     Z6, Z3, K1, Z3
 
-skip1125:
+skip1158:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1126
+	JZ           skip1159
 	VXORPS       Z4, Z4, Z4
 	VBROADCASTSS 56(AX), Z5
 	MOVQ         144(AX), R9
@@ -17029,7 +17597,7 @@ skip1125:
 	IMULQ        R8, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1128
+	JNZ          skip1161
 	VCMPPS       $0x11, (R9), Z4, K1
 	VMULPS.Z     Z5, Z0, K1, Z0
 	VCMPPS       $0x11, 64(R9), Z4, K1
@@ -17038,9 +17606,9 @@ skip1125:
 	VMULPS.Z     Z5, Z2, K1, Z2
 	VCMPPS       $0x11, 192(R9), Z4, K1
 	VMULPS.Z     Z5, Z3, K1, Z3
-	JMP          either1127
+	JMP          either1160
 
-skip1128:
+skip1161:
 	VPMOVZXWD (R9), Z6
 	VPSLLD    $0x10, Z6, Z6
 	VCMPPS    $0x11, Z6, Z4, K1
@@ -17058,10 +17626,10 @@ skip1128:
 	VCMPPS    $0x11, Z6, Z4, K1
 	VMULPS.Z  Z5, Z3, K1, Z3
 
-either1127:
-skip1126:
+either1160:
+skip1159:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1129
+	JZ           skip1162
 	VBROADCASTSS 56(AX), Z4
 	MOVQ         112(AX), R9
 	KMOVW        (R9)(R8*8), K1
@@ -17073,9 +17641,9 @@ skip1126:
 	KMOVW        6(R9)(R8*8), K1
 	VMULPS.Z     Z4, Z3, K1, Z3
 
-skip1129:
+skip1162:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1130
+	JZ     skip1163
 	VXORPS Z4, Z4, Z4
 	MOVQ   152(AX), R9
 	VCMPPS $0x11, Z0, Z4, K1
@@ -17087,12 +17655,12 @@ skip1129:
 	VCMPPS $0x11, Z3, Z4, K1
 	KMOVW  K1, 6(R9)(R8*8)
 
-skip1130:
-store1119:
+skip1163:
+store1152:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1132
+	JNZ      skip1165
 	TESTB    $0x80, 48(AX)
-	JZ       skip1134
+	JZ       skip1167
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -17101,9 +17669,9 @@ store1119:
 	VMOVNTPS Z1, 64(R9)
 	VMOVNTPS Z2, 128(R9)
 	VMOVNTPS Z3, 192(R9)
-	JMP      stored1133
+	JMP      stored1166
 
-skip1134:
+skip1167:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -17113,10 +17681,10 @@ skip1134:
 	VMOVUPS Z2, 128(R9)
 	VMOVUPS Z3, 192(R9)
 
-stored1133:
-	JMP either1131
+stored1166:
+	JMP either1164
 
-skip1132:
+skip1165:
 	VBROADCASTSS x00000001<>+0(SB), Z4
 	VBROADCASTSS x00007fff<>+0(SB), Z5
 	VPSRLD       $0x10, Z0, Z6
@@ -17148,7 +17716,7 @@ skip1132:
 	VPMOVDW      Z2, Y2
 	VPMOVDW      Z3, Y3
 	TESTB        $0x80, 48(AX)
-	JZ           skip1136
+	JZ           skip1169
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        R8, R9
@@ -17157,9 +17725,9 @@ skip1132:
 	VMOVNTPS     Y1, 32(R9)
 	VMOVNTPS     Y2, 64(R9)
 	VMOVNTPS     Y3, 96(R9)
-	JMP          stored1135
+	JMP          stored1168
 
-skip1136:
+skip1169:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -17169,29 +17737,29 @@ skip1136:
 	VMOVUPS Y2, 64(R9)
 	VMOVUPS Y3, 96(R9)
 
-stored1135:
-either1131:
+stored1168:
+either1164:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1112
+	JLT  loop1145
 
-skip1111:
-	JMP done1109
+skip1144:
+	JMP done1142
 
-skip1110:
+skip1143:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip1137
+	JNE  skip1170
 
 	// Width 48.
 	CMPQ R8, 24(AX)
-	JGE  skip1138
+	JGE  skip1171
 
-loop1139:
+loop1172:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1141
+	JNZ     skip1174
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    64(R9), R10
@@ -17199,9 +17767,9 @@ loop1139:
 	LEAQ    256(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1142
+	JGE     skip1175
 
-loop1143:
+loop1176:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -17216,12 +17784,12 @@ loop1143:
 	VFMADD231PS  128(R11), Z3, Z2
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1143
+	JLT          loop1176
 
-skip1142:
-	JMP either1140
+skip1175:
+	JMP either1173
 
-skip1141:
+skip1174:
 	VBROADCASTSS xffff0000<>+0(SB), Z3
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
@@ -17230,9 +17798,9 @@ skip1141:
 	LEAQ         256(CX), R10
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1144
+	JGE          skip1177
 
-loop1145:
+loop1178:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -17251,9 +17819,9 @@ loop1145:
 	VFMADD231PS  Z5, Z4, Z2
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1145
+	JLT          loop1178
 
-skip1144:
+skip1177:
 	VMOVUPS   turns<>+0(SB), Z3
 	VPERMI2PS Z1, Z0, Z3
 	VMOVUPS   turns<>+64(SB), Z4
@@ -17261,23 +17829,23 @@ skip1144:
 	VMOVAPS   Z3, Z0
 	VMOVAPS   Z4, Z1
 
-either1140:
+either1173:
 	TESTB  $0x7f, 48(AX)
-	JZ     store1146
+	JZ     store1179
 	TESTB  $0x01, 48(AX)
-	JZ     skip1147
+	JZ     skip1180
 	MOVQ   136(AX), R9
 	SHLQ   $0x02, R9
 	IMULQ  R8, R9
 	ADDQ   88(AX), R9
 	TESTB  $0x02, 52(AX)
-	JNZ    skip1149
+	JNZ    skip1182
 	VADDPS (R9), Z0, Z0
 	VADDPS 64(R9), Z1, Z1
 	VADDPS 128(R9), Z2, Z2
-	JMP    either1148
+	JMP    either1181
 
-skip1149:
+skip1182:
 	VPMOVZXWD (R9), Z3
 	VPSLLD    $0x10, Z3, Z3
 	VADDPS    Z3, Z0, Z0
@@ -17288,10 +17856,10 @@ skip1149:
 	VPSLLD    $0x10, Z3, Z3
 	VADDPS    Z3, Z2, Z2
 
-either1148:
-skip1147:
+either1181:
+skip1180:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1150
+	JZ      skip1183
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z3
 	VADDPS  Z3, Z0, Z0
@@ -17300,17 +17868,17 @@ skip1147:
 	VMOVUPS 128(R9), Z3
 	VADDPS  Z3, Z2, Z2
 
-skip1150:
+skip1183:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1151
+	JZ     skip1184
 	VXORPS Z3, Z3, Z3
 	VMAXPS Z0, Z3, Z0
 	VMAXPS Z1, Z3, Z1
 	VMAXPS Z2, Z3, Z2
 
-skip1151:
+skip1184:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1152
+	JZ           skip1185
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -17355,9 +17923,9 @@ skip1151:
 	VPCMPUD      $0x05, Z4, Z3, K1
 	VMULPS.Z     Z5, Z2, K1, Z2
 
-skip1152:
+skip1185:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1153
+	JZ           skip1186
 	VXORPS       Z3, Z3, Z3
 	VBROADCASTSS 56(AX), Z4
 	MOVQ         144(AX), R9
@@ -17365,16 +17933,16 @@ skip1152:
 	IMULQ        R8, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1155
+	JNZ          skip1188
 	VCMPPS       $0x11, (R9), Z3, K1
 	VMULPS.Z     Z4, Z0, K1, Z0
 	VCMPPS       $0x11, 64(R9), Z3, K1
 	VMULPS.Z     Z4, Z1, K1, Z1
 	VCMPPS       $0x11, 128(R9), Z3, K1
 	VMULPS.Z     Z4, Z2, K1, Z2
-	JMP          either1154
+	JMP          either1187
 
-skip1155:
+skip1188:
 	VPMOVZXWD (R9), Z5
 	VPSLLD    $0x10, Z5, Z5
 	VCMPPS    $0x11, Z5, Z3, K1
@@ -17388,10 +17956,10 @@ skip1155:
 	VCMPPS    $0x11, Z5, Z3, K1
 	VMULPS.Z  Z4, Z2, K1, Z2
 
-either1154:
-skip1153:
+either1187:
+skip1186:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1156
+	JZ           skip1189
 	VBROADCASTSS 56(AX), Z3
 	MOVQ         112(AX), R9
 	KMOVW        (R9)(R8*8), K1
@@ -17401,9 +17969,9 @@ skip1153:
 	KMOVW        4(R9)(R8*8), K1
 	VMULPS.Z     Z3, Z2, K1, Z2
 
-skip1156:
+skip1189:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1157
+	JZ     skip1190
 	VXORPS Z3, Z3, Z3
 	MOVQ   152(AX), R9
 	VCMPPS $0x11, Z0, Z3, K1
@@ -17413,12 +17981,12 @@ skip1156:
 	VCMPPS $0x11, Z2, Z3, K1
 	KMOVW  K1, 4(R9)(R8*8)
 
-skip1157:
-store1146:
+skip1190:
+store1179:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1159
+	JNZ      skip1192
 	TESTB    $0x80, 48(AX)
-	JZ       skip1161
+	JZ       skip1194
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -17426,9 +17994,9 @@ store1146:
 	VMOVNTPS Z0, (R9)
 	VMOVNTPS Z1, 64(R9)
 	VMOVNTPS Z2, 128(R9)
-	JMP      stored1160
+	JMP      stored1193
 
-skip1161:
+skip1194:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -17437,10 +18005,10 @@ skip1161:
 	VMOVUPS Z1, 64(R9)
 	VMOVUPS Z2, 128(R9)
 
-stored1160:
-	JMP either1158
+stored1193:
+	JMP either1191
 
-skip1159:
+skip1192:
 	VBROADCASTSS x00000001<>+0(SB), Z3
 	VBROADCASTSS x00007fff<>+0(SB), Z4
 	VPSRLD       $0x10, Z0, Z5
@@ -17465,7 +18033,7 @@ skip1159:
 	VPMOVDW      Z1, Y1
 	VPMOVDW      Z2, Y2
 	TESTB        $0x80, 48(AX)
-	JZ           skip1163
+	JZ           skip1196
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        R8, R9
@@ -17473,9 +18041,9 @@ skip1159:
 	VMOVNTPS     Y0, (R9)
 	VMOVNTPS     Y1, 32(R9)
 	VMOVNTPS     Y2, 64(R9)
-	JMP          stored1162
+	JMP          stored1195
 
-skip1163:
+skip1196:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -17484,28 +18052,28 @@ skip1163:
 	VMOVUPS Y1, 32(R9)
 	VMOVUPS Y2, 64(R9)
 
-stored1162:
-either1158:
+stored1195:
+either1191:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1139
+	JLT  loop1172
 
-skip1138:
-	JMP done1109
+skip1171:
+	JMP done1142
 
-skip1137:
+skip1170:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip1164
+	JNE  skip1197
 
 	// Width 32.
 	CMPQ R8, 24(AX)
-	JGE  skip1165
+	JGE  skip1198
 
-loop1166:
+loop1199:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1168
+	JNZ     skip1201
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    64(R9), R10
@@ -17513,9 +18081,9 @@ loop1166:
 	LEAQ    256(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1169
+	JGE     skip1202
 
-loop1170:
+loop1203:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -17528,12 +18096,12 @@ loop1170:
 	VFMADD231PS  64(R11), Z2, Z1
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1170
+	JLT          loop1203
 
-skip1169:
-	JMP either1167
+skip1202:
+	JMP either1200
 
-skip1168:
+skip1201:
 	VBROADCASTSS xffff0000<>+0(SB), Z2
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
@@ -17542,9 +18110,9 @@ skip1168:
 	LEAQ         256(CX), R10
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1171
+	JGE          skip1204
 
-loop1172:
+loop1205:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -17559,9 +18127,9 @@ loop1172:
 	VFMADD231PS  Z4, Z3, Z0
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1172
+	JLT          loop1205
 
-skip1171:
+skip1204:
 	VMOVUPS   turns<>+0(SB), Z2
 	VPERMI2PS Z1, Z0, Z2
 	VMOVUPS   turns<>+64(SB), Z3
@@ -17569,22 +18137,22 @@ skip1171:
 	VMOVAPS   Z2, Z0
 	VMOVAPS   Z3, Z1
 
-either1167:
+either1200:
 	TESTB  $0x7f, 48(AX)
-	JZ     store1173
+	JZ     store1206
 	TESTB  $0x01, 48(AX)
-	JZ     skip1174
+	JZ     skip1207
 	MOVQ   136(AX), R9
 	SHLQ   $0x02, R9
 	IMULQ  R8, R9
 	ADDQ   88(AX), R9
 	TESTB  $0x02, 52(AX)
-	JNZ    skip1176
+	JNZ    skip1209
 	VADDPS (R9), Z0, Z0
 	VADDPS 64(R9), Z1, Z1
-	JMP    either1175
+	JMP    either1208
 
-skip1176:
+skip1209:
 	VPMOVZXWD (R9), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VADDPS    Z2, Z0, Z0
@@ -17592,26 +18160,26 @@ skip1176:
 	VPSLLD    $0x10, Z2, Z2
 	VADDPS    Z2, Z1, Z1
 
-either1175:
-skip1174:
+either1208:
+skip1207:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1177
+	JZ      skip1210
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z2
 	VADDPS  Z2, Z0, Z0
 	VMOVUPS 64(R9), Z2
 	VADDPS  Z2, Z1, Z1
 
-skip1177:
+skip1210:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1178
+	JZ     skip1211
 	VXORPS Z2, Z2, Z2
 	VMAXPS Z0, Z2, Z0
 	VMAXPS Z1, Z2, Z1
 
-skip1178:
+skip1211:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1179
+	JZ           skip1212
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -17645,9 +18213,9 @@ skip1178:
 	VPCMPUD      $0x05, Z3, Z2, K1
 	VMULPS.Z     Z4, Z1, K1, Z1
 
-skip1179:
+skip1212:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1180
+	JZ           skip1213
 	VXORPS       Z2, Z2, Z2
 	VBROADCASTSS 56(AX), Z3
 	MOVQ         144(AX), R9
@@ -17655,14 +18223,14 @@ skip1179:
 	IMULQ        R8, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1182
+	JNZ          skip1215
 	VCMPPS       $0x11, (R9), Z2, K1
 	VMULPS.Z     Z3, Z0, K1, Z0
 	VCMPPS       $0x11, 64(R9), Z2, K1
 	VMULPS.Z     Z3, Z1, K1, Z1
-	JMP          either1181
+	JMP          either1214
 
-skip1182:
+skip1215:
 	VPMOVZXWD (R9), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VCMPPS    $0x11, Z4, Z2, K1
@@ -17672,10 +18240,10 @@ skip1182:
 	VCMPPS    $0x11, Z4, Z2, K1
 	VMULPS.Z  Z3, Z1, K1, Z1
 
-either1181:
-skip1180:
+either1214:
+skip1213:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1183
+	JZ           skip1216
 	VBROADCASTSS 56(AX), Z2
 	MOVQ         112(AX), R9
 	KMOVW        (R9)(R8*8), K1
@@ -17683,9 +18251,9 @@ skip1180:
 	KMOVW        2(R9)(R8*8), K1
 	VMULPS.Z     Z2, Z1, K1, Z1
 
-skip1183:
+skip1216:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1184
+	JZ     skip1217
 	VXORPS Z2, Z2, Z2
 	MOVQ   152(AX), R9
 	VCMPPS $0x11, Z0, Z2, K1
@@ -17693,21 +18261,21 @@ skip1183:
 	VCMPPS $0x11, Z1, Z2, K1
 	KMOVW  K1, 2(R9)(R8*8)
 
-skip1184:
-store1173:
+skip1217:
+store1206:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1186
+	JNZ      skip1219
 	TESTB    $0x80, 48(AX)
-	JZ       skip1188
+	JZ       skip1221
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Z0, (R9)
 	VMOVNTPS Z1, 64(R9)
-	JMP      stored1187
+	JMP      stored1220
 
-skip1188:
+skip1221:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -17715,10 +18283,10 @@ skip1188:
 	VMOVUPS Z0, (R9)
 	VMOVUPS Z1, 64(R9)
 
-stored1187:
-	JMP either1185
+stored1220:
+	JMP either1218
 
-skip1186:
+skip1219:
 	VBROADCASTSS x00000001<>+0(SB), Z2
 	VBROADCASTSS x00007fff<>+0(SB), Z3
 	VPSRLD       $0x10, Z0, Z4
@@ -17736,16 +18304,16 @@ skip1186:
 	VPMOVDW      Z0, Y0
 	VPMOVDW      Z1, Y1
 	TESTB        $0x80, 48(AX)
-	JZ           skip1190
+	JZ           skip1223
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        R8, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y0, (R9)
 	VMOVNTPS     Y1, 32(R9)
-	JMP          stored1189
+	JMP          stored1222
 
-skip1190:
+skip1223:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -17753,27 +18321,27 @@ skip1190:
 	VMOVUPS Y0, (R9)
 	VMOVUPS Y1, 32(R9)
 
-stored1189:
-either1185:
+stored1222:
+either1218:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1166
+	JLT  loop1199
 
-skip1165:
-	JMP done1109
+skip1198:
+	JMP done1142
 
-skip1164:
+skip1197:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip1191
+	JNE  skip1224
 
 	// Width 16.
 	CMPQ R8, 24(AX)
-	JGE  skip1192
+	JGE  skip1225
 
-loop1193:
+loop1226:
 	VXORPS  Z0, Z0, Z0
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1195
+	JNZ     skip1228
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    64(R9), R10
@@ -17781,9 +18349,9 @@ loop1193:
 	LEAQ    256(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1196
+	JGE     skip1229
 
-loop1197:
+loop1230:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -17794,12 +18362,12 @@ loop1197:
 	VFMADD231PS  (R11), Z1, Z0
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1197
+	JLT          loop1230
 
-skip1196:
-	JMP either1194
+skip1229:
+	JMP either1227
 
-skip1195:
+skip1228:
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    64(R9), R10
@@ -17807,9 +18375,9 @@ skip1195:
 	LEAQ    256(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1198
+	JGE     skip1231
 
-loop1199:
+loop1232:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -17822,45 +18390,45 @@ loop1199:
 	VFMADD231PS  Z2, Z1, Z0
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1199
+	JLT          loop1232
 
-skip1198:
-either1194:
+skip1231:
+either1227:
 	TESTB  $0x7f, 48(AX)
-	JZ     store1200
+	JZ     store1233
 	TESTB  $0x01, 48(AX)
-	JZ     skip1201
+	JZ     skip1234
 	MOVQ   136(AX), R9
 	SHLQ   $0x02, R9
 	IMULQ  R8, R9
 	ADDQ   88(AX), R9
 	TESTB  $0x02, 52(AX)
-	JNZ    skip1203
+	JNZ    skip1236
 	VADDPS (R9), Z0, Z0
-	JMP    either1202
+	JMP    either1235
 
-skip1203:
+skip1236:
 	VPMOVZXWD (R9), Z1
 	VPSLLD    $0x10, Z1, Z1
 	VADDPS    Z1, Z0, Z0
 
-either1202:
-skip1201:
+either1235:
+skip1234:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1204
+	JZ      skip1237
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z1
 	VADDPS  Z1, Z0, Z0
 
-skip1204:
+skip1237:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1205
+	JZ     skip1238
 	VXORPS Z1, Z1, Z1
 	VMAXPS Z0, Z1, Z0
 
-skip1205:
+skip1238:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1206
+	JZ           skip1239
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -17883,9 +18451,9 @@ skip1205:
 	VPCMPUD      $0x05, Z2, Z1, K1
 	VMULPS.Z     Z3, Z0, K1, Z0
 
-skip1206:
+skip1239:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1207
+	JZ           skip1240
 	VXORPS       Z1, Z1, Z1
 	VBROADCASTSS 56(AX), Z2
 	MOVQ         144(AX), R9
@@ -17893,58 +18461,58 @@ skip1206:
 	IMULQ        R8, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1209
+	JNZ          skip1242
 	VCMPPS       $0x11, (R9), Z1, K1
 	VMULPS.Z     Z2, Z0, K1, Z0
-	JMP          either1208
+	JMP          either1241
 
-skip1209:
+skip1242:
 	VPMOVZXWD (R9), Z3
 	VPSLLD    $0x10, Z3, Z3
 	VCMPPS    $0x11, Z3, Z1, K1
 	VMULPS.Z  Z2, Z0, K1, Z0
 
-either1208:
-skip1207:
+either1241:
+skip1240:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1210
+	JZ           skip1243
 	VBROADCASTSS 56(AX), Z1
 	MOVQ         112(AX), R9
 	KMOVW        (R9)(R8*8), K1
 	VMULPS.Z     Z1, Z0, K1, Z0
 
-skip1210:
+skip1243:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1211
+	JZ     skip1244
 	VXORPS Z1, Z1, Z1
 	MOVQ   152(AX), R9
 	VCMPPS $0x11, Z0, Z1, K1
 	KMOVW  K1, (R9)(R8*8)
 
-skip1211:
-store1200:
+skip1244:
+store1233:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1213
+	JNZ      skip1246
 	TESTB    $0x80, 48(AX)
-	JZ       skip1215
+	JZ       skip1248
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Z0, (R9)
-	JMP      stored1214
+	JMP      stored1247
 
-skip1215:
+skip1248:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
 	ADDQ    (AX), R9
 	VMOVUPS Z0, (R9)
 
-stored1214:
-	JMP either1212
+stored1247:
+	JMP either1245
 
-skip1213:
+skip1246:
 	VBROADCASTSS x00000001<>+0(SB), Z1
 	VBROADCASTSS x00007fff<>+0(SB), Z2
 	VPSRLD       $0x10, Z0, Z3
@@ -17955,38 +18523,38 @@ skip1213:
 	VPSRLD       $0x10, Z0, Z0
 	VPMOVDW      Z0, Y0
 	TESTB        $0x80, 48(AX)
-	JZ           skip1217
+	JZ           skip1250
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        R8, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y0, (R9)
-	JMP          stored1216
+	JMP          stored1249
 
-skip1217:
+skip1250:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
 	ADDQ    (AX), R9
 	VMOVUPS Y0, (R9)
 
-stored1216:
-either1212:
+stored1249:
+either1245:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1193
+	JLT  loop1226
 
-skip1192:
-	JMP done1109
+skip1225:
+	JMP done1142
 
-skip1191:
-done1109:
+skip1224:
+done1142:
 	VLDMXCSR (SP)
 	TESTB    $0x80, 48(AX)
-	JZ       skip1218
+	JZ       skip1251
 	SFENCE
 
-skip1218:
+skip1251:
 	VZEROUPPER
 	RET
 
@@ -18038,22 +18606,22 @@ TEXT ·scaledAVX512(SB), $8-8
 	MOVL     SI, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip1220
+	JNE      skip1253
 
 	// Width 64.
 	CMPQ BX, 24(AX)
-	JGE  skip1221
+	JGE  skip1254
 
-loop1222:
+loop1255:
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1224
+	JNZ     skip1257
 	VMOVUPS (CX), Z0
 	VMOVUPS 64(CX), Z1
 	VMOVUPS 128(CX), Z2
 	VMOVUPS 192(CX), Z3
-	JMP     either1223
+	JMP     either1256
 
-skip1224:
+skip1257:
 	VPMOVZXWD (CX), Z0
 	VPSLLD    $0x10, Z0, Z0
 	VPMOVZXWD 32(CX), Z1
@@ -18063,7 +18631,7 @@ skip1224:
 	VPMOVZXWD 96(CX), Z3
 	VPSLLD    $0x10, Z3, Z3
 
-either1223:
+either1256:
 	VBROADCASTSS 464(AX), Z4
 	VMULPS       Z4, Z0, Z0
 	VMULPS       Z4, Z1, Z1
@@ -18071,22 +18639,22 @@ either1223:
 	VMULPS       Z4, Z3, Z3
 	ADDQ         DX, CX
 	TESTB        $0x7f, 48(AX)
-	JZ           store1225
+	JZ           store1258
 	TESTB        $0x01, 48(AX)
-	JZ           skip1226
+	JZ           skip1259
 	MOVQ         136(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
 	ADDQ         88(AX), SI
 	TESTB        $0x02, 52(AX)
-	JNZ          skip1228
+	JNZ          skip1261
 	VADDPS       (SI), Z0, Z0
 	VADDPS       64(SI), Z1, Z1
 	VADDPS       128(SI), Z2, Z2
 	VADDPS       192(SI), Z3, Z3
-	JMP          either1227
+	JMP          either1260
 
-skip1228:
+skip1261:
 	VPMOVZXWD (SI), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VADDPS    Z4, Z0, Z0
@@ -18100,10 +18668,10 @@ skip1228:
 	VPSLLD    $0x10, Z4, Z4
 	VADDPS    Z4, Z3, Z3
 
-either1227:
-skip1226:
+either1260:
+skip1259:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1229
+	JZ      skip1262
 	MOVQ    64(AX), SI
 	VMOVUPS (SI), Z4
 	VADDPS  Z4, Z0, Z0
@@ -18114,18 +18682,18 @@ skip1226:
 	VMOVUPS 192(SI), Z4
 	VADDPS  Z4, Z3, Z3
 
-skip1229:
+skip1262:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1230
+	JZ     skip1263
 	VXORPS Z4, Z4, Z4
 	VMAXPS Z0, Z4, Z0
 	VMAXPS Z1, Z4, Z1
 	VMAXPS Z2, Z4, Z2
 	VMAXPS Z3, Z4, Z3
 
-skip1230:
+skip1263:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1231
+	JZ           skip1264
 	MOVL         200(AX), SI
 	IMULL        x9e3779b9<>+0(SB), SI
 	MOVQ         176(AX), DI
@@ -18181,9 +18749,9 @@ skip1230:
 	VPCMPUD      $0x05, Z5, Z4, K1
 	VMULPS.Z     Z6, Z3, K1, Z3
 
-skip1231:
+skip1264:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1232
+	JZ           skip1265
 	VXORPS       Z4, Z4, Z4
 	VBROADCASTSS 56(AX), Z5
 	MOVQ         144(AX), SI
@@ -18191,7 +18759,7 @@ skip1231:
 	IMULQ        BX, SI
 	ADDQ         112(AX), SI
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1234
+	JNZ          skip1267
 	VCMPPS       $0x11, (SI), Z4, K1
 	VMULPS.Z     Z5, Z0, K1, Z0
 	VCMPPS       $0x11, 64(SI), Z4, K1
@@ -18200,9 +18768,9 @@ skip1231:
 	VMULPS.Z     Z5, Z2, K1, Z2
 	VCMPPS       $0x11, 192(SI), Z4, K1
 	VMULPS.Z     Z5, Z3, K1, Z3
-	JMP          either1233
+	JMP          either1266
 
-skip1234:
+skip1267:
 	VPMOVZXWD (SI), Z6
 	VPSLLD    $0x10, Z6, Z6
 	VCMPPS    $0x11, Z6, Z4, K1
@@ -18220,10 +18788,10 @@ skip1234:
 	VCMPPS    $0x11, Z6, Z4, K1
 	VMULPS.Z  Z5, Z3, K1, Z3
 
-either1233:
-skip1232:
+either1266:
+skip1265:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1235
+	JZ           skip1268
 	VBROADCASTSS 56(AX), Z4
 	MOVQ         112(AX), SI
 	KMOVW        (SI)(BX*8), K1
@@ -18235,9 +18803,9 @@ skip1232:
 	KMOVW        6(SI)(BX*8), K1
 	VMULPS.Z     Z4, Z3, K1, Z3
 
-skip1235:
+skip1268:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1236
+	JZ     skip1269
 	VXORPS Z4, Z4, Z4
 	MOVQ   152(AX), SI
 	VCMPPS $0x11, Z0, Z4, K1
@@ -18249,12 +18817,12 @@ skip1235:
 	VCMPPS $0x11, Z3, Z4, K1
 	KMOVW  K1, 6(SI)(BX*8)
 
-skip1236:
-store1225:
+skip1269:
+store1258:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1238
+	JNZ      skip1271
 	TESTB    $0x80, 48(AX)
-	JZ       skip1240
+	JZ       skip1273
 	MOVQ     40(AX), SI
 	SHLQ     $0x02, SI
 	IMULQ    BX, SI
@@ -18263,9 +18831,9 @@ store1225:
 	VMOVNTPS Z1, 64(SI)
 	VMOVNTPS Z2, 128(SI)
 	VMOVNTPS Z3, 192(SI)
-	JMP      stored1239
+	JMP      stored1272
 
-skip1240:
+skip1273:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
@@ -18275,10 +18843,10 @@ skip1240:
 	VMOVUPS Z2, 128(SI)
 	VMOVUPS Z3, 192(SI)
 
-stored1239:
-	JMP either1237
+stored1272:
+	JMP either1270
 
-skip1238:
+skip1271:
 	VBROADCASTSS x00000001<>+0(SB), Z4
 	VBROADCASTSS x00007fff<>+0(SB), Z5
 	VPSRLD       $0x10, Z0, Z6
@@ -18310,7 +18878,7 @@ skip1238:
 	VPMOVDW      Z2, Y2
 	VPMOVDW      Z3, Y3
 	TESTB        $0x80, 48(AX)
-	JZ           skip1242
+	JZ           skip1275
 	MOVQ         40(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
@@ -18319,9 +18887,9 @@ skip1238:
 	VMOVNTPS     Y1, 32(SI)
 	VMOVNTPS     Y2, 64(SI)
 	VMOVNTPS     Y3, 96(SI)
-	JMP          stored1241
+	JMP          stored1274
 
-skip1242:
+skip1275:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
@@ -18331,32 +18899,32 @@ skip1242:
 	VMOVUPS Y2, 64(SI)
 	VMOVUPS Y3, 96(SI)
 
-stored1241:
-either1237:
+stored1274:
+either1270:
 	ADDQ $0x01, BX
 	CMPQ BX, 24(AX)
-	JLT  loop1222
+	JLT  loop1255
 
-skip1221:
-	JMP done1219
+skip1254:
+	JMP done1252
 
-skip1220:
+skip1253:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip1243
+	JNE  skip1276
 
 	// Width 48.
 	CMPQ BX, 24(AX)
-	JGE  skip1244
+	JGE  skip1277
 
-loop1245:
+loop1278:
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1247
+	JNZ     skip1280
 	VMOVUPS (CX), Z0
 	VMOVUPS 64(CX), Z1
 	VMOVUPS 128(CX), Z2
-	JMP     either1246
+	JMP     either1279
 
-skip1247:
+skip1280:
 	VPMOVZXWD (CX), Z0
 	VPSLLD    $0x10, Z0, Z0
 	VPMOVZXWD 32(CX), Z1
@@ -18364,28 +18932,28 @@ skip1247:
 	VPMOVZXWD 64(CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 
-either1246:
+either1279:
 	VBROADCASTSS 464(AX), Z3
 	VMULPS       Z3, Z0, Z0
 	VMULPS       Z3, Z1, Z1
 	VMULPS       Z3, Z2, Z2
 	ADDQ         DX, CX
 	TESTB        $0x7f, 48(AX)
-	JZ           store1248
+	JZ           store1281
 	TESTB        $0x01, 48(AX)
-	JZ           skip1249
+	JZ           skip1282
 	MOVQ         136(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
 	ADDQ         88(AX), SI
 	TESTB        $0x02, 52(AX)
-	JNZ          skip1251
+	JNZ          skip1284
 	VADDPS       (SI), Z0, Z0
 	VADDPS       64(SI), Z1, Z1
 	VADDPS       128(SI), Z2, Z2
-	JMP          either1250
+	JMP          either1283
 
-skip1251:
+skip1284:
 	VPMOVZXWD (SI), Z3
 	VPSLLD    $0x10, Z3, Z3
 	VADDPS    Z3, Z0, Z0
@@ -18396,10 +18964,10 @@ skip1251:
 	VPSLLD    $0x10, Z3, Z3
 	VADDPS    Z3, Z2, Z2
 
-either1250:
-skip1249:
+either1283:
+skip1282:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1252
+	JZ      skip1285
 	MOVQ    64(AX), SI
 	VMOVUPS (SI), Z3
 	VADDPS  Z3, Z0, Z0
@@ -18408,17 +18976,17 @@ skip1249:
 	VMOVUPS 128(SI), Z3
 	VADDPS  Z3, Z2, Z2
 
-skip1252:
+skip1285:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1253
+	JZ     skip1286
 	VXORPS Z3, Z3, Z3
 	VMAXPS Z0, Z3, Z0
 	VMAXPS Z1, Z3, Z1
 	VMAXPS Z2, Z3, Z2
 
-skip1253:
+skip1286:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1254
+	JZ           skip1287
 	MOVL         200(AX), SI
 	IMULL        x9e3779b9<>+0(SB), SI
 	MOVQ         176(AX), DI
@@ -18463,9 +19031,9 @@ skip1253:
 	VPCMPUD      $0x05, Z4, Z3, K1
 	VMULPS.Z     Z5, Z2, K1, Z2
 
-skip1254:
+skip1287:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1255
+	JZ           skip1288
 	VXORPS       Z3, Z3, Z3
 	VBROADCASTSS 56(AX), Z4
 	MOVQ         144(AX), SI
@@ -18473,16 +19041,16 @@ skip1254:
 	IMULQ        BX, SI
 	ADDQ         112(AX), SI
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1257
+	JNZ          skip1290
 	VCMPPS       $0x11, (SI), Z3, K1
 	VMULPS.Z     Z4, Z0, K1, Z0
 	VCMPPS       $0x11, 64(SI), Z3, K1
 	VMULPS.Z     Z4, Z1, K1, Z1
 	VCMPPS       $0x11, 128(SI), Z3, K1
 	VMULPS.Z     Z4, Z2, K1, Z2
-	JMP          either1256
+	JMP          either1289
 
-skip1257:
+skip1290:
 	VPMOVZXWD (SI), Z5
 	VPSLLD    $0x10, Z5, Z5
 	VCMPPS    $0x11, Z5, Z3, K1
@@ -18496,10 +19064,10 @@ skip1257:
 	VCMPPS    $0x11, Z5, Z3, K1
 	VMULPS.Z  Z4, Z2, K1, Z2
 
-either1256:
-skip1255:
+either1289:
+skip1288:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1258
+	JZ           skip1291
 	VBROADCASTSS 56(AX), Z3
 	MOVQ         112(AX), SI
 	KMOVW        (SI)(BX*8), K1
@@ -18509,9 +19077,9 @@ skip1255:
 	KMOVW        4(SI)(BX*8), K1
 	VMULPS.Z     Z3, Z2, K1, Z2
 
-skip1258:
+skip1291:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1259
+	JZ     skip1292
 	VXORPS Z3, Z3, Z3
 	MOVQ   152(AX), SI
 	VCMPPS $0x11, Z0, Z3, K1
@@ -18521,12 +19089,12 @@ skip1258:
 	VCMPPS $0x11, Z2, Z3, K1
 	KMOVW  K1, 4(SI)(BX*8)
 
-skip1259:
-store1248:
+skip1292:
+store1281:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1261
+	JNZ      skip1294
 	TESTB    $0x80, 48(AX)
-	JZ       skip1263
+	JZ       skip1296
 	MOVQ     40(AX), SI
 	SHLQ     $0x02, SI
 	IMULQ    BX, SI
@@ -18534,9 +19102,9 @@ store1248:
 	VMOVNTPS Z0, (SI)
 	VMOVNTPS Z1, 64(SI)
 	VMOVNTPS Z2, 128(SI)
-	JMP      stored1262
+	JMP      stored1295
 
-skip1263:
+skip1296:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
@@ -18545,10 +19113,10 @@ skip1263:
 	VMOVUPS Z1, 64(SI)
 	VMOVUPS Z2, 128(SI)
 
-stored1262:
-	JMP either1260
+stored1295:
+	JMP either1293
 
-skip1261:
+skip1294:
 	VBROADCASTSS x00000001<>+0(SB), Z3
 	VBROADCASTSS x00007fff<>+0(SB), Z4
 	VPSRLD       $0x10, Z0, Z5
@@ -18573,7 +19141,7 @@ skip1261:
 	VPMOVDW      Z1, Y1
 	VPMOVDW      Z2, Y2
 	TESTB        $0x80, 48(AX)
-	JZ           skip1265
+	JZ           skip1298
 	MOVQ         40(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
@@ -18581,9 +19149,9 @@ skip1261:
 	VMOVNTPS     Y0, (SI)
 	VMOVNTPS     Y1, 32(SI)
 	VMOVNTPS     Y2, 64(SI)
-	JMP          stored1264
+	JMP          stored1297
 
-skip1265:
+skip1298:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
@@ -18592,56 +19160,56 @@ skip1265:
 	VMOVUPS Y1, 32(SI)
 	VMOVUPS Y2, 64(SI)
 
-stored1264:
-either1260:
+stored1297:
+either1293:
 	ADDQ $0x01, BX
 	CMPQ BX, 24(AX)
-	JLT  loop1245
+	JLT  loop1278
 
-skip1244:
-	JMP done1219
+skip1277:
+	JMP done1252
 
-skip1243:
+skip1276:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip1266
+	JNE  skip1299
 
 	// Width 32.
 	CMPQ BX, 24(AX)
-	JGE  skip1267
+	JGE  skip1300
 
-loop1268:
+loop1301:
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1270
+	JNZ     skip1303
 	VMOVUPS (CX), Z0
 	VMOVUPS 64(CX), Z1
-	JMP     either1269
+	JMP     either1302
 
-skip1270:
+skip1303:
 	VPMOVZXWD (CX), Z0
 	VPSLLD    $0x10, Z0, Z0
 	VPMOVZXWD 32(CX), Z1
 	VPSLLD    $0x10, Z1, Z1
 
-either1269:
+either1302:
 	VBROADCASTSS 464(AX), Z2
 	VMULPS       Z2, Z0, Z0
 	VMULPS       Z2, Z1, Z1
 	ADDQ         DX, CX
 	TESTB        $0x7f, 48(AX)
-	JZ           store1271
+	JZ           store1304
 	TESTB        $0x01, 48(AX)
-	JZ           skip1272
+	JZ           skip1305
 	MOVQ         136(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
 	ADDQ         88(AX), SI
 	TESTB        $0x02, 52(AX)
-	JNZ          skip1274
+	JNZ          skip1307
 	VADDPS       (SI), Z0, Z0
 	VADDPS       64(SI), Z1, Z1
-	JMP          either1273
+	JMP          either1306
 
-skip1274:
+skip1307:
 	VPMOVZXWD (SI), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VADDPS    Z2, Z0, Z0
@@ -18649,26 +19217,26 @@ skip1274:
 	VPSLLD    $0x10, Z2, Z2
 	VADDPS    Z2, Z1, Z1
 
-either1273:
-skip1272:
+either1306:
+skip1305:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1275
+	JZ      skip1308
 	MOVQ    64(AX), SI
 	VMOVUPS (SI), Z2
 	VADDPS  Z2, Z0, Z0
 	VMOVUPS 64(SI), Z2
 	VADDPS  Z2, Z1, Z1
 
-skip1275:
+skip1308:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1276
+	JZ     skip1309
 	VXORPS Z2, Z2, Z2
 	VMAXPS Z0, Z2, Z0
 	VMAXPS Z1, Z2, Z1
 
-skip1276:
+skip1309:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1277
+	JZ           skip1310
 	MOVL         200(AX), SI
 	IMULL        x9e3779b9<>+0(SB), SI
 	MOVQ         176(AX), DI
@@ -18702,9 +19270,9 @@ skip1276:
 	VPCMPUD      $0x05, Z3, Z2, K1
 	VMULPS.Z     Z4, Z1, K1, Z1
 
-skip1277:
+skip1310:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1278
+	JZ           skip1311
 	VXORPS       Z2, Z2, Z2
 	VBROADCASTSS 56(AX), Z3
 	MOVQ         144(AX), SI
@@ -18712,14 +19280,14 @@ skip1277:
 	IMULQ        BX, SI
 	ADDQ         112(AX), SI
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1280
+	JNZ          skip1313
 	VCMPPS       $0x11, (SI), Z2, K1
 	VMULPS.Z     Z3, Z0, K1, Z0
 	VCMPPS       $0x11, 64(SI), Z2, K1
 	VMULPS.Z     Z3, Z1, K1, Z1
-	JMP          either1279
+	JMP          either1312
 
-skip1280:
+skip1313:
 	VPMOVZXWD (SI), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VCMPPS    $0x11, Z4, Z2, K1
@@ -18729,10 +19297,10 @@ skip1280:
 	VCMPPS    $0x11, Z4, Z2, K1
 	VMULPS.Z  Z3, Z1, K1, Z1
 
-either1279:
-skip1278:
+either1312:
+skip1311:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1281
+	JZ           skip1314
 	VBROADCASTSS 56(AX), Z2
 	MOVQ         112(AX), SI
 	KMOVW        (SI)(BX*8), K1
@@ -18740,9 +19308,9 @@ skip1278:
 	KMOVW        2(SI)(BX*8), K1
 	VMULPS.Z     Z2, Z1, K1, Z1
 
-skip1281:
+skip1314:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1282
+	JZ     skip1315
 	VXORPS Z2, Z2, Z2
 	MOVQ   152(AX), SI
 	VCMPPS $0x11, Z0, Z2, K1
@@ -18750,21 +19318,21 @@ skip1281:
 	VCMPPS $0x11, Z1, Z2, K1
 	KMOVW  K1, 2(SI)(BX*8)
 
-skip1282:
-store1271:
+skip1315:
+store1304:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1284
+	JNZ      skip1317
 	TESTB    $0x80, 48(AX)
-	JZ       skip1286
+	JZ       skip1319
 	MOVQ     40(AX), SI
 	SHLQ     $0x02, SI
 	IMULQ    BX, SI
 	ADDQ     (AX), SI
 	VMOVNTPS Z0, (SI)
 	VMOVNTPS Z1, 64(SI)
-	JMP      stored1285
+	JMP      stored1318
 
-skip1286:
+skip1319:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
@@ -18772,10 +19340,10 @@ skip1286:
 	VMOVUPS Z0, (SI)
 	VMOVUPS Z1, 64(SI)
 
-stored1285:
-	JMP either1283
+stored1318:
+	JMP either1316
 
-skip1284:
+skip1317:
 	VBROADCASTSS x00000001<>+0(SB), Z2
 	VBROADCASTSS x00007fff<>+0(SB), Z3
 	VPSRLD       $0x10, Z0, Z4
@@ -18793,16 +19361,16 @@ skip1284:
 	VPMOVDW      Z0, Y0
 	VPMOVDW      Z1, Y1
 	TESTB        $0x80, 48(AX)
-	JZ           skip1288
+	JZ           skip1321
 	MOVQ         40(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
 	ADDQ         (AX), SI
 	VMOVNTPS     Y0, (SI)
 	VMOVNTPS     Y1, 32(SI)
-	JMP          stored1287
+	JMP          stored1320
 
-skip1288:
+skip1321:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
@@ -18810,72 +19378,72 @@ skip1288:
 	VMOVUPS Y0, (SI)
 	VMOVUPS Y1, 32(SI)
 
-stored1287:
-either1283:
+stored1320:
+either1316:
 	ADDQ $0x01, BX
 	CMPQ BX, 24(AX)
-	JLT  loop1268
+	JLT  loop1301
 
-skip1267:
-	JMP done1219
+skip1300:
+	JMP done1252
 
-skip1266:
+skip1299:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip1289
+	JNE  skip1322
 
 	// Width 16.
 	CMPQ BX, 24(AX)
-	JGE  skip1290
+	JGE  skip1323
 
-loop1291:
+loop1324:
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1293
+	JNZ     skip1326
 	VMOVUPS (CX), Z0
-	JMP     either1292
+	JMP     either1325
 
-skip1293:
+skip1326:
 	VPMOVZXWD (CX), Z0
 	VPSLLD    $0x10, Z0, Z0
 
-either1292:
+either1325:
 	VBROADCASTSS 464(AX), Z1
 	VMULPS       Z1, Z0, Z0
 	ADDQ         DX, CX
 	TESTB        $0x7f, 48(AX)
-	JZ           store1294
+	JZ           store1327
 	TESTB        $0x01, 48(AX)
-	JZ           skip1295
+	JZ           skip1328
 	MOVQ         136(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
 	ADDQ         88(AX), SI
 	TESTB        $0x02, 52(AX)
-	JNZ          skip1297
+	JNZ          skip1330
 	VADDPS       (SI), Z0, Z0
-	JMP          either1296
+	JMP          either1329
 
-skip1297:
+skip1330:
 	VPMOVZXWD (SI), Z1
 	VPSLLD    $0x10, Z1, Z1
 	VADDPS    Z1, Z0, Z0
 
-either1296:
-skip1295:
+either1329:
+skip1328:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1298
+	JZ      skip1331
 	MOVQ    64(AX), SI
 	VMOVUPS (SI), Z1
 	VADDPS  Z1, Z0, Z0
 
-skip1298:
+skip1331:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1299
+	JZ     skip1332
 	VXORPS Z1, Z1, Z1
 	VMAXPS Z0, Z1, Z0
 
-skip1299:
+skip1332:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1300
+	JZ           skip1333
 	MOVL         200(AX), SI
 	IMULL        x9e3779b9<>+0(SB), SI
 	MOVQ         176(AX), DI
@@ -18898,9 +19466,9 @@ skip1299:
 	VPCMPUD      $0x05, Z2, Z1, K1
 	VMULPS.Z     Z3, Z0, K1, Z0
 
-skip1300:
+skip1333:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1301
+	JZ           skip1334
 	VXORPS       Z1, Z1, Z1
 	VBROADCASTSS 56(AX), Z2
 	MOVQ         144(AX), SI
@@ -18908,58 +19476,58 @@ skip1300:
 	IMULQ        BX, SI
 	ADDQ         112(AX), SI
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1303
+	JNZ          skip1336
 	VCMPPS       $0x11, (SI), Z1, K1
 	VMULPS.Z     Z2, Z0, K1, Z0
-	JMP          either1302
+	JMP          either1335
 
-skip1303:
+skip1336:
 	VPMOVZXWD (SI), Z3
 	VPSLLD    $0x10, Z3, Z3
 	VCMPPS    $0x11, Z3, Z1, K1
 	VMULPS.Z  Z2, Z0, K1, Z0
 
-either1302:
-skip1301:
+either1335:
+skip1334:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1304
+	JZ           skip1337
 	VBROADCASTSS 56(AX), Z1
 	MOVQ         112(AX), SI
 	KMOVW        (SI)(BX*8), K1
 	VMULPS.Z     Z1, Z0, K1, Z0
 
-skip1304:
+skip1337:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1305
+	JZ     skip1338
 	VXORPS Z1, Z1, Z1
 	MOVQ   152(AX), SI
 	VCMPPS $0x11, Z0, Z1, K1
 	KMOVW  K1, (SI)(BX*8)
 
-skip1305:
-store1294:
+skip1338:
+store1327:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1307
+	JNZ      skip1340
 	TESTB    $0x80, 48(AX)
-	JZ       skip1309
+	JZ       skip1342
 	MOVQ     40(AX), SI
 	SHLQ     $0x02, SI
 	IMULQ    BX, SI
 	ADDQ     (AX), SI
 	VMOVNTPS Z0, (SI)
-	JMP      stored1308
+	JMP      stored1341
 
-skip1309:
+skip1342:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
 	ADDQ    (AX), SI
 	VMOVUPS Z0, (SI)
 
-stored1308:
-	JMP either1306
+stored1341:
+	JMP either1339
 
-skip1307:
+skip1340:
 	VBROADCASTSS x00000001<>+0(SB), Z1
 	VBROADCASTSS x00007fff<>+0(SB), Z2
 	VPSRLD       $0x10, Z0, Z3
@@ -18970,38 +19538,38 @@ skip1307:
 	VPSRLD       $0x10, Z0, Z0
 	VPMOVDW      Z0, Y0
 	TESTB        $0x80, 48(AX)
-	JZ           skip1311
+	JZ           skip1344
 	MOVQ         40(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
 	ADDQ         (AX), SI
 	VMOVNTPS     Y0, (SI)
-	JMP          stored1310
+	JMP          stored1343
 
-skip1311:
+skip1344:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
 	ADDQ    (AX), SI
 	VMOVUPS Y0, (SI)
 
-stored1310:
-either1306:
+stored1343:
+either1339:
 	ADDQ $0x01, BX
 	CMPQ BX, 24(AX)
-	JLT  loop1291
+	JLT  loop1324
 
-skip1290:
-	JMP done1219
+skip1323:
+	JMP done1252
 
-skip1289:
-done1219:
+skip1322:
+done1252:
 	VLDMXCSR (SP)
 	TESTB    $0x80, 48(AX)
-	JZ       skip1312
+	JZ       skip1345
 	SFENCE
 
-skip1312:
+skip1345:
 	VZEROUPPER
 	RET
 
@@ -19025,31 +19593,31 @@ TEXT ·outerAVX512(SB), $8-8
 	MOVL     R11, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     96(AX), $0x00000080
-	JNE      skip1313
+	JNE      skip1346
 	CMPQ     R8, 80(AX)
-	JGE      skip1314
+	JGE      skip1347
 
-loop1315:
+loop1348:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1316:
+loop1349:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1316
+	JLT        loop1349
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1317:
+loop1350:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1317
+	JLT        loop1350
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1318
+	JZ         skip1351
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
@@ -19059,7 +19627,7 @@ loop1317:
 	VMOVUPS    384(CX), Z6
 	VMOVUPS    448(CX), Z7
 
-bit1319:
+bit1352:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -19075,7 +19643,7 @@ bit1319:
 	VFMADD231PS  384(R13), Z8, Z6
 	VFMADD231PS  448(R13), Z8, Z7
 	BLSRQ        R11, R11
-	JNZ          bit1319
+	JNZ          bit1352
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
@@ -19085,7 +19653,7 @@ bit1319:
 	VMOVUPS      Z6, 384(CX)
 	VMOVUPS      Z7, 448(CX)
 
-skip1318:
+skip1351:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -19094,36 +19662,36 @@ skip1318:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1315
+	JLT  loop1348
 
-skip1314:
-skip1313:
+skip1347:
+skip1346:
 	CMPQ 96(AX), $0x00000078
-	JNE  skip1320
+	JNE  skip1353
 	CMPQ R8, 80(AX)
-	JGE  skip1321
+	JGE  skip1354
 
-loop1322:
+loop1355:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1323:
+loop1356:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1323
+	JLT        loop1356
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1324:
+loop1357:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1324
+	JLT        loop1357
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1325
+	JZ         skip1358
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
@@ -19133,7 +19701,7 @@ loop1324:
 	VMOVUPS    384(CX), Z6
 	VMOVUPS    448(CX), Y7
 
-bit1326:
+bit1359:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -19149,7 +19717,7 @@ bit1326:
 	VFMADD231PS  384(R13), Z8, Z6
 	VFMADD231PS  448(R13), Y8, Y7
 	BLSRQ        R11, R11
-	JNZ          bit1326
+	JNZ          bit1359
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
@@ -19159,7 +19727,7 @@ bit1326:
 	VMOVUPS      Z6, 384(CX)
 	VMOVUPS      Y7, 448(CX)
 
-skip1325:
+skip1358:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -19168,36 +19736,36 @@ skip1325:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1322
+	JLT  loop1355
 
-skip1321:
-skip1320:
+skip1354:
+skip1353:
 	CMPQ 96(AX), $0x00000070
-	JNE  skip1327
+	JNE  skip1360
 	CMPQ R8, 80(AX)
-	JGE  skip1328
+	JGE  skip1361
 
-loop1329:
+loop1362:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1330:
+loop1363:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1330
+	JLT        loop1363
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1331:
+loop1364:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1331
+	JLT        loop1364
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1332
+	JZ         skip1365
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
@@ -19206,7 +19774,7 @@ loop1331:
 	VMOVUPS    320(CX), Z5
 	VMOVUPS    384(CX), Z6
 
-bit1333:
+bit1366:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -19221,7 +19789,7 @@ bit1333:
 	VFMADD231PS  320(R13), Z7, Z5
 	VFMADD231PS  384(R13), Z7, Z6
 	BLSRQ        R11, R11
-	JNZ          bit1333
+	JNZ          bit1366
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
@@ -19230,7 +19798,7 @@ bit1333:
 	VMOVUPS      Z5, 320(CX)
 	VMOVUPS      Z6, 384(CX)
 
-skip1332:
+skip1365:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -19239,36 +19807,36 @@ skip1332:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1329
+	JLT  loop1362
 
-skip1328:
-skip1327:
+skip1361:
+skip1360:
 	CMPQ 96(AX), $0x00000068
-	JNE  skip1334
+	JNE  skip1367
 	CMPQ R8, 80(AX)
-	JGE  skip1335
+	JGE  skip1368
 
-loop1336:
+loop1369:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1337:
+loop1370:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1337
+	JLT        loop1370
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1338:
+loop1371:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1338
+	JLT        loop1371
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1339
+	JZ         skip1372
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
@@ -19277,7 +19845,7 @@ loop1338:
 	VMOVUPS    320(CX), Z5
 	VMOVUPS    384(CX), Y6
 
-bit1340:
+bit1373:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -19292,7 +19860,7 @@ bit1340:
 	VFMADD231PS  320(R13), Z7, Z5
 	VFMADD231PS  384(R13), Y7, Y6
 	BLSRQ        R11, R11
-	JNZ          bit1340
+	JNZ          bit1373
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
@@ -19301,7 +19869,7 @@ bit1340:
 	VMOVUPS      Z5, 320(CX)
 	VMOVUPS      Y6, 384(CX)
 
-skip1339:
+skip1372:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -19310,36 +19878,36 @@ skip1339:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1336
+	JLT  loop1369
 
-skip1335:
-skip1334:
+skip1368:
+skip1367:
 	CMPQ 96(AX), $0x00000060
-	JNE  skip1341
+	JNE  skip1374
 	CMPQ R8, 80(AX)
-	JGE  skip1342
+	JGE  skip1375
 
-loop1343:
+loop1376:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1344:
+loop1377:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1344
+	JLT        loop1377
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1345:
+loop1378:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1345
+	JLT        loop1378
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1346
+	JZ         skip1379
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
@@ -19347,7 +19915,7 @@ loop1345:
 	VMOVUPS    256(CX), Z4
 	VMOVUPS    320(CX), Z5
 
-bit1347:
+bit1380:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -19361,7 +19929,7 @@ bit1347:
 	VFMADD231PS  256(R13), Z6, Z4
 	VFMADD231PS  320(R13), Z6, Z5
 	BLSRQ        R11, R11
-	JNZ          bit1347
+	JNZ          bit1380
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
@@ -19369,7 +19937,7 @@ bit1347:
 	VMOVUPS      Z4, 256(CX)
 	VMOVUPS      Z5, 320(CX)
 
-skip1346:
+skip1379:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -19378,36 +19946,36 @@ skip1346:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1343
+	JLT  loop1376
 
-skip1342:
-skip1341:
+skip1375:
+skip1374:
 	CMPQ 96(AX), $0x00000058
-	JNE  skip1348
+	JNE  skip1381
 	CMPQ R8, 80(AX)
-	JGE  skip1349
+	JGE  skip1382
 
-loop1350:
+loop1383:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1351:
+loop1384:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1351
+	JLT        loop1384
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1352:
+loop1385:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1352
+	JLT        loop1385
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1353
+	JZ         skip1386
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
@@ -19415,7 +19983,7 @@ loop1352:
 	VMOVUPS    256(CX), Z4
 	VMOVUPS    320(CX), Y5
 
-bit1354:
+bit1387:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -19429,7 +19997,7 @@ bit1354:
 	VFMADD231PS  256(R13), Z6, Z4
 	VFMADD231PS  320(R13), Y6, Y5
 	BLSRQ        R11, R11
-	JNZ          bit1354
+	JNZ          bit1387
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
@@ -19437,7 +20005,7 @@ bit1354:
 	VMOVUPS      Z4, 256(CX)
 	VMOVUPS      Y5, 320(CX)
 
-skip1353:
+skip1386:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -19446,43 +20014,43 @@ skip1353:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1350
+	JLT  loop1383
 
-skip1349:
-skip1348:
+skip1382:
+skip1381:
 	CMPQ 96(AX), $0x00000050
-	JNE  skip1355
+	JNE  skip1388
 	CMPQ R8, 80(AX)
-	JGE  skip1356
+	JGE  skip1389
 
-loop1357:
+loop1390:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1358:
+loop1391:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1358
+	JLT        loop1391
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1359:
+loop1392:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1359
+	JLT        loop1392
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1360
+	JZ         skip1393
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
 	VMOVUPS    192(CX), Z3
 	VMOVUPS    256(CX), Z4
 
-bit1361:
+bit1394:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -19495,14 +20063,14 @@ bit1361:
 	VFMADD231PS  192(R13), Z5, Z3
 	VFMADD231PS  256(R13), Z5, Z4
 	BLSRQ        R11, R11
-	JNZ          bit1361
+	JNZ          bit1394
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
 	VMOVUPS      Z3, 192(CX)
 	VMOVUPS      Z4, 256(CX)
 
-skip1360:
+skip1393:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -19511,43 +20079,43 @@ skip1360:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1357
+	JLT  loop1390
 
-skip1356:
-skip1355:
+skip1389:
+skip1388:
 	CMPQ 96(AX), $0x00000048
-	JNE  skip1362
+	JNE  skip1395
 	CMPQ R8, 80(AX)
-	JGE  skip1363
+	JGE  skip1396
 
-loop1364:
+loop1397:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1365:
+loop1398:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1365
+	JLT        loop1398
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1366:
+loop1399:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1366
+	JLT        loop1399
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1367
+	JZ         skip1400
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
 	VMOVUPS    192(CX), Z3
 	VMOVUPS    256(CX), Y4
 
-bit1368:
+bit1401:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -19560,14 +20128,14 @@ bit1368:
 	VFMADD231PS  192(R13), Z5, Z3
 	VFMADD231PS  256(R13), Y5, Y4
 	BLSRQ        R11, R11
-	JNZ          bit1368
+	JNZ          bit1401
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
 	VMOVUPS      Z3, 192(CX)
 	VMOVUPS      Y4, 256(CX)
 
-skip1367:
+skip1400:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -19576,42 +20144,42 @@ skip1367:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1364
+	JLT  loop1397
 
-skip1363:
-skip1362:
+skip1396:
+skip1395:
 	CMPQ 96(AX), $0x00000040
-	JNE  skip1369
+	JNE  skip1402
 	CMPQ R8, 80(AX)
-	JGE  skip1370
+	JGE  skip1403
 
-loop1371:
+loop1404:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1372:
+loop1405:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1372
+	JLT        loop1405
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1373:
+loop1406:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1373
+	JLT        loop1406
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1374
+	JZ         skip1407
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
 	VMOVUPS    192(CX), Z3
 
-bit1375:
+bit1408:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -19623,13 +20191,13 @@ bit1375:
 	VFMADD231PS  128(R13), Z4, Z2
 	VFMADD231PS  192(R13), Z4, Z3
 	BLSRQ        R11, R11
-	JNZ          bit1375
+	JNZ          bit1408
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
 	VMOVUPS      Z3, 192(CX)
 
-skip1374:
+skip1407:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -19638,42 +20206,42 @@ skip1374:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1371
+	JLT  loop1404
 
-skip1370:
-skip1369:
+skip1403:
+skip1402:
 	CMPQ 96(AX), $0x00000038
-	JNE  skip1376
+	JNE  skip1409
 	CMPQ R8, 80(AX)
-	JGE  skip1377
+	JGE  skip1410
 
-loop1378:
+loop1411:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1379:
+loop1412:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1379
+	JLT        loop1412
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1380:
+loop1413:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1380
+	JLT        loop1413
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1381
+	JZ         skip1414
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
 	VMOVUPS    192(CX), Y3
 
-bit1382:
+bit1415:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -19685,13 +20253,13 @@ bit1382:
 	VFMADD231PS  128(R13), Z4, Z2
 	VFMADD231PS  192(R13), Y4, Y3
 	BLSRQ        R11, R11
-	JNZ          bit1382
+	JNZ          bit1415
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
 	VMOVUPS      Y3, 192(CX)
 
-skip1381:
+skip1414:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -19700,41 +20268,41 @@ skip1381:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1378
+	JLT  loop1411
 
-skip1377:
-skip1376:
+skip1410:
+skip1409:
 	CMPQ 96(AX), $0x00000030
-	JNE  skip1383
+	JNE  skip1416
 	CMPQ R8, 80(AX)
-	JGE  skip1384
+	JGE  skip1417
 
-loop1385:
+loop1418:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1386:
+loop1419:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1386
+	JLT        loop1419
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1387:
+loop1420:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1387
+	JLT        loop1420
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1388
+	JZ         skip1421
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
 
-bit1389:
+bit1422:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -19745,12 +20313,12 @@ bit1389:
 	VFMADD231PS  64(R13), Z3, Z1
 	VFMADD231PS  128(R13), Z3, Z2
 	BLSRQ        R11, R11
-	JNZ          bit1389
+	JNZ          bit1422
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
 
-skip1388:
+skip1421:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -19759,10 +20327,10 @@ skip1388:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1385
+	JLT  loop1418
 
-skip1384:
-skip1383:
+skip1417:
+skip1416:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -19782,66 +20350,177 @@ TEXT ·markNonZeroAVX512(SB), $8-8
 	ORL      $0x00008040, SI
 	MOVL     SI, 4(SP)
 	VLDMXCSR 4(SP)
+	MOVQ     56(AX), SI
+	SUBQ     $0x30, SI
+	CMPQ     BX, SI
+	JGE      skip1423
 
-loop1390:
-	IMUL3Q       $0x00000020, BX, SI
-	SHRQ         $0x03, SI
-	ADDQ         (AX), SI
+loop1424:
 	IMUL3Q       $0x00000020, BX, DI
 	SHRQ         $0x03, DI
 	ADDQ         (AX), DI
 	IMUL3Q       $0x00000020, BX, R8
 	SHRQ         $0x03, R8
-	ADDQ         80(AX), R8
-	XORL         R9, R9
+	ADDQ         (AX), R8
+	IMUL3Q       $0x00000020, BX, R9
+	SHRQ         $0x03, R9
+	ADDQ         80(AX), R9
+	XORL         R10, R10
 	VXORPS       Z1, Z1, Z1
-	MOVQ         $0x00000020, R10
-	CMPQ         R10, 48(AX)
-	CMOVQGT      48(AX), R10
+	VXORPS       Z2, Z2, Z2
+	VXORPS       Z3, Z3, Z3
+	VXORPS       Z4, Z4, Z4
+	MOVQ         $0x00000020, R11
+	CMPQ         R11, 48(AX)
+	CMOVQGT      48(AX), R11
+	VXORPS       Z5, Z5, Z5
+	VXORPS       Z6, Z6, Z6
+	VXORPS       Z7, Z7, Z7
+	VXORPS       Z8, Z8, Z8
+	VBROADCASTSS x00000001<>+0(SB), Z9
+	CMPQ         R10, R11
+	JGE          skip1425
+
+loop1426:
+	VCMPPS $0x04, (R8), Z0, K1
+	VADDPS (DI), Z1, K1, Z1
+	VPORD  Z9, Z5, K1, Z5
+	VCMPPS $0x04, 64(R8), Z0, K1
+	VADDPS 64(DI), Z2, K1, Z2
+	VPORD  Z9, Z6, K1, Z6
+	VCMPPS $0x04, 128(R8), Z0, K1
+	VADDPS 128(DI), Z3, K1, Z3
+	VPORD  Z9, Z7, K1, Z7
+	VCMPPS $0x04, 192(R8), Z0, K1
+	VADDPS 192(DI), Z4, K1, Z4
+	VPORD  Z9, Z8, K1, Z8
+	VPADDD Z9, Z9, Z9
+	ADDQ   CX, DI
+	ADDQ   DX, R8
+	ADDQ   $0x01, R10
+	CMPQ   R10, R11
+	JLT    loop1426
+
+skip1425:
+	VMOVUPS      Z5, 104(AX)(BX*4)
+	VMOVUPS      Z6, 168(AX)(BX*4)
+	VMOVUPS      Z7, 232(AX)(BX*4)
+	VMOVUPS      Z8, 296(AX)(BX*4)
+	MOVQ         $0x00000040, R11
+	CMPQ         R11, 48(AX)
+	CMOVQGT      48(AX), R11
+	VXORPS       Z5, Z5, Z5
+	VXORPS       Z6, Z6, Z6
+	VXORPS       Z7, Z7, Z7
+	VXORPS       Z8, Z8, Z8
+	VBROADCASTSS x00000001<>+0(SB), Z9
+	CMPQ         R10, R11
+	JGE          skip1427
+
+loop1428:
+	VCMPPS $0x04, (R8), Z0, K1
+	VADDPS (DI), Z1, K1, Z1
+	VPORD  Z9, Z5, K1, Z5
+	VCMPPS $0x04, 64(R8), Z0, K1
+	VADDPS 64(DI), Z2, K1, Z2
+	VPORD  Z9, Z6, K1, Z6
+	VCMPPS $0x04, 128(R8), Z0, K1
+	VADDPS 128(DI), Z3, K1, Z3
+	VPORD  Z9, Z7, K1, Z7
+	VCMPPS $0x04, 192(R8), Z0, K1
+	VADDPS 192(DI), Z4, K1, Z4
+	VPORD  Z9, Z8, K1, Z8
+	VPADDD Z9, Z9, Z9
+	ADDQ   CX, DI
+	ADDQ   DX, R8
+	ADDQ   $0x01, R10
+	CMPQ   R10, R11
+	JLT    loop1428
+
+skip1427:
+	VMOVUPS Z5, 360(AX)(BX*4)
+	VMOVUPS Z6, 424(AX)(BX*4)
+	VMOVUPS Z7, 488(AX)(BX*4)
+	VMOVUPS Z8, 552(AX)(BX*4)
+	VADDPS  (R9), Z1, Z1
+	VMOVUPS Z1, (R9)
+	VADDPS  64(R9), Z2, Z2
+	VMOVUPS Z2, 64(R9)
+	VADDPS  128(R9), Z3, Z3
+	VMOVUPS Z3, 128(R9)
+	VADDPS  192(R9), Z4, Z4
+	VMOVUPS Z4, 192(R9)
+	ADDQ    $0x40, BX
+	CMPQ    BX, SI
+	JLT     loop1424
+
+skip1423:
+	MOVQ 56(AX), SI
+	SUBQ $0x00, SI
+	CMPQ BX, SI
+	JGE  skip1429
+
+loop1430:
+	IMUL3Q       $0x00000020, BX, DI
+	SHRQ         $0x03, DI
+	ADDQ         (AX), DI
+	IMUL3Q       $0x00000020, BX, R8
+	SHRQ         $0x03, R8
+	ADDQ         (AX), R8
+	IMUL3Q       $0x00000020, BX, R9
+	SHRQ         $0x03, R9
+	ADDQ         80(AX), R9
+	XORL         R10, R10
+	VXORPS       Z1, Z1, Z1
+	MOVQ         $0x00000020, R11
+	CMPQ         R11, 48(AX)
+	CMOVQGT      48(AX), R11
 	VXORPS       Z2, Z2, Z2
 	VBROADCASTSS x00000001<>+0(SB), Z3
-	CMPQ         R9, R10
-	JGE          skip1391
+	CMPQ         R10, R11
+	JGE          skip1431
 
-loop1392:
-	VCMPPS $0x04, (DI), Z0, K1
-	VADDPS (SI), Z1, K1, Z1
+loop1432:
+	VCMPPS $0x04, (R8), Z0, K1
+	VADDPS (DI), Z1, K1, Z1
 	VPORD  Z3, Z2, K1, Z2
 	VPADDD Z3, Z3, Z3
-	ADDQ   CX, SI
-	ADDQ   DX, DI
-	ADDQ   $0x01, R9
-	CMPQ   R9, R10
-	JLT    loop1392
+	ADDQ   CX, DI
+	ADDQ   DX, R8
+	ADDQ   $0x01, R10
+	CMPQ   R10, R11
+	JLT    loop1432
 
-skip1391:
+skip1431:
 	VMOVUPS      Z2, 104(AX)(BX*4)
-	MOVQ         $0x00000040, R10
-	CMPQ         R10, 48(AX)
-	CMOVQGT      48(AX), R10
+	MOVQ         $0x00000040, R11
+	CMPQ         R11, 48(AX)
+	CMOVQGT      48(AX), R11
 	VXORPS       Z2, Z2, Z2
 	VBROADCASTSS x00000001<>+0(SB), Z3
-	CMPQ         R9, R10
-	JGE          skip1393
+	CMPQ         R10, R11
+	JGE          skip1433
 
-loop1394:
-	VCMPPS $0x04, (DI), Z0, K1
-	VADDPS (SI), Z1, K1, Z1
+loop1434:
+	VCMPPS $0x04, (R8), Z0, K1
+	VADDPS (DI), Z1, K1, Z1
 	VPORD  Z3, Z2, K1, Z2
 	VPADDD Z3, Z3, Z3
-	ADDQ   CX, SI
-	ADDQ   DX, DI
-	ADDQ   $0x01, R9
-	CMPQ   R9, R10
-	JLT    loop1394
+	ADDQ   CX, DI
+	ADDQ   DX, R8
+	ADDQ   $0x01, R10
+	CMPQ   R10, R11
+	JLT    loop1434
 
-skip1393:
-	VMOVUPS  Z2, 360(AX)(BX*4)
-	VADDPS   (R8), Z1, Z1
-	VMOVUPS  Z1, (R8)
-	ADDQ     $0x10, BX
-	CMPQ     BX, 56(AX)
-	JLT      loop1390
+skip1433:
+	VMOVUPS Z2, 360(AX)(BX*4)
+	VADDPS  (R9), Z1, Z1
+	VMOVUPS Z1, (R9)
+	ADDQ    $0x10, BX
+	CMPQ    BX, SI
+	JLT     loop1430
+
+skip1429:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -19861,66 +20540,177 @@ TEXT ·markOpenAVX512(SB), $8-8
 	ORL      $0x00008040, SI
 	MOVL     SI, 4(SP)
 	VLDMXCSR 4(SP)
+	MOVQ     56(AX), SI
+	SUBQ     $0x30, SI
+	CMPQ     BX, SI
+	JGE      skip1435
 
-loop1395:
-	IMUL3Q       $0x00000020, BX, SI
-	SHRQ         $0x03, SI
-	ADDQ         (AX), SI
+loop1436:
 	IMUL3Q       $0x00000020, BX, DI
 	SHRQ         $0x03, DI
-	ADDQ         24(AX), DI
+	ADDQ         (AX), DI
 	IMUL3Q       $0x00000020, BX, R8
 	SHRQ         $0x03, R8
-	ADDQ         80(AX), R8
-	XORL         R9, R9
+	ADDQ         24(AX), R8
+	IMUL3Q       $0x00000020, BX, R9
+	SHRQ         $0x03, R9
+	ADDQ         80(AX), R9
+	XORL         R10, R10
 	VXORPS       Z1, Z1, Z1
-	MOVQ         $0x00000020, R10
-	CMPQ         R10, 48(AX)
-	CMOVQGT      48(AX), R10
+	VXORPS       Z2, Z2, Z2
+	VXORPS       Z3, Z3, Z3
+	VXORPS       Z4, Z4, Z4
+	MOVQ         $0x00000020, R11
+	CMPQ         R11, 48(AX)
+	CMOVQGT      48(AX), R11
+	VXORPS       Z5, Z5, Z5
+	VXORPS       Z6, Z6, Z6
+	VXORPS       Z7, Z7, Z7
+	VXORPS       Z8, Z8, Z8
+	VBROADCASTSS x00000001<>+0(SB), Z9
+	CMPQ         R10, R11
+	JGE          skip1437
+
+loop1438:
+	VCMPPS $0x11, (R8), Z0, K1
+	VADDPS (DI), Z1, K1, Z1
+	VPORD  Z9, Z5, K1, Z5
+	VCMPPS $0x11, 64(R8), Z0, K1
+	VADDPS 64(DI), Z2, K1, Z2
+	VPORD  Z9, Z6, K1, Z6
+	VCMPPS $0x11, 128(R8), Z0, K1
+	VADDPS 128(DI), Z3, K1, Z3
+	VPORD  Z9, Z7, K1, Z7
+	VCMPPS $0x11, 192(R8), Z0, K1
+	VADDPS 192(DI), Z4, K1, Z4
+	VPORD  Z9, Z8, K1, Z8
+	VPADDD Z9, Z9, Z9
+	ADDQ   CX, DI
+	ADDQ   DX, R8
+	ADDQ   $0x01, R10
+	CMPQ   R10, R11
+	JLT    loop1438
+
+skip1437:
+	VMOVUPS      Z5, 104(AX)(BX*4)
+	VMOVUPS      Z6, 168(AX)(BX*4)
+	VMOVUPS      Z7, 232(AX)(BX*4)
+	VMOVUPS      Z8, 296(AX)(BX*4)
+	MOVQ         $0x00000040, R11
+	CMPQ         R11, 48(AX)
+	CMOVQGT      48(AX), R11
+	VXORPS       Z5, Z5, Z5
+	VXORPS       Z6, Z6, Z6
+	VXORPS       Z7, Z7, Z7
+	VXORPS       Z8, Z8, Z8
+	VBROADCASTSS x00000001<>+0(SB), Z9
+	CMPQ         R10, R11
+	JGE          skip1439
+
+loop1440:
+	VCMPPS $0x11, (R8), Z0, K1
+	VADDPS (DI), Z1, K1, Z1
+	VPORD  Z9, Z5, K1, Z5
+	VCMPPS $0x11, 64(R8), Z0, K1
+	VADDPS 64(DI), Z2, K1, Z2
+	VPORD  Z9, Z6, K1, Z6
+	VCMPPS $0x11, 128(R8), Z0, K1
+	VADDPS 128(DI), Z3, K1, Z3
+	VPORD  Z9, Z7, K1, Z7
+	VCMPPS $0x11, 192(R8), Z0, K1
+	VADDPS 192(DI), Z4, K1, Z4
+	VPORD  Z9, Z8, K1, Z8
+	VPADDD Z9, Z9, Z9
+	ADDQ   CX, DI
+	ADDQ   DX, R8
+	ADDQ   $0x01, R10
+	CMPQ   R10, R11
+	JLT    loop1440
+
+skip1439:
+	VMOVUPS Z5, 360(AX)(BX*4)
+	VMOVUPS Z6, 424(AX)(BX*4)
+	VMOVUPS Z7, 488(AX)(BX*4)
+	VMOVUPS Z8, 552(AX)(BX*4)
+	VADDPS  (R9), Z1, Z1
+	VMOVUPS Z1, (R9)
+	VADDPS  64(R9), Z2, Z2
+	VMOVUPS Z2, 64(R9)
+	VADDPS  128(R9), Z3, Z3
+	VMOVUPS Z3, 128(R9)
+	VADDPS  192(R9), Z4, Z4
+	VMOVUPS Z4, 192(R9)
+	ADDQ    $0x40, BX
+	CMPQ    BX, SI
+	JLT     loop1436
+
+skip1435:
+	MOVQ 56(AX), SI
+	SUBQ $0x00, SI
+	CMPQ BX, SI
+	JGE  skip1441
+
+loop1442:
+	IMUL3Q       $0x00000020, BX, DI
+	SHRQ         $0x03, DI
+	ADDQ         (AX), DI
+	IMUL3Q       $0x00000020, BX, R8
+	SHRQ         $0x03, R8
+	ADDQ         24(AX), R8
+	IMUL3Q       $0x00000020, BX, R9
+	SHRQ         $0x03, R9
+	ADDQ         80(AX), R9
+	XORL         R10, R10
+	VXORPS       Z1, Z1, Z1
+	MOVQ         $0x00000020, R11
+	CMPQ         R11, 48(AX)
+	CMOVQGT      48(AX), R11
 	VXORPS       Z2, Z2, Z2
 	VBROADCASTSS x00000001<>+0(SB), Z3
-	CMPQ         R9, R10
-	JGE          skip1396
+	CMPQ         R10, R11
+	JGE          skip1443
 
-loop1397:
-	VCMPPS $0x11, (DI), Z0, K1
-	VADDPS (SI), Z1, K1, Z1
+loop1444:
+	VCMPPS $0x11, (R8), Z0, K1
+	VADDPS (DI), Z1, K1, Z1
 	VPORD  Z3, Z2, K1, Z2
 	VPADDD Z3, Z3, Z3
-	ADDQ   CX, SI
-	ADDQ   DX, DI
-	ADDQ   $0x01, R9
-	CMPQ   R9, R10
-	JLT    loop1397
+	ADDQ   CX, DI
+	ADDQ   DX, R8
+	ADDQ   $0x01, R10
+	CMPQ   R10, R11
+	JLT    loop1444
 
-skip1396:
+skip1443:
 	VMOVUPS      Z2, 104(AX)(BX*4)
-	MOVQ         $0x00000040, R10
-	CMPQ         R10, 48(AX)
-	CMOVQGT      48(AX), R10
+	MOVQ         $0x00000040, R11
+	CMPQ         R11, 48(AX)
+	CMOVQGT      48(AX), R11
 	VXORPS       Z2, Z2, Z2
 	VBROADCASTSS x00000001<>+0(SB), Z3
-	CMPQ         R9, R10
-	JGE          skip1398
+	CMPQ         R10, R11
+	JGE          skip1445
 
-loop1399:
-	VCMPPS $0x11, (DI), Z0, K1
-	VADDPS (SI), Z1, K1, Z1
+loop1446:
+	VCMPPS $0x11, (R8), Z0, K1
+	VADDPS (DI), Z1, K1, Z1
 	VPORD  Z3, Z2, K1, Z2
 	VPADDD Z3, Z3, Z3
-	ADDQ   CX, SI
-	ADDQ   DX, DI
-	ADDQ   $0x01, R9
-	CMPQ   R9, R10
-	JLT    loop1399
+	ADDQ   CX, DI
+	ADDQ   DX, R8
+	ADDQ   $0x01, R10
+	CMPQ   R10, R11
+	JLT    loop1446
 
-skip1398:
-	VMOVUPS  Z2, 360(AX)(BX*4)
-	VADDPS   (R8), Z1, Z1
-	VMOVUPS  Z1, (R8)
-	ADDQ     $0x10, BX
-	CMPQ     BX, 56(AX)
-	JLT      loop1395
+skip1445:
+	VMOVUPS Z2, 360(AX)(BX*4)
+	VADDPS  (R9), Z1, Z1
+	VMOVUPS Z1, (R9)
+	ADDQ    $0x10, BX
+	CMPQ    BX, SI
+	JLT     loop1442
+
+skip1441:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -19940,66 +20730,177 @@ TEXT ·markSignsAVX512(SB), $8-8
 	ORL      $0x00008040, SI
 	MOVL     SI, 4(SP)
 	VLDMXCSR 4(SP)
+	MOVQ     56(AX), SI
+	SUBQ     $0x30, SI
+	CMPQ     BX, SI
+	JGE      skip1447
 
-loop1400:
-	IMUL3Q       $0x00000020, BX, SI
-	SHRQ         $0x03, SI
-	ADDQ         (AX), SI
-	IMUL3Q       $0x00000001, BX, DI
+loop1448:
+	IMUL3Q       $0x00000020, BX, DI
 	SHRQ         $0x03, DI
-	ADDQ         24(AX), DI
-	IMUL3Q       $0x00000020, BX, R8
+	ADDQ         (AX), DI
+	IMUL3Q       $0x00000001, BX, R8
 	SHRQ         $0x03, R8
-	ADDQ         80(AX), R8
-	XORL         R9, R9
+	ADDQ         24(AX), R8
+	IMUL3Q       $0x00000020, BX, R9
+	SHRQ         $0x03, R9
+	ADDQ         80(AX), R9
+	XORL         R10, R10
 	VXORPS       Z0, Z0, Z0
-	MOVQ         $0x00000020, R10
-	CMPQ         R10, 48(AX)
-	CMOVQGT      48(AX), R10
+	VXORPS       Z1, Z1, Z1
+	VXORPS       Z2, Z2, Z2
+	VXORPS       Z3, Z3, Z3
+	MOVQ         $0x00000020, R11
+	CMPQ         R11, 48(AX)
+	CMOVQGT      48(AX), R11
+	VXORPS       Z4, Z4, Z4
+	VXORPS       Z5, Z5, Z5
+	VXORPS       Z6, Z6, Z6
+	VXORPS       Z7, Z7, Z7
+	VBROADCASTSS x00000001<>+0(SB), Z8
+	CMPQ         R10, R11
+	JGE          skip1449
+
+loop1450:
+	KMOVW  (R8), K1
+	VADDPS (DI), Z0, K1, Z0
+	VPORD  Z8, Z4, K1, Z4
+	KMOVW  2(R8), K1
+	VADDPS 64(DI), Z1, K1, Z1
+	VPORD  Z8, Z5, K1, Z5
+	KMOVW  4(R8), K1
+	VADDPS 128(DI), Z2, K1, Z2
+	VPORD  Z8, Z6, K1, Z6
+	KMOVW  6(R8), K1
+	VADDPS 192(DI), Z3, K1, Z3
+	VPORD  Z8, Z7, K1, Z7
+	VPADDD Z8, Z8, Z8
+	ADDQ   CX, DI
+	ADDQ   DX, R8
+	ADDQ   $0x01, R10
+	CMPQ   R10, R11
+	JLT    loop1450
+
+skip1449:
+	VMOVUPS      Z4, 104(AX)(BX*4)
+	VMOVUPS      Z5, 168(AX)(BX*4)
+	VMOVUPS      Z6, 232(AX)(BX*4)
+	VMOVUPS      Z7, 296(AX)(BX*4)
+	MOVQ         $0x00000040, R11
+	CMPQ         R11, 48(AX)
+	CMOVQGT      48(AX), R11
+	VXORPS       Z4, Z4, Z4
+	VXORPS       Z5, Z5, Z5
+	VXORPS       Z6, Z6, Z6
+	VXORPS       Z7, Z7, Z7
+	VBROADCASTSS x00000001<>+0(SB), Z8
+	CMPQ         R10, R11
+	JGE          skip1451
+
+loop1452:
+	KMOVW  (R8), K1
+	VADDPS (DI), Z0, K1, Z0
+	VPORD  Z8, Z4, K1, Z4
+	KMOVW  2(R8), K1
+	VADDPS 64(DI), Z1, K1, Z1
+	VPORD  Z8, Z5, K1, Z5
+	KMOVW  4(R8), K1
+	VADDPS 128(DI), Z2, K1, Z2
+	VPORD  Z8, Z6, K1, Z6
+	KMOVW  6(R8), K1
+	VADDPS 192(DI), Z3, K1, Z3
+	VPORD  Z8, Z7, K1, Z7
+	VPADDD Z8, Z8, Z8
+	ADDQ   CX, DI
+	ADDQ   DX, R8
+	ADDQ   $0x01, R10
+	CMPQ   R10, R11
+	JLT    loop1452
+
+skip1451:
+	VMOVUPS Z4, 360(AX)(BX*4)
+	VMOVUPS Z5, 424(AX)(BX*4)
+	VMOVUPS Z6, 488(AX)(BX*4)
+	VMOVUPS Z7, 552(AX)(BX*4)
+	VADDPS  (R9), Z0, Z0
+	VMOVUPS Z0, (R9)
+	VADDPS  64(R9), Z1, Z1
+	VMOVUPS Z1, 64(R9)
+	VADDPS  128(R9), Z2, Z2
+	VMOVUPS Z2, 128(R9)
+	VADDPS  192(R9), Z3, Z3
+	VMOVUPS Z3, 192(R9)
+	ADDQ    $0x40, BX
+	CMPQ    BX, SI
+	JLT     loop1448
+
+skip1447:
+	MOVQ 56(AX), SI
+	SUBQ $0x00, SI
+	CMPQ BX, SI
+	JGE  skip1453
+
+loop1454:
+	IMUL3Q       $0x00000020, BX, DI
+	SHRQ         $0x03, DI
+	ADDQ         (AX), DI
+	IMUL3Q       $0x00000001, BX, R8
+	SHRQ         $0x03, R8
+	ADDQ         24(AX), R8
+	IMUL3Q       $0x00000020, BX, R9
+	SHRQ         $0x03, R9
+	ADDQ         80(AX), R9
+	XORL         R10, R10
+	VXORPS       Z0, Z0, Z0
+	MOVQ         $0x00000020, R11
+	CMPQ         R11, 48(AX)
+	CMOVQGT      48(AX), R11
 	VXORPS       Z1, Z1, Z1
 	VBROADCASTSS x00000001<>+0(SB), Z2
-	CMPQ         R9, R10
-	JGE          skip1401
+	CMPQ         R10, R11
+	JGE          skip1455
 
-loop1402:
-	KMOVW  (DI), K1
-	VADDPS (SI), Z0, K1, Z0
+loop1456:
+	KMOVW  (R8), K1
+	VADDPS (DI), Z0, K1, Z0
 	VPORD  Z2, Z1, K1, Z1
 	VPADDD Z2, Z2, Z2
-	ADDQ   CX, SI
-	ADDQ   DX, DI
-	ADDQ   $0x01, R9
-	CMPQ   R9, R10
-	JLT    loop1402
+	ADDQ   CX, DI
+	ADDQ   DX, R8
+	ADDQ   $0x01, R10
+	CMPQ   R10, R11
+	JLT    loop1456
 
-skip1401:
+skip1455:
 	VMOVUPS      Z1, 104(AX)(BX*4)
-	MOVQ         $0x00000040, R10
-	CMPQ         R10, 48(AX)
-	CMOVQGT      48(AX), R10
+	MOVQ         $0x00000040, R11
+	CMPQ         R11, 48(AX)
+	CMOVQGT      48(AX), R11
 	VXORPS       Z1, Z1, Z1
 	VBROADCASTSS x00000001<>+0(SB), Z2
-	CMPQ         R9, R10
-	JGE          skip1403
+	CMPQ         R10, R11
+	JGE          skip1457
 
-loop1404:
-	KMOVW  (DI), K1
-	VADDPS (SI), Z0, K1, Z0
+loop1458:
+	KMOVW  (R8), K1
+	VADDPS (DI), Z0, K1, Z0
 	VPORD  Z2, Z1, K1, Z1
 	VPADDD Z2, Z2, Z2
-	ADDQ   CX, SI
-	ADDQ   DX, DI
-	ADDQ   $0x01, R9
-	CMPQ   R9, R10
-	JLT    loop1404
+	ADDQ   CX, DI
+	ADDQ   DX, R8
+	ADDQ   $0x01, R10
+	CMPQ   R10, R11
+	JLT    loop1458
 
-skip1403:
-	VMOVUPS  Z1, 360(AX)(BX*4)
-	VADDPS   (R8), Z0, Z0
-	VMOVUPS  Z0, (R8)
-	ADDQ     $0x10, BX
-	CMPQ     BX, 56(AX)
-	JLT      loop1400
+skip1457:
+	VMOVUPS Z1, 360(AX)(BX*4)
+	VADDPS  (R9), Z0, Z0
+	VMOVUPS Z0, (R9)
+	ADDQ    $0x10, BX
+	CMPQ    BX, SI
+	JLT     loop1454
+
+skip1453:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -20018,42 +20919,42 @@ TEXT ·markRowsAVX512(SB), $0-8
 	MOVQ   48(AX), R8
 	BZHIQ  R8, DI, DI
 	CMPQ   SI, 32(AX)
-	JGE    skip1405
+	JGE    skip1459
 
-loop1406:
+loop1460:
 	XORL   R8, R8
 	VCMPPS $0x04, (CX), Z0, K1
 	KMOVW  K1, R9
 	SHLQ   $0x00, R9
 	ORQ    R9, R8
 	CMPQ   48(AX), $0x10
-	JLE    done1407
+	JLE    done1461
 	VCMPPS $0x04, 64(CX), Z0, K1
 	KMOVW  K1, R9
 	SHLQ   $0x10, R9
 	ORQ    R9, R8
 	CMPQ   48(AX), $0x20
-	JLE    done1407
+	JLE    done1461
 	VCMPPS $0x04, 128(CX), Z0, K1
 	KMOVW  K1, R9
 	SHLQ   $0x20, R9
 	ORQ    R9, R8
 	CMPQ   48(AX), $0x30
-	JLE    done1407
+	JLE    done1461
 	VCMPPS $0x04, 192(CX), Z0, K1
 	KMOVW  K1, R9
 	SHLQ   $0x30, R9
 	ORQ    R9, R8
 
-done1407:
+done1461:
 	ANDQ DI, R8
 	MOVQ R8, (BX)(SI*8)
 	ADDQ DX, CX
 	ADDQ $0x01, SI
 	CMPQ SI, 32(AX)
-	JLT  loop1406
+	JLT  loop1460
 
-skip1405:
+skip1459:
 	VZEROUPPER
 	RET
 
@@ -20067,14 +20968,14 @@ TEXT ·pickAVX512(SB), $0-8
 	IMUL3Q $0x00000050, 56(AX), BX
 	ADDQ   48(AX), BX
 	CMPQ   SI, 72(AX)
-	JGE    skip1408
+	JGE    skip1462
 
-loop1409:
+loop1463:
 	MOVQ 48(AX), DI
 	CMPQ DI, BX
-	JGE  skip1410
+	JGE  skip1464
 
-loop1411:
+loop1465:
 	VMOVUPS (DI), Z0
 	MOVQ    64(DI), R8
 	VPERMPS (DX)(R8*4), Z0, Z0
@@ -20082,9 +20983,9 @@ loop1411:
 	VMOVUPS Z0, (CX)(R8*4)
 	ADDQ    $0x50, DI
 	CMPQ    DI, BX
-	JLT     loop1411
+	JLT     loop1465
 
-skip1410:
+skip1464:
 	MOVQ 80(AX), DI
 	SHLQ $0x02, DI
 	ADDQ DI, CX
@@ -20093,9 +20994,9 @@ skip1410:
 	ADDQ DI, DX
 	ADDQ $0x01, SI
 	CMPQ SI, 72(AX)
-	JLT  loop1409
+	JLT  loop1463
 
-skip1408:
+skip1462:
 	VZEROUPPER
 	RET
 
@@ -20109,7 +21010,7 @@ TEXT ·normalizeAVX512(SB), $8-8
 	MOVL     CX, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip1413
+	JNE      skip1467
 
 	// Width 64.
 	MOVQ  464(AX), CX
@@ -20119,35 +21020,35 @@ TEXT ·normalizeAVX512(SB), $8-8
 	XORL  SI, SI
 	IMULQ 24(AX), DX
 	CMPQ  SI, 24(AX)
-	JGE   skip1414
+	JGE   skip1468
 
-loop1415:
+loop1469:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1417
+	JNZ        skip1471
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 	PREFETCHT1 128(CX)(DX*1)
 	PREFETCHT1 192(CX)(DX*1)
-	JMP        either1416
+	JMP        either1470
 
-skip1417:
+skip1471:
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 
-either1416:
+either1470:
 	VBROADCASTSS (BX), Z0
 	VBROADCASTSS 4(BX), Z1
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1419
+	JNZ          skip1473
 	VMOVUPS      (CX), Z2
 	VMOVUPS      64(CX), Z3
 	VMOVUPS      128(CX), Z4
 	VMOVUPS      192(CX), Z5
-	JMP          either1418
+	JMP          either1472
 
-skip1419:
+skip1473:
 	VPMOVZXWD (CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VPMOVZXWD 32(CX), Z3
@@ -20157,7 +21058,7 @@ skip1419:
 	VPMOVZXWD 96(CX), Z5
 	VPSLLD    $0x10, Z5, Z5
 
-either1418:
+either1472:
 	VSUBPS  Z0, Z2, Z2
 	VSUBPS  (DI), Z2, Z2
 	VMULPS  Z1, Z2, Z2
@@ -20175,9 +21076,9 @@ either1418:
 	VMULPS  Z1, Z5, Z5
 	VMULPS  192(R8), Z5, Z5
 	TESTB   $0x7f, 48(AX)
-	JZ      store1420
+	JZ      store1474
 	TESTB   $0x02, 48(AX)
-	JZ      skip1421
+	JZ      skip1475
 	MOVQ    64(AX), DI
 	VMOVUPS (DI), Z0
 	VADDPS  Z0, Z2, Z2
@@ -20188,18 +21089,18 @@ either1418:
 	VMOVUPS 192(DI), Z0
 	VADDPS  Z0, Z5, Z5
 
-skip1421:
+skip1475:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1422
+	JZ     skip1476
 	VXORPS Z0, Z0, Z0
 	VMAXPS Z2, Z0, Z2
 	VMAXPS Z3, Z0, Z3
 	VMAXPS Z4, Z0, Z4
 	VMAXPS Z5, Z0, Z5
 
-skip1422:
+skip1476:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1423
+	JZ           skip1477
 	MOVL         200(AX), DI
 	IMULL        x9e3779b9<>+0(SB), DI
 	MOVQ         176(AX), R8
@@ -20255,12 +21156,12 @@ skip1422:
 	VPCMPUD      $0x05, Z1, Z0, K1
 	VMULPS.Z     Z6, Z5, K1, Z5
 
-skip1423:
-store1420:
+skip1477:
+store1474:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1425
+	JNZ      skip1479
 	TESTB    $0x80, 48(AX)
-	JZ       skip1427
+	JZ       skip1481
 	MOVQ     40(AX), DI
 	SHLQ     $0x02, DI
 	IMULQ    SI, DI
@@ -20269,9 +21170,9 @@ store1420:
 	VMOVNTPS Z3, 64(DI)
 	VMOVNTPS Z4, 128(DI)
 	VMOVNTPS Z5, 192(DI)
-	JMP      stored1426
+	JMP      stored1480
 
-skip1427:
+skip1481:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -20281,10 +21182,10 @@ skip1427:
 	VMOVUPS Z4, 128(DI)
 	VMOVUPS Z5, 192(DI)
 
-stored1426:
-	JMP either1424
+stored1480:
+	JMP either1478
 
-skip1425:
+skip1479:
 	VBROADCASTSS x00000001<>+0(SB), Z0
 	VBROADCASTSS x00007fff<>+0(SB), Z1
 	VPSRLD       $0x10, Z2, Z6
@@ -20316,7 +21217,7 @@ skip1425:
 	VPMOVDW      Z4, Y4
 	VPMOVDW      Z5, Y5
 	TESTB        $0x80, 48(AX)
-	JZ           skip1429
+	JZ           skip1483
 	MOVQ         40(AX), DI
 	SHLQ         $0x02, DI
 	IMULQ        SI, DI
@@ -20325,9 +21226,9 @@ skip1425:
 	VMOVNTPS     Y3, 32(DI)
 	VMOVNTPS     Y4, 64(DI)
 	VMOVNTPS     Y5, 96(DI)
-	JMP          stored1428
+	JMP          stored1482
 
-skip1429:
+skip1483:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -20337,22 +21238,22 @@ skip1429:
 	VMOVUPS Y4, 64(DI)
 	VMOVUPS Y5, 96(DI)
 
-stored1428:
-either1424:
+stored1482:
+either1478:
 	MOVQ 512(AX), DI
 	SHLQ $0x02, DI
 	ADDQ DI, CX
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop1415
+	JLT  loop1469
 
-skip1414:
-	JMP done1412
+skip1468:
+	JMP done1466
 
-skip1413:
+skip1467:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip1430
+	JNE  skip1484
 
 	// Width 48.
 	MOVQ  464(AX), CX
@@ -20362,33 +21263,33 @@ skip1413:
 	XORL  SI, SI
 	IMULQ 24(AX), DX
 	CMPQ  SI, 24(AX)
-	JGE   skip1431
+	JGE   skip1485
 
-loop1432:
+loop1486:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1434
+	JNZ        skip1488
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 	PREFETCHT1 128(CX)(DX*1)
-	JMP        either1433
+	JMP        either1487
 
-skip1434:
+skip1488:
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 
-either1433:
+either1487:
 	VBROADCASTSS (BX), Z0
 	VBROADCASTSS 4(BX), Z1
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1436
+	JNZ          skip1490
 	VMOVUPS      (CX), Z2
 	VMOVUPS      64(CX), Z3
 	VMOVUPS      128(CX), Z4
-	JMP          either1435
+	JMP          either1489
 
-skip1436:
+skip1490:
 	VPMOVZXWD (CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VPMOVZXWD 32(CX), Z3
@@ -20396,7 +21297,7 @@ skip1436:
 	VPMOVZXWD 64(CX), Z4
 	VPSLLD    $0x10, Z4, Z4
 
-either1435:
+either1489:
 	VSUBPS  Z0, Z2, Z2
 	VSUBPS  (DI), Z2, Z2
 	VMULPS  Z1, Z2, Z2
@@ -20410,9 +21311,9 @@ either1435:
 	VMULPS  Z1, Z4, Z4
 	VMULPS  128(R8), Z4, Z4
 	TESTB   $0x7f, 48(AX)
-	JZ      store1437
+	JZ      store1491
 	TESTB   $0x02, 48(AX)
-	JZ      skip1438
+	JZ      skip1492
 	MOVQ    64(AX), DI
 	VMOVUPS (DI), Z0
 	VADDPS  Z0, Z2, Z2
@@ -20421,17 +21322,17 @@ either1435:
 	VMOVUPS 128(DI), Z0
 	VADDPS  Z0, Z4, Z4
 
-skip1438:
+skip1492:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1439
+	JZ     skip1493
 	VXORPS Z0, Z0, Z0
 	VMAXPS Z2, Z0, Z2
 	VMAXPS Z3, Z0, Z3
 	VMAXPS Z4, Z0, Z4
 
-skip1439:
+skip1493:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1440
+	JZ           skip1494
 	MOVL         200(AX), DI
 	IMULL        x9e3779b9<>+0(SB), DI
 	MOVQ         176(AX), R8
@@ -20476,12 +21377,12 @@ skip1439:
 	VPCMPUD      $0x05, Z1, Z0, K1
 	VMULPS.Z     Z5, Z4, K1, Z4
 
-skip1440:
-store1437:
+skip1494:
+store1491:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1442
+	JNZ      skip1496
 	TESTB    $0x80, 48(AX)
-	JZ       skip1444
+	JZ       skip1498
 	MOVQ     40(AX), DI
 	SHLQ     $0x02, DI
 	IMULQ    SI, DI
@@ -20489,9 +21390,9 @@ store1437:
 	VMOVNTPS Z2, (DI)
 	VMOVNTPS Z3, 64(DI)
 	VMOVNTPS Z4, 128(DI)
-	JMP      stored1443
+	JMP      stored1497
 
-skip1444:
+skip1498:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -20500,10 +21401,10 @@ skip1444:
 	VMOVUPS Z3, 64(DI)
 	VMOVUPS Z4, 128(DI)
 
-stored1443:
-	JMP either1441
+stored1497:
+	JMP either1495
 
-skip1442:
+skip1496:
 	VBROADCASTSS x00000001<>+0(SB), Z0
 	VBROADCASTSS x00007fff<>+0(SB), Z1
 	VPSRLD       $0x10, Z2, Z5
@@ -20528,7 +21429,7 @@ skip1442:
 	VPMOVDW      Z3, Y3
 	VPMOVDW      Z4, Y4
 	TESTB        $0x80, 48(AX)
-	JZ           skip1446
+	JZ           skip1500
 	MOVQ         40(AX), DI
 	SHLQ         $0x02, DI
 	IMULQ        SI, DI
@@ -20536,9 +21437,9 @@ skip1442:
 	VMOVNTPS     Y2, (DI)
 	VMOVNTPS     Y3, 32(DI)
 	VMOVNTPS     Y4, 64(DI)
-	JMP          stored1445
+	JMP          stored1499
 
-skip1446:
+skip1500:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -20547,22 +21448,22 @@ skip1446:
 	VMOVUPS Y3, 32(DI)
 	VMOVUPS Y4, 64(DI)
 
-stored1445:
-either1441:
+stored1499:
+either1495:
 	MOVQ 512(AX), DI
 	SHLQ $0x02, DI
 	ADDQ DI, CX
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop1432
+	JLT  loop1486
 
-skip1431:
-	JMP done1412
+skip1485:
+	JMP done1466
 
-skip1430:
+skip1484:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip1447
+	JNE  skip1501
 
 	// Width 32.
 	MOVQ  464(AX), CX
@@ -20572,36 +21473,36 @@ skip1430:
 	XORL  SI, SI
 	IMULQ 24(AX), DX
 	CMPQ  SI, 24(AX)
-	JGE   skip1448
+	JGE   skip1502
 
-loop1449:
+loop1503:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1451
+	JNZ        skip1505
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
-	JMP        either1450
+	JMP        either1504
 
-skip1451:
+skip1505:
 	PREFETCHT1 (CX)(DX*1)
 
-either1450:
+either1504:
 	VBROADCASTSS (BX), Z0
 	VBROADCASTSS 4(BX), Z1
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1453
+	JNZ          skip1507
 	VMOVUPS      (CX), Z2
 	VMOVUPS      64(CX), Z3
-	JMP          either1452
+	JMP          either1506
 
-skip1453:
+skip1507:
 	VPMOVZXWD (CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VPMOVZXWD 32(CX), Z3
 	VPSLLD    $0x10, Z3, Z3
 
-either1452:
+either1506:
 	VSUBPS  Z0, Z2, Z2
 	VSUBPS  (DI), Z2, Z2
 	VMULPS  Z1, Z2, Z2
@@ -20611,25 +21512,25 @@ either1452:
 	VMULPS  Z1, Z3, Z3
 	VMULPS  64(R8), Z3, Z3
 	TESTB   $0x7f, 48(AX)
-	JZ      store1454
+	JZ      store1508
 	TESTB   $0x02, 48(AX)
-	JZ      skip1455
+	JZ      skip1509
 	MOVQ    64(AX), DI
 	VMOVUPS (DI), Z0
 	VADDPS  Z0, Z2, Z2
 	VMOVUPS 64(DI), Z0
 	VADDPS  Z0, Z3, Z3
 
-skip1455:
+skip1509:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1456
+	JZ     skip1510
 	VXORPS Z0, Z0, Z0
 	VMAXPS Z2, Z0, Z2
 	VMAXPS Z3, Z0, Z3
 
-skip1456:
+skip1510:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1457
+	JZ           skip1511
 	MOVL         200(AX), DI
 	IMULL        x9e3779b9<>+0(SB), DI
 	MOVQ         176(AX), R8
@@ -20663,21 +21564,21 @@ skip1456:
 	VPCMPUD      $0x05, Z1, Z0, K1
 	VMULPS.Z     Z4, Z3, K1, Z3
 
-skip1457:
-store1454:
+skip1511:
+store1508:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1459
+	JNZ      skip1513
 	TESTB    $0x80, 48(AX)
-	JZ       skip1461
+	JZ       skip1515
 	MOVQ     40(AX), DI
 	SHLQ     $0x02, DI
 	IMULQ    SI, DI
 	ADDQ     (AX), DI
 	VMOVNTPS Z2, (DI)
 	VMOVNTPS Z3, 64(DI)
-	JMP      stored1460
+	JMP      stored1514
 
-skip1461:
+skip1515:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -20685,10 +21586,10 @@ skip1461:
 	VMOVUPS Z2, (DI)
 	VMOVUPS Z3, 64(DI)
 
-stored1460:
-	JMP either1458
+stored1514:
+	JMP either1512
 
-skip1459:
+skip1513:
 	VBROADCASTSS x00000001<>+0(SB), Z0
 	VBROADCASTSS x00007fff<>+0(SB), Z1
 	VPSRLD       $0x10, Z2, Z4
@@ -20706,16 +21607,16 @@ skip1459:
 	VPMOVDW      Z2, Y2
 	VPMOVDW      Z3, Y3
 	TESTB        $0x80, 48(AX)
-	JZ           skip1463
+	JZ           skip1517
 	MOVQ         40(AX), DI
 	SHLQ         $0x02, DI
 	IMULQ        SI, DI
 	ADDQ         (AX), DI
 	VMOVNTPS     Y2, (DI)
 	VMOVNTPS     Y3, 32(DI)
-	JMP          stored1462
+	JMP          stored1516
 
-skip1463:
+skip1517:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -20723,22 +21624,22 @@ skip1463:
 	VMOVUPS Y2, (DI)
 	VMOVUPS Y3, 32(DI)
 
-stored1462:
-either1458:
+stored1516:
+either1512:
 	MOVQ 512(AX), DI
 	SHLQ $0x02, DI
 	ADDQ DI, CX
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop1449
+	JLT  loop1503
 
-skip1448:
-	JMP done1412
+skip1502:
+	JMP done1466
 
-skip1447:
+skip1501:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip1464
+	JNE  skip1518
 
 	// Width 16.
 	MOVQ  464(AX), CX
@@ -20748,53 +21649,53 @@ skip1447:
 	XORL  SI, SI
 	IMULQ 24(AX), DX
 	CMPQ  SI, 24(AX)
-	JGE   skip1465
+	JGE   skip1519
 
-loop1466:
+loop1520:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1468
+	JNZ        skip1522
 	PREFETCHT1 (CX)(DX*1)
-	JMP        either1467
+	JMP        either1521
 
-skip1468:
+skip1522:
 	PREFETCHT1 (CX)(DX*1)
 
-either1467:
+either1521:
 	VBROADCASTSS (BX), Z0
 	VBROADCASTSS 4(BX), Z1
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1470
+	JNZ          skip1524
 	VMOVUPS      (CX), Z2
-	JMP          either1469
+	JMP          either1523
 
-skip1470:
+skip1524:
 	VPMOVZXWD (CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 
-either1469:
+either1523:
 	VSUBPS  Z0, Z2, Z2
 	VSUBPS  (DI), Z2, Z2
 	VMULPS  Z1, Z2, Z2
 	VMULPS  (R8), Z2, Z2
 	TESTB   $0x7f, 48(AX)
-	JZ      store1471
+	JZ      store1525
 	TESTB   $0x02, 48(AX)
-	JZ      skip1472
+	JZ      skip1526
 	MOVQ    64(AX), DI
 	VMOVUPS (DI), Z0
 	VADDPS  Z0, Z2, Z2
 
-skip1472:
+skip1526:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1473
+	JZ     skip1527
 	VXORPS Z0, Z0, Z0
 	VMAXPS Z2, Z0, Z2
 
-skip1473:
+skip1527:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1474
+	JZ           skip1528
 	MOVL         200(AX), DI
 	IMULL        x9e3779b9<>+0(SB), DI
 	MOVQ         176(AX), R8
@@ -20817,30 +21718,30 @@ skip1473:
 	VPCMPUD      $0x05, Z1, Z0, K1
 	VMULPS.Z     Z3, Z2, K1, Z2
 
-skip1474:
-store1471:
+skip1528:
+store1525:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1476
+	JNZ      skip1530
 	TESTB    $0x80, 48(AX)
-	JZ       skip1478
+	JZ       skip1532
 	MOVQ     40(AX), DI
 	SHLQ     $0x02, DI
 	IMULQ    SI, DI
 	ADDQ     (AX), DI
 	VMOVNTPS Z2, (DI)
-	JMP      stored1477
+	JMP      stored1531
 
-skip1478:
+skip1532:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
 	ADDQ    (AX), DI
 	VMOVUPS Z2, (DI)
 
-stored1477:
-	JMP either1475
+stored1531:
+	JMP either1529
 
-skip1476:
+skip1530:
 	VBROADCASTSS x00000001<>+0(SB), Z0
 	VBROADCASTSS x00007fff<>+0(SB), Z1
 	VPSRLD       $0x10, Z2, Z3
@@ -20851,42 +21752,42 @@ skip1476:
 	VPSRLD       $0x10, Z2, Z2
 	VPMOVDW      Z2, Y2
 	TESTB        $0x80, 48(AX)
-	JZ           skip1480
+	JZ           skip1534
 	MOVQ         40(AX), DI
 	SHLQ         $0x02, DI
 	IMULQ        SI, DI
 	ADDQ         (AX), DI
 	VMOVNTPS     Y2, (DI)
-	JMP          stored1479
+	JMP          stored1533
 
-skip1480:
+skip1534:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
 	ADDQ    (AX), DI
 	VMOVUPS Y2, (DI)
 
-stored1479:
-either1475:
+stored1533:
+either1529:
 	MOVQ 512(AX), DI
 	SHLQ $0x02, DI
 	ADDQ DI, CX
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop1466
+	JLT  loop1520
 
-skip1465:
-	JMP done1412
+skip1519:
+	JMP done1466
 
-skip1464:
-done1412:
+skip1518:
+done1466:
 	VLDMXCSR (SP)
 	TESTB    $0x80, 48(AX)
-	JZ       skip1481
+	JZ       skip1535
 	SFENCE
 
-skip1481:
+skip1535:
 	VZEROUPPER
 	RET
 
@@ -20900,7 +21801,7 @@ TEXT ·normGradientAVX512(SB), $8-8
 	MOVL     CX, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip1483
+	JNE      skip1537
 
 	// Width 64.
 	MOVQ  464(AX), CX
@@ -20914,48 +21815,48 @@ TEXT ·normGradientAVX512(SB), $8-8
 	IMULQ 24(AX), DX
 	IMULQ 24(AX), R8
 	CMPQ  SI, 24(AX)
-	JGE   skip1484
+	JGE   skip1538
 
-loop1485:
+loop1539:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1487
+	JNZ        skip1541
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 	PREFETCHT1 128(CX)(DX*1)
 	PREFETCHT1 192(CX)(DX*1)
-	JMP        either1486
+	JMP        either1540
 
-skip1487:
+skip1541:
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 
-either1486:
+either1540:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip1489
+	JNZ        skip1543
 	PREFETCHT1 (DI)(R8*1)
 	PREFETCHT1 64(DI)(R8*1)
 	PREFETCHT1 128(DI)(R8*1)
 	PREFETCHT1 192(DI)(R8*1)
-	JMP        either1488
+	JMP        either1542
 
-skip1489:
+skip1543:
 	PREFETCHT1 (DI)(R8*1)
 	PREFETCHT1 64(DI)(R8*1)
 
-either1488:
+either1542:
 	VBROADCASTSS (BX), Z0
 	VBROADCASTSS 4(BX), Z1
 	MOVQ         552(AX), R9
 	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1491
+	JNZ          skip1545
 	VMOVUPS      (CX), Z2
 	VMOVUPS      64(CX), Z3
 	VMOVUPS      128(CX), Z4
 	VMOVUPS      192(CX), Z5
-	JMP          either1490
+	JMP          either1544
 
-skip1491:
+skip1545:
 	VPMOVZXWD (CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VPMOVZXWD 32(CX), Z3
@@ -20965,7 +21866,7 @@ skip1491:
 	VPMOVZXWD 96(CX), Z5
 	VPSLLD    $0x10, Z5, Z5
 
-either1490:
+either1544:
 	VSUBPS       Z0, Z2, Z2
 	VSUBPS       (R9), Z2, Z2
 	VMULPS       Z1, Z2, Z2
@@ -20986,7 +21887,7 @@ either1490:
 	VBROADCASTSS 12(BX), Z1
 	MOVQ         600(AX), R9
 	TESTB        $0x10, 52(AX)
-	JNZ          skip1493
+	JNZ          skip1547
 	VMOVUPS      (R9), Z6
 	VMULPS       (DI), Z6, Z6
 	VFMSUB231PS  Z0, Z6, Z2
@@ -21003,9 +21904,9 @@ either1490:
 	VMULPS       192(DI), Z6, Z6
 	VFMSUB231PS  Z0, Z6, Z5
 	VSUBPS       Z1, Z5, Z5
-	JMP          either1492
+	JMP          either1546
 
-skip1493:
+skip1547:
 	VMOVUPS     (R9), Z6
 	VPMOVZXWD   (DI), Z7
 	VPSLLD      $0x10, Z7, Z7
@@ -21031,11 +21932,11 @@ skip1493:
 	VFMSUB231PS Z0, Z6, Z5
 	VSUBPS      Z1, Z5, Z5
 
-either1492:
+either1546:
 	TESTB   $0x7f, 48(AX)
-	JZ      store1494
+	JZ      store1548
 	TESTB   $0x02, 48(AX)
-	JZ      skip1495
+	JZ      skip1549
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z0
 	VADDPS  Z0, Z2, Z2
@@ -21046,12 +21947,12 @@ either1492:
 	VMOVUPS 192(R9), Z0
 	VADDPS  Z0, Z5, Z5
 
-skip1495:
-store1494:
+skip1549:
+store1548:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1497
+	JNZ      skip1551
 	TESTB    $0x80, 48(AX)
-	JZ       skip1499
+	JZ       skip1553
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    SI, R9
@@ -21060,9 +21961,9 @@ store1494:
 	VMOVNTPS Z3, 64(R9)
 	VMOVNTPS Z4, 128(R9)
 	VMOVNTPS Z5, 192(R9)
-	JMP      stored1498
+	JMP      stored1552
 
-skip1499:
+skip1553:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -21072,10 +21973,10 @@ skip1499:
 	VMOVUPS Z4, 128(R9)
 	VMOVUPS Z5, 192(R9)
 
-stored1498:
-	JMP either1496
+stored1552:
+	JMP either1550
 
-skip1497:
+skip1551:
 	VBROADCASTSS x00000001<>+0(SB), Z0
 	VBROADCASTSS x00007fff<>+0(SB), Z1
 	VPSRLD       $0x10, Z2, Z6
@@ -21107,7 +22008,7 @@ skip1497:
 	VPMOVDW      Z4, Y4
 	VPMOVDW      Z5, Y5
 	TESTB        $0x80, 48(AX)
-	JZ           skip1501
+	JZ           skip1555
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        SI, R9
@@ -21116,9 +22017,9 @@ skip1497:
 	VMOVNTPS     Y3, 32(R9)
 	VMOVNTPS     Y4, 64(R9)
 	VMOVNTPS     Y5, 96(R9)
-	JMP          stored1500
+	JMP          stored1554
 
-skip1501:
+skip1555:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -21128,8 +22029,8 @@ skip1501:
 	VMOVUPS Y4, 64(R9)
 	VMOVUPS Y5, 96(R9)
 
-stored1500:
-either1496:
+stored1554:
+either1550:
 	MOVQ 512(AX), R9
 	SHLQ $0x02, R9
 	ADDQ R9, CX
@@ -21139,14 +22040,14 @@ either1496:
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop1485
+	JLT  loop1539
 
-skip1484:
-	JMP done1482
+skip1538:
+	JMP done1536
 
-skip1483:
+skip1537:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip1502
+	JNE  skip1556
 
 	// Width 48.
 	MOVQ  464(AX), CX
@@ -21160,45 +22061,45 @@ skip1483:
 	IMULQ 24(AX), DX
 	IMULQ 24(AX), R8
 	CMPQ  SI, 24(AX)
-	JGE   skip1503
+	JGE   skip1557
 
-loop1504:
+loop1558:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1506
+	JNZ        skip1560
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 	PREFETCHT1 128(CX)(DX*1)
-	JMP        either1505
+	JMP        either1559
 
-skip1506:
+skip1560:
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 
-either1505:
+either1559:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip1508
+	JNZ        skip1562
 	PREFETCHT1 (DI)(R8*1)
 	PREFETCHT1 64(DI)(R8*1)
 	PREFETCHT1 128(DI)(R8*1)
-	JMP        either1507
+	JMP        either1561
 
-skip1508:
+skip1562:
 	PREFETCHT1 (DI)(R8*1)
 	PREFETCHT1 64(DI)(R8*1)
 
-either1507:
+either1561:
 	VBROADCASTSS (BX), Z0
 	VBROADCASTSS 4(BX), Z1
 	MOVQ         552(AX), R9
 	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1510
+	JNZ          skip1564
 	VMOVUPS      (CX), Z2
 	VMOVUPS      64(CX), Z3
 	VMOVUPS      128(CX), Z4
-	JMP          either1509
+	JMP          either1563
 
-skip1510:
+skip1564:
 	VPMOVZXWD (CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VPMOVZXWD 32(CX), Z3
@@ -21206,7 +22107,7 @@ skip1510:
 	VPMOVZXWD 64(CX), Z4
 	VPSLLD    $0x10, Z4, Z4
 
-either1509:
+either1563:
 	VSUBPS       Z0, Z2, Z2
 	VSUBPS       (R9), Z2, Z2
 	VMULPS       Z1, Z2, Z2
@@ -21223,7 +22124,7 @@ either1509:
 	VBROADCASTSS 12(BX), Z1
 	MOVQ         600(AX), R9
 	TESTB        $0x10, 52(AX)
-	JNZ          skip1512
+	JNZ          skip1566
 	VMOVUPS      (R9), Z5
 	VMULPS       (DI), Z5, Z5
 	VFMSUB231PS  Z0, Z5, Z2
@@ -21236,9 +22137,9 @@ either1509:
 	VMULPS       128(DI), Z5, Z5
 	VFMSUB231PS  Z0, Z5, Z4
 	VSUBPS       Z1, Z4, Z4
-	JMP          either1511
+	JMP          either1565
 
-skip1512:
+skip1566:
 	VMOVUPS     (R9), Z5
 	VPMOVZXWD   (DI), Z6
 	VPSLLD      $0x10, Z6, Z6
@@ -21258,11 +22159,11 @@ skip1512:
 	VFMSUB231PS Z0, Z5, Z4
 	VSUBPS      Z1, Z4, Z4
 
-either1511:
+either1565:
 	TESTB   $0x7f, 48(AX)
-	JZ      store1513
+	JZ      store1567
 	TESTB   $0x02, 48(AX)
-	JZ      skip1514
+	JZ      skip1568
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z0
 	VADDPS  Z0, Z2, Z2
@@ -21271,12 +22172,12 @@ either1511:
 	VMOVUPS 128(R9), Z0
 	VADDPS  Z0, Z4, Z4
 
-skip1514:
-store1513:
+skip1568:
+store1567:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1516
+	JNZ      skip1570
 	TESTB    $0x80, 48(AX)
-	JZ       skip1518
+	JZ       skip1572
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    SI, R9
@@ -21284,9 +22185,9 @@ store1513:
 	VMOVNTPS Z2, (R9)
 	VMOVNTPS Z3, 64(R9)
 	VMOVNTPS Z4, 128(R9)
-	JMP      stored1517
+	JMP      stored1571
 
-skip1518:
+skip1572:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -21295,10 +22196,10 @@ skip1518:
 	VMOVUPS Z3, 64(R9)
 	VMOVUPS Z4, 128(R9)
 
-stored1517:
-	JMP either1515
+stored1571:
+	JMP either1569
 
-skip1516:
+skip1570:
 	VBROADCASTSS x00000001<>+0(SB), Z0
 	VBROADCASTSS x00007fff<>+0(SB), Z1
 	VPSRLD       $0x10, Z2, Z5
@@ -21323,7 +22224,7 @@ skip1516:
 	VPMOVDW      Z3, Y3
 	VPMOVDW      Z4, Y4
 	TESTB        $0x80, 48(AX)
-	JZ           skip1520
+	JZ           skip1574
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        SI, R9
@@ -21331,9 +22232,9 @@ skip1516:
 	VMOVNTPS     Y2, (R9)
 	VMOVNTPS     Y3, 32(R9)
 	VMOVNTPS     Y4, 64(R9)
-	JMP          stored1519
+	JMP          stored1573
 
-skip1520:
+skip1574:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -21342,8 +22243,8 @@ skip1520:
 	VMOVUPS Y3, 32(R9)
 	VMOVUPS Y4, 64(R9)
 
-stored1519:
-either1515:
+stored1573:
+either1569:
 	MOVQ 512(AX), R9
 	SHLQ $0x02, R9
 	ADDQ R9, CX
@@ -21353,14 +22254,14 @@ either1515:
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop1504
+	JLT  loop1558
 
-skip1503:
-	JMP done1482
+skip1557:
+	JMP done1536
 
-skip1502:
+skip1556:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip1521
+	JNE  skip1575
 
 	// Width 32.
 	MOVQ  464(AX), CX
@@ -21374,46 +22275,46 @@ skip1502:
 	IMULQ 24(AX), DX
 	IMULQ 24(AX), R8
 	CMPQ  SI, 24(AX)
-	JGE   skip1522
+	JGE   skip1576
 
-loop1523:
+loop1577:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1525
+	JNZ        skip1579
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
-	JMP        either1524
+	JMP        either1578
 
-skip1525:
+skip1579:
 	PREFETCHT1 (CX)(DX*1)
 
-either1524:
+either1578:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip1527
+	JNZ        skip1581
 	PREFETCHT1 (DI)(R8*1)
 	PREFETCHT1 64(DI)(R8*1)
-	JMP        either1526
+	JMP        either1580
 
-skip1527:
+skip1581:
 	PREFETCHT1 (DI)(R8*1)
 
-either1526:
+either1580:
 	VBROADCASTSS (BX), Z0
 	VBROADCASTSS 4(BX), Z1
 	MOVQ         552(AX), R9
 	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1529
+	JNZ          skip1583
 	VMOVUPS      (CX), Z2
 	VMOVUPS      64(CX), Z3
-	JMP          either1528
+	JMP          either1582
 
-skip1529:
+skip1583:
 	VPMOVZXWD (CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VPMOVZXWD 32(CX), Z3
 	VPSLLD    $0x10, Z3, Z3
 
-either1528:
+either1582:
 	VSUBPS       Z0, Z2, Z2
 	VSUBPS       (R9), Z2, Z2
 	VMULPS       Z1, Z2, Z2
@@ -21426,7 +22327,7 @@ either1528:
 	VBROADCASTSS 12(BX), Z1
 	MOVQ         600(AX), R9
 	TESTB        $0x10, 52(AX)
-	JNZ          skip1531
+	JNZ          skip1585
 	VMOVUPS      (R9), Z4
 	VMULPS       (DI), Z4, Z4
 	VFMSUB231PS  Z0, Z4, Z2
@@ -21435,9 +22336,9 @@ either1528:
 	VMULPS       64(DI), Z4, Z4
 	VFMSUB231PS  Z0, Z4, Z3
 	VSUBPS       Z1, Z3, Z3
-	JMP          either1530
+	JMP          either1584
 
-skip1531:
+skip1585:
 	VMOVUPS     (R9), Z4
 	VPMOVZXWD   (DI), Z5
 	VPSLLD      $0x10, Z5, Z5
@@ -21451,32 +22352,32 @@ skip1531:
 	VFMSUB231PS Z0, Z4, Z3
 	VSUBPS      Z1, Z3, Z3
 
-either1530:
+either1584:
 	TESTB   $0x7f, 48(AX)
-	JZ      store1532
+	JZ      store1586
 	TESTB   $0x02, 48(AX)
-	JZ      skip1533
+	JZ      skip1587
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z0
 	VADDPS  Z0, Z2, Z2
 	VMOVUPS 64(R9), Z0
 	VADDPS  Z0, Z3, Z3
 
-skip1533:
-store1532:
+skip1587:
+store1586:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1535
+	JNZ      skip1589
 	TESTB    $0x80, 48(AX)
-	JZ       skip1537
+	JZ       skip1591
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    SI, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Z2, (R9)
 	VMOVNTPS Z3, 64(R9)
-	JMP      stored1536
+	JMP      stored1590
 
-skip1537:
+skip1591:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -21484,10 +22385,10 @@ skip1537:
 	VMOVUPS Z2, (R9)
 	VMOVUPS Z3, 64(R9)
 
-stored1536:
-	JMP either1534
+stored1590:
+	JMP either1588
 
-skip1535:
+skip1589:
 	VBROADCASTSS x00000001<>+0(SB), Z0
 	VBROADCASTSS x00007fff<>+0(SB), Z1
 	VPSRLD       $0x10, Z2, Z4
@@ -21505,16 +22406,16 @@ skip1535:
 	VPMOVDW      Z2, Y2
 	VPMOVDW      Z3, Y3
 	TESTB        $0x80, 48(AX)
-	JZ           skip1539
+	JZ           skip1593
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        SI, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y2, (R9)
 	VMOVNTPS     Y3, 32(R9)
-	JMP          stored1538
+	JMP          stored1592
 
-skip1539:
+skip1593:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -21522,8 +22423,8 @@ skip1539:
 	VMOVUPS Y2, (R9)
 	VMOVUPS Y3, 32(R9)
 
-stored1538:
-either1534:
+stored1592:
+either1588:
 	MOVQ 512(AX), R9
 	SHLQ $0x02, R9
 	ADDQ R9, CX
@@ -21533,14 +22434,14 @@ either1534:
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop1523
+	JLT  loop1577
 
-skip1522:
-	JMP done1482
+skip1576:
+	JMP done1536
 
-skip1521:
+skip1575:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip1540
+	JNE  skip1594
 
 	// Width 16.
 	MOVQ  464(AX), CX
@@ -21554,41 +22455,41 @@ skip1521:
 	IMULQ 24(AX), DX
 	IMULQ 24(AX), R8
 	CMPQ  SI, 24(AX)
-	JGE   skip1541
+	JGE   skip1595
 
-loop1542:
+loop1596:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1544
+	JNZ        skip1598
 	PREFETCHT1 (CX)(DX*1)
-	JMP        either1543
+	JMP        either1597
 
-skip1544:
+skip1598:
 	PREFETCHT1 (CX)(DX*1)
 
-either1543:
+either1597:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip1546
+	JNZ        skip1600
 	PREFETCHT1 (DI)(R8*1)
-	JMP        either1545
+	JMP        either1599
 
-skip1546:
+skip1600:
 	PREFETCHT1 (DI)(R8*1)
 
-either1545:
+either1599:
 	VBROADCASTSS (BX), Z0
 	VBROADCASTSS 4(BX), Z1
 	MOVQ         552(AX), R9
 	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1548
+	JNZ          skip1602
 	VMOVUPS      (CX), Z2
-	JMP          either1547
+	JMP          either1601
 
-skip1548:
+skip1602:
 	VPMOVZXWD (CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 
-either1547:
+either1601:
 	VSUBPS       Z0, Z2, Z2
 	VSUBPS       (R9), Z2, Z2
 	VMULPS       Z1, Z2, Z2
@@ -21597,14 +22498,14 @@ either1547:
 	VBROADCASTSS 12(BX), Z1
 	MOVQ         600(AX), R9
 	TESTB        $0x10, 52(AX)
-	JNZ          skip1550
+	JNZ          skip1604
 	VMOVUPS      (R9), Z3
 	VMULPS       (DI), Z3, Z3
 	VFMSUB231PS  Z0, Z3, Z2
 	VSUBPS       Z1, Z2, Z2
-	JMP          either1549
+	JMP          either1603
 
-skip1550:
+skip1604:
 	VMOVUPS     (R9), Z3
 	VPMOVZXWD   (DI), Z4
 	VPSLLD      $0x10, Z4, Z4
@@ -21612,39 +22513,39 @@ skip1550:
 	VFMSUB231PS Z0, Z3, Z2
 	VSUBPS      Z1, Z2, Z2
 
-either1549:
+either1603:
 	TESTB   $0x7f, 48(AX)
-	JZ      store1551
+	JZ      store1605
 	TESTB   $0x02, 48(AX)
-	JZ      skip1552
+	JZ      skip1606
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z0
 	VADDPS  Z0, Z2, Z2
 
-skip1552:
-store1551:
+skip1606:
+store1605:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1554
+	JNZ      skip1608
 	TESTB    $0x80, 48(AX)
-	JZ       skip1556
+	JZ       skip1610
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    SI, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Z2, (R9)
-	JMP      stored1555
+	JMP      stored1609
 
-skip1556:
+skip1610:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
 	ADDQ    (AX), R9
 	VMOVUPS Z2, (R9)
 
-stored1555:
-	JMP either1553
+stored1609:
+	JMP either1607
 
-skip1554:
+skip1608:
 	VBROADCASTSS x00000001<>+0(SB), Z0
 	VBROADCASTSS x00007fff<>+0(SB), Z1
 	VPSRLD       $0x10, Z2, Z3
@@ -21655,23 +22556,23 @@ skip1554:
 	VPSRLD       $0x10, Z2, Z2
 	VPMOVDW      Z2, Y2
 	TESTB        $0x80, 48(AX)
-	JZ           skip1558
+	JZ           skip1612
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        SI, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y2, (R9)
-	JMP          stored1557
+	JMP          stored1611
 
-skip1558:
+skip1612:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
 	ADDQ    (AX), R9
 	VMOVUPS Y2, (R9)
 
-stored1557:
-either1553:
+stored1611:
+either1607:
 	MOVQ 512(AX), R9
 	SHLQ $0x02, R9
 	ADDQ R9, CX
@@ -21681,19 +22582,19 @@ either1553:
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop1542
+	JLT  loop1596
 
-skip1541:
-	JMP done1482
+skip1595:
+	JMP done1536
 
-skip1540:
-done1482:
+skip1594:
+done1536:
 	VLDMXCSR (SP)
 	TESTB    $0x80, 48(AX)
-	JZ       skip1559
+	JZ       skip1613
 	SFENCE
 
-skip1559:
+skip1613:
 	VZEROUPPER
 	RET
 
@@ -21707,7 +22608,7 @@ TEXT ·normSumsAVX512(SB), $8-8
 	MOVL     CX, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip1561
+	JNE      skip1615
 
 	// Width 64.
 	VXORPS Z0, Z0, Z0
@@ -21729,48 +22630,48 @@ TEXT ·normSumsAVX512(SB), $8-8
 	IMULQ  24(AX), DX
 	IMULQ  24(AX), R8
 	CMPQ   SI, 24(AX)
-	JGE    skip1562
+	JGE    skip1616
 
-loop1563:
+loop1617:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1565
+	JNZ        skip1619
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 	PREFETCHT1 128(CX)(DX*1)
 	PREFETCHT1 192(CX)(DX*1)
-	JMP        either1564
+	JMP        either1618
 
-skip1565:
+skip1619:
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 
-either1564:
+either1618:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip1567
+	JNZ        skip1621
 	PREFETCHT1 (DI)(R8*1)
 	PREFETCHT1 64(DI)(R8*1)
 	PREFETCHT1 128(DI)(R8*1)
 	PREFETCHT1 192(DI)(R8*1)
-	JMP        either1566
+	JMP        either1620
 
-skip1567:
+skip1621:
 	PREFETCHT1 (DI)(R8*1)
 	PREFETCHT1 64(DI)(R8*1)
 
-either1566:
+either1620:
 	VBROADCASTSS (BX), Z8
 	VBROADCASTSS 4(BX), Z9
 	MOVQ         552(AX), R9
 	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1569
+	JNZ          skip1623
 	VMOVUPS      (CX), Z10
 	VMOVUPS      64(CX), Z11
 	VMOVUPS      128(CX), Z12
 	VMOVUPS      192(CX), Z13
-	JMP          either1568
+	JMP          either1622
 
-skip1569:
+skip1623:
 	VPMOVZXWD (CX), Z10
 	VPSLLD    $0x10, Z10, Z10
 	VPMOVZXWD 32(CX), Z11
@@ -21780,7 +22681,7 @@ skip1569:
 	VPMOVZXWD 96(CX), Z13
 	VPSLLD    $0x10, Z13, Z13
 
-either1568:
+either1622:
 	VSUBPS  Z8, Z10, Z10
 	VSUBPS  (R9), Z10, Z10
 	VMULPS  Z9, Z10, Z10
@@ -21798,14 +22699,14 @@ either1568:
 	VMULPS  Z9, Z13, Z13
 	VMULPS  192(R10), Z13, Z13
 	TESTB   $0x10, 52(AX)
-	JNZ     skip1571
+	JNZ     skip1625
 	VMOVUPS (DI), Z8
 	VMOVUPS 64(DI), Z9
 	VMOVUPS 128(DI), Z14
 	VMOVUPS 192(DI), Z15
-	JMP     either1570
+	JMP     either1624
 
-skip1571:
+skip1625:
 	VPMOVZXWD (DI), Z8
 	VPSLLD    $0x10, Z8, Z8
 	VPMOVZXWD 32(DI), Z9
@@ -21815,7 +22716,7 @@ skip1571:
 	VPMOVZXWD 96(DI), Z15
 	VPSLLD    $0x10, Z15, Z15
 
-either1570:
+either1624:
 	VADDPS      Z8, Z4, Z4
 	VFMADD231PS Z10, Z8, Z0
 	VADDPS      Z9, Z5, Z5
@@ -21833,9 +22734,9 @@ either1570:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop1563
+	JLT         loop1617
 
-skip1562:
+skip1616:
 	MOVQ          624(AX), CX
 	VEXTRACTF32X8 $0x01, Z0, Y8
 	VCVTPS2PD     Y0, Z0
@@ -21894,11 +22795,11 @@ skip1562:
 	VCVTPS2PD     Y0, Z0
 	VADDPD        448(CX), Z0, Z0
 	VMOVUPD       Z0, 448(CX)
-	JMP           done1560
+	JMP           done1614
 
-skip1561:
+skip1615:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip1572
+	JNE  skip1626
 
 	// Width 48.
 	VXORPS Z0, Z0, Z0
@@ -21918,45 +22819,45 @@ skip1561:
 	IMULQ  24(AX), DX
 	IMULQ  24(AX), R8
 	CMPQ   SI, 24(AX)
-	JGE    skip1573
+	JGE    skip1627
 
-loop1574:
+loop1628:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1576
+	JNZ        skip1630
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 	PREFETCHT1 128(CX)(DX*1)
-	JMP        either1575
+	JMP        either1629
 
-skip1576:
+skip1630:
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 
-either1575:
+either1629:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip1578
+	JNZ        skip1632
 	PREFETCHT1 (DI)(R8*1)
 	PREFETCHT1 64(DI)(R8*1)
 	PREFETCHT1 128(DI)(R8*1)
-	JMP        either1577
+	JMP        either1631
 
-skip1578:
+skip1632:
 	PREFETCHT1 (DI)(R8*1)
 	PREFETCHT1 64(DI)(R8*1)
 
-either1577:
+either1631:
 	VBROADCASTSS (BX), Z6
 	VBROADCASTSS 4(BX), Z7
 	MOVQ         552(AX), R9
 	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1580
+	JNZ          skip1634
 	VMOVUPS      (CX), Z8
 	VMOVUPS      64(CX), Z9
 	VMOVUPS      128(CX), Z10
-	JMP          either1579
+	JMP          either1633
 
-skip1580:
+skip1634:
 	VPMOVZXWD (CX), Z8
 	VPSLLD    $0x10, Z8, Z8
 	VPMOVZXWD 32(CX), Z9
@@ -21964,7 +22865,7 @@ skip1580:
 	VPMOVZXWD 64(CX), Z10
 	VPSLLD    $0x10, Z10, Z10
 
-either1579:
+either1633:
 	VSUBPS  Z6, Z8, Z8
 	VSUBPS  (R9), Z8, Z8
 	VMULPS  Z7, Z8, Z8
@@ -21978,13 +22879,13 @@ either1579:
 	VMULPS  Z7, Z10, Z10
 	VMULPS  128(R10), Z10, Z10
 	TESTB   $0x10, 52(AX)
-	JNZ     skip1582
+	JNZ     skip1636
 	VMOVUPS (DI), Z6
 	VMOVUPS 64(DI), Z7
 	VMOVUPS 128(DI), Z11
-	JMP     either1581
+	JMP     either1635
 
-skip1582:
+skip1636:
 	VPMOVZXWD (DI), Z6
 	VPSLLD    $0x10, Z6, Z6
 	VPMOVZXWD 32(DI), Z7
@@ -21992,7 +22893,7 @@ skip1582:
 	VPMOVZXWD 64(DI), Z11
 	VPSLLD    $0x10, Z11, Z11
 
-either1581:
+either1635:
 	VADDPS      Z6, Z3, Z3
 	VFMADD231PS Z8, Z6, Z0
 	VADDPS      Z7, Z4, Z4
@@ -22008,9 +22909,9 @@ either1581:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop1574
+	JLT         loop1628
 
-skip1573:
+skip1627:
 	MOVQ          624(AX), CX
 	VEXTRACTF32X8 $0x01, Z0, Y6
 	VCVTPS2PD     Y0, Z0
@@ -22055,11 +22956,11 @@ skip1573:
 	VCVTPS2PD     Y0, Z0
 	VADDPD        320(CX), Z0, Z0
 	VMOVUPD       Z0, 320(CX)
-	JMP           done1560
+	JMP           done1614
 
-skip1572:
+skip1626:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip1583
+	JNE  skip1637
 
 	// Width 32.
 	VXORPS Z0, Z0, Z0
@@ -22077,46 +22978,46 @@ skip1572:
 	IMULQ  24(AX), DX
 	IMULQ  24(AX), R8
 	CMPQ   SI, 24(AX)
-	JGE    skip1584
+	JGE    skip1638
 
-loop1585:
+loop1639:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1587
+	JNZ        skip1641
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
-	JMP        either1586
+	JMP        either1640
 
-skip1587:
+skip1641:
 	PREFETCHT1 (CX)(DX*1)
 
-either1586:
+either1640:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip1589
+	JNZ        skip1643
 	PREFETCHT1 (DI)(R8*1)
 	PREFETCHT1 64(DI)(R8*1)
-	JMP        either1588
+	JMP        either1642
 
-skip1589:
+skip1643:
 	PREFETCHT1 (DI)(R8*1)
 
-either1588:
+either1642:
 	VBROADCASTSS (BX), Z4
 	VBROADCASTSS 4(BX), Z5
 	MOVQ         552(AX), R9
 	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1591
+	JNZ          skip1645
 	VMOVUPS      (CX), Z6
 	VMOVUPS      64(CX), Z7
-	JMP          either1590
+	JMP          either1644
 
-skip1591:
+skip1645:
 	VPMOVZXWD (CX), Z6
 	VPSLLD    $0x10, Z6, Z6
 	VPMOVZXWD 32(CX), Z7
 	VPSLLD    $0x10, Z7, Z7
 
-either1590:
+either1644:
 	VSUBPS  Z4, Z6, Z6
 	VSUBPS  (R9), Z6, Z6
 	VMULPS  Z5, Z6, Z6
@@ -22126,18 +23027,18 @@ either1590:
 	VMULPS  Z5, Z7, Z7
 	VMULPS  64(R10), Z7, Z7
 	TESTB   $0x10, 52(AX)
-	JNZ     skip1593
+	JNZ     skip1647
 	VMOVUPS (DI), Z4
 	VMOVUPS 64(DI), Z5
-	JMP     either1592
+	JMP     either1646
 
-skip1593:
+skip1647:
 	VPMOVZXWD (DI), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VPMOVZXWD 32(DI), Z5
 	VPSLLD    $0x10, Z5, Z5
 
-either1592:
+either1646:
 	VADDPS      Z4, Z2, Z2
 	VFMADD231PS Z6, Z4, Z0
 	VADDPS      Z5, Z3, Z3
@@ -22151,9 +23052,9 @@ either1592:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop1585
+	JLT         loop1639
 
-skip1584:
+skip1638:
 	MOVQ          624(AX), CX
 	VEXTRACTF32X8 $0x01, Z0, Y4
 	VCVTPS2PD     Y0, Z0
@@ -22184,11 +23085,11 @@ skip1584:
 	VCVTPS2PD     Y0, Z0
 	VADDPD        192(CX), Z0, Z0
 	VMOVUPD       Z0, 192(CX)
-	JMP           done1560
+	JMP           done1614
 
-skip1583:
+skip1637:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip1594
+	JNE  skip1648
 
 	// Width 16.
 	VXORPS Z0, Z0, Z0
@@ -22204,55 +23105,55 @@ skip1583:
 	IMULQ  24(AX), DX
 	IMULQ  24(AX), R8
 	CMPQ   SI, 24(AX)
-	JGE    skip1595
+	JGE    skip1649
 
-loop1596:
+loop1650:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1598
+	JNZ        skip1652
 	PREFETCHT1 (CX)(DX*1)
-	JMP        either1597
+	JMP        either1651
 
-skip1598:
+skip1652:
 	PREFETCHT1 (CX)(DX*1)
 
-either1597:
+either1651:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip1600
+	JNZ        skip1654
 	PREFETCHT1 (DI)(R8*1)
-	JMP        either1599
+	JMP        either1653
 
-skip1600:
+skip1654:
 	PREFETCHT1 (DI)(R8*1)
 
-either1599:
+either1653:
 	VBROADCASTSS (BX), Z2
 	VBROADCASTSS 4(BX), Z3
 	MOVQ         552(AX), R9
 	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1602
+	JNZ          skip1656
 	VMOVUPS      (CX), Z4
-	JMP          either1601
+	JMP          either1655
 
-skip1602:
+skip1656:
 	VPMOVZXWD (CX), Z4
 	VPSLLD    $0x10, Z4, Z4
 
-either1601:
+either1655:
 	VSUBPS  Z2, Z4, Z4
 	VSUBPS  (R9), Z4, Z4
 	VMULPS  Z3, Z4, Z4
 	VMULPS  (R10), Z4, Z4
 	TESTB   $0x10, 52(AX)
-	JNZ     skip1604
+	JNZ     skip1658
 	VMOVUPS (DI), Z2
-	JMP     either1603
+	JMP     either1657
 
-skip1604:
+skip1658:
 	VPMOVZXWD (DI), Z2
 	VPSLLD    $0x10, Z2, Z2
 
-either1603:
+either1657:
 	VADDPS      Z2, Z1, Z1
 	VFMADD231PS Z4, Z2, Z0
 	MOVQ        512(AX), R9
@@ -22264,9 +23165,9 @@ either1603:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop1596
+	JLT         loop1650
 
-skip1595:
+skip1649:
 	MOVQ          624(AX), CX
 	VEXTRACTF32X8 $0x01, Z0, Y2
 	VCVTPS2PD     Y0, Z0
@@ -22283,16 +23184,16 @@ skip1595:
 	VCVTPS2PD     Y0, Z0
 	VADDPD        64(CX), Z0, Z0
 	VMOVUPD       Z0, 64(CX)
-	JMP           done1560
+	JMP           done1614
 
-skip1594:
-done1560:
+skip1648:
+done1614:
 	VLDMXCSR (SP)
 	TESTB    $0x80, 48(AX)
-	JZ       skip1605
+	JZ       skip1659
 	SFENCE
 
-skip1605:
+skip1659:
 	VZEROUPPER
 	RET
 
@@ -22306,7 +23207,7 @@ TEXT ·deviationsAVX512(SB), $8-8
 	MOVL     CX, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip1607
+	JNE      skip1661
 
 	// Width 64.
 	VXORPS Z0, Z0, Z0
@@ -22320,35 +23221,35 @@ TEXT ·deviationsAVX512(SB), $8-8
 	XORL   SI, SI
 	IMULQ  24(AX), DX
 	CMPQ   SI, 24(AX)
-	JGE    skip1608
+	JGE    skip1662
 
-loop1609:
+loop1663:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1611
+	JNZ        skip1665
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 	PREFETCHT1 128(CX)(DX*1)
 	PREFETCHT1 192(CX)(DX*1)
-	JMP        either1610
+	JMP        either1664
 
-skip1611:
+skip1665:
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 
-either1610:
+either1664:
 	VBROADCASTSS (BX), Z4
 	VBROADCASTSS 4(BX), Z5
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1613
+	JNZ          skip1667
 	VMOVUPS      (CX), Z6
 	VMOVUPS      64(CX), Z7
 	VMOVUPS      128(CX), Z8
 	VMOVUPS      192(CX), Z9
-	JMP          either1612
+	JMP          either1666
 
-skip1613:
+skip1667:
 	VPMOVZXWD (CX), Z6
 	VPSLLD    $0x10, Z6, Z6
 	VPMOVZXWD 32(CX), Z7
@@ -22358,7 +23259,7 @@ skip1613:
 	VPMOVZXWD 96(CX), Z9
 	VPSLLD    $0x10, Z9, Z9
 
-either1612:
+either1666:
 	VSUBPS      Z4, Z6, Z6
 	VSUBPS      (DI), Z6, Z6
 	VMULPS      Z5, Z6, Z6
@@ -22385,9 +23286,9 @@ either1612:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop1609
+	JLT         loop1663
 
-skip1608:
+skip1662:
 	MOVQ          624(AX), CX
 	VEXTRACTF32X8 $0x01, Z0, Y4
 	VCVTPS2PD     Y0, Z0
@@ -22417,11 +23318,11 @@ skip1608:
 	VCVTPS2PD     Y0, Z0
 	VADDPD        448(CX), Z0, Z0
 	VMOVUPD       Z0, 448(CX)
-	JMP           done1606
+	JMP           done1660
 
-skip1607:
+skip1661:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip1614
+	JNE  skip1668
 
 	// Width 48.
 	VXORPS Z0, Z0, Z0
@@ -22434,33 +23335,33 @@ skip1607:
 	XORL   SI, SI
 	IMULQ  24(AX), DX
 	CMPQ   SI, 24(AX)
-	JGE    skip1615
+	JGE    skip1669
 
-loop1616:
+loop1670:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1618
+	JNZ        skip1672
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 	PREFETCHT1 128(CX)(DX*1)
-	JMP        either1617
+	JMP        either1671
 
-skip1618:
+skip1672:
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
 
-either1617:
+either1671:
 	VBROADCASTSS (BX), Z3
 	VBROADCASTSS 4(BX), Z4
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1620
+	JNZ          skip1674
 	VMOVUPS      (CX), Z5
 	VMOVUPS      64(CX), Z6
 	VMOVUPS      128(CX), Z7
-	JMP          either1619
+	JMP          either1673
 
-skip1620:
+skip1674:
 	VPMOVZXWD (CX), Z5
 	VPSLLD    $0x10, Z5, Z5
 	VPMOVZXWD 32(CX), Z6
@@ -22468,7 +23369,7 @@ skip1620:
 	VPMOVZXWD 64(CX), Z7
 	VPSLLD    $0x10, Z7, Z7
 
-either1619:
+either1673:
 	VSUBPS      Z3, Z5, Z5
 	VSUBPS      (DI), Z5, Z5
 	VMULPS      Z4, Z5, Z5
@@ -22490,9 +23391,9 @@ either1619:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop1616
+	JLT         loop1670
 
-skip1615:
+skip1669:
 	MOVQ          624(AX), CX
 	VEXTRACTF32X8 $0x01, Z0, Y3
 	VCVTPS2PD     Y0, Z0
@@ -22515,11 +23416,11 @@ skip1615:
 	VCVTPS2PD     Y0, Z0
 	VADDPD        320(CX), Z0, Z0
 	VMOVUPD       Z0, 320(CX)
-	JMP           done1606
+	JMP           done1660
 
-skip1614:
+skip1668:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip1621
+	JNE  skip1675
 
 	// Width 32.
 	VXORPS Z0, Z0, Z0
@@ -22531,36 +23432,36 @@ skip1614:
 	XORL   SI, SI
 	IMULQ  24(AX), DX
 	CMPQ   SI, 24(AX)
-	JGE    skip1622
+	JGE    skip1676
 
-loop1623:
+loop1677:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1625
+	JNZ        skip1679
 	PREFETCHT1 (CX)(DX*1)
 	PREFETCHT1 64(CX)(DX*1)
-	JMP        either1624
+	JMP        either1678
 
-skip1625:
+skip1679:
 	PREFETCHT1 (CX)(DX*1)
 
-either1624:
+either1678:
 	VBROADCASTSS (BX), Z2
 	VBROADCASTSS 4(BX), Z3
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1627
+	JNZ          skip1681
 	VMOVUPS      (CX), Z4
 	VMOVUPS      64(CX), Z5
-	JMP          either1626
+	JMP          either1680
 
-skip1627:
+skip1681:
 	VPMOVZXWD (CX), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VPMOVZXWD 32(CX), Z5
 	VPSLLD    $0x10, Z5, Z5
 
-either1626:
+either1680:
 	VSUBPS      Z2, Z4, Z4
 	VSUBPS      (DI), Z4, Z4
 	VMULPS      Z3, Z4, Z4
@@ -22577,9 +23478,9 @@ either1626:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop1623
+	JLT         loop1677
 
-skip1622:
+skip1676:
 	MOVQ          624(AX), CX
 	VEXTRACTF32X8 $0x01, Z0, Y2
 	VCVTPS2PD     Y0, Z0
@@ -22595,11 +23496,11 @@ skip1622:
 	VCVTPS2PD     Y0, Z0
 	VADDPD        192(CX), Z0, Z0
 	VMOVUPD       Z0, 192(CX)
-	JMP           done1606
+	JMP           done1660
 
-skip1621:
+skip1675:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip1628
+	JNE  skip1682
 
 	// Width 16.
 	VXORPS Z0, Z0, Z0
@@ -22610,32 +23511,32 @@ skip1621:
 	XORL   SI, SI
 	IMULQ  24(AX), DX
 	CMPQ   SI, 24(AX)
-	JGE    skip1629
+	JGE    skip1683
 
-loop1630:
+loop1684:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1632
+	JNZ        skip1686
 	PREFETCHT1 (CX)(DX*1)
-	JMP        either1631
+	JMP        either1685
 
-skip1632:
+skip1686:
 	PREFETCHT1 (CX)(DX*1)
 
-either1631:
+either1685:
 	VBROADCASTSS (BX), Z1
 	VBROADCASTSS 4(BX), Z2
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1634
+	JNZ          skip1688
 	VMOVUPS      (CX), Z3
-	JMP          either1633
+	JMP          either1687
 
-skip1634:
+skip1688:
 	VPMOVZXWD (CX), Z3
 	VPSLLD    $0x10, Z3, Z3
 
-either1633:
+either1687:
 	VSUBPS      Z1, Z3, Z3
 	VSUBPS      (DI), Z3, Z3
 	VMULPS      Z2, Z3, Z3
@@ -22647,9 +23548,9 @@ either1633:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop1630
+	JLT         loop1684
 
-skip1629:
+skip1683:
 	MOVQ          624(AX), CX
 	VEXTRACTF32X8 $0x01, Z0, Y1
 	VCVTPS2PD     Y0, Z0
@@ -22658,16 +23559,16 @@ skip1629:
 	VCVTPS2PD     Y1, Z0
 	VADDPD        64(CX), Z0, Z0
 	VMOVUPD       Z0, 64(CX)
-	JMP           done1606
+	JMP           done1660
 
-skip1628:
-done1606:
+skip1682:
+done1660:
 	VLDMXCSR (SP)
 	TESTB    $0x80, 48(AX)
-	JZ       skip1635
+	JZ       skip1689
 	SFENCE
 
-skip1635:
+skip1689:
 	VZEROUPPER
 	RET
 
@@ -22694,9 +23595,9 @@ TEXT ·momentsAVX512(SB), $8-8
 	MOVL         SI, 4(SP)
 	VLDMXCSR     4(SP)
 	CMPQ         BX, 112(AX)
-	JGE          skip1636
+	JGE          skip1690
 
-loop1637:
+loop1691:
 	MOVQ   80(AX), SI
 	SHLQ   $0x02, SI
 	IMULQ  BX, SI
@@ -22707,43 +23608,43 @@ loop1637:
 	VXORPS Z2, Z2, Z2
 	XORL   R8, R8
 	CMPQ   R8, DX
-	JGE    skip1638
+	JGE    skip1692
 
-loop1639:
+loop1693:
 	TESTB      $0x08, 96(AX)
-	JNZ        skip1641
+	JNZ        skip1695
 	PREFETCHT1 (DI)(R8*1)
 	VMOVUPS    (SI)(R8*1), Z3
-	JMP        either1640
+	JMP        either1694
 
-skip1641:
+skip1695:
 	MOVQ       R8, R9
 	SHRQ       $0x01, R9
 	PREFETCHT1 (DI)(R9*1)
 	VPMOVZXWD  (SI)(R9*1), Z3
 	VPSLLD     $0x10, Z3, Z3
 
-either1640:
+either1694:
 	VADDPS Z3, Z2, Z2
 	ADDQ   $0x40, R8
 	CMPQ   R8, DX
-	JLT    loop1639
+	JLT    loop1693
 
-skip1638:
+skip1692:
 	TESTB      $0x08, 96(AX)
-	JNZ        skip1643
+	JNZ        skip1697
 	PREFETCHT1 (DI)(DX*1)
 	VMOVUPS    (SI)(DX*1), Z3
-	JMP        either1642
+	JMP        either1696
 
-skip1643:
+skip1697:
 	MOVQ       DX, R8
 	SHRQ       $0x01, R8
 	PREFETCHT1 (DI)(R8*1)
 	VPMOVZXWD  (SI)(R8*1), Z3
 	VPSLLD     $0x10, Z3, Z3
 
-either1642:
+either1696:
 	VANDPS     Z0, Z3, Z3
 	VADDPS     Z3, Z2, Z2
 	VSHUFF32X4 $0x4e, Z2, Z2, Z3
@@ -22758,45 +23659,45 @@ either1642:
 	VXORPS     Z3, Z3, Z3
 	XORL       R8, R8
 	CMPQ       R8, DX
-	JGE        skip1644
+	JGE        skip1698
 
-loop1645:
+loop1699:
 	TESTB      $0x08, 96(AX)
-	JNZ        skip1647
+	JNZ        skip1701
 	PREFETCHT1 (DI)(R8*1)
 	VMOVUPS    (SI)(R8*1), Z4
-	JMP        either1646
+	JMP        either1700
 
-skip1647:
+skip1701:
 	MOVQ       R8, R9
 	SHRQ       $0x01, R9
 	PREFETCHT1 (DI)(R9*1)
 	VPMOVZXWD  (SI)(R9*1), Z4
 	VPSLLD     $0x10, Z4, Z4
 
-either1646:
+either1700:
 	VSUBPS Z2, Z4, Z4
 	VMULPS Z4, Z4, Z4
 	VADDPS Z4, Z3, Z3
 	ADDQ   $0x40, R8
 	CMPQ   R8, DX
-	JLT    loop1645
+	JLT    loop1699
 
-skip1644:
+skip1698:
 	TESTB      $0x08, 96(AX)
-	JNZ        skip1649
+	JNZ        skip1703
 	PREFETCHT1 (DI)(DX*1)
 	VMOVUPS    (SI)(DX*1), Z4
-	JMP        either1648
+	JMP        either1702
 
-skip1649:
+skip1703:
 	MOVQ       DX, R8
 	SHRQ       $0x01, R8
 	PREFETCHT1 (DI)(R8*1)
 	VPMOVZXWD  (SI)(R8*1), Z4
 	VPSLLD     $0x10, Z4, Z4
 
-either1648:
+either1702:
 	VSUBPS       Z2, Z4, Z4
 	VMULPS       Z4, Z4, Z4
 	VANDPS       Z0, Z4, Z4
@@ -22818,7 +23719,7 @@ either1648:
 	VMOVSS       X2, (CX)
 	VMOVSS       X3, 4(CX)
 	CMPQ         24(AX), $0x00
-	JEQ          skip1650
+	JEQ          skip1704
 	MOVQ         88(AX), R8
 	SHLQ         $0x02, R8
 	IMULQ        BX, R8
@@ -22830,75 +23731,75 @@ either1648:
 	VXORPS       Z4, Z4, Z4
 	XORL         R11, R11
 	CMPQ         R11, DX
-	JGE          skip1651
+	JGE          skip1705
 
-loop1652:
+loop1706:
 	TESTB      $0x10, 96(AX)
-	JNZ        skip1654
+	JNZ        skip1708
 	PREFETCHT1 (R9)(R11*1)
 	VMOVUPS    (R8)(R11*1), Z5
-	JMP        either1653
+	JMP        either1707
 
-skip1654:
+skip1708:
 	MOVQ       R11, R12
 	SHRQ       $0x01, R12
 	PREFETCHT1 (R9)(R12*1)
 	VPMOVZXWD  (R8)(R12*1), Z5
 	VPSLLD     $0x10, Z5, Z5
 
-either1653:
+either1707:
 	VMULPS     (R10)(R11*1), Z5, Z5
 	TESTB      $0x08, 96(AX)
-	JNZ        skip1656
+	JNZ        skip1710
 	PREFETCHT1 (DI)(R11*1)
 	VMOVUPS    (SI)(R11*1), Z6
-	JMP        either1655
+	JMP        either1709
 
-skip1656:
+skip1710:
 	MOVQ       R11, R12
 	SHRQ       $0x01, R12
 	PREFETCHT1 (DI)(R12*1)
 	VPMOVZXWD  (SI)(R12*1), Z6
 	VPSLLD     $0x10, Z6, Z6
 
-either1655:
+either1709:
 	VSUBPS Z2, Z6, Z6
 	VMULPS Z6, Z5, Z5
 	VADDPS Z5, Z4, Z4
 	ADDQ   $0x40, R11
 	CMPQ   R11, DX
-	JLT    loop1652
+	JLT    loop1706
 
-skip1651:
+skip1705:
 	TESTB      $0x10, 96(AX)
-	JNZ        skip1658
+	JNZ        skip1712
 	PREFETCHT1 (R9)(DX*1)
 	VMOVUPS    (R8)(DX*1), Z5
-	JMP        either1657
+	JMP        either1711
 
-skip1658:
+skip1712:
 	MOVQ       DX, R11
 	SHRQ       $0x01, R11
 	PREFETCHT1 (R9)(R11*1)
 	VPMOVZXWD  (R8)(R11*1), Z5
 	VPSLLD     $0x10, Z5, Z5
 
-either1657:
+either1711:
 	VMULPS     (R10)(DX*1), Z5, Z5
 	TESTB      $0x08, 96(AX)
-	JNZ        skip1660
+	JNZ        skip1714
 	PREFETCHT1 (DI)(DX*1)
 	VMOVUPS    (SI)(DX*1), Z6
-	JMP        either1659
+	JMP        either1713
 
-skip1660:
+skip1714:
 	MOVQ       DX, R11
 	SHRQ       $0x01, R11
 	PREFETCHT1 (DI)(R11*1)
 	VPMOVZXWD  (SI)(R11*1), Z6
 	VPSLLD     $0x10, Z6, Z6
 
-either1659:
+either1713:
 	VSUBPS     Z2, Z6, Z2
 	VMULPS     Z2, Z5, Z2
 	VANDPS     Z0, Z2, Z2
@@ -22920,44 +23821,44 @@ either1659:
 	VXORPS     Z2, Z2, Z2
 	XORL       SI, SI
 	CMPQ       SI, DX
-	JGE        skip1661
+	JGE        skip1715
 
-loop1662:
+loop1716:
 	TESTB      $0x10, 96(AX)
-	JNZ        skip1664
+	JNZ        skip1718
 	PREFETCHT1 (R9)(SI*1)
 	VMOVUPS    (R8)(SI*1), Z4
-	JMP        either1663
+	JMP        either1717
 
-skip1664:
+skip1718:
 	MOVQ       SI, DI
 	SHRQ       $0x01, DI
 	PREFETCHT1 (R9)(DI*1)
 	VPMOVZXWD  (R8)(DI*1), Z4
 	VPSLLD     $0x10, Z4, Z4
 
-either1663:
+either1717:
 	VMULPS (R10)(SI*1), Z4, Z4
 	VADDPS Z4, Z2, Z2
 	ADDQ   $0x40, SI
 	CMPQ   SI, DX
-	JLT    loop1662
+	JLT    loop1716
 
-skip1661:
+skip1715:
 	TESTB      $0x10, 96(AX)
-	JNZ        skip1666
+	JNZ        skip1720
 	PREFETCHT1 (R9)(DX*1)
 	VMOVUPS    (R8)(DX*1), Z4
-	JMP        either1665
+	JMP        either1719
 
-skip1666:
+skip1720:
 	MOVQ       DX, SI
 	SHRQ       $0x01, SI
 	PREFETCHT1 (R9)(SI*1)
 	VPMOVZXWD  (R8)(SI*1), Z4
 	VPSLLD     $0x10, Z4, Z4
 
-either1665:
+either1719:
 	VMULPS     (R10)(DX*1), Z4, Z4
 	VANDPS     Z0, Z4, Z4
 	VADDPS     Z4, Z2, Z2
@@ -22973,13 +23874,13 @@ either1665:
 	VMULPS     Z3, Z2, Z2
 	VMOVSS     X2, 12(CX)
 
-skip1650:
+skip1704:
 	ADDQ $0x10, CX
 	ADDQ $0x01, BX
 	CMPQ BX, 112(AX)
-	JLT  loop1637
+	JLT  loop1691
 
-skip1636:
+skip1690:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -23013,9 +23914,9 @@ TEXT ·logSumsAVX512(SB), $24-8
 	MOVL     DX, 20(SP)
 	VLDMXCSR 20(SP)
 	CMPQ     CX, 48(AX)
-	JGE      skip1667
+	JGE      skip1721
 
-loop1668:
+loop1722:
 	MOVQ            120(AX), DX
 	SHLQ            $0x02, DX
 	IMULQ           CX, DX
@@ -23027,12 +23928,12 @@ loop1668:
 	MOVQ            (BX)(CX*8), DX
 	MOVQ            8(BX)(CX*8), BX
 	CMPQ            DX, BX
-	JGE             skip1669
+	JGE             skip1723
 
-loop1670:
+loop1724:
 	LEAQ       52(DX), R8
 	CMPQ       R8, 32(AX)
-	JGT        skip1671
+	JGT        skip1725
 	MOVL       192(SI)(DX*4), R8
 	IMULQ      120(AX), R8
 	PREFETCHT0 (DI)(R8*4)
@@ -23046,7 +23947,7 @@ loop1670:
 	IMULQ      120(AX), R8
 	PREFETCHT0 (DI)(R8*4)
 
-skip1671:
+skip1725:
 	LEAQ            (DX), R8
 	MOVL            (SI)(R8*4), R8
 	IMULQ           120(AX), R8
@@ -23085,9 +23986,9 @@ skip1671:
 	VMAXPS          Z3, Z1, Z1
 	ADDQ            $0x04, DX
 	CMPQ            DX, BX
-	JLT             loop1670
+	JLT             loop1724
 
-skip1669:
+skip1723:
 	VSHUFF32X4 $0x4e, Z1, Z1, Z0
 	VMAXPS     Z0, Z1, Z1
 	VSHUFF32X4 $0xb1, Z1, Z1, Z0
@@ -23096,9 +23997,9 @@ skip1669:
 	MOVQ       (BX)(CX*8), DX
 	MOVQ       8(BX)(CX*8), BX
 	CMPQ       DX, BX
-	JGE        skip1672
+	JGE        skip1726
 
-loop1673:
+loop1727:
 	MOVQ         DX, R8
 	SHLQ         $0x04, R8
 	ADDQ         (SP), R8
@@ -23146,9 +24047,9 @@ loop1673:
 	VADDPS       Z0, Z2, Z2
 	ADDQ         $0x04, DX
 	CMPQ         DX, BX
-	JLT          loop1673
+	JLT          loop1727
 
-skip1672:
+skip1726:
 	VSHUFF32X4   $0x4e, Z2, Z2, Z0
 	VADDPS       Z0, Z2, Z2
 	VSHUFF32X4   $0xb1, Z2, Z2, Z0
@@ -23193,9 +24094,9 @@ skip1672:
 	VMOVUPS      X0, (BX)(DX*1)
 	ADDQ         $0x01, CX
 	CMPQ         CX, 48(AX)
-	JLT          loop1668
+	JLT          loop1722
 
-skip1667:
+skip1721:
 	VLDMXCSR 16(SP)
 	VZEROUPPER
 	RET
@@ -23229,9 +24130,9 @@ TEXT ·targetWeightsAVX512(SB), $24-8
 	MOVL     DX, 20(SP)
 	VLDMXCSR 20(SP)
 	CMPQ     CX, 48(AX)
-	JGE      skip1674
+	JGE      skip1728
 
-loop1675:
+loop1729:
 	MOVQ            120(AX), DX
 	SHLQ            $0x02, DX
 	IMULQ           CX, DX
@@ -23247,12 +24148,12 @@ loop1675:
 	MOVQ            (BX)(CX*8), DX
 	MOVQ            8(BX)(CX*8), BX
 	CMPQ            DX, BX
-	JGE             skip1676
+	JGE             skip1730
 
-loop1677:
+loop1731:
 	LEAQ       52(DX), R8
 	CMPQ       R8, 32(AX)
-	JGT        skip1678
+	JGT        skip1732
 	MOVL       192(SI)(DX*4), R8
 	IMULQ      120(AX), R8
 	PREFETCHT0 (DI)(R8*4)
@@ -23266,7 +24167,7 @@ loop1677:
 	IMULQ      120(AX), R8
 	PREFETCHT0 (DI)(R8*4)
 
-skip1678:
+skip1732:
 	LEAQ            (DX), R8
 	MOVL            (SI)(R8*4), R8
 	IMULQ           120(AX), R8
@@ -23350,9 +24251,9 @@ skip1678:
 	VADDPS          Z3, Z2, Z2
 	ADDQ            $0x04, DX
 	CMPQ            DX, BX
-	JLT             loop1677
+	JLT             loop1731
 
-skip1676:
+skip1730:
 	VSHUFF32X4 $0x4e, Z2, Z2, Z0
 	VADDPS     Z0, Z2, Z2
 	VSHUFF32X4 $0xb1, Z2, Z2, Z0
@@ -23363,9 +24264,9 @@ skip1676:
 	VMOVUPS    X2, (BX)(DX*1)
 	ADDQ       $0x01, CX
 	CMPQ       CX, 48(AX)
-	JLT        loop1675
+	JLT        loop1729
 
-skip1674:
+skip1728:
 	VLDMXCSR 16(SP)
 	VZEROUPPER
 	RET
@@ -23409,9 +24310,9 @@ TEXT ·sourceWeightsAVX512(SB), $24-8
 	MOVL     DX, 20(SP)
 	VLDMXCSR 20(SP)
 	CMPQ     CX, 48(AX)
-	JGE      skip1679
+	JGE      skip1733
 
-loop1680:
+loop1734:
 	MOVQ            120(AX), DX
 	SHLQ            $0x02, DX
 	IMULQ           CX, DX
@@ -23422,12 +24323,12 @@ loop1680:
 	MOVQ            (BX)(CX*8), DX
 	MOVQ            8(BX)(CX*8), BX
 	CMPQ            DX, BX
-	JGE             skip1681
+	JGE             skip1735
 
-loop1682:
+loop1736:
 	LEAQ       52(DX), R10
 	CMPQ       R10, 32(AX)
-	JGT        skip1683
+	JGT        skip1737
 	MOVL       192(SI)(DX*4), R10
 	IMULQ      120(AX), R10
 	PREFETCHT0 (DI)(R10*4)
@@ -23457,7 +24358,7 @@ loop1682:
 	PREFETCHT0 (R8)(R10*4)
 	PREFETCHT0 (R9)(R10*4)
 
-skip1683:
+skip1737:
 	LEAQ            (DX), R10
 	MOVL            (SI)(R10*4), R11
 	IMULQ           120(AX), R11
@@ -23558,9 +24459,9 @@ skip1683:
 	VADDPS          Z2, Z1, Z1
 	ADDQ            $0x04, DX
 	CMPQ            DX, BX
-	JLT             loop1682
+	JLT             loop1736
 
-skip1681:
+skip1735:
 	VSHUFF32X4 $0x4e, Z1, Z1, Z0
 	VADDPS     Z0, Z1, Z1
 	VSHUFF32X4 $0xb1, Z1, Z1, Z0
@@ -23571,9 +24472,9 @@ skip1681:
 	VMOVUPS    X1, (BX)(DX*1)
 	ADDQ       $0x01, CX
 	CMPQ       CX, 48(AX)
-	JLT        loop1680
+	JLT        loop1734
 
-skip1679:
+skip1733:
 	VLDMXCSR 16(SP)
 	VZEROUPPER
 	RET
@@ -23610,11 +24511,11 @@ TEXT ·weightedAVX512(SB), $8-8
 	MOVL     R11, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     DX, $0x00000000
-	JNE      skip1684
+	JNE      skip1738
 	CMPQ     SI, 48(AX)
-	JGE      skip1685
+	JGE      skip1739
 
-loop1686:
+loop1740:
 	VXORPS  Z1, Z1, Z1
 	MOVQ    (AX), R11
 	MOVQ    8(R11)(SI*8), R11
@@ -23623,9 +24524,9 @@ loop1686:
 	LEAQ    256(DI), R12
 	CMOVQGT DI, R12
 	CMPQ    R10, R11
-	JGE     skip1687
+	JGE     skip1741
 
-loop1688:
+loop1742:
 	MOVL            (R12)(R10*4), R13
 	IMULQ           R9, R13
 	PREFETCHT0      (R8)(R13*1)
@@ -23638,9 +24539,9 @@ loop1688:
 	VFMADD231PS     (R13), Z2, Z1
 	ADDQ            $0x01, R10
 	CMPQ            R10, R11
-	JLT             loop1688
+	JLT             loop1742
 
-skip1687:
+skip1741:
 	MOVQ     168(AX), R11
 	SHLQ     $0x02, R11
 	IMULQ    SI, R11
@@ -23649,16 +24550,16 @@ skip1687:
 	VMOVUPS  Z1, K1, (R11)
 	ADDQ     $0x01, SI
 	CMPQ     SI, 48(AX)
-	JLT      loop1686
+	JLT      loop1740
 
-skip1685:
-skip1684:
+skip1739:
+skip1738:
 	CMPQ DX, $0x00000040
-	JNE  skip1689
+	JNE  skip1743
 	CMPQ SI, 48(AX)
-	JGE  skip1690
+	JGE  skip1744
 
-loop1691:
+loop1745:
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
 	MOVQ    (AX), R11
@@ -23668,9 +24569,9 @@ loop1691:
 	LEAQ    256(DI), R12
 	CMOVQGT DI, R12
 	CMPQ    R10, R11
-	JGE     skip1692
+	JGE     skip1746
 
-loop1693:
+loop1747:
 	MOVL            (R12)(R10*4), R13
 	IMULQ           R9, R13
 	PREFETCHT0      (R8)(R13*1)
@@ -23686,9 +24587,9 @@ loop1693:
 	VFMADD231PS     64(R13), Z3, Z2
 	ADDQ            $0x01, R10
 	CMPQ            R10, R11
-	JLT             loop1693
+	JLT             loop1747
 
-skip1692:
+skip1746:
 	MOVQ     168(AX), R11
 	SHLQ     $0x02, R11
 	IMULQ    SI, R11
@@ -23698,16 +24599,16 @@ skip1692:
 	VMOVUPS  Z2, K1, 64(R11)
 	ADDQ     $0x01, SI
 	CMPQ     SI, 48(AX)
-	JLT      loop1691
+	JLT      loop1745
 
-skip1690:
-skip1689:
+skip1744:
+skip1743:
 	CMPQ DX, $0x00000080
-	JNE  skip1694
+	JNE  skip1748
 	CMPQ SI, 48(AX)
-	JGE  skip1695
+	JGE  skip1749
 
-loop1696:
+loop1750:
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
 	VXORPS  Z3, Z3, Z3
@@ -23718,9 +24619,9 @@ loop1696:
 	LEAQ    256(DI), R12
 	CMOVQGT DI, R12
 	CMPQ    R10, R11
-	JGE     skip1697
+	JGE     skip1751
 
-loop1698:
+loop1752:
 	MOVL            (R12)(R10*4), R13
 	IMULQ           R9, R13
 	PREFETCHT0      (R8)(R13*1)
@@ -23739,9 +24640,9 @@ loop1698:
 	VFMADD231PS     128(R13), Z4, Z3
 	ADDQ            $0x01, R10
 	CMPQ            R10, R11
-	JLT             loop1698
+	JLT             loop1752
 
-skip1697:
+skip1751:
 	MOVQ     168(AX), R11
 	SHLQ     $0x02, R11
 	IMULQ    SI, R11
@@ -23752,16 +24653,16 @@ skip1697:
 	VMOVUPS  Z3, K1, 128(R11)
 	ADDQ     $0x01, SI
 	CMPQ     SI, 48(AX)
-	JLT      loop1696
+	JLT      loop1750
 
-skip1695:
-skip1694:
+skip1749:
+skip1748:
 	CMPQ DX, $0x000000c0
-	JNE  skip1699
+	JNE  skip1753
 	CMPQ SI, 48(AX)
-	JGE  skip1700
+	JGE  skip1754
 
-loop1701:
+loop1755:
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
 	VXORPS  Z3, Z3, Z3
@@ -23773,9 +24674,9 @@ loop1701:
 	LEAQ    256(DI), R11
 	CMOVQGT DI, R11
 	CMPQ    R10, DX
-	JGE     skip1702
+	JGE     skip1756
 
-loop1703:
+loop1757:
 	MOVL            (R11)(R10*4), R12
 	IMULQ           R9, R12
 	PREFETCHT0      (R8)(R12*1)
@@ -23797,9 +24698,9 @@ loop1703:
 	VFMADD231PS     192(R12), Z5, Z4
 	ADDQ            $0x01, R10
 	CMPQ            R10, DX
-	JLT             loop1703
+	JLT             loop1757
 
-skip1702:
+skip1756:
 	MOVQ     168(AX), DX
 	SHLQ     $0x02, DX
 	IMULQ    SI, DX
@@ -23811,10 +24712,10 @@ skip1702:
 	VMOVUPS  Z4, K1, 192(DX)
 	ADDQ     $0x01, SI
 	CMPQ     SI, 48(AX)
-	JLT      loop1701
+	JLT      loop1755
 
-skip1700:
-skip1699:
+skip1754:
+skip1753:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -23837,9 +24738,9 @@ TEXT ·roundAVX512(SB), $1280-8
 	VBROADCASTSS xff800000<>+0(SB), Z3
 	XORL         CX, CX
 	CMPQ         CX, 32(AX)
-	JGE          skip1704
+	JGE          skip1758
 
-loop1705:
+loop1759:
 	MOVQ         24(AX), BX
 	MOVL         (BX)(CX*4), BX
 	MOVQ         80(AX), SI
@@ -23854,18 +24755,18 @@ loop1705:
 	XORL         BX, BX
 	VFMADD213PS  Z2, Z1, Z6
 	CMPQ         BX, DX
-	JGE          skip1706
+	JGE          skip1760
 
-loop1707:
+loop1761:
 	VMOVUPS     (SI)(BX*1), Z7
 	VMINPS      Z7, Z5, Z5
 	VMAXPS      Z7, Z4, Z4
 	VFMADD231PS Z7, Z1, Z6
 	ADDQ        $0x40, BX
 	CMPQ        BX, DX
-	JLT         loop1707
+	JLT         loop1761
 
-skip1706:
+skip1760:
 	VMAXPS     Z3, Z6, Z6
 	VMINPS     Z6, Z5, Z5
 	VSUBPS     Z4, Z1, Z4
@@ -23882,9 +24783,9 @@ skip1706:
 	VEXTRACTPS $0x01, X4, 256(SP)(CX*4)
 	ADDQ       $0x01, CX
 	CMPQ       CX, 32(AX)
-	JLT        loop1705
+	JLT        loop1759
 
-skip1704:
+skip1758:
 	VXORPS       Z0, Z0, Z0
 	VBROADCASTSS xffff0000<>+0(SB), Z1
 	XORL         CX, CX
@@ -23899,9 +24800,9 @@ skip1704:
 	VBROADCASTSS 96(AX), Z4
 	VPADDD       lanes<>+0(SB), Z4, Z4
 	CMPQ         CX, 32(AX)
-	JGE          skip1708
+	JGE          skip1762
 
-loop1709:
+loop1763:
 	VADDPS       (SP)(CX*4), Z0, Z5
 	VPSRAD       $0x1f, Z5, Z6
 	VPSRLD       $0x10, Z6, Z6
@@ -23943,11 +24844,11 @@ loop1709:
 	VPADDD       Z5, Z4, Z4
 	ADDQ         $0x10, CX
 	CMPQ         CX, 32(AX)
-	JLT          loop1709
+	JLT          loop1763
 
-skip1708:
+skip1762:
 	CMPQ    88(AX), $0x04
-	JNE     skip1710
+	JNE     skip1764
 	MOVQ    72(AX), CX
 	ADDQ    CX, CX
 	MOVQ    CX, DX
@@ -23960,9 +24861,9 @@ skip1708:
 	MOVQ    104(AX), CX
 	XORL    BX, BX
 	CMPQ    BX, 32(AX)
-	JGE     skip1711
+	JGE     skip1765
 
-loop1712:
+loop1766:
 	MOVQ         24(AX), SI
 	MOVL         (SI)(BX*4), SI
 	MOVQ         80(AX), DI
@@ -23986,9 +24887,9 @@ loop1712:
 	MOVL         R9, (SI)
 	XORL         R9, R9
 	CMPQ         R9, DX
-	JGE          skip1713
+	JGE          skip1767
 
-loop1714:
+loop1768:
 	PREFETCHT1   (R8)(R9*2)
 	VMOVUPS      (DI)(R9*2), Z4
 	VSUBPS       Z1, Z4, Z4
@@ -24012,9 +24913,9 @@ loop1714:
 	ADDQ         $0x10, SI
 	ADDQ         $0x40, R9
 	CMPQ         R9, DX
-	JLT          loop1714
+	JLT          loop1768
 
-skip1713:
+skip1767:
 	PREFETCHT1   (R8)(DX*2)
 	VMOVUPS      (DI)(DX*2), Z4
 	VSUBPS       Z1, Z4, Z4
@@ -24039,12 +24940,12 @@ skip1713:
 	ADDQ         $0x10, SI
 	ADDQ         $0x01, BX
 	CMPQ         BX, 32(AX)
-	JLT          loop1712
+	JLT          loop1766
 
-skip1711:
-skip1710:
+skip1765:
+skip1764:
 	CMPQ    88(AX), $0x08
-	JNE     skip1715
+	JNE     skip1769
 	MOVQ    72(AX), CX
 	ADDQ    CX, CX
 	MOVQ    CX, DX
@@ -24057,9 +24958,9 @@ skip1710:
 	MOVQ    104(AX), CX
 	XORL    BX, BX
 	CMPQ    BX, 32(AX)
-	JGE     skip1716
+	JGE     skip1770
 
-loop1717:
+loop1771:
 	MOVQ         24(AX), SI
 	MOVL         (SI)(BX*4), SI
 	MOVQ         80(AX), DI
@@ -24083,9 +24984,9 @@ loop1717:
 	MOVL         R9, (SI)
 	XORL         R9, R9
 	CMPQ         R9, DX
-	JGE          skip1718
+	JGE          skip1772
 
-loop1719:
+loop1773:
 	PREFETCHT1 (R8)(R9*2)
 	VMOVUPS    (DI)(R9*2), Z4
 	VSUBPS     Z1, Z4, Z4
@@ -24107,9 +25008,9 @@ loop1719:
 	ADDQ       $0x20, SI
 	ADDQ       $0x40, R9
 	CMPQ       R9, DX
-	JLT        loop1719
+	JLT        loop1773
 
-skip1718:
+skip1772:
 	PREFETCHT1 (R8)(DX*2)
 	VMOVUPS    (DI)(DX*2), Z4
 	VSUBPS     Z1, Z4, Z4
@@ -24132,12 +25033,12 @@ skip1718:
 	ADDQ       $0x20, SI
 	ADDQ       $0x01, BX
 	CMPQ       BX, 32(AX)
-	JLT        loop1717
+	JLT        loop1771
 
-skip1716:
-skip1715:
+skip1770:
+skip1769:
 	CMPQ    88(AX), $0x02
-	JNE     skip1720
+	JNE     skip1774
 	MOVQ    72(AX), CX
 	ADDQ    CX, CX
 	MOVQ    CX, DX
@@ -24150,9 +25051,9 @@ skip1715:
 	MOVQ    104(AX), CX
 	XORL    BX, BX
 	CMPQ    BX, 32(AX)
-	JGE     skip1721
+	JGE     skip1775
 
-loop1722:
+loop1776:
 	MOVQ         24(AX), SI
 	MOVL         (SI)(BX*4), SI
 	MOVQ         80(AX), DI
@@ -24176,9 +25077,9 @@ loop1722:
 	MOVL         R9, (SI)
 	XORL         R9, R9
 	CMPQ         R9, DX
-	JGE          skip1723
+	JGE          skip1777
 
-loop1724:
+loop1778:
 	PREFETCHT1   (R8)(R9*2)
 	VMOVUPS      (DI)(R9*2), Z4
 	VSUBPS       Z1, Z4, Z4
@@ -24205,9 +25106,9 @@ loop1724:
 	ADDQ         $0x08, SI
 	ADDQ         $0x40, R9
 	CMPQ         R9, DX
-	JLT          loop1724
+	JLT          loop1778
 
-skip1723:
+skip1777:
 	PREFETCHT1   (R8)(DX*2)
 	VMOVUPS      (DI)(DX*2), Z4
 	VSUBPS       Z1, Z4, Z4
@@ -24235,10 +25136,10 @@ skip1723:
 	ADDQ         $0x08, SI
 	ADDQ         $0x01, BX
 	CMPQ         BX, 32(AX)
-	JLT          loop1722
+	JLT          loop1776
 
-skip1721:
-skip1720:
+skip1775:
+skip1774:
 	VZEROUPPER
 	RET
 
@@ -24284,9 +25185,9 @@ TEXT ·restoreAVX512(SB), $0-8
 	IMUL3Q       $0x00000010, 56(AX), SI
 	ADDQ         BX, SI
 	CMPQ         BX, SI
-	JGE          skip1725
+	JGE          skip1779
 
-loop1726:
+loop1780:
 	LEAQ         192(BX), DI
 	CMPQ         DI, SI
 	CMOVQGE      BX, DI
@@ -24308,7 +25209,7 @@ loop1726:
 	VANDPS       Z3, Z4, Z5
 	VPSLLD       $0x10, Z4, Z4
 
-loop1727:
+loop1781:
 	PREFETCHT1      (R10)(DI*1)
 	VBROADCASTF32X4 4(R9), Z6
 	VPSHUFB         Z0, Z6, Z6
@@ -24320,12 +25221,12 @@ loop1727:
 	VMOVUPS         Z6, (R8)(DI*1)
 	ADDQ            $0x40, DI
 	CMPQ            DI, CX
-	JLT             loop1727
+	JLT             loop1781
 	ADDQ            $0x10, BX
 	CMPQ            BX, SI
-	JLT             loop1726
+	JLT             loop1780
 
-skip1725:
+skip1779:
 	VZEROUPPER
 	RET
 
@@ -24350,9 +25251,9 @@ TEXT ·restoreStreamAVX512(SB), $0-8
 	IMUL3Q       $0x00000010, 56(AX), SI
 	ADDQ         BX, SI
 	CMPQ         BX, SI
-	JGE          skip1728
+	JGE          skip1782
 
-loop1729:
+loop1783:
 	LEAQ         192(BX), DI
 	CMPQ         DI, SI
 	CMOVQGE      BX, DI
@@ -24374,7 +25275,7 @@ loop1729:
 	VANDPS       Z3, Z4, Z5
 	VPSLLD       $0x10, Z4, Z4
 
-loop1730:
+loop1784:
 	VBROADCASTF32X4 4(R9), Z6
 	VPSHUFB         Z0, Z6, Z6
 	VPSRLVD         Z2, Z6, Z6
@@ -24385,12 +25286,12 @@ loop1730:
 	VMOVNTPS        Z6, (R8)(DI*1)
 	ADDQ            $0x40, DI
 	CMPQ            DI, CX
-	JLT             loop1730
+	JLT             loop1784
 	ADDQ            $0x10, BX
 	CMPQ            BX, SI
-	JLT             loop1729
+	JLT             loop1783
 
-skip1728:
+skip1782:
 	SFENCE
 	VZEROUPPER
 	RET
@@ -24416,9 +25317,9 @@ TEXT ·restoreAddAVX512(SB), $0-8
 	IMUL3Q       $0x00000010, 56(AX), SI
 	ADDQ         BX, SI
 	CMPQ         BX, SI
-	JGE          skip1731
+	JGE          skip1785
 
-loop1732:
+loop1786:
 	LEAQ         192(BX), DI
 	CMPQ         DI, SI
 	CMOVQGE      BX, DI
@@ -24440,7 +25341,7 @@ loop1732:
 	VANDPS       Z3, Z4, Z5
 	VPSLLD       $0x10, Z4, Z4
 
-loop1733:
+loop1787:
 	PREFETCHT1      (R10)(DI*1)
 	VBROADCASTF32X4 4(R9), Z6
 	VPSHUFB         Z0, Z6, Z6
@@ -24453,12 +25354,192 @@ loop1733:
 	VMOVUPS         Z6, (R8)(DI*1)
 	ADDQ            $0x40, DI
 	CMPQ            DI, CX
-	JLT             loop1733
+	JLT             loop1787
 	ADDQ            $0x10, BX
 	CMPQ            BX, SI
-	JLT             loop1732
+	JLT             loop1786
 
-skip1731:
+skip1785:
+	VZEROUPPER
+	RET
+
+// func softmaxAVX512(op uintptr)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·softmaxAVX512(SB), $8-8
+	MOVQ     op+0(FP), AX
+	MOVQ     24(AX), CX
+	SHLQ     $0x02, CX
+	MOVQ     CX, DX
+	DECQ     DX
+	ANDQ     $-64, DX
+	SUBQ     DX, CX
+	LEAQ     window<>+64(SB), BX
+	SUBQ     CX, BX
+	VMOVUPS  (BX), Z0
+	MOVQ     24(AX), CX
+	SHLQ     $0x02, CX
+	MOVQ     40(AX), BX
+	MOVQ     96(AX), SI
+	XORL     DI, DI
+	VSTMXCSR (SP)
+	MOVL     (SP), R8
+	ORL      $0x00008040, R8
+	MOVL     R8, 4(SP)
+	VLDMXCSR 4(SP)
+	CMPQ     DI, 48(AX)
+	JGE      skip1788
+
+loop1789:
+	MOVQ  32(AX), R8
+	SHLQ  $0x02, R8
+	IMULQ DI, R8
+	ADDQ  (AX), R8
+	MOVL  (BX)(DI*4), R9
+	CMPL  R9, $-1
+	JEQ   skip1791
+
+	// Padding becomes -Inf, which is never largest and adds nothing.
+	VBROADCASTSS xff800000<>+0(SB), Z1
+	VMOVUPS      Z0, Z2
+	VPTERNLOGD   $0xac, (R8)(DX*1), Z1, Z2
+	VMOVUPS      Z2, (R8)(DX*1)
+	XORL         R10, R10
+
+loop1792:
+	VMAXPS       (R8)(R10*1), Z2, Z2
+	ADDQ         $0x40, R10
+	CMPQ         R10, CX
+	JLT          loop1792
+	VSHUFF32X4   $0x4e, Z2, Z2, Z1
+	VMAXPS       Z1, Z2, Z2
+	VSHUFF32X4   $0xb1, Z2, Z2, Z1
+	VMAXPS       Z1, Z2, Z2
+	VPSHUFD      $0x4e, Z2, Z1
+	VMAXPS       Z1, Z2, Z2
+	VPSHUFD      $0xb1, Z2, Z1
+	VMAXPS       Z1, Z2, Z2
+	VSUBSS       (R8)(R9*4), X2, X1
+	VMOVSS       X1, (SI)
+	VXORPS       Z1, Z1, Z1
+	VMOVUPS      lanes<>+0(SB), Z3
+	VBROADCASTSS 24(AX), Z4
+	VBROADCASTSS x00000001<>+0(SB), Z5
+	VPSUBD       Z5, Z4, Z4
+	XORL         R10, R10
+
+loop1793:
+	VMOVUPS      (R8)(R10*1), Z5
+	VCMPPS       $0x00, Z2, Z5, K1
+	VPMOVM2D     K1, Z6
+	VMOVUPS      Z6, Z6
+	VPTERNLOGD   $0xac, Z3, Z4, Z6
+	VPMINUD      Z6, Z4, Z4
+	VBROADCASTSS x00000010<>+0(SB), Z6
+	VPADDD       Z6, Z3, Z3
+	VSUBPS       Z2, Z5, Z5
+	VBROADCASTSS xc2b00000<>+0(SB), Z6
+	VMAXPS       Z5, Z6, Z5
+	VBROADCASTSS x3fb8aa3b<>+0(SB), Z6
+	VMULPS       Z6, Z5, Z6
+	VCVTPS2DQ    Z6, Z7
+	VCVTDQ2PS    Z7, Z6
+	VBROADCASTSS x3f318000<>+0(SB), Z8
+	VFNMADD231PS Z8, Z6, Z5
+	VBROADCASTSS xb95e8083<>+0(SB), Z8
+	VFNMADD231PS Z8, Z6, Z5
+	VBROADCASTSS x39500d01<>+0(SB), Z6
+	VBROADCASTSS x3ab60b61<>+0(SB), Z8
+	VFMADD213PS  Z8, Z5, Z6
+	VBROADCASTSS x3c088889<>+0(SB), Z8
+	VFMADD213PS  Z8, Z5, Z6
+	VBROADCASTSS x3d2aaaab<>+0(SB), Z8
+	VFMADD213PS  Z8, Z5, Z6
+	VBROADCASTSS x3e2aaaab<>+0(SB), Z8
+	VFMADD213PS  Z8, Z5, Z6
+	VBROADCASTSS x3f000000<>+0(SB), Z8
+	VFMADD213PS  Z8, Z5, Z6
+	VBROADCASTSS x3f800000<>+0(SB), Z8
+	VFMADD213PS  Z8, Z5, Z6
+	VBROADCASTSS x3f800000<>+0(SB), Z8
+	VFMADD213PS  Z8, Z5, Z6
+	VBROADCASTSS x0000007f<>+0(SB), Z5
+	VPADDD       Z5, Z7, Z7
+	VPSLLD       $0x17, Z7, Z7
+	VMULPS       Z7, Z6, Z6
+	VADDPS       Z6, Z1, Z1
+	TESTL        $0x7fffffff, 64(AX)
+	JZ           skip1794
+	VMOVUPS      Z6, (R8)(R10*1)
+
+skip1794:
+	ADDQ         $0x40, R10
+	CMPQ         R10, CX
+	JLT          loop1793
+	VSHUFF32X4   $0x4e, Z4, Z4, Z2
+	VPMINUD      Z2, Z4, Z4
+	VSHUFF32X4   $0xb1, Z4, Z4, Z2
+	VPMINUD      Z2, Z4, Z4
+	VPSHUFD      $0x4e, Z4, Z2
+	VPMINUD      Z2, Z4, Z4
+	VPSHUFD      $0xb1, Z4, Z2
+	VPMINUD      Z2, Z4, Z4
+	VSHUFF32X4   $0x4e, Z1, Z1, Z2
+	VADDPS       Z2, Z1, Z1
+	VSHUFF32X4   $0xb1, Z1, Z1, Z2
+	VADDPS       Z2, Z1, Z1
+	VPSHUFD      $0x4e, Z1, Z2
+	VADDPS       Z2, Z1, Z1
+	VPSHUFD      $0xb1, Z1, Z2
+	VADDPS       Z2, Z1, Z1
+	VMOVSS       X4, 8(SI)
+	VMOVSS       X1, 4(SI)
+	TESTL        $0x7fffffff, 64(AX)
+	JZ           skip1795
+	VBROADCASTSS 64(AX), Z2
+	MOVQ         72(AX), R10
+	TESTQ        R10, R10
+	JZ           skip1796
+	VBROADCASTSS (R10)(R9*4), Z3
+	VMULPS       Z3, Z2, Z2
+
+skip1796:
+	VDIVPS Z1, Z2, Z1
+	XORL   R10, R10
+
+loop1797:
+	VMULPS  (R8)(R10*1), Z1, Z3
+	VMOVUPS Z3, (R8)(R10*1)
+	ADDQ    $0x40, R10
+	CMPQ    R10, CX
+	JLT     loop1797
+	VMOVSS  (R8)(R9*4), X3
+	VSUBSS  X2, X3, X3
+	VMOVSS  X3, (R8)(R9*4)
+
+skip1795:
+	JMP next1790
+
+skip1791:
+	TESTL  $0x7fffffff, 64(AX)
+	JZ     skip1798
+	VXORPS Z1, Z1, Z1
+	XORL   R9, R9
+
+loop1799:
+	VMOVUPS Z1, (R8)(R9*1)
+	ADDQ    $0x40, R9
+	CMPQ    R9, CX
+	JLT     loop1799
+
+skip1798:
+next1790:
+	ADDQ $0x0c, SI
+	ADDQ $0x01, DI
+	CMPQ DI, 48(AX)
+	JLT  loop1789
+
+skip1788:
+	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
 
@@ -24484,13 +25565,13 @@ TEXT ·wideSparseAVX512(SB), $8-8
 	MOVL     R9, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000100
-	JNE      skip1735
+	JNE      skip1801
 
 	// Width 256.
 	CMPQ R8, 24(AX)
-	JGE  skip1736
+	JGE  skip1802
 
-loop1737:
+loop1803:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -24508,7 +25589,7 @@ loop1737:
 	VXORPS  Z14, Z14, Z14
 	VXORPS  Z15, Z15, Z15
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1739
+	JNZ     skip1805
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    16(R9), R10
@@ -24516,9 +25597,9 @@ loop1737:
 	LEAQ    64(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1740
+	JGE     skip1806
 
-loop1741:
+loop1807:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -24559,12 +25640,12 @@ loop1741:
 	VFMADD231PS  960(R11), Z16, Z15
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1741
+	JLT          loop1807
 
-skip1740:
-	JMP either1738
+skip1806:
+	JMP either1804
 
-skip1739:
+skip1805:
 	VBROADCASTSS xffff0000<>+0(SB), Z16
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
@@ -24573,9 +25654,9 @@ skip1739:
 	LEAQ         128(CX), R10
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1742
+	JGE          skip1808
 
-loop1743:
+loop1809:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -24632,9 +25713,9 @@ loop1743:
 	VFMADD231PS  Z18, Z17, Z14
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1743
+	JLT          loop1809
 
-skip1742:
+skip1808:
 	VMOVUPS   turns<>+0(SB), Z16
 	VPERMI2PS Z1, Z0, Z16
 	VMOVUPS   turns<>+64(SB), Z17
@@ -24684,9 +25765,9 @@ skip1742:
 	VMOVAPS   Z16, Z14
 	VMOVAPS   Z17, Z15
 
-either1738:
+either1804:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1745
+	JZ       skip1811
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -24707,9 +25788,9 @@ either1738:
 	VMOVNTPS Z13, 832(R9)
 	VMOVNTPS Z14, 896(R9)
 	VMOVNTPS Z15, 960(R9)
-	JMP      stored1744
+	JMP      stored1810
 
-skip1745:
+skip1811:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -24731,23 +25812,23 @@ skip1745:
 	VMOVUPS Z14, 896(R9)
 	VMOVUPS Z15, 960(R9)
 
-stored1744:
+stored1810:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1737
+	JLT  loop1803
 
-skip1736:
-	JMP done1734
+skip1802:
+	JMP done1800
 
-skip1735:
+skip1801:
 	CMPQ 32(AX), $0x000000f0
-	JNE  skip1746
+	JNE  skip1812
 
 	// Width 240.
 	CMPQ R8, 24(AX)
-	JGE  skip1747
+	JGE  skip1813
 
-loop1748:
+loop1814:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -24764,7 +25845,7 @@ loop1748:
 	VXORPS  Z13, Z13, Z13
 	VXORPS  Z14, Z14, Z14
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1750
+	JNZ     skip1816
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    17(R9), R10
@@ -24772,9 +25853,9 @@ loop1748:
 	LEAQ    68(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1751
+	JGE     skip1817
 
-loop1752:
+loop1818:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -24813,12 +25894,12 @@ loop1752:
 	VFMADD231PS  896(R11), Z15, Z14
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1752
+	JLT          loop1818
 
-skip1751:
-	JMP either1749
+skip1817:
+	JMP either1815
 
-skip1750:
+skip1816:
 	VBROADCASTSS xffff0000<>+0(SB), Z15
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
@@ -24827,9 +25908,9 @@ skip1750:
 	LEAQ         136(CX), R10
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1753
+	JGE          skip1819
 
-loop1754:
+loop1820:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -24884,9 +25965,9 @@ loop1754:
 	VFMADD231PS  Z17, Z16, Z14
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1754
+	JLT          loop1820
 
-skip1753:
+skip1819:
 	VMOVUPS   turns<>+0(SB), Z15
 	VPERMI2PS Z1, Z0, Z15
 	VMOVUPS   turns<>+64(SB), Z16
@@ -24930,9 +26011,9 @@ skip1753:
 	VMOVAPS   Z15, Z12
 	VMOVAPS   Z16, Z13
 
-either1749:
+either1815:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1756
+	JZ       skip1822
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -24952,9 +26033,9 @@ either1749:
 	VMOVNTPS Z12, 768(R9)
 	VMOVNTPS Z13, 832(R9)
 	VMOVNTPS Z14, 896(R9)
-	JMP      stored1755
+	JMP      stored1821
 
-skip1756:
+skip1822:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -24975,23 +26056,23 @@ skip1756:
 	VMOVUPS Z13, 832(R9)
 	VMOVUPS Z14, 896(R9)
 
-stored1755:
+stored1821:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1748
+	JLT  loop1814
 
-skip1747:
-	JMP done1734
+skip1813:
+	JMP done1800
 
-skip1746:
+skip1812:
 	CMPQ 32(AX), $0x000000e0
-	JNE  skip1757
+	JNE  skip1823
 
 	// Width 224.
 	CMPQ R8, 24(AX)
-	JGE  skip1758
+	JGE  skip1824
 
-loop1759:
+loop1825:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -25007,7 +26088,7 @@ loop1759:
 	VXORPS  Z12, Z12, Z12
 	VXORPS  Z13, Z13, Z13
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1761
+	JNZ     skip1827
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    18(R9), R10
@@ -25015,9 +26096,9 @@ loop1759:
 	LEAQ    72(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1762
+	JGE     skip1828
 
-loop1763:
+loop1829:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -25054,12 +26135,12 @@ loop1763:
 	VFMADD231PS  832(R11), Z14, Z13
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1763
+	JLT          loop1829
 
-skip1762:
-	JMP either1760
+skip1828:
+	JMP either1826
 
-skip1761:
+skip1827:
 	VBROADCASTSS xffff0000<>+0(SB), Z14
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
@@ -25068,9 +26149,9 @@ skip1761:
 	LEAQ         144(CX), R10
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1764
+	JGE          skip1830
 
-loop1765:
+loop1831:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -25121,9 +26202,9 @@ loop1765:
 	VFMADD231PS  Z16, Z15, Z12
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1765
+	JLT          loop1831
 
-skip1764:
+skip1830:
 	VMOVUPS   turns<>+0(SB), Z14
 	VPERMI2PS Z1, Z0, Z14
 	VMOVUPS   turns<>+64(SB), Z15
@@ -25167,9 +26248,9 @@ skip1764:
 	VMOVAPS   Z14, Z12
 	VMOVAPS   Z15, Z13
 
-either1760:
+either1826:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1767
+	JZ       skip1833
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -25188,9 +26269,9 @@ either1760:
 	VMOVNTPS Z11, 704(R9)
 	VMOVNTPS Z12, 768(R9)
 	VMOVNTPS Z13, 832(R9)
-	JMP      stored1766
+	JMP      stored1832
 
-skip1767:
+skip1833:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -25210,23 +26291,23 @@ skip1767:
 	VMOVUPS Z12, 768(R9)
 	VMOVUPS Z13, 832(R9)
 
-stored1766:
+stored1832:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1759
+	JLT  loop1825
 
-skip1758:
-	JMP done1734
+skip1824:
+	JMP done1800
 
-skip1757:
+skip1823:
 	CMPQ 32(AX), $0x000000d0
-	JNE  skip1768
+	JNE  skip1834
 
 	// Width 208.
 	CMPQ R8, 24(AX)
-	JGE  skip1769
+	JGE  skip1835
 
-loop1770:
+loop1836:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -25241,7 +26322,7 @@ loop1770:
 	VXORPS  Z11, Z11, Z11
 	VXORPS  Z12, Z12, Z12
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1772
+	JNZ     skip1838
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    19(R9), R10
@@ -25249,9 +26330,9 @@ loop1770:
 	LEAQ    76(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1773
+	JGE     skip1839
 
-loop1774:
+loop1840:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -25286,12 +26367,12 @@ loop1774:
 	VFMADD231PS  768(R11), Z13, Z12
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1774
+	JLT          loop1840
 
-skip1773:
-	JMP either1771
+skip1839:
+	JMP either1837
 
-skip1772:
+skip1838:
 	VBROADCASTSS xffff0000<>+0(SB), Z13
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
@@ -25300,9 +26381,9 @@ skip1772:
 	LEAQ         156(CX), R10
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1775
+	JGE          skip1841
 
-loop1776:
+loop1842:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -25351,9 +26432,9 @@ loop1776:
 	VFMADD231PS  Z15, Z14, Z12
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1776
+	JLT          loop1842
 
-skip1775:
+skip1841:
 	VMOVUPS   turns<>+0(SB), Z13
 	VPERMI2PS Z1, Z0, Z13
 	VMOVUPS   turns<>+64(SB), Z14
@@ -25391,9 +26472,9 @@ skip1775:
 	VMOVAPS   Z13, Z10
 	VMOVAPS   Z14, Z11
 
-either1771:
+either1837:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1778
+	JZ       skip1844
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -25411,9 +26492,9 @@ either1771:
 	VMOVNTPS Z10, 640(R9)
 	VMOVNTPS Z11, 704(R9)
 	VMOVNTPS Z12, 768(R9)
-	JMP      stored1777
+	JMP      stored1843
 
-skip1778:
+skip1844:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -25432,23 +26513,23 @@ skip1778:
 	VMOVUPS Z11, 704(R9)
 	VMOVUPS Z12, 768(R9)
 
-stored1777:
+stored1843:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1770
+	JLT  loop1836
 
-skip1769:
-	JMP done1734
+skip1835:
+	JMP done1800
 
-skip1768:
+skip1834:
 	CMPQ 32(AX), $0x000000c0
-	JNE  skip1779
+	JNE  skip1845
 
 	// Width 192.
 	CMPQ R8, 24(AX)
-	JGE  skip1780
+	JGE  skip1846
 
-loop1781:
+loop1847:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -25462,7 +26543,7 @@ loop1781:
 	VXORPS  Z10, Z10, Z10
 	VXORPS  Z11, Z11, Z11
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1783
+	JNZ     skip1849
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    21(R9), R10
@@ -25470,9 +26551,9 @@ loop1781:
 	LEAQ    84(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1784
+	JGE     skip1850
 
-loop1785:
+loop1851:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -25505,12 +26586,12 @@ loop1785:
 	VFMADD231PS  704(R11), Z12, Z11
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1785
+	JLT          loop1851
 
-skip1784:
-	JMP either1782
+skip1850:
+	JMP either1848
 
-skip1783:
+skip1849:
 	VBROADCASTSS xffff0000<>+0(SB), Z12
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
@@ -25519,9 +26600,9 @@ skip1783:
 	LEAQ         168(CX), R10
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1786
+	JGE          skip1852
 
-loop1787:
+loop1853:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -25566,9 +26647,9 @@ loop1787:
 	VFMADD231PS  Z14, Z13, Z10
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1787
+	JLT          loop1853
 
-skip1786:
+skip1852:
 	VMOVUPS   turns<>+0(SB), Z12
 	VPERMI2PS Z1, Z0, Z12
 	VMOVUPS   turns<>+64(SB), Z13
@@ -25606,9 +26687,9 @@ skip1786:
 	VMOVAPS   Z12, Z10
 	VMOVAPS   Z13, Z11
 
-either1782:
+either1848:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1789
+	JZ       skip1855
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -25625,9 +26706,9 @@ either1782:
 	VMOVNTPS Z9, 576(R9)
 	VMOVNTPS Z10, 640(R9)
 	VMOVNTPS Z11, 704(R9)
-	JMP      stored1788
+	JMP      stored1854
 
-skip1789:
+skip1855:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -25645,23 +26726,23 @@ skip1789:
 	VMOVUPS Z10, 640(R9)
 	VMOVUPS Z11, 704(R9)
 
-stored1788:
+stored1854:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1781
+	JLT  loop1847
 
-skip1780:
-	JMP done1734
+skip1846:
+	JMP done1800
 
-skip1779:
+skip1845:
 	CMPQ 32(AX), $0x000000b0
-	JNE  skip1790
+	JNE  skip1856
 
 	// Width 176.
 	CMPQ R8, 24(AX)
-	JGE  skip1791
+	JGE  skip1857
 
-loop1792:
+loop1858:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -25674,7 +26755,7 @@ loop1792:
 	VXORPS  Z9, Z9, Z9
 	VXORPS  Z10, Z10, Z10
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1794
+	JNZ     skip1860
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    23(R9), R10
@@ -25682,9 +26763,9 @@ loop1792:
 	LEAQ    92(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1795
+	JGE     skip1861
 
-loop1796:
+loop1862:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -25715,12 +26796,12 @@ loop1796:
 	VFMADD231PS  640(R11), Z11, Z10
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1796
+	JLT          loop1862
 
-skip1795:
-	JMP either1793
+skip1861:
+	JMP either1859
 
-skip1794:
+skip1860:
 	VBROADCASTSS xffff0000<>+0(SB), Z11
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
@@ -25729,9 +26810,9 @@ skip1794:
 	LEAQ         184(CX), R10
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1797
+	JGE          skip1863
 
-loop1798:
+loop1864:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -25774,9 +26855,9 @@ loop1798:
 	VFMADD231PS  Z13, Z12, Z10
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1798
+	JLT          loop1864
 
-skip1797:
+skip1863:
 	VMOVUPS   turns<>+0(SB), Z11
 	VPERMI2PS Z1, Z0, Z11
 	VMOVUPS   turns<>+64(SB), Z12
@@ -25808,9 +26889,9 @@ skip1797:
 	VMOVAPS   Z11, Z8
 	VMOVAPS   Z12, Z9
 
-either1793:
+either1859:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1800
+	JZ       skip1866
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -25826,9 +26907,9 @@ either1793:
 	VMOVNTPS Z8, 512(R9)
 	VMOVNTPS Z9, 576(R9)
 	VMOVNTPS Z10, 640(R9)
-	JMP      stored1799
+	JMP      stored1865
 
-skip1800:
+skip1866:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -25845,23 +26926,23 @@ skip1800:
 	VMOVUPS Z9, 576(R9)
 	VMOVUPS Z10, 640(R9)
 
-stored1799:
+stored1865:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1792
+	JLT  loop1858
 
-skip1791:
-	JMP done1734
+skip1857:
+	JMP done1800
 
-skip1790:
+skip1856:
 	CMPQ 32(AX), $0x000000a0
-	JNE  skip1801
+	JNE  skip1867
 
 	// Width 160.
 	CMPQ R8, 24(AX)
-	JGE  skip1802
+	JGE  skip1868
 
-loop1803:
+loop1869:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -25873,7 +26954,7 @@ loop1803:
 	VXORPS  Z8, Z8, Z8
 	VXORPS  Z9, Z9, Z9
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1805
+	JNZ     skip1871
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    25(R9), R10
@@ -25881,9 +26962,9 @@ loop1803:
 	LEAQ    100(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1806
+	JGE     skip1872
 
-loop1807:
+loop1873:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -25912,12 +26993,12 @@ loop1807:
 	VFMADD231PS  576(R11), Z10, Z9
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1807
+	JLT          loop1873
 
-skip1806:
-	JMP either1804
+skip1872:
+	JMP either1870
 
-skip1805:
+skip1871:
 	VBROADCASTSS xffff0000<>+0(SB), Z10
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
@@ -25926,9 +27007,9 @@ skip1805:
 	LEAQ         204(CX), R10
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1808
+	JGE          skip1874
 
-loop1809:
+loop1875:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -25967,9 +27048,9 @@ loop1809:
 	VFMADD231PS  Z12, Z11, Z8
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1809
+	JLT          loop1875
 
-skip1808:
+skip1874:
 	VMOVUPS   turns<>+0(SB), Z10
 	VPERMI2PS Z1, Z0, Z10
 	VMOVUPS   turns<>+64(SB), Z11
@@ -26001,9 +27082,9 @@ skip1808:
 	VMOVAPS   Z10, Z8
 	VMOVAPS   Z11, Z9
 
-either1804:
+either1870:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1811
+	JZ       skip1877
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -26018,9 +27099,9 @@ either1804:
 	VMOVNTPS Z7, 448(R9)
 	VMOVNTPS Z8, 512(R9)
 	VMOVNTPS Z9, 576(R9)
-	JMP      stored1810
+	JMP      stored1876
 
-skip1811:
+skip1877:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -26036,23 +27117,23 @@ skip1811:
 	VMOVUPS Z8, 512(R9)
 	VMOVUPS Z9, 576(R9)
 
-stored1810:
+stored1876:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1803
+	JLT  loop1869
 
-skip1802:
-	JMP done1734
+skip1868:
+	JMP done1800
 
-skip1801:
+skip1867:
 	CMPQ 32(AX), $0x00000090
-	JNE  skip1812
+	JNE  skip1878
 
 	// Width 144.
 	CMPQ R8, 24(AX)
-	JGE  skip1813
+	JGE  skip1879
 
-loop1814:
+loop1880:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -26063,7 +27144,7 @@ loop1814:
 	VXORPS  Z7, Z7, Z7
 	VXORPS  Z8, Z8, Z8
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1816
+	JNZ     skip1882
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    28(R9), R10
@@ -26071,9 +27152,9 @@ loop1814:
 	LEAQ    112(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1817
+	JGE     skip1883
 
-loop1818:
+loop1884:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -26100,12 +27181,12 @@ loop1818:
 	VFMADD231PS  512(R11), Z9, Z8
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1818
+	JLT          loop1884
 
-skip1817:
-	JMP either1815
+skip1883:
+	JMP either1881
 
-skip1816:
+skip1882:
 	VBROADCASTSS xffff0000<>+0(SB), Z9
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
@@ -26114,9 +27195,9 @@ skip1816:
 	LEAQ         224(CX), R10
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1819
+	JGE          skip1885
 
-loop1820:
+loop1886:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -26153,9 +27234,9 @@ loop1820:
 	VFMADD231PS  Z11, Z10, Z8
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1820
+	JLT          loop1886
 
-skip1819:
+skip1885:
 	VMOVUPS   turns<>+0(SB), Z9
 	VPERMI2PS Z1, Z0, Z9
 	VMOVUPS   turns<>+64(SB), Z10
@@ -26181,9 +27262,9 @@ skip1819:
 	VMOVAPS   Z9, Z6
 	VMOVAPS   Z10, Z7
 
-either1815:
+either1881:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1822
+	JZ       skip1888
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -26197,9 +27278,9 @@ either1815:
 	VMOVNTPS Z6, 384(R9)
 	VMOVNTPS Z7, 448(R9)
 	VMOVNTPS Z8, 512(R9)
-	JMP      stored1821
+	JMP      stored1887
 
-skip1822:
+skip1888:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -26214,23 +27295,23 @@ skip1822:
 	VMOVUPS Z7, 448(R9)
 	VMOVUPS Z8, 512(R9)
 
-stored1821:
+stored1887:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1814
+	JLT  loop1880
 
-skip1813:
-	JMP done1734
+skip1879:
+	JMP done1800
 
-skip1812:
+skip1878:
 	CMPQ 32(AX), $0x00000080
-	JNE  skip1823
+	JNE  skip1889
 
 	// Width 128.
 	CMPQ R8, 24(AX)
-	JGE  skip1824
+	JGE  skip1890
 
-loop1825:
+loop1891:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -26240,7 +27321,7 @@ loop1825:
 	VXORPS  Z6, Z6, Z6
 	VXORPS  Z7, Z7, Z7
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1827
+	JNZ     skip1893
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    32(R9), R10
@@ -26248,9 +27329,9 @@ loop1825:
 	LEAQ    128(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1828
+	JGE     skip1894
 
-loop1829:
+loop1895:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -26275,12 +27356,12 @@ loop1829:
 	VFMADD231PS  448(R11), Z8, Z7
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1829
+	JLT          loop1895
 
-skip1828:
-	JMP either1826
+skip1894:
+	JMP either1892
 
-skip1827:
+skip1893:
 	VBROADCASTSS xffff0000<>+0(SB), Z8
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
@@ -26289,9 +27370,9 @@ skip1827:
 	LEAQ         256(CX), R10
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1830
+	JGE          skip1896
 
-loop1831:
+loop1897:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -26324,9 +27405,9 @@ loop1831:
 	VFMADD231PS  Z10, Z9, Z6
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1831
+	JLT          loop1897
 
-skip1830:
+skip1896:
 	VMOVUPS   turns<>+0(SB), Z8
 	VPERMI2PS Z1, Z0, Z8
 	VMOVUPS   turns<>+64(SB), Z9
@@ -26352,9 +27433,9 @@ skip1830:
 	VMOVAPS   Z8, Z6
 	VMOVAPS   Z9, Z7
 
-either1826:
+either1892:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1833
+	JZ       skip1899
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -26367,9 +27448,9 @@ either1826:
 	VMOVNTPS Z5, 320(R9)
 	VMOVNTPS Z6, 384(R9)
 	VMOVNTPS Z7, 448(R9)
-	JMP      stored1832
+	JMP      stored1898
 
-skip1833:
+skip1899:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -26383,23 +27464,23 @@ skip1833:
 	VMOVUPS Z6, 384(R9)
 	VMOVUPS Z7, 448(R9)
 
-stored1832:
+stored1898:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1825
+	JLT  loop1891
 
-skip1824:
-	JMP done1734
+skip1890:
+	JMP done1800
 
-skip1823:
+skip1889:
 	CMPQ 32(AX), $0x00000070
-	JNE  skip1834
+	JNE  skip1900
 
 	// Width 112.
 	CMPQ R8, 24(AX)
-	JGE  skip1835
+	JGE  skip1901
 
-loop1836:
+loop1902:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -26408,7 +27489,7 @@ loop1836:
 	VXORPS  Z5, Z5, Z5
 	VXORPS  Z6, Z6, Z6
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1838
+	JNZ     skip1904
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    36(R9), R10
@@ -26416,9 +27497,9 @@ loop1836:
 	LEAQ    144(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1839
+	JGE     skip1905
 
-loop1840:
+loop1906:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -26441,12 +27522,12 @@ loop1840:
 	VFMADD231PS  384(R11), Z7, Z6
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1840
+	JLT          loop1906
 
-skip1839:
-	JMP either1837
+skip1905:
+	JMP either1903
 
-skip1838:
+skip1904:
 	VBROADCASTSS xffff0000<>+0(SB), Z7
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
@@ -26455,9 +27536,9 @@ skip1838:
 	LEAQ         256(CX), R10
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1841
+	JGE          skip1907
 
-loop1842:
+loop1908:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -26488,9 +27569,9 @@ loop1842:
 	VFMADD231PS  Z9, Z8, Z6
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1842
+	JLT          loop1908
 
-skip1841:
+skip1907:
 	VMOVUPS   turns<>+0(SB), Z7
 	VPERMI2PS Z1, Z0, Z7
 	VMOVUPS   turns<>+64(SB), Z8
@@ -26510,9 +27591,9 @@ skip1841:
 	VMOVAPS   Z7, Z4
 	VMOVAPS   Z8, Z5
 
-either1837:
+either1903:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1844
+	JZ       skip1910
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -26524,9 +27605,9 @@ either1837:
 	VMOVNTPS Z4, 256(R9)
 	VMOVNTPS Z5, 320(R9)
 	VMOVNTPS Z6, 384(R9)
-	JMP      stored1843
+	JMP      stored1909
 
-skip1844:
+skip1910:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -26539,23 +27620,23 @@ skip1844:
 	VMOVUPS Z5, 320(R9)
 	VMOVUPS Z6, 384(R9)
 
-stored1843:
+stored1909:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1836
+	JLT  loop1902
 
-skip1835:
-	JMP done1734
+skip1901:
+	JMP done1800
 
-skip1834:
+skip1900:
 	CMPQ 32(AX), $0x00000060
-	JNE  skip1845
+	JNE  skip1911
 
 	// Width 96.
 	CMPQ R8, 24(AX)
-	JGE  skip1846
+	JGE  skip1912
 
-loop1847:
+loop1913:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -26563,7 +27644,7 @@ loop1847:
 	VXORPS  Z4, Z4, Z4
 	VXORPS  Z5, Z5, Z5
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1849
+	JNZ     skip1915
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    42(R9), R10
@@ -26571,9 +27652,9 @@ loop1847:
 	LEAQ    168(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1850
+	JGE     skip1916
 
-loop1851:
+loop1917:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -26594,12 +27675,12 @@ loop1851:
 	VFMADD231PS  320(R11), Z6, Z5
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1851
+	JLT          loop1917
 
-skip1850:
-	JMP either1848
+skip1916:
+	JMP either1914
 
-skip1849:
+skip1915:
 	VBROADCASTSS xffff0000<>+0(SB), Z6
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
@@ -26608,9 +27689,9 @@ skip1849:
 	LEAQ         256(CX), R10
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1852
+	JGE          skip1918
 
-loop1853:
+loop1919:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -26637,9 +27718,9 @@ loop1853:
 	VFMADD231PS  Z8, Z7, Z4
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1853
+	JLT          loop1919
 
-skip1852:
+skip1918:
 	VMOVUPS   turns<>+0(SB), Z6
 	VPERMI2PS Z1, Z0, Z6
 	VMOVUPS   turns<>+64(SB), Z7
@@ -26659,9 +27740,9 @@ skip1852:
 	VMOVAPS   Z6, Z4
 	VMOVAPS   Z7, Z5
 
-either1848:
+either1914:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1855
+	JZ       skip1921
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -26672,9 +27753,9 @@ either1848:
 	VMOVNTPS Z3, 192(R9)
 	VMOVNTPS Z4, 256(R9)
 	VMOVNTPS Z5, 320(R9)
-	JMP      stored1854
+	JMP      stored1920
 
-skip1855:
+skip1921:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -26686,30 +27767,30 @@ skip1855:
 	VMOVUPS Z4, 256(R9)
 	VMOVUPS Z5, 320(R9)
 
-stored1854:
+stored1920:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1847
+	JLT  loop1913
 
-skip1846:
-	JMP done1734
+skip1912:
+	JMP done1800
 
-skip1845:
+skip1911:
 	CMPQ 32(AX), $0x00000050
-	JNE  skip1856
+	JNE  skip1922
 
 	// Width 80.
 	CMPQ R8, 24(AX)
-	JGE  skip1857
+	JGE  skip1923
 
-loop1858:
+loop1924:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
 	VXORPS  Z3, Z3, Z3
 	VXORPS  Z4, Z4, Z4
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1860
+	JNZ     skip1926
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    51(R9), R10
@@ -26717,9 +27798,9 @@ loop1858:
 	LEAQ    204(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1861
+	JGE     skip1927
 
-loop1862:
+loop1928:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -26738,12 +27819,12 @@ loop1862:
 	VFMADD231PS  256(R11), Z5, Z4
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1862
+	JLT          loop1928
 
-skip1861:
-	JMP either1859
+skip1927:
+	JMP either1925
 
-skip1860:
+skip1926:
 	VBROADCASTSS xffff0000<>+0(SB), Z5
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
@@ -26752,9 +27833,9 @@ skip1860:
 	LEAQ         256(CX), R10
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1863
+	JGE          skip1929
 
-loop1864:
+loop1930:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -26779,9 +27860,9 @@ loop1864:
 	VFMADD231PS  Z7, Z6, Z4
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1864
+	JLT          loop1930
 
-skip1863:
+skip1929:
 	VMOVUPS   turns<>+0(SB), Z5
 	VPERMI2PS Z1, Z0, Z5
 	VMOVUPS   turns<>+64(SB), Z6
@@ -26795,9 +27876,9 @@ skip1863:
 	VMOVAPS   Z5, Z2
 	VMOVAPS   Z6, Z3
 
-either1859:
+either1925:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1866
+	JZ       skip1932
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -26807,9 +27888,9 @@ either1859:
 	VMOVNTPS Z2, 128(R9)
 	VMOVNTPS Z3, 192(R9)
 	VMOVNTPS Z4, 256(R9)
-	JMP      stored1865
+	JMP      stored1931
 
-skip1866:
+skip1932:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -26820,22 +27901,22 @@ skip1866:
 	VMOVUPS Z3, 192(R9)
 	VMOVUPS Z4, 256(R9)
 
-stored1865:
+stored1931:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1858
+	JLT  loop1924
 
-skip1857:
-	JMP done1734
+skip1923:
+	JMP done1800
 
-skip1856:
-done1734:
+skip1922:
+done1800:
 	VLDMXCSR (SP)
 	TESTB    $0x80, 48(AX)
-	JZ       skip1867
+	JZ       skip1933
 	SFENCE
 
-skip1867:
+skip1933:
 	VZEROUPPER
 	RET
 
@@ -26854,7 +27935,7 @@ TEXT ·densePairsAVX512(SB), $1624-8
 	MOVL     DI, 1620(SP)
 	VLDMXCSR 1620(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip1869
+	JNE      skip1935
 
 	// Width 64.
 	MOVQ 552(AX), DI
@@ -26862,10 +27943,10 @@ TEXT ·densePairsAVX512(SB), $1624-8
 	MOVQ 568(AX), DI
 	MOVQ DI, 1608(SP)
 
-tile1870:
+tile1936:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1873
+	JGT    skip1939
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -26905,9 +27986,9 @@ tile1870:
 	MOVQ   512(AX), R13
 	MOVQ   504(AX), R14
 	TESTQ  R14, R14
-	JZ     skip1875
+	JZ     skip1941
 
-depth1874:
+depth1940:
 	VMOVUPS      (R13), Z24
 	VMOVUPS      64(R13), Z25
 	VMOVUPS      128(R13), Z26
@@ -26950,17 +28031,17 @@ depth1874:
 	ADDQ         R9, R12
 	ADDQ         R10, R13
 	DECQ         R14
-	JNZ          depth1874
+	JNZ          depth1940
 
-skip1875:
+skip1941:
 	TESTB  $0x08, 48(AX)
-	JNZ    detour1876
+	JNZ    detour1942
 	CMPB   52(AX), $0x00
-	JNZ    detour1876
+	JNZ    detour1942
 	TESTB  $0x7f, 48(AX)
-	JZ     store1877
+	JZ     store1943
 	TESTB  $0x01, 48(AX)
-	JZ     skip1878
+	JZ     skip1944
 	MOVQ   136(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  DX, R8
@@ -26997,9 +28078,9 @@ skip1875:
 	VADDPS 128(R8), Z22, Z22
 	VADDPS 192(R8), Z23, Z23
 
-skip1878:
+skip1944:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1879
+	JZ      skip1945
 	MOVQ    64(AX), R8
 	VMOVUPS (R8), Z24
 	VADDPS  Z24, Z0, Z0
@@ -27030,9 +28111,9 @@ skip1878:
 	VADDPS  Z24, Z19, Z19
 	VADDPS  Z24, Z23, Z23
 
-skip1879:
+skip1945:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1880
+	JZ     skip1946
 	VXORPS Z24, Z24, Z24
 	VMAXPS Z0, Z24, Z0
 	VMAXPS Z1, Z24, Z1
@@ -27059,9 +28140,9 @@ skip1879:
 	VMAXPS Z22, Z24, Z22
 	VMAXPS Z23, Z24, Z23
 
-skip1880:
+skip1946:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1881
+	JZ           skip1947
 	VXORPS       Z24, Z24, Z24
 	VBROADCASTSS 56(AX), Z25
 	MOVQ         144(AX), R8
@@ -27124,9 +28205,9 @@ skip1880:
 	VCMPPS       $0x11, 192(R8), Z24, K1
 	VMULPS.Z     Z25, Z23, K1, Z23
 
-skip1881:
+skip1947:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1882
+	JZ           skip1948
 	VBROADCASTSS 56(AX), Z24
 	MOVQ         112(AX), R8
 	KMOVW        (R8)(DX*8), K1
@@ -27178,9 +28259,9 @@ skip1881:
 	KMOVW        46(R8)(DX*8), K1
 	VMULPS.Z     Z24, Z23, K1, Z23
 
-skip1882:
+skip1948:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1883
+	JZ     skip1949
 	VXORPS Z24, Z24, Z24
 	MOVQ   152(AX), R8
 	VCMPPS $0x11, Z0, Z24, K1
@@ -27232,10 +28313,10 @@ skip1882:
 	VCMPPS $0x11, Z23, Z24, K1
 	KMOVW  K1, 46(R8)(DX*8)
 
-skip1883:
-store1877:
+skip1949:
+store1943:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1885
+	JZ       skip1951
 	MOVQ     40(AX), R8
 	SHLQ     $0x02, R8
 	IMULQ    DX, R8
@@ -27271,9 +28352,9 @@ store1877:
 	VMOVNTPS Z21, 64(R8)
 	VMOVNTPS Z22, 128(R8)
 	VMOVNTPS Z23, 192(R8)
-	JMP      stored1884
+	JMP      stored1950
 
-skip1885:
+skip1951:
 	MOVQ    40(AX), R8
 	SHLQ    $0x02, R8
 	IMULQ   DX, R8
@@ -27310,11 +28391,11 @@ skip1885:
 	VMOVUPS Z22, 128(R8)
 	VMOVUPS Z23, 192(R8)
 
-stored1884:
+stored1950:
 	MOVQ DI, DX
-	JMP  tile1870
+	JMP  tile1936
 
-detour1876:
+detour1942:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
@@ -27339,12 +28420,12 @@ detour1876:
 	VMOVAPS Z21, 1344(CX)
 	VMOVAPS Z22, 1408(CX)
 	VMOVAPS Z23, 1472(CX)
-	JMP     finish1871
+	JMP     finish1937
 
-skip1873:
+skip1939:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1886
+	JGT    skip1952
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -27366,9 +28447,9 @@ skip1873:
 	MOVQ   512(AX), R12
 	MOVQ   504(AX), R13
 	TESTQ  R13, R13
-	JZ     skip1888
+	JZ     skip1954
 
-depth1887:
+depth1953:
 	VMOVUPS      (R12), Z8
 	VMOVUPS      64(R12), Z9
 	VMOVUPS      128(R12), Z10
@@ -27390,9 +28471,9 @@ depth1887:
 	ADDQ         R9, R11
 	ADDQ         R10, R12
 	DECQ         R13
-	JNZ          depth1887
+	JNZ          depth1953
 
-skip1888:
+skip1954:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
@@ -27401,12 +28482,12 @@ skip1888:
 	VMOVAPS Z5, 320(CX)
 	VMOVAPS Z6, 384(CX)
 	VMOVAPS Z7, 448(CX)
-	JMP     finish1871
+	JMP     finish1937
 
-skip1886:
+skip1952:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1889
+	JGT    skip1955
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -27424,9 +28505,9 @@ skip1886:
 	MOVQ   512(AX), R11
 	MOVQ   504(AX), R12
 	TESTQ  R12, R12
-	JZ     skip1891
+	JZ     skip1957
 
-depth1890:
+depth1956:
 	VMOVUPS      (R11), Z4
 	VMOVUPS      64(R11), Z5
 	VMOVUPS      128(R11), Z6
@@ -27443,44 +28524,44 @@ depth1890:
 	ADDQ         R8, R10
 	ADDQ         R9, R11
 	DECQ         R12
-	JNZ          depth1890
+	JNZ          depth1956
 
-skip1891:
+skip1957:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
 	VMOVAPS Z3, 192(CX)
-	JMP     finish1871
+	JMP     finish1937
 
-skip1889:
-	JMP done1872
+skip1955:
+	JMP done1938
 
-finish1871:
+finish1937:
 	MOVQ CX, R8
 
-loop1892:
+loop1958:
 	VMOVUPS (R8), Z0
 	VMOVUPS 64(R8), Z1
 	VMOVUPS 128(R8), Z2
 	VMOVUPS 192(R8), Z3
 	ADDQ    $0x00000100, R8
 	TESTB   $0x7f, 48(AX)
-	JZ      store1893
+	JZ      store1959
 	TESTB   $0x01, 48(AX)
-	JZ      skip1894
+	JZ      skip1960
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip1896
+	JNZ     skip1962
 	VADDPS  (R9), Z0, Z0
 	VADDPS  64(R9), Z1, Z1
 	VADDPS  128(R9), Z2, Z2
 	VADDPS  192(R9), Z3, Z3
-	JMP     either1895
+	JMP     either1961
 
-skip1896:
+skip1962:
 	VPMOVZXWD (R9), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VADDPS    Z4, Z0, Z0
@@ -27494,10 +28575,10 @@ skip1896:
 	VPSLLD    $0x10, Z4, Z4
 	VADDPS    Z4, Z3, Z3
 
-either1895:
-skip1894:
+either1961:
+skip1960:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1897
+	JZ      skip1963
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z4
 	VADDPS  Z4, Z0, Z0
@@ -27508,18 +28589,18 @@ skip1894:
 	VMOVUPS 192(R9), Z4
 	VADDPS  Z4, Z3, Z3
 
-skip1897:
+skip1963:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1898
+	JZ     skip1964
 	VXORPS Z4, Z4, Z4
 	VMAXPS Z0, Z4, Z0
 	VMAXPS Z1, Z4, Z1
 	VMAXPS Z2, Z4, Z2
 	VMAXPS Z3, Z4, Z3
 
-skip1898:
+skip1964:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1899
+	JZ           skip1965
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -27575,9 +28656,9 @@ skip1898:
 	VPCMPUD      $0x05, Z5, Z4, K1
 	VMULPS.Z     Z6, Z3, K1, Z3
 
-skip1899:
+skip1965:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1900
+	JZ           skip1966
 	VXORPS       Z4, Z4, Z4
 	VBROADCASTSS 56(AX), Z5
 	MOVQ         144(AX), R9
@@ -27585,7 +28666,7 @@ skip1899:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1902
+	JNZ          skip1968
 	VCMPPS       $0x11, (R9), Z4, K1
 	VMULPS.Z     Z5, Z0, K1, Z0
 	VCMPPS       $0x11, 64(R9), Z4, K1
@@ -27594,9 +28675,9 @@ skip1899:
 	VMULPS.Z     Z5, Z2, K1, Z2
 	VCMPPS       $0x11, 192(R9), Z4, K1
 	VMULPS.Z     Z5, Z3, K1, Z3
-	JMP          either1901
+	JMP          either1967
 
-skip1902:
+skip1968:
 	VPMOVZXWD (R9), Z6
 	VPSLLD    $0x10, Z6, Z6
 	VCMPPS    $0x11, Z6, Z4, K1
@@ -27614,10 +28695,10 @@ skip1902:
 	VCMPPS    $0x11, Z6, Z4, K1
 	VMULPS.Z  Z5, Z3, K1, Z3
 
-either1901:
-skip1900:
+either1967:
+skip1966:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1903
+	JZ           skip1969
 	VBROADCASTSS 56(AX), Z4
 	MOVQ         112(AX), R9
 	KMOVW        (R9)(DX*8), K1
@@ -27629,9 +28710,9 @@ skip1900:
 	KMOVW        6(R9)(DX*8), K1
 	VMULPS.Z     Z4, Z3, K1, Z3
 
-skip1903:
+skip1969:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1904
+	JZ     skip1970
 	VXORPS Z4, Z4, Z4
 	MOVQ   152(AX), R9
 	VCMPPS $0x11, Z0, Z4, K1
@@ -27643,12 +28724,12 @@ skip1903:
 	VCMPPS $0x11, Z3, Z4, K1
 	KMOVW  K1, 6(R9)(DX*8)
 
-skip1904:
-store1893:
+skip1970:
+store1959:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1906
+	JNZ      skip1972
 	TESTB    $0x80, 48(AX)
-	JZ       skip1908
+	JZ       skip1974
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
@@ -27657,9 +28738,9 @@ store1893:
 	VMOVNTPS Z1, 64(R9)
 	VMOVNTPS Z2, 128(R9)
 	VMOVNTPS Z3, 192(R9)
-	JMP      stored1907
+	JMP      stored1973
 
-skip1908:
+skip1974:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -27669,10 +28750,10 @@ skip1908:
 	VMOVUPS Z2, 128(R9)
 	VMOVUPS Z3, 192(R9)
 
-stored1907:
-	JMP either1905
+stored1973:
+	JMP either1971
 
-skip1906:
+skip1972:
 	VBROADCASTSS x00000001<>+0(SB), Z4
 	VBROADCASTSS x00007fff<>+0(SB), Z5
 	VPSRLD       $0x10, Z0, Z6
@@ -27704,7 +28785,7 @@ skip1906:
 	VPMOVDW      Z2, Y2
 	VPMOVDW      Z3, Y3
 	TESTB        $0x80, 48(AX)
-	JZ           skip1910
+	JZ           skip1976
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
@@ -27713,9 +28794,9 @@ skip1906:
 	VMOVNTPS     Y1, 32(R9)
 	VMOVNTPS     Y2, 64(R9)
 	VMOVNTPS     Y3, 96(R9)
-	JMP          stored1909
+	JMP          stored1975
 
-skip1910:
+skip1976:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -27725,19 +28806,19 @@ skip1910:
 	VMOVUPS Y2, 64(R9)
 	VMOVUPS Y3, 96(R9)
 
-stored1909:
-either1905:
+stored1975:
+either1971:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop1892
-	JMP  tile1870
+	JLT  loop1958
+	JMP  tile1936
 
-done1872:
-	JMP done1868
+done1938:
+	JMP done1934
 
-skip1869:
+skip1935:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip1911
+	JNE  skip1977
 
 	// Width 48.
 	MOVQ 552(AX), DI
@@ -27745,10 +28826,10 @@ skip1869:
 	MOVQ 568(AX), DI
 	MOVQ DI, 1608(SP)
 
-tile1912:
+tile1978:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1915
+	JGT    skip1981
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -27782,9 +28863,9 @@ tile1912:
 	MOVQ   512(AX), R13
 	MOVQ   504(AX), R14
 	TESTQ  R14, R14
-	JZ     skip1917
+	JZ     skip1983
 
-depth1916:
+depth1982:
 	VMOVUPS      (R13), Z18
 	VMOVUPS      64(R13), Z19
 	VMOVUPS      128(R13), Z20
@@ -27820,17 +28901,17 @@ depth1916:
 	ADDQ         R9, R12
 	ADDQ         R10, R13
 	DECQ         R14
-	JNZ          depth1916
+	JNZ          depth1982
 
-skip1917:
+skip1983:
 	TESTB  $0x08, 48(AX)
-	JNZ    detour1918
+	JNZ    detour1984
 	CMPB   52(AX), $0x00
-	JNZ    detour1918
+	JNZ    detour1984
 	TESTB  $0x7f, 48(AX)
-	JZ     store1919
+	JZ     store1985
 	TESTB  $0x01, 48(AX)
-	JZ     skip1920
+	JZ     skip1986
 	MOVQ   136(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  DX, R8
@@ -27861,9 +28942,9 @@ skip1917:
 	VADDPS 64(R8), Z16, Z16
 	VADDPS 128(R8), Z17, Z17
 
-skip1920:
+skip1986:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1921
+	JZ      skip1987
 	MOVQ    64(AX), R8
 	VMOVUPS (R8), Z18
 	VADDPS  Z18, Z0, Z0
@@ -27887,9 +28968,9 @@ skip1920:
 	VADDPS  Z18, Z14, Z14
 	VADDPS  Z18, Z17, Z17
 
-skip1921:
+skip1987:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1922
+	JZ     skip1988
 	VXORPS Z18, Z18, Z18
 	VMAXPS Z0, Z18, Z0
 	VMAXPS Z1, Z18, Z1
@@ -27910,9 +28991,9 @@ skip1921:
 	VMAXPS Z16, Z18, Z16
 	VMAXPS Z17, Z18, Z17
 
-skip1922:
+skip1988:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1923
+	JZ           skip1989
 	VXORPS       Z18, Z18, Z18
 	VBROADCASTSS 56(AX), Z19
 	MOVQ         144(AX), R8
@@ -27963,9 +29044,9 @@ skip1922:
 	VCMPPS       $0x11, 128(R8), Z18, K1
 	VMULPS.Z     Z19, Z17, K1, Z17
 
-skip1923:
+skip1989:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1924
+	JZ           skip1990
 	VBROADCASTSS 56(AX), Z18
 	MOVQ         112(AX), R8
 	KMOVW        (R8)(DX*8), K1
@@ -28005,9 +29086,9 @@ skip1923:
 	KMOVW        44(R8)(DX*8), K1
 	VMULPS.Z     Z18, Z17, K1, Z17
 
-skip1924:
+skip1990:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1925
+	JZ     skip1991
 	VXORPS Z18, Z18, Z18
 	MOVQ   152(AX), R8
 	VCMPPS $0x11, Z0, Z18, K1
@@ -28047,10 +29128,10 @@ skip1924:
 	VCMPPS $0x11, Z17, Z18, K1
 	KMOVW  K1, 44(R8)(DX*8)
 
-skip1925:
-store1919:
+skip1991:
+store1985:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1927
+	JZ       skip1993
 	MOVQ     40(AX), R8
 	SHLQ     $0x02, R8
 	IMULQ    DX, R8
@@ -28080,9 +29161,9 @@ store1919:
 	VMOVNTPS Z15, (R8)
 	VMOVNTPS Z16, 64(R8)
 	VMOVNTPS Z17, 128(R8)
-	JMP      stored1926
+	JMP      stored1992
 
-skip1927:
+skip1993:
 	MOVQ    40(AX), R8
 	SHLQ    $0x02, R8
 	IMULQ   DX, R8
@@ -28113,11 +29194,11 @@ skip1927:
 	VMOVUPS Z16, 64(R8)
 	VMOVUPS Z17, 128(R8)
 
-stored1926:
+stored1992:
 	MOVQ DI, DX
-	JMP  tile1912
+	JMP  tile1978
 
-detour1918:
+detour1984:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
@@ -28136,12 +29217,12 @@ detour1918:
 	VMOVAPS Z15, 960(CX)
 	VMOVAPS Z16, 1024(CX)
 	VMOVAPS Z17, 1088(CX)
-	JMP     finish1913
+	JMP     finish1979
 
-skip1915:
+skip1981:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1928
+	JGT    skip1994
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -28161,9 +29242,9 @@ skip1915:
 	MOVQ   512(AX), R12
 	MOVQ   504(AX), R13
 	TESTQ  R13, R13
-	JZ     skip1930
+	JZ     skip1996
 
-depth1929:
+depth1995:
 	VMOVUPS      (R12), Z6
 	VMOVUPS      64(R12), Z7
 	VMOVUPS      128(R12), Z8
@@ -28182,21 +29263,21 @@ depth1929:
 	ADDQ         R9, R11
 	ADDQ         R10, R12
 	DECQ         R13
-	JNZ          depth1929
+	JNZ          depth1995
 
-skip1930:
+skip1996:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
 	VMOVAPS Z3, 192(CX)
 	VMOVAPS Z4, 256(CX)
 	VMOVAPS Z5, 320(CX)
-	JMP     finish1913
+	JMP     finish1979
 
-skip1928:
+skip1994:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1931
+	JGT    skip1997
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -28213,9 +29294,9 @@ skip1928:
 	MOVQ   512(AX), R11
 	MOVQ   504(AX), R12
 	TESTQ  R12, R12
-	JZ     skip1933
+	JZ     skip1999
 
-depth1932:
+depth1998:
 	VMOVUPS      (R11), Z3
 	VMOVUPS      64(R11), Z4
 	VMOVUPS      128(R11), Z5
@@ -28230,41 +29311,41 @@ depth1932:
 	ADDQ         R8, R10
 	ADDQ         R9, R11
 	DECQ         R12
-	JNZ          depth1932
+	JNZ          depth1998
 
-skip1933:
+skip1999:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
-	JMP     finish1913
+	JMP     finish1979
 
-skip1931:
-	JMP done1914
+skip1997:
+	JMP done1980
 
-finish1913:
+finish1979:
 	MOVQ CX, R8
 
-loop1934:
+loop2000:
 	VMOVUPS (R8), Z0
 	VMOVUPS 64(R8), Z1
 	VMOVUPS 128(R8), Z2
 	ADDQ    $0x000000c0, R8
 	TESTB   $0x7f, 48(AX)
-	JZ      store1935
+	JZ      store2001
 	TESTB   $0x01, 48(AX)
-	JZ      skip1936
+	JZ      skip2002
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip1938
+	JNZ     skip2004
 	VADDPS  (R9), Z0, Z0
 	VADDPS  64(R9), Z1, Z1
 	VADDPS  128(R9), Z2, Z2
-	JMP     either1937
+	JMP     either2003
 
-skip1938:
+skip2004:
 	VPMOVZXWD (R9), Z3
 	VPSLLD    $0x10, Z3, Z3
 	VADDPS    Z3, Z0, Z0
@@ -28275,10 +29356,10 @@ skip1938:
 	VPSLLD    $0x10, Z3, Z3
 	VADDPS    Z3, Z2, Z2
 
-either1937:
-skip1936:
+either2003:
+skip2002:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1939
+	JZ      skip2005
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z3
 	VADDPS  Z3, Z0, Z0
@@ -28287,17 +29368,17 @@ skip1936:
 	VMOVUPS 128(R9), Z3
 	VADDPS  Z3, Z2, Z2
 
-skip1939:
+skip2005:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1940
+	JZ     skip2006
 	VXORPS Z3, Z3, Z3
 	VMAXPS Z0, Z3, Z0
 	VMAXPS Z1, Z3, Z1
 	VMAXPS Z2, Z3, Z2
 
-skip1940:
+skip2006:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1941
+	JZ           skip2007
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -28342,9 +29423,9 @@ skip1940:
 	VPCMPUD      $0x05, Z4, Z3, K1
 	VMULPS.Z     Z5, Z2, K1, Z2
 
-skip1941:
+skip2007:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1942
+	JZ           skip2008
 	VXORPS       Z3, Z3, Z3
 	VBROADCASTSS 56(AX), Z4
 	MOVQ         144(AX), R9
@@ -28352,16 +29433,16 @@ skip1941:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1944
+	JNZ          skip2010
 	VCMPPS       $0x11, (R9), Z3, K1
 	VMULPS.Z     Z4, Z0, K1, Z0
 	VCMPPS       $0x11, 64(R9), Z3, K1
 	VMULPS.Z     Z4, Z1, K1, Z1
 	VCMPPS       $0x11, 128(R9), Z3, K1
 	VMULPS.Z     Z4, Z2, K1, Z2
-	JMP          either1943
+	JMP          either2009
 
-skip1944:
+skip2010:
 	VPMOVZXWD (R9), Z5
 	VPSLLD    $0x10, Z5, Z5
 	VCMPPS    $0x11, Z5, Z3, K1
@@ -28375,10 +29456,10 @@ skip1944:
 	VCMPPS    $0x11, Z5, Z3, K1
 	VMULPS.Z  Z4, Z2, K1, Z2
 
-either1943:
-skip1942:
+either2009:
+skip2008:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1945
+	JZ           skip2011
 	VBROADCASTSS 56(AX), Z3
 	MOVQ         112(AX), R9
 	KMOVW        (R9)(DX*8), K1
@@ -28388,9 +29469,9 @@ skip1942:
 	KMOVW        4(R9)(DX*8), K1
 	VMULPS.Z     Z3, Z2, K1, Z2
 
-skip1945:
+skip2011:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1946
+	JZ     skip2012
 	VXORPS Z3, Z3, Z3
 	MOVQ   152(AX), R9
 	VCMPPS $0x11, Z0, Z3, K1
@@ -28400,12 +29481,12 @@ skip1945:
 	VCMPPS $0x11, Z2, Z3, K1
 	KMOVW  K1, 4(R9)(DX*8)
 
-skip1946:
-store1935:
+skip2012:
+store2001:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1948
+	JNZ      skip2014
 	TESTB    $0x80, 48(AX)
-	JZ       skip1950
+	JZ       skip2016
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
@@ -28413,9 +29494,9 @@ store1935:
 	VMOVNTPS Z0, (R9)
 	VMOVNTPS Z1, 64(R9)
 	VMOVNTPS Z2, 128(R9)
-	JMP      stored1949
+	JMP      stored2015
 
-skip1950:
+skip2016:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -28424,10 +29505,10 @@ skip1950:
 	VMOVUPS Z1, 64(R9)
 	VMOVUPS Z2, 128(R9)
 
-stored1949:
-	JMP either1947
+stored2015:
+	JMP either2013
 
-skip1948:
+skip2014:
 	VBROADCASTSS x00000001<>+0(SB), Z3
 	VBROADCASTSS x00007fff<>+0(SB), Z4
 	VPSRLD       $0x10, Z0, Z5
@@ -28452,7 +29533,7 @@ skip1948:
 	VPMOVDW      Z1, Y1
 	VPMOVDW      Z2, Y2
 	TESTB        $0x80, 48(AX)
-	JZ           skip1952
+	JZ           skip2018
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
@@ -28460,9 +29541,9 @@ skip1948:
 	VMOVNTPS     Y0, (R9)
 	VMOVNTPS     Y1, 32(R9)
 	VMOVNTPS     Y2, 64(R9)
-	JMP          stored1951
+	JMP          stored2017
 
-skip1952:
+skip2018:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -28471,19 +29552,19 @@ skip1952:
 	VMOVUPS Y1, 32(R9)
 	VMOVUPS Y2, 64(R9)
 
-stored1951:
-either1947:
+stored2017:
+either2013:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop1934
-	JMP  tile1912
+	JLT  loop2000
+	JMP  tile1978
 
-done1914:
-	JMP done1868
+done1980:
+	JMP done1934
 
-skip1911:
+skip1977:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip1953
+	JNE  skip2019
 
 	// Width 32.
 	MOVQ 552(AX), DI
@@ -28491,10 +29572,10 @@ skip1911:
 	MOVQ 568(AX), DI
 	MOVQ DI, 1608(SP)
 
-tile1954:
+tile2020:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1957
+	JGT    skip2023
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -28522,9 +29603,9 @@ tile1954:
 	MOVQ   512(AX), R13
 	MOVQ   504(AX), R14
 	TESTQ  R14, R14
-	JZ     skip1959
+	JZ     skip2025
 
-depth1958:
+depth2024:
 	VMOVUPS      (R13), Z12
 	VMOVUPS      64(R13), Z13
 	VBROADCASTSS (R11), Z14
@@ -28553,17 +29634,17 @@ depth1958:
 	ADDQ         R9, R12
 	ADDQ         R10, R13
 	DECQ         R14
-	JNZ          depth1958
+	JNZ          depth2024
 
-skip1959:
+skip2025:
 	TESTB  $0x08, 48(AX)
-	JNZ    detour1960
+	JNZ    detour2026
 	CMPB   52(AX), $0x00
-	JNZ    detour1960
+	JNZ    detour2026
 	TESTB  $0x7f, 48(AX)
-	JZ     store1961
+	JZ     store2027
 	TESTB  $0x01, 48(AX)
-	JZ     skip1962
+	JZ     skip2028
 	MOVQ   136(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  DX, R8
@@ -28588,9 +29669,9 @@ skip1959:
 	VADDPS (R8), Z10, Z10
 	VADDPS 64(R8), Z11, Z11
 
-skip1962:
+skip2028:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1963
+	JZ      skip2029
 	MOVQ    64(AX), R8
 	VMOVUPS (R8), Z12
 	VADDPS  Z12, Z0, Z0
@@ -28607,9 +29688,9 @@ skip1962:
 	VADDPS  Z12, Z9, Z9
 	VADDPS  Z12, Z11, Z11
 
-skip1963:
+skip2029:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1964
+	JZ     skip2030
 	VXORPS Z12, Z12, Z12
 	VMAXPS Z0, Z12, Z0
 	VMAXPS Z1, Z12, Z1
@@ -28624,9 +29705,9 @@ skip1963:
 	VMAXPS Z10, Z12, Z10
 	VMAXPS Z11, Z12, Z11
 
-skip1964:
+skip2030:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1965
+	JZ           skip2031
 	VXORPS       Z12, Z12, Z12
 	VBROADCASTSS 56(AX), Z13
 	MOVQ         144(AX), R8
@@ -28665,9 +29746,9 @@ skip1964:
 	VCMPPS       $0x11, 64(R8), Z12, K1
 	VMULPS.Z     Z13, Z11, K1, Z11
 
-skip1965:
+skip2031:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1966
+	JZ           skip2032
 	VBROADCASTSS 56(AX), Z12
 	MOVQ         112(AX), R8
 	KMOVW        (R8)(DX*8), K1
@@ -28695,9 +29776,9 @@ skip1965:
 	KMOVW        42(R8)(DX*8), K1
 	VMULPS.Z     Z12, Z11, K1, Z11
 
-skip1966:
+skip2032:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1967
+	JZ     skip2033
 	VXORPS Z12, Z12, Z12
 	MOVQ   152(AX), R8
 	VCMPPS $0x11, Z0, Z12, K1
@@ -28725,10 +29806,10 @@ skip1966:
 	VCMPPS $0x11, Z11, Z12, K1
 	KMOVW  K1, 42(R8)(DX*8)
 
-skip1967:
-store1961:
+skip2033:
+store2027:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1969
+	JZ       skip2035
 	MOVQ     40(AX), R8
 	SHLQ     $0x02, R8
 	IMULQ    DX, R8
@@ -28752,9 +29833,9 @@ store1961:
 	ADDQ     DX, R8
 	VMOVNTPS Z10, (R8)
 	VMOVNTPS Z11, 64(R8)
-	JMP      stored1968
+	JMP      stored2034
 
-skip1969:
+skip2035:
 	MOVQ    40(AX), R8
 	SHLQ    $0x02, R8
 	IMULQ   DX, R8
@@ -28779,11 +29860,11 @@ skip1969:
 	VMOVUPS Z10, (R8)
 	VMOVUPS Z11, 64(R8)
 
-stored1968:
+stored2034:
 	MOVQ DI, DX
-	JMP  tile1954
+	JMP  tile2020
 
-detour1960:
+detour2026:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
@@ -28796,12 +29877,12 @@ detour1960:
 	VMOVAPS Z9, 576(CX)
 	VMOVAPS Z10, 640(CX)
 	VMOVAPS Z11, 704(CX)
-	JMP     finish1955
+	JMP     finish2021
 
-skip1957:
+skip2023:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1970
+	JGT    skip2036
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -28819,9 +29900,9 @@ skip1957:
 	MOVQ   512(AX), R12
 	MOVQ   504(AX), R13
 	TESTQ  R13, R13
-	JZ     skip1972
+	JZ     skip2038
 
-depth1971:
+depth2037:
 	VMOVUPS      (R12), Z4
 	VMOVUPS      64(R12), Z5
 	VBROADCASTSS (R11), Z6
@@ -28837,19 +29918,19 @@ depth1971:
 	ADDQ         R9, R11
 	ADDQ         R10, R12
 	DECQ         R13
-	JNZ          depth1971
+	JNZ          depth2037
 
-skip1972:
+skip2038:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
 	VMOVAPS Z3, 192(CX)
-	JMP     finish1955
+	JMP     finish2021
 
-skip1970:
+skip2036:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1973
+	JGT    skip2039
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	MOVQ   488(AX), R8
@@ -28865,9 +29946,9 @@ skip1970:
 	MOVQ   512(AX), R11
 	MOVQ   504(AX), R12
 	TESTQ  R12, R12
-	JZ     skip1975
+	JZ     skip2041
 
-depth1974:
+depth2040:
 	VMOVUPS      (R11), Z2
 	VMOVUPS      64(R11), Z3
 	VBROADCASTSS (R10), Z4
@@ -28880,38 +29961,38 @@ depth1974:
 	ADDQ         R8, R10
 	ADDQ         R9, R11
 	DECQ         R12
-	JNZ          depth1974
+	JNZ          depth2040
 
-skip1975:
+skip2041:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
-	JMP     finish1955
+	JMP     finish2021
 
-skip1973:
-	JMP done1956
+skip2039:
+	JMP done2022
 
-finish1955:
+finish2021:
 	MOVQ CX, R8
 
-loop1976:
+loop2042:
 	VMOVUPS (R8), Z0
 	VMOVUPS 64(R8), Z1
 	ADDQ    $0x00000080, R8
 	TESTB   $0x7f, 48(AX)
-	JZ      store1977
+	JZ      store2043
 	TESTB   $0x01, 48(AX)
-	JZ      skip1978
+	JZ      skip2044
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip1980
+	JNZ     skip2046
 	VADDPS  (R9), Z0, Z0
 	VADDPS  64(R9), Z1, Z1
-	JMP     either1979
+	JMP     either2045
 
-skip1980:
+skip2046:
 	VPMOVZXWD (R9), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VADDPS    Z2, Z0, Z0
@@ -28919,26 +30000,26 @@ skip1980:
 	VPSLLD    $0x10, Z2, Z2
 	VADDPS    Z2, Z1, Z1
 
-either1979:
-skip1978:
+either2045:
+skip2044:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1981
+	JZ      skip2047
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z2
 	VADDPS  Z2, Z0, Z0
 	VMOVUPS 64(R9), Z2
 	VADDPS  Z2, Z1, Z1
 
-skip1981:
+skip2047:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1982
+	JZ     skip2048
 	VXORPS Z2, Z2, Z2
 	VMAXPS Z0, Z2, Z0
 	VMAXPS Z1, Z2, Z1
 
-skip1982:
+skip2048:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1983
+	JZ           skip2049
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -28972,9 +30053,9 @@ skip1982:
 	VPCMPUD      $0x05, Z3, Z2, K1
 	VMULPS.Z     Z4, Z1, K1, Z1
 
-skip1983:
+skip2049:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1984
+	JZ           skip2050
 	VXORPS       Z2, Z2, Z2
 	VBROADCASTSS 56(AX), Z3
 	MOVQ         144(AX), R9
@@ -28982,14 +30063,14 @@ skip1983:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1986
+	JNZ          skip2052
 	VCMPPS       $0x11, (R9), Z2, K1
 	VMULPS.Z     Z3, Z0, K1, Z0
 	VCMPPS       $0x11, 64(R9), Z2, K1
 	VMULPS.Z     Z3, Z1, K1, Z1
-	JMP          either1985
+	JMP          either2051
 
-skip1986:
+skip2052:
 	VPMOVZXWD (R9), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VCMPPS    $0x11, Z4, Z2, K1
@@ -28999,10 +30080,10 @@ skip1986:
 	VCMPPS    $0x11, Z4, Z2, K1
 	VMULPS.Z  Z3, Z1, K1, Z1
 
-either1985:
-skip1984:
+either2051:
+skip2050:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1987
+	JZ           skip2053
 	VBROADCASTSS 56(AX), Z2
 	MOVQ         112(AX), R9
 	KMOVW        (R9)(DX*8), K1
@@ -29010,9 +30091,9 @@ skip1984:
 	KMOVW        2(R9)(DX*8), K1
 	VMULPS.Z     Z2, Z1, K1, Z1
 
-skip1987:
+skip2053:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1988
+	JZ     skip2054
 	VXORPS Z2, Z2, Z2
 	MOVQ   152(AX), R9
 	VCMPPS $0x11, Z0, Z2, K1
@@ -29020,21 +30101,21 @@ skip1987:
 	VCMPPS $0x11, Z1, Z2, K1
 	KMOVW  K1, 2(R9)(DX*8)
 
-skip1988:
-store1977:
+skip2054:
+store2043:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1990
+	JNZ      skip2056
 	TESTB    $0x80, 48(AX)
-	JZ       skip1992
+	JZ       skip2058
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Z0, (R9)
 	VMOVNTPS Z1, 64(R9)
-	JMP      stored1991
+	JMP      stored2057
 
-skip1992:
+skip2058:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -29042,10 +30123,10 @@ skip1992:
 	VMOVUPS Z0, (R9)
 	VMOVUPS Z1, 64(R9)
 
-stored1991:
-	JMP either1989
+stored2057:
+	JMP either2055
 
-skip1990:
+skip2056:
 	VBROADCASTSS x00000001<>+0(SB), Z2
 	VBROADCASTSS x00007fff<>+0(SB), Z3
 	VPSRLD       $0x10, Z0, Z4
@@ -29063,16 +30144,16 @@ skip1990:
 	VPMOVDW      Z0, Y0
 	VPMOVDW      Z1, Y1
 	TESTB        $0x80, 48(AX)
-	JZ           skip1994
+	JZ           skip2060
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y0, (R9)
 	VMOVNTPS     Y1, 32(R9)
-	JMP          stored1993
+	JMP          stored2059
 
-skip1994:
+skip2060:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -29080,19 +30161,19 @@ skip1994:
 	VMOVUPS Y0, (R9)
 	VMOVUPS Y1, 32(R9)
 
-stored1993:
-either1989:
+stored2059:
+either2055:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop1976
-	JMP  tile1954
+	JLT  loop2042
+	JMP  tile2020
 
-done1956:
-	JMP done1868
+done2022:
+	JMP done1934
 
-skip1953:
+skip2019:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip1995
+	JNE  skip2061
 
 	// Width 16.
 	MOVQ 552(AX), DI
@@ -29100,10 +30181,10 @@ skip1953:
 	MOVQ 568(AX), DI
 	MOVQ DI, 1608(SP)
 
-tile1996:
+tile2062:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1999
+	JGT    skip2065
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -29125,9 +30206,9 @@ tile1996:
 	MOVQ   512(AX), R13
 	MOVQ   504(AX), R14
 	TESTQ  R14, R14
-	JZ     skip2001
+	JZ     skip2067
 
-depth2000:
+depth2066:
 	VMOVUPS      (R13), Z6
 	VBROADCASTSS (R11), Z7
 	LONG $0x4846f262; WORD $0xc652 // VDPBF16PS Z6, Z7, Z0
@@ -29149,17 +30230,17 @@ depth2000:
 	ADDQ         R9, R12
 	ADDQ         R10, R13
 	DECQ         R14
-	JNZ          depth2000
+	JNZ          depth2066
 
-skip2001:
+skip2067:
 	TESTB  $0x08, 48(AX)
-	JNZ    detour2002
+	JNZ    detour2068
 	CMPB   52(AX), $0x00
-	JNZ    detour2002
+	JNZ    detour2068
 	TESTB  $0x7f, 48(AX)
-	JZ     store2003
+	JZ     store2069
 	TESTB  $0x01, 48(AX)
-	JZ     skip2004
+	JZ     skip2070
 	MOVQ   136(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  DX, R8
@@ -29178,9 +30259,9 @@ skip2001:
 	ADDQ   R9, R8
 	VADDPS (R8), Z5, Z5
 
-skip2004:
+skip2070:
 	TESTB   $0x02, 48(AX)
-	JZ      skip2005
+	JZ      skip2071
 	MOVQ    64(AX), R8
 	VMOVUPS (R8), Z6
 	VADDPS  Z6, Z0, Z0
@@ -29190,9 +30271,9 @@ skip2004:
 	VADDPS  Z6, Z4, Z4
 	VADDPS  Z6, Z5, Z5
 
-skip2005:
+skip2071:
 	TESTB  $0x04, 48(AX)
-	JZ     skip2006
+	JZ     skip2072
 	VXORPS Z6, Z6, Z6
 	VMAXPS Z0, Z6, Z0
 	VMAXPS Z1, Z6, Z1
@@ -29201,9 +30282,9 @@ skip2005:
 	VMAXPS Z4, Z6, Z4
 	VMAXPS Z5, Z6, Z5
 
-skip2006:
+skip2072:
 	TESTB        $0x10, 48(AX)
-	JZ           skip2007
+	JZ           skip2073
 	VXORPS       Z6, Z6, Z6
 	VBROADCASTSS 56(AX), Z7
 	MOVQ         144(AX), R8
@@ -29230,9 +30311,9 @@ skip2006:
 	VCMPPS       $0x11, (R8), Z6, K1
 	VMULPS.Z     Z7, Z5, K1, Z5
 
-skip2007:
+skip2073:
 	TESTB        $0x20, 48(AX)
-	JZ           skip2008
+	JZ           skip2074
 	VBROADCASTSS 56(AX), Z6
 	MOVQ         112(AX), R8
 	KMOVW        (R8)(DX*8), K1
@@ -29248,9 +30329,9 @@ skip2007:
 	KMOVW        40(R8)(DX*8), K1
 	VMULPS.Z     Z6, Z5, K1, Z5
 
-skip2008:
+skip2074:
 	TESTB  $0x40, 48(AX)
-	JZ     skip2009
+	JZ     skip2075
 	VXORPS Z6, Z6, Z6
 	MOVQ   152(AX), R8
 	VCMPPS $0x11, Z0, Z6, K1
@@ -29266,10 +30347,10 @@ skip2008:
 	VCMPPS $0x11, Z5, Z6, K1
 	KMOVW  K1, 40(R8)(DX*8)
 
-skip2009:
-store2003:
+skip2075:
+store2069:
 	TESTB    $0x80, 48(AX)
-	JZ       skip2011
+	JZ       skip2077
 	MOVQ     40(AX), R8
 	SHLQ     $0x02, R8
 	IMULQ    DX, R8
@@ -29287,9 +30368,9 @@ store2003:
 	VMOVNTPS Z4, (R8)
 	ADDQ     DX, R8
 	VMOVNTPS Z5, (R8)
-	JMP      stored2010
+	JMP      stored2076
 
-skip2011:
+skip2077:
 	MOVQ    40(AX), R8
 	SHLQ    $0x02, R8
 	IMULQ   DX, R8
@@ -29308,23 +30389,23 @@ skip2011:
 	ADDQ    DX, R8
 	VMOVUPS Z5, (R8)
 
-stored2010:
+stored2076:
 	MOVQ DI, DX
-	JMP  tile1996
+	JMP  tile2062
 
-detour2002:
+detour2068:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
 	VMOVAPS Z3, 192(CX)
 	VMOVAPS Z4, 256(CX)
 	VMOVAPS Z5, 320(CX)
-	JMP     finish1997
+	JMP     finish2063
 
-skip1999:
+skip2065:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip2012
+	JGT    skip2078
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	MOVQ   488(AX), R8
@@ -29340,9 +30421,9 @@ skip1999:
 	MOVQ   512(AX), R12
 	MOVQ   504(AX), R13
 	TESTQ  R13, R13
-	JZ     skip2014
+	JZ     skip2080
 
-depth2013:
+depth2079:
 	VMOVUPS      (R12), Z2
 	VBROADCASTSS (R11), Z3
 	LONG $0x4866f262; WORD $0xc252 // VDPBF16PS Z2, Z3, Z0
@@ -29355,17 +30436,17 @@ depth2013:
 	ADDQ         R9, R11
 	ADDQ         R10, R12
 	DECQ         R13
-	JNZ          depth2013
+	JNZ          depth2079
 
-skip2014:
+skip2080:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
-	JMP     finish1997
+	JMP     finish2063
 
-skip2012:
+skip2078:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip2015
+	JGT    skip2081
 	VXORPS Z0, Z0, Z0
 	MOVQ   488(AX), R8
 	SHLQ   $0x02, R8
@@ -29380,9 +30461,9 @@ skip2012:
 	MOVQ   512(AX), R11
 	MOVQ   504(AX), R12
 	TESTQ  R12, R12
-	JZ     skip2017
+	JZ     skip2083
 
-depth2016:
+depth2082:
 	VMOVUPS      (R11), Z1
 	VBROADCASTSS (R10), Z2
 	LONG $0x486ef262; WORD $0xc152 // VDPBF16PS Z1, Z2, Z0
@@ -29393,56 +30474,56 @@ depth2016:
 	ADDQ         R8, R10
 	ADDQ         R9, R11
 	DECQ         R12
-	JNZ          depth2016
+	JNZ          depth2082
 
-skip2017:
+skip2083:
 	VMOVAPS Z0, (CX)
-	JMP     finish1997
+	JMP     finish2063
 
-skip2015:
-	JMP done1998
+skip2081:
+	JMP done2064
 
-finish1997:
+finish2063:
 	MOVQ CX, R8
 
-loop2018:
+loop2084:
 	VMOVUPS (R8), Z0
 	ADDQ    $0x00000040, R8
 	TESTB   $0x7f, 48(AX)
-	JZ      store2019
+	JZ      store2085
 	TESTB   $0x01, 48(AX)
-	JZ      skip2020
+	JZ      skip2086
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip2022
+	JNZ     skip2088
 	VADDPS  (R9), Z0, Z0
-	JMP     either2021
+	JMP     either2087
 
-skip2022:
+skip2088:
 	VPMOVZXWD (R9), Z1
 	VPSLLD    $0x10, Z1, Z1
 	VADDPS    Z1, Z0, Z0
 
-either2021:
-skip2020:
+either2087:
+skip2086:
 	TESTB   $0x02, 48(AX)
-	JZ      skip2023
+	JZ      skip2089
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z1
 	VADDPS  Z1, Z0, Z0
 
-skip2023:
+skip2089:
 	TESTB  $0x04, 48(AX)
-	JZ     skip2024
+	JZ     skip2090
 	VXORPS Z1, Z1, Z1
 	VMAXPS Z0, Z1, Z0
 
-skip2024:
+skip2090:
 	TESTB        $0x08, 48(AX)
-	JZ           skip2025
+	JZ           skip2091
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -29465,9 +30546,9 @@ skip2024:
 	VPCMPUD      $0x05, Z2, Z1, K1
 	VMULPS.Z     Z3, Z0, K1, Z0
 
-skip2025:
+skip2091:
 	TESTB        $0x10, 48(AX)
-	JZ           skip2026
+	JZ           skip2092
 	VXORPS       Z1, Z1, Z1
 	VBROADCASTSS 56(AX), Z2
 	MOVQ         144(AX), R9
@@ -29475,58 +30556,58 @@ skip2025:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip2028
+	JNZ          skip2094
 	VCMPPS       $0x11, (R9), Z1, K1
 	VMULPS.Z     Z2, Z0, K1, Z0
-	JMP          either2027
+	JMP          either2093
 
-skip2028:
+skip2094:
 	VPMOVZXWD (R9), Z3
 	VPSLLD    $0x10, Z3, Z3
 	VCMPPS    $0x11, Z3, Z1, K1
 	VMULPS.Z  Z2, Z0, K1, Z0
 
-either2027:
-skip2026:
+either2093:
+skip2092:
 	TESTB        $0x20, 48(AX)
-	JZ           skip2029
+	JZ           skip2095
 	VBROADCASTSS 56(AX), Z1
 	MOVQ         112(AX), R9
 	KMOVW        (R9)(DX*8), K1
 	VMULPS.Z     Z1, Z0, K1, Z0
 
-skip2029:
+skip2095:
 	TESTB  $0x40, 48(AX)
-	JZ     skip2030
+	JZ     skip2096
 	VXORPS Z1, Z1, Z1
 	MOVQ   152(AX), R9
 	VCMPPS $0x11, Z0, Z1, K1
 	KMOVW  K1, (R9)(DX*8)
 
-skip2030:
-store2019:
+skip2096:
+store2085:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip2032
+	JNZ      skip2098
 	TESTB    $0x80, 48(AX)
-	JZ       skip2034
+	JZ       skip2100
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Z0, (R9)
-	JMP      stored2033
+	JMP      stored2099
 
-skip2034:
+skip2100:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    (AX), R9
 	VMOVUPS Z0, (R9)
 
-stored2033:
-	JMP either2031
+stored2099:
+	JMP either2097
 
-skip2032:
+skip2098:
 	VBROADCASTSS x00000001<>+0(SB), Z1
 	VBROADCASTSS x00007fff<>+0(SB), Z2
 	VPSRLD       $0x10, Z0, Z3
@@ -29537,39 +30618,39 @@ skip2032:
 	VPSRLD       $0x10, Z0, Z0
 	VPMOVDW      Z0, Y0
 	TESTB        $0x80, 48(AX)
-	JZ           skip2036
+	JZ           skip2102
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y0, (R9)
-	JMP          stored2035
+	JMP          stored2101
 
-skip2036:
+skip2102:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    (AX), R9
 	VMOVUPS Y0, (R9)
 
-stored2035:
-either2031:
+stored2101:
+either2097:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop2018
-	JMP  tile1996
+	JLT  loop2084
+	JMP  tile2062
 
-done1998:
-	JMP done1868
+done2064:
+	JMP done1934
 
-skip1995:
-done1868:
+skip2061:
+done1934:
 	VLDMXCSR 1616(SP)
 	TESTB    $0x80, 48(AX)
-	JZ       skip2037
+	JZ       skip2103
 	SFENCE
 
-skip2037:
+skip2103:
 	VZEROUPPER
 	RET
 
@@ -29588,7 +30669,7 @@ TEXT ·densePairsNarrow(SB), $1624-8
 	MOVL     DI, 1620(SP)
 	VLDMXCSR 1620(SP)
 	CMPQ     32(AX), $0x00000008
-	JNE      skip2039
+	JNE      skip2105
 
 	// Width 8.
 	MOVQ 552(AX), DI
@@ -29596,10 +30677,10 @@ TEXT ·densePairsNarrow(SB), $1624-8
 	MOVQ 568(AX), DI
 	MOVQ DI, 1608(SP)
 
-tile2040:
+tile2106:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip2043
+	JGT    skip2109
 	VXORPS Y0, Y0, Y0
 	VXORPS Y1, Y1, Y1
 	VXORPS Y2, Y2, Y2
@@ -29621,9 +30702,9 @@ tile2040:
 	MOVQ   512(AX), R13
 	MOVQ   504(AX), R14
 	TESTQ  R14, R14
-	JZ     skip2045
+	JZ     skip2111
 
-depth2044:
+depth2110:
 	VMOVUPS      (R13), Y6
 	VBROADCASTSS (R11), Y7
 	LONG $0x2846f262; WORD $0xc652 // VDPBF16PS Y6, Y7, Y0
@@ -29645,21 +30726,21 @@ depth2044:
 	ADDQ         R9, R12
 	ADDQ         R10, R13
 	DECQ         R14
-	JNZ          depth2044
+	JNZ          depth2110
 
-skip2045:
+skip2111:
 	VMOVAPS Y0, (CX)
 	VMOVAPS Y1, 32(CX)
 	VMOVAPS Y2, 64(CX)
 	VMOVAPS Y3, 96(CX)
 	VMOVAPS Y4, 128(CX)
 	VMOVAPS Y5, 160(CX)
-	JMP     finish2041
+	JMP     finish2107
 
-skip2043:
+skip2109:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip2046
+	JGT    skip2112
 	VXORPS Y0, Y0, Y0
 	VXORPS Y1, Y1, Y1
 	MOVQ   488(AX), R8
@@ -29675,9 +30756,9 @@ skip2043:
 	MOVQ   512(AX), R12
 	MOVQ   504(AX), R13
 	TESTQ  R13, R13
-	JZ     skip2048
+	JZ     skip2114
 
-depth2047:
+depth2113:
 	VMOVUPS      (R12), Y2
 	VBROADCASTSS (R11), Y3
 	LONG $0x2866f262; WORD $0xc252 // VDPBF16PS Y2, Y3, Y0
@@ -29690,17 +30771,17 @@ depth2047:
 	ADDQ         R9, R11
 	ADDQ         R10, R12
 	DECQ         R13
-	JNZ          depth2047
+	JNZ          depth2113
 
-skip2048:
+skip2114:
 	VMOVAPS Y0, (CX)
 	VMOVAPS Y1, 32(CX)
-	JMP     finish2041
+	JMP     finish2107
 
-skip2046:
+skip2112:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip2049
+	JGT    skip2115
 	VXORPS Y0, Y0, Y0
 	MOVQ   488(AX), R8
 	SHLQ   $0x02, R8
@@ -29715,9 +30796,9 @@ skip2046:
 	MOVQ   512(AX), R11
 	MOVQ   504(AX), R12
 	TESTQ  R12, R12
-	JZ     skip2051
+	JZ     skip2117
 
-depth2050:
+depth2116:
 	VMOVUPS      (R11), Y1
 	VBROADCASTSS (R10), Y2
 	LONG $0x286ef262; WORD $0xc152 // VDPBF16PS Y1, Y2, Y0
@@ -29728,56 +30809,56 @@ depth2050:
 	ADDQ         R8, R10
 	ADDQ         R9, R11
 	DECQ         R12
-	JNZ          depth2050
+	JNZ          depth2116
 
-skip2051:
+skip2117:
 	VMOVAPS Y0, (CX)
-	JMP     finish2041
+	JMP     finish2107
 
-skip2049:
-	JMP done2042
+skip2115:
+	JMP done2108
 
-finish2041:
+finish2107:
 	MOVQ CX, R8
 
-loop2052:
+loop2118:
 	VMOVUPS (R8), Y0
 	ADDQ    $0x00000020, R8
 	TESTB   $0x7f, 48(AX)
-	JZ      store2053
+	JZ      store2119
 	TESTB   $0x01, 48(AX)
-	JZ      skip2054
+	JZ      skip2120
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip2056
+	JNZ     skip2122
 	VADDPS  (R9), Y0, Y0
-	JMP     either2055
+	JMP     either2121
 
-skip2056:
+skip2122:
 	VPMOVZXWD (R9), Y1
 	VPSLLD    $0x10, Y1, Y1
 	VADDPS    Y1, Y0, Y0
 
-either2055:
-skip2054:
+either2121:
+skip2120:
 	TESTB   $0x02, 48(AX)
-	JZ      skip2057
+	JZ      skip2123
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Y1
 	VADDPS  Y1, Y0, Y0
 
-skip2057:
+skip2123:
 	TESTB  $0x04, 48(AX)
-	JZ     skip2058
+	JZ     skip2124
 	VXORPS Y1, Y1, Y1
 	VMAXPS Y0, Y1, Y0
 
-skip2058:
+skip2124:
 	TESTB        $0x08, 48(AX)
-	JZ           skip2059
+	JZ           skip2125
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -29802,9 +30883,9 @@ skip2058:
 	VMULPS       Y3, Y0, Y0
 	VANDPS       Y1, Y0, Y0
 
-skip2059:
+skip2125:
 	TESTB        $0x10, 48(AX)
-	JZ           skip2060
+	JZ           skip2126
 	VXORPS       Y1, Y1, Y1
 	VBROADCASTSS 56(AX), Y2
 	MOVQ         144(AX), R9
@@ -29812,23 +30893,23 @@ skip2059:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip2062
+	JNZ          skip2128
 	VCMPPS       $0x11, (R9), Y1, Y1
 	VMULPS       Y2, Y0, Y0
 	VANDPS       Y1, Y0, Y0
-	JMP          either2061
+	JMP          either2127
 
-skip2062:
+skip2128:
 	VPMOVZXWD (R9), Y3
 	VPSLLD    $0x10, Y3, Y3
 	VCMPPS    $0x11, Y3, Y1, Y1
 	VMULPS    Y2, Y0, Y0
 	VANDPS    Y1, Y0, Y0
 
-either2061:
-skip2060:
+either2127:
+skip2126:
 	TESTB        $0x20, 48(AX)
-	JZ           skip2063
+	JZ           skip2129
 	VBROADCASTSS 56(AX), Y1
 	MOVQ         112(AX), R9
 	VPBROADCASTB (R9)(DX*8), Y2
@@ -29837,39 +30918,39 @@ skip2060:
 	VMULPS       Y1, Y0, Y0
 	VANDPS       Y2, Y0, Y0
 
-skip2063:
+skip2129:
 	TESTB     $0x40, 48(AX)
-	JZ        skip2064
+	JZ        skip2130
 	VXORPS    Y1, Y1, Y1
 	MOVQ      152(AX), R9
 	VCMPPS    $0x11, Y0, Y1, Y1
 	VMOVMSKPS Y1, R10
 	MOVB      R10, (R9)(DX*8)
 
-skip2064:
-store2053:
+skip2130:
+store2119:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip2066
+	JNZ      skip2132
 	TESTB    $0x80, 48(AX)
-	JZ       skip2068
+	JZ       skip2134
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Y0, (R9)
-	JMP      stored2067
+	JMP      stored2133
 
-skip2068:
+skip2134:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    (AX), R9
 	VMOVUPS Y0, (R9)
 
-stored2067:
-	JMP either2065
+stored2133:
+	JMP either2131
 
-skip2066:
+skip2132:
 	VBROADCASTSS x00000001<>+0(SB), Y1
 	VBROADCASTSS x00007fff<>+0(SB), Y2
 	VPSRLD       $0x10, Y0, Y3
@@ -29882,39 +30963,39 @@ skip2066:
 	VPACKUSDW    Y0, Y0, Y0
 	VPERMQ       $0xd8, Y0, Y0
 	TESTB        $0x80, 48(AX)
-	JZ           skip2070
+	JZ           skip2136
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     X0, (R9)
-	JMP          stored2069
+	JMP          stored2135
 
-skip2070:
+skip2136:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    (AX), R9
 	VMOVUPS X0, (R9)
 
-stored2069:
-either2065:
+stored2135:
+either2131:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop2052
-	JMP  tile2040
+	JLT  loop2118
+	JMP  tile2106
 
-done2042:
-	JMP done2038
+done2108:
+	JMP done2104
 
-skip2039:
-done2038:
+skip2105:
+done2104:
 	VLDMXCSR 1616(SP)
 	TESTB    $0x80, 48(AX)
-	JZ       skip2071
+	JZ       skip2137
 	SFENCE
 
-skip2071:
+skip2137:
 	VZEROUPPER
 	RET
 
@@ -29929,13 +31010,13 @@ TEXT ·interleaveAVX512(SB), $0-8
 	MOVQ 48(AX), SI
 	MOVQ $0x00000001, DI
 	CMPQ DI, SI
-	JGE  skip2072
+	JGE  skip2138
 
-loop2073:
+loop2139:
 	XORL R8, R8
 	LEAQ (DX)(BX*1), R9
 
-loop2074:
+loop2140:
 	VPMOVZXWD (DX)(R8*2), Z0
 	VPMOVZXWD (R9)(R8*2), Z1
 	VPSLLD    $0x10, Z1, Z1
@@ -29943,29 +31024,29 @@ loop2074:
 	VMOVUPS   Z0, (CX)(R8*4)
 	ADDQ      $0x10, R8
 	CMPQ      R8, 56(AX)
-	JLT       loop2074
+	JLT       loop2140
 	LEAQ      (DX)(BX*2), DX
 	MOVQ      64(AX), R8
 	SHLQ      $0x02, R8
 	ADDQ      R8, CX
 	ADDQ      $0x02, DI
 	CMPQ      DI, SI
-	JLT       loop2073
+	JLT       loop2139
 
-skip2072:
+skip2138:
 	CMPQ DI, SI
-	JNE  skip2075
+	JNE  skip2141
 	XORL SI, SI
 	LEAQ (DX)(BX*1), BX
 
-loop2076:
+loop2142:
 	VPMOVZXWD (DX)(SI*2), Z0
 	VMOVUPS   Z0, (CX)(SI*4)
 	ADDQ      $0x10, SI
 	CMPQ      SI, 56(AX)
-	JLT       loop2076
+	JLT       loop2142
 
-skip2075:
+skip2141:
 	VZEROUPPER
 	RET
 
@@ -29977,9 +31058,9 @@ TEXT ·widenAVX2(SB), $0-8
 	IMUL3Q $0x00000010, 56(AX), DX
 	ADDQ   CX, DX
 	CMPQ   CX, DX
-	JGE    skip2077
+	JGE    skip2143
 
-loop2078:
+loop2144:
 	LEAQ    192(CX), BX
 	CMPQ    BX, DX
 	CMOVQGE CX, BX
@@ -29997,19 +31078,19 @@ loop2078:
 	ADDQ    24(AX), BX
 	XORL    R8, R8
 
-loop2079:
+loop2145:
 	PREFETCHT1 (BX)(R8*2)
 	VPMOVZXWD  (DI)(R8*2), Y0
 	VPSLLD     $0x10, Y0, Y0
 	VMOVUPS    Y0, (SI)(R8*4)
 	ADDQ       $0x08, R8
 	CMPQ       R8, 72(AX)
-	JLT        loop2079
+	JLT        loop2145
 	ADDQ       $0x10, CX
 	CMPQ       CX, DX
-	JLT        loop2078
+	JLT        loop2144
 
-skip2077:
+skip2143:
 	VZEROUPPER
 	RET
 
@@ -30021,9 +31102,9 @@ TEXT ·narrowAVX2(SB), $0-8
 	IMUL3Q $0x00000010, 56(AX), DX
 	ADDQ   CX, DX
 	CMPQ   CX, DX
-	JGE    skip2080
+	JGE    skip2146
 
-loop2081:
+loop2147:
 	LEAQ    192(CX), BX
 	CMPQ    BX, DX
 	CMOVQGE CX, BX
@@ -30041,7 +31122,7 @@ loop2081:
 	ADDQ    24(AX), BX
 	XORL    BX, BX
 
-loop2082:
+loop2148:
 	PREFETCHT1   (R8)(BX*2)
 	VMOVUPS      (DI)(BX*4), Y0
 	VBROADCASTSS x00000001<>+0(SB), Y1
@@ -30058,183 +31139,12 @@ loop2082:
 	VMOVUPS      X0, (SI)(BX*2)
 	ADDQ         $0x08, BX
 	CMPQ         BX, 72(AX)
-	JLT          loop2082
+	JLT          loop2148
 	ADDQ         $0x10, CX
 	CMPQ         CX, DX
-	JLT          loop2081
+	JLT          loop2147
 
-skip2080:
-	VZEROUPPER
-	RET
-
-// func softmaxAVX2(op uintptr)
-// Requires: AVX, AVX2, FMA3
-TEXT ·softmaxAVX2(SB), $8-8
-	MOVQ     op+0(FP), AX
-	MOVQ     24(AX), CX
-	SHLQ     $0x02, CX
-	MOVQ     CX, DX
-	DECQ     DX
-	ANDQ     $-32, DX
-	SUBQ     DX, CX
-	LEAQ     window<>+64(SB), BX
-	SUBQ     CX, BX
-	VMOVUPS  (BX), Y0
-	MOVQ     24(AX), CX
-	SHLQ     $0x02, CX
-	MOVQ     40(AX), BX
-	MOVQ     96(AX), SI
-	XORL     DI, DI
-	VSTMXCSR (SP)
-	MOVL     (SP), R8
-	ORL      $0x00008040, R8
-	MOVL     R8, 4(SP)
-	VLDMXCSR 4(SP)
-	CMPQ     DI, 48(AX)
-	JGE      skip2083
-
-loop2084:
-	MOVQ  32(AX), R8
-	SHLQ  $0x02, R8
-	IMULQ DI, R8
-	ADDQ  (AX), R8
-	MOVL  (BX)(DI*4), R9
-	CMPL  R9, $-1
-	JEQ   skip2086
-
-	// Padding becomes -Inf, which is never largest and adds nothing.
-	VBROADCASTSS xff800000<>+0(SB), Y1
-	VBLENDVPS    Y0, (R8)(DX*1), Y1, Y1
-	VMOVUPS      Y1, (R8)(DX*1)
-	XORL         R10, R10
-
-loop2087:
-	VMAXPS       (R8)(R10*1), Y1, Y1
-	ADDQ         $0x20, R10
-	CMPQ         R10, CX
-	JLT          loop2087
-	VPERM2F128   $0x01, Y1, Y1, Y2
-	VMAXPS       Y2, Y1, Y1
-	VPSHUFD      $0x4e, Y1, Y2
-	VMAXPS       Y2, Y1, Y1
-	VPSHUFD      $0xb1, Y1, Y2
-	VMAXPS       Y2, Y1, Y1
-	VSUBSS       (R8)(R9*4), X1, X2
-	VMOVSS       X2, (SI)
-	VXORPS       Y2, Y2, Y2
-	VMOVUPS      lanes<>+0(SB), Y3
-	VBROADCASTSS 24(AX), Y4
-	VBROADCASTSS x00000001<>+0(SB), Y5
-	VPSUBD       Y5, Y4, Y4
-	XORL         R10, R10
-
-loop2088:
-	VMOVUPS      (R8)(R10*1), Y5
-	VCMPPS       $0x00, Y1, Y5, Y6
-	VBLENDVPS    Y6, Y3, Y4, Y6
-	VPMINUD      Y6, Y4, Y4
-	VBROADCASTSS x00000008<>+0(SB), Y6
-	VPADDD       Y6, Y3, Y3
-	VSUBPS       Y1, Y5, Y5
-	VBROADCASTSS xc2b00000<>+0(SB), Y6
-	VMAXPS       Y5, Y6, Y5
-	VBROADCASTSS x3fb8aa3b<>+0(SB), Y6
-	VMULPS       Y6, Y5, Y6
-	VCVTPS2DQ    Y6, Y7
-	VCVTDQ2PS    Y7, Y6
-	VBROADCASTSS x3f318000<>+0(SB), Y8
-	VFNMADD231PS Y8, Y6, Y5
-	VBROADCASTSS xb95e8083<>+0(SB), Y8
-	VFNMADD231PS Y8, Y6, Y5
-	VBROADCASTSS x39500d01<>+0(SB), Y6
-	VBROADCASTSS x3ab60b61<>+0(SB), Y8
-	VFMADD213PS  Y8, Y5, Y6
-	VBROADCASTSS x3c088889<>+0(SB), Y8
-	VFMADD213PS  Y8, Y5, Y6
-	VBROADCASTSS x3d2aaaab<>+0(SB), Y8
-	VFMADD213PS  Y8, Y5, Y6
-	VBROADCASTSS x3e2aaaab<>+0(SB), Y8
-	VFMADD213PS  Y8, Y5, Y6
-	VBROADCASTSS x3f000000<>+0(SB), Y8
-	VFMADD213PS  Y8, Y5, Y6
-	VBROADCASTSS x3f800000<>+0(SB), Y8
-	VFMADD213PS  Y8, Y5, Y6
-	VBROADCASTSS x3f800000<>+0(SB), Y8
-	VFMADD213PS  Y8, Y5, Y6
-	VBROADCASTSS x0000007f<>+0(SB), Y5
-	VPADDD       Y5, Y7, Y7
-	VPSLLD       $0x17, Y7, Y7
-	VMULPS       Y7, Y6, Y6
-	VADDPS       Y6, Y2, Y2
-	TESTL        $0x7fffffff, 64(AX)
-	JZ           skip2089
-	VMOVUPS      Y6, (R8)(R10*1)
-
-skip2089:
-	ADDQ         $0x20, R10
-	CMPQ         R10, CX
-	JLT          loop2088
-	VPERM2F128   $0x01, Y4, Y4, Y1
-	VPMINUD      Y1, Y4, Y4
-	VPSHUFD      $0x4e, Y4, Y1
-	VPMINUD      Y1, Y4, Y4
-	VPSHUFD      $0xb1, Y4, Y1
-	VPMINUD      Y1, Y4, Y4
-	VPERM2F128   $0x01, Y2, Y2, Y1
-	VADDPS       Y1, Y2, Y2
-	VPSHUFD      $0x4e, Y2, Y1
-	VADDPS       Y1, Y2, Y2
-	VPSHUFD      $0xb1, Y2, Y1
-	VADDPS       Y1, Y2, Y2
-	VMOVSS       X4, 8(SI)
-	VMOVSS       X2, 4(SI)
-	TESTL        $0x7fffffff, 64(AX)
-	JZ           skip2090
-	VBROADCASTSS 64(AX), Y1
-	MOVQ         72(AX), R10
-	TESTQ        R10, R10
-	JZ           skip2091
-	VBROADCASTSS (R10)(R9*4), Y3
-	VMULPS       Y3, Y1, Y1
-
-skip2091:
-	VDIVPS Y2, Y1, Y2
-	XORL   R10, R10
-
-loop2092:
-	VMULPS  (R8)(R10*1), Y2, Y3
-	VMOVUPS Y3, (R8)(R10*1)
-	ADDQ    $0x20, R10
-	CMPQ    R10, CX
-	JLT     loop2092
-	VMOVSS  (R8)(R9*4), X3
-	VSUBSS  X1, X3, X3
-	VMOVSS  X3, (R8)(R9*4)
-
-skip2090:
-	JMP next2085
-
-skip2086:
-	TESTL  $0x7fffffff, 64(AX)
-	JZ     skip2093
-	VXORPS Y1, Y1, Y1
-	XORL   R9, R9
-
-loop2094:
-	VMOVUPS Y1, (R8)(R9*1)
-	ADDQ    $0x20, R9
-	CMPQ    R9, CX
-	JLT     loop2094
-
-skip2093:
-next2085:
-	ADDQ $0x0c, SI
-	ADDQ $0x01, DI
-	CMPQ DI, 48(AX)
-	JLT  loop2084
-
-skip2083:
-	VLDMXCSR (SP)
+skip2146:
 	VZEROUPPER
 	RET
 
@@ -30257,12 +31167,12 @@ TEXT ·targetsAVX2(SB), $8-8
 	MOVL     CX, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPB     72(AX), $0x00
-	JNE      skip2095
+	JNE      skip2149
 	XORL     CX, CX
 	CMPQ     CX, 48(AX)
-	JGE      skip2096
+	JGE      skip2150
 
-loop2097:
+loop2151:
 	MOVQ   64(AX), BX
 	SHLQ   $0x02, BX
 	IMULQ  CX, BX
@@ -30274,9 +31184,9 @@ loop2097:
 	VXORPS Y1, Y1, Y1
 	XORL   DI, DI
 	CMPQ   DI, DX
-	JGE    skip2098
+	JGE    skip2152
 
-loop2099:
+loop2153:
 	VMOVUPS      (SI)(DI*1), Y2
 	VCMPPS       $0x00, Y2, Y2, Y3
 	VMOVUPS      (BX)(DI*1), Y4
@@ -30286,18 +31196,18 @@ loop2099:
 	VANDPS       Y3, Y4, Y4
 	VADDPS       Y4, Y1, Y1
 	TESTL        $0x7fffffff, 76(AX)
-	JZ           skip2100
+	JZ           skip2154
 	VBROADCASTSS 76(AX), Y4
 	VMULPS       Y4, Y2, Y2
 	VANDPS       Y3, Y2, Y2
 	VMOVUPS      Y2, (BX)(DI*1)
 
-skip2100:
+skip2154:
 	ADDQ $0x20, DI
 	CMPQ DI, DX
-	JLT  loop2099
+	JLT  loop2153
 
-skip2098:
+skip2152:
 	VMOVUPS      (SI)(DX*1), Y2
 	VCMPPS       $0x00, Y2, Y2, Y3
 	VANDPS       Y0, Y3, Y3
@@ -30308,13 +31218,13 @@ skip2098:
 	VANDPS       Y3, Y4, Y4
 	VADDPS       Y4, Y1, Y1
 	TESTL        $0x7fffffff, 76(AX)
-	JZ           skip2101
+	JZ           skip2155
 	VBROADCASTSS 76(AX), Y4
 	VMULPS       Y4, Y2, Y2
 	VANDPS       Y3, Y2, Y2
 	VMOVUPS      Y2, (BX)(DX*1)
 
-skip2101:
+skip2155:
 	VPERM2F128 $0x01, Y1, Y1, Y2
 	VADDPS     Y2, Y1, Y1
 	VPSHUFD    $0x4e, Y1, Y2
@@ -30326,17 +31236,17 @@ skip2101:
 	VMOVSD     X1, 80(AX)
 	ADDQ       $0x01, CX
 	CMPQ       CX, 48(AX)
-	JLT        loop2097
+	JLT        loop2151
 
-skip2096:
-skip2095:
+skip2150:
+skip2149:
 	CMPB 72(AX), $0x00
-	JEQ  skip2102
+	JEQ  skip2156
 	XORL CX, CX
 	CMPQ CX, 48(AX)
-	JGE  skip2103
+	JGE  skip2157
 
-loop2104:
+loop2158:
 	MOVQ   64(AX), BX
 	SHLQ   $0x02, BX
 	IMULQ  CX, BX
@@ -30348,9 +31258,9 @@ loop2104:
 	VXORPS Y1, Y1, Y1
 	XORL   DI, DI
 	CMPQ   DI, DX
-	JGE    skip2105
+	JGE    skip2159
 
-loop2106:
+loop2160:
 	VMOVUPS      (SI)(DI*1), Y2
 	VCMPPS       $0x00, Y2, Y2, Y3
 	VMOVUPS      (BX)(DI*1), Y4
@@ -30418,18 +31328,18 @@ loop2106:
 	VANDPS       Y3, Y8, Y4
 	VADDPS       Y4, Y1, Y1
 	TESTL        $0x7fffffff, 76(AX)
-	JZ           skip2107
+	JZ           skip2161
 	VBROADCASTSS 76(AX), Y4
 	VMULPS       Y4, Y2, Y2
 	VANDPS       Y3, Y2, Y2
 	VMOVUPS      Y2, (BX)(DI*1)
 
-skip2107:
+skip2161:
 	ADDQ $0x20, DI
 	CMPQ DI, DX
-	JLT  loop2106
+	JLT  loop2160
 
-skip2105:
+skip2159:
 	VMOVUPS      (SI)(DX*1), Y2
 	VCMPPS       $0x00, Y2, Y2, Y3
 	VANDPS       Y0, Y3, Y3
@@ -30498,13 +31408,13 @@ skip2105:
 	VANDPS       Y3, Y8, Y4
 	VADDPS       Y4, Y1, Y1
 	TESTL        $0x7fffffff, 76(AX)
-	JZ           skip2108
+	JZ           skip2162
 	VBROADCASTSS 76(AX), Y4
 	VMULPS       Y4, Y2, Y2
 	VANDPS       Y3, Y2, Y2
 	VMOVUPS      Y2, (BX)(DX*1)
 
-skip2108:
+skip2162:
 	VPERM2F128 $0x01, Y1, Y1, Y2
 	VADDPS     Y2, Y1, Y1
 	VPSHUFD    $0x4e, Y1, Y2
@@ -30516,10 +31426,10 @@ skip2108:
 	VMOVSD     X1, 80(AX)
 	ADDQ       $0x01, CX
 	CMPQ       CX, 48(AX)
-	JLT        loop2104
+	JLT        loop2158
 
-skip2103:
-skip2102:
+skip2157:
+skip2156:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -30548,9 +31458,9 @@ TEXT ·headDotsAVX2(SB), $8-8
 	MOVL     SI, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     DX, 72(AX)
-	JGE      skip2109
+	JGE      skip2163
 
-loop2110:
+loop2164:
 	MOVQ  96(AX), SI
 	SHLQ  $0x02, SI
 	IMULQ DX, SI
@@ -30565,23 +31475,23 @@ loop2110:
 	ADDQ  48(AX), R8
 	XORL  R9, R9
 	CMPQ  R9, 80(AX)
-	JGE   skip2111
+	JGE   skip2165
 
-loop2112:
+loop2166:
 	VXORPS Y1, Y1, Y1
 	XORL   R10, R10
 	CMPQ   R10, BX
-	JGE    skip2113
+	JGE    skip2167
 
-loop2114:
+loop2168:
 	VMOVUPS (DI)(R10*1), Y2
 	VMULPS  (R8)(R10*1), Y2, Y2
 	VADDPS  Y2, Y1, Y1
 	ADDQ    $0x20, R10
 	CMPQ    R10, BX
-	JLT     loop2114
+	JLT     loop2168
 
-skip2113:
+skip2167:
 	VMOVUPS    (DI)(BX*1), Y2
 	VMULPS     (R8)(BX*1), Y2, Y2
 	VANDPS     Y0, Y2, Y2
@@ -30597,14 +31507,14 @@ skip2113:
 	ADDQ       CX, R8
 	ADDQ       $0x01, R9
 	CMPQ       R9, 80(AX)
-	JLT        loop2112
+	JLT        loop2166
 
-skip2111:
+skip2165:
 	ADDQ $0x01, DX
 	CMPQ DX, 72(AX)
-	JLT  loop2110
+	JLT  loop2164
 
-skip2109:
+skip2163:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -30624,9 +31534,9 @@ TEXT ·logAddAVX2(SB), $8-8
 	IMUL3Q   $0x00000010, 56(AX), BX
 	ADDQ     DX, BX
 	CMPQ     DX, BX
-	JGE      skip2115
+	JGE      skip2169
 
-loop2116:
+loop2170:
 	LEAQ    192(DX), SI
 	CMPQ    SI, BX
 	CMOVQGE DX, SI
@@ -30644,7 +31554,7 @@ loop2116:
 	ADDQ    24(AX), SI
 	XORL    R10, R10
 
-loop2117:
+loop2171:
 	PREFETCHT1   (R9)(R10*1)
 	PREFETCHT1   (SI)(R10*1)
 	VMOVUPS      (DI)(R10*1), Y0
@@ -30708,12 +31618,12 @@ loop2117:
 	VMOVUPS      Y0, (DI)(R10*1)
 	ADDQ         $0x20, R10
 	CMPQ         R10, CX
-	JLT          loop2117
+	JLT          loop2171
 	ADDQ         $0x10, DX
 	CMPQ         DX, BX
-	JLT          loop2116
+	JLT          loop2170
 
-skip2115:
+skip2169:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -30743,9 +31653,9 @@ TEXT ·adamVectorsAVX2(SB), $8-8
 	MOVL         AX, 4(SP)
 	VLDMXCSR     4(SP)
 	CMPQ         DX, CX
-	JGE          skip2118
+	JGE          skip2172
 
-loop2119:
+loop2173:
 	VMOVUPS      (BX)(DX*4), Y8
 	VMOVUPS      (SI)(DX*4), Y9
 	VFMADD231PS  Y2, Y8, Y9
@@ -30763,9 +31673,9 @@ loop2119:
 	VMOVUPS      Y8, (BX)(DX*4)
 	ADDQ         $0x08, DX
 	CMPQ         DX, CX
-	JLT          loop2119
+	JLT          loop2173
 
-skip2118:
+skip2172:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -30792,15 +31702,15 @@ TEXT ·copyAVX2(SB), $0-8
 	MOVQ   72(AX), CX
 	SHLQ   $0x02, CX
 	CMPQ   CX, $0x20
-	JLT    skip2120
+	JLT    skip2174
 	LEAQ   -32(CX), CX
 	MOVQ   48(AX), DX
 	IMUL3Q $0x00000010, 56(AX), BX
 	ADDQ   DX, BX
 	CMPQ   DX, BX
-	JGE    skip2121
+	JGE    skip2175
 
-loop2122:
+loop2176:
 	LEAQ       192(DX), SI
 	CMPQ       SI, BX
 	CMOVQGE    DX, SI
@@ -30821,38 +31731,38 @@ loop2122:
 	VMOVUPS    (R8)(CX*1), Y0
 	XORL       R10, R10
 	CMPQ       R10, CX
-	JGE        skip2123
+	JGE        skip2177
 
-loop2124:
+loop2178:
 	PREFETCHT1 (R9)(R10*1)
 	PREFETCHT1 (SI)(R10*1)
 	VMOVUPS    (R8)(R10*1), Y1
 	VMOVUPS    Y1, (DI)(R10*1)
 	ADDQ       $0x20, R10
 	CMPQ       R10, CX
-	JLT        loop2124
+	JLT        loop2178
 
-skip2123:
+skip2177:
 	VMOVUPS Y0, (DI)(CX*1)
 	ADDQ    $0x10, DX
 	CMPQ    DX, BX
-	JLT     loop2122
+	JLT     loop2176
 
-skip2121:
+skip2175:
 	VZEROUPPER
 	RET
 
-skip2120:
+skip2174:
 	CMPQ   CX, $0x10
-	JLT    skip2125
+	JLT    skip2179
 	LEAQ   -16(CX), CX
 	MOVQ   48(AX), DX
 	IMUL3Q $0x00000010, 56(AX), BX
 	ADDQ   DX, BX
 	CMPQ   DX, BX
-	JGE    skip2126
+	JGE    skip2180
 
-loop2127:
+loop2181:
 	LEAQ       192(DX), SI
 	CMPQ       SI, BX
 	CMOVQGE    DX, SI
@@ -30873,35 +31783,35 @@ loop2127:
 	VMOVUPS    (R8)(CX*1), X0
 	XORL       R10, R10
 	CMPQ       R10, CX
-	JGE        skip2128
+	JGE        skip2182
 
-loop2129:
+loop2183:
 	PREFETCHT1 (R9)(R10*1)
 	PREFETCHT1 (SI)(R10*1)
 	VMOVUPS    (R8)(R10*1), X1
 	VMOVUPS    X1, (DI)(R10*1)
 	ADDQ       $0x10, R10
 	CMPQ       R10, CX
-	JLT        loop2129
+	JLT        loop2183
 
-skip2128:
+skip2182:
 	VMOVUPS X0, (DI)(CX*1)
 	ADDQ    $0x10, DX
 	CMPQ    DX, BX
-	JLT     loop2127
+	JLT     loop2181
 
-skip2126:
+skip2180:
 	VZEROUPPER
 	RET
 
-skip2125:
+skip2179:
 	MOVQ   48(AX), DX
 	IMUL3Q $0x00000010, 56(AX), BX
 	ADDQ   DX, BX
 	CMPQ   DX, BX
-	JGE    skip2130
+	JGE    skip2184
 
-loop2131:
+loop2185:
 	LEAQ    192(DX), SI
 	CMPQ    SI, BX
 	CMOVQGE DX, SI
@@ -30919,21 +31829,21 @@ loop2131:
 	ADDQ    24(AX), SI
 	XORL    SI, SI
 	CMPQ    SI, CX
-	JGE     skip2132
+	JGE     skip2186
 
-loop2133:
+loop2187:
 	VMOVSS (R8)(SI*1), X0
 	VMOVSS X0, (DI)(SI*1)
 	ADDQ   $0x04, SI
 	CMPQ   SI, CX
-	JLT    loop2133
+	JLT    loop2187
 
-skip2132:
+skip2186:
 	ADDQ $0x10, DX
 	CMPQ DX, BX
-	JLT  loop2131
+	JLT  loop2185
 
-skip2130:
+skip2184:
 	VZEROUPPER
 	RET
 
@@ -30944,15 +31854,15 @@ TEXT ·addAVX2(SB), $0-8
 	MOVQ   72(AX), CX
 	SHLQ   $0x02, CX
 	CMPQ   CX, $0x20
-	JLT    skip2134
+	JLT    skip2188
 	LEAQ   -32(CX), CX
 	MOVQ   48(AX), DX
 	IMUL3Q $0x00000010, 56(AX), BX
 	ADDQ   DX, BX
 	CMPQ   DX, BX
-	JGE    skip2135
+	JGE    skip2189
 
-loop2136:
+loop2190:
 	LEAQ       192(DX), SI
 	CMPQ       SI, BX
 	CMOVQGE    DX, SI
@@ -30974,9 +31884,9 @@ loop2136:
 	VADDPS     (DI)(CX*1), Y0, Y0
 	XORL       R10, R10
 	CMPQ       R10, CX
-	JGE        skip2137
+	JGE        skip2191
 
-loop2138:
+loop2192:
 	PREFETCHT1 (R9)(R10*1)
 	PREFETCHT1 (SI)(R10*1)
 	VMOVUPS    (R8)(R10*1), Y1
@@ -30984,29 +31894,29 @@ loop2138:
 	VMOVUPS    Y1, (DI)(R10*1)
 	ADDQ       $0x20, R10
 	CMPQ       R10, CX
-	JLT        loop2138
+	JLT        loop2192
 
-skip2137:
+skip2191:
 	VMOVUPS Y0, (DI)(CX*1)
 	ADDQ    $0x10, DX
 	CMPQ    DX, BX
-	JLT     loop2136
+	JLT     loop2190
 
-skip2135:
+skip2189:
 	VZEROUPPER
 	RET
 
-skip2134:
+skip2188:
 	CMPQ   CX, $0x10
-	JLT    skip2139
+	JLT    skip2193
 	LEAQ   -16(CX), CX
 	MOVQ   48(AX), DX
 	IMUL3Q $0x00000010, 56(AX), BX
 	ADDQ   DX, BX
 	CMPQ   DX, BX
-	JGE    skip2140
+	JGE    skip2194
 
-loop2141:
+loop2195:
 	LEAQ       192(DX), SI
 	CMPQ       SI, BX
 	CMOVQGE    DX, SI
@@ -31028,9 +31938,9 @@ loop2141:
 	VADDPS     (DI)(CX*1), X0, X0
 	XORL       R10, R10
 	CMPQ       R10, CX
-	JGE        skip2142
+	JGE        skip2196
 
-loop2143:
+loop2197:
 	PREFETCHT1 (R9)(R10*1)
 	PREFETCHT1 (SI)(R10*1)
 	VMOVUPS    (R8)(R10*1), X1
@@ -31038,26 +31948,26 @@ loop2143:
 	VMOVUPS    X1, (DI)(R10*1)
 	ADDQ       $0x10, R10
 	CMPQ       R10, CX
-	JLT        loop2143
+	JLT        loop2197
 
-skip2142:
+skip2196:
 	VMOVUPS X0, (DI)(CX*1)
 	ADDQ    $0x10, DX
 	CMPQ    DX, BX
-	JLT     loop2141
+	JLT     loop2195
 
-skip2140:
+skip2194:
 	VZEROUPPER
 	RET
 
-skip2139:
+skip2193:
 	MOVQ   48(AX), DX
 	IMUL3Q $0x00000010, 56(AX), BX
 	ADDQ   DX, BX
 	CMPQ   DX, BX
-	JGE    skip2144
+	JGE    skip2198
 
-loop2145:
+loop2199:
 	LEAQ    192(DX), SI
 	CMPQ    SI, BX
 	CMOVQGE DX, SI
@@ -31075,22 +31985,22 @@ loop2145:
 	ADDQ    24(AX), SI
 	XORL    SI, SI
 	CMPQ    SI, CX
-	JGE     skip2146
+	JGE     skip2200
 
-loop2147:
+loop2201:
 	VMOVSS (R8)(SI*1), X0
 	VADDSS (DI)(SI*1), X0, X0
 	VMOVSS X0, (DI)(SI*1)
 	ADDQ   $0x04, SI
 	CMPQ   SI, CX
-	JLT    loop2147
+	JLT    loop2201
 
-skip2146:
+skip2200:
 	ADDQ $0x10, DX
 	CMPQ DX, BX
-	JLT  loop2145
+	JLT  loop2199
 
-skip2144:
+skip2198:
 	VZEROUPPER
 	RET
 
@@ -31104,9 +32014,9 @@ TEXT ·streamAVX2(SB), $0-8
 	IMUL3Q $0x00000010, 56(AX), BX
 	ADDQ   DX, BX
 	CMPQ   DX, BX
-	JGE    skip2148
+	JGE    skip2202
 
-loop2149:
+loop2203:
 	LEAQ    192(DX), SI
 	CMPQ    SI, BX
 	CMOVQGE DX, SI
@@ -31124,7 +32034,7 @@ loop2149:
 	ADDQ    24(AX), SI
 	XORL    R9, R9
 
-loop2150:
+loop2204:
 	PREFETCHT1 (SI)(R9*1)
 	VMOVUPS    (R8)(R9*1), Y0
 	VMOVUPS    32(R8)(R9*1), Y1
@@ -31132,12 +32042,12 @@ loop2150:
 	VMOVNTPS   Y1, 32(DI)(R9*1)
 	ADDQ       $0x40, R9
 	CMPQ       R9, CX
-	JLT        loop2150
+	JLT        loop2204
 	ADDQ       $0x10, DX
 	CMPQ       DX, BX
-	JLT        loop2149
+	JLT        loop2203
 
-skip2148:
+skip2202:
 	SFENCE
 	VZEROUPPER
 	RET
@@ -31160,9 +32070,9 @@ TEXT ·dequantizeAVX2(SB), $0-8
 	IMUL3Q       $0x00000010, 56(AX), BX
 	ADDQ         DX, BX
 	CMPQ         DX, BX
-	JGE          skip2151
+	JGE          skip2205
 
-loop2152:
+loop2206:
 	LEAQ         192(DX), SI
 	CMPQ         SI, BX
 	CMOVQGE      DX, SI
@@ -31182,7 +32092,7 @@ loop2152:
 	VBROADCASTSS 4(R8), Y4
 	XORL         R10, R10
 
-loop2153:
+loop2207:
 	PREFETCHT1     (R9)(R10*1)
 	PREFETCHT1     (SI)
 	VBROADCASTF128 8(R8), Y5
@@ -31198,12 +32108,12 @@ loop2153:
 	VMOVUPS        Y5, (DI)(R10*1)
 	ADDQ           $0x20, R10
 	CMPQ           R10, CX
-	JLT            loop2153
+	JLT            loop2207
 	ADDQ           $0x10, DX
 	CMPQ           DX, BX
-	JLT            loop2152
+	JLT            loop2206
 
-skip2151:
+skip2205:
 	VZEROUPPER
 	RET
 
@@ -31223,9 +32133,9 @@ TEXT ·differenceAVX2(SB), $0-8
 	VBROADCASTSS x7fffffff<>+0(SB), Y1
 	XORL         CX, CX
 	CMPQ         CX, 56(AX)
-	JGE          skip2154
+	JGE          skip2208
 
-loop2155:
+loop2209:
 	LEAQ    12(CX), BX
 	MOVQ    80(AX), SI
 	SHLQ    $0x02, SI
@@ -31264,9 +32174,9 @@ loop2155:
 	VMOVUPS      Y2, Y6
 	XORL         R10, R10
 	CMPQ         R10, DX
-	JGE          skip2156
+	JGE          skip2210
 
-loop2157:
+loop2211:
 	PREFETCHT1 (SI)(R10*1)
 	PREFETCHT1 (DI)(R10*1)
 	VMOVUPS    (R8)(R10*1), Y7
@@ -31281,9 +32191,9 @@ loop2157:
 	VPMAXSD    Y8, Y4, Y4
 	ADDQ       $0x20, R10
 	CMPQ       R10, DX
-	JLT        loop2157
+	JLT        loop2211
 
-skip2156:
+skip2210:
 	PREFETCHT1   (SI)(DX*1)
 	PREFETCHT1   (DI)(DX*1)
 	VMOVUPS      (R8)(DX*1), Y7
@@ -31322,9 +32232,9 @@ skip2156:
 	MOVQ         112(AX), BX
 	VTESTPS      Y3, Y3
 	SETNE        (BX)(CX*1)
-	JEQ          skip2158
+	JEQ          skip2212
 	CMPQ         104(AX), $0x20
-	JEQ          skip2159
+	JEQ          skip2213
 	VPERM2F128   $0x01, Y5, Y5, Y2
 	VMINPS       Y2, Y5, Y5
 	VPSHUFD      $0x4e, Y5, Y2
@@ -31368,7 +32278,7 @@ skip2156:
 	MOVQ         R9, SI
 	XORL         DI, DI
 
-loop2160:
+loop2214:
 	VMOVUPS   (R9)(DI*1), Y7
 	VSUBPS    Y5, Y7, Y7
 	VDIVPS    Y6, Y7, Y7
@@ -31389,17 +32299,17 @@ loop2160:
 	ADDQ         104(AX), SI
 	ADDQ         $0x20, DI
 	CMPQ         DI, BX
-	JLT          loop2160
+	JLT          loop2214
 	VMOVSS       X5, (R9)
 	VMOVSS       X6, 4(R9)
 
-skip2159:
-skip2158:
+skip2213:
+skip2212:
 	ADDQ $0x01, CX
 	CMPQ CX, 56(AX)
-	JLT  loop2155
+	JLT  loop2209
 
-skip2154:
+skip2208:
 	VZEROUPPER
 	RET
 

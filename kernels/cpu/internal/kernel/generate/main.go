@@ -40,6 +40,7 @@ func main() {
 		weighted(set)
 		round(set)
 		restores(set)
+		softmax(set)
 	}
 	wideSparse()
 	dense(avx512, "densePairs", dotPairs)
@@ -47,7 +48,6 @@ func main() {
 	interleave()
 	convert("widenAVX2", true)
 	convert("narrowAVX2", false)
-	softmax()
 	targets()
 	headDots()
 	logAdd()

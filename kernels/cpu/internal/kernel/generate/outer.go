@@ -80,7 +80,6 @@ func loadRow(set isa, from Mem, width int) (row []vector) {
 // marks takes the elements that pass a test in a matrix of so many bits a value.
 func marks(set isa, name, tested, testedStride string, valueBits int, test func(values Mem, zero vector) Op) {
 	op := begin[kernel.Marks](name + set.name)
-	count := kernel.Line / set.lanes
 	valueStep, testStep := op.bytes("Stride"), op.bytes(testedStride)
 	nothing, column := set.zeros(1)[0], zero()
 	columnOf := func(matrix string, bits int) reg.GPVirtual {
@@ -90,8 +89,11 @@ func marks(set isa, name, tested, testedStride string, valueBits int, test func(
 		ADDQ(op.field(matrix), r)
 		return r
 	}
-	flushingDenormals(func() {
-		repeat(column, op.field("Cols"), 16, func() {
+	sweep := func(count int) {
+		// The last of so many vectors must still have a column in its cache line.
+		limit := op.load("Cols")
+		SUBQ(Imm(uint64(count*set.lanes-kernel.Line)), limit)
+		loop(column, limit, count*set.lanes, func() {
 			values, tests, total, row := columnOf("Values", 32), columnOf(tested, valueBits), at(columnOf("Sums", 32)), zero()
 			sums := set.zeros(count)
 			for half := range 2 {
@@ -104,12 +106,12 @@ func marks(set isa, name, tested, testedStride string, valueBits int, test func(
 					for j, bits := range words {
 						found := test(at(tests).Offset(j*set.lanes*valueBits/8), nothing)
 						if set.lanes == 16 {
-							VADDPS(at(values), sums[j], found, sums[j])
+							VADDPS(at(values).Offset(j*set.bytes()), sums[j], found, sums[j])
 							VPORD(bit, bits, found, bits)
 							continue
 						}
 						value := YMM()
-						VPAND(at(values).Offset(32*j), found, value)
+						VPAND(at(values).Offset(j*set.bytes()), found, value)
 						VADDPS(value, sums[j], sums[j])
 						VPAND(bit, found, found)
 						VPOR(found, bits, bits)
@@ -119,14 +121,18 @@ func marks(set isa, name, tested, testedStride string, valueBits int, test func(
 					ADDQ(testStep, tests)
 				})
 				for j, bits := range words {
-					VMOVUPS(bits, op.field("Found").Idx(column, 4).Offset(4*kernel.Band*half+32*j))
+					VMOVUPS(bits, op.field("Found").Idx(column, 4).Offset(4*kernel.Band*half+j*set.bytes()))
 				}
 			}
 			for j, sum := range sums {
-				VADDPS(total.Offset(32*j), sum, sum)
-				VMOVUPS(sum, total.Offset(32*j))
+				VADDPS(total.Offset(j*set.bytes()), sum, sum)
+				VMOVUPS(sum, total.Offset(j*set.bytes()))
 			}
 		})
+	}
+	flushingDenormals(func() {
+		sweep(4) // hides the latency of the sums
+		sweep(kernel.Line / set.lanes)
 	})
 	end()
 }

@@ -10,13 +10,13 @@ import (
 	"github.com/mmcloughlin/avo/reg"
 )
 
-func softmax() {
-	op := begin[kernel.Softmax]("softmaxAVX2")
-	last, inRow := avx2.lastVector(op.bytes("Cols"))
+func softmax(set isa) {
+	op := begin[kernel.Softmax]("softmax" + set.name)
+	last, inRow := set.lastVector(op.bytes("Cols"))
 	size, labels, score, i := op.bytes("Cols"), op.load("Labels"), op.load("Scores"), zero()
 	eachVector := func(row reg.Register, body func(Mem)) {
 		offset := zero()
-		repeat(offset, size, 32, func() { body(indexed(row, offset, 1)) })
+		repeat(offset, size, set.bytes(), func() { body(indexed(row, offset, 1)) })
 	}
 	withGradient := func(body func()) {
 		TESTL(U32(math.MaxInt32), op.field("Scale"))
@@ -26,38 +26,35 @@ func softmax() {
 
 	scoreRow := func(row, label reg.Register) {
 		Comment("Padding becomes -Inf, which is never largest and adds nothing.")
-		largest := avx2.broadcast(float(float32(math.Inf(-1))))
-		VBLENDVPS(inRow, indexed(row, last, 1), largest, largest)
+		largest := set.choose(inRow, indexed(row, last, 1), set.constant(math.Inf(-1)))
 		VMOVUPS(largest, indexed(row, last, 1))
 		eachVector(row, func(x Mem) { VMAXPS(x, largest, largest) })
-		avx2.reduce(VMAXPS, largest)
+		set.reduce(VMAXPS, largest)
 		margin := XMM()
 		VSUBSS(indexed(row, label, 4), largest.AsX(), margin)
 		VMOVSS(margin, scoreField(unsafe.Offsetof(kernel.Score{}.Margin)))
 
-		sum, column, class := avx2.zeros(1)[0], avx2.load(laneNumbers()), avx2.broadcast(op.field("Cols"))
-		VPSUBD(avx2.broadcast(word(1)), class, class)
+		sum, column, class := set.zeros(1)[0], set.load(laneNumbers()), set.broadcast(op.field("Cols"))
+		VPSUBD(set.broadcast(word(1)), class, class)
 		eachVector(row, func(logits Mem) {
-			x, candidate := avx2.load(logits), YMM()
-			VCMPPS(equal, largest, x, candidate)
-			VBLENDVPS(candidate, column, class, candidate)
-			VPMINUD(candidate, class, class)
-			VPADDD(avx2.broadcast(word(8)), column, column)
+			x := set.load(logits)
+			VPMINUD(set.choose(set.where(x, equal, largest), column, class), class, class)
+			VPADDD(set.broadcast(word(uint32(set.lanes))), column, column)
 			VSUBPS(largest, x, x)
-			e := avx2.exp(x)
+			e := set.exp(x)
 			VADDPS(e, sum, sum)
 			withGradient(func() { VMOVUPS(e, logits) })
 		})
-		avx2.reduce(VPMINUD, class)
-		avx2.reduce(VADDPS, sum)
+		set.reduce(VPMINUD, class)
+		set.reduce(VADDPS, sum)
 		VMOVSS(class.AsX(), scoreField(unsafe.Offsetof(kernel.Score{}.Class)))
 		VMOVSS(sum.AsX(), scoreField(unsafe.Offsetof(kernel.Score{}.Sum)))
 
 		withGradient(func() {
-			scale, factor, x := avx2.broadcast(op.field("Scale")), YMM(), YMM()
+			scale, factor, x := set.broadcast(op.field("Scale")), set.vector(), set.vector()
 			weights := op.load("Weights")
 			TESTQ(weights, weights)
-			unless(JZ, func() { VMULPS(avx2.broadcast(indexed(weights, label, 4)), scale, scale) })
+			unless(JZ, func() { VMULPS(set.broadcast(indexed(weights, label, 4)), scale, scale) })
 			VDIVPS(sum, scale, factor)
 			eachVector(row, func(e Mem) {
 				VMULPS(e, factor, x)
@@ -79,7 +76,7 @@ func softmax() {
 				JMP(next)
 			})
 			withGradient(func() {
-				nothing := avx2.zeros(1)[0]
+				nothing := set.zeros(1)[0]
 				eachVector(row, func(x Mem) { VMOVUPS(nothing, x) })
 			})
 			place(next)
