@@ -106,6 +106,7 @@ func TestHeadersLikeData(t *testing.T) {
 		{name: "pandas above names", files: input("0,1\n" + ring("A,B")), edges: namedRingEdges},
 		{name: "pandas above weights", files: input("0,1,2\n" + ring("U,V,0.5")), options: weighted, edges: strings.ReplaceAll(ringEdges, " ", "=0.5 ") + "=0.5"},
 		{name: "pandas by the flag", files: input("0,1\n0,1\n2,0\n"), options: Options{EdgeColumns: []string{"0", "2"}, Directed: true}, edges: "0>1 2>0"},
+		{name: "perhaps numbers of columns", files: input("1,2\n" + repeat(30, func(i int) string { return fmt.Sprintf("%d,%d\n", 130-i, 100+i) })), warning: "--skip-lines 1"},
 		{name: "perhaps pandas", files: input("0,1\n" + repeat(30, func(i int) string { return fmt.Sprintf("%d,%d\n", 30-i, i) })), warning: "--skip-lines 1"},
 		{name: "an edge", files: input(ring("U,V")), edges: ringEdges},
 		{name: "a weighted edge", files: input("0,1,2\n1,2,3\n"), options: weighted, edges: "0-1=2 1-2=3"},

@@ -36,7 +36,10 @@ func Review(j *job.Job, t *text.Table, hints Hints, columns [2]int, records, ver
 		return slices.ContainsFunc(t.Sample[1:], func(row []string) bool { return row[columns[0]] == cell || row[columns[1]] == cell })
 	}
 	u, v := first[columns[0]], first[columns[1]]
-	if (!hasDigit(u+v) || table.AreDefaultNames([]string{u, v}) && !isNumber(u) && len(t.Sample) > manyRows) && len(t.Sample) > 1 && !recurs(u) && !recurs(v) {
+	// Columns that are named by number stand out where no other id is as small.
+	numbered := u == "1" && v == "2" && !slices.ContainsFunc(strings.Fields("0 3 4 5 6 7 8 9"), recurs)
+	named := numbered || table.AreDefaultNames([]string{u, v}) && !isNumber(u)
+	if (!hasDigit(u+v) || named && len(t.Sample) > manyRows) && len(t.Sample) > 1 && !recurs(u) && !recurs(v) {
 		j.Warnf("%s: took %s and %s for an edge; if they are a header, give --skip-lines %d", t.Where(t.FirstLine), table.Quote(u), table.Quote(v), t.FirstLine)
 	}
 	return checkCountLine(j, t, records-1, vertices, recurs)
