@@ -139,9 +139,10 @@ func (w *worker) begin(ctx context.Context) error {
 	w.model.Load(execute.Values, w.state.Weights)
 	w.model.Load(execute.Mean, w.state.Mean)
 	w.model.Load(execute.Variance, w.state.Variance)
-	if w.plan.Averaging && w.state.Average == nil {
-		w.model.Load(execute.Average, w.state.Weights)
-	} else if w.plan.Averaging {
+	if w.state.Average == nil {
+		w.state.Average = w.state.Weights
+	}
+	if w.plan.Averaging {
 		w.model.Load(execute.Average, w.state.Average)
 	}
 	w.state.Weights, w.state.Mean, w.state.Variance, w.state.Average = nil, nil, nil, nil
@@ -188,7 +189,7 @@ func (w *worker) save() error {
 		if err := w.device.Sync(); err != nil {
 			return err
 		}
-		if !state.Weights.Finite() || !state.Mean.Finite() || !state.Variance.Finite() || !state.Best.Finite() {
+		if !state.Weights.Finite() || !state.Mean.Finite() || !state.Variance.Finite() || !state.Average.Finite() || !state.Best.Finite() {
 			return w.diverged("the weights or the optimizer's state are not finite after epoch %d", state.Epoch)
 		}
 		return checkpoint.Save(w.dir, &state)

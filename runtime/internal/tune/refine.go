@@ -45,14 +45,16 @@ func mean(values []float64) (sum float64) {
 func (s *Search) refinement(g grant) Setting {
 	ranked := slices.SortedStableFunc(slices.Values(s.Done), func(a, b runlog.Trial) int { return cmp.Compare(merit(b), merit(a)) })
 	ranked = ranked[:min(len(ranked), remembered)]
-	model := s.fit(ranked)
+	model, affordable := s.fit(ranked), func(setting Setting) bool { return s.affordable(setting, g) }
 	if rivals := s.rivals(ranked); len(rivals) > 0 && len(s.Done)%2 == 0 {
-		kin := func(setting Setting) bool { return setting["model"] == rivals[0].Setting["model"] }
-		if setting := s.near(rivals, model, func(setting Setting) bool { return kin(setting) && s.affordable(setting, g) }); setting != nil {
+		kin := func(setting Setting) bool {
+			return setting["model"] == rivals[0].Setting["model"] && affordable(setting)
+		}
+		if setting := s.near(rivals, model, kin); setting != nil {
 			return setting
 		}
 	}
-	return s.near(ranked, model, func(setting Setting) bool { return s.affordable(setting, g) })
+	return s.near(ranked, model, affordable)
 }
 
 // rivals returns the trials of the second-best model, if validation cannot tell it from the best.

@@ -111,19 +111,18 @@ func (sp Space) complete(wish Setting) Setting {
 			s[knob.Name] = wish[knob.Name]
 		}
 	}
+	idle := func(when bool, names ...string) {
+		for _, knob := range sp {
+			if when && slices.Contains(names, knob.Name) {
+				s[knob.Name] = knob.Default
+			}
+		}
+	}
+	idle(s["model"] != "gat", "heads")
+	idle(s["model"] == "mlp", "direction")
 	// Where no layer aggregates, a linear map before or after them is only one more.
-	for _, knob := range sp {
-		if (s["model"] == "mlp" || s["model"] == "appnp") && (knob.Name == "pre-linear" || knob.Name == "post-linear") {
-			s[knob.Name] = knob.Default
-		}
-	}
-	linear := s["layers"] == "1" && s["pre-linear"] == "false" && s["post-linear"] == "false"
-	idle := map[string]bool{"heads": s["model"] != "gat", "direction": s["model"] == "mlp", "hidden": linear, "norm": linear, "dropout": linear}
-	for _, knob := range sp {
-		if idle[knob.Name] {
-			s[knob.Name] = knob.Default
-		}
-	}
+	idle(s["model"] == "mlp" || s["model"] == "appnp", "pre-linear", "post-linear")
+	idle(s["layers"] == "1" && s["pre-linear"] == "false" && s["post-linear"] == "false", "hidden", "norm", "dropout")
 	return s
 }
 
