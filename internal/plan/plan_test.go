@@ -49,6 +49,7 @@ func TestGoldenPlans(t *testing.T) {
 		"gcn-streamed": New(build(shallow), products(1, 1), Options{Bits: 4, Budget: 80 << 20}),
 		"gcn-fed":      New(build(shallow), products(1, 1), Options{Bits: 4, Budget: 200 << 20}),
 		"gcn-wide":     New(build(deep), products(1, 1), defaults),
+		"gcn-passing":  New(build(models.Config{Model: "gcn", Widths: deep.Widths}), products(1, 1), defaults),
 		"gcn-sparse":   New(build(models.Config{Model: "gcn", Widths: []int{1433, 64, 7}}), cora, defaults),
 		"sage-batch":   New(build(models.Config{Model: "sage", Widths: []int{100, 64, 64, 47}, Norm: "batch", Residual: true, PostLinear: true, Dropout: 0.2}), products(8, 2), defaults),
 		"gat":          New(build(models.Config{Model: "gat", Widths: []int{100, 64, 47}, Heads: 4}), products(8, 2), defaults),

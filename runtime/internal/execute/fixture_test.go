@@ -136,7 +136,9 @@ func (f fixture) try(planned *plan.Plan, start weights.Set, work func(*worker) e
 			store.Watch(f.stop)
 		}
 		group.Go(func() error {
-			w, err := f.build(planned, &meter{Backend: device, Normalizer: device.(backend.Normalizer), Attender: device.(backend.Attender)}, network, store)
+			w, err := f.build(planned, &meter{
+				Backend: device, Normalizer: device.(backend.Normalizer), Attender: device.(backend.Attender), LayerLearner: device.(backend.LayerLearner),
+			}, network, store)
 			if err == nil {
 				w.Load(Values, start)
 				err = work(w)

@@ -1,0 +1,70 @@
+package execute
+
+import (
+	"math"
+	"slices"
+	"testing"
+
+	"cdfgnn/internal/backend"
+	"cdfgnn/internal/models"
+	"cdfgnn/internal/plan"
+	"cdfgnn/internal/program"
+	"cdfgnn/internal/testgraph"
+	"cdfgnn/kernels/cpu"
+	"cdfgnn/runtime/internal/transport/local"
+	"cdfgnn/runtime/internal/weights"
+)
+
+// shortcuts counts the layers whose gradient came back as a sparse product.
+type shortcuts struct {
+	backend.LayerLearner
+	count int
+}
+
+func (s *shortcuts) LearnLayer(op backend.Layer) backend.Product {
+	back := s.LayerLearner.LearnLayer(op)
+	if back.Sparse != nil {
+		s.count++
+	}
+	return back
+}
+
+// Features that are all positive leave most gates of the second layer alike. A plan for a GPU has no such step.
+func TestALayersExceptionsGiveItsGradients(t *testing.T) {
+	for direction, shape := range map[program.Direction]testgraph.Shape{
+		program.Ignore:  {Vertices: 3000, Edges: 30_000, Width: 12, Density: 1},
+		program.Forward: {Vertices: 3000, Edges: 60_000, Width: 12, Density: 1, Directed: true, Weighted: true},
+	} {
+		f := newFixtureOf(t, shape, 1, 3)
+		model := models.Build(models.Config{Model: "gcn", Widths: []int{shape.Width, 128, 250, classes}, Direction: direction})
+		gradient := func(options plan.Options) (weights.Set, int) {
+			device := cpu.New(2)
+			defer device.Close()
+			learner := &shortcuts{LayerLearner: device.(backend.LayerLearner)}
+			aggregateFirst := slices.Repeat([]plan.Choice{{Everywhere: true}}, len(model.Ops))
+			for _, op := range model.Ops {
+				if op.Kind == program.Aggregate {
+					aggregateFirst[op.In[0]].AggregateFirst = true
+				}
+			}
+			w, err := f.build(plan.NewWith(model, f.graph(), options, aggregateFirst), &meter{Backend: device, LayerLearner: learner}, local.New(1)[0], nil)
+			if err != nil {
+				t.Fatal(err)
+			}
+			w.Load(Values, randomStart(model, 1))
+			w.Differentiate(1)
+			return w.Read(Gradients), learner.count
+		}
+		got, taken := gradient(plan.Options{Bits: 32})
+		want, none := gradient(plan.Options{Bits: 32, GPU: true})
+		if taken != 1 || none != 0 {
+			t.Errorf("%s: the plans took %d and %d shortcuts", direction, taken, none)
+		}
+		for i, tensor := range want {
+			size := float64(max(slices.Max(tensor.Values), -slices.Min(tensor.Values)))
+			if !slices.EqualFunc(got[i].Values, tensor.Values, func(a, b float32) bool { return math.Abs(float64(a-b)) <= 1e-5*size }) || size == 0 {
+				t.Errorf("%s: the gradient of %s differs, or is zero", direction, tensor.Name)
+			}
+		}
+	}
+}
