@@ -3,12 +3,16 @@ package source
 import (
 	"cmp"
 	"iter"
+	"runtime"
 	"sort"
 
 	"cdfgnn/format"
 	"cdfgnn/internal/plan"
 	"cdfgnn/runtime/internal/paging"
 )
+
+// warmEdges is how many edges have their rows fetched at once.
+const warmEdges = 256
 
 // whole reads a dataset as one part, whose local ids are the global ones.
 type whole struct{ *format.Dataset }
@@ -134,12 +138,26 @@ func (d whole) fillRows(t *format.Topology, store *paging.Store, first uint32, e
 			}
 		}
 		for i, u := range b.U {
+			if i%warmEdges == 0 {
+				warm(neighbors, ends, first, b.V[i:min(i+warmEdges, len(b.V))])
+			}
 			place(u, b.V[i], i, b.Backward, b.Forward)
 			place(b.V[i], u, i, b.Forward, b.Backward)
 		}
 		store.Advance(placed)
 	}
 	return nil
+}
+
+// warm reads where some rows will be written, so that the cache misses overlap.
+func warm(neighbors []uint32, ends []int64, first uint32, rows []uint32) {
+	sum := uint32(0)
+	for _, row := range rows {
+		if i := int(row - first); i < len(ends) {
+			sum += neighbors[ends[i]]
+		}
+	}
+	runtime.KeepAlive(sum)
 }
 
 // sumWeights sums in float64, as a hub has millions of terms.
