@@ -21,6 +21,8 @@ SMALL_MODELS = {
     "gcn": "--model gcn", "sage": "--model sage", "gat": "--model gat --heads 4", "mlp": "--model mlp",
     "deep sage": "--model sage --layers 4 --norm batch --residual --post-linear --dropout 0.2",
 }
+# The whole job and bf16 are quick enough to repeat.
+SHORT_ROUNDS = 3
 # What keeps Go, PyTorch and each library that PyTorch may be built on from AVX-512.
 WITHOUT_AVX512 = {
     "GODEBUG": "cpu.avx512f=off", "ATEN_CPU_CAPABILITY": "avx2", "OPENBLAS_CORETYPE": "Haswell",
@@ -118,7 +120,7 @@ class Bench:
     def job(self) -> None:
         heading("From the OGB folder to predictions, 200 epochs with validation", "gtrain s", "PyTorch s", "speed-up")
         commands = [BIN / "gtrain", self.args.products, "-o", self.work / "run", "--force"], self.reference(self.args.products)
-        ours, theirs = race(self.args.rounds, *(partial(lambda c: run(*c).seconds, command) for command in commands))
+        ours, theirs = race(SHORT_ROUNDS, *(partial(lambda c: run(*c).seconds, command) for command in commands))
         row(f"{ours:.1f}", f"{theirs:.1f}", f"{theirs / ours:.1f}×")
 
     def bf16(self) -> None:
@@ -126,7 +128,7 @@ class Bench:
         cases = [(w.name, self.graph(w), w.epochs, w.flags) for w in self.workloads()]
         cases += [(f"{data.stem} {name}", data, 50, SMALL_MODELS[name].split()) for data in self.real_sets() for name in ("gcn", "deep sage")]
         for name, data, epochs, flags in cases:
-            whole, half = race(self.args.rounds, *(partial(self.ours, data, epochs, *flags, "--precision", p) for p in ("fp32", "bf16")))
+            whole, half = race(SHORT_ROUNDS, *(partial(self.ours, data, epochs, *flags, "--precision", p) for p in ("fp32", "bf16")))
             row(name, f"{whole.milliseconds / half.milliseconds:.2f}×", f"{half.peak_bytes / whole.peak_bytes:.2f}")
 
     def accuracy(self) -> None:
@@ -162,7 +164,7 @@ def main() -> None:
     parser.add_argument("--only", choices=tables, action="append", help="print only this table")
     parser.add_argument("--match", default="", help="take only the workloads and data sets whose name matches this pattern")
     parser.add_argument("--epoch-rounds", type=int, default=3, help="the rounds of the first table")
-    parser.add_argument("--rounds", type=int, default=1, help="those of the others")
+    parser.add_argument("--rounds", type=int, default=1, help="those of the table of real data")
     parser.add_argument("--seeds", type=int, default=5)
     args = parser.parse_args()
     if args.avx2:
