@@ -111,10 +111,7 @@ func Open(options Options) (*Transport, error) {
 func (t *Transport) ownMPI(families []Family, started chan<- error) {
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
-	// Polling gives way by itself, and must be able to tell work from a yield.
-	const yield = "OMPI_MCA_mpi_yield_when_idle"
-	_ = os.Setenv(yield, cmp.Or(os.Getenv(yield), "0"))
-
+	setDefaults()
 	restore := saveSignalHandlers()
 	var err error
 	if t.lib, err = load(families); err == nil {

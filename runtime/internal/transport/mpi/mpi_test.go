@@ -31,7 +31,7 @@ func TestScenesThatEndWell(t *testing.T) {
 	for _, c := range []struct {
 		scene string
 		ranks int
-	}{{"conform", 1}, {"conform", 6}, {"chunks", 3}, {"allocations", 2}, {"overlap", 2}, {"signals", 2}, {"slow start", 2}, {"slow", 3}} {
+	}{{"conform", 1}, {"conform", 6}, {"chunks", 3}, {"allocations", 2}, {"overlap", 2}, {"signals", 2}, {"libc", 2}, {"slow start", 2}, {"slow", 3}} {
 		t.Run(c.scene, func(t *testing.T) {
 			each(t, func(t *testing.T, l mpitest.Launcher) {
 				if output := start(t, l, c.ranks, c.scene).Succeeds(); output != "" {

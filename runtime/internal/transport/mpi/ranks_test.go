@@ -14,6 +14,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/ebitengine/purego"
+
 	"cdfgnn/internal/backend"
 	"cdfgnn/kernels/cpu"
 	"cdfgnn/runtime/internal/transport/local"
@@ -65,10 +67,29 @@ const shortTimeout = 4 * time.Second
 
 var impatient = Options{Timeout: shortTimeout}
 
+var mmapBefore [16]byte
+
+// mmapCode is the first instructions of libc's mmap, which the Go runtime may be running at any time.
+func mmapCode() [16]byte {
+	libc, err := purego.Dlopen("libc.so.6", purego.RTLD_NOW)
+	if err != nil {
+		panic(err)
+	}
+	var lookUp func(uintptr, string) *[16]byte
+	purego.RegisterLibFunc(&lookUp, libc, "dlsym")
+	return *lookUp(libc, "mmap")
+}
+
 var scenes = map[string]scene{
 	"conform": {run: conform},
 	// Among the suite's messages are exact multiples of this size, and near misses.
 	"chunks": {options: Options{chunkBytes: 1024}, run: conform},
+	"libc": {before: func() { mmapBefore = mmapCode() }, run: func(*Transport) error {
+		if now := mmapCode(); now != mmapBefore {
+			return fmt.Errorf("mmap starts with %x, and did with %x", now, mmapBefore)
+		}
+		return nil
+	}},
 	"abort": {run: func(t *Transport) error {
 		if err := subject(t).CheckAbort(); err != nil {
 			fmt.Println("WRONG:", err)
