@@ -2,6 +2,7 @@ package main
 
 import (
 	"math"
+	"slices"
 
 	"cdfgnn/internal/backend"
 	"cdfgnn/kernels/cpu/internal/kernel"
@@ -12,6 +13,9 @@ import (
 
 // quadShift turns a count of Quads into bytes.
 const quadShift = 4
+
+// stepEdges is how many edges are scored at a time.
+const stepEdges = kernel.QuadSlack
 
 // scoreLookahead is how many edges ahead the scores are prefetched.
 const scoreLookahead = 48
@@ -38,8 +42,8 @@ func spilled(r reg.Register) Mem {
 	return local
 }
 
-// scorer fills a vector with the Quads of consecutive edges. Past the end of a
-// row it repeats the last edge, and masks it out of sums.
+// scorer fills vectors with the Quads of consecutive edges. Past the end of a
+// row it repeats an edge, and masks it out of sums.
 type scorer struct {
 	isa
 	op                    operands
@@ -56,7 +60,8 @@ func newScorer(set isa, name string) *scorer {
 	}
 }
 
-func (s *scorer) edges() int { return s.lanes / len(kernel.Quad{}) }
+// vectors is how many a step fills.
+func (s *scorer) vectors() int { return stepEdges * len(kernel.Quad{}) / s.lanes }
 
 // eachRow stores what the body returns as the row's total.
 func (s *scorer) eachRow(body func(near vector) vector) {
@@ -74,7 +79,7 @@ func (s *scorer) eachEdge(body func()) {
 	offsets := indexed(s.op.load("Offsets"), s.row, 8)
 	MOVQ(offsets, s.k)
 	MOVQ(offsets.Offset(8), s.stop)
-	loop(s.k, s.stop, s.edges(), body)
+	loop(s.k, s.stop, stepEdges, body)
 }
 
 func (s *scorer) quads(base Mem) Mem {
@@ -84,20 +89,31 @@ func (s *scorer) quads(base Mem) Mem {
 	return at(r)
 }
 
-// inRow masks the edges that the row still has.
-func (s *scorer) inRow() vector {
+// inRow masks the edges that the row still has, in each vector of a step.
+func (s *scorer) inRow() (masks []vector) {
 	count, most := copyOf(s.stop), GP64()
 	SUBQ(s.k, count)
-	MOVQ(U32(s.edges()), most)
+	MOVQ(U32(stepEdges), most)
 	CMPQ(count, most)
 	CMOVQGT(most, count)
 	SHLQ(Imm(quadShift), count)
-	return s.firstBytes(count)
+	start := window(count)
+	for i := range s.vectors() {
+		masks = append(masks, s.load(start.Offset(i*s.bytes())))
+	}
+	return masks
 }
 
-// gather returns the Quads that the edges' columns name: in Far, and then in
+// addInRow adds a step's vectors to the total.
+func (s *scorer) addInRow(total vector, step []vector) {
+	for i, mask := range s.inRow() {
+		VADDPS(s.apply(VANDPS, step[i], mask), total, total)
+	}
+}
+
+// gather returns the Quads that a step's columns name: in Far, and then in
 // matrices of LogStride.
-func (s *scorer) gather(others ...reg.GPVirtual) []vector {
+func (s *scorer) gather(others ...reg.GPVirtual) [][]vector {
 	eachQuad := func(entry Mem, body func(i int, from Mem)) {
 		offset := GP64()
 		for i, base := range append([]reg.GPVirtual{s.far}, others...) {
@@ -109,15 +125,15 @@ func (s *scorer) gather(others ...reg.GPVirtual) []vector {
 		}
 	}
 	later := GP64()
-	LEAQ(at(s.k).Offset(scoreLookahead+s.edges()), later)
+	LEAQ(at(s.k).Offset(scoreLookahead+stepEdges), later)
 	CMPQ(later, s.op.length("Columns"))
 	unless(JGT, func() {
-		for edge := range s.edges() {
+		for edge := range stepEdges {
 			eachQuad(indexed(s.columns, s.k, 4).Offset(4*(scoreLookahead+edge)), func(_ int, from Mem) { PREFETCHT0(from) })
 		}
 	})
-	found := make([]vector, 1+len(others))
-	for edge := range s.edges() {
+	found := make([][]vector, 1+len(others))
+	for edge := range stepEdges {
 		k := GP64()
 		LEAQ(at(s.k).Offset(edge), k)
 		if edge > 0 {
@@ -125,13 +141,13 @@ func (s *scorer) gather(others ...reg.GPVirtual) []vector {
 			CMOVQGE(s.k, k)
 		}
 		eachQuad(indexed(s.columns, k, 4), func(i int, from Mem) {
-			switch {
-			case edge == 0:
-				found[i] = s.quad(from)
-			case s.lanes == 8:
-				VINSERTF128(Imm(1), from, found[i], found[i])
-			default:
-				VINSERTF32X4(Imm(uint64(edge)), from, found[i], found[i])
+			place := edge % (stepEdges / s.vectors())
+			if place == 0 {
+				found[i] = append(found[i], s.quad(from))
+			} else if v := found[i][len(found[i])-1]; s.lanes == 8 {
+				VINSERTF128(Imm(1), from, v, v)
+			} else {
+				VINSERTF32X4(Imm(uint64(place)), from, v, v)
 			}
 		})
 	}
@@ -149,14 +165,20 @@ func logSums(set isa) {
 	s.eachRow(func(near vector) vector {
 		peak, sum := s.constant(math.Inf(-1)), s.zeros(1)[0]
 		s.eachEdge(func() {
-			score, _ := s.leak(s.apply(VADDPS, near, s.gather()[0]))
-			VMOVUPS(score, s.quads(s.weights))
-			VMAXPS(score, peak, peak)
+			fars, scores := s.gather()[0], s.quads(s.weights)
+			for i, far := range fars {
+				score, _ := s.leak(s.apply(VADDPS, near, far))
+				VMOVUPS(score, scores.Offset(i*s.bytes()))
+				VMAXPS(score, peak, peak)
+			}
 		})
 		s.reduceQuads(VMAXPS, peak)
 		s.eachEdge(func() {
-			weight := s.exp(s.apply(VSUBPS, s.load(s.quads(s.weights)), peak))
-			VADDPS(s.apply(VANDPS, weight, s.inRow()), sum, sum)
+			scores, gaps := s.quads(s.weights), make([]vector, s.vectors())
+			for i := range gaps {
+				gaps[i] = s.apply(VSUBPS, s.load(scores.Offset(i*s.bytes())), peak)
+			}
+			s.addInRow(sum, s.exps(gaps))
 		})
 		s.reduceQuads(VADDPS, sum)
 		return s.apply(VADDPS, peak, s.log(sum))
@@ -175,21 +197,27 @@ func edgeWeights(set isa, name string, byColumn bool) {
 		}
 		total := s.zeros(1)[0]
 		s.eachEdge(func() {
-			var found []vector
+			var found [][]vector
 			if byColumn {
 				found = s.gather(s.logSums, s.dots)
 			} else {
-				found = append(s.gather(), logSum)
+				found = append(s.gather(), slices.Repeat([]vector{logSum}, s.vectors()))
 			}
-			score, slope := s.leak(s.apply(VADDPS, near, found[0]))
-			weight := s.exp(s.apply(VSUBPS, score, found[1]))
-			VMOVUPS(weight, s.quads(s.weights))
-			VMULPS(slope, weight, weight)
-			VMOVUPS(weight, s.quads(s.sloped))
-			if byColumn {
-				VMULPS(found[2], weight, weight)
+			gaps, slopes := make([]vector, s.vectors()), make([]vector, s.vectors())
+			for i, far := range found[0] {
+				gaps[i], slopes[i] = s.leak(s.apply(VADDPS, near, far))
+				VSUBPS(found[1][i], gaps[i], gaps[i])
 			}
-			VADDPS(s.apply(VANDPS, weight, s.inRow()), total, total)
+			terms, weights, sloped := s.exps(gaps), s.quads(s.weights), s.quads(s.sloped)
+			for i, term := range terms {
+				VMOVUPS(term, weights.Offset(i*s.bytes()))
+				VMULPS(slopes[i], term, term)
+				VMOVUPS(term, sloped.Offset(i*s.bytes()))
+				if byColumn {
+					VMULPS(found[2][i], term, term)
+				}
+			}
+			s.addInRow(total, terms)
 		})
 		s.reduceQuads(VADDPS, total)
 		return total
@@ -198,21 +226,29 @@ func edgeWeights(set isa, name string, byColumn bool) {
 
 // weighted gives each lane its head's weight by one shuffle a vector.
 func weighted(set isa) {
+	// The registers that neither sums nor these take spare the shuffles a load.
+	const otherVectors = 3
 	op := begin[kernel.Weighted]("weighted" + set.name)
 	last, inRow := set.lastVector(op.bytes("Cols"))
 	weights, heads, row := op.load("Weights"), at(op.load("Heads")), zero()
-	edges := newEdgeWalk(op)
+	edges := newEdgeWalk(set, op)
 	flushingDenormals(func() {
 		for count := 1; count <= kernel.Band/set.lanes; count++ {
 			CMPQ(last, U32((count-1)*set.bytes()))
 			unless(JNE, func() {
+				shuffles := make([]Op, count)
+				for j := range shuffles {
+					if shuffles[j] = heads.Offset(j * set.bytes()); count+j+otherVectors < 2*set.lanes {
+						shuffles[j] = set.load(shuffles[j])
+					}
+				}
 				loop(row, op.field("Rows"), 1, func() {
 					sums := set.zeros(count)
 					edges.each(row, count*set.lanes, func(right Mem) {
 						quad := set.quad(at(weights))
 						ADDQ(Imm(1<<quadShift), weights)
 						for j, sum := range sums {
-							VFMADD231PS(right.Offset(j*set.bytes()), set.apply(VPERMILPS, quad, heads.Offset(j*set.bytes())), sum)
+							VFMADD231PS(right.Offset(j*set.bytes()), set.apply(VPERMILPS, quad, shuffles[j]), sum)
 						}
 					})
 					dst := at(op.row("Dst", "Stride", row))

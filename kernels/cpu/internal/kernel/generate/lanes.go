@@ -84,12 +84,12 @@ func (s isa) choose(mask vector, yes Op, no vector) vector {
 	return v
 }
 
-// firstBytes has all bits set in so many bytes, at most those of a vector.
-func (s isa) firstBytes(count reg.Register) vector {
+// window is a cache line's worth of bytes, of which so many have all bits set.
+func window(count reg.Register) Mem {
 	start := GP64()
 	LEAQ(table("window", 32, func(i int) uint32 { return uint32(i/16 - 1) }).Offset(64), start)
 	SUBQ(count, start)
-	return s.load(at(start))
+	return at(start)
 }
 
 // lastVector returns the offset of the last vector in a row of so many bytes, and
@@ -99,7 +99,7 @@ func (s isa) lastVector(bytes reg.Register) (offset reg.GPVirtual, mask vector) 
 	DECQ(offset)
 	ANDQ(I8(-s.bytes()), offset)
 	SUBQ(offset, used)
-	return offset, s.firstBytes(used)
+	return offset, s.load(window(used))
 }
 
 // eachVector emits the body for a row's whole vectors, and again for its last.
@@ -165,28 +165,44 @@ func (s isa) addDoubles(v vector, to Mem) {
 	}
 }
 
-// exp returns eˣ for x below 88 or NaN, as 2ⁿ·eʳ with |r| ≤ ½ ln 2. It overwrites x.
-func (s isa) exp(x vector) vector {
+// exp returns eˣ for x below 88 or NaN. It overwrites x.
+func (s isa) exp(x vector) vector { return s.exps([]vector{x})[0] }
+
+// exps takes several vectors in step, since each alone waits on its own results.
+// eˣ is 2ⁿ·eʳ with |r| ≤ ½ ln 2.
+func (s isa) exps(xs []vector) []vector {
 	// At the floor n is −127, whose exponent field spells zero.
 	const floor, exponentBias = -88, 127
 	// n·ln2High is exact, so r keeps its low bits.
 	const ln2High = 355.0 / 512
-	n, whole := s.vector(), s.vector()
-	VMAXPS(x, s.constant(floor), x)
-	VMULPS(s.constant(math.Log2E), x, n)
-	VCVTPS2DQ(n, whole)
-	VCVTDQ2PS(whole, n)
-	VFNMADD231PS(s.constant(ln2High), n, x)
-	VFNMADD231PS(s.constant(math.Ln2-ln2High), n, x)
+	ns, wholes, series := make([]vector, len(xs)), make([]vector, len(xs)), make([]vector, len(xs))
+	with := func(constant vector, step func(i int, constant vector)) {
+		for i := range xs {
+			step(i, constant)
+		}
+	}
+	with(s.constant(floor), func(i int, c vector) { VMAXPS(xs[i], c, xs[i]) })
+	with(s.constant(math.Log2E), func(i int, c vector) {
+		ns[i], wholes[i] = s.apply(VMULPS, xs[i], c), s.vector()
+		VCVTPS2DQ(ns[i], wholes[i])
+		VCVTDQ2PS(wholes[i], ns[i])
+	})
+	for _, part := range []float64{ln2High, math.Ln2 - ln2High} {
+		with(s.constant(part), func(i int, c vector) { VFNMADD231PS(c, ns[i], xs[i]) })
+	}
 
 	// Taylor's series to r⁷ is within 1e-8.
-	series := s.constant(1 / math.Gamma(8))
-	for power := 6; power >= 0; power-- {
-		VFMADD213PS(s.constant(1/math.Gamma(float64(power+1))), x, series)
+	for i := range series {
+		series[i] = s.constant(1 / math.Gamma(8))
 	}
-	VPADDD(s.broadcast(word(exponentBias)), whole, whole)
-	VPSLLD(Imm(23), whole, whole)
-	VMULPS(whole, series, series)
+	for power := 6; power >= 0; power-- {
+		with(s.constant(1/math.Gamma(float64(power+1))), func(i int, c vector) { VFMADD213PS(c, xs[i], series[i]) })
+	}
+	with(s.broadcast(word(exponentBias)), func(i int, c vector) {
+		VPADDD(c, wholes[i], wholes[i])
+		VPSLLD(Imm(23), wholes[i], wholes[i])
+		VMULPS(wholes[i], series[i], series[i])
+	})
 	return series
 }
 

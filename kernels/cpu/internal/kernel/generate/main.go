@@ -44,7 +44,7 @@ func main() {
 	}
 	wideSparse()
 	dense(avx512, "densePairs", dotPairs)
-	dense(isa{"Narrow", avx2.lanes, YMM, []int{avx2.lanes}}, "densePairs", dotPairs)
+	dense(isa{name: "Narrow", lanes: avx2.lanes, vector: YMM, widths: []int{avx2.lanes}}, "densePairs", dotPairs)
 	interleave()
 	convert("widenAVX2", true)
 	convert("narrowAVX2", false)
@@ -79,11 +79,13 @@ type isa struct {
 	lanes  int
 	vector func() vector
 	widths []int
+	// lookaheadLines of prefetched rows must last in the first-level cache, which is smaller beside AVX2.
+	lookaheadLines int
 }
 
 var (
-	avx2   = isa{"AVX2", 8, YMM, []int{64, 48, 32, 16, 8}}
-	avx512 = isa{"AVX512", 16, ZMM, []int{64, 48, 32, 16}}
+	avx2   = isa{"AVX2", 8, YMM, []int{64, 48, 32, 16, 8}, 128}
+	avx512 = isa{"AVX512", 16, ZMM, []int{64, 48, 32, 16}, 256}
 )
 
 func (s isa) bytes() int { return 4 * s.lanes }

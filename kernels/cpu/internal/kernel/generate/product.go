@@ -11,9 +11,9 @@ import (
 	"github.com/mmcloughlin/avo/reg"
 )
 
-// A sparse product prefetches the row that is so many cache lines ahead, or at
+// A sparse product prefetches the row that is its set's lookaheadLines ahead, or at
 // most so many non-zeros.
-const lookaheadLines, lookaheadEntries = 256, 64
+const lookaheadEntries = 64
 
 // product emits a body for each width, and runs the one that op asks for.
 func product(set isa, op operands, body func(width int)) {
@@ -206,13 +206,14 @@ func scaled(set isa) {
 
 // edgeWalk goes through the non-zeros of consecutive rows.
 type edgeWalk struct {
+	set                       isa
 	op                        operands
 	columns, right, stride, k reg.GPVirtual
 }
 
-func newEdgeWalk(op operands) edgeWalk {
+func newEdgeWalk(set isa, op operands) edgeWalk {
 	return edgeWalk{
-		op: op, columns: op.load("Columns"), right: columnBase(op, "Right", "RightStride"), stride: op.bytes("RightStride"),
+		set: set, op: op, columns: op.load("Columns"), right: columnBase(op, "Right", "RightStride"), stride: op.bytes("RightStride"),
 		k: copyOf(at(op.load("Offsets"))),
 	}
 }
@@ -220,7 +221,7 @@ func newEdgeWalk(op operands) edgeWalk {
 // each gives the body the rows of Right that a row names, and prefetches later ones.
 // The fewer instructions an entry takes, the more misses of the TLB overlap.
 func (w edgeWalk) each(row reg.Register, floats int, body func(right Mem)) {
-	distance := min(lookaheadEntries, lookaheadLines*kernel.Line/floats)
+	distance := min(lookaheadEntries, w.set.lookaheadLines*kernel.Line/floats)
 	offset := func(columns reg.Register) reg.GPVirtual {
 		r := GP64()
 		MOVL(indexed(columns, w.k, 4), r.As32())
@@ -245,7 +246,8 @@ func (w edgeWalk) each(row reg.Register, floats int, body func(right Mem)) {
 
 // sum returns a row of a sparse product. Halves are cheapest to widen as the
 // even and the odd columns of two vectors, which are put in order at the end.
-func (w edgeWalk) sum(set isa, row, values reg.Register, width int) []vector {
+func (w edgeWalk) sum(row, values reg.Register, width int) []vector {
+	set := w.set
 	sums := set.zeros(width / set.lanes)
 	either(w.op, kernel.HalfSource, func(half bool) {
 		var upper vector
@@ -274,9 +276,9 @@ func (w edgeWalk) sum(set isa, row, values reg.Register, width int) []vector {
 
 func sparse(set isa) {
 	op := begin[kernel.Sparse]("sparse" + set.name)
-	edges, values, row := newEdgeWalk(op), op.load("Values"), zero()
+	edges, values, row := newEdgeWalk(set, op), op.load("Values"), zero()
 	product(set, op, func(width int) {
-		loop(row, op.field("Rows"), 1, func() { finish(set, op, row, edges.sum(set, row, values, width)) })
+		loop(row, op.field("Rows"), 1, func() { finish(set, op, row, edges.sum(row, values, width)) })
 	})
 }
 
@@ -288,8 +290,8 @@ func wideSparse() {
 	for width := kernel.MaxWideWidth; width > kernel.Band; width -= set.lanes {
 		set.widths = append(set.widths, width)
 	}
-	edges, values, row := newEdgeWalk(op), op.load("Values"), zero()
+	edges, values, row := newEdgeWalk(set, op), op.load("Values"), zero()
 	product(set, op, func(width int) {
-		loop(row, op.field("Rows"), 1, func() { storeRows(op, row, edges.sum(set, row, values, width)) })
+		loop(row, op.field("Rows"), 1, func() { storeRows(op, row, edges.sum(row, values, width)) })
 	})
 }
