@@ -164,6 +164,7 @@ func (n *normJob) Do(thread, task int) {
 		op.SrcStride, op.DeltaStride, op.Terms = n.src.stride, n.delta.stride, n.rowTerms(t, row, rows)
 		for column := 0; column < n.src.cols; column += kernel.Band {
 			op.Src, op.Center, op.Factor, op.Gain = n.src.from(row, column), n.center[column:], n.factor[column:], n.gain[column:]
+			op.SrcAhead, op.DeltaAhead = n.src.shareBelow(row, rows, column), n.delta.shareBelow(row, rows, column)
 			if n.delta.rows > 0 {
 				op.Delta = n.delta.from(row, column)
 			}

@@ -20,10 +20,17 @@ func (l lookahead) of(m *matrix) kernel.Prefetch {
 		bands = m.bands()
 	}
 	offset := 4*(l.call*bands/l.calls*m.bandStep+l.row*m.stride) + bytes*(l.call*bands%l.calls)/l.calls
-	return kernel.Prefetch{
-		Address: uintptr(unsafe.Pointer(unsafe.SliceData(m.data))) + uintptr(offset),
-		Step:    ceilDiv(bands*bytes, max(l.calls*l.steps, 1)),
-	}
+	return kernel.Prefetch{Address: m.address(offset), Step: ceilDiv(bands*bytes, max(l.calls*l.steps, 1))}
+}
+
+// shareBelow is where a band of some rows starts to prefetch the next ones. The bands
+// then ask for them in order, which memory serves faster than a piece of each row.
+func (m *matrix) shareBelow(row, rows, column int) uintptr {
+	return m.address(4 * ((row+rows)*m.stride + rows*m.floats(column)))
+}
+
+func (m *matrix) address(offset int) uintptr {
+	return uintptr(unsafe.Pointer(unsafe.SliceData(m.data))) + uintptr(offset)
 }
 
 // touchPages reads one value in each page of some rows. In a virtual machine, the

@@ -27,6 +27,8 @@ type Norm struct {
 	Terms                  []RowTerms
 	Center, Factor, Gain   []float32
 	Sums                   [2][]float64
+	// SrcAhead and DeltaAhead start as many bytes to prefetch as the kernel reads.
+	SrcAhead, DeltaAhead uintptr
 }
 
 // Moments fills layer norm's Terms from whole rows: those of Normalize, or if

@@ -8052,27 +8052,27 @@ TEXT ·normalizeAVX2(SB), $8-8
 	JNE      skip533
 
 	// Width 64.
-	MOVQ  464(AX), CX
-	MOVQ  512(AX), DX
-	SHLQ  $0x02, DX
-	MOVQ  528(AX), BX
-	XORL  SI, SI
-	IMULQ 24(AX), DX
-	CMPQ  SI, 24(AX)
-	JGE   skip534
+	MOVQ 464(AX), CX
+	MOVQ 672(AX), DX
+	MOVQ 528(AX), BX
+	XORL SI, SI
+	CMPQ SI, 24(AX)
+	JGE  skip534
 
 loop535:
 	TESTB      $0x08, 52(AX)
 	JNZ        skip537
-	PREFETCHT1 (CX)(DX*1)
-	PREFETCHT1 64(CX)(DX*1)
-	PREFETCHT1 128(CX)(DX*1)
-	PREFETCHT1 192(CX)(DX*1)
+	PREFETCHT1 (DX)
+	PREFETCHT1 64(DX)
+	PREFETCHT1 128(DX)
+	PREFETCHT1 192(DX)
+	ADDQ       $0x00000100, DX
 	JMP        either536
 
 skip537:
-	PREFETCHT1 (CX)(DX*1)
-	PREFETCHT1 64(CX)(DX*1)
+	PREFETCHT1 (DX)
+	PREFETCHT1 64(DX)
+	ADDQ       $0x00000080, DX
 
 either536:
 	VBROADCASTSS (BX), Y0
@@ -8439,26 +8439,26 @@ skip533:
 	JNE  skip550
 
 	// Width 48.
-	MOVQ  464(AX), CX
-	MOVQ  512(AX), DX
-	SHLQ  $0x02, DX
-	MOVQ  528(AX), BX
-	XORL  SI, SI
-	IMULQ 24(AX), DX
-	CMPQ  SI, 24(AX)
-	JGE   skip551
+	MOVQ 464(AX), CX
+	MOVQ 672(AX), DX
+	MOVQ 528(AX), BX
+	XORL SI, SI
+	CMPQ SI, 24(AX)
+	JGE  skip551
 
 loop552:
 	TESTB      $0x08, 52(AX)
 	JNZ        skip554
-	PREFETCHT1 (CX)(DX*1)
-	PREFETCHT1 64(CX)(DX*1)
-	PREFETCHT1 128(CX)(DX*1)
+	PREFETCHT1 (DX)
+	PREFETCHT1 64(DX)
+	PREFETCHT1 128(DX)
+	ADDQ       $0x000000c0, DX
 	JMP        either553
 
 skip554:
-	PREFETCHT1 (CX)(DX*1)
-	PREFETCHT1 64(CX)(DX*1)
+	PREFETCHT1 (DX)
+	PREFETCHT1 64(DX)
+	ADDQ       $0x00000060, DX
 
 either553:
 	VBROADCASTSS (BX), Y0
@@ -8757,24 +8757,24 @@ skip550:
 	JNE  skip567
 
 	// Width 32.
-	MOVQ  464(AX), CX
-	MOVQ  512(AX), DX
-	SHLQ  $0x02, DX
-	MOVQ  528(AX), BX
-	XORL  SI, SI
-	IMULQ 24(AX), DX
-	CMPQ  SI, 24(AX)
-	JGE   skip568
+	MOVQ 464(AX), CX
+	MOVQ 672(AX), DX
+	MOVQ 528(AX), BX
+	XORL SI, SI
+	CMPQ SI, 24(AX)
+	JGE  skip568
 
 loop569:
 	TESTB      $0x08, 52(AX)
 	JNZ        skip571
-	PREFETCHT1 (CX)(DX*1)
-	PREFETCHT1 64(CX)(DX*1)
+	PREFETCHT1 (DX)
+	PREFETCHT1 64(DX)
+	ADDQ       $0x00000080, DX
 	JMP        either570
 
 skip571:
-	PREFETCHT1 (CX)(DX*1)
+	PREFETCHT1 (DX)
+	ADDQ       $0x00000040, DX
 
 either570:
 	VBROADCASTSS (BX), Y0
@@ -9005,23 +9005,23 @@ skip567:
 	JNE  skip584
 
 	// Width 16.
-	MOVQ  464(AX), CX
-	MOVQ  512(AX), DX
-	SHLQ  $0x02, DX
-	MOVQ  528(AX), BX
-	XORL  SI, SI
-	IMULQ 24(AX), DX
-	CMPQ  SI, 24(AX)
-	JGE   skip585
+	MOVQ 464(AX), CX
+	MOVQ 672(AX), DX
+	MOVQ 528(AX), BX
+	XORL SI, SI
+	CMPQ SI, 24(AX)
+	JGE  skip585
 
 loop586:
 	TESTB      $0x08, 52(AX)
 	JNZ        skip588
-	PREFETCHT1 (CX)(DX*1)
+	PREFETCHT1 (DX)
+	ADDQ       $0x00000040, DX
 	JMP        either587
 
 skip588:
-	PREFETCHT1 (CX)(DX*1)
+	PREFETCHT1 (DX)
+	ADDQ       $0x00000020, DX
 
 either587:
 	VBROADCASTSS (BX), Y0
@@ -9184,23 +9184,23 @@ skip584:
 	JNE  skip601
 
 	// Width 8.
-	MOVQ  464(AX), CX
-	MOVQ  512(AX), DX
-	SHLQ  $0x02, DX
-	MOVQ  528(AX), BX
-	XORL  SI, SI
-	IMULQ 24(AX), DX
-	CMPQ  SI, 24(AX)
-	JGE   skip602
+	MOVQ 464(AX), CX
+	MOVQ 672(AX), DX
+	MOVQ 528(AX), BX
+	XORL SI, SI
+	CMPQ SI, 24(AX)
+	JGE  skip602
 
 loop603:
 	TESTB      $0x08, 52(AX)
 	JNZ        skip605
-	PREFETCHT1 (CX)(DX*1)
+	PREFETCHT1 (DX)
+	ADDQ       $0x00000020, DX
 	JMP        either604
 
 skip605:
-	PREFETCHT1 (CX)(DX*1)
+	PREFETCHT1 (DX)
+	ADDQ       $0x00000010, DX
 
 either604:
 	VBROADCASTSS (BX), Y0
@@ -9350,44 +9350,44 @@ TEXT ·normGradientAVX2(SB), $8-8
 	JNE      skip620
 
 	// Width 64.
-	MOVQ  464(AX), CX
-	MOVQ  512(AX), DX
-	SHLQ  $0x02, DX
-	MOVQ  528(AX), BX
-	XORL  SI, SI
-	MOVQ  488(AX), DI
-	MOVQ  520(AX), R8
-	SHLQ  $0x02, R8
-	IMULQ 24(AX), DX
-	IMULQ 24(AX), R8
-	CMPQ  SI, 24(AX)
-	JGE   skip621
+	MOVQ 464(AX), CX
+	MOVQ 672(AX), DX
+	MOVQ 528(AX), BX
+	XORL SI, SI
+	MOVQ 488(AX), DI
+	MOVQ 680(AX), R8
+	CMPQ SI, 24(AX)
+	JGE  skip621
 
 loop622:
 	TESTB      $0x08, 52(AX)
 	JNZ        skip624
-	PREFETCHT1 (CX)(DX*1)
-	PREFETCHT1 64(CX)(DX*1)
-	PREFETCHT1 128(CX)(DX*1)
-	PREFETCHT1 192(CX)(DX*1)
+	PREFETCHT1 (DX)
+	PREFETCHT1 64(DX)
+	PREFETCHT1 128(DX)
+	PREFETCHT1 192(DX)
+	ADDQ       $0x00000100, DX
 	JMP        either623
 
 skip624:
-	PREFETCHT1 (CX)(DX*1)
-	PREFETCHT1 64(CX)(DX*1)
+	PREFETCHT1 (DX)
+	PREFETCHT1 64(DX)
+	ADDQ       $0x00000080, DX
 
 either623:
 	TESTB      $0x10, 52(AX)
 	JNZ        skip626
-	PREFETCHT1 (DI)(R8*1)
-	PREFETCHT1 64(DI)(R8*1)
-	PREFETCHT1 128(DI)(R8*1)
-	PREFETCHT1 192(DI)(R8*1)
+	PREFETCHT1 (R8)
+	PREFETCHT1 64(R8)
+	PREFETCHT1 128(R8)
+	PREFETCHT1 192(R8)
+	ADDQ       $0x00000100, R8
 	JMP        either625
 
 skip626:
-	PREFETCHT1 (DI)(R8*1)
-	PREFETCHT1 64(DI)(R8*1)
+	PREFETCHT1 (R8)
+	PREFETCHT1 64(R8)
+	ADDQ       $0x00000080, R8
 
 either625:
 	VBROADCASTSS (BX), Y0
@@ -9716,42 +9716,42 @@ skip620:
 	JNE  skip639
 
 	// Width 48.
-	MOVQ  464(AX), CX
-	MOVQ  512(AX), DX
-	SHLQ  $0x02, DX
-	MOVQ  528(AX), BX
-	XORL  SI, SI
-	MOVQ  488(AX), DI
-	MOVQ  520(AX), R8
-	SHLQ  $0x02, R8
-	IMULQ 24(AX), DX
-	IMULQ 24(AX), R8
-	CMPQ  SI, 24(AX)
-	JGE   skip640
+	MOVQ 464(AX), CX
+	MOVQ 672(AX), DX
+	MOVQ 528(AX), BX
+	XORL SI, SI
+	MOVQ 488(AX), DI
+	MOVQ 680(AX), R8
+	CMPQ SI, 24(AX)
+	JGE  skip640
 
 loop641:
 	TESTB      $0x08, 52(AX)
 	JNZ        skip643
-	PREFETCHT1 (CX)(DX*1)
-	PREFETCHT1 64(CX)(DX*1)
-	PREFETCHT1 128(CX)(DX*1)
+	PREFETCHT1 (DX)
+	PREFETCHT1 64(DX)
+	PREFETCHT1 128(DX)
+	ADDQ       $0x000000c0, DX
 	JMP        either642
 
 skip643:
-	PREFETCHT1 (CX)(DX*1)
-	PREFETCHT1 64(CX)(DX*1)
+	PREFETCHT1 (DX)
+	PREFETCHT1 64(DX)
+	ADDQ       $0x00000060, DX
 
 either642:
 	TESTB      $0x10, 52(AX)
 	JNZ        skip645
-	PREFETCHT1 (DI)(R8*1)
-	PREFETCHT1 64(DI)(R8*1)
-	PREFETCHT1 128(DI)(R8*1)
+	PREFETCHT1 (R8)
+	PREFETCHT1 64(R8)
+	PREFETCHT1 128(R8)
+	ADDQ       $0x000000c0, R8
 	JMP        either644
 
 skip645:
-	PREFETCHT1 (DI)(R8*1)
-	PREFETCHT1 64(DI)(R8*1)
+	PREFETCHT1 (R8)
+	PREFETCHT1 64(R8)
+	ADDQ       $0x00000060, R8
 
 either644:
 	VBROADCASTSS (BX), Y0
@@ -10020,38 +10020,38 @@ skip639:
 	JNE  skip658
 
 	// Width 32.
-	MOVQ  464(AX), CX
-	MOVQ  512(AX), DX
-	SHLQ  $0x02, DX
-	MOVQ  528(AX), BX
-	XORL  SI, SI
-	MOVQ  488(AX), DI
-	MOVQ  520(AX), R8
-	SHLQ  $0x02, R8
-	IMULQ 24(AX), DX
-	IMULQ 24(AX), R8
-	CMPQ  SI, 24(AX)
-	JGE   skip659
+	MOVQ 464(AX), CX
+	MOVQ 672(AX), DX
+	MOVQ 528(AX), BX
+	XORL SI, SI
+	MOVQ 488(AX), DI
+	MOVQ 680(AX), R8
+	CMPQ SI, 24(AX)
+	JGE  skip659
 
 loop660:
 	TESTB      $0x08, 52(AX)
 	JNZ        skip662
-	PREFETCHT1 (CX)(DX*1)
-	PREFETCHT1 64(CX)(DX*1)
+	PREFETCHT1 (DX)
+	PREFETCHT1 64(DX)
+	ADDQ       $0x00000080, DX
 	JMP        either661
 
 skip662:
-	PREFETCHT1 (CX)(DX*1)
+	PREFETCHT1 (DX)
+	ADDQ       $0x00000040, DX
 
 either661:
 	TESTB      $0x10, 52(AX)
 	JNZ        skip664
-	PREFETCHT1 (DI)(R8*1)
-	PREFETCHT1 64(DI)(R8*1)
+	PREFETCHT1 (R8)
+	PREFETCHT1 64(R8)
+	ADDQ       $0x00000080, R8
 	JMP        either663
 
 skip664:
-	PREFETCHT1 (DI)(R8*1)
+	PREFETCHT1 (R8)
+	ADDQ       $0x00000040, R8
 
 either663:
 	VBROADCASTSS (BX), Y0
@@ -10260,36 +10260,36 @@ skip658:
 	JNE  skip677
 
 	// Width 16.
-	MOVQ  464(AX), CX
-	MOVQ  512(AX), DX
-	SHLQ  $0x02, DX
-	MOVQ  528(AX), BX
-	XORL  SI, SI
-	MOVQ  488(AX), DI
-	MOVQ  520(AX), R8
-	SHLQ  $0x02, R8
-	IMULQ 24(AX), DX
-	IMULQ 24(AX), R8
-	CMPQ  SI, 24(AX)
-	JGE   skip678
+	MOVQ 464(AX), CX
+	MOVQ 672(AX), DX
+	MOVQ 528(AX), BX
+	XORL SI, SI
+	MOVQ 488(AX), DI
+	MOVQ 680(AX), R8
+	CMPQ SI, 24(AX)
+	JGE  skip678
 
 loop679:
 	TESTB      $0x08, 52(AX)
 	JNZ        skip681
-	PREFETCHT1 (CX)(DX*1)
+	PREFETCHT1 (DX)
+	ADDQ       $0x00000040, DX
 	JMP        either680
 
 skip681:
-	PREFETCHT1 (CX)(DX*1)
+	PREFETCHT1 (DX)
+	ADDQ       $0x00000020, DX
 
 either680:
 	TESTB      $0x10, 52(AX)
 	JNZ        skip683
-	PREFETCHT1 (DI)(R8*1)
+	PREFETCHT1 (R8)
+	ADDQ       $0x00000040, R8
 	JMP        either682
 
 skip683:
-	PREFETCHT1 (DI)(R8*1)
+	PREFETCHT1 (R8)
+	ADDQ       $0x00000020, R8
 
 either682:
 	VBROADCASTSS (BX), Y0
@@ -10438,36 +10438,36 @@ skip677:
 	JNE  skip696
 
 	// Width 8.
-	MOVQ  464(AX), CX
-	MOVQ  512(AX), DX
-	SHLQ  $0x02, DX
-	MOVQ  528(AX), BX
-	XORL  SI, SI
-	MOVQ  488(AX), DI
-	MOVQ  520(AX), R8
-	SHLQ  $0x02, R8
-	IMULQ 24(AX), DX
-	IMULQ 24(AX), R8
-	CMPQ  SI, 24(AX)
-	JGE   skip697
+	MOVQ 464(AX), CX
+	MOVQ 672(AX), DX
+	MOVQ 528(AX), BX
+	XORL SI, SI
+	MOVQ 488(AX), DI
+	MOVQ 680(AX), R8
+	CMPQ SI, 24(AX)
+	JGE  skip697
 
 loop698:
 	TESTB      $0x08, 52(AX)
 	JNZ        skip700
-	PREFETCHT1 (CX)(DX*1)
+	PREFETCHT1 (DX)
+	ADDQ       $0x00000020, DX
 	JMP        either699
 
 skip700:
-	PREFETCHT1 (CX)(DX*1)
+	PREFETCHT1 (DX)
+	ADDQ       $0x00000010, DX
 
 either699:
 	TESTB      $0x10, 52(AX)
 	JNZ        skip702
-	PREFETCHT1 (DI)(R8*1)
+	PREFETCHT1 (R8)
+	ADDQ       $0x00000020, R8
 	JMP        either701
 
 skip702:
-	PREFETCHT1 (DI)(R8*1)
+	PREFETCHT1 (R8)
+	ADDQ       $0x00000010, R8
 
 either701:
 	VBROADCASTSS (BX), Y0
@@ -10616,37 +10616,37 @@ TEXT ·normSumsAVX2(SB), $8-8
 	VXORPS Y6, Y6, Y6
 	VXORPS Y7, Y7, Y7
 	MOVQ   464(AX), CX
-	MOVQ   512(AX), DX
-	SHLQ   $0x02, DX
+	MOVQ   672(AX), DX
 	MOVQ   528(AX), BX
 	XORL   SI, SI
 	MOVQ   488(AX), DI
-	MOVQ   520(AX), R8
-	SHLQ   $0x02, R8
-	IMULQ  24(AX), DX
-	IMULQ  24(AX), R8
+	MOVQ   680(AX), R8
 	CMPQ   SI, 24(AX)
 	JGE    skip718
 
 loop719:
 	TESTB      $0x08, 52(AX)
 	JNZ        skip721
-	PREFETCHT1 (CX)(DX*1)
-	PREFETCHT1 64(CX)(DX*1)
+	PREFETCHT1 (DX)
+	PREFETCHT1 64(DX)
+	ADDQ       $0x00000080, DX
 	JMP        either720
 
 skip721:
-	PREFETCHT1 (CX)(DX*1)
+	PREFETCHT1 (DX)
+	ADDQ       $0x00000040, DX
 
 either720:
 	TESTB      $0x10, 52(AX)
 	JNZ        skip723
-	PREFETCHT1 (DI)(R8*1)
-	PREFETCHT1 64(DI)(R8*1)
+	PREFETCHT1 (R8)
+	PREFETCHT1 64(R8)
+	ADDQ       $0x00000080, R8
 	JMP        either722
 
 skip723:
-	PREFETCHT1 (DI)(R8*1)
+	PREFETCHT1 (R8)
+	ADDQ       $0x00000040, R8
 
 either722:
 	VBROADCASTSS (BX), Y8
@@ -10794,52 +10794,74 @@ skip718:
 	VXORPS       Y6, Y6, Y6
 	VXORPS       Y7, Y7, Y7
 	MOVQ         464(AX), CX
-	MOVQ         512(AX), DX
-	SHLQ         $0x02, DX
+	MOVQ         672(AX), DX
 	MOVQ         528(AX), BX
 	XORL         SI, SI
 	MOVQ         488(AX), DI
-	MOVQ         520(AX), R8
-	SHLQ         $0x02, R8
-	IMULQ        24(AX), DX
-	IMULQ        24(AX), R8
-	CMPQ         SI, 24(AX)
-	JGE          skip728
+	MOVQ         680(AX), R8
+	TESTB        $0x08, 52(AX)
+	JNZ          skip729
+	IMUL3Q       $0x00000080, 24(AX), R9
+	ADDQ         R9, DX
+	JMP          either728
 
-loop729:
-	TESTB      $0x08, 52(AX)
-	JNZ        skip731
-	PREFETCHT1 128(CX)(DX*1)
-	PREFETCHT1 192(CX)(DX*1)
-	JMP        either730
+skip729:
+	IMUL3Q $0x00000040, 24(AX), R9
+	ADDQ   R9, DX
+
+either728:
+	TESTB  $0x10, 52(AX)
+	JNZ    skip731
+	IMUL3Q $0x00000080, 24(AX), R9
+	ADDQ   R9, R8
+	JMP    either730
 
 skip731:
-	PREFETCHT1 64(CX)(DX*1)
+	IMUL3Q $0x00000040, 24(AX), R9
+	ADDQ   R9, R8
 
 either730:
+	CMPQ SI, 24(AX)
+	JGE  skip732
+
+loop733:
+	TESTB      $0x08, 52(AX)
+	JNZ        skip735
+	PREFETCHT1 (DX)
+	PREFETCHT1 64(DX)
+	ADDQ       $0x00000080, DX
+	JMP        either734
+
+skip735:
+	PREFETCHT1 (DX)
+	ADDQ       $0x00000040, DX
+
+either734:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip733
-	PREFETCHT1 128(DI)(R8*1)
-	PREFETCHT1 192(DI)(R8*1)
-	JMP        either732
+	JNZ        skip737
+	PREFETCHT1 (R8)
+	PREFETCHT1 64(R8)
+	ADDQ       $0x00000080, R8
+	JMP        either736
 
-skip733:
-	PREFETCHT1 64(DI)(R8*1)
+skip737:
+	PREFETCHT1 (R8)
+	ADDQ       $0x00000040, R8
 
-either732:
+either736:
 	VBROADCASTSS (BX), Y8
 	VBROADCASTSS 4(BX), Y9
 	MOVQ         552(AX), R9
 	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip735
+	JNZ          skip739
 	VMOVUPS      128(CX), Y10
 	VMOVUPS      160(CX), Y11
 	VMOVUPS      192(CX), Y12
 	VMOVUPS      224(CX), Y13
-	JMP          either734
+	JMP          either738
 
-skip735:
+skip739:
 	VPMOVZXWD 64(CX), Y10
 	VPSLLD    $0x10, Y10, Y10
 	VPMOVZXWD 80(CX), Y11
@@ -10849,7 +10871,7 @@ skip735:
 	VPMOVZXWD 112(CX), Y13
 	VPSLLD    $0x10, Y13, Y13
 
-either734:
+either738:
 	VSUBPS  Y8, Y10, Y10
 	VSUBPS  128(R9), Y10, Y10
 	VMULPS  Y9, Y10, Y10
@@ -10867,14 +10889,14 @@ either734:
 	VMULPS  Y9, Y13, Y13
 	VMULPS  224(R10), Y13, Y13
 	TESTB   $0x10, 52(AX)
-	JNZ     skip737
+	JNZ     skip741
 	VMOVUPS 128(DI), Y8
 	VMOVUPS 160(DI), Y9
 	VMOVUPS 192(DI), Y14
 	VMOVUPS 224(DI), Y15
-	JMP     either736
+	JMP     either740
 
-skip737:
+skip741:
 	VPMOVZXWD 64(DI), Y8
 	VPSLLD    $0x10, Y8, Y8
 	VPMOVZXWD 80(DI), Y9
@@ -10884,7 +10906,7 @@ skip737:
 	VPMOVZXWD 112(DI), Y15
 	VPSLLD    $0x10, Y15, Y15
 
-either736:
+either740:
 	VADDPS      Y8, Y4, Y4
 	VFMADD231PS Y10, Y8, Y0
 	VADDPS      Y9, Y5, Y5
@@ -10902,9 +10924,9 @@ either736:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop729
+	JLT         loop733
 
-skip728:
+skip732:
 	MOVQ         624(AX), CX
 	VEXTRACTF128 $0x01, Y0, X8
 	VCVTPS2PD    X0, Y0
@@ -10967,7 +10989,7 @@ skip728:
 
 skip717:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip738
+	JNE  skip742
 
 	// Width 48.
 	VXORPS Y0, Y0, Y0
@@ -10979,52 +11001,52 @@ skip717:
 	VXORPS Y6, Y6, Y6
 	VXORPS Y7, Y7, Y7
 	MOVQ   464(AX), CX
-	MOVQ   512(AX), DX
-	SHLQ   $0x02, DX
+	MOVQ   672(AX), DX
 	MOVQ   528(AX), BX
 	XORL   SI, SI
 	MOVQ   488(AX), DI
-	MOVQ   520(AX), R8
-	SHLQ   $0x02, R8
-	IMULQ  24(AX), DX
-	IMULQ  24(AX), R8
+	MOVQ   680(AX), R8
 	CMPQ   SI, 24(AX)
-	JGE    skip739
+	JGE    skip743
 
-loop740:
+loop744:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip742
-	PREFETCHT1 (CX)(DX*1)
-	PREFETCHT1 64(CX)(DX*1)
-	JMP        either741
+	JNZ        skip746
+	PREFETCHT1 (DX)
+	PREFETCHT1 64(DX)
+	ADDQ       $0x00000080, DX
+	JMP        either745
 
-skip742:
-	PREFETCHT1 (CX)(DX*1)
+skip746:
+	PREFETCHT1 (DX)
+	ADDQ       $0x00000040, DX
 
-either741:
+either745:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip744
-	PREFETCHT1 (DI)(R8*1)
-	PREFETCHT1 64(DI)(R8*1)
-	JMP        either743
+	JNZ        skip748
+	PREFETCHT1 (R8)
+	PREFETCHT1 64(R8)
+	ADDQ       $0x00000080, R8
+	JMP        either747
 
-skip744:
-	PREFETCHT1 (DI)(R8*1)
+skip748:
+	PREFETCHT1 (R8)
+	ADDQ       $0x00000040, R8
 
-either743:
+either747:
 	VBROADCASTSS (BX), Y8
 	VBROADCASTSS 4(BX), Y9
 	MOVQ         552(AX), R9
 	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip746
+	JNZ          skip750
 	VMOVUPS      (CX), Y10
 	VMOVUPS      32(CX), Y11
 	VMOVUPS      64(CX), Y12
 	VMOVUPS      96(CX), Y13
-	JMP          either745
+	JMP          either749
 
-skip746:
+skip750:
 	VPMOVZXWD (CX), Y10
 	VPSLLD    $0x10, Y10, Y10
 	VPMOVZXWD 16(CX), Y11
@@ -11034,7 +11056,7 @@ skip746:
 	VPMOVZXWD 48(CX), Y13
 	VPSLLD    $0x10, Y13, Y13
 
-either745:
+either749:
 	VSUBPS  Y8, Y10, Y10
 	VSUBPS  (R9), Y10, Y10
 	VMULPS  Y9, Y10, Y10
@@ -11052,14 +11074,14 @@ either745:
 	VMULPS  Y9, Y13, Y13
 	VMULPS  96(R10), Y13, Y13
 	TESTB   $0x10, 52(AX)
-	JNZ     skip748
+	JNZ     skip752
 	VMOVUPS (DI), Y8
 	VMOVUPS 32(DI), Y9
 	VMOVUPS 64(DI), Y14
 	VMOVUPS 96(DI), Y15
-	JMP     either747
+	JMP     either751
 
-skip748:
+skip752:
 	VPMOVZXWD (DI), Y8
 	VPSLLD    $0x10, Y8, Y8
 	VPMOVZXWD 16(DI), Y9
@@ -11069,7 +11091,7 @@ skip748:
 	VPMOVZXWD 48(DI), Y15
 	VPSLLD    $0x10, Y15, Y15
 
-either747:
+either751:
 	VADDPS      Y8, Y4, Y4
 	VFMADD231PS Y10, Y8, Y0
 	VADDPS      Y9, Y5, Y5
@@ -11087,9 +11109,9 @@ either747:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop740
+	JLT         loop744
 
-skip739:
+skip743:
 	MOVQ         624(AX), CX
 	VEXTRACTF128 $0x01, Y0, X8
 	VCVTPS2PD    X0, Y0
@@ -11153,54 +11175,76 @@ skip739:
 	VXORPS       Y2, Y2, Y2
 	VXORPS       Y3, Y3, Y3
 	MOVQ         464(AX), CX
-	MOVQ         512(AX), DX
-	SHLQ         $0x02, DX
+	MOVQ         672(AX), DX
 	MOVQ         528(AX), BX
 	XORL         SI, SI
 	MOVQ         488(AX), DI
-	MOVQ         520(AX), R8
-	SHLQ         $0x02, R8
-	IMULQ        24(AX), DX
-	IMULQ        24(AX), R8
-	CMPQ         SI, 24(AX)
-	JGE          skip749
-
-loop750:
-	TESTB      $0x08, 52(AX)
-	JNZ        skip752
-	PREFETCHT1 128(CX)(DX*1)
-	JMP        either751
-
-skip752:
-	PREFETCHT1 64(CX)(DX*1)
-
-either751:
-	TESTB      $0x10, 52(AX)
-	JNZ        skip754
-	PREFETCHT1 128(DI)(R8*1)
-	JMP        either753
+	MOVQ         680(AX), R8
+	TESTB        $0x08, 52(AX)
+	JNZ          skip754
+	IMUL3Q       $0x00000080, 24(AX), R9
+	ADDQ         R9, DX
+	JMP          either753
 
 skip754:
-	PREFETCHT1 64(DI)(R8*1)
+	IMUL3Q $0x00000040, 24(AX), R9
+	ADDQ   R9, DX
 
 either753:
+	TESTB  $0x10, 52(AX)
+	JNZ    skip756
+	IMUL3Q $0x00000080, 24(AX), R9
+	ADDQ   R9, R8
+	JMP    either755
+
+skip756:
+	IMUL3Q $0x00000040, 24(AX), R9
+	ADDQ   R9, R8
+
+either755:
+	CMPQ SI, 24(AX)
+	JGE  skip757
+
+loop758:
+	TESTB      $0x08, 52(AX)
+	JNZ        skip760
+	PREFETCHT1 (DX)
+	ADDQ       $0x00000040, DX
+	JMP        either759
+
+skip760:
+	PREFETCHT1 (DX)
+	ADDQ       $0x00000020, DX
+
+either759:
+	TESTB      $0x10, 52(AX)
+	JNZ        skip762
+	PREFETCHT1 (R8)
+	ADDQ       $0x00000040, R8
+	JMP        either761
+
+skip762:
+	PREFETCHT1 (R8)
+	ADDQ       $0x00000020, R8
+
+either761:
 	VBROADCASTSS (BX), Y4
 	VBROADCASTSS 4(BX), Y5
 	MOVQ         552(AX), R9
 	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip756
+	JNZ          skip764
 	VMOVUPS      128(CX), Y6
 	VMOVUPS      160(CX), Y7
-	JMP          either755
+	JMP          either763
 
-skip756:
+skip764:
 	VPMOVZXWD 64(CX), Y6
 	VPSLLD    $0x10, Y6, Y6
 	VPMOVZXWD 80(CX), Y7
 	VPSLLD    $0x10, Y7, Y7
 
-either755:
+either763:
 	VSUBPS  Y4, Y6, Y6
 	VSUBPS  128(R9), Y6, Y6
 	VMULPS  Y5, Y6, Y6
@@ -11210,18 +11254,18 @@ either755:
 	VMULPS  Y5, Y7, Y7
 	VMULPS  160(R10), Y7, Y7
 	TESTB   $0x10, 52(AX)
-	JNZ     skip758
+	JNZ     skip766
 	VMOVUPS 128(DI), Y4
 	VMOVUPS 160(DI), Y5
-	JMP     either757
+	JMP     either765
 
-skip758:
+skip766:
 	VPMOVZXWD 64(DI), Y4
 	VPSLLD    $0x10, Y4, Y4
 	VPMOVZXWD 80(DI), Y5
 	VPSLLD    $0x10, Y5, Y5
 
-either757:
+either765:
 	VADDPS      Y4, Y2, Y2
 	VFMADD231PS Y6, Y4, Y0
 	VADDPS      Y5, Y3, Y3
@@ -11235,9 +11279,9 @@ either757:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop750
+	JLT         loop758
 
-skip749:
+skip757:
 	MOVQ         624(AX), CX
 	VEXTRACTF128 $0x01, Y0, X4
 	VCVTPS2PD    X0, Y0
@@ -11270,9 +11314,9 @@ skip749:
 	VMOVUPD      Y0, 352(CX)
 	JMP          done716
 
-skip738:
+skip742:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip759
+	JNE  skip767
 
 	// Width 32.
 	VXORPS Y0, Y0, Y0
@@ -11284,52 +11328,52 @@ skip738:
 	VXORPS Y6, Y6, Y6
 	VXORPS Y7, Y7, Y7
 	MOVQ   464(AX), CX
-	MOVQ   512(AX), DX
-	SHLQ   $0x02, DX
+	MOVQ   672(AX), DX
 	MOVQ   528(AX), BX
 	XORL   SI, SI
 	MOVQ   488(AX), DI
-	MOVQ   520(AX), R8
-	SHLQ   $0x02, R8
-	IMULQ  24(AX), DX
-	IMULQ  24(AX), R8
+	MOVQ   680(AX), R8
 	CMPQ   SI, 24(AX)
-	JGE    skip760
+	JGE    skip768
 
-loop761:
+loop769:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip763
-	PREFETCHT1 (CX)(DX*1)
-	PREFETCHT1 64(CX)(DX*1)
-	JMP        either762
+	JNZ        skip771
+	PREFETCHT1 (DX)
+	PREFETCHT1 64(DX)
+	ADDQ       $0x00000080, DX
+	JMP        either770
 
-skip763:
-	PREFETCHT1 (CX)(DX*1)
+skip771:
+	PREFETCHT1 (DX)
+	ADDQ       $0x00000040, DX
 
-either762:
+either770:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip765
-	PREFETCHT1 (DI)(R8*1)
-	PREFETCHT1 64(DI)(R8*1)
-	JMP        either764
+	JNZ        skip773
+	PREFETCHT1 (R8)
+	PREFETCHT1 64(R8)
+	ADDQ       $0x00000080, R8
+	JMP        either772
 
-skip765:
-	PREFETCHT1 (DI)(R8*1)
+skip773:
+	PREFETCHT1 (R8)
+	ADDQ       $0x00000040, R8
 
-either764:
+either772:
 	VBROADCASTSS (BX), Y8
 	VBROADCASTSS 4(BX), Y9
 	MOVQ         552(AX), R9
 	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip767
+	JNZ          skip775
 	VMOVUPS      (CX), Y10
 	VMOVUPS      32(CX), Y11
 	VMOVUPS      64(CX), Y12
 	VMOVUPS      96(CX), Y13
-	JMP          either766
+	JMP          either774
 
-skip767:
+skip775:
 	VPMOVZXWD (CX), Y10
 	VPSLLD    $0x10, Y10, Y10
 	VPMOVZXWD 16(CX), Y11
@@ -11339,7 +11383,7 @@ skip767:
 	VPMOVZXWD 48(CX), Y13
 	VPSLLD    $0x10, Y13, Y13
 
-either766:
+either774:
 	VSUBPS  Y8, Y10, Y10
 	VSUBPS  (R9), Y10, Y10
 	VMULPS  Y9, Y10, Y10
@@ -11357,14 +11401,14 @@ either766:
 	VMULPS  Y9, Y13, Y13
 	VMULPS  96(R10), Y13, Y13
 	TESTB   $0x10, 52(AX)
-	JNZ     skip769
+	JNZ     skip777
 	VMOVUPS (DI), Y8
 	VMOVUPS 32(DI), Y9
 	VMOVUPS 64(DI), Y14
 	VMOVUPS 96(DI), Y15
-	JMP     either768
+	JMP     either776
 
-skip769:
+skip777:
 	VPMOVZXWD (DI), Y8
 	VPSLLD    $0x10, Y8, Y8
 	VPMOVZXWD 16(DI), Y9
@@ -11374,7 +11418,7 @@ skip769:
 	VPMOVZXWD 48(DI), Y15
 	VPSLLD    $0x10, Y15, Y15
 
-either768:
+either776:
 	VADDPS      Y8, Y4, Y4
 	VFMADD231PS Y10, Y8, Y0
 	VADDPS      Y9, Y5, Y5
@@ -11392,9 +11436,9 @@ either768:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop761
+	JLT         loop769
 
-skip760:
+skip768:
 	MOVQ         624(AX), CX
 	VEXTRACTF128 $0x01, Y0, X8
 	VCVTPS2PD    X0, Y0
@@ -11455,9 +11499,9 @@ skip760:
 	VMOVUPD      Y0, 224(CX)
 	JMP          done716
 
-skip759:
+skip767:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip770
+	JNE  skip778
 
 	// Width 16.
 	VXORPS Y0, Y0, Y0
@@ -11465,54 +11509,54 @@ skip759:
 	VXORPS Y2, Y2, Y2
 	VXORPS Y3, Y3, Y3
 	MOVQ   464(AX), CX
-	MOVQ   512(AX), DX
-	SHLQ   $0x02, DX
+	MOVQ   672(AX), DX
 	MOVQ   528(AX), BX
 	XORL   SI, SI
 	MOVQ   488(AX), DI
-	MOVQ   520(AX), R8
-	SHLQ   $0x02, R8
-	IMULQ  24(AX), DX
-	IMULQ  24(AX), R8
+	MOVQ   680(AX), R8
 	CMPQ   SI, 24(AX)
-	JGE    skip771
+	JGE    skip779
 
-loop772:
+loop780:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip774
-	PREFETCHT1 (CX)(DX*1)
-	JMP        either773
+	JNZ        skip782
+	PREFETCHT1 (DX)
+	ADDQ       $0x00000040, DX
+	JMP        either781
 
-skip774:
-	PREFETCHT1 (CX)(DX*1)
+skip782:
+	PREFETCHT1 (DX)
+	ADDQ       $0x00000020, DX
 
-either773:
+either781:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip776
-	PREFETCHT1 (DI)(R8*1)
-	JMP        either775
+	JNZ        skip784
+	PREFETCHT1 (R8)
+	ADDQ       $0x00000040, R8
+	JMP        either783
 
-skip776:
-	PREFETCHT1 (DI)(R8*1)
+skip784:
+	PREFETCHT1 (R8)
+	ADDQ       $0x00000020, R8
 
-either775:
+either783:
 	VBROADCASTSS (BX), Y4
 	VBROADCASTSS 4(BX), Y5
 	MOVQ         552(AX), R9
 	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip778
+	JNZ          skip786
 	VMOVUPS      (CX), Y6
 	VMOVUPS      32(CX), Y7
-	JMP          either777
+	JMP          either785
 
-skip778:
+skip786:
 	VPMOVZXWD (CX), Y6
 	VPSLLD    $0x10, Y6, Y6
 	VPMOVZXWD 16(CX), Y7
 	VPSLLD    $0x10, Y7, Y7
 
-either777:
+either785:
 	VSUBPS  Y4, Y6, Y6
 	VSUBPS  (R9), Y6, Y6
 	VMULPS  Y5, Y6, Y6
@@ -11522,18 +11566,18 @@ either777:
 	VMULPS  Y5, Y7, Y7
 	VMULPS  32(R10), Y7, Y7
 	TESTB   $0x10, 52(AX)
-	JNZ     skip780
+	JNZ     skip788
 	VMOVUPS (DI), Y4
 	VMOVUPS 32(DI), Y5
-	JMP     either779
+	JMP     either787
 
-skip780:
+skip788:
 	VPMOVZXWD (DI), Y4
 	VPSLLD    $0x10, Y4, Y4
 	VPMOVZXWD 16(DI), Y5
 	VPSLLD    $0x10, Y5, Y5
 
-either779:
+either787:
 	VADDPS      Y4, Y2, Y2
 	VFMADD231PS Y6, Y4, Y0
 	VADDPS      Y5, Y3, Y3
@@ -11547,9 +11591,9 @@ either779:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop772
+	JLT         loop780
 
-skip771:
+skip779:
 	MOVQ         624(AX), CX
 	VEXTRACTF128 $0x01, Y0, X4
 	VCVTPS2PD    X0, Y0
@@ -11582,73 +11626,73 @@ skip771:
 	VMOVUPD      Y0, 96(CX)
 	JMP          done716
 
-skip770:
+skip778:
 	CMPQ 32(AX), $0x00000008
-	JNE  skip781
+	JNE  skip789
 
 	// Width 8.
 	VXORPS Y0, Y0, Y0
 	VXORPS Y1, Y1, Y1
 	MOVQ   464(AX), CX
-	MOVQ   512(AX), DX
-	SHLQ   $0x02, DX
+	MOVQ   672(AX), DX
 	MOVQ   528(AX), BX
 	XORL   SI, SI
 	MOVQ   488(AX), DI
-	MOVQ   520(AX), R8
-	SHLQ   $0x02, R8
-	IMULQ  24(AX), DX
-	IMULQ  24(AX), R8
+	MOVQ   680(AX), R8
 	CMPQ   SI, 24(AX)
-	JGE    skip782
+	JGE    skip790
 
-loop783:
+loop791:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip785
-	PREFETCHT1 (CX)(DX*1)
-	JMP        either784
+	JNZ        skip793
+	PREFETCHT1 (DX)
+	ADDQ       $0x00000020, DX
+	JMP        either792
 
-skip785:
-	PREFETCHT1 (CX)(DX*1)
+skip793:
+	PREFETCHT1 (DX)
+	ADDQ       $0x00000010, DX
 
-either784:
+either792:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip787
-	PREFETCHT1 (DI)(R8*1)
-	JMP        either786
+	JNZ        skip795
+	PREFETCHT1 (R8)
+	ADDQ       $0x00000020, R8
+	JMP        either794
 
-skip787:
-	PREFETCHT1 (DI)(R8*1)
+skip795:
+	PREFETCHT1 (R8)
+	ADDQ       $0x00000010, R8
 
-either786:
+either794:
 	VBROADCASTSS (BX), Y2
 	VBROADCASTSS 4(BX), Y3
 	MOVQ         552(AX), R9
 	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip789
+	JNZ          skip797
 	VMOVUPS      (CX), Y4
-	JMP          either788
+	JMP          either796
 
-skip789:
+skip797:
 	VPMOVZXWD (CX), Y4
 	VPSLLD    $0x10, Y4, Y4
 
-either788:
+either796:
 	VSUBPS  Y2, Y4, Y4
 	VSUBPS  (R9), Y4, Y4
 	VMULPS  Y3, Y4, Y4
 	VMULPS  (R10), Y4, Y4
 	TESTB   $0x10, 52(AX)
-	JNZ     skip791
+	JNZ     skip799
 	VMOVUPS (DI), Y2
-	JMP     either790
+	JMP     either798
 
-skip791:
+skip799:
 	VPMOVZXWD (DI), Y2
 	VPSLLD    $0x10, Y2, Y2
 
-either790:
+either798:
 	VADDPS      Y2, Y1, Y1
 	VFMADD231PS Y4, Y2, Y0
 	MOVQ        512(AX), R9
@@ -11660,9 +11704,9 @@ either790:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop783
+	JLT         loop791
 
-skip782:
+skip790:
 	MOVQ         624(AX), CX
 	VEXTRACTF128 $0x01, Y0, X2
 	VCVTPS2PD    X0, Y0
@@ -11681,14 +11725,14 @@ skip782:
 	VMOVUPD      Y0, 32(CX)
 	JMP          done716
 
-skip781:
+skip789:
 done716:
 	VLDMXCSR (SP)
 	TESTB    $0x80, 48(AX)
-	JZ       skip792
+	JZ       skip800
 	SFENCE
 
-skip792:
+skip800:
 	VZEROUPPER
 	RET
 
@@ -11702,7 +11746,7 @@ TEXT ·deviationsAVX2(SB), $8-8
 	MOVL     CX, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip794
+	JNE      skip802
 
 	// Width 64.
 	VXORPS Y0, Y0, Y0
@@ -11710,38 +11754,38 @@ TEXT ·deviationsAVX2(SB), $8-8
 	VXORPS Y2, Y2, Y2
 	VXORPS Y3, Y3, Y3
 	MOVQ   464(AX), CX
-	MOVQ   512(AX), DX
-	SHLQ   $0x02, DX
+	MOVQ   672(AX), DX
 	MOVQ   528(AX), BX
 	XORL   SI, SI
-	IMULQ  24(AX), DX
 	CMPQ   SI, 24(AX)
-	JGE    skip795
+	JGE    skip803
 
-loop796:
+loop804:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip798
-	PREFETCHT1 (CX)(DX*1)
-	PREFETCHT1 64(CX)(DX*1)
-	JMP        either797
+	JNZ        skip806
+	PREFETCHT1 (DX)
+	PREFETCHT1 64(DX)
+	ADDQ       $0x00000080, DX
+	JMP        either805
 
-skip798:
-	PREFETCHT1 (CX)(DX*1)
+skip806:
+	PREFETCHT1 (DX)
+	ADDQ       $0x00000040, DX
 
-either797:
+either805:
 	VBROADCASTSS (BX), Y4
 	VBROADCASTSS 4(BX), Y5
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip800
+	JNZ          skip808
 	VMOVUPS      (CX), Y6
 	VMOVUPS      32(CX), Y7
 	VMOVUPS      64(CX), Y8
 	VMOVUPS      96(CX), Y9
-	JMP          either799
+	JMP          either807
 
-skip800:
+skip808:
 	VPMOVZXWD (CX), Y6
 	VPSLLD    $0x10, Y6, Y6
 	VPMOVZXWD 16(CX), Y7
@@ -11751,7 +11795,7 @@ skip800:
 	VPMOVZXWD 48(CX), Y9
 	VPSLLD    $0x10, Y9, Y9
 
-either799:
+either807:
 	VSUBPS      Y4, Y6, Y6
 	VSUBPS      (DI), Y6, Y6
 	VMULPS      Y5, Y6, Y6
@@ -11778,9 +11822,9 @@ either799:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop796
+	JLT         loop804
 
-skip795:
+skip803:
 	MOVQ         624(AX), CX
 	VEXTRACTF128 $0x01, Y0, X4
 	VCVTPS2PD    X0, Y0
@@ -11815,38 +11859,49 @@ skip795:
 	VXORPS       Y2, Y2, Y2
 	VXORPS       Y3, Y3, Y3
 	MOVQ         464(AX), CX
-	MOVQ         512(AX), DX
-	SHLQ         $0x02, DX
+	MOVQ         672(AX), DX
 	MOVQ         528(AX), BX
 	XORL         SI, SI
-	IMULQ        24(AX), DX
-	CMPQ         SI, 24(AX)
-	JGE          skip801
+	TESTB        $0x08, 52(AX)
+	JNZ          skip810
+	IMUL3Q       $0x00000080, 24(AX), DI
+	ADDQ         DI, DX
+	JMP          either809
 
-loop802:
+skip810:
+	IMUL3Q $0x00000040, 24(AX), DI
+	ADDQ   DI, DX
+
+either809:
+	CMPQ SI, 24(AX)
+	JGE  skip811
+
+loop812:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip804
-	PREFETCHT1 128(CX)(DX*1)
-	PREFETCHT1 192(CX)(DX*1)
-	JMP        either803
+	JNZ        skip814
+	PREFETCHT1 (DX)
+	PREFETCHT1 64(DX)
+	ADDQ       $0x00000080, DX
+	JMP        either813
 
-skip804:
-	PREFETCHT1 64(CX)(DX*1)
+skip814:
+	PREFETCHT1 (DX)
+	ADDQ       $0x00000040, DX
 
-either803:
+either813:
 	VBROADCASTSS (BX), Y4
 	VBROADCASTSS 4(BX), Y5
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip806
+	JNZ          skip816
 	VMOVUPS      128(CX), Y6
 	VMOVUPS      160(CX), Y7
 	VMOVUPS      192(CX), Y8
 	VMOVUPS      224(CX), Y9
-	JMP          either805
+	JMP          either815
 
-skip806:
+skip816:
 	VPMOVZXWD 64(CX), Y6
 	VPSLLD    $0x10, Y6, Y6
 	VPMOVZXWD 80(CX), Y7
@@ -11856,7 +11911,7 @@ skip806:
 	VPMOVZXWD 112(CX), Y9
 	VPSLLD    $0x10, Y9, Y9
 
-either805:
+either815:
 	VSUBPS      Y4, Y6, Y6
 	VSUBPS      128(DI), Y6, Y6
 	VMULPS      Y5, Y6, Y6
@@ -11883,9 +11938,9 @@ either805:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop802
+	JLT         loop812
 
-skip801:
+skip811:
 	MOVQ         624(AX), CX
 	VEXTRACTF128 $0x01, Y0, X4
 	VCVTPS2PD    X0, Y0
@@ -11915,11 +11970,11 @@ skip801:
 	VCVTPS2PD    X0, Y0
 	VADDPD       480(CX), Y0, Y0
 	VMOVUPD      Y0, 480(CX)
-	JMP          done793
+	JMP          done801
 
-skip794:
+skip802:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip807
+	JNE  skip817
 
 	// Width 48.
 	VXORPS Y0, Y0, Y0
@@ -11927,38 +11982,38 @@ skip794:
 	VXORPS Y2, Y2, Y2
 	VXORPS Y3, Y3, Y3
 	MOVQ   464(AX), CX
-	MOVQ   512(AX), DX
-	SHLQ   $0x02, DX
+	MOVQ   672(AX), DX
 	MOVQ   528(AX), BX
 	XORL   SI, SI
-	IMULQ  24(AX), DX
 	CMPQ   SI, 24(AX)
-	JGE    skip808
+	JGE    skip818
 
-loop809:
+loop819:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip811
-	PREFETCHT1 (CX)(DX*1)
-	PREFETCHT1 64(CX)(DX*1)
-	JMP        either810
+	JNZ        skip821
+	PREFETCHT1 (DX)
+	PREFETCHT1 64(DX)
+	ADDQ       $0x00000080, DX
+	JMP        either820
 
-skip811:
-	PREFETCHT1 (CX)(DX*1)
+skip821:
+	PREFETCHT1 (DX)
+	ADDQ       $0x00000040, DX
 
-either810:
+either820:
 	VBROADCASTSS (BX), Y4
 	VBROADCASTSS 4(BX), Y5
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip813
+	JNZ          skip823
 	VMOVUPS      (CX), Y6
 	VMOVUPS      32(CX), Y7
 	VMOVUPS      64(CX), Y8
 	VMOVUPS      96(CX), Y9
-	JMP          either812
+	JMP          either822
 
-skip813:
+skip823:
 	VPMOVZXWD (CX), Y6
 	VPSLLD    $0x10, Y6, Y6
 	VPMOVZXWD 16(CX), Y7
@@ -11968,7 +12023,7 @@ skip813:
 	VPMOVZXWD 48(CX), Y9
 	VPSLLD    $0x10, Y9, Y9
 
-either812:
+either822:
 	VSUBPS      Y4, Y6, Y6
 	VSUBPS      (DI), Y6, Y6
 	VMULPS      Y5, Y6, Y6
@@ -11995,9 +12050,9 @@ either812:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop809
+	JLT         loop819
 
-skip808:
+skip818:
 	MOVQ         624(AX), CX
 	VEXTRACTF128 $0x01, Y0, X4
 	VCVTPS2PD    X0, Y0
@@ -12030,41 +12085,52 @@ skip808:
 	VXORPS       Y0, Y0, Y0
 	VXORPS       Y1, Y1, Y1
 	MOVQ         464(AX), CX
-	MOVQ         512(AX), DX
-	SHLQ         $0x02, DX
+	MOVQ         672(AX), DX
 	MOVQ         528(AX), BX
 	XORL         SI, SI
-	IMULQ        24(AX), DX
-	CMPQ         SI, 24(AX)
-	JGE          skip814
+	TESTB        $0x08, 52(AX)
+	JNZ          skip825
+	IMUL3Q       $0x00000080, 24(AX), DI
+	ADDQ         DI, DX
+	JMP          either824
 
-loop815:
+skip825:
+	IMUL3Q $0x00000040, 24(AX), DI
+	ADDQ   DI, DX
+
+either824:
+	CMPQ SI, 24(AX)
+	JGE  skip826
+
+loop827:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip817
-	PREFETCHT1 128(CX)(DX*1)
-	JMP        either816
+	JNZ        skip829
+	PREFETCHT1 (DX)
+	ADDQ       $0x00000040, DX
+	JMP        either828
 
-skip817:
-	PREFETCHT1 64(CX)(DX*1)
+skip829:
+	PREFETCHT1 (DX)
+	ADDQ       $0x00000020, DX
 
-either816:
+either828:
 	VBROADCASTSS (BX), Y2
 	VBROADCASTSS 4(BX), Y3
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip819
+	JNZ          skip831
 	VMOVUPS      128(CX), Y4
 	VMOVUPS      160(CX), Y5
-	JMP          either818
+	JMP          either830
 
-skip819:
+skip831:
 	VPMOVZXWD 64(CX), Y4
 	VPSLLD    $0x10, Y4, Y4
 	VPMOVZXWD 80(CX), Y5
 	VPSLLD    $0x10, Y5, Y5
 
-either818:
+either830:
 	VSUBPS      Y2, Y4, Y4
 	VSUBPS      128(DI), Y4, Y4
 	VMULPS      Y3, Y4, Y4
@@ -12081,9 +12147,9 @@ either818:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop815
+	JLT         loop827
 
-skip814:
+skip826:
 	MOVQ         624(AX), CX
 	VEXTRACTF128 $0x01, Y0, X2
 	VCVTPS2PD    X0, Y0
@@ -12099,11 +12165,11 @@ skip814:
 	VCVTPS2PD    X0, Y0
 	VADDPD       352(CX), Y0, Y0
 	VMOVUPD      Y0, 352(CX)
-	JMP          done793
+	JMP          done801
 
-skip807:
+skip817:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip820
+	JNE  skip832
 
 	// Width 32.
 	VXORPS Y0, Y0, Y0
@@ -12111,38 +12177,38 @@ skip807:
 	VXORPS Y2, Y2, Y2
 	VXORPS Y3, Y3, Y3
 	MOVQ   464(AX), CX
-	MOVQ   512(AX), DX
-	SHLQ   $0x02, DX
+	MOVQ   672(AX), DX
 	MOVQ   528(AX), BX
 	XORL   SI, SI
-	IMULQ  24(AX), DX
 	CMPQ   SI, 24(AX)
-	JGE    skip821
+	JGE    skip833
 
-loop822:
+loop834:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip824
-	PREFETCHT1 (CX)(DX*1)
-	PREFETCHT1 64(CX)(DX*1)
-	JMP        either823
+	JNZ        skip836
+	PREFETCHT1 (DX)
+	PREFETCHT1 64(DX)
+	ADDQ       $0x00000080, DX
+	JMP        either835
 
-skip824:
-	PREFETCHT1 (CX)(DX*1)
+skip836:
+	PREFETCHT1 (DX)
+	ADDQ       $0x00000040, DX
 
-either823:
+either835:
 	VBROADCASTSS (BX), Y4
 	VBROADCASTSS 4(BX), Y5
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip826
+	JNZ          skip838
 	VMOVUPS      (CX), Y6
 	VMOVUPS      32(CX), Y7
 	VMOVUPS      64(CX), Y8
 	VMOVUPS      96(CX), Y9
-	JMP          either825
+	JMP          either837
 
-skip826:
+skip838:
 	VPMOVZXWD (CX), Y6
 	VPSLLD    $0x10, Y6, Y6
 	VPMOVZXWD 16(CX), Y7
@@ -12152,7 +12218,7 @@ skip826:
 	VPMOVZXWD 48(CX), Y9
 	VPSLLD    $0x10, Y9, Y9
 
-either825:
+either837:
 	VSUBPS      Y4, Y6, Y6
 	VSUBPS      (DI), Y6, Y6
 	VMULPS      Y5, Y6, Y6
@@ -12179,9 +12245,9 @@ either825:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop822
+	JLT         loop834
 
-skip821:
+skip833:
 	MOVQ         624(AX), CX
 	VEXTRACTF128 $0x01, Y0, X4
 	VCVTPS2PD    X0, Y0
@@ -12211,51 +12277,51 @@ skip821:
 	VCVTPS2PD    X0, Y0
 	VADDPD       224(CX), Y0, Y0
 	VMOVUPD      Y0, 224(CX)
-	JMP          done793
+	JMP          done801
 
-skip820:
+skip832:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip827
+	JNE  skip839
 
 	// Width 16.
 	VXORPS Y0, Y0, Y0
 	VXORPS Y1, Y1, Y1
 	MOVQ   464(AX), CX
-	MOVQ   512(AX), DX
-	SHLQ   $0x02, DX
+	MOVQ   672(AX), DX
 	MOVQ   528(AX), BX
 	XORL   SI, SI
-	IMULQ  24(AX), DX
 	CMPQ   SI, 24(AX)
-	JGE    skip828
+	JGE    skip840
 
-loop829:
+loop841:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip831
-	PREFETCHT1 (CX)(DX*1)
-	JMP        either830
+	JNZ        skip843
+	PREFETCHT1 (DX)
+	ADDQ       $0x00000040, DX
+	JMP        either842
 
-skip831:
-	PREFETCHT1 (CX)(DX*1)
+skip843:
+	PREFETCHT1 (DX)
+	ADDQ       $0x00000020, DX
 
-either830:
+either842:
 	VBROADCASTSS (BX), Y2
 	VBROADCASTSS 4(BX), Y3
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip833
+	JNZ          skip845
 	VMOVUPS      (CX), Y4
 	VMOVUPS      32(CX), Y5
-	JMP          either832
+	JMP          either844
 
-skip833:
+skip845:
 	VPMOVZXWD (CX), Y4
 	VPSLLD    $0x10, Y4, Y4
 	VPMOVZXWD 16(CX), Y5
 	VPSLLD    $0x10, Y5, Y5
 
-either832:
+either844:
 	VSUBPS      Y2, Y4, Y4
 	VSUBPS      (DI), Y4, Y4
 	VMULPS      Y3, Y4, Y4
@@ -12272,9 +12338,9 @@ either832:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop829
+	JLT         loop841
 
-skip828:
+skip840:
 	MOVQ         624(AX), CX
 	VEXTRACTF128 $0x01, Y0, X2
 	VCVTPS2PD    X0, Y0
@@ -12290,47 +12356,47 @@ skip828:
 	VCVTPS2PD    X0, Y0
 	VADDPD       96(CX), Y0, Y0
 	VMOVUPD      Y0, 96(CX)
-	JMP          done793
+	JMP          done801
 
-skip827:
+skip839:
 	CMPQ 32(AX), $0x00000008
-	JNE  skip834
+	JNE  skip846
 
 	// Width 8.
 	VXORPS Y0, Y0, Y0
 	MOVQ   464(AX), CX
-	MOVQ   512(AX), DX
-	SHLQ   $0x02, DX
+	MOVQ   672(AX), DX
 	MOVQ   528(AX), BX
 	XORL   SI, SI
-	IMULQ  24(AX), DX
 	CMPQ   SI, 24(AX)
-	JGE    skip835
+	JGE    skip847
 
-loop836:
+loop848:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip838
-	PREFETCHT1 (CX)(DX*1)
-	JMP        either837
+	JNZ        skip850
+	PREFETCHT1 (DX)
+	ADDQ       $0x00000020, DX
+	JMP        either849
 
-skip838:
-	PREFETCHT1 (CX)(DX*1)
+skip850:
+	PREFETCHT1 (DX)
+	ADDQ       $0x00000010, DX
 
-either837:
+either849:
 	VBROADCASTSS (BX), Y1
 	VBROADCASTSS 4(BX), Y2
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip840
+	JNZ          skip852
 	VMOVUPS      (CX), Y3
-	JMP          either839
+	JMP          either851
 
-skip840:
+skip852:
 	VPMOVZXWD (CX), Y3
 	VPSLLD    $0x10, Y3, Y3
 
-either839:
+either851:
 	VSUBPS      Y1, Y3, Y3
 	VSUBPS      (DI), Y3, Y3
 	VMULPS      Y2, Y3, Y3
@@ -12342,9 +12408,9 @@ either839:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop836
+	JLT         loop848
 
-skip835:
+skip847:
 	MOVQ         624(AX), CX
 	VEXTRACTF128 $0x01, Y0, X1
 	VCVTPS2PD    X0, Y0
@@ -12353,16 +12419,16 @@ skip835:
 	VCVTPS2PD    X1, Y0
 	VADDPD       32(CX), Y0, Y0
 	VMOVUPD      Y0, 32(CX)
-	JMP          done793
+	JMP          done801
 
-skip834:
-done793:
+skip846:
+done801:
 	VLDMXCSR (SP)
 	TESTB    $0x80, 48(AX)
-	JZ       skip841
+	JZ       skip853
 	SFENCE
 
-skip841:
+skip853:
 	VZEROUPPER
 	RET
 
@@ -12389,9 +12455,9 @@ TEXT ·momentsAVX2(SB), $8-8
 	MOVL         SI, 4(SP)
 	VLDMXCSR     4(SP)
 	CMPQ         BX, 112(AX)
-	JGE          skip842
+	JGE          skip854
 
-loop843:
+loop855:
 	MOVQ   80(AX), SI
 	SHLQ   $0x02, SI
 	IMULQ  BX, SI
@@ -12402,43 +12468,43 @@ loop843:
 	VXORPS Y2, Y2, Y2
 	XORL   R8, R8
 	CMPQ   R8, DX
-	JGE    skip844
+	JGE    skip856
 
-loop845:
+loop857:
 	TESTB      $0x08, 96(AX)
-	JNZ        skip847
+	JNZ        skip859
 	PREFETCHT1 (DI)(R8*1)
 	VMOVUPS    (SI)(R8*1), Y3
-	JMP        either846
+	JMP        either858
 
-skip847:
+skip859:
 	MOVQ       R8, R9
 	SHRQ       $0x01, R9
 	PREFETCHT1 (DI)(R9*1)
 	VPMOVZXWD  (SI)(R9*1), Y3
 	VPSLLD     $0x10, Y3, Y3
 
-either846:
+either858:
 	VADDPS Y3, Y2, Y2
 	ADDQ   $0x20, R8
 	CMPQ   R8, DX
-	JLT    loop845
+	JLT    loop857
 
-skip844:
+skip856:
 	TESTB      $0x08, 96(AX)
-	JNZ        skip849
+	JNZ        skip861
 	PREFETCHT1 (DI)(DX*1)
 	VMOVUPS    (SI)(DX*1), Y3
-	JMP        either848
+	JMP        either860
 
-skip849:
+skip861:
 	MOVQ       DX, R8
 	SHRQ       $0x01, R8
 	PREFETCHT1 (DI)(R8*1)
 	VPMOVZXWD  (SI)(R8*1), Y3
 	VPSLLD     $0x10, Y3, Y3
 
-either848:
+either860:
 	VANDPS     Y0, Y3, Y3
 	VADDPS     Y3, Y2, Y2
 	VPERM2F128 $0x01, Y2, Y2, Y3
@@ -12451,45 +12517,45 @@ either848:
 	VXORPS     Y3, Y3, Y3
 	XORL       R8, R8
 	CMPQ       R8, DX
-	JGE        skip850
+	JGE        skip862
 
-loop851:
+loop863:
 	TESTB      $0x08, 96(AX)
-	JNZ        skip853
+	JNZ        skip865
 	PREFETCHT1 (DI)(R8*1)
 	VMOVUPS    (SI)(R8*1), Y4
-	JMP        either852
+	JMP        either864
 
-skip853:
+skip865:
 	MOVQ       R8, R9
 	SHRQ       $0x01, R9
 	PREFETCHT1 (DI)(R9*1)
 	VPMOVZXWD  (SI)(R9*1), Y4
 	VPSLLD     $0x10, Y4, Y4
 
-either852:
+either864:
 	VSUBPS Y2, Y4, Y4
 	VMULPS Y4, Y4, Y4
 	VADDPS Y4, Y3, Y3
 	ADDQ   $0x20, R8
 	CMPQ   R8, DX
-	JLT    loop851
+	JLT    loop863
 
-skip850:
+skip862:
 	TESTB      $0x08, 96(AX)
-	JNZ        skip855
+	JNZ        skip867
 	PREFETCHT1 (DI)(DX*1)
 	VMOVUPS    (SI)(DX*1), Y4
-	JMP        either854
+	JMP        either866
 
-skip855:
+skip867:
 	MOVQ       DX, R8
 	SHRQ       $0x01, R8
 	PREFETCHT1 (DI)(R8*1)
 	VPMOVZXWD  (SI)(R8*1), Y4
 	VPSLLD     $0x10, Y4, Y4
 
-either854:
+either866:
 	VSUBPS       Y2, Y4, Y4
 	VMULPS       Y4, Y4, Y4
 	VANDPS       Y0, Y4, Y4
@@ -12509,7 +12575,7 @@ either854:
 	VMOVSS       X2, (CX)
 	VMOVSS       X3, 4(CX)
 	CMPQ         24(AX), $0x00
-	JEQ          skip856
+	JEQ          skip868
 	MOVQ         88(AX), R8
 	SHLQ         $0x02, R8
 	IMULQ        BX, R8
@@ -12521,75 +12587,75 @@ either854:
 	VXORPS       Y4, Y4, Y4
 	XORL         R11, R11
 	CMPQ         R11, DX
-	JGE          skip857
+	JGE          skip869
 
-loop858:
+loop870:
 	TESTB      $0x10, 96(AX)
-	JNZ        skip860
+	JNZ        skip872
 	PREFETCHT1 (R9)(R11*1)
 	VMOVUPS    (R8)(R11*1), Y5
-	JMP        either859
+	JMP        either871
 
-skip860:
+skip872:
 	MOVQ       R11, R12
 	SHRQ       $0x01, R12
 	PREFETCHT1 (R9)(R12*1)
 	VPMOVZXWD  (R8)(R12*1), Y5
 	VPSLLD     $0x10, Y5, Y5
 
-either859:
+either871:
 	VMULPS     (R10)(R11*1), Y5, Y5
 	TESTB      $0x08, 96(AX)
-	JNZ        skip862
+	JNZ        skip874
 	PREFETCHT1 (DI)(R11*1)
 	VMOVUPS    (SI)(R11*1), Y6
-	JMP        either861
+	JMP        either873
 
-skip862:
+skip874:
 	MOVQ       R11, R12
 	SHRQ       $0x01, R12
 	PREFETCHT1 (DI)(R12*1)
 	VPMOVZXWD  (SI)(R12*1), Y6
 	VPSLLD     $0x10, Y6, Y6
 
-either861:
+either873:
 	VSUBPS Y2, Y6, Y6
 	VMULPS Y6, Y5, Y5
 	VADDPS Y5, Y4, Y4
 	ADDQ   $0x20, R11
 	CMPQ   R11, DX
-	JLT    loop858
+	JLT    loop870
 
-skip857:
+skip869:
 	TESTB      $0x10, 96(AX)
-	JNZ        skip864
+	JNZ        skip876
 	PREFETCHT1 (R9)(DX*1)
 	VMOVUPS    (R8)(DX*1), Y5
-	JMP        either863
+	JMP        either875
 
-skip864:
+skip876:
 	MOVQ       DX, R11
 	SHRQ       $0x01, R11
 	PREFETCHT1 (R9)(R11*1)
 	VPMOVZXWD  (R8)(R11*1), Y5
 	VPSLLD     $0x10, Y5, Y5
 
-either863:
+either875:
 	VMULPS     (R10)(DX*1), Y5, Y5
 	TESTB      $0x08, 96(AX)
-	JNZ        skip866
+	JNZ        skip878
 	PREFETCHT1 (DI)(DX*1)
 	VMOVUPS    (SI)(DX*1), Y6
-	JMP        either865
+	JMP        either877
 
-skip866:
+skip878:
 	MOVQ       DX, R11
 	SHRQ       $0x01, R11
 	PREFETCHT1 (DI)(R11*1)
 	VPMOVZXWD  (SI)(R11*1), Y6
 	VPSLLD     $0x10, Y6, Y6
 
-either865:
+either877:
 	VSUBPS     Y2, Y6, Y2
 	VMULPS     Y2, Y5, Y2
 	VANDPS     Y0, Y2, Y2
@@ -12609,44 +12675,44 @@ either865:
 	VXORPS     Y2, Y2, Y2
 	XORL       SI, SI
 	CMPQ       SI, DX
-	JGE        skip867
+	JGE        skip879
 
-loop868:
+loop880:
 	TESTB      $0x10, 96(AX)
-	JNZ        skip870
+	JNZ        skip882
 	PREFETCHT1 (R9)(SI*1)
 	VMOVUPS    (R8)(SI*1), Y4
-	JMP        either869
+	JMP        either881
 
-skip870:
+skip882:
 	MOVQ       SI, DI
 	SHRQ       $0x01, DI
 	PREFETCHT1 (R9)(DI*1)
 	VPMOVZXWD  (R8)(DI*1), Y4
 	VPSLLD     $0x10, Y4, Y4
 
-either869:
+either881:
 	VMULPS (R10)(SI*1), Y4, Y4
 	VADDPS Y4, Y2, Y2
 	ADDQ   $0x20, SI
 	CMPQ   SI, DX
-	JLT    loop868
+	JLT    loop880
 
-skip867:
+skip879:
 	TESTB      $0x10, 96(AX)
-	JNZ        skip872
+	JNZ        skip884
 	PREFETCHT1 (R9)(DX*1)
 	VMOVUPS    (R8)(DX*1), Y4
-	JMP        either871
+	JMP        either883
 
-skip872:
+skip884:
 	MOVQ       DX, SI
 	SHRQ       $0x01, SI
 	PREFETCHT1 (R9)(SI*1)
 	VPMOVZXWD  (R8)(SI*1), Y4
 	VPSLLD     $0x10, Y4, Y4
 
-either871:
+either883:
 	VMULPS     (R10)(DX*1), Y4, Y4
 	VANDPS     Y0, Y4, Y4
 	VADDPS     Y4, Y2, Y2
@@ -12660,13 +12726,13 @@ either871:
 	VMULPS     Y3, Y2, Y2
 	VMOVSS     X2, 12(CX)
 
-skip856:
+skip868:
 	ADDQ $0x10, CX
 	ADDQ $0x01, BX
 	CMPQ BX, 112(AX)
-	JLT  loop843
+	JLT  loop855
 
-skip842:
+skip854:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -12740,9 +12806,9 @@ TEXT ·logSumsAVX2(SB), $24-8
 	MOVL     DX, 20(SP)
 	VLDMXCSR 20(SP)
 	CMPQ     CX, 48(AX)
-	JGE      skip873
+	JGE      skip885
 
-loop874:
+loop886:
 	MOVQ           120(AX), DX
 	SHLQ           $0x02, DX
 	IMULQ          CX, DX
@@ -12754,12 +12820,12 @@ loop874:
 	MOVQ           (BX)(CX*8), DX
 	MOVQ           8(BX)(CX*8), BX
 	CMPQ           DX, BX
-	JGE            skip875
+	JGE            skip887
 
-loop876:
+loop888:
 	LEAQ       52(DX), R8
 	CMPQ       R8, 32(AX)
-	JGT        skip877
+	JGT        skip889
 	MOVL       192(SI)(DX*4), R8
 	IMULQ      120(AX), R8
 	PREFETCHT0 (DI)(R8*4)
@@ -12773,7 +12839,7 @@ loop876:
 	IMULQ      120(AX), R8
 	PREFETCHT0 (DI)(R8*4)
 
-skip877:
+skip889:
 	LEAQ           (DX), R8
 	MOVL           (SI)(R8*4), R8
 	IMULQ          120(AX), R8
@@ -12819,18 +12885,18 @@ skip877:
 	VMAXPS         Y3, Y1, Y1
 	ADDQ           $0x04, DX
 	CMPQ           DX, BX
-	JLT            loop876
+	JLT            loop888
 
-skip875:
+skip887:
 	VPERM2F128 $0x01, Y1, Y1, Y0
 	VMAXPS     Y0, Y1, Y1
 	MOVQ       (AX), BX
 	MOVQ       (BX)(CX*8), DX
 	MOVQ       8(BX)(CX*8), BX
 	CMPQ       DX, BX
-	JGE        skip878
+	JGE        skip890
 
-loop879:
+loop891:
 	MOVQ         DX, R8
 	SHLQ         $0x04, R8
 	ADDQ         (SP), R8
@@ -12900,9 +12966,9 @@ loop879:
 	VADDPS       Y0, Y2, Y2
 	ADDQ         $0x04, DX
 	CMPQ         DX, BX
-	JLT          loop879
+	JLT          loop891
 
-skip878:
+skip890:
 	VPERM2F128   $0x01, Y2, Y2, Y0
 	VADDPS       Y0, Y2, Y2
 	VBROADCASTSS x3f800000<>+0(SB), Y0
@@ -12945,9 +13011,9 @@ skip878:
 	VMOVUPS      X0, (BX)(DX*1)
 	ADDQ         $0x01, CX
 	CMPQ         CX, 48(AX)
-	JLT          loop874
+	JLT          loop886
 
-skip873:
+skip885:
 	VLDMXCSR 16(SP)
 	VZEROUPPER
 	RET
@@ -13050,9 +13116,9 @@ TEXT ·targetWeightsAVX2(SB), $24-8
 	MOVL     DX, 20(SP)
 	VLDMXCSR 20(SP)
 	CMPQ     CX, 48(AX)
-	JGE      skip880
+	JGE      skip892
 
-loop881:
+loop893:
 	MOVQ           120(AX), DX
 	SHLQ           $0x02, DX
 	IMULQ          CX, DX
@@ -13068,12 +13134,12 @@ loop881:
 	MOVQ           (BX)(CX*8), DX
 	MOVQ           8(BX)(CX*8), BX
 	CMPQ           DX, BX
-	JGE            skip882
+	JGE            skip894
 
-loop883:
+loop895:
 	LEAQ       52(DX), R8
 	CMPQ       R8, 32(AX)
-	JGT        skip884
+	JGT        skip896
 	MOVL       192(SI)(DX*4), R8
 	IMULQ      120(AX), R8
 	PREFETCHT0 (DI)(R8*4)
@@ -13087,7 +13153,7 @@ loop883:
 	IMULQ      120(AX), R8
 	PREFETCHT0 (DI)(R8*4)
 
-skip884:
+skip896:
 	LEAQ           (DX), R8
 	MOVL           (SI)(R8*4), R8
 	IMULQ          120(AX), R8
@@ -13200,9 +13266,9 @@ skip884:
 	VADDPS         Y3, Y2, Y2
 	ADDQ           $0x04, DX
 	CMPQ           DX, BX
-	JLT            loop883
+	JLT            loop895
 
-skip882:
+skip894:
 	VPERM2F128 $0x01, Y2, Y2, Y0
 	VADDPS     Y0, Y2, Y2
 	MOVQ       CX, DX
@@ -13211,9 +13277,9 @@ skip882:
 	VMOVUPS    X2, (BX)(DX*1)
 	ADDQ       $0x01, CX
 	CMPQ       CX, 48(AX)
-	JLT        loop881
+	JLT        loop893
 
-skip880:
+skip892:
 	VLDMXCSR 16(SP)
 	VZEROUPPER
 	RET
@@ -13257,9 +13323,9 @@ TEXT ·sourceWeightsAVX2(SB), $24-8
 	MOVL     DX, 20(SP)
 	VLDMXCSR 20(SP)
 	CMPQ     CX, 48(AX)
-	JGE      skip885
+	JGE      skip897
 
-loop886:
+loop898:
 	MOVQ           120(AX), DX
 	SHLQ           $0x02, DX
 	IMULQ          CX, DX
@@ -13270,12 +13336,12 @@ loop886:
 	MOVQ           (BX)(CX*8), DX
 	MOVQ           8(BX)(CX*8), BX
 	CMPQ           DX, BX
-	JGE            skip887
+	JGE            skip899
 
-loop888:
+loop900:
 	LEAQ       52(DX), R10
 	CMPQ       R10, 32(AX)
-	JGT        skip889
+	JGT        skip901
 	MOVL       192(SI)(DX*4), R10
 	IMULQ      120(AX), R10
 	PREFETCHT0 (DI)(R10*4)
@@ -13305,7 +13371,7 @@ loop888:
 	PREFETCHT0 (R8)(R10*4)
 	PREFETCHT0 (R9)(R10*4)
 
-skip889:
+skip901:
 	LEAQ           (DX), R10
 	MOVL           (SI)(R10*4), R11
 	IMULQ          120(AX), R11
@@ -13436,9 +13502,9 @@ skip889:
 	VADDPS         Y2, Y1, Y1
 	ADDQ           $0x04, DX
 	CMPQ           DX, BX
-	JLT            loop888
+	JLT            loop900
 
-skip887:
+skip899:
 	VPERM2F128 $0x01, Y1, Y1, Y0
 	VADDPS     Y0, Y1, Y1
 	MOVQ       CX, DX
@@ -13447,9 +13513,9 @@ skip887:
 	VMOVUPS    X1, (BX)(DX*1)
 	ADDQ       $0x01, CX
 	CMPQ       CX, 48(AX)
-	JLT        loop886
+	JLT        loop898
 
-skip885:
+skip897:
 	VLDMXCSR 16(SP)
 	VZEROUPPER
 	RET
@@ -13486,12 +13552,12 @@ TEXT ·weightedAVX2(SB), $8-8
 	MOVL     R11, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     DX, $0x00000000
-	JNE      skip890
+	JNE      skip902
 	VMOVUPS  (BX), Y1
 	CMPQ     SI, 48(AX)
-	JGE      skip891
+	JGE      skip903
 
-loop892:
+loop904:
 	VXORPS  Y2, Y2, Y2
 	MOVQ    (AX), R11
 	MOVQ    8(R11)(SI*8), R11
@@ -13500,9 +13566,9 @@ loop892:
 	LEAQ    256(DI), R12
 	CMOVQGT DI, R12
 	CMPQ    R10, R11
-	JGE     skip893
+	JGE     skip905
 
-loop894:
+loop906:
 	MOVL           (R12)(R10*4), R13
 	IMULQ          R9, R13
 	PREFETCHT0     (R8)(R13*1)
@@ -13515,9 +13581,9 @@ loop894:
 	VFMADD231PS    (R13), Y3, Y2
 	ADDQ           $0x01, R10
 	CMPQ           R10, R11
-	JLT            loop894
+	JLT            loop906
 
-skip893:
+skip905:
 	MOVQ       168(AX), R11
 	SHLQ       $0x02, R11
 	IMULQ      SI, R11
@@ -13525,18 +13591,18 @@ skip893:
 	VMASKMOVPS Y2, Y0, (R11)
 	ADDQ       $0x01, SI
 	CMPQ       SI, 48(AX)
-	JLT        loop892
+	JLT        loop904
 
-skip891:
-skip890:
+skip903:
+skip902:
 	CMPQ    DX, $0x00000020
-	JNE     skip895
+	JNE     skip907
 	VMOVUPS (BX), Y1
 	VMOVUPS 32(BX), Y2
 	CMPQ    SI, 48(AX)
-	JGE     skip896
+	JGE     skip908
 
-loop897:
+loop909:
 	VXORPS  Y3, Y3, Y3
 	VXORPS  Y4, Y4, Y4
 	MOVQ    (AX), R11
@@ -13546,9 +13612,9 @@ loop897:
 	LEAQ    256(DI), R12
 	CMOVQGT DI, R12
 	CMPQ    R10, R11
-	JGE     skip898
+	JGE     skip910
 
-loop899:
+loop911:
 	MOVL           (R12)(R10*4), R13
 	IMULQ          R9, R13
 	PREFETCHT0     (R8)(R13*1)
@@ -13563,9 +13629,9 @@ loop899:
 	VFMADD231PS    32(R13), Y5, Y4
 	ADDQ           $0x01, R10
 	CMPQ           R10, R11
-	JLT            loop899
+	JLT            loop911
 
-skip898:
+skip910:
 	MOVQ       168(AX), R11
 	SHLQ       $0x02, R11
 	IMULQ      SI, R11
@@ -13574,19 +13640,19 @@ skip898:
 	VMASKMOVPS Y4, Y0, 32(R11)
 	ADDQ       $0x01, SI
 	CMPQ       SI, 48(AX)
-	JLT        loop897
+	JLT        loop909
 
-skip896:
-skip895:
+skip908:
+skip907:
 	CMPQ    DX, $0x00000040
-	JNE     skip900
+	JNE     skip912
 	VMOVUPS (BX), Y1
 	VMOVUPS 32(BX), Y2
 	VMOVUPS 64(BX), Y3
 	CMPQ    SI, 48(AX)
-	JGE     skip901
+	JGE     skip913
 
-loop902:
+loop914:
 	VXORPS  Y4, Y4, Y4
 	VXORPS  Y5, Y5, Y5
 	VXORPS  Y6, Y6, Y6
@@ -13597,9 +13663,9 @@ loop902:
 	LEAQ    256(DI), R12
 	CMOVQGT DI, R12
 	CMPQ    R10, R11
-	JGE     skip903
+	JGE     skip915
 
-loop904:
+loop916:
 	MOVL           (R12)(R10*4), R13
 	IMULQ          R9, R13
 	PREFETCHT0     (R8)(R13*1)
@@ -13617,9 +13683,9 @@ loop904:
 	VFMADD231PS    64(R13), Y7, Y6
 	ADDQ           $0x01, R10
 	CMPQ           R10, R11
-	JLT            loop904
+	JLT            loop916
 
-skip903:
+skip915:
 	MOVQ       168(AX), R11
 	SHLQ       $0x02, R11
 	IMULQ      SI, R11
@@ -13629,20 +13695,20 @@ skip903:
 	VMASKMOVPS Y6, Y0, 64(R11)
 	ADDQ       $0x01, SI
 	CMPQ       SI, 48(AX)
-	JLT        loop902
+	JLT        loop914
 
-skip901:
-skip900:
+skip913:
+skip912:
 	CMPQ    DX, $0x00000060
-	JNE     skip905
+	JNE     skip917
 	VMOVUPS (BX), Y1
 	VMOVUPS 32(BX), Y2
 	VMOVUPS 64(BX), Y3
 	VMOVUPS 96(BX), Y4
 	CMPQ    SI, 48(AX)
-	JGE     skip906
+	JGE     skip918
 
-loop907:
+loop919:
 	VXORPS  Y5, Y5, Y5
 	VXORPS  Y6, Y6, Y6
 	VXORPS  Y7, Y7, Y7
@@ -13654,9 +13720,9 @@ loop907:
 	LEAQ    256(DI), R12
 	CMOVQGT DI, R12
 	CMPQ    R10, R11
-	JGE     skip908
+	JGE     skip920
 
-loop909:
+loop921:
 	MOVL           (R12)(R10*4), R13
 	IMULQ          R9, R13
 	PREFETCHT0     (R8)(R13*1)
@@ -13676,9 +13742,9 @@ loop909:
 	VFMADD231PS    96(R13), Y9, Y8
 	ADDQ           $0x01, R10
 	CMPQ           R10, R11
-	JLT            loop909
+	JLT            loop921
 
-skip908:
+skip920:
 	MOVQ       168(AX), R11
 	SHLQ       $0x02, R11
 	IMULQ      SI, R11
@@ -13689,21 +13755,21 @@ skip908:
 	VMASKMOVPS Y8, Y0, 96(R11)
 	ADDQ       $0x01, SI
 	CMPQ       SI, 48(AX)
-	JLT        loop907
+	JLT        loop919
 
-skip906:
-skip905:
+skip918:
+skip917:
 	CMPQ    DX, $0x00000080
-	JNE     skip910
+	JNE     skip922
 	VMOVUPS (BX), Y1
 	VMOVUPS 32(BX), Y2
 	VMOVUPS 64(BX), Y3
 	VMOVUPS 96(BX), Y4
 	VMOVUPS 128(BX), Y5
 	CMPQ    SI, 48(AX)
-	JGE     skip911
+	JGE     skip923
 
-loop912:
+loop924:
 	VXORPS  Y6, Y6, Y6
 	VXORPS  Y7, Y7, Y7
 	VXORPS  Y8, Y8, Y8
@@ -13716,9 +13782,9 @@ loop912:
 	LEAQ    204(DI), R12
 	CMOVQGT DI, R12
 	CMPQ    R10, R11
-	JGE     skip913
+	JGE     skip925
 
-loop914:
+loop926:
 	MOVL           (R12)(R10*4), R13
 	IMULQ          R9, R13
 	PREFETCHT0     (R8)(R13*1)
@@ -13741,9 +13807,9 @@ loop914:
 	VFMADD231PS    128(R13), Y11, Y10
 	ADDQ           $0x01, R10
 	CMPQ           R10, R11
-	JLT            loop914
+	JLT            loop926
 
-skip913:
+skip925:
 	MOVQ       168(AX), R11
 	SHLQ       $0x02, R11
 	IMULQ      SI, R11
@@ -13755,12 +13821,12 @@ skip913:
 	VMASKMOVPS Y10, Y0, 128(R11)
 	ADDQ       $0x01, SI
 	CMPQ       SI, 48(AX)
-	JLT        loop912
+	JLT        loop924
 
-skip911:
-skip910:
+skip923:
+skip922:
 	CMPQ    DX, $0x000000a0
-	JNE     skip915
+	JNE     skip927
 	VMOVUPS (BX), Y1
 	VMOVUPS 32(BX), Y2
 	VMOVUPS 64(BX), Y3
@@ -13768,9 +13834,9 @@ skip910:
 	VMOVUPS 128(BX), Y5
 	VMOVUPS 160(BX), Y6
 	CMPQ    SI, 48(AX)
-	JGE     skip916
+	JGE     skip928
 
-loop917:
+loop929:
 	VXORPS  Y7, Y7, Y7
 	VXORPS  Y8, Y8, Y8
 	VXORPS  Y9, Y9, Y9
@@ -13784,9 +13850,9 @@ loop917:
 	LEAQ    168(DI), R12
 	CMOVQGT DI, R12
 	CMPQ    R10, R11
-	JGE     skip918
+	JGE     skip930
 
-loop919:
+loop931:
 	MOVL           (R12)(R10*4), R13
 	IMULQ          R9, R13
 	PREFETCHT0     (R8)(R13*1)
@@ -13811,9 +13877,9 @@ loop919:
 	VFMADD231PS    160(R13), Y13, Y12
 	ADDQ           $0x01, R10
 	CMPQ           R10, R11
-	JLT            loop919
+	JLT            loop931
 
-skip918:
+skip930:
 	MOVQ       168(AX), R11
 	SHLQ       $0x02, R11
 	IMULQ      SI, R11
@@ -13826,12 +13892,12 @@ skip918:
 	VMASKMOVPS Y12, Y0, 160(R11)
 	ADDQ       $0x01, SI
 	CMPQ       SI, 48(AX)
-	JLT        loop917
+	JLT        loop929
 
-skip916:
-skip915:
+skip928:
+skip927:
 	CMPQ    DX, $0x000000c0
-	JNE     skip920
+	JNE     skip932
 	VMOVUPS (BX), Y1
 	VMOVUPS 32(BX), Y2
 	VMOVUPS 64(BX), Y3
@@ -13839,9 +13905,9 @@ skip915:
 	VMOVUPS 128(BX), Y5
 	VMOVUPS 160(BX), Y6
 	CMPQ    SI, 48(AX)
-	JGE     skip921
+	JGE     skip933
 
-loop922:
+loop934:
 	VXORPS  Y7, Y7, Y7
 	VXORPS  Y8, Y8, Y8
 	VXORPS  Y9, Y9, Y9
@@ -13856,9 +13922,9 @@ loop922:
 	LEAQ    144(DI), R12
 	CMOVQGT DI, R12
 	CMPQ    R10, R11
-	JGE     skip923
+	JGE     skip935
 
-loop924:
+loop936:
 	MOVL           (R12)(R10*4), R13
 	IMULQ          R9, R13
 	PREFETCHT0     (R8)(R13*1)
@@ -13886,9 +13952,9 @@ loop924:
 	VFMADD231PS    192(R13), Y14, Y13
 	ADDQ           $0x01, R10
 	CMPQ           R10, R11
-	JLT            loop924
+	JLT            loop936
 
-skip923:
+skip935:
 	MOVQ       168(AX), R11
 	SHLQ       $0x02, R11
 	IMULQ      SI, R11
@@ -13902,21 +13968,21 @@ skip923:
 	VMASKMOVPS Y13, Y0, 192(R11)
 	ADDQ       $0x01, SI
 	CMPQ       SI, 48(AX)
-	JLT        loop922
+	JLT        loop934
 
-skip921:
-skip920:
+skip933:
+skip932:
 	CMPQ    DX, $0x000000e0
-	JNE     skip925
+	JNE     skip937
 	VMOVUPS (BX), Y1
 	VMOVUPS 32(BX), Y2
 	VMOVUPS 64(BX), Y3
 	VMOVUPS 96(BX), Y4
 	VMOVUPS 128(BX), Y5
 	CMPQ    SI, 48(AX)
-	JGE     skip926
+	JGE     skip938
 
-loop927:
+loop939:
 	VXORPS  Y6, Y6, Y6
 	VXORPS  Y7, Y7, Y7
 	VXORPS  Y8, Y8, Y8
@@ -13932,9 +13998,9 @@ loop927:
 	LEAQ    128(DI), R11
 	CMOVQGT DI, R11
 	CMPQ    R10, DX
-	JGE     skip928
+	JGE     skip940
 
-loop929:
+loop941:
 	MOVL           (R11)(R10*4), R12
 	IMULQ          R9, R12
 	PREFETCHT0     (R8)(R12*1)
@@ -13964,9 +14030,9 @@ loop929:
 	VFMADD231PS    224(R12), Y14, Y13
 	ADDQ           $0x01, R10
 	CMPQ           R10, DX
-	JLT            loop929
+	JLT            loop941
 
-skip928:
+skip940:
 	MOVQ       168(AX), DX
 	SHLQ       $0x02, DX
 	IMULQ      SI, DX
@@ -13981,10 +14047,10 @@ skip928:
 	VMASKMOVPS Y13, Y0, 224(DX)
 	ADDQ       $0x01, SI
 	CMPQ       SI, 48(AX)
-	JLT        loop927
+	JLT        loop939
 
-skip926:
-skip925:
+skip938:
+skip937:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -14007,9 +14073,9 @@ TEXT ·roundAVX2(SB), $1280-8
 	VBROADCASTSS xff800000<>+0(SB), Y3
 	XORL         CX, CX
 	CMPQ         CX, 32(AX)
-	JGE          skip930
+	JGE          skip942
 
-loop931:
+loop943:
 	MOVQ         24(AX), BX
 	MOVL         (BX)(CX*4), BX
 	MOVQ         80(AX), SI
@@ -14023,18 +14089,18 @@ loop931:
 	XORL         BX, BX
 	VFMADD213PS  Y2, Y1, Y6
 	CMPQ         BX, DX
-	JGE          skip932
+	JGE          skip944
 
-loop933:
+loop945:
 	VMOVUPS     (SI)(BX*1), Y7
 	VMINPS      Y7, Y4, Y4
 	VMAXPS      Y7, Y5, Y5
 	VFMADD231PS Y7, Y1, Y6
 	ADDQ        $0x20, BX
 	CMPQ        BX, DX
-	JLT         loop933
+	JLT         loop945
 
-skip932:
+skip944:
 	VMAXPS     Y3, Y6, Y6
 	VMINPS     Y6, Y4, Y4
 	VSUBPS     Y5, Y1, Y5
@@ -14049,9 +14115,9 @@ skip932:
 	VEXTRACTPS $0x01, X4, 256(SP)(CX*4)
 	ADDQ       $0x01, CX
 	CMPQ       CX, 32(AX)
-	JLT        loop931
+	JLT        loop943
 
-skip930:
+skip942:
 	VXORPS       Y0, Y0, Y0
 	VBROADCASTSS xffff0000<>+0(SB), Y1
 	XORL         CX, CX
@@ -14066,9 +14132,9 @@ skip930:
 	VBROADCASTSS 96(AX), Y4
 	VPADDD       lanes<>+0(SB), Y4, Y4
 	CMPQ         CX, 32(AX)
-	JGE          skip934
+	JGE          skip946
 
-loop935:
+loop947:
 	VADDPS       (SP)(CX*4), Y0, Y5
 	VPSRAD       $0x1f, Y5, Y6
 	VPSRLD       $0x10, Y6, Y6
@@ -14108,11 +14174,11 @@ loop935:
 	VPADDD       Y5, Y4, Y4
 	ADDQ         $0x08, CX
 	CMPQ         CX, 32(AX)
-	JLT          loop935
+	JLT          loop947
 
-skip934:
+skip946:
 	CMPQ    88(AX), $0x04
-	JNE     skip936
+	JNE     skip948
 	MOVQ    72(AX), CX
 	ADDQ    CX, CX
 	MOVQ    CX, DX
@@ -14125,9 +14191,9 @@ skip934:
 	MOVQ    104(AX), CX
 	XORL    BX, BX
 	CMPQ    BX, 32(AX)
-	JGE     skip937
+	JGE     skip949
 
-loop938:
+loop950:
 	MOVQ         24(AX), SI
 	MOVL         (SI)(BX*4), SI
 	MOVQ         80(AX), DI
@@ -14151,9 +14217,9 @@ loop938:
 	MOVL         R9, (SI)
 	XORL         R9, R9
 	CMPQ         R9, DX
-	JGE          skip939
+	JGE          skip951
 
-loop940:
+loop952:
 	PREFETCHT1   (R8)(R9*2)
 	VMOVUPS      (DI)(R9*2), Y4
 	VSUBPS       Y1, Y4, Y4
@@ -14178,9 +14244,9 @@ loop940:
 	ADDQ         $0x08, SI
 	ADDQ         $0x20, R9
 	CMPQ         R9, DX
-	JLT          loop940
+	JLT          loop952
 
-skip939:
+skip951:
 	PREFETCHT1   (R8)(DX*2)
 	VMOVUPS      (DI)(DX*2), Y4
 	VSUBPS       Y1, Y4, Y4
@@ -14206,12 +14272,12 @@ skip939:
 	ADDQ         $0x08, SI
 	ADDQ         $0x01, BX
 	CMPQ         BX, 32(AX)
-	JLT          loop938
+	JLT          loop950
 
-skip937:
-skip936:
+skip949:
+skip948:
 	CMPQ    88(AX), $0x08
-	JNE     skip941
+	JNE     skip953
 	MOVQ    72(AX), CX
 	ADDQ    CX, CX
 	MOVQ    CX, DX
@@ -14224,9 +14290,9 @@ skip936:
 	MOVQ    104(AX), CX
 	XORL    BX, BX
 	CMPQ    BX, 32(AX)
-	JGE     skip942
+	JGE     skip954
 
-loop943:
+loop955:
 	MOVQ         24(AX), SI
 	MOVL         (SI)(BX*4), SI
 	MOVQ         80(AX), DI
@@ -14250,9 +14316,9 @@ loop943:
 	MOVL         R9, (SI)
 	XORL         R9, R9
 	CMPQ         R9, DX
-	JGE          skip944
+	JGE          skip956
 
-loop945:
+loop957:
 	PREFETCHT1   (R8)(R9*2)
 	VMOVUPS      (DI)(R9*2), Y4
 	VSUBPS       Y1, Y4, Y4
@@ -14274,9 +14340,9 @@ loop945:
 	ADDQ         $0x10, SI
 	ADDQ         $0x20, R9
 	CMPQ         R9, DX
-	JLT          loop945
+	JLT          loop957
 
-skip944:
+skip956:
 	PREFETCHT1   (R8)(DX*2)
 	VMOVUPS      (DI)(DX*2), Y4
 	VSUBPS       Y1, Y4, Y4
@@ -14299,12 +14365,12 @@ skip944:
 	ADDQ         $0x10, SI
 	ADDQ         $0x01, BX
 	CMPQ         BX, 32(AX)
-	JLT          loop943
+	JLT          loop955
 
-skip942:
-skip941:
+skip954:
+skip953:
 	CMPQ    88(AX), $0x02
-	JNE     skip946
+	JNE     skip958
 	MOVQ    72(AX), CX
 	ADDQ    CX, CX
 	MOVQ    CX, DX
@@ -14317,9 +14383,9 @@ skip941:
 	MOVQ    104(AX), CX
 	XORL    BX, BX
 	CMPQ    BX, 32(AX)
-	JGE     skip947
+	JGE     skip959
 
-loop948:
+loop960:
 	MOVQ         24(AX), SI
 	MOVL         (SI)(BX*4), SI
 	MOVQ         80(AX), DI
@@ -14343,9 +14409,9 @@ loop948:
 	MOVL         R9, (SI)
 	XORL         R9, R9
 	CMPQ         R9, DX
-	JGE          skip949
+	JGE          skip961
 
-loop950:
+loop962:
 	PREFETCHT1   (R8)(R9*2)
 	VMOVUPS      (DI)(R9*2), Y4
 	VSUBPS       Y1, Y4, Y4
@@ -14373,9 +14439,9 @@ loop950:
 	ADDQ         $0x04, SI
 	ADDQ         $0x20, R9
 	CMPQ         R9, DX
-	JLT          loop950
+	JLT          loop962
 
-skip949:
+skip961:
 	PREFETCHT1   (R8)(DX*2)
 	VMOVUPS      (DI)(DX*2), Y4
 	VSUBPS       Y1, Y4, Y4
@@ -14404,10 +14470,10 @@ skip949:
 	ADDQ         $0x04, SI
 	ADDQ         $0x01, BX
 	CMPQ         BX, 32(AX)
-	JLT          loop948
+	JLT          loop960
 
-skip947:
-skip946:
+skip959:
+skip958:
 	VZEROUPPER
 	RET
 
@@ -14473,9 +14539,9 @@ TEXT ·restoreAVX2(SB), $0-8
 	IMUL3Q       $0x00000010, 56(AX), SI
 	ADDQ         BX, SI
 	CMPQ         BX, SI
-	JGE          skip951
+	JGE          skip963
 
-loop952:
+loop964:
 	LEAQ         192(BX), DI
 	CMPQ         DI, SI
 	CMOVQGE      BX, DI
@@ -14497,7 +14563,7 @@ loop952:
 	VANDPS       Y3, Y4, Y5
 	VPSLLD       $0x10, Y4, Y4
 
-loop953:
+loop965:
 	PREFETCHT1     (R10)(DI*1)
 	VBROADCASTF128 4(R9), Y6
 	VPSHUFB        Y0, Y6, Y6
@@ -14509,12 +14575,12 @@ loop953:
 	VMOVUPS        Y6, (R8)(DI*1)
 	ADDQ           $0x20, DI
 	CMPQ           DI, CX
-	JLT            loop953
+	JLT            loop965
 	ADDQ           $0x10, BX
 	CMPQ           BX, SI
-	JLT            loop952
+	JLT            loop964
 
-skip951:
+skip963:
 	VZEROUPPER
 	RET
 
@@ -14541,9 +14607,9 @@ TEXT ·restoreStreamAVX2(SB), $0-8
 	IMUL3Q       $0x00000010, 56(AX), SI
 	ADDQ         BX, SI
 	CMPQ         BX, SI
-	JGE          skip954
+	JGE          skip966
 
-loop955:
+loop967:
 	LEAQ         192(BX), DI
 	CMPQ         DI, SI
 	CMOVQGE      BX, DI
@@ -14565,7 +14631,7 @@ loop955:
 	VANDPS       Y3, Y4, Y5
 	VPSLLD       $0x10, Y4, Y4
 
-loop956:
+loop968:
 	VBROADCASTF128 4(R9), Y6
 	VPSHUFB        Y0, Y6, Y6
 	VPSRLVD        Y2, Y6, Y6
@@ -14576,12 +14642,12 @@ loop956:
 	VMOVNTPS       Y6, (R8)(DI*1)
 	ADDQ           $0x20, DI
 	CMPQ           DI, CX
-	JLT            loop956
+	JLT            loop968
 	ADDQ           $0x10, BX
 	CMPQ           BX, SI
-	JLT            loop955
+	JLT            loop967
 
-skip954:
+skip966:
 	SFENCE
 	VZEROUPPER
 	RET
@@ -14606,9 +14672,9 @@ TEXT ·restoreAddAVX2(SB), $0-8
 	IMUL3Q       $0x00000010, 56(AX), SI
 	ADDQ         BX, SI
 	CMPQ         BX, SI
-	JGE          skip957
+	JGE          skip969
 
-loop958:
+loop970:
 	LEAQ         192(BX), DI
 	CMPQ         DI, SI
 	CMOVQGE      BX, DI
@@ -14630,7 +14696,7 @@ loop958:
 	VANDPS       Y3, Y4, Y5
 	VPSLLD       $0x10, Y4, Y4
 
-loop959:
+loop971:
 	PREFETCHT1     (R10)(DI*1)
 	VBROADCASTF128 4(R9), Y6
 	VPSHUFB        Y0, Y6, Y6
@@ -14643,12 +14709,12 @@ loop959:
 	VMOVUPS        Y6, (R8)(DI*1)
 	ADDQ           $0x20, DI
 	CMPQ           DI, CX
-	JLT            loop959
+	JLT            loop971
 	ADDQ           $0x10, BX
 	CMPQ           BX, SI
-	JLT            loop958
+	JLT            loop970
 
-skip957:
+skip969:
 	VZEROUPPER
 	RET
 
@@ -14676,16 +14742,16 @@ TEXT ·softmaxAVX2(SB), $8-8
 	MOVL     R8, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     DI, 48(AX)
-	JGE      skip960
+	JGE      skip972
 
-loop961:
+loop973:
 	MOVQ  32(AX), R8
 	SHLQ  $0x02, R8
 	IMULQ DI, R8
 	ADDQ  (AX), R8
 	MOVL  (BX)(DI*4), R9
 	CMPL  R9, $-1
-	JEQ   skip963
+	JEQ   skip975
 
 	// Padding becomes -Inf, which is never largest and adds nothing.
 	VBROADCASTSS xff800000<>+0(SB), Y1
@@ -14693,11 +14759,11 @@ loop961:
 	VMOVUPS      Y1, (R8)(DX*1)
 	XORL         R10, R10
 
-loop964:
+loop976:
 	VMAXPS       (R8)(R10*1), Y1, Y1
 	ADDQ         $0x20, R10
 	CMPQ         R10, CX
-	JLT          loop964
+	JLT          loop976
 	VPERM2F128   $0x01, Y1, Y1, Y2
 	VMAXPS       Y2, Y1, Y1
 	VPSHUFD      $0x4e, Y1, Y2
@@ -14713,7 +14779,7 @@ loop964:
 	VPSUBD       Y5, Y4, Y4
 	XORL         R10, R10
 
-loop965:
+loop977:
 	VMOVUPS      (R8)(R10*1), Y5
 	VCMPPS       $0x00, Y1, Y5, Y6
 	VBLENDVPS    Y6, Y3, Y4, Y6
@@ -14752,13 +14818,13 @@ loop965:
 	VMULPS       Y7, Y6, Y6
 	VADDPS       Y6, Y2, Y2
 	TESTL        $0x7fffffff, 64(AX)
-	JZ           skip966
+	JZ           skip978
 	VMOVUPS      Y6, (R8)(R10*1)
 
-skip966:
+skip978:
 	ADDQ         $0x20, R10
 	CMPQ         R10, CX
-	JLT          loop965
+	JLT          loop977
 	VPERM2F128   $0x01, Y4, Y4, Y1
 	VPMINUD      Y1, Y4, Y4
 	VPSHUFD      $0x4e, Y4, Y1
@@ -14774,51 +14840,51 @@ skip966:
 	VMOVSS       X4, 8(SI)
 	VMOVSS       X2, 4(SI)
 	TESTL        $0x7fffffff, 64(AX)
-	JZ           skip967
+	JZ           skip979
 	VBROADCASTSS 64(AX), Y1
 	MOVQ         72(AX), R10
 	TESTQ        R10, R10
-	JZ           skip968
+	JZ           skip980
 	VBROADCASTSS (R10)(R9*4), Y3
 	VMULPS       Y3, Y1, Y1
 
-skip968:
+skip980:
 	VDIVPS Y2, Y1, Y2
 	XORL   R10, R10
 
-loop969:
+loop981:
 	VMULPS  (R8)(R10*1), Y2, Y3
 	VMOVUPS Y3, (R8)(R10*1)
 	ADDQ    $0x20, R10
 	CMPQ    R10, CX
-	JLT     loop969
+	JLT     loop981
 	VMOVSS  (R8)(R9*4), X3
 	VSUBSS  X1, X3, X3
 	VMOVSS  X3, (R8)(R9*4)
 
-skip967:
-	JMP next962
+skip979:
+	JMP next974
 
-skip963:
+skip975:
 	TESTL  $0x7fffffff, 64(AX)
-	JZ     skip970
+	JZ     skip982
 	VXORPS Y1, Y1, Y1
 	XORL   R9, R9
 
-loop971:
+loop983:
 	VMOVUPS Y1, (R8)(R9*1)
 	ADDQ    $0x20, R9
 	CMPQ    R9, CX
-	JLT     loop971
+	JLT     loop983
 
-skip970:
-next962:
+skip982:
+next974:
 	ADDQ $0x0c, SI
 	ADDQ $0x01, DI
 	CMPQ DI, 48(AX)
-	JLT  loop961
+	JLT  loop973
 
-skip960:
+skip972:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -14838,7 +14904,7 @@ TEXT ·denseAVX512(SB), $1624-8
 	MOVL     DI, 1620(SP)
 	VLDMXCSR 1620(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip973
+	JNE      skip985
 
 	// Width 64.
 	MOVQ 552(AX), DI
@@ -14846,10 +14912,10 @@ TEXT ·denseAVX512(SB), $1624-8
 	MOVQ 568(AX), DI
 	MOVQ DI, 1608(SP)
 
-tile974:
+tile986:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip977
+	JGT    skip989
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -14889,9 +14955,9 @@ tile974:
 	MOVQ   512(AX), R13
 	MOVQ   504(AX), R14
 	TESTQ  R14, R14
-	JZ     skip979
+	JZ     skip991
 
-depth978:
+depth990:
 	VMOVUPS      (R13), Z24
 	VMOVUPS      64(R13), Z25
 	VMOVUPS      128(R13), Z26
@@ -14934,17 +15000,17 @@ depth978:
 	ADDQ         R9, R12
 	ADDQ         R10, R13
 	DECQ         R14
-	JNZ          depth978
+	JNZ          depth990
 
-skip979:
+skip991:
 	TESTB  $0x08, 48(AX)
-	JNZ    detour980
+	JNZ    detour992
 	CMPB   52(AX), $0x00
-	JNZ    detour980
+	JNZ    detour992
 	TESTB  $0x7f, 48(AX)
-	JZ     store981
+	JZ     store993
 	TESTB  $0x01, 48(AX)
-	JZ     skip982
+	JZ     skip994
 	MOVQ   136(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  DX, R8
@@ -14981,9 +15047,9 @@ skip979:
 	VADDPS 128(R8), Z22, Z22
 	VADDPS 192(R8), Z23, Z23
 
-skip982:
+skip994:
 	TESTB   $0x02, 48(AX)
-	JZ      skip983
+	JZ      skip995
 	MOVQ    64(AX), R8
 	VMOVUPS (R8), Z24
 	VADDPS  Z24, Z0, Z0
@@ -15014,9 +15080,9 @@ skip982:
 	VADDPS  Z24, Z19, Z19
 	VADDPS  Z24, Z23, Z23
 
-skip983:
+skip995:
 	TESTB  $0x04, 48(AX)
-	JZ     skip984
+	JZ     skip996
 	VXORPS Z24, Z24, Z24
 	VMAXPS Z0, Z24, Z0
 	VMAXPS Z1, Z24, Z1
@@ -15043,9 +15109,9 @@ skip983:
 	VMAXPS Z22, Z24, Z22
 	VMAXPS Z23, Z24, Z23
 
-skip984:
+skip996:
 	TESTB        $0x10, 48(AX)
-	JZ           skip985
+	JZ           skip997
 	VXORPS       Z24, Z24, Z24
 	VBROADCASTSS 56(AX), Z25
 	MOVQ         144(AX), R8
@@ -15108,9 +15174,9 @@ skip984:
 	VCMPPS       $0x11, 192(R8), Z24, K1
 	VMULPS.Z     Z25, Z23, K1, Z23
 
-skip985:
+skip997:
 	TESTB        $0x20, 48(AX)
-	JZ           skip986
+	JZ           skip998
 	VBROADCASTSS 56(AX), Z24
 	MOVQ         112(AX), R8
 	KMOVW        (R8)(DX*8), K1
@@ -15162,9 +15228,9 @@ skip985:
 	KMOVW        46(R8)(DX*8), K1
 	VMULPS.Z     Z24, Z23, K1, Z23
 
-skip986:
+skip998:
 	TESTB  $0x40, 48(AX)
-	JZ     skip987
+	JZ     skip999
 	VXORPS Z24, Z24, Z24
 	MOVQ   152(AX), R8
 	VCMPPS $0x11, Z0, Z24, K1
@@ -15216,10 +15282,10 @@ skip986:
 	VCMPPS $0x11, Z23, Z24, K1
 	KMOVW  K1, 46(R8)(DX*8)
 
-skip987:
-store981:
+skip999:
+store993:
 	TESTB    $0x80, 48(AX)
-	JZ       skip989
+	JZ       skip1001
 	MOVQ     40(AX), R8
 	SHLQ     $0x02, R8
 	IMULQ    DX, R8
@@ -15255,9 +15321,9 @@ store981:
 	VMOVNTPS Z21, 64(R8)
 	VMOVNTPS Z22, 128(R8)
 	VMOVNTPS Z23, 192(R8)
-	JMP      stored988
+	JMP      stored1000
 
-skip989:
+skip1001:
 	MOVQ    40(AX), R8
 	SHLQ    $0x02, R8
 	IMULQ   DX, R8
@@ -15294,11 +15360,11 @@ skip989:
 	VMOVUPS Z22, 128(R8)
 	VMOVUPS Z23, 192(R8)
 
-stored988:
+stored1000:
 	MOVQ DI, DX
-	JMP  tile974
+	JMP  tile986
 
-detour980:
+detour992:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
@@ -15323,12 +15389,12 @@ detour980:
 	VMOVAPS Z21, 1344(CX)
 	VMOVAPS Z22, 1408(CX)
 	VMOVAPS Z23, 1472(CX)
-	JMP     finish975
+	JMP     finish987
 
-skip977:
+skip989:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip990
+	JGT    skip1002
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -15350,9 +15416,9 @@ skip977:
 	MOVQ   512(AX), R12
 	MOVQ   504(AX), R13
 	TESTQ  R13, R13
-	JZ     skip992
+	JZ     skip1004
 
-depth991:
+depth1003:
 	VMOVUPS      (R12), Z8
 	VMOVUPS      64(R12), Z9
 	VMOVUPS      128(R12), Z10
@@ -15374,9 +15440,9 @@ depth991:
 	ADDQ         R9, R11
 	ADDQ         R10, R12
 	DECQ         R13
-	JNZ          depth991
+	JNZ          depth1003
 
-skip992:
+skip1004:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
@@ -15385,12 +15451,12 @@ skip992:
 	VMOVAPS Z5, 320(CX)
 	VMOVAPS Z6, 384(CX)
 	VMOVAPS Z7, 448(CX)
-	JMP     finish975
+	JMP     finish987
 
-skip990:
+skip1002:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip993
+	JGT    skip1005
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -15408,9 +15474,9 @@ skip990:
 	MOVQ   512(AX), R11
 	MOVQ   504(AX), R12
 	TESTQ  R12, R12
-	JZ     skip995
+	JZ     skip1007
 
-depth994:
+depth1006:
 	VMOVUPS      (R11), Z4
 	VMOVUPS      64(R11), Z5
 	VMOVUPS      128(R11), Z6
@@ -15427,44 +15493,44 @@ depth994:
 	ADDQ         R8, R10
 	ADDQ         R9, R11
 	DECQ         R12
-	JNZ          depth994
+	JNZ          depth1006
 
-skip995:
+skip1007:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
 	VMOVAPS Z3, 192(CX)
-	JMP     finish975
+	JMP     finish987
 
-skip993:
-	JMP done976
+skip1005:
+	JMP done988
 
-finish975:
+finish987:
 	MOVQ CX, R8
 
-loop996:
+loop1008:
 	VMOVUPS (R8), Z0
 	VMOVUPS 64(R8), Z1
 	VMOVUPS 128(R8), Z2
 	VMOVUPS 192(R8), Z3
 	ADDQ    $0x00000100, R8
 	TESTB   $0x7f, 48(AX)
-	JZ      store997
+	JZ      store1009
 	TESTB   $0x01, 48(AX)
-	JZ      skip998
+	JZ      skip1010
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip1000
+	JNZ     skip1012
 	VADDPS  (R9), Z0, Z0
 	VADDPS  64(R9), Z1, Z1
 	VADDPS  128(R9), Z2, Z2
 	VADDPS  192(R9), Z3, Z3
-	JMP     either999
+	JMP     either1011
 
-skip1000:
+skip1012:
 	VPMOVZXWD (R9), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VADDPS    Z4, Z0, Z0
@@ -15478,10 +15544,10 @@ skip1000:
 	VPSLLD    $0x10, Z4, Z4
 	VADDPS    Z4, Z3, Z3
 
-either999:
-skip998:
+either1011:
+skip1010:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1001
+	JZ      skip1013
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z4
 	VADDPS  Z4, Z0, Z0
@@ -15492,18 +15558,18 @@ skip998:
 	VMOVUPS 192(R9), Z4
 	VADDPS  Z4, Z3, Z3
 
-skip1001:
+skip1013:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1002
+	JZ     skip1014
 	VXORPS Z4, Z4, Z4
 	VMAXPS Z0, Z4, Z0
 	VMAXPS Z1, Z4, Z1
 	VMAXPS Z2, Z4, Z2
 	VMAXPS Z3, Z4, Z3
 
-skip1002:
+skip1014:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1003
+	JZ           skip1015
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -15559,9 +15625,9 @@ skip1002:
 	VPCMPUD      $0x05, Z5, Z4, K1
 	VMULPS.Z     Z6, Z3, K1, Z3
 
-skip1003:
+skip1015:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1004
+	JZ           skip1016
 	VXORPS       Z4, Z4, Z4
 	VBROADCASTSS 56(AX), Z5
 	MOVQ         144(AX), R9
@@ -15569,7 +15635,7 @@ skip1003:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1006
+	JNZ          skip1018
 	VCMPPS       $0x11, (R9), Z4, K1
 	VMULPS.Z     Z5, Z0, K1, Z0
 	VCMPPS       $0x11, 64(R9), Z4, K1
@@ -15578,9 +15644,9 @@ skip1003:
 	VMULPS.Z     Z5, Z2, K1, Z2
 	VCMPPS       $0x11, 192(R9), Z4, K1
 	VMULPS.Z     Z5, Z3, K1, Z3
-	JMP          either1005
+	JMP          either1017
 
-skip1006:
+skip1018:
 	VPMOVZXWD (R9), Z6
 	VPSLLD    $0x10, Z6, Z6
 	VCMPPS    $0x11, Z6, Z4, K1
@@ -15598,10 +15664,10 @@ skip1006:
 	VCMPPS    $0x11, Z6, Z4, K1
 	VMULPS.Z  Z5, Z3, K1, Z3
 
-either1005:
-skip1004:
+either1017:
+skip1016:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1007
+	JZ           skip1019
 	VBROADCASTSS 56(AX), Z4
 	MOVQ         112(AX), R9
 	KMOVW        (R9)(DX*8), K1
@@ -15613,9 +15679,9 @@ skip1004:
 	KMOVW        6(R9)(DX*8), K1
 	VMULPS.Z     Z4, Z3, K1, Z3
 
-skip1007:
+skip1019:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1008
+	JZ     skip1020
 	VXORPS Z4, Z4, Z4
 	MOVQ   152(AX), R9
 	VCMPPS $0x11, Z0, Z4, K1
@@ -15627,12 +15693,12 @@ skip1007:
 	VCMPPS $0x11, Z3, Z4, K1
 	KMOVW  K1, 6(R9)(DX*8)
 
-skip1008:
-store997:
+skip1020:
+store1009:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1010
+	JNZ      skip1022
 	TESTB    $0x80, 48(AX)
-	JZ       skip1012
+	JZ       skip1024
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
@@ -15641,9 +15707,9 @@ store997:
 	VMOVNTPS Z1, 64(R9)
 	VMOVNTPS Z2, 128(R9)
 	VMOVNTPS Z3, 192(R9)
-	JMP      stored1011
+	JMP      stored1023
 
-skip1012:
+skip1024:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -15653,10 +15719,10 @@ skip1012:
 	VMOVUPS Z2, 128(R9)
 	VMOVUPS Z3, 192(R9)
 
-stored1011:
-	JMP either1009
+stored1023:
+	JMP either1021
 
-skip1010:
+skip1022:
 	VBROADCASTSS x00000001<>+0(SB), Z4
 	VBROADCASTSS x00007fff<>+0(SB), Z5
 	VPSRLD       $0x10, Z0, Z6
@@ -15688,7 +15754,7 @@ skip1010:
 	VPMOVDW      Z2, Y2
 	VPMOVDW      Z3, Y3
 	TESTB        $0x80, 48(AX)
-	JZ           skip1014
+	JZ           skip1026
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
@@ -15697,9 +15763,9 @@ skip1010:
 	VMOVNTPS     Y1, 32(R9)
 	VMOVNTPS     Y2, 64(R9)
 	VMOVNTPS     Y3, 96(R9)
-	JMP          stored1013
+	JMP          stored1025
 
-skip1014:
+skip1026:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -15709,19 +15775,19 @@ skip1014:
 	VMOVUPS Y2, 64(R9)
 	VMOVUPS Y3, 96(R9)
 
-stored1013:
-either1009:
+stored1025:
+either1021:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop996
-	JMP  tile974
+	JLT  loop1008
+	JMP  tile986
 
-done976:
-	JMP done972
+done988:
+	JMP done984
 
-skip973:
+skip985:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip1015
+	JNE  skip1027
 
 	// Width 48.
 	MOVQ 552(AX), DI
@@ -15729,10 +15795,10 @@ skip973:
 	MOVQ 568(AX), DI
 	MOVQ DI, 1608(SP)
 
-tile1016:
+tile1028:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1019
+	JGT    skip1031
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -15766,9 +15832,9 @@ tile1016:
 	MOVQ   512(AX), R13
 	MOVQ   504(AX), R14
 	TESTQ  R14, R14
-	JZ     skip1021
+	JZ     skip1033
 
-depth1020:
+depth1032:
 	VMOVUPS      (R13), Z18
 	VMOVUPS      64(R13), Z19
 	VMOVUPS      128(R13), Z20
@@ -15804,17 +15870,17 @@ depth1020:
 	ADDQ         R9, R12
 	ADDQ         R10, R13
 	DECQ         R14
-	JNZ          depth1020
+	JNZ          depth1032
 
-skip1021:
+skip1033:
 	TESTB  $0x08, 48(AX)
-	JNZ    detour1022
+	JNZ    detour1034
 	CMPB   52(AX), $0x00
-	JNZ    detour1022
+	JNZ    detour1034
 	TESTB  $0x7f, 48(AX)
-	JZ     store1023
+	JZ     store1035
 	TESTB  $0x01, 48(AX)
-	JZ     skip1024
+	JZ     skip1036
 	MOVQ   136(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  DX, R8
@@ -15845,9 +15911,9 @@ skip1021:
 	VADDPS 64(R8), Z16, Z16
 	VADDPS 128(R8), Z17, Z17
 
-skip1024:
+skip1036:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1025
+	JZ      skip1037
 	MOVQ    64(AX), R8
 	VMOVUPS (R8), Z18
 	VADDPS  Z18, Z0, Z0
@@ -15871,9 +15937,9 @@ skip1024:
 	VADDPS  Z18, Z14, Z14
 	VADDPS  Z18, Z17, Z17
 
-skip1025:
+skip1037:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1026
+	JZ     skip1038
 	VXORPS Z18, Z18, Z18
 	VMAXPS Z0, Z18, Z0
 	VMAXPS Z1, Z18, Z1
@@ -15894,9 +15960,9 @@ skip1025:
 	VMAXPS Z16, Z18, Z16
 	VMAXPS Z17, Z18, Z17
 
-skip1026:
+skip1038:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1027
+	JZ           skip1039
 	VXORPS       Z18, Z18, Z18
 	VBROADCASTSS 56(AX), Z19
 	MOVQ         144(AX), R8
@@ -15947,9 +16013,9 @@ skip1026:
 	VCMPPS       $0x11, 128(R8), Z18, K1
 	VMULPS.Z     Z19, Z17, K1, Z17
 
-skip1027:
+skip1039:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1028
+	JZ           skip1040
 	VBROADCASTSS 56(AX), Z18
 	MOVQ         112(AX), R8
 	KMOVW        (R8)(DX*8), K1
@@ -15989,9 +16055,9 @@ skip1027:
 	KMOVW        44(R8)(DX*8), K1
 	VMULPS.Z     Z18, Z17, K1, Z17
 
-skip1028:
+skip1040:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1029
+	JZ     skip1041
 	VXORPS Z18, Z18, Z18
 	MOVQ   152(AX), R8
 	VCMPPS $0x11, Z0, Z18, K1
@@ -16031,10 +16097,10 @@ skip1028:
 	VCMPPS $0x11, Z17, Z18, K1
 	KMOVW  K1, 44(R8)(DX*8)
 
-skip1029:
-store1023:
+skip1041:
+store1035:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1031
+	JZ       skip1043
 	MOVQ     40(AX), R8
 	SHLQ     $0x02, R8
 	IMULQ    DX, R8
@@ -16064,9 +16130,9 @@ store1023:
 	VMOVNTPS Z15, (R8)
 	VMOVNTPS Z16, 64(R8)
 	VMOVNTPS Z17, 128(R8)
-	JMP      stored1030
+	JMP      stored1042
 
-skip1031:
+skip1043:
 	MOVQ    40(AX), R8
 	SHLQ    $0x02, R8
 	IMULQ   DX, R8
@@ -16097,11 +16163,11 @@ skip1031:
 	VMOVUPS Z16, 64(R8)
 	VMOVUPS Z17, 128(R8)
 
-stored1030:
+stored1042:
 	MOVQ DI, DX
-	JMP  tile1016
+	JMP  tile1028
 
-detour1022:
+detour1034:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
@@ -16120,12 +16186,12 @@ detour1022:
 	VMOVAPS Z15, 960(CX)
 	VMOVAPS Z16, 1024(CX)
 	VMOVAPS Z17, 1088(CX)
-	JMP     finish1017
+	JMP     finish1029
 
-skip1019:
+skip1031:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1032
+	JGT    skip1044
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -16145,9 +16211,9 @@ skip1019:
 	MOVQ   512(AX), R12
 	MOVQ   504(AX), R13
 	TESTQ  R13, R13
-	JZ     skip1034
+	JZ     skip1046
 
-depth1033:
+depth1045:
 	VMOVUPS      (R12), Z6
 	VMOVUPS      64(R12), Z7
 	VMOVUPS      128(R12), Z8
@@ -16166,21 +16232,21 @@ depth1033:
 	ADDQ         R9, R11
 	ADDQ         R10, R12
 	DECQ         R13
-	JNZ          depth1033
+	JNZ          depth1045
 
-skip1034:
+skip1046:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
 	VMOVAPS Z3, 192(CX)
 	VMOVAPS Z4, 256(CX)
 	VMOVAPS Z5, 320(CX)
-	JMP     finish1017
+	JMP     finish1029
 
-skip1032:
+skip1044:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1035
+	JGT    skip1047
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -16197,9 +16263,9 @@ skip1032:
 	MOVQ   512(AX), R11
 	MOVQ   504(AX), R12
 	TESTQ  R12, R12
-	JZ     skip1037
+	JZ     skip1049
 
-depth1036:
+depth1048:
 	VMOVUPS      (R11), Z3
 	VMOVUPS      64(R11), Z4
 	VMOVUPS      128(R11), Z5
@@ -16214,41 +16280,41 @@ depth1036:
 	ADDQ         R8, R10
 	ADDQ         R9, R11
 	DECQ         R12
-	JNZ          depth1036
+	JNZ          depth1048
 
-skip1037:
+skip1049:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
-	JMP     finish1017
+	JMP     finish1029
 
-skip1035:
-	JMP done1018
+skip1047:
+	JMP done1030
 
-finish1017:
+finish1029:
 	MOVQ CX, R8
 
-loop1038:
+loop1050:
 	VMOVUPS (R8), Z0
 	VMOVUPS 64(R8), Z1
 	VMOVUPS 128(R8), Z2
 	ADDQ    $0x000000c0, R8
 	TESTB   $0x7f, 48(AX)
-	JZ      store1039
+	JZ      store1051
 	TESTB   $0x01, 48(AX)
-	JZ      skip1040
+	JZ      skip1052
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip1042
+	JNZ     skip1054
 	VADDPS  (R9), Z0, Z0
 	VADDPS  64(R9), Z1, Z1
 	VADDPS  128(R9), Z2, Z2
-	JMP     either1041
+	JMP     either1053
 
-skip1042:
+skip1054:
 	VPMOVZXWD (R9), Z3
 	VPSLLD    $0x10, Z3, Z3
 	VADDPS    Z3, Z0, Z0
@@ -16259,10 +16325,10 @@ skip1042:
 	VPSLLD    $0x10, Z3, Z3
 	VADDPS    Z3, Z2, Z2
 
-either1041:
-skip1040:
+either1053:
+skip1052:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1043
+	JZ      skip1055
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z3
 	VADDPS  Z3, Z0, Z0
@@ -16271,17 +16337,17 @@ skip1040:
 	VMOVUPS 128(R9), Z3
 	VADDPS  Z3, Z2, Z2
 
-skip1043:
+skip1055:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1044
+	JZ     skip1056
 	VXORPS Z3, Z3, Z3
 	VMAXPS Z0, Z3, Z0
 	VMAXPS Z1, Z3, Z1
 	VMAXPS Z2, Z3, Z2
 
-skip1044:
+skip1056:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1045
+	JZ           skip1057
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -16326,9 +16392,9 @@ skip1044:
 	VPCMPUD      $0x05, Z4, Z3, K1
 	VMULPS.Z     Z5, Z2, K1, Z2
 
-skip1045:
+skip1057:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1046
+	JZ           skip1058
 	VXORPS       Z3, Z3, Z3
 	VBROADCASTSS 56(AX), Z4
 	MOVQ         144(AX), R9
@@ -16336,16 +16402,16 @@ skip1045:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1048
+	JNZ          skip1060
 	VCMPPS       $0x11, (R9), Z3, K1
 	VMULPS.Z     Z4, Z0, K1, Z0
 	VCMPPS       $0x11, 64(R9), Z3, K1
 	VMULPS.Z     Z4, Z1, K1, Z1
 	VCMPPS       $0x11, 128(R9), Z3, K1
 	VMULPS.Z     Z4, Z2, K1, Z2
-	JMP          either1047
+	JMP          either1059
 
-skip1048:
+skip1060:
 	VPMOVZXWD (R9), Z5
 	VPSLLD    $0x10, Z5, Z5
 	VCMPPS    $0x11, Z5, Z3, K1
@@ -16359,10 +16425,10 @@ skip1048:
 	VCMPPS    $0x11, Z5, Z3, K1
 	VMULPS.Z  Z4, Z2, K1, Z2
 
-either1047:
-skip1046:
+either1059:
+skip1058:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1049
+	JZ           skip1061
 	VBROADCASTSS 56(AX), Z3
 	MOVQ         112(AX), R9
 	KMOVW        (R9)(DX*8), K1
@@ -16372,9 +16438,9 @@ skip1046:
 	KMOVW        4(R9)(DX*8), K1
 	VMULPS.Z     Z3, Z2, K1, Z2
 
-skip1049:
+skip1061:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1050
+	JZ     skip1062
 	VXORPS Z3, Z3, Z3
 	MOVQ   152(AX), R9
 	VCMPPS $0x11, Z0, Z3, K1
@@ -16384,12 +16450,12 @@ skip1049:
 	VCMPPS $0x11, Z2, Z3, K1
 	KMOVW  K1, 4(R9)(DX*8)
 
-skip1050:
-store1039:
+skip1062:
+store1051:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1052
+	JNZ      skip1064
 	TESTB    $0x80, 48(AX)
-	JZ       skip1054
+	JZ       skip1066
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
@@ -16397,9 +16463,9 @@ store1039:
 	VMOVNTPS Z0, (R9)
 	VMOVNTPS Z1, 64(R9)
 	VMOVNTPS Z2, 128(R9)
-	JMP      stored1053
+	JMP      stored1065
 
-skip1054:
+skip1066:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -16408,10 +16474,10 @@ skip1054:
 	VMOVUPS Z1, 64(R9)
 	VMOVUPS Z2, 128(R9)
 
-stored1053:
-	JMP either1051
+stored1065:
+	JMP either1063
 
-skip1052:
+skip1064:
 	VBROADCASTSS x00000001<>+0(SB), Z3
 	VBROADCASTSS x00007fff<>+0(SB), Z4
 	VPSRLD       $0x10, Z0, Z5
@@ -16436,7 +16502,7 @@ skip1052:
 	VPMOVDW      Z1, Y1
 	VPMOVDW      Z2, Y2
 	TESTB        $0x80, 48(AX)
-	JZ           skip1056
+	JZ           skip1068
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
@@ -16444,9 +16510,9 @@ skip1052:
 	VMOVNTPS     Y0, (R9)
 	VMOVNTPS     Y1, 32(R9)
 	VMOVNTPS     Y2, 64(R9)
-	JMP          stored1055
+	JMP          stored1067
 
-skip1056:
+skip1068:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -16455,19 +16521,19 @@ skip1056:
 	VMOVUPS Y1, 32(R9)
 	VMOVUPS Y2, 64(R9)
 
-stored1055:
-either1051:
+stored1067:
+either1063:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop1038
-	JMP  tile1016
+	JLT  loop1050
+	JMP  tile1028
 
-done1018:
-	JMP done972
+done1030:
+	JMP done984
 
-skip1015:
+skip1027:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip1057
+	JNE  skip1069
 
 	// Width 32.
 	MOVQ 552(AX), DI
@@ -16475,10 +16541,10 @@ skip1015:
 	MOVQ 568(AX), DI
 	MOVQ DI, 1608(SP)
 
-tile1058:
+tile1070:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1061
+	JGT    skip1073
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -16506,9 +16572,9 @@ tile1058:
 	MOVQ   512(AX), R13
 	MOVQ   504(AX), R14
 	TESTQ  R14, R14
-	JZ     skip1063
+	JZ     skip1075
 
-depth1062:
+depth1074:
 	VMOVUPS      (R13), Z12
 	VMOVUPS      64(R13), Z13
 	VBROADCASTSS (R11), Z14
@@ -16537,17 +16603,17 @@ depth1062:
 	ADDQ         R9, R12
 	ADDQ         R10, R13
 	DECQ         R14
-	JNZ          depth1062
+	JNZ          depth1074
 
-skip1063:
+skip1075:
 	TESTB  $0x08, 48(AX)
-	JNZ    detour1064
+	JNZ    detour1076
 	CMPB   52(AX), $0x00
-	JNZ    detour1064
+	JNZ    detour1076
 	TESTB  $0x7f, 48(AX)
-	JZ     store1065
+	JZ     store1077
 	TESTB  $0x01, 48(AX)
-	JZ     skip1066
+	JZ     skip1078
 	MOVQ   136(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  DX, R8
@@ -16572,9 +16638,9 @@ skip1063:
 	VADDPS (R8), Z10, Z10
 	VADDPS 64(R8), Z11, Z11
 
-skip1066:
+skip1078:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1067
+	JZ      skip1079
 	MOVQ    64(AX), R8
 	VMOVUPS (R8), Z12
 	VADDPS  Z12, Z0, Z0
@@ -16591,9 +16657,9 @@ skip1066:
 	VADDPS  Z12, Z9, Z9
 	VADDPS  Z12, Z11, Z11
 
-skip1067:
+skip1079:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1068
+	JZ     skip1080
 	VXORPS Z12, Z12, Z12
 	VMAXPS Z0, Z12, Z0
 	VMAXPS Z1, Z12, Z1
@@ -16608,9 +16674,9 @@ skip1067:
 	VMAXPS Z10, Z12, Z10
 	VMAXPS Z11, Z12, Z11
 
-skip1068:
+skip1080:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1069
+	JZ           skip1081
 	VXORPS       Z12, Z12, Z12
 	VBROADCASTSS 56(AX), Z13
 	MOVQ         144(AX), R8
@@ -16649,9 +16715,9 @@ skip1068:
 	VCMPPS       $0x11, 64(R8), Z12, K1
 	VMULPS.Z     Z13, Z11, K1, Z11
 
-skip1069:
+skip1081:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1070
+	JZ           skip1082
 	VBROADCASTSS 56(AX), Z12
 	MOVQ         112(AX), R8
 	KMOVW        (R8)(DX*8), K1
@@ -16679,9 +16745,9 @@ skip1069:
 	KMOVW        42(R8)(DX*8), K1
 	VMULPS.Z     Z12, Z11, K1, Z11
 
-skip1070:
+skip1082:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1071
+	JZ     skip1083
 	VXORPS Z12, Z12, Z12
 	MOVQ   152(AX), R8
 	VCMPPS $0x11, Z0, Z12, K1
@@ -16709,10 +16775,10 @@ skip1070:
 	VCMPPS $0x11, Z11, Z12, K1
 	KMOVW  K1, 42(R8)(DX*8)
 
-skip1071:
-store1065:
+skip1083:
+store1077:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1073
+	JZ       skip1085
 	MOVQ     40(AX), R8
 	SHLQ     $0x02, R8
 	IMULQ    DX, R8
@@ -16736,9 +16802,9 @@ store1065:
 	ADDQ     DX, R8
 	VMOVNTPS Z10, (R8)
 	VMOVNTPS Z11, 64(R8)
-	JMP      stored1072
+	JMP      stored1084
 
-skip1073:
+skip1085:
 	MOVQ    40(AX), R8
 	SHLQ    $0x02, R8
 	IMULQ   DX, R8
@@ -16763,11 +16829,11 @@ skip1073:
 	VMOVUPS Z10, (R8)
 	VMOVUPS Z11, 64(R8)
 
-stored1072:
+stored1084:
 	MOVQ DI, DX
-	JMP  tile1058
+	JMP  tile1070
 
-detour1064:
+detour1076:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
@@ -16780,12 +16846,12 @@ detour1064:
 	VMOVAPS Z9, 576(CX)
 	VMOVAPS Z10, 640(CX)
 	VMOVAPS Z11, 704(CX)
-	JMP     finish1059
+	JMP     finish1071
 
-skip1061:
+skip1073:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1074
+	JGT    skip1086
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -16803,9 +16869,9 @@ skip1061:
 	MOVQ   512(AX), R12
 	MOVQ   504(AX), R13
 	TESTQ  R13, R13
-	JZ     skip1076
+	JZ     skip1088
 
-depth1075:
+depth1087:
 	VMOVUPS      (R12), Z4
 	VMOVUPS      64(R12), Z5
 	VBROADCASTSS (R11), Z6
@@ -16821,19 +16887,19 @@ depth1075:
 	ADDQ         R9, R11
 	ADDQ         R10, R12
 	DECQ         R13
-	JNZ          depth1075
+	JNZ          depth1087
 
-skip1076:
+skip1088:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
 	VMOVAPS Z3, 192(CX)
-	JMP     finish1059
+	JMP     finish1071
 
-skip1074:
+skip1086:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1077
+	JGT    skip1089
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	MOVQ   488(AX), R8
@@ -16849,9 +16915,9 @@ skip1074:
 	MOVQ   512(AX), R11
 	MOVQ   504(AX), R12
 	TESTQ  R12, R12
-	JZ     skip1079
+	JZ     skip1091
 
-depth1078:
+depth1090:
 	VMOVUPS      (R11), Z2
 	VMOVUPS      64(R11), Z3
 	VBROADCASTSS (R10), Z4
@@ -16864,38 +16930,38 @@ depth1078:
 	ADDQ         R8, R10
 	ADDQ         R9, R11
 	DECQ         R12
-	JNZ          depth1078
+	JNZ          depth1090
 
-skip1079:
+skip1091:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
-	JMP     finish1059
+	JMP     finish1071
 
-skip1077:
-	JMP done1060
+skip1089:
+	JMP done1072
 
-finish1059:
+finish1071:
 	MOVQ CX, R8
 
-loop1080:
+loop1092:
 	VMOVUPS (R8), Z0
 	VMOVUPS 64(R8), Z1
 	ADDQ    $0x00000080, R8
 	TESTB   $0x7f, 48(AX)
-	JZ      store1081
+	JZ      store1093
 	TESTB   $0x01, 48(AX)
-	JZ      skip1082
+	JZ      skip1094
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip1084
+	JNZ     skip1096
 	VADDPS  (R9), Z0, Z0
 	VADDPS  64(R9), Z1, Z1
-	JMP     either1083
+	JMP     either1095
 
-skip1084:
+skip1096:
 	VPMOVZXWD (R9), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VADDPS    Z2, Z0, Z0
@@ -16903,26 +16969,26 @@ skip1084:
 	VPSLLD    $0x10, Z2, Z2
 	VADDPS    Z2, Z1, Z1
 
-either1083:
-skip1082:
+either1095:
+skip1094:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1085
+	JZ      skip1097
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z2
 	VADDPS  Z2, Z0, Z0
 	VMOVUPS 64(R9), Z2
 	VADDPS  Z2, Z1, Z1
 
-skip1085:
+skip1097:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1086
+	JZ     skip1098
 	VXORPS Z2, Z2, Z2
 	VMAXPS Z0, Z2, Z0
 	VMAXPS Z1, Z2, Z1
 
-skip1086:
+skip1098:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1087
+	JZ           skip1099
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -16956,9 +17022,9 @@ skip1086:
 	VPCMPUD      $0x05, Z3, Z2, K1
 	VMULPS.Z     Z4, Z1, K1, Z1
 
-skip1087:
+skip1099:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1088
+	JZ           skip1100
 	VXORPS       Z2, Z2, Z2
 	VBROADCASTSS 56(AX), Z3
 	MOVQ         144(AX), R9
@@ -16966,14 +17032,14 @@ skip1087:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1090
+	JNZ          skip1102
 	VCMPPS       $0x11, (R9), Z2, K1
 	VMULPS.Z     Z3, Z0, K1, Z0
 	VCMPPS       $0x11, 64(R9), Z2, K1
 	VMULPS.Z     Z3, Z1, K1, Z1
-	JMP          either1089
+	JMP          either1101
 
-skip1090:
+skip1102:
 	VPMOVZXWD (R9), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VCMPPS    $0x11, Z4, Z2, K1
@@ -16983,10 +17049,10 @@ skip1090:
 	VCMPPS    $0x11, Z4, Z2, K1
 	VMULPS.Z  Z3, Z1, K1, Z1
 
-either1089:
-skip1088:
+either1101:
+skip1100:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1091
+	JZ           skip1103
 	VBROADCASTSS 56(AX), Z2
 	MOVQ         112(AX), R9
 	KMOVW        (R9)(DX*8), K1
@@ -16994,9 +17060,9 @@ skip1088:
 	KMOVW        2(R9)(DX*8), K1
 	VMULPS.Z     Z2, Z1, K1, Z1
 
-skip1091:
+skip1103:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1092
+	JZ     skip1104
 	VXORPS Z2, Z2, Z2
 	MOVQ   152(AX), R9
 	VCMPPS $0x11, Z0, Z2, K1
@@ -17004,21 +17070,21 @@ skip1091:
 	VCMPPS $0x11, Z1, Z2, K1
 	KMOVW  K1, 2(R9)(DX*8)
 
-skip1092:
-store1081:
+skip1104:
+store1093:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1094
+	JNZ      skip1106
 	TESTB    $0x80, 48(AX)
-	JZ       skip1096
+	JZ       skip1108
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Z0, (R9)
 	VMOVNTPS Z1, 64(R9)
-	JMP      stored1095
+	JMP      stored1107
 
-skip1096:
+skip1108:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -17026,10 +17092,10 @@ skip1096:
 	VMOVUPS Z0, (R9)
 	VMOVUPS Z1, 64(R9)
 
-stored1095:
-	JMP either1093
+stored1107:
+	JMP either1105
 
-skip1094:
+skip1106:
 	VBROADCASTSS x00000001<>+0(SB), Z2
 	VBROADCASTSS x00007fff<>+0(SB), Z3
 	VPSRLD       $0x10, Z0, Z4
@@ -17047,16 +17113,16 @@ skip1094:
 	VPMOVDW      Z0, Y0
 	VPMOVDW      Z1, Y1
 	TESTB        $0x80, 48(AX)
-	JZ           skip1098
+	JZ           skip1110
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y0, (R9)
 	VMOVNTPS     Y1, 32(R9)
-	JMP          stored1097
+	JMP          stored1109
 
-skip1098:
+skip1110:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -17064,19 +17130,19 @@ skip1098:
 	VMOVUPS Y0, (R9)
 	VMOVUPS Y1, 32(R9)
 
-stored1097:
-either1093:
+stored1109:
+either1105:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop1080
-	JMP  tile1058
+	JLT  loop1092
+	JMP  tile1070
 
-done1060:
-	JMP done972
+done1072:
+	JMP done984
 
-skip1057:
+skip1069:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip1099
+	JNE  skip1111
 
 	// Width 16.
 	MOVQ 552(AX), DI
@@ -17084,10 +17150,10 @@ skip1057:
 	MOVQ 568(AX), DI
 	MOVQ DI, 1608(SP)
 
-tile1100:
+tile1112:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1103
+	JGT    skip1115
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -17109,9 +17175,9 @@ tile1100:
 	MOVQ   512(AX), R13
 	MOVQ   504(AX), R14
 	TESTQ  R14, R14
-	JZ     skip1105
+	JZ     skip1117
 
-depth1104:
+depth1116:
 	VMOVUPS      (R13), Z6
 	VBROADCASTSS (R11), Z7
 	VFMADD231PS  Z6, Z7, Z0
@@ -17133,17 +17199,17 @@ depth1104:
 	ADDQ         R9, R12
 	ADDQ         R10, R13
 	DECQ         R14
-	JNZ          depth1104
+	JNZ          depth1116
 
-skip1105:
+skip1117:
 	TESTB  $0x08, 48(AX)
-	JNZ    detour1106
+	JNZ    detour1118
 	CMPB   52(AX), $0x00
-	JNZ    detour1106
+	JNZ    detour1118
 	TESTB  $0x7f, 48(AX)
-	JZ     store1107
+	JZ     store1119
 	TESTB  $0x01, 48(AX)
-	JZ     skip1108
+	JZ     skip1120
 	MOVQ   136(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  DX, R8
@@ -17162,9 +17228,9 @@ skip1105:
 	ADDQ   R9, R8
 	VADDPS (R8), Z5, Z5
 
-skip1108:
+skip1120:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1109
+	JZ      skip1121
 	MOVQ    64(AX), R8
 	VMOVUPS (R8), Z6
 	VADDPS  Z6, Z0, Z0
@@ -17174,9 +17240,9 @@ skip1108:
 	VADDPS  Z6, Z4, Z4
 	VADDPS  Z6, Z5, Z5
 
-skip1109:
+skip1121:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1110
+	JZ     skip1122
 	VXORPS Z6, Z6, Z6
 	VMAXPS Z0, Z6, Z0
 	VMAXPS Z1, Z6, Z1
@@ -17185,9 +17251,9 @@ skip1109:
 	VMAXPS Z4, Z6, Z4
 	VMAXPS Z5, Z6, Z5
 
-skip1110:
+skip1122:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1111
+	JZ           skip1123
 	VXORPS       Z6, Z6, Z6
 	VBROADCASTSS 56(AX), Z7
 	MOVQ         144(AX), R8
@@ -17214,9 +17280,9 @@ skip1110:
 	VCMPPS       $0x11, (R8), Z6, K1
 	VMULPS.Z     Z7, Z5, K1, Z5
 
-skip1111:
+skip1123:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1112
+	JZ           skip1124
 	VBROADCASTSS 56(AX), Z6
 	MOVQ         112(AX), R8
 	KMOVW        (R8)(DX*8), K1
@@ -17232,9 +17298,9 @@ skip1111:
 	KMOVW        40(R8)(DX*8), K1
 	VMULPS.Z     Z6, Z5, K1, Z5
 
-skip1112:
+skip1124:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1113
+	JZ     skip1125
 	VXORPS Z6, Z6, Z6
 	MOVQ   152(AX), R8
 	VCMPPS $0x11, Z0, Z6, K1
@@ -17250,10 +17316,10 @@ skip1112:
 	VCMPPS $0x11, Z5, Z6, K1
 	KMOVW  K1, 40(R8)(DX*8)
 
-skip1113:
-store1107:
+skip1125:
+store1119:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1115
+	JZ       skip1127
 	MOVQ     40(AX), R8
 	SHLQ     $0x02, R8
 	IMULQ    DX, R8
@@ -17271,9 +17337,9 @@ store1107:
 	VMOVNTPS Z4, (R8)
 	ADDQ     DX, R8
 	VMOVNTPS Z5, (R8)
-	JMP      stored1114
+	JMP      stored1126
 
-skip1115:
+skip1127:
 	MOVQ    40(AX), R8
 	SHLQ    $0x02, R8
 	IMULQ   DX, R8
@@ -17292,23 +17358,23 @@ skip1115:
 	ADDQ    DX, R8
 	VMOVUPS Z5, (R8)
 
-stored1114:
+stored1126:
 	MOVQ DI, DX
-	JMP  tile1100
+	JMP  tile1112
 
-detour1106:
+detour1118:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
 	VMOVAPS Z3, 192(CX)
 	VMOVAPS Z4, 256(CX)
 	VMOVAPS Z5, 320(CX)
-	JMP     finish1101
+	JMP     finish1113
 
-skip1103:
+skip1115:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1116
+	JGT    skip1128
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	MOVQ   488(AX), R8
@@ -17324,9 +17390,9 @@ skip1103:
 	MOVQ   512(AX), R12
 	MOVQ   504(AX), R13
 	TESTQ  R13, R13
-	JZ     skip1118
+	JZ     skip1130
 
-depth1117:
+depth1129:
 	VMOVUPS      (R12), Z2
 	VBROADCASTSS (R11), Z3
 	VFMADD231PS  Z2, Z3, Z0
@@ -17339,17 +17405,17 @@ depth1117:
 	ADDQ         R9, R11
 	ADDQ         R10, R12
 	DECQ         R13
-	JNZ          depth1117
+	JNZ          depth1129
 
-skip1118:
+skip1130:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
-	JMP     finish1101
+	JMP     finish1113
 
-skip1116:
+skip1128:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1119
+	JGT    skip1131
 	VXORPS Z0, Z0, Z0
 	MOVQ   488(AX), R8
 	SHLQ   $0x02, R8
@@ -17364,9 +17430,9 @@ skip1116:
 	MOVQ   512(AX), R11
 	MOVQ   504(AX), R12
 	TESTQ  R12, R12
-	JZ     skip1121
+	JZ     skip1133
 
-depth1120:
+depth1132:
 	VMOVUPS      (R11), Z1
 	VBROADCASTSS (R10), Z2
 	VFMADD231PS  Z1, Z2, Z0
@@ -17377,56 +17443,56 @@ depth1120:
 	ADDQ         R8, R10
 	ADDQ         R9, R11
 	DECQ         R12
-	JNZ          depth1120
+	JNZ          depth1132
 
-skip1121:
+skip1133:
 	VMOVAPS Z0, (CX)
-	JMP     finish1101
+	JMP     finish1113
 
-skip1119:
-	JMP done1102
+skip1131:
+	JMP done1114
 
-finish1101:
+finish1113:
 	MOVQ CX, R8
 
-loop1122:
+loop1134:
 	VMOVUPS (R8), Z0
 	ADDQ    $0x00000040, R8
 	TESTB   $0x7f, 48(AX)
-	JZ      store1123
+	JZ      store1135
 	TESTB   $0x01, 48(AX)
-	JZ      skip1124
+	JZ      skip1136
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip1126
+	JNZ     skip1138
 	VADDPS  (R9), Z0, Z0
-	JMP     either1125
+	JMP     either1137
 
-skip1126:
+skip1138:
 	VPMOVZXWD (R9), Z1
 	VPSLLD    $0x10, Z1, Z1
 	VADDPS    Z1, Z0, Z0
 
-either1125:
-skip1124:
+either1137:
+skip1136:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1127
+	JZ      skip1139
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z1
 	VADDPS  Z1, Z0, Z0
 
-skip1127:
+skip1139:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1128
+	JZ     skip1140
 	VXORPS Z1, Z1, Z1
 	VMAXPS Z0, Z1, Z0
 
-skip1128:
+skip1140:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1129
+	JZ           skip1141
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -17449,9 +17515,9 @@ skip1128:
 	VPCMPUD      $0x05, Z2, Z1, K1
 	VMULPS.Z     Z3, Z0, K1, Z0
 
-skip1129:
+skip1141:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1130
+	JZ           skip1142
 	VXORPS       Z1, Z1, Z1
 	VBROADCASTSS 56(AX), Z2
 	MOVQ         144(AX), R9
@@ -17459,58 +17525,58 @@ skip1129:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1132
+	JNZ          skip1144
 	VCMPPS       $0x11, (R9), Z1, K1
 	VMULPS.Z     Z2, Z0, K1, Z0
-	JMP          either1131
+	JMP          either1143
 
-skip1132:
+skip1144:
 	VPMOVZXWD (R9), Z3
 	VPSLLD    $0x10, Z3, Z3
 	VCMPPS    $0x11, Z3, Z1, K1
 	VMULPS.Z  Z2, Z0, K1, Z0
 
-either1131:
-skip1130:
+either1143:
+skip1142:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1133
+	JZ           skip1145
 	VBROADCASTSS 56(AX), Z1
 	MOVQ         112(AX), R9
 	KMOVW        (R9)(DX*8), K1
 	VMULPS.Z     Z1, Z0, K1, Z0
 
-skip1133:
+skip1145:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1134
+	JZ     skip1146
 	VXORPS Z1, Z1, Z1
 	MOVQ   152(AX), R9
 	VCMPPS $0x11, Z0, Z1, K1
 	KMOVW  K1, (R9)(DX*8)
 
-skip1134:
-store1123:
+skip1146:
+store1135:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1136
+	JNZ      skip1148
 	TESTB    $0x80, 48(AX)
-	JZ       skip1138
+	JZ       skip1150
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Z0, (R9)
-	JMP      stored1137
+	JMP      stored1149
 
-skip1138:
+skip1150:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    (AX), R9
 	VMOVUPS Z0, (R9)
 
-stored1137:
-	JMP either1135
+stored1149:
+	JMP either1147
 
-skip1136:
+skip1148:
 	VBROADCASTSS x00000001<>+0(SB), Z1
 	VBROADCASTSS x00007fff<>+0(SB), Z2
 	VPSRLD       $0x10, Z0, Z3
@@ -17521,39 +17587,39 @@ skip1136:
 	VPSRLD       $0x10, Z0, Z0
 	VPMOVDW      Z0, Y0
 	TESTB        $0x80, 48(AX)
-	JZ           skip1140
+	JZ           skip1152
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y0, (R9)
-	JMP          stored1139
+	JMP          stored1151
 
-skip1140:
+skip1152:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    (AX), R9
 	VMOVUPS Y0, (R9)
 
-stored1139:
-either1135:
+stored1151:
+either1147:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop1122
-	JMP  tile1100
+	JLT  loop1134
+	JMP  tile1112
 
-done1102:
-	JMP done972
+done1114:
+	JMP done984
 
-skip1099:
-done972:
+skip1111:
+done984:
 	VLDMXCSR 1616(SP)
 	TESTB    $0x80, 48(AX)
-	JZ       skip1141
+	JZ       skip1153
 	SFENCE
 
-skip1141:
+skip1153:
 	VZEROUPPER
 	RET
 
@@ -17579,19 +17645,19 @@ TEXT ·sparseAVX512(SB), $8-8
 	MOVL     R9, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip1143
+	JNE      skip1155
 
 	// Width 64.
 	CMPQ R8, 24(AX)
-	JGE  skip1144
+	JGE  skip1156
 
-loop1145:
+loop1157:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
 	VXORPS  Z3, Z3, Z3
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1147
+	JNZ     skip1159
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    64(R9), R10
@@ -17599,9 +17665,9 @@ loop1145:
 	LEAQ    256(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1148
+	JGE     skip1160
 
-loop1149:
+loop1161:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -17618,12 +17684,12 @@ loop1149:
 	VFMADD231PS  192(R11), Z4, Z3
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1149
+	JLT          loop1161
 
-skip1148:
-	JMP either1146
+skip1160:
+	JMP either1158
 
-skip1147:
+skip1159:
 	VBROADCASTSS xffff0000<>+0(SB), Z4
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
@@ -17632,9 +17698,9 @@ skip1147:
 	LEAQ         256(CX), R10
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1150
+	JGE          skip1162
 
-loop1151:
+loop1163:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -17655,9 +17721,9 @@ loop1151:
 	VFMADD231PS  Z6, Z5, Z2
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1151
+	JLT          loop1163
 
-skip1150:
+skip1162:
 	VMOVUPS   turns<>+0(SB), Z4
 	VPERMI2PS Z1, Z0, Z4
 	VMOVUPS   turns<>+64(SB), Z5
@@ -17671,24 +17737,24 @@ skip1150:
 	VMOVAPS   Z4, Z2
 	VMOVAPS   Z5, Z3
 
-either1146:
+either1158:
 	TESTB  $0x7f, 48(AX)
-	JZ     store1152
+	JZ     store1164
 	TESTB  $0x01, 48(AX)
-	JZ     skip1153
+	JZ     skip1165
 	MOVQ   136(AX), R9
 	SHLQ   $0x02, R9
 	IMULQ  R8, R9
 	ADDQ   88(AX), R9
 	TESTB  $0x02, 52(AX)
-	JNZ    skip1155
+	JNZ    skip1167
 	VADDPS (R9), Z0, Z0
 	VADDPS 64(R9), Z1, Z1
 	VADDPS 128(R9), Z2, Z2
 	VADDPS 192(R9), Z3, Z3
-	JMP    either1154
+	JMP    either1166
 
-skip1155:
+skip1167:
 	VPMOVZXWD (R9), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VADDPS    Z4, Z0, Z0
@@ -17702,10 +17768,10 @@ skip1155:
 	VPSLLD    $0x10, Z4, Z4
 	VADDPS    Z4, Z3, Z3
 
-either1154:
-skip1153:
+either1166:
+skip1165:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1156
+	JZ      skip1168
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z4
 	VADDPS  Z4, Z0, Z0
@@ -17716,18 +17782,18 @@ skip1153:
 	VMOVUPS 192(R9), Z4
 	VADDPS  Z4, Z3, Z3
 
-skip1156:
+skip1168:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1157
+	JZ     skip1169
 	VXORPS Z4, Z4, Z4
 	VMAXPS Z0, Z4, Z0
 	VMAXPS Z1, Z4, Z1
 	VMAXPS Z2, Z4, Z2
 	VMAXPS Z3, Z4, Z3
 
-skip1157:
+skip1169:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1158
+	JZ           skip1170
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -17783,9 +17849,9 @@ skip1157:
 	VPCMPUD      $0x05, Z5, Z4, K1
 	VMULPS.Z     Z6, Z3, K1, Z3
 
-skip1158:
+skip1170:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1159
+	JZ           skip1171
 	VXORPS       Z4, Z4, Z4
 	VBROADCASTSS 56(AX), Z5
 	MOVQ         144(AX), R9
@@ -17793,7 +17859,7 @@ skip1158:
 	IMULQ        R8, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1161
+	JNZ          skip1173
 	VCMPPS       $0x11, (R9), Z4, K1
 	VMULPS.Z     Z5, Z0, K1, Z0
 	VCMPPS       $0x11, 64(R9), Z4, K1
@@ -17802,9 +17868,9 @@ skip1158:
 	VMULPS.Z     Z5, Z2, K1, Z2
 	VCMPPS       $0x11, 192(R9), Z4, K1
 	VMULPS.Z     Z5, Z3, K1, Z3
-	JMP          either1160
+	JMP          either1172
 
-skip1161:
+skip1173:
 	VPMOVZXWD (R9), Z6
 	VPSLLD    $0x10, Z6, Z6
 	VCMPPS    $0x11, Z6, Z4, K1
@@ -17822,10 +17888,10 @@ skip1161:
 	VCMPPS    $0x11, Z6, Z4, K1
 	VMULPS.Z  Z5, Z3, K1, Z3
 
-either1160:
-skip1159:
+either1172:
+skip1171:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1162
+	JZ           skip1174
 	VBROADCASTSS 56(AX), Z4
 	MOVQ         112(AX), R9
 	KMOVW        (R9)(R8*8), K1
@@ -17837,9 +17903,9 @@ skip1159:
 	KMOVW        6(R9)(R8*8), K1
 	VMULPS.Z     Z4, Z3, K1, Z3
 
-skip1162:
+skip1174:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1163
+	JZ     skip1175
 	VXORPS Z4, Z4, Z4
 	MOVQ   152(AX), R9
 	VCMPPS $0x11, Z0, Z4, K1
@@ -17851,12 +17917,12 @@ skip1162:
 	VCMPPS $0x11, Z3, Z4, K1
 	KMOVW  K1, 6(R9)(R8*8)
 
-skip1163:
-store1152:
+skip1175:
+store1164:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1165
+	JNZ      skip1177
 	TESTB    $0x80, 48(AX)
-	JZ       skip1167
+	JZ       skip1179
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -17865,9 +17931,9 @@ store1152:
 	VMOVNTPS Z1, 64(R9)
 	VMOVNTPS Z2, 128(R9)
 	VMOVNTPS Z3, 192(R9)
-	JMP      stored1166
+	JMP      stored1178
 
-skip1167:
+skip1179:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -17877,10 +17943,10 @@ skip1167:
 	VMOVUPS Z2, 128(R9)
 	VMOVUPS Z3, 192(R9)
 
-stored1166:
-	JMP either1164
+stored1178:
+	JMP either1176
 
-skip1165:
+skip1177:
 	VBROADCASTSS x00000001<>+0(SB), Z4
 	VBROADCASTSS x00007fff<>+0(SB), Z5
 	VPSRLD       $0x10, Z0, Z6
@@ -17912,7 +17978,7 @@ skip1165:
 	VPMOVDW      Z2, Y2
 	VPMOVDW      Z3, Y3
 	TESTB        $0x80, 48(AX)
-	JZ           skip1169
+	JZ           skip1181
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        R8, R9
@@ -17921,9 +17987,9 @@ skip1165:
 	VMOVNTPS     Y1, 32(R9)
 	VMOVNTPS     Y2, 64(R9)
 	VMOVNTPS     Y3, 96(R9)
-	JMP          stored1168
+	JMP          stored1180
 
-skip1169:
+skip1181:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -17933,29 +17999,29 @@ skip1169:
 	VMOVUPS Y2, 64(R9)
 	VMOVUPS Y3, 96(R9)
 
-stored1168:
-either1164:
+stored1180:
+either1176:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1145
+	JLT  loop1157
 
-skip1144:
-	JMP done1142
+skip1156:
+	JMP done1154
 
-skip1143:
+skip1155:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip1170
+	JNE  skip1182
 
 	// Width 48.
 	CMPQ R8, 24(AX)
-	JGE  skip1171
+	JGE  skip1183
 
-loop1172:
+loop1184:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1174
+	JNZ     skip1186
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    64(R9), R10
@@ -17963,9 +18029,9 @@ loop1172:
 	LEAQ    256(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1175
+	JGE     skip1187
 
-loop1176:
+loop1188:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -17980,12 +18046,12 @@ loop1176:
 	VFMADD231PS  128(R11), Z3, Z2
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1176
+	JLT          loop1188
 
-skip1175:
-	JMP either1173
+skip1187:
+	JMP either1185
 
-skip1174:
+skip1186:
 	VBROADCASTSS xffff0000<>+0(SB), Z3
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
@@ -17994,9 +18060,9 @@ skip1174:
 	LEAQ         256(CX), R10
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1177
+	JGE          skip1189
 
-loop1178:
+loop1190:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -18015,9 +18081,9 @@ loop1178:
 	VFMADD231PS  Z5, Z4, Z2
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1178
+	JLT          loop1190
 
-skip1177:
+skip1189:
 	VMOVUPS   turns<>+0(SB), Z3
 	VPERMI2PS Z1, Z0, Z3
 	VMOVUPS   turns<>+64(SB), Z4
@@ -18025,23 +18091,23 @@ skip1177:
 	VMOVAPS   Z3, Z0
 	VMOVAPS   Z4, Z1
 
-either1173:
+either1185:
 	TESTB  $0x7f, 48(AX)
-	JZ     store1179
+	JZ     store1191
 	TESTB  $0x01, 48(AX)
-	JZ     skip1180
+	JZ     skip1192
 	MOVQ   136(AX), R9
 	SHLQ   $0x02, R9
 	IMULQ  R8, R9
 	ADDQ   88(AX), R9
 	TESTB  $0x02, 52(AX)
-	JNZ    skip1182
+	JNZ    skip1194
 	VADDPS (R9), Z0, Z0
 	VADDPS 64(R9), Z1, Z1
 	VADDPS 128(R9), Z2, Z2
-	JMP    either1181
+	JMP    either1193
 
-skip1182:
+skip1194:
 	VPMOVZXWD (R9), Z3
 	VPSLLD    $0x10, Z3, Z3
 	VADDPS    Z3, Z0, Z0
@@ -18052,10 +18118,10 @@ skip1182:
 	VPSLLD    $0x10, Z3, Z3
 	VADDPS    Z3, Z2, Z2
 
-either1181:
-skip1180:
+either1193:
+skip1192:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1183
+	JZ      skip1195
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z3
 	VADDPS  Z3, Z0, Z0
@@ -18064,17 +18130,17 @@ skip1180:
 	VMOVUPS 128(R9), Z3
 	VADDPS  Z3, Z2, Z2
 
-skip1183:
+skip1195:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1184
+	JZ     skip1196
 	VXORPS Z3, Z3, Z3
 	VMAXPS Z0, Z3, Z0
 	VMAXPS Z1, Z3, Z1
 	VMAXPS Z2, Z3, Z2
 
-skip1184:
+skip1196:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1185
+	JZ           skip1197
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -18119,9 +18185,9 @@ skip1184:
 	VPCMPUD      $0x05, Z4, Z3, K1
 	VMULPS.Z     Z5, Z2, K1, Z2
 
-skip1185:
+skip1197:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1186
+	JZ           skip1198
 	VXORPS       Z3, Z3, Z3
 	VBROADCASTSS 56(AX), Z4
 	MOVQ         144(AX), R9
@@ -18129,16 +18195,16 @@ skip1185:
 	IMULQ        R8, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1188
+	JNZ          skip1200
 	VCMPPS       $0x11, (R9), Z3, K1
 	VMULPS.Z     Z4, Z0, K1, Z0
 	VCMPPS       $0x11, 64(R9), Z3, K1
 	VMULPS.Z     Z4, Z1, K1, Z1
 	VCMPPS       $0x11, 128(R9), Z3, K1
 	VMULPS.Z     Z4, Z2, K1, Z2
-	JMP          either1187
+	JMP          either1199
 
-skip1188:
+skip1200:
 	VPMOVZXWD (R9), Z5
 	VPSLLD    $0x10, Z5, Z5
 	VCMPPS    $0x11, Z5, Z3, K1
@@ -18152,10 +18218,10 @@ skip1188:
 	VCMPPS    $0x11, Z5, Z3, K1
 	VMULPS.Z  Z4, Z2, K1, Z2
 
-either1187:
-skip1186:
+either1199:
+skip1198:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1189
+	JZ           skip1201
 	VBROADCASTSS 56(AX), Z3
 	MOVQ         112(AX), R9
 	KMOVW        (R9)(R8*8), K1
@@ -18165,9 +18231,9 @@ skip1186:
 	KMOVW        4(R9)(R8*8), K1
 	VMULPS.Z     Z3, Z2, K1, Z2
 
-skip1189:
+skip1201:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1190
+	JZ     skip1202
 	VXORPS Z3, Z3, Z3
 	MOVQ   152(AX), R9
 	VCMPPS $0x11, Z0, Z3, K1
@@ -18177,12 +18243,12 @@ skip1189:
 	VCMPPS $0x11, Z2, Z3, K1
 	KMOVW  K1, 4(R9)(R8*8)
 
-skip1190:
-store1179:
+skip1202:
+store1191:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1192
+	JNZ      skip1204
 	TESTB    $0x80, 48(AX)
-	JZ       skip1194
+	JZ       skip1206
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -18190,9 +18256,9 @@ store1179:
 	VMOVNTPS Z0, (R9)
 	VMOVNTPS Z1, 64(R9)
 	VMOVNTPS Z2, 128(R9)
-	JMP      stored1193
+	JMP      stored1205
 
-skip1194:
+skip1206:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -18201,10 +18267,10 @@ skip1194:
 	VMOVUPS Z1, 64(R9)
 	VMOVUPS Z2, 128(R9)
 
-stored1193:
-	JMP either1191
+stored1205:
+	JMP either1203
 
-skip1192:
+skip1204:
 	VBROADCASTSS x00000001<>+0(SB), Z3
 	VBROADCASTSS x00007fff<>+0(SB), Z4
 	VPSRLD       $0x10, Z0, Z5
@@ -18229,7 +18295,7 @@ skip1192:
 	VPMOVDW      Z1, Y1
 	VPMOVDW      Z2, Y2
 	TESTB        $0x80, 48(AX)
-	JZ           skip1196
+	JZ           skip1208
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        R8, R9
@@ -18237,9 +18303,9 @@ skip1192:
 	VMOVNTPS     Y0, (R9)
 	VMOVNTPS     Y1, 32(R9)
 	VMOVNTPS     Y2, 64(R9)
-	JMP          stored1195
+	JMP          stored1207
 
-skip1196:
+skip1208:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -18248,28 +18314,28 @@ skip1196:
 	VMOVUPS Y1, 32(R9)
 	VMOVUPS Y2, 64(R9)
 
-stored1195:
-either1191:
+stored1207:
+either1203:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1172
+	JLT  loop1184
 
-skip1171:
-	JMP done1142
+skip1183:
+	JMP done1154
 
-skip1170:
+skip1182:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip1197
+	JNE  skip1209
 
 	// Width 32.
 	CMPQ R8, 24(AX)
-	JGE  skip1198
+	JGE  skip1210
 
-loop1199:
+loop1211:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1201
+	JNZ     skip1213
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    64(R9), R10
@@ -18277,9 +18343,9 @@ loop1199:
 	LEAQ    256(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1202
+	JGE     skip1214
 
-loop1203:
+loop1215:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -18292,12 +18358,12 @@ loop1203:
 	VFMADD231PS  64(R11), Z2, Z1
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1203
+	JLT          loop1215
 
-skip1202:
-	JMP either1200
+skip1214:
+	JMP either1212
 
-skip1201:
+skip1213:
 	VBROADCASTSS xffff0000<>+0(SB), Z2
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
@@ -18306,9 +18372,9 @@ skip1201:
 	LEAQ         256(CX), R10
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1204
+	JGE          skip1216
 
-loop1205:
+loop1217:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -18323,9 +18389,9 @@ loop1205:
 	VFMADD231PS  Z4, Z3, Z0
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1205
+	JLT          loop1217
 
-skip1204:
+skip1216:
 	VMOVUPS   turns<>+0(SB), Z2
 	VPERMI2PS Z1, Z0, Z2
 	VMOVUPS   turns<>+64(SB), Z3
@@ -18333,22 +18399,22 @@ skip1204:
 	VMOVAPS   Z2, Z0
 	VMOVAPS   Z3, Z1
 
-either1200:
+either1212:
 	TESTB  $0x7f, 48(AX)
-	JZ     store1206
+	JZ     store1218
 	TESTB  $0x01, 48(AX)
-	JZ     skip1207
+	JZ     skip1219
 	MOVQ   136(AX), R9
 	SHLQ   $0x02, R9
 	IMULQ  R8, R9
 	ADDQ   88(AX), R9
 	TESTB  $0x02, 52(AX)
-	JNZ    skip1209
+	JNZ    skip1221
 	VADDPS (R9), Z0, Z0
 	VADDPS 64(R9), Z1, Z1
-	JMP    either1208
+	JMP    either1220
 
-skip1209:
+skip1221:
 	VPMOVZXWD (R9), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VADDPS    Z2, Z0, Z0
@@ -18356,26 +18422,26 @@ skip1209:
 	VPSLLD    $0x10, Z2, Z2
 	VADDPS    Z2, Z1, Z1
 
-either1208:
-skip1207:
+either1220:
+skip1219:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1210
+	JZ      skip1222
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z2
 	VADDPS  Z2, Z0, Z0
 	VMOVUPS 64(R9), Z2
 	VADDPS  Z2, Z1, Z1
 
-skip1210:
+skip1222:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1211
+	JZ     skip1223
 	VXORPS Z2, Z2, Z2
 	VMAXPS Z0, Z2, Z0
 	VMAXPS Z1, Z2, Z1
 
-skip1211:
+skip1223:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1212
+	JZ           skip1224
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -18409,9 +18475,9 @@ skip1211:
 	VPCMPUD      $0x05, Z3, Z2, K1
 	VMULPS.Z     Z4, Z1, K1, Z1
 
-skip1212:
+skip1224:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1213
+	JZ           skip1225
 	VXORPS       Z2, Z2, Z2
 	VBROADCASTSS 56(AX), Z3
 	MOVQ         144(AX), R9
@@ -18419,14 +18485,14 @@ skip1212:
 	IMULQ        R8, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1215
+	JNZ          skip1227
 	VCMPPS       $0x11, (R9), Z2, K1
 	VMULPS.Z     Z3, Z0, K1, Z0
 	VCMPPS       $0x11, 64(R9), Z2, K1
 	VMULPS.Z     Z3, Z1, K1, Z1
-	JMP          either1214
+	JMP          either1226
 
-skip1215:
+skip1227:
 	VPMOVZXWD (R9), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VCMPPS    $0x11, Z4, Z2, K1
@@ -18436,10 +18502,10 @@ skip1215:
 	VCMPPS    $0x11, Z4, Z2, K1
 	VMULPS.Z  Z3, Z1, K1, Z1
 
-either1214:
-skip1213:
+either1226:
+skip1225:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1216
+	JZ           skip1228
 	VBROADCASTSS 56(AX), Z2
 	MOVQ         112(AX), R9
 	KMOVW        (R9)(R8*8), K1
@@ -18447,9 +18513,9 @@ skip1213:
 	KMOVW        2(R9)(R8*8), K1
 	VMULPS.Z     Z2, Z1, K1, Z1
 
-skip1216:
+skip1228:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1217
+	JZ     skip1229
 	VXORPS Z2, Z2, Z2
 	MOVQ   152(AX), R9
 	VCMPPS $0x11, Z0, Z2, K1
@@ -18457,21 +18523,21 @@ skip1216:
 	VCMPPS $0x11, Z1, Z2, K1
 	KMOVW  K1, 2(R9)(R8*8)
 
-skip1217:
-store1206:
+skip1229:
+store1218:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1219
+	JNZ      skip1231
 	TESTB    $0x80, 48(AX)
-	JZ       skip1221
+	JZ       skip1233
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Z0, (R9)
 	VMOVNTPS Z1, 64(R9)
-	JMP      stored1220
+	JMP      stored1232
 
-skip1221:
+skip1233:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -18479,10 +18545,10 @@ skip1221:
 	VMOVUPS Z0, (R9)
 	VMOVUPS Z1, 64(R9)
 
-stored1220:
-	JMP either1218
+stored1232:
+	JMP either1230
 
-skip1219:
+skip1231:
 	VBROADCASTSS x00000001<>+0(SB), Z2
 	VBROADCASTSS x00007fff<>+0(SB), Z3
 	VPSRLD       $0x10, Z0, Z4
@@ -18500,16 +18566,16 @@ skip1219:
 	VPMOVDW      Z0, Y0
 	VPMOVDW      Z1, Y1
 	TESTB        $0x80, 48(AX)
-	JZ           skip1223
+	JZ           skip1235
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        R8, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y0, (R9)
 	VMOVNTPS     Y1, 32(R9)
-	JMP          stored1222
+	JMP          stored1234
 
-skip1223:
+skip1235:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -18517,27 +18583,27 @@ skip1223:
 	VMOVUPS Y0, (R9)
 	VMOVUPS Y1, 32(R9)
 
-stored1222:
-either1218:
+stored1234:
+either1230:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1199
+	JLT  loop1211
 
-skip1198:
-	JMP done1142
+skip1210:
+	JMP done1154
 
-skip1197:
+skip1209:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip1224
+	JNE  skip1236
 
 	// Width 16.
 	CMPQ R8, 24(AX)
-	JGE  skip1225
+	JGE  skip1237
 
-loop1226:
+loop1238:
 	VXORPS  Z0, Z0, Z0
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1228
+	JNZ     skip1240
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    64(R9), R10
@@ -18545,9 +18611,9 @@ loop1226:
 	LEAQ    256(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1229
+	JGE     skip1241
 
-loop1230:
+loop1242:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -18558,12 +18624,12 @@ loop1230:
 	VFMADD231PS  (R11), Z1, Z0
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1230
+	JLT          loop1242
 
-skip1229:
-	JMP either1227
+skip1241:
+	JMP either1239
 
-skip1228:
+skip1240:
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    64(R9), R10
@@ -18571,9 +18637,9 @@ skip1228:
 	LEAQ    256(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1231
+	JGE     skip1243
 
-loop1232:
+loop1244:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -18586,45 +18652,45 @@ loop1232:
 	VFMADD231PS  Z2, Z1, Z0
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1232
+	JLT          loop1244
 
-skip1231:
-either1227:
+skip1243:
+either1239:
 	TESTB  $0x7f, 48(AX)
-	JZ     store1233
+	JZ     store1245
 	TESTB  $0x01, 48(AX)
-	JZ     skip1234
+	JZ     skip1246
 	MOVQ   136(AX), R9
 	SHLQ   $0x02, R9
 	IMULQ  R8, R9
 	ADDQ   88(AX), R9
 	TESTB  $0x02, 52(AX)
-	JNZ    skip1236
+	JNZ    skip1248
 	VADDPS (R9), Z0, Z0
-	JMP    either1235
+	JMP    either1247
 
-skip1236:
+skip1248:
 	VPMOVZXWD (R9), Z1
 	VPSLLD    $0x10, Z1, Z1
 	VADDPS    Z1, Z0, Z0
 
-either1235:
-skip1234:
+either1247:
+skip1246:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1237
+	JZ      skip1249
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z1
 	VADDPS  Z1, Z0, Z0
 
-skip1237:
+skip1249:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1238
+	JZ     skip1250
 	VXORPS Z1, Z1, Z1
 	VMAXPS Z0, Z1, Z0
 
-skip1238:
+skip1250:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1239
+	JZ           skip1251
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -18647,9 +18713,9 @@ skip1238:
 	VPCMPUD      $0x05, Z2, Z1, K1
 	VMULPS.Z     Z3, Z0, K1, Z0
 
-skip1239:
+skip1251:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1240
+	JZ           skip1252
 	VXORPS       Z1, Z1, Z1
 	VBROADCASTSS 56(AX), Z2
 	MOVQ         144(AX), R9
@@ -18657,58 +18723,58 @@ skip1239:
 	IMULQ        R8, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1242
+	JNZ          skip1254
 	VCMPPS       $0x11, (R9), Z1, K1
 	VMULPS.Z     Z2, Z0, K1, Z0
-	JMP          either1241
+	JMP          either1253
 
-skip1242:
+skip1254:
 	VPMOVZXWD (R9), Z3
 	VPSLLD    $0x10, Z3, Z3
 	VCMPPS    $0x11, Z3, Z1, K1
 	VMULPS.Z  Z2, Z0, K1, Z0
 
-either1241:
-skip1240:
+either1253:
+skip1252:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1243
+	JZ           skip1255
 	VBROADCASTSS 56(AX), Z1
 	MOVQ         112(AX), R9
 	KMOVW        (R9)(R8*8), K1
 	VMULPS.Z     Z1, Z0, K1, Z0
 
-skip1243:
+skip1255:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1244
+	JZ     skip1256
 	VXORPS Z1, Z1, Z1
 	MOVQ   152(AX), R9
 	VCMPPS $0x11, Z0, Z1, K1
 	KMOVW  K1, (R9)(R8*8)
 
-skip1244:
-store1233:
+skip1256:
+store1245:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1246
+	JNZ      skip1258
 	TESTB    $0x80, 48(AX)
-	JZ       skip1248
+	JZ       skip1260
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Z0, (R9)
-	JMP      stored1247
+	JMP      stored1259
 
-skip1248:
+skip1260:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
 	ADDQ    (AX), R9
 	VMOVUPS Z0, (R9)
 
-stored1247:
-	JMP either1245
+stored1259:
+	JMP either1257
 
-skip1246:
+skip1258:
 	VBROADCASTSS x00000001<>+0(SB), Z1
 	VBROADCASTSS x00007fff<>+0(SB), Z2
 	VPSRLD       $0x10, Z0, Z3
@@ -18719,38 +18785,38 @@ skip1246:
 	VPSRLD       $0x10, Z0, Z0
 	VPMOVDW      Z0, Y0
 	TESTB        $0x80, 48(AX)
-	JZ           skip1250
+	JZ           skip1262
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        R8, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y0, (R9)
-	JMP          stored1249
+	JMP          stored1261
 
-skip1250:
+skip1262:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
 	ADDQ    (AX), R9
 	VMOVUPS Y0, (R9)
 
-stored1249:
-either1245:
+stored1261:
+either1257:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1226
+	JLT  loop1238
 
-skip1225:
-	JMP done1142
+skip1237:
+	JMP done1154
 
-skip1224:
-done1142:
+skip1236:
+done1154:
 	VLDMXCSR (SP)
 	TESTB    $0x80, 48(AX)
-	JZ       skip1251
+	JZ       skip1263
 	SFENCE
 
-skip1251:
+skip1263:
 	VZEROUPPER
 	RET
 
@@ -18802,22 +18868,22 @@ TEXT ·scaledAVX512(SB), $8-8
 	MOVL     SI, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip1253
+	JNE      skip1265
 
 	// Width 64.
 	CMPQ BX, 24(AX)
-	JGE  skip1254
+	JGE  skip1266
 
-loop1255:
+loop1267:
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1257
+	JNZ     skip1269
 	VMOVUPS (CX), Z0
 	VMOVUPS 64(CX), Z1
 	VMOVUPS 128(CX), Z2
 	VMOVUPS 192(CX), Z3
-	JMP     either1256
+	JMP     either1268
 
-skip1257:
+skip1269:
 	VPMOVZXWD (CX), Z0
 	VPSLLD    $0x10, Z0, Z0
 	VPMOVZXWD 32(CX), Z1
@@ -18827,7 +18893,7 @@ skip1257:
 	VPMOVZXWD 96(CX), Z3
 	VPSLLD    $0x10, Z3, Z3
 
-either1256:
+either1268:
 	VBROADCASTSS 464(AX), Z4
 	VMULPS       Z4, Z0, Z0
 	VMULPS       Z4, Z1, Z1
@@ -18835,22 +18901,22 @@ either1256:
 	VMULPS       Z4, Z3, Z3
 	ADDQ         DX, CX
 	TESTB        $0x7f, 48(AX)
-	JZ           store1258
+	JZ           store1270
 	TESTB        $0x01, 48(AX)
-	JZ           skip1259
+	JZ           skip1271
 	MOVQ         136(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
 	ADDQ         88(AX), SI
 	TESTB        $0x02, 52(AX)
-	JNZ          skip1261
+	JNZ          skip1273
 	VADDPS       (SI), Z0, Z0
 	VADDPS       64(SI), Z1, Z1
 	VADDPS       128(SI), Z2, Z2
 	VADDPS       192(SI), Z3, Z3
-	JMP          either1260
+	JMP          either1272
 
-skip1261:
+skip1273:
 	VPMOVZXWD (SI), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VADDPS    Z4, Z0, Z0
@@ -18864,10 +18930,10 @@ skip1261:
 	VPSLLD    $0x10, Z4, Z4
 	VADDPS    Z4, Z3, Z3
 
-either1260:
-skip1259:
+either1272:
+skip1271:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1262
+	JZ      skip1274
 	MOVQ    64(AX), SI
 	VMOVUPS (SI), Z4
 	VADDPS  Z4, Z0, Z0
@@ -18878,18 +18944,18 @@ skip1259:
 	VMOVUPS 192(SI), Z4
 	VADDPS  Z4, Z3, Z3
 
-skip1262:
+skip1274:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1263
+	JZ     skip1275
 	VXORPS Z4, Z4, Z4
 	VMAXPS Z0, Z4, Z0
 	VMAXPS Z1, Z4, Z1
 	VMAXPS Z2, Z4, Z2
 	VMAXPS Z3, Z4, Z3
 
-skip1263:
+skip1275:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1264
+	JZ           skip1276
 	MOVL         200(AX), SI
 	IMULL        x9e3779b9<>+0(SB), SI
 	MOVQ         176(AX), DI
@@ -18945,9 +19011,9 @@ skip1263:
 	VPCMPUD      $0x05, Z5, Z4, K1
 	VMULPS.Z     Z6, Z3, K1, Z3
 
-skip1264:
+skip1276:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1265
+	JZ           skip1277
 	VXORPS       Z4, Z4, Z4
 	VBROADCASTSS 56(AX), Z5
 	MOVQ         144(AX), SI
@@ -18955,7 +19021,7 @@ skip1264:
 	IMULQ        BX, SI
 	ADDQ         112(AX), SI
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1267
+	JNZ          skip1279
 	VCMPPS       $0x11, (SI), Z4, K1
 	VMULPS.Z     Z5, Z0, K1, Z0
 	VCMPPS       $0x11, 64(SI), Z4, K1
@@ -18964,9 +19030,9 @@ skip1264:
 	VMULPS.Z     Z5, Z2, K1, Z2
 	VCMPPS       $0x11, 192(SI), Z4, K1
 	VMULPS.Z     Z5, Z3, K1, Z3
-	JMP          either1266
+	JMP          either1278
 
-skip1267:
+skip1279:
 	VPMOVZXWD (SI), Z6
 	VPSLLD    $0x10, Z6, Z6
 	VCMPPS    $0x11, Z6, Z4, K1
@@ -18984,10 +19050,10 @@ skip1267:
 	VCMPPS    $0x11, Z6, Z4, K1
 	VMULPS.Z  Z5, Z3, K1, Z3
 
-either1266:
-skip1265:
+either1278:
+skip1277:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1268
+	JZ           skip1280
 	VBROADCASTSS 56(AX), Z4
 	MOVQ         112(AX), SI
 	KMOVW        (SI)(BX*8), K1
@@ -18999,9 +19065,9 @@ skip1265:
 	KMOVW        6(SI)(BX*8), K1
 	VMULPS.Z     Z4, Z3, K1, Z3
 
-skip1268:
+skip1280:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1269
+	JZ     skip1281
 	VXORPS Z4, Z4, Z4
 	MOVQ   152(AX), SI
 	VCMPPS $0x11, Z0, Z4, K1
@@ -19013,12 +19079,12 @@ skip1268:
 	VCMPPS $0x11, Z3, Z4, K1
 	KMOVW  K1, 6(SI)(BX*8)
 
-skip1269:
-store1258:
+skip1281:
+store1270:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1271
+	JNZ      skip1283
 	TESTB    $0x80, 48(AX)
-	JZ       skip1273
+	JZ       skip1285
 	MOVQ     40(AX), SI
 	SHLQ     $0x02, SI
 	IMULQ    BX, SI
@@ -19027,9 +19093,9 @@ store1258:
 	VMOVNTPS Z1, 64(SI)
 	VMOVNTPS Z2, 128(SI)
 	VMOVNTPS Z3, 192(SI)
-	JMP      stored1272
+	JMP      stored1284
 
-skip1273:
+skip1285:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
@@ -19039,10 +19105,10 @@ skip1273:
 	VMOVUPS Z2, 128(SI)
 	VMOVUPS Z3, 192(SI)
 
-stored1272:
-	JMP either1270
+stored1284:
+	JMP either1282
 
-skip1271:
+skip1283:
 	VBROADCASTSS x00000001<>+0(SB), Z4
 	VBROADCASTSS x00007fff<>+0(SB), Z5
 	VPSRLD       $0x10, Z0, Z6
@@ -19074,7 +19140,7 @@ skip1271:
 	VPMOVDW      Z2, Y2
 	VPMOVDW      Z3, Y3
 	TESTB        $0x80, 48(AX)
-	JZ           skip1275
+	JZ           skip1287
 	MOVQ         40(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
@@ -19083,9 +19149,9 @@ skip1271:
 	VMOVNTPS     Y1, 32(SI)
 	VMOVNTPS     Y2, 64(SI)
 	VMOVNTPS     Y3, 96(SI)
-	JMP          stored1274
+	JMP          stored1286
 
-skip1275:
+skip1287:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
@@ -19095,32 +19161,32 @@ skip1275:
 	VMOVUPS Y2, 64(SI)
 	VMOVUPS Y3, 96(SI)
 
-stored1274:
-either1270:
+stored1286:
+either1282:
 	ADDQ $0x01, BX
 	CMPQ BX, 24(AX)
-	JLT  loop1255
+	JLT  loop1267
 
-skip1254:
-	JMP done1252
+skip1266:
+	JMP done1264
 
-skip1253:
+skip1265:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip1276
+	JNE  skip1288
 
 	// Width 48.
 	CMPQ BX, 24(AX)
-	JGE  skip1277
+	JGE  skip1289
 
-loop1278:
+loop1290:
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1280
+	JNZ     skip1292
 	VMOVUPS (CX), Z0
 	VMOVUPS 64(CX), Z1
 	VMOVUPS 128(CX), Z2
-	JMP     either1279
+	JMP     either1291
 
-skip1280:
+skip1292:
 	VPMOVZXWD (CX), Z0
 	VPSLLD    $0x10, Z0, Z0
 	VPMOVZXWD 32(CX), Z1
@@ -19128,28 +19194,28 @@ skip1280:
 	VPMOVZXWD 64(CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 
-either1279:
+either1291:
 	VBROADCASTSS 464(AX), Z3
 	VMULPS       Z3, Z0, Z0
 	VMULPS       Z3, Z1, Z1
 	VMULPS       Z3, Z2, Z2
 	ADDQ         DX, CX
 	TESTB        $0x7f, 48(AX)
-	JZ           store1281
+	JZ           store1293
 	TESTB        $0x01, 48(AX)
-	JZ           skip1282
+	JZ           skip1294
 	MOVQ         136(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
 	ADDQ         88(AX), SI
 	TESTB        $0x02, 52(AX)
-	JNZ          skip1284
+	JNZ          skip1296
 	VADDPS       (SI), Z0, Z0
 	VADDPS       64(SI), Z1, Z1
 	VADDPS       128(SI), Z2, Z2
-	JMP          either1283
+	JMP          either1295
 
-skip1284:
+skip1296:
 	VPMOVZXWD (SI), Z3
 	VPSLLD    $0x10, Z3, Z3
 	VADDPS    Z3, Z0, Z0
@@ -19160,10 +19226,10 @@ skip1284:
 	VPSLLD    $0x10, Z3, Z3
 	VADDPS    Z3, Z2, Z2
 
-either1283:
-skip1282:
+either1295:
+skip1294:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1285
+	JZ      skip1297
 	MOVQ    64(AX), SI
 	VMOVUPS (SI), Z3
 	VADDPS  Z3, Z0, Z0
@@ -19172,17 +19238,17 @@ skip1282:
 	VMOVUPS 128(SI), Z3
 	VADDPS  Z3, Z2, Z2
 
-skip1285:
+skip1297:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1286
+	JZ     skip1298
 	VXORPS Z3, Z3, Z3
 	VMAXPS Z0, Z3, Z0
 	VMAXPS Z1, Z3, Z1
 	VMAXPS Z2, Z3, Z2
 
-skip1286:
+skip1298:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1287
+	JZ           skip1299
 	MOVL         200(AX), SI
 	IMULL        x9e3779b9<>+0(SB), SI
 	MOVQ         176(AX), DI
@@ -19227,9 +19293,9 @@ skip1286:
 	VPCMPUD      $0x05, Z4, Z3, K1
 	VMULPS.Z     Z5, Z2, K1, Z2
 
-skip1287:
+skip1299:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1288
+	JZ           skip1300
 	VXORPS       Z3, Z3, Z3
 	VBROADCASTSS 56(AX), Z4
 	MOVQ         144(AX), SI
@@ -19237,16 +19303,16 @@ skip1287:
 	IMULQ        BX, SI
 	ADDQ         112(AX), SI
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1290
+	JNZ          skip1302
 	VCMPPS       $0x11, (SI), Z3, K1
 	VMULPS.Z     Z4, Z0, K1, Z0
 	VCMPPS       $0x11, 64(SI), Z3, K1
 	VMULPS.Z     Z4, Z1, K1, Z1
 	VCMPPS       $0x11, 128(SI), Z3, K1
 	VMULPS.Z     Z4, Z2, K1, Z2
-	JMP          either1289
+	JMP          either1301
 
-skip1290:
+skip1302:
 	VPMOVZXWD (SI), Z5
 	VPSLLD    $0x10, Z5, Z5
 	VCMPPS    $0x11, Z5, Z3, K1
@@ -19260,10 +19326,10 @@ skip1290:
 	VCMPPS    $0x11, Z5, Z3, K1
 	VMULPS.Z  Z4, Z2, K1, Z2
 
-either1289:
-skip1288:
+either1301:
+skip1300:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1291
+	JZ           skip1303
 	VBROADCASTSS 56(AX), Z3
 	MOVQ         112(AX), SI
 	KMOVW        (SI)(BX*8), K1
@@ -19273,9 +19339,9 @@ skip1288:
 	KMOVW        4(SI)(BX*8), K1
 	VMULPS.Z     Z3, Z2, K1, Z2
 
-skip1291:
+skip1303:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1292
+	JZ     skip1304
 	VXORPS Z3, Z3, Z3
 	MOVQ   152(AX), SI
 	VCMPPS $0x11, Z0, Z3, K1
@@ -19285,12 +19351,12 @@ skip1291:
 	VCMPPS $0x11, Z2, Z3, K1
 	KMOVW  K1, 4(SI)(BX*8)
 
-skip1292:
-store1281:
+skip1304:
+store1293:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1294
+	JNZ      skip1306
 	TESTB    $0x80, 48(AX)
-	JZ       skip1296
+	JZ       skip1308
 	MOVQ     40(AX), SI
 	SHLQ     $0x02, SI
 	IMULQ    BX, SI
@@ -19298,9 +19364,9 @@ store1281:
 	VMOVNTPS Z0, (SI)
 	VMOVNTPS Z1, 64(SI)
 	VMOVNTPS Z2, 128(SI)
-	JMP      stored1295
+	JMP      stored1307
 
-skip1296:
+skip1308:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
@@ -19309,10 +19375,10 @@ skip1296:
 	VMOVUPS Z1, 64(SI)
 	VMOVUPS Z2, 128(SI)
 
-stored1295:
-	JMP either1293
+stored1307:
+	JMP either1305
 
-skip1294:
+skip1306:
 	VBROADCASTSS x00000001<>+0(SB), Z3
 	VBROADCASTSS x00007fff<>+0(SB), Z4
 	VPSRLD       $0x10, Z0, Z5
@@ -19337,7 +19403,7 @@ skip1294:
 	VPMOVDW      Z1, Y1
 	VPMOVDW      Z2, Y2
 	TESTB        $0x80, 48(AX)
-	JZ           skip1298
+	JZ           skip1310
 	MOVQ         40(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
@@ -19345,9 +19411,9 @@ skip1294:
 	VMOVNTPS     Y0, (SI)
 	VMOVNTPS     Y1, 32(SI)
 	VMOVNTPS     Y2, 64(SI)
-	JMP          stored1297
+	JMP          stored1309
 
-skip1298:
+skip1310:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
@@ -19356,56 +19422,56 @@ skip1298:
 	VMOVUPS Y1, 32(SI)
 	VMOVUPS Y2, 64(SI)
 
-stored1297:
-either1293:
+stored1309:
+either1305:
 	ADDQ $0x01, BX
 	CMPQ BX, 24(AX)
-	JLT  loop1278
+	JLT  loop1290
 
-skip1277:
-	JMP done1252
+skip1289:
+	JMP done1264
 
-skip1276:
+skip1288:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip1299
+	JNE  skip1311
 
 	// Width 32.
 	CMPQ BX, 24(AX)
-	JGE  skip1300
+	JGE  skip1312
 
-loop1301:
+loop1313:
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1303
+	JNZ     skip1315
 	VMOVUPS (CX), Z0
 	VMOVUPS 64(CX), Z1
-	JMP     either1302
+	JMP     either1314
 
-skip1303:
+skip1315:
 	VPMOVZXWD (CX), Z0
 	VPSLLD    $0x10, Z0, Z0
 	VPMOVZXWD 32(CX), Z1
 	VPSLLD    $0x10, Z1, Z1
 
-either1302:
+either1314:
 	VBROADCASTSS 464(AX), Z2
 	VMULPS       Z2, Z0, Z0
 	VMULPS       Z2, Z1, Z1
 	ADDQ         DX, CX
 	TESTB        $0x7f, 48(AX)
-	JZ           store1304
+	JZ           store1316
 	TESTB        $0x01, 48(AX)
-	JZ           skip1305
+	JZ           skip1317
 	MOVQ         136(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
 	ADDQ         88(AX), SI
 	TESTB        $0x02, 52(AX)
-	JNZ          skip1307
+	JNZ          skip1319
 	VADDPS       (SI), Z0, Z0
 	VADDPS       64(SI), Z1, Z1
-	JMP          either1306
+	JMP          either1318
 
-skip1307:
+skip1319:
 	VPMOVZXWD (SI), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VADDPS    Z2, Z0, Z0
@@ -19413,26 +19479,26 @@ skip1307:
 	VPSLLD    $0x10, Z2, Z2
 	VADDPS    Z2, Z1, Z1
 
-either1306:
-skip1305:
+either1318:
+skip1317:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1308
+	JZ      skip1320
 	MOVQ    64(AX), SI
 	VMOVUPS (SI), Z2
 	VADDPS  Z2, Z0, Z0
 	VMOVUPS 64(SI), Z2
 	VADDPS  Z2, Z1, Z1
 
-skip1308:
+skip1320:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1309
+	JZ     skip1321
 	VXORPS Z2, Z2, Z2
 	VMAXPS Z0, Z2, Z0
 	VMAXPS Z1, Z2, Z1
 
-skip1309:
+skip1321:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1310
+	JZ           skip1322
 	MOVL         200(AX), SI
 	IMULL        x9e3779b9<>+0(SB), SI
 	MOVQ         176(AX), DI
@@ -19466,9 +19532,9 @@ skip1309:
 	VPCMPUD      $0x05, Z3, Z2, K1
 	VMULPS.Z     Z4, Z1, K1, Z1
 
-skip1310:
+skip1322:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1311
+	JZ           skip1323
 	VXORPS       Z2, Z2, Z2
 	VBROADCASTSS 56(AX), Z3
 	MOVQ         144(AX), SI
@@ -19476,14 +19542,14 @@ skip1310:
 	IMULQ        BX, SI
 	ADDQ         112(AX), SI
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1313
+	JNZ          skip1325
 	VCMPPS       $0x11, (SI), Z2, K1
 	VMULPS.Z     Z3, Z0, K1, Z0
 	VCMPPS       $0x11, 64(SI), Z2, K1
 	VMULPS.Z     Z3, Z1, K1, Z1
-	JMP          either1312
+	JMP          either1324
 
-skip1313:
+skip1325:
 	VPMOVZXWD (SI), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VCMPPS    $0x11, Z4, Z2, K1
@@ -19493,10 +19559,10 @@ skip1313:
 	VCMPPS    $0x11, Z4, Z2, K1
 	VMULPS.Z  Z3, Z1, K1, Z1
 
-either1312:
-skip1311:
+either1324:
+skip1323:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1314
+	JZ           skip1326
 	VBROADCASTSS 56(AX), Z2
 	MOVQ         112(AX), SI
 	KMOVW        (SI)(BX*8), K1
@@ -19504,9 +19570,9 @@ skip1311:
 	KMOVW        2(SI)(BX*8), K1
 	VMULPS.Z     Z2, Z1, K1, Z1
 
-skip1314:
+skip1326:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1315
+	JZ     skip1327
 	VXORPS Z2, Z2, Z2
 	MOVQ   152(AX), SI
 	VCMPPS $0x11, Z0, Z2, K1
@@ -19514,21 +19580,21 @@ skip1314:
 	VCMPPS $0x11, Z1, Z2, K1
 	KMOVW  K1, 2(SI)(BX*8)
 
-skip1315:
-store1304:
+skip1327:
+store1316:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1317
+	JNZ      skip1329
 	TESTB    $0x80, 48(AX)
-	JZ       skip1319
+	JZ       skip1331
 	MOVQ     40(AX), SI
 	SHLQ     $0x02, SI
 	IMULQ    BX, SI
 	ADDQ     (AX), SI
 	VMOVNTPS Z0, (SI)
 	VMOVNTPS Z1, 64(SI)
-	JMP      stored1318
+	JMP      stored1330
 
-skip1319:
+skip1331:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
@@ -19536,10 +19602,10 @@ skip1319:
 	VMOVUPS Z0, (SI)
 	VMOVUPS Z1, 64(SI)
 
-stored1318:
-	JMP either1316
+stored1330:
+	JMP either1328
 
-skip1317:
+skip1329:
 	VBROADCASTSS x00000001<>+0(SB), Z2
 	VBROADCASTSS x00007fff<>+0(SB), Z3
 	VPSRLD       $0x10, Z0, Z4
@@ -19557,16 +19623,16 @@ skip1317:
 	VPMOVDW      Z0, Y0
 	VPMOVDW      Z1, Y1
 	TESTB        $0x80, 48(AX)
-	JZ           skip1321
+	JZ           skip1333
 	MOVQ         40(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
 	ADDQ         (AX), SI
 	VMOVNTPS     Y0, (SI)
 	VMOVNTPS     Y1, 32(SI)
-	JMP          stored1320
+	JMP          stored1332
 
-skip1321:
+skip1333:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
@@ -19574,72 +19640,72 @@ skip1321:
 	VMOVUPS Y0, (SI)
 	VMOVUPS Y1, 32(SI)
 
-stored1320:
-either1316:
+stored1332:
+either1328:
 	ADDQ $0x01, BX
 	CMPQ BX, 24(AX)
-	JLT  loop1301
+	JLT  loop1313
 
-skip1300:
-	JMP done1252
+skip1312:
+	JMP done1264
 
-skip1299:
+skip1311:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip1322
+	JNE  skip1334
 
 	// Width 16.
 	CMPQ BX, 24(AX)
-	JGE  skip1323
+	JGE  skip1335
 
-loop1324:
+loop1336:
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1326
+	JNZ     skip1338
 	VMOVUPS (CX), Z0
-	JMP     either1325
+	JMP     either1337
 
-skip1326:
+skip1338:
 	VPMOVZXWD (CX), Z0
 	VPSLLD    $0x10, Z0, Z0
 
-either1325:
+either1337:
 	VBROADCASTSS 464(AX), Z1
 	VMULPS       Z1, Z0, Z0
 	ADDQ         DX, CX
 	TESTB        $0x7f, 48(AX)
-	JZ           store1327
+	JZ           store1339
 	TESTB        $0x01, 48(AX)
-	JZ           skip1328
+	JZ           skip1340
 	MOVQ         136(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
 	ADDQ         88(AX), SI
 	TESTB        $0x02, 52(AX)
-	JNZ          skip1330
+	JNZ          skip1342
 	VADDPS       (SI), Z0, Z0
-	JMP          either1329
+	JMP          either1341
 
-skip1330:
+skip1342:
 	VPMOVZXWD (SI), Z1
 	VPSLLD    $0x10, Z1, Z1
 	VADDPS    Z1, Z0, Z0
 
-either1329:
-skip1328:
+either1341:
+skip1340:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1331
+	JZ      skip1343
 	MOVQ    64(AX), SI
 	VMOVUPS (SI), Z1
 	VADDPS  Z1, Z0, Z0
 
-skip1331:
+skip1343:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1332
+	JZ     skip1344
 	VXORPS Z1, Z1, Z1
 	VMAXPS Z0, Z1, Z0
 
-skip1332:
+skip1344:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1333
+	JZ           skip1345
 	MOVL         200(AX), SI
 	IMULL        x9e3779b9<>+0(SB), SI
 	MOVQ         176(AX), DI
@@ -19662,9 +19728,9 @@ skip1332:
 	VPCMPUD      $0x05, Z2, Z1, K1
 	VMULPS.Z     Z3, Z0, K1, Z0
 
-skip1333:
+skip1345:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1334
+	JZ           skip1346
 	VXORPS       Z1, Z1, Z1
 	VBROADCASTSS 56(AX), Z2
 	MOVQ         144(AX), SI
@@ -19672,58 +19738,58 @@ skip1333:
 	IMULQ        BX, SI
 	ADDQ         112(AX), SI
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1336
+	JNZ          skip1348
 	VCMPPS       $0x11, (SI), Z1, K1
 	VMULPS.Z     Z2, Z0, K1, Z0
-	JMP          either1335
+	JMP          either1347
 
-skip1336:
+skip1348:
 	VPMOVZXWD (SI), Z3
 	VPSLLD    $0x10, Z3, Z3
 	VCMPPS    $0x11, Z3, Z1, K1
 	VMULPS.Z  Z2, Z0, K1, Z0
 
-either1335:
-skip1334:
+either1347:
+skip1346:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1337
+	JZ           skip1349
 	VBROADCASTSS 56(AX), Z1
 	MOVQ         112(AX), SI
 	KMOVW        (SI)(BX*8), K1
 	VMULPS.Z     Z1, Z0, K1, Z0
 
-skip1337:
+skip1349:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1338
+	JZ     skip1350
 	VXORPS Z1, Z1, Z1
 	MOVQ   152(AX), SI
 	VCMPPS $0x11, Z0, Z1, K1
 	KMOVW  K1, (SI)(BX*8)
 
-skip1338:
-store1327:
+skip1350:
+store1339:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1340
+	JNZ      skip1352
 	TESTB    $0x80, 48(AX)
-	JZ       skip1342
+	JZ       skip1354
 	MOVQ     40(AX), SI
 	SHLQ     $0x02, SI
 	IMULQ    BX, SI
 	ADDQ     (AX), SI
 	VMOVNTPS Z0, (SI)
-	JMP      stored1341
+	JMP      stored1353
 
-skip1342:
+skip1354:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
 	ADDQ    (AX), SI
 	VMOVUPS Z0, (SI)
 
-stored1341:
-	JMP either1339
+stored1353:
+	JMP either1351
 
-skip1340:
+skip1352:
 	VBROADCASTSS x00000001<>+0(SB), Z1
 	VBROADCASTSS x00007fff<>+0(SB), Z2
 	VPSRLD       $0x10, Z0, Z3
@@ -19734,38 +19800,38 @@ skip1340:
 	VPSRLD       $0x10, Z0, Z0
 	VPMOVDW      Z0, Y0
 	TESTB        $0x80, 48(AX)
-	JZ           skip1344
+	JZ           skip1356
 	MOVQ         40(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
 	ADDQ         (AX), SI
 	VMOVNTPS     Y0, (SI)
-	JMP          stored1343
+	JMP          stored1355
 
-skip1344:
+skip1356:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
 	ADDQ    (AX), SI
 	VMOVUPS Y0, (SI)
 
-stored1343:
-either1339:
+stored1355:
+either1351:
 	ADDQ $0x01, BX
 	CMPQ BX, 24(AX)
-	JLT  loop1324
+	JLT  loop1336
 
-skip1323:
-	JMP done1252
+skip1335:
+	JMP done1264
 
-skip1322:
-done1252:
+skip1334:
+done1264:
 	VLDMXCSR (SP)
 	TESTB    $0x80, 48(AX)
-	JZ       skip1345
+	JZ       skip1357
 	SFENCE
 
-skip1345:
+skip1357:
 	VZEROUPPER
 	RET
 
@@ -19789,31 +19855,31 @@ TEXT ·outerAVX512(SB), $8-8
 	MOVL     R11, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     96(AX), $0x00000080
-	JNE      skip1346
+	JNE      skip1358
 	CMPQ     R8, 80(AX)
-	JGE      skip1347
+	JGE      skip1359
 
-loop1348:
+loop1360:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1349:
+loop1361:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1349
+	JLT        loop1361
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1350:
+loop1362:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1350
+	JLT        loop1362
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1351
+	JZ         skip1363
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
@@ -19823,7 +19889,7 @@ loop1350:
 	VMOVUPS    384(CX), Z6
 	VMOVUPS    448(CX), Z7
 
-bit1352:
+bit1364:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -19839,7 +19905,7 @@ bit1352:
 	VFMADD231PS  384(R13), Z8, Z6
 	VFMADD231PS  448(R13), Z8, Z7
 	BLSRQ        R11, R11
-	JNZ          bit1352
+	JNZ          bit1364
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
@@ -19849,7 +19915,7 @@ bit1352:
 	VMOVUPS      Z6, 384(CX)
 	VMOVUPS      Z7, 448(CX)
 
-skip1351:
+skip1363:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -19858,36 +19924,36 @@ skip1351:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1348
+	JLT  loop1360
 
-skip1347:
-skip1346:
+skip1359:
+skip1358:
 	CMPQ 96(AX), $0x00000078
-	JNE  skip1353
+	JNE  skip1365
 	CMPQ R8, 80(AX)
-	JGE  skip1354
+	JGE  skip1366
 
-loop1355:
+loop1367:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1356:
+loop1368:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1356
+	JLT        loop1368
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1357:
+loop1369:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1357
+	JLT        loop1369
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1358
+	JZ         skip1370
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
@@ -19897,7 +19963,7 @@ loop1357:
 	VMOVUPS    384(CX), Z6
 	VMOVUPS    448(CX), Y7
 
-bit1359:
+bit1371:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -19913,7 +19979,7 @@ bit1359:
 	VFMADD231PS  384(R13), Z8, Z6
 	VFMADD231PS  448(R13), Y8, Y7
 	BLSRQ        R11, R11
-	JNZ          bit1359
+	JNZ          bit1371
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
@@ -19923,7 +19989,7 @@ bit1359:
 	VMOVUPS      Z6, 384(CX)
 	VMOVUPS      Y7, 448(CX)
 
-skip1358:
+skip1370:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -19932,36 +19998,36 @@ skip1358:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1355
+	JLT  loop1367
 
-skip1354:
-skip1353:
+skip1366:
+skip1365:
 	CMPQ 96(AX), $0x00000070
-	JNE  skip1360
+	JNE  skip1372
 	CMPQ R8, 80(AX)
-	JGE  skip1361
+	JGE  skip1373
 
-loop1362:
+loop1374:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1363:
+loop1375:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1363
+	JLT        loop1375
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1364:
+loop1376:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1364
+	JLT        loop1376
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1365
+	JZ         skip1377
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
@@ -19970,7 +20036,7 @@ loop1364:
 	VMOVUPS    320(CX), Z5
 	VMOVUPS    384(CX), Z6
 
-bit1366:
+bit1378:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -19985,7 +20051,7 @@ bit1366:
 	VFMADD231PS  320(R13), Z7, Z5
 	VFMADD231PS  384(R13), Z7, Z6
 	BLSRQ        R11, R11
-	JNZ          bit1366
+	JNZ          bit1378
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
@@ -19994,7 +20060,7 @@ bit1366:
 	VMOVUPS      Z5, 320(CX)
 	VMOVUPS      Z6, 384(CX)
 
-skip1365:
+skip1377:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -20003,36 +20069,36 @@ skip1365:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1362
+	JLT  loop1374
 
-skip1361:
-skip1360:
+skip1373:
+skip1372:
 	CMPQ 96(AX), $0x00000068
-	JNE  skip1367
+	JNE  skip1379
 	CMPQ R8, 80(AX)
-	JGE  skip1368
+	JGE  skip1380
 
-loop1369:
+loop1381:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1370:
+loop1382:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1370
+	JLT        loop1382
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1371:
+loop1383:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1371
+	JLT        loop1383
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1372
+	JZ         skip1384
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
@@ -20041,7 +20107,7 @@ loop1371:
 	VMOVUPS    320(CX), Z5
 	VMOVUPS    384(CX), Y6
 
-bit1373:
+bit1385:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -20056,7 +20122,7 @@ bit1373:
 	VFMADD231PS  320(R13), Z7, Z5
 	VFMADD231PS  384(R13), Y7, Y6
 	BLSRQ        R11, R11
-	JNZ          bit1373
+	JNZ          bit1385
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
@@ -20065,7 +20131,7 @@ bit1373:
 	VMOVUPS      Z5, 320(CX)
 	VMOVUPS      Y6, 384(CX)
 
-skip1372:
+skip1384:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -20074,36 +20140,36 @@ skip1372:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1369
+	JLT  loop1381
 
-skip1368:
-skip1367:
+skip1380:
+skip1379:
 	CMPQ 96(AX), $0x00000060
-	JNE  skip1374
+	JNE  skip1386
 	CMPQ R8, 80(AX)
-	JGE  skip1375
+	JGE  skip1387
 
-loop1376:
+loop1388:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1377:
+loop1389:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1377
+	JLT        loop1389
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1378:
+loop1390:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1378
+	JLT        loop1390
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1379
+	JZ         skip1391
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
@@ -20111,7 +20177,7 @@ loop1378:
 	VMOVUPS    256(CX), Z4
 	VMOVUPS    320(CX), Z5
 
-bit1380:
+bit1392:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -20125,7 +20191,7 @@ bit1380:
 	VFMADD231PS  256(R13), Z6, Z4
 	VFMADD231PS  320(R13), Z6, Z5
 	BLSRQ        R11, R11
-	JNZ          bit1380
+	JNZ          bit1392
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
@@ -20133,7 +20199,7 @@ bit1380:
 	VMOVUPS      Z4, 256(CX)
 	VMOVUPS      Z5, 320(CX)
 
-skip1379:
+skip1391:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -20142,36 +20208,36 @@ skip1379:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1376
+	JLT  loop1388
 
-skip1375:
-skip1374:
+skip1387:
+skip1386:
 	CMPQ 96(AX), $0x00000058
-	JNE  skip1381
+	JNE  skip1393
 	CMPQ R8, 80(AX)
-	JGE  skip1382
+	JGE  skip1394
 
-loop1383:
+loop1395:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1384:
+loop1396:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1384
+	JLT        loop1396
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1385:
+loop1397:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1385
+	JLT        loop1397
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1386
+	JZ         skip1398
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
@@ -20179,7 +20245,7 @@ loop1385:
 	VMOVUPS    256(CX), Z4
 	VMOVUPS    320(CX), Y5
 
-bit1387:
+bit1399:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -20193,7 +20259,7 @@ bit1387:
 	VFMADD231PS  256(R13), Z6, Z4
 	VFMADD231PS  320(R13), Y6, Y5
 	BLSRQ        R11, R11
-	JNZ          bit1387
+	JNZ          bit1399
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
@@ -20201,7 +20267,7 @@ bit1387:
 	VMOVUPS      Z4, 256(CX)
 	VMOVUPS      Y5, 320(CX)
 
-skip1386:
+skip1398:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -20210,43 +20276,43 @@ skip1386:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1383
+	JLT  loop1395
 
-skip1382:
-skip1381:
+skip1394:
+skip1393:
 	CMPQ 96(AX), $0x00000050
-	JNE  skip1388
+	JNE  skip1400
 	CMPQ R8, 80(AX)
-	JGE  skip1389
+	JGE  skip1401
 
-loop1390:
+loop1402:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1391:
+loop1403:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1391
+	JLT        loop1403
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1392:
+loop1404:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1392
+	JLT        loop1404
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1393
+	JZ         skip1405
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
 	VMOVUPS    192(CX), Z3
 	VMOVUPS    256(CX), Z4
 
-bit1394:
+bit1406:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -20259,14 +20325,14 @@ bit1394:
 	VFMADD231PS  192(R13), Z5, Z3
 	VFMADD231PS  256(R13), Z5, Z4
 	BLSRQ        R11, R11
-	JNZ          bit1394
+	JNZ          bit1406
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
 	VMOVUPS      Z3, 192(CX)
 	VMOVUPS      Z4, 256(CX)
 
-skip1393:
+skip1405:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -20275,43 +20341,43 @@ skip1393:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1390
+	JLT  loop1402
 
-skip1389:
-skip1388:
+skip1401:
+skip1400:
 	CMPQ 96(AX), $0x00000048
-	JNE  skip1395
+	JNE  skip1407
 	CMPQ R8, 80(AX)
-	JGE  skip1396
+	JGE  skip1408
 
-loop1397:
+loop1409:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1398:
+loop1410:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1398
+	JLT        loop1410
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1399:
+loop1411:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1399
+	JLT        loop1411
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1400
+	JZ         skip1412
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
 	VMOVUPS    192(CX), Z3
 	VMOVUPS    256(CX), Y4
 
-bit1401:
+bit1413:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -20324,14 +20390,14 @@ bit1401:
 	VFMADD231PS  192(R13), Z5, Z3
 	VFMADD231PS  256(R13), Y5, Y4
 	BLSRQ        R11, R11
-	JNZ          bit1401
+	JNZ          bit1413
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
 	VMOVUPS      Z3, 192(CX)
 	VMOVUPS      Y4, 256(CX)
 
-skip1400:
+skip1412:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -20340,42 +20406,42 @@ skip1400:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1397
+	JLT  loop1409
 
-skip1396:
-skip1395:
+skip1408:
+skip1407:
 	CMPQ 96(AX), $0x00000040
-	JNE  skip1402
+	JNE  skip1414
 	CMPQ R8, 80(AX)
-	JGE  skip1403
+	JGE  skip1415
 
-loop1404:
+loop1416:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1405:
+loop1417:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1405
+	JLT        loop1417
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1406:
+loop1418:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1406
+	JLT        loop1418
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1407
+	JZ         skip1419
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
 	VMOVUPS    192(CX), Z3
 
-bit1408:
+bit1420:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -20387,13 +20453,13 @@ bit1408:
 	VFMADD231PS  128(R13), Z4, Z2
 	VFMADD231PS  192(R13), Z4, Z3
 	BLSRQ        R11, R11
-	JNZ          bit1408
+	JNZ          bit1420
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
 	VMOVUPS      Z3, 192(CX)
 
-skip1407:
+skip1419:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -20402,42 +20468,42 @@ skip1407:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1404
+	JLT  loop1416
 
-skip1403:
-skip1402:
+skip1415:
+skip1414:
 	CMPQ 96(AX), $0x00000038
-	JNE  skip1409
+	JNE  skip1421
 	CMPQ R8, 80(AX)
-	JGE  skip1410
+	JGE  skip1422
 
-loop1411:
+loop1423:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1412:
+loop1424:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1412
+	JLT        loop1424
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1413:
+loop1425:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1413
+	JLT        loop1425
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1414
+	JZ         skip1426
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
 	VMOVUPS    192(CX), Y3
 
-bit1415:
+bit1427:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -20449,13 +20515,13 @@ bit1415:
 	VFMADD231PS  128(R13), Z4, Z2
 	VFMADD231PS  192(R13), Y4, Y3
 	BLSRQ        R11, R11
-	JNZ          bit1415
+	JNZ          bit1427
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
 	VMOVUPS      Y3, 192(CX)
 
-skip1414:
+skip1426:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -20464,41 +20530,41 @@ skip1414:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1411
+	JLT  loop1423
 
-skip1410:
-skip1409:
+skip1422:
+skip1421:
 	CMPQ 96(AX), $0x00000030
-	JNE  skip1416
+	JNE  skip1428
 	CMPQ R8, 80(AX)
-	JGE  skip1417
+	JGE  skip1429
 
-loop1418:
+loop1430:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1419:
+loop1431:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1419
+	JLT        loop1431
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1420:
+loop1432:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1420
+	JLT        loop1432
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1421
+	JZ         skip1433
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
 
-bit1422:
+bit1434:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -20509,12 +20575,12 @@ bit1422:
 	VFMADD231PS  64(R13), Z3, Z1
 	VFMADD231PS  128(R13), Z3, Z2
 	BLSRQ        R11, R11
-	JNZ          bit1422
+	JNZ          bit1434
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
 
-skip1421:
+skip1433:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -20523,10 +20589,10 @@ skip1421:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1418
+	JLT  loop1430
 
-skip1417:
-skip1416:
+skip1429:
+skip1428:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -20549,196 +20615,6 @@ TEXT ·markNonZeroAVX512(SB), $8-8
 	MOVQ     56(AX), SI
 	SUBQ     $0x30, SI
 	CMPQ     BX, SI
-	JGE      skip1423
-
-loop1424:
-	IMUL3Q       $0x00000020, BX, DI
-	SHRQ         $0x03, DI
-	ADDQ         (AX), DI
-	IMUL3Q       $0x00000020, BX, R8
-	SHRQ         $0x03, R8
-	ADDQ         (AX), R8
-	IMUL3Q       $0x00000020, BX, R9
-	SHRQ         $0x03, R9
-	ADDQ         80(AX), R9
-	XORL         R10, R10
-	VXORPS       Z1, Z1, Z1
-	VXORPS       Z2, Z2, Z2
-	VXORPS       Z3, Z3, Z3
-	VXORPS       Z4, Z4, Z4
-	MOVQ         $0x00000020, R11
-	CMPQ         R11, 48(AX)
-	CMOVQGT      48(AX), R11
-	VXORPS       Z5, Z5, Z5
-	VXORPS       Z6, Z6, Z6
-	VXORPS       Z7, Z7, Z7
-	VXORPS       Z8, Z8, Z8
-	VBROADCASTSS x00000001<>+0(SB), Z9
-	CMPQ         R10, R11
-	JGE          skip1425
-
-loop1426:
-	VCMPPS $0x04, (R8), Z0, K1
-	VADDPS (DI), Z1, K1, Z1
-	VPORD  Z9, Z5, K1, Z5
-	VCMPPS $0x04, 64(R8), Z0, K1
-	VADDPS 64(DI), Z2, K1, Z2
-	VPORD  Z9, Z6, K1, Z6
-	VCMPPS $0x04, 128(R8), Z0, K1
-	VADDPS 128(DI), Z3, K1, Z3
-	VPORD  Z9, Z7, K1, Z7
-	VCMPPS $0x04, 192(R8), Z0, K1
-	VADDPS 192(DI), Z4, K1, Z4
-	VPORD  Z9, Z8, K1, Z8
-	VPADDD Z9, Z9, Z9
-	ADDQ   CX, DI
-	ADDQ   DX, R8
-	ADDQ   $0x01, R10
-	CMPQ   R10, R11
-	JLT    loop1426
-
-skip1425:
-	VMOVUPS      Z5, 104(AX)(BX*4)
-	VMOVUPS      Z6, 168(AX)(BX*4)
-	VMOVUPS      Z7, 232(AX)(BX*4)
-	VMOVUPS      Z8, 296(AX)(BX*4)
-	MOVQ         $0x00000040, R11
-	CMPQ         R11, 48(AX)
-	CMOVQGT      48(AX), R11
-	VXORPS       Z5, Z5, Z5
-	VXORPS       Z6, Z6, Z6
-	VXORPS       Z7, Z7, Z7
-	VXORPS       Z8, Z8, Z8
-	VBROADCASTSS x00000001<>+0(SB), Z9
-	CMPQ         R10, R11
-	JGE          skip1427
-
-loop1428:
-	VCMPPS $0x04, (R8), Z0, K1
-	VADDPS (DI), Z1, K1, Z1
-	VPORD  Z9, Z5, K1, Z5
-	VCMPPS $0x04, 64(R8), Z0, K1
-	VADDPS 64(DI), Z2, K1, Z2
-	VPORD  Z9, Z6, K1, Z6
-	VCMPPS $0x04, 128(R8), Z0, K1
-	VADDPS 128(DI), Z3, K1, Z3
-	VPORD  Z9, Z7, K1, Z7
-	VCMPPS $0x04, 192(R8), Z0, K1
-	VADDPS 192(DI), Z4, K1, Z4
-	VPORD  Z9, Z8, K1, Z8
-	VPADDD Z9, Z9, Z9
-	ADDQ   CX, DI
-	ADDQ   DX, R8
-	ADDQ   $0x01, R10
-	CMPQ   R10, R11
-	JLT    loop1428
-
-skip1427:
-	VMOVUPS Z5, 360(AX)(BX*4)
-	VMOVUPS Z6, 424(AX)(BX*4)
-	VMOVUPS Z7, 488(AX)(BX*4)
-	VMOVUPS Z8, 552(AX)(BX*4)
-	VADDPS  (R9), Z1, Z1
-	VMOVUPS Z1, (R9)
-	VADDPS  64(R9), Z2, Z2
-	VMOVUPS Z2, 64(R9)
-	VADDPS  128(R9), Z3, Z3
-	VMOVUPS Z3, 128(R9)
-	VADDPS  192(R9), Z4, Z4
-	VMOVUPS Z4, 192(R9)
-	ADDQ    $0x40, BX
-	CMPQ    BX, SI
-	JLT     loop1424
-
-skip1423:
-	MOVQ 56(AX), SI
-	SUBQ $0x00, SI
-	CMPQ BX, SI
-	JGE  skip1429
-
-loop1430:
-	IMUL3Q       $0x00000020, BX, DI
-	SHRQ         $0x03, DI
-	ADDQ         (AX), DI
-	IMUL3Q       $0x00000020, BX, R8
-	SHRQ         $0x03, R8
-	ADDQ         (AX), R8
-	IMUL3Q       $0x00000020, BX, R9
-	SHRQ         $0x03, R9
-	ADDQ         80(AX), R9
-	XORL         R10, R10
-	VXORPS       Z1, Z1, Z1
-	MOVQ         $0x00000020, R11
-	CMPQ         R11, 48(AX)
-	CMOVQGT      48(AX), R11
-	VXORPS       Z2, Z2, Z2
-	VBROADCASTSS x00000001<>+0(SB), Z3
-	CMPQ         R10, R11
-	JGE          skip1431
-
-loop1432:
-	VCMPPS $0x04, (R8), Z0, K1
-	VADDPS (DI), Z1, K1, Z1
-	VPORD  Z3, Z2, K1, Z2
-	VPADDD Z3, Z3, Z3
-	ADDQ   CX, DI
-	ADDQ   DX, R8
-	ADDQ   $0x01, R10
-	CMPQ   R10, R11
-	JLT    loop1432
-
-skip1431:
-	VMOVUPS      Z2, 104(AX)(BX*4)
-	MOVQ         $0x00000040, R11
-	CMPQ         R11, 48(AX)
-	CMOVQGT      48(AX), R11
-	VXORPS       Z2, Z2, Z2
-	VBROADCASTSS x00000001<>+0(SB), Z3
-	CMPQ         R10, R11
-	JGE          skip1433
-
-loop1434:
-	VCMPPS $0x04, (R8), Z0, K1
-	VADDPS (DI), Z1, K1, Z1
-	VPORD  Z3, Z2, K1, Z2
-	VPADDD Z3, Z3, Z3
-	ADDQ   CX, DI
-	ADDQ   DX, R8
-	ADDQ   $0x01, R10
-	CMPQ   R10, R11
-	JLT    loop1434
-
-skip1433:
-	VMOVUPS Z2, 360(AX)(BX*4)
-	VADDPS  (R9), Z1, Z1
-	VMOVUPS Z1, (R9)
-	ADDQ    $0x10, BX
-	CMPQ    BX, SI
-	JLT     loop1430
-
-skip1429:
-	VLDMXCSR (SP)
-	VZEROUPPER
-	RET
-
-// func markOpenAVX512(op uintptr)
-// Requires: AVX, AVX512DQ, AVX512F, CMOV
-TEXT ·markOpenAVX512(SB), $8-8
-	MOVQ     op+0(FP), AX
-	MOVQ     64(AX), CX
-	SHLQ     $0x02, CX
-	MOVQ     72(AX), DX
-	SHLQ     $0x02, DX
-	VXORPS   Z0, Z0, Z0
-	XORL     BX, BX
-	VSTMXCSR (SP)
-	MOVL     (SP), SI
-	ORL      $0x00008040, SI
-	MOVL     SI, 4(SP)
-	VLDMXCSR 4(SP)
-	MOVQ     56(AX), SI
-	SUBQ     $0x30, SI
-	CMPQ     BX, SI
 	JGE      skip1435
 
 loop1436:
@@ -20747,7 +20623,7 @@ loop1436:
 	ADDQ         (AX), DI
 	IMUL3Q       $0x00000020, BX, R8
 	SHRQ         $0x03, R8
-	ADDQ         24(AX), R8
+	ADDQ         (AX), R8
 	IMUL3Q       $0x00000020, BX, R9
 	SHRQ         $0x03, R9
 	ADDQ         80(AX), R9
@@ -20768,16 +20644,16 @@ loop1436:
 	JGE          skip1437
 
 loop1438:
-	VCMPPS $0x11, (R8), Z0, K1
+	VCMPPS $0x04, (R8), Z0, K1
 	VADDPS (DI), Z1, K1, Z1
 	VPORD  Z9, Z5, K1, Z5
-	VCMPPS $0x11, 64(R8), Z0, K1
+	VCMPPS $0x04, 64(R8), Z0, K1
 	VADDPS 64(DI), Z2, K1, Z2
 	VPORD  Z9, Z6, K1, Z6
-	VCMPPS $0x11, 128(R8), Z0, K1
+	VCMPPS $0x04, 128(R8), Z0, K1
 	VADDPS 128(DI), Z3, K1, Z3
 	VPORD  Z9, Z7, K1, Z7
-	VCMPPS $0x11, 192(R8), Z0, K1
+	VCMPPS $0x04, 192(R8), Z0, K1
 	VADDPS 192(DI), Z4, K1, Z4
 	VPORD  Z9, Z8, K1, Z8
 	VPADDD Z9, Z9, Z9
@@ -20804,16 +20680,16 @@ skip1437:
 	JGE          skip1439
 
 loop1440:
-	VCMPPS $0x11, (R8), Z0, K1
+	VCMPPS $0x04, (R8), Z0, K1
 	VADDPS (DI), Z1, K1, Z1
 	VPORD  Z9, Z5, K1, Z5
-	VCMPPS $0x11, 64(R8), Z0, K1
+	VCMPPS $0x04, 64(R8), Z0, K1
 	VADDPS 64(DI), Z2, K1, Z2
 	VPORD  Z9, Z6, K1, Z6
-	VCMPPS $0x11, 128(R8), Z0, K1
+	VCMPPS $0x04, 128(R8), Z0, K1
 	VADDPS 128(DI), Z3, K1, Z3
 	VPORD  Z9, Z7, K1, Z7
-	VCMPPS $0x11, 192(R8), Z0, K1
+	VCMPPS $0x04, 192(R8), Z0, K1
 	VADDPS 192(DI), Z4, K1, Z4
 	VPORD  Z9, Z8, K1, Z8
 	VPADDD Z9, Z9, Z9
@@ -20852,7 +20728,7 @@ loop1442:
 	ADDQ         (AX), DI
 	IMUL3Q       $0x00000020, BX, R8
 	SHRQ         $0x03, R8
-	ADDQ         24(AX), R8
+	ADDQ         (AX), R8
 	IMUL3Q       $0x00000020, BX, R9
 	SHRQ         $0x03, R9
 	ADDQ         80(AX), R9
@@ -20867,7 +20743,7 @@ loop1442:
 	JGE          skip1443
 
 loop1444:
-	VCMPPS $0x11, (R8), Z0, K1
+	VCMPPS $0x04, (R8), Z0, K1
 	VADDPS (DI), Z1, K1, Z1
 	VPORD  Z3, Z2, K1, Z2
 	VPADDD Z3, Z3, Z3
@@ -20888,7 +20764,7 @@ skip1443:
 	JGE          skip1445
 
 loop1446:
-	VCMPPS $0x11, (R8), Z0, K1
+	VCMPPS $0x04, (R8), Z0, K1
 	VADDPS (DI), Z1, K1, Z1
 	VPORD  Z3, Z2, K1, Z2
 	VPADDD Z3, Z3, Z3
@@ -20911,9 +20787,9 @@ skip1441:
 	VZEROUPPER
 	RET
 
-// func markSignsAVX512(op uintptr)
+// func markOpenAVX512(op uintptr)
 // Requires: AVX, AVX512DQ, AVX512F, CMOV
-TEXT ·markSignsAVX512(SB), $8-8
+TEXT ·markOpenAVX512(SB), $8-8
 	MOVQ     op+0(FP), AX
 	MOVQ     64(AX), CX
 	SHLQ     $0x02, CX
@@ -20932,6 +20808,196 @@ TEXT ·markSignsAVX512(SB), $8-8
 	JGE      skip1447
 
 loop1448:
+	IMUL3Q       $0x00000020, BX, DI
+	SHRQ         $0x03, DI
+	ADDQ         (AX), DI
+	IMUL3Q       $0x00000020, BX, R8
+	SHRQ         $0x03, R8
+	ADDQ         24(AX), R8
+	IMUL3Q       $0x00000020, BX, R9
+	SHRQ         $0x03, R9
+	ADDQ         80(AX), R9
+	XORL         R10, R10
+	VXORPS       Z1, Z1, Z1
+	VXORPS       Z2, Z2, Z2
+	VXORPS       Z3, Z3, Z3
+	VXORPS       Z4, Z4, Z4
+	MOVQ         $0x00000020, R11
+	CMPQ         R11, 48(AX)
+	CMOVQGT      48(AX), R11
+	VXORPS       Z5, Z5, Z5
+	VXORPS       Z6, Z6, Z6
+	VXORPS       Z7, Z7, Z7
+	VXORPS       Z8, Z8, Z8
+	VBROADCASTSS x00000001<>+0(SB), Z9
+	CMPQ         R10, R11
+	JGE          skip1449
+
+loop1450:
+	VCMPPS $0x11, (R8), Z0, K1
+	VADDPS (DI), Z1, K1, Z1
+	VPORD  Z9, Z5, K1, Z5
+	VCMPPS $0x11, 64(R8), Z0, K1
+	VADDPS 64(DI), Z2, K1, Z2
+	VPORD  Z9, Z6, K1, Z6
+	VCMPPS $0x11, 128(R8), Z0, K1
+	VADDPS 128(DI), Z3, K1, Z3
+	VPORD  Z9, Z7, K1, Z7
+	VCMPPS $0x11, 192(R8), Z0, K1
+	VADDPS 192(DI), Z4, K1, Z4
+	VPORD  Z9, Z8, K1, Z8
+	VPADDD Z9, Z9, Z9
+	ADDQ   CX, DI
+	ADDQ   DX, R8
+	ADDQ   $0x01, R10
+	CMPQ   R10, R11
+	JLT    loop1450
+
+skip1449:
+	VMOVUPS      Z5, 104(AX)(BX*4)
+	VMOVUPS      Z6, 168(AX)(BX*4)
+	VMOVUPS      Z7, 232(AX)(BX*4)
+	VMOVUPS      Z8, 296(AX)(BX*4)
+	MOVQ         $0x00000040, R11
+	CMPQ         R11, 48(AX)
+	CMOVQGT      48(AX), R11
+	VXORPS       Z5, Z5, Z5
+	VXORPS       Z6, Z6, Z6
+	VXORPS       Z7, Z7, Z7
+	VXORPS       Z8, Z8, Z8
+	VBROADCASTSS x00000001<>+0(SB), Z9
+	CMPQ         R10, R11
+	JGE          skip1451
+
+loop1452:
+	VCMPPS $0x11, (R8), Z0, K1
+	VADDPS (DI), Z1, K1, Z1
+	VPORD  Z9, Z5, K1, Z5
+	VCMPPS $0x11, 64(R8), Z0, K1
+	VADDPS 64(DI), Z2, K1, Z2
+	VPORD  Z9, Z6, K1, Z6
+	VCMPPS $0x11, 128(R8), Z0, K1
+	VADDPS 128(DI), Z3, K1, Z3
+	VPORD  Z9, Z7, K1, Z7
+	VCMPPS $0x11, 192(R8), Z0, K1
+	VADDPS 192(DI), Z4, K1, Z4
+	VPORD  Z9, Z8, K1, Z8
+	VPADDD Z9, Z9, Z9
+	ADDQ   CX, DI
+	ADDQ   DX, R8
+	ADDQ   $0x01, R10
+	CMPQ   R10, R11
+	JLT    loop1452
+
+skip1451:
+	VMOVUPS Z5, 360(AX)(BX*4)
+	VMOVUPS Z6, 424(AX)(BX*4)
+	VMOVUPS Z7, 488(AX)(BX*4)
+	VMOVUPS Z8, 552(AX)(BX*4)
+	VADDPS  (R9), Z1, Z1
+	VMOVUPS Z1, (R9)
+	VADDPS  64(R9), Z2, Z2
+	VMOVUPS Z2, 64(R9)
+	VADDPS  128(R9), Z3, Z3
+	VMOVUPS Z3, 128(R9)
+	VADDPS  192(R9), Z4, Z4
+	VMOVUPS Z4, 192(R9)
+	ADDQ    $0x40, BX
+	CMPQ    BX, SI
+	JLT     loop1448
+
+skip1447:
+	MOVQ 56(AX), SI
+	SUBQ $0x00, SI
+	CMPQ BX, SI
+	JGE  skip1453
+
+loop1454:
+	IMUL3Q       $0x00000020, BX, DI
+	SHRQ         $0x03, DI
+	ADDQ         (AX), DI
+	IMUL3Q       $0x00000020, BX, R8
+	SHRQ         $0x03, R8
+	ADDQ         24(AX), R8
+	IMUL3Q       $0x00000020, BX, R9
+	SHRQ         $0x03, R9
+	ADDQ         80(AX), R9
+	XORL         R10, R10
+	VXORPS       Z1, Z1, Z1
+	MOVQ         $0x00000020, R11
+	CMPQ         R11, 48(AX)
+	CMOVQGT      48(AX), R11
+	VXORPS       Z2, Z2, Z2
+	VBROADCASTSS x00000001<>+0(SB), Z3
+	CMPQ         R10, R11
+	JGE          skip1455
+
+loop1456:
+	VCMPPS $0x11, (R8), Z0, K1
+	VADDPS (DI), Z1, K1, Z1
+	VPORD  Z3, Z2, K1, Z2
+	VPADDD Z3, Z3, Z3
+	ADDQ   CX, DI
+	ADDQ   DX, R8
+	ADDQ   $0x01, R10
+	CMPQ   R10, R11
+	JLT    loop1456
+
+skip1455:
+	VMOVUPS      Z2, 104(AX)(BX*4)
+	MOVQ         $0x00000040, R11
+	CMPQ         R11, 48(AX)
+	CMOVQGT      48(AX), R11
+	VXORPS       Z2, Z2, Z2
+	VBROADCASTSS x00000001<>+0(SB), Z3
+	CMPQ         R10, R11
+	JGE          skip1457
+
+loop1458:
+	VCMPPS $0x11, (R8), Z0, K1
+	VADDPS (DI), Z1, K1, Z1
+	VPORD  Z3, Z2, K1, Z2
+	VPADDD Z3, Z3, Z3
+	ADDQ   CX, DI
+	ADDQ   DX, R8
+	ADDQ   $0x01, R10
+	CMPQ   R10, R11
+	JLT    loop1458
+
+skip1457:
+	VMOVUPS Z2, 360(AX)(BX*4)
+	VADDPS  (R9), Z1, Z1
+	VMOVUPS Z1, (R9)
+	ADDQ    $0x10, BX
+	CMPQ    BX, SI
+	JLT     loop1454
+
+skip1453:
+	VLDMXCSR (SP)
+	VZEROUPPER
+	RET
+
+// func markSignsAVX512(op uintptr)
+// Requires: AVX, AVX512DQ, AVX512F, CMOV
+TEXT ·markSignsAVX512(SB), $8-8
+	MOVQ     op+0(FP), AX
+	MOVQ     64(AX), CX
+	SHLQ     $0x02, CX
+	MOVQ     72(AX), DX
+	SHLQ     $0x02, DX
+	VXORPS   Z0, Z0, Z0
+	XORL     BX, BX
+	VSTMXCSR (SP)
+	MOVL     (SP), SI
+	ORL      $0x00008040, SI
+	MOVL     SI, 4(SP)
+	VLDMXCSR 4(SP)
+	MOVQ     56(AX), SI
+	SUBQ     $0x30, SI
+	CMPQ     BX, SI
+	JGE      skip1459
+
+loop1460:
 	IMUL3Q       $0x00000020, BX, DI
 	SHRQ         $0x03, DI
 	ADDQ         (AX), DI
@@ -20955,9 +21021,9 @@ loop1448:
 	VXORPS       Z7, Z7, Z7
 	VBROADCASTSS x00000001<>+0(SB), Z8
 	CMPQ         R10, R11
-	JGE          skip1449
+	JGE          skip1461
 
-loop1450:
+loop1462:
 	KMOVW  (R8), K1
 	VADDPS (DI), Z0, K1, Z0
 	VPORD  Z8, Z4, K1, Z4
@@ -20975,9 +21041,9 @@ loop1450:
 	ADDQ   DX, R8
 	ADDQ   $0x01, R10
 	CMPQ   R10, R11
-	JLT    loop1450
+	JLT    loop1462
 
-skip1449:
+skip1461:
 	VMOVUPS      Z4, 104(AX)(BX*4)
 	VMOVUPS      Z5, 168(AX)(BX*4)
 	VMOVUPS      Z6, 232(AX)(BX*4)
@@ -20991,9 +21057,9 @@ skip1449:
 	VXORPS       Z7, Z7, Z7
 	VBROADCASTSS x00000001<>+0(SB), Z8
 	CMPQ         R10, R11
-	JGE          skip1451
+	JGE          skip1463
 
-loop1452:
+loop1464:
 	KMOVW  (R8), K1
 	VADDPS (DI), Z0, K1, Z0
 	VPORD  Z8, Z4, K1, Z4
@@ -21011,9 +21077,9 @@ loop1452:
 	ADDQ   DX, R8
 	ADDQ   $0x01, R10
 	CMPQ   R10, R11
-	JLT    loop1452
+	JLT    loop1464
 
-skip1451:
+skip1463:
 	VMOVUPS Z4, 360(AX)(BX*4)
 	VMOVUPS Z5, 424(AX)(BX*4)
 	VMOVUPS Z6, 488(AX)(BX*4)
@@ -21028,15 +21094,15 @@ skip1451:
 	VMOVUPS Z3, 192(R9)
 	ADDQ    $0x40, BX
 	CMPQ    BX, SI
-	JLT     loop1448
+	JLT     loop1460
 
-skip1447:
+skip1459:
 	MOVQ 56(AX), SI
 	SUBQ $0x00, SI
 	CMPQ BX, SI
-	JGE  skip1453
+	JGE  skip1465
 
-loop1454:
+loop1466:
 	IMUL3Q       $0x00000020, BX, DI
 	SHRQ         $0x03, DI
 	ADDQ         (AX), DI
@@ -21054,9 +21120,9 @@ loop1454:
 	VXORPS       Z1, Z1, Z1
 	VBROADCASTSS x00000001<>+0(SB), Z2
 	CMPQ         R10, R11
-	JGE          skip1455
+	JGE          skip1467
 
-loop1456:
+loop1468:
 	KMOVW  (R8), K1
 	VADDPS (DI), Z0, K1, Z0
 	VPORD  Z2, Z1, K1, Z1
@@ -21065,9 +21131,9 @@ loop1456:
 	ADDQ   DX, R8
 	ADDQ   $0x01, R10
 	CMPQ   R10, R11
-	JLT    loop1456
+	JLT    loop1468
 
-skip1455:
+skip1467:
 	VMOVUPS      Z1, 104(AX)(BX*4)
 	MOVQ         $0x00000040, R11
 	CMPQ         R11, 48(AX)
@@ -21075,9 +21141,9 @@ skip1455:
 	VXORPS       Z1, Z1, Z1
 	VBROADCASTSS x00000001<>+0(SB), Z2
 	CMPQ         R10, R11
-	JGE          skip1457
+	JGE          skip1469
 
-loop1458:
+loop1470:
 	KMOVW  (R8), K1
 	VADDPS (DI), Z0, K1, Z0
 	VPORD  Z2, Z1, K1, Z1
@@ -21086,17 +21152,17 @@ loop1458:
 	ADDQ   DX, R8
 	ADDQ   $0x01, R10
 	CMPQ   R10, R11
-	JLT    loop1458
+	JLT    loop1470
 
-skip1457:
+skip1469:
 	VMOVUPS Z1, 360(AX)(BX*4)
 	VADDPS  (R9), Z0, Z0
 	VMOVUPS Z0, (R9)
 	ADDQ    $0x10, BX
 	CMPQ    BX, SI
-	JLT     loop1454
+	JLT     loop1466
 
-skip1453:
+skip1465:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -21115,42 +21181,42 @@ TEXT ·markRowsAVX512(SB), $0-8
 	MOVQ   48(AX), R8
 	BZHIQ  R8, DI, DI
 	CMPQ   SI, 32(AX)
-	JGE    skip1459
+	JGE    skip1471
 
-loop1460:
+loop1472:
 	XORL   R8, R8
 	VCMPPS $0x04, (CX), Z0, K1
 	KMOVW  K1, R9
 	SHLQ   $0x00, R9
 	ORQ    R9, R8
 	CMPQ   48(AX), $0x10
-	JLE    done1461
+	JLE    done1473
 	VCMPPS $0x04, 64(CX), Z0, K1
 	KMOVW  K1, R9
 	SHLQ   $0x10, R9
 	ORQ    R9, R8
 	CMPQ   48(AX), $0x20
-	JLE    done1461
+	JLE    done1473
 	VCMPPS $0x04, 128(CX), Z0, K1
 	KMOVW  K1, R9
 	SHLQ   $0x20, R9
 	ORQ    R9, R8
 	CMPQ   48(AX), $0x30
-	JLE    done1461
+	JLE    done1473
 	VCMPPS $0x04, 192(CX), Z0, K1
 	KMOVW  K1, R9
 	SHLQ   $0x30, R9
 	ORQ    R9, R8
 
-done1461:
+done1473:
 	ANDQ DI, R8
 	MOVQ R8, (BX)(SI*8)
 	ADDQ DX, CX
 	ADDQ $0x01, SI
 	CMPQ SI, 32(AX)
-	JLT  loop1460
+	JLT  loop1472
 
-skip1459:
+skip1471:
 	VZEROUPPER
 	RET
 
@@ -21164,14 +21230,14 @@ TEXT ·pickAVX512(SB), $0-8
 	IMUL3Q $0x00000050, 56(AX), BX
 	ADDQ   48(AX), BX
 	CMPQ   SI, 72(AX)
-	JGE    skip1462
+	JGE    skip1474
 
-loop1463:
+loop1475:
 	MOVQ 48(AX), DI
 	CMPQ DI, BX
-	JGE  skip1464
+	JGE  skip1476
 
-loop1465:
+loop1477:
 	VMOVUPS (DI), Z0
 	MOVQ    64(DI), R8
 	VPERMPS (DX)(R8*4), Z0, Z0
@@ -21179,9 +21245,9 @@ loop1465:
 	VMOVUPS Z0, (CX)(R8*4)
 	ADDQ    $0x50, DI
 	CMPQ    DI, BX
-	JLT     loop1465
+	JLT     loop1477
 
-skip1464:
+skip1476:
 	MOVQ 80(AX), DI
 	SHLQ $0x02, DI
 	ADDQ DI, CX
@@ -21190,9 +21256,9 @@ skip1464:
 	ADDQ DI, DX
 	ADDQ $0x01, SI
 	CMPQ SI, 72(AX)
-	JLT  loop1463
+	JLT  loop1475
 
-skip1462:
+skip1474:
 	VZEROUPPER
 	RET
 
@@ -21206,45 +21272,45 @@ TEXT ·normalizeAVX512(SB), $8-8
 	MOVL     CX, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip1467
+	JNE      skip1479
 
 	// Width 64.
-	MOVQ  464(AX), CX
-	MOVQ  512(AX), DX
-	SHLQ  $0x02, DX
-	MOVQ  528(AX), BX
-	XORL  SI, SI
-	IMULQ 24(AX), DX
-	CMPQ  SI, 24(AX)
-	JGE   skip1468
+	MOVQ 464(AX), CX
+	MOVQ 672(AX), DX
+	MOVQ 528(AX), BX
+	XORL SI, SI
+	CMPQ SI, 24(AX)
+	JGE  skip1480
 
-loop1469:
+loop1481:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1471
-	PREFETCHT1 (CX)(DX*1)
-	PREFETCHT1 64(CX)(DX*1)
-	PREFETCHT1 128(CX)(DX*1)
-	PREFETCHT1 192(CX)(DX*1)
-	JMP        either1470
+	JNZ        skip1483
+	PREFETCHT1 (DX)
+	PREFETCHT1 64(DX)
+	PREFETCHT1 128(DX)
+	PREFETCHT1 192(DX)
+	ADDQ       $0x00000100, DX
+	JMP        either1482
 
-skip1471:
-	PREFETCHT1 (CX)(DX*1)
-	PREFETCHT1 64(CX)(DX*1)
+skip1483:
+	PREFETCHT1 (DX)
+	PREFETCHT1 64(DX)
+	ADDQ       $0x00000080, DX
 
-either1470:
+either1482:
 	VBROADCASTSS (BX), Z0
 	VBROADCASTSS 4(BX), Z1
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1473
+	JNZ          skip1485
 	VMOVUPS      (CX), Z2
 	VMOVUPS      64(CX), Z3
 	VMOVUPS      128(CX), Z4
 	VMOVUPS      192(CX), Z5
-	JMP          either1472
+	JMP          either1484
 
-skip1473:
+skip1485:
 	VPMOVZXWD (CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VPMOVZXWD 32(CX), Z3
@@ -21254,7 +21320,7 @@ skip1473:
 	VPMOVZXWD 96(CX), Z5
 	VPSLLD    $0x10, Z5, Z5
 
-either1472:
+either1484:
 	VSUBPS  Z0, Z2, Z2
 	VSUBPS  (DI), Z2, Z2
 	VMULPS  Z1, Z2, Z2
@@ -21272,9 +21338,9 @@ either1472:
 	VMULPS  Z1, Z5, Z5
 	VMULPS  192(R8), Z5, Z5
 	TESTB   $0x7f, 48(AX)
-	JZ      store1474
+	JZ      store1486
 	TESTB   $0x02, 48(AX)
-	JZ      skip1475
+	JZ      skip1487
 	MOVQ    64(AX), DI
 	VMOVUPS (DI), Z0
 	VADDPS  Z0, Z2, Z2
@@ -21285,18 +21351,18 @@ either1472:
 	VMOVUPS 192(DI), Z0
 	VADDPS  Z0, Z5, Z5
 
-skip1475:
+skip1487:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1476
+	JZ     skip1488
 	VXORPS Z0, Z0, Z0
 	VMAXPS Z2, Z0, Z2
 	VMAXPS Z3, Z0, Z3
 	VMAXPS Z4, Z0, Z4
 	VMAXPS Z5, Z0, Z5
 
-skip1476:
+skip1488:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1477
+	JZ           skip1489
 	MOVL         200(AX), DI
 	IMULL        x9e3779b9<>+0(SB), DI
 	MOVQ         176(AX), R8
@@ -21352,12 +21418,12 @@ skip1476:
 	VPCMPUD      $0x05, Z1, Z0, K1
 	VMULPS.Z     Z6, Z5, K1, Z5
 
-skip1477:
-store1474:
+skip1489:
+store1486:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1479
+	JNZ      skip1491
 	TESTB    $0x80, 48(AX)
-	JZ       skip1481
+	JZ       skip1493
 	MOVQ     40(AX), DI
 	SHLQ     $0x02, DI
 	IMULQ    SI, DI
@@ -21366,9 +21432,9 @@ store1474:
 	VMOVNTPS Z3, 64(DI)
 	VMOVNTPS Z4, 128(DI)
 	VMOVNTPS Z5, 192(DI)
-	JMP      stored1480
+	JMP      stored1492
 
-skip1481:
+skip1493:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -21378,10 +21444,10 @@ skip1481:
 	VMOVUPS Z4, 128(DI)
 	VMOVUPS Z5, 192(DI)
 
-stored1480:
-	JMP either1478
+stored1492:
+	JMP either1490
 
-skip1479:
+skip1491:
 	VBROADCASTSS x00000001<>+0(SB), Z0
 	VBROADCASTSS x00007fff<>+0(SB), Z1
 	VPSRLD       $0x10, Z2, Z6
@@ -21413,7 +21479,7 @@ skip1479:
 	VPMOVDW      Z4, Y4
 	VPMOVDW      Z5, Y5
 	TESTB        $0x80, 48(AX)
-	JZ           skip1483
+	JZ           skip1495
 	MOVQ         40(AX), DI
 	SHLQ         $0x02, DI
 	IMULQ        SI, DI
@@ -21422,9 +21488,9 @@ skip1479:
 	VMOVNTPS     Y3, 32(DI)
 	VMOVNTPS     Y4, 64(DI)
 	VMOVNTPS     Y5, 96(DI)
-	JMP          stored1482
+	JMP          stored1494
 
-skip1483:
+skip1495:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -21434,58 +21500,58 @@ skip1483:
 	VMOVUPS Y4, 64(DI)
 	VMOVUPS Y5, 96(DI)
 
-stored1482:
-either1478:
+stored1494:
+either1490:
 	MOVQ 512(AX), DI
 	SHLQ $0x02, DI
 	ADDQ DI, CX
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop1469
+	JLT  loop1481
 
-skip1468:
-	JMP done1466
+skip1480:
+	JMP done1478
 
-skip1467:
+skip1479:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip1484
+	JNE  skip1496
 
 	// Width 48.
-	MOVQ  464(AX), CX
-	MOVQ  512(AX), DX
-	SHLQ  $0x02, DX
-	MOVQ  528(AX), BX
-	XORL  SI, SI
-	IMULQ 24(AX), DX
-	CMPQ  SI, 24(AX)
-	JGE   skip1485
+	MOVQ 464(AX), CX
+	MOVQ 672(AX), DX
+	MOVQ 528(AX), BX
+	XORL SI, SI
+	CMPQ SI, 24(AX)
+	JGE  skip1497
 
-loop1486:
+loop1498:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1488
-	PREFETCHT1 (CX)(DX*1)
-	PREFETCHT1 64(CX)(DX*1)
-	PREFETCHT1 128(CX)(DX*1)
-	JMP        either1487
+	JNZ        skip1500
+	PREFETCHT1 (DX)
+	PREFETCHT1 64(DX)
+	PREFETCHT1 128(DX)
+	ADDQ       $0x000000c0, DX
+	JMP        either1499
 
-skip1488:
-	PREFETCHT1 (CX)(DX*1)
-	PREFETCHT1 64(CX)(DX*1)
+skip1500:
+	PREFETCHT1 (DX)
+	PREFETCHT1 64(DX)
+	ADDQ       $0x00000060, DX
 
-either1487:
+either1499:
 	VBROADCASTSS (BX), Z0
 	VBROADCASTSS 4(BX), Z1
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1490
+	JNZ          skip1502
 	VMOVUPS      (CX), Z2
 	VMOVUPS      64(CX), Z3
 	VMOVUPS      128(CX), Z4
-	JMP          either1489
+	JMP          either1501
 
-skip1490:
+skip1502:
 	VPMOVZXWD (CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VPMOVZXWD 32(CX), Z3
@@ -21493,7 +21559,7 @@ skip1490:
 	VPMOVZXWD 64(CX), Z4
 	VPSLLD    $0x10, Z4, Z4
 
-either1489:
+either1501:
 	VSUBPS  Z0, Z2, Z2
 	VSUBPS  (DI), Z2, Z2
 	VMULPS  Z1, Z2, Z2
@@ -21507,9 +21573,9 @@ either1489:
 	VMULPS  Z1, Z4, Z4
 	VMULPS  128(R8), Z4, Z4
 	TESTB   $0x7f, 48(AX)
-	JZ      store1491
+	JZ      store1503
 	TESTB   $0x02, 48(AX)
-	JZ      skip1492
+	JZ      skip1504
 	MOVQ    64(AX), DI
 	VMOVUPS (DI), Z0
 	VADDPS  Z0, Z2, Z2
@@ -21518,17 +21584,17 @@ either1489:
 	VMOVUPS 128(DI), Z0
 	VADDPS  Z0, Z4, Z4
 
-skip1492:
+skip1504:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1493
+	JZ     skip1505
 	VXORPS Z0, Z0, Z0
 	VMAXPS Z2, Z0, Z2
 	VMAXPS Z3, Z0, Z3
 	VMAXPS Z4, Z0, Z4
 
-skip1493:
+skip1505:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1494
+	JZ           skip1506
 	MOVL         200(AX), DI
 	IMULL        x9e3779b9<>+0(SB), DI
 	MOVQ         176(AX), R8
@@ -21573,12 +21639,12 @@ skip1493:
 	VPCMPUD      $0x05, Z1, Z0, K1
 	VMULPS.Z     Z5, Z4, K1, Z4
 
-skip1494:
-store1491:
+skip1506:
+store1503:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1496
+	JNZ      skip1508
 	TESTB    $0x80, 48(AX)
-	JZ       skip1498
+	JZ       skip1510
 	MOVQ     40(AX), DI
 	SHLQ     $0x02, DI
 	IMULQ    SI, DI
@@ -21586,9 +21652,9 @@ store1491:
 	VMOVNTPS Z2, (DI)
 	VMOVNTPS Z3, 64(DI)
 	VMOVNTPS Z4, 128(DI)
-	JMP      stored1497
+	JMP      stored1509
 
-skip1498:
+skip1510:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -21597,10 +21663,10 @@ skip1498:
 	VMOVUPS Z3, 64(DI)
 	VMOVUPS Z4, 128(DI)
 
-stored1497:
-	JMP either1495
+stored1509:
+	JMP either1507
 
-skip1496:
+skip1508:
 	VBROADCASTSS x00000001<>+0(SB), Z0
 	VBROADCASTSS x00007fff<>+0(SB), Z1
 	VPSRLD       $0x10, Z2, Z5
@@ -21625,7 +21691,7 @@ skip1496:
 	VPMOVDW      Z3, Y3
 	VPMOVDW      Z4, Y4
 	TESTB        $0x80, 48(AX)
-	JZ           skip1500
+	JZ           skip1512
 	MOVQ         40(AX), DI
 	SHLQ         $0x02, DI
 	IMULQ        SI, DI
@@ -21633,9 +21699,9 @@ skip1496:
 	VMOVNTPS     Y2, (DI)
 	VMOVNTPS     Y3, 32(DI)
 	VMOVNTPS     Y4, 64(DI)
-	JMP          stored1499
+	JMP          stored1511
 
-skip1500:
+skip1512:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -21644,61 +21710,61 @@ skip1500:
 	VMOVUPS Y3, 32(DI)
 	VMOVUPS Y4, 64(DI)
 
-stored1499:
-either1495:
+stored1511:
+either1507:
 	MOVQ 512(AX), DI
 	SHLQ $0x02, DI
 	ADDQ DI, CX
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop1486
+	JLT  loop1498
 
-skip1485:
-	JMP done1466
+skip1497:
+	JMP done1478
 
-skip1484:
+skip1496:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip1501
+	JNE  skip1513
 
 	// Width 32.
-	MOVQ  464(AX), CX
-	MOVQ  512(AX), DX
-	SHLQ  $0x02, DX
-	MOVQ  528(AX), BX
-	XORL  SI, SI
-	IMULQ 24(AX), DX
-	CMPQ  SI, 24(AX)
-	JGE   skip1502
+	MOVQ 464(AX), CX
+	MOVQ 672(AX), DX
+	MOVQ 528(AX), BX
+	XORL SI, SI
+	CMPQ SI, 24(AX)
+	JGE  skip1514
 
-loop1503:
+loop1515:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1505
-	PREFETCHT1 (CX)(DX*1)
-	PREFETCHT1 64(CX)(DX*1)
-	JMP        either1504
+	JNZ        skip1517
+	PREFETCHT1 (DX)
+	PREFETCHT1 64(DX)
+	ADDQ       $0x00000080, DX
+	JMP        either1516
 
-skip1505:
-	PREFETCHT1 (CX)(DX*1)
+skip1517:
+	PREFETCHT1 (DX)
+	ADDQ       $0x00000040, DX
 
-either1504:
+either1516:
 	VBROADCASTSS (BX), Z0
 	VBROADCASTSS 4(BX), Z1
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1507
+	JNZ          skip1519
 	VMOVUPS      (CX), Z2
 	VMOVUPS      64(CX), Z3
-	JMP          either1506
+	JMP          either1518
 
-skip1507:
+skip1519:
 	VPMOVZXWD (CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VPMOVZXWD 32(CX), Z3
 	VPSLLD    $0x10, Z3, Z3
 
-either1506:
+either1518:
 	VSUBPS  Z0, Z2, Z2
 	VSUBPS  (DI), Z2, Z2
 	VMULPS  Z1, Z2, Z2
@@ -21708,25 +21774,25 @@ either1506:
 	VMULPS  Z1, Z3, Z3
 	VMULPS  64(R8), Z3, Z3
 	TESTB   $0x7f, 48(AX)
-	JZ      store1508
+	JZ      store1520
 	TESTB   $0x02, 48(AX)
-	JZ      skip1509
+	JZ      skip1521
 	MOVQ    64(AX), DI
 	VMOVUPS (DI), Z0
 	VADDPS  Z0, Z2, Z2
 	VMOVUPS 64(DI), Z0
 	VADDPS  Z0, Z3, Z3
 
-skip1509:
+skip1521:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1510
+	JZ     skip1522
 	VXORPS Z0, Z0, Z0
 	VMAXPS Z2, Z0, Z2
 	VMAXPS Z3, Z0, Z3
 
-skip1510:
+skip1522:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1511
+	JZ           skip1523
 	MOVL         200(AX), DI
 	IMULL        x9e3779b9<>+0(SB), DI
 	MOVQ         176(AX), R8
@@ -21760,21 +21826,21 @@ skip1510:
 	VPCMPUD      $0x05, Z1, Z0, K1
 	VMULPS.Z     Z4, Z3, K1, Z3
 
-skip1511:
-store1508:
+skip1523:
+store1520:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1513
+	JNZ      skip1525
 	TESTB    $0x80, 48(AX)
-	JZ       skip1515
+	JZ       skip1527
 	MOVQ     40(AX), DI
 	SHLQ     $0x02, DI
 	IMULQ    SI, DI
 	ADDQ     (AX), DI
 	VMOVNTPS Z2, (DI)
 	VMOVNTPS Z3, 64(DI)
-	JMP      stored1514
+	JMP      stored1526
 
-skip1515:
+skip1527:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -21782,10 +21848,10 @@ skip1515:
 	VMOVUPS Z2, (DI)
 	VMOVUPS Z3, 64(DI)
 
-stored1514:
-	JMP either1512
+stored1526:
+	JMP either1524
 
-skip1513:
+skip1525:
 	VBROADCASTSS x00000001<>+0(SB), Z0
 	VBROADCASTSS x00007fff<>+0(SB), Z1
 	VPSRLD       $0x10, Z2, Z4
@@ -21803,16 +21869,16 @@ skip1513:
 	VPMOVDW      Z2, Y2
 	VPMOVDW      Z3, Y3
 	TESTB        $0x80, 48(AX)
-	JZ           skip1517
+	JZ           skip1529
 	MOVQ         40(AX), DI
 	SHLQ         $0x02, DI
 	IMULQ        SI, DI
 	ADDQ         (AX), DI
 	VMOVNTPS     Y2, (DI)
 	VMOVNTPS     Y3, 32(DI)
-	JMP          stored1516
+	JMP          stored1528
 
-skip1517:
+skip1529:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -21820,78 +21886,78 @@ skip1517:
 	VMOVUPS Y2, (DI)
 	VMOVUPS Y3, 32(DI)
 
-stored1516:
-either1512:
+stored1528:
+either1524:
 	MOVQ 512(AX), DI
 	SHLQ $0x02, DI
 	ADDQ DI, CX
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop1503
+	JLT  loop1515
 
-skip1502:
-	JMP done1466
+skip1514:
+	JMP done1478
 
-skip1501:
+skip1513:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip1518
+	JNE  skip1530
 
 	// Width 16.
-	MOVQ  464(AX), CX
-	MOVQ  512(AX), DX
-	SHLQ  $0x02, DX
-	MOVQ  528(AX), BX
-	XORL  SI, SI
-	IMULQ 24(AX), DX
-	CMPQ  SI, 24(AX)
-	JGE   skip1519
+	MOVQ 464(AX), CX
+	MOVQ 672(AX), DX
+	MOVQ 528(AX), BX
+	XORL SI, SI
+	CMPQ SI, 24(AX)
+	JGE  skip1531
 
-loop1520:
+loop1532:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1522
-	PREFETCHT1 (CX)(DX*1)
-	JMP        either1521
+	JNZ        skip1534
+	PREFETCHT1 (DX)
+	ADDQ       $0x00000040, DX
+	JMP        either1533
 
-skip1522:
-	PREFETCHT1 (CX)(DX*1)
+skip1534:
+	PREFETCHT1 (DX)
+	ADDQ       $0x00000020, DX
 
-either1521:
+either1533:
 	VBROADCASTSS (BX), Z0
 	VBROADCASTSS 4(BX), Z1
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1524
+	JNZ          skip1536
 	VMOVUPS      (CX), Z2
-	JMP          either1523
+	JMP          either1535
 
-skip1524:
+skip1536:
 	VPMOVZXWD (CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 
-either1523:
+either1535:
 	VSUBPS  Z0, Z2, Z2
 	VSUBPS  (DI), Z2, Z2
 	VMULPS  Z1, Z2, Z2
 	VMULPS  (R8), Z2, Z2
 	TESTB   $0x7f, 48(AX)
-	JZ      store1525
+	JZ      store1537
 	TESTB   $0x02, 48(AX)
-	JZ      skip1526
+	JZ      skip1538
 	MOVQ    64(AX), DI
 	VMOVUPS (DI), Z0
 	VADDPS  Z0, Z2, Z2
 
-skip1526:
+skip1538:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1527
+	JZ     skip1539
 	VXORPS Z0, Z0, Z0
 	VMAXPS Z2, Z0, Z2
 
-skip1527:
+skip1539:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1528
+	JZ           skip1540
 	MOVL         200(AX), DI
 	IMULL        x9e3779b9<>+0(SB), DI
 	MOVQ         176(AX), R8
@@ -21914,30 +21980,30 @@ skip1527:
 	VPCMPUD      $0x05, Z1, Z0, K1
 	VMULPS.Z     Z3, Z2, K1, Z2
 
-skip1528:
-store1525:
+skip1540:
+store1537:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1530
+	JNZ      skip1542
 	TESTB    $0x80, 48(AX)
-	JZ       skip1532
+	JZ       skip1544
 	MOVQ     40(AX), DI
 	SHLQ     $0x02, DI
 	IMULQ    SI, DI
 	ADDQ     (AX), DI
 	VMOVNTPS Z2, (DI)
-	JMP      stored1531
+	JMP      stored1543
 
-skip1532:
+skip1544:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
 	ADDQ    (AX), DI
 	VMOVUPS Z2, (DI)
 
-stored1531:
-	JMP either1529
+stored1543:
+	JMP either1541
 
-skip1530:
+skip1542:
 	VBROADCASTSS x00000001<>+0(SB), Z0
 	VBROADCASTSS x00007fff<>+0(SB), Z1
 	VPSRLD       $0x10, Z2, Z3
@@ -21948,42 +22014,42 @@ skip1530:
 	VPSRLD       $0x10, Z2, Z2
 	VPMOVDW      Z2, Y2
 	TESTB        $0x80, 48(AX)
-	JZ           skip1534
+	JZ           skip1546
 	MOVQ         40(AX), DI
 	SHLQ         $0x02, DI
 	IMULQ        SI, DI
 	ADDQ         (AX), DI
 	VMOVNTPS     Y2, (DI)
-	JMP          stored1533
+	JMP          stored1545
 
-skip1534:
+skip1546:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
 	ADDQ    (AX), DI
 	VMOVUPS Y2, (DI)
 
-stored1533:
-either1529:
+stored1545:
+either1541:
 	MOVQ 512(AX), DI
 	SHLQ $0x02, DI
 	ADDQ DI, CX
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop1520
+	JLT  loop1532
 
-skip1519:
-	JMP done1466
+skip1531:
+	JMP done1478
 
-skip1518:
-done1466:
+skip1530:
+done1478:
 	VLDMXCSR (SP)
 	TESTB    $0x80, 48(AX)
-	JZ       skip1535
+	JZ       skip1547
 	SFENCE
 
-skip1535:
+skip1547:
 	VZEROUPPER
 	RET
 
@@ -21997,62 +22063,62 @@ TEXT ·normGradientAVX512(SB), $8-8
 	MOVL     CX, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip1537
+	JNE      skip1549
 
 	// Width 64.
-	MOVQ  464(AX), CX
-	MOVQ  512(AX), DX
-	SHLQ  $0x02, DX
-	MOVQ  528(AX), BX
-	XORL  SI, SI
-	MOVQ  488(AX), DI
-	MOVQ  520(AX), R8
-	SHLQ  $0x02, R8
-	IMULQ 24(AX), DX
-	IMULQ 24(AX), R8
-	CMPQ  SI, 24(AX)
-	JGE   skip1538
+	MOVQ 464(AX), CX
+	MOVQ 672(AX), DX
+	MOVQ 528(AX), BX
+	XORL SI, SI
+	MOVQ 488(AX), DI
+	MOVQ 680(AX), R8
+	CMPQ SI, 24(AX)
+	JGE  skip1550
 
-loop1539:
+loop1551:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1541
-	PREFETCHT1 (CX)(DX*1)
-	PREFETCHT1 64(CX)(DX*1)
-	PREFETCHT1 128(CX)(DX*1)
-	PREFETCHT1 192(CX)(DX*1)
-	JMP        either1540
+	JNZ        skip1553
+	PREFETCHT1 (DX)
+	PREFETCHT1 64(DX)
+	PREFETCHT1 128(DX)
+	PREFETCHT1 192(DX)
+	ADDQ       $0x00000100, DX
+	JMP        either1552
 
-skip1541:
-	PREFETCHT1 (CX)(DX*1)
-	PREFETCHT1 64(CX)(DX*1)
+skip1553:
+	PREFETCHT1 (DX)
+	PREFETCHT1 64(DX)
+	ADDQ       $0x00000080, DX
 
-either1540:
+either1552:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip1543
-	PREFETCHT1 (DI)(R8*1)
-	PREFETCHT1 64(DI)(R8*1)
-	PREFETCHT1 128(DI)(R8*1)
-	PREFETCHT1 192(DI)(R8*1)
-	JMP        either1542
+	JNZ        skip1555
+	PREFETCHT1 (R8)
+	PREFETCHT1 64(R8)
+	PREFETCHT1 128(R8)
+	PREFETCHT1 192(R8)
+	ADDQ       $0x00000100, R8
+	JMP        either1554
 
-skip1543:
-	PREFETCHT1 (DI)(R8*1)
-	PREFETCHT1 64(DI)(R8*1)
+skip1555:
+	PREFETCHT1 (R8)
+	PREFETCHT1 64(R8)
+	ADDQ       $0x00000080, R8
 
-either1542:
+either1554:
 	VBROADCASTSS (BX), Z0
 	VBROADCASTSS 4(BX), Z1
 	MOVQ         552(AX), R9
 	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1545
+	JNZ          skip1557
 	VMOVUPS      (CX), Z2
 	VMOVUPS      64(CX), Z3
 	VMOVUPS      128(CX), Z4
 	VMOVUPS      192(CX), Z5
-	JMP          either1544
+	JMP          either1556
 
-skip1545:
+skip1557:
 	VPMOVZXWD (CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VPMOVZXWD 32(CX), Z3
@@ -22062,7 +22128,7 @@ skip1545:
 	VPMOVZXWD 96(CX), Z5
 	VPSLLD    $0x10, Z5, Z5
 
-either1544:
+either1556:
 	VSUBPS       Z0, Z2, Z2
 	VSUBPS       (R9), Z2, Z2
 	VMULPS       Z1, Z2, Z2
@@ -22083,7 +22149,7 @@ either1544:
 	VBROADCASTSS 12(BX), Z1
 	MOVQ         600(AX), R9
 	TESTB        $0x10, 52(AX)
-	JNZ          skip1547
+	JNZ          skip1559
 	VMOVUPS      (R9), Z6
 	VMULPS       (DI), Z6, Z6
 	VFMSUB231PS  Z0, Z6, Z2
@@ -22100,9 +22166,9 @@ either1544:
 	VMULPS       192(DI), Z6, Z6
 	VFMSUB231PS  Z0, Z6, Z5
 	VSUBPS       Z1, Z5, Z5
-	JMP          either1546
+	JMP          either1558
 
-skip1547:
+skip1559:
 	VMOVUPS     (R9), Z6
 	VPMOVZXWD   (DI), Z7
 	VPSLLD      $0x10, Z7, Z7
@@ -22128,11 +22194,11 @@ skip1547:
 	VFMSUB231PS Z0, Z6, Z5
 	VSUBPS      Z1, Z5, Z5
 
-either1546:
+either1558:
 	TESTB   $0x7f, 48(AX)
-	JZ      store1548
+	JZ      store1560
 	TESTB   $0x02, 48(AX)
-	JZ      skip1549
+	JZ      skip1561
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z0
 	VADDPS  Z0, Z2, Z2
@@ -22143,12 +22209,12 @@ either1546:
 	VMOVUPS 192(R9), Z0
 	VADDPS  Z0, Z5, Z5
 
-skip1549:
-store1548:
+skip1561:
+store1560:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1551
+	JNZ      skip1563
 	TESTB    $0x80, 48(AX)
-	JZ       skip1553
+	JZ       skip1565
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    SI, R9
@@ -22157,9 +22223,9 @@ store1548:
 	VMOVNTPS Z3, 64(R9)
 	VMOVNTPS Z4, 128(R9)
 	VMOVNTPS Z5, 192(R9)
-	JMP      stored1552
+	JMP      stored1564
 
-skip1553:
+skip1565:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -22169,10 +22235,10 @@ skip1553:
 	VMOVUPS Z4, 128(R9)
 	VMOVUPS Z5, 192(R9)
 
-stored1552:
-	JMP either1550
+stored1564:
+	JMP either1562
 
-skip1551:
+skip1563:
 	VBROADCASTSS x00000001<>+0(SB), Z0
 	VBROADCASTSS x00007fff<>+0(SB), Z1
 	VPSRLD       $0x10, Z2, Z6
@@ -22204,7 +22270,7 @@ skip1551:
 	VPMOVDW      Z4, Y4
 	VPMOVDW      Z5, Y5
 	TESTB        $0x80, 48(AX)
-	JZ           skip1555
+	JZ           skip1567
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        SI, R9
@@ -22213,9 +22279,9 @@ skip1551:
 	VMOVNTPS     Y3, 32(R9)
 	VMOVNTPS     Y4, 64(R9)
 	VMOVNTPS     Y5, 96(R9)
-	JMP          stored1554
+	JMP          stored1566
 
-skip1555:
+skip1567:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -22225,8 +22291,8 @@ skip1555:
 	VMOVUPS Y4, 64(R9)
 	VMOVUPS Y5, 96(R9)
 
-stored1554:
-either1550:
+stored1566:
+either1562:
 	MOVQ 512(AX), R9
 	SHLQ $0x02, R9
 	ADDQ R9, CX
@@ -22236,66 +22302,66 @@ either1550:
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop1539
+	JLT  loop1551
 
-skip1538:
-	JMP done1536
+skip1550:
+	JMP done1548
 
-skip1537:
+skip1549:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip1556
+	JNE  skip1568
 
 	// Width 48.
-	MOVQ  464(AX), CX
-	MOVQ  512(AX), DX
-	SHLQ  $0x02, DX
-	MOVQ  528(AX), BX
-	XORL  SI, SI
-	MOVQ  488(AX), DI
-	MOVQ  520(AX), R8
-	SHLQ  $0x02, R8
-	IMULQ 24(AX), DX
-	IMULQ 24(AX), R8
-	CMPQ  SI, 24(AX)
-	JGE   skip1557
+	MOVQ 464(AX), CX
+	MOVQ 672(AX), DX
+	MOVQ 528(AX), BX
+	XORL SI, SI
+	MOVQ 488(AX), DI
+	MOVQ 680(AX), R8
+	CMPQ SI, 24(AX)
+	JGE  skip1569
 
-loop1558:
+loop1570:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1560
-	PREFETCHT1 (CX)(DX*1)
-	PREFETCHT1 64(CX)(DX*1)
-	PREFETCHT1 128(CX)(DX*1)
-	JMP        either1559
+	JNZ        skip1572
+	PREFETCHT1 (DX)
+	PREFETCHT1 64(DX)
+	PREFETCHT1 128(DX)
+	ADDQ       $0x000000c0, DX
+	JMP        either1571
 
-skip1560:
-	PREFETCHT1 (CX)(DX*1)
-	PREFETCHT1 64(CX)(DX*1)
+skip1572:
+	PREFETCHT1 (DX)
+	PREFETCHT1 64(DX)
+	ADDQ       $0x00000060, DX
 
-either1559:
+either1571:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip1562
-	PREFETCHT1 (DI)(R8*1)
-	PREFETCHT1 64(DI)(R8*1)
-	PREFETCHT1 128(DI)(R8*1)
-	JMP        either1561
+	JNZ        skip1574
+	PREFETCHT1 (R8)
+	PREFETCHT1 64(R8)
+	PREFETCHT1 128(R8)
+	ADDQ       $0x000000c0, R8
+	JMP        either1573
 
-skip1562:
-	PREFETCHT1 (DI)(R8*1)
-	PREFETCHT1 64(DI)(R8*1)
+skip1574:
+	PREFETCHT1 (R8)
+	PREFETCHT1 64(R8)
+	ADDQ       $0x00000060, R8
 
-either1561:
+either1573:
 	VBROADCASTSS (BX), Z0
 	VBROADCASTSS 4(BX), Z1
 	MOVQ         552(AX), R9
 	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1564
+	JNZ          skip1576
 	VMOVUPS      (CX), Z2
 	VMOVUPS      64(CX), Z3
 	VMOVUPS      128(CX), Z4
-	JMP          either1563
+	JMP          either1575
 
-skip1564:
+skip1576:
 	VPMOVZXWD (CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VPMOVZXWD 32(CX), Z3
@@ -22303,7 +22369,7 @@ skip1564:
 	VPMOVZXWD 64(CX), Z4
 	VPSLLD    $0x10, Z4, Z4
 
-either1563:
+either1575:
 	VSUBPS       Z0, Z2, Z2
 	VSUBPS       (R9), Z2, Z2
 	VMULPS       Z1, Z2, Z2
@@ -22320,7 +22386,7 @@ either1563:
 	VBROADCASTSS 12(BX), Z1
 	MOVQ         600(AX), R9
 	TESTB        $0x10, 52(AX)
-	JNZ          skip1566
+	JNZ          skip1578
 	VMOVUPS      (R9), Z5
 	VMULPS       (DI), Z5, Z5
 	VFMSUB231PS  Z0, Z5, Z2
@@ -22333,9 +22399,9 @@ either1563:
 	VMULPS       128(DI), Z5, Z5
 	VFMSUB231PS  Z0, Z5, Z4
 	VSUBPS       Z1, Z4, Z4
-	JMP          either1565
+	JMP          either1577
 
-skip1566:
+skip1578:
 	VMOVUPS     (R9), Z5
 	VPMOVZXWD   (DI), Z6
 	VPSLLD      $0x10, Z6, Z6
@@ -22355,11 +22421,11 @@ skip1566:
 	VFMSUB231PS Z0, Z5, Z4
 	VSUBPS      Z1, Z4, Z4
 
-either1565:
+either1577:
 	TESTB   $0x7f, 48(AX)
-	JZ      store1567
+	JZ      store1579
 	TESTB   $0x02, 48(AX)
-	JZ      skip1568
+	JZ      skip1580
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z0
 	VADDPS  Z0, Z2, Z2
@@ -22368,12 +22434,12 @@ either1565:
 	VMOVUPS 128(R9), Z0
 	VADDPS  Z0, Z4, Z4
 
-skip1568:
-store1567:
+skip1580:
+store1579:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1570
+	JNZ      skip1582
 	TESTB    $0x80, 48(AX)
-	JZ       skip1572
+	JZ       skip1584
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    SI, R9
@@ -22381,9 +22447,9 @@ store1567:
 	VMOVNTPS Z2, (R9)
 	VMOVNTPS Z3, 64(R9)
 	VMOVNTPS Z4, 128(R9)
-	JMP      stored1571
+	JMP      stored1583
 
-skip1572:
+skip1584:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -22392,10 +22458,10 @@ skip1572:
 	VMOVUPS Z3, 64(R9)
 	VMOVUPS Z4, 128(R9)
 
-stored1571:
-	JMP either1569
+stored1583:
+	JMP either1581
 
-skip1570:
+skip1582:
 	VBROADCASTSS x00000001<>+0(SB), Z0
 	VBROADCASTSS x00007fff<>+0(SB), Z1
 	VPSRLD       $0x10, Z2, Z5
@@ -22420,7 +22486,7 @@ skip1570:
 	VPMOVDW      Z3, Y3
 	VPMOVDW      Z4, Y4
 	TESTB        $0x80, 48(AX)
-	JZ           skip1574
+	JZ           skip1586
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        SI, R9
@@ -22428,9 +22494,9 @@ skip1570:
 	VMOVNTPS     Y2, (R9)
 	VMOVNTPS     Y3, 32(R9)
 	VMOVNTPS     Y4, 64(R9)
-	JMP          stored1573
+	JMP          stored1585
 
-skip1574:
+skip1586:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -22439,8 +22505,8 @@ skip1574:
 	VMOVUPS Y3, 32(R9)
 	VMOVUPS Y4, 64(R9)
 
-stored1573:
-either1569:
+stored1585:
+either1581:
 	MOVQ 512(AX), R9
 	SHLQ $0x02, R9
 	ADDQ R9, CX
@@ -22450,67 +22516,67 @@ either1569:
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop1558
+	JLT  loop1570
 
-skip1557:
-	JMP done1536
+skip1569:
+	JMP done1548
 
-skip1556:
+skip1568:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip1575
+	JNE  skip1587
 
 	// Width 32.
-	MOVQ  464(AX), CX
-	MOVQ  512(AX), DX
-	SHLQ  $0x02, DX
-	MOVQ  528(AX), BX
-	XORL  SI, SI
-	MOVQ  488(AX), DI
-	MOVQ  520(AX), R8
-	SHLQ  $0x02, R8
-	IMULQ 24(AX), DX
-	IMULQ 24(AX), R8
-	CMPQ  SI, 24(AX)
-	JGE   skip1576
+	MOVQ 464(AX), CX
+	MOVQ 672(AX), DX
+	MOVQ 528(AX), BX
+	XORL SI, SI
+	MOVQ 488(AX), DI
+	MOVQ 680(AX), R8
+	CMPQ SI, 24(AX)
+	JGE  skip1588
 
-loop1577:
+loop1589:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1579
-	PREFETCHT1 (CX)(DX*1)
-	PREFETCHT1 64(CX)(DX*1)
-	JMP        either1578
+	JNZ        skip1591
+	PREFETCHT1 (DX)
+	PREFETCHT1 64(DX)
+	ADDQ       $0x00000080, DX
+	JMP        either1590
 
-skip1579:
-	PREFETCHT1 (CX)(DX*1)
+skip1591:
+	PREFETCHT1 (DX)
+	ADDQ       $0x00000040, DX
 
-either1578:
+either1590:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip1581
-	PREFETCHT1 (DI)(R8*1)
-	PREFETCHT1 64(DI)(R8*1)
-	JMP        either1580
+	JNZ        skip1593
+	PREFETCHT1 (R8)
+	PREFETCHT1 64(R8)
+	ADDQ       $0x00000080, R8
+	JMP        either1592
 
-skip1581:
-	PREFETCHT1 (DI)(R8*1)
+skip1593:
+	PREFETCHT1 (R8)
+	ADDQ       $0x00000040, R8
 
-either1580:
+either1592:
 	VBROADCASTSS (BX), Z0
 	VBROADCASTSS 4(BX), Z1
 	MOVQ         552(AX), R9
 	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1583
+	JNZ          skip1595
 	VMOVUPS      (CX), Z2
 	VMOVUPS      64(CX), Z3
-	JMP          either1582
+	JMP          either1594
 
-skip1583:
+skip1595:
 	VPMOVZXWD (CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VPMOVZXWD 32(CX), Z3
 	VPSLLD    $0x10, Z3, Z3
 
-either1582:
+either1594:
 	VSUBPS       Z0, Z2, Z2
 	VSUBPS       (R9), Z2, Z2
 	VMULPS       Z1, Z2, Z2
@@ -22523,7 +22589,7 @@ either1582:
 	VBROADCASTSS 12(BX), Z1
 	MOVQ         600(AX), R9
 	TESTB        $0x10, 52(AX)
-	JNZ          skip1585
+	JNZ          skip1597
 	VMOVUPS      (R9), Z4
 	VMULPS       (DI), Z4, Z4
 	VFMSUB231PS  Z0, Z4, Z2
@@ -22532,9 +22598,9 @@ either1582:
 	VMULPS       64(DI), Z4, Z4
 	VFMSUB231PS  Z0, Z4, Z3
 	VSUBPS       Z1, Z3, Z3
-	JMP          either1584
+	JMP          either1596
 
-skip1585:
+skip1597:
 	VMOVUPS     (R9), Z4
 	VPMOVZXWD   (DI), Z5
 	VPSLLD      $0x10, Z5, Z5
@@ -22548,32 +22614,32 @@ skip1585:
 	VFMSUB231PS Z0, Z4, Z3
 	VSUBPS      Z1, Z3, Z3
 
-either1584:
+either1596:
 	TESTB   $0x7f, 48(AX)
-	JZ      store1586
+	JZ      store1598
 	TESTB   $0x02, 48(AX)
-	JZ      skip1587
+	JZ      skip1599
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z0
 	VADDPS  Z0, Z2, Z2
 	VMOVUPS 64(R9), Z0
 	VADDPS  Z0, Z3, Z3
 
-skip1587:
-store1586:
+skip1599:
+store1598:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1589
+	JNZ      skip1601
 	TESTB    $0x80, 48(AX)
-	JZ       skip1591
+	JZ       skip1603
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    SI, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Z2, (R9)
 	VMOVNTPS Z3, 64(R9)
-	JMP      stored1590
+	JMP      stored1602
 
-skip1591:
+skip1603:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -22581,10 +22647,10 @@ skip1591:
 	VMOVUPS Z2, (R9)
 	VMOVUPS Z3, 64(R9)
 
-stored1590:
-	JMP either1588
+stored1602:
+	JMP either1600
 
-skip1589:
+skip1601:
 	VBROADCASTSS x00000001<>+0(SB), Z0
 	VBROADCASTSS x00007fff<>+0(SB), Z1
 	VPSRLD       $0x10, Z2, Z4
@@ -22602,16 +22668,16 @@ skip1589:
 	VPMOVDW      Z2, Y2
 	VPMOVDW      Z3, Y3
 	TESTB        $0x80, 48(AX)
-	JZ           skip1593
+	JZ           skip1605
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        SI, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y2, (R9)
 	VMOVNTPS     Y3, 32(R9)
-	JMP          stored1592
+	JMP          stored1604
 
-skip1593:
+skip1605:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -22619,8 +22685,8 @@ skip1593:
 	VMOVUPS Y2, (R9)
 	VMOVUPS Y3, 32(R9)
 
-stored1592:
-either1588:
+stored1604:
+either1600:
 	MOVQ 512(AX), R9
 	SHLQ $0x02, R9
 	ADDQ R9, CX
@@ -22630,62 +22696,62 @@ either1588:
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop1577
+	JLT  loop1589
 
-skip1576:
-	JMP done1536
+skip1588:
+	JMP done1548
 
-skip1575:
+skip1587:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip1594
+	JNE  skip1606
 
 	// Width 16.
-	MOVQ  464(AX), CX
-	MOVQ  512(AX), DX
-	SHLQ  $0x02, DX
-	MOVQ  528(AX), BX
-	XORL  SI, SI
-	MOVQ  488(AX), DI
-	MOVQ  520(AX), R8
-	SHLQ  $0x02, R8
-	IMULQ 24(AX), DX
-	IMULQ 24(AX), R8
-	CMPQ  SI, 24(AX)
-	JGE   skip1595
+	MOVQ 464(AX), CX
+	MOVQ 672(AX), DX
+	MOVQ 528(AX), BX
+	XORL SI, SI
+	MOVQ 488(AX), DI
+	MOVQ 680(AX), R8
+	CMPQ SI, 24(AX)
+	JGE  skip1607
 
-loop1596:
+loop1608:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1598
-	PREFETCHT1 (CX)(DX*1)
-	JMP        either1597
+	JNZ        skip1610
+	PREFETCHT1 (DX)
+	ADDQ       $0x00000040, DX
+	JMP        either1609
 
-skip1598:
-	PREFETCHT1 (CX)(DX*1)
+skip1610:
+	PREFETCHT1 (DX)
+	ADDQ       $0x00000020, DX
 
-either1597:
+either1609:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip1600
-	PREFETCHT1 (DI)(R8*1)
-	JMP        either1599
+	JNZ        skip1612
+	PREFETCHT1 (R8)
+	ADDQ       $0x00000040, R8
+	JMP        either1611
 
-skip1600:
-	PREFETCHT1 (DI)(R8*1)
+skip1612:
+	PREFETCHT1 (R8)
+	ADDQ       $0x00000020, R8
 
-either1599:
+either1611:
 	VBROADCASTSS (BX), Z0
 	VBROADCASTSS 4(BX), Z1
 	MOVQ         552(AX), R9
 	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1602
+	JNZ          skip1614
 	VMOVUPS      (CX), Z2
-	JMP          either1601
+	JMP          either1613
 
-skip1602:
+skip1614:
 	VPMOVZXWD (CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 
-either1601:
+either1613:
 	VSUBPS       Z0, Z2, Z2
 	VSUBPS       (R9), Z2, Z2
 	VMULPS       Z1, Z2, Z2
@@ -22694,14 +22760,14 @@ either1601:
 	VBROADCASTSS 12(BX), Z1
 	MOVQ         600(AX), R9
 	TESTB        $0x10, 52(AX)
-	JNZ          skip1604
+	JNZ          skip1616
 	VMOVUPS      (R9), Z3
 	VMULPS       (DI), Z3, Z3
 	VFMSUB231PS  Z0, Z3, Z2
 	VSUBPS       Z1, Z2, Z2
-	JMP          either1603
+	JMP          either1615
 
-skip1604:
+skip1616:
 	VMOVUPS     (R9), Z3
 	VPMOVZXWD   (DI), Z4
 	VPSLLD      $0x10, Z4, Z4
@@ -22709,39 +22775,39 @@ skip1604:
 	VFMSUB231PS Z0, Z3, Z2
 	VSUBPS      Z1, Z2, Z2
 
-either1603:
+either1615:
 	TESTB   $0x7f, 48(AX)
-	JZ      store1605
+	JZ      store1617
 	TESTB   $0x02, 48(AX)
-	JZ      skip1606
+	JZ      skip1618
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z0
 	VADDPS  Z0, Z2, Z2
 
-skip1606:
-store1605:
+skip1618:
+store1617:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1608
+	JNZ      skip1620
 	TESTB    $0x80, 48(AX)
-	JZ       skip1610
+	JZ       skip1622
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    SI, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Z2, (R9)
-	JMP      stored1609
+	JMP      stored1621
 
-skip1610:
+skip1622:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
 	ADDQ    (AX), R9
 	VMOVUPS Z2, (R9)
 
-stored1609:
-	JMP either1607
+stored1621:
+	JMP either1619
 
-skip1608:
+skip1620:
 	VBROADCASTSS x00000001<>+0(SB), Z0
 	VBROADCASTSS x00007fff<>+0(SB), Z1
 	VPSRLD       $0x10, Z2, Z3
@@ -22752,23 +22818,23 @@ skip1608:
 	VPSRLD       $0x10, Z2, Z2
 	VPMOVDW      Z2, Y2
 	TESTB        $0x80, 48(AX)
-	JZ           skip1612
+	JZ           skip1624
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        SI, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y2, (R9)
-	JMP          stored1611
+	JMP          stored1623
 
-skip1612:
+skip1624:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
 	ADDQ    (AX), R9
 	VMOVUPS Y2, (R9)
 
-stored1611:
-either1607:
+stored1623:
+either1619:
 	MOVQ 512(AX), R9
 	SHLQ $0x02, R9
 	ADDQ R9, CX
@@ -22778,19 +22844,19 @@ either1607:
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop1596
+	JLT  loop1608
 
-skip1595:
-	JMP done1536
+skip1607:
+	JMP done1548
 
-skip1594:
-done1536:
+skip1606:
+done1548:
 	VLDMXCSR (SP)
 	TESTB    $0x80, 48(AX)
-	JZ       skip1613
+	JZ       skip1625
 	SFENCE
 
-skip1613:
+skip1625:
 	VZEROUPPER
 	RET
 
@@ -22804,7 +22870,7 @@ TEXT ·normSumsAVX512(SB), $8-8
 	MOVL     CX, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip1615
+	JNE      skip1627
 
 	// Width 64.
 	VXORPS Z0, Z0, Z0
@@ -22816,58 +22882,58 @@ TEXT ·normSumsAVX512(SB), $8-8
 	VXORPS Z6, Z6, Z6
 	VXORPS Z7, Z7, Z7
 	MOVQ   464(AX), CX
-	MOVQ   512(AX), DX
-	SHLQ   $0x02, DX
+	MOVQ   672(AX), DX
 	MOVQ   528(AX), BX
 	XORL   SI, SI
 	MOVQ   488(AX), DI
-	MOVQ   520(AX), R8
-	SHLQ   $0x02, R8
-	IMULQ  24(AX), DX
-	IMULQ  24(AX), R8
+	MOVQ   680(AX), R8
 	CMPQ   SI, 24(AX)
-	JGE    skip1616
+	JGE    skip1628
 
-loop1617:
+loop1629:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1619
-	PREFETCHT1 (CX)(DX*1)
-	PREFETCHT1 64(CX)(DX*1)
-	PREFETCHT1 128(CX)(DX*1)
-	PREFETCHT1 192(CX)(DX*1)
-	JMP        either1618
+	JNZ        skip1631
+	PREFETCHT1 (DX)
+	PREFETCHT1 64(DX)
+	PREFETCHT1 128(DX)
+	PREFETCHT1 192(DX)
+	ADDQ       $0x00000100, DX
+	JMP        either1630
 
-skip1619:
-	PREFETCHT1 (CX)(DX*1)
-	PREFETCHT1 64(CX)(DX*1)
+skip1631:
+	PREFETCHT1 (DX)
+	PREFETCHT1 64(DX)
+	ADDQ       $0x00000080, DX
 
-either1618:
+either1630:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip1621
-	PREFETCHT1 (DI)(R8*1)
-	PREFETCHT1 64(DI)(R8*1)
-	PREFETCHT1 128(DI)(R8*1)
-	PREFETCHT1 192(DI)(R8*1)
-	JMP        either1620
+	JNZ        skip1633
+	PREFETCHT1 (R8)
+	PREFETCHT1 64(R8)
+	PREFETCHT1 128(R8)
+	PREFETCHT1 192(R8)
+	ADDQ       $0x00000100, R8
+	JMP        either1632
 
-skip1621:
-	PREFETCHT1 (DI)(R8*1)
-	PREFETCHT1 64(DI)(R8*1)
+skip1633:
+	PREFETCHT1 (R8)
+	PREFETCHT1 64(R8)
+	ADDQ       $0x00000080, R8
 
-either1620:
+either1632:
 	VBROADCASTSS (BX), Z8
 	VBROADCASTSS 4(BX), Z9
 	MOVQ         552(AX), R9
 	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1623
+	JNZ          skip1635
 	VMOVUPS      (CX), Z10
 	VMOVUPS      64(CX), Z11
 	VMOVUPS      128(CX), Z12
 	VMOVUPS      192(CX), Z13
-	JMP          either1622
+	JMP          either1634
 
-skip1623:
+skip1635:
 	VPMOVZXWD (CX), Z10
 	VPSLLD    $0x10, Z10, Z10
 	VPMOVZXWD 32(CX), Z11
@@ -22877,7 +22943,7 @@ skip1623:
 	VPMOVZXWD 96(CX), Z13
 	VPSLLD    $0x10, Z13, Z13
 
-either1622:
+either1634:
 	VSUBPS  Z8, Z10, Z10
 	VSUBPS  (R9), Z10, Z10
 	VMULPS  Z9, Z10, Z10
@@ -22895,14 +22961,14 @@ either1622:
 	VMULPS  Z9, Z13, Z13
 	VMULPS  192(R10), Z13, Z13
 	TESTB   $0x10, 52(AX)
-	JNZ     skip1625
+	JNZ     skip1637
 	VMOVUPS (DI), Z8
 	VMOVUPS 64(DI), Z9
 	VMOVUPS 128(DI), Z14
 	VMOVUPS 192(DI), Z15
-	JMP     either1624
+	JMP     either1636
 
-skip1625:
+skip1637:
 	VPMOVZXWD (DI), Z8
 	VPSLLD    $0x10, Z8, Z8
 	VPMOVZXWD 32(DI), Z9
@@ -22912,7 +22978,7 @@ skip1625:
 	VPMOVZXWD 96(DI), Z15
 	VPSLLD    $0x10, Z15, Z15
 
-either1624:
+either1636:
 	VADDPS      Z8, Z4, Z4
 	VFMADD231PS Z10, Z8, Z0
 	VADDPS      Z9, Z5, Z5
@@ -22930,9 +22996,9 @@ either1624:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop1617
+	JLT         loop1629
 
-skip1616:
+skip1628:
 	MOVQ          624(AX), CX
 	VEXTRACTF32X8 $0x01, Z0, Y8
 	VCVTPS2PD     Y0, Z0
@@ -22991,11 +23057,11 @@ skip1616:
 	VCVTPS2PD     Y0, Z0
 	VADDPD        448(CX), Z0, Z0
 	VMOVUPD       Z0, 448(CX)
-	JMP           done1614
+	JMP           done1626
 
-skip1615:
+skip1627:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip1626
+	JNE  skip1638
 
 	// Width 48.
 	VXORPS Z0, Z0, Z0
@@ -23005,55 +23071,55 @@ skip1615:
 	VXORPS Z4, Z4, Z4
 	VXORPS Z5, Z5, Z5
 	MOVQ   464(AX), CX
-	MOVQ   512(AX), DX
-	SHLQ   $0x02, DX
+	MOVQ   672(AX), DX
 	MOVQ   528(AX), BX
 	XORL   SI, SI
 	MOVQ   488(AX), DI
-	MOVQ   520(AX), R8
-	SHLQ   $0x02, R8
-	IMULQ  24(AX), DX
-	IMULQ  24(AX), R8
+	MOVQ   680(AX), R8
 	CMPQ   SI, 24(AX)
-	JGE    skip1627
+	JGE    skip1639
 
-loop1628:
+loop1640:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1630
-	PREFETCHT1 (CX)(DX*1)
-	PREFETCHT1 64(CX)(DX*1)
-	PREFETCHT1 128(CX)(DX*1)
-	JMP        either1629
+	JNZ        skip1642
+	PREFETCHT1 (DX)
+	PREFETCHT1 64(DX)
+	PREFETCHT1 128(DX)
+	ADDQ       $0x000000c0, DX
+	JMP        either1641
 
-skip1630:
-	PREFETCHT1 (CX)(DX*1)
-	PREFETCHT1 64(CX)(DX*1)
+skip1642:
+	PREFETCHT1 (DX)
+	PREFETCHT1 64(DX)
+	ADDQ       $0x00000060, DX
 
-either1629:
+either1641:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip1632
-	PREFETCHT1 (DI)(R8*1)
-	PREFETCHT1 64(DI)(R8*1)
-	PREFETCHT1 128(DI)(R8*1)
-	JMP        either1631
+	JNZ        skip1644
+	PREFETCHT1 (R8)
+	PREFETCHT1 64(R8)
+	PREFETCHT1 128(R8)
+	ADDQ       $0x000000c0, R8
+	JMP        either1643
 
-skip1632:
-	PREFETCHT1 (DI)(R8*1)
-	PREFETCHT1 64(DI)(R8*1)
+skip1644:
+	PREFETCHT1 (R8)
+	PREFETCHT1 64(R8)
+	ADDQ       $0x00000060, R8
 
-either1631:
+either1643:
 	VBROADCASTSS (BX), Z6
 	VBROADCASTSS 4(BX), Z7
 	MOVQ         552(AX), R9
 	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1634
+	JNZ          skip1646
 	VMOVUPS      (CX), Z8
 	VMOVUPS      64(CX), Z9
 	VMOVUPS      128(CX), Z10
-	JMP          either1633
+	JMP          either1645
 
-skip1634:
+skip1646:
 	VPMOVZXWD (CX), Z8
 	VPSLLD    $0x10, Z8, Z8
 	VPMOVZXWD 32(CX), Z9
@@ -23061,7 +23127,7 @@ skip1634:
 	VPMOVZXWD 64(CX), Z10
 	VPSLLD    $0x10, Z10, Z10
 
-either1633:
+either1645:
 	VSUBPS  Z6, Z8, Z8
 	VSUBPS  (R9), Z8, Z8
 	VMULPS  Z7, Z8, Z8
@@ -23075,13 +23141,13 @@ either1633:
 	VMULPS  Z7, Z10, Z10
 	VMULPS  128(R10), Z10, Z10
 	TESTB   $0x10, 52(AX)
-	JNZ     skip1636
+	JNZ     skip1648
 	VMOVUPS (DI), Z6
 	VMOVUPS 64(DI), Z7
 	VMOVUPS 128(DI), Z11
-	JMP     either1635
+	JMP     either1647
 
-skip1636:
+skip1648:
 	VPMOVZXWD (DI), Z6
 	VPSLLD    $0x10, Z6, Z6
 	VPMOVZXWD 32(DI), Z7
@@ -23089,7 +23155,7 @@ skip1636:
 	VPMOVZXWD 64(DI), Z11
 	VPSLLD    $0x10, Z11, Z11
 
-either1635:
+either1647:
 	VADDPS      Z6, Z3, Z3
 	VFMADD231PS Z8, Z6, Z0
 	VADDPS      Z7, Z4, Z4
@@ -23105,9 +23171,9 @@ either1635:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop1628
+	JLT         loop1640
 
-skip1627:
+skip1639:
 	MOVQ          624(AX), CX
 	VEXTRACTF32X8 $0x01, Z0, Y6
 	VCVTPS2PD     Y0, Z0
@@ -23152,11 +23218,11 @@ skip1627:
 	VCVTPS2PD     Y0, Z0
 	VADDPD        320(CX), Z0, Z0
 	VMOVUPD       Z0, 320(CX)
-	JMP           done1614
+	JMP           done1626
 
-skip1626:
+skip1638:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip1637
+	JNE  skip1649
 
 	// Width 32.
 	VXORPS Z0, Z0, Z0
@@ -23164,56 +23230,56 @@ skip1626:
 	VXORPS Z2, Z2, Z2
 	VXORPS Z3, Z3, Z3
 	MOVQ   464(AX), CX
-	MOVQ   512(AX), DX
-	SHLQ   $0x02, DX
+	MOVQ   672(AX), DX
 	MOVQ   528(AX), BX
 	XORL   SI, SI
 	MOVQ   488(AX), DI
-	MOVQ   520(AX), R8
-	SHLQ   $0x02, R8
-	IMULQ  24(AX), DX
-	IMULQ  24(AX), R8
+	MOVQ   680(AX), R8
 	CMPQ   SI, 24(AX)
-	JGE    skip1638
+	JGE    skip1650
 
-loop1639:
+loop1651:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1641
-	PREFETCHT1 (CX)(DX*1)
-	PREFETCHT1 64(CX)(DX*1)
-	JMP        either1640
+	JNZ        skip1653
+	PREFETCHT1 (DX)
+	PREFETCHT1 64(DX)
+	ADDQ       $0x00000080, DX
+	JMP        either1652
 
-skip1641:
-	PREFETCHT1 (CX)(DX*1)
+skip1653:
+	PREFETCHT1 (DX)
+	ADDQ       $0x00000040, DX
 
-either1640:
+either1652:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip1643
-	PREFETCHT1 (DI)(R8*1)
-	PREFETCHT1 64(DI)(R8*1)
-	JMP        either1642
+	JNZ        skip1655
+	PREFETCHT1 (R8)
+	PREFETCHT1 64(R8)
+	ADDQ       $0x00000080, R8
+	JMP        either1654
 
-skip1643:
-	PREFETCHT1 (DI)(R8*1)
+skip1655:
+	PREFETCHT1 (R8)
+	ADDQ       $0x00000040, R8
 
-either1642:
+either1654:
 	VBROADCASTSS (BX), Z4
 	VBROADCASTSS 4(BX), Z5
 	MOVQ         552(AX), R9
 	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1645
+	JNZ          skip1657
 	VMOVUPS      (CX), Z6
 	VMOVUPS      64(CX), Z7
-	JMP          either1644
+	JMP          either1656
 
-skip1645:
+skip1657:
 	VPMOVZXWD (CX), Z6
 	VPSLLD    $0x10, Z6, Z6
 	VPMOVZXWD 32(CX), Z7
 	VPSLLD    $0x10, Z7, Z7
 
-either1644:
+either1656:
 	VSUBPS  Z4, Z6, Z6
 	VSUBPS  (R9), Z6, Z6
 	VMULPS  Z5, Z6, Z6
@@ -23223,18 +23289,18 @@ either1644:
 	VMULPS  Z5, Z7, Z7
 	VMULPS  64(R10), Z7, Z7
 	TESTB   $0x10, 52(AX)
-	JNZ     skip1647
+	JNZ     skip1659
 	VMOVUPS (DI), Z4
 	VMOVUPS 64(DI), Z5
-	JMP     either1646
+	JMP     either1658
 
-skip1647:
+skip1659:
 	VPMOVZXWD (DI), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VPMOVZXWD 32(DI), Z5
 	VPSLLD    $0x10, Z5, Z5
 
-either1646:
+either1658:
 	VADDPS      Z4, Z2, Z2
 	VFMADD231PS Z6, Z4, Z0
 	VADDPS      Z5, Z3, Z3
@@ -23248,9 +23314,9 @@ either1646:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop1639
+	JLT         loop1651
 
-skip1638:
+skip1650:
 	MOVQ          624(AX), CX
 	VEXTRACTF32X8 $0x01, Z0, Y4
 	VCVTPS2PD     Y0, Z0
@@ -23281,75 +23347,75 @@ skip1638:
 	VCVTPS2PD     Y0, Z0
 	VADDPD        192(CX), Z0, Z0
 	VMOVUPD       Z0, 192(CX)
-	JMP           done1614
+	JMP           done1626
 
-skip1637:
+skip1649:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip1648
+	JNE  skip1660
 
 	// Width 16.
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	MOVQ   464(AX), CX
-	MOVQ   512(AX), DX
-	SHLQ   $0x02, DX
+	MOVQ   672(AX), DX
 	MOVQ   528(AX), BX
 	XORL   SI, SI
 	MOVQ   488(AX), DI
-	MOVQ   520(AX), R8
-	SHLQ   $0x02, R8
-	IMULQ  24(AX), DX
-	IMULQ  24(AX), R8
+	MOVQ   680(AX), R8
 	CMPQ   SI, 24(AX)
-	JGE    skip1649
+	JGE    skip1661
 
-loop1650:
+loop1662:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1652
-	PREFETCHT1 (CX)(DX*1)
-	JMP        either1651
+	JNZ        skip1664
+	PREFETCHT1 (DX)
+	ADDQ       $0x00000040, DX
+	JMP        either1663
 
-skip1652:
-	PREFETCHT1 (CX)(DX*1)
+skip1664:
+	PREFETCHT1 (DX)
+	ADDQ       $0x00000020, DX
 
-either1651:
+either1663:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip1654
-	PREFETCHT1 (DI)(R8*1)
-	JMP        either1653
+	JNZ        skip1666
+	PREFETCHT1 (R8)
+	ADDQ       $0x00000040, R8
+	JMP        either1665
 
-skip1654:
-	PREFETCHT1 (DI)(R8*1)
+skip1666:
+	PREFETCHT1 (R8)
+	ADDQ       $0x00000020, R8
 
-either1653:
+either1665:
 	VBROADCASTSS (BX), Z2
 	VBROADCASTSS 4(BX), Z3
 	MOVQ         552(AX), R9
 	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1656
+	JNZ          skip1668
 	VMOVUPS      (CX), Z4
-	JMP          either1655
+	JMP          either1667
 
-skip1656:
+skip1668:
 	VPMOVZXWD (CX), Z4
 	VPSLLD    $0x10, Z4, Z4
 
-either1655:
+either1667:
 	VSUBPS  Z2, Z4, Z4
 	VSUBPS  (R9), Z4, Z4
 	VMULPS  Z3, Z4, Z4
 	VMULPS  (R10), Z4, Z4
 	TESTB   $0x10, 52(AX)
-	JNZ     skip1658
+	JNZ     skip1670
 	VMOVUPS (DI), Z2
-	JMP     either1657
+	JMP     either1669
 
-skip1658:
+skip1670:
 	VPMOVZXWD (DI), Z2
 	VPSLLD    $0x10, Z2, Z2
 
-either1657:
+either1669:
 	VADDPS      Z2, Z1, Z1
 	VFMADD231PS Z4, Z2, Z0
 	MOVQ        512(AX), R9
@@ -23361,9 +23427,9 @@ either1657:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop1650
+	JLT         loop1662
 
-skip1649:
+skip1661:
 	MOVQ          624(AX), CX
 	VEXTRACTF32X8 $0x01, Z0, Y2
 	VCVTPS2PD     Y0, Z0
@@ -23380,16 +23446,16 @@ skip1649:
 	VCVTPS2PD     Y0, Z0
 	VADDPD        64(CX), Z0, Z0
 	VMOVUPD       Z0, 64(CX)
-	JMP           done1614
+	JMP           done1626
 
-skip1648:
-done1614:
+skip1660:
+done1626:
 	VLDMXCSR (SP)
 	TESTB    $0x80, 48(AX)
-	JZ       skip1659
+	JZ       skip1671
 	SFENCE
 
-skip1659:
+skip1671:
 	VZEROUPPER
 	RET
 
@@ -23403,7 +23469,7 @@ TEXT ·deviationsAVX512(SB), $8-8
 	MOVL     CX, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip1661
+	JNE      skip1673
 
 	// Width 64.
 	VXORPS Z0, Z0, Z0
@@ -23411,41 +23477,41 @@ TEXT ·deviationsAVX512(SB), $8-8
 	VXORPS Z2, Z2, Z2
 	VXORPS Z3, Z3, Z3
 	MOVQ   464(AX), CX
-	MOVQ   512(AX), DX
-	SHLQ   $0x02, DX
+	MOVQ   672(AX), DX
 	MOVQ   528(AX), BX
 	XORL   SI, SI
-	IMULQ  24(AX), DX
 	CMPQ   SI, 24(AX)
-	JGE    skip1662
+	JGE    skip1674
 
-loop1663:
+loop1675:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1665
-	PREFETCHT1 (CX)(DX*1)
-	PREFETCHT1 64(CX)(DX*1)
-	PREFETCHT1 128(CX)(DX*1)
-	PREFETCHT1 192(CX)(DX*1)
-	JMP        either1664
+	JNZ        skip1677
+	PREFETCHT1 (DX)
+	PREFETCHT1 64(DX)
+	PREFETCHT1 128(DX)
+	PREFETCHT1 192(DX)
+	ADDQ       $0x00000100, DX
+	JMP        either1676
 
-skip1665:
-	PREFETCHT1 (CX)(DX*1)
-	PREFETCHT1 64(CX)(DX*1)
+skip1677:
+	PREFETCHT1 (DX)
+	PREFETCHT1 64(DX)
+	ADDQ       $0x00000080, DX
 
-either1664:
+either1676:
 	VBROADCASTSS (BX), Z4
 	VBROADCASTSS 4(BX), Z5
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1667
+	JNZ          skip1679
 	VMOVUPS      (CX), Z6
 	VMOVUPS      64(CX), Z7
 	VMOVUPS      128(CX), Z8
 	VMOVUPS      192(CX), Z9
-	JMP          either1666
+	JMP          either1678
 
-skip1667:
+skip1679:
 	VPMOVZXWD (CX), Z6
 	VPSLLD    $0x10, Z6, Z6
 	VPMOVZXWD 32(CX), Z7
@@ -23455,7 +23521,7 @@ skip1667:
 	VPMOVZXWD 96(CX), Z9
 	VPSLLD    $0x10, Z9, Z9
 
-either1666:
+either1678:
 	VSUBPS      Z4, Z6, Z6
 	VSUBPS      (DI), Z6, Z6
 	VMULPS      Z5, Z6, Z6
@@ -23482,9 +23548,9 @@ either1666:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop1663
+	JLT         loop1675
 
-skip1662:
+skip1674:
 	MOVQ          624(AX), CX
 	VEXTRACTF32X8 $0x01, Z0, Y4
 	VCVTPS2PD     Y0, Z0
@@ -23514,50 +23580,50 @@ skip1662:
 	VCVTPS2PD     Y0, Z0
 	VADDPD        448(CX), Z0, Z0
 	VMOVUPD       Z0, 448(CX)
-	JMP           done1660
+	JMP           done1672
 
-skip1661:
+skip1673:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip1668
+	JNE  skip1680
 
 	// Width 48.
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
 	MOVQ   464(AX), CX
-	MOVQ   512(AX), DX
-	SHLQ   $0x02, DX
+	MOVQ   672(AX), DX
 	MOVQ   528(AX), BX
 	XORL   SI, SI
-	IMULQ  24(AX), DX
 	CMPQ   SI, 24(AX)
-	JGE    skip1669
+	JGE    skip1681
 
-loop1670:
+loop1682:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1672
-	PREFETCHT1 (CX)(DX*1)
-	PREFETCHT1 64(CX)(DX*1)
-	PREFETCHT1 128(CX)(DX*1)
-	JMP        either1671
+	JNZ        skip1684
+	PREFETCHT1 (DX)
+	PREFETCHT1 64(DX)
+	PREFETCHT1 128(DX)
+	ADDQ       $0x000000c0, DX
+	JMP        either1683
 
-skip1672:
-	PREFETCHT1 (CX)(DX*1)
-	PREFETCHT1 64(CX)(DX*1)
+skip1684:
+	PREFETCHT1 (DX)
+	PREFETCHT1 64(DX)
+	ADDQ       $0x00000060, DX
 
-either1671:
+either1683:
 	VBROADCASTSS (BX), Z3
 	VBROADCASTSS 4(BX), Z4
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1674
+	JNZ          skip1686
 	VMOVUPS      (CX), Z5
 	VMOVUPS      64(CX), Z6
 	VMOVUPS      128(CX), Z7
-	JMP          either1673
+	JMP          either1685
 
-skip1674:
+skip1686:
 	VPMOVZXWD (CX), Z5
 	VPSLLD    $0x10, Z5, Z5
 	VPMOVZXWD 32(CX), Z6
@@ -23565,7 +23631,7 @@ skip1674:
 	VPMOVZXWD 64(CX), Z7
 	VPSLLD    $0x10, Z7, Z7
 
-either1673:
+either1685:
 	VSUBPS      Z3, Z5, Z5
 	VSUBPS      (DI), Z5, Z5
 	VMULPS      Z4, Z5, Z5
@@ -23587,9 +23653,9 @@ either1673:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop1670
+	JLT         loop1682
 
-skip1669:
+skip1681:
 	MOVQ          624(AX), CX
 	VEXTRACTF32X8 $0x01, Z0, Y3
 	VCVTPS2PD     Y0, Z0
@@ -23612,52 +23678,52 @@ skip1669:
 	VCVTPS2PD     Y0, Z0
 	VADDPD        320(CX), Z0, Z0
 	VMOVUPD       Z0, 320(CX)
-	JMP           done1660
+	JMP           done1672
 
-skip1668:
+skip1680:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip1675
+	JNE  skip1687
 
 	// Width 32.
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	MOVQ   464(AX), CX
-	MOVQ   512(AX), DX
-	SHLQ   $0x02, DX
+	MOVQ   672(AX), DX
 	MOVQ   528(AX), BX
 	XORL   SI, SI
-	IMULQ  24(AX), DX
 	CMPQ   SI, 24(AX)
-	JGE    skip1676
+	JGE    skip1688
 
-loop1677:
+loop1689:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1679
-	PREFETCHT1 (CX)(DX*1)
-	PREFETCHT1 64(CX)(DX*1)
-	JMP        either1678
+	JNZ        skip1691
+	PREFETCHT1 (DX)
+	PREFETCHT1 64(DX)
+	ADDQ       $0x00000080, DX
+	JMP        either1690
 
-skip1679:
-	PREFETCHT1 (CX)(DX*1)
+skip1691:
+	PREFETCHT1 (DX)
+	ADDQ       $0x00000040, DX
 
-either1678:
+either1690:
 	VBROADCASTSS (BX), Z2
 	VBROADCASTSS 4(BX), Z3
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1681
+	JNZ          skip1693
 	VMOVUPS      (CX), Z4
 	VMOVUPS      64(CX), Z5
-	JMP          either1680
+	JMP          either1692
 
-skip1681:
+skip1693:
 	VPMOVZXWD (CX), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VPMOVZXWD 32(CX), Z5
 	VPSLLD    $0x10, Z5, Z5
 
-either1680:
+either1692:
 	VSUBPS      Z2, Z4, Z4
 	VSUBPS      (DI), Z4, Z4
 	VMULPS      Z3, Z4, Z4
@@ -23674,9 +23740,9 @@ either1680:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop1677
+	JLT         loop1689
 
-skip1676:
+skip1688:
 	MOVQ          624(AX), CX
 	VEXTRACTF32X8 $0x01, Z0, Y2
 	VCVTPS2PD     Y0, Z0
@@ -23692,47 +23758,47 @@ skip1676:
 	VCVTPS2PD     Y0, Z0
 	VADDPD        192(CX), Z0, Z0
 	VMOVUPD       Z0, 192(CX)
-	JMP           done1660
+	JMP           done1672
 
-skip1675:
+skip1687:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip1682
+	JNE  skip1694
 
 	// Width 16.
 	VXORPS Z0, Z0, Z0
 	MOVQ   464(AX), CX
-	MOVQ   512(AX), DX
-	SHLQ   $0x02, DX
+	MOVQ   672(AX), DX
 	MOVQ   528(AX), BX
 	XORL   SI, SI
-	IMULQ  24(AX), DX
 	CMPQ   SI, 24(AX)
-	JGE    skip1683
+	JGE    skip1695
 
-loop1684:
+loop1696:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1686
-	PREFETCHT1 (CX)(DX*1)
-	JMP        either1685
+	JNZ        skip1698
+	PREFETCHT1 (DX)
+	ADDQ       $0x00000040, DX
+	JMP        either1697
 
-skip1686:
-	PREFETCHT1 (CX)(DX*1)
+skip1698:
+	PREFETCHT1 (DX)
+	ADDQ       $0x00000020, DX
 
-either1685:
+either1697:
 	VBROADCASTSS (BX), Z1
 	VBROADCASTSS 4(BX), Z2
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1688
+	JNZ          skip1700
 	VMOVUPS      (CX), Z3
-	JMP          either1687
+	JMP          either1699
 
-skip1688:
+skip1700:
 	VPMOVZXWD (CX), Z3
 	VPSLLD    $0x10, Z3, Z3
 
-either1687:
+either1699:
 	VSUBPS      Z1, Z3, Z3
 	VSUBPS      (DI), Z3, Z3
 	VMULPS      Z2, Z3, Z3
@@ -23744,9 +23810,9 @@ either1687:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop1684
+	JLT         loop1696
 
-skip1683:
+skip1695:
 	MOVQ          624(AX), CX
 	VEXTRACTF32X8 $0x01, Z0, Y1
 	VCVTPS2PD     Y0, Z0
@@ -23755,16 +23821,16 @@ skip1683:
 	VCVTPS2PD     Y1, Z0
 	VADDPD        64(CX), Z0, Z0
 	VMOVUPD       Z0, 64(CX)
-	JMP           done1660
+	JMP           done1672
 
-skip1682:
-done1660:
+skip1694:
+done1672:
 	VLDMXCSR (SP)
 	TESTB    $0x80, 48(AX)
-	JZ       skip1689
+	JZ       skip1701
 	SFENCE
 
-skip1689:
+skip1701:
 	VZEROUPPER
 	RET
 
@@ -23791,9 +23857,9 @@ TEXT ·momentsAVX512(SB), $8-8
 	MOVL         SI, 4(SP)
 	VLDMXCSR     4(SP)
 	CMPQ         BX, 112(AX)
-	JGE          skip1690
+	JGE          skip1702
 
-loop1691:
+loop1703:
 	MOVQ   80(AX), SI
 	SHLQ   $0x02, SI
 	IMULQ  BX, SI
@@ -23804,43 +23870,43 @@ loop1691:
 	VXORPS Z2, Z2, Z2
 	XORL   R8, R8
 	CMPQ   R8, DX
-	JGE    skip1692
+	JGE    skip1704
 
-loop1693:
+loop1705:
 	TESTB      $0x08, 96(AX)
-	JNZ        skip1695
+	JNZ        skip1707
 	PREFETCHT1 (DI)(R8*1)
 	VMOVUPS    (SI)(R8*1), Z3
-	JMP        either1694
+	JMP        either1706
 
-skip1695:
+skip1707:
 	MOVQ       R8, R9
 	SHRQ       $0x01, R9
 	PREFETCHT1 (DI)(R9*1)
 	VPMOVZXWD  (SI)(R9*1), Z3
 	VPSLLD     $0x10, Z3, Z3
 
-either1694:
+either1706:
 	VADDPS Z3, Z2, Z2
 	ADDQ   $0x40, R8
 	CMPQ   R8, DX
-	JLT    loop1693
+	JLT    loop1705
 
-skip1692:
+skip1704:
 	TESTB      $0x08, 96(AX)
-	JNZ        skip1697
+	JNZ        skip1709
 	PREFETCHT1 (DI)(DX*1)
 	VMOVUPS    (SI)(DX*1), Z3
-	JMP        either1696
+	JMP        either1708
 
-skip1697:
+skip1709:
 	MOVQ       DX, R8
 	SHRQ       $0x01, R8
 	PREFETCHT1 (DI)(R8*1)
 	VPMOVZXWD  (SI)(R8*1), Z3
 	VPSLLD     $0x10, Z3, Z3
 
-either1696:
+either1708:
 	VANDPS     Z0, Z3, Z3
 	VADDPS     Z3, Z2, Z2
 	VSHUFF32X4 $0x4e, Z2, Z2, Z3
@@ -23855,45 +23921,45 @@ either1696:
 	VXORPS     Z3, Z3, Z3
 	XORL       R8, R8
 	CMPQ       R8, DX
-	JGE        skip1698
+	JGE        skip1710
 
-loop1699:
+loop1711:
 	TESTB      $0x08, 96(AX)
-	JNZ        skip1701
+	JNZ        skip1713
 	PREFETCHT1 (DI)(R8*1)
 	VMOVUPS    (SI)(R8*1), Z4
-	JMP        either1700
+	JMP        either1712
 
-skip1701:
+skip1713:
 	MOVQ       R8, R9
 	SHRQ       $0x01, R9
 	PREFETCHT1 (DI)(R9*1)
 	VPMOVZXWD  (SI)(R9*1), Z4
 	VPSLLD     $0x10, Z4, Z4
 
-either1700:
+either1712:
 	VSUBPS Z2, Z4, Z4
 	VMULPS Z4, Z4, Z4
 	VADDPS Z4, Z3, Z3
 	ADDQ   $0x40, R8
 	CMPQ   R8, DX
-	JLT    loop1699
+	JLT    loop1711
 
-skip1698:
+skip1710:
 	TESTB      $0x08, 96(AX)
-	JNZ        skip1703
+	JNZ        skip1715
 	PREFETCHT1 (DI)(DX*1)
 	VMOVUPS    (SI)(DX*1), Z4
-	JMP        either1702
+	JMP        either1714
 
-skip1703:
+skip1715:
 	MOVQ       DX, R8
 	SHRQ       $0x01, R8
 	PREFETCHT1 (DI)(R8*1)
 	VPMOVZXWD  (SI)(R8*1), Z4
 	VPSLLD     $0x10, Z4, Z4
 
-either1702:
+either1714:
 	VSUBPS       Z2, Z4, Z4
 	VMULPS       Z4, Z4, Z4
 	VANDPS       Z0, Z4, Z4
@@ -23915,7 +23981,7 @@ either1702:
 	VMOVSS       X2, (CX)
 	VMOVSS       X3, 4(CX)
 	CMPQ         24(AX), $0x00
-	JEQ          skip1704
+	JEQ          skip1716
 	MOVQ         88(AX), R8
 	SHLQ         $0x02, R8
 	IMULQ        BX, R8
@@ -23927,75 +23993,75 @@ either1702:
 	VXORPS       Z4, Z4, Z4
 	XORL         R11, R11
 	CMPQ         R11, DX
-	JGE          skip1705
+	JGE          skip1717
 
-loop1706:
+loop1718:
 	TESTB      $0x10, 96(AX)
-	JNZ        skip1708
+	JNZ        skip1720
 	PREFETCHT1 (R9)(R11*1)
 	VMOVUPS    (R8)(R11*1), Z5
-	JMP        either1707
+	JMP        either1719
 
-skip1708:
+skip1720:
 	MOVQ       R11, R12
 	SHRQ       $0x01, R12
 	PREFETCHT1 (R9)(R12*1)
 	VPMOVZXWD  (R8)(R12*1), Z5
 	VPSLLD     $0x10, Z5, Z5
 
-either1707:
+either1719:
 	VMULPS     (R10)(R11*1), Z5, Z5
 	TESTB      $0x08, 96(AX)
-	JNZ        skip1710
+	JNZ        skip1722
 	PREFETCHT1 (DI)(R11*1)
 	VMOVUPS    (SI)(R11*1), Z6
-	JMP        either1709
+	JMP        either1721
 
-skip1710:
+skip1722:
 	MOVQ       R11, R12
 	SHRQ       $0x01, R12
 	PREFETCHT1 (DI)(R12*1)
 	VPMOVZXWD  (SI)(R12*1), Z6
 	VPSLLD     $0x10, Z6, Z6
 
-either1709:
+either1721:
 	VSUBPS Z2, Z6, Z6
 	VMULPS Z6, Z5, Z5
 	VADDPS Z5, Z4, Z4
 	ADDQ   $0x40, R11
 	CMPQ   R11, DX
-	JLT    loop1706
+	JLT    loop1718
 
-skip1705:
+skip1717:
 	TESTB      $0x10, 96(AX)
-	JNZ        skip1712
+	JNZ        skip1724
 	PREFETCHT1 (R9)(DX*1)
 	VMOVUPS    (R8)(DX*1), Z5
-	JMP        either1711
+	JMP        either1723
 
-skip1712:
+skip1724:
 	MOVQ       DX, R11
 	SHRQ       $0x01, R11
 	PREFETCHT1 (R9)(R11*1)
 	VPMOVZXWD  (R8)(R11*1), Z5
 	VPSLLD     $0x10, Z5, Z5
 
-either1711:
+either1723:
 	VMULPS     (R10)(DX*1), Z5, Z5
 	TESTB      $0x08, 96(AX)
-	JNZ        skip1714
+	JNZ        skip1726
 	PREFETCHT1 (DI)(DX*1)
 	VMOVUPS    (SI)(DX*1), Z6
-	JMP        either1713
+	JMP        either1725
 
-skip1714:
+skip1726:
 	MOVQ       DX, R11
 	SHRQ       $0x01, R11
 	PREFETCHT1 (DI)(R11*1)
 	VPMOVZXWD  (SI)(R11*1), Z6
 	VPSLLD     $0x10, Z6, Z6
 
-either1713:
+either1725:
 	VSUBPS     Z2, Z6, Z2
 	VMULPS     Z2, Z5, Z2
 	VANDPS     Z0, Z2, Z2
@@ -24017,44 +24083,44 @@ either1713:
 	VXORPS     Z2, Z2, Z2
 	XORL       SI, SI
 	CMPQ       SI, DX
-	JGE        skip1715
+	JGE        skip1727
 
-loop1716:
+loop1728:
 	TESTB      $0x10, 96(AX)
-	JNZ        skip1718
+	JNZ        skip1730
 	PREFETCHT1 (R9)(SI*1)
 	VMOVUPS    (R8)(SI*1), Z4
-	JMP        either1717
+	JMP        either1729
 
-skip1718:
+skip1730:
 	MOVQ       SI, DI
 	SHRQ       $0x01, DI
 	PREFETCHT1 (R9)(DI*1)
 	VPMOVZXWD  (R8)(DI*1), Z4
 	VPSLLD     $0x10, Z4, Z4
 
-either1717:
+either1729:
 	VMULPS (R10)(SI*1), Z4, Z4
 	VADDPS Z4, Z2, Z2
 	ADDQ   $0x40, SI
 	CMPQ   SI, DX
-	JLT    loop1716
+	JLT    loop1728
 
-skip1715:
+skip1727:
 	TESTB      $0x10, 96(AX)
-	JNZ        skip1720
+	JNZ        skip1732
 	PREFETCHT1 (R9)(DX*1)
 	VMOVUPS    (R8)(DX*1), Z4
-	JMP        either1719
+	JMP        either1731
 
-skip1720:
+skip1732:
 	MOVQ       DX, SI
 	SHRQ       $0x01, SI
 	PREFETCHT1 (R9)(SI*1)
 	VPMOVZXWD  (R8)(SI*1), Z4
 	VPSLLD     $0x10, Z4, Z4
 
-either1719:
+either1731:
 	VMULPS     (R10)(DX*1), Z4, Z4
 	VANDPS     Z0, Z4, Z4
 	VADDPS     Z4, Z2, Z2
@@ -24070,13 +24136,13 @@ either1719:
 	VMULPS     Z3, Z2, Z2
 	VMOVSS     X2, 12(CX)
 
-skip1704:
+skip1716:
 	ADDQ $0x10, CX
 	ADDQ $0x01, BX
 	CMPQ BX, 112(AX)
-	JLT  loop1691
+	JLT  loop1703
 
-skip1690:
+skip1702:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -24110,9 +24176,9 @@ TEXT ·logSumsAVX512(SB), $24-8
 	MOVL     DX, 20(SP)
 	VLDMXCSR 20(SP)
 	CMPQ     CX, 48(AX)
-	JGE      skip1721
+	JGE      skip1733
 
-loop1722:
+loop1734:
 	MOVQ            120(AX), DX
 	SHLQ            $0x02, DX
 	IMULQ           CX, DX
@@ -24124,12 +24190,12 @@ loop1722:
 	MOVQ            (BX)(CX*8), DX
 	MOVQ            8(BX)(CX*8), BX
 	CMPQ            DX, BX
-	JGE             skip1723
+	JGE             skip1735
 
-loop1724:
+loop1736:
 	LEAQ       52(DX), R8
 	CMPQ       R8, 32(AX)
-	JGT        skip1725
+	JGT        skip1737
 	MOVL       192(SI)(DX*4), R8
 	IMULQ      120(AX), R8
 	PREFETCHT0 (DI)(R8*4)
@@ -24143,7 +24209,7 @@ loop1724:
 	IMULQ      120(AX), R8
 	PREFETCHT0 (DI)(R8*4)
 
-skip1725:
+skip1737:
 	LEAQ            (DX), R8
 	MOVL            (SI)(R8*4), R8
 	IMULQ           120(AX), R8
@@ -24182,9 +24248,9 @@ skip1725:
 	VMAXPS          Z3, Z1, Z1
 	ADDQ            $0x04, DX
 	CMPQ            DX, BX
-	JLT             loop1724
+	JLT             loop1736
 
-skip1723:
+skip1735:
 	VSHUFF32X4 $0x4e, Z1, Z1, Z0
 	VMAXPS     Z0, Z1, Z1
 	VSHUFF32X4 $0xb1, Z1, Z1, Z0
@@ -24193,9 +24259,9 @@ skip1723:
 	MOVQ       (BX)(CX*8), DX
 	MOVQ       8(BX)(CX*8), BX
 	CMPQ       DX, BX
-	JGE        skip1726
+	JGE        skip1738
 
-loop1727:
+loop1739:
 	MOVQ         DX, R8
 	SHLQ         $0x04, R8
 	ADDQ         (SP), R8
@@ -24243,9 +24309,9 @@ loop1727:
 	VADDPS       Z0, Z2, Z2
 	ADDQ         $0x04, DX
 	CMPQ         DX, BX
-	JLT          loop1727
+	JLT          loop1739
 
-skip1726:
+skip1738:
 	VSHUFF32X4   $0x4e, Z2, Z2, Z0
 	VADDPS       Z0, Z2, Z2
 	VSHUFF32X4   $0xb1, Z2, Z2, Z0
@@ -24290,9 +24356,9 @@ skip1726:
 	VMOVUPS      X0, (BX)(DX*1)
 	ADDQ         $0x01, CX
 	CMPQ         CX, 48(AX)
-	JLT          loop1722
+	JLT          loop1734
 
-skip1721:
+skip1733:
 	VLDMXCSR 16(SP)
 	VZEROUPPER
 	RET
@@ -24326,9 +24392,9 @@ TEXT ·targetWeightsAVX512(SB), $24-8
 	MOVL     DX, 20(SP)
 	VLDMXCSR 20(SP)
 	CMPQ     CX, 48(AX)
-	JGE      skip1728
+	JGE      skip1740
 
-loop1729:
+loop1741:
 	MOVQ            120(AX), DX
 	SHLQ            $0x02, DX
 	IMULQ           CX, DX
@@ -24344,12 +24410,12 @@ loop1729:
 	MOVQ            (BX)(CX*8), DX
 	MOVQ            8(BX)(CX*8), BX
 	CMPQ            DX, BX
-	JGE             skip1730
+	JGE             skip1742
 
-loop1731:
+loop1743:
 	LEAQ       52(DX), R8
 	CMPQ       R8, 32(AX)
-	JGT        skip1732
+	JGT        skip1744
 	MOVL       192(SI)(DX*4), R8
 	IMULQ      120(AX), R8
 	PREFETCHT0 (DI)(R8*4)
@@ -24363,7 +24429,7 @@ loop1731:
 	IMULQ      120(AX), R8
 	PREFETCHT0 (DI)(R8*4)
 
-skip1732:
+skip1744:
 	LEAQ            (DX), R8
 	MOVL            (SI)(R8*4), R8
 	IMULQ           120(AX), R8
@@ -24447,9 +24513,9 @@ skip1732:
 	VADDPS          Z3, Z2, Z2
 	ADDQ            $0x04, DX
 	CMPQ            DX, BX
-	JLT             loop1731
+	JLT             loop1743
 
-skip1730:
+skip1742:
 	VSHUFF32X4 $0x4e, Z2, Z2, Z0
 	VADDPS     Z0, Z2, Z2
 	VSHUFF32X4 $0xb1, Z2, Z2, Z0
@@ -24460,9 +24526,9 @@ skip1730:
 	VMOVUPS    X2, (BX)(DX*1)
 	ADDQ       $0x01, CX
 	CMPQ       CX, 48(AX)
-	JLT        loop1729
+	JLT        loop1741
 
-skip1728:
+skip1740:
 	VLDMXCSR 16(SP)
 	VZEROUPPER
 	RET
@@ -24506,9 +24572,9 @@ TEXT ·sourceWeightsAVX512(SB), $24-8
 	MOVL     DX, 20(SP)
 	VLDMXCSR 20(SP)
 	CMPQ     CX, 48(AX)
-	JGE      skip1733
+	JGE      skip1745
 
-loop1734:
+loop1746:
 	MOVQ            120(AX), DX
 	SHLQ            $0x02, DX
 	IMULQ           CX, DX
@@ -24519,12 +24585,12 @@ loop1734:
 	MOVQ            (BX)(CX*8), DX
 	MOVQ            8(BX)(CX*8), BX
 	CMPQ            DX, BX
-	JGE             skip1735
+	JGE             skip1747
 
-loop1736:
+loop1748:
 	LEAQ       52(DX), R10
 	CMPQ       R10, 32(AX)
-	JGT        skip1737
+	JGT        skip1749
 	MOVL       192(SI)(DX*4), R10
 	IMULQ      120(AX), R10
 	PREFETCHT0 (DI)(R10*4)
@@ -24554,7 +24620,7 @@ loop1736:
 	PREFETCHT0 (R8)(R10*4)
 	PREFETCHT0 (R9)(R10*4)
 
-skip1737:
+skip1749:
 	LEAQ            (DX), R10
 	MOVL            (SI)(R10*4), R11
 	IMULQ           120(AX), R11
@@ -24655,9 +24721,9 @@ skip1737:
 	VADDPS          Z2, Z1, Z1
 	ADDQ            $0x04, DX
 	CMPQ            DX, BX
-	JLT             loop1736
+	JLT             loop1748
 
-skip1735:
+skip1747:
 	VSHUFF32X4 $0x4e, Z1, Z1, Z0
 	VADDPS     Z0, Z1, Z1
 	VSHUFF32X4 $0xb1, Z1, Z1, Z0
@@ -24668,9 +24734,9 @@ skip1735:
 	VMOVUPS    X1, (BX)(DX*1)
 	ADDQ       $0x01, CX
 	CMPQ       CX, 48(AX)
-	JLT        loop1734
+	JLT        loop1746
 
-skip1733:
+skip1745:
 	VLDMXCSR 16(SP)
 	VZEROUPPER
 	RET
@@ -24707,12 +24773,12 @@ TEXT ·weightedAVX512(SB), $8-8
 	MOVL     R11, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     DX, $0x00000000
-	JNE      skip1738
+	JNE      skip1750
 	VMOVUPS  (BX), Z1
 	CMPQ     SI, 48(AX)
-	JGE      skip1739
+	JGE      skip1751
 
-loop1740:
+loop1752:
 	VXORPS  Z2, Z2, Z2
 	MOVQ    (AX), R11
 	MOVQ    8(R11)(SI*8), R11
@@ -24721,9 +24787,9 @@ loop1740:
 	LEAQ    256(DI), R12
 	CMOVQGT DI, R12
 	CMPQ    R10, R11
-	JGE     skip1741
+	JGE     skip1753
 
-loop1742:
+loop1754:
 	MOVL            (R12)(R10*4), R13
 	IMULQ           R9, R13
 	PREFETCHT0      (R8)(R13*1)
@@ -24736,9 +24802,9 @@ loop1742:
 	VFMADD231PS     (R13), Z3, Z2
 	ADDQ            $0x01, R10
 	CMPQ            R10, R11
-	JLT             loop1742
+	JLT             loop1754
 
-skip1741:
+skip1753:
 	MOVQ     168(AX), R11
 	SHLQ     $0x02, R11
 	IMULQ    SI, R11
@@ -24747,18 +24813,18 @@ skip1741:
 	VMOVUPS  Z2, K1, (R11)
 	ADDQ     $0x01, SI
 	CMPQ     SI, 48(AX)
-	JLT      loop1740
+	JLT      loop1752
 
-skip1739:
-skip1738:
+skip1751:
+skip1750:
 	CMPQ    DX, $0x00000040
-	JNE     skip1743
+	JNE     skip1755
 	VMOVUPS (BX), Z1
 	VMOVUPS 64(BX), Z2
 	CMPQ    SI, 48(AX)
-	JGE     skip1744
+	JGE     skip1756
 
-loop1745:
+loop1757:
 	VXORPS  Z3, Z3, Z3
 	VXORPS  Z4, Z4, Z4
 	MOVQ    (AX), R11
@@ -24768,9 +24834,9 @@ loop1745:
 	LEAQ    256(DI), R12
 	CMOVQGT DI, R12
 	CMPQ    R10, R11
-	JGE     skip1746
+	JGE     skip1758
 
-loop1747:
+loop1759:
 	MOVL            (R12)(R10*4), R13
 	IMULQ           R9, R13
 	PREFETCHT0      (R8)(R13*1)
@@ -24786,9 +24852,9 @@ loop1747:
 	VFMADD231PS     64(R13), Z5, Z4
 	ADDQ            $0x01, R10
 	CMPQ            R10, R11
-	JLT             loop1747
+	JLT             loop1759
 
-skip1746:
+skip1758:
 	MOVQ     168(AX), R11
 	SHLQ     $0x02, R11
 	IMULQ    SI, R11
@@ -24798,19 +24864,19 @@ skip1746:
 	VMOVUPS  Z4, K1, 64(R11)
 	ADDQ     $0x01, SI
 	CMPQ     SI, 48(AX)
-	JLT      loop1745
+	JLT      loop1757
 
-skip1744:
-skip1743:
+skip1756:
+skip1755:
 	CMPQ    DX, $0x00000080
-	JNE     skip1748
+	JNE     skip1760
 	VMOVUPS (BX), Z1
 	VMOVUPS 64(BX), Z2
 	VMOVUPS 128(BX), Z3
 	CMPQ    SI, 48(AX)
-	JGE     skip1749
+	JGE     skip1761
 
-loop1750:
+loop1762:
 	VXORPS  Z4, Z4, Z4
 	VXORPS  Z5, Z5, Z5
 	VXORPS  Z6, Z6, Z6
@@ -24821,9 +24887,9 @@ loop1750:
 	LEAQ    256(DI), R12
 	CMOVQGT DI, R12
 	CMPQ    R10, R11
-	JGE     skip1751
+	JGE     skip1763
 
-loop1752:
+loop1764:
 	MOVL            (R12)(R10*4), R13
 	IMULQ           R9, R13
 	PREFETCHT0      (R8)(R13*1)
@@ -24842,9 +24908,9 @@ loop1752:
 	VFMADD231PS     128(R13), Z7, Z6
 	ADDQ            $0x01, R10
 	CMPQ            R10, R11
-	JLT             loop1752
+	JLT             loop1764
 
-skip1751:
+skip1763:
 	MOVQ     168(AX), R11
 	SHLQ     $0x02, R11
 	IMULQ    SI, R11
@@ -24855,20 +24921,20 @@ skip1751:
 	VMOVUPS  Z6, K1, 128(R11)
 	ADDQ     $0x01, SI
 	CMPQ     SI, 48(AX)
-	JLT      loop1750
+	JLT      loop1762
 
-skip1749:
-skip1748:
+skip1761:
+skip1760:
 	CMPQ    DX, $0x000000c0
-	JNE     skip1753
+	JNE     skip1765
 	VMOVUPS (BX), Z1
 	VMOVUPS 64(BX), Z2
 	VMOVUPS 128(BX), Z3
 	VMOVUPS 192(BX), Z4
 	CMPQ    SI, 48(AX)
-	JGE     skip1754
+	JGE     skip1766
 
-loop1755:
+loop1767:
 	VXORPS  Z5, Z5, Z5
 	VXORPS  Z6, Z6, Z6
 	VXORPS  Z7, Z7, Z7
@@ -24880,9 +24946,9 @@ loop1755:
 	LEAQ    256(DI), BX
 	CMOVQGT DI, BX
 	CMPQ    R10, DX
-	JGE     skip1756
+	JGE     skip1768
 
-loop1757:
+loop1769:
 	MOVL            (BX)(R10*4), R11
 	IMULQ           R9, R11
 	PREFETCHT0      (R8)(R11*1)
@@ -24904,9 +24970,9 @@ loop1757:
 	VFMADD231PS     192(R11), Z9, Z8
 	ADDQ            $0x01, R10
 	CMPQ            R10, DX
-	JLT             loop1757
+	JLT             loop1769
 
-skip1756:
+skip1768:
 	MOVQ     168(AX), DX
 	SHLQ     $0x02, DX
 	IMULQ    SI, DX
@@ -24918,10 +24984,10 @@ skip1756:
 	VMOVUPS  Z8, K1, 192(DX)
 	ADDQ     $0x01, SI
 	CMPQ     SI, 48(AX)
-	JLT      loop1755
+	JLT      loop1767
 
-skip1754:
-skip1753:
+skip1766:
+skip1765:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -24944,9 +25010,9 @@ TEXT ·roundAVX512(SB), $1280-8
 	VBROADCASTSS xff800000<>+0(SB), Z3
 	XORL         CX, CX
 	CMPQ         CX, 32(AX)
-	JGE          skip1758
+	JGE          skip1770
 
-loop1759:
+loop1771:
 	MOVQ         24(AX), BX
 	MOVL         (BX)(CX*4), BX
 	MOVQ         80(AX), SI
@@ -24961,18 +25027,18 @@ loop1759:
 	XORL         BX, BX
 	VFMADD213PS  Z2, Z1, Z6
 	CMPQ         BX, DX
-	JGE          skip1760
+	JGE          skip1772
 
-loop1761:
+loop1773:
 	VMOVUPS     (SI)(BX*1), Z7
 	VMINPS      Z7, Z5, Z5
 	VMAXPS      Z7, Z4, Z4
 	VFMADD231PS Z7, Z1, Z6
 	ADDQ        $0x40, BX
 	CMPQ        BX, DX
-	JLT         loop1761
+	JLT         loop1773
 
-skip1760:
+skip1772:
 	VMAXPS     Z3, Z6, Z6
 	VMINPS     Z6, Z5, Z5
 	VSUBPS     Z4, Z1, Z4
@@ -24989,9 +25055,9 @@ skip1760:
 	VEXTRACTPS $0x01, X4, 256(SP)(CX*4)
 	ADDQ       $0x01, CX
 	CMPQ       CX, 32(AX)
-	JLT        loop1759
+	JLT        loop1771
 
-skip1758:
+skip1770:
 	VXORPS       Z0, Z0, Z0
 	VBROADCASTSS xffff0000<>+0(SB), Z1
 	XORL         CX, CX
@@ -25006,9 +25072,9 @@ skip1758:
 	VBROADCASTSS 96(AX), Z4
 	VPADDD       lanes<>+0(SB), Z4, Z4
 	CMPQ         CX, 32(AX)
-	JGE          skip1762
+	JGE          skip1774
 
-loop1763:
+loop1775:
 	VADDPS       (SP)(CX*4), Z0, Z5
 	VPSRAD       $0x1f, Z5, Z6
 	VPSRLD       $0x10, Z6, Z6
@@ -25050,11 +25116,11 @@ loop1763:
 	VPADDD       Z5, Z4, Z4
 	ADDQ         $0x10, CX
 	CMPQ         CX, 32(AX)
-	JLT          loop1763
+	JLT          loop1775
 
-skip1762:
+skip1774:
 	CMPQ    88(AX), $0x04
-	JNE     skip1764
+	JNE     skip1776
 	MOVQ    72(AX), CX
 	ADDQ    CX, CX
 	MOVQ    CX, DX
@@ -25067,9 +25133,9 @@ skip1762:
 	MOVQ    104(AX), CX
 	XORL    BX, BX
 	CMPQ    BX, 32(AX)
-	JGE     skip1765
+	JGE     skip1777
 
-loop1766:
+loop1778:
 	MOVQ         24(AX), SI
 	MOVL         (SI)(BX*4), SI
 	MOVQ         80(AX), DI
@@ -25093,9 +25159,9 @@ loop1766:
 	MOVL         R9, (SI)
 	XORL         R9, R9
 	CMPQ         R9, DX
-	JGE          skip1767
+	JGE          skip1779
 
-loop1768:
+loop1780:
 	PREFETCHT1   (R8)(R9*2)
 	VMOVUPS      (DI)(R9*2), Z4
 	VSUBPS       Z1, Z4, Z4
@@ -25119,9 +25185,9 @@ loop1768:
 	ADDQ         $0x10, SI
 	ADDQ         $0x40, R9
 	CMPQ         R9, DX
-	JLT          loop1768
+	JLT          loop1780
 
-skip1767:
+skip1779:
 	PREFETCHT1   (R8)(DX*2)
 	VMOVUPS      (DI)(DX*2), Z4
 	VSUBPS       Z1, Z4, Z4
@@ -25146,12 +25212,12 @@ skip1767:
 	ADDQ         $0x10, SI
 	ADDQ         $0x01, BX
 	CMPQ         BX, 32(AX)
-	JLT          loop1766
+	JLT          loop1778
 
-skip1765:
-skip1764:
+skip1777:
+skip1776:
 	CMPQ    88(AX), $0x08
-	JNE     skip1769
+	JNE     skip1781
 	MOVQ    72(AX), CX
 	ADDQ    CX, CX
 	MOVQ    CX, DX
@@ -25164,9 +25230,9 @@ skip1764:
 	MOVQ    104(AX), CX
 	XORL    BX, BX
 	CMPQ    BX, 32(AX)
-	JGE     skip1770
+	JGE     skip1782
 
-loop1771:
+loop1783:
 	MOVQ         24(AX), SI
 	MOVL         (SI)(BX*4), SI
 	MOVQ         80(AX), DI
@@ -25190,9 +25256,9 @@ loop1771:
 	MOVL         R9, (SI)
 	XORL         R9, R9
 	CMPQ         R9, DX
-	JGE          skip1772
+	JGE          skip1784
 
-loop1773:
+loop1785:
 	PREFETCHT1 (R8)(R9*2)
 	VMOVUPS    (DI)(R9*2), Z4
 	VSUBPS     Z1, Z4, Z4
@@ -25214,9 +25280,9 @@ loop1773:
 	ADDQ       $0x20, SI
 	ADDQ       $0x40, R9
 	CMPQ       R9, DX
-	JLT        loop1773
+	JLT        loop1785
 
-skip1772:
+skip1784:
 	PREFETCHT1 (R8)(DX*2)
 	VMOVUPS    (DI)(DX*2), Z4
 	VSUBPS     Z1, Z4, Z4
@@ -25239,12 +25305,12 @@ skip1772:
 	ADDQ       $0x20, SI
 	ADDQ       $0x01, BX
 	CMPQ       BX, 32(AX)
-	JLT        loop1771
+	JLT        loop1783
 
-skip1770:
-skip1769:
+skip1782:
+skip1781:
 	CMPQ    88(AX), $0x02
-	JNE     skip1774
+	JNE     skip1786
 	MOVQ    72(AX), CX
 	ADDQ    CX, CX
 	MOVQ    CX, DX
@@ -25257,9 +25323,9 @@ skip1769:
 	MOVQ    104(AX), CX
 	XORL    BX, BX
 	CMPQ    BX, 32(AX)
-	JGE     skip1775
+	JGE     skip1787
 
-loop1776:
+loop1788:
 	MOVQ         24(AX), SI
 	MOVL         (SI)(BX*4), SI
 	MOVQ         80(AX), DI
@@ -25283,9 +25349,9 @@ loop1776:
 	MOVL         R9, (SI)
 	XORL         R9, R9
 	CMPQ         R9, DX
-	JGE          skip1777
+	JGE          skip1789
 
-loop1778:
+loop1790:
 	PREFETCHT1   (R8)(R9*2)
 	VMOVUPS      (DI)(R9*2), Z4
 	VSUBPS       Z1, Z4, Z4
@@ -25312,9 +25378,9 @@ loop1778:
 	ADDQ         $0x08, SI
 	ADDQ         $0x40, R9
 	CMPQ         R9, DX
-	JLT          loop1778
+	JLT          loop1790
 
-skip1777:
+skip1789:
 	PREFETCHT1   (R8)(DX*2)
 	VMOVUPS      (DI)(DX*2), Z4
 	VSUBPS       Z1, Z4, Z4
@@ -25342,10 +25408,10 @@ skip1777:
 	ADDQ         $0x08, SI
 	ADDQ         $0x01, BX
 	CMPQ         BX, 32(AX)
-	JLT          loop1776
+	JLT          loop1788
 
-skip1775:
-skip1774:
+skip1787:
+skip1786:
 	VZEROUPPER
 	RET
 
@@ -25391,9 +25457,9 @@ TEXT ·restoreAVX512(SB), $0-8
 	IMUL3Q       $0x00000010, 56(AX), SI
 	ADDQ         BX, SI
 	CMPQ         BX, SI
-	JGE          skip1779
+	JGE          skip1791
 
-loop1780:
+loop1792:
 	LEAQ         192(BX), DI
 	CMPQ         DI, SI
 	CMOVQGE      BX, DI
@@ -25415,7 +25481,7 @@ loop1780:
 	VANDPS       Z3, Z4, Z5
 	VPSLLD       $0x10, Z4, Z4
 
-loop1781:
+loop1793:
 	PREFETCHT1      (R10)(DI*1)
 	VBROADCASTF32X4 4(R9), Z6
 	VPSHUFB         Z0, Z6, Z6
@@ -25427,12 +25493,12 @@ loop1781:
 	VMOVUPS         Z6, (R8)(DI*1)
 	ADDQ            $0x40, DI
 	CMPQ            DI, CX
-	JLT             loop1781
+	JLT             loop1793
 	ADDQ            $0x10, BX
 	CMPQ            BX, SI
-	JLT             loop1780
+	JLT             loop1792
 
-skip1779:
+skip1791:
 	VZEROUPPER
 	RET
 
@@ -25457,9 +25523,9 @@ TEXT ·restoreStreamAVX512(SB), $0-8
 	IMUL3Q       $0x00000010, 56(AX), SI
 	ADDQ         BX, SI
 	CMPQ         BX, SI
-	JGE          skip1782
+	JGE          skip1794
 
-loop1783:
+loop1795:
 	LEAQ         192(BX), DI
 	CMPQ         DI, SI
 	CMOVQGE      BX, DI
@@ -25481,7 +25547,7 @@ loop1783:
 	VANDPS       Z3, Z4, Z5
 	VPSLLD       $0x10, Z4, Z4
 
-loop1784:
+loop1796:
 	VBROADCASTF32X4 4(R9), Z6
 	VPSHUFB         Z0, Z6, Z6
 	VPSRLVD         Z2, Z6, Z6
@@ -25492,12 +25558,12 @@ loop1784:
 	VMOVNTPS        Z6, (R8)(DI*1)
 	ADDQ            $0x40, DI
 	CMPQ            DI, CX
-	JLT             loop1784
+	JLT             loop1796
 	ADDQ            $0x10, BX
 	CMPQ            BX, SI
-	JLT             loop1783
+	JLT             loop1795
 
-skip1782:
+skip1794:
 	SFENCE
 	VZEROUPPER
 	RET
@@ -25523,9 +25589,9 @@ TEXT ·restoreAddAVX512(SB), $0-8
 	IMUL3Q       $0x00000010, 56(AX), SI
 	ADDQ         BX, SI
 	CMPQ         BX, SI
-	JGE          skip1785
+	JGE          skip1797
 
-loop1786:
+loop1798:
 	LEAQ         192(BX), DI
 	CMPQ         DI, SI
 	CMOVQGE      BX, DI
@@ -25547,7 +25613,7 @@ loop1786:
 	VANDPS       Z3, Z4, Z5
 	VPSLLD       $0x10, Z4, Z4
 
-loop1787:
+loop1799:
 	PREFETCHT1      (R10)(DI*1)
 	VBROADCASTF32X4 4(R9), Z6
 	VPSHUFB         Z0, Z6, Z6
@@ -25560,12 +25626,12 @@ loop1787:
 	VMOVUPS         Z6, (R8)(DI*1)
 	ADDQ            $0x40, DI
 	CMPQ            DI, CX
-	JLT             loop1787
+	JLT             loop1799
 	ADDQ            $0x10, BX
 	CMPQ            BX, SI
-	JLT             loop1786
+	JLT             loop1798
 
-skip1785:
+skip1797:
 	VZEROUPPER
 	RET
 
@@ -25593,16 +25659,16 @@ TEXT ·softmaxAVX512(SB), $8-8
 	MOVL     R8, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     DI, 48(AX)
-	JGE      skip1788
+	JGE      skip1800
 
-loop1789:
+loop1801:
 	MOVQ  32(AX), R8
 	SHLQ  $0x02, R8
 	IMULQ DI, R8
 	ADDQ  (AX), R8
 	MOVL  (BX)(DI*4), R9
 	CMPL  R9, $-1
-	JEQ   skip1791
+	JEQ   skip1803
 
 	// Padding becomes -Inf, which is never largest and adds nothing.
 	VBROADCASTSS xff800000<>+0(SB), Z1
@@ -25611,11 +25677,11 @@ loop1789:
 	VMOVUPS      Z2, (R8)(DX*1)
 	XORL         R10, R10
 
-loop1792:
+loop1804:
 	VMAXPS       (R8)(R10*1), Z2, Z2
 	ADDQ         $0x40, R10
 	CMPQ         R10, CX
-	JLT          loop1792
+	JLT          loop1804
 	VSHUFF32X4   $0x4e, Z2, Z2, Z1
 	VMAXPS       Z1, Z2, Z2
 	VSHUFF32X4   $0xb1, Z2, Z2, Z1
@@ -25633,7 +25699,7 @@ loop1792:
 	VPSUBD       Z5, Z4, Z4
 	XORL         R10, R10
 
-loop1793:
+loop1805:
 	VMOVUPS      (R8)(R10*1), Z5
 	VCMPPS       $0x00, Z2, Z5, K1
 	VPMOVM2D     K1, Z6
@@ -25674,13 +25740,13 @@ loop1793:
 	VMULPS       Z7, Z6, Z6
 	VADDPS       Z6, Z1, Z1
 	TESTL        $0x7fffffff, 64(AX)
-	JZ           skip1794
+	JZ           skip1806
 	VMOVUPS      Z6, (R8)(R10*1)
 
-skip1794:
+skip1806:
 	ADDQ         $0x40, R10
 	CMPQ         R10, CX
-	JLT          loop1793
+	JLT          loop1805
 	VSHUFF32X4   $0x4e, Z4, Z4, Z2
 	VPMINUD      Z2, Z4, Z4
 	VSHUFF32X4   $0xb1, Z4, Z4, Z2
@@ -25700,51 +25766,51 @@ skip1794:
 	VMOVSS       X4, 8(SI)
 	VMOVSS       X1, 4(SI)
 	TESTL        $0x7fffffff, 64(AX)
-	JZ           skip1795
+	JZ           skip1807
 	VBROADCASTSS 64(AX), Z2
 	MOVQ         72(AX), R10
 	TESTQ        R10, R10
-	JZ           skip1796
+	JZ           skip1808
 	VBROADCASTSS (R10)(R9*4), Z3
 	VMULPS       Z3, Z2, Z2
 
-skip1796:
+skip1808:
 	VDIVPS Z1, Z2, Z1
 	XORL   R10, R10
 
-loop1797:
+loop1809:
 	VMULPS  (R8)(R10*1), Z1, Z3
 	VMOVUPS Z3, (R8)(R10*1)
 	ADDQ    $0x40, R10
 	CMPQ    R10, CX
-	JLT     loop1797
+	JLT     loop1809
 	VMOVSS  (R8)(R9*4), X3
 	VSUBSS  X2, X3, X3
 	VMOVSS  X3, (R8)(R9*4)
 
-skip1795:
-	JMP next1790
+skip1807:
+	JMP next1802
 
-skip1791:
+skip1803:
 	TESTL  $0x7fffffff, 64(AX)
-	JZ     skip1798
+	JZ     skip1810
 	VXORPS Z1, Z1, Z1
 	XORL   R9, R9
 
-loop1799:
+loop1811:
 	VMOVUPS Z1, (R8)(R9*1)
 	ADDQ    $0x40, R9
 	CMPQ    R9, CX
-	JLT     loop1799
+	JLT     loop1811
 
-skip1798:
-next1790:
+skip1810:
+next1802:
 	ADDQ $0x0c, SI
 	ADDQ $0x01, DI
 	CMPQ DI, 48(AX)
-	JLT  loop1789
+	JLT  loop1801
 
-skip1788:
+skip1800:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -25771,13 +25837,13 @@ TEXT ·wideSparseAVX512(SB), $8-8
 	MOVL     R9, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000100
-	JNE      skip1801
+	JNE      skip1813
 
 	// Width 256.
 	CMPQ R8, 24(AX)
-	JGE  skip1802
+	JGE  skip1814
 
-loop1803:
+loop1815:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -25795,7 +25861,7 @@ loop1803:
 	VXORPS  Z14, Z14, Z14
 	VXORPS  Z15, Z15, Z15
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1805
+	JNZ     skip1817
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    16(R9), R10
@@ -25803,9 +25869,9 @@ loop1803:
 	LEAQ    64(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1806
+	JGE     skip1818
 
-loop1807:
+loop1819:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -25846,12 +25912,12 @@ loop1807:
 	VFMADD231PS  960(R11), Z16, Z15
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1807
+	JLT          loop1819
 
-skip1806:
-	JMP either1804
+skip1818:
+	JMP either1816
 
-skip1805:
+skip1817:
 	VBROADCASTSS xffff0000<>+0(SB), Z16
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
@@ -25860,9 +25926,9 @@ skip1805:
 	LEAQ         128(CX), R10
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1808
+	JGE          skip1820
 
-loop1809:
+loop1821:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -25919,9 +25985,9 @@ loop1809:
 	VFMADD231PS  Z18, Z17, Z14
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1809
+	JLT          loop1821
 
-skip1808:
+skip1820:
 	VMOVUPS   turns<>+0(SB), Z16
 	VPERMI2PS Z1, Z0, Z16
 	VMOVUPS   turns<>+64(SB), Z17
@@ -25971,9 +26037,9 @@ skip1808:
 	VMOVAPS   Z16, Z14
 	VMOVAPS   Z17, Z15
 
-either1804:
+either1816:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1811
+	JZ       skip1823
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -25994,9 +26060,9 @@ either1804:
 	VMOVNTPS Z13, 832(R9)
 	VMOVNTPS Z14, 896(R9)
 	VMOVNTPS Z15, 960(R9)
-	JMP      stored1810
+	JMP      stored1822
 
-skip1811:
+skip1823:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -26018,23 +26084,23 @@ skip1811:
 	VMOVUPS Z14, 896(R9)
 	VMOVUPS Z15, 960(R9)
 
-stored1810:
+stored1822:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1803
+	JLT  loop1815
 
-skip1802:
-	JMP done1800
+skip1814:
+	JMP done1812
 
-skip1801:
+skip1813:
 	CMPQ 32(AX), $0x000000f0
-	JNE  skip1812
+	JNE  skip1824
 
 	// Width 240.
 	CMPQ R8, 24(AX)
-	JGE  skip1813
+	JGE  skip1825
 
-loop1814:
+loop1826:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -26051,7 +26117,7 @@ loop1814:
 	VXORPS  Z13, Z13, Z13
 	VXORPS  Z14, Z14, Z14
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1816
+	JNZ     skip1828
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    17(R9), R10
@@ -26059,9 +26125,9 @@ loop1814:
 	LEAQ    68(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1817
+	JGE     skip1829
 
-loop1818:
+loop1830:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -26100,12 +26166,12 @@ loop1818:
 	VFMADD231PS  896(R11), Z15, Z14
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1818
+	JLT          loop1830
 
-skip1817:
-	JMP either1815
+skip1829:
+	JMP either1827
 
-skip1816:
+skip1828:
 	VBROADCASTSS xffff0000<>+0(SB), Z15
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
@@ -26114,9 +26180,9 @@ skip1816:
 	LEAQ         136(CX), R10
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1819
+	JGE          skip1831
 
-loop1820:
+loop1832:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -26171,9 +26237,9 @@ loop1820:
 	VFMADD231PS  Z17, Z16, Z14
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1820
+	JLT          loop1832
 
-skip1819:
+skip1831:
 	VMOVUPS   turns<>+0(SB), Z15
 	VPERMI2PS Z1, Z0, Z15
 	VMOVUPS   turns<>+64(SB), Z16
@@ -26217,9 +26283,9 @@ skip1819:
 	VMOVAPS   Z15, Z12
 	VMOVAPS   Z16, Z13
 
-either1815:
+either1827:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1822
+	JZ       skip1834
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -26239,9 +26305,9 @@ either1815:
 	VMOVNTPS Z12, 768(R9)
 	VMOVNTPS Z13, 832(R9)
 	VMOVNTPS Z14, 896(R9)
-	JMP      stored1821
+	JMP      stored1833
 
-skip1822:
+skip1834:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -26262,23 +26328,23 @@ skip1822:
 	VMOVUPS Z13, 832(R9)
 	VMOVUPS Z14, 896(R9)
 
-stored1821:
+stored1833:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1814
+	JLT  loop1826
 
-skip1813:
-	JMP done1800
+skip1825:
+	JMP done1812
 
-skip1812:
+skip1824:
 	CMPQ 32(AX), $0x000000e0
-	JNE  skip1823
+	JNE  skip1835
 
 	// Width 224.
 	CMPQ R8, 24(AX)
-	JGE  skip1824
+	JGE  skip1836
 
-loop1825:
+loop1837:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -26294,7 +26360,7 @@ loop1825:
 	VXORPS  Z12, Z12, Z12
 	VXORPS  Z13, Z13, Z13
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1827
+	JNZ     skip1839
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    18(R9), R10
@@ -26302,9 +26368,9 @@ loop1825:
 	LEAQ    72(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1828
+	JGE     skip1840
 
-loop1829:
+loop1841:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -26341,12 +26407,12 @@ loop1829:
 	VFMADD231PS  832(R11), Z14, Z13
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1829
+	JLT          loop1841
 
-skip1828:
-	JMP either1826
+skip1840:
+	JMP either1838
 
-skip1827:
+skip1839:
 	VBROADCASTSS xffff0000<>+0(SB), Z14
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
@@ -26355,9 +26421,9 @@ skip1827:
 	LEAQ         144(CX), R10
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1830
+	JGE          skip1842
 
-loop1831:
+loop1843:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -26408,9 +26474,9 @@ loop1831:
 	VFMADD231PS  Z16, Z15, Z12
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1831
+	JLT          loop1843
 
-skip1830:
+skip1842:
 	VMOVUPS   turns<>+0(SB), Z14
 	VPERMI2PS Z1, Z0, Z14
 	VMOVUPS   turns<>+64(SB), Z15
@@ -26454,9 +26520,9 @@ skip1830:
 	VMOVAPS   Z14, Z12
 	VMOVAPS   Z15, Z13
 
-either1826:
+either1838:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1833
+	JZ       skip1845
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -26475,9 +26541,9 @@ either1826:
 	VMOVNTPS Z11, 704(R9)
 	VMOVNTPS Z12, 768(R9)
 	VMOVNTPS Z13, 832(R9)
-	JMP      stored1832
+	JMP      stored1844
 
-skip1833:
+skip1845:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -26497,23 +26563,23 @@ skip1833:
 	VMOVUPS Z12, 768(R9)
 	VMOVUPS Z13, 832(R9)
 
-stored1832:
+stored1844:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1825
+	JLT  loop1837
 
-skip1824:
-	JMP done1800
+skip1836:
+	JMP done1812
 
-skip1823:
+skip1835:
 	CMPQ 32(AX), $0x000000d0
-	JNE  skip1834
+	JNE  skip1846
 
 	// Width 208.
 	CMPQ R8, 24(AX)
-	JGE  skip1835
+	JGE  skip1847
 
-loop1836:
+loop1848:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -26528,7 +26594,7 @@ loop1836:
 	VXORPS  Z11, Z11, Z11
 	VXORPS  Z12, Z12, Z12
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1838
+	JNZ     skip1850
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    19(R9), R10
@@ -26536,9 +26602,9 @@ loop1836:
 	LEAQ    76(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1839
+	JGE     skip1851
 
-loop1840:
+loop1852:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -26573,12 +26639,12 @@ loop1840:
 	VFMADD231PS  768(R11), Z13, Z12
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1840
+	JLT          loop1852
 
-skip1839:
-	JMP either1837
+skip1851:
+	JMP either1849
 
-skip1838:
+skip1850:
 	VBROADCASTSS xffff0000<>+0(SB), Z13
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
@@ -26587,9 +26653,9 @@ skip1838:
 	LEAQ         156(CX), R10
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1841
+	JGE          skip1853
 
-loop1842:
+loop1854:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -26638,9 +26704,9 @@ loop1842:
 	VFMADD231PS  Z15, Z14, Z12
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1842
+	JLT          loop1854
 
-skip1841:
+skip1853:
 	VMOVUPS   turns<>+0(SB), Z13
 	VPERMI2PS Z1, Z0, Z13
 	VMOVUPS   turns<>+64(SB), Z14
@@ -26678,9 +26744,9 @@ skip1841:
 	VMOVAPS   Z13, Z10
 	VMOVAPS   Z14, Z11
 
-either1837:
+either1849:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1844
+	JZ       skip1856
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -26698,9 +26764,9 @@ either1837:
 	VMOVNTPS Z10, 640(R9)
 	VMOVNTPS Z11, 704(R9)
 	VMOVNTPS Z12, 768(R9)
-	JMP      stored1843
+	JMP      stored1855
 
-skip1844:
+skip1856:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -26719,23 +26785,23 @@ skip1844:
 	VMOVUPS Z11, 704(R9)
 	VMOVUPS Z12, 768(R9)
 
-stored1843:
+stored1855:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1836
+	JLT  loop1848
 
-skip1835:
-	JMP done1800
+skip1847:
+	JMP done1812
 
-skip1834:
+skip1846:
 	CMPQ 32(AX), $0x000000c0
-	JNE  skip1845
+	JNE  skip1857
 
 	// Width 192.
 	CMPQ R8, 24(AX)
-	JGE  skip1846
+	JGE  skip1858
 
-loop1847:
+loop1859:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -26749,7 +26815,7 @@ loop1847:
 	VXORPS  Z10, Z10, Z10
 	VXORPS  Z11, Z11, Z11
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1849
+	JNZ     skip1861
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    21(R9), R10
@@ -26757,9 +26823,9 @@ loop1847:
 	LEAQ    84(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1850
+	JGE     skip1862
 
-loop1851:
+loop1863:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -26792,12 +26858,12 @@ loop1851:
 	VFMADD231PS  704(R11), Z12, Z11
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1851
+	JLT          loop1863
 
-skip1850:
-	JMP either1848
+skip1862:
+	JMP either1860
 
-skip1849:
+skip1861:
 	VBROADCASTSS xffff0000<>+0(SB), Z12
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
@@ -26806,9 +26872,9 @@ skip1849:
 	LEAQ         168(CX), R10
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1852
+	JGE          skip1864
 
-loop1853:
+loop1865:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -26853,9 +26919,9 @@ loop1853:
 	VFMADD231PS  Z14, Z13, Z10
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1853
+	JLT          loop1865
 
-skip1852:
+skip1864:
 	VMOVUPS   turns<>+0(SB), Z12
 	VPERMI2PS Z1, Z0, Z12
 	VMOVUPS   turns<>+64(SB), Z13
@@ -26893,9 +26959,9 @@ skip1852:
 	VMOVAPS   Z12, Z10
 	VMOVAPS   Z13, Z11
 
-either1848:
+either1860:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1855
+	JZ       skip1867
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -26912,9 +26978,9 @@ either1848:
 	VMOVNTPS Z9, 576(R9)
 	VMOVNTPS Z10, 640(R9)
 	VMOVNTPS Z11, 704(R9)
-	JMP      stored1854
+	JMP      stored1866
 
-skip1855:
+skip1867:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -26932,23 +26998,23 @@ skip1855:
 	VMOVUPS Z10, 640(R9)
 	VMOVUPS Z11, 704(R9)
 
-stored1854:
+stored1866:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1847
+	JLT  loop1859
 
-skip1846:
-	JMP done1800
+skip1858:
+	JMP done1812
 
-skip1845:
+skip1857:
 	CMPQ 32(AX), $0x000000b0
-	JNE  skip1856
+	JNE  skip1868
 
 	// Width 176.
 	CMPQ R8, 24(AX)
-	JGE  skip1857
+	JGE  skip1869
 
-loop1858:
+loop1870:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -26961,7 +27027,7 @@ loop1858:
 	VXORPS  Z9, Z9, Z9
 	VXORPS  Z10, Z10, Z10
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1860
+	JNZ     skip1872
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    23(R9), R10
@@ -26969,9 +27035,9 @@ loop1858:
 	LEAQ    92(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1861
+	JGE     skip1873
 
-loop1862:
+loop1874:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -27002,12 +27068,12 @@ loop1862:
 	VFMADD231PS  640(R11), Z11, Z10
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1862
+	JLT          loop1874
 
-skip1861:
-	JMP either1859
+skip1873:
+	JMP either1871
 
-skip1860:
+skip1872:
 	VBROADCASTSS xffff0000<>+0(SB), Z11
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
@@ -27016,9 +27082,9 @@ skip1860:
 	LEAQ         184(CX), R10
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1863
+	JGE          skip1875
 
-loop1864:
+loop1876:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -27061,9 +27127,9 @@ loop1864:
 	VFMADD231PS  Z13, Z12, Z10
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1864
+	JLT          loop1876
 
-skip1863:
+skip1875:
 	VMOVUPS   turns<>+0(SB), Z11
 	VPERMI2PS Z1, Z0, Z11
 	VMOVUPS   turns<>+64(SB), Z12
@@ -27095,9 +27161,9 @@ skip1863:
 	VMOVAPS   Z11, Z8
 	VMOVAPS   Z12, Z9
 
-either1859:
+either1871:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1866
+	JZ       skip1878
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -27113,9 +27179,9 @@ either1859:
 	VMOVNTPS Z8, 512(R9)
 	VMOVNTPS Z9, 576(R9)
 	VMOVNTPS Z10, 640(R9)
-	JMP      stored1865
+	JMP      stored1877
 
-skip1866:
+skip1878:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -27132,23 +27198,23 @@ skip1866:
 	VMOVUPS Z9, 576(R9)
 	VMOVUPS Z10, 640(R9)
 
-stored1865:
+stored1877:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1858
+	JLT  loop1870
 
-skip1857:
-	JMP done1800
+skip1869:
+	JMP done1812
 
-skip1856:
+skip1868:
 	CMPQ 32(AX), $0x000000a0
-	JNE  skip1867
+	JNE  skip1879
 
 	// Width 160.
 	CMPQ R8, 24(AX)
-	JGE  skip1868
+	JGE  skip1880
 
-loop1869:
+loop1881:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -27160,7 +27226,7 @@ loop1869:
 	VXORPS  Z8, Z8, Z8
 	VXORPS  Z9, Z9, Z9
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1871
+	JNZ     skip1883
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    25(R9), R10
@@ -27168,9 +27234,9 @@ loop1869:
 	LEAQ    100(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1872
+	JGE     skip1884
 
-loop1873:
+loop1885:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -27199,12 +27265,12 @@ loop1873:
 	VFMADD231PS  576(R11), Z10, Z9
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1873
+	JLT          loop1885
 
-skip1872:
-	JMP either1870
+skip1884:
+	JMP either1882
 
-skip1871:
+skip1883:
 	VBROADCASTSS xffff0000<>+0(SB), Z10
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
@@ -27213,9 +27279,9 @@ skip1871:
 	LEAQ         204(CX), R10
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1874
+	JGE          skip1886
 
-loop1875:
+loop1887:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -27254,9 +27320,9 @@ loop1875:
 	VFMADD231PS  Z12, Z11, Z8
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1875
+	JLT          loop1887
 
-skip1874:
+skip1886:
 	VMOVUPS   turns<>+0(SB), Z10
 	VPERMI2PS Z1, Z0, Z10
 	VMOVUPS   turns<>+64(SB), Z11
@@ -27288,9 +27354,9 @@ skip1874:
 	VMOVAPS   Z10, Z8
 	VMOVAPS   Z11, Z9
 
-either1870:
+either1882:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1877
+	JZ       skip1889
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -27305,9 +27371,9 @@ either1870:
 	VMOVNTPS Z7, 448(R9)
 	VMOVNTPS Z8, 512(R9)
 	VMOVNTPS Z9, 576(R9)
-	JMP      stored1876
+	JMP      stored1888
 
-skip1877:
+skip1889:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -27323,23 +27389,23 @@ skip1877:
 	VMOVUPS Z8, 512(R9)
 	VMOVUPS Z9, 576(R9)
 
-stored1876:
+stored1888:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1869
+	JLT  loop1881
 
-skip1868:
-	JMP done1800
+skip1880:
+	JMP done1812
 
-skip1867:
+skip1879:
 	CMPQ 32(AX), $0x00000090
-	JNE  skip1878
+	JNE  skip1890
 
 	// Width 144.
 	CMPQ R8, 24(AX)
-	JGE  skip1879
+	JGE  skip1891
 
-loop1880:
+loop1892:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -27350,7 +27416,7 @@ loop1880:
 	VXORPS  Z7, Z7, Z7
 	VXORPS  Z8, Z8, Z8
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1882
+	JNZ     skip1894
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    28(R9), R10
@@ -27358,9 +27424,9 @@ loop1880:
 	LEAQ    112(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1883
+	JGE     skip1895
 
-loop1884:
+loop1896:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -27387,12 +27453,12 @@ loop1884:
 	VFMADD231PS  512(R11), Z9, Z8
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1884
+	JLT          loop1896
 
-skip1883:
-	JMP either1881
+skip1895:
+	JMP either1893
 
-skip1882:
+skip1894:
 	VBROADCASTSS xffff0000<>+0(SB), Z9
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
@@ -27401,9 +27467,9 @@ skip1882:
 	LEAQ         224(CX), R10
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1885
+	JGE          skip1897
 
-loop1886:
+loop1898:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -27440,9 +27506,9 @@ loop1886:
 	VFMADD231PS  Z11, Z10, Z8
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1886
+	JLT          loop1898
 
-skip1885:
+skip1897:
 	VMOVUPS   turns<>+0(SB), Z9
 	VPERMI2PS Z1, Z0, Z9
 	VMOVUPS   turns<>+64(SB), Z10
@@ -27468,9 +27534,9 @@ skip1885:
 	VMOVAPS   Z9, Z6
 	VMOVAPS   Z10, Z7
 
-either1881:
+either1893:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1888
+	JZ       skip1900
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -27484,9 +27550,9 @@ either1881:
 	VMOVNTPS Z6, 384(R9)
 	VMOVNTPS Z7, 448(R9)
 	VMOVNTPS Z8, 512(R9)
-	JMP      stored1887
+	JMP      stored1899
 
-skip1888:
+skip1900:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -27501,23 +27567,23 @@ skip1888:
 	VMOVUPS Z7, 448(R9)
 	VMOVUPS Z8, 512(R9)
 
-stored1887:
+stored1899:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1880
+	JLT  loop1892
 
-skip1879:
-	JMP done1800
+skip1891:
+	JMP done1812
 
-skip1878:
+skip1890:
 	CMPQ 32(AX), $0x00000080
-	JNE  skip1889
+	JNE  skip1901
 
 	// Width 128.
 	CMPQ R8, 24(AX)
-	JGE  skip1890
+	JGE  skip1902
 
-loop1891:
+loop1903:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -27527,7 +27593,7 @@ loop1891:
 	VXORPS  Z6, Z6, Z6
 	VXORPS  Z7, Z7, Z7
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1893
+	JNZ     skip1905
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    32(R9), R10
@@ -27535,9 +27601,9 @@ loop1891:
 	LEAQ    128(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1894
+	JGE     skip1906
 
-loop1895:
+loop1907:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -27562,12 +27628,12 @@ loop1895:
 	VFMADD231PS  448(R11), Z8, Z7
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1895
+	JLT          loop1907
 
-skip1894:
-	JMP either1892
+skip1906:
+	JMP either1904
 
-skip1893:
+skip1905:
 	VBROADCASTSS xffff0000<>+0(SB), Z8
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
@@ -27576,9 +27642,9 @@ skip1893:
 	LEAQ         256(CX), R10
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1896
+	JGE          skip1908
 
-loop1897:
+loop1909:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -27611,9 +27677,9 @@ loop1897:
 	VFMADD231PS  Z10, Z9, Z6
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1897
+	JLT          loop1909
 
-skip1896:
+skip1908:
 	VMOVUPS   turns<>+0(SB), Z8
 	VPERMI2PS Z1, Z0, Z8
 	VMOVUPS   turns<>+64(SB), Z9
@@ -27639,9 +27705,9 @@ skip1896:
 	VMOVAPS   Z8, Z6
 	VMOVAPS   Z9, Z7
 
-either1892:
+either1904:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1899
+	JZ       skip1911
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -27654,9 +27720,9 @@ either1892:
 	VMOVNTPS Z5, 320(R9)
 	VMOVNTPS Z6, 384(R9)
 	VMOVNTPS Z7, 448(R9)
-	JMP      stored1898
+	JMP      stored1910
 
-skip1899:
+skip1911:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -27670,23 +27736,23 @@ skip1899:
 	VMOVUPS Z6, 384(R9)
 	VMOVUPS Z7, 448(R9)
 
-stored1898:
+stored1910:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1891
+	JLT  loop1903
 
-skip1890:
-	JMP done1800
+skip1902:
+	JMP done1812
 
-skip1889:
+skip1901:
 	CMPQ 32(AX), $0x00000070
-	JNE  skip1900
+	JNE  skip1912
 
 	// Width 112.
 	CMPQ R8, 24(AX)
-	JGE  skip1901
+	JGE  skip1913
 
-loop1902:
+loop1914:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -27695,7 +27761,7 @@ loop1902:
 	VXORPS  Z5, Z5, Z5
 	VXORPS  Z6, Z6, Z6
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1904
+	JNZ     skip1916
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    36(R9), R10
@@ -27703,9 +27769,9 @@ loop1902:
 	LEAQ    144(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1905
+	JGE     skip1917
 
-loop1906:
+loop1918:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -27728,12 +27794,12 @@ loop1906:
 	VFMADD231PS  384(R11), Z7, Z6
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1906
+	JLT          loop1918
 
-skip1905:
-	JMP either1903
+skip1917:
+	JMP either1915
 
-skip1904:
+skip1916:
 	VBROADCASTSS xffff0000<>+0(SB), Z7
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
@@ -27742,9 +27808,9 @@ skip1904:
 	LEAQ         256(CX), R10
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1907
+	JGE          skip1919
 
-loop1908:
+loop1920:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -27775,9 +27841,9 @@ loop1908:
 	VFMADD231PS  Z9, Z8, Z6
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1908
+	JLT          loop1920
 
-skip1907:
+skip1919:
 	VMOVUPS   turns<>+0(SB), Z7
 	VPERMI2PS Z1, Z0, Z7
 	VMOVUPS   turns<>+64(SB), Z8
@@ -27797,9 +27863,9 @@ skip1907:
 	VMOVAPS   Z7, Z4
 	VMOVAPS   Z8, Z5
 
-either1903:
+either1915:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1910
+	JZ       skip1922
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -27811,9 +27877,9 @@ either1903:
 	VMOVNTPS Z4, 256(R9)
 	VMOVNTPS Z5, 320(R9)
 	VMOVNTPS Z6, 384(R9)
-	JMP      stored1909
+	JMP      stored1921
 
-skip1910:
+skip1922:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -27826,23 +27892,23 @@ skip1910:
 	VMOVUPS Z5, 320(R9)
 	VMOVUPS Z6, 384(R9)
 
-stored1909:
+stored1921:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1902
+	JLT  loop1914
 
-skip1901:
-	JMP done1800
+skip1913:
+	JMP done1812
 
-skip1900:
+skip1912:
 	CMPQ 32(AX), $0x00000060
-	JNE  skip1911
+	JNE  skip1923
 
 	// Width 96.
 	CMPQ R8, 24(AX)
-	JGE  skip1912
+	JGE  skip1924
 
-loop1913:
+loop1925:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -27850,7 +27916,7 @@ loop1913:
 	VXORPS  Z4, Z4, Z4
 	VXORPS  Z5, Z5, Z5
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1915
+	JNZ     skip1927
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    42(R9), R10
@@ -27858,9 +27924,9 @@ loop1913:
 	LEAQ    168(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1916
+	JGE     skip1928
 
-loop1917:
+loop1929:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -27881,12 +27947,12 @@ loop1917:
 	VFMADD231PS  320(R11), Z6, Z5
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1917
+	JLT          loop1929
 
-skip1916:
-	JMP either1914
+skip1928:
+	JMP either1926
 
-skip1915:
+skip1927:
 	VBROADCASTSS xffff0000<>+0(SB), Z6
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
@@ -27895,9 +27961,9 @@ skip1915:
 	LEAQ         256(CX), R10
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1918
+	JGE          skip1930
 
-loop1919:
+loop1931:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -27924,9 +27990,9 @@ loop1919:
 	VFMADD231PS  Z8, Z7, Z4
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1919
+	JLT          loop1931
 
-skip1918:
+skip1930:
 	VMOVUPS   turns<>+0(SB), Z6
 	VPERMI2PS Z1, Z0, Z6
 	VMOVUPS   turns<>+64(SB), Z7
@@ -27946,9 +28012,9 @@ skip1918:
 	VMOVAPS   Z6, Z4
 	VMOVAPS   Z7, Z5
 
-either1914:
+either1926:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1921
+	JZ       skip1933
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -27959,9 +28025,9 @@ either1914:
 	VMOVNTPS Z3, 192(R9)
 	VMOVNTPS Z4, 256(R9)
 	VMOVNTPS Z5, 320(R9)
-	JMP      stored1920
+	JMP      stored1932
 
-skip1921:
+skip1933:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -27973,30 +28039,30 @@ skip1921:
 	VMOVUPS Z4, 256(R9)
 	VMOVUPS Z5, 320(R9)
 
-stored1920:
+stored1932:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1913
+	JLT  loop1925
 
-skip1912:
-	JMP done1800
+skip1924:
+	JMP done1812
 
-skip1911:
+skip1923:
 	CMPQ 32(AX), $0x00000050
-	JNE  skip1922
+	JNE  skip1934
 
 	// Width 80.
 	CMPQ R8, 24(AX)
-	JGE  skip1923
+	JGE  skip1935
 
-loop1924:
+loop1936:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
 	VXORPS  Z3, Z3, Z3
 	VXORPS  Z4, Z4, Z4
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1926
+	JNZ     skip1938
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    51(R9), R10
@@ -28004,9 +28070,9 @@ loop1924:
 	LEAQ    204(CX), R10
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1927
+	JGE     skip1939
 
-loop1928:
+loop1940:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -28025,12 +28091,12 @@ loop1928:
 	VFMADD231PS  256(R11), Z5, Z4
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1928
+	JLT          loop1940
 
-skip1927:
-	JMP either1925
+skip1939:
+	JMP either1937
 
-skip1926:
+skip1938:
 	VBROADCASTSS xffff0000<>+0(SB), Z5
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
@@ -28039,9 +28105,9 @@ skip1926:
 	LEAQ         256(CX), R10
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1929
+	JGE          skip1941
 
-loop1930:
+loop1942:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -28066,9 +28132,9 @@ loop1930:
 	VFMADD231PS  Z7, Z6, Z4
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1930
+	JLT          loop1942
 
-skip1929:
+skip1941:
 	VMOVUPS   turns<>+0(SB), Z5
 	VPERMI2PS Z1, Z0, Z5
 	VMOVUPS   turns<>+64(SB), Z6
@@ -28082,9 +28148,9 @@ skip1929:
 	VMOVAPS   Z5, Z2
 	VMOVAPS   Z6, Z3
 
-either1925:
+either1937:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1932
+	JZ       skip1944
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -28094,9 +28160,9 @@ either1925:
 	VMOVNTPS Z2, 128(R9)
 	VMOVNTPS Z3, 192(R9)
 	VMOVNTPS Z4, 256(R9)
-	JMP      stored1931
+	JMP      stored1943
 
-skip1932:
+skip1944:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -28107,22 +28173,22 @@ skip1932:
 	VMOVUPS Z3, 192(R9)
 	VMOVUPS Z4, 256(R9)
 
-stored1931:
+stored1943:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1924
+	JLT  loop1936
 
-skip1923:
-	JMP done1800
+skip1935:
+	JMP done1812
 
-skip1922:
-done1800:
+skip1934:
+done1812:
 	VLDMXCSR (SP)
 	TESTB    $0x80, 48(AX)
-	JZ       skip1933
+	JZ       skip1945
 	SFENCE
 
-skip1933:
+skip1945:
 	VZEROUPPER
 	RET
 
@@ -28141,7 +28207,7 @@ TEXT ·densePairsAVX512(SB), $1624-8
 	MOVL     DI, 1620(SP)
 	VLDMXCSR 1620(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip1935
+	JNE      skip1947
 
 	// Width 64.
 	MOVQ 552(AX), DI
@@ -28149,10 +28215,10 @@ TEXT ·densePairsAVX512(SB), $1624-8
 	MOVQ 568(AX), DI
 	MOVQ DI, 1608(SP)
 
-tile1936:
+tile1948:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1939
+	JGT    skip1951
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -28192,9 +28258,9 @@ tile1936:
 	MOVQ   512(AX), R13
 	MOVQ   504(AX), R14
 	TESTQ  R14, R14
-	JZ     skip1941
+	JZ     skip1953
 
-depth1940:
+depth1952:
 	VMOVUPS      (R13), Z24
 	VMOVUPS      64(R13), Z25
 	VMOVUPS      128(R13), Z26
@@ -28237,17 +28303,17 @@ depth1940:
 	ADDQ         R9, R12
 	ADDQ         R10, R13
 	DECQ         R14
-	JNZ          depth1940
+	JNZ          depth1952
 
-skip1941:
+skip1953:
 	TESTB  $0x08, 48(AX)
-	JNZ    detour1942
+	JNZ    detour1954
 	CMPB   52(AX), $0x00
-	JNZ    detour1942
+	JNZ    detour1954
 	TESTB  $0x7f, 48(AX)
-	JZ     store1943
+	JZ     store1955
 	TESTB  $0x01, 48(AX)
-	JZ     skip1944
+	JZ     skip1956
 	MOVQ   136(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  DX, R8
@@ -28284,9 +28350,9 @@ skip1941:
 	VADDPS 128(R8), Z22, Z22
 	VADDPS 192(R8), Z23, Z23
 
-skip1944:
+skip1956:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1945
+	JZ      skip1957
 	MOVQ    64(AX), R8
 	VMOVUPS (R8), Z24
 	VADDPS  Z24, Z0, Z0
@@ -28317,9 +28383,9 @@ skip1944:
 	VADDPS  Z24, Z19, Z19
 	VADDPS  Z24, Z23, Z23
 
-skip1945:
+skip1957:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1946
+	JZ     skip1958
 	VXORPS Z24, Z24, Z24
 	VMAXPS Z0, Z24, Z0
 	VMAXPS Z1, Z24, Z1
@@ -28346,9 +28412,9 @@ skip1945:
 	VMAXPS Z22, Z24, Z22
 	VMAXPS Z23, Z24, Z23
 
-skip1946:
+skip1958:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1947
+	JZ           skip1959
 	VXORPS       Z24, Z24, Z24
 	VBROADCASTSS 56(AX), Z25
 	MOVQ         144(AX), R8
@@ -28411,9 +28477,9 @@ skip1946:
 	VCMPPS       $0x11, 192(R8), Z24, K1
 	VMULPS.Z     Z25, Z23, K1, Z23
 
-skip1947:
+skip1959:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1948
+	JZ           skip1960
 	VBROADCASTSS 56(AX), Z24
 	MOVQ         112(AX), R8
 	KMOVW        (R8)(DX*8), K1
@@ -28465,9 +28531,9 @@ skip1947:
 	KMOVW        46(R8)(DX*8), K1
 	VMULPS.Z     Z24, Z23, K1, Z23
 
-skip1948:
+skip1960:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1949
+	JZ     skip1961
 	VXORPS Z24, Z24, Z24
 	MOVQ   152(AX), R8
 	VCMPPS $0x11, Z0, Z24, K1
@@ -28519,10 +28585,10 @@ skip1948:
 	VCMPPS $0x11, Z23, Z24, K1
 	KMOVW  K1, 46(R8)(DX*8)
 
-skip1949:
-store1943:
+skip1961:
+store1955:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1951
+	JZ       skip1963
 	MOVQ     40(AX), R8
 	SHLQ     $0x02, R8
 	IMULQ    DX, R8
@@ -28558,9 +28624,9 @@ store1943:
 	VMOVNTPS Z21, 64(R8)
 	VMOVNTPS Z22, 128(R8)
 	VMOVNTPS Z23, 192(R8)
-	JMP      stored1950
+	JMP      stored1962
 
-skip1951:
+skip1963:
 	MOVQ    40(AX), R8
 	SHLQ    $0x02, R8
 	IMULQ   DX, R8
@@ -28597,11 +28663,11 @@ skip1951:
 	VMOVUPS Z22, 128(R8)
 	VMOVUPS Z23, 192(R8)
 
-stored1950:
+stored1962:
 	MOVQ DI, DX
-	JMP  tile1936
+	JMP  tile1948
 
-detour1942:
+detour1954:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
@@ -28626,12 +28692,12 @@ detour1942:
 	VMOVAPS Z21, 1344(CX)
 	VMOVAPS Z22, 1408(CX)
 	VMOVAPS Z23, 1472(CX)
-	JMP     finish1937
+	JMP     finish1949
 
-skip1939:
+skip1951:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1952
+	JGT    skip1964
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -28653,9 +28719,9 @@ skip1939:
 	MOVQ   512(AX), R12
 	MOVQ   504(AX), R13
 	TESTQ  R13, R13
-	JZ     skip1954
+	JZ     skip1966
 
-depth1953:
+depth1965:
 	VMOVUPS      (R12), Z8
 	VMOVUPS      64(R12), Z9
 	VMOVUPS      128(R12), Z10
@@ -28677,9 +28743,9 @@ depth1953:
 	ADDQ         R9, R11
 	ADDQ         R10, R12
 	DECQ         R13
-	JNZ          depth1953
+	JNZ          depth1965
 
-skip1954:
+skip1966:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
@@ -28688,12 +28754,12 @@ skip1954:
 	VMOVAPS Z5, 320(CX)
 	VMOVAPS Z6, 384(CX)
 	VMOVAPS Z7, 448(CX)
-	JMP     finish1937
+	JMP     finish1949
 
-skip1952:
+skip1964:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1955
+	JGT    skip1967
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -28711,9 +28777,9 @@ skip1952:
 	MOVQ   512(AX), R11
 	MOVQ   504(AX), R12
 	TESTQ  R12, R12
-	JZ     skip1957
+	JZ     skip1969
 
-depth1956:
+depth1968:
 	VMOVUPS      (R11), Z4
 	VMOVUPS      64(R11), Z5
 	VMOVUPS      128(R11), Z6
@@ -28730,44 +28796,44 @@ depth1956:
 	ADDQ         R8, R10
 	ADDQ         R9, R11
 	DECQ         R12
-	JNZ          depth1956
+	JNZ          depth1968
 
-skip1957:
+skip1969:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
 	VMOVAPS Z3, 192(CX)
-	JMP     finish1937
+	JMP     finish1949
 
-skip1955:
-	JMP done1938
+skip1967:
+	JMP done1950
 
-finish1937:
+finish1949:
 	MOVQ CX, R8
 
-loop1958:
+loop1970:
 	VMOVUPS (R8), Z0
 	VMOVUPS 64(R8), Z1
 	VMOVUPS 128(R8), Z2
 	VMOVUPS 192(R8), Z3
 	ADDQ    $0x00000100, R8
 	TESTB   $0x7f, 48(AX)
-	JZ      store1959
+	JZ      store1971
 	TESTB   $0x01, 48(AX)
-	JZ      skip1960
+	JZ      skip1972
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip1962
+	JNZ     skip1974
 	VADDPS  (R9), Z0, Z0
 	VADDPS  64(R9), Z1, Z1
 	VADDPS  128(R9), Z2, Z2
 	VADDPS  192(R9), Z3, Z3
-	JMP     either1961
+	JMP     either1973
 
-skip1962:
+skip1974:
 	VPMOVZXWD (R9), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VADDPS    Z4, Z0, Z0
@@ -28781,10 +28847,10 @@ skip1962:
 	VPSLLD    $0x10, Z4, Z4
 	VADDPS    Z4, Z3, Z3
 
-either1961:
-skip1960:
+either1973:
+skip1972:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1963
+	JZ      skip1975
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z4
 	VADDPS  Z4, Z0, Z0
@@ -28795,18 +28861,18 @@ skip1960:
 	VMOVUPS 192(R9), Z4
 	VADDPS  Z4, Z3, Z3
 
-skip1963:
+skip1975:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1964
+	JZ     skip1976
 	VXORPS Z4, Z4, Z4
 	VMAXPS Z0, Z4, Z0
 	VMAXPS Z1, Z4, Z1
 	VMAXPS Z2, Z4, Z2
 	VMAXPS Z3, Z4, Z3
 
-skip1964:
+skip1976:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1965
+	JZ           skip1977
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -28862,9 +28928,9 @@ skip1964:
 	VPCMPUD      $0x05, Z5, Z4, K1
 	VMULPS.Z     Z6, Z3, K1, Z3
 
-skip1965:
+skip1977:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1966
+	JZ           skip1978
 	VXORPS       Z4, Z4, Z4
 	VBROADCASTSS 56(AX), Z5
 	MOVQ         144(AX), R9
@@ -28872,7 +28938,7 @@ skip1965:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1968
+	JNZ          skip1980
 	VCMPPS       $0x11, (R9), Z4, K1
 	VMULPS.Z     Z5, Z0, K1, Z0
 	VCMPPS       $0x11, 64(R9), Z4, K1
@@ -28881,9 +28947,9 @@ skip1965:
 	VMULPS.Z     Z5, Z2, K1, Z2
 	VCMPPS       $0x11, 192(R9), Z4, K1
 	VMULPS.Z     Z5, Z3, K1, Z3
-	JMP          either1967
+	JMP          either1979
 
-skip1968:
+skip1980:
 	VPMOVZXWD (R9), Z6
 	VPSLLD    $0x10, Z6, Z6
 	VCMPPS    $0x11, Z6, Z4, K1
@@ -28901,10 +28967,10 @@ skip1968:
 	VCMPPS    $0x11, Z6, Z4, K1
 	VMULPS.Z  Z5, Z3, K1, Z3
 
-either1967:
-skip1966:
+either1979:
+skip1978:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1969
+	JZ           skip1981
 	VBROADCASTSS 56(AX), Z4
 	MOVQ         112(AX), R9
 	KMOVW        (R9)(DX*8), K1
@@ -28916,9 +28982,9 @@ skip1966:
 	KMOVW        6(R9)(DX*8), K1
 	VMULPS.Z     Z4, Z3, K1, Z3
 
-skip1969:
+skip1981:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1970
+	JZ     skip1982
 	VXORPS Z4, Z4, Z4
 	MOVQ   152(AX), R9
 	VCMPPS $0x11, Z0, Z4, K1
@@ -28930,12 +28996,12 @@ skip1969:
 	VCMPPS $0x11, Z3, Z4, K1
 	KMOVW  K1, 6(R9)(DX*8)
 
-skip1970:
-store1959:
+skip1982:
+store1971:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1972
+	JNZ      skip1984
 	TESTB    $0x80, 48(AX)
-	JZ       skip1974
+	JZ       skip1986
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
@@ -28944,9 +29010,9 @@ store1959:
 	VMOVNTPS Z1, 64(R9)
 	VMOVNTPS Z2, 128(R9)
 	VMOVNTPS Z3, 192(R9)
-	JMP      stored1973
+	JMP      stored1985
 
-skip1974:
+skip1986:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -28956,10 +29022,10 @@ skip1974:
 	VMOVUPS Z2, 128(R9)
 	VMOVUPS Z3, 192(R9)
 
-stored1973:
-	JMP either1971
+stored1985:
+	JMP either1983
 
-skip1972:
+skip1984:
 	VBROADCASTSS x00000001<>+0(SB), Z4
 	VBROADCASTSS x00007fff<>+0(SB), Z5
 	VPSRLD       $0x10, Z0, Z6
@@ -28991,7 +29057,7 @@ skip1972:
 	VPMOVDW      Z2, Y2
 	VPMOVDW      Z3, Y3
 	TESTB        $0x80, 48(AX)
-	JZ           skip1976
+	JZ           skip1988
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
@@ -29000,9 +29066,9 @@ skip1972:
 	VMOVNTPS     Y1, 32(R9)
 	VMOVNTPS     Y2, 64(R9)
 	VMOVNTPS     Y3, 96(R9)
-	JMP          stored1975
+	JMP          stored1987
 
-skip1976:
+skip1988:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -29012,19 +29078,19 @@ skip1976:
 	VMOVUPS Y2, 64(R9)
 	VMOVUPS Y3, 96(R9)
 
-stored1975:
-either1971:
+stored1987:
+either1983:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop1958
-	JMP  tile1936
+	JLT  loop1970
+	JMP  tile1948
 
-done1938:
-	JMP done1934
+done1950:
+	JMP done1946
 
-skip1935:
+skip1947:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip1977
+	JNE  skip1989
 
 	// Width 48.
 	MOVQ 552(AX), DI
@@ -29032,10 +29098,10 @@ skip1935:
 	MOVQ 568(AX), DI
 	MOVQ DI, 1608(SP)
 
-tile1978:
+tile1990:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1981
+	JGT    skip1993
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -29069,9 +29135,9 @@ tile1978:
 	MOVQ   512(AX), R13
 	MOVQ   504(AX), R14
 	TESTQ  R14, R14
-	JZ     skip1983
+	JZ     skip1995
 
-depth1982:
+depth1994:
 	VMOVUPS      (R13), Z18
 	VMOVUPS      64(R13), Z19
 	VMOVUPS      128(R13), Z20
@@ -29107,17 +29173,17 @@ depth1982:
 	ADDQ         R9, R12
 	ADDQ         R10, R13
 	DECQ         R14
-	JNZ          depth1982
+	JNZ          depth1994
 
-skip1983:
+skip1995:
 	TESTB  $0x08, 48(AX)
-	JNZ    detour1984
+	JNZ    detour1996
 	CMPB   52(AX), $0x00
-	JNZ    detour1984
+	JNZ    detour1996
 	TESTB  $0x7f, 48(AX)
-	JZ     store1985
+	JZ     store1997
 	TESTB  $0x01, 48(AX)
-	JZ     skip1986
+	JZ     skip1998
 	MOVQ   136(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  DX, R8
@@ -29148,9 +29214,9 @@ skip1983:
 	VADDPS 64(R8), Z16, Z16
 	VADDPS 128(R8), Z17, Z17
 
-skip1986:
+skip1998:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1987
+	JZ      skip1999
 	MOVQ    64(AX), R8
 	VMOVUPS (R8), Z18
 	VADDPS  Z18, Z0, Z0
@@ -29174,9 +29240,9 @@ skip1986:
 	VADDPS  Z18, Z14, Z14
 	VADDPS  Z18, Z17, Z17
 
-skip1987:
+skip1999:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1988
+	JZ     skip2000
 	VXORPS Z18, Z18, Z18
 	VMAXPS Z0, Z18, Z0
 	VMAXPS Z1, Z18, Z1
@@ -29197,9 +29263,9 @@ skip1987:
 	VMAXPS Z16, Z18, Z16
 	VMAXPS Z17, Z18, Z17
 
-skip1988:
+skip2000:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1989
+	JZ           skip2001
 	VXORPS       Z18, Z18, Z18
 	VBROADCASTSS 56(AX), Z19
 	MOVQ         144(AX), R8
@@ -29250,9 +29316,9 @@ skip1988:
 	VCMPPS       $0x11, 128(R8), Z18, K1
 	VMULPS.Z     Z19, Z17, K1, Z17
 
-skip1989:
+skip2001:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1990
+	JZ           skip2002
 	VBROADCASTSS 56(AX), Z18
 	MOVQ         112(AX), R8
 	KMOVW        (R8)(DX*8), K1
@@ -29292,9 +29358,9 @@ skip1989:
 	KMOVW        44(R8)(DX*8), K1
 	VMULPS.Z     Z18, Z17, K1, Z17
 
-skip1990:
+skip2002:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1991
+	JZ     skip2003
 	VXORPS Z18, Z18, Z18
 	MOVQ   152(AX), R8
 	VCMPPS $0x11, Z0, Z18, K1
@@ -29334,10 +29400,10 @@ skip1990:
 	VCMPPS $0x11, Z17, Z18, K1
 	KMOVW  K1, 44(R8)(DX*8)
 
-skip1991:
-store1985:
+skip2003:
+store1997:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1993
+	JZ       skip2005
 	MOVQ     40(AX), R8
 	SHLQ     $0x02, R8
 	IMULQ    DX, R8
@@ -29367,9 +29433,9 @@ store1985:
 	VMOVNTPS Z15, (R8)
 	VMOVNTPS Z16, 64(R8)
 	VMOVNTPS Z17, 128(R8)
-	JMP      stored1992
+	JMP      stored2004
 
-skip1993:
+skip2005:
 	MOVQ    40(AX), R8
 	SHLQ    $0x02, R8
 	IMULQ   DX, R8
@@ -29400,11 +29466,11 @@ skip1993:
 	VMOVUPS Z16, 64(R8)
 	VMOVUPS Z17, 128(R8)
 
-stored1992:
+stored2004:
 	MOVQ DI, DX
-	JMP  tile1978
+	JMP  tile1990
 
-detour1984:
+detour1996:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
@@ -29423,12 +29489,12 @@ detour1984:
 	VMOVAPS Z15, 960(CX)
 	VMOVAPS Z16, 1024(CX)
 	VMOVAPS Z17, 1088(CX)
-	JMP     finish1979
+	JMP     finish1991
 
-skip1981:
+skip1993:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1994
+	JGT    skip2006
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -29448,9 +29514,9 @@ skip1981:
 	MOVQ   512(AX), R12
 	MOVQ   504(AX), R13
 	TESTQ  R13, R13
-	JZ     skip1996
+	JZ     skip2008
 
-depth1995:
+depth2007:
 	VMOVUPS      (R12), Z6
 	VMOVUPS      64(R12), Z7
 	VMOVUPS      128(R12), Z8
@@ -29469,21 +29535,21 @@ depth1995:
 	ADDQ         R9, R11
 	ADDQ         R10, R12
 	DECQ         R13
-	JNZ          depth1995
+	JNZ          depth2007
 
-skip1996:
+skip2008:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
 	VMOVAPS Z3, 192(CX)
 	VMOVAPS Z4, 256(CX)
 	VMOVAPS Z5, 320(CX)
-	JMP     finish1979
+	JMP     finish1991
 
-skip1994:
+skip2006:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1997
+	JGT    skip2009
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -29500,9 +29566,9 @@ skip1994:
 	MOVQ   512(AX), R11
 	MOVQ   504(AX), R12
 	TESTQ  R12, R12
-	JZ     skip1999
+	JZ     skip2011
 
-depth1998:
+depth2010:
 	VMOVUPS      (R11), Z3
 	VMOVUPS      64(R11), Z4
 	VMOVUPS      128(R11), Z5
@@ -29517,41 +29583,41 @@ depth1998:
 	ADDQ         R8, R10
 	ADDQ         R9, R11
 	DECQ         R12
-	JNZ          depth1998
+	JNZ          depth2010
 
-skip1999:
+skip2011:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
-	JMP     finish1979
+	JMP     finish1991
 
-skip1997:
-	JMP done1980
+skip2009:
+	JMP done1992
 
-finish1979:
+finish1991:
 	MOVQ CX, R8
 
-loop2000:
+loop2012:
 	VMOVUPS (R8), Z0
 	VMOVUPS 64(R8), Z1
 	VMOVUPS 128(R8), Z2
 	ADDQ    $0x000000c0, R8
 	TESTB   $0x7f, 48(AX)
-	JZ      store2001
+	JZ      store2013
 	TESTB   $0x01, 48(AX)
-	JZ      skip2002
+	JZ      skip2014
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip2004
+	JNZ     skip2016
 	VADDPS  (R9), Z0, Z0
 	VADDPS  64(R9), Z1, Z1
 	VADDPS  128(R9), Z2, Z2
-	JMP     either2003
+	JMP     either2015
 
-skip2004:
+skip2016:
 	VPMOVZXWD (R9), Z3
 	VPSLLD    $0x10, Z3, Z3
 	VADDPS    Z3, Z0, Z0
@@ -29562,10 +29628,10 @@ skip2004:
 	VPSLLD    $0x10, Z3, Z3
 	VADDPS    Z3, Z2, Z2
 
-either2003:
-skip2002:
+either2015:
+skip2014:
 	TESTB   $0x02, 48(AX)
-	JZ      skip2005
+	JZ      skip2017
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z3
 	VADDPS  Z3, Z0, Z0
@@ -29574,17 +29640,17 @@ skip2002:
 	VMOVUPS 128(R9), Z3
 	VADDPS  Z3, Z2, Z2
 
-skip2005:
+skip2017:
 	TESTB  $0x04, 48(AX)
-	JZ     skip2006
+	JZ     skip2018
 	VXORPS Z3, Z3, Z3
 	VMAXPS Z0, Z3, Z0
 	VMAXPS Z1, Z3, Z1
 	VMAXPS Z2, Z3, Z2
 
-skip2006:
+skip2018:
 	TESTB        $0x08, 48(AX)
-	JZ           skip2007
+	JZ           skip2019
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -29629,9 +29695,9 @@ skip2006:
 	VPCMPUD      $0x05, Z4, Z3, K1
 	VMULPS.Z     Z5, Z2, K1, Z2
 
-skip2007:
+skip2019:
 	TESTB        $0x10, 48(AX)
-	JZ           skip2008
+	JZ           skip2020
 	VXORPS       Z3, Z3, Z3
 	VBROADCASTSS 56(AX), Z4
 	MOVQ         144(AX), R9
@@ -29639,16 +29705,16 @@ skip2007:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip2010
+	JNZ          skip2022
 	VCMPPS       $0x11, (R9), Z3, K1
 	VMULPS.Z     Z4, Z0, K1, Z0
 	VCMPPS       $0x11, 64(R9), Z3, K1
 	VMULPS.Z     Z4, Z1, K1, Z1
 	VCMPPS       $0x11, 128(R9), Z3, K1
 	VMULPS.Z     Z4, Z2, K1, Z2
-	JMP          either2009
+	JMP          either2021
 
-skip2010:
+skip2022:
 	VPMOVZXWD (R9), Z5
 	VPSLLD    $0x10, Z5, Z5
 	VCMPPS    $0x11, Z5, Z3, K1
@@ -29662,10 +29728,10 @@ skip2010:
 	VCMPPS    $0x11, Z5, Z3, K1
 	VMULPS.Z  Z4, Z2, K1, Z2
 
-either2009:
-skip2008:
+either2021:
+skip2020:
 	TESTB        $0x20, 48(AX)
-	JZ           skip2011
+	JZ           skip2023
 	VBROADCASTSS 56(AX), Z3
 	MOVQ         112(AX), R9
 	KMOVW        (R9)(DX*8), K1
@@ -29675,9 +29741,9 @@ skip2008:
 	KMOVW        4(R9)(DX*8), K1
 	VMULPS.Z     Z3, Z2, K1, Z2
 
-skip2011:
+skip2023:
 	TESTB  $0x40, 48(AX)
-	JZ     skip2012
+	JZ     skip2024
 	VXORPS Z3, Z3, Z3
 	MOVQ   152(AX), R9
 	VCMPPS $0x11, Z0, Z3, K1
@@ -29687,12 +29753,12 @@ skip2011:
 	VCMPPS $0x11, Z2, Z3, K1
 	KMOVW  K1, 4(R9)(DX*8)
 
-skip2012:
-store2001:
+skip2024:
+store2013:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip2014
+	JNZ      skip2026
 	TESTB    $0x80, 48(AX)
-	JZ       skip2016
+	JZ       skip2028
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
@@ -29700,9 +29766,9 @@ store2001:
 	VMOVNTPS Z0, (R9)
 	VMOVNTPS Z1, 64(R9)
 	VMOVNTPS Z2, 128(R9)
-	JMP      stored2015
+	JMP      stored2027
 
-skip2016:
+skip2028:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -29711,10 +29777,10 @@ skip2016:
 	VMOVUPS Z1, 64(R9)
 	VMOVUPS Z2, 128(R9)
 
-stored2015:
-	JMP either2013
+stored2027:
+	JMP either2025
 
-skip2014:
+skip2026:
 	VBROADCASTSS x00000001<>+0(SB), Z3
 	VBROADCASTSS x00007fff<>+0(SB), Z4
 	VPSRLD       $0x10, Z0, Z5
@@ -29739,7 +29805,7 @@ skip2014:
 	VPMOVDW      Z1, Y1
 	VPMOVDW      Z2, Y2
 	TESTB        $0x80, 48(AX)
-	JZ           skip2018
+	JZ           skip2030
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
@@ -29747,9 +29813,9 @@ skip2014:
 	VMOVNTPS     Y0, (R9)
 	VMOVNTPS     Y1, 32(R9)
 	VMOVNTPS     Y2, 64(R9)
-	JMP          stored2017
+	JMP          stored2029
 
-skip2018:
+skip2030:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -29758,19 +29824,19 @@ skip2018:
 	VMOVUPS Y1, 32(R9)
 	VMOVUPS Y2, 64(R9)
 
-stored2017:
-either2013:
+stored2029:
+either2025:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop2000
-	JMP  tile1978
+	JLT  loop2012
+	JMP  tile1990
 
-done1980:
-	JMP done1934
+done1992:
+	JMP done1946
 
-skip1977:
+skip1989:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip2019
+	JNE  skip2031
 
 	// Width 32.
 	MOVQ 552(AX), DI
@@ -29778,10 +29844,10 @@ skip1977:
 	MOVQ 568(AX), DI
 	MOVQ DI, 1608(SP)
 
-tile2020:
+tile2032:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip2023
+	JGT    skip2035
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -29809,9 +29875,9 @@ tile2020:
 	MOVQ   512(AX), R13
 	MOVQ   504(AX), R14
 	TESTQ  R14, R14
-	JZ     skip2025
+	JZ     skip2037
 
-depth2024:
+depth2036:
 	VMOVUPS      (R13), Z12
 	VMOVUPS      64(R13), Z13
 	VBROADCASTSS (R11), Z14
@@ -29840,17 +29906,17 @@ depth2024:
 	ADDQ         R9, R12
 	ADDQ         R10, R13
 	DECQ         R14
-	JNZ          depth2024
+	JNZ          depth2036
 
-skip2025:
+skip2037:
 	TESTB  $0x08, 48(AX)
-	JNZ    detour2026
+	JNZ    detour2038
 	CMPB   52(AX), $0x00
-	JNZ    detour2026
+	JNZ    detour2038
 	TESTB  $0x7f, 48(AX)
-	JZ     store2027
+	JZ     store2039
 	TESTB  $0x01, 48(AX)
-	JZ     skip2028
+	JZ     skip2040
 	MOVQ   136(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  DX, R8
@@ -29875,9 +29941,9 @@ skip2025:
 	VADDPS (R8), Z10, Z10
 	VADDPS 64(R8), Z11, Z11
 
-skip2028:
+skip2040:
 	TESTB   $0x02, 48(AX)
-	JZ      skip2029
+	JZ      skip2041
 	MOVQ    64(AX), R8
 	VMOVUPS (R8), Z12
 	VADDPS  Z12, Z0, Z0
@@ -29894,9 +29960,9 @@ skip2028:
 	VADDPS  Z12, Z9, Z9
 	VADDPS  Z12, Z11, Z11
 
-skip2029:
+skip2041:
 	TESTB  $0x04, 48(AX)
-	JZ     skip2030
+	JZ     skip2042
 	VXORPS Z12, Z12, Z12
 	VMAXPS Z0, Z12, Z0
 	VMAXPS Z1, Z12, Z1
@@ -29911,9 +29977,9 @@ skip2029:
 	VMAXPS Z10, Z12, Z10
 	VMAXPS Z11, Z12, Z11
 
-skip2030:
+skip2042:
 	TESTB        $0x10, 48(AX)
-	JZ           skip2031
+	JZ           skip2043
 	VXORPS       Z12, Z12, Z12
 	VBROADCASTSS 56(AX), Z13
 	MOVQ         144(AX), R8
@@ -29952,9 +30018,9 @@ skip2030:
 	VCMPPS       $0x11, 64(R8), Z12, K1
 	VMULPS.Z     Z13, Z11, K1, Z11
 
-skip2031:
+skip2043:
 	TESTB        $0x20, 48(AX)
-	JZ           skip2032
+	JZ           skip2044
 	VBROADCASTSS 56(AX), Z12
 	MOVQ         112(AX), R8
 	KMOVW        (R8)(DX*8), K1
@@ -29982,9 +30048,9 @@ skip2031:
 	KMOVW        42(R8)(DX*8), K1
 	VMULPS.Z     Z12, Z11, K1, Z11
 
-skip2032:
+skip2044:
 	TESTB  $0x40, 48(AX)
-	JZ     skip2033
+	JZ     skip2045
 	VXORPS Z12, Z12, Z12
 	MOVQ   152(AX), R8
 	VCMPPS $0x11, Z0, Z12, K1
@@ -30012,10 +30078,10 @@ skip2032:
 	VCMPPS $0x11, Z11, Z12, K1
 	KMOVW  K1, 42(R8)(DX*8)
 
-skip2033:
-store2027:
+skip2045:
+store2039:
 	TESTB    $0x80, 48(AX)
-	JZ       skip2035
+	JZ       skip2047
 	MOVQ     40(AX), R8
 	SHLQ     $0x02, R8
 	IMULQ    DX, R8
@@ -30039,9 +30105,9 @@ store2027:
 	ADDQ     DX, R8
 	VMOVNTPS Z10, (R8)
 	VMOVNTPS Z11, 64(R8)
-	JMP      stored2034
+	JMP      stored2046
 
-skip2035:
+skip2047:
 	MOVQ    40(AX), R8
 	SHLQ    $0x02, R8
 	IMULQ   DX, R8
@@ -30066,11 +30132,11 @@ skip2035:
 	VMOVUPS Z10, (R8)
 	VMOVUPS Z11, 64(R8)
 
-stored2034:
+stored2046:
 	MOVQ DI, DX
-	JMP  tile2020
+	JMP  tile2032
 
-detour2026:
+detour2038:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
@@ -30083,12 +30149,12 @@ detour2026:
 	VMOVAPS Z9, 576(CX)
 	VMOVAPS Z10, 640(CX)
 	VMOVAPS Z11, 704(CX)
-	JMP     finish2021
+	JMP     finish2033
 
-skip2023:
+skip2035:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip2036
+	JGT    skip2048
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -30106,9 +30172,9 @@ skip2023:
 	MOVQ   512(AX), R12
 	MOVQ   504(AX), R13
 	TESTQ  R13, R13
-	JZ     skip2038
+	JZ     skip2050
 
-depth2037:
+depth2049:
 	VMOVUPS      (R12), Z4
 	VMOVUPS      64(R12), Z5
 	VBROADCASTSS (R11), Z6
@@ -30124,19 +30190,19 @@ depth2037:
 	ADDQ         R9, R11
 	ADDQ         R10, R12
 	DECQ         R13
-	JNZ          depth2037
+	JNZ          depth2049
 
-skip2038:
+skip2050:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
 	VMOVAPS Z3, 192(CX)
-	JMP     finish2021
+	JMP     finish2033
 
-skip2036:
+skip2048:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip2039
+	JGT    skip2051
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	MOVQ   488(AX), R8
@@ -30152,9 +30218,9 @@ skip2036:
 	MOVQ   512(AX), R11
 	MOVQ   504(AX), R12
 	TESTQ  R12, R12
-	JZ     skip2041
+	JZ     skip2053
 
-depth2040:
+depth2052:
 	VMOVUPS      (R11), Z2
 	VMOVUPS      64(R11), Z3
 	VBROADCASTSS (R10), Z4
@@ -30167,38 +30233,38 @@ depth2040:
 	ADDQ         R8, R10
 	ADDQ         R9, R11
 	DECQ         R12
-	JNZ          depth2040
+	JNZ          depth2052
 
-skip2041:
+skip2053:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
-	JMP     finish2021
+	JMP     finish2033
 
-skip2039:
-	JMP done2022
+skip2051:
+	JMP done2034
 
-finish2021:
+finish2033:
 	MOVQ CX, R8
 
-loop2042:
+loop2054:
 	VMOVUPS (R8), Z0
 	VMOVUPS 64(R8), Z1
 	ADDQ    $0x00000080, R8
 	TESTB   $0x7f, 48(AX)
-	JZ      store2043
+	JZ      store2055
 	TESTB   $0x01, 48(AX)
-	JZ      skip2044
+	JZ      skip2056
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip2046
+	JNZ     skip2058
 	VADDPS  (R9), Z0, Z0
 	VADDPS  64(R9), Z1, Z1
-	JMP     either2045
+	JMP     either2057
 
-skip2046:
+skip2058:
 	VPMOVZXWD (R9), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VADDPS    Z2, Z0, Z0
@@ -30206,26 +30272,26 @@ skip2046:
 	VPSLLD    $0x10, Z2, Z2
 	VADDPS    Z2, Z1, Z1
 
-either2045:
-skip2044:
+either2057:
+skip2056:
 	TESTB   $0x02, 48(AX)
-	JZ      skip2047
+	JZ      skip2059
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z2
 	VADDPS  Z2, Z0, Z0
 	VMOVUPS 64(R9), Z2
 	VADDPS  Z2, Z1, Z1
 
-skip2047:
+skip2059:
 	TESTB  $0x04, 48(AX)
-	JZ     skip2048
+	JZ     skip2060
 	VXORPS Z2, Z2, Z2
 	VMAXPS Z0, Z2, Z0
 	VMAXPS Z1, Z2, Z1
 
-skip2048:
+skip2060:
 	TESTB        $0x08, 48(AX)
-	JZ           skip2049
+	JZ           skip2061
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -30259,9 +30325,9 @@ skip2048:
 	VPCMPUD      $0x05, Z3, Z2, K1
 	VMULPS.Z     Z4, Z1, K1, Z1
 
-skip2049:
+skip2061:
 	TESTB        $0x10, 48(AX)
-	JZ           skip2050
+	JZ           skip2062
 	VXORPS       Z2, Z2, Z2
 	VBROADCASTSS 56(AX), Z3
 	MOVQ         144(AX), R9
@@ -30269,14 +30335,14 @@ skip2049:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip2052
+	JNZ          skip2064
 	VCMPPS       $0x11, (R9), Z2, K1
 	VMULPS.Z     Z3, Z0, K1, Z0
 	VCMPPS       $0x11, 64(R9), Z2, K1
 	VMULPS.Z     Z3, Z1, K1, Z1
-	JMP          either2051
+	JMP          either2063
 
-skip2052:
+skip2064:
 	VPMOVZXWD (R9), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VCMPPS    $0x11, Z4, Z2, K1
@@ -30286,10 +30352,10 @@ skip2052:
 	VCMPPS    $0x11, Z4, Z2, K1
 	VMULPS.Z  Z3, Z1, K1, Z1
 
-either2051:
-skip2050:
+either2063:
+skip2062:
 	TESTB        $0x20, 48(AX)
-	JZ           skip2053
+	JZ           skip2065
 	VBROADCASTSS 56(AX), Z2
 	MOVQ         112(AX), R9
 	KMOVW        (R9)(DX*8), K1
@@ -30297,9 +30363,9 @@ skip2050:
 	KMOVW        2(R9)(DX*8), K1
 	VMULPS.Z     Z2, Z1, K1, Z1
 
-skip2053:
+skip2065:
 	TESTB  $0x40, 48(AX)
-	JZ     skip2054
+	JZ     skip2066
 	VXORPS Z2, Z2, Z2
 	MOVQ   152(AX), R9
 	VCMPPS $0x11, Z0, Z2, K1
@@ -30307,21 +30373,21 @@ skip2053:
 	VCMPPS $0x11, Z1, Z2, K1
 	KMOVW  K1, 2(R9)(DX*8)
 
-skip2054:
-store2043:
+skip2066:
+store2055:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip2056
+	JNZ      skip2068
 	TESTB    $0x80, 48(AX)
-	JZ       skip2058
+	JZ       skip2070
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Z0, (R9)
 	VMOVNTPS Z1, 64(R9)
-	JMP      stored2057
+	JMP      stored2069
 
-skip2058:
+skip2070:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -30329,10 +30395,10 @@ skip2058:
 	VMOVUPS Z0, (R9)
 	VMOVUPS Z1, 64(R9)
 
-stored2057:
-	JMP either2055
+stored2069:
+	JMP either2067
 
-skip2056:
+skip2068:
 	VBROADCASTSS x00000001<>+0(SB), Z2
 	VBROADCASTSS x00007fff<>+0(SB), Z3
 	VPSRLD       $0x10, Z0, Z4
@@ -30350,16 +30416,16 @@ skip2056:
 	VPMOVDW      Z0, Y0
 	VPMOVDW      Z1, Y1
 	TESTB        $0x80, 48(AX)
-	JZ           skip2060
+	JZ           skip2072
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y0, (R9)
 	VMOVNTPS     Y1, 32(R9)
-	JMP          stored2059
+	JMP          stored2071
 
-skip2060:
+skip2072:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -30367,19 +30433,19 @@ skip2060:
 	VMOVUPS Y0, (R9)
 	VMOVUPS Y1, 32(R9)
 
-stored2059:
-either2055:
+stored2071:
+either2067:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop2042
-	JMP  tile2020
+	JLT  loop2054
+	JMP  tile2032
 
-done2022:
-	JMP done1934
+done2034:
+	JMP done1946
 
-skip2019:
+skip2031:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip2061
+	JNE  skip2073
 
 	// Width 16.
 	MOVQ 552(AX), DI
@@ -30387,10 +30453,10 @@ skip2019:
 	MOVQ 568(AX), DI
 	MOVQ DI, 1608(SP)
 
-tile2062:
+tile2074:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip2065
+	JGT    skip2077
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -30412,9 +30478,9 @@ tile2062:
 	MOVQ   512(AX), R13
 	MOVQ   504(AX), R14
 	TESTQ  R14, R14
-	JZ     skip2067
+	JZ     skip2079
 
-depth2066:
+depth2078:
 	VMOVUPS      (R13), Z6
 	VBROADCASTSS (R11), Z7
 	LONG $0x4846f262; WORD $0xc652 // VDPBF16PS Z6, Z7, Z0
@@ -30436,17 +30502,17 @@ depth2066:
 	ADDQ         R9, R12
 	ADDQ         R10, R13
 	DECQ         R14
-	JNZ          depth2066
+	JNZ          depth2078
 
-skip2067:
+skip2079:
 	TESTB  $0x08, 48(AX)
-	JNZ    detour2068
+	JNZ    detour2080
 	CMPB   52(AX), $0x00
-	JNZ    detour2068
+	JNZ    detour2080
 	TESTB  $0x7f, 48(AX)
-	JZ     store2069
+	JZ     store2081
 	TESTB  $0x01, 48(AX)
-	JZ     skip2070
+	JZ     skip2082
 	MOVQ   136(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  DX, R8
@@ -30465,9 +30531,9 @@ skip2067:
 	ADDQ   R9, R8
 	VADDPS (R8), Z5, Z5
 
-skip2070:
+skip2082:
 	TESTB   $0x02, 48(AX)
-	JZ      skip2071
+	JZ      skip2083
 	MOVQ    64(AX), R8
 	VMOVUPS (R8), Z6
 	VADDPS  Z6, Z0, Z0
@@ -30477,9 +30543,9 @@ skip2070:
 	VADDPS  Z6, Z4, Z4
 	VADDPS  Z6, Z5, Z5
 
-skip2071:
+skip2083:
 	TESTB  $0x04, 48(AX)
-	JZ     skip2072
+	JZ     skip2084
 	VXORPS Z6, Z6, Z6
 	VMAXPS Z0, Z6, Z0
 	VMAXPS Z1, Z6, Z1
@@ -30488,9 +30554,9 @@ skip2071:
 	VMAXPS Z4, Z6, Z4
 	VMAXPS Z5, Z6, Z5
 
-skip2072:
+skip2084:
 	TESTB        $0x10, 48(AX)
-	JZ           skip2073
+	JZ           skip2085
 	VXORPS       Z6, Z6, Z6
 	VBROADCASTSS 56(AX), Z7
 	MOVQ         144(AX), R8
@@ -30517,9 +30583,9 @@ skip2072:
 	VCMPPS       $0x11, (R8), Z6, K1
 	VMULPS.Z     Z7, Z5, K1, Z5
 
-skip2073:
+skip2085:
 	TESTB        $0x20, 48(AX)
-	JZ           skip2074
+	JZ           skip2086
 	VBROADCASTSS 56(AX), Z6
 	MOVQ         112(AX), R8
 	KMOVW        (R8)(DX*8), K1
@@ -30535,9 +30601,9 @@ skip2073:
 	KMOVW        40(R8)(DX*8), K1
 	VMULPS.Z     Z6, Z5, K1, Z5
 
-skip2074:
+skip2086:
 	TESTB  $0x40, 48(AX)
-	JZ     skip2075
+	JZ     skip2087
 	VXORPS Z6, Z6, Z6
 	MOVQ   152(AX), R8
 	VCMPPS $0x11, Z0, Z6, K1
@@ -30553,10 +30619,10 @@ skip2074:
 	VCMPPS $0x11, Z5, Z6, K1
 	KMOVW  K1, 40(R8)(DX*8)
 
-skip2075:
-store2069:
+skip2087:
+store2081:
 	TESTB    $0x80, 48(AX)
-	JZ       skip2077
+	JZ       skip2089
 	MOVQ     40(AX), R8
 	SHLQ     $0x02, R8
 	IMULQ    DX, R8
@@ -30574,9 +30640,9 @@ store2069:
 	VMOVNTPS Z4, (R8)
 	ADDQ     DX, R8
 	VMOVNTPS Z5, (R8)
-	JMP      stored2076
+	JMP      stored2088
 
-skip2077:
+skip2089:
 	MOVQ    40(AX), R8
 	SHLQ    $0x02, R8
 	IMULQ   DX, R8
@@ -30595,23 +30661,23 @@ skip2077:
 	ADDQ    DX, R8
 	VMOVUPS Z5, (R8)
 
-stored2076:
+stored2088:
 	MOVQ DI, DX
-	JMP  tile2062
+	JMP  tile2074
 
-detour2068:
+detour2080:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
 	VMOVAPS Z3, 192(CX)
 	VMOVAPS Z4, 256(CX)
 	VMOVAPS Z5, 320(CX)
-	JMP     finish2063
+	JMP     finish2075
 
-skip2065:
+skip2077:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip2078
+	JGT    skip2090
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	MOVQ   488(AX), R8
@@ -30627,9 +30693,9 @@ skip2065:
 	MOVQ   512(AX), R12
 	MOVQ   504(AX), R13
 	TESTQ  R13, R13
-	JZ     skip2080
+	JZ     skip2092
 
-depth2079:
+depth2091:
 	VMOVUPS      (R12), Z2
 	VBROADCASTSS (R11), Z3
 	LONG $0x4866f262; WORD $0xc252 // VDPBF16PS Z2, Z3, Z0
@@ -30642,17 +30708,17 @@ depth2079:
 	ADDQ         R9, R11
 	ADDQ         R10, R12
 	DECQ         R13
-	JNZ          depth2079
+	JNZ          depth2091
 
-skip2080:
+skip2092:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
-	JMP     finish2063
+	JMP     finish2075
 
-skip2078:
+skip2090:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip2081
+	JGT    skip2093
 	VXORPS Z0, Z0, Z0
 	MOVQ   488(AX), R8
 	SHLQ   $0x02, R8
@@ -30667,9 +30733,9 @@ skip2078:
 	MOVQ   512(AX), R11
 	MOVQ   504(AX), R12
 	TESTQ  R12, R12
-	JZ     skip2083
+	JZ     skip2095
 
-depth2082:
+depth2094:
 	VMOVUPS      (R11), Z1
 	VBROADCASTSS (R10), Z2
 	LONG $0x486ef262; WORD $0xc152 // VDPBF16PS Z1, Z2, Z0
@@ -30680,56 +30746,56 @@ depth2082:
 	ADDQ         R8, R10
 	ADDQ         R9, R11
 	DECQ         R12
-	JNZ          depth2082
+	JNZ          depth2094
 
-skip2083:
+skip2095:
 	VMOVAPS Z0, (CX)
-	JMP     finish2063
+	JMP     finish2075
 
-skip2081:
-	JMP done2064
+skip2093:
+	JMP done2076
 
-finish2063:
+finish2075:
 	MOVQ CX, R8
 
-loop2084:
+loop2096:
 	VMOVUPS (R8), Z0
 	ADDQ    $0x00000040, R8
 	TESTB   $0x7f, 48(AX)
-	JZ      store2085
+	JZ      store2097
 	TESTB   $0x01, 48(AX)
-	JZ      skip2086
+	JZ      skip2098
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip2088
+	JNZ     skip2100
 	VADDPS  (R9), Z0, Z0
-	JMP     either2087
+	JMP     either2099
 
-skip2088:
+skip2100:
 	VPMOVZXWD (R9), Z1
 	VPSLLD    $0x10, Z1, Z1
 	VADDPS    Z1, Z0, Z0
 
-either2087:
-skip2086:
+either2099:
+skip2098:
 	TESTB   $0x02, 48(AX)
-	JZ      skip2089
+	JZ      skip2101
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z1
 	VADDPS  Z1, Z0, Z0
 
-skip2089:
+skip2101:
 	TESTB  $0x04, 48(AX)
-	JZ     skip2090
+	JZ     skip2102
 	VXORPS Z1, Z1, Z1
 	VMAXPS Z0, Z1, Z0
 
-skip2090:
+skip2102:
 	TESTB        $0x08, 48(AX)
-	JZ           skip2091
+	JZ           skip2103
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -30752,9 +30818,9 @@ skip2090:
 	VPCMPUD      $0x05, Z2, Z1, K1
 	VMULPS.Z     Z3, Z0, K1, Z0
 
-skip2091:
+skip2103:
 	TESTB        $0x10, 48(AX)
-	JZ           skip2092
+	JZ           skip2104
 	VXORPS       Z1, Z1, Z1
 	VBROADCASTSS 56(AX), Z2
 	MOVQ         144(AX), R9
@@ -30762,58 +30828,58 @@ skip2091:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip2094
+	JNZ          skip2106
 	VCMPPS       $0x11, (R9), Z1, K1
 	VMULPS.Z     Z2, Z0, K1, Z0
-	JMP          either2093
+	JMP          either2105
 
-skip2094:
+skip2106:
 	VPMOVZXWD (R9), Z3
 	VPSLLD    $0x10, Z3, Z3
 	VCMPPS    $0x11, Z3, Z1, K1
 	VMULPS.Z  Z2, Z0, K1, Z0
 
-either2093:
-skip2092:
+either2105:
+skip2104:
 	TESTB        $0x20, 48(AX)
-	JZ           skip2095
+	JZ           skip2107
 	VBROADCASTSS 56(AX), Z1
 	MOVQ         112(AX), R9
 	KMOVW        (R9)(DX*8), K1
 	VMULPS.Z     Z1, Z0, K1, Z0
 
-skip2095:
+skip2107:
 	TESTB  $0x40, 48(AX)
-	JZ     skip2096
+	JZ     skip2108
 	VXORPS Z1, Z1, Z1
 	MOVQ   152(AX), R9
 	VCMPPS $0x11, Z0, Z1, K1
 	KMOVW  K1, (R9)(DX*8)
 
-skip2096:
-store2085:
+skip2108:
+store2097:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip2098
+	JNZ      skip2110
 	TESTB    $0x80, 48(AX)
-	JZ       skip2100
+	JZ       skip2112
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Z0, (R9)
-	JMP      stored2099
+	JMP      stored2111
 
-skip2100:
+skip2112:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    (AX), R9
 	VMOVUPS Z0, (R9)
 
-stored2099:
-	JMP either2097
+stored2111:
+	JMP either2109
 
-skip2098:
+skip2110:
 	VBROADCASTSS x00000001<>+0(SB), Z1
 	VBROADCASTSS x00007fff<>+0(SB), Z2
 	VPSRLD       $0x10, Z0, Z3
@@ -30824,39 +30890,39 @@ skip2098:
 	VPSRLD       $0x10, Z0, Z0
 	VPMOVDW      Z0, Y0
 	TESTB        $0x80, 48(AX)
-	JZ           skip2102
+	JZ           skip2114
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y0, (R9)
-	JMP          stored2101
+	JMP          stored2113
 
-skip2102:
+skip2114:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    (AX), R9
 	VMOVUPS Y0, (R9)
 
-stored2101:
-either2097:
+stored2113:
+either2109:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop2084
-	JMP  tile2062
+	JLT  loop2096
+	JMP  tile2074
 
-done2064:
-	JMP done1934
+done2076:
+	JMP done1946
 
-skip2061:
-done1934:
+skip2073:
+done1946:
 	VLDMXCSR 1616(SP)
 	TESTB    $0x80, 48(AX)
-	JZ       skip2103
+	JZ       skip2115
 	SFENCE
 
-skip2103:
+skip2115:
 	VZEROUPPER
 	RET
 
@@ -30875,7 +30941,7 @@ TEXT ·densePairsNarrow(SB), $1624-8
 	MOVL     DI, 1620(SP)
 	VLDMXCSR 1620(SP)
 	CMPQ     32(AX), $0x00000008
-	JNE      skip2105
+	JNE      skip2117
 
 	// Width 8.
 	MOVQ 552(AX), DI
@@ -30883,10 +30949,10 @@ TEXT ·densePairsNarrow(SB), $1624-8
 	MOVQ 568(AX), DI
 	MOVQ DI, 1608(SP)
 
-tile2106:
+tile2118:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip2109
+	JGT    skip2121
 	VXORPS Y0, Y0, Y0
 	VXORPS Y1, Y1, Y1
 	VXORPS Y2, Y2, Y2
@@ -30908,9 +30974,9 @@ tile2106:
 	MOVQ   512(AX), R13
 	MOVQ   504(AX), R14
 	TESTQ  R14, R14
-	JZ     skip2111
+	JZ     skip2123
 
-depth2110:
+depth2122:
 	VMOVUPS      (R13), Y6
 	VBROADCASTSS (R11), Y7
 	LONG $0x2846f262; WORD $0xc652 // VDPBF16PS Y6, Y7, Y0
@@ -30932,21 +30998,21 @@ depth2110:
 	ADDQ         R9, R12
 	ADDQ         R10, R13
 	DECQ         R14
-	JNZ          depth2110
+	JNZ          depth2122
 
-skip2111:
+skip2123:
 	VMOVAPS Y0, (CX)
 	VMOVAPS Y1, 32(CX)
 	VMOVAPS Y2, 64(CX)
 	VMOVAPS Y3, 96(CX)
 	VMOVAPS Y4, 128(CX)
 	VMOVAPS Y5, 160(CX)
-	JMP     finish2107
+	JMP     finish2119
 
-skip2109:
+skip2121:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip2112
+	JGT    skip2124
 	VXORPS Y0, Y0, Y0
 	VXORPS Y1, Y1, Y1
 	MOVQ   488(AX), R8
@@ -30962,9 +31028,9 @@ skip2109:
 	MOVQ   512(AX), R12
 	MOVQ   504(AX), R13
 	TESTQ  R13, R13
-	JZ     skip2114
+	JZ     skip2126
 
-depth2113:
+depth2125:
 	VMOVUPS      (R12), Y2
 	VBROADCASTSS (R11), Y3
 	LONG $0x2866f262; WORD $0xc252 // VDPBF16PS Y2, Y3, Y0
@@ -30977,17 +31043,17 @@ depth2113:
 	ADDQ         R9, R11
 	ADDQ         R10, R12
 	DECQ         R13
-	JNZ          depth2113
+	JNZ          depth2125
 
-skip2114:
+skip2126:
 	VMOVAPS Y0, (CX)
 	VMOVAPS Y1, 32(CX)
-	JMP     finish2107
+	JMP     finish2119
 
-skip2112:
+skip2124:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip2115
+	JGT    skip2127
 	VXORPS Y0, Y0, Y0
 	MOVQ   488(AX), R8
 	SHLQ   $0x02, R8
@@ -31002,9 +31068,9 @@ skip2112:
 	MOVQ   512(AX), R11
 	MOVQ   504(AX), R12
 	TESTQ  R12, R12
-	JZ     skip2117
+	JZ     skip2129
 
-depth2116:
+depth2128:
 	VMOVUPS      (R11), Y1
 	VBROADCASTSS (R10), Y2
 	LONG $0x286ef262; WORD $0xc152 // VDPBF16PS Y1, Y2, Y0
@@ -31015,56 +31081,56 @@ depth2116:
 	ADDQ         R8, R10
 	ADDQ         R9, R11
 	DECQ         R12
-	JNZ          depth2116
+	JNZ          depth2128
 
-skip2117:
+skip2129:
 	VMOVAPS Y0, (CX)
-	JMP     finish2107
+	JMP     finish2119
 
-skip2115:
-	JMP done2108
+skip2127:
+	JMP done2120
 
-finish2107:
+finish2119:
 	MOVQ CX, R8
 
-loop2118:
+loop2130:
 	VMOVUPS (R8), Y0
 	ADDQ    $0x00000020, R8
 	TESTB   $0x7f, 48(AX)
-	JZ      store2119
+	JZ      store2131
 	TESTB   $0x01, 48(AX)
-	JZ      skip2120
+	JZ      skip2132
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip2122
+	JNZ     skip2134
 	VADDPS  (R9), Y0, Y0
-	JMP     either2121
+	JMP     either2133
 
-skip2122:
+skip2134:
 	VPMOVZXWD (R9), Y1
 	VPSLLD    $0x10, Y1, Y1
 	VADDPS    Y1, Y0, Y0
 
-either2121:
-skip2120:
+either2133:
+skip2132:
 	TESTB   $0x02, 48(AX)
-	JZ      skip2123
+	JZ      skip2135
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Y1
 	VADDPS  Y1, Y0, Y0
 
-skip2123:
+skip2135:
 	TESTB  $0x04, 48(AX)
-	JZ     skip2124
+	JZ     skip2136
 	VXORPS Y1, Y1, Y1
 	VMAXPS Y0, Y1, Y0
 
-skip2124:
+skip2136:
 	TESTB        $0x08, 48(AX)
-	JZ           skip2125
+	JZ           skip2137
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -31089,9 +31155,9 @@ skip2124:
 	VMULPS       Y3, Y0, Y0
 	VANDPS       Y1, Y0, Y0
 
-skip2125:
+skip2137:
 	TESTB        $0x10, 48(AX)
-	JZ           skip2126
+	JZ           skip2138
 	VXORPS       Y1, Y1, Y1
 	VBROADCASTSS 56(AX), Y2
 	MOVQ         144(AX), R9
@@ -31099,23 +31165,23 @@ skip2125:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip2128
+	JNZ          skip2140
 	VCMPPS       $0x11, (R9), Y1, Y1
 	VMULPS       Y2, Y0, Y0
 	VANDPS       Y1, Y0, Y0
-	JMP          either2127
+	JMP          either2139
 
-skip2128:
+skip2140:
 	VPMOVZXWD (R9), Y3
 	VPSLLD    $0x10, Y3, Y3
 	VCMPPS    $0x11, Y3, Y1, Y1
 	VMULPS    Y2, Y0, Y0
 	VANDPS    Y1, Y0, Y0
 
-either2127:
-skip2126:
+either2139:
+skip2138:
 	TESTB        $0x20, 48(AX)
-	JZ           skip2129
+	JZ           skip2141
 	VBROADCASTSS 56(AX), Y1
 	MOVQ         112(AX), R9
 	VPBROADCASTB (R9)(DX*8), Y2
@@ -31124,39 +31190,39 @@ skip2126:
 	VMULPS       Y1, Y0, Y0
 	VANDPS       Y2, Y0, Y0
 
-skip2129:
+skip2141:
 	TESTB     $0x40, 48(AX)
-	JZ        skip2130
+	JZ        skip2142
 	VXORPS    Y1, Y1, Y1
 	MOVQ      152(AX), R9
 	VCMPPS    $0x11, Y0, Y1, Y1
 	VMOVMSKPS Y1, R10
 	MOVB      R10, (R9)(DX*8)
 
-skip2130:
-store2119:
+skip2142:
+store2131:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip2132
+	JNZ      skip2144
 	TESTB    $0x80, 48(AX)
-	JZ       skip2134
+	JZ       skip2146
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Y0, (R9)
-	JMP      stored2133
+	JMP      stored2145
 
-skip2134:
+skip2146:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    (AX), R9
 	VMOVUPS Y0, (R9)
 
-stored2133:
-	JMP either2131
+stored2145:
+	JMP either2143
 
-skip2132:
+skip2144:
 	VBROADCASTSS x00000001<>+0(SB), Y1
 	VBROADCASTSS x00007fff<>+0(SB), Y2
 	VPSRLD       $0x10, Y0, Y3
@@ -31169,39 +31235,39 @@ skip2132:
 	VPACKUSDW    Y0, Y0, Y0
 	VPERMQ       $0xd8, Y0, Y0
 	TESTB        $0x80, 48(AX)
-	JZ           skip2136
+	JZ           skip2148
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     X0, (R9)
-	JMP          stored2135
+	JMP          stored2147
 
-skip2136:
+skip2148:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    (AX), R9
 	VMOVUPS X0, (R9)
 
-stored2135:
-either2131:
+stored2147:
+either2143:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop2118
-	JMP  tile2106
+	JLT  loop2130
+	JMP  tile2118
 
-done2108:
-	JMP done2104
+done2120:
+	JMP done2116
 
-skip2105:
-done2104:
+skip2117:
+done2116:
 	VLDMXCSR 1616(SP)
 	TESTB    $0x80, 48(AX)
-	JZ       skip2137
+	JZ       skip2149
 	SFENCE
 
-skip2137:
+skip2149:
 	VZEROUPPER
 	RET
 
@@ -31216,13 +31282,13 @@ TEXT ·interleaveAVX512(SB), $0-8
 	MOVQ 48(AX), SI
 	MOVQ $0x00000001, DI
 	CMPQ DI, SI
-	JGE  skip2138
+	JGE  skip2150
 
-loop2139:
+loop2151:
 	XORL R8, R8
 	LEAQ (DX)(BX*1), R9
 
-loop2140:
+loop2152:
 	VPMOVZXWD (DX)(R8*2), Z0
 	VPMOVZXWD (R9)(R8*2), Z1
 	VPSLLD    $0x10, Z1, Z1
@@ -31230,29 +31296,29 @@ loop2140:
 	VMOVUPS   Z0, (CX)(R8*4)
 	ADDQ      $0x10, R8
 	CMPQ      R8, 56(AX)
-	JLT       loop2140
+	JLT       loop2152
 	LEAQ      (DX)(BX*2), DX
 	MOVQ      64(AX), R8
 	SHLQ      $0x02, R8
 	ADDQ      R8, CX
 	ADDQ      $0x02, DI
 	CMPQ      DI, SI
-	JLT       loop2139
+	JLT       loop2151
 
-skip2138:
+skip2150:
 	CMPQ DI, SI
-	JNE  skip2141
+	JNE  skip2153
 	XORL SI, SI
 	LEAQ (DX)(BX*1), BX
 
-loop2142:
+loop2154:
 	VPMOVZXWD (DX)(SI*2), Z0
 	VMOVUPS   Z0, (CX)(SI*4)
 	ADDQ      $0x10, SI
 	CMPQ      SI, 56(AX)
-	JLT       loop2142
+	JLT       loop2154
 
-skip2141:
+skip2153:
 	VZEROUPPER
 	RET
 
@@ -31264,9 +31330,9 @@ TEXT ·widenAVX2(SB), $0-8
 	IMUL3Q $0x00000010, 56(AX), DX
 	ADDQ   CX, DX
 	CMPQ   CX, DX
-	JGE    skip2143
+	JGE    skip2155
 
-loop2144:
+loop2156:
 	LEAQ    192(CX), BX
 	CMPQ    BX, DX
 	CMOVQGE CX, BX
@@ -31284,19 +31350,19 @@ loop2144:
 	ADDQ    24(AX), BX
 	XORL    R8, R8
 
-loop2145:
+loop2157:
 	PREFETCHT1 (BX)(R8*2)
 	VPMOVZXWD  (DI)(R8*2), Y0
 	VPSLLD     $0x10, Y0, Y0
 	VMOVUPS    Y0, (SI)(R8*4)
 	ADDQ       $0x08, R8
 	CMPQ       R8, 72(AX)
-	JLT        loop2145
+	JLT        loop2157
 	ADDQ       $0x10, CX
 	CMPQ       CX, DX
-	JLT        loop2144
+	JLT        loop2156
 
-skip2143:
+skip2155:
 	VZEROUPPER
 	RET
 
@@ -31308,9 +31374,9 @@ TEXT ·narrowAVX2(SB), $0-8
 	IMUL3Q $0x00000010, 56(AX), DX
 	ADDQ   CX, DX
 	CMPQ   CX, DX
-	JGE    skip2146
+	JGE    skip2158
 
-loop2147:
+loop2159:
 	LEAQ    192(CX), BX
 	CMPQ    BX, DX
 	CMOVQGE CX, BX
@@ -31328,7 +31394,7 @@ loop2147:
 	ADDQ    24(AX), BX
 	XORL    BX, BX
 
-loop2148:
+loop2160:
 	PREFETCHT1   (R8)(BX*2)
 	VMOVUPS      (DI)(BX*4), Y0
 	VBROADCASTSS x00000001<>+0(SB), Y1
@@ -31345,12 +31411,12 @@ loop2148:
 	VMOVUPS      X0, (SI)(BX*2)
 	ADDQ         $0x08, BX
 	CMPQ         BX, 72(AX)
-	JLT          loop2148
+	JLT          loop2160
 	ADDQ         $0x10, CX
 	CMPQ         CX, DX
-	JLT          loop2147
+	JLT          loop2159
 
-skip2146:
+skip2158:
 	VZEROUPPER
 	RET
 
@@ -31373,12 +31439,12 @@ TEXT ·targetsAVX2(SB), $8-8
 	MOVL     CX, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPB     72(AX), $0x00
-	JNE      skip2149
+	JNE      skip2161
 	XORL     CX, CX
 	CMPQ     CX, 48(AX)
-	JGE      skip2150
+	JGE      skip2162
 
-loop2151:
+loop2163:
 	MOVQ   64(AX), BX
 	SHLQ   $0x02, BX
 	IMULQ  CX, BX
@@ -31390,9 +31456,9 @@ loop2151:
 	VXORPS Y1, Y1, Y1
 	XORL   DI, DI
 	CMPQ   DI, DX
-	JGE    skip2152
+	JGE    skip2164
 
-loop2153:
+loop2165:
 	VMOVUPS      (SI)(DI*1), Y2
 	VCMPPS       $0x00, Y2, Y2, Y3
 	VMOVUPS      (BX)(DI*1), Y4
@@ -31402,18 +31468,18 @@ loop2153:
 	VANDPS       Y3, Y4, Y4
 	VADDPS       Y4, Y1, Y1
 	TESTL        $0x7fffffff, 76(AX)
-	JZ           skip2154
+	JZ           skip2166
 	VBROADCASTSS 76(AX), Y4
 	VMULPS       Y4, Y2, Y2
 	VANDPS       Y3, Y2, Y2
 	VMOVUPS      Y2, (BX)(DI*1)
 
-skip2154:
+skip2166:
 	ADDQ $0x20, DI
 	CMPQ DI, DX
-	JLT  loop2153
+	JLT  loop2165
 
-skip2152:
+skip2164:
 	VMOVUPS      (SI)(DX*1), Y2
 	VCMPPS       $0x00, Y2, Y2, Y3
 	VANDPS       Y0, Y3, Y3
@@ -31424,13 +31490,13 @@ skip2152:
 	VANDPS       Y3, Y4, Y4
 	VADDPS       Y4, Y1, Y1
 	TESTL        $0x7fffffff, 76(AX)
-	JZ           skip2155
+	JZ           skip2167
 	VBROADCASTSS 76(AX), Y4
 	VMULPS       Y4, Y2, Y2
 	VANDPS       Y3, Y2, Y2
 	VMOVUPS      Y2, (BX)(DX*1)
 
-skip2155:
+skip2167:
 	VPERM2F128 $0x01, Y1, Y1, Y2
 	VADDPS     Y2, Y1, Y1
 	VPSHUFD    $0x4e, Y1, Y2
@@ -31442,185 +31508,185 @@ skip2155:
 	VMOVSD     X1, 80(AX)
 	ADDQ       $0x01, CX
 	CMPQ       CX, 48(AX)
-	JLT        loop2151
-
-skip2150:
-skip2149:
-	CMPB 72(AX), $0x00
-	JEQ  skip2156
-	XORL CX, CX
-	CMPQ CX, 48(AX)
-	JGE  skip2157
-
-loop2158:
-	MOVQ   64(AX), BX
-	SHLQ   $0x02, BX
-	IMULQ  CX, BX
-	ADDQ   (AX), BX
-	MOVQ   64(AX), SI
-	SHLQ   $0x02, SI
-	IMULQ  CX, SI
-	ADDQ   24(AX), SI
-	VXORPS Y1, Y1, Y1
-	XORL   DI, DI
-	CMPQ   DI, DX
-	JGE    skip2159
-
-loop2160:
-	VMOVUPS      (SI)(DI*1), Y2
-	VCMPPS       $0x00, Y2, Y2, Y3
-	VMOVUPS      (BX)(DI*1), Y4
-	VBROADCASTSS x80000000<>+0(SB), Y5
-	VORPS        Y5, Y4, Y5
-	VBROADCASTSS xc2b00000<>+0(SB), Y6
-	VMAXPS       Y5, Y6, Y5
-	VBROADCASTSS x3fb8aa3b<>+0(SB), Y6
-	VMULPS       Y6, Y5, Y6
-	VCVTPS2DQ    Y6, Y7
-	VCVTDQ2PS    Y7, Y6
-	VBROADCASTSS x3f318000<>+0(SB), Y8
-	VFNMADD231PS Y8, Y6, Y5
-	VBROADCASTSS xb95e8083<>+0(SB), Y8
-	VFNMADD231PS Y8, Y6, Y5
-	VBROADCASTSS x39500d01<>+0(SB), Y6
-	VBROADCASTSS x3ab60b61<>+0(SB), Y8
-	VFMADD213PS  Y8, Y5, Y6
-	VBROADCASTSS x3c088889<>+0(SB), Y8
-	VFMADD213PS  Y8, Y5, Y6
-	VBROADCASTSS x3d2aaaab<>+0(SB), Y8
-	VFMADD213PS  Y8, Y5, Y6
-	VBROADCASTSS x3e2aaaab<>+0(SB), Y8
-	VFMADD213PS  Y8, Y5, Y6
-	VBROADCASTSS x3f000000<>+0(SB), Y8
-	VFMADD213PS  Y8, Y5, Y6
-	VBROADCASTSS x3f800000<>+0(SB), Y8
-	VFMADD213PS  Y8, Y5, Y6
-	VBROADCASTSS x3f800000<>+0(SB), Y8
-	VFMADD213PS  Y8, Y5, Y6
-	VBROADCASTSS x0000007f<>+0(SB), Y5
-	VPADDD       Y5, Y7, Y7
-	VPSLLD       $0x17, Y7, Y7
-	VMULPS       Y7, Y6, Y6
-	VBROADCASTSS x3f800000<>+0(SB), Y5
-	VXORPS       Y7, Y7, Y7
-	VMAXPS       Y7, Y4, Y8
-	VFNMADD231PS Y4, Y2, Y8
-	VBROADCASTSS x40000000<>+0(SB), Y9
-	VADDPS       Y9, Y6, Y9
-	VDIVPS       Y9, Y6, Y9
-	VMULPS       Y9, Y9, Y10
-	VBROADCASTSS x3e088889<>+0(SB), Y11
-	VBROADCASTSS x3e1d89d9<>+0(SB), Y12
-	VFMADD213PS  Y12, Y10, Y11
-	VBROADCASTSS x3e3a2e8c<>+0(SB), Y12
-	VFMADD213PS  Y12, Y10, Y11
-	VBROADCASTSS x3e638e39<>+0(SB), Y12
-	VFMADD213PS  Y12, Y10, Y11
-	VBROADCASTSS x3e924925<>+0(SB), Y12
-	VFMADD213PS  Y12, Y10, Y11
-	VBROADCASTSS x3ecccccd<>+0(SB), Y12
-	VFMADD213PS  Y12, Y10, Y11
-	VBROADCASTSS x3f2aaaab<>+0(SB), Y12
-	VFMADD213PS  Y12, Y10, Y11
-	VBROADCASTSS x40000000<>+0(SB), Y12
-	VFMADD213PS  Y12, Y10, Y11
-	VMULPS       Y9, Y11, Y9
-	VADDPS       Y9, Y8, Y8
-	VCMPPS       $0x1e, Y7, Y4, Y4
-	VBLENDVPS    Y4, Y5, Y6, Y4
-	VADDPS       Y5, Y6, Y5
-	VDIVPS       Y5, Y4, Y4
-	VSUBPS       Y2, Y4, Y2
-	VANDPS       Y3, Y8, Y4
-	VADDPS       Y4, Y1, Y1
-	TESTL        $0x7fffffff, 76(AX)
-	JZ           skip2161
-	VBROADCASTSS 76(AX), Y4
-	VMULPS       Y4, Y2, Y2
-	VANDPS       Y3, Y2, Y2
-	VMOVUPS      Y2, (BX)(DI*1)
-
-skip2161:
-	ADDQ $0x20, DI
-	CMPQ DI, DX
-	JLT  loop2160
-
-skip2159:
-	VMOVUPS      (SI)(DX*1), Y2
-	VCMPPS       $0x00, Y2, Y2, Y3
-	VANDPS       Y0, Y3, Y3
-	VMOVUPS      (BX)(DX*1), Y4
-	VBROADCASTSS x80000000<>+0(SB), Y5
-	VORPS        Y5, Y4, Y5
-	VBROADCASTSS xc2b00000<>+0(SB), Y6
-	VMAXPS       Y5, Y6, Y5
-	VBROADCASTSS x3fb8aa3b<>+0(SB), Y6
-	VMULPS       Y6, Y5, Y6
-	VCVTPS2DQ    Y6, Y7
-	VCVTDQ2PS    Y7, Y6
-	VBROADCASTSS x3f318000<>+0(SB), Y8
-	VFNMADD231PS Y8, Y6, Y5
-	VBROADCASTSS xb95e8083<>+0(SB), Y8
-	VFNMADD231PS Y8, Y6, Y5
-	VBROADCASTSS x39500d01<>+0(SB), Y6
-	VBROADCASTSS x3ab60b61<>+0(SB), Y8
-	VFMADD213PS  Y8, Y5, Y6
-	VBROADCASTSS x3c088889<>+0(SB), Y8
-	VFMADD213PS  Y8, Y5, Y6
-	VBROADCASTSS x3d2aaaab<>+0(SB), Y8
-	VFMADD213PS  Y8, Y5, Y6
-	VBROADCASTSS x3e2aaaab<>+0(SB), Y8
-	VFMADD213PS  Y8, Y5, Y6
-	VBROADCASTSS x3f000000<>+0(SB), Y8
-	VFMADD213PS  Y8, Y5, Y6
-	VBROADCASTSS x3f800000<>+0(SB), Y8
-	VFMADD213PS  Y8, Y5, Y6
-	VBROADCASTSS x3f800000<>+0(SB), Y8
-	VFMADD213PS  Y8, Y5, Y6
-	VBROADCASTSS x0000007f<>+0(SB), Y5
-	VPADDD       Y5, Y7, Y7
-	VPSLLD       $0x17, Y7, Y7
-	VMULPS       Y7, Y6, Y6
-	VBROADCASTSS x3f800000<>+0(SB), Y5
-	VXORPS       Y7, Y7, Y7
-	VMAXPS       Y7, Y4, Y8
-	VFNMADD231PS Y4, Y2, Y8
-	VBROADCASTSS x40000000<>+0(SB), Y9
-	VADDPS       Y9, Y6, Y9
-	VDIVPS       Y9, Y6, Y9
-	VMULPS       Y9, Y9, Y10
-	VBROADCASTSS x3e088889<>+0(SB), Y11
-	VBROADCASTSS x3e1d89d9<>+0(SB), Y12
-	VFMADD213PS  Y12, Y10, Y11
-	VBROADCASTSS x3e3a2e8c<>+0(SB), Y12
-	VFMADD213PS  Y12, Y10, Y11
-	VBROADCASTSS x3e638e39<>+0(SB), Y12
-	VFMADD213PS  Y12, Y10, Y11
-	VBROADCASTSS x3e924925<>+0(SB), Y12
-	VFMADD213PS  Y12, Y10, Y11
-	VBROADCASTSS x3ecccccd<>+0(SB), Y12
-	VFMADD213PS  Y12, Y10, Y11
-	VBROADCASTSS x3f2aaaab<>+0(SB), Y12
-	VFMADD213PS  Y12, Y10, Y11
-	VBROADCASTSS x40000000<>+0(SB), Y12
-	VFMADD213PS  Y12, Y10, Y11
-	VMULPS       Y9, Y11, Y9
-	VADDPS       Y9, Y8, Y8
-	VCMPPS       $0x1e, Y7, Y4, Y4
-	VBLENDVPS    Y4, Y5, Y6, Y4
-	VADDPS       Y5, Y6, Y5
-	VDIVPS       Y5, Y4, Y4
-	VSUBPS       Y2, Y4, Y2
-	VANDPS       Y3, Y8, Y4
-	VADDPS       Y4, Y1, Y1
-	TESTL        $0x7fffffff, 76(AX)
-	JZ           skip2162
-	VBROADCASTSS 76(AX), Y4
-	VMULPS       Y4, Y2, Y2
-	VANDPS       Y3, Y2, Y2
-	VMOVUPS      Y2, (BX)(DX*1)
+	JLT        loop2163
 
 skip2162:
+skip2161:
+	CMPB 72(AX), $0x00
+	JEQ  skip2168
+	XORL CX, CX
+	CMPQ CX, 48(AX)
+	JGE  skip2169
+
+loop2170:
+	MOVQ   64(AX), BX
+	SHLQ   $0x02, BX
+	IMULQ  CX, BX
+	ADDQ   (AX), BX
+	MOVQ   64(AX), SI
+	SHLQ   $0x02, SI
+	IMULQ  CX, SI
+	ADDQ   24(AX), SI
+	VXORPS Y1, Y1, Y1
+	XORL   DI, DI
+	CMPQ   DI, DX
+	JGE    skip2171
+
+loop2172:
+	VMOVUPS      (SI)(DI*1), Y2
+	VCMPPS       $0x00, Y2, Y2, Y3
+	VMOVUPS      (BX)(DI*1), Y4
+	VBROADCASTSS x80000000<>+0(SB), Y5
+	VORPS        Y5, Y4, Y5
+	VBROADCASTSS xc2b00000<>+0(SB), Y6
+	VMAXPS       Y5, Y6, Y5
+	VBROADCASTSS x3fb8aa3b<>+0(SB), Y6
+	VMULPS       Y6, Y5, Y6
+	VCVTPS2DQ    Y6, Y7
+	VCVTDQ2PS    Y7, Y6
+	VBROADCASTSS x3f318000<>+0(SB), Y8
+	VFNMADD231PS Y8, Y6, Y5
+	VBROADCASTSS xb95e8083<>+0(SB), Y8
+	VFNMADD231PS Y8, Y6, Y5
+	VBROADCASTSS x39500d01<>+0(SB), Y6
+	VBROADCASTSS x3ab60b61<>+0(SB), Y8
+	VFMADD213PS  Y8, Y5, Y6
+	VBROADCASTSS x3c088889<>+0(SB), Y8
+	VFMADD213PS  Y8, Y5, Y6
+	VBROADCASTSS x3d2aaaab<>+0(SB), Y8
+	VFMADD213PS  Y8, Y5, Y6
+	VBROADCASTSS x3e2aaaab<>+0(SB), Y8
+	VFMADD213PS  Y8, Y5, Y6
+	VBROADCASTSS x3f000000<>+0(SB), Y8
+	VFMADD213PS  Y8, Y5, Y6
+	VBROADCASTSS x3f800000<>+0(SB), Y8
+	VFMADD213PS  Y8, Y5, Y6
+	VBROADCASTSS x3f800000<>+0(SB), Y8
+	VFMADD213PS  Y8, Y5, Y6
+	VBROADCASTSS x0000007f<>+0(SB), Y5
+	VPADDD       Y5, Y7, Y7
+	VPSLLD       $0x17, Y7, Y7
+	VMULPS       Y7, Y6, Y6
+	VBROADCASTSS x3f800000<>+0(SB), Y5
+	VXORPS       Y7, Y7, Y7
+	VMAXPS       Y7, Y4, Y8
+	VFNMADD231PS Y4, Y2, Y8
+	VBROADCASTSS x40000000<>+0(SB), Y9
+	VADDPS       Y9, Y6, Y9
+	VDIVPS       Y9, Y6, Y9
+	VMULPS       Y9, Y9, Y10
+	VBROADCASTSS x3e088889<>+0(SB), Y11
+	VBROADCASTSS x3e1d89d9<>+0(SB), Y12
+	VFMADD213PS  Y12, Y10, Y11
+	VBROADCASTSS x3e3a2e8c<>+0(SB), Y12
+	VFMADD213PS  Y12, Y10, Y11
+	VBROADCASTSS x3e638e39<>+0(SB), Y12
+	VFMADD213PS  Y12, Y10, Y11
+	VBROADCASTSS x3e924925<>+0(SB), Y12
+	VFMADD213PS  Y12, Y10, Y11
+	VBROADCASTSS x3ecccccd<>+0(SB), Y12
+	VFMADD213PS  Y12, Y10, Y11
+	VBROADCASTSS x3f2aaaab<>+0(SB), Y12
+	VFMADD213PS  Y12, Y10, Y11
+	VBROADCASTSS x40000000<>+0(SB), Y12
+	VFMADD213PS  Y12, Y10, Y11
+	VMULPS       Y9, Y11, Y9
+	VADDPS       Y9, Y8, Y8
+	VCMPPS       $0x1e, Y7, Y4, Y4
+	VBLENDVPS    Y4, Y5, Y6, Y4
+	VADDPS       Y5, Y6, Y5
+	VDIVPS       Y5, Y4, Y4
+	VSUBPS       Y2, Y4, Y2
+	VANDPS       Y3, Y8, Y4
+	VADDPS       Y4, Y1, Y1
+	TESTL        $0x7fffffff, 76(AX)
+	JZ           skip2173
+	VBROADCASTSS 76(AX), Y4
+	VMULPS       Y4, Y2, Y2
+	VANDPS       Y3, Y2, Y2
+	VMOVUPS      Y2, (BX)(DI*1)
+
+skip2173:
+	ADDQ $0x20, DI
+	CMPQ DI, DX
+	JLT  loop2172
+
+skip2171:
+	VMOVUPS      (SI)(DX*1), Y2
+	VCMPPS       $0x00, Y2, Y2, Y3
+	VANDPS       Y0, Y3, Y3
+	VMOVUPS      (BX)(DX*1), Y4
+	VBROADCASTSS x80000000<>+0(SB), Y5
+	VORPS        Y5, Y4, Y5
+	VBROADCASTSS xc2b00000<>+0(SB), Y6
+	VMAXPS       Y5, Y6, Y5
+	VBROADCASTSS x3fb8aa3b<>+0(SB), Y6
+	VMULPS       Y6, Y5, Y6
+	VCVTPS2DQ    Y6, Y7
+	VCVTDQ2PS    Y7, Y6
+	VBROADCASTSS x3f318000<>+0(SB), Y8
+	VFNMADD231PS Y8, Y6, Y5
+	VBROADCASTSS xb95e8083<>+0(SB), Y8
+	VFNMADD231PS Y8, Y6, Y5
+	VBROADCASTSS x39500d01<>+0(SB), Y6
+	VBROADCASTSS x3ab60b61<>+0(SB), Y8
+	VFMADD213PS  Y8, Y5, Y6
+	VBROADCASTSS x3c088889<>+0(SB), Y8
+	VFMADD213PS  Y8, Y5, Y6
+	VBROADCASTSS x3d2aaaab<>+0(SB), Y8
+	VFMADD213PS  Y8, Y5, Y6
+	VBROADCASTSS x3e2aaaab<>+0(SB), Y8
+	VFMADD213PS  Y8, Y5, Y6
+	VBROADCASTSS x3f000000<>+0(SB), Y8
+	VFMADD213PS  Y8, Y5, Y6
+	VBROADCASTSS x3f800000<>+0(SB), Y8
+	VFMADD213PS  Y8, Y5, Y6
+	VBROADCASTSS x3f800000<>+0(SB), Y8
+	VFMADD213PS  Y8, Y5, Y6
+	VBROADCASTSS x0000007f<>+0(SB), Y5
+	VPADDD       Y5, Y7, Y7
+	VPSLLD       $0x17, Y7, Y7
+	VMULPS       Y7, Y6, Y6
+	VBROADCASTSS x3f800000<>+0(SB), Y5
+	VXORPS       Y7, Y7, Y7
+	VMAXPS       Y7, Y4, Y8
+	VFNMADD231PS Y4, Y2, Y8
+	VBROADCASTSS x40000000<>+0(SB), Y9
+	VADDPS       Y9, Y6, Y9
+	VDIVPS       Y9, Y6, Y9
+	VMULPS       Y9, Y9, Y10
+	VBROADCASTSS x3e088889<>+0(SB), Y11
+	VBROADCASTSS x3e1d89d9<>+0(SB), Y12
+	VFMADD213PS  Y12, Y10, Y11
+	VBROADCASTSS x3e3a2e8c<>+0(SB), Y12
+	VFMADD213PS  Y12, Y10, Y11
+	VBROADCASTSS x3e638e39<>+0(SB), Y12
+	VFMADD213PS  Y12, Y10, Y11
+	VBROADCASTSS x3e924925<>+0(SB), Y12
+	VFMADD213PS  Y12, Y10, Y11
+	VBROADCASTSS x3ecccccd<>+0(SB), Y12
+	VFMADD213PS  Y12, Y10, Y11
+	VBROADCASTSS x3f2aaaab<>+0(SB), Y12
+	VFMADD213PS  Y12, Y10, Y11
+	VBROADCASTSS x40000000<>+0(SB), Y12
+	VFMADD213PS  Y12, Y10, Y11
+	VMULPS       Y9, Y11, Y9
+	VADDPS       Y9, Y8, Y8
+	VCMPPS       $0x1e, Y7, Y4, Y4
+	VBLENDVPS    Y4, Y5, Y6, Y4
+	VADDPS       Y5, Y6, Y5
+	VDIVPS       Y5, Y4, Y4
+	VSUBPS       Y2, Y4, Y2
+	VANDPS       Y3, Y8, Y4
+	VADDPS       Y4, Y1, Y1
+	TESTL        $0x7fffffff, 76(AX)
+	JZ           skip2174
+	VBROADCASTSS 76(AX), Y4
+	VMULPS       Y4, Y2, Y2
+	VANDPS       Y3, Y2, Y2
+	VMOVUPS      Y2, (BX)(DX*1)
+
+skip2174:
 	VPERM2F128 $0x01, Y1, Y1, Y2
 	VADDPS     Y2, Y1, Y1
 	VPSHUFD    $0x4e, Y1, Y2
@@ -31632,10 +31698,10 @@ skip2162:
 	VMOVSD     X1, 80(AX)
 	ADDQ       $0x01, CX
 	CMPQ       CX, 48(AX)
-	JLT        loop2158
+	JLT        loop2170
 
-skip2157:
-skip2156:
+skip2169:
+skip2168:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -31664,9 +31730,9 @@ TEXT ·headDotsAVX2(SB), $8-8
 	MOVL     SI, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     DX, 72(AX)
-	JGE      skip2163
+	JGE      skip2175
 
-loop2164:
+loop2176:
 	MOVQ  96(AX), SI
 	SHLQ  $0x02, SI
 	IMULQ DX, SI
@@ -31681,23 +31747,23 @@ loop2164:
 	ADDQ  48(AX), R8
 	XORL  R9, R9
 	CMPQ  R9, 80(AX)
-	JGE   skip2165
+	JGE   skip2177
 
-loop2166:
+loop2178:
 	VXORPS Y1, Y1, Y1
 	XORL   R10, R10
 	CMPQ   R10, BX
-	JGE    skip2167
+	JGE    skip2179
 
-loop2168:
+loop2180:
 	VMOVUPS (DI)(R10*1), Y2
 	VMULPS  (R8)(R10*1), Y2, Y2
 	VADDPS  Y2, Y1, Y1
 	ADDQ    $0x20, R10
 	CMPQ    R10, BX
-	JLT     loop2168
+	JLT     loop2180
 
-skip2167:
+skip2179:
 	VMOVUPS    (DI)(BX*1), Y2
 	VMULPS     (R8)(BX*1), Y2, Y2
 	VANDPS     Y0, Y2, Y2
@@ -31713,14 +31779,14 @@ skip2167:
 	ADDQ       CX, R8
 	ADDQ       $0x01, R9
 	CMPQ       R9, 80(AX)
-	JLT        loop2166
+	JLT        loop2178
 
-skip2165:
+skip2177:
 	ADDQ $0x01, DX
 	CMPQ DX, 72(AX)
-	JLT  loop2164
+	JLT  loop2176
 
-skip2163:
+skip2175:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -31740,9 +31806,9 @@ TEXT ·logAddAVX2(SB), $8-8
 	IMUL3Q   $0x00000010, 56(AX), BX
 	ADDQ     DX, BX
 	CMPQ     DX, BX
-	JGE      skip2169
+	JGE      skip2181
 
-loop2170:
+loop2182:
 	LEAQ    192(DX), SI
 	CMPQ    SI, BX
 	CMOVQGE DX, SI
@@ -31760,7 +31826,7 @@ loop2170:
 	ADDQ    24(AX), SI
 	XORL    R10, R10
 
-loop2171:
+loop2183:
 	PREFETCHT1   (R9)(R10*1)
 	PREFETCHT1   (SI)(R10*1)
 	VMOVUPS      (DI)(R10*1), Y0
@@ -31824,12 +31890,12 @@ loop2171:
 	VMOVUPS      Y0, (DI)(R10*1)
 	ADDQ         $0x20, R10
 	CMPQ         R10, CX
-	JLT          loop2171
+	JLT          loop2183
 	ADDQ         $0x10, DX
 	CMPQ         DX, BX
-	JLT          loop2170
+	JLT          loop2182
 
-skip2169:
+skip2181:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -31859,9 +31925,9 @@ TEXT ·adamVectorsAVX2(SB), $8-8
 	MOVL         AX, 4(SP)
 	VLDMXCSR     4(SP)
 	CMPQ         DX, CX
-	JGE          skip2172
+	JGE          skip2184
 
-loop2173:
+loop2185:
 	VMOVUPS      (BX)(DX*4), Y8
 	VMOVUPS      (SI)(DX*4), Y9
 	VFMADD231PS  Y2, Y8, Y9
@@ -31879,9 +31945,9 @@ loop2173:
 	VMOVUPS      Y8, (BX)(DX*4)
 	ADDQ         $0x08, DX
 	CMPQ         DX, CX
-	JLT          loop2173
+	JLT          loop2185
 
-skip2172:
+skip2184:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -31908,15 +31974,15 @@ TEXT ·copyAVX2(SB), $0-8
 	MOVQ   72(AX), CX
 	SHLQ   $0x02, CX
 	CMPQ   CX, $0x20
-	JLT    skip2174
+	JLT    skip2186
 	LEAQ   -32(CX), CX
 	MOVQ   48(AX), DX
 	IMUL3Q $0x00000010, 56(AX), BX
 	ADDQ   DX, BX
 	CMPQ   DX, BX
-	JGE    skip2175
+	JGE    skip2187
 
-loop2176:
+loop2188:
 	LEAQ       192(DX), SI
 	CMPQ       SI, BX
 	CMOVQGE    DX, SI
@@ -31937,38 +32003,38 @@ loop2176:
 	VMOVUPS    (R8)(CX*1), Y0
 	XORL       R10, R10
 	CMPQ       R10, CX
-	JGE        skip2177
+	JGE        skip2189
 
-loop2178:
+loop2190:
 	PREFETCHT1 (R9)(R10*1)
 	PREFETCHT1 (SI)(R10*1)
 	VMOVUPS    (R8)(R10*1), Y1
 	VMOVUPS    Y1, (DI)(R10*1)
 	ADDQ       $0x20, R10
 	CMPQ       R10, CX
-	JLT        loop2178
+	JLT        loop2190
 
-skip2177:
+skip2189:
 	VMOVUPS Y0, (DI)(CX*1)
 	ADDQ    $0x10, DX
 	CMPQ    DX, BX
-	JLT     loop2176
+	JLT     loop2188
 
-skip2175:
+skip2187:
 	VZEROUPPER
 	RET
 
-skip2174:
+skip2186:
 	CMPQ   CX, $0x10
-	JLT    skip2179
+	JLT    skip2191
 	LEAQ   -16(CX), CX
 	MOVQ   48(AX), DX
 	IMUL3Q $0x00000010, 56(AX), BX
 	ADDQ   DX, BX
 	CMPQ   DX, BX
-	JGE    skip2180
+	JGE    skip2192
 
-loop2181:
+loop2193:
 	LEAQ       192(DX), SI
 	CMPQ       SI, BX
 	CMOVQGE    DX, SI
@@ -31989,35 +32055,35 @@ loop2181:
 	VMOVUPS    (R8)(CX*1), X0
 	XORL       R10, R10
 	CMPQ       R10, CX
-	JGE        skip2182
+	JGE        skip2194
 
-loop2183:
+loop2195:
 	PREFETCHT1 (R9)(R10*1)
 	PREFETCHT1 (SI)(R10*1)
 	VMOVUPS    (R8)(R10*1), X1
 	VMOVUPS    X1, (DI)(R10*1)
 	ADDQ       $0x10, R10
 	CMPQ       R10, CX
-	JLT        loop2183
+	JLT        loop2195
 
-skip2182:
+skip2194:
 	VMOVUPS X0, (DI)(CX*1)
 	ADDQ    $0x10, DX
 	CMPQ    DX, BX
-	JLT     loop2181
+	JLT     loop2193
 
-skip2180:
+skip2192:
 	VZEROUPPER
 	RET
 
-skip2179:
+skip2191:
 	MOVQ   48(AX), DX
 	IMUL3Q $0x00000010, 56(AX), BX
 	ADDQ   DX, BX
 	CMPQ   DX, BX
-	JGE    skip2184
+	JGE    skip2196
 
-loop2185:
+loop2197:
 	LEAQ    192(DX), SI
 	CMPQ    SI, BX
 	CMOVQGE DX, SI
@@ -32035,21 +32101,21 @@ loop2185:
 	ADDQ    24(AX), SI
 	XORL    SI, SI
 	CMPQ    SI, CX
-	JGE     skip2186
+	JGE     skip2198
 
-loop2187:
+loop2199:
 	VMOVSS (R8)(SI*1), X0
 	VMOVSS X0, (DI)(SI*1)
 	ADDQ   $0x04, SI
 	CMPQ   SI, CX
-	JLT    loop2187
+	JLT    loop2199
 
-skip2186:
+skip2198:
 	ADDQ $0x10, DX
 	CMPQ DX, BX
-	JLT  loop2185
+	JLT  loop2197
 
-skip2184:
+skip2196:
 	VZEROUPPER
 	RET
 
@@ -32060,15 +32126,15 @@ TEXT ·addAVX2(SB), $0-8
 	MOVQ   72(AX), CX
 	SHLQ   $0x02, CX
 	CMPQ   CX, $0x20
-	JLT    skip2188
+	JLT    skip2200
 	LEAQ   -32(CX), CX
 	MOVQ   48(AX), DX
 	IMUL3Q $0x00000010, 56(AX), BX
 	ADDQ   DX, BX
 	CMPQ   DX, BX
-	JGE    skip2189
+	JGE    skip2201
 
-loop2190:
+loop2202:
 	LEAQ       192(DX), SI
 	CMPQ       SI, BX
 	CMOVQGE    DX, SI
@@ -32090,9 +32156,9 @@ loop2190:
 	VADDPS     (DI)(CX*1), Y0, Y0
 	XORL       R10, R10
 	CMPQ       R10, CX
-	JGE        skip2191
+	JGE        skip2203
 
-loop2192:
+loop2204:
 	PREFETCHT1 (R9)(R10*1)
 	PREFETCHT1 (SI)(R10*1)
 	VMOVUPS    (R8)(R10*1), Y1
@@ -32100,29 +32166,29 @@ loop2192:
 	VMOVUPS    Y1, (DI)(R10*1)
 	ADDQ       $0x20, R10
 	CMPQ       R10, CX
-	JLT        loop2192
+	JLT        loop2204
 
-skip2191:
+skip2203:
 	VMOVUPS Y0, (DI)(CX*1)
 	ADDQ    $0x10, DX
 	CMPQ    DX, BX
-	JLT     loop2190
+	JLT     loop2202
 
-skip2189:
+skip2201:
 	VZEROUPPER
 	RET
 
-skip2188:
+skip2200:
 	CMPQ   CX, $0x10
-	JLT    skip2193
+	JLT    skip2205
 	LEAQ   -16(CX), CX
 	MOVQ   48(AX), DX
 	IMUL3Q $0x00000010, 56(AX), BX
 	ADDQ   DX, BX
 	CMPQ   DX, BX
-	JGE    skip2194
+	JGE    skip2206
 
-loop2195:
+loop2207:
 	LEAQ       192(DX), SI
 	CMPQ       SI, BX
 	CMOVQGE    DX, SI
@@ -32144,9 +32210,9 @@ loop2195:
 	VADDPS     (DI)(CX*1), X0, X0
 	XORL       R10, R10
 	CMPQ       R10, CX
-	JGE        skip2196
+	JGE        skip2208
 
-loop2197:
+loop2209:
 	PREFETCHT1 (R9)(R10*1)
 	PREFETCHT1 (SI)(R10*1)
 	VMOVUPS    (R8)(R10*1), X1
@@ -32154,26 +32220,26 @@ loop2197:
 	VMOVUPS    X1, (DI)(R10*1)
 	ADDQ       $0x10, R10
 	CMPQ       R10, CX
-	JLT        loop2197
+	JLT        loop2209
 
-skip2196:
+skip2208:
 	VMOVUPS X0, (DI)(CX*1)
 	ADDQ    $0x10, DX
 	CMPQ    DX, BX
-	JLT     loop2195
+	JLT     loop2207
 
-skip2194:
+skip2206:
 	VZEROUPPER
 	RET
 
-skip2193:
+skip2205:
 	MOVQ   48(AX), DX
 	IMUL3Q $0x00000010, 56(AX), BX
 	ADDQ   DX, BX
 	CMPQ   DX, BX
-	JGE    skip2198
+	JGE    skip2210
 
-loop2199:
+loop2211:
 	LEAQ    192(DX), SI
 	CMPQ    SI, BX
 	CMOVQGE DX, SI
@@ -32191,22 +32257,22 @@ loop2199:
 	ADDQ    24(AX), SI
 	XORL    SI, SI
 	CMPQ    SI, CX
-	JGE     skip2200
+	JGE     skip2212
 
-loop2201:
+loop2213:
 	VMOVSS (R8)(SI*1), X0
 	VADDSS (DI)(SI*1), X0, X0
 	VMOVSS X0, (DI)(SI*1)
 	ADDQ   $0x04, SI
 	CMPQ   SI, CX
-	JLT    loop2201
+	JLT    loop2213
 
-skip2200:
+skip2212:
 	ADDQ $0x10, DX
 	CMPQ DX, BX
-	JLT  loop2199
+	JLT  loop2211
 
-skip2198:
+skip2210:
 	VZEROUPPER
 	RET
 
@@ -32220,9 +32286,9 @@ TEXT ·streamAVX2(SB), $0-8
 	IMUL3Q $0x00000010, 56(AX), BX
 	ADDQ   DX, BX
 	CMPQ   DX, BX
-	JGE    skip2202
+	JGE    skip2214
 
-loop2203:
+loop2215:
 	LEAQ    192(DX), SI
 	CMPQ    SI, BX
 	CMOVQGE DX, SI
@@ -32240,7 +32306,7 @@ loop2203:
 	ADDQ    24(AX), SI
 	XORL    R9, R9
 
-loop2204:
+loop2216:
 	PREFETCHT1 (SI)(R9*1)
 	VMOVUPS    (R8)(R9*1), Y0
 	VMOVUPS    32(R8)(R9*1), Y1
@@ -32248,12 +32314,12 @@ loop2204:
 	VMOVNTPS   Y1, 32(DI)(R9*1)
 	ADDQ       $0x40, R9
 	CMPQ       R9, CX
-	JLT        loop2204
+	JLT        loop2216
 	ADDQ       $0x10, DX
 	CMPQ       DX, BX
-	JLT        loop2203
+	JLT        loop2215
 
-skip2202:
+skip2214:
 	SFENCE
 	VZEROUPPER
 	RET
@@ -32276,9 +32342,9 @@ TEXT ·dequantizeAVX2(SB), $0-8
 	IMUL3Q       $0x00000010, 56(AX), BX
 	ADDQ         DX, BX
 	CMPQ         DX, BX
-	JGE          skip2205
+	JGE          skip2217
 
-loop2206:
+loop2218:
 	LEAQ         192(DX), SI
 	CMPQ         SI, BX
 	CMOVQGE      DX, SI
@@ -32298,7 +32364,7 @@ loop2206:
 	VBROADCASTSS 4(R8), Y4
 	XORL         R10, R10
 
-loop2207:
+loop2219:
 	PREFETCHT1     (R9)(R10*1)
 	PREFETCHT1     (SI)
 	VBROADCASTF128 8(R8), Y5
@@ -32314,12 +32380,12 @@ loop2207:
 	VMOVUPS        Y5, (DI)(R10*1)
 	ADDQ           $0x20, R10
 	CMPQ           R10, CX
-	JLT            loop2207
+	JLT            loop2219
 	ADDQ           $0x10, DX
 	CMPQ           DX, BX
-	JLT            loop2206
+	JLT            loop2218
 
-skip2205:
+skip2217:
 	VZEROUPPER
 	RET
 
@@ -32339,9 +32405,9 @@ TEXT ·differenceAVX2(SB), $0-8
 	VBROADCASTSS x7fffffff<>+0(SB), Y1
 	XORL         CX, CX
 	CMPQ         CX, 56(AX)
-	JGE          skip2208
+	JGE          skip2220
 
-loop2209:
+loop2221:
 	LEAQ    12(CX), BX
 	MOVQ    80(AX), SI
 	SHLQ    $0x02, SI
@@ -32380,9 +32446,9 @@ loop2209:
 	VMOVUPS      Y2, Y6
 	XORL         R10, R10
 	CMPQ         R10, DX
-	JGE          skip2210
+	JGE          skip2222
 
-loop2211:
+loop2223:
 	PREFETCHT1 (SI)(R10*1)
 	PREFETCHT1 (DI)(R10*1)
 	VMOVUPS    (R8)(R10*1), Y7
@@ -32397,9 +32463,9 @@ loop2211:
 	VPMAXSD    Y8, Y4, Y4
 	ADDQ       $0x20, R10
 	CMPQ       R10, DX
-	JLT        loop2211
+	JLT        loop2223
 
-skip2210:
+skip2222:
 	PREFETCHT1   (SI)(DX*1)
 	PREFETCHT1   (DI)(DX*1)
 	VMOVUPS      (R8)(DX*1), Y7
@@ -32438,9 +32504,9 @@ skip2210:
 	MOVQ         112(AX), BX
 	VTESTPS      Y3, Y3
 	SETNE        (BX)(CX*1)
-	JEQ          skip2212
+	JEQ          skip2224
 	CMPQ         104(AX), $0x20
-	JEQ          skip2213
+	JEQ          skip2225
 	VPERM2F128   $0x01, Y5, Y5, Y2
 	VMINPS       Y2, Y5, Y5
 	VPSHUFD      $0x4e, Y5, Y2
@@ -32484,7 +32550,7 @@ skip2210:
 	MOVQ         R9, SI
 	XORL         DI, DI
 
-loop2214:
+loop2226:
 	VMOVUPS   (R9)(DI*1), Y7
 	VSUBPS    Y5, Y7, Y7
 	VDIVPS    Y6, Y7, Y7
@@ -32505,17 +32571,17 @@ loop2214:
 	ADDQ         104(AX), SI
 	ADDQ         $0x20, DI
 	CMPQ         DI, BX
-	JLT          loop2214
+	JLT          loop2226
 	VMOVSS       X5, (R9)
 	VMOVSS       X6, 4(R9)
 
-skip2213:
-skip2212:
+skip2225:
+skip2224:
 	ADDQ $0x01, CX
 	CMPQ CX, 56(AX)
-	JLT  loop2209
+	JLT  loop2221
 
-skip2208:
+skip2220:
 	VZEROUPPER
 	RET
 

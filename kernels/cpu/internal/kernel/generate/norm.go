@@ -19,28 +19,35 @@ type normRow struct {
 
 const termsBytes = int(unsafe.Sizeof(kernel.RowTerms{}))
 
-// eachNormRow prefetches some columns of the block below this one.
+// eachNormRow prefetches as much of the block below as it reads of this one.
 func eachNormRow(set isa, op operands, withDelta bool, from, to int, body func(r normRow, row reg.Register)) {
 	type input struct {
 		operand        kernel.Halves
 		stride         string
 		pointer, ahead reg.GPVirtual
 	}
-	inputs := []input{{kernel.HalfSource, "SrcStride", op.load("Src"), op.bytes("SrcStride")}}
+	inputs := []input{{kernel.HalfSource, "SrcStride", op.load("Src"), op.load("SrcAhead")}}
 	terms, row := op.load("Terms"), zero()
 	r := normRow{isa: set, op: op, src: at(inputs[0].pointer), terms: at(terms)}
 	if withDelta {
-		inputs = append(inputs, input{kernel.HalfDelta, "DeltaStride", op.load("Delta"), op.bytes("DeltaStride")})
+		inputs = append(inputs, input{kernel.HalfDelta, "DeltaStride", op.load("Delta"), op.load("DeltaAhead")})
 		r.delta = at(inputs[1].pointer)
 	}
 	for _, in := range inputs {
-		IMULQ(op.field("Rows"), in.ahead)
+		if from > 0 {
+			either(op, in.operand, func(half bool) {
+				done := GP64()
+				IMUL3Q(U32(4*backend.Matrix{Half: half}.Floats(from)), op.field("Rows"), done)
+				ADDQ(done, in.ahead)
+			})
+		}
 	}
 	loop(row, op.field("Rows"), 1, func() {
 		for _, in := range inputs {
 			either(op, in.operand, func(half bool) {
-				format := backend.Matrix{Half: half}
-				prefetchLines(indexed(in.pointer, in.ahead, 1).Offset(4*format.Floats(from)), format.Floats(to-from))
+				floats := backend.Matrix{Half: half}.Floats(to - from)
+				prefetchLines(at(in.ahead), floats)
+				ADDQ(U32(4*floats), in.ahead)
 			})
 		}
 		body(r, row)
