@@ -167,6 +167,9 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=1, help="those of the table of real data")
     parser.add_argument("--seeds", type=int, default=5)
     args = parser.parse_args()
+    if args.avx2 and "avx512f" not in processor():
+        print("\nThis processor has no AVX-512 to switch off.")
+        return
     if args.avx2:
         os.environ.update(WITHOUT_AVX512)
     print(f"\n## {processor()}{', with AVX-512 off' * args.avx2}")
