@@ -56,7 +56,9 @@ func (p *pass) dropout(rate float64, rows shard.Span) backend.Dropout {
 func (p *pass) bindMap(step *plan.Step) {
 	p.eachSpan(step, 0, func(rows shard.Span, f *finishing) {
 		dst, src := p.value(step.Out).at(rows), p.value(step.In[0]).at(rows)
-		p.add(func() { p.device.Map(dst, src, float32(step.Factor), p.ready(f)) })
+		if unchanged := src.Buffer == nil && f.Finish == (backend.Finish{Add: dst}); !unchanged {
+			p.add(func() { p.device.Map(dst, src, float32(step.Factor), p.ready(f)) })
+		}
 	})
 }
 
