@@ -2714,26 +2714,31 @@ TEXT ·sparseAVX2(SB), $8-8
 	JGE  skip174
 
 loop175:
-	VXORPS  Y0, Y0, Y0
-	VXORPS  Y1, Y1, Y1
-	VXORPS  Y2, Y2, Y2
-	VXORPS  Y3, Y3, Y3
-	VXORPS  Y4, Y4, Y4
-	VXORPS  Y5, Y5, Y5
-	VXORPS  Y6, Y6, Y6
-	VXORPS  Y7, Y7, Y7
-	TESTB   $0x08, 52(AX)
-	JNZ     skip177
-	MOVQ    464(AX), R9
-	MOVQ    8(R9)(R8*8), R9
-	LEAQ    32(R9), R10
-	CMPQ    R10, 496(AX)
-	LEAQ    128(CX), R10
+	VXORPS Y0, Y0, Y0
+	VXORPS Y1, Y1, Y1
+	VXORPS Y2, Y2, Y2
+	VXORPS Y3, Y3, Y3
+	VXORPS Y4, Y4, Y4
+	VXORPS Y5, Y5, Y5
+	VXORPS Y6, Y6, Y6
+	VXORPS Y7, Y7, Y7
+	TESTB  $0x08, 52(AX)
+	JNZ    skip177
+	MOVQ   464(AX), R9
+	MOVQ   8(R9)(R8*8), R9
+	LEAQ   128(CX), R10
+	TESTQ  $0x000003ff, BX
+	JNZ    skip178
+	SUBQ   $0x00000040, R10
+
+skip178:
+	LEAQ    32(R9), R11
+	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip178
+	JGE     skip179
 
-loop179:
+loop180:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -2754,23 +2759,28 @@ loop179:
 	VFMADD231PS  224(R11), Y8, Y7
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop179
+	JLT          loop180
 
-skip178:
+skip179:
 	JMP either176
 
 skip177:
 	VBROADCASTSS xffff0000<>+0(SB), Y8
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
-	LEAQ         64(R9), R10
-	CMPQ         R10, 496(AX)
 	LEAQ         256(CX), R10
-	CMOVQGT      CX, R10
-	CMPQ         SI, R9
-	JGE          skip180
+	TESTQ        $0x000003ff, BX
+	JNZ          skip181
+	SUBQ         $0x00000080, R10
 
-loop181:
+skip181:
+	LEAQ    64(R9), R11
+	CMPQ    R11, 496(AX)
+	CMOVQGT CX, R10
+	CMPQ    SI, R9
+	JGE     skip182
+
+loop183:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -2801,9 +2811,9 @@ loop181:
 	VFMADD231PS  Y10, Y9, Y6
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop181
+	JLT          loop183
 
-skip180:
+skip182:
 	VUNPCKLPS  Y1, Y0, Y8
 	VUNPCKHPS  Y1, Y0, Y1
 	VPERM2F128 $0x20, Y1, Y8, Y0
@@ -2823,15 +2833,15 @@ skip180:
 
 either176:
 	TESTB  $0x7f, 48(AX)
-	JZ     store182
+	JZ     store184
 	TESTB  $0x01, 48(AX)
-	JZ     skip183
+	JZ     skip185
 	MOVQ   136(AX), R9
 	SHLQ   $0x02, R9
 	IMULQ  R8, R9
 	ADDQ   88(AX), R9
 	TESTB  $0x02, 52(AX)
-	JNZ    skip185
+	JNZ    skip187
 	VADDPS (R9), Y0, Y0
 	VADDPS 32(R9), Y1, Y1
 	VADDPS 64(R9), Y2, Y2
@@ -2840,9 +2850,9 @@ either176:
 	VADDPS 160(R9), Y5, Y5
 	VADDPS 192(R9), Y6, Y6
 	VADDPS 224(R9), Y7, Y7
-	JMP    either184
+	JMP    either186
 
-skip185:
+skip187:
 	VPMOVZXWD (R9), Y8
 	VPSLLD    $0x10, Y8, Y8
 	VADDPS    Y8, Y0, Y0
@@ -2868,10 +2878,10 @@ skip185:
 	VPSLLD    $0x10, Y8, Y8
 	VADDPS    Y8, Y7, Y7
 
-either184:
-skip183:
+either186:
+skip185:
 	TESTB   $0x02, 48(AX)
-	JZ      skip186
+	JZ      skip188
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Y8
 	VADDPS  Y8, Y0, Y0
@@ -2890,9 +2900,9 @@ skip183:
 	VMOVUPS 224(R9), Y8
 	VADDPS  Y8, Y7, Y7
 
-skip186:
+skip188:
 	TESTB  $0x04, 48(AX)
-	JZ     skip187
+	JZ     skip189
 	VXORPS Y8, Y8, Y8
 	VMAXPS Y0, Y8, Y0
 	VMAXPS Y1, Y8, Y1
@@ -2903,9 +2913,9 @@ skip186:
 	VMAXPS Y6, Y8, Y6
 	VMAXPS Y7, Y8, Y7
 
-skip187:
+skip189:
 	TESTB        $0x08, 48(AX)
-	JZ           skip188
+	JZ           skip190
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -3021,9 +3031,9 @@ skip187:
 	VMULPS       Y10, Y7, Y7
 	VANDPS       Y8, Y7, Y7
 
-skip188:
+skip190:
 	TESTB        $0x10, 48(AX)
-	JZ           skip189
+	JZ           skip191
 	VXORPS       Y8, Y8, Y8
 	VBROADCASTSS 56(AX), Y9
 	MOVQ         144(AX), R9
@@ -3031,7 +3041,7 @@ skip188:
 	IMULQ        R8, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip191
+	JNZ          skip193
 	VCMPPS       $0x11, (R9), Y8, Y10
 	VMULPS       Y9, Y0, Y0
 	VANDPS       Y10, Y0, Y0
@@ -3056,9 +3066,9 @@ skip188:
 	VCMPPS       $0x11, 224(R9), Y8, Y8
 	VMULPS       Y9, Y7, Y7
 	VANDPS       Y8, Y7, Y7
-	JMP          either190
+	JMP          either192
 
-skip191:
+skip193:
 	VPMOVZXWD (R9), Y10
 	VPSLLD    $0x10, Y10, Y10
 	VCMPPS    $0x11, Y10, Y8, Y10
@@ -3100,10 +3110,10 @@ skip191:
 	VMULPS    Y9, Y7, Y7
 	VANDPS    Y8, Y7, Y7
 
-either190:
-skip189:
+either192:
+skip191:
 	TESTB        $0x20, 48(AX)
-	JZ           skip192
+	JZ           skip194
 	VBROADCASTSS 56(AX), Y8
 	MOVQ         112(AX), R9
 	VPBROADCASTB (R9)(R8*8), Y9
@@ -3147,9 +3157,9 @@ skip189:
 	VMULPS       Y8, Y7, Y7
 	VANDPS       Y9, Y7, Y7
 
-skip192:
+skip194:
 	TESTB     $0x40, 48(AX)
-	JZ        skip193
+	JZ        skip195
 	VXORPS    Y8, Y8, Y8
 	MOVQ      152(AX), R9
 	VCMPPS    $0x11, Y0, Y8, Y9
@@ -3177,12 +3187,12 @@ skip192:
 	VMOVMSKPS Y8, R10
 	MOVB      R10, 7(R9)(R8*8)
 
-skip193:
-store182:
+skip195:
+store184:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip195
+	JNZ      skip197
 	TESTB    $0x80, 48(AX)
-	JZ       skip197
+	JZ       skip199
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -3195,9 +3205,9 @@ store182:
 	VMOVNTPS Y5, 160(R9)
 	VMOVNTPS Y6, 192(R9)
 	VMOVNTPS Y7, 224(R9)
-	JMP      stored196
+	JMP      stored198
 
-skip197:
+skip199:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -3211,10 +3221,10 @@ skip197:
 	VMOVUPS Y6, 192(R9)
 	VMOVUPS Y7, 224(R9)
 
-stored196:
-	JMP either194
+stored198:
+	JMP either196
 
-skip195:
+skip197:
 	VBROADCASTSS x00000001<>+0(SB), Y8
 	VBROADCASTSS x00007fff<>+0(SB), Y9
 	VPSRLD       $0x10, Y0, Y10
@@ -3282,7 +3292,7 @@ skip195:
 	VPACKUSDW    Y7, Y6, Y6
 	VPERMQ       $0xd8, Y6, Y6
 	TESTB        $0x80, 48(AX)
-	JZ           skip199
+	JZ           skip201
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        R8, R9
@@ -3291,9 +3301,9 @@ skip195:
 	VMOVNTPS     Y2, 32(R9)
 	VMOVNTPS     Y4, 64(R9)
 	VMOVNTPS     Y6, 96(R9)
-	JMP          stored198
+	JMP          stored200
 
-skip199:
+skip201:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -3303,8 +3313,8 @@ skip199:
 	VMOVUPS Y4, 64(R9)
 	VMOVUPS Y6, 96(R9)
 
-stored198:
-either194:
+stored200:
+either196:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
 	JLT  loop175
@@ -3314,31 +3324,36 @@ skip174:
 
 skip173:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip200
+	JNE  skip202
 
 	// Width 48.
 	CMPQ R8, 24(AX)
-	JGE  skip201
+	JGE  skip203
 
-loop202:
-	VXORPS  Y0, Y0, Y0
-	VXORPS  Y1, Y1, Y1
-	VXORPS  Y2, Y2, Y2
-	VXORPS  Y3, Y3, Y3
-	VXORPS  Y4, Y4, Y4
-	VXORPS  Y5, Y5, Y5
-	TESTB   $0x08, 52(AX)
-	JNZ     skip204
-	MOVQ    464(AX), R9
-	MOVQ    8(R9)(R8*8), R9
-	LEAQ    42(R9), R10
-	CMPQ    R10, 496(AX)
-	LEAQ    168(CX), R10
+loop204:
+	VXORPS Y0, Y0, Y0
+	VXORPS Y1, Y1, Y1
+	VXORPS Y2, Y2, Y2
+	VXORPS Y3, Y3, Y3
+	VXORPS Y4, Y4, Y4
+	VXORPS Y5, Y5, Y5
+	TESTB  $0x08, 52(AX)
+	JNZ    skip206
+	MOVQ   464(AX), R9
+	MOVQ   8(R9)(R8*8), R9
+	LEAQ   168(CX), R10
+	TESTQ  $0x000003ff, BX
+	JNZ    skip207
+	SUBQ   $0x00000054, R10
+
+skip207:
+	LEAQ    42(R9), R11
+	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip205
+	JGE     skip208
 
-loop206:
+loop209:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -3356,23 +3371,28 @@ loop206:
 	VFMADD231PS  160(R11), Y6, Y5
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop206
+	JLT          loop209
 
-skip205:
-	JMP either203
+skip208:
+	JMP either205
 
-skip204:
+skip206:
 	VBROADCASTSS xffff0000<>+0(SB), Y6
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
-	LEAQ         64(R9), R10
-	CMPQ         R10, 496(AX)
 	LEAQ         256(CX), R10
-	CMOVQGT      CX, R10
-	CMPQ         SI, R9
-	JGE          skip207
+	TESTQ        $0x000003ff, BX
+	JNZ          skip210
+	SUBQ         $0x00000080, R10
 
-loop208:
+skip210:
+	LEAQ    64(R9), R11
+	CMPQ    R11, 496(AX)
+	CMOVQGT CX, R10
+	CMPQ    SI, R9
+	JGE     skip211
+
+loop212:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -3398,9 +3418,9 @@ loop208:
 	VFMADD231PS  Y8, Y7, Y4
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop208
+	JLT          loop212
 
-skip207:
+skip211:
 	VUNPCKLPS  Y1, Y0, Y6
 	VUNPCKHPS  Y1, Y0, Y1
 	VPERM2F128 $0x20, Y1, Y6, Y0
@@ -3414,26 +3434,26 @@ skip207:
 	VPERM2F128 $0x20, Y5, Y6, Y4
 	VPERM2F128 $0x31, Y5, Y6, Y5
 
-either203:
+either205:
 	TESTB  $0x7f, 48(AX)
-	JZ     store209
+	JZ     store213
 	TESTB  $0x01, 48(AX)
-	JZ     skip210
+	JZ     skip214
 	MOVQ   136(AX), R9
 	SHLQ   $0x02, R9
 	IMULQ  R8, R9
 	ADDQ   88(AX), R9
 	TESTB  $0x02, 52(AX)
-	JNZ    skip212
+	JNZ    skip216
 	VADDPS (R9), Y0, Y0
 	VADDPS 32(R9), Y1, Y1
 	VADDPS 64(R9), Y2, Y2
 	VADDPS 96(R9), Y3, Y3
 	VADDPS 128(R9), Y4, Y4
 	VADDPS 160(R9), Y5, Y5
-	JMP    either211
+	JMP    either215
 
-skip212:
+skip216:
 	VPMOVZXWD (R9), Y6
 	VPSLLD    $0x10, Y6, Y6
 	VADDPS    Y6, Y0, Y0
@@ -3453,10 +3473,10 @@ skip212:
 	VPSLLD    $0x10, Y6, Y6
 	VADDPS    Y6, Y5, Y5
 
-either211:
-skip210:
+either215:
+skip214:
 	TESTB   $0x02, 48(AX)
-	JZ      skip213
+	JZ      skip217
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Y6
 	VADDPS  Y6, Y0, Y0
@@ -3471,9 +3491,9 @@ skip210:
 	VMOVUPS 160(R9), Y6
 	VADDPS  Y6, Y5, Y5
 
-skip213:
+skip217:
 	TESTB  $0x04, 48(AX)
-	JZ     skip214
+	JZ     skip218
 	VXORPS Y6, Y6, Y6
 	VMAXPS Y0, Y6, Y0
 	VMAXPS Y1, Y6, Y1
@@ -3482,9 +3502,9 @@ skip213:
 	VMAXPS Y4, Y6, Y4
 	VMAXPS Y5, Y6, Y5
 
-skip214:
+skip218:
 	TESTB        $0x08, 48(AX)
-	JZ           skip215
+	JZ           skip219
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -3574,9 +3594,9 @@ skip214:
 	VMULPS       Y8, Y5, Y5
 	VANDPS       Y6, Y5, Y5
 
-skip215:
+skip219:
 	TESTB        $0x10, 48(AX)
-	JZ           skip216
+	JZ           skip220
 	VXORPS       Y6, Y6, Y6
 	VBROADCASTSS 56(AX), Y7
 	MOVQ         144(AX), R9
@@ -3584,7 +3604,7 @@ skip215:
 	IMULQ        R8, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip218
+	JNZ          skip222
 	VCMPPS       $0x11, (R9), Y6, Y8
 	VMULPS       Y7, Y0, Y0
 	VANDPS       Y8, Y0, Y0
@@ -3603,9 +3623,9 @@ skip215:
 	VCMPPS       $0x11, 160(R9), Y6, Y6
 	VMULPS       Y7, Y5, Y5
 	VANDPS       Y6, Y5, Y5
-	JMP          either217
+	JMP          either221
 
-skip218:
+skip222:
 	VPMOVZXWD (R9), Y8
 	VPSLLD    $0x10, Y8, Y8
 	VCMPPS    $0x11, Y8, Y6, Y8
@@ -3637,10 +3657,10 @@ skip218:
 	VMULPS    Y7, Y5, Y5
 	VANDPS    Y6, Y5, Y5
 
-either217:
-skip216:
+either221:
+skip220:
 	TESTB        $0x20, 48(AX)
-	JZ           skip219
+	JZ           skip223
 	VBROADCASTSS 56(AX), Y6
 	MOVQ         112(AX), R9
 	VPBROADCASTB (R9)(R8*8), Y7
@@ -3674,9 +3694,9 @@ skip216:
 	VMULPS       Y6, Y5, Y5
 	VANDPS       Y7, Y5, Y5
 
-skip219:
+skip223:
 	TESTB     $0x40, 48(AX)
-	JZ        skip220
+	JZ        skip224
 	VXORPS    Y6, Y6, Y6
 	MOVQ      152(AX), R9
 	VCMPPS    $0x11, Y0, Y6, Y7
@@ -3698,12 +3718,12 @@ skip219:
 	VMOVMSKPS Y6, R10
 	MOVB      R10, 5(R9)(R8*8)
 
-skip220:
-store209:
+skip224:
+store213:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip222
+	JNZ      skip226
 	TESTB    $0x80, 48(AX)
-	JZ       skip224
+	JZ       skip228
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -3714,9 +3734,9 @@ store209:
 	VMOVNTPS Y3, 96(R9)
 	VMOVNTPS Y4, 128(R9)
 	VMOVNTPS Y5, 160(R9)
-	JMP      stored223
+	JMP      stored227
 
-skip224:
+skip228:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -3728,10 +3748,10 @@ skip224:
 	VMOVUPS Y4, 128(R9)
 	VMOVUPS Y5, 160(R9)
 
-stored223:
-	JMP either221
+stored227:
+	JMP either225
 
-skip222:
+skip226:
 	VBROADCASTSS x00000001<>+0(SB), Y6
 	VBROADCASTSS x00007fff<>+0(SB), Y7
 	VPSRLD       $0x10, Y0, Y8
@@ -3783,7 +3803,7 @@ skip222:
 	VPACKUSDW    Y5, Y4, Y4
 	VPERMQ       $0xd8, Y4, Y4
 	TESTB        $0x80, 48(AX)
-	JZ           skip226
+	JZ           skip230
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        R8, R9
@@ -3791,9 +3811,9 @@ skip222:
 	VMOVNTPS     Y0, (R9)
 	VMOVNTPS     Y2, 32(R9)
 	VMOVNTPS     Y4, 64(R9)
-	JMP          stored225
+	JMP          stored229
 
-skip226:
+skip230:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -3802,40 +3822,45 @@ skip226:
 	VMOVUPS Y2, 32(R9)
 	VMOVUPS Y4, 64(R9)
 
-stored225:
-either221:
+stored229:
+either225:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop202
+	JLT  loop204
 
-skip201:
+skip203:
 	JMP done172
 
-skip200:
+skip202:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip227
+	JNE  skip231
 
 	// Width 32.
 	CMPQ R8, 24(AX)
-	JGE  skip228
-
-loop229:
-	VXORPS  Y0, Y0, Y0
-	VXORPS  Y1, Y1, Y1
-	VXORPS  Y2, Y2, Y2
-	VXORPS  Y3, Y3, Y3
-	TESTB   $0x08, 52(AX)
-	JNZ     skip231
-	MOVQ    464(AX), R9
-	MOVQ    8(R9)(R8*8), R9
-	LEAQ    64(R9), R10
-	CMPQ    R10, 496(AX)
-	LEAQ    256(CX), R10
-	CMOVQGT CX, R10
-	CMPQ    SI, R9
-	JGE     skip232
+	JGE  skip232
 
 loop233:
+	VXORPS Y0, Y0, Y0
+	VXORPS Y1, Y1, Y1
+	VXORPS Y2, Y2, Y2
+	VXORPS Y3, Y3, Y3
+	TESTB  $0x08, 52(AX)
+	JNZ    skip235
+	MOVQ   464(AX), R9
+	MOVQ   8(R9)(R8*8), R9
+	LEAQ   256(CX), R10
+	TESTQ  $0x000003ff, BX
+	JNZ    skip236
+	SUBQ   $0x00000080, R10
+
+skip236:
+	LEAQ    64(R9), R11
+	CMPQ    R11, 496(AX)
+	CMOVQGT CX, R10
+	CMPQ    SI, R9
+	JGE     skip237
+
+loop238:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -3850,23 +3875,28 @@ loop233:
 	VFMADD231PS  96(R11), Y4, Y3
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop233
+	JLT          loop238
 
-skip232:
-	JMP either230
+skip237:
+	JMP either234
 
-skip231:
+skip235:
 	VBROADCASTSS xffff0000<>+0(SB), Y4
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
-	LEAQ         64(R9), R10
-	CMPQ         R10, 496(AX)
 	LEAQ         256(CX), R10
-	CMOVQGT      CX, R10
-	CMPQ         SI, R9
-	JGE          skip234
+	TESTQ        $0x000003ff, BX
+	JNZ          skip239
+	SUBQ         $0x00000080, R10
 
-loop235:
+skip239:
+	LEAQ    64(R9), R11
+	CMPQ    R11, 496(AX)
+	CMOVQGT CX, R10
+	CMPQ    SI, R9
+	JGE     skip240
+
+loop241:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -3886,9 +3916,9 @@ loop235:
 	VFMADD231PS  Y6, Y5, Y2
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop235
+	JLT          loop241
 
-skip234:
+skip240:
 	VUNPCKLPS  Y1, Y0, Y4
 	VUNPCKHPS  Y1, Y0, Y1
 	VPERM2F128 $0x20, Y1, Y4, Y0
@@ -3898,24 +3928,24 @@ skip234:
 	VPERM2F128 $0x20, Y3, Y4, Y2
 	VPERM2F128 $0x31, Y3, Y4, Y3
 
-either230:
+either234:
 	TESTB  $0x7f, 48(AX)
-	JZ     store236
+	JZ     store242
 	TESTB  $0x01, 48(AX)
-	JZ     skip237
+	JZ     skip243
 	MOVQ   136(AX), R9
 	SHLQ   $0x02, R9
 	IMULQ  R8, R9
 	ADDQ   88(AX), R9
 	TESTB  $0x02, 52(AX)
-	JNZ    skip239
+	JNZ    skip245
 	VADDPS (R9), Y0, Y0
 	VADDPS 32(R9), Y1, Y1
 	VADDPS 64(R9), Y2, Y2
 	VADDPS 96(R9), Y3, Y3
-	JMP    either238
+	JMP    either244
 
-skip239:
+skip245:
 	VPMOVZXWD (R9), Y4
 	VPSLLD    $0x10, Y4, Y4
 	VADDPS    Y4, Y0, Y0
@@ -3929,10 +3959,10 @@ skip239:
 	VPSLLD    $0x10, Y4, Y4
 	VADDPS    Y4, Y3, Y3
 
-either238:
-skip237:
+either244:
+skip243:
 	TESTB   $0x02, 48(AX)
-	JZ      skip240
+	JZ      skip246
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Y4
 	VADDPS  Y4, Y0, Y0
@@ -3943,18 +3973,18 @@ skip237:
 	VMOVUPS 96(R9), Y4
 	VADDPS  Y4, Y3, Y3
 
-skip240:
+skip246:
 	TESTB  $0x04, 48(AX)
-	JZ     skip241
+	JZ     skip247
 	VXORPS Y4, Y4, Y4
 	VMAXPS Y0, Y4, Y0
 	VMAXPS Y1, Y4, Y1
 	VMAXPS Y2, Y4, Y2
 	VMAXPS Y3, Y4, Y3
 
-skip241:
+skip247:
 	TESTB        $0x08, 48(AX)
-	JZ           skip242
+	JZ           skip248
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -4018,9 +4048,9 @@ skip241:
 	VMULPS       Y6, Y3, Y3
 	VANDPS       Y4, Y3, Y3
 
-skip242:
+skip248:
 	TESTB        $0x10, 48(AX)
-	JZ           skip243
+	JZ           skip249
 	VXORPS       Y4, Y4, Y4
 	VBROADCASTSS 56(AX), Y5
 	MOVQ         144(AX), R9
@@ -4028,7 +4058,7 @@ skip242:
 	IMULQ        R8, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip245
+	JNZ          skip251
 	VCMPPS       $0x11, (R9), Y4, Y6
 	VMULPS       Y5, Y0, Y0
 	VANDPS       Y6, Y0, Y0
@@ -4041,9 +4071,9 @@ skip242:
 	VCMPPS       $0x11, 96(R9), Y4, Y4
 	VMULPS       Y5, Y3, Y3
 	VANDPS       Y4, Y3, Y3
-	JMP          either244
+	JMP          either250
 
-skip245:
+skip251:
 	VPMOVZXWD (R9), Y6
 	VPSLLD    $0x10, Y6, Y6
 	VCMPPS    $0x11, Y6, Y4, Y6
@@ -4065,10 +4095,10 @@ skip245:
 	VMULPS    Y5, Y3, Y3
 	VANDPS    Y4, Y3, Y3
 
-either244:
-skip243:
+either250:
+skip249:
 	TESTB        $0x20, 48(AX)
-	JZ           skip246
+	JZ           skip252
 	VBROADCASTSS 56(AX), Y4
 	MOVQ         112(AX), R9
 	VPBROADCASTB (R9)(R8*8), Y5
@@ -4092,9 +4122,9 @@ skip243:
 	VMULPS       Y4, Y3, Y3
 	VANDPS       Y5, Y3, Y3
 
-skip246:
+skip252:
 	TESTB     $0x40, 48(AX)
-	JZ        skip247
+	JZ        skip253
 	VXORPS    Y4, Y4, Y4
 	MOVQ      152(AX), R9
 	VCMPPS    $0x11, Y0, Y4, Y5
@@ -4110,12 +4140,12 @@ skip246:
 	VMOVMSKPS Y4, R10
 	MOVB      R10, 3(R9)(R8*8)
 
-skip247:
-store236:
+skip253:
+store242:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip249
+	JNZ      skip255
 	TESTB    $0x80, 48(AX)
-	JZ       skip251
+	JZ       skip257
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -4124,9 +4154,9 @@ store236:
 	VMOVNTPS Y1, 32(R9)
 	VMOVNTPS Y2, 64(R9)
 	VMOVNTPS Y3, 96(R9)
-	JMP      stored250
+	JMP      stored256
 
-skip251:
+skip257:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -4136,10 +4166,10 @@ skip251:
 	VMOVUPS Y2, 64(R9)
 	VMOVUPS Y3, 96(R9)
 
-stored250:
-	JMP either248
+stored256:
+	JMP either254
 
-skip249:
+skip255:
 	VBROADCASTSS x00000001<>+0(SB), Y4
 	VBROADCASTSS x00007fff<>+0(SB), Y5
 	VPSRLD       $0x10, Y0, Y6
@@ -4175,16 +4205,16 @@ skip249:
 	VPACKUSDW    Y3, Y2, Y2
 	VPERMQ       $0xd8, Y2, Y2
 	TESTB        $0x80, 48(AX)
-	JZ           skip253
+	JZ           skip259
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        R8, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y0, (R9)
 	VMOVNTPS     Y2, 32(R9)
-	JMP          stored252
+	JMP          stored258
 
-skip253:
+skip259:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -4192,38 +4222,43 @@ skip253:
 	VMOVUPS Y0, (R9)
 	VMOVUPS Y2, 32(R9)
 
-stored252:
-either248:
+stored258:
+either254:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop229
+	JLT  loop233
 
-skip228:
+skip232:
 	JMP done172
 
-skip227:
+skip231:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip254
+	JNE  skip260
 
 	// Width 16.
 	CMPQ R8, 24(AX)
-	JGE  skip255
+	JGE  skip261
 
-loop256:
-	VXORPS  Y0, Y0, Y0
-	VXORPS  Y1, Y1, Y1
-	TESTB   $0x08, 52(AX)
-	JNZ     skip258
-	MOVQ    464(AX), R9
-	MOVQ    8(R9)(R8*8), R9
-	LEAQ    64(R9), R10
-	CMPQ    R10, 496(AX)
-	LEAQ    256(CX), R10
+loop262:
+	VXORPS Y0, Y0, Y0
+	VXORPS Y1, Y1, Y1
+	TESTB  $0x08, 52(AX)
+	JNZ    skip264
+	MOVQ   464(AX), R9
+	MOVQ   8(R9)(R8*8), R9
+	LEAQ   256(CX), R10
+	TESTQ  $0x000003ff, BX
+	JNZ    skip265
+	SUBQ   $0x00000080, R10
+
+skip265:
+	LEAQ    64(R9), R11
+	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip259
+	JGE     skip266
 
-loop260:
+loop267:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -4235,23 +4270,28 @@ loop260:
 	VFMADD231PS  32(R11), Y2, Y1
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop260
+	JLT          loop267
 
-skip259:
-	JMP either257
+skip266:
+	JMP either263
 
-skip258:
+skip264:
 	VBROADCASTSS xffff0000<>+0(SB), Y2
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
-	LEAQ         64(R9), R10
-	CMPQ         R10, 496(AX)
 	LEAQ         256(CX), R10
-	CMOVQGT      CX, R10
-	CMPQ         SI, R9
-	JGE          skip261
+	TESTQ        $0x000003ff, BX
+	JNZ          skip268
+	SUBQ         $0x00000080, R10
 
-loop262:
+skip268:
+	LEAQ    64(R9), R11
+	CMPQ    R11, 496(AX)
+	CMOVQGT CX, R10
+	CMPQ    SI, R9
+	JGE     skip269
+
+loop270:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -4266,30 +4306,30 @@ loop262:
 	VFMADD231PS  Y4, Y3, Y0
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop262
+	JLT          loop270
 
-skip261:
+skip269:
 	VUNPCKLPS  Y1, Y0, Y2
 	VUNPCKHPS  Y1, Y0, Y1
 	VPERM2F128 $0x20, Y1, Y2, Y0
 	VPERM2F128 $0x31, Y1, Y2, Y1
 
-either257:
+either263:
 	TESTB  $0x7f, 48(AX)
-	JZ     store263
+	JZ     store271
 	TESTB  $0x01, 48(AX)
-	JZ     skip264
+	JZ     skip272
 	MOVQ   136(AX), R9
 	SHLQ   $0x02, R9
 	IMULQ  R8, R9
 	ADDQ   88(AX), R9
 	TESTB  $0x02, 52(AX)
-	JNZ    skip266
+	JNZ    skip274
 	VADDPS (R9), Y0, Y0
 	VADDPS 32(R9), Y1, Y1
-	JMP    either265
+	JMP    either273
 
-skip266:
+skip274:
 	VPMOVZXWD (R9), Y2
 	VPSLLD    $0x10, Y2, Y2
 	VADDPS    Y2, Y0, Y0
@@ -4297,26 +4337,26 @@ skip266:
 	VPSLLD    $0x10, Y2, Y2
 	VADDPS    Y2, Y1, Y1
 
-either265:
-skip264:
+either273:
+skip272:
 	TESTB   $0x02, 48(AX)
-	JZ      skip267
+	JZ      skip275
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Y2
 	VADDPS  Y2, Y0, Y0
 	VMOVUPS 32(R9), Y2
 	VADDPS  Y2, Y1, Y1
 
-skip267:
+skip275:
 	TESTB  $0x04, 48(AX)
-	JZ     skip268
+	JZ     skip276
 	VXORPS Y2, Y2, Y2
 	VMAXPS Y0, Y2, Y0
 	VMAXPS Y1, Y2, Y1
 
-skip268:
+skip276:
 	TESTB        $0x08, 48(AX)
-	JZ           skip269
+	JZ           skip277
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -4354,9 +4394,9 @@ skip268:
 	VMULPS       Y4, Y1, Y1
 	VANDPS       Y2, Y1, Y1
 
-skip269:
+skip277:
 	TESTB        $0x10, 48(AX)
-	JZ           skip270
+	JZ           skip278
 	VXORPS       Y2, Y2, Y2
 	VBROADCASTSS 56(AX), Y3
 	MOVQ         144(AX), R9
@@ -4364,16 +4404,16 @@ skip269:
 	IMULQ        R8, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip272
+	JNZ          skip280
 	VCMPPS       $0x11, (R9), Y2, Y4
 	VMULPS       Y3, Y0, Y0
 	VANDPS       Y4, Y0, Y0
 	VCMPPS       $0x11, 32(R9), Y2, Y2
 	VMULPS       Y3, Y1, Y1
 	VANDPS       Y2, Y1, Y1
-	JMP          either271
+	JMP          either279
 
-skip272:
+skip280:
 	VPMOVZXWD (R9), Y4
 	VPSLLD    $0x10, Y4, Y4
 	VCMPPS    $0x11, Y4, Y2, Y4
@@ -4385,10 +4425,10 @@ skip272:
 	VMULPS    Y3, Y1, Y1
 	VANDPS    Y2, Y1, Y1
 
-either271:
-skip270:
+either279:
+skip278:
 	TESTB        $0x20, 48(AX)
-	JZ           skip273
+	JZ           skip281
 	VBROADCASTSS 56(AX), Y2
 	MOVQ         112(AX), R9
 	VPBROADCASTB (R9)(R8*8), Y3
@@ -4402,9 +4442,9 @@ skip270:
 	VMULPS       Y2, Y1, Y1
 	VANDPS       Y3, Y1, Y1
 
-skip273:
+skip281:
 	TESTB     $0x40, 48(AX)
-	JZ        skip274
+	JZ        skip282
 	VXORPS    Y2, Y2, Y2
 	MOVQ      152(AX), R9
 	VCMPPS    $0x11, Y0, Y2, Y3
@@ -4414,21 +4454,21 @@ skip273:
 	VMOVMSKPS Y2, R10
 	MOVB      R10, 1(R9)(R8*8)
 
-skip274:
-store263:
+skip282:
+store271:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip276
+	JNZ      skip284
 	TESTB    $0x80, 48(AX)
-	JZ       skip278
+	JZ       skip286
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Y0, (R9)
 	VMOVNTPS Y1, 32(R9)
-	JMP      stored277
+	JMP      stored285
 
-skip278:
+skip286:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -4436,10 +4476,10 @@ skip278:
 	VMOVUPS Y0, (R9)
 	VMOVUPS Y1, 32(R9)
 
-stored277:
-	JMP either275
+stored285:
+	JMP either283
 
-skip276:
+skip284:
 	VBROADCASTSS x00000001<>+0(SB), Y2
 	VBROADCASTSS x00007fff<>+0(SB), Y3
 	VPSRLD       $0x10, Y0, Y4
@@ -4459,52 +4499,57 @@ skip276:
 	VPACKUSDW    Y1, Y0, Y0
 	VPERMQ       $0xd8, Y0, Y0
 	TESTB        $0x80, 48(AX)
-	JZ           skip280
+	JZ           skip288
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        R8, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y0, (R9)
-	JMP          stored279
+	JMP          stored287
 
-skip280:
+skip288:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
 	ADDQ    (AX), R9
 	VMOVUPS Y0, (R9)
 
-stored279:
-either275:
+stored287:
+either283:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop256
+	JLT  loop262
 
-skip255:
+skip261:
 	JMP done172
 
-skip254:
+skip260:
 	CMPQ 32(AX), $0x00000008
-	JNE  skip281
+	JNE  skip289
 
 	// Width 8.
 	CMPQ R8, 24(AX)
-	JGE  skip282
+	JGE  skip290
 
-loop283:
-	VXORPS  Y0, Y0, Y0
-	TESTB   $0x08, 52(AX)
-	JNZ     skip285
-	MOVQ    464(AX), R9
-	MOVQ    8(R9)(R8*8), R9
-	LEAQ    64(R9), R10
-	CMPQ    R10, 496(AX)
-	LEAQ    256(CX), R10
+loop291:
+	VXORPS Y0, Y0, Y0
+	TESTB  $0x08, 52(AX)
+	JNZ    skip293
+	MOVQ   464(AX), R9
+	MOVQ   8(R9)(R8*8), R9
+	LEAQ   256(CX), R10
+	TESTQ  $0x000003ff, BX
+	JNZ    skip294
+	SUBQ   $0x00000080, R10
+
+skip294:
+	LEAQ    64(R9), R11
+	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip286
+	JGE     skip295
 
-loop287:
+loop296:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -4515,22 +4560,27 @@ loop287:
 	VFMADD231PS  (R11), Y1, Y0
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop287
+	JLT          loop296
 
-skip286:
-	JMP either284
+skip295:
+	JMP either292
 
-skip285:
-	MOVQ    464(AX), R9
-	MOVQ    8(R9)(R8*8), R9
-	LEAQ    64(R9), R10
-	CMPQ    R10, 496(AX)
-	LEAQ    256(CX), R10
+skip293:
+	MOVQ  464(AX), R9
+	MOVQ  8(R9)(R8*8), R9
+	LEAQ  256(CX), R10
+	TESTQ $0x000003ff, BX
+	JNZ   skip297
+	SUBQ  $0x00000080, R10
+
+skip297:
+	LEAQ    64(R9), R11
+	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip288
+	JGE     skip298
 
-loop289:
+loop299:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -4543,45 +4593,45 @@ loop289:
 	VFMADD231PS  Y2, Y1, Y0
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop289
+	JLT          loop299
 
-skip288:
-either284:
+skip298:
+either292:
 	TESTB  $0x7f, 48(AX)
-	JZ     store290
+	JZ     store300
 	TESTB  $0x01, 48(AX)
-	JZ     skip291
+	JZ     skip301
 	MOVQ   136(AX), R9
 	SHLQ   $0x02, R9
 	IMULQ  R8, R9
 	ADDQ   88(AX), R9
 	TESTB  $0x02, 52(AX)
-	JNZ    skip293
+	JNZ    skip303
 	VADDPS (R9), Y0, Y0
-	JMP    either292
+	JMP    either302
 
-skip293:
+skip303:
 	VPMOVZXWD (R9), Y1
 	VPSLLD    $0x10, Y1, Y1
 	VADDPS    Y1, Y0, Y0
 
-either292:
-skip291:
+either302:
+skip301:
 	TESTB   $0x02, 48(AX)
-	JZ      skip294
+	JZ      skip304
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Y1
 	VADDPS  Y1, Y0, Y0
 
-skip294:
+skip304:
 	TESTB  $0x04, 48(AX)
-	JZ     skip295
+	JZ     skip305
 	VXORPS Y1, Y1, Y1
 	VMAXPS Y0, Y1, Y0
 
-skip295:
+skip305:
 	TESTB        $0x08, 48(AX)
-	JZ           skip296
+	JZ           skip306
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -4606,9 +4656,9 @@ skip295:
 	VMULPS       Y3, Y0, Y0
 	VANDPS       Y1, Y0, Y0
 
-skip296:
+skip306:
 	TESTB        $0x10, 48(AX)
-	JZ           skip297
+	JZ           skip307
 	VXORPS       Y1, Y1, Y1
 	VBROADCASTSS 56(AX), Y2
 	MOVQ         144(AX), R9
@@ -4616,23 +4666,23 @@ skip296:
 	IMULQ        R8, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip299
+	JNZ          skip309
 	VCMPPS       $0x11, (R9), Y1, Y1
 	VMULPS       Y2, Y0, Y0
 	VANDPS       Y1, Y0, Y0
-	JMP          either298
+	JMP          either308
 
-skip299:
+skip309:
 	VPMOVZXWD (R9), Y3
 	VPSLLD    $0x10, Y3, Y3
 	VCMPPS    $0x11, Y3, Y1, Y1
 	VMULPS    Y2, Y0, Y0
 	VANDPS    Y1, Y0, Y0
 
-either298:
-skip297:
+either308:
+skip307:
 	TESTB        $0x20, 48(AX)
-	JZ           skip300
+	JZ           skip310
 	VBROADCASTSS 56(AX), Y1
 	MOVQ         112(AX), R9
 	VPBROADCASTB (R9)(R8*8), Y2
@@ -4641,39 +4691,39 @@ skip297:
 	VMULPS       Y1, Y0, Y0
 	VANDPS       Y2, Y0, Y0
 
-skip300:
+skip310:
 	TESTB     $0x40, 48(AX)
-	JZ        skip301
+	JZ        skip311
 	VXORPS    Y1, Y1, Y1
 	MOVQ      152(AX), R9
 	VCMPPS    $0x11, Y0, Y1, Y1
 	VMOVMSKPS Y1, R10
 	MOVB      R10, (R9)(R8*8)
 
-skip301:
-store290:
+skip311:
+store300:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip303
+	JNZ      skip313
 	TESTB    $0x80, 48(AX)
-	JZ       skip305
+	JZ       skip315
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Y0, (R9)
-	JMP      stored304
+	JMP      stored314
 
-skip305:
+skip315:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
 	ADDQ    (AX), R9
 	VMOVUPS Y0, (R9)
 
-stored304:
-	JMP either302
+stored314:
+	JMP either312
 
-skip303:
+skip313:
 	VBROADCASTSS x00000001<>+0(SB), Y1
 	VBROADCASTSS x00007fff<>+0(SB), Y2
 	VPSRLD       $0x10, Y0, Y3
@@ -4686,38 +4736,38 @@ skip303:
 	VPACKUSDW    Y0, Y0, Y0
 	VPERMQ       $0xd8, Y0, Y0
 	TESTB        $0x80, 48(AX)
-	JZ           skip307
+	JZ           skip317
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        R8, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     X0, (R9)
-	JMP          stored306
+	JMP          stored316
 
-skip307:
+skip317:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
 	ADDQ    (AX), R9
 	VMOVUPS X0, (R9)
 
-stored306:
-either302:
+stored316:
+either312:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop283
+	JLT  loop291
 
-skip282:
+skip290:
 	JMP done172
 
-skip281:
+skip289:
 done172:
 	VLDMXCSR (SP)
 	TESTB    $0x80, 48(AX)
-	JZ       skip308
+	JZ       skip318
 	SFENCE
 
-skip308:
+skip318:
 	VZEROUPPER
 	RET
 
@@ -4738,15 +4788,15 @@ TEXT ·scaledAVX2(SB), $8-8
 	MOVL     SI, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip310
+	JNE      skip320
 
 	// Width 64.
 	CMPQ BX, 24(AX)
-	JGE  skip311
+	JGE  skip321
 
-loop312:
+loop322:
 	TESTB   $0x08, 52(AX)
-	JNZ     skip314
+	JNZ     skip324
 	VMOVUPS (CX), Y0
 	VMOVUPS 32(CX), Y1
 	VMOVUPS 64(CX), Y2
@@ -4755,9 +4805,9 @@ loop312:
 	VMOVUPS 160(CX), Y5
 	VMOVUPS 192(CX), Y6
 	VMOVUPS 224(CX), Y7
-	JMP     either313
+	JMP     either323
 
-skip314:
+skip324:
 	VPMOVZXWD (CX), Y0
 	VPSLLD    $0x10, Y0, Y0
 	VPMOVZXWD 16(CX), Y1
@@ -4775,7 +4825,7 @@ skip314:
 	VPMOVZXWD 112(CX), Y7
 	VPSLLD    $0x10, Y7, Y7
 
-either313:
+either323:
 	VBROADCASTSS 464(AX), Y8
 	VMULPS       Y8, Y0, Y0
 	VMULPS       Y8, Y1, Y1
@@ -4787,15 +4837,15 @@ either313:
 	VMULPS       Y8, Y7, Y7
 	ADDQ         DX, CX
 	TESTB        $0x7f, 48(AX)
-	JZ           store315
+	JZ           store325
 	TESTB        $0x01, 48(AX)
-	JZ           skip316
+	JZ           skip326
 	MOVQ         136(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
 	ADDQ         88(AX), SI
 	TESTB        $0x02, 52(AX)
-	JNZ          skip318
+	JNZ          skip328
 	VADDPS       (SI), Y0, Y0
 	VADDPS       32(SI), Y1, Y1
 	VADDPS       64(SI), Y2, Y2
@@ -4804,9 +4854,9 @@ either313:
 	VADDPS       160(SI), Y5, Y5
 	VADDPS       192(SI), Y6, Y6
 	VADDPS       224(SI), Y7, Y7
-	JMP          either317
+	JMP          either327
 
-skip318:
+skip328:
 	VPMOVZXWD (SI), Y8
 	VPSLLD    $0x10, Y8, Y8
 	VADDPS    Y8, Y0, Y0
@@ -4832,10 +4882,10 @@ skip318:
 	VPSLLD    $0x10, Y8, Y8
 	VADDPS    Y8, Y7, Y7
 
-either317:
-skip316:
+either327:
+skip326:
 	TESTB   $0x02, 48(AX)
-	JZ      skip319
+	JZ      skip329
 	MOVQ    64(AX), SI
 	VMOVUPS (SI), Y8
 	VADDPS  Y8, Y0, Y0
@@ -4854,9 +4904,9 @@ skip316:
 	VMOVUPS 224(SI), Y8
 	VADDPS  Y8, Y7, Y7
 
-skip319:
+skip329:
 	TESTB  $0x04, 48(AX)
-	JZ     skip320
+	JZ     skip330
 	VXORPS Y8, Y8, Y8
 	VMAXPS Y0, Y8, Y0
 	VMAXPS Y1, Y8, Y1
@@ -4867,9 +4917,9 @@ skip319:
 	VMAXPS Y6, Y8, Y6
 	VMAXPS Y7, Y8, Y7
 
-skip320:
+skip330:
 	TESTB        $0x08, 48(AX)
-	JZ           skip321
+	JZ           skip331
 	MOVL         200(AX), SI
 	IMULL        x9e3779b9<>+0(SB), SI
 	MOVQ         176(AX), DI
@@ -4985,9 +5035,9 @@ skip320:
 	VMULPS       Y10, Y7, Y7
 	VANDPS       Y8, Y7, Y7
 
-skip321:
+skip331:
 	TESTB        $0x10, 48(AX)
-	JZ           skip322
+	JZ           skip332
 	VXORPS       Y8, Y8, Y8
 	VBROADCASTSS 56(AX), Y9
 	MOVQ         144(AX), SI
@@ -4995,7 +5045,7 @@ skip321:
 	IMULQ        BX, SI
 	ADDQ         112(AX), SI
 	TESTB        $0x04, 52(AX)
-	JNZ          skip324
+	JNZ          skip334
 	VCMPPS       $0x11, (SI), Y8, Y10
 	VMULPS       Y9, Y0, Y0
 	VANDPS       Y10, Y0, Y0
@@ -5020,9 +5070,9 @@ skip321:
 	VCMPPS       $0x11, 224(SI), Y8, Y8
 	VMULPS       Y9, Y7, Y7
 	VANDPS       Y8, Y7, Y7
-	JMP          either323
+	JMP          either333
 
-skip324:
+skip334:
 	VPMOVZXWD (SI), Y10
 	VPSLLD    $0x10, Y10, Y10
 	VCMPPS    $0x11, Y10, Y8, Y10
@@ -5064,10 +5114,10 @@ skip324:
 	VMULPS    Y9, Y7, Y7
 	VANDPS    Y8, Y7, Y7
 
-either323:
-skip322:
+either333:
+skip332:
 	TESTB        $0x20, 48(AX)
-	JZ           skip325
+	JZ           skip335
 	VBROADCASTSS 56(AX), Y8
 	MOVQ         112(AX), SI
 	VPBROADCASTB (SI)(BX*8), Y9
@@ -5111,9 +5161,9 @@ skip322:
 	VMULPS       Y8, Y7, Y7
 	VANDPS       Y9, Y7, Y7
 
-skip325:
+skip335:
 	TESTB     $0x40, 48(AX)
-	JZ        skip326
+	JZ        skip336
 	VXORPS    Y8, Y8, Y8
 	MOVQ      152(AX), SI
 	VCMPPS    $0x11, Y0, Y8, Y9
@@ -5141,12 +5191,12 @@ skip325:
 	VMOVMSKPS Y8, DI
 	MOVB      DI, 7(SI)(BX*8)
 
-skip326:
-store315:
+skip336:
+store325:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip328
+	JNZ      skip338
 	TESTB    $0x80, 48(AX)
-	JZ       skip330
+	JZ       skip340
 	MOVQ     40(AX), SI
 	SHLQ     $0x02, SI
 	IMULQ    BX, SI
@@ -5159,9 +5209,9 @@ store315:
 	VMOVNTPS Y5, 160(SI)
 	VMOVNTPS Y6, 192(SI)
 	VMOVNTPS Y7, 224(SI)
-	JMP      stored329
+	JMP      stored339
 
-skip330:
+skip340:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
@@ -5175,10 +5225,10 @@ skip330:
 	VMOVUPS Y6, 192(SI)
 	VMOVUPS Y7, 224(SI)
 
-stored329:
-	JMP either327
+stored339:
+	JMP either337
 
-skip328:
+skip338:
 	VBROADCASTSS x00000001<>+0(SB), Y8
 	VBROADCASTSS x00007fff<>+0(SB), Y9
 	VPSRLD       $0x10, Y0, Y10
@@ -5246,7 +5296,7 @@ skip328:
 	VPACKUSDW    Y7, Y6, Y6
 	VPERMQ       $0xd8, Y6, Y6
 	TESTB        $0x80, 48(AX)
-	JZ           skip332
+	JZ           skip342
 	MOVQ         40(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
@@ -5255,9 +5305,9 @@ skip328:
 	VMOVNTPS     Y2, 32(SI)
 	VMOVNTPS     Y4, 64(SI)
 	VMOVNTPS     Y6, 96(SI)
-	JMP          stored331
+	JMP          stored341
 
-skip332:
+skip342:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
@@ -5267,35 +5317,35 @@ skip332:
 	VMOVUPS Y4, 64(SI)
 	VMOVUPS Y6, 96(SI)
 
-stored331:
-either327:
+stored341:
+either337:
 	ADDQ $0x01, BX
 	CMPQ BX, 24(AX)
-	JLT  loop312
+	JLT  loop322
 
-skip311:
-	JMP done309
+skip321:
+	JMP done319
 
-skip310:
+skip320:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip333
+	JNE  skip343
 
 	// Width 48.
 	CMPQ BX, 24(AX)
-	JGE  skip334
+	JGE  skip344
 
-loop335:
+loop345:
 	TESTB   $0x08, 52(AX)
-	JNZ     skip337
+	JNZ     skip347
 	VMOVUPS (CX), Y0
 	VMOVUPS 32(CX), Y1
 	VMOVUPS 64(CX), Y2
 	VMOVUPS 96(CX), Y3
 	VMOVUPS 128(CX), Y4
 	VMOVUPS 160(CX), Y5
-	JMP     either336
+	JMP     either346
 
-skip337:
+skip347:
 	VPMOVZXWD (CX), Y0
 	VPSLLD    $0x10, Y0, Y0
 	VPMOVZXWD 16(CX), Y1
@@ -5309,7 +5359,7 @@ skip337:
 	VPMOVZXWD 80(CX), Y5
 	VPSLLD    $0x10, Y5, Y5
 
-either336:
+either346:
 	VBROADCASTSS 464(AX), Y6
 	VMULPS       Y6, Y0, Y0
 	VMULPS       Y6, Y1, Y1
@@ -5319,24 +5369,24 @@ either336:
 	VMULPS       Y6, Y5, Y5
 	ADDQ         DX, CX
 	TESTB        $0x7f, 48(AX)
-	JZ           store338
+	JZ           store348
 	TESTB        $0x01, 48(AX)
-	JZ           skip339
+	JZ           skip349
 	MOVQ         136(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
 	ADDQ         88(AX), SI
 	TESTB        $0x02, 52(AX)
-	JNZ          skip341
+	JNZ          skip351
 	VADDPS       (SI), Y0, Y0
 	VADDPS       32(SI), Y1, Y1
 	VADDPS       64(SI), Y2, Y2
 	VADDPS       96(SI), Y3, Y3
 	VADDPS       128(SI), Y4, Y4
 	VADDPS       160(SI), Y5, Y5
-	JMP          either340
+	JMP          either350
 
-skip341:
+skip351:
 	VPMOVZXWD (SI), Y6
 	VPSLLD    $0x10, Y6, Y6
 	VADDPS    Y6, Y0, Y0
@@ -5356,10 +5406,10 @@ skip341:
 	VPSLLD    $0x10, Y6, Y6
 	VADDPS    Y6, Y5, Y5
 
-either340:
-skip339:
+either350:
+skip349:
 	TESTB   $0x02, 48(AX)
-	JZ      skip342
+	JZ      skip352
 	MOVQ    64(AX), SI
 	VMOVUPS (SI), Y6
 	VADDPS  Y6, Y0, Y0
@@ -5374,9 +5424,9 @@ skip339:
 	VMOVUPS 160(SI), Y6
 	VADDPS  Y6, Y5, Y5
 
-skip342:
+skip352:
 	TESTB  $0x04, 48(AX)
-	JZ     skip343
+	JZ     skip353
 	VXORPS Y6, Y6, Y6
 	VMAXPS Y0, Y6, Y0
 	VMAXPS Y1, Y6, Y1
@@ -5385,9 +5435,9 @@ skip342:
 	VMAXPS Y4, Y6, Y4
 	VMAXPS Y5, Y6, Y5
 
-skip343:
+skip353:
 	TESTB        $0x08, 48(AX)
-	JZ           skip344
+	JZ           skip354
 	MOVL         200(AX), SI
 	IMULL        x9e3779b9<>+0(SB), SI
 	MOVQ         176(AX), DI
@@ -5477,9 +5527,9 @@ skip343:
 	VMULPS       Y8, Y5, Y5
 	VANDPS       Y6, Y5, Y5
 
-skip344:
+skip354:
 	TESTB        $0x10, 48(AX)
-	JZ           skip345
+	JZ           skip355
 	VXORPS       Y6, Y6, Y6
 	VBROADCASTSS 56(AX), Y7
 	MOVQ         144(AX), SI
@@ -5487,7 +5537,7 @@ skip344:
 	IMULQ        BX, SI
 	ADDQ         112(AX), SI
 	TESTB        $0x04, 52(AX)
-	JNZ          skip347
+	JNZ          skip357
 	VCMPPS       $0x11, (SI), Y6, Y8
 	VMULPS       Y7, Y0, Y0
 	VANDPS       Y8, Y0, Y0
@@ -5506,9 +5556,9 @@ skip344:
 	VCMPPS       $0x11, 160(SI), Y6, Y6
 	VMULPS       Y7, Y5, Y5
 	VANDPS       Y6, Y5, Y5
-	JMP          either346
+	JMP          either356
 
-skip347:
+skip357:
 	VPMOVZXWD (SI), Y8
 	VPSLLD    $0x10, Y8, Y8
 	VCMPPS    $0x11, Y8, Y6, Y8
@@ -5540,10 +5590,10 @@ skip347:
 	VMULPS    Y7, Y5, Y5
 	VANDPS    Y6, Y5, Y5
 
-either346:
-skip345:
+either356:
+skip355:
 	TESTB        $0x20, 48(AX)
-	JZ           skip348
+	JZ           skip358
 	VBROADCASTSS 56(AX), Y6
 	MOVQ         112(AX), SI
 	VPBROADCASTB (SI)(BX*8), Y7
@@ -5577,9 +5627,9 @@ skip345:
 	VMULPS       Y6, Y5, Y5
 	VANDPS       Y7, Y5, Y5
 
-skip348:
+skip358:
 	TESTB     $0x40, 48(AX)
-	JZ        skip349
+	JZ        skip359
 	VXORPS    Y6, Y6, Y6
 	MOVQ      152(AX), SI
 	VCMPPS    $0x11, Y0, Y6, Y7
@@ -5601,12 +5651,12 @@ skip348:
 	VMOVMSKPS Y6, DI
 	MOVB      DI, 5(SI)(BX*8)
 
-skip349:
-store338:
+skip359:
+store348:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip351
+	JNZ      skip361
 	TESTB    $0x80, 48(AX)
-	JZ       skip353
+	JZ       skip363
 	MOVQ     40(AX), SI
 	SHLQ     $0x02, SI
 	IMULQ    BX, SI
@@ -5617,9 +5667,9 @@ store338:
 	VMOVNTPS Y3, 96(SI)
 	VMOVNTPS Y4, 128(SI)
 	VMOVNTPS Y5, 160(SI)
-	JMP      stored352
+	JMP      stored362
 
-skip353:
+skip363:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
@@ -5631,10 +5681,10 @@ skip353:
 	VMOVUPS Y4, 128(SI)
 	VMOVUPS Y5, 160(SI)
 
-stored352:
-	JMP either350
+stored362:
+	JMP either360
 
-skip351:
+skip361:
 	VBROADCASTSS x00000001<>+0(SB), Y6
 	VBROADCASTSS x00007fff<>+0(SB), Y7
 	VPSRLD       $0x10, Y0, Y8
@@ -5686,7 +5736,7 @@ skip351:
 	VPACKUSDW    Y5, Y4, Y4
 	VPERMQ       $0xd8, Y4, Y4
 	TESTB        $0x80, 48(AX)
-	JZ           skip355
+	JZ           skip365
 	MOVQ         40(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
@@ -5694,9 +5744,9 @@ skip351:
 	VMOVNTPS     Y0, (SI)
 	VMOVNTPS     Y2, 32(SI)
 	VMOVNTPS     Y4, 64(SI)
-	JMP          stored354
+	JMP          stored364
 
-skip355:
+skip365:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
@@ -5705,33 +5755,33 @@ skip355:
 	VMOVUPS Y2, 32(SI)
 	VMOVUPS Y4, 64(SI)
 
-stored354:
-either350:
+stored364:
+either360:
 	ADDQ $0x01, BX
 	CMPQ BX, 24(AX)
-	JLT  loop335
+	JLT  loop345
 
-skip334:
-	JMP done309
+skip344:
+	JMP done319
 
-skip333:
+skip343:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip356
+	JNE  skip366
 
 	// Width 32.
 	CMPQ BX, 24(AX)
-	JGE  skip357
+	JGE  skip367
 
-loop358:
+loop368:
 	TESTB   $0x08, 52(AX)
-	JNZ     skip360
+	JNZ     skip370
 	VMOVUPS (CX), Y0
 	VMOVUPS 32(CX), Y1
 	VMOVUPS 64(CX), Y2
 	VMOVUPS 96(CX), Y3
-	JMP     either359
+	JMP     either369
 
-skip360:
+skip370:
 	VPMOVZXWD (CX), Y0
 	VPSLLD    $0x10, Y0, Y0
 	VPMOVZXWD 16(CX), Y1
@@ -5741,7 +5791,7 @@ skip360:
 	VPMOVZXWD 48(CX), Y3
 	VPSLLD    $0x10, Y3, Y3
 
-either359:
+either369:
 	VBROADCASTSS 464(AX), Y4
 	VMULPS       Y4, Y0, Y0
 	VMULPS       Y4, Y1, Y1
@@ -5749,22 +5799,22 @@ either359:
 	VMULPS       Y4, Y3, Y3
 	ADDQ         DX, CX
 	TESTB        $0x7f, 48(AX)
-	JZ           store361
+	JZ           store371
 	TESTB        $0x01, 48(AX)
-	JZ           skip362
+	JZ           skip372
 	MOVQ         136(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
 	ADDQ         88(AX), SI
 	TESTB        $0x02, 52(AX)
-	JNZ          skip364
+	JNZ          skip374
 	VADDPS       (SI), Y0, Y0
 	VADDPS       32(SI), Y1, Y1
 	VADDPS       64(SI), Y2, Y2
 	VADDPS       96(SI), Y3, Y3
-	JMP          either363
+	JMP          either373
 
-skip364:
+skip374:
 	VPMOVZXWD (SI), Y4
 	VPSLLD    $0x10, Y4, Y4
 	VADDPS    Y4, Y0, Y0
@@ -5778,10 +5828,10 @@ skip364:
 	VPSLLD    $0x10, Y4, Y4
 	VADDPS    Y4, Y3, Y3
 
-either363:
-skip362:
+either373:
+skip372:
 	TESTB   $0x02, 48(AX)
-	JZ      skip365
+	JZ      skip375
 	MOVQ    64(AX), SI
 	VMOVUPS (SI), Y4
 	VADDPS  Y4, Y0, Y0
@@ -5792,18 +5842,18 @@ skip362:
 	VMOVUPS 96(SI), Y4
 	VADDPS  Y4, Y3, Y3
 
-skip365:
+skip375:
 	TESTB  $0x04, 48(AX)
-	JZ     skip366
+	JZ     skip376
 	VXORPS Y4, Y4, Y4
 	VMAXPS Y0, Y4, Y0
 	VMAXPS Y1, Y4, Y1
 	VMAXPS Y2, Y4, Y2
 	VMAXPS Y3, Y4, Y3
 
-skip366:
+skip376:
 	TESTB        $0x08, 48(AX)
-	JZ           skip367
+	JZ           skip377
 	MOVL         200(AX), SI
 	IMULL        x9e3779b9<>+0(SB), SI
 	MOVQ         176(AX), DI
@@ -5867,9 +5917,9 @@ skip366:
 	VMULPS       Y6, Y3, Y3
 	VANDPS       Y4, Y3, Y3
 
-skip367:
+skip377:
 	TESTB        $0x10, 48(AX)
-	JZ           skip368
+	JZ           skip378
 	VXORPS       Y4, Y4, Y4
 	VBROADCASTSS 56(AX), Y5
 	MOVQ         144(AX), SI
@@ -5877,7 +5927,7 @@ skip367:
 	IMULQ        BX, SI
 	ADDQ         112(AX), SI
 	TESTB        $0x04, 52(AX)
-	JNZ          skip370
+	JNZ          skip380
 	VCMPPS       $0x11, (SI), Y4, Y6
 	VMULPS       Y5, Y0, Y0
 	VANDPS       Y6, Y0, Y0
@@ -5890,9 +5940,9 @@ skip367:
 	VCMPPS       $0x11, 96(SI), Y4, Y4
 	VMULPS       Y5, Y3, Y3
 	VANDPS       Y4, Y3, Y3
-	JMP          either369
+	JMP          either379
 
-skip370:
+skip380:
 	VPMOVZXWD (SI), Y6
 	VPSLLD    $0x10, Y6, Y6
 	VCMPPS    $0x11, Y6, Y4, Y6
@@ -5914,10 +5964,10 @@ skip370:
 	VMULPS    Y5, Y3, Y3
 	VANDPS    Y4, Y3, Y3
 
-either369:
-skip368:
+either379:
+skip378:
 	TESTB        $0x20, 48(AX)
-	JZ           skip371
+	JZ           skip381
 	VBROADCASTSS 56(AX), Y4
 	MOVQ         112(AX), SI
 	VPBROADCASTB (SI)(BX*8), Y5
@@ -5941,9 +5991,9 @@ skip368:
 	VMULPS       Y4, Y3, Y3
 	VANDPS       Y5, Y3, Y3
 
-skip371:
+skip381:
 	TESTB     $0x40, 48(AX)
-	JZ        skip372
+	JZ        skip382
 	VXORPS    Y4, Y4, Y4
 	MOVQ      152(AX), SI
 	VCMPPS    $0x11, Y0, Y4, Y5
@@ -5959,12 +6009,12 @@ skip371:
 	VMOVMSKPS Y4, DI
 	MOVB      DI, 3(SI)(BX*8)
 
-skip372:
-store361:
+skip382:
+store371:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip374
+	JNZ      skip384
 	TESTB    $0x80, 48(AX)
-	JZ       skip376
+	JZ       skip386
 	MOVQ     40(AX), SI
 	SHLQ     $0x02, SI
 	IMULQ    BX, SI
@@ -5973,9 +6023,9 @@ store361:
 	VMOVNTPS Y1, 32(SI)
 	VMOVNTPS Y2, 64(SI)
 	VMOVNTPS Y3, 96(SI)
-	JMP      stored375
+	JMP      stored385
 
-skip376:
+skip386:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
@@ -5985,10 +6035,10 @@ skip376:
 	VMOVUPS Y2, 64(SI)
 	VMOVUPS Y3, 96(SI)
 
-stored375:
-	JMP either373
+stored385:
+	JMP either383
 
-skip374:
+skip384:
 	VBROADCASTSS x00000001<>+0(SB), Y4
 	VBROADCASTSS x00007fff<>+0(SB), Y5
 	VPSRLD       $0x10, Y0, Y6
@@ -6024,16 +6074,16 @@ skip374:
 	VPACKUSDW    Y3, Y2, Y2
 	VPERMQ       $0xd8, Y2, Y2
 	TESTB        $0x80, 48(AX)
-	JZ           skip378
+	JZ           skip388
 	MOVQ         40(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
 	ADDQ         (AX), SI
 	VMOVNTPS     Y0, (SI)
 	VMOVNTPS     Y2, 32(SI)
-	JMP          stored377
+	JMP          stored387
 
-skip378:
+skip388:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
@@ -6041,56 +6091,56 @@ skip378:
 	VMOVUPS Y0, (SI)
 	VMOVUPS Y2, 32(SI)
 
-stored377:
-either373:
+stored387:
+either383:
 	ADDQ $0x01, BX
 	CMPQ BX, 24(AX)
-	JLT  loop358
+	JLT  loop368
 
-skip357:
-	JMP done309
+skip367:
+	JMP done319
 
-skip356:
+skip366:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip379
+	JNE  skip389
 
 	// Width 16.
 	CMPQ BX, 24(AX)
-	JGE  skip380
+	JGE  skip390
 
-loop381:
+loop391:
 	TESTB   $0x08, 52(AX)
-	JNZ     skip383
+	JNZ     skip393
 	VMOVUPS (CX), Y0
 	VMOVUPS 32(CX), Y1
-	JMP     either382
+	JMP     either392
 
-skip383:
+skip393:
 	VPMOVZXWD (CX), Y0
 	VPSLLD    $0x10, Y0, Y0
 	VPMOVZXWD 16(CX), Y1
 	VPSLLD    $0x10, Y1, Y1
 
-either382:
+either392:
 	VBROADCASTSS 464(AX), Y2
 	VMULPS       Y2, Y0, Y0
 	VMULPS       Y2, Y1, Y1
 	ADDQ         DX, CX
 	TESTB        $0x7f, 48(AX)
-	JZ           store384
+	JZ           store394
 	TESTB        $0x01, 48(AX)
-	JZ           skip385
+	JZ           skip395
 	MOVQ         136(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
 	ADDQ         88(AX), SI
 	TESTB        $0x02, 52(AX)
-	JNZ          skip387
+	JNZ          skip397
 	VADDPS       (SI), Y0, Y0
 	VADDPS       32(SI), Y1, Y1
-	JMP          either386
+	JMP          either396
 
-skip387:
+skip397:
 	VPMOVZXWD (SI), Y2
 	VPSLLD    $0x10, Y2, Y2
 	VADDPS    Y2, Y0, Y0
@@ -6098,26 +6148,26 @@ skip387:
 	VPSLLD    $0x10, Y2, Y2
 	VADDPS    Y2, Y1, Y1
 
-either386:
-skip385:
+either396:
+skip395:
 	TESTB   $0x02, 48(AX)
-	JZ      skip388
+	JZ      skip398
 	MOVQ    64(AX), SI
 	VMOVUPS (SI), Y2
 	VADDPS  Y2, Y0, Y0
 	VMOVUPS 32(SI), Y2
 	VADDPS  Y2, Y1, Y1
 
-skip388:
+skip398:
 	TESTB  $0x04, 48(AX)
-	JZ     skip389
+	JZ     skip399
 	VXORPS Y2, Y2, Y2
 	VMAXPS Y0, Y2, Y0
 	VMAXPS Y1, Y2, Y1
 
-skip389:
+skip399:
 	TESTB        $0x08, 48(AX)
-	JZ           skip390
+	JZ           skip400
 	MOVL         200(AX), SI
 	IMULL        x9e3779b9<>+0(SB), SI
 	MOVQ         176(AX), DI
@@ -6155,9 +6205,9 @@ skip389:
 	VMULPS       Y4, Y1, Y1
 	VANDPS       Y2, Y1, Y1
 
-skip390:
+skip400:
 	TESTB        $0x10, 48(AX)
-	JZ           skip391
+	JZ           skip401
 	VXORPS       Y2, Y2, Y2
 	VBROADCASTSS 56(AX), Y3
 	MOVQ         144(AX), SI
@@ -6165,16 +6215,16 @@ skip390:
 	IMULQ        BX, SI
 	ADDQ         112(AX), SI
 	TESTB        $0x04, 52(AX)
-	JNZ          skip393
+	JNZ          skip403
 	VCMPPS       $0x11, (SI), Y2, Y4
 	VMULPS       Y3, Y0, Y0
 	VANDPS       Y4, Y0, Y0
 	VCMPPS       $0x11, 32(SI), Y2, Y2
 	VMULPS       Y3, Y1, Y1
 	VANDPS       Y2, Y1, Y1
-	JMP          either392
+	JMP          either402
 
-skip393:
+skip403:
 	VPMOVZXWD (SI), Y4
 	VPSLLD    $0x10, Y4, Y4
 	VCMPPS    $0x11, Y4, Y2, Y4
@@ -6186,10 +6236,10 @@ skip393:
 	VMULPS    Y3, Y1, Y1
 	VANDPS    Y2, Y1, Y1
 
-either392:
-skip391:
+either402:
+skip401:
 	TESTB        $0x20, 48(AX)
-	JZ           skip394
+	JZ           skip404
 	VBROADCASTSS 56(AX), Y2
 	MOVQ         112(AX), SI
 	VPBROADCASTB (SI)(BX*8), Y3
@@ -6203,9 +6253,9 @@ skip391:
 	VMULPS       Y2, Y1, Y1
 	VANDPS       Y3, Y1, Y1
 
-skip394:
+skip404:
 	TESTB     $0x40, 48(AX)
-	JZ        skip395
+	JZ        skip405
 	VXORPS    Y2, Y2, Y2
 	MOVQ      152(AX), SI
 	VCMPPS    $0x11, Y0, Y2, Y3
@@ -6215,21 +6265,21 @@ skip394:
 	VMOVMSKPS Y2, DI
 	MOVB      DI, 1(SI)(BX*8)
 
-skip395:
-store384:
+skip405:
+store394:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip397
+	JNZ      skip407
 	TESTB    $0x80, 48(AX)
-	JZ       skip399
+	JZ       skip409
 	MOVQ     40(AX), SI
 	SHLQ     $0x02, SI
 	IMULQ    BX, SI
 	ADDQ     (AX), SI
 	VMOVNTPS Y0, (SI)
 	VMOVNTPS Y1, 32(SI)
-	JMP      stored398
+	JMP      stored408
 
-skip399:
+skip409:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
@@ -6237,10 +6287,10 @@ skip399:
 	VMOVUPS Y0, (SI)
 	VMOVUPS Y1, 32(SI)
 
-stored398:
-	JMP either396
+stored408:
+	JMP either406
 
-skip397:
+skip407:
 	VBROADCASTSS x00000001<>+0(SB), Y2
 	VBROADCASTSS x00007fff<>+0(SB), Y3
 	VPSRLD       $0x10, Y0, Y4
@@ -6260,87 +6310,87 @@ skip397:
 	VPACKUSDW    Y1, Y0, Y0
 	VPERMQ       $0xd8, Y0, Y0
 	TESTB        $0x80, 48(AX)
-	JZ           skip401
+	JZ           skip411
 	MOVQ         40(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
 	ADDQ         (AX), SI
 	VMOVNTPS     Y0, (SI)
-	JMP          stored400
+	JMP          stored410
 
-skip401:
+skip411:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
 	ADDQ    (AX), SI
 	VMOVUPS Y0, (SI)
 
-stored400:
-either396:
+stored410:
+either406:
 	ADDQ $0x01, BX
 	CMPQ BX, 24(AX)
-	JLT  loop381
+	JLT  loop391
 
-skip380:
-	JMP done309
+skip390:
+	JMP done319
 
-skip379:
+skip389:
 	CMPQ 32(AX), $0x00000008
-	JNE  skip402
+	JNE  skip412
 
 	// Width 8.
 	CMPQ BX, 24(AX)
-	JGE  skip403
+	JGE  skip413
 
-loop404:
+loop414:
 	TESTB   $0x08, 52(AX)
-	JNZ     skip406
+	JNZ     skip416
 	VMOVUPS (CX), Y0
-	JMP     either405
+	JMP     either415
 
-skip406:
+skip416:
 	VPMOVZXWD (CX), Y0
 	VPSLLD    $0x10, Y0, Y0
 
-either405:
+either415:
 	VBROADCASTSS 464(AX), Y1
 	VMULPS       Y1, Y0, Y0
 	ADDQ         DX, CX
 	TESTB        $0x7f, 48(AX)
-	JZ           store407
+	JZ           store417
 	TESTB        $0x01, 48(AX)
-	JZ           skip408
+	JZ           skip418
 	MOVQ         136(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
 	ADDQ         88(AX), SI
 	TESTB        $0x02, 52(AX)
-	JNZ          skip410
+	JNZ          skip420
 	VADDPS       (SI), Y0, Y0
-	JMP          either409
+	JMP          either419
 
-skip410:
+skip420:
 	VPMOVZXWD (SI), Y1
 	VPSLLD    $0x10, Y1, Y1
 	VADDPS    Y1, Y0, Y0
 
-either409:
-skip408:
+either419:
+skip418:
 	TESTB   $0x02, 48(AX)
-	JZ      skip411
+	JZ      skip421
 	MOVQ    64(AX), SI
 	VMOVUPS (SI), Y1
 	VADDPS  Y1, Y0, Y0
 
-skip411:
+skip421:
 	TESTB  $0x04, 48(AX)
-	JZ     skip412
+	JZ     skip422
 	VXORPS Y1, Y1, Y1
 	VMAXPS Y0, Y1, Y0
 
-skip412:
+skip422:
 	TESTB        $0x08, 48(AX)
-	JZ           skip413
+	JZ           skip423
 	MOVL         200(AX), SI
 	IMULL        x9e3779b9<>+0(SB), SI
 	MOVQ         176(AX), DI
@@ -6365,9 +6415,9 @@ skip412:
 	VMULPS       Y3, Y0, Y0
 	VANDPS       Y1, Y0, Y0
 
-skip413:
+skip423:
 	TESTB        $0x10, 48(AX)
-	JZ           skip414
+	JZ           skip424
 	VXORPS       Y1, Y1, Y1
 	VBROADCASTSS 56(AX), Y2
 	MOVQ         144(AX), SI
@@ -6375,23 +6425,23 @@ skip413:
 	IMULQ        BX, SI
 	ADDQ         112(AX), SI
 	TESTB        $0x04, 52(AX)
-	JNZ          skip416
+	JNZ          skip426
 	VCMPPS       $0x11, (SI), Y1, Y1
 	VMULPS       Y2, Y0, Y0
 	VANDPS       Y1, Y0, Y0
-	JMP          either415
+	JMP          either425
 
-skip416:
+skip426:
 	VPMOVZXWD (SI), Y3
 	VPSLLD    $0x10, Y3, Y3
 	VCMPPS    $0x11, Y3, Y1, Y1
 	VMULPS    Y2, Y0, Y0
 	VANDPS    Y1, Y0, Y0
 
-either415:
-skip414:
+either425:
+skip424:
 	TESTB        $0x20, 48(AX)
-	JZ           skip417
+	JZ           skip427
 	VBROADCASTSS 56(AX), Y1
 	MOVQ         112(AX), SI
 	VPBROADCASTB (SI)(BX*8), Y2
@@ -6400,39 +6450,39 @@ skip414:
 	VMULPS       Y1, Y0, Y0
 	VANDPS       Y2, Y0, Y0
 
-skip417:
+skip427:
 	TESTB     $0x40, 48(AX)
-	JZ        skip418
+	JZ        skip428
 	VXORPS    Y1, Y1, Y1
 	MOVQ      152(AX), SI
 	VCMPPS    $0x11, Y0, Y1, Y1
 	VMOVMSKPS Y1, DI
 	MOVB      DI, (SI)(BX*8)
 
-skip418:
-store407:
+skip428:
+store417:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip420
+	JNZ      skip430
 	TESTB    $0x80, 48(AX)
-	JZ       skip422
+	JZ       skip432
 	MOVQ     40(AX), SI
 	SHLQ     $0x02, SI
 	IMULQ    BX, SI
 	ADDQ     (AX), SI
 	VMOVNTPS Y0, (SI)
-	JMP      stored421
+	JMP      stored431
 
-skip422:
+skip432:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
 	ADDQ    (AX), SI
 	VMOVUPS Y0, (SI)
 
-stored421:
-	JMP either419
+stored431:
+	JMP either429
 
-skip420:
+skip430:
 	VBROADCASTSS x00000001<>+0(SB), Y1
 	VBROADCASTSS x00007fff<>+0(SB), Y2
 	VPSRLD       $0x10, Y0, Y3
@@ -6445,38 +6495,38 @@ skip420:
 	VPACKUSDW    Y0, Y0, Y0
 	VPERMQ       $0xd8, Y0, Y0
 	TESTB        $0x80, 48(AX)
-	JZ           skip424
+	JZ           skip434
 	MOVQ         40(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
 	ADDQ         (AX), SI
 	VMOVNTPS     X0, (SI)
-	JMP          stored423
+	JMP          stored433
 
-skip424:
+skip434:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
 	ADDQ    (AX), SI
 	VMOVUPS X0, (SI)
 
-stored423:
-either419:
+stored433:
+either429:
 	ADDQ $0x01, BX
 	CMPQ BX, 24(AX)
-	JLT  loop404
+	JLT  loop414
 
-skip403:
-	JMP done309
+skip413:
+	JMP done319
 
-skip402:
-done309:
+skip412:
+done319:
 	VLDMXCSR (SP)
 	TESTB    $0x80, 48(AX)
-	JZ       skip425
+	JZ       skip435
 	SFENCE
 
-skip425:
+skip435:
 	VZEROUPPER
 	RET
 
@@ -6500,31 +6550,31 @@ TEXT ·outerAVX2(SB), $8-8
 	MOVL     R11, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     96(AX), $0x00000070
-	JNE      skip426
+	JNE      skip436
 	CMPQ     R8, 80(AX)
-	JGE      skip427
+	JGE      skip437
 
-loop428:
+loop438:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop429:
+loop439:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop429
+	JLT        loop439
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop430:
+loop440:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop430
+	JLT        loop440
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip431
+	JZ         skip441
 	VMOVUPS    (CX), Y0
 	VMOVUPS    32(CX), Y1
 	VMOVUPS    64(CX), Y2
@@ -6540,7 +6590,7 @@ loop430:
 	VMOVUPS    384(CX), Y12
 	VMOVUPS    416(CX), Y13
 
-bit432:
+bit442:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -6562,7 +6612,7 @@ bit432:
 	VFMADD231PS  384(R13), Y14, Y12
 	VFMADD231PS  416(R13), Y14, Y13
 	BLSRQ        R11, R11
-	JNZ          bit432
+	JNZ          bit442
 	VMOVUPS      Y0, (CX)
 	VMOVUPS      Y1, 32(CX)
 	VMOVUPS      Y2, 64(CX)
@@ -6578,7 +6628,7 @@ bit432:
 	VMOVUPS      Y12, 384(CX)
 	VMOVUPS      Y13, 416(CX)
 
-skip431:
+skip441:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -6587,36 +6637,36 @@ skip431:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop428
+	JLT  loop438
 
-skip427:
-skip426:
+skip437:
+skip436:
 	CMPQ 96(AX), $0x00000068
-	JNE  skip433
+	JNE  skip443
 	CMPQ R8, 80(AX)
-	JGE  skip434
+	JGE  skip444
 
-loop435:
+loop445:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop436:
+loop446:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop436
+	JLT        loop446
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop437:
+loop447:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop437
+	JLT        loop447
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip438
+	JZ         skip448
 	VMOVUPS    (CX), Y0
 	VMOVUPS    32(CX), Y1
 	VMOVUPS    64(CX), Y2
@@ -6631,7 +6681,7 @@ loop437:
 	VMOVUPS    352(CX), Y11
 	VMOVUPS    384(CX), Y12
 
-bit439:
+bit449:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -6652,7 +6702,7 @@ bit439:
 	VFMADD231PS  352(R13), Y13, Y11
 	VFMADD231PS  384(R13), Y13, Y12
 	BLSRQ        R11, R11
-	JNZ          bit439
+	JNZ          bit449
 	VMOVUPS      Y0, (CX)
 	VMOVUPS      Y1, 32(CX)
 	VMOVUPS      Y2, 64(CX)
@@ -6667,7 +6717,7 @@ bit439:
 	VMOVUPS      Y11, 352(CX)
 	VMOVUPS      Y12, 384(CX)
 
-skip438:
+skip448:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -6676,36 +6726,36 @@ skip438:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop435
+	JLT  loop445
 
-skip434:
-skip433:
+skip444:
+skip443:
 	CMPQ 96(AX), $0x00000060
-	JNE  skip440
+	JNE  skip450
 	CMPQ R8, 80(AX)
-	JGE  skip441
+	JGE  skip451
 
-loop442:
+loop452:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop443:
+loop453:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop443
+	JLT        loop453
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop444:
+loop454:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop444
+	JLT        loop454
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip445
+	JZ         skip455
 	VMOVUPS    (CX), Y0
 	VMOVUPS    32(CX), Y1
 	VMOVUPS    64(CX), Y2
@@ -6719,7 +6769,7 @@ loop444:
 	VMOVUPS    320(CX), Y10
 	VMOVUPS    352(CX), Y11
 
-bit446:
+bit456:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -6739,7 +6789,7 @@ bit446:
 	VFMADD231PS  320(R13), Y12, Y10
 	VFMADD231PS  352(R13), Y12, Y11
 	BLSRQ        R11, R11
-	JNZ          bit446
+	JNZ          bit456
 	VMOVUPS      Y0, (CX)
 	VMOVUPS      Y1, 32(CX)
 	VMOVUPS      Y2, 64(CX)
@@ -6753,7 +6803,7 @@ bit446:
 	VMOVUPS      Y10, 320(CX)
 	VMOVUPS      Y11, 352(CX)
 
-skip445:
+skip455:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -6762,36 +6812,36 @@ skip445:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop442
+	JLT  loop452
 
-skip441:
-skip440:
+skip451:
+skip450:
 	CMPQ 96(AX), $0x00000058
-	JNE  skip447
+	JNE  skip457
 	CMPQ R8, 80(AX)
-	JGE  skip448
+	JGE  skip458
 
-loop449:
+loop459:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop450:
+loop460:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop450
+	JLT        loop460
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop451:
+loop461:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop451
+	JLT        loop461
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip452
+	JZ         skip462
 	VMOVUPS    (CX), Y0
 	VMOVUPS    32(CX), Y1
 	VMOVUPS    64(CX), Y2
@@ -6804,7 +6854,7 @@ loop451:
 	VMOVUPS    288(CX), Y9
 	VMOVUPS    320(CX), Y10
 
-bit453:
+bit463:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -6823,7 +6873,7 @@ bit453:
 	VFMADD231PS  288(R13), Y11, Y9
 	VFMADD231PS  320(R13), Y11, Y10
 	BLSRQ        R11, R11
-	JNZ          bit453
+	JNZ          bit463
 	VMOVUPS      Y0, (CX)
 	VMOVUPS      Y1, 32(CX)
 	VMOVUPS      Y2, 64(CX)
@@ -6836,7 +6886,7 @@ bit453:
 	VMOVUPS      Y9, 288(CX)
 	VMOVUPS      Y10, 320(CX)
 
-skip452:
+skip462:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -6845,36 +6895,36 @@ skip452:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop449
+	JLT  loop459
 
-skip448:
-skip447:
+skip458:
+skip457:
 	CMPQ 96(AX), $0x00000050
-	JNE  skip454
+	JNE  skip464
 	CMPQ R8, 80(AX)
-	JGE  skip455
+	JGE  skip465
 
-loop456:
+loop466:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop457:
+loop467:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop457
+	JLT        loop467
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop458:
+loop468:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop458
+	JLT        loop468
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip459
+	JZ         skip469
 	VMOVUPS    (CX), Y0
 	VMOVUPS    32(CX), Y1
 	VMOVUPS    64(CX), Y2
@@ -6886,7 +6936,7 @@ loop458:
 	VMOVUPS    256(CX), Y8
 	VMOVUPS    288(CX), Y9
 
-bit460:
+bit470:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -6904,7 +6954,7 @@ bit460:
 	VFMADD231PS  256(R13), Y10, Y8
 	VFMADD231PS  288(R13), Y10, Y9
 	BLSRQ        R11, R11
-	JNZ          bit460
+	JNZ          bit470
 	VMOVUPS      Y0, (CX)
 	VMOVUPS      Y1, 32(CX)
 	VMOVUPS      Y2, 64(CX)
@@ -6916,7 +6966,7 @@ bit460:
 	VMOVUPS      Y8, 256(CX)
 	VMOVUPS      Y9, 288(CX)
 
-skip459:
+skip469:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -6925,36 +6975,36 @@ skip459:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop456
+	JLT  loop466
 
-skip455:
-skip454:
+skip465:
+skip464:
 	CMPQ 96(AX), $0x00000048
-	JNE  skip461
+	JNE  skip471
 	CMPQ R8, 80(AX)
-	JGE  skip462
+	JGE  skip472
 
-loop463:
+loop473:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop464:
+loop474:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop464
+	JLT        loop474
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop465:
+loop475:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop465
+	JLT        loop475
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip466
+	JZ         skip476
 	VMOVUPS    (CX), Y0
 	VMOVUPS    32(CX), Y1
 	VMOVUPS    64(CX), Y2
@@ -6965,7 +7015,7 @@ loop465:
 	VMOVUPS    224(CX), Y7
 	VMOVUPS    256(CX), Y8
 
-bit467:
+bit477:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -6982,7 +7032,7 @@ bit467:
 	VFMADD231PS  224(R13), Y9, Y7
 	VFMADD231PS  256(R13), Y9, Y8
 	BLSRQ        R11, R11
-	JNZ          bit467
+	JNZ          bit477
 	VMOVUPS      Y0, (CX)
 	VMOVUPS      Y1, 32(CX)
 	VMOVUPS      Y2, 64(CX)
@@ -6993,7 +7043,7 @@ bit467:
 	VMOVUPS      Y7, 224(CX)
 	VMOVUPS      Y8, 256(CX)
 
-skip466:
+skip476:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -7002,36 +7052,36 @@ skip466:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop463
+	JLT  loop473
 
-skip462:
-skip461:
+skip472:
+skip471:
 	CMPQ 96(AX), $0x00000040
-	JNE  skip468
+	JNE  skip478
 	CMPQ R8, 80(AX)
-	JGE  skip469
+	JGE  skip479
 
-loop470:
+loop480:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop471:
+loop481:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop471
+	JLT        loop481
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop472:
+loop482:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop472
+	JLT        loop482
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip473
+	JZ         skip483
 	VMOVUPS    (CX), Y0
 	VMOVUPS    32(CX), Y1
 	VMOVUPS    64(CX), Y2
@@ -7041,7 +7091,7 @@ loop472:
 	VMOVUPS    192(CX), Y6
 	VMOVUPS    224(CX), Y7
 
-bit474:
+bit484:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -7057,7 +7107,7 @@ bit474:
 	VFMADD231PS  192(R13), Y8, Y6
 	VFMADD231PS  224(R13), Y8, Y7
 	BLSRQ        R11, R11
-	JNZ          bit474
+	JNZ          bit484
 	VMOVUPS      Y0, (CX)
 	VMOVUPS      Y1, 32(CX)
 	VMOVUPS      Y2, 64(CX)
@@ -7067,7 +7117,7 @@ bit474:
 	VMOVUPS      Y6, 192(CX)
 	VMOVUPS      Y7, 224(CX)
 
-skip473:
+skip483:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -7076,36 +7126,36 @@ skip473:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop470
+	JLT  loop480
 
-skip469:
-skip468:
+skip479:
+skip478:
 	CMPQ 96(AX), $0x00000038
-	JNE  skip475
+	JNE  skip485
 	CMPQ R8, 80(AX)
-	JGE  skip476
+	JGE  skip486
 
-loop477:
+loop487:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop478:
+loop488:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop478
+	JLT        loop488
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop479:
+loop489:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop479
+	JLT        loop489
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip480
+	JZ         skip490
 	VMOVUPS    (CX), Y0
 	VMOVUPS    32(CX), Y1
 	VMOVUPS    64(CX), Y2
@@ -7114,7 +7164,7 @@ loop479:
 	VMOVUPS    160(CX), Y5
 	VMOVUPS    192(CX), Y6
 
-bit481:
+bit491:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -7129,7 +7179,7 @@ bit481:
 	VFMADD231PS  160(R13), Y7, Y5
 	VFMADD231PS  192(R13), Y7, Y6
 	BLSRQ        R11, R11
-	JNZ          bit481
+	JNZ          bit491
 	VMOVUPS      Y0, (CX)
 	VMOVUPS      Y1, 32(CX)
 	VMOVUPS      Y2, 64(CX)
@@ -7138,7 +7188,7 @@ bit481:
 	VMOVUPS      Y5, 160(CX)
 	VMOVUPS      Y6, 192(CX)
 
-skip480:
+skip490:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -7147,36 +7197,36 @@ skip480:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop477
+	JLT  loop487
 
-skip476:
-skip475:
+skip486:
+skip485:
 	CMPQ 96(AX), $0x00000030
-	JNE  skip482
+	JNE  skip492
 	CMPQ R8, 80(AX)
-	JGE  skip483
+	JGE  skip493
 
-loop484:
+loop494:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop485:
+loop495:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop485
+	JLT        loop495
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop486:
+loop496:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop486
+	JLT        loop496
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip487
+	JZ         skip497
 	VMOVUPS    (CX), Y0
 	VMOVUPS    32(CX), Y1
 	VMOVUPS    64(CX), Y2
@@ -7184,7 +7234,7 @@ loop486:
 	VMOVUPS    128(CX), Y4
 	VMOVUPS    160(CX), Y5
 
-bit488:
+bit498:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -7198,7 +7248,7 @@ bit488:
 	VFMADD231PS  128(R13), Y6, Y4
 	VFMADD231PS  160(R13), Y6, Y5
 	BLSRQ        R11, R11
-	JNZ          bit488
+	JNZ          bit498
 	VMOVUPS      Y0, (CX)
 	VMOVUPS      Y1, 32(CX)
 	VMOVUPS      Y2, 64(CX)
@@ -7206,7 +7256,7 @@ bit488:
 	VMOVUPS      Y4, 128(CX)
 	VMOVUPS      Y5, 160(CX)
 
-skip487:
+skip497:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -7215,10 +7265,10 @@ skip487:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop484
+	JLT  loop494
 
-skip483:
-skip482:
+skip493:
+skip492:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -7241,9 +7291,9 @@ TEXT ·markNonZeroAVX2(SB), $8-8
 	MOVQ     56(AX), SI
 	SUBQ     $0x10, SI
 	CMPQ     BX, SI
-	JGE      skip489
+	JGE      skip499
 
-loop490:
+loop500:
 	IMUL3Q       $0x00000020, BX, DI
 	SHRQ         $0x03, DI
 	ADDQ         (AX), DI
@@ -7267,9 +7317,9 @@ loop490:
 	VXORPS       Y8, Y8, Y8
 	VBROADCASTSS x00000001<>+0(SB), Y9
 	CMPQ         R10, R11
-	JGE          skip491
+	JGE          skip501
 
-loop492:
+loop502:
 	VCMPPS $0x04, (R8), Y0, Y10
 	VPAND  (DI), Y10, Y11
 	VADDPS Y11, Y1, Y1
@@ -7295,9 +7345,9 @@ loop492:
 	ADDQ   DX, R8
 	ADDQ   $0x01, R10
 	CMPQ   R10, R11
-	JLT    loop492
+	JLT    loop502
 
-skip491:
+skip501:
 	VMOVUPS      Y5, 104(AX)(BX*4)
 	VMOVUPS      Y6, 136(AX)(BX*4)
 	VMOVUPS      Y7, 168(AX)(BX*4)
@@ -7311,9 +7361,9 @@ skip491:
 	VXORPS       Y8, Y8, Y8
 	VBROADCASTSS x00000001<>+0(SB), Y9
 	CMPQ         R10, R11
-	JGE          skip493
+	JGE          skip503
 
-loop494:
+loop504:
 	VCMPPS $0x04, (R8), Y0, Y10
 	VPAND  (DI), Y10, Y11
 	VADDPS Y11, Y1, Y1
@@ -7339,9 +7389,9 @@ loop494:
 	ADDQ   DX, R8
 	ADDQ   $0x01, R10
 	CMPQ   R10, R11
-	JLT    loop494
+	JLT    loop504
 
-skip493:
+skip503:
 	VMOVUPS Y5, 360(AX)(BX*4)
 	VMOVUPS Y6, 392(AX)(BX*4)
 	VMOVUPS Y7, 424(AX)(BX*4)
@@ -7356,15 +7406,15 @@ skip493:
 	VMOVUPS Y4, 96(R9)
 	ADDQ    $0x20, BX
 	CMPQ    BX, SI
-	JLT     loop490
+	JLT     loop500
 
-skip489:
+skip499:
 	MOVQ 56(AX), SI
 	SUBQ $0x00, SI
 	CMPQ BX, SI
-	JGE  skip495
+	JGE  skip505
 
-loop496:
+loop506:
 	IMUL3Q       $0x00000020, BX, DI
 	SHRQ         $0x03, DI
 	ADDQ         (AX), DI
@@ -7384,9 +7434,9 @@ loop496:
 	VXORPS       Y4, Y4, Y4
 	VBROADCASTSS x00000001<>+0(SB), Y5
 	CMPQ         R10, R11
-	JGE          skip497
+	JGE          skip507
 
-loop498:
+loop508:
 	VCMPPS $0x04, (R8), Y0, Y6
 	VPAND  (DI), Y6, Y7
 	VADDPS Y7, Y1, Y1
@@ -7402,9 +7452,9 @@ loop498:
 	ADDQ   DX, R8
 	ADDQ   $0x01, R10
 	CMPQ   R10, R11
-	JLT    loop498
+	JLT    loop508
 
-skip497:
+skip507:
 	VMOVUPS      Y3, 104(AX)(BX*4)
 	VMOVUPS      Y4, 136(AX)(BX*4)
 	MOVQ         $0x00000040, R11
@@ -7414,9 +7464,9 @@ skip497:
 	VXORPS       Y4, Y4, Y4
 	VBROADCASTSS x00000001<>+0(SB), Y5
 	CMPQ         R10, R11
-	JGE          skip499
+	JGE          skip509
 
-loop500:
+loop510:
 	VCMPPS $0x04, (R8), Y0, Y6
 	VPAND  (DI), Y6, Y7
 	VADDPS Y7, Y1, Y1
@@ -7432,9 +7482,9 @@ loop500:
 	ADDQ   DX, R8
 	ADDQ   $0x01, R10
 	CMPQ   R10, R11
-	JLT    loop500
+	JLT    loop510
 
-skip499:
+skip509:
 	VMOVUPS Y3, 360(AX)(BX*4)
 	VMOVUPS Y4, 392(AX)(BX*4)
 	VADDPS  (R9), Y1, Y1
@@ -7443,9 +7493,9 @@ skip499:
 	VMOVUPS Y2, 32(R9)
 	ADDQ    $0x10, BX
 	CMPQ    BX, SI
-	JLT     loop496
+	JLT     loop506
 
-skip495:
+skip505:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -7468,9 +7518,9 @@ TEXT ·markOpenAVX2(SB), $8-8
 	MOVQ     56(AX), SI
 	SUBQ     $0x10, SI
 	CMPQ     BX, SI
-	JGE      skip501
+	JGE      skip511
 
-loop502:
+loop512:
 	IMUL3Q       $0x00000020, BX, DI
 	SHRQ         $0x03, DI
 	ADDQ         (AX), DI
@@ -7494,9 +7544,9 @@ loop502:
 	VXORPS       Y8, Y8, Y8
 	VBROADCASTSS x00000001<>+0(SB), Y9
 	CMPQ         R10, R11
-	JGE          skip503
+	JGE          skip513
 
-loop504:
+loop514:
 	VCMPPS $0x11, (R8), Y0, Y10
 	VPAND  (DI), Y10, Y11
 	VADDPS Y11, Y1, Y1
@@ -7522,9 +7572,9 @@ loop504:
 	ADDQ   DX, R8
 	ADDQ   $0x01, R10
 	CMPQ   R10, R11
-	JLT    loop504
+	JLT    loop514
 
-skip503:
+skip513:
 	VMOVUPS      Y5, 104(AX)(BX*4)
 	VMOVUPS      Y6, 136(AX)(BX*4)
 	VMOVUPS      Y7, 168(AX)(BX*4)
@@ -7538,9 +7588,9 @@ skip503:
 	VXORPS       Y8, Y8, Y8
 	VBROADCASTSS x00000001<>+0(SB), Y9
 	CMPQ         R10, R11
-	JGE          skip505
+	JGE          skip515
 
-loop506:
+loop516:
 	VCMPPS $0x11, (R8), Y0, Y10
 	VPAND  (DI), Y10, Y11
 	VADDPS Y11, Y1, Y1
@@ -7566,9 +7616,9 @@ loop506:
 	ADDQ   DX, R8
 	ADDQ   $0x01, R10
 	CMPQ   R10, R11
-	JLT    loop506
+	JLT    loop516
 
-skip505:
+skip515:
 	VMOVUPS Y5, 360(AX)(BX*4)
 	VMOVUPS Y6, 392(AX)(BX*4)
 	VMOVUPS Y7, 424(AX)(BX*4)
@@ -7583,15 +7633,15 @@ skip505:
 	VMOVUPS Y4, 96(R9)
 	ADDQ    $0x20, BX
 	CMPQ    BX, SI
-	JLT     loop502
+	JLT     loop512
 
-skip501:
+skip511:
 	MOVQ 56(AX), SI
 	SUBQ $0x00, SI
 	CMPQ BX, SI
-	JGE  skip507
+	JGE  skip517
 
-loop508:
+loop518:
 	IMUL3Q       $0x00000020, BX, DI
 	SHRQ         $0x03, DI
 	ADDQ         (AX), DI
@@ -7611,9 +7661,9 @@ loop508:
 	VXORPS       Y4, Y4, Y4
 	VBROADCASTSS x00000001<>+0(SB), Y5
 	CMPQ         R10, R11
-	JGE          skip509
+	JGE          skip519
 
-loop510:
+loop520:
 	VCMPPS $0x11, (R8), Y0, Y6
 	VPAND  (DI), Y6, Y7
 	VADDPS Y7, Y1, Y1
@@ -7629,9 +7679,9 @@ loop510:
 	ADDQ   DX, R8
 	ADDQ   $0x01, R10
 	CMPQ   R10, R11
-	JLT    loop510
+	JLT    loop520
 
-skip509:
+skip519:
 	VMOVUPS      Y3, 104(AX)(BX*4)
 	VMOVUPS      Y4, 136(AX)(BX*4)
 	MOVQ         $0x00000040, R11
@@ -7641,9 +7691,9 @@ skip509:
 	VXORPS       Y4, Y4, Y4
 	VBROADCASTSS x00000001<>+0(SB), Y5
 	CMPQ         R10, R11
-	JGE          skip511
+	JGE          skip521
 
-loop512:
+loop522:
 	VCMPPS $0x11, (R8), Y0, Y6
 	VPAND  (DI), Y6, Y7
 	VADDPS Y7, Y1, Y1
@@ -7659,9 +7709,9 @@ loop512:
 	ADDQ   DX, R8
 	ADDQ   $0x01, R10
 	CMPQ   R10, R11
-	JLT    loop512
+	JLT    loop522
 
-skip511:
+skip521:
 	VMOVUPS Y3, 360(AX)(BX*4)
 	VMOVUPS Y4, 392(AX)(BX*4)
 	VADDPS  (R9), Y1, Y1
@@ -7670,9 +7720,9 @@ skip511:
 	VMOVUPS Y2, 32(R9)
 	ADDQ    $0x10, BX
 	CMPQ    BX, SI
-	JLT     loop508
+	JLT     loop518
 
-skip507:
+skip517:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -7695,9 +7745,9 @@ TEXT ·markSignsAVX2(SB), $8-8
 	MOVQ     56(AX), SI
 	SUBQ     $0x10, SI
 	CMPQ     BX, SI
-	JGE      skip513
+	JGE      skip523
 
-loop514:
+loop524:
 	IMUL3Q       $0x00000020, BX, DI
 	SHRQ         $0x03, DI
 	ADDQ         (AX), DI
@@ -7721,9 +7771,9 @@ loop514:
 	VXORPS       Y7, Y7, Y7
 	VBROADCASTSS x00000001<>+0(SB), Y8
 	CMPQ         R10, R11
-	JGE          skip515
+	JGE          skip525
 
-loop516:
+loop526:
 	VPBROADCASTB (R8), Y9
 	VPAND        bitOfLane<>+0(SB), Y9, Y9
 	VPCMPEQD     bitOfLane<>+0(SB), Y9, Y9
@@ -7757,9 +7807,9 @@ loop516:
 	ADDQ         DX, R8
 	ADDQ         $0x01, R10
 	CMPQ         R10, R11
-	JLT          loop516
+	JLT          loop526
 
-skip515:
+skip525:
 	VMOVUPS      Y4, 104(AX)(BX*4)
 	VMOVUPS      Y5, 136(AX)(BX*4)
 	VMOVUPS      Y6, 168(AX)(BX*4)
@@ -7773,9 +7823,9 @@ skip515:
 	VXORPS       Y7, Y7, Y7
 	VBROADCASTSS x00000001<>+0(SB), Y8
 	CMPQ         R10, R11
-	JGE          skip517
+	JGE          skip527
 
-loop518:
+loop528:
 	VPBROADCASTB (R8), Y9
 	VPAND        bitOfLane<>+0(SB), Y9, Y9
 	VPCMPEQD     bitOfLane<>+0(SB), Y9, Y9
@@ -7809,9 +7859,9 @@ loop518:
 	ADDQ         DX, R8
 	ADDQ         $0x01, R10
 	CMPQ         R10, R11
-	JLT          loop518
+	JLT          loop528
 
-skip517:
+skip527:
 	VMOVUPS Y4, 360(AX)(BX*4)
 	VMOVUPS Y5, 392(AX)(BX*4)
 	VMOVUPS Y6, 424(AX)(BX*4)
@@ -7826,15 +7876,15 @@ skip517:
 	VMOVUPS Y3, 96(R9)
 	ADDQ    $0x20, BX
 	CMPQ    BX, SI
-	JLT     loop514
+	JLT     loop524
 
-skip513:
+skip523:
 	MOVQ 56(AX), SI
 	SUBQ $0x00, SI
 	CMPQ BX, SI
-	JGE  skip519
+	JGE  skip529
 
-loop520:
+loop530:
 	IMUL3Q       $0x00000020, BX, DI
 	SHRQ         $0x03, DI
 	ADDQ         (AX), DI
@@ -7854,9 +7904,9 @@ loop520:
 	VXORPS       Y3, Y3, Y3
 	VBROADCASTSS x00000001<>+0(SB), Y4
 	CMPQ         R10, R11
-	JGE          skip521
+	JGE          skip531
 
-loop522:
+loop532:
 	VPBROADCASTB (R8), Y5
 	VPAND        bitOfLane<>+0(SB), Y5, Y5
 	VPCMPEQD     bitOfLane<>+0(SB), Y5, Y5
@@ -7876,9 +7926,9 @@ loop522:
 	ADDQ         DX, R8
 	ADDQ         $0x01, R10
 	CMPQ         R10, R11
-	JLT          loop522
+	JLT          loop532
 
-skip521:
+skip531:
 	VMOVUPS      Y2, 104(AX)(BX*4)
 	VMOVUPS      Y3, 136(AX)(BX*4)
 	MOVQ         $0x00000040, R11
@@ -7888,9 +7938,9 @@ skip521:
 	VXORPS       Y3, Y3, Y3
 	VBROADCASTSS x00000001<>+0(SB), Y4
 	CMPQ         R10, R11
-	JGE          skip523
+	JGE          skip533
 
-loop524:
+loop534:
 	VPBROADCASTB (R8), Y5
 	VPAND        bitOfLane<>+0(SB), Y5, Y5
 	VPCMPEQD     bitOfLane<>+0(SB), Y5, Y5
@@ -7910,9 +7960,9 @@ loop524:
 	ADDQ         DX, R8
 	ADDQ         $0x01, R10
 	CMPQ         R10, R11
-	JLT          loop524
+	JLT          loop534
 
-skip523:
+skip533:
 	VMOVUPS Y2, 360(AX)(BX*4)
 	VMOVUPS Y3, 392(AX)(BX*4)
 	VADDPS  (R9), Y0, Y0
@@ -7921,9 +7971,9 @@ skip523:
 	VMOVUPS Y1, 32(R9)
 	ADDQ    $0x10, BX
 	CMPQ    BX, SI
-	JLT     loop520
+	JLT     loop530
 
-skip519:
+skip529:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -7942,9 +7992,9 @@ TEXT ·markRowsAVX2(SB), $0-8
 	MOVQ   48(AX), R8
 	BZHIQ  R8, DI, DI
 	CMPQ   SI, 32(AX)
-	JGE    skip525
+	JGE    skip535
 
-loop526:
+loop536:
 	XORL      R8, R8
 	VCMPPS    $0x04, (CX), Y0, Y1
 	VMOVMSKPS Y1, R9
@@ -7955,7 +8005,7 @@ loop526:
 	SHLQ      $0x08, R9
 	ORQ       R9, R8
 	CMPQ      48(AX), $0x10
-	JLE       done527
+	JLE       done537
 	VCMPPS    $0x04, 64(CX), Y0, Y1
 	VMOVMSKPS Y1, R9
 	SHLQ      $0x10, R9
@@ -7965,7 +8015,7 @@ loop526:
 	SHLQ      $0x18, R9
 	ORQ       R9, R8
 	CMPQ      48(AX), $0x20
-	JLE       done527
+	JLE       done537
 	VCMPPS    $0x04, 128(CX), Y0, Y1
 	VMOVMSKPS Y1, R9
 	SHLQ      $0x20, R9
@@ -7975,7 +8025,7 @@ loop526:
 	SHLQ      $0x28, R9
 	ORQ       R9, R8
 	CMPQ      48(AX), $0x30
-	JLE       done527
+	JLE       done537
 	VCMPPS    $0x04, 192(CX), Y0, Y1
 	VMOVMSKPS Y1, R9
 	SHLQ      $0x30, R9
@@ -7985,15 +8035,15 @@ loop526:
 	SHLQ      $0x38, R9
 	ORQ       R9, R8
 
-done527:
+done537:
 	ANDQ DI, R8
 	MOVQ R8, (BX)(SI*8)
 	ADDQ DX, CX
 	ADDQ $0x01, SI
 	CMPQ SI, 32(AX)
-	JLT  loop526
+	JLT  loop536
 
-skip525:
+skip535:
 	VZEROUPPER
 	RET
 
@@ -8007,14 +8057,14 @@ TEXT ·pickAVX2(SB), $0-8
 	IMUL3Q $0x00000050, 56(AX), BX
 	ADDQ   48(AX), BX
 	CMPQ   SI, 72(AX)
-	JGE    skip528
+	JGE    skip538
 
-loop529:
+loop539:
 	MOVQ 48(AX), DI
 	CMPQ DI, BX
-	JGE  skip530
+	JGE  skip540
 
-loop531:
+loop541:
 	VMOVUPS (DI), Y0
 	MOVQ    64(DI), R8
 	VPERMPS (DX)(R8*4), Y0, Y0
@@ -8022,9 +8072,9 @@ loop531:
 	VMOVUPS Y0, (CX)(R8*4)
 	ADDQ    $0x50, DI
 	CMPQ    DI, BX
-	JLT     loop531
+	JLT     loop541
 
-skip530:
+skip540:
 	MOVQ 80(AX), DI
 	SHLQ $0x02, DI
 	ADDQ DI, CX
@@ -8033,9 +8083,9 @@ skip530:
 	ADDQ DI, DX
 	ADDQ $0x01, SI
 	CMPQ SI, 72(AX)
-	JLT  loop529
+	JLT  loop539
 
-skip528:
+skip538:
 	VZEROUPPER
 	RET
 
@@ -8049,7 +8099,7 @@ TEXT ·normalizeAVX2(SB), $8-8
 	MOVL     CX, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip533
+	JNE      skip543
 
 	// Width 64.
 	MOVQ 464(AX), CX
@@ -8057,30 +8107,30 @@ TEXT ·normalizeAVX2(SB), $8-8
 	MOVQ 528(AX), BX
 	XORL SI, SI
 	CMPQ SI, 24(AX)
-	JGE  skip534
+	JGE  skip544
 
-loop535:
+loop545:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip537
+	JNZ        skip547
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	PREFETCHT1 128(DX)
 	PREFETCHT1 192(DX)
 	ADDQ       $0x00000100, DX
-	JMP        either536
+	JMP        either546
 
-skip537:
+skip547:
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	ADDQ       $0x00000080, DX
 
-either536:
+either546:
 	VBROADCASTSS (BX), Y0
 	VBROADCASTSS 4(BX), Y1
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip539
+	JNZ          skip549
 	VMOVUPS      (CX), Y2
 	VMOVUPS      32(CX), Y3
 	VMOVUPS      64(CX), Y4
@@ -8089,9 +8139,9 @@ either536:
 	VMOVUPS      160(CX), Y7
 	VMOVUPS      192(CX), Y8
 	VMOVUPS      224(CX), Y9
-	JMP          either538
+	JMP          either548
 
-skip539:
+skip549:
 	VPMOVZXWD (CX), Y2
 	VPSLLD    $0x10, Y2, Y2
 	VPMOVZXWD 16(CX), Y3
@@ -8109,7 +8159,7 @@ skip539:
 	VPMOVZXWD 112(CX), Y9
 	VPSLLD    $0x10, Y9, Y9
 
-either538:
+either548:
 	VSUBPS  Y0, Y2, Y2
 	VSUBPS  (DI), Y2, Y2
 	VMULPS  Y1, Y2, Y2
@@ -8143,9 +8193,9 @@ either538:
 	VMULPS  Y1, Y9, Y9
 	VMULPS  224(R8), Y9, Y9
 	TESTB   $0x7f, 48(AX)
-	JZ      store540
+	JZ      store550
 	TESTB   $0x02, 48(AX)
-	JZ      skip541
+	JZ      skip551
 	MOVQ    64(AX), DI
 	VMOVUPS (DI), Y0
 	VADDPS  Y0, Y2, Y2
@@ -8164,9 +8214,9 @@ either538:
 	VMOVUPS 224(DI), Y0
 	VADDPS  Y0, Y9, Y9
 
-skip541:
+skip551:
 	TESTB  $0x04, 48(AX)
-	JZ     skip542
+	JZ     skip552
 	VXORPS Y0, Y0, Y0
 	VMAXPS Y2, Y0, Y2
 	VMAXPS Y3, Y0, Y3
@@ -8177,9 +8227,9 @@ skip541:
 	VMAXPS Y8, Y0, Y8
 	VMAXPS Y9, Y0, Y9
 
-skip542:
+skip552:
 	TESTB        $0x08, 48(AX)
-	JZ           skip543
+	JZ           skip553
 	MOVL         200(AX), DI
 	IMULL        x9e3779b9<>+0(SB), DI
 	MOVQ         176(AX), R8
@@ -8295,12 +8345,12 @@ skip542:
 	VMULPS       Y10, Y9, Y9
 	VANDPS       Y0, Y9, Y9
 
-skip543:
-store540:
+skip553:
+store550:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip545
+	JNZ      skip555
 	TESTB    $0x80, 48(AX)
-	JZ       skip547
+	JZ       skip557
 	MOVQ     40(AX), DI
 	SHLQ     $0x02, DI
 	IMULQ    SI, DI
@@ -8313,9 +8363,9 @@ store540:
 	VMOVNTPS Y7, 160(DI)
 	VMOVNTPS Y8, 192(DI)
 	VMOVNTPS Y9, 224(DI)
-	JMP      stored546
+	JMP      stored556
 
-skip547:
+skip557:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -8329,10 +8379,10 @@ skip547:
 	VMOVUPS Y8, 192(DI)
 	VMOVUPS Y9, 224(DI)
 
-stored546:
-	JMP either544
+stored556:
+	JMP either554
 
-skip545:
+skip555:
 	VBROADCASTSS x00000001<>+0(SB), Y0
 	VBROADCASTSS x00007fff<>+0(SB), Y1
 	VPSRLD       $0x10, Y2, Y10
@@ -8400,7 +8450,7 @@ skip545:
 	VPACKUSDW    Y9, Y8, Y8
 	VPERMQ       $0xd8, Y8, Y8
 	TESTB        $0x80, 48(AX)
-	JZ           skip549
+	JZ           skip559
 	MOVQ         40(AX), DI
 	SHLQ         $0x02, DI
 	IMULQ        SI, DI
@@ -8409,9 +8459,9 @@ skip545:
 	VMOVNTPS     Y4, 32(DI)
 	VMOVNTPS     Y6, 64(DI)
 	VMOVNTPS     Y8, 96(DI)
-	JMP          stored548
+	JMP          stored558
 
-skip549:
+skip559:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -8421,22 +8471,22 @@ skip549:
 	VMOVUPS Y6, 64(DI)
 	VMOVUPS Y8, 96(DI)
 
-stored548:
-either544:
+stored558:
+either554:
 	MOVQ 512(AX), DI
 	SHLQ $0x02, DI
 	ADDQ DI, CX
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop535
+	JLT  loop545
 
-skip534:
-	JMP done532
+skip544:
+	JMP done542
 
-skip533:
+skip543:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip550
+	JNE  skip560
 
 	// Width 48.
 	MOVQ 464(AX), CX
@@ -8444,38 +8494,38 @@ skip533:
 	MOVQ 528(AX), BX
 	XORL SI, SI
 	CMPQ SI, 24(AX)
-	JGE  skip551
+	JGE  skip561
 
-loop552:
+loop562:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip554
+	JNZ        skip564
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	PREFETCHT1 128(DX)
 	ADDQ       $0x000000c0, DX
-	JMP        either553
+	JMP        either563
 
-skip554:
+skip564:
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	ADDQ       $0x00000060, DX
 
-either553:
+either563:
 	VBROADCASTSS (BX), Y0
 	VBROADCASTSS 4(BX), Y1
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip556
+	JNZ          skip566
 	VMOVUPS      (CX), Y2
 	VMOVUPS      32(CX), Y3
 	VMOVUPS      64(CX), Y4
 	VMOVUPS      96(CX), Y5
 	VMOVUPS      128(CX), Y6
 	VMOVUPS      160(CX), Y7
-	JMP          either555
+	JMP          either565
 
-skip556:
+skip566:
 	VPMOVZXWD (CX), Y2
 	VPSLLD    $0x10, Y2, Y2
 	VPMOVZXWD 16(CX), Y3
@@ -8489,7 +8539,7 @@ skip556:
 	VPMOVZXWD 80(CX), Y7
 	VPSLLD    $0x10, Y7, Y7
 
-either555:
+either565:
 	VSUBPS  Y0, Y2, Y2
 	VSUBPS  (DI), Y2, Y2
 	VMULPS  Y1, Y2, Y2
@@ -8515,9 +8565,9 @@ either555:
 	VMULPS  Y1, Y7, Y7
 	VMULPS  160(R8), Y7, Y7
 	TESTB   $0x7f, 48(AX)
-	JZ      store557
+	JZ      store567
 	TESTB   $0x02, 48(AX)
-	JZ      skip558
+	JZ      skip568
 	MOVQ    64(AX), DI
 	VMOVUPS (DI), Y0
 	VADDPS  Y0, Y2, Y2
@@ -8532,9 +8582,9 @@ either555:
 	VMOVUPS 160(DI), Y0
 	VADDPS  Y0, Y7, Y7
 
-skip558:
+skip568:
 	TESTB  $0x04, 48(AX)
-	JZ     skip559
+	JZ     skip569
 	VXORPS Y0, Y0, Y0
 	VMAXPS Y2, Y0, Y2
 	VMAXPS Y3, Y0, Y3
@@ -8543,9 +8593,9 @@ skip558:
 	VMAXPS Y6, Y0, Y6
 	VMAXPS Y7, Y0, Y7
 
-skip559:
+skip569:
 	TESTB        $0x08, 48(AX)
-	JZ           skip560
+	JZ           skip570
 	MOVL         200(AX), DI
 	IMULL        x9e3779b9<>+0(SB), DI
 	MOVQ         176(AX), R8
@@ -8635,12 +8685,12 @@ skip559:
 	VMULPS       Y8, Y7, Y7
 	VANDPS       Y0, Y7, Y7
 
-skip560:
-store557:
+skip570:
+store567:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip562
+	JNZ      skip572
 	TESTB    $0x80, 48(AX)
-	JZ       skip564
+	JZ       skip574
 	MOVQ     40(AX), DI
 	SHLQ     $0x02, DI
 	IMULQ    SI, DI
@@ -8651,9 +8701,9 @@ store557:
 	VMOVNTPS Y5, 96(DI)
 	VMOVNTPS Y6, 128(DI)
 	VMOVNTPS Y7, 160(DI)
-	JMP      stored563
+	JMP      stored573
 
-skip564:
+skip574:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -8665,10 +8715,10 @@ skip564:
 	VMOVUPS Y6, 128(DI)
 	VMOVUPS Y7, 160(DI)
 
-stored563:
-	JMP either561
+stored573:
+	JMP either571
 
-skip562:
+skip572:
 	VBROADCASTSS x00000001<>+0(SB), Y0
 	VBROADCASTSS x00007fff<>+0(SB), Y1
 	VPSRLD       $0x10, Y2, Y8
@@ -8720,7 +8770,7 @@ skip562:
 	VPACKUSDW    Y7, Y6, Y6
 	VPERMQ       $0xd8, Y6, Y6
 	TESTB        $0x80, 48(AX)
-	JZ           skip566
+	JZ           skip576
 	MOVQ         40(AX), DI
 	SHLQ         $0x02, DI
 	IMULQ        SI, DI
@@ -8728,9 +8778,9 @@ skip562:
 	VMOVNTPS     Y2, (DI)
 	VMOVNTPS     Y4, 32(DI)
 	VMOVNTPS     Y6, 64(DI)
-	JMP          stored565
+	JMP          stored575
 
-skip566:
+skip576:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -8739,22 +8789,22 @@ skip566:
 	VMOVUPS Y4, 32(DI)
 	VMOVUPS Y6, 64(DI)
 
-stored565:
-either561:
+stored575:
+either571:
 	MOVQ 512(AX), DI
 	SHLQ $0x02, DI
 	ADDQ DI, CX
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop552
+	JLT  loop562
 
-skip551:
-	JMP done532
+skip561:
+	JMP done542
 
-skip550:
+skip560:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip567
+	JNE  skip577
 
 	// Width 32.
 	MOVQ 464(AX), CX
@@ -8762,34 +8812,34 @@ skip550:
 	MOVQ 528(AX), BX
 	XORL SI, SI
 	CMPQ SI, 24(AX)
-	JGE  skip568
+	JGE  skip578
 
-loop569:
+loop579:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip571
+	JNZ        skip581
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	ADDQ       $0x00000080, DX
-	JMP        either570
+	JMP        either580
 
-skip571:
+skip581:
 	PREFETCHT1 (DX)
 	ADDQ       $0x00000040, DX
 
-either570:
+either580:
 	VBROADCASTSS (BX), Y0
 	VBROADCASTSS 4(BX), Y1
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip573
+	JNZ          skip583
 	VMOVUPS      (CX), Y2
 	VMOVUPS      32(CX), Y3
 	VMOVUPS      64(CX), Y4
 	VMOVUPS      96(CX), Y5
-	JMP          either572
+	JMP          either582
 
-skip573:
+skip583:
 	VPMOVZXWD (CX), Y2
 	VPSLLD    $0x10, Y2, Y2
 	VPMOVZXWD 16(CX), Y3
@@ -8799,7 +8849,7 @@ skip573:
 	VPMOVZXWD 48(CX), Y5
 	VPSLLD    $0x10, Y5, Y5
 
-either572:
+either582:
 	VSUBPS  Y0, Y2, Y2
 	VSUBPS  (DI), Y2, Y2
 	VMULPS  Y1, Y2, Y2
@@ -8817,9 +8867,9 @@ either572:
 	VMULPS  Y1, Y5, Y5
 	VMULPS  96(R8), Y5, Y5
 	TESTB   $0x7f, 48(AX)
-	JZ      store574
+	JZ      store584
 	TESTB   $0x02, 48(AX)
-	JZ      skip575
+	JZ      skip585
 	MOVQ    64(AX), DI
 	VMOVUPS (DI), Y0
 	VADDPS  Y0, Y2, Y2
@@ -8830,18 +8880,18 @@ either572:
 	VMOVUPS 96(DI), Y0
 	VADDPS  Y0, Y5, Y5
 
-skip575:
+skip585:
 	TESTB  $0x04, 48(AX)
-	JZ     skip576
+	JZ     skip586
 	VXORPS Y0, Y0, Y0
 	VMAXPS Y2, Y0, Y2
 	VMAXPS Y3, Y0, Y3
 	VMAXPS Y4, Y0, Y4
 	VMAXPS Y5, Y0, Y5
 
-skip576:
+skip586:
 	TESTB        $0x08, 48(AX)
-	JZ           skip577
+	JZ           skip587
 	MOVL         200(AX), DI
 	IMULL        x9e3779b9<>+0(SB), DI
 	MOVQ         176(AX), R8
@@ -8905,12 +8955,12 @@ skip576:
 	VMULPS       Y6, Y5, Y5
 	VANDPS       Y0, Y5, Y5
 
-skip577:
-store574:
+skip587:
+store584:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip579
+	JNZ      skip589
 	TESTB    $0x80, 48(AX)
-	JZ       skip581
+	JZ       skip591
 	MOVQ     40(AX), DI
 	SHLQ     $0x02, DI
 	IMULQ    SI, DI
@@ -8919,9 +8969,9 @@ store574:
 	VMOVNTPS Y3, 32(DI)
 	VMOVNTPS Y4, 64(DI)
 	VMOVNTPS Y5, 96(DI)
-	JMP      stored580
+	JMP      stored590
 
-skip581:
+skip591:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -8931,10 +8981,10 @@ skip581:
 	VMOVUPS Y4, 64(DI)
 	VMOVUPS Y5, 96(DI)
 
-stored580:
-	JMP either578
+stored590:
+	JMP either588
 
-skip579:
+skip589:
 	VBROADCASTSS x00000001<>+0(SB), Y0
 	VBROADCASTSS x00007fff<>+0(SB), Y1
 	VPSRLD       $0x10, Y2, Y6
@@ -8970,16 +9020,16 @@ skip579:
 	VPACKUSDW    Y5, Y4, Y4
 	VPERMQ       $0xd8, Y4, Y4
 	TESTB        $0x80, 48(AX)
-	JZ           skip583
+	JZ           skip593
 	MOVQ         40(AX), DI
 	SHLQ         $0x02, DI
 	IMULQ        SI, DI
 	ADDQ         (AX), DI
 	VMOVNTPS     Y2, (DI)
 	VMOVNTPS     Y4, 32(DI)
-	JMP          stored582
+	JMP          stored592
 
-skip583:
+skip593:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -8987,22 +9037,22 @@ skip583:
 	VMOVUPS Y2, (DI)
 	VMOVUPS Y4, 32(DI)
 
-stored582:
-either578:
+stored592:
+either588:
 	MOVQ 512(AX), DI
 	SHLQ $0x02, DI
 	ADDQ DI, CX
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop569
+	JLT  loop579
 
-skip568:
-	JMP done532
+skip578:
+	JMP done542
 
-skip567:
+skip577:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip584
+	JNE  skip594
 
 	// Width 16.
 	MOVQ 464(AX), CX
@@ -9010,37 +9060,37 @@ skip567:
 	MOVQ 528(AX), BX
 	XORL SI, SI
 	CMPQ SI, 24(AX)
-	JGE  skip585
+	JGE  skip595
 
-loop586:
+loop596:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip588
+	JNZ        skip598
 	PREFETCHT1 (DX)
 	ADDQ       $0x00000040, DX
-	JMP        either587
+	JMP        either597
 
-skip588:
+skip598:
 	PREFETCHT1 (DX)
 	ADDQ       $0x00000020, DX
 
-either587:
+either597:
 	VBROADCASTSS (BX), Y0
 	VBROADCASTSS 4(BX), Y1
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip590
+	JNZ          skip600
 	VMOVUPS      (CX), Y2
 	VMOVUPS      32(CX), Y3
-	JMP          either589
+	JMP          either599
 
-skip590:
+skip600:
 	VPMOVZXWD (CX), Y2
 	VPSLLD    $0x10, Y2, Y2
 	VPMOVZXWD 16(CX), Y3
 	VPSLLD    $0x10, Y3, Y3
 
-either589:
+either599:
 	VSUBPS  Y0, Y2, Y2
 	VSUBPS  (DI), Y2, Y2
 	VMULPS  Y1, Y2, Y2
@@ -9050,25 +9100,25 @@ either589:
 	VMULPS  Y1, Y3, Y3
 	VMULPS  32(R8), Y3, Y3
 	TESTB   $0x7f, 48(AX)
-	JZ      store591
+	JZ      store601
 	TESTB   $0x02, 48(AX)
-	JZ      skip592
+	JZ      skip602
 	MOVQ    64(AX), DI
 	VMOVUPS (DI), Y0
 	VADDPS  Y0, Y2, Y2
 	VMOVUPS 32(DI), Y0
 	VADDPS  Y0, Y3, Y3
 
-skip592:
+skip602:
 	TESTB  $0x04, 48(AX)
-	JZ     skip593
+	JZ     skip603
 	VXORPS Y0, Y0, Y0
 	VMAXPS Y2, Y0, Y2
 	VMAXPS Y3, Y0, Y3
 
-skip593:
+skip603:
 	TESTB        $0x08, 48(AX)
-	JZ           skip594
+	JZ           skip604
 	MOVL         200(AX), DI
 	IMULL        x9e3779b9<>+0(SB), DI
 	MOVQ         176(AX), R8
@@ -9106,21 +9156,21 @@ skip593:
 	VMULPS       Y4, Y3, Y3
 	VANDPS       Y0, Y3, Y3
 
-skip594:
-store591:
+skip604:
+store601:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip596
+	JNZ      skip606
 	TESTB    $0x80, 48(AX)
-	JZ       skip598
+	JZ       skip608
 	MOVQ     40(AX), DI
 	SHLQ     $0x02, DI
 	IMULQ    SI, DI
 	ADDQ     (AX), DI
 	VMOVNTPS Y2, (DI)
 	VMOVNTPS Y3, 32(DI)
-	JMP      stored597
+	JMP      stored607
 
-skip598:
+skip608:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -9128,10 +9178,10 @@ skip598:
 	VMOVUPS Y2, (DI)
 	VMOVUPS Y3, 32(DI)
 
-stored597:
-	JMP either595
+stored607:
+	JMP either605
 
-skip596:
+skip606:
 	VBROADCASTSS x00000001<>+0(SB), Y0
 	VBROADCASTSS x00007fff<>+0(SB), Y1
 	VPSRLD       $0x10, Y2, Y4
@@ -9151,37 +9201,37 @@ skip596:
 	VPACKUSDW    Y3, Y2, Y2
 	VPERMQ       $0xd8, Y2, Y2
 	TESTB        $0x80, 48(AX)
-	JZ           skip600
+	JZ           skip610
 	MOVQ         40(AX), DI
 	SHLQ         $0x02, DI
 	IMULQ        SI, DI
 	ADDQ         (AX), DI
 	VMOVNTPS     Y2, (DI)
-	JMP          stored599
+	JMP          stored609
 
-skip600:
+skip610:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
 	ADDQ    (AX), DI
 	VMOVUPS Y2, (DI)
 
-stored599:
-either595:
+stored609:
+either605:
 	MOVQ 512(AX), DI
 	SHLQ $0x02, DI
 	ADDQ DI, CX
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop586
+	JLT  loop596
 
-skip585:
-	JMP done532
+skip595:
+	JMP done542
 
-skip584:
+skip594:
 	CMPQ 32(AX), $0x00000008
-	JNE  skip601
+	JNE  skip611
 
 	// Width 8.
 	MOVQ 464(AX), CX
@@ -9189,55 +9239,55 @@ skip584:
 	MOVQ 528(AX), BX
 	XORL SI, SI
 	CMPQ SI, 24(AX)
-	JGE  skip602
+	JGE  skip612
 
-loop603:
+loop613:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip605
+	JNZ        skip615
 	PREFETCHT1 (DX)
 	ADDQ       $0x00000020, DX
-	JMP        either604
+	JMP        either614
 
-skip605:
+skip615:
 	PREFETCHT1 (DX)
 	ADDQ       $0x00000010, DX
 
-either604:
+either614:
 	VBROADCASTSS (BX), Y0
 	VBROADCASTSS 4(BX), Y1
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip607
+	JNZ          skip617
 	VMOVUPS      (CX), Y2
-	JMP          either606
+	JMP          either616
 
-skip607:
+skip617:
 	VPMOVZXWD (CX), Y2
 	VPSLLD    $0x10, Y2, Y2
 
-either606:
+either616:
 	VSUBPS  Y0, Y2, Y2
 	VSUBPS  (DI), Y2, Y2
 	VMULPS  Y1, Y2, Y2
 	VMULPS  (R8), Y2, Y2
 	TESTB   $0x7f, 48(AX)
-	JZ      store608
+	JZ      store618
 	TESTB   $0x02, 48(AX)
-	JZ      skip609
+	JZ      skip619
 	MOVQ    64(AX), DI
 	VMOVUPS (DI), Y0
 	VADDPS  Y0, Y2, Y2
 
-skip609:
+skip619:
 	TESTB  $0x04, 48(AX)
-	JZ     skip610
+	JZ     skip620
 	VXORPS Y0, Y0, Y0
 	VMAXPS Y2, Y0, Y2
 
-skip610:
+skip620:
 	TESTB        $0x08, 48(AX)
-	JZ           skip611
+	JZ           skip621
 	MOVL         200(AX), DI
 	IMULL        x9e3779b9<>+0(SB), DI
 	MOVQ         176(AX), R8
@@ -9262,30 +9312,30 @@ skip610:
 	VMULPS       Y3, Y2, Y2
 	VANDPS       Y0, Y2, Y2
 
-skip611:
-store608:
+skip621:
+store618:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip613
+	JNZ      skip623
 	TESTB    $0x80, 48(AX)
-	JZ       skip615
+	JZ       skip625
 	MOVQ     40(AX), DI
 	SHLQ     $0x02, DI
 	IMULQ    SI, DI
 	ADDQ     (AX), DI
 	VMOVNTPS Y2, (DI)
-	JMP      stored614
+	JMP      stored624
 
-skip615:
+skip625:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
 	ADDQ    (AX), DI
 	VMOVUPS Y2, (DI)
 
-stored614:
-	JMP either612
+stored624:
+	JMP either622
 
-skip613:
+skip623:
 	VBROADCASTSS x00000001<>+0(SB), Y0
 	VBROADCASTSS x00007fff<>+0(SB), Y1
 	VPSRLD       $0x10, Y2, Y3
@@ -9298,42 +9348,42 @@ skip613:
 	VPACKUSDW    Y2, Y2, Y2
 	VPERMQ       $0xd8, Y2, Y2
 	TESTB        $0x80, 48(AX)
-	JZ           skip617
+	JZ           skip627
 	MOVQ         40(AX), DI
 	SHLQ         $0x02, DI
 	IMULQ        SI, DI
 	ADDQ         (AX), DI
 	VMOVNTPS     X2, (DI)
-	JMP          stored616
+	JMP          stored626
 
-skip617:
+skip627:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
 	ADDQ    (AX), DI
 	VMOVUPS X2, (DI)
 
-stored616:
-either612:
+stored626:
+either622:
 	MOVQ 512(AX), DI
 	SHLQ $0x02, DI
 	ADDQ DI, CX
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop603
+	JLT  loop613
 
-skip602:
-	JMP done532
+skip612:
+	JMP done542
 
-skip601:
-done532:
+skip611:
+done542:
 	VLDMXCSR (SP)
 	TESTB    $0x80, 48(AX)
-	JZ       skip618
+	JZ       skip628
 	SFENCE
 
-skip618:
+skip628:
 	VZEROUPPER
 	RET
 
@@ -9347,7 +9397,7 @@ TEXT ·normGradientAVX2(SB), $8-8
 	MOVL     CX, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip620
+	JNE      skip630
 
 	// Width 64.
 	MOVQ 464(AX), CX
@@ -9357,45 +9407,45 @@ TEXT ·normGradientAVX2(SB), $8-8
 	MOVQ 488(AX), DI
 	MOVQ 680(AX), R8
 	CMPQ SI, 24(AX)
-	JGE  skip621
+	JGE  skip631
 
-loop622:
+loop632:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip624
+	JNZ        skip634
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	PREFETCHT1 128(DX)
 	PREFETCHT1 192(DX)
 	ADDQ       $0x00000100, DX
-	JMP        either623
+	JMP        either633
 
-skip624:
+skip634:
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	ADDQ       $0x00000080, DX
 
-either623:
+either633:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip626
+	JNZ        skip636
 	PREFETCHT1 (R8)
 	PREFETCHT1 64(R8)
 	PREFETCHT1 128(R8)
 	PREFETCHT1 192(R8)
 	ADDQ       $0x00000100, R8
-	JMP        either625
+	JMP        either635
 
-skip626:
+skip636:
 	PREFETCHT1 (R8)
 	PREFETCHT1 64(R8)
 	ADDQ       $0x00000080, R8
 
-either625:
+either635:
 	VBROADCASTSS (BX), Y0
 	VBROADCASTSS 4(BX), Y1
 	MOVQ         552(AX), R9
 	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip628
+	JNZ          skip638
 	VMOVUPS      (CX), Y2
 	VMOVUPS      32(CX), Y3
 	VMOVUPS      64(CX), Y4
@@ -9404,9 +9454,9 @@ either625:
 	VMOVUPS      160(CX), Y7
 	VMOVUPS      192(CX), Y8
 	VMOVUPS      224(CX), Y9
-	JMP          either627
+	JMP          either637
 
-skip628:
+skip638:
 	VPMOVZXWD (CX), Y2
 	VPSLLD    $0x10, Y2, Y2
 	VPMOVZXWD 16(CX), Y3
@@ -9424,7 +9474,7 @@ skip628:
 	VPMOVZXWD 112(CX), Y9
 	VPSLLD    $0x10, Y9, Y9
 
-either627:
+either637:
 	VSUBPS       Y0, Y2, Y2
 	VSUBPS       (R9), Y2, Y2
 	VMULPS       Y1, Y2, Y2
@@ -9461,7 +9511,7 @@ either627:
 	VBROADCASTSS 12(BX), Y1
 	MOVQ         600(AX), R9
 	TESTB        $0x10, 52(AX)
-	JNZ          skip630
+	JNZ          skip640
 	VMOVUPS      (R9), Y10
 	VMULPS       (DI), Y10, Y10
 	VFMSUB231PS  Y0, Y10, Y2
@@ -9494,9 +9544,9 @@ either627:
 	VMULPS       224(DI), Y10, Y10
 	VFMSUB231PS  Y0, Y10, Y9
 	VSUBPS       Y1, Y9, Y9
-	JMP          either629
+	JMP          either639
 
-skip630:
+skip640:
 	VMOVUPS     (R9), Y10
 	VPMOVZXWD   (DI), Y11
 	VPSLLD      $0x10, Y11, Y11
@@ -9546,11 +9596,11 @@ skip630:
 	VFMSUB231PS Y0, Y10, Y9
 	VSUBPS      Y1, Y9, Y9
 
-either629:
+either639:
 	TESTB   $0x7f, 48(AX)
-	JZ      store631
+	JZ      store641
 	TESTB   $0x02, 48(AX)
-	JZ      skip632
+	JZ      skip642
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Y0
 	VADDPS  Y0, Y2, Y2
@@ -9569,12 +9619,12 @@ either629:
 	VMOVUPS 224(R9), Y0
 	VADDPS  Y0, Y9, Y9
 
-skip632:
-store631:
+skip642:
+store641:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip634
+	JNZ      skip644
 	TESTB    $0x80, 48(AX)
-	JZ       skip636
+	JZ       skip646
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    SI, R9
@@ -9587,9 +9637,9 @@ store631:
 	VMOVNTPS Y7, 160(R9)
 	VMOVNTPS Y8, 192(R9)
 	VMOVNTPS Y9, 224(R9)
-	JMP      stored635
+	JMP      stored645
 
-skip636:
+skip646:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -9603,10 +9653,10 @@ skip636:
 	VMOVUPS Y8, 192(R9)
 	VMOVUPS Y9, 224(R9)
 
-stored635:
-	JMP either633
+stored645:
+	JMP either643
 
-skip634:
+skip644:
 	VBROADCASTSS x00000001<>+0(SB), Y0
 	VBROADCASTSS x00007fff<>+0(SB), Y1
 	VPSRLD       $0x10, Y2, Y10
@@ -9674,7 +9724,7 @@ skip634:
 	VPACKUSDW    Y9, Y8, Y8
 	VPERMQ       $0xd8, Y8, Y8
 	TESTB        $0x80, 48(AX)
-	JZ           skip638
+	JZ           skip648
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        SI, R9
@@ -9683,9 +9733,9 @@ skip634:
 	VMOVNTPS     Y4, 32(R9)
 	VMOVNTPS     Y6, 64(R9)
 	VMOVNTPS     Y8, 96(R9)
-	JMP          stored637
+	JMP          stored647
 
-skip638:
+skip648:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -9695,8 +9745,8 @@ skip638:
 	VMOVUPS Y6, 64(R9)
 	VMOVUPS Y8, 96(R9)
 
-stored637:
-either633:
+stored647:
+either643:
 	MOVQ 512(AX), R9
 	SHLQ $0x02, R9
 	ADDQ R9, CX
@@ -9706,14 +9756,14 @@ either633:
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop622
+	JLT  loop632
 
-skip621:
-	JMP done619
+skip631:
+	JMP done629
 
-skip620:
+skip630:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip639
+	JNE  skip649
 
 	// Width 48.
 	MOVQ 464(AX), CX
@@ -9723,52 +9773,52 @@ skip620:
 	MOVQ 488(AX), DI
 	MOVQ 680(AX), R8
 	CMPQ SI, 24(AX)
-	JGE  skip640
+	JGE  skip650
 
-loop641:
+loop651:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip643
+	JNZ        skip653
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	PREFETCHT1 128(DX)
 	ADDQ       $0x000000c0, DX
-	JMP        either642
+	JMP        either652
 
-skip643:
+skip653:
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	ADDQ       $0x00000060, DX
 
-either642:
+either652:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip645
+	JNZ        skip655
 	PREFETCHT1 (R8)
 	PREFETCHT1 64(R8)
 	PREFETCHT1 128(R8)
 	ADDQ       $0x000000c0, R8
-	JMP        either644
+	JMP        either654
 
-skip645:
+skip655:
 	PREFETCHT1 (R8)
 	PREFETCHT1 64(R8)
 	ADDQ       $0x00000060, R8
 
-either644:
+either654:
 	VBROADCASTSS (BX), Y0
 	VBROADCASTSS 4(BX), Y1
 	MOVQ         552(AX), R9
 	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip647
+	JNZ          skip657
 	VMOVUPS      (CX), Y2
 	VMOVUPS      32(CX), Y3
 	VMOVUPS      64(CX), Y4
 	VMOVUPS      96(CX), Y5
 	VMOVUPS      128(CX), Y6
 	VMOVUPS      160(CX), Y7
-	JMP          either646
+	JMP          either656
 
-skip647:
+skip657:
 	VPMOVZXWD (CX), Y2
 	VPSLLD    $0x10, Y2, Y2
 	VPMOVZXWD 16(CX), Y3
@@ -9782,7 +9832,7 @@ skip647:
 	VPMOVZXWD 80(CX), Y7
 	VPSLLD    $0x10, Y7, Y7
 
-either646:
+either656:
 	VSUBPS       Y0, Y2, Y2
 	VSUBPS       (R9), Y2, Y2
 	VMULPS       Y1, Y2, Y2
@@ -9811,7 +9861,7 @@ either646:
 	VBROADCASTSS 12(BX), Y1
 	MOVQ         600(AX), R9
 	TESTB        $0x10, 52(AX)
-	JNZ          skip649
+	JNZ          skip659
 	VMOVUPS      (R9), Y8
 	VMULPS       (DI), Y8, Y8
 	VFMSUB231PS  Y0, Y8, Y2
@@ -9836,9 +9886,9 @@ either646:
 	VMULPS       160(DI), Y8, Y8
 	VFMSUB231PS  Y0, Y8, Y7
 	VSUBPS       Y1, Y7, Y7
-	JMP          either648
+	JMP          either658
 
-skip649:
+skip659:
 	VMOVUPS     (R9), Y8
 	VPMOVZXWD   (DI), Y9
 	VPSLLD      $0x10, Y9, Y9
@@ -9876,11 +9926,11 @@ skip649:
 	VFMSUB231PS Y0, Y8, Y7
 	VSUBPS      Y1, Y7, Y7
 
-either648:
+either658:
 	TESTB   $0x7f, 48(AX)
-	JZ      store650
+	JZ      store660
 	TESTB   $0x02, 48(AX)
-	JZ      skip651
+	JZ      skip661
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Y0
 	VADDPS  Y0, Y2, Y2
@@ -9895,12 +9945,12 @@ either648:
 	VMOVUPS 160(R9), Y0
 	VADDPS  Y0, Y7, Y7
 
-skip651:
-store650:
+skip661:
+store660:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip653
+	JNZ      skip663
 	TESTB    $0x80, 48(AX)
-	JZ       skip655
+	JZ       skip665
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    SI, R9
@@ -9911,9 +9961,9 @@ store650:
 	VMOVNTPS Y5, 96(R9)
 	VMOVNTPS Y6, 128(R9)
 	VMOVNTPS Y7, 160(R9)
-	JMP      stored654
+	JMP      stored664
 
-skip655:
+skip665:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -9925,10 +9975,10 @@ skip655:
 	VMOVUPS Y6, 128(R9)
 	VMOVUPS Y7, 160(R9)
 
-stored654:
-	JMP either652
+stored664:
+	JMP either662
 
-skip653:
+skip663:
 	VBROADCASTSS x00000001<>+0(SB), Y0
 	VBROADCASTSS x00007fff<>+0(SB), Y1
 	VPSRLD       $0x10, Y2, Y8
@@ -9980,7 +10030,7 @@ skip653:
 	VPACKUSDW    Y7, Y6, Y6
 	VPERMQ       $0xd8, Y6, Y6
 	TESTB        $0x80, 48(AX)
-	JZ           skip657
+	JZ           skip667
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        SI, R9
@@ -9988,9 +10038,9 @@ skip653:
 	VMOVNTPS     Y2, (R9)
 	VMOVNTPS     Y4, 32(R9)
 	VMOVNTPS     Y6, 64(R9)
-	JMP          stored656
+	JMP          stored666
 
-skip657:
+skip667:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -9999,8 +10049,8 @@ skip657:
 	VMOVUPS Y4, 32(R9)
 	VMOVUPS Y6, 64(R9)
 
-stored656:
-either652:
+stored666:
+either662:
 	MOVQ 512(AX), R9
 	SHLQ $0x02, R9
 	ADDQ R9, CX
@@ -10010,14 +10060,14 @@ either652:
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop641
+	JLT  loop651
 
-skip640:
-	JMP done619
+skip650:
+	JMP done629
 
-skip639:
+skip649:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip658
+	JNE  skip668
 
 	// Width 32.
 	MOVQ 464(AX), CX
@@ -10027,46 +10077,46 @@ skip639:
 	MOVQ 488(AX), DI
 	MOVQ 680(AX), R8
 	CMPQ SI, 24(AX)
-	JGE  skip659
+	JGE  skip669
 
-loop660:
+loop670:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip662
+	JNZ        skip672
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	ADDQ       $0x00000080, DX
-	JMP        either661
+	JMP        either671
 
-skip662:
+skip672:
 	PREFETCHT1 (DX)
 	ADDQ       $0x00000040, DX
 
-either661:
+either671:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip664
+	JNZ        skip674
 	PREFETCHT1 (R8)
 	PREFETCHT1 64(R8)
 	ADDQ       $0x00000080, R8
-	JMP        either663
+	JMP        either673
 
-skip664:
+skip674:
 	PREFETCHT1 (R8)
 	ADDQ       $0x00000040, R8
 
-either663:
+either673:
 	VBROADCASTSS (BX), Y0
 	VBROADCASTSS 4(BX), Y1
 	MOVQ         552(AX), R9
 	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip666
+	JNZ          skip676
 	VMOVUPS      (CX), Y2
 	VMOVUPS      32(CX), Y3
 	VMOVUPS      64(CX), Y4
 	VMOVUPS      96(CX), Y5
-	JMP          either665
+	JMP          either675
 
-skip666:
+skip676:
 	VPMOVZXWD (CX), Y2
 	VPSLLD    $0x10, Y2, Y2
 	VPMOVZXWD 16(CX), Y3
@@ -10076,7 +10126,7 @@ skip666:
 	VPMOVZXWD 48(CX), Y5
 	VPSLLD    $0x10, Y5, Y5
 
-either665:
+either675:
 	VSUBPS       Y0, Y2, Y2
 	VSUBPS       (R9), Y2, Y2
 	VMULPS       Y1, Y2, Y2
@@ -10097,7 +10147,7 @@ either665:
 	VBROADCASTSS 12(BX), Y1
 	MOVQ         600(AX), R9
 	TESTB        $0x10, 52(AX)
-	JNZ          skip668
+	JNZ          skip678
 	VMOVUPS      (R9), Y6
 	VMULPS       (DI), Y6, Y6
 	VFMSUB231PS  Y0, Y6, Y2
@@ -10114,9 +10164,9 @@ either665:
 	VMULPS       96(DI), Y6, Y6
 	VFMSUB231PS  Y0, Y6, Y5
 	VSUBPS       Y1, Y5, Y5
-	JMP          either667
+	JMP          either677
 
-skip668:
+skip678:
 	VMOVUPS     (R9), Y6
 	VPMOVZXWD   (DI), Y7
 	VPSLLD      $0x10, Y7, Y7
@@ -10142,11 +10192,11 @@ skip668:
 	VFMSUB231PS Y0, Y6, Y5
 	VSUBPS      Y1, Y5, Y5
 
-either667:
+either677:
 	TESTB   $0x7f, 48(AX)
-	JZ      store669
+	JZ      store679
 	TESTB   $0x02, 48(AX)
-	JZ      skip670
+	JZ      skip680
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Y0
 	VADDPS  Y0, Y2, Y2
@@ -10157,12 +10207,12 @@ either667:
 	VMOVUPS 96(R9), Y0
 	VADDPS  Y0, Y5, Y5
 
-skip670:
-store669:
+skip680:
+store679:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip672
+	JNZ      skip682
 	TESTB    $0x80, 48(AX)
-	JZ       skip674
+	JZ       skip684
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    SI, R9
@@ -10171,9 +10221,9 @@ store669:
 	VMOVNTPS Y3, 32(R9)
 	VMOVNTPS Y4, 64(R9)
 	VMOVNTPS Y5, 96(R9)
-	JMP      stored673
+	JMP      stored683
 
-skip674:
+skip684:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -10183,10 +10233,10 @@ skip674:
 	VMOVUPS Y4, 64(R9)
 	VMOVUPS Y5, 96(R9)
 
-stored673:
-	JMP either671
+stored683:
+	JMP either681
 
-skip672:
+skip682:
 	VBROADCASTSS x00000001<>+0(SB), Y0
 	VBROADCASTSS x00007fff<>+0(SB), Y1
 	VPSRLD       $0x10, Y2, Y6
@@ -10222,16 +10272,16 @@ skip672:
 	VPACKUSDW    Y5, Y4, Y4
 	VPERMQ       $0xd8, Y4, Y4
 	TESTB        $0x80, 48(AX)
-	JZ           skip676
+	JZ           skip686
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        SI, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y2, (R9)
 	VMOVNTPS     Y4, 32(R9)
-	JMP          stored675
+	JMP          stored685
 
-skip676:
+skip686:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -10239,8 +10289,8 @@ skip676:
 	VMOVUPS Y2, (R9)
 	VMOVUPS Y4, 32(R9)
 
-stored675:
-either671:
+stored685:
+either681:
 	MOVQ 512(AX), R9
 	SHLQ $0x02, R9
 	ADDQ R9, CX
@@ -10250,14 +10300,14 @@ either671:
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop660
+	JLT  loop670
 
-skip659:
-	JMP done619
+skip669:
+	JMP done629
 
-skip658:
+skip668:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip677
+	JNE  skip687
 
 	// Width 16.
 	MOVQ 464(AX), CX
@@ -10267,48 +10317,48 @@ skip658:
 	MOVQ 488(AX), DI
 	MOVQ 680(AX), R8
 	CMPQ SI, 24(AX)
-	JGE  skip678
+	JGE  skip688
 
-loop679:
+loop689:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip681
+	JNZ        skip691
 	PREFETCHT1 (DX)
 	ADDQ       $0x00000040, DX
-	JMP        either680
+	JMP        either690
 
-skip681:
+skip691:
 	PREFETCHT1 (DX)
 	ADDQ       $0x00000020, DX
 
-either680:
+either690:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip683
+	JNZ        skip693
 	PREFETCHT1 (R8)
 	ADDQ       $0x00000040, R8
-	JMP        either682
+	JMP        either692
 
-skip683:
+skip693:
 	PREFETCHT1 (R8)
 	ADDQ       $0x00000020, R8
 
-either682:
+either692:
 	VBROADCASTSS (BX), Y0
 	VBROADCASTSS 4(BX), Y1
 	MOVQ         552(AX), R9
 	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip685
+	JNZ          skip695
 	VMOVUPS      (CX), Y2
 	VMOVUPS      32(CX), Y3
-	JMP          either684
+	JMP          either694
 
-skip685:
+skip695:
 	VPMOVZXWD (CX), Y2
 	VPSLLD    $0x10, Y2, Y2
 	VPMOVZXWD 16(CX), Y3
 	VPSLLD    $0x10, Y3, Y3
 
-either684:
+either694:
 	VSUBPS       Y0, Y2, Y2
 	VSUBPS       (R9), Y2, Y2
 	VMULPS       Y1, Y2, Y2
@@ -10321,7 +10371,7 @@ either684:
 	VBROADCASTSS 12(BX), Y1
 	MOVQ         600(AX), R9
 	TESTB        $0x10, 52(AX)
-	JNZ          skip687
+	JNZ          skip697
 	VMOVUPS      (R9), Y4
 	VMULPS       (DI), Y4, Y4
 	VFMSUB231PS  Y0, Y4, Y2
@@ -10330,9 +10380,9 @@ either684:
 	VMULPS       32(DI), Y4, Y4
 	VFMSUB231PS  Y0, Y4, Y3
 	VSUBPS       Y1, Y3, Y3
-	JMP          either686
+	JMP          either696
 
-skip687:
+skip697:
 	VMOVUPS     (R9), Y4
 	VPMOVZXWD   (DI), Y5
 	VPSLLD      $0x10, Y5, Y5
@@ -10346,32 +10396,32 @@ skip687:
 	VFMSUB231PS Y0, Y4, Y3
 	VSUBPS      Y1, Y3, Y3
 
-either686:
+either696:
 	TESTB   $0x7f, 48(AX)
-	JZ      store688
+	JZ      store698
 	TESTB   $0x02, 48(AX)
-	JZ      skip689
+	JZ      skip699
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Y0
 	VADDPS  Y0, Y2, Y2
 	VMOVUPS 32(R9), Y0
 	VADDPS  Y0, Y3, Y3
 
-skip689:
-store688:
+skip699:
+store698:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip691
+	JNZ      skip701
 	TESTB    $0x80, 48(AX)
-	JZ       skip693
+	JZ       skip703
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    SI, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Y2, (R9)
 	VMOVNTPS Y3, 32(R9)
-	JMP      stored692
+	JMP      stored702
 
-skip693:
+skip703:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -10379,10 +10429,10 @@ skip693:
 	VMOVUPS Y2, (R9)
 	VMOVUPS Y3, 32(R9)
 
-stored692:
-	JMP either690
+stored702:
+	JMP either700
 
-skip691:
+skip701:
 	VBROADCASTSS x00000001<>+0(SB), Y0
 	VBROADCASTSS x00007fff<>+0(SB), Y1
 	VPSRLD       $0x10, Y2, Y4
@@ -10402,23 +10452,23 @@ skip691:
 	VPACKUSDW    Y3, Y2, Y2
 	VPERMQ       $0xd8, Y2, Y2
 	TESTB        $0x80, 48(AX)
-	JZ           skip695
+	JZ           skip705
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        SI, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y2, (R9)
-	JMP          stored694
+	JMP          stored704
 
-skip695:
+skip705:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
 	ADDQ    (AX), R9
 	VMOVUPS Y2, (R9)
 
-stored694:
-either690:
+stored704:
+either700:
 	MOVQ 512(AX), R9
 	SHLQ $0x02, R9
 	ADDQ R9, CX
@@ -10428,14 +10478,14 @@ either690:
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop679
+	JLT  loop689
 
-skip678:
-	JMP done619
+skip688:
+	JMP done629
 
-skip677:
+skip687:
 	CMPQ 32(AX), $0x00000008
-	JNE  skip696
+	JNE  skip706
 
 	// Width 8.
 	MOVQ 464(AX), CX
@@ -10445,45 +10495,45 @@ skip677:
 	MOVQ 488(AX), DI
 	MOVQ 680(AX), R8
 	CMPQ SI, 24(AX)
-	JGE  skip697
+	JGE  skip707
 
-loop698:
+loop708:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip700
+	JNZ        skip710
 	PREFETCHT1 (DX)
 	ADDQ       $0x00000020, DX
-	JMP        either699
+	JMP        either709
 
-skip700:
+skip710:
 	PREFETCHT1 (DX)
 	ADDQ       $0x00000010, DX
 
-either699:
+either709:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip702
+	JNZ        skip712
 	PREFETCHT1 (R8)
 	ADDQ       $0x00000020, R8
-	JMP        either701
+	JMP        either711
 
-skip702:
+skip712:
 	PREFETCHT1 (R8)
 	ADDQ       $0x00000010, R8
 
-either701:
+either711:
 	VBROADCASTSS (BX), Y0
 	VBROADCASTSS 4(BX), Y1
 	MOVQ         552(AX), R9
 	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip704
+	JNZ          skip714
 	VMOVUPS      (CX), Y2
-	JMP          either703
+	JMP          either713
 
-skip704:
+skip714:
 	VPMOVZXWD (CX), Y2
 	VPSLLD    $0x10, Y2, Y2
 
-either703:
+either713:
 	VSUBPS       Y0, Y2, Y2
 	VSUBPS       (R9), Y2, Y2
 	VMULPS       Y1, Y2, Y2
@@ -10492,14 +10542,14 @@ either703:
 	VBROADCASTSS 12(BX), Y1
 	MOVQ         600(AX), R9
 	TESTB        $0x10, 52(AX)
-	JNZ          skip706
+	JNZ          skip716
 	VMOVUPS      (R9), Y3
 	VMULPS       (DI), Y3, Y3
 	VFMSUB231PS  Y0, Y3, Y2
 	VSUBPS       Y1, Y2, Y2
-	JMP          either705
+	JMP          either715
 
-skip706:
+skip716:
 	VMOVUPS     (R9), Y3
 	VPMOVZXWD   (DI), Y4
 	VPSLLD      $0x10, Y4, Y4
@@ -10507,39 +10557,39 @@ skip706:
 	VFMSUB231PS Y0, Y3, Y2
 	VSUBPS      Y1, Y2, Y2
 
-either705:
+either715:
 	TESTB   $0x7f, 48(AX)
-	JZ      store707
+	JZ      store717
 	TESTB   $0x02, 48(AX)
-	JZ      skip708
+	JZ      skip718
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Y0
 	VADDPS  Y0, Y2, Y2
 
-skip708:
-store707:
+skip718:
+store717:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip710
+	JNZ      skip720
 	TESTB    $0x80, 48(AX)
-	JZ       skip712
+	JZ       skip722
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    SI, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Y2, (R9)
-	JMP      stored711
+	JMP      stored721
 
-skip712:
+skip722:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
 	ADDQ    (AX), R9
 	VMOVUPS Y2, (R9)
 
-stored711:
-	JMP either709
+stored721:
+	JMP either719
 
-skip710:
+skip720:
 	VBROADCASTSS x00000001<>+0(SB), Y0
 	VBROADCASTSS x00007fff<>+0(SB), Y1
 	VPSRLD       $0x10, Y2, Y3
@@ -10552,23 +10602,23 @@ skip710:
 	VPACKUSDW    Y2, Y2, Y2
 	VPERMQ       $0xd8, Y2, Y2
 	TESTB        $0x80, 48(AX)
-	JZ           skip714
+	JZ           skip724
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        SI, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     X2, (R9)
-	JMP          stored713
+	JMP          stored723
 
-skip714:
+skip724:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
 	ADDQ    (AX), R9
 	VMOVUPS X2, (R9)
 
-stored713:
-either709:
+stored723:
+either719:
 	MOVQ 512(AX), R9
 	SHLQ $0x02, R9
 	ADDQ R9, CX
@@ -10578,19 +10628,19 @@ either709:
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop698
+	JLT  loop708
 
-skip697:
-	JMP done619
+skip707:
+	JMP done629
 
-skip696:
-done619:
+skip706:
+done629:
 	VLDMXCSR (SP)
 	TESTB    $0x80, 48(AX)
-	JZ       skip715
+	JZ       skip725
 	SFENCE
 
-skip715:
+skip725:
 	VZEROUPPER
 	RET
 
@@ -10604,7 +10654,7 @@ TEXT ·normSumsAVX2(SB), $8-8
 	MOVL     CX, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip717
+	JNE      skip727
 
 	// Width 64.
 	VXORPS Y0, Y0, Y0
@@ -10622,46 +10672,46 @@ TEXT ·normSumsAVX2(SB), $8-8
 	MOVQ   488(AX), DI
 	MOVQ   680(AX), R8
 	CMPQ   SI, 24(AX)
-	JGE    skip718
+	JGE    skip728
 
-loop719:
+loop729:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip721
+	JNZ        skip731
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	ADDQ       $0x00000080, DX
-	JMP        either720
+	JMP        either730
 
-skip721:
+skip731:
 	PREFETCHT1 (DX)
 	ADDQ       $0x00000040, DX
 
-either720:
+either730:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip723
+	JNZ        skip733
 	PREFETCHT1 (R8)
 	PREFETCHT1 64(R8)
 	ADDQ       $0x00000080, R8
-	JMP        either722
+	JMP        either732
 
-skip723:
+skip733:
 	PREFETCHT1 (R8)
 	ADDQ       $0x00000040, R8
 
-either722:
+either732:
 	VBROADCASTSS (BX), Y8
 	VBROADCASTSS 4(BX), Y9
 	MOVQ         552(AX), R9
 	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip725
+	JNZ          skip735
 	VMOVUPS      (CX), Y10
 	VMOVUPS      32(CX), Y11
 	VMOVUPS      64(CX), Y12
 	VMOVUPS      96(CX), Y13
-	JMP          either724
+	JMP          either734
 
-skip725:
+skip735:
 	VPMOVZXWD (CX), Y10
 	VPSLLD    $0x10, Y10, Y10
 	VPMOVZXWD 16(CX), Y11
@@ -10671,7 +10721,7 @@ skip725:
 	VPMOVZXWD 48(CX), Y13
 	VPSLLD    $0x10, Y13, Y13
 
-either724:
+either734:
 	VSUBPS  Y8, Y10, Y10
 	VSUBPS  (R9), Y10, Y10
 	VMULPS  Y9, Y10, Y10
@@ -10689,14 +10739,14 @@ either724:
 	VMULPS  Y9, Y13, Y13
 	VMULPS  96(R10), Y13, Y13
 	TESTB   $0x10, 52(AX)
-	JNZ     skip727
+	JNZ     skip737
 	VMOVUPS (DI), Y8
 	VMOVUPS 32(DI), Y9
 	VMOVUPS 64(DI), Y14
 	VMOVUPS 96(DI), Y15
-	JMP     either726
+	JMP     either736
 
-skip727:
+skip737:
 	VPMOVZXWD (DI), Y8
 	VPSLLD    $0x10, Y8, Y8
 	VPMOVZXWD 16(DI), Y9
@@ -10706,7 +10756,7 @@ skip727:
 	VPMOVZXWD 48(DI), Y15
 	VPSLLD    $0x10, Y15, Y15
 
-either726:
+either736:
 	VADDPS      Y8, Y4, Y4
 	VFMADD231PS Y10, Y8, Y0
 	VADDPS      Y9, Y5, Y5
@@ -10724,9 +10774,9 @@ either726:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop719
+	JLT         loop729
 
-skip718:
+skip728:
 	MOVQ         624(AX), CX
 	VEXTRACTF128 $0x01, Y0, X8
 	VCVTPS2PD    X0, Y0
@@ -10800,68 +10850,68 @@ skip718:
 	MOVQ         488(AX), DI
 	MOVQ         680(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip729
+	JNZ          skip739
 	IMUL3Q       $0x00000080, 24(AX), R9
 	ADDQ         R9, DX
-	JMP          either728
+	JMP          either738
 
-skip729:
+skip739:
 	IMUL3Q $0x00000040, 24(AX), R9
 	ADDQ   R9, DX
 
-either728:
+either738:
 	TESTB  $0x10, 52(AX)
-	JNZ    skip731
+	JNZ    skip741
 	IMUL3Q $0x00000080, 24(AX), R9
 	ADDQ   R9, R8
-	JMP    either730
+	JMP    either740
 
-skip731:
+skip741:
 	IMUL3Q $0x00000040, 24(AX), R9
 	ADDQ   R9, R8
 
-either730:
+either740:
 	CMPQ SI, 24(AX)
-	JGE  skip732
+	JGE  skip742
 
-loop733:
+loop743:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip735
+	JNZ        skip745
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	ADDQ       $0x00000080, DX
-	JMP        either734
+	JMP        either744
 
-skip735:
+skip745:
 	PREFETCHT1 (DX)
 	ADDQ       $0x00000040, DX
 
-either734:
+either744:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip737
+	JNZ        skip747
 	PREFETCHT1 (R8)
 	PREFETCHT1 64(R8)
 	ADDQ       $0x00000080, R8
-	JMP        either736
+	JMP        either746
 
-skip737:
+skip747:
 	PREFETCHT1 (R8)
 	ADDQ       $0x00000040, R8
 
-either736:
+either746:
 	VBROADCASTSS (BX), Y8
 	VBROADCASTSS 4(BX), Y9
 	MOVQ         552(AX), R9
 	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip739
+	JNZ          skip749
 	VMOVUPS      128(CX), Y10
 	VMOVUPS      160(CX), Y11
 	VMOVUPS      192(CX), Y12
 	VMOVUPS      224(CX), Y13
-	JMP          either738
+	JMP          either748
 
-skip739:
+skip749:
 	VPMOVZXWD 64(CX), Y10
 	VPSLLD    $0x10, Y10, Y10
 	VPMOVZXWD 80(CX), Y11
@@ -10871,7 +10921,7 @@ skip739:
 	VPMOVZXWD 112(CX), Y13
 	VPSLLD    $0x10, Y13, Y13
 
-either738:
+either748:
 	VSUBPS  Y8, Y10, Y10
 	VSUBPS  128(R9), Y10, Y10
 	VMULPS  Y9, Y10, Y10
@@ -10889,14 +10939,14 @@ either738:
 	VMULPS  Y9, Y13, Y13
 	VMULPS  224(R10), Y13, Y13
 	TESTB   $0x10, 52(AX)
-	JNZ     skip741
+	JNZ     skip751
 	VMOVUPS 128(DI), Y8
 	VMOVUPS 160(DI), Y9
 	VMOVUPS 192(DI), Y14
 	VMOVUPS 224(DI), Y15
-	JMP     either740
+	JMP     either750
 
-skip741:
+skip751:
 	VPMOVZXWD 64(DI), Y8
 	VPSLLD    $0x10, Y8, Y8
 	VPMOVZXWD 80(DI), Y9
@@ -10906,7 +10956,7 @@ skip741:
 	VPMOVZXWD 112(DI), Y15
 	VPSLLD    $0x10, Y15, Y15
 
-either740:
+either750:
 	VADDPS      Y8, Y4, Y4
 	VFMADD231PS Y10, Y8, Y0
 	VADDPS      Y9, Y5, Y5
@@ -10924,9 +10974,9 @@ either740:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop733
+	JLT         loop743
 
-skip732:
+skip742:
 	MOVQ         624(AX), CX
 	VEXTRACTF128 $0x01, Y0, X8
 	VCVTPS2PD    X0, Y0
@@ -10985,11 +11035,11 @@ skip732:
 	VCVTPS2PD    X0, Y0
 	VADDPD       480(CX), Y0, Y0
 	VMOVUPD      Y0, 480(CX)
-	JMP          done716
+	JMP          done726
 
-skip717:
+skip727:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip742
+	JNE  skip752
 
 	// Width 48.
 	VXORPS Y0, Y0, Y0
@@ -11007,46 +11057,46 @@ skip717:
 	MOVQ   488(AX), DI
 	MOVQ   680(AX), R8
 	CMPQ   SI, 24(AX)
-	JGE    skip743
+	JGE    skip753
 
-loop744:
+loop754:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip746
+	JNZ        skip756
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	ADDQ       $0x00000080, DX
-	JMP        either745
+	JMP        either755
 
-skip746:
+skip756:
 	PREFETCHT1 (DX)
 	ADDQ       $0x00000040, DX
 
-either745:
+either755:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip748
+	JNZ        skip758
 	PREFETCHT1 (R8)
 	PREFETCHT1 64(R8)
 	ADDQ       $0x00000080, R8
-	JMP        either747
+	JMP        either757
 
-skip748:
+skip758:
 	PREFETCHT1 (R8)
 	ADDQ       $0x00000040, R8
 
-either747:
+either757:
 	VBROADCASTSS (BX), Y8
 	VBROADCASTSS 4(BX), Y9
 	MOVQ         552(AX), R9
 	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip750
+	JNZ          skip760
 	VMOVUPS      (CX), Y10
 	VMOVUPS      32(CX), Y11
 	VMOVUPS      64(CX), Y12
 	VMOVUPS      96(CX), Y13
-	JMP          either749
+	JMP          either759
 
-skip750:
+skip760:
 	VPMOVZXWD (CX), Y10
 	VPSLLD    $0x10, Y10, Y10
 	VPMOVZXWD 16(CX), Y11
@@ -11056,7 +11106,7 @@ skip750:
 	VPMOVZXWD 48(CX), Y13
 	VPSLLD    $0x10, Y13, Y13
 
-either749:
+either759:
 	VSUBPS  Y8, Y10, Y10
 	VSUBPS  (R9), Y10, Y10
 	VMULPS  Y9, Y10, Y10
@@ -11074,14 +11124,14 @@ either749:
 	VMULPS  Y9, Y13, Y13
 	VMULPS  96(R10), Y13, Y13
 	TESTB   $0x10, 52(AX)
-	JNZ     skip752
+	JNZ     skip762
 	VMOVUPS (DI), Y8
 	VMOVUPS 32(DI), Y9
 	VMOVUPS 64(DI), Y14
 	VMOVUPS 96(DI), Y15
-	JMP     either751
+	JMP     either761
 
-skip752:
+skip762:
 	VPMOVZXWD (DI), Y8
 	VPSLLD    $0x10, Y8, Y8
 	VPMOVZXWD 16(DI), Y9
@@ -11091,7 +11141,7 @@ skip752:
 	VPMOVZXWD 48(DI), Y15
 	VPSLLD    $0x10, Y15, Y15
 
-either751:
+either761:
 	VADDPS      Y8, Y4, Y4
 	VFMADD231PS Y10, Y8, Y0
 	VADDPS      Y9, Y5, Y5
@@ -11109,9 +11159,9 @@ either751:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop744
+	JLT         loop754
 
-skip743:
+skip753:
 	MOVQ         624(AX), CX
 	VEXTRACTF128 $0x01, Y0, X8
 	VCVTPS2PD    X0, Y0
@@ -11181,70 +11231,70 @@ skip743:
 	MOVQ         488(AX), DI
 	MOVQ         680(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip754
+	JNZ          skip764
 	IMUL3Q       $0x00000080, 24(AX), R9
 	ADDQ         R9, DX
-	JMP          either753
+	JMP          either763
 
-skip754:
+skip764:
 	IMUL3Q $0x00000040, 24(AX), R9
 	ADDQ   R9, DX
 
-either753:
+either763:
 	TESTB  $0x10, 52(AX)
-	JNZ    skip756
+	JNZ    skip766
 	IMUL3Q $0x00000080, 24(AX), R9
 	ADDQ   R9, R8
-	JMP    either755
+	JMP    either765
 
-skip756:
+skip766:
 	IMUL3Q $0x00000040, 24(AX), R9
 	ADDQ   R9, R8
 
-either755:
+either765:
 	CMPQ SI, 24(AX)
-	JGE  skip757
+	JGE  skip767
 
-loop758:
+loop768:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip760
+	JNZ        skip770
 	PREFETCHT1 (DX)
 	ADDQ       $0x00000040, DX
-	JMP        either759
+	JMP        either769
 
-skip760:
+skip770:
 	PREFETCHT1 (DX)
 	ADDQ       $0x00000020, DX
 
-either759:
+either769:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip762
+	JNZ        skip772
 	PREFETCHT1 (R8)
 	ADDQ       $0x00000040, R8
-	JMP        either761
+	JMP        either771
 
-skip762:
+skip772:
 	PREFETCHT1 (R8)
 	ADDQ       $0x00000020, R8
 
-either761:
+either771:
 	VBROADCASTSS (BX), Y4
 	VBROADCASTSS 4(BX), Y5
 	MOVQ         552(AX), R9
 	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip764
+	JNZ          skip774
 	VMOVUPS      128(CX), Y6
 	VMOVUPS      160(CX), Y7
-	JMP          either763
+	JMP          either773
 
-skip764:
+skip774:
 	VPMOVZXWD 64(CX), Y6
 	VPSLLD    $0x10, Y6, Y6
 	VPMOVZXWD 80(CX), Y7
 	VPSLLD    $0x10, Y7, Y7
 
-either763:
+either773:
 	VSUBPS  Y4, Y6, Y6
 	VSUBPS  128(R9), Y6, Y6
 	VMULPS  Y5, Y6, Y6
@@ -11254,18 +11304,18 @@ either763:
 	VMULPS  Y5, Y7, Y7
 	VMULPS  160(R10), Y7, Y7
 	TESTB   $0x10, 52(AX)
-	JNZ     skip766
+	JNZ     skip776
 	VMOVUPS 128(DI), Y4
 	VMOVUPS 160(DI), Y5
-	JMP     either765
+	JMP     either775
 
-skip766:
+skip776:
 	VPMOVZXWD 64(DI), Y4
 	VPSLLD    $0x10, Y4, Y4
 	VPMOVZXWD 80(DI), Y5
 	VPSLLD    $0x10, Y5, Y5
 
-either765:
+either775:
 	VADDPS      Y4, Y2, Y2
 	VFMADD231PS Y6, Y4, Y0
 	VADDPS      Y5, Y3, Y3
@@ -11279,9 +11329,9 @@ either765:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop758
+	JLT         loop768
 
-skip757:
+skip767:
 	MOVQ         624(AX), CX
 	VEXTRACTF128 $0x01, Y0, X4
 	VCVTPS2PD    X0, Y0
@@ -11312,11 +11362,11 @@ skip757:
 	VCVTPS2PD    X0, Y0
 	VADDPD       352(CX), Y0, Y0
 	VMOVUPD      Y0, 352(CX)
-	JMP          done716
+	JMP          done726
 
-skip742:
+skip752:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip767
+	JNE  skip777
 
 	// Width 32.
 	VXORPS Y0, Y0, Y0
@@ -11334,46 +11384,46 @@ skip742:
 	MOVQ   488(AX), DI
 	MOVQ   680(AX), R8
 	CMPQ   SI, 24(AX)
-	JGE    skip768
+	JGE    skip778
 
-loop769:
+loop779:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip771
+	JNZ        skip781
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	ADDQ       $0x00000080, DX
-	JMP        either770
+	JMP        either780
 
-skip771:
+skip781:
 	PREFETCHT1 (DX)
 	ADDQ       $0x00000040, DX
 
-either770:
+either780:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip773
+	JNZ        skip783
 	PREFETCHT1 (R8)
 	PREFETCHT1 64(R8)
 	ADDQ       $0x00000080, R8
-	JMP        either772
+	JMP        either782
 
-skip773:
+skip783:
 	PREFETCHT1 (R8)
 	ADDQ       $0x00000040, R8
 
-either772:
+either782:
 	VBROADCASTSS (BX), Y8
 	VBROADCASTSS 4(BX), Y9
 	MOVQ         552(AX), R9
 	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip775
+	JNZ          skip785
 	VMOVUPS      (CX), Y10
 	VMOVUPS      32(CX), Y11
 	VMOVUPS      64(CX), Y12
 	VMOVUPS      96(CX), Y13
-	JMP          either774
+	JMP          either784
 
-skip775:
+skip785:
 	VPMOVZXWD (CX), Y10
 	VPSLLD    $0x10, Y10, Y10
 	VPMOVZXWD 16(CX), Y11
@@ -11383,7 +11433,7 @@ skip775:
 	VPMOVZXWD 48(CX), Y13
 	VPSLLD    $0x10, Y13, Y13
 
-either774:
+either784:
 	VSUBPS  Y8, Y10, Y10
 	VSUBPS  (R9), Y10, Y10
 	VMULPS  Y9, Y10, Y10
@@ -11401,14 +11451,14 @@ either774:
 	VMULPS  Y9, Y13, Y13
 	VMULPS  96(R10), Y13, Y13
 	TESTB   $0x10, 52(AX)
-	JNZ     skip777
+	JNZ     skip787
 	VMOVUPS (DI), Y8
 	VMOVUPS 32(DI), Y9
 	VMOVUPS 64(DI), Y14
 	VMOVUPS 96(DI), Y15
-	JMP     either776
+	JMP     either786
 
-skip777:
+skip787:
 	VPMOVZXWD (DI), Y8
 	VPSLLD    $0x10, Y8, Y8
 	VPMOVZXWD 16(DI), Y9
@@ -11418,7 +11468,7 @@ skip777:
 	VPMOVZXWD 48(DI), Y15
 	VPSLLD    $0x10, Y15, Y15
 
-either776:
+either786:
 	VADDPS      Y8, Y4, Y4
 	VFMADD231PS Y10, Y8, Y0
 	VADDPS      Y9, Y5, Y5
@@ -11436,9 +11486,9 @@ either776:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop769
+	JLT         loop779
 
-skip768:
+skip778:
 	MOVQ         624(AX), CX
 	VEXTRACTF128 $0x01, Y0, X8
 	VCVTPS2PD    X0, Y0
@@ -11497,11 +11547,11 @@ skip768:
 	VCVTPS2PD    X0, Y0
 	VADDPD       224(CX), Y0, Y0
 	VMOVUPD      Y0, 224(CX)
-	JMP          done716
+	JMP          done726
 
-skip767:
+skip777:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip778
+	JNE  skip788
 
 	// Width 16.
 	VXORPS Y0, Y0, Y0
@@ -11515,48 +11565,48 @@ skip767:
 	MOVQ   488(AX), DI
 	MOVQ   680(AX), R8
 	CMPQ   SI, 24(AX)
-	JGE    skip779
+	JGE    skip789
 
-loop780:
+loop790:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip782
+	JNZ        skip792
 	PREFETCHT1 (DX)
 	ADDQ       $0x00000040, DX
-	JMP        either781
+	JMP        either791
 
-skip782:
+skip792:
 	PREFETCHT1 (DX)
 	ADDQ       $0x00000020, DX
 
-either781:
+either791:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip784
+	JNZ        skip794
 	PREFETCHT1 (R8)
 	ADDQ       $0x00000040, R8
-	JMP        either783
+	JMP        either793
 
-skip784:
+skip794:
 	PREFETCHT1 (R8)
 	ADDQ       $0x00000020, R8
 
-either783:
+either793:
 	VBROADCASTSS (BX), Y4
 	VBROADCASTSS 4(BX), Y5
 	MOVQ         552(AX), R9
 	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip786
+	JNZ          skip796
 	VMOVUPS      (CX), Y6
 	VMOVUPS      32(CX), Y7
-	JMP          either785
+	JMP          either795
 
-skip786:
+skip796:
 	VPMOVZXWD (CX), Y6
 	VPSLLD    $0x10, Y6, Y6
 	VPMOVZXWD 16(CX), Y7
 	VPSLLD    $0x10, Y7, Y7
 
-either785:
+either795:
 	VSUBPS  Y4, Y6, Y6
 	VSUBPS  (R9), Y6, Y6
 	VMULPS  Y5, Y6, Y6
@@ -11566,18 +11616,18 @@ either785:
 	VMULPS  Y5, Y7, Y7
 	VMULPS  32(R10), Y7, Y7
 	TESTB   $0x10, 52(AX)
-	JNZ     skip788
+	JNZ     skip798
 	VMOVUPS (DI), Y4
 	VMOVUPS 32(DI), Y5
-	JMP     either787
+	JMP     either797
 
-skip788:
+skip798:
 	VPMOVZXWD (DI), Y4
 	VPSLLD    $0x10, Y4, Y4
 	VPMOVZXWD 16(DI), Y5
 	VPSLLD    $0x10, Y5, Y5
 
-either787:
+either797:
 	VADDPS      Y4, Y2, Y2
 	VFMADD231PS Y6, Y4, Y0
 	VADDPS      Y5, Y3, Y3
@@ -11591,9 +11641,9 @@ either787:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop780
+	JLT         loop790
 
-skip779:
+skip789:
 	MOVQ         624(AX), CX
 	VEXTRACTF128 $0x01, Y0, X4
 	VCVTPS2PD    X0, Y0
@@ -11624,11 +11674,11 @@ skip779:
 	VCVTPS2PD    X0, Y0
 	VADDPD       96(CX), Y0, Y0
 	VMOVUPD      Y0, 96(CX)
-	JMP          done716
+	JMP          done726
 
-skip778:
+skip788:
 	CMPQ 32(AX), $0x00000008
-	JNE  skip789
+	JNE  skip799
 
 	// Width 8.
 	VXORPS Y0, Y0, Y0
@@ -11640,59 +11690,59 @@ skip778:
 	MOVQ   488(AX), DI
 	MOVQ   680(AX), R8
 	CMPQ   SI, 24(AX)
-	JGE    skip790
+	JGE    skip800
 
-loop791:
+loop801:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip793
+	JNZ        skip803
 	PREFETCHT1 (DX)
 	ADDQ       $0x00000020, DX
-	JMP        either792
+	JMP        either802
 
-skip793:
+skip803:
 	PREFETCHT1 (DX)
 	ADDQ       $0x00000010, DX
 
-either792:
+either802:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip795
+	JNZ        skip805
 	PREFETCHT1 (R8)
 	ADDQ       $0x00000020, R8
-	JMP        either794
+	JMP        either804
 
-skip795:
+skip805:
 	PREFETCHT1 (R8)
 	ADDQ       $0x00000010, R8
 
-either794:
+either804:
 	VBROADCASTSS (BX), Y2
 	VBROADCASTSS 4(BX), Y3
 	MOVQ         552(AX), R9
 	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip797
+	JNZ          skip807
 	VMOVUPS      (CX), Y4
-	JMP          either796
+	JMP          either806
 
-skip797:
+skip807:
 	VPMOVZXWD (CX), Y4
 	VPSLLD    $0x10, Y4, Y4
 
-either796:
+either806:
 	VSUBPS  Y2, Y4, Y4
 	VSUBPS  (R9), Y4, Y4
 	VMULPS  Y3, Y4, Y4
 	VMULPS  (R10), Y4, Y4
 	TESTB   $0x10, 52(AX)
-	JNZ     skip799
+	JNZ     skip809
 	VMOVUPS (DI), Y2
-	JMP     either798
+	JMP     either808
 
-skip799:
+skip809:
 	VPMOVZXWD (DI), Y2
 	VPSLLD    $0x10, Y2, Y2
 
-either798:
+either808:
 	VADDPS      Y2, Y1, Y1
 	VFMADD231PS Y4, Y2, Y0
 	MOVQ        512(AX), R9
@@ -11704,9 +11754,9 @@ either798:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop791
+	JLT         loop801
 
-skip790:
+skip800:
 	MOVQ         624(AX), CX
 	VEXTRACTF128 $0x01, Y0, X2
 	VCVTPS2PD    X0, Y0
@@ -11723,16 +11773,16 @@ skip790:
 	VCVTPS2PD    X0, Y0
 	VADDPD       32(CX), Y0, Y0
 	VMOVUPD      Y0, 32(CX)
-	JMP          done716
+	JMP          done726
 
-skip789:
-done716:
+skip799:
+done726:
 	VLDMXCSR (SP)
 	TESTB    $0x80, 48(AX)
-	JZ       skip800
+	JZ       skip810
 	SFENCE
 
-skip800:
+skip810:
 	VZEROUPPER
 	RET
 
@@ -11746,7 +11796,7 @@ TEXT ·deviationsAVX2(SB), $8-8
 	MOVL     CX, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip802
+	JNE      skip812
 
 	// Width 64.
 	VXORPS Y0, Y0, Y0
@@ -11758,34 +11808,34 @@ TEXT ·deviationsAVX2(SB), $8-8
 	MOVQ   528(AX), BX
 	XORL   SI, SI
 	CMPQ   SI, 24(AX)
-	JGE    skip803
+	JGE    skip813
 
-loop804:
+loop814:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip806
+	JNZ        skip816
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	ADDQ       $0x00000080, DX
-	JMP        either805
+	JMP        either815
 
-skip806:
+skip816:
 	PREFETCHT1 (DX)
 	ADDQ       $0x00000040, DX
 
-either805:
+either815:
 	VBROADCASTSS (BX), Y4
 	VBROADCASTSS 4(BX), Y5
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip808
+	JNZ          skip818
 	VMOVUPS      (CX), Y6
 	VMOVUPS      32(CX), Y7
 	VMOVUPS      64(CX), Y8
 	VMOVUPS      96(CX), Y9
-	JMP          either807
+	JMP          either817
 
-skip808:
+skip818:
 	VPMOVZXWD (CX), Y6
 	VPSLLD    $0x10, Y6, Y6
 	VPMOVZXWD 16(CX), Y7
@@ -11795,7 +11845,7 @@ skip808:
 	VPMOVZXWD 48(CX), Y9
 	VPSLLD    $0x10, Y9, Y9
 
-either807:
+either817:
 	VSUBPS      Y4, Y6, Y6
 	VSUBPS      (DI), Y6, Y6
 	VMULPS      Y5, Y6, Y6
@@ -11822,9 +11872,9 @@ either807:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop804
+	JLT         loop814
 
-skip803:
+skip813:
 	MOVQ         624(AX), CX
 	VEXTRACTF128 $0x01, Y0, X4
 	VCVTPS2PD    X0, Y0
@@ -11863,45 +11913,45 @@ skip803:
 	MOVQ         528(AX), BX
 	XORL         SI, SI
 	TESTB        $0x08, 52(AX)
-	JNZ          skip810
+	JNZ          skip820
 	IMUL3Q       $0x00000080, 24(AX), DI
 	ADDQ         DI, DX
-	JMP          either809
+	JMP          either819
 
-skip810:
+skip820:
 	IMUL3Q $0x00000040, 24(AX), DI
 	ADDQ   DI, DX
 
-either809:
+either819:
 	CMPQ SI, 24(AX)
-	JGE  skip811
+	JGE  skip821
 
-loop812:
+loop822:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip814
+	JNZ        skip824
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	ADDQ       $0x00000080, DX
-	JMP        either813
+	JMP        either823
 
-skip814:
+skip824:
 	PREFETCHT1 (DX)
 	ADDQ       $0x00000040, DX
 
-either813:
+either823:
 	VBROADCASTSS (BX), Y4
 	VBROADCASTSS 4(BX), Y5
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip816
+	JNZ          skip826
 	VMOVUPS      128(CX), Y6
 	VMOVUPS      160(CX), Y7
 	VMOVUPS      192(CX), Y8
 	VMOVUPS      224(CX), Y9
-	JMP          either815
+	JMP          either825
 
-skip816:
+skip826:
 	VPMOVZXWD 64(CX), Y6
 	VPSLLD    $0x10, Y6, Y6
 	VPMOVZXWD 80(CX), Y7
@@ -11911,7 +11961,7 @@ skip816:
 	VPMOVZXWD 112(CX), Y9
 	VPSLLD    $0x10, Y9, Y9
 
-either815:
+either825:
 	VSUBPS      Y4, Y6, Y6
 	VSUBPS      128(DI), Y6, Y6
 	VMULPS      Y5, Y6, Y6
@@ -11938,9 +11988,9 @@ either815:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop812
+	JLT         loop822
 
-skip811:
+skip821:
 	MOVQ         624(AX), CX
 	VEXTRACTF128 $0x01, Y0, X4
 	VCVTPS2PD    X0, Y0
@@ -11970,11 +12020,11 @@ skip811:
 	VCVTPS2PD    X0, Y0
 	VADDPD       480(CX), Y0, Y0
 	VMOVUPD      Y0, 480(CX)
-	JMP          done801
+	JMP          done811
 
-skip802:
+skip812:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip817
+	JNE  skip827
 
 	// Width 48.
 	VXORPS Y0, Y0, Y0
@@ -11986,34 +12036,34 @@ skip802:
 	MOVQ   528(AX), BX
 	XORL   SI, SI
 	CMPQ   SI, 24(AX)
-	JGE    skip818
+	JGE    skip828
 
-loop819:
+loop829:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip821
+	JNZ        skip831
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	ADDQ       $0x00000080, DX
-	JMP        either820
+	JMP        either830
 
-skip821:
+skip831:
 	PREFETCHT1 (DX)
 	ADDQ       $0x00000040, DX
 
-either820:
+either830:
 	VBROADCASTSS (BX), Y4
 	VBROADCASTSS 4(BX), Y5
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip823
+	JNZ          skip833
 	VMOVUPS      (CX), Y6
 	VMOVUPS      32(CX), Y7
 	VMOVUPS      64(CX), Y8
 	VMOVUPS      96(CX), Y9
-	JMP          either822
+	JMP          either832
 
-skip823:
+skip833:
 	VPMOVZXWD (CX), Y6
 	VPSLLD    $0x10, Y6, Y6
 	VPMOVZXWD 16(CX), Y7
@@ -12023,7 +12073,7 @@ skip823:
 	VPMOVZXWD 48(CX), Y9
 	VPSLLD    $0x10, Y9, Y9
 
-either822:
+either832:
 	VSUBPS      Y4, Y6, Y6
 	VSUBPS      (DI), Y6, Y6
 	VMULPS      Y5, Y6, Y6
@@ -12050,9 +12100,9 @@ either822:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop819
+	JLT         loop829
 
-skip818:
+skip828:
 	MOVQ         624(AX), CX
 	VEXTRACTF128 $0x01, Y0, X4
 	VCVTPS2PD    X0, Y0
@@ -12089,48 +12139,48 @@ skip818:
 	MOVQ         528(AX), BX
 	XORL         SI, SI
 	TESTB        $0x08, 52(AX)
-	JNZ          skip825
+	JNZ          skip835
 	IMUL3Q       $0x00000080, 24(AX), DI
 	ADDQ         DI, DX
-	JMP          either824
+	JMP          either834
 
-skip825:
+skip835:
 	IMUL3Q $0x00000040, 24(AX), DI
 	ADDQ   DI, DX
 
-either824:
+either834:
 	CMPQ SI, 24(AX)
-	JGE  skip826
+	JGE  skip836
 
-loop827:
+loop837:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip829
+	JNZ        skip839
 	PREFETCHT1 (DX)
 	ADDQ       $0x00000040, DX
-	JMP        either828
+	JMP        either838
 
-skip829:
+skip839:
 	PREFETCHT1 (DX)
 	ADDQ       $0x00000020, DX
 
-either828:
+either838:
 	VBROADCASTSS (BX), Y2
 	VBROADCASTSS 4(BX), Y3
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip831
+	JNZ          skip841
 	VMOVUPS      128(CX), Y4
 	VMOVUPS      160(CX), Y5
-	JMP          either830
+	JMP          either840
 
-skip831:
+skip841:
 	VPMOVZXWD 64(CX), Y4
 	VPSLLD    $0x10, Y4, Y4
 	VPMOVZXWD 80(CX), Y5
 	VPSLLD    $0x10, Y5, Y5
 
-either830:
+either840:
 	VSUBPS      Y2, Y4, Y4
 	VSUBPS      128(DI), Y4, Y4
 	VMULPS      Y3, Y4, Y4
@@ -12147,9 +12197,9 @@ either830:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop827
+	JLT         loop837
 
-skip826:
+skip836:
 	MOVQ         624(AX), CX
 	VEXTRACTF128 $0x01, Y0, X2
 	VCVTPS2PD    X0, Y0
@@ -12165,11 +12215,11 @@ skip826:
 	VCVTPS2PD    X0, Y0
 	VADDPD       352(CX), Y0, Y0
 	VMOVUPD      Y0, 352(CX)
-	JMP          done801
+	JMP          done811
 
-skip817:
+skip827:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip832
+	JNE  skip842
 
 	// Width 32.
 	VXORPS Y0, Y0, Y0
@@ -12181,34 +12231,34 @@ skip817:
 	MOVQ   528(AX), BX
 	XORL   SI, SI
 	CMPQ   SI, 24(AX)
-	JGE    skip833
+	JGE    skip843
 
-loop834:
+loop844:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip836
+	JNZ        skip846
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	ADDQ       $0x00000080, DX
-	JMP        either835
+	JMP        either845
 
-skip836:
+skip846:
 	PREFETCHT1 (DX)
 	ADDQ       $0x00000040, DX
 
-either835:
+either845:
 	VBROADCASTSS (BX), Y4
 	VBROADCASTSS 4(BX), Y5
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip838
+	JNZ          skip848
 	VMOVUPS      (CX), Y6
 	VMOVUPS      32(CX), Y7
 	VMOVUPS      64(CX), Y8
 	VMOVUPS      96(CX), Y9
-	JMP          either837
+	JMP          either847
 
-skip838:
+skip848:
 	VPMOVZXWD (CX), Y6
 	VPSLLD    $0x10, Y6, Y6
 	VPMOVZXWD 16(CX), Y7
@@ -12218,7 +12268,7 @@ skip838:
 	VPMOVZXWD 48(CX), Y9
 	VPSLLD    $0x10, Y9, Y9
 
-either837:
+either847:
 	VSUBPS      Y4, Y6, Y6
 	VSUBPS      (DI), Y6, Y6
 	VMULPS      Y5, Y6, Y6
@@ -12245,9 +12295,9 @@ either837:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop834
+	JLT         loop844
 
-skip833:
+skip843:
 	MOVQ         624(AX), CX
 	VEXTRACTF128 $0x01, Y0, X4
 	VCVTPS2PD    X0, Y0
@@ -12277,11 +12327,11 @@ skip833:
 	VCVTPS2PD    X0, Y0
 	VADDPD       224(CX), Y0, Y0
 	VMOVUPD      Y0, 224(CX)
-	JMP          done801
+	JMP          done811
 
-skip832:
+skip842:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip839
+	JNE  skip849
 
 	// Width 16.
 	VXORPS Y0, Y0, Y0
@@ -12291,37 +12341,37 @@ skip832:
 	MOVQ   528(AX), BX
 	XORL   SI, SI
 	CMPQ   SI, 24(AX)
-	JGE    skip840
+	JGE    skip850
 
-loop841:
+loop851:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip843
+	JNZ        skip853
 	PREFETCHT1 (DX)
 	ADDQ       $0x00000040, DX
-	JMP        either842
+	JMP        either852
 
-skip843:
+skip853:
 	PREFETCHT1 (DX)
 	ADDQ       $0x00000020, DX
 
-either842:
+either852:
 	VBROADCASTSS (BX), Y2
 	VBROADCASTSS 4(BX), Y3
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip845
+	JNZ          skip855
 	VMOVUPS      (CX), Y4
 	VMOVUPS      32(CX), Y5
-	JMP          either844
+	JMP          either854
 
-skip845:
+skip855:
 	VPMOVZXWD (CX), Y4
 	VPSLLD    $0x10, Y4, Y4
 	VPMOVZXWD 16(CX), Y5
 	VPSLLD    $0x10, Y5, Y5
 
-either844:
+either854:
 	VSUBPS      Y2, Y4, Y4
 	VSUBPS      (DI), Y4, Y4
 	VMULPS      Y3, Y4, Y4
@@ -12338,9 +12388,9 @@ either844:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop841
+	JLT         loop851
 
-skip840:
+skip850:
 	MOVQ         624(AX), CX
 	VEXTRACTF128 $0x01, Y0, X2
 	VCVTPS2PD    X0, Y0
@@ -12356,11 +12406,11 @@ skip840:
 	VCVTPS2PD    X0, Y0
 	VADDPD       96(CX), Y0, Y0
 	VMOVUPD      Y0, 96(CX)
-	JMP          done801
+	JMP          done811
 
-skip839:
+skip849:
 	CMPQ 32(AX), $0x00000008
-	JNE  skip846
+	JNE  skip856
 
 	// Width 8.
 	VXORPS Y0, Y0, Y0
@@ -12369,34 +12419,34 @@ skip839:
 	MOVQ   528(AX), BX
 	XORL   SI, SI
 	CMPQ   SI, 24(AX)
-	JGE    skip847
+	JGE    skip857
 
-loop848:
+loop858:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip850
+	JNZ        skip860
 	PREFETCHT1 (DX)
 	ADDQ       $0x00000020, DX
-	JMP        either849
+	JMP        either859
 
-skip850:
+skip860:
 	PREFETCHT1 (DX)
 	ADDQ       $0x00000010, DX
 
-either849:
+either859:
 	VBROADCASTSS (BX), Y1
 	VBROADCASTSS 4(BX), Y2
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip852
+	JNZ          skip862
 	VMOVUPS      (CX), Y3
-	JMP          either851
+	JMP          either861
 
-skip852:
+skip862:
 	VPMOVZXWD (CX), Y3
 	VPSLLD    $0x10, Y3, Y3
 
-either851:
+either861:
 	VSUBPS      Y1, Y3, Y3
 	VSUBPS      (DI), Y3, Y3
 	VMULPS      Y2, Y3, Y3
@@ -12408,9 +12458,9 @@ either851:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop848
+	JLT         loop858
 
-skip847:
+skip857:
 	MOVQ         624(AX), CX
 	VEXTRACTF128 $0x01, Y0, X1
 	VCVTPS2PD    X0, Y0
@@ -12419,16 +12469,16 @@ skip847:
 	VCVTPS2PD    X1, Y0
 	VADDPD       32(CX), Y0, Y0
 	VMOVUPD      Y0, 32(CX)
-	JMP          done801
+	JMP          done811
 
-skip846:
-done801:
+skip856:
+done811:
 	VLDMXCSR (SP)
 	TESTB    $0x80, 48(AX)
-	JZ       skip853
+	JZ       skip863
 	SFENCE
 
-skip853:
+skip863:
 	VZEROUPPER
 	RET
 
@@ -12455,9 +12505,9 @@ TEXT ·momentsAVX2(SB), $8-8
 	MOVL         SI, 4(SP)
 	VLDMXCSR     4(SP)
 	CMPQ         BX, 112(AX)
-	JGE          skip854
+	JGE          skip864
 
-loop855:
+loop865:
 	MOVQ   80(AX), SI
 	SHLQ   $0x02, SI
 	IMULQ  BX, SI
@@ -12468,43 +12518,43 @@ loop855:
 	VXORPS Y2, Y2, Y2
 	XORL   R8, R8
 	CMPQ   R8, DX
-	JGE    skip856
+	JGE    skip866
 
-loop857:
+loop867:
 	TESTB      $0x08, 96(AX)
-	JNZ        skip859
+	JNZ        skip869
 	PREFETCHT1 (DI)(R8*1)
 	VMOVUPS    (SI)(R8*1), Y3
-	JMP        either858
+	JMP        either868
 
-skip859:
+skip869:
 	MOVQ       R8, R9
 	SHRQ       $0x01, R9
 	PREFETCHT1 (DI)(R9*1)
 	VPMOVZXWD  (SI)(R9*1), Y3
 	VPSLLD     $0x10, Y3, Y3
 
-either858:
+either868:
 	VADDPS Y3, Y2, Y2
 	ADDQ   $0x20, R8
 	CMPQ   R8, DX
-	JLT    loop857
+	JLT    loop867
 
-skip856:
+skip866:
 	TESTB      $0x08, 96(AX)
-	JNZ        skip861
+	JNZ        skip871
 	PREFETCHT1 (DI)(DX*1)
 	VMOVUPS    (SI)(DX*1), Y3
-	JMP        either860
+	JMP        either870
 
-skip861:
+skip871:
 	MOVQ       DX, R8
 	SHRQ       $0x01, R8
 	PREFETCHT1 (DI)(R8*1)
 	VPMOVZXWD  (SI)(R8*1), Y3
 	VPSLLD     $0x10, Y3, Y3
 
-either860:
+either870:
 	VANDPS     Y0, Y3, Y3
 	VADDPS     Y3, Y2, Y2
 	VPERM2F128 $0x01, Y2, Y2, Y3
@@ -12517,45 +12567,45 @@ either860:
 	VXORPS     Y3, Y3, Y3
 	XORL       R8, R8
 	CMPQ       R8, DX
-	JGE        skip862
+	JGE        skip872
 
-loop863:
+loop873:
 	TESTB      $0x08, 96(AX)
-	JNZ        skip865
+	JNZ        skip875
 	PREFETCHT1 (DI)(R8*1)
 	VMOVUPS    (SI)(R8*1), Y4
-	JMP        either864
+	JMP        either874
 
-skip865:
+skip875:
 	MOVQ       R8, R9
 	SHRQ       $0x01, R9
 	PREFETCHT1 (DI)(R9*1)
 	VPMOVZXWD  (SI)(R9*1), Y4
 	VPSLLD     $0x10, Y4, Y4
 
-either864:
+either874:
 	VSUBPS Y2, Y4, Y4
 	VMULPS Y4, Y4, Y4
 	VADDPS Y4, Y3, Y3
 	ADDQ   $0x20, R8
 	CMPQ   R8, DX
-	JLT    loop863
+	JLT    loop873
 
-skip862:
+skip872:
 	TESTB      $0x08, 96(AX)
-	JNZ        skip867
+	JNZ        skip877
 	PREFETCHT1 (DI)(DX*1)
 	VMOVUPS    (SI)(DX*1), Y4
-	JMP        either866
+	JMP        either876
 
-skip867:
+skip877:
 	MOVQ       DX, R8
 	SHRQ       $0x01, R8
 	PREFETCHT1 (DI)(R8*1)
 	VPMOVZXWD  (SI)(R8*1), Y4
 	VPSLLD     $0x10, Y4, Y4
 
-either866:
+either876:
 	VSUBPS       Y2, Y4, Y4
 	VMULPS       Y4, Y4, Y4
 	VANDPS       Y0, Y4, Y4
@@ -12575,7 +12625,7 @@ either866:
 	VMOVSS       X2, (CX)
 	VMOVSS       X3, 4(CX)
 	CMPQ         24(AX), $0x00
-	JEQ          skip868
+	JEQ          skip878
 	MOVQ         88(AX), R8
 	SHLQ         $0x02, R8
 	IMULQ        BX, R8
@@ -12587,75 +12637,75 @@ either866:
 	VXORPS       Y4, Y4, Y4
 	XORL         R11, R11
 	CMPQ         R11, DX
-	JGE          skip869
+	JGE          skip879
 
-loop870:
+loop880:
 	TESTB      $0x10, 96(AX)
-	JNZ        skip872
+	JNZ        skip882
 	PREFETCHT1 (R9)(R11*1)
 	VMOVUPS    (R8)(R11*1), Y5
-	JMP        either871
+	JMP        either881
 
-skip872:
+skip882:
 	MOVQ       R11, R12
 	SHRQ       $0x01, R12
 	PREFETCHT1 (R9)(R12*1)
 	VPMOVZXWD  (R8)(R12*1), Y5
 	VPSLLD     $0x10, Y5, Y5
 
-either871:
+either881:
 	VMULPS     (R10)(R11*1), Y5, Y5
 	TESTB      $0x08, 96(AX)
-	JNZ        skip874
+	JNZ        skip884
 	PREFETCHT1 (DI)(R11*1)
 	VMOVUPS    (SI)(R11*1), Y6
-	JMP        either873
+	JMP        either883
 
-skip874:
+skip884:
 	MOVQ       R11, R12
 	SHRQ       $0x01, R12
 	PREFETCHT1 (DI)(R12*1)
 	VPMOVZXWD  (SI)(R12*1), Y6
 	VPSLLD     $0x10, Y6, Y6
 
-either873:
+either883:
 	VSUBPS Y2, Y6, Y6
 	VMULPS Y6, Y5, Y5
 	VADDPS Y5, Y4, Y4
 	ADDQ   $0x20, R11
 	CMPQ   R11, DX
-	JLT    loop870
+	JLT    loop880
 
-skip869:
+skip879:
 	TESTB      $0x10, 96(AX)
-	JNZ        skip876
+	JNZ        skip886
 	PREFETCHT1 (R9)(DX*1)
 	VMOVUPS    (R8)(DX*1), Y5
-	JMP        either875
+	JMP        either885
 
-skip876:
+skip886:
 	MOVQ       DX, R11
 	SHRQ       $0x01, R11
 	PREFETCHT1 (R9)(R11*1)
 	VPMOVZXWD  (R8)(R11*1), Y5
 	VPSLLD     $0x10, Y5, Y5
 
-either875:
+either885:
 	VMULPS     (R10)(DX*1), Y5, Y5
 	TESTB      $0x08, 96(AX)
-	JNZ        skip878
+	JNZ        skip888
 	PREFETCHT1 (DI)(DX*1)
 	VMOVUPS    (SI)(DX*1), Y6
-	JMP        either877
+	JMP        either887
 
-skip878:
+skip888:
 	MOVQ       DX, R11
 	SHRQ       $0x01, R11
 	PREFETCHT1 (DI)(R11*1)
 	VPMOVZXWD  (SI)(R11*1), Y6
 	VPSLLD     $0x10, Y6, Y6
 
-either877:
+either887:
 	VSUBPS     Y2, Y6, Y2
 	VMULPS     Y2, Y5, Y2
 	VANDPS     Y0, Y2, Y2
@@ -12675,44 +12725,44 @@ either877:
 	VXORPS     Y2, Y2, Y2
 	XORL       SI, SI
 	CMPQ       SI, DX
-	JGE        skip879
+	JGE        skip889
 
-loop880:
+loop890:
 	TESTB      $0x10, 96(AX)
-	JNZ        skip882
+	JNZ        skip892
 	PREFETCHT1 (R9)(SI*1)
 	VMOVUPS    (R8)(SI*1), Y4
-	JMP        either881
+	JMP        either891
 
-skip882:
+skip892:
 	MOVQ       SI, DI
 	SHRQ       $0x01, DI
 	PREFETCHT1 (R9)(DI*1)
 	VPMOVZXWD  (R8)(DI*1), Y4
 	VPSLLD     $0x10, Y4, Y4
 
-either881:
+either891:
 	VMULPS (R10)(SI*1), Y4, Y4
 	VADDPS Y4, Y2, Y2
 	ADDQ   $0x20, SI
 	CMPQ   SI, DX
-	JLT    loop880
+	JLT    loop890
 
-skip879:
+skip889:
 	TESTB      $0x10, 96(AX)
-	JNZ        skip884
+	JNZ        skip894
 	PREFETCHT1 (R9)(DX*1)
 	VMOVUPS    (R8)(DX*1), Y4
-	JMP        either883
+	JMP        either893
 
-skip884:
+skip894:
 	MOVQ       DX, SI
 	SHRQ       $0x01, SI
 	PREFETCHT1 (R9)(SI*1)
 	VPMOVZXWD  (R8)(SI*1), Y4
 	VPSLLD     $0x10, Y4, Y4
 
-either883:
+either893:
 	VMULPS     (R10)(DX*1), Y4, Y4
 	VANDPS     Y0, Y4, Y4
 	VADDPS     Y4, Y2, Y2
@@ -12726,13 +12776,13 @@ either883:
 	VMULPS     Y3, Y2, Y2
 	VMOVSS     X2, 12(CX)
 
-skip868:
+skip878:
 	ADDQ $0x10, CX
 	ADDQ $0x01, BX
 	CMPQ BX, 112(AX)
-	JLT  loop855
+	JLT  loop865
 
-skip854:
+skip864:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -12806,9 +12856,9 @@ TEXT ·logSumsAVX2(SB), $24-8
 	MOVL     DX, 20(SP)
 	VLDMXCSR 20(SP)
 	CMPQ     CX, 48(AX)
-	JGE      skip885
+	JGE      skip895
 
-loop886:
+loop896:
 	MOVQ           120(AX), DX
 	SHLQ           $0x02, DX
 	IMULQ          CX, DX
@@ -12820,12 +12870,12 @@ loop886:
 	MOVQ           (BX)(CX*8), DX
 	MOVQ           8(BX)(CX*8), BX
 	CMPQ           DX, BX
-	JGE            skip887
+	JGE            skip897
 
-loop888:
+loop898:
 	LEAQ       52(DX), R8
 	CMPQ       R8, 32(AX)
-	JGT        skip889
+	JGT        skip899
 	MOVL       192(SI)(DX*4), R8
 	IMULQ      120(AX), R8
 	PREFETCHT0 (DI)(R8*4)
@@ -12839,7 +12889,7 @@ loop888:
 	IMULQ      120(AX), R8
 	PREFETCHT0 (DI)(R8*4)
 
-skip889:
+skip899:
 	LEAQ           (DX), R8
 	MOVL           (SI)(R8*4), R8
 	IMULQ          120(AX), R8
@@ -12885,18 +12935,18 @@ skip889:
 	VMAXPS         Y3, Y1, Y1
 	ADDQ           $0x04, DX
 	CMPQ           DX, BX
-	JLT            loop888
+	JLT            loop898
 
-skip887:
+skip897:
 	VPERM2F128 $0x01, Y1, Y1, Y0
 	VMAXPS     Y0, Y1, Y1
 	MOVQ       (AX), BX
 	MOVQ       (BX)(CX*8), DX
 	MOVQ       8(BX)(CX*8), BX
 	CMPQ       DX, BX
-	JGE        skip890
+	JGE        skip900
 
-loop891:
+loop901:
 	MOVQ         DX, R8
 	SHLQ         $0x04, R8
 	ADDQ         (SP), R8
@@ -12966,9 +13016,9 @@ loop891:
 	VADDPS       Y0, Y2, Y2
 	ADDQ         $0x04, DX
 	CMPQ         DX, BX
-	JLT          loop891
+	JLT          loop901
 
-skip890:
+skip900:
 	VPERM2F128   $0x01, Y2, Y2, Y0
 	VADDPS       Y0, Y2, Y2
 	VBROADCASTSS x3f800000<>+0(SB), Y0
@@ -13011,9 +13061,9 @@ skip890:
 	VMOVUPS      X0, (BX)(DX*1)
 	ADDQ         $0x01, CX
 	CMPQ         CX, 48(AX)
-	JLT          loop886
+	JLT          loop896
 
-skip885:
+skip895:
 	VLDMXCSR 16(SP)
 	VZEROUPPER
 	RET
@@ -13116,9 +13166,9 @@ TEXT ·targetWeightsAVX2(SB), $24-8
 	MOVL     DX, 20(SP)
 	VLDMXCSR 20(SP)
 	CMPQ     CX, 48(AX)
-	JGE      skip892
+	JGE      skip902
 
-loop893:
+loop903:
 	MOVQ           120(AX), DX
 	SHLQ           $0x02, DX
 	IMULQ          CX, DX
@@ -13134,12 +13184,12 @@ loop893:
 	MOVQ           (BX)(CX*8), DX
 	MOVQ           8(BX)(CX*8), BX
 	CMPQ           DX, BX
-	JGE            skip894
+	JGE            skip904
 
-loop895:
+loop905:
 	LEAQ       52(DX), R8
 	CMPQ       R8, 32(AX)
-	JGT        skip896
+	JGT        skip906
 	MOVL       192(SI)(DX*4), R8
 	IMULQ      120(AX), R8
 	PREFETCHT0 (DI)(R8*4)
@@ -13153,7 +13203,7 @@ loop895:
 	IMULQ      120(AX), R8
 	PREFETCHT0 (DI)(R8*4)
 
-skip896:
+skip906:
 	LEAQ           (DX), R8
 	MOVL           (SI)(R8*4), R8
 	IMULQ          120(AX), R8
@@ -13266,9 +13316,9 @@ skip896:
 	VADDPS         Y3, Y2, Y2
 	ADDQ           $0x04, DX
 	CMPQ           DX, BX
-	JLT            loop895
+	JLT            loop905
 
-skip894:
+skip904:
 	VPERM2F128 $0x01, Y2, Y2, Y0
 	VADDPS     Y0, Y2, Y2
 	MOVQ       CX, DX
@@ -13277,9 +13327,9 @@ skip894:
 	VMOVUPS    X2, (BX)(DX*1)
 	ADDQ       $0x01, CX
 	CMPQ       CX, 48(AX)
-	JLT        loop893
+	JLT        loop903
 
-skip892:
+skip902:
 	VLDMXCSR 16(SP)
 	VZEROUPPER
 	RET
@@ -13323,9 +13373,9 @@ TEXT ·sourceWeightsAVX2(SB), $24-8
 	MOVL     DX, 20(SP)
 	VLDMXCSR 20(SP)
 	CMPQ     CX, 48(AX)
-	JGE      skip897
+	JGE      skip907
 
-loop898:
+loop908:
 	MOVQ           120(AX), DX
 	SHLQ           $0x02, DX
 	IMULQ          CX, DX
@@ -13336,12 +13386,12 @@ loop898:
 	MOVQ           (BX)(CX*8), DX
 	MOVQ           8(BX)(CX*8), BX
 	CMPQ           DX, BX
-	JGE            skip899
+	JGE            skip909
 
-loop900:
+loop910:
 	LEAQ       52(DX), R10
 	CMPQ       R10, 32(AX)
-	JGT        skip901
+	JGT        skip911
 	MOVL       192(SI)(DX*4), R10
 	IMULQ      120(AX), R10
 	PREFETCHT0 (DI)(R10*4)
@@ -13371,7 +13421,7 @@ loop900:
 	PREFETCHT0 (R8)(R10*4)
 	PREFETCHT0 (R9)(R10*4)
 
-skip901:
+skip911:
 	LEAQ           (DX), R10
 	MOVL           (SI)(R10*4), R11
 	IMULQ          120(AX), R11
@@ -13502,9 +13552,9 @@ skip901:
 	VADDPS         Y2, Y1, Y1
 	ADDQ           $0x04, DX
 	CMPQ           DX, BX
-	JLT            loop900
+	JLT            loop910
 
-skip899:
+skip909:
 	VPERM2F128 $0x01, Y1, Y1, Y0
 	VADDPS     Y0, Y1, Y1
 	MOVQ       CX, DX
@@ -13513,9 +13563,9 @@ skip899:
 	VMOVUPS    X1, (BX)(DX*1)
 	ADDQ       $0x01, CX
 	CMPQ       CX, 48(AX)
-	JLT        loop898
+	JLT        loop908
 
-skip897:
+skip907:
 	VLDMXCSR 16(SP)
 	VZEROUPPER
 	RET
@@ -13552,23 +13602,28 @@ TEXT ·weightedAVX2(SB), $8-8
 	MOVL     R11, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     DX, $0x00000000
-	JNE      skip902
+	JNE      skip912
 	VMOVUPS  (BX), Y1
 	CMPQ     SI, 48(AX)
-	JGE      skip903
+	JGE      skip913
 
-loop904:
-	VXORPS  Y2, Y2, Y2
-	MOVQ    (AX), R11
-	MOVQ    8(R11)(SI*8), R11
-	LEAQ    64(R11), R12
-	CMPQ    R12, 32(AX)
-	LEAQ    256(DI), R12
+loop914:
+	VXORPS Y2, Y2, Y2
+	MOVQ   (AX), R11
+	MOVQ   8(R11)(SI*8), R11
+	LEAQ   256(DI), R12
+	TESTQ  $0x000003ff, R9
+	JNZ    skip915
+	SUBQ   $0x00000080, R12
+
+skip915:
+	LEAQ    64(R11), R13
+	CMPQ    R13, 32(AX)
 	CMOVQGT DI, R12
 	CMPQ    R10, R11
-	JGE     skip905
+	JGE     skip916
 
-loop906:
+loop917:
 	MOVL           (R12)(R10*4), R13
 	IMULQ          R9, R13
 	PREFETCHT0     (R8)(R13*1)
@@ -13581,9 +13636,9 @@ loop906:
 	VFMADD231PS    (R13), Y3, Y2
 	ADDQ           $0x01, R10
 	CMPQ           R10, R11
-	JLT            loop906
+	JLT            loop917
 
-skip905:
+skip916:
 	MOVQ       168(AX), R11
 	SHLQ       $0x02, R11
 	IMULQ      SI, R11
@@ -13591,30 +13646,35 @@ skip905:
 	VMASKMOVPS Y2, Y0, (R11)
 	ADDQ       $0x01, SI
 	CMPQ       SI, 48(AX)
-	JLT        loop904
+	JLT        loop914
 
-skip903:
-skip902:
+skip913:
+skip912:
 	CMPQ    DX, $0x00000020
-	JNE     skip907
+	JNE     skip918
 	VMOVUPS (BX), Y1
 	VMOVUPS 32(BX), Y2
 	CMPQ    SI, 48(AX)
-	JGE     skip908
+	JGE     skip919
 
-loop909:
-	VXORPS  Y3, Y3, Y3
-	VXORPS  Y4, Y4, Y4
-	MOVQ    (AX), R11
-	MOVQ    8(R11)(SI*8), R11
-	LEAQ    64(R11), R12
-	CMPQ    R12, 32(AX)
-	LEAQ    256(DI), R12
+loop920:
+	VXORPS Y3, Y3, Y3
+	VXORPS Y4, Y4, Y4
+	MOVQ   (AX), R11
+	MOVQ   8(R11)(SI*8), R11
+	LEAQ   256(DI), R12
+	TESTQ  $0x000003ff, R9
+	JNZ    skip921
+	SUBQ   $0x00000080, R12
+
+skip921:
+	LEAQ    64(R11), R13
+	CMPQ    R13, 32(AX)
 	CMOVQGT DI, R12
 	CMPQ    R10, R11
-	JGE     skip910
+	JGE     skip922
 
-loop911:
+loop923:
 	MOVL           (R12)(R10*4), R13
 	IMULQ          R9, R13
 	PREFETCHT0     (R8)(R13*1)
@@ -13629,9 +13689,9 @@ loop911:
 	VFMADD231PS    32(R13), Y5, Y4
 	ADDQ           $0x01, R10
 	CMPQ           R10, R11
-	JLT            loop911
+	JLT            loop923
 
-skip910:
+skip922:
 	MOVQ       168(AX), R11
 	SHLQ       $0x02, R11
 	IMULQ      SI, R11
@@ -13640,32 +13700,37 @@ skip910:
 	VMASKMOVPS Y4, Y0, 32(R11)
 	ADDQ       $0x01, SI
 	CMPQ       SI, 48(AX)
-	JLT        loop909
+	JLT        loop920
 
-skip908:
-skip907:
+skip919:
+skip918:
 	CMPQ    DX, $0x00000040
-	JNE     skip912
+	JNE     skip924
 	VMOVUPS (BX), Y1
 	VMOVUPS 32(BX), Y2
 	VMOVUPS 64(BX), Y3
 	CMPQ    SI, 48(AX)
-	JGE     skip913
+	JGE     skip925
 
-loop914:
-	VXORPS  Y4, Y4, Y4
-	VXORPS  Y5, Y5, Y5
-	VXORPS  Y6, Y6, Y6
-	MOVQ    (AX), R11
-	MOVQ    8(R11)(SI*8), R11
-	LEAQ    64(R11), R12
-	CMPQ    R12, 32(AX)
-	LEAQ    256(DI), R12
+loop926:
+	VXORPS Y4, Y4, Y4
+	VXORPS Y5, Y5, Y5
+	VXORPS Y6, Y6, Y6
+	MOVQ   (AX), R11
+	MOVQ   8(R11)(SI*8), R11
+	LEAQ   256(DI), R12
+	TESTQ  $0x000003ff, R9
+	JNZ    skip927
+	SUBQ   $0x00000080, R12
+
+skip927:
+	LEAQ    64(R11), R13
+	CMPQ    R13, 32(AX)
 	CMOVQGT DI, R12
 	CMPQ    R10, R11
-	JGE     skip915
+	JGE     skip928
 
-loop916:
+loop929:
 	MOVL           (R12)(R10*4), R13
 	IMULQ          R9, R13
 	PREFETCHT0     (R8)(R13*1)
@@ -13683,9 +13748,9 @@ loop916:
 	VFMADD231PS    64(R13), Y7, Y6
 	ADDQ           $0x01, R10
 	CMPQ           R10, R11
-	JLT            loop916
+	JLT            loop929
 
-skip915:
+skip928:
 	MOVQ       168(AX), R11
 	SHLQ       $0x02, R11
 	IMULQ      SI, R11
@@ -13695,34 +13760,39 @@ skip915:
 	VMASKMOVPS Y6, Y0, 64(R11)
 	ADDQ       $0x01, SI
 	CMPQ       SI, 48(AX)
-	JLT        loop914
+	JLT        loop926
 
-skip913:
-skip912:
+skip925:
+skip924:
 	CMPQ    DX, $0x00000060
-	JNE     skip917
+	JNE     skip930
 	VMOVUPS (BX), Y1
 	VMOVUPS 32(BX), Y2
 	VMOVUPS 64(BX), Y3
 	VMOVUPS 96(BX), Y4
 	CMPQ    SI, 48(AX)
-	JGE     skip918
+	JGE     skip931
 
-loop919:
-	VXORPS  Y5, Y5, Y5
-	VXORPS  Y6, Y6, Y6
-	VXORPS  Y7, Y7, Y7
-	VXORPS  Y8, Y8, Y8
-	MOVQ    (AX), R11
-	MOVQ    8(R11)(SI*8), R11
-	LEAQ    64(R11), R12
-	CMPQ    R12, 32(AX)
-	LEAQ    256(DI), R12
+loop932:
+	VXORPS Y5, Y5, Y5
+	VXORPS Y6, Y6, Y6
+	VXORPS Y7, Y7, Y7
+	VXORPS Y8, Y8, Y8
+	MOVQ   (AX), R11
+	MOVQ   8(R11)(SI*8), R11
+	LEAQ   256(DI), R12
+	TESTQ  $0x000003ff, R9
+	JNZ    skip933
+	SUBQ   $0x00000080, R12
+
+skip933:
+	LEAQ    64(R11), R13
+	CMPQ    R13, 32(AX)
 	CMOVQGT DI, R12
 	CMPQ    R10, R11
-	JGE     skip920
+	JGE     skip934
 
-loop921:
+loop935:
 	MOVL           (R12)(R10*4), R13
 	IMULQ          R9, R13
 	PREFETCHT0     (R8)(R13*1)
@@ -13742,9 +13812,9 @@ loop921:
 	VFMADD231PS    96(R13), Y9, Y8
 	ADDQ           $0x01, R10
 	CMPQ           R10, R11
-	JLT            loop921
+	JLT            loop935
 
-skip920:
+skip934:
 	MOVQ       168(AX), R11
 	SHLQ       $0x02, R11
 	IMULQ      SI, R11
@@ -13755,36 +13825,41 @@ skip920:
 	VMASKMOVPS Y8, Y0, 96(R11)
 	ADDQ       $0x01, SI
 	CMPQ       SI, 48(AX)
-	JLT        loop919
+	JLT        loop932
 
-skip918:
-skip917:
+skip931:
+skip930:
 	CMPQ    DX, $0x00000080
-	JNE     skip922
+	JNE     skip936
 	VMOVUPS (BX), Y1
 	VMOVUPS 32(BX), Y2
 	VMOVUPS 64(BX), Y3
 	VMOVUPS 96(BX), Y4
 	VMOVUPS 128(BX), Y5
 	CMPQ    SI, 48(AX)
-	JGE     skip923
+	JGE     skip937
 
-loop924:
-	VXORPS  Y6, Y6, Y6
-	VXORPS  Y7, Y7, Y7
-	VXORPS  Y8, Y8, Y8
-	VXORPS  Y9, Y9, Y9
-	VXORPS  Y10, Y10, Y10
-	MOVQ    (AX), R11
-	MOVQ    8(R11)(SI*8), R11
-	LEAQ    51(R11), R12
-	CMPQ    R12, 32(AX)
-	LEAQ    204(DI), R12
+loop938:
+	VXORPS Y6, Y6, Y6
+	VXORPS Y7, Y7, Y7
+	VXORPS Y8, Y8, Y8
+	VXORPS Y9, Y9, Y9
+	VXORPS Y10, Y10, Y10
+	MOVQ   (AX), R11
+	MOVQ   8(R11)(SI*8), R11
+	LEAQ   204(DI), R12
+	TESTQ  $0x000003ff, R9
+	JNZ    skip939
+	SUBQ   $0x00000064, R12
+
+skip939:
+	LEAQ    51(R11), R13
+	CMPQ    R13, 32(AX)
 	CMOVQGT DI, R12
 	CMPQ    R10, R11
-	JGE     skip925
+	JGE     skip940
 
-loop926:
+loop941:
 	MOVL           (R12)(R10*4), R13
 	IMULQ          R9, R13
 	PREFETCHT0     (R8)(R13*1)
@@ -13807,9 +13882,9 @@ loop926:
 	VFMADD231PS    128(R13), Y11, Y10
 	ADDQ           $0x01, R10
 	CMPQ           R10, R11
-	JLT            loop926
+	JLT            loop941
 
-skip925:
+skip940:
 	MOVQ       168(AX), R11
 	SHLQ       $0x02, R11
 	IMULQ      SI, R11
@@ -13821,12 +13896,12 @@ skip925:
 	VMASKMOVPS Y10, Y0, 128(R11)
 	ADDQ       $0x01, SI
 	CMPQ       SI, 48(AX)
-	JLT        loop924
+	JLT        loop938
 
-skip923:
-skip922:
+skip937:
+skip936:
 	CMPQ    DX, $0x000000a0
-	JNE     skip927
+	JNE     skip942
 	VMOVUPS (BX), Y1
 	VMOVUPS 32(BX), Y2
 	VMOVUPS 64(BX), Y3
@@ -13834,25 +13909,30 @@ skip922:
 	VMOVUPS 128(BX), Y5
 	VMOVUPS 160(BX), Y6
 	CMPQ    SI, 48(AX)
-	JGE     skip928
+	JGE     skip943
 
-loop929:
-	VXORPS  Y7, Y7, Y7
-	VXORPS  Y8, Y8, Y8
-	VXORPS  Y9, Y9, Y9
-	VXORPS  Y10, Y10, Y10
-	VXORPS  Y11, Y11, Y11
-	VXORPS  Y12, Y12, Y12
-	MOVQ    (AX), R11
-	MOVQ    8(R11)(SI*8), R11
-	LEAQ    42(R11), R12
-	CMPQ    R12, 32(AX)
-	LEAQ    168(DI), R12
+loop944:
+	VXORPS Y7, Y7, Y7
+	VXORPS Y8, Y8, Y8
+	VXORPS Y9, Y9, Y9
+	VXORPS Y10, Y10, Y10
+	VXORPS Y11, Y11, Y11
+	VXORPS Y12, Y12, Y12
+	MOVQ   (AX), R11
+	MOVQ   8(R11)(SI*8), R11
+	LEAQ   168(DI), R12
+	TESTQ  $0x000003ff, R9
+	JNZ    skip945
+	SUBQ   $0x00000054, R12
+
+skip945:
+	LEAQ    42(R11), R13
+	CMPQ    R13, 32(AX)
 	CMOVQGT DI, R12
 	CMPQ    R10, R11
-	JGE     skip930
+	JGE     skip946
 
-loop931:
+loop947:
 	MOVL           (R12)(R10*4), R13
 	IMULQ          R9, R13
 	PREFETCHT0     (R8)(R13*1)
@@ -13877,9 +13957,9 @@ loop931:
 	VFMADD231PS    160(R13), Y13, Y12
 	ADDQ           $0x01, R10
 	CMPQ           R10, R11
-	JLT            loop931
+	JLT            loop947
 
-skip930:
+skip946:
 	MOVQ       168(AX), R11
 	SHLQ       $0x02, R11
 	IMULQ      SI, R11
@@ -13892,12 +13972,12 @@ skip930:
 	VMASKMOVPS Y12, Y0, 160(R11)
 	ADDQ       $0x01, SI
 	CMPQ       SI, 48(AX)
-	JLT        loop929
+	JLT        loop944
 
-skip928:
-skip927:
+skip943:
+skip942:
 	CMPQ    DX, $0x000000c0
-	JNE     skip932
+	JNE     skip948
 	VMOVUPS (BX), Y1
 	VMOVUPS 32(BX), Y2
 	VMOVUPS 64(BX), Y3
@@ -13905,26 +13985,31 @@ skip927:
 	VMOVUPS 128(BX), Y5
 	VMOVUPS 160(BX), Y6
 	CMPQ    SI, 48(AX)
-	JGE     skip933
+	JGE     skip949
 
-loop934:
-	VXORPS  Y7, Y7, Y7
-	VXORPS  Y8, Y8, Y8
-	VXORPS  Y9, Y9, Y9
-	VXORPS  Y10, Y10, Y10
-	VXORPS  Y11, Y11, Y11
-	VXORPS  Y12, Y12, Y12
-	VXORPS  Y13, Y13, Y13
-	MOVQ    (AX), R11
-	MOVQ    8(R11)(SI*8), R11
-	LEAQ    36(R11), R12
-	CMPQ    R12, 32(AX)
-	LEAQ    144(DI), R12
+loop950:
+	VXORPS Y7, Y7, Y7
+	VXORPS Y8, Y8, Y8
+	VXORPS Y9, Y9, Y9
+	VXORPS Y10, Y10, Y10
+	VXORPS Y11, Y11, Y11
+	VXORPS Y12, Y12, Y12
+	VXORPS Y13, Y13, Y13
+	MOVQ   (AX), R11
+	MOVQ   8(R11)(SI*8), R11
+	LEAQ   144(DI), R12
+	TESTQ  $0x000003ff, R9
+	JNZ    skip951
+	SUBQ   $0x00000048, R12
+
+skip951:
+	LEAQ    36(R11), R13
+	CMPQ    R13, 32(AX)
 	CMOVQGT DI, R12
 	CMPQ    R10, R11
-	JGE     skip935
+	JGE     skip952
 
-loop936:
+loop953:
 	MOVL           (R12)(R10*4), R13
 	IMULQ          R9, R13
 	PREFETCHT0     (R8)(R13*1)
@@ -13952,9 +14037,9 @@ loop936:
 	VFMADD231PS    192(R13), Y14, Y13
 	ADDQ           $0x01, R10
 	CMPQ           R10, R11
-	JLT            loop936
+	JLT            loop953
 
-skip935:
+skip952:
 	MOVQ       168(AX), R11
 	SHLQ       $0x02, R11
 	IMULQ      SI, R11
@@ -13968,39 +14053,44 @@ skip935:
 	VMASKMOVPS Y13, Y0, 192(R11)
 	ADDQ       $0x01, SI
 	CMPQ       SI, 48(AX)
-	JLT        loop934
+	JLT        loop950
 
-skip933:
-skip932:
+skip949:
+skip948:
 	CMPQ    DX, $0x000000e0
-	JNE     skip937
+	JNE     skip954
 	VMOVUPS (BX), Y1
 	VMOVUPS 32(BX), Y2
 	VMOVUPS 64(BX), Y3
 	VMOVUPS 96(BX), Y4
 	VMOVUPS 128(BX), Y5
 	CMPQ    SI, 48(AX)
-	JGE     skip938
+	JGE     skip955
 
-loop939:
-	VXORPS  Y6, Y6, Y6
-	VXORPS  Y7, Y7, Y7
-	VXORPS  Y8, Y8, Y8
-	VXORPS  Y9, Y9, Y9
-	VXORPS  Y10, Y10, Y10
-	VXORPS  Y11, Y11, Y11
-	VXORPS  Y12, Y12, Y12
-	VXORPS  Y13, Y13, Y13
-	MOVQ    (AX), DX
-	MOVQ    8(DX)(SI*8), DX
-	LEAQ    32(DX), R11
-	CMPQ    R11, 32(AX)
-	LEAQ    128(DI), R11
+loop956:
+	VXORPS Y6, Y6, Y6
+	VXORPS Y7, Y7, Y7
+	VXORPS Y8, Y8, Y8
+	VXORPS Y9, Y9, Y9
+	VXORPS Y10, Y10, Y10
+	VXORPS Y11, Y11, Y11
+	VXORPS Y12, Y12, Y12
+	VXORPS Y13, Y13, Y13
+	MOVQ   (AX), DX
+	MOVQ   8(DX)(SI*8), DX
+	LEAQ   128(DI), R11
+	TESTQ  $0x000003ff, R9
+	JNZ    skip957
+	SUBQ   $0x00000040, R11
+
+skip957:
+	LEAQ    32(DX), R12
+	CMPQ    R12, 32(AX)
 	CMOVQGT DI, R11
 	CMPQ    R10, DX
-	JGE     skip940
+	JGE     skip958
 
-loop941:
+loop959:
 	MOVL           (R11)(R10*4), R12
 	IMULQ          R9, R12
 	PREFETCHT0     (R8)(R12*1)
@@ -14030,9 +14120,9 @@ loop941:
 	VFMADD231PS    224(R12), Y14, Y13
 	ADDQ           $0x01, R10
 	CMPQ           R10, DX
-	JLT            loop941
+	JLT            loop959
 
-skip940:
+skip958:
 	MOVQ       168(AX), DX
 	SHLQ       $0x02, DX
 	IMULQ      SI, DX
@@ -14047,10 +14137,10 @@ skip940:
 	VMASKMOVPS Y13, Y0, 224(DX)
 	ADDQ       $0x01, SI
 	CMPQ       SI, 48(AX)
-	JLT        loop939
+	JLT        loop956
 
-skip938:
-skip937:
+skip955:
+skip954:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -14073,9 +14163,9 @@ TEXT ·roundAVX2(SB), $1280-8
 	VBROADCASTSS xff800000<>+0(SB), Y3
 	XORL         CX, CX
 	CMPQ         CX, 32(AX)
-	JGE          skip942
+	JGE          skip960
 
-loop943:
+loop961:
 	MOVQ         24(AX), BX
 	MOVL         (BX)(CX*4), BX
 	MOVQ         80(AX), SI
@@ -14089,18 +14179,18 @@ loop943:
 	XORL         BX, BX
 	VFMADD213PS  Y2, Y1, Y6
 	CMPQ         BX, DX
-	JGE          skip944
+	JGE          skip962
 
-loop945:
+loop963:
 	VMOVUPS     (SI)(BX*1), Y7
 	VMINPS      Y7, Y4, Y4
 	VMAXPS      Y7, Y5, Y5
 	VFMADD231PS Y7, Y1, Y6
 	ADDQ        $0x20, BX
 	CMPQ        BX, DX
-	JLT         loop945
+	JLT         loop963
 
-skip944:
+skip962:
 	VMAXPS     Y3, Y6, Y6
 	VMINPS     Y6, Y4, Y4
 	VSUBPS     Y5, Y1, Y5
@@ -14115,9 +14205,9 @@ skip944:
 	VEXTRACTPS $0x01, X4, 256(SP)(CX*4)
 	ADDQ       $0x01, CX
 	CMPQ       CX, 32(AX)
-	JLT        loop943
+	JLT        loop961
 
-skip942:
+skip960:
 	VXORPS       Y0, Y0, Y0
 	VBROADCASTSS xffff0000<>+0(SB), Y1
 	XORL         CX, CX
@@ -14132,9 +14222,9 @@ skip942:
 	VBROADCASTSS 96(AX), Y4
 	VPADDD       lanes<>+0(SB), Y4, Y4
 	CMPQ         CX, 32(AX)
-	JGE          skip946
+	JGE          skip964
 
-loop947:
+loop965:
 	VADDPS       (SP)(CX*4), Y0, Y5
 	VPSRAD       $0x1f, Y5, Y6
 	VPSRLD       $0x10, Y6, Y6
@@ -14174,11 +14264,11 @@ loop947:
 	VPADDD       Y5, Y4, Y4
 	ADDQ         $0x08, CX
 	CMPQ         CX, 32(AX)
-	JLT          loop947
+	JLT          loop965
 
-skip946:
+skip964:
 	CMPQ    88(AX), $0x04
-	JNE     skip948
+	JNE     skip966
 	MOVQ    72(AX), CX
 	ADDQ    CX, CX
 	MOVQ    CX, DX
@@ -14191,9 +14281,9 @@ skip946:
 	MOVQ    104(AX), CX
 	XORL    BX, BX
 	CMPQ    BX, 32(AX)
-	JGE     skip949
+	JGE     skip967
 
-loop950:
+loop968:
 	MOVQ         24(AX), SI
 	MOVL         (SI)(BX*4), SI
 	MOVQ         80(AX), DI
@@ -14217,9 +14307,9 @@ loop950:
 	MOVL         R9, (SI)
 	XORL         R9, R9
 	CMPQ         R9, DX
-	JGE          skip951
+	JGE          skip969
 
-loop952:
+loop970:
 	PREFETCHT1   (R8)(R9*2)
 	VMOVUPS      (DI)(R9*2), Y4
 	VSUBPS       Y1, Y4, Y4
@@ -14244,9 +14334,9 @@ loop952:
 	ADDQ         $0x08, SI
 	ADDQ         $0x20, R9
 	CMPQ         R9, DX
-	JLT          loop952
+	JLT          loop970
 
-skip951:
+skip969:
 	PREFETCHT1   (R8)(DX*2)
 	VMOVUPS      (DI)(DX*2), Y4
 	VSUBPS       Y1, Y4, Y4
@@ -14272,12 +14362,12 @@ skip951:
 	ADDQ         $0x08, SI
 	ADDQ         $0x01, BX
 	CMPQ         BX, 32(AX)
-	JLT          loop950
+	JLT          loop968
 
-skip949:
-skip948:
+skip967:
+skip966:
 	CMPQ    88(AX), $0x08
-	JNE     skip953
+	JNE     skip971
 	MOVQ    72(AX), CX
 	ADDQ    CX, CX
 	MOVQ    CX, DX
@@ -14290,9 +14380,9 @@ skip948:
 	MOVQ    104(AX), CX
 	XORL    BX, BX
 	CMPQ    BX, 32(AX)
-	JGE     skip954
+	JGE     skip972
 
-loop955:
+loop973:
 	MOVQ         24(AX), SI
 	MOVL         (SI)(BX*4), SI
 	MOVQ         80(AX), DI
@@ -14316,9 +14406,9 @@ loop955:
 	MOVL         R9, (SI)
 	XORL         R9, R9
 	CMPQ         R9, DX
-	JGE          skip956
+	JGE          skip974
 
-loop957:
+loop975:
 	PREFETCHT1   (R8)(R9*2)
 	VMOVUPS      (DI)(R9*2), Y4
 	VSUBPS       Y1, Y4, Y4
@@ -14340,9 +14430,9 @@ loop957:
 	ADDQ         $0x10, SI
 	ADDQ         $0x20, R9
 	CMPQ         R9, DX
-	JLT          loop957
+	JLT          loop975
 
-skip956:
+skip974:
 	PREFETCHT1   (R8)(DX*2)
 	VMOVUPS      (DI)(DX*2), Y4
 	VSUBPS       Y1, Y4, Y4
@@ -14365,12 +14455,12 @@ skip956:
 	ADDQ         $0x10, SI
 	ADDQ         $0x01, BX
 	CMPQ         BX, 32(AX)
-	JLT          loop955
+	JLT          loop973
 
-skip954:
-skip953:
+skip972:
+skip971:
 	CMPQ    88(AX), $0x02
-	JNE     skip958
+	JNE     skip976
 	MOVQ    72(AX), CX
 	ADDQ    CX, CX
 	MOVQ    CX, DX
@@ -14383,9 +14473,9 @@ skip953:
 	MOVQ    104(AX), CX
 	XORL    BX, BX
 	CMPQ    BX, 32(AX)
-	JGE     skip959
+	JGE     skip977
 
-loop960:
+loop978:
 	MOVQ         24(AX), SI
 	MOVL         (SI)(BX*4), SI
 	MOVQ         80(AX), DI
@@ -14409,9 +14499,9 @@ loop960:
 	MOVL         R9, (SI)
 	XORL         R9, R9
 	CMPQ         R9, DX
-	JGE          skip961
+	JGE          skip979
 
-loop962:
+loop980:
 	PREFETCHT1   (R8)(R9*2)
 	VMOVUPS      (DI)(R9*2), Y4
 	VSUBPS       Y1, Y4, Y4
@@ -14439,9 +14529,9 @@ loop962:
 	ADDQ         $0x04, SI
 	ADDQ         $0x20, R9
 	CMPQ         R9, DX
-	JLT          loop962
+	JLT          loop980
 
-skip961:
+skip979:
 	PREFETCHT1   (R8)(DX*2)
 	VMOVUPS      (DI)(DX*2), Y4
 	VSUBPS       Y1, Y4, Y4
@@ -14470,10 +14560,10 @@ skip961:
 	ADDQ         $0x04, SI
 	ADDQ         $0x01, BX
 	CMPQ         BX, 32(AX)
-	JLT          loop960
+	JLT          loop978
 
-skip959:
-skip958:
+skip977:
+skip976:
 	VZEROUPPER
 	RET
 
@@ -14539,9 +14629,9 @@ TEXT ·restoreAVX2(SB), $0-8
 	IMUL3Q       $0x00000010, 56(AX), SI
 	ADDQ         BX, SI
 	CMPQ         BX, SI
-	JGE          skip963
+	JGE          skip981
 
-loop964:
+loop982:
 	LEAQ         192(BX), DI
 	CMPQ         DI, SI
 	CMOVQGE      BX, DI
@@ -14563,7 +14653,7 @@ loop964:
 	VANDPS       Y3, Y4, Y5
 	VPSLLD       $0x10, Y4, Y4
 
-loop965:
+loop983:
 	PREFETCHT1     (R10)(DI*1)
 	VBROADCASTF128 4(R9), Y6
 	VPSHUFB        Y0, Y6, Y6
@@ -14575,12 +14665,12 @@ loop965:
 	VMOVUPS        Y6, (R8)(DI*1)
 	ADDQ           $0x20, DI
 	CMPQ           DI, CX
-	JLT            loop965
+	JLT            loop983
 	ADDQ           $0x10, BX
 	CMPQ           BX, SI
-	JLT            loop964
+	JLT            loop982
 
-skip963:
+skip981:
 	VZEROUPPER
 	RET
 
@@ -14607,9 +14697,9 @@ TEXT ·restoreStreamAVX2(SB), $0-8
 	IMUL3Q       $0x00000010, 56(AX), SI
 	ADDQ         BX, SI
 	CMPQ         BX, SI
-	JGE          skip966
+	JGE          skip984
 
-loop967:
+loop985:
 	LEAQ         192(BX), DI
 	CMPQ         DI, SI
 	CMOVQGE      BX, DI
@@ -14631,7 +14721,7 @@ loop967:
 	VANDPS       Y3, Y4, Y5
 	VPSLLD       $0x10, Y4, Y4
 
-loop968:
+loop986:
 	VBROADCASTF128 4(R9), Y6
 	VPSHUFB        Y0, Y6, Y6
 	VPSRLVD        Y2, Y6, Y6
@@ -14642,12 +14732,12 @@ loop968:
 	VMOVNTPS       Y6, (R8)(DI*1)
 	ADDQ           $0x20, DI
 	CMPQ           DI, CX
-	JLT            loop968
+	JLT            loop986
 	ADDQ           $0x10, BX
 	CMPQ           BX, SI
-	JLT            loop967
+	JLT            loop985
 
-skip966:
+skip984:
 	SFENCE
 	VZEROUPPER
 	RET
@@ -14672,9 +14762,9 @@ TEXT ·restoreAddAVX2(SB), $0-8
 	IMUL3Q       $0x00000010, 56(AX), SI
 	ADDQ         BX, SI
 	CMPQ         BX, SI
-	JGE          skip969
+	JGE          skip987
 
-loop970:
+loop988:
 	LEAQ         192(BX), DI
 	CMPQ         DI, SI
 	CMOVQGE      BX, DI
@@ -14696,7 +14786,7 @@ loop970:
 	VANDPS       Y3, Y4, Y5
 	VPSLLD       $0x10, Y4, Y4
 
-loop971:
+loop989:
 	PREFETCHT1     (R10)(DI*1)
 	VBROADCASTF128 4(R9), Y6
 	VPSHUFB        Y0, Y6, Y6
@@ -14709,12 +14799,12 @@ loop971:
 	VMOVUPS        Y6, (R8)(DI*1)
 	ADDQ           $0x20, DI
 	CMPQ           DI, CX
-	JLT            loop971
+	JLT            loop989
 	ADDQ           $0x10, BX
 	CMPQ           BX, SI
-	JLT            loop970
+	JLT            loop988
 
-skip969:
+skip987:
 	VZEROUPPER
 	RET
 
@@ -14742,16 +14832,16 @@ TEXT ·softmaxAVX2(SB), $8-8
 	MOVL     R8, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     DI, 48(AX)
-	JGE      skip972
+	JGE      skip990
 
-loop973:
+loop991:
 	MOVQ  32(AX), R8
 	SHLQ  $0x02, R8
 	IMULQ DI, R8
 	ADDQ  (AX), R8
 	MOVL  (BX)(DI*4), R9
 	CMPL  R9, $-1
-	JEQ   skip975
+	JEQ   skip993
 
 	// Padding becomes -Inf, which is never largest and adds nothing.
 	VBROADCASTSS xff800000<>+0(SB), Y1
@@ -14759,11 +14849,11 @@ loop973:
 	VMOVUPS      Y1, (R8)(DX*1)
 	XORL         R10, R10
 
-loop976:
+loop994:
 	VMAXPS       (R8)(R10*1), Y1, Y1
 	ADDQ         $0x20, R10
 	CMPQ         R10, CX
-	JLT          loop976
+	JLT          loop994
 	VPERM2F128   $0x01, Y1, Y1, Y2
 	VMAXPS       Y2, Y1, Y1
 	VPSHUFD      $0x4e, Y1, Y2
@@ -14779,7 +14869,7 @@ loop976:
 	VPSUBD       Y5, Y4, Y4
 	XORL         R10, R10
 
-loop977:
+loop995:
 	VMOVUPS      (R8)(R10*1), Y5
 	VCMPPS       $0x00, Y1, Y5, Y6
 	VBLENDVPS    Y6, Y3, Y4, Y6
@@ -14818,13 +14908,13 @@ loop977:
 	VMULPS       Y7, Y6, Y6
 	VADDPS       Y6, Y2, Y2
 	TESTL        $0x7fffffff, 64(AX)
-	JZ           skip978
+	JZ           skip996
 	VMOVUPS      Y6, (R8)(R10*1)
 
-skip978:
+skip996:
 	ADDQ         $0x20, R10
 	CMPQ         R10, CX
-	JLT          loop977
+	JLT          loop995
 	VPERM2F128   $0x01, Y4, Y4, Y1
 	VPMINUD      Y1, Y4, Y4
 	VPSHUFD      $0x4e, Y4, Y1
@@ -14840,51 +14930,51 @@ skip978:
 	VMOVSS       X4, 8(SI)
 	VMOVSS       X2, 4(SI)
 	TESTL        $0x7fffffff, 64(AX)
-	JZ           skip979
+	JZ           skip997
 	VBROADCASTSS 64(AX), Y1
 	MOVQ         72(AX), R10
 	TESTQ        R10, R10
-	JZ           skip980
+	JZ           skip998
 	VBROADCASTSS (R10)(R9*4), Y3
 	VMULPS       Y3, Y1, Y1
 
-skip980:
+skip998:
 	VDIVPS Y2, Y1, Y2
 	XORL   R10, R10
 
-loop981:
+loop999:
 	VMULPS  (R8)(R10*1), Y2, Y3
 	VMOVUPS Y3, (R8)(R10*1)
 	ADDQ    $0x20, R10
 	CMPQ    R10, CX
-	JLT     loop981
+	JLT     loop999
 	VMOVSS  (R8)(R9*4), X3
 	VSUBSS  X1, X3, X3
 	VMOVSS  X3, (R8)(R9*4)
 
-skip979:
-	JMP next974
+skip997:
+	JMP next992
 
-skip975:
+skip993:
 	TESTL  $0x7fffffff, 64(AX)
-	JZ     skip982
+	JZ     skip1000
 	VXORPS Y1, Y1, Y1
 	XORL   R9, R9
 
-loop983:
+loop1001:
 	VMOVUPS Y1, (R8)(R9*1)
 	ADDQ    $0x20, R9
 	CMPQ    R9, CX
-	JLT     loop983
+	JLT     loop1001
 
-skip982:
-next974:
+skip1000:
+next992:
 	ADDQ $0x0c, SI
 	ADDQ $0x01, DI
 	CMPQ DI, 48(AX)
-	JLT  loop973
+	JLT  loop991
 
-skip972:
+skip990:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -14904,7 +14994,7 @@ TEXT ·denseAVX512(SB), $1624-8
 	MOVL     DI, 1620(SP)
 	VLDMXCSR 1620(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip985
+	JNE      skip1003
 
 	// Width 64.
 	MOVQ 552(AX), DI
@@ -14912,10 +15002,10 @@ TEXT ·denseAVX512(SB), $1624-8
 	MOVQ 568(AX), DI
 	MOVQ DI, 1608(SP)
 
-tile986:
+tile1004:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip989
+	JGT    skip1007
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -14955,9 +15045,9 @@ tile986:
 	MOVQ   512(AX), R13
 	MOVQ   504(AX), R14
 	TESTQ  R14, R14
-	JZ     skip991
+	JZ     skip1009
 
-depth990:
+depth1008:
 	VMOVUPS      (R13), Z24
 	VMOVUPS      64(R13), Z25
 	VMOVUPS      128(R13), Z26
@@ -15000,17 +15090,17 @@ depth990:
 	ADDQ         R9, R12
 	ADDQ         R10, R13
 	DECQ         R14
-	JNZ          depth990
+	JNZ          depth1008
 
-skip991:
+skip1009:
 	TESTB  $0x08, 48(AX)
-	JNZ    detour992
+	JNZ    detour1010
 	CMPB   52(AX), $0x00
-	JNZ    detour992
+	JNZ    detour1010
 	TESTB  $0x7f, 48(AX)
-	JZ     store993
+	JZ     store1011
 	TESTB  $0x01, 48(AX)
-	JZ     skip994
+	JZ     skip1012
 	MOVQ   136(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  DX, R8
@@ -15047,9 +15137,9 @@ skip991:
 	VADDPS 128(R8), Z22, Z22
 	VADDPS 192(R8), Z23, Z23
 
-skip994:
+skip1012:
 	TESTB   $0x02, 48(AX)
-	JZ      skip995
+	JZ      skip1013
 	MOVQ    64(AX), R8
 	VMOVUPS (R8), Z24
 	VADDPS  Z24, Z0, Z0
@@ -15080,9 +15170,9 @@ skip994:
 	VADDPS  Z24, Z19, Z19
 	VADDPS  Z24, Z23, Z23
 
-skip995:
+skip1013:
 	TESTB  $0x04, 48(AX)
-	JZ     skip996
+	JZ     skip1014
 	VXORPS Z24, Z24, Z24
 	VMAXPS Z0, Z24, Z0
 	VMAXPS Z1, Z24, Z1
@@ -15109,9 +15199,9 @@ skip995:
 	VMAXPS Z22, Z24, Z22
 	VMAXPS Z23, Z24, Z23
 
-skip996:
+skip1014:
 	TESTB        $0x10, 48(AX)
-	JZ           skip997
+	JZ           skip1015
 	VXORPS       Z24, Z24, Z24
 	VBROADCASTSS 56(AX), Z25
 	MOVQ         144(AX), R8
@@ -15174,9 +15264,9 @@ skip996:
 	VCMPPS       $0x11, 192(R8), Z24, K1
 	VMULPS.Z     Z25, Z23, K1, Z23
 
-skip997:
+skip1015:
 	TESTB        $0x20, 48(AX)
-	JZ           skip998
+	JZ           skip1016
 	VBROADCASTSS 56(AX), Z24
 	MOVQ         112(AX), R8
 	KMOVW        (R8)(DX*8), K1
@@ -15228,9 +15318,9 @@ skip997:
 	KMOVW        46(R8)(DX*8), K1
 	VMULPS.Z     Z24, Z23, K1, Z23
 
-skip998:
+skip1016:
 	TESTB  $0x40, 48(AX)
-	JZ     skip999
+	JZ     skip1017
 	VXORPS Z24, Z24, Z24
 	MOVQ   152(AX), R8
 	VCMPPS $0x11, Z0, Z24, K1
@@ -15282,10 +15372,10 @@ skip998:
 	VCMPPS $0x11, Z23, Z24, K1
 	KMOVW  K1, 46(R8)(DX*8)
 
-skip999:
-store993:
+skip1017:
+store1011:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1001
+	JZ       skip1019
 	MOVQ     40(AX), R8
 	SHLQ     $0x02, R8
 	IMULQ    DX, R8
@@ -15321,9 +15411,9 @@ store993:
 	VMOVNTPS Z21, 64(R8)
 	VMOVNTPS Z22, 128(R8)
 	VMOVNTPS Z23, 192(R8)
-	JMP      stored1000
+	JMP      stored1018
 
-skip1001:
+skip1019:
 	MOVQ    40(AX), R8
 	SHLQ    $0x02, R8
 	IMULQ   DX, R8
@@ -15360,11 +15450,11 @@ skip1001:
 	VMOVUPS Z22, 128(R8)
 	VMOVUPS Z23, 192(R8)
 
-stored1000:
+stored1018:
 	MOVQ DI, DX
-	JMP  tile986
+	JMP  tile1004
 
-detour992:
+detour1010:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
@@ -15389,12 +15479,12 @@ detour992:
 	VMOVAPS Z21, 1344(CX)
 	VMOVAPS Z22, 1408(CX)
 	VMOVAPS Z23, 1472(CX)
-	JMP     finish987
+	JMP     finish1005
 
-skip989:
+skip1007:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1002
+	JGT    skip1020
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -15416,9 +15506,9 @@ skip989:
 	MOVQ   512(AX), R12
 	MOVQ   504(AX), R13
 	TESTQ  R13, R13
-	JZ     skip1004
+	JZ     skip1022
 
-depth1003:
+depth1021:
 	VMOVUPS      (R12), Z8
 	VMOVUPS      64(R12), Z9
 	VMOVUPS      128(R12), Z10
@@ -15440,9 +15530,9 @@ depth1003:
 	ADDQ         R9, R11
 	ADDQ         R10, R12
 	DECQ         R13
-	JNZ          depth1003
+	JNZ          depth1021
 
-skip1004:
+skip1022:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
@@ -15451,12 +15541,12 @@ skip1004:
 	VMOVAPS Z5, 320(CX)
 	VMOVAPS Z6, 384(CX)
 	VMOVAPS Z7, 448(CX)
-	JMP     finish987
+	JMP     finish1005
 
-skip1002:
+skip1020:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1005
+	JGT    skip1023
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -15474,9 +15564,9 @@ skip1002:
 	MOVQ   512(AX), R11
 	MOVQ   504(AX), R12
 	TESTQ  R12, R12
-	JZ     skip1007
+	JZ     skip1025
 
-depth1006:
+depth1024:
 	VMOVUPS      (R11), Z4
 	VMOVUPS      64(R11), Z5
 	VMOVUPS      128(R11), Z6
@@ -15493,44 +15583,44 @@ depth1006:
 	ADDQ         R8, R10
 	ADDQ         R9, R11
 	DECQ         R12
-	JNZ          depth1006
+	JNZ          depth1024
 
-skip1007:
+skip1025:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
 	VMOVAPS Z3, 192(CX)
-	JMP     finish987
+	JMP     finish1005
 
-skip1005:
-	JMP done988
+skip1023:
+	JMP done1006
 
-finish987:
+finish1005:
 	MOVQ CX, R8
 
-loop1008:
+loop1026:
 	VMOVUPS (R8), Z0
 	VMOVUPS 64(R8), Z1
 	VMOVUPS 128(R8), Z2
 	VMOVUPS 192(R8), Z3
 	ADDQ    $0x00000100, R8
 	TESTB   $0x7f, 48(AX)
-	JZ      store1009
+	JZ      store1027
 	TESTB   $0x01, 48(AX)
-	JZ      skip1010
+	JZ      skip1028
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip1012
+	JNZ     skip1030
 	VADDPS  (R9), Z0, Z0
 	VADDPS  64(R9), Z1, Z1
 	VADDPS  128(R9), Z2, Z2
 	VADDPS  192(R9), Z3, Z3
-	JMP     either1011
+	JMP     either1029
 
-skip1012:
+skip1030:
 	VPMOVZXWD (R9), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VADDPS    Z4, Z0, Z0
@@ -15544,10 +15634,10 @@ skip1012:
 	VPSLLD    $0x10, Z4, Z4
 	VADDPS    Z4, Z3, Z3
 
-either1011:
-skip1010:
+either1029:
+skip1028:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1013
+	JZ      skip1031
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z4
 	VADDPS  Z4, Z0, Z0
@@ -15558,18 +15648,18 @@ skip1010:
 	VMOVUPS 192(R9), Z4
 	VADDPS  Z4, Z3, Z3
 
-skip1013:
+skip1031:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1014
+	JZ     skip1032
 	VXORPS Z4, Z4, Z4
 	VMAXPS Z0, Z4, Z0
 	VMAXPS Z1, Z4, Z1
 	VMAXPS Z2, Z4, Z2
 	VMAXPS Z3, Z4, Z3
 
-skip1014:
+skip1032:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1015
+	JZ           skip1033
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -15625,9 +15715,9 @@ skip1014:
 	VPCMPUD      $0x05, Z5, Z4, K1
 	VMULPS.Z     Z6, Z3, K1, Z3
 
-skip1015:
+skip1033:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1016
+	JZ           skip1034
 	VXORPS       Z4, Z4, Z4
 	VBROADCASTSS 56(AX), Z5
 	MOVQ         144(AX), R9
@@ -15635,7 +15725,7 @@ skip1015:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1018
+	JNZ          skip1036
 	VCMPPS       $0x11, (R9), Z4, K1
 	VMULPS.Z     Z5, Z0, K1, Z0
 	VCMPPS       $0x11, 64(R9), Z4, K1
@@ -15644,9 +15734,9 @@ skip1015:
 	VMULPS.Z     Z5, Z2, K1, Z2
 	VCMPPS       $0x11, 192(R9), Z4, K1
 	VMULPS.Z     Z5, Z3, K1, Z3
-	JMP          either1017
+	JMP          either1035
 
-skip1018:
+skip1036:
 	VPMOVZXWD (R9), Z6
 	VPSLLD    $0x10, Z6, Z6
 	VCMPPS    $0x11, Z6, Z4, K1
@@ -15664,10 +15754,10 @@ skip1018:
 	VCMPPS    $0x11, Z6, Z4, K1
 	VMULPS.Z  Z5, Z3, K1, Z3
 
-either1017:
-skip1016:
+either1035:
+skip1034:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1019
+	JZ           skip1037
 	VBROADCASTSS 56(AX), Z4
 	MOVQ         112(AX), R9
 	KMOVW        (R9)(DX*8), K1
@@ -15679,9 +15769,9 @@ skip1016:
 	KMOVW        6(R9)(DX*8), K1
 	VMULPS.Z     Z4, Z3, K1, Z3
 
-skip1019:
+skip1037:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1020
+	JZ     skip1038
 	VXORPS Z4, Z4, Z4
 	MOVQ   152(AX), R9
 	VCMPPS $0x11, Z0, Z4, K1
@@ -15693,12 +15783,12 @@ skip1019:
 	VCMPPS $0x11, Z3, Z4, K1
 	KMOVW  K1, 6(R9)(DX*8)
 
-skip1020:
-store1009:
+skip1038:
+store1027:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1022
+	JNZ      skip1040
 	TESTB    $0x80, 48(AX)
-	JZ       skip1024
+	JZ       skip1042
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
@@ -15707,9 +15797,9 @@ store1009:
 	VMOVNTPS Z1, 64(R9)
 	VMOVNTPS Z2, 128(R9)
 	VMOVNTPS Z3, 192(R9)
-	JMP      stored1023
+	JMP      stored1041
 
-skip1024:
+skip1042:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -15719,10 +15809,10 @@ skip1024:
 	VMOVUPS Z2, 128(R9)
 	VMOVUPS Z3, 192(R9)
 
-stored1023:
-	JMP either1021
+stored1041:
+	JMP either1039
 
-skip1022:
+skip1040:
 	VBROADCASTSS x00000001<>+0(SB), Z4
 	VBROADCASTSS x00007fff<>+0(SB), Z5
 	VPSRLD       $0x10, Z0, Z6
@@ -15754,7 +15844,7 @@ skip1022:
 	VPMOVDW      Z2, Y2
 	VPMOVDW      Z3, Y3
 	TESTB        $0x80, 48(AX)
-	JZ           skip1026
+	JZ           skip1044
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
@@ -15763,9 +15853,9 @@ skip1022:
 	VMOVNTPS     Y1, 32(R9)
 	VMOVNTPS     Y2, 64(R9)
 	VMOVNTPS     Y3, 96(R9)
-	JMP          stored1025
+	JMP          stored1043
 
-skip1026:
+skip1044:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -15775,19 +15865,19 @@ skip1026:
 	VMOVUPS Y2, 64(R9)
 	VMOVUPS Y3, 96(R9)
 
-stored1025:
-either1021:
+stored1043:
+either1039:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop1008
-	JMP  tile986
+	JLT  loop1026
+	JMP  tile1004
 
-done988:
-	JMP done984
+done1006:
+	JMP done1002
 
-skip985:
+skip1003:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip1027
+	JNE  skip1045
 
 	// Width 48.
 	MOVQ 552(AX), DI
@@ -15795,10 +15885,10 @@ skip985:
 	MOVQ 568(AX), DI
 	MOVQ DI, 1608(SP)
 
-tile1028:
+tile1046:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1031
+	JGT    skip1049
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -15832,9 +15922,9 @@ tile1028:
 	MOVQ   512(AX), R13
 	MOVQ   504(AX), R14
 	TESTQ  R14, R14
-	JZ     skip1033
+	JZ     skip1051
 
-depth1032:
+depth1050:
 	VMOVUPS      (R13), Z18
 	VMOVUPS      64(R13), Z19
 	VMOVUPS      128(R13), Z20
@@ -15870,17 +15960,17 @@ depth1032:
 	ADDQ         R9, R12
 	ADDQ         R10, R13
 	DECQ         R14
-	JNZ          depth1032
+	JNZ          depth1050
 
-skip1033:
+skip1051:
 	TESTB  $0x08, 48(AX)
-	JNZ    detour1034
+	JNZ    detour1052
 	CMPB   52(AX), $0x00
-	JNZ    detour1034
+	JNZ    detour1052
 	TESTB  $0x7f, 48(AX)
-	JZ     store1035
+	JZ     store1053
 	TESTB  $0x01, 48(AX)
-	JZ     skip1036
+	JZ     skip1054
 	MOVQ   136(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  DX, R8
@@ -15911,9 +16001,9 @@ skip1033:
 	VADDPS 64(R8), Z16, Z16
 	VADDPS 128(R8), Z17, Z17
 
-skip1036:
+skip1054:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1037
+	JZ      skip1055
 	MOVQ    64(AX), R8
 	VMOVUPS (R8), Z18
 	VADDPS  Z18, Z0, Z0
@@ -15937,9 +16027,9 @@ skip1036:
 	VADDPS  Z18, Z14, Z14
 	VADDPS  Z18, Z17, Z17
 
-skip1037:
+skip1055:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1038
+	JZ     skip1056
 	VXORPS Z18, Z18, Z18
 	VMAXPS Z0, Z18, Z0
 	VMAXPS Z1, Z18, Z1
@@ -15960,9 +16050,9 @@ skip1037:
 	VMAXPS Z16, Z18, Z16
 	VMAXPS Z17, Z18, Z17
 
-skip1038:
+skip1056:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1039
+	JZ           skip1057
 	VXORPS       Z18, Z18, Z18
 	VBROADCASTSS 56(AX), Z19
 	MOVQ         144(AX), R8
@@ -16013,9 +16103,9 @@ skip1038:
 	VCMPPS       $0x11, 128(R8), Z18, K1
 	VMULPS.Z     Z19, Z17, K1, Z17
 
-skip1039:
+skip1057:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1040
+	JZ           skip1058
 	VBROADCASTSS 56(AX), Z18
 	MOVQ         112(AX), R8
 	KMOVW        (R8)(DX*8), K1
@@ -16055,9 +16145,9 @@ skip1039:
 	KMOVW        44(R8)(DX*8), K1
 	VMULPS.Z     Z18, Z17, K1, Z17
 
-skip1040:
+skip1058:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1041
+	JZ     skip1059
 	VXORPS Z18, Z18, Z18
 	MOVQ   152(AX), R8
 	VCMPPS $0x11, Z0, Z18, K1
@@ -16097,10 +16187,10 @@ skip1040:
 	VCMPPS $0x11, Z17, Z18, K1
 	KMOVW  K1, 44(R8)(DX*8)
 
-skip1041:
-store1035:
+skip1059:
+store1053:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1043
+	JZ       skip1061
 	MOVQ     40(AX), R8
 	SHLQ     $0x02, R8
 	IMULQ    DX, R8
@@ -16130,9 +16220,9 @@ store1035:
 	VMOVNTPS Z15, (R8)
 	VMOVNTPS Z16, 64(R8)
 	VMOVNTPS Z17, 128(R8)
-	JMP      stored1042
+	JMP      stored1060
 
-skip1043:
+skip1061:
 	MOVQ    40(AX), R8
 	SHLQ    $0x02, R8
 	IMULQ   DX, R8
@@ -16163,11 +16253,11 @@ skip1043:
 	VMOVUPS Z16, 64(R8)
 	VMOVUPS Z17, 128(R8)
 
-stored1042:
+stored1060:
 	MOVQ DI, DX
-	JMP  tile1028
+	JMP  tile1046
 
-detour1034:
+detour1052:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
@@ -16186,12 +16276,12 @@ detour1034:
 	VMOVAPS Z15, 960(CX)
 	VMOVAPS Z16, 1024(CX)
 	VMOVAPS Z17, 1088(CX)
-	JMP     finish1029
+	JMP     finish1047
 
-skip1031:
+skip1049:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1044
+	JGT    skip1062
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -16211,9 +16301,9 @@ skip1031:
 	MOVQ   512(AX), R12
 	MOVQ   504(AX), R13
 	TESTQ  R13, R13
-	JZ     skip1046
+	JZ     skip1064
 
-depth1045:
+depth1063:
 	VMOVUPS      (R12), Z6
 	VMOVUPS      64(R12), Z7
 	VMOVUPS      128(R12), Z8
@@ -16232,21 +16322,21 @@ depth1045:
 	ADDQ         R9, R11
 	ADDQ         R10, R12
 	DECQ         R13
-	JNZ          depth1045
+	JNZ          depth1063
 
-skip1046:
+skip1064:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
 	VMOVAPS Z3, 192(CX)
 	VMOVAPS Z4, 256(CX)
 	VMOVAPS Z5, 320(CX)
-	JMP     finish1029
+	JMP     finish1047
 
-skip1044:
+skip1062:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1047
+	JGT    skip1065
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -16263,9 +16353,9 @@ skip1044:
 	MOVQ   512(AX), R11
 	MOVQ   504(AX), R12
 	TESTQ  R12, R12
-	JZ     skip1049
+	JZ     skip1067
 
-depth1048:
+depth1066:
 	VMOVUPS      (R11), Z3
 	VMOVUPS      64(R11), Z4
 	VMOVUPS      128(R11), Z5
@@ -16280,41 +16370,41 @@ depth1048:
 	ADDQ         R8, R10
 	ADDQ         R9, R11
 	DECQ         R12
-	JNZ          depth1048
+	JNZ          depth1066
 
-skip1049:
+skip1067:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
-	JMP     finish1029
+	JMP     finish1047
 
-skip1047:
-	JMP done1030
+skip1065:
+	JMP done1048
 
-finish1029:
+finish1047:
 	MOVQ CX, R8
 
-loop1050:
+loop1068:
 	VMOVUPS (R8), Z0
 	VMOVUPS 64(R8), Z1
 	VMOVUPS 128(R8), Z2
 	ADDQ    $0x000000c0, R8
 	TESTB   $0x7f, 48(AX)
-	JZ      store1051
+	JZ      store1069
 	TESTB   $0x01, 48(AX)
-	JZ      skip1052
+	JZ      skip1070
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip1054
+	JNZ     skip1072
 	VADDPS  (R9), Z0, Z0
 	VADDPS  64(R9), Z1, Z1
 	VADDPS  128(R9), Z2, Z2
-	JMP     either1053
+	JMP     either1071
 
-skip1054:
+skip1072:
 	VPMOVZXWD (R9), Z3
 	VPSLLD    $0x10, Z3, Z3
 	VADDPS    Z3, Z0, Z0
@@ -16325,10 +16415,10 @@ skip1054:
 	VPSLLD    $0x10, Z3, Z3
 	VADDPS    Z3, Z2, Z2
 
-either1053:
-skip1052:
+either1071:
+skip1070:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1055
+	JZ      skip1073
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z3
 	VADDPS  Z3, Z0, Z0
@@ -16337,17 +16427,17 @@ skip1052:
 	VMOVUPS 128(R9), Z3
 	VADDPS  Z3, Z2, Z2
 
-skip1055:
+skip1073:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1056
+	JZ     skip1074
 	VXORPS Z3, Z3, Z3
 	VMAXPS Z0, Z3, Z0
 	VMAXPS Z1, Z3, Z1
 	VMAXPS Z2, Z3, Z2
 
-skip1056:
+skip1074:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1057
+	JZ           skip1075
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -16392,9 +16482,9 @@ skip1056:
 	VPCMPUD      $0x05, Z4, Z3, K1
 	VMULPS.Z     Z5, Z2, K1, Z2
 
-skip1057:
+skip1075:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1058
+	JZ           skip1076
 	VXORPS       Z3, Z3, Z3
 	VBROADCASTSS 56(AX), Z4
 	MOVQ         144(AX), R9
@@ -16402,16 +16492,16 @@ skip1057:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1060
+	JNZ          skip1078
 	VCMPPS       $0x11, (R9), Z3, K1
 	VMULPS.Z     Z4, Z0, K1, Z0
 	VCMPPS       $0x11, 64(R9), Z3, K1
 	VMULPS.Z     Z4, Z1, K1, Z1
 	VCMPPS       $0x11, 128(R9), Z3, K1
 	VMULPS.Z     Z4, Z2, K1, Z2
-	JMP          either1059
+	JMP          either1077
 
-skip1060:
+skip1078:
 	VPMOVZXWD (R9), Z5
 	VPSLLD    $0x10, Z5, Z5
 	VCMPPS    $0x11, Z5, Z3, K1
@@ -16425,10 +16515,10 @@ skip1060:
 	VCMPPS    $0x11, Z5, Z3, K1
 	VMULPS.Z  Z4, Z2, K1, Z2
 
-either1059:
-skip1058:
+either1077:
+skip1076:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1061
+	JZ           skip1079
 	VBROADCASTSS 56(AX), Z3
 	MOVQ         112(AX), R9
 	KMOVW        (R9)(DX*8), K1
@@ -16438,9 +16528,9 @@ skip1058:
 	KMOVW        4(R9)(DX*8), K1
 	VMULPS.Z     Z3, Z2, K1, Z2
 
-skip1061:
+skip1079:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1062
+	JZ     skip1080
 	VXORPS Z3, Z3, Z3
 	MOVQ   152(AX), R9
 	VCMPPS $0x11, Z0, Z3, K1
@@ -16450,12 +16540,12 @@ skip1061:
 	VCMPPS $0x11, Z2, Z3, K1
 	KMOVW  K1, 4(R9)(DX*8)
 
-skip1062:
-store1051:
+skip1080:
+store1069:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1064
+	JNZ      skip1082
 	TESTB    $0x80, 48(AX)
-	JZ       skip1066
+	JZ       skip1084
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
@@ -16463,9 +16553,9 @@ store1051:
 	VMOVNTPS Z0, (R9)
 	VMOVNTPS Z1, 64(R9)
 	VMOVNTPS Z2, 128(R9)
-	JMP      stored1065
+	JMP      stored1083
 
-skip1066:
+skip1084:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -16474,10 +16564,10 @@ skip1066:
 	VMOVUPS Z1, 64(R9)
 	VMOVUPS Z2, 128(R9)
 
-stored1065:
-	JMP either1063
+stored1083:
+	JMP either1081
 
-skip1064:
+skip1082:
 	VBROADCASTSS x00000001<>+0(SB), Z3
 	VBROADCASTSS x00007fff<>+0(SB), Z4
 	VPSRLD       $0x10, Z0, Z5
@@ -16502,7 +16592,7 @@ skip1064:
 	VPMOVDW      Z1, Y1
 	VPMOVDW      Z2, Y2
 	TESTB        $0x80, 48(AX)
-	JZ           skip1068
+	JZ           skip1086
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
@@ -16510,9 +16600,9 @@ skip1064:
 	VMOVNTPS     Y0, (R9)
 	VMOVNTPS     Y1, 32(R9)
 	VMOVNTPS     Y2, 64(R9)
-	JMP          stored1067
+	JMP          stored1085
 
-skip1068:
+skip1086:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -16521,19 +16611,19 @@ skip1068:
 	VMOVUPS Y1, 32(R9)
 	VMOVUPS Y2, 64(R9)
 
-stored1067:
-either1063:
+stored1085:
+either1081:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop1050
-	JMP  tile1028
+	JLT  loop1068
+	JMP  tile1046
 
-done1030:
-	JMP done984
+done1048:
+	JMP done1002
 
-skip1027:
+skip1045:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip1069
+	JNE  skip1087
 
 	// Width 32.
 	MOVQ 552(AX), DI
@@ -16541,10 +16631,10 @@ skip1027:
 	MOVQ 568(AX), DI
 	MOVQ DI, 1608(SP)
 
-tile1070:
+tile1088:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1073
+	JGT    skip1091
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -16572,9 +16662,9 @@ tile1070:
 	MOVQ   512(AX), R13
 	MOVQ   504(AX), R14
 	TESTQ  R14, R14
-	JZ     skip1075
+	JZ     skip1093
 
-depth1074:
+depth1092:
 	VMOVUPS      (R13), Z12
 	VMOVUPS      64(R13), Z13
 	VBROADCASTSS (R11), Z14
@@ -16603,17 +16693,17 @@ depth1074:
 	ADDQ         R9, R12
 	ADDQ         R10, R13
 	DECQ         R14
-	JNZ          depth1074
+	JNZ          depth1092
 
-skip1075:
+skip1093:
 	TESTB  $0x08, 48(AX)
-	JNZ    detour1076
+	JNZ    detour1094
 	CMPB   52(AX), $0x00
-	JNZ    detour1076
+	JNZ    detour1094
 	TESTB  $0x7f, 48(AX)
-	JZ     store1077
+	JZ     store1095
 	TESTB  $0x01, 48(AX)
-	JZ     skip1078
+	JZ     skip1096
 	MOVQ   136(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  DX, R8
@@ -16638,9 +16728,9 @@ skip1075:
 	VADDPS (R8), Z10, Z10
 	VADDPS 64(R8), Z11, Z11
 
-skip1078:
+skip1096:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1079
+	JZ      skip1097
 	MOVQ    64(AX), R8
 	VMOVUPS (R8), Z12
 	VADDPS  Z12, Z0, Z0
@@ -16657,9 +16747,9 @@ skip1078:
 	VADDPS  Z12, Z9, Z9
 	VADDPS  Z12, Z11, Z11
 
-skip1079:
+skip1097:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1080
+	JZ     skip1098
 	VXORPS Z12, Z12, Z12
 	VMAXPS Z0, Z12, Z0
 	VMAXPS Z1, Z12, Z1
@@ -16674,9 +16764,9 @@ skip1079:
 	VMAXPS Z10, Z12, Z10
 	VMAXPS Z11, Z12, Z11
 
-skip1080:
+skip1098:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1081
+	JZ           skip1099
 	VXORPS       Z12, Z12, Z12
 	VBROADCASTSS 56(AX), Z13
 	MOVQ         144(AX), R8
@@ -16715,9 +16805,9 @@ skip1080:
 	VCMPPS       $0x11, 64(R8), Z12, K1
 	VMULPS.Z     Z13, Z11, K1, Z11
 
-skip1081:
+skip1099:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1082
+	JZ           skip1100
 	VBROADCASTSS 56(AX), Z12
 	MOVQ         112(AX), R8
 	KMOVW        (R8)(DX*8), K1
@@ -16745,9 +16835,9 @@ skip1081:
 	KMOVW        42(R8)(DX*8), K1
 	VMULPS.Z     Z12, Z11, K1, Z11
 
-skip1082:
+skip1100:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1083
+	JZ     skip1101
 	VXORPS Z12, Z12, Z12
 	MOVQ   152(AX), R8
 	VCMPPS $0x11, Z0, Z12, K1
@@ -16775,10 +16865,10 @@ skip1082:
 	VCMPPS $0x11, Z11, Z12, K1
 	KMOVW  K1, 42(R8)(DX*8)
 
-skip1083:
-store1077:
+skip1101:
+store1095:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1085
+	JZ       skip1103
 	MOVQ     40(AX), R8
 	SHLQ     $0x02, R8
 	IMULQ    DX, R8
@@ -16802,9 +16892,9 @@ store1077:
 	ADDQ     DX, R8
 	VMOVNTPS Z10, (R8)
 	VMOVNTPS Z11, 64(R8)
-	JMP      stored1084
+	JMP      stored1102
 
-skip1085:
+skip1103:
 	MOVQ    40(AX), R8
 	SHLQ    $0x02, R8
 	IMULQ   DX, R8
@@ -16829,11 +16919,11 @@ skip1085:
 	VMOVUPS Z10, (R8)
 	VMOVUPS Z11, 64(R8)
 
-stored1084:
+stored1102:
 	MOVQ DI, DX
-	JMP  tile1070
+	JMP  tile1088
 
-detour1076:
+detour1094:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
@@ -16846,12 +16936,12 @@ detour1076:
 	VMOVAPS Z9, 576(CX)
 	VMOVAPS Z10, 640(CX)
 	VMOVAPS Z11, 704(CX)
-	JMP     finish1071
+	JMP     finish1089
 
-skip1073:
+skip1091:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1086
+	JGT    skip1104
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -16869,9 +16959,9 @@ skip1073:
 	MOVQ   512(AX), R12
 	MOVQ   504(AX), R13
 	TESTQ  R13, R13
-	JZ     skip1088
+	JZ     skip1106
 
-depth1087:
+depth1105:
 	VMOVUPS      (R12), Z4
 	VMOVUPS      64(R12), Z5
 	VBROADCASTSS (R11), Z6
@@ -16887,19 +16977,19 @@ depth1087:
 	ADDQ         R9, R11
 	ADDQ         R10, R12
 	DECQ         R13
-	JNZ          depth1087
+	JNZ          depth1105
 
-skip1088:
+skip1106:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
 	VMOVAPS Z3, 192(CX)
-	JMP     finish1071
+	JMP     finish1089
 
-skip1086:
+skip1104:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1089
+	JGT    skip1107
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	MOVQ   488(AX), R8
@@ -16915,9 +17005,9 @@ skip1086:
 	MOVQ   512(AX), R11
 	MOVQ   504(AX), R12
 	TESTQ  R12, R12
-	JZ     skip1091
+	JZ     skip1109
 
-depth1090:
+depth1108:
 	VMOVUPS      (R11), Z2
 	VMOVUPS      64(R11), Z3
 	VBROADCASTSS (R10), Z4
@@ -16930,38 +17020,38 @@ depth1090:
 	ADDQ         R8, R10
 	ADDQ         R9, R11
 	DECQ         R12
-	JNZ          depth1090
+	JNZ          depth1108
 
-skip1091:
+skip1109:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
-	JMP     finish1071
+	JMP     finish1089
 
-skip1089:
-	JMP done1072
+skip1107:
+	JMP done1090
 
-finish1071:
+finish1089:
 	MOVQ CX, R8
 
-loop1092:
+loop1110:
 	VMOVUPS (R8), Z0
 	VMOVUPS 64(R8), Z1
 	ADDQ    $0x00000080, R8
 	TESTB   $0x7f, 48(AX)
-	JZ      store1093
+	JZ      store1111
 	TESTB   $0x01, 48(AX)
-	JZ      skip1094
+	JZ      skip1112
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip1096
+	JNZ     skip1114
 	VADDPS  (R9), Z0, Z0
 	VADDPS  64(R9), Z1, Z1
-	JMP     either1095
+	JMP     either1113
 
-skip1096:
+skip1114:
 	VPMOVZXWD (R9), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VADDPS    Z2, Z0, Z0
@@ -16969,26 +17059,26 @@ skip1096:
 	VPSLLD    $0x10, Z2, Z2
 	VADDPS    Z2, Z1, Z1
 
-either1095:
-skip1094:
+either1113:
+skip1112:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1097
+	JZ      skip1115
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z2
 	VADDPS  Z2, Z0, Z0
 	VMOVUPS 64(R9), Z2
 	VADDPS  Z2, Z1, Z1
 
-skip1097:
+skip1115:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1098
+	JZ     skip1116
 	VXORPS Z2, Z2, Z2
 	VMAXPS Z0, Z2, Z0
 	VMAXPS Z1, Z2, Z1
 
-skip1098:
+skip1116:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1099
+	JZ           skip1117
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -17022,9 +17112,9 @@ skip1098:
 	VPCMPUD      $0x05, Z3, Z2, K1
 	VMULPS.Z     Z4, Z1, K1, Z1
 
-skip1099:
+skip1117:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1100
+	JZ           skip1118
 	VXORPS       Z2, Z2, Z2
 	VBROADCASTSS 56(AX), Z3
 	MOVQ         144(AX), R9
@@ -17032,14 +17122,14 @@ skip1099:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1102
+	JNZ          skip1120
 	VCMPPS       $0x11, (R9), Z2, K1
 	VMULPS.Z     Z3, Z0, K1, Z0
 	VCMPPS       $0x11, 64(R9), Z2, K1
 	VMULPS.Z     Z3, Z1, K1, Z1
-	JMP          either1101
+	JMP          either1119
 
-skip1102:
+skip1120:
 	VPMOVZXWD (R9), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VCMPPS    $0x11, Z4, Z2, K1
@@ -17049,10 +17139,10 @@ skip1102:
 	VCMPPS    $0x11, Z4, Z2, K1
 	VMULPS.Z  Z3, Z1, K1, Z1
 
-either1101:
-skip1100:
+either1119:
+skip1118:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1103
+	JZ           skip1121
 	VBROADCASTSS 56(AX), Z2
 	MOVQ         112(AX), R9
 	KMOVW        (R9)(DX*8), K1
@@ -17060,9 +17150,9 @@ skip1100:
 	KMOVW        2(R9)(DX*8), K1
 	VMULPS.Z     Z2, Z1, K1, Z1
 
-skip1103:
+skip1121:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1104
+	JZ     skip1122
 	VXORPS Z2, Z2, Z2
 	MOVQ   152(AX), R9
 	VCMPPS $0x11, Z0, Z2, K1
@@ -17070,21 +17160,21 @@ skip1103:
 	VCMPPS $0x11, Z1, Z2, K1
 	KMOVW  K1, 2(R9)(DX*8)
 
-skip1104:
-store1093:
+skip1122:
+store1111:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1106
+	JNZ      skip1124
 	TESTB    $0x80, 48(AX)
-	JZ       skip1108
+	JZ       skip1126
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Z0, (R9)
 	VMOVNTPS Z1, 64(R9)
-	JMP      stored1107
+	JMP      stored1125
 
-skip1108:
+skip1126:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -17092,10 +17182,10 @@ skip1108:
 	VMOVUPS Z0, (R9)
 	VMOVUPS Z1, 64(R9)
 
-stored1107:
-	JMP either1105
+stored1125:
+	JMP either1123
 
-skip1106:
+skip1124:
 	VBROADCASTSS x00000001<>+0(SB), Z2
 	VBROADCASTSS x00007fff<>+0(SB), Z3
 	VPSRLD       $0x10, Z0, Z4
@@ -17113,16 +17203,16 @@ skip1106:
 	VPMOVDW      Z0, Y0
 	VPMOVDW      Z1, Y1
 	TESTB        $0x80, 48(AX)
-	JZ           skip1110
+	JZ           skip1128
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y0, (R9)
 	VMOVNTPS     Y1, 32(R9)
-	JMP          stored1109
+	JMP          stored1127
 
-skip1110:
+skip1128:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -17130,19 +17220,19 @@ skip1110:
 	VMOVUPS Y0, (R9)
 	VMOVUPS Y1, 32(R9)
 
-stored1109:
-either1105:
+stored1127:
+either1123:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop1092
-	JMP  tile1070
+	JLT  loop1110
+	JMP  tile1088
 
-done1072:
-	JMP done984
+done1090:
+	JMP done1002
 
-skip1069:
+skip1087:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip1111
+	JNE  skip1129
 
 	// Width 16.
 	MOVQ 552(AX), DI
@@ -17150,10 +17240,10 @@ skip1069:
 	MOVQ 568(AX), DI
 	MOVQ DI, 1608(SP)
 
-tile1112:
+tile1130:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1115
+	JGT    skip1133
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -17175,9 +17265,9 @@ tile1112:
 	MOVQ   512(AX), R13
 	MOVQ   504(AX), R14
 	TESTQ  R14, R14
-	JZ     skip1117
+	JZ     skip1135
 
-depth1116:
+depth1134:
 	VMOVUPS      (R13), Z6
 	VBROADCASTSS (R11), Z7
 	VFMADD231PS  Z6, Z7, Z0
@@ -17199,17 +17289,17 @@ depth1116:
 	ADDQ         R9, R12
 	ADDQ         R10, R13
 	DECQ         R14
-	JNZ          depth1116
+	JNZ          depth1134
 
-skip1117:
+skip1135:
 	TESTB  $0x08, 48(AX)
-	JNZ    detour1118
+	JNZ    detour1136
 	CMPB   52(AX), $0x00
-	JNZ    detour1118
+	JNZ    detour1136
 	TESTB  $0x7f, 48(AX)
-	JZ     store1119
+	JZ     store1137
 	TESTB  $0x01, 48(AX)
-	JZ     skip1120
+	JZ     skip1138
 	MOVQ   136(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  DX, R8
@@ -17228,9 +17318,9 @@ skip1117:
 	ADDQ   R9, R8
 	VADDPS (R8), Z5, Z5
 
-skip1120:
+skip1138:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1121
+	JZ      skip1139
 	MOVQ    64(AX), R8
 	VMOVUPS (R8), Z6
 	VADDPS  Z6, Z0, Z0
@@ -17240,9 +17330,9 @@ skip1120:
 	VADDPS  Z6, Z4, Z4
 	VADDPS  Z6, Z5, Z5
 
-skip1121:
+skip1139:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1122
+	JZ     skip1140
 	VXORPS Z6, Z6, Z6
 	VMAXPS Z0, Z6, Z0
 	VMAXPS Z1, Z6, Z1
@@ -17251,9 +17341,9 @@ skip1121:
 	VMAXPS Z4, Z6, Z4
 	VMAXPS Z5, Z6, Z5
 
-skip1122:
+skip1140:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1123
+	JZ           skip1141
 	VXORPS       Z6, Z6, Z6
 	VBROADCASTSS 56(AX), Z7
 	MOVQ         144(AX), R8
@@ -17280,9 +17370,9 @@ skip1122:
 	VCMPPS       $0x11, (R8), Z6, K1
 	VMULPS.Z     Z7, Z5, K1, Z5
 
-skip1123:
+skip1141:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1124
+	JZ           skip1142
 	VBROADCASTSS 56(AX), Z6
 	MOVQ         112(AX), R8
 	KMOVW        (R8)(DX*8), K1
@@ -17298,9 +17388,9 @@ skip1123:
 	KMOVW        40(R8)(DX*8), K1
 	VMULPS.Z     Z6, Z5, K1, Z5
 
-skip1124:
+skip1142:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1125
+	JZ     skip1143
 	VXORPS Z6, Z6, Z6
 	MOVQ   152(AX), R8
 	VCMPPS $0x11, Z0, Z6, K1
@@ -17316,10 +17406,10 @@ skip1124:
 	VCMPPS $0x11, Z5, Z6, K1
 	KMOVW  K1, 40(R8)(DX*8)
 
-skip1125:
-store1119:
+skip1143:
+store1137:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1127
+	JZ       skip1145
 	MOVQ     40(AX), R8
 	SHLQ     $0x02, R8
 	IMULQ    DX, R8
@@ -17337,9 +17427,9 @@ store1119:
 	VMOVNTPS Z4, (R8)
 	ADDQ     DX, R8
 	VMOVNTPS Z5, (R8)
-	JMP      stored1126
+	JMP      stored1144
 
-skip1127:
+skip1145:
 	MOVQ    40(AX), R8
 	SHLQ    $0x02, R8
 	IMULQ   DX, R8
@@ -17358,23 +17448,23 @@ skip1127:
 	ADDQ    DX, R8
 	VMOVUPS Z5, (R8)
 
-stored1126:
+stored1144:
 	MOVQ DI, DX
-	JMP  tile1112
+	JMP  tile1130
 
-detour1118:
+detour1136:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
 	VMOVAPS Z3, 192(CX)
 	VMOVAPS Z4, 256(CX)
 	VMOVAPS Z5, 320(CX)
-	JMP     finish1113
+	JMP     finish1131
 
-skip1115:
+skip1133:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1128
+	JGT    skip1146
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	MOVQ   488(AX), R8
@@ -17390,9 +17480,9 @@ skip1115:
 	MOVQ   512(AX), R12
 	MOVQ   504(AX), R13
 	TESTQ  R13, R13
-	JZ     skip1130
+	JZ     skip1148
 
-depth1129:
+depth1147:
 	VMOVUPS      (R12), Z2
 	VBROADCASTSS (R11), Z3
 	VFMADD231PS  Z2, Z3, Z0
@@ -17405,17 +17495,17 @@ depth1129:
 	ADDQ         R9, R11
 	ADDQ         R10, R12
 	DECQ         R13
-	JNZ          depth1129
+	JNZ          depth1147
 
-skip1130:
+skip1148:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
-	JMP     finish1113
+	JMP     finish1131
 
-skip1128:
+skip1146:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1131
+	JGT    skip1149
 	VXORPS Z0, Z0, Z0
 	MOVQ   488(AX), R8
 	SHLQ   $0x02, R8
@@ -17430,9 +17520,9 @@ skip1128:
 	MOVQ   512(AX), R11
 	MOVQ   504(AX), R12
 	TESTQ  R12, R12
-	JZ     skip1133
+	JZ     skip1151
 
-depth1132:
+depth1150:
 	VMOVUPS      (R11), Z1
 	VBROADCASTSS (R10), Z2
 	VFMADD231PS  Z1, Z2, Z0
@@ -17443,56 +17533,56 @@ depth1132:
 	ADDQ         R8, R10
 	ADDQ         R9, R11
 	DECQ         R12
-	JNZ          depth1132
+	JNZ          depth1150
 
-skip1133:
+skip1151:
 	VMOVAPS Z0, (CX)
-	JMP     finish1113
+	JMP     finish1131
 
-skip1131:
-	JMP done1114
+skip1149:
+	JMP done1132
 
-finish1113:
+finish1131:
 	MOVQ CX, R8
 
-loop1134:
+loop1152:
 	VMOVUPS (R8), Z0
 	ADDQ    $0x00000040, R8
 	TESTB   $0x7f, 48(AX)
-	JZ      store1135
+	JZ      store1153
 	TESTB   $0x01, 48(AX)
-	JZ      skip1136
+	JZ      skip1154
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip1138
+	JNZ     skip1156
 	VADDPS  (R9), Z0, Z0
-	JMP     either1137
+	JMP     either1155
 
-skip1138:
+skip1156:
 	VPMOVZXWD (R9), Z1
 	VPSLLD    $0x10, Z1, Z1
 	VADDPS    Z1, Z0, Z0
 
-either1137:
-skip1136:
+either1155:
+skip1154:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1139
+	JZ      skip1157
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z1
 	VADDPS  Z1, Z0, Z0
 
-skip1139:
+skip1157:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1140
+	JZ     skip1158
 	VXORPS Z1, Z1, Z1
 	VMAXPS Z0, Z1, Z0
 
-skip1140:
+skip1158:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1141
+	JZ           skip1159
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -17515,9 +17605,9 @@ skip1140:
 	VPCMPUD      $0x05, Z2, Z1, K1
 	VMULPS.Z     Z3, Z0, K1, Z0
 
-skip1141:
+skip1159:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1142
+	JZ           skip1160
 	VXORPS       Z1, Z1, Z1
 	VBROADCASTSS 56(AX), Z2
 	MOVQ         144(AX), R9
@@ -17525,58 +17615,58 @@ skip1141:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1144
+	JNZ          skip1162
 	VCMPPS       $0x11, (R9), Z1, K1
 	VMULPS.Z     Z2, Z0, K1, Z0
-	JMP          either1143
+	JMP          either1161
 
-skip1144:
+skip1162:
 	VPMOVZXWD (R9), Z3
 	VPSLLD    $0x10, Z3, Z3
 	VCMPPS    $0x11, Z3, Z1, K1
 	VMULPS.Z  Z2, Z0, K1, Z0
 
-either1143:
-skip1142:
+either1161:
+skip1160:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1145
+	JZ           skip1163
 	VBROADCASTSS 56(AX), Z1
 	MOVQ         112(AX), R9
 	KMOVW        (R9)(DX*8), K1
 	VMULPS.Z     Z1, Z0, K1, Z0
 
-skip1145:
+skip1163:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1146
+	JZ     skip1164
 	VXORPS Z1, Z1, Z1
 	MOVQ   152(AX), R9
 	VCMPPS $0x11, Z0, Z1, K1
 	KMOVW  K1, (R9)(DX*8)
 
-skip1146:
-store1135:
+skip1164:
+store1153:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1148
+	JNZ      skip1166
 	TESTB    $0x80, 48(AX)
-	JZ       skip1150
+	JZ       skip1168
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Z0, (R9)
-	JMP      stored1149
+	JMP      stored1167
 
-skip1150:
+skip1168:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    (AX), R9
 	VMOVUPS Z0, (R9)
 
-stored1149:
-	JMP either1147
+stored1167:
+	JMP either1165
 
-skip1148:
+skip1166:
 	VBROADCASTSS x00000001<>+0(SB), Z1
 	VBROADCASTSS x00007fff<>+0(SB), Z2
 	VPSRLD       $0x10, Z0, Z3
@@ -17587,39 +17677,39 @@ skip1148:
 	VPSRLD       $0x10, Z0, Z0
 	VPMOVDW      Z0, Y0
 	TESTB        $0x80, 48(AX)
-	JZ           skip1152
+	JZ           skip1170
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y0, (R9)
-	JMP          stored1151
+	JMP          stored1169
 
-skip1152:
+skip1170:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    (AX), R9
 	VMOVUPS Y0, (R9)
 
-stored1151:
-either1147:
+stored1169:
+either1165:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop1134
-	JMP  tile1112
+	JLT  loop1152
+	JMP  tile1130
 
-done1114:
-	JMP done984
+done1132:
+	JMP done1002
 
-skip1111:
-done984:
+skip1129:
+done1002:
 	VLDMXCSR 1616(SP)
 	TESTB    $0x80, 48(AX)
-	JZ       skip1153
+	JZ       skip1171
 	SFENCE
 
-skip1153:
+skip1171:
 	VZEROUPPER
 	RET
 
@@ -17645,29 +17735,34 @@ TEXT ·sparseAVX512(SB), $8-8
 	MOVL     R9, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip1155
+	JNE      skip1173
 
 	// Width 64.
 	CMPQ R8, 24(AX)
-	JGE  skip1156
+	JGE  skip1174
 
-loop1157:
-	VXORPS  Z0, Z0, Z0
-	VXORPS  Z1, Z1, Z1
-	VXORPS  Z2, Z2, Z2
-	VXORPS  Z3, Z3, Z3
-	TESTB   $0x08, 52(AX)
-	JNZ     skip1159
-	MOVQ    464(AX), R9
-	MOVQ    8(R9)(R8*8), R9
-	LEAQ    64(R9), R10
-	CMPQ    R10, 496(AX)
-	LEAQ    256(CX), R10
+loop1175:
+	VXORPS Z0, Z0, Z0
+	VXORPS Z1, Z1, Z1
+	VXORPS Z2, Z2, Z2
+	VXORPS Z3, Z3, Z3
+	TESTB  $0x08, 52(AX)
+	JNZ    skip1177
+	MOVQ   464(AX), R9
+	MOVQ   8(R9)(R8*8), R9
+	LEAQ   256(CX), R10
+	TESTQ  $0x000003ff, BX
+	JNZ    skip1178
+	SUBQ   $0x00000080, R10
+
+skip1178:
+	LEAQ    64(R9), R11
+	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1160
+	JGE     skip1179
 
-loop1161:
+loop1180:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -17684,23 +17779,28 @@ loop1161:
 	VFMADD231PS  192(R11), Z4, Z3
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1161
+	JLT          loop1180
 
-skip1160:
-	JMP either1158
+skip1179:
+	JMP either1176
 
-skip1159:
+skip1177:
 	VBROADCASTSS xffff0000<>+0(SB), Z4
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
-	LEAQ         64(R9), R10
-	CMPQ         R10, 496(AX)
 	LEAQ         256(CX), R10
-	CMOVQGT      CX, R10
-	CMPQ         SI, R9
-	JGE          skip1162
+	TESTQ        $0x000003ff, BX
+	JNZ          skip1181
+	SUBQ         $0x00000080, R10
 
-loop1163:
+skip1181:
+	LEAQ    64(R9), R11
+	CMPQ    R11, 496(AX)
+	CMOVQGT CX, R10
+	CMPQ    SI, R9
+	JGE     skip1182
+
+loop1183:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -17721,9 +17821,9 @@ loop1163:
 	VFMADD231PS  Z6, Z5, Z2
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1163
+	JLT          loop1183
 
-skip1162:
+skip1182:
 	VMOVUPS   turns<>+0(SB), Z4
 	VPERMI2PS Z1, Z0, Z4
 	VMOVUPS   turns<>+64(SB), Z5
@@ -17737,24 +17837,24 @@ skip1162:
 	VMOVAPS   Z4, Z2
 	VMOVAPS   Z5, Z3
 
-either1158:
+either1176:
 	TESTB  $0x7f, 48(AX)
-	JZ     store1164
+	JZ     store1184
 	TESTB  $0x01, 48(AX)
-	JZ     skip1165
+	JZ     skip1185
 	MOVQ   136(AX), R9
 	SHLQ   $0x02, R9
 	IMULQ  R8, R9
 	ADDQ   88(AX), R9
 	TESTB  $0x02, 52(AX)
-	JNZ    skip1167
+	JNZ    skip1187
 	VADDPS (R9), Z0, Z0
 	VADDPS 64(R9), Z1, Z1
 	VADDPS 128(R9), Z2, Z2
 	VADDPS 192(R9), Z3, Z3
-	JMP    either1166
+	JMP    either1186
 
-skip1167:
+skip1187:
 	VPMOVZXWD (R9), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VADDPS    Z4, Z0, Z0
@@ -17768,10 +17868,10 @@ skip1167:
 	VPSLLD    $0x10, Z4, Z4
 	VADDPS    Z4, Z3, Z3
 
-either1166:
-skip1165:
+either1186:
+skip1185:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1168
+	JZ      skip1188
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z4
 	VADDPS  Z4, Z0, Z0
@@ -17782,18 +17882,18 @@ skip1165:
 	VMOVUPS 192(R9), Z4
 	VADDPS  Z4, Z3, Z3
 
-skip1168:
+skip1188:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1169
+	JZ     skip1189
 	VXORPS Z4, Z4, Z4
 	VMAXPS Z0, Z4, Z0
 	VMAXPS Z1, Z4, Z1
 	VMAXPS Z2, Z4, Z2
 	VMAXPS Z3, Z4, Z3
 
-skip1169:
+skip1189:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1170
+	JZ           skip1190
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -17849,9 +17949,9 @@ skip1169:
 	VPCMPUD      $0x05, Z5, Z4, K1
 	VMULPS.Z     Z6, Z3, K1, Z3
 
-skip1170:
+skip1190:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1171
+	JZ           skip1191
 	VXORPS       Z4, Z4, Z4
 	VBROADCASTSS 56(AX), Z5
 	MOVQ         144(AX), R9
@@ -17859,7 +17959,7 @@ skip1170:
 	IMULQ        R8, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1173
+	JNZ          skip1193
 	VCMPPS       $0x11, (R9), Z4, K1
 	VMULPS.Z     Z5, Z0, K1, Z0
 	VCMPPS       $0x11, 64(R9), Z4, K1
@@ -17868,9 +17968,9 @@ skip1170:
 	VMULPS.Z     Z5, Z2, K1, Z2
 	VCMPPS       $0x11, 192(R9), Z4, K1
 	VMULPS.Z     Z5, Z3, K1, Z3
-	JMP          either1172
+	JMP          either1192
 
-skip1173:
+skip1193:
 	VPMOVZXWD (R9), Z6
 	VPSLLD    $0x10, Z6, Z6
 	VCMPPS    $0x11, Z6, Z4, K1
@@ -17888,10 +17988,10 @@ skip1173:
 	VCMPPS    $0x11, Z6, Z4, K1
 	VMULPS.Z  Z5, Z3, K1, Z3
 
-either1172:
-skip1171:
+either1192:
+skip1191:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1174
+	JZ           skip1194
 	VBROADCASTSS 56(AX), Z4
 	MOVQ         112(AX), R9
 	KMOVW        (R9)(R8*8), K1
@@ -17903,9 +18003,9 @@ skip1171:
 	KMOVW        6(R9)(R8*8), K1
 	VMULPS.Z     Z4, Z3, K1, Z3
 
-skip1174:
+skip1194:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1175
+	JZ     skip1195
 	VXORPS Z4, Z4, Z4
 	MOVQ   152(AX), R9
 	VCMPPS $0x11, Z0, Z4, K1
@@ -17917,12 +18017,12 @@ skip1174:
 	VCMPPS $0x11, Z3, Z4, K1
 	KMOVW  K1, 6(R9)(R8*8)
 
-skip1175:
-store1164:
+skip1195:
+store1184:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1177
+	JNZ      skip1197
 	TESTB    $0x80, 48(AX)
-	JZ       skip1179
+	JZ       skip1199
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -17931,9 +18031,9 @@ store1164:
 	VMOVNTPS Z1, 64(R9)
 	VMOVNTPS Z2, 128(R9)
 	VMOVNTPS Z3, 192(R9)
-	JMP      stored1178
+	JMP      stored1198
 
-skip1179:
+skip1199:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -17943,10 +18043,10 @@ skip1179:
 	VMOVUPS Z2, 128(R9)
 	VMOVUPS Z3, 192(R9)
 
-stored1178:
-	JMP either1176
+stored1198:
+	JMP either1196
 
-skip1177:
+skip1197:
 	VBROADCASTSS x00000001<>+0(SB), Z4
 	VBROADCASTSS x00007fff<>+0(SB), Z5
 	VPSRLD       $0x10, Z0, Z6
@@ -17978,7 +18078,7 @@ skip1177:
 	VPMOVDW      Z2, Y2
 	VPMOVDW      Z3, Y3
 	TESTB        $0x80, 48(AX)
-	JZ           skip1181
+	JZ           skip1201
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        R8, R9
@@ -17987,9 +18087,9 @@ skip1177:
 	VMOVNTPS     Y1, 32(R9)
 	VMOVNTPS     Y2, 64(R9)
 	VMOVNTPS     Y3, 96(R9)
-	JMP          stored1180
+	JMP          stored1200
 
-skip1181:
+skip1201:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -17999,39 +18099,44 @@ skip1181:
 	VMOVUPS Y2, 64(R9)
 	VMOVUPS Y3, 96(R9)
 
-stored1180:
-either1176:
+stored1200:
+either1196:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1157
+	JLT  loop1175
 
-skip1156:
-	JMP done1154
+skip1174:
+	JMP done1172
 
-skip1155:
+skip1173:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip1182
+	JNE  skip1202
 
 	// Width 48.
 	CMPQ R8, 24(AX)
-	JGE  skip1183
+	JGE  skip1203
 
-loop1184:
-	VXORPS  Z0, Z0, Z0
-	VXORPS  Z1, Z1, Z1
-	VXORPS  Z2, Z2, Z2
-	TESTB   $0x08, 52(AX)
-	JNZ     skip1186
-	MOVQ    464(AX), R9
-	MOVQ    8(R9)(R8*8), R9
-	LEAQ    64(R9), R10
-	CMPQ    R10, 496(AX)
-	LEAQ    256(CX), R10
+loop1204:
+	VXORPS Z0, Z0, Z0
+	VXORPS Z1, Z1, Z1
+	VXORPS Z2, Z2, Z2
+	TESTB  $0x08, 52(AX)
+	JNZ    skip1206
+	MOVQ   464(AX), R9
+	MOVQ   8(R9)(R8*8), R9
+	LEAQ   256(CX), R10
+	TESTQ  $0x000003ff, BX
+	JNZ    skip1207
+	SUBQ   $0x00000080, R10
+
+skip1207:
+	LEAQ    64(R9), R11
+	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1187
+	JGE     skip1208
 
-loop1188:
+loop1209:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -18046,23 +18151,28 @@ loop1188:
 	VFMADD231PS  128(R11), Z3, Z2
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1188
+	JLT          loop1209
 
-skip1187:
-	JMP either1185
+skip1208:
+	JMP either1205
 
-skip1186:
+skip1206:
 	VBROADCASTSS xffff0000<>+0(SB), Z3
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
-	LEAQ         64(R9), R10
-	CMPQ         R10, 496(AX)
 	LEAQ         256(CX), R10
-	CMOVQGT      CX, R10
-	CMPQ         SI, R9
-	JGE          skip1189
+	TESTQ        $0x000003ff, BX
+	JNZ          skip1210
+	SUBQ         $0x00000080, R10
 
-loop1190:
+skip1210:
+	LEAQ    64(R9), R11
+	CMPQ    R11, 496(AX)
+	CMOVQGT CX, R10
+	CMPQ    SI, R9
+	JGE     skip1211
+
+loop1212:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -18081,9 +18191,9 @@ loop1190:
 	VFMADD231PS  Z5, Z4, Z2
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1190
+	JLT          loop1212
 
-skip1189:
+skip1211:
 	VMOVUPS   turns<>+0(SB), Z3
 	VPERMI2PS Z1, Z0, Z3
 	VMOVUPS   turns<>+64(SB), Z4
@@ -18091,23 +18201,23 @@ skip1189:
 	VMOVAPS   Z3, Z0
 	VMOVAPS   Z4, Z1
 
-either1185:
+either1205:
 	TESTB  $0x7f, 48(AX)
-	JZ     store1191
+	JZ     store1213
 	TESTB  $0x01, 48(AX)
-	JZ     skip1192
+	JZ     skip1214
 	MOVQ   136(AX), R9
 	SHLQ   $0x02, R9
 	IMULQ  R8, R9
 	ADDQ   88(AX), R9
 	TESTB  $0x02, 52(AX)
-	JNZ    skip1194
+	JNZ    skip1216
 	VADDPS (R9), Z0, Z0
 	VADDPS 64(R9), Z1, Z1
 	VADDPS 128(R9), Z2, Z2
-	JMP    either1193
+	JMP    either1215
 
-skip1194:
+skip1216:
 	VPMOVZXWD (R9), Z3
 	VPSLLD    $0x10, Z3, Z3
 	VADDPS    Z3, Z0, Z0
@@ -18118,10 +18228,10 @@ skip1194:
 	VPSLLD    $0x10, Z3, Z3
 	VADDPS    Z3, Z2, Z2
 
-either1193:
-skip1192:
+either1215:
+skip1214:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1195
+	JZ      skip1217
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z3
 	VADDPS  Z3, Z0, Z0
@@ -18130,17 +18240,17 @@ skip1192:
 	VMOVUPS 128(R9), Z3
 	VADDPS  Z3, Z2, Z2
 
-skip1195:
+skip1217:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1196
+	JZ     skip1218
 	VXORPS Z3, Z3, Z3
 	VMAXPS Z0, Z3, Z0
 	VMAXPS Z1, Z3, Z1
 	VMAXPS Z2, Z3, Z2
 
-skip1196:
+skip1218:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1197
+	JZ           skip1219
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -18185,9 +18295,9 @@ skip1196:
 	VPCMPUD      $0x05, Z4, Z3, K1
 	VMULPS.Z     Z5, Z2, K1, Z2
 
-skip1197:
+skip1219:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1198
+	JZ           skip1220
 	VXORPS       Z3, Z3, Z3
 	VBROADCASTSS 56(AX), Z4
 	MOVQ         144(AX), R9
@@ -18195,16 +18305,16 @@ skip1197:
 	IMULQ        R8, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1200
+	JNZ          skip1222
 	VCMPPS       $0x11, (R9), Z3, K1
 	VMULPS.Z     Z4, Z0, K1, Z0
 	VCMPPS       $0x11, 64(R9), Z3, K1
 	VMULPS.Z     Z4, Z1, K1, Z1
 	VCMPPS       $0x11, 128(R9), Z3, K1
 	VMULPS.Z     Z4, Z2, K1, Z2
-	JMP          either1199
+	JMP          either1221
 
-skip1200:
+skip1222:
 	VPMOVZXWD (R9), Z5
 	VPSLLD    $0x10, Z5, Z5
 	VCMPPS    $0x11, Z5, Z3, K1
@@ -18218,10 +18328,10 @@ skip1200:
 	VCMPPS    $0x11, Z5, Z3, K1
 	VMULPS.Z  Z4, Z2, K1, Z2
 
-either1199:
-skip1198:
+either1221:
+skip1220:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1201
+	JZ           skip1223
 	VBROADCASTSS 56(AX), Z3
 	MOVQ         112(AX), R9
 	KMOVW        (R9)(R8*8), K1
@@ -18231,9 +18341,9 @@ skip1198:
 	KMOVW        4(R9)(R8*8), K1
 	VMULPS.Z     Z3, Z2, K1, Z2
 
-skip1201:
+skip1223:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1202
+	JZ     skip1224
 	VXORPS Z3, Z3, Z3
 	MOVQ   152(AX), R9
 	VCMPPS $0x11, Z0, Z3, K1
@@ -18243,12 +18353,12 @@ skip1201:
 	VCMPPS $0x11, Z2, Z3, K1
 	KMOVW  K1, 4(R9)(R8*8)
 
-skip1202:
-store1191:
+skip1224:
+store1213:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1204
+	JNZ      skip1226
 	TESTB    $0x80, 48(AX)
-	JZ       skip1206
+	JZ       skip1228
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -18256,9 +18366,9 @@ store1191:
 	VMOVNTPS Z0, (R9)
 	VMOVNTPS Z1, 64(R9)
 	VMOVNTPS Z2, 128(R9)
-	JMP      stored1205
+	JMP      stored1227
 
-skip1206:
+skip1228:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -18267,10 +18377,10 @@ skip1206:
 	VMOVUPS Z1, 64(R9)
 	VMOVUPS Z2, 128(R9)
 
-stored1205:
-	JMP either1203
+stored1227:
+	JMP either1225
 
-skip1204:
+skip1226:
 	VBROADCASTSS x00000001<>+0(SB), Z3
 	VBROADCASTSS x00007fff<>+0(SB), Z4
 	VPSRLD       $0x10, Z0, Z5
@@ -18295,7 +18405,7 @@ skip1204:
 	VPMOVDW      Z1, Y1
 	VPMOVDW      Z2, Y2
 	TESTB        $0x80, 48(AX)
-	JZ           skip1208
+	JZ           skip1230
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        R8, R9
@@ -18303,9 +18413,9 @@ skip1204:
 	VMOVNTPS     Y0, (R9)
 	VMOVNTPS     Y1, 32(R9)
 	VMOVNTPS     Y2, 64(R9)
-	JMP          stored1207
+	JMP          stored1229
 
-skip1208:
+skip1230:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -18314,38 +18424,43 @@ skip1208:
 	VMOVUPS Y1, 32(R9)
 	VMOVUPS Y2, 64(R9)
 
-stored1207:
-either1203:
+stored1229:
+either1225:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1184
+	JLT  loop1204
 
-skip1183:
-	JMP done1154
+skip1203:
+	JMP done1172
 
-skip1182:
+skip1202:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip1209
+	JNE  skip1231
 
 	// Width 32.
 	CMPQ R8, 24(AX)
-	JGE  skip1210
+	JGE  skip1232
 
-loop1211:
-	VXORPS  Z0, Z0, Z0
-	VXORPS  Z1, Z1, Z1
-	TESTB   $0x08, 52(AX)
-	JNZ     skip1213
-	MOVQ    464(AX), R9
-	MOVQ    8(R9)(R8*8), R9
-	LEAQ    64(R9), R10
-	CMPQ    R10, 496(AX)
-	LEAQ    256(CX), R10
+loop1233:
+	VXORPS Z0, Z0, Z0
+	VXORPS Z1, Z1, Z1
+	TESTB  $0x08, 52(AX)
+	JNZ    skip1235
+	MOVQ   464(AX), R9
+	MOVQ   8(R9)(R8*8), R9
+	LEAQ   256(CX), R10
+	TESTQ  $0x000003ff, BX
+	JNZ    skip1236
+	SUBQ   $0x00000080, R10
+
+skip1236:
+	LEAQ    64(R9), R11
+	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1214
+	JGE     skip1237
 
-loop1215:
+loop1238:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -18358,23 +18473,28 @@ loop1215:
 	VFMADD231PS  64(R11), Z2, Z1
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1215
+	JLT          loop1238
 
-skip1214:
-	JMP either1212
+skip1237:
+	JMP either1234
 
-skip1213:
+skip1235:
 	VBROADCASTSS xffff0000<>+0(SB), Z2
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
-	LEAQ         64(R9), R10
-	CMPQ         R10, 496(AX)
 	LEAQ         256(CX), R10
-	CMOVQGT      CX, R10
-	CMPQ         SI, R9
-	JGE          skip1216
+	TESTQ        $0x000003ff, BX
+	JNZ          skip1239
+	SUBQ         $0x00000080, R10
 
-loop1217:
+skip1239:
+	LEAQ    64(R9), R11
+	CMPQ    R11, 496(AX)
+	CMOVQGT CX, R10
+	CMPQ    SI, R9
+	JGE     skip1240
+
+loop1241:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -18389,9 +18509,9 @@ loop1217:
 	VFMADD231PS  Z4, Z3, Z0
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1217
+	JLT          loop1241
 
-skip1216:
+skip1240:
 	VMOVUPS   turns<>+0(SB), Z2
 	VPERMI2PS Z1, Z0, Z2
 	VMOVUPS   turns<>+64(SB), Z3
@@ -18399,22 +18519,22 @@ skip1216:
 	VMOVAPS   Z2, Z0
 	VMOVAPS   Z3, Z1
 
-either1212:
+either1234:
 	TESTB  $0x7f, 48(AX)
-	JZ     store1218
+	JZ     store1242
 	TESTB  $0x01, 48(AX)
-	JZ     skip1219
+	JZ     skip1243
 	MOVQ   136(AX), R9
 	SHLQ   $0x02, R9
 	IMULQ  R8, R9
 	ADDQ   88(AX), R9
 	TESTB  $0x02, 52(AX)
-	JNZ    skip1221
+	JNZ    skip1245
 	VADDPS (R9), Z0, Z0
 	VADDPS 64(R9), Z1, Z1
-	JMP    either1220
+	JMP    either1244
 
-skip1221:
+skip1245:
 	VPMOVZXWD (R9), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VADDPS    Z2, Z0, Z0
@@ -18422,26 +18542,26 @@ skip1221:
 	VPSLLD    $0x10, Z2, Z2
 	VADDPS    Z2, Z1, Z1
 
-either1220:
-skip1219:
+either1244:
+skip1243:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1222
+	JZ      skip1246
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z2
 	VADDPS  Z2, Z0, Z0
 	VMOVUPS 64(R9), Z2
 	VADDPS  Z2, Z1, Z1
 
-skip1222:
+skip1246:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1223
+	JZ     skip1247
 	VXORPS Z2, Z2, Z2
 	VMAXPS Z0, Z2, Z0
 	VMAXPS Z1, Z2, Z1
 
-skip1223:
+skip1247:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1224
+	JZ           skip1248
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -18475,9 +18595,9 @@ skip1223:
 	VPCMPUD      $0x05, Z3, Z2, K1
 	VMULPS.Z     Z4, Z1, K1, Z1
 
-skip1224:
+skip1248:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1225
+	JZ           skip1249
 	VXORPS       Z2, Z2, Z2
 	VBROADCASTSS 56(AX), Z3
 	MOVQ         144(AX), R9
@@ -18485,14 +18605,14 @@ skip1224:
 	IMULQ        R8, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1227
+	JNZ          skip1251
 	VCMPPS       $0x11, (R9), Z2, K1
 	VMULPS.Z     Z3, Z0, K1, Z0
 	VCMPPS       $0x11, 64(R9), Z2, K1
 	VMULPS.Z     Z3, Z1, K1, Z1
-	JMP          either1226
+	JMP          either1250
 
-skip1227:
+skip1251:
 	VPMOVZXWD (R9), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VCMPPS    $0x11, Z4, Z2, K1
@@ -18502,10 +18622,10 @@ skip1227:
 	VCMPPS    $0x11, Z4, Z2, K1
 	VMULPS.Z  Z3, Z1, K1, Z1
 
-either1226:
-skip1225:
+either1250:
+skip1249:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1228
+	JZ           skip1252
 	VBROADCASTSS 56(AX), Z2
 	MOVQ         112(AX), R9
 	KMOVW        (R9)(R8*8), K1
@@ -18513,9 +18633,9 @@ skip1225:
 	KMOVW        2(R9)(R8*8), K1
 	VMULPS.Z     Z2, Z1, K1, Z1
 
-skip1228:
+skip1252:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1229
+	JZ     skip1253
 	VXORPS Z2, Z2, Z2
 	MOVQ   152(AX), R9
 	VCMPPS $0x11, Z0, Z2, K1
@@ -18523,21 +18643,21 @@ skip1228:
 	VCMPPS $0x11, Z1, Z2, K1
 	KMOVW  K1, 2(R9)(R8*8)
 
-skip1229:
-store1218:
+skip1253:
+store1242:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1231
+	JNZ      skip1255
 	TESTB    $0x80, 48(AX)
-	JZ       skip1233
+	JZ       skip1257
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Z0, (R9)
 	VMOVNTPS Z1, 64(R9)
-	JMP      stored1232
+	JMP      stored1256
 
-skip1233:
+skip1257:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -18545,10 +18665,10 @@ skip1233:
 	VMOVUPS Z0, (R9)
 	VMOVUPS Z1, 64(R9)
 
-stored1232:
-	JMP either1230
+stored1256:
+	JMP either1254
 
-skip1231:
+skip1255:
 	VBROADCASTSS x00000001<>+0(SB), Z2
 	VBROADCASTSS x00007fff<>+0(SB), Z3
 	VPSRLD       $0x10, Z0, Z4
@@ -18566,16 +18686,16 @@ skip1231:
 	VPMOVDW      Z0, Y0
 	VPMOVDW      Z1, Y1
 	TESTB        $0x80, 48(AX)
-	JZ           skip1235
+	JZ           skip1259
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        R8, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y0, (R9)
 	VMOVNTPS     Y1, 32(R9)
-	JMP          stored1234
+	JMP          stored1258
 
-skip1235:
+skip1259:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -18583,37 +18703,42 @@ skip1235:
 	VMOVUPS Y0, (R9)
 	VMOVUPS Y1, 32(R9)
 
-stored1234:
-either1230:
+stored1258:
+either1254:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1211
+	JLT  loop1233
 
-skip1210:
-	JMP done1154
+skip1232:
+	JMP done1172
 
-skip1209:
+skip1231:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip1236
+	JNE  skip1260
 
 	// Width 16.
 	CMPQ R8, 24(AX)
-	JGE  skip1237
+	JGE  skip1261
 
-loop1238:
-	VXORPS  Z0, Z0, Z0
-	TESTB   $0x08, 52(AX)
-	JNZ     skip1240
-	MOVQ    464(AX), R9
-	MOVQ    8(R9)(R8*8), R9
-	LEAQ    64(R9), R10
-	CMPQ    R10, 496(AX)
-	LEAQ    256(CX), R10
+loop1262:
+	VXORPS Z0, Z0, Z0
+	TESTB  $0x08, 52(AX)
+	JNZ    skip1264
+	MOVQ   464(AX), R9
+	MOVQ   8(R9)(R8*8), R9
+	LEAQ   256(CX), R10
+	TESTQ  $0x000003ff, BX
+	JNZ    skip1265
+	SUBQ   $0x00000080, R10
+
+skip1265:
+	LEAQ    64(R9), R11
+	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1241
+	JGE     skip1266
 
-loop1242:
+loop1267:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -18624,22 +18749,27 @@ loop1242:
 	VFMADD231PS  (R11), Z1, Z0
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1242
+	JLT          loop1267
 
-skip1241:
-	JMP either1239
+skip1266:
+	JMP either1263
 
-skip1240:
-	MOVQ    464(AX), R9
-	MOVQ    8(R9)(R8*8), R9
-	LEAQ    64(R9), R10
-	CMPQ    R10, 496(AX)
-	LEAQ    256(CX), R10
+skip1264:
+	MOVQ  464(AX), R9
+	MOVQ  8(R9)(R8*8), R9
+	LEAQ  256(CX), R10
+	TESTQ $0x000003ff, BX
+	JNZ   skip1268
+	SUBQ  $0x00000080, R10
+
+skip1268:
+	LEAQ    64(R9), R11
+	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1243
+	JGE     skip1269
 
-loop1244:
+loop1270:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -18652,45 +18782,45 @@ loop1244:
 	VFMADD231PS  Z2, Z1, Z0
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1244
+	JLT          loop1270
 
-skip1243:
-either1239:
+skip1269:
+either1263:
 	TESTB  $0x7f, 48(AX)
-	JZ     store1245
+	JZ     store1271
 	TESTB  $0x01, 48(AX)
-	JZ     skip1246
+	JZ     skip1272
 	MOVQ   136(AX), R9
 	SHLQ   $0x02, R9
 	IMULQ  R8, R9
 	ADDQ   88(AX), R9
 	TESTB  $0x02, 52(AX)
-	JNZ    skip1248
+	JNZ    skip1274
 	VADDPS (R9), Z0, Z0
-	JMP    either1247
+	JMP    either1273
 
-skip1248:
+skip1274:
 	VPMOVZXWD (R9), Z1
 	VPSLLD    $0x10, Z1, Z1
 	VADDPS    Z1, Z0, Z0
 
-either1247:
-skip1246:
+either1273:
+skip1272:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1249
+	JZ      skip1275
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z1
 	VADDPS  Z1, Z0, Z0
 
-skip1249:
+skip1275:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1250
+	JZ     skip1276
 	VXORPS Z1, Z1, Z1
 	VMAXPS Z0, Z1, Z0
 
-skip1250:
+skip1276:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1251
+	JZ           skip1277
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -18713,9 +18843,9 @@ skip1250:
 	VPCMPUD      $0x05, Z2, Z1, K1
 	VMULPS.Z     Z3, Z0, K1, Z0
 
-skip1251:
+skip1277:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1252
+	JZ           skip1278
 	VXORPS       Z1, Z1, Z1
 	VBROADCASTSS 56(AX), Z2
 	MOVQ         144(AX), R9
@@ -18723,58 +18853,58 @@ skip1251:
 	IMULQ        R8, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1254
+	JNZ          skip1280
 	VCMPPS       $0x11, (R9), Z1, K1
 	VMULPS.Z     Z2, Z0, K1, Z0
-	JMP          either1253
+	JMP          either1279
 
-skip1254:
+skip1280:
 	VPMOVZXWD (R9), Z3
 	VPSLLD    $0x10, Z3, Z3
 	VCMPPS    $0x11, Z3, Z1, K1
 	VMULPS.Z  Z2, Z0, K1, Z0
 
-either1253:
-skip1252:
+either1279:
+skip1278:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1255
+	JZ           skip1281
 	VBROADCASTSS 56(AX), Z1
 	MOVQ         112(AX), R9
 	KMOVW        (R9)(R8*8), K1
 	VMULPS.Z     Z1, Z0, K1, Z0
 
-skip1255:
+skip1281:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1256
+	JZ     skip1282
 	VXORPS Z1, Z1, Z1
 	MOVQ   152(AX), R9
 	VCMPPS $0x11, Z0, Z1, K1
 	KMOVW  K1, (R9)(R8*8)
 
-skip1256:
-store1245:
+skip1282:
+store1271:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1258
+	JNZ      skip1284
 	TESTB    $0x80, 48(AX)
-	JZ       skip1260
+	JZ       skip1286
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Z0, (R9)
-	JMP      stored1259
+	JMP      stored1285
 
-skip1260:
+skip1286:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
 	ADDQ    (AX), R9
 	VMOVUPS Z0, (R9)
 
-stored1259:
-	JMP either1257
+stored1285:
+	JMP either1283
 
-skip1258:
+skip1284:
 	VBROADCASTSS x00000001<>+0(SB), Z1
 	VBROADCASTSS x00007fff<>+0(SB), Z2
 	VPSRLD       $0x10, Z0, Z3
@@ -18785,38 +18915,38 @@ skip1258:
 	VPSRLD       $0x10, Z0, Z0
 	VPMOVDW      Z0, Y0
 	TESTB        $0x80, 48(AX)
-	JZ           skip1262
+	JZ           skip1288
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        R8, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y0, (R9)
-	JMP          stored1261
+	JMP          stored1287
 
-skip1262:
+skip1288:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
 	ADDQ    (AX), R9
 	VMOVUPS Y0, (R9)
 
-stored1261:
-either1257:
+stored1287:
+either1283:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1238
+	JLT  loop1262
 
-skip1237:
-	JMP done1154
+skip1261:
+	JMP done1172
 
-skip1236:
-done1154:
+skip1260:
+done1172:
 	VLDMXCSR (SP)
 	TESTB    $0x80, 48(AX)
-	JZ       skip1263
+	JZ       skip1289
 	SFENCE
 
-skip1263:
+skip1289:
 	VZEROUPPER
 	RET
 
@@ -18868,22 +18998,22 @@ TEXT ·scaledAVX512(SB), $8-8
 	MOVL     SI, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip1265
+	JNE      skip1291
 
 	// Width 64.
 	CMPQ BX, 24(AX)
-	JGE  skip1266
+	JGE  skip1292
 
-loop1267:
+loop1293:
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1269
+	JNZ     skip1295
 	VMOVUPS (CX), Z0
 	VMOVUPS 64(CX), Z1
 	VMOVUPS 128(CX), Z2
 	VMOVUPS 192(CX), Z3
-	JMP     either1268
+	JMP     either1294
 
-skip1269:
+skip1295:
 	VPMOVZXWD (CX), Z0
 	VPSLLD    $0x10, Z0, Z0
 	VPMOVZXWD 32(CX), Z1
@@ -18893,7 +19023,7 @@ skip1269:
 	VPMOVZXWD 96(CX), Z3
 	VPSLLD    $0x10, Z3, Z3
 
-either1268:
+either1294:
 	VBROADCASTSS 464(AX), Z4
 	VMULPS       Z4, Z0, Z0
 	VMULPS       Z4, Z1, Z1
@@ -18901,22 +19031,22 @@ either1268:
 	VMULPS       Z4, Z3, Z3
 	ADDQ         DX, CX
 	TESTB        $0x7f, 48(AX)
-	JZ           store1270
+	JZ           store1296
 	TESTB        $0x01, 48(AX)
-	JZ           skip1271
+	JZ           skip1297
 	MOVQ         136(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
 	ADDQ         88(AX), SI
 	TESTB        $0x02, 52(AX)
-	JNZ          skip1273
+	JNZ          skip1299
 	VADDPS       (SI), Z0, Z0
 	VADDPS       64(SI), Z1, Z1
 	VADDPS       128(SI), Z2, Z2
 	VADDPS       192(SI), Z3, Z3
-	JMP          either1272
+	JMP          either1298
 
-skip1273:
+skip1299:
 	VPMOVZXWD (SI), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VADDPS    Z4, Z0, Z0
@@ -18930,10 +19060,10 @@ skip1273:
 	VPSLLD    $0x10, Z4, Z4
 	VADDPS    Z4, Z3, Z3
 
-either1272:
-skip1271:
+either1298:
+skip1297:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1274
+	JZ      skip1300
 	MOVQ    64(AX), SI
 	VMOVUPS (SI), Z4
 	VADDPS  Z4, Z0, Z0
@@ -18944,18 +19074,18 @@ skip1271:
 	VMOVUPS 192(SI), Z4
 	VADDPS  Z4, Z3, Z3
 
-skip1274:
+skip1300:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1275
+	JZ     skip1301
 	VXORPS Z4, Z4, Z4
 	VMAXPS Z0, Z4, Z0
 	VMAXPS Z1, Z4, Z1
 	VMAXPS Z2, Z4, Z2
 	VMAXPS Z3, Z4, Z3
 
-skip1275:
+skip1301:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1276
+	JZ           skip1302
 	MOVL         200(AX), SI
 	IMULL        x9e3779b9<>+0(SB), SI
 	MOVQ         176(AX), DI
@@ -19011,9 +19141,9 @@ skip1275:
 	VPCMPUD      $0x05, Z5, Z4, K1
 	VMULPS.Z     Z6, Z3, K1, Z3
 
-skip1276:
+skip1302:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1277
+	JZ           skip1303
 	VXORPS       Z4, Z4, Z4
 	VBROADCASTSS 56(AX), Z5
 	MOVQ         144(AX), SI
@@ -19021,7 +19151,7 @@ skip1276:
 	IMULQ        BX, SI
 	ADDQ         112(AX), SI
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1279
+	JNZ          skip1305
 	VCMPPS       $0x11, (SI), Z4, K1
 	VMULPS.Z     Z5, Z0, K1, Z0
 	VCMPPS       $0x11, 64(SI), Z4, K1
@@ -19030,9 +19160,9 @@ skip1276:
 	VMULPS.Z     Z5, Z2, K1, Z2
 	VCMPPS       $0x11, 192(SI), Z4, K1
 	VMULPS.Z     Z5, Z3, K1, Z3
-	JMP          either1278
+	JMP          either1304
 
-skip1279:
+skip1305:
 	VPMOVZXWD (SI), Z6
 	VPSLLD    $0x10, Z6, Z6
 	VCMPPS    $0x11, Z6, Z4, K1
@@ -19050,10 +19180,10 @@ skip1279:
 	VCMPPS    $0x11, Z6, Z4, K1
 	VMULPS.Z  Z5, Z3, K1, Z3
 
-either1278:
-skip1277:
+either1304:
+skip1303:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1280
+	JZ           skip1306
 	VBROADCASTSS 56(AX), Z4
 	MOVQ         112(AX), SI
 	KMOVW        (SI)(BX*8), K1
@@ -19065,9 +19195,9 @@ skip1277:
 	KMOVW        6(SI)(BX*8), K1
 	VMULPS.Z     Z4, Z3, K1, Z3
 
-skip1280:
+skip1306:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1281
+	JZ     skip1307
 	VXORPS Z4, Z4, Z4
 	MOVQ   152(AX), SI
 	VCMPPS $0x11, Z0, Z4, K1
@@ -19079,12 +19209,12 @@ skip1280:
 	VCMPPS $0x11, Z3, Z4, K1
 	KMOVW  K1, 6(SI)(BX*8)
 
-skip1281:
-store1270:
+skip1307:
+store1296:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1283
+	JNZ      skip1309
 	TESTB    $0x80, 48(AX)
-	JZ       skip1285
+	JZ       skip1311
 	MOVQ     40(AX), SI
 	SHLQ     $0x02, SI
 	IMULQ    BX, SI
@@ -19093,9 +19223,9 @@ store1270:
 	VMOVNTPS Z1, 64(SI)
 	VMOVNTPS Z2, 128(SI)
 	VMOVNTPS Z3, 192(SI)
-	JMP      stored1284
+	JMP      stored1310
 
-skip1285:
+skip1311:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
@@ -19105,10 +19235,10 @@ skip1285:
 	VMOVUPS Z2, 128(SI)
 	VMOVUPS Z3, 192(SI)
 
-stored1284:
-	JMP either1282
+stored1310:
+	JMP either1308
 
-skip1283:
+skip1309:
 	VBROADCASTSS x00000001<>+0(SB), Z4
 	VBROADCASTSS x00007fff<>+0(SB), Z5
 	VPSRLD       $0x10, Z0, Z6
@@ -19140,7 +19270,7 @@ skip1283:
 	VPMOVDW      Z2, Y2
 	VPMOVDW      Z3, Y3
 	TESTB        $0x80, 48(AX)
-	JZ           skip1287
+	JZ           skip1313
 	MOVQ         40(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
@@ -19149,9 +19279,9 @@ skip1283:
 	VMOVNTPS     Y1, 32(SI)
 	VMOVNTPS     Y2, 64(SI)
 	VMOVNTPS     Y3, 96(SI)
-	JMP          stored1286
+	JMP          stored1312
 
-skip1287:
+skip1313:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
@@ -19161,32 +19291,32 @@ skip1287:
 	VMOVUPS Y2, 64(SI)
 	VMOVUPS Y3, 96(SI)
 
-stored1286:
-either1282:
+stored1312:
+either1308:
 	ADDQ $0x01, BX
 	CMPQ BX, 24(AX)
-	JLT  loop1267
+	JLT  loop1293
 
-skip1266:
-	JMP done1264
+skip1292:
+	JMP done1290
 
-skip1265:
+skip1291:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip1288
+	JNE  skip1314
 
 	// Width 48.
 	CMPQ BX, 24(AX)
-	JGE  skip1289
+	JGE  skip1315
 
-loop1290:
+loop1316:
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1292
+	JNZ     skip1318
 	VMOVUPS (CX), Z0
 	VMOVUPS 64(CX), Z1
 	VMOVUPS 128(CX), Z2
-	JMP     either1291
+	JMP     either1317
 
-skip1292:
+skip1318:
 	VPMOVZXWD (CX), Z0
 	VPSLLD    $0x10, Z0, Z0
 	VPMOVZXWD 32(CX), Z1
@@ -19194,28 +19324,28 @@ skip1292:
 	VPMOVZXWD 64(CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 
-either1291:
+either1317:
 	VBROADCASTSS 464(AX), Z3
 	VMULPS       Z3, Z0, Z0
 	VMULPS       Z3, Z1, Z1
 	VMULPS       Z3, Z2, Z2
 	ADDQ         DX, CX
 	TESTB        $0x7f, 48(AX)
-	JZ           store1293
+	JZ           store1319
 	TESTB        $0x01, 48(AX)
-	JZ           skip1294
+	JZ           skip1320
 	MOVQ         136(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
 	ADDQ         88(AX), SI
 	TESTB        $0x02, 52(AX)
-	JNZ          skip1296
+	JNZ          skip1322
 	VADDPS       (SI), Z0, Z0
 	VADDPS       64(SI), Z1, Z1
 	VADDPS       128(SI), Z2, Z2
-	JMP          either1295
+	JMP          either1321
 
-skip1296:
+skip1322:
 	VPMOVZXWD (SI), Z3
 	VPSLLD    $0x10, Z3, Z3
 	VADDPS    Z3, Z0, Z0
@@ -19226,10 +19356,10 @@ skip1296:
 	VPSLLD    $0x10, Z3, Z3
 	VADDPS    Z3, Z2, Z2
 
-either1295:
-skip1294:
+either1321:
+skip1320:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1297
+	JZ      skip1323
 	MOVQ    64(AX), SI
 	VMOVUPS (SI), Z3
 	VADDPS  Z3, Z0, Z0
@@ -19238,17 +19368,17 @@ skip1294:
 	VMOVUPS 128(SI), Z3
 	VADDPS  Z3, Z2, Z2
 
-skip1297:
+skip1323:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1298
+	JZ     skip1324
 	VXORPS Z3, Z3, Z3
 	VMAXPS Z0, Z3, Z0
 	VMAXPS Z1, Z3, Z1
 	VMAXPS Z2, Z3, Z2
 
-skip1298:
+skip1324:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1299
+	JZ           skip1325
 	MOVL         200(AX), SI
 	IMULL        x9e3779b9<>+0(SB), SI
 	MOVQ         176(AX), DI
@@ -19293,9 +19423,9 @@ skip1298:
 	VPCMPUD      $0x05, Z4, Z3, K1
 	VMULPS.Z     Z5, Z2, K1, Z2
 
-skip1299:
+skip1325:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1300
+	JZ           skip1326
 	VXORPS       Z3, Z3, Z3
 	VBROADCASTSS 56(AX), Z4
 	MOVQ         144(AX), SI
@@ -19303,16 +19433,16 @@ skip1299:
 	IMULQ        BX, SI
 	ADDQ         112(AX), SI
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1302
+	JNZ          skip1328
 	VCMPPS       $0x11, (SI), Z3, K1
 	VMULPS.Z     Z4, Z0, K1, Z0
 	VCMPPS       $0x11, 64(SI), Z3, K1
 	VMULPS.Z     Z4, Z1, K1, Z1
 	VCMPPS       $0x11, 128(SI), Z3, K1
 	VMULPS.Z     Z4, Z2, K1, Z2
-	JMP          either1301
+	JMP          either1327
 
-skip1302:
+skip1328:
 	VPMOVZXWD (SI), Z5
 	VPSLLD    $0x10, Z5, Z5
 	VCMPPS    $0x11, Z5, Z3, K1
@@ -19326,10 +19456,10 @@ skip1302:
 	VCMPPS    $0x11, Z5, Z3, K1
 	VMULPS.Z  Z4, Z2, K1, Z2
 
-either1301:
-skip1300:
+either1327:
+skip1326:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1303
+	JZ           skip1329
 	VBROADCASTSS 56(AX), Z3
 	MOVQ         112(AX), SI
 	KMOVW        (SI)(BX*8), K1
@@ -19339,9 +19469,9 @@ skip1300:
 	KMOVW        4(SI)(BX*8), K1
 	VMULPS.Z     Z3, Z2, K1, Z2
 
-skip1303:
+skip1329:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1304
+	JZ     skip1330
 	VXORPS Z3, Z3, Z3
 	MOVQ   152(AX), SI
 	VCMPPS $0x11, Z0, Z3, K1
@@ -19351,12 +19481,12 @@ skip1303:
 	VCMPPS $0x11, Z2, Z3, K1
 	KMOVW  K1, 4(SI)(BX*8)
 
-skip1304:
-store1293:
+skip1330:
+store1319:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1306
+	JNZ      skip1332
 	TESTB    $0x80, 48(AX)
-	JZ       skip1308
+	JZ       skip1334
 	MOVQ     40(AX), SI
 	SHLQ     $0x02, SI
 	IMULQ    BX, SI
@@ -19364,9 +19494,9 @@ store1293:
 	VMOVNTPS Z0, (SI)
 	VMOVNTPS Z1, 64(SI)
 	VMOVNTPS Z2, 128(SI)
-	JMP      stored1307
+	JMP      stored1333
 
-skip1308:
+skip1334:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
@@ -19375,10 +19505,10 @@ skip1308:
 	VMOVUPS Z1, 64(SI)
 	VMOVUPS Z2, 128(SI)
 
-stored1307:
-	JMP either1305
+stored1333:
+	JMP either1331
 
-skip1306:
+skip1332:
 	VBROADCASTSS x00000001<>+0(SB), Z3
 	VBROADCASTSS x00007fff<>+0(SB), Z4
 	VPSRLD       $0x10, Z0, Z5
@@ -19403,7 +19533,7 @@ skip1306:
 	VPMOVDW      Z1, Y1
 	VPMOVDW      Z2, Y2
 	TESTB        $0x80, 48(AX)
-	JZ           skip1310
+	JZ           skip1336
 	MOVQ         40(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
@@ -19411,9 +19541,9 @@ skip1306:
 	VMOVNTPS     Y0, (SI)
 	VMOVNTPS     Y1, 32(SI)
 	VMOVNTPS     Y2, 64(SI)
-	JMP          stored1309
+	JMP          stored1335
 
-skip1310:
+skip1336:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
@@ -19422,56 +19552,56 @@ skip1310:
 	VMOVUPS Y1, 32(SI)
 	VMOVUPS Y2, 64(SI)
 
-stored1309:
-either1305:
+stored1335:
+either1331:
 	ADDQ $0x01, BX
 	CMPQ BX, 24(AX)
-	JLT  loop1290
+	JLT  loop1316
 
-skip1289:
-	JMP done1264
+skip1315:
+	JMP done1290
 
-skip1288:
+skip1314:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip1311
+	JNE  skip1337
 
 	// Width 32.
 	CMPQ BX, 24(AX)
-	JGE  skip1312
+	JGE  skip1338
 
-loop1313:
+loop1339:
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1315
+	JNZ     skip1341
 	VMOVUPS (CX), Z0
 	VMOVUPS 64(CX), Z1
-	JMP     either1314
+	JMP     either1340
 
-skip1315:
+skip1341:
 	VPMOVZXWD (CX), Z0
 	VPSLLD    $0x10, Z0, Z0
 	VPMOVZXWD 32(CX), Z1
 	VPSLLD    $0x10, Z1, Z1
 
-either1314:
+either1340:
 	VBROADCASTSS 464(AX), Z2
 	VMULPS       Z2, Z0, Z0
 	VMULPS       Z2, Z1, Z1
 	ADDQ         DX, CX
 	TESTB        $0x7f, 48(AX)
-	JZ           store1316
+	JZ           store1342
 	TESTB        $0x01, 48(AX)
-	JZ           skip1317
+	JZ           skip1343
 	MOVQ         136(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
 	ADDQ         88(AX), SI
 	TESTB        $0x02, 52(AX)
-	JNZ          skip1319
+	JNZ          skip1345
 	VADDPS       (SI), Z0, Z0
 	VADDPS       64(SI), Z1, Z1
-	JMP          either1318
+	JMP          either1344
 
-skip1319:
+skip1345:
 	VPMOVZXWD (SI), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VADDPS    Z2, Z0, Z0
@@ -19479,26 +19609,26 @@ skip1319:
 	VPSLLD    $0x10, Z2, Z2
 	VADDPS    Z2, Z1, Z1
 
-either1318:
-skip1317:
+either1344:
+skip1343:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1320
+	JZ      skip1346
 	MOVQ    64(AX), SI
 	VMOVUPS (SI), Z2
 	VADDPS  Z2, Z0, Z0
 	VMOVUPS 64(SI), Z2
 	VADDPS  Z2, Z1, Z1
 
-skip1320:
+skip1346:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1321
+	JZ     skip1347
 	VXORPS Z2, Z2, Z2
 	VMAXPS Z0, Z2, Z0
 	VMAXPS Z1, Z2, Z1
 
-skip1321:
+skip1347:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1322
+	JZ           skip1348
 	MOVL         200(AX), SI
 	IMULL        x9e3779b9<>+0(SB), SI
 	MOVQ         176(AX), DI
@@ -19532,9 +19662,9 @@ skip1321:
 	VPCMPUD      $0x05, Z3, Z2, K1
 	VMULPS.Z     Z4, Z1, K1, Z1
 
-skip1322:
+skip1348:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1323
+	JZ           skip1349
 	VXORPS       Z2, Z2, Z2
 	VBROADCASTSS 56(AX), Z3
 	MOVQ         144(AX), SI
@@ -19542,14 +19672,14 @@ skip1322:
 	IMULQ        BX, SI
 	ADDQ         112(AX), SI
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1325
+	JNZ          skip1351
 	VCMPPS       $0x11, (SI), Z2, K1
 	VMULPS.Z     Z3, Z0, K1, Z0
 	VCMPPS       $0x11, 64(SI), Z2, K1
 	VMULPS.Z     Z3, Z1, K1, Z1
-	JMP          either1324
+	JMP          either1350
 
-skip1325:
+skip1351:
 	VPMOVZXWD (SI), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VCMPPS    $0x11, Z4, Z2, K1
@@ -19559,10 +19689,10 @@ skip1325:
 	VCMPPS    $0x11, Z4, Z2, K1
 	VMULPS.Z  Z3, Z1, K1, Z1
 
-either1324:
-skip1323:
+either1350:
+skip1349:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1326
+	JZ           skip1352
 	VBROADCASTSS 56(AX), Z2
 	MOVQ         112(AX), SI
 	KMOVW        (SI)(BX*8), K1
@@ -19570,9 +19700,9 @@ skip1323:
 	KMOVW        2(SI)(BX*8), K1
 	VMULPS.Z     Z2, Z1, K1, Z1
 
-skip1326:
+skip1352:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1327
+	JZ     skip1353
 	VXORPS Z2, Z2, Z2
 	MOVQ   152(AX), SI
 	VCMPPS $0x11, Z0, Z2, K1
@@ -19580,21 +19710,21 @@ skip1326:
 	VCMPPS $0x11, Z1, Z2, K1
 	KMOVW  K1, 2(SI)(BX*8)
 
-skip1327:
-store1316:
+skip1353:
+store1342:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1329
+	JNZ      skip1355
 	TESTB    $0x80, 48(AX)
-	JZ       skip1331
+	JZ       skip1357
 	MOVQ     40(AX), SI
 	SHLQ     $0x02, SI
 	IMULQ    BX, SI
 	ADDQ     (AX), SI
 	VMOVNTPS Z0, (SI)
 	VMOVNTPS Z1, 64(SI)
-	JMP      stored1330
+	JMP      stored1356
 
-skip1331:
+skip1357:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
@@ -19602,10 +19732,10 @@ skip1331:
 	VMOVUPS Z0, (SI)
 	VMOVUPS Z1, 64(SI)
 
-stored1330:
-	JMP either1328
+stored1356:
+	JMP either1354
 
-skip1329:
+skip1355:
 	VBROADCASTSS x00000001<>+0(SB), Z2
 	VBROADCASTSS x00007fff<>+0(SB), Z3
 	VPSRLD       $0x10, Z0, Z4
@@ -19623,16 +19753,16 @@ skip1329:
 	VPMOVDW      Z0, Y0
 	VPMOVDW      Z1, Y1
 	TESTB        $0x80, 48(AX)
-	JZ           skip1333
+	JZ           skip1359
 	MOVQ         40(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
 	ADDQ         (AX), SI
 	VMOVNTPS     Y0, (SI)
 	VMOVNTPS     Y1, 32(SI)
-	JMP          stored1332
+	JMP          stored1358
 
-skip1333:
+skip1359:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
@@ -19640,72 +19770,72 @@ skip1333:
 	VMOVUPS Y0, (SI)
 	VMOVUPS Y1, 32(SI)
 
-stored1332:
-either1328:
+stored1358:
+either1354:
 	ADDQ $0x01, BX
 	CMPQ BX, 24(AX)
-	JLT  loop1313
+	JLT  loop1339
 
-skip1312:
-	JMP done1264
+skip1338:
+	JMP done1290
 
-skip1311:
+skip1337:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip1334
+	JNE  skip1360
 
 	// Width 16.
 	CMPQ BX, 24(AX)
-	JGE  skip1335
+	JGE  skip1361
 
-loop1336:
+loop1362:
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1338
+	JNZ     skip1364
 	VMOVUPS (CX), Z0
-	JMP     either1337
+	JMP     either1363
 
-skip1338:
+skip1364:
 	VPMOVZXWD (CX), Z0
 	VPSLLD    $0x10, Z0, Z0
 
-either1337:
+either1363:
 	VBROADCASTSS 464(AX), Z1
 	VMULPS       Z1, Z0, Z0
 	ADDQ         DX, CX
 	TESTB        $0x7f, 48(AX)
-	JZ           store1339
+	JZ           store1365
 	TESTB        $0x01, 48(AX)
-	JZ           skip1340
+	JZ           skip1366
 	MOVQ         136(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
 	ADDQ         88(AX), SI
 	TESTB        $0x02, 52(AX)
-	JNZ          skip1342
+	JNZ          skip1368
 	VADDPS       (SI), Z0, Z0
-	JMP          either1341
+	JMP          either1367
 
-skip1342:
+skip1368:
 	VPMOVZXWD (SI), Z1
 	VPSLLD    $0x10, Z1, Z1
 	VADDPS    Z1, Z0, Z0
 
-either1341:
-skip1340:
+either1367:
+skip1366:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1343
+	JZ      skip1369
 	MOVQ    64(AX), SI
 	VMOVUPS (SI), Z1
 	VADDPS  Z1, Z0, Z0
 
-skip1343:
+skip1369:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1344
+	JZ     skip1370
 	VXORPS Z1, Z1, Z1
 	VMAXPS Z0, Z1, Z0
 
-skip1344:
+skip1370:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1345
+	JZ           skip1371
 	MOVL         200(AX), SI
 	IMULL        x9e3779b9<>+0(SB), SI
 	MOVQ         176(AX), DI
@@ -19728,9 +19858,9 @@ skip1344:
 	VPCMPUD      $0x05, Z2, Z1, K1
 	VMULPS.Z     Z3, Z0, K1, Z0
 
-skip1345:
+skip1371:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1346
+	JZ           skip1372
 	VXORPS       Z1, Z1, Z1
 	VBROADCASTSS 56(AX), Z2
 	MOVQ         144(AX), SI
@@ -19738,58 +19868,58 @@ skip1345:
 	IMULQ        BX, SI
 	ADDQ         112(AX), SI
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1348
+	JNZ          skip1374
 	VCMPPS       $0x11, (SI), Z1, K1
 	VMULPS.Z     Z2, Z0, K1, Z0
-	JMP          either1347
+	JMP          either1373
 
-skip1348:
+skip1374:
 	VPMOVZXWD (SI), Z3
 	VPSLLD    $0x10, Z3, Z3
 	VCMPPS    $0x11, Z3, Z1, K1
 	VMULPS.Z  Z2, Z0, K1, Z0
 
-either1347:
-skip1346:
+either1373:
+skip1372:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1349
+	JZ           skip1375
 	VBROADCASTSS 56(AX), Z1
 	MOVQ         112(AX), SI
 	KMOVW        (SI)(BX*8), K1
 	VMULPS.Z     Z1, Z0, K1, Z0
 
-skip1349:
+skip1375:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1350
+	JZ     skip1376
 	VXORPS Z1, Z1, Z1
 	MOVQ   152(AX), SI
 	VCMPPS $0x11, Z0, Z1, K1
 	KMOVW  K1, (SI)(BX*8)
 
-skip1350:
-store1339:
+skip1376:
+store1365:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1352
+	JNZ      skip1378
 	TESTB    $0x80, 48(AX)
-	JZ       skip1354
+	JZ       skip1380
 	MOVQ     40(AX), SI
 	SHLQ     $0x02, SI
 	IMULQ    BX, SI
 	ADDQ     (AX), SI
 	VMOVNTPS Z0, (SI)
-	JMP      stored1353
+	JMP      stored1379
 
-skip1354:
+skip1380:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
 	ADDQ    (AX), SI
 	VMOVUPS Z0, (SI)
 
-stored1353:
-	JMP either1351
+stored1379:
+	JMP either1377
 
-skip1352:
+skip1378:
 	VBROADCASTSS x00000001<>+0(SB), Z1
 	VBROADCASTSS x00007fff<>+0(SB), Z2
 	VPSRLD       $0x10, Z0, Z3
@@ -19800,38 +19930,38 @@ skip1352:
 	VPSRLD       $0x10, Z0, Z0
 	VPMOVDW      Z0, Y0
 	TESTB        $0x80, 48(AX)
-	JZ           skip1356
+	JZ           skip1382
 	MOVQ         40(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
 	ADDQ         (AX), SI
 	VMOVNTPS     Y0, (SI)
-	JMP          stored1355
+	JMP          stored1381
 
-skip1356:
+skip1382:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
 	ADDQ    (AX), SI
 	VMOVUPS Y0, (SI)
 
-stored1355:
-either1351:
+stored1381:
+either1377:
 	ADDQ $0x01, BX
 	CMPQ BX, 24(AX)
-	JLT  loop1336
+	JLT  loop1362
 
-skip1335:
-	JMP done1264
+skip1361:
+	JMP done1290
 
-skip1334:
-done1264:
+skip1360:
+done1290:
 	VLDMXCSR (SP)
 	TESTB    $0x80, 48(AX)
-	JZ       skip1357
+	JZ       skip1383
 	SFENCE
 
-skip1357:
+skip1383:
 	VZEROUPPER
 	RET
 
@@ -19855,31 +19985,31 @@ TEXT ·outerAVX512(SB), $8-8
 	MOVL     R11, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     96(AX), $0x00000080
-	JNE      skip1358
+	JNE      skip1384
 	CMPQ     R8, 80(AX)
-	JGE      skip1359
+	JGE      skip1385
 
-loop1360:
+loop1386:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1361:
+loop1387:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1361
+	JLT        loop1387
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1362:
+loop1388:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1362
+	JLT        loop1388
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1363
+	JZ         skip1389
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
@@ -19889,7 +20019,7 @@ loop1362:
 	VMOVUPS    384(CX), Z6
 	VMOVUPS    448(CX), Z7
 
-bit1364:
+bit1390:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -19905,7 +20035,7 @@ bit1364:
 	VFMADD231PS  384(R13), Z8, Z6
 	VFMADD231PS  448(R13), Z8, Z7
 	BLSRQ        R11, R11
-	JNZ          bit1364
+	JNZ          bit1390
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
@@ -19915,7 +20045,7 @@ bit1364:
 	VMOVUPS      Z6, 384(CX)
 	VMOVUPS      Z7, 448(CX)
 
-skip1363:
+skip1389:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -19924,36 +20054,36 @@ skip1363:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1360
+	JLT  loop1386
 
-skip1359:
-skip1358:
+skip1385:
+skip1384:
 	CMPQ 96(AX), $0x00000078
-	JNE  skip1365
+	JNE  skip1391
 	CMPQ R8, 80(AX)
-	JGE  skip1366
+	JGE  skip1392
 
-loop1367:
+loop1393:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1368:
+loop1394:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1368
+	JLT        loop1394
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1369:
+loop1395:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1369
+	JLT        loop1395
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1370
+	JZ         skip1396
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
@@ -19963,7 +20093,7 @@ loop1369:
 	VMOVUPS    384(CX), Z6
 	VMOVUPS    448(CX), Y7
 
-bit1371:
+bit1397:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -19979,7 +20109,7 @@ bit1371:
 	VFMADD231PS  384(R13), Z8, Z6
 	VFMADD231PS  448(R13), Y8, Y7
 	BLSRQ        R11, R11
-	JNZ          bit1371
+	JNZ          bit1397
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
@@ -19989,7 +20119,7 @@ bit1371:
 	VMOVUPS      Z6, 384(CX)
 	VMOVUPS      Y7, 448(CX)
 
-skip1370:
+skip1396:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -19998,36 +20128,36 @@ skip1370:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1367
+	JLT  loop1393
 
-skip1366:
-skip1365:
+skip1392:
+skip1391:
 	CMPQ 96(AX), $0x00000070
-	JNE  skip1372
+	JNE  skip1398
 	CMPQ R8, 80(AX)
-	JGE  skip1373
+	JGE  skip1399
 
-loop1374:
+loop1400:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1375:
+loop1401:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1375
+	JLT        loop1401
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1376:
+loop1402:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1376
+	JLT        loop1402
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1377
+	JZ         skip1403
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
@@ -20036,7 +20166,7 @@ loop1376:
 	VMOVUPS    320(CX), Z5
 	VMOVUPS    384(CX), Z6
 
-bit1378:
+bit1404:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -20051,7 +20181,7 @@ bit1378:
 	VFMADD231PS  320(R13), Z7, Z5
 	VFMADD231PS  384(R13), Z7, Z6
 	BLSRQ        R11, R11
-	JNZ          bit1378
+	JNZ          bit1404
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
@@ -20060,7 +20190,7 @@ bit1378:
 	VMOVUPS      Z5, 320(CX)
 	VMOVUPS      Z6, 384(CX)
 
-skip1377:
+skip1403:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -20069,36 +20199,36 @@ skip1377:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1374
+	JLT  loop1400
 
-skip1373:
-skip1372:
+skip1399:
+skip1398:
 	CMPQ 96(AX), $0x00000068
-	JNE  skip1379
+	JNE  skip1405
 	CMPQ R8, 80(AX)
-	JGE  skip1380
+	JGE  skip1406
 
-loop1381:
+loop1407:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1382:
+loop1408:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1382
+	JLT        loop1408
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1383:
+loop1409:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1383
+	JLT        loop1409
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1384
+	JZ         skip1410
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
@@ -20107,7 +20237,7 @@ loop1383:
 	VMOVUPS    320(CX), Z5
 	VMOVUPS    384(CX), Y6
 
-bit1385:
+bit1411:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -20122,7 +20252,7 @@ bit1385:
 	VFMADD231PS  320(R13), Z7, Z5
 	VFMADD231PS  384(R13), Y7, Y6
 	BLSRQ        R11, R11
-	JNZ          bit1385
+	JNZ          bit1411
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
@@ -20131,7 +20261,7 @@ bit1385:
 	VMOVUPS      Z5, 320(CX)
 	VMOVUPS      Y6, 384(CX)
 
-skip1384:
+skip1410:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -20140,36 +20270,36 @@ skip1384:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1381
+	JLT  loop1407
 
-skip1380:
-skip1379:
+skip1406:
+skip1405:
 	CMPQ 96(AX), $0x00000060
-	JNE  skip1386
+	JNE  skip1412
 	CMPQ R8, 80(AX)
-	JGE  skip1387
+	JGE  skip1413
 
-loop1388:
+loop1414:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1389:
+loop1415:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1389
+	JLT        loop1415
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1390:
+loop1416:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1390
+	JLT        loop1416
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1391
+	JZ         skip1417
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
@@ -20177,7 +20307,7 @@ loop1390:
 	VMOVUPS    256(CX), Z4
 	VMOVUPS    320(CX), Z5
 
-bit1392:
+bit1418:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -20191,7 +20321,7 @@ bit1392:
 	VFMADD231PS  256(R13), Z6, Z4
 	VFMADD231PS  320(R13), Z6, Z5
 	BLSRQ        R11, R11
-	JNZ          bit1392
+	JNZ          bit1418
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
@@ -20199,7 +20329,7 @@ bit1392:
 	VMOVUPS      Z4, 256(CX)
 	VMOVUPS      Z5, 320(CX)
 
-skip1391:
+skip1417:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -20208,36 +20338,36 @@ skip1391:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1388
+	JLT  loop1414
 
-skip1387:
-skip1386:
+skip1413:
+skip1412:
 	CMPQ 96(AX), $0x00000058
-	JNE  skip1393
+	JNE  skip1419
 	CMPQ R8, 80(AX)
-	JGE  skip1394
+	JGE  skip1420
 
-loop1395:
+loop1421:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1396:
+loop1422:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1396
+	JLT        loop1422
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1397:
+loop1423:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1397
+	JLT        loop1423
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1398
+	JZ         skip1424
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
@@ -20245,7 +20375,7 @@ loop1397:
 	VMOVUPS    256(CX), Z4
 	VMOVUPS    320(CX), Y5
 
-bit1399:
+bit1425:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -20259,7 +20389,7 @@ bit1399:
 	VFMADD231PS  256(R13), Z6, Z4
 	VFMADD231PS  320(R13), Y6, Y5
 	BLSRQ        R11, R11
-	JNZ          bit1399
+	JNZ          bit1425
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
@@ -20267,7 +20397,7 @@ bit1399:
 	VMOVUPS      Z4, 256(CX)
 	VMOVUPS      Y5, 320(CX)
 
-skip1398:
+skip1424:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -20276,43 +20406,43 @@ skip1398:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1395
+	JLT  loop1421
 
-skip1394:
-skip1393:
+skip1420:
+skip1419:
 	CMPQ 96(AX), $0x00000050
-	JNE  skip1400
+	JNE  skip1426
 	CMPQ R8, 80(AX)
-	JGE  skip1401
+	JGE  skip1427
 
-loop1402:
+loop1428:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1403:
+loop1429:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1403
+	JLT        loop1429
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1404:
+loop1430:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1404
+	JLT        loop1430
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1405
+	JZ         skip1431
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
 	VMOVUPS    192(CX), Z3
 	VMOVUPS    256(CX), Z4
 
-bit1406:
+bit1432:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -20325,14 +20455,14 @@ bit1406:
 	VFMADD231PS  192(R13), Z5, Z3
 	VFMADD231PS  256(R13), Z5, Z4
 	BLSRQ        R11, R11
-	JNZ          bit1406
+	JNZ          bit1432
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
 	VMOVUPS      Z3, 192(CX)
 	VMOVUPS      Z4, 256(CX)
 
-skip1405:
+skip1431:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -20341,43 +20471,43 @@ skip1405:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1402
+	JLT  loop1428
 
-skip1401:
-skip1400:
+skip1427:
+skip1426:
 	CMPQ 96(AX), $0x00000048
-	JNE  skip1407
+	JNE  skip1433
 	CMPQ R8, 80(AX)
-	JGE  skip1408
+	JGE  skip1434
 
-loop1409:
+loop1435:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1410:
+loop1436:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1410
+	JLT        loop1436
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1411:
+loop1437:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1411
+	JLT        loop1437
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1412
+	JZ         skip1438
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
 	VMOVUPS    192(CX), Z3
 	VMOVUPS    256(CX), Y4
 
-bit1413:
+bit1439:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -20390,14 +20520,14 @@ bit1413:
 	VFMADD231PS  192(R13), Z5, Z3
 	VFMADD231PS  256(R13), Y5, Y4
 	BLSRQ        R11, R11
-	JNZ          bit1413
+	JNZ          bit1439
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
 	VMOVUPS      Z3, 192(CX)
 	VMOVUPS      Y4, 256(CX)
 
-skip1412:
+skip1438:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -20406,42 +20536,42 @@ skip1412:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1409
+	JLT  loop1435
 
-skip1408:
-skip1407:
+skip1434:
+skip1433:
 	CMPQ 96(AX), $0x00000040
-	JNE  skip1414
+	JNE  skip1440
 	CMPQ R8, 80(AX)
-	JGE  skip1415
+	JGE  skip1441
 
-loop1416:
+loop1442:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1417:
+loop1443:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1417
+	JLT        loop1443
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1418:
+loop1444:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1418
+	JLT        loop1444
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1419
+	JZ         skip1445
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
 	VMOVUPS    192(CX), Z3
 
-bit1420:
+bit1446:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -20453,13 +20583,13 @@ bit1420:
 	VFMADD231PS  128(R13), Z4, Z2
 	VFMADD231PS  192(R13), Z4, Z3
 	BLSRQ        R11, R11
-	JNZ          bit1420
+	JNZ          bit1446
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
 	VMOVUPS      Z3, 192(CX)
 
-skip1419:
+skip1445:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -20468,42 +20598,42 @@ skip1419:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1416
+	JLT  loop1442
 
-skip1415:
-skip1414:
+skip1441:
+skip1440:
 	CMPQ 96(AX), $0x00000038
-	JNE  skip1421
+	JNE  skip1447
 	CMPQ R8, 80(AX)
-	JGE  skip1422
+	JGE  skip1448
 
-loop1423:
+loop1449:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1424:
+loop1450:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1424
+	JLT        loop1450
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1425:
+loop1451:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1425
+	JLT        loop1451
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1426
+	JZ         skip1452
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
 	VMOVUPS    192(CX), Y3
 
-bit1427:
+bit1453:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -20515,13 +20645,13 @@ bit1427:
 	VFMADD231PS  128(R13), Z4, Z2
 	VFMADD231PS  192(R13), Y4, Y3
 	BLSRQ        R11, R11
-	JNZ          bit1427
+	JNZ          bit1453
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
 	VMOVUPS      Y3, 192(CX)
 
-skip1426:
+skip1452:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -20530,41 +20660,41 @@ skip1426:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1423
+	JLT  loop1449
 
-skip1422:
-skip1421:
+skip1448:
+skip1447:
 	CMPQ 96(AX), $0x00000030
-	JNE  skip1428
+	JNE  skip1454
 	CMPQ R8, 80(AX)
-	JGE  skip1429
+	JGE  skip1455
 
-loop1430:
+loop1456:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1431:
+loop1457:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1431
+	JLT        loop1457
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1432:
+loop1458:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1432
+	JLT        loop1458
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1433
+	JZ         skip1459
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
 
-bit1434:
+bit1460:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -20575,12 +20705,12 @@ bit1434:
 	VFMADD231PS  64(R13), Z3, Z1
 	VFMADD231PS  128(R13), Z3, Z2
 	BLSRQ        R11, R11
-	JNZ          bit1434
+	JNZ          bit1460
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
 
-skip1433:
+skip1459:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -20589,10 +20719,10 @@ skip1433:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1430
+	JLT  loop1456
 
-skip1429:
-skip1428:
+skip1455:
+skip1454:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -20615,9 +20745,9 @@ TEXT ·markNonZeroAVX512(SB), $8-8
 	MOVQ     56(AX), SI
 	SUBQ     $0x30, SI
 	CMPQ     BX, SI
-	JGE      skip1435
+	JGE      skip1461
 
-loop1436:
+loop1462:
 	IMUL3Q       $0x00000020, BX, DI
 	SHRQ         $0x03, DI
 	ADDQ         (AX), DI
@@ -20641,9 +20771,9 @@ loop1436:
 	VXORPS       Z8, Z8, Z8
 	VBROADCASTSS x00000001<>+0(SB), Z9
 	CMPQ         R10, R11
-	JGE          skip1437
+	JGE          skip1463
 
-loop1438:
+loop1464:
 	VCMPPS $0x04, (R8), Z0, K1
 	VADDPS (DI), Z1, K1, Z1
 	VPORD  Z9, Z5, K1, Z5
@@ -20661,9 +20791,9 @@ loop1438:
 	ADDQ   DX, R8
 	ADDQ   $0x01, R10
 	CMPQ   R10, R11
-	JLT    loop1438
+	JLT    loop1464
 
-skip1437:
+skip1463:
 	VMOVUPS      Z5, 104(AX)(BX*4)
 	VMOVUPS      Z6, 168(AX)(BX*4)
 	VMOVUPS      Z7, 232(AX)(BX*4)
@@ -20677,9 +20807,9 @@ skip1437:
 	VXORPS       Z8, Z8, Z8
 	VBROADCASTSS x00000001<>+0(SB), Z9
 	CMPQ         R10, R11
-	JGE          skip1439
+	JGE          skip1465
 
-loop1440:
+loop1466:
 	VCMPPS $0x04, (R8), Z0, K1
 	VADDPS (DI), Z1, K1, Z1
 	VPORD  Z9, Z5, K1, Z5
@@ -20697,9 +20827,9 @@ loop1440:
 	ADDQ   DX, R8
 	ADDQ   $0x01, R10
 	CMPQ   R10, R11
-	JLT    loop1440
+	JLT    loop1466
 
-skip1439:
+skip1465:
 	VMOVUPS Z5, 360(AX)(BX*4)
 	VMOVUPS Z6, 424(AX)(BX*4)
 	VMOVUPS Z7, 488(AX)(BX*4)
@@ -20714,15 +20844,15 @@ skip1439:
 	VMOVUPS Z4, 192(R9)
 	ADDQ    $0x40, BX
 	CMPQ    BX, SI
-	JLT     loop1436
+	JLT     loop1462
 
-skip1435:
+skip1461:
 	MOVQ 56(AX), SI
 	SUBQ $0x00, SI
 	CMPQ BX, SI
-	JGE  skip1441
+	JGE  skip1467
 
-loop1442:
+loop1468:
 	IMUL3Q       $0x00000020, BX, DI
 	SHRQ         $0x03, DI
 	ADDQ         (AX), DI
@@ -20740,9 +20870,9 @@ loop1442:
 	VXORPS       Z2, Z2, Z2
 	VBROADCASTSS x00000001<>+0(SB), Z3
 	CMPQ         R10, R11
-	JGE          skip1443
+	JGE          skip1469
 
-loop1444:
+loop1470:
 	VCMPPS $0x04, (R8), Z0, K1
 	VADDPS (DI), Z1, K1, Z1
 	VPORD  Z3, Z2, K1, Z2
@@ -20751,9 +20881,9 @@ loop1444:
 	ADDQ   DX, R8
 	ADDQ   $0x01, R10
 	CMPQ   R10, R11
-	JLT    loop1444
+	JLT    loop1470
 
-skip1443:
+skip1469:
 	VMOVUPS      Z2, 104(AX)(BX*4)
 	MOVQ         $0x00000040, R11
 	CMPQ         R11, 48(AX)
@@ -20761,9 +20891,9 @@ skip1443:
 	VXORPS       Z2, Z2, Z2
 	VBROADCASTSS x00000001<>+0(SB), Z3
 	CMPQ         R10, R11
-	JGE          skip1445
+	JGE          skip1471
 
-loop1446:
+loop1472:
 	VCMPPS $0x04, (R8), Z0, K1
 	VADDPS (DI), Z1, K1, Z1
 	VPORD  Z3, Z2, K1, Z2
@@ -20772,17 +20902,17 @@ loop1446:
 	ADDQ   DX, R8
 	ADDQ   $0x01, R10
 	CMPQ   R10, R11
-	JLT    loop1446
+	JLT    loop1472
 
-skip1445:
+skip1471:
 	VMOVUPS Z2, 360(AX)(BX*4)
 	VADDPS  (R9), Z1, Z1
 	VMOVUPS Z1, (R9)
 	ADDQ    $0x10, BX
 	CMPQ    BX, SI
-	JLT     loop1442
+	JLT     loop1468
 
-skip1441:
+skip1467:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -20805,9 +20935,9 @@ TEXT ·markOpenAVX512(SB), $8-8
 	MOVQ     56(AX), SI
 	SUBQ     $0x30, SI
 	CMPQ     BX, SI
-	JGE      skip1447
+	JGE      skip1473
 
-loop1448:
+loop1474:
 	IMUL3Q       $0x00000020, BX, DI
 	SHRQ         $0x03, DI
 	ADDQ         (AX), DI
@@ -20831,9 +20961,9 @@ loop1448:
 	VXORPS       Z8, Z8, Z8
 	VBROADCASTSS x00000001<>+0(SB), Z9
 	CMPQ         R10, R11
-	JGE          skip1449
+	JGE          skip1475
 
-loop1450:
+loop1476:
 	VCMPPS $0x11, (R8), Z0, K1
 	VADDPS (DI), Z1, K1, Z1
 	VPORD  Z9, Z5, K1, Z5
@@ -20851,9 +20981,9 @@ loop1450:
 	ADDQ   DX, R8
 	ADDQ   $0x01, R10
 	CMPQ   R10, R11
-	JLT    loop1450
+	JLT    loop1476
 
-skip1449:
+skip1475:
 	VMOVUPS      Z5, 104(AX)(BX*4)
 	VMOVUPS      Z6, 168(AX)(BX*4)
 	VMOVUPS      Z7, 232(AX)(BX*4)
@@ -20867,9 +20997,9 @@ skip1449:
 	VXORPS       Z8, Z8, Z8
 	VBROADCASTSS x00000001<>+0(SB), Z9
 	CMPQ         R10, R11
-	JGE          skip1451
+	JGE          skip1477
 
-loop1452:
+loop1478:
 	VCMPPS $0x11, (R8), Z0, K1
 	VADDPS (DI), Z1, K1, Z1
 	VPORD  Z9, Z5, K1, Z5
@@ -20887,9 +21017,9 @@ loop1452:
 	ADDQ   DX, R8
 	ADDQ   $0x01, R10
 	CMPQ   R10, R11
-	JLT    loop1452
+	JLT    loop1478
 
-skip1451:
+skip1477:
 	VMOVUPS Z5, 360(AX)(BX*4)
 	VMOVUPS Z6, 424(AX)(BX*4)
 	VMOVUPS Z7, 488(AX)(BX*4)
@@ -20904,15 +21034,15 @@ skip1451:
 	VMOVUPS Z4, 192(R9)
 	ADDQ    $0x40, BX
 	CMPQ    BX, SI
-	JLT     loop1448
+	JLT     loop1474
 
-skip1447:
+skip1473:
 	MOVQ 56(AX), SI
 	SUBQ $0x00, SI
 	CMPQ BX, SI
-	JGE  skip1453
+	JGE  skip1479
 
-loop1454:
+loop1480:
 	IMUL3Q       $0x00000020, BX, DI
 	SHRQ         $0x03, DI
 	ADDQ         (AX), DI
@@ -20930,9 +21060,9 @@ loop1454:
 	VXORPS       Z2, Z2, Z2
 	VBROADCASTSS x00000001<>+0(SB), Z3
 	CMPQ         R10, R11
-	JGE          skip1455
+	JGE          skip1481
 
-loop1456:
+loop1482:
 	VCMPPS $0x11, (R8), Z0, K1
 	VADDPS (DI), Z1, K1, Z1
 	VPORD  Z3, Z2, K1, Z2
@@ -20941,9 +21071,9 @@ loop1456:
 	ADDQ   DX, R8
 	ADDQ   $0x01, R10
 	CMPQ   R10, R11
-	JLT    loop1456
+	JLT    loop1482
 
-skip1455:
+skip1481:
 	VMOVUPS      Z2, 104(AX)(BX*4)
 	MOVQ         $0x00000040, R11
 	CMPQ         R11, 48(AX)
@@ -20951,9 +21081,9 @@ skip1455:
 	VXORPS       Z2, Z2, Z2
 	VBROADCASTSS x00000001<>+0(SB), Z3
 	CMPQ         R10, R11
-	JGE          skip1457
+	JGE          skip1483
 
-loop1458:
+loop1484:
 	VCMPPS $0x11, (R8), Z0, K1
 	VADDPS (DI), Z1, K1, Z1
 	VPORD  Z3, Z2, K1, Z2
@@ -20962,17 +21092,17 @@ loop1458:
 	ADDQ   DX, R8
 	ADDQ   $0x01, R10
 	CMPQ   R10, R11
-	JLT    loop1458
+	JLT    loop1484
 
-skip1457:
+skip1483:
 	VMOVUPS Z2, 360(AX)(BX*4)
 	VADDPS  (R9), Z1, Z1
 	VMOVUPS Z1, (R9)
 	ADDQ    $0x10, BX
 	CMPQ    BX, SI
-	JLT     loop1454
+	JLT     loop1480
 
-skip1453:
+skip1479:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -20995,9 +21125,9 @@ TEXT ·markSignsAVX512(SB), $8-8
 	MOVQ     56(AX), SI
 	SUBQ     $0x30, SI
 	CMPQ     BX, SI
-	JGE      skip1459
+	JGE      skip1485
 
-loop1460:
+loop1486:
 	IMUL3Q       $0x00000020, BX, DI
 	SHRQ         $0x03, DI
 	ADDQ         (AX), DI
@@ -21021,9 +21151,9 @@ loop1460:
 	VXORPS       Z7, Z7, Z7
 	VBROADCASTSS x00000001<>+0(SB), Z8
 	CMPQ         R10, R11
-	JGE          skip1461
+	JGE          skip1487
 
-loop1462:
+loop1488:
 	KMOVW  (R8), K1
 	VADDPS (DI), Z0, K1, Z0
 	VPORD  Z8, Z4, K1, Z4
@@ -21041,9 +21171,9 @@ loop1462:
 	ADDQ   DX, R8
 	ADDQ   $0x01, R10
 	CMPQ   R10, R11
-	JLT    loop1462
+	JLT    loop1488
 
-skip1461:
+skip1487:
 	VMOVUPS      Z4, 104(AX)(BX*4)
 	VMOVUPS      Z5, 168(AX)(BX*4)
 	VMOVUPS      Z6, 232(AX)(BX*4)
@@ -21057,9 +21187,9 @@ skip1461:
 	VXORPS       Z7, Z7, Z7
 	VBROADCASTSS x00000001<>+0(SB), Z8
 	CMPQ         R10, R11
-	JGE          skip1463
+	JGE          skip1489
 
-loop1464:
+loop1490:
 	KMOVW  (R8), K1
 	VADDPS (DI), Z0, K1, Z0
 	VPORD  Z8, Z4, K1, Z4
@@ -21077,9 +21207,9 @@ loop1464:
 	ADDQ   DX, R8
 	ADDQ   $0x01, R10
 	CMPQ   R10, R11
-	JLT    loop1464
+	JLT    loop1490
 
-skip1463:
+skip1489:
 	VMOVUPS Z4, 360(AX)(BX*4)
 	VMOVUPS Z5, 424(AX)(BX*4)
 	VMOVUPS Z6, 488(AX)(BX*4)
@@ -21094,15 +21224,15 @@ skip1463:
 	VMOVUPS Z3, 192(R9)
 	ADDQ    $0x40, BX
 	CMPQ    BX, SI
-	JLT     loop1460
+	JLT     loop1486
 
-skip1459:
+skip1485:
 	MOVQ 56(AX), SI
 	SUBQ $0x00, SI
 	CMPQ BX, SI
-	JGE  skip1465
+	JGE  skip1491
 
-loop1466:
+loop1492:
 	IMUL3Q       $0x00000020, BX, DI
 	SHRQ         $0x03, DI
 	ADDQ         (AX), DI
@@ -21120,9 +21250,9 @@ loop1466:
 	VXORPS       Z1, Z1, Z1
 	VBROADCASTSS x00000001<>+0(SB), Z2
 	CMPQ         R10, R11
-	JGE          skip1467
+	JGE          skip1493
 
-loop1468:
+loop1494:
 	KMOVW  (R8), K1
 	VADDPS (DI), Z0, K1, Z0
 	VPORD  Z2, Z1, K1, Z1
@@ -21131,9 +21261,9 @@ loop1468:
 	ADDQ   DX, R8
 	ADDQ   $0x01, R10
 	CMPQ   R10, R11
-	JLT    loop1468
+	JLT    loop1494
 
-skip1467:
+skip1493:
 	VMOVUPS      Z1, 104(AX)(BX*4)
 	MOVQ         $0x00000040, R11
 	CMPQ         R11, 48(AX)
@@ -21141,9 +21271,9 @@ skip1467:
 	VXORPS       Z1, Z1, Z1
 	VBROADCASTSS x00000001<>+0(SB), Z2
 	CMPQ         R10, R11
-	JGE          skip1469
+	JGE          skip1495
 
-loop1470:
+loop1496:
 	KMOVW  (R8), K1
 	VADDPS (DI), Z0, K1, Z0
 	VPORD  Z2, Z1, K1, Z1
@@ -21152,17 +21282,17 @@ loop1470:
 	ADDQ   DX, R8
 	ADDQ   $0x01, R10
 	CMPQ   R10, R11
-	JLT    loop1470
+	JLT    loop1496
 
-skip1469:
+skip1495:
 	VMOVUPS Z1, 360(AX)(BX*4)
 	VADDPS  (R9), Z0, Z0
 	VMOVUPS Z0, (R9)
 	ADDQ    $0x10, BX
 	CMPQ    BX, SI
-	JLT     loop1466
+	JLT     loop1492
 
-skip1465:
+skip1491:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -21181,42 +21311,42 @@ TEXT ·markRowsAVX512(SB), $0-8
 	MOVQ   48(AX), R8
 	BZHIQ  R8, DI, DI
 	CMPQ   SI, 32(AX)
-	JGE    skip1471
+	JGE    skip1497
 
-loop1472:
+loop1498:
 	XORL   R8, R8
 	VCMPPS $0x04, (CX), Z0, K1
 	KMOVW  K1, R9
 	SHLQ   $0x00, R9
 	ORQ    R9, R8
 	CMPQ   48(AX), $0x10
-	JLE    done1473
+	JLE    done1499
 	VCMPPS $0x04, 64(CX), Z0, K1
 	KMOVW  K1, R9
 	SHLQ   $0x10, R9
 	ORQ    R9, R8
 	CMPQ   48(AX), $0x20
-	JLE    done1473
+	JLE    done1499
 	VCMPPS $0x04, 128(CX), Z0, K1
 	KMOVW  K1, R9
 	SHLQ   $0x20, R9
 	ORQ    R9, R8
 	CMPQ   48(AX), $0x30
-	JLE    done1473
+	JLE    done1499
 	VCMPPS $0x04, 192(CX), Z0, K1
 	KMOVW  K1, R9
 	SHLQ   $0x30, R9
 	ORQ    R9, R8
 
-done1473:
+done1499:
 	ANDQ DI, R8
 	MOVQ R8, (BX)(SI*8)
 	ADDQ DX, CX
 	ADDQ $0x01, SI
 	CMPQ SI, 32(AX)
-	JLT  loop1472
+	JLT  loop1498
 
-skip1471:
+skip1497:
 	VZEROUPPER
 	RET
 
@@ -21230,14 +21360,14 @@ TEXT ·pickAVX512(SB), $0-8
 	IMUL3Q $0x00000050, 56(AX), BX
 	ADDQ   48(AX), BX
 	CMPQ   SI, 72(AX)
-	JGE    skip1474
+	JGE    skip1500
 
-loop1475:
+loop1501:
 	MOVQ 48(AX), DI
 	CMPQ DI, BX
-	JGE  skip1476
+	JGE  skip1502
 
-loop1477:
+loop1503:
 	VMOVUPS (DI), Z0
 	MOVQ    64(DI), R8
 	VPERMPS (DX)(R8*4), Z0, Z0
@@ -21245,9 +21375,9 @@ loop1477:
 	VMOVUPS Z0, (CX)(R8*4)
 	ADDQ    $0x50, DI
 	CMPQ    DI, BX
-	JLT     loop1477
+	JLT     loop1503
 
-skip1476:
+skip1502:
 	MOVQ 80(AX), DI
 	SHLQ $0x02, DI
 	ADDQ DI, CX
@@ -21256,9 +21386,9 @@ skip1476:
 	ADDQ DI, DX
 	ADDQ $0x01, SI
 	CMPQ SI, 72(AX)
-	JLT  loop1475
+	JLT  loop1501
 
-skip1474:
+skip1500:
 	VZEROUPPER
 	RET
 
@@ -21272,7 +21402,7 @@ TEXT ·normalizeAVX512(SB), $8-8
 	MOVL     CX, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip1479
+	JNE      skip1505
 
 	// Width 64.
 	MOVQ 464(AX), CX
@@ -21280,37 +21410,37 @@ TEXT ·normalizeAVX512(SB), $8-8
 	MOVQ 528(AX), BX
 	XORL SI, SI
 	CMPQ SI, 24(AX)
-	JGE  skip1480
+	JGE  skip1506
 
-loop1481:
+loop1507:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1483
+	JNZ        skip1509
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	PREFETCHT1 128(DX)
 	PREFETCHT1 192(DX)
 	ADDQ       $0x00000100, DX
-	JMP        either1482
+	JMP        either1508
 
-skip1483:
+skip1509:
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	ADDQ       $0x00000080, DX
 
-either1482:
+either1508:
 	VBROADCASTSS (BX), Z0
 	VBROADCASTSS 4(BX), Z1
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1485
+	JNZ          skip1511
 	VMOVUPS      (CX), Z2
 	VMOVUPS      64(CX), Z3
 	VMOVUPS      128(CX), Z4
 	VMOVUPS      192(CX), Z5
-	JMP          either1484
+	JMP          either1510
 
-skip1485:
+skip1511:
 	VPMOVZXWD (CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VPMOVZXWD 32(CX), Z3
@@ -21320,7 +21450,7 @@ skip1485:
 	VPMOVZXWD 96(CX), Z5
 	VPSLLD    $0x10, Z5, Z5
 
-either1484:
+either1510:
 	VSUBPS  Z0, Z2, Z2
 	VSUBPS  (DI), Z2, Z2
 	VMULPS  Z1, Z2, Z2
@@ -21338,9 +21468,9 @@ either1484:
 	VMULPS  Z1, Z5, Z5
 	VMULPS  192(R8), Z5, Z5
 	TESTB   $0x7f, 48(AX)
-	JZ      store1486
+	JZ      store1512
 	TESTB   $0x02, 48(AX)
-	JZ      skip1487
+	JZ      skip1513
 	MOVQ    64(AX), DI
 	VMOVUPS (DI), Z0
 	VADDPS  Z0, Z2, Z2
@@ -21351,18 +21481,18 @@ either1484:
 	VMOVUPS 192(DI), Z0
 	VADDPS  Z0, Z5, Z5
 
-skip1487:
+skip1513:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1488
+	JZ     skip1514
 	VXORPS Z0, Z0, Z0
 	VMAXPS Z2, Z0, Z2
 	VMAXPS Z3, Z0, Z3
 	VMAXPS Z4, Z0, Z4
 	VMAXPS Z5, Z0, Z5
 
-skip1488:
+skip1514:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1489
+	JZ           skip1515
 	MOVL         200(AX), DI
 	IMULL        x9e3779b9<>+0(SB), DI
 	MOVQ         176(AX), R8
@@ -21418,12 +21548,12 @@ skip1488:
 	VPCMPUD      $0x05, Z1, Z0, K1
 	VMULPS.Z     Z6, Z5, K1, Z5
 
-skip1489:
-store1486:
+skip1515:
+store1512:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1491
+	JNZ      skip1517
 	TESTB    $0x80, 48(AX)
-	JZ       skip1493
+	JZ       skip1519
 	MOVQ     40(AX), DI
 	SHLQ     $0x02, DI
 	IMULQ    SI, DI
@@ -21432,9 +21562,9 @@ store1486:
 	VMOVNTPS Z3, 64(DI)
 	VMOVNTPS Z4, 128(DI)
 	VMOVNTPS Z5, 192(DI)
-	JMP      stored1492
+	JMP      stored1518
 
-skip1493:
+skip1519:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -21444,10 +21574,10 @@ skip1493:
 	VMOVUPS Z4, 128(DI)
 	VMOVUPS Z5, 192(DI)
 
-stored1492:
-	JMP either1490
+stored1518:
+	JMP either1516
 
-skip1491:
+skip1517:
 	VBROADCASTSS x00000001<>+0(SB), Z0
 	VBROADCASTSS x00007fff<>+0(SB), Z1
 	VPSRLD       $0x10, Z2, Z6
@@ -21479,7 +21609,7 @@ skip1491:
 	VPMOVDW      Z4, Y4
 	VPMOVDW      Z5, Y5
 	TESTB        $0x80, 48(AX)
-	JZ           skip1495
+	JZ           skip1521
 	MOVQ         40(AX), DI
 	SHLQ         $0x02, DI
 	IMULQ        SI, DI
@@ -21488,9 +21618,9 @@ skip1491:
 	VMOVNTPS     Y3, 32(DI)
 	VMOVNTPS     Y4, 64(DI)
 	VMOVNTPS     Y5, 96(DI)
-	JMP          stored1494
+	JMP          stored1520
 
-skip1495:
+skip1521:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -21500,22 +21630,22 @@ skip1495:
 	VMOVUPS Y4, 64(DI)
 	VMOVUPS Y5, 96(DI)
 
-stored1494:
-either1490:
+stored1520:
+either1516:
 	MOVQ 512(AX), DI
 	SHLQ $0x02, DI
 	ADDQ DI, CX
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop1481
+	JLT  loop1507
 
-skip1480:
-	JMP done1478
+skip1506:
+	JMP done1504
 
-skip1479:
+skip1505:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip1496
+	JNE  skip1522
 
 	// Width 48.
 	MOVQ 464(AX), CX
@@ -21523,35 +21653,35 @@ skip1479:
 	MOVQ 528(AX), BX
 	XORL SI, SI
 	CMPQ SI, 24(AX)
-	JGE  skip1497
+	JGE  skip1523
 
-loop1498:
+loop1524:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1500
+	JNZ        skip1526
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	PREFETCHT1 128(DX)
 	ADDQ       $0x000000c0, DX
-	JMP        either1499
+	JMP        either1525
 
-skip1500:
+skip1526:
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	ADDQ       $0x00000060, DX
 
-either1499:
+either1525:
 	VBROADCASTSS (BX), Z0
 	VBROADCASTSS 4(BX), Z1
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1502
+	JNZ          skip1528
 	VMOVUPS      (CX), Z2
 	VMOVUPS      64(CX), Z3
 	VMOVUPS      128(CX), Z4
-	JMP          either1501
+	JMP          either1527
 
-skip1502:
+skip1528:
 	VPMOVZXWD (CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VPMOVZXWD 32(CX), Z3
@@ -21559,7 +21689,7 @@ skip1502:
 	VPMOVZXWD 64(CX), Z4
 	VPSLLD    $0x10, Z4, Z4
 
-either1501:
+either1527:
 	VSUBPS  Z0, Z2, Z2
 	VSUBPS  (DI), Z2, Z2
 	VMULPS  Z1, Z2, Z2
@@ -21573,9 +21703,9 @@ either1501:
 	VMULPS  Z1, Z4, Z4
 	VMULPS  128(R8), Z4, Z4
 	TESTB   $0x7f, 48(AX)
-	JZ      store1503
+	JZ      store1529
 	TESTB   $0x02, 48(AX)
-	JZ      skip1504
+	JZ      skip1530
 	MOVQ    64(AX), DI
 	VMOVUPS (DI), Z0
 	VADDPS  Z0, Z2, Z2
@@ -21584,17 +21714,17 @@ either1501:
 	VMOVUPS 128(DI), Z0
 	VADDPS  Z0, Z4, Z4
 
-skip1504:
+skip1530:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1505
+	JZ     skip1531
 	VXORPS Z0, Z0, Z0
 	VMAXPS Z2, Z0, Z2
 	VMAXPS Z3, Z0, Z3
 	VMAXPS Z4, Z0, Z4
 
-skip1505:
+skip1531:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1506
+	JZ           skip1532
 	MOVL         200(AX), DI
 	IMULL        x9e3779b9<>+0(SB), DI
 	MOVQ         176(AX), R8
@@ -21639,12 +21769,12 @@ skip1505:
 	VPCMPUD      $0x05, Z1, Z0, K1
 	VMULPS.Z     Z5, Z4, K1, Z4
 
-skip1506:
-store1503:
+skip1532:
+store1529:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1508
+	JNZ      skip1534
 	TESTB    $0x80, 48(AX)
-	JZ       skip1510
+	JZ       skip1536
 	MOVQ     40(AX), DI
 	SHLQ     $0x02, DI
 	IMULQ    SI, DI
@@ -21652,9 +21782,9 @@ store1503:
 	VMOVNTPS Z2, (DI)
 	VMOVNTPS Z3, 64(DI)
 	VMOVNTPS Z4, 128(DI)
-	JMP      stored1509
+	JMP      stored1535
 
-skip1510:
+skip1536:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -21663,10 +21793,10 @@ skip1510:
 	VMOVUPS Z3, 64(DI)
 	VMOVUPS Z4, 128(DI)
 
-stored1509:
-	JMP either1507
+stored1535:
+	JMP either1533
 
-skip1508:
+skip1534:
 	VBROADCASTSS x00000001<>+0(SB), Z0
 	VBROADCASTSS x00007fff<>+0(SB), Z1
 	VPSRLD       $0x10, Z2, Z5
@@ -21691,7 +21821,7 @@ skip1508:
 	VPMOVDW      Z3, Y3
 	VPMOVDW      Z4, Y4
 	TESTB        $0x80, 48(AX)
-	JZ           skip1512
+	JZ           skip1538
 	MOVQ         40(AX), DI
 	SHLQ         $0x02, DI
 	IMULQ        SI, DI
@@ -21699,9 +21829,9 @@ skip1508:
 	VMOVNTPS     Y2, (DI)
 	VMOVNTPS     Y3, 32(DI)
 	VMOVNTPS     Y4, 64(DI)
-	JMP          stored1511
+	JMP          stored1537
 
-skip1512:
+skip1538:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -21710,22 +21840,22 @@ skip1512:
 	VMOVUPS Y3, 32(DI)
 	VMOVUPS Y4, 64(DI)
 
-stored1511:
-either1507:
+stored1537:
+either1533:
 	MOVQ 512(AX), DI
 	SHLQ $0x02, DI
 	ADDQ DI, CX
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop1498
+	JLT  loop1524
 
-skip1497:
-	JMP done1478
+skip1523:
+	JMP done1504
 
-skip1496:
+skip1522:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip1513
+	JNE  skip1539
 
 	// Width 32.
 	MOVQ 464(AX), CX
@@ -21733,38 +21863,38 @@ skip1496:
 	MOVQ 528(AX), BX
 	XORL SI, SI
 	CMPQ SI, 24(AX)
-	JGE  skip1514
+	JGE  skip1540
 
-loop1515:
+loop1541:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1517
+	JNZ        skip1543
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	ADDQ       $0x00000080, DX
-	JMP        either1516
+	JMP        either1542
 
-skip1517:
+skip1543:
 	PREFETCHT1 (DX)
 	ADDQ       $0x00000040, DX
 
-either1516:
+either1542:
 	VBROADCASTSS (BX), Z0
 	VBROADCASTSS 4(BX), Z1
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1519
+	JNZ          skip1545
 	VMOVUPS      (CX), Z2
 	VMOVUPS      64(CX), Z3
-	JMP          either1518
+	JMP          either1544
 
-skip1519:
+skip1545:
 	VPMOVZXWD (CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VPMOVZXWD 32(CX), Z3
 	VPSLLD    $0x10, Z3, Z3
 
-either1518:
+either1544:
 	VSUBPS  Z0, Z2, Z2
 	VSUBPS  (DI), Z2, Z2
 	VMULPS  Z1, Z2, Z2
@@ -21774,25 +21904,25 @@ either1518:
 	VMULPS  Z1, Z3, Z3
 	VMULPS  64(R8), Z3, Z3
 	TESTB   $0x7f, 48(AX)
-	JZ      store1520
+	JZ      store1546
 	TESTB   $0x02, 48(AX)
-	JZ      skip1521
+	JZ      skip1547
 	MOVQ    64(AX), DI
 	VMOVUPS (DI), Z0
 	VADDPS  Z0, Z2, Z2
 	VMOVUPS 64(DI), Z0
 	VADDPS  Z0, Z3, Z3
 
-skip1521:
+skip1547:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1522
+	JZ     skip1548
 	VXORPS Z0, Z0, Z0
 	VMAXPS Z2, Z0, Z2
 	VMAXPS Z3, Z0, Z3
 
-skip1522:
+skip1548:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1523
+	JZ           skip1549
 	MOVL         200(AX), DI
 	IMULL        x9e3779b9<>+0(SB), DI
 	MOVQ         176(AX), R8
@@ -21826,21 +21956,21 @@ skip1522:
 	VPCMPUD      $0x05, Z1, Z0, K1
 	VMULPS.Z     Z4, Z3, K1, Z3
 
-skip1523:
-store1520:
+skip1549:
+store1546:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1525
+	JNZ      skip1551
 	TESTB    $0x80, 48(AX)
-	JZ       skip1527
+	JZ       skip1553
 	MOVQ     40(AX), DI
 	SHLQ     $0x02, DI
 	IMULQ    SI, DI
 	ADDQ     (AX), DI
 	VMOVNTPS Z2, (DI)
 	VMOVNTPS Z3, 64(DI)
-	JMP      stored1526
+	JMP      stored1552
 
-skip1527:
+skip1553:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -21848,10 +21978,10 @@ skip1527:
 	VMOVUPS Z2, (DI)
 	VMOVUPS Z3, 64(DI)
 
-stored1526:
-	JMP either1524
+stored1552:
+	JMP either1550
 
-skip1525:
+skip1551:
 	VBROADCASTSS x00000001<>+0(SB), Z0
 	VBROADCASTSS x00007fff<>+0(SB), Z1
 	VPSRLD       $0x10, Z2, Z4
@@ -21869,16 +21999,16 @@ skip1525:
 	VPMOVDW      Z2, Y2
 	VPMOVDW      Z3, Y3
 	TESTB        $0x80, 48(AX)
-	JZ           skip1529
+	JZ           skip1555
 	MOVQ         40(AX), DI
 	SHLQ         $0x02, DI
 	IMULQ        SI, DI
 	ADDQ         (AX), DI
 	VMOVNTPS     Y2, (DI)
 	VMOVNTPS     Y3, 32(DI)
-	JMP          stored1528
+	JMP          stored1554
 
-skip1529:
+skip1555:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -21886,22 +22016,22 @@ skip1529:
 	VMOVUPS Y2, (DI)
 	VMOVUPS Y3, 32(DI)
 
-stored1528:
-either1524:
+stored1554:
+either1550:
 	MOVQ 512(AX), DI
 	SHLQ $0x02, DI
 	ADDQ DI, CX
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop1515
+	JLT  loop1541
 
-skip1514:
-	JMP done1478
+skip1540:
+	JMP done1504
 
-skip1513:
+skip1539:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip1530
+	JNE  skip1556
 
 	// Width 16.
 	MOVQ 464(AX), CX
@@ -21909,55 +22039,55 @@ skip1513:
 	MOVQ 528(AX), BX
 	XORL SI, SI
 	CMPQ SI, 24(AX)
-	JGE  skip1531
+	JGE  skip1557
 
-loop1532:
+loop1558:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1534
+	JNZ        skip1560
 	PREFETCHT1 (DX)
 	ADDQ       $0x00000040, DX
-	JMP        either1533
+	JMP        either1559
 
-skip1534:
+skip1560:
 	PREFETCHT1 (DX)
 	ADDQ       $0x00000020, DX
 
-either1533:
+either1559:
 	VBROADCASTSS (BX), Z0
 	VBROADCASTSS 4(BX), Z1
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1536
+	JNZ          skip1562
 	VMOVUPS      (CX), Z2
-	JMP          either1535
+	JMP          either1561
 
-skip1536:
+skip1562:
 	VPMOVZXWD (CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 
-either1535:
+either1561:
 	VSUBPS  Z0, Z2, Z2
 	VSUBPS  (DI), Z2, Z2
 	VMULPS  Z1, Z2, Z2
 	VMULPS  (R8), Z2, Z2
 	TESTB   $0x7f, 48(AX)
-	JZ      store1537
+	JZ      store1563
 	TESTB   $0x02, 48(AX)
-	JZ      skip1538
+	JZ      skip1564
 	MOVQ    64(AX), DI
 	VMOVUPS (DI), Z0
 	VADDPS  Z0, Z2, Z2
 
-skip1538:
+skip1564:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1539
+	JZ     skip1565
 	VXORPS Z0, Z0, Z0
 	VMAXPS Z2, Z0, Z2
 
-skip1539:
+skip1565:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1540
+	JZ           skip1566
 	MOVL         200(AX), DI
 	IMULL        x9e3779b9<>+0(SB), DI
 	MOVQ         176(AX), R8
@@ -21980,30 +22110,30 @@ skip1539:
 	VPCMPUD      $0x05, Z1, Z0, K1
 	VMULPS.Z     Z3, Z2, K1, Z2
 
-skip1540:
-store1537:
+skip1566:
+store1563:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1542
+	JNZ      skip1568
 	TESTB    $0x80, 48(AX)
-	JZ       skip1544
+	JZ       skip1570
 	MOVQ     40(AX), DI
 	SHLQ     $0x02, DI
 	IMULQ    SI, DI
 	ADDQ     (AX), DI
 	VMOVNTPS Z2, (DI)
-	JMP      stored1543
+	JMP      stored1569
 
-skip1544:
+skip1570:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
 	ADDQ    (AX), DI
 	VMOVUPS Z2, (DI)
 
-stored1543:
-	JMP either1541
+stored1569:
+	JMP either1567
 
-skip1542:
+skip1568:
 	VBROADCASTSS x00000001<>+0(SB), Z0
 	VBROADCASTSS x00007fff<>+0(SB), Z1
 	VPSRLD       $0x10, Z2, Z3
@@ -22014,42 +22144,42 @@ skip1542:
 	VPSRLD       $0x10, Z2, Z2
 	VPMOVDW      Z2, Y2
 	TESTB        $0x80, 48(AX)
-	JZ           skip1546
+	JZ           skip1572
 	MOVQ         40(AX), DI
 	SHLQ         $0x02, DI
 	IMULQ        SI, DI
 	ADDQ         (AX), DI
 	VMOVNTPS     Y2, (DI)
-	JMP          stored1545
+	JMP          stored1571
 
-skip1546:
+skip1572:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
 	ADDQ    (AX), DI
 	VMOVUPS Y2, (DI)
 
-stored1545:
-either1541:
+stored1571:
+either1567:
 	MOVQ 512(AX), DI
 	SHLQ $0x02, DI
 	ADDQ DI, CX
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop1532
+	JLT  loop1558
 
-skip1531:
-	JMP done1478
+skip1557:
+	JMP done1504
 
-skip1530:
-done1478:
+skip1556:
+done1504:
 	VLDMXCSR (SP)
 	TESTB    $0x80, 48(AX)
-	JZ       skip1547
+	JZ       skip1573
 	SFENCE
 
-skip1547:
+skip1573:
 	VZEROUPPER
 	RET
 
@@ -22063,7 +22193,7 @@ TEXT ·normGradientAVX512(SB), $8-8
 	MOVL     CX, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip1549
+	JNE      skip1575
 
 	// Width 64.
 	MOVQ 464(AX), CX
@@ -22073,52 +22203,52 @@ TEXT ·normGradientAVX512(SB), $8-8
 	MOVQ 488(AX), DI
 	MOVQ 680(AX), R8
 	CMPQ SI, 24(AX)
-	JGE  skip1550
+	JGE  skip1576
 
-loop1551:
+loop1577:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1553
+	JNZ        skip1579
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	PREFETCHT1 128(DX)
 	PREFETCHT1 192(DX)
 	ADDQ       $0x00000100, DX
-	JMP        either1552
+	JMP        either1578
 
-skip1553:
+skip1579:
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	ADDQ       $0x00000080, DX
 
-either1552:
+either1578:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip1555
+	JNZ        skip1581
 	PREFETCHT1 (R8)
 	PREFETCHT1 64(R8)
 	PREFETCHT1 128(R8)
 	PREFETCHT1 192(R8)
 	ADDQ       $0x00000100, R8
-	JMP        either1554
+	JMP        either1580
 
-skip1555:
+skip1581:
 	PREFETCHT1 (R8)
 	PREFETCHT1 64(R8)
 	ADDQ       $0x00000080, R8
 
-either1554:
+either1580:
 	VBROADCASTSS (BX), Z0
 	VBROADCASTSS 4(BX), Z1
 	MOVQ         552(AX), R9
 	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1557
+	JNZ          skip1583
 	VMOVUPS      (CX), Z2
 	VMOVUPS      64(CX), Z3
 	VMOVUPS      128(CX), Z4
 	VMOVUPS      192(CX), Z5
-	JMP          either1556
+	JMP          either1582
 
-skip1557:
+skip1583:
 	VPMOVZXWD (CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VPMOVZXWD 32(CX), Z3
@@ -22128,7 +22258,7 @@ skip1557:
 	VPMOVZXWD 96(CX), Z5
 	VPSLLD    $0x10, Z5, Z5
 
-either1556:
+either1582:
 	VSUBPS       Z0, Z2, Z2
 	VSUBPS       (R9), Z2, Z2
 	VMULPS       Z1, Z2, Z2
@@ -22149,7 +22279,7 @@ either1556:
 	VBROADCASTSS 12(BX), Z1
 	MOVQ         600(AX), R9
 	TESTB        $0x10, 52(AX)
-	JNZ          skip1559
+	JNZ          skip1585
 	VMOVUPS      (R9), Z6
 	VMULPS       (DI), Z6, Z6
 	VFMSUB231PS  Z0, Z6, Z2
@@ -22166,9 +22296,9 @@ either1556:
 	VMULPS       192(DI), Z6, Z6
 	VFMSUB231PS  Z0, Z6, Z5
 	VSUBPS       Z1, Z5, Z5
-	JMP          either1558
+	JMP          either1584
 
-skip1559:
+skip1585:
 	VMOVUPS     (R9), Z6
 	VPMOVZXWD   (DI), Z7
 	VPSLLD      $0x10, Z7, Z7
@@ -22194,11 +22324,11 @@ skip1559:
 	VFMSUB231PS Z0, Z6, Z5
 	VSUBPS      Z1, Z5, Z5
 
-either1558:
+either1584:
 	TESTB   $0x7f, 48(AX)
-	JZ      store1560
+	JZ      store1586
 	TESTB   $0x02, 48(AX)
-	JZ      skip1561
+	JZ      skip1587
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z0
 	VADDPS  Z0, Z2, Z2
@@ -22209,12 +22339,12 @@ either1558:
 	VMOVUPS 192(R9), Z0
 	VADDPS  Z0, Z5, Z5
 
-skip1561:
-store1560:
+skip1587:
+store1586:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1563
+	JNZ      skip1589
 	TESTB    $0x80, 48(AX)
-	JZ       skip1565
+	JZ       skip1591
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    SI, R9
@@ -22223,9 +22353,9 @@ store1560:
 	VMOVNTPS Z3, 64(R9)
 	VMOVNTPS Z4, 128(R9)
 	VMOVNTPS Z5, 192(R9)
-	JMP      stored1564
+	JMP      stored1590
 
-skip1565:
+skip1591:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -22235,10 +22365,10 @@ skip1565:
 	VMOVUPS Z4, 128(R9)
 	VMOVUPS Z5, 192(R9)
 
-stored1564:
-	JMP either1562
+stored1590:
+	JMP either1588
 
-skip1563:
+skip1589:
 	VBROADCASTSS x00000001<>+0(SB), Z0
 	VBROADCASTSS x00007fff<>+0(SB), Z1
 	VPSRLD       $0x10, Z2, Z6
@@ -22270,7 +22400,7 @@ skip1563:
 	VPMOVDW      Z4, Y4
 	VPMOVDW      Z5, Y5
 	TESTB        $0x80, 48(AX)
-	JZ           skip1567
+	JZ           skip1593
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        SI, R9
@@ -22279,9 +22409,9 @@ skip1563:
 	VMOVNTPS     Y3, 32(R9)
 	VMOVNTPS     Y4, 64(R9)
 	VMOVNTPS     Y5, 96(R9)
-	JMP          stored1566
+	JMP          stored1592
 
-skip1567:
+skip1593:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -22291,8 +22421,8 @@ skip1567:
 	VMOVUPS Y4, 64(R9)
 	VMOVUPS Y5, 96(R9)
 
-stored1566:
-either1562:
+stored1592:
+either1588:
 	MOVQ 512(AX), R9
 	SHLQ $0x02, R9
 	ADDQ R9, CX
@@ -22302,14 +22432,14 @@ either1562:
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop1551
+	JLT  loop1577
 
-skip1550:
-	JMP done1548
+skip1576:
+	JMP done1574
 
-skip1549:
+skip1575:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip1568
+	JNE  skip1594
 
 	// Width 48.
 	MOVQ 464(AX), CX
@@ -22319,49 +22449,49 @@ skip1549:
 	MOVQ 488(AX), DI
 	MOVQ 680(AX), R8
 	CMPQ SI, 24(AX)
-	JGE  skip1569
+	JGE  skip1595
 
-loop1570:
+loop1596:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1572
+	JNZ        skip1598
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	PREFETCHT1 128(DX)
 	ADDQ       $0x000000c0, DX
-	JMP        either1571
+	JMP        either1597
 
-skip1572:
+skip1598:
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	ADDQ       $0x00000060, DX
 
-either1571:
+either1597:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip1574
+	JNZ        skip1600
 	PREFETCHT1 (R8)
 	PREFETCHT1 64(R8)
 	PREFETCHT1 128(R8)
 	ADDQ       $0x000000c0, R8
-	JMP        either1573
+	JMP        either1599
 
-skip1574:
+skip1600:
 	PREFETCHT1 (R8)
 	PREFETCHT1 64(R8)
 	ADDQ       $0x00000060, R8
 
-either1573:
+either1599:
 	VBROADCASTSS (BX), Z0
 	VBROADCASTSS 4(BX), Z1
 	MOVQ         552(AX), R9
 	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1576
+	JNZ          skip1602
 	VMOVUPS      (CX), Z2
 	VMOVUPS      64(CX), Z3
 	VMOVUPS      128(CX), Z4
-	JMP          either1575
+	JMP          either1601
 
-skip1576:
+skip1602:
 	VPMOVZXWD (CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VPMOVZXWD 32(CX), Z3
@@ -22369,7 +22499,7 @@ skip1576:
 	VPMOVZXWD 64(CX), Z4
 	VPSLLD    $0x10, Z4, Z4
 
-either1575:
+either1601:
 	VSUBPS       Z0, Z2, Z2
 	VSUBPS       (R9), Z2, Z2
 	VMULPS       Z1, Z2, Z2
@@ -22386,7 +22516,7 @@ either1575:
 	VBROADCASTSS 12(BX), Z1
 	MOVQ         600(AX), R9
 	TESTB        $0x10, 52(AX)
-	JNZ          skip1578
+	JNZ          skip1604
 	VMOVUPS      (R9), Z5
 	VMULPS       (DI), Z5, Z5
 	VFMSUB231PS  Z0, Z5, Z2
@@ -22399,9 +22529,9 @@ either1575:
 	VMULPS       128(DI), Z5, Z5
 	VFMSUB231PS  Z0, Z5, Z4
 	VSUBPS       Z1, Z4, Z4
-	JMP          either1577
+	JMP          either1603
 
-skip1578:
+skip1604:
 	VMOVUPS     (R9), Z5
 	VPMOVZXWD   (DI), Z6
 	VPSLLD      $0x10, Z6, Z6
@@ -22421,11 +22551,11 @@ skip1578:
 	VFMSUB231PS Z0, Z5, Z4
 	VSUBPS      Z1, Z4, Z4
 
-either1577:
+either1603:
 	TESTB   $0x7f, 48(AX)
-	JZ      store1579
+	JZ      store1605
 	TESTB   $0x02, 48(AX)
-	JZ      skip1580
+	JZ      skip1606
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z0
 	VADDPS  Z0, Z2, Z2
@@ -22434,12 +22564,12 @@ either1577:
 	VMOVUPS 128(R9), Z0
 	VADDPS  Z0, Z4, Z4
 
-skip1580:
-store1579:
+skip1606:
+store1605:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1582
+	JNZ      skip1608
 	TESTB    $0x80, 48(AX)
-	JZ       skip1584
+	JZ       skip1610
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    SI, R9
@@ -22447,9 +22577,9 @@ store1579:
 	VMOVNTPS Z2, (R9)
 	VMOVNTPS Z3, 64(R9)
 	VMOVNTPS Z4, 128(R9)
-	JMP      stored1583
+	JMP      stored1609
 
-skip1584:
+skip1610:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -22458,10 +22588,10 @@ skip1584:
 	VMOVUPS Z3, 64(R9)
 	VMOVUPS Z4, 128(R9)
 
-stored1583:
-	JMP either1581
+stored1609:
+	JMP either1607
 
-skip1582:
+skip1608:
 	VBROADCASTSS x00000001<>+0(SB), Z0
 	VBROADCASTSS x00007fff<>+0(SB), Z1
 	VPSRLD       $0x10, Z2, Z5
@@ -22486,7 +22616,7 @@ skip1582:
 	VPMOVDW      Z3, Y3
 	VPMOVDW      Z4, Y4
 	TESTB        $0x80, 48(AX)
-	JZ           skip1586
+	JZ           skip1612
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        SI, R9
@@ -22494,9 +22624,9 @@ skip1582:
 	VMOVNTPS     Y2, (R9)
 	VMOVNTPS     Y3, 32(R9)
 	VMOVNTPS     Y4, 64(R9)
-	JMP          stored1585
+	JMP          stored1611
 
-skip1586:
+skip1612:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -22505,8 +22635,8 @@ skip1586:
 	VMOVUPS Y3, 32(R9)
 	VMOVUPS Y4, 64(R9)
 
-stored1585:
-either1581:
+stored1611:
+either1607:
 	MOVQ 512(AX), R9
 	SHLQ $0x02, R9
 	ADDQ R9, CX
@@ -22516,14 +22646,14 @@ either1581:
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop1570
+	JLT  loop1596
 
-skip1569:
-	JMP done1548
+skip1595:
+	JMP done1574
 
-skip1568:
+skip1594:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip1587
+	JNE  skip1613
 
 	// Width 32.
 	MOVQ 464(AX), CX
@@ -22533,50 +22663,50 @@ skip1568:
 	MOVQ 488(AX), DI
 	MOVQ 680(AX), R8
 	CMPQ SI, 24(AX)
-	JGE  skip1588
+	JGE  skip1614
 
-loop1589:
+loop1615:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1591
+	JNZ        skip1617
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	ADDQ       $0x00000080, DX
-	JMP        either1590
+	JMP        either1616
 
-skip1591:
+skip1617:
 	PREFETCHT1 (DX)
 	ADDQ       $0x00000040, DX
 
-either1590:
+either1616:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip1593
+	JNZ        skip1619
 	PREFETCHT1 (R8)
 	PREFETCHT1 64(R8)
 	ADDQ       $0x00000080, R8
-	JMP        either1592
+	JMP        either1618
 
-skip1593:
+skip1619:
 	PREFETCHT1 (R8)
 	ADDQ       $0x00000040, R8
 
-either1592:
+either1618:
 	VBROADCASTSS (BX), Z0
 	VBROADCASTSS 4(BX), Z1
 	MOVQ         552(AX), R9
 	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1595
+	JNZ          skip1621
 	VMOVUPS      (CX), Z2
 	VMOVUPS      64(CX), Z3
-	JMP          either1594
+	JMP          either1620
 
-skip1595:
+skip1621:
 	VPMOVZXWD (CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VPMOVZXWD 32(CX), Z3
 	VPSLLD    $0x10, Z3, Z3
 
-either1594:
+either1620:
 	VSUBPS       Z0, Z2, Z2
 	VSUBPS       (R9), Z2, Z2
 	VMULPS       Z1, Z2, Z2
@@ -22589,7 +22719,7 @@ either1594:
 	VBROADCASTSS 12(BX), Z1
 	MOVQ         600(AX), R9
 	TESTB        $0x10, 52(AX)
-	JNZ          skip1597
+	JNZ          skip1623
 	VMOVUPS      (R9), Z4
 	VMULPS       (DI), Z4, Z4
 	VFMSUB231PS  Z0, Z4, Z2
@@ -22598,9 +22728,9 @@ either1594:
 	VMULPS       64(DI), Z4, Z4
 	VFMSUB231PS  Z0, Z4, Z3
 	VSUBPS       Z1, Z3, Z3
-	JMP          either1596
+	JMP          either1622
 
-skip1597:
+skip1623:
 	VMOVUPS     (R9), Z4
 	VPMOVZXWD   (DI), Z5
 	VPSLLD      $0x10, Z5, Z5
@@ -22614,32 +22744,32 @@ skip1597:
 	VFMSUB231PS Z0, Z4, Z3
 	VSUBPS      Z1, Z3, Z3
 
-either1596:
+either1622:
 	TESTB   $0x7f, 48(AX)
-	JZ      store1598
+	JZ      store1624
 	TESTB   $0x02, 48(AX)
-	JZ      skip1599
+	JZ      skip1625
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z0
 	VADDPS  Z0, Z2, Z2
 	VMOVUPS 64(R9), Z0
 	VADDPS  Z0, Z3, Z3
 
-skip1599:
-store1598:
+skip1625:
+store1624:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1601
+	JNZ      skip1627
 	TESTB    $0x80, 48(AX)
-	JZ       skip1603
+	JZ       skip1629
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    SI, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Z2, (R9)
 	VMOVNTPS Z3, 64(R9)
-	JMP      stored1602
+	JMP      stored1628
 
-skip1603:
+skip1629:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -22647,10 +22777,10 @@ skip1603:
 	VMOVUPS Z2, (R9)
 	VMOVUPS Z3, 64(R9)
 
-stored1602:
-	JMP either1600
+stored1628:
+	JMP either1626
 
-skip1601:
+skip1627:
 	VBROADCASTSS x00000001<>+0(SB), Z0
 	VBROADCASTSS x00007fff<>+0(SB), Z1
 	VPSRLD       $0x10, Z2, Z4
@@ -22668,16 +22798,16 @@ skip1601:
 	VPMOVDW      Z2, Y2
 	VPMOVDW      Z3, Y3
 	TESTB        $0x80, 48(AX)
-	JZ           skip1605
+	JZ           skip1631
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        SI, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y2, (R9)
 	VMOVNTPS     Y3, 32(R9)
-	JMP          stored1604
+	JMP          stored1630
 
-skip1605:
+skip1631:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -22685,8 +22815,8 @@ skip1605:
 	VMOVUPS Y2, (R9)
 	VMOVUPS Y3, 32(R9)
 
-stored1604:
-either1600:
+stored1630:
+either1626:
 	MOVQ 512(AX), R9
 	SHLQ $0x02, R9
 	ADDQ R9, CX
@@ -22696,14 +22826,14 @@ either1600:
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop1589
+	JLT  loop1615
 
-skip1588:
-	JMP done1548
+skip1614:
+	JMP done1574
 
-skip1587:
+skip1613:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip1606
+	JNE  skip1632
 
 	// Width 16.
 	MOVQ 464(AX), CX
@@ -22713,45 +22843,45 @@ skip1587:
 	MOVQ 488(AX), DI
 	MOVQ 680(AX), R8
 	CMPQ SI, 24(AX)
-	JGE  skip1607
+	JGE  skip1633
 
-loop1608:
+loop1634:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1610
+	JNZ        skip1636
 	PREFETCHT1 (DX)
 	ADDQ       $0x00000040, DX
-	JMP        either1609
+	JMP        either1635
 
-skip1610:
+skip1636:
 	PREFETCHT1 (DX)
 	ADDQ       $0x00000020, DX
 
-either1609:
+either1635:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip1612
+	JNZ        skip1638
 	PREFETCHT1 (R8)
 	ADDQ       $0x00000040, R8
-	JMP        either1611
+	JMP        either1637
 
-skip1612:
+skip1638:
 	PREFETCHT1 (R8)
 	ADDQ       $0x00000020, R8
 
-either1611:
+either1637:
 	VBROADCASTSS (BX), Z0
 	VBROADCASTSS 4(BX), Z1
 	MOVQ         552(AX), R9
 	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1614
+	JNZ          skip1640
 	VMOVUPS      (CX), Z2
-	JMP          either1613
+	JMP          either1639
 
-skip1614:
+skip1640:
 	VPMOVZXWD (CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 
-either1613:
+either1639:
 	VSUBPS       Z0, Z2, Z2
 	VSUBPS       (R9), Z2, Z2
 	VMULPS       Z1, Z2, Z2
@@ -22760,14 +22890,14 @@ either1613:
 	VBROADCASTSS 12(BX), Z1
 	MOVQ         600(AX), R9
 	TESTB        $0x10, 52(AX)
-	JNZ          skip1616
+	JNZ          skip1642
 	VMOVUPS      (R9), Z3
 	VMULPS       (DI), Z3, Z3
 	VFMSUB231PS  Z0, Z3, Z2
 	VSUBPS       Z1, Z2, Z2
-	JMP          either1615
+	JMP          either1641
 
-skip1616:
+skip1642:
 	VMOVUPS     (R9), Z3
 	VPMOVZXWD   (DI), Z4
 	VPSLLD      $0x10, Z4, Z4
@@ -22775,39 +22905,39 @@ skip1616:
 	VFMSUB231PS Z0, Z3, Z2
 	VSUBPS      Z1, Z2, Z2
 
-either1615:
+either1641:
 	TESTB   $0x7f, 48(AX)
-	JZ      store1617
+	JZ      store1643
 	TESTB   $0x02, 48(AX)
-	JZ      skip1618
+	JZ      skip1644
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z0
 	VADDPS  Z0, Z2, Z2
 
-skip1618:
-store1617:
+skip1644:
+store1643:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1620
+	JNZ      skip1646
 	TESTB    $0x80, 48(AX)
-	JZ       skip1622
+	JZ       skip1648
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    SI, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Z2, (R9)
-	JMP      stored1621
+	JMP      stored1647
 
-skip1622:
+skip1648:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
 	ADDQ    (AX), R9
 	VMOVUPS Z2, (R9)
 
-stored1621:
-	JMP either1619
+stored1647:
+	JMP either1645
 
-skip1620:
+skip1646:
 	VBROADCASTSS x00000001<>+0(SB), Z0
 	VBROADCASTSS x00007fff<>+0(SB), Z1
 	VPSRLD       $0x10, Z2, Z3
@@ -22818,23 +22948,23 @@ skip1620:
 	VPSRLD       $0x10, Z2, Z2
 	VPMOVDW      Z2, Y2
 	TESTB        $0x80, 48(AX)
-	JZ           skip1624
+	JZ           skip1650
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        SI, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y2, (R9)
-	JMP          stored1623
+	JMP          stored1649
 
-skip1624:
+skip1650:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
 	ADDQ    (AX), R9
 	VMOVUPS Y2, (R9)
 
-stored1623:
-either1619:
+stored1649:
+either1645:
 	MOVQ 512(AX), R9
 	SHLQ $0x02, R9
 	ADDQ R9, CX
@@ -22844,19 +22974,19 @@ either1619:
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop1608
+	JLT  loop1634
 
-skip1607:
-	JMP done1548
+skip1633:
+	JMP done1574
 
-skip1606:
-done1548:
+skip1632:
+done1574:
 	VLDMXCSR (SP)
 	TESTB    $0x80, 48(AX)
-	JZ       skip1625
+	JZ       skip1651
 	SFENCE
 
-skip1625:
+skip1651:
 	VZEROUPPER
 	RET
 
@@ -22870,7 +23000,7 @@ TEXT ·normSumsAVX512(SB), $8-8
 	MOVL     CX, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip1627
+	JNE      skip1653
 
 	// Width 64.
 	VXORPS Z0, Z0, Z0
@@ -22888,52 +23018,52 @@ TEXT ·normSumsAVX512(SB), $8-8
 	MOVQ   488(AX), DI
 	MOVQ   680(AX), R8
 	CMPQ   SI, 24(AX)
-	JGE    skip1628
+	JGE    skip1654
 
-loop1629:
+loop1655:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1631
+	JNZ        skip1657
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	PREFETCHT1 128(DX)
 	PREFETCHT1 192(DX)
 	ADDQ       $0x00000100, DX
-	JMP        either1630
+	JMP        either1656
 
-skip1631:
+skip1657:
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	ADDQ       $0x00000080, DX
 
-either1630:
+either1656:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip1633
+	JNZ        skip1659
 	PREFETCHT1 (R8)
 	PREFETCHT1 64(R8)
 	PREFETCHT1 128(R8)
 	PREFETCHT1 192(R8)
 	ADDQ       $0x00000100, R8
-	JMP        either1632
+	JMP        either1658
 
-skip1633:
+skip1659:
 	PREFETCHT1 (R8)
 	PREFETCHT1 64(R8)
 	ADDQ       $0x00000080, R8
 
-either1632:
+either1658:
 	VBROADCASTSS (BX), Z8
 	VBROADCASTSS 4(BX), Z9
 	MOVQ         552(AX), R9
 	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1635
+	JNZ          skip1661
 	VMOVUPS      (CX), Z10
 	VMOVUPS      64(CX), Z11
 	VMOVUPS      128(CX), Z12
 	VMOVUPS      192(CX), Z13
-	JMP          either1634
+	JMP          either1660
 
-skip1635:
+skip1661:
 	VPMOVZXWD (CX), Z10
 	VPSLLD    $0x10, Z10, Z10
 	VPMOVZXWD 32(CX), Z11
@@ -22943,7 +23073,7 @@ skip1635:
 	VPMOVZXWD 96(CX), Z13
 	VPSLLD    $0x10, Z13, Z13
 
-either1634:
+either1660:
 	VSUBPS  Z8, Z10, Z10
 	VSUBPS  (R9), Z10, Z10
 	VMULPS  Z9, Z10, Z10
@@ -22961,14 +23091,14 @@ either1634:
 	VMULPS  Z9, Z13, Z13
 	VMULPS  192(R10), Z13, Z13
 	TESTB   $0x10, 52(AX)
-	JNZ     skip1637
+	JNZ     skip1663
 	VMOVUPS (DI), Z8
 	VMOVUPS 64(DI), Z9
 	VMOVUPS 128(DI), Z14
 	VMOVUPS 192(DI), Z15
-	JMP     either1636
+	JMP     either1662
 
-skip1637:
+skip1663:
 	VPMOVZXWD (DI), Z8
 	VPSLLD    $0x10, Z8, Z8
 	VPMOVZXWD 32(DI), Z9
@@ -22978,7 +23108,7 @@ skip1637:
 	VPMOVZXWD 96(DI), Z15
 	VPSLLD    $0x10, Z15, Z15
 
-either1636:
+either1662:
 	VADDPS      Z8, Z4, Z4
 	VFMADD231PS Z10, Z8, Z0
 	VADDPS      Z9, Z5, Z5
@@ -22996,9 +23126,9 @@ either1636:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop1629
+	JLT         loop1655
 
-skip1628:
+skip1654:
 	MOVQ          624(AX), CX
 	VEXTRACTF32X8 $0x01, Z0, Y8
 	VCVTPS2PD     Y0, Z0
@@ -23057,11 +23187,11 @@ skip1628:
 	VCVTPS2PD     Y0, Z0
 	VADDPD        448(CX), Z0, Z0
 	VMOVUPD       Z0, 448(CX)
-	JMP           done1626
+	JMP           done1652
 
-skip1627:
+skip1653:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip1638
+	JNE  skip1664
 
 	// Width 48.
 	VXORPS Z0, Z0, Z0
@@ -23077,49 +23207,49 @@ skip1627:
 	MOVQ   488(AX), DI
 	MOVQ   680(AX), R8
 	CMPQ   SI, 24(AX)
-	JGE    skip1639
+	JGE    skip1665
 
-loop1640:
+loop1666:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1642
+	JNZ        skip1668
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	PREFETCHT1 128(DX)
 	ADDQ       $0x000000c0, DX
-	JMP        either1641
+	JMP        either1667
 
-skip1642:
+skip1668:
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	ADDQ       $0x00000060, DX
 
-either1641:
+either1667:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip1644
+	JNZ        skip1670
 	PREFETCHT1 (R8)
 	PREFETCHT1 64(R8)
 	PREFETCHT1 128(R8)
 	ADDQ       $0x000000c0, R8
-	JMP        either1643
+	JMP        either1669
 
-skip1644:
+skip1670:
 	PREFETCHT1 (R8)
 	PREFETCHT1 64(R8)
 	ADDQ       $0x00000060, R8
 
-either1643:
+either1669:
 	VBROADCASTSS (BX), Z6
 	VBROADCASTSS 4(BX), Z7
 	MOVQ         552(AX), R9
 	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1646
+	JNZ          skip1672
 	VMOVUPS      (CX), Z8
 	VMOVUPS      64(CX), Z9
 	VMOVUPS      128(CX), Z10
-	JMP          either1645
+	JMP          either1671
 
-skip1646:
+skip1672:
 	VPMOVZXWD (CX), Z8
 	VPSLLD    $0x10, Z8, Z8
 	VPMOVZXWD 32(CX), Z9
@@ -23127,7 +23257,7 @@ skip1646:
 	VPMOVZXWD 64(CX), Z10
 	VPSLLD    $0x10, Z10, Z10
 
-either1645:
+either1671:
 	VSUBPS  Z6, Z8, Z8
 	VSUBPS  (R9), Z8, Z8
 	VMULPS  Z7, Z8, Z8
@@ -23141,13 +23271,13 @@ either1645:
 	VMULPS  Z7, Z10, Z10
 	VMULPS  128(R10), Z10, Z10
 	TESTB   $0x10, 52(AX)
-	JNZ     skip1648
+	JNZ     skip1674
 	VMOVUPS (DI), Z6
 	VMOVUPS 64(DI), Z7
 	VMOVUPS 128(DI), Z11
-	JMP     either1647
+	JMP     either1673
 
-skip1648:
+skip1674:
 	VPMOVZXWD (DI), Z6
 	VPSLLD    $0x10, Z6, Z6
 	VPMOVZXWD 32(DI), Z7
@@ -23155,7 +23285,7 @@ skip1648:
 	VPMOVZXWD 64(DI), Z11
 	VPSLLD    $0x10, Z11, Z11
 
-either1647:
+either1673:
 	VADDPS      Z6, Z3, Z3
 	VFMADD231PS Z8, Z6, Z0
 	VADDPS      Z7, Z4, Z4
@@ -23171,9 +23301,9 @@ either1647:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop1640
+	JLT         loop1666
 
-skip1639:
+skip1665:
 	MOVQ          624(AX), CX
 	VEXTRACTF32X8 $0x01, Z0, Y6
 	VCVTPS2PD     Y0, Z0
@@ -23218,11 +23348,11 @@ skip1639:
 	VCVTPS2PD     Y0, Z0
 	VADDPD        320(CX), Z0, Z0
 	VMOVUPD       Z0, 320(CX)
-	JMP           done1626
+	JMP           done1652
 
-skip1638:
+skip1664:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip1649
+	JNE  skip1675
 
 	// Width 32.
 	VXORPS Z0, Z0, Z0
@@ -23236,50 +23366,50 @@ skip1638:
 	MOVQ   488(AX), DI
 	MOVQ   680(AX), R8
 	CMPQ   SI, 24(AX)
-	JGE    skip1650
+	JGE    skip1676
 
-loop1651:
+loop1677:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1653
+	JNZ        skip1679
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	ADDQ       $0x00000080, DX
-	JMP        either1652
+	JMP        either1678
 
-skip1653:
+skip1679:
 	PREFETCHT1 (DX)
 	ADDQ       $0x00000040, DX
 
-either1652:
+either1678:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip1655
+	JNZ        skip1681
 	PREFETCHT1 (R8)
 	PREFETCHT1 64(R8)
 	ADDQ       $0x00000080, R8
-	JMP        either1654
+	JMP        either1680
 
-skip1655:
+skip1681:
 	PREFETCHT1 (R8)
 	ADDQ       $0x00000040, R8
 
-either1654:
+either1680:
 	VBROADCASTSS (BX), Z4
 	VBROADCASTSS 4(BX), Z5
 	MOVQ         552(AX), R9
 	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1657
+	JNZ          skip1683
 	VMOVUPS      (CX), Z6
 	VMOVUPS      64(CX), Z7
-	JMP          either1656
+	JMP          either1682
 
-skip1657:
+skip1683:
 	VPMOVZXWD (CX), Z6
 	VPSLLD    $0x10, Z6, Z6
 	VPMOVZXWD 32(CX), Z7
 	VPSLLD    $0x10, Z7, Z7
 
-either1656:
+either1682:
 	VSUBPS  Z4, Z6, Z6
 	VSUBPS  (R9), Z6, Z6
 	VMULPS  Z5, Z6, Z6
@@ -23289,18 +23419,18 @@ either1656:
 	VMULPS  Z5, Z7, Z7
 	VMULPS  64(R10), Z7, Z7
 	TESTB   $0x10, 52(AX)
-	JNZ     skip1659
+	JNZ     skip1685
 	VMOVUPS (DI), Z4
 	VMOVUPS 64(DI), Z5
-	JMP     either1658
+	JMP     either1684
 
-skip1659:
+skip1685:
 	VPMOVZXWD (DI), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VPMOVZXWD 32(DI), Z5
 	VPSLLD    $0x10, Z5, Z5
 
-either1658:
+either1684:
 	VADDPS      Z4, Z2, Z2
 	VFMADD231PS Z6, Z4, Z0
 	VADDPS      Z5, Z3, Z3
@@ -23314,9 +23444,9 @@ either1658:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop1651
+	JLT         loop1677
 
-skip1650:
+skip1676:
 	MOVQ          624(AX), CX
 	VEXTRACTF32X8 $0x01, Z0, Y4
 	VCVTPS2PD     Y0, Z0
@@ -23347,11 +23477,11 @@ skip1650:
 	VCVTPS2PD     Y0, Z0
 	VADDPD        192(CX), Z0, Z0
 	VMOVUPD       Z0, 192(CX)
-	JMP           done1626
+	JMP           done1652
 
-skip1649:
+skip1675:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip1660
+	JNE  skip1686
 
 	// Width 16.
 	VXORPS Z0, Z0, Z0
@@ -23363,59 +23493,59 @@ skip1649:
 	MOVQ   488(AX), DI
 	MOVQ   680(AX), R8
 	CMPQ   SI, 24(AX)
-	JGE    skip1661
+	JGE    skip1687
 
-loop1662:
+loop1688:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1664
+	JNZ        skip1690
 	PREFETCHT1 (DX)
 	ADDQ       $0x00000040, DX
-	JMP        either1663
+	JMP        either1689
 
-skip1664:
+skip1690:
 	PREFETCHT1 (DX)
 	ADDQ       $0x00000020, DX
 
-either1663:
+either1689:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip1666
+	JNZ        skip1692
 	PREFETCHT1 (R8)
 	ADDQ       $0x00000040, R8
-	JMP        either1665
+	JMP        either1691
 
-skip1666:
+skip1692:
 	PREFETCHT1 (R8)
 	ADDQ       $0x00000020, R8
 
-either1665:
+either1691:
 	VBROADCASTSS (BX), Z2
 	VBROADCASTSS 4(BX), Z3
 	MOVQ         552(AX), R9
 	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1668
+	JNZ          skip1694
 	VMOVUPS      (CX), Z4
-	JMP          either1667
+	JMP          either1693
 
-skip1668:
+skip1694:
 	VPMOVZXWD (CX), Z4
 	VPSLLD    $0x10, Z4, Z4
 
-either1667:
+either1693:
 	VSUBPS  Z2, Z4, Z4
 	VSUBPS  (R9), Z4, Z4
 	VMULPS  Z3, Z4, Z4
 	VMULPS  (R10), Z4, Z4
 	TESTB   $0x10, 52(AX)
-	JNZ     skip1670
+	JNZ     skip1696
 	VMOVUPS (DI), Z2
-	JMP     either1669
+	JMP     either1695
 
-skip1670:
+skip1696:
 	VPMOVZXWD (DI), Z2
 	VPSLLD    $0x10, Z2, Z2
 
-either1669:
+either1695:
 	VADDPS      Z2, Z1, Z1
 	VFMADD231PS Z4, Z2, Z0
 	MOVQ        512(AX), R9
@@ -23427,9 +23557,9 @@ either1669:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop1662
+	JLT         loop1688
 
-skip1661:
+skip1687:
 	MOVQ          624(AX), CX
 	VEXTRACTF32X8 $0x01, Z0, Y2
 	VCVTPS2PD     Y0, Z0
@@ -23446,16 +23576,16 @@ skip1661:
 	VCVTPS2PD     Y0, Z0
 	VADDPD        64(CX), Z0, Z0
 	VMOVUPD       Z0, 64(CX)
-	JMP           done1626
+	JMP           done1652
 
-skip1660:
-done1626:
+skip1686:
+done1652:
 	VLDMXCSR (SP)
 	TESTB    $0x80, 48(AX)
-	JZ       skip1671
+	JZ       skip1697
 	SFENCE
 
-skip1671:
+skip1697:
 	VZEROUPPER
 	RET
 
@@ -23469,7 +23599,7 @@ TEXT ·deviationsAVX512(SB), $8-8
 	MOVL     CX, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip1673
+	JNE      skip1699
 
 	// Width 64.
 	VXORPS Z0, Z0, Z0
@@ -23481,37 +23611,37 @@ TEXT ·deviationsAVX512(SB), $8-8
 	MOVQ   528(AX), BX
 	XORL   SI, SI
 	CMPQ   SI, 24(AX)
-	JGE    skip1674
+	JGE    skip1700
 
-loop1675:
+loop1701:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1677
+	JNZ        skip1703
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	PREFETCHT1 128(DX)
 	PREFETCHT1 192(DX)
 	ADDQ       $0x00000100, DX
-	JMP        either1676
+	JMP        either1702
 
-skip1677:
+skip1703:
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	ADDQ       $0x00000080, DX
 
-either1676:
+either1702:
 	VBROADCASTSS (BX), Z4
 	VBROADCASTSS 4(BX), Z5
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1679
+	JNZ          skip1705
 	VMOVUPS      (CX), Z6
 	VMOVUPS      64(CX), Z7
 	VMOVUPS      128(CX), Z8
 	VMOVUPS      192(CX), Z9
-	JMP          either1678
+	JMP          either1704
 
-skip1679:
+skip1705:
 	VPMOVZXWD (CX), Z6
 	VPSLLD    $0x10, Z6, Z6
 	VPMOVZXWD 32(CX), Z7
@@ -23521,7 +23651,7 @@ skip1679:
 	VPMOVZXWD 96(CX), Z9
 	VPSLLD    $0x10, Z9, Z9
 
-either1678:
+either1704:
 	VSUBPS      Z4, Z6, Z6
 	VSUBPS      (DI), Z6, Z6
 	VMULPS      Z5, Z6, Z6
@@ -23548,9 +23678,9 @@ either1678:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop1675
+	JLT         loop1701
 
-skip1674:
+skip1700:
 	MOVQ          624(AX), CX
 	VEXTRACTF32X8 $0x01, Z0, Y4
 	VCVTPS2PD     Y0, Z0
@@ -23580,11 +23710,11 @@ skip1674:
 	VCVTPS2PD     Y0, Z0
 	VADDPD        448(CX), Z0, Z0
 	VMOVUPD       Z0, 448(CX)
-	JMP           done1672
+	JMP           done1698
 
-skip1673:
+skip1699:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip1680
+	JNE  skip1706
 
 	// Width 48.
 	VXORPS Z0, Z0, Z0
@@ -23595,35 +23725,35 @@ skip1673:
 	MOVQ   528(AX), BX
 	XORL   SI, SI
 	CMPQ   SI, 24(AX)
-	JGE    skip1681
+	JGE    skip1707
 
-loop1682:
+loop1708:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1684
+	JNZ        skip1710
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	PREFETCHT1 128(DX)
 	ADDQ       $0x000000c0, DX
-	JMP        either1683
+	JMP        either1709
 
-skip1684:
+skip1710:
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	ADDQ       $0x00000060, DX
 
-either1683:
+either1709:
 	VBROADCASTSS (BX), Z3
 	VBROADCASTSS 4(BX), Z4
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1686
+	JNZ          skip1712
 	VMOVUPS      (CX), Z5
 	VMOVUPS      64(CX), Z6
 	VMOVUPS      128(CX), Z7
-	JMP          either1685
+	JMP          either1711
 
-skip1686:
+skip1712:
 	VPMOVZXWD (CX), Z5
 	VPSLLD    $0x10, Z5, Z5
 	VPMOVZXWD 32(CX), Z6
@@ -23631,7 +23761,7 @@ skip1686:
 	VPMOVZXWD 64(CX), Z7
 	VPSLLD    $0x10, Z7, Z7
 
-either1685:
+either1711:
 	VSUBPS      Z3, Z5, Z5
 	VSUBPS      (DI), Z5, Z5
 	VMULPS      Z4, Z5, Z5
@@ -23653,9 +23783,9 @@ either1685:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop1682
+	JLT         loop1708
 
-skip1681:
+skip1707:
 	MOVQ          624(AX), CX
 	VEXTRACTF32X8 $0x01, Z0, Y3
 	VCVTPS2PD     Y0, Z0
@@ -23678,11 +23808,11 @@ skip1681:
 	VCVTPS2PD     Y0, Z0
 	VADDPD        320(CX), Z0, Z0
 	VMOVUPD       Z0, 320(CX)
-	JMP           done1672
+	JMP           done1698
 
-skip1680:
+skip1706:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip1687
+	JNE  skip1713
 
 	// Width 32.
 	VXORPS Z0, Z0, Z0
@@ -23692,38 +23822,38 @@ skip1680:
 	MOVQ   528(AX), BX
 	XORL   SI, SI
 	CMPQ   SI, 24(AX)
-	JGE    skip1688
+	JGE    skip1714
 
-loop1689:
+loop1715:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1691
+	JNZ        skip1717
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	ADDQ       $0x00000080, DX
-	JMP        either1690
+	JMP        either1716
 
-skip1691:
+skip1717:
 	PREFETCHT1 (DX)
 	ADDQ       $0x00000040, DX
 
-either1690:
+either1716:
 	VBROADCASTSS (BX), Z2
 	VBROADCASTSS 4(BX), Z3
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1693
+	JNZ          skip1719
 	VMOVUPS      (CX), Z4
 	VMOVUPS      64(CX), Z5
-	JMP          either1692
+	JMP          either1718
 
-skip1693:
+skip1719:
 	VPMOVZXWD (CX), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VPMOVZXWD 32(CX), Z5
 	VPSLLD    $0x10, Z5, Z5
 
-either1692:
+either1718:
 	VSUBPS      Z2, Z4, Z4
 	VSUBPS      (DI), Z4, Z4
 	VMULPS      Z3, Z4, Z4
@@ -23740,9 +23870,9 @@ either1692:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop1689
+	JLT         loop1715
 
-skip1688:
+skip1714:
 	MOVQ          624(AX), CX
 	VEXTRACTF32X8 $0x01, Z0, Y2
 	VCVTPS2PD     Y0, Z0
@@ -23758,11 +23888,11 @@ skip1688:
 	VCVTPS2PD     Y0, Z0
 	VADDPD        192(CX), Z0, Z0
 	VMOVUPD       Z0, 192(CX)
-	JMP           done1672
+	JMP           done1698
 
-skip1687:
+skip1713:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip1694
+	JNE  skip1720
 
 	// Width 16.
 	VXORPS Z0, Z0, Z0
@@ -23771,34 +23901,34 @@ skip1687:
 	MOVQ   528(AX), BX
 	XORL   SI, SI
 	CMPQ   SI, 24(AX)
-	JGE    skip1695
+	JGE    skip1721
 
-loop1696:
+loop1722:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1698
+	JNZ        skip1724
 	PREFETCHT1 (DX)
 	ADDQ       $0x00000040, DX
-	JMP        either1697
+	JMP        either1723
 
-skip1698:
+skip1724:
 	PREFETCHT1 (DX)
 	ADDQ       $0x00000020, DX
 
-either1697:
+either1723:
 	VBROADCASTSS (BX), Z1
 	VBROADCASTSS 4(BX), Z2
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1700
+	JNZ          skip1726
 	VMOVUPS      (CX), Z3
-	JMP          either1699
+	JMP          either1725
 
-skip1700:
+skip1726:
 	VPMOVZXWD (CX), Z3
 	VPSLLD    $0x10, Z3, Z3
 
-either1699:
+either1725:
 	VSUBPS      Z1, Z3, Z3
 	VSUBPS      (DI), Z3, Z3
 	VMULPS      Z2, Z3, Z3
@@ -23810,9 +23940,9 @@ either1699:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop1696
+	JLT         loop1722
 
-skip1695:
+skip1721:
 	MOVQ          624(AX), CX
 	VEXTRACTF32X8 $0x01, Z0, Y1
 	VCVTPS2PD     Y0, Z0
@@ -23821,16 +23951,16 @@ skip1695:
 	VCVTPS2PD     Y1, Z0
 	VADDPD        64(CX), Z0, Z0
 	VMOVUPD       Z0, 64(CX)
-	JMP           done1672
+	JMP           done1698
 
-skip1694:
-done1672:
+skip1720:
+done1698:
 	VLDMXCSR (SP)
 	TESTB    $0x80, 48(AX)
-	JZ       skip1701
+	JZ       skip1727
 	SFENCE
 
-skip1701:
+skip1727:
 	VZEROUPPER
 	RET
 
@@ -23857,9 +23987,9 @@ TEXT ·momentsAVX512(SB), $8-8
 	MOVL         SI, 4(SP)
 	VLDMXCSR     4(SP)
 	CMPQ         BX, 112(AX)
-	JGE          skip1702
+	JGE          skip1728
 
-loop1703:
+loop1729:
 	MOVQ   80(AX), SI
 	SHLQ   $0x02, SI
 	IMULQ  BX, SI
@@ -23870,43 +24000,43 @@ loop1703:
 	VXORPS Z2, Z2, Z2
 	XORL   R8, R8
 	CMPQ   R8, DX
-	JGE    skip1704
+	JGE    skip1730
 
-loop1705:
+loop1731:
 	TESTB      $0x08, 96(AX)
-	JNZ        skip1707
+	JNZ        skip1733
 	PREFETCHT1 (DI)(R8*1)
 	VMOVUPS    (SI)(R8*1), Z3
-	JMP        either1706
+	JMP        either1732
 
-skip1707:
+skip1733:
 	MOVQ       R8, R9
 	SHRQ       $0x01, R9
 	PREFETCHT1 (DI)(R9*1)
 	VPMOVZXWD  (SI)(R9*1), Z3
 	VPSLLD     $0x10, Z3, Z3
 
-either1706:
+either1732:
 	VADDPS Z3, Z2, Z2
 	ADDQ   $0x40, R8
 	CMPQ   R8, DX
-	JLT    loop1705
+	JLT    loop1731
 
-skip1704:
+skip1730:
 	TESTB      $0x08, 96(AX)
-	JNZ        skip1709
+	JNZ        skip1735
 	PREFETCHT1 (DI)(DX*1)
 	VMOVUPS    (SI)(DX*1), Z3
-	JMP        either1708
+	JMP        either1734
 
-skip1709:
+skip1735:
 	MOVQ       DX, R8
 	SHRQ       $0x01, R8
 	PREFETCHT1 (DI)(R8*1)
 	VPMOVZXWD  (SI)(R8*1), Z3
 	VPSLLD     $0x10, Z3, Z3
 
-either1708:
+either1734:
 	VANDPS     Z0, Z3, Z3
 	VADDPS     Z3, Z2, Z2
 	VSHUFF32X4 $0x4e, Z2, Z2, Z3
@@ -23921,45 +24051,45 @@ either1708:
 	VXORPS     Z3, Z3, Z3
 	XORL       R8, R8
 	CMPQ       R8, DX
-	JGE        skip1710
+	JGE        skip1736
 
-loop1711:
+loop1737:
 	TESTB      $0x08, 96(AX)
-	JNZ        skip1713
+	JNZ        skip1739
 	PREFETCHT1 (DI)(R8*1)
 	VMOVUPS    (SI)(R8*1), Z4
-	JMP        either1712
+	JMP        either1738
 
-skip1713:
+skip1739:
 	MOVQ       R8, R9
 	SHRQ       $0x01, R9
 	PREFETCHT1 (DI)(R9*1)
 	VPMOVZXWD  (SI)(R9*1), Z4
 	VPSLLD     $0x10, Z4, Z4
 
-either1712:
+either1738:
 	VSUBPS Z2, Z4, Z4
 	VMULPS Z4, Z4, Z4
 	VADDPS Z4, Z3, Z3
 	ADDQ   $0x40, R8
 	CMPQ   R8, DX
-	JLT    loop1711
+	JLT    loop1737
 
-skip1710:
+skip1736:
 	TESTB      $0x08, 96(AX)
-	JNZ        skip1715
+	JNZ        skip1741
 	PREFETCHT1 (DI)(DX*1)
 	VMOVUPS    (SI)(DX*1), Z4
-	JMP        either1714
+	JMP        either1740
 
-skip1715:
+skip1741:
 	MOVQ       DX, R8
 	SHRQ       $0x01, R8
 	PREFETCHT1 (DI)(R8*1)
 	VPMOVZXWD  (SI)(R8*1), Z4
 	VPSLLD     $0x10, Z4, Z4
 
-either1714:
+either1740:
 	VSUBPS       Z2, Z4, Z4
 	VMULPS       Z4, Z4, Z4
 	VANDPS       Z0, Z4, Z4
@@ -23981,7 +24111,7 @@ either1714:
 	VMOVSS       X2, (CX)
 	VMOVSS       X3, 4(CX)
 	CMPQ         24(AX), $0x00
-	JEQ          skip1716
+	JEQ          skip1742
 	MOVQ         88(AX), R8
 	SHLQ         $0x02, R8
 	IMULQ        BX, R8
@@ -23993,75 +24123,75 @@ either1714:
 	VXORPS       Z4, Z4, Z4
 	XORL         R11, R11
 	CMPQ         R11, DX
-	JGE          skip1717
+	JGE          skip1743
 
-loop1718:
+loop1744:
 	TESTB      $0x10, 96(AX)
-	JNZ        skip1720
+	JNZ        skip1746
 	PREFETCHT1 (R9)(R11*1)
 	VMOVUPS    (R8)(R11*1), Z5
-	JMP        either1719
+	JMP        either1745
 
-skip1720:
+skip1746:
 	MOVQ       R11, R12
 	SHRQ       $0x01, R12
 	PREFETCHT1 (R9)(R12*1)
 	VPMOVZXWD  (R8)(R12*1), Z5
 	VPSLLD     $0x10, Z5, Z5
 
-either1719:
+either1745:
 	VMULPS     (R10)(R11*1), Z5, Z5
 	TESTB      $0x08, 96(AX)
-	JNZ        skip1722
+	JNZ        skip1748
 	PREFETCHT1 (DI)(R11*1)
 	VMOVUPS    (SI)(R11*1), Z6
-	JMP        either1721
+	JMP        either1747
 
-skip1722:
+skip1748:
 	MOVQ       R11, R12
 	SHRQ       $0x01, R12
 	PREFETCHT1 (DI)(R12*1)
 	VPMOVZXWD  (SI)(R12*1), Z6
 	VPSLLD     $0x10, Z6, Z6
 
-either1721:
+either1747:
 	VSUBPS Z2, Z6, Z6
 	VMULPS Z6, Z5, Z5
 	VADDPS Z5, Z4, Z4
 	ADDQ   $0x40, R11
 	CMPQ   R11, DX
-	JLT    loop1718
+	JLT    loop1744
 
-skip1717:
+skip1743:
 	TESTB      $0x10, 96(AX)
-	JNZ        skip1724
+	JNZ        skip1750
 	PREFETCHT1 (R9)(DX*1)
 	VMOVUPS    (R8)(DX*1), Z5
-	JMP        either1723
+	JMP        either1749
 
-skip1724:
+skip1750:
 	MOVQ       DX, R11
 	SHRQ       $0x01, R11
 	PREFETCHT1 (R9)(R11*1)
 	VPMOVZXWD  (R8)(R11*1), Z5
 	VPSLLD     $0x10, Z5, Z5
 
-either1723:
+either1749:
 	VMULPS     (R10)(DX*1), Z5, Z5
 	TESTB      $0x08, 96(AX)
-	JNZ        skip1726
+	JNZ        skip1752
 	PREFETCHT1 (DI)(DX*1)
 	VMOVUPS    (SI)(DX*1), Z6
-	JMP        either1725
+	JMP        either1751
 
-skip1726:
+skip1752:
 	MOVQ       DX, R11
 	SHRQ       $0x01, R11
 	PREFETCHT1 (DI)(R11*1)
 	VPMOVZXWD  (SI)(R11*1), Z6
 	VPSLLD     $0x10, Z6, Z6
 
-either1725:
+either1751:
 	VSUBPS     Z2, Z6, Z2
 	VMULPS     Z2, Z5, Z2
 	VANDPS     Z0, Z2, Z2
@@ -24083,44 +24213,44 @@ either1725:
 	VXORPS     Z2, Z2, Z2
 	XORL       SI, SI
 	CMPQ       SI, DX
-	JGE        skip1727
+	JGE        skip1753
 
-loop1728:
+loop1754:
 	TESTB      $0x10, 96(AX)
-	JNZ        skip1730
+	JNZ        skip1756
 	PREFETCHT1 (R9)(SI*1)
 	VMOVUPS    (R8)(SI*1), Z4
-	JMP        either1729
+	JMP        either1755
 
-skip1730:
+skip1756:
 	MOVQ       SI, DI
 	SHRQ       $0x01, DI
 	PREFETCHT1 (R9)(DI*1)
 	VPMOVZXWD  (R8)(DI*1), Z4
 	VPSLLD     $0x10, Z4, Z4
 
-either1729:
+either1755:
 	VMULPS (R10)(SI*1), Z4, Z4
 	VADDPS Z4, Z2, Z2
 	ADDQ   $0x40, SI
 	CMPQ   SI, DX
-	JLT    loop1728
+	JLT    loop1754
 
-skip1727:
+skip1753:
 	TESTB      $0x10, 96(AX)
-	JNZ        skip1732
+	JNZ        skip1758
 	PREFETCHT1 (R9)(DX*1)
 	VMOVUPS    (R8)(DX*1), Z4
-	JMP        either1731
+	JMP        either1757
 
-skip1732:
+skip1758:
 	MOVQ       DX, SI
 	SHRQ       $0x01, SI
 	PREFETCHT1 (R9)(SI*1)
 	VPMOVZXWD  (R8)(SI*1), Z4
 	VPSLLD     $0x10, Z4, Z4
 
-either1731:
+either1757:
 	VMULPS     (R10)(DX*1), Z4, Z4
 	VANDPS     Z0, Z4, Z4
 	VADDPS     Z4, Z2, Z2
@@ -24136,13 +24266,13 @@ either1731:
 	VMULPS     Z3, Z2, Z2
 	VMOVSS     X2, 12(CX)
 
-skip1716:
+skip1742:
 	ADDQ $0x10, CX
 	ADDQ $0x01, BX
 	CMPQ BX, 112(AX)
-	JLT  loop1703
+	JLT  loop1729
 
-skip1702:
+skip1728:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -24176,9 +24306,9 @@ TEXT ·logSumsAVX512(SB), $24-8
 	MOVL     DX, 20(SP)
 	VLDMXCSR 20(SP)
 	CMPQ     CX, 48(AX)
-	JGE      skip1733
+	JGE      skip1759
 
-loop1734:
+loop1760:
 	MOVQ            120(AX), DX
 	SHLQ            $0x02, DX
 	IMULQ           CX, DX
@@ -24190,12 +24320,12 @@ loop1734:
 	MOVQ            (BX)(CX*8), DX
 	MOVQ            8(BX)(CX*8), BX
 	CMPQ            DX, BX
-	JGE             skip1735
+	JGE             skip1761
 
-loop1736:
+loop1762:
 	LEAQ       52(DX), R8
 	CMPQ       R8, 32(AX)
-	JGT        skip1737
+	JGT        skip1763
 	MOVL       192(SI)(DX*4), R8
 	IMULQ      120(AX), R8
 	PREFETCHT0 (DI)(R8*4)
@@ -24209,7 +24339,7 @@ loop1736:
 	IMULQ      120(AX), R8
 	PREFETCHT0 (DI)(R8*4)
 
-skip1737:
+skip1763:
 	LEAQ            (DX), R8
 	MOVL            (SI)(R8*4), R8
 	IMULQ           120(AX), R8
@@ -24248,9 +24378,9 @@ skip1737:
 	VMAXPS          Z3, Z1, Z1
 	ADDQ            $0x04, DX
 	CMPQ            DX, BX
-	JLT             loop1736
+	JLT             loop1762
 
-skip1735:
+skip1761:
 	VSHUFF32X4 $0x4e, Z1, Z1, Z0
 	VMAXPS     Z0, Z1, Z1
 	VSHUFF32X4 $0xb1, Z1, Z1, Z0
@@ -24259,9 +24389,9 @@ skip1735:
 	MOVQ       (BX)(CX*8), DX
 	MOVQ       8(BX)(CX*8), BX
 	CMPQ       DX, BX
-	JGE        skip1738
+	JGE        skip1764
 
-loop1739:
+loop1765:
 	MOVQ         DX, R8
 	SHLQ         $0x04, R8
 	ADDQ         (SP), R8
@@ -24309,9 +24439,9 @@ loop1739:
 	VADDPS       Z0, Z2, Z2
 	ADDQ         $0x04, DX
 	CMPQ         DX, BX
-	JLT          loop1739
+	JLT          loop1765
 
-skip1738:
+skip1764:
 	VSHUFF32X4   $0x4e, Z2, Z2, Z0
 	VADDPS       Z0, Z2, Z2
 	VSHUFF32X4   $0xb1, Z2, Z2, Z0
@@ -24356,9 +24486,9 @@ skip1738:
 	VMOVUPS      X0, (BX)(DX*1)
 	ADDQ         $0x01, CX
 	CMPQ         CX, 48(AX)
-	JLT          loop1734
+	JLT          loop1760
 
-skip1733:
+skip1759:
 	VLDMXCSR 16(SP)
 	VZEROUPPER
 	RET
@@ -24392,9 +24522,9 @@ TEXT ·targetWeightsAVX512(SB), $24-8
 	MOVL     DX, 20(SP)
 	VLDMXCSR 20(SP)
 	CMPQ     CX, 48(AX)
-	JGE      skip1740
+	JGE      skip1766
 
-loop1741:
+loop1767:
 	MOVQ            120(AX), DX
 	SHLQ            $0x02, DX
 	IMULQ           CX, DX
@@ -24410,12 +24540,12 @@ loop1741:
 	MOVQ            (BX)(CX*8), DX
 	MOVQ            8(BX)(CX*8), BX
 	CMPQ            DX, BX
-	JGE             skip1742
+	JGE             skip1768
 
-loop1743:
+loop1769:
 	LEAQ       52(DX), R8
 	CMPQ       R8, 32(AX)
-	JGT        skip1744
+	JGT        skip1770
 	MOVL       192(SI)(DX*4), R8
 	IMULQ      120(AX), R8
 	PREFETCHT0 (DI)(R8*4)
@@ -24429,7 +24559,7 @@ loop1743:
 	IMULQ      120(AX), R8
 	PREFETCHT0 (DI)(R8*4)
 
-skip1744:
+skip1770:
 	LEAQ            (DX), R8
 	MOVL            (SI)(R8*4), R8
 	IMULQ           120(AX), R8
@@ -24513,9 +24643,9 @@ skip1744:
 	VADDPS          Z3, Z2, Z2
 	ADDQ            $0x04, DX
 	CMPQ            DX, BX
-	JLT             loop1743
+	JLT             loop1769
 
-skip1742:
+skip1768:
 	VSHUFF32X4 $0x4e, Z2, Z2, Z0
 	VADDPS     Z0, Z2, Z2
 	VSHUFF32X4 $0xb1, Z2, Z2, Z0
@@ -24526,9 +24656,9 @@ skip1742:
 	VMOVUPS    X2, (BX)(DX*1)
 	ADDQ       $0x01, CX
 	CMPQ       CX, 48(AX)
-	JLT        loop1741
+	JLT        loop1767
 
-skip1740:
+skip1766:
 	VLDMXCSR 16(SP)
 	VZEROUPPER
 	RET
@@ -24572,9 +24702,9 @@ TEXT ·sourceWeightsAVX512(SB), $24-8
 	MOVL     DX, 20(SP)
 	VLDMXCSR 20(SP)
 	CMPQ     CX, 48(AX)
-	JGE      skip1745
+	JGE      skip1771
 
-loop1746:
+loop1772:
 	MOVQ            120(AX), DX
 	SHLQ            $0x02, DX
 	IMULQ           CX, DX
@@ -24585,12 +24715,12 @@ loop1746:
 	MOVQ            (BX)(CX*8), DX
 	MOVQ            8(BX)(CX*8), BX
 	CMPQ            DX, BX
-	JGE             skip1747
+	JGE             skip1773
 
-loop1748:
+loop1774:
 	LEAQ       52(DX), R10
 	CMPQ       R10, 32(AX)
-	JGT        skip1749
+	JGT        skip1775
 	MOVL       192(SI)(DX*4), R10
 	IMULQ      120(AX), R10
 	PREFETCHT0 (DI)(R10*4)
@@ -24620,7 +24750,7 @@ loop1748:
 	PREFETCHT0 (R8)(R10*4)
 	PREFETCHT0 (R9)(R10*4)
 
-skip1749:
+skip1775:
 	LEAQ            (DX), R10
 	MOVL            (SI)(R10*4), R11
 	IMULQ           120(AX), R11
@@ -24721,9 +24851,9 @@ skip1749:
 	VADDPS          Z2, Z1, Z1
 	ADDQ            $0x04, DX
 	CMPQ            DX, BX
-	JLT             loop1748
+	JLT             loop1774
 
-skip1747:
+skip1773:
 	VSHUFF32X4 $0x4e, Z1, Z1, Z0
 	VADDPS     Z0, Z1, Z1
 	VSHUFF32X4 $0xb1, Z1, Z1, Z0
@@ -24734,9 +24864,9 @@ skip1747:
 	VMOVUPS    X1, (BX)(DX*1)
 	ADDQ       $0x01, CX
 	CMPQ       CX, 48(AX)
-	JLT        loop1746
+	JLT        loop1772
 
-skip1745:
+skip1771:
 	VLDMXCSR 16(SP)
 	VZEROUPPER
 	RET
@@ -24773,23 +24903,28 @@ TEXT ·weightedAVX512(SB), $8-8
 	MOVL     R11, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     DX, $0x00000000
-	JNE      skip1750
+	JNE      skip1776
 	VMOVUPS  (BX), Z1
 	CMPQ     SI, 48(AX)
-	JGE      skip1751
+	JGE      skip1777
 
-loop1752:
-	VXORPS  Z2, Z2, Z2
-	MOVQ    (AX), R11
-	MOVQ    8(R11)(SI*8), R11
-	LEAQ    64(R11), R12
-	CMPQ    R12, 32(AX)
-	LEAQ    256(DI), R12
+loop1778:
+	VXORPS Z2, Z2, Z2
+	MOVQ   (AX), R11
+	MOVQ   8(R11)(SI*8), R11
+	LEAQ   256(DI), R12
+	TESTQ  $0x000003ff, R9
+	JNZ    skip1779
+	SUBQ   $0x00000080, R12
+
+skip1779:
+	LEAQ    64(R11), R13
+	CMPQ    R13, 32(AX)
 	CMOVQGT DI, R12
 	CMPQ    R10, R11
-	JGE     skip1753
+	JGE     skip1780
 
-loop1754:
+loop1781:
 	MOVL            (R12)(R10*4), R13
 	IMULQ           R9, R13
 	PREFETCHT0      (R8)(R13*1)
@@ -24802,9 +24937,9 @@ loop1754:
 	VFMADD231PS     (R13), Z3, Z2
 	ADDQ            $0x01, R10
 	CMPQ            R10, R11
-	JLT             loop1754
+	JLT             loop1781
 
-skip1753:
+skip1780:
 	MOVQ     168(AX), R11
 	SHLQ     $0x02, R11
 	IMULQ    SI, R11
@@ -24813,30 +24948,35 @@ skip1753:
 	VMOVUPS  Z2, K1, (R11)
 	ADDQ     $0x01, SI
 	CMPQ     SI, 48(AX)
-	JLT      loop1752
+	JLT      loop1778
 
-skip1751:
-skip1750:
+skip1777:
+skip1776:
 	CMPQ    DX, $0x00000040
-	JNE     skip1755
+	JNE     skip1782
 	VMOVUPS (BX), Z1
 	VMOVUPS 64(BX), Z2
 	CMPQ    SI, 48(AX)
-	JGE     skip1756
+	JGE     skip1783
 
-loop1757:
-	VXORPS  Z3, Z3, Z3
-	VXORPS  Z4, Z4, Z4
-	MOVQ    (AX), R11
-	MOVQ    8(R11)(SI*8), R11
-	LEAQ    64(R11), R12
-	CMPQ    R12, 32(AX)
-	LEAQ    256(DI), R12
+loop1784:
+	VXORPS Z3, Z3, Z3
+	VXORPS Z4, Z4, Z4
+	MOVQ   (AX), R11
+	MOVQ   8(R11)(SI*8), R11
+	LEAQ   256(DI), R12
+	TESTQ  $0x000003ff, R9
+	JNZ    skip1785
+	SUBQ   $0x00000080, R12
+
+skip1785:
+	LEAQ    64(R11), R13
+	CMPQ    R13, 32(AX)
 	CMOVQGT DI, R12
 	CMPQ    R10, R11
-	JGE     skip1758
+	JGE     skip1786
 
-loop1759:
+loop1787:
 	MOVL            (R12)(R10*4), R13
 	IMULQ           R9, R13
 	PREFETCHT0      (R8)(R13*1)
@@ -24852,9 +24992,9 @@ loop1759:
 	VFMADD231PS     64(R13), Z5, Z4
 	ADDQ            $0x01, R10
 	CMPQ            R10, R11
-	JLT             loop1759
+	JLT             loop1787
 
-skip1758:
+skip1786:
 	MOVQ     168(AX), R11
 	SHLQ     $0x02, R11
 	IMULQ    SI, R11
@@ -24864,32 +25004,37 @@ skip1758:
 	VMOVUPS  Z4, K1, 64(R11)
 	ADDQ     $0x01, SI
 	CMPQ     SI, 48(AX)
-	JLT      loop1757
+	JLT      loop1784
 
-skip1756:
-skip1755:
+skip1783:
+skip1782:
 	CMPQ    DX, $0x00000080
-	JNE     skip1760
+	JNE     skip1788
 	VMOVUPS (BX), Z1
 	VMOVUPS 64(BX), Z2
 	VMOVUPS 128(BX), Z3
 	CMPQ    SI, 48(AX)
-	JGE     skip1761
+	JGE     skip1789
 
-loop1762:
-	VXORPS  Z4, Z4, Z4
-	VXORPS  Z5, Z5, Z5
-	VXORPS  Z6, Z6, Z6
-	MOVQ    (AX), R11
-	MOVQ    8(R11)(SI*8), R11
-	LEAQ    64(R11), R12
-	CMPQ    R12, 32(AX)
-	LEAQ    256(DI), R12
+loop1790:
+	VXORPS Z4, Z4, Z4
+	VXORPS Z5, Z5, Z5
+	VXORPS Z6, Z6, Z6
+	MOVQ   (AX), R11
+	MOVQ   8(R11)(SI*8), R11
+	LEAQ   256(DI), R12
+	TESTQ  $0x000003ff, R9
+	JNZ    skip1791
+	SUBQ   $0x00000080, R12
+
+skip1791:
+	LEAQ    64(R11), R13
+	CMPQ    R13, 32(AX)
 	CMOVQGT DI, R12
 	CMPQ    R10, R11
-	JGE     skip1763
+	JGE     skip1792
 
-loop1764:
+loop1793:
 	MOVL            (R12)(R10*4), R13
 	IMULQ           R9, R13
 	PREFETCHT0      (R8)(R13*1)
@@ -24908,9 +25053,9 @@ loop1764:
 	VFMADD231PS     128(R13), Z7, Z6
 	ADDQ            $0x01, R10
 	CMPQ            R10, R11
-	JLT             loop1764
+	JLT             loop1793
 
-skip1763:
+skip1792:
 	MOVQ     168(AX), R11
 	SHLQ     $0x02, R11
 	IMULQ    SI, R11
@@ -24921,34 +25066,39 @@ skip1763:
 	VMOVUPS  Z6, K1, 128(R11)
 	ADDQ     $0x01, SI
 	CMPQ     SI, 48(AX)
-	JLT      loop1762
+	JLT      loop1790
 
-skip1761:
-skip1760:
+skip1789:
+skip1788:
 	CMPQ    DX, $0x000000c0
-	JNE     skip1765
+	JNE     skip1794
 	VMOVUPS (BX), Z1
 	VMOVUPS 64(BX), Z2
 	VMOVUPS 128(BX), Z3
 	VMOVUPS 192(BX), Z4
 	CMPQ    SI, 48(AX)
-	JGE     skip1766
+	JGE     skip1795
 
-loop1767:
-	VXORPS  Z5, Z5, Z5
-	VXORPS  Z6, Z6, Z6
-	VXORPS  Z7, Z7, Z7
-	VXORPS  Z8, Z8, Z8
-	MOVQ    (AX), DX
-	MOVQ    8(DX)(SI*8), DX
-	LEAQ    64(DX), BX
-	CMPQ    BX, 32(AX)
-	LEAQ    256(DI), BX
+loop1796:
+	VXORPS Z5, Z5, Z5
+	VXORPS Z6, Z6, Z6
+	VXORPS Z7, Z7, Z7
+	VXORPS Z8, Z8, Z8
+	MOVQ   (AX), DX
+	MOVQ   8(DX)(SI*8), DX
+	LEAQ   256(DI), BX
+	TESTQ  $0x000003ff, R9
+	JNZ    skip1797
+	SUBQ   $0x00000080, BX
+
+skip1797:
+	LEAQ    64(DX), R11
+	CMPQ    R11, 32(AX)
 	CMOVQGT DI, BX
 	CMPQ    R10, DX
-	JGE     skip1768
+	JGE     skip1798
 
-loop1769:
+loop1799:
 	MOVL            (BX)(R10*4), R11
 	IMULQ           R9, R11
 	PREFETCHT0      (R8)(R11*1)
@@ -24970,9 +25120,9 @@ loop1769:
 	VFMADD231PS     192(R11), Z9, Z8
 	ADDQ            $0x01, R10
 	CMPQ            R10, DX
-	JLT             loop1769
+	JLT             loop1799
 
-skip1768:
+skip1798:
 	MOVQ     168(AX), DX
 	SHLQ     $0x02, DX
 	IMULQ    SI, DX
@@ -24984,10 +25134,10 @@ skip1768:
 	VMOVUPS  Z8, K1, 192(DX)
 	ADDQ     $0x01, SI
 	CMPQ     SI, 48(AX)
-	JLT      loop1767
+	JLT      loop1796
 
-skip1766:
-skip1765:
+skip1795:
+skip1794:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -25010,9 +25160,9 @@ TEXT ·roundAVX512(SB), $1280-8
 	VBROADCASTSS xff800000<>+0(SB), Z3
 	XORL         CX, CX
 	CMPQ         CX, 32(AX)
-	JGE          skip1770
+	JGE          skip1800
 
-loop1771:
+loop1801:
 	MOVQ         24(AX), BX
 	MOVL         (BX)(CX*4), BX
 	MOVQ         80(AX), SI
@@ -25027,18 +25177,18 @@ loop1771:
 	XORL         BX, BX
 	VFMADD213PS  Z2, Z1, Z6
 	CMPQ         BX, DX
-	JGE          skip1772
+	JGE          skip1802
 
-loop1773:
+loop1803:
 	VMOVUPS     (SI)(BX*1), Z7
 	VMINPS      Z7, Z5, Z5
 	VMAXPS      Z7, Z4, Z4
 	VFMADD231PS Z7, Z1, Z6
 	ADDQ        $0x40, BX
 	CMPQ        BX, DX
-	JLT         loop1773
+	JLT         loop1803
 
-skip1772:
+skip1802:
 	VMAXPS     Z3, Z6, Z6
 	VMINPS     Z6, Z5, Z5
 	VSUBPS     Z4, Z1, Z4
@@ -25055,9 +25205,9 @@ skip1772:
 	VEXTRACTPS $0x01, X4, 256(SP)(CX*4)
 	ADDQ       $0x01, CX
 	CMPQ       CX, 32(AX)
-	JLT        loop1771
+	JLT        loop1801
 
-skip1770:
+skip1800:
 	VXORPS       Z0, Z0, Z0
 	VBROADCASTSS xffff0000<>+0(SB), Z1
 	XORL         CX, CX
@@ -25072,9 +25222,9 @@ skip1770:
 	VBROADCASTSS 96(AX), Z4
 	VPADDD       lanes<>+0(SB), Z4, Z4
 	CMPQ         CX, 32(AX)
-	JGE          skip1774
+	JGE          skip1804
 
-loop1775:
+loop1805:
 	VADDPS       (SP)(CX*4), Z0, Z5
 	VPSRAD       $0x1f, Z5, Z6
 	VPSRLD       $0x10, Z6, Z6
@@ -25116,11 +25266,11 @@ loop1775:
 	VPADDD       Z5, Z4, Z4
 	ADDQ         $0x10, CX
 	CMPQ         CX, 32(AX)
-	JLT          loop1775
+	JLT          loop1805
 
-skip1774:
+skip1804:
 	CMPQ    88(AX), $0x04
-	JNE     skip1776
+	JNE     skip1806
 	MOVQ    72(AX), CX
 	ADDQ    CX, CX
 	MOVQ    CX, DX
@@ -25133,9 +25283,9 @@ skip1774:
 	MOVQ    104(AX), CX
 	XORL    BX, BX
 	CMPQ    BX, 32(AX)
-	JGE     skip1777
+	JGE     skip1807
 
-loop1778:
+loop1808:
 	MOVQ         24(AX), SI
 	MOVL         (SI)(BX*4), SI
 	MOVQ         80(AX), DI
@@ -25159,9 +25309,9 @@ loop1778:
 	MOVL         R9, (SI)
 	XORL         R9, R9
 	CMPQ         R9, DX
-	JGE          skip1779
+	JGE          skip1809
 
-loop1780:
+loop1810:
 	PREFETCHT1   (R8)(R9*2)
 	VMOVUPS      (DI)(R9*2), Z4
 	VSUBPS       Z1, Z4, Z4
@@ -25185,9 +25335,9 @@ loop1780:
 	ADDQ         $0x10, SI
 	ADDQ         $0x40, R9
 	CMPQ         R9, DX
-	JLT          loop1780
+	JLT          loop1810
 
-skip1779:
+skip1809:
 	PREFETCHT1   (R8)(DX*2)
 	VMOVUPS      (DI)(DX*2), Z4
 	VSUBPS       Z1, Z4, Z4
@@ -25212,12 +25362,12 @@ skip1779:
 	ADDQ         $0x10, SI
 	ADDQ         $0x01, BX
 	CMPQ         BX, 32(AX)
-	JLT          loop1778
+	JLT          loop1808
 
-skip1777:
-skip1776:
+skip1807:
+skip1806:
 	CMPQ    88(AX), $0x08
-	JNE     skip1781
+	JNE     skip1811
 	MOVQ    72(AX), CX
 	ADDQ    CX, CX
 	MOVQ    CX, DX
@@ -25230,9 +25380,9 @@ skip1776:
 	MOVQ    104(AX), CX
 	XORL    BX, BX
 	CMPQ    BX, 32(AX)
-	JGE     skip1782
+	JGE     skip1812
 
-loop1783:
+loop1813:
 	MOVQ         24(AX), SI
 	MOVL         (SI)(BX*4), SI
 	MOVQ         80(AX), DI
@@ -25256,9 +25406,9 @@ loop1783:
 	MOVL         R9, (SI)
 	XORL         R9, R9
 	CMPQ         R9, DX
-	JGE          skip1784
+	JGE          skip1814
 
-loop1785:
+loop1815:
 	PREFETCHT1 (R8)(R9*2)
 	VMOVUPS    (DI)(R9*2), Z4
 	VSUBPS     Z1, Z4, Z4
@@ -25280,9 +25430,9 @@ loop1785:
 	ADDQ       $0x20, SI
 	ADDQ       $0x40, R9
 	CMPQ       R9, DX
-	JLT        loop1785
+	JLT        loop1815
 
-skip1784:
+skip1814:
 	PREFETCHT1 (R8)(DX*2)
 	VMOVUPS    (DI)(DX*2), Z4
 	VSUBPS     Z1, Z4, Z4
@@ -25305,12 +25455,12 @@ skip1784:
 	ADDQ       $0x20, SI
 	ADDQ       $0x01, BX
 	CMPQ       BX, 32(AX)
-	JLT        loop1783
+	JLT        loop1813
 
-skip1782:
-skip1781:
+skip1812:
+skip1811:
 	CMPQ    88(AX), $0x02
-	JNE     skip1786
+	JNE     skip1816
 	MOVQ    72(AX), CX
 	ADDQ    CX, CX
 	MOVQ    CX, DX
@@ -25323,9 +25473,9 @@ skip1781:
 	MOVQ    104(AX), CX
 	XORL    BX, BX
 	CMPQ    BX, 32(AX)
-	JGE     skip1787
+	JGE     skip1817
 
-loop1788:
+loop1818:
 	MOVQ         24(AX), SI
 	MOVL         (SI)(BX*4), SI
 	MOVQ         80(AX), DI
@@ -25349,9 +25499,9 @@ loop1788:
 	MOVL         R9, (SI)
 	XORL         R9, R9
 	CMPQ         R9, DX
-	JGE          skip1789
+	JGE          skip1819
 
-loop1790:
+loop1820:
 	PREFETCHT1   (R8)(R9*2)
 	VMOVUPS      (DI)(R9*2), Z4
 	VSUBPS       Z1, Z4, Z4
@@ -25378,9 +25528,9 @@ loop1790:
 	ADDQ         $0x08, SI
 	ADDQ         $0x40, R9
 	CMPQ         R9, DX
-	JLT          loop1790
+	JLT          loop1820
 
-skip1789:
+skip1819:
 	PREFETCHT1   (R8)(DX*2)
 	VMOVUPS      (DI)(DX*2), Z4
 	VSUBPS       Z1, Z4, Z4
@@ -25408,10 +25558,10 @@ skip1789:
 	ADDQ         $0x08, SI
 	ADDQ         $0x01, BX
 	CMPQ         BX, 32(AX)
-	JLT          loop1788
+	JLT          loop1818
 
-skip1787:
-skip1786:
+skip1817:
+skip1816:
 	VZEROUPPER
 	RET
 
@@ -25457,9 +25607,9 @@ TEXT ·restoreAVX512(SB), $0-8
 	IMUL3Q       $0x00000010, 56(AX), SI
 	ADDQ         BX, SI
 	CMPQ         BX, SI
-	JGE          skip1791
+	JGE          skip1821
 
-loop1792:
+loop1822:
 	LEAQ         192(BX), DI
 	CMPQ         DI, SI
 	CMOVQGE      BX, DI
@@ -25481,7 +25631,7 @@ loop1792:
 	VANDPS       Z3, Z4, Z5
 	VPSLLD       $0x10, Z4, Z4
 
-loop1793:
+loop1823:
 	PREFETCHT1      (R10)(DI*1)
 	VBROADCASTF32X4 4(R9), Z6
 	VPSHUFB         Z0, Z6, Z6
@@ -25493,12 +25643,12 @@ loop1793:
 	VMOVUPS         Z6, (R8)(DI*1)
 	ADDQ            $0x40, DI
 	CMPQ            DI, CX
-	JLT             loop1793
+	JLT             loop1823
 	ADDQ            $0x10, BX
 	CMPQ            BX, SI
-	JLT             loop1792
+	JLT             loop1822
 
-skip1791:
+skip1821:
 	VZEROUPPER
 	RET
 
@@ -25523,9 +25673,9 @@ TEXT ·restoreStreamAVX512(SB), $0-8
 	IMUL3Q       $0x00000010, 56(AX), SI
 	ADDQ         BX, SI
 	CMPQ         BX, SI
-	JGE          skip1794
+	JGE          skip1824
 
-loop1795:
+loop1825:
 	LEAQ         192(BX), DI
 	CMPQ         DI, SI
 	CMOVQGE      BX, DI
@@ -25547,7 +25697,7 @@ loop1795:
 	VANDPS       Z3, Z4, Z5
 	VPSLLD       $0x10, Z4, Z4
 
-loop1796:
+loop1826:
 	VBROADCASTF32X4 4(R9), Z6
 	VPSHUFB         Z0, Z6, Z6
 	VPSRLVD         Z2, Z6, Z6
@@ -25558,12 +25708,12 @@ loop1796:
 	VMOVNTPS        Z6, (R8)(DI*1)
 	ADDQ            $0x40, DI
 	CMPQ            DI, CX
-	JLT             loop1796
+	JLT             loop1826
 	ADDQ            $0x10, BX
 	CMPQ            BX, SI
-	JLT             loop1795
+	JLT             loop1825
 
-skip1794:
+skip1824:
 	SFENCE
 	VZEROUPPER
 	RET
@@ -25589,9 +25739,9 @@ TEXT ·restoreAddAVX512(SB), $0-8
 	IMUL3Q       $0x00000010, 56(AX), SI
 	ADDQ         BX, SI
 	CMPQ         BX, SI
-	JGE          skip1797
+	JGE          skip1827
 
-loop1798:
+loop1828:
 	LEAQ         192(BX), DI
 	CMPQ         DI, SI
 	CMOVQGE      BX, DI
@@ -25613,7 +25763,7 @@ loop1798:
 	VANDPS       Z3, Z4, Z5
 	VPSLLD       $0x10, Z4, Z4
 
-loop1799:
+loop1829:
 	PREFETCHT1      (R10)(DI*1)
 	VBROADCASTF32X4 4(R9), Z6
 	VPSHUFB         Z0, Z6, Z6
@@ -25626,12 +25776,12 @@ loop1799:
 	VMOVUPS         Z6, (R8)(DI*1)
 	ADDQ            $0x40, DI
 	CMPQ            DI, CX
-	JLT             loop1799
+	JLT             loop1829
 	ADDQ            $0x10, BX
 	CMPQ            BX, SI
-	JLT             loop1798
+	JLT             loop1828
 
-skip1797:
+skip1827:
 	VZEROUPPER
 	RET
 
@@ -25659,16 +25809,16 @@ TEXT ·softmaxAVX512(SB), $8-8
 	MOVL     R8, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     DI, 48(AX)
-	JGE      skip1800
+	JGE      skip1830
 
-loop1801:
+loop1831:
 	MOVQ  32(AX), R8
 	SHLQ  $0x02, R8
 	IMULQ DI, R8
 	ADDQ  (AX), R8
 	MOVL  (BX)(DI*4), R9
 	CMPL  R9, $-1
-	JEQ   skip1803
+	JEQ   skip1833
 
 	// Padding becomes -Inf, which is never largest and adds nothing.
 	VBROADCASTSS xff800000<>+0(SB), Z1
@@ -25677,11 +25827,11 @@ loop1801:
 	VMOVUPS      Z2, (R8)(DX*1)
 	XORL         R10, R10
 
-loop1804:
+loop1834:
 	VMAXPS       (R8)(R10*1), Z2, Z2
 	ADDQ         $0x40, R10
 	CMPQ         R10, CX
-	JLT          loop1804
+	JLT          loop1834
 	VSHUFF32X4   $0x4e, Z2, Z2, Z1
 	VMAXPS       Z1, Z2, Z2
 	VSHUFF32X4   $0xb1, Z2, Z2, Z1
@@ -25699,7 +25849,7 @@ loop1804:
 	VPSUBD       Z5, Z4, Z4
 	XORL         R10, R10
 
-loop1805:
+loop1835:
 	VMOVUPS      (R8)(R10*1), Z5
 	VCMPPS       $0x00, Z2, Z5, K1
 	VPMOVM2D     K1, Z6
@@ -25740,13 +25890,13 @@ loop1805:
 	VMULPS       Z7, Z6, Z6
 	VADDPS       Z6, Z1, Z1
 	TESTL        $0x7fffffff, 64(AX)
-	JZ           skip1806
+	JZ           skip1836
 	VMOVUPS      Z6, (R8)(R10*1)
 
-skip1806:
+skip1836:
 	ADDQ         $0x40, R10
 	CMPQ         R10, CX
-	JLT          loop1805
+	JLT          loop1835
 	VSHUFF32X4   $0x4e, Z4, Z4, Z2
 	VPMINUD      Z2, Z4, Z4
 	VSHUFF32X4   $0xb1, Z4, Z4, Z2
@@ -25766,51 +25916,51 @@ skip1806:
 	VMOVSS       X4, 8(SI)
 	VMOVSS       X1, 4(SI)
 	TESTL        $0x7fffffff, 64(AX)
-	JZ           skip1807
+	JZ           skip1837
 	VBROADCASTSS 64(AX), Z2
 	MOVQ         72(AX), R10
 	TESTQ        R10, R10
-	JZ           skip1808
+	JZ           skip1838
 	VBROADCASTSS (R10)(R9*4), Z3
 	VMULPS       Z3, Z2, Z2
 
-skip1808:
+skip1838:
 	VDIVPS Z1, Z2, Z1
 	XORL   R10, R10
 
-loop1809:
+loop1839:
 	VMULPS  (R8)(R10*1), Z1, Z3
 	VMOVUPS Z3, (R8)(R10*1)
 	ADDQ    $0x40, R10
 	CMPQ    R10, CX
-	JLT     loop1809
+	JLT     loop1839
 	VMOVSS  (R8)(R9*4), X3
 	VSUBSS  X2, X3, X3
 	VMOVSS  X3, (R8)(R9*4)
 
-skip1807:
-	JMP next1802
+skip1837:
+	JMP next1832
 
-skip1803:
+skip1833:
 	TESTL  $0x7fffffff, 64(AX)
-	JZ     skip1810
+	JZ     skip1840
 	VXORPS Z1, Z1, Z1
 	XORL   R9, R9
 
-loop1811:
+loop1841:
 	VMOVUPS Z1, (R8)(R9*1)
 	ADDQ    $0x40, R9
 	CMPQ    R9, CX
-	JLT     loop1811
+	JLT     loop1841
 
-skip1810:
-next1802:
+skip1840:
+next1832:
 	ADDQ $0x0c, SI
 	ADDQ $0x01, DI
 	CMPQ DI, 48(AX)
-	JLT  loop1801
+	JLT  loop1831
 
-skip1800:
+skip1830:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -25837,13 +25987,13 @@ TEXT ·wideSparseAVX512(SB), $8-8
 	MOVL     R9, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000100
-	JNE      skip1813
+	JNE      skip1843
 
 	// Width 256.
 	CMPQ R8, 24(AX)
-	JGE  skip1814
+	JGE  skip1844
 
-loop1815:
+loop1845:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -25861,17 +26011,17 @@ loop1815:
 	VXORPS  Z14, Z14, Z14
 	VXORPS  Z15, Z15, Z15
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1817
+	JNZ     skip1847
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
-	LEAQ    16(R9), R10
-	CMPQ    R10, 496(AX)
 	LEAQ    64(CX), R10
+	LEAQ    16(R9), R11
+	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1818
+	JGE     skip1848
 
-loop1819:
+loop1849:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -25912,23 +26062,23 @@ loop1819:
 	VFMADD231PS  960(R11), Z16, Z15
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1819
+	JLT          loop1849
 
-skip1818:
-	JMP either1816
+skip1848:
+	JMP either1846
 
-skip1817:
+skip1847:
 	VBROADCASTSS xffff0000<>+0(SB), Z16
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
-	LEAQ         32(R9), R10
-	CMPQ         R10, 496(AX)
 	LEAQ         128(CX), R10
+	LEAQ         32(R9), R11
+	CMPQ         R11, 496(AX)
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1820
+	JGE          skip1850
 
-loop1821:
+loop1851:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -25985,9 +26135,9 @@ loop1821:
 	VFMADD231PS  Z18, Z17, Z14
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1821
+	JLT          loop1851
 
-skip1820:
+skip1850:
 	VMOVUPS   turns<>+0(SB), Z16
 	VPERMI2PS Z1, Z0, Z16
 	VMOVUPS   turns<>+64(SB), Z17
@@ -26037,9 +26187,9 @@ skip1820:
 	VMOVAPS   Z16, Z14
 	VMOVAPS   Z17, Z15
 
-either1816:
+either1846:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1823
+	JZ       skip1853
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -26060,9 +26210,9 @@ either1816:
 	VMOVNTPS Z13, 832(R9)
 	VMOVNTPS Z14, 896(R9)
 	VMOVNTPS Z15, 960(R9)
-	JMP      stored1822
+	JMP      stored1852
 
-skip1823:
+skip1853:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -26084,23 +26234,23 @@ skip1823:
 	VMOVUPS Z14, 896(R9)
 	VMOVUPS Z15, 960(R9)
 
-stored1822:
+stored1852:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1815
+	JLT  loop1845
 
-skip1814:
-	JMP done1812
+skip1844:
+	JMP done1842
 
-skip1813:
+skip1843:
 	CMPQ 32(AX), $0x000000f0
-	JNE  skip1824
+	JNE  skip1854
 
 	// Width 240.
 	CMPQ R8, 24(AX)
-	JGE  skip1825
+	JGE  skip1855
 
-loop1826:
+loop1856:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -26117,17 +26267,17 @@ loop1826:
 	VXORPS  Z13, Z13, Z13
 	VXORPS  Z14, Z14, Z14
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1828
+	JNZ     skip1858
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
-	LEAQ    17(R9), R10
-	CMPQ    R10, 496(AX)
 	LEAQ    68(CX), R10
+	LEAQ    17(R9), R11
+	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1829
+	JGE     skip1859
 
-loop1830:
+loop1860:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -26166,23 +26316,23 @@ loop1830:
 	VFMADD231PS  896(R11), Z15, Z14
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1830
+	JLT          loop1860
 
-skip1829:
-	JMP either1827
+skip1859:
+	JMP either1857
 
-skip1828:
+skip1858:
 	VBROADCASTSS xffff0000<>+0(SB), Z15
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
-	LEAQ         34(R9), R10
-	CMPQ         R10, 496(AX)
 	LEAQ         136(CX), R10
+	LEAQ         34(R9), R11
+	CMPQ         R11, 496(AX)
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1831
+	JGE          skip1861
 
-loop1832:
+loop1862:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -26237,9 +26387,9 @@ loop1832:
 	VFMADD231PS  Z17, Z16, Z14
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1832
+	JLT          loop1862
 
-skip1831:
+skip1861:
 	VMOVUPS   turns<>+0(SB), Z15
 	VPERMI2PS Z1, Z0, Z15
 	VMOVUPS   turns<>+64(SB), Z16
@@ -26283,9 +26433,9 @@ skip1831:
 	VMOVAPS   Z15, Z12
 	VMOVAPS   Z16, Z13
 
-either1827:
+either1857:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1834
+	JZ       skip1864
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -26305,9 +26455,9 @@ either1827:
 	VMOVNTPS Z12, 768(R9)
 	VMOVNTPS Z13, 832(R9)
 	VMOVNTPS Z14, 896(R9)
-	JMP      stored1833
+	JMP      stored1863
 
-skip1834:
+skip1864:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -26328,23 +26478,23 @@ skip1834:
 	VMOVUPS Z13, 832(R9)
 	VMOVUPS Z14, 896(R9)
 
-stored1833:
+stored1863:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1826
+	JLT  loop1856
 
-skip1825:
-	JMP done1812
+skip1855:
+	JMP done1842
 
-skip1824:
+skip1854:
 	CMPQ 32(AX), $0x000000e0
-	JNE  skip1835
+	JNE  skip1865
 
 	// Width 224.
 	CMPQ R8, 24(AX)
-	JGE  skip1836
+	JGE  skip1866
 
-loop1837:
+loop1867:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -26360,17 +26510,17 @@ loop1837:
 	VXORPS  Z12, Z12, Z12
 	VXORPS  Z13, Z13, Z13
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1839
+	JNZ     skip1869
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
-	LEAQ    18(R9), R10
-	CMPQ    R10, 496(AX)
 	LEAQ    72(CX), R10
+	LEAQ    18(R9), R11
+	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1840
+	JGE     skip1870
 
-loop1841:
+loop1871:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -26407,23 +26557,23 @@ loop1841:
 	VFMADD231PS  832(R11), Z14, Z13
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1841
+	JLT          loop1871
 
-skip1840:
-	JMP either1838
+skip1870:
+	JMP either1868
 
-skip1839:
+skip1869:
 	VBROADCASTSS xffff0000<>+0(SB), Z14
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
-	LEAQ         36(R9), R10
-	CMPQ         R10, 496(AX)
 	LEAQ         144(CX), R10
+	LEAQ         36(R9), R11
+	CMPQ         R11, 496(AX)
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1842
+	JGE          skip1872
 
-loop1843:
+loop1873:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -26474,9 +26624,9 @@ loop1843:
 	VFMADD231PS  Z16, Z15, Z12
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1843
+	JLT          loop1873
 
-skip1842:
+skip1872:
 	VMOVUPS   turns<>+0(SB), Z14
 	VPERMI2PS Z1, Z0, Z14
 	VMOVUPS   turns<>+64(SB), Z15
@@ -26520,9 +26670,9 @@ skip1842:
 	VMOVAPS   Z14, Z12
 	VMOVAPS   Z15, Z13
 
-either1838:
+either1868:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1845
+	JZ       skip1875
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -26541,9 +26691,9 @@ either1838:
 	VMOVNTPS Z11, 704(R9)
 	VMOVNTPS Z12, 768(R9)
 	VMOVNTPS Z13, 832(R9)
-	JMP      stored1844
+	JMP      stored1874
 
-skip1845:
+skip1875:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -26563,23 +26713,23 @@ skip1845:
 	VMOVUPS Z12, 768(R9)
 	VMOVUPS Z13, 832(R9)
 
-stored1844:
+stored1874:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1837
+	JLT  loop1867
 
-skip1836:
-	JMP done1812
+skip1866:
+	JMP done1842
 
-skip1835:
+skip1865:
 	CMPQ 32(AX), $0x000000d0
-	JNE  skip1846
+	JNE  skip1876
 
 	// Width 208.
 	CMPQ R8, 24(AX)
-	JGE  skip1847
+	JGE  skip1877
 
-loop1848:
+loop1878:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -26594,17 +26744,17 @@ loop1848:
 	VXORPS  Z11, Z11, Z11
 	VXORPS  Z12, Z12, Z12
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1850
+	JNZ     skip1880
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
-	LEAQ    19(R9), R10
-	CMPQ    R10, 496(AX)
 	LEAQ    76(CX), R10
+	LEAQ    19(R9), R11
+	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1851
+	JGE     skip1881
 
-loop1852:
+loop1882:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -26639,23 +26789,23 @@ loop1852:
 	VFMADD231PS  768(R11), Z13, Z12
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1852
+	JLT          loop1882
 
-skip1851:
-	JMP either1849
+skip1881:
+	JMP either1879
 
-skip1850:
+skip1880:
 	VBROADCASTSS xffff0000<>+0(SB), Z13
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
-	LEAQ         39(R9), R10
-	CMPQ         R10, 496(AX)
 	LEAQ         156(CX), R10
+	LEAQ         39(R9), R11
+	CMPQ         R11, 496(AX)
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1853
+	JGE          skip1883
 
-loop1854:
+loop1884:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -26704,9 +26854,9 @@ loop1854:
 	VFMADD231PS  Z15, Z14, Z12
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1854
+	JLT          loop1884
 
-skip1853:
+skip1883:
 	VMOVUPS   turns<>+0(SB), Z13
 	VPERMI2PS Z1, Z0, Z13
 	VMOVUPS   turns<>+64(SB), Z14
@@ -26744,9 +26894,9 @@ skip1853:
 	VMOVAPS   Z13, Z10
 	VMOVAPS   Z14, Z11
 
-either1849:
+either1879:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1856
+	JZ       skip1886
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -26764,9 +26914,9 @@ either1849:
 	VMOVNTPS Z10, 640(R9)
 	VMOVNTPS Z11, 704(R9)
 	VMOVNTPS Z12, 768(R9)
-	JMP      stored1855
+	JMP      stored1885
 
-skip1856:
+skip1886:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -26785,23 +26935,23 @@ skip1856:
 	VMOVUPS Z11, 704(R9)
 	VMOVUPS Z12, 768(R9)
 
-stored1855:
+stored1885:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1848
+	JLT  loop1878
 
-skip1847:
-	JMP done1812
+skip1877:
+	JMP done1842
 
-skip1846:
+skip1876:
 	CMPQ 32(AX), $0x000000c0
-	JNE  skip1857
+	JNE  skip1887
 
 	// Width 192.
 	CMPQ R8, 24(AX)
-	JGE  skip1858
+	JGE  skip1888
 
-loop1859:
+loop1889:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -26815,17 +26965,17 @@ loop1859:
 	VXORPS  Z10, Z10, Z10
 	VXORPS  Z11, Z11, Z11
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1861
+	JNZ     skip1891
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
-	LEAQ    21(R9), R10
-	CMPQ    R10, 496(AX)
 	LEAQ    84(CX), R10
+	LEAQ    21(R9), R11
+	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1862
+	JGE     skip1892
 
-loop1863:
+loop1893:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -26858,23 +27008,23 @@ loop1863:
 	VFMADD231PS  704(R11), Z12, Z11
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1863
+	JLT          loop1893
 
-skip1862:
-	JMP either1860
+skip1892:
+	JMP either1890
 
-skip1861:
+skip1891:
 	VBROADCASTSS xffff0000<>+0(SB), Z12
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
-	LEAQ         42(R9), R10
-	CMPQ         R10, 496(AX)
 	LEAQ         168(CX), R10
+	LEAQ         42(R9), R11
+	CMPQ         R11, 496(AX)
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1864
+	JGE          skip1894
 
-loop1865:
+loop1895:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -26919,9 +27069,9 @@ loop1865:
 	VFMADD231PS  Z14, Z13, Z10
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1865
+	JLT          loop1895
 
-skip1864:
+skip1894:
 	VMOVUPS   turns<>+0(SB), Z12
 	VPERMI2PS Z1, Z0, Z12
 	VMOVUPS   turns<>+64(SB), Z13
@@ -26959,9 +27109,9 @@ skip1864:
 	VMOVAPS   Z12, Z10
 	VMOVAPS   Z13, Z11
 
-either1860:
+either1890:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1867
+	JZ       skip1897
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -26978,9 +27128,9 @@ either1860:
 	VMOVNTPS Z9, 576(R9)
 	VMOVNTPS Z10, 640(R9)
 	VMOVNTPS Z11, 704(R9)
-	JMP      stored1866
+	JMP      stored1896
 
-skip1867:
+skip1897:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -26998,23 +27148,23 @@ skip1867:
 	VMOVUPS Z10, 640(R9)
 	VMOVUPS Z11, 704(R9)
 
-stored1866:
+stored1896:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1859
+	JLT  loop1889
 
-skip1858:
-	JMP done1812
+skip1888:
+	JMP done1842
 
-skip1857:
+skip1887:
 	CMPQ 32(AX), $0x000000b0
-	JNE  skip1868
+	JNE  skip1898
 
 	// Width 176.
 	CMPQ R8, 24(AX)
-	JGE  skip1869
+	JGE  skip1899
 
-loop1870:
+loop1900:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -27027,17 +27177,17 @@ loop1870:
 	VXORPS  Z9, Z9, Z9
 	VXORPS  Z10, Z10, Z10
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1872
+	JNZ     skip1902
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
-	LEAQ    23(R9), R10
-	CMPQ    R10, 496(AX)
 	LEAQ    92(CX), R10
+	LEAQ    23(R9), R11
+	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1873
+	JGE     skip1903
 
-loop1874:
+loop1904:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -27068,23 +27218,23 @@ loop1874:
 	VFMADD231PS  640(R11), Z11, Z10
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1874
+	JLT          loop1904
 
-skip1873:
-	JMP either1871
+skip1903:
+	JMP either1901
 
-skip1872:
+skip1902:
 	VBROADCASTSS xffff0000<>+0(SB), Z11
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
-	LEAQ         46(R9), R10
-	CMPQ         R10, 496(AX)
 	LEAQ         184(CX), R10
+	LEAQ         46(R9), R11
+	CMPQ         R11, 496(AX)
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1875
+	JGE          skip1905
 
-loop1876:
+loop1906:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -27127,9 +27277,9 @@ loop1876:
 	VFMADD231PS  Z13, Z12, Z10
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1876
+	JLT          loop1906
 
-skip1875:
+skip1905:
 	VMOVUPS   turns<>+0(SB), Z11
 	VPERMI2PS Z1, Z0, Z11
 	VMOVUPS   turns<>+64(SB), Z12
@@ -27161,9 +27311,9 @@ skip1875:
 	VMOVAPS   Z11, Z8
 	VMOVAPS   Z12, Z9
 
-either1871:
+either1901:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1878
+	JZ       skip1908
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -27179,9 +27329,9 @@ either1871:
 	VMOVNTPS Z8, 512(R9)
 	VMOVNTPS Z9, 576(R9)
 	VMOVNTPS Z10, 640(R9)
-	JMP      stored1877
+	JMP      stored1907
 
-skip1878:
+skip1908:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -27198,23 +27348,23 @@ skip1878:
 	VMOVUPS Z9, 576(R9)
 	VMOVUPS Z10, 640(R9)
 
-stored1877:
+stored1907:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1870
+	JLT  loop1900
 
-skip1869:
-	JMP done1812
+skip1899:
+	JMP done1842
 
-skip1868:
+skip1898:
 	CMPQ 32(AX), $0x000000a0
-	JNE  skip1879
+	JNE  skip1909
 
 	// Width 160.
 	CMPQ R8, 24(AX)
-	JGE  skip1880
+	JGE  skip1910
 
-loop1881:
+loop1911:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -27226,17 +27376,17 @@ loop1881:
 	VXORPS  Z8, Z8, Z8
 	VXORPS  Z9, Z9, Z9
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1883
+	JNZ     skip1913
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
-	LEAQ    25(R9), R10
-	CMPQ    R10, 496(AX)
 	LEAQ    100(CX), R10
+	LEAQ    25(R9), R11
+	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1884
+	JGE     skip1914
 
-loop1885:
+loop1915:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -27265,23 +27415,23 @@ loop1885:
 	VFMADD231PS  576(R11), Z10, Z9
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1885
+	JLT          loop1915
 
-skip1884:
-	JMP either1882
+skip1914:
+	JMP either1912
 
-skip1883:
+skip1913:
 	VBROADCASTSS xffff0000<>+0(SB), Z10
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
-	LEAQ         51(R9), R10
-	CMPQ         R10, 496(AX)
 	LEAQ         204(CX), R10
+	LEAQ         51(R9), R11
+	CMPQ         R11, 496(AX)
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1886
+	JGE          skip1916
 
-loop1887:
+loop1917:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -27320,9 +27470,9 @@ loop1887:
 	VFMADD231PS  Z12, Z11, Z8
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1887
+	JLT          loop1917
 
-skip1886:
+skip1916:
 	VMOVUPS   turns<>+0(SB), Z10
 	VPERMI2PS Z1, Z0, Z10
 	VMOVUPS   turns<>+64(SB), Z11
@@ -27354,9 +27504,9 @@ skip1886:
 	VMOVAPS   Z10, Z8
 	VMOVAPS   Z11, Z9
 
-either1882:
+either1912:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1889
+	JZ       skip1919
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -27371,9 +27521,9 @@ either1882:
 	VMOVNTPS Z7, 448(R9)
 	VMOVNTPS Z8, 512(R9)
 	VMOVNTPS Z9, 576(R9)
-	JMP      stored1888
+	JMP      stored1918
 
-skip1889:
+skip1919:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -27389,23 +27539,23 @@ skip1889:
 	VMOVUPS Z8, 512(R9)
 	VMOVUPS Z9, 576(R9)
 
-stored1888:
+stored1918:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1881
+	JLT  loop1911
 
-skip1880:
-	JMP done1812
+skip1910:
+	JMP done1842
 
-skip1879:
+skip1909:
 	CMPQ 32(AX), $0x00000090
-	JNE  skip1890
+	JNE  skip1920
 
 	// Width 144.
 	CMPQ R8, 24(AX)
-	JGE  skip1891
+	JGE  skip1921
 
-loop1892:
+loop1922:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -27416,17 +27566,17 @@ loop1892:
 	VXORPS  Z7, Z7, Z7
 	VXORPS  Z8, Z8, Z8
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1894
+	JNZ     skip1924
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
-	LEAQ    28(R9), R10
-	CMPQ    R10, 496(AX)
 	LEAQ    112(CX), R10
+	LEAQ    28(R9), R11
+	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1895
+	JGE     skip1925
 
-loop1896:
+loop1926:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -27453,23 +27603,23 @@ loop1896:
 	VFMADD231PS  512(R11), Z9, Z8
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1896
+	JLT          loop1926
 
-skip1895:
-	JMP either1893
+skip1925:
+	JMP either1923
 
-skip1894:
+skip1924:
 	VBROADCASTSS xffff0000<>+0(SB), Z9
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
-	LEAQ         56(R9), R10
-	CMPQ         R10, 496(AX)
 	LEAQ         224(CX), R10
+	LEAQ         56(R9), R11
+	CMPQ         R11, 496(AX)
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1897
+	JGE          skip1927
 
-loop1898:
+loop1928:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -27506,9 +27656,9 @@ loop1898:
 	VFMADD231PS  Z11, Z10, Z8
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1898
+	JLT          loop1928
 
-skip1897:
+skip1927:
 	VMOVUPS   turns<>+0(SB), Z9
 	VPERMI2PS Z1, Z0, Z9
 	VMOVUPS   turns<>+64(SB), Z10
@@ -27534,9 +27684,9 @@ skip1897:
 	VMOVAPS   Z9, Z6
 	VMOVAPS   Z10, Z7
 
-either1893:
+either1923:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1900
+	JZ       skip1930
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -27550,9 +27700,9 @@ either1893:
 	VMOVNTPS Z6, 384(R9)
 	VMOVNTPS Z7, 448(R9)
 	VMOVNTPS Z8, 512(R9)
-	JMP      stored1899
+	JMP      stored1929
 
-skip1900:
+skip1930:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -27567,23 +27717,23 @@ skip1900:
 	VMOVUPS Z7, 448(R9)
 	VMOVUPS Z8, 512(R9)
 
-stored1899:
+stored1929:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1892
+	JLT  loop1922
 
-skip1891:
-	JMP done1812
+skip1921:
+	JMP done1842
 
-skip1890:
+skip1920:
 	CMPQ 32(AX), $0x00000080
-	JNE  skip1901
+	JNE  skip1931
 
 	// Width 128.
 	CMPQ R8, 24(AX)
-	JGE  skip1902
+	JGE  skip1932
 
-loop1903:
+loop1933:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -27593,17 +27743,17 @@ loop1903:
 	VXORPS  Z6, Z6, Z6
 	VXORPS  Z7, Z7, Z7
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1905
+	JNZ     skip1935
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
-	LEAQ    32(R9), R10
-	CMPQ    R10, 496(AX)
 	LEAQ    128(CX), R10
+	LEAQ    32(R9), R11
+	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1906
+	JGE     skip1936
 
-loop1907:
+loop1937:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -27628,23 +27778,28 @@ loop1907:
 	VFMADD231PS  448(R11), Z8, Z7
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1907
+	JLT          loop1937
 
-skip1906:
-	JMP either1904
+skip1936:
+	JMP either1934
 
-skip1905:
+skip1935:
 	VBROADCASTSS xffff0000<>+0(SB), Z8
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
-	LEAQ         64(R9), R10
-	CMPQ         R10, 496(AX)
 	LEAQ         256(CX), R10
-	CMOVQGT      CX, R10
-	CMPQ         SI, R9
-	JGE          skip1908
+	TESTQ        $0x000003ff, BX
+	JNZ          skip1938
+	SUBQ         $0x00000080, R10
 
-loop1909:
+skip1938:
+	LEAQ    64(R9), R11
+	CMPQ    R11, 496(AX)
+	CMOVQGT CX, R10
+	CMPQ    SI, R9
+	JGE     skip1939
+
+loop1940:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -27677,9 +27832,9 @@ loop1909:
 	VFMADD231PS  Z10, Z9, Z6
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1909
+	JLT          loop1940
 
-skip1908:
+skip1939:
 	VMOVUPS   turns<>+0(SB), Z8
 	VPERMI2PS Z1, Z0, Z8
 	VMOVUPS   turns<>+64(SB), Z9
@@ -27705,9 +27860,9 @@ skip1908:
 	VMOVAPS   Z8, Z6
 	VMOVAPS   Z9, Z7
 
-either1904:
+either1934:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1911
+	JZ       skip1942
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -27720,9 +27875,9 @@ either1904:
 	VMOVNTPS Z5, 320(R9)
 	VMOVNTPS Z6, 384(R9)
 	VMOVNTPS Z7, 448(R9)
-	JMP      stored1910
+	JMP      stored1941
 
-skip1911:
+skip1942:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -27736,23 +27891,23 @@ skip1911:
 	VMOVUPS Z6, 384(R9)
 	VMOVUPS Z7, 448(R9)
 
-stored1910:
+stored1941:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1903
+	JLT  loop1933
 
-skip1902:
-	JMP done1812
+skip1932:
+	JMP done1842
 
-skip1901:
+skip1931:
 	CMPQ 32(AX), $0x00000070
-	JNE  skip1912
+	JNE  skip1943
 
 	// Width 112.
 	CMPQ R8, 24(AX)
-	JGE  skip1913
+	JGE  skip1944
 
-loop1914:
+loop1945:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -27761,17 +27916,17 @@ loop1914:
 	VXORPS  Z5, Z5, Z5
 	VXORPS  Z6, Z6, Z6
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1916
+	JNZ     skip1947
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
-	LEAQ    36(R9), R10
-	CMPQ    R10, 496(AX)
 	LEAQ    144(CX), R10
+	LEAQ    36(R9), R11
+	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1917
+	JGE     skip1948
 
-loop1918:
+loop1949:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -27794,23 +27949,28 @@ loop1918:
 	VFMADD231PS  384(R11), Z7, Z6
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1918
+	JLT          loop1949
 
-skip1917:
-	JMP either1915
+skip1948:
+	JMP either1946
 
-skip1916:
+skip1947:
 	VBROADCASTSS xffff0000<>+0(SB), Z7
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
-	LEAQ         64(R9), R10
-	CMPQ         R10, 496(AX)
 	LEAQ         256(CX), R10
-	CMOVQGT      CX, R10
-	CMPQ         SI, R9
-	JGE          skip1919
+	TESTQ        $0x000003ff, BX
+	JNZ          skip1950
+	SUBQ         $0x00000080, R10
 
-loop1920:
+skip1950:
+	LEAQ    64(R9), R11
+	CMPQ    R11, 496(AX)
+	CMOVQGT CX, R10
+	CMPQ    SI, R9
+	JGE     skip1951
+
+loop1952:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -27841,9 +28001,9 @@ loop1920:
 	VFMADD231PS  Z9, Z8, Z6
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1920
+	JLT          loop1952
 
-skip1919:
+skip1951:
 	VMOVUPS   turns<>+0(SB), Z7
 	VPERMI2PS Z1, Z0, Z7
 	VMOVUPS   turns<>+64(SB), Z8
@@ -27863,9 +28023,9 @@ skip1919:
 	VMOVAPS   Z7, Z4
 	VMOVAPS   Z8, Z5
 
-either1915:
+either1946:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1922
+	JZ       skip1954
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -27877,9 +28037,9 @@ either1915:
 	VMOVNTPS Z4, 256(R9)
 	VMOVNTPS Z5, 320(R9)
 	VMOVNTPS Z6, 384(R9)
-	JMP      stored1921
+	JMP      stored1953
 
-skip1922:
+skip1954:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -27892,23 +28052,23 @@ skip1922:
 	VMOVUPS Z5, 320(R9)
 	VMOVUPS Z6, 384(R9)
 
-stored1921:
+stored1953:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1914
+	JLT  loop1945
 
-skip1913:
-	JMP done1812
+skip1944:
+	JMP done1842
 
-skip1912:
+skip1943:
 	CMPQ 32(AX), $0x00000060
-	JNE  skip1923
+	JNE  skip1955
 
 	// Width 96.
 	CMPQ R8, 24(AX)
-	JGE  skip1924
+	JGE  skip1956
 
-loop1925:
+loop1957:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -27916,17 +28076,17 @@ loop1925:
 	VXORPS  Z4, Z4, Z4
 	VXORPS  Z5, Z5, Z5
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1927
+	JNZ     skip1959
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
-	LEAQ    42(R9), R10
-	CMPQ    R10, 496(AX)
 	LEAQ    168(CX), R10
+	LEAQ    42(R9), R11
+	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1928
+	JGE     skip1960
 
-loop1929:
+loop1961:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -27947,23 +28107,28 @@ loop1929:
 	VFMADD231PS  320(R11), Z6, Z5
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1929
+	JLT          loop1961
 
-skip1928:
-	JMP either1926
+skip1960:
+	JMP either1958
 
-skip1927:
+skip1959:
 	VBROADCASTSS xffff0000<>+0(SB), Z6
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
-	LEAQ         64(R9), R10
-	CMPQ         R10, 496(AX)
 	LEAQ         256(CX), R10
-	CMOVQGT      CX, R10
-	CMPQ         SI, R9
-	JGE          skip1930
+	TESTQ        $0x000003ff, BX
+	JNZ          skip1962
+	SUBQ         $0x00000080, R10
 
-loop1931:
+skip1962:
+	LEAQ    64(R9), R11
+	CMPQ    R11, 496(AX)
+	CMOVQGT CX, R10
+	CMPQ    SI, R9
+	JGE     skip1963
+
+loop1964:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -27990,9 +28155,9 @@ loop1931:
 	VFMADD231PS  Z8, Z7, Z4
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1931
+	JLT          loop1964
 
-skip1930:
+skip1963:
 	VMOVUPS   turns<>+0(SB), Z6
 	VPERMI2PS Z1, Z0, Z6
 	VMOVUPS   turns<>+64(SB), Z7
@@ -28012,9 +28177,9 @@ skip1930:
 	VMOVAPS   Z6, Z4
 	VMOVAPS   Z7, Z5
 
-either1926:
+either1958:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1933
+	JZ       skip1966
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -28025,9 +28190,9 @@ either1926:
 	VMOVNTPS Z3, 192(R9)
 	VMOVNTPS Z4, 256(R9)
 	VMOVNTPS Z5, 320(R9)
-	JMP      stored1932
+	JMP      stored1965
 
-skip1933:
+skip1966:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -28039,40 +28204,40 @@ skip1933:
 	VMOVUPS Z4, 256(R9)
 	VMOVUPS Z5, 320(R9)
 
-stored1932:
+stored1965:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1925
+	JLT  loop1957
 
-skip1924:
-	JMP done1812
+skip1956:
+	JMP done1842
 
-skip1923:
+skip1955:
 	CMPQ 32(AX), $0x00000050
-	JNE  skip1934
+	JNE  skip1967
 
 	// Width 80.
 	CMPQ R8, 24(AX)
-	JGE  skip1935
+	JGE  skip1968
 
-loop1936:
+loop1969:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
 	VXORPS  Z3, Z3, Z3
 	VXORPS  Z4, Z4, Z4
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1938
+	JNZ     skip1971
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
-	LEAQ    51(R9), R10
-	CMPQ    R10, 496(AX)
 	LEAQ    204(CX), R10
+	LEAQ    51(R9), R11
+	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1939
+	JGE     skip1972
 
-loop1940:
+loop1973:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -28091,23 +28256,28 @@ loop1940:
 	VFMADD231PS  256(R11), Z5, Z4
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1940
+	JLT          loop1973
 
-skip1939:
-	JMP either1937
+skip1972:
+	JMP either1970
 
-skip1938:
+skip1971:
 	VBROADCASTSS xffff0000<>+0(SB), Z5
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
-	LEAQ         64(R9), R10
-	CMPQ         R10, 496(AX)
 	LEAQ         256(CX), R10
-	CMOVQGT      CX, R10
-	CMPQ         SI, R9
-	JGE          skip1941
+	TESTQ        $0x000003ff, BX
+	JNZ          skip1974
+	SUBQ         $0x00000080, R10
 
-loop1942:
+skip1974:
+	LEAQ    64(R9), R11
+	CMPQ    R11, 496(AX)
+	CMOVQGT CX, R10
+	CMPQ    SI, R9
+	JGE     skip1975
+
+loop1976:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -28132,9 +28302,9 @@ loop1942:
 	VFMADD231PS  Z7, Z6, Z4
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1942
+	JLT          loop1976
 
-skip1941:
+skip1975:
 	VMOVUPS   turns<>+0(SB), Z5
 	VPERMI2PS Z1, Z0, Z5
 	VMOVUPS   turns<>+64(SB), Z6
@@ -28148,9 +28318,9 @@ skip1941:
 	VMOVAPS   Z5, Z2
 	VMOVAPS   Z6, Z3
 
-either1937:
+either1970:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1944
+	JZ       skip1978
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -28160,9 +28330,9 @@ either1937:
 	VMOVNTPS Z2, 128(R9)
 	VMOVNTPS Z3, 192(R9)
 	VMOVNTPS Z4, 256(R9)
-	JMP      stored1943
+	JMP      stored1977
 
-skip1944:
+skip1978:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -28173,22 +28343,22 @@ skip1944:
 	VMOVUPS Z3, 192(R9)
 	VMOVUPS Z4, 256(R9)
 
-stored1943:
+stored1977:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1936
+	JLT  loop1969
 
-skip1935:
-	JMP done1812
+skip1968:
+	JMP done1842
 
-skip1934:
-done1812:
+skip1967:
+done1842:
 	VLDMXCSR (SP)
 	TESTB    $0x80, 48(AX)
-	JZ       skip1945
+	JZ       skip1979
 	SFENCE
 
-skip1945:
+skip1979:
 	VZEROUPPER
 	RET
 
@@ -28207,7 +28377,7 @@ TEXT ·densePairsAVX512(SB), $1624-8
 	MOVL     DI, 1620(SP)
 	VLDMXCSR 1620(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip1947
+	JNE      skip1981
 
 	// Width 64.
 	MOVQ 552(AX), DI
@@ -28215,10 +28385,10 @@ TEXT ·densePairsAVX512(SB), $1624-8
 	MOVQ 568(AX), DI
 	MOVQ DI, 1608(SP)
 
-tile1948:
+tile1982:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1951
+	JGT    skip1985
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -28258,9 +28428,9 @@ tile1948:
 	MOVQ   512(AX), R13
 	MOVQ   504(AX), R14
 	TESTQ  R14, R14
-	JZ     skip1953
+	JZ     skip1987
 
-depth1952:
+depth1986:
 	VMOVUPS      (R13), Z24
 	VMOVUPS      64(R13), Z25
 	VMOVUPS      128(R13), Z26
@@ -28303,17 +28473,17 @@ depth1952:
 	ADDQ         R9, R12
 	ADDQ         R10, R13
 	DECQ         R14
-	JNZ          depth1952
+	JNZ          depth1986
 
-skip1953:
+skip1987:
 	TESTB  $0x08, 48(AX)
-	JNZ    detour1954
+	JNZ    detour1988
 	CMPB   52(AX), $0x00
-	JNZ    detour1954
+	JNZ    detour1988
 	TESTB  $0x7f, 48(AX)
-	JZ     store1955
+	JZ     store1989
 	TESTB  $0x01, 48(AX)
-	JZ     skip1956
+	JZ     skip1990
 	MOVQ   136(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  DX, R8
@@ -28350,9 +28520,9 @@ skip1953:
 	VADDPS 128(R8), Z22, Z22
 	VADDPS 192(R8), Z23, Z23
 
-skip1956:
+skip1990:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1957
+	JZ      skip1991
 	MOVQ    64(AX), R8
 	VMOVUPS (R8), Z24
 	VADDPS  Z24, Z0, Z0
@@ -28383,9 +28553,9 @@ skip1956:
 	VADDPS  Z24, Z19, Z19
 	VADDPS  Z24, Z23, Z23
 
-skip1957:
+skip1991:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1958
+	JZ     skip1992
 	VXORPS Z24, Z24, Z24
 	VMAXPS Z0, Z24, Z0
 	VMAXPS Z1, Z24, Z1
@@ -28412,9 +28582,9 @@ skip1957:
 	VMAXPS Z22, Z24, Z22
 	VMAXPS Z23, Z24, Z23
 
-skip1958:
+skip1992:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1959
+	JZ           skip1993
 	VXORPS       Z24, Z24, Z24
 	VBROADCASTSS 56(AX), Z25
 	MOVQ         144(AX), R8
@@ -28477,9 +28647,9 @@ skip1958:
 	VCMPPS       $0x11, 192(R8), Z24, K1
 	VMULPS.Z     Z25, Z23, K1, Z23
 
-skip1959:
+skip1993:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1960
+	JZ           skip1994
 	VBROADCASTSS 56(AX), Z24
 	MOVQ         112(AX), R8
 	KMOVW        (R8)(DX*8), K1
@@ -28531,9 +28701,9 @@ skip1959:
 	KMOVW        46(R8)(DX*8), K1
 	VMULPS.Z     Z24, Z23, K1, Z23
 
-skip1960:
+skip1994:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1961
+	JZ     skip1995
 	VXORPS Z24, Z24, Z24
 	MOVQ   152(AX), R8
 	VCMPPS $0x11, Z0, Z24, K1
@@ -28585,10 +28755,10 @@ skip1960:
 	VCMPPS $0x11, Z23, Z24, K1
 	KMOVW  K1, 46(R8)(DX*8)
 
-skip1961:
-store1955:
+skip1995:
+store1989:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1963
+	JZ       skip1997
 	MOVQ     40(AX), R8
 	SHLQ     $0x02, R8
 	IMULQ    DX, R8
@@ -28624,9 +28794,9 @@ store1955:
 	VMOVNTPS Z21, 64(R8)
 	VMOVNTPS Z22, 128(R8)
 	VMOVNTPS Z23, 192(R8)
-	JMP      stored1962
+	JMP      stored1996
 
-skip1963:
+skip1997:
 	MOVQ    40(AX), R8
 	SHLQ    $0x02, R8
 	IMULQ   DX, R8
@@ -28663,11 +28833,11 @@ skip1963:
 	VMOVUPS Z22, 128(R8)
 	VMOVUPS Z23, 192(R8)
 
-stored1962:
+stored1996:
 	MOVQ DI, DX
-	JMP  tile1948
+	JMP  tile1982
 
-detour1954:
+detour1988:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
@@ -28692,12 +28862,12 @@ detour1954:
 	VMOVAPS Z21, 1344(CX)
 	VMOVAPS Z22, 1408(CX)
 	VMOVAPS Z23, 1472(CX)
-	JMP     finish1949
+	JMP     finish1983
 
-skip1951:
+skip1985:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1964
+	JGT    skip1998
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -28719,9 +28889,9 @@ skip1951:
 	MOVQ   512(AX), R12
 	MOVQ   504(AX), R13
 	TESTQ  R13, R13
-	JZ     skip1966
+	JZ     skip2000
 
-depth1965:
+depth1999:
 	VMOVUPS      (R12), Z8
 	VMOVUPS      64(R12), Z9
 	VMOVUPS      128(R12), Z10
@@ -28743,9 +28913,9 @@ depth1965:
 	ADDQ         R9, R11
 	ADDQ         R10, R12
 	DECQ         R13
-	JNZ          depth1965
+	JNZ          depth1999
 
-skip1966:
+skip2000:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
@@ -28754,12 +28924,12 @@ skip1966:
 	VMOVAPS Z5, 320(CX)
 	VMOVAPS Z6, 384(CX)
 	VMOVAPS Z7, 448(CX)
-	JMP     finish1949
+	JMP     finish1983
 
-skip1964:
+skip1998:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1967
+	JGT    skip2001
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -28777,9 +28947,9 @@ skip1964:
 	MOVQ   512(AX), R11
 	MOVQ   504(AX), R12
 	TESTQ  R12, R12
-	JZ     skip1969
+	JZ     skip2003
 
-depth1968:
+depth2002:
 	VMOVUPS      (R11), Z4
 	VMOVUPS      64(R11), Z5
 	VMOVUPS      128(R11), Z6
@@ -28796,44 +28966,44 @@ depth1968:
 	ADDQ         R8, R10
 	ADDQ         R9, R11
 	DECQ         R12
-	JNZ          depth1968
+	JNZ          depth2002
 
-skip1969:
+skip2003:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
 	VMOVAPS Z3, 192(CX)
-	JMP     finish1949
+	JMP     finish1983
 
-skip1967:
-	JMP done1950
+skip2001:
+	JMP done1984
 
-finish1949:
+finish1983:
 	MOVQ CX, R8
 
-loop1970:
+loop2004:
 	VMOVUPS (R8), Z0
 	VMOVUPS 64(R8), Z1
 	VMOVUPS 128(R8), Z2
 	VMOVUPS 192(R8), Z3
 	ADDQ    $0x00000100, R8
 	TESTB   $0x7f, 48(AX)
-	JZ      store1971
+	JZ      store2005
 	TESTB   $0x01, 48(AX)
-	JZ      skip1972
+	JZ      skip2006
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip1974
+	JNZ     skip2008
 	VADDPS  (R9), Z0, Z0
 	VADDPS  64(R9), Z1, Z1
 	VADDPS  128(R9), Z2, Z2
 	VADDPS  192(R9), Z3, Z3
-	JMP     either1973
+	JMP     either2007
 
-skip1974:
+skip2008:
 	VPMOVZXWD (R9), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VADDPS    Z4, Z0, Z0
@@ -28847,10 +29017,10 @@ skip1974:
 	VPSLLD    $0x10, Z4, Z4
 	VADDPS    Z4, Z3, Z3
 
-either1973:
-skip1972:
+either2007:
+skip2006:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1975
+	JZ      skip2009
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z4
 	VADDPS  Z4, Z0, Z0
@@ -28861,18 +29031,18 @@ skip1972:
 	VMOVUPS 192(R9), Z4
 	VADDPS  Z4, Z3, Z3
 
-skip1975:
+skip2009:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1976
+	JZ     skip2010
 	VXORPS Z4, Z4, Z4
 	VMAXPS Z0, Z4, Z0
 	VMAXPS Z1, Z4, Z1
 	VMAXPS Z2, Z4, Z2
 	VMAXPS Z3, Z4, Z3
 
-skip1976:
+skip2010:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1977
+	JZ           skip2011
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -28928,9 +29098,9 @@ skip1976:
 	VPCMPUD      $0x05, Z5, Z4, K1
 	VMULPS.Z     Z6, Z3, K1, Z3
 
-skip1977:
+skip2011:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1978
+	JZ           skip2012
 	VXORPS       Z4, Z4, Z4
 	VBROADCASTSS 56(AX), Z5
 	MOVQ         144(AX), R9
@@ -28938,7 +29108,7 @@ skip1977:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1980
+	JNZ          skip2014
 	VCMPPS       $0x11, (R9), Z4, K1
 	VMULPS.Z     Z5, Z0, K1, Z0
 	VCMPPS       $0x11, 64(R9), Z4, K1
@@ -28947,9 +29117,9 @@ skip1977:
 	VMULPS.Z     Z5, Z2, K1, Z2
 	VCMPPS       $0x11, 192(R9), Z4, K1
 	VMULPS.Z     Z5, Z3, K1, Z3
-	JMP          either1979
+	JMP          either2013
 
-skip1980:
+skip2014:
 	VPMOVZXWD (R9), Z6
 	VPSLLD    $0x10, Z6, Z6
 	VCMPPS    $0x11, Z6, Z4, K1
@@ -28967,10 +29137,10 @@ skip1980:
 	VCMPPS    $0x11, Z6, Z4, K1
 	VMULPS.Z  Z5, Z3, K1, Z3
 
-either1979:
-skip1978:
+either2013:
+skip2012:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1981
+	JZ           skip2015
 	VBROADCASTSS 56(AX), Z4
 	MOVQ         112(AX), R9
 	KMOVW        (R9)(DX*8), K1
@@ -28982,9 +29152,9 @@ skip1978:
 	KMOVW        6(R9)(DX*8), K1
 	VMULPS.Z     Z4, Z3, K1, Z3
 
-skip1981:
+skip2015:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1982
+	JZ     skip2016
 	VXORPS Z4, Z4, Z4
 	MOVQ   152(AX), R9
 	VCMPPS $0x11, Z0, Z4, K1
@@ -28996,12 +29166,12 @@ skip1981:
 	VCMPPS $0x11, Z3, Z4, K1
 	KMOVW  K1, 6(R9)(DX*8)
 
-skip1982:
-store1971:
+skip2016:
+store2005:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1984
+	JNZ      skip2018
 	TESTB    $0x80, 48(AX)
-	JZ       skip1986
+	JZ       skip2020
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
@@ -29010,9 +29180,9 @@ store1971:
 	VMOVNTPS Z1, 64(R9)
 	VMOVNTPS Z2, 128(R9)
 	VMOVNTPS Z3, 192(R9)
-	JMP      stored1985
+	JMP      stored2019
 
-skip1986:
+skip2020:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -29022,10 +29192,10 @@ skip1986:
 	VMOVUPS Z2, 128(R9)
 	VMOVUPS Z3, 192(R9)
 
-stored1985:
-	JMP either1983
+stored2019:
+	JMP either2017
 
-skip1984:
+skip2018:
 	VBROADCASTSS x00000001<>+0(SB), Z4
 	VBROADCASTSS x00007fff<>+0(SB), Z5
 	VPSRLD       $0x10, Z0, Z6
@@ -29057,7 +29227,7 @@ skip1984:
 	VPMOVDW      Z2, Y2
 	VPMOVDW      Z3, Y3
 	TESTB        $0x80, 48(AX)
-	JZ           skip1988
+	JZ           skip2022
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
@@ -29066,9 +29236,9 @@ skip1984:
 	VMOVNTPS     Y1, 32(R9)
 	VMOVNTPS     Y2, 64(R9)
 	VMOVNTPS     Y3, 96(R9)
-	JMP          stored1987
+	JMP          stored2021
 
-skip1988:
+skip2022:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -29078,19 +29248,19 @@ skip1988:
 	VMOVUPS Y2, 64(R9)
 	VMOVUPS Y3, 96(R9)
 
-stored1987:
-either1983:
+stored2021:
+either2017:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop1970
-	JMP  tile1948
+	JLT  loop2004
+	JMP  tile1982
 
-done1950:
-	JMP done1946
+done1984:
+	JMP done1980
 
-skip1947:
+skip1981:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip1989
+	JNE  skip2023
 
 	// Width 48.
 	MOVQ 552(AX), DI
@@ -29098,10 +29268,10 @@ skip1947:
 	MOVQ 568(AX), DI
 	MOVQ DI, 1608(SP)
 
-tile1990:
+tile2024:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1993
+	JGT    skip2027
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -29135,9 +29305,9 @@ tile1990:
 	MOVQ   512(AX), R13
 	MOVQ   504(AX), R14
 	TESTQ  R14, R14
-	JZ     skip1995
+	JZ     skip2029
 
-depth1994:
+depth2028:
 	VMOVUPS      (R13), Z18
 	VMOVUPS      64(R13), Z19
 	VMOVUPS      128(R13), Z20
@@ -29173,17 +29343,17 @@ depth1994:
 	ADDQ         R9, R12
 	ADDQ         R10, R13
 	DECQ         R14
-	JNZ          depth1994
+	JNZ          depth2028
 
-skip1995:
+skip2029:
 	TESTB  $0x08, 48(AX)
-	JNZ    detour1996
+	JNZ    detour2030
 	CMPB   52(AX), $0x00
-	JNZ    detour1996
+	JNZ    detour2030
 	TESTB  $0x7f, 48(AX)
-	JZ     store1997
+	JZ     store2031
 	TESTB  $0x01, 48(AX)
-	JZ     skip1998
+	JZ     skip2032
 	MOVQ   136(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  DX, R8
@@ -29214,9 +29384,9 @@ skip1995:
 	VADDPS 64(R8), Z16, Z16
 	VADDPS 128(R8), Z17, Z17
 
-skip1998:
+skip2032:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1999
+	JZ      skip2033
 	MOVQ    64(AX), R8
 	VMOVUPS (R8), Z18
 	VADDPS  Z18, Z0, Z0
@@ -29240,9 +29410,9 @@ skip1998:
 	VADDPS  Z18, Z14, Z14
 	VADDPS  Z18, Z17, Z17
 
-skip1999:
+skip2033:
 	TESTB  $0x04, 48(AX)
-	JZ     skip2000
+	JZ     skip2034
 	VXORPS Z18, Z18, Z18
 	VMAXPS Z0, Z18, Z0
 	VMAXPS Z1, Z18, Z1
@@ -29263,9 +29433,9 @@ skip1999:
 	VMAXPS Z16, Z18, Z16
 	VMAXPS Z17, Z18, Z17
 
-skip2000:
+skip2034:
 	TESTB        $0x10, 48(AX)
-	JZ           skip2001
+	JZ           skip2035
 	VXORPS       Z18, Z18, Z18
 	VBROADCASTSS 56(AX), Z19
 	MOVQ         144(AX), R8
@@ -29316,9 +29486,9 @@ skip2000:
 	VCMPPS       $0x11, 128(R8), Z18, K1
 	VMULPS.Z     Z19, Z17, K1, Z17
 
-skip2001:
+skip2035:
 	TESTB        $0x20, 48(AX)
-	JZ           skip2002
+	JZ           skip2036
 	VBROADCASTSS 56(AX), Z18
 	MOVQ         112(AX), R8
 	KMOVW        (R8)(DX*8), K1
@@ -29358,9 +29528,9 @@ skip2001:
 	KMOVW        44(R8)(DX*8), K1
 	VMULPS.Z     Z18, Z17, K1, Z17
 
-skip2002:
+skip2036:
 	TESTB  $0x40, 48(AX)
-	JZ     skip2003
+	JZ     skip2037
 	VXORPS Z18, Z18, Z18
 	MOVQ   152(AX), R8
 	VCMPPS $0x11, Z0, Z18, K1
@@ -29400,10 +29570,10 @@ skip2002:
 	VCMPPS $0x11, Z17, Z18, K1
 	KMOVW  K1, 44(R8)(DX*8)
 
-skip2003:
-store1997:
+skip2037:
+store2031:
 	TESTB    $0x80, 48(AX)
-	JZ       skip2005
+	JZ       skip2039
 	MOVQ     40(AX), R8
 	SHLQ     $0x02, R8
 	IMULQ    DX, R8
@@ -29433,9 +29603,9 @@ store1997:
 	VMOVNTPS Z15, (R8)
 	VMOVNTPS Z16, 64(R8)
 	VMOVNTPS Z17, 128(R8)
-	JMP      stored2004
+	JMP      stored2038
 
-skip2005:
+skip2039:
 	MOVQ    40(AX), R8
 	SHLQ    $0x02, R8
 	IMULQ   DX, R8
@@ -29466,11 +29636,11 @@ skip2005:
 	VMOVUPS Z16, 64(R8)
 	VMOVUPS Z17, 128(R8)
 
-stored2004:
+stored2038:
 	MOVQ DI, DX
-	JMP  tile1990
+	JMP  tile2024
 
-detour1996:
+detour2030:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
@@ -29489,12 +29659,12 @@ detour1996:
 	VMOVAPS Z15, 960(CX)
 	VMOVAPS Z16, 1024(CX)
 	VMOVAPS Z17, 1088(CX)
-	JMP     finish1991
+	JMP     finish2025
 
-skip1993:
+skip2027:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip2006
+	JGT    skip2040
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -29514,9 +29684,9 @@ skip1993:
 	MOVQ   512(AX), R12
 	MOVQ   504(AX), R13
 	TESTQ  R13, R13
-	JZ     skip2008
+	JZ     skip2042
 
-depth2007:
+depth2041:
 	VMOVUPS      (R12), Z6
 	VMOVUPS      64(R12), Z7
 	VMOVUPS      128(R12), Z8
@@ -29535,21 +29705,21 @@ depth2007:
 	ADDQ         R9, R11
 	ADDQ         R10, R12
 	DECQ         R13
-	JNZ          depth2007
+	JNZ          depth2041
 
-skip2008:
+skip2042:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
 	VMOVAPS Z3, 192(CX)
 	VMOVAPS Z4, 256(CX)
 	VMOVAPS Z5, 320(CX)
-	JMP     finish1991
+	JMP     finish2025
 
-skip2006:
+skip2040:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip2009
+	JGT    skip2043
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -29566,9 +29736,9 @@ skip2006:
 	MOVQ   512(AX), R11
 	MOVQ   504(AX), R12
 	TESTQ  R12, R12
-	JZ     skip2011
+	JZ     skip2045
 
-depth2010:
+depth2044:
 	VMOVUPS      (R11), Z3
 	VMOVUPS      64(R11), Z4
 	VMOVUPS      128(R11), Z5
@@ -29583,41 +29753,41 @@ depth2010:
 	ADDQ         R8, R10
 	ADDQ         R9, R11
 	DECQ         R12
-	JNZ          depth2010
+	JNZ          depth2044
 
-skip2011:
+skip2045:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
-	JMP     finish1991
+	JMP     finish2025
 
-skip2009:
-	JMP done1992
+skip2043:
+	JMP done2026
 
-finish1991:
+finish2025:
 	MOVQ CX, R8
 
-loop2012:
+loop2046:
 	VMOVUPS (R8), Z0
 	VMOVUPS 64(R8), Z1
 	VMOVUPS 128(R8), Z2
 	ADDQ    $0x000000c0, R8
 	TESTB   $0x7f, 48(AX)
-	JZ      store2013
+	JZ      store2047
 	TESTB   $0x01, 48(AX)
-	JZ      skip2014
+	JZ      skip2048
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip2016
+	JNZ     skip2050
 	VADDPS  (R9), Z0, Z0
 	VADDPS  64(R9), Z1, Z1
 	VADDPS  128(R9), Z2, Z2
-	JMP     either2015
+	JMP     either2049
 
-skip2016:
+skip2050:
 	VPMOVZXWD (R9), Z3
 	VPSLLD    $0x10, Z3, Z3
 	VADDPS    Z3, Z0, Z0
@@ -29628,10 +29798,10 @@ skip2016:
 	VPSLLD    $0x10, Z3, Z3
 	VADDPS    Z3, Z2, Z2
 
-either2015:
-skip2014:
+either2049:
+skip2048:
 	TESTB   $0x02, 48(AX)
-	JZ      skip2017
+	JZ      skip2051
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z3
 	VADDPS  Z3, Z0, Z0
@@ -29640,17 +29810,17 @@ skip2014:
 	VMOVUPS 128(R9), Z3
 	VADDPS  Z3, Z2, Z2
 
-skip2017:
+skip2051:
 	TESTB  $0x04, 48(AX)
-	JZ     skip2018
+	JZ     skip2052
 	VXORPS Z3, Z3, Z3
 	VMAXPS Z0, Z3, Z0
 	VMAXPS Z1, Z3, Z1
 	VMAXPS Z2, Z3, Z2
 
-skip2018:
+skip2052:
 	TESTB        $0x08, 48(AX)
-	JZ           skip2019
+	JZ           skip2053
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -29695,9 +29865,9 @@ skip2018:
 	VPCMPUD      $0x05, Z4, Z3, K1
 	VMULPS.Z     Z5, Z2, K1, Z2
 
-skip2019:
+skip2053:
 	TESTB        $0x10, 48(AX)
-	JZ           skip2020
+	JZ           skip2054
 	VXORPS       Z3, Z3, Z3
 	VBROADCASTSS 56(AX), Z4
 	MOVQ         144(AX), R9
@@ -29705,16 +29875,16 @@ skip2019:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip2022
+	JNZ          skip2056
 	VCMPPS       $0x11, (R9), Z3, K1
 	VMULPS.Z     Z4, Z0, K1, Z0
 	VCMPPS       $0x11, 64(R9), Z3, K1
 	VMULPS.Z     Z4, Z1, K1, Z1
 	VCMPPS       $0x11, 128(R9), Z3, K1
 	VMULPS.Z     Z4, Z2, K1, Z2
-	JMP          either2021
+	JMP          either2055
 
-skip2022:
+skip2056:
 	VPMOVZXWD (R9), Z5
 	VPSLLD    $0x10, Z5, Z5
 	VCMPPS    $0x11, Z5, Z3, K1
@@ -29728,10 +29898,10 @@ skip2022:
 	VCMPPS    $0x11, Z5, Z3, K1
 	VMULPS.Z  Z4, Z2, K1, Z2
 
-either2021:
-skip2020:
+either2055:
+skip2054:
 	TESTB        $0x20, 48(AX)
-	JZ           skip2023
+	JZ           skip2057
 	VBROADCASTSS 56(AX), Z3
 	MOVQ         112(AX), R9
 	KMOVW        (R9)(DX*8), K1
@@ -29741,9 +29911,9 @@ skip2020:
 	KMOVW        4(R9)(DX*8), K1
 	VMULPS.Z     Z3, Z2, K1, Z2
 
-skip2023:
+skip2057:
 	TESTB  $0x40, 48(AX)
-	JZ     skip2024
+	JZ     skip2058
 	VXORPS Z3, Z3, Z3
 	MOVQ   152(AX), R9
 	VCMPPS $0x11, Z0, Z3, K1
@@ -29753,12 +29923,12 @@ skip2023:
 	VCMPPS $0x11, Z2, Z3, K1
 	KMOVW  K1, 4(R9)(DX*8)
 
-skip2024:
-store2013:
+skip2058:
+store2047:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip2026
+	JNZ      skip2060
 	TESTB    $0x80, 48(AX)
-	JZ       skip2028
+	JZ       skip2062
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
@@ -29766,9 +29936,9 @@ store2013:
 	VMOVNTPS Z0, (R9)
 	VMOVNTPS Z1, 64(R9)
 	VMOVNTPS Z2, 128(R9)
-	JMP      stored2027
+	JMP      stored2061
 
-skip2028:
+skip2062:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -29777,10 +29947,10 @@ skip2028:
 	VMOVUPS Z1, 64(R9)
 	VMOVUPS Z2, 128(R9)
 
-stored2027:
-	JMP either2025
+stored2061:
+	JMP either2059
 
-skip2026:
+skip2060:
 	VBROADCASTSS x00000001<>+0(SB), Z3
 	VBROADCASTSS x00007fff<>+0(SB), Z4
 	VPSRLD       $0x10, Z0, Z5
@@ -29805,7 +29975,7 @@ skip2026:
 	VPMOVDW      Z1, Y1
 	VPMOVDW      Z2, Y2
 	TESTB        $0x80, 48(AX)
-	JZ           skip2030
+	JZ           skip2064
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
@@ -29813,9 +29983,9 @@ skip2026:
 	VMOVNTPS     Y0, (R9)
 	VMOVNTPS     Y1, 32(R9)
 	VMOVNTPS     Y2, 64(R9)
-	JMP          stored2029
+	JMP          stored2063
 
-skip2030:
+skip2064:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -29824,19 +29994,19 @@ skip2030:
 	VMOVUPS Y1, 32(R9)
 	VMOVUPS Y2, 64(R9)
 
-stored2029:
-either2025:
+stored2063:
+either2059:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop2012
-	JMP  tile1990
+	JLT  loop2046
+	JMP  tile2024
 
-done1992:
-	JMP done1946
+done2026:
+	JMP done1980
 
-skip1989:
+skip2023:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip2031
+	JNE  skip2065
 
 	// Width 32.
 	MOVQ 552(AX), DI
@@ -29844,10 +30014,10 @@ skip1989:
 	MOVQ 568(AX), DI
 	MOVQ DI, 1608(SP)
 
-tile2032:
+tile2066:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip2035
+	JGT    skip2069
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -29875,9 +30045,9 @@ tile2032:
 	MOVQ   512(AX), R13
 	MOVQ   504(AX), R14
 	TESTQ  R14, R14
-	JZ     skip2037
+	JZ     skip2071
 
-depth2036:
+depth2070:
 	VMOVUPS      (R13), Z12
 	VMOVUPS      64(R13), Z13
 	VBROADCASTSS (R11), Z14
@@ -29906,17 +30076,17 @@ depth2036:
 	ADDQ         R9, R12
 	ADDQ         R10, R13
 	DECQ         R14
-	JNZ          depth2036
+	JNZ          depth2070
 
-skip2037:
+skip2071:
 	TESTB  $0x08, 48(AX)
-	JNZ    detour2038
+	JNZ    detour2072
 	CMPB   52(AX), $0x00
-	JNZ    detour2038
+	JNZ    detour2072
 	TESTB  $0x7f, 48(AX)
-	JZ     store2039
+	JZ     store2073
 	TESTB  $0x01, 48(AX)
-	JZ     skip2040
+	JZ     skip2074
 	MOVQ   136(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  DX, R8
@@ -29941,9 +30111,9 @@ skip2037:
 	VADDPS (R8), Z10, Z10
 	VADDPS 64(R8), Z11, Z11
 
-skip2040:
+skip2074:
 	TESTB   $0x02, 48(AX)
-	JZ      skip2041
+	JZ      skip2075
 	MOVQ    64(AX), R8
 	VMOVUPS (R8), Z12
 	VADDPS  Z12, Z0, Z0
@@ -29960,9 +30130,9 @@ skip2040:
 	VADDPS  Z12, Z9, Z9
 	VADDPS  Z12, Z11, Z11
 
-skip2041:
+skip2075:
 	TESTB  $0x04, 48(AX)
-	JZ     skip2042
+	JZ     skip2076
 	VXORPS Z12, Z12, Z12
 	VMAXPS Z0, Z12, Z0
 	VMAXPS Z1, Z12, Z1
@@ -29977,9 +30147,9 @@ skip2041:
 	VMAXPS Z10, Z12, Z10
 	VMAXPS Z11, Z12, Z11
 
-skip2042:
+skip2076:
 	TESTB        $0x10, 48(AX)
-	JZ           skip2043
+	JZ           skip2077
 	VXORPS       Z12, Z12, Z12
 	VBROADCASTSS 56(AX), Z13
 	MOVQ         144(AX), R8
@@ -30018,9 +30188,9 @@ skip2042:
 	VCMPPS       $0x11, 64(R8), Z12, K1
 	VMULPS.Z     Z13, Z11, K1, Z11
 
-skip2043:
+skip2077:
 	TESTB        $0x20, 48(AX)
-	JZ           skip2044
+	JZ           skip2078
 	VBROADCASTSS 56(AX), Z12
 	MOVQ         112(AX), R8
 	KMOVW        (R8)(DX*8), K1
@@ -30048,9 +30218,9 @@ skip2043:
 	KMOVW        42(R8)(DX*8), K1
 	VMULPS.Z     Z12, Z11, K1, Z11
 
-skip2044:
+skip2078:
 	TESTB  $0x40, 48(AX)
-	JZ     skip2045
+	JZ     skip2079
 	VXORPS Z12, Z12, Z12
 	MOVQ   152(AX), R8
 	VCMPPS $0x11, Z0, Z12, K1
@@ -30078,10 +30248,10 @@ skip2044:
 	VCMPPS $0x11, Z11, Z12, K1
 	KMOVW  K1, 42(R8)(DX*8)
 
-skip2045:
-store2039:
+skip2079:
+store2073:
 	TESTB    $0x80, 48(AX)
-	JZ       skip2047
+	JZ       skip2081
 	MOVQ     40(AX), R8
 	SHLQ     $0x02, R8
 	IMULQ    DX, R8
@@ -30105,9 +30275,9 @@ store2039:
 	ADDQ     DX, R8
 	VMOVNTPS Z10, (R8)
 	VMOVNTPS Z11, 64(R8)
-	JMP      stored2046
+	JMP      stored2080
 
-skip2047:
+skip2081:
 	MOVQ    40(AX), R8
 	SHLQ    $0x02, R8
 	IMULQ   DX, R8
@@ -30132,11 +30302,11 @@ skip2047:
 	VMOVUPS Z10, (R8)
 	VMOVUPS Z11, 64(R8)
 
-stored2046:
+stored2080:
 	MOVQ DI, DX
-	JMP  tile2032
+	JMP  tile2066
 
-detour2038:
+detour2072:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
@@ -30149,12 +30319,12 @@ detour2038:
 	VMOVAPS Z9, 576(CX)
 	VMOVAPS Z10, 640(CX)
 	VMOVAPS Z11, 704(CX)
-	JMP     finish2033
+	JMP     finish2067
 
-skip2035:
+skip2069:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip2048
+	JGT    skip2082
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -30172,9 +30342,9 @@ skip2035:
 	MOVQ   512(AX), R12
 	MOVQ   504(AX), R13
 	TESTQ  R13, R13
-	JZ     skip2050
+	JZ     skip2084
 
-depth2049:
+depth2083:
 	VMOVUPS      (R12), Z4
 	VMOVUPS      64(R12), Z5
 	VBROADCASTSS (R11), Z6
@@ -30190,19 +30360,19 @@ depth2049:
 	ADDQ         R9, R11
 	ADDQ         R10, R12
 	DECQ         R13
-	JNZ          depth2049
+	JNZ          depth2083
 
-skip2050:
+skip2084:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
 	VMOVAPS Z3, 192(CX)
-	JMP     finish2033
+	JMP     finish2067
 
-skip2048:
+skip2082:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip2051
+	JGT    skip2085
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	MOVQ   488(AX), R8
@@ -30218,9 +30388,9 @@ skip2048:
 	MOVQ   512(AX), R11
 	MOVQ   504(AX), R12
 	TESTQ  R12, R12
-	JZ     skip2053
+	JZ     skip2087
 
-depth2052:
+depth2086:
 	VMOVUPS      (R11), Z2
 	VMOVUPS      64(R11), Z3
 	VBROADCASTSS (R10), Z4
@@ -30233,38 +30403,38 @@ depth2052:
 	ADDQ         R8, R10
 	ADDQ         R9, R11
 	DECQ         R12
-	JNZ          depth2052
+	JNZ          depth2086
 
-skip2053:
+skip2087:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
-	JMP     finish2033
+	JMP     finish2067
 
-skip2051:
-	JMP done2034
+skip2085:
+	JMP done2068
 
-finish2033:
+finish2067:
 	MOVQ CX, R8
 
-loop2054:
+loop2088:
 	VMOVUPS (R8), Z0
 	VMOVUPS 64(R8), Z1
 	ADDQ    $0x00000080, R8
 	TESTB   $0x7f, 48(AX)
-	JZ      store2055
+	JZ      store2089
 	TESTB   $0x01, 48(AX)
-	JZ      skip2056
+	JZ      skip2090
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip2058
+	JNZ     skip2092
 	VADDPS  (R9), Z0, Z0
 	VADDPS  64(R9), Z1, Z1
-	JMP     either2057
+	JMP     either2091
 
-skip2058:
+skip2092:
 	VPMOVZXWD (R9), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VADDPS    Z2, Z0, Z0
@@ -30272,26 +30442,26 @@ skip2058:
 	VPSLLD    $0x10, Z2, Z2
 	VADDPS    Z2, Z1, Z1
 
-either2057:
-skip2056:
+either2091:
+skip2090:
 	TESTB   $0x02, 48(AX)
-	JZ      skip2059
+	JZ      skip2093
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z2
 	VADDPS  Z2, Z0, Z0
 	VMOVUPS 64(R9), Z2
 	VADDPS  Z2, Z1, Z1
 
-skip2059:
+skip2093:
 	TESTB  $0x04, 48(AX)
-	JZ     skip2060
+	JZ     skip2094
 	VXORPS Z2, Z2, Z2
 	VMAXPS Z0, Z2, Z0
 	VMAXPS Z1, Z2, Z1
 
-skip2060:
+skip2094:
 	TESTB        $0x08, 48(AX)
-	JZ           skip2061
+	JZ           skip2095
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -30325,9 +30495,9 @@ skip2060:
 	VPCMPUD      $0x05, Z3, Z2, K1
 	VMULPS.Z     Z4, Z1, K1, Z1
 
-skip2061:
+skip2095:
 	TESTB        $0x10, 48(AX)
-	JZ           skip2062
+	JZ           skip2096
 	VXORPS       Z2, Z2, Z2
 	VBROADCASTSS 56(AX), Z3
 	MOVQ         144(AX), R9
@@ -30335,14 +30505,14 @@ skip2061:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip2064
+	JNZ          skip2098
 	VCMPPS       $0x11, (R9), Z2, K1
 	VMULPS.Z     Z3, Z0, K1, Z0
 	VCMPPS       $0x11, 64(R9), Z2, K1
 	VMULPS.Z     Z3, Z1, K1, Z1
-	JMP          either2063
+	JMP          either2097
 
-skip2064:
+skip2098:
 	VPMOVZXWD (R9), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VCMPPS    $0x11, Z4, Z2, K1
@@ -30352,10 +30522,10 @@ skip2064:
 	VCMPPS    $0x11, Z4, Z2, K1
 	VMULPS.Z  Z3, Z1, K1, Z1
 
-either2063:
-skip2062:
+either2097:
+skip2096:
 	TESTB        $0x20, 48(AX)
-	JZ           skip2065
+	JZ           skip2099
 	VBROADCASTSS 56(AX), Z2
 	MOVQ         112(AX), R9
 	KMOVW        (R9)(DX*8), K1
@@ -30363,9 +30533,9 @@ skip2062:
 	KMOVW        2(R9)(DX*8), K1
 	VMULPS.Z     Z2, Z1, K1, Z1
 
-skip2065:
+skip2099:
 	TESTB  $0x40, 48(AX)
-	JZ     skip2066
+	JZ     skip2100
 	VXORPS Z2, Z2, Z2
 	MOVQ   152(AX), R9
 	VCMPPS $0x11, Z0, Z2, K1
@@ -30373,21 +30543,21 @@ skip2065:
 	VCMPPS $0x11, Z1, Z2, K1
 	KMOVW  K1, 2(R9)(DX*8)
 
-skip2066:
-store2055:
+skip2100:
+store2089:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip2068
+	JNZ      skip2102
 	TESTB    $0x80, 48(AX)
-	JZ       skip2070
+	JZ       skip2104
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Z0, (R9)
 	VMOVNTPS Z1, 64(R9)
-	JMP      stored2069
+	JMP      stored2103
 
-skip2070:
+skip2104:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -30395,10 +30565,10 @@ skip2070:
 	VMOVUPS Z0, (R9)
 	VMOVUPS Z1, 64(R9)
 
-stored2069:
-	JMP either2067
+stored2103:
+	JMP either2101
 
-skip2068:
+skip2102:
 	VBROADCASTSS x00000001<>+0(SB), Z2
 	VBROADCASTSS x00007fff<>+0(SB), Z3
 	VPSRLD       $0x10, Z0, Z4
@@ -30416,16 +30586,16 @@ skip2068:
 	VPMOVDW      Z0, Y0
 	VPMOVDW      Z1, Y1
 	TESTB        $0x80, 48(AX)
-	JZ           skip2072
+	JZ           skip2106
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y0, (R9)
 	VMOVNTPS     Y1, 32(R9)
-	JMP          stored2071
+	JMP          stored2105
 
-skip2072:
+skip2106:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -30433,19 +30603,19 @@ skip2072:
 	VMOVUPS Y0, (R9)
 	VMOVUPS Y1, 32(R9)
 
-stored2071:
-either2067:
+stored2105:
+either2101:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop2054
-	JMP  tile2032
+	JLT  loop2088
+	JMP  tile2066
 
-done2034:
-	JMP done1946
+done2068:
+	JMP done1980
 
-skip2031:
+skip2065:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip2073
+	JNE  skip2107
 
 	// Width 16.
 	MOVQ 552(AX), DI
@@ -30453,10 +30623,10 @@ skip2031:
 	MOVQ 568(AX), DI
 	MOVQ DI, 1608(SP)
 
-tile2074:
+tile2108:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip2077
+	JGT    skip2111
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -30478,9 +30648,9 @@ tile2074:
 	MOVQ   512(AX), R13
 	MOVQ   504(AX), R14
 	TESTQ  R14, R14
-	JZ     skip2079
+	JZ     skip2113
 
-depth2078:
+depth2112:
 	VMOVUPS      (R13), Z6
 	VBROADCASTSS (R11), Z7
 	LONG $0x4846f262; WORD $0xc652 // VDPBF16PS Z6, Z7, Z0
@@ -30502,17 +30672,17 @@ depth2078:
 	ADDQ         R9, R12
 	ADDQ         R10, R13
 	DECQ         R14
-	JNZ          depth2078
+	JNZ          depth2112
 
-skip2079:
+skip2113:
 	TESTB  $0x08, 48(AX)
-	JNZ    detour2080
+	JNZ    detour2114
 	CMPB   52(AX), $0x00
-	JNZ    detour2080
+	JNZ    detour2114
 	TESTB  $0x7f, 48(AX)
-	JZ     store2081
+	JZ     store2115
 	TESTB  $0x01, 48(AX)
-	JZ     skip2082
+	JZ     skip2116
 	MOVQ   136(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  DX, R8
@@ -30531,9 +30701,9 @@ skip2079:
 	ADDQ   R9, R8
 	VADDPS (R8), Z5, Z5
 
-skip2082:
+skip2116:
 	TESTB   $0x02, 48(AX)
-	JZ      skip2083
+	JZ      skip2117
 	MOVQ    64(AX), R8
 	VMOVUPS (R8), Z6
 	VADDPS  Z6, Z0, Z0
@@ -30543,9 +30713,9 @@ skip2082:
 	VADDPS  Z6, Z4, Z4
 	VADDPS  Z6, Z5, Z5
 
-skip2083:
+skip2117:
 	TESTB  $0x04, 48(AX)
-	JZ     skip2084
+	JZ     skip2118
 	VXORPS Z6, Z6, Z6
 	VMAXPS Z0, Z6, Z0
 	VMAXPS Z1, Z6, Z1
@@ -30554,9 +30724,9 @@ skip2083:
 	VMAXPS Z4, Z6, Z4
 	VMAXPS Z5, Z6, Z5
 
-skip2084:
+skip2118:
 	TESTB        $0x10, 48(AX)
-	JZ           skip2085
+	JZ           skip2119
 	VXORPS       Z6, Z6, Z6
 	VBROADCASTSS 56(AX), Z7
 	MOVQ         144(AX), R8
@@ -30583,9 +30753,9 @@ skip2084:
 	VCMPPS       $0x11, (R8), Z6, K1
 	VMULPS.Z     Z7, Z5, K1, Z5
 
-skip2085:
+skip2119:
 	TESTB        $0x20, 48(AX)
-	JZ           skip2086
+	JZ           skip2120
 	VBROADCASTSS 56(AX), Z6
 	MOVQ         112(AX), R8
 	KMOVW        (R8)(DX*8), K1
@@ -30601,9 +30771,9 @@ skip2085:
 	KMOVW        40(R8)(DX*8), K1
 	VMULPS.Z     Z6, Z5, K1, Z5
 
-skip2086:
+skip2120:
 	TESTB  $0x40, 48(AX)
-	JZ     skip2087
+	JZ     skip2121
 	VXORPS Z6, Z6, Z6
 	MOVQ   152(AX), R8
 	VCMPPS $0x11, Z0, Z6, K1
@@ -30619,10 +30789,10 @@ skip2086:
 	VCMPPS $0x11, Z5, Z6, K1
 	KMOVW  K1, 40(R8)(DX*8)
 
-skip2087:
-store2081:
+skip2121:
+store2115:
 	TESTB    $0x80, 48(AX)
-	JZ       skip2089
+	JZ       skip2123
 	MOVQ     40(AX), R8
 	SHLQ     $0x02, R8
 	IMULQ    DX, R8
@@ -30640,9 +30810,9 @@ store2081:
 	VMOVNTPS Z4, (R8)
 	ADDQ     DX, R8
 	VMOVNTPS Z5, (R8)
-	JMP      stored2088
+	JMP      stored2122
 
-skip2089:
+skip2123:
 	MOVQ    40(AX), R8
 	SHLQ    $0x02, R8
 	IMULQ   DX, R8
@@ -30661,23 +30831,23 @@ skip2089:
 	ADDQ    DX, R8
 	VMOVUPS Z5, (R8)
 
-stored2088:
+stored2122:
 	MOVQ DI, DX
-	JMP  tile2074
+	JMP  tile2108
 
-detour2080:
+detour2114:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
 	VMOVAPS Z3, 192(CX)
 	VMOVAPS Z4, 256(CX)
 	VMOVAPS Z5, 320(CX)
-	JMP     finish2075
+	JMP     finish2109
 
-skip2077:
+skip2111:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip2090
+	JGT    skip2124
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	MOVQ   488(AX), R8
@@ -30693,9 +30863,9 @@ skip2077:
 	MOVQ   512(AX), R12
 	MOVQ   504(AX), R13
 	TESTQ  R13, R13
-	JZ     skip2092
+	JZ     skip2126
 
-depth2091:
+depth2125:
 	VMOVUPS      (R12), Z2
 	VBROADCASTSS (R11), Z3
 	LONG $0x4866f262; WORD $0xc252 // VDPBF16PS Z2, Z3, Z0
@@ -30708,17 +30878,17 @@ depth2091:
 	ADDQ         R9, R11
 	ADDQ         R10, R12
 	DECQ         R13
-	JNZ          depth2091
+	JNZ          depth2125
 
-skip2092:
+skip2126:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
-	JMP     finish2075
+	JMP     finish2109
 
-skip2090:
+skip2124:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip2093
+	JGT    skip2127
 	VXORPS Z0, Z0, Z0
 	MOVQ   488(AX), R8
 	SHLQ   $0x02, R8
@@ -30733,9 +30903,9 @@ skip2090:
 	MOVQ   512(AX), R11
 	MOVQ   504(AX), R12
 	TESTQ  R12, R12
-	JZ     skip2095
+	JZ     skip2129
 
-depth2094:
+depth2128:
 	VMOVUPS      (R11), Z1
 	VBROADCASTSS (R10), Z2
 	LONG $0x486ef262; WORD $0xc152 // VDPBF16PS Z1, Z2, Z0
@@ -30746,56 +30916,56 @@ depth2094:
 	ADDQ         R8, R10
 	ADDQ         R9, R11
 	DECQ         R12
-	JNZ          depth2094
+	JNZ          depth2128
 
-skip2095:
+skip2129:
 	VMOVAPS Z0, (CX)
-	JMP     finish2075
+	JMP     finish2109
 
-skip2093:
-	JMP done2076
+skip2127:
+	JMP done2110
 
-finish2075:
+finish2109:
 	MOVQ CX, R8
 
-loop2096:
+loop2130:
 	VMOVUPS (R8), Z0
 	ADDQ    $0x00000040, R8
 	TESTB   $0x7f, 48(AX)
-	JZ      store2097
+	JZ      store2131
 	TESTB   $0x01, 48(AX)
-	JZ      skip2098
+	JZ      skip2132
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip2100
+	JNZ     skip2134
 	VADDPS  (R9), Z0, Z0
-	JMP     either2099
+	JMP     either2133
 
-skip2100:
+skip2134:
 	VPMOVZXWD (R9), Z1
 	VPSLLD    $0x10, Z1, Z1
 	VADDPS    Z1, Z0, Z0
 
-either2099:
-skip2098:
+either2133:
+skip2132:
 	TESTB   $0x02, 48(AX)
-	JZ      skip2101
+	JZ      skip2135
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z1
 	VADDPS  Z1, Z0, Z0
 
-skip2101:
+skip2135:
 	TESTB  $0x04, 48(AX)
-	JZ     skip2102
+	JZ     skip2136
 	VXORPS Z1, Z1, Z1
 	VMAXPS Z0, Z1, Z0
 
-skip2102:
+skip2136:
 	TESTB        $0x08, 48(AX)
-	JZ           skip2103
+	JZ           skip2137
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -30818,9 +30988,9 @@ skip2102:
 	VPCMPUD      $0x05, Z2, Z1, K1
 	VMULPS.Z     Z3, Z0, K1, Z0
 
-skip2103:
+skip2137:
 	TESTB        $0x10, 48(AX)
-	JZ           skip2104
+	JZ           skip2138
 	VXORPS       Z1, Z1, Z1
 	VBROADCASTSS 56(AX), Z2
 	MOVQ         144(AX), R9
@@ -30828,58 +30998,58 @@ skip2103:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip2106
+	JNZ          skip2140
 	VCMPPS       $0x11, (R9), Z1, K1
 	VMULPS.Z     Z2, Z0, K1, Z0
-	JMP          either2105
+	JMP          either2139
 
-skip2106:
+skip2140:
 	VPMOVZXWD (R9), Z3
 	VPSLLD    $0x10, Z3, Z3
 	VCMPPS    $0x11, Z3, Z1, K1
 	VMULPS.Z  Z2, Z0, K1, Z0
 
-either2105:
-skip2104:
+either2139:
+skip2138:
 	TESTB        $0x20, 48(AX)
-	JZ           skip2107
+	JZ           skip2141
 	VBROADCASTSS 56(AX), Z1
 	MOVQ         112(AX), R9
 	KMOVW        (R9)(DX*8), K1
 	VMULPS.Z     Z1, Z0, K1, Z0
 
-skip2107:
+skip2141:
 	TESTB  $0x40, 48(AX)
-	JZ     skip2108
+	JZ     skip2142
 	VXORPS Z1, Z1, Z1
 	MOVQ   152(AX), R9
 	VCMPPS $0x11, Z0, Z1, K1
 	KMOVW  K1, (R9)(DX*8)
 
-skip2108:
-store2097:
+skip2142:
+store2131:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip2110
+	JNZ      skip2144
 	TESTB    $0x80, 48(AX)
-	JZ       skip2112
+	JZ       skip2146
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Z0, (R9)
-	JMP      stored2111
+	JMP      stored2145
 
-skip2112:
+skip2146:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    (AX), R9
 	VMOVUPS Z0, (R9)
 
-stored2111:
-	JMP either2109
+stored2145:
+	JMP either2143
 
-skip2110:
+skip2144:
 	VBROADCASTSS x00000001<>+0(SB), Z1
 	VBROADCASTSS x00007fff<>+0(SB), Z2
 	VPSRLD       $0x10, Z0, Z3
@@ -30890,39 +31060,39 @@ skip2110:
 	VPSRLD       $0x10, Z0, Z0
 	VPMOVDW      Z0, Y0
 	TESTB        $0x80, 48(AX)
-	JZ           skip2114
+	JZ           skip2148
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y0, (R9)
-	JMP          stored2113
+	JMP          stored2147
 
-skip2114:
+skip2148:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    (AX), R9
 	VMOVUPS Y0, (R9)
 
-stored2113:
-either2109:
+stored2147:
+either2143:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop2096
-	JMP  tile2074
+	JLT  loop2130
+	JMP  tile2108
 
-done2076:
-	JMP done1946
+done2110:
+	JMP done1980
 
-skip2073:
-done1946:
+skip2107:
+done1980:
 	VLDMXCSR 1616(SP)
 	TESTB    $0x80, 48(AX)
-	JZ       skip2115
+	JZ       skip2149
 	SFENCE
 
-skip2115:
+skip2149:
 	VZEROUPPER
 	RET
 
@@ -30941,7 +31111,7 @@ TEXT ·densePairsNarrow(SB), $1624-8
 	MOVL     DI, 1620(SP)
 	VLDMXCSR 1620(SP)
 	CMPQ     32(AX), $0x00000008
-	JNE      skip2117
+	JNE      skip2151
 
 	// Width 8.
 	MOVQ 552(AX), DI
@@ -30949,10 +31119,10 @@ TEXT ·densePairsNarrow(SB), $1624-8
 	MOVQ 568(AX), DI
 	MOVQ DI, 1608(SP)
 
-tile2118:
+tile2152:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip2121
+	JGT    skip2155
 	VXORPS Y0, Y0, Y0
 	VXORPS Y1, Y1, Y1
 	VXORPS Y2, Y2, Y2
@@ -30974,9 +31144,9 @@ tile2118:
 	MOVQ   512(AX), R13
 	MOVQ   504(AX), R14
 	TESTQ  R14, R14
-	JZ     skip2123
+	JZ     skip2157
 
-depth2122:
+depth2156:
 	VMOVUPS      (R13), Y6
 	VBROADCASTSS (R11), Y7
 	LONG $0x2846f262; WORD $0xc652 // VDPBF16PS Y6, Y7, Y0
@@ -30998,21 +31168,21 @@ depth2122:
 	ADDQ         R9, R12
 	ADDQ         R10, R13
 	DECQ         R14
-	JNZ          depth2122
+	JNZ          depth2156
 
-skip2123:
+skip2157:
 	VMOVAPS Y0, (CX)
 	VMOVAPS Y1, 32(CX)
 	VMOVAPS Y2, 64(CX)
 	VMOVAPS Y3, 96(CX)
 	VMOVAPS Y4, 128(CX)
 	VMOVAPS Y5, 160(CX)
-	JMP     finish2119
+	JMP     finish2153
 
-skip2121:
+skip2155:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip2124
+	JGT    skip2158
 	VXORPS Y0, Y0, Y0
 	VXORPS Y1, Y1, Y1
 	MOVQ   488(AX), R8
@@ -31028,9 +31198,9 @@ skip2121:
 	MOVQ   512(AX), R12
 	MOVQ   504(AX), R13
 	TESTQ  R13, R13
-	JZ     skip2126
+	JZ     skip2160
 
-depth2125:
+depth2159:
 	VMOVUPS      (R12), Y2
 	VBROADCASTSS (R11), Y3
 	LONG $0x2866f262; WORD $0xc252 // VDPBF16PS Y2, Y3, Y0
@@ -31043,17 +31213,17 @@ depth2125:
 	ADDQ         R9, R11
 	ADDQ         R10, R12
 	DECQ         R13
-	JNZ          depth2125
+	JNZ          depth2159
 
-skip2126:
+skip2160:
 	VMOVAPS Y0, (CX)
 	VMOVAPS Y1, 32(CX)
-	JMP     finish2119
+	JMP     finish2153
 
-skip2124:
+skip2158:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip2127
+	JGT    skip2161
 	VXORPS Y0, Y0, Y0
 	MOVQ   488(AX), R8
 	SHLQ   $0x02, R8
@@ -31068,9 +31238,9 @@ skip2124:
 	MOVQ   512(AX), R11
 	MOVQ   504(AX), R12
 	TESTQ  R12, R12
-	JZ     skip2129
+	JZ     skip2163
 
-depth2128:
+depth2162:
 	VMOVUPS      (R11), Y1
 	VBROADCASTSS (R10), Y2
 	LONG $0x286ef262; WORD $0xc152 // VDPBF16PS Y1, Y2, Y0
@@ -31081,56 +31251,56 @@ depth2128:
 	ADDQ         R8, R10
 	ADDQ         R9, R11
 	DECQ         R12
-	JNZ          depth2128
+	JNZ          depth2162
 
-skip2129:
+skip2163:
 	VMOVAPS Y0, (CX)
-	JMP     finish2119
+	JMP     finish2153
 
-skip2127:
-	JMP done2120
+skip2161:
+	JMP done2154
 
-finish2119:
+finish2153:
 	MOVQ CX, R8
 
-loop2130:
+loop2164:
 	VMOVUPS (R8), Y0
 	ADDQ    $0x00000020, R8
 	TESTB   $0x7f, 48(AX)
-	JZ      store2131
+	JZ      store2165
 	TESTB   $0x01, 48(AX)
-	JZ      skip2132
+	JZ      skip2166
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip2134
+	JNZ     skip2168
 	VADDPS  (R9), Y0, Y0
-	JMP     either2133
+	JMP     either2167
 
-skip2134:
+skip2168:
 	VPMOVZXWD (R9), Y1
 	VPSLLD    $0x10, Y1, Y1
 	VADDPS    Y1, Y0, Y0
 
-either2133:
-skip2132:
+either2167:
+skip2166:
 	TESTB   $0x02, 48(AX)
-	JZ      skip2135
+	JZ      skip2169
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Y1
 	VADDPS  Y1, Y0, Y0
 
-skip2135:
+skip2169:
 	TESTB  $0x04, 48(AX)
-	JZ     skip2136
+	JZ     skip2170
 	VXORPS Y1, Y1, Y1
 	VMAXPS Y0, Y1, Y0
 
-skip2136:
+skip2170:
 	TESTB        $0x08, 48(AX)
-	JZ           skip2137
+	JZ           skip2171
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -31155,9 +31325,9 @@ skip2136:
 	VMULPS       Y3, Y0, Y0
 	VANDPS       Y1, Y0, Y0
 
-skip2137:
+skip2171:
 	TESTB        $0x10, 48(AX)
-	JZ           skip2138
+	JZ           skip2172
 	VXORPS       Y1, Y1, Y1
 	VBROADCASTSS 56(AX), Y2
 	MOVQ         144(AX), R9
@@ -31165,23 +31335,23 @@ skip2137:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip2140
+	JNZ          skip2174
 	VCMPPS       $0x11, (R9), Y1, Y1
 	VMULPS       Y2, Y0, Y0
 	VANDPS       Y1, Y0, Y0
-	JMP          either2139
+	JMP          either2173
 
-skip2140:
+skip2174:
 	VPMOVZXWD (R9), Y3
 	VPSLLD    $0x10, Y3, Y3
 	VCMPPS    $0x11, Y3, Y1, Y1
 	VMULPS    Y2, Y0, Y0
 	VANDPS    Y1, Y0, Y0
 
-either2139:
-skip2138:
+either2173:
+skip2172:
 	TESTB        $0x20, 48(AX)
-	JZ           skip2141
+	JZ           skip2175
 	VBROADCASTSS 56(AX), Y1
 	MOVQ         112(AX), R9
 	VPBROADCASTB (R9)(DX*8), Y2
@@ -31190,39 +31360,39 @@ skip2138:
 	VMULPS       Y1, Y0, Y0
 	VANDPS       Y2, Y0, Y0
 
-skip2141:
+skip2175:
 	TESTB     $0x40, 48(AX)
-	JZ        skip2142
+	JZ        skip2176
 	VXORPS    Y1, Y1, Y1
 	MOVQ      152(AX), R9
 	VCMPPS    $0x11, Y0, Y1, Y1
 	VMOVMSKPS Y1, R10
 	MOVB      R10, (R9)(DX*8)
 
-skip2142:
-store2131:
+skip2176:
+store2165:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip2144
+	JNZ      skip2178
 	TESTB    $0x80, 48(AX)
-	JZ       skip2146
+	JZ       skip2180
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Y0, (R9)
-	JMP      stored2145
+	JMP      stored2179
 
-skip2146:
+skip2180:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    (AX), R9
 	VMOVUPS Y0, (R9)
 
-stored2145:
-	JMP either2143
+stored2179:
+	JMP either2177
 
-skip2144:
+skip2178:
 	VBROADCASTSS x00000001<>+0(SB), Y1
 	VBROADCASTSS x00007fff<>+0(SB), Y2
 	VPSRLD       $0x10, Y0, Y3
@@ -31235,39 +31405,39 @@ skip2144:
 	VPACKUSDW    Y0, Y0, Y0
 	VPERMQ       $0xd8, Y0, Y0
 	TESTB        $0x80, 48(AX)
-	JZ           skip2148
+	JZ           skip2182
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     X0, (R9)
-	JMP          stored2147
+	JMP          stored2181
 
-skip2148:
+skip2182:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    (AX), R9
 	VMOVUPS X0, (R9)
 
-stored2147:
-either2143:
+stored2181:
+either2177:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop2130
-	JMP  tile2118
+	JLT  loop2164
+	JMP  tile2152
 
-done2120:
-	JMP done2116
+done2154:
+	JMP done2150
 
-skip2117:
-done2116:
+skip2151:
+done2150:
 	VLDMXCSR 1616(SP)
 	TESTB    $0x80, 48(AX)
-	JZ       skip2149
+	JZ       skip2183
 	SFENCE
 
-skip2149:
+skip2183:
 	VZEROUPPER
 	RET
 
@@ -31282,13 +31452,13 @@ TEXT ·interleaveAVX512(SB), $0-8
 	MOVQ 48(AX), SI
 	MOVQ $0x00000001, DI
 	CMPQ DI, SI
-	JGE  skip2150
+	JGE  skip2184
 
-loop2151:
+loop2185:
 	XORL R8, R8
 	LEAQ (DX)(BX*1), R9
 
-loop2152:
+loop2186:
 	VPMOVZXWD (DX)(R8*2), Z0
 	VPMOVZXWD (R9)(R8*2), Z1
 	VPSLLD    $0x10, Z1, Z1
@@ -31296,29 +31466,29 @@ loop2152:
 	VMOVUPS   Z0, (CX)(R8*4)
 	ADDQ      $0x10, R8
 	CMPQ      R8, 56(AX)
-	JLT       loop2152
+	JLT       loop2186
 	LEAQ      (DX)(BX*2), DX
 	MOVQ      64(AX), R8
 	SHLQ      $0x02, R8
 	ADDQ      R8, CX
 	ADDQ      $0x02, DI
 	CMPQ      DI, SI
-	JLT       loop2151
+	JLT       loop2185
 
-skip2150:
+skip2184:
 	CMPQ DI, SI
-	JNE  skip2153
+	JNE  skip2187
 	XORL SI, SI
 	LEAQ (DX)(BX*1), BX
 
-loop2154:
+loop2188:
 	VPMOVZXWD (DX)(SI*2), Z0
 	VMOVUPS   Z0, (CX)(SI*4)
 	ADDQ      $0x10, SI
 	CMPQ      SI, 56(AX)
-	JLT       loop2154
+	JLT       loop2188
 
-skip2153:
+skip2187:
 	VZEROUPPER
 	RET
 
@@ -31330,9 +31500,9 @@ TEXT ·widenAVX2(SB), $0-8
 	IMUL3Q $0x00000010, 56(AX), DX
 	ADDQ   CX, DX
 	CMPQ   CX, DX
-	JGE    skip2155
+	JGE    skip2189
 
-loop2156:
+loop2190:
 	LEAQ    192(CX), BX
 	CMPQ    BX, DX
 	CMOVQGE CX, BX
@@ -31350,19 +31520,19 @@ loop2156:
 	ADDQ    24(AX), BX
 	XORL    R8, R8
 
-loop2157:
+loop2191:
 	PREFETCHT1 (BX)(R8*2)
 	VPMOVZXWD  (DI)(R8*2), Y0
 	VPSLLD     $0x10, Y0, Y0
 	VMOVUPS    Y0, (SI)(R8*4)
 	ADDQ       $0x08, R8
 	CMPQ       R8, 72(AX)
-	JLT        loop2157
+	JLT        loop2191
 	ADDQ       $0x10, CX
 	CMPQ       CX, DX
-	JLT        loop2156
+	JLT        loop2190
 
-skip2155:
+skip2189:
 	VZEROUPPER
 	RET
 
@@ -31374,9 +31544,9 @@ TEXT ·narrowAVX2(SB), $0-8
 	IMUL3Q $0x00000010, 56(AX), DX
 	ADDQ   CX, DX
 	CMPQ   CX, DX
-	JGE    skip2158
+	JGE    skip2192
 
-loop2159:
+loop2193:
 	LEAQ    192(CX), BX
 	CMPQ    BX, DX
 	CMOVQGE CX, BX
@@ -31394,7 +31564,7 @@ loop2159:
 	ADDQ    24(AX), BX
 	XORL    BX, BX
 
-loop2160:
+loop2194:
 	PREFETCHT1   (R8)(BX*2)
 	VMOVUPS      (DI)(BX*4), Y0
 	VBROADCASTSS x00000001<>+0(SB), Y1
@@ -31411,12 +31581,12 @@ loop2160:
 	VMOVUPS      X0, (SI)(BX*2)
 	ADDQ         $0x08, BX
 	CMPQ         BX, 72(AX)
-	JLT          loop2160
+	JLT          loop2194
 	ADDQ         $0x10, CX
 	CMPQ         CX, DX
-	JLT          loop2159
+	JLT          loop2193
 
-skip2158:
+skip2192:
 	VZEROUPPER
 	RET
 
@@ -31439,12 +31609,12 @@ TEXT ·targetsAVX2(SB), $8-8
 	MOVL     CX, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPB     72(AX), $0x00
-	JNE      skip2161
+	JNE      skip2195
 	XORL     CX, CX
 	CMPQ     CX, 48(AX)
-	JGE      skip2162
+	JGE      skip2196
 
-loop2163:
+loop2197:
 	MOVQ   64(AX), BX
 	SHLQ   $0x02, BX
 	IMULQ  CX, BX
@@ -31456,9 +31626,9 @@ loop2163:
 	VXORPS Y1, Y1, Y1
 	XORL   DI, DI
 	CMPQ   DI, DX
-	JGE    skip2164
+	JGE    skip2198
 
-loop2165:
+loop2199:
 	VMOVUPS      (SI)(DI*1), Y2
 	VCMPPS       $0x00, Y2, Y2, Y3
 	VMOVUPS      (BX)(DI*1), Y4
@@ -31468,18 +31638,18 @@ loop2165:
 	VANDPS       Y3, Y4, Y4
 	VADDPS       Y4, Y1, Y1
 	TESTL        $0x7fffffff, 76(AX)
-	JZ           skip2166
+	JZ           skip2200
 	VBROADCASTSS 76(AX), Y4
 	VMULPS       Y4, Y2, Y2
 	VANDPS       Y3, Y2, Y2
 	VMOVUPS      Y2, (BX)(DI*1)
 
-skip2166:
+skip2200:
 	ADDQ $0x20, DI
 	CMPQ DI, DX
-	JLT  loop2165
+	JLT  loop2199
 
-skip2164:
+skip2198:
 	VMOVUPS      (SI)(DX*1), Y2
 	VCMPPS       $0x00, Y2, Y2, Y3
 	VANDPS       Y0, Y3, Y3
@@ -31490,13 +31660,13 @@ skip2164:
 	VANDPS       Y3, Y4, Y4
 	VADDPS       Y4, Y1, Y1
 	TESTL        $0x7fffffff, 76(AX)
-	JZ           skip2167
+	JZ           skip2201
 	VBROADCASTSS 76(AX), Y4
 	VMULPS       Y4, Y2, Y2
 	VANDPS       Y3, Y2, Y2
 	VMOVUPS      Y2, (BX)(DX*1)
 
-skip2167:
+skip2201:
 	VPERM2F128 $0x01, Y1, Y1, Y2
 	VADDPS     Y2, Y1, Y1
 	VPSHUFD    $0x4e, Y1, Y2
@@ -31508,17 +31678,17 @@ skip2167:
 	VMOVSD     X1, 80(AX)
 	ADDQ       $0x01, CX
 	CMPQ       CX, 48(AX)
-	JLT        loop2163
+	JLT        loop2197
 
-skip2162:
-skip2161:
+skip2196:
+skip2195:
 	CMPB 72(AX), $0x00
-	JEQ  skip2168
+	JEQ  skip2202
 	XORL CX, CX
 	CMPQ CX, 48(AX)
-	JGE  skip2169
+	JGE  skip2203
 
-loop2170:
+loop2204:
 	MOVQ   64(AX), BX
 	SHLQ   $0x02, BX
 	IMULQ  CX, BX
@@ -31530,9 +31700,9 @@ loop2170:
 	VXORPS Y1, Y1, Y1
 	XORL   DI, DI
 	CMPQ   DI, DX
-	JGE    skip2171
+	JGE    skip2205
 
-loop2172:
+loop2206:
 	VMOVUPS      (SI)(DI*1), Y2
 	VCMPPS       $0x00, Y2, Y2, Y3
 	VMOVUPS      (BX)(DI*1), Y4
@@ -31600,18 +31770,18 @@ loop2172:
 	VANDPS       Y3, Y8, Y4
 	VADDPS       Y4, Y1, Y1
 	TESTL        $0x7fffffff, 76(AX)
-	JZ           skip2173
+	JZ           skip2207
 	VBROADCASTSS 76(AX), Y4
 	VMULPS       Y4, Y2, Y2
 	VANDPS       Y3, Y2, Y2
 	VMOVUPS      Y2, (BX)(DI*1)
 
-skip2173:
+skip2207:
 	ADDQ $0x20, DI
 	CMPQ DI, DX
-	JLT  loop2172
+	JLT  loop2206
 
-skip2171:
+skip2205:
 	VMOVUPS      (SI)(DX*1), Y2
 	VCMPPS       $0x00, Y2, Y2, Y3
 	VANDPS       Y0, Y3, Y3
@@ -31680,13 +31850,13 @@ skip2171:
 	VANDPS       Y3, Y8, Y4
 	VADDPS       Y4, Y1, Y1
 	TESTL        $0x7fffffff, 76(AX)
-	JZ           skip2174
+	JZ           skip2208
 	VBROADCASTSS 76(AX), Y4
 	VMULPS       Y4, Y2, Y2
 	VANDPS       Y3, Y2, Y2
 	VMOVUPS      Y2, (BX)(DX*1)
 
-skip2174:
+skip2208:
 	VPERM2F128 $0x01, Y1, Y1, Y2
 	VADDPS     Y2, Y1, Y1
 	VPSHUFD    $0x4e, Y1, Y2
@@ -31698,10 +31868,10 @@ skip2174:
 	VMOVSD     X1, 80(AX)
 	ADDQ       $0x01, CX
 	CMPQ       CX, 48(AX)
-	JLT        loop2170
+	JLT        loop2204
 
-skip2169:
-skip2168:
+skip2203:
+skip2202:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -31730,9 +31900,9 @@ TEXT ·headDotsAVX2(SB), $8-8
 	MOVL     SI, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     DX, 72(AX)
-	JGE      skip2175
+	JGE      skip2209
 
-loop2176:
+loop2210:
 	MOVQ  96(AX), SI
 	SHLQ  $0x02, SI
 	IMULQ DX, SI
@@ -31747,23 +31917,23 @@ loop2176:
 	ADDQ  48(AX), R8
 	XORL  R9, R9
 	CMPQ  R9, 80(AX)
-	JGE   skip2177
+	JGE   skip2211
 
-loop2178:
+loop2212:
 	VXORPS Y1, Y1, Y1
 	XORL   R10, R10
 	CMPQ   R10, BX
-	JGE    skip2179
+	JGE    skip2213
 
-loop2180:
+loop2214:
 	VMOVUPS (DI)(R10*1), Y2
 	VMULPS  (R8)(R10*1), Y2, Y2
 	VADDPS  Y2, Y1, Y1
 	ADDQ    $0x20, R10
 	CMPQ    R10, BX
-	JLT     loop2180
+	JLT     loop2214
 
-skip2179:
+skip2213:
 	VMOVUPS    (DI)(BX*1), Y2
 	VMULPS     (R8)(BX*1), Y2, Y2
 	VANDPS     Y0, Y2, Y2
@@ -31779,14 +31949,14 @@ skip2179:
 	ADDQ       CX, R8
 	ADDQ       $0x01, R9
 	CMPQ       R9, 80(AX)
-	JLT        loop2178
+	JLT        loop2212
 
-skip2177:
+skip2211:
 	ADDQ $0x01, DX
 	CMPQ DX, 72(AX)
-	JLT  loop2176
+	JLT  loop2210
 
-skip2175:
+skip2209:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -31806,9 +31976,9 @@ TEXT ·logAddAVX2(SB), $8-8
 	IMUL3Q   $0x00000010, 56(AX), BX
 	ADDQ     DX, BX
 	CMPQ     DX, BX
-	JGE      skip2181
+	JGE      skip2215
 
-loop2182:
+loop2216:
 	LEAQ    192(DX), SI
 	CMPQ    SI, BX
 	CMOVQGE DX, SI
@@ -31826,7 +31996,7 @@ loop2182:
 	ADDQ    24(AX), SI
 	XORL    R10, R10
 
-loop2183:
+loop2217:
 	PREFETCHT1   (R9)(R10*1)
 	PREFETCHT1   (SI)(R10*1)
 	VMOVUPS      (DI)(R10*1), Y0
@@ -31890,12 +32060,12 @@ loop2183:
 	VMOVUPS      Y0, (DI)(R10*1)
 	ADDQ         $0x20, R10
 	CMPQ         R10, CX
-	JLT          loop2183
+	JLT          loop2217
 	ADDQ         $0x10, DX
 	CMPQ         DX, BX
-	JLT          loop2182
+	JLT          loop2216
 
-skip2181:
+skip2215:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -31925,9 +32095,9 @@ TEXT ·adamVectorsAVX2(SB), $8-8
 	MOVL         AX, 4(SP)
 	VLDMXCSR     4(SP)
 	CMPQ         DX, CX
-	JGE          skip2184
+	JGE          skip2218
 
-loop2185:
+loop2219:
 	VMOVUPS      (BX)(DX*4), Y8
 	VMOVUPS      (SI)(DX*4), Y9
 	VFMADD231PS  Y2, Y8, Y9
@@ -31945,9 +32115,9 @@ loop2185:
 	VMOVUPS      Y8, (BX)(DX*4)
 	ADDQ         $0x08, DX
 	CMPQ         DX, CX
-	JLT          loop2185
+	JLT          loop2219
 
-skip2184:
+skip2218:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -31974,15 +32144,15 @@ TEXT ·copyAVX2(SB), $0-8
 	MOVQ   72(AX), CX
 	SHLQ   $0x02, CX
 	CMPQ   CX, $0x20
-	JLT    skip2186
+	JLT    skip2220
 	LEAQ   -32(CX), CX
 	MOVQ   48(AX), DX
 	IMUL3Q $0x00000010, 56(AX), BX
 	ADDQ   DX, BX
 	CMPQ   DX, BX
-	JGE    skip2187
+	JGE    skip2221
 
-loop2188:
+loop2222:
 	LEAQ       192(DX), SI
 	CMPQ       SI, BX
 	CMOVQGE    DX, SI
@@ -32003,38 +32173,38 @@ loop2188:
 	VMOVUPS    (R8)(CX*1), Y0
 	XORL       R10, R10
 	CMPQ       R10, CX
-	JGE        skip2189
+	JGE        skip2223
 
-loop2190:
+loop2224:
 	PREFETCHT1 (R9)(R10*1)
 	PREFETCHT1 (SI)(R10*1)
 	VMOVUPS    (R8)(R10*1), Y1
 	VMOVUPS    Y1, (DI)(R10*1)
 	ADDQ       $0x20, R10
 	CMPQ       R10, CX
-	JLT        loop2190
+	JLT        loop2224
 
-skip2189:
+skip2223:
 	VMOVUPS Y0, (DI)(CX*1)
 	ADDQ    $0x10, DX
 	CMPQ    DX, BX
-	JLT     loop2188
+	JLT     loop2222
 
-skip2187:
+skip2221:
 	VZEROUPPER
 	RET
 
-skip2186:
+skip2220:
 	CMPQ   CX, $0x10
-	JLT    skip2191
+	JLT    skip2225
 	LEAQ   -16(CX), CX
 	MOVQ   48(AX), DX
 	IMUL3Q $0x00000010, 56(AX), BX
 	ADDQ   DX, BX
 	CMPQ   DX, BX
-	JGE    skip2192
+	JGE    skip2226
 
-loop2193:
+loop2227:
 	LEAQ       192(DX), SI
 	CMPQ       SI, BX
 	CMOVQGE    DX, SI
@@ -32055,35 +32225,35 @@ loop2193:
 	VMOVUPS    (R8)(CX*1), X0
 	XORL       R10, R10
 	CMPQ       R10, CX
-	JGE        skip2194
+	JGE        skip2228
 
-loop2195:
+loop2229:
 	PREFETCHT1 (R9)(R10*1)
 	PREFETCHT1 (SI)(R10*1)
 	VMOVUPS    (R8)(R10*1), X1
 	VMOVUPS    X1, (DI)(R10*1)
 	ADDQ       $0x10, R10
 	CMPQ       R10, CX
-	JLT        loop2195
+	JLT        loop2229
 
-skip2194:
+skip2228:
 	VMOVUPS X0, (DI)(CX*1)
 	ADDQ    $0x10, DX
 	CMPQ    DX, BX
-	JLT     loop2193
+	JLT     loop2227
 
-skip2192:
+skip2226:
 	VZEROUPPER
 	RET
 
-skip2191:
+skip2225:
 	MOVQ   48(AX), DX
 	IMUL3Q $0x00000010, 56(AX), BX
 	ADDQ   DX, BX
 	CMPQ   DX, BX
-	JGE    skip2196
+	JGE    skip2230
 
-loop2197:
+loop2231:
 	LEAQ    192(DX), SI
 	CMPQ    SI, BX
 	CMOVQGE DX, SI
@@ -32101,21 +32271,21 @@ loop2197:
 	ADDQ    24(AX), SI
 	XORL    SI, SI
 	CMPQ    SI, CX
-	JGE     skip2198
+	JGE     skip2232
 
-loop2199:
+loop2233:
 	VMOVSS (R8)(SI*1), X0
 	VMOVSS X0, (DI)(SI*1)
 	ADDQ   $0x04, SI
 	CMPQ   SI, CX
-	JLT    loop2199
+	JLT    loop2233
 
-skip2198:
+skip2232:
 	ADDQ $0x10, DX
 	CMPQ DX, BX
-	JLT  loop2197
+	JLT  loop2231
 
-skip2196:
+skip2230:
 	VZEROUPPER
 	RET
 
@@ -32126,15 +32296,15 @@ TEXT ·addAVX2(SB), $0-8
 	MOVQ   72(AX), CX
 	SHLQ   $0x02, CX
 	CMPQ   CX, $0x20
-	JLT    skip2200
+	JLT    skip2234
 	LEAQ   -32(CX), CX
 	MOVQ   48(AX), DX
 	IMUL3Q $0x00000010, 56(AX), BX
 	ADDQ   DX, BX
 	CMPQ   DX, BX
-	JGE    skip2201
+	JGE    skip2235
 
-loop2202:
+loop2236:
 	LEAQ       192(DX), SI
 	CMPQ       SI, BX
 	CMOVQGE    DX, SI
@@ -32156,9 +32326,9 @@ loop2202:
 	VADDPS     (DI)(CX*1), Y0, Y0
 	XORL       R10, R10
 	CMPQ       R10, CX
-	JGE        skip2203
+	JGE        skip2237
 
-loop2204:
+loop2238:
 	PREFETCHT1 (R9)(R10*1)
 	PREFETCHT1 (SI)(R10*1)
 	VMOVUPS    (R8)(R10*1), Y1
@@ -32166,29 +32336,29 @@ loop2204:
 	VMOVUPS    Y1, (DI)(R10*1)
 	ADDQ       $0x20, R10
 	CMPQ       R10, CX
-	JLT        loop2204
+	JLT        loop2238
 
-skip2203:
+skip2237:
 	VMOVUPS Y0, (DI)(CX*1)
 	ADDQ    $0x10, DX
 	CMPQ    DX, BX
-	JLT     loop2202
+	JLT     loop2236
 
-skip2201:
+skip2235:
 	VZEROUPPER
 	RET
 
-skip2200:
+skip2234:
 	CMPQ   CX, $0x10
-	JLT    skip2205
+	JLT    skip2239
 	LEAQ   -16(CX), CX
 	MOVQ   48(AX), DX
 	IMUL3Q $0x00000010, 56(AX), BX
 	ADDQ   DX, BX
 	CMPQ   DX, BX
-	JGE    skip2206
+	JGE    skip2240
 
-loop2207:
+loop2241:
 	LEAQ       192(DX), SI
 	CMPQ       SI, BX
 	CMOVQGE    DX, SI
@@ -32210,9 +32380,9 @@ loop2207:
 	VADDPS     (DI)(CX*1), X0, X0
 	XORL       R10, R10
 	CMPQ       R10, CX
-	JGE        skip2208
+	JGE        skip2242
 
-loop2209:
+loop2243:
 	PREFETCHT1 (R9)(R10*1)
 	PREFETCHT1 (SI)(R10*1)
 	VMOVUPS    (R8)(R10*1), X1
@@ -32220,26 +32390,26 @@ loop2209:
 	VMOVUPS    X1, (DI)(R10*1)
 	ADDQ       $0x10, R10
 	CMPQ       R10, CX
-	JLT        loop2209
+	JLT        loop2243
 
-skip2208:
+skip2242:
 	VMOVUPS X0, (DI)(CX*1)
 	ADDQ    $0x10, DX
 	CMPQ    DX, BX
-	JLT     loop2207
+	JLT     loop2241
 
-skip2206:
+skip2240:
 	VZEROUPPER
 	RET
 
-skip2205:
+skip2239:
 	MOVQ   48(AX), DX
 	IMUL3Q $0x00000010, 56(AX), BX
 	ADDQ   DX, BX
 	CMPQ   DX, BX
-	JGE    skip2210
+	JGE    skip2244
 
-loop2211:
+loop2245:
 	LEAQ    192(DX), SI
 	CMPQ    SI, BX
 	CMOVQGE DX, SI
@@ -32257,22 +32427,22 @@ loop2211:
 	ADDQ    24(AX), SI
 	XORL    SI, SI
 	CMPQ    SI, CX
-	JGE     skip2212
+	JGE     skip2246
 
-loop2213:
+loop2247:
 	VMOVSS (R8)(SI*1), X0
 	VADDSS (DI)(SI*1), X0, X0
 	VMOVSS X0, (DI)(SI*1)
 	ADDQ   $0x04, SI
 	CMPQ   SI, CX
-	JLT    loop2213
+	JLT    loop2247
 
-skip2212:
+skip2246:
 	ADDQ $0x10, DX
 	CMPQ DX, BX
-	JLT  loop2211
+	JLT  loop2245
 
-skip2210:
+skip2244:
 	VZEROUPPER
 	RET
 
@@ -32286,9 +32456,9 @@ TEXT ·streamAVX2(SB), $0-8
 	IMUL3Q $0x00000010, 56(AX), BX
 	ADDQ   DX, BX
 	CMPQ   DX, BX
-	JGE    skip2214
+	JGE    skip2248
 
-loop2215:
+loop2249:
 	LEAQ    192(DX), SI
 	CMPQ    SI, BX
 	CMOVQGE DX, SI
@@ -32306,7 +32476,7 @@ loop2215:
 	ADDQ    24(AX), SI
 	XORL    R9, R9
 
-loop2216:
+loop2250:
 	PREFETCHT1 (SI)(R9*1)
 	VMOVUPS    (R8)(R9*1), Y0
 	VMOVUPS    32(R8)(R9*1), Y1
@@ -32314,12 +32484,12 @@ loop2216:
 	VMOVNTPS   Y1, 32(DI)(R9*1)
 	ADDQ       $0x40, R9
 	CMPQ       R9, CX
-	JLT        loop2216
+	JLT        loop2250
 	ADDQ       $0x10, DX
 	CMPQ       DX, BX
-	JLT        loop2215
+	JLT        loop2249
 
-skip2214:
+skip2248:
 	SFENCE
 	VZEROUPPER
 	RET
@@ -32342,9 +32512,9 @@ TEXT ·dequantizeAVX2(SB), $0-8
 	IMUL3Q       $0x00000010, 56(AX), BX
 	ADDQ         DX, BX
 	CMPQ         DX, BX
-	JGE          skip2217
+	JGE          skip2251
 
-loop2218:
+loop2252:
 	LEAQ         192(DX), SI
 	CMPQ         SI, BX
 	CMOVQGE      DX, SI
@@ -32364,7 +32534,7 @@ loop2218:
 	VBROADCASTSS 4(R8), Y4
 	XORL         R10, R10
 
-loop2219:
+loop2253:
 	PREFETCHT1     (R9)(R10*1)
 	PREFETCHT1     (SI)
 	VBROADCASTF128 8(R8), Y5
@@ -32380,12 +32550,12 @@ loop2219:
 	VMOVUPS        Y5, (DI)(R10*1)
 	ADDQ           $0x20, R10
 	CMPQ           R10, CX
-	JLT            loop2219
+	JLT            loop2253
 	ADDQ           $0x10, DX
 	CMPQ           DX, BX
-	JLT            loop2218
+	JLT            loop2252
 
-skip2217:
+skip2251:
 	VZEROUPPER
 	RET
 
@@ -32405,9 +32575,9 @@ TEXT ·differenceAVX2(SB), $0-8
 	VBROADCASTSS x7fffffff<>+0(SB), Y1
 	XORL         CX, CX
 	CMPQ         CX, 56(AX)
-	JGE          skip2220
+	JGE          skip2254
 
-loop2221:
+loop2255:
 	LEAQ    12(CX), BX
 	MOVQ    80(AX), SI
 	SHLQ    $0x02, SI
@@ -32446,9 +32616,9 @@ loop2221:
 	VMOVUPS      Y2, Y6
 	XORL         R10, R10
 	CMPQ         R10, DX
-	JGE          skip2222
+	JGE          skip2256
 
-loop2223:
+loop2257:
 	PREFETCHT1 (SI)(R10*1)
 	PREFETCHT1 (DI)(R10*1)
 	VMOVUPS    (R8)(R10*1), Y7
@@ -32463,9 +32633,9 @@ loop2223:
 	VPMAXSD    Y8, Y4, Y4
 	ADDQ       $0x20, R10
 	CMPQ       R10, DX
-	JLT        loop2223
+	JLT        loop2257
 
-skip2222:
+skip2256:
 	PREFETCHT1   (SI)(DX*1)
 	PREFETCHT1   (DI)(DX*1)
 	VMOVUPS      (R8)(DX*1), Y7
@@ -32504,9 +32674,9 @@ skip2222:
 	MOVQ         112(AX), BX
 	VTESTPS      Y3, Y3
 	SETNE        (BX)(CX*1)
-	JEQ          skip2224
+	JEQ          skip2258
 	CMPQ         104(AX), $0x20
-	JEQ          skip2225
+	JEQ          skip2259
 	VPERM2F128   $0x01, Y5, Y5, Y2
 	VMINPS       Y2, Y5, Y5
 	VPSHUFD      $0x4e, Y5, Y2
@@ -32550,7 +32720,7 @@ skip2222:
 	MOVQ         R9, SI
 	XORL         DI, DI
 
-loop2226:
+loop2260:
 	VMOVUPS   (R9)(DI*1), Y7
 	VSUBPS    Y5, Y7, Y7
 	VDIVPS    Y6, Y7, Y7
@@ -32571,17 +32741,17 @@ loop2226:
 	ADDQ         104(AX), SI
 	ADDQ         $0x20, DI
 	CMPQ         DI, BX
-	JLT          loop2226
+	JLT          loop2260
 	VMOVSS       X5, (R9)
 	VMOVSS       X6, 4(R9)
 
-skip2225:
-skip2224:
+skip2259:
+skip2258:
 	ADDQ $0x01, CX
 	CMPQ CX, 56(AX)
-	JLT  loop2221
+	JLT  loop2255
 
-skip2220:
+skip2254:
 	VZEROUPPER
 	RET
 

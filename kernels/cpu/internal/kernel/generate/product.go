@@ -15,6 +15,10 @@ import (
 // most so many non-zeros.
 const lookaheadEntries = 64
 
+// A band of rows that are a multiple of crowdedStride bytes apart has only a
+// quarter of the cache's sets, so it looks half as far.
+const crowdedStride = 1 << 10
+
 // product emits a body for each width, and runs the one that op asks for.
 func product(set isa, op operands, body func(width int)) {
 	flushingDenormals(func() {
@@ -229,9 +233,14 @@ func (w edgeWalk) each(row reg.Register, floats int, body func(right Mem)) {
 		return r
 	}
 	stop, later := copyOf(indexed(w.op.load("Offsets"), row, 8).Offset(8)), GP64()
-	LEAQ(at(stop).Offset(distance), later)
-	CMPQ(later, w.op.length("Columns"))
 	LEAQ(at(w.columns).Offset(4*distance), later)
+	if floats <= kernel.Band {
+		TESTQ(U32(crowdedStride-1), w.stride)
+		unless(JNZ, func() { SUBQ(U32(4*(distance/2)), later) })
+	}
+	last := GP64()
+	LEAQ(at(stop).Offset(distance), last)
+	CMPQ(last, w.op.length("Columns"))
 	CMOVQGT(w.columns, later)
 	loop(w.k, stop, 1, func() {
 		ahead := indexed(w.right, offset(later), 1)
