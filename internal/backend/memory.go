@@ -22,6 +22,9 @@ type CSR struct {
 	Offsets []int64
 	Columns []uint32
 	Values  []float32
+	// Laps is a hint that may be nil: the ascending rows between runs that each go once through
+	// the graph's communities. Rows equally far into their laps name much the same columns.
+	Laps []int
 }
 
 // Matrix is a view of a buffer as rows of float32, Stride(Cols) apart. The

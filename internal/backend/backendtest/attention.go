@@ -177,7 +177,7 @@ func (r attentionReference) transposed() backend.CSR {
 			targets[j] = append(targets[j], uint32(i))
 		}
 	}
-	csr := backend.CSR{Offsets: []int64{0}}
+	csr := backend.CSR{Offsets: []int64{0}, Laps: []int{r.vertices / 3}}
 	for _, row := range targets {
 		csr.Columns = append(csr.Columns, row...)
 		csr.Offsets = append(csr.Offsets, int64(len(csr.Columns)))

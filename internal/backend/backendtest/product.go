@@ -187,7 +187,7 @@ func (f *fixture) gate(rows, cols int, want []estimate) table {
 	return gates
 }
 
-// csr draws unsorted rows with repeats: some empty, and the fourth a long one.
+// csr draws unsorted rows with repeats: some empty, and the fourth a long one. Half of the matrices have laps.
 func (f *fixture) csr(rows, cols, typical int) backend.CSR {
 	csr := backend.CSR{Offsets: []int64{0}}
 	for i := range rows {
@@ -204,6 +204,9 @@ func (f *fixture) csr(rows, cols, typical int) backend.CSR {
 		csr.Offsets = append(csr.Offsets, int64(len(csr.Columns)))
 	}
 	csr.Values = f.uniform(1, len(csr.Columns)).values
+	if f.random.IntN(2) == 0 {
+		csr.Laps = []int{rows / 7, rows / 2}
+	}
 	return csr
 }
 

@@ -68,6 +68,19 @@ func (s *Shard) orderRows(part *format.Topology, levels, kind []uint8, lastLevel
 	}
 }
 
+// laps returns backend.CSR.Laps for a matrix that has these rows.
+func (s *Shard) laps(rows Span) (laps []int) {
+	if !s.grouped || s.Rows() <= cachedRows {
+		return nil
+	}
+	for _, b := range s.blocks {
+		if rows.From < b.From && b.From < rows.To {
+			laps = append(laps, b.From-rows.From)
+		}
+	}
+	return laps
+}
+
 // byCommunity lists the vertices with the members of a community together.
 func byCommunity(part *format.Topology, store *paging.Store) []uint32 {
 	community := hugepage.Make[uint32](len(part.Global))

@@ -30,6 +30,7 @@ type attentionJob struct {
 	pass attentionPass
 	// edges has the offsets of the pass's rows alone.
 	edges            backend.CSR
+	laps             lapped
 	firstColumn      int
 	heads, headWidth int
 	// firstTarget is the first target's row of values and scores.
@@ -61,11 +62,11 @@ func (d *Device) AttendGradient(op backend.Attention, gradient backend.Attention
 	targets, sources := a.logSums.rows, a.values.rows
 	a.delta, a.dots = a.shaped(gradient.Delta, targets, a.values.cols), a.shaped(gradient.Dots, targets, a.heads)
 	a.dst, a.scoreGradient = a.shaped(gradient.Values, sources, a.values.cols), a.shaped(gradient.Scores, sources, 2*a.heads)
-	edges := a.edges
+	edges, laps := a.edges, a.laps
 	d.reserveWeights(gradient.Transposed)
-	a.edges, a.firstColumn = d.sparseRows(gradient.Transposed, 0, sources, 0, targets), 0
+	a.edges, a.laps, a.firstColumn = d.sparseRows(gradient.Transposed, 0, sources, 0, targets), lapsOf(gradient.Transposed, 0), 0
 	a.run(sourcePass)
-	a.edges, a.firstColumn = edges, op.FirstColumn
+	a.edges, a.laps, a.firstColumn = edges, laps, op.FirstColumn
 	a.run(targetPass)
 }
 
@@ -73,7 +74,7 @@ func (d *Device) prepareAttention(op backend.Attention) *attentionJob {
 	a := &d.attention
 	*a = attentionJob{
 		Device: d, logSums: d.view(op.LogSums), heads: op.LogSums.Cols, columnHeads: a.columnHeads,
-		firstColumn: op.FirstColumn, firstTarget: op.FirstRow - op.FirstColumn,
+		firstColumn: op.FirstColumn, firstTarget: op.FirstRow - op.FirstColumn, laps: lapsOf(op.Edges, op.FirstRow),
 	}
 	a.scores = a.shaped(op.Scores, op.Scores.Rows, 2*a.heads)
 	d.require(a.logSums.rows == 0 || a.firstTarget >= 0 && a.firstTarget+a.logSums.rows <= a.scores.rows, "a target of attention has no scores")
@@ -116,7 +117,8 @@ func (a *attentionJob) run(pass attentionPass) {
 	}
 	rows := len(a.edges.Offsets) - 1
 	a.reserveScratch(mainRoom, attentionRows*a.values.width)
-	a.pass, a.tasks = pass, a.tasksFor(sparseCost(a.edges.Offsets, rows)*(a.heads+vectors(a.values.cols)))
+	a.pass, a.tasks = pass, a.tasksOver(a.laps, sparseCost(a.edges.Offsets, rows)*(a.heads+vectors(a.values.cols)))
+	a.tour.plan(a.laps, a.tasks, a.firstRow)
 	a.pool.Run(a, a.tasks)
 }
 
@@ -126,8 +128,8 @@ func (a *attentionJob) firstRow(task int) int {
 	return sort.Search(rows, func(row int) bool { return sparseCost(a.edges.Offsets, row) >= cost })
 }
 
-func (a *attentionJob) Do(thread, task int) {
-	t, offsets := a.threads[thread], a.edges.Offsets
+func (a *attentionJob) Do(thread, turn int) {
+	t, task, offsets := a.threads[thread], a.tour.task(turn), a.edges.Offsets
 	for row, end := a.firstRow(task), a.firstRow(task+1); row < end; {
 		rows := 1
 		for rows < min(attentionRows, end-row) && offsets[row+rows+1]-offsets[row] <= attentionEdges {

@@ -32,7 +32,7 @@ func randomMatrix(d *Device, rows, cols int) backend.Matrix {
 // randomSparse has no locality, and rows of very different lengths.
 func randomSparse(d *Device, rows, cols, entries int) backend.Sparse {
 	random := rand.New(rand.NewPCG(1, 2))
-	csr := backend.CSR{Offsets: []int64{0}}
+	csr := backend.CSR{Offsets: []int64{0}, Laps: []int{rows / 3}}
 	for range rows {
 		for range 1 + int(random.ExpFloat64()*(float64(entries)/float64(rows)-0.5)) {
 			csr.Columns, csr.Values = append(csr.Columns, random.Uint32N(uint32(cols))), append(csr.Values, 0.1)

@@ -14,6 +14,7 @@
 // A dense factor may have its zeros skipped one by one (zeros.go), or its columns
 // that are zero in a whole block (live.go). A hidden layer whose gates seldom
 // differ within a column takes both its gradients from the exceptions (layer.go).
+// Tasks over a graph's rows are taken community by community (tour.go).
 //
 // Half factors of a dense product are multiplied in pairs where the processor
 // can, and are otherwise widened into scratch space a block at a time.
@@ -48,6 +49,8 @@ type Device struct {
 	// These are kept here to be reused from one gradient to the next.
 	census     gateCensus
 	exceptions exceptions
+
+	tour tour
 
 	product   productJob
 	drop      dropJob

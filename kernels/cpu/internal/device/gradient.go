@@ -104,7 +104,11 @@ func (g *gradientJob) run() {
 	rowWork := (g.weight.rows + 2) * vectors(g.delta.cols)
 	chunkRows := max(ceilDiv(g.delta.rows, maxChunks), 2*taskWork/rowWork, min(g.delta.rows/16, 8*gradientRows), 2*gradientRows)
 	g.chunkRows = ceilDiv(chunkRows, g.method.blockRows()) * g.method.blockRows()
-	chunks := ceilDiv(g.delta.rows, g.chunkRows)
+	chunks, laps := ceilDiv(g.delta.rows, g.chunkRows), lapped{}
+	if g.source != nil {
+		laps = g.source.laps
+	}
+	g.tour.plan(laps, chunks, func(chunk int) int { return min(chunk*g.chunkRows, g.delta.rows) })
 
 	size := g.delta.width * (1 + g.weight.rows)
 	if g.method.transposes() {
@@ -176,7 +180,7 @@ func (g *gradientJob) Do(thread, task int) {
 	partial := g.sums[task*len(g.total):][:len(g.total)]
 	clear(partial)
 	bias, weight := partial[:g.delta.width], partial[g.delta.width:]
-	start, blockRows := (g.firstChunk+task)*g.chunkRows, g.method.blockRows()
+	start, blockRows := g.tour.task(g.firstChunk+task)*g.chunkRows, g.method.blockRows()
 	thin, other := g.factors()
 	if t.live.reset(thin.cols); g.source != nil {
 		t.live.reset(g.source.left.cols)

@@ -51,6 +51,7 @@ type productJob struct {
 	left, right matrix
 	// sparse has the offsets of dst's rows alone.
 	sparse      backend.CSR
+	laps        lapped
 	firstColumn int
 	factor      float32
 	// packed is the dense right factor, one band or panel of columns after another.
@@ -80,6 +81,7 @@ func (d *Device) prepareProduct(dst backend.Matrix, product backend.Product, col
 	} else {
 		p.form, p.right, p.firstColumn = sparseForm, d.pitched(product.Right), product.FirstColumn
 		p.sparse = d.sparseRows(product.Sparse, product.FirstRow, dst.Rows, p.firstColumn, p.right.rows)
+		p.laps = lapsOf(product.Sparse, product.FirstRow)
 		d.require(!product.TransposeRight && p.right.cols == p.dst.cols, "the shapes of a sparse product do not match")
 		if offsets := p.sparse.Offsets; d.kernels.WideSparse != nil && p.dst.width > kernel.Band && len(offsets) > 0 &&
 			int(offsets[dst.Rows]-offsets[0]) >= wideEntries*dst.Rows {
@@ -121,7 +123,8 @@ func (p *productJob) run() {
 	if p.reserveBlock(p.blockRows()); p.err != nil {
 		return
 	}
-	p.tasks = p.tasksFor(p.costBefore(p.dst.rows) * vectors(p.dst.cols))
+	p.tasks = p.tasksOver(p.laps, p.costBefore(p.dst.rows)*vectors(p.dst.cols))
+	p.tour.plan(p.laps, p.tasks, p.firstRow)
 	p.pool.Run(p, p.tasks)
 }
 
@@ -164,8 +167,8 @@ func (p *productJob) reserveBlock(rows int) {
 	}
 }
 
-func (p *productJob) Do(thread, task int) {
-	t, blockRows := p.threads[thread], p.blockRows()
+func (p *productJob) Do(thread, turn int) {
+	t, task, blockRows := p.threads[thread], p.tour.task(turn), p.blockRows()
 	row, end := p.firstRow(task), p.firstRow(task+1)
 	if p.form == wideForm && p.steps&^kernel.Stream == 0 && !p.dst.half && p.dst.bandStep == 0 && p.dst.width <= kernel.MaxWideWidth {
 		if row < end {
