@@ -81,9 +81,9 @@ func Map(path string, size int64, checksum uint64) (*Mapping, error) {
 
 // Release takes the pages of Data[lo:hi] out of the resident set. They stay readable.
 func (m *Mapping) Release(lo, hi int) {
-	// A fault maps the pages around it too, so reach back over those.
-	const faultAround = 64 << 10
-	_ = unix.Madvise(m.Data[lo&^(faultAround-1):hi], unix.MADV_DONTNEED) // only advice
+	// A fault may map its whole folio of the page cache, so reach back over that.
+	const largestFolio = 2 << 20
+	_ = unix.Madvise(m.Data[lo&^(largestFolio-1):hi], unix.MADV_DONTNEED) // only advice
 }
 
 // Close unmaps the file.
