@@ -27,10 +27,8 @@ const (
 
 type attentionJob struct {
 	*Device
-	pass attentionPass
-	// edges has the offsets of the pass's rows alone.
-	edges            backend.CSR
-	laps             lapped
+	pass             attentionPass
+	edges            rowRange
 	firstColumn      int
 	heads, headWidth int
 	// firstTarget is the first target's row of values and scores.
@@ -62,11 +60,11 @@ func (d *Device) AttendGradient(op backend.Attention, gradient backend.Attention
 	targets, sources := a.logSums.rows, a.values.rows
 	a.delta, a.dots = a.shaped(gradient.Delta, targets, a.values.cols), a.shaped(gradient.Dots, targets, a.heads)
 	a.dst, a.scoreGradient = a.shaped(gradient.Values, sources, a.values.cols), a.shaped(gradient.Scores, sources, 2*a.heads)
-	edges, laps := a.edges, a.laps
+	edges := a.edges
 	d.reserveWeights(gradient.Transposed)
-	a.edges, a.laps, a.firstColumn = d.sparseRows(gradient.Transposed, 0, sources, 0, targets), lapsOf(gradient.Transposed, 0), 0
+	a.edges, a.firstColumn = d.sparseRows(gradient.Transposed, 0, sources, 0, targets), 0
 	a.run(sourcePass)
-	a.edges, a.laps, a.firstColumn = edges, laps, op.FirstColumn
+	a.edges, a.firstColumn = edges, op.FirstColumn
 	a.run(targetPass)
 }
 
@@ -74,7 +72,7 @@ func (d *Device) prepareAttention(op backend.Attention) *attentionJob {
 	a := &d.attention
 	*a = attentionJob{
 		Device: d, logSums: d.view(op.LogSums), heads: op.LogSums.Cols, columnHeads: a.columnHeads,
-		firstColumn: op.FirstColumn, firstTarget: op.FirstRow - op.FirstColumn, laps: lapsOf(op.Edges, op.FirstRow),
+		firstColumn: op.FirstColumn, firstTarget: op.FirstRow - op.FirstColumn,
 	}
 	a.scores = a.shaped(op.Scores, op.Scores.Rows, 2*a.heads)
 	d.require(a.logSums.rows == 0 || a.firstTarget >= 0 && a.firstTarget+a.logSums.rows <= a.scores.rows, "a target of attention has no scores")
@@ -117,8 +115,8 @@ func (a *attentionJob) run(pass attentionPass) {
 	}
 	rows := len(a.edges.Offsets) - 1
 	a.reserveScratch(mainRoom, attentionRows*a.values.width)
-	a.pass, a.tasks = pass, a.tasksOver(a.laps, sparseCost(a.edges.Offsets, rows)*(a.heads+vectors(a.values.cols)))
-	a.tour.plan(a.laps, a.tasks, a.firstRow)
+	a.pass, a.tasks = pass, a.tasksOver(&a.edges, sparseCost(a.edges.Offsets, rows)*(a.heads+vectors(a.values.cols)))
+	a.tour.plan(&a.edges, a.tasks, a.firstRow)
 	a.pool.Run(a, a.tasks)
 }
 

@@ -104,11 +104,11 @@ func (g *gradientJob) run() {
 	rowWork := (g.weight.rows + 2) * vectors(g.delta.cols)
 	chunkRows := max(ceilDiv(g.delta.rows, maxChunks), 2*taskWork/rowWork, min(g.delta.rows/16, 8*gradientRows), 2*gradientRows)
 	g.chunkRows = ceilDiv(chunkRows, g.method.blockRows()) * g.method.blockRows()
-	chunks, laps := ceilDiv(g.delta.rows, g.chunkRows), lapped{}
+	chunks, sparse := ceilDiv(g.delta.rows, g.chunkRows), &rowRange{}
 	if g.source != nil {
-		laps = g.source.laps
+		sparse = &g.source.sparse
 	}
-	g.tour.plan(laps, chunks, func(chunk int) int { return min(chunk*g.chunkRows, g.delta.rows) })
+	g.tour.plan(sparse, chunks, func(chunk int) int { return min(chunk*g.chunkRows, g.delta.rows) })
 
 	size := g.delta.width * (1 + g.weight.rows)
 	if g.method.transposes() {

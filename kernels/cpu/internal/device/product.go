@@ -49,9 +49,7 @@ type productJob struct {
 	epilogue
 	form        form
 	left, right matrix
-	// sparse has the offsets of dst's rows alone.
-	sparse      backend.CSR
-	laps        lapped
+	sparse      rowRange
 	firstColumn int
 	factor      float32
 	// packed is the dense right factor, one band or panel of columns after another.
@@ -81,7 +79,6 @@ func (d *Device) prepareProduct(dst backend.Matrix, product backend.Product, col
 	} else {
 		p.form, p.right, p.firstColumn = sparseForm, d.pitched(product.Right), product.FirstColumn
 		p.sparse = d.sparseRows(product.Sparse, product.FirstRow, dst.Rows, p.firstColumn, p.right.rows)
-		p.laps = lapsOf(product.Sparse, product.FirstRow)
 		d.require(!product.TransposeRight && p.right.cols == p.dst.cols, "the shapes of a sparse product do not match")
 		if offsets := p.sparse.Offsets; d.kernels.WideSparse != nil && p.dst.width > kernel.Band && len(offsets) > 0 &&
 			int(offsets[dst.Rows]-offsets[0]) >= wideEntries*dst.Rows {
@@ -123,8 +120,8 @@ func (p *productJob) run() {
 	if p.reserveBlock(p.blockRows()); p.err != nil {
 		return
 	}
-	p.tasks = p.tasksOver(p.laps, p.costBefore(p.dst.rows)*vectors(p.dst.cols))
-	p.tour.plan(p.laps, p.tasks, p.firstRow)
+	p.tasks = p.tasksOver(&p.sparse, p.costBefore(p.dst.rows)*vectors(p.dst.cols))
+	p.tour.plan(&p.sparse, p.tasks, p.firstRow)
 	p.pool.Run(p, p.tasks)
 }
 
@@ -201,7 +198,7 @@ func (p *productJob) startBlock(t *thread, row, rows int) {
 		t.left = patch{p.left.from(row, 0), p.left.stride}
 		p.completePairs(row, rows)
 	case sparseForm:
-		t.touchEntries(&p.sparse, row, rows)
+		t.touchEntries(&p.sparse.CSR, row, rows)
 	case wideForm:
 		p.sumWide(t, p.sums(t), row, rows, 0)
 	}

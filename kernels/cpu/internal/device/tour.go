@@ -3,8 +3,6 @@ package device
 import (
 	"cmp"
 	"slices"
-
-	"cdfgnn/internal/backend"
 )
 
 // A tour needs tasks that are short beside the cache, however few the threads.
@@ -23,35 +21,24 @@ type stop struct {
 	progress float64
 }
 
-// lapped is the rows of a job's sparse matrix, from the first on.
-type lapped struct {
-	of    *sparse
-	first int
-}
+func (r *rowRange) hasLaps() bool { return r.whole != nil && len(r.whole.Laps) > 0 }
 
-func lapsOf(m backend.Sparse, first int) lapped {
-	if s, ok := m.(*sparse); ok && len(s.Laps) > 0 {
-		return lapped{s, first}
-	}
-	return lapped{}
-}
-
-// tasksOver is tasksFor for such rows, where even one thread has a use for many.
-func (d *Device) tasksOver(rows lapped, work int) int {
-	if rows.of == nil {
+// tasksOver is tasksFor for sparse rows. Over laps, even one thread has a use for many.
+func (d *Device) tasksOver(rows *rowRange, work int) int {
+	if !rows.hasLaps() {
 		return d.tasksFor(work)
 	}
 	return max(d.tasksFor(work), min(work/stopWork, maxStops))
 }
 
 // plan takes the first row of each task, and of one more.
-func (t *tour) plan(rows lapped, tasks int, firstRow func(task int) int) {
-	if t.stops = t.stops[:0]; rows.of == nil {
+func (t *tour) plan(rows *rowRange, tasks int, firstRow func(task int) int) {
+	if t.stops = t.stops[:0]; !rows.hasLaps() {
 		return
 	}
 	for task, from := 0, 0; task < tasks; task++ {
 		to := firstRow(task + 1)
-		t.stops, from = append(t.stops, stop{task, rows.of.progress(rows.first + (from+to)/2)}), to
+		t.stops, from = append(t.stops, stop{task, rows.whole.progress(rows.first + (from+to)/2)}), to
 	}
 	slices.SortStableFunc(t.stops, func(a, b stop) int { return cmp.Compare(a.progress, b.progress) })
 }

@@ -21,7 +21,7 @@ func TestTourTakesLapsInStep(t *testing.T) {
 	} {
 		m := &sparse{CSR: backend.CSR{Offsets: make([]int64, rows+1), Laps: c.laps}}
 		order, got := tour{stops: []stop{{task: 9}}}, make([]int, len(c.want))
-		order.plan(lapsOf(m, c.first), len(got), func(task int) int { return task * taskRows })
+		order.plan(&rowRange{whole: m, first: c.first}, len(got), func(task int) int { return task * taskRows })
 		for turn := range got {
 			got[turn] = order.task(turn)
 		}
