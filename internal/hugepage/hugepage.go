@@ -4,6 +4,9 @@ package hugepage
 
 import "unsafe"
 
+// Bytes is the size of a huge page, and so of the page cache's largest folio.
+const Bytes = 2 << 20
+
 // leastBytes is the size that is sure to span a whole huge page.
 const leastBytes = 4 << 20
 

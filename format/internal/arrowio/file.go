@@ -9,6 +9,8 @@ import (
 
 	"github.com/zeebo/xxh3"
 	"golang.org/x/sys/unix"
+
+	"cdfgnn/internal/hugepage"
 )
 
 // Appender is a file that is open only during a Write, so that thousands can
@@ -82,8 +84,7 @@ func Map(path string, size int64, checksum uint64) (*Mapping, error) {
 // Release takes the pages of Data[lo:hi] out of the resident set. They stay readable.
 func (m *Mapping) Release(lo, hi int) {
 	// A fault may map its whole folio of the page cache, so reach back over that.
-	const largestFolio = 2 << 20
-	_ = unix.Madvise(m.Data[lo&^(largestFolio-1):hi], unix.MADV_DONTNEED) // only advice
+	_ = unix.Madvise(m.Data[lo&^(hugepage.Bytes-1):hi], unix.MADV_DONTNEED) // only advice
 }
 
 // Close unmaps the file.

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"cdfgnn/format"
+	"cdfgnn/internal/hugepage"
 )
 
 // windowValues bounds a merged batch, in 4-byte values, and windowVertices its rows.
@@ -20,7 +21,7 @@ func Merged(p format.Partition) format.Partition {
 // MergeBytes is the memory that the scans of merged parts need.
 func MergeBytes(p format.Partition) (bytes int64) {
 	// A reader has its batches, and the folio of the page cache that it stands in.
-	const readerBytes = 3<<19 + 2<<20
+	const readerBytes = 3<<19 + hugepage.Bytes
 	for _, part := range p.Parts {
 		bytes += 4*part.Vertices + min(readerBytes, 64*(part.Vertices+part.Edges)+4*part.FeatureNonZeros)
 	}

@@ -20,9 +20,8 @@ import (
 const Slack = 128
 
 const (
-	lineSize     = 64
-	smallestMap  = 64 << 10
-	hugePageSize = 2 << 20
+	lineSize    = 64
+	smallestMap = 64 << 10
 )
 
 // Block is one allocation. The zero value is empty.
@@ -40,15 +39,15 @@ func Alloc(size int) (Block, error) {
 		return Block{Bytes: align(make([]byte, size+lineSize+Slack), lineSize, size)}, nil
 	}
 	alignment := lineSize
-	if size >= hugePageSize {
-		alignment = hugePageSize
+	if size >= hugepage.Bytes {
+		alignment = hugepage.Bytes
 	}
 	mapping, err := unix.Mmap(-1, 0, size+alignment+Slack, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANON)
 	if err != nil {
 		return Block{}, fmt.Errorf("cannot allocate %d bytes: %w", size, err)
 	}
 	bytes := align(mapping, alignment, size)
-	if whole := size &^ (hugePageSize - 1); whole > 0 {
+	if whole := size &^ (hugepage.Bytes - 1); whole > 0 {
 		hugepage.Advise(bytes[:whole])
 	}
 	return Block{Bytes: bytes, mapping: mapping}, nil

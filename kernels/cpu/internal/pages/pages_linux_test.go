@@ -7,10 +7,12 @@ import (
 	"unsafe"
 
 	"golang.org/x/sys/unix"
+
+	"cdfgnn/internal/hugepage"
 )
 
 func TestBlocksAreAlignedWithSlack(t *testing.T) {
-	for _, size := range []int{1, smallestMap - 1, smallestMap, hugePageSize, hugePageSize + 4} {
+	for _, size := range []int{1, smallestMap - 1, smallestMap, hugepage.Bytes, hugepage.Bytes + 4} {
 		block, err := Alloc(size)
 		if err != nil {
 			t.Fatal(err)
