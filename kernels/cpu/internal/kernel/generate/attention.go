@@ -226,8 +226,8 @@ func edgeWeights(set isa, name string, byColumn bool) {
 
 // weighted gives each lane its head's weight by one shuffle a vector.
 func weighted(set isa) {
-	// The registers that neither sums nor these take spare the shuffles a load.
-	const otherVectors = 3
+	// Shuffles stay in the registers that are left beside the sums, a mask, a Quad and its shuffled form.
+	free := map[int]int{8: 16, 16: 32}[set.lanes] - 3
 	op := begin[kernel.Weighted]("weighted" + set.name)
 	last, inRow := set.lastVector(op.bytes("Cols"))
 	weights, heads, row := op.load("Weights"), at(op.load("Heads")), zero()
@@ -238,7 +238,7 @@ func weighted(set isa) {
 			unless(JNE, func() {
 				shuffles := make([]Op, count)
 				for j := range shuffles {
-					if shuffles[j] = heads.Offset(j * set.bytes()); count+j+otherVectors < 2*set.lanes {
+					if shuffles[j] = heads.Offset(j * set.bytes()); j < free-count {
 						shuffles[j] = set.load(shuffles[j])
 					}
 				}
