@@ -68,6 +68,10 @@ func HasBands(cols int) bool { return cols > BandColumns && Stride(cols)%BandCol
 // BandStorer is a backend that takes matrices in bands as the dst, Add and Gates
 // of a product or a Map, as Map's src, and as a sparse product's Right. That
 // product then goes band by band, so the caches hold more of the rows that it reads.
+// Its dst may even lie on that Right, one band lower.
+//
+// These may be in bands too: a product's Left, Gradient's delta, and the matrices
+// with a row for each vertex in ColumnSums and batch norm.
 type BandStorer interface {
 	// StoresBands does nothing.
 	StoresBands()

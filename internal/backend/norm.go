@@ -5,7 +5,7 @@ const NormEpsilon = 1e-5
 
 // Normalizer is a backend that has layer norm and batch norm.
 type Normalizer interface {
-	// Normalize sets dst to x̂·gain + shift, passed through f's ReLU and Dropout.
+	// Normalize sets dst to x̂·gain + shift, passed through f's ReLU, Dropout and Signs.
 	// dst may be the input.
 	Normalize(dst Matrix, op Norm, f Finish)
 	// Deviations sets the single row of dst to the sum over src's rows of (x − mean)².

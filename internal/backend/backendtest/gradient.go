@@ -13,7 +13,9 @@ type gradientCase struct {
 	thin               string
 }
 
-func (c gradientCase) run(f *fixture) {
+func (c gradientCase) run(f *fixture) { c.check(f, func(m backend.Matrix) backend.Matrix { return m }) }
+
+func (c gradientCase) check(f *fixture, layDelta func(backend.Matrix) backend.Matrix) {
 	input, delta := f.uniform(c.rows, c.inputs), f.uniform(c.rows, c.cols)
 	thin := map[string]table{"input": input, "delta": delta}[c.thin]
 	for i := range thin.values {
@@ -31,7 +33,7 @@ func (c gradientCase) run(f *fixture) {
 	for i, x := range delta.values {
 		exact[i].add(float64(x))
 	}
-	weight, bias, onDevice := f.junk(c.inputs, c.cols), f.junk(1, c.cols), f.matrix(delta)
+	weight, bias, onDevice := f.junk(c.inputs, c.cols), f.junk(1, c.cols), layDelta(f.matrix(delta))
 	f.backend.Gradient(weight, bias, f.matrix(input), onDevice)
 	f.expectGradients(weight, bias, input, exact)
 	weight, bias = f.junk(c.inputs, c.cols), f.junk(1, c.cols)
@@ -67,6 +69,8 @@ func gradientCases() []testCase {
 		{productCase{Large, long, 1001, 50, 70, gated}, 50},
 		{productCase{Large, thin, 1001, 130, 100, plain}, 9},
 		{productCase{Large, dying, 2400, 70, 128, gated}, 50},
+		{productCase{Large, closing, 1001, 160, 130, gated}, 50},
+		{productCase{Large, closing, 1001, 128, 64, gated}, 9},
 		{productCase{Large, dense, 700, 5, 90, dropped}, 7},
 	} {
 		list = append(list, testCase{"multiply-gradient/" + c.name(), c.size, func(f *fixture) {

@@ -26,6 +26,8 @@ var halfOperations = map[string]func(h *halfRun) []backend.Matrix{
 	"dense":       func(h *halfRun) []backend.Matrix { return h.multiply(dense) },
 	"transposed":  func(h *halfRun) []backend.Matrix { return h.multiply(transposed) },
 	"sparse":      func(h *halfRun) []backend.Matrix { return h.multiply(sparse) },
+	"closing":     (*halfRun).multiplyClosing,
+	"bands":       (*halfRun).takeBands,
 	"map":         (*halfRun).mapColumns,
 	"gradient":    (*halfRun).gradient,
 	"learn":       (*halfRun).learn,
@@ -156,6 +158,28 @@ func (h *halfRun) multiply(form form) []backend.Matrix {
 		h.backend.Multiply(results[i], product)
 	}
 	return results
+}
+
+func (h *halfRun) multiplyClosing() []backend.Matrix {
+	const depth = 144
+	dst, product := h.likeDst(), backend.Product{Left: h.vertices(h.rows, depth, 0), Right: h.weights(h.cols, depth), TransposeRight: true}
+	product.Finish = backend.Finish{Add: dst, Gate: gateScale, Gates: h.vertices(h.rows, h.cols, 0.8)}
+	h.backend.Multiply(dst, product)
+	return []backend.Matrix{dst}
+}
+
+// takeBands has an odd width, whose last column has no partner.
+func (h *halfRun) takeBands() []backend.Matrix {
+	const width = 191
+	need[backend.BandStorer](h.fixture)
+	rows := h.vertices(h.rows, width, h.zeros)
+	banded := backend.Matrix{Rows: h.rows, Cols: width, BandRows: h.rows, Half: rows.Half}
+	banded.Buffer = h.guarded(0, slices.Repeat([]byte{0xff}, banded.Bytes()), 64)
+	h.backend.Map(banded, rows, 1, backend.Finish{})
+	dst, weight, bias := h.likeDst(), h.junk(h.depth, width), h.junk(1, width)
+	h.backend.Multiply(dst, backend.Product{Left: banded, Right: h.weights(width, h.cols)})
+	h.backend.Gradient(weight, bias, h.vertices(h.rows, h.depth, 0), banded)
+	return []backend.Matrix{dst, weight, bias}
 }
 
 // mapColumns also copies the last columns between views.

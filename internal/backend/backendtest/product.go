@@ -26,6 +26,8 @@ const (
 	long form = "long"
 	// dying is a dense factor whose columns are zeros for long runs of rows.
 	dying form = "dying"
+	// closing is transposed, with gates that are mostly closed.
+	closing form = "closing"
 )
 
 // finish names a combination of the fields of backend.Finish.
@@ -74,6 +76,8 @@ var products = []productCase{
 	{Large, thin, 1100, 131, 100, dropped},
 	{Large, dying, 2400, 131, 100, dropped},
 	{Large, dying, 2401, 64, 256, gated},
+	{Large, closing, 1003, 128, 70, gated},
+	{Large, closing, 1100, 272, 250, gated},
 	{Large, long, 203, 90, 530, dropped},
 	{Large, long, 50, 90, 100, gated},
 }
@@ -114,7 +118,7 @@ func (c productCase) build(f *fixture) (backend.Matrix, backend.Product, []estim
 			want[i*c.cols+j].add(factor * right.at(k, j))
 		}
 	}
-	product := backend.Product{TransposeRight: c.form == transposed}
+	product := backend.Product{TransposeRight: c.form == transposed || c.form == closing}
 	if product.TransposeRight {
 		product.Right = f.matrix(right.transposed())
 	} else {
@@ -151,7 +155,14 @@ func (c productCase) build(f *fixture) (backend.Matrix, backend.Product, []estim
 		return f.junk(c.rows, c.cols), product, want
 	}
 	product.Finish.Gate = gateScale
-	return f.matrix(f.gate(c.rows, c.cols, want)), product, want
+	gates := f.gate(c.rows, c.cols, want)
+	for i := 0; i < len(want) && c.form == closing; i++ {
+		// Some rows have no open gate, and some keep all of theirs.
+		if row := i / c.cols; row%50 == 1 || row%50 > 1 && f.random.IntN(4) > 0 {
+			gates.values[i], want[i] = 0, estimate{}
+		}
+	}
+	return f.matrix(gates), product, want
 }
 
 // isDead has columns that are always zero, that come and go, and that have a single

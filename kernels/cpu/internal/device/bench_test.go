@@ -63,6 +63,13 @@ func denseWorkloads(rows, depth, cols int) []workload {
 			product.Finish.Gate = 1
 			return func() { d.Multiply(dst, product) }
 		}},
+		{"closed-gates-" + shape, func(d *Device) func() {
+			dst, gates := randomMatrix(d, rows, depth), randomMatrix(d, rows, depth)
+			d.Map(gates, gates, 1, backend.Finish{ReLU: true, Dropout: halfDropout(d, rows)})
+			product := backend.Product{Left: randomMatrix(d, rows, cols), Right: randomMatrix(d, depth, cols), TransposeRight: true}
+			product.Finish = backend.Finish{Gate: 2, Gates: gates}
+			return func() { d.Multiply(dst, product) }
+		}},
 		{"gradient-" + shape, func(d *Device) func() {
 			weight, input, delta := randomMatrix(d, depth, cols), randomMatrix(d, rows, depth), randomMatrix(d, rows, cols)
 			return func() { d.Gradient(weight, backend.Matrix{}, input, delta) }

@@ -3,6 +3,7 @@ package device
 import (
 	"cmp"
 	"math"
+	"slices"
 
 	"cdfgnn/internal/backend"
 	"cdfgnn/kernels/cpu/internal/kernel"
@@ -21,16 +22,23 @@ func (p *productJob) prepareDense(transpose bool) {
 	if p.left.half && p.kernels.DensePairs != nil {
 		p.form = pairsForm
 	} else {
-		p.form = p.chooseForm()
+		p.form = p.chooseForm(transpose)
 	}
 	if !transpose && p.form != pairsForm && p.dst.width <= kernel.Band {
 		p.packed = p.right.data
 		return
 	}
-	if p.reserve(&p.Device.packed, 4*depth*p.dst.width); p.err != nil {
+	width := p.dst.width
+	if p.form == openForm {
+		width = p.dst.bands() * openRows
+	}
+	if p.reserve(&p.Device.packed, 4*depth*width); p.err != nil {
 		return
 	}
-	p.packed = pages.Floats(p.Device.packed.Bytes)
+	if p.packed = pages.Floats(p.Device.packed.Bytes); p.form == openForm {
+		p.packOpen()
+		return
+	}
 	if p.form == thinForm {
 		for panel := range p.panels(&p.dst) {
 			from, to := share(p.dst.width, kernel.Line, panel, p.panels(&p.dst))
@@ -44,18 +52,21 @@ func (p *productJob) prepareDense(transpose bool) {
 }
 
 // chooseForm does not even sample a product that is too small to gain.
-func (p *productJob) chooseForm() form {
+func (p *productJob) chooseForm(transpose bool) form {
 	overhead := thinRowCost * float64(p.kernels.Lanes) / float64(max(p.left.cols*p.dst.cols, 1))
 	if overhead >= 0.5 {
 		return denseForm
 	}
-	switch zeros, live := p.skippingCosts(&p.left, &p.dst); {
-	case min(overhead+zeros, live) >= 1:
-		return denseForm
-	case live < overhead+zeros:
-		return liveForm
+	zeros, live := p.skippingCosts(&p.left, &p.dst)
+	costs := [...]float64{denseForm: 1, pairsForm: 1, thinForm: overhead + zeros, liveForm: live, openForm: 1}
+	if transpose {
+		costs[openForm] = overhead + p.openCost()
 	}
-	return thinForm
+	return form(slices.Index(costs[:], slices.Min(costs[:])))
+}
+
+func (p *productJob) ahead(next lookahead) [2]kernel.Prefetch {
+	return [2]kernel.Prefetch{next.of(&p.left), next.of(cmp.Or(p.companion(), &p.left))}
 }
 
 // depth is the floats in a row of the left factor.
@@ -95,14 +106,25 @@ func (p *productJob) pack(transpose bool, from, to int) {
 	}
 }
 
-// completePairs zeroes the padding that an odd last column is paired with, which
-// could be NaN. It writes only where it must, so that mapped pages stay clean.
-func (p *productJob) completePairs(row, rows int) {
-	for i := row; i < row+rows && p.left.cols%2 == 1; i++ {
-		if padding := &kernel.AsHalves(p.left.from(i, 0))[p.left.cols]; *padding != 0 {
+// pairs returns some whole rows of halves. It zeroes the padding that an odd last column is paired
+// with, which could be NaN, but only where it must, so that mapped pages stay clean.
+func (p *productJob) pairs(t *thread, row, rows int) patch {
+	left := patch{p.left.from(row, 0), p.left.stride}
+	if p.left.bandStep > 0 {
+		left = patch{t.scratch(leftRoom), spread(p.left.width / 2)}
+		for column := 0; column < p.left.cols; column += kernel.Band {
+			for i := range rows {
+				t.move(i*left.stride+column/2, i*p.left.stride)
+			}
+			t.flush(p.kernels.Copy, left.data, p.left.from(row, column), kernel.Band/2)
+		}
+	}
+	for i := 0; i < rows && p.left.cols%2 == 1; i++ {
+		if padding := &kernel.AsHalves(left.data[i*left.stride:])[p.left.cols]; *padding != 0 {
 			*padding = 0
 		}
 	}
+	return left
 }
 
 // denseBand runs the dense kernel on an output that has been described.
@@ -115,11 +137,10 @@ func (p *productJob) denseBand(t *thread, row, rows, column int) {
 	}
 	op.Right, op.RightStride = right[column*op.Depth:], op.Width
 	distance := rows
-	if p.dst.width <= kernel.Band && !p.left.half && p.form != liveForm {
+	if p.dst.width <= kernel.Band && !p.left.staged() && p.form != liveForm {
 		distance = 2 * kernel.TileRows
 	}
-	next := lookahead{row + distance, rows, column / kernel.Band, p.dst.bands(), op.Depth * ceilDiv(rows, kernel.TileRows)}
-	op.Ahead = [2]kernel.Prefetch{next.of(&p.left), next.of(cmp.Or(p.companion(), &p.left))}
+	op.Ahead = p.ahead(lookahead{row + distance, rows, column / kernel.Band, p.dst.bands(), op.Depth * ceilDiv(rows, kernel.TileRows)})
 	if p.form == pairsForm {
 		p.kernels.DensePairs(op)
 	} else {
@@ -142,8 +163,7 @@ func (p *productJob) sumThin(t *thread, row, rows int) {
 		for panel := range panels {
 			from, to := share(p.dst.width, kernel.Line, panel, panels)
 			op.Dst, op.Width, op.Right, op.RightStride = sums.data[from:], to-from, p.packed[from*depth+k*(to-from):], to-from
-			next := lookahead{row + rows, rows, piece*panels + panel, pieces * panels, rows}
-			op.Ahead[0], op.Ahead[1] = next.of(&p.left), next.of(cmp.Or(p.companion(), &p.left))
+			op.Ahead = p.ahead(lookahead{row + rows, rows, piece*panels + panel, pieces * panels, rows})
 			p.kernels.Outer(op)
 		}
 	}

@@ -12,7 +12,8 @@
 // so each row of the matrix and its cache is visited once for all peers.
 //
 // A dense factor may have its zeros skipped one by one (zeros.go), or its columns
-// that are zero in a whole block (live.go). A hidden layer whose gates seldom
+// that are zero in a whole block (live.go). A gated product may compute only its
+// open values (open.go). A hidden layer whose gates seldom
 // differ within a column takes both its gradients from the exceptions (layer.go).
 // Tasks over a graph's rows are taken community by community (tour.go).
 //
@@ -75,6 +76,7 @@ type thread struct {
 	rowMarks   kernel.RowMarks
 	interleave kernel.Interleave
 	outer      kernel.Outer
+	dots       kernel.Dots
 	marks      kernel.Marks
 	softmax    kernel.Softmax
 	adam       kernel.Adam
@@ -90,6 +92,7 @@ type thread struct {
 
 	hashes       [maxBlockRows]uint32
 	masks        []uint64
+	openMasks    [thinRows]uint64
 	live         liveColumns
 	unwantedSums [kernel.Band]float32
 	scores       [softmaxRows]kernel.Score

@@ -49,7 +49,7 @@ type collectJob gradientJob
 // Gradient implements backend.Backend.
 func (d *Device) Gradient(weight, bias, input, delta backend.Matrix) {
 	g := &d.gradient
-	*g = gradientJob{Device: d, weight: d.floatColumns(weight), bias: d.floatColumns(bias), input: d.whole(input), delta: d.whole(delta)}
+	*g = gradientJob{Device: d, weight: d.floatColumns(weight), bias: d.floatColumns(bias), input: d.whole(input), delta: d.wholeOrBands(delta)}
 	if d.checkGradient(weight, bias, input, delta) {
 		g.method = g.chooseMethod()
 		g.run()

@@ -69,7 +69,7 @@ func pickedStride(m *matrix) int { return spread(m.width + kernel.Line) }
 // not those of the block before, it calls leaving first.
 func (d *Device) pickLive(t *thread, m *matrix, row, rows int, leaving func()) (picked patch, changed bool) {
 	l, block := &t.live, patch{m.from(row, 0), m.stride}
-	if picked = (patch{t.scratch(leftRoom), pickedStride(m)}); m.half {
+	if picked = (patch{t.scratch(leftRoom), pickedStride(m)}); m.staged() {
 		block = d.stage(t, picked, m, row, rows, 0, m.width)
 	}
 	needed, both := d.findLive(t, block, rows, m.cols), 0

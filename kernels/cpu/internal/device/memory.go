@@ -32,6 +32,9 @@ func (m *matrix) floats(values int) int {
 // pitched reports whether the matrix is some columns of a wider one.
 func (m *matrix) pitched() bool { return m.stride > m.floats(m.width) }
 
+// staged reports whether the matrix has to be copied, to be read as rows of floats.
+func (m *matrix) staged() bool { return m.half || m.bandStep > 0 }
+
 // as returns the operand if the matrix is half, and no operand otherwise.
 func (m *matrix) as(operand kernel.Halves) kernel.Halves {
 	if m.half {
@@ -162,6 +165,14 @@ func (d *Device) floatColumns(m backend.Matrix) matrix {
 func (d *Device) whole(m backend.Matrix) matrix {
 	d.require(m.RowStride() == m.Floats(backend.Stride(m.Cols)), "an operation needs whole rows, not a view of some columns")
 	return d.pitched(m)
+}
+
+// wholeOrBands is whole for the operands that may be in bands.
+func (d *Device) wholeOrBands(m backend.Matrix) matrix {
+	if m.BandRows > 0 {
+		return d.pitched(m)
+	}
+	return d.whole(m)
 }
 
 // pitched is whole for the operands that may be some columns of a wider matrix, or in bands.

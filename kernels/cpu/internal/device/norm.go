@@ -32,7 +32,7 @@ type normJob struct {
 // Normalize implements backend.Normalizer.
 func (d *Device) Normalize(dst backend.Matrix, op backend.Norm, f backend.Finish) {
 	n := d.prepareNorm(d.kernels.Normalize, op)
-	n.out.prepare(d, dst, backend.Finish{ReLU: f.ReLU, Dropout: f.Dropout})
+	n.out.prepare(d, dst, backend.Finish{ReLU: f.ReLU, Dropout: f.Dropout, Signs: f.Signs})
 	for j, gain := range n.gain {
 		n.factor[j] *= gain
 	}
@@ -81,7 +81,7 @@ func (d *Device) ColumnSums(dst, src backend.Matrix) {
 // prepareColumns starts a job whose terms change nothing.
 func (d *Device) prepareColumns(run func(*kernel.Norm), src backend.Matrix) *normJob {
 	n := &d.norm
-	*n = normJob{Device: d, run: run, src: d.whole(src), columns: n.columns, sums: n.sums}
+	*n = normJob{Device: d, run: run, src: d.wholeOrBands(src), columns: n.columns, sums: n.sums}
 	width := n.src.width
 	n.columns = zeroed(n.columns, 4*width)
 	n.center, n.factor, n.gain, n.shift = n.columns[:width], n.columns[width:2*width], n.columns[2*width:3*width], n.columns[3*width:]
@@ -98,7 +98,9 @@ func (d *Device) prepareNorm(run func(*kernel.Norm), op backend.Norm) *normJob {
 		copy(n.gain, affine.row(0))
 		copy(n.shift, affine.row(1))
 	}
-	if n.layer = op.Moments.Buffer == nil; !n.layer {
+	if n.layer = op.Moments.Buffer == nil; n.layer {
+		n.require(op.Input.BandRows == 0, "layer norm needs whole rows")
+	} else {
 		moments := n.columnRows(op.Moments, 2)
 		for j := range moments.cols {
 			n.center[j], n.factor[j] = moments.row(0)[j], float32(1/math.Sqrt(float64(moments.row(1)[j])+backend.NormEpsilon))
@@ -117,7 +119,8 @@ func (n *normJob) columnRows(m backend.Matrix, rows int) matrix {
 }
 
 func (n *normJob) setDelta(delta backend.Matrix) {
-	n.delta = n.whole(delta)
+	n.delta = n.wholeOrBands(delta)
+	n.require(!n.layer || delta.BandRows == 0, "layer norm needs whole rows")
 	n.require(n.delta.sameShape(n.src), "a norm's delta lacks the shape of its input")
 }
 

@@ -26,6 +26,9 @@ func (l lookahead) of(m *matrix) kernel.Prefetch {
 // shareBelow is where a band of some rows starts to prefetch the next ones. The bands
 // then ask for them in order, which memory serves faster than a piece of each row.
 func (m *matrix) shareBelow(row, rows, column int) uintptr {
+	if m.bandStep > 0 {
+		return m.address(4 * (column/kernel.Band*m.bandStep + (row+rows)*m.stride))
+	}
 	return m.address(4 * ((row+rows)*m.stride + rows*m.floats(column)))
 }
 

@@ -37,6 +37,8 @@ const (
 	thinForm
 	// liveForm is a dense factor whose blocks have whole columns of zeros.
 	liveForm
+	// openForm is a dense factor whose product has mostly closed gates.
+	openForm
 	sparseForm
 	// wideForm is a sparse factor whose rows are summed over all bands at once.
 	wideForm
@@ -74,7 +76,7 @@ func (d *Device) prepareProduct(dst backend.Matrix, product backend.Product, col
 	p.prepare(d, dst, product.Finish)
 	p.dstColumn = column
 	if product.Sparse == nil {
-		p.left, p.right = d.whole(product.Left), d.view(product.Right)
+		p.left, p.right = d.wholeOrBands(product.Left), d.view(product.Right)
 		p.prepareDense(product.TransposeRight)
 	} else {
 		p.form, p.right, p.firstColumn = sparseForm, d.pitched(product.Right), product.FirstColumn
@@ -138,11 +140,11 @@ func (p *productJob) blockRows() int {
 	switch {
 	case p.form == wideForm:
 		return wideRows
-	case p.form == thinForm:
+	case p.form == thinForm || p.form == openForm:
 		return thinRows
 	case p.form == liveForm:
 		return liveRows
-	case p.dst.width <= kernel.Band && (p.form != denseForm || !p.left.half):
+	case p.dst.width <= kernel.Band && (p.form != denseForm || !p.left.staged()):
 		return maxBlockRows
 	}
 	tileBytes := 4 * kernel.TileRows * (p.left.width + p.dst.width)
@@ -152,12 +154,15 @@ func (p *productJob) blockRows() int {
 // reserveBlock makes room for blocks of so many rows.
 func (p *productJob) reserveBlock(rows int) {
 	rows = min(rows, p.dst.rows)
-	if p.left.half && p.form != pairsForm {
+	if p.left.bandStep > 0 || p.left.half && p.form != pairsForm {
 		p.reserveScratch(leftRoom, rows*spread(p.left.width))
 	}
 	if p.form == liveForm {
 		p.reserveScratch(leftRoom, rows*pickedStride(&p.left))
 		p.reserveScratch(sumRoom, p.left.cols*p.dst.width)
+	}
+	if p.form == openForm {
+		p.reserveScratch(sumRoom, rows*kernel.Band)
 	}
 	if p.form == wideForm || p.form == thinForm {
 		p.reserveScratch(sumRoom, rows*spread(p.dst.width))
@@ -188,15 +193,14 @@ func (p *productJob) Do(thread, turn int) {
 // startBlock does the work that the bands of some rows share.
 func (p *productJob) startBlock(t *thread, row, rows int) {
 	switch p.form {
-	case denseForm, thinForm:
+	case denseForm, thinForm, openForm:
 		if t.left = p.widened(t, leftRoom, &p.left, row, rows); p.form == thinForm {
 			p.sumThin(t, row, rows)
 		}
 	case liveForm:
 		p.startLive(t, row, rows)
 	case pairsForm:
-		t.left = patch{p.left.from(row, 0), p.left.stride}
-		p.completePairs(row, rows)
+		t.left = p.pairs(t, row, rows)
 	case sparseForm:
 		t.touchEntries(&p.sparse.CSR, row, rows)
 	case wideForm:
@@ -206,6 +210,14 @@ func (p *productJob) startBlock(t *thread, row, rows int) {
 
 // sums is where startBlock leaves rows that lack only their epilogue.
 func (p *productJob) sums(t *thread) patch { return patch{t.scratch(sumRoom), spread(p.dst.width)} }
+
+func (p *productJob) bandSums(t *thread, row, rows, column int) patch {
+	if p.form == openForm {
+		return p.sumOpen(t, row, rows, column)
+	}
+	sums := p.sums(t)
+	return patch{sums.data[column:], sums.stride}
+}
 
 func (p *productJob) sumWide(t *thread, dst patch, row, rows int, steps kernel.Steps) {
 	op, panels := &t.wide, ceilDiv(p.dst.width, kernel.MaxWideWidth)
@@ -237,10 +249,10 @@ func (p *productJob) band(t *thread, dst patch, half bool, row, rows, column int
 		op.Src, op.SrcStride, op.Factor = p.right.from(row, column), p.right.stride, p.factor
 		op.Halves |= p.right.as(kernel.HalfSource)
 		p.kernels.Scaled(op)
-	case wideForm, thinForm:
+	case wideForm, thinForm, openForm:
+		sums := p.bandSums(t, row, rows, column)
 		describe(&op.Output)
-		sums := p.sums(t)
-		op.Src, op.SrcStride, op.Factor = sums.data[column:], sums.stride, 1
+		op.Src, op.SrcStride, op.Factor = sums.data, sums.stride, 1
 		p.kernels.Scaled(op)
 	case sparseForm:
 		describe(&t.sparse.Output)

@@ -42,8 +42,11 @@ func spread(width int) int { return (ceilDiv(width, kernel.Line) | 1) * kernel.L
 func (d *Device) stage(t *thread, dst patch, m *matrix, row, rows, column, width int) patch {
 	op := &t.staging
 	op.Rows, op.Stride, op.SrcStride, op.Factor, op.Halves = rows, dst.stride, m.stride, 1, m.as(kernel.HalfSource)
-	for done := 0; done < width; done += kernel.Band {
+	for done := 0; done < width; done += op.Width {
 		op.Dst, op.Src, op.Width = dst.data[done:], m.from(row, column+done), min(kernel.Band, width-done)
+		if m.bandStep > 0 {
+			op.Width = min(op.Width, kernel.Band-(column+done)%kernel.Band)
+		}
 		d.kernels.Scaled(op)
 	}
 	return dst
@@ -58,9 +61,9 @@ func (d *Device) narrow(t *thread, dst, src patch, rows, width int) patch {
 	return dst
 }
 
-// widened returns some rows as floats: where they are, unless they are half.
+// widened returns some rows as floats: where they are, unless they are staged.
 func (d *Device) widened(t *thread, r room, m *matrix, row, rows int) patch {
-	if !m.half {
+	if !m.staged() {
 		return patch{m.from(row, 0), m.stride}
 	}
 	return d.stage(t, patch{t.scratch(r), spread(m.width)}, m, row, rows, 0, m.width)

@@ -243,7 +243,7 @@ func (g *gradientJob) addMarked(t *thread, sums, columnSums []float32, thin, oth
 	for panel := range panels {
 		from, to := share(other.width, kernel.Line, panel, panels)
 		right := patch{other.from(row, from), other.stride}
-		if other.half || panels > 1 && other.stride%kernel.Band == 0 {
+		if other.staged() || panels > 1 && other.stride%kernel.Band == 0 {
 			right = g.stage(t, patch{t.scratch(mainRoom), to - from}, other, row, rows, from, to-from)
 		}
 		op.Dst, op.Width, op.Right, op.RightStride = sums[from:], min(to, outerWidth(other))-from, right.data, right.stride

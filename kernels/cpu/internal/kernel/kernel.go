@@ -14,7 +14,8 @@
 //
 // Outer is a second way to A·B and Aᵀ·B, for when most of A is zeros, as after
 // ReLU and dropout. What counts in each row or column is gathered as a bit mask,
-// and Outer visits only that.
+// and Outer visits only that. Dots is a third way, for when most of the result is
+// to be zeroed.
 //
 // Operands that Halves names are bfloat16, two to a float. Kernels widen them as
 // they load, and round as they store.
@@ -50,6 +51,7 @@ type Set struct {
 	OuterWidth, Lanes                int
 	MarkNonZero, MarkOpen, MarkSigns func(*Marks)
 	MarkRows                         func(*RowMarks)
+	Dots, PlaceDots                  func(*Dots)
 	Pick                             func(*Pick)
 	Softmax                          func(*Softmax)
 	Adam                             func(*Adam)
@@ -86,7 +88,7 @@ var plain = Set{
 	Name:  "go",
 	Dense: densePlain, Sparse: sparsePlain, Softmax: softmaxPlain, Adam: adamPlain,
 	Outer: outerPlain, OuterWidth: MaxOuterWidth, Lanes: lanes, MarkNonZero: markNonZeroPlain, MarkOpen: markOpenPlain, MarkRows: markRowsPlain,
-	Pick: pickPlain, MarkSigns: markSignsPlain, Widen: widenPlain, Narrow: narrowPlain,
+	Dots: dotsPlain, PlaceDots: placeDotsPlain, Pick: pickPlain, MarkSigns: markSignsPlain, Widen: widenPlain, Narrow: narrowPlain,
 	Copy: copyPlain, Add: addPlain, Stream: copyPlain, Dequantize: dequantizePlain, Difference: differencePlain,
 	Scaled: scaledPlain, Round: roundPlain, Restore: restorePlain, RestoreStream: restorePlain, RestoreAdd: restoreAddPlain, LogAdd: logAddPlain,
 	Targets:   targetsPlain,

@@ -5,14 +5,14 @@ package kernel
 import "golang.org/x/sys/cpu"
 
 func vectorSets() []*Set {
-	if !cpu.X86.HasAVX2 || !cpu.X86.HasFMA || !cpu.X86.HasBMI1 || !cpu.X86.HasBMI2 {
+	if !cpu.X86.HasAVX2 || !cpu.X86.HasFMA || !cpu.X86.HasBMI1 || !cpu.X86.HasBMI2 || !cpu.X86.HasPOPCNT {
 		return nil
 	}
 	avx2 := Set{
 		Name:  "avx2",
 		Dense: denseAVX2, Sparse: sparseAVX2, Scaled: scaledAVX2,
 		Outer: outerAVX2, OuterWidth: OuterWidthAVX2, Lanes: 8, MarkNonZero: markNonZeroAVX2, MarkOpen: markOpenAVX2, MarkRows: markRowsAVX2,
-		Pick: pickAVX2, MarkSigns: markSignsAVX2, Widen: widenAVX2, Narrow: narrowAVX2,
+		Dots: dotsAVX2, PlaceDots: placeDotsAVX2, Pick: pickAVX2, MarkSigns: markSignsAVX2, Widen: widenAVX2, Narrow: narrowAVX2,
 		Softmax: softmaxAVX2, Targets: targetsAVX2, Adam: adamAVX2,
 		Normalize: normalizeAVX2, NormGradient: normGradientAVX2, NormSums: normSumsAVX2, Deviations: deviationsAVX2, Moments: momentsAVX2,
 		LogSums: logSumsAVX2, TargetWeights: targetWeightsAVX2, SourceWeights: sourceWeightsAVX2, Weighted: weightedAVX2, HeadDots: headDotsAVX2,
@@ -23,7 +23,7 @@ func vectorSets() []*Set {
 		return []*Set{&avx2}
 	}
 	s := avx2
-	s.Name, s.Outer, s.Moments, s.Round = "avx512", outerAVX512, momentsAVX512, roundAVX512
+	s.Name, s.Outer, s.Dots, s.Moments, s.Round = "avx512", outerAVX512, dotsAVX512, momentsAVX512, roundAVX512
 	s.Dense, s.Sparse, s.Scaled = byWidth(s.Dense, denseAVX512), byWidth(s.Sparse, sparseAVX512), byWidth(s.Scaled, scaledAVX512)
 	s.Normalize, s.NormGradient = byWidth(s.Normalize, normalizeAVX512), byWidth(s.NormGradient, normGradientAVX512)
 	s.NormSums, s.Deviations = byWidth(s.NormSums, normSumsAVX512), byWidth(s.Deviations, deviationsAVX512)

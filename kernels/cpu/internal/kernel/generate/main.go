@@ -24,6 +24,7 @@ func main() {
 		sparse(set)
 		scaled(set)
 		outer(set)
+		dots(set)
 		marks(set, "markNonZero", "Values", "Stride", 32, func(x Mem, zero vector) Op { return set.test(zero, notEqual, x) })
 		marks(set, "markOpen", "Gates", "GateStride", 32, func(x Mem, zero vector) Op { return set.test(zero, less, x) })
 		marks(set, "markSigns", "Gates", "GateStride", 1, func(x Mem, _ vector) Op { return set.maskOfBits(x) })
@@ -43,6 +44,7 @@ func main() {
 		softmax(set)
 	}
 	wideSparse()
+	placeDots()
 	dense(avx512, "densePairs", dotPairs)
 	dense(isa{name: "Narrow", lanes: avx2.lanes, vector: YMM, widths: []int{avx2.lanes}}, "densePairs", dotPairs)
 	interleave()

@@ -78,7 +78,7 @@ func (r normRow) form(from, to int) (y []vector) {
 func normOutput(set isa, name string, backward bool) {
 	steps := kernel.AddBias
 	if !backward {
-		steps |= kernel.ReLU | kernel.Drop
+		steps |= kernel.ReLU | kernel.Drop | kernel.KeepSigns
 	}
 	op := begin[kernel.Norm](name + set.name)
 	product(set, op, func(width int) {

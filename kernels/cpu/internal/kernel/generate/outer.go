@@ -49,9 +49,7 @@ func outer(set isa) {
 			unless(JNE, func() {
 				loop(column, op.length("Masks"), 1, func() {
 					for i, address := range ahead {
-						line := copyOf(address)
-						ADDQ(op.prefetch(i).Offset(int(unsafe.Offsetof(kernel.Prefetch{}.Step))), address)
-						repeat(line, address, 64, func() { PREFETCHT1(at(line)) })
+						op.prefetchStep(i, address)
 					}
 					mask := copyOf(indexed(op.load("Masks"), column, 8))
 					TESTQ(mask, mask)
@@ -63,6 +61,13 @@ func outer(set isa) {
 		}
 	})
 	end()
+}
+
+// prefetchStep moves an address on by a step of one of Ahead, and asks for what it passes.
+func (o operands) prefetchStep(i int, address reg.Register) {
+	line := copyOf(address)
+	ADDQ(o.prefetch(i).Offset(int(unsafe.Offsetof(kernel.Prefetch{}.Step))), address)
+	repeat(line, address, 64, func() { PREFETCHT1(at(line)) })
 }
 
 // loadRow ends with a half vector where that is enough.
