@@ -24,6 +24,22 @@ func (f *fuser) fuseBiases(sparse bool) {
 	}
 }
 
+// gateTerms gives the gates of a dropped sum to the products among its terms, which can then skip what is closed.
+func (f *fuser) gateTerms() {
+	for _, sum := range f.steps {
+		if sum == nil || sum.Finish.Gate <= 1 {
+			continue
+		}
+		gates := sum.Finish.Gates
+		for term := f.steps[sum.Finish.Add]; term != nil && f.uses[term.Out] == 1; term = f.steps[term.Finish.Add] {
+			if term.Kind == program.Linear && term.takes(Finish{Gates: gates}) {
+				term.Finish.Gates, term.Finish.Gate = gates, 1
+				f.uses[gates]++
+			}
+		}
+	}
+}
+
 // fuseLearning finds each product whose only reader is the gradient of a layer on dense features.
 func (f *fuser) fuseLearning(dense func(program.Value) bool) {
 	for v, step := range f.steps {
@@ -40,21 +56,24 @@ func (f *fuser) fuseLearning(dense func(program.Value) bool) {
 	}
 }
 
-// keepSigns gives the backward pass a bit of each value that it needs only as a gate.
-// It then reads a thirtieth as much, and the value's buffer is free sooner.
+// keepSigns gives the backward pass a bit of each value that it needs only as a gate, or whose
+// bits say what a product can skip. It then reads a thirtieth as much, and a buffer is free sooner.
 func keepSigns(steps []Step, unnamed program.Value) {
 	loss := slices.IndexFunc(steps, func(s Step) bool { return s.Kind == program.Loss })
 	for i := range steps[:max(loss, 0)] {
 		maker := &steps[i]
+		if !maker.Finish.ReLU || !maker.isProduct() && !maker.isNorm() {
+			continue
+		}
+		whole, skips := false, false
 		var gated []*Step
-		whole := !maker.Finish.ReLU || !maker.isProduct()
 		for j := loss; j < len(steps); j++ {
 			reader := &steps[j]
 			if whole = whole || slices.Contains(reader.In, maker.Out); reader.Finish.Gates == maker.Out {
-				gated = append(gated, reader)
+				gated, skips = append(gated, reader), skips || reader.Kind == program.Linear && maker.Finish.Rate > 0
 			}
 		}
-		for j := 0; j < len(gated) && !whole; j++ {
+		for j := 0; j < len(gated) && (!whole || skips); j++ {
 			maker.Also = unnamed + maker.Out
 			gated[j].Finish.Gates = maker.Also
 		}

@@ -28,6 +28,8 @@ type Buffer struct {
 	Chunks int
 	// Bands says that the matrix may be stored in bands, if it is large.
 	Bands bool
+	// Spare says that it is, after one band more.
+	Spare bool
 	// Or it holds the messages of these flows in turn, for the side that Rows has.
 	Flows []*Flow
 }
@@ -36,11 +38,13 @@ type Buffer struct {
 type Home struct {
 	Buffer int
 	Rows   program.Rows
+	// Lower says that it starts at the spare band.
+	Lower bool
 }
 
 // assignBuffers lets a result overwrite an operand that is read for the last
 // time, where the step allows it, and otherwise gives it a buffer.
-func (p *Pass) assignBuffers(residents []Resident, blockRows int, half halving) {
+func (p *Pass) assignBuffers(residents []Resident, counts Counts, blockRows int, half halving) {
 	p.Homes = map[program.Value]Home{}
 	lastRead := map[program.Value]int{p.Output: len(p.Steps), p.Hidden: len(p.Steps)}
 	for i := range p.Steps {
@@ -52,7 +56,7 @@ func (p *Pass) assignBuffers(residents []Resident, blockRows int, half halving) 
 		step := &p.Steps[i]
 		resident := slices.ContainsFunc(residents, func(r Resident) bool { return r.Value == step.Out })
 		if step.Out != program.None && !resident {
-			p.house(i, step, max(i, lastRead[step.Out]), half(step.Out, step.Width))
+			p.house(i, step, max(i, lastRead[step.Out]), half(step.Out, step.Width), counts)
 		}
 		if step.Also != program.None {
 			buffer := Buffer{First: i, Last: max(i, lastRead[step.Also]), Rows: step.Rows, Width: step.Width, Signs: true}
@@ -61,7 +65,7 @@ func (p *Pass) assignBuffers(residents []Resident, blockRows int, half halving) 
 			} else if step.Feed != nil {
 				buffer.Rows = step.Reads
 			}
-			p.Homes[step.Also] = Home{p.add(buffer), buffer.Rows}
+			p.Homes[step.Also] = Home{Buffer: p.add(buffer), Rows: buffer.Rows}
 		}
 		p.addScratch(i, step, blockRows, half)
 	}
@@ -73,17 +77,17 @@ func (p *Pass) add(buffer Buffer) int {
 }
 
 // house lets a value that could be half stay in a buffer that is not.
-func (p *Pass) house(i int, step *Step, last int, half bool) {
+func (p *Pass) house(i int, step *Step, last int, half bool, counts Counts) {
 	rows := step.Result()
 	for _, v := range step.overwritable() {
-		if home, ok := p.Homes[v]; ok && (half || !p.Buffers[home.Buffer].Half) && p.canOverwrite(i, step, v) {
+		if home, ok := p.Homes[v]; ok && (half || !p.Buffers[home.Buffer].Half) && p.canOverwrite(i, step, v, counts) {
 			buffer := &p.Buffers[home.Buffer]
 			buffer.Rows, buffer.Last = buffer.Rows.Union(rows), max(buffer.Last, last)
-			p.Homes[step.Out] = Home{home.Buffer, rows}
+			p.Homes[step.Out] = Home{Buffer: home.Buffer, Rows: rows}
 			return
 		}
 	}
-	p.Homes[step.Out] = Home{p.add(Buffer{First: i, Last: last, Rows: rows, Width: step.Width, Half: half}), rows}
+	p.Homes[step.Out] = Home{Buffer: p.add(Buffer{First: i, Last: last, Rows: rows, Width: step.Width, Half: half}), Rows: rows}
 }
 
 // overwritable lists the operands whose rows a step reads just before it writes its own.
@@ -92,11 +96,16 @@ func (s *Step) overwritable() []program.Value {
 	switch s.Kind {
 	case program.Scale, program.Loss, program.Gather, program.Scatter, program.LayerNorm, program.BatchNorm, program.NormGradient:
 		list = append(list, s.In...)
+	case program.Aggregate:
+		// Each slice is copied to the replicas before its sums are written.
+		if s.Scatter != nil && s.Stage == 0 {
+			list = append(list, s.In...)
+		}
 	}
 	return list
 }
 
-func (p *Pass) canOverwrite(i int, step *Step, v program.Value) bool {
+func (p *Pass) canOverwrite(i int, step *Step, v program.Value, counts Counts) bool {
 	at := p.Homes[v].Buffer
 	buffer := p.Buffers[at]
 	if step.Learn != nil && !step.Learn.Passes {
@@ -107,9 +116,17 @@ func (p *Pass) canOverwrite(i int, step *Step, v program.Value) bool {
 			return false
 		}
 	}
+	if step.Kind == program.Aggregate && v == step.In[0] {
+		// The two have different rows, and the smaller should not hold on to much more than its own.
+		const mostWaste = 1.25
+		smaller := min(counts.span(buffer.Rows), counts.span(step.Result()))
+		return buffer.Last == i && float64(counts.span(buffer.Rows.Union(step.Result()))) <= mostWaste*float64(smaller)
+	}
 	// An owned result may live long, so it must not hold on to the mirrors' rows.
 	lean := step.Kind == program.Gather || step.Rows.Mirrors != program.Nowhere || buffer.Rows.Mirrors == program.Nowhere
-	return buffer.Last == i && !buffer.Signs && lean && (step.Kind == program.Scatter || buffer.Rows.Covers(step.Rows))
+	// A buffer grows only where that costs no earlier step memory.
+	grows := step.Kind == program.Scatter || step.Kind == program.Scale && step.In[0] == program.None && buffer.First == i-1
+	return buffer.Last == i && !buffer.Signs && lean && (grows || buffer.Rows.Covers(step.Rows))
 }
 
 func (p *Pass) addScratch(i int, step *Step, blockRows int, half halving) {
@@ -174,6 +191,9 @@ func (b Buffer) Bytes(counts Counts, peers int) (bytes int64) {
 	}
 	if b.Chunks > 0 {
 		rows = ChunkRows(rows, b.Chunks)
+	}
+	if b.Spare {
+		b.Width += backend.BandColumns
 	}
 	return aligned(int64(backend.Matrix{Rows: int(rows), Cols: b.Width, Half: b.Half, Signs: b.Signs}.Bytes()))
 }

@@ -23,6 +23,8 @@ const (
 	byteCost = 800
 	// replicatedWidth is the widest first layer that every replica of a two-layer model keeps.
 	replicatedWidth = 256
+	// skippingWidth is the narrowest product that gains by skipping zeros.
+	skippingWidth = 128
 )
 
 // swappable reports whether v aggregates a product that nothing else reads.
@@ -95,6 +97,28 @@ func (p *planner) drops() bool {
 	return slices.ContainsFunc(p.model.Ops, func(op program.Op) bool { return op.Rate > 0 })
 }
 
+// skipped is how many of a product's three passes a CPU saves by the zeros of ReLU and dropout.
+// Zeros in the input serve all three, and zeros in the output serve the two that go back.
+func (p *planner) skipped(placed *program.Program, v program.Value) float64 {
+	saving := func(op program.Op) float64 {
+		if op.Kind != program.ReLU || p.GPU || min(placed.Width(v), placed.Width(placed.Ops[v].In[0])) < skippingWidth {
+			return 0
+		}
+		return op.Rate
+	}
+	if in := saving(placed.Ops[placed.Ops[v].In[0]]); in > 0 {
+		return 3 * in
+	}
+	for later := v + 1; int(later) < len(placed.Ops); later++ {
+		if op := placed.Ops[later]; slices.Contains(op.In, v) {
+			if v = later; op.Kind != program.Bias && op.Kind != program.Add {
+				return 2 * saving(op)
+			}
+		}
+	}
+	return 0
+}
+
 // cost is what an average part spends on an epoch of a placed program.
 func (p *planner) cost(placed *program.Program) (total float64) {
 	counts, constant := p.graph.mean(), placed.Constants()
@@ -102,7 +126,7 @@ func (p *planner) cost(placed *program.Program) (total float64) {
 		if op.Rows == program.NoRows || constant[v] && p.precompute {
 			continue
 		}
-		passes, count := int64(2), int64(0)
+		passes, count := 2.0, int64(0)
 		if constant[v] {
 			passes = 1
 		}
@@ -115,13 +139,14 @@ func (p *planner) cost(placed *program.Program) (total float64) {
 			if !constant[op.In[0]] {
 				passes++
 			}
+			passes -= p.skipped(placed, program.Value(v))
 			count = counts.span(op.Rows) * depth
 		case program.Aggregate:
 			count = counts(op.Rows.Masters).Entries * sparseCost
 		case program.Gather, program.Scatter:
 			count = counts(op.Rows.Union(op.Reads).Mirrors).Mirrors * byteCost / 2
 		}
-		total += float64(float64(count) * float64(passes*int64(op.Width)))
+		total += float64(float64(count) * float64(passes*float64(op.Width)))
 	}
 	return total
 }

@@ -41,6 +41,9 @@ func (p *planner) fuse(pass *program.Program, resident []bool, training bool, ke
 			f.fuseFinish(step)
 		}
 	}
+	if training && !p.GPU && !p.Streams() {
+		f.gateTerms()
+	}
 	if training {
 		f.fuseBiases(p.sparse)
 		f.fuseLearning(func(v program.Value) bool { return int(v) < len(resident) && resident[v] && !p.sparse })
@@ -174,7 +177,7 @@ func (s *Step) takes(more Finish) bool {
 	if slices.Contains(done[first:], true) || first == gateStage && slices.Contains(done[biasStage:], true) {
 		return false
 	}
-	if s.Kind == program.LayerNorm || s.Kind == program.BatchNorm {
+	if s.isNorm() {
 		return first >= reluStage && first != gateStage
 	}
 	return s.isProduct()

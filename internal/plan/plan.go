@@ -8,7 +8,7 @@
 // (choose.go), add the gathers and scatters (place.go), find the rows that each
 // pass needs (demand.go), differentiate, fuse operations into steps (fuse.go, feed.go, backward.go),
 // decide how each exchange travels (flow.go) and what is stored in 16 bits
-// (half.go), and give values buffers by liveness (buffers.go, bands.go).
+// (half.go), and give values buffers by liveness (buffers.go, bands.go, shift.go).
 // With a budget, the same steps stream (stream.go).
 package plan
 
@@ -158,8 +158,11 @@ func (p *planner) plan(choices []Choice) *Plan {
 		if p.planFlows(pass, pass == &plan.Training); p.GPU {
 			pass.overlapScatters()
 		}
-		if pass.assignBuffers(plan.Residents, p.blockRows(), half); !p.Streams() {
+		if pass.assignBuffers(plan.Residents, p.graph.mean(), p.blockRows(), half); !p.Streams() {
 			pass.chooseBands(p.graph.mean())
+		}
+		if !p.GPU {
+			pass.shiftBands(p.graph.mean())
 		}
 	}
 	p.planGradients(plan)

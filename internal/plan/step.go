@@ -98,6 +98,8 @@ func (s *Step) isProduct() bool {
 	return !s.Sliced() && s.Feed == nil && (s.Kind == program.Linear || s.Kind == program.Aggregate || s.Kind == program.Scale)
 }
 
+func (s *Step) isNorm() bool { return s.Kind == program.LayerNorm || s.Kind == program.BatchNorm }
+
 // Result is the rows that the step leaves in Out.
 func (s *Step) Result() program.Rows {
 	if s.Gather != nil {

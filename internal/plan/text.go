@@ -42,6 +42,7 @@ func (p *Plan) describe(pass *Pass, s *Step) (words []string) {
 	say(housed, "in b%d", home.Buffer)
 	say(housed && pass.Buffers[home.Buffer].Half, "as halves")
 	say(housed && pass.Buffers[home.Buffer].Bands, "by bands")
+	say(home.Lower, "a band lower")
 	say(s.Also != program.None, "and v%d", s.Also)
 	say(s.Out != program.None, "=")
 	say(s.Kind != program.Scale || s.Factor != 1, "%s", s.Kind)

@@ -52,7 +52,7 @@ type sparseMatrix struct {
 // that order. Only SetUp communicates, so the others may take any time.
 func New(p *plan.Plan, graph *shard.Shard, device backend.Backend, x *exchange.Exchanger) *Executor {
 	return &Executor{
-		plan: p, graph: graph, counts: graph.Counts(0), device: device, exchange: x, store: graph.Store(), blockBytes: plan.BlockBytes, bandedBytes: 4 << 20,
+		plan: p, graph: graph, counts: graph.Counts(0), device: device, exchange: x, store: graph.Store(), blockBytes: plan.BlockBytes, bandedBytes: plan.BandedBytes,
 		sparse: map[program.Edges]sparseMatrix{}, transposes: map[plan.Transpose]sparseMatrix{}, pieces: map[*plan.Step]sparseMatrix{},
 		residents: map[program.Value]tile{}, links: map[program.Reach]*exchange.Link{}, batches: map[program.Param]batch{},
 	}

@@ -240,18 +240,41 @@ func TestRandomProgramsAgreeUnderEveryPlacement(t *testing.T) {
 }
 
 func TestBandsChangeNothing(t *testing.T) {
-	f := newFixture(t, testgraph.Shape{Vertices: 60, Edges: 900, Width: 5, Density: 1}, 1)
-	model := models.Build(models.Config{Model: "gcn", Widths: []int{5, 120, 128, classes}, Direction: program.Ignore, Dropout: 0.25})
-	planned := plan.New(model, f.graph(), plan.Options{Bits: 32})
-	if text := planned.String(); !strings.Contains(text, "by bands") {
-		t.Fatalf("no bands in\n%v", text)
+	for i, config := range []models.Config{
+		{Model: "gcn", Dropout: 0.25}, {Model: "gcn", Norm: "layer", Residual: true}, {Model: "sage", Norm: "batch", Dropout: 0.25}, {Model: "gin", Dropout: 0.25},
+	} {
+		for _, shape := range []testgraph.Shape{{Vertices: 60, Edges: 900, Width: 5, Density: 1}, {Vertices: 60, Edges: 900, Width: 70, Density: 0.08}} {
+			t.Run(fmt.Sprint(config.Model, i, "/", shape.Width), func(t *testing.T) {
+				config.Widths, config.Direction = []int{shape.Width, 120, 128, classes}, program.Ignore
+				f, model := newFixture(t, shape, 1), models.Build(config)
+				start := randomStart(model, 1)
+				for _, half := range []bool{false, true} {
+					planned := plan.New(model, f.graph(), plan.Options{Bits: 32, Half: half})
+					if text := planned.String(); !strings.Contains(text, "by bands") {
+						t.Fatalf("no bands in\n%v", text)
+					}
+					whole := f
+					whole.bandedBytes = math.MaxInt
+					requireSameOutcome(t, f.outcome(t, planned, start), whole.outcome(t, planned, start))
+				}
+			})
+		}
 	}
-	f.check(t, model, 1, planned)
+}
 
-	halves, start := plan.New(model, f.graph(), plan.Options{Bits: 32, Half: true}), randomStart(model, 1)
-	got := f.outcome(t, halves, start)
-	f.bandedBytes = math.MaxInt
-	requireSameOutcome(t, got, f.outcome(t, halves, start))
+// A plan for a GPU gives each aggregation's result a buffer of its own, and gates no term of a sum.
+func TestWritingABandLowerChangesNothing(t *testing.T) {
+	shape := testgraph.Shape{Vertices: 9000, Edges: 200_000, Width: 12, Density: 1}
+	f := newFixture(t, shape, 1)
+	for _, config := range []models.Config{{Model: "gcn"}, {Model: "sage", Norm: "batch"}} {
+		config.Widths, config.Direction, config.Dropout = []int{shape.Width, 256, 192, 192}, program.Ignore, 0.5
+		model := models.Build(config)
+		start, planned := randomStart(model, 1), plan.New(model, f.graph(), plan.Options{Bits: 32})
+		if !strings.Contains(planned.String(), "a band lower") {
+			t.Fatalf("nothing is a band lower in\n%v", planned)
+		}
+		requireSameOutcome(t, f.outcome(t, planned, start), f.outcome(t, plan.New(model, f.graph(), plan.Options{Bits: 32, GPU: true}), start))
+	}
 }
 
 func requireSameOutcome(t *testing.T, got, want outcome) {

@@ -103,7 +103,7 @@ func (p *pass) buffer(index int) tile {
 	b := p.planned.Buffers[index]
 	hull := p.graph.Hull(b.Rows)
 	m := backend.Matrix{Buffer: p.arena, Offset: int(p.offsets[index] / 4), Rows: hull.Len(), Cols: b.Width, Half: b.Half, Signs: b.Signs}
-	if _, can := p.device.(backend.BandStorer); b.Signs || can && b.Bands && m.Bytes() >= p.bandedBytes {
+	if _, can := p.device.(backend.BandStorer); b.Signs || b.Spare || can && b.Bands && m.Bytes() >= p.bandedBytes {
 		m.BandRows = m.Rows
 	}
 	return tile{m, hull.From}
@@ -115,8 +115,11 @@ func (p *pass) value(v program.Value) tile {
 	if !ok {
 		return p.residents[v]
 	}
-	hull := p.graph.Hull(home.Rows)
-	return tile{p.buffer(home.Buffer).at(hull), hull.From}
+	all, hull := p.buffer(home.Buffer), p.graph.Hull(home.Rows)
+	if p.planned.Buffers[home.Buffer].Spare && !home.Lower {
+		all.Offset += all.Rows * all.RowStride()
+	}
+	return tile{all.at(hull), hull.From}
 }
 
 // rows returns the hull of some rows of a value.
