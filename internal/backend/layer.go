@@ -8,7 +8,7 @@ type LayerLearner interface {
 	LearnLayer(op Layer) Product
 }
 
-// Layer is the backward pass of a layer whose output was aggregated. No matrix is Half.
+// Layer is the backward pass of a layer whose output was aggregated.
 type Layer struct {
 	// Product is sparse, and its Finish is a gate by signs.
 	Product Product

@@ -82,7 +82,7 @@ func keepSigns(steps []Step, unnamed program.Value) {
 
 // fuseLayers finds the hidden layers that suit a backend.LayerLearner. Dropout leaves no gate usually open.
 func (p *planner) fuseLayers(steps []Step, firstSigns program.Value) []Step {
-	for i := 0; i+2 < len(steps) && !p.Half && !p.Streams(); i++ {
+	for i := 0; i+2 < len(steps) && !p.Streams(); i++ {
 		maker, gradient, back := &steps[i], &steps[i+1], &steps[i+2]
 		gated := maker.isProduct() && maker.Finish == Finish{Gates: maker.Finish.Gates, Gate: 1} && maker.Finish.Gates >= firstSigns
 		learns := gradient.Bias != 0 && gradient.In[1] == maker.Out && gradient.Rows == maker.Rows

@@ -32,6 +32,7 @@ var halfOperations = map[string]func(h *halfRun) []backend.Matrix{
 	"gradient":    (*halfRun).gradient,
 	"learn":       (*halfRun).learn,
 	"learn-signs": (*halfRun).learnBySigns,
+	"learn-layer": (*halfRun).learnLayer,
 	"layer-norm":  func(h *halfRun) []backend.Matrix { return h.norm(false) },
 	"batch-norm":  func(h *halfRun) []backend.Matrix { return h.norm(true) },
 	"messages":    (*halfRun).exchange,

@@ -26,13 +26,7 @@ func (c layerCase) run(f *fixture) {
 	const scale = 1.25
 	learner, few := need[backend.LayerLearner](f), c.rows/12+1
 	csr, right, input, values := f.csr(c.rows, few, 3), f.uniform(few, c.cols), f.uniform(c.rows, c.inputs), f.uniform(c.inputs, c.cols)
-	gates, signs := newTable(c.rows, c.cols), f.signs(c.rows, c.cols)
-	for i := range gates.values {
-		if (i%c.cols%3 > 0) != (f.random.IntN(c.unusual) == 0) {
-			gates.values[i] = 1
-		}
-	}
-	f.backend.Map(f.junk(c.rows, c.cols), f.matrix(gates), 1, backend.Finish{Signs: signs})
+	gates, signs := c.gates(f)
 	delta, want := gatedProduct(csr, right, gates, scale), make([]estimate, c.rows*c.inputs)
 	// The terms of closed gates may be added and taken back, so they count for the error.
 	for i, open := range gatedProduct(csr, right, table{}, scale) {
@@ -52,6 +46,32 @@ func (c layerCase) run(f *fixture) {
 	f.backend.Multiply(op.Input, learner.LearnLayer(op))
 	f.expectGradients(op.Weight, op.Bias, input, delta)
 	f.expectNear("the input's gradient", f.download(op.Input).values, want)
+}
+
+func (c layerCase) gates(f *fixture) (table, backend.Matrix) {
+	gates, signs := newTable(c.rows, c.cols), f.signs(c.rows, c.cols)
+	for i := range gates.values {
+		if (i%c.cols%3 > 0) != (f.random.IntN(c.unusual) == 0) {
+			gates.values[i] = 1
+		}
+	}
+	f.backend.Map(f.junk(c.rows, c.cols), f.matrix(gates), 1, backend.Finish{Signs: signs})
+	return gates, signs
+}
+
+// learnLayer is wide enough for exceptions to pay.
+func (h *halfRun) learnLayer() []backend.Matrix {
+	learner, c, few := need[backend.LayerLearner](h.fixture), layerCase{rows: h.rows, cols: 250, unusual: 50}, h.rows/12+1
+	_, signs := c.gates(h.fixture)
+	csr := h.csr(h.rows, few, 3)
+	op := backend.Layer{
+		Product: backend.Product{Sparse: h.backend.NewSparse(csr), Right: h.vertices(few, c.cols, 0), Finish: backend.Finish{Gate: 1, Gates: signs}},
+		Forward: backend.Product{Sparse: h.backend.NewSparse(transpose(csr, few))},
+		Input:   h.likeDst(), Delta: h.vertices(h.rows, c.cols, 0),
+		Values: h.weights(h.cols, c.cols), Weight: h.junk(h.cols, c.cols), Bias: h.junk(1, c.cols),
+	}
+	h.backend.Multiply(op.Input, learner.LearnLayer(op))
+	return []backend.Matrix{op.Weight, op.Bias, op.Input}
 }
 
 // gatedProduct has all gates open if there are none.

@@ -55,15 +55,17 @@ func TestALayersExceptionsGiveItsGradients(t *testing.T) {
 			w.Differentiate(1)
 			return w.Read(Gradients), learner.count
 		}
-		got, taken := gradient(plan.Options{Bits: 32})
-		want, none := gradient(plan.Options{Bits: 32, GPU: true})
-		if taken != 1 || none != 0 {
-			t.Errorf("%s: the plans took %d and %d shortcuts", direction, taken, none)
-		}
-		for i, tensor := range want {
-			size := float64(max(slices.Max(tensor.Values), -slices.Min(tensor.Values)))
-			if !slices.EqualFunc(got[i].Values, tensor.Values, func(a, b float32) bool { return math.Abs(float64(a-b)) <= 1e-5*size }) || size == 0 {
-				t.Errorf("%s: the gradient of %s differs, or is zero", direction, tensor.Name)
+		for half, tolerance := range map[bool]float64{false: 1e-5, true: 0x1p-7} {
+			got, taken := gradient(plan.Options{Bits: 32, Half: half})
+			want, none := gradient(plan.Options{Bits: 32, Half: half, GPU: true})
+			if taken != 1 || none != 0 {
+				t.Errorf("%s, half %v: the plans took %d and %d shortcuts", direction, half, taken, none)
+			}
+			for i, tensor := range want {
+				size := float64(max(slices.Max(tensor.Values), -slices.Min(tensor.Values)))
+				if !slices.EqualFunc(got[i].Values, tensor.Values, func(a, b float32) bool { return math.Abs(float64(a-b)) <= tolerance*size }) || size == 0 {
+					t.Errorf("%s, half %v: the gradient of %s differs, or is zero", direction, half, tensor.Name)
+				}
 			}
 		}
 	}

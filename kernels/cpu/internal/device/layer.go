@@ -56,7 +56,7 @@ func (d *Device) LearnLayer(op backend.Layer) backend.Product {
 
 // planExceptions reports whether they are few enough, and if so makes their room in Delta.
 func (d *Device) planExceptions(op *backend.Layer) bool {
-	input, delta := d.view(op.Input), d.view(op.Delta)
+	input, delta := d.whole(op.Input), d.whole(op.Delta)
 	if op.Product.Right.BandRows > 0 || !d.canSkip(&delta, &input) {
 		return false
 	}
