@@ -17,8 +17,8 @@ const (
 	skeletonEdges       = 2_000_000
 	skeletonFraction    = 5
 
-	// Arc visits for annealing one level of the skeleton; a large graph gets one for each edge, up to this.
-	annealVisits = 20_000_000
+	// Arc visits for annealing one level of the skeleton; a large graph gets one for every few edges, up to this.
+	annealVisits, edgesAVisit = 20_000_000, 3
 
 	// Rounds of label propagation on each level of the skeleton.
 	leastRounds = 2
@@ -85,7 +85,8 @@ func chooseEffort(t *task, l *layout) effort {
 		}
 	}
 	passes := int(scale(edgeVisits) / t.Edges)
-	visits := max(scale(annealVisits), min(t.Edges, share(annealVisits)))
+	// Annealing repays least, so its budget shrinks twice over.
+	visits := max(scale(annealVisits*smallEdges/max(t.allEdges, smallEdges)), min(t.Edges/edgesAVisit, share(annealVisits)))
 	rounds := max(mostRounds*smallEdges/max(t.allEdges, smallEdges), leastRounds)
 	return effort{skeletonDegree: degree, annealVisits: int(visits), rounds: int(rounds), passes: min(max(passes, leastPasses), mostPasses)}
 }
