@@ -82,14 +82,7 @@ func (e *exceptions) layOut(op *backend.Layer, source *productJob, usual *gateCe
 		return false
 	}
 	e.Offsets = unsafe.Slice((*int64)(unsafe.Pointer(&source.dst.data[used])), rows+1)
-	e.Offsets[0] = 0
-	for row := range rows {
-		count := source.sparse.Offsets[row+1] - source.sparse.Offsets[row]
-		for band := range e.usual.inverted {
-			count += int64(bits.OnesCount64(e.unusual(&source.gates, row, band)))
-		}
-		e.Offsets[row+1] = e.Offsets[row] + count
-	}
+	e.count(source)
 	entries, room := int(e.Offsets[rows]), source.dst.data[used+2*(rows+1):]
 	if 2*entries > len(room) {
 		return false
@@ -98,25 +91,50 @@ func (e *exceptions) layOut(op *backend.Layer, source *productJob, usual *gateCe
 	return true
 }
 
-func (e *exceptions) unusual(gates *matrix, row, band int) uint64 {
-	word := kernel.AsWords(gates.data)[band*gates.bandStep/2+row] ^ e.usual.inverted[band]
-	return word & (1<<min(gates.cols-band*kernel.Band, kernel.Band) - 1)
+// count sets the offsets.
+func (e *exceptions) count(source *productJob) {
+	clear(e.Offsets)
+	ends := e.Offsets[1:]
+	for band := range e.usual.inverted {
+		words, usual, columns := e.gates(source, band)
+		for row, word := range words[:len(ends)] {
+			ends[row] += int64(bits.OnesCount64((word ^ usual) & columns))
+		}
+	}
+	own, unusual := source.sparse.Offsets, int64(0)
+	for row, count := range ends {
+		unusual += count
+		ends[row] = unusual + own[row+1] - own[0]
+	}
+}
+
+// gates returns a band's word for each row, its usual word, and the bits that are columns.
+func (e *exceptions) gates(source *productJob, band int) (words []uint64, usual, columns uint64) {
+	m := &source.gates
+	return kernel.AsWords(m.data)[band*m.bandStep/2:], e.usual.inverted[band], 1<<min(m.cols-band*kernel.Band, kernel.Band) - 1
 }
 
 // keep fills some rows, whose values with all gates open are in a block.
 func (e *exceptions) keep(source *productJob, block patch, first, rows int) {
-	own := &source.sparse
+	var next [gradientRows]int64
+	own, columns, values := &source.sparse, e.Columns, e.Values
 	for i := range rows {
-		row, values := first+i, block.data[i*block.stride:]
-		at := e.Offsets[row]
-		for k := own.Offsets[row]; k < own.Offsets[row+1]; k, at = k+1, at+1 {
-			e.Columns[at], e.Values[at] = own.Columns[k]-uint32(source.firstColumn), own.Values[k]
+		at := e.Offsets[first+i]
+		for k := own.Offsets[first+i]; k < own.Offsets[first+i+1]; k, at = k+1, at+1 {
+			columns[at], values[at] = own.Columns[k]-uint32(source.firstColumn), own.Values[k]
 		}
-		for band := range e.usual.inverted {
-			for word := e.unusual(&source.gates, row, band); word != 0; word, at = word&(word-1), at+1 {
-				j := band*kernel.Band + bits.TrailingZeros64(word)
-				e.Columns[at], e.Values[at] = uint32(source.right.rows+j), values[j]
+		next[i] = at
+	}
+	for band := range e.usual.inverted {
+		words, usual, all := e.gates(source, band)
+		firstColumn := uint32(source.right.rows + band*kernel.Band)
+		for i, word := range words[first:][:rows] {
+			at, row := next[i], block.data[i*block.stride+band*kernel.Band:]
+			for word = (word ^ usual) & all; word != 0; word, at = word&(word-1), at+1 {
+				j := bits.TrailingZeros64(word)
+				columns[at], values[at] = firstColumn+uint32(j), row[j]
 			}
+			next[i] = at
 		}
 	}
 }
