@@ -91,14 +91,19 @@ class Bench:
         return [self.args.shared / "data" / name for name in names if re.search(self.args.match, name)]
 
     def epochs(self) -> None:
-        limits = run(self.args.kernels, "--limits").records[0]
+        results, peaks = [], []
+        for w in self.workloads():
+            peaks.append(run(self.args.kernels, "--limits").records[0])
+            sides = (partial(side, self.graph(w), w.epochs, *w.flags) for side in (self.ours, self.theirs))
+            results.append((w, *race(self.args.epoch_rounds, *sides)))
+        # A busy neighbour can halve one reading of a limit.
+        limits = {kind: max((peak[kind] for peak in peaks), default=0) for kind in ("flops", "bytes")}
         heading(f"An epoch, where FMAs reach {limits['flops'] / 1e9:.0f} GFLOP/s and memory reads {limits['bytes'] / 1e9:.0f} GB/s",
                 "workload", "gtrain ms", "PyTorch ms", "speed-up", "of FMA limit", "of bandwidth")
-        for w in self.workloads():
-            ours, theirs = race(self.args.epoch_rounds, *(partial(side, self.graph(w), w.epochs, *w.flags) for side in (self.ours, self.theirs)))
+        for w, ours, theirs in results:
             work = run(sys.executable, "-B", Path(__file__).with_name("work.py"), self.args.shared / "reference", self.graph(w), *w.flags).records[0]
             row(w.name, f"{ours.milliseconds:.1f}", f"{theirs.milliseconds:.0f}", f"{theirs.milliseconds / ours.milliseconds:.1f}×",
-                *(f"{1000 * work[kind] / ours.milliseconds / limits[kind]:.0%}" for kind in ("flops", "bytes")))
+                *(f"{1000 * work[kind] / ours.milliseconds / limit:.0%}" for kind, limit in limits.items()))
 
     def memory(self) -> None:
         heading("Peak memory, against `gnn.py --prune` without `tuned`", "workload", "gtrain MiB", "PyTorch MiB", "ratio")
@@ -164,7 +169,7 @@ def main() -> None:
     parser.add_argument("--only", choices=tables, action="append", help="print only this table")
     parser.add_argument("--match", default="", help="take only the workloads and data sets whose name matches this pattern")
     parser.add_argument("--epoch-rounds", type=int, default=3, help="the rounds of the first table")
-    parser.add_argument("--rounds", type=int, default=1, help="those of the table of real data")
+    parser.add_argument("--rounds", type=int, default=3, help="those of the table of real data")
     parser.add_argument("--seeds", type=int, default=5)
     args = parser.parse_args()
     if args.avx2 and "avx512f" not in processor():
