@@ -9,6 +9,7 @@ import (
 	"io"
 	"os"
 	"os/exec"
+	"path/filepath"
 
 	"cdfgnn/internal/backend"
 )
@@ -28,7 +29,8 @@ type baseline struct {
 }
 
 func startBaseline(python, reference, dataset string) (*baseline, error) {
-	b := &baseline{process: exec.Command(python, "-B", "-c", baselineScript, reference, dataset)}
+	// Without tuned, OpenBLAS may be held to the kernels of an older CPU.
+	b := &baseline{process: exec.Command(filepath.Join(reference, "tuned"), python, "-B", "-c", baselineScript, reference, dataset)}
 	b.process.Stderr = os.Stderr
 	replies, err := b.process.StdoutPipe()
 	if err != nil {
