@@ -28,7 +28,7 @@ type Buffer struct {
 	Chunks int
 	// Bands says that the matrix may be stored in bands, if it is large.
 	Bands bool
-	// Spare says that it is, after one band more.
+	// Spare says that it is in bands at any size, with a spare one before the first (shift.go).
 	Spare bool
 	// Or it holds the messages of these flows in turn, for the side that Rows has.
 	Flows []*Flow

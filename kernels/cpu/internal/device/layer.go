@@ -95,8 +95,8 @@ func (e *exceptions) layOut(op *backend.Layer, source *productJob, usual *gateCe
 func (e *exceptions) count(source *productJob) {
 	clear(e.Offsets)
 	ends := e.Offsets[1:]
-	for band := range e.usual.inverted {
-		words, usual, columns := e.gates(source, band)
+	for band, usual := range e.usual.inverted {
+		words, columns := source.gates.signWords(0, band*kernel.Band)
 		for row, word := range words[:len(ends)] {
 			ends[row] += int64(bits.OnesCount64((word ^ usual) & columns))
 		}
@@ -106,12 +106,6 @@ func (e *exceptions) count(source *productJob) {
 		unusual += count
 		ends[row] = unusual + own[row+1] - own[0]
 	}
-}
-
-// gates returns a band's word for each row, its usual word, and the bits that are columns.
-func (e *exceptions) gates(source *productJob, band int) (words []uint64, usual, columns uint64) {
-	m := &source.gates
-	return kernel.AsWords(m.data)[band*m.bandStep/2:], e.usual.inverted[band], 1<<min(m.cols-band*kernel.Band, kernel.Band) - 1
 }
 
 // keep fills some rows, whose values with all gates open are in a block.
@@ -125,10 +119,10 @@ func (e *exceptions) keep(source *productJob, block patch, first, rows int) {
 		}
 		next[i] = at
 	}
-	for band := range e.usual.inverted {
-		words, usual, all := e.gates(source, band)
+	for band, usual := range e.usual.inverted {
+		words, all := source.gates.signWords(first, band*kernel.Band)
 		firstColumn := uint32(source.right.rows + band*kernel.Band)
-		for i, word := range words[first:][:rows] {
+		for i, word := range words[:rows] {
 			at, row := next[i], block.data[i*block.stride+band*kernel.Band:]
 			for word = (word ^ usual) & all; word != 0; word, at = word&(word-1), at+1 {
 				j := bits.TrailingZeros64(word)

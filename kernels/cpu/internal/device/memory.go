@@ -55,6 +55,11 @@ func (m *matrix) from(row, column int) []float32 {
 	return m.data[row*m.stride+m.floats(column):]
 }
 
+// signWords returns a band of signs, a word for each row from this one on, and which of a word's bits are columns.
+func (m *matrix) signWords(row, column int) (words []uint64, columns uint64) {
+	return kernel.AsWords(m.from(row, column)), 1<<min(m.cols-column, kernel.Band) - 1
+}
+
 // row is for a matrix of float32.
 func (m matrix) row(i int) []float32 { return m.data[i*m.stride:][:m.cols] }
 

@@ -61,17 +61,19 @@ func (p *productJob) sumOpen(t *thread, row, rows, column int) patch {
 
 // openMasks has a bit for each open gate, and for any that is negative.
 func (p *productJob) openMasks(t *thread, row, rows, column int) []uint64 {
-	masks, gates, cols := t.openMasks[:rows], patch{p.gates.from(row, column), p.gates.stride}, min(kernel.Band, p.dst.cols-column)
+	masks := t.openMasks[:rows]
 	if p.gates.signs {
-		for i, word := range kernel.AsWords(gates.data)[:rows] {
-			masks[i] = word & (1<<cols - 1)
+		words, columns := p.gates.signWords(row, column)
+		for i, word := range words[:rows] {
+			masks[i] = word & columns
 		}
 		return masks
 	}
+	gates := patch{p.gates.from(row, column), p.gates.stride}
 	if p.gates.half {
 		gates = p.stage(t, patch{t.scratch(sumRoom), kernel.Band}, &p.gates, row, rows, column, p.dst.bandWidth(column))
 	}
-	t.rowMarks = kernel.RowMarks{Values: gates.data, Masks: masks, Cols: cols, Stride: gates.stride}
+	t.rowMarks = kernel.RowMarks{Values: gates.data, Masks: masks, Cols: min(kernel.Band, p.dst.cols-column), Stride: gates.stride}
 	p.kernels.MarkRows(&t.rowMarks)
 	return masks
 }

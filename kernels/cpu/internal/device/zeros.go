@@ -170,7 +170,8 @@ func (d *Device) countOpen(open []int, gates *matrix, column int) {
 	for i := range sampledRows {
 		var word uint64
 		if gates.signs {
-			word = kernel.AsWords(gates.from(i*gates.rows/sampledRows, column))[0]
+			words, _ := gates.signWords(i*gates.rows/sampledRows, column)
+			word = words[0]
 		} else {
 			word = kernel.SignsOf(floats.data[i*floats.stride:][:len(open)])
 		}
