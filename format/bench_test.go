@@ -14,7 +14,7 @@ import (
 	"github.com/apache/arrow/go/v15/arrow/memory"
 
 	"cdfgnn/format"
-	"cdfgnn/internal/testgraph"
+	"cdfgnn/internal/testing/testgraph"
 )
 
 // BenchmarkNeighbors writes and reads the CSR of one part, beside the Arrow

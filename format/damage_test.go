@@ -14,7 +14,7 @@ import (
 	"github.com/zeebo/xxh3"
 
 	"cdfgnn/format"
-	"cdfgnn/internal/testgraph"
+	"cdfgnn/internal/testing/testgraph"
 )
 
 func drain[B any](batches iter.Seq2[B, error]) error {

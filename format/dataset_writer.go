@@ -5,7 +5,7 @@ import (
 	"math"
 	"slices"
 
-	"cdfgnn/internal/edgesum"
+	"cdfgnn/internal/dataset/edgesum"
 )
 
 // Description is what a dataset's manifest says beyond what is counted from its rows.

@@ -5,7 +5,7 @@ import (
 	"testing"
 
 	"cdfgnn/format"
-	"cdfgnn/internal/testgraph"
+	"cdfgnn/internal/testing/testgraph"
 )
 
 // fixtureGraph is what testdata/v1 holds. Those files stand for all that users

@@ -15,8 +15,8 @@ import (
 	"github.com/apache/arrow/go/v15/arrow/ipc"
 
 	"cdfgnn/format"
-	"cdfgnn/internal/testenv"
-	"cdfgnn/internal/testgraph"
+	"cdfgnn/internal/testing/testenv"
+	"cdfgnn/internal/testing/testgraph"
 )
 
 // textColumns is a file with every value as text. A list is its elements, with floats as their bits.

@@ -14,7 +14,7 @@ import (
 	"testing"
 
 	"cdfgnn/format"
-	"cdfgnn/internal/testgraph"
+	"cdfgnn/internal/testing/testgraph"
 )
 
 var compressions = []format.Compression{format.Zstd, format.Uncompressed}

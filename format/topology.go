@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"iter"
 
-	"cdfgnn/internal/hugepage"
+	"cdfgnn/internal/sys/hugepage"
 )
 
 // Topology is a part without its features, its targets and the input's ids. It belongs to

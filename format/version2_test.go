@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"cdfgnn/format"
-	"cdfgnn/internal/testgraph"
+	"cdfgnn/internal/testing/testgraph"
 )
 
 func TestNamesNeedVersion2ButKeepTheFingerprints(t *testing.T) {

@@ -6,7 +6,7 @@ import (
 	"math"
 
 	"cdfgnn/format/internal/arrowio"
-	"cdfgnn/internal/edgesum"
+	"cdfgnn/internal/dataset/edgesum"
 )
 
 // ArcWeight returns what is stored for an arc of weight w. A stored 0 means

@@ -6,8 +6,8 @@ import (
 	"runtime"
 
 	"cdfgnn/format"
-	"cdfgnn/internal/extsort"
-	"cdfgnn/internal/scratch"
+	"cdfgnn/internal/sys/extsort"
+	"cdfgnn/internal/sys/scratch"
 	"cdfgnn/partition/internal/assign"
 	"cdfgnn/partition/internal/replica"
 	"cdfgnn/partition/internal/spill"

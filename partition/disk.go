@@ -4,7 +4,7 @@ import (
 	"os"
 
 	"cdfgnn/format"
-	"cdfgnn/internal/scratch"
+	"cdfgnn/internal/sys/scratch"
 	"cdfgnn/partition/internal/assign"
 	"cdfgnn/partition/internal/spill"
 )

@@ -4,7 +4,7 @@ import (
 	"context"
 	"fmt"
 
-	"cdfgnn/internal/hugepage"
+	"cdfgnn/internal/sys/hugepage"
 	"cdfgnn/partition/internal/assign"
 )
 

@@ -5,7 +5,7 @@ import (
 	"path/filepath"
 	"testing"
 
-	"cdfgnn/internal/testenv"
+	"cdfgnn/internal/testing/testenv"
 	"cdfgnn/partition"
 	"cdfgnn/partition/stats"
 	"cdfgnn/tools/convert"

@@ -5,8 +5,8 @@ import (
 	"context"
 	"slices"
 
-	"cdfgnn/internal/extsort"
-	"cdfgnn/internal/progress"
+	"cdfgnn/internal/cli/progress"
+	"cdfgnn/internal/sys/extsort"
 	"cdfgnn/partition/internal/assign"
 	"cdfgnn/partition/internal/replica"
 	"cdfgnn/partition/internal/spill"

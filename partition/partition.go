@@ -11,9 +11,9 @@ import (
 	"runtime/debug"
 
 	"cdfgnn/format"
-	"cdfgnn/internal/progress"
-	"cdfgnn/internal/publish"
-	"cdfgnn/internal/scratch"
+	"cdfgnn/internal/cli/progress"
+	"cdfgnn/internal/sys/publish"
+	"cdfgnn/internal/sys/scratch"
 	"cdfgnn/partition/hierarchical"
 	"cdfgnn/partition/internal/assign"
 	"cdfgnn/partition/internal/given"

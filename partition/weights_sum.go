@@ -4,7 +4,7 @@ import (
 	"context"
 
 	"cdfgnn/format"
-	"cdfgnn/internal/hugepage"
+	"cdfgnn/internal/sys/hugepage"
 )
 
 // weightSums holds each vertex's sums of weights: in, out and either way. In an

@@ -11,7 +11,7 @@ import (
 	"testing"
 
 	"cdfgnn/format"
-	"cdfgnn/internal/testgraph"
+	"cdfgnn/internal/testing/testgraph"
 	"cdfgnn/partition/internal/assign"
 	"cdfgnn/partition/stats"
 )

@@ -10,7 +10,7 @@ import (
 	"runtime"
 	"time"
 
-	"cdfgnn/internal/backend"
+	"cdfgnn/internal/device/backend"
 	"cdfgnn/kernels/cpu"
 	"cdfgnn/kernels/cuda"
 )

@@ -6,8 +6,8 @@ import (
 	"strings"
 	"testing"
 
-	"cdfgnn/internal/gpu/gputest"
-	"cdfgnn/internal/testenv"
+	"cdfgnn/internal/device/gpu/gputest"
+	"cdfgnn/internal/testing/testenv"
 )
 
 func TestEveryWorkloadIsTimedAndHasPyTorchsLosses(t *testing.T) {

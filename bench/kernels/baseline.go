@@ -11,7 +11,7 @@ import (
 	"os/exec"
 	"path/filepath"
 
-	"cdfgnn/internal/backend"
+	"cdfgnn/internal/device/backend"
 )
 
 //go:embed baseline.py

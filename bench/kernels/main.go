@@ -14,8 +14,8 @@ import (
 	"runtime"
 	"time"
 
-	"cdfgnn/internal/backend"
 	"cdfgnn/internal/cli"
+	"cdfgnn/internal/device/backend"
 	"cdfgnn/kernels/cpu"
 )
 

@@ -6,8 +6,8 @@ import (
 	"os"
 
 	"cdfgnn/internal/cli"
-	"cdfgnn/internal/npz"
-	"cdfgnn/internal/publish"
+	"cdfgnn/internal/dataset/npz"
+	"cdfgnn/internal/sys/publish"
 	"cdfgnn/partition/stats"
 )
 

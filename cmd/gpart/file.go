@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"os"
 
-	"cdfgnn/internal/publish"
+	"cdfgnn/internal/sys/publish"
 )
 
 // fileFlag is a flag that names a single file to write.

@@ -14,8 +14,8 @@ import (
 
 	"cdfgnn/format"
 	"cdfgnn/internal/cli"
-	"cdfgnn/internal/publish"
-	"cdfgnn/internal/scratch"
+	"cdfgnn/internal/sys/publish"
+	"cdfgnn/internal/sys/scratch"
 	"cdfgnn/partition"
 	"cdfgnn/tools/convert"
 )

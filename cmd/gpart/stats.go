@@ -7,8 +7,8 @@ import (
 	"os"
 
 	"cdfgnn/internal/cli"
-	"cdfgnn/internal/publish"
-	"cdfgnn/internal/report"
+	"cdfgnn/internal/results/report"
+	"cdfgnn/internal/sys/publish"
 	"cdfgnn/partition/stats"
 )
 

@@ -10,7 +10,7 @@ import (
 	"strings"
 	"testing"
 
-	"cdfgnn/internal/testenv"
+	"cdfgnn/internal/testing/testenv"
 )
 
 const twentyEach = "map[art:20 law:20 math:20]"

@@ -15,8 +15,8 @@ import (
 	"syscall"
 	"testing"
 
-	"cdfgnn/internal/mpitest"
-	"cdfgnn/internal/testenv"
+	"cdfgnn/internal/testing/mpitest"
+	"cdfgnn/internal/testing/testenv"
 )
 
 // ownFolders gives each of four ranks a folder with only the manifest and its own

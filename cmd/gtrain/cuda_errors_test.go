@@ -8,8 +8,8 @@ import (
 	"strings"
 	"testing"
 
-	"cdfgnn/internal/gpu/gputest"
-	"cdfgnn/internal/mpitest"
+	"cdfgnn/internal/device/gpu/gputest"
+	"cdfgnn/internal/testing/mpitest"
 )
 
 // withoutLibrary makes a library path that lacks one of the stand-ins.

@@ -16,8 +16,8 @@ import (
 	"strings"
 	"testing"
 
-	"cdfgnn/internal/gpu/gputest"
-	"cdfgnn/internal/mpitest"
+	"cdfgnn/internal/device/gpu/gputest"
+	"cdfgnn/internal/testing/mpitest"
 )
 
 // gpuJob is a small graph, cut for up to four GPUs.

@@ -11,8 +11,8 @@ import (
 	"testing"
 	"time"
 
-	"cdfgnn/internal/mpitest"
-	"cdfgnn/internal/testenv"
+	"cdfgnn/internal/testing/mpitest"
+	"cdfgnn/internal/testing/testenv"
 )
 
 // The library is Cray's by name, so that the search has to find it too.

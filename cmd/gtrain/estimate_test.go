@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"cdfgnn/format"
-	"cdfgnn/internal/testgraph"
+	"cdfgnn/internal/testing/testgraph"
 )
 
 // The estimate of gpart stats follows the schedules by calculation. This holds it to what gtrain counts.

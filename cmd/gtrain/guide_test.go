@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"cdfgnn/internal/testenv"
+	"cdfgnn/internal/testing/testenv"
 )
 
 func TestTheWorkedExampleRuns(t *testing.T) {

@@ -5,7 +5,7 @@ import (
 	"path/filepath"
 	"testing"
 
-	"cdfgnn/internal/testenv"
+	"cdfgnn/internal/testing/testenv"
 )
 
 func TestReleasesCarryTheLicenceOfEveryLinkedModule(t *testing.T) {

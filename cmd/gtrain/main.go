@@ -13,7 +13,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"cdfgnn/internal/cli"
-	"cdfgnn/internal/models"
+	"cdfgnn/internal/compiler/models"
 	"cdfgnn/runtime/train"
 )
 

@@ -12,7 +12,7 @@ import (
 	"strings"
 	"testing"
 
-	"cdfgnn/internal/mpitest"
+	"cdfgnn/internal/testing/mpitest"
 )
 
 var wideSage = []string{"--model", "sage", "--layers", "3", "--hidden", "256", "--dropout", "0.2", "--norm", "layer", "--epochs", "2", "--exact", "--embeddings"}

@@ -6,7 +6,7 @@ import (
 	"strconv"
 	"testing"
 
-	"cdfgnn/internal/testenv"
+	"cdfgnn/internal/testing/testenv"
 )
 
 const systemPython = "/usr/bin/python3"

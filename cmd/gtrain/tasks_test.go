@@ -14,9 +14,9 @@ import (
 	"testing"
 
 	"cdfgnn/format"
-	"cdfgnn/internal/mpitest"
-	"cdfgnn/internal/testenv"
-	"cdfgnn/internal/testgraph"
+	"cdfgnn/internal/testing/mpitest"
+	"cdfgnn/internal/testing/testenv"
+	"cdfgnn/internal/testing/testgraph"
 )
 
 var everyTask = flag.Bool("every-task", false, "compare with PyTorch on every data set and combination, and with --exact over more seeds")

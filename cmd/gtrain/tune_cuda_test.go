@@ -8,8 +8,8 @@ import (
 	"testing"
 
 	"cdfgnn/format"
-	"cdfgnn/internal/gpu/gputest"
-	"cdfgnn/internal/runlog"
+	"cdfgnn/internal/device/gpu/gputest"
+	"cdfgnn/internal/results/runlog"
 )
 
 // tunes opens the devices and NCCL anew for each trial.

@@ -15,9 +15,9 @@ import (
 	"time"
 
 	"cdfgnn/format"
-	"cdfgnn/internal/mpitest"
-	"cdfgnn/internal/runlog"
-	"cdfgnn/internal/testgraph"
+	"cdfgnn/internal/results/runlog"
+	"cdfgnn/internal/testing/mpitest"
+	"cdfgnn/internal/testing/testgraph"
 )
 
 // quickSearch goes past the starters. Narrow layers keep it short.

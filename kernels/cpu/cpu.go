@@ -7,7 +7,7 @@
 package cpu
 
 import (
-	"cdfgnn/internal/backend"
+	"cdfgnn/internal/device/backend"
 	"cdfgnn/kernels/cpu/internal/device"
 	"cdfgnn/kernels/cpu/internal/kernel"
 )

@@ -3,8 +3,8 @@ package cpu_test
 import (
 	"testing"
 
-	"cdfgnn/internal/backend"
-	"cdfgnn/internal/backend/backendtest"
+	"cdfgnn/internal/device/backend"
+	"cdfgnn/internal/device/backend/backendtest"
 	"cdfgnn/kernels/cpu"
 )
 

@@ -5,7 +5,7 @@ package cuda
 import (
 	"errors"
 
-	"cdfgnn/internal/backend"
+	"cdfgnn/internal/device/backend"
 )
 
 var errAbsent = errors.New("this gtrain was built without GPU support: " +

@@ -6,8 +6,8 @@ import (
 	"errors"
 	"fmt"
 
-	"cdfgnn/internal/backend"
-	"cdfgnn/internal/gpu"
+	"cdfgnn/internal/device/backend"
+	"cdfgnn/internal/device/gpu"
 )
 
 // blasReleases are those of cuBLAS that we know, newest first.

@@ -6,8 +6,8 @@ import (
 	"errors"
 	"fmt"
 
-	"cdfgnn/internal/backend"
-	"cdfgnn/internal/gpu"
+	"cdfgnn/internal/device/backend"
+	"cdfgnn/internal/device/gpu"
 )
 
 // Devices returns how many GPUs this process can see. None is an error.

@@ -9,10 +9,10 @@ PTX_COMPILER ?= clang++-14
 PTXAS ?= ptxas
 ARCHITECTURES ?= 70 75 80 86 89 90
 
-GPU_PACKAGES := ./internal/gpu/... ./kernels/cuda/... ./runtime/internal/transport/nccl/... ./test/gpu/... ./bench/gpu/...
+GPU_PACKAGES := ./internal/device/gpu/... ./kernels/cuda/... ./runtime/internal/transport/nccl/... ./test/gpu/... ./bench/gpu/...
 
 # The shim is a cuda.h and a libcuda.a that need no toolkit.
-SHIM_SOURCE := internal/gpu/shim
+SHIM_SOURCE := internal/device/gpu/shim
 SHIM := build/shim
 GPU_ENV = CGO_ENABLED=1 CC='$(CC)' CGO_CFLAGS="-O2 -Wno-deprecated-declarations '-I$(CURDIR)/$(SHIM)'" \
 	CGO_LDFLAGS="'-L$(CURDIR)/$(SHIM)' -Wl,--enable-new-dtags,-rpath,$(CUDA_HOME)/lib64"

@@ -2,7 +2,7 @@
 
 package cuda
 
-import "cdfgnn/internal/backend"
+import "cdfgnn/internal/device/backend"
 
 func (d *device) Multiply(dst backend.Matrix, product backend.Product) {
 	switch {

@@ -6,8 +6,8 @@ import (
 	"strings"
 	"testing"
 
-	"cdfgnn/internal/backend"
-	"cdfgnn/internal/gpu/gputest"
+	"cdfgnn/internal/device/backend"
+	"cdfgnn/internal/device/gpu/gputest"
 )
 
 func requireError(t *testing.T, err error, phrases ...string) {

@@ -2,7 +2,7 @@
 
 package cuda
 
-import "cdfgnn/internal/backend"
+import "cdfgnn/internal/device/backend"
 
 func (d *device) Map(dst, src backend.Matrix, scale float32, f backend.Finish) {
 	if dst.Cols == 0 || idle(f) && scale == 1 && sameStart(dst, src) {

@@ -7,7 +7,7 @@ import (
 	"math"
 	"math/bits"
 
-	"cdfgnn/internal/gpu"
+	"cdfgnn/internal/device/gpu"
 )
 
 //go:embed ptx/kernels.ptx

@@ -7,8 +7,8 @@ import (
 	"math/rand/v2"
 	"testing"
 
-	"cdfgnn/internal/backend"
-	"cdfgnn/internal/gpu/gputest"
+	"cdfgnn/internal/device/backend"
+	"cdfgnn/internal/device/gpu/gputest"
 )
 
 // productsDegree draws from the law of products-10: a count of rare events whose

@@ -5,8 +5,8 @@ package cuda
 import (
 	"slices"
 
-	"cdfgnn/internal/backend"
-	"cdfgnn/internal/gpu"
+	"cdfgnn/internal/device/backend"
+	"cdfgnn/internal/device/gpu"
 )
 
 func (d *device) Alloc(bytes int) backend.Buffer {

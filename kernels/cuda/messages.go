@@ -5,8 +5,8 @@ package cuda
 import (
 	"fmt"
 
-	"cdfgnn/internal/backend"
-	"cdfgnn/internal/gpu"
+	"cdfgnn/internal/device/backend"
+	"cdfgnn/internal/device/gpu"
 )
 
 // codec is what the kernels of one Encode or Decode share.

@@ -3,8 +3,8 @@
 package cuda
 
 import (
-	"cdfgnn/internal/backend"
-	"cdfgnn/internal/gpu"
+	"cdfgnn/internal/device/backend"
+	"cdfgnn/internal/device/gpu"
 )
 
 var _ backend.Normalizer = (*device)(nil)

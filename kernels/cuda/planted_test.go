@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"cdfgnn/internal/gpu/gputest"
+	"cdfgnn/internal/device/gpu/gputest"
 )
 
 // plant replaces the first of an instruction in one kernel of the shipped PTX.

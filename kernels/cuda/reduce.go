@@ -3,8 +3,8 @@
 package cuda
 
 import (
-	"cdfgnn/internal/backend"
-	"cdfgnn/internal/gpu"
+	"cdfgnn/internal/device/backend"
+	"cdfgnn/internal/device/gpu"
 )
 
 // Sums over rows go through a tree whose shape depends on the sizes alone.

@@ -3,8 +3,8 @@
 package cuda
 
 import (
-	"cdfgnn/internal/backend"
-	"cdfgnn/internal/gpu"
+	"cdfgnn/internal/device/backend"
+	"cdfgnn/internal/device/gpu"
 )
 
 // A tile is as many bitmap words as a warp has lanes.

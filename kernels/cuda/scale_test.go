@@ -8,7 +8,7 @@ import (
 	"slices"
 	"testing"
 
-	"cdfgnn/internal/backend"
+	"cdfgnn/internal/device/backend"
 )
 
 // sameAsCPU runs a calculation on both backends. Its values are small whole

@@ -5,8 +5,8 @@ package cuda
 import (
 	"sort"
 
-	"cdfgnn/internal/backend"
-	"cdfgnn/internal/gpu"
+	"cdfgnn/internal/device/backend"
+	"cdfgnn/internal/device/gpu"
 )
 
 const (

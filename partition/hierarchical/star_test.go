@@ -12,7 +12,7 @@ import (
 	"strings"
 	"testing"
 
-	"cdfgnn/internal/testenv"
+	"cdfgnn/internal/testing/testenv"
 	"cdfgnn/partition"
 	"cdfgnn/partition/stats"
 	"cdfgnn/tools/convert"

@@ -7,9 +7,9 @@ import (
 	"math"
 
 	"cdfgnn/format"
-	"cdfgnn/internal/models"
-	"cdfgnn/internal/plan"
-	"cdfgnn/internal/program"
+	"cdfgnn/internal/compiler/models"
+	"cdfgnn/internal/compiler/plan"
+	"cdfgnn/internal/compiler/program"
 )
 
 // The link speeds that the CDFGNN paper measured, in GB/s: PCIe and InfiniBand.

@@ -9,7 +9,7 @@ import (
 	"io"
 
 	"cdfgnn/format"
-	"cdfgnn/internal/batches"
+	"cdfgnn/internal/dataset/batches"
 )
 
 // ExportEdges writes a tab-separated line "u v part" for each edge of the parts

@@ -5,7 +5,7 @@ import (
 	"sync"
 
 	"cdfgnn/format"
-	"cdfgnn/internal/batches"
+	"cdfgnn/internal/dataset/batches"
 )
 
 // mirrorsNearTraining counts, for each distance up to hops, each part's mirrors

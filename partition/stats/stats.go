@@ -9,7 +9,7 @@ import (
 	"context"
 
 	"cdfgnn/format"
-	"cdfgnn/internal/batches"
+	"cdfgnn/internal/dataset/batches"
 )
 
 // Stats holds the quality figures of a partition. Its JSON is `gpart stats --json`.

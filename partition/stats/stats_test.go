@@ -11,8 +11,8 @@ import (
 	"testing"
 
 	"cdfgnn/format"
-	"cdfgnn/internal/testenv"
-	"cdfgnn/internal/testgraph"
+	"cdfgnn/internal/testing/testenv"
+	"cdfgnn/internal/testing/testgraph"
 	"cdfgnn/partition"
 	"cdfgnn/partition/stats"
 	"cdfgnn/tools/convert"

@@ -8,8 +8,8 @@ import (
 	"slices"
 
 	"cdfgnn/format"
-	"cdfgnn/internal/batches"
-	"cdfgnn/internal/edgesum"
+	"cdfgnn/internal/dataset/batches"
+	"cdfgnn/internal/dataset/edgesum"
 )
 
 // Verify checks the checksums and the structure of the dataset or the parts in

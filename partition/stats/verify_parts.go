@@ -13,8 +13,8 @@ import (
 	"github.com/zeebo/xxh3"
 
 	"cdfgnn/format"
-	"cdfgnn/internal/batches"
-	"cdfgnn/internal/edgesum"
+	"cdfgnn/internal/dataset/batches"
+	"cdfgnn/internal/dataset/edgesum"
 )
 
 // ledger gathers what no part can show alone. Where two sets must be equal it

@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"cdfgnn/format"
-	"cdfgnn/internal/testgraph"
+	"cdfgnn/internal/testing/testgraph"
 	"cdfgnn/partition/stats"
 )
 

@@ -6,7 +6,7 @@ import (
 	"sync/atomic"
 
 	"cdfgnn/format"
-	"cdfgnn/internal/edgesum"
+	"cdfgnn/internal/dataset/edgesum"
 )
 
 // sumNames are the columns of a replica's sums of weights.

@@ -8,7 +8,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"cdfgnn/format"
-	"cdfgnn/internal/batches"
+	"cdfgnn/internal/dataset/batches"
 )
 
 // maxOpenParts bounds memory on a machine with many cores: each open part

@@ -9,7 +9,7 @@ import (
 	"strings"
 
 	"cdfgnn/format"
-	"cdfgnn/internal/runlog"
+	"cdfgnn/internal/results/runlog"
 	"cdfgnn/runtime/internal/card"
 	"cdfgnn/runtime/internal/objective"
 	"cdfgnn/runtime/internal/scaling"

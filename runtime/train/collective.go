@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"cdfgnn/internal/cli"
-	"cdfgnn/internal/runlog"
+	"cdfgnn/internal/results/runlog"
 	"cdfgnn/runtime/internal/collective"
 	"cdfgnn/runtime/internal/transport"
 )

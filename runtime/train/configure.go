@@ -8,10 +8,10 @@ import (
 	"strings"
 
 	"cdfgnn/format"
-	"cdfgnn/internal/models"
-	"cdfgnn/internal/plan"
-	"cdfgnn/internal/program"
-	"cdfgnn/internal/runlog"
+	"cdfgnn/internal/compiler/models"
+	"cdfgnn/internal/compiler/plan"
+	"cdfgnn/internal/compiler/program"
+	"cdfgnn/internal/results/runlog"
 	"cdfgnn/runtime/internal/card"
 	"cdfgnn/runtime/internal/objective"
 )

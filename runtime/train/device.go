@@ -3,7 +3,7 @@ package train
 import (
 	"fmt"
 
-	"cdfgnn/internal/scratch"
+	"cdfgnn/internal/sys/scratch"
 	"cdfgnn/kernels/cpu"
 	"cdfgnn/kernels/cuda"
 	"cdfgnn/runtime/internal/launch"

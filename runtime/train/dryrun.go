@@ -7,9 +7,9 @@ import (
 	"fmt"
 	"text/tabwriter"
 
-	"cdfgnn/internal/plan"
-	"cdfgnn/internal/program"
-	"cdfgnn/internal/scratch"
+	"cdfgnn/internal/compiler/plan"
+	"cdfgnn/internal/compiler/program"
+	"cdfgnn/internal/sys/scratch"
 	"cdfgnn/runtime/internal/launch"
 	"cdfgnn/runtime/internal/transport/local"
 )

@@ -8,7 +8,7 @@ import (
 	"slices"
 
 	"cdfgnn/format"
-	"cdfgnn/internal/backend"
+	"cdfgnn/internal/device/backend"
 	"cdfgnn/runtime/internal/scaling"
 	"cdfgnn/runtime/internal/source"
 )

@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"context"
 
-	"cdfgnn/internal/backend"
+	"cdfgnn/internal/device/backend"
 	"cdfgnn/runtime/internal/collective"
 	"cdfgnn/runtime/internal/execute"
 	"cdfgnn/runtime/internal/paging"

@@ -11,7 +11,7 @@ import (
 	"strings"
 
 	"cdfgnn/format"
-	"cdfgnn/internal/runlog"
+	"cdfgnn/internal/results/runlog"
 	"cdfgnn/runtime/internal/card"
 	"cdfgnn/runtime/internal/launch"
 	"cdfgnn/runtime/internal/rundir"

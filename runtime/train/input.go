@@ -9,7 +9,7 @@ import (
 	"runtime/debug"
 
 	"cdfgnn/format"
-	"cdfgnn/internal/scratch"
+	"cdfgnn/internal/sys/scratch"
 	"cdfgnn/runtime/internal/launch"
 	"cdfgnn/runtime/internal/rundir"
 	"cdfgnn/runtime/internal/source"

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"cdfgnn/format"
-	"cdfgnn/internal/runlog"
+	"cdfgnn/internal/results/runlog"
 	"cdfgnn/runtime/internal/objective"
 )
 

@@ -11,8 +11,8 @@ import (
 	"strings"
 	"time"
 
-	"cdfgnn/internal/models"
-	"cdfgnn/internal/runlog"
+	"cdfgnn/internal/compiler/models"
+	"cdfgnn/internal/results/runlog"
 	"cdfgnn/runtime/internal/objective"
 )
 

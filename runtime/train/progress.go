@@ -8,8 +8,8 @@ import (
 
 	"golang.org/x/term"
 
-	"cdfgnn/internal/runlog"
-	"cdfgnn/internal/scratch"
+	"cdfgnn/internal/results/runlog"
+	"cdfgnn/internal/sys/scratch"
 	"cdfgnn/runtime/internal/objective"
 )
 

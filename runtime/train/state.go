@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"strings"
 
-	"cdfgnn/internal/plan"
-	"cdfgnn/internal/runlog"
+	"cdfgnn/internal/compiler/plan"
+	"cdfgnn/internal/results/runlog"
 	"cdfgnn/runtime/internal/checkpoint"
 	"cdfgnn/runtime/internal/exchange"
 	"cdfgnn/runtime/internal/execute"

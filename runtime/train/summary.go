@@ -8,12 +8,12 @@ import (
 	"io"
 
 	"cdfgnn/format"
-	"cdfgnn/internal/backend"
 	"cdfgnn/internal/cli"
-	"cdfgnn/internal/publish"
-	"cdfgnn/internal/report"
-	"cdfgnn/internal/runlog"
-	"cdfgnn/internal/scratch"
+	"cdfgnn/internal/device/backend"
+	"cdfgnn/internal/results/report"
+	"cdfgnn/internal/results/runlog"
+	"cdfgnn/internal/sys/publish"
+	"cdfgnn/internal/sys/scratch"
 	"cdfgnn/runtime/internal/rundir"
 )
 

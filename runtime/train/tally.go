@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"cdfgnn/internal/runlog"
+	"cdfgnn/internal/results/runlog"
 	"cdfgnn/runtime/internal/collective"
 	"cdfgnn/runtime/internal/execute"
 	"cdfgnn/runtime/internal/transport"

@@ -1,8 +1,8 @@
 package train
 
 import (
-	"cdfgnn/internal/plan"
-	"cdfgnn/internal/scratch"
+	"cdfgnn/internal/compiler/plan"
+	"cdfgnn/internal/sys/scratch"
 	"cdfgnn/runtime/internal/shard"
 )
 

@@ -9,9 +9,9 @@ import (
 	"testing"
 
 	"cdfgnn/format"
-	"cdfgnn/internal/runlog"
-	"cdfgnn/internal/scratch"
-	"cdfgnn/internal/testgraph"
+	"cdfgnn/internal/results/runlog"
+	"cdfgnn/internal/sys/scratch"
+	"cdfgnn/internal/testing/testgraph"
 )
 
 func TestWithoutABudgetALargeRunTakesHalf(t *testing.T) {

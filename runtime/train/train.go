@@ -11,7 +11,7 @@ import (
 	"io"
 	"sync"
 
-	"cdfgnn/internal/plan"
+	"cdfgnn/internal/compiler/plan"
 	"cdfgnn/runtime/internal/card"
 	"cdfgnn/runtime/internal/launch"
 	"cdfgnn/runtime/internal/objective"

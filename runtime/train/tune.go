@@ -9,7 +9,7 @@ import (
 	"slices"
 	"sync"
 
-	"cdfgnn/internal/runlog"
+	"cdfgnn/internal/results/runlog"
 	"cdfgnn/runtime/internal/launch"
 	"cdfgnn/runtime/internal/rundir"
 	"cdfgnn/runtime/internal/source"

@@ -11,7 +11,7 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"cdfgnn/internal/runlog"
+	"cdfgnn/internal/results/runlog"
 	"cdfgnn/runtime/internal/tune"
 )
 

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"time"
 
-	"cdfgnn/internal/runlog"
+	"cdfgnn/internal/results/runlog"
 	"cdfgnn/runtime/internal/checkpoint"
 	"cdfgnn/runtime/internal/rundir"
 	"cdfgnn/runtime/internal/tune"

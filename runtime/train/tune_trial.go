@@ -11,8 +11,8 @@ import (
 	"strings"
 	"time"
 
-	"cdfgnn/internal/runlog"
-	"cdfgnn/internal/scratch"
+	"cdfgnn/internal/results/runlog"
+	"cdfgnn/internal/sys/scratch"
 	"cdfgnn/kernels/cuda"
 	"cdfgnn/runtime/internal/collective"
 	"cdfgnn/runtime/internal/tune"

@@ -9,7 +9,7 @@ import (
 	"slices"
 
 	"cdfgnn/format"
-	"cdfgnn/internal/publish"
+	"cdfgnn/internal/sys/publish"
 	"cdfgnn/runtime/internal/paging"
 	"cdfgnn/runtime/internal/rundir"
 )

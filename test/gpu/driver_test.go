@@ -10,8 +10,8 @@ import (
 
 	"gorgonia.org/cu"
 
-	"cdfgnn/internal/gpu"
-	"cdfgnn/internal/gpu/gputest"
+	"cdfgnn/internal/device/gpu"
+	"cdfgnn/internal/device/gpu/gputest"
 )
 
 // open returns a device that is closed when the test ends, failed or not.

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"cdfgnn/internal/testenv"
+	"cdfgnn/internal/testing/testenv"
 )
 
 // Each small case is refused or warned of as it stands, and then gives the right dataset.

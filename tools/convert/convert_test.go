@@ -15,7 +15,7 @@ import (
 	"testing"
 
 	"cdfgnn/format"
-	"cdfgnn/internal/testenv"
+	"cdfgnn/internal/testing/testenv"
 )
 
 // content returns every file of a dataset, end to end.

@@ -8,9 +8,9 @@ import (
 	"runtime/debug"
 
 	"cdfgnn/format"
-	"cdfgnn/internal/progress"
-	"cdfgnn/internal/publish"
-	"cdfgnn/internal/scratch"
+	"cdfgnn/internal/cli/progress"
+	"cdfgnn/internal/sys/publish"
+	"cdfgnn/internal/sys/scratch"
 	"cdfgnn/tools/convert/internal/encode"
 	"cdfgnn/tools/convert/internal/graph"
 	"cdfgnn/tools/convert/internal/job"

@@ -4,7 +4,7 @@ import (
 	"context"
 
 	"cdfgnn/format"
-	"cdfgnn/internal/scratch"
+	"cdfgnn/internal/sys/scratch"
 	"cdfgnn/tools/convert/internal/graph"
 	"cdfgnn/tools/convert/internal/synth"
 )

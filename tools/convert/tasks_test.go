@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"cdfgnn/internal/testenv"
+	"cdfgnn/internal/testing/testenv"
 )
 
 func summary(r Report) string {

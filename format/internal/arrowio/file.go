@@ -10,7 +10,7 @@ import (
 	"github.com/zeebo/xxh3"
 	"golang.org/x/sys/unix"
 
-	"cdfgnn/internal/hugepage"
+	"cdfgnn/internal/sys/hugepage"
 )
 
 // Appender is a file that is open only during a Write, so that thousands can

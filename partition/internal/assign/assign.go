@@ -5,8 +5,8 @@ package assign
 import (
 	"context"
 
-	"cdfgnn/internal/progress"
-	"cdfgnn/internal/scratch"
+	"cdfgnn/internal/cli/progress"
+	"cdfgnn/internal/sys/scratch"
 	"cdfgnn/partition/internal/spill"
 )
 

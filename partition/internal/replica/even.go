@@ -6,7 +6,7 @@ import (
 	"math"
 	"slices"
 
-	"cdfgnn/internal/progress"
+	"cdfgnn/internal/cli/progress"
 	"cdfgnn/partition/internal/assign"
 )
 

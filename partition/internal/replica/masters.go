@@ -5,7 +5,7 @@ import (
 	"math/bits"
 	"slices"
 
-	"cdfgnn/internal/progress"
+	"cdfgnn/internal/cli/progress"
 	"cdfgnn/partition/internal/assign"
 )
 

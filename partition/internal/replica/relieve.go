@@ -4,7 +4,7 @@ import (
 	"context"
 	"slices"
 
-	"cdfgnn/internal/progress"
+	"cdfgnn/internal/cli/progress"
 	"cdfgnn/partition/internal/assign"
 )
 

@@ -3,7 +3,7 @@ package replica
 import (
 	"context"
 
-	"cdfgnn/internal/hugepage"
+	"cdfgnn/internal/sys/hugepage"
 	"cdfgnn/partition/internal/assign"
 	"cdfgnn/partition/internal/spill"
 )

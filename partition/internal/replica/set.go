@@ -5,7 +5,7 @@ import (
 	"iter"
 	"math/bits"
 
-	"cdfgnn/internal/hugepage"
+	"cdfgnn/internal/sys/hugepage"
 )
 
 // Set is the vertices of one part, a bit each.

@@ -12,7 +12,7 @@ import (
 	"sync"
 	"unsafe"
 
-	"cdfgnn/internal/scratch"
+	"cdfgnn/internal/sys/scratch"
 )
 
 // RecordBytes is the size of a record, in memory and on disk.

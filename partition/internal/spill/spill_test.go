@@ -5,7 +5,7 @@ import (
 	"slices"
 	"testing"
 
-	"cdfgnn/internal/scratch"
+	"cdfgnn/internal/sys/scratch"
 )
 
 func newFile(t *testing.T, chunkRecords int) *File {

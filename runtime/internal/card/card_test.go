@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"cdfgnn/format"
-	"cdfgnn/internal/runlog"
+	"cdfgnn/internal/results/runlog"
 	"cdfgnn/runtime/internal/scaling"
 )
 

@@ -12,7 +12,7 @@ import (
 
 	"github.com/zeebo/xxh3"
 
-	"cdfgnn/internal/runlog"
+	"cdfgnn/internal/results/runlog"
 	"cdfgnn/runtime/internal/exchange"
 	"cdfgnn/runtime/internal/rundir"
 	"cdfgnn/runtime/internal/scaling"

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"testing"
 
-	"cdfgnn/internal/runlog"
+	"cdfgnn/internal/results/runlog"
 	"cdfgnn/runtime/internal/rundir"
 )
 

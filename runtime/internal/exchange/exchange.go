@@ -11,7 +11,7 @@ package exchange
 import (
 	"time"
 
-	"cdfgnn/internal/backend"
+	"cdfgnn/internal/device/backend"
 	"cdfgnn/runtime/internal/transport"
 )
 

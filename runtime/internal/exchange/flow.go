@@ -3,8 +3,8 @@ package exchange
 import (
 	"math/rand/v2"
 
-	"cdfgnn/internal/backend"
-	"cdfgnn/internal/plan"
+	"cdfgnn/internal/compiler/plan"
+	"cdfgnn/internal/device/backend"
 )
 
 // Flow is one recurring gather or scatter. Each slice of its columns goes through

@@ -1,8 +1,8 @@
 package exchange
 
 import (
-	"cdfgnn/internal/backend"
-	"cdfgnn/internal/plan"
+	"cdfgnn/internal/compiler/plan"
+	"cdfgnn/internal/device/backend"
 )
 
 // Sum is a quantized all-reduce of a matrix. Each worker is the master of a share

@@ -3,9 +3,9 @@ package execute
 import (
 	"slices"
 
-	"cdfgnn/internal/backend"
-	"cdfgnn/internal/plan"
-	"cdfgnn/internal/program"
+	"cdfgnn/internal/compiler/plan"
+	"cdfgnn/internal/compiler/program"
+	"cdfgnn/internal/device/backend"
 	"cdfgnn/runtime/internal/exchange"
 	"cdfgnn/runtime/internal/shard"
 )

@@ -1,9 +1,9 @@
 package execute
 
 import (
-	"cdfgnn/internal/backend"
-	"cdfgnn/internal/plan"
-	"cdfgnn/internal/program"
+	"cdfgnn/internal/compiler/plan"
+	"cdfgnn/internal/compiler/program"
+	"cdfgnn/internal/device/backend"
 	"cdfgnn/runtime/internal/shard"
 )
 

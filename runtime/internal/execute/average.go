@@ -1,8 +1,8 @@
 package execute
 
 import (
-	"cdfgnn/internal/backend"
-	"cdfgnn/internal/program"
+	"cdfgnn/internal/compiler/program"
+	"cdfgnn/internal/device/backend"
 )
 
 // averageLag makes the average trail by about one part in so many of the epochs so far.

@@ -8,9 +8,9 @@ import (
 	"math"
 	"math/rand/v2"
 
-	"cdfgnn/internal/backend"
-	"cdfgnn/internal/plan"
-	"cdfgnn/internal/program"
+	"cdfgnn/internal/compiler/plan"
+	"cdfgnn/internal/compiler/program"
+	"cdfgnn/internal/device/backend"
 	"cdfgnn/runtime/internal/exchange"
 	"cdfgnn/runtime/internal/paging"
 	"cdfgnn/runtime/internal/shard"

@@ -10,11 +10,11 @@ import (
 	"testing"
 
 	"cdfgnn/format"
-	"cdfgnn/internal/backend"
-	"cdfgnn/internal/models"
-	"cdfgnn/internal/plan"
-	"cdfgnn/internal/program"
-	"cdfgnn/internal/testgraph"
+	"cdfgnn/internal/compiler/models"
+	"cdfgnn/internal/compiler/plan"
+	"cdfgnn/internal/compiler/program"
+	"cdfgnn/internal/device/backend"
+	"cdfgnn/internal/testing/testgraph"
 	"cdfgnn/kernels/cpu"
 	"cdfgnn/runtime/internal/weights"
 )

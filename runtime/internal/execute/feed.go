@@ -1,8 +1,8 @@
 package execute
 
 import (
-	"cdfgnn/internal/backend"
-	"cdfgnn/internal/plan"
+	"cdfgnn/internal/compiler/plan"
+	"cdfgnn/internal/device/backend"
 	"cdfgnn/runtime/internal/shard"
 )
 

@@ -6,9 +6,9 @@ import (
 	"slices"
 	"testing"
 
-	"cdfgnn/internal/models"
-	"cdfgnn/internal/plan"
-	"cdfgnn/internal/program"
+	"cdfgnn/internal/compiler/models"
+	"cdfgnn/internal/compiler/plan"
+	"cdfgnn/internal/compiler/program"
 )
 
 // distance is the length of the difference, relative to that of want.

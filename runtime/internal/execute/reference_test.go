@@ -4,9 +4,9 @@ import (
 	"math"
 
 	"cdfgnn/format"
-	"cdfgnn/internal/backend"
-	"cdfgnn/internal/program"
-	"cdfgnn/internal/testgraph"
+	"cdfgnn/internal/compiler/program"
+	"cdfgnn/internal/device/backend"
+	"cdfgnn/internal/testing/testgraph"
 )
 
 // table is a value on the whole graph.

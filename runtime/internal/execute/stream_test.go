@@ -10,10 +10,10 @@ import (
 	"syscall"
 	"testing"
 
-	"cdfgnn/internal/models"
-	"cdfgnn/internal/plan"
-	"cdfgnn/internal/program"
-	"cdfgnn/internal/testgraph"
+	"cdfgnn/internal/compiler/models"
+	"cdfgnn/internal/compiler/plan"
+	"cdfgnn/internal/compiler/program"
+	"cdfgnn/internal/testing/testgraph"
 )
 
 // A budget of one byte stages every aggregation, fills each transpose in many

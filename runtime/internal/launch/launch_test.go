@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"cdfgnn/internal/mpitest"
+	"cdfgnn/internal/testing/mpitest"
 	"cdfgnn/runtime/internal/transport/mpi"
 )
 

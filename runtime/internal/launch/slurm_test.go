@@ -10,7 +10,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"cdfgnn/internal/testenv"
+	"cdfgnn/internal/testing/testenv"
 )
 
 // printLauncher is the test program when it is given "detect".

@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"cdfgnn/format"
-	"cdfgnn/internal/backend"
+	"cdfgnn/internal/device/backend"
 	"cdfgnn/runtime/internal/collective"
 )
 

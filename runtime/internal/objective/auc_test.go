@@ -8,7 +8,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"cdfgnn/format"
-	"cdfgnn/internal/backend"
+	"cdfgnn/internal/device/backend"
 	"cdfgnn/kernels/cpu"
 	"cdfgnn/runtime/internal/shard"
 	"cdfgnn/runtime/internal/transport/local"

@@ -11,7 +11,7 @@ import (
 	"slices"
 
 	"cdfgnn/format"
-	"cdfgnn/internal/backend"
+	"cdfgnn/internal/device/backend"
 	"cdfgnn/runtime/internal/collective"
 	"cdfgnn/runtime/internal/paging"
 	"cdfgnn/runtime/internal/scaling"

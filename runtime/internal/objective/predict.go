@@ -4,7 +4,7 @@ import (
 	"math"
 
 	"cdfgnn/format"
-	"cdfgnn/internal/backend"
+	"cdfgnn/internal/device/backend"
 )
 
 // classFields is how many values open the prediction of a class: it, and its probability.

@@ -5,8 +5,8 @@ import (
 	"slices"
 
 	"cdfgnn/format"
-	"cdfgnn/internal/backend"
-	"cdfgnn/internal/runlog"
+	"cdfgnn/internal/device/backend"
+	"cdfgnn/internal/results/runlog"
 	"cdfgnn/runtime/internal/collective"
 	"cdfgnn/runtime/internal/scaling"
 )

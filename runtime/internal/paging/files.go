@@ -11,8 +11,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"cdfgnn/internal/plan"
-	"cdfgnn/internal/scratch"
+	"cdfgnn/internal/compiler/plan"
+	"cdfgnn/internal/sys/scratch"
 )
 
 // Files returns a source of files in a scratch folder. Each loses its name at

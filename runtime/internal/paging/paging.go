@@ -18,9 +18,9 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"cdfgnn/internal/hugepage"
-	"cdfgnn/internal/plan"
-	"cdfgnn/internal/progress"
+	"cdfgnn/internal/cli/progress"
+	"cdfgnn/internal/compiler/plan"
+	"cdfgnn/internal/sys/hugepage"
 )
 
 const (

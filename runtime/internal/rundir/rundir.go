@@ -16,8 +16,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"cdfgnn/internal/publish"
-	"cdfgnn/internal/runlog"
+	"cdfgnn/internal/results/runlog"
+	"cdfgnn/internal/sys/publish"
 )
 
 // The files of a run.

@@ -8,7 +8,7 @@ import (
 	"io/fs"
 	"os"
 
-	"cdfgnn/internal/runlog"
+	"cdfgnn/internal/results/runlog"
 )
 
 // The files of a search: what it was asked, and its trials.

@@ -4,7 +4,7 @@ import (
 	"fmt"
 
 	"cdfgnn/format"
-	"cdfgnn/internal/hugepage"
+	"cdfgnn/internal/sys/hugepage"
 	"cdfgnn/runtime/internal/transport"
 )
 

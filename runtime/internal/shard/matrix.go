@@ -7,10 +7,10 @@ import (
 	"sync"
 
 	"cdfgnn/format"
-	"cdfgnn/internal/backend"
-	"cdfgnn/internal/hugepage"
-	"cdfgnn/internal/plan"
-	"cdfgnn/internal/program"
+	"cdfgnn/internal/compiler/plan"
+	"cdfgnn/internal/compiler/program"
+	"cdfgnn/internal/device/backend"
+	"cdfgnn/internal/sys/hugepage"
 	"cdfgnn/runtime/internal/paging"
 )
 

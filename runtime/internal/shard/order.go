@@ -4,8 +4,8 @@ import (
 	"slices"
 
 	"cdfgnn/format"
-	"cdfgnn/internal/hugepage"
-	"cdfgnn/internal/program"
+	"cdfgnn/internal/compiler/program"
+	"cdfgnn/internal/sys/hugepage"
 	"cdfgnn/runtime/internal/paging"
 )
 

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"testing"
 
-	"cdfgnn/internal/backend"
+	"cdfgnn/internal/device/backend"
 )
 
 func TestTransposeHasLapsOnlyOfTheGraph(t *testing.T) {

@@ -4,8 +4,8 @@ import (
 	"iter"
 
 	"cdfgnn/format"
-	"cdfgnn/internal/backend"
-	"cdfgnn/internal/program"
+	"cdfgnn/internal/compiler/program"
+	"cdfgnn/internal/device/backend"
 )
 
 // Routes returns the two sides of an exchange within a reach on which replicas

@@ -11,7 +11,7 @@ package shard
 
 import (
 	"cdfgnn/format"
-	"cdfgnn/internal/backend"
+	"cdfgnn/internal/device/backend"
 	"cdfgnn/runtime/internal/paging"
 	"cdfgnn/runtime/internal/transport"
 )

@@ -1,8 +1,8 @@
 package shard
 
 import (
-	"cdfgnn/internal/plan"
-	"cdfgnn/internal/program"
+	"cdfgnn/internal/compiler/plan"
+	"cdfgnn/internal/compiler/program"
 )
 
 // Span is the rows from From up to, and without, To.

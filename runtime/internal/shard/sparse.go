@@ -3,7 +3,7 @@ package shard
 import (
 	"sort"
 
-	"cdfgnn/internal/backend"
+	"cdfgnn/internal/device/backend"
 	"cdfgnn/runtime/internal/paging"
 )
 

@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"cdfgnn/format"
-	"cdfgnn/internal/hugepage"
+	"cdfgnn/internal/sys/hugepage"
 )
 
 // piece is some of a vertex's neighbours, among those read in a window.

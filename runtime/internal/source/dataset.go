@@ -7,7 +7,7 @@ import (
 	"sort"
 
 	"cdfgnn/format"
-	"cdfgnn/internal/plan"
+	"cdfgnn/internal/compiler/plan"
 	"cdfgnn/runtime/internal/paging"
 )
 

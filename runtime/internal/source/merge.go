@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"cdfgnn/format"
-	"cdfgnn/internal/hugepage"
+	"cdfgnn/internal/sys/hugepage"
 )
 
 // windowValues bounds a merged batch, in 4-byte values, and windowVertices its rows.

@@ -7,8 +7,8 @@ import (
 	"testing"
 
 	"cdfgnn/format"
-	"cdfgnn/internal/scratch"
-	"cdfgnn/internal/testgraph"
+	"cdfgnn/internal/sys/scratch"
+	"cdfgnn/internal/testing/testgraph"
 	"cdfgnn/partition"
 	"cdfgnn/runtime/internal/paging"
 )

@@ -6,7 +6,7 @@ package transport
 import (
 	"time"
 
-	"cdfgnn/internal/backend"
+	"cdfgnn/internal/device/backend"
 )
 
 // Host moves small amounts of host memory between ranks.

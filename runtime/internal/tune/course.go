@@ -4,7 +4,7 @@ import (
 	"math"
 	"slices"
 
-	"cdfgnn/internal/runlog"
+	"cdfgnn/internal/results/runlog"
 )
 
 // Why a trial ends.

@@ -6,7 +6,7 @@ import (
 	"math/rand/v2"
 	"slices"
 
-	"cdfgnn/internal/runlog"
+	"cdfgnn/internal/results/runlog"
 )
 
 const (

@@ -15,7 +15,7 @@ import (
 	"maps"
 	"math"
 
-	"cdfgnn/internal/runlog"
+	"cdfgnn/internal/results/runlog"
 )
 
 const (

@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"cdfgnn/internal/runlog"
+	"cdfgnn/internal/results/runlog"
 )
 
 var plain = Setting{

@@ -9,7 +9,7 @@ import (
 	"slices"
 	"strings"
 
-	"cdfgnn/internal/program"
+	"cdfgnn/internal/compiler/program"
 )
 
 // Tensor is a named array, row after row.

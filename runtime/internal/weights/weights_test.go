@@ -7,8 +7,8 @@ import (
 	"strings"
 	"testing"
 
-	"cdfgnn/internal/models"
-	"cdfgnn/internal/program"
+	"cdfgnn/internal/compiler/models"
+	"cdfgnn/internal/compiler/program"
 )
 
 func gcn(widths ...int) []program.Parameter {

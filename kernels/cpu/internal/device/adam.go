@@ -1,7 +1,7 @@
 package device
 
 import (
-	"cdfgnn/internal/backend"
+	"cdfgnn/internal/device/backend"
 	"cdfgnn/kernels/cpu/internal/kernel"
 	"cdfgnn/kernels/cpu/internal/pages"
 )

@@ -3,7 +3,7 @@ package device
 import (
 	"math/bits"
 
-	"cdfgnn/internal/backend"
+	"cdfgnn/internal/device/backend"
 	"cdfgnn/kernels/cpu/internal/kernel"
 )
 

@@ -29,7 +29,7 @@ import (
 	"errors"
 	"fmt"
 
-	"cdfgnn/internal/backend"
+	"cdfgnn/internal/device/backend"
 	"cdfgnn/kernels/cpu/internal/kernel"
 	"cdfgnn/kernels/cpu/internal/pages"
 	"cdfgnn/kernels/cpu/internal/pool"

@@ -9,8 +9,8 @@ import (
 	"strings"
 	"testing"
 
-	"cdfgnn/internal/backend"
-	"cdfgnn/internal/backend/backendtest"
+	"cdfgnn/internal/device/backend"
+	"cdfgnn/internal/device/backend/backendtest"
 	"cdfgnn/kernels/cpu/internal/kernel"
 )
 

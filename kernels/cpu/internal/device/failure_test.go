@@ -4,7 +4,7 @@ import (
 	"strings"
 	"testing"
 
-	"cdfgnn/internal/backend"
+	"cdfgnn/internal/device/backend"
 	"cdfgnn/kernels/cpu/internal/kernel"
 )
 

@@ -1,6 +1,6 @@
 package device
 
-import "cdfgnn/internal/backend"
+import "cdfgnn/internal/device/backend"
 
 // Map is a product whose left factor is a number.
 func (d *Device) Map(dst, src backend.Matrix, scale float32, f backend.Finish) {

@@ -4,7 +4,7 @@ import (
 	"math"
 	"slices"
 
-	"cdfgnn/internal/backend"
+	"cdfgnn/internal/device/backend"
 	"cdfgnn/kernels/cpu/internal/kernel"
 )
 

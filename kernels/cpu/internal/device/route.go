@@ -3,7 +3,7 @@ package device
 import (
 	"unsafe"
 
-	"cdfgnn/internal/backend"
+	"cdfgnn/internal/device/backend"
 	"cdfgnn/kernels/cpu/internal/kernel"
 	"cdfgnn/kernels/cpu/internal/pages"
 )

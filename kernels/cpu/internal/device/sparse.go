@@ -3,7 +3,7 @@ package device
 import (
 	"slices"
 
-	"cdfgnn/internal/backend"
+	"cdfgnn/internal/device/backend"
 )
 
 // sparse is a CSR matrix that remembers which of its ranges were found safe to

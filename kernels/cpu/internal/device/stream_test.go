@@ -5,7 +5,7 @@ import (
 	"sync/atomic"
 	"testing"
 
-	"cdfgnn/internal/backend"
+	"cdfgnn/internal/device/backend"
 	"cdfgnn/kernels/cpu/internal/kernel"
 	"cdfgnn/kernels/cpu/internal/pages"
 )

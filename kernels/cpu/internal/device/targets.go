@@ -1,6 +1,6 @@
 package device
 
-import "cdfgnn/internal/backend"
+import "cdfgnn/internal/device/backend"
 
 type targetJob struct {
 	*Device

@@ -5,7 +5,7 @@ import (
 	"math/bits"
 	"slices"
 
-	"cdfgnn/internal/backend"
+	"cdfgnn/internal/device/backend"
 	"cdfgnn/kernels/cpu/internal/kernel"
 )
 

@@ -3,7 +3,7 @@ package kernel
 import (
 	"math"
 
-	"cdfgnn/internal/backend"
+	"cdfgnn/internal/device/backend"
 )
 
 // Adam is backend.Adam on slices of one length.

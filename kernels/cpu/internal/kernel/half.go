@@ -3,7 +3,7 @@ package kernel
 import (
 	"unsafe"
 
-	"cdfgnn/internal/backend"
+	"cdfgnn/internal/device/backend"
 )
 
 // Halves says which of a kernel's operands are bfloat16.

@@ -3,7 +3,7 @@ package kernel
 import (
 	"math"
 
-	"cdfgnn/internal/backend"
+	"cdfgnn/internal/device/backend"
 )
 
 // RowTerms is what a row contributes to a norm. In batch norm, all rows have

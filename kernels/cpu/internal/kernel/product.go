@@ -4,7 +4,7 @@ import (
 	"math"
 	"unsafe"
 
-	"cdfgnn/internal/backend"
+	"cdfgnn/internal/device/backend"
 )
 
 const (

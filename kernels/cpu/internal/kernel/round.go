@@ -3,7 +3,7 @@ package kernel
 import (
 	"math"
 
-	"cdfgnn/internal/backend"
+	"cdfgnn/internal/device/backend"
 )
 
 // RoundRows is the most rows that Round takes.

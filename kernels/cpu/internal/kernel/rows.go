@@ -3,7 +3,7 @@ package kernel
 import (
 	"math"
 
-	"cdfgnn/internal/backend"
+	"cdfgnn/internal/device/backend"
 )
 
 // Line is the floats in a cache line.

@@ -3,7 +3,7 @@ package kernel
 import (
 	"math"
 
-	"cdfgnn/internal/backend"
+	"cdfgnn/internal/device/backend"
 )
 
 // Softmax summarizes each labelled row of Logits in its entry of Scores. If

@@ -13,7 +13,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"cdfgnn/internal/hugepage"
+	"cdfgnn/internal/sys/hugepage"
 )
 
 // Slack is how many bytes past its end a block may be read.

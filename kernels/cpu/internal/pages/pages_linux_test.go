@@ -8,7 +8,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"cdfgnn/internal/hugepage"
+	"cdfgnn/internal/sys/hugepage"
 )
 
 func TestBlocksAreAlignedWithSlack(t *testing.T) {

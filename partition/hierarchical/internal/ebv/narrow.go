@@ -4,7 +4,7 @@ import (
 	"math"
 	"math/bits"
 
-	"cdfgnn/internal/hugepage"
+	"cdfgnn/internal/sys/hugepage"
 	"cdfgnn/partition/internal/assign"
 )
 

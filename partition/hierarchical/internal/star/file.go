@@ -7,7 +7,7 @@ import (
 	"os"
 	"slices"
 
-	"cdfgnn/internal/scratch"
+	"cdfgnn/internal/sys/scratch"
 	"cdfgnn/partition/hierarchical/internal/star/mem"
 )
 

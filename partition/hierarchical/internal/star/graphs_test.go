@@ -7,7 +7,7 @@ import (
 	"slices"
 	"testing"
 
-	"cdfgnn/internal/scratch"
+	"cdfgnn/internal/sys/scratch"
 	"cdfgnn/partition/internal/assign"
 	"cdfgnn/partition/internal/spill"
 )

@@ -3,7 +3,7 @@ package star
 import (
 	"context"
 
-	"cdfgnn/internal/hugepage"
+	"cdfgnn/internal/sys/hugepage"
 	"cdfgnn/partition/hierarchical/internal/star/noise"
 	"cdfgnn/partition/hierarchical/internal/star/seed"
 	"cdfgnn/partition/internal/assign"

@@ -8,7 +8,7 @@ import (
 	"context"
 	"fmt"
 
-	"cdfgnn/internal/progress"
+	"cdfgnn/internal/cli/progress"
 	"cdfgnn/partition/hierarchical/internal/star/mem"
 	"cdfgnn/partition/hierarchical/internal/star/noise"
 	"cdfgnn/partition/hierarchical/internal/star/seed"

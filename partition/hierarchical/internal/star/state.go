@@ -4,7 +4,7 @@ import (
 	"math"
 	"slices"
 
-	"cdfgnn/internal/hugepage"
+	"cdfgnn/internal/sys/hugepage"
 	"cdfgnn/partition/hierarchical/internal/star/lanes"
 	"cdfgnn/partition/hierarchical/internal/star/noise"
 )

@@ -11,7 +11,7 @@ import (
 	"slices"
 	"sync"
 
-	"cdfgnn/internal/backend"
+	"cdfgnn/internal/device/backend"
 	"cdfgnn/runtime/internal/transport"
 	"cdfgnn/runtime/internal/transport/internal/shard"
 )

@@ -7,7 +7,7 @@ import (
 	"sync/atomic"
 	"testing"
 
-	"cdfgnn/internal/backend"
+	"cdfgnn/internal/device/backend"
 	"cdfgnn/kernels/cpu"
 	"cdfgnn/runtime/internal/transport"
 	"cdfgnn/runtime/internal/transport/local"

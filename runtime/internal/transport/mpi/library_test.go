@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"cdfgnn/internal/mpitest"
+	"cdfgnn/internal/testing/mpitest"
 )
 
 func TestEachInterfaceOfMPI5GetsItsOwnHandles(t *testing.T) {

@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"cdfgnn/internal/mpitest"
+	"cdfgnn/internal/testing/mpitest"
 )
 
 func start(t *testing.T, l mpitest.Launcher, ranks int, scene string) *mpitest.Job {

@@ -5,7 +5,7 @@ import (
 	"encoding/binary"
 	"fmt"
 
-	"cdfgnn/internal/backend"
+	"cdfgnn/internal/device/backend"
 	"cdfgnn/runtime/internal/transport/internal/shard"
 )
 

@@ -16,7 +16,7 @@ import (
 
 	"github.com/ebitengine/purego"
 
-	"cdfgnn/internal/backend"
+	"cdfgnn/internal/device/backend"
 	"cdfgnn/kernels/cpu"
 	"cdfgnn/runtime/internal/transport/local"
 	"cdfgnn/runtime/internal/transport/transporttest"

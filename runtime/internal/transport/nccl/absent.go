@@ -6,7 +6,7 @@ import (
 	"errors"
 	"time"
 
-	"cdfgnn/internal/backend"
+	"cdfgnn/internal/device/backend"
 	"cdfgnn/runtime/internal/transport"
 )
 

@@ -8,7 +8,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"cdfgnn/internal/gpu"
+	"cdfgnn/internal/device/gpu"
 )
 
 // communicator is one rank's NCCL communicator, and the guest of its device. It

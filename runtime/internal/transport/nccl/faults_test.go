@@ -9,9 +9,9 @@ import (
 	"testing"
 	"time"
 
-	"cdfgnn/internal/backend"
-	"cdfgnn/internal/gpu"
-	"cdfgnn/internal/gpu/gputest"
+	"cdfgnn/internal/device/backend"
+	"cdfgnn/internal/device/gpu"
+	"cdfgnn/internal/device/gpu/gputest"
 )
 
 // These tests misuse NCCL behind the transport's back, to show that its

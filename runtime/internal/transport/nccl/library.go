@@ -11,7 +11,7 @@ import (
 	"sync"
 	"unsafe"
 
-	"cdfgnn/internal/gpu"
+	"cdfgnn/internal/device/gpu"
 )
 
 const (

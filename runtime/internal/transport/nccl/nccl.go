@@ -11,8 +11,8 @@ import (
 	"sync/atomic"
 	"time"
 
-	"cdfgnn/internal/backend"
-	"cdfgnn/internal/gpu"
+	"cdfgnn/internal/device/backend"
+	"cdfgnn/internal/device/gpu"
 	"cdfgnn/runtime/internal/transport"
 )
 

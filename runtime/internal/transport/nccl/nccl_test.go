@@ -9,8 +9,8 @@ import (
 	"testing"
 	"time"
 
-	"cdfgnn/internal/backend"
-	"cdfgnn/internal/gpu/gputest"
+	"cdfgnn/internal/device/backend"
+	"cdfgnn/internal/device/gpu/gputest"
 	"cdfgnn/kernels/cpu"
 	"cdfgnn/kernels/cuda"
 	"cdfgnn/runtime/internal/transport/local"

@@ -7,7 +7,7 @@ import (
 	"encoding/binary"
 	"fmt"
 
-	"cdfgnn/internal/backend"
+	"cdfgnn/internal/device/backend"
 )
 
 // queue runs the part of an operation that involves other ranks.

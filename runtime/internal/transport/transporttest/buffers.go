@@ -7,7 +7,7 @@ import (
 	"math"
 	"slices"
 
-	"cdfgnn/internal/backend"
+	"cdfgnn/internal/device/backend"
 )
 
 // guard fills the bytes that a transport must leave alone.

@@ -14,7 +14,7 @@ import (
 	"testing"
 	"time"
 
-	"cdfgnn/internal/backend"
+	"cdfgnn/internal/device/backend"
 	"cdfgnn/runtime/internal/transport"
 )
 

@@ -7,7 +7,7 @@ import (
 
 	"github.com/apache/arrow/go/v15/arrow/memory"
 
-	"cdfgnn/internal/scratch"
+	"cdfgnn/internal/sys/scratch"
 )
 
 // unsupported is a feature of a sound file that is not read.

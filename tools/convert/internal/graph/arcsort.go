@@ -8,7 +8,7 @@ import (
 	"slices"
 	"unsafe"
 
-	"cdfgnn/internal/ordered"
+	"cdfgnn/internal/sys/ordered"
 	"cdfgnn/tools/convert/internal/job"
 )
 

@@ -7,7 +7,7 @@ import (
 	"math/bits"
 
 	"cdfgnn/format"
-	"cdfgnn/internal/extsort"
+	"cdfgnn/internal/sys/extsort"
 	"cdfgnn/tools/convert/internal/ids"
 	"cdfgnn/tools/convert/internal/job"
 )

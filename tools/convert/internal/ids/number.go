@@ -9,7 +9,7 @@ import (
 	"slices"
 
 	"cdfgnn/format"
-	"cdfgnn/internal/hugepage"
+	"cdfgnn/internal/sys/hugepage"
 )
 
 // Number gives the vertices their numbers, in ascending order of id with text

@@ -10,7 +10,7 @@ import (
 	"github.com/zeebo/xxh3"
 
 	"cdfgnn/format"
-	"cdfgnn/internal/hugepage"
+	"cdfgnn/internal/sys/hugepage"
 )
 
 // Direct is the number of ids that are their own code, in a bitmap of at most

@@ -9,8 +9,8 @@ import (
 	"os"
 	"slices"
 
-	"cdfgnn/internal/progress"
-	"cdfgnn/internal/scratch"
+	"cdfgnn/internal/cli/progress"
+	"cdfgnn/internal/sys/scratch"
 )
 
 // A Job is one run of convert or generate. Its methods must not overlap.

@@ -5,7 +5,7 @@ import (
 	"strings"
 
 	"cdfgnn/format"
-	"cdfgnn/internal/extsort"
+	"cdfgnn/internal/sys/extsort"
 	"cdfgnn/tools/convert/internal/table"
 )
 

@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"cdfgnn/format"
-	"cdfgnn/internal/ordered"
+	"cdfgnn/internal/sys/ordered"
 	"cdfgnn/tools/convert/internal/table"
 )
 

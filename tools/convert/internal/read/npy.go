@@ -1,7 +1,7 @@
 package read
 
 import (
-	"cdfgnn/internal/ordered"
+	"cdfgnn/internal/sys/ordered"
 	"cdfgnn/tools/convert/internal/graph"
 	"cdfgnn/tools/convert/internal/ids"
 	"cdfgnn/tools/convert/internal/npy"

@@ -10,7 +10,7 @@ import (
 	"os"
 	"path"
 
-	"cdfgnn/internal/scratch"
+	"cdfgnn/internal/sys/scratch"
 	"cdfgnn/tools/convert/internal/job"
 )
 

@@ -4,7 +4,7 @@ import (
 	"math/bits"
 	"slices"
 
-	"cdfgnn/internal/ordered"
+	"cdfgnn/internal/sys/ordered"
 	"cdfgnn/tools/convert/internal/graph"
 	"cdfgnn/tools/convert/internal/job"
 )

@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"cdfgnn/format"
-	"cdfgnn/internal/ordered"
+	"cdfgnn/internal/sys/ordered"
 	"cdfgnn/tools/convert/internal/graph"
 	"cdfgnn/tools/convert/internal/job"
 )

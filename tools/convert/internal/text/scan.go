@@ -4,7 +4,7 @@ import (
 	"bytes"
 	"slices"
 
-	"cdfgnn/internal/ordered"
+	"cdfgnn/internal/sys/ordered"
 )
 
 // Look is Cells for the first rows, and does not use up a pipe. It passes over short rows.

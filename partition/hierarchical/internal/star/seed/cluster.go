@@ -6,8 +6,8 @@ import (
 	"runtime"
 	"slices"
 
-	"cdfgnn/internal/hugepage"
-	"cdfgnn/internal/progress"
+	"cdfgnn/internal/cli/progress"
+	"cdfgnn/internal/sys/hugepage"
 )
 
 // Clusters that grow slowly, over several levels, follow the graph more closely.

@@ -7,8 +7,8 @@ import (
 	"math"
 	"slices"
 
-	"cdfgnn/internal/hugepage"
-	"cdfgnn/internal/scratch"
+	"cdfgnn/internal/sys/hugepage"
+	"cdfgnn/internal/sys/scratch"
 	"cdfgnn/partition/hierarchical/internal/star/crew"
 	"cdfgnn/partition/hierarchical/internal/star/mem"
 )

@@ -9,9 +9,9 @@ import (
 	"context"
 	"fmt"
 
-	"cdfgnn/internal/hugepage"
-	"cdfgnn/internal/progress"
-	"cdfgnn/internal/scratch"
+	"cdfgnn/internal/cli/progress"
+	"cdfgnn/internal/sys/hugepage"
+	"cdfgnn/internal/sys/scratch"
 	"cdfgnn/partition/hierarchical/internal/star/mem"
 	"cdfgnn/partition/hierarchical/internal/star/noise"
 )

@@ -10,7 +10,7 @@ import (
 	"errors"
 	"unsafe"
 
-	"cdfgnn/internal/backend"
+	"cdfgnn/internal/device/backend"
 )
 
 // minFloats keeps a small sum from being cut into messages that are mostly header.

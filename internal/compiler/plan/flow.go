@@ -1,0 +1,142 @@
+package plan
+
+import (
+	"cdfgnn/internal/compiler/program"
+	"cdfgnn/internal/device/backend"
+)
+
+// Flow is a gather or a scatter as it travels.
+type Flow struct {
+	// Reach picks the mirrors that take part.
+	Reach program.Reach
+	// Width columns travel, Slice at a time.
+	Width, Slice int
+	Bits         int
+	// Cached keeps the last rows at both ends. Adopt then gives the masters the
+	// very values that their mirrors hold.
+	Cached, Adopt bool
+	LogAdd        bool
+
+	Layer    int
+	Backward bool
+	// Mirrors and Masters are the buffers of each side's messages.
+	Mirrors, Masters int
+
+	exact bool
+}
+
+func newFlow(op program.Op) *Flow {
+	return &Flow{Reach: op.Rows.Union(op.Reads).Mirrors, Width: op.Width, LogAdd: op.LogAdd, Layer: op.Layer, exact: op.Exact}
+}
+
+const (
+	// smallBytes is a size that is not worth dividing or saving, in an average part.
+	smallBytes = 4 << 20
+	// A slice has this many columns, or half as many if they are not quantized.
+	sliceColumns = 64
+)
+
+func (p *planner) planFlows(pass *Pass, training bool) {
+	counts, backward := p.graph.mean(), false
+	for i := range pass.Steps {
+		step := &pass.Steps[i]
+		backward = backward || step.Kind == program.Loss
+		slice := step.Width
+		for _, flow := range step.Flows() {
+			flow.Backward, flow.Bits = backward, 32
+			if training && !flow.exact {
+				flow.Cached, flow.Bits = p.caches(flow, counts), p.Bits
+				flow.Adopt = flow.Cached && step.Kind == program.Scatter
+			}
+			if flow.Bits = flow.BitsFor(flow.Bits); counts.span(program.Replicas(flow.Reach))*int64(4*flow.Width) > smallBytes {
+				slice = min(slice, sliceColumns/(1+flow.Bits/32))
+			}
+		}
+		if step.Stage > 0 {
+			slice = step.Stage
+		}
+		for _, flow := range step.Flows() {
+			if flow.Cached {
+				slice = step.Width // a cache decides on whole rows
+			}
+		}
+		if step.Stage > 0 {
+			step.Stage = slice
+		}
+		for _, flow := range step.Flows() {
+			flow.Slice = slice
+		}
+	}
+}
+
+// caches reports whether a flow of training goes through a cache. That pays only
+// if rows change slowly, which dropout prevents, and the copies are small.
+func (p *planner) caches(flow *Flow, counts Counts) bool {
+	if p.Caching != CacheWherePays || p.Paper {
+		return p.Caching != CacheNothing
+	}
+	widest := 0
+	for _, op := range p.model.Ops[features+1:] {
+		widest = max(widest, op.Width)
+	}
+	layer := counts.span(program.Replicas(program.Everywhere)) * int64(backend.MatrixBytes(1, widest))
+	return !p.drops() && flow.cacheBytes(counts) <= max(smallBytes, layer/8)
+}
+
+func (f *Flow) cacheBytes(counts Counts) int64 {
+	count := counts(f.Reach)
+	return (count.Mirrors + count.Shared) * int64(backend.MatrixBytes(1, f.Width))
+}
+
+// BitsFor is the precision at which rows travel when the given one is wanted.
+// Very narrow rows go whole: quantized, their range would outweigh them.
+func (f *Flow) BitsFor(wanted int) int {
+	if f.RecordBytes(f.Width, wanted) >= 4*f.Width {
+		return 32
+	}
+	return wanted
+}
+
+// RecordBytes is the size of so many columns of one row in a message.
+func (f *Flow) RecordBytes(cols, bits int) int {
+	if f.Cached || bits == 32 {
+		return backend.RecordBytes(cols, bits)
+	}
+	return backend.Rounding{Cols: cols, Bits: bits}.RecordBytes()
+}
+
+// RowBytes is what each mirror sends or receives, unless a cache spares it.
+func (f *Flow) RowBytes() (bytes int64) {
+	for from := 0; from < f.Width; from += f.Slice {
+		bytes += int64(f.RecordBytes(min(f.Slice, f.Width-from), f.Bits))
+	}
+	return bytes
+}
+
+// Room is the space for one message of so many rows. It is whole cache lines,
+// which are quicker to write. A cache may have to be refilled at 32 bits.
+func (f *Flow) Room(rows int64) int64 {
+	bytes := rows * int64(f.RecordBytes(f.Slice, f.Bits))
+	if f.Cached {
+		bytes = int64(backend.MessageBytes(int(rows), f.Width, 32))
+	}
+	return aligned(bytes)
+}
+
+// Flows lists the exchanges of a pass.
+func (p *Pass) Flows() (flows []*Flow) {
+	for i := range p.Steps {
+		flows = append(flows, p.Steps[i].Flows()...)
+	}
+	return flows
+}
+
+// Traffic is the rows and bytes that a pass sends with the caches off, given the
+// mirrors within each reach.
+func (p *Pass) Traffic(mirrors func(program.Reach) int64) (rows, bytes int64) {
+	for _, flow := range p.Flows() {
+		rows += mirrors(flow.Reach)
+		bytes += mirrors(flow.Reach) * flow.RowBytes()
+	}
+	return rows, bytes
+}

@@ -1,0 +1,133 @@
+package backendtest
+
+import (
+	"fmt"
+
+	"cdfgnn/internal/device/backend"
+)
+
+// gradientCase may have a factor that is mostly zeros, as after ReLU.
+type gradientCase struct {
+	size               Size
+	rows, inputs, cols int
+	thin               string
+}
+
+func (c gradientCase) run(f *fixture) { c.check(f, func(m backend.Matrix) backend.Matrix { return m }) }
+
+func (c gradientCase) check(f *fixture, layDelta func(backend.Matrix) backend.Matrix) {
+	input, delta := f.uniform(c.rows, c.inputs), f.uniform(c.rows, c.cols)
+	thin := map[string]table{"input": input, "delta": delta}[c.thin]
+	for i := range thin.values {
+		if f.random.IntN(3) > 0 || i%thin.cols == 2 {
+			thin.values[i] = 0
+		}
+	}
+	dying := map[string]table{"dying-input": input, "dying-delta": delta}[c.thin]
+	for i := range dying.values {
+		if isDead(i/dying.cols, i%dying.cols) {
+			dying.values[i] = 0
+		}
+	}
+	exact := make([]estimate, len(delta.values))
+	for i, x := range delta.values {
+		exact[i].add(float64(x))
+	}
+	weight, bias, onDevice := f.junk(c.inputs, c.cols), f.junk(1, c.cols), layDelta(f.matrix(delta))
+	f.backend.Gradient(weight, bias, f.matrix(input), onDevice)
+	f.expectGradients(weight, bias, input, exact)
+	weight, bias = f.junk(c.inputs, c.cols), f.junk(1, c.cols)
+	f.backend.Gradient(weight, backend.Matrix{}, f.matrix(input), onDevice)
+	f.backend.ColumnSums(bias, onDevice)
+	f.expectGradients(weight, bias, input, exact)
+}
+
+func gradientCases() []testCase {
+	all := []gradientCase{
+		{Small, 0, 3, 5, ""}, {Small, 4, 0, 5, ""}, {Small, 1, 1, 1, ""}, {Small, 37, 16, 7, "input"}, {Small, 9, 21, 47, ""},
+		{Small, 5, 3, 70, "delta"}, {Small, 600, 2, 3, ""}, {Large, 2003, 100, 64, ""}, {Large, 40_000, 9, 20, ""},
+		{Large, 250, 330, 200, ""}, {Large, 1031, 70, 256, "input"}, {Large, 1031, 245, 67, "delta"},
+		{Large, 2400, 70, 150, "dying-input"}, {Large, 2401, 128, 67, "dying-delta"},
+	}
+	for width := 41; width <= 130; width += 8 {
+		all = append(all, gradientCase{Large, 1000 + width, 11, width, "input"}, gradientCase{Large, 1000 + width, width, 17, "delta"})
+	}
+	var list []testCase
+	for _, c := range all {
+		list = append(list, testCase{fmt.Sprintf("gradient/%dx%dx%d%s", c.rows, c.inputs, c.cols, c.thin), c.size, c.run})
+	}
+	for _, c := range []struct {
+		productCase
+		inputs int
+	}{
+		{productCase{Small, sparse, 0, 4, 5, gated}, 3},
+		{productCase{Small, sparse, 19, 6, 16, gated}, 10},
+		{productCase{Small, transposed, 8, 7, 67, gated}, 3},
+		{productCase{Small, dense, 80, 2, 3, plain}, 2},
+		{productCase{Large, sparse, 2003, 300, 64, gated}, 100},
+		{productCase{Large, transposed, 1001, 17, 150, gated}, 130},
+		{productCase{Large, long, 1001, 50, 70, gated}, 50},
+		{productCase{Large, thin, 1001, 130, 100, plain}, 9},
+		{productCase{Large, dying, 2400, 70, 128, gated}, 50},
+		{productCase{Large, closing, 1001, 160, 130, gated}, 50},
+		{productCase{Large, closing, 1001, 128, 64, gated}, 9},
+		{productCase{Large, dense, 700, 5, 90, dropped}, 7},
+	} {
+		list = append(list, testCase{"multiply-gradient/" + c.name(), c.size, func(f *fixture) {
+			delta, product, want := c.build(f)
+			input := f.uniform(c.rows, c.inputs)
+			weight, bias := f.junk(c.inputs, c.cols), f.junk(1, c.cols)
+			f.backend.MultiplyGradient(weight, bias, f.matrix(input), delta, product)
+			f.expectGradients(weight, bias, input, want)
+		}})
+	}
+	for _, c := range []gradientCase{{Small, 20, 5, 9, ""}, {Large, 1501, 100, 64, ""}, {Large, 1201, 128, 75, ""}} {
+		list = append(list, testCase{fmt.Sprintf("multiply-gradient/folded-%dx%dx%d", c.rows, c.inputs, c.cols), c.size, c.runFolded})
+	}
+	return list
+}
+
+// runFolded has columns whose gates range from all closed to all open.
+func (c gradientCase) runFolded(f *fixture) {
+	const scale = 1.25
+	depth := c.rows / 10
+	csr, right, input, gates := f.csr(c.rows, depth, 3), f.uniform(depth, c.cols), f.uniform(c.rows, c.inputs), f.uniform(c.rows, c.cols)
+	for i := range gates.values {
+		gates.values[i] = max(0, gates.values[i]+[...]float32{-1, -0.7, 0, 0.7, 0.9, 1.1}[i%c.cols%6])
+	}
+	folded, want := newTable(depth, c.inputs), gatedProduct(csr, right, gates, scale)
+	for i := range c.rows {
+		for k := csr.Offsets[i]; k < csr.Offsets[i+1]; k++ {
+			column, value := int(csr.Columns[k]), csr.Values[k]
+			for j, x := range input.row(i) {
+				folded.row(column)[j] += value * x
+			}
+		}
+	}
+	weight, bias := f.junk(c.inputs, c.cols), f.junk(1, c.cols)
+	f.backend.MultiplyGradient(weight, bias, f.matrix(input), f.matrix(gates), backend.Product{
+		Sparse: f.backend.NewSparse(csr), Right: f.matrix(right), Finish: backend.Finish{Gate: scale}, FoldedInput: f.matrix(folded),
+	})
+	f.expectGradients(weight, bias, input, want)
+}
+
+func (f *fixture) expectGradients(weight, bias backend.Matrix, input table, delta []estimate) {
+	f.Helper()
+	cols := bias.Cols
+	wantWeight, wantBias := make([]estimate, input.cols*cols), make([]estimate, cols)
+	addRow := func(sums []estimate, row int, factor float64) {
+		for j, d := range delta[row*cols:][:cols] {
+			d = d.times(factor)
+			sums[j].value += d.value
+			sums[j].size += d.size
+		}
+	}
+	for row := range input.rows {
+		addRow(wantBias, row, 1)
+		for i := range input.cols {
+			addRow(wantWeight[i*cols:], row, input.at(row, i))
+		}
+	}
+	f.expectNear("weight gradient", f.download(weight).values, wantWeight)
+	f.expectNear("bias gradient", f.download(bias).values, wantBias)
+}

@@ -1,0 +1,105 @@
+package backendtest
+
+import (
+	"fmt"
+
+	"cdfgnn/internal/device/backend"
+)
+
+// layerCase has gates that are as usual in their column but for one in so many.
+type layerCase struct {
+	size                        Size
+	rows, inputs, cols, unusual int
+}
+
+func layerCases() (list []testCase) {
+	for _, c := range []layerCase{
+		{Small, 0, 3, 5, 2}, {Small, 30, 9, 70, 9}, {Large, 1300, 64, 256, 2}, {Large, 1501, 70, 256, 30},
+		{Large, 1100, 200, 170, 50}, {Large, 1000, 48, 300, 1 << 30}, {Large, 1000, 700, 200, 40},
+	} {
+		list = append(list, testCase{fmt.Sprintf("layer/%dx%dx%d-%d", c.rows, c.inputs, c.cols, c.unusual), c.size, c.run})
+	}
+	return list
+}
+
+func (c layerCase) run(f *fixture) {
+	const scale = 1.25
+	learner, few := need[backend.LayerLearner](f), c.rows/12+1
+	csr, right, input, values := f.csr(c.rows, few, 3), f.uniform(few, c.cols), f.uniform(c.rows, c.inputs), f.uniform(c.inputs, c.cols)
+	gates, signs := c.gates(f)
+	delta, want := gatedProduct(csr, right, gates, scale), make([]estimate, c.rows*c.inputs)
+	// The terms of closed gates may be added and taken back, so they count for the error.
+	for i, open := range gatedProduct(csr, right, table{}, scale) {
+		delta[i].size = open.size
+		for k := range c.inputs {
+			term, sum := delta[i].times(values.at(k, i%c.cols)), &want[i/c.cols*c.inputs+k]
+			sum.value, sum.size = sum.value+term.value, sum.size+term.size
+		}
+	}
+	op := backend.Layer{
+		Product: backend.Product{Sparse: f.backend.NewSparse(csr), Right: f.matrix(right), Finish: backend.Finish{Gate: scale, Gates: signs}},
+		Forward: backend.Product{Sparse: f.backend.NewSparse(transpose(csr, few))},
+		Input:   f.matrix(input), Delta: f.junk(c.rows, c.cols),
+		Values: f.matrix(values), Weight: f.junk(c.inputs, c.cols), Bias: f.junk(1, c.cols),
+	}
+	// The result may take the input's place.
+	f.backend.Multiply(op.Input, learner.LearnLayer(op))
+	f.expectGradients(op.Weight, op.Bias, input, delta)
+	f.expectNear("the input's gradient", f.download(op.Input).values, want)
+}
+
+func (c layerCase) gates(f *fixture) (table, backend.Matrix) {
+	gates, signs := newTable(c.rows, c.cols), f.signs(c.rows, c.cols)
+	for i := range gates.values {
+		if (i%c.cols%3 > 0) != (f.random.IntN(c.unusual) == 0) {
+			gates.values[i] = 1
+		}
+	}
+	f.backend.Map(f.junk(c.rows, c.cols), f.matrix(gates), 1, backend.Finish{Signs: signs})
+	return gates, signs
+}
+
+// learnLayer is wide enough for exceptions to pay.
+func (h *halfRun) learnLayer() []backend.Matrix {
+	learner, c, few := need[backend.LayerLearner](h.fixture), layerCase{rows: h.rows, cols: 250, unusual: 50}, h.rows/12+1
+	_, signs := c.gates(h.fixture)
+	csr := h.csr(h.rows, few, 3)
+	op := backend.Layer{
+		Product: backend.Product{Sparse: h.backend.NewSparse(csr), Right: h.vertices(few, c.cols, 0), Finish: backend.Finish{Gate: 1, Gates: signs}},
+		Forward: backend.Product{Sparse: h.backend.NewSparse(transpose(csr, few))},
+		Input:   h.likeDst(), Delta: h.vertices(h.rows, c.cols, 0),
+		Values: h.weights(h.cols, c.cols), Weight: h.junk(h.cols, c.cols), Bias: h.junk(1, c.cols),
+	}
+	h.backend.Multiply(op.Input, learner.LearnLayer(op))
+	return []backend.Matrix{op.Weight, op.Bias, op.Input}
+}
+
+// gatedProduct has all gates open if there are none.
+func gatedProduct(csr backend.CSR, right, gates table, scale float64) []estimate {
+	product := make([]estimate, (len(csr.Offsets)-1)*right.cols)
+	for i := range len(csr.Offsets) - 1 {
+		for k := csr.Offsets[i]; k < csr.Offsets[i+1]; k++ {
+			for j := range right.cols {
+				if gates.values == nil || gates.at(i, j) > 0 {
+					product[i*right.cols+j].add(scale * float64(csr.Values[k]) * right.at(int(csr.Columns[k]), j))
+				}
+			}
+		}
+	}
+	return product
+}
+
+func transpose(csr backend.CSR, cols int) backend.CSR {
+	t := backend.CSR{Offsets: []int64{0}}
+	for column := range uint32(cols) {
+		for i := range len(csr.Offsets) - 1 {
+			for k := csr.Offsets[i]; k < csr.Offsets[i+1]; k++ {
+				if csr.Columns[k] == column {
+					t.Columns, t.Values = append(t.Columns, uint32(i)), append(t.Values, csr.Values[k])
+				}
+			}
+		}
+		t.Offsets = append(t.Offsets, int64(len(t.Columns)))
+	}
+	return t
+}
