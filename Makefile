@@ -5,6 +5,8 @@ VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
 BUILD_FLAGS = -trimpath -ldflags '-X cdfgnn/internal/cli.version=$(VERSION)'
 # The benchmarks' baselines run on a Python that has PyTorch.
 PYTHON ?= /usr/bin/python3
+# The tests' Python, with PyG, the table writers, ruff and mypy. .ci/run makes one.
+CDFGNN_PYTHON ?= python3
 SHARED ?= ../shared
 PRODUCTS = build/products-10
 # With gat, the baseline does not fit in memory on products-10.
@@ -18,7 +20,7 @@ HOST_ARCH = $(shell $(GO) env GOHOSTARCH)
 
 # Two targets write bin/gtrain, so their order must hold.
 .NOTPARALLEL:
-.PHONY: build demo test install dist lint check-generated bench bench-billion reproduce clean
+.PHONY: build demo test install dist lint lint-python check-generated bench bench-billion reproduce clean
 
 build: $(if $(WITH_GPU),cuda)
 	CGO_ENABLED=0 $(GO) build $(BUILD_FLAGS) -o bin/ ./cmd/gpart $(if $(WITH_GPU),,./cmd/gtrain)
@@ -69,6 +71,13 @@ lint:
 	GOARCH=arm64 $(GO) vet ./...
 	$(GO) vet -tags purego ./kernels/... ./partition/...
 	$(GOLANGCI_LINT) run ./...
+
+# ruff.toml says which files are checked. mypy leaves out the tests among them.
+lint-python:
+	@set -e; files=$$(git ls-files '*.py' | xargs $(CDFGNN_PYTHON) -m ruff check --quiet --show-files | sed 's|^$(CURDIR)/||'); \
+	sources=$$(echo "$$files" | grep -Ev '(^|/)(testdata/|tests/|test_|conftest)' || true); \
+	[ -z "$$files" ] || $(CDFGNN_PYTHON) -m ruff check $$files; \
+	[ -z "$$sources" ] || $(CDFGNN_PYTHON) -m mypy $$sources
 
 check-generated:
 	$(GO) generate ./...
