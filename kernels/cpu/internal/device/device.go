@@ -30,9 +30,9 @@ import (
 	"fmt"
 
 	"cdfgnn/internal/device/backend"
+	"cdfgnn/internal/sys/pool"
 	"cdfgnn/kernels/cpu/internal/kernel"
 	"cdfgnn/kernels/cpu/internal/pages"
-	"cdfgnn/kernels/cpu/internal/pool"
 )
 
 // Device is one worker's share of the CPU.

@@ -4,7 +4,7 @@ import (
 	"context"
 	"slices"
 
-	"cdfgnn/partition/hierarchical/internal/star/crew"
+	"cdfgnn/internal/sys/pool"
 	"cdfgnn/partition/hierarchical/internal/star/lanes"
 	"cdfgnn/partition/hierarchical/internal/star/noise"
 )
@@ -30,8 +30,8 @@ const (
 type restreamer struct {
 	*state
 	batchEdges int
-	crew       *crew.Crew
-	choosers   []*chooser // by worker
+	pool       *pool.Pool
+	choosers   []*chooser // by thread
 	pieces     []stretch  // of the batch
 	moves      [][]move   // by piece
 }
@@ -41,9 +41,9 @@ func restream(ctx context.Context, t *task, stars *starFile, l *layout, passes i
 	t.Progress.Phase("placing stars", int64(passes)*t.Edges, "edges")
 	r := &restreamer{state: newState(t, l, random), batchEdges: batchSize(int(t.Edges), len(l.groups))}
 	r.moves = make([][]move, ceilDiv(r.batchEdges+maxStar, pieceEdges))
-	r.crew = crew.New(min(t.Threads, r.batchEdges/threadEdges))
-	defer r.crew.Close()
-	for range r.crew.Size() {
+	r.pool = pool.New(min(t.Threads, r.batchEdges/threadEdges))
+	defer r.pool.Close()
+	for range r.pool.Threads() {
 		r.choosers = append(r.choosers, newChooser(r.state))
 	}
 	canStick := slices.Max(t.Degree) >= lanes.Stuck
@@ -98,8 +98,8 @@ func (r *restreamer) recount(ctx context.Context, stars *starFile) error {
 
 // replace places the stars of a block again.
 func (r *restreamer) replace(b *block) {
-	propose := func(worker, piece int) {
-		r.moves[piece] = r.choosers[worker].propose(r.moves[piece][:0], b, r.pieces[piece])
+	propose := func(thread, piece int) {
+		r.moves[piece] = r.choosers[thread].propose(r.moves[piece][:0], b, r.pieces[piece])
 	}
 	for rest := b.all(); rest.edges > 0; {
 		batch := b.take(&rest, r.batchEdges)
@@ -108,7 +108,7 @@ func (r *restreamer) replace(b *block) {
 		for r.pieces = r.pieces[:0]; batch.edges > 0; {
 			r.pieces = append(r.pieces, b.take(&batch, pieceEdges))
 		}
-		r.crew.Run(len(r.pieces), propose)
+		r.pool.Run(pool.Func(propose), len(r.pieces))
 		for _, moves := range r.moves[:len(r.pieces)] {
 			r.apply(b, moves)
 		}

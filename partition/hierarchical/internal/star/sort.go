@@ -4,7 +4,7 @@ import (
 	"context"
 	"math/bits"
 
-	"cdfgnn/partition/hierarchical/internal/star/crew"
+	"cdfgnn/internal/sys/pool"
 	"cdfgnn/partition/hierarchical/internal/star/mem"
 	"cdfgnn/partition/internal/assign"
 	"cdfgnn/partition/internal/spill"
@@ -43,8 +43,8 @@ func sortStars(ctx context.Context, job *assign.Job, skeletonDegree int) (_ *sta
 	if err != nil {
 		return nil, err
 	}
-	s := sorter{out: &starFile{file: file}, degree: job.Degree, kept: skeletonDegree, crew: crew.New(min(job.Threads, len(buckets.lists)))}
-	defer s.crew.Close()
+	s := sorter{out: &starFile{file: file}, degree: job.Degree, kept: skeletonDegree, pool: pool.New(min(job.Threads, len(buckets.lists)))}
+	defer s.pool.Close()
 	defer func() {
 		if err != nil {
 			s.out.remove()
@@ -113,7 +113,7 @@ type sorter struct {
 	out    *starFile
 	degree []uint32
 	kept   int // edges of each star, for the skeleton
-	crew   *crew.Crew
+	pool   *pool.Pool
 	end    []int
 	others []uint32
 }
@@ -148,13 +148,13 @@ func (s *sorter) sort(ctx context.Context, bucket *spill.List, first, last int) 
 	}
 
 	end = end[:last-first]
-	s.crew.Run(ceilDiv(len(end), pieceOwners), func(_, piece int) {
+	s.pool.Run(pool.Func(func(_, piece int) {
 		from := 0
 		if piece > 0 {
 			from = end[piece*pieceOwners-1]
 		}
 		s.order(from, end[piece*pieceOwners:min((piece+1)*pieceOwners, len(end))])
-	})
+	}), ceilDiv(len(end), pieceOwners))
 	from := 0
 	for i, to := range end {
 		if err := s.out.add(uint32(first+i), others[from:to]); err != nil {

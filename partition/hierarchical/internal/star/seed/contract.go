@@ -8,8 +8,8 @@ import (
 	"slices"
 
 	"cdfgnn/internal/sys/hugepage"
+	"cdfgnn/internal/sys/pool"
 	"cdfgnn/internal/sys/scratch"
-	"cdfgnn/partition/hierarchical/internal/star/crew"
 	"cdfgnn/partition/hierarchical/internal/star/mem"
 )
 
@@ -32,9 +32,9 @@ func (g *Graph) contract(ctx context.Context, cluster []uint32, count, threads i
 	members, first := listMembers(cluster, count)
 	nodes, start := make([]Load, count), make([]int, count+1)
 	// Each worker needs a weight for every cluster; together they take no more than two for each node.
-	workers := crew.New(min(threads, 2*len(g.Nodes)/count, len(g.Arcs)/waveArcs))
+	workers := pool.New(min(threads, 2*len(g.Nodes)/count, len(g.Arcs)/waveArcs))
 	defer workers.Close()
-	weights := make([][]float32, workers.Size())
+	weights := make([][]float32, workers.Threads())
 	for i := range weights {
 		weights[i] = hugepage.Make[float32](count)
 	}
@@ -44,7 +44,7 @@ func (g *Graph) contract(ctx context.Context, cluster []uint32, count, threads i
 		if err := ctx.Err(); err != nil {
 			return err
 		}
-		workers.Run(wavePieces, func(worker, piece int) {
+		workers.Run(pool.Func(func(worker, piece int) {
 			arcs, from := merged[piece][:0], wave+piece*pieceClusters
 			for c := from; c < min(from+pieceClusters, count); c++ {
 				own, before := members[first[c]:first[c+1]], len(arcs)
@@ -53,7 +53,7 @@ func (g *Graph) contract(ctx context.Context, cluster []uint32, count, threads i
 				start[c+1] = len(arcs) - before
 			}
 			merged[piece] = arcs
-		})
+		}), wavePieces)
 		for _, arcs := range merged {
 			if _, err := out.Write(mem.Bytes(arcs)); err != nil {
 				return err

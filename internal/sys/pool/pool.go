@@ -1,9 +1,10 @@
-// Package pool spreads numbered tasks over a fixed set of goroutines.
+// Package pool owns the threads that share a short parallel loop. It assumes
+// that one goroutine uses a pool, and that a task does not start another job on it.
 //
-// Training issues operations of a few microseconds back to back, and waking a
-// thread takes longer than that. So idle helpers spin for a moment before they
-// sleep, and the caller works too. The caller waits only for tasks that were
-// begun: a helper that gets no core delays nobody.
+// Training and partitioning issue loops of a few microseconds back to back, and
+// waking a thread takes longer than that. So idle helpers spin for a moment
+// before they sleep, and the caller works too. The caller waits only for tasks
+// that were begun: a helper that gets no core delays nobody.
 package pool
 
 import (
@@ -20,6 +21,12 @@ type Job interface {
 	// Do runs one task. No two concurrent calls have the same thread.
 	Do(thread, task int)
 }
+
+// Func makes a function a Job.
+type Func func(thread, task int)
+
+// Do calls f.
+func (f Func) Do(thread, task int) { f(thread, task) }
 
 // Pool runs one job at a time, for one goroutine.
 type Pool struct {
@@ -50,6 +57,9 @@ func New(threads int) *Pool {
 	}
 	return p
 }
+
+// Threads counts the helpers and the caller.
+func (p *Pool) Threads() int { return len(p.helpers) + 1 }
 
 // Run returns when tasks 0 to tasks−1 are done. A lone task runs inline.
 func (p *Pool) Run(job Job, tasks int) {

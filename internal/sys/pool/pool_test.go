@@ -6,17 +6,13 @@ import (
 	"time"
 )
 
-type jobFunc func(thread, task int)
-
-func (f jobFunc) Do(thread, task int) { f(thread, task) }
-
 func TestEachTaskRunsOnceOnAThreadOfItsOwn(t *testing.T) {
-	for _, threads := range []int{1, 2, 7} {
+	for _, threads := range []int{0, 1, 2, 7} {
 		p := New(threads)
-		busy := make([]atomic.Bool, threads)
+		busy := make([]atomic.Bool, p.Threads())
 		for round := range 2000 {
 			runs := make([]int, round%23)
-			p.Run(jobFunc(func(thread, task int) {
+			p.Run(Func(func(thread, task int) {
 				if busy[thread].Swap(true) {
 					t.Errorf("thread %d runs two tasks at once", thread)
 				}
@@ -40,7 +36,7 @@ func TestSleepingHelpersWake(t *testing.T) {
 		time.Sleep(20 * spinTime)
 		// Neither task can end until the other has begun.
 		meeting := make(chan struct{})
-		p.Run(jobFunc(func(int, int) {
+		p.Run(Func(func(int, int) {
 			select {
 			case meeting <- struct{}{}:
 			case <-meeting:
