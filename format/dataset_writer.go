@@ -5,6 +5,8 @@ import (
 	"math"
 	"slices"
 
+	"github.com/zeebo/xxh3"
+
 	"cdfgnn/internal/dataset/edgesum"
 )
 
@@ -21,6 +23,8 @@ type Description struct {
 	TargetNames        []string
 	FeatureNames       []string
 	DerivedFeatures    []DerivedFeature
+	// RandomFeatures says that the features were drawn at random.
+	RandomFeatures bool
 }
 
 // DatasetWriter writes a dataset. Its Writers may be filled in any order,
@@ -44,8 +48,9 @@ type DatasetWriter struct {
 	shape       Vertices
 	features    FeatureInfo
 	edgeSum     uint64
-	endpoints   int64 // one more than the largest id in an edge
-	labels      int   // one more than the largest label
+	idHash      uint64 // of all ids, in order
+	endpoints   int64  // one more than the largest id in an edge
+	labels      int    // one more than the largest label
 	splits      [SplitTest + 1]int64
 }
 
@@ -95,6 +100,9 @@ func (w *DatasetWriter) countVertices(b *Vertices, lo, hi int) error {
 	if err := firstError(checkIDType(b.IDs.Type, w.shape.IDs.Type), checkLabels(b.Label[lo:hi], b.Split[lo:hi], math.MaxInt32)); err != nil {
 		return err
 	}
+	for i := lo; i < hi; i++ {
+		w.idHash = w.idHash*0x9e3779b97f4a7c15 + b.IDs.hash(i)
+	}
 	w.labels = max(w.labels, int(slices.Max(b.Label[lo:hi]))+1)
 	for _, split := range b.Split[lo:hi] {
 		w.splits[split]++
@@ -140,9 +148,19 @@ func (w *DatasetWriter) Finish(description Description) (Info, error) {
 	files := fileTable{}
 	info.Fingerprint = fingerprint(info.Vertices, info.Edges, info.IDType, info.Features.Width, info.Classes,
 		record(files, w.Edges), record(files, w.Vertices), record(files, w.Features))
+	if description.RandomFeatures {
+		info.RandomFeatures = fingerprint(w.idHash, record(files, w.Features))
+	}
 	if !info.hasVersion1Content() {
 		info.Fingerprint = fingerprint(info.Fingerprint, info.Directed, info.Weighted, info.Task, len(info.TargetNames),
 			record(files, w.weights), record(files, w.Targets))
 	}
 	return info, writeManifest(w.dir, datasetManifest{header{KindDataset, info.version()}, info, description.Settings, compression, files})
+}
+
+func (ids *IDs) hash(i int) uint64 {
+	if ids.Type == UTF8 {
+		return xxh3.Hash(ids.Bytes[ids.Offsets[i]:ids.Offsets[i+1]])
+	}
+	return ids.Ints[i]
 }

@@ -92,6 +92,9 @@ type Info struct {
 	FeatureNames []string `json:"feature_names,omitempty"`
 	// DerivedFeatures lists, in ascending order, the features that are not copies of a column.
 	DerivedFeatures []DerivedFeature `json:"derived_features,omitempty"`
+	// RandomFeatures is set if the features were drawn at random. It is the same in
+	// datasets that give the same ids the same features.
+	RandomFeatures string `json:"random_features,omitempty"`
 }
 
 // Plain reports whether the graph is neither directed nor weighted, and so stores no weights.

@@ -116,3 +116,15 @@ func TestAFullDiskLosesNoCheckpoint(t *testing.T) {
 		t.Errorf("%v: %s", err, output)
 	}
 }
+
+func TestTheSummarySaysThatPartsTrainedAsOne(t *testing.T) {
+	t.Parallel()
+	parts, flags := partitioned(t, generated(t), "2x8"), []string{"--epochs", "1", "--hidden", "256"}
+	run := trained(t, parts, append(flags, "--memory", fmt.Sprint(forecasts(t, parts, flags...).Process.Least))...)
+	if s := tunedSummary(t, run); s.MergedParts != 16 || s.Hosts != 1 || s.Devices != 1 || s.Bits != 32 || s.Cache != "off" || s.Algorithm != "none" {
+		t.Errorf("the summary is %+v", s)
+	}
+	if !bytes.Contains(mustRead(t, run, "report.html"), []byte("16 parts trained as one")) {
+		t.Error("the report does not say so")
+	}
+}

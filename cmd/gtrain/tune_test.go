@@ -3,6 +3,7 @@ package main
 import (
 	"bytes"
 	"encoding/json"
+	"fmt"
 	"math/rand/v2"
 	"os"
 	"os/exec"
@@ -163,6 +164,44 @@ func TestASearchResumesAfterKillsAndOpensItsPartsOnce(t *testing.T) {
 		t.Fatalf("with the parts removed: %v\n%s", err, log)
 	}
 	requireSameSearch(t, got, want)
+}
+
+func TestAnExtendedSearchKeepsItsResultsUntilBetterOnesAreWritten(t *testing.T) {
+	t.Parallel()
+	parts := partsOf(t, tinyGraph(format.TaskRegression), 1)
+	flags := []string{"--hidden", "8", "--epochs", "20", "--threads", "1", "--resume", "--tune"}
+	run, want := trained(t, parts, append(flags, "1")...), trained(t, parts, append(flags, "12")...)
+	winner := tunedSummary(t, want).Winner
+	if winner == 1 {
+		t.Fatal("the extension should find a better setting")
+	}
+	before := map[string][]byte{}
+	for _, name := range []string{"summary.json", "model.safetensors", "predictions.csv", "report.html", "metrics.jsonl", "checkpoint-00000020.ckpt"} {
+		before[name] = mustRead(t, run, name)
+	}
+	// A file in the way stops the new winner before it has results.
+	obstacle, args := filepath.Join(run, fmt.Sprint(".trial-", winner)), slices.Concat(flags, []string{"12", parts, "-o", run})
+	if err := os.WriteFile(obstacle, nil, 0o666); err != nil {
+		t.Fatal(err)
+	}
+	if output, err := exec.Command("gtrain", args...).CombinedOutput(); err == nil || !bytes.Contains(output, []byte("wins")) {
+		t.Fatalf("%v: %s", err, output)
+	}
+	for name, content := range before {
+		if !bytes.Equal(mustRead(t, run, name), content) {
+			t.Errorf("%s changed", name)
+		}
+	}
+	if err := os.Remove(obstacle); err != nil {
+		t.Fatal(err)
+	}
+	for range 2 { // the second time, from the checkpoint that was moved in
+		mustRun(t, "gtrain", args...)
+		requireSameSearch(t, run, want)
+	}
+	if left, _ := filepath.Glob(filepath.Join(run, ".trial-*")); left != nil {
+		t.Errorf("left %v", left)
+	}
 }
 
 func TestTrialsThatDivergeOrDoNotFitAreSkipped(t *testing.T) {

@@ -103,7 +103,9 @@ func (w *worker) loadCheckpoint() (*checkpoint.State, error) {
 	case state == nil && w.dir.Complete() && w.Epochs > 0:
 		return nil, fmt.Errorf("%s holds a finished run but no checkpoint: replace it with --force, or choose another -o", w.Output)
 	case state == nil:
-		fmt.Fprintf(w.Log, "%s has no checkpoint yet: starting from the first epoch\n", w.Output)
+		if w.outcome == nil {
+			fmt.Fprintf(w.Log, "%s has no checkpoint yet: starting from the first epoch\n", w.Output)
+		}
 		return nil, nil
 	}
 	path, now, then := w.dir.File(checkpoint.Name(state.Epoch)), w.settings(), state.Settings

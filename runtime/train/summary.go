@@ -49,13 +49,15 @@ func (w *worker) score(outputs backend.Matrix) (summary runlog.Summary, err erro
 	}
 	if err = cmp.Or(err, w.exchange.Err()); err == nil && w.rank == 0 {
 		w.poor = w.judgeResult(&scores)
-		summary.Warnings = w.warnings
 	}
 	return summary, err
 }
 
 // conclude writes the run's last files and prints the outcome.
 func (w *worker) conclude(summary runlog.Summary) error {
+	if summary.Warnings, summary.Streamed = w.warnings, w.plan.Streams(); w.merged {
+		summary.Merge()
+	}
 	var trials []runlog.Trial
 	if w.outcome != nil {
 		summary.Tuning, trials = w.outcome.Tuning, w.outcome.trials

@@ -30,6 +30,8 @@ type tuner struct {
 	search tune.Search
 	// dir is nil but on rank 0 of a job with an output.
 	dir *rundir.Dir
+	// written is the trial whose run is in dir, or 0.
+	written int
 	// gpuBytes is the least free memory of any GPU.
 	gpuBytes int64
 	// open has the parts, which are mapped and verified once, by their partKey.
@@ -71,9 +73,8 @@ func (j *job) tune(ctx context.Context, cluster *launch.Job, asked Options) (err
 	if err := t.measureGPUs(ctx); err != nil {
 		return err
 	}
-	resumed := len(t.search.Done)
 	if err = t.runTrials(ctx); err == nil {
-		err = t.trainWinner(ctx, len(t.search.Done) == resumed)
+		err = t.trainWinner(ctx)
 	}
 	if errors.As(err, new(unanimous)) {
 		if cluster.IsRoot() {
@@ -102,9 +103,8 @@ func (t *tuner) runTrials(ctx context.Context) error {
 	}
 }
 
-// trainWinner writes the run. If the trials are all those of an earlier
-// command, a checkpoint in the folder is the winner's.
-func (t *tuner) trainWinner(ctx context.Context, resume bool) error {
+// trainWinner writes the run. An earlier winner's results stay until it has finished.
+func (t *tuner) trainWinner(ctx context.Context) error {
 	trials := t.search.Done
 	winner := runlog.Winner(trials)
 	if winner == nil {
@@ -114,17 +114,32 @@ func (t *tuner) trainWinner(ctx context.Context, resume bool) error {
 	if err != nil {
 		return err
 	}
-	j.Resume, j.Force, j.root = resume, !resume, t.root
+	j.Force, j.root = false, t.root
 	j.outcome = &outcome{trials: trials, Tuning: runlog.Tuning{
 		Flags: winner.Flags, Command: t.command(winner.Flags), Trials: len(trials), Winner: winner.Number,
 	}}
 	t.showWinner(winner)
-	if err := t.releaseDir(); err != nil {
-		return err
+	claim := func() error { t.written = winner.Number; return t.dir.WriteSearch(t.question(), trials) }
+	staged := t.dir != nil && t.written != winner.Number && t.dir.HasModel()
+	if staged {
+		j.Output = t.dir.Stage(winner.Number)
+	} else if t.dir != nil {
+		if t.written != winner.Number {
+			err = cmp.Or(t.dir.RemoveResults(), claim())
+		}
+		if err := cmp.Or(err, t.releaseDir()); err != nil {
+			return err
+		}
 	}
+	j.Resume = j.Output != ""
 	err = t.runJob(ctx, j, func(w *worker) []step { return w.steps() })
 	if t.verdict = j.verdict; err != nil || j.verdict != nil || !t.cluster.IsRoot() {
 		return err
+	}
+	if staged {
+		if err := t.dir.Promote(winner.Number, claim); err != nil {
+			return err
+		}
 	}
 	out := t.Results
 	if t.JSON {

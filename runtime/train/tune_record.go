@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"cdfgnn/internal/results/runlog"
-	"cdfgnn/runtime/internal/checkpoint"
 	"cdfgnn/runtime/internal/rundir"
 	"cdfgnn/runtime/internal/tune"
 )
@@ -23,10 +22,12 @@ type question struct {
 	Settings runlog.Settings `json:"settings"`
 	// FixedEpochs says that --epochs was given.
 	FixedEpochs bool `json:"fixed_epochs"`
+	// Written is the trial whose run is in the folder, if any.
+	Written int `json:"written_trial,omitempty"`
 }
 
 func (t *tuner) question() question {
-	q := question{fmt.Sprint(t.parts.Dataset.Fingerprint), t.search.Space, t.settings(), t.search.FixedEpochs}
+	q := question{fmt.Sprint(t.parts.Dataset.Fingerprint), t.search.Space, t.settings(), t.search.FixedEpochs, t.written}
 	q.Settings.CheckpointEvery, q.Settings.Probabilities, q.Settings.Device = 0, false, ""
 	return q
 }
@@ -98,20 +99,24 @@ func (t *tuner) openDir() (done []runlog.Trial, err error) {
 			return nil, fmt.Errorf("%s: line %d: the setting is not one of this search: start again with --force", t.dir.File(rundir.TrialsFile), i+1)
 		}
 	}
+	// Searches of format version 2 do not say so, but keep no run other than the winner's.
+	if winner := runlog.Winner(done); winner != nil && t.dir.HasModel() {
+		then.Written = cmp.Or(then.Written, winner.Number)
+	}
+	t.written = then.Written
 	fmt.Fprintf(t.Log, "resuming the search in %s, after trial %d\n", t.Output, len(done))
 	return done, nil
 }
 
-// record saves the trials. A new one outdates whatever an earlier winner left.
+// record saves the trials. The first one replaces whatever the folder held.
 func (t *tuner) record() error {
 	if t.dir == nil {
 		return nil
 	}
-	if err := t.dir.RemoveResults(); err != nil {
-		return err
-	}
-	if err := checkpoint.Prune(t.dir, 0); err != nil {
-		return err
+	if len(t.search.Done) == 1 && t.written == 0 {
+		if err := cmp.Or(t.dir.RemoveResults(), t.dir.RemoveSearch()); err != nil {
+			return err
+		}
 	}
 	return t.dir.WriteSearch(t.question(), t.search.Done)
 }

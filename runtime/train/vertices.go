@@ -50,6 +50,7 @@ func (w *worker) writeVertices(out vertexResults) error {
 	return publish.File(w.dir.File(rundir.PredictionsFile), func(predictions io.Writer) error {
 		layout := rundir.Predictions{Task: w.goal.Task, Names: w.outputNames(), Probabilities: w.Probabilities}
 		sink := &vertexSink{data: data, layout: layout, width: out.width, predictions: predictions, text: layout.Header()}
+		defer w.warnOfFormulas(sink)
 		if !w.Embeddings {
 			return w.streamVertices(out, sink)
 		}
@@ -139,6 +140,9 @@ type vertexSink struct {
 	records  [][]byte
 	values   []float32
 	text, id []byte
+	// formulas counts the ids that gained an apostrophe, and formula is the first.
+	formulas int
+	formula  string
 }
 
 // write takes a round: the records of count global ids from start.
@@ -179,6 +183,23 @@ func (s *vertexSink) add(record []byte, i int) {
 		s.values = append(s.values, math.Float32frombits(word(rest, 0)))
 	}
 	s.batch.Values = append(s.batch.Values, s.values[s.width:]...)
-	s.id = ids.Format(s.id[:0], i)
+	if s.id = ids.Format(s.id[:0], i); rundir.IsFormula(s.id) {
+		if s.formulas++; s.formulas == 1 {
+			s.formula = string(s.id)
+		}
+	}
 	s.text = s.layout.Append(s.text, s.id, s.values[:s.width])
+}
+
+// warnOfFormulas names the text that predictions.csv does not have as it was written.
+func (w *worker) warnOfFormulas(s *vertexSink) {
+	const layout = "predictions.csv has an apostrophe before %d %s, such as %q, which a spreadsheet would otherwise run as a formula: " +
+		"remove it before a join, or use --predictions parquet, which has them as written"
+	if s.formulas > 0 {
+		w.caution(layout, s.formulas, plural(s.formulas, "id", "ids"), s.formula)
+	}
+	names := slices.DeleteFunc(slices.Clone(s.layout.Names), func(name string) bool { return !rundir.IsFormula([]byte(name)) })
+	if task := s.layout.Task; len(names) > 0 && (task == format.TaskClass || task == format.TaskRegression && len(s.layout.Names) > 1) {
+		w.caution(layout, len(names), plural(len(names), "name", "names"), names[0])
+	}
 }

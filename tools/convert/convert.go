@@ -66,6 +66,7 @@ func (c *conversion) run() (Report, error) {
 		return Report{}, err
 	}
 	description := format.Description{Name: datasetName(c.Input), Settings: map[string]any{"format": c.contents.Format, "seed": c.Seed}}
+	description.RandomFeatures = c.RandomFeatures > 0
 	labelled, err := c.writeVertices(&description)
 	if err != nil {
 		return Report{}, err

@@ -96,8 +96,8 @@ func WriteRun(w io.Writer, summaryJSON []byte, metricsJSONL io.Reader, detail ru
 	sections := h.sections(s.Metric)
 	p := page{
 		Title: "Training on " + s.Dataset,
-		Subtitle: fmt.Sprintf("%s parts by %s, %s schedule, cache %s, %d bits. Epochs run: %s; the weights kept are those of epoch %s.",
-			layout(s.Hosts, s.Devices), s.Algorithm, s.Schedule, s.Cache, s.Bits, count(int64(h.last)), count(int64(s.BestEpoch))),
+		Subtitle: fmt.Sprintf("%s, %s schedule, cache %s, %d bits. Epochs run: %s; the weights kept are those of epoch %s.",
+			trainedParts(&s), s.Schedule, s.Cache, s.Bits, count(int64(h.last)), count(int64(s.BestEpoch))),
 		Warnings: s.Warnings, Tiles: runTiles(&s, h),
 		Sections: slices.Concat(sections[:1], testSection(&s, detail), sections[1:], []section{{
 			Heading: "Totals", Tables: []table{trafficTable(&s)}, Folded: []table{fieldTable(fields)},
@@ -105,6 +105,13 @@ func WriteRun(w io.Writer, summaryJSON []byte, metricsJSONL io.Reader, detail ru
 	}
 	p.Sections = append(trialSections(&s, trials), p.Sections...)
 	return p.write(w)
+}
+
+func trainedParts(s *runlog.Summary) string {
+	if s.MergedParts > 0 {
+		return fmt.Sprintf("%d parts trained as one for lack of memory", s.MergedParts)
+	}
+	return fmt.Sprintf("%s parts by %s", layout(s.Hosts, s.Devices), s.Algorithm)
 }
 
 func runTiles(s *runlog.Summary, h *history) (tiles []tile) {

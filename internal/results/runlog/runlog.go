@@ -148,6 +148,9 @@ type Summary struct {
 	Hosts     int    `json:"hosts"`
 	Devices   int    `json:"devices"`
 	Algorithm string `json:"algorithm"`
+	// MergedParts counts the parts that trained as one for lack of memory. Streamed says that matrices lay in scratch files.
+	MergedParts int  `json:"merged_parts,omitempty"`
+	Streamed    bool `json:"streamed,omitempty"`
 	Settings
 	Init string `json:"init,omitempty"`
 	// FirstLayer is precomputed, sparse or dense.
@@ -172,6 +175,12 @@ type Summary struct {
 	RowCounts
 	Traffic
 	Tuning
+}
+
+// Merge records that the parts trained as one, which sends nothing, and so neither caches nor quantizes.
+func (s *Summary) Merge() {
+	s.MergedParts, s.Hosts, s.Devices, s.Algorithm = s.Hosts*s.Devices, 1, 1, "none"
+	s.Cache, s.CacheEverywhere, s.Bits = "off", false, 32
 }
 
 // Class is how a class or a label fared on the test set.

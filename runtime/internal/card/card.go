@@ -31,6 +31,8 @@ type Card struct {
 	Features        int                     `json:"features"`
 	FeatureNames    []string                `json:"feature_names,omitempty"`
 	DerivedFeatures []format.DerivedFeature `json:"derived_features,omitempty"`
+	// RandomFeatures is that of the dataset that was trained on.
+	RandomFeatures string `json:"random_features,omitempty"`
 	// FeatureScaling standardizes, if Normalize says so. Its means also fill gaps.
 	FeatureScaling *scaling.Columns `json:"feature_scaling,omitempty"`
 
@@ -44,6 +46,7 @@ func For(data format.Info, architecture runlog.Architecture) *Card {
 	return &Card{
 		Version: Version, Architecture: architecture, Task: data.Task.OrClass(), Directed: data.Directed, Weighted: data.Weighted,
 		Features: data.Features.Width, FeatureNames: data.FeatureNames, DerivedFeatures: data.DerivedFeatures, Outputs: Answers(data),
+		RandomFeatures: data.RandomFeatures,
 	}
 }
 

@@ -36,8 +36,13 @@ func (c *Card) Match(data format.Info, training bool) (*Match, error) {
 	if err := m.outputs(c, data, training); err != nil {
 		return nil, err
 	}
+	if c.RandomFeatures != "" && c.RandomFeatures != data.RandomFeatures {
+		m.warn("the model was trained on other random features than this graph has, so its predictions here mean little. " +
+			"--random-features gives every vertex new values once a vertex comes or goes: train again on this graph, " +
+			"or train with --embed, which keeps what it learns under each vertex's id")
+	}
 	if m.edges(c, data); training {
-		c.Directed, c.Weighted = data.Directed, data.Weighted
+		c.Directed, c.Weighted, c.RandomFeatures = data.Directed, data.Weighted, data.RandomFeatures
 	}
 	if inOrder(m.featureOf, c.Features) && len(m.refills) == 0 {
 		m.featureOf = nil

@@ -55,13 +55,15 @@ func (p Predictions) Append(dst, id []byte, values []float32) []byte {
 
 var signedNumber = regexp.MustCompile(`^[+-](\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$`)
 
-// appendField quotes as CSV needs, and puts an apostrophe before text that a
-// spreadsheet would run as a formula.
+// IsFormula reports whether a spreadsheet would run text as a formula.
+func IsFormula(text []byte) bool {
+	start := bytes.TrimLeft(text, " ")
+	return len(start) > 0 && bytes.IndexByte([]byte("=+-@\t\r\n"), start[0]) >= 0 && !signedNumber.Match(text)
+}
+
+// appendField quotes as CSV needs, and puts an apostrophe before a formula.
 func appendField(dst, text []byte) []byte {
-	formula := false
-	if start := bytes.TrimLeft(text, " "); len(start) > 0 {
-		formula = bytes.IndexByte([]byte("=+-@\t\r\n"), start[0]) >= 0 && !signedNumber.Match(text)
-	}
+	formula := IsFormula(text)
 	// Some spreadsheets split on semicolons and tabs too.
 	if !formula && !bytes.ContainsAny(text, ",;\t\"\r\n") {
 		return append(dst, text...)

@@ -106,11 +106,8 @@ func (d *Dir) Begin(history []byte) (err error) {
 		d.oldEmbeddings, _ = os.Stat(d.File(EmbeddingsFile))
 	}
 	// Nobody else writes here, so half-published files are those of killed runs.
-	halfWritten, _ := fs.Glob(os.DirFS(d.Path), ".*.partial-*")
-	for _, name := range append(outdated, halfWritten...) {
-		if err := os.RemoveAll(d.File(name)); err != nil {
-			return err
-		}
+	if err := d.remove(append(outdated, d.glob(".*.partial-*")...)...); err != nil {
+		return err
 	}
 	if err := d.Write(MetricsFile, history); err != nil {
 		return err

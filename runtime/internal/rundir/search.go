@@ -2,6 +2,7 @@ package rundir
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -25,19 +26,15 @@ func (d *Dir) has(name string) bool {
 // Searching reports whether the folder holds a search that has not finished.
 func (d *Dir) Searching() bool { return d.has(TrialsFile) && !d.Complete() }
 
-// WriteSearch saves all trials so far. With the first, it replaces an earlier search.
+// WriteSearch saves what a search was asked, and all its trials so far.
 func (d *Dir) WriteSearch(question any, trials []runlog.Trial) error {
-	if d.undo = nil; len(trials) == 1 {
-		text, err := json.Marshal(question)
-		if err == nil {
-			err = d.RemoveSearch()
-		}
-		if err == nil {
-			err = d.Write(SearchFile, append(text, '\n'))
-		}
-		if err != nil {
-			return err
-		}
+	d.undo = nil
+	text, err := json.Marshal(question)
+	if err == nil {
+		err = d.Write(SearchFile, append(text, '\n'))
+	}
+	if err != nil {
+		return err
 	}
 	var lines bytes.Buffer
 	for _, trial := range trials {
@@ -85,11 +82,47 @@ func (d *Dir) ReadSearch(question any) (trials []runlog.Trial, err error) {
 }
 
 // RemoveSearch removes the files of a search.
-func (d *Dir) RemoveSearch() error { return d.remove(TrialsFile, SearchFile) }
+func (d *Dir) RemoveSearch() error {
+	return d.remove(append(d.glob(stagePattern), TrialsFile, SearchFile)...)
+}
 
-// RemoveResults removes what training wrote, but for checkpoints.
-func (d *Dir) RemoveResults() error {
-	return d.remove(SummaryFile, ModelFile, PredictionsFile, EmbeddingsFile, ReportFile, MetricsFile)
+// HasModel reports whether the folder holds trained weights.
+func (d *Dir) HasModel() bool { return d.has(ModelFile) }
+
+// RemoveResults removes what training wrote.
+func (d *Dir) RemoveResults() error { return d.remove(append(d.results(), SummaryFile)...) }
+
+// results names what training writes before the summary.
+func (d *Dir) results() []string {
+	return append(d.glob("checkpoint-*.ckpt"), MetricsFile, ModelFile, PredictionsFile, EmbeddingsFile, ReportFile)
+}
+
+const stagePattern = ".trial-*"
+
+// Stage is the folder in which a trial's run is written while another's results are in use.
+func (d *Dir) Stage(trial int) string { return d.File(fmt.Sprint(".trial-", trial)) }
+
+// Promote moves a finished run from its Stage into the folder. Between the removal
+// of the old results and the arrival of the new, it calls between.
+func (d *Dir) Promote(trial int, between func() error) error {
+	stage := &Dir{Path: d.Stage(trial)}
+	if err := d.remove(SummaryFile); err != nil {
+		return err
+	}
+	if err := cmp.Or(d.RemoveResults(), between()); err != nil {
+		return err
+	}
+	for _, name := range append(stage.results(), SummaryFile) {
+		if err := os.Rename(stage.File(name), d.File(name)); err != nil && !errors.Is(err, fs.ErrNotExist) {
+			return err
+		}
+	}
+	return d.remove(d.glob(stagePattern)...)
+}
+
+func (d *Dir) glob(pattern string) []string {
+	names, _ := fs.Glob(os.DirFS(d.Path), pattern) // the patterns are well formed
+	return names
 }
 
 func (d *Dir) remove(names ...string) error {

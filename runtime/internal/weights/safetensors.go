@@ -10,13 +10,15 @@ import (
 	"maps"
 	"math"
 	"slices"
+
+	"github.com/zeebo/xxh3"
 )
 
 // maxHeader is the longest header that Decode accepts. A model's description may name millions of features.
 const maxHeader = 1 << 28
 
 // A header's metadata has the description under descriptionKey.
-const metadataKey, descriptionKey = "__metadata__", "cdfgnn"
+const metadataKey, descriptionKey, checksumKey = "__metadata__", "cdfgnn", "cdfgnn_xxh3"
 
 type entry struct {
 	Type    string   `json:"dtype"`
@@ -31,7 +33,7 @@ func (s Set) Encode() []byte { return s.EncodeWith(nil) }
 func (s Set) EncodeWith(description []byte) []byte {
 	metadata := map[string]string{"format": "pt"}
 	if description != nil {
-		metadata[descriptionKey] = string(description)
+		metadata[descriptionKey], metadata[checksumKey] = string(description), s.checksum(description)
 	}
 	header := map[string]any{metadataKey: metadata}
 	var body []byte
@@ -85,7 +87,22 @@ func Read(stream io.Reader) (set Set, description []byte, err error) {
 		}
 	}
 	set, err = Decode(file)
+	if sum, found := metadata[checksumKey]; err == nil && found && sum != set.checksum(description) {
+		return nil, nil, fmt.Errorf("wrong checksum: the file is damaged; if you changed it on purpose, take %q out of its metadata", checksumKey)
+	}
 	return set, description, err
+}
+
+// checksum adds up the hashes of the description and of each tensor, so a file may be saved again in another order.
+func (s Set) checksum(description []byte) string {
+	sum := xxh3.Hash(description)
+	for _, t := range s {
+		hash := xxh3.New()
+		fmt.Fprintln(hash, t.Name, t.Shape)
+		_ = binary.Write(hash, binary.LittleEndian, t.Values) // a hash takes all
+		sum += hash.Sum64()
+	}
+	return fmt.Sprintf("%016x", sum)
 }
 
 // Decode reads a safetensors file of float32 tensors.

@@ -57,6 +57,18 @@ func TestReadReturnsALongDescription(t *testing.T) {
 	}
 }
 
+func TestNoDamageToAModelPassesUnseen(t *testing.T) {
+	want, text := Start(gcn(3, 2, 4), 1), []byte(`{"mean":[1.5]}`)
+	file := want.EncodeWith(text)
+	for i := range 8 * len(file) {
+		damaged := bytes.Clone(file)
+		damaged[i/8] ^= 1 << (i % 8)
+		if got, description, err := Read(bytes.NewReader(damaged)); err == nil && !(reflect.DeepEqual(got, want) && bytes.Equal(description, text)) {
+			t.Fatalf("bit %d changed the model, with no error", i)
+		}
+	}
+}
+
 func FuzzDecode(f *testing.F) {
 	f.Add(Start(gcn(3, 2, 4), 1).Encode())
 	f.Fuzz(func(t *testing.T, file []byte) {
