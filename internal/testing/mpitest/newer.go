@@ -18,7 +18,7 @@ func NewerMPICH(tb testing.TB, name string, flags ...string) (Launcher, string) 
 	l := Launchers()[1]
 	l.Program(tb)
 	path := filepath.Join(tb.TempDir(), name)
-	source := filepath.Join(testenv.Root(tb), "internal", "mpitest", "testdata", "newer_mpich.c")
+	source := filepath.Join(testenv.Root(tb), "internal", "testing", "mpitest", "testdata", "newer_mpich.c")
 	build := exec.Command(testenv.Program(tb, "cc"), append(flags, "-Wall", "-Werror", "-shared", "-fPIC", "-o", path, source, "-ldl")...)
 	if output, err := build.CombinedOutput(); err != nil {
 		tb.Fatalf("%v:\n%s", err, output)

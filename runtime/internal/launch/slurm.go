@@ -1,10 +1,11 @@
 package launch
 
 import (
-	"fmt"
 	"os"
 	"strconv"
 	"strings"
+
+	"cdfgnn/internal/sys/proc"
 )
 
 // isSlurmTask tells a task of a step from a command in a batch script or in the
@@ -20,17 +21,17 @@ func isSlurmTask(getenv func(string) string) (task bool, doubt string) {
 		return true, ""
 	}
 	pid, _ := strconv.Atoi(getenv("SLURM_TASK_PID"))
-	first, visible := inspect(pid)
+	first, visible := proc.Inspect(pid)
 	switch {
-	case inBatchStep(first.parent):
+	case inBatchStep(first.Parent):
 		return false, ""
 	case getenv("SLURM_PTY_PORT") == "" || pid == os.Getpid():
 		return true, ""
 	case visible:
-		return !first.hasTerminal, ""
+		return !first.HasTerminal, ""
 	}
 	// A container hides the task's first process.
-	if self, _ := inspect(os.Getpid()); self.hasTerminal {
+	if self, _ := proc.Inspect(os.Getpid()); self.HasTerminal {
 		return false, ""
 	}
 	if getenv("PMI_RANK") != "" || getenv("PMIX_RANK") != "" {
@@ -42,26 +43,5 @@ func isSlurmTask(getenv func(string) string) (task bool, doubt string) {
 // inBatchStep asks the control group, and the title of the task's slurmstepd:
 // older Slurms leave an inherited SLURM_STEP_ID in a batch script.
 func inBatchStep(daemon int) bool {
-	return strings.Contains(procFile(os.Getpid(), "cgroup"), "/step_batch") || strings.Contains(procFile(daemon, "cmdline"), ".batch]")
-}
-
-type process struct {
-	parent      int
-	hasTerminal bool
-}
-
-func inspect(pid int) (p process, visible bool) {
-	stat := procFile(pid, "stat")
-	var state string
-	var group, session, terminal int
-	// The program's name, in brackets, may hold anything.
-	_, err := fmt.Sscan(stat[strings.LastIndexByte(stat, ')')+1:], &state, &p.parent, &group, &session, &terminal)
-	p.hasTerminal = terminal != 0
-	return p, err == nil
-}
-
-// procFile is empty if the process is gone or hidden.
-func procFile(pid int, name string) string {
-	text, _ := os.ReadFile(fmt.Sprintf("/proc/%d/%s", pid, name))
-	return string(text)
+	return strings.Contains(proc.File(os.Getpid(), "cgroup"), "/step_batch") || strings.Contains(proc.File(daemon, "cmdline"), ".batch]")
 }

@@ -10,6 +10,8 @@ import (
 	"strings"
 
 	"github.com/ebitengine/purego"
+
+	"cdfgnn/internal/sys/proc"
 )
 
 // LibraryVariable names the environment variable that overrides the search for
@@ -73,12 +75,7 @@ func openLibrary(families []Family) (handle uintptr, path string, err error) {
 // process, then those of loaded modules, the loader's own choice, and the one
 // beside mpiexec.
 func candidates(family Family) []string {
-	var folders []string
-	parent, _ := os.Readlink(fmt.Sprintf("/proc/%d/exe", os.Getppid()))
-	if slices.Contains(daemons, filepath.Base(parent)) {
-		folders = installedWith(parent)
-	}
-	folders = append(folders, filepath.SplitList(os.Getenv("LD_LIBRARY_PATH"))...)
+	folders := append(launcherFolders(), filepath.SplitList(os.Getenv("LD_LIBRARY_PATH"))...)
 	if prefix := os.Getenv("CRAY_MPICH_DIR"); prefix != "" {
 		folders = append(folders, filepath.Join(prefix, "lib"))
 	}
@@ -91,6 +88,17 @@ func candidates(family Family) []string {
 		paths = append(paths, librariesIn(installedWith(mpiexec), family)...)
 	}
 	return append(paths, librariesIn([]string{crayDefaults}, family)...)
+}
+
+// launcherFolders returns the library folders of the nearest daemon among this
+// process's ancestors. Wrappers such as time, or scripts, may stand in between.
+func launcherFolders() []string {
+	for program := range proc.AncestorPrograms() {
+		if slices.Contains(daemons, filepath.Base(program)) {
+			return installedWith(program)
+		}
+	}
+	return nil
 }
 
 func installedWith(program string) (folders []string) {

@@ -1,6 +1,7 @@
 package mpi
 
 import (
+	"errors"
 	"os"
 	"path/filepath"
 	"slices"
@@ -8,6 +9,7 @@ import (
 	"testing"
 
 	"cdfgnn/internal/testing/mpitest"
+	"cdfgnn/internal/testing/testenv"
 )
 
 func TestEachInterfaceOfMPI5GetsItsOwnHandles(t *testing.T) {
@@ -25,6 +27,33 @@ func TestOtherVersionsOfTheStandardABIAreRefused(t *testing.T) {
 	for want, flags := range map[string][]string{"has a draft of MPI 5's standard ABI": {"-DSTANDARD"}, "has version 2": {"-DSTANDARD", "-DABI_MAJOR=2"}} {
 		l, library := mpitest.NewerMPICH(t, "libmpi_abi.so", flags...)
 		start(t, l.With(LibraryVariable+"="+library), 1, "conform").Fails(library + " " + want)
+	}
+}
+
+// The system's MPICH would serve as well, so only the stand-in's exit hook shows which was loaded.
+func TestTheLaunchersLibraryIsFoundThroughWrappers(t *testing.T) {
+	l, library := mpitest.NewerMPICH(t, "libmpi.so.12", "-DABI_MAJOR=-1")
+	prefix := t.TempDir()
+	for name, source := range map[string]string{
+		"bin/mpirun.mpich": l.Program(t), "bin/hydra_pmi_proxy": testenv.Program(t, "hydra_pmi_proxy"), "lib/libmpi.so.12": library,
+	} {
+		path := filepath.Join(prefix, name)
+		content, err := os.ReadFile(source)
+		if err := errors.Join(err, os.MkdirAll(filepath.Dir(path), 0o777), os.WriteFile(path, content, 0o777)); err != nil {
+			t.Fatal(err)
+		}
+	}
+	t.Setenv("PATH", filepath.Join(prefix, "bin")+":"+os.Getenv("PATH"))
+	program, err := os.Executable()
+	if err != nil {
+		t.Fatal(err)
+	}
+	script, timeout := []string{"sh", "-c", `"$@"; exit`, "script"}, []string{"timeout", "--foreground", "1h"}
+	for _, wrappers := range [][]string{nil, script, timeout, slices.Concat(script, timeout, script)} {
+		output := l.Start(t, 2, slices.Concat(wrappers, []string{program, "rank", "conform"})...).Succeeds()
+		if output != strings.Repeat(mpitest.ExitHookLine, 2) {
+			t.Errorf("under %q another library was loaded:\n%s", wrappers, output)
+		}
 	}
 }
 
