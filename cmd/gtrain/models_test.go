@@ -27,7 +27,7 @@ sys.path.insert(0, str(pathlib.Path(sys.argv[1]).parent))
 import gnn
 gnn.load = functools.cache(gnn.load)
 for line in sys.stdin.read().splitlines():
-    sys.argv[1:] = line.split("\t")
+    sys.argv[1:] = line.split("\t") + ["--threads", "1"]
     gnn.main()
     print("\f", flush=True)
 `
@@ -35,11 +35,18 @@ for line in sys.stdin.read().splitlines():
 // referenceRuns returns what the reference prints for each list of arguments.
 func referenceRuns(t *testing.T, runs ...[]string) [][]byte {
 	t.Helper()
+	return pythonRuns(t, runs, systemPython, "-c", manyRuns, oracle(t))
+}
+
+// pythonRuns gives a script a line of tab-separated arguments for each run, and
+// splits its output at the form feed that ends each.
+func pythonRuns(t *testing.T, runs [][]string, python string, script ...string) [][]byte {
+	t.Helper()
 	var input, stderr bytes.Buffer
 	for _, args := range runs {
-		fmt.Fprintln(&input, strings.Join(append(args, "--threads", "1"), "\t"))
+		fmt.Fprintln(&input, strings.Join(args, "\t"))
 	}
-	command := exec.Command(systemPython, "-c", manyRuns, oracle(t))
+	command := exec.Command(python, script...)
 	command.Stdin, command.Stderr = &input, &stderr
 	command.Env = append(os.Environ(), "OPENBLAS_NUM_THREADS=1")
 	output, err := command.Output()
@@ -67,32 +74,40 @@ func TestEveryModelMatchesPyTorch(t *testing.T) {
 				data = filepath.Join(folder, "data.npz")
 				mustRun(t, "gpart", "export", filepath.Join(folder, "dataset"), "--npz", data)
 			}
+			start := func(i int) string { return filepath.Join(folder, fmt.Sprint(i)) }
 			var cases, runs [][]string
 			for _, model := range everyModel {
 				for _, stack := range everyStack {
 					// Some gradients of attention are zero but for rounding, which Adam turns into whole
-					// steps: without weight decay the reference parts from itself by 2e-3.
+					// steps: without weight decay, rounding alone changes PyTorch's own result by 2e-3.
 					cases = append(cases, strings.Fields(model+" "+stack+" --epochs 10 --hidden 32 --eval-every 0 --weight-decay 5e-4"))
-					runs = append(runs, slices.Concat(cases[len(cases)-1], []string{data, "--save-init", filepath.Join(folder, fmt.Sprint(len(runs)))}))
+					runs = append(runs, slices.Concat(cases[len(cases)-1], []string{data, "--save-init", start(len(runs))}))
 				}
 			}
-			layouts, printed := []string{partitioned(t, data, "1x1"), partitioned(t, data, "1x3"), starParts(t, data)}, referenceRuns(t, runs...)
-			first, worst := 0.0, map[float64]float64{}
-			for i, flags := range cases {
-				want, tolerance := numbers(t, printed[i], "loss"), 1e-3
-				if slices.Contains(flags, "batch") {
-					tolerance = 1e-2 // the reference parts from itself by 8e-4 when its rows are reordered
-				}
-				for layout, parts := range layouts {
-					got := metric(t, trained(t, parts, slices.Concat(flags, []string{"--exact", "--threads", "1", "--init", filepath.Join(folder, fmt.Sprint(i))})...), "loss")
-					// Relative, or absolute below 1: PyTorch's batch norm is itself 7e-6 from its float64 result.
-					first = max(first, requireClose(t, fmt.Sprint(flags, layout), got[:1], want[:1], 1e-5/min(want[0], 1)))
-					worst[tolerance] = max(worst[tolerance], requireClose(t, fmt.Sprint(flags, layout), got, want, tolerance))
-				}
-			}
-			t.Logf("largest relative difference: %.1e at first, %.1e over ten epochs, %.1e with batch norm", first, worst[1e-3], worst[1e-2])
+			layouts := []string{partitioned(t, data, "1x1"), partitioned(t, data, "1x3"), starParts(t, data)}
+			requireSameLosses(t, layouts, cases, start, referenceRuns(t, runs...))
 		})
 	}
+}
+
+// requireSameLosses trains each case on each layout, from the weights that an oracle
+// saved at start(i), and compares the losses with those that it printed.
+func requireSameLosses(t *testing.T, layouts []string, cases [][]string, start func(i int) string, printed [][]byte) {
+	t.Helper()
+	first, worst := 0.0, map[float64]float64{}
+	for i, flags := range cases {
+		want, tolerance := numbers(t, printed[i], "loss"), 1e-3
+		if slices.Contains(flags, "batch") {
+			tolerance = 1e-2 // reordering the rows changes PyTorch's own result by 8e-4
+		}
+		for layout, parts := range layouts {
+			got := metric(t, trained(t, parts, slices.Concat(flags, []string{"--exact", "--threads", "1", "--init", start(i)})...), "loss")
+			// Relative, or absolute below 1: PyTorch's batch norm is itself 7e-6 from its float64 result.
+			first = max(first, requireClose(t, fmt.Sprint(flags, layout), got[:1], want[:1], 1e-5/min(want[0], 1)))
+			worst[tolerance] = max(worst[tolerance], requireClose(t, fmt.Sprint(flags, layout), got, want, tolerance))
+		}
+	}
+	t.Logf("largest relative difference: %.1e at first, %.1e over ten epochs, %.1e with batch norm", first, worst[1e-3], worst[1e-2])
 }
 
 func TestPyTorchScoresOurModelsAlike(t *testing.T) {
