@@ -19,7 +19,7 @@ func TestEBVOnEnronMatchesTheAuthorsProgram(t *testing.T) {
 	for _, gamma := range []float64{0, 0.1} {
 		opts.Gamma, opts.Output = gamma, filepath.Join(t.TempDir(), "parts")
 		figures := measure(t, opts)
-		if math.Abs(figures.ReplicationFactor/authorsReplication-1) > 0.03 {
+		if !(math.Abs(figures.ReplicationFactor/authorsReplication-1) <= 0.03) {
 			t.Errorf("gamma %v: the replication factor is %v", gamma, figures.ReplicationFactor)
 		}
 		maxOuter[gamma] = figures.MaxOuter
@@ -37,7 +37,7 @@ func TestStarEvensOutAThousandParts(t *testing.T) {
 	opts := partition.DefaultOptions()
 	opts.Dataset, opts.Output = enron(t), filepath.Join(t.TempDir(), "parts")
 	opts.Algorithm, opts.Hosts, opts.Devices = "star", 32, 32
-	if figures := measure(t, opts); figures.VertexImbalance > 1.15 || figures.EdgeImbalance > 1.02 {
+	if figures := measure(t, opts); !(figures.VertexImbalance <= 1.15) || !(figures.EdgeImbalance <= 1.02) {
 		t.Errorf("vertex imbalance %.3f, edge imbalance %.3f", figures.VertexImbalance, figures.EdgeImbalance)
 	}
 }

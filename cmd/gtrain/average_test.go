@@ -32,7 +32,7 @@ func TestAverageKeepsTheRunningAverageAndTrainsAsBefore(t *testing.T) {
 		}
 	}
 	for i, got := range weightsOf(t, train("--eval-every 0 --epochs 4 --average")) {
-		if math.Abs(got-want[i]) > 1e-5 {
+		if !(math.Abs(got-want[i]) <= 1e-5) {
 			t.Fatalf("weight %d is %v, and should be %v", i, got, want[i])
 		}
 	}
@@ -54,7 +54,7 @@ func TestAResumeMayStartOrStopAveraging(t *testing.T) {
 	before := weightsOf(t, run)
 	mustRun(t, "gtrain", parts, "--epochs", "31", "--eval-every", "0", "--resume", "--average", "-o", run)
 	for i, got := range weightsOf(t, run) {
-		if math.Abs(got-before[i]) > 0.01 {
+		if !(math.Abs(got-before[i]) <= 0.01) {
 			t.Fatalf("weight %d went from %v to %v in a step", i, before[i], got)
 		}
 	}

@@ -123,10 +123,29 @@ func requireClose(t *testing.T, what string, got, want []float64, tolerance floa
 		t.Fatalf("%s: %d values, want %d", what, len(got), len(want))
 	}
 	for i := range got {
-		difference := math.Abs(got[i]-want[i]) / want[i]
+		difference := relativeDifference(got[i], want[i])
 		if worst = max(worst, difference); !(difference <= tolerance) {
-			t.Fatalf("%s: epoch %d has %v, want %v", what, i+1, got[i], want[i])
+			t.Fatalf("%s: value %d is %v, want %v", what, i+1, got[i], want[i])
 		}
 	}
 	return worst
+}
+
+// relativeDifference is never negative. It is NaN if either value is.
+func relativeDifference(got, want float64) float64 {
+	if got == want {
+		return 0
+	}
+	return math.Abs((got - want) / want)
+}
+
+func TestRelativeDifferenceHidesNothing(t *testing.T) {
+	for _, c := range [][3]float64{{3, 2, 0.5}, {-3, -2, 0.5}, {2, -2, 2}, {0, 0, 0}, {1, 0, math.Inf(1)}} {
+		if got := relativeDifference(c[0], c[1]); got != c[2] {
+			t.Errorf("%v is %v from %v, want %v", c[0], got, c[1], c[2])
+		}
+	}
+	if !math.IsNaN(relativeDifference(math.NaN(), 1)) || !math.IsNaN(relativeDifference(1, math.NaN())) {
+		t.Error("NaN is close to a number")
+	}
 }

@@ -212,7 +212,7 @@ func TestAModelPredictsAnotherYear(t *testing.T) {
 	for i := 1; i < len(got); i++ {
 		ours, _ := strconv.ParseFloat(got[i][1], 64)
 		theirs, err := strconv.ParseFloat(want[i][1], 64)
-		if worst = max(worst, math.Abs(ours-theirs)); err != nil || got[i][0] != want[i][0] || worst > 1e-5 {
+		if worst = max(worst, math.Abs(ours-theirs)); err != nil || got[i][0] != want[i][0] || !(worst <= 1e-5) {
 			t.Fatalf("predicted %v, and %v from the table as it was", got[i], want[i])
 		}
 	}

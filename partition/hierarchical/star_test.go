@@ -104,7 +104,7 @@ func TestStarBeatsEBVOnOtherGraphs(t *testing.T) {
 func TestEBVBalancesMastersOnEnron(t *testing.T) {
 	const unbalancedOuter = 1389 // with masters chosen for outer messages alone
 	s := partitionStats(t, convertGraph(t, testenv.Shared(t, "data/graphs/email-Enron.txt.gz")), "ebv", 8, 0)
-	if s.MasterImbalance > 1.10 || float64(s.MaxOuter) > 1.05*unbalancedOuter {
+	if !(s.MasterImbalance <= 1.10) || float64(s.MaxOuter) > 1.05*unbalancedOuter {
 		t.Errorf("master imbalance %.4f, max_outer %d", s.MasterImbalance, s.MaxOuter)
 	}
 }
@@ -115,7 +115,7 @@ func balancedStar(t *testing.T, name, dataset string, devices int, seed uint64) 
 	s := partitionStats(t, dataset, "star", devices, seed)
 	summary := fmt.Sprintf("%s at 2x%d: imbalance of edges %.4f, vertices %.4f, masters %.4f",
 		name, devices, s.EdgeImbalance, s.VertexImbalance, s.MasterImbalance)
-	if s.EdgeImbalance > 1.02 || s.VertexImbalance > 1.10 || s.MasterImbalance > 1.10 {
+	if !(s.EdgeImbalance <= 1.02) || !(s.VertexImbalance <= 1.10) || !(s.MasterImbalance <= 1.10) {
 		t.Error(summary)
 	}
 	t.Logf("%s, replication factor %.4f, max_outer %d", summary, s.ReplicationFactor, s.MaxOuter)

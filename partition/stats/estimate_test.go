@@ -27,7 +27,7 @@ func TestEstimateOfTheSquare(t *testing.T) {
 		"weights first": {e.WeightsFirst.Bytes, 8 * broadcastRows * (10 + 20 + 3)},
 		"CAGNET, time":  {e.CAGNET.Seconds * 2e9, e.CAGNET.Bytes / 2},
 	} {
-		if math.Abs(pair[0]-pair[1]) > 1e-6 {
+		if !(math.Abs(pair[0]-pair[1]) <= 1e-6) {
 			t.Errorf("%s: got %g, want %g", name, pair[0], pair[1])
 		}
 	}

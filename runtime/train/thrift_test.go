@@ -46,7 +46,7 @@ func TestWithoutABudgetALargeRunTakesHalf(t *testing.T) {
 	}
 	defer func(usual int64) { largeBytes = usual }(largeBytes)
 	largeBytes = 0
-	if got, streamed := run(func(*Options) {}); !streamed || math.Abs(got-want) > 1e-3 {
+	if got, streamed := run(func(*Options) {}); !streamed || !(math.Abs(got-want) <= 1e-3) {
 		t.Errorf("a large run scored %v against %v; it streamed: %v", got, want, streamed)
 	}
 	for name, change := range map[string]func(*Options){

@@ -18,7 +18,7 @@ func TestControllerFollowsAccuracy(t *testing.T) {
 		for _, accuracy := range c.accuracies {
 			controller.FollowTrend(accuracy)
 		}
-		if math.Abs(controller.Epsilon-c.want) > 1e-12 {
+		if !(math.Abs(controller.Epsilon-c.want) <= 1e-12) {
 			t.Errorf("%s: ε is %v, want %v", name, controller.Epsilon, c.want)
 		}
 	}
@@ -45,7 +45,7 @@ func TestEpsilonWidensAsTheModelFits(t *testing.T) {
 		for range phase.epochs {
 			controller.FollowFit(phase.accuracy)
 		}
-		if math.Abs(controller.Epsilon-phase.want) > 1e-9 {
+		if !(math.Abs(controller.Epsilon-phase.want) <= 1e-9) {
 			t.Errorf("after %+v, ε is %v", phase, controller.Epsilon)
 		}
 	}

@@ -63,7 +63,7 @@ func TestAUCIsExactInAnyRoundsOnAnyWorkers(t *testing.T) {
 				outputs := backend.NewMatrix(device, rows, labels)
 				device.Upload(outputs, nil, scores[first:][:rows*labels])
 				got, err := o.Score(outputs, format.SplitNone)
-				if err == nil && math.Abs(*got.Score-want) > 1e-12 {
+				if err == nil && !(math.Abs(*got.Score-want) <= 1e-12) {
 					t.Errorf("trial %d: rank %d finds %v, want %v", trial, rank, *got.Score, want)
 				}
 				return err

@@ -24,7 +24,7 @@ func TestColumnsAreMeasuredOverAllWorkers(t *testing.T) {
 				return
 			}
 			row := []float32{1.6e7 + 1, 8, 0.1}
-			if c.Apply(row); row[0] != 1 || math.Abs(float64(row[1])-math.Sqrt(3)) > 1e-6 || row[2] != 0 || c.Size[1] != 8 {
+			if c.Apply(row); row[0] != 1 || !(math.Abs(float64(row[1])-math.Sqrt(3)) <= 1e-6) || row[2] != 0 || c.Size[1] != 8 {
 				t.Errorf("rank %d has %+v, and gives %v", rank, c, row)
 			}
 		})

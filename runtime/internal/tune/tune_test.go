@@ -171,7 +171,7 @@ func TestASlowStarterIsGivenTime(t *testing.T) {
 		}
 		return 0.97 - 0.5/math.Sqrt(float64(epoch)/10)
 	})
-	if winner := runlog.Winner(trials); *winner.ValidScore < 0.88 {
+	if winner := runlog.Winner(trials); !(*winner.ValidScore >= 0.88) {
 		t.Errorf("the winner is %+v", winner)
 	}
 }

@@ -270,7 +270,7 @@ func (c exchangeCase) dequantize(f *fixture, record []byte, d []float32) []float
 		if step != 0 {
 			want = min(float64(x-low)/float64(step), float64(top))
 		}
-		if math.Abs(float64(codeAt(j))-want) > 0.501 {
+		if !(math.Abs(float64(codeAt(j))-want) <= 0.501) {
 			f.Fatalf("code %d is %d, want the nearest to %g", j, codeAt(j), want)
 		}
 	}

@@ -135,7 +135,7 @@ func (c roundingCase) restore(f *fixture, record []byte, row []float32) []float3
 		if step != 0 {
 			want = float64(x-low) / float64(step)
 		}
-		if math.Abs(float64(codeAt(j))-want) > 1.001 || want == 0 && codeAt(j) != 0 {
+		if !(math.Abs(float64(codeAt(j))-want) <= 1.001) || want == 0 && codeAt(j) != 0 {
 			f.Fatalf("code %d is %d, want one next to %g", j, codeAt(j), want)
 		}
 	}
@@ -174,7 +174,7 @@ func checkUnbiased(f *fixture, bits int) {
 		}
 	}
 	const variance = 0.3 * 0.7
-	if mean := total / (count * count * count); math.Abs(mean) > 0.015 {
+	if mean := total / (count * count * count); !(math.Abs(mean) <= 0.015) {
 		f.Errorf("the mean error is %g steps", mean)
 	}
 	for axis, name := range []string{"keys", "slots", "columns"} {
@@ -183,7 +183,7 @@ func checkUnbiased(f *fixture, bits int) {
 			sum := sums[axis][i/count][i%count]
 			squares += sum * sum
 		}
-		if ratio := squares / (count * count * count * variance); ratio > 1.5 {
+		if ratio := squares / (count * count * count * variance); !(ratio <= 1.5) {
 			f.Errorf("errors summed over %s have %.2f times the variance of independent ones", name, ratio)
 		}
 	}

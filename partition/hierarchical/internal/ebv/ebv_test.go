@@ -95,7 +95,7 @@ func TestPricesHoldForCountsPast32Bits(t *testing.T) {
 			t.Errorf("%d hosts: a score can reach %v", hosts, highest)
 		}
 		fairShare := float64(p.edge) * float64(shape.Edges) / float64(shape.Parts()) / float64(p.replica+p.host)
-		if math.Abs(fairShare-1) > 1e-3 {
+		if !(math.Abs(fairShare-1) <= 1e-3) {
 			t.Errorf("%d hosts: a fair share of edges costs %v, want 1", hosts, fairShare)
 		}
 	}

@@ -33,10 +33,10 @@ func TestAwkwardShapesStayBalanced(t *testing.T) {
 				o := run(t, c.graph.job(t, layout[0], layout[1], 1000))
 				edges, vertices := imbalance(o.edges), imbalance(o.vertices)
 				t.Logf("replication %.4f, imbalance %.3f and %.3f, %v", o.replication, edges, vertices, o.settings)
-				if edges > 1.02 || vertices > 1.10 {
+				if !(edges <= 1.02) || !(vertices <= 1.10) {
 					t.Errorf("edge imbalance %.4f, vertex imbalance %.4f", edges, vertices)
 				}
-				if layout == [2]int{2, 4} && o.replication > c.replication {
+				if layout == [2]int{2, 4} && !(o.replication <= c.replication) {
 					t.Errorf("replication factor %.4f, want at most %v", o.replication, c.replication)
 				}
 			})
@@ -47,7 +47,7 @@ func TestAwkwardShapesStayBalanced(t *testing.T) {
 // A clique has no good cut, and its vertices even out only by useless replicas.
 func TestCliqueKeepsEdgeBalance(t *testing.T) {
 	o := run(t, cliques(1, 400).job(t, 2, 4, 1000))
-	if edges := imbalance(o.edges); edges > 1.02 || o.replication > 6 {
+	if edges := imbalance(o.edges); !(edges <= 1.02) || !(o.replication <= 6) {
 		t.Errorf("edge imbalance %.4f, replication factor %.3f", edges, o.replication)
 	}
 }
@@ -92,7 +92,7 @@ func TestAThousandParts(t *testing.T) {
 	if slices.Min(o.edges) == 0 || int64(slices.Max(o.edges)) > job.EdgeLimit() {
 		t.Errorf("parts have %d to %d edges", slices.Min(o.edges), slices.Max(o.edges))
 	}
-	if o.replication > 2.2 || o.settings["levels"] != 2 {
+	if !(o.replication <= 2.2) || o.settings["levels"] != 2 {
 		t.Errorf("replication factor %.3f, settings %v", o.replication, o.settings)
 	}
 }
@@ -186,7 +186,7 @@ func TestLayoutsCoverTheirParts(t *testing.T) {
 func TestLongStarsAreCutIntoPieces(t *testing.T) {
 	job := graph{}.withBiclique(1, 2*maxStar+5).job(t, 2, 2, 1000)
 	job.Degree = slices.Repeat([]uint32{1}, len(job.Degree)) // so that the hub owns every edge
-	if o := run(t, job); imbalance(o.edges) > 1.02 {
+	if o := run(t, job); !(imbalance(o.edges) <= 1.02) {
 		t.Errorf("parts have %v edges", o.edges)
 	}
 }
