@@ -107,7 +107,7 @@ func defineFlags(flags *pflag.FlagSet, o *train.Options) {
 	flags.StringVar(&o.Model, "model", o.Model, "the model: `"+strings.Join(models.Names(), "|")+"`")
 	flags.IntVar(&o.Layers, "layers", o.Layers, "graph convolutions")
 	flags.IntVar(&o.Hidden, "hidden", o.Hidden, "width of the hidden layers")
-	flags.IntVar(&o.Heads, "heads", o.Heads, "attention heads of gat")
+	flags.IntVar(&o.Heads, "heads", o.Heads, "attention heads of "+strings.Join(models.Attending(), " and "))
 	flags.StringVar(&o.Norm, "norm", o.Norm, "normalize each hidden layer: `none|layer|batch`")
 	flags.BoolVar(&o.Residual, "residual", false, "add a linear map of each layer's input to its output")
 	flags.BoolVar(&o.PreLinear, "pre-linear", false, "put a linear map before the layers")

@@ -1,188 +1,235 @@
 package train
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"math"
 	"time"
 
 	"cdfgnn/format"
+	"cdfgnn/internal/cli/progress"
 	"cdfgnn/internal/results/runlog"
+	"cdfgnn/internal/sys/scratch"
+	"cdfgnn/runtime/internal/advice"
+	"cdfgnn/runtime/internal/checkpoint"
+	"cdfgnn/runtime/internal/collective"
+	"cdfgnn/runtime/internal/execute"
 	"cdfgnn/runtime/internal/objective"
+	"cdfgnn/runtime/internal/results"
+	"cdfgnn/runtime/internal/rundir"
+	"cdfgnn/runtime/internal/weights"
+	"cdfgnn/runtime/internal/worker"
 )
 
+// trainer takes one worker through a run.
+type trainer struct {
+	*worker.Worker
+	*run
+	// state is the same on all workers. Its Traffic is that of earlier runs.
+	state checkpoint.State
+	tally *worker.Tally
+	// best has the weights of state.BestEpoch. A trial keeps none.
+	best   weights.Views
+	losses advice.Losses
+	// lastScore is the latest validation's, which may have been made only because the run ends.
+	lastScore *float64
+	// dir and meter are nil but on rank 0.
+	dir   *rundir.Dir
+	meter *progress.Meter
+}
+
 // train runs the epochs that are left.
-func (w *worker) train(ctx context.Context) error {
-	tally := newTally(w.Layers, w.network.Size())
-	var progress *progressLine
-	if w.rank == 0 {
-		progress = newProgressLine(w.Log, w.Metric, w.state.Epoch, w.Epochs)
-		defer progress.end()
-	}
-	resumed := w.state.Epoch
-	for !w.done() {
+func (t *trainer) train(ctx context.Context) error {
+	start, resumed := time.Now(), t.state.Epoch
+	defer t.meter.Show("")
+	for !t.done() {
 		// The caches are empty, and a trained model would feel their rounding.
-		w.exchange.Refill = resumed > 0 && w.state.Epoch == resumed
-		if err := w.advance(tally); err != nil {
+		t.Exchange.Refill = resumed > 0 && t.state.Epoch == resumed
+		t.state.Epoch++
+		if err := t.epoch(); err != nil {
 			return err
 		}
-		if w.dir != nil {
-			if err := w.dir.Record(&tally.Epoch); err != nil {
-				return err
-			}
+		if ended, err := t.record(); ended || err != nil {
+			return err
 		}
 		// Printing comes second, since a signal may have ended whoever reads it.
-		stop, err := w.checkpoint(ctx, tally)
+		stop, err := t.checkpoint(ctx)
 		if err != nil {
 			return err
 		}
-		progress.show(&tally.Epoch)
-		if stop {
-			if w.dir != nil {
+		if t.show(start, t.state.Epoch-resumed); stop {
+			if t.dir != nil {
 				// A launcher that is itself stopping may kill us before the error is printed.
-				progress.end()
-				fmt.Fprintf(w.Log, "checkpoint written after epoch %d\n", w.state.Epoch)
+				t.meter.Printf("checkpoint written after epoch %d", t.state.Epoch)
 			}
-			return unanimous{w.stopped()}
+			return collective.Unanimous(t.stopped())
 		}
 	}
 	return nil
 }
 
-// advance runs the next epoch, and its validation if that is due.
-func (w *worker) advance(tally *tally) error {
-	w.state.Epoch++
-	if err := w.epoch(tally); err != nil {
+func (t *trainer) done() bool {
+	return t.state.Epoch >= t.Epochs || t.Patience > 0 && t.state.LastValidated-t.state.BestEpoch >= t.Patience
+}
+
+func (t *trainer) due(every int) bool { return every > 0 && t.state.Epoch%every == 0 }
+
+// epoch takes one step, validates if that is due, and leaves all workers' figures in the tally.
+func (t *trainer) epoch() error {
+	epsilon, _ := t.FixedEpsilon() // Validate has seen it
+	if t.Cache == "adaptive" || t.Cache == "fit" {
+		epsilon = t.state.Controller.Epsilon
+	}
+	if t.Exchange.Epsilon = float32(epsilon); t.Cache == "off" {
+		t.Exchange.Epsilon = -1
+	}
+	t.Charge(&t.Traffic.ParamBytes)
+	start, waited, tally := time.Now(), t.Exchange.Waited, t.tally
+
+	t.Executor.Differentiate(t.state.Epoch)
+	sent := t.Charge(&t.Traffic.VertexBytes)
+	if err := t.Executor.Update(t.state.Epoch); err != nil {
 		return err
 	}
-	return w.validate(&tally.Epoch)
+	waited = t.Exchange.Waited - waited
+	if err := tally.Gather(sent, time.Since(start)-waited, waited); err != nil {
+		return err
+	}
+
+	tally.Epoch.Epoch, tally.Epsilon, tally.Seconds = t.state.Epoch, epsilon, time.Since(start).Seconds()
+	if tally.ValidAccuracy, tally.ValidScore = nil, nil; math.IsNaN(tally.Loss) || math.IsInf(tally.Loss, 0) {
+		return collective.Unanimous(t.diverged("the loss is not finite in epoch %d", t.state.Epoch))
+	}
+	switch t.Cache {
+	case "adaptive":
+		t.state.Controller.FollowTrend(tally.TrainFit)
+	case "fit":
+		t.state.Controller.FollowFit(tally.TrainFit)
+	}
+	t.losses.Add(tally.Loss)
+	t.state.Rows.Add(tally.RowCounts)
+	t.state.Seconds += tally.Seconds
+	if t.due(t.EvalEvery) {
+		return t.validate(true)
+	} else if t.state.Epoch == t.Epochs {
+		return t.validate(false) // it competes only after the checkpoint, since the run may be extended
+	}
+	return nil
+}
+
+// validate scores the updated weights, if there is a validation set, and lets them compete if asked.
+func (t *trainer) validate(compete bool) error {
+	if t.Input.Dataset.Valid == 0 {
+		return nil
+	}
+	defer t.Charge(&t.Traffic.EvalBytes)
+	outputs := t.Executor.Validate()
+	if err := t.Exchange.Err(); err != nil {
+		return err
+	}
+	scores, err := t.Objective.Score(outputs, format.SplitValid)
+	t.tally.ValidAccuracy, t.tally.ValidScore, t.lastScore = scores.Accuracy, scores.Score, scores.Score
+	if err != nil || !compete {
+		return err
+	}
+	return t.keepIfBest()
+}
+
+// keepIfBest ignores a score that the validation set does not define, so the last epoch wins.
+func (t *trainer) keepIfBest() error {
+	score := t.tally.ValidScore
+	if score == nil {
+		return nil
+	}
+	if t.state.LastValidated = t.state.Epoch; t.state.BestEpoch > 0 && *score <= t.state.BestScore {
+		return nil
+	}
+	t.state.BestEpoch, t.state.BestScore = t.state.Epoch, *score
+	return t.best.Copy(t.tensors(t.Executor.Scored()), nil)
+}
+
+// record adds the epoch to the metrics, or else shows it to a search, which may end the trial.
+func (t *trainer) record() (ended bool, err error) {
+	if t.observe != nil {
+		return t.tally.Any(t.First && !t.observe(&t.tally.Epoch))
+	} else if t.dir != nil {
+		err = t.dir.Record(&t.tally.Epoch)
+	}
+	return false, err
 }
 
 // checkpoint ends an epoch: it saves if that is due, or if any worker has had a
 // signal by now, and then says to stop. It is collective.
-func (w *worker) checkpoint(ctx context.Context, tally *tally) (stop bool, err error) {
-	due := w.done() || w.due(w.CheckpointEvery)
+func (t *trainer) checkpoint(ctx context.Context) (stop bool, err error) {
+	due := t.done() || t.due(t.CheckpointEvery)
 	if due {
-		if err := w.save(); err != nil || w.done() {
+		if err := t.save(); err != nil || t.done() {
 			return false, err
 		}
 	}
-	stop, err = tally.anyOf(w.network, ctx.Err() != nil)
-	w.charge(&w.meter.ParamBytes)
-	if stop && !due {
-		err = w.save()
+	if stop, err = t.tally.Any(ctx.Err() != nil); stop && !due {
+		err = t.save()
 	}
 	return stop, err
 }
 
-func (w *worker) done() bool {
-	return w.state.Epoch >= w.Epochs || w.Patience > 0 && w.state.LastValidated-w.state.BestEpoch >= w.Patience
-}
-
-func (w *worker) due(every int) bool { return every > 0 && w.state.Epoch%every == 0 }
-
-func (w *worker) stopped() error {
-	if w.Output == "" {
-		return fmt.Errorf("stopped by a signal after epoch %d; with no -o, nothing was saved", w.state.Epoch)
-	}
-	return fmt.Errorf("stopped by a signal after epoch %d; the checkpoint is in %s: continue with --resume", w.state.Epoch, w.Output)
-}
-
-// epoch takes one step, and leaves all workers' figures in tally.
-func (w *worker) epoch(tally *tally) error {
-	epsilon, _ := w.fixedEpsilon() // Validate has seen it
-	if w.Cache == "adaptive" || w.Cache == "fit" {
-		epsilon = w.state.Controller.Epsilon
-	}
-	if w.exchange.Epsilon = float32(epsilon); w.Cache == "off" {
-		w.exchange.Epsilon = -1
-	}
-	w.charge(&w.meter.ParamBytes)
-	start, waited := time.Now(), w.exchange.Waited
-
-	w.model.Differentiate(w.state.Epoch)
-	mine := workerFigures{loss: w.objective.Loss, correct: w.objective.Correct}
-	mine.vertexBytes = w.charge(&w.meter.VertexBytes)
-	if err := w.model.Update(w.state.Epoch); err != nil {
-		return err
-	}
-	mine.communication = w.exchange.Waited - waited
-	mine.compute = time.Since(start) - mine.communication
-	if err := tally.gather(w.network, mine, w.model, w.parts.Dataset.Train); err != nil {
-		return err
-	}
-	w.charge(&w.meter.ParamBytes)
-
-	tally.Epoch.Epoch, tally.Epsilon, tally.Seconds = w.state.Epoch, epsilon, time.Since(start).Seconds()
-	if math.IsNaN(tally.Loss) || math.IsInf(tally.Loss, 0) {
-		return unanimous{w.diverged("the loss is not finite in epoch %d", w.state.Epoch)}
-	}
-	if tally.TrainFit = w.objective.Fit(tally.Loss, tally.accuracy); w.goal.Task == format.TaskClass {
-		tally.TrainAccuracy = &tally.accuracy
-	}
-	switch w.Cache {
-	case "adaptive":
-		w.state.Controller.FollowTrend(tally.TrainFit)
-	case "fit":
-		w.state.Controller.FollowFit(tally.TrainFit)
-	}
-	w.losses.add(tally.Loss)
-	w.state.Rows.Add(tally.RowCounts)
-	w.state.Seconds += tally.Seconds
-	return nil
-}
-
-// validate scores the updated weights when that is due, and after the last epoch.
-func (w *worker) validate(record *runlog.Epoch) error {
-	record.ValidAccuracy, record.ValidScore = nil, nil
-	if w.parts.Dataset.Valid == 0 || !w.due(w.EvalEvery) && w.state.Epoch < w.Epochs {
-		return nil
-	}
-	scores, err := w.validScores()
-	if err != nil {
-		return err
-	}
-	if record.ValidAccuracy, record.ValidScore = scores.Accuracy, scores.Score; w.due(w.EvalEvery) {
-		w.keepIfBest(scores.Score)
-	} else {
-		w.lastScore = scores.Score
-	}
-	return nil
-}
-
-// validateLast lets the last epoch compete, once it can no longer reach a checkpoint.
-func (w *worker) validateLast() error {
-	if w.parts.Dataset.Valid == 0 || w.state.LastValidated == w.state.Epoch {
-		return nil
-	}
-	if w.lastScore == nil {
-		scores, err := w.validScores()
-		if err != nil {
-			return err
-		}
-		w.lastScore = scores.Score
-	}
-	w.keepIfBest(w.lastScore)
-	return nil
-}
-
-func (w *worker) validScores() (objective.Scores, error) {
-	defer w.charge(&w.meter.EvalBytes)
-	outputs := w.model.Validate()
-	if err := w.exchange.Err(); err != nil {
-		return objective.Scores{}, err
-	}
-	return w.objective.Score(outputs, format.SplitValid)
-}
-
-// keepIfBest ignores a score that the validation set does not define, so the last epoch wins.
-func (w *worker) keepIfBest(score *float64) {
-	if score == nil {
+// show prints progress now and then, after so many epochs since start. A trial has a line of its own when it ends.
+func (t *trainer) show(start time.Time, epochs int) {
+	whole := t.observe == nil
+	if t.meter == nil || !t.meter.Due() && !(whole && (epochs == 1 || t.done())) {
 		return
 	}
-	w.state.LastValidated = w.state.Epoch
-	if w.state.BestEpoch == 0 || *score > w.state.BestScore {
-		w.state.BestEpoch, w.state.BestScore = w.state.Epoch, *score
-		w.state.Best = w.model.Read(w.model.Scored())
+	line := fmt.Sprintf("%sepoch %d/%d  loss %.4f", t.label, t.state.Epoch, t.Epochs, t.tally.Loss)
+	if t.tally.TrainAccuracy != nil {
+		line += "  train " + runlog.NamedScore(objective.Accuracy, t.tally.TrainAccuracy)
 	}
+	line += fmt.Sprintf("  valid %s  sent %s", runlog.NamedScore(t.Metric, t.lastScore), scratch.Size(t.tally.VertexBytes))
+	left := time.Since(start) / time.Duration(epochs) * time.Duration(t.Epochs-t.state.Epoch)
+	switch {
+	case !whole:
+		t.meter.Show(line)
+	case t.done():
+		t.meter.Printf("%s  0s left", line)
+	default:
+		t.meter.Show(fmt.Sprintf("%s  %s left", line, left.Round(time.Second)))
+	}
+}
+
+func (t *trainer) stopped() error {
+	switch {
+	case t.observe != nil:
+		return context.Canceled // the search words it
+	case t.Output == "":
+		return fmt.Errorf("stopped by a signal after epoch %d; with no -o, nothing was saved", t.state.Epoch)
+	}
+	return fmt.Errorf("stopped by a signal after epoch %d; the checkpoint is in %s: continue with --resume", t.state.Epoch, t.Output)
+}
+
+// finish lets the last epoch compete, and writes the results of the best weights.
+func (t *trainer) finish(ctx context.Context) (err error) {
+	if t.tally.ValidScore != nil {
+		err = t.keepIfBest()
+	} else if t.state.LastValidated != t.state.Epoch {
+		err = t.validate(true)
+	}
+	if err == nil && t.state.BestEpoch == 0 {
+		t.state.BestEpoch, err = t.state.Epoch, t.best.Copy(t.tensors(t.Executor.Scored()), nil)
+	}
+	if err = cmp.Or(err, t.tensors(execute.Values).Copy(t.best, nil)); err != nil {
+		return err
+	}
+	// A streamed prediction takes minutes, and the last epoch has its checkpoint.
+	t.Store.Watch(func() error {
+		if ctx.Err() != nil {
+			return t.stopped()
+		}
+		return nil
+	})
+	err = results.Write(results.Run{Worker: t.Worker, State: &t.state, Best: t.best, Losses: t.losses, Dir: t.dir, Search: t.outcome})
+	if errors.Is(err, results.ErrNotFinite) {
+		return collective.Unanimous(t.diverged("the predictions are not finite after epoch %d", t.state.BestEpoch))
+	}
+	return err
 }

@@ -3,216 +3,183 @@ package train
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
-	"strings"
+	"io"
 
+	"cdfgnn/internal/cli/progress"
 	"cdfgnn/internal/compiler/plan"
 	"cdfgnn/internal/results/runlog"
 	"cdfgnn/runtime/internal/checkpoint"
-	"cdfgnn/runtime/internal/exchange"
+	"cdfgnn/runtime/internal/collective"
+	"cdfgnn/runtime/internal/config"
 	"cdfgnn/runtime/internal/execute"
 	"cdfgnn/runtime/internal/rundir"
 	"cdfgnn/runtime/internal/weights"
+	"cdfgnn/runtime/internal/worker"
 )
 
-// What rank 0 tells the others to start from; the message's first byte.
-const (
-	fromSeed byte = iota
-	fromWeights
-	fromCheckpoint
-)
-
-// restore sets the starting state. Only rank 0 reads files for it.
-func (w *worker) restore() error {
-	var message, metrics []byte
-	err := w.network.Patiently(func() (err error) {
-		if w.rank == 0 {
-			message, metrics, err = w.chooseStart()
-		}
-		return err
-	})
-	if err == nil {
-		message, err = fromRoot(w.network, message)
-	}
-	if err != nil {
-		return err
-	}
-	w.state = &checkpoint.State{Dataset: w.parts.Dataset.Fingerprint, Controller: exchange.NewController()}
-	switch message[0] {
-	case fromSeed:
-		w.state.Weights = weights.Start(w.plan.Parameters, w.Seed)
-	case fromWeights:
-		w.state.Weights, err = weights.Decode(message[1:])
-	case fromCheckpoint:
-		w.state, err = checkpoint.Decode(message[1:])
-	}
-	if err != nil {
-		return err
-	}
-	w.state.Settings, w.state.Metrics, w.state.Match = w.settings(), metrics, w.match.Fingerprint()
-	if w.Normalize == "standard" {
-		w.featureScaling = cmp.Or(w.state.FeatureScaling, w.card.FeatureScaling)
-	}
-	return nil
+// run is what the workers of a process share of one training run.
+type run struct {
+	// state is the one to start from, without its tensors.
+	state checkpoint.State
+	// dir, and resumed if it has a checkpoint, are nil but on rank 0 of a job with an output.
+	dir     *rundir.Dir
+	resumed *checkpoint.State
+	// outcome is set for the winner of a search, and label and observe for a trial.
+	outcome *runlog.Search
+	label   string
+	observe func(*runlog.Epoch) bool
 }
 
-// chooseStart claims the run's folder, and returns the message for all ranks
-// and the metrics of the epochs already done.
-func (w *worker) chooseStart() (message, metrics []byte, err error) {
-	if w.Output != "" {
-		if w.dir, err = rundir.Open(w.Output, w.Force || w.Resume); err != nil {
-			return nil, nil, err
+// chooseStart returns the state to start from. It runs on rank 0, which alone reads files for it.
+func (r *run) chooseStart(job *config.Job) (state checkpoint.State, err error) {
+	if r.dir != nil && (job.Resume || r.outcome != nil) {
+		if r.resumed, err = checkpoint.Load(r.dir, warnTo(job.Log)); err != nil {
+			return state, err
 		}
 	}
-	var state *checkpoint.State
-	if w.Resume {
-		if state, err = w.loadCheckpoint(); err != nil {
-			return nil, nil, err
-		}
+	switch {
+	case r.resumed != nil:
+		err = r.resumed.Admit(job, r.dir)
+	case !job.Resume || r.outcome != nil:
+	case r.dir.Searching():
+		err = fmt.Errorf("%s holds an unfinished search: resume it with --tune, or replace it with --force", job.Output)
+	case r.dir.Complete() && job.Epochs > 0:
+		err = fmt.Errorf("%s holds a finished run but no checkpoint: replace it with --force, or choose another -o", job.Output)
+	default:
+		fmt.Fprintf(job.Log, "%s has no checkpoint yet: starting from the first epoch\n", job.Output)
 	}
-	message = []byte{fromSeed}
 	// Checked even when a checkpoint overrides it, so that a wrong path never passes.
-	if w.Init != "" {
-		if err := w.initial.Fit(w.plan.Parameters); err != nil {
-			return nil, nil, fmt.Errorf("--init %s: %w", w.Init, err)
+	if err == nil && job.Init != "" {
+		if err = job.Initial.Fit(job.Resident.Parameters); err != nil {
+			err = fmt.Errorf("--init %s: %w", job.Init, err)
+		} else if r.resumed != nil {
+			fmt.Fprintf(job.Log, "the checkpoint's weights take the place of --init %s\n", job.Init)
 		}
-		message = append([]byte{fromWeights}, w.initial.Encode()...)
 	}
-	if state == nil {
-		return message, nil, nil
+	if r.resumed != nil {
+		return *r.resumed, err
 	}
-	if w.Init != "" {
-		fmt.Fprintf(w.Log, "the checkpoint's weights take the place of --init %s\n", w.Init)
-	}
-	metrics, state.Metrics = state.Metrics, nil
-	if state.LastValidated != state.Epoch && state.Epoch < w.Epochs {
-		metrics = runlog.WithoutLastValidation(metrics)
-	}
-	file, err := state.Encode()
-	return append([]byte{fromCheckpoint}, file...), metrics, err
+	return checkpoint.New(job.Input.Dataset.Fingerprint), err
 }
 
-// loadCheckpoint returns the state to resume from, or nil to start afresh.
-func (w *worker) loadCheckpoint() (*checkpoint.State, error) {
-	state, err := checkpoint.Load(w.dir, w.warn)
-	switch {
-	case err != nil:
+// begin builds a worker's model, and puts the starting state on its device. It is collective.
+func (p *process) begin(ctx context.Context, w *worker.Worker, r *run) (*trainer, error) {
+	t := &trainer{Worker: w, run: r, state: r.state}
+	if err := w.Build(ctx, r.state.FeatureScaling, r.state.TargetScaling); err != nil {
 		return nil, err
-	case w.outcome == nil && w.dir.Searching() && state == nil:
-		return nil, fmt.Errorf("%s holds an unfinished search: resume it with --tune, or replace it with --force", w.Output)
-	case state == nil && w.dir.Complete() && w.Epochs > 0:
-		return nil, fmt.Errorf("%s holds a finished run but no checkpoint: replace it with --force, or choose another -o", w.Output)
-	case state == nil:
-		if w.outcome == nil {
-			fmt.Fprintf(w.Log, "%s has no checkpoint yet: starting from the first epoch\n", w.Output)
-		}
-		return nil, nil
 	}
-	path, now, then := w.dir.File(checkpoint.Name(state.Epoch)), w.settings(), state.Settings
-	switch {
-	case state.Dataset != w.parts.Dataset.Fingerprint:
-		return nil, fmt.Errorf("%s was trained on other data than %s: a run resumes on any partition, but of the same dataset", path, w.Parts)
-	case now.Architecture != then.Architecture:
-		return nil, fmt.Errorf("%s was trained with %s: resume with the same", path, strings.Join(then.Flags(), " "))
-	case state.Match != w.match.Fingerprint():
-		return nil, fmt.Errorf("%s matched the data's columns and classes with those of another model than now: resume with the --init that the run began with, if any", path)
-	case !state.FeatureScaling.Fits(w.card.Features) || !state.TargetScaling.Fits(w.goal.Outputs):
-		return nil, fmt.Errorf("%s has the scaling of another number of columns", path)
-	case now.Metric != then.Metric:
-		return nil, fmt.Errorf("%s chose its best epoch by --metric %s: resume with the same", path, then.Metric)
-	case state.Epoch > w.Epochs:
-		return nil, fmt.Errorf("%s is past --epochs %d: resume with at least --epochs %d", path, w.Epochs, state.Epoch)
+	if t.tally = worker.NewTally(w); w.Rank == 0 {
+		t.dir, t.meter = r.dir, progress.New(p.log)
 	}
-	if err := state.Weights.Fit(w.plan.Parameters); err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
+	if r.observe == nil {
+		t.best = weights.NewSet(w.Plan.Parameters).Views()
 	}
-	// These change how long and where the run goes on, not what it learns.
-	then.Epochs, then.CheckpointEvery, then.Embeddings, then.Device = now.Epochs, now.CheckpointEvery, now.Embeddings, now.Device
-	if then.CacheEverywhere, then.Probabilities = now.CacheEverywhere, now.Probabilities; now != then {
-		w.warn("resuming with other settings than the checkpoint's: " + differences(now, then))
+	if err := t.loadTensors(); err != nil {
+		return nil, err
 	}
-	fmt.Fprintf(w.Log, "resuming from %s, after epoch %d\n", path, state.Epoch)
-	return state, nil
+	t.state.Settings, t.state.Match = w.Settings, w.Match.Fingerprint()
+	t.state.FeatureScaling, t.state.TargetScaling = w.FeatureScaling, w.Objective.Scaling
+	return t, w.Slowly(ctx, t.beginFolder)
 }
 
-// begin puts the state on the device. Only now, with every part loaded, is an
-// earlier run in the folder given up.
-func (w *worker) begin(ctx context.Context) error {
-	w.model.Load(execute.Values, w.state.Weights)
-	w.model.Load(execute.Mean, w.state.Mean)
-	w.model.Load(execute.Variance, w.state.Variance)
-	if w.state.Average == nil {
-		w.state.Average = w.state.Weights
+func (t *trainer) tensors(q execute.Quantity) weights.Views { return t.Executor.Held(q).Views() }
+
+// loadTensors brings those of the checkpoint or of Init from rank 0, a block at a time. It is collective.
+func (t *trainer) loadTensors() (err error) {
+	defer t.Charge(&t.Traffic.ParamBytes)
+	load := func(when bool, dst, src weights.Views) {
+		if t.Rank != 0 {
+			src = nil
+		}
+		if when && err == nil {
+			err = dst.Copy(src, func(block []float32) ([]float32, error) { return collective.FromRoot(t.Network, block) })
+		}
 	}
-	if w.plan.Averaging {
-		w.model.Load(execute.Average, w.state.Average)
+	resumes, file := t.state.Epoch > 0, cmp.Or(t.resumed, &checkpoint.State{Weights: t.Initial})
+	if t.Executor.Held(execute.Values).Start(t.Seed); t.Average {
+		t.Executor.Held(execute.Average).Start(t.Seed) // for the parameters that no file holds
 	}
-	w.state.Weights, w.state.Mean, w.state.Variance, w.state.Average = nil, nil, nil, nil
-	return w.slowly(ctx, func() error {
-		if w.dir == nil {
-			return nil
-		}
-		if w.outcome == nil && w.state.Epoch == 0 {
-			if err := w.dir.RemoveSearch(); err != nil {
-				return err
-			}
-		}
-		if err := checkpoint.Prune(w.dir, w.state.Epoch); err != nil {
-			return err
-		}
-		if err := w.dir.Begin(w.state.Metrics); err != nil {
-			return err
-		}
-		// A run that was killed while it saved may have left one too many.
-		return checkpoint.Trim(w.dir)
-	})
+	load(resumes || t.Init != "", t.tensors(execute.Values), file.Weights)
+	load(resumes, t.tensors(execute.Mean), file.Mean)
+	load(resumes, t.tensors(execute.Variance), file.Variance)
+	load(t.state.BestEpoch > 0, t.best, file.Best)
+	if load(t.Average && t.state.Settings.Average, t.tensors(execute.Average), file.Average); err == nil && t.Average && !t.state.Settings.Average {
+		err = t.tensors(execute.Average).Copy(t.tensors(execute.Values), nil)
+	}
+	return err
+}
+
+// beginFolder gives up an earlier run in the folder: only now, with every part loaded.
+func (t *trainer) beginFolder() (err error) {
+	if t.dir == nil {
+		return nil
+	}
+	if t.outcome == nil && t.state.Epoch == 0 {
+		err = t.dir.RemoveSearch()
+	}
+	if err == nil {
+		err = checkpoint.Prune(t.dir, t.state.Epoch)
+	}
+	var history *io.SectionReader
+	var amend func([]byte) []byte
+	if t.resumed != nil {
+		history = t.resumed.Metrics
+	}
+	if t.state.LastValidated != t.state.Epoch && t.state.Epoch < t.Epochs {
+		amend = runlog.WithoutValidation
+	}
+	if err == nil {
+		err = t.dir.Begin(history, amend)
+	}
+	if err != nil {
+		return err
+	}
+	// A run that was killed while it saved may have left one too many.
+	return cmp.Or(t.resumed.Close(), checkpoint.Trim(t.dir))
 }
 
 // save writes a checkpoint, unless the weights have diverged. It is collective.
-func (w *worker) save() error {
-	if w.Output == "" {
+func (t *trainer) save() (err error) {
+	if t.Output == "" {
 		return nil
 	}
-	traffic, err := w.totalTraffic()
-	if err != nil {
+	state := t.state
+	if state.Traffic, err = t.TotalTraffic(state.Traffic); err != nil {
 		return err
 	}
-	return w.network.Patiently(func() error {
-		if w.dir == nil {
+	return t.Network.Patiently(func() error {
+		if t.dir == nil {
 			return nil
 		}
-		state := *w.state
-		state.Traffic, state.Metrics = traffic, w.dir.History()
-		state.FeatureScaling, state.TargetScaling = w.featureScaling, w.objective.Scaling
-		state.Weights, state.Mean, state.Variance = w.model.Read(execute.Values), w.model.Read(execute.Mean), w.model.Read(execute.Variance)
-		if w.plan.Averaging {
-			state.Average = w.model.Read(execute.Average)
+		state.Weights, state.Mean, state.Variance = t.tensors(execute.Values), t.tensors(execute.Mean), t.tensors(execute.Variance)
+		if state.Average, state.Metrics = t.tensors(execute.Average), t.dir.History(); state.BestEpoch > 0 {
+			state.Best = t.best
 		}
-		if err := w.device.Sync(); err != nil {
-			return err
+		err := checkpoint.Save(t.dir, &state)
+		if errors.Is(err, weights.ErrNotFinite) {
+			return t.diverged("the weights or the optimizer's state are not finite after epoch %d", state.Epoch)
 		}
-		if !state.Weights.Finite() || !state.Mean.Finite() || !state.Variance.Finite() || !state.Average.Finite() || !state.Best.Finite() {
-			return w.diverged("the weights or the optimizer's state are not finite after epoch %d", state.Epoch)
-		}
-		return checkpoint.Save(w.dir, &state)
+		return err
 	})
 }
 
 // diverged gives up the checkpoints of a run whose numbers have blown up, back
 // to the last good one, and returns the error that ends it.
-func (w *worker) diverged(what string, epoch int) error {
-	advice := "try a lower --lr, or --normalize standard or row if the features are large"
-	if w.plan.Caching != plan.CacheNothing && !w.exchange.Alone() {
-		advice += ", or --exact to rule out the cache"
+func (t *trainer) diverged(what string, epoch int) error {
+	remedy := "try a lower --lr, or --normalize standard or row if the features are large"
+	if t.Plan.Caching != plan.CacheNothing && !t.Exchange.Alone() {
+		remedy += ", or --exact to rule out the cache"
 	}
-	if w.dir != nil {
-		if kept, err := checkpoint.RollBack(w.dir); err != nil {
-			advice += "; " + err.Error()
+	if t.dir != nil {
+		if kept, err := checkpoint.RollBack(t.dir); err != nil {
+			remedy += "; " + err.Error()
 		} else if kept > 0 {
-			advice += fmt.Sprintf("; the last good checkpoint is kept for --resume, from epoch %d", kept)
-		} else if w.CheckpointEvery > 0 || w.Resume {
-			advice += "; no checkpoint is good, so --resume starts again"
+			remedy += fmt.Sprintf("; the last good checkpoint is kept for --resume, from epoch %d", kept)
+		} else if t.CheckpointEvery > 0 || t.Resume {
+			remedy += "; no checkpoint is good, so --resume starts again"
 		}
 	}
-	return fmt.Errorf(what+": %s", epoch, advice)
+	return unfit{fmt.Sprintf(what, epoch), remedy}
 }

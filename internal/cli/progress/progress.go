@@ -29,6 +29,7 @@ type Meter struct {
 	terminal *os.File // nil when out is not one
 	phase    phase
 	timer    *time.Timer // nil between phases
+	shown    time.Time   // of the latest Show
 }
 
 // New returns a Meter that writes to out, or nil if out is nil.
@@ -36,7 +37,7 @@ func New(out io.Writer) *Meter {
 	if out == nil {
 		return nil
 	}
-	m := &Meter{out: out}
+	m := &Meter{out: out, shown: time.Now()}
 	if f, ok := out.(*os.File); ok && term.IsTerminal(int(f.Fd())) && os.Getenv("TERM") != "dumb" {
 		m.terminal = f
 	}
@@ -83,13 +84,37 @@ func (m *Meter) Printf(format string, args ...any) {
 	m.println(fmt.Sprintf(format, args...))
 }
 
-func (m *Meter) schedule() {
-	interval := plainInterval
-	if m.terminal != nil {
-		interval = terminalInterval
+// Due reports whether it is time to Show another line.
+func (m *Meter) Due() bool {
+	if m == nil {
+		return false
 	}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return time.Since(m.shown) >= m.interval()
+}
+
+// Show sets the live line, for work that words its own and has no phase. Showing nothing erases it.
+func (m *Meter) Show(line string) {
+	if m == nil || line == "" && m.terminal == nil {
+		return
+	}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.shown = time.Now()
+	m.show(line)
+}
+
+func (m *Meter) interval() time.Duration {
+	if m.terminal != nil {
+		return terminalInterval
+	}
+	return plainInterval
+}
+
+func (m *Meter) schedule() {
 	var timer *time.Timer
-	timer = time.AfterFunc(interval, func() {
+	timer = time.AfterFunc(m.interval(), func() {
 		m.mu.Lock()
 		defer m.mu.Unlock()
 		if m.timer == timer {

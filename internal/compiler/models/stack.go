@@ -1,11 +1,10 @@
-// Package models writes each model as a program. A layer is a page, and the
-// stack adds what all share. Tensors have the names and shapes that PyG gives them.
+// Package models writes each model as a program: a layer of its own, in a stack that adds
+// what all share. Its registry is the only list of models. Tensors have the names and shapes
+// that PyG gives them. It may assume that a Config has been validated.
 package models
 
 import (
 	"fmt"
-	"maps"
-	"slices"
 
 	"cdfgnn/internal/compiler/program"
 )
@@ -34,7 +33,7 @@ type Config struct {
 	Direction                       program.Direction
 }
 
-// layer is what a page needs to know to add one layer.
+// layer is what a model needs to know to add one layer.
 type layer struct {
 	*program.Program
 	// name starts the name of each tensor.
@@ -45,14 +44,6 @@ type layer struct {
 	scores bool
 }
 
-// pages has each model's layer.
-var pages = map[string]func(l layer, x program.Value) program.Value{
-	"gcn": gcn, "sage": sage, "gat": gat, "gin": gin, "mlp": mlp, "appnp": mlp,
-}
-
-// Names lists the models.
-func Names() []string { return slices.Sorted(maps.Keys(pages)) }
-
 // The dropout streams of the features and of the linear map before the layers, which use their numbers.
 const inputStream, preStream = 253, 255
 
@@ -60,8 +51,8 @@ const inputStream, preStream = 253, 255
 func Build(c Config) *program.Program {
 	p, x := program.New(c.Widths[0])
 	x, widths := p.Dropout(x, c.InputDropout, inputStream), c.Widths[1:]
-	propagates, direction := c.Model == "appnp", c.Direction
-	if propagates {
+	model, direction := Lookup(c.Model), c.Direction
+	if model.propagate != nil {
 		c.Direction = program.Ignore // its layers see no edge
 	}
 	if c.PreLinear {
@@ -77,7 +68,7 @@ func Build(c Config) *program.Program {
 			Program: p, name: fmt.Sprintf("convs.%d", i), in: p.Width(x), out: out, heads: c.Heads,
 			direction: c.Direction, scores: i == len(widths)-1 && !c.PostLinear,
 		}
-		z := convolve(pages[c.Model], l, x)
+		z := convolve(model.layer, l, x)
 		if c.Residual {
 			z = dense(p, fmt.Sprintf("skips.%d", i), x, out, z)
 		}
@@ -89,20 +80,20 @@ func Build(c Config) *program.Program {
 	if c.PostLinear {
 		x = dense(p, "lin", x, c.Widths[len(c.Widths)-1], program.None)
 	}
-	if p.Output = x; propagates {
-		p.Output = propagate(p, x, direction)
+	if p.Output = x; model.propagate != nil {
+		p.Output = model.propagate(p, x, direction)
 	}
 	return p
 }
 
-func convolve(page func(layer, program.Value) program.Value, l layer, x program.Value) program.Value {
+func convolve(add func(layer, program.Value) program.Value, l layer, x program.Value) program.Value {
 	if l.direction != Both {
-		return page(l, x)
+		return add(l, x)
 	}
 	along, against := l, l
 	along.name, along.direction = l.name+".conv_in", program.Forward
 	against.name, against.direction = l.name+".conv_out", program.Backward
-	return l.Scale(l.Add(page(along, x), page(against, x)), 0.5)
+	return l.Scale(l.Add(add(along, x), add(against, x)), 0.5)
 }
 
 func normalize(p *program.Program, norm, name string, x program.Value) program.Value {

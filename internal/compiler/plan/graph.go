@@ -8,7 +8,11 @@ import (
 )
 
 // Graph is what the manifest of the parts says, and so what every rank knows.
-type Graph struct{ format.Partition }
+type Graph struct {
+	format.Partition
+	// Mean, if set, has the true counts of an average part, which are otherwise guessed.
+	Mean Counts
+}
 
 // Count is how much of a part lies within a reach.
 type Count struct {
@@ -68,8 +72,11 @@ func (g Graph) share(reach program.Reach) float64 {
 	return min(float64(float32(share)), 0.999)
 }
 
-// mean returns the guessed counts of an average part.
+// mean returns the counts of an average part.
 func (g Graph) mean() Counts {
+	if g.Mean != nil {
+		return g.Mean
+	}
 	var sum format.PartInfo
 	for _, part := range g.Parts {
 		sum.MirrorLinks += part.MirrorLinks

@@ -108,7 +108,7 @@ func (p *Plan) ParameterCopies() int {
 func (p *Plan) usage(counts Counts) (u usage) {
 	all := counts(program.Everywhere)
 	parameters := 4 * int64(p.ParameterCopies()*p.LayOutParameters().Total)
-	u.small, u.hostState = parameters+2*p.GradientRoom(), parameters+8*(all.Mirrors+all.Links)
+	u.small, u.hostState = parameters+2*p.GradientRoom(), 8*(all.Mirrors+all.Links)
 	for i := 0; i < len(p.Training.Steps) && !p.Predicting; i++ {
 		step := &p.Training.Steps[i]
 		if step.Kind == program.BatchNorm {

@@ -24,7 +24,7 @@ func cut(data format.Info, parts int, replication float64) Graph {
 	masters := data.Vertices / int64(parts)
 	mirrors := int64(float64(masters) * (replication - 1))
 	part := format.PartInfo{Edges: data.Edges / int64(parts), Vertices: masters + mirrors, Masters: masters, MirrorLinks: mirrors, MasterLinks: mirrors}
-	return Graph{format.Partition{Dataset: data, Parts: slices.Repeat([]format.PartInfo{part}, parts)}}
+	return Graph{Partition: format.Partition{Dataset: data, Parts: slices.Repeat([]format.PartInfo{part}, parts)}}
 }
 
 func build(c models.Config) *program.Program {

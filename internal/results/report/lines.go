@@ -13,10 +13,26 @@ type point struct{ epoch, value float64 }
 type curve struct {
 	key
 	points []point
+	// Of the values that it has seen, it keeps one in 2^halvings.
+	seen, halvings int
 }
 
+// mostPoints bounds a curve, so that no number of epochs fills the memory.
+const mostPoints = 1 << 15
+
+// CurveBytes is the memory that the curves of a run's page take, with room to grow in.
+func CurveBytes(epochs, layers int) int64 { return 32 * int64(min(epochs, mostPoints)*(6+2*layers)) }
+
 func (c *curve) add(epoch int, value float64) {
-	c.points = append(c.points, point{float64(epoch), value})
+	if c.seen++; (c.seen-1)%(1<<c.halvings) != 0 {
+		return
+	}
+	if c.points = append(c.points, point{float64(epoch), value}); len(c.points) == mostPoints {
+		for i := range mostPoints / 2 {
+			c.points[i] = c.points[2*i]
+		}
+		c.points, c.halvings = c.points[:mostPoints/2], c.halvings+1
+	}
 }
 
 // averaged returns the means of runs of so many points.

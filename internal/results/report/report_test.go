@@ -143,3 +143,15 @@ func TestNumbers(t *testing.T) {
 		}
 	}
 }
+
+func TestACurveOfAnyLengthStaysSmallAndEven(t *testing.T) {
+	var c curve
+	for epoch := range 5 * mostPoints {
+		c.add(epoch, 0)
+	}
+	for i, p := range c.points {
+		if p.epoch != float64(8*i) || len(c.points) != 5*mostPoints/8 {
+			t.Fatalf("point %d of %d is of epoch %v", i, len(c.points), p.epoch)
+		}
+	}
+}

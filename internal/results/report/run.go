@@ -174,7 +174,7 @@ func (h *history) shareChart() *figure {
 	const maxPoints = 64
 	title, window := "Share of rows sent", (len(h.loss.points)+maxPoints-1)/maxPoints
 	if window > 1 {
-		title += fmt.Sprintf(", in means of %d epochs", window)
+		title += fmt.Sprintf(", in means of %d epochs", window<<h.loss.halvings)
 	}
 	var curves []curve
 	for _, c := range h.shares {

@@ -3,7 +3,6 @@
 package runlog
 
 import (
-	"bytes"
 	"encoding/json"
 	"slices"
 	"strconv"
@@ -45,6 +44,17 @@ func (a Architecture) Flags() []string {
 	add(a.PostLinear, "--post-linear")
 	add(a.Direction != plain.Direction, "--direction", a.Direction)
 	return flags
+}
+
+// Widths has the features, each hidden layer, and the outputs.
+func (a Architecture) Widths(features, outputs int) []int {
+	hidden := a.Layers - 1
+	for _, extra := range []bool{a.PreLinear, a.PostLinear} {
+		if extra {
+			hidden++
+		}
+	}
+	return slices.Concat([]int{features}, slices.Repeat([]int{a.Hidden}, hidden), []int{outputs})
 }
 
 // Settings is what a run was asked to do. All ranks of a job have the same.
@@ -91,16 +101,15 @@ type Epoch struct {
 	CommunicationSeconds []float64 `json:"communication_seconds"`
 }
 
-// WithoutLastValidation returns metrics as they would be had their last epoch not been validated.
-func WithoutLastValidation(metrics []byte) []byte {
-	start := bytes.LastIndexByte(bytes.TrimSuffix(metrics, []byte("\n")), '\n') + 1
-	var last Epoch
-	if json.Unmarshal(metrics[start:], &last) != nil {
-		return metrics
+// WithoutValidation returns a line of metrics as it would be had its epoch not been validated.
+func WithoutValidation(line []byte) []byte {
+	var epoch Epoch
+	if json.Unmarshal(line, &epoch) != nil {
+		return line
 	}
-	last.ValidAccuracy, last.ValidScore = nil, nil
-	line, _ := json.Marshal(last) // it was just decoded
-	return slices.Concat(metrics[:start], line, []byte("\n"))
+	epoch.ValidAccuracy, epoch.ValidScore = nil, nil
+	line, _ = json.Marshal(epoch) // it was just decoded
+	return append(line, '\n')
 }
 
 // RowCounts sets the rows sent against what the schedule sends with the cache off.
@@ -227,4 +236,12 @@ func FormatScore(metric string, score *float64) string {
 		return strconv.FormatFloat(100**score, 'f', 2, 64) + "%"
 	}
 	return strconv.FormatFloat(*score, 'f', 4, 64)
+}
+
+// NamedScore is FormatScore with the name of any metric but accuracy.
+func NamedScore(metric string, score *float64) string {
+	if metric == "accuracy" || score == nil {
+		return FormatScore(metric, score)
+	}
+	return metric + " " + FormatScore(metric, score)
 }

@@ -54,3 +54,9 @@ type Tuning struct {
 	Trials  int      `json:"trials,omitempty"`
 	Winner  int      `json:"winning_trial,omitempty"`
 }
+
+// Search is a finished search, as its winner's run records it.
+type Search struct {
+	Tuning
+	Done []Trial
+}

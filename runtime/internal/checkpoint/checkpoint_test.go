@@ -1,7 +1,10 @@
 package checkpoint
 
 import (
+	"bytes"
 	"encoding/binary"
+	"encoding/json"
+	"io"
 	"os"
 	"reflect"
 	"slices"
@@ -17,11 +20,11 @@ import (
 )
 
 func sample(epoch int) *State {
-	layer := func(first float32) weights.Set {
+	layer := func(first float32) weights.Views {
 		return weights.Set{
 			{Name: "convs.0.lin.weight", Shape: []int{1, 2}, Values: []float32{first, 0.5}},
 			{Name: "convs.0.bias", Shape: []int{1}, Values: []float32{-1}},
-		}
+		}.Views()
 	}
 	gcn := runlog.Architecture{Model: "gcn", Layers: 1, Hidden: 64, Heads: 1, Norm: "none", Direction: "ignore", Normalize: "row"}
 	return &State{
@@ -30,7 +33,7 @@ func sample(epoch int) *State {
 		Controller:    exchange.Controller{Epsilon: 0.02, MeanAccuracy: 0.25},
 		LastValidated: 2, BestEpoch: 1, BestScore: 0.75,
 		Rows: runlog.RowCounts{RowsSent: 3, RowsPossible: 1 << 40}, Traffic: runlog.Traffic{VertexBytes: 5, OuterBytes: 4},
-		Weights: layer(1), Mean: layer(2), Variance: layer(3), Best: layer(4), Metrics: []byte("{\"epoch\":1}\n"),
+		Weights: layer(1), Mean: layer(2), Variance: layer(3), Best: layer(4), Metrics: section([]byte("{\"epoch\":1}\n")),
 	}
 }
 
@@ -41,9 +44,30 @@ func must[T any](value T, err error) T {
 	return value
 }
 
+func section(content []byte) *io.SectionReader {
+	return io.NewSectionReader(bytes.NewReader(content), 0, int64(len(content)))
+}
+
+func encode(s *State) []byte {
+	var file bytes.Buffer
+	return must(&file, s.write(&file)).Bytes()
+}
+
+// contents is a state with its tensors and metrics read in, so that it can be compared.
+func contents(s *State) (all []any) {
+	for _, set := range s.sets() {
+		for _, view := range *set {
+			values := make([]float32, view.Size())
+			all = append(all, view.Name, view.Shape, must(values, view.Read(values, 0)))
+		}
+		all = append(all, len(*set))
+	}
+	return append(all, string(must(json.Marshal(s))), must(io.ReadAll(io.NewSectionReader(s.Metrics, 0, s.Metrics.Size()))))
+}
+
 func TestVersion1StillOpens(t *testing.T) {
-	state, err := Decode(must(os.ReadFile("testdata/version-1.ckpt")))
-	if err != nil || !reflect.DeepEqual(state, sample(3)) {
+	state, err := read(section(must(os.ReadFile("testdata/version-1.ckpt"))))
+	if err != nil || !reflect.DeepEqual(contents(state), contents(sample(3))) {
 		t.Errorf("got %+v, %v", state, err)
 	}
 }
@@ -51,19 +75,19 @@ func TestVersion1StillOpens(t *testing.T) {
 func TestVersion2StillOpens(t *testing.T) {
 	want := sample(3)
 	want.Settings.Residual, want.Settings.Direction = true, "backward"
-	state, err := Decode(must(os.ReadFile("testdata/version-2.ckpt")))
-	if err != nil || !reflect.DeepEqual(state, want) {
+	state, err := read(section(must(os.ReadFile("testdata/version-2.ckpt"))))
+	if err != nil || !reflect.DeepEqual(contents(state), contents(want)) {
 		t.Errorf("got %+v, %v", state, err)
 	}
 }
 
 func TestEveryFlipAndCutIsSeen(t *testing.T) {
-	file := must(sample(3).Encode())
+	file := encode(sample(3))
 	for i := range file {
 		flipped := slices.Clone(file)
 		flipped[i] ^= 0x10
 		for _, damaged := range [][]byte{flipped, file[:i]} {
-			if _, err := Decode(damaged); err == nil || strings.Contains(err.Error(), "newer") {
+			if _, err := read(section(damaged)); err == nil || strings.Contains(err.Error(), "newer") {
 				t.Fatalf("damage at byte %d gave %v", i, err)
 			}
 		}
@@ -86,6 +110,7 @@ func TestStoreKeepsTwoAndFallsBack(t *testing.T) {
 			t.Fatal(err)
 		}
 		state, err = Load(dir, func(message string) { warning += message })
+		t.Cleanup(func() { _ = state.Close() })
 		return state, warning, err
 	}
 
@@ -93,7 +118,7 @@ func TestStoreKeepsTwoAndFallsBack(t *testing.T) {
 	if _, _, err := load(4, binary.LittleEndian.AppendUint64(newer, xxh3.Hash(newer))); err == nil || !strings.Contains(err.Error(), Name(4)+": format version 3") {
 		t.Errorf("a newer version gave %v", err)
 	}
-	if state, warning, err := load(4, []byte("junk")); err != nil || !reflect.DeepEqual(state, sample(3)) || !strings.Contains(warning, Name(4)) {
+	if state, warning, err := load(4, []byte("junk")); err != nil || !reflect.DeepEqual(contents(state), contents(sample(3))) || !strings.Contains(warning, Name(4)) {
 		t.Errorf("a damaged newest gave %+v, %q, %v", state, warning, err)
 	}
 	if _, _, err := load(3, nil); err == nil || !strings.Contains(err.Error(), "no earlier checkpoint") {
@@ -103,14 +128,14 @@ func TestStoreKeepsTwoAndFallsBack(t *testing.T) {
 
 // The checksum would stop the fuzzer at the door, so it starts behind it.
 func FuzzSections(f *testing.F) {
-	file := must(sample(3).Encode())
+	file := encode(sample(3))
 	f.Add(file[len(magic)+4 : len(file)-8])
 	f.Fuzz(func(t *testing.T, body []byte) {
-		state, err := decodeSections(body)
+		state, err := readSections(section(body))
 		if err != nil {
 			return
 		}
-		if again, err := Decode(must(state.Encode())); err != nil || !reflect.DeepEqual(again, state) {
+		if again, err := read(section(encode(state))); err != nil || !reflect.DeepEqual(contents(again), contents(state)) {
 			t.Errorf("a round trip changed the state: %v", err)
 		}
 	})

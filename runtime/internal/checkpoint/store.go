@@ -3,9 +3,12 @@ package checkpoint
 import (
 	"errors"
 	"fmt"
+	"io"
+	"io/fs"
 	"os"
 	"slices"
 
+	"cdfgnn/internal/sys/publish"
 	"cdfgnn/runtime/internal/rundir"
 )
 
@@ -16,11 +19,7 @@ func Name(epoch int) string { return fmt.Sprintf(namePattern, epoch) }
 
 // Save writes the state atomically, and removes what it makes needless.
 func Save(dir *rundir.Dir, s *State) error {
-	file, err := s.Encode()
-	if err != nil {
-		return err
-	}
-	if err := dir.Write(Name(s.Epoch), file); err != nil {
+	if err := publish.File(dir.File(Name(s.Epoch)), s.write); err != nil {
 		return err
 	}
 	return Trim(dir)
@@ -65,7 +64,7 @@ func RollBack(dir *rundir.Dir) (epoch int, err error) {
 }
 
 // Load returns the newest checkpoint that is whole, and warns of newer ones.
-// It returns nil if there is none at all.
+// It returns nil if there is none at all. Close the state once its tensors are read.
 func Load(dir *rundir.Dir, warn func(string)) (*State, error) {
 	epochs, err := newestFirst(dir)
 	if err != nil {
@@ -73,14 +72,22 @@ func Load(dir *rundir.Dir, warn func(string)) (*State, error) {
 	}
 	for i, epoch := range epochs {
 		path := dir.File(Name(epoch))
-		file, err := os.ReadFile(path)
+		file, err := os.Open(path)
 		if err != nil {
 			return nil, err
 		}
-		state, err := Decode(file)
-		switch {
-		case err == nil:
+		size, err := file.Seek(0, io.SeekEnd)
+		var state *State
+		if err == nil {
+			state, err = read(io.NewSectionReader(file, 0, size))
+		}
+		if err == nil {
+			state.file = file
 			return state, nil
+		}
+		switch _ = file.Close(); {
+		case errors.As(err, new(*fs.PathError)): // it could not be read, which says nothing of damage
+			return nil, err
 		case errors.Is(err, errNewer):
 			return nil, fmt.Errorf("%s: %w", path, err)
 		case i == len(epochs)-1:

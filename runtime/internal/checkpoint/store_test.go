@@ -11,7 +11,7 @@ import (
 func TestASlowBlowUpDoesNotPushOutTheLastSoundCheckpoint(t *testing.T) {
 	dir := must(rundir.Open(t.TempDir(), false))
 	defer dir.Close()
-	if err := dir.Begin(nil); err != nil {
+	if err := dir.Begin(nil, nil); err != nil {
 		t.Fatal(err)
 	}
 	for i, loss := range []float64{2, 1, 3, 500, 1e6, 1e12, 1e20} {

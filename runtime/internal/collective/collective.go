@@ -1,7 +1,11 @@
 // Package collective has the small typed operations that all workers take part in.
+// It may assume that they all make the same calls in the same order.
 package collective
 
 import (
+	"encoding/json"
+	"errors"
+	"slices"
 	"unsafe"
 
 	"cdfgnn/runtime/internal/paging"
@@ -55,3 +59,52 @@ func ToRoot[T any](host transport.Host, mine []T) ([]T, error) {
 	shares[0] = mine
 	return Deal(host, shares)
 }
+
+// Joined returns all ranks' values end to end. Unlike for Gathered, their numbers may differ.
+func Joined[T any](host transport.Host, mine []T) ([]T, error) {
+	return Deal(host, slices.Repeat([][]T{mine}, host.Size()))
+}
+
+// FromRoot returns rank 0's values on every rank.
+func FromRoot[T any](host transport.Host, values []T) ([]T, error) {
+	if host.Size() == 1 {
+		return values, nil
+	}
+	if host.Rank() != 0 {
+		values = nil
+	}
+	return Joined(host, values)
+}
+
+// Decide has rank 0 make a value, which may take any time, and gives every rank a copy by way of JSON.
+func Decide[T any](host transport.Host, decide func() (T, error)) (value T, err error) {
+	var text []byte
+	err = host.Patiently(func() error {
+		if host.Rank() != 0 {
+			return nil
+		}
+		decided, err := decide()
+		if err == nil {
+			text, err = json.Marshal(decided)
+		}
+		return err
+	})
+	if err == nil {
+		text, err = FromRoot(host, text)
+	}
+	if err == nil {
+		err = json.Unmarshal(text, &value)
+	}
+	return value, err
+}
+
+type unanimous struct{ error }
+
+func (u unanimous) Unwrap() error { return u.error }
+
+// Unanimous marks an error that every worker meets at the same point. The job
+// then ends in order instead of aborting, and rank 0 alone reports it.
+func Unanimous(err error) error { return unanimous{err} }
+
+// IsUnanimous reports whether an error has that mark.
+func IsUnanimous(err error) bool { return errors.As(err, new(unanimous)) }

@@ -64,6 +64,7 @@ func newFixtureOf(t *testing.T, shape testgraph.Shape, parts, share int) fixture
 		t.Fatal(err)
 	}
 	t.Cleanup(func() { _ = dir.Close() })
+	t.Cleanup(func() { _ = opened.Close() })
 	return fixture{Graph: g, parts: opened, create: paging.Files(dir)}
 }
 
@@ -160,7 +161,6 @@ func (f fixture) build(planned *plan.Plan, device *meter, network transport.Tran
 	if f.merged {
 		part = f.parts.Merge()
 	}
-	defer part.Close()
 	topology, err := part.LoadTopology(store)
 	if err != nil {
 		return nil, err

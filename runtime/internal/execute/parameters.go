@@ -49,6 +49,11 @@ func (p *Parameters) matrix(q Quantity, parameter program.Param) backend.Matrix 
 	return backend.Matrix{Buffer: p.buffers[q], Offset: p.layout.Offsets[parameter], Rows: p.list[parameter].Rows, Cols: p.list[parameter].Cols}
 }
 
+// Held returns where a quantity of the parameters lies on the device.
+func (p *Parameters) Held(q Quantity) weights.Held {
+	return weights.Held{Device: p.owner, Parameters: p.list, Matrix: func(i program.Param) backend.Matrix { return p.matrix(q, i) }}
+}
+
 // addTerms sets each parameter that is a sum of others.
 func (p *Parameters) addTerms() {
 	for i, parameter := range p.list {

@@ -8,118 +8,159 @@ import (
 	"cdfgnn/format"
 	"cdfgnn/internal/device/backend"
 	"cdfgnn/runtime/internal/collective"
+	"cdfgnn/runtime/internal/paging"
 )
 
-// AUC needs all workers' scores in order. They are taken in rounds, each a range
-// of places that every worker has room for. A round is sorted across the workers
-// by sampling, so each counts the pairs of one stretch and none holds them all.
+// An output's AUC is the share of pairs of a hit (a vertex that has its label) and a miss
+// in which the hit scores higher, with half for a tie. Only the hits are held and sorted:
+// each worker looks its own misses up among those of all. There is room for a worker's
+// share of the vertices, so the number of passes over the rows does not grow with the graph.
 
-// place orders scores, output after output.
-type place struct {
-	output int64
+// leastHitRoom lets a small graph take one round, however many workers it has.
+const leastHitRoom = 1 << 15
+
+func hitRoom(least, vertices, workers int64) int64 { return max(least, (vertices+workers-1)/workers) }
+
+type hit struct {
+	output int
 	score  float64
 }
 
-func (p place) compare(q place) int {
-	if p.output != q.output {
-		return cmp.Compare(p.output, q.output)
+// normalizer turns a row of outputs into the logarithms of the classes' probabilities.
+type normalizer struct{ top, logSum float64 }
+
+// ranking is the work on one split.
+type ranking struct {
+	*Objective
+	outputs backend.Matrix
+	split   uint8
+	// For each output: its hits, its misses, and the pairs that are in order.
+	hits, misses, ordered []float64
+}
+
+// auc is the mean over the outputs that have both hits and misses in a split with these counts.
+func (o *Objective) auc(outputs backend.Matrix, split uint8, s Scores) (*float64, error) {
+	sums := make([]float64, 3*o.Outputs)
+	r := ranking{o, outputs, split, sums[:o.Outputs], sums[o.Outputs:], sums[2*o.Outputs:]}
+	if err := o.host.Patiently(r.normalize); err != nil {
+		return nil, err
 	}
-	return cmp.Compare(p.score, q.score)
-}
-
-// tie is the vertices that share a place: those that have the label, and the others.
-type tie struct {
-	place
-	hits, misses uint32
-}
-
-// settle sorts ties, and joins those of one place.
-func settle(ties []tie) []tie {
-	slices.SortFunc(ties, func(a, b tie) int { return a.compare(b.place) })
-	joined := ties[:0]
-	for _, t := range ties {
-		if last := len(joined) - 1; last >= 0 && joined[last].compare(t.place) == 0 {
-			joined[last].hits, joined[last].misses = joined[last].hits+t.hits, joined[last].misses+t.misses
-		} else {
-			joined = append(joined, t)
+	room, total := hitRoom(o.leastHitRoom, s.Vertices, int64(o.host.Size())), int64(0)
+	for _, c := range s.PerOutput {
+		total += c.Support
+	}
+	mine := make([]hit, 0, min(total, max(room, min(s.Vertices, int64(o.graph.Masters())))))
+	for from, to := 0, 0; from < o.Outputs; from = to {
+		support := s.PerOutput[from].Support
+		for to++; to < o.Outputs && support+s.PerOutput[to].Support <= room; to++ {
+			support += s.PerOutput[to].Support
+		}
+		if err := r.rank(mine, from, to, int((support+room-1)/room)); err != nil {
+			return nil, err
 		}
 	}
-	return joined
-}
-
-// through returns how many of some settled ties lie at or before a place.
-func through(ties []tie, p place) int {
-	n, found := slices.BinarySearchFunc(ties, p, tie.compare)
-	return n + int(one(found))
-}
-
-// stretch sums up a run of one output's places. pairs counts each hit that lies
-// above a miss, and half for each that ties with one.
-type stretch struct{ hits, misses, pairs float64 }
-
-func (s *stretch) extend(above stretch) {
-	s.pairs += above.pairs + float64(above.hits*s.misses)
-	s.hits, s.misses = s.hits+above.hits, s.misses+above.misses
-}
-
-// auc is the mean over the outputs that have both hits and misses among so many vertices.
-func (o *Objective) auc(outputs backend.Matrix, split uint8, vertices int64) (*float64, error) {
-	totals := make([]stretch, o.Outputs)
-	outputsARound := max(1, int64(o.rankedAtOnce)*int64(o.host.Size())/vertices)
-	end := place{int64(o.Outputs) - 1, math.Inf(1)}
-	var ties []tie
-	for done := (place{-1, math.Inf(1)}); done != end; {
-		first := done.output + one(math.IsInf(done.score, 1))
-		limit := place{min(first+outputsARound-1, end.output), end.score}
-		err := o.host.Patiently(func() error {
-			ties, limit = o.collect(ties[:0], outputs, split, done, limit)
-			return nil
-		})
-		if err != nil {
-			return nil, err
-		}
-		limits, err := collective.Gathered(o.host, []place{limit})
-		if err != nil {
-			return nil, err
-		}
-		done = slices.MinFunc(limits, place.compare)
-		if err := o.rank(ties[:through(ties, done)], totals[first:done.output+1], first); err != nil {
-			return nil, err
-		}
+	if err := collective.Sum(o.host, sums); err != nil {
+		return nil, err
 	}
 	var sum, defined float64
-	for _, total := range totals {
-		if total.hits > 0 && total.misses > 0 {
-			sum, defined = sum+total.pairs/(total.hits*total.misses), defined+1
+	for output, hits := range r.hits {
+		if pairs := hits * r.misses[output]; pairs > 0 {
+			sum, defined = sum+r.ordered[output]/pairs, defined+1
 		}
 	}
 	return ratio(sum, defined), nil
 }
 
-// collect returns this worker's places after done, up to a limit that it lowers if they are too many.
-func (o *Objective) collect(ties []tie, outputs backend.Matrix, split uint8, done, limit place) ([]tie, place) {
-	for master, row := range o.rows(outputs, split) {
-		var top, logSum float64
-		if o.Task == format.TaskClass {
-			top, logSum = logSumExp(row)
-		}
-		for output := max(done.output, 0); output <= limit.output; output++ {
-			t := tie{place: place{output, float64(row[output]) - top - logSum}, misses: 1}
-			if math.IsNaN(t.score) || t.compare(done) <= 0 || t.compare(limit) > 0 {
-				continue
-			}
-			if o.Task == format.TaskClass && o.class(master) == int(output) || o.Task != format.TaskClass && o.target(master)[output] > 0 {
-				t.hits, t.misses = 1, 0
-			}
-			if ties = append(ties, t); len(ties) < 2*o.rankedAtOnce {
-				continue
-			}
-			if ties = settle(ties); len(ties) > o.rankedAtOnce {
-				ties, limit = ties[:o.rankedAtOnce], ties[o.rankedAtOnce-1].place
-			}
-		}
+func (r ranking) normalize() error {
+	if r.Task != format.TaskClass {
+		return nil
 	}
-	return settle(ties), limit
+	if r.normalizers == nil {
+		r.normalizers = paging.Make[normalizer](r.store, r.graph.Masters())
+	}
+	for master, row := range r.rows(r.outputs, r.split) {
+		r.normalizers[master].top, r.normalizers[master].logSum = logSumExp(row)
+	}
+	return r.store.Err()
+}
+
+// scan visits this worker's hits, or else its misses, in a range of outputs. It is collective.
+func (r ranking) scan(from, to int, hits bool, visit func(output int, score float64)) error {
+	return r.host.Patiently(func() error {
+		for master, row := range r.rows(r.outputs, r.split) {
+			var n normalizer
+			var class int
+			var target []float32
+			if r.Task == format.TaskClass {
+				n, class = r.normalizers[master], r.class(master)
+			} else {
+				target = r.target(master)
+			}
+			for output := from; output < to; output++ {
+				isHit := target == nil && output == class || target != nil && target[output] > 0
+				if score := float64(row[output]) - n.top - n.logSum; isHit == hits && !math.IsNaN(score) {
+					visit(output, score)
+				}
+			}
+		}
+		return nil
+	})
+}
+
+// rank counts the pairs of a range of outputs, whose hits are shared in so many rounds.
+func (r ranking) rank(mine []hit, from, to, rounds int) error {
+	err := r.scan(from, to, true, func(output int, score float64) {
+		mine = append(mine, hit{output, score})
+		r.hits[output]++
+	})
+	for round := 0; round < rounds && err == nil; round++ {
+		all := mine[round*len(mine)/rounds : (round+1)*len(mine)/rounds]
+		if r.host.Size() > 1 {
+			if all, err = collective.Joined(r.host, all); err != nil {
+				return err
+			}
+		}
+		byOutput := make([][]hit, to-from)
+		if err := r.host.Patiently(func() error { sortHits(byOutput, all, from); return nil }); err != nil {
+			return err
+		}
+		err = r.scan(from, to, false, func(output int, score float64) {
+			r.misses[output] += float64(one(round == 0))
+			r.ordered[output] += above(byOutput[output-from], score)
+		})
+	}
+	return err
+}
+
+// sortHits gives each output, from the first on, its hits in ascending order.
+func sortHits(byOutput [][]hit, hits []hit, first int) {
+	slices.SortFunc(hits, func(a, b hit) int { return cmp.Or(a.output-b.output, cmp.Compare(a.score, b.score)) })
+	for i := range byOutput {
+		end, _ := slices.BinarySearchFunc(hits, first+i+1, func(h hit, output int) int { return h.output - output })
+		byOutput[i], hits = hits[:end], hits[end:]
+	}
+}
+
+// above counts the sorted hits that score higher, and half of those that tie.
+func above(hits []hit, score float64) float64 {
+	lower := below(hits, score)
+	if lower == len(hits) || hits[lower].score != score {
+		return float64(len(hits) - lower)
+	}
+	ties := len(hits) - lower
+	if hits[len(hits)-1].score > score {
+		ties = below(hits[lower:], math.Nextafter(score, math.Inf(1)))
+	}
+	return float64(len(hits)-lower) - float64(ties)/2
+}
+
+// below is written out, since it runs for every vertex and output.
+func below(hits []hit, score float64) (count int) {
+	for size := len(hits); size > 0; {
+		half := (size + 1) / 2
+		count, size = count+half*int(one(hits[count+half-1].score < score)), size/2
+	}
+	return count
 }
 
 // logSumExp returns a row's largest value, and the logarithm of the summed exponentials of the row less that.
@@ -129,54 +170,4 @@ func logSumExp(row []float32) (top, logSum float64) {
 		logSum += math.Exp(float64(value) - top)
 	}
 	return top, math.Log(logSum)
-}
-
-// rank extends the totals of the outputs from first on by all workers' ties.
-func (o *Objective) rank(ties []tie, totals []stretch, first int64) (err error) {
-	if o.host.Size() > 1 {
-		if ties, err = o.sortAcross(ties); err != nil {
-			return err
-		}
-	}
-	mine := make([]stretch, len(totals))
-	for _, t := range ties {
-		hits, misses := float64(t.hits), float64(t.misses)
-		mine[t.output-first].extend(stretch{hits, misses, hits * misses / 2})
-	}
-	all, err := collective.Gathered(o.host, mine)
-	for i, s := range all {
-		totals[i%len(totals)].extend(s)
-	}
-	return err
-}
-
-// sortAcross trades settled ties, so that each worker's lie before the next one's.
-func (o *Objective) sortAcross(ties []tie) ([]tie, error) {
-	const samplesAWorker = 32
-	// A sample stands for as many ties as it has hits.
-	mine := make([]tie, samplesAWorker)
-	for i := range mine {
-		if from, to := i*len(ties)/len(mine), (i+1)*len(ties)/len(mine); from < to {
-			mine[i] = tie{place: ties[to-1].place, hits: uint32(to - from)}
-		}
-	}
-	samples, err := collective.Gathered(o.host, mine)
-	if err != nil {
-		return nil, err
-	}
-	samples = settle(samples)
-	total, seen := 0, 0
-	for _, sample := range samples {
-		total += int(sample.hits)
-	}
-	shares := make([][]tie, o.host.Size())
-	for rank := range shares {
-		count := 0
-		for ; len(samples) > 0 && seen*len(shares) < total*(rank+1); samples = samples[1:] {
-			seen, count = seen+int(samples[0].hits), through(ties, samples[0].place)
-		}
-		shares[rank], ties = ties[:count], ties[count:]
-	}
-	ties, err = collective.Deal(o.host, shares)
-	return settle(ties), err
 }

@@ -59,7 +59,7 @@ func TestAUCIsExactInAnyRoundsOnAnyWorkers(t *testing.T) {
 				defer device.Close()
 				graph := &shard.Shard{Row: make([]uint32, rows), Split: make([]uint8, rows)}
 				o := New(Goal{Task: format.TaskMultilabel, Outputs: labels, Metric: AUC}, device, graph, network)
-				o.rankedAtOnce, o.targets = room, truth[first:][:rows*labels]
+				o.leastHitRoom, o.targets = int64(room), truth[first:][:rows*labels]
 				outputs := backend.NewMatrix(device, rows, labels)
 				device.Upload(outputs, nil, scores[first:][:rows*labels])
 				got, err := o.Score(outputs, format.SplitNone)

@@ -43,12 +43,33 @@ func (g Goal) Check(device backend.Backend) error {
 	return nil
 }
 
-// Bytes is the memory of a worker's targets, on the host and on the device.
-func (g Goal) Bytes(masters int64) int64 {
+// TargetBytes is the memory of a worker's targets, on the host and on the device.
+func (g Goal) TargetBytes(masters int64) int64 {
 	if g.Task == format.TaskClass {
 		return 0
 	}
 	return masters * int64(4*g.Outputs+backend.MatrixBytes(1, g.Outputs))
+}
+
+// ScoringBytes is what one of so many workers holds to score a split: a block of outputs, the
+// counts that all have for each output and, for AUC, what it ranks. If it streams, less of that stays in memory.
+func (g Goal) ScoringBytes(data format.Info, masters, workers int64, streams bool) int64 {
+	bytes := 4*min(blockValues, masters*int64(g.Outputs)) + 48*int64(g.Outputs)*(workers+4)
+	if g.Metric != AUC || g.Unlabelled {
+		return bytes
+	}
+	largest := max(data.Train, data.Valid, data.Test)
+	hits := largest
+	if g.Task != format.TaskClass {
+		hits *= int64(g.Outputs)
+	} else if !streams {
+		bytes += 16 * masters
+	}
+	room := min(hits, hitRoom(leastHitRoom, largest, workers))
+	if workers == 1 {
+		return bytes + 16*room
+	}
+	return bytes + 16*(max(room, min(masters, largest))+3*room) // its own, and all as they arrive, are joined, and await the collector
 }
 
 func (g Goal) output(index int) int {
@@ -82,8 +103,9 @@ type Objective struct {
 	labels               backend.Index
 	classWeights, staged backend.Matrix
 	block                []float32
-	// rankedAtOnce bounds the scores that a worker holds for AUC.
-	rankedAtOnce int
+	// leastHitRoom and normalizers serve AUC.
+	leastHitRoom int64
+	normalizers  []normalizer
 }
 
 // blockValues is the size of a block of rows on the host.
@@ -91,10 +113,7 @@ const blockValues = 1 << 16
 
 // New starts an objective. ReadTargets and Prepare complete it.
 func New(goal Goal, device backend.Backend, graph *shard.Shard, host transport.Host) *Objective {
-	o := &Objective{Goal: goal, device: device, graph: graph, store: graph.Store(), host: host, rankedAtOnce: 1 << 20}
-	if o.store != nil {
-		o.rankedAtOnce = 1 << 17
-	}
+	o := &Objective{Goal: goal, device: device, graph: graph, store: graph.Store(), host: host, leastHitRoom: leastHitRoom}
 	o.block = make([]float32, max(1, min(blockValues/o.Outputs, graph.Masters()))*o.Outputs)
 	return o
 }

@@ -68,7 +68,7 @@ func (o *Objective) Score(outputs backend.Matrix, split uint8) (s Scores, err er
 	}
 	if o.Metric != AUC {
 		s.Score, s.Baseline = o.measure(o.Metric, s.PerOutput, s.Vertices), o.measure(o.Metric, o.constantCounts(s), s.Vertices)
-	} else if s.Score, err = o.auc(outputs, split, s.Vertices); s.Score != nil {
+	} else if s.Score, err = o.auc(outputs, split, s); s.Score != nil {
 		s.Baseline = new(0.5)
 	}
 	return s, err

@@ -4,7 +4,7 @@
 package rundir
 
 import (
-	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -37,9 +37,11 @@ type Dir struct {
 	Path string
 
 	marker, metrics *os.File
-	history         []byte
-	// losses holds each epoch's loss, from the first.
-	losses []float64
+	// metricsBytes is the length of the metrics so far.
+	metricsBytes int64
+	// sound says of each epoch whether its loss was near enough to firstLoss.
+	sound     []bool
+	firstLoss float64
 	// oldEmbeddings is the file that an extended run left, if any.
 	oldEmbeddings fs.FileInfo
 	// undo lists what Open made, for a run that fails before it begins.
@@ -88,19 +90,12 @@ func (d *Dir) Complete() bool {
 	return err == nil
 }
 
-// Begin marks the run incomplete, and starts the metrics with history. A new
-// run removes earlier results; one that has a history keeps them until it has its own.
-func (d *Dir) Begin(history []byte) (err error) {
-	d.undo, d.history = nil, history
-	for line := range bytes.Lines(history) {
-		var epoch struct{ Loss float64 }
-		if err := json.Unmarshal(line, &epoch); err != nil {
-			return fmt.Errorf("the checkpoint's metrics of epoch %d: %w", len(d.losses)+1, err)
-		}
-		d.losses = append(d.losses, epoch.Loss)
-	}
+// Begin marks the run incomplete, and starts the metrics with the lines of history, the last of them
+// amended. A new run removes earlier results; one that has a history keeps them until it has its own.
+func (d *Dir) Begin(history *io.SectionReader, amendLast func(line []byte) []byte) (err error) {
+	d.undo = nil
 	outdated := []string{SummaryFile}
-	if len(history) == 0 {
+	if history == nil {
 		outdated = append(outdated, ModelFile, PredictionsFile, EmbeddingsFile, ReportFile)
 	} else {
 		d.oldEmbeddings, _ = os.Stat(d.File(EmbeddingsFile))
@@ -109,11 +104,32 @@ func (d *Dir) Begin(history []byte) (err error) {
 	if err := d.remove(append(outdated, d.glob(".*.partial-*")...)...); err != nil {
 		return err
 	}
-	if err := d.Write(MetricsFile, history); err != nil {
+	if err := publish.File(d.File(MetricsFile), func(w io.Writer) error { return d.replay(w, history, amendLast) }); err != nil {
 		return err
 	}
-	d.metrics, err = os.OpenFile(d.File(MetricsFile), os.O_WRONLY|os.O_APPEND, 0)
+	d.metrics, err = os.OpenFile(d.File(MetricsFile), os.O_RDWR|os.O_APPEND, 0)
 	return err
+}
+
+func (d *Dir) replay(w io.Writer, history *io.SectionReader, amendLast func([]byte) []byte) error {
+	if history == nil {
+		return nil
+	}
+	for lines := json.NewDecoder(history); lines.More(); {
+		var line json.RawMessage
+		var epoch struct{ Loss float64 }
+		err := lines.Decode(&line)
+		if err = cmp.Or(err, json.Unmarshal(line, &epoch)); err != nil {
+			return fmt.Errorf("the checkpoint's metrics of epoch %d: %w", len(d.sound)+1, err)
+		}
+		if line = append(line, '\n'); !lines.More() && amendLast != nil {
+			line = amendLast(line)
+		}
+		if err := d.record(w, line, epoch.Loss); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // Record adds an epoch to the metrics.
@@ -122,23 +138,25 @@ func (d *Dir) Record(epoch *runlog.Epoch) error {
 	if err != nil {
 		return err
 	}
-	line = append(line, '\n')
-	d.history, d.losses = append(d.history, line...), append(d.losses, epoch.Loss)
-	_, err = d.metrics.Write(line)
+	return d.record(d.metrics, append(line, '\n'), epoch.Loss)
+}
+
+func (d *Dir) record(w io.Writer, line []byte, loss float64) error {
+	const mostGrowth = 10
+	// A run from trained weights starts far below the loss of a guess, which is about 1.
+	d.firstLoss = cmp.Or(d.firstLoss, max(loss, 1))
+	d.metricsBytes, d.sound = d.metricsBytes+int64(len(line)), append(d.sound, loss <= mostGrowth*d.firstLoss)
+	_, err := w.Write(line)
 	return err
 }
 
-// History returns the metrics so far.
-func (d *Dir) History() []byte { return d.history }
+// History reads the metrics so far.
+func (d *Dir) History() *io.SectionReader { return io.NewSectionReader(d.metrics, 0, d.metricsBytes) }
 
 // Sound reports whether the weights after the given epoch are known to be worth
 // training on. The next epoch's loss measures them. Finite is not enough: no
 // sane learning rate brings back weights that have grown by orders of magnitude.
-func (d *Dir) Sound(epoch int) bool {
-	const mostGrowth = 10
-	// A run from trained weights starts far below the loss of a guess, which is about 1.
-	return epoch < len(d.losses) && d.losses[epoch] <= mostGrowth*max(d.losses[0], 1)
-}
+func (d *Dir) Sound(epoch int) bool { return epoch < len(d.sound) && d.sound[epoch] }
 
 // Write replaces a file atomically.
 func (d *Dir) Write(name string, content []byte) error {
@@ -166,8 +184,11 @@ func unchanged(then, now fs.FileInfo) bool {
 	return os.SameFile(then, now) && then.ModTime().Equal(now.ModTime())
 }
 
-// Close releases the folder.
+// Close releases the folder, if there is one.
 func (d *Dir) Close() error {
+	if d == nil {
+		return nil
+	}
 	err := d.marker.Close()
 	if d.metrics != nil {
 		err = errors.Join(err, d.metrics.Close())

@@ -17,9 +17,6 @@ const warmEdges = 256
 // whole reads a dataset as one part, whose local ids are the global ones.
 type whole struct{ *format.Dataset }
 
-// Close leaves the dataset to its Input.
-func (whole) Close() error { return nil }
-
 // ScanReplicas leaves out the degrees and the sums of weights, which only the edges tell.
 func (d whole) ScanReplicas() iter.Seq2[*format.Replicas, error] {
 	return func(yield func(*format.Replicas, error) bool) {

@@ -35,7 +35,7 @@ func (in *Input) Merge() *Part {
 	}
 	m, info := &merged{data: in.Dataset}, onePart(in.Dataset)
 	for i := range in.Parts {
-		m.parts = append(m.parts, in.parts.Part(i))
+		m.parts = append(m.parts, in.stored(i))
 	}
 	return &Part{info, stored{m, info, in.Dataset}}
 }
@@ -205,10 +205,3 @@ func (m *merged) ScanMirrors() iter.Seq2[*format.Links, error] {
 }
 
 func (m *merged) ScanMasters() iter.Seq2[*format.Links, error] { return m.ScanMirrors() }
-
-func (m *merged) Close() (err error) {
-	for _, part := range m.parts {
-		err = errors.Join(err, part.Close())
-	}
-	return err
-}

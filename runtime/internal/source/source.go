@@ -3,6 +3,7 @@
 package source
 
 import (
+	"errors"
 	"iter"
 
 	"cdfgnn/format"
@@ -15,6 +16,8 @@ type Input struct {
 	// One of these is set.
 	parts   *format.Parts
 	dataset *format.Dataset
+	// opened has the parts in use, whose files are mapped and verified once for all the jobs of a search.
+	opened []*format.Part
 }
 
 // OpenParts reads the manifest of some parts.
@@ -23,7 +26,7 @@ func OpenParts(dir string) (*Input, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Input{Partition: parts.Partition, parts: parts}, nil
+	return &Input{Partition: parts.Partition, parts: parts, opened: make([]*format.Part, len(parts.Parts))}, nil
 }
 
 // OpenDataset reads the manifest of a dataset, which stands as one part.
@@ -36,12 +39,24 @@ func OpenDataset(dir string) (*Input, error) {
 	return &Input{Partition: Merged(partition), dataset: dataset}, nil
 }
 
-// Close must follow that of every Part.
-func (in *Input) Close() error {
-	if in.dataset == nil {
-		return nil
+// Close ends the use of every Part.
+func (in *Input) Close() (err error) {
+	if in.dataset != nil {
+		return in.dataset.Close()
 	}
-	return in.dataset.Close()
+	for _, part := range in.opened {
+		if part != nil {
+			err = errors.Join(err, part.Close())
+		}
+	}
+	return err
+}
+
+func (in *Input) stored(i int) *format.Part {
+	if in.opened[i] == nil {
+		in.opened[i] = in.parts.Part(i)
+	}
+	return in.opened[i]
 }
 
 // Part is a worker's part.
@@ -61,15 +76,14 @@ type rowScanner interface {
 	ScanReplicas() iter.Seq2[*format.Replicas, error]
 	ScanFeatures() iter.Seq2[*format.Features, error]
 	ScanTargets() iter.Seq2[*format.Targets, error]
-	Close() error
 }
 
-// Open returns one of the parts.
+// Open returns one of the parts. Different goroutines may open different ones.
 func (in *Input) Open(i int) *Part {
 	if in.dataset != nil {
 		return &Part{in.Parts[i], whole{in.dataset}}
 	}
-	return &Part{in.Parts[i], stored{in.parts.Part(i), in.Parts[i], in.Dataset}}
+	return &Part{in.Parts[i], stored{in.stored(i), in.Parts[i], in.Dataset}}
 }
 
 // onePart is the counts of a dataset as one part.

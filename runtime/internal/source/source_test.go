@@ -33,11 +33,11 @@ func TestADatasetLoadsAsThePartMadeFromIt(t *testing.T) {
 			must(partition.Run(t.Context(), options))
 			parts, dataset := must(OpenParts(options.Output)), must(OpenDataset(options.Dataset))
 			defer dataset.Close()
+			defer parts.Close()
 			if !reflect.DeepEqual(dataset.Parts, parts.Parts) {
 				t.Errorf("the counts are %v, not %v", dataset.Parts, parts.Parts)
 			}
 			part, dir := parts.Open(0), must(scratch.New(t.TempDir(), ""))
-			defer part.Close()
 			defer dir.Close()
 			want, tight := must(part.LoadTopology(nil)), must(paging.New(1, paging.Files(dir)))
 			defer tight.Close()

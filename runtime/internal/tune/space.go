@@ -5,6 +5,8 @@ import (
 	"math/rand/v2"
 	"slices"
 	"strconv"
+
+	"cdfgnn/internal/compiler/models"
 )
 
 // Setting gives each knob's value as the text of its flag. A switch is true or false.
@@ -41,7 +43,7 @@ type Space []Knob
 func NewSpace(defaults Setting, fixed func(knob string) bool, directed bool) Space {
 	onOff := []string{"false", "true"}
 	space := Space{
-		{Name: "model", Values: []string{"gcn", "sage", "gat", "appnp", "mlp"}, weight: 2},
+		{Name: "model", Values: models.Where(func(m models.Model) bool { return m.Tuned }), weight: 2},
 		{Name: "layers", Values: []string{"1", "2", "3", "4", "6", "8", "10", "12", "15"}, ordered: true, weight: 4},
 		{Name: "hidden", Values: []string{"16", "32", "64", "128", "256", "512"}, ordered: true, weight: 3},
 		{Name: "heads", Values: []string{"1", "4"}, weight: 1},
@@ -118,10 +120,11 @@ func (sp Space) complete(wish Setting) Setting {
 			}
 		}
 	}
-	idle(s["model"] != "gat", "heads")
-	idle(s["model"] == "mlp", "direction")
+	model := models.Lookup(s["model"])
+	idle(!model.Attends, "heads")
+	idle(!model.UsesEdges(), "direction")
 	// Where no layer aggregates, a linear map before or after them is only one more.
-	idle(s["model"] == "mlp" || s["model"] == "appnp", "pre-linear", "post-linear")
+	idle(model.Dense, "pre-linear", "post-linear")
 	idle(s["layers"] == "1" && s["pre-linear"] == "false" && s["post-linear"] == "false", "hidden", "norm", "dropout")
 	return s
 }

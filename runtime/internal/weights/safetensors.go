@@ -1,6 +1,7 @@
 package weights
 
 import (
+	"bytes"
 	"cmp"
 	"encoding/binary"
 	"encoding/json"
@@ -10,15 +11,20 @@ import (
 	"maps"
 	"math"
 	"slices"
+	"strings"
+	"unsafe"
 
 	"github.com/zeebo/xxh3"
 )
 
-// maxHeader is the longest header that Decode accepts. A model's description may name millions of features.
+// maxHeader is the longest header that Open accepts. A model's description may name millions of features.
 const maxHeader = 1 << 28
 
-// A header's metadata has the description under descriptionKey.
+// The keys of a header's metadata, and of a model's description and checksum in it.
 const metadataKey, descriptionKey, checksumKey = "__metadata__", "cdfgnn", "cdfgnn_xxh3"
+
+// ErrNotFinite is the fault of a tensor with an infinity or a NaN.
+var ErrNotFinite = errors.New("holds a value that is not finite")
 
 type entry struct {
 	Type    string   `json:"dtype"`
@@ -26,148 +32,163 @@ type entry struct {
 	Offsets []uint64 `json:"data_offsets"`
 }
 
-// Encode returns the set as a safetensors file.
-func (s Set) Encode() []byte { return s.EncodeWith(nil) }
-
-// EncodeWith adds a description of the model, in UTF-8, where PyTorch ignores it.
-func (s Set) EncodeWith(description []byte) []byte {
-	metadata := map[string]string{"format": "pt"}
-	if description != nil {
-		metadata[descriptionKey], metadata[checksumKey] = string(description), s.checksum(description)
-	}
+// header returns the start of the tensors' file, and the length of the rest.
+func (v Views) header(metadata map[string]string) (head []byte, body int64) {
+	metadata["format"] = "pt"
 	header := map[string]any{metadataKey: metadata}
-	var body []byte
-	for _, t := range s {
-		start := len(body)
-		for _, v := range t.Values {
-			body = binary.LittleEndian.AppendUint32(body, math.Float32bits(v))
-		}
-		header[t.Name] = entry{Type: "F32", Shape: t.Shape, Offsets: []uint64{uint64(start), uint64(len(body))}}
+	for _, view := range v {
+		end := body + 4*int64(view.Size())
+		header[view.Name], body = entry{Type: "F32", Shape: view.Shape, Offsets: []uint64{uint64(body), uint64(end)}}, end
 	}
 	text, _ := json.Marshal(header) // strings and integers cannot fail
 	for len(text)%8 != 0 {
 		text = append(text, ' ')
 	}
-	return slices.Concat(binary.LittleEndian.AppendUint64(nil, uint64(len(text))), text, body)
+	return append(binary.LittleEndian.AppendUint64(nil, uint64(len(text))), text...), body
 }
 
-// Read is Decode for a stream, and also returns the description, or nil. It reads
-// no more than the header claims, so a wrong file is refused quickly.
-func Read(stream io.Reader) (set Set, description []byte, err error) {
-	var file []byte
-	upTo := func(size uint64) error {
-		more, err := io.ReadAll(io.LimitReader(stream, int64(min(size, math.MaxInt64))-int64(len(file))))
-		file = append(file, more...)
+// FileBytes is the length of what Save writes with no description.
+func (v Views) FileBytes() int64 {
+	head, body := v.header(map[string]string{})
+	return int64(len(head)) + body
+}
+
+// Save writes a safetensors file. A description, in UTF-8, goes with a checksum where PyTorch ignores them.
+func (v Views) Save(w io.Writer, description []byte) (err error) {
+	metadata := map[string]string{}
+	if description != nil {
+		metadata[descriptionKey] = string(description)
+		if metadata[checksumKey], err = v.checksum(description); err != nil {
+			return err
+		}
+	}
+	head, _ := v.header(metadata)
+	if _, err := w.Write(head); err != nil {
 		return err
 	}
-	if err = upTo(10); err == nil && len(file) == 10 && file[8] == '{' && binary.LittleEndian.Uint64(file) <= maxHeader {
-		err = upTo(8 + binary.LittleEndian.Uint64(file))
-	}
-	if err != nil {
-		return nil, nil, err
-	}
-	header, body, err := split(file)
-	if err != nil {
-		return nil, nil, err
-	}
-	var end uint64
-	for _, text := range header {
-		var e entry
-		if json.Unmarshal(text, &e) == nil && len(e.Offsets) == 2 {
-			end = max(end, min(e.Offsets[1], math.MaxInt64))
+	return v.writeValues(func(View) io.Writer { return w })
+}
+
+// writeValues writes each tensor's values as the file has them, and fails at one that is not finite.
+func (v Views) writeValues(to func(View) io.Writer) error {
+	return v.blocks(func(view View, block []float32, from int) error {
+		if err := view.Read(block, from); err != nil {
+			return err
 		}
-	}
-	if err := upTo(uint64(len(file)-len(body)) + end); err != nil {
-		return nil, nil, err
-	}
-	var metadata map[string]any
-	if json.Unmarshal(header[metadataKey], &metadata) == nil {
-		if text, ok := metadata[descriptionKey].(string); ok && text != "" {
-			description = []byte(text)
+		if slices.ContainsFunc(block, func(v float32) bool { return !(math.Abs(float64(v)) <= math.MaxFloat32) }) {
+			return fmt.Errorf("tensor %q %w", view.Name, ErrNotFinite)
 		}
-	}
-	set, err = Decode(file)
-	if sum, found := metadata[checksumKey]; err == nil && found && sum != set.checksum(description) {
-		return nil, nil, fmt.Errorf("wrong checksum: the file is damaged; if you changed it on purpose, take %q out of its metadata", checksumKey)
-	}
-	return set, description, err
+		_, err := to(view).Write(fileBytes(block))
+		return err
+	})
+}
+
+// fileBytes views values as a file has them: every processor that gtrain runs on is little-endian.
+func fileBytes(values []float32) []byte {
+	return unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(values))), 4*len(values))
 }
 
 // checksum adds up the hashes of the description and of each tensor, so a file may be saved again in another order.
-func (s Set) checksum(description []byte) string {
-	sum := xxh3.Hash(description)
-	for _, t := range s {
-		hash := xxh3.New()
-		fmt.Fprintln(hash, t.Name, t.Shape)
-		_ = binary.Write(hash, binary.LittleEndian, t.Values) // a hash takes all
+func (v Views) checksum(description []byte) (string, error) {
+	hashes := map[string]*xxh3.Hasher{}
+	for _, view := range v {
+		hashes[view.Name] = xxh3.New()
+		fmt.Fprintln(hashes[view.Name], view.Name, view.Shape)
+	}
+	sum, err := xxh3.Hash(description), v.writeValues(func(view View) io.Writer { return hashes[view.Name] })
+	for _, hash := range hashes {
 		sum += hash.Sum64()
 	}
-	return fmt.Sprintf("%016x", sum)
+	return fmt.Sprintf("%016x", sum), err
 }
 
-// Decode reads a safetensors file of float32 tensors.
-func Decode(file []byte) (set Set, err error) {
-	header, body, err := split(file)
+// Open checks all of a safetensors file of float32 tensors, and returns views of it and its description, or nil.
+func Open(file *io.SectionReader) (views Views, description []byte, err error) {
+	header, body, err := readHeader(file)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
-	starts, values := map[string]uint64{}, 0
+	starts, values := map[string]int64{}, int64(0)
 	for _, name := range slices.Sorted(maps.Keys(header)) {
-		if name == metadataKey || ignored(name) {
+		// PyTorch saves a count with each batch norm that changes no result.
+		if name == metadataKey || strings.HasSuffix(name, ".num_batches_tracked") {
 			continue
 		}
-		t, start, err := read(name, header[name], body)
+		shape, start, err := locate(header[name], int(body.Size()))
 		if err != nil {
-			return nil, fmt.Errorf("tensor %q %w", name, err)
+			return nil, nil, fmt.Errorf("tensor %q %w", name, err)
 		}
-		if values += len(t.Values); 4*values > len(body) {
-			return nil, errors.New("damaged header: tensors overlap")
+		view := View{Name: name, Shape: shape, Read: func(block []float32, from int) error {
+			_, err := body.ReadAt(fileBytes(block), start+4*int64(from))
+			return err
+		}}
+		if values += int64(view.Size()); 4*values > body.Size() {
+			return nil, nil, errors.New("damaged header: tensors overlap")
 		}
-		set, starts[name] = append(set, t), start
+		views, starts[name] = append(views, view), start
 	}
-	slices.SortStableFunc(set, func(a, b Tensor) int { return cmp.Compare(starts[a.Name], starts[b.Name]) })
-	return set, nil
+	slices.SortStableFunc(views, func(a, b View) int { return cmp.Compare(starts[a.Name], starts[b.Name]) })
+	var metadata map[string]any
+	_ = json.Unmarshal(header[metadataKey], &metadata) // other writers may have none
+	if text, ok := metadata[descriptionKey].(string); ok && text != "" {
+		description = []byte(text)
+	}
+	sum, err := views.checksum(description)
+	if want, found := metadata[checksumKey]; err == nil && found && want != sum {
+		err = fmt.Errorf("wrong checksum: the file is damaged; if you changed it on purpose, take %q out of its metadata", checksumKey)
+	}
+	return views, description, err
 }
 
-func split(file []byte) (header map[string]json.RawMessage, body []byte, err error) {
-	if len(file) < 10 || file[8] != '{' {
+// Buffer reads a stream that cannot be read twice, such as a pipe, for Open. It stops early unless it starts as a safetensors file.
+func Buffer(stream io.Reader) (*io.SectionReader, error) {
+	var file bytes.Buffer
+	_, err := file.ReadFrom(io.LimitReader(stream, 10))
+	if err == nil && file.Len() == 10 && file.Bytes()[8] == '{' && binary.LittleEndian.Uint64(file.Bytes()) <= maxHeader {
+		_, err = file.ReadFrom(stream)
+	}
+	return io.NewSectionReader(bytes.NewReader(file.Bytes()), 0, int64(file.Len())), err
+}
+
+func readHeader(file *io.SectionReader) (header map[string]json.RawMessage, body *io.SectionReader, err error) {
+	var start [10]byte
+	if _, err := file.ReadAt(start[:], 0); err != nil && !errors.Is(err, io.EOF) {
+		return nil, nil, err
+	} else if err != nil || start[8] != '{' {
 		return nil, nil, errors.New("not a safetensors file; from PyTorch, write one with safetensors.torch.save_file(model.state_dict(), path)")
 	}
-	length := binary.LittleEndian.Uint64(file)
-	if length > maxHeader || length > uint64(len(file)-8) {
+	length := binary.LittleEndian.Uint64(start[:])
+	if length > maxHeader || length > uint64(file.Size()-8) {
 		return nil, nil, fmt.Errorf("the header claims %d bytes, but the limit is %d; is the file cut short?", length, maxHeader)
 	}
-	if err := json.Unmarshal(file[8:8+length], &header); err != nil {
+	text := make([]byte, length)
+	if _, err := file.ReadAt(text, 8); err != nil {
+		return nil, nil, err
+	}
+	if err := json.Unmarshal(text, &header); err != nil {
 		return nil, nil, fmt.Errorf("damaged header: %w", err)
 	}
-	return header, file[8+length:], nil
+	return header, io.NewSectionReader(file, 8+int64(length), file.Size()-8-int64(length)), nil
 }
 
-// read returns a tensor, and where it starts in the body.
-func read(name string, description json.RawMessage, body []byte) (Tensor, uint64, error) {
+// locate returns a tensor's shape, and where it starts in a body of so many bytes.
+func locate(description json.RawMessage, body int) (shape []int, start int64, err error) {
 	var e entry
 	if err := json.Unmarshal(description, &e); err != nil {
-		return Tensor{}, 0, fmt.Errorf("has a damaged header: %w", err)
+		return nil, 0, fmt.Errorf("has a damaged header: %w", err)
 	}
 	if e.Type != "F32" {
-		return Tensor{}, 0, fmt.Errorf("has type %q: save it as F32", e.Type)
+		return nil, 0, fmt.Errorf("has type %q: save it as F32", e.Type)
 	}
 	count := 1
 	for _, size := range e.Shape {
-		if size < 1 || size > len(body)/count {
-			return Tensor{}, 0, fmt.Errorf("has shape %v, which a body of %d bytes cannot hold; is the file cut short?", e.Shape, len(body))
+		if size < 1 || size > body/count {
+			return nil, 0, fmt.Errorf("has shape %v, which a body of %d bytes cannot hold; is the file cut short?", e.Shape, body)
 		}
 		count *= size
 	}
-	if len(e.Offsets) != 2 || e.Offsets[0] > e.Offsets[1] || e.Offsets[1] > uint64(len(body)) || e.Offsets[1]-e.Offsets[0] != uint64(4*count) {
-		return Tensor{}, 0, fmt.Errorf("has bytes %v, which do not hold %d values in a body of %d bytes; is the file cut short?", e.Offsets, count, len(body))
+	if len(e.Offsets) != 2 || e.Offsets[0] > e.Offsets[1] || e.Offsets[1] > uint64(body) || e.Offsets[1]-e.Offsets[0] != uint64(4*count) {
+		return nil, 0, fmt.Errorf("has bytes %v, which do not hold %d values in a body of %d bytes; is the file cut short?", e.Offsets, count, body)
 	}
-	raw, values := body[e.Offsets[0]:e.Offsets[1]], make([]float32, count)
-	for i := range values {
-		values[i] = math.Float32frombits(binary.LittleEndian.Uint32(raw[4*i:]))
-	}
-	if !finite(values) {
-		return Tensor{}, 0, errors.New("holds a value that is not finite")
-	}
-	return Tensor{Name: name, Shape: e.Shape, Values: values}, e.Offsets[0], nil
+	return e.Shape, int64(e.Offsets[0]), nil
 }

@@ -1,13 +1,12 @@
-// Package weights owns a model's tensors on the host: their starting values and
-// their file, a safetensors.
+// Package weights owns a model's tensors: their starting values, their file (a safetensors),
+// and their passage between a device, the host and a file, which goes a block at a time.
+// It may assume that a tensor's cells ascend along its last dimension.
 package weights
 
 import (
-	"fmt"
-	"math"
+	"bytes"
 	"math/rand/v2"
 	"slices"
-	"strings"
 
 	"cdfgnn/internal/compiler/program"
 )
@@ -22,17 +21,43 @@ type Tensor struct {
 // Set is a model's tensors, in the order of its file.
 type Set []Tensor
 
-// Start returns the starting values of a model's parameters.
-func Start(parameters []program.Parameter, seed int64) (set Set) {
-	random := rand.NewPCG(uint64(seed), 0x67636e)
+// NewSet returns zeros for the tensors of a model's parameters.
+func NewSet(parameters []program.Parameter) (set Set) {
 	for _, parameter := range parameters {
-		cells := parameter.Cells()
-		for i := 0; i < len(cells) && parameter.Bound > 0; i++ {
-			cells[i] = float32(float64(int64(random.Uint64())) / (1 << 63) * parameter.Bound)
+		for _, tensor := range parameter.Tensors {
+			set = append(set, Tensor{Name: tensor.Name, Shape: tensor.Shape, Values: make([]float32, tensor.Size())})
 		}
+	}
+	return set
+}
+
+// Start returns the starting values of a model's parameters, as Held.Start sets them.
+func Start(parameters []program.Parameter, seed int64) (set Set) {
+	fill := starter(parameters, seed)
+	for _, parameter := range parameters {
+		cells := make([]float32, parameter.Rows*parameter.Cols)
+		fill(cells, parameter, 0)
 		set = set.Append(parameter, cells)
 	}
 	return set
+}
+
+// starter returns what fills the cells from a row on. It must be given all rows of all parameters, in order.
+func starter(parameters []program.Parameter, seed int64) func(cells []float32, p program.Parameter, firstRow int) {
+	random := rand.NewPCG(uint64(seed), 0x67636e)
+	return func(cells []float32, p program.Parameter, firstRow int) {
+		clear(cells)
+		for i := range cells {
+			if p.Bound > 0 {
+				cells[i] = float32(float64(int64(random.Uint64())) / (1 << 63) * p.Bound)
+			} else if p.Start != nil {
+				cells[i] = p.Start(firstRow+i/p.Cols, i%p.Cols)
+			}
+			if p.Mask != 0 && parameters[p.Mask].Start(firstRow+i/p.Cols, i%p.Cols) == 0 {
+				cells[i] = 0
+			}
+		}
+	}
 }
 
 // Append adds the tensors of a parameter with these cells.
@@ -67,39 +92,21 @@ func (s Set) Find(name string) (Tensor, bool) {
 	return Tensor{}, false
 }
 
-// Fit returns an error unless the set holds exactly the tensors of these parameters.
-func (s Set) Fit(parameters []program.Parameter) error {
-	const flags = "--model, --layers, --norm, --residual, --pre-linear or --post-linear"
-	wanted := map[string]bool{}
-	for _, parameter := range parameters {
-		for _, tensor := range parameter.Tensors {
-			wanted[tensor.Name] = true
-			switch found, ok := s.Find(tensor.Name); {
-			case !ok:
-				return fmt.Errorf("no tensor %q: are these weights for another %s?", tensor.Name, flags)
-			case !slices.Equal(found.Shape, tensor.Shape):
-				return fmt.Errorf("tensor %q has shape %v, but the data, --layers, --hidden and --heads need %v", tensor.Name, found.Shape, tensor.Shape)
-			}
-		}
+// Views returns views of the set's own memory.
+func (s Set) Views() (views Views) {
+	for _, t := range s {
+		views = append(views, View{
+			Name: t.Name, Shape: t.Shape,
+			Read:  func(block []float32, from int) error { copy(block, t.Values[from:]); return nil },
+			Write: func(block []float32, from int) error { copy(t.Values[from:], block); return nil },
+		})
 	}
-	for _, tensor := range s {
-		if !wanted[tensor.Name] {
-			return fmt.Errorf("tensor %q is no part of this model: are these weights for another %s?", tensor.Name, flags)
-		}
-	}
-	return nil
+	return views
 }
 
-// Finite reports whether no value is infinite or NaN.
-func (s Set) Finite() bool {
-	return !slices.ContainsFunc(s, func(t Tensor) bool { return !finite(t.Values) })
-}
-
-func finite(values []float32) bool {
-	return !slices.ContainsFunc(values, func(v float32) bool { return !(math.Abs(float64(v)) <= math.MaxFloat32) })
-}
-
-// ignored reports whether PyTorch saves a tensor that changes no result.
-func ignored(name string) bool {
-	return strings.HasSuffix(name, ".num_batches_tracked")
+// Encode returns the set as a safetensors file, cut short at any value that is not finite.
+func (s Set) Encode() []byte {
+	var file bytes.Buffer
+	_ = s.Views().Save(&file, nil)
+	return file.Bytes()
 }

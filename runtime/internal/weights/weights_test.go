@@ -2,22 +2,79 @@ package weights
 
 import (
 	"bytes"
+	"encoding/binary"
 	"math"
 	"reflect"
+	"slices"
 	"strings"
 	"testing"
 
 	"cdfgnn/internal/compiler/models"
 	"cdfgnn/internal/compiler/program"
+	"cdfgnn/internal/device/backend"
+	"cdfgnn/kernels/cpu"
 )
 
 func gcn(widths ...int) []program.Parameter {
 	return models.Build(models.Config{Model: "gcn", Widths: widths}).Parameters
 }
 
+// load reads a whole file, as if from a pipe.
+func load(file []byte) (set Set, description []byte, err error) {
+	content, err := Buffer(bytes.NewReader(file))
+	if err != nil {
+		return nil, nil, err
+	}
+	views, description, err := Open(content)
+	if err != nil {
+		return nil, nil, err
+	}
+	for _, view := range views {
+		set = append(set, Tensor{view.Name, view.Shape, make([]float32, view.Size())})
+	}
+	return set, description, set.Views().Copy(views, nil)
+}
+
+func described(t *testing.T, set Set, description []byte) []byte {
+	var file bytes.Buffer
+	if err := set.Views().Save(&file, description); err != nil {
+		t.Fatal(err)
+	}
+	return file.Bytes()
+}
+
+// The first layer takes many blocks, which end in the middle of a row, and attention has masked cells.
+func TestBlocksOnADeviceMatchWholeCopies(t *testing.T) {
+	parameters := models.Build(models.Config{Model: "gat", Widths: []int{3001, 150, 5}, Heads: 3, Norm: "batch"}).Parameters
+	device := cpu.New(1)
+	defer device.Close()
+	var matrices []backend.Matrix
+	for _, p := range parameters {
+		matrices = append(matrices, backend.NewMatrix(device, p.Rows, p.Cols))
+	}
+	held, got := Held{device, parameters, func(p program.Param) backend.Matrix { return matrices[p] }}, NewSet(parameters)
+	held.Start(1)
+	if err := got.Views().Copy(held.Views(), nil); err != nil || !reflect.DeepEqual(got, Start(parameters, 1)) {
+		t.Errorf("the device gave other starting values: %v", err)
+	}
+	want := Start(parameters, 2)
+	if err := held.Views().Copy(want.Views(), nil); err != nil {
+		t.Fatal(err)
+	}
+	for i, p := range parameters {
+		cells := make([]float32, p.Rows*p.Cols)
+		if len(p.Tensors) == 0 {
+			continue
+		}
+		if device.Download(cells, matrices[i]); !slices.Equal(cells, want.Cells(p)) {
+			t.Errorf("%s has other cells", p.Tensors[0].Name)
+		}
+	}
+}
+
 func TestFileHoldsOutByInWeights(t *testing.T) {
 	parameter, cells := gcn(2, 3)[1], []float32{1, 0, 0, 2, 0, 0}
-	set, err := Decode(Set{}.Append(parameter, cells).Encode())
+	set, _, err := load(Set{}.Append(parameter, cells).Encode())
 	if want := (Set{{"convs.0.lin.weight", []int{3, 2}, []float32{1, 2, 0, 0, 0, 0}}}); err != nil || !reflect.DeepEqual(set, want) {
 		t.Errorf("got %v, %v; want %v", set, err, want)
 	}
@@ -28,8 +85,8 @@ func TestFileHoldsOutByInWeights(t *testing.T) {
 
 func TestBadFilesNameTheirCause(t *testing.T) {
 	model := gcn(3, 2, 4)
-	good, poisoned := Start(model, 1).Encode(), Start(model, 1)
-	poisoned[1].Values[0] = float32(math.NaN())
+	good := Start(model, 1).Encode()
+	poisoned := binary.LittleEndian.AppendUint32(slices.Clone(good[:len(good)-4]), math.Float32bits(float32(math.NaN())))
 	for cause, file := range map[string][]byte{
 		"not a safetensors file": []byte("PK\x03\x04 a torch pickle"),
 		"the header claims":      []byte("\xff\xff\xff\xff\xff\xff\xff\xff{}"),
@@ -38,11 +95,11 @@ func TestBadFilesNameTheirCause(t *testing.T) {
 		"has shape [5 3]":        Start(gcn(3, 5, 4), 1).Encode(),
 		"no tensor":              Start(gcn(3, 2), 1).Encode(),
 		"no part of this model":  Start(gcn(3, 2, 4, 4), 1).Encode(),
-		"not finite":             poisoned.Encode(),
+		"not finite":             poisoned,
 	} {
-		set, _, err := Read(bytes.NewReader(file))
+		set, _, err := load(file)
 		if err == nil {
-			err = set.Fit(model)
+			err = set.Views().Fit(model)
 		}
 		if err == nil || !strings.Contains(err.Error(), cause) {
 			t.Errorf("want an error with %q, got %v", cause, err)
@@ -52,18 +109,18 @@ func TestBadFilesNameTheirCause(t *testing.T) {
 
 func TestReadReturnsALongDescription(t *testing.T) {
 	want, text := Start(gcn(6, 6), 1), bytes.Repeat([]byte(`"é<"`), 1<<18)
-	if got, description, err := Read(bytes.NewReader(want.EncodeWith(text))); err != nil || !reflect.DeepEqual(got, want) || !bytes.Equal(description, text) {
+	if got, description, err := load(described(t, want, text)); err != nil || !reflect.DeepEqual(got, want) || !bytes.Equal(description, text) {
 		t.Errorf("the weights or the description changed: %v", err)
 	}
 }
 
 func TestNoDamageToAModelPassesUnseen(t *testing.T) {
 	want, text := Start(gcn(3, 2, 4), 1), []byte(`{"mean":[1.5]}`)
-	file := want.EncodeWith(text)
+	file := described(t, want, text)
 	for i := range 8 * len(file) {
 		damaged := bytes.Clone(file)
 		damaged[i/8] ^= 1 << (i % 8)
-		if got, description, err := Read(bytes.NewReader(damaged)); err == nil && !(reflect.DeepEqual(got, want) && bytes.Equal(description, text)) {
+		if got, description, err := load(damaged); err == nil && !(reflect.DeepEqual(got, want) && bytes.Equal(description, text)) {
 			t.Fatalf("bit %d changed the model, with no error", i)
 		}
 	}
@@ -72,11 +129,11 @@ func TestNoDamageToAModelPassesUnseen(t *testing.T) {
 func FuzzDecode(f *testing.F) {
 	f.Add(Start(gcn(3, 2, 4), 1).Encode())
 	f.Fuzz(func(t *testing.T, file []byte) {
-		set, _, err := Read(bytes.NewReader(file))
+		set, _, err := load(file)
 		if err != nil {
 			return
 		}
-		if again, err := Decode(set.Encode()); err != nil || !reflect.DeepEqual(again, set) {
+		if again, _, err := load(set.Encode()); err != nil || !reflect.DeepEqual(again, set) {
 			t.Errorf("a round trip changed the weights: %v", err)
 		}
 	})

@@ -1,0 +1,137 @@
+package budget
+
+import (
+	"slices"
+
+	"cdfgnn/format"
+	"cdfgnn/internal/compiler/plan"
+	"cdfgnn/internal/device/backend"
+	"cdfgnn/internal/results/report"
+	"cdfgnn/runtime/internal/config"
+	"cdfgnn/runtime/internal/results"
+	"cdfgnn/runtime/internal/source"
+	"cdfgnn/runtime/internal/weights"
+	"cdfgnn/runtime/internal/worker"
+)
+
+// Stage says when memory is held.
+type Stage string
+
+// The stages. What loading holds is given back before running begins.
+const (
+	Always  Stage = "always"
+	Loading Stage = "loading"
+	Running Stage = "running"
+)
+
+// Entry is the memory that serves one purpose.
+type Entry struct {
+	Purpose string `json:"purpose"`
+	Stage   Stage  `json:"stage"`
+	Bytes   int64  `json:"bytes"`
+}
+
+// Ledger is all the host memory of a process or a worker. Whatever may grow
+// with the data, the model or the epochs must have an entry, in this file.
+type Ledger []Entry
+
+func (l *Ledger) add(entries ...Entry) {
+	for _, e := range entries {
+		if i := slices.IndexFunc(*l, func(old Entry) bool { return old.Purpose == e.Purpose }); i >= 0 {
+			(*l)[i].Bytes += e.Bytes
+		} else if e.Bytes > 0 {
+			*l = append(*l, e)
+		}
+	}
+}
+
+// During is what is held in a stage.
+func (l Ledger) During(stage Stage) (bytes int64) {
+	for _, e := range l {
+		if e.Stage == stage || e.Stage == Always {
+			bytes += e.Bytes
+		}
+	}
+	return bytes
+}
+
+// Peak is the most that is held at once.
+func (l Ledger) Peak() int64 { return max(l.During(Loading), l.During(Running)) }
+
+const (
+	// programBytes is what gtrain holds before it loads anything, and mpiBytes what an MPI library adds.
+	programBytes, mpiBytes = 16 << 20, 12 << 20
+	// streamingBytes is for reading parts and writing results beside a full budget.
+	streamingBytes = 24 << 20
+)
+
+// processLedger has what a process holds once, whatever its parts. It takes the process for
+// rank 0 of a job with -o, so that a budget found by --dry-run serves any rank and any such run.
+func processLedger(j *config.Job, layout worker.Layout, distributed bool) (l Ledger) {
+	l.add(Entry{"the program", Always, programBytes})
+	if distributed {
+		l.add(Entry{"the MPI library", Always, mpiBytes})
+	}
+	if layout.Plan.Streams() {
+		l.add(Entry{"reading and writing beside the stream", Always, streamingBytes})
+	} else {
+		l.add(Entry{"writing predictions", Running, results.WritingBytes(j)})
+	}
+	if layout.Merged {
+		l.add(Entry{"merging the parts", Loading, source.MergeBytes(j.Input.Partition)})
+	}
+	l.add(Entry{"the report's curves", Running, report.CurveBytes(j.Epochs, j.Layers)})
+	l.add(Entry{"names and figures of columns", Always, 384*int64(len(j.Metadata.FeatureNames)) + 1024*int64(j.Goal.Outputs)})
+	return l
+}
+
+// partLedger has what the worker of a part holds, of which need is the plan's share.
+func partLedger(j *config.Job, planned *plan.Plan, part format.PartInfo, need plan.Memory, threads int) (l Ledger) {
+	streams, workers := planned.Streams(), int64(len(planned.Graph.Parts))
+	switch {
+	case streams:
+		l.add(Entry{"blocks of the graph being read", Loading, plan.Headroom}, Entry{streamedMatrices, Running, need.Device})
+	case j.Device == "cuda":
+		l.add(Entry{"reading the graph", Always, need.Loading})
+	default:
+		l.add(Entry{"reading the graph", Loading, need.Loading}, Entry{"graph, features, activations and parameters", Running, need.Device})
+	}
+	if !streams {
+		l.add(Entry{"ids, labels and targets", Running, need.Host + j.Goal.TargetBytes(part.Masters)})
+		l.add(Entry{"predictions and embeddings", Running, 4 * part.Masters * int64(j.Goal.PredictionWidth(j.Probabilities)+j.EmbeddingWidth())})
+	}
+	if j.Device != "cuda" {
+		l.add(Entry{"the kernels' working space", Running, kernelBytes(j, planned, part, int64(threads))})
+	}
+	model, block := weights.Bytes(planned.Parameters)
+	l.add(
+		Entry{"the best weights", Running, model},
+		Entry{"blocks of checkpoints and models", Running, 3 * block}, // one in hand, one in flight, and one that awaits the collector
+		Entry{"scoring", Running, j.Goal.ScoringBytes(j.Input.Dataset, part.Masters, workers, streams)},
+		Entry{"names and figures of columns", Always, 128 * int64(j.Metadata.Features)},
+	)
+	return l
+}
+
+// kernelBytes bounds what the CPU's dense products hold: a packed copy of the largest weight, the sum
+// of its gradient, and for each thread a block of the widest rows and some partial sums.
+func kernelBytes(j *config.Job, planned *plan.Plan, part format.PartInfo, threads int64) int64 {
+	const blockRows, partialBytes, mostPartials = 128, 2 << 20, 128
+	var largest, widest int64
+	for _, p := range planned.Parameters {
+		if widest = max(widest, int64(p.Cols)); !planned.Sparse || p.Rows != j.Metadata.Features {
+			largest, widest = max(largest, int64(backend.MatrixBytes(p.Rows, p.Cols))), max(widest, int64(p.Rows))
+		}
+	}
+	bytes := largest + threads*4*min(blockRows, part.Vertices)*widest
+	switch {
+	case planned.Predicting:
+		return bytes
+	case threads == 1:
+		return bytes + 2*largest
+	}
+	return bytes + largest + min(mostPartials*largest, threads*max(largest, partialBytes))
+}
+
+// streamedMatrices is the one entry that takes whatever the budget leaves.
+const streamedMatrices = "parameters and streamed matrices, at least"

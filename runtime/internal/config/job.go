@@ -1,0 +1,212 @@
+package config
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"cdfgnn/format"
+	"cdfgnn/internal/compiler/models"
+	"cdfgnn/internal/compiler/plan"
+	"cdfgnn/internal/compiler/program"
+	"cdfgnn/internal/results/runlog"
+	"cdfgnn/runtime/internal/modelfile"
+	"cdfgnn/runtime/internal/objective"
+	"cdfgnn/runtime/internal/source"
+	"cdfgnn/runtime/internal/transport"
+	"cdfgnn/runtime/internal/weights"
+)
+
+// Job is a request with nothing left open. The workers of a process share it.
+type Job struct {
+	Request
+	Input *source.Input
+	// Metadata describes the model, Match how the data feeds it, and Goal what its outputs mean.
+	Metadata *modelfile.Metadata
+	Match    *modelfile.Match
+	Goal     objective.Goal
+	// Resident is the plan that keeps every part in memory.
+	Resident *plan.Plan
+	// Root says that this process has rank 0. Only then does it have Init's weights, and the warnings so far.
+	Root     bool
+	Initial  weights.Views
+	Warnings []string
+
+	// cleanUp lists what Close does, last first.
+	cleanUp []func() error
+}
+
+// Open makes the job of a valid request, for one of the processes that host joins. It is
+// collective. Close the job, even if it fails.
+func (j *Job) Open(ctx context.Context, host transport.Host) error {
+	j.Root = host.Rank() == 0
+	if err := j.openInput(ctx, host.Size()); err != nil {
+		return err
+	}
+	j.cleanUp = append(j.cleanUp, j.Input.Close)
+	if err := j.inherit(host); err != nil {
+		return err
+	}
+	return j.configure()
+}
+
+// Close releases the job's files.
+func (j *Job) Close() (err error) {
+	for _, release := range slices.Backward(j.cleanUp) {
+		err = cmp.Or(err, release())
+	}
+	return err
+}
+
+// With returns a job on the same input, with other values of some flags and so many epochs.
+func (j *Job) With(flags map[string]string, epochs int) (*Job, error) {
+	other := &Job{Request: j.Request, Input: j.Input}
+	other.Epochs = epochs
+	err := other.Set(flags)
+	if err = cmp.Or(err, other.Validate()); err == nil {
+		err = other.configure()
+	}
+	other.Root = j.Root // only now, so that nothing is said twice
+	return other, err
+}
+
+// Note tells the user what was done, once for the whole job. Of the workers, only rank 0 may call it.
+func (j *Job) Note(layout string, args ...any) {
+	if j.Root {
+		fmt.Fprintln(j.Log, "note:", fmt.Sprintf(layout, args...))
+	}
+}
+
+// Warn is Note for a doubt about the result, which the summary keeps.
+func (j *Job) Warn(layout string, args ...any) {
+	if j.Root {
+		j.Warnings = append(j.Warnings, fmt.Sprintf(layout, args...))
+		fmt.Fprintln(j.Log, "warning:", j.Warnings[len(j.Warnings)-1])
+	}
+}
+
+// configure derives the plan from the options, the manifest and any inherited metadata.
+func (j *Job) configure() error {
+	data := j.Input.Dataset
+	var lack error
+	switch {
+	case data.Features.Width == 0:
+		lack = errors.New("no features: give gpart partition --features FILE, or --random-features N")
+	case data.Classes+len(data.TargetNames) == 0 && (j.Epochs > 0 || j.Metadata == nil):
+		lack = errors.New("no labels: give gpart partition --labels FILE, or --random-classes N; or only predict, with --epochs 0 --init WEIGHTS")
+	case data.Train == 0 && j.Epochs > 0:
+		lack = errors.New("no training vertex: partition again with a --split that has some")
+	case data.Valid == 0 && j.Patience > 0 && j.Epochs > 0:
+		lack = errors.New("no validation vertex, which --patience needs")
+	case data.Valid == 0 && j.Tune > 0:
+		lack = errors.New("no validation vertex, which --tune needs: partition again with a --split that has some")
+	}
+	if lack != nil {
+		return fmt.Errorf("%s has %w", j.Parts, lack)
+	}
+	if j.Direction = j.direction(); j.Heads > 1 && !models.Lookup(j.Model).Attends {
+		j.Warn("--heads has no effect with --model %s: attention is --model %s", j.Model, strings.Join(models.Attending(), " or "))
+	}
+	if err := j.matchData(); err != nil {
+		return fmt.Errorf("--init %s does not fit %s: %w", j.Init, j.Parts, err)
+	}
+	if err := j.setGoal(); err != nil {
+		return err
+	}
+	j.Resident = j.NewPlan(plan.Graph{Partition: j.Input.Partition}, 0)
+	return nil
+}
+
+// NewPlan plans the job for a graph. With a budget, the plan streams.
+func (j *Job) NewPlan(graph plan.Graph, budget int64) *plan.Plan {
+	graph.Dataset.Features.Width = j.Metadata.Features
+	return plan.New(j.program(j.Architecture, j.Metadata.Features, j.Goal.Outputs), graph, plan.Options{
+		Paper: j.Schedule == "paper", Predicting: j.Epochs == 0, Embeddings: j.Embeddings, Caching: j.caching(), Bits: j.Bits, Budget: budget,
+		Half: j.Precision == "bf16", Averaging: j.Average, DenseFeatures: j.Normalize == "standard", GPU: j.Device == "cuda",
+	})
+}
+
+// EpochWork estimates the multiply-adds of an epoch, with its share of the validations.
+func (j *Job) EpochWork() float64 {
+	epoch, validation := j.Resident.Work()
+	return epoch + validation/float64(cmp.Or(j.EvalEvery, j.Epochs, 1))
+}
+
+func (j *Job) direction() string {
+	if j.Input.Dataset.Directed {
+		return cmp.Or(j.Direction, string(program.Forward))
+	}
+	return cmp.Or(j.Direction, string(program.Ignore))
+}
+
+// matchData pairs the data's columns and classes with those of an inherited model.
+func (j *Job) matchData() (err error) {
+	if j.Metadata == nil {
+		j.Metadata, j.Match = modelfile.For(j.Input.Dataset, j.Architecture), &modelfile.Match{}
+		return nil
+	}
+	if j.Match, err = j.Metadata.Match(j.Input.Dataset, j.Epochs > 0); err != nil {
+		return err
+	}
+	for _, note := range j.Match.Notes {
+		j.Note("%s", note)
+	}
+	for _, warning := range j.Match.Warnings {
+		j.Warn("%s", warning)
+	}
+	return nil
+}
+
+// setGoal settles the metric, and what the outputs mean.
+func (j *Job) setGoal() error {
+	task := j.Metadata.Task
+	metrics := objective.Metrics(task)
+	j.Metric = cmp.Or(j.Metric, metrics[0])
+	j.Goal = objective.Goal{
+		Task: task, Outputs: len(j.Metadata.Outputs), Metric: j.Metric, Balanced: j.ClassWeight == "balanced",
+		Scaling: j.Metadata.TargetScaling, OutputOf: j.Match.OutputOf, Unlabelled: j.Match.Unlabelled,
+	}
+	switch {
+	case !slices.Contains(metrics, j.Metric):
+		return fmt.Errorf("--metric %s does not suit a %s task: use %s", j.Metric, task, strings.Join(metrics, " or "))
+	case j.Goal.Balanced && task != format.TaskClass:
+		return fmt.Errorf("--class-weight balanced needs one class a vertex, and %s has a %s task", j.Parts, task)
+	case task == format.TaskRegression && j.Goal.Scaling == nil && (j.Goal.Unlabelled || j.Input.Dataset.Train == 0):
+		return fmt.Errorf("--init %s does not say how its targets were scaled, and %s has no training vertex to tell", j.Init, j.Parts)
+	}
+	return nil
+}
+
+func (j *Job) program(a runlog.Architecture, features, outputs int) *program.Program {
+	direction := program.Direction(a.Direction)
+	if !j.Input.Dataset.Directed && direction != models.Both {
+		direction = program.Ignore // the same matrix, which is then known to be symmetric
+	}
+	return models.Build(models.Config{
+		Model: a.Model, Widths: a.Widths(features, outputs), Heads: a.Heads, Norm: a.Norm, Residual: a.Residual,
+		PreLinear: a.PreLinear, PostLinear: a.PostLinear, Dropout: j.Dropout, InputDropout: j.InputDropout, Direction: direction,
+	})
+}
+
+// EmbeddingWidth is 0 unless the job writes embeddings.
+func (j *Job) EmbeddingWidth() int {
+	if j.Embeddings {
+		return j.Hidden
+	}
+	return 0
+}
+
+// caching obeys a cache that was asked for. With the cache off, copies may still
+// carry rounding errors forward.
+func (j *Job) caching() plan.Caching {
+	switch {
+	case j.Epochs == 0 || j.Cache == "off" && j.Bits == 32:
+		return plan.CacheNothing
+	case j.Cache == "off" || j.Cache == "fit" && !j.CacheEverywhere:
+		return plan.CacheWherePays
+	}
+	return plan.CacheEverything
+}

@@ -1,0 +1,238 @@
+package modelfile
+
+import (
+	"cmp"
+	"fmt"
+	"iter"
+	"maps"
+	"slices"
+	"strings"
+
+	"cdfgnn/format"
+)
+
+// refill swaps the mean that fills a table's gaps for the one that the model was trained with.
+type refill struct {
+	marker   int // the data's feature that is 1 in rows with a gap
+	from, to float32
+}
+
+// columns is one side's features.
+type columns struct {
+	names   []string
+	derived map[int]format.DerivedFeature
+}
+
+func newColumns(names []string, derived []format.DerivedFeature) columns {
+	c := columns{names, map[int]format.DerivedFeature{}}
+	for _, d := range derived {
+		c.derived[d.Feature] = d
+	}
+	return c
+}
+
+// source is the table's column that a feature comes from.
+func (c columns) source(feature int) string {
+	return cmp.Or(c.derived[feature].Source, c.names[feature])
+}
+
+// unmarked is the names before the markers of gaps, which come last.
+func (c columns) unmarked() []string {
+	count := len(c.names)
+	for count > 0 && c.derived[count-1].Kind == format.DerivedMissing {
+		count--
+	}
+	return c.names[:count]
+}
+
+// categorical is the table's columns that became categories.
+func (c columns) categorical() map[string]bool {
+	sources := map[string]bool{}
+	for _, d := range c.derived {
+		if d.Kind == format.DerivedCategory {
+			sources[d.Source] = true
+		}
+	}
+	return sources
+}
+
+func (m *Match) features(c *Metadata, data format.Info) error {
+	model, table, width := newColumns(c.FeatureNames, c.DerivedFeatures), newColumns(data.FeatureNames, data.DerivedFeatures), data.Features.Width
+	switch modelNamed, tableNamed := len(model.names) > 0, len(table.names) > 0; {
+	case modelNamed && tableNamed:
+	case !modelNamed && !tableNamed && width == c.Features:
+		return nil
+	case modelNamed && (width == c.Features || width == len(model.unmarked())):
+		table.names = model.names[:width]
+		table.derived = maps.Clone(model.derived)
+		maps.DeleteFunc(table.derived, func(_ int, d format.DerivedFeature) bool { return d.Kind != format.DerivedCategory })
+		m.warn("the features have no names, so they are taken for the model's %s, in that order", List(table.names))
+	case tableNamed && (width == c.Features || len(table.unmarked()) == c.Features):
+		model.names = table.names[:c.Features]
+		m.warn("the model's features have no names, so they are taken to be %s, in that order", List(model.names))
+	default:
+		return fmt.Errorf("the model takes %d features and the data has %d, and without names on both sides they cannot be matched", c.Features, width)
+	}
+	if err := requireColumns(model, table); err != nil {
+		return err
+	}
+	m.pairFeatures(model, table)
+	m.planRefills(c, model, table)
+	return nil
+}
+
+// requireColumns lets a table lack only what is zero in it: a category, or a marker of gaps.
+func requireColumns(model, table columns) error {
+	has, categorical := indexOf(table.names), table.categorical()
+	var absent, categories []string
+	for i, name := range model.names {
+		_, found := has[name]
+		switch d := model.derived[i]; {
+		case found, d.Kind == format.DerivedMissing, d.Kind == format.DerivedCategory && categorical[d.Source]:
+		case d.Kind == format.DerivedCategory:
+			categories = append(categories, d.Source)
+		case categorical[name]:
+			return fmt.Errorf("the model takes column %q as numbers, and the data has it as categories: leave it out of --categorical", name)
+		default:
+			absent = append(absent, name)
+		}
+	}
+	switch categories = slices.Compact(categories); {
+	case len(absent) > 0:
+		return fmt.Errorf("the model needs column %s, which is not among the data's features (%s)", List(absent), List(table.names))
+	case len(categories) > 0:
+		return fmt.Errorf("the model needs the categories of column %s, which are not among the data's features: convert with --categorical %q",
+			List(categories), strings.Join(slices.Sorted(maps.Keys(model.categorical())), ","))
+	}
+	return nil
+}
+
+func (m *Match) pairFeatures(model, table columns) {
+	place, categorical := indexOf(model.names), model.categorical()
+	var extra, unseen []string
+	for i, name := range table.names {
+		feature, known := place[name]
+		switch d := table.derived[i]; {
+		case known:
+			m.featureOf = append(m.featureOf, feature)
+			continue
+		case d.Kind == format.DerivedCategory && categorical[d.Source]:
+			unseen = append(unseen, name)
+		case d.Kind != format.DerivedMissing:
+			extra = append(extra, table.source(i))
+		}
+		m.featureOf = append(m.featureOf, -1)
+	}
+	if len(extra) > 0 {
+		m.note("the model does not know column %s, which is left out", List(slices.Compact(extra)))
+	}
+	if len(unseen) > 0 {
+		m.warn("the model never saw %s, which counts as none of the column's values", List(unseen))
+	}
+}
+
+func (m *Match) planRefills(c *Metadata, model, table columns) {
+	markers := map[string]int{}
+	for feature, d := range table.derived {
+		if d.Kind == format.DerivedMissing {
+			markers[d.Source] = feature
+		}
+	}
+	m.refills = map[int]refill{}
+	var unmarked []string
+	for i, feature := range m.featureOf {
+		d := table.derived[i]
+		marker, marked := markers[d.Source]
+		if feature < 0 || d.Kind != format.DerivedFilled || !marked {
+			continue
+		}
+		r := refill{marker: marker, from: d.Fill, to: d.Fill}
+		if known := model.derived[feature]; known.Kind == format.DerivedFilled {
+			r.to = known.Fill
+		} else if c.FeatureScaling != nil {
+			r.to = float32(c.FeatureScaling.Mean[feature])
+		}
+		if r.to != r.from {
+			m.refills[i] = r
+		}
+		if m.featureOf[marker] < 0 {
+			unmarked = append(unmarked, d.Source)
+		}
+	}
+	if len(unmarked) > 0 {
+		m.note("column %s had no gaps in training, so its gaps take a mean and are not marked", List(slices.Compact(unmarked)))
+	}
+}
+
+// Features returns the data's batches in the model's columns.
+func (m *Match) Features(batches iter.Seq2[*format.Features, error]) iter.Seq2[*format.Features, error] {
+	if m.featureOf == nil {
+		return batches
+	}
+	return func(yield func(*format.Features, error) bool) {
+		t := translator{Match: m, refilled: slices.Sorted(maps.Keys(m.refills)), out: format.Features{Width: m.width, Sparse: true}}
+		for batch, err := range batches {
+			if err == nil {
+				batch = t.translate(batch)
+			}
+			if !yield(batch, err) {
+				return
+			}
+		}
+	}
+}
+
+type entry struct {
+	column uint32
+	value  float32
+}
+
+// translator makes sparse batches, since the model may be far wider than the data.
+type translator struct {
+	*Match
+	refilled []int
+	entries  []entry
+	out      format.Features
+}
+
+func (t *translator) translate(batch *format.Features) *format.Features {
+	out := &t.out
+	out.Offsets, out.Columns, out.Values = append(out.Offsets[:0], 0), out.Columns[:0], out.Values[:0]
+	for i := range batch.Len() {
+		t.gather(batch, i)
+		slices.SortStableFunc(t.entries, func(a, b entry) int { return cmp.Compare(a.column, b.column) })
+		for _, e := range slices.CompactFunc(t.entries, func(a, b entry) bool { return a.column == b.column }) {
+			out.Columns, out.Values = append(out.Columns, e.column), append(out.Values, e.value)
+		}
+		out.Offsets = append(out.Offsets, int32(len(out.Values)))
+	}
+	return out
+}
+
+// gather lists a row's entries. Refills come first, and so win over what they replace.
+func (t *translator) gather(batch *format.Features, row int) {
+	columns, values := batch.Row(row)
+	at := func(feature int) float32 {
+		if !batch.Sparse {
+			return values[feature]
+		}
+		if i, found := slices.BinarySearch(columns, uint32(feature)); found {
+			return values[i]
+		}
+		return 0
+	}
+	t.entries = t.entries[:0]
+	for _, feature := range t.refilled {
+		if r := t.refills[feature]; at(r.marker) != 0 && at(feature) == r.from {
+			t.entries = append(t.entries, entry{uint32(t.featureOf[feature]), r.to})
+		}
+	}
+	for feature, value := range values {
+		if batch.Sparse {
+			feature = int(columns[feature])
+		}
+		if column := t.featureOf[feature]; column >= 0 && value != 0 {
+			t.entries = append(t.entries, entry{uint32(column), value})
+		}
+	}
+}

@@ -1,0 +1,182 @@
+package modelfile
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/zeebo/xxh3"
+
+	"cdfgnn/format"
+	"cdfgnn/internal/compiler/models"
+)
+
+// Match says how a dataset feeds a model.
+type Match struct {
+	// OutputOf maps each of the data's classes or targets to its output, or to the
+	// number of outputs if the model has none for it. If nil, they are in the same order.
+	OutputOf []int
+	// Unlabelled says that the data has no answers to score the model against.
+	Unlabelled bool
+	// Notes say what was done, and Warnings what may make the predictions worse.
+	Notes, Warnings []string
+
+	width int
+	// featureOf is like OutputOf, with −1 for a feature that is left out.
+	featureOf []int
+	refills   map[int]refill // by the data's feature
+}
+
+// Match pairs a dataset's features and answers with the model's. With training, the
+// metadata becomes that of the model to be trained, which may have other output names.
+func (c *Metadata) Match(data format.Info, training bool) (*Match, error) {
+	m := &Match{width: c.Features}
+	if err := m.features(c, data); err != nil {
+		return nil, err
+	}
+	if err := m.outputs(c, data, training); err != nil {
+		return nil, err
+	}
+	if c.RandomFeatures != "" && c.RandomFeatures != data.RandomFeatures {
+		m.warn("the model was trained on other random features than this graph has, so its predictions here mean little. " +
+			"--random-features gives every vertex new values once a vertex comes or goes: train again on this graph, " +
+			"or train with --embed, which keeps what it learns under each vertex's id")
+	}
+	if m.edges(c, data); training {
+		c.Directed, c.Weighted, c.RandomFeatures = data.Directed, data.Weighted, data.RandomFeatures
+	}
+	if inOrder(m.featureOf, c.Features) && len(m.refills) == 0 {
+		m.featureOf = nil
+	}
+	if inOrder(m.OutputOf, len(c.Outputs)) {
+		m.OutputOf = nil
+	}
+	return m, nil
+}
+
+func inOrder(places []int, count int) bool {
+	for i, place := range places {
+		if place != i {
+			return false
+		}
+	}
+	return len(places) == count
+}
+
+// Fingerprint is equal for matches that feed a model alike, and empty if the data is taken as it is.
+func (m *Match) Fingerprint() string {
+	if m.featureOf == nil && m.OutputOf == nil {
+		return ""
+	}
+	return fmt.Sprintf("%016x", xxh3.HashString(fmt.Sprint(m.featureOf, m.refills, m.OutputOf)))
+}
+
+func (m *Match) note(layout string, args ...any) {
+	m.Notes = append(m.Notes, fmt.Sprintf(layout, args...))
+}
+
+func (m *Match) warn(layout string, args ...any) {
+	m.Warnings = append(m.Warnings, fmt.Sprintf(layout, args...))
+}
+
+func (m *Match) edges(c *Metadata, data format.Info) {
+	compare := func(flag string, then, now bool) {
+		if with := map[bool]string{true: "with", false: "without"}; then != now {
+			m.warn("the model was trained on a graph converted %s %s, and this one was converted %s", with[then], flag, with[now])
+		}
+	}
+	model := models.Lookup(c.Model)
+	if model.UsesEdges() && c.Direction != "ignore" {
+		compare("--directed", c.Directed, data.Directed)
+	}
+	if model.UsesWeights() {
+		compare("--weighted", c.Weighted, data.Weighted)
+	}
+}
+
+func (m *Match) outputs(c *Metadata, data format.Info, training bool) error {
+	answers := Answers(data)
+	if task := data.Task.OrClass(); len(answers) > 0 && task != c.Task {
+		conflict := fmt.Sprintf("the model's task is %s, and the labels' is %s: convert them with --task %[1]s", c.Task, task)
+		if training {
+			return errors.New(conflict)
+		}
+		m.warn("nothing is scored, since %s", conflict)
+		answers = nil
+	}
+	if m.Unlabelled = len(answers) == 0; m.Unlabelled {
+		return nil
+	}
+	unknown, unused := m.pair(answers, c.Outputs)
+	switch strangers := len(unknown) == len(answers); {
+	case training && len(unknown) > 0:
+		return m.reassign(c, answers, unknown, unused)
+	case strangers && len(answers) == len(c.Outputs) && (Numbered(answers) || Numbered(c.Outputs) || len(answers) == 1 && c.Task == format.TaskRegression):
+		m.OutputOf = nil
+		m.warn("the scores take the data's %s for the model's %s, in that order", List(answers), List(c.Outputs))
+	case strangers:
+		m.Unlabelled = true
+		m.warn("nothing is scored, since the data has %s and the model predicts %s", List(answers), List(c.Outputs))
+	case c.Task != format.TaskClass:
+		return m.partlyScored(c, pick(answers, unknown), pick(c.Outputs, unused), training)
+	}
+	return nil
+}
+
+// pair sets OutputOf by name, and returns the answers and the outputs that are left over.
+func (m *Match) pair(answers, outputs []string) (unknown, unused []int) {
+	index, used := indexOf(outputs), make([]bool, len(outputs))
+	for i, name := range answers {
+		output, ok := index[name]
+		if ok {
+			used[output] = true
+		} else {
+			output, unknown = len(outputs), append(unknown, i)
+		}
+		m.OutputOf = append(m.OutputOf, output)
+	}
+	for output := range outputs {
+		if !used[output] {
+			unused = append(unused, output)
+		}
+	}
+	return unknown, unused
+}
+
+// reassign gives the answers that are new the outputs that the data has no use for.
+func (m *Match) reassign(c *Metadata, answers []string, unknown, unused []int) error {
+	if len(unknown) > len(unused) {
+		return fmt.Errorf("the model has no output for %s: train without --init", List(pick(answers, unknown)))
+	}
+	m.note("%s take over the model's outputs for %s", List(pick(answers, unknown)), List(pick(c.Outputs, unused[:len(unknown)])))
+	c.Outputs, c.TargetScaling = slices.Clone(c.Outputs), nil
+	for i, answer := range unknown {
+		m.OutputOf[answer], c.Outputs[unused[i]] = unused[i], answers[answer]
+	}
+	return m.partlyScored(c, nil, pick(c.Outputs, unused[len(unknown):]), true)
+}
+
+// partlyScored reports the labels or targets that only one side has. Unknown classes
+// are reported once their vertices are counted.
+func (m *Match) partlyScored(c *Metadata, unknown, unused []string, training bool) error {
+	if len(unknown) > 0 {
+		m.warn("the model does not know %s, which the scores leave out", List(unknown))
+	}
+	switch {
+	case len(unused) == 0:
+	case c.Task == format.TaskMultilabel:
+		m.warn("the data lacks the model's label %s, so no vertex is taken to have it", List(unused))
+	case c.Task == format.TaskRegression && training:
+		return fmt.Errorf("the data lacks the model's target %s: add it to --label-columns, or train without --init", List(unused))
+	case c.Task == format.TaskRegression:
+		m.note("the data lacks the model's target %s, which the scores leave out", List(unused))
+	}
+	return nil
+}
+
+func pick(names []string, places []int) (picked []string) {
+	for _, place := range places {
+		picked = append(picked, names[place])
+	}
+	return picked
+}

@@ -1,0 +1,169 @@
+// Package results scores a trained model on every vertex, and writes and prints what a run
+// leaves: predictions, embeddings, the model file, the summary and the report. It may assume
+// that every worker calls it with the best weights on its device, and that no pass follows.
+package results
+
+import (
+	"cmp"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+
+	"cdfgnn/format"
+	"cdfgnn/internal/cli"
+	"cdfgnn/internal/device/backend"
+	"cdfgnn/internal/results/report"
+	"cdfgnn/internal/results/runlog"
+	"cdfgnn/internal/sys/publish"
+	"cdfgnn/internal/sys/scratch"
+	"cdfgnn/runtime/internal/advice"
+	"cdfgnn/runtime/internal/checkpoint"
+	"cdfgnn/runtime/internal/rundir"
+	"cdfgnn/runtime/internal/weights"
+	"cdfgnn/runtime/internal/worker"
+)
+
+// ErrNotFinite is what all workers return if some prediction is infinite or NaN.
+var ErrNotFinite = errors.New("the predictions are not finite")
+
+// Run is a worker's share of a run that has ended.
+type Run struct {
+	*worker.Worker
+	State  *checkpoint.State
+	Best   weights.Views
+	Losses advice.Losses
+	// Dir is nil but on rank 0 of a job with an output, and Search unless the run is the winner of one.
+	Dir    *rundir.Dir
+	Search *runlog.Search
+
+	// detail and poor are what scoring leaves for the report and the outcome.
+	detail runlog.Detail
+	poor   bool
+}
+
+// Write is collective.
+func Write(r Run) error {
+	outputs, hidden := r.Executor.Predict()
+	if err := cmp.Or(r.Store.Err(), r.Exchange.Err()); err != nil {
+		return err
+	}
+	r.Executor.ReleaseFeatures()
+	out, err := r.predict(outputs, hidden)
+	if err != nil {
+		return err
+	}
+	summary, err := r.score(outputs)
+	if err = cmp.Or(r.Store.Err(), err); err == nil && r.Output != "" {
+		err = r.writeVertices(out)
+	}
+	if err != nil {
+		return err
+	}
+	r.Charge(&r.Traffic.EvalBytes)
+	if summary.Traffic, err = r.TotalTraffic(r.State.Traffic); err != nil {
+		return err
+	}
+	return r.Network.Patiently(func() error {
+		if r.Rank != 0 {
+			return nil
+		}
+		return r.conclude(summary)
+	})
+}
+
+// score returns the summary, but for its traffic. It is collective.
+func (r *Run) score(outputs backend.Matrix) (summary runlog.Summary, err error) {
+	var scores advice.Scores
+	for split := format.SplitTrain; split <= format.SplitTest; split++ {
+		if scores[split], err = r.Objective.Score(outputs, split); err != nil {
+			return summary, err
+		}
+	}
+	train, valid, test := scores[format.SplitTrain], scores[format.SplitValid], scores[format.SplitTest]
+	summary = runlog.Summary{
+		Version: cli.Version(), Dataset: r.Input.Dataset.Name, Hosts: r.Input.Hosts, Devices: r.Input.Devices,
+		Algorithm: r.Input.Algorithm, Settings: r.Settings, Init: r.Init, FirstLayer: r.Plan.FirstLayer(),
+		EpochsRun: r.State.Epoch, Seconds: r.State.Seconds, BestEpoch: r.State.BestEpoch,
+		TrainAccuracy: train.Accuracy, ValidAccuracy: valid.Accuracy, TestAccuracy: test.Accuracy,
+		Task: string(r.Goal.Task), TrainScore: train.Score, ValidScore: valid.Score, TestScore: test.Score, BaselineScore: test.Baseline,
+		PerClass: []runlog.Class{}, RowCounts: r.State.Rows,
+	}
+	for i, name := range r.Metadata.Outputs {
+		if test.PerOutput != nil && test.Vertices > 0 {
+			c := test.PerOutput[i]
+			summary.PerClass = append(summary.PerClass, runlog.Class{Name: name, Precision: c.Precision(), Recall: c.Recall(), F1: c.F1(), Support: c.Support})
+		}
+		if test.PerTarget != nil && test.PerTarget[i] != nil {
+			test.PerTarget[i].Name = name
+			summary.PerTarget = append(summary.PerTarget, *test.PerTarget[i])
+		}
+	}
+	if r.Output != "" {
+		r.detail, err = r.Objective.Detail(outputs, format.SplitTest, test, r.Metadata.Outputs)
+	}
+	if err = cmp.Or(err, r.Exchange.Err()); err == nil && r.Rank == 0 {
+		r.poor = advice.Result(r.Job, r.Objective, &scores, r.Losses)
+	}
+	return summary, err
+}
+
+// conclude writes the run's last files and prints the outcome.
+func (r *Run) conclude(summary runlog.Summary) error {
+	if summary.Warnings, summary.Streamed = r.Warnings, r.Plan.Streams(); r.Merged {
+		summary.Merge()
+	}
+	var trials []runlog.Trial
+	if r.Search != nil {
+		summary.Tuning, trials = r.Search.Tuning, r.Search.Done
+	}
+	text, err := json.MarshalIndent(summary, "", "  ")
+	if err != nil {
+		return err
+	}
+	if r.Dir != nil {
+		if err := publish.File(r.Dir.File(rundir.ModelFile), r.writeModel); err != nil {
+			return err
+		}
+		err = publish.File(r.Dir.File(rundir.ReportFile), func(page io.Writer) error {
+			return report.WriteRun(page, text, r.Dir.History(), r.detail, trials...)
+		})
+		if err != nil {
+			return err
+		}
+		if err := r.Dir.Finish(append(text, '\n')); err != nil {
+			return err
+		}
+	}
+	if r.JSON {
+		return json.NewEncoder(r.Results).Encode(summary)
+	}
+	outcome := fmt.Sprintf("best epoch %d of %d: train %s, valid %s, test %s", summary.BestEpoch, summary.EpochsRun,
+		runlog.NamedScore(r.Metric, summary.TrainScore), runlog.NamedScore(r.Metric, summary.ValidScore), runlog.NamedScore(r.Metric, summary.TestScore))
+	if r.Goal.Unlabelled {
+		outcome = fmt.Sprintf("predicted %d vertices, with no labels to score against", r.Input.Dataset.Vertices)
+	} else if r.poor && len(summary.PerClass) > 0 {
+		outcome += "\nrecall on test: " + advice.Recalls(summary.PerClass)
+	}
+	_, err = fmt.Fprintln(r.Results, outcome)
+	if err == nil && summary.RowsPossible+summary.SetupBytes > 0 {
+		_, err = fmt.Fprintf(r.Results, "sent %d of %d rows in %s, besides %s at set-up, %s to evaluate and %s of parameters\n",
+			summary.RowsSent, summary.RowsPossible, scratch.Size(summary.VertexBytes),
+			scratch.Size(summary.SetupBytes), scratch.Size(summary.EvalBytes), scratch.Size(summary.ParamBytes))
+	}
+	return err
+}
+
+// writeModel gives the best weights with their metadata.
+func (r *Run) writeModel(file io.Writer) error {
+	m := *r.Metadata
+	m.Architecture, m.Metric, m.TargetScaling = r.Architecture, r.Metric, r.Objective.Scaling
+	if m.FeatureScaling = cmp.Or(r.FeatureScaling, m.FeatureScaling); m.FeatureScaling == nil && len(m.FeatureNames) > 0 {
+		m.FeatureScaling = r.FeatureSample
+	}
+	text, err := json.Marshal(m)
+	if err != nil {
+		return err
+	}
+	return r.Best.Save(file, text)
+}

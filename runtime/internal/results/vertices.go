@@ -1,0 +1,240 @@
+package results
+
+import (
+	"cmp"
+	"encoding/binary"
+	"fmt"
+	"io"
+	"math"
+	"slices"
+
+	"cdfgnn/format"
+	"cdfgnn/internal/device/backend"
+	"cdfgnn/internal/sys/publish"
+	"cdfgnn/runtime/internal/advice"
+	"cdfgnn/runtime/internal/collective"
+	"cdfgnn/runtime/internal/config"
+	"cdfgnn/runtime/internal/paging"
+	"cdfgnn/runtime/internal/rundir"
+)
+
+// roundValues bounds what rank 0 holds at once, in 4-byte values.
+const roundValues = 1 << 19
+
+// A record is three words (the global id, and the lengths of what follows), the
+// input's id, and the values: the prediction, then the embedding if there is one.
+const recordHead = 12
+
+// vertexResults is what a worker knows of its masters. A prediction has width values.
+type vertexResults struct {
+	width                   int
+	predictions, embeddings []float32
+}
+
+// roundRows is how many vertices rank 0 takes at once, and rowValues the room that each takes there.
+func roundRows(j *config.Job) (rows, rowValues int) {
+	rowValues = 8 + 3*j.Goal.PredictionWidth(j.Probabilities) + j.EmbeddingWidth() // a predicted value is held as text too
+	return max(1, roundValues/rowValues), rowValues
+}
+
+// WritingBytes is what a round takes: its records as they are sent and received, and its batch and text.
+func WritingBytes(j *config.Job) int64 {
+	rows, rowValues := roundRows(j)
+	return 4 * 4 * min(int64(rows), j.Input.Dataset.Vertices) * int64(rowValues)
+}
+
+// predict brings the masters' results to the host. It is collective.
+func (r *Run) predict(outputs, hidden backend.Matrix) (out vertexResults, err error) {
+	broken := []int64{0}
+	err = r.Network.Patiently(func() error {
+		out.width = r.Goal.PredictionWidth(r.Probabilities)
+		if out.predictions = paging.Make[float32](r.Store, outputs.Rows*out.width); r.Embeddings {
+			out.embeddings = paging.Make[float32](r.Store, hidden.Rows*hidden.Cols)
+		}
+		if r.Store.Err() != nil {
+			return r.Store.Err()
+		}
+		broken[0] = r.Objective.Predict(out.predictions, out.width, outputs)
+		step, _ := roundRows(r.Job)
+		for from := 0; r.Embeddings && from < hidden.Rows; from += step {
+			to := min(from+step, hidden.Rows)
+			r.Backend.Download(out.embeddings[from*hidden.Cols:to*hidden.Cols], hidden.Slice(from, to))
+			r.Store.Trim()
+		}
+		return r.Exchange.Err()
+	})
+	if err == nil {
+		err = collective.Sum(r.Network, broken)
+	}
+	if err == nil && broken[0] > 0 {
+		err = ErrNotFinite
+	}
+	return out, err
+}
+
+// writeVertices writes predictions and embeddings, in the dataset's vertex
+// order whatever the partition. It is collective.
+func (r *Run) writeVertices(out vertexResults) error {
+	if r.Dir == nil {
+		return r.streamVertices(out, nil)
+	}
+	data := r.Input.Dataset
+	return publish.File(r.Dir.File(rundir.PredictionsFile), func(predictions io.Writer) error {
+		layout := rundir.Predictions{Task: r.Goal.Task, Names: r.Metadata.Outputs, Probabilities: r.Probabilities}
+		sink := &vertexSink{data: data, layout: layout, width: out.width, predictions: predictions, text: layout.Header()}
+		defer r.warnOfFormulas(sink)
+		if !r.Embeddings {
+			return r.streamVertices(out, sink)
+		}
+		return publish.File(r.Dir.File(rundir.EmbeddingsFile), func(file io.Writer) error {
+			sink.embeddings = format.NewEmbeddingsWriter(file, data.IDType, r.Hidden)
+			if err := r.streamVertices(out, sink); err != nil {
+				return err
+			}
+			return sink.embeddings.Close()
+		})
+	})
+}
+
+// streamVertices sends the masters' records to rank 0, one range of global ids
+// a round. Only there is sink set.
+func (r *Run) streamVertices(out vertexResults, sink *vertexSink) error {
+	step, _ := roundRows(r.Job)
+	width, span, start := r.EmbeddingWidth(), int64(step), int64(0)
+	var message []byte
+	// sendBelow ends every round that lies below the given global id.
+	sendBelow := func(global int64) error {
+		for ; start+span <= global; start += span {
+			send := make([][]byte, r.Network.Size())
+			send[0] = message
+			messages, err := r.Network.Swap(send)
+			if err == nil && sink != nil {
+				err = sink.write(messages, start, min(span, r.Input.Dataset.Vertices-start))
+			}
+			r.Store.Advance(int(min(span, r.Input.Dataset.Vertices-start)))
+			if message, err = make([]byte, 0, len(message)*9/8), cmp.Or(err, r.Store.Err()); err != nil {
+				return err
+			}
+		}
+		return nil
+	}
+	r.Graph.HoldRows(paging.Bytes(out.predictions), paging.Bytes(out.embeddings))
+	r.Store.Phase("writing predictions", int(r.Input.Dataset.Vertices), "vertices")
+	defer r.Store.Done()
+	rows := r.Graph.Row
+	for batch, err := range r.Part.ScanReplicas() {
+		if err != nil {
+			return err
+		}
+		for i, global := range batch.Global {
+			if int(batch.Master[i]) != r.Rank {
+				continue
+			}
+			if err := sendBelow(int64(global)); err != nil {
+				return err
+			}
+			row := int(rows[i]) - r.Graph.FirstMaster
+			message = appendRecord(message, batch, i, out.predictions[row*out.width:][:out.width], out.embeddings[row*width:(row+1)*width])
+		}
+		rows = rows[len(batch.Global):]
+	}
+	return sendBelow(r.Input.Dataset.Vertices + span - 1)
+}
+
+func appendRecord(dst []byte, batch *format.Replicas, i int, prediction, embedding []float32) []byte {
+	var number [8]byte
+	id := number[:]
+	if ids := &batch.IDs; ids.Type == format.UTF8 {
+		id = ids.Bytes[ids.Offsets[i]:ids.Offsets[i+1]]
+	} else {
+		binary.LittleEndian.PutUint64(id, ids.Ints[i])
+	}
+	for _, word := range [...]uint32{batch.Global[i], uint32(len(id)), uint32(4 * (len(prediction) + len(embedding)))} {
+		dst = binary.LittleEndian.AppendUint32(dst, word)
+	}
+	dst = append(dst, id...)
+	for _, values := range [...][]float32{prediction, embedding} {
+		for _, value := range values {
+			dst = binary.LittleEndian.AppendUint32(dst, math.Float32bits(value))
+		}
+	}
+	return dst
+}
+
+func word(record []byte, i int) uint32 { return binary.LittleEndian.Uint32(record[4*i:]) }
+
+// vertexSink turns the records of all workers into files.
+type vertexSink struct {
+	data        format.Info
+	layout      rundir.Predictions
+	width       int
+	predictions io.Writer
+	embeddings  *format.Writer[*format.Embeddings]
+
+	batch    format.Embeddings
+	records  [][]byte
+	values   []float32
+	text, id []byte
+	// formulas counts the ids that gained an apostrophe, and formula is the first.
+	formulas int
+	formula  string
+}
+
+// write takes a round: the records of count global ids from start.
+func (s *vertexSink) write(messages [][]byte, start, count int64) error {
+	s.records = slices.Grow(s.records[:0], int(count))[:count]
+	records := s.records
+	clear(records)
+	for _, message := range messages {
+		for len(message) > 0 {
+			size := recordHead + word(message, 1) + word(message, 2)
+			records[int64(word(message, 0))-start], message = message[:size], message[size:]
+		}
+	}
+	s.batch = format.Embeddings{IDs: format.IDs{Type: s.data.IDType}, Values: s.batch.Values[:0]}
+	for i, record := range records {
+		if record == nil {
+			return fmt.Errorf("no part is the master of vertex %d: run gpart verify", start+int64(i))
+		}
+		s.add(record, i)
+	}
+	_, err := s.predictions.Write(s.text)
+	if s.text = s.text[:0]; err == nil && s.embeddings != nil {
+		err = s.embeddings.Append(&s.batch)
+	}
+	return err
+}
+
+// add appends the ith record of a round to the batch and the text.
+func (s *vertexSink) add(record []byte, i int) {
+	ids, idEnd := &s.batch.IDs, recordHead+word(record, 1)
+	if id := record[recordHead:idEnd]; ids.Type == format.UTF8 {
+		ids.AppendText(id)
+	} else {
+		ids.Ints = append(ids.Ints, binary.LittleEndian.Uint64(id))
+	}
+	s.values = s.values[:0]
+	for rest := record[idEnd:]; len(rest) > 0; rest = rest[4:] {
+		s.values = append(s.values, math.Float32frombits(word(rest, 0)))
+	}
+	s.batch.Values = append(s.batch.Values, s.values[s.width:]...)
+	if s.id = ids.Format(s.id[:0], i); rundir.IsFormula(s.id) {
+		if s.formulas++; s.formulas == 1 {
+			s.formula = string(s.id)
+		}
+	}
+	s.text = s.layout.Append(s.text, s.id, s.values[:s.width])
+}
+
+// warnOfFormulas names the text that predictions.csv does not have as it was written.
+func (r *Run) warnOfFormulas(s *vertexSink) {
+	const layout = "predictions.csv has an apostrophe before %d %s, such as %q, which a spreadsheet would otherwise run as a formula: " +
+		"remove it before a join, or use --predictions parquet, which has them as written"
+	if s.formulas > 0 {
+		r.Warn(layout, s.formulas, advice.Plural(s.formulas, "id", "ids"), s.formula)
+	}
+	names := slices.DeleteFunc(slices.Clone(s.layout.Names), func(name string) bool { return !rundir.IsFormula([]byte(name)) })
+	if task := s.layout.Task; len(names) > 0 && (task == format.TaskClass || task == format.TaskRegression && len(s.layout.Names) > 1) {
+		r.Warn(layout, len(names), advice.Plural(len(names), "name", "names"), names[0])
+	}
+}

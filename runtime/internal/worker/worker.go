@@ -1,0 +1,249 @@
+// Package worker owns what one part needs in order to train: its device, graph, features,
+// executor and objective, and the count of what it sends. It takes no decision for the job.
+// It may assume that all workers make the same calls in the same order.
+package worker
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"runtime"
+	"runtime/debug"
+	"sync"
+
+	"cdfgnn/format"
+	"cdfgnn/internal/cli/progress"
+	"cdfgnn/internal/compiler/plan"
+	"cdfgnn/internal/device/backend"
+	"cdfgnn/internal/results/runlog"
+	"cdfgnn/internal/sys/scratch"
+	"cdfgnn/runtime/internal/advice"
+	"cdfgnn/runtime/internal/collective"
+	"cdfgnn/runtime/internal/config"
+	"cdfgnn/runtime/internal/exchange"
+	"cdfgnn/runtime/internal/execute"
+	"cdfgnn/runtime/internal/launch"
+	"cdfgnn/runtime/internal/objective"
+	"cdfgnn/runtime/internal/paging"
+	"cdfgnn/runtime/internal/scaling"
+	"cdfgnn/runtime/internal/shard"
+	"cdfgnn/runtime/internal/source"
+	"cdfgnn/runtime/internal/transport"
+)
+
+// Layout is how the parts are held.
+type Layout struct {
+	Plan *plan.Plan
+	// Merged says that the process reads all parts as one.
+	Merged bool
+	// Budget is the resident set that a plan that streams keeps to.
+	Budget int64
+}
+
+// Worker trains one part. Open, LoadGraph and Build set it up, in that order.
+type Worker struct {
+	*config.Job
+	Layout
+	Rank int
+	// First says that it has the lowest rank in its process.
+	First bool
+
+	Backend      backend.Backend
+	FreeGPUBytes int64
+	Network      transport.Transport
+	Exchange     *exchange.Exchanger
+	Part         *source.Part
+	Graph        *shard.Shard
+	Executor     *execute.Executor
+	Objective    *objective.Objective
+	// Store is nil unless the plan streams.
+	Store *paging.Store
+	// FeatureScaling is nil unless the features are standardized. FeatureSample is of their raw values, on rank 0.
+	FeatureScaling, FeatureSample *scaling.Columns
+	// Traffic is what it has sent, as far as that has been charged.
+	Traffic runlog.Traffic
+
+	launched launch.Worker
+	scratch  *scratch.Dir
+	topology *format.Topology
+	// charged and chargedOuter are the network's counts at the latest Charge.
+	charged, chargedOuter int64
+}
+
+// RunAll has a worker for each of this process's ranks do some work. It returns the first
+// failure, having used it to release the others, or else the first rank's unanimous error.
+func RunAll(job *config.Job, layout Layout, ranks []launch.Worker, abort func(error), work func(*Worker) error) error {
+	var running sync.WaitGroup
+	var once sync.Once
+	var failure, verdict error
+	for i, rank := range ranks {
+		w := &Worker{Job: job, Layout: layout, Rank: rank.Transport.Rank(), First: i == 0, Network: rank.Transport, launched: rank}
+		running.Go(func() {
+			if w.Device == "cuda" {
+				// A GPU's context is current on one thread.
+				runtime.LockOSThread()
+				defer runtime.UnlockOSThread()
+			}
+			w.Charge(new(int64))
+			w.Traffic = runlog.Traffic{} // what earlier workers sent is not ours
+			err := work(w)
+			if collective.IsUnanimous(err) {
+				if w.First {
+					verdict = err
+				}
+				err = nil
+			}
+			if err = w.close(err); err != nil {
+				once.Do(func() {
+					failure = err
+					abort(err)
+				})
+			}
+		})
+	}
+	running.Wait()
+	return cmp.Or(failure, verdict)
+}
+
+// close releases what the worker holds, and returns the first error.
+func (w *Worker) close(err error) error {
+	// Peers may be reading our buffers until they have been told to stop.
+	if err != nil {
+		w.Network.Abort(err)
+	} else if w.Network != w.launched.Transport {
+		err = w.Network.Close()
+	}
+	if w.Backend != nil {
+		err = cmp.Or(err, w.Backend.Close())
+	}
+	if w.scratch != nil {
+		err = cmp.Or(err, w.Store.Close(), w.scratch.Close())
+	}
+	return err
+}
+
+// Open opens the device and any scratch, which is quick, ahead of the load that is not.
+func (w *Worker) Open() (err error) {
+	if w.Plan.Streams() {
+		if w.scratch, err = scratch.New(w.Tmp, w.ScratchBeside()); err != nil {
+			return err
+		}
+		if w.Store, err = paging.New(w.Budget, paging.Files(w.scratch)); err != nil {
+			return err
+		} else if w.Rank == 0 {
+			w.Store.Progress = progress.New(w.Log)
+		}
+	}
+	if err := w.openDevice(); err != nil {
+		return err
+	}
+	w.Charge(&w.Traffic.ParamBytes)
+	if lack := cmp.Or(execute.Check(w.Plan, w.Backend), w.Goal.Check(w.Backend)); lack != nil {
+		return collective.Unanimous(fmt.Errorf("--device %s lacks %w: use --device cpu", w.Device, lack))
+	}
+	return nil
+}
+
+// LoadGraph reads the part's graph, orders its rows, and returns their true counts. It is collective.
+func (w *Worker) LoadGraph(ctx context.Context) (plan.Counts, error) {
+	if w.Part = w.Input.Open(w.Rank); w.Merged {
+		w.Part = w.Input.Merge()
+	}
+	w.Store.Watch(func() error { return interrupted(ctx) })
+	defer w.Store.Watch(nil)
+	err := w.Slowly(ctx, func() (err error) {
+		w.topology, err = w.Part.LoadTopology(w.Store)
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	if w.Store != nil {
+		debug.FreeOSMemory() // the tables that merged the parts
+	}
+	var depth shard.Depth
+	depth.Levels, depth.Shared = w.Plan.Levels()
+	if w.Graph, err = shard.Build(w.topology, depth, RowBytes(w.Job), w.Network, w.Store); err != nil {
+		return nil, err
+	}
+	w.Store.Done()
+	return w.Graph.Counts(w.Part.FeatureNonZeros), nil
+}
+
+// RowBytes bounds a vertex's dense features, and its results.
+func RowBytes(j *config.Job) int {
+	width := j.Goal.PredictionWidth(true) + j.EmbeddingWidth()
+	if j.Resident.Sparse {
+		return 4 * width
+	}
+	return backend.MatrixBytes(1, max(width, j.Metadata.Features))
+}
+
+// Build makes the model on the loaded graph, with the scalings of an earlier run if there are any. It is collective.
+func (w *Worker) Build(ctx context.Context, features, targets *scaling.Columns) error {
+	if w.Store != nil {
+		w.Store.Widen(w.Budget)
+	}
+	w.Store.Watch(func() error { return interrupted(ctx) })
+	defer w.Store.Watch(nil)
+	slowly := func(work func() error) error { return w.Slowly(ctx, work) }
+	w.Graph.Threads, w.Exchange = w.launched.Threads, exchange.New(w.Backend, w.Network)
+	w.Executor = execute.New(w.Plan, w.Graph, w.Backend, w.Exchange)
+	err := slowly(func() error {
+		defer func() { source.Free(w.Store, w.topology); w.topology = nil }()
+		return w.Executor.Connect(w.topology)
+	})
+	if err != nil {
+		return err
+	}
+	if w.releaseGarbage(); w.Normalize == "standard" {
+		w.FeatureScaling = cmp.Or(features, w.Metadata.FeatureScaling)
+	}
+	if err := w.prepareFeatures(ctx); err != nil {
+		return err
+	}
+	if err := w.Executor.SetUp(slowly); err != nil {
+		return err
+	}
+	w.Objective = objective.New(w.Goal, w.Backend, w.Graph, w.Network)
+	w.Objective.Scaling = cmp.Or(targets, w.Goal.Scaling)
+	if err := slowly(func() error { return w.Objective.ReadTargets(w.Part.ScanTargets()) }); err != nil {
+		return err
+	}
+	if err := w.Objective.Prepare(); err != nil {
+		return err
+	}
+	if err := advice.Labels(w.Job, w.Objective, w.Rank); err != nil {
+		return err
+	}
+	w.Executor.Settings = execute.Settings{LearningRate: w.LearningRate, WeightDecay: w.WeightDecay, Seed: w.Seed, Loss: w.Objective.Differentiate}
+	err = slowly(w.Executor.Build)
+	w.Charge(&w.Traffic.SetupBytes)
+	w.releaseGarbage()
+	return err
+}
+
+// Slowly runs local work that no timeout applies to, unless ctx has ended. It is collective.
+func (w *Worker) Slowly(ctx context.Context, work func() error) error {
+	return w.Network.Patiently(func() error {
+		if err := interrupted(ctx); err != nil {
+			return err
+		}
+		return work()
+	})
+}
+
+// releaseGarbage returns set-up's large arrays to the system. Epochs allocate
+// too little for the collector to do so by itself.
+func (w *Worker) releaseGarbage() {
+	if w.First {
+		debug.FreeOSMemory()
+	}
+}
+
+func interrupted(ctx context.Context) error {
+	if ctx.Err() != nil {
+		return fmt.Errorf("stopped while loading: %w", context.Cause(ctx))
+	}
+	return nil
+}
