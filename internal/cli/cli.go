@@ -46,8 +46,16 @@ func NewFlags(name string) *pflag.FlagSet {
 
 // Parse reads args and returns those that are not flags. For --help it prints
 // help and the flags, and returns an error that Status takes for success.
+// It prints the warnings of [Overridden].
 func Parse(flags *pflag.FlagSet, help string, args []string) ([]string, error) {
-	err := flags.Parse(args)
+	err := flags.ParseAll(args, func(flag *pflag.Flag, value string) error {
+		given, before := flag.Changed, flag.Value.String()
+		err := flags.Set(flag.Name, value)
+		if _, isList := flag.Value.(pflag.SliceValue); given && !isList && before != flag.Value.String() {
+			_ = flags.SetAnnotation(flag.Name, lostAnnotation, append(flag.Annotations[lostAnnotation], before)) // the flag exists
+		}
+		return err
+	})
 	if errors.Is(err, pflag.ErrHelp) {
 		fmt.Printf("%s\n%s", strings.TrimSpace(help), flagHelp(flags))
 		return nil, err
@@ -55,7 +63,25 @@ func Parse(flags *pflag.FlagSet, help string, args []string) ([]string, error) {
 	if err != nil {
 		return nil, usageError{err}
 	}
+	for _, warning := range Overridden(flags) {
+		fmt.Fprintln(os.Stderr, "warning:", warning)
+	}
 	return flags.Args(), nil
+}
+
+// lostAnnotation lists the values of a flag that a later one replaced.
+const lostAnnotation = "lost"
+
+// Overridden returns a warning for each value that Parse dropped, because its
+// flag takes one value and was given another. That is no error, since scripts
+// override their defaults in this way.
+func Overridden(flags *pflag.FlagSet) (warnings []string) {
+	flags.Visit(func(flag *pflag.Flag) {
+		for _, lost := range flag.Annotations[lostAnnotation] {
+			warnings = append(warnings, fmt.Sprintf("--%s takes one value and was given several: %q is ignored, and %q is used", flag.Name, lost, flag.Value))
+		}
+	})
+	return warnings
 }
 
 // Interruptible returns a context that SIGINT, SIGTERM or SIGHUP cancels, with
