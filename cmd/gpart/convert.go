@@ -25,7 +25,8 @@ Reads a graph, drops self loops and merges repeated edges. Directions and weight
 are kept only on request.
 INPUT is a file, an archive, a folder, or - for standard input. It is recognised
 by its content: OGB, Reddit, GraphSAINT, LINQS, npz, npy, edge lists, Matrix
-Market, METIS, binary pairs, Parquet or Arrow, also under gzip, zstd or bzip2.
+Market, METIS, binary pairs, JSON Lines, Parquet or Arrow, also under gzip, zstd
+or bzip2.
 
 Examples:
   gpart convert products.zip -o products
@@ -60,6 +61,7 @@ func runConvert(ctx context.Context, args []string) error {
 	if err != nil {
 		return err
 	}
+	report.Warnings = append(report.Warnings, cli.Overridden(flags)...)
 	return printReport(os.Stdout, report, *asJSON)
 }
 

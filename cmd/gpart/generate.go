@@ -58,5 +58,6 @@ func runGenerate(ctx context.Context, args []string) error {
 	if err != nil {
 		return err
 	}
+	report.Warnings = append(report.Warnings, cli.Overridden(flags)...)
 	return printReport(os.Stdout, report, *asJSON)
 }

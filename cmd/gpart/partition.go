@@ -8,7 +8,6 @@ import (
 	"os"
 	"path/filepath"
 	"runtime/debug"
-	"slices"
 
 	"github.com/spf13/pflag"
 
@@ -43,6 +42,8 @@ func runPartition(ctx context.Context, args []string) error {
 	flags, inputFlags := cli.NewFlags("partition"), cli.NewFlags("input")
 	out := addOutputFlags(flags, "PARTS")
 	options := addPartitionFlags(flags)
+	asJSON := flags.Bool("json", false, "print the conversion's report and the partition's figures as one JSON object")
+	cli.Group(flags, "Output")
 	input := addInputFlags(inputFlags)
 	flags.AddFlagSet(inputFlags)
 	inputs, err := cli.Parse(flags, partitionHelp, args)
@@ -65,20 +66,39 @@ func runPartition(ctx context.Context, args []string) error {
 	if input.Input == "-" && options.Assignment == "-" {
 		return cli.Usagef("INPUT and --assignment cannot both be standard input")
 	}
+	log := &warningLog{Writer: os.Stderr, warnings: cli.Overridden(flags)}
+	if *asJSON {
+		options.Progress = log
+	}
 	warnOfIdleFlags(flags, options)
 
+	var (
+		report   convert.Report
+		manifest format.Partition
+	)
 	if !format.IsOutput(input.Input) {
-		return convertAndPartition(ctx, *input, *options)
+		report, manifest, err = convertAndPartition(ctx, *input, *options)
+	} else if err = refuseInputFlags(inputFlags, input.Input); err == nil {
+		manifest, err = partitionDataset(ctx, *options)
+		report = convert.ReportOf(manifest.Dataset)
 	}
-	inputFlags.VisitAll(func(flag *pflag.Flag) {
+	switch {
+	case err != nil:
+		return err
+	case *asJSON:
+		report.Warnings = append(report.Warnings, log.warnings...)
+		return printPartitionJSON(ctx, options.Output, report)
+	}
+	return printPartition(options.Output, manifest)
+}
+
+func refuseInputFlags(flags *pflag.FlagSet, dataset string) (err error) {
+	flags.VisitAll(func(flag *pflag.Flag) {
 		if flag.Changed {
-			err = cli.Usagef("%s is already converted, so --%s cannot apply: give it with the original input", input.Input, flag.Name)
+			err = cli.Usagef("%s is already converted, so --%s cannot apply: give it with the original input", dataset, flag.Name)
 		}
 	})
-	if err != nil {
-		return err
-	}
-	return partitionDataset(ctx, *options)
+	return err
 }
 
 func addPartitionFlags(flags *pflag.FlagSet) *partition.Options {
@@ -109,57 +129,49 @@ func warnOfIdleFlags(flags *pflag.FlagSet, options *partition.Options) {
 	}
 	for _, name := range idle {
 		if flags.Changed(name) {
-			fmt.Fprintf(os.Stderr, "warning: --%s has no effect with %s\n", name, cause)
+			fmt.Fprintf(options.Progress, "warning: --%s has no effect with %s\n", name, cause)
 		}
 	}
 }
 
 // convertAndPartition goes by way of a dataset in a scratch folder.
-func convertAndPartition(ctx context.Context, input convert.Options, options partition.Options) (err error) {
-	// Refusals that need no graph come before a conversion that may take an hour.
-	sources := []string{input.Input, input.Features, input.Labels, input.Split, options.Assignment}
-	sources = slices.DeleteFunc(sources, func(path string) bool { return path == "" || path == "-" })
-	if err := publish.Check(options.Output, publish.Options{Force: options.Force, Ours: format.IsOutput, Inputs: sources}); err != nil {
-		return err
+func convertAndPartition(ctx context.Context, input convert.Options, options partition.Options) (report convert.Report, manifest format.Partition, err error) {
+	if err := checkPaths(input, options); err != nil {
+		return report, manifest, err
 	}
-	if slices.Contains(sources, options.Assignment) {
-		if _, err := os.Stat(options.Assignment); err != nil {
-			return fmt.Errorf("--assignment: %w", err)
-		}
-	}
-
 	dir, err := scratch.New(options.Tmp, options.Output)
 	if err != nil {
-		return err
+		return report, manifest, err
 	}
 	defer func() { err = errors.Join(err, dir.Close()) }()
 	options.Dataset = filepath.Join(dir.Path(), "dataset")
 	input.Output.Path = options.Dataset
-	report, err := convert.Convert(ctx, input)
-	if err != nil {
-		return err
+	if report, err = convert.Convert(ctx, input); err == nil {
+		err = printReport(os.Stderr, report, false)
 	}
-	if err := printReport(os.Stderr, report, false); err != nil {
-		return err
+	if err != nil {
+		return report, manifest, err
 	}
 	debug.FreeOSMemory()
-	return partitionDataset(ctx, options)
+	manifest, err = partitionDataset(ctx, options)
+	return report, manifest, err
 }
 
-func partitionDataset(ctx context.Context, options partition.Options) error {
+// checkPaths makes the refusals that need no graph, before a conversion that may take an hour.
+func checkPaths(input convert.Options, options partition.Options) error {
+	sources := input.Paths()
+	if options.Assignment != "" && options.Assignment != "-" {
+		if _, err := os.Stat(options.Assignment); err != nil {
+			return fmt.Errorf("--assignment: %w", err)
+		}
+		sources = append(sources, options.Assignment)
+	}
+	return publish.Check(options.Output, publish.Options{Force: options.Force, Ours: format.IsOutput, Inputs: sources})
+}
+
+func partitionDataset(ctx context.Context, options partition.Options) (format.Partition, error) {
 	if limit := cmp.Or(options.Memory, scratch.AvailableMemory()); limit > outsideHeapBytes {
 		debug.SetMemoryLimit(limit - outsideHeapBytes)
 	}
-	manifest, err := partition.Run(ctx, options)
-	if err != nil {
-		return err
-	}
-	var replicas int64
-	for _, part := range manifest.Parts {
-		replicas += part.Vertices
-	}
-	graph := manifest.Dataset
-	_, err = fmt.Printf("%s: %d vertices and %d edges in %d x %d parts by %s, replication factor %.3f\n", options.Output,
-		graph.Vertices, graph.Edges, manifest.Hosts, manifest.Devices, manifest.Algorithm, float64(replicas)/float64(max(graph.Vertices, 1)))
-	return err
+	return partition.Run(ctx, options)
 }

@@ -5,6 +5,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"syscall"
@@ -71,5 +72,24 @@ func TestPartitionSurvivesSignalsInEveryPhase(t *testing.T) {
 	mustRun("verify dataset")
 	if !killsLeftScratch {
 		t.Error("no kill left a scratch folder, so clearing one went untested")
+	}
+}
+
+func TestPartitionTakesEveryFlagOfConvert(t *testing.T) {
+	flagsOf := func(command string) []string {
+		help, err := gpartIn(t, ".", command+" --help").Output()
+		if err != nil {
+			t.Fatal(err)
+		}
+		return regexp.MustCompile(`(?m)^ {6}--[a-z-]+`).FindAllString(string(help), -1)
+	}
+	wanted, own := flagsOf("convert"), flagsOf("partition")
+	if len(wanted) < 30 {
+		t.Fatalf("found only %q", wanted)
+	}
+	for _, flag := range wanted {
+		if !slices.Contains(own, flag) {
+			t.Errorf("partition lacks %s", strings.TrimSpace(flag))
+		}
 	}
 }

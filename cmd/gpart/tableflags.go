@@ -9,7 +9,7 @@ import (
 
 // addTableFlags defines the flags that say how to read the vertices' features, labels and split.
 func addTableFlags(flags *pflag.FlagSet, o *convert.Options) {
-	flags.StringVar(&o.Features, "features", "", "read features from `FILE`: CSV, JSON, npy, npz, Parquet or Arrow")
+	flags.StringArrayVar(&o.MoreFeatures, "features", nil, "read features from `FILE`: CSV, JSON, npy, npz, Parquet or Arrow; repeat it to join several tables")
 	flags.StringSliceVar(&o.FeatureColumns, "feature-columns", nil, "the features are the columns `A,B,...` of --features")
 	flags.StringSliceVar(&o.Categorical, "categorical", nil, "`auto|A,B,...`: each value of these columns gets a 0/1 feature; auto is every text column of few values")
 	flags.StringSliceVar(&o.Missing, "missing", nil, "take a feature cell that is one of `VALUE,...` for empty")

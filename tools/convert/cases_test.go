@@ -90,7 +90,12 @@ func TestCasesOfTables(t *testing.T) {
 // sharedCase returns the files of one of the small cases.
 func sharedCase(t *testing.T, name string) files {
 	t.Helper()
-	dir, all := os.DirFS(testenv.Shared(t, "cases/"+name)), files{}
+	return readAll(t, os.DirFS(testenv.Shared(t, "cases/"+name)))
+}
+
+func readAll(t testing.TB, dir fs.FS) files {
+	t.Helper()
+	all := files{}
 	must(t, fs.WalkDir(dir, ".", func(path string, entry fs.DirEntry, err error) error {
 		if err != nil || entry.IsDir() {
 			return err

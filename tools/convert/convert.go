@@ -30,8 +30,7 @@ func Convert(ctx context.Context, o Options) (Report, error) {
 	if err := o.Validate(); err != nil {
 		return Report{}, err
 	}
-	inputs := slices.DeleteFunc([]string{o.Input, o.Features, o.Labels, o.Split}, func(name string) bool { return name == "-" || !exists(name) })
-	return build(ctx, o.Output, inputs, func(d *dataset) (Report, error) {
+	return build(ctx, o.Output, o.Paths(), func(d *dataset) (Report, error) {
 		return (&conversion{dataset: d, Options: o}).run()
 	})
 }
@@ -44,10 +43,12 @@ func exists(name string) bool {
 type conversion struct {
 	*dataset
 	Options
-	featureTable, labelTable table.Table // the user's
-	ownSplit                 *join.Split
-	contents                 read.Contents
-	joiner                   *join.Joiner
+	featureTables []table.Table // the user's, as is labelTable
+	labelTable    table.Table
+	features      []*join.Features // the user's, or else the input's own
+	ownSplit      *join.Split
+	contents      read.Contents
+	joiner        *join.Joiner
 }
 
 func (c *conversion) run() (Report, error) {
@@ -80,9 +81,7 @@ func (c *conversion) run() (Report, error) {
 	case !labelled:
 		c.job.Notef("this graph can be predicted by a trained model; to train on it, it needs labels (--labels or --random-classes)")
 	}
-	if c.contents.Features != nil {
-		description.FeatureNames, description.DerivedFeatures = c.contents.Features.Names()
-	}
+	description.FeatureNames, description.DerivedFeatures = c.joiner.FeatureNames(c.features)
 	report, err := c.finish(description)
 	report.Format, report.Lines = c.contents.Format, c.contents.Lines
 	return report, err
@@ -94,13 +93,15 @@ func (c *conversion) readInputs() (err error) {
 	c.job.ColumnNames = c.columnNames()
 	options := read.Options{
 		Format: c.Format, SkipLines: c.SkipLines, NoHeader: c.NoHeader, TextIDs: c.TextIDs, EdgeColumns: c.EdgeColumns, WeightColumn: c.WeightColumn,
-		SkipFeatures: c.Features != "" || c.RandomFeatures > 0,
+		SkipFeatures: c.featurePaths() != nil || c.RandomFeatures > 0,
 		SkipLabels:   c.Labels != "" || c.RandomClasses > 0,
 	}
-	if c.Features != "" {
-		if c.featureTable, err = read.Features(c.job, c.Features); err != nil {
+	for _, path := range c.featurePaths() {
+		t, err := read.Features(c.job, path)
+		if err != nil {
 			return err
 		}
+		c.featureTables = append(c.featureTables, t)
 	}
 	if c.Labels != "" {
 		if c.labelTable, err = read.Labels(c.job, c.Labels); err != nil {
@@ -123,7 +124,7 @@ func (c *conversion) readInputs() (err error) {
 	if c.SplitColumn != "" && c.Split != "" && (c.ownSplit == nil || c.ownSplit.Table == nil) {
 		return fmt.Errorf("--split-column names a column of a table, and --split %s is none", c.Split)
 	}
-	options.Vertices = slices.DeleteFunc([]table.Table{c.labelTable, c.featureTable}, func(t table.Table) bool { return t == nil })
+	options.Vertices = slices.DeleteFunc(append([]table.Table{c.labelTable}, c.featureTables...), func(t table.Table) bool { return t == nil })
 	c.contents, err = read.Input(c.job, c.graph, c.Input, options)
 	return err
 }
@@ -134,27 +135,29 @@ func (c *conversion) admitTables() (err error) {
 	options := c.joinOptions()
 	options.OneBased, options.ZeroBased = in.OneBased, in.ZeroBased()
 	c.joiner = join.New(c.job, c.graph, options)
-	tables := []table.Table{c.featureTable, c.labelTable}
+	tables := append(slices.Clone(c.featureTables), c.labelTable)
 	if c.ownSplit != nil {
 		tables = append(tables, c.ownSplit.Tables()...)
 	}
 	if err := c.joiner.CheckIDColumn(tables); err != nil {
 		return err
 	}
-	var sameFile *join.Labels
-	if c.labelTable != nil {
-		same := c.featureTable != nil && (c.labelTable.Describe().Name == c.featureTable.Describe().Name || isSameFile(c.Labels, c.Features) && c.labelTable.Describe().Names != nil)
-		if in.Labels, err = c.joiner.LabelsIn(c.labelTable, same); err != nil {
-			return err
-		}
-		if same {
-			sameFile = in.Labels
+	var withLabels table.Table
+	for i, t := range c.featureTables {
+		if c.isLabelTable(i) {
+			withLabels = t
 		}
 	}
-	if c.featureTable != nil {
-		if in.Features, err = c.joiner.FeaturesIn(c.featureTable, sameFile); err != nil {
+	if c.labelTable != nil {
+		if in.Labels, err = c.joiner.LabelsIn(c.labelTable, withLabels != nil); err != nil {
 			return err
 		}
+	}
+	if c.features, err = c.joiner.FeaturesIn(c.featureTables, in.Labels, withLabels); err != nil {
+		return err
+	}
+	if c.features == nil && in.Features != nil {
+		c.features = []*join.Features{in.Features}
 	}
 	if c.ownSplit != nil {
 		if in.Split = c.ownSplit; in.Labels == nil && c.RandomClasses == 0 {
@@ -164,7 +167,16 @@ func (c *conversion) admitTables() (err error) {
 	if in.Labels == nil && c.Task != "" && c.RandomClasses == 0 {
 		c.job.Notef("--task has no effect, since there are no labels")
 	}
-	return c.joiner.Admit(in.Features, in.Labels)
+	return c.joiner.Admit(c.features, in.Labels)
+}
+
+// isLabelTable reports whether the user's table of features at that place is the table of the labels too.
+func (c *conversion) isLabelTable(i int) bool {
+	if c.labelTable == nil {
+		return false
+	}
+	labels := c.labelTable.Describe()
+	return labels.Name == c.featureTables[i].Describe().Name || isSameFile(c.Labels, c.featurePaths()[i]) && labels.Names != nil
 }
 
 func isSameFile(a, b string) bool {
@@ -177,8 +189,8 @@ func (c *conversion) featureRows() (graph.Rows, error) {
 	switch {
 	case c.RandomFeatures > 0:
 		return synth.Features(c.job, c.graph.Vertices, c.RandomFeatures, nil, c.Seed), nil
-	case c.contents.Features != nil:
-		return c.joiner.Rows(c.contents.Features)
+	case len(c.features) > 0:
+		return c.joiner.Rows(c.features)
 	}
 	return nil, nil
 }
@@ -213,7 +225,7 @@ func (c *conversion) writeVertices(description *format.Description) (labelled bo
 func (c *conversion) readSplit(t *graph.Targets) error {
 	in := &c.contents
 	if c.Split == "" {
-		beside, err := c.joiner.SplitBeside(in.Labels, in.Features, in.Split != nil)
+		beside, err := c.joiner.SplitBeside(in.Labels, c.features, in.Split != nil)
 		if err != nil {
 			return err
 		}

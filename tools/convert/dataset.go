@@ -82,12 +82,8 @@ func (d *dataset) finish(description format.Description) (Report, error) {
 	description.Directed, description.Weighted = d.graph.Directed, d.graph.Weighted
 	info, err := d.writer.Finish(description)
 	d.job.NoteUnused()
-	g := d.graph
-	return Report{
-		Vertices: info.Vertices, Edges: info.Edges, SelfLoops: g.SelfLoops, Duplicates: g.Repeats,
-		Directed: info.Directed, Weighted: info.Weighted, Arcs: info.Arcs,
-		Features: info.Features.Width, Classes: info.Classes, Train: info.Train, Valid: info.Valid, Test: info.Test,
-		Task: string(info.Task.OrClass()), Targets: len(info.TargetNames),
-		Records: g.Records, Notes: d.job.Notes, Warnings: d.job.Warnings,
-	}, err
+	report := ReportOf(info)
+	report.Records, report.SelfLoops, report.Duplicates = d.graph.Records, d.graph.SelfLoops, d.graph.Repeats
+	report.Notes, report.Warnings = d.job.Notes, d.job.Warnings
+	return report, err
 }

@@ -155,7 +155,7 @@ func TestListsOfFeatures(t *testing.T) {
 		object("values on request", pairs, trial{options: Options{Lists: "values"}, features: "[2 0] [1 2] [0 1] [1 0]"}),
 		object("an index past the limit", `{"0": [1], "1": [], "2": [1, 2], "3": [99999999]}`, trial{options: Options{Lists: "indices"}, fails: `entry 4: column "features": "99999999" is not an index`}),
 		object("truncated", `{"0": [1], "1": [`, trial{fails: "x: byte"}),
-		object("JSON lines", "{\"0\": [1]}\n{\"1\": [2]}\n", trial{fails: "one object is expected"}),
+		object("JSON lines", "{\"0\": [1]}\n{\"1\": [2]}\n", trial{fails: "share no key"}),
 	})
 }
 

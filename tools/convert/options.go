@@ -38,9 +38,10 @@ type Options struct {
 	Weighted     bool   // take the input's weights
 	WeightColumn string // a name, or a number from 1; it implies Weighted
 
-	Features string // replaces the input's own
-	Labels   string
-	Split    string // a path, the name or number of one of the input's splits, or "seeded"
+	Features     string   // replaces the input's own
+	MoreFeatures []string // further tables, whose features follow in this order
+	Labels       string
+	Split        string // a path, the name or number of one of the input's splits, or "seeded"
 
 	RandomFeatures int
 	RandomClasses  int
@@ -71,13 +72,35 @@ type Options struct {
 	SplitColumn    string
 }
 
+// featurePaths returns the tables of features, each once.
+func (o Options) featurePaths() (paths []string) {
+	for _, path := range append([]string{o.Features}, o.MoreFeatures...) {
+		if path != "" && !slices.Contains(paths, path) {
+			paths = append(paths, path)
+		}
+	}
+	return paths
+}
+
+// inputs returns all that the flags name to be read, with "" for a flag that is not given.
+func (o Options) inputs() []string {
+	return append(o.featurePaths(), o.Input, o.Labels, o.Split)
+}
+
+// Paths returns the files and folders that the conversion reads, so that no output replaces one.
+func (o Options) Paths() []string {
+	return slices.DeleteFunc(o.inputs(), func(name string) bool { return name == "-" || !exists(name) })
+}
+
 // columnNames returns the names that the flags give for the columns of each table, by its path.
 func (o Options) columnNames() map[string][]string {
 	names := map[string][]string{}
-	for _, path := range []string{o.Features, o.Labels, o.Split} {
+	for _, path := range append(o.featurePaths(), o.Labels, o.Split) {
 		names[path] = []string{o.IDColumn, o.SplitColumn}
 	}
-	names[o.Features] = slices.Concat(names[o.Features], o.FeatureColumns, slices.DeleteFunc(slices.Clone(o.Categorical), func(name string) bool { return name == join.Auto }))
+	for _, path := range o.featurePaths() {
+		names[path] = slices.Concat(names[path], o.FeatureColumns, slices.DeleteFunc(slices.Clone(o.Categorical), func(name string) bool { return name == join.Auto }))
+	}
 	names[o.Labels] = slices.Concat(names[o.Labels], o.LabelColumns, []string{o.LabelColumn})
 	return names
 }
@@ -99,7 +122,7 @@ func (o Options) joinOptions() join.Options {
 // Validate reports options that no input could satisfy.
 func (o Options) Validate() error {
 	pipes := 0
-	for _, name := range []string{o.Input, o.Features, o.Labels, o.Split} {
+	for _, name := range o.inputs() {
 		if name == "-" {
 			pipes++
 		}
@@ -113,7 +136,7 @@ func (o Options) Validate() error {
 		return errors.New("--skip-lines cannot be negative")
 	case o.EdgeColumns != nil && (len(o.EdgeColumns) != 2 || o.EdgeColumns[0] == o.EdgeColumns[1]):
 		return errors.New("--edge-columns takes two different columns, as in source,target")
-	case o.Features != "" && o.RandomFeatures != 0:
+	case o.featurePaths() != nil && o.RandomFeatures != 0:
 		return errors.New("give --features or --random-features, not both")
 	case o.Labels != "" && o.RandomClasses != 0:
 		return errors.New("give --labels or --random-classes, not both")
@@ -135,9 +158,9 @@ func (o Options) validateTables() error {
 		return errors.New("--decimal-mark takes point or comma")
 	case !slices.Contains([]format.Task{"", format.TaskClass, format.TaskMultilabel, format.TaskRegression}, task):
 		return errors.New("--task takes class, multilabel or regression")
-	case o.Features == "" && o.FeatureColumns != nil:
+	case o.featurePaths() == nil && o.FeatureColumns != nil:
 		return errors.New("--feature-columns needs --features")
-	case o.Features == "" && len(o.Categorical) > 0:
+	case o.featurePaths() == nil && len(o.Categorical) > 0:
 		return errors.New("--categorical needs --features")
 	case o.Labels == "" && o.LabelColumn != "":
 		return errors.New("--label-column needs --labels")
@@ -149,7 +172,7 @@ func (o Options) validateTables() error {
 		return errors.New("--label-separator divides one column of a multi-label task")
 	case o.RandomClasses != 0 && task.OrClass() != format.TaskClass:
 		return fmt.Errorf("--random-classes draws classes, so --task cannot be %s", task)
-	case o.Features+o.Labels+o.Split == "" && o.IDColumn+o.SplitColumn+o.FirstID != "":
+	case o.featurePaths() == nil && o.Labels+o.Split == "" && o.IDColumn+o.SplitColumn+o.FirstID != "":
 		return errors.New("--id-column, --first-id and --split-column need --features, --labels or --split")
 	}
 	return nil
@@ -196,29 +219,4 @@ func (o GenerateOptions) Validate() error {
 			s.Train, s.Valid, s.Test)
 	}
 	return checkWidths("--", o.Features, o.Classes)
-}
-
-// A Report says what a dataset holds, and how the input was read.
-type Report struct {
-	Vertices   int64 `json:"vertices"`
-	Edges      int64 `json:"edges"`      // undirected, distinct, without self loops
-	SelfLoops  int64 `json:"self_loops"` // records dropped as such
-	Duplicates int64 `json:"duplicates"` // records that repeat an edge; unless Directed, in either direction
-	Features   int   `json:"features"`
-	Classes    int   `json:"classes"`
-	Train      int64 `json:"train"`
-	Valid      int64 `json:"valid"`
-	Test       int64 `json:"test"`
-
-	Task     string `json:"task"`    // class, multilabel or regression
-	Targets  int    `json:"targets"` // labels or regression targets of a vertex; 0 for classes
-	Directed bool   `json:"directed"`
-	Weighted bool   `json:"weighted"`
-	Arcs     int64  `json:"arcs,omitempty"` // of a directed graph: an edge that runs both ways counts twice
-
-	Format   string   `json:"format"`
-	Records  int64    `json:"records"` // edges as the input lists them
-	Lines    int64    `json:"lines"`   // of the text they are in, or 0
-	Notes    []string `json:"notes"`
-	Warnings []string `json:"warnings"`
 }

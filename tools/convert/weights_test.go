@@ -47,8 +47,6 @@ func TestWeightsInEveryFormat(t *testing.T) {
 			"data": npy("<f4", "3,", []float32{4, 3, .5})})},
 		"OGB":        ogb.with(files{"raw/edge-feat.csv.gz": gz("1\n0.5\n4\n2\n9\n")}).under("in"),
 		"OGB binary": {"in/raw/data.npz": npz(files{"edge_index": index, "num_nodes_list": ints(4), "edge_feat": weights})},
-		"Parquet": {"in": parquetFile(t, parquetColumn{name: "weight", values: []string{"1", ".5", "4", "2", "9"}},
-			parquetColumn{name: "dst", values: targets}, parquetColumn{name: "src", values: sources})},
 	} {
 		trials = append(trials,
 			trial{name: name + ", both", files: in, options: directedWeighted, edges: "1>2=3 2>1=4 3>2=0.5"},

@@ -58,7 +58,7 @@ func openArrow(t *columnTable, content *io.SectionReader, memory capped) error {
 		return err
 	}
 	pandas, _ := reader.Schema().Metadata().GetValue("pandas")
-	t.addRangeIndex(pandas)
+	t.followPandas(pandas)
 	return nil
 }
 
@@ -83,6 +83,8 @@ func arrowColumnOf(field arrow.Field) column {
 		c.kind = numberKind
 	case arrow.IsBaseBinary(id), id == arrow.FIXED_SIZE_BINARY, id == arrow.STRING_VIEW, id == arrow.BINARY_VIEW:
 		c.kind = textKind
+	case id == arrow.DURATION, id == arrow.INTERVAL_MONTHS, id == arrow.INTERVAL_DAY_TIME, id == arrow.INTERVAL_MONTH_DAY_NANO:
+		c.kind = spanKind
 	case !arrow.IsNested(id) && id != arrow.RUN_END_ENCODED && id != arrow.EXTENSION:
 		c.kind = timeKind
 	}
@@ -122,6 +124,10 @@ func byIndex(values arrow.Array) reading[int] {
 		return decimals(a.DataType().(*arrow.Decimal256Type).Scale, func(dst []byte, i int) []byte { return a.Value(i).BigInt().Append(dst, 10) })
 	case *array.Timestamp:
 		return as(signed[arrow.Timestamp](), a.Value)
+	case *array.Duration:
+		return as(signed[arrow.Duration](), a.Value)
+	case *array.Date64:
+		return as(signed[arrow.Date64](), a.Value)
 	case *array.Date32:
 		return as(signed[arrow.Date32](), a.Value)
 	case *array.Null:

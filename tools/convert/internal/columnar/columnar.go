@@ -37,9 +37,13 @@ const (
 	numberKind kind = "numbers"
 	textKind   kind = "text"
 	timeKind   kind = "dates or times"
+	spanKind   kind = "durations"
 	vectorKind kind = "vectors"
 	nestedKind kind = "nested values"
 )
+
+// isOpaque reports whether such a column is no feature, whatever its values are stored as.
+func (k kind) isOpaque() bool { return k == timeKind || k == spanKind || k == nestedKind }
 
 type column struct {
 	name   string
@@ -84,7 +88,7 @@ func Open(j *job.Job, file *source.File, kind source.Kind) (table.Table, error) 
 	t.Opaque = map[int]string{}
 	for i, c := range t.columns {
 		switch t.Names = append(t.Names, c.name); {
-		case c.kind == timeKind || c.kind == nestedKind:
+		case c.kind.isOpaque():
 			t.Opaque[i] = string(c.kind)
 		case c.isList && c.kind == textKind:
 			t.Opaque[i] = "lists of text"

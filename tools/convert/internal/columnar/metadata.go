@@ -17,6 +17,8 @@ const (
 	messageHeader  = 8
 	schemaFields   = 6
 	schemaMetadata = 8
+	fieldName      = 4
+	fieldType      = 8
 	fieldChildren  = 14
 	fieldMetadata  = 16
 )

@@ -4,23 +4,69 @@ import (
 	"encoding/json"
 	"slices"
 	"strconv"
+	"strings"
+
+	"cdfgnn/tools/convert/internal/table"
 )
 
-// addRangeIndex restores an index that pandas stored only as a range in the file's
-// metadata, if it runs backwards or in steps: the rows are then not in the order of their ids.
-func (t *columnTable) addRangeIndex(metadata string) {
+// followPandas applies what pandas says of a frame in the file's metadata.
+func (t *columnTable) followPandas(metadata string) {
 	var pandas struct {
-		Indexes []struct {
-			Kind        string
-			Start, Step int64
-		} `json:"index_columns"`
+		Indexes []json.RawMessage `json:"index_columns"`
+		Columns []struct {
+			Name string `json:"field_name"`
+			Type string `json:"numpy_type"`
+		}
 	}
-	// Any other index is the name of a column.
-	if json.Unmarshal([]byte(metadata), &pandas) != nil || len(pandas.Indexes) != 1 || pandas.Indexes[0].Kind != "range" || pandas.Indexes[0].Step == 1 {
+	if json.Unmarshal([]byte(metadata), &pandas) != nil {
 		return
 	}
-	index, stored, own := pandas.Indexes[0], t.chunks, len(t.columns)
-	t.columns = append(t.columns, column{name: "__index_level_0__", kind: numberKind})
+	periods := map[string]bool{} // such as months, stored as plain integers
+	for _, c := range pandas.Columns {
+		periods[c.Name] = strings.HasPrefix(c.Type, "period[")
+	}
+	for i, c := range t.columns {
+		if periods[c.name] && c.kind == numberKind {
+			t.columns[i].kind = timeKind
+		}
+	}
+	var index rangeIndex // any other is the name of a column
+	if len(pandas.Indexes) == 1 && json.Unmarshal(pandas.Indexes[0], &index) == nil && index.Kind == "range" {
+		t.addRangeIndex(index)
+	}
+}
+
+type rangeIndex struct {
+	Kind              string
+	Name              any
+	Start, Stop, Step int64
+}
+
+func (r rangeIndex) rows() int64 {
+	if r.Step < 0 {
+		return (r.Stop - r.Start + r.Step + 1) / r.Step
+	}
+	return (r.Stop - r.Start + r.Step - 1) / max(r.Step, 1)
+}
+
+// addRangeIndex restores an index that pandas stored only as a range in the file's
+// metadata. It becomes a column if its name is wanted, or it runs backwards or in steps.
+// Any other may be mere row numbers, which is for the join to judge.
+func (t *columnTable) addRangeIndex(index rangeIndex) {
+	if t.Rows >= 0 && index.rows() != t.Rows {
+		return // the metadata outlived a filter or a split into files
+	}
+	stored, own := t.chunks, len(t.columns)
+	name, _ := index.Name.(string)
+	switch {
+	case t.isWanted(name):
+	case index.Step == 1:
+		t.Index = &table.RowIndex{First: index.Start, Rows: index.rows()}
+		return
+	default:
+		name = table.IndexName
+	}
+	t.columns = append(t.columns, column{name: name, kind: numberKind})
 	t.chunks = func(columns []int, visit func(int64, []cursor) error) error {
 		all := make([]cursor, len(columns))
 		for i := range all {
@@ -35,6 +81,15 @@ func (t *columnTable) addRangeIndex(metadata string) {
 			return visit(rows, all)
 		})
 	}
+}
+
+// isWanted reports whether an index bears a name for ids, or one that the user gave, and that no column has.
+func (t *columnTable) isWanted(name string) bool {
+	wanted := table.RoleOf(name)&(table.ID|table.Source|table.Target) != 0
+	for _, given := range t.job.ColumnNames {
+		wanted = wanted || name != "" && slices.Contains(given, name)
+	}
+	return wanted && !slices.ContainsFunc(t.columns, func(c column) bool { return c.name == name })
 }
 
 // counter is the cursor of a range.

@@ -80,8 +80,9 @@ func openParquet(t *columnTable, content *io.SectionReader, memory capped) error
 		}
 		return nil
 	}
+	t.markDurations(footer.KeyValueMetadata())
 	if pandas := footer.KeyValueMetadata().FindValue("pandas"); pandas != nil {
-		t.addRangeIndex(*pandas)
+		t.followPandas(*pandas)
 	}
 	return nil
 }
@@ -112,8 +113,10 @@ func isStruct(group *schema.GroupNode) bool {
 
 func parquetKind(leaf *schema.Column) kind {
 	switch leaf.LogicalType().(type) {
-	case *schema.TimestampLogicalType, *schema.TimeLogicalType, schema.DateLogicalType, schema.IntervalLogicalType:
+	case *schema.TimestampLogicalType, *schema.TimeLogicalType, schema.DateLogicalType:
 		return timeKind
+	case schema.IntervalLogicalType:
+		return spanKind
 	case *schema.DecimalLogicalType, schema.Float16LogicalType:
 		return numberKind
 	}

@@ -18,7 +18,7 @@ func (t *columnTable) sample() error {
 	var columns []int
 	for i, c := range t.columns {
 		switch {
-		case c.kind == timeKind || c.kind == nestedKind:
+		case c.kind.isOpaque():
 			blank[i] = "(" + string(c.kind) + ")" // a constant word passes for neither ids nor numbers
 		case c.kind == textKind || !c.isList && (t.Width <= narrow || i < outer || i >= t.Width-outer || table.RoleOf(c.name) != 0):
 			columns = append(columns, i)

@@ -8,12 +8,12 @@ import (
 	"cdfgnn/tools/convert/internal/table"
 )
 
-// Wider rows have no names, which would swell the manifest and the model.
-const maxNamed = 1 << 18
+// MaxNamed is the most features that have names, since more would swell the manifest and the model.
+const MaxNamed = 1 << 18
 
 // Names returns the features' names and derivations, after Rows. Plain copies of unnamed columns have neither.
 func (e *Encoder) Names() (names []string, derived []format.DerivedFeature) {
-	if e.width > maxNamed || e.head.Names == nil && e.columns == nil {
+	if e.width > MaxNamed || e.head.Names == nil && e.columns == nil {
 		return nil, nil
 	}
 	sources := make([]string, len(e.chosen))

@@ -1,6 +1,7 @@
 package join
 
 import (
+	"fmt"
 	"slices"
 
 	"cdfgnn/tools/convert/internal/encode"
@@ -10,22 +11,62 @@ import (
 // Auto stands in Options.Categorical for every column of text that has few values.
 const Auto = "auto"
 
-// FeaturesIn decides which columns of the user's table are features. labels are
-// given if they come from the same file.
-func (j *Joiner) FeaturesIn(t table.Table, labels *Labels) (f *Features, err error) {
-	j.findHeader(t)
-	head := t.Describe()
-	f = &Features{Table: t, FillMissing: j.options.FillMissing, users: true}
-	if f.Columns, err = find(head, j.options.FeatureColumns); err != nil {
+// FeaturesIn decides which columns of the user's tables are features. withLabels
+// is the table that the labels come from too, if any.
+func (j *Joiner) FeaturesIn(tables []table.Table, labels *Labels, withLabels table.Table) (all []*Features, err error) {
+	for _, t := range tables {
+		j.findHeader(t)
+	}
+	chosen, err := findAmong(tables, j.options.FeatureColumns)
+	if err != nil {
 		return nil, err
 	}
 	named := slices.DeleteFunc(slices.Clone(j.options.Categorical), func(name string) bool { return name == Auto })
-	f.options = encode.Options{Auto: len(named) < len(j.options.Categorical), Chosen: f.Columns != nil}
-	if f.options.Categorical, err = find(head, named); err != nil {
+	categorical, err := findAmong(tables, named)
+	if err != nil {
 		return nil, err
 	}
+	for i, t := range tables {
+		f := &Features{Table: t, Columns: chosen[i], FillMissing: j.options.FillMissing, users: true, besideLabels: t == withLabels}
+		f.options = encode.Options{Auto: len(named) < len(j.options.Categorical), Chosen: f.Columns != nil, Categorical: categorical[i]}
+		if f.Columns == nil && len(j.options.FeatureColumns) > 0 {
+			j.job.Notef("%s: --feature-columns names none of its columns, so it does not apply to this table", t.Describe().Name)
+		}
+		if err := j.chooseFeatures(f, labels); err != nil {
+			return nil, err
+		}
+		all = append(all, f)
+	}
+	return all, nil
+}
+
+// findAmong returns, for each table, those of the given columns that it has.
+// Among several tables a column goes by its name, since a number fits them all.
+func findAmong(tables []table.Table, given []string) (columns [][]int, err error) {
+	columns = make([][]int, len(tables))
+	if len(tables) == 1 {
+		columns[0], err = find(tables[0].Describe(), given)
+		return columns, err
+	}
+	for _, name := range given {
+		found := false
+		for i, t := range tables {
+			if column := t.Describe().ColumnNamed(name); column >= 0 {
+				columns[i], found = append(columns[i], column), true
+			}
+		}
+		if !found {
+			return nil, fmt.Errorf("no table of --features has a column named %s; among several tables, columns go by name alone", table.Quote(name))
+		}
+	}
+	return columns, nil
+}
+
+// chooseFeatures finds the ids of one table, and its features unless the user has named them.
+func (j *Joiner) chooseFeatures(f *Features, labels *Labels) (err error) {
+	t, head := f.Table, f.Table.Describe()
 	var targets []int
-	if labels != nil {
+	if f.besideLabels {
 		targets = labels.Columns
 	}
 	filled := head.Filled()
@@ -33,20 +74,21 @@ func (j *Joiner) FeaturesIn(t table.Table, labels *Labels) (f *Features, err err
 	if len(filled) == 1 {
 		free = nil
 	}
-	if f.ID, err = j.idColumn(t, free, j.guesses(OnFeatures) || labels != nil && j.guesses(OnLabels)); err != nil {
-		return nil, err
+	if f.ID, err = j.idColumn(t, free, j.guesses(OnFeatures) || f.besideLabels && j.guesses(OnLabels)); err != nil {
+		return err
 	}
+	f.Table, f.ID = j.orRowIndex(t, f.ID)
 	if f.Columns == nil {
 		f.Columns = j.featureColumns(f, without(filled, f.ID), targets)
 	} else {
 		f.Columns = append(f.Columns, without(f.options.Categorical, f.Columns...)...)
 	}
 	if len(f.Columns) == 0 {
-		return nil, head.Errorf("there are no features among its %s: name them with --feature-columns, or those of text with --categorical", head.ListColumns())
+		return head.Errorf("there are no features among its %s: name them with --feature-columns, or those of text with --categorical", head.ListColumns())
 	}
 	j.job.UseColumns(head, append(slices.Clone(f.Columns), f.ID)...)
 	j.noteJoin(head, "features", f.ID)
-	return f, nil
+	return nil
 }
 
 // featureColumns leaves out the columns that serve another purpose, and says so.
@@ -68,6 +110,8 @@ func (j *Joiner) featureColumns(f *Features, candidates, targets []int) []int {
 			return false
 		case head.Opaque[column] != "" && !slices.Contains(targets, column):
 			j.job.Warnf("%s: %s holds %s, and is left out of the features", head.Name, head.Title(column), head.Opaque[column])
+		case encode.HoldsDurations(head, column) && !slices.Contains(targets, column):
+			j.job.Warnf("%s: %s holds durations or times, and is left out of the features: write them as numbers, or name it to --categorical", head.Name, head.Title(column))
 		case slices.Contains(others, column), len(lists) > 0 && (!f.options.Auto || !isText(head, column)):
 			j.job.Notef("%s: %s is not taken for a feature; --feature-columns chooses otherwise", head.Name, head.Title(column))
 		case head.Names != nil && !f.options.Auto && isText(head, column):

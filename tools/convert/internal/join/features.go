@@ -16,10 +16,12 @@ type Features struct {
 	Columns     []int
 	FillMissing bool // vertices without a row get zeros
 
-	users   bool // the table is the user's, not part of the input
-	options encode.Options
-	encoder *encode.Encoder
-	codes   []uint32 // of each row's id
+	users        bool // the table is the user's, not part of the input
+	besideLabels bool // and holds the labels too
+	width        int  // of its rows, once they have been read
+	options      encode.Options
+	encoder      *encode.Encoder
+	codes        []uint32 // of each row's id
 }
 
 // AllColumns returns the features of a table that holds nothing else.
@@ -35,8 +37,7 @@ func allColumns(t table.Table) []int {
 	return columns
 }
 
-// Names returns the features' names and derivations, once their rows have been read.
-func (f *Features) Names() ([]string, []format.DerivedFeature) { return f.encoder.Names() }
+func (f *Features) hasIDs() bool { return f.ID >= 0 }
 
 func (j *Joiner) admitFeatures(f *Features) (err error) {
 	head := f.Table.Describe()
@@ -50,7 +51,7 @@ func (j *Joiner) admitFeatures(f *Features) (err error) {
 	} else {
 		j.job.Meter.Phase("matching features to vertices", head.Stored, "bytes")
 		err = j.admitIDs(f.Table, f.ID, j.collect(&f.codes))
-		if j.inOrder = j.ascending; j.options.Join == OnFeatures {
+		if j.inOrder = j.ascending; j.options.Join == OnFeatures && j.lender == "" {
 			j.lender, j.lent = head.Name, slices.Clone(f.codes)
 		} else if !j.ascending && int64(len(f.codes)) == j.graph.IDs.Summarize().Count {
 			j.shuffled = &shuffled{head, f.ID, OnFeatures}
@@ -62,8 +63,8 @@ func (j *Joiner) admitFeatures(f *Features) (err error) {
 	return err
 }
 
-// Rows returns the rows in the order of the vertices. They may end in encode.ErrAgain.
-func (j *Joiner) Rows(f *Features) (graph.Rows, error) {
+// rowsOf is Rows for one table.
+func (j *Joiner) rowsOf(f *Features) (graph.Rows, error) {
 	f.options.Missing, f.options.Mark, f.options.Lists = j.options.Missing, j.options.Mark, j.options.Lists
 	f.encoder = encode.New(j.job, f.Table, f.Columns, f.options)
 	rows, err := j.byVertex(f)

@@ -6,6 +6,7 @@ import (
 	"cdfgnn/format"
 	"cdfgnn/tools/convert/internal/graph"
 	"cdfgnn/tools/convert/internal/jobtest"
+	"cdfgnn/tools/convert/internal/table"
 	"cdfgnn/tools/convert/internal/text"
 )
 
@@ -71,7 +72,7 @@ func checkLabels(t *testing.T, joiner *Joiner, opened *text.Table, hasFeatures b
 }
 
 func checkFeatures(t *testing.T, joiner *Joiner, opened *text.Table) {
-	features, err := joiner.FeaturesIn(opened, nil)
+	features, err := joiner.FeaturesIn([]table.Table{opened}, nil, nil)
 	if err != nil || joiner.Admit(features, nil) != nil {
 		return
 	}
@@ -81,7 +82,7 @@ func checkFeatures(t *testing.T, joiner *Joiner, opened *text.Table) {
 	if err != nil || rows(func(batch *format.Features) error { count, width = count+batch.Len(), batch.Width; return nil }) != nil {
 		return
 	}
-	if names, _ := features.Names(); int64(count) != joiner.graph.Vertices || names != nil && len(names) != width {
+	if names, _ := joiner.FeatureNames(features); int64(count) != joiner.graph.Vertices || names != nil && len(names) != width {
 		t.Fatalf("%d rows of %d features, named %q, for %d vertices", count, width, names, joiner.graph.Vertices)
 	}
 }

@@ -4,6 +4,7 @@ package join
 
 import (
 	"fmt"
+	"slices"
 
 	"cdfgnn/format"
 	"cdfgnn/tools/convert/internal/graph"
@@ -70,7 +71,7 @@ func New(j *job.Job, g *graph.Graph, options Options) *Joiner {
 func (j *Joiner) open() bool { return j.closed == "" && !j.graph.IDs.Declared() }
 
 // Admit lets the features, and then the labels, complete the set of vertices. Either may be nil.
-func (j *Joiner) Admit(f *Features, l *Labels) error {
+func (j *Joiner) Admit(features []*Features, l *Labels) error {
 	j.labels = l
 	if j.options.Join == OnLabels {
 		if l == nil || l.ID == ByRow {
@@ -81,10 +82,10 @@ func (j *Joiner) Admit(f *Features, l *Labels) error {
 		}
 		j.lender = l.Table.Describe().Name
 	}
-	if j.options.Join == OnFeatures && (f == nil || f.ID == ByRow) {
+	if j.options.Join == OnFeatures && !slices.ContainsFunc(features, (*Features).hasIDs) {
 		return noLender(OnFeatures)
 	}
-	if f != nil {
+	for _, f := range idsFirst(features) {
 		if err := j.admitFeatures(f); err != nil {
 			return err
 		}

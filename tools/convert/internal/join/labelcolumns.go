@@ -30,6 +30,7 @@ func (j *Joiner) LabelsIn(t table.Table, hasFeatures bool) (l *Labels, err error
 	if l.ID, err = j.pairedID(t, free, l.Columns == nil, j.guesses(OnLabels) || hasFeatures && j.guesses(OnFeatures)); err != nil {
 		return nil, err
 	}
+	l.Table, l.ID = j.orRowIndex(t, l.ID)
 	rest := without(free, slices.Concat(bookkeeping(head), []int{l.ID}, head.Named(table.Split|table.Train|table.Valid|table.Test), j.splitColumns(head))...)
 	switch {
 	case l.Columns == nil:

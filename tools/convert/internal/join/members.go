@@ -34,6 +34,7 @@ func (j *Joiner) readMembers(m Members, users bool, splits []uint8) error {
 			if idColumn, err = j.pairedID(m.Table, without(filled, m.Column), false, j.options.Join != OnRow); err != nil {
 				return err
 			}
+			m.Table, idColumn = j.orRowIndex(m.Table, idColumn)
 		}
 		return j.readMasks(m.Table, idColumn, users, []int{m.Column}, []uint8{m.Split}, splits)
 	}

@@ -3,7 +3,6 @@ package join
 import (
 	"encoding/binary"
 	"fmt"
-	"math"
 	"os"
 	"slices"
 
@@ -12,8 +11,7 @@ import (
 )
 
 // shelves hold feature rows in a scratch file, grouped into ranges of vertices
-// that each fit in memory. A row is its vertex, a count, its columns unless it
-// is full, and its values, all in four bytes each.
+// that each fit in memory. A row is its vertex, and then what appendRow spells.
 type shelves struct {
 	file     *os.File
 	size     int64
@@ -76,21 +74,7 @@ func (j *Joiner) reorder(rows graph.Rows, vertexOf []uint32, emit func(*format.F
 
 func (s *shelves) put(vertex uint32, batch *format.Features, row int) error {
 	to := &s.all[int64(vertex)/s.vertices]
-	columns, values := batch.Row(row)
-	if batch.Sparse && 2*len(values) > s.width { // shorter when spelled out
-		values = make([]float32, s.width)
-		batch.CopyRow(values, row)
-	}
-	b := binary.LittleEndian.AppendUint32(to.pending, vertex)
-	b = binary.LittleEndian.AppendUint32(b, uint32(len(values)))
-	if len(values) < s.width {
-		for _, column := range columns {
-			b = binary.LittleEndian.AppendUint32(b, column)
-		}
-	}
-	for _, value := range values {
-		b = binary.LittleEndian.AppendUint32(b, math.Float32bits(value))
-	}
+	b := appendRow(binary.LittleEndian.AppendUint32(to.pending, vertex), batch, row)
 	if to.pending = b; len(b) < s.buffered {
 		return nil
 	}
@@ -121,37 +105,15 @@ func (s *shelves) emit(stored []byte, first, count int64, emit func(*format.Feat
 	countAt := make([]uint32, count) // 0 for a vertex without a row
 	for at := 0; at < len(stored); {
 		countAt[int64(word(at))-first] = uint32(at + 4)
-		n := int(word(at + 4))
-		if at += 8 + 4*n; n < s.width {
-			at += 4 * n
-		}
+		at += 4 + rowBytes(word(at+4), s.width)
 	}
-	const batchEntries = 128 << 10
 	batch := format.Features{Width: s.width, Sparse: true, Offsets: []int32{0}}
 	for i, at := range countAt {
-		n := 0
 		if at > 0 {
-			n = int(word(int(at)))
+			addEntries(&batch, 0, stored[at:], s.width)
 		}
-		columns, values := int(at)+4, int(at)+4
-		if n < s.width {
-			values += 4 * n
-		}
-		for k := range n {
-			column, value := uint32(k), math.Float32frombits(word(values+4*k))
-			if n < s.width {
-				column = word(columns + 4*k)
-			}
-			if value != 0 {
-				batch.Columns, batch.Values = append(batch.Columns, column), append(batch.Values, value)
-			}
-		}
-		batch.Offsets = append(batch.Offsets, int32(len(batch.Values)))
-		if len(batch.Values)+len(batch.Offsets) >= batchEntries || i == len(countAt)-1 {
-			if err := emit(&batch); err != nil {
-				return err
-			}
-			batch.Columns, batch.Values, batch.Offsets = batch.Columns[:0], batch.Values[:0], batch.Offsets[:1]
+		if err := endRow(&batch, i == len(countAt)-1, emit); err != nil {
+			return err
 		}
 	}
 	return nil

@@ -33,6 +33,7 @@ type Split struct {
 	columns  []int
 	idColumn int
 	unasked  bool
+	ofParts  []uint8 // the split of each of the table's files, in place of columns
 }
 
 // Tables returns the tables that the split lies in.
@@ -50,7 +51,11 @@ func (j *Joiner) ReadSplit(s *Split, t *graph.Targets) error {
 	t.Split = make([]uint8, j.graph.Vertices)
 	j.closed = "the features or labels"
 	if s.Table != nil {
-		if err := j.readSplitTable(s, t.Split); err != nil {
+		read := j.readSplitTable
+		if s.ofParts != nil {
+			read = j.readSplitOfParts
+		}
+		if err := read(s, t.Split); err != nil {
 			return err
 		}
 	}
@@ -97,6 +102,7 @@ func (j *Joiner) readSplitTable(s *Split, splits []uint8) (err error) {
 		if idColumn, err = j.pairedID(s.Table, without(head.Filled(), values...), false, j.options.Join != OnRow); err != nil {
 			return err
 		}
+		s.Table, idColumn = j.orRowIndex(s.Table, idColumn)
 	}
 	j.job.UseColumns(head, append(slices.Clone(values), idColumn)...)
 	if values[0] < len(head.Names) && SplitOf(head.Names[values[0]]) != format.SplitNone {

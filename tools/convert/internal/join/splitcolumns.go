@@ -77,15 +77,17 @@ func holdsSplits(head *table.Head, column int) bool {
 }
 
 // SplitBeside returns the split that lies in the user's table of labels or of features, or nil.
-// Either may be nil. If the input has its own split, only --split-column replaces it.
-func (j *Joiner) SplitBeside(l *Labels, f *Features, inputHasOne bool) (*Split, error) {
+// It is a column, or else the names of the table's files. If the input has its own split, only --split-column replaces it.
+func (j *Joiner) SplitBeside(l *Labels, features []*Features, inputHasOne bool) (*Split, error) {
 	var candidates []Split
 	var taken []int // by the labels
 	if l != nil && l.users {
 		candidates, taken = append(candidates, Split{Table: l.Table, idColumn: l.ID}), l.Columns
 	}
-	if f != nil && f.users && (l == nil || !l.besideFeatures) {
-		candidates = append(candidates, Split{Table: f.Table, idColumn: f.ID})
+	for _, f := range features {
+		if f.users && !f.besideLabels {
+			candidates = append(candidates, Split{Table: f.Table, idColumn: f.ID})
+		}
 	}
 	for _, s := range candidates {
 		head := s.Table.Describe()
@@ -107,5 +109,5 @@ func (j *Joiner) SplitBeside(l *Labels, f *Features, inputHasOne bool) (*Split, 
 	if j.options.SplitColumn != "" {
 		return nil, fmt.Errorf("--split-column %s is no column of --labels or --features", table.Quote(j.options.SplitColumn))
 	}
-	return nil, nil
+	return j.splitByFileNames(candidates, inputHasOne), nil
 }

@@ -168,17 +168,27 @@ func (r *labelReader) checkSpread(c census) error {
 		return nil // by the format's rule, and some classes may have no vertex
 	}
 	ownLabels := c.vertices >= leastLabelled && c.distinct*10 > c.vertices*8 && (c.vertices*2 > r.graph.Vertices || whole && !counted)
+	seldom := c.vertices < 3*c.distinct && c.vertices*2 > r.graph.Vertices || !counted && (c.vertices < 10*c.distinct || c.singles*4 > c.distinct)
 	switch many := whole && c.distinct > fewLabels; {
 	case ownLabels && !whole:
 		return r.head.Errorf("in %s, nearly every vertex has a label of its own (%d values among %d labels), as with names: "+
 			"choose another column with --label-column, or give --task class", r.title(), c.distinct, c.vertices)
-	case ownLabels, many && c.vertices < 3*c.distinct && c.vertices*2 > r.graph.Vertices,
-		many && !counted && (c.vertices < 10*c.distinct || c.singles*4 > c.distinct):
+	case ownLabels, many && seldom && !r.suggestsClasses(c):
 		return r.head.Errorf("%s has %d different whole numbers among %d labels, from %d to %d, which may be quantities or classes: "+
 			"give --task regression or --task class, or choose another column with --label-column", r.title(), c.distinct, c.vertices, c.least, c.most)
-	case many && !counted:
+	case many && (seldom || !counted):
 		r.job.Warnf("%s: took the %d different whole numbers of %s, from %d to %d, for classes; if they are quantities, give --task regression",
 			r.head.Name, c.distinct, r.title(), c.least, c.most)
 	}
 	return nil
+}
+
+// suggestsClasses reports whether whole numbers that seldom repeat have another
+// sign of classes: they count up from 0 or 1 with few gaps, or they lie
+// close together in a column that is named like a class.
+func (r *labelReader) suggestsClasses(c census) bool {
+	name := strings.ToLower(r.head.ColumnName(r.from.Columns[0]))
+	named := table.RoleOf(name)&table.Label != 0 && name != "y" && !strings.HasPrefix(name, "target")
+	span := c.most - c.least + 1
+	return c.least <= 1 && span*2 <= c.distinct*3 || named && span <= c.distinct*4
 }

@@ -11,6 +11,7 @@ import (
 
 	"cdfgnn/format"
 	"cdfgnn/tools/convert/internal/join"
+	"cdfgnn/tools/convert/internal/jsonl"
 	"cdfgnn/tools/convert/internal/source"
 	"cdfgnn/tools/convert/internal/table"
 	"cdfgnn/tools/convert/internal/text"
@@ -50,6 +51,20 @@ func newJSONTable(file *source.File, split uint8) *jsonTable {
 func openJSON(file *source.File) (table.Table, error) {
 	t := newJSONTable(file, format.SplitNone)
 	return t, table.FillSample(t, []int{0, 1})
+}
+
+// isJSONLines reports whether a file is a sequence of objects, by itself or as the folder's other files show.
+func (r *reader) isJSONLines(file *source.File) bool {
+	return r.jsonParts && isJSON(file) || jsonl.Recognise(file)
+}
+
+// jsonEdges reads a file with an object for each edge.
+func (r *reader) jsonEdges(file *source.File) error {
+	t, err := jsonl.Open(file, false)
+	if err != nil || isEmpty(t) {
+		return err
+	}
+	return r.arrayEdges(t, file)
 }
 
 func jsonSplit(file *source.File) *join.Split {
@@ -130,34 +145,10 @@ func (s *jsonScan) value() ([]byte, error) {
 	if err := s.decoder.Decode(&s.raw); err != nil {
 		return nil, s.damaged(err)
 	}
-	switch {
-	case s.raw[0] == '{' && s.split == format.SplitNone:
+	if s.raw[0] == '{' && s.split == format.SplitNone {
 		return nil, s.unexpected()
-	case s.raw[0] == 'n':
-		return nil, nil
-	case s.raw[0] == '"':
-		var word string
-		err := json.Unmarshal(s.raw, &word)
-		return []byte(word), err
-	case s.raw[0] == '[' && bytes.IndexByte(s.raw, '\\') >= 0: // cells have no escapes
-		var words []string
-		if json.Unmarshal(s.raw, &words) == nil {
-			return quoteAll(words), nil
-		}
 	}
-	return s.raw, nil
-}
-
-func quoteAll(words []string) []byte {
-	list := []byte{'['}
-	for _, word := range words {
-		quote := byte('"')
-		if bytes.IndexByte([]byte(word), quote) >= 0 {
-			quote = '\''
-		}
-		list = append(append(append(list, quote), word...), quote, ',')
-	}
-	return append(list, ']')
+	return jsonl.Cell(s.raw), nil
 }
 
 func (s *jsonScan) object(emit func(row ...[]byte) error) error {

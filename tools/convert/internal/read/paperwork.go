@@ -13,7 +13,7 @@ import (
 var (
 	documents = regexp.MustCompile(`(?i)^(readme|md5sums?|sha\d*sums?|checksums?)(\.[a-z]+)?$|\.(md|rst|pdf|html|png|jpg|py|ipynb|sh|crc|md5|sha\d*|cff|bib|ya?ml|toml|sql|metadata)$`)
 	paperwork = regexp.MustCompile(`(?i)^(readme|licen[cs]e|copying|citing|citation|notice|changelog|release|md5sum|sha\d*sum|meta\.|(_?metadata|schema|notes?)(\.|$))|\.log$|manifest(\.json)?$`)
-	tableName = regexp.MustCompile(`(?i)\.([ct]sv|parquet|arrow|feather|npy|edges|edgelist)$`)
+	tableName = regexp.MustCompile(`(?i)\.([ct]sv|jsonl|ndjson|parquet|arrow|feather|npy|edges|edgelist)$`)
 )
 
 // dataFiles leaves out a tree's empty files and its paperwork.

@@ -29,6 +29,7 @@ const (
 	numpyArchive = "npz"
 	parquet      = "parquet"
 	arrow        = "arrow"
+	jsonLines    = "jsonl"
 	ogb          = "ogb"
 	reddit       = "reddit"
 	graphSAINT   = "graphsaint"
@@ -36,7 +37,7 @@ const (
 )
 
 // Formats are the names that Options.Format takes.
-var Formats = []string{edgeList, denseMatrix, matrixMarket, metis, hep, pairs32, pairs64, numpyArray, numpyArchive, parquet, arrow, ogb, reddit, graphSAINT, linqs}
+var Formats = []string{edgeList, denseMatrix, matrixMarket, metis, hep, pairs32, pairs64, numpyArray, numpyArchive, parquet, arrow, jsonLines, ogb, reddit, graphSAINT, linqs}
 
 // maxNesting bounds archives within archives.
 const maxNesting = 4
@@ -76,6 +77,7 @@ type reader struct {
 	nesting   int
 	usedSplit bool
 	sharded   bool
+	jsonParts bool     // the folder's files are JSON Lines
 	named     []string // the user's names for the columns of a table of vertices
 	spellings spellings
 	header    []string // of the first shard that has one
@@ -179,6 +181,8 @@ func (r *reader) file(file *source.File) error {
 		return r.edgeArray(file, false)
 	case parquet, arrow:
 		return r.edgeTable(file, kind)
+	case jsonLines:
+		return r.jsonEdges(file)
 	}
 	return r.edgeList(file)
 }
@@ -199,6 +203,8 @@ func (r *reader) recognise(file *source.File, kind source.Kind) (string, error) 
 		return given, nil
 	case kind == source.Binary:
 		return recogniseBinary(file)
+	case given == jsonLines || r.isJSONLines(file):
+		return jsonLines, nil
 	}
 	start, err := peekText(file, r.options.SkipLines)
 	switch {

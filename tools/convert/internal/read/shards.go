@@ -6,6 +6,7 @@ import (
 	"regexp"
 	"strings"
 
+	"cdfgnn/tools/convert/internal/jsonl"
 	"cdfgnn/tools/convert/internal/source"
 	"cdfgnn/tools/convert/internal/table"
 )
@@ -30,6 +31,8 @@ func (r *reader) shards(tree *source.Tree) (err error) {
 	case len(files) == 1:
 		return r.file(files[0])
 	}
+	r.jsonParts = jsonl.Recognise(files...)
+	files, apart := r.headersApart(files)
 	var stored int64
 	kind := func(file *source.File) string {
 		match := append(vertexTables.FindStringSubmatch(keyFolder.ReplaceAllString(file.Path, "")), "", "")
@@ -60,6 +63,7 @@ func (r *reader) shards(tree *source.Tree) (err error) {
 		if r.job.UseFile(file.Name); len(head.Bytes) == 0 {
 			continue
 		}
+		r.header = apart.of(file, r.header)
 		nesting := r.nesting
 		if err := r.file(file); err != nil {
 			return err

@@ -1,16 +1,13 @@
 package read
 
 import (
-	"bytes"
 	"fmt"
 	"path"
-	"slices"
-	"strings"
 
-	"cdfgnn/format"
 	"cdfgnn/tools/convert/internal/columnar"
 	"cdfgnn/tools/convert/internal/job"
 	"cdfgnn/tools/convert/internal/join"
+	"cdfgnn/tools/convert/internal/jsonl"
 	"cdfgnn/tools/convert/internal/npy"
 	"cdfgnn/tools/convert/internal/source"
 	"cdfgnn/tools/convert/internal/table"
@@ -59,7 +56,7 @@ func (r *reader) usersSplit(name string) (*join.Split, error) {
 		if split, err := r.splitFiles(tree); split != nil || err != nil {
 			return split, err
 		}
-	} else if isJSON(file) {
+	} else if isJSON(file) && !r.isJSONLines(file) {
 		return jsonSplit(file), nil
 	}
 	t, err := r.oneTable(file, tree)
@@ -115,8 +112,8 @@ func (r *reader) oneTable(file *source.File, tree *source.Tree) (table.Table, er
 
 func (r *reader) table(file *source.File) (table.Table, error) {
 	t, err := r.part(file, nil)
-	if lines, ok := t.(*text.Table); ok && err == nil && len(lines.Sample) == 0 {
-		err = file.Errorf("the table has no rows")
+	if err == nil && t.Describe().Unit == "line" && isEmpty(t) {
+		err = file.Errorf("%w", errNoRows)
 	}
 	return t, err
 }
@@ -131,7 +128,9 @@ func (r *reader) part(file *source.File, header []string) (table.Table, error) {
 	case kind == source.Parquet || kind == source.Arrow:
 		return columnar.Open(r.job, file, kind)
 	case kind != source.Text:
-		return nil, file.Errorf("a table must be text, npy, Parquet or Arrow")
+		return nil, file.Errorf("a table must be text, JSON, npy, Parquet or Arrow")
+	case r.isJSONLines(file):
+		return jsonl.Open(file, true)
 	case isJSON(file):
 		return openJSON(file)
 	}
@@ -144,73 +143,4 @@ func (r *reader) part(file *source.File, header []string) (table.Table, error) {
 	}
 	t.Separator = t.Dialect.Separator
 	return t, nil
-}
-
-// splitFiles reads a split from files named after its parts, or returns nil.
-func (r *reader) splitFiles(tree *source.Tree) (*join.Split, error) {
-	s := &join.Split{Name: tree.Name}
-	if file := (arrays{tree}).find("node_types"); file != nil { // Reddit
-		t, err := r.arrayTable(file)
-		s.Table, s.FromOne = t, true
-		return s, err
-	}
-	for _, file := range tree.Files {
-		stem, _, _ := strings.Cut(file.Base(), ".")
-		split := join.SplitOf(stem)
-		if split == format.SplitNone {
-			continue
-		}
-		if slices.ContainsFunc(s.Members, func(m join.Members) bool { return m.Split == split }) {
-			return nil, fmt.Errorf("%s has more than one file like %s: name the folder of one split", tree.Name, file.Path)
-		}
-		members, err := r.members(file, split)
-		if err != nil {
-			return nil, err
-		}
-		if members.Table != nil {
-			s.Members = append(s.Members, members)
-		}
-	}
-	if s.Members == nil {
-		return nil, nil
-	}
-	dropNumberedHeaders(s.Members)
-	slices.SortFunc(s.Members, func(a, b join.Members) int { return int(a.Split) - int(b.Split) })
-	return s, nil
-}
-
-// dropNumberedHeaders takes a 0 above every list of ids for the name that pandas
-// gives a lone column, since no vertex is in two splits.
-func dropNumberedHeaders(all []join.Members) {
-	var lists []*text.Table
-	for _, m := range all {
-		t, isText := m.Table.(*text.Table)
-		if !isText || !t.MayHaveHeader || t.Width > 1 || t.Sample[0][0] != "0" || t.Distinct(0) < len(t.Sample)-1 || len(t.Sample) < 4 {
-			return
-		}
-		lists = append(lists, t)
-	}
-	for i := 0; len(lists) > 1 && i < len(lists); i++ {
-		lists[i].FirstRowIsHeader()
-	}
-}
-
-func (r *reader) members(file *source.File, split uint8) (join.Members, error) {
-	m := join.Members{Split: split}
-	head, err := file.Head()
-	if err != nil || len(bytes.TrimSpace(head.Bytes)) == 0 {
-		return m, err
-	}
-	if kind, _ := file.Kind(); kind == source.NumPy { // table reports the error
-		a, err := npy.Open(r.job, file)
-		if err != nil {
-			return m, err
-		}
-		if isMask(a) {
-			return r.maskArray(a, split)
-		}
-	}
-	m.Table, err = r.table(file)
-	m.Mask = strings.Contains(file.Base(), "mask")
-	return m, err
 }

@@ -38,6 +38,12 @@ type Head struct {
 	// Opaque says what the columns hold that can be no feature, such as "timestamps".
 	Opaque map[int]string
 
+	// Index is set if the file's metadata numbers the rows, without a column.
+	Index *RowIndex
+
+	// Parts are the paths of a table's files, if it has several, and Part is the one that is being scanned.
+	Parts []string
+	Part  int
 	// GroupedBy names the column by which folders divide the rows, and so have changed their order.
 	GroupedBy string
 	// Unordered spells two of its files, if their names do not show which comes first.
@@ -75,18 +81,25 @@ func (h *Head) Title(column int) string {
 
 // Column finds the column that the user gave by name, or by its number from 1.
 func (h *Head) Column(given string) (int, error) {
-	if at := slices.Index(h.Names, given); at >= 0 {
-		return at, nil
-	}
-	for column := range h.Width {
-		if column < len(h.Names) && strings.EqualFold(h.Names[column], given) {
-			return column, nil
-		}
+	if column := h.ColumnNamed(given); column >= 0 {
+		return column, nil
 	}
 	if number, ok := Whole([]byte(given)); ok && number >= 1 && number <= int64(h.Width) {
 		return int(number - 1), nil
 	}
 	return 0, h.Errorf("there is no column %s among its %s", Quote(given), h.ListColumns())
+}
+
+// ColumnNamed returns the column of that name, or else of that name in another
+// case or with Neo4j's ":type" after it, or else -1.
+func (h *Head) ColumnNamed(given string) int {
+	if at := slices.Index(h.Names, given); at >= 0 {
+		return at
+	}
+	if at := slices.IndexFunc(h.Names, func(name string) bool { return strings.EqualFold(name, given) }); at >= 0 || given == "" {
+		return at
+	}
+	return slices.IndexFunc(h.Names, func(name string) bool { return strings.HasPrefix(name, given+":") })
 }
 
 // ListColumns spells the columns for a message.
