@@ -108,11 +108,11 @@ func TestNewerVersionComesBeforeAnyOtherComplaint(t *testing.T) {
 	for kind, dir := range smallOutputs(t) {
 		path := filepath.Join(dir, "manifest.json")
 		for _, newer := range []string{
-			strings.Replace(readTree(t, dir)["manifest.json"], `"version": 2,`, `"version": 3,`, 1),
-			`{"version": 3, "files": "have changed"}`,
+			strings.Replace(readTree(t, dir)["manifest.json"], `"version": 2,`, `"version": 4,`, 1),
+			`{"version": 4, "files": "have changed"}`,
 		} {
 			must(t, os.WriteFile(path, []byte(newer), 0o666))
-			wantError(t, readAll(dir, kind), path, "version 3 is newer")
+			wantError(t, readAll(dir, kind), path, "version 4 is newer")
 		}
 	}
 }

@@ -1,6 +1,9 @@
 package format
 
-import "iter"
+import (
+	"iter"
+	"slices"
+)
 
 // Dataset is an open dataset. Its methods may be called concurrently, except Close.
 type Dataset struct {
@@ -37,7 +40,7 @@ func (d *Dataset) ScanEdges() iter.Seq2[*Edges, error] {
 // ScanPairs iterates over the edges without reading their weights.
 func (d *Dataset) ScanPairs() iter.Seq2[*Edges, error] {
 	return scan(d.folder, edgesName, d.Edges, edgeLayout, func() (*Edges, check[*Edges]) {
-		return &Edges{}, checkEdges(d.Vertices)
+		return &Edges{}, d.checkPairs()
 	})
 }
 
@@ -79,7 +82,7 @@ func (info Info) optionalFiles(vertices, edges int64) []string {
 
 // Verify checks the size and checksum of every file now, and not at its first scan.
 func (d *Dataset) Verify() error {
-	return d.folder.verify(append([]string{edgesName, verticesName}, d.optionalFiles(d.Vertices, d.Edges)...))
+	return d.folder.verify(slices.Concat([]string{edgesName, verticesName}, d.optionalFiles(d.Vertices, d.Edges), d.heldOutFiles()))
 }
 
 // Close unmaps the files. No scan may be under way.

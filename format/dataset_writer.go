@@ -23,6 +23,7 @@ type Description struct {
 	TargetNames        []string
 	FeatureNames       []string
 	DerivedFeatures    []DerivedFeature
+	Types              []VertexType
 	// RandomFeatures says that the features were drawn at random.
 	RandomFeatures bool
 }
@@ -39,6 +40,8 @@ type DatasetWriter struct {
 	Features *Writer[*Features]
 	// Targets takes the width from its first batch. It gets none for classes.
 	Targets *Writer[*Targets]
+	// HeldOut takes the pairs of a [TaskLink], whose Edges are the training edges.
+	HeldOut map[PairSet]*Writer[*Edges]
 
 	weights     *Writer[*Edges]
 	weightTally weightTally
@@ -48,30 +51,41 @@ type DatasetWriter struct {
 	shape       Vertices
 	features    FeatureInfo
 	edgeSum     uint64
-	idHash      uint64 // of all ids, in order
-	endpoints   int64  // one more than the largest id in an edge
-	labels      int    // one more than the largest label
+	idHash      uint64   // of all ids, in order
+	reaches     []*reach // of the edges, and of each held-out set
+	labels      int      // one more than the largest label
 	splits      [SplitTest + 1]int64
 }
 
 // NewDatasetWriter starts a dataset in dir, which must exist.
 func NewDatasetWriter(dir string, compression Compression) *DatasetWriter {
 	w := &DatasetWriter{dir: dir, compression: compression}
-	ordered := checkEdges(MaxVertices)
+	ordered := w.newPairCheck()
 	w.Edges = newWriter(fileIn(dir, edgesName, datasetBatchBytes, compression), edgeLayout, nil,
 		func(b *Edges, lo, hi int) error {
-			sum, top, vs := w.edgeSum, uint32(0), b.V[lo:hi]
+			sum, vs := w.edgeSum, b.V[lo:hi]
 			for i, u := range b.U[lo:hi] {
-				sum, top = sum+edgesum.Of(u, vs[i]), max(top, vs[i])
+				sum += edgesum.Of(u, vs[i])
 			}
-			w.edgeSum, w.endpoints = sum, max(w.endpoints, int64(top)+1)
+			w.edgeSum = sum
 			return ordered(b, lo, hi)
 		})
 	w.addWeights()
+	w.HeldOut = newHeldOutWriters(dir, compression, w.newPairCheck)
 	w.Targets = newOptionalWriter(fileIn(dir, targetsName, datasetBatchBytes, compression), targetLayout, &w.targetTally.shape, w.targetTally.add)
 	w.Vertices = newWriter(fileIn(dir, verticesName, datasetBatchBytes, compression), vertexLayout, &w.shape, w.countVertices)
 	w.RestartFeatures()
 	return w
+}
+
+// newPairCheck checks the order of one file's pairs now, and their range in Finish.
+func (w *DatasetWriter) newPairCheck() check[*Edges] {
+	ordered, r := checkEdges(MaxVertices), new(reach)
+	w.reaches = append(w.reaches, r)
+	return func(b *Edges, lo, hi int) error {
+		r.add(b, lo, hi)
+		return ordered(b, lo, hi)
+	}
 }
 
 // RestartFeatures replaces Features by an empty Writer, whose file will overwrite any rows written so far.
@@ -113,7 +127,9 @@ func (w *DatasetWriter) countVertices(b *Vertices, lo, hi int) error {
 // Finish closes the Writers and writes the manifest. It does not sync.
 func (w *DatasetWriter) Finish(description Description) (Info, error) {
 	compression, err := w.compression.resolve()
-	if err := firstError(err, w.Edges.Close(), w.weights.Close(), w.Vertices.Close(), w.Features.Close(), w.Targets.Close()); err != nil {
+	files := fileTable{}
+	heldOut, pairContents, pairErr := finishHeldOut(w.HeldOut, files)
+	if err := firstError(err, pairErr, w.Edges.Close(), w.weights.Close(), w.Vertices.Close(), w.Features.Close(), w.Targets.Close()); err != nil {
 		return Info{}, err
 	}
 	info := Info{
@@ -122,6 +138,7 @@ func (w *DatasetWriter) Finish(description Description) (Info, error) {
 		Train: w.splits[SplitTrain], Valid: w.splits[SplitValid], Test: w.splits[SplitTest], EdgeSum: w.edgeSum,
 		Directed: description.Directed, Weighted: description.Weighted, TargetNames: description.TargetNames,
 		FeatureNames: description.FeatureNames, DerivedFeatures: description.DerivedFeatures,
+		Types: description.Types, HeldOut: heldOut,
 	}
 	if description.Task != TaskClass {
 		info.Task = description.Task
@@ -130,8 +147,6 @@ func (w *DatasetWriter) Finish(description Description) (Info, error) {
 		info.IDType = Int64
 	}
 	switch featureRows := w.Features.summary.Rows; {
-	case w.endpoints > info.Vertices:
-		err = fmt.Errorf("an edge reaches vertex %d of %d", w.endpoints-1, info.Vertices)
 	case w.labels > info.Classes:
 		err = fmt.Errorf("label %d is not one of %d classes", w.labels-1, info.Classes)
 	case info.Features.Width > 0 && featureRows != info.Vertices:
@@ -142,10 +157,14 @@ func (w *DatasetWriter) Finish(description Description) (Info, error) {
 	if err == nil {
 		err = info.validate()
 	}
+	for _, r := range w.reaches {
+		if err == nil {
+			err = r.suits(&info)
+		}
+	}
 	if err != nil {
 		return Info{}, fmt.Errorf("writing a dataset: %w", err)
 	}
-	files := fileTable{}
 	info.Fingerprint = fingerprint(info.Vertices, info.Edges, info.IDType, info.Features.Width, info.Classes,
 		record(files, w.Edges), record(files, w.Vertices), record(files, w.Features))
 	if description.RandomFeatures {
@@ -154,6 +173,10 @@ func (w *DatasetWriter) Finish(description Description) (Info, error) {
 	if !info.hasVersion1Content() {
 		info.Fingerprint = fingerprint(info.Fingerprint, info.Directed, info.Weighted, info.Task, len(info.TargetNames),
 			record(files, w.weights), record(files, w.Targets))
+	}
+	if info.needsVersion3() {
+		_, targets := info.Sides()
+		info.Fingerprint = fingerprint(info.Fingerprint, len(info.Types), targets.First, pairContents)
 	}
 	return info, writeManifest(w.dir, datasetManifest{header{KindDataset, info.version()}, info, description.Settings, compression, files})
 }

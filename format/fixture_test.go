@@ -30,6 +30,13 @@ func version2Graph() *testgraph.Graph {
 	return g
 }
 
+// version3Graph is what testdata/v3 holds, on the same terms.
+func version3Graph() *testgraph.Graph {
+	g := testgraph.New(testgraph.Shape{Vertices: 20, Edges: 60, Seed: 3, Task: format.TaskLink, FirstSide: 8})
+	g.Name = "fixture"
+	return g
+}
+
 // nameColumns names three features.
 func nameColumns(g *testgraph.Graph) {
 	g.FeatureNames = []string{"age", "age missing", "town=Köln"}
@@ -46,6 +53,12 @@ func TestVersion1StillOpens(t *testing.T) {
 
 func TestVersion2StillOpens(t *testing.T) {
 	checkFixture(t, "testdata/v2", version2Graph())
+}
+
+func TestVersion3StillOpens(t *testing.T) {
+	g := version3Graph()
+	checkFixture(t, "testdata/v3", g)
+	checkHeldOut(t, "testdata/v3/dataset", "testdata/v3/parts", g)
 }
 
 func checkFixture(t *testing.T, dir string, g *testgraph.Graph) {

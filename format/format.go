@@ -19,8 +19,8 @@
 package format
 
 // Version is the newest format version that this release reads and writes.
-// Data that version 1 can hold is written as version 1.
-const Version = 2
+// Data is written as the oldest version that can hold it.
+const Version = 3
 
 // Limits of the format.
 const (
@@ -95,6 +95,11 @@ type Info struct {
 	// RandomFeatures is set if the features were drawn at random. It is the same in
 	// datasets that give the same ids the same features.
 	RandomFeatures string `json:"random_features,omitempty"`
+
+	// Types divide the dense ids into ranges, in order. There are none, or the two of a two-sided graph.
+	Types []VertexType `json:"types,omitempty"`
+	// HeldOut counts the pairs in each set of a [TaskLink], whose Edges are the training edges alone.
+	HeldOut map[PairSet]int64 `json:"held_out,omitempty"`
 }
 
 // Plain reports whether the graph is neither directed nor weighted, and so stores no weights.
@@ -103,8 +108,13 @@ func (info Info) Plain() bool { return !info.Directed && !info.Weighted }
 // hasVersion1Content reports whether version 1 can hold all but the names of columns.
 func (info Info) hasVersion1Content() bool { return info.Plain() && info.Task.OrClass() == TaskClass }
 
+func (info Info) needsVersion3() bool { return info.Task == TaskLink || len(info.Types) > 0 }
+
 // version returns the oldest format version that holds the dataset.
 func (info Info) version() int {
+	if info.needsVersion3() {
+		return 3
+	}
 	if info.hasVersion1Content() && len(info.FeatureNames) == 0 && len(info.DerivedFeatures) == 0 {
 		return 1
 	}

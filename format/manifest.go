@@ -201,7 +201,7 @@ func (info *Info) validate() error {
 	case info.Directed && !within(info.Arcs-info.Edges, info.Edges):
 		return fmt.Errorf("%d arcs in %d edges", info.Arcs, info.Edges)
 	}
-	return firstError(info.validateTask(), info.validateNames())
+	return firstError(info.validateTask(), info.validateNames(), info.validateTypes(), info.validateHeldOut())
 }
 
 func checkLayout(hosts, devices int) error {

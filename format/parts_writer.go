@@ -2,6 +2,7 @@ package format
 
 import (
 	"fmt"
+	"maps"
 	"os"
 	"path/filepath"
 )
@@ -9,6 +10,9 @@ import (
 // PartsWriter writes a set of parts. All its Writers may be filled in any order,
 // or concurrently. One that is abandoned needs no cleanup but removing its folder.
 type PartsWriter struct {
+	// HeldOut takes all of the dataset's held-out pairs.
+	HeldOut map[PairSet]*Writer[*Edges]
+
 	dir       string
 	partition Partition
 	parts     []*PartWriter
@@ -46,6 +50,7 @@ func NewPartsWriter(dir string, dataset Info, hosts, devices int, compression Co
 		partition: Partition{Dataset: dataset, Hosts: hosts, Devices: devices, Compression: compression},
 		parts:     make([]*PartWriter, hosts*devices),
 	}
+	w.HeldOut = newHeldOutWriters(dir, compression, w.partition.Dataset.checkPairs)
 	for i := range w.parts {
 		if err := os.Mkdir(filepath.Join(dir, partFile(i, "")), 0o777); err != nil {
 			return nil, err
@@ -120,6 +125,13 @@ func (w *PartsWriter) Finish(algorithm string, settings map[string]any) (Partiti
 	partition := w.partition
 	partition.Algorithm, partition.Settings = algorithm, settings
 	files := fileTable{}
+	heldOut, _, err := finishHeldOut(w.HeldOut, files) // the dataset's fingerprint covers them
+	if err != nil {
+		return Partition{}, err
+	}
+	if !maps.Equal(heldOut, partition.Dataset.HeldOut) {
+		return Partition{}, fmt.Errorf("writing parts: the held-out pairs are %v, and the dataset's %v", heldOut, partition.Dataset.HeldOut)
+	}
 	var contents []uint64
 	for i, p := range w.parts {
 		if err := p.Close(); err != nil {

@@ -12,12 +12,13 @@ import (
 // Task says what is to be predicted. The zero value means [TaskClass].
 type Task string
 
-// The tasks. Classes are in the vertices' Label. The other two have [Targets],
-// no classes, and NoLabel throughout.
+// The tasks. Classes are in the vertices' Label. The others have no classes, and
+// NoLabel throughout: two have [Targets], and links have held-out pairs ([PairSet]).
 const (
 	TaskClass      Task = "class"
 	TaskMultilabel Task = "multilabel"
 	TaskRegression Task = "regression"
+	TaskLink       Task = "link"
 )
 
 // OrClass returns t, or TaskClass for the zero value.
@@ -133,11 +134,11 @@ func (t *targetTally) suits(info *Info, rows int64) error {
 
 func (info *Info) validateTask() error {
 	switch task, width := info.Task.OrClass(), len(info.TargetNames); {
-	case task != TaskClass && task != TaskMultilabel && task != TaskRegression:
+	case task != TaskClass && task != TaskMultilabel && task != TaskRegression && task != TaskLink:
 		return fmt.Errorf("unknown task %q", task)
 	case width > MaxTargets:
 		return fmt.Errorf("%d targets; the limit is %d", width, MaxTargets)
-	case (task == TaskClass) != (width == 0), task != TaskClass && info.Classes > 0:
+	case (task == TaskClass || task == TaskLink) != (width == 0), task != TaskClass && info.Classes > 0:
 		return fmt.Errorf("a %s task with %d classes and %d targets", task, info.Classes, width)
 	}
 	return nil

@@ -127,7 +127,7 @@ func (r *run) build(ctx context.Context, assigner assign.Assigner) (settings ass
 	if !r.dataset.Plain() {
 		phases = append(phases, r.dealWeights, r.writeWeights)
 	}
-	for _, phase := range append(phases, r.writeReplicas, r.writeLinks, r.writeFeatures, r.writeTargets) {
+	for _, phase := range append(phases, r.writeReplicas, r.writeLinks, r.writeFeatures, r.writeTargets, r.copyHeldOut) {
 		if err := phase(ctx); err != nil {
 			return nil, err
 		}

@@ -14,6 +14,13 @@ func (g *Graph) addTargets(shape Shape, random *rand.Rand) {
 	if shape.Task.OrClass() == format.TaskClass {
 		return
 	}
+	if shape.Task == format.TaskLink {
+		g.Task, g.Classes = shape.Task, 0
+		for v := range g.Vertices.Label {
+			g.Vertices.Label[v], g.Vertices.Split[v] = format.NoLabel, format.SplitNone
+		}
+		return
+	}
 	g.Task, g.Classes, g.Targets.Width = shape.Task, 0, cmp.Or(shape.Targets, 2)
 	for target := range g.Targets.Width {
 		g.TargetNames = append(g.TargetNames, fmt.Sprint("y", target))

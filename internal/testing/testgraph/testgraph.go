@@ -24,6 +24,7 @@ type Shape struct {
 	Directed, Weighted bool // some weights are zero
 	Task               format.Task
 	Targets            int // the labels or targets of a task other than classes; 0 means 2
+	FirstSide          int // if not 0, the graph is two-sided, with so many vertices of the first type
 }
 
 // Graph is a whole dataset.
@@ -33,32 +34,38 @@ type Graph struct {
 	Vertices format.Vertices
 	Features format.Features // dense
 	Targets  format.Targets
+	HeldOut  map[format.PairSet]*format.Edges // of a link task
 }
 
-// New returns a random graph with skewed degrees.
+// New returns a random graph with skewed degrees. A link task holds out about
+// a tenth of the edges for each split, with as many negatives.
 func New(shape Shape) *Graph {
 	random := rand.New(rand.NewPCG(shape.Seed, 1))
 	g := &Graph{Description: format.Description{Name: "test", Classes: 3}, Features: format.Features{Width: shape.Width}}
 	edges := map[uint64]bool{}
 	for range shape.Edges {
 		u, v := random.IntN(shape.Vertices), random.IntN(1+random.IntN(shape.Vertices))
-		if u != v {
-			edges[uint64(min(u, v))<<32|uint64(max(u, v))] = true
+		if pair, ok := shape.pair(u, v); ok {
+			edges[pair] = true
 		}
 	}
-	for _, edge := range slices.Sorted(maps.Keys(edges)) {
-		g.Edges.U, g.Edges.V = append(g.Edges.U, uint32(edge>>32)), append(g.Edges.V, uint32(edge))
-	}
+	g.addTypes(shape)
+	g.holdOut(shape, edges, random)
+	g.Edges = *sortedPairs(edges)
 	ids := &g.Vertices.IDs
 	ids.Type = shape.IDType
 	for v := range shape.Vertices {
+		own := v // each side counts its ids from the start, so they collide
+		if v >= shape.FirstSide {
+			own -= shape.FirstSide
+		}
 		switch shape.IDType {
 		case format.UTF8:
-			ids.AppendText(fmt.Appendf(nil, "né %d", v))
+			ids.AppendText(fmt.Appendf(nil, "né %d", own))
 		case format.Uint64:
-			ids.Ints = append(ids.Ints, 1<<63+3*uint64(v))
+			ids.Ints = append(ids.Ints, 1<<63+3*uint64(own))
 		default:
-			ids.Type, ids.Ints = format.Int64, append(ids.Ints, uint64(7*v-10))
+			ids.Type, ids.Ints = format.Int64, append(ids.Ints, uint64(7*own-10))
 		}
 		g.Vertices.Label = append(g.Vertices.Label, random.Int32N(4)-1)
 		g.Vertices.Split = append(g.Vertices.Split, format.SplitNone)
@@ -93,6 +100,7 @@ func (g *Graph) WriteDataset(tb testing.TB, compression format.Compression) (dir
 	dir = tb.TempDir()
 	w := format.NewDatasetWriter(dir, compression)
 	must(tb, w.Edges.Append(&g.Edges), w.Vertices.Append(&g.Vertices), w.Features.Append(&g.Features), w.Targets.Append(&g.Targets))
+	g.writeHeldOut(tb, w.HeldOut)
 	info, err := w.Finish(g.Description)
 	must(tb, err)
 	return dir, info
@@ -193,6 +201,7 @@ func (g *Graph) WriteParts(tb testing.TB, parts []*Part, hosts int, compression 
 		must(tb, to.Replicas.Append(&part.Replicas), to.Neighbors.Append(part.Neighbors), to.Features.Append(&part.Features),
 			to.Mirrors.Append(&part.Mirrors), to.Masters.Append(&part.Masters), to.Weights.Append(&part.Weights), to.Targets.Append(&part.Targets))
 	}
+	g.writeHeldOut(tb, w.HeldOut)
 	_, err = w.Finish("range", map[string]any{"seed": 1})
 	must(tb, err)
 	return dir
