@@ -129,7 +129,7 @@ func TestCasesOfFormats(t *testing.T) {
 		{name: "format-bracketed-ids", options: in("names.edgelist"), fails: cut},
 		{name: "format-edge-columns-guessed", options: in("neo4j.csv"), counts: ring},
 		{name: "format-edge-columns-guessed", options: in("transfers.csv"), counts: ring},
-		{name: "format-edge-columns-guessed", options: in("triples.tsv"), fails: "--edge-columns"},
+		{name: "format-edge-columns-guessed", options: in("triples.tsv"), counts: ring, warning: "--edge-columns"},
 		{name: "format-edge-columns-guessed", options: in("payments.parquet"), counts: ring},
 		{name: "format-folder-drops-files", options: in("years"), edges: ringEdges},
 		{name: "format-folder-drops-files", options: in("one"), edges: ringEdges},

@@ -212,11 +212,6 @@ func TestWildFiles(t *testing.T) {
 				refusedWith("pickle")
 				return
 			}
-			if strings.Contains(note, "is a bare") {
-				refusedWith("--skip-lines 1")
-				o.SkipLines = 1
-				r, err = Convert(t.Context(), o)
-			}
 			must(t, err)
 			for i, got := range []int64{r.Vertices, r.Edges, r.Records, r.SelfLoops} {
 				if want[2+i] != "-" && want[2+i] != fmt.Sprint(got) {

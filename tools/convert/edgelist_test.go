@@ -80,7 +80,7 @@ func TestIDsComeBackUnchanged(t *testing.T) {
 func TestEdgeListDoubts(t *testing.T) {
 	star := repeat(30, func(i int) string { return fmt.Sprintf("100 %d\n", 101+i) })
 	try(t, []trial{
-		{name: "count line", files: input("31 30\n" + star), fails: `line 1: "31 30" may be the counts of vertices and edges, not an edge: give --skip-lines 1`},
+		{name: "count line", files: input("31 30\n" + star), counts: graphOf(31, 30, 0), warning: `line 1: skipped "31 30", which counts the vertices and edges below it; if it is an edge, give --no-header`},
 		{name: "count line skipped", files: input("4 3\n" + plainList), options: Options{SkipLines: 1}, edges: plainSet},
 		{name: "count line kept", files: input("31 30\n" + star), options: Options{NoHeader: true}},
 		{name: "count line of a small graph", files: input("4 3\n" + plainList), warning: "--skip-lines 1"},
@@ -103,7 +103,7 @@ func TestEdgeListDoubts(t *testing.T) {
 		{name: "long id", files: input("1 " + strings.Repeat("x", 5000)), fails: "longer than the limit of 4096"},
 		{name: "endless line", files: input(gz(plainList + strings.Repeat("7", 66<<20))), fails: "line 4 is longer than the limit"},
 		{name: "adjacency list", files: input("0 1 2 3\n1 2\n2 3 4\n3 4 5 6 7\n4 5\n"), fails: "--format edgelist"},
-		{name: "numbered edges", files: input("id,a,b\n1,5,6\n2,6,7\n3,7,8\n"), fails: "--edge-columns"},
+		{name: "numbered edges", files: input("id,a,b\n1,5,6\n2,6,7\n3,7,8\n"), edges: "5-6 6-7 7-8", warning: "--edge-columns"},
 		{name: "chosen columns", files: input("id,a,b\n1,5,6\n2,6,7\n"), options: Options{EdgeColumns: []string{"a", "3"}}, edges: "5-6 6-7"},
 		{name: "bipartite", files: input("% bip unweighted\n1 1\n1 2\n"), fails: "bipartite"},
 		{name: "only a header", files: input("source,target\n"), fails: "there are no edges"},

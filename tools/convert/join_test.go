@@ -129,8 +129,9 @@ func TestIDColumnAnywhere(t *testing.T) {
 		with("after row numbers", ",f,account\n", "%[3]d,%[2]d.5,%[2]d", trial{features: want}),
 		with("beside a key that is no id", "id,f,account\n", "10%[3]d,%[2]d.5,%[2]d", trial{features: want}),
 		with("Neo4j", "name,f:float,personId:ID(Person)\n", "p%[3]d,%[2]d.5,%[2]d", trial{features: want}),
-		with("two", "f,account,rank\n", "%[2]d.5,%[2]d,%[4]d", trial{fails: `columns "account" and "rank" each hold the graph's ids: name the one that says which vertex a row is, with --id-column`}),
-		with("two, one first", "seq,f,account\n", "%[3]d,%[2]d.5,%[2]d", trial{fails: "--id-column"}),
+		with("beside a rank", "f,account,rank\n", "%[2]d.5,%[2]d,%[4]d", trial{names: "f,rank", note: `the ids in column "account"`}),
+		with("two", "f,account,customer\n", "%[2]d.5,%[2]d,%[4]d", trial{fails: `column "account" and column "customer" each hold the graph's ids: name the one that says which vertex a row is, with --id-column`}),
+		with("two, one first", "seq,f,account\n", "%[3]d,%[2]d.5,%[2]d", trial{names: "seq,f", warning: `--id-column "seq"`}),
 		with("given", "f,account,rank\n", "%[2]d.5,%[2]d,%[4]d", trial{options: Options{IDColumn: "account", FeatureColumns: []string{"f"}}, features: want}),
 		with("given wrongly", "f,account\n", "%[2]d.5,%[2]d", trial{options: Options{IDColumn: "user"}, fails: `--id-column "user" is not among its columns "f", "account"`}),
 	})

@@ -4,12 +4,12 @@ import (
 	"bufio"
 	"bytes"
 	"context"
-	"encoding/csv"
 	"errors"
 	"fmt"
 	"io"
 	"math"
 	"os"
+	"slices"
 	"strconv"
 
 	"github.com/klauspost/compress/gzip"
@@ -17,6 +17,7 @@ import (
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
 
+	"cdfgnn/internal/dataset/delimited"
 	"cdfgnn/partition/internal/assign"
 )
 
@@ -169,11 +170,11 @@ func splitCSV(line []byte) (fields [3][]byte, ok bool) {
 	if !bytes.ContainsAny(line, `";`) {
 		return fields, false
 	}
-	for _, separator := range ",;\t " {
-		reader := csv.NewReader(bytes.NewReader(line))
-		reader.Comma, reader.FieldsPerRecord = separator, len(fields)
-		if cells, err := reader.Read(); err == nil {
-			return [3][]byte{[]byte(cells[0]), []byte(cells[1]), bytes.TrimSpace([]byte(cells[2]))}, true
+	line = append(slices.Clip(line), '\n')
+	for _, separator := range []byte{',', ';', '\t', delimited.Blanks} {
+		dialect := delimited.Dialect{Separator: separator, RowWidth: len(fields), ExactQuotes: true}
+		if cells, _, err := dialect.Split(nil, line); err == nil && len(cells) == len(fields) {
+			return [3][]byte{cells[0], cells[1], bytes.TrimSpace(cells[2])}, true
 		}
 	}
 	return fields, false

@@ -1,5 +1,6 @@
-// Package ids owns the input's own vertex ids: how they are spelled, and how
-// they become dense vertex numbers.
+// Package ids owns the input's vertex ids: how a cell is parsed into an integer or
+// a text, and the hash table that maps ids to dense vertex numbers. It may assume
+// that one goroutine at a time changes a table, and that none adds to it once it is numbered.
 package ids
 
 import (

@@ -3,6 +3,7 @@
 package join
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 
@@ -10,6 +11,7 @@ import (
 	"cdfgnn/tools/convert/internal/graph"
 	"cdfgnn/tools/convert/internal/ids"
 	"cdfgnn/tools/convert/internal/job"
+	"cdfgnn/tools/convert/internal/shape"
 	"cdfgnn/tools/convert/internal/table"
 )
 
@@ -117,7 +119,9 @@ func (j *Joiner) admitIDs(t table.Table, column int, visit func(code uint32) err
 	var (
 		added, known int64
 		first        string
+		totalled     bool
 		previous     uint64
+		stray        int64 = shape.None // a row that may hold totals: the first so named, or else the last whose id is unknown text
 	)
 	j.ascending = true
 	err := t.Cells([]int{column}, func(at int64, cells [][]byte) error {
@@ -128,6 +132,9 @@ func (j *Joiner) admitIDs(t table.Table, column int, visit func(code uint32) err
 		value, natural := id.Natural()
 		j.ascending, previous = j.ascending && natural && value >= previous, value
 		code, ok := j.graph.IDs.Find(id)
+		if !ok && id.IsText() && !totalled {
+			stray, totalled = at, shape.NamesTotals(cells[0])
+		}
 		switch {
 		case ok:
 			known++
@@ -143,6 +150,9 @@ func (j *Joiner) admitIDs(t table.Table, column int, visit func(code uint32) err
 		}
 		return visit(code)
 	})
+	if stray != shape.None {
+		err = cmp.Or(shape.CheckTotals(t, column, stray), err)
+	}
 	switch {
 	case err != nil:
 		return err

@@ -4,6 +4,7 @@ import (
 	"cmp"
 
 	"cdfgnn/tools/convert/internal/ids"
+	"cdfgnn/tools/convert/internal/shape"
 	"cdfgnn/tools/convert/internal/table"
 	"cdfgnn/tools/convert/internal/text"
 )
@@ -37,7 +38,7 @@ func (j *Joiner) checkOrders() error {
 	}
 	byID := "--join row"
 	if s.idColumn >= len(s.head.Names) || table.RoleOf(s.head.Names[s.idColumn])&table.ID == 0 {
-		byID += " --id-column " + columnArgument(s.head, s.idColumn)
+		byID += " --id-column " + shape.ColumnArgument(s.head, s.idColumn)
 	}
 	return j.unkeyed.Errorf("the table has no ids, and %s is not in id order, so its rows may be in the order of the ids or in that of %s: "+
 		"give %s for the first, or --join %s for the second", s.head.Name, s.head.Name, byID, s.flag)
@@ -88,6 +89,11 @@ func (j *Joiner) admitRows(t table.Table, users bool) (idColumn int, err error) 
 	case users:
 		j.unkeyed = cmp.Or(j.unkeyed, head)
 		if err := j.checkOrders(); err != nil {
+			return ByRow, err
+		}
+	}
+	if users && j.options.Join != OnRow {
+		if err := j.vertices().CheckSurplusRows(t); err != nil {
 			return ByRow, err
 		}
 	}

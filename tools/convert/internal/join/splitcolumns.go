@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"cdfgnn/format"
+	"cdfgnn/tools/convert/internal/shape"
 	"cdfgnn/tools/convert/internal/table"
 )
 
@@ -94,7 +95,7 @@ func (j *Joiner) SplitBeside(l *Labels, features []*Features, inputHasOne bool) 
 		s.Name, s.columns, s.unasked = head.Name, without(j.splitColumns(head), taken...), j.options.SplitColumn == ""
 		switch named := without(head.Named(table.Split|table.Train|table.Valid|table.Test), taken...); {
 		case len(s.columns) == 0 && len(named) > 0 && s.unasked && !inputHasOne:
-			j.job.Warnf("%s: %s is not used as the split; if it is one, give --split-column %s", head.Name, head.Title(named[0]), columnArgument(head, named[0]))
+			j.job.Warnf("%s: %s is not used as the split; if it is one, give --split-column %s", head.Name, head.Title(named[0]), shape.ColumnArgument(head, named[0]))
 		case len(s.columns) == 0:
 		case s.unasked && inputHasOne:
 			j.job.Warnf("%s: the input's own split is used, and not that in %s; --split-column chooses otherwise", head.Name, titles(head, s.columns))

@@ -1,4 +1,6 @@
-// Package npy streams NumPy arrays of any element type, byte order and axis order.
+// Package npy owns NumPy's .npy format: it parses the header, and streams arrays of
+// any dtype, byte order and memory order, also as tables. It may assume a decompressed
+// file, trusts no size that the header claims, and never unpickles an object array.
 package npy
 
 import (

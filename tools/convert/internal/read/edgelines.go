@@ -2,9 +2,11 @@ package read
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
 	"slices"
 
+	"cdfgnn/internal/dataset/delimited"
 	"cdfgnn/tools/convert/internal/shape"
 	"cdfgnn/tools/convert/internal/table"
 	"cdfgnn/tools/convert/internal/text"
@@ -12,10 +14,13 @@ import (
 
 // scanEdges reads every row of a text table as an edge.
 func (r *reader) scanEdges(t *text.Table, edges shape.Edges, within idRange) error {
+	var skipped int64
 	lines, err := text.Scan(t, r.newParser(t, edges, within).parse, func(b *edgeBatch) error {
+		skipped = cmp.Or(skipped, b.skipped)
 		r.spellings.merge(&b.spellings)
 		return r.add(&b.Batch)
 	})
+	t.WarnOfSkipped(skipped)
 	r.Lines += lines
 	return err
 }
@@ -35,7 +40,7 @@ func (r *reader) newParser(t *text.Table, edges shape.Edges, within idRange) *ed
 	p := &edgeParser{Table: t, rules: edgeRules{&t.Head, edges, within, r.options.TextIDs, t.Dialect.DecimalComma}}
 	quickWeight := edges.Weight == shape.None || edges.Weight == 2 && edges.Attribute == "" && !t.Dialect.DecimalComma
 	switch s := t.Dialect.Separator; {
-	case max(edges.Ends[0], edges.Ends[1]) != 1 || s == 0 || !quickWeight || edges.Kind != shape.None:
+	case max(edges.Ends[0], edges.Ends[1]) != 1 || s == 0 || s == delimited.DoubleColon || !quickWeight || edges.Kind != shape.None:
 	case s == text.Blanks:
 		p.separators[' '], p.separators['\t'] = true, true
 	default:
@@ -119,7 +124,10 @@ func (p *edgeParser) anyLine(record []byte, line int64, b *edgeBatch) error {
 	fields, ends := b.fields, p.rules.Ends
 	switch {
 	case len(fields) == 0:
-		if p.namedIDs && line > p.FirstLine && p.isHashtagEdge(record) {
+		if !p.MayBeRow(record, line) {
+			return nil
+		}
+		if b.skipped = cmp.Or(b.skipped, line); p.namedIDs && line > p.FirstLine {
 			return p.ErrorAt(line, "%s may be a comment or an edge: put the id in quotes, or a blank after a comment's mark", table.Quote(bytes.TrimSpace(record)))
 		}
 		return nil
@@ -149,13 +157,4 @@ func (p *edgeParser) anyLine(record []byte, line int64, b *edgeBatch) error {
 		weight = shape.Attribute(record, p.rules.Attribute)
 	}
 	return p.rules.addCells(b, fields[ends[0]], fields[ends[1]], weight, cell(p.rules.Kind), line)
-}
-
-// isHashtagEdge spots "#tag,other" among edges between names.
-func (p *edgeParser) isHashtagEdge(record []byte) bool {
-	if len(record) < 2 || record[0] != '#' && record[0] != '%' || record[1] < '0' {
-		return false
-	}
-	fields, _, err := p.Dialect.Split(nil, record[1:])
-	return err == nil && len(fields) == p.Width
 }

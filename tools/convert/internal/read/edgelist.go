@@ -1,7 +1,6 @@
 package read
 
 import (
-	"bytes"
 	"fmt"
 	"slices"
 	"strings"
@@ -54,15 +53,15 @@ func (r *reader) edgeList(file *source.File) error {
 	if r.sharded {
 		return r.scanEdges(t, edges, idRange{})
 	}
-	if shape.MayBeNumberedHeader(t, hints) {
-		err = r.scanBelowNumbers(t, edges)
+	if shape.FirstRowMustWait(t, hints) {
+		err = r.scanFirstRowLast(t, edges)
 	} else {
 		err = r.scanEdges(t, edges, idRange{})
 	}
-	if err != nil {
-		return err
+	if err == nil {
+		shape.Review(r.job, t, hints, edges.Ends, r.graph.Records)
 	}
-	return shape.Review(r.job, t, hints, edges.Ends, r.graph.Records, r.graph.IDs.Summarize().Count)
+	return err
 }
 
 // readComments takes what KONECT and SNAP say of a graph above its edges.
@@ -79,26 +78,23 @@ func (r *reader) readComments(t *text.Table) {
 	}
 }
 
-// scanBelowNumbers holds back a first row of 0,1 until the other rows show whether it is an edge.
-func (r *reader) scanBelowNumbers(t *text.Table, edges shape.Edges) error {
+// scanFirstRowLast holds back the first row until the other rows show whether it is an edge.
+func (r *reader) scanFirstRowLast(t *text.Table, edges shape.Edges) error {
 	t.SkipFirstRow()
 	if err := r.scanEdges(t, edges, idRange{}); err != nil {
 		return err
 	}
-	sure, doubtful := shape.IsNumberedHeader(t, func(id uint64) bool {
-		_, found := r.graph.IDs.Find(ids.Natural(id))
-		return found
-	})
-	first := t.Sample[0]
-	switch {
-	case sure:
+	switch shape.JudgeFirstRow(r.job, t, r.graph.IDs, r.graph.Records) {
+	case shape.Header:
 		t.FirstRowIsHeader()
 		return nil
-	case doubtful:
-		r.job.Warnf("%s: took %s for an edge, though pandas names columns so; if they are a header, give --skip-lines %d, and if not, --no-header",
-			t.Where(t.FirstLine), table.Quote(strings.Join(first, ", ")), t.FirstLine)
+	case shape.Counts:
+		return nil
 	}
-	b := edgeBatch{fields: bytes.Split([]byte(strings.Join(first, ",")), []byte{','})}
+	var b edgeBatch
+	for _, cell := range t.Sample[0][:min(t.Widths[0], t.Width)] {
+		b.fields = append(b.fields, []byte(cell))
+	}
 	if err := r.newParser(t, edges, idRange{}).anyLine(nil, t.FirstLine, &b); err != nil {
 		return err
 	}
@@ -113,6 +109,7 @@ type edgeBatch struct {
 	graph.Batch
 	spellings spellings
 	fields    [][]byte
+	skipped   int64 // the line of the first comment that may be an edge
 }
 
 func (b *edgeBatch) addWeight(cell []byte, decimalComma bool, head *table.Head, at int64) error {

@@ -10,6 +10,7 @@ import (
 	"golang.org/x/text/transform"
 
 	"cdfgnn/format"
+	"cdfgnn/internal/dataset/delimited"
 	"cdfgnn/tools/convert/internal/join"
 	"cdfgnn/tools/convert/internal/jsonl"
 	"cdfgnn/tools/convert/internal/source"
@@ -31,7 +32,7 @@ func isJSON(file *source.File) bool {
 		return false
 	}
 	start, _, _ := transform.Bytes(unicode.BOMOverride(transform.Nop), head.Bytes) // which may end within a character
-	for start = bytes.TrimSpace(start); text.IsComment(start); {                   // which the decoder then refuses by name
+	for start = bytes.TrimSpace(start); delimited.IsComment(start); {              // which the decoder then refuses by name
 		_, start, _ = bytes.Cut(start, []byte("\n"))
 	}
 	rest, isObject := bytes.CutPrefix(bytes.TrimSpace(start), []byte("{"))

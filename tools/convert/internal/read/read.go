@@ -1,5 +1,7 @@
-// Package read recognises an input by its content and reads its edges into a
-// graph. Each file here is the reader of one format.
+// Package read owns the input formats: it detects a file's format from its content,
+// and streams the edges into a graph, with a file for each format's reader. It may
+// assume validated options. It asks package shape which columns hold what, and only
+// opens tables of features, labels and splits, which package join matches to vertices.
 package read
 
 import (
@@ -19,6 +21,7 @@ import (
 // The names of the formats.
 const (
 	edgeList     = "edgelist"
+	adjacency    = "adjlist"
 	denseMatrix  = "matrix"
 	matrixMarket = "mtx"
 	metis        = "metis"
@@ -37,7 +40,7 @@ const (
 )
 
 // Formats are the names that Options.Format takes.
-var Formats = []string{edgeList, denseMatrix, matrixMarket, metis, hep, pairs32, pairs64, numpyArray, numpyArchive, parquet, arrow, jsonLines, ogb, reddit, graphSAINT, linqs}
+var Formats = []string{edgeList, adjacency, denseMatrix, matrixMarket, metis, hep, pairs32, pairs64, numpyArray, numpyArchive, parquet, arrow, jsonLines, ogb, reddit, graphSAINT, linqs}
 
 // maxNesting bounds archives within archives.
 const maxNesting = 4
@@ -171,6 +174,8 @@ func (r *reader) file(file *source.File) error {
 		file.Phase("reading edges")
 	}
 	switch name {
+	case adjacency:
+		return r.adjacencyList(file)
 	case matrixMarket:
 		return r.matrixMarket(file)
 	case metis:
@@ -199,7 +204,7 @@ func (r *reader) recognise(file *source.File, kind source.Kind) (string, error) 
 		return parquet, nil
 	case kind == source.Arrow:
 		return arrow, nil
-	case given == edgeList || given == denseMatrix || given == matrixMarket || given == metis:
+	case given == edgeList || given == adjacency || given == denseMatrix || given == matrixMarket || given == metis:
 		return given, nil
 	case kind == source.Binary:
 		return recogniseBinary(file)

@@ -13,7 +13,8 @@ import (
 func CheckLines(t *text.Table, hints Hints) error {
 	if t.Width < 2 {
 		first := strings.Join(t.Sample[0], " ")
-		return t.ErrorAt(t.FirstLine, "%s is not an edge: two ids are expected, with a comma, semicolon, tab, bar or blank between them", table.Quote(first))
+		return t.ErrorAt(t.FirstLine, "%s is not an edge: two ids are expected, with a comma, semicolon, tab, bar or blank between them; "+
+			"give --format adjlist for a vertex and its neighbours on each line", table.Quote(first))
 	}
 	if named := len(t.Header); named > 1 && named < len(t.Filled()) && t.Dialect.Separator == ',' && t.Names[0] != "" {
 		return t.ErrorAt(t.FirstLine, "the rows have %d fields, and the header %d: put values that hold a comma in quotes", t.Width, named)
@@ -34,11 +35,11 @@ func CheckLines(t *text.Table, hints Hints) error {
 	if row := longerRow(t); row != None && t.Dialect.Separator == text.Blanks {
 		return CutError(&t.Head, t.Lines[row], strings.Join(t.Sample[row], " "))
 	} else if row != None {
-		return t.ErrorAt(t.Lines[row], "the line ends in one more id, as in an adjacency list: write an edge on each line, "+
-			"or give --format edgelist if the first two fields are the ids")
+		return t.ErrorAt(t.Lines[row], "the line ends in one more id, as in an adjacency list: give --format adjlist if it is one, "+
+			"or --format edgelist if the first two fields are the ids")
 	}
-	if g := (guesser{Head: &t.Head}); t.Dialect.Separator == text.Blanks && g.all(0, func(cell string) bool { return strings.HasSuffix(cell, ":") }) {
-		return t.ErrorAt(t.FirstLine, "a colon follows the first id, as in an adjacency list: write an edge on each line, with a blank between its ids")
+	if g := (sample{&t.Head}); t.Dialect.Separator == text.Blanks && g.all(0, func(cell string) bool { return strings.HasSuffix(cell, ":") }) {
+		return t.ErrorAt(t.FirstLine, "a colon follows the first id, as in an adjacency list: give --format adjlist if it is one")
 	}
 	const wide = 12
 	widths := slices.Compact(slices.Sorted(slices.Values(t.Widths[1:])))
@@ -46,8 +47,8 @@ func CheckLines(t *text.Table, hints Hints) error {
 		return slices.ContainsFunc(row, func(cell string) bool { return strings.Trim(cell, "0123456789.-+e") != "" })
 	})
 	if t.Header == nil && numbers && (len(widths) > 2 || t.Width > wide) {
-		return t.Errorf("the lines have up to %d fields, as adjacency lists, communities and matrices do: give --format metis for a METIS graph, "+
-			"--format matrix for an adjacency matrix, or --format edgelist if the first two fields of each line are an edge", slices.Max(t.Widths))
+		return t.Errorf("the lines have up to %d fields, as adjacency lists, communities and matrices do: give --format adjlist for a vertex and its neighbours on each line, "+
+			"--format metis for a METIS graph, --format matrix for an adjacency matrix, or --format edgelist if the first two fields of each line are an edge", slices.Max(t.Widths))
 	}
 	return nil
 }
@@ -55,19 +56,36 @@ func CheckLines(t *text.Table, hints Hints) error {
 // CutError is the error for a line whose ids hold the separator.
 func CutError(head *table.Head, line int64, spelled string) error {
 	return head.ErrorAt(line, "the ids in %s cannot be told apart, since brackets or blanks seem to be part of them: write two ids a line with a tab "+
-		"between them and nothing around them, or give --format edgelist if the first two fields are the ids", table.Quote(strings.TrimSpace(spelled)))
+		"between them and nothing around them, or give --format edgelist if the first two fields are the ids, or --format adjlist if each line is a vertex and its neighbours", table.Quote(strings.TrimSpace(spelled)))
 }
 
 // isCutAtBlanks reports whether two columns that share words are followed by two more, as with first and last names.
-func isCutAtBlanks(t *text.Table, pair [2]int, o *overlap) bool {
-	return t.Dialect.Separator == text.Blanks && t.Names == nil && !isNumber(t.Sample[0][pair[0]]) &&
-		(o.shared([2]int{pair[0] + 1, pair[1] + 1}) > 0 || pair[0] > 0 && o.shared([2]int{pair[0] - 1, pair[1] - 1}) > 0)
+func (c *endsCase) isCutAtBlanks() bool {
+	lines, ok := c.table.(*text.Table)
+	return ok && lines.Dialect.Separator == text.Blanks && c.Names == nil && c.Width >= 4 && c.isText(0) && c.isText(1) &&
+		c.shared([2]int{0, 1}) == 0 && c.shared([2]int{0, 2}) > 0 && c.shared([2]int{1, 3}) > 0
 }
 
-// checkNoLists refuses a column of text that lists each vertex's neighbours.
+// checkIsEdges refuses a table that has no endpoints by name, and seems to be something else.
+func (c *endsCase) checkIsEdges() error {
+	if c.isCutAtBlanks() {
+		return CutError(c.Head, c.table.(*text.Table).FirstLine, strings.Join(c.Sample[0], " "))
+	}
+	if len(c.Lists) == 0 || c.Opaque[c.base[1]] != "" || table.RoleOf(c.name(c.base[0]))&table.ID == 0 && c.compare(c.base[:], c.base).related(c.base) {
+		return nil
+	}
+	return c.Errorf("this looks like a table of vertices, with its %s: give it as --features or --labels beside the file of edges, "+
+		"or name two columns with --edge-columns", c.ListColumns())
+}
+
+// checkNoLists refuses a column that lists each vertex's neighbours.
 func (g *guesser) checkNoLists(ends [2]int) error {
 	var lists [2]int
 	for i, column := range ends {
+		if slices.Contains(g.Lists, column) || strings.HasPrefix(g.Opaque[column], "lists") {
+			lists[i] = len(g.Sample) + 1
+			continue
+		}
 		others := map[string]bool{}
 		for _, row := range g.Sample {
 			others[row[ends[1-i]]] = true
@@ -78,7 +96,7 @@ func (g *guesser) checkNoLists(ends [2]int) error {
 			if !listed {
 				items = bytes.FieldsFunc([]byte(cell), func(r rune) bool { return strings.ContainsRune(",;| ", r) })
 			}
-			if len(items) > 1 && !others[cell] && (listed && cell[0] != '(' || !slices.ContainsFunc(items, func(item []byte) bool { return !others[string(item)] })) {
+			if (len(items) > 1 || listed) && !others[cell] && (listed && cell[0] != '(' || !slices.ContainsFunc(items, func(item []byte) bool { return !others[string(item)] })) {
 				lists[i]++
 			}
 		}
@@ -135,7 +153,7 @@ func spansFields(row []string) bool {
 // StrayWords returns a test for the lines, anywhere in a blank-separated list of
 // names, whose third field is the rest of a name. It is nil for other files.
 func StrayWords(t *text.Table, hints Hints) func(third []byte) bool {
-	g := guesser{Head: &t.Head}
+	g := guesser{sample: sample{&t.Head}}
 	if t.Dialect.Separator != text.Blanks || hints.List || hints.EdgeColumns != nil || t.Width < 2 || len(t.Sample) == 0 || g.all(0, isNumber) ||
 		t.Width > 2 && g.attributes() == None && (t.Width > 3 || !slices.ContainsFunc(t.Sample, func(row []string) bool { return isNumber(row[2]) })) {
 		return nil

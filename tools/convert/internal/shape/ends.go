@@ -2,227 +2,121 @@ package shape
 
 import (
 	"slices"
-	"strings"
 
+	"cdfgnn/tools/convert/internal/evidence"
 	"cdfgnn/tools/convert/internal/table"
-	"cdfgnn/tools/convert/internal/text"
 )
 
-// Fewer rows show nothing; and so many show that columns have no id in common.
-const fewRows, manyRows = 3, 10
+// endsCase gathers the readings of a table's endpoints.
+type endsCase struct {
+	*guesser
+	evidence.Readings[[2]int]
+	*overlap
+	fit  []int  // the columns that could hold vertices
+	base [2]int // the plainest reading that is left among them
+}
 
 // ends chooses the source and the target. weight is a column that is taken, or None.
 func (g *guesser) ends(weight int) (ends [2]int, named bool, err error) {
 	if g.EdgeColumns != nil {
-		for i := range ends {
-			if ends[i], err = g.Column(g.EdgeColumns[i]); err != nil {
-				return ends, true, err
-			}
-		}
-		if ends[0] == ends[1] {
-			err = g.Errorf("--edge-columns names %s twice", g.Title(ends[0]))
-		}
+		ends, err = g.givenEnds()
 		return ends, true, err
 	}
-	pair, isPaired := pairByName(g.Names)
-	if pair.sure {
-		return pair.ends, true, g.checkIDSpaces(pair.ends)
-	}
-	free := g.freeColumns(weight)
-	if len(g.Lists) > 0 && !isPaired {
-		if err := g.checkNotVertices(free); err != nil {
-			return ends, false, err
-		}
+	free, pair := g.freeColumns(weight), evidence.PairAmong(g.Names)
+	if pair.Rank == evidence.Declared && (len(free) < 2 || sameColumns(pair.Ends, [2]int(free)) && !g.mayBeSpan(pair.Ends)) {
+		return pair.Ends, true, nil
 	}
 	if len(free) < 2 {
 		return ends, false, g.Errorf("an edge needs two columns with ids, and they cannot be told among its %s: name them with --edge-columns", g.ListColumns())
 	}
-	first := [2]int{free[0], free[1]}
-	if isPaired && sameColumns(pair.ends, first) {
-		return pair.ends, true, nil
-	}
-	isPaired = isPaired && slices.Contains(free, pair.ends[0]) && slices.Contains(free, pair.ends[1]) && g.mayHoldIDs(pair.ends[0]) && g.mayHoldIDs(pair.ends[1])
-	const maxCompared = 16
-	compared := append(free[:2:2], slices.DeleteFunc(slices.Clone(free[2:min(len(free), maxCompared)]), func(column int) bool { return !g.mayHoldIDs(column) })...)
-	if isPaired {
-		compared = slices.Compact(slices.Sorted(slices.Values(append(compared, pair.ends[:]...))))
-	}
 	// The third of three bare columns is the weight by custom.
-	if len(compared) == 2 || g.KONECT || g.List && !isPaired || g.Weighted && g.Names == nil && g.Width == 3 {
-		return first, false, nil
+	if g.KONECT || g.attributes() != None || g.Names == nil && (g.List || g.Weighted && g.Width == 3) {
+		return [2]int(free), false, nil
 	}
-	overlap, err := g.compare(compared, first)
-	if err != nil {
-		return ends, false, err
+	const maxCompared = 16
+	c := endsCase{guesser: g, base: [2]int(free), fit: keep(free[:min(len(free), maxCompared)], func(column int) bool { return !g.describesEdge(column) })}
+	if c.overlap = new(overlap); !slices.Equal(c.fit, free[:2]) || pair.Rank != evidence.None {
+		c.overlap = g.compare(slices.Concat(free[:2], c.fit, pair.Ends[:]), [2]int(slices.Concat(c.fit, free)))
 	}
-	if isPaired && !overlap.related(first) && (pair.ids || overlap.shared(pair.ends) > 0) {
-		return pair.ends, true, nil
+	c.Add(c.base, evidence.Plain, "")
+	c.passOverAttributes()
+	if c.weighNames(pair); c.leader() < evidence.Named && !g.List {
+		if err := c.weighValues(); err != nil {
+			return ends, false, err
+		}
 	}
-	rival, doubt := g.doubt(overlap, first)
-	if doubt == "" && isPaired && overlap.related(pair.ends) {
-		rival, doubt = pair.ends, "are named like the ends of an edge"
+	c.doubtByNames()
+	best, doubt := c.Weigh()
+	if best.Rank < evidence.Named {
+		if err := c.checkIsEdges(); err != nil {
+			return ends, false, err
+		}
 	}
-	if doubt == "" && (overlap.shared(first) > 0 || overlap.rows < fewRows) {
-		return first, false, nil
+	if doubt.Rank != evidence.None {
+		g.job.Warnf("%s: took %s for the ends of an edge, though %s %s; --edge-columns confirms them or chooses others",
+			g.Name, g.titles(best.Choice), g.titles(doubt.Choice), doubt.Why)
 	}
-	if listed, by, err := g.listedAsVertices(compared); err != nil {
-		return ends, false, err
-	} else if len(listed) == 2 && ([2]int(listed) == first || overlap.balanced([2]int(listed))) {
-		g.job.Notef("%s: only %s hold the ids of %s", g.Name, g.titles([2]int(listed)), by)
-		return [2]int(listed), false, nil
+	return best.Choice, best.Rank >= evidence.Named, g.job.Context.Err()
+}
+
+func (c *endsCase) leader() evidence.Rank {
+	best, _ := c.Weigh()
+	return best.Rank
+}
+
+func (g *guesser) givenEnds() (ends [2]int, err error) {
+	for i := range ends {
+		if ends[i], err = g.Column(g.EdgeColumns[i]); err != nil {
+			return ends, err
+		}
 	}
-	if lines, ok := g.table.(*text.Table); ok && doubt != "" && isCutAtBlanks(lines, rival, overlap) {
-		return ends, false, CutError(g.Head, lines.FirstLine, strings.Join(g.Sample[0], " "))
+	if ends[0] == ends[1] {
+		err = g.Errorf("--edge-columns names %s twice", g.Title(ends[0]))
 	}
-	if doubt != "" {
-		return ends, false, g.Errorf("the ends of an edge may be %s, which come first, or %s, which %s: choose among its %s with --edge-columns",
-			g.titles(first), g.titles(rival), doubt, g.ListColumns())
-	}
-	if overlap.rows >= manyRows {
-		g.job.Warnf("%s: took %s for the ends of an edge, though they share no id in %d rows; --edge-columns confirms them or chooses others", g.Name, g.titles(first), overlap.rows)
-	}
-	return first, false, nil
+	return ends, err
 }
 
 func sameColumns(a, b [2]int) bool { return a == b || a == [2]int{b[1], b[0]} }
 
-func (g *guesser) titles(ends [2]int) string { return g.Title(ends[0]) + " and " + g.Title(ends[1]) }
-
-// freeColumns leaves out the columns whose name or type says that they hold no vertex.
+// freeColumns leaves out row numbers and weights, which even the plainest reading passes over.
 func (g *guesser) freeColumns(weight int) []int {
-	free := slices.DeleteFunc(g.Filled(), func(column int) bool {
-		name := g.name(column)
-		return column == weight || g.Names != nil && g.Width > 2 && (column == 0 && name == "" || table.RoleOf(name)&(table.Index|table.Weight|table.EdgeID) != 0)
-	})
-	fewer := slices.DeleteFunc(slices.Clone(free), func(column int) bool {
-		return g.Opaque[column] != "" || slices.Contains(g.Lists, column) || describesEdge(g.name(column))
-	})
-	if len(fewer) < 2 {
+	filled := keep(g.Filled(), func(column int) bool { return column != weight })
+	isFree := func(column int) bool {
+		return g.Width <= 2 || !g.isRowNumber(column) && table.RoleOf(g.name(column))&(table.Weight|table.EdgeID) == 0
+	}
+	if free := keep(filled, isFree); len(free) >= 2 {
 		return free
 	}
-	return fewer
+	return keep(filled, func(column int) bool { return isFree(column) || g.isText(column) })
 }
 
-// mayHoldIDs rules out columns with gaps, fractions or NetworkX's attributes.
-func (g *guesser) mayHoldIDs(column int) bool {
-	return g.attributes() == None && g.all(column, func(cell string) bool {
-		_, whole := table.Whole([]byte(cell))
-		return cell != "" && (whole || !strings.ContainsAny(cell, ".,") || !isNumber(cell))
-	})
+// describesEdge reports whether a column seems to hold an edge's time, type or size.
+func (g *guesser) describesEdge(column int) bool {
+	topic, words := evidence.TopicOf(g.name(column)), evidence.Words(g.name(column))
+	isMeasure := topic&evidence.Measure != 0 || slices.Contains(words, "rank") && topic&evidence.Order != 0
+	return g.holdsNoIDs(column) || topic&(evidence.Time|evidence.Relation) != 0 || isMeasure && !g.isText(column)
 }
 
-// doubt returns a pair of columns that may be the ends in place of the first two, and why.
-func (g *guesser) doubt(o *overlap, first [2]int) (rival [2]int, why string) {
-	if o.related(first) && (g.isTree(first[0], first[1]) || g.isTree(first[1], first[0])) {
-		return rival, ""
+// passOverAttributes moves the base past columns that describe the edge, if those that follow look more like vertices.
+func (c *endsCase) passOverAttributes() {
+	plain := c.base
+	if len(c.fit) < 2 || [2]int(c.fit) == plain {
+		return
 	}
-	if best := o.best(None); o.related(best) && (o.shared(best) >= clearLead*o.shared(first) || o.kinship(best) >= 0.8 && o.kinship(first) < 0.7*o.kinship(best)) {
-		return best, "share far more ids"
+	next := [2]int(c.fit)
+	if !evidence.Mentions(c.name(plain[0])+" "+c.name(plain[1]), evidence.Time|evidence.Measure) && c.holdsNoIDs(plain[0]) && c.holdsNoIDs(plain[1]) && c.related(plain) {
+		return // ids such as 0704.0001
 	}
-	if o.shared(first) == 0 && g.all(first[0], func(cell string) bool { return !isNumber(cell) }) {
-		for _, column := range o.columns[2:] {
-			if pair := [2]int{first[0], column}; o.shared(pair) >= fewRows && o.kinship(pair) >= 0.5 {
-				return pair, "share far more ids"
-			}
-		}
-	}
-	const fewValues = 5
-	rest, rows := o.best(first[0]), len(g.Sample)
+	isTyped := c.Opaque[plain[0]]+c.Opaque[plain[1]] != ""
+	startsWithTime := next[0] != plain[0] && (c.holdsNoIDs(plain[0]) || c.mayBeTimes(plain[0]))
 	switch {
-	case rows < fewRows || g.Distinct(first[0]) < rows:
-	case rows >= manyRows && len(o.columns) > 3 && !slices.ContainsFunc(o.columns[1:], func(column int) bool { return o.kinship([2]int{first[0], column}) < 0.5 }):
-		return rest, "may be further neighbours, in a line for each vertex"
-	case table.RoleOf(g.name(first[0]))&table.ID != 0,
-		// A path or a ring also counts up, but then its second column holds the same ids.
-		g.countsUp(first[0]) && !o.equalSets(first) && o.related(rest) && 2*o.shared(rest) >= o.shared(first),
-		o.shared(first) == 0 && rows >= manyRows && min(o.distinct[rest[0]], o.distinct[rest[1]]) > fewValues:
-		return rest, "follow a column that may number the edges"
+	case evidence.TopicOf(c.name(next[1]))&evidence.Vertex != 0, c.pairOn(next).Rank != evidence.None, isTyped, c.oneKind(next):
+	case c.isText(next[0]) == c.isText(next[1]) || startsWithTime:
+		c.Add(plain, evidence.Doubt, "come first")
+	default:
+		c.Add(next, evidence.Doubt, "are the first that do not seem to describe it")
+		return
 	}
-	return rival, ""
-}
-
-// isTree reports whether every row has a parent that was numbered before its child. The
-// number of an edge also exceeds its source if the sources are sorted, so they must not be.
-func (g *guesser) isTree(child, parent int) bool {
-	previous, falls := int64(0), false
-	for _, row := range g.Sample {
-		above, ok := table.Whole([]byte(row[parent]))
-		if below, _ := table.Whole([]byte(row[child])); !ok || above >= below {
-			return false
-		}
-		previous, falls = above, falls || above < previous
-	}
-	return falls && len(g.Sample) >= manyRows
-}
-
-func (g *guesser) countsUp(column int) bool {
-	previous := int64(-1)
-	return g.all(column, func(cell string) bool {
-		n, whole := table.Whole([]byte(cell))
-		rises := whole && n > previous
-		previous = n
-		return rises
-	})
-}
-
-// listedAsVertices returns the columns whose sample is made of the ids of a table
-// of vertices, and that table's name.
-func (g *guesser) listedAsVertices(columns []int) (listed []int, by string, err error) {
-	for _, t := range g.Vertices {
-		head := t.Describe()
-		column := append(head.Named(table.ID), 0)[0]
-		if head.Width < 2 || len(head.Sample) == 0 || head.Distinct(column) < len(head.Sample) {
-			continue
-		}
-		known := map[string]bool{}
-		for _, row := range g.Sample {
-			for _, column := range columns {
-				known[plainID(row[column])] = false
-			}
-		}
-		err := t.Cells([]int{column}, func(_ int64, cells [][]byte) error {
-			id := plainID(string(cells[0]))
-			if _, wanted := known[id]; wanted {
-				known[id] = true
-			}
-			return nil
-		})
-		if err != nil {
-			return nil, "", err
-		}
-		if listed = slices.DeleteFunc(slices.Clone(columns), func(column int) bool {
-			return !g.all(column, func(cell string) bool { return known[plainID(cell)] })
-		}); len(listed) == 2 {
-			return listed, head.Name, nil
-		}
-	}
-	return nil, "", nil
-}
-
-// plainID spells 3.0 as 3.
-func plainID(cell string) string { return strings.TrimSuffix(cell, ".0") }
-
-// checkNotVertices refuses a table with lists of numbers, unless its first free columns are clearly the ends.
-func (g *guesser) checkNotVertices(free []int) error {
-	if len(free) >= 2 && table.RoleOf(g.name(free[0]))&table.ID == 0 && !slices.Contains(g.Lists, free[1]) {
-		if o, err := g.compare(free[:2], [2]int(free)); err != nil || o.related([2]int(free)) {
-			return err
-		}
-	}
-	return g.Errorf("this looks like a table of vertices, with its %s: give it as --features or --labels beside the file of edges, "+
-		"or name two columns with --edge-columns", g.ListColumns())
-}
-
-// checkIDSpaces refuses Neo4j's ends of two kinds if they number their vertices apart.
-func (g *guesser) checkIDSpaces(ends [2]int) error {
-	start, end := neo4jEnd.FindStringSubmatch(g.Names[ends[0]]), neo4jEnd.FindStringSubmatch(g.Names[ends[1]])
-	if start == nil || end == nil || start[2] == end[2] {
-		return nil
-	}
-	o, err := g.compare([]int{min(ends[0], ends[1]), max(ends[0], ends[1])}, ends)
-	if err != nil || len(o.common) == 0 {
-		return err
-	}
-	return g.Errorf("%s hold two kinds of vertex, and some ids occur in both: make the ids distinct, "+
-		"or give --edge-columns if an id is one vertex in either", g.titles(ends))
+	c.Add(next, evidence.Shown, "")
+	c.base = next
 }

@@ -5,6 +5,7 @@ import (
 	"strings"
 	"unicode"
 
+	"cdfgnn/tools/convert/internal/evidence"
 	"cdfgnn/tools/convert/internal/table"
 	"cdfgnn/tools/convert/internal/text"
 )
@@ -21,20 +22,26 @@ func hasOwnWords(t *text.Table) bool {
 	return !slices.ContainsFunc(t.Sample[0], func(cell string) bool { return cell != "" && (isNumber(cell) || recurs(t, cell)) })
 }
 
-// HasWordHeader reports whether a first row that is text, like the ids below it, names the columns.
-func HasWordHeader(t *text.Table) bool {
+// wordHeader ranks the reading that a first row of text, like the ids below it, names the columns.
+func wordHeader(t *text.Table) evidence.Rank {
 	if t.Header != nil || len(t.Sample) == 0 || t.Width < 2 || !hasOwnWords(t) {
-		return false
+		return evidence.None
 	}
-	first, below := t.Sample[0], guesser{Head: &table.Head{Sample: t.Sample[1:]}}
-	_, paired := pairByName(first)
+	first, below := t.Sample[0], sample{&t.Head}.belowFirst()
 	stem := func(cell string) string { return strings.TrimRight(cell, "0123456789") }
 	otherStem := func(cell string) bool { return stem(cell) != stem(first[0]) }
-	if (paired || table.AreDefaultNames(first) && len(below.Sample) >= fewRows) && (!hasDigit(first[0]) || below.all(0, otherStem) && below.all(1, otherStem)) {
-		return true
-	}
-	return len(below.Sample) >= manyRows && (!hasDigit(first[0]+first[1]) && below.all(0, hasDigit) && below.all(1, hasDigit) || standsOut(t, 0) && standsOut(t, 1))
+	usual := evidence.Mentions(first[0], evidence.Vertex) && evidence.Mentions(first[1], evidence.Vertex) && !hasDigit(first[0]+first[1]) && len(below.Sample) >= manyRows &&
+		!below.most(0, func(cell string) bool { return evidence.Mentions(cell, evidence.Vertex) })
+	named := usual || evidence.PairAmong(first).Rank != evidence.None || table.AreDefaultNames(first) && len(below.Sample) >= fewRows
+	unlike := !hasDigit(first[0]+first[1]) && below.all(0, hasDigit) && below.all(1, hasDigit) || len(below.Sample) > 0 && standsOut(t, 0) && standsOut(t, 1)
+	return max(
+		evidence.Named.If(named && (!hasDigit(first[0]) || below.all(0, otherStem) && below.all(1, otherStem))),
+		evidence.Shown.If(unlike && len(below.Sample) >= manyRows),
+	)
 }
+
+// HasWordHeader reports whether a first row that is text, like the ids below it, names the columns.
+func HasWordHeader(t *text.Table) bool { return wordHeader(t) > evidence.Plain }
 
 // form spells the runs of capitals, small letters and digits in a cell: Ann Lee is Aa Aa.
 func form(cell string) string {
@@ -73,27 +80,38 @@ func ShareHeader(a, b *text.Table) bool {
 	return hasOwnWords(a) && hasOwnWords(b) && (a.Width > 1 || len(a.Sample)+len(b.Sample) > manyRows)
 }
 
-// MayBeNumberedHeader reports whether the first row may be the names 0,1 that
-// pandas gives to unnamed columns. Only the whole graph can tell: see [IsNumberedHeader].
-func MayBeNumberedHeader(t *text.Table, hints Hints) bool {
-	return t.MayHaveHeader && !hints.FirstRow && len(t.Comments) == 0 && t.Width > 1 && text.IsCounting(t.Sample[0])
+// FindHeader corrects a text table of vertices where only the graph can tell a header or a comment from data.
+func (v Vertices) FindHeader(t table.Table) {
+	lines, ok := t.(*text.Table)
+	if !ok {
+		return
+	}
+	if slices.ContainsFunc(lines.MarkedIDs, v.has) {
+		lines.KeepMarkedRows()
+	}
+	if lines.MayHaveHeader && v.header(lines) > evidence.Plain {
+		lines.FirstRowIsHeader()
+	}
 }
 
-// IsNumberedHeader judges such a row, given which small ids the rows below it
-// have. If it is not surely a header, doubtful says that it still looks like one.
-func IsNumberedHeader(t *text.Table, has func(id uint64) bool) (sure, doubtful bool) {
-	below := guesser{Head: &table.Head{Sample: t.Sample[1:]}}
-	for column := range t.Width {
-		if len(below.Sample) >= fewRows && below.all(column, func(cell string) bool { return strings.Trim(cell, "0123456789-") != "" }) {
-			return true, false // words, or floats with their point
+// header ranks the reading that the first row of a table of vertices names its columns.
+func (v Vertices) header(t *text.Table) evidence.Rank {
+	first, below := t.Sample[0], sample{&t.Head}.belowFirst()
+	isOwn := func(column int) bool {
+		return below.all(column, func(cell string) bool { return cell != first[column] })
+	}
+	if t.Width == 1 {
+		// The word is one row too many, above values that repeat.
+		if !isWord(first[0]) && (first[0] != "0" || !isWord(below.Sample[0][0])) || below.Distinct(0)*2 > len(below.Sample) || !isOwn(0) {
+			return evidence.None
 		}
+		c, whole, _ := v.count(t, 0, func(census) bool { return false }) // a fault shows when the table is read
+		return evidence.Shown.If(whole && c.rows-1 == v.IDs.Summarize().Count)
 	}
-	if !has(0) && !has(1) {
-		return !has(2), true
+	p := v.profile(below.Head, 0)
+	if text.IsCounting(first) { // pandas' names, above NumPy's floats or above words
+		return evidence.Shown.If(p.respelled && p.looksLikeIDs() && !p.ascending ||
+			p.rows > 2 && slices.ContainsFunc(t.Filled(), func(column int) bool { return below.all(column, isWord) }))
 	}
-	const longList = 20
-	next := t.Sample[1]
-	isPath := next[0] == "1" && next[1] == "2"
-	inOrder := next[0] == "0" || next[0] == "1" && (has(0) || isPath)
-	return false, t.Dialect.Separator == ',' && (len(below.Sample) >= longList && !inOrder || slices.Equal(next, t.Sample[0]))
+	return evidence.Shown.If(!v.has(first[0]) && p.known == p.rows && isWord(first[0]) && isWord(first[1]) && isOwn(1))
 }

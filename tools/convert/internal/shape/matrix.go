@@ -5,6 +5,7 @@ import (
 	"strconv"
 	"strings"
 
+	"cdfgnn/tools/convert/internal/evidence"
 	"cdfgnn/tools/convert/internal/table"
 	"cdfgnn/tools/convert/internal/text"
 )
@@ -20,11 +21,11 @@ type Matrix struct {
 // MatrixOf returns the adjacency matrix that a table is, or nil. It refuses
 // other matrices, which have no edge in each row either.
 func MatrixOf(t table.Table, hints Hints) (*Matrix, error) {
-	g := guesser{table: t, Head: t.Describe(), Hints: hints}
+	g := guesser{table: t, sample: sample{t.Describe()}, Hints: hints}
 	if hints.List || hints.EdgeColumns != nil || len(g.Sample) == 0 || g.Width < 3 && !hints.Matrix {
 		return nil, nil
 	}
-	if pair, _ := pairByName(g.Names); pair.sure && !hints.Matrix {
+	if evidence.PairAmong(g.Names).Rank == evidence.Declared && !hints.Matrix {
 		return nil, nil
 	}
 	whole := g.Rows == int64(len(g.Sample))

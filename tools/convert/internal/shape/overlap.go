@@ -22,6 +22,7 @@ const (
 // an edge draw on one set of ids, so they come to share more than any others.
 type overlap struct {
 	columns  []int
+	text     []int // those of them that hold words
 	rows     int
 	values   []uint64 // each a hash above its column's place in columns
 	distinct map[int]int
@@ -34,9 +35,13 @@ var errDecided = errors.New("enough rows were compared")
 // compare looks past the sample until the first two lead clearly: in a large graph,
 // a thousand rows have hardly an id in common. The rows that takes grow as the
 // square root of the number of vertices.
-func (g *guesser) compare(columns []int, first [2]int) (*overlap, error) {
+func (g *guesser) compare(columns []int, first [2]int) *overlap {
 	const maxValues = 1 << 19
-	o := &overlap{columns: columns, copies: map[[2]int]bool{}}
+	columns = keep(slices.Compact(slices.Sorted(slices.Values(columns))), func(column int) bool { return g.Opaque[column] == "" && !slices.Contains(g.Lists, column) })
+	if len(columns) < 2 {
+		return &overlap{}
+	}
+	o := &overlap{columns: columns, text: keep(columns, g.isText), copies: map[[2]int]bool{}}
 	for i, a := range columns {
 		for _, b := range columns[i+1:] {
 			equal := 0
@@ -59,7 +64,7 @@ func (g *guesser) compare(columns []int, first [2]int) (*overlap, error) {
 		}
 		if o.rows++; o.rows == checkpoint {
 			checkpoint *= 2
-			if o.count(); o.decided() || o.rows*2*len(columns) > maxValues {
+			if o.count(); o.decided(first) || o.rows*2*len(columns) > maxValues {
 				return errDecided
 			}
 		}
@@ -68,7 +73,7 @@ func (g *guesser) compare(columns []int, first [2]int) (*overlap, error) {
 	if !errors.Is(err, errDecided) {
 		o.count() // any fault is for the full pass to report, if it lies in a column that is used
 	}
-	return o, g.job.Context.Err()
+	return o
 }
 
 func (o *overlap) count() {
@@ -121,16 +126,26 @@ func (o *overlap) related(pair [2]int) bool {
 	return shared >= beyondChance || shared >= fewIDs && 2*shared >= o.larger(pair) && (o.rows < longTable || shared > fewGrades)
 }
 
+// oneKind reports whether two columns surely do. Words are not shared by chance,
+// but small numbers are, so columns of numbers must also be alike in size.
+func (o *overlap) oneKind(pair [2]int) bool {
+	const largeGraph = 100
+	if slices.Contains(o.text, pair[0]) {
+		return o.related(pair)
+	}
+	return o.related(pair) && o.balanced(pair) && (o.kinship(pair) >= 0.5 || o.shared(pair) >= largeGraph)
+}
+
 func (o *overlap) equalSets(pair [2]int) bool {
 	return o.larger(pair)-o.shared(pair) <= max(1, o.larger(pair)/10)
 }
 
-// best returns the first of the pairs that share most, leaving out one column.
-func (o *overlap) best(without int) [2]int {
+// best returns the first of the pairs that share most, among the columns.
+func (o *overlap) best(columns []int) [2]int {
 	best, most := [2]int{}, -1
-	for i, a := range o.columns {
-		for _, b := range o.columns[i+1:] {
-			if pair := [2]int{a, b}; a != without && b != without && o.shared(pair) > most {
+	for i, a := range columns {
+		for _, b := range columns[i+1:] {
+			if pair := [2]int{a, b}; o.shared(pair) > most {
 				best, most = pair, o.shared(pair)
 			}
 		}
@@ -140,12 +155,12 @@ func (o *overlap) best(without int) [2]int {
 
 // decided reports whether the first two columns lead clearly. Another pair's
 // lead may yet fade, as one between small weights and the first ids does.
-func (o *overlap) decided() bool {
-	best := o.best(None)
+func (o *overlap) decided(first [2]int) bool {
+	best := o.best(o.columns)
 	for pair := range o.common {
 		if pair != best && clearLead*o.shared(pair) > o.shared(best) {
 			return false
 		}
 	}
-	return o.shared(best) >= beyondChance && best == [2]int{o.columns[0], o.columns[1]}
+	return o.shared(best) >= beyondChance && sameColumns(best, first)
 }

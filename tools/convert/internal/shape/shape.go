@@ -1,23 +1,18 @@
-// Package shape holds every guess at how a table spells a graph. Each guess
-// needs evidence; where two readings fit, it names the flag that settles them.
+// Package shape owns every inference about how a table spells a graph: its header,
+// the endpoint, weight and id columns, and whether it is an adjacency matrix or list.
+// It gathers the evidence, and package evidence ranks it. It may assume a table that
+// has been opened, with a sample of its first rows, and changes nothing but which
+// row of a text is the first.
 //
-//	Guess                 Evidence                                              File
-//	a header of words     the row names two ends, has a tool's default names    header.go
-//	                      or a form of its own, or starts two parts; and does
-//	                      not recur
-//	a header of 0,1       no other row has those ids                            header.go
-//	an adjacency matrix   the same ids along the top and down the side, or a    matrix.go
-//	                      square of 0 and 1
-//	another matrix        two rows, a hollow square, or mostly zeros            othermatrix.go
-//	whole ids             no bracket spans fields; no line has stray words;     cuts.go
-//	                      no cell lists other ids
-//	the two ends          names that form a pair; else the first two columns,   ends.go
-//	                      unless others share far more ids; else the two whose
-//	                      values a table of vertices lists
-//	the weight            its name, or being the only column of numbers left    weight.go
-//	no line of counts     its numbers are not those of the graph below          review.go
-//
-// Package text has by then told the separator, and a header from the numbers below it.
+//	Question                                 File
+//	which columns are the endpoints?         ends.go; endnames.go and endvalues.go gather its evidence
+//	do two kinds of vertex share ids?        kinds.go
+//	which column of vertices has the ids?    idcolumn.go, with vertices.go
+//	is the first row a header of words?      header.go
+//	is it pandas' 0,1, or a line of counts?  firstrow.go
+//	which column is the weight?              weight.go
+//	is it a matrix?                          matrix.go, othermatrix.go
+//	does each line hold one whole edge?      cuts.go
 package shape
 
 import (
@@ -67,7 +62,7 @@ func (e Edges) Columns() []int {
 
 // Of finds the columns of a table of edges. settled, unless nil, are its ends.
 func Of(j *job.Job, t table.Table, hints Hints, settled *[2]int) (e Edges, err error) {
-	g := guesser{job: j, table: t, Head: t.Describe(), Hints: hints}
+	g := guesser{job: j, table: t, sample: sample{t.Describe()}, Hints: hints}
 	if lines, ok := t.(*text.Table); ok && lines.Names == nil && len(lines.Comments) > 0 {
 		g.KONECT = konectHeader.MatchString(lines.Comments[0])
 	}
@@ -88,6 +83,11 @@ func Of(j *job.Job, t table.Table, hints Hints, settled *[2]int) (e Edges, err e
 	if err := g.checkNoLists(e.Ends); err != nil {
 		return e, err
 	}
+	if settled == nil {
+		if err := g.checkKinds(e.Ends); err != nil {
+			return e, err
+		}
+	}
 	if hints.Weighted && e.Weight == None {
 		e.Weight, e.Attribute, err = g.weight(e.Ends)
 	}
@@ -98,28 +98,11 @@ func Of(j *job.Job, t table.Table, hints Hints, settled *[2]int) (e Edges, err e
 var konectHeader = regexp.MustCompile(`^% ?(a?sym|bip)\b`)
 
 type guesser struct {
-	*table.Head
+	sample
 	Hints
 	job    *job.Job
 	table  table.Table
 	KONECT bool // its columns are source, target, weight and time
-}
-
-func (g *guesser) name(column int) string {
-	if column < len(g.Names) {
-		return g.Names[column]
-	}
-	return ""
-}
-
-// all reports whether there is a sample, and each of a column's cells in it passes the test.
-func (g *guesser) all(column int, test func(cell string) bool) bool {
-	for _, row := range g.Sample {
-		if !test(row[column]) {
-			return false
-		}
-	}
-	return len(g.Sample) > 0
 }
 
 // kind finds Gephi's column that says of each edge whether it has a direction.
@@ -139,9 +122,4 @@ func IsUndirected(cell []byte) bool {
 		return true
 	}
 	return false
-}
-
-func isNumber(cell string) bool {
-	_, ok := Number([]byte(cell), true)
-	return ok
 }

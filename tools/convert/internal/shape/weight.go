@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"cdfgnn/tools/convert/internal/evidence"
 	"cdfgnn/tools/convert/internal/table"
 )
 
@@ -36,13 +37,14 @@ func (g *guesser) weight(ends [2]int) (column int, attribute string, err error) 
 	var named, numeric []int
 	for _, column := range g.Filled() {
 		name := g.name(column)
-		all := words(name)
+		all := evidence.Words(name)
 		switch {
 		case slices.Contains(ends[:], column):
 		case slices.Contains([]string{"weight", "weights", "edgeweight", "w"}, strings.Join(all, "")):
 			named = append(named, column)
 		case g.Names != nil && column == 0 && name == "", table.RoleOf(name)&(table.ID|table.Index|table.EdgeID) != 0,
-			describesEdge(name), hasWord(all, []string{"id", "label"}), slices.Contains(g.Lists, column):
+			evidence.TopicOf(name)&(evidence.Time|evidence.Relation) != 0 && !slices.Contains([]string{"years", "days"}, all[len(all)-1]),
+			slices.Contains(all, "id"), slices.Contains(all, "label"), slices.Contains(g.Lists, column):
 		case len(g.Sample) == 0 || slices.ContainsFunc(g.Sample, func(row []string) bool { return isNumber(row[column]) }):
 			numeric = append(numeric, column)
 		}

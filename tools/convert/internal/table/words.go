@@ -7,6 +7,8 @@ import (
 	"strconv"
 	"strings"
 	"unicode"
+
+	"cdfgnn/internal/dataset/delimited"
 )
 
 // Role is a set of things that a column's name may stand for.
@@ -91,16 +93,7 @@ func IsMissing(cell []byte) bool {
 	case "", "NA", "N/A", "n/a", "<NA>", "nan", "NaN", "NAN", "-nan", "null", "NULL", "None", `\N`:
 		return true
 	}
-	return IsSpreadsheetError(cell)
-}
-
-// IsSpreadsheetError reports whether a cell is a formula's failure, such as #N/A.
-func IsSpreadsheetError(cell []byte) bool {
-	switch string(cell) {
-	case "#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!":
-		return true
-	}
-	return false
+	return delimited.IsSpreadsheetError(cell)
 }
 
 // Truth reads true and false, as Python, R and spreadsheets spell them.

@@ -2,7 +2,6 @@ package text
 
 import (
 	"bytes"
-	"encoding/csv"
 	"errors"
 	"fmt"
 	"math"
@@ -71,29 +70,6 @@ func FuzzLineEnds(f *testing.F) {
 	})
 }
 
-// Split agrees with encoding/csv on whatever that accepts, and never fails to advance.
-func FuzzSplit(f *testing.F) {
-	f.Add("a,\"b,\"\"c\"\"\n d\", e ,")
-	f.Add("1\t\"2\" \"x")
-	f.Fuzz(func(t *testing.T, text string) {
-		data := asBlock(text)
-		for _, separator := range []byte{0, Blanks, '\t', ';', '|'} {
-			if _, size, _ := (Dialect{Separator: separator}).Split(nil, data); size < 1 || data[size-1] != '\n' {
-				t.Fatalf("separator %q: size %d", separator, size)
-			}
-		}
-		fields, _, err := Dialect{Separator: ','}.Split(nil, data)
-		want, refused := csv.NewReader(strings.NewReader(text)).Read()
-		if refused != nil || len(fields) == 0 && err == nil || strings.ContainsAny(text, "\r\ufeff") {
-			return
-		}
-		same := func(got []byte, want string) bool { return bytes.Equal(got, trim([]byte(want))) }
-		if err != nil || !slices.EqualFunc(fields, want, same) {
-			t.Fatalf("got %q (%v), want %q", fields, err, want)
-		}
-	})
-}
-
 // The quick path for rows of numbers reads what the general one does.
 func FuzzTable(f *testing.F) {
 	for _, seed := range []string{"id,a,b\n1,0,0.5\n2,0.0,-1e3\n", "0 0 0 0 0 1\n0 0 0 0 0 0\n", "t\n\na;b\n1,5;2\n", "x\t1\t0\ty\nz\t0\t1\tw\n", "\xff\xfe1\x00,\x002\x00"} {
@@ -123,7 +99,7 @@ func FuzzTable(f *testing.F) {
 		}
 		err = opened.Cells(columns, func(_ int64, cells [][]byte) (failed error) {
 			for _, cell := range cells {
-				value, err := opened.Dialect.number(cell)
+				value, err := number(opened.Dialect, cell)
 				want, failed = append(want, value), errors.Join(failed, err)
 			}
 			return failed

@@ -1,5 +1,7 @@
-// Package text reads delimited text as people save it. It owns encodings, line
-// ends, separators, quotes, comments, headers and the spelling of numbers.
+// Package text reads delimited text as a table. It owns encodings, line ends, the
+// sniffing of the separator, the header that cell types reveal, and the parallel
+// scan. It may assume a decompressed file, and knows nothing of the graph: what
+// only the graph can show, package shape corrects afterwards.
 package text
 
 import (
@@ -11,6 +13,7 @@ import (
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/encoding/unicode/utf32"
 
+	"cdfgnn/internal/dataset/delimited"
 	"cdfgnn/tools/convert/internal/source"
 )
 
@@ -86,8 +89,6 @@ func (l *Lines) Count() int64 { return l.line - 1 }
 // Ended reports whether the last block has been returned.
 func (l *Lines) Ended() bool { return l.ended }
 
-const byteOrderMark = "\ufeff"
-
 // Next fills b, reusing its memory, and reports false at the end of the file.
 func (l *Lines) Next(b *Block) (bool, error) {
 	data := append(b.Data[:0], l.carry...)
@@ -100,12 +101,12 @@ func (l *Lines) Next(b *Block) (bool, error) {
 		data = l.dropSkipped(data)
 		if !l.anyWidth {
 			if wide := firstTooWide(data); wide >= 0 {
-				return false, fmt.Errorf("%s: line %d: %w", l.file.Name, l.line+int64(wide), errTooWide)
+				return false, fmt.Errorf("%s: line %d: %w", l.file.Name, l.line+int64(wide), delimited.ErrTooWide)
 			}
 		}
 		end := len(data)
 		if !l.ended {
-			end = l.dialect.wholeRecords(data)
+			end = l.dialect.WholeRecords(data)
 		}
 		if end > 0 {
 			l.carry = append(l.carry[:0], data[end:]...)
@@ -133,8 +134,8 @@ func (l *Lines) readMore(data []byte) ([]byte, error) {
 	if l.ended = errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF); err != nil && !l.ended {
 		return data, err
 	}
-	if had == 0 && l.line == 1 && bytes.HasPrefix(data, []byte(byteOrderMark)) {
-		data = data[:copy(data, data[len(byteOrderMark):])]
+	if had == 0 && l.line == 1 && bytes.HasPrefix(data, []byte(delimited.ByteOrderMark)) {
+		data = data[:copy(data, data[len(delimited.ByteOrderMark):])]
 	}
 	data = uniformEnds(data, l.ended)
 	if l.ended {

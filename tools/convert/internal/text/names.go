@@ -53,7 +53,7 @@ func (t *Table) nameByComment(named []string) {
 		return
 	}
 	// A word in place of the mark keeps an empty first name, and one that starts with a percent sign.
-	rows := t.Dialect.records(Block{Data: []byte("x" + strings.TrimLeft(comment, "# ") + "\n")}, 1)
+	rows := records(t.Dialect, Block{Data: []byte("x" + strings.TrimLeft(comment, "# ") + "\n")}, 1)
 	if len(rows) == 0 || len(rows[0].cells) != t.Width || t.Width < 2 {
 		return
 	}

@@ -6,6 +6,7 @@ import (
 	"errors"
 
 	"cdfgnn/format"
+	"cdfgnn/internal/dataset/delimited"
 	"cdfgnn/tools/convert/internal/table"
 )
 
@@ -13,7 +14,7 @@ var errNotPlain = errors.New("is not a plain, finite number")
 
 // number reads a truth value, or a number without thousands marks or a unit.
 // A table with any other cell is for package encode to read.
-func (d Dialect) number(cell []byte) (float32, error) {
+func number(d Dialect, cell []byte) (float32, error) {
 	if truth, ok := table.Truth(cell); ok {
 		if truth {
 			return 1, nil
@@ -54,7 +55,7 @@ func (t *Table) Numbers(columns []int, emit func(*format.Features) error) error 
 	s := t.Dialect.Separator
 	p := &numberParser{
 		Table: t, columns: columns, separator: s,
-		quick:  s != 0 && !t.Dialect.DecimalComma,
+		quick:  s != 0 && s != delimited.DoubleColon && !t.Dialect.DecimalComma,
 		before: columns[0], after: t.Width - columns[0] - len(columns),
 		zeros:  binary.LittleEndian.Uint64(bytes.Repeat([]byte{'0', s}, 4)),
 		floats: binary.LittleEndian.Uint64(bytes.Repeat([]byte{'0', '.', '0', s}, 2)),
@@ -94,7 +95,7 @@ func (p *numberParser) parse(b Block, out *numberBatch) error {
 // quickRow appends a row of plain numbers and returns its size, or else changes
 // nothing and returns 0.
 func (p *numberParser) quickRow(data []byte, out *format.Features) int {
-	if !p.quick || IsComment(data) {
+	if !p.quick || delimited.IsComment(data) {
 		return 0
 	}
 	var (
@@ -164,7 +165,7 @@ func (p *numberParser) anyRow(fields [][]byte, line int64, out *format.Features)
 		return err
 	}
 	for i, column := range p.columns {
-		value, err := p.Dialect.number(fields[column])
+		value, err := number(p.Dialect, fields[column])
 		if err != nil {
 			return p.ErrorAt(line, "%s: %s %w", p.Title(column), table.Quote(fields[column]), err)
 		}

@@ -6,6 +6,7 @@ import (
 	"strconv"
 	"strings"
 
+	"cdfgnn/tools/convert/internal/evidence"
 	"cdfgnn/tools/convert/internal/table"
 )
 
@@ -36,6 +37,8 @@ func preamble(rows []record) int {
 			}
 		}
 		switch {
+		case words > 0 && dataDespiteWords(row.cells, numeric, rows[i+1:], i > 0) > evidence.Plain:
+			return count
 		case words > 0 && values == 0, isNumberedHeader(row.cells), values < len(numeric) && words > 0 && hasKnownName(row.cells):
 			count = i + 1
 		case len(numeric) > 0 && values == len(numeric):
@@ -48,6 +51,62 @@ func preamble(rows []record) int {
 		return 1
 	}
 	return count
+}
+
+// dataDespiteWords ranks the reading that a row is data, though it has words where the rows below have numbers.
+func dataDespiteWords(cells []string, numeric []int, below []record, underHeader bool) evidence.Rank {
+	if cells[0] == "" || table.IsPlaceholder(cells[0]) || slices.Contains(numeric, 0) || !underHeader && hasKnownName(cells) {
+		return evidence.None
+	}
+	placeholders, usual := true, false
+	for _, column := range numeric {
+		if column < len(cells) && !isValue(cells[column]) {
+			word := cells[column]
+			placeholders = placeholders && (table.IsPlaceholder(word) || table.IsGap([]byte(word)))
+			usual = usual || len(word) <= 2 || evidence.Mentions(word, ^evidence.Topic(0))
+		}
+	}
+	recurs := func(column int) bool {
+		return column < len(cells) && !slices.Contains(numeric, column) && slices.ContainsFunc(below, func(row record) bool {
+			return !slices.Equal(row.cells, cells) && slices.Contains(row.cells[:min(2, len(row.cells))], cells[column])
+		})
+	}
+	// One end may have no other edge.
+	isLike := func(column int) bool {
+		return recurs(column) || column < len(cells) && len(below) > 0 && column < len(below[0].cells) &&
+			pattern(cells[column]) != cells[column] && pattern(cells[column]) == pattern(below[0].cells[column])
+	}
+	ends := recurs(0) && recurs(1) || (recurs(0) || recurs(1)) && (underHeader || isLike(0) && isLike(1))
+	return evidence.Shown.If(placeholders && (underHeader || len(cells) > 1) || (ends || isLike(0) && slices.Contains(numeric, 1)) && (underHeader || !usual && ends))
+}
+
+// pattern spells names that differ in their last number alike.
+func pattern(cell string) string {
+	if stem := strings.TrimRight(cell, "0123456789"); stem != cell {
+		return stem + "0"
+	}
+	return cell
+}
+
+// skipCounts passes over a first line that counts the rows and the values of each, as word2vec and node2vec write it.
+func (t *Table) skipCounts(rows []record) bool {
+	if len(rows) < 3 {
+		return false
+	}
+	counts, width, below := strings.Fields(strings.Join(rows[0].cells, " ")), usualWidth(rows[1:]), int64(len(rows)-1)
+	if len(counts) != 2 || counts[1] != strconv.Itoa(width-1) && counts[1] != strconv.Itoa(width) {
+		return false
+	}
+	claimed, err := strconv.ParseInt(counts[0], 10, 64)
+	// Above rows of as many fields, it could be an id and its value.
+	hasPoints := !slices.ContainsFunc(rows[1:], func(row record) bool { return !strings.Contains(row.cells[len(row.cells)-1], ".") })
+	if err != nil || claimed < below || len(rows[0].cells) >= width && (claimed != below || !hasPoints) {
+		return false
+	}
+	if t.skip = rows[0].line; !t.quiet {
+		t.job.Notef("%s: skipped %s, which counts the rows and columns below it", t.Where(t.skip), table.Quote(strings.Join(counts, " ")))
+	}
+	return true
 }
 
 // numericColumns returns the columns that hold values and no words.
@@ -134,12 +193,6 @@ func isWordHeader(cells []string, below []record) bool {
 	})
 	if known < min(2, len(cells)) && !lone || len(below) > 0 && len(cells) < usualWidth(below)-1 {
 		return false
-	}
-	pattern := func(cell string) string {
-		if stem := strings.TrimRight(cell, "0123456789"); stem != cell {
-			return stem + "0"
-		}
-		return cell
 	}
 	names := map[string]bool{}
 	for _, cell := range cells {

@@ -15,7 +15,7 @@ type record struct {
 
 // records splits up to limit rows of a block. It stops at a row that cannot be
 // split, and leaves the error to the full pass.
-func (d Dialect) records(b Block, limit int) (rows []record) {
+func records(d Dialect, b Block, limit int) (rows []record) {
 	var fields [][]byte
 	for data, line := b.Data, b.Line; len(data) > 0 && len(rows) < limit; {
 		var (

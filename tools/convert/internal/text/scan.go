@@ -2,6 +2,7 @@ package text
 
 import (
 	"bytes"
+	"cmp"
 	"slices"
 
 	"cdfgnn/internal/sys/ordered"
@@ -91,7 +92,9 @@ func (t *Table) Cells(columns []int, visit func(int64, [][]byte) error) error {
 	type picked struct {
 		fields, cells [][]byte
 		lines         []int64
+		skipped       int64 // the first comment that may be a row
 	}
+	var skipped int64
 	least := 0
 	for _, column := range columns {
 		least = max(least, column+1)
@@ -113,11 +116,14 @@ func (t *Table) Cells(columns []int, visit func(int64, [][]byte) error) error {
 					p.cells = append(p.cells, fields[column])
 				}
 				p.lines = append(p.lines, line)
+			} else if p.skipped == 0 && t.MayBeRow(data[:size], line) {
+				p.skipped = line
 			}
 			data, line = data[size:], next
 		}
 		return nil
 	}, func(p *picked) error {
+		skipped = cmp.Or(skipped, p.skipped)
 		for i, line := range p.lines {
 			if err := visit(line, p.cells[i*len(columns):][:len(columns)]); err != nil {
 				return err
@@ -125,5 +131,6 @@ func (t *Table) Cells(columns []int, visit func(int64, [][]byte) error) error {
 		}
 		return nil
 	})
+	t.WarnOfSkipped(skipped)
 	return err
 }

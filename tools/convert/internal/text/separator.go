@@ -2,9 +2,12 @@ package text
 
 import (
 	"bytes"
+	"net/netip"
 	"regexp"
 	"slices"
 	"strings"
+
+	"cdfgnn/internal/dataset/delimited"
 )
 
 // sniffSeparator takes the separator that divides most rows, preferring one that
@@ -15,18 +18,18 @@ func sniffSeparator(b Block, mayBeOneColumn bool) byte {
 		best      byte
 		bestScore int
 	)
-	if mayBeOneColumn && hasCommaHeader(Dialect{Separator: ','}.records(b, judged)) {
+	if mayBeOneColumn && hasCommaHeader(records(Dialect{Separator: ','}, b, judged)) {
 		return ','
 	}
-	if mayBeOneColumn && hasEmptyCells(withTabs(b, Dialect{Separator: '\t'}.records(b, judged))) {
+	if mayBeOneColumn && hasEmptyCells(withTabs(b, records(Dialect{Separator: '\t'}, b, judged))) {
 		return '\t'
 	}
-	lines := len(Dialect{}.records(b, judged))
+	lines := len(records(Dialect{}, b, judged))
 	for _, separator := range []byte{'\t', ';', ',', '|', Blanks} {
 		if bytes.IndexByte(b.Data, separator) < 0 && separator != Blanks {
 			continue
 		}
-		rows := Dialect{Separator: separator}.records(b, judged)
+		rows := records(Dialect{Separator: separator}, b, judged)
 		if separator == '\t' {
 			rows = withTabs(b, rows)
 		}
@@ -58,7 +61,32 @@ func sniffSeparator(b Block, mayBeOneColumn bool) byte {
 			best, bestScore = separator, score
 		}
 	}
+	if hasDoubleColons(b, judged, best, mayBeOneColumn) {
+		return delimited.DoubleColon
+	}
 	return best
+}
+
+// hasDoubleColons tells MovieLens' "1::2::5" from names such as std::map and fe80::1, which the rival separator divides.
+func hasDoubleColons(b Block, judged int, rival byte, mayBeOneColumn bool) bool {
+	if !bytes.Contains(b.Data, []byte("::")) {
+		return false
+	}
+	rows := records(Dialect{Separator: delimited.DoubleColon}, b, judged)
+	if len(rows) == 0 || slices.ContainsFunc(rows, func(row record) bool { return len(row.cells) < 2 || len(row.cells) != len(rows[0].cells) }) {
+		return false
+	}
+	keys, numbered := map[string]bool{}, true
+	for _, row := range rows[min(1, len(rows)-1):] {
+		keys[row.cells[0]], numbered = true, numbered && isValue(row.cells[0])
+	}
+	if rival == 0 {
+		return !mayBeOneColumn || len(keys) >= len(rows)-1
+	}
+	return numbered && slices.ContainsFunc(records(Dialect{Separator: rival}, b, judged), func(row record) bool {
+		_, notAddress := netip.ParseAddr(row.cells[0])
+		return notAddress != nil && strings.Contains(row.cells[0], "::")
+	})
 }
 
 // hasCommaHeader reports whether names that only commas divide stand above rows

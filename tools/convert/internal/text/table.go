@@ -5,10 +5,17 @@ import (
 	"regexp"
 	"slices"
 
+	"cdfgnn/internal/dataset/delimited"
 	"cdfgnn/tools/convert/internal/job"
 	"cdfgnn/tools/convert/internal/source"
 	"cdfgnn/tools/convert/internal/table"
 )
+
+// A Dialect says how lines divide into fields.
+type Dialect = delimited.Dialect
+
+// Blanks is the separator that stands for any run of spaces and tabs.
+const Blanks = delimited.Blanks
 
 // Options override what Open would find out.
 type Options struct {
@@ -34,7 +41,9 @@ type Table struct {
 	LastCells     []string // of each, since the sample cuts long rows
 	Whole         bool     // the sample is all rows
 	MayHaveHeader bool     // none was found, but the format allows one
+	MarkedIDs     []string // the first cells of comments that have the table's columns
 
+	start Block // of the file, which the sample comes from
 	job   *job.Job
 	file  *source.File
 	skip  int64
@@ -67,7 +76,11 @@ func Open(j *job.Job, file *source.File, options Options) (*Table, error) {
 	if t.Dialect.Separator == 0 {
 		t.Dialect.Separator = sniffSeparator(sample, options.MayBeOneColumn)
 	}
-	rows := t.Dialect.records(sample, table.SampleRows)
+	rows := records(t.Dialect, sample, table.SampleRows)
+	if t.start = sample; t.ofVertices && !options.NoHeader && t.skipCounts(rows) {
+		rows = rows[1:]
+	}
+	rows = t.withMarkedRows(rows)
 	above, known := 0, len(rows) > 0 && slices.Equal(rows[0].cells, options.Header)
 	if known {
 		above = 1
@@ -80,7 +93,7 @@ func Open(j *job.Job, file *source.File, options Options) (*Table, error) {
 	t.describe(rows[above:])
 	t.MayHaveHeader = above == 0 && !options.NoHeader && len(rows) > 1
 	for line := range bytes.Lines(sample.Data) {
-		if !IsComment(line) || len(t.Comments) == maxPreambleRows {
+		if !delimited.IsComment(line) || t.Dialect.IsMarkedRow(line) || len(t.Comments) == maxPreambleRows {
 			break
 		}
 		t.Comments = append(t.Comments, string(bytes.TrimSpace(line)))
@@ -103,7 +116,7 @@ func peekSample(file *source.File, skip int64) (sample Block, ended bool, err er
 	const enoughRows, enoughBytes = 4, 8 << 20
 	sample.Line = skip + 1
 	var b Block
-	for len(sample.Data) < enoughBytes && len(Dialect{}.records(sample, enoughRows)) < enoughRows {
+	for len(sample.Data) < enoughBytes && len(records(Dialect{}, sample, enoughRows)) < enoughRows {
 		if more, err := lines.Next(&b); err != nil || !more {
 			return sample, true, err
 		}

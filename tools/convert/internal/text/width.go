@@ -2,25 +2,19 @@ package text
 
 import (
 	"bytes"
-	"fmt"
 
-	"cdfgnn/format"
+	"cdfgnn/internal/dataset/delimited"
 )
-
-// maxFields leaves room for an id and a label beside the most features.
-const maxFields = format.MaxFeatureWidth + 2
-
-var errTooWide = fmt.Errorf("there are more columns than the limit of %d", format.MaxFeatureWidth)
 
 // firstTooWide returns the number, from 0, of a line that has more fields than
 // any table, or -1. It only counts, since fields take far more memory than their text.
 func firstTooWide(data []byte) int {
-	if len(data) < maxFields {
+	if len(data) < delimited.MaxFields {
 		return -1
 	}
 	number := 0
 	for line := range bytes.Lines(data) {
-		if len(line) >= maxFields && mostFields(line) > maxFields {
+		if len(line) >= delimited.MaxFields && mostFields(line) > delimited.MaxFields {
 			return number
 		}
 		number++
@@ -39,3 +33,5 @@ func mostFields(line []byte) (most int) {
 	}
 	return most
 }
+
+func isBlank(b byte) bool { return b == ' ' || b == '\t' }

@@ -1,20 +1,40 @@
-package text
+// Package delimited owns the splitting of a line of CSV, TSV or their like into
+// fields: separators, quotes and comments. It may assume UTF-8 in which every line
+// ends in a line feed. Which dialect a file has is for the caller to find out.
+package delimited
 
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"unicode"
 
-	"cdfgnn/tools/convert/internal/table"
+	"cdfgnn/format"
 )
 
-// Blanks is the separator that stands for any run of spaces and tabs.
-const Blanks = ' '
+// Separators that stand for more than one byte.
+const (
+	Blanks      = ' ' // any run of spaces and tabs
+	DoubleColon = ':' // "::", as in MovieLens
+)
+
+// MaxFields leaves room for an id and a label beside the most features.
+const MaxFields = format.MaxFeatureWidth + 2
+
+// ByteOrderMark may start any line of files that were joined with cat.
+const ByteOrderMark = "\ufeff"
+
+// ErrTooWide is the error for a line of more than MaxFields fields.
+var ErrTooWide = fmt.Errorf("there are more columns than the limit of %d", format.MaxFeatureWidth)
 
 // A Dialect says how lines divide into fields.
 type Dialect struct {
 	Separator    byte // 0 if a line is one field
 	DecimalComma bool
+	// RowWidth, unless 0, makes a row of each comment that has so many fields and no blank after its mark.
+	RowWidth int
+	// ExactQuotes keeps the blanks at either end of a quoted field.
+	ExactQuotes bool
 }
 
 var (
@@ -26,8 +46,8 @@ var (
 // whose writers seldom quote and may leave a lone quote in a field.
 func (d Dialect) strictQuotes() bool { return d.Separator == ',' || d.Separator == ';' }
 
-// wholeRecords returns the length of the complete records that data starts with.
-func (d Dialect) wholeRecords(data []byte) int {
+// WholeRecords returns the length of the complete records that data starts with.
+func (d Dialect) WholeRecords(data []byte) int {
 	data = data[:bytes.LastIndexByte(data, '\n')+1]
 	if !d.strictQuotes() || bytes.Count(data, []byte{'"'})%2 == 0 {
 		return len(data)
@@ -58,9 +78,27 @@ func IsComment(data []byte) bool {
 		return false
 	case data[0] == '#':
 		end := bytes.IndexAny(data, ",;|\t \n")
-		return end < 0 || !table.IsSpreadsheetError(data[:end])
+		return end < 0 || !IsSpreadsheetError(data[:end])
 	}
 	return data[0] == '%' || bytes.HasPrefix(data, []byte("// ")) || bytes.HasPrefix(data, []byte("```"))
+}
+
+// IsSpreadsheetError reports whether a cell is a formula's failure, such as #N/A.
+func IsSpreadsheetError(cell []byte) bool {
+	switch string(cell) {
+	case "#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!":
+		return true
+	}
+	return false
+}
+
+// IsMarkedRow reports whether a line is a comment that RowWidth makes a row.
+func (d Dialect) IsMarkedRow(line []byte) bool {
+	if d.RowWidth < 2 || len(line) < 3 || line[0] != '#' && line[0] != '%' || line[1] < '0' || !IsComment(line) {
+		return false
+	}
+	fields, _, err := Dialect{Separator: d.Separator}.Split(nil, line[1:])
+	return err == nil && len(fields) == d.RowWidth
 }
 
 func isBlank(b byte) bool { return b == ' ' || b == '\t' }
@@ -72,10 +110,10 @@ func (d Dialect) Split(fields [][]byte, data []byte) (_ [][]byte, size int, err 
 	data = data[:len(data):len(data)]
 	lineEnd := bytes.IndexByte(data, '\n')
 	at := 0
-	if bytes.HasPrefix(data, []byte(byteOrderMark)) { // where files were joined with cat
-		at = len(byteOrderMark)
+	if bytes.HasPrefix(data, []byte(ByteOrderMark)) {
+		at = len(ByteOrderMark)
 	}
-	if IsComment(data[at:lineEnd]) {
+	if IsComment(data[at:lineEnd]) && !d.IsMarkedRow(data[at:lineEnd+1]) {
 		return fields, lineEnd + 1, nil
 	}
 	if d.Separator == '\t' && data[at] <= '9' && bytes.IndexByte(data[:lineEnd], '\t') < 0 { // numbers typed into a TSV
@@ -107,20 +145,25 @@ func (d Dialect) Split(fields [][]byte, data []byte) (_ [][]byte, size int, err 
 		}
 		if !quoted {
 			start := at
-			for at < lineEnd && !d.separates(data[at]) {
+			for at < lineEnd && !d.separates(data, at) {
 				at++
 			}
 			field = data[start:at]
 		}
-		field = trim(field)
+		if !quoted || !d.ExactQuotes {
+			field = trim(field)
+		}
 		// pandas writes a missing value in a one-column table as "".
 		filled = filled || len(field) > 0 || quoted && at == lineEnd && len(fields) == before
 		fields = append(fields, field)
 		if at == lineEnd {
 			break
 		}
-		if at++; len(fields)-before > maxFields {
-			return fields, lineEnd + 1, errTooWide
+		if d.Separator == DoubleColon {
+			at++
+		}
+		if at++; len(fields)-before > MaxFields {
+			return fields, lineEnd + 1, ErrTooWide
 		}
 	}
 	if !filled {
@@ -129,8 +172,9 @@ func (d Dialect) Split(fields [][]byte, data []byte) (_ [][]byte, size int, err 
 	return fields, lineEnd + 1, nil
 }
 
-func (d Dialect) separates(b byte) bool {
-	return b == d.Separator && b != 0 || b == '\t' && d.Separator == Blanks
+func (d Dialect) separates(data []byte, at int) bool {
+	b := data[at]
+	return b == d.Separator && b != 0 && (b != DoubleColon || data[at+1] == b) || b == '\t' && d.Separator == Blanks
 }
 
 // unquote reads the field whose opening quote is at data[at], and returns the
@@ -153,7 +197,7 @@ func (d Dialect) unescape(data []byte, at int) (field []byte, next int, ok bool)
 		field = append(field, data[next])
 	}
 	next++
-	return field, next, next < len(data) && (data[next] == '\n' || d.separates(data[next]))
+	return field, next, next < len(data) && (data[next] == '\n' || d.separates(data, next))
 }
 
 func (d Dialect) undouble(data []byte, at int) (field []byte, next int, err error) {
@@ -173,7 +217,7 @@ func (d Dialect) undouble(data []byte, at int) (field []byte, next int, err erro
 	for data[next] == ' ' && d.Separator != Blanks {
 		next++
 	}
-	if data[next] != '\n' && !d.separates(data[next]) {
+	if data[next] != '\n' && !d.separates(data, next) {
 		return nil, 0, errAfterQuote
 	}
 	return field, next, nil

@@ -1,0 +1,96 @@
+package shape
+
+import (
+	"slices"
+	"strings"
+
+	"cdfgnn/tools/convert/internal/evidence"
+)
+
+// namesVertices reports whether both columns are named like vertices.
+func (c *endsCase) namesVertices(pair [2]int) bool {
+	return evidence.TopicOf(c.name(pair[0]))&evidence.Vertex != 0 && evidence.TopicOf(c.name(pair[1]))&evidence.Vertex != 0
+}
+
+// pairOn returns what the names of two columns say of them, whatever the others are called.
+func (c *endsCase) pairOn(columns [2]int) evidence.Pair {
+	pair := evidence.PairAmong([]string{c.name(columns[0]), c.name(columns[1])})
+	pair.Ends = [2]int{columns[pair.Ends[0]], columns[pair.Ends[1]]}
+	return pair
+}
+
+// weighNames ranks the columns that are named like a source and a target.
+func (c *endsCase) weighNames(pair evidence.Pair) {
+	base, own := c.base, c.pairOn(c.base)
+	if own.Rank != evidence.None && !c.describesEdge(base[0]) && (pair.Rank < evidence.Declared && own.Rank >= pair.Rank || own.Rank >= evidence.Named && c.related(base)) {
+		pair = own
+	}
+	ends := pair.Ends
+	if pair.Rank == evidence.None || sameColumns(ends, base) {
+		c.Add(ends, max(pair.Rank, evidence.Named).If(pair.Rank != evidence.None), "")
+		return
+	}
+	var (
+		apart     = !slices.Contains(base[:], ends[0]) && !slices.Contains(base[:], ends[1])
+		standing  = !c.describesEdge(base[0]) && !c.describesEdge(base[1])
+		numbered  = c.isSerial(base[0]) && !c.isTree(base[0], base[1]) && !slices.Contains(ends[:], base[0])
+		vertices  = standing && c.namesVertices(base) && !numbered && !strings.HasSuffix(strings.ToLower(c.name(base[1])), "name")
+		describes = c.holdsNoIDs(ends[0]) && c.holdsNoIDs(ends[1])
+		rank      = pair.Rank
+	)
+	switch {
+	case !standing && rank > evidence.Doubt:
+	case apart && describes, c.isInterval(ends, apart):
+		rank = evidence.Doubt.If(!describes && !c.namesVertices(base) && !c.related(base))
+	case rank == evidence.Declared:
+		c.Add(base, evidence.Doubt.If(vertices && !c.related(ends)), "come first")
+	case c.describesEdge(ends[0]) || c.describesEdge(ends[1]):
+		rank = evidence.None
+	case c.oneKind(base) && !numbered && (c.isText(base[0]) || apart || !c.oneKind(ends)), vertices && !slices.Contains(ends[:], base[1]):
+		rank = evidence.Doubt.If(rank == evidence.Named)
+	case rank == evidence.Doubt:
+		isProperty := evidence.Mentions(c.name(ends[0]), evidence.Property|evidence.Time|evidence.Measure|evidence.Order)
+		rank = max(evidence.Doubt.If(!isProperty), evidence.Named.If(c.shared(ends) > 0 && (!apart || (numbered || !standing) && !isProperty)))
+	}
+	c.Add(ends, rank, "are named like them")
+}
+
+// namesSpan reports whether columns are named from and to, or start and end, as the bounds of a span are too.
+func (g *guesser) namesSpan(pair [2]int) bool {
+	words := evidence.Words(g.name(pair[0]))
+	return len(words) == 1 && (words[0] == "from" || words[0] == "start")
+}
+
+func (g *guesser) mayBeSpan(pair [2]int) bool {
+	return g.namesSpan(pair) && g.mayBeTimes(pair[0]) && g.mayBeTimes(pair[1])
+}
+
+// isInterval reports whether such columns bound the years or positions of the edge in the base.
+func (c *endsCase) isInterval(pair [2]int, apart bool) bool {
+	base, isOrdered, isStart := c.base, c.isBelow(pair[0], pair[1]), strings.EqualFold(c.name(pair[0]), "start")
+	areVertices := apart && (c.related(base) || c.namesVertices(base) || c.isText(base[0]) && c.isText(base[1]) && !c.isSerial(base[0]))
+	if c.mayBeSpan(pair) {
+		return isOrdered || areVertices || !c.oneKind(pair) || c.larger(pair) < c.distinct[base[0]] && !c.isSerial(base[0])
+	}
+	return c.namesSpan(pair) && areVertices && (isOrdered && (isStart || !c.isSerial(base[0])) || isStart && c.related(base) && !c.oneKind(pair))
+}
+
+// doubtByNames notes a column that is named more like a vertex than one of the likeliest ends is.
+func (c *endsCase) doubtByNames() {
+	best, _ := c.Weigh()
+	ends := best.Choice
+	isOdd := func(column int) bool {
+		return evidence.TopicOf(c.name(column))&evidence.Vertex == 0 || c.mayBeSpan([2]int{column, column}) || c.mayBeSpan(ends)
+	}
+	if best.Rank >= evidence.Named && !c.mayBeSpan(ends) && c.pairOn(ends).Rank != evidence.Doubt || !isOdd(ends[0]) && !isOdd(ends[1]) {
+		return
+	}
+	isAttribute := evidence.Mentions(c.name(ends[0])+" "+c.name(ends[1]), evidence.Property|evidence.Order) || c.mayBeSpan(ends)
+	others := keep(c.fit, func(column int) bool {
+		isBound := slices.Contains([]string{"from", "to", "start", "end"}, strings.ToLower(c.name(column))) // weighNames has judged these
+		return !slices.Contains(ends[:], column) && (isAttribute || evidence.TopicOf(c.name(column))&evidence.Vertex != 0 && !isBound && !c.mayBeTimes(column))
+	})
+	if rival := slices.Concat(keep(ends[:], func(column int) bool { return !isOdd(column) }), others, ends[1:]); len(others) > 0 {
+		c.Add([2]int{min(rival[0], rival[1]), max(rival[0], rival[1])}, evidence.Doubt, "may be meant, to judge by the names")
+	}
+}
