@@ -68,10 +68,10 @@ func operations(b backend.Backend, s shape) []operation {
 	graph, ids, classes := b.NewSparse(heavyTailed(s, random)), b.NewIndex(all), b.NewIndex(labels)
 	route := b.NewRoute(backend.RouteTable{Rows: all, Slots: all, Starts: []int{0, s.vertices}})
 	messages := backend.Messages{Buffer: b.Alloc(backend.MessageBytes(s.vertices, s.width, 4)), Spans: make([]backend.Span, 1)}
-	finish := backend.Finish{Bias: bias, ReLU: true, Dropout: backend.Dropout{Threshold: 1 << 31, Scale: 2, IDs: ids}}
+	finish := backend.Epilogue{Bias: bias, ReLU: true, Dropout: backend.Dropout{Threshold: 1 << 31, Scale: 2, IDs: ids}}
 	return []operation{
 		{"sparse product", func() { b.Multiply(out, backend.Product{Sparse: graph, Right: in}) }},
-		{"dense product and finish", func() { b.Multiply(out, backend.Product{Left: in, Right: weight, Finish: finish}) }},
+		{"dense product and finish", func() { b.Multiply(out, backend.Product{Left: in, Right: weight, Epilogue: finish}) }},
 		{"weight gradient", func() { b.Gradient(weight, backend.Matrix{}, in, out) }},
 		{"column sums", func() { b.ColumnSums(bias, in) }},
 		{"loss", func() { b.Loss(backend.Loss{Logits: out, Labels: classes, GradientScale: 1}) }},

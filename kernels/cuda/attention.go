@@ -7,8 +7,6 @@ import (
 	"cdfgnn/internal/device/gpu"
 )
 
-var _ backend.Attender = (*device)(nil)
-
 // end is one end of the edges: its half of the scores, and its rows.
 type end struct{ scores, rows gpu.Address }
 

@@ -121,7 +121,7 @@ func (d *device) gemm(dst backend.Matrix, left, right factor, beta *float32) {
 }
 
 func typeOf(m backend.Matrix) int32 {
-	if m.Half {
+	if m.BF16 {
 		return typeBfloat16
 	}
 	return typeFloat32

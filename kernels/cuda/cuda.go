@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 
+	devices "cdfgnn/internal/device"
 	"cdfgnn/internal/device/backend"
 	"cdfgnn/internal/device/gpu"
 )
@@ -45,8 +46,8 @@ type device struct {
 	work, products gpu.Buffer
 	// factors hold those of a dense product that are not of the type it works in.
 	factors [2]gpu.Buffer
-	// halfProducts says that the GPU has tensor cores for bfloat16.
-	halfProducts bool
+	// bf16Products says that the GPU has tensor cores for bfloat16.
+	bf16Products bool
 	// piece is pieceBytes, and lower in tests.
 	piece int
 }
@@ -56,7 +57,7 @@ func open(ordinal int, ptx string) (*device, error) {
 	if err != nil {
 		return nil, err
 	}
-	d := &device{gpu: g, piece: pieceBytes, halfProducts: g.Capability() >= 8}
+	d := &device{gpu: g, piece: pieceBytes, bf16Products: g.Capability() >= 8}
 	g.Load(ptx, d.kernels.byName())
 	if g.Err() == nil {
 		d.blas, err = openBLAS(g)
@@ -67,6 +68,8 @@ func open(ordinal int, ptx string) (*device, error) {
 	}
 	return d, nil
 }
+
+func (d *device) Capabilities() backend.Capabilities { return devices.CUDA() }
 
 func (d *device) GPU() *gpu.Device { return d.gpu }
 func (d *device) Sync() error      { return d.gpu.Sync() }

@@ -38,7 +38,7 @@ func TestConformance(t *testing.T) { backendtest.Run(t, openGPU, backendtest.Lar
 func TestConformanceWithoutTensorCores(t *testing.T) {
 	backendtest.Run(t, func(t *testing.T) backend.Backend {
 		d := openDevice(t)
-		d.halfProducts = false
+		d.bf16Products = false
 		return d
 	}, backendtest.Small)
 }

@@ -23,7 +23,7 @@ func TestOutOfMemorySticks(t *testing.T) {
 	d := openDevice(t)
 	m := backend.NewMatrix(d, 1<<36, 16)
 	// The trainer goes on until its next Sync.
-	d.Map(m, m, 1, backend.Finish{ReLU: true})
+	d.Map(m, m, 1, backend.Epilogue{ReLU: true})
 	d.Loss(backend.Loss{Logits: m.Slice(0, 1), Labels: d.NewIndex([]uint32{0})})
 	requireError(t, d.Sync(), "GPU 0: out of memory: 4.0 TiB more are needed")
 	requireError(t, d.Close(), "out of memory")
@@ -47,7 +47,9 @@ func TestBadInputIsAnErrorAndNoFault(t *testing.T) {
 		d.Decode(backend.Decode{Matrix: backend.NewMatrix(d, 2, 1), Route: route, Cache: backend.NewMatrix(d, 2, 1), Bits: 32, In: messages})
 	}
 	for want, misuse := range map[string]func(*device){
-		"outside a buffer":  func(d *device) { d.Map(backend.NewMatrix(d, 2, 8).Slice(1, 3), backend.Matrix{}, 0, backend.Finish{}) },
+		"outside a buffer": func(d *device) {
+			d.Map(backend.NewMatrix(d, 2, 8).Slice(1, 3), backend.Matrix{}, 0, backend.Epilogue{})
+		},
 		"not in its memory": func(d *device) { b := d.Alloc(8); d.Free(b); d.Write(b, 0, []byte{1}) },
 		"do not fit":        func(d *device) { d.Upload(backend.NewMatrix(d, 2, 1), []uint32{2}, []float32{1}) },
 		"disagree": func(d *device) {
@@ -98,7 +100,7 @@ func TestFreeAndCloseReturnAllMemory(t *testing.T) {
 func TestAPlantedBoundFails(t *testing.T) {
 	gputest.Standins(t)
 	d := openWith(t, plant(t, "mapRows", "setp.ge.s64", "setp.gt.s64"))
-	d.Map(backend.NewMatrix(d, 3, 16), backend.Matrix{}, 0, backend.Finish{})
+	d.Map(backend.NewMatrix(d, 3, 16), backend.Matrix{}, 0, backend.Epilogue{})
 	requireError(t, d.Close(), "CUDA error 700")
 	if fault := gputest.LastFault(); !strings.Contains(fault, "out-of-bounds access at byte 192 of 192, in mapRows") {
 		t.Errorf("the fault is %q", fault)

@@ -19,13 +19,11 @@ func (d *device) NewIndex(values []uint32) backend.Index {
 	return &gpu.Buffer{Address: gpu.Clone(d.gpu, values), Size: 4 * len(values)}
 }
 
-var _ backend.HalfStorer = (*device)(nil)
-
 func (*device) StoresHalves() {}
 
 // locate returns the address of whole rows of float32, having checked that they fit their buffer.
 func (d *device) locate(m backend.Matrix) gpu.Address {
-	d.require(!m.Half && m.RowStride() == backend.Stride(m.Cols), "an operation cannot take bfloat16, or a view of some columns")
+	d.require(!m.BF16 && m.RowStride() == backend.Stride(m.Cols), "an operation cannot take bfloat16, or a view of some columns")
 	return d.locateView(m)
 }
 
@@ -45,7 +43,7 @@ func (d *device) locateView(m backend.Matrix) gpu.Address {
 
 // pitch is negative for bfloat16.
 func pitch(m backend.Matrix) uint64 {
-	if m.Half {
+	if m.BF16 {
 		return uint64(-m.RowStride())
 	}
 	return uint64(m.RowStride())

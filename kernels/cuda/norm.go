@@ -7,8 +7,6 @@ import (
 	"cdfgnn/internal/device/gpu"
 )
 
-var _ backend.Normalizer = (*device)(nil)
-
 // withNorm appends a kernel's NORM_PARAMETERS to its other arguments.
 func (d *device) withNorm(op backend.Norm, arguments ...uint64) []uint64 {
 	var moments gpu.Address
@@ -18,10 +16,10 @@ func (d *device) withNorm(op backend.Norm, arguments ...uint64) []uint64 {
 	return append(arguments, d.locateView(op.Input), pitch(op.Input), d.locateShaped(op.Affine, 2, op.Input.Cols), moments, floatWord(backend.NormEpsilon))
 }
 
-func (d *device) Normalize(dst backend.Matrix, op backend.Norm, f backend.Finish) {
+func (d *device) Normalize(dst backend.Matrix, op backend.Norm, f backend.Epilogue) {
 	rows, cols := op.Input.Rows, op.Input.Cols
 	d.launch(d.kernels.normalizeRows, quadTeam(cols), rows,
-		d.withFinish(dst, f, d.withNorm(op, uint64(cols), d.locateLike(op.Input, dst), pitch(dst))...)...)
+		d.withEpilogue(dst, f, d.withNorm(op, uint64(cols), d.locateLike(op.Input, dst), pitch(dst))...)...)
 }
 
 func (d *device) Deviations(dst, src, mean backend.Matrix) {

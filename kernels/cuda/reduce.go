@@ -15,7 +15,7 @@ const (
 	widestLevel = 1 << 16
 )
 
-func folded(terms int) int { return max(1, (terms+fanIn-1)/fanIn) }
+func aggregated(terms int) int { return max(1, (terms+fanIn-1)/fanIn) }
 
 func (d *device) ColumnSums(dst, src backend.Matrix) {
 	d.sumRows(dst, 1, src, func(sums int, level gpu.Address) {
@@ -27,20 +27,20 @@ func (d *device) ColumnSums(dst, src backend.Matrix) {
 // the tree's first level with that many sums, each shaped like dst.
 func (d *device) sumRows(dst backend.Matrix, height int, src backend.Matrix, first func(sums int, level gpu.Address)) {
 	out, sumBytes := d.locateShaped(dst, height, src.Cols), backend.MatrixBytes(height, src.Cols)
-	sums := min(folded(src.Rows), widestLevel, d.pieceRows(sumBytes))
+	sums := min(aggregated(src.Rows), widestLevel, d.pieceRows(sumBytes))
 	if sums == 1 {
 		first(1, out)
 		return
 	}
 	// Each level is at most half of the one before, and follows it in memory.
 	level := d.scratch(2 * sums * sumBytes)
-	for first(sums, level); sums > 1; sums = folded(sums) {
+	for first(sums, level); sums > 1; sums = aggregated(sums) {
 		next := level + gpu.Address(sums*sumBytes)
-		if folded(sums) == 1 {
+		if aggregated(sums) == 1 {
 			next = out
 		}
 		// Rows that lie a multiple of the height apart belong to the same sum.
-		d.launch(d.kernels.foldRows, quadTeam(src.Cols), height*folded(sums), uint64(src.Cols), next,
+		d.launch(d.kernels.foldRows, quadTeam(src.Cols), height*aggregated(sums), uint64(src.Cols), next,
 			level, uint64(backend.Stride(src.Cols)), uint64(height*sums))
 		level = next
 	}
@@ -63,8 +63,6 @@ func (d *device) Loss(op backend.Loss) (sum float64, correct int64) {
 	return total.loss, total.correct
 }
 
-var _ backend.TargetScorer = (*device)(nil)
-
 func (d *device) TargetLoss(op backend.TargetLoss) float64 {
 	targets := d.locateShaped(op.Targets, op.Outputs.Rows, op.Outputs.Cols)
 	return d.score(d.kernels.scoreTargets, op.Outputs, targets, boolWord(op.Logistic), floatWord(op.GradientScale)).loss
@@ -79,9 +77,9 @@ func (d *device) score(kernel gpu.Kernel, outputs backend.Matrix, arguments ...u
 	scores := d.scratch(2 * count * scoreBytes)
 	d.launch(kernel, reducingTeam(outputs.Cols), count,
 		append([]uint64{uint64(outputs.Cols), scores, d.locate(outputs), uint64(outputs.Rows)}, arguments...)...)
-	for ; count > 1; count = folded(count) {
+	for ; count > 1; count = aggregated(count) {
 		next := scores + gpu.Address(count*scoreBytes)
-		d.launch(d.kernels.foldScores, oneLane, folded(count), next, scores, uint64(count))
+		d.launch(d.kernels.foldScores, oneLane, aggregated(count), next, scores, uint64(count))
 		scores = next
 	}
 	var total [1]score

@@ -64,10 +64,10 @@ func TestHeavyRows(t *testing.T) {
 				}
 				csr.Values = wholeNumbers(random, len(csr.Columns))
 				product := backend.Product{Sparse: b.NewSparse(csr), Right: filled(b, random, sources, cols)}
-				product.Finish.Bias = filled(b, random, 1, cols)
-				product.Finish.Dropout = backend.Dropout{Threshold: 1 << 30, Scale: 2, Key: 7, IDs: b.NewIndex(ids)}
+				product.Epilogue.Bias = filled(b, random, 1, cols)
+				product.Epilogue.Dropout = backend.Dropout{Threshold: 1 << 30, Scale: 2, Key: 7, IDs: b.NewIndex(ids)}
 				for _, span := range [][2]int{{0, len(lengths)}, {1, 8}, {3, 4}, {8, 10}} {
-					product.FirstRow, product.Finish.Dropout.FirstRow = span[0], span[0]
+					product.FirstRow, product.Epilogue.Dropout.FirstRow = span[0], span[0]
 					dst := backend.NewMatrix(b, span[1]-span[0], cols)
 					b.Multiply(dst, product)
 					all = append(all, download(b, dst)...)

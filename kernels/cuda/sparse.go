@@ -161,10 +161,10 @@ func (d *device) multiplySparse(dst backend.Matrix, product backend.Product) {
 		sums := d.results(r, out, dst.Cols)
 		arguments := r.arguments(r.values, sums.address, sums.pitch, right, pitch(product.Right))
 		if r.light() {
-			d.launchCells(d.kernels.multiplyRuns, quads, r.count, d.withFinish(dst, product.Finish, arguments...)...)
+			d.launchCells(d.kernels.multiplyRuns, quads, r.count, d.withEpilogue(dst, product.Epilogue, arguments...)...)
 			return
 		}
-		d.launchCells(d.kernels.multiplyRuns, quads, r.count, d.withFinish(dst, backend.Finish{}, arguments...)...)
-		d.launchCells(d.kernels.joinProducts, quads, r.heavyCount, d.withFinish(dst, product.Finish, r.joining(out, sums)...)...)
+		d.launchCells(d.kernels.multiplyRuns, quads, r.count, d.withEpilogue(dst, backend.Epilogue{}, arguments...)...)
+		d.launchCells(d.kernels.joinProducts, quads, r.heavyCount, d.withEpilogue(dst, product.Epilogue, r.joining(out, sums)...)...)
 	})
 }

@@ -7,9 +7,11 @@ import (
 	"math"
 
 	"cdfgnn/format"
+	"cdfgnn/internal/compiler"
 	"cdfgnn/internal/compiler/models"
 	"cdfgnn/internal/compiler/plan"
 	"cdfgnn/internal/compiler/program"
+	"cdfgnn/internal/device"
 )
 
 // The link speeds that the CDFGNN paper measured, in GB/s: PCIe and InfiniBand.
@@ -113,11 +115,11 @@ func estimate(ctx context.Context, parts *format.Parts, s *Stats, options Option
 	}
 	model := models.Build(models.Config{Model: models.DefaultModel, Widths: widths, Direction: program.Ignore})
 	units := map[program.Reach]Traffic{program.Everywhere: e.exchange(mirrors, s.Devices)}
-	e.Paper = traffic(plan.New(model, plan.Graph{Partition: partition}, plan.Options{Paper: true, Bits: 32}), units)
+	e.Paper = traffic(compiler.Compile(model, plan.Graph{Partition: partition}, plan.Options{Backend: device.CPU(), Paper: true, Bits: 32}), units)
 	if data.Train == 0 {
 		return e, nil
 	}
-	lean := plan.New(model, plan.Graph{Partition: partition}, plan.Options{Bits: 32})
+	lean := compiler.Compile(model, plan.Graph{Partition: partition}, plan.Options{Backend: device.CPU(), Bits: 32})
 	hops := program.Nowhere
 	for _, flow := range lean.Training.Flows() {
 		hops = max(hops, flow.Reach)

@@ -19,71 +19,10 @@ type Flow struct {
 
 	Layer    int
 	Backward bool
-	// Mirrors and Masters are the buffers of each side's messages.
-	Mirrors, Masters int
-
-	exact bool
 }
 
-func newFlow(op program.Op) *Flow {
-	return &Flow{Reach: op.Rows.Union(op.Reads).Mirrors, Width: op.Width, LogAdd: op.LogAdd, Layer: op.Layer, exact: op.Exact}
-}
-
-const (
-	// smallBytes is a size that is not worth dividing or saving, in an average part.
-	smallBytes = 4 << 20
-	// A slice has this many columns, or half as many if they are not quantized.
-	sliceColumns = 64
-)
-
-func (p *planner) planFlows(pass *Pass, training bool) {
-	counts, backward := p.graph.mean(), false
-	for i := range pass.Steps {
-		step := &pass.Steps[i]
-		backward = backward || step.Kind == program.Loss
-		slice := step.Width
-		for _, flow := range step.Flows() {
-			flow.Backward, flow.Bits = backward, 32
-			if training && !flow.exact {
-				flow.Cached, flow.Bits = p.caches(flow, counts), p.Bits
-				flow.Adopt = flow.Cached && step.Kind == program.Scatter
-			}
-			if flow.Bits = flow.BitsFor(flow.Bits); counts.span(program.Replicas(flow.Reach))*int64(4*flow.Width) > smallBytes {
-				slice = min(slice, sliceColumns/(1+flow.Bits/32))
-			}
-		}
-		if step.Stage > 0 {
-			slice = step.Stage
-		}
-		for _, flow := range step.Flows() {
-			if flow.Cached {
-				slice = step.Width // a cache decides on whole rows
-			}
-		}
-		if step.Stage > 0 {
-			step.Stage = slice
-		}
-		for _, flow := range step.Flows() {
-			flow.Slice = slice
-		}
-	}
-}
-
-// caches reports whether a flow of training goes through a cache. That pays only
-// if rows change slowly, which dropout prevents, and the copies are small.
-func (p *planner) caches(flow *Flow, counts Counts) bool {
-	if p.Caching != CacheWherePays || p.Paper {
-		return p.Caching != CacheNothing
-	}
-	widest := 0
-	for _, op := range p.model.Ops[features+1:] {
-		widest = max(widest, op.Width)
-	}
-	layer := counts.span(program.Replicas(program.Everywhere)) * int64(backend.MatrixBytes(1, widest))
-	return !p.drops() && flow.cacheBytes(counts) <= max(smallBytes, layer/8)
-}
-
-func (f *Flow) cacheBytes(counts Counts) int64 {
+// CacheBytes is the size of the rows that a cache keeps in a part.
+func (f *Flow) CacheBytes(counts Counts) int64 {
 	count := counts(f.Reach)
 	return (count.Mirrors + count.Shared) * int64(backend.MatrixBytes(1, f.Width))
 }
@@ -125,8 +64,8 @@ func (f *Flow) Room(rows int64) int64 {
 
 // Flows lists the exchanges of a pass.
 func (p *Pass) Flows() (flows []*Flow) {
-	for i := range p.Steps {
-		flows = append(flows, p.Steps[i].Flows()...)
+	for _, step := range p.Steps {
+		flows = append(flows, step.Footprint().Flows...)
 	}
 	return flows
 }

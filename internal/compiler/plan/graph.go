@@ -10,8 +10,8 @@ import (
 // Graph is what the manifest of the parts says, and so what every rank knows.
 type Graph struct {
 	format.Partition
-	// Mean, if set, has the true counts of an average part, which are otherwise guessed.
-	Mean Counts
+	// Counted, if set, has the true counts of an average part, which are otherwise guessed.
+	Counted Counts
 }
 
 // Count is how much of a part lies within a reach.
@@ -26,18 +26,19 @@ type Count struct {
 // Counts gives a part's Count for each reach.
 type Counts func(program.Reach) Count
 
-func (c Counts) count(rows program.Rows) int64 {
+// Len is the number of these rows.
+func (c Counts) Len(rows program.Rows) int64 {
 	return c(rows.Mirrors).Mirrors + c(rows.Masters).Masters
 }
 
-// span is the length of a matrix with these rows.
-func (c Counts) span(rows program.Rows) int64 {
-	return c.count(program.Rows{Mirrors: rows.Mirrors.Hull(), Masters: rows.Masters.Hull()})
+// Span is the length of a matrix with these rows.
+func (c Counts) Span(rows program.Rows) int64 {
+	return c.Len(program.Rows{Mirrors: rows.Mirrors.Hull(), Masters: rows.Masters.Hull()})
 }
 
-// entries counts the edges' ends that a step visits if it hops.
-func (c Counts) entries(step *Step) int64 {
-	return min(c(step.Rows.Masters).Entries, c(step.Reads.Masters).Entries)
+// Visited counts the edges' ends that an operation visits if it hops.
+func (c Counts) Visited(op program.Op) int64 {
+	return min(c(op.Rows.Masters).Entries, c(op.Reads.Masters).Entries)
 }
 
 // Guess estimates a part's counts from the manifest alone. The share of rows near
@@ -72,10 +73,10 @@ func (g Graph) share(reach program.Reach) float64 {
 	return min(float64(float32(share)), 0.999)
 }
 
-// mean returns the counts of an average part.
-func (g Graph) mean() Counts {
-	if g.Mean != nil {
-		return g.Mean
+// Mean returns the counts of an average part.
+func (g Graph) Mean() Counts {
+	if g.Counted != nil {
+		return g.Counted
 	}
 	var sum format.PartInfo
 	for _, part := range g.Parts {
@@ -87,24 +88,8 @@ func (g Graph) mean() Counts {
 	})
 }
 
-func (g Graph) alone() bool { return len(g.Parts) == 1 }
+// Alone reports whether there is one part, and so nothing to exchange.
+func (g Graph) Alone() bool { return len(g.Parts) == 1 }
 
-// sparseFeatures reports whether the features are best held and multiplied as a
-// sparse matrix. Each non-zero is kept twice, with its index: by row and by column.
-func (g Graph) sparseFeatures() bool {
-	features := g.Dataset.Features
-	return features.Width >= 64 && float64(features.NonZeros)*8 <= float64(g.Dataset.Vertices)*float64(features.Width)
-}
-
-// repaysPrecomputing reports whether to aggregate the features once, which spares
-// a layer of the given output width all later aggregation and exchange. It ignores
-// the number of epochs, so that a run that is extended stays the same run.
-func (g Graph) repaysPrecomputing(width int) bool {
-	const horizon = 200
-	all := g.mean()(program.Everywhere)
-	entries, mirrors := all.Entries+all.Masters, all.Mirrors
-	once := int64(g.Dataset.Features.Width) * (entries*sparseCost + 2*mirrors*4*byteCost)
-	// Both directions, gathered and scattered, at about half a byte a value.
-	everyEpoch := int64(width) * (2*entries*sparseCost + 4*mirrors*byteCost/2)
-	return once/horizon <= everyEpoch
-}
+// Peers is the number of other parts that each one has.
+func (g Graph) Peers() int { return len(g.Parts) - 1 }

@@ -37,27 +37,6 @@ func (p *Plan) LayOutParameters() (l ParameterLayout) {
 	return l
 }
 
-// A gradient is quantized to gradientBits if it has at least largeGradient values.
-// Adam scales each value by its own size, so it needs more bits than a vertex's row.
-const gradientBits, largeGradient = 8, 1 << 14
-
-// planGradients quantizes the gradients that would outweigh the vertices' rows,
-// as those of wide features on a small graph do.
-func (p *planner) planGradients(plan *Plan) {
-	if p.graph.alone() || p.Paper || p.Predicting || p.Bits == 32 {
-		return
-	}
-	counts := p.graph.mean()
-	_, vertexBytes := plan.Training.Traffic(func(reach program.Reach) int64 { return counts(reach).Mirrors })
-	plan.GradientFlows = map[program.Param]*Flow{}
-	for i, parameter := range plan.Parameters {
-		flow, size := &Flow{Width: parameter.Cols, Slice: parameter.Cols, Bits: gradientBits}, int64(parameter.Rows*parameter.Cols)
-		if !parameter.Frozen && parameter.Mask == 0 && size >= largeGradient && 8*size > vertexBytes && flow.RowBytes() <= int64(2*flow.Width) {
-			plan.GradientFlows[program.Param(i)] = flow
-		}
-	}
-}
-
 // GradientRoom is the space for either side's messages while a quantized gradient is summed.
 func (p *Plan) GradientRoom() (bytes int64) {
 	parts := int64(len(p.Graph.Parts))
@@ -74,4 +53,13 @@ func (p *Plan) GradientTraffic() int64 {
 		bytes += int64(p.Parameters[i].Rows) * flow.RowBytes()
 	}
 	return 2 * int64(len(p.Graph.Parts)-1) * bytes
+}
+
+// ParameterCopies counts the values that are kept for each parameter: itself, its gradient and
+// Adam's two, and for Averaging the average and a place to set the parameter aside.
+func (p *Plan) ParameterCopies() int {
+	if p.Averaging {
+		return 6
+	}
+	return 4
 }

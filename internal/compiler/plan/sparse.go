@@ -6,22 +6,84 @@ import (
 	"cdfgnn/internal/compiler/program"
 )
 
-// withSparseFeatures returns the model as it runs on sparse features, or nil if it
-// cannot. Only products read a sparse matrix, so they take over its dropout, which a GPU lacks.
-func withSparseFeatures(model *program.Program, gpu bool) *program.Program {
-	model = model.Clone()
-	dropped := map[program.Value]program.Op{}
-	for v := range model.Ops {
-		switch op := &model.Ops[v]; {
-		case !slices.ContainsFunc(op.In, func(in program.Value) bool { return in == features || dropped[in].Rate > 0 }):
-		case op.Kind == program.Linear:
-			op.In[0], op.Rate, op.Stream = features, dropped[op.In[0]].Rate, dropped[op.In[0]].Stream
-		case op.Kind == program.Dropout && op.In[0] == features && !gpu && model.Hidden != program.Value(v):
-			op.In[0] = program.None
-			dropped[program.Value(v)] = *op
-		default:
-			return nil
+// entryBytes is the size of a sparse matrix's entry, and of a row's offset.
+const entryBytes = 8
+
+// Matrices lists the graph's sparse matrices that the plan multiplies with.
+func (p *Plan) Matrices() (list []program.Edges) {
+	for op := range Operations(p.Passes()...) {
+		if op.Edges != (program.Edges{}) && !slices.Contains(list, op.Edges) {
+			list = append(list, op.Edges)
 		}
 	}
-	return model
+	return list
+}
+
+// Transpose names the transpose of some rows of a sparse matrix: of the graph's
+// Edges, or of the features if those are not set. Reaches that hold the same rows
+// share one.
+type Transpose struct {
+	Edges program.Edges
+	// Of and To count the rows that it is made of, and its own.
+	Of, To int64
+}
+
+// Transpose returns the one that an operation needs, if any. A symmetric matrix serves
+// as its own where all rows take part.
+func (p *Plan) Transpose(op *Operation, counts Counts) (t Transpose, needed bool) {
+	switch {
+	case op.Kind == program.WeightGradient && op.SparseInput:
+		return Transpose{Of: counts.Span(op.Reads), To: int64(p.Graph.Dataset.Features.Width)}, true
+	case op.Kind == program.AttendGradient, op.Kind == program.Aggregate && op.Transposed:
+		t = Transpose{Edges: op.Edges, Of: counts.Span(op.Reads), To: counts.Span(op.Rows)}
+		return t, !op.Edges.OwnTranspose() || t.Of < counts.Span(program.Replicas(program.Everywhere))
+	}
+	return t, false
+}
+
+// entries counts those of a matrix of the graph, or of the features, within a reach.
+func (c Counts) entries(edges program.Edges, reach program.Reach) int64 {
+	switch count := c(reach); {
+	case edges == (program.Edges{}):
+		return count.NonZeros
+	case edges.Loops():
+		return count.Entries + count.Masters
+	default:
+		return count.Entries
+	}
+}
+
+// graphBytes is the size of the sparse matrices that set-up needs.
+func (p *Plan) graphBytes(counts Counts) (bytes int64) {
+	matrices := p.Matrices()
+	if p.Sparse {
+		matrices = append(matrices, program.Edges{})
+	}
+	for _, edges := range matrices {
+		bytes += entryBytes * (counts.entries(edges, program.Everywhere) + counts.Span(program.Replicas(program.Everywhere)))
+	}
+	return bytes
+}
+
+// derivedBytes is the size of what some passes make of those matrices: transposes, a
+// piece for each chunk of a Chunked step, and the features' values after dropout.
+func (p *Plan) derivedBytes(counts Counts, passes ...*Pass) (bytes int64) {
+	seen, dropped := map[Transpose]bool{}, int64(0)
+	for op := range Operations(passes...) {
+		if t, needed := p.Transpose(op, counts); needed && !seen[t] {
+			seen[t] = true
+			bytes += entryBytes * (counts.entries(t.Edges, op.Reads.Masters) + t.To)
+		}
+		if op.SparseInput && op.Rate > 0 {
+			dropped = 4 * counts(program.Everywhere).NonZeros
+		}
+	}
+	for _, pass := range passes {
+		for _, step := range pass.Steps {
+			if c, ok := step.(*Chunked); ok {
+				bytes += entryBytes * (counts(c.Rows.Masters).Entries + int64(1+c.Chunks)*counts.Len(c.Rows))
+			}
+		}
+	}
+	return bytes + dropped
 }

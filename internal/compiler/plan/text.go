@@ -1,7 +1,6 @@
 package plan
 
 import (
-	"cmp"
 	"fmt"
 	"strings"
 
@@ -13,83 +12,97 @@ func (p *Plan) String() string {
 	var text strings.Builder
 	fmt.Fprintf(&text, "features: %s\n", p.FirstLayer())
 	for _, r := range p.Residents {
-		fmt.Fprintf(&text, "resident v%d: %v × %d", r.Value, r.Rows, r.Width)
-		if r.Half {
-			text.WriteString(" halves")
-		}
-		if !r.Lasting {
-			text.WriteString(", until set-up ends")
-		}
-		text.WriteByte('\n')
+		fmt.Fprintf(&text, "resident v%d: %v × %d%s%s\n", r.Value, r.Rows, r.Width, when(r.BF16, " as bf16"), when(!r.Lasting, ", until set-up ends"))
 	}
-	for i, pass := range p.passes() {
+	for i, pass := range p.Passes() {
 		fmt.Fprintf(&text, "%s:\n", [...]string{"set-up", "training", "validation", "prediction"}[i])
-		for i := range pass.Steps {
-			text.WriteString("  " + strings.Join(p.describe(pass, &pass.Steps[i]), " ") + "\n")
+		for _, step := range pass.Steps {
+			pr := printer{p.Parameters}
+			fmt.Fprintf(&text, "  %s%s\n", pr.results(pass, step.Footprint().Writes), step.describe(pr))
 		}
 	}
 	return text.String()
 }
 
-func (p *Plan) describe(pass *Pass, s *Step) (words []string) {
-	say := func(when bool, format string, args ...any) {
-		if when {
-			words = append(words, fmt.Sprintf(format, args...))
-		}
+func when(condition bool, format string, args ...any) string {
+	if !condition {
+		return ""
 	}
-	home, housed := pass.Homes[s.Out]
-	say(s.Out != program.None, "v%d", s.Out)
-	say(housed, "in b%d", home.Buffer)
-	say(housed && pass.Buffers[home.Buffer].Half, "as halves")
-	say(housed && pass.Buffers[home.Buffer].Bands, "by bands")
-	say(home.Lower, "a band lower")
-	say(s.Also != program.None, "and v%d", s.Also)
-	say(s.Out != program.None, "=")
-	say(s.Kind != program.Scale || s.Factor != 1, "%s", s.Kind)
-	say(s.Kind == program.Scale && s.Factor != 1, "%g", s.Factor)
-	say(s.Transposed, "transposed")
-	say(s.Edges != program.Edges{}, "%s %s", s.Edges.Weighting, s.Edges.Direction)
-	inner := cmp.Or(s.Through, s.Feed)
-	if inner != nil {
-		say(true, "(%s)", strings.Join(p.describe(&Pass{}, inner), " "))
-	}
-	for _, in := range s.In {
-		say(inner == nil, "v%d", in)
-	}
-	say(s.Rate > 0, "after dropout")
-	say(s.Param != 0, "%s", p.name(s.Param))
-	say(s.Bias != 0, "and %s", p.name(s.Bias))
-	f := s.Finish
-	say(f.Add != program.None, "+ v%d", f.Add)
-	say(f.Bias != 0, "+ %s", p.name(f.Bias))
-	say(f.ReLU, "relu")
-	say(f.Rate > 0, "dropout")
-	say(f.Gates != program.None, "gated by v%d", f.Gates)
-	say(s.Width > 0, "[%v × %d]", s.Result(), s.Width)
-	say(s.Early > 0, "starting %d early", s.Early)
-	say(s.Feed != nil, "in %d chunks", s.Chunks)
-	say(s.Stage > 0, "staged by %d", s.Stage)
-	if s.Learn != nil {
-		say(!s.Learn.Passes, "only")
-		say(true, "for %s and %s", p.name(s.Learn.Weight), p.name(s.Learn.Bias))
-		say(s.Folded != program.None, "with v%d", s.Folded)
-	}
-	for _, flow := range s.Flows() {
-		say(flow == s.Scatter, "| scatter")
-		say(flow == s.Gather, "| gather")
-		say(true, "%v at %d bits", flow.Reach, flow.Bits)
-		say(flow.Cached, "cached")
-		say(flow.Slice < flow.Width, "by %d", flow.Slice)
-	}
-	return words
+	return fmt.Sprintf(format, args...)
 }
 
-func (p *Plan) name(parameter program.Param) string {
-	if tensors := p.Parameters[parameter].Tensors; len(tensors) > 0 {
+type printer struct{ parameters []program.Parameter }
+
+func (printer) results(pass *Pass, writes []Operand) string {
+	var results []string
+	for _, write := range writes {
+		text := fmt.Sprintf("v%d [%v × %d]", write.Value, write.Rows, write.Width)
+		if home, ok := pass.Homes[write.Value]; ok {
+			b := pass.Buffers[home.Buffer]
+			text += fmt.Sprint(" in b", home.Buffer) + when(b.BF16, " as bf16") + when(b.BitMask, " as bits") + when(b.Bands, " by bands") + when(home.Lower, " a band lower")
+		}
+		results = append(results, text)
+	}
+	return strings.Join(results, " and ") + when(len(results) > 0, " = ")
+}
+
+func (p printer) name(parameter program.Param) string {
+	if tensors := p.parameters[parameter].Tensors; len(tensors) > 0 {
 		return tensors[0].Name
 	}
-	if terms := p.Parameters[parameter].Terms; terms != nil {
+	if terms := p.parameters[parameter].Terms; terms != nil {
 		return "(" + p.name(terms[0]) + " + " + p.name(terms[1]) + ")"
 	}
 	return "constant"
+}
+
+func (printer) flow(kind program.Kind, f *Flow) string {
+	if f == nil {
+		return ""
+	}
+	return fmt.Sprintf(" | %s %v at %d bits%s%s", kind, f.Reach, f.Bits, when(f.Cached, " cached"), when(f.Slice < f.Width, " by %d", f.Slice))
+}
+
+func (o *Operation) describe(p printer) string {
+	text := when(o.Kind != program.Scale || o.Factor != 1, " %s", o.Kind) + when(o.Kind == program.Scale && o.Factor != 1, " %g", o.Factor) +
+		when(o.Transposed, " transposed") + when(o.Edges != program.Edges{}, " %s %s", o.Edges.Weighting, o.Edges.Direction)
+	for _, in := range o.In {
+		text += fmt.Sprint(" v", in)
+	}
+	e := o.Epilogue
+	return text[1:] + when(o.Rate > 0, " after dropout") + when(o.Param != 0, " %s", p.name(o.Param)) +
+		when(e.Add != program.None, " + v%d", e.Add) + when(e.Bias != 0, " + %s", p.name(e.Bias)) +
+		when(e.ReLU, " relu") + when(e.Rate > 0, " dropout") + when(e.Mask != program.None, " masked by v%d", e.Mask)
+}
+
+// inner describes an operation whose result stays within its step.
+func (p printer) inner(o *Operation) string {
+	return fmt.Sprintf(", where v%d = %s", o.Out, o.describe(p))
+}
+
+func (e *Exchange) describe(p printer) string {
+	return e.Operation.describe(p) + p.flow(e.Kind, e.Flow)
+}
+
+func (s *Sliced) describe(p printer) string {
+	return s.Operation.describe(p) + when(s.Early > 0, " starting %d early", s.Early) + when(s.Staged, " staged by %d", s.Slice) +
+		p.flow(program.Scatter, s.Scatter) + p.flow(program.Gather, s.Gather)
+}
+
+func (c *Chained) describe(p printer) string { return c.Operation.describe(p) + p.inner(&c.First) }
+
+func (c *Chunked) describe(p printer) string {
+	return fmt.Sprintf("%s in %d chunks%s", c.Operation.describe(p), c.Chunks, p.inner(&c.Product))
+}
+
+func (g *LayerGradient) describe(p printer) string {
+	return g.Operation.describe(p) + " and " + p.name(g.Bias)
+}
+
+func (g *FirstLayerGradient) describe(p printer) string {
+	return g.LayerGradient.describe(p) + when(g.Aggregated != program.None, " with v%d", g.Aggregated) + p.inner(&g.Product)
+}
+
+func (g *HiddenLayerGradient) describe(p printer) string {
+	return g.Product.describe(p) + " in the backend's form, for " + g.LayerGradient.describe(p)
 }

@@ -22,7 +22,7 @@ var rules = map[Kind]func(d *derivation, g Value){
 	},
 	Scale:     itself,
 	Dropout:   itself,
-	ReLU:      func(d *derivation, g Value) { d.back(Op{Kind: Gate, Factor: 1 / (1 - d.op.Rate)}, g, d.result) },
+	ReLU:      func(d *derivation, g Value) { d.back(Op{Kind: ReLUGradient, Factor: 1 / (1 - d.op.Rate)}, g, d.result) },
 	LayerNorm: throughNorm,
 	BatchNorm: throughNorm,
 	Aggregate: func(d *derivation, g Value) { d.back(Op{Kind: Aggregate, Edges: d.op.Edges, Transposed: true}, g) },
@@ -58,7 +58,7 @@ type derivation struct {
 
 // Differentiate appends the loss of some rows of the output, and the backward
 // pass. Every operation has its rows. Gradients that no parameter needs are
-// appended too, for the planner to drop.
+// appended too, for [Program.Live] to drop.
 func (p *Program) Differentiate(scored Rows) {
 	d := &derivation{Program: p, terms: map[Value][]Value{}}
 	d.terms[p.Output] = []Value{p.like(Op{Kind: Loss, Rows: scored, Reads: scored}, p.Output)}
@@ -108,6 +108,6 @@ func (d *derivation) back(op Op, in ...Value) {
 // placement: of a value and its gradient, one is whole where the other is partial.
 func (d *derivation) learn(kind Kind, in ...Value) {
 	if parameter := d.Parameters[d.op.Param]; !parameter.Frozen || parameter.Terms != nil {
-		d.Append(Op{Kind: kind, In: in, Param: d.op.Param, Rate: d.op.Rate, Stream: d.op.Stream, Rows: d.op.Rows, Reads: d.op.Rows})
+		d.Append(Op{Kind: kind, In: in, Param: d.op.Param, Rate: d.op.Rate, Stream: d.op.Stream, SparseInput: d.op.SparseInput, Rows: d.op.Rows, Reads: d.op.Rows})
 	}
 }

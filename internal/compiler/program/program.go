@@ -2,7 +2,7 @@
 // with a row for each vertex, the parameters they use, and one gradient rule
 // for each kind of operation.
 //
-// A model says only what is computed. The planner then says where: it adds the
+// A model says only what is computed. The compiler then says where: it adds the
 // gathers and scatters, and gives every operation its [Rows].
 package program
 
@@ -11,8 +11,13 @@ import "slices"
 // Value names an operation's result, by its index in Ops.
 type Value int
 
-// None is no value, and stands for zeros.
-const None Value = 0
+// The values that every program starts with.
+const (
+	// None is no value, and stands for zeros.
+	None Value = iota
+	// Features is the input.
+	Features
+)
 
 // Kind is what an operation does.
 type Kind string
@@ -32,7 +37,7 @@ const (
 	Attend    Kind = "attend"    // values, scores and, once placed, log-sums
 )
 
-// The kinds that the planner adds.
+// The kinds that distribution adds.
 const (
 	Gather  Kind = "gather"  // from partial to owned
 	Scatter Kind = "scatter" // from owned to replicated
@@ -41,8 +46,8 @@ const (
 
 // The kinds that only the backward pass has.
 const (
-	Loss           Kind = "loss" // its result is the gradient of the model's output
-	Gate           Kind = "gate" // g·Factor where the second input is positive
+	Loss           Kind = "loss"          // its result is the gradient of the model's output
+	ReLUGradient   Kind = "relu-gradient" // g·Factor where the second input is positive
 	WeightGradient Kind = "weight-gradient"
 	BiasGradient   Kind = "bias-gradient"
 	NormGradient   Kind = "norm-gradient" // of the input and of Param
@@ -66,6 +71,8 @@ type Op struct {
 	Heads          int
 	Factor, Rate   float64
 	Stream         uint8
+	// SparseInput says that the first input is held as a sparse matrix.
+	SparseInput bool
 
 	// Rows are computed, from the rows Reads of the inputs.
 	Rows, Reads Rows
@@ -77,6 +84,19 @@ type Op struct {
 
 // Hops reports whether the operation reads the rows of neighbours.
 func (op Op) Hops() bool { return op.Kind == Aggregate || op.Kind == Attend || op.Kind == LogSum }
+
+// IsElementwise reports whether each value of the result depends only on the same one of the inputs.
+func (op Op) IsElementwise() bool {
+	return slices.Contains([]Kind{Bias, Add, Scale, ReLU, Dropout, ReLUGradient}, op.Kind)
+}
+
+// RowsOfInput is the rows that the operation takes of one input.
+func (op Op) RowsOfInput(input int) Rows {
+	if op.Kind == Attend && input == 2 || op.Kind == AttendGradient && input < 2 {
+		return op.Rows
+	}
+	return op.Reads
+}
 
 // Program is a model. Operations come after their inputs.
 type Program struct {
@@ -185,6 +205,11 @@ func (p *Program) Depth() int {
 	return depth[p.Output]
 }
 
+// Drops reports whether training has dropout.
+func (p *Program) Drops() bool {
+	return slices.ContainsFunc(p.Ops, func(op Op) bool { return op.Rate > 0 })
+}
+
 // Constants reports for each value whether it is the same in every epoch.
 func (p *Program) Constants() []bool {
 	constant := make([]bool, len(p.Ops))
@@ -193,4 +218,26 @@ func (p *Program) Constants() []bool {
 		constant[v] = v > 0 && !varies
 	}
 	return constant
+}
+
+// Live reports for each value whether it must be computed: whether a gradient or a
+// kept value depends on it, and it is not given.
+func (p *Program) Live(given func(Value) bool, kept ...Value) []bool {
+	live := make([]bool, len(p.Ops))
+	for _, v := range kept {
+		live[v] = true
+	}
+	for v := Value(len(p.Ops) - 1); v > None; v-- {
+		op := p.Ops[v]
+		hasEffect := op.Kind == Loss || op.Kind == NormGradient || op.Kind == WeightGradient || op.Kind == BiasGradient
+		if op.Kind == ScoreGradient {
+			live[v-1], live[v] = live[v-1] || live[v], false // the attention's gradient computes both
+		} else if live[v] = (live[v] || hasEffect) && !given(v); live[v] {
+			for _, in := range op.In {
+				live[in] = true
+			}
+		}
+	}
+	live[None] = false
+	return live
 }

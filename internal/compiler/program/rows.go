@@ -62,6 +62,9 @@ func Owned(reach Reach) Rows { return Rows{Nowhere, reach} }
 // Replicas returns the masters and mirrors within a reach.
 func Replicas(reach Reach) Rows { return Rows{reach, reach} }
 
+// OnlyMirrors leaves the masters out.
+func (r Rows) OnlyMirrors() Rows { return Rows{r.Mirrors, Nowhere} }
+
 // Union returns the rows in either.
 func (r Rows) Union(other Rows) Rows {
 	return Rows{max(r.Mirrors, other.Mirrors), max(r.Masters, other.Masters)}

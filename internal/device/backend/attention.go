@@ -3,8 +3,8 @@ package backend
 // AttentionSlope is the leaky ReLU's slope below zero, as in PyG.
 const AttentionSlope = 0.2
 
-// Attender is a backend that has graph attention. It stores nothing for each
-// edge: every operation works the scores out again.
+// Attender is the part of a Backend that has graph attention. It stores nothing
+// for each edge: every operation works the scores out again.
 type Attender interface {
 	// LogSums sets op.LogSums to log Σⱼ exp(e) over each target's edges, or to −∞
 	// if it has none here. No score is too large or too small for it.

@@ -11,6 +11,8 @@ package backend
 
 // Backend is one device, or one worker's share of the CPU.
 type Backend interface {
+	Capabilities() Capabilities
+
 	// Alloc returns zeroed memory, aligned for any Stride.
 	Alloc(bytes int) Buffer
 	// NewSparse and NewIndex may keep the slices, which the caller gives up.
@@ -30,12 +32,12 @@ type Backend interface {
 	Write(dst Buffer, offset int, src []byte)
 	Read(dst []byte, src Buffer, offset int)
 
-	// Multiply sets dst to the product, passed through its Finish.
+	// Multiply sets dst to the product, passed through its Epilogue.
 	// dst overlaps neither factor.
 	Multiply(dst Matrix, product Product)
 	// Map sets dst to scale·src, or to zeros if src's Buffer is nil, passed
 	// through f. src is dst itself or does not overlap it.
-	Map(dst, src Matrix, scale float32, f Finish)
+	Map(dst, src Matrix, scale float32, f Epilogue)
 	// Gradient sets weight to inputᵀ·delta and, unless its Buffer is nil, bias to delta's column sums.
 	Gradient(weight, bias, input, delta Matrix)
 	// ColumnSums sets the single row of dst to the sum of src's rows.
@@ -43,14 +45,23 @@ type Backend interface {
 	// MultiplyGradient is Multiply(delta, product) and then Gradient, with a bias. It
 	// leaves delta unspecified, so a backend can keep it in cache and never write it out.
 	MultiplyGradient(weight, bias, input, delta Matrix, product Product)
+	// LayerGradient is Multiply(Delta, Product) and then Gradient(Weight, Bias, Input, Delta),
+	// but leaves Delta unspecified. It returns a product that equals delta·Valuesᵀ, until the
+	// next call or a write to Delta. The product reads no other operand but Values.
+	LayerGradient(op Layer) Product
 	// Loss returns the summed cross-entropy of the labelled rows, and how many
 	// of them have their label as the first largest logit.
 	Loss(op Loss) (sum float64, correct int64)
+	// TargetLoss returns the loss summed over the cells that have a target.
+	TargetLoss(op TargetLoss) float64
 	// Predict fills, for each row of logits, the first largest class and its
 	// softmax probability.
 	Predict(classes []int32, confidence []float32, logits Matrix)
 	// Adam takes one optimizer step.
 	Adam(op Adam)
+
+	Normalizer
+	Attender
 
 	// Encode builds one message a peer, and returns the rows in all of them.
 	Encode(op Encode) (rows int64)
@@ -72,39 +83,50 @@ type Product struct {
 	// rows hold no column that Right lacks.
 	Sparse                Sparse
 	FirstRow, FirstColumn int
-	// EntryDropout, if it has a Threshold, needs an [EntryDropper].
+	// EntryDropout, if it has a Threshold, needs the capability SparseDropout.
 	EntryDropout EntryDropout
 
 	Right Matrix
 	// TransposeRight needs a dense left factor.
 	TransposeRight bool
 
-	Finish Finish
+	Epilogue Epilogue
 
-	// FoldedInput is a hint for MultiplyGradient, unless its Buffer is nil: the
-	// sparse left factor's transpose times input. It gives the gradient with
-	// every gate open cheaply, so only the closed gates need be visited.
-	FoldedInput Matrix
+	// AggregatedInput is a hint for MultiplyGradient, unless its Buffer is nil: the
+	// sparse left factor's transpose times input. It cheaply gives the gradient as if
+	// all ReLUs were on, so that only those that are off need be visited.
+	AggregatedInput Matrix
 }
 
-// Finish is the elementwise work that ends a product, in field order.
+// Epilogue is the elementwise work that ends a product, in field order.
 // The zero value does nothing.
-type Finish struct {
+type Epilogue struct {
 	// Add has the destination's shape and is added to it, unless its Buffer is
-	// nil. Like Gates, it is the destination itself or does not overlap it.
+	// nil. Like Mask, it is the destination itself or does not overlap it.
 	Add Matrix
 	// Bias is one row added to every row, unless its Buffer is nil.
 	Bias Matrix
 	// ReLU zeroes negative values. NaN stays NaN, so divergence is seen.
 	ReLU    bool
 	Dropout Dropout
-	// Gate, when not zero, is the backward pass of ReLU and dropout: a value is
-	// multiplied by Gate where Gates is positive, and zeroed elsewhere. Gates is
-	// the destination if its Buffer is nil. Only Add may go with a gate.
-	Gate  float32
-	Gates Matrix
-	// Signs, unless its Buffer is nil, is a matrix of signs that gets those of the destination.
-	Signs Matrix
+	// MaskScale, when not zero, is the backward pass of ReLU and dropout: a value is multiplied
+	// by it where Mask, the ReLU's output, is positive, and zeroed elsewhere. Mask is
+	// the destination if its Buffer is nil. Only Add may go with a mask.
+	MaskScale float32
+	Mask      Matrix
+	// BitMask, unless its Buffer is nil, gets a bit for each value of the destination: whether it is positive.
+	BitMask Matrix
+}
+
+// Layer is the backward pass of a hidden layer whose output was aggregated.
+type Layer struct {
+	// Product is sparse, and its Epilogue is only a mask: of bits, where the backend has those.
+	Product Product
+	// Forward has the transpose of Product's left factor, and no right one.
+	Forward      Product
+	Input, Delta Matrix
+	// Values is the layer's weight. Weight and Bias get the gradients.
+	Values, Weight, Bias Matrix
 }
 
 // NoLabel marks a row that Loss leaves out.
@@ -121,12 +143,6 @@ type Loss struct {
 	// ClassWeights, unless its Buffer is nil, is one row. A row's loss and
 	// gradient are multiplied by the entry of its label.
 	ClassWeights Matrix
-}
-
-// TargetScorer is a backend that has the losses of float targets.
-type TargetScorer interface {
-	// TargetLoss returns the loss summed over the cells that have a target.
-	TargetLoss(op TargetLoss) float64
 }
 
 // TargetLoss is the squared error (z − t)², or if Logistic the binary

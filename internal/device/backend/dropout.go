@@ -22,12 +22,6 @@ type EntryDropout struct {
 	Transposed bool
 }
 
-// EntryDropper is a backend whose Multiply takes an EntryDropout.
-type EntryDropper interface {
-	// DropsEntries does nothing.
-	DropsEntries()
-}
-
 // RowHash is the part of the hash that a vertex's columns share.
 func (d Dropout) RowHash(id uint32) uint32 {
 	return mix32(mix32(id^uint32(d.Key)) + uint32(d.Key>>32))

@@ -22,9 +22,6 @@ type CSR struct {
 	Offsets []int64
 	Columns []uint32
 	Values  []float32
-	// Laps is a hint that may be nil: the ascending rows between runs that each go once through
-	// the graph's communities. Rows equally far into their laps name much the same columns.
-	Laps []int
 }
 
 // Matrix is a view of a buffer as rows of float32, Stride(Cols) apart. The
@@ -33,7 +30,7 @@ type CSR struct {
 type Matrix struct {
 	Buffer Buffer
 	// Offset counts floats, and is a multiple of the stride's alignment:
-	// 16, or the stride itself if that is less. If Half, it is half of that.
+	// 16, or the stride itself if that is less. If BF16, it is half of that.
 	Offset     int
 	Rows, Cols int
 	// Pitch, unless zero, is the distance between rows in a view of some columns
@@ -41,22 +38,18 @@ type Matrix struct {
 	// destination and right factor, Map's destination and source, and the Matrix
 	// of Encode and Decode. They touch the first Stride(Cols) values of a row.
 	Pitch int
-	// Half makes the values bfloat16, two to a float with the first in its lower
-	// half, so a row is Stride(Cols)/2 floats. It needs a [HalfStorer].
-	Half bool
+	// BF16 makes the values bfloat16, two to a float with the first in its lower
+	// half, so a row is Stride(Cols)/2 floats. Any matrix with a row for each vertex may be
+	// one, in products, gradients, Map, norms, Encode, Decode, Upload and Download. Sums are taken in
+	// float32, and rounded by ToBF16 when they are stored. A dense product or a gradient may round its
+	// other factor too. Operands that share memory are both BF16, or neither.
+	BF16 bool
 	// BandRows, unless zero, stores each band of columns as a matrix of so many
-	// rows, one after another. It needs a [BandStorer], and a width that HasBands.
+	// rows, one after another. It needs the capability Bands, and a width that HasBands.
 	BandRows int
-	// Signs keeps only whether each value is positive, a word of 64 bits for a
-	// band of a row. It needs a [SignKeeper], and BandRows unless it is one band.
-	Signs bool
-}
-
-// SignKeeper is a backend that takes a Finish's Signs, and a matrix of signs as its
-// Gates and as the delta of MultiplyGradient.
-type SignKeeper interface {
-	// KeepsSigns does nothing.
-	KeepsSigns()
+	// BitMask keeps only whether each value is positive, a word of 64 bits for a
+	// band of a row. It needs the capability BitMasks, and BandRows unless it is one band.
+	BitMask bool
 }
 
 // BandColumns is the width of a band.
@@ -65,24 +58,12 @@ const BandColumns = 64
 // HasBands reports whether rows of this width are several whole bands, with their padding.
 func HasBands(cols int) bool { return cols > BandColumns && Stride(cols)%BandColumns == 0 }
 
-// BandStorer is a backend that takes matrices in bands as the dst, Add and Gates
-// of a product or a Map, as Map's src, and as a sparse product's Right. That
-// product then goes band by band, so the caches hold more of the rows that it reads.
-// Its dst may even lie on that Right, one band lower.
-//
-// These may be in bands too: a product's Left, Gradient's delta, and the matrices
-// with a row for each vertex in ColumnSums and batch norm.
-type BandStorer interface {
-	// StoresBands does nothing.
-	StoresBands()
-}
-
 // Floats is the room that so many of the matrix's values take.
 func (m Matrix) Floats(values int) int {
 	switch {
-	case m.Signs:
+	case m.BitMask:
 		return (values + BandColumns - 1) / BandColumns * 2
-	case m.Half:
+	case m.BF16:
 		return values / 2
 	}
 	return values

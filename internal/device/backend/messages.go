@@ -72,7 +72,7 @@ type Decode struct {
 	// Add makes storing add to the row instead of replacing it.
 	Add bool
 	// LogAdd makes it log(exp(old) + exp(new)), where either may be −∞. It needs
-	// an [Attender], and rows of plain float32.
+	// rows of plain float32.
 	LogAdd bool
 	// Stochastic is as it was for Encode.
 	Stochastic bool

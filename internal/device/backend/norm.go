@@ -3,11 +3,11 @@ package backend
 // NormEpsilon is added to a variance, as in PyTorch.
 const NormEpsilon = 1e-5
 
-// Normalizer is a backend that has layer norm and batch norm.
+// Normalizer is the part of a Backend that has layer norm and batch norm.
 type Normalizer interface {
-	// Normalize sets dst to x̂·gain + shift, passed through f's ReLU, Dropout and Signs.
+	// Normalize sets dst to x̂·gain + shift, passed through f's ReLU, Dropout and BitMask.
 	// dst may be the input.
-	Normalize(dst Matrix, op Norm, f Finish)
+	Normalize(dst Matrix, op Norm, f Epilogue)
 	// Deviations sets the single row of dst to the sum over src's rows of (x − mean)².
 	Deviations(dst, src, mean Matrix)
 	// NormSums sets the two rows of dst to the sums over rows of delta·x̂ and of

@@ -5,8 +5,8 @@
 #include "prelude.cuh"
 
 #include "exponential.cuh"
-#include "half.cuh"
-#include "finish.cuh"
+#include "bf16.cuh"
+#include "epilogue.cuh"
 #include "sparse.cuh"
 #include "rows.cuh"
 #include "attention.cuh"

@@ -90,11 +90,11 @@ KERNEL scoreTargets(int shift, i64 teams, int cols, Score *scores, float *output
 }
 
 // foldScores is foldRows for scores, with a thread for each sum.
-KERNEL foldScores(int shift, i64 folded, Score *dst, IN(Score) src, i64 count) {
+KERNEL foldScores(int shift, i64 aggregated, Score *dst, IN(Score) src, i64 count) {
   i64 task = Team(shift).task;
-  if (task >= folded) return;
+  if (task >= aggregated) return;
   Score sum = {0, 0};
-  for (i64 i = task; i < count; i += folded) {
+  for (i64 i = task; i < count; i += aggregated) {
     sum.loss += src[i].loss;
     sum.correct += src[i].correct;
   }

@@ -45,23 +45,23 @@ struct Standard {
   }
 };
 
-KERNEL normalizeRows(int shift, i64 rows, int cols, VIEW(float, dst), NORM_PARAMETERS, FINISH_PARAMETERS) {
+KERNEL normalizeRows(int shift, i64 rows, int cols, VIEW(float, dst), NORM_PARAMETERS, EPILOGUE_PARAMETERS) {
   Team team(shift);
   if (team.task >= rows) return;
   Standard standard(team, ANY_ROW(input, team.task), cols, moments, epsilon);
   FOR_QUADS(column, team, cols) {
     float4 value = standard.at(column) * quad(affine, column) + quad(affine + stride(cols), column);
-    ANY_ROW(dst, team.task).store(column, finished(value, team.task, column, FINISH_ARGUMENTS));
+    ANY_ROW(dst, team.task).store(column, withEpilogue(value, team.task, column, EPILOGUE_ARGUMENTS));
   }
 }
 
 // foldDeviations is the first level of a tree of sums, as foldRows is.
-KERNEL foldDeviations(int shift, i64 folded, int cols, float *dst, VIEW(const float, src), i64 rows, IN(float) means) {
+KERNEL foldDeviations(int shift, i64 aggregated, int cols, float *dst, VIEW(const float, src), i64 rows, IN(float) means) {
   Team team(shift);
-  if (team.task >= folded) return;
+  if (team.task >= aggregated) return;
   FOR_QUADS(column, team, cols) {
     float4 sum = 0, mean = quad(means, column);
-    for (i64 row = team.task; row < rows; row += folded) {
+    for (i64 row = team.task; row < rows; row += aggregated) {
       float4 deviation = ANY_ROW(src, row).load(column) - mean;
       sum += deviation * deviation;
     }
@@ -71,13 +71,13 @@ KERNEL foldDeviations(int shift, i64 folded, int cols, float *dst, VIEW(const fl
 
 // foldNormSums is such a level too, with a pair of rows for each team. Its sums
 // stay in memory, since layer norm needs a whole row before any of its terms.
-KERNEL foldNormSums(int shift, i64 folded, int cols, float *dst, VIEW(const float, delta), i64 rows,
+KERNEL foldNormSums(int shift, i64 aggregated, int cols, float *dst, VIEW(const float, delta), i64 rows,
                     NORM_PARAMETERS) {
   Team team(shift);
-  if (team.task >= folded) return;
+  if (team.task >= aggregated) return;
   float *gains = dst + 2 * team.task * stride(cols), *shifts = gains + stride(cols);
   FOR_QUADS(column, team, cols) quad(gains, column) = quad(shifts, column) = 0;
-  for (i64 row = team.task; row < rows; row += folded) {
+  for (i64 row = team.task; row < rows; row += aggregated) {
     Standard standard(team, ANY_ROW(input, row), cols, moments, epsilon);
     FOR_QUADS(column, team, cols) {
       float4 term = ANY_ROW(delta, row).load(column);

@@ -19,13 +19,13 @@ KERNEL packRows(int shift, i64 count, int cols, float *packed, VIEW(const float,
 }
 
 // foldRows is one level of a tree of sums: row i of dst becomes the sum of the
-// rows i, i + folded, i + 2·folded, … of src.
-KERNEL foldRows(int shift, i64 folded, int cols, float *dst, VIEW(const float, src), i64 rows) {
+// rows i, i + aggregated, i + 2·aggregated, … of src.
+KERNEL foldRows(int shift, i64 aggregated, int cols, float *dst, VIEW(const float, src), i64 rows) {
   Team team(shift);
-  if (team.task >= folded) return;
+  if (team.task >= aggregated) return;
   FOR_QUADS(column, team, cols) {
     float4 sum = 0;
-    for (i64 row = team.task; row < rows; row += folded) sum += ANY_ROW(src, row).load(column);
+    for (i64 row = team.task; row < rows; row += aggregated) sum += ANY_ROW(src, row).load(column);
     quad(dst + team.task * stride(cols), column) = sum;
   }
 }

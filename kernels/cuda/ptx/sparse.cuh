@@ -45,9 +45,9 @@ DEVICE float4 addScaled(float4 sum, float weight, float4 term) {
   return sum;
 }
 
-template <bool half>
+template <bool bf16>
 DEVICE float4 sumRun(const Run &run, IN(u32) columns, IN(float) values, VIEW(const float, right), int column) {
-  auto load = [&](i64 entry) { return Row{const_cast<float *>(ROW(right, columns[entry])), half}.load(column); };
+  auto load = [&](i64 entry) { return Row{const_cast<float *>(ROW(right, columns[entry])), bf16}.load(column); };
   float4 sum = 0;
   i64 entry = run.begin;
   for (; entry + inFlight <= run.end; entry += inFlight) {
@@ -64,7 +64,7 @@ DEVICE float4 sumRun(const Run &run, IN(u32) columns, IN(float) values, VIEW(con
 // not fill a team, so no width leaves lanes idle; they load the same entries,
 // which costs one transaction.
 KERNEL multiplyRuns(int quads, i64 runs, RUN_PARAMETERS, IN(float) values, VIEW(float, dst),
-                    VIEW(const float, right), FINISH_PARAMETERS) {
+                    VIEW(const float, right), EPILOGUE_PARAMETERS) {
   Cell cell(quads);
   if (cell.task >= runs) return;
   Run run(cell.task, RUN_ARGUMENTS);
@@ -72,7 +72,7 @@ KERNEL multiplyRuns(int quads, i64 runs, RUN_PARAMETERS, IN(float) values, VIEW(
   int column = 4 * cell.index;
   float4 sum = rightPitch < 0 ? sumRun<true>(run, columns, values, right, -rightPitch, column)
                               : sumRun<false>(run, columns, values, right, rightPitch, column);
-  ANY_ROW(dst, run.out).store(column, finished(sum, run.out, column, FINISH_ARGUMENTS));
+  ANY_ROW(dst, run.out).store(column, withEpilogue(sum, run.out, column, EPILOGUE_ARGUMENTS));
 }
 
 // A heavy row's segments end where those of the next begin.
@@ -90,7 +90,7 @@ DEVICE Segment segmentsOf(IN(HeavyRow) heavy, i64 task, i64 firstRow) {
 }
 
 // joinProducts computes the heavy rows of a product, a quad a thread.
-KERNEL joinProducts(int quads, i64 count, JOIN_PARAMETERS, FINISH_PARAMETERS) {
+KERNEL joinProducts(int quads, i64 count, JOIN_PARAMETERS, EPILOGUE_PARAMETERS) {
   Cell cell(quads);
   if (cell.task >= count) return;
   Segment range = segmentsOf(heavy, cell.task, firstRow);
@@ -98,7 +98,7 @@ KERNEL joinProducts(int quads, i64 count, JOIN_PARAMETERS, FINISH_PARAMETERS) {
   float4 sum = 0;
 #pragma unroll 4
   for (i64 i = range.begin; i < range.end; i++) sum += quad(ROW(parts, i), column);
-  ANY_ROW(dst, range.row).store(column, finished(sum, range.row, column, FINISH_ARGUMENTS));
+  ANY_ROW(dst, range.row).store(column, withEpilogue(sum, range.row, column, EPILOGUE_ARGUMENTS));
 }
 
 // joinSums adds the segments' results, a value a thread.

@@ -127,7 +127,7 @@ func (c *Chooser) layouts(yield func(worker.Layout) bool) {
 		return
 	}
 	graph := c.graph(found)
-	graph.Mean = c.mean(found)
+	graph.Counted = c.mean(found)
 	narrowest := worker.Layout{Plan: c.job.NewPlan(graph, 1), Merged: found, Budget: c.Memory}
 	ledger := slices.DeleteFunc(c.price(narrowest, most).Ledger, func(e Entry) bool { return e.Purpose == streamedMatrices })
 	if left := c.Memory - ledger.During(Running); left > 1 && !yield(worker.Layout{Plan: c.job.NewPlan(graph, left), Merged: found, Budget: c.Memory}) {

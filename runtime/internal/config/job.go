@@ -5,13 +5,16 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"os"
 	"slices"
 	"strings"
 
 	"cdfgnn/format"
+	"cdfgnn/internal/compiler"
 	"cdfgnn/internal/compiler/models"
 	"cdfgnn/internal/compiler/plan"
 	"cdfgnn/internal/compiler/program"
+	"cdfgnn/internal/device"
 	"cdfgnn/internal/results/runlog"
 	"cdfgnn/runtime/internal/modelfile"
 	"cdfgnn/runtime/internal/objective"
@@ -19,6 +22,9 @@ import (
 	"cdfgnn/runtime/internal/transport"
 	"cdfgnn/runtime/internal/weights"
 )
+
+// withoutVariable lists optimizations to switch off, in order to measure them.
+const withoutVariable = "CDFGNN_WITHOUT"
 
 // Job is a request with nothing left open. The workers of a process share it.
 type Job struct {
@@ -35,6 +41,7 @@ type Job struct {
 	Initial  weights.Views
 	Warnings []string
 
+	without []string
 	// cleanUp lists what Close does, last first.
 	cleanUp []func() error
 }
@@ -116,6 +123,10 @@ func (j *Job) configure() error {
 	if err := j.setGoal(); err != nil {
 		return err
 	}
+	var err error
+	if j.without, err = compiler.ParseWithout(os.Getenv(withoutVariable)); err != nil {
+		return fmt.Errorf("%s: %w", withoutVariable, err)
+	}
 	j.Resident = j.NewPlan(plan.Graph{Partition: j.Input.Partition}, 0)
 	return nil
 }
@@ -123,16 +134,15 @@ func (j *Job) configure() error {
 // NewPlan plans the job for a graph. With a budget, the plan streams.
 func (j *Job) NewPlan(graph plan.Graph, budget int64) *plan.Plan {
 	graph.Dataset.Features.Width = j.Metadata.Features
-	return plan.New(j.program(j.Architecture, j.Metadata.Features, j.Goal.Outputs), graph, plan.Options{
+	return compiler.Compile(j.program(j.Architecture, j.Metadata.Features, j.Goal.Outputs), graph, plan.Options{
 		Paper: j.Schedule == "paper", Predicting: j.Epochs == 0, Embeddings: j.Embeddings, Caching: j.caching(), Bits: j.Bits, Budget: budget,
-		Half: j.Precision == "bf16", Averaging: j.Average, DenseFeatures: j.Normalize == "standard", GPU: j.Device == "cuda",
+		BF16: j.Precision == "bf16", Averaging: j.Average, DenseFeatures: j.Normalize == "standard", Backend: device.Named(j.Device), Without: j.without,
 	})
 }
 
 // EpochWork estimates the multiply-adds of an epoch, with its share of the validations.
 func (j *Job) EpochWork() float64 {
-	epoch, validation := j.Resident.Work()
-	return epoch + validation/float64(cmp.Or(j.EvalEvery, j.Epochs, 1))
+	return j.Resident.EpochWork + j.Resident.ValidationWork/float64(cmp.Or(j.EvalEvery, j.Epochs, 1))
 }
 
 func (j *Job) direction() string {

@@ -22,8 +22,8 @@ func (p *Parameters) updateAverage(epoch int) {
 	share := float32(averageLag-1) / float32(epoch+averageLag-2)
 	for i := range p.list {
 		if average := p.matrix(Average, program.Param(i)); average.Buffer != nil {
-			p.owner.Map(average, average, 1-share, backend.Finish{})
-			p.owner.Map(average, p.matrix(Values, program.Param(i)), share, backend.Finish{Add: average})
+			p.owner.Map(average, average, 1-share, backend.Epilogue{})
+			p.owner.Map(average, p.matrix(Values, program.Param(i)), share, backend.Epilogue{Add: average})
 		}
 	}
 }
@@ -38,7 +38,7 @@ func (p *Parameters) useAverage() (restore func()) {
 func (p *Parameters) copy(dst, src Quantity) {
 	for i := range p.list {
 		if to := p.matrix(dst, program.Param(i)); to.Buffer != nil {
-			p.owner.Map(to, p.matrix(src, program.Param(i)), 1, backend.Finish{})
+			p.owner.Map(to, p.matrix(src, program.Param(i)), 1, backend.Epilogue{})
 		}
 	}
 }

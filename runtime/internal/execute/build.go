@@ -2,7 +2,6 @@ package execute
 
 import (
 	"cmp"
-	"errors"
 	"maps"
 	"slices"
 
@@ -15,33 +14,6 @@ import (
 	"cdfgnn/runtime/internal/shard"
 )
 
-// Check names the first operation of a plan that a backend lacks.
-func Check(p *plan.Plan, device backend.Backend) error {
-	_, normalizes := device.(backend.Normalizer)
-	_, attends := device.(backend.Attender)
-	_, halves := device.(backend.HalfStorer)
-	_, drops := device.(backend.EntryDropper)
-	_, signs := device.(interface {
-		backend.SignKeeper
-		backend.LayerLearner
-	})
-	switch {
-	case !drops && p.DropsEntries():
-		return errors.New("dropout of sparse features, which --input-dropout needs")
-	case !halves && p.Half:
-		return errors.New("bfloat16 matrices, which --precision bf16 needs")
-	case !attends && p.Uses(program.Attend):
-		return errors.New("attention, which --model gat needs")
-	case !normalizes && p.Uses(program.LayerNorm):
-		return errors.New("layer norm, which --norm layer needs")
-	case !normalizes && p.Uses(program.BatchNorm):
-		return errors.New("batch norm, which --norm batch needs")
-	case !signs && slices.ContainsFunc(p.Training.Buffers, func(b plan.Buffer) bool { return b.Signs }):
-		return errors.New("matrices of signs, which a plan for the CPU needs")
-	}
-	return nil
-}
-
 // sparseMatrix keeps its copy on the host until Build has made the transposes.
 type sparseMatrix struct {
 	backend.Sparse
@@ -53,7 +25,7 @@ type sparseMatrix struct {
 func New(p *plan.Plan, graph *shard.Shard, device backend.Backend, x *exchange.Exchanger) *Executor {
 	return &Executor{
 		plan: p, graph: graph, counts: graph.Counts(0), device: device, exchange: x, store: graph.Store(), blockBytes: plan.BlockBytes, bandedBytes: plan.BandedBytes,
-		sparse: map[program.Edges]sparseMatrix{}, transposes: map[plan.Transpose]sparseMatrix{}, pieces: map[*plan.Step]sparseMatrix{},
+		sparse: map[program.Edges]sparseMatrix{}, transposes: map[plan.Transpose]sparseMatrix{}, pieces: map[*plan.Chunked]sparseMatrix{},
 		residents: map[program.Value]tile{}, links: map[program.Reach]*exchange.Link{}, batches: map[program.Param]batch{},
 	}
 }
@@ -82,7 +54,7 @@ func (e *Executor) SetSparseFeatures(rows backend.CSR) { e.sparse[program.Edges{
 // DenseFeatures returns the matrix to fill otherwise, and which of the shard's rows it has.
 func (e *Executor) DenseFeatures() (backend.Matrix, shard.Span, error) {
 	e.addResident(e.plan.Residents[0])
-	features := e.residents[e.plan.Features]
+	features := e.residents[program.Features]
 	if e.store != nil {
 		e.graph.HoldRows(features.Buffer.Host())
 	}
@@ -91,7 +63,7 @@ func (e *Executor) DenseFeatures() (backend.Matrix, shard.Span, error) {
 
 func (e *Executor) addResident(r plan.Resident) {
 	hull := e.graph.Hull(r.Rows)
-	m := backend.Matrix{Rows: hull.Len(), Cols: r.Width, Half: r.Half}
+	m := backend.Matrix{Rows: hull.Len(), Cols: r.Width, BF16: r.BF16}
 	m.Buffer = e.alloc(int64(m.Bytes()))
 	e.residents[r.Value] = tile{m, hull.From}
 }
@@ -105,7 +77,7 @@ func (e *Executor) SetUp(slowly func(work func() error) error) error {
 		for _, r := range e.plan.Residents[1:] {
 			e.addResident(r)
 		}
-		_, bytes := e.plan.SetUp.LayOut(e.counts, e.peers())
+		_, bytes := e.plan.SetUp.LayOut(e.counts, e.plan.Graph.Peers())
 		if arena = e.alloc(bytes); e.store.Err() != nil {
 			return e.store.Err()
 		}
@@ -133,19 +105,17 @@ func (e *Executor) SetUp(slowly func(work func() error) error) error {
 	return nil
 }
 
-func (e *Executor) peers() int { return len(e.plan.Graph.Parts) - 1 }
-
 // Build allocates all that an epoch needs.
 func (e *Executor) Build() error {
 	e.Parameters = newParameters(e.plan, e.device)
 	e.ids = e.device.NewIndex(e.graph.Global)
-	for i := 0; i < len(e.plan.Training.Steps) && !e.plan.Predicting; i++ {
-		if err := e.addTranspose(&e.plan.Training.Steps[i]); err != nil {
+	for op := range plan.Operations(e.plan.EpochPasses()...) {
+		if err := e.addTranspose(op); err != nil {
 			return err
 		}
 	}
-	if !e.plan.Predicting {
-		if err := cmp.Or(e.addPieces(&e.plan.Training), e.addPieces(&e.plan.Validation)); err != nil {
+	for _, pass := range e.plan.EpochPasses() {
+		if err := e.addPieces(pass); err != nil {
 			return err
 		}
 	}
@@ -180,29 +150,29 @@ func (e *Executor) addSums() {
 	}
 }
 
-// addTranspose makes the matrix, if any, that takes a step of the backward pass
+// addTranspose makes the matrix, if any, that takes an operation of the backward pass
 // from the hull of the rows it reads to that of its own, or to the features' columns.
-func (e *Executor) addTranspose(step *plan.Step) error {
-	name, needed := e.plan.Transpose(step, e.counts)
+func (e *Executor) addTranspose(op *plan.Operation) error {
+	name, needed := e.plan.Transpose(op, e.counts)
 	if _, made := e.transposes[name]; made || !needed {
 		return nil
 	}
-	columns := e.graph.Hull(step.Rows)
-	if step.Kind == program.WeightGradient {
+	columns := e.graph.Hull(op.Rows)
+	if op.Kind == program.WeightGradient {
 		columns = shard.Span{To: int(name.To)}
 	}
-	m, err := e.graph.Transpose(e.sparse[step.Edges].host, e.graph.Hull(step.Reads), columns)
+	m, err := e.graph.Transpose(e.sparse[op.Edges].host, e.graph.Hull(op.Reads), columns)
 	if err == nil {
 		e.transposes[name] = e.newSparse(m)
 	}
 	return err
 }
 
-func (e *Executor) transposed(step *plan.Step) sparseMatrix {
-	if name, needed := e.plan.Transpose(step, e.counts); needed {
+func (e *Executor) transposed(op *plan.Operation) sparseMatrix {
+	if name, needed := e.plan.Transpose(op, e.counts); needed {
 		return e.transposes[name]
 	}
-	return e.sparse[step.Edges]
+	return e.sparse[op.Edges]
 }
 
 func (e *Executor) link(reach program.Reach) *exchange.Link {

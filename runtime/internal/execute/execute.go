@@ -1,4 +1,5 @@
-// Package execute runs a plan on a backend and an exchange. It knows no model.
+// Package execute runs a plan on a backend and an exchange. It knows no model, and
+// assumes that the plan was compiled for the backend's capabilities.
 //
 // Each step is bound once to its matrices, which the passes carve in turn from
 // one allocation, so an epoch allocates nothing.
@@ -47,7 +48,7 @@ type Executor struct {
 	// sparse has the graph's matrices, and under no Edges the features if they are sparse.
 	sparse     map[program.Edges]sparseMatrix
 	transposes map[plan.Transpose]sparseMatrix
-	pieces     map[*plan.Step]sparseMatrix
+	pieces     map[*plan.Chunked]sparseMatrix
 	residents  map[program.Value]tile
 	links      map[program.Reach]*exchange.Link
 	ids        backend.Index

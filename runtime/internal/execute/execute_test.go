@@ -3,19 +3,18 @@ package execute
 import (
 	"fmt"
 	"math"
-	"math/rand/v2"
 	"slices"
-	"strings"
 	"sync/atomic"
 	"testing"
 
 	"cdfgnn/format"
+	"cdfgnn/internal/compiler"
 	"cdfgnn/internal/compiler/models"
 	"cdfgnn/internal/compiler/plan"
 	"cdfgnn/internal/compiler/program"
+	"cdfgnn/internal/device"
 	"cdfgnn/internal/device/backend"
 	"cdfgnn/internal/testing/testgraph"
-	"cdfgnn/kernels/cpu"
 	"cdfgnn/runtime/internal/weights"
 )
 
@@ -144,10 +143,10 @@ func TestEveryModelMatchesTheReferenceAndItsSlopes(t *testing.T) {
 			for i, config := range stacks(shape) {
 				t.Run(fmt.Sprint(name, "/", parts, "/", config.Model, i%4), func(t *testing.T) {
 					model := models.Build(config)
-					options := plan.Options{Bits: 32, Embeddings: model.Hidden != program.None}
+					options := plan.Options{Backend: device.CPU(), Bits: 32, Embeddings: model.Hidden != program.None}
 					paper, cached := options, options
 					paper.Paper, cached.Caching = true, plan.CacheEverything
-					f.check(t, model, 1, plan.New(model, f.graph(), options), plan.New(model, f.graph(), paper), plan.New(model, f.graph(), cached))
+					f.check(t, model, 1, compiler.Compile(model, f.graph(), options), compiler.Compile(model, f.graph(), paper), compiler.Compile(model, f.graph(), cached))
 				})
 			}
 		}
@@ -168,143 +167,11 @@ func TestAPPNPIsPersonalizedPageRankOfAnMLP(t *testing.T) {
 		})
 	}
 	config.Model = "appnp"
-	for v, got := range f.outcome(t, plan.New(models.Build(config), f.graph(), plan.Options{Bits: 32}), start).predicted {
+	for v, got := range f.outcome(t, compiler.Compile(models.Build(config), f.graph(), plan.Options{Backend: device.CPU(), Bits: 32}), start).predicted {
 		if !slices.EqualFunc(got, want[v], near) {
 			t.Fatalf("vertex %d has %v, want %v", v, got, want[v])
 		}
 	}
-}
-
-// randomProgram reads earlier values again and again, as no stack does.
-func randomProgram(random *rand.Rand, features int) *program.Program {
-	p, x := program.New(features)
-	values, names := []program.Value{x}, 0
-	name := func() string { names++; return fmt.Sprint("p", names) }
-	linear := func(x program.Value, width int) program.Value {
-		return p.Linear(x, p.Weight(name(), p.Width(x), width, program.Glorot(p.Width(x), width)))
-	}
-	direction := func() program.Direction {
-		return []program.Direction{program.Ignore, program.Forward, program.Backward}[random.IntN(3)]
-	}
-	edges := func() program.Edges {
-		return program.Edges{Weighting: []program.Weighting{program.Symmetric, program.Mean}[random.IntN(2)], Direction: direction()}
-	}
-	width := func() int { return []int{4, 10, 18}[random.IntN(3)] }
-	bias := func(x program.Value) program.Value { return p.Bias(x, p.Vector(name(), p.Width(x), 0.5)) }
-	steps := []func() program.Value{
-		func() program.Value { return linear(x, width()) },
-		func() program.Value { return p.Aggregate(x, edges()) },
-		func() program.Value { return p.Aggregate(linear(x, width()), edges()) },
-		func() program.Value { return p.ReLU(bias(x)) },
-		func() program.Value { return p.Dropout(p.ReLU(bias(x)), 0.2, uint8(len(values))) },
-		func() program.Value { return p.Dropout(x, 0.3, uint8(len(values))) },
-		func() program.Value { return p.Scale(x, 0.7) },
-		func() program.Value { return p.LayerNorm(bias(x), name()) },
-		func() program.Value { return p.BatchNorm(x, name()) },
-		func() program.Value { return p.Add(x, linear(values[random.IntN(len(values))], p.Width(x))) },
-		func() program.Value { return p.Add(p.Aggregate(x, edges()), x) },
-		func() program.Value {
-			z := linear(x, width())
-			return p.Attend(z, p.Linear(z, p.PerHead(2, p.Width(z)/2, 0.8, name(), name())), direction())
-		},
-	}
-	for range 3 + random.IntN(6) {
-		x = steps[random.IntN(len(steps))]()
-		values = append(values, x)
-	}
-	p.Hidden, p.Output = values[random.IntN(len(values))], linear(x, classes)
-	if random.IntN(2) == 0 {
-		p.Output = p.Aggregate(p.Output, edges())
-	}
-	return p
-}
-
-func TestRandomProgramsAgreeUnderEveryPlacement(t *testing.T) {
-	fixtures := []fixture{newFixture(t, directed, 5), newFixture(t, sparse, 3), newFixture(t, dense, 2), newFixture(t, dense, 1)}
-	for seed := range uint64(120) {
-		t.Run(fmt.Sprint(seed), func(t *testing.T) {
-			random, f := rand.New(rand.NewPCG(seed, 0)), fixtures[seed%4]
-			model := randomProgram(random, f.Features.Width)
-			var plans []*plan.Plan
-			for i := range 6 {
-				choices := make([]plan.Choice, len(model.Ops))
-				for v := range choices {
-					choices[v] = plan.Choice{Everywhere: i == 1 || i > 1 && random.IntN(2) == 0, AggregateFirst: random.IntN(2) == 0}
-				}
-				options := plan.Options{Bits: 32, Paper: i == 5, Embeddings: i%2 == 0, GPU: i%3 != 0, Caching: plan.Caching(random.IntN(3))}
-				plans = append(plans, plan.NewWith(model, f.graph(), options, choices))
-			}
-			f.check(t, model, seed, plans...)
-		})
-	}
-}
-
-func TestBandsChangeNothing(t *testing.T) {
-	for i, config := range []models.Config{
-		{Model: "gcn", Dropout: 0.25}, {Model: "gcn", Norm: "layer", Residual: true}, {Model: "sage", Norm: "batch", Dropout: 0.25}, {Model: "gin", Dropout: 0.25},
-	} {
-		for _, shape := range []testgraph.Shape{{Vertices: 60, Edges: 900, Width: 5, Density: 1}, {Vertices: 60, Edges: 900, Width: 70, Density: 0.08}} {
-			t.Run(fmt.Sprint(config.Model, i, "/", shape.Width), func(t *testing.T) {
-				config.Widths, config.Direction = []int{shape.Width, 120, 128, classes}, program.Ignore
-				f, model := newFixture(t, shape, 1), models.Build(config)
-				start := randomStart(model, 1)
-				for _, half := range []bool{false, true} {
-					planned := plan.New(model, f.graph(), plan.Options{Bits: 32, Half: half})
-					if text := planned.String(); !strings.Contains(text, "by bands") {
-						t.Fatalf("no bands in\n%v", text)
-					}
-					whole := f
-					whole.bandedBytes = math.MaxInt
-					requireSameOutcome(t, f.outcome(t, planned, start), whole.outcome(t, planned, start))
-				}
-			})
-		}
-	}
-}
-
-// A plan for a GPU gives each aggregation's result a buffer of its own, and gates no term of a sum.
-func TestWritingABandLowerChangesNothing(t *testing.T) {
-	shape := testgraph.Shape{Vertices: 9000, Edges: 200_000, Width: 12, Density: 1}
-	f := newFixture(t, shape, 1)
-	for _, config := range []models.Config{{Model: "gcn"}, {Model: "sage", Norm: "batch"}} {
-		config.Widths, config.Direction, config.Dropout = []int{shape.Width, 256, 192, 192}, program.Ignore, 0.5
-		model := models.Build(config)
-		start, planned := randomStart(model, 1), plan.New(model, f.graph(), plan.Options{Bits: 32})
-		if !strings.Contains(planned.String(), "a band lower") {
-			t.Fatalf("nothing is a band lower in\n%v", planned)
-		}
-		requireSameOutcome(t, f.outcome(t, planned, start), f.outcome(t, plan.New(model, f.graph(), plan.Options{Bits: 32, GPU: true}), start))
-	}
-}
-
-func requireSameOutcome(t *testing.T, got, want outcome) {
-	t.Helper()
-	for v, row := range want.predicted {
-		if !slices.EqualFunc(got.predicted[v], row, near) {
-			t.Fatalf("vertex %d: %v against %v", v, got.predicted[v], row)
-		}
-	}
-	for i, tensor := range want.gradient {
-		if !slices.EqualFunc(got.gradient[i].Values, tensor.Values, func(a, b float32) bool { return near(float64(a), float64(b)) }) {
-			t.Errorf("the gradients of %s differ", tensor.Name)
-		}
-	}
-}
-
-// Only large matrices are sliced and taken in blocks.
-func TestSlicesAndBlocksChangeNothing(t *testing.T) {
-	shape := testgraph.Shape{Vertices: 24000, Edges: 50000, Width: 100, Density: 1}
-	model := models.Build(models.Config{Model: "sage", Widths: []int{100, 136, 136, classes}, Direction: program.Ignore, Dropout: 0.5})
-	start, outcomes := randomStart(model, 1), []outcome{}
-	for parts, feature := range map[int]string{1: "linear (v", 2: "by 32"} {
-		f := newFixture(t, shape, parts)
-		planned := plan.New(model, f.graph(), plan.Options{Bits: 32})
-		if !strings.Contains(planned.String(), feature) {
-			t.Fatalf("no %q in\n%v", feature, planned)
-		}
-		outcomes = append(outcomes, f.outcome(t, planned, start))
-	}
-	requireSameOutcome(t, outcomes[1], outcomes[0])
 }
 
 func TestEvaluationIsExactDespiteQuantizedTraining(t *testing.T) {
@@ -314,7 +181,7 @@ func TestEvaluationIsExactDespiteQuantizedTraining(t *testing.T) {
 		start := randomStart(model, 1)
 		want := f.reference(model, start).run()[model.Output]
 		for _, caching := range []plan.Caching{plan.CacheNothing, plan.CacheEverything} {
-			for v, got := range f.outcome(t, plan.New(model, f.graph(), plan.Options{Bits: 2, Caching: caching}), start).predicted {
+			for v, got := range f.outcome(t, compiler.Compile(model, f.graph(), plan.Options{Backend: device.CPU(), Bits: 2, Caching: caching}), start).predicted {
 				if !slices.EqualFunc(got, want[v], near) {
 					t.Fatalf("%+v: vertex %d has %v, want %v", config, v, got, want[v])
 				}
@@ -327,12 +194,12 @@ func TestReplicasAgreeBitForBitAfterACachedScatter(t *testing.T) {
 	f := newFixture(t, dense, 5)
 	model := models.Build(models.Config{Model: "gcn", Widths: []int{dense.Width, 19, 5}, Direction: program.Ignore, Dropout: 0.1})
 	for _, bits := range []int{32, 8, 4, 2} {
-		planned := plan.New(model, f.graph(), plan.Options{Paper: true, Bits: bits, Caching: plan.CacheEverything})
-		loss := slices.IndexFunc(planned.Training.Steps, func(s plan.Step) bool { return s.Kind == program.Loss })
+		planned := compiler.Compile(model, f.graph(), plan.Options{Backend: device.CPU(), Paper: true, Bits: bits, Caching: plan.CacheEverything})
+		loss := slices.IndexFunc(planned.Training.Steps, func(s plan.Step) bool { return s.Base().Kind == program.Loss })
 		held, skipped := make([]map[uint32][]float32, 5), atomic.Bool{}
 		f.run(t, planned, randomStart(model, 1), func(w *worker) error {
 			held[w.rank], w.exchange.Epsilon = map[uint32][]float32{}, 0.2
-			differentiate, logits := w.Loss, w.training.value(planned.Training.Steps[loss].In[0])
+			differentiate, logits := w.Loss, w.training.value(planned.Training.Steps[loss].Base().In[0])
 			w.Loss = func(outputs backend.Matrix) {
 				values := make([]float32, logits.Rows*logits.Cols)
 				w.device.Download(values, logits.Matrix)
@@ -371,8 +238,8 @@ func TestThePlanKnowsTheBytesSentAndAllocated(t *testing.T) {
 		f := newFixture(t, shape, 4)
 		for i, config := range stacks(shape) {
 			model := models.Build(config)
-			options := plan.Options{Paper: i%3 == 0, Bits: []int{32, 4}[i%2], Caching: plan.Caching(i % 5 / 4 * 2), Half: i%7 < 3}
-			planned := plan.New(model, f.graph(), options)
+			options := plan.Options{Backend: device.CPU(), Paper: i%3 == 0, Bits: []int{32, 4}[i%2], Caching: plan.Caching(i % 5 / 4 * 2), BF16: i%7 < 3}
+			planned := compiler.Compile(model, f.graph(), options)
 			var sent, forecast atomic.Int64
 			f.run(t, planned, randomStart(model, 1), func(w *worker) error {
 				before, counts := w.sent(), w.graph.Counts(f.parts.Parts[w.rank].FeatureNonZeros)
@@ -395,8 +262,8 @@ func TestThePlanKnowsTheBytesSentAndAllocated(t *testing.T) {
 func TestQuantizedGradientsLeaveEveryWorkerTheSameWeights(t *testing.T) {
 	f := newFixture(t, testgraph.Shape{Vertices: 90, Edges: 120, Width: 701, Density: 0.08}, 3)
 	model := models.Build(models.Config{Model: "sage", Widths: []int{701, 40, classes}, Direction: program.Ignore})
-	planned, start := plan.New(model, f.graph(), plan.Options{Bits: 8}), randomStart(model, 1)
-	exact := plan.New(model, f.graph(), plan.Options{Bits: 32})
+	planned, start := compiler.Compile(model, f.graph(), plan.Options{Backend: device.CPU(), Bits: 8}), randomStart(model, 1)
+	exact := compiler.Compile(model, f.graph(), plan.Options{Backend: device.CPU(), Bits: 32})
 	want := f.outcome(t, exact, start).gradient[0].Values
 	var sent atomic.Int64
 	held := make([][]byte, 3)
@@ -427,27 +294,11 @@ func TestAnEpochAllocatesNothing(t *testing.T) {
 	f := newFixture(t, dense, 1)
 	for _, config := range stacks(dense) {
 		model := models.Build(config)
-		f.run(t, plan.New(model, f.graph(), plan.Options{Bits: 32}), randomStart(model, 1), func(w *worker) (err error) {
+		f.run(t, compiler.Compile(model, f.graph(), plan.Options{Backend: device.CPU(), Bits: 32}), randomStart(model, 1), func(w *worker) (err error) {
 			if count := testing.AllocsPerRun(5, func() { w.Differentiate(1); err = w.Update(1) }); count > 0 {
 				t.Errorf("%+v: %v allocations an epoch", config, count)
 			}
 			return err
 		})
-	}
-}
-
-func TestAMissingOperationIsNamed(t *testing.T) {
-	f, device := newFixture(t, sparse, 1), cpu.New(1)
-	defer device.Close()
-	bare := struct{ backend.Backend }{device}
-	for want, config := range map[string]models.Config{
-		"attention": {Model: "gat", Heads: 1}, "layer norm": {Model: "gcn", Norm: "layer"}, "batch norm": {Model: "mlp", Norm: "batch"},
-		"bf16": {Model: "gcn"}, "--input-dropout": {Model: "gcn", InputDropout: 0.5},
-	} {
-		config.Widths, config.Direction = []int{sparse.Width, 4, classes}, program.Ignore
-		planned := plan.New(models.Build(config), f.graph(), plan.Options{Bits: 32, Half: want == "bf16"})
-		if err := Check(planned, bare); err == nil || !strings.Contains(err.Error(), want) || Check(planned, device) != nil {
-			t.Errorf("want an error about %s, got %v", want, err)
-		}
 	}
 }

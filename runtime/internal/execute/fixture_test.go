@@ -35,8 +35,9 @@ type fixture struct {
 	create func(bytes int64) (*os.File, error)
 	merged bool
 	// stop is what their stores watch.
-	stop        func() error
-	bandedBytes int
+	stop func() error
+	// blockBytes, if set, replaces a block of a few rows.
+	bandedBytes, blockBytes int
 	// budget, if set, is that of their stores in place of the plan's.
 	budget int64
 }
@@ -88,12 +89,6 @@ type worker struct {
 // meter is a backend that counts the bytes of its buffers and sparse matrices.
 type meter struct {
 	backend.Backend
-	backend.Normalizer
-	backend.Attender
-	backend.BandStorer
-	backend.EntryDropper
-	backend.SignKeeper
-	backend.LayerLearner
 	held, peak, sparse int64
 }
 
@@ -137,9 +132,7 @@ func (f fixture) try(planned *plan.Plan, start weights.Set, work func(*worker) e
 			store.Watch(f.stop)
 		}
 		group.Go(func() error {
-			w, err := f.build(planned, &meter{
-				Backend: device, Normalizer: device.(backend.Normalizer), Attender: device.(backend.Attender), LayerLearner: device.(backend.LayerLearner),
-			}, network, store)
+			w, err := f.build(planned, &meter{Backend: device}, network, store)
 			if err == nil {
 				w.Load(Values, start)
 				err = work(w)
@@ -179,7 +172,7 @@ func (f fixture) build(planned *plan.Plan, device *meter, network transport.Tran
 		return total
 	}
 	graph.Threads = 2
-	w.blockBytes, w.bandedBytes = 600, f.bandedBytes
+	w.blockBytes, w.bandedBytes = cmp.Or(f.blockBytes, 600), f.bandedBytes
 	if err := w.Connect(topology); err != nil {
 		return nil, err
 	}

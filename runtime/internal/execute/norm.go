@@ -16,7 +16,7 @@ type batch struct {
 	moments, sums backend.Matrix
 }
 
-func (e *Executor) batch(step *plan.Step) batch {
+func (e *Executor) batch(step *plan.Operation) batch {
 	b, ok := e.batches[step.Moments]
 	if !ok {
 		b = batch{backend.NewMatrix(e.device, 2, step.Width), backend.NewMatrix(e.device, 2, step.Width)}
@@ -28,46 +28,44 @@ func (e *Executor) batch(step *plan.Step) batch {
 // average sums the first rows of b.sums over all parts, and sets dst to their mean over all vertices.
 func (e *Executor) average(dst backend.Matrix, b batch) {
 	e.exchange.AllReduce(b.sums.Buffer, dst.Rows*dst.RowStride())
-	e.device.Map(dst, b.sums.Slice(0, dst.Rows), float32(1/float64(e.plan.Graph.Dataset.Vertices)), backend.Finish{})
+	e.device.Map(dst, b.sums.Slice(0, dst.Rows), float32(1/float64(e.plan.Graph.Dataset.Vertices)), backend.Epilogue{})
 }
 
-func (p *pass) bindNorm(step *plan.Step) {
-	device := p.device.(backend.Normalizer)
+func (p *pass) bindNorm(step *plan.Operation) {
 	moments := p.matrix(Values, step.Moments)
 	if step.Kind == program.BatchNorm && p.planned == &p.plan.Training {
-		moments = p.bindMoments(step, device, moments)
+		moments = p.bindMoments(step, moments)
 	}
-	p.eachSpan(step, 0, func(rows shard.Span, f *finishing) {
+	p.eachSpan(step, 0, func(rows shard.Span, e *epilogue) {
 		dst := p.value(step.Out).at(rows)
 		op := backend.Norm{Input: p.value(step.In[0]).at(rows), Affine: p.matrix(Values, step.Param), Moments: moments}
-		p.add(func() { device.Normalize(dst, op, p.ready(f)) })
+		p.add(func() { p.device.Normalize(dst, op, p.ready(e)) })
 	})
 }
 
 // bindMoments finds the mean first and the variance around it, since sums of
 // squares in float32 would lose a small spread beside a large mean.
-func (p *pass) bindMoments(step *plan.Step, device backend.Normalizer, running backend.Matrix) backend.Matrix {
+func (p *pass) bindMoments(step *plan.Operation, running backend.Matrix) backend.Matrix {
 	b, vertices := p.batch(step), float64(p.plan.Graph.Dataset.Vertices)
 	mean, variance, sum := b.moments.Slice(0, 1), b.moments.Slice(1, 2), b.sums.Slice(0, 1)
 	runningMean, runningVariance := running.Slice(0, 1), running.Slice(1, 2)
 	unbiased := float32(momentum * vertices / max(vertices-1, 1))
 	p.bindColumnSums(step, sum)
 	p.add(func() { p.average(mean, b) })
-	p.sumOverRows(step, func(rows shard.Span, sums ...backend.Matrix) func() {
+	p.sumOverRows(step.Rows, func(rows shard.Span, sums ...backend.Matrix) func() {
 		input := p.value(step.In[0]).at(rows)
-		return func() { device.Deviations(sums[0], input, mean) }
+		return func() { p.device.Deviations(sums[0], input, mean) }
 	}, sum)
 	p.add(func() {
 		p.average(variance, b)
-		p.device.Map(running, running, 1-momentum, backend.Finish{})
-		p.device.Map(runningMean, mean, momentum, backend.Finish{Add: runningMean})
-		p.device.Map(runningVariance, variance, unbiased, backend.Finish{Add: runningVariance})
+		p.device.Map(running, running, 1-momentum, backend.Epilogue{})
+		p.device.Map(runningMean, mean, momentum, backend.Epilogue{Add: runningMean})
+		p.device.Map(runningVariance, variance, unbiased, backend.Epilogue{Add: runningVariance})
 	})
 	return b.moments
 }
 
-func (p *pass) bindNormGradient(step *plan.Step) {
-	device := p.device.(backend.Normalizer)
+func (p *pass) bindNormGradient(step *plan.Operation) {
 	gradient := p.matrix(Gradients, step.Param)
 	var b batch
 	if step.Moments != 0 {
@@ -76,19 +74,19 @@ func (p *pass) bindNormGradient(step *plan.Step) {
 	operands := func(rows shard.Span) (backend.Norm, backend.Matrix) {
 		return backend.Norm{Input: p.value(step.In[1]).at(rows), Affine: p.matrix(Values, step.Param), Moments: b.moments}, p.value(step.In[0]).at(rows)
 	}
-	p.sumOverRows(step, func(rows shard.Span, sums ...backend.Matrix) func() {
+	p.sumOverRows(step.Rows, func(rows shard.Span, sums ...backend.Matrix) func() {
 		op, delta := operands(rows)
-		return func() { device.NormSums(sums[0], op, delta) }
+		return func() { p.device.NormSums(sums[0], op, delta) }
 	}, gradient)
 	if step.Moments != 0 {
 		p.add(func() {
-			p.device.Map(b.sums, gradient, 1, backend.Finish{})
+			p.device.Map(b.sums, gradient, 1, backend.Epilogue{})
 			p.average(b.sums, b)
 		})
 	}
-	p.eachBlock(step, step.Rows, func(rows shard.Span) func() {
+	p.eachBlock(step.Rows, func(rows shard.Span) func() {
 		op, delta := operands(rows)
 		dst := p.value(step.Out).at(rows)
-		return func() { device.NormGradient(dst, op, delta, b.sums) }
+		return func() { p.device.NormGradient(dst, op, delta, b.sums) }
 	})
 }

@@ -58,7 +58,7 @@ func (p *Parameters) Held(q Quantity) weights.Held {
 func (p *Parameters) addTerms() {
 	for i, parameter := range p.list {
 		if terms := parameter.Terms; terms != nil {
-			p.owner.Map(p.matrix(Values, program.Param(i)), p.matrix(Values, terms[0]), 1, backend.Finish{Add: p.matrix(Values, terms[1])})
+			p.owner.Map(p.matrix(Values, program.Param(i)), p.matrix(Values, terms[0]), 1, backend.Epilogue{Add: p.matrix(Values, terms[1])})
 		}
 	}
 }
@@ -67,7 +67,7 @@ func (p *Parameters) addTerms() {
 func (p *Parameters) shareGradients() {
 	for i, parameter := range p.list {
 		for _, term := range parameter.Terms {
-			p.owner.Map(p.matrix(Gradients, term), p.matrix(Gradients, program.Param(i)), 1, backend.Finish{})
+			p.owner.Map(p.matrix(Gradients, term), p.matrix(Gradients, program.Param(i)), 1, backend.Epilogue{})
 		}
 	}
 }

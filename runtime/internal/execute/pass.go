@@ -1,6 +1,8 @@
 package execute
 
 import (
+	"fmt"
+
 	"cdfgnn/internal/compiler/plan"
 	"cdfgnn/internal/compiler/program"
 	"cdfgnn/internal/device/backend"
@@ -37,17 +39,18 @@ type pass struct {
 	// starts has the first call of each step that is bound.
 	starts []int
 	flows  []*exchange.Flow
-	// passed has, for the result of a step that Passes, the product that takes it back.
-	passed map[program.Value]*backend.Product
+	// step is the one that is being bound, and index its place in the pass.
+	step  plan.Step
+	index int
+	// handedBack is what the latest HiddenLayerGradient leaves for its InputGradient.
+	handedBack backend.Product
 }
 
-// binders has, for each kind of step, what adds its calls to a pass.
-var binders = map[program.Kind]func(*pass, *plan.Step){
+// binders has, for each kind of operation, what adds its calls to a pass.
+var binders = map[program.Kind]func(*pass, *plan.Operation){
 	program.Scale:          (*pass).bindMap,
 	program.Linear:         (*pass).bindProduct,
-	program.Aggregate:      (*pass).bindAggregate,
-	program.Gather:         (*pass).bindGather,
-	program.Scatter:        (*pass).bindScatter,
+	program.Aggregate:      (*pass).bindProduct,
 	program.Loss:           (*pass).bindLoss,
 	program.WeightGradient: (*pass).bindWeightGradient,
 	program.BiasGradient:   (*pass).bindBiasGradient,
@@ -60,16 +63,40 @@ var binders = map[program.Kind]func(*pass, *plan.Step){
 	program.AttendGradient: (*pass).bindAttendGradient,
 }
 
+func (p *pass) bindStep() {
+	switch step := p.step.(type) {
+	case *plan.Operation:
+		binders[step.Kind](p, step)
+	case *plan.Exchange:
+		p.bindExchange(step)
+	case *plan.Sliced:
+		p.bindSliced(step)
+	case *plan.Chained:
+		p.bindChained(step)
+	case *plan.Chunked:
+		p.bindChunked(step)
+	case *plan.LayerGradient:
+		p.bindLayerGradient(step)
+	case *plan.FirstLayerGradient:
+		p.bindFirstLayerGradient(step)
+	case *plan.HiddenLayerGradient:
+		p.bindHiddenLayerGradient(step)
+	case *plan.InputGradient:
+		p.bindInputGradient(step)
+	default:
+		panic(fmt.Sprintf("no binder for a %T", step))
+	}
+}
+
 func (e *Executor) bind(planned *plan.Pass, arena backend.Buffer) *pass {
-	p := &pass{Executor: e, planned: planned, arena: arena, passed: map[program.Value]*backend.Product{}}
-	p.offsets, _ = planned.LayOut(e.counts, e.peers())
-	for i := range planned.Steps {
-		step := &planned.Steps[i]
+	p := &pass{Executor: e, planned: planned, arena: arena}
+	p.offsets, _ = planned.LayOut(e.counts, e.plan.Graph.Peers())
+	for p.index, p.step = range planned.Steps {
 		p.starts = append(p.starts, len(p.calls))
 		if p.streams() {
-			p.hold(step)
+			p.hold()
 		}
-		binders[step.Kind](p, step)
+		p.bindStep()
 	}
 	return p
 }
@@ -102,12 +129,15 @@ func (p *pass) show(phase string) {
 func (p *pass) buffer(index int) tile {
 	b := p.planned.Buffers[index]
 	hull := p.graph.Hull(b.Rows)
-	m := backend.Matrix{Buffer: p.arena, Offset: int(p.offsets[index] / 4), Rows: hull.Len(), Cols: b.Width, Half: b.Half, Signs: b.Signs}
-	if _, can := p.device.(backend.BandStorer); b.Signs || b.Spare || can && b.Bands && m.Bytes() >= p.bandedBytes {
+	m := backend.Matrix{Buffer: p.arena, Offset: int(p.offsets[index] / 4), Rows: hull.Len(), Cols: b.Width, BF16: b.BF16, BitMask: b.BitMask}
+	if b.BitMask || b.Spare || b.Bands && m.Bytes() >= p.bandedBytes {
 		m.BandRows = m.Rows
 	}
 	return tile{m, hull.From}
 }
+
+// scratch returns one of the own buffers of the step that is being bound.
+func (p *pass) scratch(role plan.Role) tile { return p.buffer(p.planned.Scratch(p.index, role)) }
 
 // value returns the rows that a value has.
 func (p *pass) value(v program.Value) tile {
@@ -131,15 +161,15 @@ func (p *pass) masters(v program.Value) backend.Matrix {
 	return p.rows(v, program.Owned(program.Everywhere))
 }
 
-// copyRows gives a step's result its input's rows, unless they are the same memory.
-func (p *pass) copyRows(step *plan.Step, rows program.Rows) {
-	if p.rows(step.Out, rows) != p.rows(step.In[0], rows) {
-		p.copyBlocks(step, p.value(step.Out), p.value(step.In[0]), rows)
+// copyRows gives an operation's result its input's rows, unless they are the same memory.
+func (p *pass) copyRows(op *plan.Operation, rows program.Rows) {
+	if p.rows(op.Out, rows) != p.rows(op.In[0], rows) {
+		p.copyBlocks(p.value(op.Out), p.value(op.In[0]), rows)
 	}
 }
 
-func (p *pass) bindLoss(step *plan.Step) {
-	p.copyRows(step, step.Rows)
-	outputs := p.rows(step.Out, step.Rows)
+func (p *pass) bindLoss(op *plan.Operation) {
+	p.copyRows(op, op.Rows)
+	outputs := p.rows(op.Out, op.Rows)
 	p.add(func() { p.Loss(outputs) })
 }

@@ -7,42 +7,26 @@ import (
 	"cdfgnn/runtime/internal/shard"
 )
 
-// finishing is a step's Finish for some rows, but for the epoch's dropout.
-type finishing struct {
-	backend.Finish
+// epilogue is an operation's epilogue for some rows, but for the key of the epoch's dropout.
+type epilogue struct {
+	backend.Epilogue
 	stream uint8
 }
 
-func (p *pass) ready(f *finishing) backend.Finish {
-	if f.Dropout.Threshold != 0 {
-		f.Dropout.Key = p.key(f.stream)
-	}
-	return f.Finish
+// epilogue lacks the addend, which only some of the rows may have.
+func (p *pass) epilogue(planned plan.Epilogue, rows shard.Span) *epilogue {
+	return &epilogue{stream: planned.Stream, Epilogue: backend.Epilogue{
+		Bias: p.matrix(Values, planned.Bias), ReLU: planned.ReLU, Dropout: p.dropout(planned.Rate, rows),
+		Mask: p.value(planned.Mask).at(rows), MaskScale: float32(planned.MaskScale), BitMask: p.value(planned.BitMask).at(rows),
+	}}
 }
 
-// eachSpan cuts a step's rows where its addend starts and ends, and into blocks if limit is set.
-func (p *pass) eachSpan(step *plan.Step, limit int, bind func(rows shard.Span, f *finishing)) {
-	addend := p.value(step.Finish.Add)
-	for _, whole := range p.graph.Spans(step.Rows) {
-		added := whole.Within(addend.span())
-		for i, rows := range []shard.Span{added, {From: whole.From, To: added.From}, {From: added.To, To: whole.To}} {
-			for _, block := range p.blocks(step, rows, limit) {
-				f := p.finishing(step.Finish, block)
-				if f.Signs = p.value(step.Also).at(block); i == 0 {
-					f.Add = addend.at(block)
-				}
-				bind(block, f)
-			}
-		}
+// ready adds the epoch's key.
+func (p *pass) ready(e *epilogue) backend.Epilogue {
+	if e.Dropout.Threshold != 0 {
+		e.Dropout.Key = p.key(e.stream)
 	}
-}
-
-func (p *pass) finishing(planned plan.Finish, rows shard.Span) *finishing {
-	f := &finishing{stream: planned.Stream}
-	f.Bias, f.ReLU = p.matrix(Values, planned.Bias), planned.ReLU
-	f.Gates, f.Gate = p.value(planned.Gates).at(rows), float32(planned.Gate)
-	f.Dropout = p.dropout(planned.Rate, rows)
-	return f
+	return e.Epilogue
 }
 
 // dropout lacks the epoch's key.
@@ -53,122 +37,92 @@ func (p *pass) dropout(rate float64, rows shard.Span) backend.Dropout {
 	return backend.Dropout{Threshold: uint32(rate * (1 << 32)), Scale: float32(1 / (1 - rate)), IDs: p.ids, FirstRow: rows.From}
 }
 
-func (p *pass) bindMap(step *plan.Step) {
-	p.eachSpan(step, 0, func(rows shard.Span, f *finishing) {
-		dst, src := p.value(step.Out).at(rows), p.value(step.In[0]).at(rows)
-		if unchanged := src.Buffer == nil && f.Finish == (backend.Finish{Add: dst}); !unchanged {
-			p.add(func() { p.device.Map(dst, src, float32(step.Factor), p.ready(f)) })
+// eachSpan cuts an operation's rows where its addend starts and ends, and into blocks if limit is set.
+func (p *pass) eachSpan(op *plan.Operation, limit int, bind func(rows shard.Span, e *epilogue)) {
+	addend, entries := p.value(op.Epilogue.Add), p.factor(plan.Aggregation(p.step))
+	for _, whole := range p.graph.Spans(op.Rows) {
+		added := whole.Within(addend.span())
+		for i, rows := range []shard.Span{added, {From: whole.From, To: added.From}, {From: added.To, To: whole.To}} {
+			for _, block := range p.blocks(rows, entries, limit) {
+				e := p.epilogue(op.Epilogue, block)
+				if i == 0 {
+					e.Add = addend.at(block)
+				}
+				bind(block, e)
+			}
+		}
+	}
+}
+
+func (p *pass) bindMap(op *plan.Operation) {
+	p.eachSpan(op, 0, func(rows shard.Span, e *epilogue) {
+		dst, src := p.value(op.Out).at(rows), p.value(op.In[0]).at(rows)
+		if unchanged := src.Buffer == nil && e.Epilogue == (backend.Epilogue{Add: dst}); !unchanged {
+			p.add(func() { p.device.Map(dst, src, float32(op.Factor), p.ready(e)) })
 		}
 	})
 }
 
-func (p *pass) bindProduct(step *plan.Step) {
-	limit := 0
-	if step.Through != nil {
-		limit = p.planned.Buffers[step.Slices.Block].Limit
-	}
-	switch passed := p.passed[step.In[0]]; {
-	case step.Learn != nil && step.Learn.Passes:
-		p.bindLayer(step)
-	case step.Learn != nil:
-		p.bindLearning(step)
-	case passed != nil:
-		dst, f := p.rows(step.Out, step.Rows), p.finishing(step.Finish, p.graph.Hull(step.Rows))
-		p.add(func() {
-			passed.Finish = f.Finish
-			p.device.Multiply(dst, *passed)
-		})
-	default:
-		p.eachSpan(step, limit, func(rows shard.Span, f *finishing) {
-			p.multiply(step, p.value(step.Out).at(rows), p.product(step, rows), f)
-		})
-	}
+func (p *pass) bindProduct(op *plan.Operation) {
+	p.eachSpan(op, 0, func(rows shard.Span, e *epilogue) { p.multiply(op, p.value(op.Out).at(rows), p.product(op, rows), e) })
 }
 
-// product returns the factors of some rows of a step, having added the call that they may need first.
-func (p *pass) product(step *plan.Step, rows shard.Span) backend.Product {
-	product := backend.Product{Right: p.matrix(Values, step.Param), TransposeRight: step.Transposed}
+func (p *pass) bindChained(step *plan.Chained) {
+	p.eachSpan(&step.Operation, step.BlockRows, func(rows shard.Span, e *epilogue) {
+		block, second := p.scratch(plan.Block).Slice(0, rows.Len()), p.product(&step.Operation, rows)
+		p.multiply(&step.First, block, p.product(&step.First, rows), p.epilogue(step.First.Epilogue, rows))
+		second.Left = block
+		p.multiply(&step.Operation, p.value(step.Out).at(rows), second, e)
+	})
+}
+
+// product returns the factors of some rows of a dense product or an aggregation.
+func (p *pass) product(op *plan.Operation, rows shard.Span) backend.Product {
+	product := backend.Product{Right: p.matrix(Values, op.Param), TransposeRight: op.Transposed}
 	switch {
-	case step.Kind == program.Aggregate:
-		product = p.factor(step).from(rows.From)
-		product.Right = p.rows(step.In[0], step.Reads)
-	case step.Through != nil:
-		product.Left = p.buffer(step.Slices.Block).Slice(0, rows.Len())
-		p.multiply(step.Through, product.Left, p.product(step.Through, rows), p.finishing(step.Through.Finish, rows))
-	case p.isSparse(step.In[0]):
+	case op.Kind == program.Aggregate:
+		product = p.factor(op).from(rows.From)
+		product.Right = p.rows(op.In[0], op.Reads)
+	case op.SparseInput:
 		product.Sparse, product.FirstRow = p.sparse[program.Edges{}].Sparse, rows.From
-		product.EntryDropout.Dropout = p.dropout(step.Rate, rows)
+		product.EntryDropout.Dropout = p.dropout(op.Rate, rows)
 	default:
-		product.Left = p.value(step.In[0]).at(rows)
+		product.Left = p.value(op.In[0]).at(rows)
 	}
 	return product
 }
 
-func (p *pass) multiply(step *plan.Step, dst backend.Matrix, product backend.Product, f *finishing) {
+func (p *pass) multiply(op *plan.Operation, dst backend.Matrix, product backend.Product, e *epilogue) {
 	p.add(func() {
-		if product.Finish = p.ready(f); step.Rate > 0 {
-			product.EntryDropout.Key = p.key(step.Stream)
+		if product.Epilogue = p.ready(e); op.Rate > 0 {
+			product.EntryDropout.Key = p.key(op.Stream)
 		}
 		p.device.Multiply(dst, product)
 	})
 }
 
-func (p *pass) isSparse(v program.Value) bool { return p.plan.Sparse && v == p.plan.Features }
-
-func (p *pass) bindLearning(step *plan.Step) {
-	p.sumOverRows(step, func(rows shard.Span, sums ...backend.Matrix) func() {
-		input, delta, product := p.value(step.Learn.Input).at(rows), p.value(step.Out).at(rows), p.product(step, rows)
-		if product.Finish = p.finishing(step.Finish, rows).Finish; !p.streams() {
-			product.FoldedInput = p.rows(step.Folded, step.Reads)
-		}
-		return func() { p.device.MultiplyGradient(sums[0], sums[1], input, delta, product) }
-	}, p.matrix(Gradients, step.Learn.Weight), p.matrix(Gradients, step.Learn.Bias))
-	p.mask(step.Learn.Weight)
+// sparseFactor is a sparse matrix, the shard's row that its first row stands for,
+// and the column that stands for the first row that the operation reads.
+type sparseFactor struct {
+	backend.Sparse
+	offsets               []int64
+	firstRow, firstColumn int
 }
 
-func (p *pass) bindLayer(step *plan.Step) {
-	rows, learn, forward := p.graph.Hull(step.Rows), step.Learn, plan.Step{Op: program.Op{Kind: program.Aggregate, Edges: step.Edges, Reads: step.Rows}}
-	op := backend.Layer{
-		Product: p.product(step, rows), Forward: p.factor(&forward).from(p.graph.Hull(step.Reads).From),
-		Input: p.value(learn.Input).at(rows), Delta: p.value(step.Out).at(rows),
-		Values: p.matrix(Values, learn.Weight), Weight: p.matrix(Gradients, learn.Weight), Bias: p.matrix(Gradients, learn.Bias),
+// from returns a product for the shard's rows from this one on, but for its right factor.
+func (f sparseFactor) from(row int) backend.Product {
+	return backend.Product{Sparse: f.Sparse, FirstRow: row - f.firstRow, FirstColumn: f.firstColumn}
+}
+
+// factor returns the matrix of the graph that an aggregation multiplies by, and none for nil.
+func (p *pass) factor(op *plan.Operation) sparseFactor {
+	switch {
+	case op == nil:
+		return sparseFactor{}
+	case op.Transposed:
+		m := p.transposed(op)
+		return sparseFactor{Sparse: m.Sparse, offsets: m.host.Offsets, firstRow: p.graph.Hull(op.Rows).From}
 	}
-	learner, passed := p.device.(backend.LayerLearner), new(backend.Product)
-	op.Product.Finish, p.passed[step.Out] = p.finishing(step.Finish, rows).Finish, passed
-	p.add(func() { *passed = learner.LearnLayer(op) })
-	p.mask(learn.Weight)
-}
-
-func (p *pass) bindWeightGradient(step *plan.Step) {
-	gradient := p.matrix(Gradients, step.Param)
-	if p.isSparse(step.In[0]) {
-		product := backend.Product{Sparse: p.transposed(step).Sparse, Right: p.rows(step.In[1], step.Rows)}
-		product.EntryDropout = backend.EntryDropout{Dropout: p.dropout(step.Rate, p.graph.Hull(step.Rows)), Transposed: true}
-		p.multiply(step, gradient, product, &finishing{})
-	} else {
-		p.sumOverRows(step, func(rows shard.Span, sums ...backend.Matrix) func() {
-			input, delta := p.value(step.In[0]).at(rows), p.value(step.In[1]).at(rows)
-			return func() { p.device.Gradient(sums[0], sums[1], input, delta) }
-		}, gradient, p.matrix(Gradients, step.Bias))
-	}
-	p.mask(step.Param)
-}
-
-// mask zeroes a gradient in the cells that the parameter does not have.
-func (p *pass) mask(parameter program.Param) {
-	if mask := p.plan.Parameters[parameter].Mask; mask != 0 {
-		gradient, gate := p.matrix(Gradients, parameter), backend.Finish{Gate: 1, Gates: p.matrix(Values, mask)}
-		p.add(func() { p.device.Map(gradient, gradient, 1, gate) })
-	}
-}
-
-func (p *pass) bindBiasGradient(step *plan.Step) {
-	p.bindColumnSums(step, p.matrix(Gradients, step.Param))
-}
-
-func (p *pass) bindColumnSums(step *plan.Step, total backend.Matrix) {
-	p.sumOverRows(step, func(rows shard.Span, sums ...backend.Matrix) func() {
-		input := p.value(step.In[0]).at(rows)
-		return func() { p.device.ColumnSums(sums[0], input) }
-	}, total)
+	m := p.sparse[op.Edges]
+	return sparseFactor{Sparse: m.Sparse, offsets: m.host.Offsets, firstColumn: p.graph.Hull(op.Reads).From}
 }

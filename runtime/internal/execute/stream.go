@@ -6,7 +6,6 @@ import (
 	"cdfgnn/internal/compiler/plan"
 	"cdfgnn/internal/compiler/program"
 	"cdfgnn/internal/device/backend"
-	"cdfgnn/runtime/internal/exchange"
 	"cdfgnn/runtime/internal/paging"
 	"cdfgnn/runtime/internal/shard"
 )
@@ -34,14 +33,16 @@ func (e *Executor) free(buffer backend.Buffer) {
 
 // trainingArena keeps an epoch off the disk if the budget allows.
 func (e *Executor) trainingArena() backend.Buffer {
-	_, bytes := e.plan.Training.LayOut(e.counts, e.peers())
+	_, bytes := e.plan.Training.LayOut(e.counts, e.plan.Graph.Peers())
+	validation, _ := e.plan.HeldBytes(&e.plan.Validation, e.counts)
+	_, residents := e.plan.HeldBytes(&e.plan.Training, e.counts)
 	switch room, epoch := e.store.Room(), e.plan.EpochBytes(e.counts); {
 	case epoch <= room:
-		e.epochRows, e.validatesBeside = [][]byte{}, epoch+e.plan.ValidationHeldBytes(e.counts) <= room
+		e.epochRows, e.validatesBeside = [][]byte{}, epoch+validation <= room
 		for v, t := range e.residents {
 			e.epochRows = append(e.epochRows, hostBytes(t.at(e.graph.Hull(e.plan.Training.RowsRead(v)))))
 		}
-	case bytes+e.plan.ResidentHeldBytes(e.counts)+plan.Headroom > room:
+	case bytes+residents+plan.Headroom > room:
 		return e.alloc(bytes)
 	}
 	return &stored{e.store.Transient(int(bytes))}
@@ -55,43 +56,39 @@ func (p *pass) streams() bool {
 }
 
 // hold starts a step by bringing in what it uses in no order.
-func (p *pass) hold(step *plan.Step) {
+func (p *pass) hold() {
 	var ranges [][]byte
-	for _, held := range p.plan.Held(step) {
-		t := p.value(held.Value)
-		if held.Value == program.None {
-			if held.Whole {
-				ranges = append(ranges, p.arena.Host()[p.offsets[held.Buffer]:][:p.planned.Buffers[held.Buffer].Bytes(p.counts, p.peers())])
-				continue
-			}
-			t = p.buffer(held.Buffer)
-		}
-		for _, span := range p.graph.Spans(held.Rows) {
+	add := func(t tile, rows program.Rows) {
+		for _, span := range p.graph.Spans(rows) {
 			ranges = append(ranges, hostBytes(t.at(span)))
+		}
+	}
+	footprint := p.step.Footprint()
+	for _, held := range footprint.Held() {
+		add(p.value(held.Value), held.Rows)
+	}
+	for _, scratch := range footprint.Scratch {
+		switch i := p.planned.Scratch(p.index, scratch.Role); {
+		case scratch.Is(plan.Random) && scratch.IsMatrix():
+			add(p.buffer(i), scratch.Rows)
+		case scratch.Is(plan.Random):
+			ranges = append(ranges, p.arena.Host()[p.offsets[i]:][:p.planned.Buffers[i].Bytes(p.counts, p.plan.Graph.Peers())])
 		}
 	}
 	p.add(func() { p.store.Hold(ranges...) })
 }
 
-// blocks cuts some rows of a step into pieces of at most limit rows, if that is
-// set. In a plan that streams, no piece has more than a block of any matrix.
-func (p *pass) blocks(step *plan.Step, rows shard.Span, limit int) []shard.Span {
-	return p.blocksOf(step, p.factor(step), rows, limit)
-}
-
-// blocksOf is blocks for a step with another sparse factor.
-func (p *pass) blocksOf(step *plan.Step, entries sparseFactor, rows shard.Span, limit int) (list []shard.Span) {
+// blocks cuts some rows of the step into pieces of at most limit rows, if that is set. In a
+// pass that streams, no piece has more than a block of any matrix, or of the entries of a sparse factor.
+func (p *pass) blocks(rows shard.Span, entries sparseFactor, limit int) (list []shard.Span) {
 	if limit == 0 {
 		limit = rows.Len()
 	}
 	if p.streams() {
 		widest := 0
-		for s := step; s != nil; s = s.Through {
-			weight := p.plan.Parameters[s.Param]
-			widest = max(widest, s.Width, weight.Rows, weight.Cols)
-		}
-		if step.Learn != nil {
-			widest = max(widest, p.plan.Parameters[step.Learn.Weight].Rows)
+		for _, op := range p.step.Operations() {
+			weight := p.plan.Parameters[op.Param]
+			widest = max(widest, op.Width, weight.Rows, weight.Cols)
 		}
 		limit = min(limit, max(1, p.blockBytes/backend.MatrixBytes(1, widest)))
 	}
@@ -108,18 +105,18 @@ func (p *pass) blocksOf(step *plan.Step, entries sparseFactor, rows shard.Span, 
 }
 
 // eachBlock binds a call for each block of some rows.
-func (p *pass) eachBlock(step *plan.Step, rows program.Rows, bind func(shard.Span) func()) {
+func (p *pass) eachBlock(rows program.Rows, bind func(shard.Span) func()) {
 	for _, span := range p.graph.Spans(rows) {
-		for _, block := range p.blocks(step, span, 0) {
+		for _, block := range p.blocks(span, p.factor(plan.Aggregation(p.step)), 0) {
 			p.add(bind(block))
 		}
 	}
 }
 
-// sumOverRows sets those totals that have a Buffer to sums over a step's rows. bind returns the call that sets them for some rows.
-func (p *pass) sumOverRows(step *plan.Step, bind func(rows shard.Span, sums ...backend.Matrix) func(), totals ...backend.Matrix) {
-	whole := p.graph.Hull(step.Rows)
-	blocks := p.blocks(step, whole, 0)
+// sumOverRows sets those totals that have a Buffer to sums over some rows. bind returns the call that sets them for a block.
+func (p *pass) sumOverRows(rows program.Rows, bind func(rows shard.Span, sums ...backend.Matrix) func(), totals ...backend.Matrix) {
+	whole := p.graph.Hull(rows)
+	blocks := p.blocks(whole, p.factor(plan.Aggregation(p.step)), 0)
 	if len(blocks) <= 1 {
 		p.add(bind(whole, totals...))
 		return
@@ -137,46 +134,16 @@ func (p *pass) sumOverRows(step *plan.Step, bind func(rows shard.Span, sums ...b
 			sum()
 			for i, total := range totals {
 				if total.Buffer != nil {
-					p.device.Map(total, terms[i], 1, backend.Finish{Add: total})
+					p.device.Map(total, terms[i], 1, backend.Epilogue{Add: total})
 				}
 			}
 		})
 	}
 }
 
-func (p *pass) copyBlocks(step *plan.Step, dst, src tile, rows program.Rows) {
-	p.eachBlock(step, rows, func(block shard.Span) func() {
+func (p *pass) copyBlocks(dst, src tile, rows program.Rows) {
+	p.eachBlock(rows, func(block shard.Span) func() {
 		to, from := dst.at(block), src.at(block)
-		return func() { p.device.Map(to, from, 1, backend.Finish{}) }
+		return func() { p.device.Map(to, from, 1, backend.Epilogue{}) }
 	})
-}
-
-// bindStaged is bindSlices for matrices that do not fit in memory. Each slice is
-// copied out of them and into them in sweeps, so that the exchanges and the
-// neighbours' rows touch only the step's own buffers.
-func (s slicing) bindStaged() {
-	step, masters := s.step, program.Owned(s.step.Rows.Masters)
-	for column := 0; column < step.Width; column += s.width {
-		replicas, copied := s.scratch(step.Slices.Replicas, column), step.Reads
-		if s.scatter != nil {
-			copied.Mirrors = program.Nowhere
-		}
-		s.copyBlocks(step, replicas, s.columns(s.value(step.In[0]), column), copied)
-		if s.scatter != nil {
-			s.exchangeSlice(s.scatter, column, replicas.at(s.graph.Hull(copied)), replicas.at(s.graph.Hull(mirrorsOf(step.Reads))))
-		}
-		out := s.columns(s.value(step.Out), column)
-		if s.gather == nil {
-			s.sum(out, step.Rows, replicas.Matrix)
-			continue
-		}
-		partials := s.scratch(step.Slices.Partials, column)
-		s.sum(partials, step.Rows, replicas.Matrix)
-		s.exchangeSlice(s.gather, column, partials.at(s.graph.Hull(mirrorsOf(step.Rows))), partials.at(s.graph.Hull(masters)))
-		s.copyBlocks(step, out, partials, masters)
-	}
-}
-
-func (s slicing) exchangeSlice(flow *exchange.Flow, column int, from, to backend.Matrix) {
-	s.add(func() { flow.RunSlice(from, to, column) })
 }

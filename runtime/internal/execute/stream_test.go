@@ -10,9 +10,12 @@ import (
 	"syscall"
 	"testing"
 
+	"cdfgnn/internal/compiler"
+	"cdfgnn/internal/compiler/distribute"
 	"cdfgnn/internal/compiler/models"
 	"cdfgnn/internal/compiler/plan"
 	"cdfgnn/internal/compiler/program"
+	"cdfgnn/internal/device"
 	"cdfgnn/internal/testing/testgraph"
 )
 
@@ -31,18 +34,18 @@ func TestStreamingChangesNoResult(t *testing.T) {
 				}
 				t.Run(fmt.Sprint(name, "/", merged, "/", config.Model, i%4), func(t *testing.T) {
 					model := models.Build(config)
-					options := plan.Options{Bits: 32, Embeddings: model.Hidden != program.None, Budget: tiny}
+					options := plan.Options{Backend: device.CPU(), Bits: 32, Embeddings: model.Hidden != program.None, Budget: tiny}
 					other := options
 					other.Paper, other.Budget, other.Caching = i%2 == 0, ample, plan.Caching(i%3)
-					f.check(t, model, 1, plan.New(model, f.graph(), options), plan.New(model, f.graph(), other))
+					f.check(t, model, 1, compiler.Compile(model, f.graph(), options), compiler.Compile(model, f.graph(), other))
 				})
 			}
 		}
 	}
 }
 
-// fed returns a fixture and a plan that has too little room for the model's last hidden layer.
-func fed(t *testing.T, shape testgraph.Shape, config models.Config) (fixture, *program.Program, *plan.Plan) {
+// chunked returns a fixture and a plan that has too little room for the model's last hidden layer.
+func chunked(t *testing.T, shape testgraph.Shape, config models.Config) (fixture, *program.Program, *plan.Plan) {
 	t.Helper()
 	shape.Vertices, shape.Edges = 200, 900
 	f := newFixtureOf(t, shape, 2, 12)
@@ -51,11 +54,11 @@ func fed(t *testing.T, shape testgraph.Shape, config models.Config) (fixture, *p
 		config.Direction = program.Forward
 	}
 	model := models.Build(config)
-	choices := slices.Repeat([]plan.Choice{{AggregateFirst: true}}, len(model.Ops))
-	need := plan.NewWith(model, f.graph(), plan.Options{Bits: 32, Budget: ample}, choices).EpochBytes(f.graph().Guess(f.graph().Parts[0]))
-	planned := plan.NewWith(model, f.graph(), plan.Options{Bits: 32, Budget: plan.Headroom + need - 1}, choices)
+	choices := slices.Repeat([]distribute.Choice{{AggregateFirst: true}}, len(model.Ops))
+	need := compiler.CompileWith(model, f.graph(), plan.Options{Backend: device.CPU(), Bits: 32, Budget: ample}, choices).EpochBytes(f.graph().Guess(f.graph().Parts[0]))
+	planned := compiler.CompileWith(model, f.graph(), plan.Options{Backend: device.CPU(), Bits: 32, Budget: plan.Headroom + need - 1}, choices)
 	if !strings.Contains(planned.String(), "chunks") {
-		t.Fatalf("nothing is fed in\n%v", planned)
+		t.Fatalf("there are no chunks in\n%v", planned)
 	}
 	return f, model, planned
 }
@@ -68,7 +71,7 @@ func TestALayerThatIsNeverStoredChangesNoResult(t *testing.T) {
 			{Widths: []int{6, 40, 40, classes}, Dropout: 0.25, PostLinear: true},
 		} {
 			t.Run(fmt.Sprint(name, i), func(t *testing.T) {
-				f, model, planned := fed(t, shape, config)
+				f, model, planned := chunked(t, shape, config)
 				for _, f.budget = range []int64{tiny, ample} {
 					f.check(t, model, 1, planned)
 				}
@@ -82,13 +85,13 @@ func TestAFailedWriteToScratchIsAnError(t *testing.T) {
 	for _, merged := range []bool{true, false} {
 		f := newFixture(t, directed, 2)
 		f.merged = merged
-		planned := plan.New(model, f.graph(), plan.Options{Bits: 32, Budget: tiny})
+		planned := compiler.Compile(model, f.graph(), plan.Options{Backend: device.CPU(), Bits: 32, Budget: tiny})
 		if !strings.Contains(planned.String(), "staged by 16") {
 			t.Fatalf("nothing is staged in\n%v", planned)
 		}
 		f.failEachFile(t, model, planned)
 	}
-	f, model, planned := fed(t, dense, models.Config{Widths: []int{64, classes}})
+	f, model, planned := chunked(t, dense, models.Config{Widths: []int{64, classes}})
 	f.failEachFile(t, model, planned)
 }
 
@@ -121,7 +124,7 @@ func TestAStopAnywhereInSetUpIsAnError(t *testing.T) {
 	f := newFixture(t, shape, 2)
 	f.merged = true
 	model := models.Build(models.Config{Model: "sage", Widths: []int{shape.Width, 8, classes}, Direction: program.Forward})
-	planned, errStopped := plan.New(model, f.graph(), plan.Options{Bits: 32, Budget: ample}), errors.New("stopped")
+	planned, errStopped := compiler.Compile(model, f.graph(), plan.Options{Backend: device.CPU(), Bits: 32, Budget: ample}), errors.New("stopped")
 	for at := 1; ; at += 1 + at/16 {
 		polls := 0
 		f.stop = func() error {

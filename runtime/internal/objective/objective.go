@@ -5,7 +5,6 @@ package objective
 
 import (
 	"cmp"
-	"errors"
 	"iter"
 	"math"
 	"slices"
@@ -33,14 +32,6 @@ type Goal struct {
 	OutputOf []int
 	// Unlabelled says that the data has no answers to score against.
 	Unlabelled bool
-}
-
-// Check names the loss that a backend lacks, if any.
-func (g Goal) Check(device backend.Backend) error {
-	if _, ok := device.(backend.TargetScorer); !ok && g.Task != format.TaskClass {
-		return errors.New("the loss of a " + string(g.Task) + " task")
-	}
-	return nil
 }
 
 // TargetBytes is the memory of a worker's targets, on the host and on the device.
@@ -278,7 +269,7 @@ func (o *Objective) stage(dst backend.Matrix, first int) {
 // Differentiate replaces the outputs by their gradient.
 func (o *Objective) Differentiate(outputs backend.Matrix) {
 	if outputs.Rows > o.trainRows {
-		o.device.Map(outputs.Slice(o.trainRows, outputs.Rows), backend.Matrix{}, 1, backend.Finish{})
+		o.device.Map(outputs.Slice(o.trainRows, outputs.Rows), backend.Matrix{}, 1, backend.Epilogue{})
 	}
 	if o.Task == format.TaskClass {
 		o.Loss, o.Correct = o.device.Loss(backend.Loss{
@@ -293,7 +284,7 @@ func (o *Objective) Differentiate(outputs backend.Matrix) {
 			o.stage(targets, from)
 			o.store.Trim()
 		}
-		o.Loss += o.device.(backend.TargetScorer).TargetLoss(backend.TargetLoss{
+		o.Loss += o.device.TargetLoss(backend.TargetLoss{
 			Outputs: outputs.Slice(from, from+targets.Rows), Targets: targets, Logistic: o.Task == format.TaskMultilabel,
 			GradientScale: float32(1 / (o.trained * float64(o.Outputs))),
 		}) / float64(o.Outputs)

@@ -82,7 +82,7 @@ func (s *Shard) Matrix(part *format.Topology, edges program.Edges) (backend.CSR,
 			sources = fill(v, sources)
 		}
 	})
-	return backend.CSR{Offsets: offsets, Columns: columns, Values: values, Laps: s.laps(Span{0, s.Rows()})}, s.store.Err()
+	return backend.CSR{Offsets: offsets, Columns: columns, Values: values}, s.store.Err()
 }
 
 // sweepInParallel gives each thread a share of some vertices at a time.

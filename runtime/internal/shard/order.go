@@ -1,8 +1,6 @@
 package shard
 
 import (
-	"slices"
-
 	"cdfgnn/format"
 	"cdfgnn/internal/compiler/program"
 	"cdfgnn/internal/sys/hugepage"
@@ -16,9 +14,6 @@ const (
 	communitySweeps = 5
 	// votersAVertex bounds the work on hubs, whose label a sample decides as well.
 	votersAVertex = 32
-	// evenRows is how many may trade places and still have their neighbours in cache.
-	// Rows of more than shortRow entries gain nothing by it.
-	evenRows, shortRow = 512, 15
 )
 
 // kinds is the blocks of a level: validation vertices, their neighbours, and the rest.
@@ -53,9 +48,6 @@ func (s *Shard) orderRows(part *format.Topology, levels, kind []uint8, lastLevel
 	var order []uint32
 	if s.grouped {
 		order = byCommunity(part, s.store)
-		if len(order) > cachedRows && lastLevel > 1 {
-			evenOut(order, part)
-		}
 		s.HoldRows(paging.Bytes(s.Row), paging.Bytes(part.Master))
 	}
 	for v := range s.store.Sweep(len(levels)) {
@@ -66,19 +58,6 @@ func (s *Shard) orderRows(part *format.Topology, levels, kind []uint8, lastLevel
 		s.Row[v] = uint32(next[block])
 		next[block]++
 	}
-}
-
-// laps returns backend.CSR.Laps for a matrix that has these rows.
-func (s *Shard) laps(rows Span) (laps []int) {
-	if !s.grouped || s.Rows() <= cachedRows {
-		return nil
-	}
-	for _, b := range s.blocks {
-		if rows.From < b.From && b.From < rows.To {
-			laps = append(laps, b.From-rows.From)
-		}
-	}
-	return laps
 }
 
 // byCommunity lists the vertices with the members of a community together.
@@ -108,31 +87,6 @@ func byCommunity(part *format.Topology, store *paging.Store) []uint32 {
 		next[c]++
 	}
 	return order
-}
-
-// evenOut sorts short runs of vertices by their training neighbours. Those are the entries of
-// their rows in the backward pass's first aggregation, whose loops then end where the processor expects.
-func evenOut(order []uint32, part *format.Topology) {
-	entries := hugepage.Make[uint8](len(order))
-	for v, split := range part.Split {
-		if split == format.SplitTrain {
-			for _, u := range neighbors(part, v) {
-				entries[u] = min(entries[u]+1, shortRow)
-			}
-		}
-	}
-	var unsorted [evenRows]uint32
-	for run := range slices.Chunk(order, evenRows) {
-		var next [shortRow + 2]int
-		for _, v := range run {
-			next[entries[v]+1]++
-		}
-		accumulate(next[:])
-		for _, v := range unsorted[:copy(unsorted[:], run)] {
-			run[next[entries[v]]] = v
-			next[entries[v]]++
-		}
-	}
 }
 
 // propagate moves each vertex to its neighbours' most common community, and

@@ -18,9 +18,6 @@ func (s *Shard) Transpose(m backend.CSR, rows, columns Span) (backend.CSR, error
 	if s.store.Err() != nil {
 		return backend.CSR{}, s.store.Err()
 	}
-	if ofGraph := m.Laps != nil; ofGraph {
-		t.Laps = s.laps(columns)
-	}
 	s.store.Phase("transposing edges", 0, "visits")
 	s.store.Hold(paging.Bytes(t.Offsets))
 	for row := range s.store.Sweep(rows.Len()) {

@@ -138,9 +138,6 @@ func (w *Worker) Open() (err error) {
 		return err
 	}
 	w.Charge(&w.Traffic.ParamBytes)
-	if lack := cmp.Or(execute.Check(w.Plan, w.Backend), w.Goal.Check(w.Backend)); lack != nil {
-		return collective.Unanimous(fmt.Errorf("--device %s lacks %w: use --device cpu", w.Device, lack))
-	}
 	return nil
 }
 

@@ -40,7 +40,7 @@ type attentionReference struct {
 }
 
 func (c attentionCase) run(f *fixture) {
-	attender := need[backend.Attender](f)
+	attender := f.backend
 	r := attentionReference{c, make([][]int, c.targets), f.uniform(c.vertices, c.heads*c.width), f.uniform(c.vertices, 2*c.heads), table{}}
 	for i := range r.scores.values {
 		// Sixteenths add up exactly, so the sign of a score is certain.
@@ -177,7 +177,7 @@ func (r attentionReference) transposed() backend.CSR {
 			targets[j] = append(targets[j], uint32(i))
 		}
 	}
-	csr := backend.CSR{Offsets: []int64{0}, Laps: []int{r.vertices / 3}}
+	csr := backend.CSR{Offsets: []int64{0}}
 	for _, row := range targets {
 		csr.Columns = append(csr.Columns, row...)
 		csr.Offsets = append(csr.Offsets, int64(len(csr.Columns)))
@@ -187,7 +187,6 @@ func (r attentionReference) transposed() backend.CSR {
 }
 
 func checkLogAdd(f *fixture, cols int) {
-	need[backend.Attender](f)
 	const rows, slots, peers = 30, 25, 4
 	table, sent, held := f.routeTable(rows, slots, peers), f.logits(rows, cols), f.logits(rows, cols)
 	for i := range sent.values {

@@ -8,7 +8,6 @@ package backendtest
 import (
 	"hash/fnv"
 	"math/rand/v2"
-	"reflect"
 	"testing"
 
 	"cdfgnn/internal/device/backend"
@@ -37,8 +36,8 @@ type testCase struct {
 func cases() []testCase {
 	var all []testCase
 	for _, group := range [][]testCase{
-		memoryCases(), productCases(), gradientCases(), lossCases(), adamCases(), messageCases(), finishCases(), viewCases(), roundingCases(),
-		normCases(), attentionCases(), targetCases(), halfCases(), dropCases(), bandCases(), signCases(), layerCases(),
+		memoryCases(), productCases(), gradientCases(), lossCases(), adamCases(), messageCases(), epilogueCases(), viewCases(), roundingCases(),
+		normCases(), attentionCases(), targetCases(), bf16Cases(), dropCases(), bandCases(), bitMaskCases(), layerCases(),
 	} {
 		all = append(all, group...)
 	}
@@ -90,13 +89,11 @@ func CrossCheck(t *testing.T, a, b Open) {
 	}
 }
 
-// need returns the backend as an optional interface, or skips the case.
-func need[T any](f *fixture) T {
-	b, ok := f.backend.(T)
-	if !ok {
-		f.Skipf("the backend is no %v", reflect.TypeFor[T]())
+// need skips the case unless the backend has a capability.
+func (f *fixture) need(has bool, capability string) {
+	if !has {
+		f.Skipf("the backend does not claim %s", capability)
 	}
-	return b
 }
 
 func newFixture(t *testing.T, open Open, name string) *fixture {

@@ -16,7 +16,7 @@ func dropCases() (list []testCase) {
 }
 
 func (c productCase) checkDroppedEntries(f *fixture, transposed bool) {
-	need[backend.EntryDropper](f)
+	f.need(f.backend.Capabilities().SparseDropout, "SparseDropout")
 	const firstRow, firstID = 2, 3
 	ids := make([]uint32, firstID+max(c.rows, c.depth))
 	for i := range ids {

@@ -60,17 +60,17 @@ func gradientCases() []testCase {
 		productCase
 		inputs int
 	}{
-		{productCase{Small, sparse, 0, 4, 5, gated}, 3},
-		{productCase{Small, sparse, 19, 6, 16, gated}, 10},
-		{productCase{Small, transposed, 8, 7, 67, gated}, 3},
+		{productCase{Small, sparse, 0, 4, 5, masked}, 3},
+		{productCase{Small, sparse, 19, 6, 16, masked}, 10},
+		{productCase{Small, transposed, 8, 7, 67, masked}, 3},
 		{productCase{Small, dense, 80, 2, 3, plain}, 2},
-		{productCase{Large, sparse, 2003, 300, 64, gated}, 100},
-		{productCase{Large, transposed, 1001, 17, 150, gated}, 130},
-		{productCase{Large, long, 1001, 50, 70, gated}, 50},
+		{productCase{Large, sparse, 2003, 300, 64, masked}, 100},
+		{productCase{Large, transposed, 1001, 17, 150, masked}, 130},
+		{productCase{Large, long, 1001, 50, 70, masked}, 50},
 		{productCase{Large, thin, 1001, 130, 100, plain}, 9},
-		{productCase{Large, dying, 2400, 70, 128, gated}, 50},
-		{productCase{Large, closing, 1001, 160, 130, gated}, 50},
-		{productCase{Large, closing, 1001, 128, 64, gated}, 9},
+		{productCase{Large, dying, 2400, 70, 128, masked}, 50},
+		{productCase{Large, closing, 1001, 160, 130, masked}, 50},
+		{productCase{Large, closing, 1001, 128, 64, masked}, 9},
 		{productCase{Large, dense, 700, 5, 90, dropped}, 7},
 	} {
 		list = append(list, testCase{"multiply-gradient/" + c.name(), c.size, func(f *fixture) {
@@ -82,31 +82,31 @@ func gradientCases() []testCase {
 		}})
 	}
 	for _, c := range []gradientCase{{Small, 20, 5, 9, ""}, {Large, 1501, 100, 64, ""}, {Large, 1201, 128, 75, ""}} {
-		list = append(list, testCase{fmt.Sprintf("multiply-gradient/folded-%dx%dx%d", c.rows, c.inputs, c.cols), c.size, c.runFolded})
+		list = append(list, testCase{fmt.Sprintf("multiply-gradient/aggregated-%dx%dx%d", c.rows, c.inputs, c.cols), c.size, c.runAggregated})
 	}
 	return list
 }
 
-// runFolded has columns whose gates range from all closed to all open.
-func (c gradientCase) runFolded(f *fixture) {
+// runAggregated has columns whose gates range from all closed to all open.
+func (c gradientCase) runAggregated(f *fixture) {
 	const scale = 1.25
 	depth := c.rows / 10
-	csr, right, input, gates := f.csr(c.rows, depth, 3), f.uniform(depth, c.cols), f.uniform(c.rows, c.inputs), f.uniform(c.rows, c.cols)
-	for i := range gates.values {
-		gates.values[i] = max(0, gates.values[i]+[...]float32{-1, -0.7, 0, 0.7, 0.9, 1.1}[i%c.cols%6])
+	csr, right, input, mask := f.csr(c.rows, depth, 3), f.uniform(depth, c.cols), f.uniform(c.rows, c.inputs), f.uniform(c.rows, c.cols)
+	for i := range mask.values {
+		mask.values[i] = max(0, mask.values[i]+[...]float32{-1, -0.7, 0, 0.7, 0.9, 1.1}[i%c.cols%6])
 	}
-	folded, want := newTable(depth, c.inputs), gatedProduct(csr, right, gates, scale)
+	aggregated, want := newTable(depth, c.inputs), maskedProduct(csr, right, mask, scale)
 	for i := range c.rows {
 		for k := csr.Offsets[i]; k < csr.Offsets[i+1]; k++ {
 			column, value := int(csr.Columns[k]), csr.Values[k]
 			for j, x := range input.row(i) {
-				folded.row(column)[j] += value * x
+				aggregated.row(column)[j] += value * x
 			}
 		}
 	}
 	weight, bias := f.junk(c.inputs, c.cols), f.junk(1, c.cols)
-	f.backend.MultiplyGradient(weight, bias, f.matrix(input), f.matrix(gates), backend.Product{
-		Sparse: f.backend.NewSparse(csr), Right: f.matrix(right), Finish: backend.Finish{Gate: scale}, FoldedInput: f.matrix(folded),
+	f.backend.MultiplyGradient(weight, bias, f.matrix(input), f.matrix(mask), backend.Product{
+		Sparse: f.backend.NewSparse(csr), Right: f.matrix(right), Epilogue: backend.Epilogue{MaskScale: scale}, AggregatedInput: f.matrix(aggregated),
 	})
 	f.expectGradients(weight, bias, input, want)
 }

@@ -24,12 +24,12 @@ func layerCases() (list []testCase) {
 
 func (c layerCase) run(f *fixture) {
 	const scale = 1.25
-	learner, few := need[backend.LayerLearner](f), c.rows/12+1
+	learner, few := f.backend, c.rows/12+1
 	csr, right, input, values := f.csr(c.rows, few, 3), f.uniform(few, c.cols), f.uniform(c.rows, c.inputs), f.uniform(c.inputs, c.cols)
-	gates, signs := c.gates(f)
-	delta, want := gatedProduct(csr, right, gates, scale), make([]estimate, c.rows*c.inputs)
+	mask, bitMask := c.mask(f)
+	delta, want := maskedProduct(csr, right, mask, scale), make([]estimate, c.rows*c.inputs)
 	// The terms of closed gates may be added and taken back, so they count for the error.
-	for i, open := range gatedProduct(csr, right, table{}, scale) {
+	for i, open := range maskedProduct(csr, right, table{}, scale) {
 		delta[i].size = open.size
 		for k := range c.inputs {
 			term, sum := delta[i].times(values.at(k, i%c.cols)), &want[i/c.cols*c.inputs+k]
@@ -37,50 +37,54 @@ func (c layerCase) run(f *fixture) {
 		}
 	}
 	op := backend.Layer{
-		Product: backend.Product{Sparse: f.backend.NewSparse(csr), Right: f.matrix(right), Finish: backend.Finish{Gate: scale, Gates: signs}},
+		Product: backend.Product{Sparse: f.backend.NewSparse(csr), Right: f.matrix(right), Epilogue: backend.Epilogue{MaskScale: scale, Mask: bitMask}},
 		Forward: backend.Product{Sparse: f.backend.NewSparse(transpose(csr, few))},
 		Input:   f.matrix(input), Delta: f.junk(c.rows, c.cols),
 		Values: f.matrix(values), Weight: f.junk(c.inputs, c.cols), Bias: f.junk(1, c.cols),
 	}
 	// The result may take the input's place.
-	f.backend.Multiply(op.Input, learner.LearnLayer(op))
+	f.backend.Multiply(op.Input, learner.LayerGradient(op))
 	f.expectGradients(op.Weight, op.Bias, input, delta)
 	f.expectNear("the input's gradient", f.download(op.Input).values, want)
 }
 
-func (c layerCase) gates(f *fixture) (table, backend.Matrix) {
-	gates, signs := newTable(c.rows, c.cols), f.signs(c.rows, c.cols)
-	for i := range gates.values {
+func (c layerCase) mask(f *fixture) (table, backend.Matrix) {
+	mask := newTable(c.rows, c.cols)
+	for i := range mask.values {
 		if (i%c.cols%3 > 0) != (f.random.IntN(c.unusual) == 0) {
-			gates.values[i] = 1
+			mask.values[i] = 1
 		}
 	}
-	f.backend.Map(f.junk(c.rows, c.cols), f.matrix(gates), 1, backend.Finish{Signs: signs})
-	return gates, signs
+	if !f.backend.Capabilities().BitMasks {
+		return mask, f.matrix(mask)
+	}
+	bitMask := f.bitMask(c.rows, c.cols)
+	f.backend.Map(f.junk(c.rows, c.cols), f.matrix(mask), 1, backend.Epilogue{BitMask: bitMask})
+	return mask, bitMask
 }
 
-// learnLayer is wide enough for exceptions to pay.
-func (h *halfRun) learnLayer() []backend.Matrix {
-	learner, c, few := need[backend.LayerLearner](h.fixture), layerCase{rows: h.rows, cols: 250, unusual: 50}, h.rows/12+1
-	_, signs := c.gates(h.fixture)
+// layerGradient is wide enough for exceptions to pay.
+func (h *bf16Run) layerGradient() []backend.Matrix {
+	learner, c, few := h.backend, layerCase{rows: h.rows, cols: 250, unusual: 50}, h.rows/12+1
+	_, bitMask := c.mask(h.fixture)
 	csr := h.csr(h.rows, few, 3)
 	op := backend.Layer{
-		Product: backend.Product{Sparse: h.backend.NewSparse(csr), Right: h.vertices(few, c.cols, 0), Finish: backend.Finish{Gate: 1, Gates: signs}},
+		Product: backend.Product{Sparse: h.backend.NewSparse(csr), Right: h.vertices(few, c.cols, 0), Epilogue: backend.Epilogue{MaskScale: 1, Mask: bitMask}},
 		Forward: backend.Product{Sparse: h.backend.NewSparse(transpose(csr, few))},
 		Input:   h.likeDst(), Delta: h.vertices(h.rows, c.cols, 0),
 		Values: h.weights(h.cols, c.cols), Weight: h.junk(h.cols, c.cols), Bias: h.junk(1, c.cols),
 	}
-	h.backend.Multiply(op.Input, learner.LearnLayer(op))
+	h.backend.Multiply(op.Input, learner.LayerGradient(op))
 	return []backend.Matrix{op.Weight, op.Bias, op.Input}
 }
 
-// gatedProduct has all gates open if there are none.
-func gatedProduct(csr backend.CSR, right, gates table, scale float64) []estimate {
+// maskedProduct has all gates open if there are none.
+func maskedProduct(csr backend.CSR, right, mask table, scale float64) []estimate {
 	product := make([]estimate, (len(csr.Offsets)-1)*right.cols)
 	for i := range len(csr.Offsets) - 1 {
 		for k := csr.Offsets[i]; k < csr.Offsets[i+1]; k++ {
 			for j := range right.cols {
-				if gates.values == nil || gates.at(i, j) > 0 {
+				if mask.values == nil || mask.at(i, j) > 0 {
 					product[i*right.cols+j].add(scale * float64(csr.Values[k]) * right.at(int(csr.Columns[k]), j))
 				}
 			}

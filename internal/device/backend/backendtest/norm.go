@@ -65,7 +65,7 @@ func (c normCase) reference(f *fixture) (normReference, table) {
 }
 
 func (c normCase) run(f *fixture) {
-	normalizer := need[backend.Normalizer](f)
+	normalizer := f.backend
 	r, moments := c.reference(f)
 	op := backend.Norm{Input: f.matrix(r.input), Affine: f.matrix(r.affine)}
 	if c.batch {
@@ -86,14 +86,14 @@ func (r normReference) checkForward(f *fixture, normalizer backend.Normalizer, o
 	for at, x := range r.standard {
 		want[at] = x.times(r.affine.at(0, at%r.cols)).plus(exactly(r.affine.at(1, at%r.cols)))
 	}
-	normalizer.Normalize(dst, op, backend.Finish{})
+	normalizer.Normalize(dst, op, backend.Epilogue{})
 	f.expectNear("normalized", f.download(dst).values, want)
 
 	for at := range want {
 		want[at].value = max(want[at].value, 0)
 	}
 	op.Input = f.matrix(r.input)
-	normalizer.Normalize(op.Input, op, backend.Finish{ReLU: true, Dropout: productCase{rows: r.rows, cols: r.cols}.buildDropout(f, want)})
+	normalizer.Normalize(op.Input, op, backend.Epilogue{ReLU: true, Dropout: productCase{rows: r.rows, cols: r.cols}.buildDropout(f, want)})
 	f.expectNear("normalized in place", f.download(op.Input).values, want)
 }
 

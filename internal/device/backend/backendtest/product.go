@@ -12,7 +12,7 @@ type productCase struct {
 	size              Size
 	form              form
 	rows, depth, cols int
-	finish            finish
+	epilogue          epilogue
 }
 
 type form string
@@ -30,19 +30,19 @@ const (
 	closing form = "closing"
 )
 
-// finish names a combination of the fields of backend.Finish.
-type finish string
+// finish names a combination of the fields of backend.Epilogue.
+type epilogue string
 
 const (
-	plain   finish = "plain"
-	biased  finish = "bias"
-	relu    finish = "relu"
-	dropped finish = "dropout"
-	gated   finish = "gate"
+	plain   epilogue = "plain"
+	biased  epilogue = "bias"
+	relu    epilogue = "relu"
+	dropped epilogue = "dropout"
+	masked  epilogue = "gate"
 )
 
 func (c productCase) name() string {
-	return fmt.Sprintf("%s-%dx%dx%d-%s", c.form, c.rows, c.depth, c.cols, c.finish)
+	return fmt.Sprintf("%s-%dx%dx%d-%s", c.form, c.rows, c.depth, c.cols, c.epilogue)
 }
 
 var products = []productCase{
@@ -54,40 +54,40 @@ var products = []productCase{
 	{Small, dense, 15, 17, 16, dropped},
 	{Small, dense, 7, 33, 47, biased},
 	{Small, dense, 70, 3, 67, dropped},
-	{Small, dense, 8, 9, 20, gated},
-	{Small, transposed, 0, 2, 9, gated},
+	{Small, dense, 8, 9, 20, masked},
+	{Small, transposed, 0, 2, 9, masked},
 	{Small, transposed, 3, 0, 9, plain},
-	{Small, transposed, 13, 7, 16, gated},
+	{Small, transposed, 13, 7, 16, masked},
 	{Small, transposed, 5, 19, 70, plain},
 	{Small, sparse, 0, 4, 3, plain},
 	{Small, sparse, 3, 0, 5, biased},
 	{Small, sparse, 11, 9, 2, plain},
 	{Small, sparse, 9, 50, 16, dropped},
 	{Small, sparse, 7, 12, 47, relu},
-	{Small, sparse, 10, 6, 64, gated},
+	{Small, sparse, 10, 6, 64, masked},
 	{Small, sparse, 5, 8, 131, dropped},
 	{Large, dense, 2003, 100, 64, dropped},
 	{Large, dense, 101, 745, 172, relu},
 	{Large, dense, 66_000, 1, 50, dropped},
-	{Large, transposed, 1999, 47, 130, gated},
+	{Large, transposed, 1999, 47, 130, masked},
 	{Large, sparse, 3001, 700, 47, dropped},
-	{Large, sparse, 1500, 900, 200, gated},
-	{Large, thin, 1003, 70, 256, gated},
+	{Large, sparse, 1500, 900, 200, masked},
+	{Large, thin, 1003, 70, 256, masked},
 	{Large, thin, 1100, 131, 100, dropped},
 	{Large, dying, 2400, 131, 100, dropped},
-	{Large, dying, 2401, 64, 256, gated},
-	{Large, closing, 1003, 128, 70, gated},
-	{Large, closing, 1100, 272, 250, gated},
+	{Large, dying, 2401, 64, 256, masked},
+	{Large, closing, 1003, 128, 70, masked},
+	{Large, closing, 1100, 272, 250, masked},
 	{Large, long, 203, 90, 530, dropped},
-	{Large, long, 50, 90, 100, gated},
+	{Large, long, 50, 90, 100, masked},
 }
 
 func productCases() []testCase {
 	all := slices.Clone(products)
 	// Every width that a kernel might be specialized for, with every finish.
 	for _, cols := range []int{8, 13, 32, 40, 64} {
-		for _, finish := range []finish{plain, dropped, gated} {
-			all = append(all, productCase{Large, dense, 23, 11, cols, finish}, productCase{Large, sparse, 23, 11, cols, finish})
+		for _, epilogue := range []epilogue{plain, dropped, masked} {
+			all = append(all, productCase{Large, dense, 23, 11, cols, epilogue}, productCase{Large, sparse, 23, 11, cols, epilogue})
 		}
 	}
 	for cols := 80; cols <= 272; cols += 16 {
@@ -105,7 +105,7 @@ func productCases() []testCase {
 		{Small, "", 0, 0, 4, dropped}, {Small, "", 3, 0, 7, plain}, {Small, "", 9, 0, 7, biased},
 		{Small, "", 8, 0, 16, relu}, {Small, "", 7, 0, 70, dropped}, {Large, "", 9001, 0, 100, dropped},
 	} {
-		list = append(list, testCase{fmt.Sprintf("finish/%dx%d-%s", c.rows, c.cols, c.finish), c.size, c.checkFinish})
+		list = append(list, testCase{fmt.Sprintf("epilogue/%dx%d-%s", c.rows, c.cols, c.epilogue), c.size, c.checkEpilogue})
 	}
 	return list
 }
@@ -150,19 +150,19 @@ func (c productCase) build(f *fixture) (backend.Matrix, backend.Product, []estim
 		}
 		product.Left = f.matrix(left)
 	}
-	if c.finish != gated {
-		product.Finish = c.buildFinish(f, want)
+	if c.epilogue != masked {
+		product.Epilogue = c.buildEpilogue(f, want)
 		return f.junk(c.rows, c.cols), product, want
 	}
-	product.Finish.Gate = gateScale
-	gates := f.gate(c.rows, c.cols, want)
+	product.Epilogue.MaskScale = maskScale
+	mask := f.gate(c.rows, c.cols, want)
 	for i := 0; i < len(want) && c.form == closing; i++ {
 		// Some rows have no open gate, and some keep all of theirs.
 		if row := i / c.cols; row%50 == 1 || row%50 > 1 && f.random.IntN(4) > 0 {
-			gates.values[i], want[i] = 0, estimate{}
+			mask.values[i], want[i] = 0, estimate{}
 		}
 	}
-	return f.matrix(gates), product, want
+	return f.matrix(mask), product, want
 }
 
 // isDead has columns that are always zero, that come and go, and that have a single
@@ -182,23 +182,23 @@ func isDead(row, column int) bool {
 	return false
 }
 
-const gateScale = 1.25
+const maskScale = 1.25
 
 // gate draws gates, and applies them to want.
 func (f *fixture) gate(rows, cols int, want []estimate) table {
-	gates := f.uniform(rows, cols)
-	for i := range gates.values {
+	mask := f.uniform(rows, cols)
+	for i := range mask.values {
 		if i%5 == 0 {
-			gates.values[i] = 0
+			mask.values[i] = 0
 		}
-		if want[i] = want[i].times(gateScale); gates.values[i] <= 0 {
+		if want[i] = want[i].times(maskScale); mask.values[i] <= 0 {
 			want[i] = estimate{}
 		}
 	}
-	return gates
+	return mask
 }
 
-// csr draws unsorted rows with repeats: some empty, and the fourth a long one. Half of the matrices have laps.
+// csr draws unsorted rows with repeats: some empty, and the fourth a long one.
 func (f *fixture) csr(rows, cols, typical int) backend.CSR {
 	csr := backend.CSR{Offsets: []int64{0}}
 	for i := range rows {
@@ -215,25 +215,22 @@ func (f *fixture) csr(rows, cols, typical int) backend.CSR {
 		csr.Offsets = append(csr.Offsets, int64(len(csr.Columns)))
 	}
 	csr.Values = f.uniform(1, len(csr.Columns)).values
-	if f.random.IntN(2) == 0 {
-		csr.Laps = []int{rows / 7, rows / 2}
-	}
 	return csr
 }
 
-// buildFinish also applies the finish to want. Each kind includes those before it.
-func (c productCase) buildFinish(f *fixture, want []estimate) backend.Finish {
-	if c.finish == plain {
-		return backend.Finish{}
+// buildEpilogue also applies the finish to want. Each kind includes those before it.
+func (c productCase) buildEpilogue(f *fixture, want []estimate) backend.Epilogue {
+	if c.epilogue == plain {
+		return backend.Epilogue{}
 	}
 	bias := f.uniform(1, c.cols)
-	out := backend.Finish{Bias: f.matrix(bias), ReLU: c.finish != biased}
+	out := backend.Epilogue{Bias: f.matrix(bias), ReLU: c.epilogue != biased}
 	for i := range want {
 		if want[i].add(bias.at(0, i%c.cols)); out.ReLU {
 			want[i].value = max(want[i].value, 0)
 		}
 	}
-	if c.finish != dropped {
+	if c.epilogue != dropped {
 		return out
 	}
 	out.Dropout = c.buildDropout(f, want)
@@ -258,13 +255,13 @@ func (c productCase) buildDropout(f *fixture, want []estimate) backend.Dropout {
 	return drop
 }
 
-func (c productCase) checkFinish(f *fixture) {
+func (c productCase) checkEpilogue(f *fixture) {
 	values, want := f.uniform(c.rows, c.cols), make([]estimate, c.rows*c.cols)
 	for i, x := range values.values {
 		want[i].add(float64(x))
 	}
 	m := f.matrix(values)
-	f.backend.Map(m, m, 1, c.buildFinish(f, want))
+	f.backend.Map(m, m, 1, c.buildEpilogue(f, want))
 	f.expectNear("finished", f.download(m).values, want)
 }
 
@@ -272,7 +269,7 @@ func checkNaNSurvives(f *fixture) {
 	dst := f.junk(3, 1)
 	f.backend.Multiply(dst, backend.Product{
 		Left: f.matrix(table{3, 1, []float32{nan, -1, infinity}}), Right: f.matrix(table{1, 1, []float32{2}}),
-		Finish: backend.Finish{ReLU: true},
+		Epilogue: backend.Epilogue{ReLU: true},
 	})
 	f.expectBits("ReLU", f.download(dst).values, []float32{nan, 0, infinity})
 }

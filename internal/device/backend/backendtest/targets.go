@@ -19,7 +19,7 @@ func targetCases() []testCase {
 		}
 		list = append(list, testCase{name + "nan", Small, func(f *fixture) {
 			op := backend.TargetLoss{Outputs: f.matrix(table{1, 2, []float32{1, nan}}), Targets: f.matrix(newTable(1, 2)), Logistic: logistic}
-			if sum := need[backend.TargetScorer](f).TargetLoss(op); finite(sum) {
+			if sum := f.backend.TargetLoss(op); finite(sum) {
 				f.Errorf("the loss is %g, though an output is NaN", sum)
 			}
 		}})
@@ -29,7 +29,7 @@ func targetCases() []testCase {
 
 func checkTargets(f *fixture, rows, cols int, logistic bool) {
 	const scale = 0.25
-	scorer, outputs, targets := need[backend.TargetScorer](f), f.logits(rows, cols), f.uniform(rows, cols)
+	scorer, outputs, targets := f.backend, f.logits(rows, cols), f.uniform(rows, cols)
 	var wantSum estimate
 	want := make([]estimate, rows*cols)
 	for i := range want {

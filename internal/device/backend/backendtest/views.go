@@ -81,7 +81,7 @@ func checkSparseViews(f *fixture, rows, cols int) {
 	}
 	dst := f.view(held)
 	f.backend.Multiply(dst, backend.Product{
-		Sparse: f.backend.NewSparse(csr), FirstColumn: firstColumn, Right: f.view(right), Finish: backend.Finish{Add: dst},
+		Sparse: f.backend.NewSparse(csr), FirstColumn: firstColumn, Right: f.view(right), Epilogue: backend.Epilogue{Add: dst},
 	})
 	f.expectNear("product", f.downloadView(dst).values, want)
 }
@@ -89,9 +89,9 @@ func checkSparseViews(f *fixture, rows, cols int) {
 func checkMapViews(f *fixture, rows, cols int) {
 	mapper, values := f.backend, f.uniform(rows, cols)
 	packed, view := f.junk(rows, cols), f.view(f.uniform(rows, cols))
-	mapper.Map(packed, f.view(values), 1, backend.Finish{})
-	mapper.Map(view, packed, 1, backend.Finish{})
+	mapper.Map(packed, f.view(values), 1, backend.Epilogue{})
+	mapper.Map(view, packed, 1, backend.Epilogue{})
 	f.expectBits("copy", f.downloadView(view).values, values.values)
-	mapper.Map(view, backend.Matrix{}, 1, backend.Finish{})
+	mapper.Map(view, backend.Matrix{}, 1, backend.Epilogue{})
 	f.expectBits("zeros", f.downloadView(view).values, make([]float32, rows*cols))
 }

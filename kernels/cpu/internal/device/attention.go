@@ -28,7 +28,7 @@ const (
 type attentionJob struct {
 	*Device
 	pass             attentionPass
-	edges            rowRange
+	edges            backend.CSR
 	firstColumn      int
 	heads, headWidth int
 	// firstTarget is the first target's row of values and scores.
@@ -115,8 +115,7 @@ func (a *attentionJob) run(pass attentionPass) {
 	}
 	rows := len(a.edges.Offsets) - 1
 	a.reserveScratch(mainRoom, attentionRows*a.values.width)
-	a.pass, a.tasks = pass, a.tasksOver(&a.edges, sparseCost(a.edges.Offsets, rows)*(a.heads+vectors(a.values.cols)))
-	a.tour.plan(&a.edges, a.tasks, a.firstRow)
+	a.pass, a.tasks = pass, a.tasksFor(sparseCost(a.edges.Offsets, rows)*(a.heads+vectors(a.values.cols)))
 	a.pool.Run(a, a.tasks)
 }
 
@@ -126,8 +125,8 @@ func (a *attentionJob) firstRow(task int) int {
 	return sort.Search(rows, func(row int) bool { return sparseCost(a.edges.Offsets, row) >= cost })
 }
 
-func (a *attentionJob) Do(thread, turn int) {
-	t, task, offsets := a.threads[thread], a.tour.task(turn), a.edges.Offsets
+func (a *attentionJob) Do(thread, task int) {
+	t, offsets := a.threads[thread], a.edges.Offsets
 	for row, end := a.firstRow(task), a.firstRow(task+1); row < end; {
 		rows := 1
 		for rows < min(attentionRows, end-row) && offsets[row+rows+1]-offsets[row] <= attentionEdges {

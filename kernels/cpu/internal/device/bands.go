@@ -5,9 +5,6 @@ import (
 	"cdfgnn/kernels/cpu/internal/kernel"
 )
 
-// StoresBands implements backend.BandStorer.
-func (d *Device) StoresBands() {}
-
 // eachBand cuts a product whose right factor lies in bands into one for each band, and leaves any other whole.
 func (d *Device) eachBand(dst backend.Matrix, product backend.Product, do func(dst backend.Matrix, product backend.Product, column int)) {
 	if product.Right.BandRows == 0 {
@@ -19,7 +16,7 @@ func (d *Device) eachBand(dst backend.Matrix, product backend.Product, do func(d
 	}
 	for column := 0; column < dst.Cols; column += kernel.Band {
 		band := product
-		for _, m := range []*backend.Matrix{&band.Right, &band.Finish.Add, &band.Finish.Bias, &band.Finish.Gates, &band.Finish.Signs} {
+		for _, m := range []*backend.Matrix{&band.Right, &band.Epilogue.Add, &band.Epilogue.Bias, &band.Epilogue.Mask, &band.Epilogue.BitMask} {
 			if m.Buffer != nil && d.require(m.Cols == dst.Cols, "an operand lacks the width of the destination") {
 				*m = columnsOf(*m, column, kernel.Band)
 			}

@@ -32,7 +32,7 @@ func randomMatrix(d *Device, rows, cols int) backend.Matrix {
 // randomSparse has no locality, and rows of very different lengths.
 func randomSparse(d *Device, rows, cols, entries int) backend.Sparse {
 	random := rand.New(rand.NewPCG(1, 2))
-	csr := backend.CSR{Offsets: []int64{0}, Laps: []int{rows / 3}}
+	csr := backend.CSR{Offsets: []int64{0}}
 	for range rows {
 		for range 1 + int(random.ExpFloat64()*(float64(entries)/float64(rows)-0.5)) {
 			csr.Columns, csr.Values = append(csr.Columns, random.Uint32N(uint32(cols))), append(csr.Values, 0.1)
@@ -48,26 +48,26 @@ func denseWorkloads(rows, depth, cols int) []workload {
 		{"layer-" + shape, func(d *Device) func() {
 			dst := randomMatrix(d, rows, cols)
 			product := backend.Product{Left: randomMatrix(d, rows, depth), Right: randomMatrix(d, depth, cols)}
-			product.Finish = backend.Finish{Bias: randomMatrix(d, 1, cols), ReLU: true}
+			product.Epilogue = backend.Epilogue{Bias: randomMatrix(d, 1, cols), ReLU: true}
 			return func() { d.Multiply(dst, product) }
 		}},
 		{"dropout-" + shape, func(d *Device) func() {
 			dst := randomMatrix(d, rows, cols)
 			product := backend.Product{Left: randomMatrix(d, rows, depth), Right: randomMatrix(d, depth, cols)}
-			product.Finish.Dropout = halfDropout(d, rows)
+			product.Epilogue.Dropout = halfDropout(d, rows)
 			return func() { d.Multiply(dst, product) }
 		}},
 		{"backward-" + shape, func(d *Device) func() {
 			dst := randomMatrix(d, rows, depth)
 			product := backend.Product{Left: randomMatrix(d, rows, cols), Right: randomMatrix(d, depth, cols), TransposeRight: true}
-			product.Finish.Gate = 1
+			product.Epilogue.MaskScale = 1
 			return func() { d.Multiply(dst, product) }
 		}},
-		{"closed-gates-" + shape, func(d *Device) func() {
-			dst, gates := randomMatrix(d, rows, depth), randomMatrix(d, rows, depth)
-			d.Map(gates, gates, 1, backend.Finish{ReLU: true, Dropout: halfDropout(d, rows)})
+		{"closed-mask-" + shape, func(d *Device) func() {
+			dst, mask := randomMatrix(d, rows, depth), randomMatrix(d, rows, depth)
+			d.Map(mask, mask, 1, backend.Epilogue{ReLU: true, Dropout: halfDropout(d, rows)})
 			product := backend.Product{Left: randomMatrix(d, rows, cols), Right: randomMatrix(d, depth, cols), TransposeRight: true}
-			product.Finish = backend.Finish{Gate: 2, Gates: gates}
+			product.Epilogue = backend.Epilogue{MaskScale: 2, Mask: mask}
 			return func() { d.Multiply(dst, product) }
 		}},
 		{"gradient-" + shape, func(d *Device) func() {
@@ -76,7 +76,7 @@ func denseWorkloads(rows, depth, cols int) []workload {
 		}},
 		{"after-relu-" + shape, func(d *Device) func() {
 			weight, input, delta := randomMatrix(d, depth, cols), randomMatrix(d, rows, depth), randomMatrix(d, rows, cols)
-			d.Map(input, input, 1, backend.Finish{ReLU: true})
+			d.Map(input, input, 1, backend.Epilogue{ReLU: true})
 			return func() { d.Gradient(weight, backend.Matrix{}, input, delta) }
 		}},
 	}
@@ -94,7 +94,7 @@ func fusedWorkload(rows, labelled int) workload {
 	return workload{fmt.Sprint("fused-", rows), func(d *Device) func() {
 		weight, bias, input, delta := randomMatrix(d, 100, 64), randomMatrix(d, 1, 64), randomMatrix(d, rows, 100), randomMatrix(d, rows, 64)
 		product := backend.Product{Sparse: randomSparse(d, rows, labelled, 4*rows), Right: randomMatrix(d, labelled, 64)}
-		product.Finish.Gate = 1
+		product.Epilogue.MaskScale = 1
 		return func() { d.MultiplyGradient(weight, bias, input, delta, product) }
 	}}
 }
@@ -117,7 +117,7 @@ func adamWorkload(count int) workload {
 }
 
 func normWorkloads(rows, cols int) (list []workload) {
-	add := func(name string, run func(d *Device, op backend.Norm, other, sums backend.Matrix, f backend.Finish)) {
+	add := func(name string, run func(d *Device, op backend.Norm, other, sums backend.Matrix, f backend.Epilogue)) {
 		for _, kind := range []string{"batch", "layer"} {
 			list = append(list, workload{fmt.Sprintf("%s-%s-%dx%d", kind, name, rows, cols), func(d *Device) func() {
 				op := backend.Norm{Input: randomMatrix(d, rows, cols), Affine: randomMatrix(d, 2, cols)}
@@ -125,23 +125,23 @@ func normWorkloads(rows, cols int) (list []workload) {
 					op.Moments = backend.NewMatrix(d, 2, cols)
 				}
 				other, sums := randomMatrix(d, rows, cols), randomMatrix(d, 2, cols)
-				f := backend.Finish{ReLU: true, Dropout: halfDropout(d, rows)}
+				f := backend.Epilogue{ReLU: true, Dropout: halfDropout(d, rows)}
 				return func() { run(d, op, other, sums, f) }
 			}})
 		}
 	}
-	add("normalize", func(d *Device, op backend.Norm, dst, _ backend.Matrix, f backend.Finish) { d.Normalize(dst, op, f) })
-	add("sums", func(d *Device, op backend.Norm, delta, sums backend.Matrix, _ backend.Finish) {
+	add("normalize", func(d *Device, op backend.Norm, dst, _ backend.Matrix, f backend.Epilogue) { d.Normalize(dst, op, f) })
+	add("sums", func(d *Device, op backend.Norm, delta, sums backend.Matrix, _ backend.Epilogue) {
 		d.NormSums(sums, op, delta)
 	})
-	add("gradient", func(d *Device, op backend.Norm, delta, means backend.Matrix, _ backend.Finish) {
+	add("gradient", func(d *Device, op backend.Norm, delta, means backend.Matrix, _ backend.Epilogue) {
 		d.NormGradient(delta, op, delta, means)
 	})
 	return append(list, workload{fmt.Sprintf("map-%dx%d", rows, cols), func(d *Device) func() {
-		dst, src, f := randomMatrix(d, rows, cols), randomMatrix(d, rows, cols), backend.Finish{Dropout: halfDropout(d, rows)}
+		dst, src, f := randomMatrix(d, rows, cols), randomMatrix(d, rows, cols), backend.Epilogue{Dropout: halfDropout(d, rows)}
 		return func() { d.Map(dst, src, 1, f) }
 	}}, workload{fmt.Sprintf("map-gate-%dx%d", rows, cols), func(d *Device) func() {
-		m, f := randomMatrix(d, rows, cols), backend.Finish{Gate: 1, Gates: randomMatrix(d, rows, cols)}
+		m, f := randomMatrix(d, rows, cols), backend.Epilogue{MaskScale: 1, Mask: randomMatrix(d, rows, cols)}
 		return func() { d.Map(m, m, 1, f) }
 	}}, workload{fmt.Sprintf("targets-%dx%d", rows, cols), func(d *Device) func() {
 		op := backend.TargetLoss{Outputs: randomMatrix(d, rows, cols), Targets: randomMatrix(d, rows, cols), Logistic: true}

@@ -31,12 +31,12 @@ func (d *Device) Decode(op backend.Decode) {
 		j.store = d.kernels.RestoreAdd
 	case j.stochastic:
 		j.store = d.kernels.Restore
-		if !j.matrix.half && j.matrix.cols%kernel.Line == 0 && len(j.route.links)*j.matrix.cols >= streamedFloats {
+		if !j.matrix.bf16 && j.matrix.cols%kernel.Line == 0 && len(j.route.links)*j.matrix.cols >= streamedFloats {
 			j.store = d.kernels.RestoreStream
 		}
 	case op.Add:
 		j.store = d.kernels.Add
-	case j.matrix.half:
+	case j.matrix.bf16:
 		j.store = d.kernels.Copy
 	default:
 		j.store = j.copier(j.matrix.data, j.matrix.stride)
@@ -72,7 +72,7 @@ func (j *decodeJob) countRows(peer int) int {
 func (j *decodeJob) Do(thread, task int) {
 	t := j.threads[thread]
 	batch := batchSlots
-	if !j.cached && !j.matrix.half {
+	if !j.cached && !j.matrix.bf16 {
 		// One kernel does it all, and prefetches only within its call.
 		batch *= 8
 	}

@@ -19,7 +19,7 @@ func (p *productJob) prepareDense(transpose bool) {
 	if !p.require(p.left.rows == p.dst.rows && p.left.cols == depth && cols == p.dst.cols, "the shapes of a dense product do not match") {
 		return
 	}
-	if p.left.half && p.kernels.DensePairs != nil {
+	if p.left.bf16 && p.kernels.DensePairs != nil {
 		p.form = pairsForm
 	} else {
 		p.form = p.chooseForm(transpose)
@@ -29,14 +29,14 @@ func (p *productJob) prepareDense(transpose bool) {
 		return
 	}
 	width := p.dst.width
-	if p.form == openForm {
-		width = p.dst.bands() * openRows
+	if p.form == activeForm {
+		width = p.dst.bands() * activeRows
 	}
 	if p.reserve(&p.Device.packed, 4*depth*width); p.err != nil {
 		return
 	}
-	if p.packed = pages.Floats(p.Device.packed.Bytes); p.form == openForm {
-		p.packOpen()
+	if p.packed = pages.Floats(p.Device.packed.Bytes); p.form == activeForm {
+		p.packActive()
 		return
 	}
 	if p.form == thinForm {
@@ -58,9 +58,9 @@ func (p *productJob) chooseForm(transpose bool) form {
 		return denseForm
 	}
 	zeros, live := p.skippingCosts(&p.left, &p.dst)
-	costs := [...]float64{denseForm: 1, pairsForm: 1, thinForm: overhead + zeros, liveForm: live, openForm: 1}
+	costs := [...]float64{denseForm: 1, pairsForm: 1, thinForm: overhead + zeros, liveForm: live, activeForm: 1}
 	if transpose {
-		costs[openForm] = overhead + p.openCost()
+		costs[activeForm] = overhead + p.activeCost()
 	}
 	return form(slices.Index(costs[:], slices.Min(costs[:])))
 }
@@ -90,9 +90,9 @@ func (p *productJob) pack(transpose bool, from, to int) {
 		case p.form == pairsForm:
 			first, whole := p.right.data[2*k*depthStep+from*columnStep:], 2*k+1 < p.left.cols
 			for j := range row {
-				pair := uint32(backend.ToHalf(first[j*columnStep]))
+				pair := uint32(backend.ToBF16(first[j*columnStep]))
 				if whole {
-					pair |= uint32(backend.ToHalf(first[j*columnStep+depthStep])) << 16
+					pair |= uint32(backend.ToBF16(first[j*columnStep+depthStep])) << 16
 				}
 				row[j] = math.Float32frombits(pair)
 			}
@@ -120,7 +120,7 @@ func (p *productJob) pairs(t *thread, row, rows int) patch {
 		}
 	}
 	for i := 0; i < rows && p.left.cols%2 == 1; i++ {
-		if padding := &kernel.AsHalves(left.data[i*left.stride:])[p.left.cols]; *padding != 0 {
+		if padding := &kernel.AsBF16(left.data[i*left.stride:])[p.left.cols]; *padding != 0 {
 			*padding = 0
 		}
 	}

@@ -12,12 +12,12 @@
 // so each row of the matrix and its cache is visited once for all peers.
 //
 // A dense factor may have its zeros skipped one by one (zeros.go), or its columns
-// that are zero in a whole block (live.go). A gated product may compute only its
+// that are zero in a whole block (live.go). A masked product may compute only its
 // open values (open.go). A hidden layer whose gates seldom
 // differ within a column takes both its gradients from the exceptions (layer.go).
 // Tasks over a graph's rows are taken community by community (tour.go).
 //
-// Half factors of a dense product are multiplied in pairs where the processor
+// BF16 factors of a dense product are multiplied in pairs where the processor
 // can, and are otherwise widened into scratch space a block at a time.
 //
 // Each kind of operation has one job struct in the Device, and each thread its
@@ -29,6 +29,7 @@ import (
 	"errors"
 	"fmt"
 
+	devices "cdfgnn/internal/device"
 	"cdfgnn/internal/device/backend"
 	"cdfgnn/internal/sys/pool"
 	"cdfgnn/kernels/cpu/internal/kernel"
@@ -48,10 +49,8 @@ type Device struct {
 	droppedValues    pages.Block
 
 	// These are kept here to be reused from one gradient to the next.
-	census     gateCensus
+	census     maskCensus
 	exceptions exceptions
-
-	tour tour
 
 	product   productJob
 	drop      dropJob
@@ -92,8 +91,8 @@ type thread struct {
 
 	hashes       [maxBlockRows]uint32
 	masks        []uint64
-	openMasks    [thinRows]uint64
 	live         liveColumns
+	activeMasks  [thinRows]uint64
 	unwantedSums [kernel.Band]float32
 	scores       [softmaxRows]kernel.Score
 	terms        [normRows]kernel.RowTerms
@@ -115,6 +114,9 @@ func New(threads int, kernels *kernel.Set) *Device {
 	}
 	return d
 }
+
+// Capabilities implements backend.Backend.
+func (d *Device) Capabilities() backend.Capabilities { return devices.CPU() }
 
 // Sync returns the first failure; operations have always finished.
 func (d *Device) Sync() error { return d.err }

@@ -18,9 +18,6 @@ type dropJob struct {
 	tasks    int
 }
 
-// DropsEntries implements backend.EntryDropper.
-func (d *Device) DropsEntries() {}
-
 // dropEntries gives the product the copy in place of its own values.
 func (p *productJob) dropEntries(product *backend.Product) {
 	j, vertices := &p.drop, p.dst.rows

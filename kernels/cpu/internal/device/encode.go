@@ -88,7 +88,7 @@ func (e *encodeJob) sendRounded(t *thread, w window, from, to int) {
 	op.Matrix, op.Rows, op.Cols, op.Stride = w.data, w.rows, e.matrix.cols, w.stride
 	op.Bits, op.Seed, op.Multipliers = e.bits, e.seed+uint32(from), e.multipliers
 	op.Records, op.RecordStride = t.scratch(mainRoom), e.record+kernel.RoundSlack
-	if op.Later = w.rows; !e.matrix.half {
+	if op.Later = w.rows; !e.matrix.bf16 {
 		op.Later = e.route.Rows[min(to, len(e.route.Rows)-len(op.Rows)):]
 	}
 	e.kernels.Round(op)

@@ -11,11 +11,11 @@ import (
 // next use, so that fetching its old contents is a waste.
 const streamBytes = 16 << 20
 
-const anyGate = kernel.Gate | kernel.GateBySigns
+const anyMask = kernel.ApplyMask | kernel.ApplyBitMask
 
-// epilogue is a backend.Finish with its destination.
+// epilogue is a backend.Epilogue with its destination.
 type epilogue struct {
-	dst, addend, gates, signs matrix
+	dst, addend, mask, bitMask matrix
 	// dstColumn is the column of a wider product that dst starts at.
 	dstColumn int
 
@@ -26,7 +26,7 @@ type epilogue struct {
 	ids     []uint32
 }
 
-func (e *epilogue) prepare(d *Device, dst backend.Matrix, f backend.Finish) {
+func (e *epilogue) prepare(d *Device, dst backend.Matrix, f backend.Epilogue) {
 	*e = epilogue{dst: d.anyMatrix(dst)}
 	if f.Add.Buffer != nil {
 		e.steps, e.addend = kernel.Accumulate, e.likeDst(d, f.Add)
@@ -44,20 +44,20 @@ func (e *epilogue) prepare(d *Device, dst backend.Matrix, f backend.Finish) {
 		e.dropout, e.scale = f.Dropout, f.Dropout.Scale
 		e.ids = d.entries(f.Dropout.IDs, f.Dropout.FirstRow, dst.Rows)
 	}
-	if f.Gate != 0 {
+	if f.MaskScale != 0 {
 		d.require(e.steps&^kernel.Accumulate == 0, "only an addend may go with a gate")
-		e.steps, e.scale, e.gates = e.steps|kernel.Gate, f.Gate, e.dst
-		if f.Gates.Buffer != nil {
-			e.gates = d.anyMatrix(f.Gates)
-			d.require(e.gates.sameShape(e.dst), "gates lack the shape of the destination")
+		e.steps, e.scale, e.mask = e.steps|kernel.ApplyMask, f.MaskScale, e.dst
+		if f.Mask.Buffer != nil {
+			e.mask = d.anyMatrix(f.Mask)
+			d.require(e.mask.sameShape(e.dst), "mask lack the shape of the destination")
 		}
-		if e.gates.signs {
-			e.steps ^= anyGate
+		if e.mask.bitMask {
+			e.steps ^= anyMask
 		}
 	}
-	if f.Signs.Buffer != nil {
-		e.steps, e.signs = e.steps|kernel.KeepSigns, d.anyMatrix(f.Signs)
-		d.require(f.Signs.Signs && e.signs.sameShape(e.dst), "signs do not suit the destination")
+	if f.BitMask.Buffer != nil {
+		e.steps, e.bitMask = e.steps|kernel.KeepBitMask, d.anyMatrix(f.BitMask)
+		d.require(f.BitMask.BitMask && e.bitMask.sameShape(e.dst), "bitMask do not suit the destination")
 	}
 }
 
@@ -70,12 +70,12 @@ func (e *epilogue) likeDst(d *Device, operand backend.Matrix) matrix {
 // chooseStreaming writes a large destination past the caches, unless it is also read.
 func (e *epilogue) chooseStreaming(inputs ...*matrix) {
 	floats := e.dst.floats(e.dst.width)
-	wholeLines := (floats|e.dst.stride)%kernel.Line == 0 || !e.dst.half && !e.dst.pitched()
+	wholeLines := (floats|e.dst.stride)%kernel.Line == 0 || !e.dst.bf16 && !e.dst.pitched()
 	if 4*e.dst.rows*floats < streamBytes || !wholeLines {
 		return
 	}
 	isDst := func(m *matrix) bool { return len(m.data) > 0 && &m.data[0] == &e.dst.data[0] }
-	if !isDst(&e.addend) && !isDst(&e.gates) && !slices.ContainsFunc(inputs, isDst) {
+	if !isDst(&e.addend) && !isDst(&e.mask) && !slices.ContainsFunc(inputs, isDst) {
 		e.steps |= kernel.Stream
 	}
 }
@@ -83,8 +83,8 @@ func (e *epilogue) chooseStreaming(inputs ...*matrix) {
 // companion is the matrix that the epilogue waits longest for, if any.
 func (e *epilogue) companion() *matrix {
 	switch {
-	case e.steps&kernel.Gate != 0:
-		return &e.gates
+	case e.steps&kernel.ApplyMask != 0:
+		return &e.mask
 	case e.addend.rows > 0:
 		return &e.addend
 	case e.steps&kernel.Stream == 0:
@@ -97,15 +97,15 @@ func (e *epilogue) companion() *matrix {
 func (e *epilogue) describe(t *thread, out *kernel.Output, row, rows, column int) {
 	out.Dst, out.Rows, out.Width, out.Stride = e.dst.from(row, column), rows, e.dst.bandWidth(column), e.dst.stride
 	out.Steps, out.Scale = e.steps, e.scale
-	out.Halves = e.dst.as(kernel.HalfDst) | e.addend.as(kernel.HalfAddend) | e.gates.as(kernel.HalfGates)
+	out.InBF16 = e.dst.as(kernel.BF16Dst) | e.addend.as(kernel.BF16Addend) | e.mask.as(kernel.BF16Mask)
 	if e.steps&kernel.Accumulate != 0 {
 		out.Addend, out.AddendStride = e.addend.from(row, column), e.addend.stride
 	}
-	if e.steps&anyGate != 0 {
-		out.Gates, out.GateStride = e.gates.from(row, column), e.gates.stride
+	if e.steps&anyMask != 0 {
+		out.Mask, out.MaskStride = e.mask.from(row, column), e.mask.stride
 	}
-	if e.steps&kernel.KeepSigns != 0 {
-		out.Signs = e.signs.from(row, column)
+	if e.steps&kernel.KeepBitMask != 0 {
+		out.BitMask = e.bitMask.from(row, column)
 	}
 	if e.steps&kernel.AddBias != 0 {
 		out.Bias = e.bias[column:]

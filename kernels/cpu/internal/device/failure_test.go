@@ -29,14 +29,14 @@ func TestMisuseIsAStickyError(t *testing.T) {
 		{"cannot allocate", func(d *Device) { d.Alloc(1 << 60) }},
 		{"cannot allocate", func(d *Device) { d.Alloc(-1) }},
 		{"outside its buffer", func(d *Device) { d.Write(d.Alloc(4), 1, make([]byte, 4)) }},
-		{"outside its buffer", func(d *Device) { d.Map(matrix(d, 2, 3).Slice(1, 3), backend.Matrix{}, 1, backend.Finish{ReLU: true}) }},
+		{"outside its buffer", func(d *Device) { d.Map(matrix(d, 2, 3).Slice(1, 3), backend.Matrix{}, 1, backend.Epilogue{ReLU: true}) }},
 		{"outside its buffer", func(d *Device) {
 			m := matrix(d, 10_000, 64)
 			d.Free(m.Buffer)
-			d.Map(m, m, 1, backend.Finish{ReLU: true})
+			d.Map(m, m, 1, backend.Epilogue{ReLU: true})
 		}},
 		{"misaligned", func(d *Device) { d.Download(nil, backend.Matrix{Offset: 8, Cols: 9}) }},
-		{"needs float32", func(d *Device) { d.Predict(nil, nil, backend.Matrix{Half: true}) }},
+		{"needs float32", func(d *Device) { d.Predict(nil, nil, backend.Matrix{BF16: true}) }},
 		{"no such row", func(d *Device) { d.Upload(matrix(d, 2, 1), []uint32{2}, []float32{1}) }},
 		{"dense product", func(d *Device) {
 			d.Multiply(matrix(d, 2, 3), backend.Product{Left: matrix(d, 2, 5), Right: matrix(d, 4, 3)})

@@ -35,7 +35,7 @@ type gradientJob struct {
 	// source, if set, computes delta a block at a time into scratch space.
 	source *productJob
 	method method
-	// keepsExceptions is for LearnLayer.
+	// keepsExceptions is for LayerGradient.
 	keepsExceptions bool
 
 	chunkRows, firstChunk, waveChunks int
@@ -72,23 +72,23 @@ func (d *Device) sourcedGradient(weight, bias, input, delta backend.Matrix, prod
 	}
 }
 
-// followGates lets masks stand in for the gates. Their scale is applied last.
-func (g *gradientJob) followGates() { g.method, g.source.steps = followGates, g.source.steps&^anyGate }
+// followMask lets masks stand in for the gates. Their scale is applied last.
+func (g *gradientJob) followMask() { g.method, g.source.steps = followMask, g.source.steps&^anyMask }
 
 func (d *Device) multiplyGradient(weight, bias, input, delta backend.Matrix, product backend.Product, column int) {
 	job := d.sourcedGradient(weight, bias, input, delta, product, column)
 	if d.err != nil {
 		return
 	}
-	folded := product.FoldedInput
-	if product.Finish.Add.Buffer != nil || job.source.right.pitched() {
-		folded = backend.Matrix{}
+	aggregated := product.AggregatedInput
+	if product.Epilogue.Add.Buffer != nil || job.source.right.pitched() {
+		aggregated = backend.Matrix{}
 	}
 	if job.takesPairs() {
 		job.method = everyPair
-	} else if job.source.steps&anyGate != 0 && job.chooseGates(folded) {
-		if job.followGates(); d.census.invertsAny() {
-			d.Gradient(weight, backend.Matrix{}, product.FoldedInput, product.Right)
+	} else if job.source.steps&anyMask != 0 && job.chooseMasked(aggregated) {
+		if job.followMask(); d.census.invertsAny() {
+			d.Gradient(weight, backend.Matrix{}, product.AggregatedInput, product.Right)
 		}
 	}
 	d.gradient = job
@@ -104,11 +104,7 @@ func (g *gradientJob) run() {
 	rowWork := (g.weight.rows + 2) * vectors(g.delta.cols)
 	chunkRows := max(ceilDiv(g.delta.rows, maxChunks), 2*taskWork/rowWork, min(g.delta.rows/16, 8*gradientRows), 2*gradientRows)
 	g.chunkRows = ceilDiv(chunkRows, g.method.blockRows()) * g.method.blockRows()
-	chunks, sparse := ceilDiv(g.delta.rows, g.chunkRows), &rowRange{}
-	if g.source != nil {
-		sparse = &g.source.sparse
-	}
-	g.tour.plan(sparse, chunks, func(chunk int) int { return min(chunk*g.chunkRows, g.delta.rows) })
+	chunks := ceilDiv(g.delta.rows, g.chunkRows)
 
 	size := g.delta.width * (1 + g.weight.rows)
 	if g.method.transposes() {
@@ -169,7 +165,7 @@ func (g *gradientJob) reserveBlock() {
 		g.reserveScratch(sumRoom, thin.cols*other.width)
 	}
 	g.reserveScratch(inputRoom, rows*spread(thin.width))
-	g.reserveScratch(gateRoom, rows*kernel.Band)
+	g.reserveScratch(maskRoom, rows*kernel.Band)
 	if g.source != nil {
 		g.source.reserveBlock(rows)
 	}
@@ -180,7 +176,7 @@ func (g *gradientJob) Do(thread, task int) {
 	partial := g.sums[task*len(g.total):][:len(g.total)]
 	clear(partial)
 	bias, weight := partial[:g.delta.width], partial[g.delta.width:]
-	start, blockRows := g.tour.task(g.firstChunk+task)*g.chunkRows, g.method.blockRows()
+	start, blockRows := (g.firstChunk+task)*g.chunkRows, g.method.blockRows()
 	thin, other := g.factors()
 	if t.live.reset(thin.cols); g.source != nil {
 		t.live.reset(g.source.left.cols)
@@ -217,10 +213,10 @@ func (g *gradientJob) inStep() *matrix {
 	switch {
 	case g.source == nil:
 		return &g.delta
-	case g.source.gates.signs:
+	case g.source.mask.bitMask:
 		return &noMatrix
 	}
-	return &g.source.gates
+	return &g.source.mask
 }
 
 func (g *gradientJob) ahead(next lookahead) [2]kernel.Prefetch {
@@ -246,7 +242,7 @@ func (g *gradientJob) denseInput(t *thread, row, rows int) patch {
 	switch {
 	case g.method == everyPair:
 		return g.interleave(t, staged, input, rows, g.input.width)
-	case g.input.half || g.input.stride%(2*kernel.Band) == 0:
+	case g.input.bf16 || g.input.stride%(2*kernel.Band) == 0:
 		return g.stage(t, staged, &g.input, row, rows, 0, g.input.width)
 	}
 	return input
@@ -258,14 +254,14 @@ func (g *gradientJob) denseDelta(t *thread, row, rows, column int) patch {
 	delta, staged := patch{g.delta.from(row, column), g.delta.stride}, patch{t.scratch(mainRoom), width}
 	switch {
 	case g.method == everyPair:
-		if halves := (patch{t.scratch(gateRoom), width / 2}); g.source != nil {
-			g.source.band(t, halves, true, row, rows, column)
-			delta = halves
-		} else if !g.delta.half {
-			delta = g.narrow(t, halves, delta, rows, width)
+		if bf16s := (patch{t.scratch(maskRoom), width / 2}); g.source != nil {
+			g.source.band(t, bf16s, true, row, rows, column)
+			delta = bf16s
+		} else if !g.delta.bf16 {
+			delta = g.narrow(t, bf16s, delta, rows, width)
 		}
 		return g.interleave(t, staged, delta, rows, width)
-	case g.source != nil || g.delta.half || g.delta.stride > width:
+	case g.source != nil || g.delta.bf16 || g.delta.stride > width:
 		return g.floatBand(t, staged, &g.delta, row, rows, column)
 	}
 	return delta
@@ -294,7 +290,7 @@ func (g *gradientJob) addDense(t *thread, weight, bias []float32, row, rows int)
 func (g *gradientJob) addColumnSums(t *thread, bias []float32, row, rows int) {
 	for column := 0; column < g.bias.cols; column += kernel.Band {
 		delta := patch{g.delta.from(row, column), g.delta.stride}
-		if g.delta.half {
+		if g.delta.bf16 {
 			delta = g.denseDelta(t, row, rows, column)
 		}
 		g.addBand(t, bias, delta, rows, column)
@@ -325,7 +321,7 @@ func (g *gradientJob) depth(rows int) int {
 func (g *gradientJob) addProduct(t *thread, sums []float32, left patch, leftCols int, delta patch, rows, column int) {
 	op := &t.dense
 	op.Dst, op.Rows, op.Width, op.Stride = sums[column:], leftCols, g.delta.bandWidth(column), g.delta.width
-	op.Steps, op.Halves, op.Addend, op.AddendStride = kernel.Accumulate, 0, op.Dst, op.Stride
+	op.Steps, op.InBF16, op.Addend, op.AddendStride = kernel.Accumulate, 0, op.Dst, op.Stride
 	op.Left, op.RowStep, op.DepthStep, op.Depth = left.data, 1, left.stride, g.depth(rows)
 	if op.Right, op.RightStride = delta.data, delta.stride; g.method == everyPair {
 		g.kernels.DensePairs(op)

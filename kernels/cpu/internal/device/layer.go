@@ -20,7 +20,7 @@ const layerEntryCost, layerExceptionCost, layerRowCost = 22, 4.2, 54
 type exceptions struct {
 	sparse
 	// usual inverts the columns whose gate is usually open.
-	usual *gateCensus
+	usual *maskCensus
 	// right has the rows of the layer's own right factor as the usual gates pass them
 	// back, and then a row for each column of Values.
 	right backend.Matrix
@@ -28,10 +28,10 @@ type exceptions struct {
 	passing backend.Matrix
 }
 
-// LearnLayer implements backend.LayerLearner.
-func (d *Device) LearnLayer(op backend.Layer) backend.Product {
-	finish, values := op.Product.Finish, d.view(op.Values)
-	d.require(op.Product.Sparse != nil && finish.Gates.Signs && finish.Gate != 0 && finish.Add.Buffer == nil, "a layer needs a sparse product with a gate by signs")
+// LayerGradient implements backend.Backend.
+func (d *Device) LayerGradient(op backend.Layer) backend.Product {
+	epilogue, values := op.Product.Epilogue, d.view(op.Values)
+	d.require(op.Product.Sparse != nil && epilogue.Mask.BitMask && epilogue.MaskScale != 0 && epilogue.Add.Buffer == nil, "a layer needs a sparse product with a gate by bitMask")
 	d.require(values.rows == op.Input.Cols && values.cols == op.Delta.Cols, "the shapes of a layer do not match")
 	if !d.checkGradient(op.Weight, op.Bias, op.Input, op.Delta) || !d.planExceptions(&op) {
 		d.Multiply(op.Delta, op.Product)
@@ -44,11 +44,11 @@ func (d *Device) LearnLayer(op backend.Layer) backend.Product {
 	d.Multiply(few, op.Forward)
 	d.Gradient(op.Weight, backend.Matrix{}, few, op.Product.Right)
 	if job := d.sourcedGradient(op.Weight, op.Bias, op.Input, op.Delta, op.Product, 0); d.err == nil {
-		job.followGates()
+		job.followMask()
 		job.keepsExceptions = true
 		d.gradient = job
 		d.gradient.run()
-		e.setFactors(values, d.view(e.passing), d.view(e.right.Slice(few.Rows, e.right.Rows)), finish.Gate)
+		e.setFactors(values, d.view(e.passing), d.view(e.right.Slice(few.Rows, e.right.Rows)), epilogue.MaskScale)
 	}
 	d.Multiply(few, backend.Product{Left: op.Product.Right, Right: e.passing, TransposeRight: true})
 	return backend.Product{Sparse: &e.sparse, Right: e.right}
@@ -64,7 +64,7 @@ func (d *Device) planExceptions(op *backend.Layer) bool {
 	if source == nil {
 		return false
 	}
-	open, fewer := d.takeCensus(&source.gates)
+	open, fewer := d.takeCensus(&source.mask)
 	rows, few, entries := float64(delta.rows), float64(source.right.rows), source.sparse.Offsets[delta.rows]-source.sparse.Offsets[0]
 	cost := float64(delta.cols)*2*few/rows + layerExceptionCost*float64(fewer)/sampledRows + layerEntryCost*float64(entries)/rows + layerRowCost
 	if cost >= 1.6*float64(delta.cols)*min(1, d.relativeCost(open, delta.cols, &input)) {
@@ -73,7 +73,7 @@ func (d *Device) planExceptions(op *backend.Layer) bool {
 	return d.exceptions.layOut(op, source, &d.census)
 }
 
-func (e *exceptions) layOut(op *backend.Layer, source *productJob, usual *gateCensus) (fits bool) {
+func (e *exceptions) layOut(op *backend.Layer, source *productJob, usual *maskCensus) (fits bool) {
 	e.usual = usual
 	e.right = backend.Matrix{Buffer: op.Delta.Buffer, Offset: op.Delta.Offset, Rows: source.right.rows + op.Delta.Cols, Cols: op.Input.Cols}
 	e.passing = backend.Matrix{Buffer: op.Delta.Buffer, Offset: e.right.Offset + e.right.Bytes()/4, Rows: op.Input.Cols, Cols: op.Delta.Cols}
@@ -96,7 +96,7 @@ func (e *exceptions) count(source *productJob) {
 	clear(e.Offsets)
 	ends := e.Offsets[1:]
 	for band, usual := range e.usual.inverted {
-		words, columns := source.gates.signWords(0, band*kernel.Band)
+		words, columns := source.mask.maskWords(0, band*kernel.Band)
 		for row, word := range words[:len(ends)] {
 			ends[row] += int64(bits.OnesCount64((word ^ usual) & columns))
 		}
@@ -120,7 +120,7 @@ func (e *exceptions) keep(source *productJob, block patch, first, rows int) {
 		next[i] = at
 	}
 	for band, usual := range e.usual.inverted {
-		words, all := source.gates.signWords(first, band*kernel.Band)
+		words, all := source.mask.maskWords(first, band*kernel.Band)
 		firstColumn := uint32(source.right.rows + band*kernel.Band)
 		for i, word := range words[:rows] {
 			at, row := next[i], block.data[i*block.stride+band*kernel.Band:]

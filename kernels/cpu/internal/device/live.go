@@ -132,7 +132,7 @@ func (g *gradientJob) addLive(t *thread, sums []float32, thin, other *matrix, ro
 		width := other.bandWidth(column)
 		right := g.stage(t, patch{t.scratch(mainRoom), width}, other, row, rows, column, width)
 		op.Dst, op.Rows, op.Width, op.Stride = t.scratch(sumRoom)[column*live:], live, width, width
-		op.Halves, op.Addend, op.AddendStride = 0, op.Dst, op.Stride
+		op.InBF16, op.Addend, op.AddendStride = 0, op.Dst, op.Stride
 		op.Left, op.RowStep, op.DepthStep, op.Depth = left.data, 1, left.stride, rows
 		op.Right, op.RightStride = right.data, right.stride
 		op.Ahead = g.ahead(lookahead{row + rows, rows, column / kernel.Band, other.bands(), rows * ceilDiv(live, kernel.TileRows)})

@@ -3,7 +3,7 @@ package device
 import "cdfgnn/internal/device/backend"
 
 // Map is a product whose left factor is a number.
-func (d *Device) Map(dst, src backend.Matrix, scale float32, f backend.Finish) {
+func (d *Device) Map(dst, src backend.Matrix, scale float32, f backend.Epilogue) {
 	p := &d.product
 	*p = productJob{Device: d}
 	p.prepare(d, dst, f)

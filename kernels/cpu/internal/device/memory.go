@@ -20,24 +20,24 @@ type matrix struct {
 	// width counts a row's values with its padding, and stride the floats between rows.
 	rows, cols, width, stride int
 	// bandStep, if set, is the floats between bands.
-	bandStep    int
-	half, signs bool
+	bandStep      int
+	bf16, bitMask bool
 }
 
 // floats is the room that so many values take.
 func (m *matrix) floats(values int) int {
-	return backend.Matrix{Half: m.half, Signs: m.signs}.Floats(values)
+	return backend.Matrix{BF16: m.bf16, BitMask: m.bitMask}.Floats(values)
 }
 
 // pitched reports whether the matrix is some columns of a wider one.
 func (m *matrix) pitched() bool { return m.stride > m.floats(m.width) }
 
 // staged reports whether the matrix has to be copied, to be read as rows of floats.
-func (m *matrix) staged() bool { return m.half || m.bandStep > 0 }
+func (m *matrix) staged() bool { return m.bf16 || m.bandStep > 0 }
 
 // as returns the operand if the matrix is half, and no operand otherwise.
-func (m *matrix) as(operand kernel.Halves) kernel.Halves {
-	if m.half {
+func (m *matrix) as(operand kernel.InBF16) kernel.InBF16 {
+	if m.bf16 {
 		return operand
 	}
 	return 0
@@ -55,8 +55,8 @@ func (m *matrix) from(row, column int) []float32 {
 	return m.data[row*m.stride+m.floats(column):]
 }
 
-// signWords returns a band of signs, a word for each row from this one on, and which of a word's bits are columns.
-func (m *matrix) signWords(row, column int) (words []uint64, columns uint64) {
+// maskWords returns a band of signs, a word for each row from this one on, and which of a word's bits are columns.
+func (m *matrix) maskWords(row, column int) (words []uint64, columns uint64) {
 	return kernel.AsWords(m.from(row, column)), 1<<min(m.cols-column, kernel.Band) - 1
 }
 
@@ -111,7 +111,7 @@ func (d *Device) Upload(dst backend.Matrix, rows []uint32, src []float32) {
 		if !d.require(at < m.rows, "Upload: no such row") {
 			return
 		}
-		kernel.Store(m.from(at, 0), src[i*m.cols:][:m.cols], m.half)
+		kernel.Store(m.from(at, 0), src[i*m.cols:][:m.cols], m.bf16)
 	}
 }
 
@@ -122,7 +122,7 @@ func (d *Device) Download(dst []float32, src backend.Matrix) {
 		return
 	}
 	for i := range m.rows {
-		kernel.Load(dst[i*m.cols:][:m.cols], m.from(i, 0), m.half)
+		kernel.Load(dst[i*m.cols:][:m.cols], m.from(i, 0), m.bf16)
 	}
 }
 
@@ -148,21 +148,15 @@ func (d *Device) bytes(b backend.Buffer, offset, size int) []byte {
 	return host[offset : offset+size]
 }
 
-// StoresHalves implements backend.HalfStorer.
-func (d *Device) StoresHalves() {}
-
-// KeepsSigns implements backend.SignKeeper.
-func (d *Device) KeepsSigns() {}
-
 // view takes whole rows of float32.
 func (d *Device) view(m backend.Matrix) matrix {
-	d.require(!m.Half, "an operation needs float32, not bfloat16")
+	d.require(!m.BF16, "an operation needs float32, not bfloat16")
 	return d.whole(m)
 }
 
 // floatColumns is view for the operands that may be some columns of a wider matrix.
 func (d *Device) floatColumns(m backend.Matrix) matrix {
-	d.require(!m.Half && m.BandRows == 0, "an operation needs rows of float32")
+	d.require(!m.BF16 && m.BandRows == 0, "an operation needs rows of float32")
 	return d.pitched(m)
 }
 
@@ -182,7 +176,7 @@ func (d *Device) wholeOrBands(m backend.Matrix) matrix {
 
 // pitched is whole for the operands that may be some columns of a wider matrix, or in bands.
 func (d *Device) pitched(m backend.Matrix) matrix {
-	d.require(!m.Signs, "an operation needs values, not their signs")
+	d.require(!m.BitMask, "an operation needs values, not their bitMask")
 	return d.anyMatrix(m)
 }
 
@@ -190,14 +184,14 @@ func (d *Device) pitched(m backend.Matrix) matrix {
 func (d *Device) anyMatrix(m backend.Matrix) matrix {
 	width, stride, size := backend.Stride(m.Cols), m.RowStride(), 0
 	d.require(m.Rows >= 0 && m.Cols >= 0 && (m.Offset|stride)%m.Floats(min(width, 16)) == 0, "a matrix is misaligned or of negative size")
-	needsBands := m.Signs && width > kernel.Band && m.Rows > 0
-	d.require(m.BandRows == 0 && !needsBands || (m.Signs || backend.HasBands(m.Cols)) && m.Rows <= m.BandRows, "a matrix does not fit its bands")
+	needsBands := m.BitMask && width > kernel.Band && m.Rows > 0
+	d.require(m.BandRows == 0 && !needsBands || (m.BitMask || backend.HasBands(m.Cols)) && m.Rows <= m.BandRows, "a matrix does not fit its bands")
 	if m.Rows > 0 && m.BandRows > 0 {
 		size = ((ceilDiv(width, kernel.Band)-1)*m.BandRows + m.Rows) * stride
 	} else if m.Rows > 0 {
 		size = (m.Rows-1)*stride + m.Floats(width)
 	}
-	return matrix{pages.Floats(d.bytes(m.Buffer, 4*m.Offset, 4*size)), m.Rows, m.Cols, width, stride, m.BandRows * stride, m.Half, m.Signs}
+	return matrix{pages.Floats(d.bytes(m.Buffer, 4*m.Offset, 4*size)), m.Rows, m.Cols, width, stride, m.BandRows * stride, m.BF16, m.BitMask}
 }
 
 // entries returns count values of an index.

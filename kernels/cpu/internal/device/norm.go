@@ -30,9 +30,9 @@ type normJob struct {
 }
 
 // Normalize implements backend.Normalizer.
-func (d *Device) Normalize(dst backend.Matrix, op backend.Norm, f backend.Finish) {
+func (d *Device) Normalize(dst backend.Matrix, op backend.Norm, f backend.Epilogue) {
 	n := d.prepareNorm(d.kernels.Normalize, op)
-	n.out.prepare(d, dst, backend.Finish{ReLU: f.ReLU, Dropout: f.Dropout, Signs: f.Signs})
+	n.out.prepare(d, dst, backend.Epilogue{ReLU: f.ReLU, Dropout: f.Dropout, BitMask: f.BitMask})
 	for j, gain := range n.gain {
 		n.factor[j] *= gain
 	}
@@ -42,7 +42,7 @@ func (d *Device) Normalize(dst backend.Matrix, op backend.Norm, f backend.Finish
 // NormGradient implements backend.Normalizer.
 func (d *Device) NormGradient(dst backend.Matrix, op backend.Norm, delta, means backend.Matrix) {
 	n := d.prepareNorm(d.kernels.NormGradient, op)
-	n.out.prepare(d, dst, backend.Finish{})
+	n.out.prepare(d, dst, backend.Epilogue{})
 	n.setDelta(delta)
 	n.backward = true
 	clear(n.shift)
@@ -124,8 +124,8 @@ func (n *normJob) setDelta(delta backend.Matrix) {
 	n.require(n.delta.sameShape(n.src), "a norm's delta lacks the shape of its input")
 }
 
-func (n *normJob) halves() kernel.Halves {
-	return n.src.as(kernel.HalfSource) | n.delta.as(kernel.HalfDelta)
+func (n *normJob) bf16s() kernel.InBF16 {
+	return n.src.as(kernel.BF16Source) | n.delta.as(kernel.BF16Delta)
 }
 
 func (n *normJob) work() int { return 8 * n.src.rows * vectors(n.src.cols) }
@@ -175,9 +175,9 @@ func (n *normJob) Do(thread, task int) {
 				n.out.describe(t, &op.Output, row, rows, column)
 			} else {
 				sums := n.sums[2*task*n.src.width+column:]
-				op.Rows, op.Width, op.Halves, op.Sums = rows, n.src.bandWidth(column), 0, [2][]float64{sums, sums[n.src.width:]}
+				op.Rows, op.Width, op.InBF16, op.Sums = rows, n.src.bandWidth(column), 0, [2][]float64{sums, sums[n.src.width:]}
 			}
-			op.Halves |= n.halves()
+			op.InBF16 |= n.bf16s()
 			n.run(op)
 		}
 	}
@@ -188,7 +188,7 @@ func (n *normJob) rowTerms(t *thread, row, rows int) []kernel.RowTerms {
 		return noRowTerms
 	}
 	op := &t.moments
-	*op = kernel.Moments{Src: n.src.from(row, 0), Gain: n.gain, Cols: n.src.cols, SrcStride: n.src.stride, Halves: n.halves(), Terms: t.terms[:rows]}
+	*op = kernel.Moments{Src: n.src.from(row, 0), Gain: n.gain, Cols: n.src.cols, SrcStride: n.src.stride, InBF16: n.bf16s(), Terms: t.terms[:rows]}
 	if n.backward {
 		op.Delta, op.DeltaStride = n.delta.from(row, 0), n.delta.stride
 	}

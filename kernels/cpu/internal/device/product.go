@@ -37,8 +37,8 @@ const (
 	thinForm
 	// liveForm is a dense factor whose blocks have whole columns of zeros.
 	liveForm
-	// openForm is a dense factor whose product has mostly closed gates.
-	openForm
+	// activeForm is a dense factor whose product has mostly closed gates.
+	activeForm
 	sparseForm
 	// wideForm is a sparse factor whose rows are summed over all bands at once.
 	wideForm
@@ -51,7 +51,7 @@ type productJob struct {
 	epilogue
 	form        form
 	left, right matrix
-	sparse      rowRange
+	sparse      backend.CSR
 	firstColumn int
 	factor      float32
 	// packed is the dense right factor, one band or panel of columns after another.
@@ -73,7 +73,7 @@ func (d *Device) Multiply(dst backend.Matrix, product backend.Product) {
 func (d *Device) prepareProduct(dst backend.Matrix, product backend.Product, column int) *productJob {
 	p := &d.product
 	*p = productJob{Device: d}
-	p.prepare(d, dst, product.Finish)
+	p.prepare(d, dst, product.Epilogue)
 	p.dstColumn = column
 	if product.Sparse == nil {
 		p.left, p.right = d.wholeOrBands(product.Left), d.view(product.Right)
@@ -113,7 +113,7 @@ func sparseCost(offsets []int64, rows int) int {
 }
 
 func (p *productJob) run() {
-	if p.dst.rows == 0 || !p.require(!p.dst.signs, "a destination cannot be signs") {
+	if p.dst.rows == 0 || !p.require(!p.dst.bitMask, "a destination cannot be bitMask") {
 		return
 	}
 	if p.left.cols < deepColumns {
@@ -122,8 +122,7 @@ func (p *productJob) run() {
 	if p.reserveBlock(p.blockRows()); p.err != nil {
 		return
 	}
-	p.tasks = p.tasksOver(&p.sparse, p.costBefore(p.dst.rows)*vectors(p.dst.cols))
-	p.tour.plan(&p.sparse, p.tasks, p.firstRow)
+	p.tasks = p.tasksFor(p.costBefore(p.dst.rows) * vectors(p.dst.cols))
 	p.pool.Run(p, p.tasks)
 }
 
@@ -140,7 +139,7 @@ func (p *productJob) blockRows() int {
 	switch {
 	case p.form == wideForm:
 		return wideRows
-	case p.form == thinForm || p.form == openForm:
+	case p.form == thinForm || p.form == activeForm:
 		return thinRows
 	case p.form == liveForm:
 		return liveRows
@@ -154,14 +153,14 @@ func (p *productJob) blockRows() int {
 // reserveBlock makes room for blocks of so many rows.
 func (p *productJob) reserveBlock(rows int) {
 	rows = min(rows, p.dst.rows)
-	if p.left.bandStep > 0 || p.left.half && p.form != pairsForm {
+	if p.left.bandStep > 0 || p.left.bf16 && p.form != pairsForm {
 		p.reserveScratch(leftRoom, rows*spread(p.left.width))
 	}
 	if p.form == liveForm {
 		p.reserveScratch(leftRoom, rows*pickedStride(&p.left))
 		p.reserveScratch(sumRoom, p.left.cols*p.dst.width)
 	}
-	if p.form == openForm {
+	if p.form == activeForm {
 		p.reserveScratch(sumRoom, rows*kernel.Band)
 	}
 	if p.form == wideForm || p.form == thinForm {
@@ -169,10 +168,10 @@ func (p *productJob) reserveBlock(rows int) {
 	}
 }
 
-func (p *productJob) Do(thread, turn int) {
-	t, task, blockRows := p.threads[thread], p.tour.task(turn), p.blockRows()
+func (p *productJob) Do(thread, task int) {
+	t, blockRows := p.threads[thread], p.blockRows()
 	row, end := p.firstRow(task), p.firstRow(task+1)
-	if p.form == wideForm && p.steps&^kernel.Stream == 0 && !p.dst.half && p.dst.bandStep == 0 && p.dst.width <= kernel.MaxWideWidth {
+	if p.form == wideForm && p.steps&^kernel.Stream == 0 && !p.dst.bf16 && p.dst.bandStep == 0 && p.dst.width <= kernel.MaxWideWidth {
 		if row < end {
 			p.sumWide(t, patch{p.dst.from(row, 0), p.dst.stride}, row, end-row, p.steps)
 		}
@@ -185,7 +184,7 @@ func (p *productJob) Do(thread, turn int) {
 		}
 		p.startBlock(t, row, rows)
 		for column := 0; column < p.dst.cols; column += kernel.Band {
-			p.band(t, patch{p.dst.from(row, column), p.dst.stride}, p.dst.half, row, rows, column)
+			p.band(t, patch{p.dst.from(row, column), p.dst.stride}, p.dst.bf16, row, rows, column)
 		}
 	}
 }
@@ -193,7 +192,7 @@ func (p *productJob) Do(thread, turn int) {
 // startBlock does the work that the bands of some rows share.
 func (p *productJob) startBlock(t *thread, row, rows int) {
 	switch p.form {
-	case denseForm, thinForm, openForm:
+	case denseForm, thinForm, activeForm:
 		if t.left = p.widened(t, leftRoom, &p.left, row, rows); p.form == thinForm {
 			p.sumThin(t, row, rows)
 		}
@@ -202,7 +201,7 @@ func (p *productJob) startBlock(t *thread, row, rows int) {
 	case pairsForm:
 		t.left = p.pairs(t, row, rows)
 	case sparseForm:
-		t.touchEntries(&p.sparse.CSR, row, rows)
+		t.touchEntries(&p.sparse, row, rows)
 	case wideForm:
 		p.sumWide(t, p.sums(t), row, rows, 0)
 	}
@@ -212,8 +211,8 @@ func (p *productJob) startBlock(t *thread, row, rows int) {
 func (p *productJob) sums(t *thread) patch { return patch{t.scratch(sumRoom), spread(p.dst.width)} }
 
 func (p *productJob) bandSums(t *thread, row, rows, column int) patch {
-	if p.form == openForm {
-		return p.sumOpen(t, row, rows, column)
+	if p.form == activeForm {
+		return p.sumActive(t, row, rows, column)
 	}
 	sums := p.sums(t)
 	return patch{sums.data[column:], sums.stride}
@@ -223,33 +222,33 @@ func (p *productJob) sumWide(t *thread, dst patch, row, rows int, steps kernel.S
 	op, panels := &t.wide, ceilDiv(p.dst.width, kernel.MaxWideWidth)
 	for panel := range panels {
 		from, to := share(p.dst.width, kernel.Line, panel, panels)
-		op.Dst, op.Stride, op.Rows, op.Width, op.Steps, op.Halves = dst.data[from:], dst.stride, rows, to-from, steps, 0
+		op.Dst, op.Stride, op.Rows, op.Width, op.Steps, op.InBF16 = dst.data[from:], dst.stride, rows, to-from, steps, 0
 		p.setSparse(op, row, from)
 		p.kernels.WideSparse(op)
 	}
 }
 
 func (p *productJob) setSparse(op *kernel.Sparse, row, column int) {
-	op.FirstColumn, op.Halves = p.firstColumn, op.Halves|p.right.as(kernel.HalfSource)
+	op.FirstColumn, op.InBF16 = p.firstColumn, op.InBF16|p.right.as(kernel.BF16Source)
 	op.Offsets, op.Columns, op.Values = p.sparse.Offsets[row:], p.sparse.Columns, p.sparse.Values
 	op.Right, op.RightStride = p.right.data[min(p.right.floats(column), len(p.right.data)):], p.right.stride
 }
 
 // band computes one band of a started block into dst. Bands are taken in order.
-func (p *productJob) band(t *thread, dst patch, half bool, row, rows, column int) {
+func (p *productJob) band(t *thread, dst patch, bf16 bool, row, rows, column int) {
 	describe := func(out *kernel.Output) {
 		p.describe(t, out, row, rows, column)
-		if out.Dst, out.Stride, out.Halves = dst.data, dst.stride, out.Halves&^kernel.HalfDst; half {
-			out.Halves |= kernel.HalfDst
+		if out.Dst, out.Stride, out.InBF16 = dst.data, dst.stride, out.InBF16&^kernel.BF16Dst; bf16 {
+			out.InBF16 |= kernel.BF16Dst
 		}
 	}
 	switch op := &t.scaled; p.form {
 	case scaledForm:
 		describe(&op.Output)
 		op.Src, op.SrcStride, op.Factor = p.right.from(row, column), p.right.stride, p.factor
-		op.Halves |= p.right.as(kernel.HalfSource)
+		op.InBF16 |= p.right.as(kernel.BF16Source)
 		p.kernels.Scaled(op)
-	case wideForm, thinForm, openForm:
+	case wideForm, thinForm, activeForm:
 		sums := p.bandSums(t, row, rows, column)
 		describe(&op.Output)
 		op.Src, op.SrcStride, op.Factor = sums.data, sums.stride, 1

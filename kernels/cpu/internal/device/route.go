@@ -100,7 +100,7 @@ func (x *exchange) prepare(d *Device, m, cache backend.Matrix, table backend.Rou
 		d.require(!x.cached && (bits == 8 || bits == 4 || bits == 2), "stochastic rounding has 8, 4 or 2 bits a value, and no cache")
 		x.bits, x.record = bits, backend.Rounding{Cols: m.Cols, Bits: bits}.RecordBytes()/4
 	}
-	if m.Half {
+	if m.BF16 {
 		d.reserveScratch(inputRoom, batchSlots*x.matrix.width)
 	}
 	x.tasks = d.tasksFor((slots + len(r.links)) * (10 + 10*vectors(m.Cols)))
@@ -178,7 +178,7 @@ func (w window) place(slot int) int { return int(w.rows[slot-w.firstSlot]) * w.s
 
 // open returns a window, which holds the rows' values only if they will be read.
 func (x *exchange) open(t *thread, from, to int, read bool) window {
-	if !x.matrix.half {
+	if !x.matrix.bf16 {
 		return window{patch{x.matrix.data, x.matrix.stride}, from, x.route.Rows[from:to]}
 	}
 	w := window{patch{t.scratch(inputRoom), x.matrix.width}, from, firstRows[:to-from]}
@@ -191,7 +191,7 @@ func (x *exchange) open(t *thread, from, to int, read bool) window {
 
 // save passes what was written in a window on to the matrix.
 func (x *exchange) save(t *thread, w window) {
-	for slot := w.firstSlot; slot < w.firstSlot+len(w.rows) && x.matrix.half; slot++ {
+	for slot := w.firstSlot; slot < w.firstSlot+len(w.rows) && x.matrix.bf16; slot++ {
 		t.move(int(x.route.Rows[slot])*x.matrix.stride, w.place(slot))
 	}
 	t.flush(x.kernels.Narrow, x.matrix.data, w.data, x.matrix.cols)

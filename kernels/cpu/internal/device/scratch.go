@@ -11,9 +11,9 @@ type room int
 
 const (
 	mainRoom room = iota
-	// inputRoom and gateRoom are a gradient's, and an exchange widens rows in inputRoom.
+	// inputRoom and maskRoom are a gradient's, and an exchange widens rows in inputRoom.
 	inputRoom
-	gateRoom
+	maskRoom
 	// leftRoom and sumRoom are a product's.
 	leftRoom
 	sumRoom
@@ -41,7 +41,7 @@ func spread(width int) int { return (ceilDiv(width, kernel.Line) | 1) * kernel.L
 // stage copies so many rows and columns, from one value of m on, into floats.
 func (d *Device) stage(t *thread, dst patch, m *matrix, row, rows, column, width int) patch {
 	op := &t.staging
-	op.Rows, op.Stride, op.SrcStride, op.Factor, op.Halves = rows, dst.stride, m.stride, 1, m.as(kernel.HalfSource)
+	op.Rows, op.Stride, op.SrcStride, op.Factor, op.InBF16 = rows, dst.stride, m.stride, 1, m.as(kernel.BF16Source)
 	for done := 0; done < width; done += op.Width {
 		op.Dst, op.Src, op.Width = dst.data[done:], m.from(row, column+done), min(kernel.Band, width-done)
 		if m.bandStep > 0 {
@@ -56,7 +56,7 @@ func (d *Device) stage(t *thread, dst patch, m *matrix, row, rows, column, width
 func (d *Device) narrow(t *thread, dst, src patch, rows, width int) patch {
 	op := &t.staging
 	op.Dst, op.Stride, op.Src, op.SrcStride = dst.data, dst.stride, src.data, src.stride
-	op.Rows, op.Width, op.Factor, op.Halves = rows, width, 1, kernel.HalfDst
+	op.Rows, op.Width, op.Factor, op.InBF16 = rows, width, 1, kernel.BF16Dst
 	d.kernels.Scaled(op)
 	return dst
 }

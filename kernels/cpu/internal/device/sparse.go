@@ -32,24 +32,17 @@ func (d *Device) NewSparse(csr backend.CSR) backend.Sparse {
 	return s
 }
 
-// rowRange is the rows of a sparse matrix from the first on, with their offsets alone.
-type rowRange struct {
-	backend.CSR
-	whole *sparse
-	first int
-}
-
 // sparseRows returns some rows of a sparse matrix, if they name no column outside the given ones.
-func (d *Device) sparseRows(of backend.Sparse, first, rows, firstColumn, columns int) rowRange {
+func (d *Device) sparseRows(of backend.Sparse, first, rows, firstColumn, columns int) backend.CSR {
 	if rows == 0 {
-		return rowRange{}
+		return backend.CSR{}
 	}
 	s, ok := of.(*sparse)
 	if !d.require(ok && first >= 0 && first+rows < len(s.Offsets), "a sparse matrix has too few rows") ||
 		!d.require(s.within(first, first+rows, firstColumn, firstColumn+columns), "a sparse matrix has a column beyond the other factor's rows") {
-		return rowRange{}
+		return backend.CSR{}
 	}
-	return rowRange{backend.CSR{Offsets: s.Offsets[first : first+rows+1], Columns: s.Columns, Values: s.Values}, s, first}
+	return backend.CSR{Offsets: s.Offsets[first : first+rows+1], Columns: s.Columns, Values: s.Values}
 }
 
 func (s *sparse) within(from, to, firstColumn, endColumn int) bool {

@@ -11,7 +11,7 @@ type targetJob struct {
 	sums             [maxChunks]float64
 }
 
-// TargetLoss implements backend.TargetScorer.
+// TargetLoss implements backend.Backend.
 func (d *Device) TargetLoss(op backend.TargetLoss) (sum float64) {
 	j := &d.targets
 	j.Device, j.outputs, j.targets, j.logistic, j.scale = d, d.view(op.Outputs), d.view(op.Targets), op.Logistic, op.GradientScale

@@ -22,14 +22,14 @@ const (
 	// liveInput and liveDelta take only the columns that are not all zero in a block.
 	liveInput
 	liveDelta
-	// followGates visits the open gates of a delta that is yet to be computed.
+	// followMask visits the open gates of a delta that is yet to be computed.
 	// In a column where most are open it can visit the closed ones instead, and
 	// take their sum from the gradient with all gates open.
-	followGates
+	followMask
 )
 
 // transposes reports whether partial sums have a row for each column of delta.
-func (m method) transposes() bool { return m == skipDeltaZeros || m == liveDelta || m == followGates }
+func (m method) transposes() bool { return m == skipDeltaZeros || m == liveDelta || m == followMask }
 
 func (m method) blockRows() int {
 	switch m {
@@ -56,26 +56,26 @@ const (
 	thinRowCost = 200
 )
 
-// gateCensus has, for each column, how many sampled gates are open, and a bit for
+// maskCensus has, for each column, how many sampled gates are open, and a bit for
 // whether the closed ones are visited.
-type gateCensus struct {
+type maskCensus struct {
 	open     []int
 	inverted []uint64
 }
 
-func (c *gateCensus) inverts(column int) bool {
+func (c *maskCensus) inverts(column int) bool {
 	return c.inverted[column/kernel.Band]>>(column%kernel.Band)&1 == 1
 }
 
-func (c *gateCensus) invertsAny() bool { return slices.Max(c.inverted) != 0 }
+func (c *maskCensus) invertsAny() bool { return slices.Max(c.inverted) != 0 }
 
-// chooseMethod, like chooseGates, looks at the operands alone, so results are
+// chooseMethod, like chooseMasked, looks at the operands alone, so results are
 // repeatable.
 func (g *gradientJob) chooseMethod() method {
 	if g.takesPairs() {
 		return everyPair
 	}
-	costs := [followGates]float64{everyElement: 1, everyPair: 1}
+	costs := [followMask]float64{everyElement: 1, everyPair: 1}
 	costs[skipInputZeros], costs[liveInput] = g.skippingCosts(&g.input, &g.delta)
 	costs[skipDeltaZeros], costs[liveDelta] = g.skippingCosts(&g.delta, &g.input)
 	return method(slices.Index(costs[:], slices.Min(costs[:])))
@@ -83,8 +83,8 @@ func (g *gradientJob) chooseMethod() method {
 
 // takesPairs is as fast as skipping three zeros in four, whatever the values.
 func (g *gradientJob) takesPairs() bool {
-	halves := g.input.half && (g.delta.half || g.delta.signs || g.source == nil)
-	return g.kernels.DensePairs != nil && halves && g.input.width >= kernel.Line
+	bf16s := g.input.bf16 && (g.delta.bf16 || g.delta.bitMask || g.source == nil)
+	return g.kernels.DensePairs != nil && bf16s && g.input.width >= kernel.Line
 }
 
 func (d *Device) canSkip(m, other *matrix) bool {
@@ -126,17 +126,17 @@ func (d *Device) skippingCosts(m, other *matrix) (zeros, live float64) {
 	return zeros, d.liveCost(m, other)
 }
 
-// chooseGates reports whether to follow the gates, and decides which
+// chooseMasked reports whether to follow the gates, and decides which
 // columns to invert.
-func (g *gradientJob) chooseGates(folded backend.Matrix) bool {
+func (g *gradientJob) chooseMasked(aggregated backend.Matrix) bool {
 	if !g.canSkip(&g.delta, &g.input) {
 		return false
 	}
 	cols := g.delta.cols
-	open, fewer := g.takeCensus(&g.source.gates)
+	open, fewer := g.takeCensus(&g.source.mask)
 	direct, inverting := g.relativeCost(open, cols, &g.input), math.Inf(1)
-	if folded.Buffer != nil {
-		inverting = g.relativeCost(fewer, cols, &g.input) + float64(folded.Rows)/float64(g.delta.rows)
+	if aggregated.Buffer != nil {
+		inverting = g.relativeCost(fewer, cols, &g.input) + float64(aggregated.Rows)/float64(g.delta.rows)
 	}
 	if direct <= inverting {
 		clear(g.census.inverted)
@@ -146,11 +146,11 @@ func (g *gradientJob) chooseGates(folded backend.Matrix) bool {
 
 // takeCensus inverts the columns that are mostly open. It returns how many sampled
 // gates are open, and how many are then to be visited.
-func (d *Device) takeCensus(gates *matrix) (open, fewer int) {
+func (d *Device) takeCensus(mask *matrix) (open, fewer int) {
 	c := &d.census
-	c.open, c.inverted = zeroed(c.open, gates.cols), zeroed(c.inverted, gates.bands())
-	for column := 0; column < gates.cols; column += kernel.Band {
-		d.countOpen(c.open[column:min(column+kernel.Band, gates.cols)], gates, column)
+	c.open, c.inverted = zeroed(c.open, mask.cols), zeroed(c.inverted, mask.bands())
+	for column := 0; column < mask.cols; column += kernel.Band {
+		d.countActive(c.open[column:min(column+kernel.Band, mask.cols)], mask, column)
 	}
 	for j, count := range c.open {
 		open, fewer = open+count, fewer+min(count, sampledRows-count)
@@ -161,19 +161,19 @@ func (d *Device) takeCensus(gates *matrix) (open, fewer int) {
 	return open, fewer
 }
 
-// countOpen counts the sampled rows in which each gate of a band is open.
-func (d *Device) countOpen(open []int, gates *matrix, column int) {
+// countActive counts the sampled rows in which each gate of a band is open.
+func (d *Device) countActive(open []int, mask *matrix, column int) {
 	var floats patch
-	if !gates.signs {
-		floats = d.sample(gates, func(int) int { return column })
+	if !mask.bitMask {
+		floats = d.sample(mask, func(int) int { return column })
 	}
 	for i := range sampledRows {
 		var word uint64
-		if gates.signs {
-			words, _ := gates.signWords(i*gates.rows/sampledRows, column)
+		if mask.bitMask {
+			words, _ := mask.maskWords(i*mask.rows/sampledRows, column)
 			word = words[0]
 		} else {
-			word = kernel.SignsOf(floats.data[i*floats.stride:][:len(open)])
+			word = kernel.BitMaskOf(floats.data[i*floats.stride:][:len(open)])
 		}
 		for j := range open {
 			open[j] += int(word >> j & 1)
@@ -199,29 +199,29 @@ func (d *Device) panels(m *matrix) int { return ceilDiv(m.width, d.kernels.Outer
 func (g *gradientJob) mark(t *thread, masks []uint64, sums []float32, band patch, row, rows, column int) {
 	op := &t.marks
 	op.Values, op.Stride, op.Sums, op.Rows, op.Cols = band.data, band.stride, sums, rows, len(masks)
-	if g.method != followGates {
+	if g.method != followMask {
 		g.kernels.MarkNonZero(op)
 	} else {
-		g.markOpen(t, &g.source.gates, row, column)
+		g.markActive(t, &g.source.mask, row, column)
 	}
 	inverted, all := uint64(0), uint64(1)<<rows-1
-	if g.method == followGates {
+	if g.method == followMask {
 		inverted = g.census.inverted[column/kernel.Band]
 	}
 	for j := range masks {
-		masks[j], inverted = op.Mask(j)^all&-(inverted&1), inverted>>1
+		masks[j], inverted = op.InColumn(j)^all&-(inverted&1), inverted>>1
 	}
 }
 
-func (d *Device) markOpen(t *thread, m *matrix, row, column int) {
-	op, gates := &t.marks, patch{m.from(row, column), m.stride}
-	if m.half {
-		gates = d.stage(t, patch{t.scratch(gateRoom), kernel.Band}, m, row, op.Rows, column, m.bandWidth(column))
+func (d *Device) markActive(t *thread, m *matrix, row, column int) {
+	op, mask := &t.marks, patch{m.from(row, column), m.stride}
+	if m.bf16 {
+		mask = d.stage(t, patch{t.scratch(maskRoom), kernel.Band}, m, row, op.Rows, column, m.bandWidth(column))
 	}
-	if op.Gates, op.GateStride = gates.data, gates.stride; m.signs {
-		d.kernels.MarkSigns(op)
+	if op.Mask, op.MaskStride = mask.data, mask.stride; m.bitMask {
+		d.kernels.MarkBits(op)
 	} else {
-		d.kernels.MarkOpen(op)
+		d.kernels.MarkActive(op)
 	}
 }
 
@@ -258,17 +258,17 @@ func (g *gradientJob) addMarked(t *thread, sums, columnSums []float32, thin, oth
 func (g *gradientJob) storeTransposed(total []float32) {
 	for i := range g.weight.rows {
 		row := g.weight.row(i)
-		for j, allOpen := range row {
+		for j, allActive := range row {
 			row[j] = total[j*g.input.width+i]
-			if g.method == followGates {
+			if g.method == followMask {
 				if g.census.inverts(j) {
-					row[j] = allOpen - row[j]
+					row[j] = allActive - row[j]
 				}
 				row[j] *= g.source.scale
 			}
 		}
 	}
-	if g.method == followGates {
+	if g.method == followMask {
 		for j := range g.bias.cols {
 			g.bias.data[j] *= g.source.scale
 		}

@@ -17,7 +17,7 @@
 // and Outer visits only that. Dots is a third way, for when most of the result is
 // to be zeroed.
 //
-// Operands that Halves names are bfloat16, two to a float. Kernels widen them as
+// Operands that InBF16 names are bfloat16, two to a float. Kernels widen them as
 // they load, and round as they store.
 //
 // Kernels that wait on memory gain nothing from AVX-512, and share their AVX2
@@ -47,15 +47,15 @@ type Set struct {
 	Interleave func(*Interleave)
 	// Outer is nil in a set where it would not beat Dense. It takes at most
 	// OuterWidth columns, in vectors of so many Lanes.
-	Outer                            func(*Outer)
-	OuterWidth, Lanes                int
-	MarkNonZero, MarkOpen, MarkSigns func(*Marks)
-	MarkRows                         func(*RowMarks)
-	Dots, PlaceDots                  func(*Dots)
-	Pick                             func(*Pick)
-	Softmax                          func(*Softmax)
-	Adam                             func(*Adam)
-	Targets                          func(*Targets)
+	Outer                             func(*Outer)
+	OuterWidth, Lanes                 int
+	MarkNonZero, MarkActive, MarkBits func(*Marks)
+	MarkRows                          func(*RowMarks)
+	Dots, PlaceDots                   func(*Dots)
+	Pick                              func(*Pick)
+	Softmax                           func(*Softmax)
+	Adam                              func(*Adam)
+	Targets                           func(*Targets)
 
 	Normalize, NormGradient, NormSums, Deviations func(*Norm)
 	Moments                                       func(*Moments)
@@ -87,8 +87,8 @@ func Available() []*Set { return append(vectorSets(), &plain) }
 var plain = Set{
 	Name:  "go",
 	Dense: densePlain, Sparse: sparsePlain, Softmax: softmaxPlain, Adam: adamPlain,
-	Outer: outerPlain, OuterWidth: MaxOuterWidth, Lanes: lanes, MarkNonZero: markNonZeroPlain, MarkOpen: markOpenPlain, MarkRows: markRowsPlain,
-	Dots: dotsPlain, PlaceDots: placeDotsPlain, Pick: pickPlain, MarkSigns: markSignsPlain, Widen: widenPlain, Narrow: narrowPlain,
+	Outer: outerPlain, OuterWidth: MaxOuterWidth, Lanes: lanes, MarkNonZero: markNonZeroPlain, MarkActive: markActivePlain, MarkRows: markRowsPlain,
+	Dots: dotsPlain, PlaceDots: placeDotsPlain, Pick: pickPlain, MarkBits: markBitsPlain, Widen: widenPlain, Narrow: narrowPlain,
 	Copy: copyPlain, Add: addPlain, Stream: copyPlain, Dequantize: dequantizePlain, Difference: differencePlain,
 	Scaled: scaledPlain, Round: roundPlain, Restore: restorePlain, RestoreStream: restorePlain, RestoreAdd: restoreAddPlain, LogAdd: logAddPlain,
 	Targets:   targetsPlain,

@@ -36,13 +36,13 @@ type Norm struct {
 type Moments struct {
 	Src, Delta, Gain             []float32
 	Cols, SrcStride, DeltaStride int
-	Halves                       Halves
+	InBF16                       InBF16
 	Terms                        []RowTerms
 }
 
 func (op *Norm) form(i int, band *[Band]float32) []float32 {
 	row, terms := band[:op.Width], op.Terms[i]
-	for j, x := range op.read(HalfSource, op.Src[i*op.SrcStride:]) {
+	for j, x := range op.read(BF16Source, op.Src[i*op.SrcStride:]) {
 		row[j] = (x - terms.Mean - op.Center[j]) * terms.Scale * op.Factor[j]
 	}
 	return row
@@ -51,7 +51,7 @@ func (op *Norm) form(i int, band *[Band]float32) []float32 {
 func normalizePlain(op *Norm) {
 	var band [Band]float32
 	for i := range op.Rows {
-		op.finish(i, op.form(i, &band))
+		op.epilogue(i, op.form(i, &band))
 	}
 }
 
@@ -59,10 +59,10 @@ func normGradientPlain(op *Norm) {
 	var band [Band]float32
 	for i := range op.Rows {
 		row, terms := op.form(i, &band), op.Terms[i]
-		for j, delta := range op.read(HalfDelta, op.Delta[i*op.DeltaStride:]) {
+		for j, delta := range op.read(BF16Delta, op.Delta[i*op.DeltaStride:]) {
 			row[j] = delta*op.Gain[j]*terms.DeltaScale - row[j] - terms.Shift
 		}
-		op.finish(i, row)
+		op.epilogue(i, row)
 	}
 }
 
@@ -70,7 +70,7 @@ func normSumsPlain(op *Norm) {
 	var band [Band]float32
 	for i := range op.Rows {
 		row := op.form(i, &band)
-		for j, delta := range op.read(HalfDelta, op.Delta[i*op.DeltaStride:]) {
+		for j, delta := range op.read(BF16Delta, op.Delta[i*op.DeltaStride:]) {
 			op.Sums[0][j] += float64(delta * row[j])
 			op.Sums[1][j] += float64(delta)
 		}
@@ -89,14 +89,14 @@ func deviationsPlain(op *Norm) {
 func momentsPlain(op *Moments) {
 	count := float64(op.Cols)
 	for i := range op.Terms {
-		row, half := op.Src[i*op.SrcStride:], op.Halves&HalfSource != 0
+		row, bf16 := op.Src[i*op.SrcStride:], op.InBF16&BF16Source != 0
 		var sum, squares, gains, products float64
 		for j := range op.Cols {
-			sum += float64(valueAt(row, j, half))
+			sum += float64(valueAt(row, j, bf16))
 		}
 		mean := float32(sum / count)
 		for j := range op.Cols {
-			centered := float64(valueAt(row, j, half) - mean)
+			centered := float64(valueAt(row, j, bf16) - mean)
 			squares += centered * centered
 		}
 		scale := 1 / math.Sqrt(squares/count+backend.NormEpsilon)
@@ -104,8 +104,8 @@ func momentsPlain(op *Moments) {
 			continue
 		}
 		for j := range op.Cols {
-			g := float64(valueAt(op.Delta[i*op.DeltaStride:], j, op.Halves&HalfDelta != 0) * op.Gain[j])
-			gains, products = gains+g, products+g*float64(valueAt(row, j, half)-mean)
+			g := float64(valueAt(op.Delta[i*op.DeltaStride:], j, op.InBF16&BF16Delta != 0) * op.Gain[j])
+			gains, products = gains+g, products+g*float64(valueAt(row, j, bf16)-mean)
 		}
 		op.Terms[i] = RowTerms{mean, float32(scale * scale * scale * products / count), float32(scale), float32(scale * gains / count)}
 	}

@@ -19,18 +19,18 @@ func densePairsPlain(op *Dense) {
 				row[j] += left * valueAt(op.Right[k/2*op.RightStride+j:], k%2, true)
 			}
 		}
-		op.finish(i, row)
+		op.epilogue(i, row)
 	}
 }
 
 func interleavePlain(op *Interleave) {
 	for i := range op.Rows + op.Rows%2 {
 		for j := range op.Width {
-			half := uint16(0)
+			bf16 := uint16(0)
 			if i < op.Rows {
-				half = AsHalves(op.Src[i*op.SrcStride:])[j]
+				bf16 = AsBF16(op.Src[i*op.SrcStride:])[j]
 			}
-			AsHalves(op.Dst[i/2*op.Stride:])[2*j+i%2] = half
+			AsBF16(op.Dst[i/2*op.Stride:])[2*j+i%2] = bf16
 		}
 	}
 }
@@ -41,18 +41,18 @@ func wideSparsePlain(op *Sparse) {
 		clear(row)
 		for k := op.Offsets[i]; k < op.Offsets[i+1]; k++ {
 			for j := range row {
-				row[j] += op.Values[k] * valueAt(op.Right[int(op.Columns[k])*op.RightStride:], j, op.Halves&HalfSource != 0)
+				row[j] += op.Values[k] * valueAt(op.Right[int(op.Columns[k])*op.RightStride:], j, op.InBF16&BF16Source != 0)
 			}
 		}
 	}
 }
 
-func wholeNumbers(floats int, half bool) []float32 {
+func wholeNumbers(floats int, bf16 bool) []float32 {
 	random, values, stored := rand.New(rand.NewPCG(uint64(floats), 1)), make([]float32, 2*floats), make([]float32, floats)
 	for i := range values {
 		values[i] = float32(random.IntN(31) - 15)
 	}
-	Store(stored, values, half)
+	Store(stored, values, bf16)
 	return stored
 }
 
@@ -77,7 +77,7 @@ func TestOptionalKernelsMatchTheirTwins(t *testing.T) {
 		for _, width := range []int{8, 16, 32, 48, 64} {
 			agree(t, set.DensePairs, densePairsPlain, func(dst []float32) Dense {
 				return Dense{
-					Output: Output{Dst: dst, Rows: rows, Width: width, Stride: 80, Steps: ReLU, Halves: HalfDst * Halves(rows%2)},
+					Output: Output{Dst: dst, Rows: rows, Width: width, Stride: 80, Steps: ReLU, InBF16: BF16Dst * InBF16(rows%2)},
 					Left:   wholeNumbers(200, true), RowStep: 16, DepthStep: 1, Depth: 7, Right: wholeNumbers(7*width, true), RightStride: width,
 				}
 			})
@@ -87,12 +87,12 @@ func TestOptionalKernelsMatchTheirTwins(t *testing.T) {
 		}
 	}
 	for width := Band + Line; width <= MaxWideWidth; width += Line {
-		for _, halves := range []Halves{0, HalfSource} {
+		for _, bf16s := range []InBF16{0, BF16Source} {
 			agree(t, set.WideSparse, wideSparsePlain, func(dst []float32) Sparse {
 				return Sparse{
-					Output:  Output{Dst: dst, Rows: 3, Width: width, Stride: 272, Halves: halves},
+					Output:  Output{Dst: dst, Rows: 3, Width: width, Stride: 272, InBF16: bf16s},
 					Offsets: []int64{0, 3, 3, 5}, Columns: []uint32{2, 0, 3, 1, 2}, Values: wholeNumbers(5, false),
-					Right: wholeNumbers(4*width, halves != 0), RightStride: width,
+					Right: wholeNumbers(4*width, bf16s != 0), RightStride: width,
 				}
 			})
 		}

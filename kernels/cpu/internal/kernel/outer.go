@@ -14,16 +14,16 @@ const (
 // Marks finds the elements of a band that count: those of Values that are not
 // zero, or those whose gate is positive, as a float or as a sign. Strides of floats are whole cache lines.
 type Marks struct {
-	Values, Gates                  []float32
-	Rows, Cols, Stride, GateStride int
+	Values, Mask                   []float32
+	Rows, Cols, Stride, MaskStride int
 	// Sums has each column's marked values added to it, with junk as padding.
 	Sums []float32
 	// Bit i of Found[h][j] is set for row 32h + i of column j.
 	Found [2][Band]uint32
 }
 
-// Mask has a bit for each row that was found in a column.
-func (op *Marks) Mask(column int) uint64 {
+// InColumn has a bit for each row that was found in a column.
+func (op *Marks) InColumn(column int) uint64 {
 	return uint64(op.Found[0][column]) | uint64(op.Found[1][column])<<32
 }
 
@@ -51,12 +51,12 @@ func markNonZeroPlain(op *Marks) {
 	op.mark(func(i, j int) bool { return op.Values[i*op.Stride+j] != 0 })
 }
 
-func markOpenPlain(op *Marks) {
-	op.mark(func(i, j int) bool { return op.Gates[i*op.GateStride+j] > 0 })
+func markActivePlain(op *Marks) {
+	op.mark(func(i, j int) bool { return op.Mask[i*op.MaskStride+j] > 0 })
 }
 
-func markSignsPlain(op *Marks) {
-	op.mark(func(i, j int) bool { return AsWords(op.Gates)[i]>>j&1 != 0 })
+func markBitsPlain(op *Marks) {
+	op.mark(func(i, j int) bool { return AsWords(op.Mask)[i]>>j&1 != 0 })
 }
 
 func (op *Marks) mark(counts func(i, j int) bool) {

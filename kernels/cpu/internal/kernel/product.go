@@ -28,12 +28,12 @@ const (
 	ReLU
 	// Drop zeroes values as backend.Dropout does, and multiplies the rest by Scale.
 	Drop
-	// Gate multiplies by Scale where Gates is positive, and zeroes the rest.
-	Gate
-	// GateBySigns is Gate for Gates that are Signs, a word for each row.
-	GateBySigns
-	// KeepSigns sets bit j of a row's word in Signs if value j is positive. The bits past Width are junk.
-	KeepSigns
+	// Gate multiplies by Scale where Mask is positive, and zeroes the rest.
+	ApplyMask
+	// ApplyBitMask is Gate for Mask that are BitMask, a word for each row.
+	ApplyBitMask
+	// KeepBitMask sets bit j of a row's word in BitMask if value j is positive. The bits past Width are junk.
+	KeepBitMask
 	// Stream writes past the caches. It changes no result.
 	Stream
 )
@@ -45,13 +45,13 @@ type Output struct {
 	Rows, Width, Stride int
 
 	Steps  Steps
-	Halves Halves
+	InBF16 InBF16
 	Scale  float32
 	Bias   []float32
 
-	Addend, Gates            []float32
-	AddendStride, GateStride int
-	Signs                    []float32
+	Addend, Mask             []float32
+	AddendStride, MaskStride int
+	BitMask                  []float32
 
 	// Hashes has each row's dropout hash, and Column is the band's first column.
 	Hashes            []uint32
@@ -118,7 +118,7 @@ func densePlain(op *Dense) {
 			}
 			*(*[lanes]float32)(row[j:]) = [lanes]float32{s0, s1, s2, s3, s4, s5, s6, s7}
 		}
-		op.finish(i, row[:op.Width])
+		op.epilogue(i, row[:op.Width])
 	}
 }
 
@@ -128,9 +128,9 @@ func sparsePlain(op *Sparse) {
 	for i := range op.Rows {
 		clear(row)
 		for k := op.Offsets[i]; k < op.Offsets[i+1]; k++ {
-			addScaled(row, op.read(HalfSource, op.Right[(int(op.Columns[k])-op.FirstColumn)*op.RightStride:]), op.Values[k])
+			addScaled(row, op.read(BF16Source, op.Right[(int(op.Columns[k])-op.FirstColumn)*op.RightStride:]), op.Values[k])
 		}
-		op.finish(i, row)
+		op.epilogue(i, row)
 	}
 }
 
@@ -138,16 +138,16 @@ func scaledPlain(op *Scaled) {
 	var band [Band]float32
 	row := band[:op.Width]
 	for i := range op.Rows {
-		for j, x := range op.read(HalfSource, op.Src[i*op.SrcStride:]) {
+		for j, x := range op.read(BF16Source, op.Src[i*op.SrcStride:]) {
 			row[j] = x * op.Factor
 		}
-		op.finish(i, row)
+		op.epilogue(i, row)
 	}
 }
 
-func (o *Output) finish(i int, row []float32) {
+func (o *Output) epilogue(i int, row []float32) {
 	if o.Steps&Accumulate != 0 {
-		addTo(row, o.read(HalfAddend, o.Addend[i*o.AddendStride:]))
+		addTo(row, o.read(BF16Addend, o.Addend[i*o.AddendStride:]))
 	}
 	if o.Steps&AddBias != 0 {
 		addTo(row, o.Bias)
@@ -163,20 +163,20 @@ func (o *Output) finish(i int, row []float32) {
 			row[j] = keepIf(dropout.Keeps(o.Hashes[i], o.Column+uint32(j)), x*o.Scale)
 		}
 	}
-	if o.Steps&Gate != 0 {
-		for j, gate := range o.read(HalfGates, o.Gates[i*o.GateStride:]) {
-			row[j] = keepIf(gate > 0, row[j]*o.Scale)
+	if o.Steps&ApplyMask != 0 {
+		for j, x := range o.read(BF16Mask, o.Mask[i*o.MaskStride:]) {
+			row[j] = keepIf(x > 0, row[j]*o.Scale)
 		}
 	}
-	if o.Steps&GateBySigns != 0 {
+	if o.Steps&ApplyBitMask != 0 {
 		for j, x := range row {
-			row[j] = keepIf(AsWords(o.Gates)[i]>>j&1 != 0, x*o.Scale)
+			row[j] = keepIf(AsWords(o.Mask)[i]>>j&1 != 0, x*o.Scale)
 		}
 	}
-	if o.Steps&KeepSigns != 0 {
-		AsWords(o.Signs)[i] = SignsOf(row)
+	if o.Steps&KeepBitMask != 0 {
+		AsWords(o.BitMask)[i] = BitMaskOf(row)
 	}
-	Store(o.Dst[i*o.Stride:], row, o.Halves&HalfDst != 0)
+	Store(o.Dst[i*o.Stride:], row, o.InBF16&BF16Dst != 0)
 }
 
 // AsWords views floats as the words of signs that they hold.
@@ -184,8 +184,8 @@ func AsWords(floats []float32) []uint64 {
 	return unsafe.Slice((*uint64)(unsafe.Pointer(unsafe.SliceData(floats))), len(floats)/2)
 }
 
-// SignsOf has a bit for each positive value of a band.
-func SignsOf(row []float32) (word uint64) {
+// BitMaskOf has a bit for each positive value of a band.
+func BitMaskOf(row []float32) (word uint64) {
 	for j, x := range row {
 		// Without a branch: 1 up to +Inf are the positive values.
 		word |= (uint64(math.Float32bits(x)-1) - 0x7f800000) >> 63 << j

@@ -11,8 +11,8 @@ func vectorSets() []*Set {
 	avx2 := Set{
 		Name:  "avx2",
 		Dense: denseAVX2, Sparse: sparseAVX2, Scaled: scaledAVX2,
-		Outer: outerAVX2, OuterWidth: OuterWidthAVX2, Lanes: 8, MarkNonZero: markNonZeroAVX2, MarkOpen: markOpenAVX2, MarkRows: markRowsAVX2,
-		Dots: dotsAVX2, PlaceDots: placeDotsAVX2, Pick: pickAVX2, MarkSigns: markSignsAVX2, Widen: widenAVX2, Narrow: narrowAVX2,
+		Outer: outerAVX2, OuterWidth: OuterWidthAVX2, Lanes: 8, MarkNonZero: markNonZeroAVX2, MarkActive: markActiveAVX2, MarkRows: markRowsAVX2,
+		Dots: dotsAVX2, PlaceDots: placeDotsAVX2, Pick: pickAVX2, MarkBits: markBitsAVX2, Widen: widenAVX2, Narrow: narrowAVX2,
 		Softmax: softmaxAVX2, Targets: targetsAVX2, Adam: adamAVX2,
 		Normalize: normalizeAVX2, NormGradient: normGradientAVX2, NormSums: normSumsAVX2, Deviations: deviationsAVX2, Moments: momentsAVX2,
 		LogSums: logSumsAVX2, TargetWeights: targetWeightsAVX2, SourceWeights: sourceWeightsAVX2, Weighted: weightedAVX2, HeadDots: headDotsAVX2,
@@ -31,7 +31,7 @@ func vectorSets() []*Set {
 	s.Restore, s.RestoreAdd = byWidth(s.Restore, restoreAVX512), byWidth(s.RestoreAdd, restoreAddAVX512)
 	s.RestoreStream, s.Softmax = byWidth(s.RestoreStream, restoreStreamAVX512), byWidth(s.Softmax, softmaxAVX512)
 	s.OuterWidth, s.Lanes, s.Pick, s.WideSparse = MaxOuterWidth, 16, pickAVX512, wideSparseAVX512
-	s.MarkNonZero, s.MarkOpen, s.MarkRows, s.MarkSigns = markNonZeroAVX512, markOpenAVX512, markRowsAVX512, markSignsAVX512
+	s.MarkNonZero, s.MarkActive, s.MarkRows, s.MarkBits = markNonZeroAVX512, markActiveAVX512, markRowsAVX512, markBitsAVX512
 	if !cpu.X86.HasAVX512BF16 {
 		return []*Set{&s, &avx2}
 	}

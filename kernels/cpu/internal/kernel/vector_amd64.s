@@ -324,7 +324,7 @@ skip13:
 	ADDQ    $0x40, R8
 	CMPQ    R8, $0x00000100
 	JLT     loop7
-	JMP     finish4
+	JMP     epilogue4
 
 skip6:
 	LEAQ 2(DX), DI
@@ -379,7 +379,7 @@ skip17:
 	ADDQ    $0x40, R8
 	CMPQ    R8, $0x00000100
 	JLT     loop15
-	JMP     finish4
+	JMP     epilogue4
 
 skip14:
 	LEAQ 1(DX), DI
@@ -427,12 +427,12 @@ skip21:
 	ADDQ    $0x40, R8
 	CMPQ    R8, $0x00000100
 	JLT     loop19
-	JMP     finish4
+	JMP     epilogue4
 
 skip18:
 	JMP done5
 
-finish4:
+epilogue4:
 	MOVQ CX, R8
 
 loop22:
@@ -1243,7 +1243,7 @@ skip52:
 	ADDQ    $0x40, R8
 	CMPQ    R8, $0x000000c0
 	JLT     loop46
-	JMP     finish43
+	JMP     epilogue43
 
 skip45:
 	LEAQ 2(DX), DI
@@ -1298,7 +1298,7 @@ skip56:
 	ADDQ    $0x40, R8
 	CMPQ    R8, $0x000000c0
 	JLT     loop54
-	JMP     finish43
+	JMP     epilogue43
 
 skip53:
 	LEAQ 1(DX), DI
@@ -1346,12 +1346,12 @@ skip60:
 	ADDQ    $0x40, R8
 	CMPQ    R8, $0x000000c0
 	JLT     loop58
-	JMP     finish43
+	JMP     epilogue43
 
 skip57:
 	JMP done44
 
-finish43:
+epilogue43:
 	MOVQ CX, R8
 
 loop61:
@@ -2066,7 +2066,7 @@ skip91:
 	ADDQ    $0x40, R8
 	CMPQ    R8, $0x00000080
 	JLT     loop85
-	JMP     finish82
+	JMP     epilogue82
 
 skip84:
 	LEAQ 2(DX), DI
@@ -2121,7 +2121,7 @@ skip95:
 	ADDQ    $0x40, R8
 	CMPQ    R8, $0x00000080
 	JLT     loop93
-	JMP     finish82
+	JMP     epilogue82
 
 skip92:
 	LEAQ 1(DX), DI
@@ -2169,12 +2169,12 @@ skip99:
 	ADDQ    $0x40, R8
 	CMPQ    R8, $0x00000080
 	JLT     loop97
-	JMP     finish82
+	JMP     epilogue82
 
 skip96:
 	JMP done83
 
-finish82:
+epilogue82:
 	MOVQ CX, R8
 
 loop100:
@@ -2780,7 +2780,7 @@ skip129:
 	VMOVAPS Y9, 288(CX)
 	VMOVAPS Y10, 320(CX)
 	VMOVAPS Y11, 352(CX)
-	JMP     finish121
+	JMP     epilogue121
 
 skip123:
 	LEAQ   2(DX), DI
@@ -2828,7 +2828,7 @@ skip132:
 	VMOVAPS Y1, 32(CX)
 	VMOVAPS Y2, 64(CX)
 	VMOVAPS Y3, 96(CX)
-	JMP     finish121
+	JMP     epilogue121
 
 skip130:
 	LEAQ   1(DX), DI
@@ -2869,12 +2869,12 @@ depth134:
 skip135:
 	VMOVAPS Y0, (CX)
 	VMOVAPS Y1, 32(CX)
-	JMP     finish121
+	JMP     epilogue121
 
 skip133:
 	JMP done122
 
-finish121:
+epilogue121:
 	MOVQ CX, R8
 
 loop136:
@@ -3162,7 +3162,7 @@ skip161:
 	VMOVAPS Y3, 96(CX)
 	VMOVAPS Y4, 128(CX)
 	VMOVAPS Y5, 160(CX)
-	JMP     finish157
+	JMP     epilogue157
 
 skip159:
 	LEAQ   2(DX), DI
@@ -3203,7 +3203,7 @@ depth163:
 skip164:
 	VMOVAPS Y0, (CX)
 	VMOVAPS Y1, 32(CX)
-	JMP     finish157
+	JMP     epilogue157
 
 skip162:
 	LEAQ   1(DX), DI
@@ -3240,12 +3240,12 @@ depth166:
 
 skip167:
 	VMOVAPS Y0, (CX)
-	JMP     finish157
+	JMP     epilogue157
 
 skip165:
 	JMP done158
 
-finish157:
+epilogue157:
 	MOVQ CX, R8
 
 loop168:
@@ -8549,9 +8549,9 @@ skip533:
 	VZEROUPPER
 	RET
 
-// func markOpenAVX2(op uintptr)
+// func markActiveAVX2(op uintptr)
 // Requires: AVX, AVX2, CMOV
-TEXT ·markOpenAVX2(SB), $8-8
+TEXT ·markActiveAVX2(SB), $8-8
 	MOVQ     op+0(FP), AX
 	MOVQ     64(AX), CX
 	SHLQ     $0x02, CX
@@ -8776,9 +8776,9 @@ skip545:
 	VZEROUPPER
 	RET
 
-// func markSignsAVX2(op uintptr)
+// func markBitsAVX2(op uintptr)
 // Requires: AVX, AVX2, CMOV
-TEXT ·markSignsAVX2(SB), $8-8
+TEXT ·markBitsAVX2(SB), $8-8
 	MOVQ     op+0(FP), AX
 	MOVQ     64(AX), CX
 	SHLQ     $0x02, CX
@@ -16625,7 +16625,7 @@ detour1043:
 	VMOVAPS Z21, 1344(CX)
 	VMOVAPS Z22, 1408(CX)
 	VMOVAPS Z23, 1472(CX)
-	JMP     finish1038
+	JMP     epilogue1038
 
 skip1040:
 	LEAQ   2(DX), DI
@@ -16687,7 +16687,7 @@ skip1055:
 	VMOVAPS Z5, 320(CX)
 	VMOVAPS Z6, 384(CX)
 	VMOVAPS Z7, 448(CX)
-	JMP     finish1038
+	JMP     epilogue1038
 
 skip1053:
 	LEAQ   1(DX), DI
@@ -16736,12 +16736,12 @@ skip1058:
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
 	VMOVAPS Z3, 192(CX)
-	JMP     finish1038
+	JMP     epilogue1038
 
 skip1056:
 	JMP done1039
 
-finish1038:
+epilogue1038:
 	MOVQ CX, R8
 
 loop1059:
@@ -17426,7 +17426,7 @@ detour1085:
 	VMOVAPS Z15, 960(CX)
 	VMOVAPS Z16, 1024(CX)
 	VMOVAPS Z17, 1088(CX)
-	JMP     finish1080
+	JMP     epilogue1080
 
 skip1082:
 	LEAQ   2(DX), DI
@@ -17481,7 +17481,7 @@ skip1097:
 	VMOVAPS Z3, 192(CX)
 	VMOVAPS Z4, 256(CX)
 	VMOVAPS Z5, 320(CX)
-	JMP     finish1080
+	JMP     epilogue1080
 
 skip1095:
 	LEAQ   1(DX), DI
@@ -17526,12 +17526,12 @@ skip1100:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
-	JMP     finish1080
+	JMP     epilogue1080
 
 skip1098:
 	JMP done1081
 
-finish1080:
+epilogue1080:
 	MOVQ CX, R8
 
 loop1101:
@@ -18090,7 +18090,7 @@ detour1127:
 	VMOVAPS Z9, 576(CX)
 	VMOVAPS Z10, 640(CX)
 	VMOVAPS Z11, 704(CX)
-	JMP     finish1122
+	JMP     epilogue1122
 
 skip1124:
 	LEAQ   2(DX), DI
@@ -18138,7 +18138,7 @@ skip1139:
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
 	VMOVAPS Z3, 192(CX)
-	JMP     finish1122
+	JMP     epilogue1122
 
 skip1137:
 	LEAQ   1(DX), DI
@@ -18179,12 +18179,12 @@ depth1141:
 skip1142:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
-	JMP     finish1122
+	JMP     epilogue1122
 
 skip1140:
 	JMP done1123
 
-finish1122:
+epilogue1122:
 	MOVQ CX, R8
 
 loop1143:
@@ -18617,7 +18617,7 @@ detour1169:
 	VMOVAPS Z3, 192(CX)
 	VMOVAPS Z4, 256(CX)
 	VMOVAPS Z5, 320(CX)
-	JMP     finish1164
+	JMP     epilogue1164
 
 skip1166:
 	LEAQ   2(DX), DI
@@ -18658,7 +18658,7 @@ depth1180:
 skip1181:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
-	JMP     finish1164
+	JMP     epilogue1164
 
 skip1179:
 	LEAQ   1(DX), DI
@@ -18695,12 +18695,12 @@ depth1183:
 
 skip1184:
 	VMOVAPS Z0, (CX)
-	JMP     finish1164
+	JMP     epilogue1164
 
 skip1182:
 	JMP done1165
 
-finish1164:
+epilogue1164:
 	MOVQ CX, R8
 
 loop1185:
@@ -22316,9 +22316,9 @@ skip1512:
 	VZEROUPPER
 	RET
 
-// func markOpenAVX512(op uintptr)
+// func markActiveAVX512(op uintptr)
 // Requires: AVX, AVX512DQ, AVX512F, CMOV
-TEXT ·markOpenAVX512(SB), $8-8
+TEXT ·markActiveAVX512(SB), $8-8
 	MOVQ     op+0(FP), AX
 	MOVQ     64(AX), CX
 	SHLQ     $0x02, CX
@@ -22506,9 +22506,9 @@ skip1524:
 	VZEROUPPER
 	RET
 
-// func markSignsAVX512(op uintptr)
+// func markBitsAVX512(op uintptr)
 // Requires: AVX, AVX512DQ, AVX512F, CMOV
-TEXT ·markSignsAVX512(SB), $8-8
+TEXT ·markBitsAVX512(SB), $8-8
 	MOVQ     op+0(FP), AX
 	MOVQ     64(AX), CX
 	SHLQ     $0x02, CX
@@ -30656,7 +30656,7 @@ detour2039:
 	VMOVAPS Z21, 1344(CX)
 	VMOVAPS Z22, 1408(CX)
 	VMOVAPS Z23, 1472(CX)
-	JMP     finish2034
+	JMP     epilogue2034
 
 skip2036:
 	LEAQ   2(DX), DI
@@ -30718,7 +30718,7 @@ skip2051:
 	VMOVAPS Z5, 320(CX)
 	VMOVAPS Z6, 384(CX)
 	VMOVAPS Z7, 448(CX)
-	JMP     finish2034
+	JMP     epilogue2034
 
 skip2049:
 	LEAQ   1(DX), DI
@@ -30767,12 +30767,12 @@ skip2054:
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
 	VMOVAPS Z3, 192(CX)
-	JMP     finish2034
+	JMP     epilogue2034
 
 skip2052:
 	JMP done2035
 
-finish2034:
+epilogue2034:
 	MOVQ CX, R8
 
 loop2055:
@@ -31457,7 +31457,7 @@ detour2081:
 	VMOVAPS Z15, 960(CX)
 	VMOVAPS Z16, 1024(CX)
 	VMOVAPS Z17, 1088(CX)
-	JMP     finish2076
+	JMP     epilogue2076
 
 skip2078:
 	LEAQ   2(DX), DI
@@ -31512,7 +31512,7 @@ skip2093:
 	VMOVAPS Z3, 192(CX)
 	VMOVAPS Z4, 256(CX)
 	VMOVAPS Z5, 320(CX)
-	JMP     finish2076
+	JMP     epilogue2076
 
 skip2091:
 	LEAQ   1(DX), DI
@@ -31557,12 +31557,12 @@ skip2096:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
-	JMP     finish2076
+	JMP     epilogue2076
 
 skip2094:
 	JMP done2077
 
-finish2076:
+epilogue2076:
 	MOVQ CX, R8
 
 loop2097:
@@ -32121,7 +32121,7 @@ detour2123:
 	VMOVAPS Z9, 576(CX)
 	VMOVAPS Z10, 640(CX)
 	VMOVAPS Z11, 704(CX)
-	JMP     finish2118
+	JMP     epilogue2118
 
 skip2120:
 	LEAQ   2(DX), DI
@@ -32169,7 +32169,7 @@ skip2135:
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
 	VMOVAPS Z3, 192(CX)
-	JMP     finish2118
+	JMP     epilogue2118
 
 skip2133:
 	LEAQ   1(DX), DI
@@ -32210,12 +32210,12 @@ depth2137:
 skip2138:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
-	JMP     finish2118
+	JMP     epilogue2118
 
 skip2136:
 	JMP done2119
 
-finish2118:
+epilogue2118:
 	MOVQ CX, R8
 
 loop2139:
@@ -32648,7 +32648,7 @@ detour2165:
 	VMOVAPS Z3, 192(CX)
 	VMOVAPS Z4, 256(CX)
 	VMOVAPS Z5, 320(CX)
-	JMP     finish2160
+	JMP     epilogue2160
 
 skip2162:
 	LEAQ   2(DX), DI
@@ -32689,7 +32689,7 @@ depth2176:
 skip2177:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
-	JMP     finish2160
+	JMP     epilogue2160
 
 skip2175:
 	LEAQ   1(DX), DI
@@ -32726,12 +32726,12 @@ depth2179:
 
 skip2180:
 	VMOVAPS Z0, (CX)
-	JMP     finish2160
+	JMP     epilogue2160
 
 skip2178:
 	JMP done2161
 
-finish2160:
+epilogue2160:
 	MOVQ CX, R8
 
 loop2181:
@@ -32987,7 +32987,7 @@ skip2208:
 	VMOVAPS Y3, 96(CX)
 	VMOVAPS Y4, 128(CX)
 	VMOVAPS Y5, 160(CX)
-	JMP     finish2204
+	JMP     epilogue2204
 
 skip2206:
 	LEAQ   2(DX), DI
@@ -33028,7 +33028,7 @@ depth2210:
 skip2211:
 	VMOVAPS Y0, (CX)
 	VMOVAPS Y1, 32(CX)
-	JMP     finish2204
+	JMP     epilogue2204
 
 skip2209:
 	LEAQ   1(DX), DI
@@ -33065,12 +33065,12 @@ depth2213:
 
 skip2214:
 	VMOVAPS Y0, (CX)
-	JMP     finish2204
+	JMP     epilogue2204
 
 skip2212:
 	JMP done2205
 
-finish2204:
+epilogue2204:
 	MOVQ CX, R8
 
 loop2215:

@@ -31,13 +31,13 @@ func denseNEON(op *Dense) {
 			}
 		}
 		for i := range rows {
-			op.finish(first+i, tile[i][:op.Width])
+			op.epilogue(first+i, tile[i][:op.Width])
 		}
 	}
 }
 
 func sparseNEON(op *Sparse) {
-	if op.Halves&HalfSource != 0 {
+	if op.InBF16&BF16Source != 0 {
 		sparsePlain(op)
 		return
 	}
@@ -46,7 +46,7 @@ func sparseNEON(op *Sparse) {
 	for i := range op.Rows {
 		from, to := op.Offsets[i], op.Offsets[i+1]
 		sumRowNEON(&row, op.Width, op.Columns[from:], op.Values[from:to], right, 4*op.RightStride)
-		op.finish(i, row[:op.Width])
+		op.epilogue(i, row[:op.Width])
 	}
 }
 

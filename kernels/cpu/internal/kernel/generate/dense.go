@@ -69,7 +69,7 @@ func (t *tiler) splitPrefetchSteps() {
 }
 
 func (t *tiler) eachTile() {
-	top, finishing, done, stop := newLabel("tile"), newLabel("finish"), newLabel("done"), GP64()
+	top, finishing, done, stop := newLabel("tile"), newLabel("epilogue"), newLabel("done"), GP64()
 	place(top)
 	for _, height := range []int{kernel.TileRows, 2, 1} {
 		LEAQ(at(t.row).Offset(height), stop)
@@ -88,9 +88,9 @@ func (t *tiler) eachTile() {
 				detour := newLabel("detour")
 				TESTB(U8(kernel.Drop), t.op.field("Steps"))
 				JNZ(detour)
-				CMPB(t.op.field("Halves"), Imm(0))
+				CMPB(t.op.field("InBF16"), Imm(0))
 				JNZ(detour)
-				finish(t.isa, t.op, t.row, rows...)
+				epilogue(t.isa, t.op, t.row, rows...)
 				MOVQ(stop, t.row)
 				JMP(top)
 				place(detour)
@@ -108,7 +108,7 @@ func (t *tiler) eachTile() {
 			sums[j] = t.load(at(source).Offset(j * t.bytes()))
 		}
 		ADDQ(U32(4*t.width), source)
-		finish(t.isa, t.op, t.row, sums)
+		epilogue(t.isa, t.op, t.row, sums)
 	})
 	JMP(top)
 	place(done)

@@ -22,30 +22,30 @@ const termsBytes = int(unsafe.Sizeof(kernel.RowTerms{}))
 // eachNormRow prefetches as much of the block below as it reads of this one.
 func eachNormRow(set isa, op operands, withDelta bool, from, to int, body func(r normRow, row reg.Register)) {
 	type input struct {
-		operand        kernel.Halves
+		operand        kernel.InBF16
 		stride         string
 		pointer, ahead reg.GPVirtual
 	}
-	inputs := []input{{kernel.HalfSource, "SrcStride", op.load("Src"), op.load("SrcAhead")}}
+	inputs := []input{{kernel.BF16Source, "SrcStride", op.load("Src"), op.load("SrcAhead")}}
 	terms, row := op.load("Terms"), zero()
 	r := normRow{isa: set, op: op, src: at(inputs[0].pointer), terms: at(terms)}
 	if withDelta {
-		inputs = append(inputs, input{kernel.HalfDelta, "DeltaStride", op.load("Delta"), op.load("DeltaAhead")})
+		inputs = append(inputs, input{kernel.BF16Delta, "DeltaStride", op.load("Delta"), op.load("DeltaAhead")})
 		r.delta = at(inputs[1].pointer)
 	}
 	for _, in := range inputs {
 		if from > 0 {
-			either(op, in.operand, func(half bool) {
+			either(op, in.operand, func(bf16 bool) {
 				done := GP64()
-				IMUL3Q(U32(4*backend.Matrix{Half: half}.Floats(from)), op.field("Rows"), done)
+				IMUL3Q(U32(4*backend.Matrix{BF16: bf16}.Floats(from)), op.field("Rows"), done)
 				ADDQ(done, in.ahead)
 			})
 		}
 	}
 	loop(row, op.field("Rows"), 1, func() {
 		for _, in := range inputs {
-			either(op, in.operand, func(half bool) {
-				floats := backend.Matrix{Half: half}.Floats(to - from)
+			either(op, in.operand, func(bf16 bool) {
+				floats := backend.Matrix{BF16: bf16}.Floats(to - from)
 				prefetchLines(at(in.ahead), floats)
 				ADDQ(U32(4*floats), in.ahead)
 			})
@@ -64,7 +64,7 @@ func (r normRow) term(offset uintptr) vector { return r.broadcast(r.terms.Offset
 func (r normRow) form(from, to int) (y []vector) {
 	mean, scale := r.term(unsafe.Offsetof(kernel.RowTerms{}.Mean)), r.term(unsafe.Offsetof(kernel.RowTerms{}.Scale))
 	center, factor := at(r.op.load("Center")), at(r.op.load("Factor"))
-	y = r.loadEither(r.op, kernel.HalfSource, r.src, from, to)
+	y = r.loadEither(r.op, kernel.BF16Source, r.src, from, to)
 	for j, x := range y {
 		column := from + j*r.lanes
 		VSUBPS(mean, x, x)
@@ -78,7 +78,7 @@ func (r normRow) form(from, to int) (y []vector) {
 func normOutput(set isa, name string, backward bool) {
 	steps := kernel.AddBias
 	if !backward {
-		steps |= kernel.ReLU | kernel.Drop | kernel.KeepSigns
+		steps |= kernel.ReLU | kernel.Drop | kernel.KeepBitMask
 	}
 	op := begin[kernel.Norm](name + set.name)
 	product(set, op, func(width int) {
@@ -87,14 +87,14 @@ func normOutput(set isa, name string, backward bool) {
 			if backward {
 				scale, shift := r.term(unsafe.Offsetof(kernel.RowTerms{}.DeltaScale)), r.term(unsafe.Offsetof(kernel.RowTerms{}.Shift))
 				gain := at(op.load("Gain"))
-				either(op, kernel.HalfDelta, func(half bool) {
+				either(op, kernel.BF16Delta, func(bf16 bool) {
 					for j, x := range y {
-						VFMSUB231PS(scale, set.apply(VMULPS, set.load(gain.Offset(j*set.bytes())), set.value(r.delta, j, half)), x)
+						VFMSUB231PS(scale, set.apply(VMULPS, set.load(gain.Offset(j*set.bytes())), set.value(r.delta, j, bf16)), x)
 						VSUBPS(shift, x, x)
 					}
 				})
 			}
-			finishWith(set, op, steps, row, y)
+			epilogueWith(set, op, steps, row, y)
 		})
 	})
 }
@@ -113,7 +113,7 @@ func normSums(set isa, name string, withDelta bool) {
 				y := r.form(from, to)
 				others := y
 				if withDelta {
-					others = set.loadEither(op, kernel.HalfDelta, r.delta, from, to)
+					others = set.loadEither(op, kernel.BF16Delta, r.delta, from, to)
 				}
 				for j, other := range others {
 					if withDelta {
@@ -151,13 +151,13 @@ func moments(set isa) {
 	}
 	store := func(offset uintptr, v vector) { VMOVSS(v.AsX(), at(terms).Offset(int(offset))) }
 	// reader prefetches a later row as it goes.
-	reader := func(operand kernel.Halves, matrix string) func(offset reg.Register) vector {
+	reader := func(operand kernel.InBF16, matrix string) func(offset reg.Register) vector {
 		row, later := op.row(matrix, matrix+"Stride", i), GP64()
 		LEAQ(indexed(row, op.bytes(matrix+"Stride"), 8), later)
 		return func(offset reg.Register) vector {
 			x := set.vector()
-			either(op, operand, func(half bool) {
-				if !half {
+			either(op, operand, func(bf16 bool) {
+				if !bf16 {
 					PREFETCHT1(indexed(later, offset, 1))
 					VMOVUPS(indexed(row, offset, 1), x)
 					return
@@ -172,7 +172,7 @@ func moments(set isa) {
 	}
 	flushingDenormals(func() {
 		loop(i, op.length("Terms"), 1, func() {
-			src := reader(kernel.HalfSource, "Src")
+			src := reader(kernel.BF16Source, "Src")
 			center := mean(src)
 			centered := func(offset reg.Register) vector { return set.apply(VSUBPS, src(offset), center) }
 			scale := mean(func(offset reg.Register) vector { x := centered(offset); return set.apply(VMULPS, x, x) })
@@ -182,7 +182,7 @@ func moments(set isa) {
 			store(unsafe.Offsetof(kernel.RowTerms{}.Scale), scale)
 			CMPQ(op.field("Delta"), Imm(0))
 			unless(JEQ, func() {
-				delta, gain := reader(kernel.HalfDelta, "Delta"), op.load("Gain")
+				delta, gain := reader(kernel.BF16Delta, "Delta"), op.load("Gain")
 				g := func(offset reg.Register) vector { return set.apply(VMULPS, delta(offset), indexed(gain, offset, 1)) }
 				product := mean(func(offset reg.Register) vector { return set.apply(VMULPS, g(offset), centered(offset)) })
 				for range 3 {

@@ -39,12 +39,12 @@ func scaled(set isa) {
 	src, stride, row := op.load("Src"), op.bytes("SrcStride"), zero()
 	product(set, op, func(width int) {
 		loop(row, op.field("Rows"), 1, func() {
-			sums, factor := set.loadEither(op, kernel.HalfSource, at(src), 0, width), set.broadcast(op.field("Factor"))
+			sums, factor := set.loadEither(op, kernel.BF16Source, at(src), 0, width), set.broadcast(op.field("Factor"))
 			for _, sum := range sums {
 				VMULPS(factor, sum, sum)
 			}
 			ADDQ(stride, src)
-			finish(set, op, row, sums)
+			epilogue(set, op, row, sums)
 		})
 	})
 }
@@ -94,18 +94,18 @@ func (w edgeWalk) each(row reg.Register, floats int, body func(right Mem)) {
 	})
 }
 
-// sum returns a row of a sparse product. Halves are cheapest to widen as the
+// sum returns a row of a sparse product. InBF16 are cheapest to widen as the
 // even and the odd columns of two vectors, which are put in order at the end.
 func (w edgeWalk) sum(row, values reg.Register, width int) []vector {
 	set := w.set
 	sums := set.zeros(width / set.lanes)
-	either(w.op, kernel.HalfSource, func(half bool) {
+	either(w.op, kernel.BF16Source, func(bf16 bool) {
 		var upper vector
 		paired := 0
-		if half && len(sums) > 1 {
+		if bf16 && len(sums) > 1 {
 			upper, paired = set.broadcast(word(0xffff0000)), len(sums)&^1
 		}
-		w.each(row, backend.Matrix{Half: half}.Floats(width), func(right Mem) {
+		w.each(row, backend.Matrix{BF16: bf16}.Floats(width), func(right Mem) {
 			a := set.broadcast(indexed(values, w.k, 4))
 			for j := 0; j < paired; j += 2 {
 				x := set.load(right.Offset(j * set.bytes() / 2))
@@ -114,7 +114,7 @@ func (w edgeWalk) sum(row, values reg.Register, width int) []vector {
 				VFMADD231PS(x, a, sums[j])
 			}
 			for j := paired; j < len(sums); j++ {
-				VFMADD231PS(set.value(right, j, half), a, sums[j])
+				VFMADD231PS(set.value(right, j, bf16), a, sums[j])
 			}
 		})
 		for j := 0; j < paired; j += 2 {
@@ -128,7 +128,7 @@ func sparse(set isa) {
 	op := begin[kernel.Sparse]("sparse" + set.name)
 	edges, values, row := newEdgeWalk(set, op), op.load("Values"), zero()
 	product(set, op, func(width int) {
-		loop(row, op.field("Rows"), 1, func() { finish(set, op, row, edges.sum(row, values, width)) })
+		loop(row, op.field("Rows"), 1, func() { epilogue(set, op, row, edges.sum(row, values, width)) })
 	})
 }
 

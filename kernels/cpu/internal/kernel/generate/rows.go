@@ -238,8 +238,8 @@ func quantize(op operands, record reg.Register, low, high vector) {
 	VPAND(usable, top, top)
 
 	VPMULLD(table("lanesOfHalf", 8, func(i int) uint32 { return uint32(i % 4) }), bits, shifts)
-	halfShift := XMM()
-	VMOVQ(op.bytes("Bits"), halfShift)
+	bf16Shift := XMM()
+	VMOVQ(op.bytes("Bits"), bf16Shift)
 	size, codes, offset := op.bytes("Cols"), copyOf(record), zero()
 	repeat(offset, size, 32, func() {
 		x, upper := avx2.load(indexed(record, offset, 1)), XMM()
@@ -252,7 +252,7 @@ func quantize(op operands, record reg.Register, low, high vector) {
 		avx2.reduceWithinQuads(VORPS, x)
 		VPSRLQ(Imm(32), x, x)
 		VEXTRACTI128(Imm(1), x, upper)
-		VPSLLQ(halfShift, upper, upper)
+		VPSLLQ(bf16Shift, upper, upper)
 		VPOR(x.AsX(), upper, upper)
 		VMOVQ(upper, at(codes).Offset(8))
 		ADDQ(op.field("Bits"), codes)

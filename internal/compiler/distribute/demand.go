@@ -1,0 +1,106 @@
+package distribute
+
+import (
+	"maps"
+
+	"cdfgnn/internal/compiler/program"
+)
+
+// Demands is the rows that are wanted of some values.
+type Demands map[program.Value]program.Rows
+
+// Add wants some more rows of a value.
+func (d Demands) Add(v program.Value, rows program.Rows) {
+	if had, ok := d[v]; ok {
+		rows = rows.Union(had)
+	}
+	d[v] = rows
+}
+
+// scored is the rows that the loss looks at.
+func (d *distributor) scored() program.Rows {
+	if d.Paper {
+		return program.Owned(program.Everywhere)
+	}
+	return program.Owned(0)
+}
+
+// training returns an epoch's forward and backward passes.
+func (d *distributor) training(placed *program.Program) *program.Program {
+	pass, rows := placed.Clone(), d.scored()
+	if d.Paper && !d.graph.Alone() && d.depth > 0 {
+		rows.Mirrors = rows.Masters
+	}
+	pass.Hidden = program.None
+	pass.Output = direct(pass, pass.Output, rows)
+	propagate(pass, Demands{pass.Output: rows}, true)
+	pass.Differentiate(d.scored())
+	pass.Output = program.None
+	return pass
+}
+
+// evaluation returns a forward pass without dropout, for the masters within a reach.
+func (d *distributor) evaluation(placed *program.Program, reach program.Reach) *program.Program {
+	pass, rows := placed.Clone(), program.Owned(reach)
+	for v := range pass.Ops {
+		op := &pass.Ops[v]
+		op.Rate = 0
+		for i, in := range op.In {
+			op.In[i] = undropped(pass, in)
+		}
+	}
+	pass.Output, pass.Hidden = direct(pass, undropped(pass, pass.Output), rows), undropped(pass, pass.Hidden)
+	wanted := Demands{pass.Output: rows}
+	if d.Embeddings && reach == program.Everywhere {
+		wanted.Add(pass.Hidden, rows)
+	} else {
+		pass.Hidden = program.None
+	}
+	propagate(pass, wanted, false)
+	return pass
+}
+
+func undropped(pass *program.Program, v program.Value) program.Value {
+	if op := pass.Ops[v]; op.Kind == program.Dropout {
+		return op.In[0]
+	}
+	return v
+}
+
+// direct passes by a scatter when no mirror's row is read.
+func direct(pass *program.Program, v program.Value, rows program.Rows) program.Value {
+	if op := pass.Ops[v]; op.Kind == program.Scatter && rows.Mirrors == program.Nowhere {
+		return op.In[0]
+	}
+	return v
+}
+
+// Restrict gives each operation of a pass that does not train the rows that the wanted values depend on, and no others.
+func Restrict(pass *program.Program, wanted Demands) { propagate(pass, maps.Clone(wanted), false) }
+
+func propagate(pass *program.Program, wanted Demands, training bool) {
+	for v := program.Value(len(pass.Ops) - 1); v >= program.None; v-- {
+		op := &pass.Ops[v]
+		rows, needed := wanted[v]
+		if !needed {
+			op.Rows, op.Reads = program.NoRows, program.NoRows
+			continue
+		}
+		op.Rows, op.Reads = rows, rows
+		switch {
+		case op.Hops():
+			op.Reads = rows.Wider()
+		case op.Kind == program.Gather:
+			op.Reads = program.Replicas(rows.Masters)
+		case op.Kind == program.Scatter:
+			op.Reads = program.Owned(rows.Masters)
+		case op.Kind == program.BatchNorm && training:
+			op.Rows, op.Reads = program.Owned(program.Everywhere), program.Owned(program.Everywhere)
+		}
+		for i := range op.In {
+			read := op.RowsOfInput(i)
+			op.In[i] = direct(pass, op.In[i], read)
+			wanted.Add(op.In[i], read)
+		}
+	}
+}
