@@ -1,6 +1,7 @@
 package extsort
 
 import (
+	"cmp"
 	"errors"
 	"math/rand/v2"
 	"os"
@@ -37,6 +38,40 @@ func TestAgreesWithSlicesSort(t *testing.T) {
 				}
 				if got := sortAll(t, options, keys); !slices.Equal(got, want) {
 					t.Errorf("%d %s keys with %+v: wrong result", n, name, options)
+				}
+			}
+		}
+	}
+}
+
+func TestValuesFollowTheirKeysAndOrderEqualOnes(t *testing.T) {
+	byKeyAndValue := func(a, b record) int { return cmp.Or(cmp.Compare(a.key, b.key), cmp.Compare(a.value, b.value)) }
+	for name, draw := range shapes {
+		r := rand.New(rand.NewPCG(5, 6))
+		for _, n := range []int{0, 1, 25, minChunkKeys + 1, 40_000} {
+			keys, values, want := make([]uint64, n), make([]uint32, n), make([]record, n)
+			for i := range keys {
+				keys[i], values[i] = draw(r, i), -(r.Uint32() >> r.UintN(33))
+				want[i] = record{keys[i], values[i]}
+			}
+			slices.SortFunc(want, byKeyAndValue)
+			for _, memory := range []int64{1, 1 << 20, 0} {
+				for _, sorted := range []bool{true, false} {
+					s := New(Options{Dir: t.TempDir(), Memory: memory, Values: true})
+					drain := map[bool]func(func([]uint64, []uint32) error) error{true: s.DrainValues, false: s.DrainUnsorted}[sorted]
+					var got []record
+					err := errors.Join(s.AddValues(keys, values), drain(func(keys []uint64, values []uint32) error {
+						for i, key := range keys {
+							got = append(got, record{key, values[i]})
+						}
+						return nil
+					}))
+					if s.Close(); !sorted {
+						slices.SortFunc(got, byKeyAndValue)
+					}
+					if err != nil || !slices.Equal(got, want) {
+						t.Errorf("%d %s keys in %d bytes, sorted %v: wrong result, or %v", n, name, memory, sorted, err)
+					}
 				}
 			}
 		}

@@ -1,6 +1,7 @@
 package extsort
 
 import (
+	"math"
 	"slices"
 
 	"cdfgnn/internal/sys/ordered"
@@ -14,7 +15,7 @@ const (
 
 // mergeAll merges in one pass if memory allows a cursor on every run, and
 // otherwise first joins runs into longer ones.
-func (s *Sorter) mergeAll(emit func([]uint64) error) error {
+func (s *Sorter) mergeAll(emit func(records) error) error {
 	fanIn := int(max(4, s.options.Memory/4/minCursorBytes))
 	runs := s.runs
 	for len(runs) > fanIn {
@@ -23,7 +24,7 @@ func (s *Sorter) mergeAll(emit func([]uint64) error) error {
 			packed []byte
 		)
 		n := min(fanIn, len(runs)-fanIn+1)
-		err := s.merge(runs[:n], func(keys []uint64) error { return s.file.append(&joined, keys, &packed) })
+		err := s.merge(runs[:n], func(r records) error { return s.file.append(&joined, r, &packed) })
 		if err != nil {
 			return err
 		}
@@ -33,11 +34,11 @@ func (s *Sorter) mergeAll(emit func([]uint64) error) error {
 }
 
 type batch struct {
-	radix radix
-	keys  []uint64
+	radix   radix
+	records records
 }
 
-func (s *Sorter) merge(runs []run, emit func([]uint64) error) error {
+func (s *Sorter) merge(runs []run, emit func(records) error) error {
 	batchKeys := min(maxBatchKeys, s.chunkKeys/4)
 	share := max(blockKeys, batchKeys/len(runs))
 	readBytes := max(minCursorBytes/2, min(s.options.Memory/8/int64(len(runs)), maxReadBytes))
@@ -49,51 +50,49 @@ func (s *Sorter) merge(runs []run, emit func([]uint64) error) error {
 	started := false
 	return ordered.Run(s.options.Threads,
 		func(b *batch) (more bool, err error) {
-			b.keys = b.keys[:0]
-			for len(b.keys) < batchKeys/2 && len(cursors) > 0 && err == nil {
-				b.keys, err = takeRange(b.keys, cursors, share)
-				cursors = slices.DeleteFunc(cursors, func(c *cursor) bool { return len(c.keys) == 0 && c.exhausted() })
+			b.records = b.records.slice(0, 0)
+			for b.records.len() < batchKeys/2 && len(cursors) > 0 && err == nil {
+				b.records, err = takeRange(b.records, cursors, share)
+				cursors = slices.DeleteFunc(cursors, func(c *cursor) bool { return c.ready.len() == 0 && c.exhausted() })
 			}
-			return len(b.keys) > 0, err
+			return b.records.len() > 0, err
 		},
 		func(b *batch) error {
-			b.keys = s.sort(&b.radix, b.keys)
+			b.records = s.sort(&b.radix, b.records)
 			return nil
 		},
 		func(b *batch) error {
-			keys := b.keys
-			if s.options.Distinct && started && keys[0] == last {
-				keys = keys[1:]
+			r := b.records
+			if s.options.Distinct && started && r.keys[0] == last {
+				r = r.slice(1, r.len())
 			}
-			if len(keys) == 0 {
+			if r.len() == 0 {
 				return nil
 			}
-			started, last = true, keys[len(keys)-1]
-			return emit(keys)
+			started, last = true, r.keys[r.len()-1]
+			return emit(r)
 		})
 }
 
-// takeRange appends, in no order, every unpacked key that no unread key can be below.
-func takeRange(dst []uint64, cursors []*cursor, share int) ([]uint64, error) {
-	limit := ^uint64(0)
+// takeRange appends, in no order, every unpacked record that no unread one can come before.
+func takeRange(dst records, cursors []*cursor, share int) (records, error) {
+	limit := record{math.MaxUint64, math.MaxUint32}
 	for _, c := range cursors {
 		if err := c.fill(share); err != nil {
 			return dst, err
 		}
-		if !c.exhausted() {
-			limit = min(limit, c.keys[len(c.keys)-1])
+		if c.exhausted() {
+			continue
+		}
+		if last := c.ready.at(c.ready.len() - 1); last.before(limit) {
+			limit = last
 		}
 	}
 	for _, c := range cursors {
-		if len(c.keys) == 0 || c.keys[0] > limit {
-			continue
+		if n := c.ready.countUpTo(limit); n > 0 {
+			dst = dst.append(c.ready.slice(0, n))
+			c.ready = c.ready.slice(0, 0).append(c.ready.slice(n, c.ready.len()))
 		}
-		n := len(c.keys)
-		if c.keys[n-1] > limit {
-			n, _ = slices.BinarySearch(c.keys, limit+1)
-		}
-		dst = append(dst, c.keys[:n]...)
-		c.keys = c.keys[:copy(c.keys, c.keys[n:])]
 	}
 	return dst, nil
 }

@@ -3,8 +3,6 @@ package extsort
 import (
 	"math/bits"
 	"slices"
-
-	"cdfgnn/internal/sys/hugepage"
 )
 
 const (
@@ -17,17 +15,18 @@ const (
 
 // radix is the reusable memory of a most-significant-digit radix sort.
 type radix struct {
-	twin   []uint64
+	twin   records
 	counts [][]uint32 // one table for each depth
 }
 
-// sort orders fewer than 2³² keys in place.
-func (r *radix) sort(keys []uint64) {
-	if slices.IsSorted(keys) {
+// sort orders fewer than 2³² records in place.
+func (r *radix) sort(all records) {
+	keys := all.keys
+	if len(keys) == 0 || all.values == nil && slices.IsSorted(keys) {
 		return
 	}
-	if cap(r.twin) < len(keys) {
-		r.twin = hugepage.Make[uint64](cap(keys))
+	if cap(r.twin.keys) < len(keys) {
+		r.twin = makeRecords(cap(keys), all.values != nil)
 	}
 	// Keys are mostly two numbers side by side, with constant bits between them
 	// that would waste digits. Close that gap while sorting.
@@ -41,7 +40,7 @@ func (r *radix) sort(keys []uint64) {
 	for i, k := range keys {
 		keys[i] = k&low | (k&high)>>(width&63)
 	}
-	r.split(keys, r.twin[:len(keys)], false, 0)
+	r.split(all, r.twin.slice(0, len(keys)), false, 0)
 	for i, k := range keys {
 		keys[i] = k&low | (k&^low)<<(width&63) | constant
 	}
@@ -60,19 +59,23 @@ func widestGap(used uint64) (low uint64, width uint) {
 	return low, width
 }
 
-// split sorts keys, using twin as room. The result is left in twin if toTwin is
-// set, and in keys otherwise.
-func (r *radix) split(keys, twin []uint64, toTwin bool, depth int) {
+// split sorts src, using twin as room. The result is left in twin if toTwin is
+// set, and in src otherwise.
+func (r *radix) split(src, twin records, toTwin bool, depth int) {
+	keys := src.keys
 	least, most := ^uint64(0), uint64(0)
 	for _, k := range keys {
 		least, most = min(least, k), max(most, k)
 	}
-	result := keys
+	result := src
 	if toTwin {
 		result = twin
 	}
+	if least == most {
+		slices.Sort(src.values)
+	}
 	if len(keys) <= insertionKeys || least == most {
-		insert(result, keys)
+		insert(result, src)
 		return
 	}
 	digitBits := wideDigitBits
@@ -81,23 +84,24 @@ func (r *radix) split(keys, twin []uint64, toTwin bool, depth int) {
 	}
 	shift := uint(max(0, bits.Len64(most-least)-digitBits)) & 63
 	ends := r.table(depth, int((most-least)>>shift)+1)
-	largest := scatter(twin, keys, ends, least, shift)
-	if largest <= insertionKeys || shift == 0 {
+	largest := scatter(twin, src, ends, least, shift)
+	if largest <= insertionKeys || shift == 0 && src.values == nil {
 		insert(result, twin)
 		return
 	}
 	// Small buckets are in order among themselves, so one insertion pass
 	// finishes each stretch of them.
-	var start, pending uint32
-	for _, end := range ends {
+	var start, pending int
+	for i := range ends {
+		end := int(ends[i])
 		if end-start > insertionKeys {
-			insert(result[pending:start], twin[pending:start])
-			r.split(twin[start:end], keys[start:end], !toTwin, depth+1)
+			insert(result.slice(pending, start), twin.slice(pending, start))
+			r.split(twin.slice(start, end), src.slice(start, end), !toTwin, depth+1)
 			pending = end
 		}
 		start = end
 	}
-	insert(result[pending:], twin[pending:])
+	insert(result.slice(pending, len(keys)), twin.slice(pending, len(keys)))
 }
 
 func (r *radix) table(depth, size int) []uint32 {
@@ -112,9 +116,9 @@ func (r *radix) table(depth, size int) []uint32 {
 
 // scatter groups src into dst by digit. It leaves each bucket's end in ends and
 // returns the size of the largest.
-func scatter(dst, src []uint64, ends []uint32, least uint64, shift uint) (largest uint32) {
+func scatter(dst, src records, ends []uint32, least uint64, shift uint) (largest uint32) {
 	shift &= 63
-	for _, k := range src {
+	for _, k := range src.keys {
 		ends[(k-least)>>shift]++
 	}
 	var sum uint32
@@ -123,16 +127,40 @@ func scatter(dst, src []uint64, ends []uint32, least uint64, shift uint) (larges
 		sum += n
 		largest = max(largest, n)
 	}
-	for _, k := range src {
+	keys, values := dst.keys, dst.values
+	if src.values == nil {
+		for _, k := range src.keys {
+			at := &ends[(k-least)>>shift]
+			keys[*at] = k
+			*at++
+		}
+		return largest
+	}
+	for i, k := range src.keys {
 		at := &ends[(k-least)>>shift]
-		dst[*at] = k
+		keys[*at], values[*at] = k, src.values[i]
 		*at++
 	}
 	return largest
 }
 
-// insert writes nearly sorted src to dst in order. The two may be one slice.
-func insert(dst, src []uint64) {
+// insert writes nearly sorted src to dst in order. The two may be the same.
+func insert(dst, src records) {
+	if src.values == nil {
+		insertKeys(dst.keys, src.keys)
+		return
+	}
+	keys, values := dst.keys, dst.values
+	for i, key := range src.keys {
+		next, j := record{key, src.values[i]}, i
+		for ; j > 0 && next.before(record{keys[j-1], values[j-1]}); j-- {
+			keys[j], values[j] = keys[j-1], values[j-1]
+		}
+		keys[j], values[j] = next.key, next.value
+	}
+}
+
+func insertKeys(dst, src []uint64) {
 	if len(src) == 0 {
 		return
 	}

@@ -12,12 +12,14 @@ import (
 
 // A block holds up to blockKeys ascending keys: their number, a bit width, the
 // first key, and each further key's step from the one before in that many bits.
+// Their values follow, if the width has the bit hasValues.
 const (
 	blockKeys     = 128
 	blockHeader   = 1 + 1 + 8
 	maxPackedBits = 56 // wider steps cannot be read with one load, and take all 64
-	loadSlack     = 8  // packing touches whole words past a block's end
-	maxBlockBytes = blockHeader + 8*blockKeys + loadSlack
+	hasValues     = 0x80
+	loadSlack     = 8 // packing touches whole words past a block's end
+	maxBlockBytes = blockHeader + (8+4)*blockKeys + loadSlack
 	extentKeys    = 512 * blockKeys
 )
 
@@ -42,15 +44,15 @@ func (f *runFile) create() {
 	}
 }
 
-// append adds keys to the end of r. Different runs may grow concurrently.
-func (f *runFile) append(r *run, keys []uint64, buffer *[]byte) error {
+// append adds sorted records to the end of r. Different runs may grow concurrently.
+func (f *runFile) append(r *run, sorted records, buffer *[]byte) error {
 	if f.once.Do(f.create); f.err != nil {
 		return fmt.Errorf("making a scratch file: %w", f.err)
 	}
-	for part := range slices.Chunk(keys, extentKeys) {
+	return sorted.chunks(extentKeys, func(part records) error {
 		packed := (*buffer)[:0]
-		for block := range slices.Chunk(part, blockKeys) {
-			packed = pack(packed, block)
+		for from := 0; from < part.len(); from += blockKeys {
+			packed = pack(packed, part.slice(from, min(from+blockKeys, part.len())))
 		}
 		*buffer = packed
 		size := int64(len(packed))
@@ -59,8 +61,8 @@ func (f *runFile) append(r *run, keys []uint64, buffer *[]byte) error {
 			return fmt.Errorf("writing a scratch file: %w", err)
 		}
 		*r = append(*r, extent{offset, size})
-	}
-	return nil
+		return nil
+	})
 }
 
 func (f *runFile) close() {
@@ -72,7 +74,8 @@ func (f *runFile) close() {
 
 func blockBytes(keys int, width uint) int { return blockHeader + ((keys-1)*int(width)+7)/8 }
 
-func pack(dst []byte, keys []uint64) []byte {
+func pack(dst []byte, r records) []byte {
+	keys := r.keys
 	var steps uint64
 	for i := 1; i < len(keys); i++ {
 		steps |= keys[i] - keys[i-1]
@@ -95,23 +98,37 @@ func pack(dst []byte, keys []uint64) []byte {
 		word >>= filled &^ 7
 		filled &= 7
 	}
-	return dst[:len(dst)+blockBytes(len(keys), width)]
+	dst = dst[:len(dst)+blockBytes(len(keys), width)]
+	if r.values != nil {
+		block[1] |= hasValues
+		for _, value := range r.values {
+			dst = binary.LittleEndian.AppendUint32(dst, value)
+		}
+	}
+	return dst
 }
 
-// unpack appends the keys of the block that src starts with, and returns the
+// unpack appends the records of the block that src starts with, and returns the
 // block's size. src must have loadSlack bytes of capacity past the block.
-func unpack(dst []uint64, src []byte) ([]uint64, int) {
-	n, width := int(src[0]), uint(src[1])
+func unpack(dst records, src []byte) (records, int) {
+	n, width := int(src[0]), uint(src[1]&^hasValues)
 	key, mask := binary.LittleEndian.Uint64(src[2:]), uint64(1)<<width-1
 	steps := src[blockHeader:cap(src)]
-	dst = slices.Grow(dst, n)[:len(dst)+n]
-	keys := dst[len(dst)-n:]
+	dst.keys = slices.Grow(dst.keys, n)[:dst.len()+n]
+	keys := dst.keys[dst.len()-n:]
 	keys[0] = key
 	for i, bit := 1, uint(0); i < len(keys); i, bit = i+1, bit+width {
 		key += binary.LittleEndian.Uint64(steps[bit>>3:]) >> (bit & 7) & mask
 		keys[i] = key
 	}
-	return dst, blockBytes(n, width)
+	size := blockBytes(n, width)
+	if src[1]&hasValues != 0 {
+		for range n {
+			dst.values = append(dst.values, binary.LittleEndian.Uint32(src[size:]))
+			size += 4
+		}
+	}
+	return dst, size
 }
 
 // A cursor reads one run.
@@ -119,15 +136,15 @@ type cursor struct {
 	file   *os.File
 	unread run
 	buffer []byte
-	packed []byte   // the part of buffer that is still to be unpacked
-	keys   []uint64 // unpacked and not yet taken
+	packed []byte  // the part of buffer that is still to be unpacked
+	ready  records // unpacked and not yet taken
 }
 
 func (c *cursor) exhausted() bool { return len(c.unread) == 0 && len(c.packed) == 0 }
 
 // fill unpacks blocks until the cursor holds want keys or the run has ended.
 func (c *cursor) fill(want int) error {
-	for len(c.keys) < want && !c.exhausted() {
+	for c.ready.len() < want && !c.exhausted() {
 		if len(c.packed) < maxBlockBytes && len(c.unread) > 0 {
 			kept := copy(c.buffer, c.packed)
 			next := &c.unread[0]
@@ -142,7 +159,7 @@ func (c *cursor) fill(want int) error {
 			}
 		}
 		var size int
-		c.keys, size = unpack(c.keys, c.packed)
+		c.ready, size = unpack(c.ready, c.packed)
 		c.packed = c.packed[size:]
 	}
 	return nil

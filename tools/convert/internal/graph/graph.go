@@ -31,28 +31,32 @@ type Graph struct {
 	Vertices  int64 // set by Number
 	Repeats   int64 // set by WriteEdges
 
-	job    *job.Job
-	sorter *extsort.Sorter // of a plain graph
-	arcs   arcFile         // of any other
-	header string          // the file that declared the vertices
+	job      *job.Job
+	sorter   *extsort.Sorter // made for the first edge, when the kind of graph is known
+	arcs     arcs            // the batch being added, in a directed or weighted graph
+	arcCount int64
+	header   string // the file that declared the vertices
 }
 
 // New returns an empty graph. Close it to free its scratch space.
 func New(j *job.Job) *Graph {
 	g := &Graph{job: j}
-	g.sorter = g.newSorter(j.Memory / 4)
 	g.IDs = ids.NewTable(func(bytes int64) error { return j.Reserve(bytes, "the ids read so far") })
 	return g
 }
 
 func (g *Graph) newSorter(memory int64) *extsort.Sorter {
-	return extsort.New(extsort.Options{Dir: g.job.Scratch, Memory: memory, Threads: g.job.Threads, Distinct: true})
+	return extsort.New(extsort.Options{Dir: g.job.Scratch, Memory: memory, Threads: g.job.Threads, Distinct: !g.hasArcs(), Values: g.hasArcs()})
 }
+
+// hasArcs reports whether an edge is more than its pair of vertices.
+func (g *Graph) hasArcs() bool { return g.Directed || g.Weighted }
 
 // Close frees the graph's scratch space.
 func (g *Graph) Close() {
-	g.sorter.Close()
-	g.arcs.close()
+	if g.sorter != nil {
+		g.sorter.Close()
+	}
 }
 
 // Declare fixes the vertices as the count ids from first, as the header of the
@@ -90,7 +94,13 @@ func (g *Graph) Add(b *Batch) error {
 		return err
 	}
 	g.Records += int64(len(b.pairs))
-	if g.Directed || g.Weighted {
+	if len(b.pairs) == 0 {
+		return nil
+	}
+	if g.sorter == nil {
+		g.sorter = g.newSorter(g.job.Memory / 4)
+	}
+	if g.hasArcs() {
 		return g.addArcs(b)
 	}
 	proper := 0

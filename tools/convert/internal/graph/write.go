@@ -10,7 +10,10 @@ import (
 func (g *Graph) WriteEdges(w *format.DatasetWriter) error {
 	defer debug.FreeOSMemory() // before the per-vertex arrays take their share
 	defer g.Close()
-	if g.Directed || g.Weighted {
+	if g.sorter == nil {
+		return nil
+	}
+	if g.hasArcs() {
 		return g.writeArcs(w)
 	}
 	if !g.IDs.Ordered() {
@@ -19,8 +22,7 @@ func (g *Graph) WriteEdges(w *format.DatasetWriter) error {
 		}
 	}
 	g.job.Meter.Phase("writing edges", g.Records-g.SelfLoops, "edges")
-	summary := g.IDs.Summarize()
-	numbered := !g.IDs.Ordered() || g.IDs.Declared() || summary.Most+1 == uint64(summary.Count)
+	numbered := g.keysAreVertices()
 	var batch format.Edges
 	g.Repeats = g.Records - g.SelfLoops
 	return g.sorter.Drain(func(keys []uint64) error {
@@ -39,6 +41,13 @@ func (g *Graph) WriteEdges(w *format.DatasetWriter) error {
 		g.Repeats -= int64(len(keys))
 		return w.Edges.Append(&batch)
 	})
+}
+
+// keysAreVertices reports whether the sorted keys hold vertices' numbers. If not,
+// they hold codes, which are in the same order.
+func (g *Graph) keysAreVertices() bool {
+	summary := g.IDs.Summarize()
+	return !g.IDs.Ordered() || g.IDs.Declared() || summary.Most+1 == uint64(summary.Count)
 }
 
 // renumber sorts the edges again by vertex, for codes that are in another order.
