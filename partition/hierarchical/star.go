@@ -7,8 +7,8 @@ import (
 	"cdfgnn/partition/internal/assign"
 )
 
-// Star seeds a partition from a skeleton of the graph, then restreams the
-// edges a vertex at a time. docs/star.md describes it.
+// Star partitions a sparse sample of the edges in memory, then improves on that
+// by restreaming all edges, a vertex at a time. docs/star.md describes it.
 type Star struct{}
 
 // Need is the memory and disk that a graph of this shape takes.

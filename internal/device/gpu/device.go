@@ -38,7 +38,7 @@ type Device struct {
 	stalling int
 	stalled  time.Duration
 
-	guest    Guest
+	peerWork PeerWork
 	cleanups []func() error
 }
 
@@ -127,9 +127,9 @@ func (d *Device) Close() error {
 	}
 	d.closed = true
 	defer runtime.UnlockOSThread()
-	if d.guest != nil {
-		d.guest.Leave()
-		d.guest = nil
+	if d.peerWork != nil {
+		d.peerWork.Abandon()
+		d.peerWork = nil
 	}
 	if d.stream != (Stream{}) {
 		// Work queued before a failure still uses the memory.

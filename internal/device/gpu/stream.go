@@ -46,23 +46,23 @@ func finished(answer error) (bool, error) {
 	return false, fmt.Errorf("queued work failed: %w", explain(answer))
 }
 
-// Guest runs work of its own on a device, which may wait for other devices.
-type Guest interface {
+// PeerWork is work on another stream of a device that may wait for other devices, as NCCL's does.
+type PeerWork interface {
 	// Idle reports whether that work is done. It ends work that has failed or
 	// is overdue, and then returns the cause.
 	Idle() (bool, error)
-	// Leave ends all work, because the device is closing.
-	Leave()
+	// Abandon ends all work, because the device is closing.
+	Abandon()
 }
 
-// Admit has every wait on the device keep an eye on the guest.
-func (d *Device) Admit(guest Guest) { d.guest = guest }
+// Watch makes every wait on the device poll that work too, so that its failure ends the wait.
+func (d *Device) Watch(peerWork PeerWork) { d.peerWork = peerWork }
 
-func (d *Device) guestIdle() (bool, error) {
-	if d.guest == nil {
+func (d *Device) peerWorkIdle() (bool, error) {
+	if d.peerWork == nil {
 		return true, nil
 	}
-	return d.guest.Idle()
+	return d.peerWork.Idle()
 }
 
 // Sync waits for the device's stream, and returns the first failure.
@@ -72,26 +72,26 @@ func (d *Device) Sync() error {
 	}
 	d.Fail(Poll(func() (bool, error) {
 		idle, err := d.stream.Idle()
-		// Our work may be waiting for a stuck guest.
-		_, guestErr := d.guestIdle()
-		return idle, cmp.Or(err, guestErr)
+		// Our work may be waiting for peer work that is stuck.
+		_, peerErr := d.peerWorkIdle()
+		return idle, cmp.Or(err, peerErr)
 	}))
 	d.staged = 0
 	d.addStalls()
 	return d.err
 }
 
-// SyncGuest waits for the guest, and returns the first failure.
-func (d *Device) SyncGuest() error {
+// SyncPeerWork waits for the peer work, and returns the first failure.
+func (d *Device) SyncPeerWork() error {
 	if d.err == nil {
-		d.Fail(Poll(d.guestIdle))
+		d.Fail(Poll(d.peerWorkIdle))
 	}
 	return d.err
 }
 
 // settle precedes driver calls that may wait for the whole device, with no
 // deadline. It reports whether all is well.
-func (d *Device) settle() bool { return d.Sync() == nil && d.SyncGuest() == nil }
+func (d *Device) settle() bool { return d.Sync() == nil && d.SyncPeerWork() == nil }
 
 // Poll spins through short waits, which most are, and sleeps through a small
 // share of long ones.

@@ -1,5 +1,6 @@
 // Package hugepage owns the request for huge pages, which spare a large array
-// that is read at random most of its TLB misses.
+// that is read at random most of its TLB misses. It assumes nothing of the
+// system: where the request is refused, only speed is lost.
 package hugepage
 
 import "unsafe"

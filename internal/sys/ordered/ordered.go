@@ -1,5 +1,6 @@
-// Package ordered runs the middle stage of a stream on several threads while
-// keeping the stream's order, so that results never depend on the thread count.
+// Package ordered owns the pipeline that runs a stream's middle stage on several
+// threads and keeps the stream's order, so that results never depend on the thread
+// count. It assumes that the middle stage changes only the item it is given.
 package ordered
 
 import "sync"

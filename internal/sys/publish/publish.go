@@ -1,4 +1,5 @@
-// Package publish makes an output appear whole or not at all.
+// Package publish owns how an output appears: whole, or not at all. It assumes
+// that a rename within one folder is atomic.
 //
 // The output is built in a hidden sibling, ".NAME.partial-RANDOM", then synced
 // and renamed into place. After a kill or a full disk at any point, NAME holds

@@ -1,5 +1,6 @@
 // Package scratch owns what a run borrows from the machine: a folder for
-// temporary files, and the figures for free disk space and memory.
+// temporary files, and the figures for free disk space and memory. It assumes
+// that no other program names its folders as this package does.
 package scratch
 
 import (

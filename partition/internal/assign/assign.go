@@ -1,5 +1,6 @@
-// Package assign owns the seam between the partition pipeline and the
-// algorithms that choose a part for each edge.
+// Package assign owns the interface between the partition pipeline and the
+// algorithms that choose a part for each edge, and the limits on balance that they
+// share. It assumes that the pipeline has checked the layout and the dataset.
 package assign
 
 import (

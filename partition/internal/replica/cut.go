@@ -20,7 +20,7 @@ type mover struct {
 	Cut
 	replicas                []int64 // by part
 	edgeLimit, replicaLimit int64
-	takers                  []int
+	receivers               []int
 }
 
 // newMover lets a part fill up to the limit on edges, or to the largest part if that has more.
@@ -40,21 +40,21 @@ func (m *mover) fits(part int, edges, replicas int64) bool {
 	return m.replicas[part]+replicas <= m.replicaLimit && m.Lists[part].Len()+edges <= m.edgeLimit
 }
 
-// findTakers lists up to most parts that have room, from the start of a part's host on, and reports whether there is one.
-func (m *mover) findTakers(from, most int, hasRoom func(part int) bool) bool {
-	m.takers = m.takers[:0]
+// findReceivers lists up to most parts that have room, from the start of a part's host on, and reports whether there is one.
+func (m *mover) findReceivers(from, most int, hasRoom func(part int) bool) bool {
+	m.receivers = m.receivers[:0]
 	first := from - from%m.Devices
-	for i := 0; i < len(m.Sets) && len(m.takers) < most; i++ {
+	for i := 0; i < len(m.Sets) && len(m.receivers) < most; i++ {
 		if to := (first + i) % len(m.Sets); to != from && hasRoom(to) {
-			m.takers = append(m.takers, to)
+			m.receivers = append(m.receivers, to)
 		}
 	}
-	return len(m.takers) > 0
+	return len(m.receivers) > 0
 }
 
-// sift offers a part's edges to give, in order, and keeps those that it refuses and never
-// fewer than one. Each that stays is passed to keep. It reports whether any went.
-func (m *mover) sift(ctx context.Context, part int, give func(u, v uint32) bool, keep func(u, v uint32)) (bool, error) {
+// offerEdges passes a part's edges to give, in order. Those that give refuses stay in the
+// part, and so does at least one. Each that stays is passed to keep. It reports whether any left.
+func (m *mover) offerEdges(ctx context.Context, part int, give func(u, v uint32) bool, keep func(u, v uint32)) (bool, error) {
 	edges := &m.Lists[part]
 	before := edges.Len()
 	left := before

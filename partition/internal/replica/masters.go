@@ -10,8 +10,8 @@ import (
 )
 
 const (
-	sweeps       = 4
-	walledSweeps = 2
+	sweeps        = 4
+	limitedSweeps = 2
 
 	// blockVertices is a cache line of each set.
 	blockVertices = 512
@@ -30,9 +30,9 @@ func MastersBytes(vertices int64, parts int) int64 {
 func Masters(ctx context.Context, sets []Set, shape assign.Shape, meter *progress.Meter) ([]uint16, error) {
 	holders, load, err := chooseByPrice(ctx, sets, shape, meter)
 	if limit := shape.MasterLimit(); err == nil && slices.Max(load.masters) > limit && slices.Max(load.alone) <= limit {
-		meter.Phase("balancing masters", walledSweeps*shape.Vertices, "choices")
-		load.wall = limit
-		err = reconsider(ctx, holders, load, walledSweeps)
+		meter.Phase("balancing masters", limitedSweeps*shape.Vertices, "choices")
+		load.hardLimit = limit
+		err = reconsider(ctx, holders, load, limitedSweeps)
 	}
 	return holders.master, err
 }

@@ -1,4 +1,6 @@
 // Package replica owns which parts hold each vertex, and which of them holds its master.
+// It may move a few edges between parts to balance either. It assumes that every
+// edge has been assigned, and that a bit for each vertex and part fits in memory.
 package replica
 
 import (

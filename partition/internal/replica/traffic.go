@@ -19,14 +19,14 @@ type traffic struct {
 
 	mean, slack float64 // of masters
 	topPrice    float64
-	wall        int64 // a part with this many masters takes another only if no other can
+	hardLimit   int64 // a part with this many masters takes another only if no other can
 }
 
 func newTraffic(shape assign.Shape) *traffic {
 	parts := shape.Parts()
 	t := &traffic{
 		host: make([]uint16, parts), inner: make([]int64, parts), outer: make([]int64, parts), masters: make([]int64, parts),
-		alone: make([]int64, parts), mean: float64(shape.Vertices) / float64(parts), wall: math.MaxInt64,
+		alone: make([]int64, parts), mean: float64(shape.Vertices) / float64(parts), hardLimit: math.MaxInt64,
 	}
 	t.slack = t.mean * assign.MasterSlack / 100
 	for part := range t.host {
@@ -62,8 +62,8 @@ func (t *traffic) price(part uint16) float64 {
 	const prohibitive = 1 << 50
 	excess := float64(t.masters[part]+1) - t.mean
 	switch {
-	case t.masters[part] >= t.wall:
-		return prohibitive * float64(t.masters[part]+1-t.wall)
+	case t.masters[part] >= t.hardLimit:
+		return prohibitive * float64(t.masters[part]+1-t.hardLimit)
 	case excess <= 0:
 		return 0
 	case excess >= t.slack:

@@ -4,6 +4,8 @@
 // last, partial chunk in memory, so short lists never reach the disk; and
 // chunks that have been drained are used again, so moving records from some
 // lists to others takes no more disk than the records themselves.
+//
+// It assumes that one goroutine at a time uses each list.
 package spill
 
 import (

@@ -53,7 +53,7 @@ func fairShare(mine coreSet, host []coreSet) (share float64) {
 		}
 		share += 1 / float64(users)
 	}
-	return share + 1e-6 // six thirds make two
+	return share + 1e-6 // so that rounding down does not lose a core to float error
 }
 
 // withinQuota lowers a share to what GOMAXPROCS allows a process, or a

@@ -1,5 +1,7 @@
-// Package launch finds out how this process was started, and gives it its
-// workers: every part when started plainly, one under mpirun or srun.
+// Package launch owns what follows from the way this process was started: its
+// transport, its share of the cores, and its workers, which are one for every part
+// when started plainly, and one in all under mpirun or srun. It assumes that the
+// launcher's environment variables have reached the process unchanged.
 package launch
 
 import (
@@ -46,17 +48,17 @@ type Job struct {
 	// Without MPI, mpi is nil and local holds a transport for each part.
 	mpi   *mpi.Transport
 	local []transport.Transport
-	// neighbours are the ranks on this host, this one among them.
-	neighbours []int
-	seated     bool
+	// hostRanks are the ranks on this host, this one among them.
+	hostRanks        []int
+	placementChecked bool
 	// restoreProcs is nil if GOMAXPROCS was left alone.
 	restoreProcs func()
 }
 
-// Join meets the other processes of the job, if there are any, and sets
+// Join connects to the other processes of the job, if there are any, and sets
 // GOMAXPROCS until Close.
 func Join(options Options) (*Job, error) {
-	j := &Job{options: options, launcher: detect(os.Getenv), neighbours: []int{0}}
+	j := &Job{options: options, launcher: detect(os.Getenv), hostRanks: []int{0}}
 	distributed := j.launcher.name != ""
 	switch options.Transport {
 	case "", "auto", "nccl":
@@ -102,10 +104,10 @@ func (j *Job) joinMPI() (err error) {
 			j.launcher.name, plural(j.launcher.size, "rank"), j.mpi.Size(), j.launcher.connect)
 	}
 	hosts := j.mpi.Hosts()
-	j.neighbours = nil
+	j.hostRanks = nil
 	for rank, host := range hosts {
 		if host == hosts[j.mpi.Rank()] {
-			j.neighbours = append(j.neighbours, rank)
+			j.hostRanks = append(j.hostRanks, rank)
 		}
 	}
 	return j.shareCores()
@@ -117,13 +119,13 @@ func (j *Job) shareCores() error {
 		return err
 	}
 	var host []coreSet
-	for _, rank := range j.neighbours {
+	for _, rank := range j.hostRanks {
 		host = append(host, cores[rank])
 	}
 	share := withinQuota(fairShare(cores[j.mpi.Rank()], host), len(host))
-	own := wholeCores(share, host, slices.Index(j.neighbours, j.mpi.Rank()))
+	own := wholeCores(share, host, slices.Index(j.hostRanks, j.mpi.Rank()))
 	j.threads = cmp.Or(j.options.Threads, max(1, own))
-	j.mpi.SetCrowded(share < 1 || own < j.threads)
+	j.mpi.SetOversubscribed(share < 1 || own < j.threads)
 	// The spare one is for the transport's background work.
 	j.restoreProcs = borrowProcs(j.threads + 1)
 
@@ -159,11 +161,11 @@ func (j *Job) Workers(hosts, devices int) ([]Worker, error) {
 			plural(j.mpi.Size(), "rank"), plural(parts, "part"), hosts, devices, parts)
 	}
 	j.mpi.SetRanksPerHost(devices)
-	if warning := misplacement(j.mpi.Hosts(), devices); warning != "" && !j.seated {
+	if warning := misplacement(j.mpi.Hosts(), devices); warning != "" && !j.placementChecked {
 		j.warn(warning)
 	}
-	j.seated = true
-	return []Worker{{Transport: j.mpi, Threads: j.threads, LocalIndex: slices.Index(j.neighbours, j.mpi.Rank())}}, nil
+	j.placementChecked = true
+	return []Worker{{Transport: j.mpi, Threads: j.threads, LocalIndex: slices.Index(j.hostRanks, j.mpi.Rank())}}, nil
 }
 
 // Distributed reports whether the job runs over MPI.
@@ -181,7 +183,7 @@ func (j *Job) Host() transport.Host {
 func (j *Job) IsRoot() bool { return j.mpi == nil || j.mpi.Rank() == 0 }
 
 // HostRanks is how many of the job's processes share this host: 1 without MPI.
-func (j *Job) HostRanks() int { return len(j.neighbours) }
+func (j *Job) HostRanks() int { return len(j.hostRanks) }
 
 // Abort makes every worker of every process fail soon.
 func (j *Job) Abort(cause error) {

@@ -49,7 +49,7 @@ func detect(getenv func(string) string) launcher {
 			name: "mpiexec", rank: number("PMI_RANK"), size: number("PMI_SIZE"),
 			families: []mpi.Family{mpi.MPICH}, connect: matchLibrary, unpin: "pass -bind-to none to mpiexec", dropsStatus: true,
 		}
-	// One task is only a way to get a machine.
+	// A step of one task is a plain start: people use srun -n 1 just to get a machine.
 	case tasks > 1:
 		if task, doubt := isSlurmTask(getenv); !task {
 			plain.doubt = doubt
@@ -64,7 +64,7 @@ func detect(getenv func(string) string) launcher {
 		}
 		return l
 	}
-	// Only a second rank shows that there are several, and so it alone speaks.
+	// Only a second rank shows that there are several, so only rank 1 warns.
 	for _, name := range []string{"PMIX_RANK", "PMI_RANK", "PALS_RANKID", "ALPS_APP_PE"} {
 		if number(name) == 1 {
 			plain.doubt = name + " is set, but by no launcher that gtrain knows"

@@ -1,6 +1,7 @@
-// Package transport is the seam between the trainer and the network. Rank i
-// trains part i. Every operation is collective: all ranks call the same ones
-// in the same order, each from one goroutine. Sub-packages implement it.
+// Package transport owns the interface between the trainer and the network, which
+// its sub-packages implement. Rank i trains part i. Every operation is collective:
+// a transport may assume that all ranks call the same ones in the same order, each
+// from one goroutine.
 package transport
 
 import (

@@ -1,6 +1,8 @@
 //go:build cuda
 
-// Package gputest lets one set of tests run on the stand-ins and on real GPUs.
+// Package gputest owns what lets one set of tests run both on real GPUs and on
+// the stand-in libraries of test/gpu. It assumes that the caller's environment has
+// chosen between them.
 package gputest
 
 import (

@@ -1,4 +1,5 @@
 // Package ebv owns the EBV algorithm: the order of edges and the greedy choice of a part for each.
+// It assumes that its caller has checked the weights, and has allowed for [Memory].
 package ebv
 
 import (

@@ -25,16 +25,16 @@ type Order func(context.Context, *assign.Job) (assign.Scan, error)
 func InputOrder(_ context.Context, job *assign.Job) (assign.Scan, error) { return job.Scan, nil }
 
 // DegreeOrder sorts edges by the sum of their ends' degrees, and equal sums as
-// in the dataset. It deals them into lists by sum, and when the turn comes of a
-// list that spans several sums, deals that one again. No list is ever held in
-// memory, and the low sums, which most edges have, are dealt only once.
+// in the dataset. It is a bucket sort on disk: a list that spans several sums
+// is distributed again when it is reached. No list is ever held in memory, and
+// the low sums, which most edges have, are distributed only once.
 func DegreeOrder(ctx context.Context, job *assign.Job) (assign.Scan, error) {
 	job.Progress.Phase("ordering edges", job.Edges, "edges")
 	s := &sorter{job: job}
 	top := newLevel(job.Spill, 0, fanout, bits.Len64(2*uint64(slices.Max(job.Degree))))
 	err := job.Scan(ctx, func(u, v []uint32) error {
 		job.Progress.Add(int64(len(u)))
-		return s.deal(top, u, v)
+		return s.distribute(top, u, v)
 	})
 	sorted := func(ctx context.Context, visit func(u, v []uint32) error) error {
 		return s.drain(ctx, top, visit)
@@ -42,7 +42,7 @@ func DegreeOrder(ctx context.Context, job *assign.Job) (assign.Scan, error) {
 	return assign.Scan(sorted).Ahead(job.Threads), err
 }
 
-// level is one deal. Its first exact lists take one sum each, from base up;
+// level is one round of the bucket sort. Its first exact lists take one sum each, from base up;
 // the others take 2^shift sums each.
 type level struct {
 	base, exact uint64
@@ -69,7 +69,7 @@ type sorter struct {
 	u, v []uint32
 }
 
-func (s *sorter) deal(into level, us, vs []uint32) error {
+func (s *sorter) distribute(into level, us, vs []uint32) error {
 	degree := s.job.Degree
 	var sums [batchEdges]uint64
 	for len(us) > 0 {
@@ -99,7 +99,7 @@ func (s *sorter) drain(ctx context.Context, from level, visit func(u, v []uint32
 		finer := newLevel(s.job.Spill, base, 0, from.shift)
 		err := list.Drain(ctx, func(edges []uint64) error {
 			u, v := s.unpack(edges)
-			return s.deal(finer, u, v)
+			return s.distribute(finer, u, v)
 		})
 		if err != nil {
 			return err

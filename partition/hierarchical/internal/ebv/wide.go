@@ -84,7 +84,7 @@ func (w *wide) bestScore(ofU, ofV bitRow) uint64 {
 		return best
 	}
 
-	// These are priced as if they had neither end. One that has was scored lower above.
+	// These parts are scored as if they had neither end. If one does have an end, the loop above gave it a lower score.
 	for word := w.partWords; word < w.rowWords; word++ {
 		for either := ofU[word] | ofV[word]; either != 0; either &= either - 1 {
 			host := word*64 + bits.TrailingZeros64(either)

@@ -6,24 +6,25 @@ import (
 )
 
 const (
-	// Prices start this far below the limits, as fractions of the slack.
-	edgeAim   = 0.75
-	vertexAim = 0.85
+	// A lane's price starts to rise once it has used this much of the imbalance allowed.
+	edgeTarget   = 0.75
+	vertexTarget = 0.85
 
-	// The price, in replicas for each vertex's worth of load, of being over by a whole share.
-	edgeStiffness   = 30
-	vertexStiffness = 6
+	// Proportional gains: the price, in replicas for each vertex's worth of load, of
+	// being over the target by a whole fair share.
+	edgeGain   = 30
+	vertexGain = 6
 
-	// A push that lasts a whole pass adds this multiple of itself to the debt.
-	debtRate = 3
+	// A proportional term that lasts a whole pass adds this multiple of itself to the integral.
+	integralGain = 3
 
 	// maxPrice leaves room above it for a full lane to be dearer than any other.
 	maxPrice = 24
 )
 
-// balance tracks each lane's load, and prices those that hold too much. A
-// price has a part that follows the excess and a part that accumulates it, so
-// that a popular lane settles at its aim and not above.
+// balance tracks each lane's load, and prices those that hold too much. Each
+// price is a proportional-integral controller of the excess, so that a popular
+// lane settles at its target and not above it.
 type balance struct {
 	layout   *layout
 	edges    [256]int64 // by lane
@@ -31,19 +32,19 @@ type balance struct {
 	capacity [256]int64 // in edges
 	isolated int64      // vertices that will fill the emptiest parts later
 
-	totalEdges, edgesPerVertex float64
-	edgeAims                   [lanes.Max]float64
-	vertexLimit, vertexAim     float64
-	edgeDebt, replicaDebt      [lanes.Max]float64
+	totalEdges, edgesPerVertex    float64
+	edgeTargets                   [lanes.Max]float64
+	vertexLimit, vertexTarget     float64
+	edgeIntegral, replicaIntegral [lanes.Max]float64
 
-	urgency float64 // multiplies the price of replicas
-	capped  bool    // whether full lanes are closed
+	replicaWeight float64 // multiplies the price of replicas
+	capped        bool    // whether full lanes are closed
 
 	fullLanes []uint8 // as of the last listFull
 }
 
 func newBalance(t *task, l *layout) *balance {
-	b := &balance{layout: l, totalEdges: float64(t.Edges), urgency: 1}
+	b := &balance{layout: l, totalEdges: float64(t.Edges), replicaWeight: 1}
 	for _, d := range t.Degree {
 		b.isolated += int64(1 - min(d, 1))
 	}
@@ -51,7 +52,7 @@ func newBalance(t *task, l *layout) *balance {
 
 	// Every level of a divided layout takes its share of the slack.
 	slack := assign.VertexSlack / 100.0 / float64(t.levels)
-	b.vertexLimit, b.vertexAim = 1+float64(0.99*slack), 1+float64(vertexAim*slack)
+	b.vertexLimit, b.vertexTarget = 1+float64(0.99*slack), 1+float64(vertexTarget*slack)
 	for _, g := range l.groups {
 		parts := int64(g.parts.count)
 		fair, most := ceilDiv(t.Edges*parts, int64(l.parts)), parts*t.partCap
@@ -60,7 +61,7 @@ func newBalance(t *task, l *layout) *balance {
 			b.capacity[g.lane] = fair + (most-fair)/2
 		}
 		room := float64(b.capacity[g.lane])/(b.totalEdges*l.share(g)) - 1
-		b.edgeAims[g.lane] = 1 + float64(edgeAim*room)
+		b.edgeTargets[g.lane] = 1 + float64(edgeTarget*room)
 	}
 	return b
 }
@@ -98,21 +99,21 @@ func (b *balance) verticesBalanced() bool {
 	return true
 }
 
-// review sets the tariff's prices, after the given number of edges were placed.
-func (b *balance) review(tariff *lanes.Tariff, placed int) {
-	elapsed, vertices := debtRate*float64(placed)/b.totalEdges, b.vertices()
+// updatePrices sets the cost table's prices, after the given number of edges were placed.
+func (b *balance) updatePrices(costTable *lanes.CostTable, placed int) {
+	elapsed, vertices := integralGain*float64(placed)/b.totalEdges, b.vertices()
 	for _, g := range b.layout.groups {
 		lane, share := g.lane, b.layout.share(g)
-		excess := float64(b.edges[lane])/(share*b.totalEdges) - b.edgeAims[lane]
-		tariff.Edge[lane] = price(&b.edgeDebt[lane], excess*edgeStiffness/b.edgesPerVertex, elapsed)
+		excess := float64(b.edges[lane])/(share*b.totalEdges) - b.edgeTargets[lane]
+		costTable.Edge[lane] = price(&b.edgeIntegral[lane], excess*edgeGain/b.edgesPerVertex, elapsed)
 		fair := share * vertices
-		excess = float64(b.replicas[lane])/fair - max(b.vertexAim, 1+1/fair)
-		tariff.Replica[lane] = lanes.Unit + price(&b.replicaDebt[lane], float64(excess*vertexStiffness*b.urgency), elapsed)
+		excess = float64(b.replicas[lane])/fair - max(b.vertexTarget, 1+1/fair)
+		costTable.Replica[lane] = lanes.Unit + price(&b.replicaIntegral[lane], float64(excess*vertexGain*b.replicaWeight), elapsed)
 	}
 }
 
-// price adds a push to the debt, for the fraction of a pass that it lasted, and returns both as a cost.
-func price(debt *float64, push, elapsed float64) uint16 {
-	*debt = min(max(*debt+float64(push*elapsed), 0), maxPrice)
-	return uint16(min(max(*debt+push, 0), maxPrice) * lanes.Unit)
+// price integrates the proportional term over the time that it lasted, and returns the sum of both terms as a cost.
+func price(integral *float64, proportional, elapsed float64) uint16 {
+	*integral = min(max(*integral+float64(proportional*elapsed), 0), maxPrice)
+	return uint16(min(max(*integral+proportional, 0), maxPrice) * lanes.Unit)
 }

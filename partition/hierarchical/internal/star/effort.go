@@ -2,7 +2,7 @@ package star
 
 import (
 	"cdfgnn/partition/hierarchical/internal/star/lanes"
-	"cdfgnn/partition/hierarchical/internal/star/seed"
+	"cdfgnn/partition/hierarchical/internal/star/multilevel"
 	"cdfgnn/partition/internal/assign"
 )
 
@@ -18,7 +18,7 @@ const (
 	skeletonFraction    = 5
 
 	// Arc visits for annealing one level of the skeleton; a large graph gets one for every few edges, up to this.
-	annealVisits, edgesAVisit = 20_000_000, 3
+	annealVisits, edgesPerVisit = 20_000_000, 3
 
 	// Rounds of label propagation on each level of the skeleton.
 	leastRounds = 2
@@ -49,7 +49,7 @@ func Need(shape assign.Shape) assign.Need {
 	whole := span{0, shape.Parts()}
 	depth := int64(levels(whole, shape.Devices))
 	memory := max(
-		seedBytes(shape.Vertices, min(shape.Edges, leastSkeletonDegree*shape.Vertices)),
+		skeletonBytes(shape.Vertices, min(shape.Edges, leastSkeletonDegree*shape.Vertices)),
 		int64(newLayout(whole, shape.Devices).width)*shape.Vertices+fixedBytes,
 		sortBytes(shape),
 	)
@@ -58,13 +58,13 @@ func Need(shape assign.Shape) assign.Need {
 		max(usualSkeletonDegree*shape.Vertices, skeletonEdges, shape.Edges/skeletonFraction))
 	return assign.Need{
 		Memory:  memory + (depth-1)*12*shape.Vertices,
-		Scratch: 5*shape.Edges + 40*shape.Vertices + 3*2*seed.BytesPerArc*skeleton,
+		Scratch: 5*shape.Edges + 40*shape.Vertices + 3*2*multilevel.BytesPerArc*skeleton,
 		Lists:   bucketCount(shape.Edges) + int(depth-1)*lanes.Max,
 	}
 }
 
-func seedBytes(vertices, skeletonEdges int64) int64 {
-	return seed.BytesPerNode*vertices + 2*seed.BytesPerArc*skeletonEdges + fixedBytes
+func skeletonBytes(vertices, skeletonEdges int64) int64 {
+	return multilevel.BytesPerNode*vertices + 2*multilevel.BytesPerArc*skeletonEdges + fixedBytes
 }
 
 // chooseEffort gives small graphs more work for each edge, since seconds are
@@ -80,13 +80,13 @@ func chooseEffort(t *task, l *layout) effort {
 			edges += int64(min(d, uint32(degree)))
 		}
 		edges = min(edges, t.Edges)
-		if seedBytes(t.Vertices, edges) <= t.Memory && (degree <= usualSkeletonDegree || edges <= affordable) {
+		if skeletonBytes(t.Vertices, edges) <= t.Memory && (degree <= usualSkeletonDegree || edges <= affordable) {
 			break
 		}
 	}
 	passes := int(scale(edgeVisits) / t.Edges)
-	// Annealing repays least, so its budget shrinks twice over.
-	visits := max(scale(annealVisits*smallEdges/max(t.allEdges, smallEdges)), min(t.Edges/edgesAVisit, share(annealVisits)))
+	// Annealing gains least on a large graph, so its budget falls with the square of the size.
+	visits := max(scale(annealVisits*smallEdges/max(t.allEdges, smallEdges)), min(t.Edges/edgesPerVisit, share(annealVisits)))
 	rounds := max(mostRounds*smallEdges/max(t.allEdges, smallEdges), leastRounds)
 	return effort{skeletonDegree: degree, annealVisits: int(visits), rounds: int(rounds), passes: min(max(passes, leastPasses), mostPasses)}
 }

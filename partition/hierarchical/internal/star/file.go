@@ -33,14 +33,14 @@ type block struct {
 	lanes         []uint8
 }
 
-// stretch is some consecutive stars of a block.
-type stretch struct{ firstStar, firstEdge, edges int }
+// starRange is some consecutive stars of a block.
+type starRange struct{ firstStar, firstEdge, edges int }
 
-func (b *block) all() stretch { return stretch{edges: len(b.others)} }
+func (b *block) all() starRange { return starRange{edges: len(b.others)} }
 
 // take removes whole stars from the front of rest, until it has at least that many edges.
-func (b *block) take(rest *stretch, edges int) stretch {
-	taken := stretch{firstStar: rest.firstStar, firstEdge: rest.firstEdge}
+func (b *block) take(rest *starRange, edges int) starRange {
+	taken := starRange{firstStar: rest.firstStar, firstEdge: rest.firstEdge}
 	for ; taken.edges < min(edges, rest.edges); rest.firstStar++ {
 		taken.edges += int(b.sizes[rest.firstStar])
 	}
@@ -51,7 +51,7 @@ func (b *block) take(rest *stretch, edges int) stretch {
 
 func (b *block) stars() iter.Seq[star] { return b.starsOf(b.all()) }
 
-func (b *block) starsOf(r stretch) iter.Seq[star] {
+func (b *block) starsOf(r starRange) iter.Seq[star] {
 	return func(yield func(star) bool) {
 		for i, from := r.firstStar, r.firstEdge; from < r.firstEdge+r.edges; i++ {
 			to := from + int(b.sizes[i])

@@ -31,9 +31,9 @@ type restreamer struct {
 	*state
 	batchEdges int
 	pool       *pool.Pool
-	choosers   []*chooser // by thread
-	pieces     []stretch  // of the batch
-	moves      [][]move   // by piece
+	choosers   []*chooser  // by thread
+	pieces     []starRange // of the batch
+	moves      [][]move    // by piece
 }
 
 // restream places every star again, pass after pass, and returns how many it made.
@@ -46,10 +46,10 @@ func restream(ctx context.Context, t *task, stars *starFile, l *layout, passes i
 	for range r.pool.Threads() {
 		r.choosers = append(r.choosers, newChooser(r.state))
 	}
-	canStick := slices.Max(t.Degree) >= lanes.Stuck
+	canSaturate := slices.Max(t.Degree) >= lanes.Saturated
 
 	for pass := 0; ; pass++ {
-		if pass == 0 || canStick && (pass == passes-1 || pass > passes) {
+		if pass == 0 || canSaturate && (pass == passes-1 || pass > passes) {
 			if err := r.recount(ctx, stars); err != nil {
 				return pass, err
 			}
@@ -58,7 +58,7 @@ func restream(ctx context.Context, t *task, stars *starFile, l *layout, passes i
 			if t.levels > 1 || r.verticesBalanced() || pass == passes+sparePasses {
 				return pass, nil
 			}
-			r.urgency *= 2
+			r.replicaWeight *= 2
 		}
 		r.capped = pass >= passes-cappedPasses
 		r.startPass(max(0, 1-float64(pass)/float64(passes-1)))
@@ -81,7 +81,7 @@ func batchSize(edges, groups int) int {
 	if share/32 >= 2*threadEdges {
 		return min(share/32, blockEdges)
 	}
-	return max(share/512, groups/8, 1) // a review of prices takes time for each group
+	return max(share/512, groups/8, 1) // updating the prices takes time for each group
 }
 
 // recount makes the state exact.
@@ -103,7 +103,7 @@ func (r *restreamer) replace(b *block) {
 	}
 	for rest := b.all(); rest.edges > 0; {
 		batch := b.take(&rest, r.batchEdges)
-		r.reviewFor(b.lanes[batch.firstEdge:][:batch.edges])
+		r.updatePricesFor(b.lanes[batch.firstEdge:][:batch.edges])
 		r.listFull()
 		for r.pieces = r.pieces[:0]; batch.edges > 0; {
 			r.pieces = append(r.pieces, b.take(&batch, pieceEdges))
@@ -115,10 +115,10 @@ func (r *restreamer) replace(b *block) {
 	}
 }
 
-// reviewFor sets the prices for a batch whose edges lie in these lanes. A small
+// updatePricesFor sets the prices for a batch whose edges lie in these lanes. A small
 // batch may be one star that is much of a lane, and would drive itself out of
 // wherever it lay if its own edges counted.
-func (r *restreamer) reviewFor(batch []uint8) {
+func (r *restreamer) updatePricesFor(batch []uint8) {
 	var own []uint8
 	if r.batchEdges < threadEdges {
 		own = batch
@@ -126,7 +126,7 @@ func (r *restreamer) reviewFor(batch []uint8) {
 	for _, lane := range own {
 		r.edges[lane]--
 	}
-	r.review(r.tariff, len(batch))
+	r.updatePrices(r.costTable, len(batch))
 	for _, lane := range own {
 		r.edges[lane]++
 	}

@@ -4,29 +4,29 @@ import (
 	"context"
 
 	"cdfgnn/internal/sys/hugepage"
+	"cdfgnn/partition/hierarchical/internal/star/multilevel"
 	"cdfgnn/partition/hierarchical/internal/star/noise"
-	"cdfgnn/partition/hierarchical/internal/star/seed"
 	"cdfgnn/partition/internal/assign"
 )
 
-// seedHostGain is what the seed gains for a skeleton edge within a host, beside 1 within a group.
-const seedHostGain = 0.5
+// skeletonHostGain is the gain for keeping a skeleton edge within a host. Keeping it within a group gains 1.
+const skeletonHostGain = 0.5
 
-// placeBySeed partitions the skeleton, and puts each star where its owner fell.
-func placeBySeed(ctx context.Context, job *assign.Job, stars *starFile, l *layout, e effort, random *noise.Source) error {
+// placeBySkeleton partitions the skeleton, and puts each star in its owner's group.
+func placeBySkeleton(ctx context.Context, job *assign.Job, stars *starFile, l *layout, e effort, random *noise.Source) error {
 	job.Progress.Phase("building the skeleton", 2*job.Edges, "edges")
 	skeleton, err := buildSkeleton(ctx, job, stars, e.skeletonDegree)
 	if err != nil {
 		return err
 	}
-	options := seed.Options{
-		Visits: e.annealVisits, Rounds: e.rounds, HostGain: float32(l.hostWeight() * seedHostGain),
+	options := multilevel.Options{
+		Visits: e.annealVisits, Rounds: e.rounds, HostGain: float32(l.hostWeight() * skeletonHostGain),
 		Threads: job.Threads, Noise: random, Scratch: job.Scratch, Progress: job.Progress,
 	}
 	for _, g := range l.groups {
-		options.Groups = append(options.Groups, seed.Group{Host: g.host, Share: l.share(g)})
+		options.Groups = append(options.Groups, multilevel.Group{Host: g.host, Share: l.share(g)})
 	}
-	home, err := seed.Partition(ctx, skeleton, options)
+	home, err := multilevel.Partition(ctx, skeleton, options)
 	if err != nil {
 		return err
 	}
@@ -42,9 +42,9 @@ func placeBySeed(ctx context.Context, job *assign.Job, stars *starFile, l *layou
 
 // buildSkeleton keeps the first edges of each star. One weighs 1/degree of its
 // far end, since a vertex of high degree is replicated whatever happens.
-func buildSkeleton(ctx context.Context, job *assign.Job, stars *starFile, degree int) (*seed.Graph, error) {
+func buildSkeleton(ctx context.Context, job *assign.Job, stars *starFile, degree int) (*multilevel.Graph, error) {
 	n := int(job.Vertices)
-	g := &seed.Graph{Nodes: make([]seed.Load, n)}
+	g := &multilevel.Graph{Nodes: make([]multilevel.Load, n)}
 	next := hugepage.Make[int](n + 2) // next[u+1] is where u's next arc goes, once summed
 	var owners, others []uint32
 	scanKept := func(visit func()) error {
@@ -79,7 +79,7 @@ func buildSkeleton(ctx context.Context, job *assign.Job, stars *starFile, degree
 		next[u+2] += next[u+1]
 		g.Nodes[u].Vertices = min(d, 1)
 	}
-	g.Start, g.Arcs = next[:n+1], hugepage.Make[seed.Arc](next[n+1])
+	g.Start, g.Arcs = next[:n+1], hugepage.Make[multilevel.Arc](next[n+1])
 	var slots []int
 	return g, scanKept(func() {
 		// Finding the slots first lets the two kinds of cache miss each overlap.
@@ -90,8 +90,8 @@ func buildSkeleton(ctx context.Context, job *assign.Job, stars *starFile, degree
 		}
 		for i, v := range others {
 			u, weight := owners[i], 1/float32(job.Degree[v])
-			g.Arcs[slots[i]] = seed.Arc{To: u, Weight: weight}
-			g.Arcs[next[int(u)+1]] = seed.Arc{To: v, Weight: weight}
+			g.Arcs[slots[i]] = multilevel.Arc{To: u, Weight: weight}
+			g.Arcs[next[int(u)+1]] = multilevel.Arc{To: v, Weight: weight}
 			next[int(u)+1]++
 		}
 	})

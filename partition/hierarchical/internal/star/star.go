@@ -1,7 +1,13 @@
 // Package star owns the star algorithm. An edge is owned by its end of lower
 // degree, and a star is the edges that one vertex owns. Stars are sorted onto
-// disk, given a first home from a skeleton of the graph, and then lifted out
-// and placed again for several passes.
+// disk. A sparse sample of their edges, the skeleton, is partitioned in memory
+// to give each star a first part. Several restreaming passes then take each star
+// out and place its edges again.
+//
+// Costs are computed for all candidates at once, in vectors, so a part (or, in a
+// wide layout, a group of parts) is known here by its vector lane.
+//
+// It assumes a job with at least the memory that [Need] asks for.
 package star
 
 import (
@@ -10,8 +16,8 @@ import (
 
 	"cdfgnn/internal/cli/progress"
 	"cdfgnn/partition/hierarchical/internal/star/mem"
+	"cdfgnn/partition/hierarchical/internal/star/multilevel"
 	"cdfgnn/partition/hierarchical/internal/star/noise"
-	"cdfgnn/partition/hierarchical/internal/star/seed"
 	"cdfgnn/partition/internal/assign"
 	"cdfgnn/partition/internal/spill"
 )
@@ -52,10 +58,10 @@ func (t *task) run(ctx context.Context, emit assign.Emit) (effort, error) {
 	defer stars.remove()
 
 	random := noise.New(t.Seed, uint64(t.parts.first)<<32|uint64(t.parts.count))
-	if err := placeBySeed(ctx, t.Job, stars, layout, chosen, random); err != nil {
+	if err := placeBySkeleton(ctx, t.Job, stars, layout, chosen, random); err != nil {
 		return chosen, err
 	}
-	mem.Collect(int(t.Vertices) * seed.BytesPerNode)
+	mem.Collect(int(t.Vertices) * multilevel.BytesPerNode)
 	if chosen.passes, err = restream(ctx, t, stars, layout, chosen.passes, random); err != nil {
 		return chosen, err
 	}

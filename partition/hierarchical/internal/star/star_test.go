@@ -146,7 +146,7 @@ func TestSkeletonFollowsDensityAndMemory(t *testing.T) {
 			Shape:  assign.Shape{Vertices: c.vertices, Edges: c.vertices * c.degree / 2, Hosts: 2, Devices: 4},
 			Degree: slices.Repeat([]uint32{uint32(c.degree)}, int(c.vertices)),
 		}
-		job.Memory = seedBytes(c.vertices, min(job.Edges, 2*c.vertices)) + c.spare
+		job.Memory = skeletonBytes(c.vertices, min(job.Edges, 2*c.vertices)) + c.spare
 		if got := chooseEffort(&task{Job: job, allEdges: job.Edges}, newLayout(span{0, 8}, 4)).skeletonDegree; got != c.want {
 			t.Errorf("%s: skeleton degree %d, want %d", c.name, got, c.want)
 		}

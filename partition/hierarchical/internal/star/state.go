@@ -14,24 +14,24 @@ const (
 	newHostCost  = 1
 	minorityCost = 1
 
-	// Joining a replica that has c edges costs this over c+1. It drains thinly
-	// used replicas until one star can lift the last of them.
-	hotDrain  = 0.4
-	coldDrain = 0.02
+	// Joining a replica that has c edges costs this over c+1. That steers edges away
+	// from thinly used replicas, until moving one star can remove such a replica.
+	firstReuseCost = 0.4
+	lastReuseCost  = 0.02
 
 	// The noise on the cost of opening a lane, in the first pass.
-	hotNoise = 0.2
+	firstNoise = 0.2
 )
 
 // prefetchEdges is how far loading runs ahead of use.
 const prefetchEdges = 32
 
-// raised and lowered step a count; tables spare the branches.
+// raised and lowered add and subtract 1 from a saturating count. Tables spare the branches.
 var raised, lowered, isZero = func() (up, down, zero [256]uint8) {
-	for count := range lanes.Stuck {
+	for count := range lanes.Saturated {
 		up[count], down[count] = uint8(count+1), uint8(max(count-1, 0))
 	}
-	up[lanes.Stuck], down[lanes.Stuck], zero[0] = lanes.Stuck, lanes.Stuck, 1
+	up[lanes.Saturated], down[lanes.Saturated], zero[0] = lanes.Saturated, lanes.Saturated, 1
 	return up, down, zero
 }()
 
@@ -41,9 +41,9 @@ type state struct {
 	width  int
 	counts []uint8 // by vertex and lane: its edges there
 
-	tariff      *lanes.Tariff
+	costTable   *lanes.CostTable
 	random      *noise.Source
-	salt        uint64 // gives each star new luck in each pass
+	salt        uint64 // gives each star new noise in each pass
 	temperature float32
 
 	ahead []uint32 // the far ends of the moves being made
@@ -52,12 +52,12 @@ type state struct {
 func newState(t *task, l *layout, random *noise.Source) *state {
 	s := &state{
 		balance: newBalance(t, l), width: l.width, counts: hugepage.Make[uint8](int(t.Vertices) * l.width),
-		tariff: lanes.NewTariff(l.perHost, l.width), random: random,
+		costTable: lanes.NewCostTable(l.perHost, l.width), random: random,
 	}
 	for lane := range l.width {
-		s.tariff.Edge[lane] = lanes.Closed // unless a group has it
-		s.tariff.NewHost[lane] = uint16(l.hostWeight() * newHostCost * lanes.Unit)
-		s.tariff.Minority[lane] = uint16(l.hostWeight() * minorityCost * lanes.Unit)
+		s.costTable.Edge[lane] = lanes.Closed // unless a group has it
+		s.costTable.NewHost[lane] = uint16(l.hostWeight() * newHostCost * lanes.Unit)
+		s.costTable.Minority[lane] = uint16(l.hostWeight() * minorityCost * lanes.Unit)
 	}
 	return s
 }
@@ -65,12 +65,12 @@ func newState(t *task, l *layout, random *noise.Source) *state {
 // startPass takes a heat that falls from 1 in the first pass to 0 in the last.
 func (s *state) startPass(heat float64) {
 	s.salt += 1 << 32
-	s.temperature = float32(hotNoise * heat * lanes.Unit)
-	drain := (coldDrain + float64((hotDrain-coldDrain)*heat)) * lanes.Unit
-	for count := 1; count < len(s.tariff.Held); count++ {
-		cost := drain / float64(count+1)
-		s.tariff.Held[count] = uint8(cost)
-		s.tariff.HeldOnHost[count] = uint8(cost * s.layout.hostWeight())
+	s.temperature = float32(firstNoise * heat * lanes.Unit)
+	reuseCost := (lastReuseCost + float64((firstReuseCost-lastReuseCost)*heat)) * lanes.Unit
+	for count := 1; count < len(s.costTable.Reuse); count++ {
+		cost := reuseCost / float64(count+1)
+		s.costTable.Reuse[count] = uint8(cost)
+		s.costTable.ReuseOnHost[count] = uint8(cost * s.layout.hostWeight())
 	}
 }
 
@@ -100,16 +100,16 @@ func (s *state) remove(u, v uint32, lane uint8) {
 func (s *state) count(b *block) {
 	counts, width := s.counts, s.width
 	var own [lanes.Max]uint8
-	var tally, toll [lanes.Max]uint16
+	var tally, surcharge [lanes.Max]uint16
 	for i, other := range b.others {
 		count := &counts[int(other)*width+int(b.lanes[i])]
 		*count = raised[*count]
 	}
 	for star := range b.stars() {
 		row := s.row(star.owner)
-		s.tariff.Lift(own[:], tally[:], toll[:], row, star.lanes)
+		s.costTable.Lift(own[:], tally[:], surcharge[:], row, star.lanes)
 		for lane, count := range row {
-			row[lane] = uint8(min(uint16(count)+tally[lane], lanes.Stuck))
+			row[lane] = uint8(min(uint16(count)+tally[lane], lanes.Saturated))
 			s.edges[lane] += int64(tally[lane])
 		}
 	}
@@ -147,10 +147,10 @@ func (s *state) apply(b *block, moves []move) {
 // since the capacities add up to all the edges.
 func (s *state) cheapestWithRoom(u, v uint32) uint8 {
 	var costs [2 * lanes.Max]uint16
-	s.tariff.Price(costs[:], s.counts, []uint32{u, v}, []uint8{lanes.Nowhere, lanes.Nowhere}, s.width)
+	s.costTable.Price(costs[:], s.counts, []uint32{u, v}, []uint8{lanes.Nowhere, lanes.Nowhere}, s.width)
 	best, bestCost := 0, math.MaxInt
 	for _, g := range s.layout.groups {
-		cost := int(costs[g.lane]) + int(costs[s.width+g.lane]) - int(s.tariff.Edge[g.lane])
+		cost := int(costs[g.lane]) + int(costs[s.width+g.lane]) - int(s.costTable.Edge[g.lane])
 		if cost < bestCost && !s.full(uint8(g.lane)) {
 			best, bestCost = g.lane, cost
 		}

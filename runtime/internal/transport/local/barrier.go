@@ -7,7 +7,7 @@ import (
 	"sync/atomic"
 )
 
-// yields is how often a waiter gives way before it sleeps, when every rank has
+// yields is how often a waiter yields its core before it sleeps, when every rank has
 // a core. Waking a thread costs more than most waits last.
 const yields = 300
 

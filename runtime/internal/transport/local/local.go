@@ -1,6 +1,7 @@
-// Package local is the transport between goroutines of one process. A rank
-// shows its memory, the others copy straight from it, and all meet again before
-// any moves on. There is no timeout: the ranks live and die together.
+// Package local owns the transport between goroutines of one process. Each rank
+// publishes its buffers, the others copy straight from them, and a barrier holds
+// all until the copies are done. It assumes that a rank which fails calls Abort,
+// and so it has no timeout.
 package local
 
 import (
@@ -50,7 +51,7 @@ type rank struct {
 	recv  backend.Messages
 	round uint64
 
-	// What the other ranks read, between the two meetings of an operation.
+	// What the other ranks read, between the two barriers of an operation.
 	mine   []byte
 	parcel [][]byte
 	send   backend.Messages
@@ -84,7 +85,7 @@ func (w *world) fail(cause error) error {
 	return w.broken
 }
 
-// visit waits for the round in which all ranks showed their memory, runs read,
+// visit waits for the round in which all ranks published their buffers, runs read,
 // and waits until all have done so.
 func (r *rank) visit(round uint64, read func() error) error {
 	w := r.world

@@ -9,51 +9,51 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// A note is a message about the job itself: its kind, the sender's rank as four
+// A control message is about the job itself: its kind, the sender's rank as four
 // bytes, and perhaps a text.
-type noteKind byte
+type controlKind byte
 
 const (
-	// The sender is alive, and has worked since its last note.
-	noteWorking noteKind = iota
+	// The sender is alive, and has worked since its last heartbeat.
+	controlWorking controlKind = iota
 	// The sender is alive, but has only waited for others.
-	noteWaiting
+	controlWaiting
 	// The sender has finished, and sends nothing more.
-	noteLeaving
+	controlLeaving
 	// The sender has failed, and rank 0 is to tell the user the text.
-	noteFailed
+	controlFailed
 	// The sender has told the user the text, and is ending the job.
-	noteEnding
+	controlEnding
 )
 
 const (
-	noteHeader = 5
-	// maxNote is small enough for MPI to send without waiting for the receiver.
-	maxNote = 2000
+	controlHeader = 5
+	// maxControlBytes is small enough for MPI to send without waiting for the receiver.
+	maxControlBytes = 2000
 )
 
-// control is the state of the notes.
+// control is the state of the control messages.
 type control struct {
 	listening request
-	inbox     [maxNote]byte
+	inbox     [maxControlBytes]byte
 	peers     []controlPeer
-	// last is this rank's final note, once it has sent one.
+	// last is this rank's final control message, once it has sent one.
 	last []byte
-	// left counts the peers that have sent noteLeaving.
+	// left counts the peers that have sent controlLeaving.
 	left int
 }
 
 type controlPeer struct {
-	beat, last request
-	beatNote   [noteHeader]byte
+	beat, last       request
+	heartbeatMessage [controlHeader]byte
 }
 
-func (t *Transport) appendNote(note []byte, kind noteKind, text string) []byte {
-	note = binary.LittleEndian.AppendUint32(append(note, byte(kind)), uint32(t.rank))
-	return append(note, text[:min(len(text), maxNote-noteHeader)]...)
+func (t *Transport) appendControl(message []byte, kind controlKind, text string) []byte {
+	message = binary.LittleEndian.AppendUint32(append(message, byte(kind)), uint32(t.rank))
+	return append(message, text[:min(len(text), maxControlBytes-controlHeader)]...)
 }
 
-// beat reads notes and sends heartbeats, until the job fails or this rank leaves.
+// beat reads control messages and sends heartbeats, until the job fails or this rank leaves.
 func (t *Transport) beat() {
 	ticker := time.NewTicker(t.timing.tick)
 	defer ticker.Stop()
@@ -64,10 +64,10 @@ func (t *Transport) beat() {
 			t.mu.Unlock()
 			return
 		}
-		err := t.readNotes()
+		err := t.readControl()
 		if time.Since(previous.at) >= t.timing.beat && err == nil && t.failed() == nil {
 			now := readUsage()
-			err = t.sendBeats(now.busySince(previous))
+			err = t.sendHeartbeats(now.busySince(previous))
 			previous = now
 		}
 		if err != nil {
@@ -77,18 +77,18 @@ func (t *Transport) beat() {
 	}
 }
 
-// sendBeats stays silent for a caller that is stuck: one that neither computes
+// sendHeartbeats stays silent for a caller that is stuck: one that neither computes
 // nor uses the transport.
-func (t *Transport) sendBeats(busy bool) error {
-	kind := noteWaiting
+func (t *Transport) sendHeartbeats(busy bool) error {
+	kind := controlWaiting
 	if t.moved || (t.patient || busy) && !t.waiting {
-		kind = noteWorking
-		t.signs.work.Store(true)
+		kind = controlWorking
+		t.liveness.work.Store(true)
 	} else if !t.waiting {
 		return nil
 	}
 	t.moved = false
-	t.signs.ranks[t.rank].heard.Store(true)
+	t.liveness.ranks[t.rank].heard.Store(true)
 	for p := range t.control.peers {
 		if p == t.rank {
 			continue
@@ -96,7 +96,7 @@ func (t *Transport) sendBeats(busy bool) error {
 		peer := &t.control.peers[p]
 		free, err := t.lib.done(&peer.beat)
 		if free {
-			err = t.lib.send(&peer.beat, t.appendNote(peer.beatNote[:0], kind, ""), p, tagControl)
+			err = t.lib.send(&peer.beat, t.appendControl(peer.heartbeatMessage[:0], kind, ""), p, tagControl)
 		}
 		if err != nil {
 			return fmt.Errorf("sending to %s: %w", t.name(p), err)
@@ -105,8 +105,8 @@ func (t *Transport) sendBeats(busy bool) error {
 	return nil
 }
 
-// readNotes takes in every note that has arrived. The caller holds mu.
-func (t *Transport) readNotes() error {
+// readControl takes in every control message that has arrived. The caller holds mu.
+func (t *Transport) readControl() error {
 	c := &t.control
 	// One call may bring a message in, and only the next one report it.
 	for misses := 0; misses < 2 && c.left < t.size-1 && t.failed() == nil; {
@@ -128,37 +128,37 @@ func (t *Transport) readNotes() error {
 			return err
 		}
 		sender := int(binary.LittleEndian.Uint32(c.inbox[1:]))
-		if length < noteHeader || sender >= t.size {
+		if length < controlHeader || sender >= t.size {
 			return errors.New("a rank of this job is not the same program")
 		}
-		t.heed(noteKind(c.inbox[0]), sender, c.inbox[noteHeader:length])
+		t.handleControl(controlKind(c.inbox[0]), sender, c.inbox[controlHeader:length])
 		misses = 0
 	}
 	return nil
 }
 
-func (t *Transport) heed(kind noteKind, sender int, text []byte) {
-	t.signs.ranks[sender].heard.Store(true)
+func (t *Transport) handleControl(kind controlKind, sender int, text []byte) {
+	t.liveness.ranks[sender].heard.Store(true)
 	switch kind {
-	case noteWorking:
-		t.signs.work.Store(true)
-	case noteLeaving:
-		t.signs.ranks[sender].left.Store(true)
+	case controlWorking:
+		t.liveness.work.Store(true)
+	case controlLeaving:
+		t.liveness.ranks[sender].left.Store(true)
 		t.control.left++
-	case noteFailed:
+	case controlFailed:
 		t.record(fmt.Errorf("%s: %s", t.name(sender), text), t.rank == 0)
-	case noteEnding:
+	case controlEnding:
 		t.record(fmt.Errorf("%s: %s", t.name(sender), text), false)
 	}
 }
 
-// sendLastNote tells all ranks. One that cannot be reached is left to the watchdog.
-func (t *Transport) sendLastNote(kind noteKind, text string) {
+// sendLastControl tells all ranks. One that cannot be reached is left to the watchdog.
+func (t *Transport) sendLastControl(kind controlKind, text string) {
 	c := &t.control
 	if c.last != nil {
 		return
 	}
-	c.last = t.appendNote(nil, kind, text)
+	c.last = t.appendControl(nil, kind, text)
 	for p := range c.peers {
 		if p != t.rank && t.lib.send(&c.peers[p].last, c.last, p, tagControl) != nil {
 			c.peers[p].last = 0
@@ -166,8 +166,8 @@ func (t *Transport) sendLastNote(kind noteKind, text string) {
 	}
 }
 
-// notesSent reports whether no note of this rank is still on its way out.
-func (t *Transport) notesSent() bool {
+// controlSent reports whether no control message of this rank is still on its way out.
+func (t *Transport) controlSent() bool {
 	sent := true
 	for p := range t.control.peers {
 		peer := &t.control.peers[p]

@@ -50,25 +50,25 @@ func (t *Transport) record(cause error, reports bool) (first bool) {
 
 // report tells the user of the failure and ends the job, on the caller's behalf.
 func (t *Transport) report() {
-	t.reporting.Do(func() { complain(t.failed()) })
+	t.reporting.Do(func() { printFailure(t.failed()) })
 	t.kill()
 }
 
 // fail fails the job from this rank, which holds mu, and returns its first failure.
 func (t *Transport) fail(cause error) error {
 	if t.record(cause, t.rank == 0) {
-		t.announce(noteFailed, cause)
+		t.announce(controlFailed, cause)
 	}
 	return t.failed()
 }
 
-func (t *Transport) announce(kind noteKind, cause error) {
+func (t *Transport) announce(kind controlKind, cause error) {
 	if t.control.last != nil {
 		return // this rank has left, and MPI may be gone
 	}
-	t.sendLastNote(kind, cause.Error())
+	t.sendLastControl(kind, cause.Error())
 	deadline := time.Now().Add(200 * time.Millisecond)
-	for !t.notesSent() && time.Now().Before(deadline) {
+	for !t.controlSent() && time.Now().Before(deadline) {
 		time.Sleep(time.Millisecond)
 	}
 }
@@ -114,16 +114,16 @@ func (t *Transport) end(cause error) {
 		}
 		return
 	}
-	t.reporting.Do(func() { complain(cause) })
+	t.reporting.Do(func() { printFailure(cause) })
 	if locked {
-		t.announce(noteEnding, cause)
+		t.announce(controlEnding, cause)
 	}
 	t.kill()
 }
 
-// complain waits for the launcher to take the line, which an abort could overtake.
+// printFailure waits for the launcher to take the line, which an abort could overtake.
 // It does not wait for long, since a full pipe may be why a rank is stuck.
-func complain(cause error) {
+func printFailure(cause error) {
 	taken := make(chan struct{})
 	go func() {
 		defer close(taken)
@@ -180,23 +180,23 @@ func (t *Transport) leave() error {
 	if err := t.barrier(tagClose); err != nil {
 		return err
 	}
-	t.signs.ranks[t.rank].left.Store(true)
+	t.liveness.ranks[t.rank].left.Store(true)
 	for pace := (pacer{}); ; pace.rest(false) {
-		if quiet, err := t.sayGoodbye(); quiet || err != nil {
+		if quiet, err := t.announceLeaving(); quiet || err != nil {
 			return err
 		}
 	}
 }
 
-func (t *Transport) sayGoodbye() (quiet bool, err error) {
+func (t *Transport) announceLeaving() (quiet bool, err error) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if err := t.failed(); err != nil {
 		return false, err
 	}
-	t.sendLastNote(noteLeaving, "")
-	if err := t.readNotes(); err != nil {
+	t.sendLastControl(controlLeaving, "")
+	if err := t.readControl(); err != nil {
 		return false, t.fail(err)
 	}
-	return t.notesSent() && t.control.left == t.size-1, nil
+	return t.controlSent() && t.control.left == t.size-1, nil
 }

@@ -7,7 +7,7 @@ import (
 
 // defaults are set before the library loads, unless the user has set them.
 var defaults = map[string]string{
-	// Polling gives way by itself, and must be able to tell work from a yield.
+	// Our polling yields the core itself. It takes a slow call for traffic, so MPI must not yield too.
 	"OMPI_MCA_mpi_yield_when_idle": "0",
 	// These turn off the caches of pinned memory. A cache learns of unmapping by rewriting libc
 	// while it runs, which can crash another thread. Go also unmaps without libc, so a

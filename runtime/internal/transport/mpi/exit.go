@@ -14,7 +14,7 @@ const hookTime = 30 * time.Second
 var finalized atomic.Bool
 
 // Exit ends the process. After MPI_Finalize it runs C's exit hooks, which
-// os.Exit skips: MPICH from 4.2 takes leave of its launcher in one, and the
+// os.Exit skips: MPICH from 4.2 disconnects from its launcher in one, and the
 // launcher kills the job of a rank that does not. After a failure the hooks are
 // skipped, since other threads may still be inside MPI.
 func Exit(status int) {

@@ -21,7 +21,7 @@ const LibraryVariable = "CDFGNN_MPI_LIB"
 // A Family is a set of MPI libraries that share one binary interface.
 type Family string
 
-// The families that suit a launcher. Intel MPI, MVAPICH and Cray MPI are MPICH's kin.
+// The families that suit a launcher. Intel MPI, MVAPICH and Cray MPI share MPICH's interface.
 const (
 	OpenMPI Family = "Open MPI"
 	MPICH   Family = "MPICH"

@@ -1,10 +1,13 @@
-// Package mpi is the transport between processes. It loads Open MPI or MPICH at
+// Package mpi owns the transport between processes. It loads Open MPI or MPICH at
 // run time, and uses only their non-blocking sends and receives: so it can count
 // every byte, sum in a fixed order, and give up on a rank that has gone silent.
 //
-// Beside the caller run a pump, which moves an exchange along while the caller
-// computes, a heart, which trades signs of life with all ranks, and a watchdog.
+// Three goroutines run beside the caller. One drives MPI's progress while the
+// caller computes, one exchanges heartbeats with all ranks, and one is a watchdog.
 // When a job fails and the caller does not end the process soon, this package does.
+//
+// It assumes that nothing else in the process uses MPI, and that all ranks have
+// the same byte order.
 package mpi
 
 import (
@@ -38,11 +41,11 @@ const defaultChunkBytes = 4 << 20
 
 // Transport is one rank. A process can open only one in its life.
 type Transport struct {
-	rank, size int
-	chunkBytes int
-	timing     timing
-	crowded    atomic.Bool
-	hosts      atomic.Pointer[[]string]
+	rank, size     int
+	chunkBytes     int
+	timing         timing
+	oversubscribed atomic.Bool
+	hosts          atomic.Pointer[[]string]
 
 	// The caller's own.
 	sent         []int64
@@ -58,14 +61,14 @@ type Transport struct {
 	// overlapping holds between Start and Wait, waiting while the caller polls,
 	// and patient during the work of Patiently and from Open until the first one.
 	overlapping, waiting, patient bool
-	// moved is set by every chunk, and cleared by the heart.
+	// moved is set by every chunk, and cleared at each heartbeat.
 	moved   bool
 	control control
 
-	signs   signs
-	failure atomic.Pointer[failure]
+	liveness liveness
+	failure  atomic.Pointer[failure]
 
-	pumpNeeded chan struct{}
+	progressNeeded chan struct{}
 	// finish makes the thread that started MPI end it, and answer on finished.
 	finish             chan struct{}
 	finished           chan error
@@ -78,12 +81,12 @@ var _ transport.Transport = (*Transport)(nil)
 // taken to be starting up, and may block for any time.
 func Open(options Options) (*Transport, error) {
 	t := &Transport{
-		chunkBytes: cmp.Or(options.chunkBytes, defaultChunkBytes),
-		timing:     newTiming(cmp.Or(options.Timeout, time.Minute)),
-		patient:    true,
-		pumpNeeded: make(chan struct{}, 1),
-		finish:     make(chan struct{}),
-		finished:   make(chan error, 1),
+		chunkBytes:     cmp.Or(options.chunkBytes, defaultChunkBytes),
+		timing:         newTiming(cmp.Or(options.Timeout, time.Minute)),
+		patient:        true,
+		progressNeeded: make(chan struct{}, 1),
+		finish:         make(chan struct{}),
+		finished:       make(chan error, 1),
 	}
 	started := make(chan error, 1)
 	go t.ownMPI(options.Families, started)
@@ -94,10 +97,10 @@ func Open(options Options) (*Transport, error) {
 	t.sent, t.ranksPerHost = make([]int64, t.size), t.size
 	t.sends, t.receives = make([]stream, t.size), make([]stream, t.size)
 	t.active = make([]*stream, 0, 2*t.size)
-	t.signs.ranks = make([]sign, t.size)
+	t.liveness.ranks = make([]peerLiveness, t.size)
 	t.control.peers = make([]controlPeer, t.size)
 	if t.size > 1 {
-		go t.pump()
+		go t.driveProgress()
 		go t.beat()
 		go t.watch()
 	}
@@ -176,6 +179,6 @@ func (t *Transport) Hosts() []string { return *t.hosts.Load() }
 // All ranks give the same divisor of Size.
 func (t *Transport) SetRanksPerHost(ranks int) { t.ranksPerHost = ranks }
 
-// SetCrowded says whether this rank shares its cores, so that a wait should
+// SetOversubscribed says whether this rank shares its cores, so that a wait should
 // sleep rather than spin.
-func (t *Transport) SetCrowded(crowded bool) { t.crowded.Store(crowded) }
+func (t *Transport) SetOversubscribed(oversubscribed bool) { t.oversubscribed.Store(oversubscribed) }

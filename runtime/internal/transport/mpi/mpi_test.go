@@ -120,7 +120,7 @@ func TestAJobSuspendedAsAWholeCarriesOn(t *testing.T) {
 func TestVerdict(t *testing.T) {
 	m := newTiming(time.Minute)
 	const fresh = time.Second
-	late := m.silence + m.turn(false)
+	late := m.silence + m.reportDelay(false)
 	if late > m.timeout {
 		t.Errorf("the last rank gives up after %v, later than the timeout", late)
 	}

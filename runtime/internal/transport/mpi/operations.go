@@ -13,12 +13,12 @@ import (
 func (t *Transport) AllGather(all, mine []byte) error {
 	n := len(mine)
 	copy(all[t.rank*n:], mine)
-	return t.trade(tagGather, func(peer int) (data, room []byte) { return mine, all[peer*n:][:n] })
+	return t.sendReceive(tagGather, func(peer int) (data, room []byte) { return mine, all[peer*n:][:n] })
 }
 
-// trade sends data to each other rank and fills room from it, exactly. Both ends
+// sendReceive sends data to each other rank and fills room from it, exactly. Both ends
 // know the lengths, and skip what is empty.
-func (t *Transport) trade(kind tag, with func(peer int) (data, room []byte)) error {
+func (t *Transport) sendReceive(kind tag, with func(peer int) (data, room []byte)) error {
 	err := t.transfer(func(peer int) {
 		data, room := with(peer)
 		if len(room) > 0 {
@@ -47,7 +47,7 @@ func (t *Transport) Swap(send [][]byte) ([][]byte, error) {
 	for peer, data := range send {
 		binary.LittleEndian.PutUint64(outgoing[8*peer:], uint64(len(data)))
 	}
-	err := t.trade(tagLengths, func(peer int) (data, room []byte) { return outgoing[8*peer:][:8], incoming[8*peer:][:8] })
+	err := t.sendReceive(tagLengths, func(peer int) (data, room []byte) { return outgoing[8*peer:][:8], incoming[8*peer:][:8] })
 	if err != nil {
 		return nil, err
 	}
@@ -56,7 +56,7 @@ func (t *Transport) Swap(send [][]byte) ([][]byte, error) {
 		received[peer] = make([]byte, binary.LittleEndian.Uint64(incoming[8*peer:]))
 	}
 	received[t.rank] = bytes.Clone(send[t.rank])
-	if err := t.trade(tagSwap, func(peer int) (data, room []byte) { return send[peer], received[peer] }); err != nil {
+	if err := t.sendReceive(tagSwap, func(peer int) (data, room []byte) { return send[peer], received[peer] }); err != nil {
 		return nil, err
 	}
 	return received, nil
@@ -112,7 +112,7 @@ func (t *Transport) Start(send backend.Messages, peers []int, recv backend.Messa
 		return nil
 	})
 	select {
-	case t.pumpNeeded <- struct{}{}:
+	case t.progressNeeded <- struct{}{}:
 	default:
 	}
 	return err
@@ -158,7 +158,7 @@ func (t *Transport) sum(floats []float32, teams ...shard.Team) error {
 	}
 	term := func(member int) []float32 { return t.terms[member*len(mine):][:len(mine)] }
 
-	err := t.tradeIn(team, tagTerms, func(member int) (data, room []float32) { return team.Shard(member, floats), term(member) })
+	err := t.sendReceiveIn(team, tagTerms, func(member int) (data, room []float32) { return team.Shard(member, floats), term(member) })
 	if err != nil {
 		return err
 	}
@@ -170,11 +170,11 @@ func (t *Transport) sum(floats []float32, teams ...shard.Team) error {
 	if err := t.sum(mine, teams[1:]...); err != nil {
 		return err
 	}
-	return t.tradeIn(team, tagSums, func(member int) (data, room []float32) { return mine, team.Shard(member, floats) })
+	return t.sendReceiveIn(team, tagSums, func(member int) (data, room []float32) { return mine, team.Shard(member, floats) })
 }
 
-func (t *Transport) tradeIn(team shard.Team, kind tag, with func(member int) (data, room []float32)) error {
-	return t.trade(kind, func(peer int) ([]byte, []byte) {
+func (t *Transport) sendReceiveIn(team shard.Team, kind tag, with func(member int) (data, room []float32)) error {
+	return t.sendReceive(kind, func(peer int) ([]byte, []byte) {
 		member := team.Member(peer)
 		if member < 0 {
 			return nil, nil

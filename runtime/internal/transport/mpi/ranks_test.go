@@ -53,7 +53,7 @@ func play(s scene) error {
 	if err != nil {
 		return err
 	}
-	t.SetCrowded(true)
+	t.SetOversubscribed(true)
 	if t.size%2 == 0 {
 		t.SetRanksPerHost(2)
 	}

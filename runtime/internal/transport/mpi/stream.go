@@ -131,7 +131,7 @@ func (t *Transport) advance(s *stream) (moved bool, err error) {
 func (t *Transport) complete() error {
 	// A rank with a core of its own loses nothing by spinning.
 	pace := pacer{spin: 20 * time.Millisecond}
-	if t.crowded.Load() {
+	if t.oversubscribed.Load() {
 		pace.spin = 100 * time.Microsecond
 	}
 	for {
@@ -162,13 +162,13 @@ func (t *Transport) transfer(queue func(peer int)) error {
 	return t.complete()
 }
 
-// pump polls between Start and Wait, since MPI moves little unless it is called.
-func (t *Transport) pump() {
+// driveProgress polls between Start and Wait, since MPI moves little unless it is called.
+func (t *Transport) driveProgress() {
 	for {
 		select {
 		case <-t.finish:
 			return
-		case <-t.pumpNeeded:
+		case <-t.progressNeeded:
 		}
 		for pace, more := (pacer{}), true; more; {
 			t.mu.Lock()

@@ -12,8 +12,8 @@ import (
 // timing is the timeout, and the periods that follow from it.
 type timing struct {
 	timeout time.Duration
-	// silence ends the job, early enough for the launcher to have killed every
-	// rank when the timeout is up.
+	// silence is how long a rank may go unheard. It is short enough for the launcher
+	// to have killed every rank when the timeout is up.
 	silence    time.Duration
 	beat, tick time.Duration
 }
@@ -38,7 +38,7 @@ func (s *stopwatch) lap() time.Duration {
 }
 
 // awaitMPI bounds MPI_Init or MPI_Finalize, which wait for all ranks and cannot
-// be interrupted. No notes flow then, so the culprit has no name.
+// be interrupted. No heartbeats flow then, so the rank at fault cannot be named.
 func (m timing) awaitMPI(result <-chan error, verb string) error {
 	limit := max(m.timeout, 5*time.Second)
 	ticker := time.NewTicker(m.tick)
@@ -54,18 +54,18 @@ func (m timing) awaitMPI(result <-chan error, verb string) error {
 	return fmt.Errorf("timed out: waited %v for all ranks to %s MPI; one is dead, stuck or unreachable (see --timeout)", limit, verb)
 }
 
-// signs is what the watchdog goes by. It takes no lock, since a call into MPI
+// liveness is what the watchdog goes by. It takes no lock, since a call into MPI
 // may itself be what is stuck.
-type signs struct {
-	ranks []sign
+type liveness struct {
+	ranks []peerLiveness
 	// work is set when any rank has done more than wait.
 	work atomic.Bool
 }
 
-type sign struct{ heard, left atomic.Bool }
+type peerLiveness struct{ heard, left atomic.Bool }
 
 // watch ends the job when a rank falls silent, or when all only wait. A rank
-// that waits for the culprit still beats, and so is not blamed.
+// that waits for the one at fault still sends heartbeats, and so is not blamed.
 func (t *Transport) watch() {
 	ticker := time.NewTicker(t.timing.tick)
 	defer ticker.Stop()
@@ -79,26 +79,26 @@ func (t *Transport) watch() {
 		case <-ticker.C:
 		}
 		lap := watch.lap()
-		if idle += lap; t.signs.work.Swap(false) {
+		if idle += lap; t.liveness.work.Swap(false) {
 			idle = 0
 		}
 		for p := range silences {
-			sign := &t.signs.ranks[p]
-			if silences[p] += lap; sign.heard.Swap(false) || sign.left.Load() {
+			peer := &t.liveness.ranks[p]
+			if silences[p] += lap; peer.heard.Swap(false) || peer.left.Load() {
 				silences[p] = 0
 			}
 		}
 		if silent := t.timing.verdict(t.rank, silences); silent != nil {
 			t.end(fmt.Errorf("timed out: waited %v for %s: dead, suspended, stuck or unreachable (--timeout is %v)",
 				silences[silent[0]].Round(100*time.Millisecond), t.names(silent), t.timing.timeout))
-		} else if idle > t.timing.timeout+t.timing.turn(t.rank == 0) {
+		} else if idle > t.timing.timeout+t.timing.reportDelay(t.rank == 0) {
 			t.end(t.deadlock())
 		}
 	}
 }
 
-// turn delays all ranks but one, so that the user gets one message.
-func (m timing) turn(first bool) time.Duration {
+// reportDelay delays all ranks but one, so that the user gets one message.
+func (m timing) reportDelay(first bool) time.Duration {
 	if first {
 		return 0
 	}
@@ -107,10 +107,10 @@ func (m timing) turn(first bool) time.Duration {
 
 // verdict returns the ranks that the given one should give up on now, if any.
 func (m timing) verdict(rank int, silences []time.Duration) (silent []int) {
-	// Ranks that fell silent together last beat up to a period apart.
+	// Ranks that stopped together may have sent their last heartbeats up to a period apart.
 	suspect := func(silence time.Duration) bool { return silence > m.silence-2*m.beat }
 	first := slices.IndexFunc(silences, func(silence time.Duration) bool { return !suspect(silence) })
-	if slices.Max(silences) < m.silence+m.turn(first == rank) {
+	if slices.Max(silences) < m.silence+m.reportDelay(first == rank) {
 		return nil
 	}
 	for p, silence := range silences {

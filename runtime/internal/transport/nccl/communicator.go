@@ -11,7 +11,7 @@ import (
 	"cdfgnn/internal/device/gpu"
 )
 
-// communicator is one rank's NCCL communicator, and the guest of its device. It
+// communicator is one rank's NCCL communicator, and the PeerWork of its device. It
 // has a stream of its own, which events order with the device's.
 type communicator struct {
 	*library
@@ -39,7 +39,7 @@ func (c *communicator) complete(function string, call func() status) error {
 	}
 	return gpu.Poll(func() (bool, error) {
 		state := c.state()
-		return state == 0, cmp.Or(c.check(function, state), c.patience(function, state == 0))
+		return state == 0, cmp.Or(c.check(function, state), c.reasonToStop(function, state == 0))
 	})
 }
 
@@ -48,8 +48,8 @@ func (c *communicator) state() (state status) {
 	return cmp.Or(failure, state)
 }
 
-// patience returns why a wait for something that is not done should end.
-func (c *communicator) patience(what string, done bool) error {
+// reasonToStop returns why a wait for something that is not done should end.
+func (c *communicator) reasonToStop(what string, done bool) error {
 	if cause := c.interrupted.Load(); cause != nil {
 		return *cause
 	}
@@ -98,9 +98,9 @@ func (c *communicator) Idle() (bool, error) {
 	}
 	const what = "an exchange between GPUs"
 	idle, err := c.done.Reached()
-	if err = cmp.Or(err, c.check(what, c.state()), c.patience(what, idle)); err != nil {
+	if err = cmp.Or(err, c.check(what, c.state()), c.reasonToStop(what, idle)); err != nil {
 		c.interrupt(err)
-		c.Leave()
+		c.Abandon()
 		return false, err
 	}
 	if idle {
@@ -113,14 +113,14 @@ func (c *communicator) Idle() (bool, error) {
 // interrupt is the only method for other goroutines.
 func (c *communicator) interrupt(cause error) { c.interrupted.CompareAndSwap(nil, &cause) }
 
-// Leave aborts the communicator, which also ends its kernels.
-func (c *communicator) Leave() {
+// Abandon aborts the communicator, which also ends its kernels.
+func (c *communicator) Abandon() {
 	// Whatever led here matters more than a failure to abort.
 	_ = c.end("ncclCommAbort", c.commAbort)
 }
 
 func (c *communicator) destroy() error {
-	if err := c.device.SyncGuest(); err != nil || c.handle == 0 {
+	if err := c.device.SyncPeerWork(); err != nil || c.handle == 0 {
 		return err
 	}
 	if err := c.complete("ncclCommFinalize", func() status { return c.commFinalize(c.handle) }); err != nil {

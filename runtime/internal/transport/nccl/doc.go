@@ -1,4 +1,4 @@
-// Package nccl is the transport between GPUs. It moves device buffers with
+// Package nccl owns the transport between GPUs. It moves device buffers with
 // NCCL, which it loads at run time, and leaves everything in host memory to
-// the transport it wraps.
+// the transport it wraps. It assumes that each rank has a GPU of its own.
 package nccl

@@ -60,7 +60,7 @@ func TestPlantedMismatchOfCounts(t *testing.T) {
 	gputest.Standins(t)
 	onGPUs(t, 2, time.Minute, func(r *rank, b backend.Backend) error {
 		out, in := b.Alloc(8).(*gpu.Buffer), b.Alloc(16).(*gpu.Buffer)
-		err := errors.Join(r.comm.launch("planted", swap(r, out.Address, in.Address, 8, 16)), r.device.SyncGuest())
+		err := errors.Join(r.comm.launch("planted", swap(r, out.Address, in.Address, 8, 16)), r.device.SyncPeerWork())
 		return wantError(err, "NCCL status 5", "mismatched counts")
 	})
 }

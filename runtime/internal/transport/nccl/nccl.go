@@ -32,9 +32,9 @@ type rank struct {
 
 	// moved counts the bytes given to NCCL, and sent is the result of Sent.
 	moved, sent []int64
-	// counts holds the size of the message to each peer, and parcels its views.
-	counts  []byte
-	parcels [][]byte
+	// counts holds the size of the message to each peer, and peerViews its views.
+	counts    []byte
+	peerViews [][]byte
 	// recv holds the spans of the running exchange, and arrived their new sizes.
 	recv    []backend.Span
 	arrived []int
@@ -48,7 +48,7 @@ func New(host transport.Host, b backend.Backend, timeout time.Duration) (transpo
 	size := host.Size()
 	r := &rank{
 		Host: host, moved: make([]int64, size), sent: make([]int64, size),
-		counts: make([]byte, 8*size), parcels: make([][]byte, size), arrived: make([]int, size),
+		counts: make([]byte, 8*size), peerViews: make([][]byte, size), arrived: make([]int, size),
 	}
 	owner, ok := b.(gpu.Owner)
 	if !ok {
@@ -68,7 +68,7 @@ func New(host transport.Host, b backend.Backend, timeout time.Duration) (transpo
 func (r *rank) connect(b backend.Backend, timeout time.Duration) error {
 	d := r.device
 	comm := &communicator{device: d, stream: d.NewStream(), ready: d.NewEvent(), done: d.NewEvent(), timeout: timeout}
-	greetings := b.Alloc(2 * greetingBytes * r.Size())
+	warmUpMessages := b.Alloc(2 * warmUpBytes * r.Size())
 	var id uniqueID
 	err := r.Host.Patiently(func() (err error) {
 		if comm.library, err = loadLibrary(); err != nil {
@@ -89,7 +89,7 @@ func (r *rank) connect(b backend.Backend, timeout time.Duration) error {
 	comm.interrupted = shared.(*atomic.Pointer[error])
 	comm.watchdog = newWatchdog(r.Rank(), timeout, comm.interrupted)
 	r.comm = comm
-	d.Admit(comm)
+	d.Watch(comm)
 	// The deadline bounds these waits, which the host would take for a stuck rank.
 	err = r.Host.Patiently(func() error {
 		err := comm.complete("ncclCommInitRankConfig", func() status {
@@ -98,43 +98,43 @@ func (r *rank) connect(b backend.Backend, timeout time.Duration) error {
 		if err != nil {
 			return err
 		}
-		return r.greet(greetings)
+		return r.warmUp(warmUpMessages)
 	})
 	if err == nil {
-		b.Free(greetings)
+		b.Free(warmUpMessages)
 	}
 	return err
 }
 
-const greetingBytes = 4
+const warmUpBytes = 4
 
-// greet sends every rank a message. NCCL connects a pair on its first, and the
+// warmUp sends every rank a message. NCCL connects a pair on its first, and the
 // cost and any failure should not fall in some later epoch.
-func (r *rank) greet(buffer backend.Buffer) error {
+func (r *rank) warmUp(buffer backend.Buffer) error {
 	send := backend.Messages{Buffer: buffer, Spans: make([]backend.Span, r.Size())}
 	recv := backend.Messages{Buffer: buffer, Spans: make([]backend.Span, r.Size())}
 	var peers []int
 	for p := range r.Size() {
 		if p != r.Rank() {
-			send.Spans[p] = backend.Span{Offset: 2 * p * greetingBytes, Size: greetingBytes}
-			recv.Spans[p].Offset, r.arrived[p] = (2*p+1)*greetingBytes, greetingBytes
+			send.Spans[p] = backend.Span{Offset: 2 * p * warmUpBytes, Size: warmUpBytes}
+			recv.Spans[p].Offset, r.arrived[p] = (2*p+1)*warmUpBytes, warmUpBytes
 			peers = append(peers, p)
 		}
 	}
 	if err := r.post(send, peers, recv); err != nil {
 		return err
 	}
-	return r.device.SyncGuest()
+	return r.device.SyncPeerWork()
 }
 
 // introduce returns rank 0's id, and finds out whether ranks share a process.
 func (r *rank) introduce(id uniqueID) (uniqueID, error) {
 	if r.Rank() == 0 {
-		for p := range r.parcels {
-			r.parcels[p] = id.Bytes[:]
+		for p := range r.peerViews {
+			r.peerViews[p] = id.Bytes[:]
 		}
 	}
-	ids, err := r.Swap(r.parcels)
+	ids, err := r.Swap(r.peerViews)
 	if err != nil {
 		return id, err
 	}
@@ -153,7 +153,7 @@ func (r *rank) fail(err error) error {
 	}
 	if r.comm != nil {
 		r.comm.interrupt(err)
-		r.comm.Leave()
+		r.comm.Abandon()
 		r.device.Fail(err)
 	}
 	r.Host.Abort(err)
@@ -170,7 +170,7 @@ func (r *rank) Abort(cause error) {
 
 // Patiently lets the queued operations end first, since they have a deadline.
 func (r *rank) Patiently(work func() error) error {
-	if err := r.device.SyncGuest(); err != nil {
+	if err := r.device.SyncPeerWork(); err != nil {
 		return r.fail(err)
 	}
 	return r.Host.Patiently(work)

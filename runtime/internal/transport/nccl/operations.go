@@ -44,11 +44,11 @@ func (r *rank) allLaunched() error {
 // swapCounts learns the size of each message, which a receive must state. They
 // are known on the host, so they travel there, while the GPU goes on.
 func (r *rank) swapCounts(send backend.Messages, peers []int) error {
-	clear(r.parcels)
+	clear(r.peerViews)
 	for _, p := range peers {
-		r.parcels[p] = binary.LittleEndian.AppendUint64(r.counts[8*p:8*p], uint64(send.Spans[p].Size))
+		r.peerViews[p] = binary.LittleEndian.AppendUint64(r.counts[8*p:8*p], uint64(send.Spans[p].Size))
 	}
-	counts, err := r.Swap(r.parcels)
+	counts, err := r.Swap(r.peerViews)
 	if err != nil {
 		return err
 	}

@@ -16,7 +16,7 @@ const guard = 0xa5
 // link gives the room for, and length of, one message. No room is no message.
 // The first round has no traffic at all, and the second only empty messages.
 func link(round, from, to int) (room, length int) {
-	random := dice(round, from, to)
+	random := seededRandom(round, from, to)
 	if round == 0 || from == to || random.IntN(4) == 0 {
 		return 0, 0
 	}
@@ -105,7 +105,7 @@ func (r Rank) checkExchange(round int) error {
 
 // terms span enough magnitudes for the order of addition to show.
 func terms(rank, count int) []float32 {
-	values, random := make([]float32, count), dice(count, rank, 0)
+	values, random := make([]float32, count), seededRandom(count, rank, 0)
 	for i := range values {
 		values[i] = float32(math.Ldexp(random.NormFloat64(), random.IntN(12)))
 	}

@@ -1,6 +1,7 @@
-// Package transporttest is the conformance suite of every transport. Its checks
+// Package transporttest owns the conformance suite of every transport. Its checks
 // are collective and return errors, so that a rank may be a goroutine or a
-// process. They touch buffers only through a backend.
+// process. They touch buffers only through a backend, and assume that all ranks
+// share one machine's clock.
 package transporttest
 
 import (
@@ -88,13 +89,13 @@ func Together(tb testing.TB, size int, run func(rank int) error) {
 	}
 }
 
-// dice gives every rank the same numbers for the same round and pair.
-func dice(round, from, to int) *rand.Rand {
+// seededRandom gives every rank the same numbers for the same round and pair.
+func seededRandom(round, from, to int) *rand.Rand {
 	return rand.New(rand.NewPCG(uint64(round), uint64(from)<<32|uint64(to)))
 }
 
 func content(round, from, to, length int) []byte {
-	data, random := make([]byte, length), dice(^round, from, to)
+	data, random := make([]byte, length), seededRandom(^round, from, to)
 	for i := range data {
 		data[i] = byte(random.Uint32())
 	}
@@ -142,7 +143,7 @@ func (r Rank) checkSwap() error {
 	t := r.Transport
 	for round := range 4 {
 		parcel := func(from, to int) []byte {
-			return content(round, from, to, []int{0, 0, 1, 1024, 70001}[dice(round, from, to).IntN(2+round)])
+			return content(round, from, to, []int{0, 0, 1, 1024, 70001}[seededRandom(round, from, to).IntN(2+round)])
 		}
 		send := make([][]byte, t.Size())
 		for p := range send {

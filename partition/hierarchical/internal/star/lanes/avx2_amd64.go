@@ -5,16 +5,16 @@
 package lanes
 
 //go:noescape
-func priceAVX2(tariff *uint16, costs []uint16, counts []uint8, vertices []uint32, lifted []uint8, width int)
+func priceAVX2(costTable *uint16, costs []uint16, counts []uint8, vertices []uint32, lifted []uint8, width int)
 
 //go:noescape
-func priceNarrowAVX2(tariff *uint16, costs []uint16, counts []uint8, vertices []uint32, lifted []uint8)
+func priceNarrowAVX2(costTable *uint16, costs []uint16, counts []uint8, vertices []uint32, lifted []uint8)
 
 //go:noescape
-func liftAVX2(tariff *uint16, own []uint8, lifted []uint16, toll []uint16, row []uint8, lanes []uint8)
+func liftAVX2(costTable *uint16, own []uint8, lifted []uint16, surcharge []uint16, row []uint8, lanes []uint8)
 
 //go:noescape
-func chooseAVX2(choices []uint32, costs []uint16, toll []uint16) int
+func chooseAVX2(choices []uint32, costs []uint16, surcharge []uint16) int
 
 //go:noescape
 func saveAVX2(savings []uint32, costs []uint16, choices []uint32, own []uint8) uint32

@@ -4,10 +4,10 @@
 
 #include "textflag.h"
 
-// func priceAVX2(tariff *uint16, costs []uint16, counts []uint8, vertices []uint32, lifted []uint8, width int)
+// func priceAVX2(costTable *uint16, costs []uint16, counts []uint8, vertices []uint32, lifted []uint8, width int)
 // Requires: AVX, AVX2, MMX+
 TEXT ·priceAVX2(SB), NOSPLIT, $0-112
-	MOVQ           tariff+0(FP), AX
+	MOVQ           costTable+0(FP), AX
 	MOVQ           costs_base+8(FP), CX
 	MOVQ           counts_base+32(FP), DX
 	MOVQ           vertices_base+56(FP), BX
@@ -133,10 +133,10 @@ vertex_end:
 	VZEROUPPER
 	RET
 
-// func priceNarrowAVX2(tariff *uint16, costs []uint16, counts []uint8, vertices []uint32, lifted []uint8)
+// func priceNarrowAVX2(costTable *uint16, costs []uint16, counts []uint8, vertices []uint32, lifted []uint8)
 // Requires: AVX, AVX2, MMX+
 TEXT ·priceNarrowAVX2(SB), NOSPLIT, $352-104
-	MOVQ tariff+0(FP), AX
+	MOVQ costTable+0(FP), AX
 	MOVQ costs_base+8(FP), CX
 	MOVQ counts_base+32(FP), DX
 	MOVQ vertices_base+56(FP), BX
@@ -359,13 +359,13 @@ one_end:
 	VZEROUPPER
 	RET
 
-// func liftAVX2(tariff *uint16, own []uint8, lifted []uint16, toll []uint16, row []uint8, lanes []uint8)
+// func liftAVX2(costTable *uint16, own []uint8, lifted []uint16, surcharge []uint16, row []uint8, lanes []uint8)
 // Requires: AVX, AVX2
 TEXT ·liftAVX2(SB), NOSPLIT, $0-128
-	MOVQ         tariff+0(FP), AX
+	MOVQ         costTable+0(FP), AX
 	MOVQ         own_base+8(FP), CX
 	MOVQ         lifted_base+32(FP), DX
-	MOVQ         toll_base+56(FP), BX
+	MOVQ         surcharge_base+56(FP), BX
 	MOVQ         row_base+80(FP), SI
 	MOVQ         lanes_base+104(FP), DI
 	MOVQ         lanes_len+112(FP), R8
@@ -430,13 +430,13 @@ eight_end:
 	VZEROUPPER
 	RET
 
-// func chooseAVX2(choices []uint32, costs []uint16, toll []uint16) int
+// func chooseAVX2(choices []uint32, costs []uint16, surcharge []uint16) int
 // Requires: AVX, CMOV
 TEXT ·chooseAVX2(SB), NOSPLIT, $0-80
 	MOVQ  choices_base+0(FP), AX
 	MOVQ  costs_base+24(FP), CX
-	MOVQ  toll_base+48(FP), DX
-	MOVQ  toll_len+56(FP), BX
+	MOVQ  surcharge_base+48(FP), DX
+	MOVQ  surcharge_len+56(FP), BX
 	MOVQ  choices_len+8(FP), SI
 	XORL  DI, DI
 	CMPQ  BX, $0x08

@@ -1,6 +1,9 @@
 // Package lanes owns star's inner loops, which weigh all groups at once. Each
 // group has a lane, and lanes come in blocks of one vector. The arithmetic is
 // on integers, so the vector kernels and their plain twins agree exactly.
+//
+// The kernels check no bounds. They assume that every row has the width that
+// [Width] gave, and that every vertex has a row.
 package lanes
 
 import "slices"
@@ -18,22 +21,22 @@ const (
 	Closed = 0xffff
 	// Nowhere is the lane of an edge that is not counted.
 	Nowhere = 0xff
-	// Stuck is a count that has lost track of its edges, and so no longer falls.
-	Stuck = 0xff
+	// Saturated is the highest count. The true number is then unknown, so it no longer falls.
+	Saturated = 0xff
 )
 
-// Tariff says what it costs a vertex to have one more edge in a lane. Its
+// CostTable says what it costs a vertex to have one more edge in a lane. Its
 // layout is known to the assembly.
-type Tariff struct {
+type CostTable struct {
 	// Edge is paid in any case.
 	Edge [Max]uint16
 	// Replica is paid where the vertex has no edge yet. NewHost is added where
 	// it has none on that host either, and Minority where some other host has
 	// more of its replicas.
 	Replica, NewHost, Minority [Max]uint16
-	// Held and HeldOnHost are paid by how many edges the vertex has in the lane
+	// Reuse and ReuseOnHost are paid by how many edges the vertex has in the lane
 	// and on its host, up to 15.
-	Held, HeldOnHost [16]uint8
+	Reuse, ReuseOnHost [16]uint8
 
 	// Byte shuffles that total each host's lanes: four steps of a running sum,
 	// then a copy from the host's last lane.
@@ -46,11 +49,11 @@ type Tariff struct {
 	perHost int
 }
 
-// NewTariff returns a free tariff for rows of width lanes, and hosts of perHost,
+// NewCostTable returns a free cost table for rows of width lanes, and hosts of perHost,
 // at most Block. As many whole hosts as fit share a block.
-func NewTariff(perHost, width int) *Tariff {
+func NewCostTable(perHost, width int) *CostTable {
 	const zero = 0x80
-	t := &Tariff{perHost: perHost}
+	t := &CostTable{perHost: perHost}
 	t.oneHot[Nowhere] = 1
 	block := min(width, Block)
 	for lane := range Block {
@@ -84,7 +87,7 @@ func Of(host, nth, perHost int) int {
 // MaxHosts is how many hosts of perHost lanes fit in a row.
 func MaxHosts(perHost int) int { return Max / Block * (Block / perHost) }
 
-func priceGo(t *Tariff, costs []uint16, counts []uint8, vertices []uint32, lifted []uint8, width int) {
+func priceGo(t *CostTable, costs []uint16, counts []uint8, vertices []uint32, lifted []uint8, width int) {
 	var buffer [Max]uint8
 	var onHost, replicas [Max]int // by lane
 	for i, v := range vertices {
@@ -106,7 +109,7 @@ func priceGo(t *Tariff, costs []uint16, counts []uint8, vertices []uint32, lifte
 			most = max(most, present)
 		}
 		for lane, count := range row {
-			cost := int(t.Edge[lane]) + int(t.Held[min(count, 15)]) + int(t.HeldOnHost[min(onHost[lane], 15)])
+			cost := int(t.Edge[lane]) + int(t.Reuse[min(count, 15)]) + int(t.ReuseOnHost[min(onHost[lane], 15)])
 			if count == 0 {
 				cost += int(t.Replica[lane])
 				if replicas[lane] == 0 {
@@ -121,18 +124,18 @@ func priceGo(t *Tariff, costs []uint16, counts []uint8, vertices []uint32, lifte
 	}
 }
 
-func liftGo(t *Tariff, own []uint8, lifted, toll []uint16, row, lanes []uint8) {
+func liftGo(t *CostTable, own []uint8, lifted, surcharge []uint16, row, lanes []uint8) {
 	clear(lifted)
 	for _, lane := range lanes {
 		lifted[lane]++
 	}
 	for lane, count := range row {
-		if count != Stuck {
+		if count != Saturated {
 			count -= uint8(min(lifted[lane], uint16(count)))
 		}
-		own[lane], toll[lane] = count, Closed
+		own[lane], surcharge[lane] = count, Closed
 		if count > 0 {
-			toll[lane] = uint16(t.Held[min(count, 15)])
+			surcharge[lane] = uint16(t.Reuse[min(count, 15)])
 		}
 	}
 }
@@ -144,11 +147,11 @@ type Choice = uint32
 // Unplaced is dearer than any lane.
 const Unplaced Choice = Closed << 16
 
-func chooseGo(choices []Choice, costs, toll []uint16) (total int) {
+func chooseGo(choices []Choice, costs, surcharge []uint16) (total int) {
 	for i := range choices {
 		best := Unplaced
-		for lane, cost := range costs[i*len(toll):][:len(toll)] {
-			best = min(best, Choice(min(int(cost)+int(toll[lane]), Closed)<<16|lane))
+		for lane, cost := range costs[i*len(surcharge):][:len(surcharge)] {
+			best = min(best, Choice(min(int(cost)+int(surcharge[lane]), Closed)<<16|lane))
 		}
 		choices[i] = best
 		total += int(best >> 16)

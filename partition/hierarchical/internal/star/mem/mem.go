@@ -1,5 +1,6 @@
 // Package mem owns how star handles its large arrays: fetching ahead of random
-// reads, moving them to and from scratch files, and letting them go.
+// reads, moving them to and from scratch files, and freeing them. It assumes
+// that their elements hold no pointers, and that only this process reads the files.
 package mem
 
 import (

@@ -1,5 +1,6 @@
 // Package noise owns the random numbers of star's annealing. They are the same
-// on every CPU, which math.Log's results are not.
+// on every CPU, which math.Log's results are not. It assumes one goroutine for
+// each Source, except where a method says otherwise.
 package noise
 
 import (

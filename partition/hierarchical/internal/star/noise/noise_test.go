@@ -17,7 +17,7 @@ func TestGumbelPicksByBoltzmannWeight(t *testing.T) {
 	const draws = 20000
 	source, wins := New(1, 2), 0
 	for range draws {
-		if luck := source.Gumbel(2); 1+luck[0] > luck[1] {
+		if gumbel := source.Gumbel(2); 1+gumbel[0] > gumbel[1] {
 			wins++
 		}
 	}

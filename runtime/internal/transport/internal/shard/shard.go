@@ -4,6 +4,8 @@
 // Each rank sums one shard over its host, in rank order. The ranks that hold that
 // shard on each host cut it again, and sum their pieces in host order. The sums go
 // back the same way. So a value crosses the network once a host, not once a rank.
+//
+// It assumes that every host has equally many ranks, numbered consecutively.
 package shard
 
 import (

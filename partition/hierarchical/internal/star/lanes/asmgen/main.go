@@ -7,7 +7,7 @@ import (
 	"github.com/mmcloughlin/avo/reg"
 )
 
-// Offsets in lanes.Tariff.
+// Offsets in lanes.CostTable.
 const (
 	laneCosts  = 2 * 128
 	edge       = 0 * laneCosts
@@ -81,16 +81,16 @@ func bytesOf(value uint8) reg.VecVirtual {
 }
 
 func price() {
-	// avo cannot name types of the package it writes for, so the Tariff comes as its first field.
-	function("priceAVX2", "func(tariff *uint16, costs []uint16, counts []uint8, vertices []uint32, lifted []uint8, width int)")
-	tariff := operand.Mem{Base: build.Load(build.Param("tariff"), build.GP64())}
+	// avo cannot name types of the package it writes for, so the CostTable comes as its first field.
+	function("priceAVX2", "func(costTable *uint16, costs []uint16, counts []uint8, vertices []uint32, lifted []uint8, width int)")
+	costTable := operand.Mem{Base: build.Load(build.Param("costTable"), build.GP64())}
 	costs, counts, vertices, lifted := base("costs"), base("counts"), base("vertices"), base("lifted")
 	width := build.Load(build.Param("width"), build.GP64())
 	zero, one, fifteen := bytesOf(0), bytesOf(1), bytesOf(15)
 	var shuffle [5]reg.VecVirtual
 	for i := range shuffle {
 		shuffle[i] = build.YMM()
-		build.VBROADCASTI128(tariff.Offset(shuffles+block*i), shuffle[i])
+		build.VBROADCASTI128(costTable.Offset(shuffles+block*i), shuffle[i])
 	}
 
 	fetchable := length("vertices")
@@ -109,7 +109,7 @@ func price() {
 		window := build.GP64()
 		build.MOVBQZX(at(lifted, i, 1), window)
 		build.NEGQ(window)
-		build.LEAQ(tariff.Offset(oneHot+nowhere).Idx(window, 1), window)
+		build.LEAQ(costTable.Offset(oneHot+nowhere).Idx(window, 1), window)
 		loadCounts := func(lane, to reg.Register) {
 			build.VMOVDQU(at(row, lane, 1), to)
 			build.VPSUBUSB(at(window, lane, 1), to, to)
@@ -138,7 +138,7 @@ func price() {
 		}
 
 		loop("costs", width, block, func(lane reg.GPVirtual) {
-			byLane := func(table int) operand.Mem { return tariff.Offset(table).Idx(lane, 2) }
+			byLane := func(table int) operand.Mem { return costTable.Offset(table).Idx(lane, 2) }
 			count, onHost, cost, term := build.XMM(), build.XMM(), build.YMM(), build.YMM()
 			loadCounts(lane, count)
 			build.VMOVDQU(at(costs, lane, 2), onHost)
@@ -157,7 +157,7 @@ func price() {
 
 			lookUp := func(table int, index reg.VecVirtual) {
 				build.VPMINUB(fifteen, index, index)
-				build.VMOVDQU(tariff.Offset(table), term.AsX())
+				build.VMOVDQU(costTable.Offset(table), term.AsX())
 				build.VPSHUFB(index, term.AsX(), term.AsX())
 				build.VPMOVZXBW(term.AsX(), term)
 				build.VPADDUSW(term, cost, cost)

@@ -8,8 +8,8 @@ import (
 
 // priceNarrow is price for rows of half a block, four to a vector.
 func priceNarrow() {
-	function("priceNarrowAVX2", "func(tariff *uint16, costs []uint16, counts []uint8, vertices []uint32, lifted []uint8)")
-	tariff := operand.Mem{Base: build.Load(build.Param("tariff"), build.GP64())}
+	function("priceNarrowAVX2", "func(costTable *uint16, costs []uint16, counts []uint8, vertices []uint32, lifted []uint8)")
+	costTable := operand.Mem{Base: build.Load(build.Param("costTable"), build.GP64())}
 	costs, counts, vertices, lifted := base("costs"), base("counts"), base("vertices"), base("lifted")
 	left, last := length("lifted"), length("vertices")
 	build.LEAQ(at(vertices, last, 4).Offset(-4*(ahead+4)), last)
@@ -22,7 +22,7 @@ func priceNarrow() {
 	} {
 		both := build.YMM()
 		table[offset] = build.AllocLocal(2 * block)
-		build.VBROADCASTI128(tariff.Offset(offset), both)
+		build.VBROADCASTI128(costTable.Offset(offset), both)
 		build.VMOVDQU(both, table[offset])
 	}
 	zero, one, fifteen, lowOne := bytesOf(0).AsY(), bytesOf(1).AsY(), bytesOf(15).AsY(), build.YMM()

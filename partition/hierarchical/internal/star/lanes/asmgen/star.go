@@ -9,9 +9,9 @@ import (
 // These kernels work on the edges of one star, eight lanes at a time.
 
 func lift() {
-	function("liftAVX2", "func(tariff *uint16, own []uint8, lifted, toll []uint16, row, lanes []uint8)")
-	tariff := operand.Mem{Base: build.Load(build.Param("tariff"), build.GP64())}
-	own, lifted, toll, row, lanes := base("own"), base("lifted"), base("toll"), base("row"), base("lanes")
+	function("liftAVX2", "func(costTable *uint16, own []uint8, lifted, surcharge []uint16, row, lanes []uint8)")
+	costTable := operand.Mem{Base: build.Load(build.Param("costTable"), build.GP64())}
+	own, lifted, surcharge, row, lanes := base("own"), base("lifted"), base("surcharge"), base("row"), base("lanes")
 	edges := length("lanes")
 	zero, eight, fifteen, stuck := bytesOf(0), bytesOf(narrow), bytesOf(15), bytesOf(0xff)
 	build.VPMOVZXBW(stuck, stuck)
@@ -40,25 +40,25 @@ func lift() {
 		build.VMOVQ(other, at(own, lane, 1))
 
 		build.VPMINUB(fifteen, other, other)
-		build.VMOVDQU(tariff.Offset(held), tally)
+		build.VMOVDQU(costTable.Offset(held), tally)
 		build.VPSHUFB(other, tally, other)
 		build.VPMOVZXBW(other, other)
 		build.VPCMPEQW(zero, count, count)
 		build.VPOR(count, other, other)
-		build.VMOVDQU(other, at(toll, lane, 2))
+		build.VMOVDQU(other, at(surcharge, lane, 2))
 	})
 	done()
 }
 
 func choose() {
-	function("chooseAVX2", "func(choices []uint32, costs, toll []uint16) int")
-	choices, costs, toll, width := base("choices"), base("costs"), base("toll"), length("toll")
+	function("chooseAVX2", "func(choices []uint32, costs, surcharge []uint16) int")
+	choices, costs, surcharge, width := base("choices"), base("costs"), base("surcharge"), length("surcharge")
 	rows, total := length("choices"), build.GP64()
 	build.XORL(total.As32(), total.As32())
-	cheapest := func(costs, toll operand.Op) reg.GPVirtual {
+	cheapest := func(costs, surcharge operand.Op) reg.GPVirtual {
 		sum, choice := build.XMM(), build.GP32()
 		build.VMOVDQU(costs, sum)
-		build.VPADDUSW(toll, sum, sum)
+		build.VPADDUSW(surcharge, sum, sum)
 		build.VPHMINPOSUW(sum, sum)
 		build.VMOVD(sum, choice)
 		build.ROLL(operand.U8(16), choice)
@@ -78,13 +78,13 @@ func choose() {
 
 	build.CMPQ(width, operand.U8(narrow))
 	build.JNE(operand.LabelRef("wide"))
-	eachRow("narrow_row", func() reg.GPVirtual { return cheapest(operand.Mem{Base: costs}, operand.Mem{Base: toll}) })
+	eachRow("narrow_row", func() reg.GPVirtual { return cheapest(operand.Mem{Base: costs}, operand.Mem{Base: surcharge}) })
 	build.Label("wide")
 	eachRow("row", func() reg.GPVirtual {
 		best := build.GP32()
 		build.MOVL(operand.U32(0xffff0000), best)
 		loop("eight", width, narrow, func(lane reg.GPVirtual) {
-			choice := cheapest(at(costs, lane, 2), at(toll, lane, 2))
+			choice := cheapest(at(costs, lane, 2), at(surcharge, lane, 2))
 			build.ADDL(lane.As32(), choice)
 			build.CMPL(choice, best)
 			build.CMOVLCS(choice, best)

@@ -1,4 +1,4 @@
-package seed
+package multilevel
 
 import (
 	"context"
@@ -19,16 +19,16 @@ const none = math.MaxUint32
 type clusterState struct {
 	Load
 	members uint32
-	pull    float32 // weight from the node being moved; zero between moves
+	rating  float32 // weight from the node being moved; zero between moves
 }
 
 type clustering struct {
-	graph     *Graph
-	limit     Load
-	label     []uint32 // by node
-	favourite []uint32 // by node: the cluster that pulled it most, full or not
-	clusters  []clusterState
-	touched   []uint32
+	graph    *Graph
+	limit    Load
+	label    []uint32 // by node
+	favoured []uint32 // by node: its best-rated cluster, full or not
+	clusters []clusterState
+	touched  []uint32
 }
 
 // findClusters groups the nodes by size-limited label propagation. It returns
@@ -37,10 +37,10 @@ func findClusters(ctx context.Context, g *Graph, limit Load, rounds int, meter *
 	n := len(g.Nodes)
 	c := &clustering{
 		graph: g, limit: limit,
-		label: hugepage.Make[uint32](n), favourite: make([]uint32, n), clusters: hugepage.Make[clusterState](n),
+		label: hugepage.Make[uint32](n), favoured: make([]uint32, n), clusters: hugepage.Make[clusterState](n),
 	}
 	for u, load := range g.Nodes {
-		c.label[u], c.favourite[u] = uint32(u), none
+		c.label[u], c.favoured[u] = uint32(u), none
 		c.clusters[u] = clusterState{Load: load, members: 1}
 	}
 	for range rounds {
@@ -55,7 +55,7 @@ func findClusters(ctx context.Context, g *Graph, limit Load, rounds int, meter *
 			return nil, 0, err
 		}
 	}
-	c.pairLoners()
+	c.clusterSingletons()
 	return c.label, c.renumber(), nil
 }
 
@@ -72,7 +72,7 @@ func (c *clustering) warm(arcs []Arc) {
 	runtime.KeepAlive(sum)
 }
 
-// joinStrongest moves u to the cluster that pulls it most among those with room.
+// joinStrongest moves u to the best-rated cluster among those with room.
 func (c *clustering) joinStrongest(u int) {
 	arcs, label, clusters := c.graph.arcsOf(u), c.label, c.clusters
 	c.touched = slices.Grow(c.touched[:0], len(arcs))
@@ -80,23 +80,23 @@ func (c *clustering) joinStrongest(u int) {
 	for i, arc := range arcs {
 		l := label[arc.To]
 		touched[i] = l
-		clusters[l].pull += arc.Weight
+		clusters[l].rating += arc.Weight
 	}
 
-	// Pulls are not negative, so their bits are in the same order, and compare without branches.
-	load, best, favourite := c.graph.Nodes[u], label[u], c.favourite[u]
-	bestPull, strongest := math.Float32bits(clusters[best].pull), uint32(0)
+	// Ratings are not negative, so their bits are in the same order, and compare without branches.
+	load, best, favoured := c.graph.Nodes[u], label[u], c.favoured[u]
+	bestPull, strongest := math.Float32bits(clusters[best].rating), uint32(0)
 	for _, l := range touched {
-		pull := math.Float32bits(clusters[l].pull)
-		clusters[l].pull = 0
-		if pull > strongest {
-			strongest, favourite = pull, l
+		rating := math.Float32bits(clusters[l].rating)
+		clusters[l].rating = 0
+		if rating > strongest {
+			strongest, favoured = rating, l
 		}
-		if pull > bestPull && c.hasRoom(l, load) {
-			best, bestPull = l, pull
+		if rating > bestPull && c.hasRoom(l, load) {
+			best, bestPull = l, rating
 		}
 	}
-	c.favourite[u] = favourite
+	c.favoured[u] = favoured
 	if best != label[u] {
 		c.move(u, best)
 	}
@@ -120,16 +120,16 @@ func (c *clustering) move(u int, l uint32) {
 	c.label[u] = l
 }
 
-// pairLoners joins nodes left alone that wanted the same full cluster, or that
+// clusterSingletons is two-hop clustering: it joins lone nodes that favour the same full cluster, or that
 // have no arcs. Without it the leaves of a hub would never coarsen.
-func (c *clustering) pairLoners() {
+func (c *clustering) clusterSingletons() {
 	n := len(c.label)
-	waiting := hugepage.Make[uint32](n + 1) // by favourite: one more than the cluster being filled
+	waiting := hugepage.Make[uint32](n + 1) // by favoured cluster: one more than the cluster being filled
 	for u, load := range c.graph.Nodes {
 		if c.clusters[c.label[u]].members != 1 {
 			continue
 		}
-		slot := &waiting[min(int(c.favourite[u]), n)]
+		slot := &waiting[min(int(c.favoured[u]), n)]
 		if *slot != 0 && c.hasRoom(*slot-1, load) {
 			c.move(u, *slot-1)
 		} else {
@@ -140,7 +140,7 @@ func (c *clustering) pairLoners() {
 
 // renumber closes the gaps among the labels and returns how many are in use.
 func (c *clustering) renumber() int {
-	number, count := c.favourite, 0
+	number, count := c.favoured, 0
 	for l := range c.clusters {
 		if c.clusters[l].members > 0 {
 			number[l] = uint32(count)

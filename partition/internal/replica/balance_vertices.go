@@ -15,8 +15,8 @@ const searchedParts = 1024
 
 // A round evicts vertices that have at most so many edges in a crowded part.
 type round struct {
-	edges uint8
-	paid  bool // it may add to the total of replicas
+	edges          uint8
+	mayAddReplicas bool // it may add to the total of replicas
 }
 
 var rounds = [...]round{{1, false}, {1, true}, {2, true}, {4, true}, {8, true}}
@@ -27,7 +27,7 @@ var rounds = [...]round{{1, false}, {1, true}, {2, true}, {4, true}, {8, true}}
 //
 // Beside the cut, it holds a byte and a bit for each vertex.
 func EvenOut(ctx context.Context, cut Cut, meter *progress.Meter) error {
-	e := &evener{mover: newMover(cut)}
+	e := &vertexBalancer{mover: newMover(cut)}
 	if slices.Max(e.replicas) <= e.replicaLimit {
 		return nil
 	}
@@ -50,35 +50,35 @@ func EvenOut(ctx context.Context, cut Cut, meter *progress.Meter) error {
 	return nil
 }
 
-type evener struct {
+type vertexBalancer struct {
 	mover
 	round round
 
 	// For the part at hand.
-	edges   []uint8 // by vertex; a count sticks at the top
+	edges   []uint8 // by vertex; a count saturates
 	leaving Set
 }
 
-// excess is how many replicas a part should lose. The two ends of one edge are not worth paying for.
-func (e *evener) excess(part int) int64 {
-	if e.round.paid {
+// excess is how many replicas a part should lose. An excess of two, one edge's ends, is not worth new replicas elsewhere.
+func (e *vertexBalancer) excess(part int) int64 {
+	if e.round.mayAddReplicas {
 		return e.replicas[part] - e.replicaLimit - 2
 	}
 	return e.replicas[part] - e.replicaLimit
 }
 
-func (e *evener) shed(ctx context.Context, from int) error {
-	if e.excess(from) <= 0 || !e.findTakers(from, searchedParts, func(part int) bool { return e.fits(part, 1, 1) }) {
+func (e *vertexBalancer) shed(ctx context.Context, from int) error {
+	if e.excess(from) <= 0 || !e.findReceivers(from, searchedParts, func(part int) bool { return e.fits(part, 1, 1) }) {
 		return nil
 	}
 	if err := e.countEdges(ctx, from); err != nil {
 		return err
 	}
-	// A free move may find no taker, so then every vertex is a candidate.
+	// A free move may find no receiver, so then every vertex is a candidate.
 	clear(e.leaving)
 	wanted := e.excess(from)
 	for v := range e.Sets[from].All() {
-		if e.edges[v] > 0 && e.edges[v] <= e.round.edges && (wanted > 0 || !e.round.paid) {
+		if e.edges[v] > 0 && e.edges[v] <= e.round.edges && (wanted > 0 || !e.round.mayAddReplicas) {
 			e.leaving.Add(v)
 			wanted--
 		}
@@ -86,11 +86,11 @@ func (e *evener) shed(ctx context.Context, from int) error {
 	give := func(u, v uint32) bool {
 		return e.excess(from) > 0 && (e.leaving.Has(u) || e.leaving.Has(v)) && e.move(u, v, from)
 	}
-	_, err := e.sift(ctx, from, give, func(_, _ uint32) {})
+	_, err := e.offerEdges(ctx, from, give, func(_, _ uint32) {})
 	return err
 }
 
-func (e *evener) countEdges(ctx context.Context, part int) error {
+func (e *vertexBalancer) countEdges(ctx context.Context, part int) error {
 	for v := range e.Sets[part].All() {
 		e.edges[v] = 0
 	}
@@ -105,8 +105,8 @@ func (e *evener) countEdges(ctx context.Context, part int) error {
 	})
 }
 
-func (e *evener) move(u, v uint32, from int) bool {
-	to, ok := e.takerOf(u, v)
+func (e *vertexBalancer) move(u, v uint32, from int) bool {
+	to, ok := e.receiverOf(u, v)
 	if !ok {
 		return false
 	}
@@ -123,18 +123,18 @@ func (e *evener) move(u, v uint32, from int) bool {
 	return true
 }
 
-// takerOf returns the first part with room that has an end of an edge. If there is none,
+// receiverOf returns the first part with room that has an end of an edge. If there is none,
 // the edge starts afresh where most room is left, and others of its ends will follow it.
-func (e *evener) takerOf(u, v uint32) (int, bool) {
-	for _, to := range e.takers {
+func (e *vertexBalancer) receiverOf(u, v uint32) (int, bool) {
+	for _, to := range e.receivers {
 		if added := e.lacks(u, to) + e.lacks(v, to); added < 2 && e.fits(to, 1, added) {
 			return to, true
 		}
 	}
-	if !e.round.paid && max(e.edges[u], e.edges[v]) > 1 {
+	if !e.round.mayAddReplicas && max(e.edges[u], e.edges[v]) > 1 {
 		return 0, false
 	}
 	room := func(part int) int64 { return min(e.edgeLimit-e.Lists[part].Len(), e.replicaLimit-e.replicas[part]-1) }
-	to := slices.MaxFunc(e.takers, func(a, b int) int { return cmp.Compare(room(a), room(b)) })
+	to := slices.MaxFunc(e.receivers, func(a, b int) int { return cmp.Compare(room(a), room(b)) })
 	return to, e.fits(to, 1, 2)
 }

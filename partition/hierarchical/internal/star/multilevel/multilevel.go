@@ -1,9 +1,11 @@
-// Package seed owns star's first guess: a balanced partition of the vertices
-// of a sparse skeleton, found by coarsening it and annealing back up.
+// Package multilevel owns star's initial partition: a balanced partition of the
+// skeleton's vertices. It coarsens the graph by label propagation, partitions the
+// coarsest level, and refines each finer one by simulated annealing. It assumes
+// that the finest level fits in memory, and that each arc has its reverse.
 //
 // Products of floats are wrapped in conversions throughout, which stops the
 // compiler from fusing them into sums on some CPUs and not on others.
-package seed
+package multilevel
 
 import (
 	"context"

@@ -1,4 +1,4 @@
-package seed
+package multilevel
 
 import (
 	"context"

@@ -126,7 +126,7 @@ func skewedCut(t *testing.T, random *rand.Rand) Cut {
 	return newCut(t, shape, edges)
 }
 
-func TestReliefKeepsTheGraphAndItsBalance(t *testing.T) {
+func TestBalancingMastersKeepsTheGraphAndItsBalance(t *testing.T) {
 	random := rand.New(rand.NewPCG(3, 3))
 	changed := 0
 	for range 300 {
