@@ -29,6 +29,7 @@ type Options struct {
 	Threads  int    // 0 means all cores
 	Distinct bool   // drop repeated keys; not with Values
 	Values   bool   // each key has a value, and equal keys are ordered by it
+	Unsorted bool   // the caller will use DrainUnsorted, so sorting the runs would be wasted
 }
 
 // A Sorter takes keys through Add and gives them back in ascending order
@@ -127,6 +128,9 @@ func (s *Sorter) spill() error {
 }
 
 func (s *Sorter) sort(r *radix, chunk records) records {
+	if s.options.Unsorted {
+		return chunk
+	}
 	r.sort(chunk)
 	if s.options.Distinct {
 		return chunk.distinct()
@@ -143,6 +147,9 @@ func (s *Sorter) Drain(emit func(keys []uint64) error) error {
 
 // DrainValues is Drain, with each key's value.
 func (s *Sorter) DrainValues(emit func(keys []uint64, values []uint32) error) error {
+	if s.options.Unsorted {
+		return errors.New("extsort: an unsorted sorter cannot be drained in order")
+	}
 	if err := s.settle(); err != nil {
 		return err
 	}

@@ -56,8 +56,8 @@ func TestValuesFollowTheirKeysAndOrderEqualOnes(t *testing.T) {
 			}
 			slices.SortFunc(want, byKeyAndValue)
 			for _, memory := range []int64{1, 1 << 20, 0} {
-				for _, sorted := range []bool{true, false} {
-					s := New(Options{Dir: t.TempDir(), Memory: memory, Values: true})
+				for _, way := range []string{"sorted", "unmerged", "unsorted"} {
+					s, sorted := New(Options{Dir: t.TempDir(), Memory: memory, Values: true, Unsorted: way == "unsorted"}), way == "sorted"
 					drain := map[bool]func(func([]uint64, []uint32) error) error{true: s.DrainValues, false: s.DrainUnsorted}[sorted]
 					var got []record
 					err := errors.Join(s.AddValues(keys, values), drain(func(keys []uint64, values []uint32) error {
@@ -70,7 +70,7 @@ func TestValuesFollowTheirKeysAndOrderEqualOnes(t *testing.T) {
 						slices.SortFunc(got, byKeyAndValue)
 					}
 					if err != nil || !slices.Equal(got, want) {
-						t.Errorf("%d %s keys in %d bytes, sorted %v: wrong result, or %v", n, name, memory, sorted, err)
+						t.Errorf("%d %s keys in %d bytes, %s: wrong result, or %v", n, name, memory, way, err)
 					}
 				}
 			}

@@ -10,8 +10,9 @@ import (
 	"sync/atomic"
 )
 
-// A block holds up to blockKeys ascending keys: their number, a bit width, the
+// A block holds up to blockKeys keys: their number, a bit width, the
 // first key, and each further key's step from the one before in that many bits.
+// Steps wrap around, so any order can be stored, but only ascending keys pack well.
 // Their values follow, if the width has the bit hasValues.
 const (
 	blockKeys     = 128
@@ -23,7 +24,7 @@ const (
 	extentKeys    = 512 * blockKeys
 )
 
-// A run is an ascending sequence of keys, stored in extents of whole blocks.
+// A run is a sequence of keys, stored in extents of whole blocks.
 type run []extent
 
 type extent struct{ offset, size int64 }
@@ -44,12 +45,12 @@ func (f *runFile) create() {
 	}
 }
 
-// append adds sorted records to the end of r. Different runs may grow concurrently.
-func (f *runFile) append(r *run, sorted records, buffer *[]byte) error {
+// append adds records to the end of r. Different runs may grow concurrently.
+func (f *runFile) append(r *run, added records, buffer *[]byte) error {
 	if f.once.Do(f.create); f.err != nil {
 		return fmt.Errorf("making a scratch file: %w", f.err)
 	}
-	return sorted.chunks(extentKeys, func(part records) error {
+	return added.chunks(extentKeys, func(part records) error {
 		packed := (*buffer)[:0]
 		for from := 0; from < part.len(); from += blockKeys {
 			packed = pack(packed, part.slice(from, min(from+blockKeys, part.len())))

@@ -59,7 +59,7 @@ func (g *Graph) renumberArcs() error {
 	g.job.Meter.Phase("numbering edges", g.arcCount, "edges")
 	byCode := g.sorter
 	defer byCode.Close()
-	g.sorter = g.newSorter(g.job.Memory / 8)
+	g.sorter = g.newSorter(g.job.Memory/8, false)
 	return byCode.DrainUnsorted(func(keys []uint64, values []uint32) error {
 		g.arcs.reset()
 		for i, k := range keys {

@@ -45,8 +45,10 @@ func New(j *job.Job) *Graph {
 	return g
 }
 
-func (g *Graph) newSorter(memory int64) *extsort.Sorter {
-	return extsort.New(extsort.Options{Dir: g.job.Scratch, Memory: memory, Threads: g.job.Threads, Distinct: !g.hasArcs(), Values: g.hasArcs()})
+func (g *Graph) newSorter(memory int64, unsorted bool) *extsort.Sorter {
+	return extsort.New(extsort.Options{
+		Dir: g.job.Scratch, Memory: memory, Threads: g.job.Threads, Distinct: !g.hasArcs(), Values: g.hasArcs(), Unsorted: unsorted,
+	})
 }
 
 // hasArcs reports whether an edge is more than its pair of vertices.
@@ -98,7 +100,8 @@ func (g *Graph) Add(b *Batch) error {
 		return nil
 	}
 	if g.sorter == nil {
-		g.sorter = g.newSorter(g.job.Memory / 4)
+		// Codes that are out of order stay so, and renumberArcs will sort the arcs afresh.
+		g.sorter = g.newSorter(g.job.Memory/4, g.hasArcs() && !g.IDs.Ordered())
 	}
 	if g.hasArcs() {
 		return g.addArcs(b)

@@ -55,7 +55,7 @@ func (g *Graph) renumber() error {
 	g.job.Meter.Phase("numbering edges", g.Records-g.SelfLoops, "edges")
 	byCode := g.sorter
 	defer byCode.Close()
-	g.sorter = g.newSorter(g.job.Memory / 8)
+	g.sorter = g.newSorter(g.job.Memory/8, false)
 	return byCode.Drain(func(keys []uint64) error {
 		if err := g.job.Context.Err(); err != nil {
 			return err
