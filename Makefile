@@ -20,7 +20,7 @@ HOST_ARCH = $(shell $(GO) env GOHOSTARCH)
 
 # Two targets write bin/gtrain, so their order must hold.
 .NOTPARALLEL:
-.PHONY: build demo test install dist lint lint-python check-generated bench bench-billion reproduce clean
+.PHONY: build demo test install dist lint lint-python check-generated bench bench-memory bench-billion reproduce clean
 
 build: $(if $(WITH_GPU),cuda)
 	CGO_ENABLED=0 $(GO) build $(BUILD_FLAGS) -o bin/ ./cmd/gpart $(if $(WITH_GPU),,./cmd/gtrain)
@@ -95,6 +95,9 @@ bench: build $(PRODUCTS) $(ATTENTION)
 	build/kernels --python $(PYTHON) --reference $(SHARED)/reference $(PRODUCTS)
 	$(PYTHON) bench/training.py --reference $(SHARED)/reference --products $(PRODUCTS)
 	$(PYTHON) bench/parts.py $(PRODUCTS)
+
+bench-memory:
+	$(GO) test ./bench/memory -run '^$$' -bench . -benchtime 1x -timeout 0
 
 bench-billion: TENTH = --vertices 6000000 --edges 100000000
 bench-billion: build

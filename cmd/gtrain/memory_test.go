@@ -12,7 +12,9 @@ import (
 	"strings"
 	"testing"
 
+	"cdfgnn/format"
 	"cdfgnn/internal/testing/mpitest"
+	"cdfgnn/internal/testing/testgraph"
 )
 
 var wideSage = []string{"--model", "sage", "--layers", "3", "--hidden", "256", "--dropout", "0.2", "--norm", "layer", "--epochs", "2", "--exact", "--embeddings"}
@@ -27,6 +29,7 @@ func mediumParts(t *testing.T) string {
 
 type budgetForecast struct {
 	Fits, Streams bool
+	Bytes         int64 `json:"memory_bytes"`
 	Least         int64 `json:"least_memory_bytes"`
 	Scratch       int64 `json:"scratch_bytes"`
 }
@@ -127,4 +130,31 @@ func TestTheSummarySaysThatPartsTrainedAsOne(t *testing.T) {
 	if !bytes.Contains(mustRead(t, run, "report.html"), []byte("16 parts trained as one")) {
 		t.Error("the report does not say so")
 	}
+}
+
+// Only the graph shows that a hub brings every vertex within two hops of the training set.
+func TestTrueCountsChangeTheChoice(t *testing.T) {
+	t.Parallel()
+	g := testgraph.New(testgraph.Shape{Vertices: 40_000, Width: 4, Density: 1})
+	for v := 1; v < 40_000; v++ {
+		if g.Edges.U, g.Edges.V = append(g.Edges.U, 0), append(g.Edges.V, uint32(v)); v > 100 && g.Vertices.Split[v] == format.SplitTrain {
+			g.Vertices.Split[v] = format.SplitTest
+		}
+	}
+	parts, flags := partsOf(t, g, 2), strings.Fields("--layers 6 --hidden 128 --epochs 2 --exact --threads 2")
+	want, resident := trained(t, parts, flags...), forecasts(t, parts, flags...)
+	if s := tunedSummary(t, trained(t, parts, append(flags, "--memory", fmt.Sprint(resident.Process.Bytes))...)); s.Streamed || s.MergedParts > 0 {
+		t.Errorf("at the resident estimate, the summary is %+v", s)
+	}
+	check := func(t *testing.T, run string) {
+		if requireSameResult(t, run, want); !tunedSummary(t, run).Streamed {
+			t.Error("the run did not stream")
+		}
+	}
+	check(t, trained(t, parts, append(flags, "--memory", fmt.Sprint(resident.Process.Bytes*2/3))...))
+	mpitest.Each(t, func(t *testing.T, l mpitest.Launcher) {
+		run := filepath.Join(t.TempDir(), "run")
+		l.Start(t, 2, slices.Concat([]string{"gtrain", parts, "-o", run, "--memory", fmt.Sprint(resident.Rank.Bytes - 1)}, flags)...).Succeeds()
+		check(t, run)
+	})
 }

@@ -110,3 +110,11 @@ func TestACachedRunResumesWhereItWas(t *testing.T) {
 	requireClose(t, "ε", metric(t, run, "epsilon")[:21], metric(t, want, "epsilon")[:21], 0)
 	requireClose(t, "loss", metric(t, run, "loss"), metric(t, want, "loss"), 0.05)
 }
+
+// The matrix that averages the heads is a parameter that no checkpoint holds.
+func TestAResumedAverageHasItsFixedParameters(t *testing.T) {
+	parts, flags := partitioned(t, generated(t), "1x1"), strings.Fields("--model gat --heads 2 --hidden 8 --average --eval-every 1 --resume --epochs")
+	run := trained(t, parts, append(flags, "30")...)
+	mustRun(t, "gtrain", append(flags, "32", parts, "-o", run)...)
+	requireSameRun(t, run, trained(t, parts, append(flags, "32")...))
+}

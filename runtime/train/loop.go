@@ -48,6 +48,7 @@ func (t *trainer) train(ctx context.Context) error {
 		// The caches are empty, and a trained model would feel their rounding.
 		t.Exchange.Refill = resumed > 0 && t.state.Epoch == resumed
 		t.state.Epoch++
+		t.LimitGarbage()
 		if err := t.epoch(); err != nil {
 			return err
 		}

@@ -53,24 +53,30 @@ type Part struct {
 type Chooser struct {
 	Limits
 	job *config.Job
-	// tables has the true counts that are known, of the parts and of all as one.
-	tables map[bool][]table
+	// known has the true counts so far: under false of the parts, and under true of all merged.
+	known map[bool]Counted
 }
 
 // New returns a chooser that knows only the manifest.
-func New(job *config.Job, limits Limits) *Chooser { return &Chooser{limits, job, map[bool][]table{}} }
+func New(job *config.Job, limits Limits) *Chooser { return &Chooser{limits, job, map[bool]Counted{}} }
 
 // Within returns a chooser with other limits, which shares what this one knows.
-func (c *Chooser) Within(limits Limits) *Chooser { return &Chooser{limits, c.job, c.tables} }
+func (c *Chooser) Within(limits Limits) *Chooser { return &Chooser{limits, c.job, c.known} }
 
 // Choose returns the quickest layout that fits, or that may fit if it has not been loaded yet.
 // Choose again once it has. If none fits, the error is a Shortage.
 func (c *Chooser) Choose() (Choice, error) {
-	choice, fits := c.choose(fewest)
-	if !fits {
-		return choice, Shortage{c.Least().Ledger.Peak(), c}
+	if choice, fits := c.choose(fewest); fits {
+		return choice, nil
 	}
-	return choice, nil
+	// Fewer rows may take a little more memory, so only true counts refuse a near miss.
+	for layout := range c.layouts {
+		choice := c.price(layout, fewest)
+		if c.known[layout.Merged].parts == nil && choice.Ledger.During(Loading) <= c.Memory && choice.Ledger.Peak() <= c.Memory+c.Memory/8 {
+			return choice, nil
+		}
+	}
+	return Choice{}, Shortage{c.Least().Ledger.Peak(), c}
 }
 
 // Likely returns the layout that a run is likely to end up with.
@@ -103,13 +109,13 @@ func (c *Chooser) Merged() (choice Choice, found bool) {
 }
 
 func (c *Chooser) merges() bool {
-	return c.job.Device != "cuda" && !c.Distributed && len(c.job.Input.Parts) > 1
+	return c.job.Resident.Backend.Streams && !c.Distributed && len(c.job.Input.Parts) > 1
 }
 
 // whyResident says why the job cannot stream, if it cannot.
 func (c *Chooser) whyResident() string {
 	switch {
-	case c.job.Device == "cuda":
+	case !c.job.Resident.Backend.Streams:
 		return "only --device cpu can stream"
 	case models.Lookup(c.job.Model).Attends:
 		return "attention cannot stream" // its gradient needs all of its operands at once
@@ -159,7 +165,7 @@ func (c *Chooser) price(layout worker.Layout, assume assumption) Choice {
 	}
 	for i, info := range layout.Plan.Graph.Parts {
 		need := layout.Plan.Memory(c.counts(layout.Merged, i, assume))
-		own := partLedger(c.job, layout.Plan, info, need, threads)
+		own := partLedger(c.job, layout.Plan, info, need, kernelBytes(c.job, layout.Plan, info, int64(threads), c.known[layout.Merged].degree))
 		if choice.Parts = append(choice.Parts, Part{Host: own.Peak()}); c.job.Device == "cuda" {
 			choice.Parts[i].GPU = need.Device
 		}

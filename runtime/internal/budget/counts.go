@@ -4,6 +4,7 @@ import (
 	"context"
 	"slices"
 
+	"cdfgnn/internal/compiler/models"
 	"cdfgnn/internal/compiler/plan"
 	"cdfgnn/internal/compiler/program"
 	"cdfgnn/runtime/internal/collective"
@@ -34,6 +35,8 @@ var fixedReaches = []program.Reach{program.Nowhere, program.Everywhere, program.
 type Counted struct {
 	merged bool
 	parts  []table
+	// degree is the most edges that a vertex has in one part, if the model attends.
+	degree int64
 }
 
 // Count loads a worker's graph, and gathers the counts of all. It is collective.
@@ -51,19 +54,23 @@ func Count(ctx context.Context, w *worker.Worker) (Counted, error) {
 		mine = append(mine, counts(hops))
 	}
 	all, err := collective.Gathered(w.Network, mine)
-	return Counted{w.Merged, slices.Collect(slices.Chunk(table(all), len(mine)))}, err
+	degrees := []int64{0}
+	if err == nil && models.Lookup(w.Model).Attends {
+		degrees, err = collective.Gathered(w.Network, []int64{w.LargestDegree()})
+	}
+	return Counted{w.Merged, slices.Collect(slices.Chunk(table(all), len(mine))), slices.Max(degrees)}, err
 }
 
 // Learn takes true counts. It only ever raises those it has, so choosing again comes to an end.
 func (c *Chooser) Learn(counted Counted) {
-	for part, old := range c.tables[counted.merged] {
+	for part, old := range c.known[counted.merged].parts {
 		t := counted.parts[part]
 		for i := range min(len(t), len(old)) {
 			t[i] = combine(t[i], old[i], func(a, b int64) int64 { return max(a, b) })
 		}
 		counted.parts[part] = append(t, old[min(len(t), len(old)):]...)
 	}
-	c.tables[counted.merged] = counted.parts
+	c.known[counted.merged] = counted
 }
 
 func combine(a, b plan.Count, f func(a, b int64) int64) plan.Count {
@@ -77,8 +84,8 @@ func combine(a, b plan.Count, f func(a, b int64) int64) plan.Count {
 func (c *Chooser) counts(merged bool, part int, assume assumption) plan.Counts {
 	graph := c.graph(merged)
 	guess, known := graph.Guess(graph.Parts[part]), table(nil)
-	if c.tables[merged] != nil {
-		known = c.tables[merged][part]
+	if c.known[merged].parts != nil {
+		known = c.known[merged].parts[part]
 	}
 	return func(reach program.Reach) plan.Count {
 		i := slices.Index(fixedReaches, reach)
@@ -88,10 +95,12 @@ func (c *Chooser) counts(merged bool, part int, assume assumption) plan.Counts {
 		switch {
 		case i < len(known):
 			return known[i]
+		case assume == most && reach != program.Nowhere:
+			all := guess(program.Everywhere)
+			all.Shared = min(all.Masters, all.Links)
+			return all
 		case assume == likely || reach == program.Nowhere || reach == program.Everywhere:
 			return guess(reach)
-		case assume == most:
-			return guess(program.Everywhere)
 		case reach >= program.Validation:
 			return guess(program.Validation)
 		case len(known) > len(fixedReaches):
@@ -113,7 +122,7 @@ func (c *Chooser) graph(merged bool) plan.Graph {
 
 // mean returns the true counts of an average part, or nil if none are known.
 func (c *Chooser) mean(merged bool) plan.Counts {
-	parts := int64(len(c.tables[merged]))
+	parts := int64(len(c.known[merged].parts))
 	if parts == 0 {
 		return nil
 	}

@@ -59,16 +59,17 @@ func (l Ledger) During(stage Stage) (bytes int64) {
 func (l Ledger) Peak() int64 { return max(l.During(Loading), l.During(Running)) }
 
 const (
-	// programBytes is what gtrain holds before it loads anything, and mpiBytes what an MPI library adds.
-	programBytes, mpiBytes = 16 << 20, 12 << 20
+	// programBytes is the code and the heap of a run on a tiny graph, and mpiBytes what MPICH, the larger library, adds.
+	programBytes, mpiBytes = 22 << 20, 15 << 20
 	// streamingBytes is for reading parts and writing results beside a full budget.
-	streamingBytes = 24 << 20
+	streamingBytes = 16 << 20
 )
 
 // processLedger has what a process holds once, whatever its parts. It takes the process for
 // rank 0 of a job with -o, so that a budget found by --dry-run serves any rank and any such run.
 func processLedger(j *config.Job, layout worker.Layout, distributed bool) (l Ledger) {
 	l.add(Entry{"the program", Always, programBytes})
+	l.add(Entry{"garbage", Always, worker.GarbageBytes})
 	if distributed {
 		l.add(Entry{"the MPI library", Always, mpiBytes})
 	}
@@ -85,8 +86,8 @@ func processLedger(j *config.Job, layout worker.Layout, distributed bool) (l Led
 	return l
 }
 
-// partLedger has what the worker of a part holds, of which need is the plan's share.
-func partLedger(j *config.Job, planned *plan.Plan, part format.PartInfo, need plan.Memory, threads int) (l Ledger) {
+// partLedger has what the worker of a part holds, of which need is the plan's share and kernels the backend's.
+func partLedger(j *config.Job, planned *plan.Plan, part format.PartInfo, need plan.Memory, kernels int64) (l Ledger) {
 	streams, workers := planned.Streams(), int64(len(planned.Graph.Parts))
 	switch {
 	case streams:
@@ -101,7 +102,7 @@ func partLedger(j *config.Job, planned *plan.Plan, part format.PartInfo, need pl
 		l.add(Entry{"predictions and embeddings", Running, 4 * part.Masters * int64(j.Goal.PredictionWidth(j.Probabilities)+j.EmbeddingWidth())})
 	}
 	if j.Device != "cuda" {
-		l.add(Entry{"the kernels' working space", Running, kernelBytes(j, planned, part, int64(threads))})
+		l.add(Entry{"the kernels' working space", Running, kernels})
 	}
 	model, block := weights.Bytes(planned.Parameters)
 	l.add(
@@ -113,17 +114,17 @@ func partLedger(j *config.Job, planned *plan.Plan, part format.PartInfo, need pl
 	return l
 }
 
-// kernelBytes bounds what the CPU's dense products hold: a packed copy of the largest weight, the sum
-// of its gradient, and for each thread a block of the widest rows and some partial sums.
-func kernelBytes(j *config.Job, planned *plan.Plan, part format.PartInfo, threads int64) int64 {
-	const blockRows, partialBytes, mostPartials = 128, 2 << 20, 128
+// kernelBytes bounds what the CPU's kernels hold: a packed copy of the largest weight, the sum of its gradient,
+// and for each thread a block of the widest rows, some partial sums, and the attention scores of one vertex's edges.
+func kernelBytes(j *config.Job, planned *plan.Plan, part format.PartInfo, threads, degree int64) int64 {
+	const blockRows, partialBytes, mostPartials, scoreBytes = 128, 2 << 20, 128, 32
 	var largest, widest int64
 	for _, p := range planned.Parameters {
 		if widest = max(widest, int64(p.Cols)); !planned.Sparse || p.Rows != j.Metadata.Features {
 			largest, widest = max(largest, int64(backend.MatrixBytes(p.Rows, p.Cols))), max(widest, int64(p.Rows))
 		}
 	}
-	bytes := largest + threads*4*min(blockRows, part.Vertices)*widest
+	bytes := largest + threads*(4*min(blockRows, part.Vertices)*widest+scoreBytes*degree)
 	switch {
 	case planned.Predicting:
 		return bytes

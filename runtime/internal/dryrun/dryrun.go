@@ -111,8 +111,8 @@ func Run(ctx context.Context, j *config.Job) (err error) {
 
 // count teaches the chooser the true rows of a resident layout, if its graph fits the budget.
 func count(ctx context.Context, j *config.Job, chooser *budget.Chooser, choice budget.Choice) (counted bool, err error) {
-	if j.Epochs == 0 || choice.Ledger.During(budget.Loading) > min(chooser.Memory, scratch.AvailableMemory()) {
-		return j.Epochs == 0, nil // a prediction takes every row
+	if choice.Ledger.During(budget.Loading) > min(chooser.Memory, scratch.AvailableMemory()) {
+		return false, nil
 	}
 	var ranks []launch.Worker
 	for _, network := range local.New(len(choice.Parts)) {

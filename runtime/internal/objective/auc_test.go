@@ -74,3 +74,35 @@ func TestAUCIsExactInAnyRoundsOnAnyWorkers(t *testing.T) {
 		}
 	}
 }
+
+// downloads counts the values that come to the host.
+type downloads struct {
+	backend.Backend
+	values int
+}
+
+func (d *downloads) Download(dst []float32, src backend.Matrix) {
+	d.values += len(dst)
+	d.Backend.Download(dst, src)
+}
+
+func TestAUCReadsTheOutputsNoMoreOftenOnALargerGraph(t *testing.T) {
+	const classes = 20
+	passes := func(rows int) int {
+		device := &downloads{Backend: cpu.New(1)}
+		defer device.Close()
+		graph := &shard.Shard{Row: make([]uint32, rows), Split: make([]uint8, rows), Label: make([]uint32, rows)}
+		for v := range graph.Label {
+			graph.Label[v] = uint32(v % classes)
+		}
+		o := New(Goal{Task: format.TaskClass, Outputs: classes, Metric: AUC}, device, graph, local.New(1)[0])
+		o.leastHitRoom = 1
+		if s, err := o.Score(backend.NewMatrix(device, rows, classes), format.SplitNone); err != nil || *s.Score != 0.5 {
+			t.Fatalf("equal scores give %+v, %v", s, err)
+		}
+		return device.values / (rows * classes)
+	}
+	if small, large := passes(100), passes(10_000); small != 4 || large != 4 {
+		t.Errorf("the outputs were read %d and %d times, not 4", small, large)
+	}
+}

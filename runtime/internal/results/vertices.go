@@ -19,7 +19,7 @@ import (
 )
 
 // roundValues bounds what rank 0 holds at once, in 4-byte values.
-const roundValues = 1 << 19
+const roundValues = 1 << 18
 
 // A record is three words (the global id, and the lengths of what follows), the
 // input's id, and the values: the prediction, then the embedding if there is one.
@@ -37,10 +37,10 @@ func roundRows(j *config.Job) (rows, rowValues int) {
 	return max(1, roundValues/rowValues), rowValues
 }
 
-// WritingBytes is what a round takes: its records as they are sent and received, and its batch and text.
+// WritingBytes is what a round takes: its records as sent and as received, its batch and text, and the Arrow writer's copies.
 func WritingBytes(j *config.Job) int64 {
 	rows, rowValues := roundRows(j)
-	return 4 * 4 * min(int64(rows), j.Input.Dataset.Vertices) * int64(rowValues)
+	return 6 * 4 * min(int64(rows), j.Input.Dataset.Vertices) * int64(rowValues)
 }
 
 // predict brings the masters' results to the host. It is collective.
@@ -111,6 +111,7 @@ func (r *Run) streamVertices(out vertexResults, sink *vertexSink) error {
 			if err == nil && sink != nil {
 				err = sink.write(messages, start, min(span, r.Input.Dataset.Vertices-start))
 			}
+			r.LimitGarbage()
 			r.Store.Advance(int(min(span, r.Input.Dataset.Vertices-start)))
 			if message, err = make([]byte, 0, len(message)*9/8), cmp.Or(err, r.Store.Err()); err != nil {
 				return err

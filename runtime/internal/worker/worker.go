@@ -68,6 +68,7 @@ type Worker struct {
 	topology *format.Topology
 	// charged and chargedOuter are the network's counts at the latest Charge.
 	charged, chargedOuter int64
+	garbage               garbageMeter
 }
 
 // RunAll has a worker for each of this process's ranks do some work. It returns the first
@@ -167,6 +168,14 @@ func (w *Worker) LoadGraph(ctx context.Context) (plan.Counts, error) {
 	return w.Graph.Counts(w.Part.FeatureNonZeros), nil
 }
 
+// LargestDegree is the most edges that a vertex has in the part, which must be loaded and not yet built.
+func (w *Worker) LargestDegree() (most int64) {
+	for v := range w.Store.Sweep(len(w.topology.Global)) {
+		most = max(most, w.topology.Offsets[v+1]-w.topology.Offsets[v])
+	}
+	return most
+}
+
 // RowBytes bounds a vertex's dense features, and its results.
 func RowBytes(j *config.Job) int {
 	width := j.Goal.PredictionWidth(true) + j.EmbeddingWidth()
@@ -228,14 +237,6 @@ func (w *Worker) Slowly(ctx context.Context, work func() error) error {
 		}
 		return work()
 	})
-}
-
-// releaseGarbage returns set-up's large arrays to the system. Epochs allocate
-// too little for the collector to do so by itself.
-func (w *Worker) releaseGarbage() {
-	if w.First {
-		debug.FreeOSMemory()
-	}
 }
 
 func interrupted(ctx context.Context) error {
