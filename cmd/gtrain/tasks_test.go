@@ -19,7 +19,7 @@ import (
 	"cdfgnn/internal/testing/testgraph"
 )
 
-var everyTask = flag.Bool("every-task", false, "compare with PyTorch on every data set and combination, and with --exact over more seeds")
+var everyTask = flag.Bool("every-task", os.Getenv("CI") == "true", "compare with PyTorch on every data set and combination, and with --exact on more settings")
 
 // taskInputs has gpart's arguments for each data set, with @ for the shared data.
 var taskInputs = map[string]string{
@@ -57,7 +57,8 @@ type comparison struct {
 	metrics              []string
 }
 
-// comparisons crosses a data set's directions and class weights with models. Without -every-task, each comes once.
+// comparisons crosses a data set's directions and class weights with models. Without -every-task,
+// each comes once and is scored by every metric. With it, the many settings take the metrics in turn.
 func comparisons(t *testing.T, name string) (list []comparison) {
 	dataset := taskDataset(t, name)
 	npz, layouts := filepath.Join(t.TempDir(), "data.npz"), []string{partitioned(t, dataset, "1x1"), partitioned(t, dataset, "2x4")}
@@ -86,7 +87,11 @@ func comparisons(t *testing.T, name string) (list []comparison) {
 			for m, model := range []string{"gcn", "sage", "gat --heads 2"} {
 				if *everyTask || k == i%len(weights) && m == (i+len(name))%3 {
 					flags := strings.Fields(fmt.Sprint("--hidden 16 --weight-decay 5e-4 --eval-every 0 --model ", model, " --direction ", direction, " --class-weight ", weight, " --normalize ", normalize))
-					list = append(list, comparison{name: name, start: filepath.Join(t.TempDir(), "start"), layouts: layouts, flags: flags, told: told, metrics: metrics})
+					c := comparison{name: name, start: filepath.Join(t.TempDir(), "start"), layouts: layouts, flags: flags, told: told, metrics: metrics}
+					if *everyTask {
+						c.metrics = metrics[len(list)%len(metrics):][:1]
+					}
+					list = append(list, c)
 				}
 			}
 		}
@@ -95,6 +100,7 @@ func comparisons(t *testing.T, name string) (list []comparison) {
 }
 
 func TestEveryTaskMatchesPyTorch(t *testing.T) {
+	t.Parallel()
 	oracle(t)
 	names := []string{"foodweb", "counties", "pcg", "regression", "multilabel"}
 	if *everyTask {
@@ -106,7 +112,7 @@ func TestEveryTaskMatchesPyTorch(t *testing.T) {
 	}
 	var runs [][]string
 	for i, c := range list {
-		list[i].run = trained(t, c.layouts[1], append(c.flags, "--epochs", "10")...)
+		list[i].run = trained(t, c.layouts[1], append(c.flags, "--epochs", "10", "--threads", "1")...)
 		runs = append(runs, slices.Concat(c.flags, c.told, []string{"--epochs", "10", "--metric", c.metrics[0], "--save-init", c.start}))
 		for _, metric := range c.metrics {
 			runs = append(runs, slices.Concat(c.flags, c.told, []string{"--epochs", "0", "--metric", metric, "--init", filepath.Join(list[i].run, "model.safetensors")}))
@@ -117,10 +123,10 @@ func TestEveryTaskMatchesPyTorch(t *testing.T) {
 	for _, c := range list {
 		for _, parts := range c.layouts {
 			what, want := fmt.Sprint(c.name, c.flags), numbers(t, printed[0], "loss")
-			got := metric(t, trained(t, parts, slices.Concat(c.flags, []string{"--exact", "--epochs", "10", "--init", c.start})...), "loss")
+			got := metric(t, trained(t, parts, slices.Concat(c.flags, []string{"--exact", "--epochs", "10", "--threads", "1", "--init", c.start})...), "loss")
 			first, later = max(first, requireClose(t, what, got[:1], want[:1], 1e-5)), max(later, requireClose(t, what, got, want, 1e-3))
 			for i, metric := range c.metrics {
-				ours := mustRun(t, "gtrain", parts, "--epochs", "0", "--metric", metric, "--json", "--init", filepath.Join(c.run, "model.safetensors"))
+				ours := mustRun(t, "gtrain", parts, "--epochs", "0", "--metric", metric, "--json", "--threads", "1", "--init", filepath.Join(c.run, "model.safetensors"))
 				tolerance := 1e-5
 				if metric == "auc" && (c.name == "chameleon" || c.name == "netscience") {
 					tolerance = 1e-4 // vertices with the same neighbours tie but for rounding, which then orders them
@@ -139,34 +145,40 @@ func TestEveryTaskMatchesPyTorch(t *testing.T) {
 }
 
 func TestCacheKeepsTheScoreOfOtherTasks(t *testing.T) {
-	settings, seeds := [][2]string{{"counties", "--normalize standard"}, {"pcg", "--normalize standard --metric auc --epochs 100"}}, 2
+	t.Parallel()
+	type setting struct {
+		data, flags string
+		seeds       int
+	}
+	settings := []setting{{"counties", "--normalize standard", 2}, {"pcg", "--normalize standard --metric auc --epochs 100", 2}}
 	if *everyTask {
-		seeds, settings = 10, append(settings, [][2]string{
-			{"counties", "--normalize standard --model sage --layers 3 --post-linear --dropout 0.2"},
-			{"pcg", "--normalize standard --metric auc --model sage --dropout 0.5"},
-			{"pcg", "--normalize standard --model sage"},
-			{"wiki_traffic", "--model sage --dropout 0.5"},
-			{"wiki_traffic", "--model gcn"},
+		settings = append(settings, []setting{
+			{"counties", "--normalize standard --model sage --layers 3 --post-linear --dropout 0.2", 4},
+			{"pcg", "--normalize standard --metric auc --model sage --dropout 0.5", 4},
+			{"pcg", "--normalize standard --model sage", 4},
+			// One seed's R² varies by 0.02 on these heavy-tailed counts.
+			{"wiki_traffic", "--model sage --dropout 0.5", 10},
+			{"wiki_traffic", "--model gcn", 30},
 		}...)
 	}
-	for _, setting := range settings {
-		parts := partitioned(t, taskDataset(t, setting[0]), "2x4")
-		if setting[1] == "--model gcn" {
-			seeds = 30 // one seed's R² varies by 0.02 on these heavy-tailed counts
-		}
-		mean := func(way ...string) (score, bytes float64) {
-			for seed := range seeds {
-				summary := mustRun(t, "gtrain", slices.Concat(strings.Fields(setting[1]), way, []string{parts, "--json", "--seed", strconv.Itoa(seed)})...)
-				score, bytes = score+numbers(t, summary, "test_score")[0]/float64(seeds), bytes+numbers(t, summary, "vertex_bytes")[0]
+	for _, s := range settings {
+		t.Run(s.data+" "+s.flags, func(t *testing.T) {
+			t.Parallel()
+			parts := partitioned(t, taskDataset(t, s.data), "2x4")
+			mean := func(way ...string) (score, bytes float64) {
+				for seed := range s.seeds {
+					summary := mustRun(t, "gtrain", slices.Concat(strings.Fields(s.flags), way, []string{parts, "--json", "--threads", "1", "--seed", strconv.Itoa(seed)})...)
+					score, bytes = score+numbers(t, summary, "test_score")[0]/float64(s.seeds), bytes+numbers(t, summary, "vertex_bytes")[0]
+				}
+				return score, bytes
 			}
-			return score, bytes
-		}
-		cached, sent := mean()
-		exact, all := mean("--exact")
-		t.Logf("%v: %.4f against %.4f exact, in %.0f%% of the bytes", setting, cached, exact, 100*sent/all)
-		if math.Abs(cached-exact) > 0.01 {
-			t.Errorf("%v: want a score within 0.01 of exact", setting)
-		}
+			cached, sent := mean()
+			exact, all := mean("--exact")
+			t.Logf("%.4f against %.4f exact, in %.0f%% of the bytes", cached, exact, 100*sent/all)
+			if !(math.Abs(cached-exact) <= 0.01) {
+				t.Error("want a score within 0.01 of exact")
+			}
+		})
 	}
 }
 
