@@ -53,7 +53,7 @@ func TestEndsOfAnEdge(t *testing.T) {
 		{name: "confirmed by labels", files: files{"in": "call,a,b\n" + numbered, "y": labels}, options: Options{Labels: "y"}, note: `only column "a" and column "b" hold the ids of y`},
 		{name: "nearest neighbours", files: input(repeat(30, func(i int) string { return fmt.Sprintln(i, (i+1)%30, (i+2)%30, (i+5)%30) })), warning: "--format adjlist"},
 		{name: "a tree with lengths", files: input(repeat(300, func(i int) string { return fmt.Sprintln(i+1, r.IntN(i+1), r.IntN(100)) })), note: "edges from column 1 and column 2"},
-		{name: "numbered and sorted", files: input(repeat(300, func(i int) string { return fmt.Sprintln(i+1, i/3, r.IntN(100)) })), note: "edges from column 2 and column 3", warning: "come first"},
+		{name: "numbered and sorted", files: input(repeat(300, func(i int) string { return fmt.Sprintln(i+1, i/3, r.IntN(100)) })), warning: "--edge-columns"},
 		{name: "partners", files: input("sale,seller,buyer\n" + ring("50U,U,V")), edges: ringEdges},
 		{name: "a and b", files: input("user_a,user_a_name,user_b,user_b_name\n" + ring("U,A,V,B")), edges: ringEdges},
 		{name: "R's row names", files: input("\"V1\" \"V2\"\n" + ring(`"10U" U V`)), edges: ringEdges},

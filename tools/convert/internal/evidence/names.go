@@ -41,19 +41,19 @@ const (
 var topics = func() map[string]Topic {
 	all := map[string]Topic{}
 	for topic, words := range map[Topic]string{
-		Key:    "id ids idx key uid uuid node vertex address addr ip name",
-		Person: "user account person customer client author student member actor patient employee player reviewer reader visitor viewer listener investor",
+		Key:    "id ids idx key uid uuid node vertex address addr wallet ip name",
+		Person: "user account person customer client author student member actor patient employee player reviewer merchant doctor worker tenant reader visitor viewer listener investor",
 		Thing: "item product movie film book song track artist album paper article course tag business company shop store venue game app video post " +
 			"project repo gene protein drug disease host server station stop airport asin isbn sku",
 		Role: "friend follower followee followed following parent child manager boss neighbor neighbour partner peer contact other next prev previous " +
 			"source src target dst dest destination from to start end head tail sender receiver recipient citing cited reference ref link related similar " +
 			"reply referrer mentor spouse coauthor left right first second home away",
-		Time: "time timestamp ts date datetime year years month day days hour week epoch at since until",
-		Measure: "count counts amount price cost fee total sum qty quantity age duration distance dist length size score rating weight value bytes " +
+		Time: "time timestamp ts date datetime year years month day days hour week season round epoch at since until valid",
+		Measure: "count counts cnt n units steps amount price cost fee total sum qty quantity age duration distance dist length size score rating weight value bytes " +
 			"points pts plays clicks views visits votes likes shares wins sales balance salary freq frequency lat latitude lon lng longitude",
-		Order:    "rank ranking position pos order place placing standing percentile",
+		Order:    "rank ranking position pos order place placing standing percentile argsort",
 		Relation: "relation relationship rel predicate interaction type",
-		Property: "valid country floor page port label labels level grade status version x y long",
+		Property: "country floor page port label labels level grade status version x y long",
 	} {
 		for word := range strings.FieldsSeq(words) {
 			all[word] |= topic

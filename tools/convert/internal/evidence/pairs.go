@@ -22,7 +22,7 @@ var opposites = [][2]string{
 // partners tell the two endpoints from other columns, but not from each other.
 // Those of one character count only beside a word such as id.
 var partners = [][2]string{
-	{"parent", "child"}, {"employee", "manager"}, {"buyer", "seller"}, {"lender", "borrower"}, {"user", "friend"}, {"winner", "loser"},
+	{"parent", "child"}, {"employee", "manager"}, {"buyer", "seller"}, {"lender", "borrower"}, {"user", "friend"}, {"winner", "loser"}, {"home", "away"},
 	{"a", "b"}, {"1", "2"},
 }
 

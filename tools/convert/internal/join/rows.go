@@ -175,42 +175,17 @@ func (j *Joiner) admitFrom(head *table.Head, first uint64, s ids.Summary) error 
 	return j.addRange(head, first, s)
 }
 
-// dropNumberedHeader takes "0,1,2" for the names that pandas gives unnamed
-// columns, if that row is one too many and cannot be an isolated vertex's data.
+// dropNumberedHeader takes "0,1,2" for the names that pandas gives unnamed columns, if that row is one too many.
 func (j *Joiner) dropNumberedHeader(t table.Table, s ids.Summary) error {
 	lines, ok := t.(*text.Table)
 	if !ok || !lines.MayHaveHeader || !text.IsCounting(lines.Sample[0]) {
 		return nil
 	}
-	if err := countRows(t); err != nil {
-		return err
+	err := countRows(t)
+	if err == nil && (lines.Rows-1 == s.Count || j.open() && uint64(lines.Rows-1) == s.Most+1) {
+		j.vertices().JudgeSurplusFirstRow(lines, j.open())
 	}
-	switch surplus := lines.Rows-1 == s.Count || j.open() && uint64(lines.Rows-1) == s.Most+1; {
-	case !surplus:
-		return nil
-	case lines.Width > 2 && !isRising(lines.Sample[1]):
-	case j.open():
-		j.job.Warnf("%s: took the first row for data; if it is the header that pandas writes, save the file with header=False", lines.Name)
-		return nil
-	default:
-		j.job.Warnf("%s: there is one row too many, so the first was taken for the header that pandas writes", lines.Name)
-	}
-	lines.FirstRowIsHeader()
-	lines.Rows--
-	return nil
-}
-
-// isRising reports whether cells are whole numbers in ascending order.
-func isRising(cells []string) bool {
-	previous := int64(-1)
-	for _, cell := range cells {
-		n, ok := table.Whole([]byte(cell))
-		if !ok || n <= previous {
-			return false
-		}
-		previous = n
-	}
-	return true
+	return err
 }
 
 func rowCountError(head *table.Head, rows, vertices int64) error {

@@ -75,7 +75,7 @@ func (c *endsCase) checkIsEdges() error {
 		return nil
 	}
 	return c.Errorf("this looks like a table of vertices, with its %s: give it as --features or --labels beside the file of edges, "+
-		"or name two columns with --edge-columns", c.ListColumns())
+		"or name two columns with --edge-columns; if it holds lists of neighbours, write an edge in each row, as explode does", c.ListColumns())
 }
 
 // checkNoLists refuses a column that lists each vertex's neighbours.

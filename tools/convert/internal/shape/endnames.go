@@ -12,6 +12,11 @@ func (c *endsCase) namesVertices(pair [2]int) bool {
 	return evidence.TopicOf(c.name(pair[0]))&evidence.Vertex != 0 && evidence.TopicOf(c.name(pair[1]))&evidence.Vertex != 0
 }
 
+// namesKind reports whether a column is named after a kind of vertex, as user_id is and call_id is not.
+func (c *endsCase) namesKind(column int) bool {
+	return evidence.TopicOf(evidence.Stem(c.name(column)))&(evidence.Person|evidence.Thing) != 0
+}
+
 // pairOn returns what the names of two columns say of them, whatever the others are called.
 func (c *endsCase) pairOn(columns [2]int) evidence.Pair {
 	pair := evidence.PairAmong([]string{c.name(columns[0]), c.name(columns[1])})
@@ -31,26 +36,36 @@ func (c *endsCase) weighNames(pair evidence.Pair) {
 		return
 	}
 	var (
-		apart     = !slices.Contains(base[:], ends[0]) && !slices.Contains(base[:], ends[1])
-		standing  = !c.describesEdge(base[0]) && !c.describesEdge(base[1])
-		numbered  = c.isSerial(base[0]) && !c.isTree(base[0], base[1]) && !slices.Contains(ends[:], base[0])
-		vertices  = standing && c.namesVertices(base) && !numbered && !strings.HasSuffix(strings.ToLower(c.name(base[1])), "name")
-		describes = c.holdsNoIDs(ends[0]) && c.holdsNoIDs(ends[1])
-		rank      = pair.Rank
+		apart    = !slices.Contains(base[:], ends[0]) && !slices.Contains(base[:], ends[1])
+		standing = !c.describesEdge(base[0]) && !c.describesEdge(base[1])
+		numbered = c.isSerial(base[0]) && !c.isTree(base) && !slices.Contains(ends[:], base[0]) && !c.namesKind(base[0])
+		vertices = standing && c.namesVertices(base) && !numbered && !strings.HasSuffix(strings.ToLower(c.name(base[1])), "name")
+		rank     = pair.Rank
 	)
+	isTag := func(column int) bool { // a few values that go with each edge, such as where it was recorded
+		return slices.Contains(base[:], column) || c.isText(column) && c.shared(ends) == 0 && c.distinct[column] <= fewGrades && c.fewer(base) > fewGrades
+	}
 	switch {
 	case !standing && rank > evidence.Doubt:
-	case apart && describes, c.isInterval(ends, apart):
-		rank = evidence.Doubt.If(!describes && !c.namesVertices(base) && !c.related(base))
+	case apart && c.holdsNoIDs(ends[0]) && c.holdsNoIDs(ends[1]):
+		rank = evidence.None
+	case c.isInterval(ends, apart):
+		rank = evidence.Doubt.If(!c.namesVertices(base) && !c.related(base))
+	case vertices && isTag(ends[0]) && isTag(ends[1]):
+		rank = evidence.Doubt.If(rank > evidence.Doubt)
 	case rank == evidence.Declared:
-		c.Add(base, evidence.Doubt.If(vertices && !c.related(ends)), "come first")
+		c.Add(base, evidence.Doubt.If(vertices && !c.related(ends) || apart && c.namesSpan(ends) && c.shareBelow(ends[0], ends[1]) == 1), "come first")
 	case c.describesEdge(ends[0]) || c.describesEdge(ends[1]):
 		rank = evidence.None
 	case c.oneKind(base) && !numbered && (c.isText(base[0]) || apart || !c.oneKind(ends)), vertices && !slices.Contains(ends[:], base[1]):
 		rank = evidence.Doubt.If(rank == evidence.Named)
-	case rank == evidence.Doubt:
+	case rank == evidence.Named:
+		c.Add(base, evidence.Doubt.If(apart && !numbered), "come first")
+	default: // from_dock and to_dock may be vertices, or say something of them
 		isProperty := evidence.Mentions(c.name(ends[0]), evidence.Property|evidence.Time|evidence.Measure|evidence.Order)
-		rank = max(evidence.Doubt.If(!isProperty), evidence.Named.If(c.shared(ends) > 0 && (!apart || (numbered || !standing) && !isProperty)))
+		displaces := apart && (numbered && !c.namesVertices(base) || !standing) && !isProperty
+		rank = max(evidence.Doubt.If(!isProperty), evidence.Named.If(c.shared(ends) > 0 && (!apart || displaces)))
+		c.Add(base, evidence.Doubt.If(displaces), "come first")
 	}
 	c.Add(ends, rank, "are named like them")
 }
@@ -67,12 +82,13 @@ func (g *guesser) mayBeSpan(pair [2]int) bool {
 
 // isInterval reports whether such columns bound the years or positions of the edge in the base.
 func (c *endsCase) isInterval(pair [2]int, apart bool) bool {
-	base, isOrdered, isStart := c.base, c.isBelow(pair[0], pair[1]), strings.EqualFold(c.name(pair[0]), "start")
-	areVertices := apart && (c.related(base) || c.namesVertices(base) || c.isText(base[0]) && c.isText(base[1]) && !c.isSerial(base[0]))
+	base, ordered, isStart := c.base, c.shareBelow(pair[0], pair[1]), strings.EqualFold(c.name(pair[0]), "start")
+	named, related := apart && c.namesVertices(base), apart && c.related(base)
 	if c.mayBeSpan(pair) {
-		return isOrdered || areVertices || !c.oneKind(pair) || c.larger(pair) < c.distinct[base[0]] && !c.isSerial(base[0])
+		return ordered >= 0.75 || named || related || c.larger(pair) < c.larger(base) && !c.isSerial(base[0])
 	}
-	return c.namesSpan(pair) && areVertices && (isOrdered && (isStart || !c.isSerial(base[0])) || isStart && c.related(base) && !c.oneKind(pair))
+	// A list of undirected edges is often ordered too, so the base must speak for itself.
+	return c.namesSpan(pair) && (ordered == 1 && named && (isStart || !c.isSerial(base[0])) || related && (isStart || c.isText(base[0])) && (ordered == 1 || !c.oneKind(pair)))
 }
 
 // doubtByNames notes a column that is named more like a vertex than one of the likeliest ends is.

@@ -94,7 +94,8 @@ func (g *guesser) freeColumns(weight int) []int {
 func (g *guesser) describesEdge(column int) bool {
 	topic, words := evidence.TopicOf(g.name(column)), evidence.Words(g.name(column))
 	isMeasure := topic&evidence.Measure != 0 || slices.Contains(words, "rank") && topic&evidence.Order != 0
-	return g.holdsNoIDs(column) || topic&(evidence.Time|evidence.Relation) != 0 || isMeasure && !g.isText(column)
+	isTime := topic&evidence.Time != 0 || topic&evidence.Role != 0 && evidence.Mentions(g.name(column), evidence.Time) && g.mayBeTimes(column)
+	return g.holdsNoIDs(column) || isTime || topic&evidence.Relation != 0 || isMeasure && !g.isText(column)
 }
 
 // passOverAttributes moves the base past columns that describe the edge, if those that follow look more like vertices.
@@ -107,11 +108,17 @@ func (c *endsCase) passOverAttributes() {
 	if !evidence.Mentions(c.name(plain[0])+" "+c.name(plain[1]), evidence.Time|evidence.Measure) && c.holdsNoIDs(plain[0]) && c.holdsNoIDs(plain[1]) && c.related(plain) {
 		return // ids such as 0704.0001
 	}
-	isTyped := c.Opaque[plain[0]]+c.Opaque[plain[1]] != ""
-	startsWithTime := next[0] != plain[0] && (c.holdsNoIDs(plain[0]) || c.mayBeTimes(plain[0]))
+	var (
+		isTyped    = c.Opaque[plain[0]]+c.Opaque[plain[1]] != ""
+		dropsFirst = next[0] != plain[0]
+		isAlike    = c.isText(next[0]) == c.isText(next[1])
+		// Years and dates can be vertices, and numbers under an unknown name can be anything.
+		mayStay = !dropsFirst && evidence.TopicOf(c.name(plain[0]))&evidence.Vertex != 0 && !c.isText(next[1]) ||
+			c.Names == nil && !c.most(plain[0], isFraction) && !c.most(plain[1], isFraction)
+	)
 	switch {
-	case evidence.TopicOf(c.name(next[1]))&evidence.Vertex != 0, c.pairOn(next).Rank != evidence.None, isTyped, c.oneKind(next):
-	case c.isText(next[0]) == c.isText(next[1]) || startsWithTime:
+	case evidence.TopicOf(c.name(next[1]))&evidence.Vertex != 0, c.pairOn(next).Rank != evidence.None, isTyped, c.oneKind(next) && (!mayStay || c.Names == nil):
+	case c.oneKind(next), !mayStay && (isAlike || dropsFirst && (c.holdsNoIDs(plain[0]) || c.mayBeTimes(plain[0]))):
 		c.Add(plain, evidence.Doubt, "come first")
 	default:
 		c.Add(next, evidence.Doubt, "are the first that do not seem to describe it")

@@ -50,7 +50,7 @@ func claimedCounts(t *text.Table) (counts []int64) {
 		}
 	}
 	below := sample{&t.Head}.belowFirst()
-	if len(counts) < 2 || counts[0] < 2 || slices.Max(counts[1:]) < int64(len(below.Sample)/2) || int64(below.Distinct(0)) > counts[0] {
+	if len(counts) < 2 || counts[0] < 2 || slices.Max(counts[1:]) < int64(len(below.Sample)/2) || int64(below.Distinct(0)) > counts[0]+1 {
 		return nil
 	}
 	return counts
@@ -113,13 +113,13 @@ func countsLine(t *text.Table, has func(id int64) bool, found ids.Summary, edges
 		vertices += counts[1] // the two sides of a matrix
 	}
 	var (
-		enough   = vertices >= found.Count
+		enough   = vertices+2 >= found.Count // it may be the largest id
 		exact    = slices.Contains(counts[1:], edges)
 		halved   = edges%2 == 0 && slices.Contains(counts[1:], edges/2) || slices.Contains(counts[1:], 2*edges)
 		ownWidth = !slices.Contains(t.Widths[1:], t.Widths[0])
-		isNoEdge = edges >= beyondChance && (!has(edges) || !has(counts[0]) && counts[0] == found.Count)
+		isNoEdge = edges >= beyondChance && (exact && !has(edges) || !has(counts[0]) && counts[0] == found.Count)
 	)
-	return max(evidence.Doubt.If(enough && (exact || halved) || ownWidth), evidence.Shown.If(enough && (exact && isNoEdge || (exact || halved) && ownWidth)))
+	return max(evidence.Doubt.If(enough && (exact || halved) || ownWidth), evidence.Shown.If(enough && (exact || halved) && (isNoEdge || ownWidth)))
 }
 
 var snapHeader = regexp.MustCompile(`Nodes: *\d+,? +Edges: *(\d+)|^% (\d+) \d+ \d+$`)

@@ -115,3 +115,25 @@ func (v Vertices) header(t *text.Table) evidence.Rank {
 	}
 	return evidence.Shown.If(!v.has(first[0]) && p.known == p.rows && isWord(first[0]) && isWord(first[1]) && isOwn(1))
 }
+
+// JudgeSurplusFirstRow takes a first row of 0,1,2 for pandas' header, in a table that has one row more than
+// the graph has vertices. mayGrow says that it could also be the data of one more, isolated vertex.
+func (v Vertices) JudgeSurplusFirstRow(t *text.Table, mayGrow bool) {
+	previous := int64(-1)
+	secondFalls := slices.ContainsFunc(t.Sample[1], func(cell string) bool {
+		n, whole := table.Whole([]byte(cell))
+		falls := !whole || n <= previous
+		previous = n
+		return falls
+	})
+	switch {
+	case t.Width > 2 && secondFalls:
+	case mayGrow:
+		v.Job.Warnf("%s: took the first row for data; if it is the header that pandas writes, save the file with header=False", t.Name)
+		return
+	default:
+		v.Job.Warnf("%s: there is one row too many, so the first was taken for the header that pandas writes", t.Name)
+	}
+	t.FirstRowIsHeader()
+	t.Rows--
+}

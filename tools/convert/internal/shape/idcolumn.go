@@ -168,7 +168,7 @@ func (c *idCase) weighHolders(plain int) error {
 			c.Add(column, evidence.Named, "")
 			c.doubtFor(plain)
 		case yields && len(unranked) == 1:
-			if c.Add(column, evidence.Shown, ""); c.Names != nil && !c.inSeries(column) && column != c.free[0] && (plain == None || plainHolds) {
+			if c.Add(column, evidence.Shown, ""); c.Names != nil && !c.inSeries(column) && !c.isText(column) && !c.isRowNumber(column) && column != c.free[0] && (plain == None || plainHolds) {
 				c.doubtFor(plain)
 			}
 		default:
@@ -193,7 +193,7 @@ func (c *idCase) namesRank(column int) bool {
 
 // isRanking reports whether a column that has each id once does so because it ranks the rows.
 func (c *idCase) isRanking(column int) bool {
-	return c.namesRank(column) || !c.namesVertex(column) && c.ordersAnother(column)
+	return c.namesRank(column) || !c.namesVertex(column) && !c.isRowNumber(column) && c.ordersAnother(column)
 }
 
 // ordersAnother reports whether sorting by a column sorts another. Times do not count,

@@ -12,9 +12,10 @@ import (
 )
 
 const (
-	beyondChance = 16 // shared ids
-	clearLead    = 3  // times as many as any other pair shares
-	fewGrades    = 10 // values that two columns of ratings may share
+	beyondChance = 16  // shared ids
+	clearLead    = 3   // times as many as any other pair shares
+	largeGraph   = 100 // shared ids, more than small counts have
+	fewGrades    = 10  // values that two columns of ratings may share
 	columnBits   = 5
 )
 
@@ -108,15 +109,16 @@ func (o *overlap) shared(pair [2]int) int {
 
 func (o *overlap) larger(pair [2]int) int { return max(o.distinct[pair[0]], o.distinct[pair[1]]) }
 
-// kinship is the share of ids in common, of the column that has more.
-func (o *overlap) kinship(pair [2]int) float64 {
+func (o *overlap) fewer(pair [2]int) int { return min(o.distinct[pair[0]], o.distinct[pair[1]]) }
+
+// overlapRatio is the share of ids in common, of the column that has more.
+func (o *overlap) overlapRatio(pair [2]int) float64 {
 	return float64(o.shared(pair)) / float64(max(o.larger(pair), 1))
 }
 
 // balanced tells two columns of ids from one of ids and one of small counts.
 func (o *overlap) balanced(pair [2]int) bool {
-	fewer := min(o.distinct[pair[0]], o.distinct[pair[1]])
-	return 3*fewer >= o.larger(pair) && (o.related(pair) || fewer > fewGrades)
+	return 3*o.fewer(pair) >= o.larger(pair) && (o.related(pair) || o.fewer(pair) > fewGrades)
 }
 
 // related reports whether two columns seem to draw on one set of ids.
@@ -129,11 +131,10 @@ func (o *overlap) related(pair [2]int) bool {
 // oneKind reports whether two columns surely do. Words are not shared by chance,
 // but small numbers are, so columns of numbers must also be alike in size.
 func (o *overlap) oneKind(pair [2]int) bool {
-	const largeGraph = 100
 	if slices.Contains(o.text, pair[0]) {
 		return o.related(pair)
 	}
-	return o.related(pair) && o.balanced(pair) && (o.kinship(pair) >= 0.5 || o.shared(pair) >= largeGraph)
+	return o.related(pair) && o.balanced(pair) && (o.overlapRatio(pair) >= 0.5 || o.shared(pair) >= largeGraph)
 }
 
 func (o *overlap) equalSets(pair [2]int) bool {

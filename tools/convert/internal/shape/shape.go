@@ -8,6 +8,7 @@
 //	which columns are the endpoints?         ends.go; endnames.go and endvalues.go gather its evidence
 //	do two kinds of vertex share ids?        kinds.go
 //	which column of vertices has the ids?    idcolumn.go, with vertices.go
+//	is a row the totals of the others?       totals.go
 //	is the first row a header of words?      header.go
 //	is it pandas' 0,1, or a line of counts?  firstrow.go
 //	which column is the weight?              weight.go

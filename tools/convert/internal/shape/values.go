@@ -63,8 +63,7 @@ var dateOrClock = regexp.MustCompile(`^(\d{4}[-/]\d\d?[-/]\d\d?|\d\d?[-/.]\d\d?[
 // holdsNoIDs reports whether a column is mostly fractions, dates or gaps, or is of a type that no id has.
 func (s sample) holdsNoIDs(column int) bool {
 	return s.Opaque[column] != "" || slices.Contains(s.Lists, column) || s.most(column, func(cell string) bool {
-		_, whole := table.Whole([]byte(cell))
-		return cell == "" || !whole && strings.ContainsAny(cell, ".,") && isNumber(cell) || dateOrClock.MatchString(cell)
+		return cell == "" || isFraction(cell) || dateOrClock.MatchString(cell)
 	})
 }
 
@@ -78,19 +77,16 @@ func (s sample) mayBeTimes(column int) bool {
 	})
 }
 
-// isBelow reports whether one column's number never exceeds another's.
-func (s sample) isBelow(lower, upper int) bool {
-	return len(s.Sample) >= fewRows && !slices.ContainsFunc(s.Sample, func(row []string) bool {
+// shareBelow returns the share of the rows in which one column's number does not exceed another's.
+func (s sample) shareBelow(lower, upper int) float64 {
+	below := 0
+	for _, row := range s.Sample {
 		a, ok := table.Decimal([]byte(row[lower]))
-		b, alsoOK := table.Decimal([]byte(row[upper]))
-		return !ok || !alsoOK || a > b
-	})
-}
-
-// isTree reports whether every row has a parent that was numbered before its child. The
-// number of an edge also exceeds its source if the sources are sorted, so they must not be.
-func (s sample) isTree(child, parent int) bool {
-	return len(s.Sample) >= manyRows && s.isBelow(parent, child) && !s.isSorted(parent)
+		if b, alsoOK := table.Decimal([]byte(row[upper])); ok && alsoOK && a <= b {
+			below++
+		}
+	}
+	return float64(below) / float64(max(len(s.Sample), fewRows))
 }
 
 func (s sample) isSorted(column int) bool {
@@ -109,6 +105,10 @@ func isNumber(cell string) bool {
 func isWhole(cell string) bool {
 	_, ok := table.Whole([]byte(cell))
 	return ok
+}
+
+func isFraction(cell string) bool {
+	return strings.ContainsAny(cell, ".,") && !isWhole(cell) && isNumber(cell)
 }
 
 // isWord reports whether a cell is text, and not a number in whatever spelling.

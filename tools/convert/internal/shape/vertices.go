@@ -2,7 +2,6 @@ package shape
 
 import (
 	"errors"
-	"regexp"
 
 	"cdfgnn/tools/convert/internal/ids"
 	"cdfgnn/tools/convert/internal/job"
@@ -129,7 +128,7 @@ func (v Vertices) CheckSurplusRows(t table.Table) error {
 		return nil
 	}
 	if head.Rows == room+1 {
-		return CheckTotals(t, None, None)
+		return CheckTotals(t, None, LastRow)
 	}
 	if head.Width < 2 || head.isSerial(0) || !head.most(0, v.has) {
 		return nil
@@ -146,64 +145,3 @@ func (v Vertices) CheckSurplusRows(t table.Table) error {
 	}
 	return err
 }
-
-// CheckTotals refuses a table whose row at the given position, or whose last row if that is None, holds the
-// sums or the means of the other rows. That row is known to have no edge.
-func CheckTotals(t table.Table, idColumn int, position int64) error {
-	const judged, leastRows = 16, 5
-	head := glance(t)
-	columns := keep(head.Filled(), func(column int) bool {
-		return column != idColumn && head.most(column, isAmount) && head.Distinct(column) > 1
-	})
-	if columns = columns[:min(judged, len(columns))]; len(columns) == 0 {
-		return nil
-	}
-	var rows, found int64
-	sums, own, filled := make([]float64, len(columns)), make([]string, len(columns)), make([]int64, len(columns))
-	err := t.Cells(columns, func(at int64, cells [][]byte) error {
-		rows++
-		for i, cell := range cells {
-			if value := amount(string(cell)); value != 0 {
-				sums[i], filled[i] = sums[i]+value, filled[i]+1
-			}
-			if position == None || at == position {
-				own[i], found = string(cell), at
-			}
-		}
-		return nil
-	})
-	var totals, means, others int
-	for i, cell := range own {
-		value := amount(cell)
-		near := func(want float64) bool { return filled[i] > leastRows && (value-want)*(value-want) <= 1e-6*want*want }
-		switch rest := sums[i] - value; {
-		case !isAmount(cell):
-		case near(rest):
-			totals++
-		case near(rest / float64(rows-1)):
-			means++
-		default:
-			others++
-		}
-	}
-	// A vertex may well have average values, as when its gaps were filled.
-	if err != nil || totals == 0 || others > totals+means {
-		return err
-	}
-	return head.ErrorAt(found, "this is a row of totals, which holds the sums of the other rows, and no vertex: delete it")
-}
-
-func isAmount(cell string) bool {
-	_, ok := table.ParseNumber([]byte(cell))
-	return ok
-}
-
-func amount(cell string) float64 {
-	n, _ := table.ParseNumber([]byte(cell))
-	return n.Under(table.Point)
-}
-
-var totalsName = regexp.MustCompile(`(?i)^(grand |sub)?(totals?|sum)\b`)
-
-// NamesTotals reports whether an id is what a spreadsheet calls a row of totals.
-func NamesTotals(id []byte) bool { return totalsName.Match(id) }
