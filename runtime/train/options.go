@@ -67,6 +67,14 @@ type Options struct {
 	Average bool
 	// Tune, if not 0, is the trials of a search, which docs/tuning.md describes.
 	Tune int
+	// Embed is the width of a row that is learned for each vertex. With 0 there is none,
+	// unless the task is links and the graph has no features.
+	Embed int
+	// The options of a link task, which docs/links.md describes. Negatives and Temperature have their
+	// defaults if they are 0. Sources and Pairs are files of ids.
+	Negatives, Top          int
+	Temperature, Popularity float64
+	Sources, Pairs          string
 	// Command, if set, is what the options came from.
 	Command *Command
 }
@@ -85,7 +93,8 @@ func Defaults() Options {
 	a := config.DefaultArchitecture()
 	return Options{
 		Model: a.Model, Layers: a.Layers, Hidden: a.Hidden, Heads: a.Heads, Norm: a.Norm, Normalize: a.Normalize,
-		Epochs: 200, LearningRate: 0.01, Cache: "fit", Bits: 4, Schedule: "lean", EvalEvery: 10,
+		Epochs: 200, LearningRate: config.DefaultLearningRate, Negatives: config.DefaultNegatives, Temperature: config.DefaultTemperature,
+		Cache: "fit", Bits: 4, Schedule: "lean", EvalEvery: 10,
 		Precision: "fp32", Device: "cpu", Transport: "auto", Timeout: time.Minute,
 	}
 }
@@ -100,16 +109,19 @@ func (o Options) request() config.Request {
 		Settings: runlog.Settings{
 			Architecture: runlog.Architecture{
 				Model: cmp.Or(o.Model, usual.Model), Layers: o.Layers, Hidden: o.Hidden, Heads: cmp.Or(o.Heads, usual.Heads), Norm: cmp.Or(o.Norm, usual.Norm),
-				Residual: o.Residual, PreLinear: o.PreLinear, PostLinear: o.PostLinear, Direction: o.Direction, Normalize: o.Normalize,
+				Residual: o.Residual, PreLinear: o.PreLinear, PostLinear: o.PostLinear, Direction: o.Direction, Normalize: o.Normalize, Embed: o.Embed,
 			},
 			Epochs: o.Epochs, LearningRate: o.LearningRate, WeightDecay: o.WeightDecay, Dropout: o.Dropout, InputDropout: o.InputDropout, Average: o.Average, Seed: o.Seed,
 			Cache: o.Cache, CacheEverywhere: o.CacheEverywhere, Bits: o.Bits, Schedule: o.Schedule, EvalEvery: o.EvalEvery, Patience: o.Patience,
 			CheckpointEvery: o.CheckpointEvery, Embeddings: o.Embeddings, Device: o.Device, Precision: cmp.Or(o.Precision, "fp32"),
 			Metric: o.Metric, ClassWeight: cmp.Or(o.ClassWeight, "none"), Probabilities: o.Probabilities,
+			LinkSettings: runlog.LinkSettings{
+				Negatives: cmp.Or(o.Negatives, config.DefaultNegatives), Temperature: cmp.Or(o.Temperature, config.DefaultTemperature), Popularity: o.Popularity, Top: o.Top,
+			},
 		},
 		Parts: o.Parts, Output: o.Output, Init: o.Init, Tmp: o.Tmp, Transport: o.Transport, Force: o.Force, Resume: o.Resume, DryRun: o.DryRun, JSON: o.JSON,
 		Threads: o.Threads, Tune: o.Tune, Memory: o.Memory, Timeout: o.Timeout, Results: orDiscard(o.Results), Log: orDiscard(o.Log),
-		Program: cmp.Or(command.Program, "gtrain"), Given: command.Flags,
+		Program: cmp.Or(command.Program, "gtrain"), Given: command.Flags, Sources: o.Sources, Pairs: o.Pairs,
 	}
 }
 

@@ -13,7 +13,8 @@ func fields(settings reflect.Value) map[string]reflect.Value {
 	byFlag := map[string]reflect.Value{}
 	for _, field := range reflect.VisibleFields(settings.Type()) {
 		if !field.Anonymous {
-			byFlag[strings.ReplaceAll(field.Tag.Get("json"), "_", "-")] = settings.FieldByIndex(field.Index)
+			name, _, _ := strings.Cut(field.Tag.Get("json"), ",")
+			byFlag[strings.ReplaceAll(name, "_", "-")] = settings.FieldByIndex(field.Index)
 		}
 	}
 	return byFlag

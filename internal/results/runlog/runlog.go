@@ -20,6 +20,8 @@ type Architecture struct {
 	PostLinear bool   `json:"post_linear"`
 	Direction  string `json:"direction"`
 	Normalize  string `json:"normalize"`
+	// Embed is the width of each vertex's learned row, or 0.
+	Embed int `json:"embed,omitempty"`
 }
 
 // Version1 is what the files of format version 1 leave unsaid.
@@ -43,6 +45,7 @@ func (a Architecture) Flags() []string {
 	add(a.PreLinear, "--pre-linear")
 	add(a.PostLinear, "--post-linear")
 	add(a.Direction != plain.Direction, "--direction", a.Direction)
+	add(a.Embed > 0, "--embed", strconv.Itoa(a.Embed))
 	return flags
 }
 
@@ -80,6 +83,16 @@ type Settings struct {
 	Metric          string  `json:"metric"`
 	ClassWeight     string  `json:"class_weight"`
 	Probabilities   bool    `json:"probabilities"`
+	LinkSettings
+}
+
+// LinkSettings is the settings that only a link task has. For any other they are zero.
+type LinkSettings struct {
+	Negatives   int     `json:"negatives,omitempty"`
+	Temperature float64 `json:"temperature,omitempty"`
+	Popularity  float64 `json:"popularity,omitempty"`
+	// Top is how many targets to recommend to each source, or 0.
+	Top int `json:"top,omitempty"`
 }
 
 // Epoch is a line of metrics.jsonl. Counts are sums over all parts. Only classes have accuracies.

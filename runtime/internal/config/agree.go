@@ -14,8 +14,10 @@ type identity struct {
 	Version, Partition string
 	Flags              struct {
 		runlog.Settings
-		Output bool `json:"output"`
-		Resume bool `json:"resume"`
+		Output  bool `json:"output"`
+		Resume  bool `json:"resume"`
+		Sources bool `json:"sources"`
+		Pairs   bool `json:"pairs"`
 	}
 }
 
@@ -23,6 +25,7 @@ type identity struct {
 func (j *Job) Agree(host transport.Host) error {
 	mine := identity{Version: cli.Version(), Partition: j.Input.Fingerprint}
 	mine.Flags.Settings, mine.Flags.Output, mine.Flags.Resume = j.Settings, j.Output != "", j.Resume
+	mine.Flags.Sources, mine.Flags.Pairs = j.Sources != "", j.Pairs != ""
 	switch root, err := collective.Decide(host, func() (identity, error) { return mine, nil }); {
 	case err != nil:
 		return err

@@ -54,6 +54,9 @@ func (j *Job) Open(ctx context.Context, host transport.Host) error {
 		return err
 	}
 	j.cleanUp = append(j.cleanUp, j.Input.Close)
+	if !j.Links() {
+		j.LinkSettings = runlog.LinkSettings{}
+	}
 	if err := j.inherit(host); err != nil {
 		return err
 	}

@@ -17,7 +17,6 @@ import (
 
 	"cdfgnn/internal/compiler/models"
 	"cdfgnn/internal/results/runlog"
-	"cdfgnn/runtime/internal/objective"
 )
 
 // Limits of the model, and of a search.
@@ -38,6 +37,8 @@ type Request struct {
 	Memory                              int64
 	Timeout                             time.Duration
 	Results, Log                        io.Writer
+	// Sources and Pairs are files of ids for a link task. Only rank 0 needs to have them.
+	Sources, Pairs string
 	// Program and Given are the command line, if any: its name, and the text of each of its flags.
 	Program string
 	Given   map[string]string
@@ -72,7 +73,8 @@ func (r *Request) Validate() error {
 		require(r.Dropout >= 0 && r.Dropout < 1, "--dropout must be at least 0 and less than 1"),
 		require(r.InputDropout >= 0 && r.InputDropout < 1, "--input-dropout must be at least 0 and less than 1"),
 		oneOf("class-weight", r.ClassWeight, "none", "balanced"),
-		oneOf("metric", cmp.Or(r.Metric, objective.Accuracy), objective.Accuracy, objective.AUC, objective.MicroF1, objective.MacroF1, objective.R2),
+		checkMetric(r.Metric),
+		r.checkLinks(),
 		cacheErr,
 		within("tune", cmp.Or(r.Tune, 1), 1, maxTrials),
 		require(r.Tune == 0 || r.Epochs > 0, "--tune trains, so --epochs cannot be 0"),
@@ -102,6 +104,7 @@ func checkArchitecture(a runlog.Architecture) error {
 	return cmp.Or(
 		within("layers", a.Layers, 1, maxLayers),
 		within("hidden", a.Hidden, 1, maxHidden),
+		within("embed", a.Embed, 0, maxHidden),
 		oneOf("model", a.Model, models.Names()...),
 		within("heads", a.Heads, 1, maxHeads),
 		oneOf("norm", a.Norm, "none", "layer", "batch"),
