@@ -31,7 +31,10 @@ func TestVersion1CheckpointResumes(t *testing.T) {
 	if err := os.CopyFS(run, os.DirFS(filepath.Join(released, "run"))); err != nil {
 		t.Fatal(err)
 	}
-	mustRun(t, "gtrain", slices.Concat(releasedFlags, []string{filepath.Join(released, "parts"), "--epochs", "20", "--resume", "-o", run})...)
+	args := slices.Concat(releasedFlags, []string{filepath.Join(released, "parts"), "--epochs", "20", "--resume", "-o", run})
+	if output, err := exec.Command("gtrain", args...).CombinedOutput(); err != nil || bytes.Contains(output, []byte("other settings")) {
+		t.Fatalf("%v: %s", err, output)
+	}
 	got, want := metric(t, run, "loss"), numbers(t, mustRead(t, released, "losses.jsonl"), "loss")
 	requireClose(t, "from the checkpoint", got[:10], want[:10], 0)
 	requireClose(t, "resumed", got, want, 1e-5)

@@ -233,7 +233,7 @@ func (c *Chooser) Explain(log io.Writer, choice Choice) {
 	case choice.halved:
 		fmt.Fprintf(log, "the epochs need only half of the %s that all would take, so the rest is %s; --memory %dMiB keeps all in memory\n", scratch.Size(all), choice, all>>20+1)
 	case choice.Plan != c.job.Resident:
-		fmt.Fprintf(log, "keeping all in memory would take %s, and the budget is %s: %s\n", scratch.Size(all), scratch.Size(c.Memory), choice)
+		fmt.Fprintf(log, "keeping all in memory would take about %s, and the budget is %s: %s\n", scratch.Size(all), scratch.Size(c.Memory), choice)
 	}
 }
 

@@ -22,7 +22,7 @@ const (
 	fewest assumption = iota
 	// likely rows are those of a random graph with the same density.
 	likely
-	// most rows are all of them. A budget that serves these will do.
+	// most rows are all that are an edge or more away, in every part. A budget that serves these will do.
 	most
 )
 
@@ -97,6 +97,9 @@ func (c *Chooser) counts(merged bool, part int, assume assumption) plan.Counts {
 			return known[i]
 		case assume == most && reach != program.Nowhere:
 			all := guess(program.Everywhere)
+			if split, exact := map[program.Reach]int64{0: graph.Dataset.Train, program.Validation: graph.Dataset.Valid}[reach]; exact {
+				all.Masters, all.Mirrors = min(all.Masters, split), min(all.Mirrors, split)
+			}
 			all.Shared = min(all.Masters, all.Links)
 			return all
 		case assume == likely || reach == program.Nowhere || reach == program.Everywhere:

@@ -1,6 +1,7 @@
 package checkpoint
 
 import (
+	"cmp"
 	"fmt"
 	"strings"
 
@@ -31,6 +32,7 @@ func (s *State) Admit(j *config.Job, dir *rundir.Dir) error {
 			return fmt.Errorf("%s: %w", path, err)
 		}
 	}
+	then.Precision = cmp.Or(then.Precision, "fp32") // version 1 has no other
 	// These change how long and where the run goes on, not what it learns.
 	then.Epochs, then.CheckpointEvery, then.Embeddings, then.Device = now.Epochs, now.CheckpointEvery, now.Embeddings, now.Device
 	if then.CacheEverywhere, then.Probabilities = now.CacheEverywhere, now.Probabilities; now != then {
