@@ -179,7 +179,7 @@ func (t *trainer) checkpoint(ctx context.Context) (stop bool, err error) {
 // show prints progress now and then, after so many epochs since start. A trial has a line of its own when it ends.
 func (t *trainer) show(start time.Time, epochs int) {
 	whole := t.observe == nil
-	if t.meter == nil || !t.meter.Due() && !(whole && (epochs == 1 || t.done())) {
+	if wanted := t.meter.Due() || whole && (epochs == 1 || t.done()); t.meter == nil || !wanted {
 		return
 	}
 	line := fmt.Sprintf("%sepoch %d/%d  loss %.4f", t.label, t.state.Epoch, t.Epochs, t.tally.Loss)

@@ -1,6 +1,7 @@
 // Package objective owns what a model is trained for and scored by: the loss of
 // each task, the metrics, and what a row of outputs predicts. Scores are those of
 // all workers' vertices together. Outputs are read a block of rows at a time.
+// It may assume that all workers have the same Goal.
 package objective
 
 import (

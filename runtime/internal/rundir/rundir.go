@@ -1,6 +1,7 @@
 // Package rundir owns a run's folder and the records in it. The folder is
 // written in place, so metrics can be followed and a killed run resumed.
-// summary.json comes last: a run that has it is complete.
+// summary.json comes last: a run that has it is complete. It may assume one
+// goroutine, and takes a lock against other processes.
 package rundir
 
 import (

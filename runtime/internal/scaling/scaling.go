@@ -1,5 +1,5 @@
 // Package scaling measures the mean and spread of columns whose rows lie on many
-// workers, and standardizes a row at a time.
+// workers, and standardizes a row at a time. It may assume that all give it rows of one width.
 package scaling
 
 import (

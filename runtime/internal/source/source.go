@@ -1,5 +1,6 @@
 // Package source is what a worker reads its vertices from: one part, all the parts of
 // a process merged into one, which has no mirrors to keep in memory, or a dataset.
+// It may assume that package format has checked each file, but not that the parts fit together.
 package source
 
 import (

@@ -120,7 +120,7 @@ func TestNoDamageToAModelPassesUnseen(t *testing.T) {
 	for i := range 8 * len(file) {
 		damaged := bytes.Clone(file)
 		damaged[i/8] ^= 1 << (i % 8)
-		if got, description, err := load(damaged); err == nil && !(reflect.DeepEqual(got, want) && bytes.Equal(description, text)) {
+		if got, description, err := load(damaged); err == nil && (!reflect.DeepEqual(got, want) || !bytes.Equal(description, text)) {
 			t.Fatalf("bit %d changed the model, with no error", i)
 		}
 	}
