@@ -126,7 +126,7 @@ func TestComputeGoesOnDuringAnExchange(t *testing.T) {
 		if err := r.Start(pair(r, b, 64, 64)); err != nil {
 			return err
 		}
-		b.Map(m, m, 1, backend.Finish{ReLU: true})
+		b.Map(m, m, 1, backend.Epilogue{ReLU: true})
 		err := b.Sync()
 		// The other rank may abort as soon as we have arrived.
 		if _ = r.AllGather(nil, nil); err != nil {
