@@ -16,6 +16,7 @@ import (
 
 var (
 	drawnTables = flag.Int("tables", 150, "how many tables TestDrawnTables draws")
+	firstSeed   = flag.Int("first-seed", 0, "the seed of the first of them")
 	otherGpart  = flag.String("gpart", "", "a gpart for TestDrawnTables to score, in place of testing this build")
 )
 
@@ -275,7 +276,7 @@ func (table drawnTable) isIn(got trial) bool {
 func TestDrawnTables(t *testing.T) {
 	t.Chdir(t.TempDir())
 	outcomes := map[string]int{}
-	for seed := range *drawnTables {
+	for seed := *firstSeed; seed < *firstSeed+*drawnTables; seed++ {
 		d := drawer{rand.New(rand.NewPCG(uint64(seed), 23))}
 		draw := d.edgeTable
 		if seed%10 >= 7 {

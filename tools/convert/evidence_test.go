@@ -110,7 +110,9 @@ func TestRowsThatLookLikeSomethingElse(t *testing.T) {
 	try(t, []trial{
 		{name: "any word above numbers", files: input("ann,cat,pending\n" + ring("A,B,U")), counts: graphOf(12, 13, 0)},
 		{name: "a leaf first", files: input("zoe,ann,n.a.\n" + ring("A,B,U")), counts: graphOf(13, 13, 0)},
-		{name: "a header spelled like ids", files: input("n1,n2,w\n" + ring("nU,nV,U")), counts: graphOf(12, 12, 0), note: "skipped the header"},
+		{name: "a header spelled like ids", files: input("n1,n2,w\n" + ring("nU,nV,U")), counts: graphOf(12, 12, 0), note: "skipped the header", warning: "though they are ids too"},
+		{name: "an edge spelled like a header", files: input("n0,n1,pending\nn0,n5,3\n" + ring("nV,nU,U")), note: "edges from column 1"},
+		{name: "a hashtag at both ends", files: input("source,target\n#ann,cat\n" + ring("A,B") + "bob,#ann\n"), counts: graphOf(13, 14, 0), warning: "not for comments"},
 		{name: "a placeholder among features", files: files{"in": "a b\nb c\nc d\n", "x": "id,f,years\na,1,unknown\nb,2,3\nc,3,4\nd,4,5\n"},
 			options: Options{Features: "x", FeatureColumns: []string{"f"}}, features: "[1] [2] [3] [4]"},
 		{name: "hashtags only", files: input("tag,other\n" + ring("#A,#B")), counts: graphOf(12, 12, 0), warning: "not for comments"},

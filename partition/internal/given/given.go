@@ -1,5 +1,6 @@
 // Package given owns assignments that another program made: it reads their
 // lines, and proves that they name each edge of the dataset exactly once.
+// It may assume an open dataset, and nothing of the file.
 package given
 
 import (

@@ -121,7 +121,7 @@ func (j *Joiner) admitIDs(t table.Table, column int, visit func(code uint32) err
 		first        string
 		totalled     bool
 		previous     uint64
-		stray        int64 = shape.None // a row that may hold totals: the first so named, or else the last whose id is unknown text
+		stray        int64 = shape.None // a row that may hold totals: the first so named, or the table's last
 	)
 	j.ascending = true
 	err := t.Cells([]int{column}, func(at int64, cells [][]byte) error {
@@ -132,8 +132,10 @@ func (j *Joiner) admitIDs(t table.Table, column int, visit func(code uint32) err
 		value, natural := id.Natural()
 		j.ascending, previous = j.ascending && natural && value >= previous, value
 		code, ok := j.graph.IDs.Find(id)
-		if !ok && id.IsText() && !totalled {
-			stray, totalled = at, shape.NamesTotals(cells[0])
+		if mayBeTotals := !ok && id.IsText(); !totalled {
+			if stray, totalled = shape.None, mayBeTotals && shape.NamesTotals(cells[0]); mayBeTotals {
+				stray = at
+			}
 		}
 		switch {
 		case ok:

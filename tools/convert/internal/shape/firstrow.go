@@ -137,11 +137,20 @@ func Review(j *job.Job, t *text.Table, hints Hints, ends [2]int, records int64) 
 	if rows := len(t.Sample); rows >= judged && t.Width == 2 && t.Distinct(0) == rows && t.Distinct(1)*10 <= rows && t.Distinct(1) > 1 {
 		j.Warnf("%s looks like ids and their classes; if so, give it as --labels beside the file of edges", t.Name)
 	}
-	if t.Header != nil || t.Names != nil || hints.FirstRow || len(t.Sample) < 2 {
+	if hints.FirstRow || len(t.Sample) < 2 {
 		return
 	}
 	recurs := func(cell string) bool {
-		return slices.ContainsFunc(t.Sample[1:], func(row []string) bool { return row[ends[0]] == cell || row[ends[1]] == cell })
+		return slices.ContainsFunc(t.Sample[1:], func(row []string) bool {
+			return (row[ends[0]] == cell || row[ends[1]] == cell) && !slices.Equal(row, t.Header)
+		})
+	}
+	if t.Header != nil || t.Names != nil {
+		s := sample{&t.Head}
+		if a, b := s.name(ends[0]), s.name(ends[1]); table.RoleOf(a) == 0 && !isNumber(a) && a != "" && recurs(a) && recurs(b) {
+			j.Warnf("%s: took %s and %s for a header, though they are ids too; if they are an edge, give --no-header", t.Name, table.Quote(a), table.Quote(b))
+		}
+		return
 	}
 	u, v := t.Sample[0][ends[0]], t.Sample[0][ends[1]]
 	// Columns that are named by number stand out where no other id is as small.

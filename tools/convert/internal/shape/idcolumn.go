@@ -95,7 +95,7 @@ func (c *idCase) leadingID(hasIDs bool) int {
 		// Ids under a name we do not know may follow the row numbers.
 		if i+1 < len(c.free) {
 			next := c.free[i+1]
-			if p := c.profile(c.Head, next); p.looksLikeIDs() && p.known == p.rows && p.rows > 2 && !p.respelled && !c.inSeries(next) && !c.isRanking(next) {
+			if p := c.profile(c.Head, next); p.looksLikeIDs() && p.known == p.rows && p.rows > 2 && !p.respelled && !c.inSeries(next) && !c.isData(next) {
 				return next
 			}
 		}
@@ -147,8 +147,8 @@ func (c *idCase) weighHolders(plain int) error {
 			return err
 		}
 	}
-	unranked := keep(holders, func(column int) bool { return !c.isRanking(column) })
-	if named := keep(unranked, c.namesVertex); len(named) > 1 && !plainHolds {
+	likely := keep(holders, func(column int) bool { return !c.isData(column) })
+	if named := keep(likely, c.namesVertex); len(named) > 1 && !plainHolds {
 		return c.Errorf("%s each hold the graph's ids: name the one that says which vertex a row is, with --id-column", c.titles([2]int(named)))
 	}
 	// Row numbers and ranks give way, unless they were shuffled with the rows.
@@ -156,8 +156,8 @@ func (c *idCase) weighHolders(plain int) error {
 	yields := !plainHolds || c.namesRank(plain) || counts && c.isRowNumber(plain)
 	for _, column := range holders {
 		switch {
-		case c.isRanking(column):
-			if !plainHolds && len(unranked) == 0 && (!c.namesRank(column) || !c.ordersAnother(column)) {
+		case c.isData(column):
+			if !plainHolds && len(likely) == 0 && (!c.namesRank(column) || !c.ordersAnother(column)) {
 				c.doubtFor(column)
 			}
 		case isMatrix, c.inSeries(column) && !table.AreDefaultNames(c.Names[:2]):
@@ -167,7 +167,7 @@ func (c *idCase) weighHolders(plain int) error {
 		case counts && c.namesVertex(column) && !c.namesVertex(plain):
 			c.Add(column, evidence.Named, "")
 			c.doubtFor(plain)
-		case yields && len(unranked) == 1:
+		case yields && len(likely) == 1:
 			if c.Add(column, evidence.Shown, ""); c.Names != nil && !c.inSeries(column) && !c.isText(column) && !c.isRowNumber(column) && column != c.free[0] && (plain == None || plainHolds) {
 				c.doubtFor(plain)
 			}
@@ -191,9 +191,13 @@ func (c *idCase) namesRank(column int) bool {
 	return !c.isText(column) && (evidence.TopicOf(name)&evidence.Order != 0 || slices.Contains(evidence.Words(name), "rank") || strings.HasSuffix(name, "rank"))
 }
 
-// isRanking reports whether a column that has each id once does so because it ranks the rows.
-func (c *idCase) isRanking(column int) bool {
-	return c.namesRank(column) || !c.namesVertex(column) && !c.isRowNumber(column) && c.ordersAnother(column)
+// isData reports whether a column that has each id once may just rank, count or link the rows. Scattered ids rule that out.
+func (c *idCase) isData(column int) bool {
+	if s := c.IDs.Summarize(); !s.Indexes || s.Most > 2*uint64(s.Count) {
+		return false
+	}
+	return c.namesRank(column) || evidence.TopicOf(c.name(column))&(evidence.Measure|evidence.Time|evidence.Role) != 0 ||
+		!c.namesVertex(column) && !c.isRowNumber(column) && c.ordersAnother(column)
 }
 
 // ordersAnother reports whether sorting by a column sorts another. Times do not count,

@@ -30,7 +30,9 @@ func CheckTotals(t table.Table, idColumn int, position int64) error {
 			return ok
 		})
 	})
-	columns = columns[:min(judged, len(columns))]
+	if columns = columns[:min(judged, len(columns))]; len(columns) == 0 {
+		return nil
+	}
 	var (
 		rows, found int64
 		named       bool

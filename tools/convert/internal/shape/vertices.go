@@ -119,17 +119,18 @@ func (v Vertices) holdsIDs(t table.Table, column int) (bool, error) {
 // CheckSurplusRows judges a table that is to be joined by row, and has more rows than the graph has ids.
 // Those may be isolated vertices; or the table is in long form, or ends in its totals.
 func (v Vertices) CheckSurplusRows(t table.Table) error {
-	head, s := glance(t), v.IDs.Summarize()
+	rows, s := t.Describe().Rows, v.IDs.Summarize()
 	room := s.Count
 	if s.Indexes && s.Most < 2*uint64(s.Count) {
 		room = int64(s.Most - min(s.Least, 1) + 1)
 	}
-	if head.Rows <= room || len(head.Sample) == 0 {
+	if rows <= room {
 		return nil
 	}
-	if head.Rows == room+1 {
+	if rows == room+1 {
 		return CheckTotals(t, None, LastRow)
 	}
+	head := glance(t)
 	if head.Width < 2 || head.isSerial(0) || !head.most(0, v.has) {
 		return nil
 	}

@@ -23,7 +23,7 @@ func (t *Table) withMarkedRows(rows []record) []record {
 		}
 		line++
 	}
-	if len(marked) < 2 || t.markedAreRows(marked, rows) <= evidence.Plain {
+	if len(marked) == 0 || t.markedAreRows(marked, rows) <= evidence.Plain {
 		return rows
 	}
 	if t.Dialect, t.MarkedIDs = keeping, nil; !t.quiet {
@@ -36,13 +36,16 @@ func (t *Table) withMarkedRows(rows []record) []record {
 // markedAreRows ranks the reading that such comments are rows. rows are the other lines.
 func (t *Table) markedAreRows(marked, rows []record) evidence.Rank {
 	if t.ofVertices { // the graph will tell, unless no row would be left to judge by
-		return evidence.Shown.If(len(rows) == 1)
+		return evidence.Shown.If(len(rows) == 1 && len(marked) > 1)
 	}
 	seen := map[string]int{}
 	for _, row := range slices.Concat(rows, marked) {
 		for _, cell := range row.cells[:min(2, len(row.cells))] {
 			seen[cell]++
 		}
+	}
+	if slices.ContainsFunc(rows, func(row record) bool { return len(row.cells) > 1 && slices.Contains(t.MarkedIDs, row.cells[1]) }) {
+		return evidence.Shown // the id is a target too
 	}
 	confirmed := 0
 	for _, row := range marked {

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"unicode"
 
 	"cdfgnn/tools/convert/internal/evidence"
 	"cdfgnn/tools/convert/internal/table"
@@ -63,7 +64,7 @@ func dataDespiteWords(cells []string, numeric []int, below []record, underHeader
 		if column < len(cells) && !isValue(cells[column]) {
 			word := cells[column]
 			placeholders = placeholders && (table.IsPlaceholder(word) || table.IsGap([]byte(word)))
-			usual = usual || len(word) <= 2 || evidence.Mentions(word, ^evidence.Topic(0))
+			usual = usual || len(word) <= 2 && isLetters(word) || evidence.Mentions(word, ^evidence.Topic(0))
 		}
 	}
 	recurs := func(column int) bool {
@@ -76,9 +77,20 @@ func dataDespiteWords(cells []string, numeric []int, below []record, underHeader
 		return recurs(column) || column < len(cells) && len(below) > 0 && column < len(below[0].cells) &&
 			pattern(cells[column]) != cells[column] && pattern(cells[column]) == pattern(below[0].cells[column])
 	}
-	ends := recurs(0) && recurs(1) || (recurs(0) || recurs(1)) && (underHeader || isLike(0) && isLike(1))
-	return evidence.Shown.If(placeholders && (underHeader || len(cells) > 1) || (ends || isLike(0) && slices.Contains(numeric, 1)) && (underHeader || !usual && ends))
+	oneRecurs, isOfVertex := recurs(0) || recurs(1), slices.Contains(numeric, 1)
+	if underHeader {
+		return evidence.Shown.If(placeholders || oneRecurs || isOfVertex && isLike(0))
+	}
+	// Columns may be named v1,v2 or A,B above ids like these. An edge so spelled starts a sorted list.
+	isSeries := len(cells) > 1 && (len(cells[0]+cells[1]) == 2 || pattern(cells[0]) == pattern(cells[1]) &&
+		slices.Contains([]string{"01", "12"}, strings.TrimLeftFunc(cells[0], isNoDigit)+strings.TrimLeftFunc(cells[1], isNoDigit)))
+	mayBeNames := usual || isSeries && (len(below) == 0 || below[0].cells[0] != cells[0] || slices.Contains(below[0].cells, cells[1]))
+	return evidence.Shown.If(placeholders && (oneRecurs || isOfVertex) || oneRecurs && isLike(0) && isLike(1) && !mayBeNames)
 }
+
+func isLetters(word string) bool { return strings.TrimFunc(word, unicode.IsLetter) == "" }
+
+func isNoDigit(r rune) bool { return !unicode.IsDigit(r) }
 
 // pattern spells names that differ in their last number alike.
 func pattern(cell string) string {

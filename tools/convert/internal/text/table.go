@@ -43,7 +43,7 @@ type Table struct {
 	MayHaveHeader bool     // none was found, but the format allows one
 	MarkedIDs     []string // the first cells of comments that have the table's columns
 
-	start Block // of the file, which the sample comes from
+	start Block // of the file, while the sample may have to be split again
 	job   *job.Job
 	file  *source.File
 	skip  int64
@@ -80,7 +80,9 @@ func Open(j *job.Job, file *source.File, options Options) (*Table, error) {
 	if t.start = sample; t.ofVertices && !options.NoHeader && t.skipCounts(rows) {
 		rows = rows[1:]
 	}
-	rows = t.withMarkedRows(rows)
+	if rows = t.withMarkedRows(rows); t.MarkedIDs == nil {
+		t.start = Block{}
+	}
 	above, known := 0, len(rows) > 0 && slices.Equal(rows[0].cells, options.Header)
 	if known {
 		above = 1
