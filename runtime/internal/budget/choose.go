@@ -253,5 +253,6 @@ func (s Shortage) Error() string {
 	if why := c.whyResident(); why != "" {
 		remedy += ", and " + why
 	}
-	return fmt.Sprintf("this process would need about %s of memory, and %s: give it --memory %dMiB, or %s", scratch.Size(s.Need), has, s.Need>>20+1, remedy)
+	mebibytes := s.Need>>20 + 1
+	return fmt.Sprintf("this process would need about %s of memory, and %s: give it --memory %dMiB, or %s", scratch.Size(mebibytes<<20), has, mebibytes, remedy)
 }
