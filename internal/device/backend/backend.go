@@ -62,6 +62,7 @@ type Backend interface {
 
 	Normalizer
 	Attender
+	Linker
 
 	// Encode builds one message a peer, and returns the rows in all of them.
 	Encode(op Encode) (rows int64)
@@ -163,7 +164,8 @@ const (
 	AdamEpsilon = 1e-8
 )
 
-// Adam updates the first Count floats of Weights, Mean and Variance:
+// Adam updates Count floats of Weights, Mean and Variance. Each float is on its own, so they
+// may include the padding of rows, whatever that holds:
 //
 //	g = gradient + WeightDecay·w
 //	mean = β₁·mean + (1−β₁)·g
@@ -172,6 +174,9 @@ const (
 type Adam struct {
 	Weights, Gradients, Mean, Variance Buffer
 	Count                              int
+	// Offset is where the floats start in Weights, Mean and Variance, and GradientOffset
+	// where they start in Gradients. Both count floats, and are multiples of 8.
+	Offset, GradientOffset int
 	// StepSize is lr/(1−β₁ᵗ), and VarianceScale is 1/√(1−β₂ᵗ).
 	StepSize, VarianceScale, WeightDecay float32
 }

@@ -24,10 +24,15 @@ func checkAdam(f *fixture, count int) {
 			weights[i], gradients[i], mean[i], variance[i] = 0, 0, 0, 0
 		}
 	}
-	buffer := func(values []float32) backend.Buffer { return f.guarded(0, floatBytes(values), 64) }
+	if count > 5 {
+		// This one stands for the padding of a row.
+		gradients[5] = nan
+	}
+	offset, gradientOffset := 8*(count%3), 8*(count%4)
+	buffer := func(offset int, values []float32) backend.Buffer { return f.guarded(4*offset, floatBytes(values), 64) }
 	op := backend.Adam{
-		Weights: buffer(weights), Gradients: buffer(gradients), Mean: buffer(mean), Variance: buffer(variance),
-		Count: count, StepSize: 0.125, VarianceScale: 3, WeightDecay: 0.0625,
+		Weights: buffer(offset, weights), Gradients: buffer(gradientOffset, gradients), Mean: buffer(offset, mean), Variance: buffer(offset, variance),
+		Count: count, Offset: offset, GradientOffset: gradientOffset, StepSize: 0.125, VarianceScale: 3, WeightDecay: 0.0625,
 	}
 	f.backend.Adam(op)
 
@@ -39,7 +44,7 @@ func checkAdam(f *fixture, count int) {
 		step := float64(op.StepSize) * m / (math.Sqrt(v)*float64(op.VarianceScale) + backend.AdamEpsilon)
 		wantWeights[i], wantMean[i], wantVariance[i] = estimate{state.at(0, i) - step, 1}, estimate{m, 1}, estimate{v, v}
 	}
-	f.expectNear("weights", bytesFloats(f.read(op.Weights, 0, 4*count)), wantWeights)
-	f.expectNear("mean", bytesFloats(f.read(op.Mean, 0, 4*count)), wantMean)
-	f.expectNear("variance", bytesFloats(f.read(op.Variance, 0, 4*count)), wantVariance)
+	f.expectNear("weights", bytesFloats(f.read(op.Weights, 4*offset, 4*count)), wantWeights)
+	f.expectNear("mean", bytesFloats(f.read(op.Mean, 4*offset, 4*count)), wantMean)
+	f.expectNear("variance", bytesFloats(f.read(op.Variance, 4*offset, 4*count)), wantVariance)
 }

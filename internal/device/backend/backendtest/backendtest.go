@@ -38,6 +38,7 @@ func cases() []testCase {
 	for _, group := range [][]testCase{
 		memoryCases(), productCases(), gradientCases(), lossCases(), adamCases(), messageCases(), epilogueCases(), viewCases(), roundingCases(),
 		normCases(), attentionCases(), targetCases(), bf16Cases(), dropCases(), bandCases(), bitMaskCases(), layerCases(),
+		unitCases(), moveCases(), crowdCases(), edgeLossCases(),
 	} {
 		all = append(all, group...)
 	}

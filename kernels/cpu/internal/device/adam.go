@@ -14,9 +14,10 @@ type adamJob struct {
 
 // Adam implements backend.Backend.
 func (d *Device) Adam(op backend.Adam) {
-	floats := func(b backend.Buffer) []float32 { return pages.Floats(d.bytes(b, 0, 4*op.Count)) }
+	floats := func(b backend.Buffer, offset int) []float32 { return pages.Floats(d.bytes(b, 4*offset, 4*op.Count)) }
 	d.adam = adamJob{Device: d, tasks: d.tasksFor(op.Count), whole: kernel.Adam{
-		Weights: floats(op.Weights), Gradients: floats(op.Gradients), Mean: floats(op.Mean), Variance: floats(op.Variance),
+		Weights: floats(op.Weights, op.Offset), Gradients: floats(op.Gradients, op.GradientOffset),
+		Mean: floats(op.Mean, op.Offset), Variance: floats(op.Variance, op.Offset),
 		StepSize: op.StepSize, VarianceScale: op.VarianceScale, WeightDecay: op.WeightDecay,
 	}}
 	if d.err == nil {

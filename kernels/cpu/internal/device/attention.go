@@ -1,8 +1,6 @@
 package device
 
 import (
-	"sort"
-
 	"cdfgnn/internal/device/backend"
 	"cdfgnn/kernels/cpu/internal/kernel"
 )
@@ -93,11 +91,6 @@ func (d *Device) reserveWeights(edges backend.Sparse) {
 	}
 }
 
-func (a *attentionJob) shaped(m backend.Matrix, rows, cols int) matrix {
-	a.require(m.Rows == rows && m.Cols == cols, "the shapes of attention do not match")
-	return a.view(m)
-}
-
 func (a *attentionJob) setValues(values backend.Matrix) {
 	a.headWidth = max(1, values.Cols/max(a.heads, 1))
 	if a.values = a.shaped(values, a.scores.rows, a.heads*a.headWidth); a.err != nil {
@@ -119,15 +112,9 @@ func (a *attentionJob) run(pass attentionPass) {
 	a.pool.Run(a, a.tasks)
 }
 
-func (a *attentionJob) firstRow(task int) int {
-	rows := len(a.edges.Offsets) - 1
-	cost := sparseCost(a.edges.Offsets, rows) * task / a.tasks
-	return sort.Search(rows, func(row int) bool { return sparseCost(a.edges.Offsets, row) >= cost })
-}
-
 func (a *attentionJob) Do(thread, task int) {
 	t, offsets := a.threads[thread], a.edges.Offsets
-	for row, end := a.firstRow(task), a.firstRow(task+1); row < end; {
+	for row, end := shareRows(offsets, task, a.tasks); row < end; {
 		rows := 1
 		for rows < min(attentionRows, end-row) && offsets[row+rows+1]-offsets[row] <= attentionEdges {
 			rows++

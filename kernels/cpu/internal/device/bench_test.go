@@ -177,6 +177,54 @@ func attentionWorkloads(rows, heads, width, entries int) (list []workload) {
 	return list
 }
 
+// linkWorkloads include an aggregation over the same edges, which is what EdgeLoss should cost.
+func linkWorkloads(rows, cols, pool, entries int) []workload {
+	name := func(operation string) string { return fmt.Sprintf("link-%s-%dx%d", operation, rows, cols) }
+	// These rows have the length that a temperature of 0.2 gives them.
+	unitRows := func(d *Device, rows int) backend.Matrix {
+		m := randomMatrix(d, rows, cols)
+		d.UnitRows(m, m, 2.236)
+		return m
+	}
+	crowdOf := func(d *Device) backend.Crowd {
+		return backend.Crowd{
+			Rows: unitRows(d, rows), Pool: unitRows(d, pool), Bias: randomMatrix(d, 1, pool), Priors: randomMatrix(d, 1, rows), Terms: randomMatrix(d, rows, 2),
+		}
+	}
+	return []workload{
+		{name("unit"), func(d *Device) func() {
+			m := randomMatrix(d, rows, cols)
+			return func() { d.UnitRows(m, m, 2) }
+		}},
+		{name("unit-gradient"), func(d *Device) func() {
+			dst, delta, src := randomMatrix(d, rows, cols), randomMatrix(d, rows, cols), randomMatrix(d, rows, cols)
+			return func() { d.UnitRowsGradient(dst, delta, src, 2) }
+		}},
+		{name("move"), func(d *Device) func() {
+			dst, src, moves := randomMatrix(d, pool, cols), randomMatrix(d, rows, cols), make([]backend.Move, pool)
+			for i := range moves {
+				moves[i] = backend.Move{From: uint32(i * rows / pool), To: uint32(i)}
+			}
+			return func() { d.MoveRows(dst, src, moves, true) }
+		}},
+		{name("crowd"), func(d *Device) func() { op := crowdOf(d); return func() { d.Crowd(op) } }},
+		{name("crowd-gradient"), func(d *Device) func() {
+			op, sums := crowdOf(d), randomMatrix(d, rows, cols)
+			gradient := backend.CrowdGradient{Delta: randomMatrix(d, rows, 2), Rows: sums, Add: sums, Pool: randomMatrix(d, pool, cols)}
+			d.Crowd(op)
+			return func() { d.CrowdGradient(op, gradient) }
+		}},
+		{name("edge-loss"), func(d *Device) func() {
+			op := backend.EdgeLoss{
+				Edges: randomSparse(d, rows, rows, entries), Rows: unitRows(d, rows), Terms: randomMatrix(d, rows, 2),
+				RowGradients: randomMatrix(d, rows, cols), TermGradients: randomMatrix(d, rows, 2), Scale: 1,
+			}
+			return func() { d.EdgeLoss(op) }
+		}},
+		{name("aggregation"), sparseWorkload(rows, rows, cols, entries).build},
+	}
+}
+
 // exchangeOf routes every other row to two of four peers, and encodes once. Zero
 // bits means no cache.
 func exchangeOf(d *Device, slots, cols, bits int, stochastic bool) (backend.Encode, backend.Decode) {
@@ -241,6 +289,7 @@ func BenchmarkOperations(b *testing.B) {
 	workloads = slices.Concat(workloads,
 		messageWorkloads(400_000, 64, 4, true), messageWorkloads(400_000, 32, 4, true), normWorkloads(100_000, 256), normWorkloads(400_000, 64),
 		attentionWorkloads(50_000, 4, 16, 2_500_000), attentionWorkloads(50_000, 1, 64, 2_500_000), attentionWorkloads(50_000, 4, 47, 500_000),
+		linkWorkloads(245_000, 64, 512, 12_000_000), linkWorkloads(1_000_000, 32, 512, 30_000_000), linkWorkloads(2708, 128, 2708, 12_000),
 		[]workload{sparseWorkload(170_000, 170_000, 64, 1_500_000), sparseWorkload(170_000, 170_000, 32, 1_500_000)},
 	)
 	for _, kernels := range kernel.Available() {

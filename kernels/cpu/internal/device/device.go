@@ -63,6 +63,11 @@ type Device struct {
 	targets   targetJob
 	attention attentionJob
 	headDots  headDotsJob
+	summation summation
+	unit      unitJob
+	move      moveJob
+	crowd     crowdJob
+	edgeLoss  edgeLossJob
 }
 
 // thread is what one thread writes while it runs a task.
@@ -88,6 +93,9 @@ type thread struct {
 	attention  kernel.Scores
 	weighted   kernel.Weighted
 	headDots   kernel.HeadDots
+	unit       kernel.Unit
+	poolScores kernel.PoolScores
+	arcs       kernel.Arcs
 
 	hashes       [maxBlockRows]uint32
 	masks        []uint64
@@ -97,6 +105,7 @@ type thread struct {
 	scores       [softmaxRows]kernel.Score
 	terms        [normRows]kernel.RowTerms
 	totals       [attentionRows + kernel.QuadSlack]kernel.Quad
+	arcBlock     arcBlock
 	moves        []kernel.Move
 	rooms        [rooms]pages.Block
 	// left is the left factor of the block of a dense product.

@@ -66,7 +66,7 @@ func TestMessagesDecodeOnThePlainTwin(t *testing.T) {
 func smallWorkloads() []workload {
 	return slices.Concat(
 		denseWorkloads(1100, 70, 70), denseWorkloads(1100, 70, 256), messageWorkloads(1000, 47, 0, false), messageWorkloads(1000, 47, 4, false),
-		messageWorkloads(1000, 47, 4, true), normWorkloads(1000, 70), attentionWorkloads(300, 5, 7, 9000),
+		messageWorkloads(1000, 47, 4, true), normWorkloads(1000, 70), attentionWorkloads(300, 5, 7, 9000), linkWorkloads(600, 70, 40, 9000),
 		[]workload{sparseWorkload(1000, 100, 47, 30_000), fusedWorkload(1100, 50), lossWorkload(2000, 47), adamWorkload(100_000)},
 	)
 }

@@ -53,6 +53,16 @@ func TestMisuseIsAStickyError(t *testing.T) {
 		{"gradient", func(d *Device) { d.Gradient(matrix(d, 2, 3), backend.Matrix{}, matrix(d, 5, 2), matrix(d, 4, 3)) }},
 		{"not a class", func(d *Device) { d.Loss(backend.Loss{Logits: matrix(d, 1, 3), Labels: d.NewIndex([]uint32{3})}) }},
 		{"too short", func(d *Device) { d.Loss(backend.Loss{Logits: matrix(d, 2, 3), Labels: d.NewIndex([]uint32{0})}) }},
+		{"shapes", func(d *Device) { d.UnitRows(matrix(d, 2, 3), matrix(d, 3, 3), 1) }},
+		{"no such row", func(d *Device) { d.MoveRows(matrix(d, 2, 3), matrix(d, 3, 3), []backend.Move{{To: 2}}, false) }},
+		{"no such row", func(d *Device) { d.MoveRows(matrix(d, 3, 3), matrix(d, 2, 3), []backend.Move{{From: 2}}, false) }},
+		{"no prior", func(d *Device) {
+			d.Crowd(backend.Crowd{Rows: matrix(d, 2, 3), Pool: matrix(d, 4, 3), Bias: matrix(d, 1, 4), Priors: matrix(d, 1, 2), FirstRow: 1, Terms: matrix(d, 2, 2)})
+		}},
+		{"column", func(d *Device) {
+			edges := d.NewSparse(backend.CSR{Offsets: []int64{0, 1}, Columns: []uint32{1}, Values: []float32{1}})
+			d.EdgeLoss(backend.EdgeLoss{Edges: edges, Rows: matrix(d, 1, 3), Terms: matrix(d, 1, 2), RowGradients: matrix(d, 1, 3), TermGradients: matrix(d, 1, 2)})
+		}},
 		{"message's size", func(d *Device) { d.Decode(decodeOf(d, 0b111, backend.MessageBytes(2, 4, 8))) }},
 		{"message's size", func(d *Device) { d.Decode(decodeOf(d, 0b001, 2)) }},
 		{"outside its buffer", func(d *Device) { d.Decode(decodeOf(d, 0b1111, backend.MessageBytes(4, 4, 8))) }},

@@ -5,7 +5,6 @@ import (
 
 	"cdfgnn/internal/device/backend"
 	"cdfgnn/kernels/cpu/internal/kernel"
-	"cdfgnn/kernels/cpu/internal/pages"
 )
 
 const (
@@ -16,10 +15,6 @@ const (
 	denseRows    = maxBlockRows / 2
 	// touchedBlocks is how many blocks have their pages touched at once.
 	touchedBlocks = 8
-	// maxChunks bounds the partial sums, and so the threads of use.
-	maxChunks = 128
-	// partialBytes is the memory for partial sums that each thread brings.
-	partialBytes = 2 << 20
 )
 
 var noMatrix matrix
@@ -27,8 +22,7 @@ var noMatrix matrix
 var one, pairOfOnes = []float32{1}, []float32{math.Float32frombits(0x3f803f80)}
 
 // gradientJob sums inputᵀ·delta and delta's columns. Each chunk of rows makes a
-// partial sum: the bias, then the weight or its transpose. A wave is as many
-// chunks as there is room for at once.
+// partial sum: the bias, then the weight or its transpose.
 type gradientJob struct {
 	*Device
 	weight, bias, input, delta matrix
@@ -38,13 +32,8 @@ type gradientJob struct {
 	// keepsExceptions is for LayerGradient.
 	keepsExceptions bool
 
-	chunkRows, firstChunk, waveChunks int
-	total, sums                       []float32
-	collectTasks                      int
+	chunkRows int
 }
-
-// collectJob adds a wave's partial sums to the total; a task is a range of it.
-type collectJob gradientJob
 
 // Gradient implements backend.Backend.
 func (d *Device) Gradient(weight, bias, input, delta backend.Matrix) {
@@ -110,26 +99,13 @@ func (g *gradientJob) run() {
 	if g.method.transposes() {
 		size = g.delta.width + g.delta.cols*g.input.width
 	}
-	wave := 1
-	if threads := len(g.threads); threads > 1 {
-		wave = min(chunks, threads*max(1, partialBytes/(4*size)))
-	}
 	g.reserveBlock()
-	if g.reserve(&g.partials, 4*(1+wave)*size); g.err != nil {
+	total := g.sumChunks(g, chunks, size)
+	if g.err != nil {
 		return
 	}
-	all := pages.Floats(g.partials.Bytes)
-	g.total, g.sums = all[:size], all[size:]
-	clear(g.total)
-	for g.firstChunk = 0; g.firstChunk < chunks; g.firstChunk += wave {
-		g.waveChunks = min(wave, chunks-g.firstChunk)
-		g.pool.Run(g, g.waveChunks)
-		g.collectTasks = min(g.tasksFor(g.waveChunks*size/2), len(g.threads))
-		g.pool.Run((*collectJob)(g), g.collectTasks)
-	}
-
-	copy(g.bias.data, g.total)
-	weight := g.total[g.delta.width:]
+	copy(g.bias.data, total)
+	weight := total[g.delta.width:]
 	if g.method.transposes() {
 		g.storeTransposed(weight)
 		return
@@ -137,15 +113,6 @@ func (g *gradientJob) run() {
 	for i := range g.weight.rows {
 		copy(g.weight.row(i), weight[i*g.delta.width:])
 	}
-}
-
-func (c *collectJob) Do(thread, task int) {
-	t := c.threads[thread]
-	from, to := share(len(c.total), 16, task, c.collectTasks)
-	for chunk := range c.waveChunks {
-		t.move(from, chunk*len(c.total)+from)
-	}
-	t.flush(c.kernels.Add, c.total, c.sums, to-from)
 }
 
 // factors returns first the one whose zeros may be skipped.
@@ -171,12 +138,9 @@ func (g *gradientJob) reserveBlock() {
 	}
 }
 
-func (g *gradientJob) Do(thread, task int) {
-	t := g.threads[thread]
-	partial := g.sums[task*len(g.total):][:len(g.total)]
-	clear(partial)
+func (g *gradientJob) sumChunk(t *thread, chunk int, partial []float32) {
 	bias, weight := partial[:g.delta.width], partial[g.delta.width:]
-	start, blockRows := (g.firstChunk+task)*g.chunkRows, g.method.blockRows()
+	start, blockRows := chunk*g.chunkRows, g.method.blockRows()
 	thin, other := g.factors()
 	if t.live.reset(thin.cols); g.source != nil {
 		t.live.reset(g.source.left.cols)

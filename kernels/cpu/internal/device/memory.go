@@ -154,6 +154,12 @@ func (d *Device) view(m backend.Matrix) matrix {
 	return d.whole(m)
 }
 
+// shaped is view for a matrix whose shape the other operands settle.
+func (d *Device) shaped(m backend.Matrix, rows, cols int) matrix {
+	d.require(m.Rows == rows && m.Cols == cols, "the shapes of an operation do not match")
+	return d.view(m)
+}
+
 // floatColumns is view for the operands that may be some columns of a wider matrix.
 func (d *Device) floatColumns(m backend.Matrix) matrix {
 	d.require(!m.BF16 && m.BandRows == 0, "an operation needs rows of float32")

@@ -2,6 +2,7 @@ package device
 
 import (
 	"slices"
+	"sort"
 
 	"cdfgnn/internal/device/backend"
 )
@@ -43,6 +44,16 @@ func (d *Device) sparseRows(of backend.Sparse, first, rows, firstColumn, columns
 		return backend.CSR{}
 	}
 	return backend.CSR{Offsets: s.Offsets[first : first+rows+1], Columns: s.Columns, Values: s.Values}
+}
+
+// shareRows returns one task's part of a sparse matrix's rows. The parts cost about the same.
+func shareRows(offsets []int64, task, tasks int) (from, to int) {
+	rows := len(offsets) - 1
+	first := func(task int) int {
+		cost := sparseCost(offsets, rows) * task / tasks
+		return sort.Search(rows, func(row int) bool { return sparseCost(offsets, row) >= cost })
+	}
+	return first(task), first(task + 1)
 }
 
 func (s *sparse) within(from, to, firstColumn, endColumn int) bool {

@@ -64,6 +64,10 @@ type Set struct {
 	Weighted                              func(*Weighted)
 	HeadDots                              func(*HeadDots)
 
+	Unit, UnitGradient   func(*Unit)
+	SumExps, PoolWeights func(*PoolScores)
+	Arcs                 func(*Arcs)
+
 	// Copy and Add store, or add, each source row in its destination row.
 	Copy, Add func(*Transfer)
 	// Stream is Copy past the cache. Each destination row is whole Lines, aligned.
@@ -94,4 +98,5 @@ var plain = Set{
 	Targets:   targetsPlain,
 	Normalize: normalizePlain, NormGradient: normGradientPlain, NormSums: normSumsPlain, Deviations: deviationsPlain, Moments: momentsPlain,
 	LogSums: logSumsPlain, TargetWeights: targetWeightsPlain, SourceWeights: sourceWeightsPlain, Weighted: weightedPlain, HeadDots: headDotsPlain,
+	Unit: unitPlain, UnitGradient: unitGradientPlain, SumExps: sumExpsPlain, PoolWeights: poolWeightsPlain, Arcs: arcsPlain,
 }

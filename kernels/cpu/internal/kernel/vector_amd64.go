@@ -18,6 +18,7 @@ func vectorSets() []*Set {
 		LogSums: logSumsAVX2, TargetWeights: targetWeightsAVX2, SourceWeights: sourceWeightsAVX2, Weighted: weightedAVX2, HeadDots: headDotsAVX2,
 		Copy: copyAVX2, Add: addAVX2, Stream: streamAVX2, LogAdd: logAddAVX2, Dequantize: dequantizeAVX2, Difference: differenceAVX2,
 		Round: roundAVX2, Restore: restoreAVX2, RestoreAdd: restoreAddAVX2, RestoreStream: restoreStreamAVX2,
+		Unit: unitPlain, UnitGradient: unitGradientPlain, SumExps: sumExpsPlain, PoolWeights: poolWeightsPlain, Arcs: arcsPlain,
 	}
 	if !cpu.X86.HasAVX512F || !cpu.X86.HasAVX512DQ || !cpu.X86.HasAVX512BW || !cpu.X86.HasAVX512VL {
 		return []*Set{&avx2}
