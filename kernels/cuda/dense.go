@@ -79,8 +79,9 @@ func (d *device) LayerGradient(op backend.Layer) backend.Product {
 }
 
 func (d *device) Adam(op backend.Adam) {
-	at := func(buffer backend.Buffer) uint64 { return d.gpu.Locate(buffer, 0, 4*op.Count) }
-	d.launch(d.kernels.adamStep, oneLane, op.Count, at(op.Weights), at(op.Gradients), at(op.Mean), at(op.Variance),
+	at := func(buffer backend.Buffer, offset int) uint64 { return d.gpu.Locate(buffer, 4*offset, 4*op.Count) }
+	d.launch(d.kernels.adamStep, oneLane, op.Count,
+		at(op.Weights, op.Offset), at(op.Gradients, op.GradientOffset), at(op.Mean, op.Offset), at(op.Variance, op.Offset),
 		floatWord(backend.AdamBeta1), floatWord(1-backend.AdamBeta1), floatWord(backend.AdamBeta2), floatWord(1-backend.AdamBeta2),
 		floatWord(backend.AdamEpsilon), floatWord(op.StepSize), floatWord(op.VarianceScale), floatWord(op.WeightDecay))
 }

@@ -22,6 +22,8 @@ type kernels struct {
 	sourceGradients, headDots                                  gpu.Kernel
 	normalizeRows, foldDeviations, foldNormSums, normGradients gpu.Kernel
 	scoreRows, scoreTargets, foldScores, predictRows           gpu.Kernel
+	unitRows, moveRows, crowdTerms, crowdWeights               gpu.Kernel
+	edgeLossRuns, takeEdgeLosses                               gpu.Kernel
 	adamStep                                                   gpu.Kernel
 	markChanged, rankWords, rankTiles                          gpu.Kernel
 	sendRows, receiveRows, testCache, sendChanges              gpu.Kernel
@@ -40,6 +42,8 @@ func (k *kernels) byName() map[string]*gpu.Kernel {
 		"normGradients": &k.normGradients,
 		"scoreRows":     &k.scoreRows, "scoreTargets": &k.scoreTargets, "foldScores": &k.foldScores,
 		"predictRows": &k.predictRows,
+		"unitRows":    &k.unitRows, "moveRows": &k.moveRows, "crowdTerms": &k.crowdTerms, "crowdWeights": &k.crowdWeights,
+		"edgeLossRuns": &k.edgeLossRuns, "takeEdgeLosses": &k.takeEdgeLosses,
 		"adamStep":    &k.adamStep,
 		"markChanged": &k.markChanged, "rankWords": &k.rankWords, "rankTiles": &k.rankTiles,
 		"sendRows": &k.sendRows, "receiveRows": &k.receiveRows, "testCache": &k.testCache,

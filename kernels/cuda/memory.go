@@ -19,8 +19,6 @@ func (d *device) NewIndex(values []uint32) backend.Index {
 	return &gpu.Buffer{Address: gpu.Clone(d.gpu, values), Size: 4 * len(values)}
 }
 
-func (*device) StoresHalves() {}
-
 // locate returns the address of whole rows of float32, having checked that they fit their buffer.
 func (d *device) locate(m backend.Matrix) gpu.Address {
 	d.require(!m.BF16 && m.RowStride() == backend.Stride(m.Cols), "an operation cannot take bfloat16, or a view of some columns")

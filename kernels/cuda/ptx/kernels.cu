@@ -12,6 +12,7 @@
 #include "attention.cuh"
 #include "norm.cuh"
 #include "loss.cuh"
+#include "links.cuh"
 #include "adam.cuh"
 #include "bitmap.cuh"
 #include "codec.cuh"
