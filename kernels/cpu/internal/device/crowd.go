@@ -29,7 +29,7 @@ type crowdJob struct {
 	delta, rowGradient, addend   matrix
 	tasks                        int
 
-	// The panel is so many of the pool's rows from first on, and width rounds that up to whole cache lines.
+	// The panel is so many of the pool's rows from first on, and width rounds that up to whole bands.
 	first, count, width int
 	// transposed is the panel's transpose, band by band. It is padded with zeros, and panelBias with −∞.
 	transposed, panelBias []float32
@@ -82,22 +82,21 @@ func (c *crowdJob) nextPanel() bool {
 		return false
 	}
 	depth := c.rows.cols
-	c.width = ceilDiv(c.count, kernel.Line) * kernel.Line
+	c.width = ceilDiv(c.count, kernel.Band) * kernel.Band
 	c.reserveScratch(mainRoom, crowdRows*spread(c.width))
 	if c.reserve(&c.packed, 4*(1+depth)*c.width); c.err != nil {
 		return false
 	}
 	all := pages.Floats(c.packed.Bytes)
 	c.panelBias, c.transposed = all[:c.width], all[c.width:][:depth*c.width]
-	clear(c.transposed[(c.width-1)/kernel.Band*kernel.Band*depth:])
+	clear(c.transposed[(c.width-kernel.Band)*depth:])
 	for w := copy(c.panelBias, c.bias.row(0)[c.first:][:c.count]); w < c.width; w++ {
 		c.panelBias[w] = float32(math.Inf(-1))
 	}
 	for w := range c.count {
-		band := w / kernel.Band * kernel.Band
-		at, step := band*depth+w-band, min(kernel.Band, c.width-band)
+		column := c.transposed[w/kernel.Band*kernel.Band*depth+w%kernel.Band:]
 		for k, x := range c.negatives.row(c.first + w) {
-			c.transposed[at+k*step] = x
+			column[k*kernel.Band] = x
 		}
 	}
 	return true
@@ -106,12 +105,11 @@ func (c *crowdJob) nextPanel() bool {
 // score multiplies a block of rows by the panel, into scratch space.
 func (c *crowdJob) score(t *thread, row, rows int) *kernel.PoolScores {
 	scores, op := patch{t.scratch(mainRoom), spread(c.width)}, &t.dense
-	op.Rows, op.Stride, op.Steps, op.InBF16 = rows, scores.stride, kernel.AddBias, 0
+	op.Rows, op.Width, op.Stride, op.RightStride, op.Steps, op.InBF16 = rows, kernel.Band, scores.stride, kernel.Band, kernel.AddBias, 0
 	op.Left, op.RowStep, op.DepthStep, op.Depth = c.rows.from(row, 0), c.rows.stride, 1, c.rows.cols
 	for column := 0; column < c.width; column += kernel.Band {
-		op.Dst, op.Bias, op.Width = scores.data[column:], c.panelBias[column:], min(kernel.Band, c.width-column)
-		op.Right, op.RightStride = c.transposed[column*op.Depth:], op.Width
-		next := lookahead{row + rows, rows, column / kernel.Band, ceilDiv(c.width, kernel.Band), op.Depth * ceilDiv(rows, kernel.TileRows)}
+		op.Dst, op.Bias, op.Right = scores.data[column:], c.panelBias[column:], c.transposed[column*op.Depth:]
+		next := lookahead{row + rows, rows, column / kernel.Band, c.width / kernel.Band, op.Depth * ceilDiv(rows, kernel.TileRows)}
 		if op.Ahead = [2]kernel.Prefetch{next.of(&c.rows), next.of(&c.terms)}; c.rowGradient.rows > 0 {
 			op.Ahead[1] = next.of(&c.rowGradient)
 		}

@@ -59,7 +59,7 @@ func dot(a, b []float32) float32 {
 //	PoolWeights  replaces each score by exp(score − the row's first term) times the row's first Delta
 type PoolScores struct {
 	Scores []float32
-	// Cols is a positive multiple of Line. A score of −∞ counts for nothing.
+	// Cols is a positive multiple of Band. A score of −∞ counts for nothing.
 	Rows, Cols, Stride int
 	Terms, Delta       []float32
 }
@@ -95,7 +95,7 @@ const ArcSlack = 8
 
 // Arcs scores the entries of some rows for backend.EdgeLoss, whose g it uses.
 type Arcs struct {
-	// The rows are those of the vertices from FirstRow on. Columns may go on past their entries.
+	// The rows, at least one, are those of the vertices from FirstRow on. Columns may go on past their entries.
 	Offsets        []int64
 	Columns        []uint32
 	Rows, FirstRow int

@@ -18,7 +18,7 @@ func vectorSets() []*Set {
 		LogSums: logSumsAVX2, TargetWeights: targetWeightsAVX2, SourceWeights: sourceWeightsAVX2, Weighted: weightedAVX2, HeadDots: headDotsAVX2,
 		Copy: copyAVX2, Add: addAVX2, Stream: streamAVX2, LogAdd: logAddAVX2, Dequantize: dequantizeAVX2, Difference: differenceAVX2,
 		Round: roundAVX2, Restore: restoreAVX2, RestoreAdd: restoreAddAVX2, RestoreStream: restoreStreamAVX2,
-		Unit: unitPlain, UnitGradient: unitGradientPlain, SumExps: sumExpsPlain, PoolWeights: poolWeightsPlain, Arcs: arcsPlain,
+		Unit: unitAVX2, UnitGradient: unitGradientAVX2, SumExps: sumExpsAVX2, PoolWeights: poolWeightsAVX2, Arcs: arcsAVX2,
 	}
 	if !cpu.X86.HasAVX512F || !cpu.X86.HasAVX512DQ || !cpu.X86.HasAVX512BW || !cpu.X86.HasAVX512VL {
 		return []*Set{&avx2}
@@ -31,6 +31,7 @@ func vectorSets() []*Set {
 	s.LogSums, s.TargetWeights, s.SourceWeights, s.Weighted = logSumsAVX512, targetWeightsAVX512, sourceWeightsAVX512, weightedAVX512
 	s.Restore, s.RestoreAdd = byWidth(s.Restore, restoreAVX512), byWidth(s.RestoreAdd, restoreAddAVX512)
 	s.RestoreStream, s.Softmax = byWidth(s.RestoreStream, restoreStreamAVX512), byWidth(s.Softmax, softmaxAVX512)
+	s.SumExps, s.PoolWeights, s.Arcs = sumExpsAVX512, poolWeightsAVX512, byWidth(s.Arcs, arcsAVX512)
 	s.OuterWidth, s.Lanes, s.Pick, s.WideSparse = MaxOuterWidth, 16, pickAVX512, wideSparseAVX512
 	s.MarkNonZero, s.MarkActive, s.MarkRows, s.MarkBits = markNonZeroAVX512, markActiveAVX512, markRowsAVX512, markBitsAVX512
 	if !cpu.X86.HasAVX512BF16 {
@@ -54,6 +55,7 @@ func byWidth[Op interface{ narrow() bool }](narrow, wide func(Op)) func(Op) {
 
 func (o *Output) narrow() bool    { return o.Width < Line }
 func (op *Softmax) narrow() bool  { return op.Cols <= Line/2 }
+func (op *Arcs) narrow() bool     { return op.Cols <= Line/2 }
 func (op *Transfer) narrow() bool { return op.Cols <= Line/2 }
 
 func adamAVX2(op *Adam) {

@@ -16121,6 +16121,648 @@ skip1023:
 	VZEROUPPER
 	RET
 
+// func sumExpsAVX2(op uintptr)
+// Requires: AVX, AVX2, FMA3
+TEXT ·sumExpsAVX2(SB), $8-8
+	MOVQ     op+0(FP), AX
+	MOVQ     32(AX), CX
+	SHLQ     $0x02, CX
+	XORL     DX, DX
+	VSTMXCSR (SP)
+	MOVL     (SP), BX
+	ORL      $0x00008040, BX
+	MOVL     BX, 4(SP)
+	VLDMXCSR 4(SP)
+	CMPQ     DX, 24(AX)
+	JGE      skip1035
+
+loop1036:
+	MOVQ         40(AX), BX
+	SHLQ         $0x02, BX
+	IMULQ        DX, BX
+	ADDQ         (AX), BX
+	MOVQ         DX, SI
+	SHLQ         $0x05, SI
+	ADDQ         48(AX), SI
+	VBROADCASTSS (SI), Y0
+	VXORPS       Y1, Y1, Y1
+	XORL         DI, DI
+
+loop1037:
+	VMOVUPS    (BX)(DI*1), Y2
+	VMOVUPS    32(BX)(DI*1), Y3
+	VMAXPS     Y3, Y2, Y2
+	VMAXPS     Y2, Y0, Y0
+	ADDQ       $0x40, DI
+	CMPQ       DI, CX
+	JLT        loop1037
+	VPERM2F128 $0x01, Y0, Y0, Y2
+	VMAXPS     Y2, Y0, Y0
+	VPSHUFD    $0x4e, Y0, Y2
+	VMAXPS     Y2, Y0, Y0
+	VPSHUFD    $0xb1, Y0, Y2
+	VMAXPS     Y2, Y0, Y0
+	XORL       DI, DI
+
+loop1038:
+	VMOVUPS      (BX)(DI*1), Y2
+	VSUBPS       Y0, Y2, Y2
+	VMOVUPS      32(BX)(DI*1), Y3
+	VSUBPS       Y0, Y3, Y3
+	VBROADCASTSS xc2b00000<>+0(SB), Y4
+	VMAXPS       Y2, Y4, Y2
+	VMAXPS       Y3, Y4, Y3
+	VBROADCASTSS x3fb8aa3b<>+0(SB), Y4
+	VMULPS       Y4, Y2, Y5
+	VCVTPS2DQ    Y5, Y6
+	VCVTDQ2PS    Y6, Y5
+	VMULPS       Y4, Y3, Y4
+	VCVTPS2DQ    Y4, Y7
+	VCVTDQ2PS    Y7, Y4
+	VBROADCASTSS x3f318000<>+0(SB), Y8
+	VFNMADD231PS Y8, Y5, Y2
+	VFNMADD231PS Y8, Y4, Y3
+	VBROADCASTSS xb95e8083<>+0(SB), Y8
+	VFNMADD231PS Y8, Y5, Y2
+	VFNMADD231PS Y8, Y4, Y3
+	VBROADCASTSS x39500d01<>+0(SB), Y4
+	VBROADCASTSS x39500d01<>+0(SB), Y5
+	VBROADCASTSS x3ab60b61<>+0(SB), Y8
+	VFMADD213PS  Y8, Y2, Y4
+	VFMADD213PS  Y8, Y3, Y5
+	VBROADCASTSS x3c088889<>+0(SB), Y8
+	VFMADD213PS  Y8, Y2, Y4
+	VFMADD213PS  Y8, Y3, Y5
+	VBROADCASTSS x3d2aaaab<>+0(SB), Y8
+	VFMADD213PS  Y8, Y2, Y4
+	VFMADD213PS  Y8, Y3, Y5
+	VBROADCASTSS x3e2aaaab<>+0(SB), Y8
+	VFMADD213PS  Y8, Y2, Y4
+	VFMADD213PS  Y8, Y3, Y5
+	VBROADCASTSS x3f000000<>+0(SB), Y8
+	VFMADD213PS  Y8, Y2, Y4
+	VFMADD213PS  Y8, Y3, Y5
+	VBROADCASTSS x3f800000<>+0(SB), Y8
+	VFMADD213PS  Y8, Y2, Y4
+	VFMADD213PS  Y8, Y3, Y5
+	VBROADCASTSS x3f800000<>+0(SB), Y8
+	VFMADD213PS  Y8, Y2, Y4
+	VFMADD213PS  Y8, Y3, Y5
+	VBROADCASTSS x0000007f<>+0(SB), Y2
+	VPADDD       Y2, Y6, Y6
+	VPSLLD       $0x17, Y6, Y6
+	VMULPS       Y6, Y4, Y4
+	VPADDD       Y2, Y7, Y7
+	VPSLLD       $0x17, Y7, Y7
+	VMULPS       Y7, Y5, Y5
+	VADDPS       Y5, Y4, Y2
+	VADDPS       Y2, Y1, Y1
+	ADDQ         $0x40, DI
+	CMPQ         DI, CX
+	JLT          loop1038
+	VPERM2F128   $0x01, Y1, Y1, Y2
+	VADDPS       Y2, Y1, Y1
+	VPSHUFD      $0x4e, Y1, Y2
+	VADDPS       Y2, Y1, Y1
+	VPSHUFD      $0xb1, Y1, Y2
+	VADDPS       Y2, Y1, Y1
+	VBROADCASTSS 4(SI), Y2
+	VBROADCASTSS (SI), Y3
+	VSUBPS       Y0, Y3, Y3
+	VBROADCASTSS xc2b00000<>+0(SB), Y4
+	VMAXPS       Y3, Y4, Y3
+	VBROADCASTSS x3fb8aa3b<>+0(SB), Y4
+	VMULPS       Y4, Y3, Y4
+	VCVTPS2DQ    Y4, Y5
+	VCVTDQ2PS    Y5, Y4
+	VBROADCASTSS x3f318000<>+0(SB), Y6
+	VFNMADD231PS Y6, Y4, Y3
+	VBROADCASTSS xb95e8083<>+0(SB), Y6
+	VFNMADD231PS Y6, Y4, Y3
+	VBROADCASTSS x39500d01<>+0(SB), Y4
+	VBROADCASTSS x3ab60b61<>+0(SB), Y6
+	VFMADD213PS  Y6, Y3, Y4
+	VBROADCASTSS x3c088889<>+0(SB), Y6
+	VFMADD213PS  Y6, Y3, Y4
+	VBROADCASTSS x3d2aaaab<>+0(SB), Y6
+	VFMADD213PS  Y6, Y3, Y4
+	VBROADCASTSS x3e2aaaab<>+0(SB), Y6
+	VFMADD213PS  Y6, Y3, Y4
+	VBROADCASTSS x3f000000<>+0(SB), Y6
+	VFMADD213PS  Y6, Y3, Y4
+	VBROADCASTSS x3f800000<>+0(SB), Y6
+	VFMADD213PS  Y6, Y3, Y4
+	VBROADCASTSS x3f800000<>+0(SB), Y6
+	VFMADD213PS  Y6, Y3, Y4
+	VBROADCASTSS x0000007f<>+0(SB), Y3
+	VPADDD       Y3, Y5, Y5
+	VPSLLD       $0x17, Y5, Y5
+	VMULPS       Y5, Y4, Y4
+	VFMADD231PS  Y2, Y4, Y1
+	VMOVSS       X0, (SI)
+	VMOVSS       X1, 4(SI)
+	ADDQ         $0x01, DX
+	CMPQ         DX, 24(AX)
+	JLT          loop1036
+
+skip1035:
+	VLDMXCSR (SP)
+	VZEROUPPER
+	RET
+
+// func poolWeightsAVX2(op uintptr)
+// Requires: AVX, AVX2, FMA3
+TEXT ·poolWeightsAVX2(SB), $8-8
+	MOVQ     op+0(FP), AX
+	MOVQ     32(AX), CX
+	SHLQ     $0x02, CX
+	XORL     DX, DX
+	VSTMXCSR (SP)
+	MOVL     (SP), BX
+	ORL      $0x00008040, BX
+	MOVL     BX, 4(SP)
+	VLDMXCSR 4(SP)
+	CMPQ     DX, 24(AX)
+	JGE      skip1039
+
+loop1040:
+	MOVQ         40(AX), BX
+	SHLQ         $0x02, BX
+	IMULQ        DX, BX
+	ADDQ         (AX), BX
+	MOVQ         DX, SI
+	SHLQ         $0x05, SI
+	ADDQ         48(AX), SI
+	VBROADCASTSS (SI), Y0
+	MOVQ         DX, SI
+	SHLQ         $0x05, SI
+	ADDQ         72(AX), SI
+	VBROADCASTSS (SI), Y1
+	XORL         SI, SI
+
+loop1041:
+	VMOVUPS      (BX)(SI*1), Y2
+	VSUBPS       Y0, Y2, Y2
+	VMOVUPS      32(BX)(SI*1), Y3
+	VSUBPS       Y0, Y3, Y3
+	VBROADCASTSS xc2b00000<>+0(SB), Y4
+	VMAXPS       Y2, Y4, Y2
+	VMAXPS       Y3, Y4, Y3
+	VBROADCASTSS x3fb8aa3b<>+0(SB), Y4
+	VMULPS       Y4, Y2, Y5
+	VCVTPS2DQ    Y5, Y6
+	VCVTDQ2PS    Y6, Y5
+	VMULPS       Y4, Y3, Y4
+	VCVTPS2DQ    Y4, Y7
+	VCVTDQ2PS    Y7, Y4
+	VBROADCASTSS x3f318000<>+0(SB), Y8
+	VFNMADD231PS Y8, Y5, Y2
+	VFNMADD231PS Y8, Y4, Y3
+	VBROADCASTSS xb95e8083<>+0(SB), Y8
+	VFNMADD231PS Y8, Y5, Y2
+	VFNMADD231PS Y8, Y4, Y3
+	VBROADCASTSS x39500d01<>+0(SB), Y4
+	VBROADCASTSS x39500d01<>+0(SB), Y5
+	VBROADCASTSS x3ab60b61<>+0(SB), Y8
+	VFMADD213PS  Y8, Y2, Y4
+	VFMADD213PS  Y8, Y3, Y5
+	VBROADCASTSS x3c088889<>+0(SB), Y8
+	VFMADD213PS  Y8, Y2, Y4
+	VFMADD213PS  Y8, Y3, Y5
+	VBROADCASTSS x3d2aaaab<>+0(SB), Y8
+	VFMADD213PS  Y8, Y2, Y4
+	VFMADD213PS  Y8, Y3, Y5
+	VBROADCASTSS x3e2aaaab<>+0(SB), Y8
+	VFMADD213PS  Y8, Y2, Y4
+	VFMADD213PS  Y8, Y3, Y5
+	VBROADCASTSS x3f000000<>+0(SB), Y8
+	VFMADD213PS  Y8, Y2, Y4
+	VFMADD213PS  Y8, Y3, Y5
+	VBROADCASTSS x3f800000<>+0(SB), Y8
+	VFMADD213PS  Y8, Y2, Y4
+	VFMADD213PS  Y8, Y3, Y5
+	VBROADCASTSS x3f800000<>+0(SB), Y8
+	VFMADD213PS  Y8, Y2, Y4
+	VFMADD213PS  Y8, Y3, Y5
+	VBROADCASTSS x0000007f<>+0(SB), Y2
+	VPADDD       Y2, Y6, Y6
+	VPSLLD       $0x17, Y6, Y6
+	VMULPS       Y6, Y4, Y4
+	VPADDD       Y2, Y7, Y7
+	VPSLLD       $0x17, Y7, Y7
+	VMULPS       Y7, Y5, Y5
+	VMULPS       Y1, Y4, Y2
+	VMOVUPS      Y2, (BX)(SI*1)
+	VMULPS       Y1, Y5, Y2
+	VMOVUPS      Y2, 32(BX)(SI*1)
+	ADDQ         $0x40, SI
+	CMPQ         SI, CX
+	JLT          loop1041
+	ADDQ         $0x01, DX
+	CMPQ         DX, 24(AX)
+	JLT          loop1040
+
+skip1039:
+	VLDMXCSR (SP)
+	VZEROUPPER
+	RET
+
+// func arcsAVX2(op uintptr)
+// Requires: AVX, AVX2, FMA3, MMX+
+TEXT ·arcsAVX2(SB), $80-8
+	MOVQ     op+0(FP), AX
+	MOVQ     112(AX), CX
+	SHLQ     $0x02, CX
+	MOVQ     CX, DX
+	DECQ     DX
+	ANDQ     $-32, DX
+	SUBQ     DX, CX
+	LEAQ     window<>+64(SB), BX
+	SUBQ     CX, BX
+	VMOVUPS  (BX), Y0
+	MOVQ     DX, (SP)
+	MOVQ     120(AX), CX
+	SHLQ     $0x02, CX
+	MOVQ     CX, 8(SP)
+	XORL     CX, CX
+	MOVQ     CX, 16(SP)
+	MOVQ     56(AX), CX
+	MOVQ     CX, 24(SP)
+	VXORPS   Y1, Y1, Y1
+	VSTMXCSR 72(SP)
+	MOVL     72(SP), CX
+	ORL      $0x00008040, CX
+	MOVL     CX, 76(SP)
+	VLDMXCSR 76(SP)
+
+row1042:
+	MOVQ   (AX), DX
+	MOVQ   16(SP), BX
+	VXORPS Y2, Y2, Y2
+	MOVQ   (DX)(BX*8), CX
+	MOVQ   8(DX)(BX*8), DX
+	MOVQ   DX, 32(SP)
+	CMPQ   CX, 32(SP)
+	JGE    skip1043
+
+loop1044:
+	LEAQ       40(CX), DX
+	CMPQ       DX, 32(AX)
+	JGT        skip1045
+	MOVQ       24(AX), DX
+	MOVL       128(DX)(CX*4), BX
+	MOVQ       BX, SI
+	SHLQ       $0x05, SI
+	ADDQ       88(AX), SI
+	PREFETCHT0 (SI)
+	IMULQ      8(SP), BX
+	ADDQ       64(AX), BX
+	MOVL       132(DX)(CX*4), SI
+	MOVQ       SI, DI
+	SHLQ       $0x05, DI
+	ADDQ       88(AX), DI
+	PREFETCHT0 (DI)
+	IMULQ      8(SP), SI
+	ADDQ       64(AX), SI
+	MOVL       136(DX)(CX*4), DI
+	MOVQ       DI, R8
+	SHLQ       $0x05, R8
+	ADDQ       88(AX), R8
+	PREFETCHT0 (R8)
+	IMULQ      8(SP), DI
+	ADDQ       64(AX), DI
+	MOVL       140(DX)(CX*4), R8
+	MOVQ       R8, R9
+	SHLQ       $0x05, R9
+	ADDQ       88(AX), R9
+	PREFETCHT0 (R9)
+	IMULQ      8(SP), R8
+	ADDQ       64(AX), R8
+	MOVL       144(DX)(CX*4), R9
+	MOVQ       R9, R10
+	SHLQ       $0x05, R10
+	ADDQ       88(AX), R10
+	PREFETCHT0 (R10)
+	IMULQ      8(SP), R9
+	ADDQ       64(AX), R9
+	MOVL       148(DX)(CX*4), R10
+	MOVQ       R10, R11
+	SHLQ       $0x05, R11
+	ADDQ       88(AX), R11
+	PREFETCHT0 (R11)
+	IMULQ      8(SP), R10
+	ADDQ       64(AX), R10
+	MOVL       152(DX)(CX*4), R11
+	MOVQ       R11, R12
+	SHLQ       $0x05, R12
+	ADDQ       88(AX), R12
+	PREFETCHT0 (R12)
+	IMULQ      8(SP), R11
+	ADDQ       64(AX), R11
+	MOVL       156(DX)(CX*4), DX
+	MOVQ       DX, R12
+	SHLQ       $0x05, R12
+	ADDQ       88(AX), R12
+	PREFETCHT0 (R12)
+	IMULQ      8(SP), DX
+	ADDQ       64(AX), DX
+	XORL       R12, R12
+
+loop1046:
+	PREFETCHT0 (BX)(R12*1)
+	PREFETCHT0 (SI)(R12*1)
+	PREFETCHT0 (DI)(R12*1)
+	PREFETCHT0 (R8)(R12*1)
+	PREFETCHT0 (R9)(R12*1)
+	PREFETCHT0 (R10)(R12*1)
+	PREFETCHT0 (R11)(R12*1)
+	PREFETCHT0 (DX)(R12*1)
+	ADDQ       $0x40, R12
+	CMPQ       R12, 8(SP)
+	JLT        loop1046
+
+skip1045:
+	MOVQ         32(SP), DX
+	SUBQ         CX, DX
+	VMOVD        DX, X3
+	VBROADCASTSS X3, Y3
+	VPCMPGTD     lanes<>+0(SB), Y3, Y3
+	MOVQ         24(AX), DX
+	VMASKMOVPS   (DX)(CX*4), Y3, Y4
+	VBROADCASTSS 24(SP), Y5
+	VBLENDVPS    Y3, Y4, Y5, Y3
+	VMOVUPS      Y3, 40(SP)
+	MOVQ         24(SP), DX
+	IMULQ        8(SP), DX
+	ADDQ         64(AX), DX
+	VXORPS       Y3, Y3, Y3
+	VXORPS       Y4, Y4, Y4
+	VXORPS       Y5, Y5, Y5
+	VXORPS       Y7, Y7, Y7
+	VXORPS       Y8, Y8, Y8
+	VXORPS       Y9, Y9, Y9
+	VXORPS       Y10, Y10, Y10
+	VXORPS       Y11, Y11, Y11
+	MOVL         40(SP), BX
+	IMULQ        8(SP), BX
+	ADDQ         64(AX), BX
+	MOVL         44(SP), SI
+	IMULQ        8(SP), SI
+	ADDQ         64(AX), SI
+	MOVL         48(SP), DI
+	IMULQ        8(SP), DI
+	ADDQ         64(AX), DI
+	MOVL         52(SP), R8
+	IMULQ        8(SP), R8
+	ADDQ         64(AX), R8
+	MOVL         56(SP), R9
+	IMULQ        8(SP), R9
+	ADDQ         64(AX), R9
+	MOVL         60(SP), R10
+	IMULQ        8(SP), R10
+	ADDQ         64(AX), R10
+	MOVL         64(SP), R11
+	IMULQ        8(SP), R11
+	ADDQ         64(AX), R11
+	MOVL         68(SP), R12
+	IMULQ        8(SP), R12
+	ADDQ         64(AX), R12
+	XORL         R13, R13
+	CMPQ         R13, (SP)
+	JGE          skip1047
+
+loop1048:
+	VMOVUPS     (DX)(R13*1), Y12
+	VFMADD231PS (BX)(R13*1), Y12, Y3
+	VFMADD231PS (SI)(R13*1), Y12, Y4
+	VFMADD231PS (DI)(R13*1), Y12, Y5
+	VFMADD231PS (R8)(R13*1), Y12, Y7
+	VFMADD231PS (R9)(R13*1), Y12, Y8
+	VFMADD231PS (R10)(R13*1), Y12, Y9
+	VFMADD231PS (R11)(R13*1), Y12, Y10
+	VFMADD231PS (R12)(R13*1), Y12, Y11
+	ADDQ        $0x20, R13
+	CMPQ        R13, (SP)
+	JLT         loop1048
+
+skip1047:
+	VANDPS       (DX)(R13*1), Y0, Y12
+	VANDPS       (BX)(R13*1), Y0, Y13
+	VFMADD231PS  Y13, Y12, Y3
+	VANDPS       (SI)(R13*1), Y0, Y13
+	VFMADD231PS  Y13, Y12, Y4
+	VANDPS       (DI)(R13*1), Y0, Y13
+	VFMADD231PS  Y13, Y12, Y5
+	VANDPS       (R8)(R13*1), Y0, Y13
+	VFMADD231PS  Y13, Y12, Y7
+	VANDPS       (R9)(R13*1), Y0, Y13
+	VFMADD231PS  Y13, Y12, Y8
+	VANDPS       (R10)(R13*1), Y0, Y13
+	VFMADD231PS  Y13, Y12, Y9
+	VANDPS       (R11)(R13*1), Y0, Y13
+	VFMADD231PS  Y13, Y12, Y10
+	VANDPS       (R12)(R13*1), Y0, Y13
+	VFMADD231PS  Y13, Y12, Y11
+	VSHUFPS      $0x88, Y4, Y3, Y12
+	VSHUFPS      $0xdd, Y4, Y3, Y3
+	VADDPS       Y3, Y12, Y3
+	VSHUFPS      $0x88, Y7, Y5, Y4
+	VSHUFPS      $0xdd, Y7, Y5, Y5
+	VADDPS       Y5, Y4, Y4
+	VSHUFPS      $0x88, Y9, Y8, Y5
+	VSHUFPS      $0xdd, Y9, Y8, Y7
+	VADDPS       Y7, Y5, Y5
+	VSHUFPS      $0x88, Y11, Y10, Y7
+	VSHUFPS      $0xdd, Y11, Y10, Y8
+	VADDPS       Y8, Y7, Y7
+	VSHUFPS      $0x88, Y4, Y3, Y8
+	VSHUFPS      $0xdd, Y4, Y3, Y3
+	VADDPS       Y3, Y8, Y3
+	VSHUFPS      $0x88, Y7, Y5, Y4
+	VSHUFPS      $0xdd, Y7, Y5, Y5
+	VADDPS       Y5, Y4, Y4
+	VPERM2F128   $0x20, Y4, Y3, Y5
+	VPERM2F128   $0x31, Y4, Y3, Y3
+	VADDPS       Y3, Y5, Y3
+	MOVQ         24(SP), DX
+	SHLQ         $0x05, DX
+	ADDQ         88(AX), DX
+	MOVL         56(SP), BX
+	SHLQ         $0x05, BX
+	ADDQ         88(AX), BX
+	VMOVSD       (BX), X4
+	MOVL         60(SP), BX
+	SHLQ         $0x05, BX
+	ADDQ         88(AX), BX
+	VMOVHPS      (BX), X4, X4
+	MOVL         40(SP), BX
+	SHLQ         $0x05, BX
+	ADDQ         88(AX), BX
+	VMOVSD       (BX), X6
+	MOVL         44(SP), BX
+	SHLQ         $0x05, BX
+	ADDQ         88(AX), BX
+	VMOVHPS      (BX), X6, X6
+	VINSERTF128  $0x01, X4, Y6, Y4
+	MOVL         64(SP), BX
+	SHLQ         $0x05, BX
+	ADDQ         88(AX), BX
+	VMOVSD       (BX), X5
+	MOVL         68(SP), BX
+	SHLQ         $0x05, BX
+	ADDQ         88(AX), BX
+	VMOVHPS      (BX), X5, X5
+	MOVL         48(SP), BX
+	SHLQ         $0x05, BX
+	ADDQ         88(AX), BX
+	VMOVSD       (BX), X6
+	MOVL         52(SP), BX
+	SHLQ         $0x05, BX
+	ADDQ         88(AX), BX
+	VMOVHPS      (BX), X6, X6
+	VINSERTF128  $0x01, X5, Y6, Y5
+	VSHUFPS      $0x88, Y5, Y4, Y7
+	VSHUFPS      $0xdd, Y5, Y4, Y4
+	VBROADCASTSS 24(SP), Y5
+	VPCMPEQD     40(SP), Y5, Y5
+	VBROADCASTSS xff800000<>+0(SB), Y8
+	VBROADCASTSS (DX), Y9
+	VSUBPS       Y4, Y9, Y4
+	VBROADCASTSS 4(DX), Y9
+	VSUBPS       Y9, Y7, Y7
+	VSUBPS       Y3, Y4, Y4
+	VBLENDVPS    Y5, Y8, Y4, Y4
+	VSUBPS       Y3, Y7, Y3
+	VBLENDVPS    Y5, Y8, Y3, Y3
+	VBROADCASTSS x80000000<>+0(SB), Y5
+	VORPS        Y5, Y4, Y5
+	VBROADCASTSS x80000000<>+0(SB), Y7
+	VORPS        Y7, Y3, Y7
+	VBROADCASTSS xc2b00000<>+0(SB), Y8
+	VMAXPS       Y5, Y8, Y5
+	VMAXPS       Y7, Y8, Y7
+	VBROADCASTSS x3fb8aa3b<>+0(SB), Y8
+	VMULPS       Y8, Y5, Y9
+	VCVTPS2DQ    Y9, Y10
+	VCVTDQ2PS    Y10, Y9
+	VMULPS       Y8, Y7, Y8
+	VCVTPS2DQ    Y8, Y11
+	VCVTDQ2PS    Y11, Y8
+	VBROADCASTSS x3f318000<>+0(SB), Y12
+	VFNMADD231PS Y12, Y9, Y5
+	VFNMADD231PS Y12, Y8, Y7
+	VBROADCASTSS xb95e8083<>+0(SB), Y12
+	VFNMADD231PS Y12, Y9, Y5
+	VFNMADD231PS Y12, Y8, Y7
+	VBROADCASTSS x39500d01<>+0(SB), Y8
+	VBROADCASTSS x39500d01<>+0(SB), Y9
+	VBROADCASTSS x3ab60b61<>+0(SB), Y12
+	VFMADD213PS  Y12, Y5, Y8
+	VFMADD213PS  Y12, Y7, Y9
+	VBROADCASTSS x3c088889<>+0(SB), Y12
+	VFMADD213PS  Y12, Y5, Y8
+	VFMADD213PS  Y12, Y7, Y9
+	VBROADCASTSS x3d2aaaab<>+0(SB), Y12
+	VFMADD213PS  Y12, Y5, Y8
+	VFMADD213PS  Y12, Y7, Y9
+	VBROADCASTSS x3e2aaaab<>+0(SB), Y12
+	VFMADD213PS  Y12, Y5, Y8
+	VFMADD213PS  Y12, Y7, Y9
+	VBROADCASTSS x3f000000<>+0(SB), Y12
+	VFMADD213PS  Y12, Y5, Y8
+	VFMADD213PS  Y12, Y7, Y9
+	VBROADCASTSS x3f800000<>+0(SB), Y12
+	VFMADD213PS  Y12, Y5, Y8
+	VFMADD213PS  Y12, Y7, Y9
+	VBROADCASTSS x3f800000<>+0(SB), Y12
+	VFMADD213PS  Y12, Y5, Y8
+	VFMADD213PS  Y12, Y7, Y9
+	VBROADCASTSS x0000007f<>+0(SB), Y5
+	VPADDD       Y5, Y10, Y10
+	VPSLLD       $0x17, Y10, Y10
+	VMULPS       Y10, Y8, Y8
+	VPADDD       Y5, Y11, Y11
+	VPSLLD       $0x17, Y11, Y11
+	VMULPS       Y11, Y9, Y9
+	VXORPS       Y5, Y5, Y5
+	VMAXPS       Y5, Y4, Y5
+	VBROADCASTSS x40000000<>+0(SB), Y7
+	VADDPS       Y7, Y8, Y7
+	VDIVPS       Y7, Y8, Y7
+	VMULPS       Y7, Y7, Y10
+	VBROADCASTSS x3e088889<>+0(SB), Y11
+	VBROADCASTSS x3e1d89d9<>+0(SB), Y12
+	VFMADD213PS  Y12, Y10, Y11
+	VBROADCASTSS x3e3a2e8c<>+0(SB), Y12
+	VFMADD213PS  Y12, Y10, Y11
+	VBROADCASTSS x3e638e39<>+0(SB), Y12
+	VFMADD213PS  Y12, Y10, Y11
+	VBROADCASTSS x3e924925<>+0(SB), Y12
+	VFMADD213PS  Y12, Y10, Y11
+	VBROADCASTSS x3ecccccd<>+0(SB), Y12
+	VFMADD213PS  Y12, Y10, Y11
+	VBROADCASTSS x3f2aaaab<>+0(SB), Y12
+	VFMADD213PS  Y12, Y10, Y11
+	VBROADCASTSS x40000000<>+0(SB), Y12
+	VFMADD213PS  Y12, Y10, Y11
+	VMULPS       Y7, Y11, Y7
+	VADDPS       Y7, Y5, Y5
+	VADDPS       Y5, Y1, Y1
+	VBROADCASTSS x3f800000<>+0(SB), Y5
+	VXORPS       Y7, Y7, Y7
+	VCMPPS       $0x1e, Y7, Y4, Y4
+	VBLENDVPS    Y4, Y5, Y8, Y4
+	VADDPS       Y5, Y8, Y5
+	VDIVPS       Y5, Y4, Y4
+	VBROADCASTSS x3f800000<>+0(SB), Y5
+	VXORPS       Y7, Y7, Y7
+	VCMPPS       $0x1e, Y7, Y3, Y3
+	VBLENDVPS    Y3, Y5, Y9, Y3
+	VADDPS       Y5, Y9, Y5
+	VDIVPS       Y5, Y3, Y3
+	VADDPS       Y4, Y2, Y2
+	VXORPS       Y5, Y5, Y5
+	VADDPS       Y3, Y4, Y3
+	VBROADCASTSS 128(AX), Y4
+	VFNMADD231PS Y3, Y4, Y5
+	MOVQ         136(AX), DX
+	VMOVUPS      Y5, (DX)(CX*4)
+	ADDQ         $0x08, CX
+	CMPQ         CX, 32(SP)
+	JLT          loop1044
+
+skip1043:
+	VPERM2F128 $0x01, Y2, Y2, Y3
+	VADDPS     Y3, Y2, Y2
+	VPSHUFD    $0x4e, Y2, Y3
+	VADDPS     Y3, Y2, Y2
+	VPSHUFD    $0xb1, Y2, Y3
+	VADDPS     Y3, Y2, Y2
+	MOVQ       16(SP), CX
+	VMULSS     128(AX), X2, X2
+	MOVQ       160(AX), DX
+	VMOVSS     X2, (DX)(CX*4)
+	INCQ       24(SP)
+	INCQ       CX
+	MOVQ       CX, 16(SP)
+	CMPQ       CX, 48(AX)
+	JLT        row1042
+	VPERM2F128 $0x01, Y1, Y1, Y0
+	VADDPS     Y0, Y1, Y1
+	VPSHUFD    $0x4e, Y1, Y0
+	VADDPS     Y0, Y1, Y1
+	VPSHUFD    $0xb1, Y1, Y0
+	VADDPS     Y0, Y1, Y1
+	VCVTSS2SD  X1, X1, X1
+	VADDSD     184(AX), X1, X1
+	VMOVSD     X1, 184(AX)
+	VLDMXCSR   72(SP)
+	VZEROUPPER
+	RET
+
+DATA x80000000<>+0(SB)/4, $0x80000000
+GLOBL x80000000<>(SB), RODATA|NOPTR, $4
+
 // func denseAVX512(op uintptr)
 // Requires: AVX, AVX512DQ, AVX512F, MMX+
 TEXT ·denseAVX512(SB), $1640-8
@@ -16136,7 +16778,7 @@ TEXT ·denseAVX512(SB), $1640-8
 	MOVL     DI, 1636(SP)
 	VLDMXCSR 1636(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip1036
+	JNE      skip1050
 
 	// Width 64.
 	MOVQ   552(AX), DI
@@ -16148,10 +16790,10 @@ TEXT ·denseAVX512(SB), $1640-8
 	IMUL3Q $0x00000004, DI, DI
 	MOVQ   DI, 1624(SP)
 
-tile1037:
+tile1051:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1040
+	JGT    skip1054
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -16191,9 +16833,9 @@ tile1037:
 	LEAQ   (R13)(R10*2), R14
 	ADDQ   R10, R14
 	TESTQ  R8, R8
-	JZ     skip1042
+	JZ     skip1056
 
-depth1041:
+depth1055:
 	VMOVUPS      (R9), Z24
 	VMOVUPS      64(R9), Z25
 	VMOVUPS      128(R9), Z26
@@ -16236,17 +16878,17 @@ depth1041:
 	ADDQ         R11, R14
 	ADDQ         R12, R9
 	DECQ         R8
-	JNZ          depth1041
+	JNZ          depth1055
 
-skip1042:
+skip1056:
 	TESTB  $0x08, 48(AX)
-	JNZ    detour1043
+	JNZ    detour1057
 	CMPB   52(AX), $0x00
-	JNZ    detour1043
+	JNZ    detour1057
 	TESTB  $0x7f, 48(AX)
-	JZ     store1044
+	JZ     store1058
 	TESTB  $0x01, 48(AX)
-	JZ     skip1045
+	JZ     skip1059
 	MOVQ   136(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  DX, R8
@@ -16283,9 +16925,9 @@ skip1042:
 	VADDPS 128(R8), Z22, Z22
 	VADDPS 192(R8), Z23, Z23
 
-skip1045:
+skip1059:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1046
+	JZ      skip1060
 	MOVQ    64(AX), R8
 	VMOVUPS (R8), Z24
 	VADDPS  Z24, Z0, Z0
@@ -16316,9 +16958,9 @@ skip1045:
 	VADDPS  Z24, Z19, Z19
 	VADDPS  Z24, Z23, Z23
 
-skip1046:
+skip1060:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1047
+	JZ     skip1061
 	VXORPS Z24, Z24, Z24
 	VMAXPS Z0, Z24, Z0
 	VMAXPS Z1, Z24, Z1
@@ -16345,9 +16987,9 @@ skip1046:
 	VMAXPS Z22, Z24, Z22
 	VMAXPS Z23, Z24, Z23
 
-skip1047:
+skip1061:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1048
+	JZ           skip1062
 	VXORPS       Z24, Z24, Z24
 	VBROADCASTSS 56(AX), Z25
 	MOVQ         144(AX), R8
@@ -16410,9 +17052,9 @@ skip1047:
 	VCMPPS       $0x11, 192(R8), Z24, K1
 	VMULPS.Z     Z25, Z23, K1, Z23
 
-skip1048:
+skip1062:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1049
+	JZ           skip1063
 	VBROADCASTSS 56(AX), Z24
 	MOVQ         112(AX), R8
 	KMOVW        (R8)(DX*8), K1
@@ -16464,9 +17106,9 @@ skip1048:
 	KMOVW        46(R8)(DX*8), K1
 	VMULPS.Z     Z24, Z23, K1, Z23
 
-skip1049:
+skip1063:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1050
+	JZ     skip1064
 	VXORPS Z24, Z24, Z24
 	MOVQ   152(AX), R8
 	VCMPPS $0x11, Z0, Z24, K1
@@ -16518,10 +17160,10 @@ skip1049:
 	VCMPPS $0x11, Z23, Z24, K1
 	KMOVW  K1, 46(R8)(DX*8)
 
-skip1050:
-store1044:
+skip1064:
+store1058:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1052
+	JZ       skip1066
 	MOVQ     40(AX), R8
 	SHLQ     $0x02, R8
 	IMULQ    DX, R8
@@ -16557,9 +17199,9 @@ store1044:
 	VMOVNTPS Z21, 64(R8)
 	VMOVNTPS Z22, 128(R8)
 	VMOVNTPS Z23, 192(R8)
-	JMP      stored1051
+	JMP      stored1065
 
-skip1052:
+skip1066:
 	MOVQ    40(AX), R8
 	SHLQ    $0x02, R8
 	IMULQ   DX, R8
@@ -16596,11 +17238,11 @@ skip1052:
 	VMOVUPS Z22, 128(R8)
 	VMOVUPS Z23, 192(R8)
 
-stored1051:
+stored1065:
 	MOVQ DI, DX
-	JMP  tile1037
+	JMP  tile1051
 
-detour1043:
+detour1057:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
@@ -16625,12 +17267,12 @@ detour1043:
 	VMOVAPS Z21, 1344(CX)
 	VMOVAPS Z22, 1408(CX)
 	VMOVAPS Z23, 1472(CX)
-	JMP     epilogue1038
+	JMP     epilogue1052
 
-skip1040:
+skip1054:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1053
+	JGT    skip1067
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -16652,9 +17294,9 @@ skip1040:
 	IMULQ  DX, R13
 	ADDQ   464(AX), R13
 	TESTQ  R8, R8
-	JZ     skip1055
+	JZ     skip1069
 
-depth1054:
+depth1068:
 	VMOVUPS      (R9), Z8
 	VMOVUPS      64(R9), Z9
 	VMOVUPS      128(R9), Z10
@@ -16676,9 +17318,9 @@ depth1054:
 	ADDQ         R11, R13
 	ADDQ         R12, R9
 	DECQ         R8
-	JNZ          depth1054
+	JNZ          depth1068
 
-skip1055:
+skip1069:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
@@ -16687,12 +17329,12 @@ skip1055:
 	VMOVAPS Z5, 320(CX)
 	VMOVAPS Z6, 384(CX)
 	VMOVAPS Z7, 448(CX)
-	JMP     epilogue1038
+	JMP     epilogue1052
 
-skip1053:
+skip1067:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1056
+	JGT    skip1070
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -16710,9 +17352,9 @@ skip1053:
 	IMULQ  DX, R12
 	ADDQ   464(AX), R12
 	TESTQ  R8, R8
-	JZ     skip1058
+	JZ     skip1072
 
-depth1057:
+depth1071:
 	VMOVUPS      (R9), Z4
 	VMOVUPS      64(R9), Z5
 	VMOVUPS      128(R9), Z6
@@ -16729,44 +17371,44 @@ depth1057:
 	ADDQ         R10, R12
 	ADDQ         R11, R9
 	DECQ         R8
-	JNZ          depth1057
+	JNZ          depth1071
 
-skip1058:
+skip1072:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
 	VMOVAPS Z3, 192(CX)
-	JMP     epilogue1038
+	JMP     epilogue1052
 
-skip1056:
-	JMP done1039
+skip1070:
+	JMP done1053
 
-epilogue1038:
+epilogue1052:
 	MOVQ CX, R8
 
-loop1059:
+loop1073:
 	VMOVUPS (R8), Z0
 	VMOVUPS 64(R8), Z1
 	VMOVUPS 128(R8), Z2
 	VMOVUPS 192(R8), Z3
 	ADDQ    $0x00000100, R8
 	TESTB   $0x7f, 48(AX)
-	JZ      store1060
+	JZ      store1074
 	TESTB   $0x01, 48(AX)
-	JZ      skip1061
+	JZ      skip1075
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip1063
+	JNZ     skip1077
 	VADDPS  (R9), Z0, Z0
 	VADDPS  64(R9), Z1, Z1
 	VADDPS  128(R9), Z2, Z2
 	VADDPS  192(R9), Z3, Z3
-	JMP     either1062
+	JMP     either1076
 
-skip1063:
+skip1077:
 	VPMOVZXWD (R9), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VADDPS    Z4, Z0, Z0
@@ -16780,10 +17422,10 @@ skip1063:
 	VPSLLD    $0x10, Z4, Z4
 	VADDPS    Z4, Z3, Z3
 
-either1062:
-skip1061:
+either1076:
+skip1075:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1064
+	JZ      skip1078
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z4
 	VADDPS  Z4, Z0, Z0
@@ -16794,18 +17436,18 @@ skip1061:
 	VMOVUPS 192(R9), Z4
 	VADDPS  Z4, Z3, Z3
 
-skip1064:
+skip1078:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1065
+	JZ     skip1079
 	VXORPS Z4, Z4, Z4
 	VMAXPS Z0, Z4, Z0
 	VMAXPS Z1, Z4, Z1
 	VMAXPS Z2, Z4, Z2
 	VMAXPS Z3, Z4, Z3
 
-skip1065:
+skip1079:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1066
+	JZ           skip1080
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -16861,9 +17503,9 @@ skip1065:
 	VPCMPUD      $0x05, Z5, Z4, K1
 	VMULPS.Z     Z6, Z3, K1, Z3
 
-skip1066:
+skip1080:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1067
+	JZ           skip1081
 	VXORPS       Z4, Z4, Z4
 	VBROADCASTSS 56(AX), Z5
 	MOVQ         144(AX), R9
@@ -16871,7 +17513,7 @@ skip1066:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1069
+	JNZ          skip1083
 	VCMPPS       $0x11, (R9), Z4, K1
 	VMULPS.Z     Z5, Z0, K1, Z0
 	VCMPPS       $0x11, 64(R9), Z4, K1
@@ -16880,9 +17522,9 @@ skip1066:
 	VMULPS.Z     Z5, Z2, K1, Z2
 	VCMPPS       $0x11, 192(R9), Z4, K1
 	VMULPS.Z     Z5, Z3, K1, Z3
-	JMP          either1068
+	JMP          either1082
 
-skip1069:
+skip1083:
 	VPMOVZXWD (R9), Z6
 	VPSLLD    $0x10, Z6, Z6
 	VCMPPS    $0x11, Z6, Z4, K1
@@ -16900,10 +17542,10 @@ skip1069:
 	VCMPPS    $0x11, Z6, Z4, K1
 	VMULPS.Z  Z5, Z3, K1, Z3
 
-either1068:
-skip1067:
+either1082:
+skip1081:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1070
+	JZ           skip1084
 	VBROADCASTSS 56(AX), Z4
 	MOVQ         112(AX), R9
 	KMOVW        (R9)(DX*8), K1
@@ -16915,9 +17557,9 @@ skip1067:
 	KMOVW        6(R9)(DX*8), K1
 	VMULPS.Z     Z4, Z3, K1, Z3
 
-skip1070:
+skip1084:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1071
+	JZ     skip1085
 	VXORPS Z4, Z4, Z4
 	MOVQ   152(AX), R9
 	VCMPPS $0x11, Z0, Z4, K1
@@ -16929,12 +17571,12 @@ skip1070:
 	VCMPPS $0x11, Z3, Z4, K1
 	KMOVW  K1, 6(R9)(DX*8)
 
-skip1071:
-store1060:
+skip1085:
+store1074:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1073
+	JNZ      skip1087
 	TESTB    $0x80, 48(AX)
-	JZ       skip1075
+	JZ       skip1089
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
@@ -16943,9 +17585,9 @@ store1060:
 	VMOVNTPS Z1, 64(R9)
 	VMOVNTPS Z2, 128(R9)
 	VMOVNTPS Z3, 192(R9)
-	JMP      stored1074
+	JMP      stored1088
 
-skip1075:
+skip1089:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -16955,10 +17597,10 @@ skip1075:
 	VMOVUPS Z2, 128(R9)
 	VMOVUPS Z3, 192(R9)
 
-stored1074:
-	JMP either1072
+stored1088:
+	JMP either1086
 
-skip1073:
+skip1087:
 	VBROADCASTSS x00000001<>+0(SB), Z4
 	VBROADCASTSS x00007fff<>+0(SB), Z5
 	VPSRLD       $0x10, Z0, Z6
@@ -16990,7 +17632,7 @@ skip1073:
 	VPMOVDW      Z2, Y2
 	VPMOVDW      Z3, Y3
 	TESTB        $0x80, 48(AX)
-	JZ           skip1077
+	JZ           skip1091
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
@@ -16999,9 +17641,9 @@ skip1073:
 	VMOVNTPS     Y1, 32(R9)
 	VMOVNTPS     Y2, 64(R9)
 	VMOVNTPS     Y3, 96(R9)
-	JMP          stored1076
+	JMP          stored1090
 
-skip1077:
+skip1091:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -17011,19 +17653,19 @@ skip1077:
 	VMOVUPS Y2, 64(R9)
 	VMOVUPS Y3, 96(R9)
 
-stored1076:
-either1072:
+stored1090:
+either1086:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop1059
-	JMP  tile1037
+	JLT  loop1073
+	JMP  tile1051
 
-done1039:
-	JMP done1035
+done1053:
+	JMP done1049
 
-skip1036:
+skip1050:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip1078
+	JNE  skip1092
 
 	// Width 48.
 	MOVQ   552(AX), DI
@@ -17035,10 +17677,10 @@ skip1036:
 	IMUL3Q $0x00000004, DI, DI
 	MOVQ   DI, 1624(SP)
 
-tile1079:
+tile1093:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1082
+	JGT    skip1096
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -17072,9 +17714,9 @@ tile1079:
 	LEAQ   (R13)(R10*2), R14
 	ADDQ   R10, R14
 	TESTQ  R8, R8
-	JZ     skip1084
+	JZ     skip1098
 
-depth1083:
+depth1097:
 	VMOVUPS      (R9), Z18
 	VMOVUPS      64(R9), Z19
 	VMOVUPS      128(R9), Z20
@@ -17110,17 +17752,17 @@ depth1083:
 	ADDQ         R11, R14
 	ADDQ         R12, R9
 	DECQ         R8
-	JNZ          depth1083
+	JNZ          depth1097
 
-skip1084:
+skip1098:
 	TESTB  $0x08, 48(AX)
-	JNZ    detour1085
+	JNZ    detour1099
 	CMPB   52(AX), $0x00
-	JNZ    detour1085
+	JNZ    detour1099
 	TESTB  $0x7f, 48(AX)
-	JZ     store1086
+	JZ     store1100
 	TESTB  $0x01, 48(AX)
-	JZ     skip1087
+	JZ     skip1101
 	MOVQ   136(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  DX, R8
@@ -17151,9 +17793,9 @@ skip1084:
 	VADDPS 64(R8), Z16, Z16
 	VADDPS 128(R8), Z17, Z17
 
-skip1087:
+skip1101:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1088
+	JZ      skip1102
 	MOVQ    64(AX), R8
 	VMOVUPS (R8), Z18
 	VADDPS  Z18, Z0, Z0
@@ -17177,9 +17819,9 @@ skip1087:
 	VADDPS  Z18, Z14, Z14
 	VADDPS  Z18, Z17, Z17
 
-skip1088:
+skip1102:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1089
+	JZ     skip1103
 	VXORPS Z18, Z18, Z18
 	VMAXPS Z0, Z18, Z0
 	VMAXPS Z1, Z18, Z1
@@ -17200,9 +17842,9 @@ skip1088:
 	VMAXPS Z16, Z18, Z16
 	VMAXPS Z17, Z18, Z17
 
-skip1089:
+skip1103:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1090
+	JZ           skip1104
 	VXORPS       Z18, Z18, Z18
 	VBROADCASTSS 56(AX), Z19
 	MOVQ         144(AX), R8
@@ -17253,9 +17895,9 @@ skip1089:
 	VCMPPS       $0x11, 128(R8), Z18, K1
 	VMULPS.Z     Z19, Z17, K1, Z17
 
-skip1090:
+skip1104:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1091
+	JZ           skip1105
 	VBROADCASTSS 56(AX), Z18
 	MOVQ         112(AX), R8
 	KMOVW        (R8)(DX*8), K1
@@ -17295,9 +17937,9 @@ skip1090:
 	KMOVW        44(R8)(DX*8), K1
 	VMULPS.Z     Z18, Z17, K1, Z17
 
-skip1091:
+skip1105:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1092
+	JZ     skip1106
 	VXORPS Z18, Z18, Z18
 	MOVQ   152(AX), R8
 	VCMPPS $0x11, Z0, Z18, K1
@@ -17337,10 +17979,10 @@ skip1091:
 	VCMPPS $0x11, Z17, Z18, K1
 	KMOVW  K1, 44(R8)(DX*8)
 
-skip1092:
-store1086:
+skip1106:
+store1100:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1094
+	JZ       skip1108
 	MOVQ     40(AX), R8
 	SHLQ     $0x02, R8
 	IMULQ    DX, R8
@@ -17370,9 +18012,9 @@ store1086:
 	VMOVNTPS Z15, (R8)
 	VMOVNTPS Z16, 64(R8)
 	VMOVNTPS Z17, 128(R8)
-	JMP      stored1093
+	JMP      stored1107
 
-skip1094:
+skip1108:
 	MOVQ    40(AX), R8
 	SHLQ    $0x02, R8
 	IMULQ   DX, R8
@@ -17403,11 +18045,11 @@ skip1094:
 	VMOVUPS Z16, 64(R8)
 	VMOVUPS Z17, 128(R8)
 
-stored1093:
+stored1107:
 	MOVQ DI, DX
-	JMP  tile1079
+	JMP  tile1093
 
-detour1085:
+detour1099:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
@@ -17426,12 +18068,12 @@ detour1085:
 	VMOVAPS Z15, 960(CX)
 	VMOVAPS Z16, 1024(CX)
 	VMOVAPS Z17, 1088(CX)
-	JMP     epilogue1080
+	JMP     epilogue1094
 
-skip1082:
+skip1096:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1095
+	JGT    skip1109
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -17451,9 +18093,9 @@ skip1082:
 	IMULQ  DX, R13
 	ADDQ   464(AX), R13
 	TESTQ  R8, R8
-	JZ     skip1097
+	JZ     skip1111
 
-depth1096:
+depth1110:
 	VMOVUPS      (R9), Z6
 	VMOVUPS      64(R9), Z7
 	VMOVUPS      128(R9), Z8
@@ -17472,21 +18114,21 @@ depth1096:
 	ADDQ         R11, R13
 	ADDQ         R12, R9
 	DECQ         R8
-	JNZ          depth1096
+	JNZ          depth1110
 
-skip1097:
+skip1111:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
 	VMOVAPS Z3, 192(CX)
 	VMOVAPS Z4, 256(CX)
 	VMOVAPS Z5, 320(CX)
-	JMP     epilogue1080
+	JMP     epilogue1094
 
-skip1095:
+skip1109:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1098
+	JGT    skip1112
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -17503,9 +18145,9 @@ skip1095:
 	IMULQ  DX, R12
 	ADDQ   464(AX), R12
 	TESTQ  R8, R8
-	JZ     skip1100
+	JZ     skip1114
 
-depth1099:
+depth1113:
 	VMOVUPS      (R9), Z3
 	VMOVUPS      64(R9), Z4
 	VMOVUPS      128(R9), Z5
@@ -17520,41 +18162,41 @@ depth1099:
 	ADDQ         R10, R12
 	ADDQ         R11, R9
 	DECQ         R8
-	JNZ          depth1099
+	JNZ          depth1113
 
-skip1100:
+skip1114:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
-	JMP     epilogue1080
+	JMP     epilogue1094
 
-skip1098:
-	JMP done1081
+skip1112:
+	JMP done1095
 
-epilogue1080:
+epilogue1094:
 	MOVQ CX, R8
 
-loop1101:
+loop1115:
 	VMOVUPS (R8), Z0
 	VMOVUPS 64(R8), Z1
 	VMOVUPS 128(R8), Z2
 	ADDQ    $0x000000c0, R8
 	TESTB   $0x7f, 48(AX)
-	JZ      store1102
+	JZ      store1116
 	TESTB   $0x01, 48(AX)
-	JZ      skip1103
+	JZ      skip1117
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip1105
+	JNZ     skip1119
 	VADDPS  (R9), Z0, Z0
 	VADDPS  64(R9), Z1, Z1
 	VADDPS  128(R9), Z2, Z2
-	JMP     either1104
+	JMP     either1118
 
-skip1105:
+skip1119:
 	VPMOVZXWD (R9), Z3
 	VPSLLD    $0x10, Z3, Z3
 	VADDPS    Z3, Z0, Z0
@@ -17565,10 +18207,10 @@ skip1105:
 	VPSLLD    $0x10, Z3, Z3
 	VADDPS    Z3, Z2, Z2
 
-either1104:
-skip1103:
+either1118:
+skip1117:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1106
+	JZ      skip1120
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z3
 	VADDPS  Z3, Z0, Z0
@@ -17577,17 +18219,17 @@ skip1103:
 	VMOVUPS 128(R9), Z3
 	VADDPS  Z3, Z2, Z2
 
-skip1106:
+skip1120:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1107
+	JZ     skip1121
 	VXORPS Z3, Z3, Z3
 	VMAXPS Z0, Z3, Z0
 	VMAXPS Z1, Z3, Z1
 	VMAXPS Z2, Z3, Z2
 
-skip1107:
+skip1121:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1108
+	JZ           skip1122
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -17632,9 +18274,9 @@ skip1107:
 	VPCMPUD      $0x05, Z4, Z3, K1
 	VMULPS.Z     Z5, Z2, K1, Z2
 
-skip1108:
+skip1122:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1109
+	JZ           skip1123
 	VXORPS       Z3, Z3, Z3
 	VBROADCASTSS 56(AX), Z4
 	MOVQ         144(AX), R9
@@ -17642,16 +18284,16 @@ skip1108:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1111
+	JNZ          skip1125
 	VCMPPS       $0x11, (R9), Z3, K1
 	VMULPS.Z     Z4, Z0, K1, Z0
 	VCMPPS       $0x11, 64(R9), Z3, K1
 	VMULPS.Z     Z4, Z1, K1, Z1
 	VCMPPS       $0x11, 128(R9), Z3, K1
 	VMULPS.Z     Z4, Z2, K1, Z2
-	JMP          either1110
+	JMP          either1124
 
-skip1111:
+skip1125:
 	VPMOVZXWD (R9), Z5
 	VPSLLD    $0x10, Z5, Z5
 	VCMPPS    $0x11, Z5, Z3, K1
@@ -17665,10 +18307,10 @@ skip1111:
 	VCMPPS    $0x11, Z5, Z3, K1
 	VMULPS.Z  Z4, Z2, K1, Z2
 
-either1110:
-skip1109:
+either1124:
+skip1123:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1112
+	JZ           skip1126
 	VBROADCASTSS 56(AX), Z3
 	MOVQ         112(AX), R9
 	KMOVW        (R9)(DX*8), K1
@@ -17678,9 +18320,9 @@ skip1109:
 	KMOVW        4(R9)(DX*8), K1
 	VMULPS.Z     Z3, Z2, K1, Z2
 
-skip1112:
+skip1126:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1113
+	JZ     skip1127
 	VXORPS Z3, Z3, Z3
 	MOVQ   152(AX), R9
 	VCMPPS $0x11, Z0, Z3, K1
@@ -17690,12 +18332,12 @@ skip1112:
 	VCMPPS $0x11, Z2, Z3, K1
 	KMOVW  K1, 4(R9)(DX*8)
 
-skip1113:
-store1102:
+skip1127:
+store1116:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1115
+	JNZ      skip1129
 	TESTB    $0x80, 48(AX)
-	JZ       skip1117
+	JZ       skip1131
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
@@ -17703,9 +18345,9 @@ store1102:
 	VMOVNTPS Z0, (R9)
 	VMOVNTPS Z1, 64(R9)
 	VMOVNTPS Z2, 128(R9)
-	JMP      stored1116
+	JMP      stored1130
 
-skip1117:
+skip1131:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -17714,10 +18356,10 @@ skip1117:
 	VMOVUPS Z1, 64(R9)
 	VMOVUPS Z2, 128(R9)
 
-stored1116:
-	JMP either1114
+stored1130:
+	JMP either1128
 
-skip1115:
+skip1129:
 	VBROADCASTSS x00000001<>+0(SB), Z3
 	VBROADCASTSS x00007fff<>+0(SB), Z4
 	VPSRLD       $0x10, Z0, Z5
@@ -17742,7 +18384,7 @@ skip1115:
 	VPMOVDW      Z1, Y1
 	VPMOVDW      Z2, Y2
 	TESTB        $0x80, 48(AX)
-	JZ           skip1119
+	JZ           skip1133
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
@@ -17750,9 +18392,9 @@ skip1115:
 	VMOVNTPS     Y0, (R9)
 	VMOVNTPS     Y1, 32(R9)
 	VMOVNTPS     Y2, 64(R9)
-	JMP          stored1118
+	JMP          stored1132
 
-skip1119:
+skip1133:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -17761,19 +18403,19 @@ skip1119:
 	VMOVUPS Y1, 32(R9)
 	VMOVUPS Y2, 64(R9)
 
-stored1118:
-either1114:
+stored1132:
+either1128:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop1101
-	JMP  tile1079
+	JLT  loop1115
+	JMP  tile1093
 
-done1081:
-	JMP done1035
+done1095:
+	JMP done1049
 
-skip1078:
+skip1092:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip1120
+	JNE  skip1134
 
 	// Width 32.
 	MOVQ   552(AX), DI
@@ -17785,10 +18427,10 @@ skip1078:
 	IMUL3Q $0x00000004, DI, DI
 	MOVQ   DI, 1624(SP)
 
-tile1121:
+tile1135:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1124
+	JGT    skip1138
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -17816,9 +18458,9 @@ tile1121:
 	LEAQ   (R13)(R10*2), R14
 	ADDQ   R10, R14
 	TESTQ  R8, R8
-	JZ     skip1126
+	JZ     skip1140
 
-depth1125:
+depth1139:
 	VMOVUPS      (R9), Z12
 	VMOVUPS      64(R9), Z13
 	VBROADCASTSS (R13), Z14
@@ -17847,17 +18489,17 @@ depth1125:
 	ADDQ         R11, R14
 	ADDQ         R12, R9
 	DECQ         R8
-	JNZ          depth1125
+	JNZ          depth1139
 
-skip1126:
+skip1140:
 	TESTB  $0x08, 48(AX)
-	JNZ    detour1127
+	JNZ    detour1141
 	CMPB   52(AX), $0x00
-	JNZ    detour1127
+	JNZ    detour1141
 	TESTB  $0x7f, 48(AX)
-	JZ     store1128
+	JZ     store1142
 	TESTB  $0x01, 48(AX)
-	JZ     skip1129
+	JZ     skip1143
 	MOVQ   136(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  DX, R8
@@ -17882,9 +18524,9 @@ skip1126:
 	VADDPS (R8), Z10, Z10
 	VADDPS 64(R8), Z11, Z11
 
-skip1129:
+skip1143:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1130
+	JZ      skip1144
 	MOVQ    64(AX), R8
 	VMOVUPS (R8), Z12
 	VADDPS  Z12, Z0, Z0
@@ -17901,9 +18543,9 @@ skip1129:
 	VADDPS  Z12, Z9, Z9
 	VADDPS  Z12, Z11, Z11
 
-skip1130:
+skip1144:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1131
+	JZ     skip1145
 	VXORPS Z12, Z12, Z12
 	VMAXPS Z0, Z12, Z0
 	VMAXPS Z1, Z12, Z1
@@ -17918,9 +18560,9 @@ skip1130:
 	VMAXPS Z10, Z12, Z10
 	VMAXPS Z11, Z12, Z11
 
-skip1131:
+skip1145:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1132
+	JZ           skip1146
 	VXORPS       Z12, Z12, Z12
 	VBROADCASTSS 56(AX), Z13
 	MOVQ         144(AX), R8
@@ -17959,9 +18601,9 @@ skip1131:
 	VCMPPS       $0x11, 64(R8), Z12, K1
 	VMULPS.Z     Z13, Z11, K1, Z11
 
-skip1132:
+skip1146:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1133
+	JZ           skip1147
 	VBROADCASTSS 56(AX), Z12
 	MOVQ         112(AX), R8
 	KMOVW        (R8)(DX*8), K1
@@ -17989,9 +18631,9 @@ skip1132:
 	KMOVW        42(R8)(DX*8), K1
 	VMULPS.Z     Z12, Z11, K1, Z11
 
-skip1133:
+skip1147:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1134
+	JZ     skip1148
 	VXORPS Z12, Z12, Z12
 	MOVQ   152(AX), R8
 	VCMPPS $0x11, Z0, Z12, K1
@@ -18019,10 +18661,10 @@ skip1133:
 	VCMPPS $0x11, Z11, Z12, K1
 	KMOVW  K1, 42(R8)(DX*8)
 
-skip1134:
-store1128:
+skip1148:
+store1142:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1136
+	JZ       skip1150
 	MOVQ     40(AX), R8
 	SHLQ     $0x02, R8
 	IMULQ    DX, R8
@@ -18046,9 +18688,9 @@ store1128:
 	ADDQ     DX, R8
 	VMOVNTPS Z10, (R8)
 	VMOVNTPS Z11, 64(R8)
-	JMP      stored1135
+	JMP      stored1149
 
-skip1136:
+skip1150:
 	MOVQ    40(AX), R8
 	SHLQ    $0x02, R8
 	IMULQ   DX, R8
@@ -18073,11 +18715,11 @@ skip1136:
 	VMOVUPS Z10, (R8)
 	VMOVUPS Z11, 64(R8)
 
-stored1135:
+stored1149:
 	MOVQ DI, DX
-	JMP  tile1121
+	JMP  tile1135
 
-detour1127:
+detour1141:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
@@ -18090,12 +18732,12 @@ detour1127:
 	VMOVAPS Z9, 576(CX)
 	VMOVAPS Z10, 640(CX)
 	VMOVAPS Z11, 704(CX)
-	JMP     epilogue1122
+	JMP     epilogue1136
 
-skip1124:
+skip1138:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1137
+	JGT    skip1151
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -18113,9 +18755,9 @@ skip1124:
 	IMULQ  DX, R13
 	ADDQ   464(AX), R13
 	TESTQ  R8, R8
-	JZ     skip1139
+	JZ     skip1153
 
-depth1138:
+depth1152:
 	VMOVUPS      (R9), Z4
 	VMOVUPS      64(R9), Z5
 	VBROADCASTSS (R13), Z6
@@ -18131,19 +18773,19 @@ depth1138:
 	ADDQ         R11, R13
 	ADDQ         R12, R9
 	DECQ         R8
-	JNZ          depth1138
+	JNZ          depth1152
 
-skip1139:
+skip1153:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
 	VMOVAPS Z3, 192(CX)
-	JMP     epilogue1122
+	JMP     epilogue1136
 
-skip1137:
+skip1151:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1140
+	JGT    skip1154
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	MOVQ   504(AX), R8
@@ -18159,9 +18801,9 @@ skip1137:
 	IMULQ  DX, R12
 	ADDQ   464(AX), R12
 	TESTQ  R8, R8
-	JZ     skip1142
+	JZ     skip1156
 
-depth1141:
+depth1155:
 	VMOVUPS      (R9), Z2
 	VMOVUPS      64(R9), Z3
 	VBROADCASTSS (R12), Z4
@@ -18174,38 +18816,38 @@ depth1141:
 	ADDQ         R10, R12
 	ADDQ         R11, R9
 	DECQ         R8
-	JNZ          depth1141
+	JNZ          depth1155
 
-skip1142:
+skip1156:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
-	JMP     epilogue1122
+	JMP     epilogue1136
 
-skip1140:
-	JMP done1123
+skip1154:
+	JMP done1137
 
-epilogue1122:
+epilogue1136:
 	MOVQ CX, R8
 
-loop1143:
+loop1157:
 	VMOVUPS (R8), Z0
 	VMOVUPS 64(R8), Z1
 	ADDQ    $0x00000080, R8
 	TESTB   $0x7f, 48(AX)
-	JZ      store1144
+	JZ      store1158
 	TESTB   $0x01, 48(AX)
-	JZ      skip1145
+	JZ      skip1159
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip1147
+	JNZ     skip1161
 	VADDPS  (R9), Z0, Z0
 	VADDPS  64(R9), Z1, Z1
-	JMP     either1146
+	JMP     either1160
 
-skip1147:
+skip1161:
 	VPMOVZXWD (R9), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VADDPS    Z2, Z0, Z0
@@ -18213,26 +18855,26 @@ skip1147:
 	VPSLLD    $0x10, Z2, Z2
 	VADDPS    Z2, Z1, Z1
 
-either1146:
-skip1145:
+either1160:
+skip1159:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1148
+	JZ      skip1162
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z2
 	VADDPS  Z2, Z0, Z0
 	VMOVUPS 64(R9), Z2
 	VADDPS  Z2, Z1, Z1
 
-skip1148:
+skip1162:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1149
+	JZ     skip1163
 	VXORPS Z2, Z2, Z2
 	VMAXPS Z0, Z2, Z0
 	VMAXPS Z1, Z2, Z1
 
-skip1149:
+skip1163:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1150
+	JZ           skip1164
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -18266,9 +18908,9 @@ skip1149:
 	VPCMPUD      $0x05, Z3, Z2, K1
 	VMULPS.Z     Z4, Z1, K1, Z1
 
-skip1150:
+skip1164:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1151
+	JZ           skip1165
 	VXORPS       Z2, Z2, Z2
 	VBROADCASTSS 56(AX), Z3
 	MOVQ         144(AX), R9
@@ -18276,14 +18918,14 @@ skip1150:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1153
+	JNZ          skip1167
 	VCMPPS       $0x11, (R9), Z2, K1
 	VMULPS.Z     Z3, Z0, K1, Z0
 	VCMPPS       $0x11, 64(R9), Z2, K1
 	VMULPS.Z     Z3, Z1, K1, Z1
-	JMP          either1152
+	JMP          either1166
 
-skip1153:
+skip1167:
 	VPMOVZXWD (R9), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VCMPPS    $0x11, Z4, Z2, K1
@@ -18293,10 +18935,10 @@ skip1153:
 	VCMPPS    $0x11, Z4, Z2, K1
 	VMULPS.Z  Z3, Z1, K1, Z1
 
-either1152:
-skip1151:
+either1166:
+skip1165:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1154
+	JZ           skip1168
 	VBROADCASTSS 56(AX), Z2
 	MOVQ         112(AX), R9
 	KMOVW        (R9)(DX*8), K1
@@ -18304,9 +18946,9 @@ skip1151:
 	KMOVW        2(R9)(DX*8), K1
 	VMULPS.Z     Z2, Z1, K1, Z1
 
-skip1154:
+skip1168:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1155
+	JZ     skip1169
 	VXORPS Z2, Z2, Z2
 	MOVQ   152(AX), R9
 	VCMPPS $0x11, Z0, Z2, K1
@@ -18314,21 +18956,21 @@ skip1154:
 	VCMPPS $0x11, Z1, Z2, K1
 	KMOVW  K1, 2(R9)(DX*8)
 
-skip1155:
-store1144:
+skip1169:
+store1158:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1157
+	JNZ      skip1171
 	TESTB    $0x80, 48(AX)
-	JZ       skip1159
+	JZ       skip1173
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Z0, (R9)
 	VMOVNTPS Z1, 64(R9)
-	JMP      stored1158
+	JMP      stored1172
 
-skip1159:
+skip1173:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -18336,10 +18978,10 @@ skip1159:
 	VMOVUPS Z0, (R9)
 	VMOVUPS Z1, 64(R9)
 
-stored1158:
-	JMP either1156
+stored1172:
+	JMP either1170
 
-skip1157:
+skip1171:
 	VBROADCASTSS x00000001<>+0(SB), Z2
 	VBROADCASTSS x00007fff<>+0(SB), Z3
 	VPSRLD       $0x10, Z0, Z4
@@ -18357,16 +18999,16 @@ skip1157:
 	VPMOVDW      Z0, Y0
 	VPMOVDW      Z1, Y1
 	TESTB        $0x80, 48(AX)
-	JZ           skip1161
+	JZ           skip1175
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y0, (R9)
 	VMOVNTPS     Y1, 32(R9)
-	JMP          stored1160
+	JMP          stored1174
 
-skip1161:
+skip1175:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -18374,19 +19016,19 @@ skip1161:
 	VMOVUPS Y0, (R9)
 	VMOVUPS Y1, 32(R9)
 
-stored1160:
-either1156:
+stored1174:
+either1170:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop1143
-	JMP  tile1121
+	JLT  loop1157
+	JMP  tile1135
 
-done1123:
-	JMP done1035
+done1137:
+	JMP done1049
 
-skip1120:
+skip1134:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip1162
+	JNE  skip1176
 
 	// Width 16.
 	MOVQ   552(AX), DI
@@ -18398,10 +19040,10 @@ skip1120:
 	IMUL3Q $0x00000004, DI, DI
 	MOVQ   DI, 1624(SP)
 
-tile1163:
+tile1177:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1166
+	JGT    skip1180
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -18423,9 +19065,9 @@ tile1163:
 	LEAQ   (R13)(R10*2), R14
 	ADDQ   R10, R14
 	TESTQ  R8, R8
-	JZ     skip1168
+	JZ     skip1182
 
-depth1167:
+depth1181:
 	VMOVUPS      (R9), Z6
 	VBROADCASTSS (R13), Z7
 	VFMADD231PS  Z6, Z7, Z0
@@ -18447,17 +19089,17 @@ depth1167:
 	ADDQ         R11, R14
 	ADDQ         R12, R9
 	DECQ         R8
-	JNZ          depth1167
+	JNZ          depth1181
 
-skip1168:
+skip1182:
 	TESTB  $0x08, 48(AX)
-	JNZ    detour1169
+	JNZ    detour1183
 	CMPB   52(AX), $0x00
-	JNZ    detour1169
+	JNZ    detour1183
 	TESTB  $0x7f, 48(AX)
-	JZ     store1170
+	JZ     store1184
 	TESTB  $0x01, 48(AX)
-	JZ     skip1171
+	JZ     skip1185
 	MOVQ   136(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  DX, R8
@@ -18476,9 +19118,9 @@ skip1168:
 	ADDQ   R9, R8
 	VADDPS (R8), Z5, Z5
 
-skip1171:
+skip1185:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1172
+	JZ      skip1186
 	MOVQ    64(AX), R8
 	VMOVUPS (R8), Z6
 	VADDPS  Z6, Z0, Z0
@@ -18488,9 +19130,9 @@ skip1171:
 	VADDPS  Z6, Z4, Z4
 	VADDPS  Z6, Z5, Z5
 
-skip1172:
+skip1186:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1173
+	JZ     skip1187
 	VXORPS Z6, Z6, Z6
 	VMAXPS Z0, Z6, Z0
 	VMAXPS Z1, Z6, Z1
@@ -18499,9 +19141,9 @@ skip1172:
 	VMAXPS Z4, Z6, Z4
 	VMAXPS Z5, Z6, Z5
 
-skip1173:
+skip1187:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1174
+	JZ           skip1188
 	VXORPS       Z6, Z6, Z6
 	VBROADCASTSS 56(AX), Z7
 	MOVQ         144(AX), R8
@@ -18528,9 +19170,9 @@ skip1173:
 	VCMPPS       $0x11, (R8), Z6, K1
 	VMULPS.Z     Z7, Z5, K1, Z5
 
-skip1174:
+skip1188:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1175
+	JZ           skip1189
 	VBROADCASTSS 56(AX), Z6
 	MOVQ         112(AX), R8
 	KMOVW        (R8)(DX*8), K1
@@ -18546,9 +19188,9 @@ skip1174:
 	KMOVW        40(R8)(DX*8), K1
 	VMULPS.Z     Z6, Z5, K1, Z5
 
-skip1175:
+skip1189:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1176
+	JZ     skip1190
 	VXORPS Z6, Z6, Z6
 	MOVQ   152(AX), R8
 	VCMPPS $0x11, Z0, Z6, K1
@@ -18564,10 +19206,10 @@ skip1175:
 	VCMPPS $0x11, Z5, Z6, K1
 	KMOVW  K1, 40(R8)(DX*8)
 
-skip1176:
-store1170:
+skip1190:
+store1184:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1178
+	JZ       skip1192
 	MOVQ     40(AX), R8
 	SHLQ     $0x02, R8
 	IMULQ    DX, R8
@@ -18585,9 +19227,9 @@ store1170:
 	VMOVNTPS Z4, (R8)
 	ADDQ     DX, R8
 	VMOVNTPS Z5, (R8)
-	JMP      stored1177
+	JMP      stored1191
 
-skip1178:
+skip1192:
 	MOVQ    40(AX), R8
 	SHLQ    $0x02, R8
 	IMULQ   DX, R8
@@ -18606,23 +19248,23 @@ skip1178:
 	ADDQ    DX, R8
 	VMOVUPS Z5, (R8)
 
-stored1177:
+stored1191:
 	MOVQ DI, DX
-	JMP  tile1163
+	JMP  tile1177
 
-detour1169:
+detour1183:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
 	VMOVAPS Z3, 192(CX)
 	VMOVAPS Z4, 256(CX)
 	VMOVAPS Z5, 320(CX)
-	JMP     epilogue1164
+	JMP     epilogue1178
 
-skip1166:
+skip1180:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1179
+	JGT    skip1193
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	MOVQ   504(AX), R8
@@ -18638,9 +19280,9 @@ skip1166:
 	IMULQ  DX, R13
 	ADDQ   464(AX), R13
 	TESTQ  R8, R8
-	JZ     skip1181
+	JZ     skip1195
 
-depth1180:
+depth1194:
 	VMOVUPS      (R9), Z2
 	VBROADCASTSS (R13), Z3
 	VFMADD231PS  Z2, Z3, Z0
@@ -18653,17 +19295,17 @@ depth1180:
 	ADDQ         R11, R13
 	ADDQ         R12, R9
 	DECQ         R8
-	JNZ          depth1180
+	JNZ          depth1194
 
-skip1181:
+skip1195:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
-	JMP     epilogue1164
+	JMP     epilogue1178
 
-skip1179:
+skip1193:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1182
+	JGT    skip1196
 	VXORPS Z0, Z0, Z0
 	MOVQ   504(AX), R8
 	MOVQ   512(AX), R9
@@ -18678,9 +19320,9 @@ skip1179:
 	IMULQ  DX, R12
 	ADDQ   464(AX), R12
 	TESTQ  R8, R8
-	JZ     skip1184
+	JZ     skip1198
 
-depth1183:
+depth1197:
 	VMOVUPS      (R9), Z1
 	VBROADCASTSS (R12), Z2
 	VFMADD231PS  Z1, Z2, Z0
@@ -18691,56 +19333,56 @@ depth1183:
 	ADDQ         R10, R12
 	ADDQ         R11, R9
 	DECQ         R8
-	JNZ          depth1183
+	JNZ          depth1197
 
-skip1184:
+skip1198:
 	VMOVAPS Z0, (CX)
-	JMP     epilogue1164
+	JMP     epilogue1178
 
-skip1182:
-	JMP done1165
+skip1196:
+	JMP done1179
 
-epilogue1164:
+epilogue1178:
 	MOVQ CX, R8
 
-loop1185:
+loop1199:
 	VMOVUPS (R8), Z0
 	ADDQ    $0x00000040, R8
 	TESTB   $0x7f, 48(AX)
-	JZ      store1186
+	JZ      store1200
 	TESTB   $0x01, 48(AX)
-	JZ      skip1187
+	JZ      skip1201
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip1189
+	JNZ     skip1203
 	VADDPS  (R9), Z0, Z0
-	JMP     either1188
+	JMP     either1202
 
-skip1189:
+skip1203:
 	VPMOVZXWD (R9), Z1
 	VPSLLD    $0x10, Z1, Z1
 	VADDPS    Z1, Z0, Z0
 
-either1188:
-skip1187:
+either1202:
+skip1201:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1190
+	JZ      skip1204
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z1
 	VADDPS  Z1, Z0, Z0
 
-skip1190:
+skip1204:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1191
+	JZ     skip1205
 	VXORPS Z1, Z1, Z1
 	VMAXPS Z0, Z1, Z0
 
-skip1191:
+skip1205:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1192
+	JZ           skip1206
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -18763,9 +19405,9 @@ skip1191:
 	VPCMPUD      $0x05, Z2, Z1, K1
 	VMULPS.Z     Z3, Z0, K1, Z0
 
-skip1192:
+skip1206:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1193
+	JZ           skip1207
 	VXORPS       Z1, Z1, Z1
 	VBROADCASTSS 56(AX), Z2
 	MOVQ         144(AX), R9
@@ -18773,58 +19415,58 @@ skip1192:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1195
+	JNZ          skip1209
 	VCMPPS       $0x11, (R9), Z1, K1
 	VMULPS.Z     Z2, Z0, K1, Z0
-	JMP          either1194
+	JMP          either1208
 
-skip1195:
+skip1209:
 	VPMOVZXWD (R9), Z3
 	VPSLLD    $0x10, Z3, Z3
 	VCMPPS    $0x11, Z3, Z1, K1
 	VMULPS.Z  Z2, Z0, K1, Z0
 
-either1194:
-skip1193:
+either1208:
+skip1207:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1196
+	JZ           skip1210
 	VBROADCASTSS 56(AX), Z1
 	MOVQ         112(AX), R9
 	KMOVW        (R9)(DX*8), K1
 	VMULPS.Z     Z1, Z0, K1, Z0
 
-skip1196:
+skip1210:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1197
+	JZ     skip1211
 	VXORPS Z1, Z1, Z1
 	MOVQ   152(AX), R9
 	VCMPPS $0x11, Z0, Z1, K1
 	KMOVW  K1, (R9)(DX*8)
 
-skip1197:
-store1186:
+skip1211:
+store1200:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1199
+	JNZ      skip1213
 	TESTB    $0x80, 48(AX)
-	JZ       skip1201
+	JZ       skip1215
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Z0, (R9)
-	JMP      stored1200
+	JMP      stored1214
 
-skip1201:
+skip1215:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    (AX), R9
 	VMOVUPS Z0, (R9)
 
-stored1200:
-	JMP either1198
+stored1214:
+	JMP either1212
 
-skip1199:
+skip1213:
 	VBROADCASTSS x00000001<>+0(SB), Z1
 	VBROADCASTSS x00007fff<>+0(SB), Z2
 	VPSRLD       $0x10, Z0, Z3
@@ -18835,39 +19477,39 @@ skip1199:
 	VPSRLD       $0x10, Z0, Z0
 	VPMOVDW      Z0, Y0
 	TESTB        $0x80, 48(AX)
-	JZ           skip1203
+	JZ           skip1217
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y0, (R9)
-	JMP          stored1202
+	JMP          stored1216
 
-skip1203:
+skip1217:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    (AX), R9
 	VMOVUPS Y0, (R9)
 
-stored1202:
-either1198:
+stored1216:
+either1212:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop1185
-	JMP  tile1163
+	JLT  loop1199
+	JMP  tile1177
 
-done1165:
-	JMP done1035
+done1179:
+	JMP done1049
 
-skip1162:
-done1035:
+skip1176:
+done1049:
 	VLDMXCSR 1632(SP)
 	TESTB    $0x80, 48(AX)
-	JZ       skip1204
+	JZ       skip1218
 	SFENCE
 
-skip1204:
+skip1218:
 	VZEROUPPER
 	RET
 
@@ -18893,34 +19535,34 @@ TEXT ·sparseAVX512(SB), $8-8
 	MOVL     R9, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip1206
+	JNE      skip1220
 
 	// Width 64.
 	CMPQ R8, 24(AX)
-	JGE  skip1207
+	JGE  skip1221
 
-loop1208:
+loop1222:
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
 	VXORPS Z3, Z3, Z3
 	TESTB  $0x08, 52(AX)
-	JNZ    skip1210
+	JNZ    skip1224
 	MOVQ   464(AX), R9
 	MOVQ   8(R9)(R8*8), R9
 	LEAQ   256(CX), R10
 	TESTQ  $0x000003ff, BX
-	JNZ    skip1211
+	JNZ    skip1225
 	SUBQ   $0x00000080, R10
 
-skip1211:
+skip1225:
 	LEAQ    64(R9), R11
 	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1212
+	JGE     skip1226
 
-loop1213:
+loop1227:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -18937,28 +19579,28 @@ loop1213:
 	VFMADD231PS  192(R11), Z4, Z3
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1213
+	JLT          loop1227
 
-skip1212:
-	JMP either1209
+skip1226:
+	JMP either1223
 
-skip1210:
+skip1224:
 	VBROADCASTSS xffff0000<>+0(SB), Z4
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
 	LEAQ         256(CX), R10
 	TESTQ        $0x000003ff, BX
-	JNZ          skip1214
+	JNZ          skip1228
 	SUBQ         $0x00000080, R10
 
-skip1214:
+skip1228:
 	LEAQ    64(R9), R11
 	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1215
+	JGE     skip1229
 
-loop1216:
+loop1230:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -18979,9 +19621,9 @@ loop1216:
 	VFMADD231PS  Z6, Z5, Z2
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1216
+	JLT          loop1230
 
-skip1215:
+skip1229:
 	VMOVUPS   turns<>+0(SB), Z4
 	VPERMI2PS Z1, Z0, Z4
 	VMOVUPS   turns<>+64(SB), Z5
@@ -18995,24 +19637,24 @@ skip1215:
 	VMOVAPS   Z4, Z2
 	VMOVAPS   Z5, Z3
 
-either1209:
+either1223:
 	TESTB  $0x7f, 48(AX)
-	JZ     store1217
+	JZ     store1231
 	TESTB  $0x01, 48(AX)
-	JZ     skip1218
+	JZ     skip1232
 	MOVQ   136(AX), R9
 	SHLQ   $0x02, R9
 	IMULQ  R8, R9
 	ADDQ   88(AX), R9
 	TESTB  $0x02, 52(AX)
-	JNZ    skip1220
+	JNZ    skip1234
 	VADDPS (R9), Z0, Z0
 	VADDPS 64(R9), Z1, Z1
 	VADDPS 128(R9), Z2, Z2
 	VADDPS 192(R9), Z3, Z3
-	JMP    either1219
+	JMP    either1233
 
-skip1220:
+skip1234:
 	VPMOVZXWD (R9), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VADDPS    Z4, Z0, Z0
@@ -19026,10 +19668,10 @@ skip1220:
 	VPSLLD    $0x10, Z4, Z4
 	VADDPS    Z4, Z3, Z3
 
-either1219:
-skip1218:
+either1233:
+skip1232:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1221
+	JZ      skip1235
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z4
 	VADDPS  Z4, Z0, Z0
@@ -19040,18 +19682,18 @@ skip1218:
 	VMOVUPS 192(R9), Z4
 	VADDPS  Z4, Z3, Z3
 
-skip1221:
+skip1235:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1222
+	JZ     skip1236
 	VXORPS Z4, Z4, Z4
 	VMAXPS Z0, Z4, Z0
 	VMAXPS Z1, Z4, Z1
 	VMAXPS Z2, Z4, Z2
 	VMAXPS Z3, Z4, Z3
 
-skip1222:
+skip1236:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1223
+	JZ           skip1237
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -19107,9 +19749,9 @@ skip1222:
 	VPCMPUD      $0x05, Z5, Z4, K1
 	VMULPS.Z     Z6, Z3, K1, Z3
 
-skip1223:
+skip1237:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1224
+	JZ           skip1238
 	VXORPS       Z4, Z4, Z4
 	VBROADCASTSS 56(AX), Z5
 	MOVQ         144(AX), R9
@@ -19117,7 +19759,7 @@ skip1223:
 	IMULQ        R8, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1226
+	JNZ          skip1240
 	VCMPPS       $0x11, (R9), Z4, K1
 	VMULPS.Z     Z5, Z0, K1, Z0
 	VCMPPS       $0x11, 64(R9), Z4, K1
@@ -19126,9 +19768,9 @@ skip1223:
 	VMULPS.Z     Z5, Z2, K1, Z2
 	VCMPPS       $0x11, 192(R9), Z4, K1
 	VMULPS.Z     Z5, Z3, K1, Z3
-	JMP          either1225
+	JMP          either1239
 
-skip1226:
+skip1240:
 	VPMOVZXWD (R9), Z6
 	VPSLLD    $0x10, Z6, Z6
 	VCMPPS    $0x11, Z6, Z4, K1
@@ -19146,10 +19788,10 @@ skip1226:
 	VCMPPS    $0x11, Z6, Z4, K1
 	VMULPS.Z  Z5, Z3, K1, Z3
 
-either1225:
-skip1224:
+either1239:
+skip1238:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1227
+	JZ           skip1241
 	VBROADCASTSS 56(AX), Z4
 	MOVQ         112(AX), R9
 	KMOVW        (R9)(R8*8), K1
@@ -19161,9 +19803,9 @@ skip1224:
 	KMOVW        6(R9)(R8*8), K1
 	VMULPS.Z     Z4, Z3, K1, Z3
 
-skip1227:
+skip1241:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1228
+	JZ     skip1242
 	VXORPS Z4, Z4, Z4
 	MOVQ   152(AX), R9
 	VCMPPS $0x11, Z0, Z4, K1
@@ -19175,12 +19817,12 @@ skip1227:
 	VCMPPS $0x11, Z3, Z4, K1
 	KMOVW  K1, 6(R9)(R8*8)
 
-skip1228:
-store1217:
+skip1242:
+store1231:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1230
+	JNZ      skip1244
 	TESTB    $0x80, 48(AX)
-	JZ       skip1232
+	JZ       skip1246
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -19189,9 +19831,9 @@ store1217:
 	VMOVNTPS Z1, 64(R9)
 	VMOVNTPS Z2, 128(R9)
 	VMOVNTPS Z3, 192(R9)
-	JMP      stored1231
+	JMP      stored1245
 
-skip1232:
+skip1246:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -19201,10 +19843,10 @@ skip1232:
 	VMOVUPS Z2, 128(R9)
 	VMOVUPS Z3, 192(R9)
 
-stored1231:
-	JMP either1229
+stored1245:
+	JMP either1243
 
-skip1230:
+skip1244:
 	VBROADCASTSS x00000001<>+0(SB), Z4
 	VBROADCASTSS x00007fff<>+0(SB), Z5
 	VPSRLD       $0x10, Z0, Z6
@@ -19236,7 +19878,7 @@ skip1230:
 	VPMOVDW      Z2, Y2
 	VPMOVDW      Z3, Y3
 	TESTB        $0x80, 48(AX)
-	JZ           skip1234
+	JZ           skip1248
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        R8, R9
@@ -19245,9 +19887,9 @@ skip1230:
 	VMOVNTPS     Y1, 32(R9)
 	VMOVNTPS     Y2, 64(R9)
 	VMOVNTPS     Y3, 96(R9)
-	JMP          stored1233
+	JMP          stored1247
 
-skip1234:
+skip1248:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -19257,44 +19899,44 @@ skip1234:
 	VMOVUPS Y2, 64(R9)
 	VMOVUPS Y3, 96(R9)
 
-stored1233:
-either1229:
+stored1247:
+either1243:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1208
+	JLT  loop1222
 
-skip1207:
-	JMP done1205
+skip1221:
+	JMP done1219
 
-skip1206:
+skip1220:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip1235
+	JNE  skip1249
 
 	// Width 48.
 	CMPQ R8, 24(AX)
-	JGE  skip1236
+	JGE  skip1250
 
-loop1237:
+loop1251:
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
 	TESTB  $0x08, 52(AX)
-	JNZ    skip1239
+	JNZ    skip1253
 	MOVQ   464(AX), R9
 	MOVQ   8(R9)(R8*8), R9
 	LEAQ   256(CX), R10
 	TESTQ  $0x000003ff, BX
-	JNZ    skip1240
+	JNZ    skip1254
 	SUBQ   $0x00000080, R10
 
-skip1240:
+skip1254:
 	LEAQ    64(R9), R11
 	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1241
+	JGE     skip1255
 
-loop1242:
+loop1256:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -19309,28 +19951,28 @@ loop1242:
 	VFMADD231PS  128(R11), Z3, Z2
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1242
+	JLT          loop1256
 
-skip1241:
-	JMP either1238
+skip1255:
+	JMP either1252
 
-skip1239:
+skip1253:
 	VBROADCASTSS xffff0000<>+0(SB), Z3
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
 	LEAQ         256(CX), R10
 	TESTQ        $0x000003ff, BX
-	JNZ          skip1243
+	JNZ          skip1257
 	SUBQ         $0x00000080, R10
 
-skip1243:
+skip1257:
 	LEAQ    64(R9), R11
 	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1244
+	JGE     skip1258
 
-loop1245:
+loop1259:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -19349,9 +19991,9 @@ loop1245:
 	VFMADD231PS  Z5, Z4, Z2
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1245
+	JLT          loop1259
 
-skip1244:
+skip1258:
 	VMOVUPS   turns<>+0(SB), Z3
 	VPERMI2PS Z1, Z0, Z3
 	VMOVUPS   turns<>+64(SB), Z4
@@ -19359,23 +20001,23 @@ skip1244:
 	VMOVAPS   Z3, Z0
 	VMOVAPS   Z4, Z1
 
-either1238:
+either1252:
 	TESTB  $0x7f, 48(AX)
-	JZ     store1246
+	JZ     store1260
 	TESTB  $0x01, 48(AX)
-	JZ     skip1247
+	JZ     skip1261
 	MOVQ   136(AX), R9
 	SHLQ   $0x02, R9
 	IMULQ  R8, R9
 	ADDQ   88(AX), R9
 	TESTB  $0x02, 52(AX)
-	JNZ    skip1249
+	JNZ    skip1263
 	VADDPS (R9), Z0, Z0
 	VADDPS 64(R9), Z1, Z1
 	VADDPS 128(R9), Z2, Z2
-	JMP    either1248
+	JMP    either1262
 
-skip1249:
+skip1263:
 	VPMOVZXWD (R9), Z3
 	VPSLLD    $0x10, Z3, Z3
 	VADDPS    Z3, Z0, Z0
@@ -19386,10 +20028,10 @@ skip1249:
 	VPSLLD    $0x10, Z3, Z3
 	VADDPS    Z3, Z2, Z2
 
-either1248:
-skip1247:
+either1262:
+skip1261:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1250
+	JZ      skip1264
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z3
 	VADDPS  Z3, Z0, Z0
@@ -19398,17 +20040,17 @@ skip1247:
 	VMOVUPS 128(R9), Z3
 	VADDPS  Z3, Z2, Z2
 
-skip1250:
+skip1264:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1251
+	JZ     skip1265
 	VXORPS Z3, Z3, Z3
 	VMAXPS Z0, Z3, Z0
 	VMAXPS Z1, Z3, Z1
 	VMAXPS Z2, Z3, Z2
 
-skip1251:
+skip1265:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1252
+	JZ           skip1266
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -19453,9 +20095,9 @@ skip1251:
 	VPCMPUD      $0x05, Z4, Z3, K1
 	VMULPS.Z     Z5, Z2, K1, Z2
 
-skip1252:
+skip1266:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1253
+	JZ           skip1267
 	VXORPS       Z3, Z3, Z3
 	VBROADCASTSS 56(AX), Z4
 	MOVQ         144(AX), R9
@@ -19463,16 +20105,16 @@ skip1252:
 	IMULQ        R8, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1255
+	JNZ          skip1269
 	VCMPPS       $0x11, (R9), Z3, K1
 	VMULPS.Z     Z4, Z0, K1, Z0
 	VCMPPS       $0x11, 64(R9), Z3, K1
 	VMULPS.Z     Z4, Z1, K1, Z1
 	VCMPPS       $0x11, 128(R9), Z3, K1
 	VMULPS.Z     Z4, Z2, K1, Z2
-	JMP          either1254
+	JMP          either1268
 
-skip1255:
+skip1269:
 	VPMOVZXWD (R9), Z5
 	VPSLLD    $0x10, Z5, Z5
 	VCMPPS    $0x11, Z5, Z3, K1
@@ -19486,10 +20128,10 @@ skip1255:
 	VCMPPS    $0x11, Z5, Z3, K1
 	VMULPS.Z  Z4, Z2, K1, Z2
 
-either1254:
-skip1253:
+either1268:
+skip1267:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1256
+	JZ           skip1270
 	VBROADCASTSS 56(AX), Z3
 	MOVQ         112(AX), R9
 	KMOVW        (R9)(R8*8), K1
@@ -19499,9 +20141,9 @@ skip1253:
 	KMOVW        4(R9)(R8*8), K1
 	VMULPS.Z     Z3, Z2, K1, Z2
 
-skip1256:
+skip1270:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1257
+	JZ     skip1271
 	VXORPS Z3, Z3, Z3
 	MOVQ   152(AX), R9
 	VCMPPS $0x11, Z0, Z3, K1
@@ -19511,12 +20153,12 @@ skip1256:
 	VCMPPS $0x11, Z2, Z3, K1
 	KMOVW  K1, 4(R9)(R8*8)
 
-skip1257:
-store1246:
+skip1271:
+store1260:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1259
+	JNZ      skip1273
 	TESTB    $0x80, 48(AX)
-	JZ       skip1261
+	JZ       skip1275
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -19524,9 +20166,9 @@ store1246:
 	VMOVNTPS Z0, (R9)
 	VMOVNTPS Z1, 64(R9)
 	VMOVNTPS Z2, 128(R9)
-	JMP      stored1260
+	JMP      stored1274
 
-skip1261:
+skip1275:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -19535,10 +20177,10 @@ skip1261:
 	VMOVUPS Z1, 64(R9)
 	VMOVUPS Z2, 128(R9)
 
-stored1260:
-	JMP either1258
+stored1274:
+	JMP either1272
 
-skip1259:
+skip1273:
 	VBROADCASTSS x00000001<>+0(SB), Z3
 	VBROADCASTSS x00007fff<>+0(SB), Z4
 	VPSRLD       $0x10, Z0, Z5
@@ -19563,7 +20205,7 @@ skip1259:
 	VPMOVDW      Z1, Y1
 	VPMOVDW      Z2, Y2
 	TESTB        $0x80, 48(AX)
-	JZ           skip1263
+	JZ           skip1277
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        R8, R9
@@ -19571,9 +20213,9 @@ skip1259:
 	VMOVNTPS     Y0, (R9)
 	VMOVNTPS     Y1, 32(R9)
 	VMOVNTPS     Y2, 64(R9)
-	JMP          stored1262
+	JMP          stored1276
 
-skip1263:
+skip1277:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -19582,43 +20224,43 @@ skip1263:
 	VMOVUPS Y1, 32(R9)
 	VMOVUPS Y2, 64(R9)
 
-stored1262:
-either1258:
+stored1276:
+either1272:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1237
+	JLT  loop1251
 
-skip1236:
-	JMP done1205
+skip1250:
+	JMP done1219
 
-skip1235:
+skip1249:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip1264
+	JNE  skip1278
 
 	// Width 32.
 	CMPQ R8, 24(AX)
-	JGE  skip1265
+	JGE  skip1279
 
-loop1266:
+loop1280:
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	TESTB  $0x08, 52(AX)
-	JNZ    skip1268
+	JNZ    skip1282
 	MOVQ   464(AX), R9
 	MOVQ   8(R9)(R8*8), R9
 	LEAQ   256(CX), R10
 	TESTQ  $0x000003ff, BX
-	JNZ    skip1269
+	JNZ    skip1283
 	SUBQ   $0x00000080, R10
 
-skip1269:
+skip1283:
 	LEAQ    64(R9), R11
 	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1270
+	JGE     skip1284
 
-loop1271:
+loop1285:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -19631,28 +20273,28 @@ loop1271:
 	VFMADD231PS  64(R11), Z2, Z1
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1271
+	JLT          loop1285
 
-skip1270:
-	JMP either1267
+skip1284:
+	JMP either1281
 
-skip1268:
+skip1282:
 	VBROADCASTSS xffff0000<>+0(SB), Z2
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
 	LEAQ         256(CX), R10
 	TESTQ        $0x000003ff, BX
-	JNZ          skip1272
+	JNZ          skip1286
 	SUBQ         $0x00000080, R10
 
-skip1272:
+skip1286:
 	LEAQ    64(R9), R11
 	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1273
+	JGE     skip1287
 
-loop1274:
+loop1288:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -19667,9 +20309,9 @@ loop1274:
 	VFMADD231PS  Z4, Z3, Z0
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1274
+	JLT          loop1288
 
-skip1273:
+skip1287:
 	VMOVUPS   turns<>+0(SB), Z2
 	VPERMI2PS Z1, Z0, Z2
 	VMOVUPS   turns<>+64(SB), Z3
@@ -19677,22 +20319,22 @@ skip1273:
 	VMOVAPS   Z2, Z0
 	VMOVAPS   Z3, Z1
 
-either1267:
+either1281:
 	TESTB  $0x7f, 48(AX)
-	JZ     store1275
+	JZ     store1289
 	TESTB  $0x01, 48(AX)
-	JZ     skip1276
+	JZ     skip1290
 	MOVQ   136(AX), R9
 	SHLQ   $0x02, R9
 	IMULQ  R8, R9
 	ADDQ   88(AX), R9
 	TESTB  $0x02, 52(AX)
-	JNZ    skip1278
+	JNZ    skip1292
 	VADDPS (R9), Z0, Z0
 	VADDPS 64(R9), Z1, Z1
-	JMP    either1277
+	JMP    either1291
 
-skip1278:
+skip1292:
 	VPMOVZXWD (R9), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VADDPS    Z2, Z0, Z0
@@ -19700,26 +20342,26 @@ skip1278:
 	VPSLLD    $0x10, Z2, Z2
 	VADDPS    Z2, Z1, Z1
 
-either1277:
-skip1276:
+either1291:
+skip1290:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1279
+	JZ      skip1293
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z2
 	VADDPS  Z2, Z0, Z0
 	VMOVUPS 64(R9), Z2
 	VADDPS  Z2, Z1, Z1
 
-skip1279:
+skip1293:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1280
+	JZ     skip1294
 	VXORPS Z2, Z2, Z2
 	VMAXPS Z0, Z2, Z0
 	VMAXPS Z1, Z2, Z1
 
-skip1280:
+skip1294:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1281
+	JZ           skip1295
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -19753,9 +20395,9 @@ skip1280:
 	VPCMPUD      $0x05, Z3, Z2, K1
 	VMULPS.Z     Z4, Z1, K1, Z1
 
-skip1281:
+skip1295:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1282
+	JZ           skip1296
 	VXORPS       Z2, Z2, Z2
 	VBROADCASTSS 56(AX), Z3
 	MOVQ         144(AX), R9
@@ -19763,14 +20405,14 @@ skip1281:
 	IMULQ        R8, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1284
+	JNZ          skip1298
 	VCMPPS       $0x11, (R9), Z2, K1
 	VMULPS.Z     Z3, Z0, K1, Z0
 	VCMPPS       $0x11, 64(R9), Z2, K1
 	VMULPS.Z     Z3, Z1, K1, Z1
-	JMP          either1283
+	JMP          either1297
 
-skip1284:
+skip1298:
 	VPMOVZXWD (R9), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VCMPPS    $0x11, Z4, Z2, K1
@@ -19780,10 +20422,10 @@ skip1284:
 	VCMPPS    $0x11, Z4, Z2, K1
 	VMULPS.Z  Z3, Z1, K1, Z1
 
-either1283:
-skip1282:
+either1297:
+skip1296:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1285
+	JZ           skip1299
 	VBROADCASTSS 56(AX), Z2
 	MOVQ         112(AX), R9
 	KMOVW        (R9)(R8*8), K1
@@ -19791,9 +20433,9 @@ skip1282:
 	KMOVW        2(R9)(R8*8), K1
 	VMULPS.Z     Z2, Z1, K1, Z1
 
-skip1285:
+skip1299:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1286
+	JZ     skip1300
 	VXORPS Z2, Z2, Z2
 	MOVQ   152(AX), R9
 	VCMPPS $0x11, Z0, Z2, K1
@@ -19801,21 +20443,21 @@ skip1285:
 	VCMPPS $0x11, Z1, Z2, K1
 	KMOVW  K1, 2(R9)(R8*8)
 
-skip1286:
-store1275:
+skip1300:
+store1289:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1288
+	JNZ      skip1302
 	TESTB    $0x80, 48(AX)
-	JZ       skip1290
+	JZ       skip1304
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Z0, (R9)
 	VMOVNTPS Z1, 64(R9)
-	JMP      stored1289
+	JMP      stored1303
 
-skip1290:
+skip1304:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -19823,10 +20465,10 @@ skip1290:
 	VMOVUPS Z0, (R9)
 	VMOVUPS Z1, 64(R9)
 
-stored1289:
-	JMP either1287
+stored1303:
+	JMP either1301
 
-skip1288:
+skip1302:
 	VBROADCASTSS x00000001<>+0(SB), Z2
 	VBROADCASTSS x00007fff<>+0(SB), Z3
 	VPSRLD       $0x10, Z0, Z4
@@ -19844,16 +20486,16 @@ skip1288:
 	VPMOVDW      Z0, Y0
 	VPMOVDW      Z1, Y1
 	TESTB        $0x80, 48(AX)
-	JZ           skip1292
+	JZ           skip1306
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        R8, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y0, (R9)
 	VMOVNTPS     Y1, 32(R9)
-	JMP          stored1291
+	JMP          stored1305
 
-skip1292:
+skip1306:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -19861,42 +20503,42 @@ skip1292:
 	VMOVUPS Y0, (R9)
 	VMOVUPS Y1, 32(R9)
 
-stored1291:
-either1287:
+stored1305:
+either1301:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1266
+	JLT  loop1280
 
-skip1265:
-	JMP done1205
+skip1279:
+	JMP done1219
 
-skip1264:
+skip1278:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip1293
+	JNE  skip1307
 
 	// Width 16.
 	CMPQ R8, 24(AX)
-	JGE  skip1294
+	JGE  skip1308
 
-loop1295:
+loop1309:
 	VXORPS Z0, Z0, Z0
 	TESTB  $0x08, 52(AX)
-	JNZ    skip1297
+	JNZ    skip1311
 	MOVQ   464(AX), R9
 	MOVQ   8(R9)(R8*8), R9
 	LEAQ   256(CX), R10
 	TESTQ  $0x000003ff, BX
-	JNZ    skip1298
+	JNZ    skip1312
 	SUBQ   $0x00000080, R10
 
-skip1298:
+skip1312:
 	LEAQ    64(R9), R11
 	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1299
+	JGE     skip1313
 
-loop1300:
+loop1314:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -19907,27 +20549,27 @@ loop1300:
 	VFMADD231PS  (R11), Z1, Z0
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1300
+	JLT          loop1314
 
-skip1299:
-	JMP either1296
+skip1313:
+	JMP either1310
 
-skip1297:
+skip1311:
 	MOVQ  464(AX), R9
 	MOVQ  8(R9)(R8*8), R9
 	LEAQ  256(CX), R10
 	TESTQ $0x000003ff, BX
-	JNZ   skip1301
+	JNZ   skip1315
 	SUBQ  $0x00000080, R10
 
-skip1301:
+skip1315:
 	LEAQ    64(R9), R11
 	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1302
+	JGE     skip1316
 
-loop1303:
+loop1317:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -19940,45 +20582,45 @@ loop1303:
 	VFMADD231PS  Z2, Z1, Z0
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1303
+	JLT          loop1317
 
-skip1302:
-either1296:
+skip1316:
+either1310:
 	TESTB  $0x7f, 48(AX)
-	JZ     store1304
+	JZ     store1318
 	TESTB  $0x01, 48(AX)
-	JZ     skip1305
+	JZ     skip1319
 	MOVQ   136(AX), R9
 	SHLQ   $0x02, R9
 	IMULQ  R8, R9
 	ADDQ   88(AX), R9
 	TESTB  $0x02, 52(AX)
-	JNZ    skip1307
+	JNZ    skip1321
 	VADDPS (R9), Z0, Z0
-	JMP    either1306
+	JMP    either1320
 
-skip1307:
+skip1321:
 	VPMOVZXWD (R9), Z1
 	VPSLLD    $0x10, Z1, Z1
 	VADDPS    Z1, Z0, Z0
 
-either1306:
-skip1305:
+either1320:
+skip1319:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1308
+	JZ      skip1322
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z1
 	VADDPS  Z1, Z0, Z0
 
-skip1308:
+skip1322:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1309
+	JZ     skip1323
 	VXORPS Z1, Z1, Z1
 	VMAXPS Z0, Z1, Z0
 
-skip1309:
+skip1323:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1310
+	JZ           skip1324
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -20001,9 +20643,9 @@ skip1309:
 	VPCMPUD      $0x05, Z2, Z1, K1
 	VMULPS.Z     Z3, Z0, K1, Z0
 
-skip1310:
+skip1324:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1311
+	JZ           skip1325
 	VXORPS       Z1, Z1, Z1
 	VBROADCASTSS 56(AX), Z2
 	MOVQ         144(AX), R9
@@ -20011,58 +20653,58 @@ skip1310:
 	IMULQ        R8, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1313
+	JNZ          skip1327
 	VCMPPS       $0x11, (R9), Z1, K1
 	VMULPS.Z     Z2, Z0, K1, Z0
-	JMP          either1312
+	JMP          either1326
 
-skip1313:
+skip1327:
 	VPMOVZXWD (R9), Z3
 	VPSLLD    $0x10, Z3, Z3
 	VCMPPS    $0x11, Z3, Z1, K1
 	VMULPS.Z  Z2, Z0, K1, Z0
 
-either1312:
-skip1311:
+either1326:
+skip1325:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1314
+	JZ           skip1328
 	VBROADCASTSS 56(AX), Z1
 	MOVQ         112(AX), R9
 	KMOVW        (R9)(R8*8), K1
 	VMULPS.Z     Z1, Z0, K1, Z0
 
-skip1314:
+skip1328:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1315
+	JZ     skip1329
 	VXORPS Z1, Z1, Z1
 	MOVQ   152(AX), R9
 	VCMPPS $0x11, Z0, Z1, K1
 	KMOVW  K1, (R9)(R8*8)
 
-skip1315:
-store1304:
+skip1329:
+store1318:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1317
+	JNZ      skip1331
 	TESTB    $0x80, 48(AX)
-	JZ       skip1319
+	JZ       skip1333
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Z0, (R9)
-	JMP      stored1318
+	JMP      stored1332
 
-skip1319:
+skip1333:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
 	ADDQ    (AX), R9
 	VMOVUPS Z0, (R9)
 
-stored1318:
-	JMP either1316
+stored1332:
+	JMP either1330
 
-skip1317:
+skip1331:
 	VBROADCASTSS x00000001<>+0(SB), Z1
 	VBROADCASTSS x00007fff<>+0(SB), Z2
 	VPSRLD       $0x10, Z0, Z3
@@ -20073,38 +20715,38 @@ skip1317:
 	VPSRLD       $0x10, Z0, Z0
 	VPMOVDW      Z0, Y0
 	TESTB        $0x80, 48(AX)
-	JZ           skip1321
+	JZ           skip1335
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        R8, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y0, (R9)
-	JMP          stored1320
+	JMP          stored1334
 
-skip1321:
+skip1335:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
 	ADDQ    (AX), R9
 	VMOVUPS Y0, (R9)
 
-stored1320:
-either1316:
+stored1334:
+either1330:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1295
+	JLT  loop1309
 
-skip1294:
-	JMP done1205
+skip1308:
+	JMP done1219
 
-skip1293:
-done1205:
+skip1307:
+done1219:
 	VLDMXCSR (SP)
 	TESTB    $0x80, 48(AX)
-	JZ       skip1322
+	JZ       skip1336
 	SFENCE
 
-skip1322:
+skip1336:
 	VZEROUPPER
 	RET
 
@@ -20156,22 +20798,22 @@ TEXT ·scaledAVX512(SB), $8-8
 	MOVL     SI, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip1324
+	JNE      skip1338
 
 	// Width 64.
 	CMPQ BX, 24(AX)
-	JGE  skip1325
+	JGE  skip1339
 
-loop1326:
+loop1340:
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1328
+	JNZ     skip1342
 	VMOVUPS (CX), Z0
 	VMOVUPS 64(CX), Z1
 	VMOVUPS 128(CX), Z2
 	VMOVUPS 192(CX), Z3
-	JMP     either1327
+	JMP     either1341
 
-skip1328:
+skip1342:
 	VPMOVZXWD (CX), Z0
 	VPSLLD    $0x10, Z0, Z0
 	VPMOVZXWD 32(CX), Z1
@@ -20181,7 +20823,7 @@ skip1328:
 	VPMOVZXWD 96(CX), Z3
 	VPSLLD    $0x10, Z3, Z3
 
-either1327:
+either1341:
 	VBROADCASTSS 464(AX), Z4
 	VMULPS       Z4, Z0, Z0
 	VMULPS       Z4, Z1, Z1
@@ -20189,22 +20831,22 @@ either1327:
 	VMULPS       Z4, Z3, Z3
 	ADDQ         DX, CX
 	TESTB        $0x7f, 48(AX)
-	JZ           store1329
+	JZ           store1343
 	TESTB        $0x01, 48(AX)
-	JZ           skip1330
+	JZ           skip1344
 	MOVQ         136(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
 	ADDQ         88(AX), SI
 	TESTB        $0x02, 52(AX)
-	JNZ          skip1332
+	JNZ          skip1346
 	VADDPS       (SI), Z0, Z0
 	VADDPS       64(SI), Z1, Z1
 	VADDPS       128(SI), Z2, Z2
 	VADDPS       192(SI), Z3, Z3
-	JMP          either1331
+	JMP          either1345
 
-skip1332:
+skip1346:
 	VPMOVZXWD (SI), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VADDPS    Z4, Z0, Z0
@@ -20218,10 +20860,10 @@ skip1332:
 	VPSLLD    $0x10, Z4, Z4
 	VADDPS    Z4, Z3, Z3
 
-either1331:
-skip1330:
+either1345:
+skip1344:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1333
+	JZ      skip1347
 	MOVQ    64(AX), SI
 	VMOVUPS (SI), Z4
 	VADDPS  Z4, Z0, Z0
@@ -20232,18 +20874,18 @@ skip1330:
 	VMOVUPS 192(SI), Z4
 	VADDPS  Z4, Z3, Z3
 
-skip1333:
+skip1347:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1334
+	JZ     skip1348
 	VXORPS Z4, Z4, Z4
 	VMAXPS Z0, Z4, Z0
 	VMAXPS Z1, Z4, Z1
 	VMAXPS Z2, Z4, Z2
 	VMAXPS Z3, Z4, Z3
 
-skip1334:
+skip1348:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1335
+	JZ           skip1349
 	MOVL         200(AX), SI
 	IMULL        x9e3779b9<>+0(SB), SI
 	MOVQ         176(AX), DI
@@ -20299,9 +20941,9 @@ skip1334:
 	VPCMPUD      $0x05, Z5, Z4, K1
 	VMULPS.Z     Z6, Z3, K1, Z3
 
-skip1335:
+skip1349:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1336
+	JZ           skip1350
 	VXORPS       Z4, Z4, Z4
 	VBROADCASTSS 56(AX), Z5
 	MOVQ         144(AX), SI
@@ -20309,7 +20951,7 @@ skip1335:
 	IMULQ        BX, SI
 	ADDQ         112(AX), SI
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1338
+	JNZ          skip1352
 	VCMPPS       $0x11, (SI), Z4, K1
 	VMULPS.Z     Z5, Z0, K1, Z0
 	VCMPPS       $0x11, 64(SI), Z4, K1
@@ -20318,9 +20960,9 @@ skip1335:
 	VMULPS.Z     Z5, Z2, K1, Z2
 	VCMPPS       $0x11, 192(SI), Z4, K1
 	VMULPS.Z     Z5, Z3, K1, Z3
-	JMP          either1337
+	JMP          either1351
 
-skip1338:
+skip1352:
 	VPMOVZXWD (SI), Z6
 	VPSLLD    $0x10, Z6, Z6
 	VCMPPS    $0x11, Z6, Z4, K1
@@ -20338,10 +20980,10 @@ skip1338:
 	VCMPPS    $0x11, Z6, Z4, K1
 	VMULPS.Z  Z5, Z3, K1, Z3
 
-either1337:
-skip1336:
+either1351:
+skip1350:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1339
+	JZ           skip1353
 	VBROADCASTSS 56(AX), Z4
 	MOVQ         112(AX), SI
 	KMOVW        (SI)(BX*8), K1
@@ -20353,9 +20995,9 @@ skip1336:
 	KMOVW        6(SI)(BX*8), K1
 	VMULPS.Z     Z4, Z3, K1, Z3
 
-skip1339:
+skip1353:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1340
+	JZ     skip1354
 	VXORPS Z4, Z4, Z4
 	MOVQ   152(AX), SI
 	VCMPPS $0x11, Z0, Z4, K1
@@ -20367,12 +21009,12 @@ skip1339:
 	VCMPPS $0x11, Z3, Z4, K1
 	KMOVW  K1, 6(SI)(BX*8)
 
-skip1340:
-store1329:
+skip1354:
+store1343:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1342
+	JNZ      skip1356
 	TESTB    $0x80, 48(AX)
-	JZ       skip1344
+	JZ       skip1358
 	MOVQ     40(AX), SI
 	SHLQ     $0x02, SI
 	IMULQ    BX, SI
@@ -20381,9 +21023,9 @@ store1329:
 	VMOVNTPS Z1, 64(SI)
 	VMOVNTPS Z2, 128(SI)
 	VMOVNTPS Z3, 192(SI)
-	JMP      stored1343
+	JMP      stored1357
 
-skip1344:
+skip1358:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
@@ -20393,10 +21035,10 @@ skip1344:
 	VMOVUPS Z2, 128(SI)
 	VMOVUPS Z3, 192(SI)
 
-stored1343:
-	JMP either1341
+stored1357:
+	JMP either1355
 
-skip1342:
+skip1356:
 	VBROADCASTSS x00000001<>+0(SB), Z4
 	VBROADCASTSS x00007fff<>+0(SB), Z5
 	VPSRLD       $0x10, Z0, Z6
@@ -20428,7 +21070,7 @@ skip1342:
 	VPMOVDW      Z2, Y2
 	VPMOVDW      Z3, Y3
 	TESTB        $0x80, 48(AX)
-	JZ           skip1346
+	JZ           skip1360
 	MOVQ         40(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
@@ -20437,9 +21079,9 @@ skip1342:
 	VMOVNTPS     Y1, 32(SI)
 	VMOVNTPS     Y2, 64(SI)
 	VMOVNTPS     Y3, 96(SI)
-	JMP          stored1345
+	JMP          stored1359
 
-skip1346:
+skip1360:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
@@ -20449,32 +21091,32 @@ skip1346:
 	VMOVUPS Y2, 64(SI)
 	VMOVUPS Y3, 96(SI)
 
-stored1345:
-either1341:
+stored1359:
+either1355:
 	ADDQ $0x01, BX
 	CMPQ BX, 24(AX)
-	JLT  loop1326
+	JLT  loop1340
 
-skip1325:
-	JMP done1323
+skip1339:
+	JMP done1337
 
-skip1324:
+skip1338:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip1347
+	JNE  skip1361
 
 	// Width 48.
 	CMPQ BX, 24(AX)
-	JGE  skip1348
+	JGE  skip1362
 
-loop1349:
+loop1363:
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1351
+	JNZ     skip1365
 	VMOVUPS (CX), Z0
 	VMOVUPS 64(CX), Z1
 	VMOVUPS 128(CX), Z2
-	JMP     either1350
+	JMP     either1364
 
-skip1351:
+skip1365:
 	VPMOVZXWD (CX), Z0
 	VPSLLD    $0x10, Z0, Z0
 	VPMOVZXWD 32(CX), Z1
@@ -20482,28 +21124,28 @@ skip1351:
 	VPMOVZXWD 64(CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 
-either1350:
+either1364:
 	VBROADCASTSS 464(AX), Z3
 	VMULPS       Z3, Z0, Z0
 	VMULPS       Z3, Z1, Z1
 	VMULPS       Z3, Z2, Z2
 	ADDQ         DX, CX
 	TESTB        $0x7f, 48(AX)
-	JZ           store1352
+	JZ           store1366
 	TESTB        $0x01, 48(AX)
-	JZ           skip1353
+	JZ           skip1367
 	MOVQ         136(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
 	ADDQ         88(AX), SI
 	TESTB        $0x02, 52(AX)
-	JNZ          skip1355
+	JNZ          skip1369
 	VADDPS       (SI), Z0, Z0
 	VADDPS       64(SI), Z1, Z1
 	VADDPS       128(SI), Z2, Z2
-	JMP          either1354
+	JMP          either1368
 
-skip1355:
+skip1369:
 	VPMOVZXWD (SI), Z3
 	VPSLLD    $0x10, Z3, Z3
 	VADDPS    Z3, Z0, Z0
@@ -20514,10 +21156,10 @@ skip1355:
 	VPSLLD    $0x10, Z3, Z3
 	VADDPS    Z3, Z2, Z2
 
-either1354:
-skip1353:
+either1368:
+skip1367:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1356
+	JZ      skip1370
 	MOVQ    64(AX), SI
 	VMOVUPS (SI), Z3
 	VADDPS  Z3, Z0, Z0
@@ -20526,17 +21168,17 @@ skip1353:
 	VMOVUPS 128(SI), Z3
 	VADDPS  Z3, Z2, Z2
 
-skip1356:
+skip1370:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1357
+	JZ     skip1371
 	VXORPS Z3, Z3, Z3
 	VMAXPS Z0, Z3, Z0
 	VMAXPS Z1, Z3, Z1
 	VMAXPS Z2, Z3, Z2
 
-skip1357:
+skip1371:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1358
+	JZ           skip1372
 	MOVL         200(AX), SI
 	IMULL        x9e3779b9<>+0(SB), SI
 	MOVQ         176(AX), DI
@@ -20581,9 +21223,9 @@ skip1357:
 	VPCMPUD      $0x05, Z4, Z3, K1
 	VMULPS.Z     Z5, Z2, K1, Z2
 
-skip1358:
+skip1372:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1359
+	JZ           skip1373
 	VXORPS       Z3, Z3, Z3
 	VBROADCASTSS 56(AX), Z4
 	MOVQ         144(AX), SI
@@ -20591,16 +21233,16 @@ skip1358:
 	IMULQ        BX, SI
 	ADDQ         112(AX), SI
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1361
+	JNZ          skip1375
 	VCMPPS       $0x11, (SI), Z3, K1
 	VMULPS.Z     Z4, Z0, K1, Z0
 	VCMPPS       $0x11, 64(SI), Z3, K1
 	VMULPS.Z     Z4, Z1, K1, Z1
 	VCMPPS       $0x11, 128(SI), Z3, K1
 	VMULPS.Z     Z4, Z2, K1, Z2
-	JMP          either1360
+	JMP          either1374
 
-skip1361:
+skip1375:
 	VPMOVZXWD (SI), Z5
 	VPSLLD    $0x10, Z5, Z5
 	VCMPPS    $0x11, Z5, Z3, K1
@@ -20614,10 +21256,10 @@ skip1361:
 	VCMPPS    $0x11, Z5, Z3, K1
 	VMULPS.Z  Z4, Z2, K1, Z2
 
-either1360:
-skip1359:
+either1374:
+skip1373:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1362
+	JZ           skip1376
 	VBROADCASTSS 56(AX), Z3
 	MOVQ         112(AX), SI
 	KMOVW        (SI)(BX*8), K1
@@ -20627,9 +21269,9 @@ skip1359:
 	KMOVW        4(SI)(BX*8), K1
 	VMULPS.Z     Z3, Z2, K1, Z2
 
-skip1362:
+skip1376:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1363
+	JZ     skip1377
 	VXORPS Z3, Z3, Z3
 	MOVQ   152(AX), SI
 	VCMPPS $0x11, Z0, Z3, K1
@@ -20639,12 +21281,12 @@ skip1362:
 	VCMPPS $0x11, Z2, Z3, K1
 	KMOVW  K1, 4(SI)(BX*8)
 
-skip1363:
-store1352:
+skip1377:
+store1366:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1365
+	JNZ      skip1379
 	TESTB    $0x80, 48(AX)
-	JZ       skip1367
+	JZ       skip1381
 	MOVQ     40(AX), SI
 	SHLQ     $0x02, SI
 	IMULQ    BX, SI
@@ -20652,9 +21294,9 @@ store1352:
 	VMOVNTPS Z0, (SI)
 	VMOVNTPS Z1, 64(SI)
 	VMOVNTPS Z2, 128(SI)
-	JMP      stored1366
+	JMP      stored1380
 
-skip1367:
+skip1381:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
@@ -20663,10 +21305,10 @@ skip1367:
 	VMOVUPS Z1, 64(SI)
 	VMOVUPS Z2, 128(SI)
 
-stored1366:
-	JMP either1364
+stored1380:
+	JMP either1378
 
-skip1365:
+skip1379:
 	VBROADCASTSS x00000001<>+0(SB), Z3
 	VBROADCASTSS x00007fff<>+0(SB), Z4
 	VPSRLD       $0x10, Z0, Z5
@@ -20691,7 +21333,7 @@ skip1365:
 	VPMOVDW      Z1, Y1
 	VPMOVDW      Z2, Y2
 	TESTB        $0x80, 48(AX)
-	JZ           skip1369
+	JZ           skip1383
 	MOVQ         40(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
@@ -20699,9 +21341,9 @@ skip1365:
 	VMOVNTPS     Y0, (SI)
 	VMOVNTPS     Y1, 32(SI)
 	VMOVNTPS     Y2, 64(SI)
-	JMP          stored1368
+	JMP          stored1382
 
-skip1369:
+skip1383:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
@@ -20710,56 +21352,56 @@ skip1369:
 	VMOVUPS Y1, 32(SI)
 	VMOVUPS Y2, 64(SI)
 
-stored1368:
-either1364:
+stored1382:
+either1378:
 	ADDQ $0x01, BX
 	CMPQ BX, 24(AX)
-	JLT  loop1349
+	JLT  loop1363
 
-skip1348:
-	JMP done1323
+skip1362:
+	JMP done1337
 
-skip1347:
+skip1361:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip1370
+	JNE  skip1384
 
 	// Width 32.
 	CMPQ BX, 24(AX)
-	JGE  skip1371
+	JGE  skip1385
 
-loop1372:
+loop1386:
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1374
+	JNZ     skip1388
 	VMOVUPS (CX), Z0
 	VMOVUPS 64(CX), Z1
-	JMP     either1373
+	JMP     either1387
 
-skip1374:
+skip1388:
 	VPMOVZXWD (CX), Z0
 	VPSLLD    $0x10, Z0, Z0
 	VPMOVZXWD 32(CX), Z1
 	VPSLLD    $0x10, Z1, Z1
 
-either1373:
+either1387:
 	VBROADCASTSS 464(AX), Z2
 	VMULPS       Z2, Z0, Z0
 	VMULPS       Z2, Z1, Z1
 	ADDQ         DX, CX
 	TESTB        $0x7f, 48(AX)
-	JZ           store1375
+	JZ           store1389
 	TESTB        $0x01, 48(AX)
-	JZ           skip1376
+	JZ           skip1390
 	MOVQ         136(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
 	ADDQ         88(AX), SI
 	TESTB        $0x02, 52(AX)
-	JNZ          skip1378
+	JNZ          skip1392
 	VADDPS       (SI), Z0, Z0
 	VADDPS       64(SI), Z1, Z1
-	JMP          either1377
+	JMP          either1391
 
-skip1378:
+skip1392:
 	VPMOVZXWD (SI), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VADDPS    Z2, Z0, Z0
@@ -20767,26 +21409,26 @@ skip1378:
 	VPSLLD    $0x10, Z2, Z2
 	VADDPS    Z2, Z1, Z1
 
-either1377:
-skip1376:
+either1391:
+skip1390:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1379
+	JZ      skip1393
 	MOVQ    64(AX), SI
 	VMOVUPS (SI), Z2
 	VADDPS  Z2, Z0, Z0
 	VMOVUPS 64(SI), Z2
 	VADDPS  Z2, Z1, Z1
 
-skip1379:
+skip1393:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1380
+	JZ     skip1394
 	VXORPS Z2, Z2, Z2
 	VMAXPS Z0, Z2, Z0
 	VMAXPS Z1, Z2, Z1
 
-skip1380:
+skip1394:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1381
+	JZ           skip1395
 	MOVL         200(AX), SI
 	IMULL        x9e3779b9<>+0(SB), SI
 	MOVQ         176(AX), DI
@@ -20820,9 +21462,9 @@ skip1380:
 	VPCMPUD      $0x05, Z3, Z2, K1
 	VMULPS.Z     Z4, Z1, K1, Z1
 
-skip1381:
+skip1395:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1382
+	JZ           skip1396
 	VXORPS       Z2, Z2, Z2
 	VBROADCASTSS 56(AX), Z3
 	MOVQ         144(AX), SI
@@ -20830,14 +21472,14 @@ skip1381:
 	IMULQ        BX, SI
 	ADDQ         112(AX), SI
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1384
+	JNZ          skip1398
 	VCMPPS       $0x11, (SI), Z2, K1
 	VMULPS.Z     Z3, Z0, K1, Z0
 	VCMPPS       $0x11, 64(SI), Z2, K1
 	VMULPS.Z     Z3, Z1, K1, Z1
-	JMP          either1383
+	JMP          either1397
 
-skip1384:
+skip1398:
 	VPMOVZXWD (SI), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VCMPPS    $0x11, Z4, Z2, K1
@@ -20847,10 +21489,10 @@ skip1384:
 	VCMPPS    $0x11, Z4, Z2, K1
 	VMULPS.Z  Z3, Z1, K1, Z1
 
-either1383:
-skip1382:
+either1397:
+skip1396:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1385
+	JZ           skip1399
 	VBROADCASTSS 56(AX), Z2
 	MOVQ         112(AX), SI
 	KMOVW        (SI)(BX*8), K1
@@ -20858,9 +21500,9 @@ skip1382:
 	KMOVW        2(SI)(BX*8), K1
 	VMULPS.Z     Z2, Z1, K1, Z1
 
-skip1385:
+skip1399:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1386
+	JZ     skip1400
 	VXORPS Z2, Z2, Z2
 	MOVQ   152(AX), SI
 	VCMPPS $0x11, Z0, Z2, K1
@@ -20868,21 +21510,21 @@ skip1385:
 	VCMPPS $0x11, Z1, Z2, K1
 	KMOVW  K1, 2(SI)(BX*8)
 
-skip1386:
-store1375:
+skip1400:
+store1389:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1388
+	JNZ      skip1402
 	TESTB    $0x80, 48(AX)
-	JZ       skip1390
+	JZ       skip1404
 	MOVQ     40(AX), SI
 	SHLQ     $0x02, SI
 	IMULQ    BX, SI
 	ADDQ     (AX), SI
 	VMOVNTPS Z0, (SI)
 	VMOVNTPS Z1, 64(SI)
-	JMP      stored1389
+	JMP      stored1403
 
-skip1390:
+skip1404:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
@@ -20890,10 +21532,10 @@ skip1390:
 	VMOVUPS Z0, (SI)
 	VMOVUPS Z1, 64(SI)
 
-stored1389:
-	JMP either1387
+stored1403:
+	JMP either1401
 
-skip1388:
+skip1402:
 	VBROADCASTSS x00000001<>+0(SB), Z2
 	VBROADCASTSS x00007fff<>+0(SB), Z3
 	VPSRLD       $0x10, Z0, Z4
@@ -20911,16 +21553,16 @@ skip1388:
 	VPMOVDW      Z0, Y0
 	VPMOVDW      Z1, Y1
 	TESTB        $0x80, 48(AX)
-	JZ           skip1392
+	JZ           skip1406
 	MOVQ         40(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
 	ADDQ         (AX), SI
 	VMOVNTPS     Y0, (SI)
 	VMOVNTPS     Y1, 32(SI)
-	JMP          stored1391
+	JMP          stored1405
 
-skip1392:
+skip1406:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
@@ -20928,72 +21570,72 @@ skip1392:
 	VMOVUPS Y0, (SI)
 	VMOVUPS Y1, 32(SI)
 
-stored1391:
-either1387:
+stored1405:
+either1401:
 	ADDQ $0x01, BX
 	CMPQ BX, 24(AX)
-	JLT  loop1372
+	JLT  loop1386
 
-skip1371:
-	JMP done1323
+skip1385:
+	JMP done1337
 
-skip1370:
+skip1384:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip1393
+	JNE  skip1407
 
 	// Width 16.
 	CMPQ BX, 24(AX)
-	JGE  skip1394
+	JGE  skip1408
 
-loop1395:
+loop1409:
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1397
+	JNZ     skip1411
 	VMOVUPS (CX), Z0
-	JMP     either1396
+	JMP     either1410
 
-skip1397:
+skip1411:
 	VPMOVZXWD (CX), Z0
 	VPSLLD    $0x10, Z0, Z0
 
-either1396:
+either1410:
 	VBROADCASTSS 464(AX), Z1
 	VMULPS       Z1, Z0, Z0
 	ADDQ         DX, CX
 	TESTB        $0x7f, 48(AX)
-	JZ           store1398
+	JZ           store1412
 	TESTB        $0x01, 48(AX)
-	JZ           skip1399
+	JZ           skip1413
 	MOVQ         136(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
 	ADDQ         88(AX), SI
 	TESTB        $0x02, 52(AX)
-	JNZ          skip1401
+	JNZ          skip1415
 	VADDPS       (SI), Z0, Z0
-	JMP          either1400
+	JMP          either1414
 
-skip1401:
+skip1415:
 	VPMOVZXWD (SI), Z1
 	VPSLLD    $0x10, Z1, Z1
 	VADDPS    Z1, Z0, Z0
 
-either1400:
-skip1399:
+either1414:
+skip1413:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1402
+	JZ      skip1416
 	MOVQ    64(AX), SI
 	VMOVUPS (SI), Z1
 	VADDPS  Z1, Z0, Z0
 
-skip1402:
+skip1416:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1403
+	JZ     skip1417
 	VXORPS Z1, Z1, Z1
 	VMAXPS Z0, Z1, Z0
 
-skip1403:
+skip1417:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1404
+	JZ           skip1418
 	MOVL         200(AX), SI
 	IMULL        x9e3779b9<>+0(SB), SI
 	MOVQ         176(AX), DI
@@ -21016,9 +21658,9 @@ skip1403:
 	VPCMPUD      $0x05, Z2, Z1, K1
 	VMULPS.Z     Z3, Z0, K1, Z0
 
-skip1404:
+skip1418:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1405
+	JZ           skip1419
 	VXORPS       Z1, Z1, Z1
 	VBROADCASTSS 56(AX), Z2
 	MOVQ         144(AX), SI
@@ -21026,58 +21668,58 @@ skip1404:
 	IMULQ        BX, SI
 	ADDQ         112(AX), SI
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1407
+	JNZ          skip1421
 	VCMPPS       $0x11, (SI), Z1, K1
 	VMULPS.Z     Z2, Z0, K1, Z0
-	JMP          either1406
+	JMP          either1420
 
-skip1407:
+skip1421:
 	VPMOVZXWD (SI), Z3
 	VPSLLD    $0x10, Z3, Z3
 	VCMPPS    $0x11, Z3, Z1, K1
 	VMULPS.Z  Z2, Z0, K1, Z0
 
-either1406:
-skip1405:
+either1420:
+skip1419:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1408
+	JZ           skip1422
 	VBROADCASTSS 56(AX), Z1
 	MOVQ         112(AX), SI
 	KMOVW        (SI)(BX*8), K1
 	VMULPS.Z     Z1, Z0, K1, Z0
 
-skip1408:
+skip1422:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1409
+	JZ     skip1423
 	VXORPS Z1, Z1, Z1
 	MOVQ   152(AX), SI
 	VCMPPS $0x11, Z0, Z1, K1
 	KMOVW  K1, (SI)(BX*8)
 
-skip1409:
-store1398:
+skip1423:
+store1412:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1411
+	JNZ      skip1425
 	TESTB    $0x80, 48(AX)
-	JZ       skip1413
+	JZ       skip1427
 	MOVQ     40(AX), SI
 	SHLQ     $0x02, SI
 	IMULQ    BX, SI
 	ADDQ     (AX), SI
 	VMOVNTPS Z0, (SI)
-	JMP      stored1412
+	JMP      stored1426
 
-skip1413:
+skip1427:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
 	ADDQ    (AX), SI
 	VMOVUPS Z0, (SI)
 
-stored1412:
-	JMP either1410
+stored1426:
+	JMP either1424
 
-skip1411:
+skip1425:
 	VBROADCASTSS x00000001<>+0(SB), Z1
 	VBROADCASTSS x00007fff<>+0(SB), Z2
 	VPSRLD       $0x10, Z0, Z3
@@ -21088,38 +21730,38 @@ skip1411:
 	VPSRLD       $0x10, Z0, Z0
 	VPMOVDW      Z0, Y0
 	TESTB        $0x80, 48(AX)
-	JZ           skip1415
+	JZ           skip1429
 	MOVQ         40(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
 	ADDQ         (AX), SI
 	VMOVNTPS     Y0, (SI)
-	JMP          stored1414
+	JMP          stored1428
 
-skip1415:
+skip1429:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
 	ADDQ    (AX), SI
 	VMOVUPS Y0, (SI)
 
-stored1414:
-either1410:
+stored1428:
+either1424:
 	ADDQ $0x01, BX
 	CMPQ BX, 24(AX)
-	JLT  loop1395
+	JLT  loop1409
 
-skip1394:
-	JMP done1323
+skip1408:
+	JMP done1337
 
-skip1393:
-done1323:
+skip1407:
+done1337:
 	VLDMXCSR (SP)
 	TESTB    $0x80, 48(AX)
-	JZ       skip1416
+	JZ       skip1430
 	SFENCE
 
-skip1416:
+skip1430:
 	VZEROUPPER
 	RET
 
@@ -21143,157 +21785,9 @@ TEXT ·outerAVX512(SB), $8-8
 	MOVL     R11, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     96(AX), $0x00000080
-	JNE      skip1417
+	JNE      skip1431
 	CMPQ     R8, 80(AX)
-	JGE      skip1418
-
-loop1419:
-	MOVQ R9, R11
-	ADDQ 144(AX), R9
-
-loop1420:
-	PREFETCHT1 (R11)
-	ADDQ       $0x40, R11
-	CMPQ       R11, R9
-	JLT        loop1420
-	MOVQ       R10, R11
-	ADDQ       160(AX), R10
-
-loop1421:
-	PREFETCHT1 (R11)
-	ADDQ       $0x40, R11
-	CMPQ       R11, R10
-	JLT        loop1421
-	MOVQ       72(AX), R11
-	MOVQ       (R11)(R8*8), R11
-	TESTQ      R11, R11
-	JZ         skip1422
-	VMOVUPS    (CX), Z0
-	VMOVUPS    64(CX), Z1
-	VMOVUPS    128(CX), Z2
-	VMOVUPS    192(CX), Z3
-	VMOVUPS    256(CX), Z4
-	VMOVUPS    320(CX), Z5
-	VMOVUPS    384(CX), Z6
-	VMOVUPS    448(CX), Z7
-
-bit1423:
-	TZCNTQ       R11, R12
-	MOVQ         R12, R13
-	IMULQ        SI, R12
-	IMULQ        DI, R13
-	ADDQ         BX, R13
-	VBROADCASTSS (DX)(R12*1), Z8
-	VFMADD231PS  (R13), Z8, Z0
-	VFMADD231PS  64(R13), Z8, Z1
-	VFMADD231PS  128(R13), Z8, Z2
-	VFMADD231PS  192(R13), Z8, Z3
-	VFMADD231PS  256(R13), Z8, Z4
-	VFMADD231PS  320(R13), Z8, Z5
-	VFMADD231PS  384(R13), Z8, Z6
-	VFMADD231PS  448(R13), Z8, Z7
-	BLSRQ        R11, R11
-	JNZ          bit1423
-	VMOVUPS      Z0, (CX)
-	VMOVUPS      Z1, 64(CX)
-	VMOVUPS      Z2, 128(CX)
-	VMOVUPS      Z3, 192(CX)
-	VMOVUPS      Z4, 256(CX)
-	VMOVUPS      Z5, 320(CX)
-	VMOVUPS      Z6, 384(CX)
-	VMOVUPS      Z7, 448(CX)
-
-skip1422:
-	MOVQ 104(AX), R11
-	SHLQ $0x02, R11
-	ADDQ R11, CX
-	MOVQ 120(AX), R11
-	SHLQ $0x02, R11
-	ADDQ R11, DX
-	ADDQ $0x01, R8
-	CMPQ R8, 80(AX)
-	JLT  loop1419
-
-skip1418:
-skip1417:
-	CMPQ 96(AX), $0x00000078
-	JNE  skip1424
-	CMPQ R8, 80(AX)
-	JGE  skip1425
-
-loop1426:
-	MOVQ R9, R11
-	ADDQ 144(AX), R9
-
-loop1427:
-	PREFETCHT1 (R11)
-	ADDQ       $0x40, R11
-	CMPQ       R11, R9
-	JLT        loop1427
-	MOVQ       R10, R11
-	ADDQ       160(AX), R10
-
-loop1428:
-	PREFETCHT1 (R11)
-	ADDQ       $0x40, R11
-	CMPQ       R11, R10
-	JLT        loop1428
-	MOVQ       72(AX), R11
-	MOVQ       (R11)(R8*8), R11
-	TESTQ      R11, R11
-	JZ         skip1429
-	VMOVUPS    (CX), Z0
-	VMOVUPS    64(CX), Z1
-	VMOVUPS    128(CX), Z2
-	VMOVUPS    192(CX), Z3
-	VMOVUPS    256(CX), Z4
-	VMOVUPS    320(CX), Z5
-	VMOVUPS    384(CX), Z6
-	VMOVUPS    448(CX), Y7
-
-bit1430:
-	TZCNTQ       R11, R12
-	MOVQ         R12, R13
-	IMULQ        SI, R12
-	IMULQ        DI, R13
-	ADDQ         BX, R13
-	VBROADCASTSS (DX)(R12*1), Z8
-	VFMADD231PS  (R13), Z8, Z0
-	VFMADD231PS  64(R13), Z8, Z1
-	VFMADD231PS  128(R13), Z8, Z2
-	VFMADD231PS  192(R13), Z8, Z3
-	VFMADD231PS  256(R13), Z8, Z4
-	VFMADD231PS  320(R13), Z8, Z5
-	VFMADD231PS  384(R13), Z8, Z6
-	VFMADD231PS  448(R13), Y8, Y7
-	BLSRQ        R11, R11
-	JNZ          bit1430
-	VMOVUPS      Z0, (CX)
-	VMOVUPS      Z1, 64(CX)
-	VMOVUPS      Z2, 128(CX)
-	VMOVUPS      Z3, 192(CX)
-	VMOVUPS      Z4, 256(CX)
-	VMOVUPS      Z5, 320(CX)
-	VMOVUPS      Z6, 384(CX)
-	VMOVUPS      Y7, 448(CX)
-
-skip1429:
-	MOVQ 104(AX), R11
-	SHLQ $0x02, R11
-	ADDQ R11, CX
-	MOVQ 120(AX), R11
-	SHLQ $0x02, R11
-	ADDQ R11, DX
-	ADDQ $0x01, R8
-	CMPQ R8, 80(AX)
-	JLT  loop1426
-
-skip1425:
-skip1424:
-	CMPQ 96(AX), $0x00000070
-	JNE  skip1431
-	CMPQ R8, 80(AX)
-	JGE  skip1432
+	JGE      skip1432
 
 loop1433:
 	MOVQ R9, R11
@@ -21323,6 +21817,7 @@ loop1435:
 	VMOVUPS    256(CX), Z4
 	VMOVUPS    320(CX), Z5
 	VMOVUPS    384(CX), Z6
+	VMOVUPS    448(CX), Z7
 
 bit1437:
 	TZCNTQ       R11, R12
@@ -21330,14 +21825,15 @@ bit1437:
 	IMULQ        SI, R12
 	IMULQ        DI, R13
 	ADDQ         BX, R13
-	VBROADCASTSS (DX)(R12*1), Z7
-	VFMADD231PS  (R13), Z7, Z0
-	VFMADD231PS  64(R13), Z7, Z1
-	VFMADD231PS  128(R13), Z7, Z2
-	VFMADD231PS  192(R13), Z7, Z3
-	VFMADD231PS  256(R13), Z7, Z4
-	VFMADD231PS  320(R13), Z7, Z5
-	VFMADD231PS  384(R13), Z7, Z6
+	VBROADCASTSS (DX)(R12*1), Z8
+	VFMADD231PS  (R13), Z8, Z0
+	VFMADD231PS  64(R13), Z8, Z1
+	VFMADD231PS  128(R13), Z8, Z2
+	VFMADD231PS  192(R13), Z8, Z3
+	VFMADD231PS  256(R13), Z8, Z4
+	VFMADD231PS  320(R13), Z8, Z5
+	VFMADD231PS  384(R13), Z8, Z6
+	VFMADD231PS  448(R13), Z8, Z7
 	BLSRQ        R11, R11
 	JNZ          bit1437
 	VMOVUPS      Z0, (CX)
@@ -21347,6 +21843,7 @@ bit1437:
 	VMOVUPS      Z4, 256(CX)
 	VMOVUPS      Z5, 320(CX)
 	VMOVUPS      Z6, 384(CX)
+	VMOVUPS      Z7, 448(CX)
 
 skip1436:
 	MOVQ 104(AX), R11
@@ -21361,7 +21858,7 @@ skip1436:
 
 skip1432:
 skip1431:
-	CMPQ 96(AX), $0x00000068
+	CMPQ 96(AX), $0x00000078
 	JNE  skip1438
 	CMPQ R8, 80(AX)
 	JGE  skip1439
@@ -21393,7 +21890,8 @@ loop1442:
 	VMOVUPS    192(CX), Z3
 	VMOVUPS    256(CX), Z4
 	VMOVUPS    320(CX), Z5
-	VMOVUPS    384(CX), Y6
+	VMOVUPS    384(CX), Z6
+	VMOVUPS    448(CX), Y7
 
 bit1444:
 	TZCNTQ       R11, R12
@@ -21401,14 +21899,15 @@ bit1444:
 	IMULQ        SI, R12
 	IMULQ        DI, R13
 	ADDQ         BX, R13
-	VBROADCASTSS (DX)(R12*1), Z7
-	VFMADD231PS  (R13), Z7, Z0
-	VFMADD231PS  64(R13), Z7, Z1
-	VFMADD231PS  128(R13), Z7, Z2
-	VFMADD231PS  192(R13), Z7, Z3
-	VFMADD231PS  256(R13), Z7, Z4
-	VFMADD231PS  320(R13), Z7, Z5
-	VFMADD231PS  384(R13), Y7, Y6
+	VBROADCASTSS (DX)(R12*1), Z8
+	VFMADD231PS  (R13), Z8, Z0
+	VFMADD231PS  64(R13), Z8, Z1
+	VFMADD231PS  128(R13), Z8, Z2
+	VFMADD231PS  192(R13), Z8, Z3
+	VFMADD231PS  256(R13), Z8, Z4
+	VFMADD231PS  320(R13), Z8, Z5
+	VFMADD231PS  384(R13), Z8, Z6
+	VFMADD231PS  448(R13), Y8, Y7
 	BLSRQ        R11, R11
 	JNZ          bit1444
 	VMOVUPS      Z0, (CX)
@@ -21417,7 +21916,8 @@ bit1444:
 	VMOVUPS      Z3, 192(CX)
 	VMOVUPS      Z4, 256(CX)
 	VMOVUPS      Z5, 320(CX)
-	VMOVUPS      Y6, 384(CX)
+	VMOVUPS      Z6, 384(CX)
+	VMOVUPS      Y7, 448(CX)
 
 skip1443:
 	MOVQ 104(AX), R11
@@ -21432,7 +21932,7 @@ skip1443:
 
 skip1439:
 skip1438:
-	CMPQ 96(AX), $0x00000060
+	CMPQ 96(AX), $0x00000070
 	JNE  skip1445
 	CMPQ R8, 80(AX)
 	JGE  skip1446
@@ -21464,6 +21964,7 @@ loop1449:
 	VMOVUPS    192(CX), Z3
 	VMOVUPS    256(CX), Z4
 	VMOVUPS    320(CX), Z5
+	VMOVUPS    384(CX), Z6
 
 bit1451:
 	TZCNTQ       R11, R12
@@ -21471,13 +21972,14 @@ bit1451:
 	IMULQ        SI, R12
 	IMULQ        DI, R13
 	ADDQ         BX, R13
-	VBROADCASTSS (DX)(R12*1), Z6
-	VFMADD231PS  (R13), Z6, Z0
-	VFMADD231PS  64(R13), Z6, Z1
-	VFMADD231PS  128(R13), Z6, Z2
-	VFMADD231PS  192(R13), Z6, Z3
-	VFMADD231PS  256(R13), Z6, Z4
-	VFMADD231PS  320(R13), Z6, Z5
+	VBROADCASTSS (DX)(R12*1), Z7
+	VFMADD231PS  (R13), Z7, Z0
+	VFMADD231PS  64(R13), Z7, Z1
+	VFMADD231PS  128(R13), Z7, Z2
+	VFMADD231PS  192(R13), Z7, Z3
+	VFMADD231PS  256(R13), Z7, Z4
+	VFMADD231PS  320(R13), Z7, Z5
+	VFMADD231PS  384(R13), Z7, Z6
 	BLSRQ        R11, R11
 	JNZ          bit1451
 	VMOVUPS      Z0, (CX)
@@ -21486,6 +21988,7 @@ bit1451:
 	VMOVUPS      Z3, 192(CX)
 	VMOVUPS      Z4, 256(CX)
 	VMOVUPS      Z5, 320(CX)
+	VMOVUPS      Z6, 384(CX)
 
 skip1450:
 	MOVQ 104(AX), R11
@@ -21500,7 +22003,7 @@ skip1450:
 
 skip1446:
 skip1445:
-	CMPQ 96(AX), $0x00000058
+	CMPQ 96(AX), $0x00000068
 	JNE  skip1452
 	CMPQ R8, 80(AX)
 	JGE  skip1453
@@ -21531,7 +22034,8 @@ loop1456:
 	VMOVUPS    128(CX), Z2
 	VMOVUPS    192(CX), Z3
 	VMOVUPS    256(CX), Z4
-	VMOVUPS    320(CX), Y5
+	VMOVUPS    320(CX), Z5
+	VMOVUPS    384(CX), Y6
 
 bit1458:
 	TZCNTQ       R11, R12
@@ -21539,13 +22043,14 @@ bit1458:
 	IMULQ        SI, R12
 	IMULQ        DI, R13
 	ADDQ         BX, R13
-	VBROADCASTSS (DX)(R12*1), Z6
-	VFMADD231PS  (R13), Z6, Z0
-	VFMADD231PS  64(R13), Z6, Z1
-	VFMADD231PS  128(R13), Z6, Z2
-	VFMADD231PS  192(R13), Z6, Z3
-	VFMADD231PS  256(R13), Z6, Z4
-	VFMADD231PS  320(R13), Y6, Y5
+	VBROADCASTSS (DX)(R12*1), Z7
+	VFMADD231PS  (R13), Z7, Z0
+	VFMADD231PS  64(R13), Z7, Z1
+	VFMADD231PS  128(R13), Z7, Z2
+	VFMADD231PS  192(R13), Z7, Z3
+	VFMADD231PS  256(R13), Z7, Z4
+	VFMADD231PS  320(R13), Z7, Z5
+	VFMADD231PS  384(R13), Y7, Y6
 	BLSRQ        R11, R11
 	JNZ          bit1458
 	VMOVUPS      Z0, (CX)
@@ -21553,7 +22058,8 @@ bit1458:
 	VMOVUPS      Z2, 128(CX)
 	VMOVUPS      Z3, 192(CX)
 	VMOVUPS      Z4, 256(CX)
-	VMOVUPS      Y5, 320(CX)
+	VMOVUPS      Z5, 320(CX)
+	VMOVUPS      Y6, 384(CX)
 
 skip1457:
 	MOVQ 104(AX), R11
@@ -21568,7 +22074,7 @@ skip1457:
 
 skip1453:
 skip1452:
-	CMPQ 96(AX), $0x00000050
+	CMPQ 96(AX), $0x00000060
 	JNE  skip1459
 	CMPQ R8, 80(AX)
 	JGE  skip1460
@@ -21599,6 +22105,7 @@ loop1463:
 	VMOVUPS    128(CX), Z2
 	VMOVUPS    192(CX), Z3
 	VMOVUPS    256(CX), Z4
+	VMOVUPS    320(CX), Z5
 
 bit1465:
 	TZCNTQ       R11, R12
@@ -21606,12 +22113,13 @@ bit1465:
 	IMULQ        SI, R12
 	IMULQ        DI, R13
 	ADDQ         BX, R13
-	VBROADCASTSS (DX)(R12*1), Z5
-	VFMADD231PS  (R13), Z5, Z0
-	VFMADD231PS  64(R13), Z5, Z1
-	VFMADD231PS  128(R13), Z5, Z2
-	VFMADD231PS  192(R13), Z5, Z3
-	VFMADD231PS  256(R13), Z5, Z4
+	VBROADCASTSS (DX)(R12*1), Z6
+	VFMADD231PS  (R13), Z6, Z0
+	VFMADD231PS  64(R13), Z6, Z1
+	VFMADD231PS  128(R13), Z6, Z2
+	VFMADD231PS  192(R13), Z6, Z3
+	VFMADD231PS  256(R13), Z6, Z4
+	VFMADD231PS  320(R13), Z6, Z5
 	BLSRQ        R11, R11
 	JNZ          bit1465
 	VMOVUPS      Z0, (CX)
@@ -21619,6 +22127,7 @@ bit1465:
 	VMOVUPS      Z2, 128(CX)
 	VMOVUPS      Z3, 192(CX)
 	VMOVUPS      Z4, 256(CX)
+	VMOVUPS      Z5, 320(CX)
 
 skip1464:
 	MOVQ 104(AX), R11
@@ -21633,7 +22142,7 @@ skip1464:
 
 skip1460:
 skip1459:
-	CMPQ 96(AX), $0x00000048
+	CMPQ 96(AX), $0x00000058
 	JNE  skip1466
 	CMPQ R8, 80(AX)
 	JGE  skip1467
@@ -21663,7 +22172,8 @@ loop1470:
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
 	VMOVUPS    192(CX), Z3
-	VMOVUPS    256(CX), Y4
+	VMOVUPS    256(CX), Z4
+	VMOVUPS    320(CX), Y5
 
 bit1472:
 	TZCNTQ       R11, R12
@@ -21671,19 +22181,21 @@ bit1472:
 	IMULQ        SI, R12
 	IMULQ        DI, R13
 	ADDQ         BX, R13
-	VBROADCASTSS (DX)(R12*1), Z5
-	VFMADD231PS  (R13), Z5, Z0
-	VFMADD231PS  64(R13), Z5, Z1
-	VFMADD231PS  128(R13), Z5, Z2
-	VFMADD231PS  192(R13), Z5, Z3
-	VFMADD231PS  256(R13), Y5, Y4
+	VBROADCASTSS (DX)(R12*1), Z6
+	VFMADD231PS  (R13), Z6, Z0
+	VFMADD231PS  64(R13), Z6, Z1
+	VFMADD231PS  128(R13), Z6, Z2
+	VFMADD231PS  192(R13), Z6, Z3
+	VFMADD231PS  256(R13), Z6, Z4
+	VFMADD231PS  320(R13), Y6, Y5
 	BLSRQ        R11, R11
 	JNZ          bit1472
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
 	VMOVUPS      Z3, 192(CX)
-	VMOVUPS      Y4, 256(CX)
+	VMOVUPS      Z4, 256(CX)
+	VMOVUPS      Y5, 320(CX)
 
 skip1471:
 	MOVQ 104(AX), R11
@@ -21698,7 +22210,7 @@ skip1471:
 
 skip1467:
 skip1466:
-	CMPQ 96(AX), $0x00000040
+	CMPQ 96(AX), $0x00000050
 	JNE  skip1473
 	CMPQ R8, 80(AX)
 	JGE  skip1474
@@ -21728,6 +22240,7 @@ loop1477:
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
 	VMOVUPS    192(CX), Z3
+	VMOVUPS    256(CX), Z4
 
 bit1479:
 	TZCNTQ       R11, R12
@@ -21735,17 +22248,19 @@ bit1479:
 	IMULQ        SI, R12
 	IMULQ        DI, R13
 	ADDQ         BX, R13
-	VBROADCASTSS (DX)(R12*1), Z4
-	VFMADD231PS  (R13), Z4, Z0
-	VFMADD231PS  64(R13), Z4, Z1
-	VFMADD231PS  128(R13), Z4, Z2
-	VFMADD231PS  192(R13), Z4, Z3
+	VBROADCASTSS (DX)(R12*1), Z5
+	VFMADD231PS  (R13), Z5, Z0
+	VFMADD231PS  64(R13), Z5, Z1
+	VFMADD231PS  128(R13), Z5, Z2
+	VFMADD231PS  192(R13), Z5, Z3
+	VFMADD231PS  256(R13), Z5, Z4
 	BLSRQ        R11, R11
 	JNZ          bit1479
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
 	VMOVUPS      Z3, 192(CX)
+	VMOVUPS      Z4, 256(CX)
 
 skip1478:
 	MOVQ 104(AX), R11
@@ -21760,7 +22275,7 @@ skip1478:
 
 skip1474:
 skip1473:
-	CMPQ 96(AX), $0x00000038
+	CMPQ 96(AX), $0x00000048
 	JNE  skip1480
 	CMPQ R8, 80(AX)
 	JGE  skip1481
@@ -21789,7 +22304,8 @@ loop1484:
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
-	VMOVUPS    192(CX), Y3
+	VMOVUPS    192(CX), Z3
+	VMOVUPS    256(CX), Y4
 
 bit1486:
 	TZCNTQ       R11, R12
@@ -21797,17 +22313,19 @@ bit1486:
 	IMULQ        SI, R12
 	IMULQ        DI, R13
 	ADDQ         BX, R13
-	VBROADCASTSS (DX)(R12*1), Z4
-	VFMADD231PS  (R13), Z4, Z0
-	VFMADD231PS  64(R13), Z4, Z1
-	VFMADD231PS  128(R13), Z4, Z2
-	VFMADD231PS  192(R13), Y4, Y3
+	VBROADCASTSS (DX)(R12*1), Z5
+	VFMADD231PS  (R13), Z5, Z0
+	VFMADD231PS  64(R13), Z5, Z1
+	VFMADD231PS  128(R13), Z5, Z2
+	VFMADD231PS  192(R13), Z5, Z3
+	VFMADD231PS  256(R13), Y5, Y4
 	BLSRQ        R11, R11
 	JNZ          bit1486
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
-	VMOVUPS      Y3, 192(CX)
+	VMOVUPS      Z3, 192(CX)
+	VMOVUPS      Y4, 256(CX)
 
 skip1485:
 	MOVQ 104(AX), R11
@@ -21822,7 +22340,7 @@ skip1485:
 
 skip1481:
 skip1480:
-	CMPQ 96(AX), $0x00000030
+	CMPQ 96(AX), $0x00000040
 	JNE  skip1487
 	CMPQ R8, 80(AX)
 	JGE  skip1488
@@ -21851,6 +22369,7 @@ loop1491:
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
+	VMOVUPS    192(CX), Z3
 
 bit1493:
 	TZCNTQ       R11, R12
@@ -21858,15 +22377,17 @@ bit1493:
 	IMULQ        SI, R12
 	IMULQ        DI, R13
 	ADDQ         BX, R13
-	VBROADCASTSS (DX)(R12*1), Z3
-	VFMADD231PS  (R13), Z3, Z0
-	VFMADD231PS  64(R13), Z3, Z1
-	VFMADD231PS  128(R13), Z3, Z2
+	VBROADCASTSS (DX)(R12*1), Z4
+	VFMADD231PS  (R13), Z4, Z0
+	VFMADD231PS  64(R13), Z4, Z1
+	VFMADD231PS  128(R13), Z4, Z2
+	VFMADD231PS  192(R13), Z4, Z3
 	BLSRQ        R11, R11
 	JNZ          bit1493
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
+	VMOVUPS      Z3, 192(CX)
 
 skip1492:
 	MOVQ 104(AX), R11
@@ -21881,6 +22402,127 @@ skip1492:
 
 skip1488:
 skip1487:
+	CMPQ 96(AX), $0x00000038
+	JNE  skip1494
+	CMPQ R8, 80(AX)
+	JGE  skip1495
+
+loop1496:
+	MOVQ R9, R11
+	ADDQ 144(AX), R9
+
+loop1497:
+	PREFETCHT1 (R11)
+	ADDQ       $0x40, R11
+	CMPQ       R11, R9
+	JLT        loop1497
+	MOVQ       R10, R11
+	ADDQ       160(AX), R10
+
+loop1498:
+	PREFETCHT1 (R11)
+	ADDQ       $0x40, R11
+	CMPQ       R11, R10
+	JLT        loop1498
+	MOVQ       72(AX), R11
+	MOVQ       (R11)(R8*8), R11
+	TESTQ      R11, R11
+	JZ         skip1499
+	VMOVUPS    (CX), Z0
+	VMOVUPS    64(CX), Z1
+	VMOVUPS    128(CX), Z2
+	VMOVUPS    192(CX), Y3
+
+bit1500:
+	TZCNTQ       R11, R12
+	MOVQ         R12, R13
+	IMULQ        SI, R12
+	IMULQ        DI, R13
+	ADDQ         BX, R13
+	VBROADCASTSS (DX)(R12*1), Z4
+	VFMADD231PS  (R13), Z4, Z0
+	VFMADD231PS  64(R13), Z4, Z1
+	VFMADD231PS  128(R13), Z4, Z2
+	VFMADD231PS  192(R13), Y4, Y3
+	BLSRQ        R11, R11
+	JNZ          bit1500
+	VMOVUPS      Z0, (CX)
+	VMOVUPS      Z1, 64(CX)
+	VMOVUPS      Z2, 128(CX)
+	VMOVUPS      Y3, 192(CX)
+
+skip1499:
+	MOVQ 104(AX), R11
+	SHLQ $0x02, R11
+	ADDQ R11, CX
+	MOVQ 120(AX), R11
+	SHLQ $0x02, R11
+	ADDQ R11, DX
+	ADDQ $0x01, R8
+	CMPQ R8, 80(AX)
+	JLT  loop1496
+
+skip1495:
+skip1494:
+	CMPQ 96(AX), $0x00000030
+	JNE  skip1501
+	CMPQ R8, 80(AX)
+	JGE  skip1502
+
+loop1503:
+	MOVQ R9, R11
+	ADDQ 144(AX), R9
+
+loop1504:
+	PREFETCHT1 (R11)
+	ADDQ       $0x40, R11
+	CMPQ       R11, R9
+	JLT        loop1504
+	MOVQ       R10, R11
+	ADDQ       160(AX), R10
+
+loop1505:
+	PREFETCHT1 (R11)
+	ADDQ       $0x40, R11
+	CMPQ       R11, R10
+	JLT        loop1505
+	MOVQ       72(AX), R11
+	MOVQ       (R11)(R8*8), R11
+	TESTQ      R11, R11
+	JZ         skip1506
+	VMOVUPS    (CX), Z0
+	VMOVUPS    64(CX), Z1
+	VMOVUPS    128(CX), Z2
+
+bit1507:
+	TZCNTQ       R11, R12
+	MOVQ         R12, R13
+	IMULQ        SI, R12
+	IMULQ        DI, R13
+	ADDQ         BX, R13
+	VBROADCASTSS (DX)(R12*1), Z3
+	VFMADD231PS  (R13), Z3, Z0
+	VFMADD231PS  64(R13), Z3, Z1
+	VFMADD231PS  128(R13), Z3, Z2
+	BLSRQ        R11, R11
+	JNZ          bit1507
+	VMOVUPS      Z0, (CX)
+	VMOVUPS      Z1, 64(CX)
+	VMOVUPS      Z2, 128(CX)
+
+skip1506:
+	MOVQ 104(AX), R11
+	SHLQ $0x02, R11
+	ADDQ R11, CX
+	MOVQ 120(AX), R11
+	SHLQ $0x02, R11
+	ADDQ R11, DX
+	ADDQ $0x01, R8
+	CMPQ R8, 80(AX)
+	JLT  loop1503
+
+skip1502:
+skip1501:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -21911,29 +22553,29 @@ TEXT ·dotsAVX512(SB), $56-8
 	MOVL     CX, 52(SP)
 	VLDMXCSR 52(SP)
 
-row1494:
+row1508:
 	MOVQ 24(SP), CX
 	CMPQ CX, 80(AX)
-	JGE  done1496
+	JGE  done1510
 	MOVQ 32(SP), BX
 	MOVQ BX, SI
 	ADDQ 128(AX), BX
 
-loop1497:
+loop1511:
 	PREFETCHT1 (SI)
 	ADDQ       $0x40, SI
 	CMPQ       SI, BX
-	JLT        loop1497
+	JLT        loop1511
 	MOVQ       BX, 32(SP)
 	MOVQ       40(SP), BX
 	MOVQ       BX, SI
 	ADDQ       144(AX), BX
 
-loop1498:
+loop1512:
 	PREFETCHT1 (SI)
 	ADDQ       $0x40, SI
 	CMPQ       SI, BX
-	JLT        loop1498
+	JLT        loop1512
 	MOVQ       BX, 40(SP)
 	MOVQ       8(SP), BX
 	MOVQ       104(AX), SI
@@ -21941,21 +22583,21 @@ loop1498:
 	LEAQ       (DX)(SI*2), SI
 	ADDQ       SI, BX
 
-loop1499:
+loop1513:
 	PREFETCHT0 (BX)
 	ADDQ       $0x40, BX
 	CMPQ       BX, SI
-	JLT        loop1499
+	JLT        loop1513
 	MOVQ       72(AX), BX
 	MOVQ       (BX)(CX*8), BX
 	IMUL3Q     $0x00000100, CX, CX
 	ADDQ       (AX), CX
 
-more1500:
+more1514:
 	POPCNTQ BX, SI
-	JZ      next1495
+	JZ      next1509
 	CMPQ    SI, $0x04
-	JLE     skip1501
+	JLE     skip1515
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -21998,7 +22640,7 @@ more1500:
 	ADDQ    16(SP), R13
 	MOVQ    8(SP), R14
 
-depth1502:
+depth1516:
 	VMOVUPS       (DX)(R14*1), Z8
 	VFMADD231PS   (SI)(R14*1), Z8, Z0
 	VFMADD231PS   (DI)(R14*1), Z8, Z1
@@ -22009,7 +22651,7 @@ depth1502:
 	VFMADD231PS   (R12)(R14*1), Z8, Z6
 	VFMADD231PS   (R13)(R14*1), Z8, Z7
 	ADDQ          $0x40, R14
-	JNZ           depth1502
+	JNZ           depth1516
 	VEXTRACTF32X8 $0x01, Z0, Y8
 	VADDPS        Y0, Y8, Y8
 	VEXTRACTF32X8 $0x01, Z1, Y0
@@ -22048,15 +22690,15 @@ depth1502:
 	VPERM2F128    $0x31, Y1, Y0, Y0
 	VADDPS        Y0, Y2, Y0
 	CMPB          112(AX), $0x00
-	JZ            skip1503
+	JZ            skip1517
 	VADDPS        (CX), Y0, Y0
 
-skip1503:
+skip1517:
 	VMOVUPS Y0, (CX)
 	ADDQ    $0x20, CX
-	JMP     more1500
+	JMP     more1514
 
-skip1501:
+skip1515:
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -22079,14 +22721,14 @@ skip1501:
 	ADDQ   16(SP), R9
 	MOVQ   8(SP), BX
 
-depth1504:
+depth1518:
 	VMOVUPS       (DX)(BX*1), Z4
 	VFMADD231PS   (SI)(BX*1), Z4, Z0
 	VFMADD231PS   (DI)(BX*1), Z4, Z1
 	VFMADD231PS   (R8)(BX*1), Z4, Z2
 	VFMADD231PS   (R9)(BX*1), Z4, Z3
 	ADDQ          $0x40, BX
-	JNZ           depth1504
+	JNZ           depth1518
 	VEXTRACTF32X8 $0x01, Z0, Y4
 	VADDPS        Y0, Y4, Y4
 	VEXTRACTF32X8 $0x01, Z1, Y0
@@ -22108,20 +22750,20 @@ depth1504:
 	VPERM2F128    $0x31, Y0, Y0, Y0
 	VADDPS        Y0, Y1, Y0
 	CMPB          112(AX), $0x00
-	JZ            skip1505
+	JZ            skip1519
 	VADDPS        (CX), Y0, Y0
 
-skip1505:
+skip1519:
 	VMOVUPS Y0, (CX)
 
-next1495:
+next1509:
 	MOVQ 104(AX), CX
 	SHLQ $0x02, CX
 	ADDQ CX, DX
 	INCQ 24(SP)
-	JMP  row1494
+	JMP  row1508
 
-done1496:
+done1510:
 	VLDMXCSR 48(SP)
 	VZEROUPPER
 	RET
@@ -22144,9 +22786,9 @@ TEXT ·markNonZeroAVX512(SB), $8-8
 	MOVQ     56(AX), SI
 	SUBQ     $0x30, SI
 	CMPQ     BX, SI
-	JGE      skip1506
+	JGE      skip1520
 
-loop1507:
+loop1521:
 	IMUL3Q       $0x00000020, BX, DI
 	SHRQ         $0x03, DI
 	ADDQ         (AX), DI
@@ -22170,9 +22812,9 @@ loop1507:
 	VXORPS       Z8, Z8, Z8
 	VBROADCASTSS x00000001<>+0(SB), Z9
 	CMPQ         R10, R11
-	JGE          skip1508
+	JGE          skip1522
 
-loop1509:
+loop1523:
 	VCMPPS $0x04, (R8), Z0, K1
 	VADDPS (DI), Z1, K1, Z1
 	VPORD  Z9, Z5, K1, Z5
@@ -22190,9 +22832,9 @@ loop1509:
 	ADDQ   DX, R8
 	ADDQ   $0x01, R10
 	CMPQ   R10, R11
-	JLT    loop1509
+	JLT    loop1523
 
-skip1508:
+skip1522:
 	VMOVUPS      Z5, 104(AX)(BX*4)
 	VMOVUPS      Z6, 168(AX)(BX*4)
 	VMOVUPS      Z7, 232(AX)(BX*4)
@@ -22206,9 +22848,9 @@ skip1508:
 	VXORPS       Z8, Z8, Z8
 	VBROADCASTSS x00000001<>+0(SB), Z9
 	CMPQ         R10, R11
-	JGE          skip1510
+	JGE          skip1524
 
-loop1511:
+loop1525:
 	VCMPPS $0x04, (R8), Z0, K1
 	VADDPS (DI), Z1, K1, Z1
 	VPORD  Z9, Z5, K1, Z5
@@ -22226,9 +22868,9 @@ loop1511:
 	ADDQ   DX, R8
 	ADDQ   $0x01, R10
 	CMPQ   R10, R11
-	JLT    loop1511
+	JLT    loop1525
 
-skip1510:
+skip1524:
 	VMOVUPS Z5, 360(AX)(BX*4)
 	VMOVUPS Z6, 424(AX)(BX*4)
 	VMOVUPS Z7, 488(AX)(BX*4)
@@ -22243,15 +22885,15 @@ skip1510:
 	VMOVUPS Z4, 192(R9)
 	ADDQ    $0x40, BX
 	CMPQ    BX, SI
-	JLT     loop1507
+	JLT     loop1521
 
-skip1506:
+skip1520:
 	MOVQ 56(AX), SI
 	SUBQ $0x00, SI
 	CMPQ BX, SI
-	JGE  skip1512
+	JGE  skip1526
 
-loop1513:
+loop1527:
 	IMUL3Q       $0x00000020, BX, DI
 	SHRQ         $0x03, DI
 	ADDQ         (AX), DI
@@ -22269,9 +22911,9 @@ loop1513:
 	VXORPS       Z2, Z2, Z2
 	VBROADCASTSS x00000001<>+0(SB), Z3
 	CMPQ         R10, R11
-	JGE          skip1514
+	JGE          skip1528
 
-loop1515:
+loop1529:
 	VCMPPS $0x04, (R8), Z0, K1
 	VADDPS (DI), Z1, K1, Z1
 	VPORD  Z3, Z2, K1, Z2
@@ -22280,9 +22922,9 @@ loop1515:
 	ADDQ   DX, R8
 	ADDQ   $0x01, R10
 	CMPQ   R10, R11
-	JLT    loop1515
+	JLT    loop1529
 
-skip1514:
+skip1528:
 	VMOVUPS      Z2, 104(AX)(BX*4)
 	MOVQ         $0x00000040, R11
 	CMPQ         R11, 48(AX)
@@ -22290,9 +22932,9 @@ skip1514:
 	VXORPS       Z2, Z2, Z2
 	VBROADCASTSS x00000001<>+0(SB), Z3
 	CMPQ         R10, R11
-	JGE          skip1516
+	JGE          skip1530
 
-loop1517:
+loop1531:
 	VCMPPS $0x04, (R8), Z0, K1
 	VADDPS (DI), Z1, K1, Z1
 	VPORD  Z3, Z2, K1, Z2
@@ -22301,17 +22943,17 @@ loop1517:
 	ADDQ   DX, R8
 	ADDQ   $0x01, R10
 	CMPQ   R10, R11
-	JLT    loop1517
+	JLT    loop1531
 
-skip1516:
+skip1530:
 	VMOVUPS Z2, 360(AX)(BX*4)
 	VADDPS  (R9), Z1, Z1
 	VMOVUPS Z1, (R9)
 	ADDQ    $0x10, BX
 	CMPQ    BX, SI
-	JLT     loop1513
+	JLT     loop1527
 
-skip1512:
+skip1526:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -22334,9 +22976,9 @@ TEXT ·markActiveAVX512(SB), $8-8
 	MOVQ     56(AX), SI
 	SUBQ     $0x30, SI
 	CMPQ     BX, SI
-	JGE      skip1518
+	JGE      skip1532
 
-loop1519:
+loop1533:
 	IMUL3Q       $0x00000020, BX, DI
 	SHRQ         $0x03, DI
 	ADDQ         (AX), DI
@@ -22360,9 +23002,9 @@ loop1519:
 	VXORPS       Z8, Z8, Z8
 	VBROADCASTSS x00000001<>+0(SB), Z9
 	CMPQ         R10, R11
-	JGE          skip1520
+	JGE          skip1534
 
-loop1521:
+loop1535:
 	VCMPPS $0x11, (R8), Z0, K1
 	VADDPS (DI), Z1, K1, Z1
 	VPORD  Z9, Z5, K1, Z5
@@ -22380,9 +23022,9 @@ loop1521:
 	ADDQ   DX, R8
 	ADDQ   $0x01, R10
 	CMPQ   R10, R11
-	JLT    loop1521
+	JLT    loop1535
 
-skip1520:
+skip1534:
 	VMOVUPS      Z5, 104(AX)(BX*4)
 	VMOVUPS      Z6, 168(AX)(BX*4)
 	VMOVUPS      Z7, 232(AX)(BX*4)
@@ -22396,9 +23038,9 @@ skip1520:
 	VXORPS       Z8, Z8, Z8
 	VBROADCASTSS x00000001<>+0(SB), Z9
 	CMPQ         R10, R11
-	JGE          skip1522
+	JGE          skip1536
 
-loop1523:
+loop1537:
 	VCMPPS $0x11, (R8), Z0, K1
 	VADDPS (DI), Z1, K1, Z1
 	VPORD  Z9, Z5, K1, Z5
@@ -22416,9 +23058,9 @@ loop1523:
 	ADDQ   DX, R8
 	ADDQ   $0x01, R10
 	CMPQ   R10, R11
-	JLT    loop1523
+	JLT    loop1537
 
-skip1522:
+skip1536:
 	VMOVUPS Z5, 360(AX)(BX*4)
 	VMOVUPS Z6, 424(AX)(BX*4)
 	VMOVUPS Z7, 488(AX)(BX*4)
@@ -22433,15 +23075,15 @@ skip1522:
 	VMOVUPS Z4, 192(R9)
 	ADDQ    $0x40, BX
 	CMPQ    BX, SI
-	JLT     loop1519
+	JLT     loop1533
 
-skip1518:
+skip1532:
 	MOVQ 56(AX), SI
 	SUBQ $0x00, SI
 	CMPQ BX, SI
-	JGE  skip1524
+	JGE  skip1538
 
-loop1525:
+loop1539:
 	IMUL3Q       $0x00000020, BX, DI
 	SHRQ         $0x03, DI
 	ADDQ         (AX), DI
@@ -22459,9 +23101,9 @@ loop1525:
 	VXORPS       Z2, Z2, Z2
 	VBROADCASTSS x00000001<>+0(SB), Z3
 	CMPQ         R10, R11
-	JGE          skip1526
+	JGE          skip1540
 
-loop1527:
+loop1541:
 	VCMPPS $0x11, (R8), Z0, K1
 	VADDPS (DI), Z1, K1, Z1
 	VPORD  Z3, Z2, K1, Z2
@@ -22470,9 +23112,9 @@ loop1527:
 	ADDQ   DX, R8
 	ADDQ   $0x01, R10
 	CMPQ   R10, R11
-	JLT    loop1527
+	JLT    loop1541
 
-skip1526:
+skip1540:
 	VMOVUPS      Z2, 104(AX)(BX*4)
 	MOVQ         $0x00000040, R11
 	CMPQ         R11, 48(AX)
@@ -22480,9 +23122,9 @@ skip1526:
 	VXORPS       Z2, Z2, Z2
 	VBROADCASTSS x00000001<>+0(SB), Z3
 	CMPQ         R10, R11
-	JGE          skip1528
+	JGE          skip1542
 
-loop1529:
+loop1543:
 	VCMPPS $0x11, (R8), Z0, K1
 	VADDPS (DI), Z1, K1, Z1
 	VPORD  Z3, Z2, K1, Z2
@@ -22491,17 +23133,17 @@ loop1529:
 	ADDQ   DX, R8
 	ADDQ   $0x01, R10
 	CMPQ   R10, R11
-	JLT    loop1529
+	JLT    loop1543
 
-skip1528:
+skip1542:
 	VMOVUPS Z2, 360(AX)(BX*4)
 	VADDPS  (R9), Z1, Z1
 	VMOVUPS Z1, (R9)
 	ADDQ    $0x10, BX
 	CMPQ    BX, SI
-	JLT     loop1525
+	JLT     loop1539
 
-skip1524:
+skip1538:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -22524,9 +23166,9 @@ TEXT ·markBitsAVX512(SB), $8-8
 	MOVQ     56(AX), SI
 	SUBQ     $0x30, SI
 	CMPQ     BX, SI
-	JGE      skip1530
+	JGE      skip1544
 
-loop1531:
+loop1545:
 	IMUL3Q       $0x00000020, BX, DI
 	SHRQ         $0x03, DI
 	ADDQ         (AX), DI
@@ -22550,9 +23192,9 @@ loop1531:
 	VXORPS       Z7, Z7, Z7
 	VBROADCASTSS x00000001<>+0(SB), Z8
 	CMPQ         R10, R11
-	JGE          skip1532
+	JGE          skip1546
 
-loop1533:
+loop1547:
 	KMOVW  (R8), K1
 	VADDPS (DI), Z0, K1, Z0
 	VPORD  Z8, Z4, K1, Z4
@@ -22570,9 +23212,9 @@ loop1533:
 	ADDQ   DX, R8
 	ADDQ   $0x01, R10
 	CMPQ   R10, R11
-	JLT    loop1533
+	JLT    loop1547
 
-skip1532:
+skip1546:
 	VMOVUPS      Z4, 104(AX)(BX*4)
 	VMOVUPS      Z5, 168(AX)(BX*4)
 	VMOVUPS      Z6, 232(AX)(BX*4)
@@ -22586,9 +23228,9 @@ skip1532:
 	VXORPS       Z7, Z7, Z7
 	VBROADCASTSS x00000001<>+0(SB), Z8
 	CMPQ         R10, R11
-	JGE          skip1534
+	JGE          skip1548
 
-loop1535:
+loop1549:
 	KMOVW  (R8), K1
 	VADDPS (DI), Z0, K1, Z0
 	VPORD  Z8, Z4, K1, Z4
@@ -22606,9 +23248,9 @@ loop1535:
 	ADDQ   DX, R8
 	ADDQ   $0x01, R10
 	CMPQ   R10, R11
-	JLT    loop1535
+	JLT    loop1549
 
-skip1534:
+skip1548:
 	VMOVUPS Z4, 360(AX)(BX*4)
 	VMOVUPS Z5, 424(AX)(BX*4)
 	VMOVUPS Z6, 488(AX)(BX*4)
@@ -22623,15 +23265,15 @@ skip1534:
 	VMOVUPS Z3, 192(R9)
 	ADDQ    $0x40, BX
 	CMPQ    BX, SI
-	JLT     loop1531
+	JLT     loop1545
 
-skip1530:
+skip1544:
 	MOVQ 56(AX), SI
 	SUBQ $0x00, SI
 	CMPQ BX, SI
-	JGE  skip1536
+	JGE  skip1550
 
-loop1537:
+loop1551:
 	IMUL3Q       $0x00000020, BX, DI
 	SHRQ         $0x03, DI
 	ADDQ         (AX), DI
@@ -22649,9 +23291,9 @@ loop1537:
 	VXORPS       Z1, Z1, Z1
 	VBROADCASTSS x00000001<>+0(SB), Z2
 	CMPQ         R10, R11
-	JGE          skip1538
+	JGE          skip1552
 
-loop1539:
+loop1553:
 	KMOVW  (R8), K1
 	VADDPS (DI), Z0, K1, Z0
 	VPORD  Z2, Z1, K1, Z1
@@ -22660,9 +23302,9 @@ loop1539:
 	ADDQ   DX, R8
 	ADDQ   $0x01, R10
 	CMPQ   R10, R11
-	JLT    loop1539
+	JLT    loop1553
 
-skip1538:
+skip1552:
 	VMOVUPS      Z1, 104(AX)(BX*4)
 	MOVQ         $0x00000040, R11
 	CMPQ         R11, 48(AX)
@@ -22670,9 +23312,9 @@ skip1538:
 	VXORPS       Z1, Z1, Z1
 	VBROADCASTSS x00000001<>+0(SB), Z2
 	CMPQ         R10, R11
-	JGE          skip1540
+	JGE          skip1554
 
-loop1541:
+loop1555:
 	KMOVW  (R8), K1
 	VADDPS (DI), Z0, K1, Z0
 	VPORD  Z2, Z1, K1, Z1
@@ -22681,17 +23323,17 @@ loop1541:
 	ADDQ   DX, R8
 	ADDQ   $0x01, R10
 	CMPQ   R10, R11
-	JLT    loop1541
+	JLT    loop1555
 
-skip1540:
+skip1554:
 	VMOVUPS Z1, 360(AX)(BX*4)
 	VADDPS  (R9), Z0, Z0
 	VMOVUPS Z0, (R9)
 	ADDQ    $0x10, BX
 	CMPQ    BX, SI
-	JLT     loop1537
+	JLT     loop1551
 
-skip1536:
+skip1550:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -22710,42 +23352,42 @@ TEXT ·markRowsAVX512(SB), $0-8
 	MOVQ   48(AX), R8
 	BZHIQ  R8, DI, DI
 	CMPQ   SI, 32(AX)
-	JGE    skip1542
+	JGE    skip1556
 
-loop1543:
+loop1557:
 	XORL   R8, R8
 	VCMPPS $0x04, (CX), Z0, K1
 	KMOVW  K1, R9
 	SHLQ   $0x00, R9
 	ORQ    R9, R8
 	CMPQ   48(AX), $0x10
-	JLE    done1544
+	JLE    done1558
 	VCMPPS $0x04, 64(CX), Z0, K1
 	KMOVW  K1, R9
 	SHLQ   $0x10, R9
 	ORQ    R9, R8
 	CMPQ   48(AX), $0x20
-	JLE    done1544
+	JLE    done1558
 	VCMPPS $0x04, 128(CX), Z0, K1
 	KMOVW  K1, R9
 	SHLQ   $0x20, R9
 	ORQ    R9, R8
 	CMPQ   48(AX), $0x30
-	JLE    done1544
+	JLE    done1558
 	VCMPPS $0x04, 192(CX), Z0, K1
 	KMOVW  K1, R9
 	SHLQ   $0x30, R9
 	ORQ    R9, R8
 
-done1544:
+done1558:
 	ANDQ DI, R8
 	MOVQ R8, (BX)(SI*8)
 	ADDQ DX, CX
 	ADDQ $0x01, SI
 	CMPQ SI, 32(AX)
-	JLT  loop1543
+	JLT  loop1557
 
-skip1542:
+skip1556:
 	VZEROUPPER
 	RET
 
@@ -22759,14 +23401,14 @@ TEXT ·pickAVX512(SB), $0-8
 	IMUL3Q $0x00000050, 56(AX), BX
 	ADDQ   48(AX), BX
 	CMPQ   SI, 72(AX)
-	JGE    skip1545
+	JGE    skip1559
 
-loop1546:
+loop1560:
 	MOVQ 48(AX), DI
 	CMPQ DI, BX
-	JGE  skip1547
+	JGE  skip1561
 
-loop1548:
+loop1562:
 	VMOVUPS (DI), Z0
 	MOVQ    64(DI), R8
 	VPERMPS (DX)(R8*4), Z0, Z0
@@ -22774,9 +23416,9 @@ loop1548:
 	VMOVUPS Z0, (CX)(R8*4)
 	ADDQ    $0x50, DI
 	CMPQ    DI, BX
-	JLT     loop1548
+	JLT     loop1562
 
-skip1547:
+skip1561:
 	MOVQ 80(AX), DI
 	SHLQ $0x02, DI
 	ADDQ DI, CX
@@ -22785,9 +23427,9 @@ skip1547:
 	ADDQ DI, DX
 	ADDQ $0x01, SI
 	CMPQ SI, 72(AX)
-	JLT  loop1546
+	JLT  loop1560
 
-skip1545:
+skip1559:
 	VZEROUPPER
 	RET
 
@@ -22801,7 +23443,7 @@ TEXT ·normalizeAVX512(SB), $8-8
 	MOVL     CX, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip1550
+	JNE      skip1564
 
 	// Width 64.
 	MOVQ 464(AX), CX
@@ -22809,37 +23451,37 @@ TEXT ·normalizeAVX512(SB), $8-8
 	MOVQ 528(AX), BX
 	XORL SI, SI
 	CMPQ SI, 24(AX)
-	JGE  skip1551
+	JGE  skip1565
 
-loop1552:
+loop1566:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1554
+	JNZ        skip1568
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	PREFETCHT1 128(DX)
 	PREFETCHT1 192(DX)
 	ADDQ       $0x00000100, DX
-	JMP        either1553
+	JMP        either1567
 
-skip1554:
+skip1568:
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	ADDQ       $0x00000080, DX
 
-either1553:
+either1567:
 	VBROADCASTSS (BX), Z0
 	VBROADCASTSS 4(BX), Z1
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1556
+	JNZ          skip1570
 	VMOVUPS      (CX), Z2
 	VMOVUPS      64(CX), Z3
 	VMOVUPS      128(CX), Z4
 	VMOVUPS      192(CX), Z5
-	JMP          either1555
+	JMP          either1569
 
-skip1556:
+skip1570:
 	VPMOVZXWD (CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VPMOVZXWD 32(CX), Z3
@@ -22849,7 +23491,7 @@ skip1556:
 	VPMOVZXWD 96(CX), Z5
 	VPSLLD    $0x10, Z5, Z5
 
-either1555:
+either1569:
 	VSUBPS  Z0, Z2, Z2
 	VSUBPS  (DI), Z2, Z2
 	VMULPS  Z1, Z2, Z2
@@ -22867,9 +23509,9 @@ either1555:
 	VMULPS  Z1, Z5, Z5
 	VMULPS  192(R8), Z5, Z5
 	TESTB   $0x7f, 48(AX)
-	JZ      store1557
+	JZ      store1571
 	TESTB   $0x02, 48(AX)
-	JZ      skip1558
+	JZ      skip1572
 	MOVQ    64(AX), DI
 	VMOVUPS (DI), Z0
 	VADDPS  Z0, Z2, Z2
@@ -22880,18 +23522,18 @@ either1555:
 	VMOVUPS 192(DI), Z0
 	VADDPS  Z0, Z5, Z5
 
-skip1558:
+skip1572:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1559
+	JZ     skip1573
 	VXORPS Z0, Z0, Z0
 	VMAXPS Z2, Z0, Z2
 	VMAXPS Z3, Z0, Z3
 	VMAXPS Z4, Z0, Z4
 	VMAXPS Z5, Z0, Z5
 
-skip1559:
+skip1573:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1560
+	JZ           skip1574
 	MOVL         200(AX), DI
 	IMULL        x9e3779b9<>+0(SB), DI
 	MOVQ         176(AX), R8
@@ -22947,9 +23589,9 @@ skip1559:
 	VPCMPUD      $0x05, Z1, Z0, K1
 	VMULPS.Z     Z6, Z5, K1, Z5
 
-skip1560:
+skip1574:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1561
+	JZ     skip1575
 	VXORPS Z0, Z0, Z0
 	MOVQ   152(AX), DI
 	VCMPPS $0x11, Z2, Z0, K1
@@ -22961,12 +23603,12 @@ skip1560:
 	VCMPPS $0x11, Z5, Z0, K1
 	KMOVW  K1, 6(DI)(SI*8)
 
-skip1561:
-store1557:
+skip1575:
+store1571:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1563
+	JNZ      skip1577
 	TESTB    $0x80, 48(AX)
-	JZ       skip1565
+	JZ       skip1579
 	MOVQ     40(AX), DI
 	SHLQ     $0x02, DI
 	IMULQ    SI, DI
@@ -22975,9 +23617,9 @@ store1557:
 	VMOVNTPS Z3, 64(DI)
 	VMOVNTPS Z4, 128(DI)
 	VMOVNTPS Z5, 192(DI)
-	JMP      stored1564
+	JMP      stored1578
 
-skip1565:
+skip1579:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -22987,10 +23629,10 @@ skip1565:
 	VMOVUPS Z4, 128(DI)
 	VMOVUPS Z5, 192(DI)
 
-stored1564:
-	JMP either1562
+stored1578:
+	JMP either1576
 
-skip1563:
+skip1577:
 	VBROADCASTSS x00000001<>+0(SB), Z0
 	VBROADCASTSS x00007fff<>+0(SB), Z1
 	VPSRLD       $0x10, Z2, Z6
@@ -23022,7 +23664,7 @@ skip1563:
 	VPMOVDW      Z4, Y4
 	VPMOVDW      Z5, Y5
 	TESTB        $0x80, 48(AX)
-	JZ           skip1567
+	JZ           skip1581
 	MOVQ         40(AX), DI
 	SHLQ         $0x02, DI
 	IMULQ        SI, DI
@@ -23031,9 +23673,9 @@ skip1563:
 	VMOVNTPS     Y3, 32(DI)
 	VMOVNTPS     Y4, 64(DI)
 	VMOVNTPS     Y5, 96(DI)
-	JMP          stored1566
+	JMP          stored1580
 
-skip1567:
+skip1581:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -23043,22 +23685,22 @@ skip1567:
 	VMOVUPS Y4, 64(DI)
 	VMOVUPS Y5, 96(DI)
 
-stored1566:
-either1562:
+stored1580:
+either1576:
 	MOVQ 512(AX), DI
 	SHLQ $0x02, DI
 	ADDQ DI, CX
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop1552
+	JLT  loop1566
 
-skip1551:
-	JMP done1549
+skip1565:
+	JMP done1563
 
-skip1550:
+skip1564:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip1568
+	JNE  skip1582
 
 	// Width 48.
 	MOVQ 464(AX), CX
@@ -23066,35 +23708,35 @@ skip1550:
 	MOVQ 528(AX), BX
 	XORL SI, SI
 	CMPQ SI, 24(AX)
-	JGE  skip1569
+	JGE  skip1583
 
-loop1570:
+loop1584:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1572
+	JNZ        skip1586
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	PREFETCHT1 128(DX)
 	ADDQ       $0x000000c0, DX
-	JMP        either1571
+	JMP        either1585
 
-skip1572:
+skip1586:
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	ADDQ       $0x00000060, DX
 
-either1571:
+either1585:
 	VBROADCASTSS (BX), Z0
 	VBROADCASTSS 4(BX), Z1
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1574
+	JNZ          skip1588
 	VMOVUPS      (CX), Z2
 	VMOVUPS      64(CX), Z3
 	VMOVUPS      128(CX), Z4
-	JMP          either1573
+	JMP          either1587
 
-skip1574:
+skip1588:
 	VPMOVZXWD (CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VPMOVZXWD 32(CX), Z3
@@ -23102,7 +23744,7 @@ skip1574:
 	VPMOVZXWD 64(CX), Z4
 	VPSLLD    $0x10, Z4, Z4
 
-either1573:
+either1587:
 	VSUBPS  Z0, Z2, Z2
 	VSUBPS  (DI), Z2, Z2
 	VMULPS  Z1, Z2, Z2
@@ -23116,9 +23758,9 @@ either1573:
 	VMULPS  Z1, Z4, Z4
 	VMULPS  128(R8), Z4, Z4
 	TESTB   $0x7f, 48(AX)
-	JZ      store1575
+	JZ      store1589
 	TESTB   $0x02, 48(AX)
-	JZ      skip1576
+	JZ      skip1590
 	MOVQ    64(AX), DI
 	VMOVUPS (DI), Z0
 	VADDPS  Z0, Z2, Z2
@@ -23127,17 +23769,17 @@ either1573:
 	VMOVUPS 128(DI), Z0
 	VADDPS  Z0, Z4, Z4
 
-skip1576:
+skip1590:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1577
+	JZ     skip1591
 	VXORPS Z0, Z0, Z0
 	VMAXPS Z2, Z0, Z2
 	VMAXPS Z3, Z0, Z3
 	VMAXPS Z4, Z0, Z4
 
-skip1577:
+skip1591:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1578
+	JZ           skip1592
 	MOVL         200(AX), DI
 	IMULL        x9e3779b9<>+0(SB), DI
 	MOVQ         176(AX), R8
@@ -23182,9 +23824,9 @@ skip1577:
 	VPCMPUD      $0x05, Z1, Z0, K1
 	VMULPS.Z     Z5, Z4, K1, Z4
 
-skip1578:
+skip1592:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1579
+	JZ     skip1593
 	VXORPS Z0, Z0, Z0
 	MOVQ   152(AX), DI
 	VCMPPS $0x11, Z2, Z0, K1
@@ -23194,12 +23836,12 @@ skip1578:
 	VCMPPS $0x11, Z4, Z0, K1
 	KMOVW  K1, 4(DI)(SI*8)
 
-skip1579:
-store1575:
+skip1593:
+store1589:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1581
+	JNZ      skip1595
 	TESTB    $0x80, 48(AX)
-	JZ       skip1583
+	JZ       skip1597
 	MOVQ     40(AX), DI
 	SHLQ     $0x02, DI
 	IMULQ    SI, DI
@@ -23207,9 +23849,9 @@ store1575:
 	VMOVNTPS Z2, (DI)
 	VMOVNTPS Z3, 64(DI)
 	VMOVNTPS Z4, 128(DI)
-	JMP      stored1582
+	JMP      stored1596
 
-skip1583:
+skip1597:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -23218,10 +23860,10 @@ skip1583:
 	VMOVUPS Z3, 64(DI)
 	VMOVUPS Z4, 128(DI)
 
-stored1582:
-	JMP either1580
+stored1596:
+	JMP either1594
 
-skip1581:
+skip1595:
 	VBROADCASTSS x00000001<>+0(SB), Z0
 	VBROADCASTSS x00007fff<>+0(SB), Z1
 	VPSRLD       $0x10, Z2, Z5
@@ -23246,7 +23888,7 @@ skip1581:
 	VPMOVDW      Z3, Y3
 	VPMOVDW      Z4, Y4
 	TESTB        $0x80, 48(AX)
-	JZ           skip1585
+	JZ           skip1599
 	MOVQ         40(AX), DI
 	SHLQ         $0x02, DI
 	IMULQ        SI, DI
@@ -23254,9 +23896,9 @@ skip1581:
 	VMOVNTPS     Y2, (DI)
 	VMOVNTPS     Y3, 32(DI)
 	VMOVNTPS     Y4, 64(DI)
-	JMP          stored1584
+	JMP          stored1598
 
-skip1585:
+skip1599:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -23265,22 +23907,22 @@ skip1585:
 	VMOVUPS Y3, 32(DI)
 	VMOVUPS Y4, 64(DI)
 
-stored1584:
-either1580:
+stored1598:
+either1594:
 	MOVQ 512(AX), DI
 	SHLQ $0x02, DI
 	ADDQ DI, CX
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop1570
+	JLT  loop1584
 
-skip1569:
-	JMP done1549
+skip1583:
+	JMP done1563
 
-skip1568:
+skip1582:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip1586
+	JNE  skip1600
 
 	// Width 32.
 	MOVQ 464(AX), CX
@@ -23288,38 +23930,38 @@ skip1568:
 	MOVQ 528(AX), BX
 	XORL SI, SI
 	CMPQ SI, 24(AX)
-	JGE  skip1587
+	JGE  skip1601
 
-loop1588:
+loop1602:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1590
+	JNZ        skip1604
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	ADDQ       $0x00000080, DX
-	JMP        either1589
+	JMP        either1603
 
-skip1590:
+skip1604:
 	PREFETCHT1 (DX)
 	ADDQ       $0x00000040, DX
 
-either1589:
+either1603:
 	VBROADCASTSS (BX), Z0
 	VBROADCASTSS 4(BX), Z1
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1592
+	JNZ          skip1606
 	VMOVUPS      (CX), Z2
 	VMOVUPS      64(CX), Z3
-	JMP          either1591
+	JMP          either1605
 
-skip1592:
+skip1606:
 	VPMOVZXWD (CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VPMOVZXWD 32(CX), Z3
 	VPSLLD    $0x10, Z3, Z3
 
-either1591:
+either1605:
 	VSUBPS  Z0, Z2, Z2
 	VSUBPS  (DI), Z2, Z2
 	VMULPS  Z1, Z2, Z2
@@ -23329,25 +23971,25 @@ either1591:
 	VMULPS  Z1, Z3, Z3
 	VMULPS  64(R8), Z3, Z3
 	TESTB   $0x7f, 48(AX)
-	JZ      store1593
+	JZ      store1607
 	TESTB   $0x02, 48(AX)
-	JZ      skip1594
+	JZ      skip1608
 	MOVQ    64(AX), DI
 	VMOVUPS (DI), Z0
 	VADDPS  Z0, Z2, Z2
 	VMOVUPS 64(DI), Z0
 	VADDPS  Z0, Z3, Z3
 
-skip1594:
+skip1608:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1595
+	JZ     skip1609
 	VXORPS Z0, Z0, Z0
 	VMAXPS Z2, Z0, Z2
 	VMAXPS Z3, Z0, Z3
 
-skip1595:
+skip1609:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1596
+	JZ           skip1610
 	MOVL         200(AX), DI
 	IMULL        x9e3779b9<>+0(SB), DI
 	MOVQ         176(AX), R8
@@ -23381,9 +24023,9 @@ skip1595:
 	VPCMPUD      $0x05, Z1, Z0, K1
 	VMULPS.Z     Z4, Z3, K1, Z3
 
-skip1596:
+skip1610:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1597
+	JZ     skip1611
 	VXORPS Z0, Z0, Z0
 	MOVQ   152(AX), DI
 	VCMPPS $0x11, Z2, Z0, K1
@@ -23391,21 +24033,21 @@ skip1596:
 	VCMPPS $0x11, Z3, Z0, K1
 	KMOVW  K1, 2(DI)(SI*8)
 
-skip1597:
-store1593:
+skip1611:
+store1607:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1599
+	JNZ      skip1613
 	TESTB    $0x80, 48(AX)
-	JZ       skip1601
+	JZ       skip1615
 	MOVQ     40(AX), DI
 	SHLQ     $0x02, DI
 	IMULQ    SI, DI
 	ADDQ     (AX), DI
 	VMOVNTPS Z2, (DI)
 	VMOVNTPS Z3, 64(DI)
-	JMP      stored1600
+	JMP      stored1614
 
-skip1601:
+skip1615:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -23413,10 +24055,10 @@ skip1601:
 	VMOVUPS Z2, (DI)
 	VMOVUPS Z3, 64(DI)
 
-stored1600:
-	JMP either1598
+stored1614:
+	JMP either1612
 
-skip1599:
+skip1613:
 	VBROADCASTSS x00000001<>+0(SB), Z0
 	VBROADCASTSS x00007fff<>+0(SB), Z1
 	VPSRLD       $0x10, Z2, Z4
@@ -23434,16 +24076,16 @@ skip1599:
 	VPMOVDW      Z2, Y2
 	VPMOVDW      Z3, Y3
 	TESTB        $0x80, 48(AX)
-	JZ           skip1603
+	JZ           skip1617
 	MOVQ         40(AX), DI
 	SHLQ         $0x02, DI
 	IMULQ        SI, DI
 	ADDQ         (AX), DI
 	VMOVNTPS     Y2, (DI)
 	VMOVNTPS     Y3, 32(DI)
-	JMP          stored1602
+	JMP          stored1616
 
-skip1603:
+skip1617:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -23451,22 +24093,22 @@ skip1603:
 	VMOVUPS Y2, (DI)
 	VMOVUPS Y3, 32(DI)
 
-stored1602:
-either1598:
+stored1616:
+either1612:
 	MOVQ 512(AX), DI
 	SHLQ $0x02, DI
 	ADDQ DI, CX
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop1588
+	JLT  loop1602
 
-skip1587:
-	JMP done1549
+skip1601:
+	JMP done1563
 
-skip1586:
+skip1600:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip1604
+	JNE  skip1618
 
 	// Width 16.
 	MOVQ 464(AX), CX
@@ -23474,55 +24116,55 @@ skip1586:
 	MOVQ 528(AX), BX
 	XORL SI, SI
 	CMPQ SI, 24(AX)
-	JGE  skip1605
+	JGE  skip1619
 
-loop1606:
+loop1620:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1608
+	JNZ        skip1622
 	PREFETCHT1 (DX)
 	ADDQ       $0x00000040, DX
-	JMP        either1607
+	JMP        either1621
 
-skip1608:
+skip1622:
 	PREFETCHT1 (DX)
 	ADDQ       $0x00000020, DX
 
-either1607:
+either1621:
 	VBROADCASTSS (BX), Z0
 	VBROADCASTSS 4(BX), Z1
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1610
+	JNZ          skip1624
 	VMOVUPS      (CX), Z2
-	JMP          either1609
+	JMP          either1623
 
-skip1610:
+skip1624:
 	VPMOVZXWD (CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 
-either1609:
+either1623:
 	VSUBPS  Z0, Z2, Z2
 	VSUBPS  (DI), Z2, Z2
 	VMULPS  Z1, Z2, Z2
 	VMULPS  (R8), Z2, Z2
 	TESTB   $0x7f, 48(AX)
-	JZ      store1611
+	JZ      store1625
 	TESTB   $0x02, 48(AX)
-	JZ      skip1612
+	JZ      skip1626
 	MOVQ    64(AX), DI
 	VMOVUPS (DI), Z0
 	VADDPS  Z0, Z2, Z2
 
-skip1612:
+skip1626:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1613
+	JZ     skip1627
 	VXORPS Z0, Z0, Z0
 	VMAXPS Z2, Z0, Z2
 
-skip1613:
+skip1627:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1614
+	JZ           skip1628
 	MOVL         200(AX), DI
 	IMULL        x9e3779b9<>+0(SB), DI
 	MOVQ         176(AX), R8
@@ -23545,38 +24187,38 @@ skip1613:
 	VPCMPUD      $0x05, Z1, Z0, K1
 	VMULPS.Z     Z3, Z2, K1, Z2
 
-skip1614:
+skip1628:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1615
+	JZ     skip1629
 	VXORPS Z0, Z0, Z0
 	MOVQ   152(AX), DI
 	VCMPPS $0x11, Z2, Z0, K1
 	KMOVW  K1, (DI)(SI*8)
 
-skip1615:
-store1611:
+skip1629:
+store1625:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1617
+	JNZ      skip1631
 	TESTB    $0x80, 48(AX)
-	JZ       skip1619
+	JZ       skip1633
 	MOVQ     40(AX), DI
 	SHLQ     $0x02, DI
 	IMULQ    SI, DI
 	ADDQ     (AX), DI
 	VMOVNTPS Z2, (DI)
-	JMP      stored1618
+	JMP      stored1632
 
-skip1619:
+skip1633:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
 	ADDQ    (AX), DI
 	VMOVUPS Z2, (DI)
 
-stored1618:
-	JMP either1616
+stored1632:
+	JMP either1630
 
-skip1617:
+skip1631:
 	VBROADCASTSS x00000001<>+0(SB), Z0
 	VBROADCASTSS x00007fff<>+0(SB), Z1
 	VPSRLD       $0x10, Z2, Z3
@@ -23587,42 +24229,42 @@ skip1617:
 	VPSRLD       $0x10, Z2, Z2
 	VPMOVDW      Z2, Y2
 	TESTB        $0x80, 48(AX)
-	JZ           skip1621
+	JZ           skip1635
 	MOVQ         40(AX), DI
 	SHLQ         $0x02, DI
 	IMULQ        SI, DI
 	ADDQ         (AX), DI
 	VMOVNTPS     Y2, (DI)
-	JMP          stored1620
+	JMP          stored1634
 
-skip1621:
+skip1635:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
 	ADDQ    (AX), DI
 	VMOVUPS Y2, (DI)
 
-stored1620:
-either1616:
+stored1634:
+either1630:
 	MOVQ 512(AX), DI
 	SHLQ $0x02, DI
 	ADDQ DI, CX
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop1606
+	JLT  loop1620
 
-skip1605:
-	JMP done1549
+skip1619:
+	JMP done1563
 
-skip1604:
-done1549:
+skip1618:
+done1563:
 	VLDMXCSR (SP)
 	TESTB    $0x80, 48(AX)
-	JZ       skip1622
+	JZ       skip1636
 	SFENCE
 
-skip1622:
+skip1636:
 	VZEROUPPER
 	RET
 
@@ -23636,7 +24278,7 @@ TEXT ·normGradientAVX512(SB), $8-8
 	MOVL     CX, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip1624
+	JNE      skip1638
 
 	// Width 64.
 	MOVQ 464(AX), CX
@@ -23646,52 +24288,52 @@ TEXT ·normGradientAVX512(SB), $8-8
 	MOVQ 488(AX), DI
 	MOVQ 680(AX), R8
 	CMPQ SI, 24(AX)
-	JGE  skip1625
+	JGE  skip1639
 
-loop1626:
+loop1640:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1628
+	JNZ        skip1642
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	PREFETCHT1 128(DX)
 	PREFETCHT1 192(DX)
 	ADDQ       $0x00000100, DX
-	JMP        either1627
+	JMP        either1641
 
-skip1628:
+skip1642:
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	ADDQ       $0x00000080, DX
 
-either1627:
+either1641:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip1630
+	JNZ        skip1644
 	PREFETCHT1 (R8)
 	PREFETCHT1 64(R8)
 	PREFETCHT1 128(R8)
 	PREFETCHT1 192(R8)
 	ADDQ       $0x00000100, R8
-	JMP        either1629
+	JMP        either1643
 
-skip1630:
+skip1644:
 	PREFETCHT1 (R8)
 	PREFETCHT1 64(R8)
 	ADDQ       $0x00000080, R8
 
-either1629:
+either1643:
 	VBROADCASTSS (BX), Z0
 	VBROADCASTSS 4(BX), Z1
 	MOVQ         552(AX), R9
 	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1632
+	JNZ          skip1646
 	VMOVUPS      (CX), Z2
 	VMOVUPS      64(CX), Z3
 	VMOVUPS      128(CX), Z4
 	VMOVUPS      192(CX), Z5
-	JMP          either1631
+	JMP          either1645
 
-skip1632:
+skip1646:
 	VPMOVZXWD (CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VPMOVZXWD 32(CX), Z3
@@ -23701,7 +24343,7 @@ skip1632:
 	VPMOVZXWD 96(CX), Z5
 	VPSLLD    $0x10, Z5, Z5
 
-either1631:
+either1645:
 	VSUBPS       Z0, Z2, Z2
 	VSUBPS       (R9), Z2, Z2
 	VMULPS       Z1, Z2, Z2
@@ -23722,7 +24364,7 @@ either1631:
 	VBROADCASTSS 12(BX), Z1
 	MOVQ         600(AX), R9
 	TESTB        $0x10, 52(AX)
-	JNZ          skip1634
+	JNZ          skip1648
 	VMOVUPS      (R9), Z6
 	VMULPS       (DI), Z6, Z6
 	VFMSUB231PS  Z0, Z6, Z2
@@ -23739,9 +24381,9 @@ either1631:
 	VMULPS       192(DI), Z6, Z6
 	VFMSUB231PS  Z0, Z6, Z5
 	VSUBPS       Z1, Z5, Z5
-	JMP          either1633
+	JMP          either1647
 
-skip1634:
+skip1648:
 	VMOVUPS     (R9), Z6
 	VPMOVZXWD   (DI), Z7
 	VPSLLD      $0x10, Z7, Z7
@@ -23767,11 +24409,11 @@ skip1634:
 	VFMSUB231PS Z0, Z6, Z5
 	VSUBPS      Z1, Z5, Z5
 
-either1633:
+either1647:
 	TESTB   $0x7f, 48(AX)
-	JZ      store1635
+	JZ      store1649
 	TESTB   $0x02, 48(AX)
-	JZ      skip1636
+	JZ      skip1650
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z0
 	VADDPS  Z0, Z2, Z2
@@ -23782,12 +24424,12 @@ either1633:
 	VMOVUPS 192(R9), Z0
 	VADDPS  Z0, Z5, Z5
 
-skip1636:
-store1635:
+skip1650:
+store1649:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1638
+	JNZ      skip1652
 	TESTB    $0x80, 48(AX)
-	JZ       skip1640
+	JZ       skip1654
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    SI, R9
@@ -23796,9 +24438,9 @@ store1635:
 	VMOVNTPS Z3, 64(R9)
 	VMOVNTPS Z4, 128(R9)
 	VMOVNTPS Z5, 192(R9)
-	JMP      stored1639
+	JMP      stored1653
 
-skip1640:
+skip1654:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -23808,10 +24450,10 @@ skip1640:
 	VMOVUPS Z4, 128(R9)
 	VMOVUPS Z5, 192(R9)
 
-stored1639:
-	JMP either1637
+stored1653:
+	JMP either1651
 
-skip1638:
+skip1652:
 	VBROADCASTSS x00000001<>+0(SB), Z0
 	VBROADCASTSS x00007fff<>+0(SB), Z1
 	VPSRLD       $0x10, Z2, Z6
@@ -23843,7 +24485,7 @@ skip1638:
 	VPMOVDW      Z4, Y4
 	VPMOVDW      Z5, Y5
 	TESTB        $0x80, 48(AX)
-	JZ           skip1642
+	JZ           skip1656
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        SI, R9
@@ -23852,9 +24494,9 @@ skip1638:
 	VMOVNTPS     Y3, 32(R9)
 	VMOVNTPS     Y4, 64(R9)
 	VMOVNTPS     Y5, 96(R9)
-	JMP          stored1641
+	JMP          stored1655
 
-skip1642:
+skip1656:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -23864,8 +24506,8 @@ skip1642:
 	VMOVUPS Y4, 64(R9)
 	VMOVUPS Y5, 96(R9)
 
-stored1641:
-either1637:
+stored1655:
+either1651:
 	MOVQ 512(AX), R9
 	SHLQ $0x02, R9
 	ADDQ R9, CX
@@ -23875,14 +24517,14 @@ either1637:
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop1626
+	JLT  loop1640
 
-skip1625:
-	JMP done1623
+skip1639:
+	JMP done1637
 
-skip1624:
+skip1638:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip1643
+	JNE  skip1657
 
 	// Width 48.
 	MOVQ 464(AX), CX
@@ -23892,49 +24534,49 @@ skip1624:
 	MOVQ 488(AX), DI
 	MOVQ 680(AX), R8
 	CMPQ SI, 24(AX)
-	JGE  skip1644
+	JGE  skip1658
 
-loop1645:
+loop1659:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1647
+	JNZ        skip1661
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	PREFETCHT1 128(DX)
 	ADDQ       $0x000000c0, DX
-	JMP        either1646
+	JMP        either1660
 
-skip1647:
+skip1661:
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	ADDQ       $0x00000060, DX
 
-either1646:
+either1660:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip1649
+	JNZ        skip1663
 	PREFETCHT1 (R8)
 	PREFETCHT1 64(R8)
 	PREFETCHT1 128(R8)
 	ADDQ       $0x000000c0, R8
-	JMP        either1648
+	JMP        either1662
 
-skip1649:
+skip1663:
 	PREFETCHT1 (R8)
 	PREFETCHT1 64(R8)
 	ADDQ       $0x00000060, R8
 
-either1648:
+either1662:
 	VBROADCASTSS (BX), Z0
 	VBROADCASTSS 4(BX), Z1
 	MOVQ         552(AX), R9
 	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1651
+	JNZ          skip1665
 	VMOVUPS      (CX), Z2
 	VMOVUPS      64(CX), Z3
 	VMOVUPS      128(CX), Z4
-	JMP          either1650
+	JMP          either1664
 
-skip1651:
+skip1665:
 	VPMOVZXWD (CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VPMOVZXWD 32(CX), Z3
@@ -23942,7 +24584,7 @@ skip1651:
 	VPMOVZXWD 64(CX), Z4
 	VPSLLD    $0x10, Z4, Z4
 
-either1650:
+either1664:
 	VSUBPS       Z0, Z2, Z2
 	VSUBPS       (R9), Z2, Z2
 	VMULPS       Z1, Z2, Z2
@@ -23959,7 +24601,7 @@ either1650:
 	VBROADCASTSS 12(BX), Z1
 	MOVQ         600(AX), R9
 	TESTB        $0x10, 52(AX)
-	JNZ          skip1653
+	JNZ          skip1667
 	VMOVUPS      (R9), Z5
 	VMULPS       (DI), Z5, Z5
 	VFMSUB231PS  Z0, Z5, Z2
@@ -23972,9 +24614,9 @@ either1650:
 	VMULPS       128(DI), Z5, Z5
 	VFMSUB231PS  Z0, Z5, Z4
 	VSUBPS       Z1, Z4, Z4
-	JMP          either1652
+	JMP          either1666
 
-skip1653:
+skip1667:
 	VMOVUPS     (R9), Z5
 	VPMOVZXWD   (DI), Z6
 	VPSLLD      $0x10, Z6, Z6
@@ -23994,11 +24636,11 @@ skip1653:
 	VFMSUB231PS Z0, Z5, Z4
 	VSUBPS      Z1, Z4, Z4
 
-either1652:
+either1666:
 	TESTB   $0x7f, 48(AX)
-	JZ      store1654
+	JZ      store1668
 	TESTB   $0x02, 48(AX)
-	JZ      skip1655
+	JZ      skip1669
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z0
 	VADDPS  Z0, Z2, Z2
@@ -24007,12 +24649,12 @@ either1652:
 	VMOVUPS 128(R9), Z0
 	VADDPS  Z0, Z4, Z4
 
-skip1655:
-store1654:
+skip1669:
+store1668:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1657
+	JNZ      skip1671
 	TESTB    $0x80, 48(AX)
-	JZ       skip1659
+	JZ       skip1673
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    SI, R9
@@ -24020,9 +24662,9 @@ store1654:
 	VMOVNTPS Z2, (R9)
 	VMOVNTPS Z3, 64(R9)
 	VMOVNTPS Z4, 128(R9)
-	JMP      stored1658
+	JMP      stored1672
 
-skip1659:
+skip1673:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -24031,10 +24673,10 @@ skip1659:
 	VMOVUPS Z3, 64(R9)
 	VMOVUPS Z4, 128(R9)
 
-stored1658:
-	JMP either1656
+stored1672:
+	JMP either1670
 
-skip1657:
+skip1671:
 	VBROADCASTSS x00000001<>+0(SB), Z0
 	VBROADCASTSS x00007fff<>+0(SB), Z1
 	VPSRLD       $0x10, Z2, Z5
@@ -24059,7 +24701,7 @@ skip1657:
 	VPMOVDW      Z3, Y3
 	VPMOVDW      Z4, Y4
 	TESTB        $0x80, 48(AX)
-	JZ           skip1661
+	JZ           skip1675
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        SI, R9
@@ -24067,9 +24709,9 @@ skip1657:
 	VMOVNTPS     Y2, (R9)
 	VMOVNTPS     Y3, 32(R9)
 	VMOVNTPS     Y4, 64(R9)
-	JMP          stored1660
+	JMP          stored1674
 
-skip1661:
+skip1675:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -24078,8 +24720,8 @@ skip1661:
 	VMOVUPS Y3, 32(R9)
 	VMOVUPS Y4, 64(R9)
 
-stored1660:
-either1656:
+stored1674:
+either1670:
 	MOVQ 512(AX), R9
 	SHLQ $0x02, R9
 	ADDQ R9, CX
@@ -24089,14 +24731,14 @@ either1656:
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop1645
+	JLT  loop1659
 
-skip1644:
-	JMP done1623
+skip1658:
+	JMP done1637
 
-skip1643:
+skip1657:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip1662
+	JNE  skip1676
 
 	// Width 32.
 	MOVQ 464(AX), CX
@@ -24106,50 +24748,50 @@ skip1643:
 	MOVQ 488(AX), DI
 	MOVQ 680(AX), R8
 	CMPQ SI, 24(AX)
-	JGE  skip1663
+	JGE  skip1677
 
-loop1664:
+loop1678:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1666
+	JNZ        skip1680
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	ADDQ       $0x00000080, DX
-	JMP        either1665
+	JMP        either1679
 
-skip1666:
+skip1680:
 	PREFETCHT1 (DX)
 	ADDQ       $0x00000040, DX
 
-either1665:
+either1679:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip1668
+	JNZ        skip1682
 	PREFETCHT1 (R8)
 	PREFETCHT1 64(R8)
 	ADDQ       $0x00000080, R8
-	JMP        either1667
+	JMP        either1681
 
-skip1668:
+skip1682:
 	PREFETCHT1 (R8)
 	ADDQ       $0x00000040, R8
 
-either1667:
+either1681:
 	VBROADCASTSS (BX), Z0
 	VBROADCASTSS 4(BX), Z1
 	MOVQ         552(AX), R9
 	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1670
+	JNZ          skip1684
 	VMOVUPS      (CX), Z2
 	VMOVUPS      64(CX), Z3
-	JMP          either1669
+	JMP          either1683
 
-skip1670:
+skip1684:
 	VPMOVZXWD (CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VPMOVZXWD 32(CX), Z3
 	VPSLLD    $0x10, Z3, Z3
 
-either1669:
+either1683:
 	VSUBPS       Z0, Z2, Z2
 	VSUBPS       (R9), Z2, Z2
 	VMULPS       Z1, Z2, Z2
@@ -24162,7 +24804,7 @@ either1669:
 	VBROADCASTSS 12(BX), Z1
 	MOVQ         600(AX), R9
 	TESTB        $0x10, 52(AX)
-	JNZ          skip1672
+	JNZ          skip1686
 	VMOVUPS      (R9), Z4
 	VMULPS       (DI), Z4, Z4
 	VFMSUB231PS  Z0, Z4, Z2
@@ -24171,9 +24813,9 @@ either1669:
 	VMULPS       64(DI), Z4, Z4
 	VFMSUB231PS  Z0, Z4, Z3
 	VSUBPS       Z1, Z3, Z3
-	JMP          either1671
+	JMP          either1685
 
-skip1672:
+skip1686:
 	VMOVUPS     (R9), Z4
 	VPMOVZXWD   (DI), Z5
 	VPSLLD      $0x10, Z5, Z5
@@ -24187,32 +24829,32 @@ skip1672:
 	VFMSUB231PS Z0, Z4, Z3
 	VSUBPS      Z1, Z3, Z3
 
-either1671:
+either1685:
 	TESTB   $0x7f, 48(AX)
-	JZ      store1673
+	JZ      store1687
 	TESTB   $0x02, 48(AX)
-	JZ      skip1674
+	JZ      skip1688
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z0
 	VADDPS  Z0, Z2, Z2
 	VMOVUPS 64(R9), Z0
 	VADDPS  Z0, Z3, Z3
 
-skip1674:
-store1673:
+skip1688:
+store1687:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1676
+	JNZ      skip1690
 	TESTB    $0x80, 48(AX)
-	JZ       skip1678
+	JZ       skip1692
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    SI, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Z2, (R9)
 	VMOVNTPS Z3, 64(R9)
-	JMP      stored1677
+	JMP      stored1691
 
-skip1678:
+skip1692:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -24220,10 +24862,10 @@ skip1678:
 	VMOVUPS Z2, (R9)
 	VMOVUPS Z3, 64(R9)
 
-stored1677:
-	JMP either1675
+stored1691:
+	JMP either1689
 
-skip1676:
+skip1690:
 	VBROADCASTSS x00000001<>+0(SB), Z0
 	VBROADCASTSS x00007fff<>+0(SB), Z1
 	VPSRLD       $0x10, Z2, Z4
@@ -24241,16 +24883,16 @@ skip1676:
 	VPMOVDW      Z2, Y2
 	VPMOVDW      Z3, Y3
 	TESTB        $0x80, 48(AX)
-	JZ           skip1680
+	JZ           skip1694
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        SI, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y2, (R9)
 	VMOVNTPS     Y3, 32(R9)
-	JMP          stored1679
+	JMP          stored1693
 
-skip1680:
+skip1694:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -24258,8 +24900,8 @@ skip1680:
 	VMOVUPS Y2, (R9)
 	VMOVUPS Y3, 32(R9)
 
-stored1679:
-either1675:
+stored1693:
+either1689:
 	MOVQ 512(AX), R9
 	SHLQ $0x02, R9
 	ADDQ R9, CX
@@ -24269,14 +24911,14 @@ either1675:
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop1664
+	JLT  loop1678
 
-skip1663:
-	JMP done1623
+skip1677:
+	JMP done1637
 
-skip1662:
+skip1676:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip1681
+	JNE  skip1695
 
 	// Width 16.
 	MOVQ 464(AX), CX
@@ -24286,45 +24928,45 @@ skip1662:
 	MOVQ 488(AX), DI
 	MOVQ 680(AX), R8
 	CMPQ SI, 24(AX)
-	JGE  skip1682
+	JGE  skip1696
 
-loop1683:
+loop1697:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1685
+	JNZ        skip1699
 	PREFETCHT1 (DX)
 	ADDQ       $0x00000040, DX
-	JMP        either1684
+	JMP        either1698
 
-skip1685:
+skip1699:
 	PREFETCHT1 (DX)
 	ADDQ       $0x00000020, DX
 
-either1684:
+either1698:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip1687
+	JNZ        skip1701
 	PREFETCHT1 (R8)
 	ADDQ       $0x00000040, R8
-	JMP        either1686
+	JMP        either1700
 
-skip1687:
+skip1701:
 	PREFETCHT1 (R8)
 	ADDQ       $0x00000020, R8
 
-either1686:
+either1700:
 	VBROADCASTSS (BX), Z0
 	VBROADCASTSS 4(BX), Z1
 	MOVQ         552(AX), R9
 	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1689
+	JNZ          skip1703
 	VMOVUPS      (CX), Z2
-	JMP          either1688
+	JMP          either1702
 
-skip1689:
+skip1703:
 	VPMOVZXWD (CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 
-either1688:
+either1702:
 	VSUBPS       Z0, Z2, Z2
 	VSUBPS       (R9), Z2, Z2
 	VMULPS       Z1, Z2, Z2
@@ -24333,14 +24975,14 @@ either1688:
 	VBROADCASTSS 12(BX), Z1
 	MOVQ         600(AX), R9
 	TESTB        $0x10, 52(AX)
-	JNZ          skip1691
+	JNZ          skip1705
 	VMOVUPS      (R9), Z3
 	VMULPS       (DI), Z3, Z3
 	VFMSUB231PS  Z0, Z3, Z2
 	VSUBPS       Z1, Z2, Z2
-	JMP          either1690
+	JMP          either1704
 
-skip1691:
+skip1705:
 	VMOVUPS     (R9), Z3
 	VPMOVZXWD   (DI), Z4
 	VPSLLD      $0x10, Z4, Z4
@@ -24348,39 +24990,39 @@ skip1691:
 	VFMSUB231PS Z0, Z3, Z2
 	VSUBPS      Z1, Z2, Z2
 
-either1690:
+either1704:
 	TESTB   $0x7f, 48(AX)
-	JZ      store1692
+	JZ      store1706
 	TESTB   $0x02, 48(AX)
-	JZ      skip1693
+	JZ      skip1707
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z0
 	VADDPS  Z0, Z2, Z2
 
-skip1693:
-store1692:
+skip1707:
+store1706:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1695
+	JNZ      skip1709
 	TESTB    $0x80, 48(AX)
-	JZ       skip1697
+	JZ       skip1711
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    SI, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Z2, (R9)
-	JMP      stored1696
+	JMP      stored1710
 
-skip1697:
+skip1711:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
 	ADDQ    (AX), R9
 	VMOVUPS Z2, (R9)
 
-stored1696:
-	JMP either1694
+stored1710:
+	JMP either1708
 
-skip1695:
+skip1709:
 	VBROADCASTSS x00000001<>+0(SB), Z0
 	VBROADCASTSS x00007fff<>+0(SB), Z1
 	VPSRLD       $0x10, Z2, Z3
@@ -24391,23 +25033,23 @@ skip1695:
 	VPSRLD       $0x10, Z2, Z2
 	VPMOVDW      Z2, Y2
 	TESTB        $0x80, 48(AX)
-	JZ           skip1699
+	JZ           skip1713
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        SI, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y2, (R9)
-	JMP          stored1698
+	JMP          stored1712
 
-skip1699:
+skip1713:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
 	ADDQ    (AX), R9
 	VMOVUPS Y2, (R9)
 
-stored1698:
-either1694:
+stored1712:
+either1708:
 	MOVQ 512(AX), R9
 	SHLQ $0x02, R9
 	ADDQ R9, CX
@@ -24417,19 +25059,19 @@ either1694:
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop1683
+	JLT  loop1697
 
-skip1682:
-	JMP done1623
+skip1696:
+	JMP done1637
 
-skip1681:
-done1623:
+skip1695:
+done1637:
 	VLDMXCSR (SP)
 	TESTB    $0x80, 48(AX)
-	JZ       skip1700
+	JZ       skip1714
 	SFENCE
 
-skip1700:
+skip1714:
 	VZEROUPPER
 	RET
 
@@ -24443,7 +25085,7 @@ TEXT ·normSumsAVX512(SB), $8-8
 	MOVL     CX, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip1702
+	JNE      skip1716
 
 	// Width 64.
 	VXORPS Z0, Z0, Z0
@@ -24461,52 +25103,52 @@ TEXT ·normSumsAVX512(SB), $8-8
 	MOVQ   488(AX), DI
 	MOVQ   680(AX), R8
 	CMPQ   SI, 24(AX)
-	JGE    skip1703
+	JGE    skip1717
 
-loop1704:
+loop1718:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1706
+	JNZ        skip1720
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	PREFETCHT1 128(DX)
 	PREFETCHT1 192(DX)
 	ADDQ       $0x00000100, DX
-	JMP        either1705
+	JMP        either1719
 
-skip1706:
+skip1720:
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	ADDQ       $0x00000080, DX
 
-either1705:
+either1719:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip1708
+	JNZ        skip1722
 	PREFETCHT1 (R8)
 	PREFETCHT1 64(R8)
 	PREFETCHT1 128(R8)
 	PREFETCHT1 192(R8)
 	ADDQ       $0x00000100, R8
-	JMP        either1707
+	JMP        either1721
 
-skip1708:
+skip1722:
 	PREFETCHT1 (R8)
 	PREFETCHT1 64(R8)
 	ADDQ       $0x00000080, R8
 
-either1707:
+either1721:
 	VBROADCASTSS (BX), Z8
 	VBROADCASTSS 4(BX), Z9
 	MOVQ         552(AX), R9
 	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1710
+	JNZ          skip1724
 	VMOVUPS      (CX), Z10
 	VMOVUPS      64(CX), Z11
 	VMOVUPS      128(CX), Z12
 	VMOVUPS      192(CX), Z13
-	JMP          either1709
+	JMP          either1723
 
-skip1710:
+skip1724:
 	VPMOVZXWD (CX), Z10
 	VPSLLD    $0x10, Z10, Z10
 	VPMOVZXWD 32(CX), Z11
@@ -24516,7 +25158,7 @@ skip1710:
 	VPMOVZXWD 96(CX), Z13
 	VPSLLD    $0x10, Z13, Z13
 
-either1709:
+either1723:
 	VSUBPS  Z8, Z10, Z10
 	VSUBPS  (R9), Z10, Z10
 	VMULPS  Z9, Z10, Z10
@@ -24534,14 +25176,14 @@ either1709:
 	VMULPS  Z9, Z13, Z13
 	VMULPS  192(R10), Z13, Z13
 	TESTB   $0x10, 52(AX)
-	JNZ     skip1712
+	JNZ     skip1726
 	VMOVUPS (DI), Z8
 	VMOVUPS 64(DI), Z9
 	VMOVUPS 128(DI), Z14
 	VMOVUPS 192(DI), Z15
-	JMP     either1711
+	JMP     either1725
 
-skip1712:
+skip1726:
 	VPMOVZXWD (DI), Z8
 	VPSLLD    $0x10, Z8, Z8
 	VPMOVZXWD 32(DI), Z9
@@ -24551,7 +25193,7 @@ skip1712:
 	VPMOVZXWD 96(DI), Z15
 	VPSLLD    $0x10, Z15, Z15
 
-either1711:
+either1725:
 	VADDPS      Z8, Z4, Z4
 	VFMADD231PS Z10, Z8, Z0
 	VADDPS      Z9, Z5, Z5
@@ -24569,9 +25211,9 @@ either1711:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop1704
+	JLT         loop1718
 
-skip1703:
+skip1717:
 	MOVQ          624(AX), CX
 	VEXTRACTF32X8 $0x01, Z0, Y8
 	VCVTPS2PD     Y0, Z0
@@ -24630,11 +25272,11 @@ skip1703:
 	VCVTPS2PD     Y0, Z0
 	VADDPD        448(CX), Z0, Z0
 	VMOVUPD       Z0, 448(CX)
-	JMP           done1701
+	JMP           done1715
 
-skip1702:
+skip1716:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip1713
+	JNE  skip1727
 
 	// Width 48.
 	VXORPS Z0, Z0, Z0
@@ -24650,49 +25292,49 @@ skip1702:
 	MOVQ   488(AX), DI
 	MOVQ   680(AX), R8
 	CMPQ   SI, 24(AX)
-	JGE    skip1714
+	JGE    skip1728
 
-loop1715:
+loop1729:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1717
+	JNZ        skip1731
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	PREFETCHT1 128(DX)
 	ADDQ       $0x000000c0, DX
-	JMP        either1716
+	JMP        either1730
 
-skip1717:
+skip1731:
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	ADDQ       $0x00000060, DX
 
-either1716:
+either1730:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip1719
+	JNZ        skip1733
 	PREFETCHT1 (R8)
 	PREFETCHT1 64(R8)
 	PREFETCHT1 128(R8)
 	ADDQ       $0x000000c0, R8
-	JMP        either1718
+	JMP        either1732
 
-skip1719:
+skip1733:
 	PREFETCHT1 (R8)
 	PREFETCHT1 64(R8)
 	ADDQ       $0x00000060, R8
 
-either1718:
+either1732:
 	VBROADCASTSS (BX), Z6
 	VBROADCASTSS 4(BX), Z7
 	MOVQ         552(AX), R9
 	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1721
+	JNZ          skip1735
 	VMOVUPS      (CX), Z8
 	VMOVUPS      64(CX), Z9
 	VMOVUPS      128(CX), Z10
-	JMP          either1720
+	JMP          either1734
 
-skip1721:
+skip1735:
 	VPMOVZXWD (CX), Z8
 	VPSLLD    $0x10, Z8, Z8
 	VPMOVZXWD 32(CX), Z9
@@ -24700,7 +25342,7 @@ skip1721:
 	VPMOVZXWD 64(CX), Z10
 	VPSLLD    $0x10, Z10, Z10
 
-either1720:
+either1734:
 	VSUBPS  Z6, Z8, Z8
 	VSUBPS  (R9), Z8, Z8
 	VMULPS  Z7, Z8, Z8
@@ -24714,13 +25356,13 @@ either1720:
 	VMULPS  Z7, Z10, Z10
 	VMULPS  128(R10), Z10, Z10
 	TESTB   $0x10, 52(AX)
-	JNZ     skip1723
+	JNZ     skip1737
 	VMOVUPS (DI), Z6
 	VMOVUPS 64(DI), Z7
 	VMOVUPS 128(DI), Z11
-	JMP     either1722
+	JMP     either1736
 
-skip1723:
+skip1737:
 	VPMOVZXWD (DI), Z6
 	VPSLLD    $0x10, Z6, Z6
 	VPMOVZXWD 32(DI), Z7
@@ -24728,7 +25370,7 @@ skip1723:
 	VPMOVZXWD 64(DI), Z11
 	VPSLLD    $0x10, Z11, Z11
 
-either1722:
+either1736:
 	VADDPS      Z6, Z3, Z3
 	VFMADD231PS Z8, Z6, Z0
 	VADDPS      Z7, Z4, Z4
@@ -24744,9 +25386,9 @@ either1722:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop1715
+	JLT         loop1729
 
-skip1714:
+skip1728:
 	MOVQ          624(AX), CX
 	VEXTRACTF32X8 $0x01, Z0, Y6
 	VCVTPS2PD     Y0, Z0
@@ -24791,11 +25433,11 @@ skip1714:
 	VCVTPS2PD     Y0, Z0
 	VADDPD        320(CX), Z0, Z0
 	VMOVUPD       Z0, 320(CX)
-	JMP           done1701
+	JMP           done1715
 
-skip1713:
+skip1727:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip1724
+	JNE  skip1738
 
 	// Width 32.
 	VXORPS Z0, Z0, Z0
@@ -24809,50 +25451,50 @@ skip1713:
 	MOVQ   488(AX), DI
 	MOVQ   680(AX), R8
 	CMPQ   SI, 24(AX)
-	JGE    skip1725
+	JGE    skip1739
 
-loop1726:
+loop1740:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1728
+	JNZ        skip1742
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	ADDQ       $0x00000080, DX
-	JMP        either1727
+	JMP        either1741
 
-skip1728:
+skip1742:
 	PREFETCHT1 (DX)
 	ADDQ       $0x00000040, DX
 
-either1727:
+either1741:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip1730
+	JNZ        skip1744
 	PREFETCHT1 (R8)
 	PREFETCHT1 64(R8)
 	ADDQ       $0x00000080, R8
-	JMP        either1729
+	JMP        either1743
 
-skip1730:
+skip1744:
 	PREFETCHT1 (R8)
 	ADDQ       $0x00000040, R8
 
-either1729:
+either1743:
 	VBROADCASTSS (BX), Z4
 	VBROADCASTSS 4(BX), Z5
 	MOVQ         552(AX), R9
 	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1732
+	JNZ          skip1746
 	VMOVUPS      (CX), Z6
 	VMOVUPS      64(CX), Z7
-	JMP          either1731
+	JMP          either1745
 
-skip1732:
+skip1746:
 	VPMOVZXWD (CX), Z6
 	VPSLLD    $0x10, Z6, Z6
 	VPMOVZXWD 32(CX), Z7
 	VPSLLD    $0x10, Z7, Z7
 
-either1731:
+either1745:
 	VSUBPS  Z4, Z6, Z6
 	VSUBPS  (R9), Z6, Z6
 	VMULPS  Z5, Z6, Z6
@@ -24862,18 +25504,18 @@ either1731:
 	VMULPS  Z5, Z7, Z7
 	VMULPS  64(R10), Z7, Z7
 	TESTB   $0x10, 52(AX)
-	JNZ     skip1734
+	JNZ     skip1748
 	VMOVUPS (DI), Z4
 	VMOVUPS 64(DI), Z5
-	JMP     either1733
+	JMP     either1747
 
-skip1734:
+skip1748:
 	VPMOVZXWD (DI), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VPMOVZXWD 32(DI), Z5
 	VPSLLD    $0x10, Z5, Z5
 
-either1733:
+either1747:
 	VADDPS      Z4, Z2, Z2
 	VFMADD231PS Z6, Z4, Z0
 	VADDPS      Z5, Z3, Z3
@@ -24887,9 +25529,9 @@ either1733:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop1726
+	JLT         loop1740
 
-skip1725:
+skip1739:
 	MOVQ          624(AX), CX
 	VEXTRACTF32X8 $0x01, Z0, Y4
 	VCVTPS2PD     Y0, Z0
@@ -24920,11 +25562,11 @@ skip1725:
 	VCVTPS2PD     Y0, Z0
 	VADDPD        192(CX), Z0, Z0
 	VMOVUPD       Z0, 192(CX)
-	JMP           done1701
+	JMP           done1715
 
-skip1724:
+skip1738:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip1735
+	JNE  skip1749
 
 	// Width 16.
 	VXORPS Z0, Z0, Z0
@@ -24936,59 +25578,59 @@ skip1724:
 	MOVQ   488(AX), DI
 	MOVQ   680(AX), R8
 	CMPQ   SI, 24(AX)
-	JGE    skip1736
+	JGE    skip1750
 
-loop1737:
+loop1751:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1739
+	JNZ        skip1753
 	PREFETCHT1 (DX)
 	ADDQ       $0x00000040, DX
-	JMP        either1738
+	JMP        either1752
 
-skip1739:
+skip1753:
 	PREFETCHT1 (DX)
 	ADDQ       $0x00000020, DX
 
-either1738:
+either1752:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip1741
+	JNZ        skip1755
 	PREFETCHT1 (R8)
 	ADDQ       $0x00000040, R8
-	JMP        either1740
+	JMP        either1754
 
-skip1741:
+skip1755:
 	PREFETCHT1 (R8)
 	ADDQ       $0x00000020, R8
 
-either1740:
+either1754:
 	VBROADCASTSS (BX), Z2
 	VBROADCASTSS 4(BX), Z3
 	MOVQ         552(AX), R9
 	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1743
+	JNZ          skip1757
 	VMOVUPS      (CX), Z4
-	JMP          either1742
+	JMP          either1756
 
-skip1743:
+skip1757:
 	VPMOVZXWD (CX), Z4
 	VPSLLD    $0x10, Z4, Z4
 
-either1742:
+either1756:
 	VSUBPS  Z2, Z4, Z4
 	VSUBPS  (R9), Z4, Z4
 	VMULPS  Z3, Z4, Z4
 	VMULPS  (R10), Z4, Z4
 	TESTB   $0x10, 52(AX)
-	JNZ     skip1745
+	JNZ     skip1759
 	VMOVUPS (DI), Z2
-	JMP     either1744
+	JMP     either1758
 
-skip1745:
+skip1759:
 	VPMOVZXWD (DI), Z2
 	VPSLLD    $0x10, Z2, Z2
 
-either1744:
+either1758:
 	VADDPS      Z2, Z1, Z1
 	VFMADD231PS Z4, Z2, Z0
 	MOVQ        512(AX), R9
@@ -25000,9 +25642,9 @@ either1744:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop1737
+	JLT         loop1751
 
-skip1736:
+skip1750:
 	MOVQ          624(AX), CX
 	VEXTRACTF32X8 $0x01, Z0, Y2
 	VCVTPS2PD     Y0, Z0
@@ -25019,16 +25661,16 @@ skip1736:
 	VCVTPS2PD     Y0, Z0
 	VADDPD        64(CX), Z0, Z0
 	VMOVUPD       Z0, 64(CX)
-	JMP           done1701
+	JMP           done1715
 
-skip1735:
-done1701:
+skip1749:
+done1715:
 	VLDMXCSR (SP)
 	TESTB    $0x80, 48(AX)
-	JZ       skip1746
+	JZ       skip1760
 	SFENCE
 
-skip1746:
+skip1760:
 	VZEROUPPER
 	RET
 
@@ -25042,7 +25684,7 @@ TEXT ·deviationsAVX512(SB), $8-8
 	MOVL     CX, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip1748
+	JNE      skip1762
 
 	// Width 64.
 	VXORPS Z0, Z0, Z0
@@ -25054,37 +25696,37 @@ TEXT ·deviationsAVX512(SB), $8-8
 	MOVQ   528(AX), BX
 	XORL   SI, SI
 	CMPQ   SI, 24(AX)
-	JGE    skip1749
+	JGE    skip1763
 
-loop1750:
+loop1764:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1752
+	JNZ        skip1766
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	PREFETCHT1 128(DX)
 	PREFETCHT1 192(DX)
 	ADDQ       $0x00000100, DX
-	JMP        either1751
+	JMP        either1765
 
-skip1752:
+skip1766:
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	ADDQ       $0x00000080, DX
 
-either1751:
+either1765:
 	VBROADCASTSS (BX), Z4
 	VBROADCASTSS 4(BX), Z5
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1754
+	JNZ          skip1768
 	VMOVUPS      (CX), Z6
 	VMOVUPS      64(CX), Z7
 	VMOVUPS      128(CX), Z8
 	VMOVUPS      192(CX), Z9
-	JMP          either1753
+	JMP          either1767
 
-skip1754:
+skip1768:
 	VPMOVZXWD (CX), Z6
 	VPSLLD    $0x10, Z6, Z6
 	VPMOVZXWD 32(CX), Z7
@@ -25094,7 +25736,7 @@ skip1754:
 	VPMOVZXWD 96(CX), Z9
 	VPSLLD    $0x10, Z9, Z9
 
-either1753:
+either1767:
 	VSUBPS      Z4, Z6, Z6
 	VSUBPS      (DI), Z6, Z6
 	VMULPS      Z5, Z6, Z6
@@ -25121,9 +25763,9 @@ either1753:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop1750
+	JLT         loop1764
 
-skip1749:
+skip1763:
 	MOVQ          624(AX), CX
 	VEXTRACTF32X8 $0x01, Z0, Y4
 	VCVTPS2PD     Y0, Z0
@@ -25153,11 +25795,11 @@ skip1749:
 	VCVTPS2PD     Y0, Z0
 	VADDPD        448(CX), Z0, Z0
 	VMOVUPD       Z0, 448(CX)
-	JMP           done1747
+	JMP           done1761
 
-skip1748:
+skip1762:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip1755
+	JNE  skip1769
 
 	// Width 48.
 	VXORPS Z0, Z0, Z0
@@ -25168,35 +25810,35 @@ skip1748:
 	MOVQ   528(AX), BX
 	XORL   SI, SI
 	CMPQ   SI, 24(AX)
-	JGE    skip1756
+	JGE    skip1770
 
-loop1757:
+loop1771:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1759
+	JNZ        skip1773
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	PREFETCHT1 128(DX)
 	ADDQ       $0x000000c0, DX
-	JMP        either1758
+	JMP        either1772
 
-skip1759:
+skip1773:
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	ADDQ       $0x00000060, DX
 
-either1758:
+either1772:
 	VBROADCASTSS (BX), Z3
 	VBROADCASTSS 4(BX), Z4
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1761
+	JNZ          skip1775
 	VMOVUPS      (CX), Z5
 	VMOVUPS      64(CX), Z6
 	VMOVUPS      128(CX), Z7
-	JMP          either1760
+	JMP          either1774
 
-skip1761:
+skip1775:
 	VPMOVZXWD (CX), Z5
 	VPSLLD    $0x10, Z5, Z5
 	VPMOVZXWD 32(CX), Z6
@@ -25204,7 +25846,7 @@ skip1761:
 	VPMOVZXWD 64(CX), Z7
 	VPSLLD    $0x10, Z7, Z7
 
-either1760:
+either1774:
 	VSUBPS      Z3, Z5, Z5
 	VSUBPS      (DI), Z5, Z5
 	VMULPS      Z4, Z5, Z5
@@ -25226,9 +25868,9 @@ either1760:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop1757
+	JLT         loop1771
 
-skip1756:
+skip1770:
 	MOVQ          624(AX), CX
 	VEXTRACTF32X8 $0x01, Z0, Y3
 	VCVTPS2PD     Y0, Z0
@@ -25251,11 +25893,11 @@ skip1756:
 	VCVTPS2PD     Y0, Z0
 	VADDPD        320(CX), Z0, Z0
 	VMOVUPD       Z0, 320(CX)
-	JMP           done1747
+	JMP           done1761
 
-skip1755:
+skip1769:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip1762
+	JNE  skip1776
 
 	// Width 32.
 	VXORPS Z0, Z0, Z0
@@ -25265,38 +25907,38 @@ skip1755:
 	MOVQ   528(AX), BX
 	XORL   SI, SI
 	CMPQ   SI, 24(AX)
-	JGE    skip1763
+	JGE    skip1777
 
-loop1764:
+loop1778:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1766
+	JNZ        skip1780
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	ADDQ       $0x00000080, DX
-	JMP        either1765
+	JMP        either1779
 
-skip1766:
+skip1780:
 	PREFETCHT1 (DX)
 	ADDQ       $0x00000040, DX
 
-either1765:
+either1779:
 	VBROADCASTSS (BX), Z2
 	VBROADCASTSS 4(BX), Z3
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1768
+	JNZ          skip1782
 	VMOVUPS      (CX), Z4
 	VMOVUPS      64(CX), Z5
-	JMP          either1767
+	JMP          either1781
 
-skip1768:
+skip1782:
 	VPMOVZXWD (CX), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VPMOVZXWD 32(CX), Z5
 	VPSLLD    $0x10, Z5, Z5
 
-either1767:
+either1781:
 	VSUBPS      Z2, Z4, Z4
 	VSUBPS      (DI), Z4, Z4
 	VMULPS      Z3, Z4, Z4
@@ -25313,9 +25955,9 @@ either1767:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop1764
+	JLT         loop1778
 
-skip1763:
+skip1777:
 	MOVQ          624(AX), CX
 	VEXTRACTF32X8 $0x01, Z0, Y2
 	VCVTPS2PD     Y0, Z0
@@ -25331,11 +25973,11 @@ skip1763:
 	VCVTPS2PD     Y0, Z0
 	VADDPD        192(CX), Z0, Z0
 	VMOVUPD       Z0, 192(CX)
-	JMP           done1747
+	JMP           done1761
 
-skip1762:
+skip1776:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip1769
+	JNE  skip1783
 
 	// Width 16.
 	VXORPS Z0, Z0, Z0
@@ -25344,34 +25986,34 @@ skip1762:
 	MOVQ   528(AX), BX
 	XORL   SI, SI
 	CMPQ   SI, 24(AX)
-	JGE    skip1770
+	JGE    skip1784
 
-loop1771:
+loop1785:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1773
+	JNZ        skip1787
 	PREFETCHT1 (DX)
 	ADDQ       $0x00000040, DX
-	JMP        either1772
+	JMP        either1786
 
-skip1773:
+skip1787:
 	PREFETCHT1 (DX)
 	ADDQ       $0x00000020, DX
 
-either1772:
+either1786:
 	VBROADCASTSS (BX), Z1
 	VBROADCASTSS 4(BX), Z2
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1775
+	JNZ          skip1789
 	VMOVUPS      (CX), Z3
-	JMP          either1774
+	JMP          either1788
 
-skip1775:
+skip1789:
 	VPMOVZXWD (CX), Z3
 	VPSLLD    $0x10, Z3, Z3
 
-either1774:
+either1788:
 	VSUBPS      Z1, Z3, Z3
 	VSUBPS      (DI), Z3, Z3
 	VMULPS      Z2, Z3, Z3
@@ -25383,9 +26025,9 @@ either1774:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop1771
+	JLT         loop1785
 
-skip1770:
+skip1784:
 	MOVQ          624(AX), CX
 	VEXTRACTF32X8 $0x01, Z0, Y1
 	VCVTPS2PD     Y0, Z0
@@ -25394,16 +26036,16 @@ skip1770:
 	VCVTPS2PD     Y1, Z0
 	VADDPD        64(CX), Z0, Z0
 	VMOVUPD       Z0, 64(CX)
-	JMP           done1747
+	JMP           done1761
 
-skip1769:
-done1747:
+skip1783:
+done1761:
 	VLDMXCSR (SP)
 	TESTB    $0x80, 48(AX)
-	JZ       skip1776
+	JZ       skip1790
 	SFENCE
 
-skip1776:
+skip1790:
 	VZEROUPPER
 	RET
 
@@ -25430,9 +26072,9 @@ TEXT ·momentsAVX512(SB), $8-8
 	MOVL         SI, 4(SP)
 	VLDMXCSR     4(SP)
 	CMPQ         BX, 112(AX)
-	JGE          skip1777
+	JGE          skip1791
 
-loop1778:
+loop1792:
 	MOVQ   80(AX), SI
 	SHLQ   $0x02, SI
 	IMULQ  BX, SI
@@ -25443,43 +26085,43 @@ loop1778:
 	VXORPS Z2, Z2, Z2
 	XORL   R8, R8
 	CMPQ   R8, DX
-	JGE    skip1779
+	JGE    skip1793
 
-loop1780:
+loop1794:
 	TESTB      $0x08, 96(AX)
-	JNZ        skip1782
+	JNZ        skip1796
 	PREFETCHT1 (DI)(R8*1)
 	VMOVUPS    (SI)(R8*1), Z3
-	JMP        either1781
+	JMP        either1795
 
-skip1782:
+skip1796:
 	MOVQ       R8, R9
 	SHRQ       $0x01, R9
 	PREFETCHT1 (DI)(R9*1)
 	VPMOVZXWD  (SI)(R9*1), Z3
 	VPSLLD     $0x10, Z3, Z3
 
-either1781:
+either1795:
 	VADDPS Z3, Z2, Z2
 	ADDQ   $0x40, R8
 	CMPQ   R8, DX
-	JLT    loop1780
+	JLT    loop1794
 
-skip1779:
+skip1793:
 	TESTB      $0x08, 96(AX)
-	JNZ        skip1784
+	JNZ        skip1798
 	PREFETCHT1 (DI)(DX*1)
 	VMOVUPS    (SI)(DX*1), Z3
-	JMP        either1783
+	JMP        either1797
 
-skip1784:
+skip1798:
 	MOVQ       DX, R8
 	SHRQ       $0x01, R8
 	PREFETCHT1 (DI)(R8*1)
 	VPMOVZXWD  (SI)(R8*1), Z3
 	VPSLLD     $0x10, Z3, Z3
 
-either1783:
+either1797:
 	VANDPS     Z0, Z3, Z3
 	VADDPS     Z3, Z2, Z2
 	VSHUFF32X4 $0x4e, Z2, Z2, Z3
@@ -25494,45 +26136,45 @@ either1783:
 	VXORPS     Z3, Z3, Z3
 	XORL       R8, R8
 	CMPQ       R8, DX
-	JGE        skip1785
+	JGE        skip1799
 
-loop1786:
+loop1800:
 	TESTB      $0x08, 96(AX)
-	JNZ        skip1788
+	JNZ        skip1802
 	PREFETCHT1 (DI)(R8*1)
 	VMOVUPS    (SI)(R8*1), Z4
-	JMP        either1787
+	JMP        either1801
 
-skip1788:
+skip1802:
 	MOVQ       R8, R9
 	SHRQ       $0x01, R9
 	PREFETCHT1 (DI)(R9*1)
 	VPMOVZXWD  (SI)(R9*1), Z4
 	VPSLLD     $0x10, Z4, Z4
 
-either1787:
+either1801:
 	VSUBPS Z2, Z4, Z4
 	VMULPS Z4, Z4, Z4
 	VADDPS Z4, Z3, Z3
 	ADDQ   $0x40, R8
 	CMPQ   R8, DX
-	JLT    loop1786
+	JLT    loop1800
 
-skip1785:
+skip1799:
 	TESTB      $0x08, 96(AX)
-	JNZ        skip1790
+	JNZ        skip1804
 	PREFETCHT1 (DI)(DX*1)
 	VMOVUPS    (SI)(DX*1), Z4
-	JMP        either1789
+	JMP        either1803
 
-skip1790:
+skip1804:
 	MOVQ       DX, R8
 	SHRQ       $0x01, R8
 	PREFETCHT1 (DI)(R8*1)
 	VPMOVZXWD  (SI)(R8*1), Z4
 	VPSLLD     $0x10, Z4, Z4
 
-either1789:
+either1803:
 	VSUBPS       Z2, Z4, Z4
 	VMULPS       Z4, Z4, Z4
 	VANDPS       Z0, Z4, Z4
@@ -25554,7 +26196,7 @@ either1789:
 	VMOVSS       X2, (CX)
 	VMOVSS       X3, 4(CX)
 	CMPQ         24(AX), $0x00
-	JEQ          skip1791
+	JEQ          skip1805
 	MOVQ         88(AX), R8
 	SHLQ         $0x02, R8
 	IMULQ        BX, R8
@@ -25566,75 +26208,75 @@ either1789:
 	VXORPS       Z4, Z4, Z4
 	XORL         R11, R11
 	CMPQ         R11, DX
-	JGE          skip1792
+	JGE          skip1806
 
-loop1793:
+loop1807:
 	TESTB      $0x10, 96(AX)
-	JNZ        skip1795
+	JNZ        skip1809
 	PREFETCHT1 (R9)(R11*1)
 	VMOVUPS    (R8)(R11*1), Z5
-	JMP        either1794
+	JMP        either1808
 
-skip1795:
+skip1809:
 	MOVQ       R11, R12
 	SHRQ       $0x01, R12
 	PREFETCHT1 (R9)(R12*1)
 	VPMOVZXWD  (R8)(R12*1), Z5
 	VPSLLD     $0x10, Z5, Z5
 
-either1794:
+either1808:
 	VMULPS     (R10)(R11*1), Z5, Z5
 	TESTB      $0x08, 96(AX)
-	JNZ        skip1797
+	JNZ        skip1811
 	PREFETCHT1 (DI)(R11*1)
 	VMOVUPS    (SI)(R11*1), Z6
-	JMP        either1796
+	JMP        either1810
 
-skip1797:
+skip1811:
 	MOVQ       R11, R12
 	SHRQ       $0x01, R12
 	PREFETCHT1 (DI)(R12*1)
 	VPMOVZXWD  (SI)(R12*1), Z6
 	VPSLLD     $0x10, Z6, Z6
 
-either1796:
+either1810:
 	VSUBPS Z2, Z6, Z6
 	VMULPS Z6, Z5, Z5
 	VADDPS Z5, Z4, Z4
 	ADDQ   $0x40, R11
 	CMPQ   R11, DX
-	JLT    loop1793
+	JLT    loop1807
 
-skip1792:
+skip1806:
 	TESTB      $0x10, 96(AX)
-	JNZ        skip1799
+	JNZ        skip1813
 	PREFETCHT1 (R9)(DX*1)
 	VMOVUPS    (R8)(DX*1), Z5
-	JMP        either1798
+	JMP        either1812
 
-skip1799:
+skip1813:
 	MOVQ       DX, R11
 	SHRQ       $0x01, R11
 	PREFETCHT1 (R9)(R11*1)
 	VPMOVZXWD  (R8)(R11*1), Z5
 	VPSLLD     $0x10, Z5, Z5
 
-either1798:
+either1812:
 	VMULPS     (R10)(DX*1), Z5, Z5
 	TESTB      $0x08, 96(AX)
-	JNZ        skip1801
+	JNZ        skip1815
 	PREFETCHT1 (DI)(DX*1)
 	VMOVUPS    (SI)(DX*1), Z6
-	JMP        either1800
+	JMP        either1814
 
-skip1801:
+skip1815:
 	MOVQ       DX, R11
 	SHRQ       $0x01, R11
 	PREFETCHT1 (DI)(R11*1)
 	VPMOVZXWD  (SI)(R11*1), Z6
 	VPSLLD     $0x10, Z6, Z6
 
-either1800:
+either1814:
 	VSUBPS     Z2, Z6, Z2
 	VMULPS     Z2, Z5, Z2
 	VANDPS     Z0, Z2, Z2
@@ -25656,44 +26298,44 @@ either1800:
 	VXORPS     Z2, Z2, Z2
 	XORL       SI, SI
 	CMPQ       SI, DX
-	JGE        skip1802
+	JGE        skip1816
 
-loop1803:
+loop1817:
 	TESTB      $0x10, 96(AX)
-	JNZ        skip1805
+	JNZ        skip1819
 	PREFETCHT1 (R9)(SI*1)
 	VMOVUPS    (R8)(SI*1), Z4
-	JMP        either1804
+	JMP        either1818
 
-skip1805:
+skip1819:
 	MOVQ       SI, DI
 	SHRQ       $0x01, DI
 	PREFETCHT1 (R9)(DI*1)
 	VPMOVZXWD  (R8)(DI*1), Z4
 	VPSLLD     $0x10, Z4, Z4
 
-either1804:
+either1818:
 	VMULPS (R10)(SI*1), Z4, Z4
 	VADDPS Z4, Z2, Z2
 	ADDQ   $0x40, SI
 	CMPQ   SI, DX
-	JLT    loop1803
+	JLT    loop1817
 
-skip1802:
+skip1816:
 	TESTB      $0x10, 96(AX)
-	JNZ        skip1807
+	JNZ        skip1821
 	PREFETCHT1 (R9)(DX*1)
 	VMOVUPS    (R8)(DX*1), Z4
-	JMP        either1806
+	JMP        either1820
 
-skip1807:
+skip1821:
 	MOVQ       DX, SI
 	SHRQ       $0x01, SI
 	PREFETCHT1 (R9)(SI*1)
 	VPMOVZXWD  (R8)(SI*1), Z4
 	VPSLLD     $0x10, Z4, Z4
 
-either1806:
+either1820:
 	VMULPS     (R10)(DX*1), Z4, Z4
 	VANDPS     Z0, Z4, Z4
 	VADDPS     Z4, Z2, Z2
@@ -25709,13 +26351,13 @@ either1806:
 	VMULPS     Z3, Z2, Z2
 	VMOVSS     X2, 12(CX)
 
-skip1791:
+skip1805:
 	ADDQ $0x10, CX
 	ADDQ $0x01, BX
 	CMPQ BX, 112(AX)
-	JLT  loop1778
+	JLT  loop1792
 
-skip1777:
+skip1791:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -25749,9 +26391,9 @@ TEXT ·logSumsAVX512(SB), $24-8
 	MOVL     DX, 20(SP)
 	VLDMXCSR 20(SP)
 	CMPQ     CX, 48(AX)
-	JGE      skip1808
+	JGE      skip1822
 
-loop1809:
+loop1823:
 	MOVQ            120(AX), DX
 	SHLQ            $0x02, DX
 	IMULQ           CX, DX
@@ -25763,12 +26405,12 @@ loop1809:
 	MOVQ            (BX)(CX*8), DX
 	MOVQ            8(BX)(CX*8), BX
 	CMPQ            DX, BX
-	JGE             skip1810
+	JGE             skip1824
 
-loop1811:
+loop1825:
 	LEAQ       52(DX), R8
 	CMPQ       R8, 32(AX)
-	JGT        skip1812
+	JGT        skip1826
 	MOVL       192(SI)(DX*4), R8
 	IMULQ      120(AX), R8
 	PREFETCHT0 (DI)(R8*4)
@@ -25782,7 +26424,7 @@ loop1811:
 	IMULQ      120(AX), R8
 	PREFETCHT0 (DI)(R8*4)
 
-skip1812:
+skip1826:
 	LEAQ            (DX), R8
 	MOVL            (SI)(R8*4), R8
 	IMULQ           120(AX), R8
@@ -25821,9 +26463,9 @@ skip1812:
 	VMAXPS          Z3, Z1, Z1
 	ADDQ            $0x04, DX
 	CMPQ            DX, BX
-	JLT             loop1811
+	JLT             loop1825
 
-skip1810:
+skip1824:
 	VSHUFF32X4 $0x4e, Z1, Z1, Z0
 	VMAXPS     Z0, Z1, Z1
 	VSHUFF32X4 $0xb1, Z1, Z1, Z0
@@ -25832,9 +26474,9 @@ skip1810:
 	MOVQ       (BX)(CX*8), DX
 	MOVQ       8(BX)(CX*8), BX
 	CMPQ       DX, BX
-	JGE        skip1813
+	JGE        skip1827
 
-loop1814:
+loop1828:
 	MOVQ         DX, R8
 	SHLQ         $0x04, R8
 	ADDQ         (SP), R8
@@ -25882,9 +26524,9 @@ loop1814:
 	VADDPS       Z0, Z2, Z2
 	ADDQ         $0x04, DX
 	CMPQ         DX, BX
-	JLT          loop1814
+	JLT          loop1828
 
-skip1813:
+skip1827:
 	VSHUFF32X4   $0x4e, Z2, Z2, Z0
 	VADDPS       Z0, Z2, Z2
 	VSHUFF32X4   $0xb1, Z2, Z2, Z0
@@ -25929,9 +26571,9 @@ skip1813:
 	VMOVUPS      X0, (BX)(DX*1)
 	ADDQ         $0x01, CX
 	CMPQ         CX, 48(AX)
-	JLT          loop1809
+	JLT          loop1823
 
-skip1808:
+skip1822:
 	VLDMXCSR 16(SP)
 	VZEROUPPER
 	RET
@@ -25965,9 +26607,9 @@ TEXT ·targetWeightsAVX512(SB), $24-8
 	MOVL     DX, 20(SP)
 	VLDMXCSR 20(SP)
 	CMPQ     CX, 48(AX)
-	JGE      skip1815
+	JGE      skip1829
 
-loop1816:
+loop1830:
 	MOVQ            120(AX), DX
 	SHLQ            $0x02, DX
 	IMULQ           CX, DX
@@ -25983,12 +26625,12 @@ loop1816:
 	MOVQ            (BX)(CX*8), DX
 	MOVQ            8(BX)(CX*8), BX
 	CMPQ            DX, BX
-	JGE             skip1817
+	JGE             skip1831
 
-loop1818:
+loop1832:
 	LEAQ       52(DX), R8
 	CMPQ       R8, 32(AX)
-	JGT        skip1819
+	JGT        skip1833
 	MOVL       192(SI)(DX*4), R8
 	IMULQ      120(AX), R8
 	PREFETCHT0 (DI)(R8*4)
@@ -26002,7 +26644,7 @@ loop1818:
 	IMULQ      120(AX), R8
 	PREFETCHT0 (DI)(R8*4)
 
-skip1819:
+skip1833:
 	LEAQ            (DX), R8
 	MOVL            (SI)(R8*4), R8
 	IMULQ           120(AX), R8
@@ -26086,9 +26728,9 @@ skip1819:
 	VADDPS          Z3, Z2, Z2
 	ADDQ            $0x04, DX
 	CMPQ            DX, BX
-	JLT             loop1818
+	JLT             loop1832
 
-skip1817:
+skip1831:
 	VSHUFF32X4 $0x4e, Z2, Z2, Z0
 	VADDPS     Z0, Z2, Z2
 	VSHUFF32X4 $0xb1, Z2, Z2, Z0
@@ -26099,9 +26741,9 @@ skip1817:
 	VMOVUPS    X2, (BX)(DX*1)
 	ADDQ       $0x01, CX
 	CMPQ       CX, 48(AX)
-	JLT        loop1816
+	JLT        loop1830
 
-skip1815:
+skip1829:
 	VLDMXCSR 16(SP)
 	VZEROUPPER
 	RET
@@ -26145,9 +26787,9 @@ TEXT ·sourceWeightsAVX512(SB), $24-8
 	MOVL     DX, 20(SP)
 	VLDMXCSR 20(SP)
 	CMPQ     CX, 48(AX)
-	JGE      skip1820
+	JGE      skip1834
 
-loop1821:
+loop1835:
 	MOVQ            120(AX), DX
 	SHLQ            $0x02, DX
 	IMULQ           CX, DX
@@ -26158,12 +26800,12 @@ loop1821:
 	MOVQ            (BX)(CX*8), DX
 	MOVQ            8(BX)(CX*8), BX
 	CMPQ            DX, BX
-	JGE             skip1822
+	JGE             skip1836
 
-loop1823:
+loop1837:
 	LEAQ       52(DX), R10
 	CMPQ       R10, 32(AX)
-	JGT        skip1824
+	JGT        skip1838
 	MOVL       192(SI)(DX*4), R10
 	IMULQ      120(AX), R10
 	PREFETCHT0 (DI)(R10*4)
@@ -26193,7 +26835,7 @@ loop1823:
 	PREFETCHT0 (R8)(R10*4)
 	PREFETCHT0 (R9)(R10*4)
 
-skip1824:
+skip1838:
 	LEAQ            (DX), R10
 	MOVL            (SI)(R10*4), R11
 	IMULQ           120(AX), R11
@@ -26294,9 +26936,9 @@ skip1824:
 	VADDPS          Z2, Z1, Z1
 	ADDQ            $0x04, DX
 	CMPQ            DX, BX
-	JLT             loop1823
+	JLT             loop1837
 
-skip1822:
+skip1836:
 	VSHUFF32X4 $0x4e, Z1, Z1, Z0
 	VADDPS     Z0, Z1, Z1
 	VSHUFF32X4 $0xb1, Z1, Z1, Z0
@@ -26307,9 +26949,9 @@ skip1822:
 	VMOVUPS    X1, (BX)(DX*1)
 	ADDQ       $0x01, CX
 	CMPQ       CX, 48(AX)
-	JLT        loop1821
+	JLT        loop1835
 
-skip1820:
+skip1834:
 	VLDMXCSR 16(SP)
 	VZEROUPPER
 	RET
@@ -26346,28 +26988,28 @@ TEXT ·weightedAVX512(SB), $8-8
 	MOVL     R11, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     DX, $0x00000000
-	JNE      skip1825
+	JNE      skip1839
 	VMOVUPS  (BX), Z1
 	CMPQ     SI, 48(AX)
-	JGE      skip1826
+	JGE      skip1840
 
-loop1827:
+loop1841:
 	VXORPS Z2, Z2, Z2
 	MOVQ   (AX), R11
 	MOVQ   8(R11)(SI*8), R11
 	LEAQ   256(DI), R12
 	TESTQ  $0x000003ff, R9
-	JNZ    skip1828
+	JNZ    skip1842
 	SUBQ   $0x00000080, R12
 
-skip1828:
+skip1842:
 	LEAQ    64(R11), R13
 	CMPQ    R13, 32(AX)
 	CMOVQGT DI, R12
 	CMPQ    R10, R11
-	JGE     skip1829
+	JGE     skip1843
 
-loop1830:
+loop1844:
 	MOVL            (R12)(R10*4), R13
 	IMULQ           R9, R13
 	PREFETCHT0      (R8)(R13*1)
@@ -26380,9 +27022,9 @@ loop1830:
 	VFMADD231PS     (R13), Z3, Z2
 	ADDQ            $0x01, R10
 	CMPQ            R10, R11
-	JLT             loop1830
+	JLT             loop1844
 
-skip1829:
+skip1843:
 	MOVQ     168(AX), R11
 	SHLQ     $0x02, R11
 	IMULQ    SI, R11
@@ -26391,35 +27033,35 @@ skip1829:
 	VMOVUPS  Z2, K1, (R11)
 	ADDQ     $0x01, SI
 	CMPQ     SI, 48(AX)
-	JLT      loop1827
+	JLT      loop1841
 
-skip1826:
-skip1825:
+skip1840:
+skip1839:
 	CMPQ    DX, $0x00000040
-	JNE     skip1831
+	JNE     skip1845
 	VMOVUPS (BX), Z1
 	VMOVUPS 64(BX), Z2
 	CMPQ    SI, 48(AX)
-	JGE     skip1832
+	JGE     skip1846
 
-loop1833:
+loop1847:
 	VXORPS Z3, Z3, Z3
 	VXORPS Z4, Z4, Z4
 	MOVQ   (AX), R11
 	MOVQ   8(R11)(SI*8), R11
 	LEAQ   256(DI), R12
 	TESTQ  $0x000003ff, R9
-	JNZ    skip1834
+	JNZ    skip1848
 	SUBQ   $0x00000080, R12
 
-skip1834:
+skip1848:
 	LEAQ    64(R11), R13
 	CMPQ    R13, 32(AX)
 	CMOVQGT DI, R12
 	CMPQ    R10, R11
-	JGE     skip1835
+	JGE     skip1849
 
-loop1836:
+loop1850:
 	MOVL            (R12)(R10*4), R13
 	IMULQ           R9, R13
 	PREFETCHT0      (R8)(R13*1)
@@ -26435,9 +27077,9 @@ loop1836:
 	VFMADD231PS     64(R13), Z5, Z4
 	ADDQ            $0x01, R10
 	CMPQ            R10, R11
-	JLT             loop1836
+	JLT             loop1850
 
-skip1835:
+skip1849:
 	MOVQ     168(AX), R11
 	SHLQ     $0x02, R11
 	IMULQ    SI, R11
@@ -26447,19 +27089,19 @@ skip1835:
 	VMOVUPS  Z4, K1, 64(R11)
 	ADDQ     $0x01, SI
 	CMPQ     SI, 48(AX)
-	JLT      loop1833
+	JLT      loop1847
 
-skip1832:
-skip1831:
+skip1846:
+skip1845:
 	CMPQ    DX, $0x00000080
-	JNE     skip1837
+	JNE     skip1851
 	VMOVUPS (BX), Z1
 	VMOVUPS 64(BX), Z2
 	VMOVUPS 128(BX), Z3
 	CMPQ    SI, 48(AX)
-	JGE     skip1838
+	JGE     skip1852
 
-loop1839:
+loop1853:
 	VXORPS Z4, Z4, Z4
 	VXORPS Z5, Z5, Z5
 	VXORPS Z6, Z6, Z6
@@ -26467,17 +27109,17 @@ loop1839:
 	MOVQ   8(R11)(SI*8), R11
 	LEAQ   256(DI), R12
 	TESTQ  $0x000003ff, R9
-	JNZ    skip1840
+	JNZ    skip1854
 	SUBQ   $0x00000080, R12
 
-skip1840:
+skip1854:
 	LEAQ    64(R11), R13
 	CMPQ    R13, 32(AX)
 	CMOVQGT DI, R12
 	CMPQ    R10, R11
-	JGE     skip1841
+	JGE     skip1855
 
-loop1842:
+loop1856:
 	MOVL            (R12)(R10*4), R13
 	IMULQ           R9, R13
 	PREFETCHT0      (R8)(R13*1)
@@ -26496,9 +27138,9 @@ loop1842:
 	VFMADD231PS     128(R13), Z7, Z6
 	ADDQ            $0x01, R10
 	CMPQ            R10, R11
-	JLT             loop1842
+	JLT             loop1856
 
-skip1841:
+skip1855:
 	MOVQ     168(AX), R11
 	SHLQ     $0x02, R11
 	IMULQ    SI, R11
@@ -26509,20 +27151,20 @@ skip1841:
 	VMOVUPS  Z6, K1, 128(R11)
 	ADDQ     $0x01, SI
 	CMPQ     SI, 48(AX)
-	JLT      loop1839
+	JLT      loop1853
 
-skip1838:
-skip1837:
+skip1852:
+skip1851:
 	CMPQ    DX, $0x000000c0
-	JNE     skip1843
+	JNE     skip1857
 	VMOVUPS (BX), Z1
 	VMOVUPS 64(BX), Z2
 	VMOVUPS 128(BX), Z3
 	VMOVUPS 192(BX), Z4
 	CMPQ    SI, 48(AX)
-	JGE     skip1844
+	JGE     skip1858
 
-loop1845:
+loop1859:
 	VXORPS Z5, Z5, Z5
 	VXORPS Z6, Z6, Z6
 	VXORPS Z7, Z7, Z7
@@ -26531,17 +27173,17 @@ loop1845:
 	MOVQ   8(DX)(SI*8), DX
 	LEAQ   256(DI), BX
 	TESTQ  $0x000003ff, R9
-	JNZ    skip1846
+	JNZ    skip1860
 	SUBQ   $0x00000080, BX
 
-skip1846:
+skip1860:
 	LEAQ    64(DX), R11
 	CMPQ    R11, 32(AX)
 	CMOVQGT DI, BX
 	CMPQ    R10, DX
-	JGE     skip1847
+	JGE     skip1861
 
-loop1848:
+loop1862:
 	MOVL            (BX)(R10*4), R11
 	IMULQ           R9, R11
 	PREFETCHT0      (R8)(R11*1)
@@ -26563,9 +27205,9 @@ loop1848:
 	VFMADD231PS     192(R11), Z9, Z8
 	ADDQ            $0x01, R10
 	CMPQ            R10, DX
-	JLT             loop1848
+	JLT             loop1862
 
-skip1847:
+skip1861:
 	MOVQ     168(AX), DX
 	SHLQ     $0x02, DX
 	IMULQ    SI, DX
@@ -26577,10 +27219,10 @@ skip1847:
 	VMOVUPS  Z8, K1, 192(DX)
 	ADDQ     $0x01, SI
 	CMPQ     SI, 48(AX)
-	JLT      loop1845
+	JLT      loop1859
 
-skip1844:
-skip1843:
+skip1858:
+skip1857:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -26603,9 +27245,9 @@ TEXT ·roundAVX512(SB), $1280-8
 	VBROADCASTSS xff800000<>+0(SB), Z3
 	XORL         CX, CX
 	CMPQ         CX, 32(AX)
-	JGE          skip1849
+	JGE          skip1863
 
-loop1850:
+loop1864:
 	MOVQ         24(AX), BX
 	MOVL         (BX)(CX*4), BX
 	MOVQ         80(AX), SI
@@ -26620,18 +27262,18 @@ loop1850:
 	XORL         BX, BX
 	VFMADD213PS  Z2, Z1, Z6
 	CMPQ         BX, DX
-	JGE          skip1851
+	JGE          skip1865
 
-loop1852:
+loop1866:
 	VMOVUPS     (SI)(BX*1), Z7
 	VMINPS      Z7, Z5, Z5
 	VMAXPS      Z7, Z4, Z4
 	VFMADD231PS Z7, Z1, Z6
 	ADDQ        $0x40, BX
 	CMPQ        BX, DX
-	JLT         loop1852
+	JLT         loop1866
 
-skip1851:
+skip1865:
 	VMAXPS     Z3, Z6, Z6
 	VMINPS     Z6, Z5, Z5
 	VSUBPS     Z4, Z1, Z4
@@ -26648,9 +27290,9 @@ skip1851:
 	VEXTRACTPS $0x01, X4, 256(SP)(CX*4)
 	ADDQ       $0x01, CX
 	CMPQ       CX, 32(AX)
-	JLT        loop1850
+	JLT        loop1864
 
-skip1849:
+skip1863:
 	VXORPS       Z0, Z0, Z0
 	VBROADCASTSS xffff0000<>+0(SB), Z1
 	XORL         CX, CX
@@ -26665,9 +27307,9 @@ skip1849:
 	VBROADCASTSS 96(AX), Z4
 	VPADDD       lanes<>+0(SB), Z4, Z4
 	CMPQ         CX, 32(AX)
-	JGE          skip1853
+	JGE          skip1867
 
-loop1854:
+loop1868:
 	VADDPS       (SP)(CX*4), Z0, Z5
 	VPSRAD       $0x1f, Z5, Z6
 	VPSRLD       $0x10, Z6, Z6
@@ -26709,11 +27351,11 @@ loop1854:
 	VPADDD       Z5, Z4, Z4
 	ADDQ         $0x10, CX
 	CMPQ         CX, 32(AX)
-	JLT          loop1854
+	JLT          loop1868
 
-skip1853:
+skip1867:
 	CMPQ    88(AX), $0x04
-	JNE     skip1855
+	JNE     skip1869
 	MOVQ    72(AX), CX
 	ADDQ    CX, CX
 	MOVQ    CX, DX
@@ -26726,9 +27368,9 @@ skip1853:
 	MOVQ    104(AX), CX
 	XORL    BX, BX
 	CMPQ    BX, 32(AX)
-	JGE     skip1856
+	JGE     skip1870
 
-loop1857:
+loop1871:
 	MOVQ         24(AX), SI
 	MOVL         (SI)(BX*4), SI
 	MOVQ         80(AX), DI
@@ -26752,9 +27394,9 @@ loop1857:
 	MOVL         R9, (SI)
 	XORL         R9, R9
 	CMPQ         R9, DX
-	JGE          skip1858
+	JGE          skip1872
 
-loop1859:
+loop1873:
 	PREFETCHT1   (R8)(R9*2)
 	VMOVUPS      (DI)(R9*2), Z4
 	VSUBPS       Z1, Z4, Z4
@@ -26778,9 +27420,9 @@ loop1859:
 	ADDQ         $0x10, SI
 	ADDQ         $0x40, R9
 	CMPQ         R9, DX
-	JLT          loop1859
+	JLT          loop1873
 
-skip1858:
+skip1872:
 	PREFETCHT1   (R8)(DX*2)
 	VMOVUPS      (DI)(DX*2), Z4
 	VSUBPS       Z1, Z4, Z4
@@ -26805,12 +27447,12 @@ skip1858:
 	ADDQ         $0x10, SI
 	ADDQ         $0x01, BX
 	CMPQ         BX, 32(AX)
-	JLT          loop1857
+	JLT          loop1871
 
-skip1856:
-skip1855:
+skip1870:
+skip1869:
 	CMPQ    88(AX), $0x08
-	JNE     skip1860
+	JNE     skip1874
 	MOVQ    72(AX), CX
 	ADDQ    CX, CX
 	MOVQ    CX, DX
@@ -26823,9 +27465,9 @@ skip1855:
 	MOVQ    104(AX), CX
 	XORL    BX, BX
 	CMPQ    BX, 32(AX)
-	JGE     skip1861
+	JGE     skip1875
 
-loop1862:
+loop1876:
 	MOVQ         24(AX), SI
 	MOVL         (SI)(BX*4), SI
 	MOVQ         80(AX), DI
@@ -26849,9 +27491,9 @@ loop1862:
 	MOVL         R9, (SI)
 	XORL         R9, R9
 	CMPQ         R9, DX
-	JGE          skip1863
+	JGE          skip1877
 
-loop1864:
+loop1878:
 	PREFETCHT1 (R8)(R9*2)
 	VMOVUPS    (DI)(R9*2), Z4
 	VSUBPS     Z1, Z4, Z4
@@ -26873,9 +27515,9 @@ loop1864:
 	ADDQ       $0x20, SI
 	ADDQ       $0x40, R9
 	CMPQ       R9, DX
-	JLT        loop1864
+	JLT        loop1878
 
-skip1863:
+skip1877:
 	PREFETCHT1 (R8)(DX*2)
 	VMOVUPS    (DI)(DX*2), Z4
 	VSUBPS     Z1, Z4, Z4
@@ -26898,12 +27540,12 @@ skip1863:
 	ADDQ       $0x20, SI
 	ADDQ       $0x01, BX
 	CMPQ       BX, 32(AX)
-	JLT        loop1862
+	JLT        loop1876
 
-skip1861:
-skip1860:
+skip1875:
+skip1874:
 	CMPQ    88(AX), $0x02
-	JNE     skip1865
+	JNE     skip1879
 	MOVQ    72(AX), CX
 	ADDQ    CX, CX
 	MOVQ    CX, DX
@@ -26916,9 +27558,9 @@ skip1860:
 	MOVQ    104(AX), CX
 	XORL    BX, BX
 	CMPQ    BX, 32(AX)
-	JGE     skip1866
+	JGE     skip1880
 
-loop1867:
+loop1881:
 	MOVQ         24(AX), SI
 	MOVL         (SI)(BX*4), SI
 	MOVQ         80(AX), DI
@@ -26942,9 +27584,9 @@ loop1867:
 	MOVL         R9, (SI)
 	XORL         R9, R9
 	CMPQ         R9, DX
-	JGE          skip1868
+	JGE          skip1882
 
-loop1869:
+loop1883:
 	PREFETCHT1   (R8)(R9*2)
 	VMOVUPS      (DI)(R9*2), Z4
 	VSUBPS       Z1, Z4, Z4
@@ -26971,9 +27613,9 @@ loop1869:
 	ADDQ         $0x08, SI
 	ADDQ         $0x40, R9
 	CMPQ         R9, DX
-	JLT          loop1869
+	JLT          loop1883
 
-skip1868:
+skip1882:
 	PREFETCHT1   (R8)(DX*2)
 	VMOVUPS      (DI)(DX*2), Z4
 	VSUBPS       Z1, Z4, Z4
@@ -27001,10 +27643,10 @@ skip1868:
 	ADDQ         $0x08, SI
 	ADDQ         $0x01, BX
 	CMPQ         BX, 32(AX)
-	JLT          loop1867
+	JLT          loop1881
 
-skip1866:
-skip1865:
+skip1880:
+skip1879:
 	VZEROUPPER
 	RET
 
@@ -27050,9 +27692,9 @@ TEXT ·restoreAVX512(SB), $0-8
 	IMUL3Q       $0x00000010, 56(AX), SI
 	ADDQ         BX, SI
 	CMPQ         BX, SI
-	JGE          skip1870
+	JGE          skip1884
 
-loop1871:
+loop1885:
 	LEAQ         192(BX), DI
 	CMPQ         DI, SI
 	CMOVQGE      BX, DI
@@ -27074,7 +27716,7 @@ loop1871:
 	VANDPS       Z3, Z4, Z5
 	VPSLLD       $0x10, Z4, Z4
 
-loop1872:
+loop1886:
 	PREFETCHT1      (R10)(DI*1)
 	VBROADCASTF32X4 4(R9), Z6
 	VPSHUFB         Z0, Z6, Z6
@@ -27086,12 +27728,12 @@ loop1872:
 	VMOVUPS         Z6, (R8)(DI*1)
 	ADDQ            $0x40, DI
 	CMPQ            DI, CX
-	JLT             loop1872
+	JLT             loop1886
 	ADDQ            $0x10, BX
 	CMPQ            BX, SI
-	JLT             loop1871
+	JLT             loop1885
 
-skip1870:
+skip1884:
 	VZEROUPPER
 	RET
 
@@ -27116,9 +27758,9 @@ TEXT ·restoreStreamAVX512(SB), $0-8
 	IMUL3Q       $0x00000010, 56(AX), SI
 	ADDQ         BX, SI
 	CMPQ         BX, SI
-	JGE          skip1873
+	JGE          skip1887
 
-loop1874:
+loop1888:
 	LEAQ         192(BX), DI
 	CMPQ         DI, SI
 	CMOVQGE      BX, DI
@@ -27140,7 +27782,7 @@ loop1874:
 	VANDPS       Z3, Z4, Z5
 	VPSLLD       $0x10, Z4, Z4
 
-loop1875:
+loop1889:
 	VBROADCASTF32X4 4(R9), Z6
 	VPSHUFB         Z0, Z6, Z6
 	VPSRLVD         Z2, Z6, Z6
@@ -27151,12 +27793,12 @@ loop1875:
 	VMOVNTPS        Z6, (R8)(DI*1)
 	ADDQ            $0x40, DI
 	CMPQ            DI, CX
-	JLT             loop1875
+	JLT             loop1889
 	ADDQ            $0x10, BX
 	CMPQ            BX, SI
-	JLT             loop1874
+	JLT             loop1888
 
-skip1873:
+skip1887:
 	SFENCE
 	VZEROUPPER
 	RET
@@ -27182,9 +27824,9 @@ TEXT ·restoreAddAVX512(SB), $0-8
 	IMUL3Q       $0x00000010, 56(AX), SI
 	ADDQ         BX, SI
 	CMPQ         BX, SI
-	JGE          skip1876
+	JGE          skip1890
 
-loop1877:
+loop1891:
 	LEAQ         192(BX), DI
 	CMPQ         DI, SI
 	CMOVQGE      BX, DI
@@ -27206,7 +27848,7 @@ loop1877:
 	VANDPS       Z3, Z4, Z5
 	VPSLLD       $0x10, Z4, Z4
 
-loop1878:
+loop1892:
 	PREFETCHT1      (R10)(DI*1)
 	VBROADCASTF32X4 4(R9), Z6
 	VPSHUFB         Z0, Z6, Z6
@@ -27219,12 +27861,12 @@ loop1878:
 	VMOVUPS         Z6, (R8)(DI*1)
 	ADDQ            $0x40, DI
 	CMPQ            DI, CX
-	JLT             loop1878
+	JLT             loop1892
 	ADDQ            $0x10, BX
 	CMPQ            BX, SI
-	JLT             loop1877
+	JLT             loop1891
 
-skip1876:
+skip1890:
 	VZEROUPPER
 	RET
 
@@ -27252,16 +27894,16 @@ TEXT ·softmaxAVX512(SB), $8-8
 	MOVL     R8, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     DI, 48(AX)
-	JGE      skip1879
+	JGE      skip1893
 
-loop1880:
+loop1894:
 	MOVQ  32(AX), R8
 	SHLQ  $0x02, R8
 	IMULQ DI, R8
 	ADDQ  (AX), R8
 	MOVL  (BX)(DI*4), R9
 	CMPL  R9, $-1
-	JEQ   skip1882
+	JEQ   skip1896
 
 	// Padding becomes -Inf, which is never largest and adds nothing.
 	VBROADCASTSS xff800000<>+0(SB), Z1
@@ -27270,11 +27912,11 @@ loop1880:
 	VMOVUPS      Z2, (R8)(DX*1)
 	XORL         R10, R10
 
-loop1883:
+loop1897:
 	VMAXPS       (R8)(R10*1), Z2, Z2
 	ADDQ         $0x40, R10
 	CMPQ         R10, CX
-	JLT          loop1883
+	JLT          loop1897
 	VSHUFF32X4   $0x4e, Z2, Z2, Z1
 	VMAXPS       Z1, Z2, Z2
 	VSHUFF32X4   $0xb1, Z2, Z2, Z1
@@ -27292,7 +27934,7 @@ loop1883:
 	VPSUBD       Z5, Z4, Z4
 	XORL         R10, R10
 
-loop1884:
+loop1898:
 	VMOVUPS      (R8)(R10*1), Z5
 	VCMPPS       $0x00, Z2, Z5, K1
 	VPMOVM2D     K1, Z6
@@ -27333,13 +27975,13 @@ loop1884:
 	VMULPS       Z7, Z6, Z6
 	VADDPS       Z6, Z1, Z1
 	TESTL        $0x7fffffff, 64(AX)
-	JZ           skip1885
+	JZ           skip1899
 	VMOVUPS      Z6, (R8)(R10*1)
 
-skip1885:
+skip1899:
 	ADDQ         $0x40, R10
 	CMPQ         R10, CX
-	JLT          loop1884
+	JLT          loop1898
 	VSHUFF32X4   $0x4e, Z4, Z4, Z2
 	VPMINUD      Z2, Z4, Z4
 	VSHUFF32X4   $0xb1, Z4, Z4, Z2
@@ -27359,52 +28001,797 @@ skip1885:
 	VMOVSS       X4, 8(SI)
 	VMOVSS       X1, 4(SI)
 	TESTL        $0x7fffffff, 64(AX)
-	JZ           skip1886
+	JZ           skip1900
 	VBROADCASTSS 64(AX), Z2
 	MOVQ         72(AX), R10
 	TESTQ        R10, R10
-	JZ           skip1887
+	JZ           skip1901
 	VBROADCASTSS (R10)(R9*4), Z3
 	VMULPS       Z3, Z2, Z2
 
-skip1887:
+skip1901:
 	VDIVPS Z1, Z2, Z1
 	XORL   R10, R10
 
-loop1888:
+loop1902:
 	VMULPS  (R8)(R10*1), Z1, Z3
 	VMOVUPS Z3, (R8)(R10*1)
 	ADDQ    $0x40, R10
 	CMPQ    R10, CX
-	JLT     loop1888
+	JLT     loop1902
 	VMOVSS  (R8)(R9*4), X3
 	VSUBSS  X2, X3, X3
 	VMOVSS  X3, (R8)(R9*4)
 
-skip1886:
-	JMP next1881
+skip1900:
+	JMP next1895
 
-skip1882:
+skip1896:
 	TESTL  $0x7fffffff, 64(AX)
-	JZ     skip1889
+	JZ     skip1903
 	VXORPS Z1, Z1, Z1
 	XORL   R9, R9
 
-loop1890:
+loop1904:
 	VMOVUPS Z1, (R8)(R9*1)
 	ADDQ    $0x40, R9
 	CMPQ    R9, CX
-	JLT     loop1890
+	JLT     loop1904
 
-skip1889:
-next1881:
+skip1903:
+next1895:
 	ADDQ $0x0c, SI
 	ADDQ $0x01, DI
 	CMPQ DI, 48(AX)
-	JLT  loop1880
+	JLT  loop1894
 
-skip1879:
+skip1893:
 	VLDMXCSR (SP)
+	VZEROUPPER
+	RET
+
+// func sumExpsAVX512(op uintptr)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·sumExpsAVX512(SB), $8-8
+	MOVQ     op+0(FP), AX
+	MOVQ     32(AX), CX
+	SHLQ     $0x02, CX
+	XORL     DX, DX
+	VSTMXCSR (SP)
+	MOVL     (SP), BX
+	ORL      $0x00008040, BX
+	MOVL     BX, 4(SP)
+	VLDMXCSR 4(SP)
+	CMPQ     DX, 24(AX)
+	JGE      skip1905
+
+loop1906:
+	MOVQ         40(AX), BX
+	SHLQ         $0x02, BX
+	IMULQ        DX, BX
+	ADDQ         (AX), BX
+	MOVQ         DX, SI
+	SHLQ         $0x05, SI
+	ADDQ         48(AX), SI
+	VBROADCASTSS (SI), Z0
+	VXORPS       Z1, Z1, Z1
+	XORL         DI, DI
+
+loop1907:
+	VMOVUPS    (BX)(DI*1), Z2
+	VMOVUPS    64(BX)(DI*1), Z3
+	VMOVUPS    128(BX)(DI*1), Z4
+	VMOVUPS    192(BX)(DI*1), Z5
+	VMAXPS     Z3, Z2, Z2
+	VMAXPS     Z5, Z4, Z3
+	VMAXPS     Z3, Z2, Z2
+	VMAXPS     Z2, Z0, Z0
+	ADDQ       $0x00000100, DI
+	CMPQ       DI, CX
+	JLT        loop1907
+	VSHUFF32X4 $0x4e, Z0, Z0, Z2
+	VMAXPS     Z2, Z0, Z0
+	VSHUFF32X4 $0xb1, Z0, Z0, Z2
+	VMAXPS     Z2, Z0, Z0
+	VPSHUFD    $0x4e, Z0, Z2
+	VMAXPS     Z2, Z0, Z0
+	VPSHUFD    $0xb1, Z0, Z2
+	VMAXPS     Z2, Z0, Z0
+	XORL       DI, DI
+
+loop1908:
+	VMOVUPS      (BX)(DI*1), Z2
+	VSUBPS       Z0, Z2, Z2
+	VMOVUPS      64(BX)(DI*1), Z3
+	VSUBPS       Z0, Z3, Z3
+	VMOVUPS      128(BX)(DI*1), Z4
+	VSUBPS       Z0, Z4, Z4
+	VMOVUPS      192(BX)(DI*1), Z5
+	VSUBPS       Z0, Z5, Z5
+	VBROADCASTSS xc2b00000<>+0(SB), Z6
+	VMAXPS       Z2, Z6, Z2
+	VMAXPS       Z3, Z6, Z3
+	VMAXPS       Z4, Z6, Z4
+	VMAXPS       Z5, Z6, Z5
+	VBROADCASTSS x3fb8aa3b<>+0(SB), Z6
+	VMULPS       Z6, Z2, Z7
+	VCVTPS2DQ    Z7, Z8
+	VCVTDQ2PS    Z8, Z7
+	VMULPS       Z6, Z3, Z9
+	VCVTPS2DQ    Z9, Z10
+	VCVTDQ2PS    Z10, Z9
+	VMULPS       Z6, Z4, Z11
+	VCVTPS2DQ    Z11, Z12
+	VCVTDQ2PS    Z12, Z11
+	VMULPS       Z6, Z5, Z6
+	VCVTPS2DQ    Z6, Z13
+	VCVTDQ2PS    Z13, Z6
+	VBROADCASTSS x3f318000<>+0(SB), Z14
+	VFNMADD231PS Z14, Z7, Z2
+	VFNMADD231PS Z14, Z9, Z3
+	VFNMADD231PS Z14, Z11, Z4
+	VFNMADD231PS Z14, Z6, Z5
+	VBROADCASTSS xb95e8083<>+0(SB), Z14
+	VFNMADD231PS Z14, Z7, Z2
+	VFNMADD231PS Z14, Z9, Z3
+	VFNMADD231PS Z14, Z11, Z4
+	VFNMADD231PS Z14, Z6, Z5
+	VBROADCASTSS x39500d01<>+0(SB), Z6
+	VBROADCASTSS x39500d01<>+0(SB), Z7
+	VBROADCASTSS x39500d01<>+0(SB), Z9
+	VBROADCASTSS x39500d01<>+0(SB), Z11
+	VBROADCASTSS x3ab60b61<>+0(SB), Z14
+	VFMADD213PS  Z14, Z2, Z6
+	VFMADD213PS  Z14, Z3, Z7
+	VFMADD213PS  Z14, Z4, Z9
+	VFMADD213PS  Z14, Z5, Z11
+	VBROADCASTSS x3c088889<>+0(SB), Z14
+	VFMADD213PS  Z14, Z2, Z6
+	VFMADD213PS  Z14, Z3, Z7
+	VFMADD213PS  Z14, Z4, Z9
+	VFMADD213PS  Z14, Z5, Z11
+	VBROADCASTSS x3d2aaaab<>+0(SB), Z14
+	VFMADD213PS  Z14, Z2, Z6
+	VFMADD213PS  Z14, Z3, Z7
+	VFMADD213PS  Z14, Z4, Z9
+	VFMADD213PS  Z14, Z5, Z11
+	VBROADCASTSS x3e2aaaab<>+0(SB), Z14
+	VFMADD213PS  Z14, Z2, Z6
+	VFMADD213PS  Z14, Z3, Z7
+	VFMADD213PS  Z14, Z4, Z9
+	VFMADD213PS  Z14, Z5, Z11
+	VBROADCASTSS x3f000000<>+0(SB), Z14
+	VFMADD213PS  Z14, Z2, Z6
+	VFMADD213PS  Z14, Z3, Z7
+	VFMADD213PS  Z14, Z4, Z9
+	VFMADD213PS  Z14, Z5, Z11
+	VBROADCASTSS x3f800000<>+0(SB), Z14
+	VFMADD213PS  Z14, Z2, Z6
+	VFMADD213PS  Z14, Z3, Z7
+	VFMADD213PS  Z14, Z4, Z9
+	VFMADD213PS  Z14, Z5, Z11
+	VBROADCASTSS x3f800000<>+0(SB), Z14
+	VFMADD213PS  Z14, Z2, Z6
+	VFMADD213PS  Z14, Z3, Z7
+	VFMADD213PS  Z14, Z4, Z9
+	VFMADD213PS  Z14, Z5, Z11
+	VBROADCASTSS x0000007f<>+0(SB), Z2
+	VPADDD       Z2, Z8, Z8
+	VPSLLD       $0x17, Z8, Z8
+	VMULPS       Z8, Z6, Z6
+	VPADDD       Z2, Z10, Z10
+	VPSLLD       $0x17, Z10, Z10
+	VMULPS       Z10, Z7, Z7
+	VPADDD       Z2, Z12, Z12
+	VPSLLD       $0x17, Z12, Z12
+	VMULPS       Z12, Z9, Z9
+	VPADDD       Z2, Z13, Z13
+	VPSLLD       $0x17, Z13, Z13
+	VMULPS       Z13, Z11, Z11
+	VADDPS       Z7, Z6, Z2
+	VADDPS       Z11, Z9, Z3
+	VADDPS       Z3, Z2, Z2
+	VADDPS       Z2, Z1, Z1
+	ADDQ         $0x00000100, DI
+	CMPQ         DI, CX
+	JLT          loop1908
+	VSHUFF32X4   $0x4e, Z1, Z1, Z2
+	VADDPS       Z2, Z1, Z1
+	VSHUFF32X4   $0xb1, Z1, Z1, Z2
+	VADDPS       Z2, Z1, Z1
+	VPSHUFD      $0x4e, Z1, Z2
+	VADDPS       Z2, Z1, Z1
+	VPSHUFD      $0xb1, Z1, Z2
+	VADDPS       Z2, Z1, Z1
+	VBROADCASTSS 4(SI), Z2
+	VBROADCASTSS (SI), Z3
+	VSUBPS       Z0, Z3, Z3
+	VBROADCASTSS xc2b00000<>+0(SB), Z4
+	VMAXPS       Z3, Z4, Z3
+	VBROADCASTSS x3fb8aa3b<>+0(SB), Z4
+	VMULPS       Z4, Z3, Z4
+	VCVTPS2DQ    Z4, Z5
+	VCVTDQ2PS    Z5, Z4
+	VBROADCASTSS x3f318000<>+0(SB), Z6
+	VFNMADD231PS Z6, Z4, Z3
+	VBROADCASTSS xb95e8083<>+0(SB), Z6
+	VFNMADD231PS Z6, Z4, Z3
+	VBROADCASTSS x39500d01<>+0(SB), Z4
+	VBROADCASTSS x3ab60b61<>+0(SB), Z6
+	VFMADD213PS  Z6, Z3, Z4
+	VBROADCASTSS x3c088889<>+0(SB), Z6
+	VFMADD213PS  Z6, Z3, Z4
+	VBROADCASTSS x3d2aaaab<>+0(SB), Z6
+	VFMADD213PS  Z6, Z3, Z4
+	VBROADCASTSS x3e2aaaab<>+0(SB), Z6
+	VFMADD213PS  Z6, Z3, Z4
+	VBROADCASTSS x3f000000<>+0(SB), Z6
+	VFMADD213PS  Z6, Z3, Z4
+	VBROADCASTSS x3f800000<>+0(SB), Z6
+	VFMADD213PS  Z6, Z3, Z4
+	VBROADCASTSS x3f800000<>+0(SB), Z6
+	VFMADD213PS  Z6, Z3, Z4
+	VBROADCASTSS x0000007f<>+0(SB), Z3
+	VPADDD       Z3, Z5, Z5
+	VPSLLD       $0x17, Z5, Z5
+	VMULPS       Z5, Z4, Z4
+	VFMADD231PS  Z2, Z4, Z1
+	VMOVSS       X0, (SI)
+	VMOVSS       X1, 4(SI)
+	ADDQ         $0x01, DX
+	CMPQ         DX, 24(AX)
+	JLT          loop1906
+
+skip1905:
+	VLDMXCSR (SP)
+	VZEROUPPER
+	RET
+
+// func poolWeightsAVX512(op uintptr)
+// Requires: AVX, AVX512F
+TEXT ·poolWeightsAVX512(SB), $8-8
+	MOVQ     op+0(FP), AX
+	MOVQ     32(AX), CX
+	SHLQ     $0x02, CX
+	XORL     DX, DX
+	VSTMXCSR (SP)
+	MOVL     (SP), BX
+	ORL      $0x00008040, BX
+	MOVL     BX, 4(SP)
+	VLDMXCSR 4(SP)
+	CMPQ     DX, 24(AX)
+	JGE      skip1909
+
+loop1910:
+	MOVQ         40(AX), BX
+	SHLQ         $0x02, BX
+	IMULQ        DX, BX
+	ADDQ         (AX), BX
+	MOVQ         DX, SI
+	SHLQ         $0x05, SI
+	ADDQ         48(AX), SI
+	VBROADCASTSS (SI), Z0
+	MOVQ         DX, SI
+	SHLQ         $0x05, SI
+	ADDQ         72(AX), SI
+	VBROADCASTSS (SI), Z1
+	XORL         SI, SI
+
+loop1911:
+	VMOVUPS      (BX)(SI*1), Z2
+	VSUBPS       Z0, Z2, Z2
+	VMOVUPS      64(BX)(SI*1), Z3
+	VSUBPS       Z0, Z3, Z3
+	VMOVUPS      128(BX)(SI*1), Z4
+	VSUBPS       Z0, Z4, Z4
+	VMOVUPS      192(BX)(SI*1), Z5
+	VSUBPS       Z0, Z5, Z5
+	VBROADCASTSS xc2b00000<>+0(SB), Z6
+	VMAXPS       Z2, Z6, Z2
+	VMAXPS       Z3, Z6, Z3
+	VMAXPS       Z4, Z6, Z4
+	VMAXPS       Z5, Z6, Z5
+	VBROADCASTSS x3fb8aa3b<>+0(SB), Z6
+	VMULPS       Z6, Z2, Z7
+	VCVTPS2DQ    Z7, Z8
+	VCVTDQ2PS    Z8, Z7
+	VMULPS       Z6, Z3, Z9
+	VCVTPS2DQ    Z9, Z10
+	VCVTDQ2PS    Z10, Z9
+	VMULPS       Z6, Z4, Z11
+	VCVTPS2DQ    Z11, Z12
+	VCVTDQ2PS    Z12, Z11
+	VMULPS       Z6, Z5, Z6
+	VCVTPS2DQ    Z6, Z13
+	VCVTDQ2PS    Z13, Z6
+	VBROADCASTSS x3f318000<>+0(SB), Z14
+	VFNMADD231PS Z14, Z7, Z2
+	VFNMADD231PS Z14, Z9, Z3
+	VFNMADD231PS Z14, Z11, Z4
+	VFNMADD231PS Z14, Z6, Z5
+	VBROADCASTSS xb95e8083<>+0(SB), Z14
+	VFNMADD231PS Z14, Z7, Z2
+	VFNMADD231PS Z14, Z9, Z3
+	VFNMADD231PS Z14, Z11, Z4
+	VFNMADD231PS Z14, Z6, Z5
+	VBROADCASTSS x39500d01<>+0(SB), Z6
+	VBROADCASTSS x39500d01<>+0(SB), Z7
+	VBROADCASTSS x39500d01<>+0(SB), Z9
+	VBROADCASTSS x39500d01<>+0(SB), Z11
+	VBROADCASTSS x3ab60b61<>+0(SB), Z14
+	VFMADD213PS  Z14, Z2, Z6
+	VFMADD213PS  Z14, Z3, Z7
+	VFMADD213PS  Z14, Z4, Z9
+	VFMADD213PS  Z14, Z5, Z11
+	VBROADCASTSS x3c088889<>+0(SB), Z14
+	VFMADD213PS  Z14, Z2, Z6
+	VFMADD213PS  Z14, Z3, Z7
+	VFMADD213PS  Z14, Z4, Z9
+	VFMADD213PS  Z14, Z5, Z11
+	VBROADCASTSS x3d2aaaab<>+0(SB), Z14
+	VFMADD213PS  Z14, Z2, Z6
+	VFMADD213PS  Z14, Z3, Z7
+	VFMADD213PS  Z14, Z4, Z9
+	VFMADD213PS  Z14, Z5, Z11
+	VBROADCASTSS x3e2aaaab<>+0(SB), Z14
+	VFMADD213PS  Z14, Z2, Z6
+	VFMADD213PS  Z14, Z3, Z7
+	VFMADD213PS  Z14, Z4, Z9
+	VFMADD213PS  Z14, Z5, Z11
+	VBROADCASTSS x3f000000<>+0(SB), Z14
+	VFMADD213PS  Z14, Z2, Z6
+	VFMADD213PS  Z14, Z3, Z7
+	VFMADD213PS  Z14, Z4, Z9
+	VFMADD213PS  Z14, Z5, Z11
+	VBROADCASTSS x3f800000<>+0(SB), Z14
+	VFMADD213PS  Z14, Z2, Z6
+	VFMADD213PS  Z14, Z3, Z7
+	VFMADD213PS  Z14, Z4, Z9
+	VFMADD213PS  Z14, Z5, Z11
+	VBROADCASTSS x3f800000<>+0(SB), Z14
+	VFMADD213PS  Z14, Z2, Z6
+	VFMADD213PS  Z14, Z3, Z7
+	VFMADD213PS  Z14, Z4, Z9
+	VFMADD213PS  Z14, Z5, Z11
+	VBROADCASTSS x0000007f<>+0(SB), Z2
+	VPADDD       Z2, Z8, Z8
+	VPSLLD       $0x17, Z8, Z8
+	VMULPS       Z8, Z6, Z6
+	VPADDD       Z2, Z10, Z10
+	VPSLLD       $0x17, Z10, Z10
+	VMULPS       Z10, Z7, Z7
+	VPADDD       Z2, Z12, Z12
+	VPSLLD       $0x17, Z12, Z12
+	VMULPS       Z12, Z9, Z9
+	VPADDD       Z2, Z13, Z13
+	VPSLLD       $0x17, Z13, Z13
+	VMULPS       Z13, Z11, Z11
+	VMULPS       Z1, Z6, Z2
+	VMOVUPS      Z2, (BX)(SI*1)
+	VMULPS       Z1, Z7, Z2
+	VMOVUPS      Z2, 64(BX)(SI*1)
+	VMULPS       Z1, Z9, Z2
+	VMOVUPS      Z2, 128(BX)(SI*1)
+	VMULPS       Z1, Z11, Z2
+	VMOVUPS      Z2, 192(BX)(SI*1)
+	ADDQ         $0x00000100, SI
+	CMPQ         SI, CX
+	JLT          loop1911
+	ADDQ         $0x01, DX
+	CMPQ         DX, 24(AX)
+	JLT          loop1910
+
+skip1909:
+	VLDMXCSR (SP)
+	VZEROUPPER
+	RET
+
+// func arcsAVX512(op uintptr)
+// Requires: AVX, AVX2, AVX512DQ, AVX512F, FMA3, MMX+
+TEXT ·arcsAVX512(SB), $80-8
+	MOVQ     op+0(FP), AX
+	MOVQ     112(AX), CX
+	SHLQ     $0x02, CX
+	MOVQ     CX, DX
+	DECQ     DX
+	ANDQ     $-64, DX
+	SUBQ     DX, CX
+	LEAQ     window<>+64(SB), BX
+	SUBQ     CX, BX
+	VMOVUPS  (BX), Z0
+	MOVQ     DX, (SP)
+	MOVQ     120(AX), CX
+	SHLQ     $0x02, CX
+	MOVQ     CX, 8(SP)
+	XORL     CX, CX
+	MOVQ     CX, 16(SP)
+	MOVQ     56(AX), CX
+	MOVQ     CX, 24(SP)
+	VXORPS   Y1, Y1, Y1
+	VSTMXCSR 72(SP)
+	MOVL     72(SP), CX
+	ORL      $0x00008040, CX
+	MOVL     CX, 76(SP)
+	VLDMXCSR 76(SP)
+
+row1912:
+	MOVQ   (AX), DX
+	MOVQ   16(SP), BX
+	VXORPS Y2, Y2, Y2
+	MOVQ   (DX)(BX*8), CX
+	MOVQ   8(DX)(BX*8), DX
+	MOVQ   DX, 32(SP)
+	CMPQ   CX, 32(SP)
+	JGE    skip1913
+
+loop1914:
+	LEAQ       40(CX), DX
+	CMPQ       DX, 32(AX)
+	JGT        skip1915
+	MOVQ       24(AX), DX
+	MOVL       128(DX)(CX*4), BX
+	MOVQ       BX, SI
+	SHLQ       $0x05, SI
+	ADDQ       88(AX), SI
+	PREFETCHT0 (SI)
+	IMULQ      8(SP), BX
+	ADDQ       64(AX), BX
+	MOVL       132(DX)(CX*4), SI
+	MOVQ       SI, DI
+	SHLQ       $0x05, DI
+	ADDQ       88(AX), DI
+	PREFETCHT0 (DI)
+	IMULQ      8(SP), SI
+	ADDQ       64(AX), SI
+	MOVL       136(DX)(CX*4), DI
+	MOVQ       DI, R8
+	SHLQ       $0x05, R8
+	ADDQ       88(AX), R8
+	PREFETCHT0 (R8)
+	IMULQ      8(SP), DI
+	ADDQ       64(AX), DI
+	MOVL       140(DX)(CX*4), R8
+	MOVQ       R8, R9
+	SHLQ       $0x05, R9
+	ADDQ       88(AX), R9
+	PREFETCHT0 (R9)
+	IMULQ      8(SP), R8
+	ADDQ       64(AX), R8
+	MOVL       144(DX)(CX*4), R9
+	MOVQ       R9, R10
+	SHLQ       $0x05, R10
+	ADDQ       88(AX), R10
+	PREFETCHT0 (R10)
+	IMULQ      8(SP), R9
+	ADDQ       64(AX), R9
+	MOVL       148(DX)(CX*4), R10
+	MOVQ       R10, R11
+	SHLQ       $0x05, R11
+	ADDQ       88(AX), R11
+	PREFETCHT0 (R11)
+	IMULQ      8(SP), R10
+	ADDQ       64(AX), R10
+	MOVL       152(DX)(CX*4), R11
+	MOVQ       R11, R12
+	SHLQ       $0x05, R12
+	ADDQ       88(AX), R12
+	PREFETCHT0 (R12)
+	IMULQ      8(SP), R11
+	ADDQ       64(AX), R11
+	MOVL       156(DX)(CX*4), DX
+	MOVQ       DX, R12
+	SHLQ       $0x05, R12
+	ADDQ       88(AX), R12
+	PREFETCHT0 (R12)
+	IMULQ      8(SP), DX
+	ADDQ       64(AX), DX
+	XORL       R12, R12
+
+loop1916:
+	PREFETCHT0 (BX)(R12*1)
+	PREFETCHT0 (SI)(R12*1)
+	PREFETCHT0 (DI)(R12*1)
+	PREFETCHT0 (R8)(R12*1)
+	PREFETCHT0 (R9)(R12*1)
+	PREFETCHT0 (R10)(R12*1)
+	PREFETCHT0 (R11)(R12*1)
+	PREFETCHT0 (DX)(R12*1)
+	ADDQ       $0x40, R12
+	CMPQ       R12, 8(SP)
+	JLT        loop1916
+
+skip1915:
+	MOVQ         32(SP), DX
+	SUBQ         CX, DX
+	VMOVD        DX, X3
+	VBROADCASTSS X3, Y3
+	VPCMPGTD     lanes<>+0(SB), Y3, Y3
+	MOVQ         24(AX), DX
+	VMASKMOVPS   (DX)(CX*4), Y3, Y4
+	VBROADCASTSS 24(SP), Y5
+	VBLENDVPS    Y3, Y4, Y5, Y3
+	VMOVUPS      Y3, 40(SP)
+	MOVQ         24(SP), DX
+	IMULQ        8(SP), DX
+	ADDQ         64(AX), DX
+	VXORPS       Z3, Z3, Z3
+	VXORPS       Z4, Z4, Z4
+	VXORPS       Z5, Z5, Z5
+	VXORPS       Z7, Z7, Z7
+	VXORPS       Z8, Z8, Z8
+	VXORPS       Z9, Z9, Z9
+	VXORPS       Z10, Z10, Z10
+	VXORPS       Z11, Z11, Z11
+	MOVL         40(SP), BX
+	IMULQ        8(SP), BX
+	ADDQ         64(AX), BX
+	MOVL         44(SP), SI
+	IMULQ        8(SP), SI
+	ADDQ         64(AX), SI
+	MOVL         48(SP), DI
+	IMULQ        8(SP), DI
+	ADDQ         64(AX), DI
+	MOVL         52(SP), R8
+	IMULQ        8(SP), R8
+	ADDQ         64(AX), R8
+	MOVL         56(SP), R9
+	IMULQ        8(SP), R9
+	ADDQ         64(AX), R9
+	MOVL         60(SP), R10
+	IMULQ        8(SP), R10
+	ADDQ         64(AX), R10
+	MOVL         64(SP), R11
+	IMULQ        8(SP), R11
+	ADDQ         64(AX), R11
+	MOVL         68(SP), R12
+	IMULQ        8(SP), R12
+	ADDQ         64(AX), R12
+	XORL         R13, R13
+	CMPQ         R13, (SP)
+	JGE          skip1917
+
+loop1918:
+	VMOVUPS     (DX)(R13*1), Z12
+	VFMADD231PS (BX)(R13*1), Z12, Z3
+	VFMADD231PS (SI)(R13*1), Z12, Z4
+	VFMADD231PS (DI)(R13*1), Z12, Z5
+	VFMADD231PS (R8)(R13*1), Z12, Z7
+	VFMADD231PS (R9)(R13*1), Z12, Z8
+	VFMADD231PS (R10)(R13*1), Z12, Z9
+	VFMADD231PS (R11)(R13*1), Z12, Z10
+	VFMADD231PS (R12)(R13*1), Z12, Z11
+	ADDQ        $0x40, R13
+	CMPQ        R13, (SP)
+	JLT         loop1918
+
+skip1917:
+	VANDPS        (DX)(R13*1), Z0, Z12
+	VANDPS        (BX)(R13*1), Z0, Z13
+	VFMADD231PS   Z13, Z12, Z3
+	VANDPS        (SI)(R13*1), Z0, Z13
+	VFMADD231PS   Z13, Z12, Z4
+	VANDPS        (DI)(R13*1), Z0, Z13
+	VFMADD231PS   Z13, Z12, Z5
+	VANDPS        (R8)(R13*1), Z0, Z13
+	VFMADD231PS   Z13, Z12, Z7
+	VANDPS        (R9)(R13*1), Z0, Z13
+	VFMADD231PS   Z13, Z12, Z8
+	VANDPS        (R10)(R13*1), Z0, Z13
+	VFMADD231PS   Z13, Z12, Z9
+	VANDPS        (R11)(R13*1), Z0, Z13
+	VFMADD231PS   Z13, Z12, Z10
+	VANDPS        (R12)(R13*1), Z0, Z13
+	VFMADD231PS   Z13, Z12, Z11
+	VEXTRACTF32X8 $0x01, Z3, Y12
+	VADDPS        Y3, Y12, Y12
+	VEXTRACTF32X8 $0x01, Z4, Y3
+	VADDPS        Y4, Y3, Y3
+	VEXTRACTF32X8 $0x01, Z5, Y4
+	VADDPS        Y5, Y4, Y4
+	VEXTRACTF32X8 $0x01, Z7, Y5
+	VADDPS        Y7, Y5, Y5
+	VEXTRACTF32X8 $0x01, Z8, Y7
+	VADDPS        Y8, Y7, Y7
+	VEXTRACTF32X8 $0x01, Z9, Y8
+	VADDPS        Y9, Y8, Y8
+	VEXTRACTF32X8 $0x01, Z10, Y9
+	VADDPS        Y10, Y9, Y9
+	VEXTRACTF32X8 $0x01, Z11, Y10
+	VADDPS        Y11, Y10, Y10
+	VSHUFPS       $0x88, Y3, Y12, Y11
+	VSHUFPS       $0xdd, Y3, Y12, Y3
+	VADDPS        Y3, Y11, Y3
+	VSHUFPS       $0x88, Y5, Y4, Y11
+	VSHUFPS       $0xdd, Y5, Y4, Y4
+	VADDPS        Y4, Y11, Y4
+	VSHUFPS       $0x88, Y8, Y7, Y5
+	VSHUFPS       $0xdd, Y8, Y7, Y7
+	VADDPS        Y7, Y5, Y5
+	VSHUFPS       $0x88, Y10, Y9, Y7
+	VSHUFPS       $0xdd, Y10, Y9, Y8
+	VADDPS        Y8, Y7, Y7
+	VSHUFPS       $0x88, Y4, Y3, Y8
+	VSHUFPS       $0xdd, Y4, Y3, Y3
+	VADDPS        Y3, Y8, Y3
+	VSHUFPS       $0x88, Y7, Y5, Y4
+	VSHUFPS       $0xdd, Y7, Y5, Y5
+	VADDPS        Y5, Y4, Y4
+	VPERM2F128    $0x20, Y4, Y3, Y5
+	VPERM2F128    $0x31, Y4, Y3, Y3
+	VADDPS        Y3, Y5, Y3
+	MOVQ          24(SP), DX
+	SHLQ          $0x05, DX
+	ADDQ          88(AX), DX
+	MOVL          56(SP), BX
+	SHLQ          $0x05, BX
+	ADDQ          88(AX), BX
+	VMOVSD        (BX), X4
+	MOVL          60(SP), BX
+	SHLQ          $0x05, BX
+	ADDQ          88(AX), BX
+	VMOVHPS       (BX), X4, X4
+	MOVL          40(SP), BX
+	SHLQ          $0x05, BX
+	ADDQ          88(AX), BX
+	VMOVSD        (BX), X6
+	MOVL          44(SP), BX
+	SHLQ          $0x05, BX
+	ADDQ          88(AX), BX
+	VMOVHPS       (BX), X6, X6
+	VINSERTF128   $0x01, X4, Y6, Y4
+	MOVL          64(SP), BX
+	SHLQ          $0x05, BX
+	ADDQ          88(AX), BX
+	VMOVSD        (BX), X5
+	MOVL          68(SP), BX
+	SHLQ          $0x05, BX
+	ADDQ          88(AX), BX
+	VMOVHPS       (BX), X5, X5
+	MOVL          48(SP), BX
+	SHLQ          $0x05, BX
+	ADDQ          88(AX), BX
+	VMOVSD        (BX), X6
+	MOVL          52(SP), BX
+	SHLQ          $0x05, BX
+	ADDQ          88(AX), BX
+	VMOVHPS       (BX), X6, X6
+	VINSERTF128   $0x01, X5, Y6, Y5
+	VSHUFPS       $0x88, Y5, Y4, Y7
+	VSHUFPS       $0xdd, Y5, Y4, Y4
+	VBROADCASTSS  24(SP), Y5
+	VPCMPEQD      40(SP), Y5, Y5
+	VBROADCASTSS  xff800000<>+0(SB), Y8
+	VBROADCASTSS  (DX), Y9
+	VSUBPS        Y4, Y9, Y4
+	VBROADCASTSS  4(DX), Y9
+	VSUBPS        Y9, Y7, Y7
+	VSUBPS        Y3, Y4, Y4
+	VBLENDVPS     Y5, Y8, Y4, Y4
+	VSUBPS        Y3, Y7, Y3
+	VBLENDVPS     Y5, Y8, Y3, Y3
+	VBROADCASTSS  x80000000<>+0(SB), Y5
+	VORPS         Y5, Y4, Y5
+	VBROADCASTSS  x80000000<>+0(SB), Y7
+	VORPS         Y7, Y3, Y7
+	VBROADCASTSS  xc2b00000<>+0(SB), Y8
+	VMAXPS        Y5, Y8, Y5
+	VMAXPS        Y7, Y8, Y7
+	VBROADCASTSS  x3fb8aa3b<>+0(SB), Y8
+	VMULPS        Y8, Y5, Y9
+	VCVTPS2DQ     Y9, Y10
+	VCVTDQ2PS     Y10, Y9
+	VMULPS        Y8, Y7, Y8
+	VCVTPS2DQ     Y8, Y11
+	VCVTDQ2PS     Y11, Y8
+	VBROADCASTSS  x3f318000<>+0(SB), Y12
+	VFNMADD231PS  Y12, Y9, Y5
+	VFNMADD231PS  Y12, Y8, Y7
+	VBROADCASTSS  xb95e8083<>+0(SB), Y12
+	VFNMADD231PS  Y12, Y9, Y5
+	VFNMADD231PS  Y12, Y8, Y7
+	VBROADCASTSS  x39500d01<>+0(SB), Y8
+	VBROADCASTSS  x39500d01<>+0(SB), Y9
+	VBROADCASTSS  x3ab60b61<>+0(SB), Y12
+	VFMADD213PS   Y12, Y5, Y8
+	VFMADD213PS   Y12, Y7, Y9
+	VBROADCASTSS  x3c088889<>+0(SB), Y12
+	VFMADD213PS   Y12, Y5, Y8
+	VFMADD213PS   Y12, Y7, Y9
+	VBROADCASTSS  x3d2aaaab<>+0(SB), Y12
+	VFMADD213PS   Y12, Y5, Y8
+	VFMADD213PS   Y12, Y7, Y9
+	VBROADCASTSS  x3e2aaaab<>+0(SB), Y12
+	VFMADD213PS   Y12, Y5, Y8
+	VFMADD213PS   Y12, Y7, Y9
+	VBROADCASTSS  x3f000000<>+0(SB), Y12
+	VFMADD213PS   Y12, Y5, Y8
+	VFMADD213PS   Y12, Y7, Y9
+	VBROADCASTSS  x3f800000<>+0(SB), Y12
+	VFMADD213PS   Y12, Y5, Y8
+	VFMADD213PS   Y12, Y7, Y9
+	VBROADCASTSS  x3f800000<>+0(SB), Y12
+	VFMADD213PS   Y12, Y5, Y8
+	VFMADD213PS   Y12, Y7, Y9
+	VBROADCASTSS  x0000007f<>+0(SB), Y5
+	VPADDD        Y5, Y10, Y10
+	VPSLLD        $0x17, Y10, Y10
+	VMULPS        Y10, Y8, Y8
+	VPADDD        Y5, Y11, Y11
+	VPSLLD        $0x17, Y11, Y11
+	VMULPS        Y11, Y9, Y9
+	VXORPS        Y5, Y5, Y5
+	VMAXPS        Y5, Y4, Y5
+	VBROADCASTSS  x40000000<>+0(SB), Y7
+	VADDPS        Y7, Y8, Y7
+	VDIVPS        Y7, Y8, Y7
+	VMULPS        Y7, Y7, Y10
+	VBROADCASTSS  x3e088889<>+0(SB), Y11
+	VBROADCASTSS  x3e1d89d9<>+0(SB), Y12
+	VFMADD213PS   Y12, Y10, Y11
+	VBROADCASTSS  x3e3a2e8c<>+0(SB), Y12
+	VFMADD213PS   Y12, Y10, Y11
+	VBROADCASTSS  x3e638e39<>+0(SB), Y12
+	VFMADD213PS   Y12, Y10, Y11
+	VBROADCASTSS  x3e924925<>+0(SB), Y12
+	VFMADD213PS   Y12, Y10, Y11
+	VBROADCASTSS  x3ecccccd<>+0(SB), Y12
+	VFMADD213PS   Y12, Y10, Y11
+	VBROADCASTSS  x3f2aaaab<>+0(SB), Y12
+	VFMADD213PS   Y12, Y10, Y11
+	VBROADCASTSS  x40000000<>+0(SB), Y12
+	VFMADD213PS   Y12, Y10, Y11
+	VMULPS        Y7, Y11, Y7
+	VADDPS        Y7, Y5, Y5
+	VADDPS        Y5, Y1, Y1
+	VBROADCASTSS  x3f800000<>+0(SB), Y5
+	VXORPS        Y7, Y7, Y7
+	VCMPPS        $0x1e, Y7, Y4, Y4
+	VBLENDVPS     Y4, Y5, Y8, Y4
+	VADDPS        Y5, Y8, Y5
+	VDIVPS        Y5, Y4, Y4
+	VBROADCASTSS  x3f800000<>+0(SB), Y5
+	VXORPS        Y7, Y7, Y7
+	VCMPPS        $0x1e, Y7, Y3, Y3
+	VBLENDVPS     Y3, Y5, Y9, Y3
+	VADDPS        Y5, Y9, Y5
+	VDIVPS        Y5, Y3, Y3
+	VADDPS        Y4, Y2, Y2
+	VXORPS        Y5, Y5, Y5
+	VADDPS        Y3, Y4, Y3
+	VBROADCASTSS  128(AX), Y4
+	VFNMADD231PS  Y3, Y4, Y5
+	MOVQ          136(AX), DX
+	VMOVUPS       Y5, (DX)(CX*4)
+	ADDQ          $0x08, CX
+	CMPQ          CX, 32(SP)
+	JLT           loop1914
+
+skip1913:
+	VPERM2F128 $0x01, Y2, Y2, Y3
+	VADDPS     Y3, Y2, Y2
+	VPSHUFD    $0x4e, Y2, Y3
+	VADDPS     Y3, Y2, Y2
+	VPSHUFD    $0xb1, Y2, Y3
+	VADDPS     Y3, Y2, Y2
+	MOVQ       16(SP), CX
+	VMULSS     128(AX), X2, X2
+	MOVQ       160(AX), DX
+	VMOVSS     X2, (DX)(CX*4)
+	INCQ       24(SP)
+	INCQ       CX
+	MOVQ       CX, 16(SP)
+	CMPQ       CX, 48(AX)
+	JLT        row1912
+	VPERM2F128 $0x01, Y1, Y1, Y0
+	VADDPS     Y0, Y1, Y1
+	VPSHUFD    $0x4e, Y1, Y0
+	VADDPS     Y0, Y1, Y1
+	VPSHUFD    $0xb1, Y1, Y0
+	VADDPS     Y0, Y1, Y1
+	VCVTSS2SD  X1, X1, X1
+	VADDSD     184(AX), X1, X1
+	VMOVSD     X1, 184(AX)
+	VLDMXCSR   72(SP)
 	VZEROUPPER
 	RET
 
@@ -27430,13 +28817,13 @@ TEXT ·wideSparseAVX512(SB), $8-8
 	MOVL     R9, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000100
-	JNE      skip1892
+	JNE      skip1920
 
 	// Width 256.
 	CMPQ R8, 24(AX)
-	JGE  skip1893
+	JGE  skip1921
 
-loop1894:
+loop1922:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -27454,7 +28841,7 @@ loop1894:
 	VXORPS  Z14, Z14, Z14
 	VXORPS  Z15, Z15, Z15
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1896
+	JNZ     skip1924
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    64(CX), R10
@@ -27462,9 +28849,9 @@ loop1894:
 	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1897
+	JGE     skip1925
 
-loop1898:
+loop1926:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -27505,12 +28892,12 @@ loop1898:
 	VFMADD231PS  960(R11), Z16, Z15
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1898
+	JLT          loop1926
 
-skip1897:
-	JMP either1895
+skip1925:
+	JMP either1923
 
-skip1896:
+skip1924:
 	VBROADCASTSS xffff0000<>+0(SB), Z16
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
@@ -27519,9 +28906,9 @@ skip1896:
 	CMPQ         R11, 496(AX)
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1899
+	JGE          skip1927
 
-loop1900:
+loop1928:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -27578,9 +28965,9 @@ loop1900:
 	VFMADD231PS  Z18, Z17, Z14
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1900
+	JLT          loop1928
 
-skip1899:
+skip1927:
 	VMOVUPS   turns<>+0(SB), Z16
 	VPERMI2PS Z1, Z0, Z16
 	VMOVUPS   turns<>+64(SB), Z17
@@ -27630,9 +29017,9 @@ skip1899:
 	VMOVAPS   Z16, Z14
 	VMOVAPS   Z17, Z15
 
-either1895:
+either1923:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1902
+	JZ       skip1930
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -27653,9 +29040,9 @@ either1895:
 	VMOVNTPS Z13, 832(R9)
 	VMOVNTPS Z14, 896(R9)
 	VMOVNTPS Z15, 960(R9)
-	JMP      stored1901
+	JMP      stored1929
 
-skip1902:
+skip1930:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -27677,23 +29064,23 @@ skip1902:
 	VMOVUPS Z14, 896(R9)
 	VMOVUPS Z15, 960(R9)
 
-stored1901:
+stored1929:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1894
+	JLT  loop1922
 
-skip1893:
-	JMP done1891
+skip1921:
+	JMP done1919
 
-skip1892:
+skip1920:
 	CMPQ 32(AX), $0x000000f0
-	JNE  skip1903
+	JNE  skip1931
 
 	// Width 240.
 	CMPQ R8, 24(AX)
-	JGE  skip1904
+	JGE  skip1932
 
-loop1905:
+loop1933:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -27710,7 +29097,7 @@ loop1905:
 	VXORPS  Z13, Z13, Z13
 	VXORPS  Z14, Z14, Z14
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1907
+	JNZ     skip1935
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    68(CX), R10
@@ -27718,9 +29105,9 @@ loop1905:
 	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1908
+	JGE     skip1936
 
-loop1909:
+loop1937:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -27759,12 +29146,12 @@ loop1909:
 	VFMADD231PS  896(R11), Z15, Z14
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1909
+	JLT          loop1937
 
-skip1908:
-	JMP either1906
+skip1936:
+	JMP either1934
 
-skip1907:
+skip1935:
 	VBROADCASTSS xffff0000<>+0(SB), Z15
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
@@ -27773,9 +29160,9 @@ skip1907:
 	CMPQ         R11, 496(AX)
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1910
+	JGE          skip1938
 
-loop1911:
+loop1939:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -27830,9 +29217,9 @@ loop1911:
 	VFMADD231PS  Z17, Z16, Z14
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1911
+	JLT          loop1939
 
-skip1910:
+skip1938:
 	VMOVUPS   turns<>+0(SB), Z15
 	VPERMI2PS Z1, Z0, Z15
 	VMOVUPS   turns<>+64(SB), Z16
@@ -27876,9 +29263,9 @@ skip1910:
 	VMOVAPS   Z15, Z12
 	VMOVAPS   Z16, Z13
 
-either1906:
+either1934:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1913
+	JZ       skip1941
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -27898,9 +29285,9 @@ either1906:
 	VMOVNTPS Z12, 768(R9)
 	VMOVNTPS Z13, 832(R9)
 	VMOVNTPS Z14, 896(R9)
-	JMP      stored1912
+	JMP      stored1940
 
-skip1913:
+skip1941:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -27921,23 +29308,23 @@ skip1913:
 	VMOVUPS Z13, 832(R9)
 	VMOVUPS Z14, 896(R9)
 
-stored1912:
+stored1940:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1905
+	JLT  loop1933
 
-skip1904:
-	JMP done1891
+skip1932:
+	JMP done1919
 
-skip1903:
+skip1931:
 	CMPQ 32(AX), $0x000000e0
-	JNE  skip1914
+	JNE  skip1942
 
 	// Width 224.
 	CMPQ R8, 24(AX)
-	JGE  skip1915
+	JGE  skip1943
 
-loop1916:
+loop1944:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -27953,7 +29340,7 @@ loop1916:
 	VXORPS  Z12, Z12, Z12
 	VXORPS  Z13, Z13, Z13
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1918
+	JNZ     skip1946
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    72(CX), R10
@@ -27961,9 +29348,9 @@ loop1916:
 	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1919
+	JGE     skip1947
 
-loop1920:
+loop1948:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -28000,12 +29387,12 @@ loop1920:
 	VFMADD231PS  832(R11), Z14, Z13
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1920
+	JLT          loop1948
 
-skip1919:
-	JMP either1917
+skip1947:
+	JMP either1945
 
-skip1918:
+skip1946:
 	VBROADCASTSS xffff0000<>+0(SB), Z14
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
@@ -28014,9 +29401,9 @@ skip1918:
 	CMPQ         R11, 496(AX)
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1921
+	JGE          skip1949
 
-loop1922:
+loop1950:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -28067,9 +29454,9 @@ loop1922:
 	VFMADD231PS  Z16, Z15, Z12
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1922
+	JLT          loop1950
 
-skip1921:
+skip1949:
 	VMOVUPS   turns<>+0(SB), Z14
 	VPERMI2PS Z1, Z0, Z14
 	VMOVUPS   turns<>+64(SB), Z15
@@ -28113,9 +29500,9 @@ skip1921:
 	VMOVAPS   Z14, Z12
 	VMOVAPS   Z15, Z13
 
-either1917:
+either1945:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1924
+	JZ       skip1952
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -28134,9 +29521,9 @@ either1917:
 	VMOVNTPS Z11, 704(R9)
 	VMOVNTPS Z12, 768(R9)
 	VMOVNTPS Z13, 832(R9)
-	JMP      stored1923
+	JMP      stored1951
 
-skip1924:
+skip1952:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -28156,23 +29543,23 @@ skip1924:
 	VMOVUPS Z12, 768(R9)
 	VMOVUPS Z13, 832(R9)
 
-stored1923:
+stored1951:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1916
+	JLT  loop1944
 
-skip1915:
-	JMP done1891
+skip1943:
+	JMP done1919
 
-skip1914:
+skip1942:
 	CMPQ 32(AX), $0x000000d0
-	JNE  skip1925
+	JNE  skip1953
 
 	// Width 208.
 	CMPQ R8, 24(AX)
-	JGE  skip1926
+	JGE  skip1954
 
-loop1927:
+loop1955:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -28187,7 +29574,7 @@ loop1927:
 	VXORPS  Z11, Z11, Z11
 	VXORPS  Z12, Z12, Z12
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1929
+	JNZ     skip1957
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    76(CX), R10
@@ -28195,9 +29582,9 @@ loop1927:
 	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1930
+	JGE     skip1958
 
-loop1931:
+loop1959:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -28232,12 +29619,12 @@ loop1931:
 	VFMADD231PS  768(R11), Z13, Z12
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1931
+	JLT          loop1959
 
-skip1930:
-	JMP either1928
+skip1958:
+	JMP either1956
 
-skip1929:
+skip1957:
 	VBROADCASTSS xffff0000<>+0(SB), Z13
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
@@ -28246,9 +29633,9 @@ skip1929:
 	CMPQ         R11, 496(AX)
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1932
+	JGE          skip1960
 
-loop1933:
+loop1961:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -28297,9 +29684,9 @@ loop1933:
 	VFMADD231PS  Z15, Z14, Z12
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1933
+	JLT          loop1961
 
-skip1932:
+skip1960:
 	VMOVUPS   turns<>+0(SB), Z13
 	VPERMI2PS Z1, Z0, Z13
 	VMOVUPS   turns<>+64(SB), Z14
@@ -28337,9 +29724,9 @@ skip1932:
 	VMOVAPS   Z13, Z10
 	VMOVAPS   Z14, Z11
 
-either1928:
+either1956:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1935
+	JZ       skip1963
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -28357,9 +29744,9 @@ either1928:
 	VMOVNTPS Z10, 640(R9)
 	VMOVNTPS Z11, 704(R9)
 	VMOVNTPS Z12, 768(R9)
-	JMP      stored1934
+	JMP      stored1962
 
-skip1935:
+skip1963:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -28378,23 +29765,23 @@ skip1935:
 	VMOVUPS Z11, 704(R9)
 	VMOVUPS Z12, 768(R9)
 
-stored1934:
+stored1962:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1927
+	JLT  loop1955
 
-skip1926:
-	JMP done1891
+skip1954:
+	JMP done1919
 
-skip1925:
+skip1953:
 	CMPQ 32(AX), $0x000000c0
-	JNE  skip1936
+	JNE  skip1964
 
 	// Width 192.
 	CMPQ R8, 24(AX)
-	JGE  skip1937
+	JGE  skip1965
 
-loop1938:
+loop1966:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -28408,7 +29795,7 @@ loop1938:
 	VXORPS  Z10, Z10, Z10
 	VXORPS  Z11, Z11, Z11
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1940
+	JNZ     skip1968
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    84(CX), R10
@@ -28416,9 +29803,9 @@ loop1938:
 	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1941
+	JGE     skip1969
 
-loop1942:
+loop1970:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -28451,12 +29838,12 @@ loop1942:
 	VFMADD231PS  704(R11), Z12, Z11
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1942
+	JLT          loop1970
 
-skip1941:
-	JMP either1939
+skip1969:
+	JMP either1967
 
-skip1940:
+skip1968:
 	VBROADCASTSS xffff0000<>+0(SB), Z12
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
@@ -28465,9 +29852,9 @@ skip1940:
 	CMPQ         R11, 496(AX)
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1943
+	JGE          skip1971
 
-loop1944:
+loop1972:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -28512,9 +29899,9 @@ loop1944:
 	VFMADD231PS  Z14, Z13, Z10
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1944
+	JLT          loop1972
 
-skip1943:
+skip1971:
 	VMOVUPS   turns<>+0(SB), Z12
 	VPERMI2PS Z1, Z0, Z12
 	VMOVUPS   turns<>+64(SB), Z13
@@ -28552,9 +29939,9 @@ skip1943:
 	VMOVAPS   Z12, Z10
 	VMOVAPS   Z13, Z11
 
-either1939:
+either1967:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1946
+	JZ       skip1974
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -28571,9 +29958,9 @@ either1939:
 	VMOVNTPS Z9, 576(R9)
 	VMOVNTPS Z10, 640(R9)
 	VMOVNTPS Z11, 704(R9)
-	JMP      stored1945
+	JMP      stored1973
 
-skip1946:
+skip1974:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -28591,23 +29978,23 @@ skip1946:
 	VMOVUPS Z10, 640(R9)
 	VMOVUPS Z11, 704(R9)
 
-stored1945:
+stored1973:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1938
+	JLT  loop1966
 
-skip1937:
-	JMP done1891
+skip1965:
+	JMP done1919
 
-skip1936:
+skip1964:
 	CMPQ 32(AX), $0x000000b0
-	JNE  skip1947
+	JNE  skip1975
 
 	// Width 176.
 	CMPQ R8, 24(AX)
-	JGE  skip1948
+	JGE  skip1976
 
-loop1949:
+loop1977:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -28620,7 +30007,7 @@ loop1949:
 	VXORPS  Z9, Z9, Z9
 	VXORPS  Z10, Z10, Z10
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1951
+	JNZ     skip1979
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    92(CX), R10
@@ -28628,9 +30015,9 @@ loop1949:
 	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1952
+	JGE     skip1980
 
-loop1953:
+loop1981:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -28661,12 +30048,12 @@ loop1953:
 	VFMADD231PS  640(R11), Z11, Z10
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1953
+	JLT          loop1981
 
-skip1952:
-	JMP either1950
+skip1980:
+	JMP either1978
 
-skip1951:
+skip1979:
 	VBROADCASTSS xffff0000<>+0(SB), Z11
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
@@ -28675,9 +30062,9 @@ skip1951:
 	CMPQ         R11, 496(AX)
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1954
+	JGE          skip1982
 
-loop1955:
+loop1983:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -28720,9 +30107,9 @@ loop1955:
 	VFMADD231PS  Z13, Z12, Z10
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1955
+	JLT          loop1983
 
-skip1954:
+skip1982:
 	VMOVUPS   turns<>+0(SB), Z11
 	VPERMI2PS Z1, Z0, Z11
 	VMOVUPS   turns<>+64(SB), Z12
@@ -28754,9 +30141,9 @@ skip1954:
 	VMOVAPS   Z11, Z8
 	VMOVAPS   Z12, Z9
 
-either1950:
+either1978:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1957
+	JZ       skip1985
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -28772,9 +30159,9 @@ either1950:
 	VMOVNTPS Z8, 512(R9)
 	VMOVNTPS Z9, 576(R9)
 	VMOVNTPS Z10, 640(R9)
-	JMP      stored1956
+	JMP      stored1984
 
-skip1957:
+skip1985:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -28791,23 +30178,23 @@ skip1957:
 	VMOVUPS Z9, 576(R9)
 	VMOVUPS Z10, 640(R9)
 
-stored1956:
+stored1984:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1949
+	JLT  loop1977
 
-skip1948:
-	JMP done1891
+skip1976:
+	JMP done1919
 
-skip1947:
+skip1975:
 	CMPQ 32(AX), $0x000000a0
-	JNE  skip1958
+	JNE  skip1986
 
 	// Width 160.
 	CMPQ R8, 24(AX)
-	JGE  skip1959
+	JGE  skip1987
 
-loop1960:
+loop1988:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -28819,7 +30206,7 @@ loop1960:
 	VXORPS  Z8, Z8, Z8
 	VXORPS  Z9, Z9, Z9
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1962
+	JNZ     skip1990
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    100(CX), R10
@@ -28827,9 +30214,9 @@ loop1960:
 	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1963
+	JGE     skip1991
 
-loop1964:
+loop1992:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -28858,12 +30245,12 @@ loop1964:
 	VFMADD231PS  576(R11), Z10, Z9
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1964
+	JLT          loop1992
 
-skip1963:
-	JMP either1961
+skip1991:
+	JMP either1989
 
-skip1962:
+skip1990:
 	VBROADCASTSS xffff0000<>+0(SB), Z10
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
@@ -28872,9 +30259,9 @@ skip1962:
 	CMPQ         R11, 496(AX)
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1965
+	JGE          skip1993
 
-loop1966:
+loop1994:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -28913,9 +30300,9 @@ loop1966:
 	VFMADD231PS  Z12, Z11, Z8
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1966
+	JLT          loop1994
 
-skip1965:
+skip1993:
 	VMOVUPS   turns<>+0(SB), Z10
 	VPERMI2PS Z1, Z0, Z10
 	VMOVUPS   turns<>+64(SB), Z11
@@ -28947,9 +30334,9 @@ skip1965:
 	VMOVAPS   Z10, Z8
 	VMOVAPS   Z11, Z9
 
-either1961:
+either1989:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1968
+	JZ       skip1996
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -28964,9 +30351,9 @@ either1961:
 	VMOVNTPS Z7, 448(R9)
 	VMOVNTPS Z8, 512(R9)
 	VMOVNTPS Z9, 576(R9)
-	JMP      stored1967
+	JMP      stored1995
 
-skip1968:
+skip1996:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -28982,23 +30369,23 @@ skip1968:
 	VMOVUPS Z8, 512(R9)
 	VMOVUPS Z9, 576(R9)
 
-stored1967:
+stored1995:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1960
+	JLT  loop1988
 
-skip1959:
-	JMP done1891
+skip1987:
+	JMP done1919
 
-skip1958:
+skip1986:
 	CMPQ 32(AX), $0x00000090
-	JNE  skip1969
+	JNE  skip1997
 
 	// Width 144.
 	CMPQ R8, 24(AX)
-	JGE  skip1970
+	JGE  skip1998
 
-loop1971:
+loop1999:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -29009,7 +30396,7 @@ loop1971:
 	VXORPS  Z7, Z7, Z7
 	VXORPS  Z8, Z8, Z8
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1973
+	JNZ     skip2001
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    112(CX), R10
@@ -29017,9 +30404,9 @@ loop1971:
 	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1974
+	JGE     skip2002
 
-loop1975:
+loop2003:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -29046,12 +30433,12 @@ loop1975:
 	VFMADD231PS  512(R11), Z9, Z8
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1975
+	JLT          loop2003
 
-skip1974:
-	JMP either1972
+skip2002:
+	JMP either2000
 
-skip1973:
+skip2001:
 	VBROADCASTSS xffff0000<>+0(SB), Z9
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
@@ -29060,9 +30447,9 @@ skip1973:
 	CMPQ         R11, 496(AX)
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1976
+	JGE          skip2004
 
-loop1977:
+loop2005:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -29099,9 +30486,9 @@ loop1977:
 	VFMADD231PS  Z11, Z10, Z8
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1977
+	JLT          loop2005
 
-skip1976:
+skip2004:
 	VMOVUPS   turns<>+0(SB), Z9
 	VPERMI2PS Z1, Z0, Z9
 	VMOVUPS   turns<>+64(SB), Z10
@@ -29127,9 +30514,9 @@ skip1976:
 	VMOVAPS   Z9, Z6
 	VMOVAPS   Z10, Z7
 
-either1972:
+either2000:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1979
+	JZ       skip2007
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -29143,9 +30530,9 @@ either1972:
 	VMOVNTPS Z6, 384(R9)
 	VMOVNTPS Z7, 448(R9)
 	VMOVNTPS Z8, 512(R9)
-	JMP      stored1978
+	JMP      stored2006
 
-skip1979:
+skip2007:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -29160,23 +30547,23 @@ skip1979:
 	VMOVUPS Z7, 448(R9)
 	VMOVUPS Z8, 512(R9)
 
-stored1978:
+stored2006:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1971
+	JLT  loop1999
 
-skip1970:
-	JMP done1891
+skip1998:
+	JMP done1919
 
-skip1969:
+skip1997:
 	CMPQ 32(AX), $0x00000080
-	JNE  skip1980
+	JNE  skip2008
 
 	// Width 128.
 	CMPQ R8, 24(AX)
-	JGE  skip1981
+	JGE  skip2009
 
-loop1982:
+loop2010:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -29186,7 +30573,7 @@ loop1982:
 	VXORPS  Z6, Z6, Z6
 	VXORPS  Z7, Z7, Z7
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1984
+	JNZ     skip2012
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    128(CX), R10
@@ -29194,9 +30581,9 @@ loop1982:
 	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1985
+	JGE     skip2013
 
-loop1986:
+loop2014:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -29221,28 +30608,28 @@ loop1986:
 	VFMADD231PS  448(R11), Z8, Z7
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1986
+	JLT          loop2014
 
-skip1985:
-	JMP either1983
+skip2013:
+	JMP either2011
 
-skip1984:
+skip2012:
 	VBROADCASTSS xffff0000<>+0(SB), Z8
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
 	LEAQ         256(CX), R10
 	TESTQ        $0x000003ff, BX
-	JNZ          skip1987
+	JNZ          skip2015
 	SUBQ         $0x00000080, R10
 
-skip1987:
+skip2015:
 	LEAQ    64(R9), R11
 	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1988
+	JGE     skip2016
 
-loop1989:
+loop2017:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -29275,9 +30662,9 @@ loop1989:
 	VFMADD231PS  Z10, Z9, Z6
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1989
+	JLT          loop2017
 
-skip1988:
+skip2016:
 	VMOVUPS   turns<>+0(SB), Z8
 	VPERMI2PS Z1, Z0, Z8
 	VMOVUPS   turns<>+64(SB), Z9
@@ -29303,9 +30690,9 @@ skip1988:
 	VMOVAPS   Z8, Z6
 	VMOVAPS   Z9, Z7
 
-either1983:
+either2011:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1991
+	JZ       skip2019
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -29318,9 +30705,9 @@ either1983:
 	VMOVNTPS Z5, 320(R9)
 	VMOVNTPS Z6, 384(R9)
 	VMOVNTPS Z7, 448(R9)
-	JMP      stored1990
+	JMP      stored2018
 
-skip1991:
+skip2019:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -29334,23 +30721,23 @@ skip1991:
 	VMOVUPS Z6, 384(R9)
 	VMOVUPS Z7, 448(R9)
 
-stored1990:
+stored2018:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1982
+	JLT  loop2010
 
-skip1981:
-	JMP done1891
+skip2009:
+	JMP done1919
 
-skip1980:
+skip2008:
 	CMPQ 32(AX), $0x00000070
-	JNE  skip1992
+	JNE  skip2020
 
 	// Width 112.
 	CMPQ R8, 24(AX)
-	JGE  skip1993
+	JGE  skip2021
 
-loop1994:
+loop2022:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -29359,7 +30746,7 @@ loop1994:
 	VXORPS  Z5, Z5, Z5
 	VXORPS  Z6, Z6, Z6
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1996
+	JNZ     skip2024
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    144(CX), R10
@@ -29367,9 +30754,9 @@ loop1994:
 	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1997
+	JGE     skip2025
 
-loop1998:
+loop2026:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -29392,28 +30779,28 @@ loop1998:
 	VFMADD231PS  384(R11), Z7, Z6
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1998
+	JLT          loop2026
 
-skip1997:
-	JMP either1995
+skip2025:
+	JMP either2023
 
-skip1996:
+skip2024:
 	VBROADCASTSS xffff0000<>+0(SB), Z7
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
 	LEAQ         256(CX), R10
 	TESTQ        $0x000003ff, BX
-	JNZ          skip1999
+	JNZ          skip2027
 	SUBQ         $0x00000080, R10
 
-skip1999:
+skip2027:
 	LEAQ    64(R9), R11
 	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip2000
+	JGE     skip2028
 
-loop2001:
+loop2029:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -29444,9 +30831,9 @@ loop2001:
 	VFMADD231PS  Z9, Z8, Z6
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop2001
+	JLT          loop2029
 
-skip2000:
+skip2028:
 	VMOVUPS   turns<>+0(SB), Z7
 	VPERMI2PS Z1, Z0, Z7
 	VMOVUPS   turns<>+64(SB), Z8
@@ -29466,9 +30853,9 @@ skip2000:
 	VMOVAPS   Z7, Z4
 	VMOVAPS   Z8, Z5
 
-either1995:
+either2023:
 	TESTB    $0x80, 48(AX)
-	JZ       skip2003
+	JZ       skip2031
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -29480,9 +30867,9 @@ either1995:
 	VMOVNTPS Z4, 256(R9)
 	VMOVNTPS Z5, 320(R9)
 	VMOVNTPS Z6, 384(R9)
-	JMP      stored2002
+	JMP      stored2030
 
-skip2003:
+skip2031:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -29495,23 +30882,23 @@ skip2003:
 	VMOVUPS Z5, 320(R9)
 	VMOVUPS Z6, 384(R9)
 
-stored2002:
+stored2030:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1994
+	JLT  loop2022
 
-skip1993:
-	JMP done1891
+skip2021:
+	JMP done1919
 
-skip1992:
+skip2020:
 	CMPQ 32(AX), $0x00000060
-	JNE  skip2004
+	JNE  skip2032
 
 	// Width 96.
 	CMPQ R8, 24(AX)
-	JGE  skip2005
+	JGE  skip2033
 
-loop2006:
+loop2034:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -29519,7 +30906,7 @@ loop2006:
 	VXORPS  Z4, Z4, Z4
 	VXORPS  Z5, Z5, Z5
 	TESTB   $0x08, 52(AX)
-	JNZ     skip2008
+	JNZ     skip2036
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    168(CX), R10
@@ -29527,9 +30914,9 @@ loop2006:
 	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip2009
+	JGE     skip2037
 
-loop2010:
+loop2038:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -29550,28 +30937,28 @@ loop2010:
 	VFMADD231PS  320(R11), Z6, Z5
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop2010
+	JLT          loop2038
 
-skip2009:
-	JMP either2007
+skip2037:
+	JMP either2035
 
-skip2008:
+skip2036:
 	VBROADCASTSS xffff0000<>+0(SB), Z6
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
 	LEAQ         256(CX), R10
 	TESTQ        $0x000003ff, BX
-	JNZ          skip2011
+	JNZ          skip2039
 	SUBQ         $0x00000080, R10
 
-skip2011:
+skip2039:
 	LEAQ    64(R9), R11
 	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip2012
+	JGE     skip2040
 
-loop2013:
+loop2041:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -29598,9 +30985,9 @@ loop2013:
 	VFMADD231PS  Z8, Z7, Z4
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop2013
+	JLT          loop2041
 
-skip2012:
+skip2040:
 	VMOVUPS   turns<>+0(SB), Z6
 	VPERMI2PS Z1, Z0, Z6
 	VMOVUPS   turns<>+64(SB), Z7
@@ -29620,9 +31007,9 @@ skip2012:
 	VMOVAPS   Z6, Z4
 	VMOVAPS   Z7, Z5
 
-either2007:
+either2035:
 	TESTB    $0x80, 48(AX)
-	JZ       skip2015
+	JZ       skip2043
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -29633,9 +31020,9 @@ either2007:
 	VMOVNTPS Z3, 192(R9)
 	VMOVNTPS Z4, 256(R9)
 	VMOVNTPS Z5, 320(R9)
-	JMP      stored2014
+	JMP      stored2042
 
-skip2015:
+skip2043:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -29647,30 +31034,30 @@ skip2015:
 	VMOVUPS Z4, 256(R9)
 	VMOVUPS Z5, 320(R9)
 
-stored2014:
+stored2042:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop2006
+	JLT  loop2034
 
-skip2005:
-	JMP done1891
+skip2033:
+	JMP done1919
 
-skip2004:
+skip2032:
 	CMPQ 32(AX), $0x00000050
-	JNE  skip2016
+	JNE  skip2044
 
 	// Width 80.
 	CMPQ R8, 24(AX)
-	JGE  skip2017
+	JGE  skip2045
 
-loop2018:
+loop2046:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
 	VXORPS  Z3, Z3, Z3
 	VXORPS  Z4, Z4, Z4
 	TESTB   $0x08, 52(AX)
-	JNZ     skip2020
+	JNZ     skip2048
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    204(CX), R10
@@ -29678,9 +31065,9 @@ loop2018:
 	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip2021
+	JGE     skip2049
 
-loop2022:
+loop2050:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -29699,28 +31086,28 @@ loop2022:
 	VFMADD231PS  256(R11), Z5, Z4
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop2022
+	JLT          loop2050
 
-skip2021:
-	JMP either2019
+skip2049:
+	JMP either2047
 
-skip2020:
+skip2048:
 	VBROADCASTSS xffff0000<>+0(SB), Z5
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
 	LEAQ         256(CX), R10
 	TESTQ        $0x000003ff, BX
-	JNZ          skip2023
+	JNZ          skip2051
 	SUBQ         $0x00000080, R10
 
-skip2023:
+skip2051:
 	LEAQ    64(R9), R11
 	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip2024
+	JGE     skip2052
 
-loop2025:
+loop2053:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -29745,9 +31132,9 @@ loop2025:
 	VFMADD231PS  Z7, Z6, Z4
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop2025
+	JLT          loop2053
 
-skip2024:
+skip2052:
 	VMOVUPS   turns<>+0(SB), Z5
 	VPERMI2PS Z1, Z0, Z5
 	VMOVUPS   turns<>+64(SB), Z6
@@ -29761,9 +31148,9 @@ skip2024:
 	VMOVAPS   Z5, Z2
 	VMOVAPS   Z6, Z3
 
-either2019:
+either2047:
 	TESTB    $0x80, 48(AX)
-	JZ       skip2027
+	JZ       skip2055
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -29773,9 +31160,9 @@ either2019:
 	VMOVNTPS Z2, 128(R9)
 	VMOVNTPS Z3, 192(R9)
 	VMOVNTPS Z4, 256(R9)
-	JMP      stored2026
+	JMP      stored2054
 
-skip2027:
+skip2055:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -29786,22 +31173,22 @@ skip2027:
 	VMOVUPS Z3, 192(R9)
 	VMOVUPS Z4, 256(R9)
 
-stored2026:
+stored2054:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop2018
+	JLT  loop2046
 
-skip2017:
-	JMP done1891
+skip2045:
+	JMP done1919
 
-skip2016:
-done1891:
+skip2044:
+done1919:
 	VLDMXCSR (SP)
 	TESTB    $0x80, 48(AX)
-	JZ       skip2028
+	JZ       skip2056
 	SFENCE
 
-skip2028:
+skip2056:
 	VZEROUPPER
 	RET
 
@@ -29815,9 +31202,9 @@ TEXT ·placeDotsAVX2(SB), $0-8
 	LEAQ    ranks<>+0(SB), SI
 	VMOVUPS nibbles<>+0(SB), Y0
 	CMPQ    BX, 80(AX)
-	JGE     skip2029
+	JGE     skip2057
 
-loop2030:
+loop2058:
 	POPCNTQ      (DX)(BX*8), DI
 	MOVBQZX      7(DX)(BX*8), R8
 	VBROADCASTSS (SI)(R8*4), Y1
@@ -29878,9 +31265,9 @@ loop2030:
 	ADDQ         $0x00000100, CX
 	ADDQ         $0x01, BX
 	CMPQ         BX, 80(AX)
-	JLT          loop2030
+	JLT          loop2058
 
-skip2029:
+skip2057:
 	VZEROUPPER
 	RET
 
@@ -30167,7 +31554,7 @@ TEXT ·densePairsAVX512(SB), $1640-8
 	MOVL     DI, 1636(SP)
 	VLDMXCSR 1636(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip2032
+	JNE      skip2060
 
 	// Width 64.
 	MOVQ   552(AX), DI
@@ -30179,10 +31566,10 @@ TEXT ·densePairsAVX512(SB), $1640-8
 	IMUL3Q $0x00000004, DI, DI
 	MOVQ   DI, 1624(SP)
 
-tile2033:
+tile2061:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip2036
+	JGT    skip2064
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -30222,9 +31609,9 @@ tile2033:
 	LEAQ   (R13)(R10*2), R14
 	ADDQ   R10, R14
 	TESTQ  R8, R8
-	JZ     skip2038
+	JZ     skip2066
 
-depth2037:
+depth2065:
 	VMOVUPS      (R9), Z24
 	VMOVUPS      64(R9), Z25
 	VMOVUPS      128(R9), Z26
@@ -30267,17 +31654,17 @@ depth2037:
 	ADDQ         R11, R14
 	ADDQ         R12, R9
 	DECQ         R8
-	JNZ          depth2037
+	JNZ          depth2065
 
-skip2038:
+skip2066:
 	TESTB  $0x08, 48(AX)
-	JNZ    detour2039
+	JNZ    detour2067
 	CMPB   52(AX), $0x00
-	JNZ    detour2039
+	JNZ    detour2067
 	TESTB  $0x7f, 48(AX)
-	JZ     store2040
+	JZ     store2068
 	TESTB  $0x01, 48(AX)
-	JZ     skip2041
+	JZ     skip2069
 	MOVQ   136(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  DX, R8
@@ -30314,9 +31701,9 @@ skip2038:
 	VADDPS 128(R8), Z22, Z22
 	VADDPS 192(R8), Z23, Z23
 
-skip2041:
+skip2069:
 	TESTB   $0x02, 48(AX)
-	JZ      skip2042
+	JZ      skip2070
 	MOVQ    64(AX), R8
 	VMOVUPS (R8), Z24
 	VADDPS  Z24, Z0, Z0
@@ -30347,9 +31734,9 @@ skip2041:
 	VADDPS  Z24, Z19, Z19
 	VADDPS  Z24, Z23, Z23
 
-skip2042:
+skip2070:
 	TESTB  $0x04, 48(AX)
-	JZ     skip2043
+	JZ     skip2071
 	VXORPS Z24, Z24, Z24
 	VMAXPS Z0, Z24, Z0
 	VMAXPS Z1, Z24, Z1
@@ -30376,9 +31763,9 @@ skip2042:
 	VMAXPS Z22, Z24, Z22
 	VMAXPS Z23, Z24, Z23
 
-skip2043:
+skip2071:
 	TESTB        $0x10, 48(AX)
-	JZ           skip2044
+	JZ           skip2072
 	VXORPS       Z24, Z24, Z24
 	VBROADCASTSS 56(AX), Z25
 	MOVQ         144(AX), R8
@@ -30441,9 +31828,9 @@ skip2043:
 	VCMPPS       $0x11, 192(R8), Z24, K1
 	VMULPS.Z     Z25, Z23, K1, Z23
 
-skip2044:
+skip2072:
 	TESTB        $0x20, 48(AX)
-	JZ           skip2045
+	JZ           skip2073
 	VBROADCASTSS 56(AX), Z24
 	MOVQ         112(AX), R8
 	KMOVW        (R8)(DX*8), K1
@@ -30495,9 +31882,9 @@ skip2044:
 	KMOVW        46(R8)(DX*8), K1
 	VMULPS.Z     Z24, Z23, K1, Z23
 
-skip2045:
+skip2073:
 	TESTB  $0x40, 48(AX)
-	JZ     skip2046
+	JZ     skip2074
 	VXORPS Z24, Z24, Z24
 	MOVQ   152(AX), R8
 	VCMPPS $0x11, Z0, Z24, K1
@@ -30549,10 +31936,10 @@ skip2045:
 	VCMPPS $0x11, Z23, Z24, K1
 	KMOVW  K1, 46(R8)(DX*8)
 
-skip2046:
-store2040:
+skip2074:
+store2068:
 	TESTB    $0x80, 48(AX)
-	JZ       skip2048
+	JZ       skip2076
 	MOVQ     40(AX), R8
 	SHLQ     $0x02, R8
 	IMULQ    DX, R8
@@ -30588,9 +31975,9 @@ store2040:
 	VMOVNTPS Z21, 64(R8)
 	VMOVNTPS Z22, 128(R8)
 	VMOVNTPS Z23, 192(R8)
-	JMP      stored2047
+	JMP      stored2075
 
-skip2048:
+skip2076:
 	MOVQ    40(AX), R8
 	SHLQ    $0x02, R8
 	IMULQ   DX, R8
@@ -30627,11 +32014,11 @@ skip2048:
 	VMOVUPS Z22, 128(R8)
 	VMOVUPS Z23, 192(R8)
 
-stored2047:
+stored2075:
 	MOVQ DI, DX
-	JMP  tile2033
+	JMP  tile2061
 
-detour2039:
+detour2067:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
@@ -30656,12 +32043,12 @@ detour2039:
 	VMOVAPS Z21, 1344(CX)
 	VMOVAPS Z22, 1408(CX)
 	VMOVAPS Z23, 1472(CX)
-	JMP     epilogue2034
+	JMP     epilogue2062
 
-skip2036:
+skip2064:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip2049
+	JGT    skip2077
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -30683,9 +32070,9 @@ skip2036:
 	IMULQ  DX, R13
 	ADDQ   464(AX), R13
 	TESTQ  R8, R8
-	JZ     skip2051
+	JZ     skip2079
 
-depth2050:
+depth2078:
 	VMOVUPS      (R9), Z8
 	VMOVUPS      64(R9), Z9
 	VMOVUPS      128(R9), Z10
@@ -30707,9 +32094,9 @@ depth2050:
 	ADDQ         R11, R13
 	ADDQ         R12, R9
 	DECQ         R8
-	JNZ          depth2050
+	JNZ          depth2078
 
-skip2051:
+skip2079:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
@@ -30718,12 +32105,12 @@ skip2051:
 	VMOVAPS Z5, 320(CX)
 	VMOVAPS Z6, 384(CX)
 	VMOVAPS Z7, 448(CX)
-	JMP     epilogue2034
+	JMP     epilogue2062
 
-skip2049:
+skip2077:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip2052
+	JGT    skip2080
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -30741,9 +32128,9 @@ skip2049:
 	IMULQ  DX, R12
 	ADDQ   464(AX), R12
 	TESTQ  R8, R8
-	JZ     skip2054
+	JZ     skip2082
 
-depth2053:
+depth2081:
 	VMOVUPS      (R9), Z4
 	VMOVUPS      64(R9), Z5
 	VMOVUPS      128(R9), Z6
@@ -30760,44 +32147,44 @@ depth2053:
 	ADDQ         R10, R12
 	ADDQ         R11, R9
 	DECQ         R8
-	JNZ          depth2053
+	JNZ          depth2081
 
-skip2054:
+skip2082:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
 	VMOVAPS Z3, 192(CX)
-	JMP     epilogue2034
+	JMP     epilogue2062
 
-skip2052:
-	JMP done2035
+skip2080:
+	JMP done2063
 
-epilogue2034:
+epilogue2062:
 	MOVQ CX, R8
 
-loop2055:
+loop2083:
 	VMOVUPS (R8), Z0
 	VMOVUPS 64(R8), Z1
 	VMOVUPS 128(R8), Z2
 	VMOVUPS 192(R8), Z3
 	ADDQ    $0x00000100, R8
 	TESTB   $0x7f, 48(AX)
-	JZ      store2056
+	JZ      store2084
 	TESTB   $0x01, 48(AX)
-	JZ      skip2057
+	JZ      skip2085
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip2059
+	JNZ     skip2087
 	VADDPS  (R9), Z0, Z0
 	VADDPS  64(R9), Z1, Z1
 	VADDPS  128(R9), Z2, Z2
 	VADDPS  192(R9), Z3, Z3
-	JMP     either2058
+	JMP     either2086
 
-skip2059:
+skip2087:
 	VPMOVZXWD (R9), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VADDPS    Z4, Z0, Z0
@@ -30811,10 +32198,10 @@ skip2059:
 	VPSLLD    $0x10, Z4, Z4
 	VADDPS    Z4, Z3, Z3
 
-either2058:
-skip2057:
+either2086:
+skip2085:
 	TESTB   $0x02, 48(AX)
-	JZ      skip2060
+	JZ      skip2088
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z4
 	VADDPS  Z4, Z0, Z0
@@ -30825,18 +32212,18 @@ skip2057:
 	VMOVUPS 192(R9), Z4
 	VADDPS  Z4, Z3, Z3
 
-skip2060:
+skip2088:
 	TESTB  $0x04, 48(AX)
-	JZ     skip2061
+	JZ     skip2089
 	VXORPS Z4, Z4, Z4
 	VMAXPS Z0, Z4, Z0
 	VMAXPS Z1, Z4, Z1
 	VMAXPS Z2, Z4, Z2
 	VMAXPS Z3, Z4, Z3
 
-skip2061:
+skip2089:
 	TESTB        $0x08, 48(AX)
-	JZ           skip2062
+	JZ           skip2090
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -30892,9 +32279,9 @@ skip2061:
 	VPCMPUD      $0x05, Z5, Z4, K1
 	VMULPS.Z     Z6, Z3, K1, Z3
 
-skip2062:
+skip2090:
 	TESTB        $0x10, 48(AX)
-	JZ           skip2063
+	JZ           skip2091
 	VXORPS       Z4, Z4, Z4
 	VBROADCASTSS 56(AX), Z5
 	MOVQ         144(AX), R9
@@ -30902,7 +32289,7 @@ skip2062:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip2065
+	JNZ          skip2093
 	VCMPPS       $0x11, (R9), Z4, K1
 	VMULPS.Z     Z5, Z0, K1, Z0
 	VCMPPS       $0x11, 64(R9), Z4, K1
@@ -30911,9 +32298,9 @@ skip2062:
 	VMULPS.Z     Z5, Z2, K1, Z2
 	VCMPPS       $0x11, 192(R9), Z4, K1
 	VMULPS.Z     Z5, Z3, K1, Z3
-	JMP          either2064
+	JMP          either2092
 
-skip2065:
+skip2093:
 	VPMOVZXWD (R9), Z6
 	VPSLLD    $0x10, Z6, Z6
 	VCMPPS    $0x11, Z6, Z4, K1
@@ -30931,10 +32318,10 @@ skip2065:
 	VCMPPS    $0x11, Z6, Z4, K1
 	VMULPS.Z  Z5, Z3, K1, Z3
 
-either2064:
-skip2063:
+either2092:
+skip2091:
 	TESTB        $0x20, 48(AX)
-	JZ           skip2066
+	JZ           skip2094
 	VBROADCASTSS 56(AX), Z4
 	MOVQ         112(AX), R9
 	KMOVW        (R9)(DX*8), K1
@@ -30946,9 +32333,9 @@ skip2063:
 	KMOVW        6(R9)(DX*8), K1
 	VMULPS.Z     Z4, Z3, K1, Z3
 
-skip2066:
+skip2094:
 	TESTB  $0x40, 48(AX)
-	JZ     skip2067
+	JZ     skip2095
 	VXORPS Z4, Z4, Z4
 	MOVQ   152(AX), R9
 	VCMPPS $0x11, Z0, Z4, K1
@@ -30960,12 +32347,12 @@ skip2066:
 	VCMPPS $0x11, Z3, Z4, K1
 	KMOVW  K1, 6(R9)(DX*8)
 
-skip2067:
-store2056:
+skip2095:
+store2084:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip2069
+	JNZ      skip2097
 	TESTB    $0x80, 48(AX)
-	JZ       skip2071
+	JZ       skip2099
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
@@ -30974,9 +32361,9 @@ store2056:
 	VMOVNTPS Z1, 64(R9)
 	VMOVNTPS Z2, 128(R9)
 	VMOVNTPS Z3, 192(R9)
-	JMP      stored2070
+	JMP      stored2098
 
-skip2071:
+skip2099:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -30986,10 +32373,10 @@ skip2071:
 	VMOVUPS Z2, 128(R9)
 	VMOVUPS Z3, 192(R9)
 
-stored2070:
-	JMP either2068
+stored2098:
+	JMP either2096
 
-skip2069:
+skip2097:
 	VBROADCASTSS x00000001<>+0(SB), Z4
 	VBROADCASTSS x00007fff<>+0(SB), Z5
 	VPSRLD       $0x10, Z0, Z6
@@ -31021,7 +32408,7 @@ skip2069:
 	VPMOVDW      Z2, Y2
 	VPMOVDW      Z3, Y3
 	TESTB        $0x80, 48(AX)
-	JZ           skip2073
+	JZ           skip2101
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
@@ -31030,9 +32417,9 @@ skip2069:
 	VMOVNTPS     Y1, 32(R9)
 	VMOVNTPS     Y2, 64(R9)
 	VMOVNTPS     Y3, 96(R9)
-	JMP          stored2072
+	JMP          stored2100
 
-skip2073:
+skip2101:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -31042,19 +32429,19 @@ skip2073:
 	VMOVUPS Y2, 64(R9)
 	VMOVUPS Y3, 96(R9)
 
-stored2072:
-either2068:
+stored2100:
+either2096:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop2055
-	JMP  tile2033
+	JLT  loop2083
+	JMP  tile2061
 
-done2035:
-	JMP done2031
+done2063:
+	JMP done2059
 
-skip2032:
+skip2060:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip2074
+	JNE  skip2102
 
 	// Width 48.
 	MOVQ   552(AX), DI
@@ -31066,10 +32453,10 @@ skip2032:
 	IMUL3Q $0x00000004, DI, DI
 	MOVQ   DI, 1624(SP)
 
-tile2075:
+tile2103:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip2078
+	JGT    skip2106
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -31103,9 +32490,9 @@ tile2075:
 	LEAQ   (R13)(R10*2), R14
 	ADDQ   R10, R14
 	TESTQ  R8, R8
-	JZ     skip2080
+	JZ     skip2108
 
-depth2079:
+depth2107:
 	VMOVUPS      (R9), Z18
 	VMOVUPS      64(R9), Z19
 	VMOVUPS      128(R9), Z20
@@ -31141,17 +32528,17 @@ depth2079:
 	ADDQ         R11, R14
 	ADDQ         R12, R9
 	DECQ         R8
-	JNZ          depth2079
+	JNZ          depth2107
 
-skip2080:
+skip2108:
 	TESTB  $0x08, 48(AX)
-	JNZ    detour2081
+	JNZ    detour2109
 	CMPB   52(AX), $0x00
-	JNZ    detour2081
+	JNZ    detour2109
 	TESTB  $0x7f, 48(AX)
-	JZ     store2082
+	JZ     store2110
 	TESTB  $0x01, 48(AX)
-	JZ     skip2083
+	JZ     skip2111
 	MOVQ   136(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  DX, R8
@@ -31182,9 +32569,9 @@ skip2080:
 	VADDPS 64(R8), Z16, Z16
 	VADDPS 128(R8), Z17, Z17
 
-skip2083:
+skip2111:
 	TESTB   $0x02, 48(AX)
-	JZ      skip2084
+	JZ      skip2112
 	MOVQ    64(AX), R8
 	VMOVUPS (R8), Z18
 	VADDPS  Z18, Z0, Z0
@@ -31208,9 +32595,9 @@ skip2083:
 	VADDPS  Z18, Z14, Z14
 	VADDPS  Z18, Z17, Z17
 
-skip2084:
+skip2112:
 	TESTB  $0x04, 48(AX)
-	JZ     skip2085
+	JZ     skip2113
 	VXORPS Z18, Z18, Z18
 	VMAXPS Z0, Z18, Z0
 	VMAXPS Z1, Z18, Z1
@@ -31231,9 +32618,9 @@ skip2084:
 	VMAXPS Z16, Z18, Z16
 	VMAXPS Z17, Z18, Z17
 
-skip2085:
+skip2113:
 	TESTB        $0x10, 48(AX)
-	JZ           skip2086
+	JZ           skip2114
 	VXORPS       Z18, Z18, Z18
 	VBROADCASTSS 56(AX), Z19
 	MOVQ         144(AX), R8
@@ -31284,9 +32671,9 @@ skip2085:
 	VCMPPS       $0x11, 128(R8), Z18, K1
 	VMULPS.Z     Z19, Z17, K1, Z17
 
-skip2086:
+skip2114:
 	TESTB        $0x20, 48(AX)
-	JZ           skip2087
+	JZ           skip2115
 	VBROADCASTSS 56(AX), Z18
 	MOVQ         112(AX), R8
 	KMOVW        (R8)(DX*8), K1
@@ -31326,9 +32713,9 @@ skip2086:
 	KMOVW        44(R8)(DX*8), K1
 	VMULPS.Z     Z18, Z17, K1, Z17
 
-skip2087:
+skip2115:
 	TESTB  $0x40, 48(AX)
-	JZ     skip2088
+	JZ     skip2116
 	VXORPS Z18, Z18, Z18
 	MOVQ   152(AX), R8
 	VCMPPS $0x11, Z0, Z18, K1
@@ -31368,10 +32755,10 @@ skip2087:
 	VCMPPS $0x11, Z17, Z18, K1
 	KMOVW  K1, 44(R8)(DX*8)
 
-skip2088:
-store2082:
+skip2116:
+store2110:
 	TESTB    $0x80, 48(AX)
-	JZ       skip2090
+	JZ       skip2118
 	MOVQ     40(AX), R8
 	SHLQ     $0x02, R8
 	IMULQ    DX, R8
@@ -31401,9 +32788,9 @@ store2082:
 	VMOVNTPS Z15, (R8)
 	VMOVNTPS Z16, 64(R8)
 	VMOVNTPS Z17, 128(R8)
-	JMP      stored2089
+	JMP      stored2117
 
-skip2090:
+skip2118:
 	MOVQ    40(AX), R8
 	SHLQ    $0x02, R8
 	IMULQ   DX, R8
@@ -31434,11 +32821,11 @@ skip2090:
 	VMOVUPS Z16, 64(R8)
 	VMOVUPS Z17, 128(R8)
 
-stored2089:
+stored2117:
 	MOVQ DI, DX
-	JMP  tile2075
+	JMP  tile2103
 
-detour2081:
+detour2109:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
@@ -31457,12 +32844,12 @@ detour2081:
 	VMOVAPS Z15, 960(CX)
 	VMOVAPS Z16, 1024(CX)
 	VMOVAPS Z17, 1088(CX)
-	JMP     epilogue2076
+	JMP     epilogue2104
 
-skip2078:
+skip2106:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip2091
+	JGT    skip2119
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -31482,9 +32869,9 @@ skip2078:
 	IMULQ  DX, R13
 	ADDQ   464(AX), R13
 	TESTQ  R8, R8
-	JZ     skip2093
+	JZ     skip2121
 
-depth2092:
+depth2120:
 	VMOVUPS      (R9), Z6
 	VMOVUPS      64(R9), Z7
 	VMOVUPS      128(R9), Z8
@@ -31503,21 +32890,21 @@ depth2092:
 	ADDQ         R11, R13
 	ADDQ         R12, R9
 	DECQ         R8
-	JNZ          depth2092
+	JNZ          depth2120
 
-skip2093:
+skip2121:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
 	VMOVAPS Z3, 192(CX)
 	VMOVAPS Z4, 256(CX)
 	VMOVAPS Z5, 320(CX)
-	JMP     epilogue2076
+	JMP     epilogue2104
 
-skip2091:
+skip2119:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip2094
+	JGT    skip2122
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -31534,9 +32921,9 @@ skip2091:
 	IMULQ  DX, R12
 	ADDQ   464(AX), R12
 	TESTQ  R8, R8
-	JZ     skip2096
+	JZ     skip2124
 
-depth2095:
+depth2123:
 	VMOVUPS      (R9), Z3
 	VMOVUPS      64(R9), Z4
 	VMOVUPS      128(R9), Z5
@@ -31551,41 +32938,41 @@ depth2095:
 	ADDQ         R10, R12
 	ADDQ         R11, R9
 	DECQ         R8
-	JNZ          depth2095
+	JNZ          depth2123
 
-skip2096:
+skip2124:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
-	JMP     epilogue2076
+	JMP     epilogue2104
 
-skip2094:
-	JMP done2077
+skip2122:
+	JMP done2105
 
-epilogue2076:
+epilogue2104:
 	MOVQ CX, R8
 
-loop2097:
+loop2125:
 	VMOVUPS (R8), Z0
 	VMOVUPS 64(R8), Z1
 	VMOVUPS 128(R8), Z2
 	ADDQ    $0x000000c0, R8
 	TESTB   $0x7f, 48(AX)
-	JZ      store2098
+	JZ      store2126
 	TESTB   $0x01, 48(AX)
-	JZ      skip2099
+	JZ      skip2127
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip2101
+	JNZ     skip2129
 	VADDPS  (R9), Z0, Z0
 	VADDPS  64(R9), Z1, Z1
 	VADDPS  128(R9), Z2, Z2
-	JMP     either2100
+	JMP     either2128
 
-skip2101:
+skip2129:
 	VPMOVZXWD (R9), Z3
 	VPSLLD    $0x10, Z3, Z3
 	VADDPS    Z3, Z0, Z0
@@ -31596,10 +32983,10 @@ skip2101:
 	VPSLLD    $0x10, Z3, Z3
 	VADDPS    Z3, Z2, Z2
 
-either2100:
-skip2099:
+either2128:
+skip2127:
 	TESTB   $0x02, 48(AX)
-	JZ      skip2102
+	JZ      skip2130
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z3
 	VADDPS  Z3, Z0, Z0
@@ -31608,17 +32995,17 @@ skip2099:
 	VMOVUPS 128(R9), Z3
 	VADDPS  Z3, Z2, Z2
 
-skip2102:
+skip2130:
 	TESTB  $0x04, 48(AX)
-	JZ     skip2103
+	JZ     skip2131
 	VXORPS Z3, Z3, Z3
 	VMAXPS Z0, Z3, Z0
 	VMAXPS Z1, Z3, Z1
 	VMAXPS Z2, Z3, Z2
 
-skip2103:
+skip2131:
 	TESTB        $0x08, 48(AX)
-	JZ           skip2104
+	JZ           skip2132
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -31663,9 +33050,9 @@ skip2103:
 	VPCMPUD      $0x05, Z4, Z3, K1
 	VMULPS.Z     Z5, Z2, K1, Z2
 
-skip2104:
+skip2132:
 	TESTB        $0x10, 48(AX)
-	JZ           skip2105
+	JZ           skip2133
 	VXORPS       Z3, Z3, Z3
 	VBROADCASTSS 56(AX), Z4
 	MOVQ         144(AX), R9
@@ -31673,16 +33060,16 @@ skip2104:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip2107
+	JNZ          skip2135
 	VCMPPS       $0x11, (R9), Z3, K1
 	VMULPS.Z     Z4, Z0, K1, Z0
 	VCMPPS       $0x11, 64(R9), Z3, K1
 	VMULPS.Z     Z4, Z1, K1, Z1
 	VCMPPS       $0x11, 128(R9), Z3, K1
 	VMULPS.Z     Z4, Z2, K1, Z2
-	JMP          either2106
+	JMP          either2134
 
-skip2107:
+skip2135:
 	VPMOVZXWD (R9), Z5
 	VPSLLD    $0x10, Z5, Z5
 	VCMPPS    $0x11, Z5, Z3, K1
@@ -31696,10 +33083,10 @@ skip2107:
 	VCMPPS    $0x11, Z5, Z3, K1
 	VMULPS.Z  Z4, Z2, K1, Z2
 
-either2106:
-skip2105:
+either2134:
+skip2133:
 	TESTB        $0x20, 48(AX)
-	JZ           skip2108
+	JZ           skip2136
 	VBROADCASTSS 56(AX), Z3
 	MOVQ         112(AX), R9
 	KMOVW        (R9)(DX*8), K1
@@ -31709,9 +33096,9 @@ skip2105:
 	KMOVW        4(R9)(DX*8), K1
 	VMULPS.Z     Z3, Z2, K1, Z2
 
-skip2108:
+skip2136:
 	TESTB  $0x40, 48(AX)
-	JZ     skip2109
+	JZ     skip2137
 	VXORPS Z3, Z3, Z3
 	MOVQ   152(AX), R9
 	VCMPPS $0x11, Z0, Z3, K1
@@ -31721,12 +33108,12 @@ skip2108:
 	VCMPPS $0x11, Z2, Z3, K1
 	KMOVW  K1, 4(R9)(DX*8)
 
-skip2109:
-store2098:
+skip2137:
+store2126:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip2111
+	JNZ      skip2139
 	TESTB    $0x80, 48(AX)
-	JZ       skip2113
+	JZ       skip2141
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
@@ -31734,9 +33121,9 @@ store2098:
 	VMOVNTPS Z0, (R9)
 	VMOVNTPS Z1, 64(R9)
 	VMOVNTPS Z2, 128(R9)
-	JMP      stored2112
+	JMP      stored2140
 
-skip2113:
+skip2141:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -31745,10 +33132,10 @@ skip2113:
 	VMOVUPS Z1, 64(R9)
 	VMOVUPS Z2, 128(R9)
 
-stored2112:
-	JMP either2110
+stored2140:
+	JMP either2138
 
-skip2111:
+skip2139:
 	VBROADCASTSS x00000001<>+0(SB), Z3
 	VBROADCASTSS x00007fff<>+0(SB), Z4
 	VPSRLD       $0x10, Z0, Z5
@@ -31773,7 +33160,7 @@ skip2111:
 	VPMOVDW      Z1, Y1
 	VPMOVDW      Z2, Y2
 	TESTB        $0x80, 48(AX)
-	JZ           skip2115
+	JZ           skip2143
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
@@ -31781,9 +33168,9 @@ skip2111:
 	VMOVNTPS     Y0, (R9)
 	VMOVNTPS     Y1, 32(R9)
 	VMOVNTPS     Y2, 64(R9)
-	JMP          stored2114
+	JMP          stored2142
 
-skip2115:
+skip2143:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -31792,19 +33179,19 @@ skip2115:
 	VMOVUPS Y1, 32(R9)
 	VMOVUPS Y2, 64(R9)
 
-stored2114:
-either2110:
+stored2142:
+either2138:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop2097
-	JMP  tile2075
+	JLT  loop2125
+	JMP  tile2103
 
-done2077:
-	JMP done2031
+done2105:
+	JMP done2059
 
-skip2074:
+skip2102:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip2116
+	JNE  skip2144
 
 	// Width 32.
 	MOVQ   552(AX), DI
@@ -31816,10 +33203,10 @@ skip2074:
 	IMUL3Q $0x00000004, DI, DI
 	MOVQ   DI, 1624(SP)
 
-tile2117:
+tile2145:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip2120
+	JGT    skip2148
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -31847,9 +33234,9 @@ tile2117:
 	LEAQ   (R13)(R10*2), R14
 	ADDQ   R10, R14
 	TESTQ  R8, R8
-	JZ     skip2122
+	JZ     skip2150
 
-depth2121:
+depth2149:
 	VMOVUPS      (R9), Z12
 	VMOVUPS      64(R9), Z13
 	VBROADCASTSS (R13), Z14
@@ -31878,17 +33265,17 @@ depth2121:
 	ADDQ         R11, R14
 	ADDQ         R12, R9
 	DECQ         R8
-	JNZ          depth2121
+	JNZ          depth2149
 
-skip2122:
+skip2150:
 	TESTB  $0x08, 48(AX)
-	JNZ    detour2123
+	JNZ    detour2151
 	CMPB   52(AX), $0x00
-	JNZ    detour2123
+	JNZ    detour2151
 	TESTB  $0x7f, 48(AX)
-	JZ     store2124
+	JZ     store2152
 	TESTB  $0x01, 48(AX)
-	JZ     skip2125
+	JZ     skip2153
 	MOVQ   136(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  DX, R8
@@ -31913,9 +33300,9 @@ skip2122:
 	VADDPS (R8), Z10, Z10
 	VADDPS 64(R8), Z11, Z11
 
-skip2125:
+skip2153:
 	TESTB   $0x02, 48(AX)
-	JZ      skip2126
+	JZ      skip2154
 	MOVQ    64(AX), R8
 	VMOVUPS (R8), Z12
 	VADDPS  Z12, Z0, Z0
@@ -31932,9 +33319,9 @@ skip2125:
 	VADDPS  Z12, Z9, Z9
 	VADDPS  Z12, Z11, Z11
 
-skip2126:
+skip2154:
 	TESTB  $0x04, 48(AX)
-	JZ     skip2127
+	JZ     skip2155
 	VXORPS Z12, Z12, Z12
 	VMAXPS Z0, Z12, Z0
 	VMAXPS Z1, Z12, Z1
@@ -31949,9 +33336,9 @@ skip2126:
 	VMAXPS Z10, Z12, Z10
 	VMAXPS Z11, Z12, Z11
 
-skip2127:
+skip2155:
 	TESTB        $0x10, 48(AX)
-	JZ           skip2128
+	JZ           skip2156
 	VXORPS       Z12, Z12, Z12
 	VBROADCASTSS 56(AX), Z13
 	MOVQ         144(AX), R8
@@ -31990,9 +33377,9 @@ skip2127:
 	VCMPPS       $0x11, 64(R8), Z12, K1
 	VMULPS.Z     Z13, Z11, K1, Z11
 
-skip2128:
+skip2156:
 	TESTB        $0x20, 48(AX)
-	JZ           skip2129
+	JZ           skip2157
 	VBROADCASTSS 56(AX), Z12
 	MOVQ         112(AX), R8
 	KMOVW        (R8)(DX*8), K1
@@ -32020,9 +33407,9 @@ skip2128:
 	KMOVW        42(R8)(DX*8), K1
 	VMULPS.Z     Z12, Z11, K1, Z11
 
-skip2129:
+skip2157:
 	TESTB  $0x40, 48(AX)
-	JZ     skip2130
+	JZ     skip2158
 	VXORPS Z12, Z12, Z12
 	MOVQ   152(AX), R8
 	VCMPPS $0x11, Z0, Z12, K1
@@ -32050,10 +33437,10 @@ skip2129:
 	VCMPPS $0x11, Z11, Z12, K1
 	KMOVW  K1, 42(R8)(DX*8)
 
-skip2130:
-store2124:
+skip2158:
+store2152:
 	TESTB    $0x80, 48(AX)
-	JZ       skip2132
+	JZ       skip2160
 	MOVQ     40(AX), R8
 	SHLQ     $0x02, R8
 	IMULQ    DX, R8
@@ -32077,9 +33464,9 @@ store2124:
 	ADDQ     DX, R8
 	VMOVNTPS Z10, (R8)
 	VMOVNTPS Z11, 64(R8)
-	JMP      stored2131
+	JMP      stored2159
 
-skip2132:
+skip2160:
 	MOVQ    40(AX), R8
 	SHLQ    $0x02, R8
 	IMULQ   DX, R8
@@ -32104,11 +33491,11 @@ skip2132:
 	VMOVUPS Z10, (R8)
 	VMOVUPS Z11, 64(R8)
 
-stored2131:
+stored2159:
 	MOVQ DI, DX
-	JMP  tile2117
+	JMP  tile2145
 
-detour2123:
+detour2151:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
@@ -32121,12 +33508,12 @@ detour2123:
 	VMOVAPS Z9, 576(CX)
 	VMOVAPS Z10, 640(CX)
 	VMOVAPS Z11, 704(CX)
-	JMP     epilogue2118
+	JMP     epilogue2146
 
-skip2120:
+skip2148:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip2133
+	JGT    skip2161
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -32144,9 +33531,9 @@ skip2120:
 	IMULQ  DX, R13
 	ADDQ   464(AX), R13
 	TESTQ  R8, R8
-	JZ     skip2135
+	JZ     skip2163
 
-depth2134:
+depth2162:
 	VMOVUPS      (R9), Z4
 	VMOVUPS      64(R9), Z5
 	VBROADCASTSS (R13), Z6
@@ -32162,19 +33549,19 @@ depth2134:
 	ADDQ         R11, R13
 	ADDQ         R12, R9
 	DECQ         R8
-	JNZ          depth2134
+	JNZ          depth2162
 
-skip2135:
+skip2163:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
 	VMOVAPS Z3, 192(CX)
-	JMP     epilogue2118
+	JMP     epilogue2146
 
-skip2133:
+skip2161:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip2136
+	JGT    skip2164
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	MOVQ   504(AX), R8
@@ -32190,9 +33577,9 @@ skip2133:
 	IMULQ  DX, R12
 	ADDQ   464(AX), R12
 	TESTQ  R8, R8
-	JZ     skip2138
+	JZ     skip2166
 
-depth2137:
+depth2165:
 	VMOVUPS      (R9), Z2
 	VMOVUPS      64(R9), Z3
 	VBROADCASTSS (R12), Z4
@@ -32205,38 +33592,38 @@ depth2137:
 	ADDQ         R10, R12
 	ADDQ         R11, R9
 	DECQ         R8
-	JNZ          depth2137
+	JNZ          depth2165
 
-skip2138:
+skip2166:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
-	JMP     epilogue2118
+	JMP     epilogue2146
 
-skip2136:
-	JMP done2119
+skip2164:
+	JMP done2147
 
-epilogue2118:
+epilogue2146:
 	MOVQ CX, R8
 
-loop2139:
+loop2167:
 	VMOVUPS (R8), Z0
 	VMOVUPS 64(R8), Z1
 	ADDQ    $0x00000080, R8
 	TESTB   $0x7f, 48(AX)
-	JZ      store2140
+	JZ      store2168
 	TESTB   $0x01, 48(AX)
-	JZ      skip2141
+	JZ      skip2169
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip2143
+	JNZ     skip2171
 	VADDPS  (R9), Z0, Z0
 	VADDPS  64(R9), Z1, Z1
-	JMP     either2142
+	JMP     either2170
 
-skip2143:
+skip2171:
 	VPMOVZXWD (R9), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VADDPS    Z2, Z0, Z0
@@ -32244,26 +33631,26 @@ skip2143:
 	VPSLLD    $0x10, Z2, Z2
 	VADDPS    Z2, Z1, Z1
 
-either2142:
-skip2141:
+either2170:
+skip2169:
 	TESTB   $0x02, 48(AX)
-	JZ      skip2144
+	JZ      skip2172
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z2
 	VADDPS  Z2, Z0, Z0
 	VMOVUPS 64(R9), Z2
 	VADDPS  Z2, Z1, Z1
 
-skip2144:
+skip2172:
 	TESTB  $0x04, 48(AX)
-	JZ     skip2145
+	JZ     skip2173
 	VXORPS Z2, Z2, Z2
 	VMAXPS Z0, Z2, Z0
 	VMAXPS Z1, Z2, Z1
 
-skip2145:
+skip2173:
 	TESTB        $0x08, 48(AX)
-	JZ           skip2146
+	JZ           skip2174
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -32297,9 +33684,9 @@ skip2145:
 	VPCMPUD      $0x05, Z3, Z2, K1
 	VMULPS.Z     Z4, Z1, K1, Z1
 
-skip2146:
+skip2174:
 	TESTB        $0x10, 48(AX)
-	JZ           skip2147
+	JZ           skip2175
 	VXORPS       Z2, Z2, Z2
 	VBROADCASTSS 56(AX), Z3
 	MOVQ         144(AX), R9
@@ -32307,14 +33694,14 @@ skip2146:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip2149
+	JNZ          skip2177
 	VCMPPS       $0x11, (R9), Z2, K1
 	VMULPS.Z     Z3, Z0, K1, Z0
 	VCMPPS       $0x11, 64(R9), Z2, K1
 	VMULPS.Z     Z3, Z1, K1, Z1
-	JMP          either2148
+	JMP          either2176
 
-skip2149:
+skip2177:
 	VPMOVZXWD (R9), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VCMPPS    $0x11, Z4, Z2, K1
@@ -32324,10 +33711,10 @@ skip2149:
 	VCMPPS    $0x11, Z4, Z2, K1
 	VMULPS.Z  Z3, Z1, K1, Z1
 
-either2148:
-skip2147:
+either2176:
+skip2175:
 	TESTB        $0x20, 48(AX)
-	JZ           skip2150
+	JZ           skip2178
 	VBROADCASTSS 56(AX), Z2
 	MOVQ         112(AX), R9
 	KMOVW        (R9)(DX*8), K1
@@ -32335,9 +33722,9 @@ skip2147:
 	KMOVW        2(R9)(DX*8), K1
 	VMULPS.Z     Z2, Z1, K1, Z1
 
-skip2150:
+skip2178:
 	TESTB  $0x40, 48(AX)
-	JZ     skip2151
+	JZ     skip2179
 	VXORPS Z2, Z2, Z2
 	MOVQ   152(AX), R9
 	VCMPPS $0x11, Z0, Z2, K1
@@ -32345,21 +33732,21 @@ skip2150:
 	VCMPPS $0x11, Z1, Z2, K1
 	KMOVW  K1, 2(R9)(DX*8)
 
-skip2151:
-store2140:
+skip2179:
+store2168:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip2153
+	JNZ      skip2181
 	TESTB    $0x80, 48(AX)
-	JZ       skip2155
+	JZ       skip2183
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Z0, (R9)
 	VMOVNTPS Z1, 64(R9)
-	JMP      stored2154
+	JMP      stored2182
 
-skip2155:
+skip2183:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -32367,10 +33754,10 @@ skip2155:
 	VMOVUPS Z0, (R9)
 	VMOVUPS Z1, 64(R9)
 
-stored2154:
-	JMP either2152
+stored2182:
+	JMP either2180
 
-skip2153:
+skip2181:
 	VBROADCASTSS x00000001<>+0(SB), Z2
 	VBROADCASTSS x00007fff<>+0(SB), Z3
 	VPSRLD       $0x10, Z0, Z4
@@ -32388,16 +33775,16 @@ skip2153:
 	VPMOVDW      Z0, Y0
 	VPMOVDW      Z1, Y1
 	TESTB        $0x80, 48(AX)
-	JZ           skip2157
+	JZ           skip2185
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y0, (R9)
 	VMOVNTPS     Y1, 32(R9)
-	JMP          stored2156
+	JMP          stored2184
 
-skip2157:
+skip2185:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -32405,19 +33792,19 @@ skip2157:
 	VMOVUPS Y0, (R9)
 	VMOVUPS Y1, 32(R9)
 
-stored2156:
-either2152:
+stored2184:
+either2180:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop2139
-	JMP  tile2117
+	JLT  loop2167
+	JMP  tile2145
 
-done2119:
-	JMP done2031
+done2147:
+	JMP done2059
 
-skip2116:
+skip2144:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip2158
+	JNE  skip2186
 
 	// Width 16.
 	MOVQ   552(AX), DI
@@ -32429,10 +33816,10 @@ skip2116:
 	IMUL3Q $0x00000004, DI, DI
 	MOVQ   DI, 1624(SP)
 
-tile2159:
+tile2187:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip2162
+	JGT    skip2190
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -32454,9 +33841,9 @@ tile2159:
 	LEAQ   (R13)(R10*2), R14
 	ADDQ   R10, R14
 	TESTQ  R8, R8
-	JZ     skip2164
+	JZ     skip2192
 
-depth2163:
+depth2191:
 	VMOVUPS      (R9), Z6
 	VBROADCASTSS (R13), Z7
 	LONG $0x4846f262; WORD $0xc652 // VDPBF16PS Z6, Z7, Z0
@@ -32478,17 +33865,17 @@ depth2163:
 	ADDQ         R11, R14
 	ADDQ         R12, R9
 	DECQ         R8
-	JNZ          depth2163
+	JNZ          depth2191
 
-skip2164:
+skip2192:
 	TESTB  $0x08, 48(AX)
-	JNZ    detour2165
+	JNZ    detour2193
 	CMPB   52(AX), $0x00
-	JNZ    detour2165
+	JNZ    detour2193
 	TESTB  $0x7f, 48(AX)
-	JZ     store2166
+	JZ     store2194
 	TESTB  $0x01, 48(AX)
-	JZ     skip2167
+	JZ     skip2195
 	MOVQ   136(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  DX, R8
@@ -32507,9 +33894,9 @@ skip2164:
 	ADDQ   R9, R8
 	VADDPS (R8), Z5, Z5
 
-skip2167:
+skip2195:
 	TESTB   $0x02, 48(AX)
-	JZ      skip2168
+	JZ      skip2196
 	MOVQ    64(AX), R8
 	VMOVUPS (R8), Z6
 	VADDPS  Z6, Z0, Z0
@@ -32519,9 +33906,9 @@ skip2167:
 	VADDPS  Z6, Z4, Z4
 	VADDPS  Z6, Z5, Z5
 
-skip2168:
+skip2196:
 	TESTB  $0x04, 48(AX)
-	JZ     skip2169
+	JZ     skip2197
 	VXORPS Z6, Z6, Z6
 	VMAXPS Z0, Z6, Z0
 	VMAXPS Z1, Z6, Z1
@@ -32530,9 +33917,9 @@ skip2168:
 	VMAXPS Z4, Z6, Z4
 	VMAXPS Z5, Z6, Z5
 
-skip2169:
+skip2197:
 	TESTB        $0x10, 48(AX)
-	JZ           skip2170
+	JZ           skip2198
 	VXORPS       Z6, Z6, Z6
 	VBROADCASTSS 56(AX), Z7
 	MOVQ         144(AX), R8
@@ -32559,9 +33946,9 @@ skip2169:
 	VCMPPS       $0x11, (R8), Z6, K1
 	VMULPS.Z     Z7, Z5, K1, Z5
 
-skip2170:
+skip2198:
 	TESTB        $0x20, 48(AX)
-	JZ           skip2171
+	JZ           skip2199
 	VBROADCASTSS 56(AX), Z6
 	MOVQ         112(AX), R8
 	KMOVW        (R8)(DX*8), K1
@@ -32577,9 +33964,9 @@ skip2170:
 	KMOVW        40(R8)(DX*8), K1
 	VMULPS.Z     Z6, Z5, K1, Z5
 
-skip2171:
+skip2199:
 	TESTB  $0x40, 48(AX)
-	JZ     skip2172
+	JZ     skip2200
 	VXORPS Z6, Z6, Z6
 	MOVQ   152(AX), R8
 	VCMPPS $0x11, Z0, Z6, K1
@@ -32595,10 +33982,10 @@ skip2171:
 	VCMPPS $0x11, Z5, Z6, K1
 	KMOVW  K1, 40(R8)(DX*8)
 
-skip2172:
-store2166:
+skip2200:
+store2194:
 	TESTB    $0x80, 48(AX)
-	JZ       skip2174
+	JZ       skip2202
 	MOVQ     40(AX), R8
 	SHLQ     $0x02, R8
 	IMULQ    DX, R8
@@ -32616,9 +34003,9 @@ store2166:
 	VMOVNTPS Z4, (R8)
 	ADDQ     DX, R8
 	VMOVNTPS Z5, (R8)
-	JMP      stored2173
+	JMP      stored2201
 
-skip2174:
+skip2202:
 	MOVQ    40(AX), R8
 	SHLQ    $0x02, R8
 	IMULQ   DX, R8
@@ -32637,23 +34024,23 @@ skip2174:
 	ADDQ    DX, R8
 	VMOVUPS Z5, (R8)
 
-stored2173:
+stored2201:
 	MOVQ DI, DX
-	JMP  tile2159
+	JMP  tile2187
 
-detour2165:
+detour2193:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
 	VMOVAPS Z3, 192(CX)
 	VMOVAPS Z4, 256(CX)
 	VMOVAPS Z5, 320(CX)
-	JMP     epilogue2160
+	JMP     epilogue2188
 
-skip2162:
+skip2190:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip2175
+	JGT    skip2203
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	MOVQ   504(AX), R8
@@ -32669,9 +34056,9 @@ skip2162:
 	IMULQ  DX, R13
 	ADDQ   464(AX), R13
 	TESTQ  R8, R8
-	JZ     skip2177
+	JZ     skip2205
 
-depth2176:
+depth2204:
 	VMOVUPS      (R9), Z2
 	VBROADCASTSS (R13), Z3
 	LONG $0x4866f262; WORD $0xc252 // VDPBF16PS Z2, Z3, Z0
@@ -32684,17 +34071,17 @@ depth2176:
 	ADDQ         R11, R13
 	ADDQ         R12, R9
 	DECQ         R8
-	JNZ          depth2176
+	JNZ          depth2204
 
-skip2177:
+skip2205:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
-	JMP     epilogue2160
+	JMP     epilogue2188
 
-skip2175:
+skip2203:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip2178
+	JGT    skip2206
 	VXORPS Z0, Z0, Z0
 	MOVQ   504(AX), R8
 	MOVQ   512(AX), R9
@@ -32709,9 +34096,9 @@ skip2175:
 	IMULQ  DX, R12
 	ADDQ   464(AX), R12
 	TESTQ  R8, R8
-	JZ     skip2180
+	JZ     skip2208
 
-depth2179:
+depth2207:
 	VMOVUPS      (R9), Z1
 	VBROADCASTSS (R12), Z2
 	LONG $0x486ef262; WORD $0xc152 // VDPBF16PS Z1, Z2, Z0
@@ -32722,56 +34109,56 @@ depth2179:
 	ADDQ         R10, R12
 	ADDQ         R11, R9
 	DECQ         R8
-	JNZ          depth2179
+	JNZ          depth2207
 
-skip2180:
+skip2208:
 	VMOVAPS Z0, (CX)
-	JMP     epilogue2160
+	JMP     epilogue2188
 
-skip2178:
-	JMP done2161
+skip2206:
+	JMP done2189
 
-epilogue2160:
+epilogue2188:
 	MOVQ CX, R8
 
-loop2181:
+loop2209:
 	VMOVUPS (R8), Z0
 	ADDQ    $0x00000040, R8
 	TESTB   $0x7f, 48(AX)
-	JZ      store2182
+	JZ      store2210
 	TESTB   $0x01, 48(AX)
-	JZ      skip2183
+	JZ      skip2211
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip2185
+	JNZ     skip2213
 	VADDPS  (R9), Z0, Z0
-	JMP     either2184
+	JMP     either2212
 
-skip2185:
+skip2213:
 	VPMOVZXWD (R9), Z1
 	VPSLLD    $0x10, Z1, Z1
 	VADDPS    Z1, Z0, Z0
 
-either2184:
-skip2183:
+either2212:
+skip2211:
 	TESTB   $0x02, 48(AX)
-	JZ      skip2186
+	JZ      skip2214
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z1
 	VADDPS  Z1, Z0, Z0
 
-skip2186:
+skip2214:
 	TESTB  $0x04, 48(AX)
-	JZ     skip2187
+	JZ     skip2215
 	VXORPS Z1, Z1, Z1
 	VMAXPS Z0, Z1, Z0
 
-skip2187:
+skip2215:
 	TESTB        $0x08, 48(AX)
-	JZ           skip2188
+	JZ           skip2216
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -32794,9 +34181,9 @@ skip2187:
 	VPCMPUD      $0x05, Z2, Z1, K1
 	VMULPS.Z     Z3, Z0, K1, Z0
 
-skip2188:
+skip2216:
 	TESTB        $0x10, 48(AX)
-	JZ           skip2189
+	JZ           skip2217
 	VXORPS       Z1, Z1, Z1
 	VBROADCASTSS 56(AX), Z2
 	MOVQ         144(AX), R9
@@ -32804,58 +34191,58 @@ skip2188:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip2191
+	JNZ          skip2219
 	VCMPPS       $0x11, (R9), Z1, K1
 	VMULPS.Z     Z2, Z0, K1, Z0
-	JMP          either2190
+	JMP          either2218
 
-skip2191:
+skip2219:
 	VPMOVZXWD (R9), Z3
 	VPSLLD    $0x10, Z3, Z3
 	VCMPPS    $0x11, Z3, Z1, K1
 	VMULPS.Z  Z2, Z0, K1, Z0
 
-either2190:
-skip2189:
+either2218:
+skip2217:
 	TESTB        $0x20, 48(AX)
-	JZ           skip2192
+	JZ           skip2220
 	VBROADCASTSS 56(AX), Z1
 	MOVQ         112(AX), R9
 	KMOVW        (R9)(DX*8), K1
 	VMULPS.Z     Z1, Z0, K1, Z0
 
-skip2192:
+skip2220:
 	TESTB  $0x40, 48(AX)
-	JZ     skip2193
+	JZ     skip2221
 	VXORPS Z1, Z1, Z1
 	MOVQ   152(AX), R9
 	VCMPPS $0x11, Z0, Z1, K1
 	KMOVW  K1, (R9)(DX*8)
 
-skip2193:
-store2182:
+skip2221:
+store2210:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip2195
+	JNZ      skip2223
 	TESTB    $0x80, 48(AX)
-	JZ       skip2197
+	JZ       skip2225
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Z0, (R9)
-	JMP      stored2196
+	JMP      stored2224
 
-skip2197:
+skip2225:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    (AX), R9
 	VMOVUPS Z0, (R9)
 
-stored2196:
-	JMP either2194
+stored2224:
+	JMP either2222
 
-skip2195:
+skip2223:
 	VBROADCASTSS x00000001<>+0(SB), Z1
 	VBROADCASTSS x00007fff<>+0(SB), Z2
 	VPSRLD       $0x10, Z0, Z3
@@ -32866,39 +34253,39 @@ skip2195:
 	VPSRLD       $0x10, Z0, Z0
 	VPMOVDW      Z0, Y0
 	TESTB        $0x80, 48(AX)
-	JZ           skip2199
+	JZ           skip2227
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y0, (R9)
-	JMP          stored2198
+	JMP          stored2226
 
-skip2199:
+skip2227:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    (AX), R9
 	VMOVUPS Y0, (R9)
 
-stored2198:
-either2194:
+stored2226:
+either2222:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop2181
-	JMP  tile2159
+	JLT  loop2209
+	JMP  tile2187
 
-done2161:
-	JMP done2031
+done2189:
+	JMP done2059
 
-skip2158:
-done2031:
+skip2186:
+done2059:
 	VLDMXCSR 1632(SP)
 	TESTB    $0x80, 48(AX)
-	JZ       skip2200
+	JZ       skip2228
 	SFENCE
 
-skip2200:
+skip2228:
 	VZEROUPPER
 	RET
 
@@ -32917,7 +34304,7 @@ TEXT ·densePairsNarrow(SB), $1640-8
 	MOVL     DI, 1636(SP)
 	VLDMXCSR 1636(SP)
 	CMPQ     32(AX), $0x00000008
-	JNE      skip2202
+	JNE      skip2230
 
 	// Width 8.
 	MOVQ   552(AX), DI
@@ -32929,10 +34316,10 @@ TEXT ·densePairsNarrow(SB), $1640-8
 	IMUL3Q $0x00000004, DI, DI
 	MOVQ   DI, 1624(SP)
 
-tile2203:
+tile2231:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip2206
+	JGT    skip2234
 	VXORPS Y0, Y0, Y0
 	VXORPS Y1, Y1, Y1
 	VXORPS Y2, Y2, Y2
@@ -32954,9 +34341,9 @@ tile2203:
 	LEAQ   (R13)(R10*2), R14
 	ADDQ   R10, R14
 	TESTQ  R8, R8
-	JZ     skip2208
+	JZ     skip2236
 
-depth2207:
+depth2235:
 	VMOVUPS      (R9), Y6
 	VBROADCASTSS (R13), Y7
 	LONG $0x2846f262; WORD $0xc652 // VDPBF16PS Y6, Y7, Y0
@@ -32978,21 +34365,21 @@ depth2207:
 	ADDQ         R11, R14
 	ADDQ         R12, R9
 	DECQ         R8
-	JNZ          depth2207
+	JNZ          depth2235
 
-skip2208:
+skip2236:
 	VMOVAPS Y0, (CX)
 	VMOVAPS Y1, 32(CX)
 	VMOVAPS Y2, 64(CX)
 	VMOVAPS Y3, 96(CX)
 	VMOVAPS Y4, 128(CX)
 	VMOVAPS Y5, 160(CX)
-	JMP     epilogue2204
+	JMP     epilogue2232
 
-skip2206:
+skip2234:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip2209
+	JGT    skip2237
 	VXORPS Y0, Y0, Y0
 	VXORPS Y1, Y1, Y1
 	MOVQ   504(AX), R8
@@ -33008,9 +34395,9 @@ skip2206:
 	IMULQ  DX, R13
 	ADDQ   464(AX), R13
 	TESTQ  R8, R8
-	JZ     skip2211
+	JZ     skip2239
 
-depth2210:
+depth2238:
 	VMOVUPS      (R9), Y2
 	VBROADCASTSS (R13), Y3
 	LONG $0x2866f262; WORD $0xc252 // VDPBF16PS Y2, Y3, Y0
@@ -33023,17 +34410,17 @@ depth2210:
 	ADDQ         R11, R13
 	ADDQ         R12, R9
 	DECQ         R8
-	JNZ          depth2210
+	JNZ          depth2238
 
-skip2211:
+skip2239:
 	VMOVAPS Y0, (CX)
 	VMOVAPS Y1, 32(CX)
-	JMP     epilogue2204
+	JMP     epilogue2232
 
-skip2209:
+skip2237:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip2212
+	JGT    skip2240
 	VXORPS Y0, Y0, Y0
 	MOVQ   504(AX), R8
 	MOVQ   512(AX), R9
@@ -33048,9 +34435,9 @@ skip2209:
 	IMULQ  DX, R12
 	ADDQ   464(AX), R12
 	TESTQ  R8, R8
-	JZ     skip2214
+	JZ     skip2242
 
-depth2213:
+depth2241:
 	VMOVUPS      (R9), Y1
 	VBROADCASTSS (R12), Y2
 	LONG $0x286ef262; WORD $0xc152 // VDPBF16PS Y1, Y2, Y0
@@ -33061,56 +34448,56 @@ depth2213:
 	ADDQ         R10, R12
 	ADDQ         R11, R9
 	DECQ         R8
-	JNZ          depth2213
+	JNZ          depth2241
 
-skip2214:
+skip2242:
 	VMOVAPS Y0, (CX)
-	JMP     epilogue2204
+	JMP     epilogue2232
 
-skip2212:
-	JMP done2205
+skip2240:
+	JMP done2233
 
-epilogue2204:
+epilogue2232:
 	MOVQ CX, R8
 
-loop2215:
+loop2243:
 	VMOVUPS (R8), Y0
 	ADDQ    $0x00000020, R8
 	TESTB   $0x7f, 48(AX)
-	JZ      store2216
+	JZ      store2244
 	TESTB   $0x01, 48(AX)
-	JZ      skip2217
+	JZ      skip2245
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip2219
+	JNZ     skip2247
 	VADDPS  (R9), Y0, Y0
-	JMP     either2218
+	JMP     either2246
 
-skip2219:
+skip2247:
 	VPMOVZXWD (R9), Y1
 	VPSLLD    $0x10, Y1, Y1
 	VADDPS    Y1, Y0, Y0
 
-either2218:
-skip2217:
+either2246:
+skip2245:
 	TESTB   $0x02, 48(AX)
-	JZ      skip2220
+	JZ      skip2248
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Y1
 	VADDPS  Y1, Y0, Y0
 
-skip2220:
+skip2248:
 	TESTB  $0x04, 48(AX)
-	JZ     skip2221
+	JZ     skip2249
 	VXORPS Y1, Y1, Y1
 	VMAXPS Y0, Y1, Y0
 
-skip2221:
+skip2249:
 	TESTB        $0x08, 48(AX)
-	JZ           skip2222
+	JZ           skip2250
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -33135,9 +34522,9 @@ skip2221:
 	VMULPS       Y3, Y0, Y0
 	VANDPS       Y1, Y0, Y0
 
-skip2222:
+skip2250:
 	TESTB        $0x10, 48(AX)
-	JZ           skip2223
+	JZ           skip2251
 	VXORPS       Y1, Y1, Y1
 	VBROADCASTSS 56(AX), Y2
 	MOVQ         144(AX), R9
@@ -33145,23 +34532,23 @@ skip2222:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip2225
+	JNZ          skip2253
 	VCMPPS       $0x11, (R9), Y1, Y1
 	VMULPS       Y2, Y0, Y0
 	VANDPS       Y1, Y0, Y0
-	JMP          either2224
+	JMP          either2252
 
-skip2225:
+skip2253:
 	VPMOVZXWD (R9), Y3
 	VPSLLD    $0x10, Y3, Y3
 	VCMPPS    $0x11, Y3, Y1, Y1
 	VMULPS    Y2, Y0, Y0
 	VANDPS    Y1, Y0, Y0
 
-either2224:
-skip2223:
+either2252:
+skip2251:
 	TESTB        $0x20, 48(AX)
-	JZ           skip2226
+	JZ           skip2254
 	VBROADCASTSS 56(AX), Y1
 	MOVQ         112(AX), R9
 	VPBROADCASTB (R9)(DX*8), Y2
@@ -33170,39 +34557,39 @@ skip2223:
 	VMULPS       Y1, Y0, Y0
 	VANDPS       Y2, Y0, Y0
 
-skip2226:
+skip2254:
 	TESTB     $0x40, 48(AX)
-	JZ        skip2227
+	JZ        skip2255
 	VXORPS    Y1, Y1, Y1
 	MOVQ      152(AX), R9
 	VCMPPS    $0x11, Y0, Y1, Y1
 	VMOVMSKPS Y1, R10
 	MOVB      R10, (R9)(DX*8)
 
-skip2227:
-store2216:
+skip2255:
+store2244:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip2229
+	JNZ      skip2257
 	TESTB    $0x80, 48(AX)
-	JZ       skip2231
+	JZ       skip2259
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Y0, (R9)
-	JMP      stored2230
+	JMP      stored2258
 
-skip2231:
+skip2259:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    (AX), R9
 	VMOVUPS Y0, (R9)
 
-stored2230:
-	JMP either2228
+stored2258:
+	JMP either2256
 
-skip2229:
+skip2257:
 	VBROADCASTSS x00000001<>+0(SB), Y1
 	VBROADCASTSS x00007fff<>+0(SB), Y2
 	VPSRLD       $0x10, Y0, Y3
@@ -33215,39 +34602,39 @@ skip2229:
 	VPACKUSDW    Y0, Y0, Y0
 	VPERMQ       $0xd8, Y0, Y0
 	TESTB        $0x80, 48(AX)
-	JZ           skip2233
+	JZ           skip2261
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     X0, (R9)
-	JMP          stored2232
+	JMP          stored2260
 
-skip2233:
+skip2261:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    (AX), R9
 	VMOVUPS X0, (R9)
 
-stored2232:
-either2228:
+stored2260:
+either2256:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop2215
-	JMP  tile2203
+	JLT  loop2243
+	JMP  tile2231
 
-done2205:
-	JMP done2201
+done2233:
+	JMP done2229
 
-skip2202:
-done2201:
+skip2230:
+done2229:
 	VLDMXCSR 1632(SP)
 	TESTB    $0x80, 48(AX)
-	JZ       skip2234
+	JZ       skip2262
 	SFENCE
 
-skip2234:
+skip2262:
 	VZEROUPPER
 	RET
 
@@ -33262,13 +34649,13 @@ TEXT ·interleaveAVX512(SB), $0-8
 	MOVQ 48(AX), SI
 	MOVQ $0x00000001, DI
 	CMPQ DI, SI
-	JGE  skip2235
+	JGE  skip2263
 
-loop2236:
+loop2264:
 	XORL R8, R8
 	LEAQ (DX)(BX*1), R9
 
-loop2237:
+loop2265:
 	VPMOVZXWD (DX)(R8*2), Z0
 	VPMOVZXWD (R9)(R8*2), Z1
 	VPSLLD    $0x10, Z1, Z1
@@ -33276,29 +34663,29 @@ loop2237:
 	VMOVUPS   Z0, (CX)(R8*4)
 	ADDQ      $0x10, R8
 	CMPQ      R8, 56(AX)
-	JLT       loop2237
+	JLT       loop2265
 	LEAQ      (DX)(BX*2), DX
 	MOVQ      64(AX), R8
 	SHLQ      $0x02, R8
 	ADDQ      R8, CX
 	ADDQ      $0x02, DI
 	CMPQ      DI, SI
-	JLT       loop2236
+	JLT       loop2264
 
-skip2235:
+skip2263:
 	CMPQ DI, SI
-	JNE  skip2238
+	JNE  skip2266
 	XORL SI, SI
 	LEAQ (DX)(BX*1), BX
 
-loop2239:
+loop2267:
 	VPMOVZXWD (DX)(SI*2), Z0
 	VMOVUPS   Z0, (CX)(SI*4)
 	ADDQ      $0x10, SI
 	CMPQ      SI, 56(AX)
-	JLT       loop2239
+	JLT       loop2267
 
-skip2238:
+skip2266:
 	VZEROUPPER
 	RET
 
@@ -33310,9 +34697,9 @@ TEXT ·widenAVX2(SB), $0-8
 	IMUL3Q $0x00000010, 56(AX), DX
 	ADDQ   CX, DX
 	CMPQ   CX, DX
-	JGE    skip2240
+	JGE    skip2268
 
-loop2241:
+loop2269:
 	LEAQ    192(CX), BX
 	CMPQ    BX, DX
 	CMOVQGE CX, BX
@@ -33330,19 +34717,19 @@ loop2241:
 	ADDQ    24(AX), BX
 	XORL    R8, R8
 
-loop2242:
+loop2270:
 	PREFETCHT1 (BX)(R8*2)
 	VPMOVZXWD  (DI)(R8*2), Y0
 	VPSLLD     $0x10, Y0, Y0
 	VMOVUPS    Y0, (SI)(R8*4)
 	ADDQ       $0x08, R8
 	CMPQ       R8, 72(AX)
-	JLT        loop2242
+	JLT        loop2270
 	ADDQ       $0x10, CX
 	CMPQ       CX, DX
-	JLT        loop2241
+	JLT        loop2269
 
-skip2240:
+skip2268:
 	VZEROUPPER
 	RET
 
@@ -33354,9 +34741,9 @@ TEXT ·narrowAVX2(SB), $0-8
 	IMUL3Q $0x00000010, 56(AX), DX
 	ADDQ   CX, DX
 	CMPQ   CX, DX
-	JGE    skip2243
+	JGE    skip2271
 
-loop2244:
+loop2272:
 	LEAQ    192(CX), BX
 	CMPQ    BX, DX
 	CMOVQGE CX, BX
@@ -33374,7 +34761,7 @@ loop2244:
 	ADDQ    24(AX), BX
 	XORL    BX, BX
 
-loop2245:
+loop2273:
 	PREFETCHT1   (R8)(BX*2)
 	VMOVUPS      (DI)(BX*4), Y0
 	VBROADCASTSS x00000001<>+0(SB), Y1
@@ -33391,12 +34778,12 @@ loop2245:
 	VMOVUPS      X0, (SI)(BX*2)
 	ADDQ         $0x08, BX
 	CMPQ         BX, 72(AX)
-	JLT          loop2245
+	JLT          loop2273
 	ADDQ         $0x10, CX
 	CMPQ         CX, DX
-	JLT          loop2244
+	JLT          loop2272
 
-skip2243:
+skip2271:
 	VZEROUPPER
 	RET
 
@@ -33419,12 +34806,12 @@ TEXT ·targetsAVX2(SB), $8-8
 	MOVL     CX, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPB     72(AX), $0x00
-	JNE      skip2246
+	JNE      skip2274
 	XORL     CX, CX
 	CMPQ     CX, 48(AX)
-	JGE      skip2247
+	JGE      skip2275
 
-loop2248:
+loop2276:
 	MOVQ   64(AX), BX
 	SHLQ   $0x02, BX
 	IMULQ  CX, BX
@@ -33436,9 +34823,9 @@ loop2248:
 	VXORPS Y1, Y1, Y1
 	XORL   DI, DI
 	CMPQ   DI, DX
-	JGE    skip2249
+	JGE    skip2277
 
-loop2250:
+loop2278:
 	VMOVUPS      (SI)(DI*1), Y2
 	VCMPPS       $0x00, Y2, Y2, Y3
 	VMOVUPS      (BX)(DI*1), Y4
@@ -33448,18 +34835,18 @@ loop2250:
 	VANDPS       Y3, Y4, Y4
 	VADDPS       Y4, Y1, Y1
 	TESTL        $0x7fffffff, 76(AX)
-	JZ           skip2251
+	JZ           skip2279
 	VBROADCASTSS 76(AX), Y4
 	VMULPS       Y4, Y2, Y2
 	VANDPS       Y3, Y2, Y2
 	VMOVUPS      Y2, (BX)(DI*1)
 
-skip2251:
+skip2279:
 	ADDQ $0x20, DI
 	CMPQ DI, DX
-	JLT  loop2250
+	JLT  loop2278
 
-skip2249:
+skip2277:
 	VMOVUPS      (SI)(DX*1), Y2
 	VCMPPS       $0x00, Y2, Y2, Y3
 	VANDPS       Y0, Y3, Y3
@@ -33470,13 +34857,13 @@ skip2249:
 	VANDPS       Y3, Y4, Y4
 	VADDPS       Y4, Y1, Y1
 	TESTL        $0x7fffffff, 76(AX)
-	JZ           skip2252
+	JZ           skip2280
 	VBROADCASTSS 76(AX), Y4
 	VMULPS       Y4, Y2, Y2
 	VANDPS       Y3, Y2, Y2
 	VMOVUPS      Y2, (BX)(DX*1)
 
-skip2252:
+skip2280:
 	VPERM2F128 $0x01, Y1, Y1, Y2
 	VADDPS     Y2, Y1, Y1
 	VPSHUFD    $0x4e, Y1, Y2
@@ -33488,17 +34875,17 @@ skip2252:
 	VMOVSD     X1, 80(AX)
 	ADDQ       $0x01, CX
 	CMPQ       CX, 48(AX)
-	JLT        loop2248
+	JLT        loop2276
 
-skip2247:
-skip2246:
+skip2275:
+skip2274:
 	CMPB 72(AX), $0x00
-	JEQ  skip2253
+	JEQ  skip2281
 	XORL CX, CX
 	CMPQ CX, 48(AX)
-	JGE  skip2254
+	JGE  skip2282
 
-loop2255:
+loop2283:
 	MOVQ   64(AX), BX
 	SHLQ   $0x02, BX
 	IMULQ  CX, BX
@@ -33510,9 +34897,9 @@ loop2255:
 	VXORPS Y1, Y1, Y1
 	XORL   DI, DI
 	CMPQ   DI, DX
-	JGE    skip2256
+	JGE    skip2284
 
-loop2257:
+loop2285:
 	VMOVUPS      (SI)(DI*1), Y2
 	VCMPPS       $0x00, Y2, Y2, Y3
 	VMOVUPS      (BX)(DI*1), Y4
@@ -33547,51 +34934,52 @@ loop2257:
 	VPADDD       Y5, Y7, Y7
 	VPSLLD       $0x17, Y7, Y7
 	VMULPS       Y7, Y6, Y6
-	VBROADCASTSS x3f800000<>+0(SB), Y5
-	VXORPS       Y7, Y7, Y7
-	VMAXPS       Y7, Y4, Y8
-	VFNMADD231PS Y4, Y2, Y8
-	VBROADCASTSS x40000000<>+0(SB), Y9
-	VADDPS       Y9, Y6, Y9
-	VDIVPS       Y9, Y6, Y9
-	VMULPS       Y9, Y9, Y10
-	VBROADCASTSS x3e088889<>+0(SB), Y11
-	VBROADCASTSS x3e1d89d9<>+0(SB), Y12
-	VFMADD213PS  Y12, Y10, Y11
-	VBROADCASTSS x3e3a2e8c<>+0(SB), Y12
-	VFMADD213PS  Y12, Y10, Y11
-	VBROADCASTSS x3e638e39<>+0(SB), Y12
-	VFMADD213PS  Y12, Y10, Y11
-	VBROADCASTSS x3e924925<>+0(SB), Y12
-	VFMADD213PS  Y12, Y10, Y11
-	VBROADCASTSS x3ecccccd<>+0(SB), Y12
-	VFMADD213PS  Y12, Y10, Y11
-	VBROADCASTSS x3f2aaaab<>+0(SB), Y12
-	VFMADD213PS  Y12, Y10, Y11
-	VBROADCASTSS x40000000<>+0(SB), Y12
-	VFMADD213PS  Y12, Y10, Y11
-	VMULPS       Y9, Y11, Y9
-	VADDPS       Y9, Y8, Y8
-	VCMPPS       $0x1e, Y7, Y4, Y4
-	VBLENDVPS    Y4, Y5, Y6, Y4
-	VADDPS       Y5, Y6, Y5
-	VDIVPS       Y5, Y4, Y4
+	VXORPS       Y5, Y5, Y5
+	VMAXPS       Y5, Y4, Y5
+	VFNMADD231PS Y4, Y2, Y5
+	VBROADCASTSS x40000000<>+0(SB), Y7
+	VADDPS       Y7, Y6, Y7
+	VDIVPS       Y7, Y6, Y7
+	VMULPS       Y7, Y7, Y8
+	VBROADCASTSS x3e088889<>+0(SB), Y9
+	VBROADCASTSS x3e1d89d9<>+0(SB), Y10
+	VFMADD213PS  Y10, Y8, Y9
+	VBROADCASTSS x3e3a2e8c<>+0(SB), Y10
+	VFMADD213PS  Y10, Y8, Y9
+	VBROADCASTSS x3e638e39<>+0(SB), Y10
+	VFMADD213PS  Y10, Y8, Y9
+	VBROADCASTSS x3e924925<>+0(SB), Y10
+	VFMADD213PS  Y10, Y8, Y9
+	VBROADCASTSS x3ecccccd<>+0(SB), Y10
+	VFMADD213PS  Y10, Y8, Y9
+	VBROADCASTSS x3f2aaaab<>+0(SB), Y10
+	VFMADD213PS  Y10, Y8, Y9
+	VBROADCASTSS x40000000<>+0(SB), Y10
+	VFMADD213PS  Y10, Y8, Y9
+	VMULPS       Y7, Y9, Y7
+	VADDPS       Y7, Y5, Y5
+	VBROADCASTSS x3f800000<>+0(SB), Y7
+	VXORPS       Y8, Y8, Y8
+	VCMPPS       $0x1e, Y8, Y4, Y4
+	VBLENDVPS    Y4, Y7, Y6, Y4
+	VADDPS       Y7, Y6, Y6
+	VDIVPS       Y6, Y4, Y4
 	VSUBPS       Y2, Y4, Y2
-	VANDPS       Y3, Y8, Y4
+	VANDPS       Y3, Y5, Y4
 	VADDPS       Y4, Y1, Y1
 	TESTL        $0x7fffffff, 76(AX)
-	JZ           skip2258
+	JZ           skip2286
 	VBROADCASTSS 76(AX), Y4
 	VMULPS       Y4, Y2, Y2
 	VANDPS       Y3, Y2, Y2
 	VMOVUPS      Y2, (BX)(DI*1)
 
-skip2258:
+skip2286:
 	ADDQ $0x20, DI
 	CMPQ DI, DX
-	JLT  loop2257
+	JLT  loop2285
 
-skip2256:
+skip2284:
 	VMOVUPS      (SI)(DX*1), Y2
 	VCMPPS       $0x00, Y2, Y2, Y3
 	VANDPS       Y0, Y3, Y3
@@ -33627,46 +35015,47 @@ skip2256:
 	VPADDD       Y5, Y7, Y7
 	VPSLLD       $0x17, Y7, Y7
 	VMULPS       Y7, Y6, Y6
-	VBROADCASTSS x3f800000<>+0(SB), Y5
-	VXORPS       Y7, Y7, Y7
-	VMAXPS       Y7, Y4, Y8
-	VFNMADD231PS Y4, Y2, Y8
-	VBROADCASTSS x40000000<>+0(SB), Y9
-	VADDPS       Y9, Y6, Y9
-	VDIVPS       Y9, Y6, Y9
-	VMULPS       Y9, Y9, Y10
-	VBROADCASTSS x3e088889<>+0(SB), Y11
-	VBROADCASTSS x3e1d89d9<>+0(SB), Y12
-	VFMADD213PS  Y12, Y10, Y11
-	VBROADCASTSS x3e3a2e8c<>+0(SB), Y12
-	VFMADD213PS  Y12, Y10, Y11
-	VBROADCASTSS x3e638e39<>+0(SB), Y12
-	VFMADD213PS  Y12, Y10, Y11
-	VBROADCASTSS x3e924925<>+0(SB), Y12
-	VFMADD213PS  Y12, Y10, Y11
-	VBROADCASTSS x3ecccccd<>+0(SB), Y12
-	VFMADD213PS  Y12, Y10, Y11
-	VBROADCASTSS x3f2aaaab<>+0(SB), Y12
-	VFMADD213PS  Y12, Y10, Y11
-	VBROADCASTSS x40000000<>+0(SB), Y12
-	VFMADD213PS  Y12, Y10, Y11
-	VMULPS       Y9, Y11, Y9
-	VADDPS       Y9, Y8, Y8
-	VCMPPS       $0x1e, Y7, Y4, Y4
-	VBLENDVPS    Y4, Y5, Y6, Y4
-	VADDPS       Y5, Y6, Y5
-	VDIVPS       Y5, Y4, Y4
+	VXORPS       Y5, Y5, Y5
+	VMAXPS       Y5, Y4, Y5
+	VFNMADD231PS Y4, Y2, Y5
+	VBROADCASTSS x40000000<>+0(SB), Y7
+	VADDPS       Y7, Y6, Y7
+	VDIVPS       Y7, Y6, Y7
+	VMULPS       Y7, Y7, Y8
+	VBROADCASTSS x3e088889<>+0(SB), Y9
+	VBROADCASTSS x3e1d89d9<>+0(SB), Y10
+	VFMADD213PS  Y10, Y8, Y9
+	VBROADCASTSS x3e3a2e8c<>+0(SB), Y10
+	VFMADD213PS  Y10, Y8, Y9
+	VBROADCASTSS x3e638e39<>+0(SB), Y10
+	VFMADD213PS  Y10, Y8, Y9
+	VBROADCASTSS x3e924925<>+0(SB), Y10
+	VFMADD213PS  Y10, Y8, Y9
+	VBROADCASTSS x3ecccccd<>+0(SB), Y10
+	VFMADD213PS  Y10, Y8, Y9
+	VBROADCASTSS x3f2aaaab<>+0(SB), Y10
+	VFMADD213PS  Y10, Y8, Y9
+	VBROADCASTSS x40000000<>+0(SB), Y10
+	VFMADD213PS  Y10, Y8, Y9
+	VMULPS       Y7, Y9, Y7
+	VADDPS       Y7, Y5, Y5
+	VBROADCASTSS x3f800000<>+0(SB), Y7
+	VXORPS       Y8, Y8, Y8
+	VCMPPS       $0x1e, Y8, Y4, Y4
+	VBLENDVPS    Y4, Y7, Y6, Y4
+	VADDPS       Y7, Y6, Y6
+	VDIVPS       Y6, Y4, Y4
 	VSUBPS       Y2, Y4, Y2
-	VANDPS       Y3, Y8, Y4
+	VANDPS       Y3, Y5, Y4
 	VADDPS       Y4, Y1, Y1
 	TESTL        $0x7fffffff, 76(AX)
-	JZ           skip2259
+	JZ           skip2287
 	VBROADCASTSS 76(AX), Y4
 	VMULPS       Y4, Y2, Y2
 	VANDPS       Y3, Y2, Y2
 	VMOVUPS      Y2, (BX)(DX*1)
 
-skip2259:
+skip2287:
 	VPERM2F128 $0x01, Y1, Y1, Y2
 	VADDPS     Y2, Y1, Y1
 	VPSHUFD    $0x4e, Y1, Y2
@@ -33678,16 +35067,13 @@ skip2259:
 	VMOVSD     X1, 80(AX)
 	ADDQ       $0x01, CX
 	CMPQ       CX, 48(AX)
-	JLT        loop2255
+	JLT        loop2283
 
-skip2254:
-skip2253:
+skip2282:
+skip2281:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
-
-DATA x80000000<>+0(SB)/4, $0x80000000
-GLOBL x80000000<>(SB), RODATA|NOPTR, $4
 
 // func headDotsAVX2(op uintptr)
 // Requires: AVX, AVX2
@@ -33710,9 +35096,9 @@ TEXT ·headDotsAVX2(SB), $8-8
 	MOVL     SI, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     DX, 72(AX)
-	JGE      skip2260
+	JGE      skip2288
 
-loop2261:
+loop2289:
 	MOVQ  96(AX), SI
 	SHLQ  $0x02, SI
 	IMULQ DX, SI
@@ -33727,23 +35113,23 @@ loop2261:
 	ADDQ  48(AX), R8
 	XORL  R9, R9
 	CMPQ  R9, 80(AX)
-	JGE   skip2262
+	JGE   skip2290
 
-loop2263:
+loop2291:
 	VXORPS Y1, Y1, Y1
 	XORL   R10, R10
 	CMPQ   R10, BX
-	JGE    skip2264
+	JGE    skip2292
 
-loop2265:
+loop2293:
 	VMOVUPS (DI)(R10*1), Y2
 	VMULPS  (R8)(R10*1), Y2, Y2
 	VADDPS  Y2, Y1, Y1
 	ADDQ    $0x20, R10
 	CMPQ    R10, BX
-	JLT     loop2265
+	JLT     loop2293
 
-skip2264:
+skip2292:
 	VMOVUPS    (DI)(BX*1), Y2
 	VMULPS     (R8)(BX*1), Y2, Y2
 	VANDPS     Y0, Y2, Y2
@@ -33759,14 +35145,212 @@ skip2264:
 	ADDQ       CX, R8
 	ADDQ       $0x01, R9
 	CMPQ       R9, 80(AX)
-	JLT        loop2263
+	JLT        loop2291
 
-skip2262:
+skip2290:
 	ADDQ $0x01, DX
 	CMPQ DX, 72(AX)
-	JLT  loop2261
+	JLT  loop2289
 
-skip2260:
+skip2288:
+	VLDMXCSR (SP)
+	VZEROUPPER
+	RET
+
+// func unitAVX2(op uintptr)
+// Requires: AVX, AVX2, FMA3, MMX+
+TEXT ·unitAVX2(SB), $8-8
+	MOVQ         op+0(FP), AX
+	MOVQ         80(AX), CX
+	SHLQ         $0x02, CX
+	MOVQ         CX, DX
+	DECQ         DX
+	ANDQ         $-32, DX
+	SUBQ         DX, CX
+	LEAQ         window<>+64(SB), BX
+	SUBQ         CX, BX
+	VMOVUPS      (BX), Y0
+	VBROADCASTSS 96(AX), Y1
+	VBROADCASTSS x2b8cbccc<>+0(SB), Y2
+	XORL         CX, CX
+	VSTMXCSR     (SP)
+	MOVL         (SP), BX
+	ORL          $0x00008040, BX
+	MOVL         BX, 4(SP)
+	VLDMXCSR     4(SP)
+	CMPQ         CX, 72(AX)
+	JGE          skip2294
+
+loop2295:
+	MOVQ   88(AX), BX
+	SHLQ   $0x02, BX
+	IMULQ  CX, BX
+	ADDQ   (AX), BX
+	MOVQ   88(AX), SI
+	SHLQ   $0x02, SI
+	IMULQ  CX, SI
+	ADDQ   24(AX), SI
+	MOVQ   88(AX), SI
+	SHLQ   $0x02, SI
+	IMULQ  CX, SI
+	ADDQ   48(AX), SI
+	VXORPS Y3, Y3, Y3
+	VXORPS Y4, Y4, Y4
+	XORL   DI, DI
+	CMPQ   DI, DX
+	JGE    skip2296
+
+loop2297:
+	PREFETCHT0  2048(SI)(DI*1)
+	VMOVUPS     (SI)(DI*1), Y4
+	VFMADD231PS Y4, Y4, Y3
+	ADDQ        $0x20, DI
+	CMPQ        DI, DX
+	JLT         loop2297
+
+skip2296:
+	PREFETCHT0  2048(SI)(DX*1)
+	VANDPS      (SI)(DX*1), Y0, Y4
+	VFMADD231PS Y4, Y4, Y3
+	VPERM2F128  $0x01, Y3, Y3, Y4
+	VADDPS      Y4, Y3, Y3
+	VPSHUFD     $0x4e, Y3, Y4
+	VADDPS      Y4, Y3, Y3
+	VPSHUFD     $0xb1, Y3, Y4
+	VADDPS      Y4, Y3, Y3
+	VSQRTPS     Y3, Y3
+	VMAXPS      Y3, Y2, Y3
+	VDIVPS      Y3, Y1, Y3
+	XORL        DI, DI
+	CMPQ        DI, DX
+	JGE         skip2298
+
+loop2299:
+	VMOVUPS (SI)(DI*1), Y4
+	VMULPS  Y3, Y4, Y4
+	VMOVUPS Y4, (BX)(DI*1)
+	ADDQ    $0x20, DI
+	CMPQ    DI, DX
+	JLT     loop2299
+
+skip2298:
+	VMOVUPS (SI)(DX*1), Y4
+	VMULPS  Y3, Y4, Y3
+	VMOVUPS Y3, (BX)(DX*1)
+	ADDQ    $0x01, CX
+	CMPQ    CX, 72(AX)
+	JLT     loop2295
+
+skip2294:
+	VLDMXCSR (SP)
+	VZEROUPPER
+	RET
+
+DATA x2b8cbccc<>+0(SB)/4, $0x2b8cbccc
+GLOBL x2b8cbccc<>(SB), RODATA|NOPTR, $4
+
+// func unitGradientAVX2(op uintptr)
+// Requires: AVX, AVX2, FMA3, MMX+
+TEXT ·unitGradientAVX2(SB), $8-8
+	MOVQ         op+0(FP), AX
+	MOVQ         80(AX), CX
+	SHLQ         $0x02, CX
+	MOVQ         CX, DX
+	DECQ         DX
+	ANDQ         $-32, DX
+	SUBQ         DX, CX
+	LEAQ         window<>+64(SB), BX
+	SUBQ         CX, BX
+	VMOVUPS      (BX), Y0
+	VBROADCASTSS 96(AX), Y1
+	VBROADCASTSS x2b8cbccc<>+0(SB), Y2
+	XORL         CX, CX
+	VSTMXCSR     (SP)
+	MOVL         (SP), BX
+	ORL          $0x00008040, BX
+	MOVL         BX, 4(SP)
+	VLDMXCSR     4(SP)
+	CMPQ         CX, 72(AX)
+	JGE          skip2300
+
+loop2301:
+	MOVQ   88(AX), BX
+	SHLQ   $0x02, BX
+	IMULQ  CX, BX
+	ADDQ   (AX), BX
+	MOVQ   88(AX), SI
+	SHLQ   $0x02, SI
+	IMULQ  CX, SI
+	ADDQ   24(AX), SI
+	MOVQ   88(AX), DI
+	SHLQ   $0x02, DI
+	IMULQ  CX, DI
+	ADDQ   48(AX), DI
+	VXORPS Y3, Y3, Y3
+	VXORPS Y4, Y4, Y4
+	XORL   R8, R8
+	CMPQ   R8, DX
+	JGE    skip2302
+
+loop2303:
+	PREFETCHT0  2048(DI)(R8*1)
+	VMOVUPS     (DI)(R8*1), Y5
+	VFMADD231PS Y5, Y5, Y3
+	PREFETCHT0  2048(SI)(R8*1)
+	VMOVUPS     (SI)(R8*1), Y6
+	VFMADD231PS Y6, Y5, Y4
+	ADDQ        $0x20, R8
+	CMPQ        R8, DX
+	JLT         loop2303
+
+skip2302:
+	PREFETCHT0  2048(DI)(DX*1)
+	VANDPS      (DI)(DX*1), Y0, Y5
+	VFMADD231PS Y5, Y5, Y3
+	PREFETCHT0  2048(SI)(DX*1)
+	VANDPS      (SI)(DX*1), Y0, Y6
+	VFMADD231PS Y6, Y5, Y4
+	VPERM2F128  $0x01, Y3, Y3, Y5
+	VADDPS      Y5, Y3, Y3
+	VPSHUFD     $0x4e, Y3, Y5
+	VADDPS      Y5, Y3, Y3
+	VPSHUFD     $0xb1, Y3, Y5
+	VADDPS      Y5, Y3, Y3
+	VSQRTPS     Y3, Y5
+	VMAXPS      Y5, Y2, Y6
+	VDIVPS      Y6, Y1, Y6
+	VPERM2F128  $0x01, Y4, Y4, Y7
+	VADDPS      Y7, Y4, Y4
+	VPSHUFD     $0x4e, Y4, Y7
+	VADDPS      Y7, Y4, Y4
+	VPSHUFD     $0xb1, Y4, Y7
+	VADDPS      Y7, Y4, Y4
+	VCMPPS      $0x11, Y2, Y5, Y5
+	VDIVPS      Y3, Y4, Y3
+	VANDNPS     Y3, Y5, Y3
+	XORL        R8, R8
+	CMPQ        R8, DX
+	JGE         skip2304
+
+loop2305:
+	VMOVUPS      (DI)(R8*1), Y4
+	VFNMADD213PS (SI)(R8*1), Y3, Y4
+	VMULPS       Y6, Y4, Y4
+	VMOVUPS      Y4, (BX)(R8*1)
+	ADDQ         $0x20, R8
+	CMPQ         R8, DX
+	JLT          loop2305
+
+skip2304:
+	VMOVUPS      (DI)(DX*1), Y4
+	VFNMADD213PS (SI)(DX*1), Y3, Y4
+	VMULPS       Y6, Y4, Y3
+	VMOVUPS      Y3, (BX)(DX*1)
+	ADDQ         $0x01, CX
+	CMPQ         CX, 72(AX)
+	JLT          loop2301
+
+skip2300:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -33786,9 +35370,9 @@ TEXT ·logAddAVX2(SB), $8-8
 	IMUL3Q   $0x00000010, 56(AX), BX
 	ADDQ     DX, BX
 	CMPQ     DX, BX
-	JGE      skip2266
+	JGE      skip2306
 
-loop2267:
+loop2307:
 	LEAQ    192(DX), SI
 	CMPQ    SI, BX
 	CMOVQGE DX, SI
@@ -33806,7 +35390,7 @@ loop2267:
 	ADDQ    24(AX), SI
 	XORL    R10, R10
 
-loop2268:
+loop2308:
 	PREFETCHT1   (R9)(R10*1)
 	PREFETCHT1   (SI)(R10*1)
 	VMOVUPS      (DI)(R10*1), Y0
@@ -33870,12 +35454,12 @@ loop2268:
 	VMOVUPS      Y0, (DI)(R10*1)
 	ADDQ         $0x20, R10
 	CMPQ         R10, CX
-	JLT          loop2268
+	JLT          loop2308
 	ADDQ         $0x10, DX
 	CMPQ         DX, BX
-	JLT          loop2267
+	JLT          loop2307
 
-skip2266:
+skip2306:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -33905,9 +35489,9 @@ TEXT ·adamVectorsAVX2(SB), $8-8
 	MOVL         AX, 4(SP)
 	VLDMXCSR     4(SP)
 	CMPQ         DX, CX
-	JGE          skip2269
+	JGE          skip2309
 
-loop2270:
+loop2310:
 	VMOVUPS      (BX)(DX*4), Y8
 	VMOVUPS      (SI)(DX*4), Y9
 	VFMADD231PS  Y2, Y8, Y9
@@ -33925,9 +35509,9 @@ loop2270:
 	VMOVUPS      Y8, (BX)(DX*4)
 	ADDQ         $0x08, DX
 	CMPQ         DX, CX
-	JLT          loop2270
+	JLT          loop2310
 
-skip2269:
+skip2309:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -33954,15 +35538,15 @@ TEXT ·copyAVX2(SB), $0-8
 	MOVQ   72(AX), CX
 	SHLQ   $0x02, CX
 	CMPQ   CX, $0x20
-	JLT    skip2271
+	JLT    skip2311
 	LEAQ   -32(CX), CX
 	MOVQ   48(AX), DX
 	IMUL3Q $0x00000010, 56(AX), BX
 	ADDQ   DX, BX
 	CMPQ   DX, BX
-	JGE    skip2272
+	JGE    skip2312
 
-loop2273:
+loop2313:
 	LEAQ       192(DX), SI
 	CMPQ       SI, BX
 	CMOVQGE    DX, SI
@@ -33983,38 +35567,38 @@ loop2273:
 	VMOVUPS    (R8)(CX*1), Y0
 	XORL       R10, R10
 	CMPQ       R10, CX
-	JGE        skip2274
+	JGE        skip2314
 
-loop2275:
+loop2315:
 	PREFETCHT1 (R9)(R10*1)
 	PREFETCHT1 (SI)(R10*1)
 	VMOVUPS    (R8)(R10*1), Y1
 	VMOVUPS    Y1, (DI)(R10*1)
 	ADDQ       $0x20, R10
 	CMPQ       R10, CX
-	JLT        loop2275
+	JLT        loop2315
 
-skip2274:
+skip2314:
 	VMOVUPS Y0, (DI)(CX*1)
 	ADDQ    $0x10, DX
 	CMPQ    DX, BX
-	JLT     loop2273
+	JLT     loop2313
 
-skip2272:
+skip2312:
 	VZEROUPPER
 	RET
 
-skip2271:
+skip2311:
 	CMPQ   CX, $0x10
-	JLT    skip2276
+	JLT    skip2316
 	LEAQ   -16(CX), CX
 	MOVQ   48(AX), DX
 	IMUL3Q $0x00000010, 56(AX), BX
 	ADDQ   DX, BX
 	CMPQ   DX, BX
-	JGE    skip2277
+	JGE    skip2317
 
-loop2278:
+loop2318:
 	LEAQ       192(DX), SI
 	CMPQ       SI, BX
 	CMOVQGE    DX, SI
@@ -34035,35 +35619,35 @@ loop2278:
 	VMOVUPS    (R8)(CX*1), X0
 	XORL       R10, R10
 	CMPQ       R10, CX
-	JGE        skip2279
+	JGE        skip2319
 
-loop2280:
+loop2320:
 	PREFETCHT1 (R9)(R10*1)
 	PREFETCHT1 (SI)(R10*1)
 	VMOVUPS    (R8)(R10*1), X1
 	VMOVUPS    X1, (DI)(R10*1)
 	ADDQ       $0x10, R10
 	CMPQ       R10, CX
-	JLT        loop2280
+	JLT        loop2320
 
-skip2279:
+skip2319:
 	VMOVUPS X0, (DI)(CX*1)
 	ADDQ    $0x10, DX
 	CMPQ    DX, BX
-	JLT     loop2278
+	JLT     loop2318
 
-skip2277:
+skip2317:
 	VZEROUPPER
 	RET
 
-skip2276:
+skip2316:
 	MOVQ   48(AX), DX
 	IMUL3Q $0x00000010, 56(AX), BX
 	ADDQ   DX, BX
 	CMPQ   DX, BX
-	JGE    skip2281
+	JGE    skip2321
 
-loop2282:
+loop2322:
 	LEAQ    192(DX), SI
 	CMPQ    SI, BX
 	CMOVQGE DX, SI
@@ -34081,21 +35665,21 @@ loop2282:
 	ADDQ    24(AX), SI
 	XORL    SI, SI
 	CMPQ    SI, CX
-	JGE     skip2283
+	JGE     skip2323
 
-loop2284:
+loop2324:
 	VMOVSS (R8)(SI*1), X0
 	VMOVSS X0, (DI)(SI*1)
 	ADDQ   $0x04, SI
 	CMPQ   SI, CX
-	JLT    loop2284
+	JLT    loop2324
 
-skip2283:
+skip2323:
 	ADDQ $0x10, DX
 	CMPQ DX, BX
-	JLT  loop2282
+	JLT  loop2322
 
-skip2281:
+skip2321:
 	VZEROUPPER
 	RET
 
@@ -34106,15 +35690,15 @@ TEXT ·addAVX2(SB), $0-8
 	MOVQ   72(AX), CX
 	SHLQ   $0x02, CX
 	CMPQ   CX, $0x20
-	JLT    skip2285
+	JLT    skip2325
 	LEAQ   -32(CX), CX
 	MOVQ   48(AX), DX
 	IMUL3Q $0x00000010, 56(AX), BX
 	ADDQ   DX, BX
 	CMPQ   DX, BX
-	JGE    skip2286
+	JGE    skip2326
 
-loop2287:
+loop2327:
 	LEAQ       192(DX), SI
 	CMPQ       SI, BX
 	CMOVQGE    DX, SI
@@ -34136,9 +35720,9 @@ loop2287:
 	VADDPS     (DI)(CX*1), Y0, Y0
 	XORL       R10, R10
 	CMPQ       R10, CX
-	JGE        skip2288
+	JGE        skip2328
 
-loop2289:
+loop2329:
 	PREFETCHT1 (R9)(R10*1)
 	PREFETCHT1 (SI)(R10*1)
 	VMOVUPS    (R8)(R10*1), Y1
@@ -34146,29 +35730,29 @@ loop2289:
 	VMOVUPS    Y1, (DI)(R10*1)
 	ADDQ       $0x20, R10
 	CMPQ       R10, CX
-	JLT        loop2289
+	JLT        loop2329
 
-skip2288:
+skip2328:
 	VMOVUPS Y0, (DI)(CX*1)
 	ADDQ    $0x10, DX
 	CMPQ    DX, BX
-	JLT     loop2287
+	JLT     loop2327
 
-skip2286:
+skip2326:
 	VZEROUPPER
 	RET
 
-skip2285:
+skip2325:
 	CMPQ   CX, $0x10
-	JLT    skip2290
+	JLT    skip2330
 	LEAQ   -16(CX), CX
 	MOVQ   48(AX), DX
 	IMUL3Q $0x00000010, 56(AX), BX
 	ADDQ   DX, BX
 	CMPQ   DX, BX
-	JGE    skip2291
+	JGE    skip2331
 
-loop2292:
+loop2332:
 	LEAQ       192(DX), SI
 	CMPQ       SI, BX
 	CMOVQGE    DX, SI
@@ -34190,9 +35774,9 @@ loop2292:
 	VADDPS     (DI)(CX*1), X0, X0
 	XORL       R10, R10
 	CMPQ       R10, CX
-	JGE        skip2293
+	JGE        skip2333
 
-loop2294:
+loop2334:
 	PREFETCHT1 (R9)(R10*1)
 	PREFETCHT1 (SI)(R10*1)
 	VMOVUPS    (R8)(R10*1), X1
@@ -34200,26 +35784,26 @@ loop2294:
 	VMOVUPS    X1, (DI)(R10*1)
 	ADDQ       $0x10, R10
 	CMPQ       R10, CX
-	JLT        loop2294
+	JLT        loop2334
 
-skip2293:
+skip2333:
 	VMOVUPS X0, (DI)(CX*1)
 	ADDQ    $0x10, DX
 	CMPQ    DX, BX
-	JLT     loop2292
+	JLT     loop2332
 
-skip2291:
+skip2331:
 	VZEROUPPER
 	RET
 
-skip2290:
+skip2330:
 	MOVQ   48(AX), DX
 	IMUL3Q $0x00000010, 56(AX), BX
 	ADDQ   DX, BX
 	CMPQ   DX, BX
-	JGE    skip2295
+	JGE    skip2335
 
-loop2296:
+loop2336:
 	LEAQ    192(DX), SI
 	CMPQ    SI, BX
 	CMOVQGE DX, SI
@@ -34237,22 +35821,22 @@ loop2296:
 	ADDQ    24(AX), SI
 	XORL    SI, SI
 	CMPQ    SI, CX
-	JGE     skip2297
+	JGE     skip2337
 
-loop2298:
+loop2338:
 	VMOVSS (R8)(SI*1), X0
 	VADDSS (DI)(SI*1), X0, X0
 	VMOVSS X0, (DI)(SI*1)
 	ADDQ   $0x04, SI
 	CMPQ   SI, CX
-	JLT    loop2298
+	JLT    loop2338
 
-skip2297:
+skip2337:
 	ADDQ $0x10, DX
 	CMPQ DX, BX
-	JLT  loop2296
+	JLT  loop2336
 
-skip2295:
+skip2335:
 	VZEROUPPER
 	RET
 
@@ -34266,9 +35850,9 @@ TEXT ·streamAVX2(SB), $0-8
 	IMUL3Q $0x00000010, 56(AX), BX
 	ADDQ   DX, BX
 	CMPQ   DX, BX
-	JGE    skip2299
+	JGE    skip2339
 
-loop2300:
+loop2340:
 	LEAQ    192(DX), SI
 	CMPQ    SI, BX
 	CMOVQGE DX, SI
@@ -34286,7 +35870,7 @@ loop2300:
 	ADDQ    24(AX), SI
 	XORL    R9, R9
 
-loop2301:
+loop2341:
 	PREFETCHT1 (SI)(R9*1)
 	VMOVUPS    (R8)(R9*1), Y0
 	VMOVUPS    32(R8)(R9*1), Y1
@@ -34294,12 +35878,12 @@ loop2301:
 	VMOVNTPS   Y1, 32(DI)(R9*1)
 	ADDQ       $0x40, R9
 	CMPQ       R9, CX
-	JLT        loop2301
+	JLT        loop2341
 	ADDQ       $0x10, DX
 	CMPQ       DX, BX
-	JLT        loop2300
+	JLT        loop2340
 
-skip2299:
+skip2339:
 	SFENCE
 	VZEROUPPER
 	RET
@@ -34322,9 +35906,9 @@ TEXT ·dequantizeAVX2(SB), $0-8
 	IMUL3Q       $0x00000010, 56(AX), BX
 	ADDQ         DX, BX
 	CMPQ         DX, BX
-	JGE          skip2302
+	JGE          skip2342
 
-loop2303:
+loop2343:
 	LEAQ         192(DX), SI
 	CMPQ         SI, BX
 	CMOVQGE      DX, SI
@@ -34344,7 +35928,7 @@ loop2303:
 	VBROADCASTSS 4(R8), Y4
 	XORL         R10, R10
 
-loop2304:
+loop2344:
 	PREFETCHT1     (R9)(R10*1)
 	PREFETCHT1     (SI)
 	VBROADCASTF128 8(R8), Y5
@@ -34360,12 +35944,12 @@ loop2304:
 	VMOVUPS        Y5, (DI)(R10*1)
 	ADDQ           $0x20, R10
 	CMPQ           R10, CX
-	JLT            loop2304
+	JLT            loop2344
 	ADDQ           $0x10, DX
 	CMPQ           DX, BX
-	JLT            loop2303
+	JLT            loop2343
 
-skip2302:
+skip2342:
 	VZEROUPPER
 	RET
 
@@ -34385,9 +35969,9 @@ TEXT ·differenceAVX2(SB), $0-8
 	VBROADCASTSS x7fffffff<>+0(SB), Y1
 	XORL         CX, CX
 	CMPQ         CX, 56(AX)
-	JGE          skip2305
+	JGE          skip2345
 
-loop2306:
+loop2346:
 	LEAQ    12(CX), BX
 	MOVQ    80(AX), SI
 	SHLQ    $0x02, SI
@@ -34426,9 +36010,9 @@ loop2306:
 	VMOVUPS      Y2, Y6
 	XORL         R10, R10
 	CMPQ         R10, DX
-	JGE          skip2307
+	JGE          skip2347
 
-loop2308:
+loop2348:
 	PREFETCHT1 (SI)(R10*1)
 	PREFETCHT1 (DI)(R10*1)
 	VMOVUPS    (R8)(R10*1), Y7
@@ -34443,9 +36027,9 @@ loop2308:
 	VPMAXSD    Y8, Y4, Y4
 	ADDQ       $0x20, R10
 	CMPQ       R10, DX
-	JLT        loop2308
+	JLT        loop2348
 
-skip2307:
+skip2347:
 	PREFETCHT1   (SI)(DX*1)
 	PREFETCHT1   (DI)(DX*1)
 	VMOVUPS      (R8)(DX*1), Y7
@@ -34484,9 +36068,9 @@ skip2307:
 	MOVQ         112(AX), BX
 	VTESTPS      Y3, Y3
 	SETNE        (BX)(CX*1)
-	JEQ          skip2309
+	JEQ          skip2349
 	CMPQ         104(AX), $0x20
-	JEQ          skip2310
+	JEQ          skip2350
 	VPERM2F128   $0x01, Y5, Y5, Y2
 	VMINPS       Y2, Y5, Y5
 	VPSHUFD      $0x4e, Y5, Y2
@@ -34530,7 +36114,7 @@ skip2307:
 	MOVQ         R9, SI
 	XORL         DI, DI
 
-loop2311:
+loop2351:
 	VMOVUPS   (R9)(DI*1), Y7
 	VSUBPS    Y5, Y7, Y7
 	VDIVPS    Y6, Y7, Y7
@@ -34551,17 +36135,17 @@ loop2311:
 	ADDQ         104(AX), SI
 	ADDQ         $0x20, DI
 	CMPQ         DI, BX
-	JLT          loop2311
+	JLT          loop2351
 	VMOVSS       X5, (R9)
 	VMOVSS       X6, 4(R9)
 
-skip2310:
-skip2309:
+skip2350:
+skip2349:
 	ADDQ $0x01, CX
 	CMPQ CX, 56(AX)
-	JLT  loop2306
+	JLT  loop2346
 
-skip2305:
+skip2345:
 	VZEROUPPER
 	RET
 

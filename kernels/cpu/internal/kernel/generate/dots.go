@@ -107,7 +107,7 @@ func addLanes(vectors []vector) vector {
 		}
 		sums = sums[:(len(sums)+1)/2]
 	}
-	const evenLanes, oddLanes, lowHalves, highHalves = 0x88, 0xdd, 0x20, 0x31
+	const lowHalves, highHalves = 0x20, 0x31
 	for range 2 {
 		fold(func(order, b, a, to Op) { VSHUFPS(order, b, a, to) }, evenLanes, oddLanes)
 	}

@@ -17,6 +17,9 @@ const (
 	greater        = U8(0x1e)
 )
 
+// These orders make VSHUFPS take every other lane of two vectors.
+const evenLanes, oddLanes = 0x88, 0xdd
+
 func (s isa) constant(c float64) vector { return s.broadcast(float(float32(c))) }
 
 // apply returns "a instruction b" in a new register.
@@ -165,6 +168,15 @@ func (s isa) addDoubles(v vector, to Mem) {
 	}
 }
 
+// addToDouble adds all the lanes to one float64 in memory. It overwrites v.
+func (s isa) addToDouble(v vector, to Mem) {
+	s.reduce(VADDPS, v)
+	total := v.AsX()
+	VCVTSS2SD(total, total, total)
+	VADDSD(to, total, total)
+	VMOVSD(total, to)
+}
+
 // exp returns eˣ for x below 88 or NaN. It overwrites x.
 func (s isa) exp(x vector) vector { return s.exps([]vector{x})[0] }
 
@@ -231,6 +243,12 @@ func (s isa) log(x vector) vector {
 
 // minusSize returns −|x|.
 func (s isa) minusSize(x vector) vector { return s.apply(VORPS, x, s.broadcast(word(1<<31))) }
+
+// sigmoid returns 1/(1 + exp(−x)), given odds = exp(−|x|).
+func (s isa) sigmoid(x, odds vector) vector {
+	one := s.constant(1)
+	return s.apply(VDIVPS, s.choose(s.where(x, greater, s.zeros(1)[0]), one, odds), s.apply(VADDPS, odds, one))
+}
 
 // mixer returns a function that replaces each lane by kernel.Mix of it.
 func (s isa) mixer() func(x vector) {

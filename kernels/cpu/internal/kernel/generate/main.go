@@ -42,6 +42,9 @@ func main() {
 		round(set)
 		restores(set)
 		softmax(set)
+		sumExps(set)
+		poolWeights(set)
+		arcs(set)
 	}
 	wideSparse()
 	placeDots()
@@ -52,6 +55,8 @@ func main() {
 	convert("narrowAVX2", false)
 	targets()
 	headDots()
+	unit("unitAVX2", false)
+	unit("unitGradientAVX2", true)
 	logAdd()
 	adam()
 	transfer("copyAVX2", false)
@@ -210,7 +215,11 @@ func repeat(i reg.Register, limit Op, step int, body func()) {
 	top := newLabel("loop")
 	place(top)
 	body()
-	ADDQ(Imm(uint64(step)), i)
+	if step > math.MaxInt8 {
+		ADDQ(U32(step), i)
+	} else {
+		ADDQ(Imm(uint64(step)), i)
+	}
 	CMPQ(i, limit)
 	JLT(top)
 }

@@ -30,11 +30,7 @@ func targets() {
 					VMOVUPS(set.apply(VANDPS, slope, counts), indexed(outputs, offset, 1))
 				})
 			})
-			set.reduce(VADDPS, sum)
-			total := sum.AsX()
-			VCVTSS2SD(total, total, total)
-			VADDSD(op.field("Sum"), total, total)
-			VMOVSD(total, op.field("Sum"))
+			set.addToDouble(sum, op.field("Sum"))
 		})
 	}
 	flushingDenormals(func() {
@@ -48,12 +44,11 @@ func targets() {
 		CMPB(op.field("Logistic"), Imm(0))
 		unless(JEQ, func() {
 			each(func(z, target vector) (loss, slope vector) {
-				e, one, nothing := set.exp(set.minusSize(z)), set.constant(1), set.zeros(1)[0]
-				loss = set.apply(VMAXPS, z, nothing)
+				odds := set.exp(set.minusSize(z))
+				loss = set.apply(VMAXPS, z, set.zeros(1)[0])
 				VFNMADD231PS(z, target, loss)
-				VADDPS(set.log1p(e), loss, loss)
-				sigmoid := set.apply(VDIVPS, set.choose(set.where(z, greater, nothing), one, e), set.apply(VADDPS, e, one))
-				return loss, set.apply(VSUBPS, sigmoid, target)
+				VADDPS(set.log1p(odds), loss, loss)
+				return loss, set.apply(VSUBPS, set.sigmoid(z, odds), target)
 			})
 		})
 	})
