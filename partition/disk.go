@@ -58,7 +58,11 @@ func (r *run) outputBytes(replicas int64) int64 {
 		sizes, features, weights = compressedSizes, min(features, stored), min(weights, 2*stored)
 	}
 	replication := float64(replicas) / float64(max(r.shape.Vertices, 1))
-	return sizes.edge*r.shape.Edges + sizes.replica*replicas + sizes.mirror*(replicas-r.shape.Vertices) +
+	pairs := r.shape.Edges
+	for _, count := range info.HeldOut {
+		pairs += count
+	}
+	return sizes.edge*pairs + sizes.replica*replicas + sizes.mirror*(replicas-r.shape.Vertices) +
 		int64(replication*float64(features)) + weights
 }
 

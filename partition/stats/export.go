@@ -20,12 +20,12 @@ func ExportEdges(ctx context.Context, w io.Writer, dir string) error {
 }
 
 // ExportMasters writes a tab-separated line "v part" for each vertex's master,
-// in the input's own ids, part by part.
+// in the input's own ids, part by part. In a two-sided graph the vertex's type follows.
 func ExportMasters(ctx context.Context, w io.Writer, dir string) error {
 	return export(ctx, w, dir, exportMasters)
 }
 
-func export(ctx context.Context, w io.Writer, dir string, write func(context.Context, *bufio.Writer, int, *format.Part) error) error {
+func export(ctx context.Context, w io.Writer, dir string, write func(context.Context, *bufio.Writer, *format.Info, int, *format.Part) error) error {
 	parts, err := format.OpenParts(dir)
 	if err != nil {
 		return err
@@ -37,7 +37,7 @@ func export(ctx context.Context, w io.Writer, dir string, write func(context.Con
 	out := bufio.NewWriterSize(w, 256<<10)
 	for i := range parts.Parts {
 		part := parts.Part(i)
-		if err := errors.Join(write(ctx, out, i, part), part.Close()); err != nil {
+		if err := errors.Join(write(ctx, out, &parts.Dataset, i, part), part.Close()); err != nil {
 			return err
 		}
 	}
@@ -54,8 +54,12 @@ func appendField(dst []byte, ids *format.IDs, i int) ([]byte, error) {
 	return append(dst, '\t'), nil
 }
 
-func exportMasters(ctx context.Context, out *bufio.Writer, self int, part *format.Part) error {
-	ending := fmt.Sprintln(self)
+func exportMasters(ctx context.Context, out *bufio.Writer, info *format.Info, self int, part *format.Part) error {
+	sources, _ := info.Sides()
+	endings := [2]string{fmt.Sprintln(self)}
+	for side, t := range info.Types {
+		endings[side] = fmt.Sprintf("%d\t%s\n", self, t.Name)
+	}
 	return batches.Each(ctx, part.ScanReplicas(), func(b *format.Replicas) error {
 		for i, master := range b.Master {
 			if int(master) != self {
@@ -65,6 +69,10 @@ func exportMasters(ctx context.Context, out *bufio.Writer, self int, part *forma
 			if err != nil {
 				return err
 			}
+			ending := endings[0]
+			if !sources.Holds(b.Global[i]) {
+				ending = endings[1]
+			}
 			if _, err := out.Write(append(line, ending...)); err != nil {
 				return err
 			}
@@ -73,7 +81,7 @@ func exportMasters(ctx context.Context, out *bufio.Writer, self int, part *forma
 	})
 }
 
-func exportEdges(ctx context.Context, out *bufio.Writer, self int, part *format.Part) error {
+func exportEdges(ctx context.Context, out *bufio.Writer, _ *format.Info, self int, part *format.Part) error {
 	var fields []byte
 	var degrees []uint32
 	starts := []int{0}

@@ -25,8 +25,12 @@ type Stats struct {
 
 	Vertices int64 `json:"vertices"`
 	Edges    int64 `json:"edges"`
-	Hosts    int   `json:"hosts"`
-	Devices  int   `json:"devices"`
+	// ValidEdges and TestEdges are held out from a link task's Edges, and lie in no part.
+	ValidEdges int64 `json:"valid_edges,omitempty"`
+	TestEdges  int64 `json:"test_edges,omitempty"`
+
+	Hosts   int `json:"hosts"`
+	Devices int `json:"devices"`
 
 	// ReplicationFactor is the mean number of replicas of a vertex.
 	ReplicationFactor float64 `json:"replication_factor"`
@@ -69,6 +73,7 @@ func Compute(ctx context.Context, dir string, options Options) (*Stats, error) {
 		Path: dir, Dataset: parts.Dataset.Name, Algorithm: parts.Algorithm, Settings: parts.Settings,
 		Task: parts.Dataset.Task.OrClass(), Directed: parts.Dataset.Directed, Weighted: parts.Dataset.Weighted,
 		Vertices: parts.Dataset.Vertices, Edges: parts.Dataset.Edges, Hosts: parts.Hosts, Devices: parts.Devices,
+		ValidEdges: parts.Dataset.HeldOut[format.ValidEdges], TestEdges: parts.Dataset.HeldOut[format.TestEdges],
 		Parts: make([]Part, len(parts.Parts)), ReplicaCounts: []int64{},
 	}
 	histograms := make([][]int64, len(s.Parts))

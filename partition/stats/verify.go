@@ -46,6 +46,12 @@ func describe(info format.Info) string {
 	if width := len(info.TargetNames); width > 0 {
 		text += fmt.Sprintf(", with %s targets of width %d", info.Task, width)
 	}
+	if sources, targets := info.Sides(); len(info.Types) > 0 {
+		text += fmt.Sprintf(", between %d of %q and %d of %q", sources.Vertices, sources.Name, targets.Vertices, targets.Name)
+	}
+	if info.Task == format.TaskLink {
+		text += fmt.Sprintf(", with %d valid and %d test edges held out", info.HeldOut[format.ValidEdges], info.HeldOut[format.TestEdges])
+	}
 	return text
 }
 
@@ -133,6 +139,9 @@ func verifyDataset(ctx context.Context, dir string, dataset *format.Dataset) err
 	}
 	// The scan itself checks each target.
 	if err := batches.Each(ctx, dataset.ScanTargets(), func(*format.Targets) error { return nil }); err != nil {
+		return err
+	}
+	if err := verifyHeldOut(ctx, dir, dataset.ScanHeldOut, dataset.ScanPairs()); err != nil {
 		return err
 	}
 	return found.check(dir, dataset.Info)

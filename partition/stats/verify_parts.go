@@ -37,6 +37,9 @@ func verifyParts(ctx context.Context, dir string, parts *format.Parts) error {
 	if err := verifyChecksums(ctx, parts); err != nil {
 		return err
 	}
+	if err := verifyHeldOut(ctx, dir, parts.ScanHeldOut, nil); err != nil {
+		return err
+	}
 	vertices := parts.Dataset.Vertices
 	l := &ledger{mastered: make([]atomic.Uint32, (vertices+31)/32), unmatched: make([]atomic.Uint32, vertices), maps: map[partPair]uint64{}}
 	if !parts.Dataset.Plain() {

@@ -99,3 +99,19 @@ func TestVerifyFindsPlantedFaultsInWeightsAndTargets(t *testing.T) {
 		}
 	}
 }
+
+func TestVerifyFindsLeakedPairs(t *testing.T) {
+	for want, spoil := range map[string]func(g *testgraph.Graph){
+		"in test_edges.arrow, and in the training edges": func(g *testgraph.Graph) {
+			g.HeldOut[format.TestEdges] = &format.Edges{U: g.Edges.U[9:10], V: g.Edges.V[9:10]}
+		},
+		"in valid_negatives.arrow, and in test_edges": func(g *testgraph.Graph) { g.HeldOut[format.ValidNegatives] = g.HeldOut[format.TestEdges] },
+	} {
+		g := testgraph.New(testgraph.Shape{Vertices: 40, Edges: 120, Task: format.TaskLink})
+		spoil(g)
+		dir, _ := g.WriteDataset(t, "")
+		if _, err := stats.Verify(t.Context(), dir); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want %q", err, want)
+		}
+	}
+}

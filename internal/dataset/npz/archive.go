@@ -63,7 +63,10 @@ func writeArchive(w io.Writer, arrays []array) error {
 // header returns the start of an npy file of version 1.0.
 func (a array) header() []byte {
 	const magic, alignment = "\x93NUMPY\x01\x00", 64
-	shape := fmt.Sprintf("%d,", a.shape[0])
+	shape := ""
+	if len(a.shape) > 0 {
+		shape = fmt.Sprintf("%d,", a.shape[0])
+	}
 	if len(a.shape) == 2 {
 		shape += fmt.Sprintf(" %d", a.shape[1])
 	}

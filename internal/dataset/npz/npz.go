@@ -23,11 +23,14 @@ func Export(ctx context.Context, w io.Writer, dir string) (err error) {
 	if err := dataset.Verify(); err != nil {
 		return err
 	}
-	arrays := append(edgeArrays(ctx, dataset), features(ctx, dataset), targets(ctx, dataset),
+	arrays := append(edgeArrays(ctx, dataset), typeArrays(dataset)...)
+	if dataset.Task == format.TaskLink {
+		return writeArchive(w, append(arrays, linkArrays(ctx, dataset)...))
+	}
+	return writeArchive(w, append(arrays, features(ctx, dataset), targets(ctx, dataset),
 		mask(ctx, dataset, "train_mask", format.SplitTrain),
 		mask(ctx, dataset, "val_mask", format.SplitValid),
-		mask(ctx, dataset, "test_mask", format.SplitTest))
-	return writeArchive(w, arrays)
+		mask(ctx, dataset, "test_mask", format.SplitTest)))
 }
 
 // stream returns a fill that writes what convert appends for each batch.
@@ -41,6 +44,16 @@ func stream[B any, T bool | int64 | float32](ctx context.Context, scan iter.Seq2
 	}
 }
 
+// indexArray has a row of sources above a row of destinations.
+func indexArray(name string, count int64, sources, destinations func(io.Writer) error) array {
+	return array{name, typeInt64, []int64{2, count}, func(w io.Writer) error {
+		if err := sources(w); err != nil {
+			return err
+		}
+		return destinations(w)
+	}}
+}
+
 func edgeArrays(ctx context.Context, d *format.Dataset) []array {
 	arcs, ends := 2*d.Edges, d.ScanPairs()
 	if d.Directed {
@@ -52,12 +65,7 @@ func edgeArrays(ctx context.Context, d *format.Dataset) []array {
 	destinations := stream(ctx, ends, func(dst []int64, b *format.Edges) []int64 {
 		return appendArcs(dst, b, d.Directed, b.V, b.U)
 	})
-	arrays := []array{{"edge_index", typeInt64, []int64{2, arcs}, func(w io.Writer) error {
-		if err := sources(w); err != nil {
-			return err
-		}
-		return destinations(w)
-	}}}
+	arrays := []array{indexArray("edge_index", arcs, sources, destinations)}
 	if !d.Weighted {
 		return arrays
 	}

@@ -22,6 +22,7 @@ type index struct {
 	text   []byte
 	slots  []uint32 // vertices, placed by linear probing
 	plain  uint64   // how many of the first vertices have their own number as id, and need no slot
+	second uint32   // the first vertex of the second side, whose ids may equal the first's; 0 if there is one side
 }
 
 func indexBytes(vertices, textBytes int64) int64 {
@@ -60,6 +61,8 @@ func newIndex(idType format.IDType, vertices, textBytes int64) *index {
 
 func loadIndex(ctx context.Context, dataset *format.Dataset, textBytes int64) (*index, error) {
 	x := newIndex(dataset.IDType, dataset.Vertices, textBytes)
+	_, targets := dataset.Sides()
+	x.second = uint32(targets.First)
 	for vertices, err := range dataset.ScanVertices() {
 		if err != nil {
 			return nil, err
@@ -79,28 +82,29 @@ func (x *index) add(ids *format.IDs) {
 		if x.idType == format.UTF8 {
 			x.text = ids.Format(x.text, i)
 			x.keys = append(x.keys, uint64(len(x.text)))
-			*x.textSlot(x.textOf(vertex)) = vertex
+			*x.textSlot(x.textOf(vertex), vertex >= x.second) = vertex
 			continue
 		}
 		id := ids.Ints[i]
 		x.keys = append(x.keys, id)
-		if id == x.plain && id == uint64(vertex) {
+		if id == x.plain && id == uint64(vertex) && x.second == 0 {
 			x.plain++
 		} else {
-			*x.numberSlot(id) = vertex
+			*x.numberSlot(id, vertex >= x.second) = vertex
 		}
 	}
 }
 
-// find returns the vertex that a field of a line names.
-func (x *index) find(field []byte) (vertex uint32, found bool) {
+// find returns the vertex that a field of a line names: the first, or else the second.
+func (x *index) find(field []byte, isSecond bool) (vertex uint32, found bool) {
+	isSecond = isSecond || x.second == 0
 	var (
 		number uint64
 		err    error
 	)
 	switch x.idType {
 	case format.UTF8:
-		vertex = *x.textSlot(field)
+		vertex = *x.textSlot(field, isSecond)
 		return vertex, vertex != vacant
 	case format.Uint64:
 		number, err = strconv.ParseUint(string(field), 10, 64)
@@ -115,18 +119,18 @@ func (x *index) find(field []byte) (vertex uint32, found bool) {
 	if number < x.plain {
 		return uint32(number), true
 	}
-	vertex = *x.numberSlot(number)
+	vertex = *x.numberSlot(number, isSecond)
 	return vertex, vertex != vacant
 }
 
-func (x *index) numberSlot(id uint64) *uint32 {
+func (x *index) numberSlot(id uint64, isSecond bool) *uint32 {
 	const golden = 0x9e3779b97f4a7c15
 	high, low := bits.Mul64(id, golden)
-	return x.probe((high^low)*golden, func(vertex uint32) bool { return x.keys[vertex] == id })
+	return x.probe((high^low)*golden, func(vertex uint32) bool { return x.keys[vertex] == id && vertex >= x.second == isSecond })
 }
 
-func (x *index) textSlot(id []byte) *uint32 {
-	return x.probe(xxh3.Hash(id), func(vertex uint32) bool { return bytes.Equal(x.textOf(vertex), id) })
+func (x *index) textSlot(id []byte, isSecond bool) *uint32 {
+	return x.probe(xxh3.Hash(id), func(vertex uint32) bool { return bytes.Equal(x.textOf(vertex), id) && vertex >= x.second == isSecond })
 }
 
 // probe returns the slot of the vertex that matches, or the vacant one where it would go.

@@ -139,7 +139,7 @@ func (p parser) parseFields(fields [3][]byte) (edge uint64, part uint16, err err
 	var ends [2]uint32
 	for i := range ends {
 		var ok bool
-		if ends[i], ok = p.ids.find(fields[i]); !ok {
+		if ends[i], ok = p.ids.find(fields[i], i == 1); !ok {
 			return 0, 0, fmt.Errorf("unknown edge: the graph has no vertex %.60q%s", fields[i], renumberedHint)
 		}
 	}

@@ -1,0 +1,64 @@
+package npz
+
+import (
+	"context"
+	"encoding/binary"
+	"fmt"
+	"io"
+	"slices"
+
+	"cdfgnn/format"
+)
+
+// linkArrays are those of a link task beside its training edges. Features and negatives are left out if there are none.
+func linkArrays(ctx context.Context, d *format.Dataset) []array {
+	arrays := []array{{"num_nodes", typeInt64, nil, func(w io.Writer) error { return writeValues(w, []int64{d.Vertices}) }}}
+	if d.Features.Width > 0 {
+		arrays = append(arrays, features(ctx, d))
+	}
+	for _, set := range format.PairSets() {
+		if d.HeldOut[set] == 0 && set != format.ValidEdges && set != format.TestEdges {
+			continue
+		}
+		row := func(ends func(*format.Edges) []uint32) func(io.Writer) error {
+			return stream(ctx, d.ScanHeldOut(set), func(dst []int64, b *format.Edges) []int64 {
+				for _, vertex := range ends(b) {
+					dst = append(dst, int64(vertex))
+				}
+				return dst
+			})
+		}
+		arrays = append(arrays, indexArray(string(set), d.HeldOut[set],
+			row(func(b *format.Edges) []uint32 { return b.U }), row(func(b *format.Edges) []uint32 { return b.V })))
+	}
+	return arrays
+}
+
+// typeArrays give each vertex's side and the sides' names, if there are two.
+func typeArrays(d *format.Dataset) []array {
+	if len(d.Types) == 0 {
+		return nil
+	}
+	sides := func(w io.Writer) error {
+		const batchVertices = 64 << 10
+		for side, t := range d.Types {
+			batch := slices.Repeat([]int64{int64(side)}, batchVertices)
+			for left := t.Vertices; left > 0; left -= batchVertices {
+				if err := writeValues(w, batch[:min(left, batchVertices)]); err != nil {
+					return err
+				}
+			}
+		}
+		return nil
+	}
+	// NumPy pads its strings to one length, in UTF-32.
+	first, second := []rune(d.Types[0].Name), []rune(d.Types[1].Name)
+	length := max(len(first), len(second))
+	padded := make([]rune, 2*length)
+	copy(padded, first)
+	copy(padded[length:], second)
+	return []array{
+		{"side", typeInt64, []int64{d.Vertices}, sides},
+		{"type_names", fmt.Sprint("<U", length), []int64{2}, func(w io.Writer) error { return binary.Write(w, binary.LittleEndian, padded) }},
+	}
+}
