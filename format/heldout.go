@@ -34,7 +34,7 @@ func (d *Dataset) ScanHeldOut(set PairSet) iter.Seq2[*Edges, error] {
 func (p *Parts) ScanHeldOut(set PairSet) iter.Seq2[*Edges, error] {
 	return func(yield func(*Edges, error) bool) {
 		f := &folder{dir: p.dir, files: p.files}
-		defer f.close() //nolint:errcheck // it only unmaps
+		defer f.close() // it only unmaps
 		scanHeldOut(f, &p.Dataset, set)(yield)
 	}
 }

@@ -5,7 +5,9 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"maps"
 	"os"
+	"slices"
 	"strings"
 
 	"github.com/spf13/pflag"
@@ -32,6 +34,7 @@ Examples:
   gpart convert products.zip -o products
   gpart convert edges.csv --features x.npy --labels y.csv -o dataset
   gpart convert edges.csv --features nodes.csv --labels nodes.csv --label-column price --categorical auto -o dataset
+  gpart convert ratings.csv --task link --two-sided --time-column timestamp -o dataset
   gpart convert com-friendster.ungraph.txt.gz --random-features 64 --random-classes 32 -o friendster
 `
 
@@ -39,7 +42,7 @@ func runConvert(ctx context.Context, args []string) error {
 	flags := cli.NewFlags("convert")
 	out := addOutputFlags(flags, "DATASET")
 	options := addInputFlags(flags)
-	flags.Uint64Var(&options.Seed, "seed", 0, "seed `N` for a drawn split, features and classes")
+	flags.Uint64Var(&options.Seed, "seed", 0, "seed `N` for a drawn split, negatives, features and classes")
 	cli.Group(flags, "Split and random values")
 	asJSON := flags.Bool("json", false, "print the report as JSON")
 	cli.Group(flags, "Output")
@@ -73,12 +76,14 @@ func addInputFlags(flags *pflag.FlagSet) *convert.Options {
 	flags.BoolVar(&o.Directed, "directed", false, "keep each edge's direction")
 	flags.BoolVar(&o.Weighted, "weighted", false, "take the input's edge weights; those of repeated edges add up")
 	flags.StringVar(&o.WeightColumn, "weight-column", "", "the weights are `COLUMN` of the edges, or that array; implies --weighted")
-	flags.StringVar(&o.Format, "format", "", "read the input as `NAME`, such as edgelist, metis or binary-u32 (default: by content)")
+	flags.StringVar(&o.Format, "format", "", "read the input as `NAME`, such as edgelist, adjlist, metis or binary-u32 (default: by content)")
 	flags.Int64Var(&o.SkipLines, "skip-lines", 0, "leave out the input's first `N` lines")
 	flags.BoolVar(&o.NoHeader, "no-header", false, "take the input's first row for an edge, whatever it looks like")
 	flags.BoolVar(&o.TextIDs, "text-ids", false, "keep ids such as 1.0, 2.6E+18 and NA as they are written")
 	flags.StringSliceVar(&o.EdgeColumns, "edge-columns", nil, "the ends of an edge are the columns `A,B`: names, or numbers from 1")
+	flags.BoolVar(&o.TwoSided, "two-sided", false, "the two columns hold two types of vertex, such as users and films, whose ids are kept apart")
 	cli.Group(flags, "Reading the edges")
+	addLinkFlags(flags, o)
 	return o
 }
 
@@ -98,6 +103,9 @@ func printReport(w io.Writer, r convert.Report, asJSON bool) error {
 	}
 	row("dropped", "%d self loops and %d repeats", r.SelfLoops, r.Duplicates)
 	row("vertices", "%d", r.Vertices)
+	for _, name := range slices.Sorted(maps.Keys(r.Types)) {
+		row("type", "%d of %q", r.Types[name], name)
+	}
 	row("edges", "%d", r.Edges)
 	if r.Directed {
 		row("directed", "%d arcs", r.Arcs)
@@ -106,6 +114,21 @@ func printReport(w io.Writer, r convert.Report, asJSON bool) error {
 		row("weighted", "yes")
 	}
 	row("features", "%d", r.Features)
+	if format.Task(r.Task) == format.TaskLink {
+		row("task", "link")
+		row("valid", "%d edges and %d negatives", r.ValidEdges, r.ValidNegatives)
+		row("test", "%d edges and %d negatives", r.TestEdges, r.TestNegatives)
+	} else {
+		printLabels(row, r)
+	}
+	for _, note := range r.Notes {
+		row("note", "%s", note)
+	}
+	_, err := io.WriteString(w, text.String())
+	return err
+}
+
+func printLabels(row func(name, layout string, args ...any), r convert.Report) {
 	row("classes", "%d", r.Classes)
 	switch format.Task(r.Task) {
 	case format.TaskMultilabel:
@@ -114,9 +137,4 @@ func printReport(w io.Writer, r convert.Report, asJSON bool) error {
 		row("task", "regression, with %d target%s", r.Targets, "s"[:min(r.Targets-1, 1)])
 	}
 	row("split", "%d train, %d valid, %d test", r.Train, r.Valid, r.Test)
-	for _, note := range r.Notes {
-		row("note", "%s", note)
-	}
-	_, err := io.WriteString(w, text.String())
-	return err
 }

@@ -29,8 +29,8 @@ Examples:
 func runExport(ctx context.Context, args []string) error {
 	flags := cli.NewFlags("export")
 	edges := flags.Bool("edges", false, `print "u v part" for each edge, as partition --assignment reads it`)
-	masters := flags.Bool("masters", false, `print "v part" for each vertex's master`)
-	archive := flags.String("npz", "", "write edge_index, edge_weight, x, y and the masks to `FILE`")
+	masters := flags.Bool("masters", false, `print "v part" for each vertex's master, and its type if there are two`)
+	archive := flags.String("npz", "", "write edge_index, edge_weight, x, and y with the masks or the held-out pairs, to `FILE`")
 	force := flags.Bool("force", false, "replace an earlier archive")
 	paths, err := cli.Parse(flags, exportHelp, args)
 	switch {

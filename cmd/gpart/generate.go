@@ -4,6 +4,9 @@ import (
 	"context"
 	"os"
 
+	"github.com/spf13/pflag"
+
+	"cdfgnn/format"
 	"cdfgnn/internal/cli"
 	"cdfgnn/tools/convert"
 )
@@ -18,8 +21,9 @@ Writes a graph with exactly these counts, heavy-tailed degrees, communities and
 shuffled ids. Classes follow the communities and features are a noisy sign of the
 class, so a GCN can learn them. The same seed gives the same bytes.
 
-Example:
+Examples:
   gpart generate -o dataset --vertices 100000 --edges 2000000 --features 64 --classes 10
+  gpart generate -o dataset --vertices 6000000 --edges 100000000 --task link
 `
 
 func runGenerate(ctx context.Context, args []string) error {
@@ -28,6 +32,7 @@ func runGenerate(ctx context.Context, args []string) error {
 	out := addOutputFlags(flags, "DATASET")
 	flags.Int64Var(&options.Vertices, "vertices", 0, "make `N` vertices")
 	flags.Int64Var(&options.Edges, "edges", 0, "make `N` distinct, undirected edges")
+	flags.StringVar(&options.Task, "task", "class", "`class|link`: link has no classes, no features unless asked, and holds out 0.05 and 0.1 of the edges")
 	flags.IntVar(&options.Features, "features", 16, "give each vertex `N` features")
 	flags.IntVar(&options.Classes, "classes", 8, "give each vertex one of `N` classes")
 	flags.Float64Var(&options.TrainFraction, "train-fraction", 0.6, "put the fraction `F` of the vertices in the train split")
@@ -47,6 +52,10 @@ func runGenerate(ctx context.Context, args []string) error {
 		return cli.Usagef("give --vertices and --edges")
 	case options.TrainFraction == 0:
 		return cli.Usagef("--train-fraction must be above 0")
+	case format.Task(options.Task) == format.TaskLink:
+		if err := useLinkDefaults(flags, &options); err != nil {
+			return err
+		}
 	}
 	if options.Output, err = out.output(); err != nil {
 		return err
@@ -60,4 +69,18 @@ func runGenerate(ctx context.Context, args []string) error {
 	}
 	report.Warnings = append(report.Warnings, cli.Overridden(flags)...)
 	return printReport(os.Stdout, report, *asJSON)
+}
+
+// useLinkDefaults replaces the defaults that suit classes.
+func useLinkDefaults(flags *pflag.FlagSet, o *convert.GenerateOptions) error {
+	if flags.Changed("train-fraction") {
+		return cli.Usagef("with --task link, all edges train that are not held out: give --valid-fraction and --test-fraction")
+	}
+	for name, value := range map[string]string{"features": "0", "classes": "0", "valid-fraction": "0.05", "test-fraction": "0.1"} {
+		if !flags.Changed(name) {
+			_ = flags.Set(name, value) // it is valid
+		}
+	}
+	o.TrainFraction = 1 - o.ValidFraction - o.TestFraction
+	return nil
 }

@@ -20,7 +20,7 @@ func addTableFlags(flags *pflag.FlagSet, o *convert.Options) {
 	flags.StringVar(&o.Labels, "labels", "", "read classes, labels or targets from `FILE`")
 	flags.StringVar(&o.LabelColumn, "label-column", "", "the label is `COLUMN` of --labels")
 	flags.StringSliceVar(&o.LabelColumns, "label-columns", nil, "the labels or targets are the columns `A,B,...` of --labels")
-	flags.StringVar(&o.Task, "task", "", "the `TASK`: class, multilabel or regression (default: the one that fits the labels)")
+	flags.StringVar(&o.Task, "task", "", "the `TASK`: class, multilabel, regression or link (default: the one that fits the labels)")
 	flags.StringVar(&o.LabelSeparator, "label-separator", "", "a cell holds several labels, with `S` between them")
 	flags.StringSliceVar(&o.Unlabelled, "unlabelled", nil, "take each of `VALUE,...` to mean no label; with '', only an empty cell does")
 	cli.Group(flags, "Labels")

@@ -6,7 +6,6 @@
 package convert
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -19,9 +18,9 @@ import (
 	"cdfgnn/format"
 	"cdfgnn/tools/convert/internal/graph"
 	"cdfgnn/tools/convert/internal/join"
+	"cdfgnn/tools/convert/internal/links"
 	"cdfgnn/tools/convert/internal/read"
 	"cdfgnn/tools/convert/internal/source"
-	"cdfgnn/tools/convert/internal/synth"
 	"cdfgnn/tools/convert/internal/table"
 )
 
@@ -33,6 +32,11 @@ func Convert(ctx context.Context, o Options) (Report, error) {
 	return build(ctx, o.Output, o.Paths(), func(d *dataset) (Report, error) {
 		return (&conversion{dataset: d, Options: o}).run()
 	})
+}
+
+// splitIsPath tells a file or folder from the name of one of the input's splits.
+func (o Options) splitIsPath() bool {
+	return o.Split == "-" || o.Split != "" && exists(o.Split) || strings.ContainsAny(o.Split, "./")
 }
 
 func exists(name string) bool {
@@ -48,25 +52,30 @@ type conversion struct {
 	features      []*join.Features // the user's, or else the input's own
 	ownSplit      *join.Split
 	contents      read.Contents
-	joiner        *join.Joiner
+	listing       *links.Listing // the input's rows, if sides, times or labels need them
+	given         map[format.PairSet]*links.Listing
+	sides         graph.Sides
+	joiner        join.Sides
 }
 
 func (c *conversion) run() (Report, error) {
 	if err := c.readInputs(); err != nil {
 		return Report{}, err
 	}
+	if err := c.admitListings(); err != nil {
+		return Report{}, err
+	}
 	if err := c.admitTables(); err != nil {
 		return Report{}, err
 	}
-	c.graph.Number()
+	description := format.Description{Name: datasetName(c.Input), Types: c.number(), Settings: map[string]any{"format": c.contents.Format, "seed": c.Seed}}
 	features, err := c.featureRows()
 	if err != nil {
 		return Report{}, err
 	}
-	if err := c.graph.WriteEdges(c.writer); err != nil {
+	if err := c.writeEdges(&description); err != nil {
 		return Report{}, err
 	}
-	description := format.Description{Name: datasetName(c.Input), Settings: map[string]any{"format": c.contents.Format, "seed": c.Seed}}
 	description.RandomFeatures = c.RandomFeatures > 0
 	labelled, err := c.writeVertices(&description)
 	if err != nil {
@@ -76,10 +85,14 @@ func (c *conversion) run() (Report, error) {
 		return Report{}, err
 	}
 	switch {
+	case c.isLink():
+	case features == nil && labelled:
+		c.job.Notef("this graph has no features: give --features or --random-features, or let gtrain --embed learn them")
 	case features == nil:
-		c.job.Notef("this graph can be partitioned; to train it, it needs features (--features or --random-features) and labels (--labels or --random-classes)")
+		c.job.Notef("this graph can be partitioned; to train it, it needs features (--features or --random-features) and labels (--labels or --random-classes), " +
+			"or --task link to learn from its edges alone")
 	case !labelled:
-		c.job.Notef("this graph can be predicted by a trained model; to train on it, it needs labels (--labels or --random-classes)")
+		c.job.Notef("this graph can be predicted by a trained model; to train on it, it needs labels (--labels or --random-classes), or --task link")
 	}
 	description.FeatureNames, description.DerivedFeatures = c.joiner.FeatureNames(c.features)
 	report, err := c.finish(description)
@@ -94,7 +107,14 @@ func (c *conversion) readInputs() (err error) {
 	options := read.Options{
 		Format: c.Format, SkipLines: c.SkipLines, NoHeader: c.NoHeader, TextIDs: c.TextIDs, EdgeColumns: c.EdgeColumns, WeightColumn: c.WeightColumn,
 		SkipFeatures: c.featurePaths() != nil || c.RandomFeatures > 0,
-		SkipLabels:   c.Labels != "" || c.RandomClasses > 0,
+		SkipLabels:   c.Labels != "" || c.RandomClasses > 0 || c.isLink(),
+		TwoSided:     c.TwoSided, Link: c.isLink(), MayBeLink: c.Task == "" && c.Labels == "" && c.RandomClasses == 0, GivenPairs: c.ValidEdges+c.TestEdges != "",
+		TimeColumn: c.TimeColumn, LabelColumn: c.EdgeLabelColumn,
+	}
+	for _, path := range []string{c.ValidEdges, c.TestEdges} {
+		if _, err := os.Stat(path); err != nil && path != "" && path != "-" {
+			return err
+		}
 	}
 	for _, path := range c.featurePaths() {
 		t, err := read.Features(c.job, path)
@@ -111,7 +131,7 @@ func (c *conversion) readInputs() (err error) {
 	switch {
 	case c.Split == "":
 		options.SkipSplit = c.SplitColumn != ""
-	case c.Split == "-" || exists(c.Split) || strings.ContainsAny(c.Split, "./"):
+	case c.splitIsPath():
 		options.SkipSplit = true
 		if c.ownSplit, err = read.Split(c.job, c.Split); err != nil {
 			return err
@@ -125,118 +145,13 @@ func (c *conversion) readInputs() (err error) {
 		return fmt.Errorf("--split-column names a column of a table, and --split %s is none", c.Split)
 	}
 	options.Vertices = slices.DeleteFunc(append([]table.Table{c.labelTable}, c.featureTables...), func(t table.Table) bool { return t == nil })
-	c.contents, err = read.Input(c.job, c.graph, c.Input, options)
-	return err
-}
-
-// admitTables settles the columns of the user's tables, and the set of vertices.
-func (c *conversion) admitTables() (err error) {
-	in := &c.contents
-	options := c.joinOptions()
-	options.OneBased, options.ZeroBased = in.OneBased, in.ZeroBased()
-	c.joiner = join.New(c.job, c.graph, options)
-	tables := append(slices.Clone(c.featureTables), c.labelTable)
-	if c.ownSplit != nil {
-		tables = append(tables, c.ownSplit.Tables()...)
+	if c.TwoSided || c.TimeColumn+c.EdgeLabelColumn != "" {
+		c.listing = links.List(c.job, c.Input, c.graph)
 	}
-	if err := c.joiner.CheckIDColumn(tables); err != nil {
+	if c.contents, err = read.Input(c.job, c.graph, c.Input, options); err != nil {
 		return err
 	}
-	var withLabels table.Table
-	for i, t := range c.featureTables {
-		if c.isLabelTable(i) {
-			withLabels = t
-		}
-	}
-	if c.labelTable != nil {
-		if in.Labels, err = c.joiner.LabelsIn(c.labelTable, withLabels != nil); err != nil {
-			return err
-		}
-	}
-	if c.features, err = c.joiner.FeaturesIn(c.featureTables, in.Labels, withLabels); err != nil {
-		return err
-	}
-	if c.features == nil && in.Features != nil {
-		c.features = []*join.Features{in.Features}
-	}
-	if c.ownSplit != nil {
-		if in.Split = c.ownSplit; in.Labels == nil && c.RandomClasses == 0 {
-			return fmt.Errorf("%s: a split needs labels: give --labels or --random-classes", c.Split)
-		}
-	}
-	if in.Labels == nil && c.Task != "" && c.RandomClasses == 0 {
-		c.job.Notef("--task has no effect, since there are no labels")
-	}
-	return c.joiner.Admit(c.features, in.Labels)
-}
-
-// isLabelTable reports whether the user's table of features at that place is the table of the labels too.
-func (c *conversion) isLabelTable(i int) bool {
-	if c.labelTable == nil {
-		return false
-	}
-	labels := c.labelTable.Describe()
-	return labels.Name == c.featureTables[i].Describe().Name || isSameFile(c.Labels, c.featurePaths()[i]) && labels.Names != nil
-}
-
-func isSameFile(a, b string) bool {
-	first, errA := os.Stat(a)
-	second, errB := os.Stat(b)
-	return errA == nil && errB == nil && os.SameFile(first, second)
-}
-
-func (c *conversion) featureRows() (graph.Rows, error) {
-	switch {
-	case c.RandomFeatures > 0:
-		return synth.Features(c.job, c.graph.Vertices, c.RandomFeatures, nil, c.Seed), nil
-	case len(c.features) > 0:
-		return c.joiner.Rows(c.features)
-	}
-	return nil, nil
-}
-
-// writeVertices writes the vertices with their labels or targets and their split, and describes these.
-func (c *conversion) writeVertices(description *format.Description) (labelled bool, err error) {
-	var t join.Targets
-	switch {
-	case c.RandomClasses > 0:
-		if t.Labels, err = c.graph.NewLabels(); err == nil {
-			t.Classes = c.RandomClasses
-			synth.RandomLabels(t.Labels, t.Classes, c.Seed)
-		}
-	case c.contents.Labels != nil:
-		t, err = c.joiner.ReadLabels(c.contents.Labels, c.writer.Targets.Append)
-	}
-	if labelled = t.Labels != nil; err == nil && labelled {
-		err = c.readSplit(&t.Targets)
-	}
-	if err != nil {
-		return false, err
-	}
-	if t.Task.OrClass() != format.TaskClass {
-		for vertex := range t.Labels {
-			t.Labels[vertex] = format.NoLabel
-		}
-	}
-	description.Classes, description.ClassNames, description.Task, description.TargetNames = t.Classes, t.ClassNames, t.Task, t.Names
-	return labelled, c.graph.WriteVertices(c.writer, t.Targets)
-}
-
-func (c *conversion) readSplit(t *graph.Targets) error {
-	in := &c.contents
-	if c.Split == "" {
-		beside, err := c.joiner.SplitBeside(in.Labels, c.features, in.Split != nil)
-		if err != nil {
-			return err
-		}
-		in.Split = cmp.Or(beside, in.Split)
-	}
-	if in.Split != nil {
-		return c.joiner.ReadSplit(in.Split, t)
-	}
-	t.Split = synth.Split(t.Labels, synth.UsualShares, c.Seed)
-	c.job.Notef("drew a split of the labelled vertices with seed %d: 60%% train, 20%% valid, 20%% test", c.Seed)
-	return nil
+	return c.readHeldOut(options)
 }
 
 // datasetName is the input's name without its folders and extensions.

@@ -14,6 +14,7 @@ import (
 	"cdfgnn/tools/convert/internal/encode"
 	"cdfgnn/tools/convert/internal/graph"
 	"cdfgnn/tools/convert/internal/job"
+	"cdfgnn/tools/convert/internal/links"
 )
 
 const (
@@ -28,6 +29,7 @@ type dataset struct {
 	job    *job.Job
 	graph  *graph.Graph
 	writer *format.DatasetWriter
+	links  links.Counts
 }
 
 // build runs fill on an empty dataset, and publishes it if all went well.
@@ -83,7 +85,8 @@ func (d *dataset) finish(description format.Description) (Report, error) {
 	info, err := d.writer.Finish(description)
 	d.job.NoteUnused()
 	report := ReportOf(info)
-	report.Records, report.SelfLoops, report.Duplicates = d.graph.Records, d.graph.SelfLoops, d.graph.Repeats
+	report.Records, report.SelfLoops, report.Duplicates = d.graph.Records, d.graph.SelfLoops+d.links.SelfLoops, d.graph.Repeats+d.links.Repeats
+	report.UnseenEnds, report.LeakedEdges, report.FalseNegatives = d.links.UnseenEnds, d.links.Leaks, d.links.FalseNegatives
 	report.Notes, report.Warnings = d.job.Notes, d.job.Warnings
 	return report, err
 }

@@ -6,6 +6,7 @@ import (
 	"cdfgnn/format"
 	"cdfgnn/internal/sys/scratch"
 	"cdfgnn/tools/convert/internal/graph"
+	"cdfgnn/tools/convert/internal/links"
 	"cdfgnn/tools/convert/internal/synth"
 )
 
@@ -28,19 +29,24 @@ func Generate(ctx context.Context, o GenerateOptions) (Report, error) {
 		if err := model.AddEdges(d.job, g); err != nil {
 			return Report{}, err
 		}
-		if err := g.WriteEdges(d.writer); err != nil {
+		var err error
+		if s := o.shares(); o.isLink() {
+			d.links, err = links.Write(d.job, d.writer, links.Plan{Edges: g, ValidFraction: s.Valid, TestFraction: s.Test, Vertices: o.Vertices, Seed: o.Seed})
+		} else {
+			err = g.WriteEdges(d.writer.Edges.Append)
+		}
+		if err != nil {
 			return Report{}, err
 		}
 		targets := graph.Targets{Classes: o.Classes}
 		if o.Classes > 0 {
-			var err error
-			if targets.Labels, err = g.NewLabels(); err != nil {
+			if targets.Labels, err = (graph.Sides{g}).NewLabels(); err != nil {
 				return Report{}, err
 			}
 			model.Label(targets.Labels)
 			targets.Split = synth.Split(targets.Labels, o.shares(), o.Seed)
 		}
-		if err := g.WriteVertices(d.writer, targets); err != nil {
+		if err := (graph.Sides{g}).WriteVertices(d.writer, targets); err != nil {
 			return Report{}, err
 		}
 		if o.Features > 0 {
@@ -52,7 +58,7 @@ func Generate(ctx context.Context, o GenerateOptions) (Report, error) {
 		if s := o.shares(); s != synth.UsualShares {
 			settings["fractions"] = []float64{s.Train, s.Valid, s.Test}
 		}
-		report, err := d.finish(format.Description{Name: "generated", Classes: o.Classes, Settings: settings})
+		report, err := d.finish(format.Description{Name: "generated", Classes: o.Classes, Task: format.Task(o.Task), Settings: settings})
 		report.Format = "generated"
 		return report, err
 	})
@@ -67,7 +73,11 @@ func (d *dataset) checkRoom(o GenerateOptions) error {
 	}
 	const bytesPerEdge, beyondAnyDisk = 3, 1 << 58 // the least seen in scratch, or in a dataset
 	edges := min(o.Edges, beyondAnyDisk) * bytesPerEdge
+	kept := edges
+	if o.isLink() {
+		kept += 8 * min(o.Edges, beyondAnyDisk) // the sorted pairs wait to be divided
+	}
 	return scratch.CheckDisk(
-		scratch.Need{Path: d.job.Scratch, Bytes: edges, For: "scratch files"},
+		scratch.Need{Path: d.job.Scratch, Bytes: kept, For: "scratch files"},
 		scratch.Need{Path: o.Output.Path, Bytes: edges + 4*o.Vertices*int64(o.Features), For: "the dataset"})
 }

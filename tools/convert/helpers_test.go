@@ -55,6 +55,8 @@ type trial struct {
 	features string // "[1 2] [3 4] ..."
 	names    string // of the features, with commas between
 	targets  string // "task name,name [1 0] [NaN NaN] ..."
+	heldOut  string // a part of "valid_edges: u-v ... valid_negatives: ... test_edges: ... test_negatives: ..."
+	types    string // "name:vertices name:vertices"
 	note     string // a part of some note
 	warning  string // a part of some warning; if empty, there must be none
 	fails    string // a part of the error
@@ -88,11 +90,14 @@ func try(t *testing.T, trials []trial) {
 			counts := fmt.Sprintf("%d vertices, %d edges, %d features, %d classes", report.Vertices, report.Edges, report.Features, report.Classes)
 			for _, pair := range [][2]string{
 				{report.Format, c.format}, {counts, c.counts}, {got.edges, c.edges}, {got.vertices, c.vertices}, {got.labels, c.labels}, {got.features, c.features},
-				{got.names, c.names}, {got.targets, c.targets},
+				{got.names, c.names}, {got.targets, c.targets}, {got.types, c.types},
 			} {
 				if pair[1] != "" && pair[0] != pair[1] {
 					t.Errorf("got  %s\nwant %s", pair[0], pair[1])
 				}
+			}
+			if !strings.Contains(got.heldOut, c.heldOut) {
+				t.Errorf("got  %s\nwant %s", got.heldOut, c.heldOut)
 			}
 			if notes := strings.Join(report.Notes, "\n"); !strings.Contains(notes, c.note) {
 				t.Errorf("got the notes %q, want %q", notes, c.note)
@@ -167,8 +172,21 @@ func load(t *testing.T, dir string) (got trial) {
 			targets = append(targets, fmt.Sprint(batch.Row(i)))
 		}
 	}
+	var heldOut, types []string
+	for _, set := range format.PairSets() {
+		heldOut = append(heldOut, string(set)+":")
+		for batch, err := range d.ScanHeldOut(set) {
+			must(t, err)
+			for i, u := range batch.U {
+				heldOut = append(heldOut, ids[u]+"-"+ids[batch.V[i]])
+			}
+		}
+	}
+	for _, own := range d.Types {
+		types = append(types, fmt.Sprint(own.Name, ":", own.Vertices))
+	}
 	join := func(words []string) string { return strings.Join(words, " ") }
-	return trial{edges: join(edges), vertices: join(vertices), labels: join(labels), features: join(rows), names: strings.Join(d.FeatureNames, ","), targets: join(targets)}
+	return trial{heldOut: join(heldOut), types: join(types), edges: join(edges), vertices: join(vertices), labels: join(labels), features: join(rows), names: strings.Join(d.FeatureNames, ","), targets: join(targets)}
 }
 
 func gz(content string) string {

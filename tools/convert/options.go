@@ -65,11 +65,20 @@ type Options struct {
 	Missing        []string
 	Lists          string // "values" or "indices"
 	DecimalMark    string // "point" or "comma"
-	Task           string // "class", "multilabel" or "regression"; "" decides by the labels
+	Task           string // "class", "multilabel", "regression" or "link"; "" decides by the labels
 	LabelColumns   []string
 	LabelSeparator string
 	Unlabelled     []string // if empty but not nil, only an empty cell means no label
 	SplitColumn    string
+
+	// TwoSided keeps the ids of the edges' two columns apart, as two types of vertex.
+	TwoSided bool
+
+	// How a link task holds out edges. docs/links.md explains these.
+	ValidEdges, TestEdges       string   // paths, read as Input is
+	ValidFraction, TestFraction *float64 // for a split that is not given; nil is 0.05 and 0.1
+	TimeColumn                  string   // hold out the latest edges
+	EdgeLabelColumn             string   // rows with 0 in it are negatives
 }
 
 // featurePaths returns the tables of features, each once.
@@ -84,7 +93,7 @@ func (o Options) featurePaths() (paths []string) {
 
 // inputs returns all that the flags name to be read, with "" for a flag that is not given.
 func (o Options) inputs() []string {
-	return append(o.featurePaths(), o.Input, o.Labels, o.Split)
+	return append(o.featurePaths(), o.Input, o.Labels, o.Split, o.ValidEdges, o.TestEdges)
 }
 
 // Paths returns the files and folders that the conversion reads, so that no output replaces one.
@@ -141,7 +150,7 @@ func (o Options) Validate() error {
 	case o.Labels != "" && o.RandomClasses != 0:
 		return errors.New("give --labels or --random-classes, not both")
 	}
-	return cmp.Or(o.validateTables(), checkWidths("--random-", o.RandomFeatures, o.RandomClasses))
+	return cmp.Or(o.validateLinks(), o.validateTables(), checkWidths("--random-", o.RandomFeatures, o.RandomClasses))
 }
 
 func (o Options) validateTables() error {
@@ -156,8 +165,8 @@ func (o Options) validateTables() error {
 		return errors.New("--lists takes values or indices")
 	case !knownMark:
 		return errors.New("--decimal-mark takes point or comma")
-	case !slices.Contains([]format.Task{"", format.TaskClass, format.TaskMultilabel, format.TaskRegression}, task):
-		return errors.New("--task takes class, multilabel or regression")
+	case !slices.Contains([]format.Task{"", format.TaskClass, format.TaskMultilabel, format.TaskRegression, format.TaskLink}, task):
+		return errors.New("--task takes class, multilabel, regression or link")
 	case o.featurePaths() == nil && o.FeatureColumns != nil:
 		return errors.New("--feature-columns needs --features")
 	case o.featurePaths() == nil && len(o.Categorical) > 0:
@@ -196,18 +205,31 @@ type GenerateOptions struct {
 	Features int
 	Classes  int
 	Seed     uint64
+	// Task is "class", as is "", or "link": then the fractions are of the edges, the rest of which train, and there are no classes.
+	Task string
 
-	// The parts of the vertices in each split; any rest is in none. If all three are 0, they are 0.6, 0.2 and 0.2.
+	// The parts of the vertices in each split; any rest is in none. If all three are 0, they are 0.6, 0.2 and 0.2,
+	// or for links 0.85, 0.05 and 0.1.
 	TrainFraction, ValidFraction, TestFraction float64
 }
 
+func (o GenerateOptions) isLink() bool { return format.Task(o.Task) == format.TaskLink }
+
 func (o GenerateOptions) shares() synth.Shares {
-	return cmp.Or(synth.Shares{Train: o.TrainFraction, Valid: o.ValidFraction, Test: o.TestFraction}, synth.UsualShares)
+	usual := synth.UsualShares
+	if o.isLink() {
+		usual = usualLinkShares
+	}
+	return cmp.Or(synth.Shares{Train: o.TrainFraction, Valid: o.ValidFraction, Test: o.TestFraction}, usual)
 }
 
 // Validate reports options that no graph could satisfy.
 func (o GenerateOptions) Validate() error {
 	switch {
+	case !o.isLink() && format.Task(o.Task).OrClass() != format.TaskClass:
+		return errors.New("--task takes class or link")
+	case o.isLink() && o.Classes != 0:
+		return errors.New("a link task has no classes: leave out --classes")
 	case o.Vertices < 1 || o.Vertices > format.MaxVertices:
 		return fmt.Errorf("--vertices must be from 1 to %d", int64(format.MaxVertices))
 	case o.Edges < 0 || uint64(o.Edges) > synth.Pairs(uint64(o.Vertices)):

@@ -5,7 +5,7 @@ import "cdfgnn/format"
 // A Report says what a dataset holds, and how the input was read.
 type Report struct {
 	Vertices   int64 `json:"vertices"`
-	Edges      int64 `json:"edges"`      // undirected, distinct, without self loops
+	Edges      int64 `json:"edges"`      // undirected, distinct, without self loops; of a link task, those that train
 	SelfLoops  int64 `json:"self_loops"` // records dropped as such
 	Duplicates int64 `json:"duplicates"` // records that repeat an edge; unless Directed, in either direction
 	Features   int   `json:"features"`
@@ -14,11 +14,22 @@ type Report struct {
 	Valid      int64 `json:"valid"`
 	Test       int64 `json:"test"`
 
-	Task     string `json:"task"`    // class, multilabel or regression
+	Task     string `json:"task"`    // class, multilabel, regression or link
 	Targets  int    `json:"targets"` // labels or regression targets of a vertex; 0 for classes
 	Directed bool   `json:"directed"`
 	Weighted bool   `json:"weighted"`
 	Arcs     int64  `json:"arcs,omitempty"` // of a directed graph: an edge that runs both ways counts twice
+
+	Types map[string]int64 `json:"types,omitempty"` // the vertices of each, in a two-sided graph
+
+	// Of a link task.
+	ValidEdges     int64 `json:"valid_edges"`
+	TestEdges      int64 `json:"test_edges"`
+	ValidNegatives int64 `json:"valid_negatives"`
+	TestNegatives  int64 `json:"test_negatives"`
+	UnseenEnds     int64 `json:"unseen_ends"`     // held-out edges with an end that no training edge has
+	LeakedEdges    int64 `json:"leaked_edges"`    // given held-out edges that were removed from training
+	FalseNegatives int64 `json:"false_negatives"` // given negatives that were dropped, since they are edges
 
 	Format   string   `json:"format"`
 	Records  int64    `json:"records"` // edges as the input lists them
@@ -29,7 +40,13 @@ type Report struct {
 
 // ReportOf returns what a manifest tells of a dataset. How its input was read is not among that.
 func ReportOf(info format.Info) Report {
+	var types map[string]int64
+	if a, b := info.Sides(); len(info.Types) > 0 {
+		types = map[string]int64{a.Name: a.Vertices, b.Name: b.Vertices}
+	}
 	return Report{
+		Types: types, ValidEdges: info.HeldOut[format.ValidEdges], TestEdges: info.HeldOut[format.TestEdges],
+		ValidNegatives: info.HeldOut[format.ValidNegatives], TestNegatives: info.HeldOut[format.TestNegatives],
 		Vertices: info.Vertices, Edges: info.Edges, Directed: info.Directed, Weighted: info.Weighted, Arcs: info.Arcs,
 		Features: info.Features.Width, Classes: info.Classes, Train: info.Train, Valid: info.Valid, Test: info.Test,
 		Task: string(info.Task.OrClass()), Targets: len(info.TargetNames),

@@ -101,6 +101,11 @@ def edge_types() -> None:
     sql("COPY (SELECT src::DECIMAL(38,0) src, dst::DECIMAL(9,0) dst FROM frame) TO 'decimal-edges.parquet'", ring)
     sql("COPY (SELECT TIMESTAMP '2024-01-01' + src * INTERVAL 1 HOUR paid_at, src payer, dst payee FROM frame) TO 'payments.parquet'", ring)
     sql("COPY (SELECT *, src::VARIANT extra, 'POINT(1 2)'::GEOMETRY place FROM frame) TO 'variant.parquet'", ring)
+    timed = ring.append_column("at", [[dt.datetime(2024, 1, 12 - i) for i in RING]])
+    Path("timed").mkdir()
+    for writer in ("pandas.csv", "pandas.jsonl", "pandas.feather", "polars.parquet", "polars.ndjson", "duckdb.csv", "duckdb.parquet"):
+        WRITERS[writer](timed, f"timed/{writer}")
+    pq.write_table(timed, "timed/spark.parquet", flavor="spark")  # its timestamps are INT96
     pd.DataFrame(ends).set_index("src").to_parquet("indexed-edges.parquet")
     named = {end: [uuid.UUID(int=i) for i in column] for end, column in ends.items()}
     pq.write_table(pa.table(named), "uuid.parquet")

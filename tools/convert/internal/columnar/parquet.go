@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"io"
 	"slices"
-	"strings"
 
 	"github.com/apache/arrow/go/v15/parquet"
 	"github.com/apache/arrow/go/v15/parquet/file"
@@ -151,6 +150,8 @@ func parquetCursor(chunk file.ColumnChunkReader) cursor {
 			r = decimals(decimal.Scale(), r.spell)
 		}
 		return newLevels(c, c.ReadBatch, r)
+	case *file.Int96ColumnChunkReader: // Spark's timestamps
+		return newLevels(c, c.ReadBatch, as(signed[int64](), func(v parquet.Int96) int64 { return v.ToTime().UnixMicro() }))
 	case *file.Float32ColumnChunkReader:
 		return newLevels(c, c.ReadBatch, floats[float32](24))
 	case *file.Float64ColumnChunkReader:
@@ -177,5 +178,5 @@ func parquetCursor(chunk file.ColumnChunkReader) cursor {
 		}
 		return newLevels(c, c.ReadBatch, r)
 	}
-	return unreadable(strings.ToLower(chunk.Type().String()) + " timestamps")
+	return unreadable("values of type " + chunk.Type().String())
 }

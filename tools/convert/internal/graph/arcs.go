@@ -72,7 +72,7 @@ func (g *Graph) renumberArcs() error {
 
 // writeArcs writes each pair of vertices once, with the weight of each direction.
 // Repeats arrive in order of weight, so their sum does not depend on the input's order.
-func (g *Graph) writeArcs(w *format.DatasetWriter) error {
+func (g *Graph) writeArcs(emit func(*format.Edges) error) error {
 	if g.arcCount == 0 {
 		return nil
 	}
@@ -119,7 +119,7 @@ func (g *Graph) writeArcs(w *format.DatasetWriter) error {
 		return nil
 	}
 	write := func() error {
-		err := w.Edges.Append(&batch)
+		err := emit(&batch)
 		batch.U, batch.V, batch.Forward, batch.Backward = batch.U[:0], batch.V[:0], batch.Forward[:0], batch.Backward[:0]
 		return err
 	}

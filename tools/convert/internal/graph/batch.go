@@ -6,6 +6,8 @@ import "cdfgnn/tools/convert/internal/ids"
 type Batch struct {
 	// Weights has one for each edge, in the order they were added, if the graph is weighted.
 	Weights []float32
+	// Marks likewise, if the table has a column of times or of labels.
+	Marks []Mark
 
 	pairs  []uint64 // the source above the target
 	large  []uint64 // two for each edge
@@ -86,5 +88,5 @@ func (b *Batch) inOrder(yield func(at int, pair uint64) bool) {
 
 func (b *Batch) reset() {
 	b.Weights, b.pairs, b.large, b.others = b.Weights[:0], b.pairs[:0], b.large[:0], b.others[:0]
-	b.largeAt, b.othersAt, b.bothWays = b.largeAt[:0], b.othersAt[:0], b.bothWays[:0]
+	b.Marks, b.largeAt, b.othersAt, b.bothWays = b.Marks[:0], b.largeAt[:0], b.othersAt[:0], b.bothWays[:0]
 }

@@ -24,6 +24,10 @@ type Graph struct {
 	Directed, Weighted bool // set before the first edge
 	// Symmetric says that the edges being added have no direction.
 	Symmetric bool
+	// Keep, if set, takes the edges as they are listed, in place of the sort.
+	Keep func([]Record) error
+	// Lone are the codes of ids that the input lists as sources without an edge, if Keep is set.
+	Lone []uint32
 
 	IDs       *ids.Table
 	Records   int64 // edges as the input lists them
@@ -96,6 +100,9 @@ func (g *Graph) Add(b *Batch) error {
 		return err
 	}
 	g.Records += int64(len(b.pairs))
+	if g.Keep != nil {
+		return g.keep(b)
+	}
 	if len(b.pairs) == 0 {
 		return nil
 	}

@@ -13,21 +13,26 @@ const Auto = "auto"
 
 // FeaturesIn decides which columns of the user's tables are features. withLabels
 // is the table that the labels come from too, if any.
-func (j *Joiner) FeaturesIn(tables []table.Table, labels *Labels, withLabels table.Table) (all []*Features, err error) {
-	for _, t := range tables {
-		j.findHeader(t)
+func (s Sides) FeaturesIn(tables []table.Table, labels *Labels, withLabels table.Table) (all []*Features, err error) {
+	options, sides := s[0].options, make([]*Joiner, len(tables))
+	for i, t := range tables {
+		if sides[i], err = s.Of(t); err != nil {
+			return nil, err
+		}
+		sides[i].findHeader(t)
 	}
-	chosen, err := findAmong(tables, j.options.FeatureColumns)
+	chosen, err := findAmong(tables, options.FeatureColumns)
 	if err != nil {
 		return nil, err
 	}
-	named := slices.DeleteFunc(slices.Clone(j.options.Categorical), func(name string) bool { return name == Auto })
+	named := slices.DeleteFunc(slices.Clone(options.Categorical), func(name string) bool { return name == Auto })
 	categorical, err := findAmong(tables, named)
 	if err != nil {
 		return nil, err
 	}
 	for i, t := range tables {
-		f := &Features{Table: t, Columns: chosen[i], FillMissing: j.options.FillMissing, users: true, besideLabels: t == withLabels}
+		j := sides[i]
+		f := &Features{side: j, Table: t, Columns: chosen[i], FillMissing: j.options.FillMissing, users: true, besideLabels: t == withLabels}
 		f.options = encode.Options{Auto: len(named) < len(j.options.Categorical), Chosen: f.Columns != nil, Categorical: categorical[i]}
 		if f.Columns == nil && len(j.options.FeatureColumns) > 0 {
 			j.job.Notef("%s: --feature-columns names none of its columns, so it does not apply to this table", t.Describe().Name)

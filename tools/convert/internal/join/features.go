@@ -19,6 +19,7 @@ type Features struct {
 	users        bool // the table is the user's, not part of the input
 	besideLabels bool // and holds the labels too
 	width        int  // of its rows, once they have been read
+	side         *Joiner
 	options      encode.Options
 	encoder      *encode.Encoder
 	codes        []uint32 // of each row's id

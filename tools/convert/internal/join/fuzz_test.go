@@ -72,17 +72,17 @@ func checkLabels(t *testing.T, joiner *Joiner, opened *text.Table, hasFeatures b
 }
 
 func checkFeatures(t *testing.T, joiner *Joiner, opened *text.Table) {
-	features, err := joiner.FeaturesIn([]table.Table{opened}, nil, nil)
+	features, err := Sides{joiner}.FeaturesIn([]table.Table{opened}, nil, nil)
 	if err != nil || joiner.Admit(features, nil) != nil {
 		return
 	}
 	joiner.graph.Number()
-	rows, err := joiner.Rows(features)
+	rows, err := Sides{joiner}.Rows(features)
 	var count, width int
 	if err != nil || rows(func(batch *format.Features) error { count, width = count+batch.Len(), batch.Width; return nil }) != nil {
 		return
 	}
-	if names, _ := joiner.FeatureNames(features); int64(count) != joiner.graph.Vertices || names != nil && len(names) != width {
+	if names, _ := (Sides{joiner}).FeatureNames(features); int64(count) != joiner.graph.Vertices || names != nil && len(names) != width {
 		t.Fatalf("%d rows of %d features, named %q, for %d vertices", count, width, names, joiner.graph.Vertices)
 	}
 }

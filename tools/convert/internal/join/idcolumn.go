@@ -25,6 +25,9 @@ func (j *Joiner) guesses(flag string) bool {
 // be meant for another table, so an array has it only if it holds ids.
 func (j *Joiner) givenID(t table.Table) (int, bool) {
 	head := t.Describe()
+	if column := head.ColumnNamed(j.typeName); j.typeName != "" && column >= 0 && head.Width > 1 {
+		return column, true
+	}
 	if j.options.IDColumn == "" || head.Width < 2 {
 		return ByRow, false
 	}

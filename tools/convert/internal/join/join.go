@@ -59,7 +59,8 @@ type Joiner struct {
 	graph   *graph.Graph
 	options Options
 
-	closed string // the table that has fixed the vertices, if any
+	typeName string // of its vertices, in a two-sided graph
+	closed   string // the table that has fixed the vertices, if any
 
 	orders
 	copies copyCheck

@@ -15,7 +15,7 @@ import (
 func (j *Joiner) LabelsIn(t table.Table, hasFeatures bool) (l *Labels, err error) {
 	j.findHeader(t)
 	head := t.Describe()
-	l = &Labels{Table: t, users: true, besideFeatures: hasFeatures}
+	l = &Labels{Table: t, users: true, besideFeatures: hasFeatures, side: j}
 	if l.Columns, err = find(head, j.options.LabelColumns); err != nil {
 		return nil, err
 	}

@@ -22,6 +22,7 @@ type Labels struct {
 
 	users          bool // the table is the user's, not part of the input
 	besideFeatures bool
+	side           *Joiner
 }
 
 // NumberedLabels returns the labels of a format's table that holds nothing else.
@@ -69,7 +70,7 @@ func (j *Joiner) ReadLabels(l *Labels, emit func(*format.Targets) error) (Target
 		unlabelled: table.NewValues(j.options.Unlabelled), literal: j.options.Unlabelled != nil && strings.Join(j.options.Unlabelled, "") == "",
 	}
 	var err error
-	if r.Labels, err = j.graph.NewLabels(); err != nil {
+	if r.Labels, err = (graph.Sides{j.graph}).NewLabels(); err != nil {
 		return Targets{}, err
 	}
 	if err := r.read(); err != nil {

@@ -25,30 +25,30 @@ func idsFirst(all []*Features) []*Features {
 
 // Rows returns the rows of the tables, side by side and in the order of the
 // vertices. They may end in encode.ErrAgain.
-func (j *Joiner) Rows(all []*Features) (graph.Rows, error) {
+func (s Sides) Rows(all []*Features) (graph.Rows, error) {
 	rows := map[*Features]graph.Rows{}
 	for _, f := range idsFirst(all) {
 		var err error
-		if rows[f], err = j.rowsOf(f); err != nil {
+		if rows[f], err = s.or(f.side).rowsOf(f); err != nil {
 			return nil, err
 		}
 	}
-	if len(all) == 1 {
+	if len(all) == 1 && len(s) == 1 {
 		return rows[all[0]], nil
 	}
 	return func(emit func(*format.Features) error) error {
 		spools := make([]*bufio.Reader, len(all))
 		for i, f := range all {
-			file, err := j.spool(f, rows[f])
+			file, err := s[0].spool(f, rows[f])
 			if errors.Is(err, encode.ErrAgain) {
-				file, err = j.spool(f, rows[f])
+				file, err = s[0].spool(f, rows[f])
 			}
 			if err != nil {
 				return err
 			}
 			spools[i] = bufio.NewReaderSize(io.NewSectionReader(file, 0, math.MaxInt64), 256<<10)
 		}
-		return j.sideBySide(all, spools, emit)
+		return s.concatenate(all, spools, emit)
 	}, nil
 }
 
@@ -71,7 +71,9 @@ func (j *Joiner) spool(f *Features, rows graph.Rows) (*os.File, error) {
 	})
 }
 
-func (j *Joiner) sideBySide(all []*Features, spools []*bufio.Reader, emit func(*format.Features) error) error {
+// concatenate emits each vertex's rows end to end. A table of the other type gives it zeros.
+func (s Sides) concatenate(all []*Features, spools []*bufio.Reader, emit func(*format.Features) error) error {
+	j, vertices := s[0], s.first(nil)
 	batch := format.Features{Sparse: true, Offsets: []int32{0}}
 	for _, f := range all {
 		batch.Width += f.width
@@ -79,11 +81,15 @@ func (j *Joiner) sideBySide(all []*Features, spools []*bufio.Reader, emit func(*
 	if batch.Width > format.MaxFeatureWidth {
 		return fmt.Errorf("the tables of --features make %d features, and the limit is %d", batch.Width, format.MaxFeatureWidth)
 	}
-	j.job.Meter.Phase("joining features", j.graph.Vertices, "vertices")
+	j.job.Meter.Phase("joining features", vertices, "vertices")
 	var stored []byte
-	for vertex := range j.graph.Vertices {
+	for vertex := range vertices {
 		first := 0
 		for i, f := range all {
+			if side := s.or(f.side); vertex < s.first(side) || vertex >= s.first(side)+side.graph.Vertices {
+				first += f.width
+				continue
+			}
 			count, err := spools[i].Peek(4)
 			if err == nil {
 				size := rowBytes(binary.LittleEndian.Uint32(count), f.width)
@@ -96,7 +102,7 @@ func (j *Joiner) sideBySide(all []*Features, spools []*bufio.Reader, emit func(*
 			addEntries(&batch, first, stored, f.width)
 			first += f.width
 		}
-		if err := endRow(&batch, vertex == j.graph.Vertices-1, emit); err != nil {
+		if err := endRow(&batch, vertex == vertices-1, emit); err != nil {
 			return err
 		}
 		if j.job.Meter.Add(1); vertex%4096 == 0 && j.job.Context.Err() != nil {
@@ -108,7 +114,7 @@ func (j *Joiner) sideBySide(all []*Features, spools []*bufio.Reader, emit func(*
 
 // FeatureNames returns the features' names and derivations, once their rows have
 // been read. Beside a table with names, those of another go by their place.
-func (j *Joiner) FeatureNames(all []*Features) (names []string, derived []format.DerivedFeature) {
+func (s Sides) FeatureNames(all []*Features) (names []string, derived []format.DerivedFeature) {
 	if len(all) == 1 {
 		return all[0].encoder.Names()
 	}
@@ -121,7 +127,7 @@ func (j *Joiner) FeatureNames(all []*Features) (names []string, derived []format
 		}
 		for _, name := range own {
 			if other := owners[name]; other != nil && f.Table.Describe().Names != nil {
-				j.job.Warnf("%s and %s have features of the same name, which are all kept: a model tells them apart only by the order of --features",
+				s[0].job.Warnf("%s and %s have features of the same name, which are all kept: a model tells them apart only by the order of --features",
 					other.Table.Describe().Name, f.Table.Describe().Name)
 			}
 			owners[name] = f

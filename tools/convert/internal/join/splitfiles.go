@@ -23,17 +23,25 @@ func SplitsOfFiles(paths []string) []uint8 {
 	for _, splitOfName := range []func(string) uint8{splitOfStem, SplitOfName} {
 		splits := make([]uint8, len(paths))
 		for i, within := range paths {
-			for _, name := range slices.Backward(strings.Split(within, "/")) {
-				if splits[i] == format.SplitNone && !strings.Contains(name, "=") { // key=value is a column
-					splits[i] = splitOfName(name)
-				}
-			}
+			splits[i] = innermost(within, splitOfName)
 		}
 		if isSplit(splits) || namedPlainly(paths) {
 			return splits
 		}
 	}
 	return nil
+}
+
+// SplitOfPath returns the split that a word of a file's name mentions, or else of a folder above it.
+func SplitOfPath(within string) uint8 { return innermost(within, SplitOfName) }
+
+func innermost(within string, splitOfName func(string) uint8) uint8 {
+	for _, name := range slices.Backward(strings.Split(within, "/")) {
+		if split := splitOfName(name); split != format.SplitNone && !strings.Contains(name, "=") { // key=value is a column
+			return split
+		}
+	}
+	return format.SplitNone
 }
 
 // isSplit reports whether some files train and some do not.

@@ -58,7 +58,7 @@ func (r *reader) adjacencyList(file *source.File) error {
 	}
 	r.Lines += lines.Count()
 	// NetworkX writes comments first, and a line for every vertex.
-	if !r.sharded && !a.hasComments && a.leastNeighbour <= a.lastHead && (a.hasSelfLoopLine || r.graph.IDs.Summarize().Count > a.heads) {
+	if !r.sharded && !r.options.TwoSided && !a.hasComments && a.leastNeighbour <= a.lastHead && (a.hasSelfLoopLine || r.graph.IDs.Summarize().Count > a.heads) {
 		r.job.Warnf("%s: if the lines are one kind of vertex and their neighbours another, as LightGCN's users and items are, the two kinds share ids, "+
 			"and each shared id becomes one vertex; to keep the kinds apart, give --two-sided, or add an offset to the ids of one", file.Name)
 	}
@@ -113,8 +113,12 @@ func (a *adjacencyLines) read(block text.Block, dialect text.Dialect) error {
 
 func (a *adjacencyLines) addLine(vertex []byte, neighbours [][]byte, line int64) error {
 	id, err := ids.Parse(vertex, a.options.TextIDs)
+	var code uint32
 	if err == nil {
-		_, err = a.graph.IDs.Add(id)
+		code, err = a.graph.IDs.Add(id)
+	}
+	if a.graph.Keep != nil && !slices.ContainsFunc(neighbours, func(cell []byte) bool { return len(cell) > 0 }) {
+		a.graph.Lone = append(a.graph.Lone, code)
 	}
 	if err != nil {
 		return a.rules.ErrorAt(line, "%w", err)

@@ -53,6 +53,9 @@ func (r *reader) edgeShape(t table.Table, file *source.File) (shape.Edges, error
 			settled = &ends
 		}
 	}
+	if first == nil && r.like != nil {
+		settled = r.like.first.sameEnds(head, bare)
+	}
 	edges, err := shape.Of(r.job, withKeys(t, file), r.hints(), settled)
 	if first != nil && settled == nil && (err != nil && r.options.EdgeColumns == nil || err == nil && (!edges.Named || !first.edges.Named && !first.bare)) {
 		return edges, differentKinds(r.folder, first.file, file)
@@ -60,6 +63,7 @@ func (r *reader) edgeShape(t table.Table, file *source.File) (shape.Edges, error
 	if err != nil {
 		return edges, err
 	}
+	r.noteMarks(head, edges)
 	r.job.UseColumns(head, r.usedColumns(edges, head.Width)...)
 	if first != nil {
 		if bare || first.bare || slices.Equal(slices.Sorted(slices.Values(head.Names)), slices.Sorted(slices.Values(first.head.Names))) {
@@ -106,6 +110,17 @@ func (f *firstShard) endsIn(head *table.Head, bare bool) (ends [2]int, ok bool) 
 		}
 	}
 	return ends, true
+}
+
+// sameEnds returns where a table of held-out pairs has the input's ends, if its columns show that, or nil.
+func (f *firstShard) sameEnds(head *table.Head, bare bool) *[2]int {
+	if f == nil {
+		return nil
+	}
+	if ends, ok := f.endsIn(head, bare); ok && (!bare || head.Width == f.head.Width) {
+		return &ends
+	}
+	return nil
 }
 
 // sameStem reports whether two files' names differ in their numbers alone.

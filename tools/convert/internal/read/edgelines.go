@@ -37,10 +37,10 @@ func (r *reader) newParser(t *text.Table, edges shape.Edges, within idRange) *ed
 	if !r.graph.Directed {
 		edges.Kind = shape.None
 	}
-	p := &edgeParser{Table: t, rules: edgeRules{&t.Head, edges, within, r.options.TextIDs, t.Dialect.DecimalComma}}
+	p := &edgeParser{Table: t, rules: edgeRules{&t.Head, edges, within, r.options.TextIDs, t.Dialect.DecimalComma, startsWithDate(&t.Head, edges.Time)}}
 	quickWeight := edges.Weight == shape.None || edges.Weight == 2 && edges.Attribute == "" && !t.Dialect.DecimalComma
 	switch s := t.Dialect.Separator; {
-	case max(edges.Ends[0], edges.Ends[1]) != 1 || s == 0 || s == delimited.DoubleColon || !quickWeight || edges.Kind != shape.None:
+	case max(edges.Ends[0], edges.Ends[1]) != 1 || s == 0 || s == delimited.DoubleColon || !quickWeight || max(edges.Kind, edges.Time, edges.Label) != shape.None:
 	case s == text.Blanks:
 		p.separators[' '], p.separators['\t'] = true, true
 	default:
@@ -155,6 +155,9 @@ func (p *edgeParser) anyLine(record []byte, line int64, b *edgeBatch) error {
 	weight := cell(p.rules.Weight)
 	if p.rules.Attribute != "" {
 		weight = shape.Attribute(record, p.rules.Attribute)
+	}
+	if err := p.rules.addMark(b, cell, line); err != nil {
+		return err
 	}
 	return p.rules.addCells(b, fields[ends[0]], fields[ends[1]], weight, cell(p.rules.Kind), line)
 }

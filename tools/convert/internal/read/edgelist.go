@@ -18,7 +18,7 @@ func (r *reader) edgeList(file *source.File) error {
 	hints := r.hints()
 	t, err := text.Open(r.job, file, text.Options{
 		SkipLines: r.options.SkipLines, NoHeader: r.options.NoHeader, Header: r.header,
-		Named: append(slices.Clone(hints.EdgeColumns), hints.WeightColumn),
+		Named: append(slices.Clone(hints.EdgeColumns), hints.WeightColumn, hints.TimeColumn, hints.LabelColumn),
 	})
 	if err != nil {
 		return err
@@ -128,6 +128,7 @@ type edgeRules struct {
 	within       idRange
 	verbatim     bool
 	decimalComma bool
+	dated        bool // the times are dates
 }
 
 // addCells adds the edge between two ids in any spelling. weight and kind count only if the table has them.

@@ -1,6 +1,8 @@
 package read
 
 import (
+	"slices"
+
 	"cdfgnn/tools/convert/internal/columnar"
 	"cdfgnn/tools/convert/internal/shape"
 	"cdfgnn/tools/convert/internal/source"
@@ -46,15 +48,22 @@ func (r *reader) tableEdges(t table.Table, edges shape.Edges, decimalComma bool)
 		r.spellings.merge(&batch.spellings)
 		return r.add(&batch.Batch)
 	}
-	err := t.Cells(edges.Columns(), func(at int64, cells [][]byte) error {
+	columns := edges.Columns()
+	rules.dated = startsWithDate(rules.Head, edges.Time)
+	err := t.Cells(columns, func(at int64, cells [][]byte) error {
 		start := len(arena)
 		arena = append(append(arena, cells[0]...), cells[1]...)
 		middle := start + len(cells[0])
-		var weight []byte
-		if edges.Weight != shape.None {
-			weight = cells[2]
+		cell := func(column int) []byte {
+			if column == shape.None {
+				return nil
+			}
+			return cells[slices.Index(columns, column)]
 		}
-		if err := rules.addCells(&batch, arena[start:middle], arena[middle:], weight, cells[len(cells)-1], at); err != nil || len(arena) < arenaBytes {
+		if err := rules.addMark(&batch, cell, at); err != nil {
+			return err
+		}
+		if err := rules.addCells(&batch, arena[start:middle], arena[middle:], cell(edges.Weight), cell(edges.Kind), at); err != nil || len(arena) < arenaBytes {
 			return err
 		}
 		return flush()

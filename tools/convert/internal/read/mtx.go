@@ -65,10 +65,10 @@ func (r *reader) matrixMarket(file *source.File) error {
 	switch {
 	case len(size) != 3:
 		return file.Errorf("line %d: %s is not the numbers of rows, columns and entries", line, table.Quote(spelled))
-	case size[0] != size[1]:
+	case size[0] != size[1] && !r.options.TwoSided:
 		return file.Errorf("line %d: %s", line, notSquare(size[0], size[1]))
 	}
-	if err := r.graph.Declare(file.Name, 1, size[0]); err != nil {
+	if err := r.graph.Declare(file.Name, 1, max(size[0], size[1])); err != nil {
 		return err
 	}
 	t, err := text.Open(r.job, file, text.Options{SkipLines: line, NoHeader: true, Separator: text.Blanks})
@@ -79,7 +79,7 @@ func (r *reader) matrixMarket(file *source.File) error {
 	if err != nil {
 		return err
 	}
-	if err := r.scanEdges(t, edges, idRange{1, uint64(size[0])}); err != nil {
+	if err := r.scanEdges(t, edges, idRange{1, uint64(max(size[0], size[1]))}); err != nil {
 		return err
 	}
 	return r.checkRecords(file, size[2], "line "+strconv.FormatInt(line, 10))
@@ -103,7 +103,7 @@ func (r *reader) matrixMarketShape(file *source.File, banner string) (shape.Edge
 
 func notSquare(rows, columns int64) string {
 	return "the matrix is " + strconv.FormatInt(rows, 10) + " by " + strconv.FormatInt(columns, 10) +
-		", and an adjacency matrix is square: a bipartite or heterogeneous graph needs one range of ids for all its vertices"
+		", and an adjacency matrix is square: give --two-sided if its rows are one kind of vertex and its columns another"
 }
 
 // checkRecords compares the edges read with what a header promised.

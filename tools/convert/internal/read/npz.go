@@ -71,7 +71,7 @@ func (r *reader) npz(tree *source.Tree) (found bool, err error) {
 	if err := r.vertexArrays(z); err != nil {
 		return true, err
 	}
-	if adjacency != nil {
+	if r.holdOutArrays(z); adjacency != nil {
 		return true, r.sparseEdges(adjacency)
 	}
 	if file := z.find("num_nodes", "num_nodes_list"); file != nil {
@@ -82,6 +82,9 @@ func (r *reader) npz(tree *source.Tree) (found bool, err error) {
 		if err != nil {
 			return true, err
 		}
+	}
+	if err := r.typesOfArrays(z); err != nil {
+		return true, err
 	}
 	if edges == nil {
 		r.job.Meter.Phase("reading edges", sources.Stored+targets.Stored, "bytes")
@@ -121,7 +124,7 @@ func (r *reader) vertexArrays(z arrays) error {
 			return err
 		}
 	}
-	if r.options.SkipSplit {
+	if r.options.SkipSplit || r.options.Link || r.Labels == nil && z.find(string(format.TestEdges)) != nil {
 		return nil
 	}
 	var err error

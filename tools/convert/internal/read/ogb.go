@@ -46,7 +46,7 @@ func besideTarget(name, sibling string) string {
 	return filepath.Join(resolved, "..", sibling)
 }
 
-// ogb reads a node-property set of the Open Graph Benchmark, in text or binary.
+// ogb reads a node-property or link set of the Open Graph Benchmark, in text or binary.
 func (r *reader) ogb(tree *source.Tree) (found bool, err error) {
 	markers := slices.DeleteFunc(tree.Match("num-node-list.csv", "triplet-type-list.csv", "edge_index_dict.npz", "data.npz", "edge.csv"),
 		func(file *source.File) bool { return !isOGBRaw(tree, path.Dir(file.Path)) })
@@ -63,7 +63,9 @@ func (r *reader) ogb(tree *source.Tree) (found bool, err error) {
 	if err := r.ogbLabels(find("node-label.csv"), find("node-label.npz")); err != nil {
 		return true, err
 	}
-	if !r.options.SkipSplit && (r.Labels != nil || r.options.SkipLabels) {
+	// A set with labels has a split of its vertices, and one without has held-out edges.
+	labelled := find("node-label.csv") != nil || find("node-label.npz") != nil
+	if !r.options.SkipSplit && (r.options.Link && !labelled || !r.options.Link && (labelled || r.options.SkipLabels)) {
 		if err := r.ogbSplit(tree, path.Join(raw, "../split")); err != nil {
 			return true, err
 		}
@@ -222,6 +224,9 @@ func (r *reader) ogbSplit(tree *source.Tree, dir string) (err error) {
 		return fmt.Errorf("%s has the splits %s: choose one with --split NAME", tree.Name, strings.Join(names, ", "))
 	case chosen == nil:
 		chosen = folders[names[0]]
+	}
+	if r.options.Link {
+		return r.ogbLinks(chosen)
 	}
 	if len(chosen.Match("*.csv")) == 0 && len(chosen.Match("*.pt")) > 0 {
 		return fmt.Errorf("%s: the split is a PyTorch pickle, which can run code and is never opened: "+

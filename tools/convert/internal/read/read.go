@@ -57,6 +57,12 @@ type Options struct {
 	SplitName    string        // chooses among the input's own splits
 	// The user brings these, so the input's own are not looked at.
 	SkipFeatures, SkipLabels, SkipSplit bool
+
+	TwoSided bool
+	// Link says that the task is links, and MayBeLink that the user chose none.
+	Link, MayBeLink         bool
+	GivenPairs              bool // the user brings held-out edges
+	TimeColumn, LabelColumn string
 }
 
 // Contents is what an input holds beside its edges.
@@ -67,6 +73,13 @@ type Contents struct {
 	Features *join.Features
 	Labels   *join.Labels
 	Split    *join.Split
+
+	HeldOut             map[format.PairSet]HeldOut // the input's own
+	Types               []format.VertexType        // if the input has numbered two sides in one range
+	HasTimes, HasLabels bool                       // some table had the column that was given
+
+	header []string // of the first shard that has one
+	first  *firstShard
 }
 
 // ZeroBased reports whether the input's format numbers vertices from 0, even if 0 has no edge.
@@ -83,8 +96,7 @@ type reader struct {
 	jsonParts bool     // the folder's files are JSON Lines
 	named     []string // the user's names for the columns of a table of vertices
 	spellings spellings
-	header    []string // of the first shard that has one
-	first     *firstShard
+	like      *Contents     // the input, if these are its held-out pairs
 	folder    string        // of the shards
 	weights   *weightStream // nil unless the weights are in a file of their own
 }
@@ -92,8 +104,8 @@ type reader struct {
 func (r *reader) hints() shape.Hints {
 	o := r.options
 	hints := shape.Hints{
-		EdgeColumns: o.EdgeColumns, Vertices: o.Vertices,
-		List: o.Format == edgeList, Matrix: o.Format == denseMatrix, FirstRow: o.NoHeader || o.SkipLines > 0,
+		EdgeColumns: o.EdgeColumns, Vertices: o.Vertices, TimeColumn: o.TimeColumn, LabelColumn: o.LabelColumn, TwoSided: o.TwoSided,
+		List: o.Format == edgeList || r.like != nil && r.like.first != nil, Matrix: o.Format == denseMatrix, FirstRow: o.NoHeader || o.SkipLines > 0,
 	}
 	if r.weights == nil {
 		hints.Weighted, hints.WeightColumn = r.graph.Weighted, o.WeightColumn
@@ -217,7 +229,7 @@ func (r *reader) recognise(file *source.File, kind source.Kind) (string, error) 
 		return "", err
 	case matrixMarketBanner.Match(start.Data):
 		return matrixMarket, nil
-	case !r.sharded && r.options.EdgeColumns == nil && !r.options.NoHeader && looksLikeMETIS(start):
+	case !r.sharded && r.like == nil && r.options.EdgeColumns == nil && !r.options.NoHeader && looksLikeMETIS(start):
 		return metis, nil
 	}
 	return edgeList, nil

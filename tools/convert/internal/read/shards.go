@@ -18,7 +18,7 @@ var (
 
 // shards reads every file of a tree as a piece of one list of edges.
 func (r *reader) shards(tree *source.Tree) (err error) {
-	files := dataFiles(tree)
+	files := r.trainingFiles(dataFiles(tree))
 	if out := tree.Match("out.*"); len(out) == 1 && len(tree.Match("README.*", "meta.*")) > 0 { // KONECT
 		files = out
 	}

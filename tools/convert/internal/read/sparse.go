@@ -119,10 +119,10 @@ func (m *sparseMatrix) each(visit func(row, column uint32) error) error {
 
 // sparseEdges reads every stored entry as an edge, whatever its value.
 func (r *reader) sparseEdges(m *sparseMatrix) error {
-	if m.rows != m.columns {
+	if m.rows != m.columns && !r.options.TwoSided {
 		return m.Errorf("%s", notSquare(m.rows, m.columns))
 	}
-	if err := r.graph.Declare(m.Name, 0, m.rows); err != nil {
+	if err := r.graph.Declare(m.Name, 0, max(m.rows, m.columns)); err != nil {
 		return err
 	}
 	r.job.Meter.Phase("reading edges", m.Stored, "bytes")

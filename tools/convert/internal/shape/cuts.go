@@ -22,9 +22,9 @@ func CheckLines(t *text.Table, hints Hints) error {
 	if hints.List {
 		return nil
 	}
-	if len(t.Comments) > 0 && strings.HasPrefix(t.Comments[0], "% bip") {
-		return t.Errorf("this KONECT graph is bipartite, and both sides number their vertices from 1: " +
-			"add the largest id of the first column to every id of the second, and give --format edgelist")
+	if len(t.Comments) > 0 && strings.HasPrefix(t.Comments[0], "% bip") && !hints.TwoSided {
+		return t.Errorf("this KONECT graph is bipartite, and both sides number their vertices from 1: give --two-sided, " +
+			"or add the largest id of the first column to every id of the second, and give --format edgelist")
 	}
 	if hints.EdgeColumns != nil {
 		return nil

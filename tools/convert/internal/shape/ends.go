@@ -80,7 +80,7 @@ func sameColumns(a, b [2]int) bool { return a == b || a == [2]int{b[1], b[0]} }
 
 // freeColumns leaves out row numbers and weights, which even the plainest reading passes over.
 func (g *guesser) freeColumns(weight int) []int {
-	filled := keep(g.Filled(), func(column int) bool { return column != weight })
+	filled := keep(g.Filled(), func(column int) bool { return column != weight && !g.isMarked(column) })
 	isFree := func(column int) bool {
 		return g.Width <= 2 || !g.isRowNumber(column) && table.RoleOf(g.name(column))&(table.Weight|table.EdgeID) == 0
 	}

@@ -14,7 +14,7 @@ func (g *guesser) checkKinds(ends [2]int) error {
 		if start[2] == end[2] || g.EdgeColumns != nil || !collide() {
 			return nil
 		}
-		return g.Errorf("%s hold two kinds of vertex, and some ids occur in both: make the ids distinct, "+
+		return g.Errorf("%s hold two kinds of vertex, and some ids occur in both: give --two-sided, or make the ids distinct, "+
 			"or give --edge-columns if an id is one vertex in either", g.titles(ends))
 	}
 	if g.seemTwoKinds(ends) && collide() {

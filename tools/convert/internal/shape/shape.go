@@ -18,6 +18,7 @@ package shape
 
 import (
 	"regexp"
+	"slices"
 
 	"cdfgnn/tools/convert/internal/job"
 	"cdfgnn/tools/convert/internal/table"
@@ -29,6 +30,9 @@ type Hints struct {
 	EdgeColumns  []string
 	WeightColumn string
 	Weighted     bool
+	TimeColumn   string
+	LabelColumn  string // which a table may lack
+	TwoSided     bool
 	List, Matrix bool          // the format was given
 	FirstRow     bool          // the first row was given, by skipping lines or denying a header
 	Vertices     []table.Table // features and labels, whose ids can confirm the ends
@@ -43,17 +47,20 @@ type Edges struct {
 	Named  bool   // their names or the user chose them
 	Weight int
 	// Attribute is the weight's key, if Weight starts a dictionary as NetworkX writes it.
-	Attribute string
-	Kind      int // holds Directed or Undirected, as Gephi writes it
+	Attribute   string
+	Kind        int // holds Directed or Undirected, as Gephi writes it
+	Time, Label int // of a link task
 }
 
 // Plain is the shape of a format whose rows are a source and a target.
-func Plain() Edges { return Edges{Ends: [2]int{0, 1}, Weight: None, Kind: None} }
+func Plain() Edges {
+	return Edges{Ends: [2]int{0, 1}, Weight: None, Kind: None, Time: None, Label: None}
+}
 
-// Columns returns the ends, and then the weight and the kind if there are such.
+// Columns returns the ends, and then those of the others that there are.
 func (e Edges) Columns() []int {
 	columns := []int{e.Ends[0], e.Ends[1]}
-	for _, column := range []int{e.Weight, e.Kind} {
+	for _, column := range []int{e.Weight, e.Kind, e.Time, e.Label} {
 		if column != None {
 			columns = append(columns, column)
 		}
@@ -73,7 +80,10 @@ func Of(j *job.Job, t table.Table, hints Hints, settled *[2]int) (e Edges, err e
 			return e, err
 		}
 	}
-	if settled != nil {
+	if e.Time, e.Label, err = g.marks(); err != nil {
+		return e, err
+	}
+	if g.marked = []int{e.Time, e.Label}; settled != nil {
 		e.Ends = *settled
 	} else if e.Ends, e.Named, err = g.ends(e.Weight); err != nil {
 		return e, err
@@ -81,10 +91,13 @@ func Of(j *job.Job, t table.Table, hints Hints, settled *[2]int) (e Edges, err e
 	if e.Weight == e.Ends[0] || e.Weight == e.Ends[1] {
 		return e, g.Errorf("%s cannot be both the weight and an end of the edges: see --weight-column and --edge-columns", g.Title(e.Weight))
 	}
+	if at := slices.IndexFunc(e.Ends[:], g.isMarked); at >= 0 {
+		return e, g.Errorf("%s cannot be both an end of the edges and their time or label: see --edge-columns", g.Title(e.Ends[at]))
+	}
 	if err := g.checkNoLists(e.Ends); err != nil {
 		return e, err
 	}
-	if settled == nil {
+	if settled == nil && !hints.TwoSided {
 		if err := g.checkKinds(e.Ends); err != nil {
 			return e, err
 		}
@@ -103,8 +116,23 @@ type guesser struct {
 	Hints
 	job    *job.Job
 	table  table.Table
-	KONECT bool // its columns are source, target, weight and time
+	KONECT bool  // its columns are source, target, weight and time
+	marked []int // the columns of times and of labels
 }
+
+// marks finds the columns that the user gave for a link task.
+func (g *guesser) marks() (time, label int, err error) {
+	time, label = None, None
+	if column, err := g.Column(g.LabelColumn); g.LabelColumn != "" && err == nil {
+		label = column
+	}
+	if g.TimeColumn != "" {
+		time, err = g.Column(g.TimeColumn)
+	}
+	return time, label, err
+}
+
+func (g *guesser) isMarked(column int) bool { return slices.Contains(g.marked, column) }
 
 // kind finds Gephi's column that says of each edge whether it has a direction.
 func (g *guesser) kind() int {

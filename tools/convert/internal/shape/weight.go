@@ -39,7 +39,7 @@ func (g *guesser) weight(ends [2]int) (column int, attribute string, err error) 
 		name := g.name(column)
 		all := evidence.Words(name)
 		switch {
-		case slices.Contains(ends[:], column):
+		case slices.Contains(ends[:], column), g.isMarked(column):
 		case slices.Contains([]string{"weight", "weights", "edgeweight", "w"}, strings.Join(all, "")):
 			named = append(named, column)
 		case g.Names != nil && column == 0 && name == "", table.RoleOf(name)&(table.ID|table.Index|table.EdgeID) != 0,
