@@ -127,3 +127,18 @@ func TestQuantizingNeverLengthensARow(t *testing.T) {
 		}
 	}
 }
+
+// Each slice of a staged aggregation sweeps its whole input, so the slices must not multiply with the width.
+func TestWideFeaturesStreamInOneSweep(t *testing.T) {
+	for _, width := range []int{3000, 12000} {
+		graph := cut(format.Info{Vertices: 4000, Edges: 20000, Train: 2400, Features: format.FeatureInfo{Width: width, NonZeros: 4000 * int64(width)}}, 1, 1)
+		for _, name := range []string{"gcn", "sage", "gin"} {
+			planned := Compile(build(models.Config{Model: name, Widths: []int{width, 64, 8}}), graph, plan.Options{Backend: device.CPU(), Bits: 4, Budget: plan.Headroom + 8<<20})
+			for op := range plan.Operations(planned.Passes()...) {
+				if op.Kind == program.Aggregate && op.Width == width {
+					t.Errorf("%s aggregates %d features:\n%v", name, width, planned)
+				}
+			}
+		}
+	}
+}

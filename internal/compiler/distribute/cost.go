@@ -14,6 +14,8 @@ const (
 	byteCost = 800
 	// valueBytes is about what a value of training takes on that link, quantized or cached.
 	valueBytes = 0.5
+	// sweepCost is mapping one value of a scratch file, and giving it back.
+	sweepCost = 80
 )
 
 type cost struct{ compute, traffic float64 }
@@ -44,12 +46,24 @@ func (d *distributor) cost(pass *program.Program) (c cost) {
 			work = 3*entries*costs.Sparse*width + scores
 		case program.LayerNorm, program.BatchNorm, program.NormGradient:
 			work = 2 * rows * width * costs.Cell
+		case program.Crowd:
+			work = rows * d.poolSize(op) * (int64(pass.Width(op.In[0])) + costs.Cell)
+		case program.CrowdGradient:
+			work = rows * d.poolSize(op) * (3*width + costs.Cell)
+		case program.EdgeLoss:
+			work = entries * (2*costs.Sparse*width + costs.Attention)
+		case program.UpdateRows:
+			work = rows * int64(pass.Width(op.In[0])) * costs.Parameter
 		case program.Gather, program.Scatter:
 			c.traffic += float64(counts(op.Rows.Union(op.Reads).Mirrors).Mirrors * width * (byteCost * valueBytes))
 		}
 		c.compute += float64(work + rows*width*costs.Cell)
 	}
 	return c
+}
+
+func (d *distributor) poolSize(op program.Op) int64 {
+	return min(int64(op.Negatives), d.graph.Dataset.Vertices)
 }
 
 // rowCost is one row of a product with a weight, or of that weight's gradient.
@@ -105,10 +119,12 @@ func activationOf(pass *program.Program, v program.Value) program.Op {
 	return program.Op{}
 }
 
-// optimizerCost is one step of Adam.
+// optimizerCost is one step of Adam for the shared parameters.
 func (d *distributor) optimizerCost() (total float64) {
 	for _, parameter := range d.model.Parameters {
-		total += float64(int64(parameter.Rows) * int64(parameter.Cols) * d.Backend.Costs.Parameter)
+		if parameter.Shared() {
+			total += float64(int64(parameter.Rows) * int64(parameter.Cols) * d.Backend.Costs.Parameter)
+		}
 	}
 	return total
 }
@@ -122,6 +138,12 @@ func (d *distributor) precomputingPays() (pays bool) {
 	entries := all.Entries + all.Masters
 	// Both gather and scatter: once as float32, or in both directions of every epoch.
 	once := int64(d.graph.Dataset.Features.Width) * (entries*sparse + 2*all.Mirrors*4*byteCost)
+	// Under a budget each slice of columns sweeps both matrices, which grows as the square of their width.
+	everywhere := program.Replicas(program.Everywhere)
+	features := program.Op{Width: d.graph.Dataset.Features.Width, Rows: everywhere, Reads: everywhere}
+	if slice := d.StagedColumns(d.graph, features); slice > 0 {
+		once += int64((features.Width+slice-1)/slice) * 2 * (all.Mirrors + all.Masters) * int64(features.Width) * sweepCost
+	}
 	column := 2 * (entries*sparse + 2*all.Mirrors*(byteCost*valueBytes))
 	for v, op := range d.model.Ops {
 		direct := op.Kind == program.Aggregate && op.In[0] == program.Features

@@ -28,12 +28,16 @@ func (d *distributor) scored() program.Rows {
 // training returns an epoch's forward and backward passes.
 func (d *distributor) training(placed *program.Program) *program.Program {
 	pass, rows := placed.Clone(), d.scored()
-	if d.Paper && !d.graph.Alone() && d.depth > 0 {
+	last := &pass.Output
+	if pass.ScoresEdges() {
+		last, rows = new(program.Value(len(pass.Ops)-1)), program.Owned(program.Everywhere)
+	}
+	if !d.graph.Alone() && (d.Paper && d.depth > 0 || pass.ScoresEdges()) {
 		rows.Mirrors = rows.Masters
 	}
 	pass.Hidden = program.None
-	pass.Output = direct(pass, pass.Output, rows)
-	propagate(pass, Demands{pass.Output: rows}, true)
+	*last = direct(pass, *last, rows)
+	propagate(pass, Demands{*last: rows}, true)
 	pass.Differentiate(d.scored())
 	pass.Output = program.None
 	return pass

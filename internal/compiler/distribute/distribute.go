@@ -18,7 +18,7 @@ type Passes struct {
 	// SetUp has no rows until [Restrict] gives it those that the other passes read. An
 	// operation that is appended to it takes no name of theirs.
 	SetUp *program.Program
-	// Resident reports whether a value is the features, or is computed once from them in SetUp.
+	// Resident reports whether a value is an input, or is computed once from the features in SetUp.
 	Resident func(program.Value) bool
 	// WidestLayer is the most columns of any value that the model computes.
 	WidestLayer int
@@ -56,7 +56,11 @@ func Distribute(model *program.Program, graph plan.Graph, options plan.Options, 
 		choices = d.choose()
 	}
 	placed := d.place(choices)
-	p.Training, p.Validation, p.Prediction = d.training(placed), d.evaluation(placed, program.Validation), d.evaluation(placed, program.Everywhere)
+	p.Training, p.Prediction = d.training(placed), d.evaluation(placed, program.Everywhere)
+	// Held-out edges may end anywhere.
+	if p.Validation = p.Prediction; !placed.ScoresEdges() {
+		p.Validation = d.evaluation(placed, program.Validation)
+	}
 	p.SetUp, p.Resident, p.Precomputed = placed, d.residents(placed), d.precompute
 	p.SetUp.Ops = append(p.SetUp.Ops, make([]program.Op, len(p.Training.Ops)-len(placed.Ops))...)
 	p.SetUp.Output, p.SetUp.Hidden = program.None, program.None
@@ -69,6 +73,6 @@ func Distribute(model *program.Program, graph plan.Graph, options plan.Options, 
 func (d *distributor) residents(pass *program.Program) func(program.Value) bool {
 	constant := pass.Constants()
 	return func(v program.Value) bool {
-		return v == program.Features || d.precompute && int(v) < len(constant) && constant[v]
+		return int(v) < len(constant) && (pass.Ops[v].IsInput() || d.precompute && constant[v])
 	}
 }

@@ -32,6 +32,13 @@ func (d *distributor) place(choices []Choice) *program.Program {
 		b.Layer = op.Layer
 		switch {
 		case swapped[v]:
+		case op.Kind == program.Learned:
+			b.setOwned(v, b.Append(op))
+		case op.Kind == program.Crowd:
+			b.owned[v] = b.apply(op, b.owned)
+			b.replicated[v] = b.exchange(program.Op{Kind: program.Scatter, Exact: true}, b.owned[v])
+		case op.Kind == program.EdgeLoss:
+			b.apply(op, b.replicated) // each edge is scored in the part that holds it
 		case op.Kind == program.Attend:
 			b.attend(v, op)
 		case op.Kind == program.Aggregate && swapped[op.In[0]]:

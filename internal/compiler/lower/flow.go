@@ -55,7 +55,7 @@ func (l *lowering) quantizeGradients() {
 	l.GradientFlows = map[program.Param]*plan.Flow{}
 	for i, parameter := range l.Parameters {
 		flow, size := &plan.Flow{Width: parameter.Cols, Slice: parameter.Cols, Bits: gradientBits}, int64(parameter.Rows*parameter.Cols)
-		if !parameter.Frozen && parameter.Mask == 0 && size >= largeGradient && 8*size > vertexBytes && flow.RowBytes() <= int64(2*flow.Width) {
+		if !parameter.Frozen && parameter.Shared() && parameter.Mask == 0 && size >= largeGradient && 8*size > vertexBytes && flow.RowBytes() <= int64(2*flow.Width) {
 			l.GradientFlows[program.Param(i)] = flow
 		}
 	}

@@ -111,5 +111,8 @@ func takes(step plan.Step, more plan.Epilogue) bool {
 	if slices.Contains(done[first:], true) || first == maskStage && slices.Contains(done[biasStage:], true) {
 		return false
 	}
+	if op.Kind == program.CrowdGradient {
+		return first < biasStage
+	}
 	return op.IsProduct() || first >= reluStage && first != maskStage
 }

@@ -92,7 +92,7 @@ func (r *rewriter) extend(step plan.Step, to program.Value) {
 func withEpilogue(step plan.Step) *plan.Operation {
 	switch step.(type) {
 	case *plan.Operation, *plan.Chained:
-		if op := step.Base(); op.IsProduct() || op.IsNorm() {
+		if op := step.Base(); op.IsProduct() || op.IsNorm() || op.Kind == program.CrowdGradient {
 			return op
 		}
 	}

@@ -1,7 +1,7 @@
 // Package lower turns distributed programs into a plan's steps. Every live operation starts
 // as a step of its own, and the rewrites in [fusions] then join steps that a backend runs
 // faster together. With all of them switched off the plan still runs, and gives the same results.
-// It also decides how each exchange travels (flow.go), and what a plan that streams takes in slices (stream.go).
+// It also decides how each exchange travels (flow.go).
 package lower
 
 import (
@@ -28,7 +28,7 @@ type lowering struct {
 func Lower(passes *distribute.Passes, graph plan.Graph, options plan.Options) *plan.Plan {
 	p := &plan.Plan{
 		Options: options, Graph: graph, Parameters: passes.Training.Parameters, Sparse: passes.Sparse, Precomputed: passes.Precomputed,
-		EpochWork: passes.EpochWork, ValidationWork: passes.ValidationWork,
+		OutputWidth: passes.Prediction.Width(passes.Prediction.Output), EpochWork: passes.EpochWork, ValidationWork: passes.ValidationWork,
 	}
 	l := &lowering{Plan: p, counts: graph.Mean(), resident: passes.Resident, widestLayer: passes.WidestLayer, setUp: passes.SetUp.Clone()}
 	p.Training = l.lower(passes.Training, l.resident)
@@ -59,18 +59,22 @@ func (l *lowering) lowerSetUp(firstAdded program.Value) {
 	keep(l.Prediction.Hidden, program.Owned(program.Everywhere))
 	distribute.Restrict(l.setUp, lasting)
 	for v, op := range l.setUp.Ops {
-		if _, lasts := lasting[program.Value(v)]; lasts || op.Kind == program.Input {
-			l.Residents = append(l.Residents, plan.Resident{Value: program.Value(v), Shape: plan.Shape{Rows: op.Rows, Width: op.Width}, Lasting: lasts})
+		if _, lasts := lasting[program.Value(v)]; lasts || op.IsInput() {
+			r := plan.Resident{Value: program.Value(v), Shape: plan.Shape{Rows: op.Rows, Width: op.Width}, Lasting: lasts}
+			if op.Kind == program.Learned {
+				r.Rows, r.Learned = program.Owned(program.Everywhere), op.Param
+			}
+			l.Residents = append(l.Residents, r)
 		}
 	}
-	l.SetUp = l.lower(l.setUp, func(v program.Value) bool { return v == program.Features }, slices.Collect(maps.Keys(lasting))...)
+	l.SetUp = l.lower(l.setUp, func(v program.Value) bool { return l.setUp.Ops[v].IsInput() }, slices.Collect(maps.Keys(lasting))...)
 }
 
 // lower returns the steps of a pass that its results, or some more kept values, depend on.
 func (l *lowering) lower(pass *program.Program, given func(program.Value) bool, kept ...program.Value) plan.Pass {
 	kept = append(kept, pass.Output, pass.Hidden)
 	r := &rewriter{lowering: l, Program: pass, steps: make([]plan.Step, len(pass.Ops)), uses: map[program.Value]int{}}
-	r.loss = program.Value(slices.IndexFunc(pass.Ops, func(op program.Op) bool { return op.Kind == program.Loss }))
+	r.loss = program.Value(slices.IndexFunc(pass.Ops, func(op program.Op) bool { return op.IsLoss() && op.Rows != program.NoRows }))
 	for _, v := range kept {
 		r.uses[v]++
 	}
@@ -92,13 +96,16 @@ func (l *lowering) lower(pass *program.Program, given func(program.Value) bool, 
 
 func (r *rewriter) newStep(v program.Value) plan.Step {
 	op := plan.Operation{Op: r.Ops[v], Out: v}
-	switch op.Kind {
-	case program.WeightGradient, program.BiasGradient:
+	if op.HasNoResult() {
 		op.Out = program.None
+	} else if int(v)+1 < len(r.Ops) && r.Ops[v+1].Kind == program.SecondResult {
+		op.Second, op.SecondWidth = v+1, r.Width(v+1)
+	}
+	switch op.Kind {
 	case program.Gather, program.Scatter:
 		return &plan.Exchange{Operation: op, Flow: r.newFlow(v)}
 	case program.Aggregate:
-		if columns := r.stagedColumns(op.Op); columns > 0 {
+		if columns := r.StagedColumns(r.Graph, op.Op); columns > 0 {
 			return &plan.Sliced{Operation: op, Slice: columns, Staged: true}
 		}
 	case program.Add:

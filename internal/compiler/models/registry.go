@@ -14,6 +14,8 @@ type Model struct {
 	Attends bool
 	// Dense says that its layers do not aggregate.
 	Dense bool
+	// Light says that its layers have no weights, norms or activations, and keep the width of its input.
+	Light bool
 	// Tuned says that a search may choose it.
 	Tuned bool
 
@@ -30,6 +32,7 @@ var registry = []Model{
 	{Name: "appnp", layer: mlp, Tuned: true, Dense: true, propagate: propagate},
 	{Name: "mlp", layer: mlp, Tuned: true, Dense: true},
 	{Name: "gin", layer: gin},
+	{Name: "lightgcn", layer: lightGCN, Light: true},
 }
 
 // Lookup returns the model of a name, or the zero Model if there is none.

@@ -5,6 +5,7 @@ package models
 
 import (
 	"fmt"
+	"math"
 
 	"cdfgnn/internal/compiler/program"
 )
@@ -31,7 +32,22 @@ type Config struct {
 	Residual, PreLinear, PostLinear bool
 	Dropout, InputDropout           float64
 	Direction                       program.Direction
+	// Embed, if set, is the width of a row that each of so many Vertices learns, after its features. There may then be none of those.
+	Embed    int
+	Vertices int64
+	// Link is nil unless the outputs score edges.
+	Link *Link
 }
+
+// Link gives a pair of vertices the score cos(u, v)/Temperature + Popularity·(log(1 + deg u) + log(1 + deg v)),
+// and trains it against a pool of so many Negatives.
+type Link struct {
+	Temperature, Popularity float64
+	Negatives               int
+}
+
+// EmbeddingTensor names the learned rows.
+const EmbeddingTensor = "embedding.weight"
 
 // layer is what a model needs to know to add one layer.
 type layer struct {
@@ -44,17 +60,18 @@ type layer struct {
 	scores bool
 }
 
-// The dropout streams of the features and of the linear map before the layers, which use their numbers.
+// The dropout streams of the input, which counts down for learned rows, and of the linear map before the layers. Those use their numbers.
 const inputStream, preStream = 253, 255
 
 // Build returns the program of a valid configuration.
 func Build(c Config) *program.Program {
 	p, x := program.New(c.Widths[0])
-	x, widths := p.Dropout(x, c.InputDropout, inputStream), c.Widths[1:]
-	model, direction := Lookup(c.Model), c.Direction
-	if model.propagate != nil {
-		c.Direction = program.Ignore // its layers see no edge
+	if c.Embed > 0 {
+		if x = p.LearnedRows(EmbeddingTensor, c.Vertices, c.Embed); c.Widths[0] > 0 {
+			x = p.Join(program.Features, x)
+		}
 	}
+	x, widths := p.Dropout(x, c.InputDropout, inputStream), c.Widths[1:]
 	if c.PreLinear {
 		x = p.Dropout(dense(p, "pre", x, widths[0], program.None), c.Dropout, preStream)
 		widths, p.Hidden = widths[1:], x
@@ -62,28 +79,61 @@ func Build(c Config) *program.Program {
 	if c.PostLinear {
 		widths = widths[:len(widths)-1]
 	}
-	for i, out := range widths {
-		p.Layer = i
-		l := layer{
-			Program: p, name: fmt.Sprintf("convs.%d", i), in: p.Width(x), out: out, heads: c.Heads,
-			direction: c.Direction, scores: i == len(widths)-1 && !c.PostLinear,
-		}
-		z := convolve(model.layer, l, x)
-		if c.Residual {
-			z = dense(p, fmt.Sprintf("skips.%d", i), x, out, z)
-		}
-		if x = z; !l.scores {
-			x = p.Dropout(p.ReLU(normalize(p, c.Norm, fmt.Sprintf("norms.%d", i), z)), c.Dropout, uint8(i))
-			p.Hidden = x
-		}
+	model := Lookup(c.Model)
+	if model.Light {
+		x = c.averageLayers(p, x, len(widths))
+	} else {
+		x = c.stackLayers(p, x, widths)
 	}
 	if c.PostLinear {
 		x = dense(p, "lin", x, c.Widths[len(c.Widths)-1], program.None)
 	}
 	if p.Output = x; model.propagate != nil {
-		p.Output = model.propagate(p, x, direction)
+		p.Output = model.propagate(p, x, c.Direction)
+	}
+	if c.Link != nil {
+		p.Output = p.UnitRows(p.Output, 1/math.Sqrt(c.Link.Temperature))
+		p.Hidden = p.Output
+		p.ScoreEdges(c.Link.Negatives, c.Link.Popularity)
 	}
 	return p
+}
+
+// stackLayers follows each layer with a norm, ReLU and dropout, unless its output is the model's.
+func (c Config) stackLayers(p *program.Program, x program.Value, widths []int) program.Value {
+	for i, out := range widths {
+		scores := i == len(widths)-1 && !c.PostLinear
+		if x = c.addLayer(p, i, x, out, scores); !scores {
+			x = p.Dropout(p.ReLU(normalize(p, c.Norm, fmt.Sprintf("norms.%d", i), x)), c.Dropout, uint8(i))
+			p.Hidden = x
+		}
+	}
+	return x
+}
+
+// averageLayers returns the mean of the input and of each layer's output.
+func (c Config) averageLayers(p *program.Program, x program.Value, layers int) program.Value {
+	x = p.Whole(x)
+	sum := x
+	for i := range layers {
+		x = c.addLayer(p, i, x, p.Width(x), false)
+		sum = p.Add(sum, x)
+	}
+	p.Hidden = p.Scale(sum, 1/float64(layers+1))
+	return p.Hidden
+}
+
+func (c Config) addLayer(p *program.Program, i int, x program.Value, out int, scores bool) program.Value {
+	model := Lookup(c.Model)
+	l := layer{Program: p, name: fmt.Sprintf("convs.%d", i), in: p.Width(x), out: out, heads: c.Heads, direction: c.Direction, scores: scores}
+	if p.Layer = i; model.propagate != nil {
+		l.direction = program.Ignore // its layers see no edge
+	}
+	z := convolve(model.layer, l, x)
+	if c.Residual {
+		z = dense(p, fmt.Sprintf("skips.%d", i), x, out, z)
+	}
+	return z
 }
 
 func convolve(add func(layer, program.Value) program.Value, l layer, x program.Value) program.Value {

@@ -88,6 +88,14 @@ func (g Graph) Mean() Counts {
 	})
 }
 
+// Types lists the types of vertex. A graph without any has one of all its vertices.
+func (g Graph) Types() []format.VertexType {
+	if len(g.Dataset.Types) == 0 {
+		return []format.VertexType{{Vertices: g.Dataset.Vertices}}
+	}
+	return g.Dataset.Types
+}
+
 // Alone reports whether there is one part, and so nothing to exchange.
 func (g Graph) Alone() bool { return len(g.Parts) == 1 }
 

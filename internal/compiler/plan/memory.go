@@ -62,6 +62,8 @@ func (p *Plan) usage(counts Counts) (u usage) {
 	all := counts(program.Everywhere)
 	parameters := 4 * int64(p.ParameterCopies()*p.LayOutParameters().Total)
 	u.small, u.hostState = parameters+2*p.GradientRoom(), 8*(all.Mirrors+all.Links)
+	onDevice, onHost := p.poolBytes(counts)
+	u.small, u.hostState = u.small+onDevice, u.hostState+onHost
 	epoch := p.EpochPasses()
 	for op := range Operations(epoch...) {
 		if op.Kind == program.NormGradient && op.Moments != 0 {
@@ -82,7 +84,7 @@ func (p *Plan) usage(counts Counts) (u usage) {
 			u.sparseFeatures = 16 * (all.NonZeros + all.Mirrors + all.Masters) // twice, while they are put in order
 			continue
 		}
-		bytes := counts.Span(resident.Rows) * resident.RowBytes()
+		bytes := p.residentBytes(resident, counts)
 		if u.setUp += bytes; resident.Lasting {
 			u.running += bytes
 		}

@@ -12,7 +12,7 @@ type ParameterLayout struct {
 	Exact, Trained, Total int
 }
 
-// LayOutParameters places the parameters.
+// LayOutParameters places the shared parameters.
 func (p *Plan) LayOutParameters() (l ParameterLayout) {
 	l.Offsets = make([]int, len(p.Parameters))
 	group := func(i int) *int {
@@ -27,14 +27,24 @@ func (p *Plan) LayOutParameters() (l ParameterLayout) {
 	next := 0
 	for _, end := range []*int{&l.Exact, &l.Trained, &l.Total} {
 		for i, parameter := range p.Parameters {
-			if group(i) == end {
+			if parameter.Shared() && group(i) == end {
 				l.Offsets[i] = next
-				next += int(aligned(int64(backend.MatrixBytes(parameter.Rows, parameter.Cols))) / 4)
+				next += matrixFloats(parameter.Rows, parameter.Cols)
 			}
 		}
 		*end = next
 	}
+	for i, parameter := range p.Parameters {
+		if parameter.Within != 0 {
+			l.Offsets[i] = l.Offsets[parameter.Within] + parameter.FirstRow*backend.Stride(parameter.Cols)
+		}
+	}
 	return l
+}
+
+// matrixFloats is the room of a matrix that shares a buffer.
+func matrixFloats(rows, cols int) int {
+	return int(aligned(int64(backend.MatrixBytes(rows, cols))) / 4)
 }
 
 // GradientRoom is the space for either side's messages while a quantized gradient is summed.
@@ -52,8 +62,11 @@ func (p *Plan) GradientTraffic() int64 {
 	for i, flow := range p.GradientFlows {
 		bytes += int64(p.Parameters[i].Rows) * flow.RowBytes()
 	}
-	return 2 * int64(len(p.Graph.Parts)-1) * bytes
+	return p.allReduceBytes(bytes)
 }
+
+// allReduceBytes is what all parts send to add up so many bytes.
+func (p *Plan) allReduceBytes(bytes int64) int64 { return 2 * int64(p.Graph.Peers()) * bytes }
 
 // ParameterCopies counts the values that are kept for each parameter: itself, its gradient and
 // Adam's two, and for Averaging the average and a place to set the parameter aside.
@@ -62,4 +75,14 @@ func (p *Plan) ParameterCopies() int {
 		return 6
 	}
 	return 4
+}
+
+// residentBytes is the memory of a resident. Learned rows have all of a parameter's copies but the gradient,
+// which is a value like any other.
+func (p *Plan) residentBytes(r Resident, counts Counts) int64 {
+	bytes := counts.Span(r.Rows) * r.RowBytes()
+	if r.Learned != 0 {
+		return bytes * int64(p.ParameterCopies()-1)
+	}
+	return bytes
 }

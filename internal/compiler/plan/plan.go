@@ -59,8 +59,10 @@ type Plan struct {
 	// Sparse says that the features are held as a sparse matrix, and Precomputed
 	// that they are aggregated once, in SetUp.
 	Sparse, Precomputed bool
-	// Residents are the values that have a buffer of their own: the features, and
-	// what SetUp leaves for the other passes.
+	// OutputWidth is the columns of the model's output.
+	OutputWidth int
+	// Residents are the values that have a buffer of their own: the features, any
+	// learned rows, and what SetUp leaves for the other passes.
 	Residents []Resident
 
 	SetUp, Training, Validation, Prediction Pass
@@ -76,6 +78,8 @@ type Resident struct {
 	Shape
 	// Lasting says that it is still needed after SetUp.
 	Lasting bool
+	// Learned, if set, is the parameter whose values these are.
+	Learned program.Param
 }
 
 // Resident returns the resident that a value is, or the zero one.

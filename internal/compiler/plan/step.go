@@ -72,6 +72,9 @@ type Operation struct {
 	program.Op
 	Out      program.Value
 	Epilogue Epilogue
+	// Second, if set, is another result with the same rows.
+	Second      program.Value
+	SecondWidth int
 }
 
 // Epilogue is the elementwise work that ends an operation, in field order.
@@ -104,14 +107,12 @@ func (o *Operation) IsProduct() bool {
 // IsNorm reports whether the operation is a layer norm or a batch norm.
 func (o *Operation) IsNorm() bool { return o.Kind == program.LayerNorm || o.Kind == program.BatchNorm }
 
-// ScoreGradient is the second result of an attention's gradient.
-func (o *Operation) ScoreGradient() program.Value { return o.Out + 1 }
-
 // inputAccess says how each kind of operation uses its inputs. The default is whole rows, in order.
 var inputAccess = map[program.Kind]Access{
 	program.Scale: InPlace, program.Loss: InPlace, program.Gather: InPlace, program.Scatter: InPlace,
 	program.LayerNorm: InPlace, program.BatchNorm: InPlace, program.NormGradient: InPlace,
-	program.Aggregate: Random,
+	program.UnitRows: InPlace, program.UnitRowsGradient: InPlace,
+	program.Aggregate: Random, program.Crowd: Random, program.EdgeLoss: Random,
 }
 
 // Footprint implements Step.
@@ -132,14 +133,12 @@ func (o *Operation) Footprint() (f Footprint) {
 		}
 		f.read(in, o.RowsOfInput(i), access)
 	}
-	if o.Kind == program.Loss || o.Kind == program.Gather || o.Kind == program.Scatter {
+	if o.Kind == program.Loss || o.Kind == program.Gather || o.Kind == program.Scatter || o.Kind == program.CrowdGradient {
 		layout |= Random
 	}
 	f.write(o.Out, o.Rows, o.Width, layout)
 	f.write(o.Epilogue.BitMask, o.Rows, o.Width, AsBits)
-	if o.Kind == program.AttendGradient {
-		f.write(o.ScoreGradient(), o.Rows, 2*o.Heads, 0)
-	}
+	f.write(o.Second, o.Rows, o.SecondWidth, 0)
 	return f
 }
 

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"cdfgnn/internal/compiler/program"
+	"cdfgnn/internal/device/backend"
 )
 
 // A plan with a budget streams. Its matrices lie in scratch files, and each step
@@ -24,9 +25,39 @@ func (o Options) Streams() bool { return o.Budget > 0 }
 // Room is the budget without its headroom.
 func (o Options) Room() int64 { return o.Budget - Headroom }
 
+// narrowestSlice is one cache line.
+const narrowestSlice = 16
+
+// StepBytes is what a step may hold. The rest of the budget keeps the sweeps from giving pages back too often.
+func (o Options) StepBytes() int64 { return o.Room() * 2 / 3 }
+
+// StagedColumns returns how many columns an aggregation takes at once through buffers of
+// its own, or 0 if it can hold its input as it is. Each slice sweeps both matrices, so it is as wide as fits.
+func (o Options) StagedColumns(graph Graph, op program.Op) int {
+	if !o.Streams() {
+		return 0
+	}
+	counts := graph.Mean()
+	column := 4 * counts.Len(op.Reads)
+	if !graph.Alone() {
+		column = 4 * (column + 4*counts.Len(op.Rows)) // with the sums, the messages, and a part that is larger than the mean
+	} else if op.Width <= narrowestSlice || column*int64(backend.Stride(op.Width)) <= o.StepBytes()*5/4 {
+		return 0 // a little less room is cheaper than a copy
+	}
+	return int(min(int64(op.Width), max(narrowestSlice, o.StepBytes()/max(column, 1)&^(narrowestSlice-1))))
+}
+
 // Held lists the operands that a step of a streaming plan needs in memory at once.
 func (f Footprint) Held() []Operand {
 	return slices.DeleteFunc(slices.Concat(f.Reads, f.Writes), func(operand Operand) bool { return !operand.Is(Random) })
+}
+
+// RowsTrained returns the rows of a resident that an epoch touches.
+func (p *Plan) RowsTrained(r Resident) program.Rows {
+	if r.Learned != 0 {
+		return r.Rows
+	}
+	return p.Training.RowsRead(r.Value)
 }
 
 // EpochBytes is all the memory that an epoch touches. If a budget has room for it, the epoch need not go by blocks.
@@ -34,7 +65,8 @@ func (p *Plan) EpochBytes(counts Counts) int64 {
 	_, bytes := p.Training.LayOut(counts, p.Graph.Peers())
 	for _, r := range p.Residents {
 		if !p.IsSparse(r.Value) {
-			bytes += counts.Span(p.Training.RowsRead(r.Value)) * r.RowBytes()
+			r.Rows = p.RowsTrained(r)
+			bytes += p.residentBytes(r, counts)
 		}
 	}
 	widest, hopped := program.NoRows, program.NoRows

@@ -53,6 +53,9 @@ func (p printer) name(parameter program.Param) string {
 	if terms := p.parameters[parameter].Terms; terms != nil {
 		return "(" + p.name(terms[0]) + " + " + p.name(terms[1]) + ")"
 	}
+	if within := p.parameters[parameter].Within; within != 0 {
+		return fmt.Sprintf("%s from row %d", p.name(within), p.parameters[parameter].FirstRow)
+	}
 	return "constant"
 }
 

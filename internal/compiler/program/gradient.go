@@ -8,6 +8,15 @@ import (
 // rules has each kind's gradient. Given g, the gradient of the result, a rule
 // sets that of the parameter and gives each input its term.
 var rules = map[Kind]func(d *derivation, g Value){
+	// Rows that the loss does not reach take a step too, as weight decay asks.
+	Learned: func(d *derivation, g Value) {
+		all := Owned(Everywhere)
+		d.Append(Op{Kind: UpdateRows, In: []Value{d.widen(g, all)}, Param: d.op.Param, Rows: all, Reads: all})
+	},
+	UnitRows: func(d *derivation, g Value) { d.back(Op{Kind: UnitRowsGradient, Factor: d.op.Factor}, g, d.op.In[0]) },
+	Crowd: func(d *derivation, g Value) {
+		d.back(Op{Kind: CrowdGradient, Negatives: d.op.Negatives}, g, d.op.In[0], d.result)
+	},
 	Linear: func(d *derivation, g Value) {
 		d.learn(WeightGradient, d.op.In[0], g)
 		d.back(Op{Kind: Linear, Param: d.op.Param, Transposed: true}, g)
@@ -26,8 +35,8 @@ var rules = map[Kind]func(d *derivation, g Value){
 	LayerNorm: throughNorm,
 	BatchNorm: throughNorm,
 	Aggregate: func(d *derivation, g Value) { d.back(Op{Kind: Aggregate, Edges: d.op.Edges, Transposed: true}, g) },
-	Gather:    func(d *derivation, g Value) { d.back(Op{Kind: Scatter}, g) },
-	Scatter:   func(d *derivation, g Value) { d.back(Op{Kind: Gather}, g) },
+	Gather:    func(d *derivation, g Value) { d.back(Op{Kind: Scatter, Exact: d.op.Exact}, g) },
+	Scatter:   func(d *derivation, g Value) { d.back(Op{Kind: Gather, Exact: d.op.Exact}, g) },
 	// This covers the log-sums too, which therefore get no term.
 	Attend: func(d *derivation, g Value) {
 		op, masters := d.op, Owned(d.op.Rows.Masters)
@@ -36,7 +45,7 @@ var rules = map[Kind]func(d *derivation, g Value){
 			dots = d.like(Op{Kind: Scatter, Exact: true, Rows: op.Rows, Reads: masters}, dots)
 		}
 		d.back(Op{Kind: AttendGradient, Edges: op.Edges, Heads: op.Heads}, op.In[0], op.In[1], op.In[2], g, dots)
-		d.give(1, d.Append(Op{Kind: ScoreGradient, Width: 2 * op.Heads, Rows: op.Reads}))
+		d.give(1, d.Append(Op{Kind: SecondResult, Width: 2 * op.Heads, Rows: op.Reads}))
 	},
 }
 
@@ -56,13 +65,19 @@ type derivation struct {
 	terms map[Value][]Value
 }
 
-// Differentiate appends the loss of some rows of the output, and the backward
-// pass. Every operation has its rows. Gradients that no parameter needs are
+// Differentiate appends the loss of some rows of the output, unless the program has its
+// own, and the backward pass. Every operation has its rows. Gradients that no parameter needs are
 // appended too, for [Program.Live] to drop.
 func (p *Program) Differentiate(scored Rows) {
 	d := &derivation{Program: p, terms: map[Value][]Value{}}
-	d.terms[p.Output] = []Value{p.like(Op{Kind: Loss, Rows: scored, Reads: scored}, p.Output)}
-	for v := p.Output; v > None; v-- {
+	last := Value(len(p.Ops) - 1)
+	if d.op = p.Ops[last]; p.ScoresEdges() {
+		d.give(0, last)
+		d.give(1, d.Append(Op{Kind: SecondResult, Width: p.Width(d.op.In[1]), Rows: d.op.Rows}))
+	} else {
+		d.terms[p.Output] = []Value{p.like(Op{Kind: Loss, Rows: scored, Reads: scored}, p.Output)}
+	}
+	for v := last; v > None; v-- {
 		if d.op, d.result = p.Ops[v], v; len(d.terms[v]) > 0 && d.op.Kind != Input {
 			p.Layer = d.op.Layer
 			rules[d.op.Kind](d, d.total())
@@ -107,7 +122,11 @@ func (d *derivation) back(op Op, in ...Value) {
 // learn sets the parameter's gradient. A part sums over its own rows whatever the
 // placement: of a value and its gradient, one is whole where the other is partial.
 func (d *derivation) learn(kind Kind, in ...Value) {
-	if parameter := d.Parameters[d.op.Param]; !parameter.Frozen || parameter.Terms != nil {
+	parameter := d.Parameters[d.op.Param]
+	if parameter.Within != 0 {
+		parameter = d.Parameters[parameter.Within]
+	}
+	if !parameter.Frozen || parameter.Terms != nil {
 		d.Append(Op{Kind: kind, In: in, Param: d.op.Param, Rate: d.op.Rate, Stream: d.op.Stream, SparseInput: d.op.SparseInput, Rows: d.op.Rows, Reads: d.op.Rows})
 	}
 }

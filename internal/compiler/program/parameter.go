@@ -5,10 +5,12 @@ import "math"
 // Param names a parameter, by its index in Parameters. 0 is none.
 type Param int
 
-// Parameter is a small matrix that every worker holds whole. An operation's
+// Parameter is a matrix that every worker holds whole, unless it is PerVertex. An operation's
 // gradient rule sets its gradient, so only one operation may use it.
 type Parameter struct {
 	Rows, Cols int
+	// PerVertex gives it a row for each vertex, which lies only at that vertex's master.
+	PerVertex bool
 	// Frozen keeps it from the optimizer.
 	Frozen bool
 	// It starts uniform within ±Bound, or else as Start, or else as zeros.
@@ -18,9 +20,15 @@ type Parameter struct {
 	Mask Param
 	// Terms, if set, are two parameters that this frozen one is the sum of. Its gradient is theirs.
 	Terms []Param
+	// Within, if set, is the parameter of which this frozen one is some rows, from FirstRow on. It has no memory of its own.
+	Within   Param
+	FirstRow int
 	// Tensors are what a model's file holds of it.
 	Tensors []Tensor
 }
+
+// Shared reports whether every worker has memory for all of the parameter.
+func (p Parameter) Shared() bool { return !p.PerVertex && p.Within == 0 }
 
 // Cells returns the starting values that are not random, row after row.
 func (p Parameter) Cells() []float32 {

@@ -25,6 +25,8 @@ type Kind string
 // The kinds that models are made of.
 const (
 	Input     Kind = "input"
+	Learned   Kind = "learned"   // the rows of Param, which has one for each vertex
+	Joined    Kind = "joined"    // Pieces side by side
 	Linear    Kind = "linear"    // x·Param, or x·Paramᵀ if Transposed; after dropout of a sparse x, if Rate is set
 	Bias      Kind = "bias"      // x + Param
 	Add       Kind = "add"       // a + b, where b is zero outside its own rows
@@ -52,8 +54,9 @@ const (
 	BiasGradient   Kind = "bias-gradient"
 	NormGradient   Kind = "norm-gradient" // of the input and of Param
 	HeadDots       Kind = "head-dots"
-	AttendGradient Kind = "attend-gradient" // of the values; it also writes the next operation's result
-	ScoreGradient  Kind = "score-gradient"
+	AttendGradient Kind = "attend-gradient" // of the values, and as a second result of the scores
+	SecondResult   Kind = "second-result"   // stands for what the operation just before writes besides its own result
+	UpdateRows     Kind = "update-rows"     // the optimizer's step for learned rows, whose gradient no other part has a share of
 )
 
 // Op is one operation. Each kind uses only some of the fields.
@@ -65,12 +68,13 @@ type Op struct {
 	// Layer is the layer that its traffic is reported under.
 	Layer int
 
-	Param, Moments Param
-	Edges          Edges
-	Transposed     bool
-	Heads          int
-	Factor, Rate   float64
-	Stream         uint8
+	Param, Moments   Param
+	Edges            Edges
+	Transposed       bool
+	Heads, Negatives int
+	Pieces           []Value
+	Factor, Rate     float64
+	Stream           uint8
 	// SparseInput says that the first input is held as a sparse matrix.
 	SparseInput bool
 
@@ -88,6 +92,17 @@ func (op Op) Hops() bool { return op.Kind == Aggregate || op.Kind == Attend || o
 // IsElementwise reports whether each value of the result depends only on the same one of the inputs.
 func (op Op) IsElementwise() bool {
 	return slices.Contains([]Kind{Bias, Add, Scale, ReLU, Dropout, ReLUGradient}, op.Kind)
+}
+
+// IsInput reports whether the operation stands for rows that are stored, and not computed.
+func (op Op) IsInput() bool { return op.Kind == Input || op.Kind == Learned }
+
+// IsLoss reports whether the operation starts the backward pass.
+func (op Op) IsLoss() bool { return op.Kind == Loss || op.Kind == EdgeLoss }
+
+// HasNoResult reports whether the operation only serves a parameter.
+func (op Op) HasNoResult() bool {
+	return op.Kind == WeightGradient || op.Kind == BiasGradient || op.Kind == UpdateRows
 }
 
 // RowsOfInput is the rows that the operation takes of one input.
@@ -141,8 +156,18 @@ func (p *Program) like(op Op, in ...Value) Value {
 	return p.Append(op)
 }
 
+// LearnedRows gives each of so many vertices a row of its own to train.
+func (p *Program) LearnedRows(name string, vertices int64, width int) Value {
+	tensor := Tensor{Name: name, Shape: []int{int(vertices), width}, Cell: func(i int) int { return i }}
+	rows := p.declare(Parameter{Rows: int(vertices), Cols: width, PerVertex: true, Tensors: []Tensor{tensor}})
+	return p.Append(Op{Kind: Learned, Param: rows, Width: width})
+}
+
 // Linear multiplies each row by a matrix.
 func (p *Program) Linear(x Value, weight Param) Value {
+	if op := p.Ops[x]; op.Kind == Joined {
+		return p.joinedLinear(op.Pieces, weight)
+	}
 	return p.Append(Op{Kind: Linear, In: []Value{x}, Param: weight, Width: p.Parameters[weight].Cols})
 }
 
@@ -164,6 +189,9 @@ func (p *Program) ReLU(x Value) Value { return p.like(Op{Kind: ReLU}, x) }
 func (p *Program) Dropout(x Value, rate float64, stream uint8) Value {
 	if rate == 0 {
 		return x
+	}
+	if op := p.Ops[x]; op.Kind == Joined {
+		return p.joinedDropout(op.Pieces, rate, stream)
 	}
 	return p.like(Op{Kind: Dropout, Rate: rate, Stream: stream}, x)
 }
@@ -229,9 +257,9 @@ func (p *Program) Live(given func(Value) bool, kept ...Value) []bool {
 	}
 	for v := Value(len(p.Ops) - 1); v > None; v-- {
 		op := p.Ops[v]
-		hasEffect := op.Kind == Loss || op.Kind == NormGradient || op.Kind == WeightGradient || op.Kind == BiasGradient
-		if op.Kind == ScoreGradient {
-			live[v-1], live[v] = live[v-1] || live[v], false // the attention's gradient computes both
+		hasEffect := op.IsLoss() && op.Rows != NoRows || op.Kind == NormGradient || op.HasNoResult()
+		if op.Kind == SecondResult {
+			live[v-1], live[v] = live[v-1] || live[v], false
 		} else if live[v] = (live[v] || hasEffect) && !given(v); live[v] {
 			for _, in := range op.In {
 				live[in] = true

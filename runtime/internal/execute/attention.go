@@ -38,7 +38,7 @@ func (p *pass) bindAttendGradient(step *plan.Operation) {
 	op := p.attention(step, step.Rows, p.graph.Hull(step.Reads), step.In[0], step.In[1], step.In[2])
 	gradient := backend.AttentionGradient{
 		Transposed: p.transposed(step).Sparse, Delta: p.rows(step.In[3], step.Reads), Dots: p.rows(step.In[4], step.Reads),
-		Values: p.rows(step.Out, step.Rows), Scores: p.rows(step.ScoreGradient(), step.Rows),
+		Values: p.rows(step.Out, step.Rows), Scores: p.rows(step.Second, step.Rows),
 	}
 	p.add(func() { p.device.AttendGradient(op, gradient) })
 }

@@ -1,6 +1,8 @@
 package execute
 
 import (
+	"iter"
+
 	"cdfgnn/internal/compiler/program"
 	"cdfgnn/internal/device/backend"
 )
@@ -18,27 +20,39 @@ func (e *Executor) Scored() Quantity {
 }
 
 // updateAverage moves the average towards the weights after an epoch.
-func (p *Parameters) updateAverage(epoch int) {
+func (e *Executor) updateAverage(epoch int) {
 	share := float32(averageLag-1) / float32(epoch+averageLag-2)
-	for i := range p.list {
-		if average := p.matrix(Average, program.Param(i)); average.Buffer != nil {
-			p.owner.Map(average, average, 1-share, backend.Epilogue{})
-			p.owner.Map(average, p.matrix(Values, program.Param(i)), share, backend.Epilogue{Add: average})
-		}
+	for average, values := range e.pairs(Average, Values) {
+		e.device.Map(average, average, 1-share, backend.Epilogue{})
+		e.device.Map(average, values, share, backend.Epilogue{Add: average})
 	}
 }
 
 // useAverage puts the average in the place of the weights, until restore is called.
-func (p *Parameters) useAverage() (restore func()) {
-	p.copy(parked, Values)
-	p.copy(Values, Average)
-	return func() { p.copy(Values, parked) }
+func (e *Executor) useAverage() (restore func()) {
+	e.copy(parked, Values)
+	e.copy(Values, Average)
+	return func() { e.copy(Values, parked) }
 }
 
-func (p *Parameters) copy(dst, src Quantity) {
-	for i := range p.list {
-		if to := p.matrix(dst, program.Param(i)); to.Buffer != nil {
-			p.owner.Map(to, p.matrix(src, program.Param(i)), 1, backend.Epilogue{})
+func (e *Executor) copy(dst, src Quantity) {
+	for to, from := range e.pairs(dst, src) {
+		e.device.Map(to, from, 1, backend.Epilogue{})
+	}
+}
+
+// pairs yields two quantities of all parameters, a block of rows at a time, since learned rows may lie in scratch files.
+func (e *Executor) pairs(first, second Quantity) iter.Seq2[backend.Matrix, backend.Matrix] {
+	return func(yield func(a, b backend.Matrix) bool) {
+		for i, parameter := range e.list {
+			a, b := e.Matrix(first, program.Param(i)), e.Matrix(second, program.Param(i))
+			step := max(1, e.blockBytes/backend.MatrixBytes(1, a.Cols))
+			for from := 0; from < a.Rows && parameter.Within == 0; from += step {
+				to := min(from+step, a.Rows)
+				if e.store.Trim(); !yield(a.Slice(from, to), b.Slice(from, to)) {
+					return
+				}
+			}
 		}
 	}
 }

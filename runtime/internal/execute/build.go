@@ -26,7 +26,7 @@ func New(p *plan.Plan, graph *shard.Shard, device backend.Backend, x *exchange.E
 	return &Executor{
 		plan: p, graph: graph, counts: graph.Counts(0), device: device, exchange: x, store: graph.Store(), blockBytes: plan.BlockBytes, bandedBytes: plan.BandedBytes,
 		sparse: map[program.Edges]sparseMatrix{}, transposes: map[plan.Transpose]sparseMatrix{}, pieces: map[*plan.Chunked]sparseMatrix{},
-		residents: map[program.Value]tile{}, links: map[program.Reach]*exchange.Link{}, batches: map[program.Param]batch{},
+		residents: map[program.Value]tile{}, links: map[program.Reach]*exchange.Link{}, batches: map[program.Param]batch{}, types: p.Graph.Types(),
 	}
 }
 
@@ -38,6 +38,11 @@ func (e *Executor) Connect(part *format.Topology) error {
 			return err
 		}
 		e.sparse[edges] = e.newSparse(m)
+	}
+	for op := range plan.Operations(&e.plan.Training) {
+		if op.Kind == program.EdgeLoss {
+			e.adjacency = e.sparse[op.Edges].host
+		}
 	}
 	return nil
 }
@@ -108,6 +113,11 @@ func (e *Executor) SetUp(slowly func(work func() error) error) error {
 // Build allocates all that an epoch needs.
 func (e *Executor) Build() error {
 	e.Parameters = newParameters(e.plan, e.device)
+	for _, r := range e.plan.Residents {
+		if r.Learned != 0 {
+			e.addLearned(r)
+		}
+	}
 	e.ids = e.device.NewIndex(e.graph.Global)
 	for op := range plan.Operations(e.plan.EpochPasses()...) {
 		if err := e.addTranspose(op); err != nil {
@@ -146,7 +156,7 @@ func (e *Executor) addSums() {
 	messages := e.device.Alloc(2 * room)
 	mirrors, masters := exchange.Room{Buffer: messages}, exchange.Room{Buffer: messages, Offset: room}
 	for _, parameter := range slices.Sorted(maps.Keys(e.plan.GradientFlows)) {
-		e.sums = append(e.sums, e.exchange.NewSum(e.matrix(Gradients, parameter), e.plan.GradientFlows[parameter], mirrors, masters))
+		e.sums = append(e.sums, e.exchange.NewSum(e.Matrix(Gradients, parameter), e.plan.GradientFlows[parameter], mirrors, masters))
 	}
 }
 

@@ -9,6 +9,7 @@ import (
 	"math"
 	"math/rand/v2"
 
+	"cdfgnn/format"
 	"cdfgnn/internal/compiler/plan"
 	"cdfgnn/internal/compiler/program"
 	"cdfgnn/internal/device/backend"
@@ -21,7 +22,7 @@ import (
 type Settings struct {
 	LearningRate, WeightDecay float64
 	Seed                      int64
-	// Loss turns the outputs of the first masters into their gradient.
+	// Loss turns the outputs of the first masters into their gradient. A link task has its own.
 	Loss func(outputs backend.Matrix)
 }
 
@@ -55,12 +56,18 @@ type Executor struct {
 	sums       []*exchange.Sum
 	batches    map[program.Param]batch
 
+	// These serve a link task.
+	types     []format.VertexType
+	pools     pools
+	edgeLoss  float64
+	adjacency backend.CSR
+
 	setUp, training, validation, prediction *pass
 	epoch                                   int
 }
 
 // Differentiate runs an epoch's two passes and leaves this part's share of the
-// gradient. Epochs count from 1.
+// gradient. Learned rows take their step at once. Epochs count from 1.
 func (e *Executor) Differentiate(epoch int) {
 	e.epoch = epoch
 	e.exchange.Key = e.key(roundingStream)
@@ -72,8 +79,8 @@ func (e *Executor) Differentiate(epoch int) {
 	e.shareGradients()
 }
 
-// roundingStream seeds the quantizer, and is no dropout's.
-const roundingStream = 254
+// These streams seed the quantizer and the pools of negatives, and are no dropout's.
+const roundingStream, poolStream = 254, 250
 
 // key stands for the seed, the epoch and a stream of random numbers.
 func (e *Executor) key(stream uint8) uint64 {
@@ -88,17 +95,19 @@ func (e *Executor) Update(epoch int) error {
 	for _, sum := range e.sums {
 		sum.Run()
 	}
-	e.device.Adam(backend.Adam{
-		Weights: e.buffers[Values], Gradients: e.buffers[Gradients], Mean: e.buffers[Mean], Variance: e.buffers[Variance],
-		Count:         e.layout.Trained,
-		StepSize:      float32(e.LearningRate / (1 - math.Pow(backend.AdamBeta1, float64(epoch)))),
-		VarianceScale: float32(1 / math.Sqrt(1-math.Pow(backend.AdamBeta2, float64(epoch)))),
-		WeightDecay:   float32(e.WeightDecay),
-	})
+	e.adamStep(backend.Adam{
+		Weights: e.buffers[Values], Gradients: e.buffers[Gradients], Mean: e.buffers[Mean], Variance: e.buffers[Variance], Count: e.layout.Trained,
+	}, epoch)
 	if e.plan.Averaging {
 		e.updateAverage(epoch)
 	}
 	return e.exchange.Err()
+}
+
+func (e *Executor) adamStep(op backend.Adam, epoch int) {
+	op.StepSize = float32(e.LearningRate / (1 - math.Pow(backend.AdamBeta1, float64(epoch))))
+	op.VarianceScale, op.WeightDecay = float32(1/math.Sqrt(1-math.Pow(backend.AdamBeta2, float64(epoch)))), float32(e.WeightDecay)
+	e.device.Adam(op)
 }
 
 // Rows returns what a layer sent in the latest epoch.
@@ -141,11 +150,11 @@ func (e *Executor) Predict() (outputs, hidden backend.Matrix) {
 	return e.prediction.masters(e.plan.Prediction.Output), hidden
 }
 
-// ReleaseFeatures gives back the memory of the residents. No pass may follow.
+// ReleaseFeatures gives back the memory of the features, and of what set-up made of them. No pass may follow.
 func (e *Executor) ReleaseFeatures() {
-	for v := range e.residents {
-		if v != e.plan.Prediction.Output && v != e.plan.Prediction.Hidden {
-			e.release(v)
+	for _, r := range e.plan.Residents {
+		if r.Learned == 0 && r.Value != e.plan.Prediction.Output && r.Value != e.plan.Prediction.Hidden {
+			e.release(r.Value)
 		}
 	}
 }

@@ -36,6 +36,7 @@ func (f fixture) outcome(t *testing.T, planned *plan.Plan, start weights.Set) (o
 	t.Helper()
 	vertices, losses := len(f.Vertices.Split), make([]float64, len(planned.Graph.Parts))
 	o.valid, o.predicted, o.hidden = make(table, vertices), make(table, vertices), make(table, vertices)
+	learned := make(table, vertices)
 	f.run(t, planned, start, func(w *worker) error {
 		// What earlier passes leave in the buffers must not matter.
 		w.Differentiate(1)
@@ -44,13 +45,25 @@ func (f fixture) outcome(t *testing.T, planned *plan.Plan, start weights.Set) (o
 		outputs, hidden := w.Predict()
 		w.download(o.predicted, outputs)
 		w.download(o.hidden, hidden)
+		w.Load(Mean, weights.NewSet(planned.Parameters))
 		w.Differentiate(2)
+		for _, copies := range w.learned {
+			w.download(learned, copies[Mean])
+		}
 		w.exchange.AllReduce(w.buffers[Gradients], w.layout.Trained)
-		if losses[w.rank] = w.loss; w.rank == 0 {
+		if losses[w.rank] = w.loss + w.EdgeLoss(); w.rank == 0 {
 			o.gradient, o.key = w.Read(Gradients), w.key
 		}
 		return nil
 	})
+	// Learned rows keep no gradient, but Adam's first mean is a share of it.
+	if learned[0] != nil {
+		rows := weights.Tensor{Name: models.EmbeddingTensor}
+		for _, mean := range slices.Concat(learned...) {
+			rows.Values = append(rows.Values, float32(mean/(1-backend.AdamBeta1)))
+		}
+		o.gradient = append(o.gradient, rows)
+	}
 	o.loss = sum(len(losses), func(k int) float64 { return losses[k] })
 	return o
 }
@@ -129,6 +142,9 @@ func stacks(shape testgraph.Shape) (configs []models.Config) {
 			{Widths: []int{6, 18, classes}, Heads: 2, Norm: "layer", Residual: true, Dropout: 0.25, InputDropout: 0.3 * float64(1-i%2), Direction: both},
 			{Widths: []int{4, 4, 4, classes}, Heads: 2, Norm: "batch", PreLinear: true, PostLinear: true, Direction: direction},
 		} {
+			if models.Lookup(name).Light && !c.PostLinear {
+				c.PostLinear, c.Widths = true, append([]int{1}, c.Widths...)
+			}
 			c.Model, c.Widths = name, append([]int{shape.Width}, c.Widths...)
 			configs = append(configs, c)
 		}

@@ -10,6 +10,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"cdfgnn/format"
+	"cdfgnn/internal/compiler/models"
 	"cdfgnn/internal/compiler/plan"
 	"cdfgnn/internal/compiler/program"
 	"cdfgnn/internal/device/backend"
@@ -158,9 +159,7 @@ func (f fixture) build(planned *plan.Plan, device *meter, network transport.Tran
 	if err != nil {
 		return nil, err
 	}
-	var depth shard.Depth
-	depth.Levels, depth.Shared = planned.Levels()
-	graph, err := shard.Build(topology, depth, 0, network, store)
+	graph, err := shard.Build(topology, planned, 0, network, store)
 	if err != nil {
 		return nil, err
 	}
@@ -199,6 +198,9 @@ func (f fixture) build(planned *plan.Plan, device *meter, network transport.Tran
 
 func (f fixture) loadFeatures(w *worker) error {
 	row := func(v uint32) []float32 { return f.Features.Values[int(v)*f.Features.Width:][:f.Features.Width] }
+	if f.Features.Width == 0 {
+		return nil
+	}
 	if !w.plan.Sparse {
 		matrix, rows, err := w.DenseFeatures()
 		for i, v := range w.graph.Global[rows.From:rows.To] {
@@ -231,6 +233,11 @@ func (w *worker) download(into table, m backend.Matrix) {
 // randomStart leaves no bias zero and no gain one: each must count once, however many the replicas.
 func randomStart(model *program.Program, seed uint64) weights.Set {
 	set, random := weights.Start(model.Parameters, int64(seed)), rand.New(rand.NewPCG(seed, 2))
+	if rows, found := set.Find(models.EmbeddingTensor); found {
+		for i := range rows.Values {
+			rows.Values[i] = random.Float32() - 0.5
+		}
+	}
 	for _, tensor := range set {
 		for i := 0; i < len(tensor.Values) && len(tensor.Shape) == 1; i++ {
 			tensor.Values[i] += 0.3 * random.Float32()
@@ -242,6 +249,10 @@ func randomStart(model *program.Program, seed uint64) weights.Set {
 func (f fixture) reference(model *program.Program, set weights.Set) *reference {
 	r := &reference{graph: f.Graph, model: model}
 	for _, parameter := range model.Parameters {
+		if parameter.Within != 0 {
+			r.parameters = append(r.parameters, r.parameters[parameter.Within][parameter.FirstRow:][:parameter.Rows])
+			continue
+		}
 		cells := parameter.Cells()
 		if len(parameter.Tensors) > 0 {
 			cells = set.Cells(parameter)
@@ -249,4 +260,34 @@ func (f fixture) reference(model *program.Program, set weights.Set) *reference {
 		r.parameters = append(r.parameters, newTable(parameter.Rows, parameter.Cols, func(i, j int) float64 { return float64(cells[i*parameter.Cols+j]) }))
 	}
 	return r
+}
+
+// Load sets a quantity from a set that fits the model.
+func (w *worker) Load(q Quantity, set weights.Set) {
+	for i, parameter := range w.list {
+		if len(parameter.Tensors) == 0 {
+			continue
+		}
+		cells := set.Cells(parameter)
+		if parameter.PerVertex {
+			var own []float32
+			for _, v := range w.graph.Global[w.graph.FirstMaster:] {
+				own = append(own, cells[int(v)*parameter.Cols:][:parameter.Cols]...)
+			}
+			cells = own
+		}
+		w.device.Upload(w.Matrix(q, program.Param(i)), nil, cells)
+	}
+}
+
+// Read returns a quantity of the shared parameters.
+func (w *worker) Read(q Quantity) (set weights.Set) {
+	for i, parameter := range w.list {
+		if len(parameter.Tensors) > 0 && parameter.Shared() {
+			cells := make([]float32, parameter.Rows*parameter.Cols)
+			w.device.Download(cells, w.Matrix(q, program.Param(i)))
+			set = set.Append(parameter, cells)
+		}
+	}
+	return set
 }

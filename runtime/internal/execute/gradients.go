@@ -14,7 +14,7 @@ func (p *pass) bindWeightGradient(op *plan.Operation) {
 	}
 	product := backend.Product{Sparse: p.transposed(op).Sparse, Right: p.rows(op.In[1], op.Rows)}
 	product.EntryDropout = backend.EntryDropout{Dropout: p.dropout(op.Rate, p.graph.Hull(op.Rows)), Transposed: true}
-	p.multiply(op, p.matrix(Gradients, op.Param), product, &epilogue{})
+	p.multiply(op, p.Matrix(Gradients, op.Param), product, &epilogue{})
 	p.maskGradient(op.Param)
 }
 
@@ -22,7 +22,7 @@ func (p *pass) bindLayerGradient(step *plan.LayerGradient) {
 	p.sumOverRows(step.Rows, func(rows shard.Span, sums ...backend.Matrix) func() {
 		input, delta := p.value(step.In[0]).at(rows), p.value(step.In[1]).at(rows)
 		return func() { p.device.Gradient(sums[0], sums[1], input, delta) }
-	}, p.matrix(Gradients, step.Param), p.matrix(Gradients, step.Bias))
+	}, p.Matrix(Gradients, step.Param), p.Matrix(Gradients, step.Bias))
 	p.maskGradient(step.Param)
 }
 
@@ -40,7 +40,7 @@ func (p *pass) bindFirstLayerGradient(step *plan.FirstLayerGradient) {
 			product.AggregatedInput = p.rows(step.Aggregated, step.Product.Reads)
 		}
 		return func() { p.device.MultiplyGradient(sums[0], sums[1], input, product.Epilogue.Mask, product) }
-	}, p.matrix(Gradients, step.Param), p.matrix(Gradients, step.Bias))
+	}, p.Matrix(Gradients, step.Param), p.Matrix(Gradients, step.Bias))
 	p.maskGradient(step.Param)
 }
 
@@ -49,7 +49,7 @@ func (p *pass) bindHiddenLayerGradient(step *plan.HiddenLayerGradient) {
 	layer := backend.Layer{
 		Product: p.maskedProduct(&step.Product, rows), Forward: p.factor(&forward).from(p.graph.Hull(step.Product.Reads).From),
 		Input: p.value(step.In[0]).at(rows), Delta: p.value(step.In[1]).at(rows),
-		Values: p.matrix(Values, step.Param), Weight: p.matrix(Gradients, step.Param), Bias: p.matrix(Gradients, step.Bias),
+		Values: p.Matrix(Values, step.Param), Weight: p.Matrix(Gradients, step.Param), Bias: p.Matrix(Gradients, step.Bias),
 	}
 	p.add(func() { p.handedBack = p.device.LayerGradient(layer) })
 	p.maskGradient(step.Param)
@@ -66,13 +66,13 @@ func (p *pass) bindInputGradient(step *plan.InputGradient) {
 // maskGradient zeroes a gradient in the cells that the parameter does not have.
 func (p *pass) maskGradient(parameter program.Param) {
 	if mask := p.plan.Parameters[parameter].Mask; mask != 0 {
-		gradient, e := p.matrix(Gradients, parameter), backend.Epilogue{Mask: p.matrix(Values, mask), MaskScale: 1}
+		gradient, e := p.Matrix(Gradients, parameter), backend.Epilogue{Mask: p.Matrix(Values, mask), MaskScale: 1}
 		p.add(func() { p.device.Map(gradient, gradient, 1, e) })
 	}
 }
 
 func (p *pass) bindBiasGradient(op *plan.Operation) {
-	p.bindColumnSums(op, p.matrix(Gradients, op.Param))
+	p.bindColumnSums(op, p.Matrix(Gradients, op.Param))
 }
 
 func (p *pass) bindColumnSums(op *plan.Operation, total backend.Matrix) {

@@ -32,13 +32,13 @@ func (e *Executor) average(dst backend.Matrix, b batch) {
 }
 
 func (p *pass) bindNorm(step *plan.Operation) {
-	moments := p.matrix(Values, step.Moments)
+	moments := p.Matrix(Values, step.Moments)
 	if step.Kind == program.BatchNorm && p.planned == &p.plan.Training {
 		moments = p.bindMoments(step, moments)
 	}
 	p.eachSpan(step, 0, func(rows shard.Span, e *epilogue) {
 		dst := p.value(step.Out).at(rows)
-		op := backend.Norm{Input: p.value(step.In[0]).at(rows), Affine: p.matrix(Values, step.Param), Moments: moments}
+		op := backend.Norm{Input: p.value(step.In[0]).at(rows), Affine: p.Matrix(Values, step.Param), Moments: moments}
 		p.add(func() { p.device.Normalize(dst, op, p.ready(e)) })
 	})
 }
@@ -66,13 +66,13 @@ func (p *pass) bindMoments(step *plan.Operation, running backend.Matrix) backend
 }
 
 func (p *pass) bindNormGradient(step *plan.Operation) {
-	gradient := p.matrix(Gradients, step.Param)
+	gradient := p.Matrix(Gradients, step.Param)
 	var b batch
 	if step.Moments != 0 {
 		b = p.batch(step)
 	}
 	operands := func(rows shard.Span) (backend.Norm, backend.Matrix) {
-		return backend.Norm{Input: p.value(step.In[1]).at(rows), Affine: p.matrix(Values, step.Param), Moments: b.moments}, p.value(step.In[0]).at(rows)
+		return backend.Norm{Input: p.value(step.In[1]).at(rows), Affine: p.Matrix(Values, step.Param), Moments: b.moments}, p.value(step.In[0]).at(rows)
 	}
 	p.sumOverRows(step.Rows, func(rows shard.Span, sums ...backend.Matrix) func() {
 		op, delta := operands(rows)

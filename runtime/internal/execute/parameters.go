@@ -1,6 +1,8 @@
 package execute
 
 import (
+	"slices"
+
 	"cdfgnn/internal/compiler/plan"
 	"cdfgnn/internal/compiler/program"
 	"cdfgnn/internal/device/backend"
@@ -18,6 +20,7 @@ const (
 	Variance
 	Average
 	parked
+	quantities
 )
 
 // Parameters lays a model's parameters out alike in a flat buffer for each quantity.
@@ -25,40 +28,51 @@ type Parameters struct {
 	owner   backend.Backend
 	list    []program.Parameter
 	layout  plan.ParameterLayout
-	buffers [parked + 1]backend.Buffer
+	buffers [quantities]backend.Buffer
+	// learned has the parameters with a row for each master, which have buffers of their own.
+	learned map[program.Param][quantities]backend.Matrix
 }
 
 func newParameters(planned *plan.Plan, device backend.Backend) Parameters {
-	p := Parameters{owner: device, list: planned.Parameters, layout: planned.LayOutParameters()}
+	p := Parameters{owner: device, list: planned.Parameters, layout: planned.LayOutParameters(), learned: map[program.Param][quantities]backend.Matrix{}}
 	for q := range planned.ParameterCopies() {
 		p.buffers[q] = device.Alloc(4 * p.layout.Total)
 	}
 	for i, parameter := range p.list {
 		if parameter.Start != nil {
-			device.Upload(p.matrix(Values, program.Param(i)), nil, parameter.Cells())
+			device.Upload(p.Matrix(Values, program.Param(i)), nil, parameter.Cells())
 		}
 	}
 	return p
 }
 
-// matrix gives no matrix for no parameter.
-func (p *Parameters) matrix(q Quantity, parameter program.Param) backend.Matrix {
+// Matrix returns a quantity of a parameter, and none of no parameter. One that is PerVertex has a row for each master.
+func (p *Parameters) Matrix(q Quantity, parameter program.Param) backend.Matrix {
 	if parameter == 0 {
 		return backend.Matrix{}
+	}
+	if p.list[parameter].PerVertex {
+		return p.learned[parameter][q]
 	}
 	return backend.Matrix{Buffer: p.buffers[q], Offset: p.layout.Offsets[parameter], Rows: p.list[parameter].Rows, Cols: p.list[parameter].Cols}
 }
 
-// Held returns where a quantity of the parameters lies on the device.
+// Held returns where a quantity of the shared parameters lies on the device.
 func (p *Parameters) Held(q Quantity) weights.Held {
-	return weights.Held{Device: p.owner, Parameters: p.list, Matrix: func(i program.Param) backend.Matrix { return p.matrix(q, i) }}
+	shared := slices.Clone(p.list)
+	for i, parameter := range shared {
+		if !parameter.Shared() {
+			shared[i] = program.Parameter{}
+		}
+	}
+	return weights.Held{Device: p.owner, Parameters: shared, Matrix: func(i program.Param) backend.Matrix { return p.Matrix(q, i) }}
 }
 
 // addTerms sets each parameter that is a sum of others.
 func (p *Parameters) addTerms() {
 	for i, parameter := range p.list {
 		if terms := parameter.Terms; terms != nil {
-			p.owner.Map(p.matrix(Values, program.Param(i)), p.matrix(Values, terms[0]), 1, backend.Epilogue{Add: p.matrix(Values, terms[1])})
+			p.owner.Map(p.Matrix(Values, program.Param(i)), p.Matrix(Values, terms[0]), 1, backend.Epilogue{Add: p.Matrix(Values, terms[1])})
 		}
 	}
 }
@@ -67,28 +81,7 @@ func (p *Parameters) addTerms() {
 func (p *Parameters) shareGradients() {
 	for i, parameter := range p.list {
 		for _, term := range parameter.Terms {
-			p.owner.Map(p.matrix(Gradients, term), p.matrix(Gradients, program.Param(i)), 1, backend.Epilogue{})
+			p.owner.Map(p.Matrix(Gradients, term), p.Matrix(Gradients, program.Param(i)), 1, backend.Epilogue{})
 		}
 	}
-}
-
-// Load sets a quantity from a set that fits the model.
-func (p *Parameters) Load(q Quantity, set weights.Set) {
-	for i, parameter := range p.list {
-		if len(parameter.Tensors) > 0 {
-			p.owner.Upload(p.matrix(q, program.Param(i)), nil, set.Cells(parameter))
-		}
-	}
-}
-
-// Read returns a quantity.
-func (p *Parameters) Read(q Quantity) (set weights.Set) {
-	for i, parameter := range p.list {
-		if len(parameter.Tensors) > 0 {
-			cells := make([]float32, parameter.Rows*parameter.Cols)
-			p.owner.Download(cells, p.matrix(q, program.Param(i)))
-			set = set.Append(parameter, cells)
-		}
-	}
-	return set
 }

@@ -48,19 +48,25 @@ type pass struct {
 
 // binders has, for each kind of operation, what adds its calls to a pass.
 var binders = map[program.Kind]func(*pass, *plan.Operation){
-	program.Scale:          (*pass).bindMap,
-	program.Linear:         (*pass).bindProduct,
-	program.Aggregate:      (*pass).bindProduct,
-	program.Loss:           (*pass).bindLoss,
-	program.WeightGradient: (*pass).bindWeightGradient,
-	program.BiasGradient:   (*pass).bindBiasGradient,
-	program.LayerNorm:      (*pass).bindNorm,
-	program.BatchNorm:      (*pass).bindNorm,
-	program.NormGradient:   (*pass).bindNormGradient,
-	program.LogSum:         (*pass).bindLogSum,
-	program.Attend:         (*pass).bindAttend,
-	program.HeadDots:       (*pass).bindHeadDots,
-	program.AttendGradient: (*pass).bindAttendGradient,
+	program.Scale:            (*pass).bindMap,
+	program.Linear:           (*pass).bindProduct,
+	program.Aggregate:        (*pass).bindProduct,
+	program.Loss:             (*pass).bindLoss,
+	program.WeightGradient:   (*pass).bindWeightGradient,
+	program.BiasGradient:     (*pass).bindBiasGradient,
+	program.LayerNorm:        (*pass).bindNorm,
+	program.BatchNorm:        (*pass).bindNorm,
+	program.NormGradient:     (*pass).bindNormGradient,
+	program.LogSum:           (*pass).bindLogSum,
+	program.Attend:           (*pass).bindAttend,
+	program.HeadDots:         (*pass).bindHeadDots,
+	program.AttendGradient:   (*pass).bindAttendGradient,
+	program.UnitRows:         (*pass).bindUnitRows,
+	program.UnitRowsGradient: (*pass).bindUnitRowsGradient,
+	program.Crowd:            (*pass).bindCrowd,
+	program.CrowdGradient:    (*pass).bindCrowdGradient,
+	program.EdgeLoss:         (*pass).bindEdgeLoss,
+	program.UpdateRows:       (*pass).bindUpdateRows,
 }
 
 func (p *pass) bindStep() {

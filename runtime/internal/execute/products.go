@@ -16,7 +16,7 @@ type epilogue struct {
 // epilogue lacks the addend, which only some of the rows may have.
 func (p *pass) epilogue(planned plan.Epilogue, rows shard.Span) *epilogue {
 	return &epilogue{stream: planned.Stream, Epilogue: backend.Epilogue{
-		Bias: p.matrix(Values, planned.Bias), ReLU: planned.ReLU, Dropout: p.dropout(planned.Rate, rows),
+		Bias: p.Matrix(Values, planned.Bias), ReLU: planned.ReLU, Dropout: p.dropout(planned.Rate, rows),
 		Mask: p.value(planned.Mask).at(rows), MaskScale: float32(planned.MaskScale), BitMask: p.value(planned.BitMask).at(rows),
 	}}
 }
@@ -78,7 +78,7 @@ func (p *pass) bindChained(step *plan.Chained) {
 
 // product returns the factors of some rows of a dense product or an aggregation.
 func (p *pass) product(op *plan.Operation, rows shard.Span) backend.Product {
-	product := backend.Product{Right: p.matrix(Values, op.Param), TransposeRight: op.Transposed}
+	product := backend.Product{Right: p.Matrix(Values, op.Param), TransposeRight: op.Transposed}
 	switch {
 	case op.Kind == program.Aggregate:
 		product = p.factor(op).from(rows.From)

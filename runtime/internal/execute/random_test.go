@@ -42,6 +42,7 @@ func randomProgram(random *rand.Rand, features int, widths ...int) *program.Prog
 		func() program.Value { return p.Dropout(p.ReLU(bias(x)), 0.2, uint8(len(values))) },
 		func() program.Value { return p.Dropout(x, 0.3, uint8(len(values))) },
 		func() program.Value { return p.Scale(x, 0.7) },
+		func() program.Value { return p.UnitRows(bias(x), 1.5) },
 		func() program.Value { return p.LayerNorm(bias(x), name()) },
 		func() program.Value { return p.BatchNorm(x, name()) },
 		func() program.Value { return p.Add(x, linear(values[random.IntN(len(values))], p.Width(x))) },

@@ -87,8 +87,13 @@ func (r *reference) run() []table {
 }
 
 func (r *reference) cell(op program.Op, values []table) func(i, j int) float64 {
-	if op.Kind == program.Input {
+	switch op.Kind {
+	case program.Input:
 		return func(i, j int) float64 { return float64(r.graph.Features.Values[i*op.Width+j]) }
+	case program.Learned:
+		return func(i, j int) float64 { return r.parameters[op.Param][i][j] }
+	case program.Joined, program.Crowd, program.EdgeLoss: // no value is read of them
+		return func(int, int) float64 { return 0 }
 	}
 	x, y, w := values[op.In[0]], values[op.In[len(op.In)-1]], r.parameters[op.Param]
 	normalized := func(i, j int, mean, variance float64) float64 {
@@ -105,6 +110,8 @@ func (r *reference) cell(op program.Op, values []table) func(i, j int) float64 {
 		return func(i, j int) float64 { return x[i][j] * op.Factor }
 	case program.ReLU:
 		return func(i, j int) float64 { return max(x[i][j], 0) }
+	case program.UnitRows:
+		return func(i, j int) float64 { return op.Factor * x[i][j] / max(math.Sqrt(dot(x[i], x[i])), backend.UnitEpsilon) }
 	case program.Dropout:
 		return r.dropout(op, x)
 	case program.LayerNorm:
@@ -153,6 +160,8 @@ func sum(count int, term func(k int) float64) (total float64) {
 	return total
 }
 
+func dot(a, b []float64) float64 { return sum(len(a), func(k int) float64 { return a[k] * b[k] }) }
+
 // moments has the mean and the variance of each of so many samples.
 func moments(samples, size int, value func(sample, k int) float64) table {
 	return newTable(2, samples, func(moment, sample int) float64 {
@@ -164,8 +173,11 @@ func moments(samples, size int, value func(sample, k int) float64) table {
 	})
 }
 
-// loss is the mean cross-entropy of the training vertices.
+// loss is the mean cross-entropy of the training vertices, unless the model scores edges.
 func (r *reference) loss() float64 {
+	if r.model.ScoresEdges() {
+		return r.edgeLoss()
+	}
 	total, count := 0.0, 0.0
 	for v, row := range r.run()[r.model.Output] {
 		if r.graph.Vertices.Split[v] == format.SplitTrain {
@@ -174,4 +186,25 @@ func (r *reference) loss() float64 {
 		}
 	}
 	return total / count
+}
+
+// edgeLoss takes all vertices of the other side as negatives.
+func (r *reference) edgeLoss() float64 {
+	z, popularity := r.run()[r.model.Output], r.model.Ops[len(r.model.Ops)-2].Factor
+	arcs := r.arcs(program.Edges{Weighting: program.Sum, Direction: program.Ignore})
+	score := func(u, v int) float64 {
+		return dot(z[u], z[v]) + popularity*(math.Log1p(float64(len(arcs[u])))+math.Log1p(float64(len(arcs[v]))))
+	}
+	total := 0.0
+	for u := range z {
+		pool := format.VertexType{Vertices: int64(len(z))}
+		for _, side := range r.graph.Types {
+			if !side.Holds(uint32(u)) {
+				pool = side
+			}
+		}
+		crowd := math.Log(64 * sum(int(pool.Vertices), func(w int) float64 { return math.Exp(score(u, int(pool.First)+w)) }) / float64(pool.Vertices))
+		total += sum(len(arcs[u]), func(k int) float64 { return math.Log1p(math.Exp(crowd - score(u, arcs[u][k].from))) })
+	}
+	return total / float64(2*len(r.graph.Edges.U))
 }

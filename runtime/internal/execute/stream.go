@@ -40,7 +40,10 @@ func (e *Executor) trainingArena() backend.Buffer {
 	case epoch <= room:
 		e.epochRows, e.validatesBeside = [][]byte{}, epoch+validation <= room
 		for v, t := range e.residents {
-			e.epochRows = append(e.epochRows, hostBytes(t.at(e.graph.Hull(e.plan.Training.RowsRead(v)))))
+			e.epochRows = append(e.epochRows, hostBytes(t.at(e.graph.Hull(e.plan.RowsTrained(e.plan.Resident(v))))))
+		}
+		for _, copies := range e.learned {
+			e.epochRows = append(e.epochRows, hostBytes(copies[Mean]), hostBytes(copies[Variance]))
 		}
 	case bytes+residents+plan.Headroom > room:
 		return e.alloc(bytes)
@@ -87,8 +90,13 @@ func (p *pass) blocks(rows shard.Span, entries sparseFactor, limit int) (list []
 	if p.streams() {
 		widest := 0
 		for _, op := range p.step.Operations() {
-			weight := p.plan.Parameters[op.Param]
-			widest = max(widest, op.Width, weight.Rows, weight.Cols)
+			widest = max(widest, op.Width, p.plan.Parameters[op.Param].Cols)
+			if weight := p.plan.Parameters[op.Param]; !weight.PerVertex {
+				widest = max(widest, weight.Rows)
+			}
+			if op.Kind == program.Crowd {
+				widest = p.plan.OutputWidth
+			}
 		}
 		limit = min(limit, max(1, p.blockBytes/backend.MatrixBytes(1, widest)))
 	}

@@ -9,9 +9,9 @@ import (
 )
 
 // search runs a breadth-first search from the vertices of a split across all
-// parts. Vertices that it does not reach get depth.Levels.
-func (s *Shard) search(part *format.Topology, from uint8, depth Depth, host transport.Host) ([]uint8, error) {
-	far := uint8(depth.Levels)
+// parts. Vertices that it does not reach get hops.levels.
+func (s *Shard) search(part *format.Topology, from uint8, hops depth, host transport.Host) ([]uint8, error) {
+	far := uint8(hops.levels)
 	levels := hugepage.Make[uint8](len(part.Global))
 	for v := range s.store.Sweep(len(levels)) {
 		if part.Split[v] != from {
@@ -23,7 +23,7 @@ func (s *Shard) search(part *format.Topology, from uint8, depth Depth, host tran
 			s.expand(part, levels, level)
 			return nil
 		})
-		if err == nil && int(level) < depth.Shared {
+		if err == nil && int(level) < hops.shared {
 			if err = share(levels, level, part.Mirrors, part.Masters, host); err == nil {
 				err = share(levels, level, part.Masters, part.Mirrors, host)
 			}

@@ -22,33 +22,38 @@ const kinds = 3
 // orderRows sets Row and blocks by a stable counting sort, by block, of the vertices
 // in community order. Unless grouped they keep their order, so that loading stays a sweep.
 func (s *Shard) orderRows(part *format.Topology, levels, kind []uint8, lastLevel int) {
-	firstMasterLevel := lastLevel + 1
+	firstMasterLevel, types := lastLevel+1, len(s.types)
 	blockOf := func(v int) int {
+		level, vertexType := lastLevel-int(levels[v]), 0
 		if int(part.Master[v]) == s.rank {
-			return kinds*(firstMasterLevel+int(levels[v])) + int(kind[v])
+			level = firstMasterLevel + int(levels[v])
 		}
-		return kinds*(lastLevel-int(levels[v])) + int(kind[v])
+		for vertexType+1 < types && !s.types[vertexType].Holds(part.Global[v]) {
+			vertexType++
+		}
+		return (level*kinds+int(kind[v]))*types + vertexType
 	}
-	next, entries := make([]int, 2*kinds*firstMasterLevel+1), make([]int64, 2*kinds*firstMasterLevel)
+	entries := make([]int64, 2*firstMasterLevel*kinds*types)
+	next := make([]int, len(entries)+1)
 	for v := range s.store.Sweep(len(levels)) {
 		block := blockOf(v)
 		next[block+1]++
 		entries[block] += part.Offsets[v+1] - part.Offsets[v]
 	}
 	accumulate(next)
-	s.FirstMaster = next[kinds*firstMasterLevel]
+	s.FirstMaster = next[len(entries)/2]
 	for i := range entries {
-		if next[i] < next[i+1] {
+		if level := i / types / kinds; next[i] < next[i+1] {
 			s.blocks = append(s.blocks, block{
-				Span: Span{next[i], next[i+1]}, level: program.Reach(max(lastLevel-i/kinds, i/kinds-firstMasterLevel)),
-				mirror: i/kinds < firstMasterLevel, kind: program.Validation + program.Reach(i%kinds), entries: entries[i],
+				Span: Span{next[i], next[i+1]}, level: program.Reach(max(lastLevel-level, level-firstMasterLevel)), mirror: level < firstMasterLevel,
+				kind: program.Validation + program.Reach(i/types%kinds), vertexType: i % types, entries: entries[i],
 			})
 		}
 	}
 	var order []uint32
 	if s.grouped {
 		order = byCommunity(part, s.store)
-		s.HoldRows(paging.Bytes(s.Row), paging.Bytes(part.Master))
+		s.HoldRows(paging.Bytes(s.Row), paging.Bytes(part.Master), paging.Bytes(part.Global))
 	}
 	for v := range s.store.Sweep(len(levels)) {
 		if order != nil {

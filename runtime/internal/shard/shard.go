@@ -6,11 +6,14 @@
 // masters, the nearest leading. So the replicas within k hops are one run of
 // rows, and its masters are another. Inside a level validation vertices come
 // first and their neighbours next, so they can be computed alone; then
-// communities, for locality.
+// types of vertex; then communities, for locality.
 package shard
 
 import (
+	"sort"
+
 	"cdfgnn/format"
+	"cdfgnn/internal/compiler/plan"
 	"cdfgnn/internal/device/backend"
 	"cdfgnn/runtime/internal/paging"
 	"cdfgnn/runtime/internal/transport"
@@ -25,44 +28,49 @@ type Shard struct {
 	// Label is backend.NoLabel where there is none.
 	Label []uint32
 	Split []uint8
+	// Degree has each master's in the whole graph, for a link task.
+	Degree []uint32
 	// Threads, if set, share the making of a Matrix.
 	Threads int
 
 	blocks           []block
 	mirrors, masters format.Links // with rows in Local
+	types            []format.VertexType
 	rank, peers      int
 	store            *paging.Store
 	// grouped says that rows are in community order, and so far from that of their vertices.
 	grouped bool
 }
 
-// Depth says how many hops Build tells apart.
-type Depth struct {
-	// Levels is the number of levels before the last, which holds all other rows.
-	Levels int
-	// Shared is how many of those all replicas agree on; Levels or one less.
+// depth says how many hops a search tells apart.
+type depth struct {
+	// levels is the number of levels before the last, which holds all other rows.
+	levels int
+	// shared is how many of those all replicas agree on; levels or one less.
 	// The level after them holds the rows that are one local edge away.
-	Shared int
+	shared int
 }
 
-// Build orders a part's vertices, and keeps its arrays in a store. rowBytes is the widest
+// Build orders a part's vertices for a plan, and keeps its arrays in a store. rowBytes is the widest
 // row that will be filled or read in the vertices' order. It is collective.
-func Build(part *format.Topology, depth Depth, rowBytes int, host transport.Host, store *paging.Store) (*Shard, error) {
-	s := &Shard{rank: host.Rank(), peers: host.Size(), store: store}
+func Build(part *format.Topology, planned *plan.Plan, rowBytes int, host transport.Host, store *paging.Store) (*Shard, error) {
+	s := &Shard{rank: host.Rank(), peers: host.Size(), store: store, types: planned.Graph.Types()}
+	var hops depth
+	hops.levels, hops.shared = planned.Levels()
 	s.grouped = store == nil || store.Room() >= GroupingBytes(int64(len(part.Global)), int64(len(part.Neighbors)), rowBytes)
-	store.Phase("ordering rows", (max(depth.Levels, 1)+5)*len(part.Global), "visits")
-	levels, err := s.search(part, format.SplitTrain, depth, host)
+	store.Phase("ordering rows", (max(hops.levels, 1)+5)*len(part.Global), "visits")
+	levels, err := s.search(part, format.SplitTrain, hops, host)
 	if err != nil {
 		return nil, err
 	}
-	kind, err := s.search(part, format.SplitValid, Depth{Levels: kinds - 1, Shared: kinds - 1}, host)
+	kind, err := s.search(part, format.SplitValid, depth{levels: kinds - 1, shared: kinds - 1}, host)
 	if err != nil {
 		return nil, err
 	}
 	return s, host.Patiently(func() error {
 		if s.Row = paging.Make[uint32](store, len(levels)); store.Err() == nil {
-			s.orderRows(part, levels, kind, depth.Levels)
-			s.copyColumns(part)
+			s.orderRows(part, levels, kind, hops.levels)
+			s.copyColumns(part, planned.Graph.Dataset.Task == format.TaskLink)
 		}
 		return store.Err()
 	})
@@ -84,18 +92,24 @@ func (s *Shard) HoldRows(arrays ...[]byte) {
 	}
 }
 
-func (s *Shard) copyColumns(part *format.Topology) {
+func (s *Shard) copyColumns(part *format.Topology, degrees bool) {
 	s.Global = paging.Make[uint32](s.store, s.Rows())
 	s.Label, s.Split = paging.Make[uint32](s.store, s.Masters()), paging.Make[uint8](s.store, s.Masters())
+	if degrees {
+		s.Degree = paging.Make[uint32](s.store, s.Masters())
+	}
 	if s.store.Err() != nil {
 		return
 	}
-	s.HoldRows(paging.Bytes(s.Global), paging.Bytes(s.Label), s.Split)
+	s.HoldRows(paging.Bytes(s.Global), paging.Bytes(s.Label), paging.Bytes(s.Degree), s.Split)
 	for v := range s.store.Sweep(s.Rows()) {
 		row := s.Row[v]
 		s.Global[row] = part.Global[v]
 		if master := int(row) - s.FirstMaster; master >= 0 {
 			s.Label[master], s.Split[master] = backend.NoLabel, part.Split[v]
+			if degrees {
+				s.Degree[master] = part.Degree[v]
+			}
 			if part.Label[v] != format.NoLabel {
 				s.Label[master] = uint32(part.Label[v])
 			}
@@ -118,6 +132,16 @@ func (s *Shard) Rows() int { return len(s.Row) }
 
 // Masters is the number of masters in the part.
 func (s *Shard) Masters() int { return s.Rows() - s.FirstMaster }
+
+// FindMaster returns a vertex's place among the masters, if it is one of this part's.
+func (s *Shard) FindMaster(vertex uint32) (master int, found bool) {
+	local := sort.Search(s.Rows(), func(v int) bool { return s.Global[s.Row[v]] >= vertex })
+	if local == s.Rows() || s.Global[s.Row[local]] != vertex {
+		return 0, false
+	}
+	master = int(s.Row[local]) - s.FirstMaster
+	return master, master >= 0
+}
 
 func neighbors(part *format.Topology, v int) []uint32 {
 	return part.Neighbors[part.Offsets[v]:part.Offsets[v+1]]

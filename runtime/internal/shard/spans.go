@@ -23,6 +23,7 @@ type block struct {
 	// level is the least number of hops that reaches it, and kind the least reach of the others.
 	level, kind program.Reach
 	mirror      bool
+	vertexType  int
 	// The counts of plan.Count.
 	entries, shared, links int64
 }
@@ -39,10 +40,19 @@ func (b block) among(rows program.Rows) bool {
 }
 
 // Spans lists some rows. Only those of validation take more than one span.
-func (s *Shard) Spans(rows program.Rows) (spans []Span) {
+func (s *Shard) Spans(rows program.Rows) []Span {
+	return s.spans(func(b block) bool { return b.among(rows) })
+}
+
+// TypeSpans lists the rows of the masters of one type.
+func (s *Shard) TypeSpans(vertexType int) []Span {
+	return s.spans(func(b block) bool { return !b.mirror && b.vertexType == vertexType })
+}
+
+func (s *Shard) spans(wanted func(block) bool) (spans []Span) {
 	for _, b := range s.blocks {
 		switch last := len(spans) - 1; {
-		case !b.among(rows):
+		case !wanted(b):
 		case last >= 0 && spans[last].To == b.From:
 			spans[last].To = b.To
 		default:

@@ -159,9 +159,7 @@ func (w *Worker) LoadGraph(ctx context.Context) (plan.Counts, error) {
 	if w.Store != nil {
 		debug.FreeOSMemory() // the tables that merged the parts
 	}
-	var depth shard.Depth
-	depth.Levels, depth.Shared = w.Plan.Levels()
-	if w.Graph, err = shard.Build(w.topology, depth, RowBytes(w.Job), w.Network, w.Store); err != nil {
+	if w.Graph, err = shard.Build(w.topology, w.Plan, RowBytes(w.Job), w.Network, w.Store); err != nil {
 		return nil, err
 	}
 	w.Store.Done()

@@ -3,29 +3,7 @@ package lower
 import (
 	"cdfgnn/internal/compiler/plan"
 	"cdfgnn/internal/compiler/program"
-	"cdfgnn/internal/device/backend"
 )
-
-// narrowestSlice is one cache line.
-const narrowestSlice = 16
-
-// stepBytes is what a step may hold. The rest of the budget keeps the sweeps from giving pages back too often.
-func (l *lowering) stepBytes() int64 { return l.Room() * 2 / 3 }
-
-// stagedColumns returns how many columns an aggregation takes at once through buffers of
-// its own, or 0 if it can hold its input as it is. Each slice sweeps both matrices, so it is as wide as fits.
-func (l *lowering) stagedColumns(op program.Op) int {
-	if !l.Streams() {
-		return 0
-	}
-	column := 4 * l.counts.Len(op.Reads)
-	if !l.Graph.Alone() {
-		column = 4 * (column + 4*l.counts.Len(op.Rows)) // with the sums, the messages, and a part that is larger than the mean
-	} else if op.Width <= narrowestSlice || column*int64(backend.Stride(op.Width)) <= l.stepBytes()*5/4 {
-		return 0 // a little less room is cheaper than a copy
-	}
-	return int(min(int64(op.Width), max(narrowestSlice, l.stepBytes()/max(column, 1)&^(narrowestSlice-1))))
-}
 
 // Each chunk costs a pass over an aggregation's result, so it has at least chunkShare times as many rows.
 const leastChunks, mostChunks, chunkShare = 2, 16, 2
@@ -45,7 +23,7 @@ func (r *rewriter) chunkInput(v program.Value) {
 	}
 	chunks := min(r.counts.Len(step.Reads)/max(chunkShare*r.counts.Len(step.Rows), 1), mostChunks)
 	bytes := plan.Shape{Rows: step.Reads, Width: step.Width}.Bytes(r.counts, 0)
-	if !r.Streams() || !r.Backend.BitMasks || r.BF16 || chunks < leastChunks || bytes/chunks > r.stepBytes() {
+	if !r.Streams() || !r.Backend.BitMasks || r.BF16 || chunks < leastChunks || bytes/chunks > r.StepBytes() {
 		return
 	}
 	r.replaceMask(product, masked)
