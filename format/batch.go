@@ -1,6 +1,10 @@
 package format
 
-import "strconv"
+import (
+	"bytes"
+	"fmt"
+	"strconv"
+)
 
 // Edges is a batch of a dataset's edges in dense ids, with U[i] < V[i].
 // A file holds each edge once, sorted by (U, V).
@@ -10,6 +14,9 @@ type Edges struct {
 	// plain graph. An absent arc has 0, an arc without a weight has 1, and the
 	// two are equal in an undirected graph. Store weights through [ArcWeight].
 	Forward, Backward []float32
+	// Relations has a mask for each edge, with the [RelationBits] of all its arcs.
+	// It is nil unless [Info.StoresRelations].
+	Relations []uint32
 }
 
 // Vertices is a batch of a dataset's vertices, in the order of their dense ids.
@@ -90,6 +97,32 @@ func (c *IDs) AppendRow(src *IDs, i int) {
 	} else {
 		c.Ints = append(c.Ints, src.Ints[i])
 	}
+}
+
+// AppendAs adds id i of src, and keeps its own type. An integer is text in decimal.
+// It refuses an id that would not come back as it was.
+func (c *IDs) AppendAs(src *IDs, i int) error {
+	if c.Type == src.Type {
+		c.AppendRow(src, i)
+		return nil
+	}
+	var buffer, again [24]byte
+	text := src.Format(buffer[:0], i)
+	if c.Type == UTF8 {
+		c.AppendText(text)
+		return nil
+	}
+	// Text that does not parse gives a number that is spelled otherwise.
+	number, _ := strconv.ParseUint(string(text), 10, 64)
+	if c.Type != Uint64 {
+		signed, _ := strconv.ParseInt(string(text), 10, 64)
+		number = uint64(signed)
+	}
+	if c.Ints = append(c.Ints, number); !bytes.Equal(c.Format(again[:0], len(c.Ints)-1), text) {
+		c.Ints = c.Ints[:len(c.Ints)-1]
+		return fmt.Errorf("the id %q is no %s", string(text), c.Type)
+	}
+	return nil
 }
 
 // Format appends id i to dst as the input spelled it.

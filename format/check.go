@@ -19,6 +19,8 @@ var (
 // read, and what is read can be used as an index.
 type check[B any] func(b B, lo, hi int) error
 
+func anyUint32([]uint32, int, int) error { return nil }
+
 func checkEdges(vertices int64) check[*Edges] {
 	var previous uint64
 	return func(b *Edges, lo, hi int) error {
@@ -49,7 +51,7 @@ func checkLabels(labels []int32, splits []uint8, classes int) error {
 }
 
 func checkReplicas(dataset *Info, parts int) check[*Replicas] {
-	previous := int64(-1)
+	previous, labelled := int64(-1), dataset.Labelled()
 	return func(b *Replicas, lo, hi int) error {
 		for i := lo; i < hi; i++ {
 			global := int64(b.Global[i])
@@ -62,6 +64,11 @@ func checkReplicas(dataset *Info, parts int) check[*Replicas] {
 				return fmt.Errorf("the master of vertex %d is in part %d of %d", global, b.Master[i], parts)
 			}
 			previous = global
+		}
+		for i := lo; i < hi && labelled.Labelled; i++ {
+			if err := checkLabelled(&labelled, b.Global[i], b.Label[i], b.Split[i]); err != nil {
+				return err
+			}
 		}
 		for i := lo; i < hi && !dataset.Plain(); i++ {
 			if !isWeight(b.InWeight[i]) || !isWeight(b.OutWeight[i]) || !isWeight(b.EitherWeight[i]) {

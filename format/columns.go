@@ -4,13 +4,14 @@ import "cdfgnn/format/internal/arrowio"
 
 // The Arrow files of a dataset and of a part.
 const (
-	edgesName    = "edges.arrow"
-	verticesName = "vertices.arrow"
-	featuresName = "features.arrow"
-	mirrorsName  = "mirrors.arrow"
-	mastersName  = "masters.arrow"
-	weightsName  = "weights.arrow"
-	targetsName  = "targets.arrow"
+	edgesName     = "edges.arrow"
+	verticesName  = "vertices.arrow"
+	featuresName  = "features.arrow"
+	mirrorsName   = "mirrors.arrow"
+	mastersName   = "masters.arrow"
+	weightsName   = "weights.arrow"
+	targetsName   = "targets.arrow"
+	relationsName = "relations.arrow"
 )
 
 type (
@@ -79,6 +80,9 @@ func (c *IDs) view(stored column) {
 var edgeLayout = layout[*Edges]{
 	fields: func(*Edges) []field { return []field{uint32Field("u"), uint32Field("v")} },
 	rows: func(b *Edges) int {
+		if len(b.Relations) > 0 && len(b.Relations) != len(b.U) {
+			return -1
+		}
 		if len(b.Forward)+len(b.Backward) > 0 {
 			return sameLength(len(b.U), len(b.V), len(b.Forward), len(b.Backward))
 		}
@@ -150,11 +154,15 @@ func replicaLayoutOf(dataset *Info) layout[*Replicas] {
 	return weightedReplicaLayout
 }
 
-var neighborLayout = layout[[]uint32]{
-	fields:  func([]uint32) []field { return []field{uint32Field("neighbor")} },
-	rows:    func(b []uint32) int { return len(b) },
-	columns: func(dst []column, b []uint32) []column { return append(dst, flat(b)) },
-	view:    func(_ []uint32, c []column) []uint32 { return uint32s(c[0]) },
+var neighborLayout, relationLayout = uint32Layout("neighbor"), uint32Layout("relations")
+
+func uint32Layout(name string) layout[[]uint32] {
+	return layout[[]uint32]{
+		fields:  func([]uint32) []field { return []field{uint32Field(name)} },
+		rows:    func(b []uint32) int { return len(b) },
+		columns: func(dst []column, b []uint32) []column { return append(dst, flat(b)) },
+		view:    func(_ []uint32, c []column) []uint32 { return uint32s(c[0]) },
+	}
 }
 
 var linkLayout = layout[*Links]{

@@ -1,9 +1,11 @@
 package format
 
 import (
+	"errors"
 	"fmt"
 	"math"
 	"slices"
+	"sync"
 
 	"github.com/zeebo/xxh3"
 
@@ -23,7 +25,10 @@ type Description struct {
 	TargetNames        []string
 	FeatureNames       []string
 	DerivedFeatures    []DerivedFeature
-	Types              []VertexType
+	// Types may give the names and derivations of their features. Finish enters the rest of each table.
+	Types []VertexType
+	// Relations get their counts from Finish. Two types without any have one, from the first to the second.
+	Relations []Relation
 	// RandomFeatures says that the features were drawn at random.
 	RandomFeatures bool
 }
@@ -32,18 +37,22 @@ type Description struct {
 // or concurrently. One that is abandoned needs no cleanup but removing its folder.
 type DatasetWriter struct {
 	// Edges takes weights with every batch if the graph is directed or weighted, and otherwise with none.
+	// It takes relations with every batch if [Info.StoresRelations], and otherwise ignores them.
 	Edges *Writer[*Edges]
 	// Vertices takes the id type from its first batch.
 	Vertices *Writer[*Vertices]
 	// Features takes the width from its first batch, and rows in either
 	// encoding. If it gets none, the dataset has no features.
 	Features *Writer[*Features]
-	// Targets takes the width from its first batch. It gets none for classes.
+	// Targets takes the width from its first batch. It gets a row for each [Info.Labelled] vertex, and none for classes.
 	Targets *Writer[*Targets]
 	// HeldOut takes the pairs of a [TaskLink], whose Edges are the training edges.
 	HeldOut map[PairSet]*Writer[*Edges]
 
 	weights     *Writer[*Edges]
+	relations   *Writer[[]uint32]
+	tables      map[int]typeTable
+	tablesLock  sync.Mutex
 	weightTally weightTally
 	targetTally targetTally
 	dir         string
@@ -52,14 +61,14 @@ type DatasetWriter struct {
 	features    FeatureInfo
 	edgeSum     uint64
 	idHash      uint64   // of all ids, in order
-	reaches     []*reach // of the edges, and of each held-out set
+	reaches     []*int64 // the highest vertex of the edges, and of each held-out set
 	labels      int      // one more than the largest label
 	splits      [SplitTest + 1]int64
 }
 
 // NewDatasetWriter starts a dataset in dir, which must exist.
 func NewDatasetWriter(dir string, compression Compression) *DatasetWriter {
-	w := &DatasetWriter{dir: dir, compression: compression}
+	w := &DatasetWriter{dir: dir, compression: compression, tables: map[int]typeTable{}}
 	ordered := w.newPairCheck()
 	w.Edges = newWriter(fileIn(dir, edgesName, datasetBatchBytes, compression), edgeLayout, nil,
 		func(b *Edges, lo, hi int) error {
@@ -71,6 +80,7 @@ func NewDatasetWriter(dir string, compression Compression) *DatasetWriter {
 			return ordered(b, lo, hi)
 		})
 	w.addWeights()
+	w.addRelations()
 	w.HeldOut = newHeldOutWriters(dir, compression, w.newPairCheck)
 	w.Targets = newOptionalWriter(fileIn(dir, targetsName, datasetBatchBytes, compression), targetLayout, &w.targetTally.shape, w.targetTally.add)
 	w.Vertices = newWriter(fileIn(dir, verticesName, datasetBatchBytes, compression), vertexLayout, &w.shape, w.countVertices)
@@ -80,10 +90,10 @@ func NewDatasetWriter(dir string, compression Compression) *DatasetWriter {
 
 // newPairCheck checks the order of one file's pairs now, and their range in Finish.
 func (w *DatasetWriter) newPairCheck() check[*Edges] {
-	ordered, r := checkEdges(MaxVertices), new(reach)
-	w.reaches = append(w.reaches, r)
+	ordered, reach := checkEdges(MaxVertices), int64(-1)
+	w.reaches = append(w.reaches, &reach)
 	return func(b *Edges, lo, hi int) error {
-		r.add(b, lo, hi)
+		reach = max(reach, int64(slices.Max(b.V[lo:hi])))
 		return ordered(b, lo, hi)
 	}
 }
@@ -91,8 +101,8 @@ func (w *DatasetWriter) newPairCheck() check[*Edges] {
 // RestartFeatures replaces Features by an empty Writer, whose file will overwrite any rows written so far.
 func (w *DatasetWriter) RestartFeatures() {
 	w.features = FeatureInfo{Encoding: Dense}
-	chooser := &featureChooser{dir: w.dir, compression: w.compression, info: &w.features}
-	w.Features = &Writer[*Features]{name: featuresName, rows: featureLayout.rows, append: chooser.append, finish: chooser.finish}
+	chooser := &featureChooser{dir: w.dir, name: featuresName, compression: w.compression, info: &w.features}
+	w.Features = chooser.writer()
 }
 
 // addWeights makes Edges pass any weights on to their own file.
@@ -107,6 +117,18 @@ func (w *DatasetWriter) addWeights() {
 	}
 }
 
+// addRelations does the same for relations. Their rows are half as large as those of the edges, and so are their batches.
+func (w *DatasetWriter) addRelations() {
+	w.relations = newOptionalWriter(fileIn(w.dir, relationsName, datasetBatchBytes/2, w.compression), relationLayout, nil, anyUint32)
+	appendEdges := w.Edges.append
+	w.Edges.append = func(b *Edges, lo, hi int) error {
+		if err := appendEdges(b, lo, hi); err != nil || len(b.Relations) == 0 {
+			return err
+		}
+		return w.relations.append(b.Relations, lo, hi)
+	}
+}
+
 func (w *DatasetWriter) countVertices(b *Vertices, lo, hi int) error {
 	if w.shape.IDs.Type == "" {
 		w.shape.IDs.Type = b.IDs.Type
@@ -115,7 +137,7 @@ func (w *DatasetWriter) countVertices(b *Vertices, lo, hi int) error {
 		return err
 	}
 	for i := lo; i < hi; i++ {
-		w.idHash = w.idHash*0x9e3779b97f4a7c15 + b.IDs.hash(i)
+		w.idHash = b.IDs.extendHash(w.idHash, i)
 	}
 	w.labels = max(w.labels, int(slices.Max(b.Label[lo:hi]))+1)
 	for _, split := range b.Split[lo:hi] {
@@ -129,7 +151,7 @@ func (w *DatasetWriter) Finish(description Description) (Info, error) {
 	compression, err := w.compression.resolve()
 	files := fileTable{}
 	heldOut, pairContents, pairErr := finishHeldOut(w.HeldOut, files)
-	if err := firstError(err, pairErr, w.Edges.Close(), w.weights.Close(), w.Vertices.Close(), w.Features.Close(), w.Targets.Close()); err != nil {
+	if err := firstError(err, pairErr, w.Edges.Close(), w.weights.Close(), w.relations.Close(), w.Vertices.Close(), w.Features.Close(), w.Targets.Close()); err != nil {
 		return Info{}, err
 	}
 	info := Info{
@@ -138,7 +160,7 @@ func (w *DatasetWriter) Finish(description Description) (Info, error) {
 		Train: w.splits[SplitTrain], Valid: w.splits[SplitValid], Test: w.splits[SplitTest], EdgeSum: w.edgeSum,
 		Directed: description.Directed, Weighted: description.Weighted, TargetNames: description.TargetNames,
 		FeatureNames: description.FeatureNames, DerivedFeatures: description.DerivedFeatures,
-		Types: description.Types, HeldOut: heldOut,
+		HeldOut: heldOut,
 	}
 	if description.Task != TaskClass {
 		info.Task = description.Task
@@ -146,23 +168,7 @@ func (w *DatasetWriter) Finish(description Description) (Info, error) {
 	if info.IDType == "" {
 		info.IDType = Int64
 	}
-	switch featureRows := w.Features.summary.Rows; {
-	case w.labels > info.Classes:
-		err = fmt.Errorf("label %d is not one of %d classes", w.labels-1, info.Classes)
-	case info.Features.Width > 0 && featureRows != info.Vertices:
-		err = fmt.Errorf("%d feature rows for %d vertices", featureRows, info.Vertices)
-	default:
-		err = firstError(w.weightTally.describe(&info, w.weights.summary.Rows), w.targetTally.suits(&info, w.Targets.summary.Rows))
-	}
-	if err == nil {
-		err = info.validate()
-	}
-	for _, r := range w.reaches {
-		if err == nil {
-			err = r.suits(&info)
-		}
-	}
-	if err != nil {
+	if err := firstError(w.describeTypes(&info, description), w.suits(&info)); err != nil {
 		return Info{}, fmt.Errorf("writing a dataset: %w", err)
 	}
 	info.Fingerprint = fingerprint(info.Vertices, info.Edges, info.IDType, info.Features.Width, info.Classes,
@@ -174,16 +180,44 @@ func (w *DatasetWriter) Finish(description Description) (Info, error) {
 		info.Fingerprint = fingerprint(info.Fingerprint, info.Directed, info.Weighted, info.Task, len(info.TargetNames),
 			record(files, w.weights), record(files, w.Targets))
 	}
+	var typeContents []any
+	if len(info.Types) > 0 {
+		if typeContents, err = w.finishTypes(&info, files); err != nil {
+			return Info{}, fmt.Errorf("writing a dataset: %w", err)
+		}
+	}
 	if info.needsVersion3() {
-		_, targets := info.Sides()
-		info.Fingerprint = fingerprint(info.Fingerprint, len(info.Types), targets.First, pairContents)
+		info.Fingerprint = fingerprint(info.Fingerprint, len(info.Types), typeContents, pairContents)
 	}
 	return info, writeManifest(w.dir, datasetManifest{header{KindDataset, info.version()}, info, description.Settings, compression, files})
 }
 
-func (ids *IDs) hash(i int) uint64 {
-	if ids.Type == UTF8 {
-		return xxh3.Hash(ids.Bytes[ids.Offsets[i]:ids.Offsets[i+1]])
+// suits returns an error unless info describes what was written, and enters the tally of weights in it.
+func (w *DatasetWriter) suits(info *Info) error {
+	switch featureRows := w.Features.summary.Rows; {
+	case w.labels > info.Classes:
+		return fmt.Errorf("label %d is not one of %d classes", w.labels-1, info.Classes)
+	case info.Features.Width > 0 && featureRows != info.Vertices:
+		return fmt.Errorf("%d feature rows for %d vertices", featureRows, info.Vertices)
+	case len(info.Types) == 0 && w.relations.summary.Rows > 0:
+		return errors.New("the edges have relations, but the graph has no types")
 	}
-	return ids.Ints[i]
+	if err := firstError(w.weightTally.describe(info, w.weights.summary.Rows), w.targetTally.suits(info, w.Targets.summary.Rows), info.validate()); err != nil {
+		return err
+	}
+	for _, reach := range w.reaches {
+		if *reach >= info.Vertices {
+			return fmt.Errorf("an edge reaches vertex %d of %d", *reach, info.Vertices)
+		}
+	}
+	return nil
+}
+
+// extendHash returns the hash of a list of ids, given that of the ids before id i.
+func (ids *IDs) extendHash(before uint64, i int) uint64 {
+	before *= 0x9e3779b97f4a7c15
+	if ids.Type == UTF8 {
+		return before + xxh3.Hash(ids.Bytes[ids.Offsets[i]:ids.Offsets[i+1]])
+	}
+	return before + ids.Ints[i]
 }

@@ -7,13 +7,15 @@ import (
 	"path/filepath"
 
 	"cdfgnn/format/internal/arrowio"
+	"cdfgnn/internal/dataset/edgesum"
 )
 
 // newFeatureWriter returns a Writer that stores rows of either encoding as info
 // says, and counts their non-zeros in it. At width 0 it writes no file.
-func newFeatureWriter(to destination, info *FeatureInfo) *Writer[*Features] {
+// Stored sees the rows as they go into the file.
+func newFeatureWriter(to destination, info *FeatureInfo, stored check[*Features]) *Writer[*Features] {
 	converted := &Features{Width: info.Width, Sparse: info.Encoding == Sparse}
-	w := newWriter(to, featureLayout, converted, func(*Features, int, int) error { return nil })
+	w := newWriter(to, featureLayout, converted, stored)
 	if info.Width == 0 {
 		w.finish = func() (arrowio.Summary, error) { return arrowio.Summary{}, nil }
 	}
@@ -37,6 +39,8 @@ func newFeatureWriter(to destination, info *FeatureInfo) *Writer[*Features] {
 	return w
 }
 
+func anyFeatures(*Features, int, int) error { return nil }
+
 func checkFeatures(b *Features, lo, hi, width int) (nonZeros int64, err error) {
 	if b.Width != width {
 		return 0, fmt.Errorf("rows of %d features in a file of %d", b.Width, width)
@@ -58,11 +62,28 @@ func encodingFor(nonZeros, rows int64, width int) Encoding {
 // whole matrix. It guesses from the first rows, and rewrites the file at the
 // end in the rare case that they misled it.
 type featureChooser struct {
-	dir         string
+	dir, name   string
 	compression Compression
 	info        *FeatureInfo
 	sample      Features
 	file        *Writer[*Features] // nil while sampling
+
+	sumsRows bool
+	rows     uint32
+	rowSum   uint64
+}
+
+func (c *featureChooser) writer() *Writer[*Features] {
+	return &Writer[*Features]{name: c.name, rows: featureLayout.rows, append: c.append, finish: c.finish}
+}
+
+func (c *featureChooser) sumRows(b *Features, lo, hi int) error {
+	for i := lo; i < hi && c.sumsRows; i++ {
+		columns, values := b.Row(i)
+		c.rowSum += edgesum.OfRow(c.rows, columns, values)
+		c.rows++
+	}
+	return nil
 }
 
 const sampleRows, sampleValues = 4096, 1 << 19
@@ -92,8 +113,8 @@ func (c *featureChooser) append(b *Features, lo, hi int) error {
 }
 
 func (c *featureChooser) start(encoding Encoding) {
-	c.info.Encoding, c.info.NonZeros = encoding, 0
-	c.file = newFeatureWriter(fileIn(c.dir, featuresName, datasetBatchBytes, c.compression), c.info)
+	c.info.Encoding, c.info.NonZeros, c.rows, c.rowSum = encoding, 0, 0, 0
+	c.file = newFeatureWriter(fileIn(c.dir, c.name, datasetBatchBytes, c.compression), c.info, c.sumRows)
 }
 
 func (c *featureChooser) guess() error {
@@ -121,8 +142,8 @@ func (c *featureChooser) finish() (arrowio.Summary, error) {
 		return written, err
 	}
 
-	const guessed = featuresName + ".guessed"
-	if err := os.Rename(filepath.Join(c.dir, featuresName), filepath.Join(c.dir, guessed)); err != nil {
+	guessed := c.name + ".guessed"
+	if err := os.Rename(filepath.Join(c.dir, c.name), filepath.Join(c.dir, guessed)); err != nil {
 		return written, err
 	}
 	old := &folder{dir: c.dir, files: fileTable{guessed: {written.Size, digest(written.Checksum)}}}

@@ -37,6 +37,13 @@ func version3Graph() *testgraph.Graph {
 	return g
 }
 
+// typedGraph is what testdata/v3-types holds, on the same terms.
+func typedGraph() *testgraph.Graph {
+	g := testgraph.New(testgraph.Typed(format.TaskMultilabel, 1))
+	g.Name = "fixture"
+	return g
+}
+
 // nameColumns names three features.
 func nameColumns(g *testgraph.Graph) {
 	g.FeatureNames = []string{"age", "age missing", "town=Köln"}
@@ -59,6 +66,7 @@ func TestVersion3StillOpens(t *testing.T) {
 	g := version3Graph()
 	checkFixture(t, "testdata/v3", g)
 	checkHeldOut(t, "testdata/v3/dataset", "testdata/v3/parts", g)
+	checkFixture(t, "testdata/v3-types", typedGraph())
 }
 
 func checkFixture(t *testing.T, dir string, g *testgraph.Graph) {

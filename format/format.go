@@ -28,6 +28,8 @@ const (
 	MaxParts        = 1 << 16
 	MaxFeatureWidth = 1 << 22
 	MaxTargets      = 1 << 22
+	MaxTypes        = 256
+	MaxRelations    = 1024 // and see [BitsOf]
 )
 
 // NoLabel is the label of an unlabelled vertex.
@@ -96,8 +98,12 @@ type Info struct {
 	// datasets that give the same ids the same features.
 	RandomFeatures string `json:"random_features,omitempty"`
 
-	// Types divide the dense ids into ranges, in order. There are none, or the two of a two-sided graph.
+	// Types divide the dense ids into ranges, in order.
 	Types []VertexType `json:"types,omitempty"`
+	// Relations hold all the edges of a graph that has types.
+	Relations []Relation `json:"relations,omitempty"`
+	// RelationSum is like EdgeSum, for the edges with their masks of relations. It is 0 if they have none.
+	RelationSum uint64 `json:"relation_sum,omitempty,string"`
 	// HeldOut counts the pairs in each set of a [TaskLink], whose Edges are the training edges alone.
 	HeldOut map[PairSet]int64 `json:"held_out,omitempty"`
 }
@@ -151,4 +157,6 @@ type PartInfo struct {
 	MirrorLinks     int64 `json:"mirror_links"` // rows of the mirror map: Vertices - Masters
 	MasterLinks     int64 `json:"master_links"` // rows of the master map: mirrors of our masters
 	FeatureNonZeros int64 `json:"feature_non_zeros"`
+	// Types is for [PartInfo.OfType]. It is a pointer so that a PartInfo stays comparable.
+	Types *[]TypeCounts `json:"types,omitempty"`
 }

@@ -8,7 +8,9 @@ import (
 
 // A PairSet names some pairs of vertices that a [TaskLink] keeps out of its graph.
 // A set is batches of [Edges] without weights: sorted and distinct, with U < V.
-// No pair is a training edge, no edge is in both splits, and no negative is an edge of either.
+// Between two types, the source is the end that the first of [Info.Sides] holds; within one, a pair has no direction.
+// No pair is a training edge of the predicted relation, no edge is in both splits,
+// and no negative is an edge of either.
 type PairSet string
 
 // The sets. Any of them may be empty.
@@ -44,6 +46,26 @@ func scanHeldOut(f *folder, info *Info, set PairSet) iter.Seq2[*Edges, error] {
 		return func(func(*Edges, error) bool) {}
 	}
 	return scan(f, set.file(), info.HeldOut[set], edgeLayout, func() (*Edges, check[*Edges]) { return &Edges{}, info.checkPairs() })
+}
+
+// checkPairs is checkEdges for pairs that must also join the dataset's sides.
+func (info *Info) checkPairs() check[*Edges] {
+	ordered := checkEdges(info.Vertices)
+	low, high := info.Sides()
+	if low.First > high.First {
+		low, high = high, low
+	}
+	return func(b *Edges, lo, hi int) error {
+		if err := ordered(b, lo, hi); err != nil {
+			return err
+		}
+		for i := lo; i < hi; i++ {
+			if !low.Holds(b.U[i]) || !high.Holds(b.V[i]) {
+				return fmt.Errorf("the pair (%d, %d) does not join the types %q and %q", b.U[i], b.V[i], low.Name, high.Name)
+			}
+		}
+		return nil
+	}
 }
 
 // heldOutFiles lists the files of the sets that are not empty.

@@ -179,7 +179,7 @@ const maxCount = 1 << 44
 func within(value, limit int64) bool { return 0 <= value && value <= limit }
 
 func (info *Info) validate() error {
-	features := info.Features
+	features := FeatureTable{FeatureInfo: info.Features, Names: info.FeatureNames, Derived: info.DerivedFeatures}
 	switch {
 	case !within(info.Vertices, MaxVertices):
 		return fmt.Errorf("%d vertices; the limit is %d", info.Vertices, int64(MaxVertices))
@@ -187,12 +187,6 @@ func (info *Info) validate() error {
 		return fmt.Errorf("%d edges; the limit is %d", info.Edges, int64(maxCount))
 	case info.IDType != Int64 && info.IDType != Uint64 && info.IDType != UTF8:
 		return fmt.Errorf("unknown id type %q", info.IDType)
-	case !within(int64(features.Width), MaxFeatureWidth):
-		return fmt.Errorf("%d features; the limit is %d", features.Width, MaxFeatureWidth)
-	case features.Encoding != Dense && features.Encoding != Sparse:
-		return fmt.Errorf("unknown feature encoding %q", features.Encoding)
-	case !within(features.NonZeros, info.Vertices*int64(features.Width)):
-		return fmt.Errorf("%d non-zeros in %d rows of %d features", features.NonZeros, info.Vertices, features.Width)
 	case !within(int64(info.Classes), 1<<31-1) || len(info.ClassNames) > 0 && len(info.ClassNames) != info.Classes:
 		return fmt.Errorf("%d classes with %d names", info.Classes, len(info.ClassNames))
 	case !within(info.Train, info.Vertices) || !within(info.Valid, info.Vertices-info.Train) ||
@@ -201,7 +195,7 @@ func (info *Info) validate() error {
 	case info.Directed && !within(info.Arcs-info.Edges, info.Edges):
 		return fmt.Errorf("%d arcs in %d edges", info.Arcs, info.Edges)
 	}
-	return firstError(info.validateTask(), info.validateNames(), info.validateTypes(), info.validateHeldOut())
+	return firstError(features.validate(info.Vertices), info.validateTask(), info.validateTypes(), info.validateRelations(), info.validateHeldOut())
 }
 
 func checkLayout(hosts, devices int) error {
@@ -239,7 +233,7 @@ func (p *Partition) validate() error {
 	case mirrorLinks != masterLinks:
 		return fmt.Errorf("the mirror maps hold %d links, the master maps %d", mirrorLinks, masterLinks)
 	}
-	return nil
+	return p.validateTypeCounts()
 }
 
 // fingerprint hashes the printed form of values.

@@ -27,13 +27,13 @@ type DerivedFeature struct {
 	Fill     float32    `json:"fill,omitempty"`     // for DerivedFilled
 }
 
-func (info *Info) validateNames() error {
-	width := info.Features.Width
-	if names := len(info.FeatureNames); names > 0 && names != width {
+func (f *FeatureTable) validateNames() error {
+	width := f.Width
+	if names := len(f.Names); names > 0 && names != width {
 		return fmt.Errorf("%d features with %d names", width, names)
 	}
 	previous := -1
-	for _, derived := range info.DerivedFeatures {
+	for _, derived := range f.Derived {
 		switch {
 		case derived.Feature <= previous || derived.Feature >= width:
 			return fmt.Errorf("derived feature %d after %d: they must ascend, below %d", derived.Feature, previous, width)

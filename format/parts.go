@@ -45,7 +45,11 @@ func (p *Part) file(name string) string { return partFile(p.index, name) }
 func (p *Part) ScanReplicas() iter.Seq2[*Replicas, error] {
 	dataset := &p.partition.Dataset
 	return scan(p.folder, p.file(verticesName), p.Vertices, replicaLayoutOf(dataset), func() (*Replicas, check[*Replicas]) {
-		return &Replicas{IDs: IDs{Type: dataset.IDType}}, checkReplicas(dataset, len(p.partition.Parts))
+		valid := checkReplicas(dataset, len(p.partition.Parts))
+		if len(dataset.Types) > 0 {
+			valid = checkTypedReplicas(dataset, p.PartInfo, valid)
+		}
+		return &Replicas{IDs: IDs{Type: dataset.IDType}}, valid
 	})
 }
 
@@ -56,8 +60,19 @@ func (p *Part) ScanNeighbors() iter.Seq2[[]uint32, error] {
 	})
 }
 
-// ScanAdjacency is ScanNeighbors with the weights of each entry, if the graph has any.
+// ScanAdjacency is ScanNeighbors with the weights and the relations of each entry, if the graph stores any.
 func (p *Part) ScanAdjacency() iter.Seq2[*Adjacency, error] {
+	if !p.partition.Dataset.hasRelationFile(p.Edges) {
+		return p.scanWeighted()
+	}
+	name := p.file(relationsName)
+	return zip(p.scanWeighted(), scanRelations(p.folder, name, 2*p.Edges), p.folder.path(name), func(b *Adjacency, masks []uint32) (*Adjacency, bool) {
+		b.Relations = masks
+		return b, len(b.Neighbors) == len(masks)
+	})
+}
+
+func (p *Part) scanWeighted() iter.Seq2[*Adjacency, error] {
 	dataset := &p.partition.Dataset
 	if !dataset.storesWeights(p.Edges) {
 		return func(yield func(*Adjacency, error) bool) {
@@ -76,10 +91,10 @@ func (p *Part) ScanAdjacency() iter.Seq2[*Adjacency, error] {
 	})
 }
 
-// ScanTargets iterates over the targets of all replicas, in the order of their
-// local ids. For classes there are no batches.
+// ScanTargets iterates over the targets of the replicas that are [Info.Labelled], in the order of
+// their local ids. For classes there are no batches.
 func (p *Part) ScanTargets() iter.Seq2[*Targets, error] {
-	return scanTargets(p.folder, p.file(targetsName), &p.partition.Dataset, p.Vertices)
+	return scanTargets(p.folder, p.file(targetsName), &p.partition.Dataset, p.targetRows(&p.partition.Dataset))
 }
 
 // ScanFeatures iterates over the feature rows of all replicas, in the order of
@@ -103,7 +118,7 @@ func (p *Part) scanLinks(name string, rows int64) iter.Seq2[*Links, error] {
 // Verify checks the size and checksum of every file now, and not at its first scan.
 func (p *Part) Verify() error {
 	names := []string{p.file(verticesName), p.file(edgesName), p.file(mirrorsName), p.file(mastersName)}
-	for _, name := range p.partition.Dataset.optionalFiles(p.Vertices, p.Edges) {
+	for _, name := range p.partition.Dataset.optionalFiles(p.targetRows(&p.partition.Dataset), p.Edges) {
 		names = append(names, p.file(name))
 	}
 	return p.folder.verify(names)

@@ -92,7 +92,12 @@ func checkDataset(t *testing.T, dir string, g *testgraph.Graph) format.Info {
 	each(t, d.ScanEdges(), func(b *format.Edges) {
 		edges.U, edges.V = append(edges.U, b.U...), append(edges.V, b.V...)
 		edges.Forward, edges.Backward = append(edges.Forward, b.Forward...), append(edges.Backward, b.Backward...)
+		edges.Relations = append(edges.Relations, b.Relations...)
 	})
+	same(t, "relations", edges.Relations, g.Edges.Relations)
+	for kind, want := range g.TypeFeatures {
+		same(t, "a type's features", readFeatures(t, d.ScanTypeFeatures(kind), want.Width), want.Values)
+	}
 	same(t, "forward weights", floatBits(edges.Forward), floatBits(g.Edges.Forward))
 	same(t, "backward weights", floatBits(edges.Backward), floatBits(g.Edges.Backward))
 	same(t, "targets", readTargets(t, d.ScanTargets()), floatBits(g.Targets.Values))
@@ -126,6 +131,9 @@ func checkParts(t *testing.T, dir string, want []*testgraph.Part) *format.Parts 
 		same(t, "ids", ids, spell(&w.Replicas.IDs))
 		same(t, "features", readFeatures(t, part.ScanFeatures(), parts.Dataset.Features.Width), w.Features.Values)
 		same(t, "targets", readTargets(t, part.ScanTargets()), floatBits(w.Targets.Values))
+		for kind, want := range w.TypeFeatures {
+			same(t, "a type's features", readFeatures(t, part.ScanTypeFeatures(kind), want.Width), want.Values)
+		}
 		got, err := part.LoadTopology()
 		must(t, err, part.Verify(), part.Close())
 		offsets := []int64{0}
@@ -135,7 +143,7 @@ func checkParts(t *testing.T, dir string, want []*testgraph.Part) *format.Parts 
 		r := w.Replicas
 		expected := &format.Topology{
 			Global: r.Global, Degree: r.Degree, Label: r.Label, Split: r.Split, Master: r.Master,
-			Offsets: offsets, Neighbors: w.Neighbors, Mirrors: w.Mirrors, Masters: w.Masters,
+			Offsets: offsets, Neighbors: w.Neighbors, Relations: w.Relations, Mirrors: w.Mirrors, Masters: w.Masters,
 			In: w.Weights.In, Out: w.Weights.Out, InWeight: r.InWeight, OutWeight: r.OutWeight, EitherWeight: r.EitherWeight,
 		}
 		if fmt.Sprint(got) != fmt.Sprint(expected) {
@@ -158,6 +166,10 @@ var shapes = map[string]testgraph.Shape{
 	"directed":            {Vertices: 50, Edges: 90, Directed: true},
 	"weighted":            {Vertices: 50, Edges: 90, Weighted: true, Task: format.TaskRegression, Targets: 1},
 	"everything":          {Vertices: 5000, Edges: 80000, Directed: true, Weighted: true, Task: format.TaskMultilabel, Targets: 30},
+
+	"two-sided":   {Vertices: 50, Edges: 90, Width: 2, Density: 1, FirstSide: 20},
+	"typed":       testgraph.Typed(format.TaskRegression, 500),
+	"typed links": testgraph.Typed(format.TaskLink, 1),
 }
 
 func TestRoundTrip(t *testing.T) {

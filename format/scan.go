@@ -167,3 +167,7 @@ func scanFeatures(f *folder, name string, info FeatureInfo, rows int64) iter.Seq
 		return &Features{Width: info.Width, Sparse: info.Encoding == Sparse}, checkColumns
 	})
 }
+
+func scanRelations(f *folder, name string, rows int64) iter.Seq2[[]uint32, error] {
+	return scan(f, name, rows, relationLayout, func() ([]uint32, check[[]uint32]) { return nil, anyUint32 })
+}

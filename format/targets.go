@@ -124,8 +124,8 @@ func (t *targetTally) suits(info *Info, rows int64) error {
 	switch width := len(info.TargetNames); {
 	case rows > 0 && t.shape.Width != width:
 		return fmt.Errorf("%d targets with %d names", t.shape.Width, width)
-	case width > 0 && rows != info.Vertices:
-		return fmt.Errorf("%d rows of targets for %d vertices", rows, info.Vertices)
+	case width > 0 && rows != info.Labelled().Vertices:
+		return fmt.Errorf("%d rows of targets for %d vertices", rows, info.Labelled().Vertices)
 	case info.Task == TaskMultilabel:
 		return t.notMultilabel
 	}

@@ -23,6 +23,8 @@ type Topology struct {
 	Neighbors []uint32
 	// In and Out run parallel to Neighbors, as in [Adjacency]. They are nil in a plain graph.
 	In, Out []float32
+	// Relations runs parallel to Neighbors too, or is nil. [Topology.Arcs] reads it.
+	Relations []uint32
 
 	Mirrors Links // each mirror, with the part of its master
 	Masters Links // each master, with the part of each of its mirrors
@@ -99,11 +101,15 @@ func (p *Part) loadNeighbors(t *Topology) error {
 	if !p.partition.Dataset.Plain() {
 		t.In, t.Out = hugepage.Make[float32](n)[:0], hugepage.Make[float32](n)[:0]
 	}
+	if p.partition.Dataset.StoresRelations() {
+		t.Relations = hugepage.Make[uint32](n)[:0]
+	}
 	for b, err := range p.ScanAdjacency() {
 		if err != nil {
 			return err
 		}
 		t.Neighbors, t.In, t.Out = append(t.Neighbors, b.Neighbors...), append(t.In, b.In...), append(t.Out, b.Out...)
+		t.Relations = append(t.Relations, b.Relations...)
 	}
 	for v := range t.Global {
 		previous := -1

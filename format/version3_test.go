@@ -18,7 +18,11 @@ func checkHeldOut(t *testing.T, datasetDir, partsDir string, g *testgraph.Graph)
 	defer dataset.Close()
 	parts, err := format.OpenParts(partsDir)
 	must(t, err)
-	same(t, "types", parts.Dataset.Types, g.Types)
+	for i, want := range g.Types {
+		if got := parts.Dataset.Types[i]; got.Name != want.Name || got.First != want.First || got.Vertices != want.Vertices {
+			t.Errorf("type %d is %+v, want %+v", i, got, want)
+		}
+	}
 	for _, set := range format.PairSets() {
 		want := g.HeldOut[set]
 		if len(want.U) == 0 || dataset.HeldOut[set] != int64(len(want.U)) {
@@ -76,14 +80,14 @@ func TestLinksAndTypesNeedVersion3AndEnterTheFingerprint(t *testing.T) {
 func TestWriterRefusesBadTypesAndPairs(t *testing.T) {
 	pair := func(u, v uint32) *format.Edges { return &format.Edges{U: []uint32{u}, V: []uint32{v}} }
 	for want, spoil := range map[string]func(g *testgraph.Graph){
-		"does not join the types":  func(g *testgraph.Graph) { g.HeldOut[format.TestNegatives] = pair(0, 1) },
-		"reaches vertex 20":        func(g *testgraph.Graph) { g.HeldOut[format.ValidEdges] = pair(0, 20) },
-		"sorted and distinct":      func(g *testgraph.Graph) { g.HeldOut[format.ValidEdges] = pair(9, 0) },
-		"a class task with":        func(g *testgraph.Graph) { g.Task = "" },
-		"a link task with 3":       func(g *testgraph.Graph) { g.Classes = 3 },
-		"do not divide":            func(g *testgraph.Graph) { g.Types[1].Vertices++ },
-		"need two different names": func(g *testgraph.Graph) { g.Types[1].Name = g.Types[0].Name },
-		"1 types of vertex":        func(g *testgraph.Graph) { g.Types = g.Types[:1] },
+		"does not join the types": func(g *testgraph.Graph) { g.HeldOut[format.TestNegatives] = pair(0, 1) },
+		"reaches vertex 20":       func(g *testgraph.Graph) { g.HeldOut[format.ValidEdges] = pair(0, 20) },
+		"sorted and distinct":     func(g *testgraph.Graph) { g.HeldOut[format.ValidEdges] = pair(9, 0) },
+		"a class task with":       func(g *testgraph.Graph) { g.Task = "" },
+		"a link task with 3":      func(g *testgraph.Graph) { g.Classes = 3 },
+		"do not divide":           func(g *testgraph.Graph) { g.Types[1].Vertices++ },
+		"a name of its own":       func(g *testgraph.Graph) { g.Types[1].Name = g.Types[0].Name },
+		"and no relation":         func(g *testgraph.Graph) { g.Types = []format.VertexType{{Name: "all", Vertices: 20}} },
 	} {
 		g := version3Graph()
 		spoil(g)

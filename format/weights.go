@@ -29,6 +29,8 @@ func HasArc(stored float32) bool { return math.Float32bits(stored) != 0 }
 type Adjacency struct {
 	Neighbors []uint32
 	In, Out   []float32
+	// Relations has the mask of each entry's edge, as in [Edges]. Both entries of an edge have the same.
+	Relations []uint32
 }
 
 // Weights is the In and Out of an [Adjacency], for writing.

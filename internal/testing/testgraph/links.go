@@ -14,8 +14,10 @@ func (s Shape) pair(u, v int) (pair uint64, ok bool) {
 	if s.FirstSide > 0 {
 		u, v = u%s.FirstSide, s.FirstSide+v%(s.Vertices-s.FirstSide)
 	}
-	return uint64(min(u, v))<<32 | uint64(max(u, v)), u != v
+	return pairOf(uint32(u), uint32(v)), u != v
 }
+
+func pairOf(u, v uint32) uint64 { return uint64(min(u, v))<<32 | uint64(max(u, v)) }
 
 func sortedPairs(pairs map[uint64]bool) *format.Edges {
 	edges := new(format.Edges)
@@ -32,10 +34,7 @@ func (g *Graph) addTypes(shape Shape) {
 }
 
 // holdOut takes the valid and test edges of a link task out of edges. A dense graph may get too few negatives.
-func (g *Graph) holdOut(shape Shape, edges map[uint64]bool, random *rand.Rand) {
-	if shape.Task != format.TaskLink {
-		return
-	}
+func (g *Graph) holdOut(edges map[uint64]bool, random *rand.Rand, draw func() (pair uint64, ok bool)) {
 	all, taken := slices.Sorted(maps.Keys(edges)), maps.Clone(edges)
 	random.Shuffle(len(all), func(a, b int) { all[a], all[b] = all[b], all[a] })
 	count := (len(all) + 5) / 10
@@ -47,7 +46,7 @@ func (g *Graph) holdOut(shape Shape, edges map[uint64]bool, random *rand.Rand) {
 			delete(edges, pair)
 		}
 		for tries := 0; len(negatives) < count && tries < 100*count; tries++ {
-			if pair, ok := shape.pair(random.IntN(shape.Vertices), random.IntN(shape.Vertices)); ok && !taken[pair] {
+			if pair, ok := draw(); ok && !taken[pair] {
 				negatives[pair], taken[pair] = true, true
 			}
 		}

@@ -25,8 +25,9 @@ func (g *Graph) addTargets(shape Shape, random *rand.Rand) {
 	for target := range g.Targets.Width {
 		g.TargetNames = append(g.TargetNames, fmt.Sprint("y", target))
 	}
-	for v, label := range g.Vertices.Label {
-		g.Vertices.Label[v] = format.NoLabel
+	labels := g.Vertices.Label[g.labelled().First:][:g.labelled().Vertices]
+	for v, label := range labels {
+		labels[v] = format.NoLabel
 		for target := range g.Targets.Width {
 			value := float32(random.IntN(2))
 			if label == format.NoLabel {

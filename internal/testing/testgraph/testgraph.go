@@ -4,6 +4,7 @@
 package testgraph
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"math/rand/v2"
@@ -25,6 +26,10 @@ type Shape struct {
 	Task               format.Task
 	Targets            int // the labels or targets of a task other than classes; 0 means 2
 	FirstSide          int // if not 0, the graph is two-sided, with so many vertices of the first type
+
+	// Types and Relations, as from [Typed], replace Vertices, Edges, Width and Density.
+	Types     []TypeShape
+	Relations []RelationShape
 }
 
 // Graph is a whole dataset.
@@ -32,9 +37,12 @@ type Graph struct {
 	format.Description
 	Edges    format.Edges
 	Vertices format.Vertices
-	Features format.Features // dense
-	Targets  format.Targets
+	Features format.Features                  // dense
+	Targets  format.Targets                   // of the labelled type, if there is one
 	HeldOut  map[format.PairSet]*format.Edges // of a link task
+
+	TypeFeatures []format.Features // by type: dense, and of width 0 for a type that has none
+	Arcs         [][]Arc           // by relation: sorted, and without those held out
 }
 
 // New returns a random graph with skewed degrees. A link task holds out about
@@ -42,6 +50,10 @@ type Graph struct {
 func New(shape Shape) *Graph {
 	random := rand.New(rand.NewPCG(shape.Seed, 1))
 	g := &Graph{Description: format.Description{Name: "test", Classes: 3}, Features: format.Features{Width: shape.Width}}
+	if len(shape.Types) > 0 {
+		g.fillTyped(shape, random)
+		return g
+	}
 	edges := map[uint64]bool{}
 	for range shape.Edges {
 		u, v := random.IntN(shape.Vertices), random.IntN(1+random.IntN(shape.Vertices))
@@ -50,39 +62,52 @@ func New(shape Shape) *Graph {
 		}
 	}
 	g.addTypes(shape)
-	g.holdOut(shape, edges, random)
+	if shape.Task == format.TaskLink {
+		g.holdOut(edges, random, func() (uint64, bool) { return shape.pair(random.IntN(shape.Vertices), random.IntN(shape.Vertices)) })
+	}
 	g.Edges = *sortedPairs(edges)
-	ids := &g.Vertices.IDs
-	ids.Type = shape.IDType
+	g.Vertices.IDs.Type = shape.IDType
 	for v := range shape.Vertices {
 		own := v // each side counts its ids from the start, so they collide
 		if v >= shape.FirstSide {
 			own -= shape.FirstSide
 		}
-		switch shape.IDType {
-		case format.UTF8:
-			ids.AppendText(fmt.Appendf(nil, "né %d", own))
-		case format.Uint64:
-			ids.Ints = append(ids.Ints, 1<<63+3*uint64(own))
-		default:
-			ids.Type, ids.Ints = format.Int64, append(ids.Ints, uint64(7*own-10))
-		}
-		g.Vertices.Label = append(g.Vertices.Label, random.Int32N(4)-1)
-		g.Vertices.Split = append(g.Vertices.Split, format.SplitNone)
-		if g.Vertices.Label[v] != format.NoLabel {
-			g.Vertices.Split[v] = uint8(random.IntN(4))
-		}
-		for range shape.Width {
-			var value float32
-			if random.Float64() < shape.Density {
-				value = random.Float32() + 0.5
-			}
-			g.Features.Values = append(g.Features.Values, value)
-		}
+		appendID(&g.Vertices.IDs, shape.IDType, own)
+		g.addLabel(random)
+		appendFeatures(&g.Features, shape.Density, random)
 	}
 	g.addWeights(shape, random)
 	g.addTargets(shape, random)
 	return g
+}
+
+func appendID(ids *format.IDs, idType format.IDType, own int) {
+	switch ids.Type = cmp.Or(idType, format.Int64); idType {
+	case format.UTF8:
+		ids.AppendText(fmt.Appendf(nil, "né %d", own))
+	case format.Uint64:
+		ids.Ints = append(ids.Ints, 1<<63+3*uint64(own))
+	default:
+		ids.Ints = append(ids.Ints, uint64(7*own-10))
+	}
+}
+
+func (g *Graph) addLabel(random *rand.Rand) {
+	label, split := random.Int32N(4)-1, format.SplitNone
+	if label != format.NoLabel {
+		split = uint8(random.IntN(4))
+	}
+	g.Vertices.Label, g.Vertices.Split = append(g.Vertices.Label, label), append(g.Vertices.Split, split)
+}
+
+func appendFeatures(features *format.Features, density float64, random *rand.Rand) {
+	for range features.Width {
+		var value float32
+		if random.Float64() < density {
+			value = random.Float32() + 0.5
+		}
+		features.Values = append(features.Values, value)
+	}
 }
 
 func must(tb testing.TB, errs ...error) {
@@ -100,6 +125,9 @@ func (g *Graph) WriteDataset(tb testing.TB, compression format.Compression) (dir
 	dir = tb.TempDir()
 	w := format.NewDatasetWriter(dir, compression)
 	must(tb, w.Edges.Append(&g.Edges), w.Vertices.Append(&g.Vertices), w.Features.Append(&g.Features), w.Targets.Append(&g.Targets))
+	for t := range g.TypeFeatures {
+		must(tb, w.StartTypeFeatures(t).Append(&g.TypeFeatures[t]))
+	}
 	g.writeHeldOut(tb, w.HeldOut)
 	info, err := w.Finish(g.Description)
 	must(tb, err)
@@ -114,6 +142,8 @@ type Part struct {
 	Targets          format.Targets
 	Features         format.Features // dense
 	Mirrors, Masters format.Links
+	Relations        []uint32
+	TypeFeatures     []format.Features // dense
 }
 
 // Cut divides the graph: an edge goes where its higher end's id points.
@@ -149,12 +179,13 @@ func (g *Graph) Cut(count int) []*Part {
 		parts[p].link(uint32(p), uint32(count), holders)
 	}
 	g.cutWeights(parts)
+	g.cutTypes(parts)
 	return parts
 }
 
 func (g *Graph) part(rows map[uint32][]uint32, degree, master []uint32) *Part {
 	part := &Part{Features: format.Features{Width: g.Features.Width}, Targets: format.Targets{Width: g.Targets.Width}}
-	r := &part.Replicas
+	r, labelled := &part.Replicas, g.labelled()
 	r.Global, r.IDs.Type = slices.Sorted(maps.Keys(rows)), g.Vertices.IDs.Type
 	for _, v := range r.Global {
 		r.IDs.AppendRow(&g.Vertices.IDs, int(v))
@@ -162,7 +193,9 @@ func (g *Graph) part(rows map[uint32][]uint32, degree, master []uint32) *Part {
 		r.Label, r.Split = append(r.Label, g.Vertices.Label[v]), append(r.Split, g.Vertices.Split[v])
 		r.Master = append(r.Master, master[v])
 		part.Features.AppendRow(&g.Features, int(v))
-		part.Targets.Values = append(part.Targets.Values, g.Targets.Row(int(v))...)
+		if labelled.Holds(v) {
+			part.Targets.Values = append(part.Targets.Values, g.Targets.Row(int(int64(v)-labelled.First))...)
+		}
 		slices.Sort(rows[v])
 		for _, neighbor := range rows[v] {
 			local, _ := slices.BinarySearch(r.Global, neighbor)
@@ -199,7 +232,11 @@ func (g *Graph) WriteParts(tb testing.TB, parts []*Part, hosts int, compression 
 	for i, part := range parts {
 		to := w.Part(i)
 		must(tb, to.Replicas.Append(&part.Replicas), to.Neighbors.Append(part.Neighbors), to.Features.Append(&part.Features),
-			to.Mirrors.Append(&part.Mirrors), to.Masters.Append(&part.Masters), to.Weights.Append(&part.Weights), to.Targets.Append(&part.Targets))
+			to.Mirrors.Append(&part.Mirrors), to.Masters.Append(&part.Masters), to.Weights.Append(&part.Weights), to.Targets.Append(&part.Targets),
+			to.Relations.Append(part.Relations))
+		for t := range part.TypeFeatures {
+			must(tb, to.TypeFeatures[t].Append(&part.TypeFeatures[t]))
+		}
 	}
 	g.writeHeldOut(tb, w.HeldOut)
 	_, err = w.Finish("range", map[string]any{"seed": 1})
