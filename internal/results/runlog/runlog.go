@@ -189,9 +189,13 @@ type Summary struct {
 	ValidScore    *float64 `json:"valid_score"`
 	TestScore     *float64 `json:"test_score"`
 	// BaselineScore is what the training set's commonest or mean answer scores on the test set.
+	// For links it is the best of the Baselines, unless they are of a sample.
 	BaselineScore *float64 `json:"baseline_score"`
 	PerClass      []Class  `json:"per_class"`
 	PerTarget     []Target `json:"per_target,omitempty"`
+	// TestScores has a link task's metric and the others of its kind.
+	TestScores map[string]float64 `json:"test_scores,omitempty"`
+	Baselines
 	// Warnings are those about the data and the result.
 	Warnings []string `json:"warnings,omitempty"`
 	RowCounts

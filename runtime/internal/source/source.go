@@ -53,6 +53,14 @@ func (in *Input) Close() (err error) {
 	return err
 }
 
+// ScanHeldOut iterates over one set of a link task's pairs, whichever parts their ends lie in.
+func (in *Input) ScanHeldOut(set format.PairSet) iter.Seq2[*format.Edges, error] {
+	if in.dataset != nil {
+		return in.dataset.ScanHeldOut(set)
+	}
+	return in.parts.ScanHeldOut(set)
+}
+
 func (in *Input) stored(i int) *format.Part {
 	if in.opened[i] == nil {
 		in.opened[i] = in.parts.Part(i)

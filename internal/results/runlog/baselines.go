@@ -1,0 +1,35 @@
+package runlog
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+)
+
+// Baselines is what rules that need no training score on a link task's test set, by the run's metric.
+type Baselines struct {
+	Scores map[string]float64 `json:"baselines,omitempty"`
+	// Sample is nil if they were scored on all of it.
+	Sample *BaselineSample `json:"baseline_sample,omitempty"`
+}
+
+// BaselineSample is Size Of the test set's edges, or of its sources if the metric ranks every vertex.
+type BaselineSample struct {
+	Size int64 `json:"size"`
+	Of   int64 `json:"of"`
+	// ModelScore is the model's on that sample.
+	ModelScore float64 `json:"model_score"`
+}
+
+// Names lists the baselines, the best first.
+func (b Baselines) Names() []string {
+	return slices.SortedFunc(maps.Keys(b.Scores), func(x, y string) int { return cmp.Or(cmp.Compare(b.Scores[y], b.Scores[x]), cmp.Compare(x, y)) })
+}
+
+// ComparableScore returns the model's score on whatever the baselines were scored on.
+func (s *Summary) ComparableScore() *float64 {
+	if s.Sample != nil {
+		return &s.Sample.ModelScore
+	}
+	return s.TestScore
+}

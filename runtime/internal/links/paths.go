@@ -1,0 +1,190 @@
+package links
+
+import (
+	"iter"
+	"math"
+	"slices"
+
+	"cdfgnn/format"
+	"cdfgnn/runtime/internal/paging"
+)
+
+// A pathCount scores a pair by its paths of so many edges. A path counts the product of its inner vertices' weights.
+type pathCount struct {
+	name   string
+	edges  int
+	weight func(degree float64) float64
+}
+
+// pathCounts returns those that suit a graph. Two sides share no neighbours, so paths of three edges stand in there.
+func pathCounts(data *format.Info) []pathCount {
+	if len(data.Types) > 0 {
+		return []pathCount{{"three-hops", 3, func(degree float64) float64 { return 1 / math.Sqrt(max(degree, 1)) }}}
+	}
+	return []pathCount{
+		{"common-neighbours", 2, func(float64) float64 { return 1 }},
+		{"adamic-adar", 2, func(degree float64) float64 { return 1 / math.Log(max(degree, 2)) }},
+	}
+}
+
+// frontier has, for each of some sources and each row, a sum over the paths between them, in fixed point.
+type frontier struct {
+	// Cell slot·rows + row of sums is that of the source in a slot. reached lists the cells that are not 0.
+	sums    []int64
+	reached []uint32
+}
+
+func (f *frontier) add(cell int, value int64) {
+	if f.sums[cell] == 0 {
+		f.reached = append(f.reached, uint32(cell))
+	}
+	f.sums[cell] += value
+}
+
+func (f *frontier) clear() {
+	for _, cell := range f.reached {
+		f.sums[cell] = 0
+	}
+	f.reached = f.reached[:0]
+}
+
+// walker counts the paths from a few sources at a time.
+type walker struct {
+	*Scorer
+	pathCount
+	// slots is the same on every worker.
+	slots, rows int
+	now, next   frontier
+}
+
+func (s *Scorer) newWalker() (*walker, error) {
+	w := &walker{Scorer: s, rows: s.Graph.Rows()}
+	mostRows := slices.MaxFunc(s.job.Input.Parts, func(a, b format.PartInfo) int { return int(a.Vertices - b.Vertices) }).Vertices
+	w.slots = int(max(1, min(int64(s.limits.cells)/max(mostRows, int64(w.rows), 1), s.sources.Vertices)))
+	for _, f := range []*frontier{&w.now, &w.next} {
+		f.sums, f.reached = paging.Make[int64](s.Store, w.slots*w.rows), paging.Make[uint32](s.Store, w.slots*w.rows)[:0]
+	}
+	return w, s.Store.Err()
+}
+
+// A partial is some of the sum of a source's paths to a vertex.
+type partial struct {
+	slot, vertex uint32
+	sum          int64
+}
+
+// walk leaves in now the whole sums at the masters. It is collective.
+func (w *walker) walk(sources []uint32) error {
+	w.now.clear()
+	w.meter.Add(int64(len(sources)))
+	for slot, source := range sources {
+		if master, mine := w.findMaster(source); mine {
+			w.now.add(slot*w.rows+w.Graph.FirstMaster+master, one)
+		}
+	}
+	for edge := range w.edges {
+		if err := broadcast(w.Scorer, w.partials(true, edge > 0), w.advance); err != nil {
+			return err
+		}
+		w.now.clear()
+		w.now, w.next = w.next, w.now
+		err := broadcast(w.Scorer, w.partials(false, false), func(partials []partial) {
+			for _, p := range partials {
+				if master, mine := w.findMaster(p.vertex); mine {
+					w.now.add(int(p.slot)*w.rows+w.Graph.FirstMaster+master, p.sum)
+				}
+			}
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// partials lists the sums at the masters, perhaps times their weights, or else those at the mirrors.
+func (w *walker) partials(masters, weighted bool) iter.Seq[partial] {
+	return func(yield func(partial) bool) {
+		for _, cell := range w.now.reached {
+			slot, row := cell/uint32(w.rows), int(cell%uint32(w.rows))
+			if masters != (row >= w.Graph.FirstMaster) {
+				continue
+			}
+			sum := w.now.sums[cell]
+			if weighted {
+				sum = max(1, int64(math.Round(float64(sum)*w.weight(float64(w.Graph.Degree[row-w.Graph.FirstMaster])))))
+			}
+			if !yield(partial{slot, w.Graph.Global[row], sum}) {
+				return
+			}
+		}
+	}
+}
+
+// advance takes sums along the part's edges.
+func (w *walker) advance(partials []partial) {
+	for _, p := range partials {
+		row, here := w.findRow(p.vertex)
+		if !here {
+			continue
+		}
+		for _, neighbor := range w.adjacent(row) {
+			if int(neighbor) != row {
+				w.next.add(int(p.slot)*w.rows+int(neighbor), p.sum)
+			}
+		}
+	}
+}
+
+func (w *walker) hold() { w.holdIndex(paging.Bytes(w.now.sums), paging.Bytes(w.next.sums)) }
+
+func (w *walker) score(slot, row int) float32 { return float32(w.now.sums[slot*w.rows+row]) / one }
+
+// scorePairs returns this worker's share of the scores of a sample of a set. It is collective.
+func (w *walker) scorePairs(set format.PairSet, sample sample) (scores []float32, err error) {
+	w.hold()
+	err = w.eachPairBlock(set, sample, func(sources, targets []uint32) error {
+		for distinct := range slices.Chunk(slices.Compact(slices.Clone(sources)), w.slots) {
+			if err := w.walk(distinct); err != nil {
+				return err
+			}
+			for slot, source := range distinct {
+				for ; len(sources) > 0 && sources[0] == source; sources, targets = sources[1:], targets[1:] {
+					if master, mine := w.findMaster(targets[0]); mine {
+						scores = append(scores, w.score(slot, w.Graph.FirstMaster+master))
+					}
+				}
+			}
+		}
+		return nil
+	})
+	return scores, err
+}
+
+// propose offers the targets that paths reach, and then others in the order that breaks their tie.
+func (w *walker) propose(b *batch) error {
+	w.hold()
+	for first := 0; first < len(b.sources); first += w.slots {
+		sources := b.sources[first:min(first+w.slots, len(b.sources))]
+		if err := w.walk(sources); err != nil {
+			return err
+		}
+		for _, cell := range w.now.reached {
+			if slot, row := int(cell)/w.rows, int(cell)%w.rows; row >= w.Graph.FirstMaster {
+				b.offer(first+slot, candidate{w.score(slot, row), w.Graph.Global[row]})
+			}
+		}
+		for slot := range sources {
+			for _, row := range w.Graph.Row[w.firstLocal(uint32(w.targets.First)):] {
+				unreached := candidate{0, w.Graph.Global[row]}
+				if !b.best[first+slot].admits(unreached) {
+					break
+				}
+				if int(row) >= w.Graph.FirstMaster && w.score(slot, int(row)) == 0 {
+					b.offer(first+slot, unreached)
+				}
+			}
+		}
+	}
+	return nil
+}
