@@ -25,10 +25,12 @@ Usage: gtrain PARTS|DATASET|INPUT [-o RUN] [flags]
 A dataset, or an input that converts without flags (OGB, npz, LINQS), trains as one part.
 Started plainly, it runs every part in one process; under mpirun or srun, one rank a part.
 RUN gets metrics.jsonl, summary.json, model.safetensors, predictions.csv and report.html.
+Parts made with --task link train a model of their edges, and need no features or labels.
 
 Examples:
   gtrain parts --normalize row --weight-decay 5e-4 -o run
   gtrain parts --tune 60 -o run
+  gtrain ratings-parts --metric recall@20 --top 10 -o run
   gtrain parts --dry-run --layers 3 --hidden 256
   mpirun -np 8 --bind-to none gtrain parts -o run --checkpoint-every 10 --resume
   gtrain parts --epochs 0 --init run/model.safetensors --embeddings -o predicted
@@ -73,6 +75,9 @@ func run(args []string) error {
 	if options.Heads == 0 {
 		return cli.Usagef("--heads must be at least 1")
 	}
+	if options.Negatives == 0 || options.Temperature == 0 || flags.Changed("top") && options.Top == 0 {
+		return cli.Usagef("--negatives, --temperature and --top must be more than 0")
+	}
 	if flags.Changed("tune") && options.Tune == 0 {
 		return cli.Usagef("--tune must be at least 1")
 	}
@@ -98,14 +103,15 @@ func command(flags *pflag.FlagSet, options train.Options) *train.Command {
 func defineFlags(flags *pflag.FlagSet, o *train.Options) {
 	flags.StringVarP(&o.Output, "output", "o", "", "write the run to the folder `RUN`")
 	flags.BoolVar(&o.Force, "force", false, "replace an earlier run there")
-	flags.BoolVar(&o.Embeddings, "embeddings", false, "also write the last hidden layer to RUN/embeddings.arrow")
+	flags.BoolVar(&o.Embeddings, "embeddings", false, "also write the last hidden layer, or for links the final rows, to RUN/embeddings.arrow")
 	flags.BoolVar(&o.Probabilities, "probabilities", false, "add every class's probability to RUN/predictions.csv")
 	flags.BoolVar(&o.JSON, "json", false, "print the result as one line of JSON")
 	flags.BoolVar(&o.DryRun, "dry-run", false, "print each worker's memory and the traffic per epoch, and do not train")
 	cli.Group(flags, "Output")
 
-	flags.StringVar(&o.Model, "model", o.Model, "the model: `"+strings.Join(models.Names(), "|")+"`")
-	flags.IntVar(&o.Layers, "layers", o.Layers, "graph convolutions")
+	flags.StringVar(&o.Model, "model", o.Model, "the model: `"+strings.Join(models.Names(), "|")+"`; for links, lightgcn unless given")
+	flags.IntVar(&o.Layers, "layers", o.Layers, "graph convolutions; for links by lightgcn, 3 unless given")
+	flags.IntVar(&o.Embed, "embed", 0, "learn a row of this `WIDTH` for each vertex, besides any features; for links without features, 64 unless given")
 	flags.IntVar(&o.Hidden, "hidden", o.Hidden, "width of the hidden layers")
 	flags.IntVar(&o.Heads, "heads", o.Heads, "attention heads of "+strings.Join(models.Attending(), " and "))
 	flags.StringVar(&o.Norm, "norm", o.Norm, "normalize each hidden layer: `none|layer|batch`")
@@ -118,18 +124,26 @@ func defineFlags(flags *pflag.FlagSet, o *train.Options) {
 	cli.Group(flags, "Model")
 
 	flags.IntVar(&o.Epochs, "epochs", o.Epochs, "epochs in all; 0 only predicts")
-	flags.Float64Var(&o.LearningRate, "lr", o.LearningRate, "Adam's learning rate")
+	flags.Float64Var(&o.LearningRate, "lr", o.LearningRate, "Adam's learning rate; for links without features, 0.05 unless given")
 	flags.Float64Var(&o.WeightDecay, "weight-decay", 0, "L2 penalty on every parameter")
 	flags.Float64Var(&o.Dropout, "dropout", 0, "drop probability on the hidden layers")
-	flags.Float64Var(&o.InputDropout, "input-dropout", 0, "drop probability on the features")
+	flags.Float64Var(&o.InputDropout, "input-dropout", 0, "drop probability on the features and the learned rows")
 	flags.BoolVar(&o.Average, "average", false, "validate and keep a running average of the weights, which is steadier than the latest")
 	flags.Int64Var(&o.Seed, "seed", 0, "seed of the starting weights and of dropout")
 	flags.StringVar(&o.ClassWeight, "class-weight", "none", "give every class the same share of the loss: `none|balanced`")
-	flags.StringVar(&o.Metric, "metric", "", "the score that picks the best epoch: `accuracy|auc|micro-f1|macro-f1|r2` (default: by the task)")
+	flags.StringVar(&o.Metric, "metric", "", "the score that picks the best epoch: `accuracy|auc|micro-f1|macro-f1|r2`, or for links auc, mrr, hits@K, recall@K or ndcg@K (default: by the task)")
 	flags.IntVar(&o.EvalEvery, "eval-every", o.EvalEvery, "validate every `N` epochs, and after the last")
 	flags.IntVar(&o.Patience, "patience", 0, "stop once the validation score has not risen for `N` epochs")
 	flags.IntVar(&o.Tune, "tune", 0, "try `TRIALS` settings of the flags that are not given, and keep the one that validates best")
 	cli.Group(flags, "Training")
+
+	flags.IntVar(&o.Negatives, "negatives", o.Negatives, "vertices in each epoch's pool of negatives, for each side")
+	flags.Float64Var(&o.Temperature, "temperature", o.Temperature, "divides the cosine of a pair's rows in its score")
+	flags.Float64Var(&o.Popularity, "popularity", 0, "each end adds this times log(1 + its degree) to a pair's score")
+	flags.IntVar(&o.Top, "top", 0, "write each source's best `K` new targets to RUN/recommendations.csv")
+	flags.StringVar(&o.Sources, "sources", "", "recommend only to the ids in a column in `FILE`")
+	flags.StringVar(&o.Pairs, "pairs", "", "score the pairs of ids in `FILE`, in RUN/pairs.csv")
+	cli.Group(flags, "Links")
 
 	flags.IntVar(&o.CheckpointEvery, "checkpoint-every", 0, "checkpoint every `N` epochs, besides at the end and on SIGTERM")
 	flags.BoolVar(&o.Resume, "resume", false, "continue from the newest checkpoint in RUN, if there is one")

@@ -1,14 +1,12 @@
 package train
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"math"
 	"time"
 
-	"cdfgnn/format"
 	"cdfgnn/internal/cli/progress"
 	"cdfgnn/internal/results/runlog"
 	"cdfgnn/internal/sys/scratch"
@@ -19,7 +17,6 @@ import (
 	"cdfgnn/runtime/internal/objective"
 	"cdfgnn/runtime/internal/results"
 	"cdfgnn/runtime/internal/rundir"
-	"cdfgnn/runtime/internal/weights"
 	"cdfgnn/runtime/internal/worker"
 )
 
@@ -28,10 +25,8 @@ type trainer struct {
 	*worker.Worker
 	*run
 	// state is the same on all workers. Its Traffic is that of earlier runs.
-	state checkpoint.State
-	tally *worker.Tally
-	// best has the weights of state.BestEpoch. A trial keeps none.
-	best   weights.Views
+	state  checkpoint.State
+	tally  *worker.Tally
 	losses advice.Losses
 	// lastScore is the latest validation's, which may have been made only because the run ends.
 	lastScore *float64
@@ -122,7 +117,7 @@ func (t *trainer) epoch() error {
 
 // validate scores the updated weights, if there is a validation set, and lets them compete if asked.
 func (t *trainer) validate(compete bool) error {
-	if t.Input.Dataset.Valid == 0 {
+	if t.Validated() == 0 {
 		return nil
 	}
 	defer t.Charge(&t.Traffic.EvalBytes)
@@ -130,8 +125,8 @@ func (t *trainer) validate(compete bool) error {
 	if err := t.Exchange.Err(); err != nil {
 		return err
 	}
-	scores, err := t.Objective.Score(outputs, format.SplitValid)
-	t.tally.ValidAccuracy, t.tally.ValidScore, t.lastScore = scores.Accuracy, scores.Score, scores.Score
+	accuracy, score, err := t.Task.Validate(outputs)
+	t.tally.ValidAccuracy, t.tally.ValidScore, t.lastScore = accuracy, score, score
 	if err != nil || !compete {
 		return err
 	}
@@ -147,8 +142,10 @@ func (t *trainer) keepIfBest() error {
 	if t.state.LastValidated = t.state.Epoch; t.state.BestEpoch > 0 && *score <= t.state.BestScore {
 		return nil
 	}
-	t.state.BestEpoch, t.state.BestScore = t.state.Epoch, *score
-	return t.best.Copy(t.tensors(t.Executor.Scored()), nil)
+	if t.state.BestEpoch, t.state.BestScore = t.state.Epoch, *score; t.observe != nil {
+		return nil // a trial keeps no weights
+	}
+	return t.Copy(worker.Best, t.Executor.Scored())
 }
 
 // record adds the epoch to the metrics, or else shows it to a search, which may end the trial.
@@ -216,9 +213,12 @@ func (t *trainer) finish(ctx context.Context) (err error) {
 		err = t.validate(true)
 	}
 	if err == nil && t.state.BestEpoch == 0 {
-		t.state.BestEpoch, err = t.state.Epoch, t.best.Copy(t.tensors(t.Executor.Scored()), nil)
+		t.state.BestEpoch, err = t.state.Epoch, t.Copy(worker.Best, t.Executor.Scored())
 	}
-	if err = cmp.Or(err, t.tensors(execute.Values).Copy(t.best, nil)); err != nil {
+	if err == nil {
+		err = t.Copy(execute.Values, worker.Best)
+	}
+	if err != nil {
 		return err
 	}
 	// A streamed prediction takes minutes, and the last epoch has its checkpoint.
@@ -228,7 +228,7 @@ func (t *trainer) finish(ctx context.Context) (err error) {
 		}
 		return nil
 	})
-	err = results.Write(results.Run{Worker: t.Worker, State: &t.state, Best: t.best, Losses: t.losses, Dir: t.dir, Search: t.outcome})
+	err = results.Write(results.Run{Worker: t.Worker, State: &t.state, Losses: t.losses, Dir: t.dir, Search: t.outcome})
 	if errors.Is(err, results.ErrNotFinite) {
 		return collective.Unanimous(t.diverged("the predictions are not finite after epoch %d", t.state.BestEpoch))
 	}

@@ -79,8 +79,9 @@ type Options struct {
 	Command *Command
 }
 
-// Command is a command line. A search leaves its flags fixed, and the model in Init
-// brings its own settings in place of any other that has its default.
+// Command is a command line. A search leaves its flags fixed. A link task, and the model
+// in Init, bring their own settings in place of any other that has its value in Defaults. So to
+// train links with such a value, as with the model gcn or with 2 layers, name its flag here.
 type Command struct {
 	// Program is gtrain if empty.
 	Program string
@@ -90,10 +91,10 @@ type Command struct {
 
 // Defaults returns the options of gtrain with no flag.
 func Defaults() Options {
-	a := config.DefaultArchitecture()
+	a := config.DefaultSettings()
 	return Options{
 		Model: a.Model, Layers: a.Layers, Hidden: a.Hidden, Heads: a.Heads, Norm: a.Norm, Normalize: a.Normalize,
-		Epochs: 200, LearningRate: config.DefaultLearningRate, Negatives: config.DefaultNegatives, Temperature: config.DefaultTemperature,
+		Epochs: 200, LearningRate: a.LearningRate, Negatives: a.Negatives, Temperature: a.Temperature,
 		Cache: "fit", Bits: 4, Schedule: "lean", EvalEvery: 10,
 		Precision: "fp32", Device: "cpu", Transport: "auto", Timeout: time.Minute,
 	}
@@ -104,7 +105,7 @@ func (o Options) Validate() error { return new(o.request()).Validate() }
 
 // request fills in what the options may leave empty.
 func (o Options) request() config.Request {
-	usual, command := config.DefaultArchitecture(), cmp.Or(o.Command, &Command{})
+	usual, command := config.DefaultSettings(), cmp.Or(o.Command, &Command{})
 	return config.Request{
 		Settings: runlog.Settings{
 			Architecture: runlog.Architecture{
@@ -116,7 +117,7 @@ func (o Options) request() config.Request {
 			CheckpointEvery: o.CheckpointEvery, Embeddings: o.Embeddings, Device: o.Device, Precision: cmp.Or(o.Precision, "fp32"),
 			Metric: o.Metric, ClassWeight: cmp.Or(o.ClassWeight, "none"), Probabilities: o.Probabilities,
 			LinkSettings: runlog.LinkSettings{
-				Negatives: cmp.Or(o.Negatives, config.DefaultNegatives), Temperature: cmp.Or(o.Temperature, config.DefaultTemperature), Popularity: o.Popularity, Top: o.Top,
+				Negatives: cmp.Or(o.Negatives, usual.Negatives), Temperature: cmp.Or(o.Temperature, usual.Temperature), Popularity: o.Popularity, Top: o.Top,
 			},
 		},
 		Parts: o.Parts, Output: o.Output, Init: o.Init, Tmp: o.Tmp, Transport: o.Transport, Force: o.Force, Resume: o.Resume, DryRun: o.DryRun, JSON: o.JSON,

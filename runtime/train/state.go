@@ -11,7 +11,6 @@ import (
 	"cdfgnn/internal/compiler/plan"
 	"cdfgnn/internal/results/runlog"
 	"cdfgnn/runtime/internal/checkpoint"
-	"cdfgnn/runtime/internal/collective"
 	"cdfgnn/runtime/internal/config"
 	"cdfgnn/runtime/internal/execute"
 	"cdfgnn/runtime/internal/rundir"
@@ -52,7 +51,7 @@ func (r *run) chooseStart(job *config.Job) (state checkpoint.State, err error) {
 	}
 	// Checked even when a checkpoint overrides it, so that a wrong path never passes.
 	if err == nil && job.Init != "" {
-		if err = job.Initial.Fit(job.Resident.Parameters); err != nil {
+		if err = job.CheckInit(); err != nil {
 			err = fmt.Errorf("--init %s: %w", job.Init, err)
 		} else if r.resumed != nil {
 			fmt.Fprintf(job.Log, "the checkpoint's weights take the place of --init %s\n", job.Init)
@@ -74,39 +73,36 @@ func (p *process) begin(ctx context.Context, w *worker.Worker, r *run) (*trainer
 		t.dir, t.meter = r.dir, progress.New(p.log)
 	}
 	if r.observe == nil {
-		t.best = weights.NewSet(w.Plan.Parameters).Views()
+		if err := w.MakeBest(); err != nil {
+			return nil, err
+		}
 	}
 	if err := t.loadTensors(); err != nil {
 		return nil, err
 	}
 	t.state.Settings, t.state.Match = w.Settings, w.Match.Fingerprint()
-	t.state.FeatureScaling, t.state.TargetScaling = w.FeatureScaling, w.Objective.Scaling
+	t.state.FeatureScaling, t.state.TargetScaling = w.FeatureScaling, w.TargetScaling
 	return t, w.Slowly(ctx, t.beginFolder)
 }
-
-func (t *trainer) tensors(q execute.Quantity) weights.Views { return t.Executor.Held(q).Views() }
 
 // loadTensors brings those of the checkpoint or of Init from rank 0, a block at a time. It is collective.
 func (t *trainer) loadTensors() (err error) {
 	defer t.Charge(&t.Traffic.ParamBytes)
-	load := func(when bool, dst, src weights.Views) {
-		if t.Rank != 0 {
-			src = nil
-		}
-		if when && err == nil {
-			err = dst.Copy(src, func(block []float32) ([]float32, error) { return collective.FromRoot(t.Network, block) })
+	if err = t.Start(); err == nil && t.state.Epoch == 0 && t.Init != "" {
+		err = t.LoadInit()
+	}
+	file := cmp.Or(t.resumed, &checkpoint.State{})
+	load := func(when bool, q execute.Quantity, tensors weights.Views) {
+		if when && t.state.Epoch > 0 && err == nil {
+			err = t.Load(q, tensors)
 		}
 	}
-	resumes, file := t.state.Epoch > 0, cmp.Or(t.resumed, &checkpoint.State{Weights: t.Initial})
-	if t.Executor.Held(execute.Values).Start(t.Seed); t.Average {
-		t.Executor.Held(execute.Average).Start(t.Seed) // for the parameters that no file holds
-	}
-	load(resumes || t.Init != "", t.tensors(execute.Values), file.Weights)
-	load(resumes, t.tensors(execute.Mean), file.Mean)
-	load(resumes, t.tensors(execute.Variance), file.Variance)
-	load(t.state.BestEpoch > 0, t.best, file.Best)
-	if load(t.Average && t.state.Settings.Average, t.tensors(execute.Average), file.Average); err == nil && t.Average && !t.state.Settings.Average {
-		err = t.tensors(execute.Average).Copy(t.tensors(execute.Values), nil)
+	load(true, execute.Values, file.Weights)
+	load(true, execute.Mean, file.Mean)
+	load(true, execute.Variance, file.Variance)
+	load(t.state.BestEpoch > 0, worker.Best, file.Best)
+	if load(t.Average && t.state.Settings.Average, execute.Average, file.Average); err == nil && t.Average && !t.state.Settings.Average {
+		err = t.Copy(execute.Average, execute.Values)
 	}
 	return err
 }
@@ -149,13 +145,10 @@ func (t *trainer) save() (err error) {
 	if state.Traffic, err = t.TotalTraffic(state.Traffic); err != nil {
 		return err
 	}
-	return t.Network.Patiently(func() error {
-		if t.dir == nil {
-			return nil
-		}
-		state.Weights, state.Mean, state.Variance = t.tensors(execute.Values), t.tensors(execute.Mean), t.tensors(execute.Variance)
-		if state.Average, state.Metrics = t.tensors(execute.Average), t.dir.History(); state.BestEpoch > 0 {
-			state.Best = t.best
+	return t.OnRoot(func() error {
+		state.Weights, state.Mean, state.Variance = t.Tensors(execute.Values), t.Tensors(execute.Mean), t.Tensors(execute.Variance)
+		if state.Average, state.Metrics = t.Tensors(execute.Average), t.dir.History(); state.BestEpoch > 0 {
+			state.Best = t.Tensors(worker.Best)
 		}
 		err := checkpoint.Save(t.dir, &state)
 		if errors.Is(err, weights.ErrNotFinite) {

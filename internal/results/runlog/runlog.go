@@ -203,6 +203,19 @@ type Summary struct {
 	Tuning
 }
 
+// MarshalJSON writes all the settings of a link task, even those that are 0.
+func (s Summary) MarshalJSON() ([]byte, error) {
+	type plain Summary
+	if s.LinkSettings == (LinkSettings{}) {
+		return json.Marshal(plain(s))
+	}
+	return json.Marshal(struct {
+		plain
+		Embed      int     `json:"embed"`
+		Popularity float64 `json:"popularity"`
+	}{plain(s), s.Embed, s.Popularity})
+}
+
 // Merge records that the parts trained as one, which sends nothing, and so neither caches nor quantizes.
 func (s *Summary) Merge() {
 	s.MergedParts, s.Hosts, s.Devices, s.Algorithm = s.Hosts*s.Devices, 1, 1, "none"

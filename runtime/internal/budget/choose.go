@@ -164,7 +164,7 @@ func (c *Chooser) price(layout worker.Layout, assume assumption) Choice {
 		threads = (threads + workers - 1) / workers
 	}
 	for i, info := range layout.Plan.Graph.Parts {
-		need := layout.Plan.Memory(c.counts(layout.Merged, i, assume))
+		need := withBestRows(c.job, layout.Plan, info, layout.Plan.Memory(c.counts(layout.Merged, i, assume)))
 		own := partLedger(c.job, layout.Plan, info, need, kernelBytes(c.job, layout.Plan, info, int64(threads), c.known[layout.Merged].degree))
 		if choice.Parts = append(choice.Parts, Part{Host: own.Peak()}); c.job.Device == "cuda" {
 			choice.Parts[i].GPU = need.Device

@@ -27,7 +27,7 @@ func papers(t *testing.T, device string, flags map[string]string) *config.Job {
 		parts.Hosts, parts.Devices, parts.Parts = 2, 4, slices.Repeat([]format.PartInfo{part}, 8)
 	}
 	job := &config.Job{Input: &source.Input{Partition: parts}, Request: config.Request{Transport: "auto", Timeout: time.Minute, Settings: runlog.Settings{
-		Architecture: config.DefaultArchitecture(), Cache: "fit", Bits: 4, Schedule: "lean", EvalEvery: 10, Precision: "fp32", Device: device, ClassWeight: "none",
+		Architecture: config.DefaultSettings().Architecture, Cache: "fit", Bits: 4, Schedule: "lean", EvalEvery: 10, Precision: "fp32", Device: device, ClassWeight: "none",
 	}}}
 	job, err := job.With(flags, 200)
 	if err != nil {

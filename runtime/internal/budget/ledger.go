@@ -8,6 +8,7 @@ import (
 	"cdfgnn/internal/device/backend"
 	"cdfgnn/internal/results/report"
 	"cdfgnn/runtime/internal/config"
+	"cdfgnn/runtime/internal/learned"
 	"cdfgnn/runtime/internal/results"
 	"cdfgnn/runtime/internal/source"
 	"cdfgnn/runtime/internal/weights"
@@ -81,6 +82,9 @@ func processLedger(j *config.Job, layout worker.Layout, distributed bool) (l Led
 	if layout.Merged {
 		l.add(Entry{"merging the parts", Loading, source.MergeBytes(j.Input.Partition)})
 	}
+	if j.Embed > 0 {
+		l.add(Entry{"the ids of the learned rows", Running, learned.IDsBytes(j.Input.Dataset.Vertices)})
+	}
 	l.add(Entry{"the report's curves", Running, report.CurveBytes(j.Epochs, j.Layers)})
 	l.add(Entry{"names and figures of columns", Always, 384*int64(len(j.Metadata.FeatureNames)) + 1024*int64(j.Goal.Outputs)})
 	return l
@@ -111,7 +115,23 @@ func partLedger(j *config.Job, planned *plan.Plan, part format.PartInfo, need pl
 		Entry{"scoring", Running, j.Goal.ScoringBytes(j.Input.Dataset, part.Masters, workers, streams)},
 		Entry{"names and figures of columns", Always, 128 * int64(j.Metadata.Features)},
 	)
+	if j.Embed > 0 {
+		l.add(Entry{"blocks of checkpoints and models", Running, learned.MovingBytes(j.Input.Dataset.Vertices, j.Embed)})
+	}
+	if j.MatchesRows() {
+		l.add(Entry{"matching the model's ids", Running, learned.MatchingBytes(part.Masters)})
+	}
 	return l
+}
+
+// withBestRows adds the best epoch's learned rows to a plan's need. They lie where the latest ones do.
+func withBestRows(j *config.Job, planned *plan.Plan, part format.PartInfo, need plan.Memory) plan.Memory {
+	if bytes := part.Masters * int64(backend.MatrixBytes(1, j.Embed)); planned.Streams() {
+		need.Scratch += bytes
+	} else {
+		need.Device += bytes
+	}
+	return need
 }
 
 // kernelBytes bounds what the CPU's kernels hold: a packed copy of the largest weight, the sum of its gradient,
@@ -119,8 +139,12 @@ func partLedger(j *config.Job, planned *plan.Plan, part format.PartInfo, need pl
 func kernelBytes(j *config.Job, planned *plan.Plan, part format.PartInfo, threads, degree int64) int64 {
 	const blockRows, partialBytes, mostPartials, scoreBytes = 128, 2 << 20, 128, 32
 	var largest, widest int64
+	if j.Links() {
+		const crowdBytes, poolRows = 200 << 10, 512 // a thread's scores against so many of the pool at a time
+		widest, largest = max(int64(j.Goal.Outputs), crowdBytes/(4*blockRows)), int64(backend.MatrixBytes(poolRows, j.Goal.Outputs))
+	}
 	for _, p := range planned.Parameters {
-		if widest = max(widest, int64(p.Cols)); !planned.Sparse || p.Rows != j.Metadata.Features {
+		if widest = max(widest, int64(p.Cols)); !p.PerVertex && (!planned.Sparse || p.Rows != j.Metadata.Features) {
 			largest, widest = max(largest, int64(backend.MatrixBytes(p.Rows, p.Cols))), max(widest, int64(p.Rows))
 		}
 	}

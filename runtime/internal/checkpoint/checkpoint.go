@@ -16,15 +16,13 @@ import (
 
 	"cdfgnn/internal/results/runlog"
 	"cdfgnn/runtime/internal/exchange"
+	"cdfgnn/runtime/internal/modelfile"
 	"cdfgnn/runtime/internal/rundir"
 	"cdfgnn/runtime/internal/scaling"
 	"cdfgnn/runtime/internal/weights"
 )
 
-const (
-	magic   = rundir.CheckpointMagic
-	version = 2
-)
+const magic = rundir.CheckpointMagic
 
 var errNewer = errors.New("written by a newer gtrain: upgrade")
 
@@ -92,7 +90,7 @@ func (s *State) write(file io.Writer) error {
 			err = binary.Write(w, binary.LittleEndian, value)
 		}
 	}
-	for _, value := range []any{[]byte(magic), uint32(version), int64(len(fields)), fields, s.Metrics.Size()} {
+	for _, value := range []any{[]byte(magic), uint32(modelfile.VersionFor(s.Settings)), int64(len(fields)), fields, s.Metrics.Size()} {
 		put(value)
 	}
 	if err == nil {
@@ -124,7 +122,7 @@ func read(file *io.SectionReader) (*State, error) {
 	if hash.Sum64() != binary.LittleEndian.Uint64(end[:]) {
 		return nil, errors.New("wrong checksum: the file is damaged or cut short")
 	}
-	if found := binary.LittleEndian.Uint32(start[len(magic):]); found > version {
+	if found := binary.LittleEndian.Uint32(start[len(magic):]); found > modelfile.Version {
 		return nil, fmt.Errorf("format version %d is %w", found, errNewer)
 	}
 	return readSections(io.NewSectionReader(file, int64(len(start)), length-int64(len(start))))

@@ -15,6 +15,7 @@ import (
 
 	"cdfgnn/internal/results/runlog"
 	"cdfgnn/runtime/internal/exchange"
+	"cdfgnn/runtime/internal/modelfile"
 	"cdfgnn/runtime/internal/rundir"
 	"cdfgnn/runtime/internal/weights"
 )
@@ -114,8 +115,8 @@ func TestStoreKeepsTwoAndFallsBack(t *testing.T) {
 		return state, warning, err
 	}
 
-	newer := binary.LittleEndian.AppendUint32([]byte(magic), version+1)
-	if _, _, err := load(4, binary.LittleEndian.AppendUint64(newer, xxh3.Hash(newer))); err == nil || !strings.Contains(err.Error(), Name(4)+": format version 3") {
+	newer := binary.LittleEndian.AppendUint32([]byte(magic), modelfile.Version+1)
+	if _, _, err := load(4, binary.LittleEndian.AppendUint64(newer, xxh3.Hash(newer))); err == nil || !strings.Contains(err.Error(), Name(4)+": format version 4") {
 		t.Errorf("a newer version gave %v", err)
 	}
 	if state, warning, err := load(4, []byte("junk")); err != nil || !reflect.DeepEqual(contents(state), contents(sample(3))) || !strings.Contains(warning, Name(4)) {

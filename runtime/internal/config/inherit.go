@@ -15,6 +15,7 @@ import (
 	"cdfgnn/internal/compiler/models"
 	"cdfgnn/internal/results/runlog"
 	"cdfgnn/runtime/internal/collective"
+	"cdfgnn/runtime/internal/learned"
 	"cdfgnn/runtime/internal/modelfile"
 	"cdfgnn/runtime/internal/rundir"
 	"cdfgnn/runtime/internal/transport"
@@ -60,9 +61,16 @@ func (j *Job) readInit() (text []byte, err error) {
 			return nil, err
 		}
 	}
-	if j.Initial, text, err = weights.Open(content); err != nil || text != nil || j.Input.Dataset.Features.Width == 0 {
+	if j.Initial, text, err = weights.Open(content); err != nil || text != nil {
 		return text, err
 	}
+	if rows, found := j.Initial.Find(models.EmbeddingTensor); found && len(rows.Shape) == 2 && !j.chosen["embed"] {
+		j.Embed = rows.Shape[1]
+	}
+	if j.Input.Dataset.Features.Width+j.Embed == 0 {
+		return nil, nil
+	}
+	j.addLinearMap()
 	presumed, err := j.presumeMetadata()
 	if err != nil {
 		return nil, err
@@ -74,16 +82,17 @@ func (j *Job) readInit() (text []byte, err error) {
 func (j *Job) presumeMetadata() (*modelfile.Metadata, error) {
 	data := j.Input.Dataset
 	c := modelfile.For(data, j.Architecture)
-	c.Direction = j.direction()
+	c.Direction, c.Temperature, c.Popularity = j.direction(), j.Temperature, j.Popularity
 	path := filepath.Join(filepath.Dir(j.Init), rundir.SummaryFile)
 	summary := j.summaryOfInit(path, c)
 	if summary != nil {
 		j.Note("--init %s does not describe itself, so its settings are those of %s", j.Init, path)
 		c.Architecture, c.Task = summary.Architecture, cmp.Or(format.Task(summary.Task), format.TaskClass)
-	} else if err := j.checkLayers(false); err != nil {
+		c.Temperature, c.Popularity = summary.Temperature, summary.Popularity
+	} else if err := j.checkHeads(false); err != nil {
 		return nil, err
 	}
-	if j.Epochs > 0 {
+	if j.Epochs > 0 || j.Links() {
 		c.Task = data.Task.OrClass()
 		return c, nil
 	}
@@ -113,7 +122,8 @@ func (j *Job) summaryOfInit(path string, c *modelfile.Metadata) *runlog.Summary 
 	described := *c
 	described.Architecture = summary.Architecture
 	outputs := j.outputsOfInit(&described)
-	if outputs == 0 || j.Initial.Fit(j.program(described.Architecture, c.Features, outputs).Parameters) != nil {
+	if (summary.Task == string(format.TaskLink)) != j.Links() || outputs == 0 && !j.Links() ||
+		j.Initial.Fit(j.program(described.Architecture, c.Features, outputs, j.Input.Dataset.Vertices).Parameters) != nil {
 		return nil
 	}
 	return summary
@@ -122,7 +132,7 @@ func (j *Job) summaryOfInit(path string, c *modelfile.Metadata) *runlog.Summary 
 // outputsOfInit is the length of the tensor that has a value for each output, or 0.
 func (j *Job) outputsOfInit(c *modelfile.Metadata) int {
 	unlike := c.Hidden + 1
-	for _, parameter := range j.program(c.Architecture, c.Features, unlike).Parameters {
+	for _, parameter := range j.program(c.Architecture, c.Features, unlike, j.Input.Dataset.Vertices).Parameters {
 		for _, tensor := range parameter.Tensors {
 			if found, ok := j.Initial.Find(tensor.Name); ok && slices.Equal(tensor.Shape, []int{unlike}) {
 				return found.Size()
@@ -134,11 +144,11 @@ func (j *Job) outputsOfInit(c *modelfile.Metadata) int {
 
 // adopt takes the model's settings, and refuses flags that contradict them.
 func (j *Job) adopt() error {
-	usual, trained := runlog.FlagValues(DefaultArchitecture()), runlog.FlagValues(j.Metadata.Architecture)
+	trained := runlog.FlagValues(j.Metadata.Architecture)
 	var conflicts []string
 	for flag, value := range runlog.FlagValues(j.Architecture) {
 		idle := flag == "heads" && !models.Lookup(j.Metadata.Model).Attends
-		if (value != usual[flag] || j.Gave(flag) && value != "") && value != trained[flag] && !idle {
+		if j.chosen[flag] && value != trained[flag] && !idle {
 			conflicts = append(conflicts, fmt.Sprintf("--%s %s, not %s", flag, trained[flag], value))
 		}
 	}
@@ -148,5 +158,33 @@ func (j *Job) adopt() error {
 	if j.Architecture = j.Metadata.Architecture; j.Epochs == 0 {
 		j.Metric = cmp.Or(j.Metric, j.Metadata.Metric)
 	}
-	return cmp.Or(j.Validate(), j.checkLayers(false))
+	if j.Links() && !j.chosen["temperature"] {
+		j.Temperature = cmp.Or(j.Metadata.Temperature, j.Temperature)
+	}
+	if j.Links() && !j.chosen["popularity"] {
+		j.Popularity = j.Metadata.Popularity
+	}
+	return cmp.Or(j.Validate(), j.checkHeads(false))
+}
+
+// MatchesRows reports whether Init's rows were learned on another graph, so that they go by their ids.
+func (j *Job) MatchesRows() bool {
+	return j.Metadata.Vertices != nil && j.Metadata.Vertices.Dataset != j.Input.Dataset.Fingerprint
+}
+
+// CheckInit fails unless Init has exactly the model's tensors. Only rank 0 can tell.
+func (j *Job) CheckInit() error {
+	vertices := j.Input.Dataset.Vertices
+	rows, _ := j.Initial.Find(models.EmbeddingTensor)
+	switch ids, _ := j.Initial.Find(learned.IDsTensor); {
+	case j.MatchesRows() && ids.Bytes == nil:
+		return fmt.Errorf("its rows were learned on another graph, and %q, which lists their ids, has been taken out", learned.IDsTensor)
+	case j.MatchesRows():
+		vertices = j.Metadata.Vertices.Count
+	case j.Embed > 0 && len(rows.Shape) == 2 && int64(rows.Shape[0]) != vertices:
+		return fmt.Errorf("it has learned rows for %d vertices and %s has %d, and without their ids they cannot be matched", rows.Shape[0], j.Parts, vertices)
+	case j.Embed > 0 && j.Metadata.Vertices == nil:
+		j.Note("--init %s has no ids, so its learned rows go by the vertices' order, as in gpart export", j.Init)
+	}
+	return j.Initial.Fit(j.program(j.Architecture, j.Metadata.Features, j.Goal.Outputs, vertices).Parameters)
 }

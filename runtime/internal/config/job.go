@@ -3,7 +3,6 @@ package config
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"os"
 	"slices"
@@ -41,6 +40,8 @@ type Job struct {
 	Initial  weights.Views
 	Warnings []string
 
+	// chosen has the settings that the user chose, by their flags.
+	chosen  map[string]bool
 	without []string
 	// cleanUp lists what Close does, last first.
 	cleanUp []func() error
@@ -54,11 +55,15 @@ func (j *Job) Open(ctx context.Context, host transport.Host) error {
 		return err
 	}
 	j.cleanUp = append(j.cleanUp, j.Input.Close)
-	if !j.Links() {
-		j.LinkSettings = runlog.LinkSettings{}
+	j.findChosen()
+	if err := j.takeTaskDefaults(); err != nil {
+		return err
 	}
 	if err := j.inherit(host); err != nil {
 		return err
+	}
+	if j.Metadata == nil {
+		j.addLinearMap()
 	}
 	return j.configure()
 }
@@ -73,7 +78,7 @@ func (j *Job) Close() (err error) {
 
 // With returns a job on the same input, with other values of some flags and so many epochs.
 func (j *Job) With(flags map[string]string, epochs int) (*Job, error) {
-	other := &Job{Request: j.Request, Input: j.Input}
+	other := &Job{Request: j.Request, Input: j.Input, chosen: j.chosen}
 	other.Epochs = epochs
 	err := other.Set(flags)
 	if err = cmp.Or(err, other.Validate()); err == nil {
@@ -100,26 +105,11 @@ func (j *Job) Warn(layout string, args ...any) {
 
 // configure derives the plan from the options, the manifest and any inherited metadata.
 func (j *Job) configure() error {
-	data := j.Input.Dataset
-	var lack error
-	switch {
-	case data.Features.Width == 0:
-		lack = errors.New("no features: give gpart partition --features FILE, or --random-features N")
-	case data.Classes+len(data.TargetNames) == 0 && (j.Epochs > 0 || j.Metadata == nil):
-		lack = errors.New("no labels: give gpart partition --labels FILE, or --random-classes N; or only predict, with --epochs 0 --init WEIGHTS")
-	case data.Train == 0 && j.Epochs > 0:
-		lack = errors.New("no training vertex: partition again with a --split that has some")
-	case data.Valid == 0 && j.Patience > 0 && j.Epochs > 0:
-		lack = errors.New("no validation vertex, which --patience needs")
-	case data.Valid == 0 && j.Tune > 0:
-		lack = errors.New("no validation vertex, which --tune needs: partition again with a --split that has some")
+	if err := cmp.Or(j.checkData(), j.checkModel()); err != nil {
+		return err
 	}
-	if lack != nil {
-		return fmt.Errorf("%s has %w", j.Parts, lack)
-	}
-	if j.Direction = j.direction(); j.Heads > 1 && !models.Lookup(j.Model).Attends {
-		j.Warn("--heads has no effect with --model %s: attention is --model %s", j.Model, strings.Join(models.Attending(), " or "))
-	}
+	j.Direction = j.direction()
+	j.warnOfIdleFlags()
 	if err := j.matchData(); err != nil {
 		return fmt.Errorf("--init %s does not fit %s: %w", j.Init, j.Parts, err)
 	}
@@ -136,8 +126,10 @@ func (j *Job) configure() error {
 
 // NewPlan plans the job for a graph. With a budget, the plan streams.
 func (j *Job) NewPlan(graph plan.Graph, budget int64) *plan.Plan {
-	graph.Dataset.Features.Width = j.Metadata.Features
-	return compiler.Compile(j.program(j.Architecture, j.Metadata.Features, j.Goal.Outputs), graph, plan.Options{
+	if graph.Dataset.Features.Width = j.Metadata.Features; j.Metadata.Features == 0 {
+		graph.Dataset.Features.NonZeros = 0
+	}
+	return compiler.Compile(j.program(j.Architecture, j.Metadata.Features, j.Goal.Outputs, graph.Dataset.Vertices), graph, plan.Options{
 		Paper: j.Schedule == "paper", Predicting: j.Epochs == 0, Embeddings: j.Embeddings, Caching: j.caching(), Bits: j.Bits, Budget: budget,
 		BF16: j.Precision == "bf16", Averaging: j.Average, DenseFeatures: j.Normalize == "standard", Backend: device.Named(j.Device), Without: j.without,
 	})
@@ -149,7 +141,7 @@ func (j *Job) EpochWork() float64 {
 }
 
 func (j *Job) direction() string {
-	if j.Input.Dataset.Directed {
+	if j.Input.Dataset.Directed && !j.Links() {
 		return cmp.Or(j.Direction, string(program.Forward))
 	}
 	return cmp.Or(j.Direction, string(program.Ignore))
@@ -175,6 +167,9 @@ func (j *Job) matchData() (err error) {
 
 // setGoal settles the metric, and what the outputs mean.
 func (j *Job) setGoal() error {
+	if j.Links() {
+		return j.setLinkGoal()
+	}
 	task := j.Metadata.Task
 	metrics := objective.Metrics(task)
 	j.Metric = cmp.Or(j.Metric, metrics[0])
@@ -193,23 +188,48 @@ func (j *Job) setGoal() error {
 	return nil
 }
 
-func (j *Job) program(a runlog.Architecture, features, outputs int) *program.Program {
+func (j *Job) program(a runlog.Architecture, features, outputs int, vertices int64) *program.Program {
 	direction := program.Direction(a.Direction)
 	if !j.Input.Dataset.Directed && direction != models.Both {
 		direction = program.Ignore // the same matrix, which is then known to be symmetric
 	}
-	return models.Build(models.Config{
+	c := models.Config{
 		Model: a.Model, Widths: a.Widths(features, outputs), Heads: a.Heads, Norm: a.Norm, Residual: a.Residual,
 		PreLinear: a.PreLinear, PostLinear: a.PostLinear, Dropout: j.Dropout, InputDropout: j.InputDropout, Direction: direction,
-	})
+		Embed: a.Embed, Vertices: vertices,
+	}
+	if j.Links() {
+		c.Widths, c.Link = a.Widths(features, a.Hidden), &models.Link{Temperature: j.Temperature, Popularity: j.Popularity, Negatives: j.Negatives}
+	}
+	return models.Build(c)
 }
 
-// EmbeddingWidth is 0 unless the job writes embeddings.
-func (j *Job) EmbeddingWidth() int {
-	if j.Embeddings {
-		return j.Hidden
+// layerWidth is that of the hidden layers.
+func (j *Job) layerWidth() int {
+	if j.light() && !j.PreLinear {
+		return j.Metadata.Features + j.Embed
 	}
-	return 0
+	return j.Hidden
+}
+
+// LayerWidths has the input, each hidden layer, and the outputs.
+func (j *Job) LayerWidths() []int {
+	widths := j.Widths(j.Metadata.Features+j.Embed, j.Goal.Outputs)
+	for i := 1; i < len(widths)-1; i++ {
+		widths[i] = j.layerWidth()
+	}
+	return widths
+}
+
+// EmbeddingWidth is 0 unless the job writes embeddings: a link task's outputs, or any other's last hidden layer.
+func (j *Job) EmbeddingWidth() int {
+	switch {
+	case !j.Embeddings:
+		return 0
+	case j.Links():
+		return j.Goal.Outputs
+	}
+	return j.layerWidth()
 }
 
 // caching obeys a cache that was asked for. With the cache off, copies may still

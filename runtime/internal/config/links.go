@@ -9,15 +9,38 @@ import (
 	"cdfgnn/runtime/internal/objective"
 )
 
-// Defaults of gtrain's flags.
-const (
-	DefaultLearningRate = 0.01
-	DefaultNegatives    = 512
-	DefaultTemperature  = 0.2
-)
-
 // Links reports whether the job's task is to predict edges.
 func (j *Job) Links() bool { return j.Input.Dataset.Task == format.TaskLink }
+
+// Validated counts the vertices or the edges that a validation scores.
+func (j *Job) Validated() int64 {
+	if j.Links() {
+		return j.Input.Dataset.HeldOut[format.ValidEdges]
+	}
+	return j.Input.Dataset.Valid
+}
+
+// setLinkGoal settles the metric. Without negatives, an edge can only be ranked among all vertices.
+func (j *Job) setLinkGoal() error {
+	held := j.Input.Dataset.HeldOut
+	lacksNegatives := held[format.ValidEdges] > 0 && held[format.ValidNegatives] == 0 || held[format.TestEdges] > 0 && held[format.TestNegatives] == 0
+	if j.Metric = cmp.Or(j.Metric, objective.AUC); lacksNegatives && !j.chosen["metric"] && objective.NeedsNegatives(j.Metric) {
+		j.Metric = objective.Recall + "@20"
+	}
+	j.Goal = objective.Goal{Task: format.TaskLink, Outputs: j.Hidden, Metric: j.Metric}
+	if !j.PostLinear {
+		j.Goal.Outputs = j.layerWidth()
+	}
+	switch _, _, ok := objective.ParseLinkMetric(j.Metric); {
+	case !ok:
+		return fmt.Errorf("--metric %s does not suit a link task: use auc, mrr, hits@K, recall@K or ndcg@K", j.Metric)
+	case lacksNegatives && objective.NeedsNegatives(j.Metric):
+		return fmt.Errorf("--metric %s ranks edges against negatives, and %s has held-out edges without any: use recall@K or ndcg@K", j.Metric, j.Parts)
+	case j.ClassWeight == "balanced":
+		return fmt.Errorf("--class-weight balanced needs one class a vertex, and %s has a link task", j.Parts)
+	}
+	return nil
+}
 
 func checkMetric(metric string) error {
 	_, _, ofLinks := objective.ParseLinkMetric(metric)

@@ -44,11 +44,6 @@ type Request struct {
 	Given   map[string]string
 }
 
-// DefaultArchitecture is that of gtrain with no flag.
-func DefaultArchitecture() runlog.Architecture {
-	return runlog.Architecture{Model: models.DefaultModel, Layers: models.DefaultLayers, Hidden: models.DefaultHidden, Heads: 1, Norm: "none", Normalize: "none"}
-}
-
 // Gave reports whether the command line has a flag.
 func (r *Request) Gave(flag string) bool {
 	_, given := r.Given[flag]
@@ -67,7 +62,7 @@ func (r *Request) Validate() error {
 	return cmp.Or(
 		within("epochs", r.Epochs, 0, math.MaxInt32),
 		checkArchitecture(r.Architecture),
-		r.checkLayers(r.Init != ""),
+		r.checkHeads(r.Init != ""),
 		require(r.LearningRate >= 0 && r.LearningRate <= math.MaxFloat32, "--lr must be a finite number, 0 or more"),
 		require(r.WeightDecay >= 0 && r.WeightDecay <= math.MaxFloat32, "--weight-decay must be a finite number, 0 or more"),
 		require(r.Dropout >= 0 && r.Dropout < 1, "--dropout must be at least 0 and less than 1"),
@@ -113,13 +108,10 @@ func checkArchitecture(a runlog.Architecture) error {
 	)
 }
 
-// checkLayers has the rules that must wait while a model file may still bring its own layers.
-func (r *Request) checkLayers(wait bool) error {
-	return cmp.Or(
-		require(wait || !models.Lookup(r.Model).Attends || r.Layers == 1 && !r.PostLinear || r.Hidden%max(r.Heads, 1) == 0,
-			fmt.Sprintf("--heads %d must divide --hidden %d, which the heads share", r.Heads, r.Hidden)),
-		require(wait || !r.Embeddings || r.Layers > 1 || r.PreLinear || r.PostLinear, "--embeddings needs a hidden layer, so at least --layers 2"),
-	)
+// checkHeads must wait while a model file may still bring its own layers.
+func (r *Request) checkHeads(wait bool) error {
+	return require(wait || !models.Lookup(r.Model).Attends || r.Layers == 1 && !r.PostLinear || r.Hidden%max(r.Heads, 1) == 0,
+		fmt.Sprintf("--heads %d must divide --hidden %d, which the heads share", r.Heads, r.Hidden))
 }
 
 func require(ok bool, message string) error {

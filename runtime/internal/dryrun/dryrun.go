@@ -129,7 +129,7 @@ func count(ctx context.Context, j *config.Job, chooser *budget.Chooser, choice b
 
 func (f forecast) print(j *config.Job) error {
 	table := tabwriter.NewWriter(j.Results, 0, 0, 2, ' ', 0)
-	fmt.Fprintf(table, "%s schedule, %s first layer, widths %v\n\npart\thost\tvertices\tedges\tmemory\n", j.Schedule, f.FirstLayer, j.Widths(j.Metadata.Features, j.Goal.Outputs))
+	fmt.Fprintf(table, "%s schedule, %s first layer, widths %v\n\npart\thost\tvertices\tedges\tmemory\n", j.Schedule, f.FirstLayer, j.LayerWidths())
 	for rank, part := range f.Parts {
 		memory := scratch.Size(part.Host)
 		if j.Device == "cuda" {

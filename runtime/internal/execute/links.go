@@ -10,8 +10,8 @@ import (
 	"cdfgnn/runtime/internal/shard"
 )
 
-// crowdWeight is how many negatives an edge is weighed against, whatever the size of the pool.
-const crowdWeight = 64
+// CrowdWeight is how many negatives an edge is weighed against, whatever the size of the pool.
+const CrowdWeight = 64
 
 // pools is an epoch's negatives. Every part has all their rows, and the master of each adds up its gradient.
 type pools struct {
@@ -71,7 +71,7 @@ func (e *Executor) sharePools(z backend.Matrix, popularity float64) {
 			p.hostBias[at] = 0
 			if master, isHere := e.graph.FindMaster(vertex); isHere {
 				p.taken, p.returned = append(p.taken, backend.Move{From: uint32(master), To: uint32(at)}), append(p.returned, backend.Move{From: uint32(at), To: uint32(master)})
-				p.hostBias[at] = e.prior(master, popularity) + float32(math.Log(crowdWeight/float64(size)))
+				p.hostBias[at] = e.prior(master, popularity) + float32(math.Log(CrowdWeight/float64(size)))
 			}
 			e.store.Trim()
 		}

@@ -111,7 +111,9 @@ func (r *reference) cell(op program.Op, values []table) func(i, j int) float64 {
 	case program.ReLU:
 		return func(i, j int) float64 { return max(x[i][j], 0) }
 	case program.UnitRows:
-		return func(i, j int) float64 { return op.Factor * x[i][j] / max(math.Sqrt(dot(x[i], x[i])), backend.UnitEpsilon) }
+		return func(i, j int) float64 {
+			return op.Factor * x[i][j] / max(math.Sqrt(dot(x[i], x[i])), backend.UnitEpsilon)
+		}
 	case program.Dropout:
 		return r.dropout(op, x)
 	case program.LayerNorm:

@@ -59,6 +59,9 @@ func (c columns) categorical() map[string]bool {
 func (m *Match) features(c *Metadata, data format.Info) error {
 	model, table, width := newColumns(c.FeatureNames, c.DerivedFeatures), newColumns(data.FeatureNames, data.DerivedFeatures), data.Features.Width
 	switch modelNamed, tableNamed := len(model.names) > 0, len(table.names) > 0; {
+	case c.Features == 0 && width > 0:
+		m.note("the model takes no features, so the data's are left out")
+		return nil
 	case modelNamed && tableNamed:
 	case !modelNamed && !tableNamed && width == c.Features:
 		return nil

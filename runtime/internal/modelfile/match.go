@@ -1,6 +1,7 @@
 package modelfile
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -31,7 +32,13 @@ type Match struct {
 // metadata becomes that of the model to be trained, which may have other output names.
 func (c *Metadata) Match(data format.Info, training bool) (*Match, error) {
 	m := &Match{width: c.Features}
-	if err := m.features(c, data); err != nil {
+	switch {
+	case c.Task == format.TaskLink && data.Task != format.TaskLink:
+		return nil, errors.New("the model predicts links: convert the graph with --task link, and with --valid-fraction 0 --test-fraction 0 to hold no edge out")
+	case c.Task != format.TaskLink && data.Task == format.TaskLink:
+		return nil, fmt.Errorf("the model's task is %s, and the data's is link: convert the graph without --task link, or train without --init", c.Task)
+	}
+	if err := cmp.Or(m.features(c, data), m.types(c, data)); err != nil {
 		return nil, err
 	}
 	if err := m.outputs(c, data, training); err != nil {
@@ -77,6 +84,19 @@ func (m *Match) note(layout string, args ...any) {
 
 func (m *Match) warn(layout string, args ...any) {
 	m.Warnings = append(m.Warnings, fmt.Sprintf(layout, args...))
+}
+
+// types sees that the learned rows of each type of vertex have a type to go to.
+func (m *Match) types(c *Metadata, data format.Info) error {
+	if c.Vertices == nil {
+		return nil
+	}
+	_, byName, err := c.Vertices.TypesIn(data)
+	if err == nil && !byName {
+		names := func(types []format.VertexType) string { return List([]string{types[0].Name, types[1].Name}) }
+		m.warn("the data's sides %s are taken for the model's %s, in that order", names(data.Types), names(c.Vertices.Types))
+	}
+	return err
 }
 
 func (m *Match) edges(c *Metadata, data format.Info) {

@@ -11,12 +11,22 @@ import (
 	"strings"
 
 	"cdfgnn/format"
+	"cdfgnn/internal/compiler/models"
 	"cdfgnn/internal/results/runlog"
+	"cdfgnn/runtime/internal/learned"
 	"cdfgnn/runtime/internal/scaling"
 )
 
-// Version is that of the model file. Version 1 has tensors alone.
-const Version = 2
+// Version is the newest of the model file. Version 1 has tensors alone, and version 3 adds links and learned rows.
+const Version = 3
+
+// VersionFor returns the oldest format version that can describe a model, or a checkpoint of it.
+func VersionFor(s runlog.Settings) int {
+	if s.Embed > 0 || s.LinkSettings != (runlog.LinkSettings{}) || models.Lookup(s.Model).Light {
+		return 3
+	}
+	return 2
+}
 
 // Metadata is all that a model's tensors need to be used again.
 type Metadata struct {
@@ -39,15 +49,30 @@ type Metadata struct {
 	// Outputs has the name of each class, label or target.
 	Outputs       []string         `json:"outputs"`
 	TargetScaling *scaling.Columns `json:"target_scaling,omitempty"`
+
+	// Temperature and Popularity turn a link model's outputs into scores.
+	Temperature float64 `json:"temperature,omitempty"`
+	Popularity  float64 `json:"popularity,omitempty"`
+	// Vertices are those whose rows were learned, if the file has their ids.
+	Vertices *learned.Vertices `json:"vertices,omitempty"`
 }
 
 // For describes a model that takes a dataset as it is.
 func For(data format.Info, architecture runlog.Architecture) *Metadata {
 	return &Metadata{
-		Version: Version, Architecture: architecture, Task: data.Task.OrClass(), Directed: data.Directed, Weighted: data.Weighted,
+		Architecture: architecture, Task: data.Task.OrClass(), Directed: data.Directed, Weighted: data.Weighted,
 		Features: data.Features.Width, FeatureNames: data.FeatureNames, DerivedFeatures: data.DerivedFeatures, Outputs: Answers(data),
 		RandomFeatures: data.RandomFeatures,
 	}
+}
+
+// Trained describes the model that a run with some settings has left on a dataset.
+func (c Metadata) Trained(data format.Info, s runlog.Settings) Metadata {
+	c.Version, c.Architecture, c.Metric, c.Temperature, c.Popularity = VersionFor(s), s.Architecture, s.Metric, s.Temperature, s.Popularity
+	if s.Embed > 0 {
+		c.Vertices = learned.VerticesOf(data)
+	}
+	return c
 }
 
 // Answers names a dataset's classes, labels or targets.
@@ -88,9 +113,9 @@ func Decode(text []byte) (*Metadata, error) {
 
 func (c *Metadata) check() error {
 	switch {
-	case c.Task != format.TaskClass && c.Task != format.TaskMultilabel && c.Task != format.TaskRegression:
+	case !slices.Contains([]format.Task{format.TaskClass, format.TaskMultilabel, format.TaskRegression, format.TaskLink}, c.Task):
 		return fmt.Errorf("%q is no task", c.Task)
-	case c.Features < 1 || c.Features > format.MaxFeatureWidth || len(c.Outputs) == 0:
+	case c.Features < 0 || c.Features == 0 && c.Embed == 0 || c.Features > format.MaxFeatureWidth || (len(c.Outputs) == 0) != (c.Task == format.TaskLink):
 		return fmt.Errorf("it has %d features and %d outputs", c.Features, len(c.Outputs))
 	case len(c.FeatureNames) > 0 && len(c.FeatureNames) != c.Features:
 		return fmt.Errorf("it has %d names for %d features", len(c.FeatureNames), c.Features)
@@ -98,6 +123,10 @@ func (c *Metadata) check() error {
 		return errors.New("a derived feature has no name")
 	case !c.FeatureScaling.Fits(c.Features) || !c.TargetScaling.Fits(len(c.Outputs)):
 		return errors.New("its scaling has the wrong number of columns")
+	case c.Vertices != nil && c.Embed == 0:
+		return errors.New("it has vertices, but no learned rows")
+	case c.Vertices != nil:
+		return c.Vertices.Check()
 	}
 	return nil
 }

@@ -117,7 +117,7 @@ func TestAnswersReachTheModelsOutputs(t *testing.T) {
 
 func TestANewerOrDamagedDescriptionIsRefused(t *testing.T) {
 	for text, want := range map[string]string{
-		`{"version":3,"features":"many"}`:                                              "version 3 is written by a newer gtrain",
+		`{"version":4,"features":"many"}`:                                              "version 4 is written by a newer gtrain",
 		`{"task":"class","features":1`:                                                 "damaged",
 		`{"task":"class","features":2,"outputs":["a"],"feature_names":["x"]}`:          "1 names for 2 features",
 		`{"task":"class","features":1,"outputs":["a"],"feature_scaling":{"mean":[0]}}`: "wrong number of columns",

@@ -20,7 +20,6 @@ import (
 	"cdfgnn/runtime/internal/advice"
 	"cdfgnn/runtime/internal/checkpoint"
 	"cdfgnn/runtime/internal/rundir"
-	"cdfgnn/runtime/internal/weights"
 	"cdfgnn/runtime/internal/worker"
 )
 
@@ -31,7 +30,6 @@ var ErrNotFinite = errors.New("the predictions are not finite")
 type Run struct {
 	*worker.Worker
 	State  *checkpoint.State
-	Best   weights.Views
 	Losses advice.Losses
 	// Dir is nil but on rank 0 of a job with an output, and Search unless the run is the winner of one.
 	Dir    *rundir.Dir
@@ -64,12 +62,7 @@ func Write(r Run) error {
 	if summary.Traffic, err = r.TotalTraffic(r.State.Traffic); err != nil {
 		return err
 	}
-	return r.Network.Patiently(func() error {
-		if r.Rank != 0 {
-			return nil
-		}
-		return r.conclude(summary)
-	})
+	return r.OnRoot(func() error { return r.conclude(summary) })
 }
 
 // score returns the summary, but for its traffic. It is collective.
@@ -122,7 +115,7 @@ func (r *Run) conclude(summary runlog.Summary) error {
 		return err
 	}
 	if r.Dir != nil {
-		if err := publish.File(r.Dir.File(rundir.ModelFile), r.writeModel); err != nil {
+		if err := publish.File(r.Dir.File(rundir.ModelFile), r.WriteModel); err != nil {
 			return err
 		}
 		err = publish.File(r.Dir.File(rundir.ReportFile), func(page io.Writer) error {
@@ -152,18 +145,4 @@ func (r *Run) conclude(summary runlog.Summary) error {
 			scratch.Size(summary.SetupBytes), scratch.Size(summary.EvalBytes), scratch.Size(summary.ParamBytes))
 	}
 	return err
-}
-
-// writeModel gives the best weights with their metadata.
-func (r *Run) writeModel(file io.Writer) error {
-	m := *r.Metadata
-	m.Architecture, m.Metric, m.TargetScaling = r.Architecture, r.Metric, r.Objective.Scaling
-	if m.FeatureScaling = cmp.Or(r.FeatureScaling, m.FeatureScaling); m.FeatureScaling == nil && len(m.FeatureNames) > 0 {
-		m.FeatureScaling = r.FeatureSample
-	}
-	text, err := json.Marshal(m)
-	if err != nil {
-		return err
-	}
-	return r.Best.Save(file, text)
 }

@@ -87,7 +87,7 @@ func (r *Run) writeVertices(out vertexResults) error {
 			return r.streamVertices(out, sink)
 		}
 		return publish.File(r.Dir.File(rundir.EmbeddingsFile), func(file io.Writer) error {
-			sink.embeddings = format.NewEmbeddingsWriter(file, data.IDType, r.Hidden)
+			sink.embeddings = format.NewEmbeddingsWriter(file, data.IDType, r.EmbeddingWidth())
 			if err := r.streamVertices(out, sink); err != nil {
 				return err
 			}

@@ -32,13 +32,23 @@ type entry struct {
 	Offsets []uint64 `json:"data_offsets"`
 }
 
+// valueBytes has the size of a value of each type that a tensor may have.
+var valueBytes = map[string]int{"F32": 4, "U8": 1}
+
+func (v View) valueType() string {
+	if v.Bytes != nil {
+		return "U8"
+	}
+	return "F32"
+}
+
 // header returns the start of the tensors' file, and the length of the rest.
 func (v Views) header(metadata map[string]string) (head []byte, body int64) {
 	metadata["format"] = "pt"
 	header := map[string]any{metadataKey: metadata}
 	for _, view := range v {
-		end := body + 4*int64(view.Size())
-		header[view.Name], body = entry{Type: "F32", Shape: view.Shape, Offsets: []uint64{uint64(body), uint64(end)}}, end
+		end := body + int64(valueBytes[view.valueType()]*view.Size())
+		header[view.Name], body = entry{Type: view.valueType(), Shape: view.Shape, Offsets: []uint64{uint64(body), uint64(end)}}, end
 	}
 	text, _ := json.Marshal(header) // strings and integers cannot fail
 	for len(text)%8 != 0 {
@@ -62,6 +72,9 @@ func (v Views) Save(w io.Writer, description []byte) (err error) {
 			return err
 		}
 	}
+	if v, err = v.embed(metadata); err != nil {
+		return err
+	}
 	head, _ := v.header(metadata)
 	if _, err := w.Write(head); err != nil {
 		return err
@@ -70,8 +83,8 @@ func (v Views) Save(w io.Writer, description []byte) (err error) {
 }
 
 // writeValues writes each tensor's values as the file has them, and fails at one that is not finite.
-func (v Views) writeValues(to func(View) io.Writer) error {
-	return v.blocks(func(view View, block []float32, from int) error {
+func (v Views) writeValues(to func(View) io.Writer) (err error) {
+	write := func(view View, block []float32, from int) error {
 		if err := view.Read(block, from); err != nil {
 			return err
 		}
@@ -80,7 +93,16 @@ func (v Views) writeValues(to func(View) io.Writer) error {
 		}
 		_, err := to(view).Write(fileBytes(block))
 		return err
-	})
+	}
+	var room []float32
+	for i := 0; i < len(v) && err == nil; i++ {
+		if view := v[i]; view.Bytes != nil {
+			_, err = io.CopyN(to(view), view.content(), view.Bytes.Size())
+		} else {
+			err = view.blocks(&room, write)
+		}
+	}
+	return err
 }
 
 // fileBytes views values as a file has them: every processor that gtrain runs on is little-endian.
@@ -108,21 +130,25 @@ func Open(file *io.SectionReader) (views Views, description []byte, err error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	starts, values := map[string]int64{}, int64(0)
+	starts, filled := map[string]int64{}, int64(0)
 	for _, name := range slices.Sorted(maps.Keys(header)) {
 		// PyTorch saves a count with each batch norm that changes no result.
 		if name == metadataKey || strings.HasSuffix(name, ".num_batches_tracked") {
 			continue
 		}
-		shape, start, err := locate(header[name], int(body.Size()))
+		e, err := locate(header[name], int(body.Size()))
 		if err != nil {
 			return nil, nil, fmt.Errorf("tensor %q %w", name, err)
 		}
-		view := View{Name: name, Shape: shape, Read: func(block []float32, from int) error {
+		start, size := int64(e.Offsets[0]), int64(e.Offsets[1]-e.Offsets[0])
+		view := View{Name: name, Shape: e.Shape, Block: leastValues, Read: func(block []float32, from int) error {
 			_, err := body.ReadAt(fileBytes(block), start+4*int64(from))
 			return err
 		}}
-		if values += int64(view.Size()); 4*values > body.Size() {
+		if e.Type != "F32" {
+			view = BytesView(name, io.NewSectionReader(body, start, size))
+		}
+		if filled += size; filled > body.Size() {
 			return nil, nil, errors.New("damaged header: tensors overlap")
 		}
 		views, starts[name] = append(views, view), start
@@ -133,6 +159,11 @@ func Open(file *io.SectionReader) (views Views, description []byte, err error) {
 	if text, ok := metadata[descriptionKey].(string); ok && text != "" {
 		description = []byte(text)
 	}
+	small, err := embedded(metadata)
+	if err != nil {
+		return nil, nil, err
+	}
+	views = append(views, small...)
 	sum, err := views.checksum(description)
 	if want, found := metadata[checksumKey]; err == nil && found && want != sum {
 		err = fmt.Errorf("wrong checksum: the file is damaged; if you changed it on purpose, take %q out of its metadata", checksumKey)
@@ -171,24 +202,23 @@ func readHeader(file *io.SectionReader) (header map[string]json.RawMessage, body
 	return header, io.NewSectionReader(file, 8+int64(length), file.Size()-8-int64(length)), nil
 }
 
-// locate returns a tensor's shape, and where it starts in a body of so many bytes.
-func locate(description json.RawMessage, body int) (shape []int, start int64, err error) {
-	var e entry
+// locate returns a tensor's entry, if that fits a body of so many bytes. Only a list may be of bytes.
+func locate(description json.RawMessage, body int) (e entry, err error) {
 	if err := json.Unmarshal(description, &e); err != nil {
-		return nil, 0, fmt.Errorf("has a damaged header: %w", err)
+		return e, fmt.Errorf("has a damaged header: %w", err)
 	}
-	if e.Type != "F32" {
-		return nil, 0, fmt.Errorf("has type %q: save it as F32", e.Type)
+	if e.Type != "F32" && (e.Type != "U8" || len(e.Shape) != 1) {
+		return e, fmt.Errorf("has type %q: save it as F32", e.Type)
 	}
 	count := 1
 	for _, size := range e.Shape {
 		if size < 1 || size > body/count {
-			return nil, 0, fmt.Errorf("has shape %v, which a body of %d bytes cannot hold; is the file cut short?", e.Shape, body)
+			return e, fmt.Errorf("has shape %v, which a body of %d bytes cannot hold; is the file cut short?", e.Shape, body)
 		}
 		count *= size
 	}
-	if len(e.Offsets) != 2 || e.Offsets[0] > e.Offsets[1] || e.Offsets[1] > uint64(body) || e.Offsets[1]-e.Offsets[0] != uint64(4*count) {
-		return nil, 0, fmt.Errorf("has bytes %v, which do not hold %d values in a body of %d bytes; is the file cut short?", e.Offsets, count, body)
+	if len(e.Offsets) != 2 || e.Offsets[0] > e.Offsets[1] || e.Offsets[1] > uint64(body) || e.Offsets[1]-e.Offsets[0] != uint64(valueBytes[e.Type]*count) {
+		return e, fmt.Errorf("has bytes %v, which do not hold %d values in a body of %d bytes; is the file cut short?", e.Offsets, count, body)
 	}
-	return e.Shape, int64(e.Offsets[0]), nil
+	return e, nil
 }

@@ -1,7 +1,9 @@
 package weights
 
 import (
+	"cmp"
 	"fmt"
+	"io"
 	"slices"
 
 	"cdfgnn/internal/compiler/program"
@@ -13,6 +15,10 @@ type View struct {
 	Shape []int
 	// Read and Write move a block of values, from the given one on. A file has no Write.
 	Read, Write func(block []float32, from int) error
+	// Block, if set, is how many values move at once.
+	Block int
+	// Bytes, if set, takes the place of Read and Write in a view that has no weights.
+	Bytes *io.SectionReader
 }
 
 // Views is a model's tensors, in the order of its file.
@@ -21,33 +27,32 @@ type Views []View
 // Size is the number of values.
 func (v View) Size() int { return program.Tensor{Shape: v.Shape}.Size() }
 
+// leastValues make a block that is worth moving.
+const leastValues = 1 << 17
+
 // blockValues is how many of a tensor's values move at once. A block of a tensor that the
 // device holds transposed takes a pass over all of it, so there are never many blocks.
 func blockValues(size int) int {
-	const leastValues, mostBlocks = 1 << 17, 32
+	const mostBlocks = 32
 	return min(size, max(leastValues, (size+mostBlocks-1)/mostBlocks))
 }
 
-// Bytes returns the size of a model's tensors, and of the largest block in which they move.
+// Bytes returns the size of the tensors that every worker holds, and of the largest block in which they move.
 func Bytes(parameters []program.Parameter) (all, block int64) {
-	for _, parameter := range parameters {
-		for _, tensor := range parameter.Tensors {
-			all, block = all+4*int64(tensor.Size()), max(block, 4*int64(blockValues(tensor.Size())))
-		}
+	for _, tensor := range sharedTensors(parameters) {
+		all, block = all+4*int64(tensor.Size()), max(block, 4*int64(blockValues(tensor.Size())))
 	}
 	return all, block
 }
 
-// blocks calls visit with room for each block of each tensor.
-func (v Views) blocks(visit func(view View, block []float32, from int) error) error {
-	var room []float32
-	for _, view := range v {
-		size := view.Size()
-		room = slices.Grow(room[:0], blockValues(size))
-		for from := 0; from < size; from += blockValues(size) {
-			if err := visit(view, room[:min(blockValues(size), size-from)], from); err != nil {
-				return err
-			}
+// blocks calls visit with room for each block of the tensor.
+func (v View) blocks(room *[]float32, visit func(view View, block []float32, from int) error) error {
+	size := v.Size()
+	step := min(size, cmp.Or(v.Block, blockValues(size)))
+	*room = slices.Grow((*room)[:0], step)
+	for from := 0; from < size; from += step {
+		if err := visit(v, (*room)[:min(step, size-from)], from); err != nil {
+			return err
 		}
 	}
 	return nil
@@ -64,7 +69,7 @@ func (v Views) Find(name string) (View, bool) {
 // Copy sets the tensors to those of the same names and shapes in src. If relay is set, each
 // block passes through it, and src may be nil on the workers to which it brings the values.
 func (v Views) Copy(src Views, relay func(block []float32) ([]float32, error)) error {
-	return v.blocks(func(dst View, block []float32, from int) (err error) {
+	move := func(dst View, block []float32, from int) (err error) {
 		if view, found := src.Find(dst.Name); found {
 			err = view.Read(block, from)
 		}
@@ -75,18 +80,25 @@ func (v Views) Copy(src Views, relay func(block []float32) ([]float32, error)) e
 			return err
 		}
 		return dst.Write(block, from)
-	})
+	}
+	var room []float32
+	for _, dst := range v {
+		if err := dst.blocks(&room, move); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // Fit returns an error unless these are exactly the tensors of some parameters.
 func (v Views) Fit(parameters []program.Parameter) error {
-	const flags = "--model, --layers, --norm, --residual, --pre-linear or --post-linear"
+	const flags = "--model, --layers, --embed, --norm, --residual, --pre-linear or --post-linear"
 	wanted := map[string]bool{}
 	for _, parameter := range parameters {
 		for _, tensor := range parameter.Tensors {
 			wanted[tensor.Name] = true
 			switch found, ok := v.Find(tensor.Name); {
-			case !ok:
+			case !ok || found.Bytes != nil:
 				return fmt.Errorf("no tensor %q: are these weights for another %s?", tensor.Name, flags)
 			case !slices.Equal(found.Shape, tensor.Shape):
 				return fmt.Errorf("tensor %q has shape %v, but the data, --layers, --hidden and --heads need %v", tensor.Name, found.Shape, tensor.Shape)
@@ -94,7 +106,7 @@ func (v Views) Fit(parameters []program.Parameter) error {
 		}
 	}
 	for _, tensor := range v {
-		if !wanted[tensor.Name] {
+		if !wanted[tensor.Name] && tensor.Bytes == nil {
 			return fmt.Errorf("tensor %q is no part of this model: are these weights for another %s?", tensor.Name, flags)
 		}
 	}

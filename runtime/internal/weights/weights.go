@@ -21,12 +21,20 @@ type Tensor struct {
 // Set is a model's tensors, in the order of its file.
 type Set []Tensor
 
-// NewSet returns zeros for the tensors of a model's parameters.
-func NewSet(parameters []program.Parameter) (set Set) {
+// sharedTensors leaves out the learned rows, which no worker holds whole.
+func sharedTensors(parameters []program.Parameter) (tensors []program.Tensor) {
 	for _, parameter := range parameters {
-		for _, tensor := range parameter.Tensors {
-			set = append(set, Tensor{Name: tensor.Name, Shape: tensor.Shape, Values: make([]float32, tensor.Size())})
+		if !parameter.PerVertex {
+			tensors = append(tensors, parameter.Tensors...)
 		}
+	}
+	return tensors
+}
+
+// NewSet returns zeros for the tensors that every worker holds.
+func NewSet(parameters []program.Parameter) (set Set) {
+	for _, tensor := range sharedTensors(parameters) {
+		set = append(set, Tensor{Name: tensor.Name, Shape: tensor.Shape, Values: make([]float32, tensor.Size())})
 	}
 	return set
 }

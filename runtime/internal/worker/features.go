@@ -21,6 +21,9 @@ const uploadValues = 1 << 16
 
 // prepareFeatures gives the model its features, scaled. It is collective.
 func (w *Worker) prepareFeatures(ctx context.Context) (err error) {
+	if w.Metadata.Features == 0 {
+		return nil
+	}
 	if w.Normalize == "standard" && w.FeatureScaling == nil {
 		if w.FeatureScaling, err = w.measureFeatures(ctx); err != nil {
 			return err

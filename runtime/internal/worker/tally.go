@@ -5,7 +5,6 @@ import (
 	"slices"
 	"time"
 
-	"cdfgnn/format"
 	"cdfgnn/internal/results/runlog"
 	"cdfgnn/runtime/internal/collective"
 )
@@ -52,7 +51,6 @@ type Tally struct {
 	runlog.Epoch
 	w         *Worker
 	mine, all []int64
-	accuracy  float64
 }
 
 // NewTally returns the tally of a worker that has been built.
@@ -67,7 +65,8 @@ func NewTally(w *Worker) *Tally {
 // Gather takes the epoch that has just run, with what this worker sent and how long it took. It is collective.
 func (t *Tally) Gather(vertexBytes int64, compute, communication time.Duration) error {
 	w := t.w
-	t.mine[lossWord], t.mine[correctWord], t.mine[bytesWord] = int64(math.Float64bits(w.Objective.Loss)), w.Objective.Correct, vertexBytes
+	loss, correct := w.Task.Share()
+	t.mine[lossWord], t.mine[correctWord], t.mine[bytesWord] = int64(math.Float64bits(loss)), correct, vertexBytes
 	t.mine[computeWord], t.mine[communicationWord] = int64(compute), int64(communication)
 	for l := range t.Layers {
 		forward, backward := w.Executor.Rows(l)
@@ -77,8 +76,7 @@ func (t *Tally) Gather(vertexBytes int64, compute, communication time.Duration) 
 		return err
 	}
 	w.Charge(&w.Traffic.ParamBytes)
-	var loss float64
-	var correct int64
+	loss, correct = 0, 0
 	t.RowCounts, t.VertexBytes = runlog.RowCounts{}, 0
 	clear(t.Layers)
 	for rank := range w.Network.Size() {
@@ -98,11 +96,7 @@ func (t *Tally) Gather(vertexBytes int64, compute, communication time.Duration) 
 		t.Add(layer.Forward)
 		t.Add(layer.Backward)
 	}
-	trained := float64(w.Input.Dataset.Train)
-	t.Loss, t.accuracy = loss/trained, float64(correct)/trained
-	if t.TrainFit = w.Objective.Fit(t.Loss, t.accuracy); w.Goal.Task == format.TaskClass {
-		t.TrainAccuracy = &t.accuracy
-	}
+	w.Task.Total(&t.Epoch, loss, correct)
 	return nil
 }
 

@@ -1,5 +1,5 @@
 // Package worker owns what one part needs in order to train: its device, graph, features,
-// executor and objective, and the count of what it sends. It takes no decision for the job.
+// weights, executor and task, and the count of what it sends. It takes no decision for the job.
 // It may assume that all workers make the same calls in the same order.
 package worker
 
@@ -17,12 +17,12 @@ import (
 	"cdfgnn/internal/device/backend"
 	"cdfgnn/internal/results/runlog"
 	"cdfgnn/internal/sys/scratch"
-	"cdfgnn/runtime/internal/advice"
 	"cdfgnn/runtime/internal/collective"
 	"cdfgnn/runtime/internal/config"
 	"cdfgnn/runtime/internal/exchange"
 	"cdfgnn/runtime/internal/execute"
 	"cdfgnn/runtime/internal/launch"
+	"cdfgnn/runtime/internal/learned"
 	"cdfgnn/runtime/internal/objective"
 	"cdfgnn/runtime/internal/paging"
 	"cdfgnn/runtime/internal/scaling"
@@ -55,17 +55,24 @@ type Worker struct {
 	Part         *source.Part
 	Graph        *shard.Shard
 	Executor     *execute.Executor
-	Objective    *objective.Objective
+	Task         Task
+	// Objective is that of a vertex task, and nil for links.
+	Objective *objective.Objective
 	// Store is nil unless the plan streams.
 	Store *paging.Store
 	// FeatureScaling is nil unless the features are standardized. FeatureSample is of their raw values, on rank 0.
 	FeatureScaling, FeatureSample *scaling.Columns
+	// TargetScaling is nil unless the task is a regression.
+	TargetScaling *scaling.Columns
 	// Traffic is what it has sent, as far as that has been charged.
 	Traffic runlog.Traffic
 
 	launched launch.Worker
 	scratch  *scratch.Dir
 	topology *format.Topology
+	// rows is nil unless the model learns a row for each vertex.
+	rows *learned.Rows
+	best best
 	// charged and chargedOuter are the network's counts at the latest Charge.
 	charged, chargedOuter int64
 	garbage               garbageMeter
@@ -174,13 +181,15 @@ func (w *Worker) LargestDegree() (most int64) {
 	return most
 }
 
-// RowBytes bounds a vertex's dense features, and its results.
+// RowBytes bounds a vertex's dense features, its learned row, and its results.
 func RowBytes(j *config.Job) int {
-	width := j.Goal.PredictionWidth(true) + j.EmbeddingWidth()
-	if j.Resident.Sparse {
+	width := max(j.Goal.PredictionWidth(true)+j.EmbeddingWidth(), j.Embed)
+	if j.Resident.Sparse && j.Embed == 0 {
 		return 4 * width
+	} else if !j.Resident.Sparse {
+		width = max(width, j.Metadata.Features)
 	}
-	return backend.MatrixBytes(1, max(width, j.Metadata.Features))
+	return backend.MatrixBytes(1, width)
 }
 
 // Build makes the model on the loaded graph, with the scalings of an earlier run if there are any. It is collective.
@@ -209,19 +218,12 @@ func (w *Worker) Build(ctx context.Context, features, targets *scaling.Columns) 
 	if err := w.Executor.SetUp(slowly); err != nil {
 		return err
 	}
-	w.Objective = objective.New(w.Goal, w.Backend, w.Graph, w.Network)
-	w.Objective.Scaling = cmp.Or(targets, w.Goal.Scaling)
-	if err := slowly(func() error { return w.Objective.ReadTargets(w.Part.ScanTargets()) }); err != nil {
-		return err
+	w.Executor.Settings = execute.Settings{LearningRate: w.LearningRate, WeightDecay: w.WeightDecay, Seed: w.Seed}
+	if w.findRows(); w.Links() {
+		err = w.buildLinkTask(ctx)
+	} else {
+		err = w.buildVertexTask(ctx, targets)
 	}
-	if err := w.Objective.Prepare(); err != nil {
-		return err
-	}
-	if err := advice.Labels(w.Job, w.Objective, w.Rank); err != nil {
-		return err
-	}
-	w.Executor.Settings = execute.Settings{LearningRate: w.LearningRate, WeightDecay: w.WeightDecay, Seed: w.Seed, Loss: w.Objective.Differentiate}
-	err = slowly(w.Executor.Build)
 	w.Charge(&w.Traffic.SetupBytes)
 	w.releaseGarbage()
 	return err
