@@ -16,12 +16,21 @@ import (
 // incidental are the flags that say where a run goes and what it writes, and not what it learns.
 var incidental = []string{
 	"tune", "output", "force", "resume", "json", "embeddings", "probabilities", "checkpoint-every", "transport", "threads", "timeout", "tmp",
+	"top", "sources", "pairs",
+}
+
+func (s *searcher) space() tune.Space {
+	defaults, features := runlog.FlagValues(s.Settings), s.Metadata.Features > 0
+	if s.Links() {
+		return tune.NewLinkSpace(defaults, s.Gave, features)
+	}
+	return tune.NewSpace(defaults, func(knob string) bool { return s.Gave(knob) || knob == "normalize" && !features }, s.Input.Dataset.Directed)
 }
 
 func (s *searcher) problem() tune.Problem {
-	space, works := tune.NewSpace(runlog.FlagValues(s.Settings), s.Gave, s.Input.Dataset.Directed), map[string]float64{}
+	space, works := s.space(), map[string]float64{}
 	return tune.Problem{
-		Space: space, Trials: s.Tune, Seed: s.Job.Seed, Validated: s.Input.Dataset.Valid,
+		Space: space, Trials: s.Tune, Seed: s.Job.Seed, Validated: s.Job.Validated(),
 		// With no validation on the way, nothing could end a trial.
 		Epochs: s.Job.Epochs, FixedEpochs: s.Gave("epochs") || s.EvalEvery == 0,
 		Work: func(setting tune.Setting) (float64, bool) {

@@ -38,10 +38,11 @@ type Knob struct {
 // Space is the knobs, in the order of their flags.
 type Space []Knob
 
+var onOff = []string{"false", "true"}
+
 // NewSpace returns the space around the given defaults. A fixed knob keeps its
 // default, and so does the direction unless the graph has one.
 func NewSpace(defaults Setting, fixed func(knob string) bool, directed bool) Space {
-	onOff := []string{"false", "true"}
 	space := Space{
 		{Name: "model", Values: models.Where(func(m models.Model) bool { return m.Tuned }), weight: 2},
 		{Name: "layers", Values: []string{"1", "2", "3", "4", "6", "8", "10", "12", "15"}, ordered: true, weight: 4},
@@ -59,13 +60,26 @@ func NewSpace(defaults Setting, fixed func(knob string) bool, directed bool) Spa
 		{Name: "weight-decay", Values: []string{"0", "5e-05", "0.0005", "0.002", "0.01", "0.05"}, ordered: true, weight: 3},
 		{Name: "average", Values: onOff, weight: 1},
 	}
-	for i := range space {
-		knob := &space[i]
-		if knob.Default = defaults[knob.Name]; fixed(knob.Name) || knob.Name == "direction" && !directed {
+	return space.around(defaults, func(knob string) bool { return fixed(knob) || knob == "direction" && !directed })
+}
+
+// around sets the knobs' defaults, and leaves a fixed one no other value.
+func (sp Space) around(defaults Setting, fixed func(knob string) bool) Space {
+	for i := range sp {
+		knob := &sp[i]
+		if knob.Default = defaults[knob.Name]; fixed(knob.Name) {
 			knob.Values, knob.weight = []string{knob.Default}, 0
 		}
 	}
-	return space
+	return sp
+}
+
+// knob returns the knob of a name, or nil.
+func (sp Space) knob(name string) *Knob {
+	if i := slices.IndexFunc(sp, func(knob Knob) bool { return knob.Name == name }); i >= 0 {
+		return &sp[i]
+	}
+	return nil
 }
 
 // Flags returns the arguments that give a setting.
@@ -125,7 +139,9 @@ func (sp Space) complete(wish Setting) Setting {
 	idle(!model.UsesEdges(), "direction")
 	// Where no layer aggregates, a linear map before or after them is only one more.
 	idle(model.Dense, "pre-linear", "post-linear")
-	idle(s["layers"] == "1" && s["pre-linear"] == "false" && s["post-linear"] == "false", "hidden", "norm", "dropout")
+	idle(model.Light, "norm")
+	idle(model.Light && s["pre-linear"] == "false", "hidden", "dropout")
+	idle(!sp.links() && s["layers"] == "1" && s["pre-linear"] == "false" && s["post-linear"] == "false", "hidden", "norm", "dropout")
 	return s
 }
 
@@ -153,9 +169,14 @@ func (sp Space) turn(s Setting, random *rand.Rand) Setting {
 
 // narrower returns a setting with the next smaller width, if there is one.
 func (sp Space) narrower(s Setting) (Setting, bool) {
-	widths := sp[slices.IndexFunc(sp, func(knob Knob) bool { return knob.Name == "hidden" })].Values
-	if at := slices.Index(widths, s["hidden"]); at > 0 {
-		return s.with("hidden", widths[at-1]), true
+	for _, name := range []string{"hidden", "embed"} {
+		knob := sp.knob(name)
+		if knob == nil {
+			continue
+		}
+		if at := slices.Index(knob.Values, s[name]); at > 0 && sp.complete(s.with(name, knob.Values[at-1]))[name] != s[name] {
+			return s.with(name, knob.Values[at-1]), true
+		}
 	}
 	return s, false
 }

@@ -1,6 +1,9 @@
 package tune
 
-import "strings"
+import (
+	"maps"
+	"strings"
+)
 
 // starters are settings that suit different kinds of graph, the likeliest first.
 // A knob that one leaves out has its default, and "best" is the leading trial's value.
@@ -38,14 +41,24 @@ var starters = []string{
 	"hidden=128 dropout=0.5 average normalize=best direction=best",
 }
 
-// wish reads a starter.
+// starters returns the space's list.
+func (sp Space) starters() []string {
+	if sp.links() {
+		return linkStarters
+	}
+	return starters
+}
+
+// wish reads a starter. The word "best" alone stands for all the leading trial's values.
 func wish(starter string, best Setting) Setting {
 	s := Setting{}
 	for word := range strings.FieldsSeq(starter) {
-		switch knob, value, _ := strings.Cut(word, "="); value {
-		case "":
+		switch knob, value, _ := strings.Cut(word, "="); {
+		case word == "best":
+			maps.Copy(s, best)
+		case value == "":
 			s[knob] = "true"
-		case "best":
+		case value == "best":
 			s[knob] = best[knob]
 		default:
 			s[knob] = value

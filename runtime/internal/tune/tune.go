@@ -42,7 +42,7 @@ type Problem struct {
 	// Epochs is the length of the first trial and, with FixedEpochs, of any that leads.
 	Epochs      int
 	FixedEpochs bool
-	// Validated counts the validation vertices, which says how noisy a score is.
+	// Validated counts the validation vertices or edges, which says how noisy a score is.
 	Validated int64
 	// Work estimates an epoch in multiply-adds. It fails for a setting that makes no sense.
 	Work func(Setting) (work float64, valid bool)
@@ -130,6 +130,7 @@ func (s *Search) starter(g grant) *Course {
 	if leader := runlog.Winner(s.Done); leader != nil {
 		best = leader.Setting
 	}
+	starters := s.Space.starters()
 	for i := s.Done[len(s.Done)-1].Starter; i > 0 && i < len(starters); i++ {
 		setting := s.Space.complete(wish(starters[i], best))
 		for more := true; more && !s.affordable(setting, g); {
