@@ -165,9 +165,9 @@ func (c *Chooser) price(layout worker.Layout, assume assumption) Choice {
 	}
 	for i, info := range layout.Plan.Graph.Parts {
 		need := withBestRows(c.job, layout.Plan, info, layout.Plan.Memory(c.counts(layout.Merged, i, assume)))
-		own := partLedger(c.job, layout.Plan, info, need, kernelBytes(c.job, layout.Plan, info, int64(threads), c.known[layout.Merged].degree))
+		own := partLedger(c.job, layout.Plan, info, need, int64(threads), c.known[layout.Merged].degree)
 		if choice.Parts = append(choice.Parts, Part{Host: own.Peak()}); c.job.Device == "cuda" {
-			choice.Parts[i].GPU = need.Device
+			choice.Parts[i].GPU = gpuBytes(c.job, need)
 		}
 		if !c.Distributed {
 			choice.Ledger.add(own...)

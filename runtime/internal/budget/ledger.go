@@ -9,6 +9,7 @@ import (
 	"cdfgnn/internal/results/report"
 	"cdfgnn/runtime/internal/config"
 	"cdfgnn/runtime/internal/learned"
+	"cdfgnn/runtime/internal/links"
 	"cdfgnn/runtime/internal/results"
 	"cdfgnn/runtime/internal/source"
 	"cdfgnn/runtime/internal/weights"
@@ -90,8 +91,8 @@ func processLedger(j *config.Job, layout worker.Layout, distributed bool) (l Led
 	return l
 }
 
-// partLedger has what the worker of a part holds, of which need is the plan's share and kernels the backend's.
-func partLedger(j *config.Job, planned *plan.Plan, part format.PartInfo, need plan.Memory, kernels int64) (l Ledger) {
+// partLedger has what the worker of a part holds, of which need is the plan's share.
+func partLedger(j *config.Job, planned *plan.Plan, part format.PartInfo, need plan.Memory, threads, degree int64) (l Ledger) {
 	streams, workers := planned.Streams(), int64(len(planned.Graph.Parts))
 	switch {
 	case streams:
@@ -106,13 +107,17 @@ func partLedger(j *config.Job, planned *plan.Plan, part format.PartInfo, need pl
 		l.add(Entry{"predictions and embeddings", Running, 4 * part.Masters * int64(j.Goal.PredictionWidth(j.Probabilities)+j.EmbeddingWidth())})
 	}
 	if j.Device != "cuda" {
-		l.add(Entry{"the kernels' working space", Running, kernels})
+		l.add(Entry{"the kernels' working space", Running, kernelBytes(j, planned, part, threads, degree)})
+	}
+	scoring := j.Goal.ScoringBytes(j.Input.Dataset, part.Masters, workers, streams)
+	if j.Links() {
+		scoring = links.Bytes(j, part, threads, streams)
 	}
 	model, block := weights.Bytes(planned.Parameters)
 	l.add(
 		Entry{"the best weights", Running, model},
 		Entry{"blocks of checkpoints and models", Running, 3 * block}, // one in hand, one in flight, and one that awaits the collector
-		Entry{"scoring", Running, j.Goal.ScoringBytes(j.Input.Dataset, part.Masters, workers, streams)},
+		Entry{"scoring", Running, scoring},
 		Entry{"names and figures of columns", Always, 128 * int64(j.Metadata.Features)},
 	)
 	if j.Embed > 0 {
@@ -122,6 +127,15 @@ func partLedger(j *config.Job, planned *plan.Plan, part format.PartInfo, need pl
 		l.add(Entry{"matching the model's ids", Running, learned.MatchingBytes(part.Masters)})
 	}
 	return l
+}
+
+// gpuBytes is what a part with this need takes of a GPU.
+func gpuBytes(j *config.Job, need plan.Memory) int64 {
+	bytes := need.Device + learned.DeviceBytes(j.Input.Dataset.Vertices, j.Embed)
+	if j.Links() {
+		bytes += links.DeviceBytes(j)
+	}
+	return bytes
 }
 
 // withBestRows adds the best epoch's learned rows to a plan's need. They lie where the latest ones do.

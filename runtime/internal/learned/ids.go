@@ -31,7 +31,11 @@ type Vertices struct {
 
 // VerticesOf describes a dataset's.
 func VerticesOf(data format.Info) *Vertices {
-	return &Vertices{Dataset: data.Fingerprint, Count: data.Vertices, IDType: data.IDType, Types: data.Types}
+	v := &Vertices{Dataset: data.Fingerprint, Count: data.Vertices, IDType: data.IDType}
+	for _, t := range data.Types {
+		v.Types = append(v.Types, format.VertexType{Name: t.Name, First: t.First, Vertices: t.Vertices})
+	}
+	return v
 }
 
 // Check fails unless a file's description makes sense.
@@ -53,8 +57,7 @@ func (v *Vertices) Check() error {
 // all names are found there, and otherwise by their order.
 func (v *Vertices) TypesIn(data format.Info) (places []int, byName bool, err error) {
 	if len(v.Types) != len(data.Types) {
-		with := map[bool]string{true: "with", false: "without"}
-		return nil, false, fmt.Errorf("the model learned its rows on a graph converted %s --two-sided, and this one was converted %s", with[len(v.Types) > 0], with[len(data.Types) > 0])
+		return nil, false, fmt.Errorf("the model's rows are of %d types of vertex, and the data has %d: convert both graphs alike, with --two-sided or without", max(len(v.Types), 1), max(len(data.Types), 1))
 	}
 	places = make([]int, max(len(v.Types), 1))
 	for i, t := range v.Types {

@@ -48,10 +48,16 @@ type Rows struct {
 	values          []float32
 }
 
-// MovingBytes is the memory of a block on its way: on the device, in hand, as sent and received, in order, and as garbage.
-func MovingBytes(vertices int64, width int) int64 {
-	return 6 * min(int64(blockRows(width)), vertices) * int64(backend.MatrixBytes(1, width)+32)
+// DeviceBytes is what a device holds of a block on its way: the rows, and the matrix that picks them.
+func DeviceBytes(vertices int64, width int) int64 {
+	if width == 0 {
+		return 0
+	}
+	return min(int64(blockRows(width)), vertices) * int64(backend.MatrixBytes(1, width)+32)
 }
+
+// MovingBytes is all the memory of a block: on the device, in hand, as sent and received, in order, and as garbage.
+func MovingBytes(vertices int64, width int) int64 { return 6 * DeviceBytes(vertices, width) }
 
 // scratchBuffer is memory that is mapped from a scratch file.
 type scratchBuffer struct{ bytes []byte }

@@ -93,10 +93,17 @@ func (m *Match) types(c *Metadata, data format.Info) error {
 	}
 	_, byName, err := c.Vertices.TypesIn(data)
 	if err == nil && !byName {
-		names := func(types []format.VertexType) string { return List([]string{types[0].Name, types[1].Name}) }
-		m.warn("the data's sides %s are taken for the model's %s, in that order", names(data.Types), names(c.Vertices.Types))
+		m.warn("the data's types of vertex, %s, are taken for the model's %s, in that order", typeNames(data.Types), typeNames(c.Vertices.Types))
 	}
 	return err
+}
+
+func typeNames(types []format.VertexType) string {
+	var names []string
+	for _, t := range types {
+		names = append(names, t.Name)
+	}
+	return List(names)
 }
 
 func (m *Match) edges(c *Metadata, data format.Info) {

@@ -37,7 +37,7 @@ type Goal struct {
 
 // TargetBytes is the memory of a worker's targets, on the host and on the device.
 func (g Goal) TargetBytes(masters int64) int64 {
-	if g.Task == format.TaskClass {
+	if g.Task == format.TaskClass || g.Task == format.TaskLink {
 		return 0
 	}
 	return masters * int64(4*g.Outputs+backend.MatrixBytes(1, g.Outputs))

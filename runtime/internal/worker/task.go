@@ -10,6 +10,7 @@ import (
 	"cdfgnn/internal/results/runlog"
 	"cdfgnn/runtime/internal/advice"
 	"cdfgnn/runtime/internal/execute"
+	"cdfgnn/runtime/internal/links"
 	"cdfgnn/runtime/internal/objective"
 	"cdfgnn/runtime/internal/scaling"
 )
@@ -61,12 +62,22 @@ func (t *vertexTask) Validate(outputs backend.Matrix) (accuracy, score *float64,
 	return scores.Accuracy, scores.Score, err
 }
 
-type linkTask struct{ executor *execute.Executor }
+type linkTask struct {
+	executor *execute.Executor
+	scorer   *links.Scorer
+}
 
-// buildLinkTask completes the executor, whose plan has the loss. It is collective.
-func (w *Worker) buildLinkTask(ctx context.Context) error {
-	w.Task = linkTask{w.Executor}
-	return w.Slowly(ctx, w.Executor.Build)
+// buildLinkTask completes the executor, whose plan has the loss, and reads the pairs to score. It is collective.
+func (w *Worker) buildLinkTask(ctx context.Context) (err error) {
+	if err := w.Slowly(ctx, w.Executor.Build); err != nil {
+		return err
+	}
+	w.Scorer, err = links.New(w.Job, links.Part{
+		Source: w.Part, Graph: w.Graph, Edges: w.Executor.Adjacency(), Store: w.Store,
+		Device: w.Backend, Host: w.Network, Threads: w.launched.Threads, LimitGarbage: w.LimitGarbage,
+	})
+	w.Task = linkTask{w.Executor, w.Scorer}
+	return err
 }
 
 func (t linkTask) Share() (float64, int64) { return t.executor.EdgeLoss(), 0 }
@@ -78,4 +89,7 @@ func (linkTask) Total(epoch *runlog.Epoch, loss float64, _ int64) {
 	epoch.Loss, epoch.TrainFit = loss, max(1-loss/constant, 0)
 }
 
-func (linkTask) Validate(backend.Matrix) (accuracy, score *float64, err error) { return nil, nil, nil }
+func (t linkTask) Validate(rows backend.Matrix) (accuracy, score *float64, err error) {
+	score, err = t.scorer.Validate(rows)
+	return nil, score, err
+}

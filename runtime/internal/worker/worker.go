@@ -23,6 +23,7 @@ import (
 	"cdfgnn/runtime/internal/execute"
 	"cdfgnn/runtime/internal/launch"
 	"cdfgnn/runtime/internal/learned"
+	"cdfgnn/runtime/internal/links"
 	"cdfgnn/runtime/internal/objective"
 	"cdfgnn/runtime/internal/paging"
 	"cdfgnn/runtime/internal/scaling"
@@ -56,8 +57,9 @@ type Worker struct {
 	Graph        *shard.Shard
 	Executor     *execute.Executor
 	Task         Task
-	// Objective is that of a vertex task, and nil for links.
+	// Objective is that of a vertex task, and Scorer that of a link task. The other is nil.
 	Objective *objective.Objective
+	Scorer    *links.Scorer
 	// Store is nil unless the plan streams.
 	Store *paging.Store
 	// FeatureScaling is nil unless the features are standardized. FeatureSample is of their raw values, on rank 0.
@@ -183,7 +185,7 @@ func (w *Worker) LargestDegree() (most int64) {
 
 // RowBytes bounds a vertex's dense features, its learned row, and its results.
 func RowBytes(j *config.Job) int {
-	width := max(j.Goal.PredictionWidth(true)+j.EmbeddingWidth(), j.Embed)
+	width := max(j.Goal.PredictionWidth(true)+j.EmbeddingWidth(), j.Goal.Outputs, j.Embed)
 	if j.Resident.Sparse && j.Embed == 0 {
 		return 4 * width
 	} else if !j.Resident.Sparse {
