@@ -65,6 +65,9 @@ var topics = func() map[string]Topic {
 // TopicOf returns the topic of a name's last word, which says what the column holds: user_age is an age.
 func TopicOf(name string) Topic {
 	all := slices.DeleteFunc(Words(name), func(word string) bool { return word[0] <= '9' })
+	if last := len(all) - 1; last > 0 && len(all[last]) == 1 { // as in age_a
+		all = all[:last]
+	}
 	switch {
 	case len(all) == 0:
 		return 0

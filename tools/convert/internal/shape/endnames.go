@@ -25,18 +25,25 @@ func (c *endsCase) pairOn(columns [2]int) evidence.Pair {
 }
 
 // weighNames ranks the columns that are named like a source and a target.
-func (c *endsCase) weighNames(pair evidence.Pair) {
-	base, own := c.base, c.pairOn(c.base)
+func (c *endsCase) weighNames(names []string) {
+	base, pair, own := c.base, evidence.PairAmong(names), c.pairOn(c.base)
 	if own.Rank != evidence.None && !c.describesEdge(base[0]) && (pair.Rank < evidence.Declared && own.Rank >= pair.Rank || own.Rank >= evidence.Named && c.related(base)) {
 		pair = own
 	}
 	ends := pair.Ends
+	others := slices.Clone(names)
+	if pair.Rank != evidence.None {
+		others[ends[0]], others[ends[1]] = "", ""
+	}
+	if other := evidence.PairAmong(others); other.Rank == evidence.Declared && c.mayBeSpan(ends) && !c.mayBeSpan(other.Ends) {
+		pair, ends = other, other.Ends
+	}
 	if pair.Rank == evidence.None || sameColumns(ends, base) {
 		c.Add(ends, max(pair.Rank, evidence.Named).If(pair.Rank != evidence.None), "")
 		return
 	}
 	var (
-		apart    = !slices.Contains(base[:], ends[0]) && !slices.Contains(base[:], ends[1])
+		apart    = !slices.Contains(base[:], ends[0]) && !slices.Contains(base[:], ends[1]) // the pair and the base have no column in common
 		standing = !c.describesEdge(base[0]) && !c.describesEdge(base[1])
 		numbered = c.isSerial(base[0]) && !c.isTree(base) && !slices.Contains(ends[:], base[0]) && !c.namesKind(base[0])
 		vertices = standing && c.namesVertices(base) && !numbered && !strings.HasSuffix(strings.ToLower(c.name(base[1])), "name")
@@ -46,11 +53,14 @@ func (c *endsCase) weighNames(pair evidence.Pair) {
 		return slices.Contains(base[:], column) || c.isText(column) && c.shared(ends) == 0 && c.distinct[column] <= fewGrades && c.fewer(base) > fewGrades
 	}
 	switch {
-	case !standing && rank > evidence.Doubt:
-	case apart && c.holdsNoIDs(ends[0]) && c.holdsNoIDs(ends[1]):
+	case !standing && rank > evidence.Doubt: // the base describes the edge, so the names decide
+	case apart && c.holdsNoIDs(ends[0]) && c.holdsNoIDs(ends[1]) && (!c.related(ends) || c.related(base)): // as u and v may be a velocity
 		rank = evidence.None
 	case c.isInterval(ends, apart):
 		rank = evidence.Doubt.If(!c.namesVertices(base) && !c.related(base))
+		if !slices.Equal(others, names) {
+			c.weighNames(others)
+		}
 	case vertices && isTag(ends[0]) && isTag(ends[1]):
 		rank = evidence.Doubt.If(rank > evidence.Doubt)
 	case rank == evidence.Declared:
@@ -58,7 +68,7 @@ func (c *endsCase) weighNames(pair evidence.Pair) {
 	case c.describesEdge(ends[0]) || c.describesEdge(ends[1]):
 		rank = evidence.None
 	case c.oneKind(base) && !numbered && (c.isText(base[0]) || apart || !c.oneKind(ends)), vertices && !slices.Contains(ends[:], base[1]):
-		rank = evidence.Doubt.If(rank == evidence.Named)
+		rank = evidence.Doubt.If(rank == evidence.Named) // the base speaks for itself, and a name alone does not overrule it
 	case rank == evidence.Named:
 		c.Add(base, evidence.Doubt.If(apart && !numbered), "come first")
 	default: // from_dock and to_dock may be vertices, or say something of them

@@ -40,7 +40,7 @@ func (g *guesser) ends(weight int) (ends [2]int, named bool, err error) {
 	}
 	c.Add(c.base, evidence.Plain, "")
 	c.passOverAttributes()
-	if c.weighNames(pair); c.leader() < evidence.Named && !g.List {
+	if c.weighNames(g.Names); c.leader() < evidence.Named && !g.List {
 		if err := c.weighValues(); err != nil {
 			return ends, false, err
 		}
