@@ -34,7 +34,7 @@ type budget struct {
 	threads      int
 	workers      int   // the threads that memory allows to write parts
 	sorter       int64 // for each worker's sort
-	spanEntries  int64 // the CSR entries whose weights a worker puts in order at once
+	spanEntries  int64 // the CSR entries whose values a worker puts in order at once
 }
 
 func newBudget(opts Options, info format.Info, shape assign.Shape, need assign.Need) (budget, error) {
@@ -45,9 +45,9 @@ func newBudget(opts Options, info format.Info, shape assign.Shape, need assign.N
 		max(linksBytes(vertices), weightSumsBytes(info)) + openWriterBytes(info, parts)
 	worker := workerBytes + replica.NumberingBytes(vertices)
 	lists := min(int64(need.Lists)+2*parts, 2*shape.Edges+parts)
-	if !info.Plain() {
-		worker += rowCursorBytes*vertices + weightBytes*leastSpanEntries(shape.Edges)
-		lists += 2*parts + min(maxWeightSpans, 2*shape.Edges/(workerBytes/2/weightBytes))
+	if passes := int64(len(edgeValuesOf(info))); passes > 0 {
+		worker += rowCursorBytes*vertices + valueBytes*leastSpanEntries(shape.Edges)
+		lists += (1+passes)*parts + min(maxValueSpans, 2*shape.Edges/(workerBytes/2/valueBytes))
 	}
 	buffers := func(chunkRecords int) int64 {
 		const slotBytes = 16 // a chunk's place in the file, in a list that grows
@@ -70,7 +70,7 @@ func newBudget(opts Options, info format.Info, shape assign.Shape, need assign.N
 	b.assigner = memory - always
 	b.workers = int(min(int64(b.threads), parts, (memory-writing)/worker))
 	b.sorter = min((memory-writing)/int64(b.workers)-worker+workerBytes/2, extsort.UsefulMemoryPerThread)
-	b.spanEntries = max(b.sorter/weightBytes, leastSpanEntries(shape.Edges))
+	b.spanEntries = max(b.sorter/valueBytes, leastSpanEntries(shape.Edges))
 	return b, nil
 }
 
@@ -95,5 +95,10 @@ func memoryLimit(asked, least int64, shape assign.Shape) (int64, error) {
 func openWriterBytes(info format.Info, parts int64) int64 {
 	const replicaBytes = 64
 	row := 4 * int64(max(info.Features.Width, len(info.TargetNames)))
+	for _, t := range info.Types {
+		if t.Features != nil {
+			row = max(row, 4*int64(t.Features.Width))
+		}
+	}
 	return parts * (row + min(writerBytes, info.Vertices*(row+replicaBytes)))
 }

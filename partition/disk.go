@@ -9,7 +9,7 @@ import (
 	"cdfgnn/partition/internal/spill"
 )
 
-// partSizes is about how many bytes of output each thing takes, features, targets and weights aside.
+// partSizes is about how many bytes of output each thing takes, features, targets and edges' values aside.
 type partSizes struct{ edge, replica, mirror int64 }
 
 var (
@@ -35,27 +35,36 @@ func (r *run) checkDisk(scratchBytes, replicas int64) error {
 }
 
 // sortScratch is the packed runs of the parts that are sorted at one time. With
-// weights it is those of every edge, and the places of the entries of such parts.
+// weights or relations it is those of every edge, and the places of the entries of such parts.
 func (r *run) sortScratch() int64 {
 	const bytesPerEdge = 8
 	atOnce := r.shape.Edges / int64(r.shape.Parts()) * int64(r.budget.workers)
-	if r.dataset.Plain() {
+	if len(r.values) == 0 {
 		return bytesPerEdge * atOnce
 	}
-	return spill.RecordBytes * (r.shape.Edges + weightedRecords*atOnce)
+	return spill.RecordBytes * (r.shape.Edges + valueRecords*atOnce)
 }
 
 func (r *run) outputBytes(replicas int64) int64 {
 	info := r.dataset.Info
-	sizes, features := rawSizes, featureBytes(info)+4*info.Vertices*int64(len(info.TargetNames))
-	var weights int64
+	sizes, features := rawSizes, featureBytes(info.Features, info.Vertices)+4*info.Labelled().Vertices*int64(len(info.TargetNames))
+	for _, t := range info.Types {
+		if t.Features != nil {
+			features += featureBytes(t.Features.FeatureInfo, t.Vertices)
+		}
+	}
+	var values int64
 	if !info.Plain() {
 		const sumsBytes = 12
-		weights = 2*weightBytes*r.shape.Edges + sumsBytes*replicas
+		values = 2*valueBytes*r.shape.Edges + sumsBytes*replicas
+	}
+	if info.StoresRelations() {
+		const maskBytes = 4
+		values += 2 * maskBytes * r.shape.Edges
 	}
 	if r.opts.Compression == format.Zstd {
 		stored := folderBytes(r.opts.Dataset)
-		sizes, features, weights = compressedSizes, min(features, stored), min(weights, 2*stored)
+		sizes, features, values = compressedSizes, min(features, stored), min(values, 2*stored)
 	}
 	replication := float64(replicas) / float64(max(r.shape.Vertices, 1))
 	pairs := r.shape.Edges
@@ -63,14 +72,14 @@ func (r *run) outputBytes(replicas int64) int64 {
 		pairs += count
 	}
 	return sizes.edge*pairs + sizes.replica*replicas + sizes.mirror*(replicas-r.shape.Vertices) +
-		int64(replication*float64(features)) + weights
+		int64(replication*float64(features)) + values
 }
 
-func featureBytes(info format.Info) int64 {
-	if info.Features.Encoding == format.Sparse {
-		return 8 * info.Features.NonZeros
+func featureBytes(info format.FeatureInfo, rows int64) int64 {
+	if info.Encoding == format.Sparse {
+		return 8 * info.NonZeros
 	}
-	return 4 * info.Vertices * int64(info.Features.Width)
+	return 4 * rows * int64(info.Width)
 }
 
 func folderBytes(dir string) int64 {

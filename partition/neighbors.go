@@ -17,7 +17,7 @@ import (
 const sortBytesPerEdge = 64
 
 // writeNeighbors turns each part's edges into its CSR, and keeps the rows' lengths for writeReplicas.
-// If the graph has weights, it leaves each part's edges in the dataset's order for dealWeights.
+// If the edges have values, it leaves each part's edges in the dataset's order for dealValues.
 func (r *run) writeNeighbors(ctx context.Context) error {
 	r.meter.Phase("writing edges", r.shape.Edges, "edges")
 	r.localDegrees = r.spill.Lists(r.shape.Parts())
@@ -42,7 +42,7 @@ func (r *run) writeNeighbors(ctx context.Context) error {
 }
 
 func (r *run) writeRows(part int, rows *replica.Rows) error {
-	global := r.idsForWeights(part)
+	global := r.idsForValues(part)
 	var start uint32
 	for u := range rows.Len() {
 		r.localDegrees[part].Add(uint64(rows.End(u) - start))
@@ -61,9 +61,9 @@ func (r *run) writeRows(part int, rows *replica.Rows) error {
 	return writer.Close()
 }
 
-// idsForWeights returns the global id of each of a part's vertices, or nil if the graph has no weights.
-func (r *run) idsForWeights(part int) []uint32 {
-	if r.dataset.Plain() {
+// idsForValues returns the global id of each of a part's vertices, or nil if the edges have no values.
+func (r *run) idsForValues(part int) []uint32 {
+	if len(r.values) == 0 {
 		return nil
 	}
 	return slices.AppendSeq(make([]uint32, 0, r.replicas[part].Len()), r.replicas[part].All())
@@ -119,7 +119,7 @@ func (r *run) writeEntries(ctx context.Context, sorter *extsort.Sorter, part int
 	writer := r.out.Part(part).Neighbors
 	rows := rowLengths{lengths: &r.localDegrees[part]}
 	var columns []uint32
-	global := r.idsForWeights(part)
+	global := r.idsForValues(part)
 	err := sorter.Drain(func(entries []uint64) error {
 		if err := ctx.Err(); err != nil {
 			return err

@@ -1,7 +1,7 @@
 // Package partition owns the way from a dataset to parts: edges are assigned,
 // masters chosen, and each part's files written.
 //
-// Only per-vertex state stays in memory; edges, weights, features and targets stream.
+// Only per-vertex state stays in memory; edges, weights, relations, features and targets stream.
 // docs/partitioning.md says how much memory and disk that takes.
 package partition
 
@@ -36,6 +36,7 @@ func Run(ctx context.Context, opts Options) (format.Partition, error) {
 	r := &run{
 		opts:    opts,
 		dataset: dataset,
+		values:  edgeValuesOf(dataset.Info),
 		shape:   assign.Shape{Vertices: dataset.Vertices, Edges: dataset.Edges, Hosts: opts.Hosts, Devices: opts.Devices},
 		meter:   progress.New(opts.Progress),
 	}
@@ -47,6 +48,7 @@ func Run(ctx context.Context, opts Options) (format.Partition, error) {
 type run struct {
 	opts    Options
 	dataset *format.Dataset
+	values  []edgeValues
 	shape   assign.Shape
 	budget  budget
 	meter   *progress.Meter
@@ -56,7 +58,7 @@ type run struct {
 
 	degree       []uint32      // by vertex
 	master       []uint16      // by vertex
-	edges        []spill.List  // by part; after dealWeights, each edge is followed by its weights
+	edges        []spill.List  // by part; after dealValues, each edge is followed by its value
 	replicas     []replica.Set // by part
 	localDegrees []spill.List  // by part, in the order of local ids
 }
@@ -124,10 +126,12 @@ func (r *run) build(ctx context.Context, assigner assign.Assigner) (settings ass
 		r.chooseMasters,
 		r.writeNeighbors,
 	}
-	if !r.dataset.Plain() {
-		phases = append(phases, r.dealWeights, r.writeWeights)
+	for i, values := range r.values {
+		phases = append(phases,
+			func(ctx context.Context) error { return r.dealValues(ctx, values) },
+			func(ctx context.Context) error { return r.writeValues(ctx, values, i < len(r.values)-1) })
 	}
-	for _, phase := range append(phases, r.writeReplicas, r.writeLinks, r.writeFeatures, r.writeTargets, r.copyHeldOut) {
+	for _, phase := range append(phases, r.writeReplicas, r.writeLinks, r.writeFeatures, r.writeTypeFeatures, r.writeTargets, r.copyHeldOut) {
 		if err := phase(ctx); err != nil {
 			return nil, err
 		}

@@ -94,24 +94,41 @@ func (r *run) writeFeatures(ctx context.Context) error {
 	}
 	r.meter.Phase("writing features", r.shape.Vertices, "vertices")
 	file := func(part *format.PartWriter) *format.Writer[*format.Features] { return part.Features }
-	return dealRows(ctx, r, r.dataset.ScanFeatures(), file, func(batch, from *format.Features, set replica.Set, first int64) {
-		b := *batch // on the stack, since workers' batches share cache lines
-		b.Width, b.Sparse = from.Width, from.Sparse
-		b.Reset()
-		for v := range set.Between(first, first+int64(from.Len())) {
-			b.AppendRow(from, int(int64(v)-first))
+	return dealRows(ctx, r, r.dataset.ScanFeatures(), 0, file, gatherFeatures)
+}
+
+func (r *run) writeTypeFeatures(ctx context.Context) error {
+	for t, kind := range r.dataset.Types {
+		if kind.Features == nil {
+			continue
 		}
-		*batch = b
-	})
+		r.meter.Phase("writing features of "+kind.Name, kind.Vertices, "vertices")
+		file := func(part *format.PartWriter) *format.Writer[*format.Features] { return part.TypeFeatures[t] }
+		if err := dealRows(ctx, r, r.dataset.ScanTypeFeatures(t), kind.First, file, gatherFeatures); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func gatherFeatures(batch, from *format.Features, set replica.Set, first int64) {
+	b := *batch // on the stack, since workers' batches share cache lines
+	b.Width, b.Sparse = from.Width, from.Sparse
+	b.Reset()
+	for v := range set.Between(first, first+int64(from.Len())) {
+		b.AppendRow(from, int(int64(v)-first))
+	}
+	*batch = b
 }
 
 func (r *run) writeTargets(ctx context.Context) error {
 	if len(r.dataset.TargetNames) == 0 {
 		return nil
 	}
-	r.meter.Phase("writing targets", r.shape.Vertices, "vertices")
+	labelled := r.dataset.Labelled()
+	r.meter.Phase("writing targets", labelled.Vertices, "vertices")
 	file := func(part *format.PartWriter) *format.Writer[*format.Targets] { return part.Targets }
-	return dealRows(ctx, r, r.dataset.ScanTargets(), file, func(batch, from *format.Targets, set replica.Set, first int64) {
+	return dealRows(ctx, r, r.dataset.ScanTargets(), labelled.First, file, func(batch, from *format.Targets, set replica.Set, first int64) {
 		values := batch.Values[:0]
 		for v := range set.Between(first, first+int64(from.Len())) {
 			values = append(values, from.Row(int(int64(v)-first))...)
@@ -126,13 +143,12 @@ type rowBatch[T any] interface {
 	Len() int
 }
 
-// dealRows copies each row to every part that holds its vertex, in one scan. Gather
-// fills batch with those rows of from, whose vertices start at first, that are in set.
-func dealRows[T any, B rowBatch[T]](ctx context.Context, r *run, rows iter.Seq2[B, error],
+// dealRows copies the rows of the vertices from first on to every part that holds them, in one
+// scan. Gather fills batch with those rows of from, whose vertices start at first, that are in set.
+func dealRows[T any, B rowBatch[T]](ctx context.Context, r *run, rows iter.Seq2[B, error], first int64,
 	file func(*format.PartWriter) *format.Writer[B], gather func(batch, from B, set replica.Set, first int64),
 ) error {
 	batches := make([]T, r.budget.workers)
-	var first int64
 	for from, err := range rows {
 		if err != nil {
 			return err

@@ -34,7 +34,7 @@ func (r *run) sumWeights(ctx context.Context) (*weightSums, error) {
 	}
 	r.meter.Phase("summing weights", r.shape.Edges, "edges")
 	s := &weightSums{directed: info.Directed, sums: hugepage.Make[float64](int(sumsPerVertex(info) * info.Vertices))}
-	return s, r.scanWeights(ctx, func(edges *format.Edges) error {
+	return s, r.scanValues(ctx, func(edges *format.Edges) error {
 		for i, u := range edges.U {
 			s.add(u, edges.Backward[i], edges.Forward[i])
 			s.add(edges.V[i], edges.Forward[i], edges.Backward[i])

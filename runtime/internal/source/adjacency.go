@@ -25,7 +25,7 @@ func (m *merged) ScanAdjacency() iter.Seq2[*format.Adjacency, error] {
 		var read, joined format.Adjacency
 		var pieces []piece
 		degrees, offsets := make([]int, window), make([]int, window+1)
-		walk(m, window, func(r replica) error {
+		walk(m, m.all(), window, func(r replica) error {
 			from := len(read.Neighbors)
 			err := take(&read, &entries[r.part], int(r.LocalDegree[r.i]), globals[r.part])
 			pieces, degrees[r.slot] = append(pieces, piece{r.slot, from, len(read.Neighbors)}), int(r.Degree[r.i])
@@ -35,6 +35,7 @@ func (m *merged) ScanAdjacency() iter.Seq2[*format.Adjacency, error] {
 				offsets[slot+1] = offsets[slot] + degree
 			}
 			joined.Neighbors, joined.In, joined.Out = sameSize(joined.Neighbors, read.Neighbors), sameSize(joined.In, read.In), sameSize(joined.Out, read.Out)
+			joined.Relations = sameSize(joined.Relations, read.Relations)
 			for _, p := range pieces {
 				degrees[p.slot] -= p.to - p.from
 			}
@@ -46,9 +47,13 @@ func (m *merged) ScanAdjacency() iter.Seq2[*format.Adjacency, error] {
 					copy(joined.In[offsets[p.slot]:], read.In[p.from:p.to])
 					copy(joined.Out[offsets[p.slot]:], read.Out[p.from:p.to])
 				}
+				if len(read.Relations) > 0 {
+					copy(joined.Relations[offsets[p.slot]:], read.Relations[p.from:p.to])
+				}
 				offsets[p.slot] += p.to - p.from
 			}
-			read.Neighbors, read.In, read.Out, pieces, offsets[0] = read.Neighbors[:0], read.In[:0], read.Out[:0], pieces[:0], 0
+			read = format.Adjacency{Neighbors: read.Neighbors[:0], In: read.In[:0], Out: read.Out[:0], Relations: read.Relations[:0]}
+			pieces, offsets[0] = pieces[:0], 0
 			return &joined, nil
 		}, yield)
 	}
@@ -85,6 +90,9 @@ func take(dst *format.Adjacency, c *cursor[*format.Adjacency], count int, global
 		}
 		if c.batch.In != nil {
 			dst.In, dst.Out = append(dst.In, c.batch.In[c.at:end]...), append(dst.Out, c.batch.Out[c.at:end]...)
+		}
+		if c.batch.Relations != nil {
+			dst.Relations = append(dst.Relations, c.batch.Relations[c.at:end]...)
 		}
 		count, c.at = count-(end-c.at), end
 	}

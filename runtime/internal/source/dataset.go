@@ -96,6 +96,9 @@ func (d whole) loadNeighbors(t *format.Topology, store *paging.Store) error {
 	if t.In != nil {
 		entryBytes = 12
 	}
+	if t.Relations != nil {
+		entryBytes += 4
+	}
 	for from := 0; from < len(ends) && store.Err() == nil; {
 		to := len(ends)
 		if store != nil {
@@ -120,17 +123,23 @@ func (d whole) fillRows(t *format.Topology, store *paging.Store, first uint32, e
 	if t.In != nil {
 		held = append(held, paging.Bytes(t.In[from:to]), paging.Bytes(t.Out[from:to]))
 	}
+	if t.Relations != nil {
+		held = append(held, paging.Bytes(t.Relations[from:to]))
+	}
 	store.Hold(held...)
 	for b, err := range d.ScanEdges() {
 		if err = cmp.Or(err, store.Err()); err != nil || b.U[0] >= first+rows {
 			return err
 		}
-		placed := 0
+		placed, masks := 0, b.Relations
 		place := func(row, neighbor uint32, edge int, in, out []float32) {
 			if row-first < rows {
 				at := ends[row-first]
 				if neighbors[at], ends[row-first], placed = neighbor, at+1, placed+1; in != nil {
 					t.In[at], t.Out[at] = in[edge], out[edge]
+				}
+				if masks != nil {
+					t.Relations[at] = masks[edge]
 				}
 			}
 		}

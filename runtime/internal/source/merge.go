@@ -23,7 +23,11 @@ func MergeBytes(p format.Partition) (bytes int64) {
 	// A reader has its batches, and the folio of the page cache that it stands in.
 	const readerBytes = 3<<19 + hugepage.Bytes
 	for _, part := range p.Parts {
-		bytes += 4*part.Vertices + min(readerBytes, 64*(part.Vertices+part.Edges)+4*part.FeatureNonZeros)
+		nonZeros := part.FeatureNonZeros
+		for t := range p.Dataset.Types {
+			nonZeros = max(nonZeros, part.OfType(t).FeatureNonZeros)
+		}
+		bytes += 4*part.Vertices + min(readerBytes, 64*(part.Vertices+part.Edges)+4*nonZeros)
 	}
 	return bytes
 }
@@ -46,6 +50,8 @@ type merged struct {
 	data  format.Info
 	parts []*format.Part
 }
+
+func (m *merged) all() format.VertexType { return format.VertexType{Vertices: m.data.Vertices} }
 
 // cursor is a place in a scan.
 type cursor[B any] struct {
@@ -97,13 +103,23 @@ type replica struct {
 
 func (r replica) isMaster() bool { return int(r.Master[r.i]) == r.part }
 
-// walk visits every replica, a window of vertices at a time, and yields what flush makes of each window.
-func walk[B any](m *merged, window int, visit func(replica) error, flush func(start, count int) (B, error), yield func(B, error) bool) {
+// walk visits every replica of some vertices, a window at a time, and yields what flush makes of each window.
+func walk[B any](m *merged, vertices format.VertexType, window int, visit func(replica) error, flush func(start, count int) (B, error), yield func(B, error) bool) {
 	replicas, stop := cursors(m, (*format.Part).ScanReplicas, func(b *format.Replicas) int { return len(b.Global) })
 	defer stop()
 	masters := make([]uint8, window)
-	for start := 0; start < int(m.data.Vertices); start += window {
-		count := min(window, int(m.data.Vertices)-start)
+	for part := range replicas {
+		for c := &replicas[part]; c.more() && int64(c.batch.Global[c.at]) < vertices.First; {
+			c.at++
+		}
+		if err := replicas[part].err; err != nil {
+			var none B
+			yield(none, err)
+			return
+		}
+	}
+	for start, end := int(vertices.First), int(vertices.First+vertices.Vertices); start < end; start += window {
+		count := min(window, end-start)
 		var err error
 		for part := 0; part < len(replicas) && err == nil; part++ {
 			c := &replicas[part]
@@ -136,7 +152,7 @@ func (m *merged) ScanReplicas() iter.Seq2[*format.Replicas, error] {
 		var weights [3][n]float32
 		// The ids are kept as they come, and put in order at the end of the window.
 		ids, sorted, order := format.IDs{Type: m.data.IDType}, format.IDs{Type: m.data.IDType}, make([]int, n)
-		walk(m, n, func(r replica) error {
+		walk(m, m.all(), n, func(r replica) error {
 			if r.isMaster() {
 				all.Global[r.slot], all.Degree[r.slot], all.Label[r.slot], all.Split[r.slot] = r.Global[r.i], r.Degree[r.i], r.Label[r.i], r.Split[r.i]
 				order[r.slot] = ids.Len()
@@ -163,8 +179,8 @@ func (m *merged) ScanReplicas() iter.Seq2[*format.Replicas, error] {
 	}
 }
 
-// mergeRows yields the masters' rows of a file with so many values a replica.
-func mergeRows[B any](m *merged, width int, scan func(*format.Part) iter.Seq2[B, error], size func(B) int, copyRow func(b B, dst []float32, i int), batch func([]float32) B) iter.Seq2[B, error] {
+// mergeRows yields the masters' rows of a file with so many values for each replica of some vertices.
+func mergeRows[B any](m *merged, vertices format.VertexType, width int, scan func(*format.Part) iter.Seq2[B, error], size func(B) int, copyRow func(b B, dst []float32, i int), batch func([]float32) B) iter.Seq2[B, error] {
 	return func(yield func(B, error) bool) {
 		if width == 0 {
 			return
@@ -173,7 +189,7 @@ func mergeRows[B any](m *merged, width int, scan func(*format.Part) iter.Seq2[B,
 		defer stop()
 		window := max(1, min(windowVertices, windowValues/width))
 		values := make([]float32, window*width)
-		walk(m, window, func(r replica) error {
+		walk(m, vertices, window, func(r replica) error {
 			c := &rows[r.part]
 			if !c.more() {
 				return c.lack()
@@ -188,14 +204,25 @@ func mergeRows[B any](m *merged, width int, scan func(*format.Part) iter.Seq2[B,
 }
 
 func (m *merged) ScanFeatures() iter.Seq2[*format.Features, error] {
-	width := m.data.Features.Width
-	return mergeRows(m, width, (*format.Part).ScanFeatures, (*format.Features).Len, (*format.Features).CopyRow,
+	return m.mergeFeatures(m.all(), m.data.Features.Width, (*format.Part).ScanFeatures)
+}
+
+func (m *merged) ScanTypeFeatures(t int) iter.Seq2[*format.Features, error] {
+	kind, width := m.data.Types[t], 0
+	if kind.Features != nil {
+		width = kind.Features.Width
+	}
+	return m.mergeFeatures(kind, width, func(part *format.Part) iter.Seq2[*format.Features, error] { return part.ScanTypeFeatures(t) })
+}
+
+func (m *merged) mergeFeatures(vertices format.VertexType, width int, scan func(*format.Part) iter.Seq2[*format.Features, error]) iter.Seq2[*format.Features, error] {
+	return mergeRows(m, vertices, width, scan, (*format.Features).Len, (*format.Features).CopyRow,
 		func(values []float32) *format.Features { return &format.Features{Width: width, Values: values} })
 }
 
 func (m *merged) ScanTargets() iter.Seq2[*format.Targets, error] {
 	width := len(m.data.TargetNames)
-	return mergeRows(m, width, (*format.Part).ScanTargets, (*format.Targets).Len,
+	return mergeRows(m, m.data.Labelled(), width, (*format.Part).ScanTargets, (*format.Targets).Len,
 		func(b *format.Targets, dst []float32, i int) { copy(dst, b.Row(i)) },
 		func(values []float32) *format.Targets { return &format.Targets{Width: width, Values: values} })
 }

@@ -80,10 +80,11 @@ type reader interface {
 	LoadTopology(*paging.Store) (*format.Topology, error)
 }
 
-// rowScanner has the scans with a row for each vertex.
+// rowScanner has the scans with a row for each vertex, or for each of one type.
 type rowScanner interface {
 	ScanReplicas() iter.Seq2[*format.Replicas, error]
 	ScanFeatures() iter.Seq2[*format.Features, error]
+	ScanTypeFeatures(t int) iter.Seq2[*format.Features, error]
 	ScanTargets() iter.Seq2[*format.Targets, error]
 }
 
@@ -97,7 +98,18 @@ func (in *Input) Open(i int) *Part {
 
 // onePart is the counts of a dataset as one part.
 func onePart(data format.Info) format.PartInfo {
-	return format.PartInfo{Edges: data.Edges, Vertices: data.Vertices, Masters: data.Vertices, FeatureNonZeros: data.Features.NonZeros}
+	part := format.PartInfo{Edges: data.Edges, Vertices: data.Vertices, Masters: data.Vertices, FeatureNonZeros: data.Features.NonZeros}
+	if len(data.Types) == 0 {
+		return part
+	}
+	counts := make([]format.TypeCounts, len(data.Types))
+	for t, kind := range data.Types {
+		if counts[t] = (format.TypeCounts{Vertices: kind.Vertices, Masters: kind.Vertices}); kind.Features != nil {
+			counts[t].FeatureNonZeros = kind.Features.NonZeros
+		}
+	}
+	part.Types = &counts
+	return part
 }
 
 // newTopology has arrays of zeros, unless the store fails.
@@ -111,6 +123,9 @@ func newTopology(store *paging.Store, part format.PartInfo, data format.Info) *f
 	if !data.Plain() {
 		t.InWeight, t.OutWeight, t.EitherWeight = paging.Make[float32](store, n), paging.Make[float32](store, n), paging.Make[float32](store, n)
 		t.In, t.Out = paging.Make[float32](store, entries), paging.Make[float32](store, entries)
+	}
+	if data.StoresRelations() {
+		t.Relations = paging.Make[uint32](store, entries)
 	}
 	return t
 }
@@ -131,7 +146,7 @@ func copyVertices(t *format.Topology, at int, b *format.Replicas) int {
 
 // Free removes a topology from the store.
 func Free(store *paging.Store, t *format.Topology) {
-	paging.Free(store, t.Global, t.Degree, t.Master, t.Neighbors)
+	paging.Free(store, t.Global, t.Degree, t.Master, t.Neighbors, t.Relations)
 	paging.Free(store, t.InWeight, t.OutWeight, t.EitherWeight, t.In, t.Out)
 	paging.Free(store, t.Label)
 	paging.Free(store, t.Split)

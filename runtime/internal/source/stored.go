@@ -76,6 +76,9 @@ func (p stored) loadNeighbors(t *format.Topology, store *paging.Store) error {
 			copy(t.In[at:], b.In)
 			copy(t.Out[at:], b.Out)
 		}
+		if b.Relations != nil {
+			copy(t.Relations[at:], b.Relations)
+		}
 		at += copy(t.Neighbors[at:], b.Neighbors)
 		store.Advance(len(b.Neighbors))
 	}

@@ -10,28 +10,19 @@ import (
 	"cdfgnn/partition/internal/spill"
 )
 
-// A weighted edge is spilled as two records: its ends or its place, then its weights.
-const weightedRecords = 2
+// An edge with a value is spilled as two records: its ends or its place, then the value.
+const valueRecords = 2
 
-func packWeights(first, second float32) uint64 {
-	return assign.Pack(math.Float32bits(first), math.Float32bits(second))
-}
-
-func unpackWeights(record uint64) (first, second float32) {
-	high, low := assign.Unpack(record)
-	return math.Float32frombits(high), math.Float32frombits(low)
-}
-
-// dealWeights puts its weights after each edge of each part's list. Assigners
-// see no weights, but writeNeighbors leaves every list in the dataset's order,
+// dealValues puts its value after each edge of each part's list. Assigners
+// see no values, but writeNeighbors leaves every list in the dataset's order,
 // so one scan of the dataset meets each edge at the head of some list.
-func (r *run) dealWeights(ctx context.Context) error {
-	r.meter.Phase("reading weights", r.shape.Edges, "edges")
+func (r *run) dealValues(ctx context.Context, values edgeValues) error {
+	r.meter.Phase("reading "+values.name, r.shape.Edges, "edges")
 	owners, err := mergeLists(r.edges)
 	if err != nil {
 		return err
 	}
-	return r.scanWeights(ctx, func(edges *format.Edges) error {
+	return r.scanValues(ctx, func(edges *format.Edges) error {
 		for i, u := range edges.U {
 			edge := assign.Pack(u, edges.V[i])
 			part, err := owners.take(edge)
@@ -39,14 +30,14 @@ func (r *run) dealWeights(ctx context.Context) error {
 				return err
 			}
 			r.edges[part].Add(edge)
-			r.edges[part].Add(packWeights(edges.Forward[i], edges.Backward[i]))
+			r.edges[part].Add(values.of(edges, i))
 		}
 		return r.spill.Err()
 	})
 }
 
-// scanWeights visits the dataset's edges with their weights, and shows the progress.
-func (r *run) scanWeights(ctx context.Context, visit func(*format.Edges) error) error {
+// scanValues visits the dataset's edges with their weights and relations, and shows the progress.
+func (r *run) scanValues(ctx context.Context, visit func(*format.Edges) error) error {
 	for edges, err := range r.dataset.ScanEdges() {
 		if err != nil {
 			return err
