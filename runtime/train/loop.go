@@ -221,14 +221,15 @@ func (t *trainer) finish(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
-	// A streamed prediction takes minutes, and the last epoch has its checkpoint.
-	t.Store.Watch(func() error {
+	// A streamed prediction or a ranking takes minutes, and the last epoch has its checkpoint.
+	stopped := func() error {
 		if ctx.Err() != nil {
 			return t.stopped()
 		}
 		return nil
-	})
-	err = results.Write(results.Run{Worker: t.Worker, State: &t.state, Losses: t.losses, Dir: t.dir, Search: t.outcome})
+	}
+	t.Store.Watch(stopped)
+	err = results.Write(results.Run{Worker: t.Worker, State: &t.state, Losses: t.losses, Dir: t.dir, Search: t.outcome, Stopped: stopped})
 	if errors.Is(err, results.ErrNotFinite) {
 		return collective.Unanimous(t.diverged("the predictions are not finite after epoch %d", t.state.BestEpoch))
 	}

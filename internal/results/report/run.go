@@ -99,7 +99,7 @@ func WriteRun(w io.Writer, summaryJSON []byte, metricsJSONL io.Reader, detail ru
 		Subtitle: fmt.Sprintf("%s, %s schedule, cache %s, %d bits. Epochs run: %s; the weights kept are those of epoch %s.",
 			trainedParts(&s), s.Schedule, s.Cache, s.Bits, count(int64(h.last)), count(int64(s.BestEpoch))),
 		Warnings: s.Warnings, Tiles: runTiles(&s, h),
-		Sections: slices.Concat(sections[:1], testSection(&s, detail), sections[1:], []section{{
+		Sections: slices.Concat(sections[:1], testSection(&s, detail), baselineSection(&s), sections[1:], []section{{
 			Heading: "Totals", Tables: []table{trafficTable(&s)}, Folded: []table{fieldTable(fields)},
 		}}),
 	}
@@ -206,7 +206,7 @@ func fieldTable(fields map[string]any) table {
 	t := table{Title: "Settings and results, as in summary.json", Header: []string{"field", "value"}, Labels: 2}
 	for _, name := range slices.Sorted(maps.Keys(fields)) {
 		switch value := fields[name]; {
-		case value == nil, name == "per_class", name == "per_target", name == "warnings": // shown above
+		case value == nil, name == "per_class", name == "per_target", name == "warnings", name == "baselines", name == "baseline_sample", name == "test_scores": // shown above
 		default:
 			t.add(name, fmt.Sprint(value))
 		}

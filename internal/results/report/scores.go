@@ -11,7 +11,10 @@ import (
 )
 
 func metricName(metric string) string {
-	return cmp.Or(map[string]string{"auc": "AUC", "micro-f1": "micro-F1", "macro-f1": "macro-F1", "r2": "R²"}[metric], metric)
+	if cutoff, is := strings.CutPrefix(metric, "ndcg@"); is {
+		return "NDCG@" + cutoff
+	}
+	return cmp.Or(map[string]string{"auc": "AUC", "mrr": "MRR", "micro-f1": "micro-F1", "macro-f1": "macro-F1", "r2": "R²"}[metric], metric)
 }
 
 // testSection sets predicted against true, unless there is no test set.

@@ -2,8 +2,11 @@ package runlog
 
 import (
 	"cmp"
+	"fmt"
 	"maps"
 	"slices"
+
+	"github.com/dustin/go-humanize"
 )
 
 // Baselines is what rules that need no training score on a link task's test set, by the run's metric.
@@ -17,6 +20,8 @@ type Baselines struct {
 type BaselineSample struct {
 	Size int64 `json:"size"`
 	Of   int64 `json:"of"`
+	// Unit is edges or sources.
+	Unit string `json:"unit"`
 	// ModelScore is the model's on that sample.
 	ModelScore float64 `json:"model_score"`
 }
@@ -32,4 +37,9 @@ func (s *Summary) ComparableScore() *float64 {
 		return &s.Sample.ModelScore
 	}
 	return s.TestScore
+}
+
+// Describe names the sample in a sentence.
+func (b *BaselineSample) Describe() string {
+	return fmt.Sprintf("a fixed sample of %s of the %s test %s", humanize.Comma(b.Size), humanize.Comma(b.Of), b.Unit)
 }

@@ -95,9 +95,11 @@ func (t *Losses) Add(loss float64) {
 	t.first, t.peak, t.last = cmp.Or(t.first, loss), max(t.peak, loss), loss
 }
 
-// blewUp passes over a spike that training recovers from. A guess has a loss of about 1.
-func (t *Losses) blewUp() bool {
-	return t.last > 10*max(t.first, 1) || t.peak > 1000*max(t.first, 1)
+// judge passes over a spike that training recovers from. A guess has a loss of about 1.
+func (t *Losses) judge(j *config.Job) {
+	if t.last > 10*max(t.first, 1) || t.peak > 1000*max(t.first, 1) {
+		j.Warn("training blew up, with the loss going from %.3g to as much as %.3g: try a lower --lr than %g, or --normalize standard", t.first, t.peak, j.LearningRate)
+	}
 }
 
 // fewEpochs seldom finish training.
@@ -109,9 +111,7 @@ type Scores [format.SplitTest + 1]objective.Scores
 // Result warns of a poor result, and reports whether it found one.
 func Result(j *config.Job, o *objective.Objective, scores *Scores, losses Losses) bool {
 	before := len(j.Warnings)
-	if losses.blewUp() {
-		j.Warn("training blew up, with the loss going from %.3g to as much as %.3g: try a lower --lr than %g, or --normalize standard", losses.first, losses.peak, j.LearningRate)
-	}
+	losses.judge(j)
 	never, claimed := neverPredicted(j, scores)
 	judged, name := scores[format.SplitValid], "validation"
 	if judged.Score == nil && judged.Vertices > 0 && j.Epochs > 0 {

@@ -27,7 +27,9 @@ func (s *Scorer) Baselines(z backend.Matrix) (b runlog.Baselines, err error) {
 		return b, err
 	}
 	if sample < everything {
-		b.Sample = &runlog.BaselineSample{Of: all}
+		if b.Sample = (&runlog.BaselineSample{Of: all, Unit: "edges"}); ranks(s.job) {
+			b.Sample.Unit = "sources"
+		}
 		if b.Sample.Size, err = s.size(testSplit, sample); err != nil {
 			return b, err
 		}
@@ -46,7 +48,7 @@ func (s *Scorer) Baselines(z backend.Matrix) (b runlog.Baselines, err error) {
 		defer s.meter.Done()
 	}
 	w, err := s.newWalker()
-	for _, w.pathCount = range pathCounts(s.data()) {
+	for _, w.pathCount = range s.pathCounts() {
 		if err == nil {
 			scores, err = w.test(sample)
 			b.Scores[w.name] = scores[s.job.Metric]
@@ -81,7 +83,7 @@ func (s *Scorer) baselineSample(all int64) (sample, error) {
 	err := collective.Sum(s.Host, squares)
 	// A step along an edge meets a vertex in proportion to its degree, and no hop takes more steps than there are arcs.
 	data := s.data()
-	arcs, hops := float64(max(2*data.Edges, 1)), float64(pathCounts(data)[0].edges)
+	arcs, hops := float64(max(2*data.Edges, 1)), float64(s.pathCounts()[0].edges)
 	steps := min(arcs, math.Pow(float64(squares[0])/arcs, hops))
 	// On a large graph a source has a round of messages to itself, and perhaps a product with every target.
 	walks := min(all, s.sources.Vertices)

@@ -121,7 +121,7 @@ func (s *Scorer) eachHeldOutArc(set format.PairSet, visit func(master int, targe
 		}
 		for i, u := range edges.U {
 			v := edges.V[i]
-			if master, mine := s.findMaster(u); mine {
+			if master, mine := s.findMaster(u); mine && s.sources.Holds(u) {
 				visit(master, v)
 			}
 			if master, mine := s.findMaster(v); mine && s.sources.Holds(v) {

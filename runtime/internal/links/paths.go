@@ -17,8 +17,8 @@ type pathCount struct {
 }
 
 // pathCounts returns those that suit a graph. Two sides share no neighbours, so paths of three edges stand in there.
-func pathCounts(data *format.Info) []pathCount {
-	if len(data.Types) > 0 {
+func (s *Scorer) pathCounts() []pathCount {
+	if s.sources != s.targets {
 		return []pathCount{{"three-hops", 3, func(degree float64) float64 { return 1 / math.Sqrt(max(degree, 1)) }}}
 	}
 	return []pathCount{
@@ -170,14 +170,14 @@ func (w *walker) propose(b *batch) error {
 			return err
 		}
 		for _, cell := range w.now.reached {
-			if slot, row := int(cell)/w.rows, int(cell)%w.rows; row >= w.Graph.FirstMaster {
+			if slot, row := int(cell)/w.rows, int(cell)%w.rows; row >= w.Graph.FirstMaster && w.targets.Holds(w.Graph.Global[row]) {
 				b.offer(first+slot, candidate{w.score(slot, row), w.Graph.Global[row]})
 			}
 		}
 		for slot := range sources {
 			for _, row := range w.Graph.Row[w.firstLocal(uint32(w.targets.First)):] {
 				unreached := candidate{0, w.Graph.Global[row]}
-				if !b.best[first+slot].admits(unreached) {
+				if !b.best[first+slot].admits(unreached) || !w.targets.Holds(unreached.vertex) {
 					break
 				}
 				if int(row) >= w.Graph.FirstMaster && w.score(slot, int(row)) == 0 {

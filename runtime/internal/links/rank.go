@@ -205,8 +205,8 @@ func (r *ranker) merge(b *batch) (err error) {
 
 // rankSourcesOf gives a ranker a sample of the sources that have an edge in a split. It is collective.
 func (s *Scorer) rankSourcesOf(split split, sample sample, r *ranker) error {
-	local := 0
-	for end := int64(0); end < s.sources.Vertices; {
+	local := s.firstLocal(uint32(s.sources.First))
+	for end := s.sources.First; end < s.sources.First+s.sources.Vertices; {
 		end += int64(s.limits.items)
 		s.holdIndex(paging.Bytes(s.heldOut[split.edges].offsets))
 		var mine []uint32

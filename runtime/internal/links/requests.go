@@ -10,6 +10,7 @@ import (
 	"cdfgnn/format"
 	"cdfgnn/runtime/internal/collective"
 	"cdfgnn/runtime/internal/links/idfile"
+	"cdfgnn/runtime/internal/rundir"
 )
 
 // A request is a file of ids, with a column for each of some sides. Rank 0 reads it
@@ -45,10 +46,18 @@ func (s *Scorer) eachRequested(r request, note func(string, ...any), visit func(
 	if err := s.loadIDs(); err != nil {
 		return 0, err
 	}
+	options := idfile.Options{Columns: len(r.sides), Note: note}
+	if len(s.data().Types) > 0 {
+		options.Sides = []string{s.sources.Name, s.targets.Name}
+	}
+	options.Text = slices.ContainsFunc(r.sides, func(side format.VertexType) bool { return cmp.Or(side.IDType, s.data().IDType) == format.UTF8 })
 	var file *idfile.Reader
 	defer func() { file.Close() }()
 	err = s.judge(r, func() (err error) {
-		file, err = idfile.Open(r.path, idfile.Options{Columns: len(r.sides), Types: s.data().Types, Text: s.data().IDType == format.UTF8, Note: note})
+		if rundir.Overwrites(s.job.Output, r.path) {
+			return errors.New("a result of this run has that name: move the file, or choose another -o")
+		}
+		file, err = idfile.Open(r.path, options)
 		return err
 	})
 	for err == nil {

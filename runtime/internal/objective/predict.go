@@ -10,9 +10,11 @@ import (
 // classFields is how many values open the prediction of a class: it, and its probability.
 const classFields = 2
 
-// PredictionWidth is the length of a row of predictions.
+// PredictionWidth is the length of a row of predictions. A link task has none.
 func (g Goal) PredictionWidth(probabilities bool) int {
 	switch {
+	case g.Task == format.TaskLink:
+		return 0
 	case g.Task != format.TaskClass:
 		return g.Outputs
 	case probabilities:

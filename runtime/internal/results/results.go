@@ -1,5 +1,5 @@
-// Package results scores a trained model on every vertex, and writes and prints what a run
-// leaves: predictions, embeddings, the model file, the summary and the report. It may assume
+// Package results scores a trained model, and writes and prints what a run leaves:
+// predictions or links, embeddings, the model file, the summary and the report. It may assume
 // that every worker calls it with the best weights on its device, and that no pass follows.
 package results
 
@@ -34,6 +34,8 @@ type Run struct {
 	// Dir is nil but on rank 0 of a job with an output, and Search unless the run is the winner of one.
 	Dir    *rundir.Dir
 	Search *runlog.Search
+	// Stopped returns an error once a signal has asked the run to end.
+	Stopped func() error
 
 	// detail and poor are what scoring leaves for the report and the outcome.
 	detail runlog.Detail
@@ -47,13 +49,17 @@ func Write(r Run) error {
 		return err
 	}
 	r.Executor.ReleaseFeatures()
-	out, err := r.predict(outputs, hidden)
-	if err != nil {
-		return err
+	summary := runlog.Summary{
+		Version: cli.Version(), Dataset: r.Input.Dataset.Name, Hosts: r.Input.Hosts, Devices: r.Input.Devices,
+		Algorithm: r.Input.Algorithm, Settings: r.Settings, Init: r.Init, FirstLayer: r.Plan.FirstLayer(),
+		EpochsRun: r.State.Epoch, Seconds: r.State.Seconds, BestEpoch: r.State.BestEpoch,
+		Task: string(r.Goal.Task), PerClass: []runlog.Class{}, RowCounts: r.State.Rows,
 	}
-	summary, err := r.score(outputs)
-	if err = cmp.Or(r.Store.Err(), err); err == nil && r.Output != "" {
-		err = r.writeVertices(out)
+	var err error
+	if r.Links() {
+		err = r.finishLinks(&summary, outputs)
+	} else {
+		err = r.finishVertices(&summary, outputs, hidden)
 	}
 	if err != nil {
 		return err
@@ -65,23 +71,29 @@ func Write(r Run) error {
 	return r.OnRoot(func() error { return r.conclude(summary) })
 }
 
-// score returns the summary, but for its traffic. It is collective.
-func (r *Run) score(outputs backend.Matrix) (summary runlog.Summary, err error) {
+// finishVertices scores a vertex task, and writes its files. It is collective.
+func (r *Run) finishVertices(summary *runlog.Summary, outputs, hidden backend.Matrix) error {
+	out, err := r.predict(outputs, hidden)
+	if err == nil {
+		err = r.score(summary, outputs)
+	}
+	if err = cmp.Or(r.Store.Err(), err); err != nil || r.Output == "" {
+		return err
+	}
+	return r.writeVertices(out)
+}
+
+// score fills in the summary's scores. It is collective.
+func (r *Run) score(summary *runlog.Summary, outputs backend.Matrix) (err error) {
 	var scores advice.Scores
 	for split := format.SplitTrain; split <= format.SplitTest; split++ {
 		if scores[split], err = r.Objective.Score(outputs, split); err != nil {
-			return summary, err
+			return err
 		}
 	}
 	train, valid, test := scores[format.SplitTrain], scores[format.SplitValid], scores[format.SplitTest]
-	summary = runlog.Summary{
-		Version: cli.Version(), Dataset: r.Input.Dataset.Name, Hosts: r.Input.Hosts, Devices: r.Input.Devices,
-		Algorithm: r.Input.Algorithm, Settings: r.Settings, Init: r.Init, FirstLayer: r.Plan.FirstLayer(),
-		EpochsRun: r.State.Epoch, Seconds: r.State.Seconds, BestEpoch: r.State.BestEpoch,
-		TrainAccuracy: train.Accuracy, ValidAccuracy: valid.Accuracy, TestAccuracy: test.Accuracy,
-		Task: string(r.Goal.Task), TrainScore: train.Score, ValidScore: valid.Score, TestScore: test.Score, BaselineScore: test.Baseline,
-		PerClass: []runlog.Class{}, RowCounts: r.State.Rows,
-	}
+	summary.TrainAccuracy, summary.ValidAccuracy, summary.TestAccuracy = train.Accuracy, valid.Accuracy, test.Accuracy
+	summary.TrainScore, summary.ValidScore, summary.TestScore, summary.BaselineScore = train.Score, valid.Score, test.Score, test.Baseline
 	for i, name := range r.Metadata.Outputs {
 		if test.PerOutput != nil && test.Vertices > 0 {
 			c := test.PerOutput[i]
@@ -98,7 +110,7 @@ func (r *Run) score(outputs backend.Matrix) (summary runlog.Summary, err error) 
 	if err = cmp.Or(err, r.Exchange.Err()); err == nil && r.Rank == 0 {
 		r.poor = advice.Result(r.Job, r.Objective, &scores, r.Losses)
 	}
-	return summary, err
+	return err
 }
 
 // conclude writes the run's last files and prints the outcome.
@@ -133,7 +145,9 @@ func (r *Run) conclude(summary runlog.Summary) error {
 	}
 	outcome := fmt.Sprintf("best epoch %d of %d: train %s, valid %s, test %s", summary.BestEpoch, summary.EpochsRun,
 		runlog.NamedScore(r.Metric, summary.TrainScore), runlog.NamedScore(r.Metric, summary.ValidScore), runlog.NamedScore(r.Metric, summary.TestScore))
-	if r.Goal.Unlabelled {
+	if r.Links() {
+		outcome = linkOutcome(&summary)
+	} else if r.Goal.Unlabelled {
 		outcome = fmt.Sprintf("predicted %d vertices, with no labels to score against", r.Input.Dataset.Vertices)
 	} else if r.poor && len(summary.PerClass) > 0 {
 		outcome += "\nrecall on test: " + advice.Recalls(summary.PerClass)

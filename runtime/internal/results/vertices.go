@@ -11,7 +11,6 @@ import (
 	"cdfgnn/format"
 	"cdfgnn/internal/device/backend"
 	"cdfgnn/internal/sys/publish"
-	"cdfgnn/runtime/internal/advice"
 	"cdfgnn/runtime/internal/collective"
 	"cdfgnn/runtime/internal/config"
 	"cdfgnn/runtime/internal/paging"
@@ -48,20 +47,13 @@ func (r *Run) predict(outputs, hidden backend.Matrix) (out vertexResults, err er
 	broken := []int64{0}
 	err = r.Network.Patiently(func() error {
 		out.width = r.Goal.PredictionWidth(r.Probabilities)
-		if out.predictions = paging.Make[float32](r.Store, outputs.Rows*out.width); r.Embeddings {
-			out.embeddings = paging.Make[float32](r.Store, hidden.Rows*hidden.Cols)
-		}
-		if r.Store.Err() != nil {
+		if out.predictions = paging.Make[float32](r.Store, outputs.Rows*out.width); r.Store.Err() != nil {
 			return r.Store.Err()
 		}
-		broken[0] = r.Objective.Predict(out.predictions, out.width, outputs)
-		step, _ := roundRows(r.Job)
-		for from := 0; r.Embeddings && from < hidden.Rows; from += step {
-			to := min(from+step, hidden.Rows)
-			r.Backend.Download(out.embeddings[from*hidden.Cols:to*hidden.Cols], hidden.Slice(from, to))
-			r.Store.Trim()
+		if broken[0] = r.Objective.Predict(out.predictions, out.width, outputs); r.Embeddings {
+			out.embeddings = r.download(hidden)
 		}
-		return r.Exchange.Err()
+		return cmp.Or(r.Store.Err(), r.Exchange.Err())
 	})
 	if err == nil {
 		err = collective.Sum(r.Network, broken)
@@ -72,27 +64,51 @@ func (r *Run) predict(outputs, hidden backend.Matrix) (out vertexResults, err er
 	return out, err
 }
 
+// download returns a matrix's rows, unless the store fails.
+func (r *Run) download(m backend.Matrix) []float32 {
+	values := paging.Make[float32](r.Store, m.Rows*m.Cols)
+	step, _ := roundRows(r.Job)
+	for from := 0; from < m.Rows && r.Store.Err() == nil; from += step {
+		to := min(from+step, m.Rows)
+		r.Backend.Download(values[from*m.Cols:to*m.Cols], m.Slice(from, to))
+		r.Store.Trim()
+	}
+	return values
+}
+
 // writeVertices writes predictions and embeddings, in the dataset's vertex
 // order whatever the partition. It is collective.
 func (r *Run) writeVertices(out vertexResults) error {
 	if r.Dir == nil {
 		return r.streamVertices(out, nil)
 	}
-	data := r.Input.Dataset
+	sink := &vertexSink{data: r.Input.Dataset, width: out.width}
+	if r.Links() {
+		return r.withEmbeddings(out, sink)
+	}
 	return publish.File(r.Dir.File(rundir.PredictionsFile), func(predictions io.Writer) error {
-		layout := rundir.Predictions{Task: r.Goal.Task, Names: r.Metadata.Outputs, Probabilities: r.Probabilities}
-		sink := &vertexSink{data: data, layout: layout, width: out.width, predictions: predictions, text: layout.Header()}
-		defer r.warnOfFormulas(sink)
-		if !r.Embeddings {
-			return r.streamVertices(out, sink)
+		sink.layout = rundir.Predictions{Task: r.Goal.Task, Names: r.Metadata.Outputs, Probabilities: r.Probabilities, Typed: sink.typed()}
+		sink.predictions, sink.text = predictions, sink.layout.Header()
+		defer r.warnOfPredictions(sink)
+		return r.withEmbeddings(out, sink)
+	})
+}
+
+// withEmbeddings is streamVertices on rank 0, with the file of embeddings if the job has one.
+func (r *Run) withEmbeddings(out vertexResults, sink *vertexSink) error {
+	if !r.Embeddings {
+		return r.streamVertices(out, sink)
+	}
+	return publish.File(r.Dir.File(rundir.EmbeddingsFile), func(file io.Writer) error {
+		newWriter := format.NewEmbeddingsWriter
+		if sink.typed() {
+			newWriter = format.NewTypedEmbeddingsWriter
 		}
-		return publish.File(r.Dir.File(rundir.EmbeddingsFile), func(file io.Writer) error {
-			sink.embeddings = format.NewEmbeddingsWriter(file, data.IDType, r.EmbeddingWidth())
-			if err := r.streamVertices(out, sink); err != nil {
-				return err
-			}
-			return sink.embeddings.Close()
-		})
+		sink.embeddings = newWriter(file, sink.data.IDType, r.EmbeddingWidth())
+		if err := r.streamVertices(out, sink); err != nil {
+			return err
+		}
+		return sink.embeddings.Close()
 	})
 }
 
@@ -120,7 +136,11 @@ func (r *Run) streamVertices(out vertexResults, sink *vertexSink) error {
 		return nil
 	}
 	r.Graph.HoldRows(paging.Bytes(out.predictions), paging.Bytes(out.embeddings))
-	r.Store.Phase("writing predictions", int(r.Input.Dataset.Vertices), "vertices")
+	phase := "writing predictions"
+	if r.Links() {
+		phase = "writing embeddings"
+	}
+	r.Store.Phase(phase, int(r.Input.Dataset.Vertices), "vertices")
 	defer r.Store.Done()
 	rows := r.Graph.Row
 	for batch, err := range r.Part.ScanReplicas() {
@@ -164,7 +184,7 @@ func appendRecord(dst []byte, batch *format.Replicas, i int, prediction, embeddi
 
 func word(record []byte, i int) uint32 { return binary.LittleEndian.Uint32(record[4*i:]) }
 
-// vertexSink turns the records of all workers into files.
+// vertexSink turns the records of all workers into files. Either file may be nil.
 type vertexSink struct {
 	data        format.Info
 	layout      rundir.Predictions
@@ -176,13 +196,13 @@ type vertexSink struct {
 	records  [][]byte
 	values   []float32
 	text, id []byte
-	// formulas counts the ids that gained an apostrophe, and formula is the first.
-	formulas int
-	formula  string
+	formulas formulas
 }
 
+func (s *vertexSink) typed() bool { return len(s.data.Types) > 0 }
+
 // write takes a round: the records of count global ids from start.
-func (s *vertexSink) write(messages [][]byte, start, count int64) error {
+func (s *vertexSink) write(messages [][]byte, start, count int64) (err error) {
 	s.records = slices.Grow(s.records[:0], int(count))[:count]
 	records := s.records
 	clear(records)
@@ -192,14 +212,16 @@ func (s *vertexSink) write(messages [][]byte, start, count int64) error {
 			records[int64(word(message, 0))-start], message = message[:size], message[size:]
 		}
 	}
-	s.batch = format.Embeddings{IDs: format.IDs{Type: s.data.IDType}, Values: s.batch.Values[:0]}
+	s.batch = format.Embeddings{IDs: format.IDs{Type: s.data.IDType}, Values: s.batch.Values[:0], Types: format.IDs{Type: format.UTF8}}
 	for i, record := range records {
 		if record == nil {
 			return fmt.Errorf("no part is the master of vertex %d: run gpart verify", start+int64(i))
 		}
 		s.add(record, i)
 	}
-	_, err := s.predictions.Write(s.text)
+	if s.predictions != nil {
+		_, err = s.predictions.Write(s.text)
+	}
 	if s.text = s.text[:0]; err == nil && s.embeddings != nil {
 		err = s.embeddings.Append(&s.batch)
 	}
@@ -219,23 +241,30 @@ func (s *vertexSink) add(record []byte, i int) {
 		s.values = append(s.values, math.Float32frombits(word(rest, 0)))
 	}
 	s.batch.Values = append(s.batch.Values, s.values[s.width:]...)
-	if s.id = ids.Format(s.id[:0], i); rundir.IsFormula(s.id) {
-		if s.formulas++; s.formulas == 1 {
-			s.formula = string(s.id)
-		}
+	var vertexType string
+	if s.typed() {
+		vertexType = s.data.Types[s.data.TypeOf(word(record, 0))].Name
+		s.batch.Types.AppendText([]byte(vertexType))
 	}
-	s.text = s.layout.Append(s.text, s.id, s.values[:s.width])
+	if s.predictions != nil {
+		s.id = ids.Format(s.id[:0], i)
+		s.formulas.see(s.id)
+		s.text = s.layout.Append(s.text, s.id, vertexType, s.values[:s.width])
+	}
 }
 
-// warnOfFormulas names the text that predictions.csv does not have as it was written.
-func (r *Run) warnOfFormulas(s *vertexSink) {
-	const layout = "predictions.csv has an apostrophe before %d %s, such as %q, which a spreadsheet would otherwise run as a formula: " +
-		"remove it before a join, or use --predictions parquet, which has them as written"
-	if s.formulas > 0 {
-		r.Warn(layout, s.formulas, advice.Plural(s.formulas, "id", "ids"), s.formula)
+// warnOfPredictions names the text that predictions.csv does not have as it was written.
+func (r *Run) warnOfPredictions(s *vertexSink) {
+	const remedy = "remove it before a join, or use --predictions parquet, which has them as written"
+	s.formulas.warn(r.Job, rundir.PredictionsFile, "id", remedy)
+	var names formulas
+	if task := s.layout.Task; task == format.TaskClass || task == format.TaskRegression && len(s.layout.Names) > 1 {
+		for _, name := range s.layout.Names {
+			names.see([]byte(name))
+		}
 	}
-	names := slices.DeleteFunc(slices.Clone(s.layout.Names), func(name string) bool { return !rundir.IsFormula([]byte(name)) })
-	if task := s.layout.Task; len(names) > 0 && (task == format.TaskClass || task == format.TaskRegression && len(s.layout.Names) > 1) {
-		r.Warn(layout, len(names), advice.Plural(len(names), "name", "names"), names[0])
+	for _, t := range s.data.Types {
+		names.see([]byte(t.Name))
 	}
+	names.warn(r.Job, rundir.PredictionsFile, "name", remedy)
 }

@@ -15,11 +15,16 @@ type Predictions struct {
 	Names []string
 	// Probabilities adds a column for each class.
 	Probabilities bool
+	// Typed adds one for the vertex's type, after its id.
+	Typed bool
 }
 
 // Header returns the first line.
 func (p Predictions) Header() []byte {
 	line, prefix, names := []byte("id"), "p_", p.Names
+	if p.Typed {
+		line = append(line, ",type"...)
+	}
 	switch p.Task {
 	case format.TaskClass:
 		if line = append(line, ",prediction,confidence"...); !p.Probabilities {
@@ -37,20 +42,41 @@ func (p Predictions) Header() []byte {
 }
 
 // Append appends a vertex's line. A class comes as its number, first among the values.
-func (p Predictions) Append(dst, id []byte, values []float32) []byte {
-	if dst = appendField(dst, id); p.Task == format.TaskClass {
+func (p Predictions) Append(dst, id []byte, vertexType string, values []float32) []byte {
+	if dst = appendField(dst, id); p.Typed {
+		dst = appendField(append(dst, ','), []byte(vertexType))
+	}
+	if p.Task == format.TaskClass {
 		dst = appendField(append(dst, ','), []byte(p.Names[int(values[0])]))
 		dst, values = strconv.AppendFloat(append(dst, ','), float64(values[1]), 'f', 6, 32), values[2:]
 	}
-	// Every digit is kept: units may be of any size, and users rank by tiny probabilities.
 	for _, value := range values {
-		style := byte('f')
-		if value != 0 && -1e-6 < value && value < 1e-6 {
-			style = 'e'
-		}
-		dst = strconv.AppendFloat(append(dst, ','), float64(value), style, -1, 32)
+		dst = appendNumber(append(dst, ','), value)
 	}
 	return append(dst, '\n')
+}
+
+// The first lines of recommendations.csv and pairs.csv.
+const (
+	RecommendationsHeader = "source,rank,target,score\n"
+	PairsHeader           = "source,target,score\n"
+)
+
+// AppendLink appends a line of recommendations.csv, or with a rank of 0 one of pairs.csv.
+func AppendLink(dst, source []byte, rank int, target []byte, score float32) []byte {
+	if dst = append(appendField(dst, source), ','); rank > 0 {
+		dst = append(strconv.AppendInt(dst, int64(rank), 10), ',')
+	}
+	return append(appendNumber(append(appendField(dst, target), ','), score), '\n')
+}
+
+// appendNumber keeps every digit: units may be of any size, and users rank by tiny probabilities.
+func appendNumber(dst []byte, value float32) []byte {
+	style := byte('f')
+	if value != 0 && -1e-6 < value && value < 1e-6 {
+		style = 'e'
+	}
+	return strconv.AppendFloat(dst, float64(value), style, -1, 32)
 }
 
 var signedNumber = regexp.MustCompile(`^[+-](\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$`)

@@ -29,6 +29,23 @@ func holdsRun(path string, entries []fs.DirEntry) bool {
 	})
 }
 
+// ours leaves out the files that only share a result's name, as a user's own list of pairs may.
+func (d *Dir) ours(names []string) []string {
+	headers := map[string]string{RecommendationsFile: RecommendationsHeader, PairsFile: PairsHeader}
+	return slices.DeleteFunc(slices.Clone(names), func(name string) bool {
+		return headers[name] != "" && !bytes.HasPrefix(head(d.File(name)), []byte(headers[name]))
+	})
+}
+
+// Overwrites reports whether a run in a folder would write over a file, or remove it.
+func Overwrites(folder, path string) bool {
+	file, _ := os.Stat(path) // no file is the same as none
+	return slices.ContainsFunc(resultFiles, func(name string) bool {
+		result, err := os.Stat(filepath.Join(folder, name))
+		return err == nil && os.SameFile(file, result)
+	})
+}
+
 // head returns the start of a regular file, or nothing.
 func head(path string) []byte {
 	if info, err := os.Stat(path); err != nil || !info.Mode().IsRegular() {

@@ -29,8 +29,17 @@ const (
 	PredictionsFile = "predictions.csv"
 	EmbeddingsFile  = "embeddings.arrow"
 	ReportFile      = "report.html"
+	// A link task has these in place of predictions.
+	RecommendationsFile = "recommendations.csv"
+	PairsFile           = "pairs.csv"
 	// markerFile says that the folder is ours, and is locked while a run writes.
 	markerFile = ".gtrain"
+)
+
+// optionalFiles are the results that a run writes only if it is asked to, and resultFiles all but the summary and the metrics.
+var (
+	optionalFiles = []string{EmbeddingsFile, RecommendationsFile, PairsFile}
+	resultFiles   = append([]string{ModelFile, PredictionsFile, ReportFile}, optionalFiles...)
 )
 
 // Dir is a run's folder, held by one process.
@@ -43,8 +52,8 @@ type Dir struct {
 	// sound says of each epoch whether its loss was near enough to firstLoss.
 	sound     []bool
 	firstLoss float64
-	// oldEmbeddings is the file that an extended run left, if any.
-	oldEmbeddings fs.FileInfo
+	// inherited has those of the optionalFiles that the run which is being extended left.
+	inherited map[string]fs.FileInfo
 	// undo lists what Open made, for a run that fails before it begins.
 	undo []string
 }
@@ -97,9 +106,13 @@ func (d *Dir) Begin(history *io.SectionReader, amendLast func(line []byte) []byt
 	d.undo = nil
 	outdated := []string{SummaryFile}
 	if history == nil {
-		outdated = append(outdated, ModelFile, PredictionsFile, EmbeddingsFile, ReportFile)
-	} else {
-		d.oldEmbeddings, _ = os.Stat(d.File(EmbeddingsFile))
+		outdated = append(outdated, d.ours(resultFiles)...)
+	}
+	d.inherited = map[string]fs.FileInfo{}
+	for _, name := range d.ours(optionalFiles) {
+		if found, err := os.Stat(d.File(name)); err == nil && history != nil {
+			d.inherited[name] = found
+		}
 	}
 	// Nobody else writes here, so half-published files are those of killed runs.
 	if err := d.remove(append(outdated, d.glob(".*.partial-*")...)...); err != nil {
@@ -172,10 +185,12 @@ func (d *Dir) Finish(summary []byte) error {
 	if err := d.metrics.Sync(); err != nil {
 		return err
 	}
-	// An extension that wrote no embeddings must not pass off those of other weights.
-	if found, err := os.Stat(d.File(EmbeddingsFile)); err == nil && unchanged(d.oldEmbeddings, found) {
-		if err := os.Remove(d.File(EmbeddingsFile)); err != nil {
-			return err
+	// An extension that did not write one of these must not pass off that of other weights.
+	for name, old := range d.inherited {
+		if found, err := os.Stat(d.File(name)); err == nil && unchanged(old, found) {
+			if err := d.remove(name); err != nil {
+				return err
+			}
 		}
 	}
 	return d.Write(SummaryFile, summary)

@@ -16,7 +16,7 @@ func TestPredictionsStayText(t *testing.T) {
 		`a,"b"`: `"a,""b"""`, "a;=1": `"a;=1"`,
 	} {
 		layout := Predictions{Task: format.TaskClass, Names: []string{id}}
-		if got := string(layout.Append(nil, []byte(id), []float32{0, 0.5})); got != want+","+want+",0.500000\n" {
+		if got := string(layout.Append(nil, []byte(id), "", []float32{0, 0.5})); got != want+","+want+",0.500000\n" {
 			t.Errorf("%q became %q", id, got)
 		}
 	}
@@ -24,7 +24,7 @@ func TestPredictionsStayText(t *testing.T) {
 
 func TestPredictionsKeepTheirDigits(t *testing.T) {
 	layout := Predictions{Task: format.TaskRegression}
-	if got := string(layout.Append(nil, []byte("a"), []float32{-12500000, 0.9999999, 2.5e-30, 0})); got != "a,-12500000,0.9999999,2.5e-30,0\n" {
+	if got := string(layout.Append(nil, []byte("a"), "", []float32{-12500000, 0.9999999, 2.5e-30, 0})); got != "a,-12500000,0.9999999,2.5e-30,0\n" {
 		t.Errorf("got %q", got)
 	}
 }
@@ -43,5 +43,19 @@ func TestAFolderHasOneWriterAndAFailedStartLeavesNothing(t *testing.T) {
 	}
 	if _, err := os.Stat(path); !os.IsNotExist(err) {
 		t.Errorf("the folder is still there: %v", err)
+	}
+}
+
+func TestLinksAndTypesStayText(t *testing.T) {
+	layout := Predictions{Task: format.TaskClass, Names: []string{"yes"}, Typed: true}
+	text := layout.Append(layout.Header(), []byte("7"), "=user", []float32{0, 1})
+	text = AppendLink(AppendLink(text, []byte("=a"), 2, []byte("b,c"), 0.5), []byte("-7"), 0, []byte("@d"), -3)
+	const want = `id,type,prediction,confidence
+7,"'=user",yes,1.000000
+"'=a",2,"b,c",0.5
+-7,"'@d",-3
+`
+	if string(text) != want {
+		t.Errorf("got\n%s", text)
 	}
 }

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
+	"slices"
 
 	"cdfgnn/internal/results/runlog"
 )
@@ -94,7 +95,7 @@ func (d *Dir) RemoveResults() error { return d.remove(append(d.results(), Summar
 
 // results names what training writes before the summary.
 func (d *Dir) results() []string {
-	return append(d.glob("checkpoint-*.ckpt"), MetricsFile, ModelFile, PredictionsFile, EmbeddingsFile, ReportFile)
+	return slices.Concat(d.glob("checkpoint-*.ckpt"), []string{MetricsFile}, d.ours(resultFiles))
 }
 
 const stagePattern = ".trial-*"

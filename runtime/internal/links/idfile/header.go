@@ -37,8 +37,8 @@ func stem(name string) string {
 	return strings.Join(slices.DeleteFunc(words(name), func(word string) bool { return word == "id" }), "")
 }
 
-func (r *Reader) namesType(name string, side int) bool {
-	return side < len(r.Types) && (strings.EqualFold(name, r.Types[side].Name) || stem(name) != "" && stem(name) == stem(r.Types[side].Name))
+func (r *Reader) namesSide(name string, side int) bool {
+	return side < len(r.Sides) && (strings.EqualFold(name, r.Sides[side]) || stem(name) != "" && stem(name) == stem(r.Sides[side]))
 }
 
 // looksLikeHeader reports whether cells that are no ids of the graph are the names of columns, and not misspelled ids.
@@ -54,7 +54,7 @@ func (r *Reader) looksLikeHeader(cells []string) bool {
 	}
 	usual := slices.Concat(roles[0], roles[1], idWords)
 	return slices.ContainsFunc(cells, func(cell string) bool {
-		return r.namesType(cell, 0) || r.namesType(cell, 1) ||
+		return r.namesSide(cell, 0) || r.namesSide(cell, 1) ||
 			!strings.ContainsAny(cell, "0123456789") && slices.ContainsFunc(words(cell), func(word string) bool { return slices.Contains(usual, word) })
 	})
 }
@@ -76,12 +76,12 @@ func (r *Reader) chooseColumns(header []string) (columns []int, guessed bool, er
 		}
 		return found
 	}
-	if columns = find(r.namesType); len(columns) == r.Columns {
+	if columns = find(r.namesSide); len(columns) == r.Columns {
 		return columns, false, nil
 	}
 	columns = find(func(name string, side int) bool { return slices.Contains(roles[side], stem(name)) })
 	// The graph's first side may be the items, so among types these two names settle nothing.
-	if len(columns) == r.Columns && (len(r.Types) == 0 || stem(header[columns[0]]) != "user") {
+	if len(columns) == r.Columns && (len(r.Sides) == 0 || stem(header[columns[0]]) != "user") {
 		return columns, false, nil
 	}
 	var named []int
@@ -98,8 +98,8 @@ func (r *Reader) chooseColumns(header []string) (columns []int, guessed bool, er
 		columns = ofIDs
 	}
 	for side, column := range columns {
-		if r.namesType(header[column], 1-side) && !r.namesType(header[column], side) {
-			return nil, false, fmt.Errorf("the column %q stands where the ids of %s belong: name the column of those %s", header[column], r.Types[side].Name, r.Types[side].Name)
+		if r.namesSide(header[column], 1-side) && !r.namesSide(header[column], side) {
+			return nil, false, fmt.Errorf("the column %q stands where the ids of %s belong: name the column of those %s", header[column], r.Sides[side], r.Sides[side])
 		}
 	}
 	return columns, len(named) > r.Columns, nil

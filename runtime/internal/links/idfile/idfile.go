@@ -13,7 +13,6 @@ import (
 	"slices"
 	"strings"
 
-	"cdfgnn/format"
 	"cdfgnn/internal/dataset/delimited"
 )
 
@@ -21,8 +20,8 @@ import (
 type Options struct {
 	// Columns is 1 for sources, and 2 for sources and targets.
 	Columns int
-	// Types are the graph's, and Text says that its ids are not all integers.
-	Types []format.VertexType
+	// Sides names the types of sources and of targets, if there are types. Text says that the ids are not all integers.
+	Sides []string
 	Text  bool
 	// Note is told what was guessed.
 	Note func(layout string, args ...any)
@@ -220,8 +219,8 @@ func (r *Reader) Judge(row Row, found []bool) (isData bool, err error) {
 		return false, nil
 	}
 	what, advice := "vertex", ""
-	if len(r.Types) > 0 {
-		what = r.Types[missing].Name
+	if len(r.Sides) > 0 {
+		what = r.Sides[missing]
 	}
 	if row.first && !slices.Contains(found, true) {
 		advice = "; if this line is a header, name its columns source"
