@@ -75,9 +75,10 @@ func TestLatestEdgesAreHeldOut(t *testing.T) {
 	quarters := link(Options{TimeColumn: "at", ValidFraction: fraction(0.25), TestFraction: fraction(0.25)})
 	var trials []trial
 	for name, times := range map[string][5]any{
-		"numbers":     {-3, 0.5, 1_700_000_000_000_001, 1_700_000_000_000_002, 2e18},
-		"dates":       {"1969-12-31", "2024/01/02", "2024-01-02 00:00:00.5", "2024-01-02T00:00:01Z", "2024-02-01 10:00:00 UTC"},
-		"other zones": {"2024-01-02T09:00:00+09:00", "2024-01-02 01:00:00+00", "2024-01-01T21:00:00-0500", "2024-01-02 03:00", "2025-01"},
+		"numbers":      {-3, 0.5, 1_700_000_000_000_001, 1_700_000_000_000_002, 2e18},
+		"dates":        {"1969-12-31", "2024/01/02", "2024-01-02 00:00:00.5", "2024-01-02T00:00:01Z", "2024-02-01 10:00:00 UTC"},
+		"named months": {"31.12.2023", "2 Jan 2024", "03-OCT-2024", "4 October 2024 09:30", `"Nov 1, 2024"`},
+		"other zones":  {"2024-01-02T09:00:00+09:00", "2024-01-02 01:00:00+00", "2024-01-01T21:00:00-0500", "2024-01-02 03:00", "2025-01"},
 	} {
 		// The edge 1-2 comes again last, and still counts as the earliest.
 		rows := fmt.Sprintf("at,a,b\n%v,1,2\n%v,3,4\n%v,1,3\n%v,2,4\n%v,2,1\n", times[:]...)

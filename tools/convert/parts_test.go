@@ -113,6 +113,7 @@ func TestJSONLines(t *testing.T) {
 	try(t, []trial{
 		{name: "nested ends", files: input(gz(`{"start":{"id":"a\u00e9"},"end":{"id":"b"}}` + "\r\n\n" + `{"end":{"id":"c"},"start":{"id":"b"}}`)), options: directed, edges: "aé>b b>c"},
 		{name: "a row in each part", files: files{"p0.json": edge(1, 2), "p1.json": edge(2, 30), "p2.json": edge(30, 4)}.under("in"), edges: plainSet},
+		{name: "comments", files: input("// exported\n" + edge(1, 2) + edge(2, 30) + "# later\n" + edge(30, 4)), edges: plainSet},
 		{name: "one row", files: files{"e.jsonl": edge(1, 2)}, options: Options{Input: "e.jsonl"}, edges: "1-2"},
 		{name: "many blocks", files: input("[" + strings.Repeat("{\"src\":1,\n\"dst\":2},\n", 60_000) + edge(2, 3) + "]"), edges: "1-2 2-3"},
 		{name: "nulls left out", files: vertices(`{"id":1,"a":NaN,"b":2}` + "\n" + `{"id":0,"b":4,"a":3,"label":"x"}`), options: both,

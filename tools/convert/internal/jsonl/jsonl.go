@@ -6,13 +6,18 @@
 package jsonl
 
 import (
+	"bytes"
 	"errors"
 	"io"
 	"maps"
 	"regexp"
 	"slices"
 
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
+
 	"cdfgnn/format"
+	"cdfgnn/internal/dataset/delimited"
 	"cdfgnn/tools/convert/internal/source"
 	"cdfgnn/tools/convert/internal/table"
 	"cdfgnn/tools/convert/internal/text"
@@ -61,21 +66,22 @@ func Recognise(files ...*source.File) bool {
 	return false
 }
 
-// peek returns the first lines of a text that starts with a bracket.
+// peek returns the start of a text, without the comments above it. Its reader reports any error.
 func peek(file *source.File) []byte {
-	if head, _ := file.Head(); !slices.Contains(head.Bytes, '{') { // Kind has read it
+	const enoughBytes = 1 << 20 // and not the whole line of a large map
+	if head, _ := file.Head(); !slices.Contains(head.Bytes, '{') {
 		return head.Bytes
 	}
-	lines, err := text.PeekLines(file, 0)
+	in, err := file.Peek()
 	if err != nil {
 		return nil
 	}
-	defer lines.Close()
-	var first, second text.Block
-	if _, err := lines.Next(&first); err == nil {
-		_, _ = lines.Next(&second) // an error leaves it empty
+	defer in.Close()
+	start, _ := io.ReadAll(io.LimitReader(transform.NewReader(in, unicode.BOMOverride(transform.Nop)), enoughBytes))
+	for start = bytes.TrimSpace(start); delimited.IsComment(start); start = bytes.TrimSpace(start) {
+		_, start, _ = bytes.Cut(start, []byte{'\n'})
 	}
-	return append(first.Data, second.Data...)
+	return start
 }
 
 // Open reads a file's keys and first rows. Writers leave out a key whose value

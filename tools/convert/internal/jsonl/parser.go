@@ -7,6 +7,7 @@ import (
 	"io"
 	"slices"
 
+	"cdfgnn/internal/dataset/delimited"
 	"cdfgnn/tools/convert/internal/table"
 )
 
@@ -58,6 +59,9 @@ func (p *parser) next() (line int64, err error) {
 			p.place = afterComma
 		case mark == ']' && (p.place == afterOpen || p.place == afterObject):
 			p.place = outside
+		case delimited.IsComment(p.data[p.at:]):
+			comment, _, _ := bytes.Cut(p.data[p.at:], []byte{'\n'})
+			p.at += len(comment) - 1
 		default:
 			return 0, p.unexpected("the next object")
 		}

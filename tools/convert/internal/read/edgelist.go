@@ -108,6 +108,7 @@ type idRange struct{ first, count uint64 }
 type edgeBatch struct {
 	graph.Batch
 	spellings spellings
+	calendar  table.Calendar
 	fields    [][]byte
 	skipped   int64 // the line of the first comment that may be an edge
 }

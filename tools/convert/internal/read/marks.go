@@ -18,7 +18,7 @@ func (e *edgeRules) addMark(b *edgeBatch, cell func(column int) []byte, at int64
 		ok   bool
 	)
 	if e.Time != shape.None {
-		if mark.Time, ok = e.parseTime(cell(e.Time)); !ok {
+		if mark.Time, ok = e.parseTime(&b.calendar, cell(e.Time)); !ok {
 			return e.ErrorAt(at, "the time is %s, and all must be numbers, or all dates such as 2024-03-31 or 2024-03-31T14:30:00Z", table.Quote(cell(e.Time)))
 		}
 	}
@@ -33,9 +33,9 @@ func (e *edgeRules) addMark(b *edgeBatch, cell func(column int) []byte, at int64
 
 // parseTime reads a date if the column starts with one, and otherwise a number.
 // A typed column of dates or times spells them as numbers.
-func (e *edgeRules) parseTime(cell []byte) (float64, bool) {
+func (e *edgeRules) parseTime(calendar *table.Calendar, cell []byte) (float64, bool) {
 	if e.dated {
-		return table.Date(cell)
+		return calendar.Seconds(cell)
 	}
 	time, ok := shape.Number(cell, e.decimalComma)
 	if time == 0 {
@@ -46,7 +46,7 @@ func (e *edgeRules) parseTime(cell []byte) (float64, bool) {
 
 func startsWithDate(head *table.Head, column int) (dated bool) {
 	if column != shape.None && len(head.Sample) > 0 {
-		_, dated = table.Date([]byte(head.Sample[0][column]))
+		_, dated = new(table.Calendar).Seconds([]byte(head.Sample[0][column]))
 	}
 	return dated
 }
