@@ -8,16 +8,17 @@ import (
 const (
 	// A block has at most so many rows and entries.
 	arcRows, arcEntries = 64, 256
-	// arcBytes bounds the rows that a block's entries name. They are read twice, and the second time from a cache.
-	arcBytes = 256 << 10
+	// The rows that a block's entries name are read twice. They fit in arcBytes of the
+	// first-level cache, unless fewer than fewestArcs would.
+	arcBytes, fewestArcs = 32 << 10, 32
 )
 
 // arcBlock is some whole rows of the edges, or a piece of a long one, as a sparse
 // matrix of its own. Its values are the derivatives of the loss by the edges' dot products.
 type arcBlock struct {
-	offsets [arcRows + 1]int64
-	values  [arcEntries + kernel.ArcSlack]float32
-	totals  [arcRows]float32
+	offsets        [arcRows + 1]int64
+	values, slopes [arcEntries + kernel.ArcSlack]float32
+	totals         [arcRows]float32
 }
 
 // edgeLossJob takes each block through two kernels. Arcs scores the entries, and
@@ -45,7 +46,7 @@ func (d *Device) EdgeLoss(op backend.EdgeLoss) (sum float64) {
 	if !d.require(op.FirstRow+count <= op.Rows.Rows, "EdgeLoss: a row of the edges has no values") || e.rowGradients.empty() {
 		return 0
 	}
-	e.blockEntries = int64(max(kernel.ArcSlack, min(arcEntries, arcBytes/(4*e.rows.width))))
+	e.blockEntries = int64(max(fewestArcs, min(arcEntries, arcBytes/(4*e.rows.width))))
 	e.tasks = chunksFor(sparseCost(e.edges.Offsets, count) * (4 + 2*vectors(e.rows.cols)))
 	d.pool.Run(e, e.tasks)
 	for _, part := range e.sums[:e.tasks] {
@@ -58,7 +59,7 @@ func (e *edgeLossJob) Do(thread, task int) {
 	t, offsets := e.threads[thread], e.edges.Offsets
 	t.arcs = kernel.Arcs{
 		Vectors: e.rows.data, Cols: e.rows.cols, Stride: e.rows.stride, Terms: e.terms.data, Scale: e.scale,
-		Values: t.arcBlock.values[:], Totals: t.arcBlock.totals[:],
+		Values: t.arcBlock.values[:], Slopes: t.arcBlock.slopes[:], Totals: t.arcBlock.totals[:],
 	}
 	for row, end := shareRows(offsets, task, e.tasks); row < end; {
 		start, rows := offsets[row], 1

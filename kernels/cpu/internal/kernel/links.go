@@ -90,12 +90,13 @@ func poolWeightsPlain(op *PoolScores) {
 	}
 }
 
-// ArcSlack is how many Values Arcs may write past those of its entries.
-const ArcSlack = 8
+// ArcSlack is how many Values and Slopes Arcs may write past those of its entries.
+const ArcSlack = Line
 
 // Arcs scores the entries of some rows for backend.EdgeLoss, whose g it uses.
 type Arcs struct {
-	// The rows, at least one, are those of the vertices from FirstRow on. Columns may go on past their entries.
+	// The rows, at least one, are those of the vertices from FirstRow on. Offsets starts at zero,
+	// and Columns may go on past their entries.
 	Offsets        []int64
 	Columns        []uint32
 	Rows, FirstRow int
@@ -107,6 +108,8 @@ type Arcs struct {
 	// Values gets −g(u, v) − g(v, u) for each entry, and Totals Σ g(u, v) for each row. The losses are added to Loss.
 	Values, Totals []float32
 	Loss           float64
+	// Slopes is scratch space, as long as Values.
+	Slopes []float32
 }
 
 func arcsPlain(op *Arcs) {

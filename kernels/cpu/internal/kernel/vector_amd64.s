@@ -16370,101 +16370,92 @@ skip1039:
 // func arcsAVX2(op uintptr)
 // Requires: AVX, AVX2, FMA3, MMX+
 TEXT ·arcsAVX2(SB), $80-8
-	MOVQ     op+0(FP), AX
-	MOVQ     112(AX), CX
-	SHLQ     $0x02, CX
-	MOVQ     CX, DX
-	DECQ     DX
-	ANDQ     $-32, DX
-	SUBQ     DX, CX
-	LEAQ     window<>+64(SB), BX
-	SUBQ     CX, BX
-	VMOVUPS  (BX), Y0
-	MOVQ     DX, (SP)
-	MOVQ     120(AX), CX
-	SHLQ     $0x02, CX
-	MOVQ     CX, 8(SP)
-	XORL     CX, CX
-	MOVQ     CX, 16(SP)
-	MOVQ     56(AX), CX
-	MOVQ     CX, 24(SP)
-	VXORPS   Y1, Y1, Y1
-	VSTMXCSR 72(SP)
-	MOVL     72(SP), CX
-	ORL      $0x00008040, CX
-	MOVL     CX, 76(SP)
-	VLDMXCSR 76(SP)
+	MOVQ         op+0(FP), AX
+	MOVQ         120(AX), CX
+	SHLQ         $0x02, CX
+	MOVQ         CX, (SP)
+	MOVQ         56(AX), CX
+	MOVQ         CX, 8(SP)
+	VSTMXCSR     64(SP)
+	MOVL         64(SP), CX
+	ORL          $0x00008040, CX
+	MOVL         CX, 68(SP)
+	VLDMXCSR     68(SP)
+	MOVQ         112(AX), CX
+	SHLQ         $0x02, CX
+	MOVQ         CX, DX
+	DECQ         DX
+	ANDQ         $-32, DX
+	SUBQ         DX, CX
+	LEAQ         window<>+64(SB), BX
+	SUBQ         CX, BX
+	VMOVUPS      (BX), Y0
+	MOVQ         DX, 72(SP)
+	VBROADCASTSS xff800000<>+0(SB), Y1
+	MOVQ         $0x00000000, 16(SP)
 
 row1042:
-	MOVQ   (AX), DX
-	MOVQ   16(SP), BX
-	VXORPS Y2, Y2, Y2
-	MOVQ   (DX)(BX*8), CX
-	MOVQ   8(DX)(BX*8), DX
-	MOVQ   DX, 32(SP)
-	CMPQ   CX, 32(SP)
-	JGE    skip1043
+	MOVQ (AX), DX
+	MOVQ 16(SP), BX
+	MOVQ (DX)(BX*8), CX
+	MOVQ 8(DX)(BX*8), DX
+	MOVQ DX, 24(SP)
+	CMPQ CX, 24(SP)
+	JGE  skip1043
 
 loop1044:
 	LEAQ       40(CX), DX
 	CMPQ       DX, 32(AX)
 	JGT        skip1045
 	MOVQ       24(AX), DX
-	MOVL       128(DX)(CX*4), BX
-	MOVQ       BX, SI
+	MOVQ       88(AX), BX
+	MOVL       128(DX)(CX*4), SI
 	SHLQ       $0x05, SI
-	ADDQ       88(AX), SI
-	PREFETCHT0 (SI)
-	IMULQ      8(SP), BX
+	PREFETCHT0 (BX)(SI*1)
+	MOVL       132(DX)(CX*4), SI
+	SHLQ       $0x05, SI
+	PREFETCHT0 (BX)(SI*1)
+	MOVL       136(DX)(CX*4), SI
+	SHLQ       $0x05, SI
+	PREFETCHT0 (BX)(SI*1)
+	MOVL       140(DX)(CX*4), SI
+	SHLQ       $0x05, SI
+	PREFETCHT0 (BX)(SI*1)
+	MOVL       144(DX)(CX*4), SI
+	SHLQ       $0x05, SI
+	PREFETCHT0 (BX)(SI*1)
+	MOVL       148(DX)(CX*4), SI
+	SHLQ       $0x05, SI
+	PREFETCHT0 (BX)(SI*1)
+	MOVL       152(DX)(CX*4), SI
+	SHLQ       $0x05, SI
+	PREFETCHT0 (BX)(SI*1)
+	MOVL       156(DX)(CX*4), SI
+	SHLQ       $0x05, SI
+	PREFETCHT0 (BX)(SI*1)
+	MOVL       128(DX)(CX*4), BX
+	IMULQ      (SP), BX
 	ADDQ       64(AX), BX
 	MOVL       132(DX)(CX*4), SI
-	MOVQ       SI, DI
-	SHLQ       $0x05, DI
-	ADDQ       88(AX), DI
-	PREFETCHT0 (DI)
-	IMULQ      8(SP), SI
+	IMULQ      (SP), SI
 	ADDQ       64(AX), SI
 	MOVL       136(DX)(CX*4), DI
-	MOVQ       DI, R8
-	SHLQ       $0x05, R8
-	ADDQ       88(AX), R8
-	PREFETCHT0 (R8)
-	IMULQ      8(SP), DI
+	IMULQ      (SP), DI
 	ADDQ       64(AX), DI
 	MOVL       140(DX)(CX*4), R8
-	MOVQ       R8, R9
-	SHLQ       $0x05, R9
-	ADDQ       88(AX), R9
-	PREFETCHT0 (R9)
-	IMULQ      8(SP), R8
+	IMULQ      (SP), R8
 	ADDQ       64(AX), R8
 	MOVL       144(DX)(CX*4), R9
-	MOVQ       R9, R10
-	SHLQ       $0x05, R10
-	ADDQ       88(AX), R10
-	PREFETCHT0 (R10)
-	IMULQ      8(SP), R9
+	IMULQ      (SP), R9
 	ADDQ       64(AX), R9
 	MOVL       148(DX)(CX*4), R10
-	MOVQ       R10, R11
-	SHLQ       $0x05, R11
-	ADDQ       88(AX), R11
-	PREFETCHT0 (R11)
-	IMULQ      8(SP), R10
+	IMULQ      (SP), R10
 	ADDQ       64(AX), R10
 	MOVL       152(DX)(CX*4), R11
-	MOVQ       R11, R12
-	SHLQ       $0x05, R12
-	ADDQ       88(AX), R12
-	PREFETCHT0 (R12)
-	IMULQ      8(SP), R11
+	IMULQ      (SP), R11
 	ADDQ       64(AX), R11
 	MOVL       156(DX)(CX*4), DX
-	MOVQ       DX, R12
-	SHLQ       $0x05, R12
-	ADDQ       88(AX), R12
-	PREFETCHT0 (R12)
-	IMULQ      8(SP), DX
+	IMULQ      (SP), DX
 	ADDQ       64(AX), DX
 	XORL       R12, R12
 
@@ -16478,81 +16469,83 @@ loop1046:
 	PREFETCHT0 (R11)(R12*1)
 	PREFETCHT0 (DX)(R12*1)
 	ADDQ       $0x40, R12
-	CMPQ       R12, 8(SP)
+	CMPQ       R12, (SP)
 	JLT        loop1046
 
 skip1045:
-	MOVQ         32(SP), DX
-	SUBQ         CX, DX
-	VMOVD        DX, X3
-	VBROADCASTSS X3, Y3
-	VPCMPGTD     lanes<>+0(SB), Y3, Y3
-	MOVQ         24(AX), DX
-	VMASKMOVPS   (DX)(CX*4), Y3, Y4
-	VBROADCASTSS 24(SP), Y5
-	VBLENDVPS    Y3, Y4, Y5, Y3
-	VMOVUPS      Y3, 40(SP)
 	MOVQ         24(SP), DX
+	SUBQ         CX, DX
+	VMOVD        DX, X2
+	VBROADCASTSS X2, Y2
+	VPCMPGTD     lanes<>+0(SB), Y2, Y2
+	VBROADCASTSS 8(SP), Y5
+	MOVQ         24(AX), DX
+	VMASKMOVPS   (DX)(CX*4), Y2, Y4
+	VBLENDVPS    Y2, Y4, Y5, Y2
+	VMOVUPS      Y2, 32(SP)
+	VPCMPEQD     Y2, Y5, Y2
+	MOVQ         120(AX), DX
+	SHLQ         $0x02, DX
 	IMULQ        8(SP), DX
 	ADDQ         64(AX), DX
-	VXORPS       Y3, Y3, Y3
+	MOVL         32(SP), BX
+	IMULQ        (SP), BX
+	ADDQ         64(AX), BX
+	MOVL         36(SP), SI
+	IMULQ        (SP), SI
+	ADDQ         64(AX), SI
+	MOVL         40(SP), DI
+	IMULQ        (SP), DI
+	ADDQ         64(AX), DI
+	MOVL         44(SP), R8
+	IMULQ        (SP), R8
+	ADDQ         64(AX), R8
+	MOVL         48(SP), R9
+	IMULQ        (SP), R9
+	ADDQ         64(AX), R9
+	MOVL         52(SP), R10
+	IMULQ        (SP), R10
+	ADDQ         64(AX), R10
+	MOVL         56(SP), R11
+	IMULQ        (SP), R11
+	ADDQ         64(AX), R11
+	MOVL         60(SP), R12
+	IMULQ        (SP), R12
+	ADDQ         64(AX), R12
 	VXORPS       Y4, Y4, Y4
 	VXORPS       Y5, Y5, Y5
+	VXORPS       Y6, Y6, Y6
 	VXORPS       Y7, Y7, Y7
 	VXORPS       Y8, Y8, Y8
 	VXORPS       Y9, Y9, Y9
 	VXORPS       Y10, Y10, Y10
 	VXORPS       Y11, Y11, Y11
-	MOVL         40(SP), BX
-	IMULQ        8(SP), BX
-	ADDQ         64(AX), BX
-	MOVL         44(SP), SI
-	IMULQ        8(SP), SI
-	ADDQ         64(AX), SI
-	MOVL         48(SP), DI
-	IMULQ        8(SP), DI
-	ADDQ         64(AX), DI
-	MOVL         52(SP), R8
-	IMULQ        8(SP), R8
-	ADDQ         64(AX), R8
-	MOVL         56(SP), R9
-	IMULQ        8(SP), R9
-	ADDQ         64(AX), R9
-	MOVL         60(SP), R10
-	IMULQ        8(SP), R10
-	ADDQ         64(AX), R10
-	MOVL         64(SP), R11
-	IMULQ        8(SP), R11
-	ADDQ         64(AX), R11
-	MOVL         68(SP), R12
-	IMULQ        8(SP), R12
-	ADDQ         64(AX), R12
 	XORL         R13, R13
-	CMPQ         R13, (SP)
+	CMPQ         R13, 72(SP)
 	JGE          skip1047
 
 loop1048:
 	VMOVUPS     (DX)(R13*1), Y12
-	VFMADD231PS (BX)(R13*1), Y12, Y3
-	VFMADD231PS (SI)(R13*1), Y12, Y4
-	VFMADD231PS (DI)(R13*1), Y12, Y5
+	VFMADD231PS (BX)(R13*1), Y12, Y4
+	VFMADD231PS (SI)(R13*1), Y12, Y5
+	VFMADD231PS (DI)(R13*1), Y12, Y6
 	VFMADD231PS (R8)(R13*1), Y12, Y7
 	VFMADD231PS (R9)(R13*1), Y12, Y8
 	VFMADD231PS (R10)(R13*1), Y12, Y9
 	VFMADD231PS (R11)(R13*1), Y12, Y10
 	VFMADD231PS (R12)(R13*1), Y12, Y11
 	ADDQ        $0x20, R13
-	CMPQ        R13, (SP)
+	CMPQ        R13, 72(SP)
 	JLT         loop1048
 
 skip1047:
 	VANDPS       (DX)(R13*1), Y0, Y12
 	VANDPS       (BX)(R13*1), Y0, Y13
-	VFMADD231PS  Y13, Y12, Y3
-	VANDPS       (SI)(R13*1), Y0, Y13
 	VFMADD231PS  Y13, Y12, Y4
-	VANDPS       (DI)(R13*1), Y0, Y13
+	VANDPS       (SI)(R13*1), Y0, Y13
 	VFMADD231PS  Y13, Y12, Y5
+	VANDPS       (DI)(R13*1), Y0, Y13
+	VFMADD231PS  Y13, Y12, Y6
 	VANDPS       (R8)(R13*1), Y0, Y13
 	VFMADD231PS  Y13, Y12, Y7
 	VANDPS       (R9)(R13*1), Y0, Y13
@@ -16563,200 +16556,245 @@ skip1047:
 	VFMADD231PS  Y13, Y12, Y10
 	VANDPS       (R12)(R13*1), Y0, Y13
 	VFMADD231PS  Y13, Y12, Y11
-	VSHUFPS      $0x88, Y4, Y3, Y12
-	VSHUFPS      $0xdd, Y4, Y3, Y3
-	VADDPS       Y3, Y12, Y3
-	VSHUFPS      $0x88, Y7, Y5, Y4
-	VSHUFPS      $0xdd, Y7, Y5, Y5
-	VADDPS       Y5, Y4, Y4
-	VSHUFPS      $0x88, Y9, Y8, Y5
+	VSHUFPS      $0x88, Y5, Y4, Y12
+	VSHUFPS      $0xdd, Y5, Y4, Y4
+	VADDPS       Y4, Y12, Y4
+	VSHUFPS      $0x88, Y7, Y6, Y5
+	VSHUFPS      $0xdd, Y7, Y6, Y6
+	VADDPS       Y6, Y5, Y5
+	VSHUFPS      $0x88, Y9, Y8, Y6
 	VSHUFPS      $0xdd, Y9, Y8, Y7
-	VADDPS       Y7, Y5, Y5
+	VADDPS       Y7, Y6, Y6
 	VSHUFPS      $0x88, Y11, Y10, Y7
 	VSHUFPS      $0xdd, Y11, Y10, Y8
 	VADDPS       Y8, Y7, Y7
-	VSHUFPS      $0x88, Y4, Y3, Y8
-	VSHUFPS      $0xdd, Y4, Y3, Y3
-	VADDPS       Y3, Y8, Y3
-	VSHUFPS      $0x88, Y7, Y5, Y4
-	VSHUFPS      $0xdd, Y7, Y5, Y5
-	VADDPS       Y5, Y4, Y4
-	VPERM2F128   $0x20, Y4, Y3, Y5
-	VPERM2F128   $0x31, Y4, Y3, Y3
-	VADDPS       Y3, Y5, Y3
-	MOVQ         24(SP), DX
-	SHLQ         $0x05, DX
-	ADDQ         88(AX), DX
-	MOVL         56(SP), BX
-	SHLQ         $0x05, BX
-	ADDQ         88(AX), BX
-	VMOVSD       (BX), X4
-	MOVL         60(SP), BX
-	SHLQ         $0x05, BX
-	ADDQ         88(AX), BX
-	VMOVHPS      (BX), X4, X4
-	MOVL         40(SP), BX
-	SHLQ         $0x05, BX
-	ADDQ         88(AX), BX
-	VMOVSD       (BX), X6
-	MOVL         44(SP), BX
-	SHLQ         $0x05, BX
-	ADDQ         88(AX), BX
-	VMOVHPS      (BX), X6, X6
-	VINSERTF128  $0x01, X4, Y6, Y4
-	MOVL         64(SP), BX
-	SHLQ         $0x05, BX
-	ADDQ         88(AX), BX
-	VMOVSD       (BX), X5
-	MOVL         68(SP), BX
-	SHLQ         $0x05, BX
-	ADDQ         88(AX), BX
-	VMOVHPS      (BX), X5, X5
+	VSHUFPS      $0x88, Y5, Y4, Y8
+	VSHUFPS      $0xdd, Y5, Y4, Y4
+	VADDPS       Y4, Y8, Y4
+	VSHUFPS      $0x88, Y7, Y6, Y5
+	VSHUFPS      $0xdd, Y7, Y6, Y6
+	VADDPS       Y6, Y5, Y5
+	VPERM2F128   $0x20, Y5, Y4, Y6
+	VPERM2F128   $0x31, Y5, Y4, Y4
+	VADDPS       Y4, Y6, Y4
+	MOVQ         88(AX), DX
 	MOVL         48(SP), BX
 	SHLQ         $0x05, BX
-	ADDQ         88(AX), BX
-	VMOVSD       (BX), X6
+	VMOVSD       (DX)(BX*1), X5
 	MOVL         52(SP), BX
 	SHLQ         $0x05, BX
-	ADDQ         88(AX), BX
-	VMOVHPS      (BX), X6, X6
-	VINSERTF128  $0x01, X5, Y6, Y5
-	VSHUFPS      $0x88, Y5, Y4, Y7
-	VSHUFPS      $0xdd, Y5, Y4, Y4
-	VBROADCASTSS 24(SP), Y5
-	VPCMPEQD     40(SP), Y5, Y5
-	VBROADCASTSS xff800000<>+0(SB), Y8
-	VBROADCASTSS (DX), Y9
-	VSUBPS       Y4, Y9, Y4
-	VBROADCASTSS 4(DX), Y9
-	VSUBPS       Y9, Y7, Y7
-	VSUBPS       Y3, Y4, Y4
-	VBLENDVPS    Y5, Y8, Y4, Y4
-	VSUBPS       Y3, Y7, Y3
-	VBLENDVPS    Y5, Y8, Y3, Y3
-	VBROADCASTSS x80000000<>+0(SB), Y5
-	VORPS        Y5, Y4, Y5
-	VBROADCASTSS x80000000<>+0(SB), Y7
-	VORPS        Y7, Y3, Y7
-	VBROADCASTSS xc2b00000<>+0(SB), Y8
-	VMAXPS       Y5, Y8, Y5
-	VMAXPS       Y7, Y8, Y7
-	VBROADCASTSS x3fb8aa3b<>+0(SB), Y8
-	VMULPS       Y8, Y5, Y9
-	VCVTPS2DQ    Y9, Y10
-	VCVTDQ2PS    Y10, Y9
-	VMULPS       Y8, Y7, Y8
-	VCVTPS2DQ    Y8, Y11
-	VCVTDQ2PS    Y11, Y8
-	VBROADCASTSS x3f318000<>+0(SB), Y12
-	VFNMADD231PS Y12, Y9, Y5
-	VFNMADD231PS Y12, Y8, Y7
-	VBROADCASTSS xb95e8083<>+0(SB), Y12
-	VFNMADD231PS Y12, Y9, Y5
-	VFNMADD231PS Y12, Y8, Y7
-	VBROADCASTSS x39500d01<>+0(SB), Y8
-	VBROADCASTSS x39500d01<>+0(SB), Y9
-	VBROADCASTSS x3ab60b61<>+0(SB), Y12
-	VFMADD213PS  Y12, Y5, Y8
-	VFMADD213PS  Y12, Y7, Y9
-	VBROADCASTSS x3c088889<>+0(SB), Y12
-	VFMADD213PS  Y12, Y5, Y8
-	VFMADD213PS  Y12, Y7, Y9
-	VBROADCASTSS x3d2aaaab<>+0(SB), Y12
-	VFMADD213PS  Y12, Y5, Y8
-	VFMADD213PS  Y12, Y7, Y9
-	VBROADCASTSS x3e2aaaab<>+0(SB), Y12
-	VFMADD213PS  Y12, Y5, Y8
-	VFMADD213PS  Y12, Y7, Y9
-	VBROADCASTSS x3f000000<>+0(SB), Y12
-	VFMADD213PS  Y12, Y5, Y8
-	VFMADD213PS  Y12, Y7, Y9
-	VBROADCASTSS x3f800000<>+0(SB), Y12
-	VFMADD213PS  Y12, Y5, Y8
-	VFMADD213PS  Y12, Y7, Y9
-	VBROADCASTSS x3f800000<>+0(SB), Y12
-	VFMADD213PS  Y12, Y5, Y8
-	VFMADD213PS  Y12, Y7, Y9
-	VBROADCASTSS x0000007f<>+0(SB), Y5
-	VPADDD       Y5, Y10, Y10
-	VPSLLD       $0x17, Y10, Y10
-	VMULPS       Y10, Y8, Y8
-	VPADDD       Y5, Y11, Y11
-	VPSLLD       $0x17, Y11, Y11
-	VMULPS       Y11, Y9, Y9
-	VXORPS       Y5, Y5, Y5
-	VMAXPS       Y5, Y4, Y5
-	VBROADCASTSS x40000000<>+0(SB), Y7
-	VADDPS       Y7, Y8, Y7
-	VDIVPS       Y7, Y8, Y7
-	VMULPS       Y7, Y7, Y10
-	VBROADCASTSS x3e088889<>+0(SB), Y11
-	VBROADCASTSS x3e1d89d9<>+0(SB), Y12
-	VFMADD213PS  Y12, Y10, Y11
-	VBROADCASTSS x3e3a2e8c<>+0(SB), Y12
-	VFMADD213PS  Y12, Y10, Y11
-	VBROADCASTSS x3e638e39<>+0(SB), Y12
-	VFMADD213PS  Y12, Y10, Y11
-	VBROADCASTSS x3e924925<>+0(SB), Y12
-	VFMADD213PS  Y12, Y10, Y11
-	VBROADCASTSS x3ecccccd<>+0(SB), Y12
-	VFMADD213PS  Y12, Y10, Y11
-	VBROADCASTSS x3f2aaaab<>+0(SB), Y12
-	VFMADD213PS  Y12, Y10, Y11
-	VBROADCASTSS x40000000<>+0(SB), Y12
-	VFMADD213PS  Y12, Y10, Y11
-	VMULPS       Y7, Y11, Y7
-	VADDPS       Y7, Y5, Y5
-	VADDPS       Y5, Y1, Y1
-	VBROADCASTSS x3f800000<>+0(SB), Y5
-	VXORPS       Y7, Y7, Y7
-	VCMPPS       $0x1e, Y7, Y4, Y4
-	VBLENDVPS    Y4, Y5, Y8, Y4
-	VADDPS       Y5, Y8, Y5
-	VDIVPS       Y5, Y4, Y4
-	VBROADCASTSS x3f800000<>+0(SB), Y5
-	VXORPS       Y7, Y7, Y7
-	VCMPPS       $0x1e, Y7, Y3, Y3
-	VBLENDVPS    Y3, Y5, Y9, Y3
-	VADDPS       Y5, Y9, Y5
-	VDIVPS       Y5, Y3, Y3
-	VADDPS       Y4, Y2, Y2
-	VXORPS       Y5, Y5, Y5
-	VADDPS       Y3, Y4, Y3
-	VBROADCASTSS 128(AX), Y4
-	VFNMADD231PS Y3, Y4, Y5
+	VMOVHPS      (DX)(BX*1), X5, X5
+	MOVL         32(SP), BX
+	SHLQ         $0x05, BX
+	VMOVSD       (DX)(BX*1), X3
+	MOVL         36(SP), BX
+	SHLQ         $0x05, BX
+	VMOVHPS      (DX)(BX*1), X3, X3
+	VINSERTF128  $0x01, X5, Y3, Y5
+	MOVL         56(SP), BX
+	SHLQ         $0x05, BX
+	VMOVSD       (DX)(BX*1), X6
+	MOVL         60(SP), BX
+	SHLQ         $0x05, BX
+	VMOVHPS      (DX)(BX*1), X6, X6
+	MOVL         40(SP), BX
+	SHLQ         $0x05, BX
+	VMOVSD       (DX)(BX*1), X3
+	MOVL         44(SP), BX
+	SHLQ         $0x05, BX
+	VMOVHPS      (DX)(BX*1), X3, X3
+	VINSERTF128  $0x01, X6, Y3, Y6
+	VSHUFPS      $0x88, Y6, Y5, Y7
+	VSHUFPS      $0xdd, Y6, Y5, Y5
+	MOVQ         8(SP), DX
+	SHLQ         $0x05, DX
+	ADDQ         88(AX), DX
+	VBROADCASTSS (DX), Y6
+	VSUBPS       Y5, Y6, Y5
+	VSUBPS       Y4, Y5, Y5
+	VBLENDVPS    Y2, Y1, Y5, Y5
+	MOVQ         192(AX), BX
+	VMOVUPS      Y5, (BX)(CX*4)
+	VBROADCASTSS 4(DX), Y5
+	VSUBPS       Y5, Y7, Y5
+	VSUBPS       Y4, Y5, Y4
+	VBLENDVPS    Y2, Y1, Y4, Y2
 	MOVQ         136(AX), DX
-	VMOVUPS      Y5, (DX)(CX*4)
+	VMOVUPS      Y2, (DX)(CX*4)
 	ADDQ         $0x08, CX
-	CMPQ         CX, 32(SP)
+	CMPQ         CX, 24(SP)
 	JLT          loop1044
 
 skip1043:
-	VPERM2F128 $0x01, Y2, Y2, Y3
-	VADDPS     Y3, Y2, Y2
-	VPSHUFD    $0x4e, Y2, Y3
-	VADDPS     Y3, Y2, Y2
-	VPSHUFD    $0xb1, Y2, Y3
-	VADDPS     Y3, Y2, Y2
+	INCQ         8(SP)
+	INCQ         16(SP)
+	MOVQ         16(SP), CX
+	CMPQ         CX, 48(AX)
+	JLT          row1042
+	MOVQ         24(SP), CX
+	VBROADCASTSS xff800000<>+0(SB), Y0
+	MOVQ         192(AX), DX
+	VMOVUPS      Y0, (DX)(CX*4)
+	VBROADCASTSS xff800000<>+0(SB), Y0
+	MOVQ         136(AX), DX
+	VMOVUPS      Y0, (DX)(CX*4)
+	VXORPS       Y0, Y0, Y0
+	MOVQ         $0x00000000, CX
+	CMPQ         CX, 24(SP)
+	JGE          skip1049
+
+loop1050:
+	MOVQ         192(AX), DX
+	MOVQ         136(AX), BX
+	VMOVUPS      (DX)(CX*4), Y1
+	VMOVUPS      (BX)(CX*4), Y2
+	VBROADCASTSS x80000000<>+0(SB), Y3
+	VORPS        Y3, Y1, Y3
+	VBROADCASTSS x80000000<>+0(SB), Y4
+	VORPS        Y4, Y2, Y4
+	VBROADCASTSS xc2b00000<>+0(SB), Y5
+	VMAXPS       Y3, Y5, Y3
+	VMAXPS       Y4, Y5, Y4
+	VBROADCASTSS x3fb8aa3b<>+0(SB), Y5
+	VMULPS       Y5, Y3, Y6
+	VCVTPS2DQ    Y6, Y7
+	VCVTDQ2PS    Y7, Y6
+	VMULPS       Y5, Y4, Y5
+	VCVTPS2DQ    Y5, Y8
+	VCVTDQ2PS    Y8, Y5
+	VBROADCASTSS x3f318000<>+0(SB), Y9
+	VFNMADD231PS Y9, Y6, Y3
+	VFNMADD231PS Y9, Y5, Y4
+	VBROADCASTSS xb95e8083<>+0(SB), Y9
+	VFNMADD231PS Y9, Y6, Y3
+	VFNMADD231PS Y9, Y5, Y4
+	VBROADCASTSS x39500d01<>+0(SB), Y5
+	VBROADCASTSS x39500d01<>+0(SB), Y6
+	VBROADCASTSS x3ab60b61<>+0(SB), Y9
+	VFMADD213PS  Y9, Y3, Y5
+	VFMADD213PS  Y9, Y4, Y6
+	VBROADCASTSS x3c088889<>+0(SB), Y9
+	VFMADD213PS  Y9, Y3, Y5
+	VFMADD213PS  Y9, Y4, Y6
+	VBROADCASTSS x3d2aaaab<>+0(SB), Y9
+	VFMADD213PS  Y9, Y3, Y5
+	VFMADD213PS  Y9, Y4, Y6
+	VBROADCASTSS x3e2aaaab<>+0(SB), Y9
+	VFMADD213PS  Y9, Y3, Y5
+	VFMADD213PS  Y9, Y4, Y6
+	VBROADCASTSS x3f000000<>+0(SB), Y9
+	VFMADD213PS  Y9, Y3, Y5
+	VFMADD213PS  Y9, Y4, Y6
+	VBROADCASTSS x3f800000<>+0(SB), Y9
+	VFMADD213PS  Y9, Y3, Y5
+	VFMADD213PS  Y9, Y4, Y6
+	VBROADCASTSS x3f800000<>+0(SB), Y9
+	VFMADD213PS  Y9, Y3, Y5
+	VFMADD213PS  Y9, Y4, Y6
+	VBROADCASTSS x0000007f<>+0(SB), Y3
+	VPADDD       Y3, Y7, Y7
+	VPSLLD       $0x17, Y7, Y7
+	VMULPS       Y7, Y5, Y5
+	VPADDD       Y3, Y8, Y8
+	VPSLLD       $0x17, Y8, Y8
+	VMULPS       Y8, Y6, Y6
+	VXORPS       Y3, Y3, Y3
+	VMAXPS       Y3, Y1, Y3
+	VBROADCASTSS x40000000<>+0(SB), Y4
+	VADDPS       Y4, Y5, Y4
+	VDIVPS       Y4, Y5, Y4
+	VMULPS       Y4, Y4, Y7
+	VBROADCASTSS x3e088889<>+0(SB), Y8
+	VBROADCASTSS x3e1d89d9<>+0(SB), Y9
+	VFMADD213PS  Y9, Y7, Y8
+	VBROADCASTSS x3e3a2e8c<>+0(SB), Y9
+	VFMADD213PS  Y9, Y7, Y8
+	VBROADCASTSS x3e638e39<>+0(SB), Y9
+	VFMADD213PS  Y9, Y7, Y8
+	VBROADCASTSS x3e924925<>+0(SB), Y9
+	VFMADD213PS  Y9, Y7, Y8
+	VBROADCASTSS x3ecccccd<>+0(SB), Y9
+	VFMADD213PS  Y9, Y7, Y8
+	VBROADCASTSS x3f2aaaab<>+0(SB), Y9
+	VFMADD213PS  Y9, Y7, Y8
+	VBROADCASTSS x40000000<>+0(SB), Y9
+	VFMADD213PS  Y9, Y7, Y8
+	VMULPS       Y4, Y8, Y4
+	VADDPS       Y4, Y3, Y3
+	VADDPS       Y3, Y0, Y0
+	VBROADCASTSS x3f800000<>+0(SB), Y3
+	VXORPS       Y4, Y4, Y4
+	VCMPPS       $0x1e, Y4, Y1, Y1
+	VBLENDVPS    Y1, Y3, Y5, Y1
+	VADDPS       Y3, Y5, Y3
+	VDIVPS       Y3, Y1, Y1
+	VXORPS       Y3, Y3, Y3
+	VMOVUPS      Y1, (DX)(CX*4)
+	VBROADCASTSS x3f800000<>+0(SB), Y4
+	VXORPS       Y5, Y5, Y5
+	VCMPPS       $0x1e, Y5, Y2, Y2
+	VBLENDVPS    Y2, Y4, Y6, Y2
+	VADDPS       Y4, Y6, Y4
+	VDIVPS       Y4, Y2, Y2
+	VADDPS       Y2, Y1, Y1
+	VBROADCASTSS 128(AX), Y2
+	VFNMADD231PS Y1, Y2, Y3
+	VMOVUPS      Y3, (BX)(CX*4)
+	ADDQ         $0x08, CX
+	CMPQ         CX, 24(SP)
+	JLT          loop1050
+
+skip1049:
+	VPERM2F128 $0x01, Y0, Y0, Y1
+	VADDPS     Y1, Y0, Y0
+	VPSHUFD    $0x4e, Y0, Y1
+	VADDPS     Y1, Y0, Y0
+	VPSHUFD    $0xb1, Y0, Y1
+	VADDPS     Y1, Y0, Y0
+	VCVTSS2SD  X0, X0, X0
+	VADDSD     184(AX), X0, X0
+	VMOVSD     X0, 184(AX)
+	MOVQ       $0x00000000, 16(SP)
+
+row1051:
+	MOVQ   (AX), DX
+	MOVQ   16(SP), BX
+	MOVQ   (DX)(BX*8), CX
+	MOVQ   8(DX)(BX*8), DX
+	MOVQ   DX, 24(SP)
+	VXORPS Y0, Y0, Y0
+	CMPQ   CX, 24(SP)
+	JGE    skip1052
+
+loop1053:
+	MOVQ         24(SP), DX
+	SUBQ         CX, DX
+	VMOVD        DX, X1
+	VBROADCASTSS X1, Y1
+	VPCMPGTD     lanes<>+0(SB), Y1, Y1
+	MOVQ         192(AX), DX
+	VANDPS       (DX)(CX*4), Y1, Y1
+	VADDPS       Y1, Y0, Y0
+	ADDQ         $0x08, CX
+	CMPQ         CX, 24(SP)
+	JLT          loop1053
+
+skip1052:
+	VPERM2F128 $0x01, Y0, Y0, Y1
+	VADDPS     Y1, Y0, Y0
+	VPSHUFD    $0x4e, Y0, Y1
+	VADDPS     Y1, Y0, Y0
+	VPSHUFD    $0xb1, Y0, Y1
+	VADDPS     Y1, Y0, Y0
+	VMULSS     128(AX), X0, X0
+	MOVQ       160(AX), CX
+	MOVQ       16(SP), DX
+	VMOVSS     X0, (CX)(DX*4)
+	INCQ       16(SP)
 	MOVQ       16(SP), CX
-	VMULSS     128(AX), X2, X2
-	MOVQ       160(AX), DX
-	VMOVSS     X2, (DX)(CX*4)
-	INCQ       24(SP)
-	INCQ       CX
-	MOVQ       CX, 16(SP)
 	CMPQ       CX, 48(AX)
-	JLT        row1042
-	VPERM2F128 $0x01, Y1, Y1, Y0
-	VADDPS     Y0, Y1, Y1
-	VPSHUFD    $0x4e, Y1, Y0
-	VADDPS     Y0, Y1, Y1
-	VPSHUFD    $0xb1, Y1, Y0
-	VADDPS     Y0, Y1, Y1
-	VCVTSS2SD  X1, X1, X1
-	VADDSD     184(AX), X1, X1
-	VMOVSD     X1, 184(AX)
-	VLDMXCSR   72(SP)
+	JLT        row1051
+	VLDMXCSR   64(SP)
 	VZEROUPPER
 	RET
 
@@ -16778,7 +16816,7 @@ TEXT ·denseAVX512(SB), $1640-8
 	MOVL     DI, 1636(SP)
 	VLDMXCSR 1636(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip1050
+	JNE      skip1055
 
 	// Width 64.
 	MOVQ   552(AX), DI
@@ -16790,10 +16828,10 @@ TEXT ·denseAVX512(SB), $1640-8
 	IMUL3Q $0x00000004, DI, DI
 	MOVQ   DI, 1624(SP)
 
-tile1051:
+tile1056:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1054
+	JGT    skip1059
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -16833,9 +16871,9 @@ tile1051:
 	LEAQ   (R13)(R10*2), R14
 	ADDQ   R10, R14
 	TESTQ  R8, R8
-	JZ     skip1056
+	JZ     skip1061
 
-depth1055:
+depth1060:
 	VMOVUPS      (R9), Z24
 	VMOVUPS      64(R9), Z25
 	VMOVUPS      128(R9), Z26
@@ -16878,17 +16916,17 @@ depth1055:
 	ADDQ         R11, R14
 	ADDQ         R12, R9
 	DECQ         R8
-	JNZ          depth1055
+	JNZ          depth1060
 
-skip1056:
+skip1061:
 	TESTB  $0x08, 48(AX)
-	JNZ    detour1057
+	JNZ    detour1062
 	CMPB   52(AX), $0x00
-	JNZ    detour1057
+	JNZ    detour1062
 	TESTB  $0x7f, 48(AX)
-	JZ     store1058
+	JZ     store1063
 	TESTB  $0x01, 48(AX)
-	JZ     skip1059
+	JZ     skip1064
 	MOVQ   136(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  DX, R8
@@ -16925,9 +16963,9 @@ skip1056:
 	VADDPS 128(R8), Z22, Z22
 	VADDPS 192(R8), Z23, Z23
 
-skip1059:
+skip1064:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1060
+	JZ      skip1065
 	MOVQ    64(AX), R8
 	VMOVUPS (R8), Z24
 	VADDPS  Z24, Z0, Z0
@@ -16958,9 +16996,9 @@ skip1059:
 	VADDPS  Z24, Z19, Z19
 	VADDPS  Z24, Z23, Z23
 
-skip1060:
+skip1065:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1061
+	JZ     skip1066
 	VXORPS Z24, Z24, Z24
 	VMAXPS Z0, Z24, Z0
 	VMAXPS Z1, Z24, Z1
@@ -16987,9 +17025,9 @@ skip1060:
 	VMAXPS Z22, Z24, Z22
 	VMAXPS Z23, Z24, Z23
 
-skip1061:
+skip1066:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1062
+	JZ           skip1067
 	VXORPS       Z24, Z24, Z24
 	VBROADCASTSS 56(AX), Z25
 	MOVQ         144(AX), R8
@@ -17052,9 +17090,9 @@ skip1061:
 	VCMPPS       $0x11, 192(R8), Z24, K1
 	VMULPS.Z     Z25, Z23, K1, Z23
 
-skip1062:
+skip1067:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1063
+	JZ           skip1068
 	VBROADCASTSS 56(AX), Z24
 	MOVQ         112(AX), R8
 	KMOVW        (R8)(DX*8), K1
@@ -17106,9 +17144,9 @@ skip1062:
 	KMOVW        46(R8)(DX*8), K1
 	VMULPS.Z     Z24, Z23, K1, Z23
 
-skip1063:
+skip1068:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1064
+	JZ     skip1069
 	VXORPS Z24, Z24, Z24
 	MOVQ   152(AX), R8
 	VCMPPS $0x11, Z0, Z24, K1
@@ -17160,10 +17198,10 @@ skip1063:
 	VCMPPS $0x11, Z23, Z24, K1
 	KMOVW  K1, 46(R8)(DX*8)
 
-skip1064:
-store1058:
+skip1069:
+store1063:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1066
+	JZ       skip1071
 	MOVQ     40(AX), R8
 	SHLQ     $0x02, R8
 	IMULQ    DX, R8
@@ -17199,9 +17237,9 @@ store1058:
 	VMOVNTPS Z21, 64(R8)
 	VMOVNTPS Z22, 128(R8)
 	VMOVNTPS Z23, 192(R8)
-	JMP      stored1065
+	JMP      stored1070
 
-skip1066:
+skip1071:
 	MOVQ    40(AX), R8
 	SHLQ    $0x02, R8
 	IMULQ   DX, R8
@@ -17238,11 +17276,11 @@ skip1066:
 	VMOVUPS Z22, 128(R8)
 	VMOVUPS Z23, 192(R8)
 
-stored1065:
+stored1070:
 	MOVQ DI, DX
-	JMP  tile1051
+	JMP  tile1056
 
-detour1057:
+detour1062:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
@@ -17267,12 +17305,12 @@ detour1057:
 	VMOVAPS Z21, 1344(CX)
 	VMOVAPS Z22, 1408(CX)
 	VMOVAPS Z23, 1472(CX)
-	JMP     epilogue1052
+	JMP     epilogue1057
 
-skip1054:
+skip1059:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1067
+	JGT    skip1072
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -17294,9 +17332,9 @@ skip1054:
 	IMULQ  DX, R13
 	ADDQ   464(AX), R13
 	TESTQ  R8, R8
-	JZ     skip1069
+	JZ     skip1074
 
-depth1068:
+depth1073:
 	VMOVUPS      (R9), Z8
 	VMOVUPS      64(R9), Z9
 	VMOVUPS      128(R9), Z10
@@ -17318,9 +17356,9 @@ depth1068:
 	ADDQ         R11, R13
 	ADDQ         R12, R9
 	DECQ         R8
-	JNZ          depth1068
+	JNZ          depth1073
 
-skip1069:
+skip1074:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
@@ -17329,12 +17367,12 @@ skip1069:
 	VMOVAPS Z5, 320(CX)
 	VMOVAPS Z6, 384(CX)
 	VMOVAPS Z7, 448(CX)
-	JMP     epilogue1052
+	JMP     epilogue1057
 
-skip1067:
+skip1072:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1070
+	JGT    skip1075
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -17352,9 +17390,9 @@ skip1067:
 	IMULQ  DX, R12
 	ADDQ   464(AX), R12
 	TESTQ  R8, R8
-	JZ     skip1072
+	JZ     skip1077
 
-depth1071:
+depth1076:
 	VMOVUPS      (R9), Z4
 	VMOVUPS      64(R9), Z5
 	VMOVUPS      128(R9), Z6
@@ -17371,44 +17409,44 @@ depth1071:
 	ADDQ         R10, R12
 	ADDQ         R11, R9
 	DECQ         R8
-	JNZ          depth1071
+	JNZ          depth1076
 
-skip1072:
+skip1077:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
 	VMOVAPS Z3, 192(CX)
-	JMP     epilogue1052
+	JMP     epilogue1057
 
-skip1070:
-	JMP done1053
+skip1075:
+	JMP done1058
 
-epilogue1052:
+epilogue1057:
 	MOVQ CX, R8
 
-loop1073:
+loop1078:
 	VMOVUPS (R8), Z0
 	VMOVUPS 64(R8), Z1
 	VMOVUPS 128(R8), Z2
 	VMOVUPS 192(R8), Z3
 	ADDQ    $0x00000100, R8
 	TESTB   $0x7f, 48(AX)
-	JZ      store1074
+	JZ      store1079
 	TESTB   $0x01, 48(AX)
-	JZ      skip1075
+	JZ      skip1080
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip1077
+	JNZ     skip1082
 	VADDPS  (R9), Z0, Z0
 	VADDPS  64(R9), Z1, Z1
 	VADDPS  128(R9), Z2, Z2
 	VADDPS  192(R9), Z3, Z3
-	JMP     either1076
+	JMP     either1081
 
-skip1077:
+skip1082:
 	VPMOVZXWD (R9), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VADDPS    Z4, Z0, Z0
@@ -17422,10 +17460,10 @@ skip1077:
 	VPSLLD    $0x10, Z4, Z4
 	VADDPS    Z4, Z3, Z3
 
-either1076:
-skip1075:
+either1081:
+skip1080:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1078
+	JZ      skip1083
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z4
 	VADDPS  Z4, Z0, Z0
@@ -17436,18 +17474,18 @@ skip1075:
 	VMOVUPS 192(R9), Z4
 	VADDPS  Z4, Z3, Z3
 
-skip1078:
+skip1083:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1079
+	JZ     skip1084
 	VXORPS Z4, Z4, Z4
 	VMAXPS Z0, Z4, Z0
 	VMAXPS Z1, Z4, Z1
 	VMAXPS Z2, Z4, Z2
 	VMAXPS Z3, Z4, Z3
 
-skip1079:
+skip1084:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1080
+	JZ           skip1085
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -17503,9 +17541,9 @@ skip1079:
 	VPCMPUD      $0x05, Z5, Z4, K1
 	VMULPS.Z     Z6, Z3, K1, Z3
 
-skip1080:
+skip1085:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1081
+	JZ           skip1086
 	VXORPS       Z4, Z4, Z4
 	VBROADCASTSS 56(AX), Z5
 	MOVQ         144(AX), R9
@@ -17513,7 +17551,7 @@ skip1080:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1083
+	JNZ          skip1088
 	VCMPPS       $0x11, (R9), Z4, K1
 	VMULPS.Z     Z5, Z0, K1, Z0
 	VCMPPS       $0x11, 64(R9), Z4, K1
@@ -17522,9 +17560,9 @@ skip1080:
 	VMULPS.Z     Z5, Z2, K1, Z2
 	VCMPPS       $0x11, 192(R9), Z4, K1
 	VMULPS.Z     Z5, Z3, K1, Z3
-	JMP          either1082
+	JMP          either1087
 
-skip1083:
+skip1088:
 	VPMOVZXWD (R9), Z6
 	VPSLLD    $0x10, Z6, Z6
 	VCMPPS    $0x11, Z6, Z4, K1
@@ -17542,10 +17580,10 @@ skip1083:
 	VCMPPS    $0x11, Z6, Z4, K1
 	VMULPS.Z  Z5, Z3, K1, Z3
 
-either1082:
-skip1081:
+either1087:
+skip1086:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1084
+	JZ           skip1089
 	VBROADCASTSS 56(AX), Z4
 	MOVQ         112(AX), R9
 	KMOVW        (R9)(DX*8), K1
@@ -17557,9 +17595,9 @@ skip1081:
 	KMOVW        6(R9)(DX*8), K1
 	VMULPS.Z     Z4, Z3, K1, Z3
 
-skip1084:
+skip1089:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1085
+	JZ     skip1090
 	VXORPS Z4, Z4, Z4
 	MOVQ   152(AX), R9
 	VCMPPS $0x11, Z0, Z4, K1
@@ -17571,12 +17609,12 @@ skip1084:
 	VCMPPS $0x11, Z3, Z4, K1
 	KMOVW  K1, 6(R9)(DX*8)
 
-skip1085:
-store1074:
+skip1090:
+store1079:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1087
+	JNZ      skip1092
 	TESTB    $0x80, 48(AX)
-	JZ       skip1089
+	JZ       skip1094
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
@@ -17585,9 +17623,9 @@ store1074:
 	VMOVNTPS Z1, 64(R9)
 	VMOVNTPS Z2, 128(R9)
 	VMOVNTPS Z3, 192(R9)
-	JMP      stored1088
+	JMP      stored1093
 
-skip1089:
+skip1094:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -17597,10 +17635,10 @@ skip1089:
 	VMOVUPS Z2, 128(R9)
 	VMOVUPS Z3, 192(R9)
 
-stored1088:
-	JMP either1086
+stored1093:
+	JMP either1091
 
-skip1087:
+skip1092:
 	VBROADCASTSS x00000001<>+0(SB), Z4
 	VBROADCASTSS x00007fff<>+0(SB), Z5
 	VPSRLD       $0x10, Z0, Z6
@@ -17632,7 +17670,7 @@ skip1087:
 	VPMOVDW      Z2, Y2
 	VPMOVDW      Z3, Y3
 	TESTB        $0x80, 48(AX)
-	JZ           skip1091
+	JZ           skip1096
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
@@ -17641,9 +17679,9 @@ skip1087:
 	VMOVNTPS     Y1, 32(R9)
 	VMOVNTPS     Y2, 64(R9)
 	VMOVNTPS     Y3, 96(R9)
-	JMP          stored1090
+	JMP          stored1095
 
-skip1091:
+skip1096:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -17653,19 +17691,19 @@ skip1091:
 	VMOVUPS Y2, 64(R9)
 	VMOVUPS Y3, 96(R9)
 
-stored1090:
-either1086:
+stored1095:
+either1091:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop1073
-	JMP  tile1051
+	JLT  loop1078
+	JMP  tile1056
 
-done1053:
-	JMP done1049
+done1058:
+	JMP done1054
 
-skip1050:
+skip1055:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip1092
+	JNE  skip1097
 
 	// Width 48.
 	MOVQ   552(AX), DI
@@ -17677,10 +17715,10 @@ skip1050:
 	IMUL3Q $0x00000004, DI, DI
 	MOVQ   DI, 1624(SP)
 
-tile1093:
+tile1098:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1096
+	JGT    skip1101
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -17714,9 +17752,9 @@ tile1093:
 	LEAQ   (R13)(R10*2), R14
 	ADDQ   R10, R14
 	TESTQ  R8, R8
-	JZ     skip1098
+	JZ     skip1103
 
-depth1097:
+depth1102:
 	VMOVUPS      (R9), Z18
 	VMOVUPS      64(R9), Z19
 	VMOVUPS      128(R9), Z20
@@ -17752,17 +17790,17 @@ depth1097:
 	ADDQ         R11, R14
 	ADDQ         R12, R9
 	DECQ         R8
-	JNZ          depth1097
+	JNZ          depth1102
 
-skip1098:
+skip1103:
 	TESTB  $0x08, 48(AX)
-	JNZ    detour1099
+	JNZ    detour1104
 	CMPB   52(AX), $0x00
-	JNZ    detour1099
+	JNZ    detour1104
 	TESTB  $0x7f, 48(AX)
-	JZ     store1100
+	JZ     store1105
 	TESTB  $0x01, 48(AX)
-	JZ     skip1101
+	JZ     skip1106
 	MOVQ   136(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  DX, R8
@@ -17793,9 +17831,9 @@ skip1098:
 	VADDPS 64(R8), Z16, Z16
 	VADDPS 128(R8), Z17, Z17
 
-skip1101:
+skip1106:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1102
+	JZ      skip1107
 	MOVQ    64(AX), R8
 	VMOVUPS (R8), Z18
 	VADDPS  Z18, Z0, Z0
@@ -17819,9 +17857,9 @@ skip1101:
 	VADDPS  Z18, Z14, Z14
 	VADDPS  Z18, Z17, Z17
 
-skip1102:
+skip1107:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1103
+	JZ     skip1108
 	VXORPS Z18, Z18, Z18
 	VMAXPS Z0, Z18, Z0
 	VMAXPS Z1, Z18, Z1
@@ -17842,9 +17880,9 @@ skip1102:
 	VMAXPS Z16, Z18, Z16
 	VMAXPS Z17, Z18, Z17
 
-skip1103:
+skip1108:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1104
+	JZ           skip1109
 	VXORPS       Z18, Z18, Z18
 	VBROADCASTSS 56(AX), Z19
 	MOVQ         144(AX), R8
@@ -17895,9 +17933,9 @@ skip1103:
 	VCMPPS       $0x11, 128(R8), Z18, K1
 	VMULPS.Z     Z19, Z17, K1, Z17
 
-skip1104:
+skip1109:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1105
+	JZ           skip1110
 	VBROADCASTSS 56(AX), Z18
 	MOVQ         112(AX), R8
 	KMOVW        (R8)(DX*8), K1
@@ -17937,9 +17975,9 @@ skip1104:
 	KMOVW        44(R8)(DX*8), K1
 	VMULPS.Z     Z18, Z17, K1, Z17
 
-skip1105:
+skip1110:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1106
+	JZ     skip1111
 	VXORPS Z18, Z18, Z18
 	MOVQ   152(AX), R8
 	VCMPPS $0x11, Z0, Z18, K1
@@ -17979,10 +18017,10 @@ skip1105:
 	VCMPPS $0x11, Z17, Z18, K1
 	KMOVW  K1, 44(R8)(DX*8)
 
-skip1106:
-store1100:
+skip1111:
+store1105:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1108
+	JZ       skip1113
 	MOVQ     40(AX), R8
 	SHLQ     $0x02, R8
 	IMULQ    DX, R8
@@ -18012,9 +18050,9 @@ store1100:
 	VMOVNTPS Z15, (R8)
 	VMOVNTPS Z16, 64(R8)
 	VMOVNTPS Z17, 128(R8)
-	JMP      stored1107
+	JMP      stored1112
 
-skip1108:
+skip1113:
 	MOVQ    40(AX), R8
 	SHLQ    $0x02, R8
 	IMULQ   DX, R8
@@ -18045,11 +18083,11 @@ skip1108:
 	VMOVUPS Z16, 64(R8)
 	VMOVUPS Z17, 128(R8)
 
-stored1107:
+stored1112:
 	MOVQ DI, DX
-	JMP  tile1093
+	JMP  tile1098
 
-detour1099:
+detour1104:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
@@ -18068,12 +18106,12 @@ detour1099:
 	VMOVAPS Z15, 960(CX)
 	VMOVAPS Z16, 1024(CX)
 	VMOVAPS Z17, 1088(CX)
-	JMP     epilogue1094
+	JMP     epilogue1099
 
-skip1096:
+skip1101:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1109
+	JGT    skip1114
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -18093,9 +18131,9 @@ skip1096:
 	IMULQ  DX, R13
 	ADDQ   464(AX), R13
 	TESTQ  R8, R8
-	JZ     skip1111
+	JZ     skip1116
 
-depth1110:
+depth1115:
 	VMOVUPS      (R9), Z6
 	VMOVUPS      64(R9), Z7
 	VMOVUPS      128(R9), Z8
@@ -18114,21 +18152,21 @@ depth1110:
 	ADDQ         R11, R13
 	ADDQ         R12, R9
 	DECQ         R8
-	JNZ          depth1110
+	JNZ          depth1115
 
-skip1111:
+skip1116:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
 	VMOVAPS Z3, 192(CX)
 	VMOVAPS Z4, 256(CX)
 	VMOVAPS Z5, 320(CX)
-	JMP     epilogue1094
+	JMP     epilogue1099
 
-skip1109:
+skip1114:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1112
+	JGT    skip1117
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -18145,9 +18183,9 @@ skip1109:
 	IMULQ  DX, R12
 	ADDQ   464(AX), R12
 	TESTQ  R8, R8
-	JZ     skip1114
+	JZ     skip1119
 
-depth1113:
+depth1118:
 	VMOVUPS      (R9), Z3
 	VMOVUPS      64(R9), Z4
 	VMOVUPS      128(R9), Z5
@@ -18162,41 +18200,41 @@ depth1113:
 	ADDQ         R10, R12
 	ADDQ         R11, R9
 	DECQ         R8
-	JNZ          depth1113
+	JNZ          depth1118
 
-skip1114:
+skip1119:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
-	JMP     epilogue1094
+	JMP     epilogue1099
 
-skip1112:
-	JMP done1095
+skip1117:
+	JMP done1100
 
-epilogue1094:
+epilogue1099:
 	MOVQ CX, R8
 
-loop1115:
+loop1120:
 	VMOVUPS (R8), Z0
 	VMOVUPS 64(R8), Z1
 	VMOVUPS 128(R8), Z2
 	ADDQ    $0x000000c0, R8
 	TESTB   $0x7f, 48(AX)
-	JZ      store1116
+	JZ      store1121
 	TESTB   $0x01, 48(AX)
-	JZ      skip1117
+	JZ      skip1122
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip1119
+	JNZ     skip1124
 	VADDPS  (R9), Z0, Z0
 	VADDPS  64(R9), Z1, Z1
 	VADDPS  128(R9), Z2, Z2
-	JMP     either1118
+	JMP     either1123
 
-skip1119:
+skip1124:
 	VPMOVZXWD (R9), Z3
 	VPSLLD    $0x10, Z3, Z3
 	VADDPS    Z3, Z0, Z0
@@ -18207,10 +18245,10 @@ skip1119:
 	VPSLLD    $0x10, Z3, Z3
 	VADDPS    Z3, Z2, Z2
 
-either1118:
-skip1117:
+either1123:
+skip1122:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1120
+	JZ      skip1125
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z3
 	VADDPS  Z3, Z0, Z0
@@ -18219,17 +18257,17 @@ skip1117:
 	VMOVUPS 128(R9), Z3
 	VADDPS  Z3, Z2, Z2
 
-skip1120:
+skip1125:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1121
+	JZ     skip1126
 	VXORPS Z3, Z3, Z3
 	VMAXPS Z0, Z3, Z0
 	VMAXPS Z1, Z3, Z1
 	VMAXPS Z2, Z3, Z2
 
-skip1121:
+skip1126:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1122
+	JZ           skip1127
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -18274,9 +18312,9 @@ skip1121:
 	VPCMPUD      $0x05, Z4, Z3, K1
 	VMULPS.Z     Z5, Z2, K1, Z2
 
-skip1122:
+skip1127:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1123
+	JZ           skip1128
 	VXORPS       Z3, Z3, Z3
 	VBROADCASTSS 56(AX), Z4
 	MOVQ         144(AX), R9
@@ -18284,16 +18322,16 @@ skip1122:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1125
+	JNZ          skip1130
 	VCMPPS       $0x11, (R9), Z3, K1
 	VMULPS.Z     Z4, Z0, K1, Z0
 	VCMPPS       $0x11, 64(R9), Z3, K1
 	VMULPS.Z     Z4, Z1, K1, Z1
 	VCMPPS       $0x11, 128(R9), Z3, K1
 	VMULPS.Z     Z4, Z2, K1, Z2
-	JMP          either1124
+	JMP          either1129
 
-skip1125:
+skip1130:
 	VPMOVZXWD (R9), Z5
 	VPSLLD    $0x10, Z5, Z5
 	VCMPPS    $0x11, Z5, Z3, K1
@@ -18307,10 +18345,10 @@ skip1125:
 	VCMPPS    $0x11, Z5, Z3, K1
 	VMULPS.Z  Z4, Z2, K1, Z2
 
-either1124:
-skip1123:
+either1129:
+skip1128:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1126
+	JZ           skip1131
 	VBROADCASTSS 56(AX), Z3
 	MOVQ         112(AX), R9
 	KMOVW        (R9)(DX*8), K1
@@ -18320,9 +18358,9 @@ skip1123:
 	KMOVW        4(R9)(DX*8), K1
 	VMULPS.Z     Z3, Z2, K1, Z2
 
-skip1126:
+skip1131:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1127
+	JZ     skip1132
 	VXORPS Z3, Z3, Z3
 	MOVQ   152(AX), R9
 	VCMPPS $0x11, Z0, Z3, K1
@@ -18332,12 +18370,12 @@ skip1126:
 	VCMPPS $0x11, Z2, Z3, K1
 	KMOVW  K1, 4(R9)(DX*8)
 
-skip1127:
-store1116:
+skip1132:
+store1121:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1129
+	JNZ      skip1134
 	TESTB    $0x80, 48(AX)
-	JZ       skip1131
+	JZ       skip1136
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
@@ -18345,9 +18383,9 @@ store1116:
 	VMOVNTPS Z0, (R9)
 	VMOVNTPS Z1, 64(R9)
 	VMOVNTPS Z2, 128(R9)
-	JMP      stored1130
+	JMP      stored1135
 
-skip1131:
+skip1136:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -18356,10 +18394,10 @@ skip1131:
 	VMOVUPS Z1, 64(R9)
 	VMOVUPS Z2, 128(R9)
 
-stored1130:
-	JMP either1128
+stored1135:
+	JMP either1133
 
-skip1129:
+skip1134:
 	VBROADCASTSS x00000001<>+0(SB), Z3
 	VBROADCASTSS x00007fff<>+0(SB), Z4
 	VPSRLD       $0x10, Z0, Z5
@@ -18384,7 +18422,7 @@ skip1129:
 	VPMOVDW      Z1, Y1
 	VPMOVDW      Z2, Y2
 	TESTB        $0x80, 48(AX)
-	JZ           skip1133
+	JZ           skip1138
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
@@ -18392,9 +18430,9 @@ skip1129:
 	VMOVNTPS     Y0, (R9)
 	VMOVNTPS     Y1, 32(R9)
 	VMOVNTPS     Y2, 64(R9)
-	JMP          stored1132
+	JMP          stored1137
 
-skip1133:
+skip1138:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -18403,19 +18441,19 @@ skip1133:
 	VMOVUPS Y1, 32(R9)
 	VMOVUPS Y2, 64(R9)
 
-stored1132:
-either1128:
+stored1137:
+either1133:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop1115
-	JMP  tile1093
+	JLT  loop1120
+	JMP  tile1098
 
-done1095:
-	JMP done1049
+done1100:
+	JMP done1054
 
-skip1092:
+skip1097:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip1134
+	JNE  skip1139
 
 	// Width 32.
 	MOVQ   552(AX), DI
@@ -18427,10 +18465,10 @@ skip1092:
 	IMUL3Q $0x00000004, DI, DI
 	MOVQ   DI, 1624(SP)
 
-tile1135:
+tile1140:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1138
+	JGT    skip1143
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -18458,9 +18496,9 @@ tile1135:
 	LEAQ   (R13)(R10*2), R14
 	ADDQ   R10, R14
 	TESTQ  R8, R8
-	JZ     skip1140
+	JZ     skip1145
 
-depth1139:
+depth1144:
 	VMOVUPS      (R9), Z12
 	VMOVUPS      64(R9), Z13
 	VBROADCASTSS (R13), Z14
@@ -18489,17 +18527,17 @@ depth1139:
 	ADDQ         R11, R14
 	ADDQ         R12, R9
 	DECQ         R8
-	JNZ          depth1139
+	JNZ          depth1144
 
-skip1140:
+skip1145:
 	TESTB  $0x08, 48(AX)
-	JNZ    detour1141
+	JNZ    detour1146
 	CMPB   52(AX), $0x00
-	JNZ    detour1141
+	JNZ    detour1146
 	TESTB  $0x7f, 48(AX)
-	JZ     store1142
+	JZ     store1147
 	TESTB  $0x01, 48(AX)
-	JZ     skip1143
+	JZ     skip1148
 	MOVQ   136(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  DX, R8
@@ -18524,9 +18562,9 @@ skip1140:
 	VADDPS (R8), Z10, Z10
 	VADDPS 64(R8), Z11, Z11
 
-skip1143:
+skip1148:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1144
+	JZ      skip1149
 	MOVQ    64(AX), R8
 	VMOVUPS (R8), Z12
 	VADDPS  Z12, Z0, Z0
@@ -18543,9 +18581,9 @@ skip1143:
 	VADDPS  Z12, Z9, Z9
 	VADDPS  Z12, Z11, Z11
 
-skip1144:
+skip1149:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1145
+	JZ     skip1150
 	VXORPS Z12, Z12, Z12
 	VMAXPS Z0, Z12, Z0
 	VMAXPS Z1, Z12, Z1
@@ -18560,9 +18598,9 @@ skip1144:
 	VMAXPS Z10, Z12, Z10
 	VMAXPS Z11, Z12, Z11
 
-skip1145:
+skip1150:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1146
+	JZ           skip1151
 	VXORPS       Z12, Z12, Z12
 	VBROADCASTSS 56(AX), Z13
 	MOVQ         144(AX), R8
@@ -18601,9 +18639,9 @@ skip1145:
 	VCMPPS       $0x11, 64(R8), Z12, K1
 	VMULPS.Z     Z13, Z11, K1, Z11
 
-skip1146:
+skip1151:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1147
+	JZ           skip1152
 	VBROADCASTSS 56(AX), Z12
 	MOVQ         112(AX), R8
 	KMOVW        (R8)(DX*8), K1
@@ -18631,9 +18669,9 @@ skip1146:
 	KMOVW        42(R8)(DX*8), K1
 	VMULPS.Z     Z12, Z11, K1, Z11
 
-skip1147:
+skip1152:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1148
+	JZ     skip1153
 	VXORPS Z12, Z12, Z12
 	MOVQ   152(AX), R8
 	VCMPPS $0x11, Z0, Z12, K1
@@ -18661,10 +18699,10 @@ skip1147:
 	VCMPPS $0x11, Z11, Z12, K1
 	KMOVW  K1, 42(R8)(DX*8)
 
-skip1148:
-store1142:
+skip1153:
+store1147:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1150
+	JZ       skip1155
 	MOVQ     40(AX), R8
 	SHLQ     $0x02, R8
 	IMULQ    DX, R8
@@ -18688,9 +18726,9 @@ store1142:
 	ADDQ     DX, R8
 	VMOVNTPS Z10, (R8)
 	VMOVNTPS Z11, 64(R8)
-	JMP      stored1149
+	JMP      stored1154
 
-skip1150:
+skip1155:
 	MOVQ    40(AX), R8
 	SHLQ    $0x02, R8
 	IMULQ   DX, R8
@@ -18715,11 +18753,11 @@ skip1150:
 	VMOVUPS Z10, (R8)
 	VMOVUPS Z11, 64(R8)
 
-stored1149:
+stored1154:
 	MOVQ DI, DX
-	JMP  tile1135
+	JMP  tile1140
 
-detour1141:
+detour1146:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
@@ -18732,12 +18770,12 @@ detour1141:
 	VMOVAPS Z9, 576(CX)
 	VMOVAPS Z10, 640(CX)
 	VMOVAPS Z11, 704(CX)
-	JMP     epilogue1136
+	JMP     epilogue1141
 
-skip1138:
+skip1143:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1151
+	JGT    skip1156
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -18755,9 +18793,9 @@ skip1138:
 	IMULQ  DX, R13
 	ADDQ   464(AX), R13
 	TESTQ  R8, R8
-	JZ     skip1153
+	JZ     skip1158
 
-depth1152:
+depth1157:
 	VMOVUPS      (R9), Z4
 	VMOVUPS      64(R9), Z5
 	VBROADCASTSS (R13), Z6
@@ -18773,19 +18811,19 @@ depth1152:
 	ADDQ         R11, R13
 	ADDQ         R12, R9
 	DECQ         R8
-	JNZ          depth1152
+	JNZ          depth1157
 
-skip1153:
+skip1158:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
 	VMOVAPS Z3, 192(CX)
-	JMP     epilogue1136
+	JMP     epilogue1141
 
-skip1151:
+skip1156:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1154
+	JGT    skip1159
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	MOVQ   504(AX), R8
@@ -18801,9 +18839,9 @@ skip1151:
 	IMULQ  DX, R12
 	ADDQ   464(AX), R12
 	TESTQ  R8, R8
-	JZ     skip1156
+	JZ     skip1161
 
-depth1155:
+depth1160:
 	VMOVUPS      (R9), Z2
 	VMOVUPS      64(R9), Z3
 	VBROADCASTSS (R12), Z4
@@ -18816,38 +18854,38 @@ depth1155:
 	ADDQ         R10, R12
 	ADDQ         R11, R9
 	DECQ         R8
-	JNZ          depth1155
+	JNZ          depth1160
 
-skip1156:
+skip1161:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
-	JMP     epilogue1136
+	JMP     epilogue1141
 
-skip1154:
-	JMP done1137
+skip1159:
+	JMP done1142
 
-epilogue1136:
+epilogue1141:
 	MOVQ CX, R8
 
-loop1157:
+loop1162:
 	VMOVUPS (R8), Z0
 	VMOVUPS 64(R8), Z1
 	ADDQ    $0x00000080, R8
 	TESTB   $0x7f, 48(AX)
-	JZ      store1158
+	JZ      store1163
 	TESTB   $0x01, 48(AX)
-	JZ      skip1159
+	JZ      skip1164
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip1161
+	JNZ     skip1166
 	VADDPS  (R9), Z0, Z0
 	VADDPS  64(R9), Z1, Z1
-	JMP     either1160
+	JMP     either1165
 
-skip1161:
+skip1166:
 	VPMOVZXWD (R9), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VADDPS    Z2, Z0, Z0
@@ -18855,26 +18893,26 @@ skip1161:
 	VPSLLD    $0x10, Z2, Z2
 	VADDPS    Z2, Z1, Z1
 
-either1160:
-skip1159:
+either1165:
+skip1164:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1162
+	JZ      skip1167
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z2
 	VADDPS  Z2, Z0, Z0
 	VMOVUPS 64(R9), Z2
 	VADDPS  Z2, Z1, Z1
 
-skip1162:
+skip1167:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1163
+	JZ     skip1168
 	VXORPS Z2, Z2, Z2
 	VMAXPS Z0, Z2, Z0
 	VMAXPS Z1, Z2, Z1
 
-skip1163:
+skip1168:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1164
+	JZ           skip1169
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -18908,9 +18946,9 @@ skip1163:
 	VPCMPUD      $0x05, Z3, Z2, K1
 	VMULPS.Z     Z4, Z1, K1, Z1
 
-skip1164:
+skip1169:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1165
+	JZ           skip1170
 	VXORPS       Z2, Z2, Z2
 	VBROADCASTSS 56(AX), Z3
 	MOVQ         144(AX), R9
@@ -18918,14 +18956,14 @@ skip1164:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1167
+	JNZ          skip1172
 	VCMPPS       $0x11, (R9), Z2, K1
 	VMULPS.Z     Z3, Z0, K1, Z0
 	VCMPPS       $0x11, 64(R9), Z2, K1
 	VMULPS.Z     Z3, Z1, K1, Z1
-	JMP          either1166
+	JMP          either1171
 
-skip1167:
+skip1172:
 	VPMOVZXWD (R9), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VCMPPS    $0x11, Z4, Z2, K1
@@ -18935,10 +18973,10 @@ skip1167:
 	VCMPPS    $0x11, Z4, Z2, K1
 	VMULPS.Z  Z3, Z1, K1, Z1
 
-either1166:
-skip1165:
+either1171:
+skip1170:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1168
+	JZ           skip1173
 	VBROADCASTSS 56(AX), Z2
 	MOVQ         112(AX), R9
 	KMOVW        (R9)(DX*8), K1
@@ -18946,9 +18984,9 @@ skip1165:
 	KMOVW        2(R9)(DX*8), K1
 	VMULPS.Z     Z2, Z1, K1, Z1
 
-skip1168:
+skip1173:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1169
+	JZ     skip1174
 	VXORPS Z2, Z2, Z2
 	MOVQ   152(AX), R9
 	VCMPPS $0x11, Z0, Z2, K1
@@ -18956,21 +18994,21 @@ skip1168:
 	VCMPPS $0x11, Z1, Z2, K1
 	KMOVW  K1, 2(R9)(DX*8)
 
-skip1169:
-store1158:
+skip1174:
+store1163:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1171
+	JNZ      skip1176
 	TESTB    $0x80, 48(AX)
-	JZ       skip1173
+	JZ       skip1178
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Z0, (R9)
 	VMOVNTPS Z1, 64(R9)
-	JMP      stored1172
+	JMP      stored1177
 
-skip1173:
+skip1178:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -18978,10 +19016,10 @@ skip1173:
 	VMOVUPS Z0, (R9)
 	VMOVUPS Z1, 64(R9)
 
-stored1172:
-	JMP either1170
+stored1177:
+	JMP either1175
 
-skip1171:
+skip1176:
 	VBROADCASTSS x00000001<>+0(SB), Z2
 	VBROADCASTSS x00007fff<>+0(SB), Z3
 	VPSRLD       $0x10, Z0, Z4
@@ -18999,16 +19037,16 @@ skip1171:
 	VPMOVDW      Z0, Y0
 	VPMOVDW      Z1, Y1
 	TESTB        $0x80, 48(AX)
-	JZ           skip1175
+	JZ           skip1180
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y0, (R9)
 	VMOVNTPS     Y1, 32(R9)
-	JMP          stored1174
+	JMP          stored1179
 
-skip1175:
+skip1180:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -19016,19 +19054,19 @@ skip1175:
 	VMOVUPS Y0, (R9)
 	VMOVUPS Y1, 32(R9)
 
-stored1174:
-either1170:
+stored1179:
+either1175:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop1157
-	JMP  tile1135
+	JLT  loop1162
+	JMP  tile1140
 
-done1137:
-	JMP done1049
+done1142:
+	JMP done1054
 
-skip1134:
+skip1139:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip1176
+	JNE  skip1181
 
 	// Width 16.
 	MOVQ   552(AX), DI
@@ -19040,10 +19078,10 @@ skip1134:
 	IMUL3Q $0x00000004, DI, DI
 	MOVQ   DI, 1624(SP)
 
-tile1177:
+tile1182:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1180
+	JGT    skip1185
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -19065,9 +19103,9 @@ tile1177:
 	LEAQ   (R13)(R10*2), R14
 	ADDQ   R10, R14
 	TESTQ  R8, R8
-	JZ     skip1182
+	JZ     skip1187
 
-depth1181:
+depth1186:
 	VMOVUPS      (R9), Z6
 	VBROADCASTSS (R13), Z7
 	VFMADD231PS  Z6, Z7, Z0
@@ -19089,17 +19127,17 @@ depth1181:
 	ADDQ         R11, R14
 	ADDQ         R12, R9
 	DECQ         R8
-	JNZ          depth1181
+	JNZ          depth1186
 
-skip1182:
+skip1187:
 	TESTB  $0x08, 48(AX)
-	JNZ    detour1183
+	JNZ    detour1188
 	CMPB   52(AX), $0x00
-	JNZ    detour1183
+	JNZ    detour1188
 	TESTB  $0x7f, 48(AX)
-	JZ     store1184
+	JZ     store1189
 	TESTB  $0x01, 48(AX)
-	JZ     skip1185
+	JZ     skip1190
 	MOVQ   136(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  DX, R8
@@ -19118,9 +19156,9 @@ skip1182:
 	ADDQ   R9, R8
 	VADDPS (R8), Z5, Z5
 
-skip1185:
+skip1190:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1186
+	JZ      skip1191
 	MOVQ    64(AX), R8
 	VMOVUPS (R8), Z6
 	VADDPS  Z6, Z0, Z0
@@ -19130,9 +19168,9 @@ skip1185:
 	VADDPS  Z6, Z4, Z4
 	VADDPS  Z6, Z5, Z5
 
-skip1186:
+skip1191:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1187
+	JZ     skip1192
 	VXORPS Z6, Z6, Z6
 	VMAXPS Z0, Z6, Z0
 	VMAXPS Z1, Z6, Z1
@@ -19141,9 +19179,9 @@ skip1186:
 	VMAXPS Z4, Z6, Z4
 	VMAXPS Z5, Z6, Z5
 
-skip1187:
+skip1192:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1188
+	JZ           skip1193
 	VXORPS       Z6, Z6, Z6
 	VBROADCASTSS 56(AX), Z7
 	MOVQ         144(AX), R8
@@ -19170,9 +19208,9 @@ skip1187:
 	VCMPPS       $0x11, (R8), Z6, K1
 	VMULPS.Z     Z7, Z5, K1, Z5
 
-skip1188:
+skip1193:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1189
+	JZ           skip1194
 	VBROADCASTSS 56(AX), Z6
 	MOVQ         112(AX), R8
 	KMOVW        (R8)(DX*8), K1
@@ -19188,9 +19226,9 @@ skip1188:
 	KMOVW        40(R8)(DX*8), K1
 	VMULPS.Z     Z6, Z5, K1, Z5
 
-skip1189:
+skip1194:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1190
+	JZ     skip1195
 	VXORPS Z6, Z6, Z6
 	MOVQ   152(AX), R8
 	VCMPPS $0x11, Z0, Z6, K1
@@ -19206,10 +19244,10 @@ skip1189:
 	VCMPPS $0x11, Z5, Z6, K1
 	KMOVW  K1, 40(R8)(DX*8)
 
-skip1190:
-store1184:
+skip1195:
+store1189:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1192
+	JZ       skip1197
 	MOVQ     40(AX), R8
 	SHLQ     $0x02, R8
 	IMULQ    DX, R8
@@ -19227,9 +19265,9 @@ store1184:
 	VMOVNTPS Z4, (R8)
 	ADDQ     DX, R8
 	VMOVNTPS Z5, (R8)
-	JMP      stored1191
+	JMP      stored1196
 
-skip1192:
+skip1197:
 	MOVQ    40(AX), R8
 	SHLQ    $0x02, R8
 	IMULQ   DX, R8
@@ -19248,23 +19286,23 @@ skip1192:
 	ADDQ    DX, R8
 	VMOVUPS Z5, (R8)
 
-stored1191:
+stored1196:
 	MOVQ DI, DX
-	JMP  tile1177
+	JMP  tile1182
 
-detour1183:
+detour1188:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
 	VMOVAPS Z3, 192(CX)
 	VMOVAPS Z4, 256(CX)
 	VMOVAPS Z5, 320(CX)
-	JMP     epilogue1178
+	JMP     epilogue1183
 
-skip1180:
+skip1185:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1193
+	JGT    skip1198
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	MOVQ   504(AX), R8
@@ -19280,9 +19318,9 @@ skip1180:
 	IMULQ  DX, R13
 	ADDQ   464(AX), R13
 	TESTQ  R8, R8
-	JZ     skip1195
+	JZ     skip1200
 
-depth1194:
+depth1199:
 	VMOVUPS      (R9), Z2
 	VBROADCASTSS (R13), Z3
 	VFMADD231PS  Z2, Z3, Z0
@@ -19295,17 +19333,17 @@ depth1194:
 	ADDQ         R11, R13
 	ADDQ         R12, R9
 	DECQ         R8
-	JNZ          depth1194
+	JNZ          depth1199
 
-skip1195:
+skip1200:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
-	JMP     epilogue1178
+	JMP     epilogue1183
 
-skip1193:
+skip1198:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip1196
+	JGT    skip1201
 	VXORPS Z0, Z0, Z0
 	MOVQ   504(AX), R8
 	MOVQ   512(AX), R9
@@ -19320,9 +19358,9 @@ skip1193:
 	IMULQ  DX, R12
 	ADDQ   464(AX), R12
 	TESTQ  R8, R8
-	JZ     skip1198
+	JZ     skip1203
 
-depth1197:
+depth1202:
 	VMOVUPS      (R9), Z1
 	VBROADCASTSS (R12), Z2
 	VFMADD231PS  Z1, Z2, Z0
@@ -19333,56 +19371,56 @@ depth1197:
 	ADDQ         R10, R12
 	ADDQ         R11, R9
 	DECQ         R8
-	JNZ          depth1197
+	JNZ          depth1202
 
-skip1198:
+skip1203:
 	VMOVAPS Z0, (CX)
-	JMP     epilogue1178
+	JMP     epilogue1183
 
-skip1196:
-	JMP done1179
+skip1201:
+	JMP done1184
 
-epilogue1178:
+epilogue1183:
 	MOVQ CX, R8
 
-loop1199:
+loop1204:
 	VMOVUPS (R8), Z0
 	ADDQ    $0x00000040, R8
 	TESTB   $0x7f, 48(AX)
-	JZ      store1200
+	JZ      store1205
 	TESTB   $0x01, 48(AX)
-	JZ      skip1201
+	JZ      skip1206
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip1203
+	JNZ     skip1208
 	VADDPS  (R9), Z0, Z0
-	JMP     either1202
+	JMP     either1207
 
-skip1203:
+skip1208:
 	VPMOVZXWD (R9), Z1
 	VPSLLD    $0x10, Z1, Z1
 	VADDPS    Z1, Z0, Z0
 
-either1202:
-skip1201:
+either1207:
+skip1206:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1204
+	JZ      skip1209
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z1
 	VADDPS  Z1, Z0, Z0
 
-skip1204:
+skip1209:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1205
+	JZ     skip1210
 	VXORPS Z1, Z1, Z1
 	VMAXPS Z0, Z1, Z0
 
-skip1205:
+skip1210:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1206
+	JZ           skip1211
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -19405,9 +19443,9 @@ skip1205:
 	VPCMPUD      $0x05, Z2, Z1, K1
 	VMULPS.Z     Z3, Z0, K1, Z0
 
-skip1206:
+skip1211:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1207
+	JZ           skip1212
 	VXORPS       Z1, Z1, Z1
 	VBROADCASTSS 56(AX), Z2
 	MOVQ         144(AX), R9
@@ -19415,58 +19453,58 @@ skip1206:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1209
+	JNZ          skip1214
 	VCMPPS       $0x11, (R9), Z1, K1
 	VMULPS.Z     Z2, Z0, K1, Z0
-	JMP          either1208
+	JMP          either1213
 
-skip1209:
+skip1214:
 	VPMOVZXWD (R9), Z3
 	VPSLLD    $0x10, Z3, Z3
 	VCMPPS    $0x11, Z3, Z1, K1
 	VMULPS.Z  Z2, Z0, K1, Z0
 
-either1208:
-skip1207:
+either1213:
+skip1212:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1210
+	JZ           skip1215
 	VBROADCASTSS 56(AX), Z1
 	MOVQ         112(AX), R9
 	KMOVW        (R9)(DX*8), K1
 	VMULPS.Z     Z1, Z0, K1, Z0
 
-skip1210:
+skip1215:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1211
+	JZ     skip1216
 	VXORPS Z1, Z1, Z1
 	MOVQ   152(AX), R9
 	VCMPPS $0x11, Z0, Z1, K1
 	KMOVW  K1, (R9)(DX*8)
 
-skip1211:
-store1200:
+skip1216:
+store1205:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1213
+	JNZ      skip1218
 	TESTB    $0x80, 48(AX)
-	JZ       skip1215
+	JZ       skip1220
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Z0, (R9)
-	JMP      stored1214
+	JMP      stored1219
 
-skip1215:
+skip1220:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    (AX), R9
 	VMOVUPS Z0, (R9)
 
-stored1214:
-	JMP either1212
+stored1219:
+	JMP either1217
 
-skip1213:
+skip1218:
 	VBROADCASTSS x00000001<>+0(SB), Z1
 	VBROADCASTSS x00007fff<>+0(SB), Z2
 	VPSRLD       $0x10, Z0, Z3
@@ -19477,39 +19515,39 @@ skip1213:
 	VPSRLD       $0x10, Z0, Z0
 	VPMOVDW      Z0, Y0
 	TESTB        $0x80, 48(AX)
-	JZ           skip1217
+	JZ           skip1222
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y0, (R9)
-	JMP          stored1216
+	JMP          stored1221
 
-skip1217:
+skip1222:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    (AX), R9
 	VMOVUPS Y0, (R9)
 
-stored1216:
-either1212:
+stored1221:
+either1217:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop1199
-	JMP  tile1177
+	JLT  loop1204
+	JMP  tile1182
 
-done1179:
-	JMP done1049
+done1184:
+	JMP done1054
 
-skip1176:
-done1049:
+skip1181:
+done1054:
 	VLDMXCSR 1632(SP)
 	TESTB    $0x80, 48(AX)
-	JZ       skip1218
+	JZ       skip1223
 	SFENCE
 
-skip1218:
+skip1223:
 	VZEROUPPER
 	RET
 
@@ -19535,34 +19573,34 @@ TEXT ·sparseAVX512(SB), $8-8
 	MOVL     R9, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip1220
+	JNE      skip1225
 
 	// Width 64.
 	CMPQ R8, 24(AX)
-	JGE  skip1221
+	JGE  skip1226
 
-loop1222:
+loop1227:
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
 	VXORPS Z3, Z3, Z3
 	TESTB  $0x08, 52(AX)
-	JNZ    skip1224
+	JNZ    skip1229
 	MOVQ   464(AX), R9
 	MOVQ   8(R9)(R8*8), R9
 	LEAQ   256(CX), R10
 	TESTQ  $0x000003ff, BX
-	JNZ    skip1225
+	JNZ    skip1230
 	SUBQ   $0x00000080, R10
 
-skip1225:
+skip1230:
 	LEAQ    64(R9), R11
 	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1226
+	JGE     skip1231
 
-loop1227:
+loop1232:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -19579,28 +19617,28 @@ loop1227:
 	VFMADD231PS  192(R11), Z4, Z3
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1227
+	JLT          loop1232
 
-skip1226:
-	JMP either1223
+skip1231:
+	JMP either1228
 
-skip1224:
+skip1229:
 	VBROADCASTSS xffff0000<>+0(SB), Z4
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
 	LEAQ         256(CX), R10
 	TESTQ        $0x000003ff, BX
-	JNZ          skip1228
+	JNZ          skip1233
 	SUBQ         $0x00000080, R10
 
-skip1228:
+skip1233:
 	LEAQ    64(R9), R11
 	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1229
+	JGE     skip1234
 
-loop1230:
+loop1235:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -19621,9 +19659,9 @@ loop1230:
 	VFMADD231PS  Z6, Z5, Z2
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1230
+	JLT          loop1235
 
-skip1229:
+skip1234:
 	VMOVUPS   turns<>+0(SB), Z4
 	VPERMI2PS Z1, Z0, Z4
 	VMOVUPS   turns<>+64(SB), Z5
@@ -19637,24 +19675,24 @@ skip1229:
 	VMOVAPS   Z4, Z2
 	VMOVAPS   Z5, Z3
 
-either1223:
+either1228:
 	TESTB  $0x7f, 48(AX)
-	JZ     store1231
+	JZ     store1236
 	TESTB  $0x01, 48(AX)
-	JZ     skip1232
+	JZ     skip1237
 	MOVQ   136(AX), R9
 	SHLQ   $0x02, R9
 	IMULQ  R8, R9
 	ADDQ   88(AX), R9
 	TESTB  $0x02, 52(AX)
-	JNZ    skip1234
+	JNZ    skip1239
 	VADDPS (R9), Z0, Z0
 	VADDPS 64(R9), Z1, Z1
 	VADDPS 128(R9), Z2, Z2
 	VADDPS 192(R9), Z3, Z3
-	JMP    either1233
+	JMP    either1238
 
-skip1234:
+skip1239:
 	VPMOVZXWD (R9), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VADDPS    Z4, Z0, Z0
@@ -19668,10 +19706,10 @@ skip1234:
 	VPSLLD    $0x10, Z4, Z4
 	VADDPS    Z4, Z3, Z3
 
-either1233:
-skip1232:
+either1238:
+skip1237:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1235
+	JZ      skip1240
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z4
 	VADDPS  Z4, Z0, Z0
@@ -19682,18 +19720,18 @@ skip1232:
 	VMOVUPS 192(R9), Z4
 	VADDPS  Z4, Z3, Z3
 
-skip1235:
+skip1240:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1236
+	JZ     skip1241
 	VXORPS Z4, Z4, Z4
 	VMAXPS Z0, Z4, Z0
 	VMAXPS Z1, Z4, Z1
 	VMAXPS Z2, Z4, Z2
 	VMAXPS Z3, Z4, Z3
 
-skip1236:
+skip1241:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1237
+	JZ           skip1242
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -19749,9 +19787,9 @@ skip1236:
 	VPCMPUD      $0x05, Z5, Z4, K1
 	VMULPS.Z     Z6, Z3, K1, Z3
 
-skip1237:
+skip1242:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1238
+	JZ           skip1243
 	VXORPS       Z4, Z4, Z4
 	VBROADCASTSS 56(AX), Z5
 	MOVQ         144(AX), R9
@@ -19759,7 +19797,7 @@ skip1237:
 	IMULQ        R8, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1240
+	JNZ          skip1245
 	VCMPPS       $0x11, (R9), Z4, K1
 	VMULPS.Z     Z5, Z0, K1, Z0
 	VCMPPS       $0x11, 64(R9), Z4, K1
@@ -19768,9 +19806,9 @@ skip1237:
 	VMULPS.Z     Z5, Z2, K1, Z2
 	VCMPPS       $0x11, 192(R9), Z4, K1
 	VMULPS.Z     Z5, Z3, K1, Z3
-	JMP          either1239
+	JMP          either1244
 
-skip1240:
+skip1245:
 	VPMOVZXWD (R9), Z6
 	VPSLLD    $0x10, Z6, Z6
 	VCMPPS    $0x11, Z6, Z4, K1
@@ -19788,10 +19826,10 @@ skip1240:
 	VCMPPS    $0x11, Z6, Z4, K1
 	VMULPS.Z  Z5, Z3, K1, Z3
 
-either1239:
-skip1238:
+either1244:
+skip1243:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1241
+	JZ           skip1246
 	VBROADCASTSS 56(AX), Z4
 	MOVQ         112(AX), R9
 	KMOVW        (R9)(R8*8), K1
@@ -19803,9 +19841,9 @@ skip1238:
 	KMOVW        6(R9)(R8*8), K1
 	VMULPS.Z     Z4, Z3, K1, Z3
 
-skip1241:
+skip1246:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1242
+	JZ     skip1247
 	VXORPS Z4, Z4, Z4
 	MOVQ   152(AX), R9
 	VCMPPS $0x11, Z0, Z4, K1
@@ -19817,12 +19855,12 @@ skip1241:
 	VCMPPS $0x11, Z3, Z4, K1
 	KMOVW  K1, 6(R9)(R8*8)
 
-skip1242:
-store1231:
+skip1247:
+store1236:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1244
+	JNZ      skip1249
 	TESTB    $0x80, 48(AX)
-	JZ       skip1246
+	JZ       skip1251
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -19831,9 +19869,9 @@ store1231:
 	VMOVNTPS Z1, 64(R9)
 	VMOVNTPS Z2, 128(R9)
 	VMOVNTPS Z3, 192(R9)
-	JMP      stored1245
+	JMP      stored1250
 
-skip1246:
+skip1251:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -19843,10 +19881,10 @@ skip1246:
 	VMOVUPS Z2, 128(R9)
 	VMOVUPS Z3, 192(R9)
 
-stored1245:
-	JMP either1243
+stored1250:
+	JMP either1248
 
-skip1244:
+skip1249:
 	VBROADCASTSS x00000001<>+0(SB), Z4
 	VBROADCASTSS x00007fff<>+0(SB), Z5
 	VPSRLD       $0x10, Z0, Z6
@@ -19878,7 +19916,7 @@ skip1244:
 	VPMOVDW      Z2, Y2
 	VPMOVDW      Z3, Y3
 	TESTB        $0x80, 48(AX)
-	JZ           skip1248
+	JZ           skip1253
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        R8, R9
@@ -19887,9 +19925,9 @@ skip1244:
 	VMOVNTPS     Y1, 32(R9)
 	VMOVNTPS     Y2, 64(R9)
 	VMOVNTPS     Y3, 96(R9)
-	JMP          stored1247
+	JMP          stored1252
 
-skip1248:
+skip1253:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -19899,44 +19937,44 @@ skip1248:
 	VMOVUPS Y2, 64(R9)
 	VMOVUPS Y3, 96(R9)
 
-stored1247:
-either1243:
+stored1252:
+either1248:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1222
+	JLT  loop1227
 
-skip1221:
-	JMP done1219
+skip1226:
+	JMP done1224
 
-skip1220:
+skip1225:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip1249
+	JNE  skip1254
 
 	// Width 48.
 	CMPQ R8, 24(AX)
-	JGE  skip1250
+	JGE  skip1255
 
-loop1251:
+loop1256:
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
 	TESTB  $0x08, 52(AX)
-	JNZ    skip1253
+	JNZ    skip1258
 	MOVQ   464(AX), R9
 	MOVQ   8(R9)(R8*8), R9
 	LEAQ   256(CX), R10
 	TESTQ  $0x000003ff, BX
-	JNZ    skip1254
+	JNZ    skip1259
 	SUBQ   $0x00000080, R10
 
-skip1254:
+skip1259:
 	LEAQ    64(R9), R11
 	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1255
+	JGE     skip1260
 
-loop1256:
+loop1261:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -19951,28 +19989,28 @@ loop1256:
 	VFMADD231PS  128(R11), Z3, Z2
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1256
+	JLT          loop1261
 
-skip1255:
-	JMP either1252
+skip1260:
+	JMP either1257
 
-skip1253:
+skip1258:
 	VBROADCASTSS xffff0000<>+0(SB), Z3
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
 	LEAQ         256(CX), R10
 	TESTQ        $0x000003ff, BX
-	JNZ          skip1257
+	JNZ          skip1262
 	SUBQ         $0x00000080, R10
 
-skip1257:
+skip1262:
 	LEAQ    64(R9), R11
 	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1258
+	JGE     skip1263
 
-loop1259:
+loop1264:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -19991,9 +20029,9 @@ loop1259:
 	VFMADD231PS  Z5, Z4, Z2
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1259
+	JLT          loop1264
 
-skip1258:
+skip1263:
 	VMOVUPS   turns<>+0(SB), Z3
 	VPERMI2PS Z1, Z0, Z3
 	VMOVUPS   turns<>+64(SB), Z4
@@ -20001,23 +20039,23 @@ skip1258:
 	VMOVAPS   Z3, Z0
 	VMOVAPS   Z4, Z1
 
-either1252:
+either1257:
 	TESTB  $0x7f, 48(AX)
-	JZ     store1260
+	JZ     store1265
 	TESTB  $0x01, 48(AX)
-	JZ     skip1261
+	JZ     skip1266
 	MOVQ   136(AX), R9
 	SHLQ   $0x02, R9
 	IMULQ  R8, R9
 	ADDQ   88(AX), R9
 	TESTB  $0x02, 52(AX)
-	JNZ    skip1263
+	JNZ    skip1268
 	VADDPS (R9), Z0, Z0
 	VADDPS 64(R9), Z1, Z1
 	VADDPS 128(R9), Z2, Z2
-	JMP    either1262
+	JMP    either1267
 
-skip1263:
+skip1268:
 	VPMOVZXWD (R9), Z3
 	VPSLLD    $0x10, Z3, Z3
 	VADDPS    Z3, Z0, Z0
@@ -20028,10 +20066,10 @@ skip1263:
 	VPSLLD    $0x10, Z3, Z3
 	VADDPS    Z3, Z2, Z2
 
-either1262:
-skip1261:
+either1267:
+skip1266:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1264
+	JZ      skip1269
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z3
 	VADDPS  Z3, Z0, Z0
@@ -20040,17 +20078,17 @@ skip1261:
 	VMOVUPS 128(R9), Z3
 	VADDPS  Z3, Z2, Z2
 
-skip1264:
+skip1269:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1265
+	JZ     skip1270
 	VXORPS Z3, Z3, Z3
 	VMAXPS Z0, Z3, Z0
 	VMAXPS Z1, Z3, Z1
 	VMAXPS Z2, Z3, Z2
 
-skip1265:
+skip1270:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1266
+	JZ           skip1271
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -20095,9 +20133,9 @@ skip1265:
 	VPCMPUD      $0x05, Z4, Z3, K1
 	VMULPS.Z     Z5, Z2, K1, Z2
 
-skip1266:
+skip1271:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1267
+	JZ           skip1272
 	VXORPS       Z3, Z3, Z3
 	VBROADCASTSS 56(AX), Z4
 	MOVQ         144(AX), R9
@@ -20105,16 +20143,16 @@ skip1266:
 	IMULQ        R8, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1269
+	JNZ          skip1274
 	VCMPPS       $0x11, (R9), Z3, K1
 	VMULPS.Z     Z4, Z0, K1, Z0
 	VCMPPS       $0x11, 64(R9), Z3, K1
 	VMULPS.Z     Z4, Z1, K1, Z1
 	VCMPPS       $0x11, 128(R9), Z3, K1
 	VMULPS.Z     Z4, Z2, K1, Z2
-	JMP          either1268
+	JMP          either1273
 
-skip1269:
+skip1274:
 	VPMOVZXWD (R9), Z5
 	VPSLLD    $0x10, Z5, Z5
 	VCMPPS    $0x11, Z5, Z3, K1
@@ -20128,10 +20166,10 @@ skip1269:
 	VCMPPS    $0x11, Z5, Z3, K1
 	VMULPS.Z  Z4, Z2, K1, Z2
 
-either1268:
-skip1267:
+either1273:
+skip1272:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1270
+	JZ           skip1275
 	VBROADCASTSS 56(AX), Z3
 	MOVQ         112(AX), R9
 	KMOVW        (R9)(R8*8), K1
@@ -20141,9 +20179,9 @@ skip1267:
 	KMOVW        4(R9)(R8*8), K1
 	VMULPS.Z     Z3, Z2, K1, Z2
 
-skip1270:
+skip1275:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1271
+	JZ     skip1276
 	VXORPS Z3, Z3, Z3
 	MOVQ   152(AX), R9
 	VCMPPS $0x11, Z0, Z3, K1
@@ -20153,12 +20191,12 @@ skip1270:
 	VCMPPS $0x11, Z2, Z3, K1
 	KMOVW  K1, 4(R9)(R8*8)
 
-skip1271:
-store1260:
+skip1276:
+store1265:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1273
+	JNZ      skip1278
 	TESTB    $0x80, 48(AX)
-	JZ       skip1275
+	JZ       skip1280
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -20166,9 +20204,9 @@ store1260:
 	VMOVNTPS Z0, (R9)
 	VMOVNTPS Z1, 64(R9)
 	VMOVNTPS Z2, 128(R9)
-	JMP      stored1274
+	JMP      stored1279
 
-skip1275:
+skip1280:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -20177,10 +20215,10 @@ skip1275:
 	VMOVUPS Z1, 64(R9)
 	VMOVUPS Z2, 128(R9)
 
-stored1274:
-	JMP either1272
+stored1279:
+	JMP either1277
 
-skip1273:
+skip1278:
 	VBROADCASTSS x00000001<>+0(SB), Z3
 	VBROADCASTSS x00007fff<>+0(SB), Z4
 	VPSRLD       $0x10, Z0, Z5
@@ -20205,7 +20243,7 @@ skip1273:
 	VPMOVDW      Z1, Y1
 	VPMOVDW      Z2, Y2
 	TESTB        $0x80, 48(AX)
-	JZ           skip1277
+	JZ           skip1282
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        R8, R9
@@ -20213,9 +20251,9 @@ skip1273:
 	VMOVNTPS     Y0, (R9)
 	VMOVNTPS     Y1, 32(R9)
 	VMOVNTPS     Y2, 64(R9)
-	JMP          stored1276
+	JMP          stored1281
 
-skip1277:
+skip1282:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -20224,43 +20262,43 @@ skip1277:
 	VMOVUPS Y1, 32(R9)
 	VMOVUPS Y2, 64(R9)
 
-stored1276:
-either1272:
+stored1281:
+either1277:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1251
+	JLT  loop1256
 
-skip1250:
-	JMP done1219
+skip1255:
+	JMP done1224
 
-skip1249:
+skip1254:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip1278
+	JNE  skip1283
 
 	// Width 32.
 	CMPQ R8, 24(AX)
-	JGE  skip1279
+	JGE  skip1284
 
-loop1280:
+loop1285:
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	TESTB  $0x08, 52(AX)
-	JNZ    skip1282
+	JNZ    skip1287
 	MOVQ   464(AX), R9
 	MOVQ   8(R9)(R8*8), R9
 	LEAQ   256(CX), R10
 	TESTQ  $0x000003ff, BX
-	JNZ    skip1283
+	JNZ    skip1288
 	SUBQ   $0x00000080, R10
 
-skip1283:
+skip1288:
 	LEAQ    64(R9), R11
 	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1284
+	JGE     skip1289
 
-loop1285:
+loop1290:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -20273,28 +20311,28 @@ loop1285:
 	VFMADD231PS  64(R11), Z2, Z1
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1285
+	JLT          loop1290
 
-skip1284:
-	JMP either1281
+skip1289:
+	JMP either1286
 
-skip1282:
+skip1287:
 	VBROADCASTSS xffff0000<>+0(SB), Z2
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
 	LEAQ         256(CX), R10
 	TESTQ        $0x000003ff, BX
-	JNZ          skip1286
+	JNZ          skip1291
 	SUBQ         $0x00000080, R10
 
-skip1286:
+skip1291:
 	LEAQ    64(R9), R11
 	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1287
+	JGE     skip1292
 
-loop1288:
+loop1293:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -20309,9 +20347,9 @@ loop1288:
 	VFMADD231PS  Z4, Z3, Z0
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1288
+	JLT          loop1293
 
-skip1287:
+skip1292:
 	VMOVUPS   turns<>+0(SB), Z2
 	VPERMI2PS Z1, Z0, Z2
 	VMOVUPS   turns<>+64(SB), Z3
@@ -20319,22 +20357,22 @@ skip1287:
 	VMOVAPS   Z2, Z0
 	VMOVAPS   Z3, Z1
 
-either1281:
+either1286:
 	TESTB  $0x7f, 48(AX)
-	JZ     store1289
+	JZ     store1294
 	TESTB  $0x01, 48(AX)
-	JZ     skip1290
+	JZ     skip1295
 	MOVQ   136(AX), R9
 	SHLQ   $0x02, R9
 	IMULQ  R8, R9
 	ADDQ   88(AX), R9
 	TESTB  $0x02, 52(AX)
-	JNZ    skip1292
+	JNZ    skip1297
 	VADDPS (R9), Z0, Z0
 	VADDPS 64(R9), Z1, Z1
-	JMP    either1291
+	JMP    either1296
 
-skip1292:
+skip1297:
 	VPMOVZXWD (R9), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VADDPS    Z2, Z0, Z0
@@ -20342,26 +20380,26 @@ skip1292:
 	VPSLLD    $0x10, Z2, Z2
 	VADDPS    Z2, Z1, Z1
 
-either1291:
-skip1290:
+either1296:
+skip1295:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1293
+	JZ      skip1298
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z2
 	VADDPS  Z2, Z0, Z0
 	VMOVUPS 64(R9), Z2
 	VADDPS  Z2, Z1, Z1
 
-skip1293:
+skip1298:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1294
+	JZ     skip1299
 	VXORPS Z2, Z2, Z2
 	VMAXPS Z0, Z2, Z0
 	VMAXPS Z1, Z2, Z1
 
-skip1294:
+skip1299:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1295
+	JZ           skip1300
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -20395,9 +20433,9 @@ skip1294:
 	VPCMPUD      $0x05, Z3, Z2, K1
 	VMULPS.Z     Z4, Z1, K1, Z1
 
-skip1295:
+skip1300:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1296
+	JZ           skip1301
 	VXORPS       Z2, Z2, Z2
 	VBROADCASTSS 56(AX), Z3
 	MOVQ         144(AX), R9
@@ -20405,14 +20443,14 @@ skip1295:
 	IMULQ        R8, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1298
+	JNZ          skip1303
 	VCMPPS       $0x11, (R9), Z2, K1
 	VMULPS.Z     Z3, Z0, K1, Z0
 	VCMPPS       $0x11, 64(R9), Z2, K1
 	VMULPS.Z     Z3, Z1, K1, Z1
-	JMP          either1297
+	JMP          either1302
 
-skip1298:
+skip1303:
 	VPMOVZXWD (R9), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VCMPPS    $0x11, Z4, Z2, K1
@@ -20422,10 +20460,10 @@ skip1298:
 	VCMPPS    $0x11, Z4, Z2, K1
 	VMULPS.Z  Z3, Z1, K1, Z1
 
-either1297:
-skip1296:
+either1302:
+skip1301:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1299
+	JZ           skip1304
 	VBROADCASTSS 56(AX), Z2
 	MOVQ         112(AX), R9
 	KMOVW        (R9)(R8*8), K1
@@ -20433,9 +20471,9 @@ skip1296:
 	KMOVW        2(R9)(R8*8), K1
 	VMULPS.Z     Z2, Z1, K1, Z1
 
-skip1299:
+skip1304:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1300
+	JZ     skip1305
 	VXORPS Z2, Z2, Z2
 	MOVQ   152(AX), R9
 	VCMPPS $0x11, Z0, Z2, K1
@@ -20443,21 +20481,21 @@ skip1299:
 	VCMPPS $0x11, Z1, Z2, K1
 	KMOVW  K1, 2(R9)(R8*8)
 
-skip1300:
-store1289:
+skip1305:
+store1294:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1302
+	JNZ      skip1307
 	TESTB    $0x80, 48(AX)
-	JZ       skip1304
+	JZ       skip1309
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Z0, (R9)
 	VMOVNTPS Z1, 64(R9)
-	JMP      stored1303
+	JMP      stored1308
 
-skip1304:
+skip1309:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -20465,10 +20503,10 @@ skip1304:
 	VMOVUPS Z0, (R9)
 	VMOVUPS Z1, 64(R9)
 
-stored1303:
-	JMP either1301
+stored1308:
+	JMP either1306
 
-skip1302:
+skip1307:
 	VBROADCASTSS x00000001<>+0(SB), Z2
 	VBROADCASTSS x00007fff<>+0(SB), Z3
 	VPSRLD       $0x10, Z0, Z4
@@ -20486,16 +20524,16 @@ skip1302:
 	VPMOVDW      Z0, Y0
 	VPMOVDW      Z1, Y1
 	TESTB        $0x80, 48(AX)
-	JZ           skip1306
+	JZ           skip1311
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        R8, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y0, (R9)
 	VMOVNTPS     Y1, 32(R9)
-	JMP          stored1305
+	JMP          stored1310
 
-skip1306:
+skip1311:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -20503,42 +20541,42 @@ skip1306:
 	VMOVUPS Y0, (R9)
 	VMOVUPS Y1, 32(R9)
 
-stored1305:
-either1301:
+stored1310:
+either1306:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1280
+	JLT  loop1285
 
-skip1279:
-	JMP done1219
+skip1284:
+	JMP done1224
 
-skip1278:
+skip1283:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip1307
+	JNE  skip1312
 
 	// Width 16.
 	CMPQ R8, 24(AX)
-	JGE  skip1308
+	JGE  skip1313
 
-loop1309:
+loop1314:
 	VXORPS Z0, Z0, Z0
 	TESTB  $0x08, 52(AX)
-	JNZ    skip1311
+	JNZ    skip1316
 	MOVQ   464(AX), R9
 	MOVQ   8(R9)(R8*8), R9
 	LEAQ   256(CX), R10
 	TESTQ  $0x000003ff, BX
-	JNZ    skip1312
+	JNZ    skip1317
 	SUBQ   $0x00000080, R10
 
-skip1312:
+skip1317:
 	LEAQ    64(R9), R11
 	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1313
+	JGE     skip1318
 
-loop1314:
+loop1319:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -20549,27 +20587,27 @@ loop1314:
 	VFMADD231PS  (R11), Z1, Z0
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1314
+	JLT          loop1319
 
-skip1313:
-	JMP either1310
+skip1318:
+	JMP either1315
 
-skip1311:
+skip1316:
 	MOVQ  464(AX), R9
 	MOVQ  8(R9)(R8*8), R9
 	LEAQ  256(CX), R10
 	TESTQ $0x000003ff, BX
-	JNZ   skip1315
+	JNZ   skip1320
 	SUBQ  $0x00000080, R10
 
-skip1315:
+skip1320:
 	LEAQ    64(R9), R11
 	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1316
+	JGE     skip1321
 
-loop1317:
+loop1322:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -20582,45 +20620,45 @@ loop1317:
 	VFMADD231PS  Z2, Z1, Z0
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1317
+	JLT          loop1322
 
-skip1316:
-either1310:
+skip1321:
+either1315:
 	TESTB  $0x7f, 48(AX)
-	JZ     store1318
+	JZ     store1323
 	TESTB  $0x01, 48(AX)
-	JZ     skip1319
+	JZ     skip1324
 	MOVQ   136(AX), R9
 	SHLQ   $0x02, R9
 	IMULQ  R8, R9
 	ADDQ   88(AX), R9
 	TESTB  $0x02, 52(AX)
-	JNZ    skip1321
+	JNZ    skip1326
 	VADDPS (R9), Z0, Z0
-	JMP    either1320
+	JMP    either1325
 
-skip1321:
+skip1326:
 	VPMOVZXWD (R9), Z1
 	VPSLLD    $0x10, Z1, Z1
 	VADDPS    Z1, Z0, Z0
 
-either1320:
-skip1319:
+either1325:
+skip1324:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1322
+	JZ      skip1327
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z1
 	VADDPS  Z1, Z0, Z0
 
-skip1322:
+skip1327:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1323
+	JZ     skip1328
 	VXORPS Z1, Z1, Z1
 	VMAXPS Z0, Z1, Z0
 
-skip1323:
+skip1328:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1324
+	JZ           skip1329
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -20643,9 +20681,9 @@ skip1323:
 	VPCMPUD      $0x05, Z2, Z1, K1
 	VMULPS.Z     Z3, Z0, K1, Z0
 
-skip1324:
+skip1329:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1325
+	JZ           skip1330
 	VXORPS       Z1, Z1, Z1
 	VBROADCASTSS 56(AX), Z2
 	MOVQ         144(AX), R9
@@ -20653,58 +20691,58 @@ skip1324:
 	IMULQ        R8, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1327
+	JNZ          skip1332
 	VCMPPS       $0x11, (R9), Z1, K1
 	VMULPS.Z     Z2, Z0, K1, Z0
-	JMP          either1326
+	JMP          either1331
 
-skip1327:
+skip1332:
 	VPMOVZXWD (R9), Z3
 	VPSLLD    $0x10, Z3, Z3
 	VCMPPS    $0x11, Z3, Z1, K1
 	VMULPS.Z  Z2, Z0, K1, Z0
 
-either1326:
-skip1325:
+either1331:
+skip1330:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1328
+	JZ           skip1333
 	VBROADCASTSS 56(AX), Z1
 	MOVQ         112(AX), R9
 	KMOVW        (R9)(R8*8), K1
 	VMULPS.Z     Z1, Z0, K1, Z0
 
-skip1328:
+skip1333:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1329
+	JZ     skip1334
 	VXORPS Z1, Z1, Z1
 	MOVQ   152(AX), R9
 	VCMPPS $0x11, Z0, Z1, K1
 	KMOVW  K1, (R9)(R8*8)
 
-skip1329:
-store1318:
+skip1334:
+store1323:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1331
+	JNZ      skip1336
 	TESTB    $0x80, 48(AX)
-	JZ       skip1333
+	JZ       skip1338
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Z0, (R9)
-	JMP      stored1332
+	JMP      stored1337
 
-skip1333:
+skip1338:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
 	ADDQ    (AX), R9
 	VMOVUPS Z0, (R9)
 
-stored1332:
-	JMP either1330
+stored1337:
+	JMP either1335
 
-skip1331:
+skip1336:
 	VBROADCASTSS x00000001<>+0(SB), Z1
 	VBROADCASTSS x00007fff<>+0(SB), Z2
 	VPSRLD       $0x10, Z0, Z3
@@ -20715,38 +20753,38 @@ skip1331:
 	VPSRLD       $0x10, Z0, Z0
 	VPMOVDW      Z0, Y0
 	TESTB        $0x80, 48(AX)
-	JZ           skip1335
+	JZ           skip1340
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        R8, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y0, (R9)
-	JMP          stored1334
+	JMP          stored1339
 
-skip1335:
+skip1340:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
 	ADDQ    (AX), R9
 	VMOVUPS Y0, (R9)
 
-stored1334:
-either1330:
+stored1339:
+either1335:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1309
+	JLT  loop1314
 
-skip1308:
-	JMP done1219
+skip1313:
+	JMP done1224
 
-skip1307:
-done1219:
+skip1312:
+done1224:
 	VLDMXCSR (SP)
 	TESTB    $0x80, 48(AX)
-	JZ       skip1336
+	JZ       skip1341
 	SFENCE
 
-skip1336:
+skip1341:
 	VZEROUPPER
 	RET
 
@@ -20798,22 +20836,22 @@ TEXT ·scaledAVX512(SB), $8-8
 	MOVL     SI, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip1338
+	JNE      skip1343
 
 	// Width 64.
 	CMPQ BX, 24(AX)
-	JGE  skip1339
+	JGE  skip1344
 
-loop1340:
+loop1345:
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1342
+	JNZ     skip1347
 	VMOVUPS (CX), Z0
 	VMOVUPS 64(CX), Z1
 	VMOVUPS 128(CX), Z2
 	VMOVUPS 192(CX), Z3
-	JMP     either1341
+	JMP     either1346
 
-skip1342:
+skip1347:
 	VPMOVZXWD (CX), Z0
 	VPSLLD    $0x10, Z0, Z0
 	VPMOVZXWD 32(CX), Z1
@@ -20823,7 +20861,7 @@ skip1342:
 	VPMOVZXWD 96(CX), Z3
 	VPSLLD    $0x10, Z3, Z3
 
-either1341:
+either1346:
 	VBROADCASTSS 464(AX), Z4
 	VMULPS       Z4, Z0, Z0
 	VMULPS       Z4, Z1, Z1
@@ -20831,22 +20869,22 @@ either1341:
 	VMULPS       Z4, Z3, Z3
 	ADDQ         DX, CX
 	TESTB        $0x7f, 48(AX)
-	JZ           store1343
+	JZ           store1348
 	TESTB        $0x01, 48(AX)
-	JZ           skip1344
+	JZ           skip1349
 	MOVQ         136(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
 	ADDQ         88(AX), SI
 	TESTB        $0x02, 52(AX)
-	JNZ          skip1346
+	JNZ          skip1351
 	VADDPS       (SI), Z0, Z0
 	VADDPS       64(SI), Z1, Z1
 	VADDPS       128(SI), Z2, Z2
 	VADDPS       192(SI), Z3, Z3
-	JMP          either1345
+	JMP          either1350
 
-skip1346:
+skip1351:
 	VPMOVZXWD (SI), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VADDPS    Z4, Z0, Z0
@@ -20860,10 +20898,10 @@ skip1346:
 	VPSLLD    $0x10, Z4, Z4
 	VADDPS    Z4, Z3, Z3
 
-either1345:
-skip1344:
+either1350:
+skip1349:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1347
+	JZ      skip1352
 	MOVQ    64(AX), SI
 	VMOVUPS (SI), Z4
 	VADDPS  Z4, Z0, Z0
@@ -20874,18 +20912,18 @@ skip1344:
 	VMOVUPS 192(SI), Z4
 	VADDPS  Z4, Z3, Z3
 
-skip1347:
+skip1352:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1348
+	JZ     skip1353
 	VXORPS Z4, Z4, Z4
 	VMAXPS Z0, Z4, Z0
 	VMAXPS Z1, Z4, Z1
 	VMAXPS Z2, Z4, Z2
 	VMAXPS Z3, Z4, Z3
 
-skip1348:
+skip1353:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1349
+	JZ           skip1354
 	MOVL         200(AX), SI
 	IMULL        x9e3779b9<>+0(SB), SI
 	MOVQ         176(AX), DI
@@ -20941,9 +20979,9 @@ skip1348:
 	VPCMPUD      $0x05, Z5, Z4, K1
 	VMULPS.Z     Z6, Z3, K1, Z3
 
-skip1349:
+skip1354:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1350
+	JZ           skip1355
 	VXORPS       Z4, Z4, Z4
 	VBROADCASTSS 56(AX), Z5
 	MOVQ         144(AX), SI
@@ -20951,7 +20989,7 @@ skip1349:
 	IMULQ        BX, SI
 	ADDQ         112(AX), SI
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1352
+	JNZ          skip1357
 	VCMPPS       $0x11, (SI), Z4, K1
 	VMULPS.Z     Z5, Z0, K1, Z0
 	VCMPPS       $0x11, 64(SI), Z4, K1
@@ -20960,9 +20998,9 @@ skip1349:
 	VMULPS.Z     Z5, Z2, K1, Z2
 	VCMPPS       $0x11, 192(SI), Z4, K1
 	VMULPS.Z     Z5, Z3, K1, Z3
-	JMP          either1351
+	JMP          either1356
 
-skip1352:
+skip1357:
 	VPMOVZXWD (SI), Z6
 	VPSLLD    $0x10, Z6, Z6
 	VCMPPS    $0x11, Z6, Z4, K1
@@ -20980,10 +21018,10 @@ skip1352:
 	VCMPPS    $0x11, Z6, Z4, K1
 	VMULPS.Z  Z5, Z3, K1, Z3
 
-either1351:
-skip1350:
+either1356:
+skip1355:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1353
+	JZ           skip1358
 	VBROADCASTSS 56(AX), Z4
 	MOVQ         112(AX), SI
 	KMOVW        (SI)(BX*8), K1
@@ -20995,9 +21033,9 @@ skip1350:
 	KMOVW        6(SI)(BX*8), K1
 	VMULPS.Z     Z4, Z3, K1, Z3
 
-skip1353:
+skip1358:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1354
+	JZ     skip1359
 	VXORPS Z4, Z4, Z4
 	MOVQ   152(AX), SI
 	VCMPPS $0x11, Z0, Z4, K1
@@ -21009,12 +21047,12 @@ skip1353:
 	VCMPPS $0x11, Z3, Z4, K1
 	KMOVW  K1, 6(SI)(BX*8)
 
-skip1354:
-store1343:
+skip1359:
+store1348:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1356
+	JNZ      skip1361
 	TESTB    $0x80, 48(AX)
-	JZ       skip1358
+	JZ       skip1363
 	MOVQ     40(AX), SI
 	SHLQ     $0x02, SI
 	IMULQ    BX, SI
@@ -21023,9 +21061,9 @@ store1343:
 	VMOVNTPS Z1, 64(SI)
 	VMOVNTPS Z2, 128(SI)
 	VMOVNTPS Z3, 192(SI)
-	JMP      stored1357
+	JMP      stored1362
 
-skip1358:
+skip1363:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
@@ -21035,10 +21073,10 @@ skip1358:
 	VMOVUPS Z2, 128(SI)
 	VMOVUPS Z3, 192(SI)
 
-stored1357:
-	JMP either1355
+stored1362:
+	JMP either1360
 
-skip1356:
+skip1361:
 	VBROADCASTSS x00000001<>+0(SB), Z4
 	VBROADCASTSS x00007fff<>+0(SB), Z5
 	VPSRLD       $0x10, Z0, Z6
@@ -21070,7 +21108,7 @@ skip1356:
 	VPMOVDW      Z2, Y2
 	VPMOVDW      Z3, Y3
 	TESTB        $0x80, 48(AX)
-	JZ           skip1360
+	JZ           skip1365
 	MOVQ         40(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
@@ -21079,9 +21117,9 @@ skip1356:
 	VMOVNTPS     Y1, 32(SI)
 	VMOVNTPS     Y2, 64(SI)
 	VMOVNTPS     Y3, 96(SI)
-	JMP          stored1359
+	JMP          stored1364
 
-skip1360:
+skip1365:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
@@ -21091,32 +21129,32 @@ skip1360:
 	VMOVUPS Y2, 64(SI)
 	VMOVUPS Y3, 96(SI)
 
-stored1359:
-either1355:
+stored1364:
+either1360:
 	ADDQ $0x01, BX
 	CMPQ BX, 24(AX)
-	JLT  loop1340
+	JLT  loop1345
 
-skip1339:
-	JMP done1337
+skip1344:
+	JMP done1342
 
-skip1338:
+skip1343:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip1361
+	JNE  skip1366
 
 	// Width 48.
 	CMPQ BX, 24(AX)
-	JGE  skip1362
+	JGE  skip1367
 
-loop1363:
+loop1368:
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1365
+	JNZ     skip1370
 	VMOVUPS (CX), Z0
 	VMOVUPS 64(CX), Z1
 	VMOVUPS 128(CX), Z2
-	JMP     either1364
+	JMP     either1369
 
-skip1365:
+skip1370:
 	VPMOVZXWD (CX), Z0
 	VPSLLD    $0x10, Z0, Z0
 	VPMOVZXWD 32(CX), Z1
@@ -21124,28 +21162,28 @@ skip1365:
 	VPMOVZXWD 64(CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 
-either1364:
+either1369:
 	VBROADCASTSS 464(AX), Z3
 	VMULPS       Z3, Z0, Z0
 	VMULPS       Z3, Z1, Z1
 	VMULPS       Z3, Z2, Z2
 	ADDQ         DX, CX
 	TESTB        $0x7f, 48(AX)
-	JZ           store1366
+	JZ           store1371
 	TESTB        $0x01, 48(AX)
-	JZ           skip1367
+	JZ           skip1372
 	MOVQ         136(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
 	ADDQ         88(AX), SI
 	TESTB        $0x02, 52(AX)
-	JNZ          skip1369
+	JNZ          skip1374
 	VADDPS       (SI), Z0, Z0
 	VADDPS       64(SI), Z1, Z1
 	VADDPS       128(SI), Z2, Z2
-	JMP          either1368
+	JMP          either1373
 
-skip1369:
+skip1374:
 	VPMOVZXWD (SI), Z3
 	VPSLLD    $0x10, Z3, Z3
 	VADDPS    Z3, Z0, Z0
@@ -21156,10 +21194,10 @@ skip1369:
 	VPSLLD    $0x10, Z3, Z3
 	VADDPS    Z3, Z2, Z2
 
-either1368:
-skip1367:
+either1373:
+skip1372:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1370
+	JZ      skip1375
 	MOVQ    64(AX), SI
 	VMOVUPS (SI), Z3
 	VADDPS  Z3, Z0, Z0
@@ -21168,17 +21206,17 @@ skip1367:
 	VMOVUPS 128(SI), Z3
 	VADDPS  Z3, Z2, Z2
 
-skip1370:
+skip1375:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1371
+	JZ     skip1376
 	VXORPS Z3, Z3, Z3
 	VMAXPS Z0, Z3, Z0
 	VMAXPS Z1, Z3, Z1
 	VMAXPS Z2, Z3, Z2
 
-skip1371:
+skip1376:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1372
+	JZ           skip1377
 	MOVL         200(AX), SI
 	IMULL        x9e3779b9<>+0(SB), SI
 	MOVQ         176(AX), DI
@@ -21223,9 +21261,9 @@ skip1371:
 	VPCMPUD      $0x05, Z4, Z3, K1
 	VMULPS.Z     Z5, Z2, K1, Z2
 
-skip1372:
+skip1377:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1373
+	JZ           skip1378
 	VXORPS       Z3, Z3, Z3
 	VBROADCASTSS 56(AX), Z4
 	MOVQ         144(AX), SI
@@ -21233,16 +21271,16 @@ skip1372:
 	IMULQ        BX, SI
 	ADDQ         112(AX), SI
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1375
+	JNZ          skip1380
 	VCMPPS       $0x11, (SI), Z3, K1
 	VMULPS.Z     Z4, Z0, K1, Z0
 	VCMPPS       $0x11, 64(SI), Z3, K1
 	VMULPS.Z     Z4, Z1, K1, Z1
 	VCMPPS       $0x11, 128(SI), Z3, K1
 	VMULPS.Z     Z4, Z2, K1, Z2
-	JMP          either1374
+	JMP          either1379
 
-skip1375:
+skip1380:
 	VPMOVZXWD (SI), Z5
 	VPSLLD    $0x10, Z5, Z5
 	VCMPPS    $0x11, Z5, Z3, K1
@@ -21256,10 +21294,10 @@ skip1375:
 	VCMPPS    $0x11, Z5, Z3, K1
 	VMULPS.Z  Z4, Z2, K1, Z2
 
-either1374:
-skip1373:
+either1379:
+skip1378:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1376
+	JZ           skip1381
 	VBROADCASTSS 56(AX), Z3
 	MOVQ         112(AX), SI
 	KMOVW        (SI)(BX*8), K1
@@ -21269,9 +21307,9 @@ skip1373:
 	KMOVW        4(SI)(BX*8), K1
 	VMULPS.Z     Z3, Z2, K1, Z2
 
-skip1376:
+skip1381:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1377
+	JZ     skip1382
 	VXORPS Z3, Z3, Z3
 	MOVQ   152(AX), SI
 	VCMPPS $0x11, Z0, Z3, K1
@@ -21281,12 +21319,12 @@ skip1376:
 	VCMPPS $0x11, Z2, Z3, K1
 	KMOVW  K1, 4(SI)(BX*8)
 
-skip1377:
-store1366:
+skip1382:
+store1371:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1379
+	JNZ      skip1384
 	TESTB    $0x80, 48(AX)
-	JZ       skip1381
+	JZ       skip1386
 	MOVQ     40(AX), SI
 	SHLQ     $0x02, SI
 	IMULQ    BX, SI
@@ -21294,9 +21332,9 @@ store1366:
 	VMOVNTPS Z0, (SI)
 	VMOVNTPS Z1, 64(SI)
 	VMOVNTPS Z2, 128(SI)
-	JMP      stored1380
+	JMP      stored1385
 
-skip1381:
+skip1386:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
@@ -21305,10 +21343,10 @@ skip1381:
 	VMOVUPS Z1, 64(SI)
 	VMOVUPS Z2, 128(SI)
 
-stored1380:
-	JMP either1378
+stored1385:
+	JMP either1383
 
-skip1379:
+skip1384:
 	VBROADCASTSS x00000001<>+0(SB), Z3
 	VBROADCASTSS x00007fff<>+0(SB), Z4
 	VPSRLD       $0x10, Z0, Z5
@@ -21333,7 +21371,7 @@ skip1379:
 	VPMOVDW      Z1, Y1
 	VPMOVDW      Z2, Y2
 	TESTB        $0x80, 48(AX)
-	JZ           skip1383
+	JZ           skip1388
 	MOVQ         40(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
@@ -21341,9 +21379,9 @@ skip1379:
 	VMOVNTPS     Y0, (SI)
 	VMOVNTPS     Y1, 32(SI)
 	VMOVNTPS     Y2, 64(SI)
-	JMP          stored1382
+	JMP          stored1387
 
-skip1383:
+skip1388:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
@@ -21352,56 +21390,56 @@ skip1383:
 	VMOVUPS Y1, 32(SI)
 	VMOVUPS Y2, 64(SI)
 
-stored1382:
-either1378:
+stored1387:
+either1383:
 	ADDQ $0x01, BX
 	CMPQ BX, 24(AX)
-	JLT  loop1363
+	JLT  loop1368
 
-skip1362:
-	JMP done1337
+skip1367:
+	JMP done1342
 
-skip1361:
+skip1366:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip1384
+	JNE  skip1389
 
 	// Width 32.
 	CMPQ BX, 24(AX)
-	JGE  skip1385
+	JGE  skip1390
 
-loop1386:
+loop1391:
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1388
+	JNZ     skip1393
 	VMOVUPS (CX), Z0
 	VMOVUPS 64(CX), Z1
-	JMP     either1387
+	JMP     either1392
 
-skip1388:
+skip1393:
 	VPMOVZXWD (CX), Z0
 	VPSLLD    $0x10, Z0, Z0
 	VPMOVZXWD 32(CX), Z1
 	VPSLLD    $0x10, Z1, Z1
 
-either1387:
+either1392:
 	VBROADCASTSS 464(AX), Z2
 	VMULPS       Z2, Z0, Z0
 	VMULPS       Z2, Z1, Z1
 	ADDQ         DX, CX
 	TESTB        $0x7f, 48(AX)
-	JZ           store1389
+	JZ           store1394
 	TESTB        $0x01, 48(AX)
-	JZ           skip1390
+	JZ           skip1395
 	MOVQ         136(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
 	ADDQ         88(AX), SI
 	TESTB        $0x02, 52(AX)
-	JNZ          skip1392
+	JNZ          skip1397
 	VADDPS       (SI), Z0, Z0
 	VADDPS       64(SI), Z1, Z1
-	JMP          either1391
+	JMP          either1396
 
-skip1392:
+skip1397:
 	VPMOVZXWD (SI), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VADDPS    Z2, Z0, Z0
@@ -21409,26 +21447,26 @@ skip1392:
 	VPSLLD    $0x10, Z2, Z2
 	VADDPS    Z2, Z1, Z1
 
-either1391:
-skip1390:
+either1396:
+skip1395:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1393
+	JZ      skip1398
 	MOVQ    64(AX), SI
 	VMOVUPS (SI), Z2
 	VADDPS  Z2, Z0, Z0
 	VMOVUPS 64(SI), Z2
 	VADDPS  Z2, Z1, Z1
 
-skip1393:
+skip1398:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1394
+	JZ     skip1399
 	VXORPS Z2, Z2, Z2
 	VMAXPS Z0, Z2, Z0
 	VMAXPS Z1, Z2, Z1
 
-skip1394:
+skip1399:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1395
+	JZ           skip1400
 	MOVL         200(AX), SI
 	IMULL        x9e3779b9<>+0(SB), SI
 	MOVQ         176(AX), DI
@@ -21462,9 +21500,9 @@ skip1394:
 	VPCMPUD      $0x05, Z3, Z2, K1
 	VMULPS.Z     Z4, Z1, K1, Z1
 
-skip1395:
+skip1400:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1396
+	JZ           skip1401
 	VXORPS       Z2, Z2, Z2
 	VBROADCASTSS 56(AX), Z3
 	MOVQ         144(AX), SI
@@ -21472,14 +21510,14 @@ skip1395:
 	IMULQ        BX, SI
 	ADDQ         112(AX), SI
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1398
+	JNZ          skip1403
 	VCMPPS       $0x11, (SI), Z2, K1
 	VMULPS.Z     Z3, Z0, K1, Z0
 	VCMPPS       $0x11, 64(SI), Z2, K1
 	VMULPS.Z     Z3, Z1, K1, Z1
-	JMP          either1397
+	JMP          either1402
 
-skip1398:
+skip1403:
 	VPMOVZXWD (SI), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VCMPPS    $0x11, Z4, Z2, K1
@@ -21489,10 +21527,10 @@ skip1398:
 	VCMPPS    $0x11, Z4, Z2, K1
 	VMULPS.Z  Z3, Z1, K1, Z1
 
-either1397:
-skip1396:
+either1402:
+skip1401:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1399
+	JZ           skip1404
 	VBROADCASTSS 56(AX), Z2
 	MOVQ         112(AX), SI
 	KMOVW        (SI)(BX*8), K1
@@ -21500,9 +21538,9 @@ skip1396:
 	KMOVW        2(SI)(BX*8), K1
 	VMULPS.Z     Z2, Z1, K1, Z1
 
-skip1399:
+skip1404:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1400
+	JZ     skip1405
 	VXORPS Z2, Z2, Z2
 	MOVQ   152(AX), SI
 	VCMPPS $0x11, Z0, Z2, K1
@@ -21510,21 +21548,21 @@ skip1399:
 	VCMPPS $0x11, Z1, Z2, K1
 	KMOVW  K1, 2(SI)(BX*8)
 
-skip1400:
-store1389:
+skip1405:
+store1394:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1402
+	JNZ      skip1407
 	TESTB    $0x80, 48(AX)
-	JZ       skip1404
+	JZ       skip1409
 	MOVQ     40(AX), SI
 	SHLQ     $0x02, SI
 	IMULQ    BX, SI
 	ADDQ     (AX), SI
 	VMOVNTPS Z0, (SI)
 	VMOVNTPS Z1, 64(SI)
-	JMP      stored1403
+	JMP      stored1408
 
-skip1404:
+skip1409:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
@@ -21532,10 +21570,10 @@ skip1404:
 	VMOVUPS Z0, (SI)
 	VMOVUPS Z1, 64(SI)
 
-stored1403:
-	JMP either1401
+stored1408:
+	JMP either1406
 
-skip1402:
+skip1407:
 	VBROADCASTSS x00000001<>+0(SB), Z2
 	VBROADCASTSS x00007fff<>+0(SB), Z3
 	VPSRLD       $0x10, Z0, Z4
@@ -21553,16 +21591,16 @@ skip1402:
 	VPMOVDW      Z0, Y0
 	VPMOVDW      Z1, Y1
 	TESTB        $0x80, 48(AX)
-	JZ           skip1406
+	JZ           skip1411
 	MOVQ         40(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
 	ADDQ         (AX), SI
 	VMOVNTPS     Y0, (SI)
 	VMOVNTPS     Y1, 32(SI)
-	JMP          stored1405
+	JMP          stored1410
 
-skip1406:
+skip1411:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
@@ -21570,72 +21608,72 @@ skip1406:
 	VMOVUPS Y0, (SI)
 	VMOVUPS Y1, 32(SI)
 
-stored1405:
-either1401:
+stored1410:
+either1406:
 	ADDQ $0x01, BX
 	CMPQ BX, 24(AX)
-	JLT  loop1386
+	JLT  loop1391
 
-skip1385:
-	JMP done1337
+skip1390:
+	JMP done1342
 
-skip1384:
+skip1389:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip1407
+	JNE  skip1412
 
 	// Width 16.
 	CMPQ BX, 24(AX)
-	JGE  skip1408
+	JGE  skip1413
 
-loop1409:
+loop1414:
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1411
+	JNZ     skip1416
 	VMOVUPS (CX), Z0
-	JMP     either1410
+	JMP     either1415
 
-skip1411:
+skip1416:
 	VPMOVZXWD (CX), Z0
 	VPSLLD    $0x10, Z0, Z0
 
-either1410:
+either1415:
 	VBROADCASTSS 464(AX), Z1
 	VMULPS       Z1, Z0, Z0
 	ADDQ         DX, CX
 	TESTB        $0x7f, 48(AX)
-	JZ           store1412
+	JZ           store1417
 	TESTB        $0x01, 48(AX)
-	JZ           skip1413
+	JZ           skip1418
 	MOVQ         136(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
 	ADDQ         88(AX), SI
 	TESTB        $0x02, 52(AX)
-	JNZ          skip1415
+	JNZ          skip1420
 	VADDPS       (SI), Z0, Z0
-	JMP          either1414
+	JMP          either1419
 
-skip1415:
+skip1420:
 	VPMOVZXWD (SI), Z1
 	VPSLLD    $0x10, Z1, Z1
 	VADDPS    Z1, Z0, Z0
 
-either1414:
-skip1413:
+either1419:
+skip1418:
 	TESTB   $0x02, 48(AX)
-	JZ      skip1416
+	JZ      skip1421
 	MOVQ    64(AX), SI
 	VMOVUPS (SI), Z1
 	VADDPS  Z1, Z0, Z0
 
-skip1416:
+skip1421:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1417
+	JZ     skip1422
 	VXORPS Z1, Z1, Z1
 	VMAXPS Z0, Z1, Z0
 
-skip1417:
+skip1422:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1418
+	JZ           skip1423
 	MOVL         200(AX), SI
 	IMULL        x9e3779b9<>+0(SB), SI
 	MOVQ         176(AX), DI
@@ -21658,9 +21696,9 @@ skip1417:
 	VPCMPUD      $0x05, Z2, Z1, K1
 	VMULPS.Z     Z3, Z0, K1, Z0
 
-skip1418:
+skip1423:
 	TESTB        $0x10, 48(AX)
-	JZ           skip1419
+	JZ           skip1424
 	VXORPS       Z1, Z1, Z1
 	VBROADCASTSS 56(AX), Z2
 	MOVQ         144(AX), SI
@@ -21668,58 +21706,58 @@ skip1418:
 	IMULQ        BX, SI
 	ADDQ         112(AX), SI
 	TESTB        $0x04, 52(AX)
-	JNZ          skip1421
+	JNZ          skip1426
 	VCMPPS       $0x11, (SI), Z1, K1
 	VMULPS.Z     Z2, Z0, K1, Z0
-	JMP          either1420
+	JMP          either1425
 
-skip1421:
+skip1426:
 	VPMOVZXWD (SI), Z3
 	VPSLLD    $0x10, Z3, Z3
 	VCMPPS    $0x11, Z3, Z1, K1
 	VMULPS.Z  Z2, Z0, K1, Z0
 
-either1420:
-skip1419:
+either1425:
+skip1424:
 	TESTB        $0x20, 48(AX)
-	JZ           skip1422
+	JZ           skip1427
 	VBROADCASTSS 56(AX), Z1
 	MOVQ         112(AX), SI
 	KMOVW        (SI)(BX*8), K1
 	VMULPS.Z     Z1, Z0, K1, Z0
 
-skip1422:
+skip1427:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1423
+	JZ     skip1428
 	VXORPS Z1, Z1, Z1
 	MOVQ   152(AX), SI
 	VCMPPS $0x11, Z0, Z1, K1
 	KMOVW  K1, (SI)(BX*8)
 
-skip1423:
-store1412:
+skip1428:
+store1417:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1425
+	JNZ      skip1430
 	TESTB    $0x80, 48(AX)
-	JZ       skip1427
+	JZ       skip1432
 	MOVQ     40(AX), SI
 	SHLQ     $0x02, SI
 	IMULQ    BX, SI
 	ADDQ     (AX), SI
 	VMOVNTPS Z0, (SI)
-	JMP      stored1426
+	JMP      stored1431
 
-skip1427:
+skip1432:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
 	ADDQ    (AX), SI
 	VMOVUPS Z0, (SI)
 
-stored1426:
-	JMP either1424
+stored1431:
+	JMP either1429
 
-skip1425:
+skip1430:
 	VBROADCASTSS x00000001<>+0(SB), Z1
 	VBROADCASTSS x00007fff<>+0(SB), Z2
 	VPSRLD       $0x10, Z0, Z3
@@ -21730,38 +21768,38 @@ skip1425:
 	VPSRLD       $0x10, Z0, Z0
 	VPMOVDW      Z0, Y0
 	TESTB        $0x80, 48(AX)
-	JZ           skip1429
+	JZ           skip1434
 	MOVQ         40(AX), SI
 	SHLQ         $0x02, SI
 	IMULQ        BX, SI
 	ADDQ         (AX), SI
 	VMOVNTPS     Y0, (SI)
-	JMP          stored1428
+	JMP          stored1433
 
-skip1429:
+skip1434:
 	MOVQ    40(AX), SI
 	SHLQ    $0x02, SI
 	IMULQ   BX, SI
 	ADDQ    (AX), SI
 	VMOVUPS Y0, (SI)
 
-stored1428:
-either1424:
+stored1433:
+either1429:
 	ADDQ $0x01, BX
 	CMPQ BX, 24(AX)
-	JLT  loop1409
+	JLT  loop1414
 
-skip1408:
-	JMP done1337
+skip1413:
+	JMP done1342
 
-skip1407:
-done1337:
+skip1412:
+done1342:
 	VLDMXCSR (SP)
 	TESTB    $0x80, 48(AX)
-	JZ       skip1430
+	JZ       skip1435
 	SFENCE
 
-skip1430:
+skip1435:
 	VZEROUPPER
 	RET
 
@@ -21785,31 +21823,31 @@ TEXT ·outerAVX512(SB), $8-8
 	MOVL     R11, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     96(AX), $0x00000080
-	JNE      skip1431
+	JNE      skip1436
 	CMPQ     R8, 80(AX)
-	JGE      skip1432
+	JGE      skip1437
 
-loop1433:
+loop1438:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1434:
+loop1439:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1434
+	JLT        loop1439
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1435:
+loop1440:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1435
+	JLT        loop1440
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1436
+	JZ         skip1441
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
@@ -21819,7 +21857,7 @@ loop1435:
 	VMOVUPS    384(CX), Z6
 	VMOVUPS    448(CX), Z7
 
-bit1437:
+bit1442:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -21835,7 +21873,7 @@ bit1437:
 	VFMADD231PS  384(R13), Z8, Z6
 	VFMADD231PS  448(R13), Z8, Z7
 	BLSRQ        R11, R11
-	JNZ          bit1437
+	JNZ          bit1442
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
@@ -21845,7 +21883,7 @@ bit1437:
 	VMOVUPS      Z6, 384(CX)
 	VMOVUPS      Z7, 448(CX)
 
-skip1436:
+skip1441:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -21854,36 +21892,36 @@ skip1436:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1433
+	JLT  loop1438
 
-skip1432:
-skip1431:
+skip1437:
+skip1436:
 	CMPQ 96(AX), $0x00000078
-	JNE  skip1438
+	JNE  skip1443
 	CMPQ R8, 80(AX)
-	JGE  skip1439
+	JGE  skip1444
 
-loop1440:
+loop1445:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1441:
+loop1446:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1441
+	JLT        loop1446
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1442:
+loop1447:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1442
+	JLT        loop1447
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1443
+	JZ         skip1448
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
@@ -21893,7 +21931,7 @@ loop1442:
 	VMOVUPS    384(CX), Z6
 	VMOVUPS    448(CX), Y7
 
-bit1444:
+bit1449:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -21909,7 +21947,7 @@ bit1444:
 	VFMADD231PS  384(R13), Z8, Z6
 	VFMADD231PS  448(R13), Y8, Y7
 	BLSRQ        R11, R11
-	JNZ          bit1444
+	JNZ          bit1449
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
@@ -21919,7 +21957,7 @@ bit1444:
 	VMOVUPS      Z6, 384(CX)
 	VMOVUPS      Y7, 448(CX)
 
-skip1443:
+skip1448:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -21928,36 +21966,36 @@ skip1443:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1440
+	JLT  loop1445
 
-skip1439:
-skip1438:
+skip1444:
+skip1443:
 	CMPQ 96(AX), $0x00000070
-	JNE  skip1445
+	JNE  skip1450
 	CMPQ R8, 80(AX)
-	JGE  skip1446
+	JGE  skip1451
 
-loop1447:
+loop1452:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1448:
+loop1453:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1448
+	JLT        loop1453
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1449:
+loop1454:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1449
+	JLT        loop1454
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1450
+	JZ         skip1455
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
@@ -21966,7 +22004,7 @@ loop1449:
 	VMOVUPS    320(CX), Z5
 	VMOVUPS    384(CX), Z6
 
-bit1451:
+bit1456:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -21981,7 +22019,7 @@ bit1451:
 	VFMADD231PS  320(R13), Z7, Z5
 	VFMADD231PS  384(R13), Z7, Z6
 	BLSRQ        R11, R11
-	JNZ          bit1451
+	JNZ          bit1456
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
@@ -21990,7 +22028,7 @@ bit1451:
 	VMOVUPS      Z5, 320(CX)
 	VMOVUPS      Z6, 384(CX)
 
-skip1450:
+skip1455:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -21999,36 +22037,36 @@ skip1450:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1447
+	JLT  loop1452
 
-skip1446:
-skip1445:
+skip1451:
+skip1450:
 	CMPQ 96(AX), $0x00000068
-	JNE  skip1452
+	JNE  skip1457
 	CMPQ R8, 80(AX)
-	JGE  skip1453
+	JGE  skip1458
 
-loop1454:
+loop1459:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1455:
+loop1460:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1455
+	JLT        loop1460
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1456:
+loop1461:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1456
+	JLT        loop1461
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1457
+	JZ         skip1462
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
@@ -22037,7 +22075,7 @@ loop1456:
 	VMOVUPS    320(CX), Z5
 	VMOVUPS    384(CX), Y6
 
-bit1458:
+bit1463:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -22052,7 +22090,7 @@ bit1458:
 	VFMADD231PS  320(R13), Z7, Z5
 	VFMADD231PS  384(R13), Y7, Y6
 	BLSRQ        R11, R11
-	JNZ          bit1458
+	JNZ          bit1463
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
@@ -22061,7 +22099,7 @@ bit1458:
 	VMOVUPS      Z5, 320(CX)
 	VMOVUPS      Y6, 384(CX)
 
-skip1457:
+skip1462:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -22070,36 +22108,36 @@ skip1457:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1454
+	JLT  loop1459
 
-skip1453:
-skip1452:
+skip1458:
+skip1457:
 	CMPQ 96(AX), $0x00000060
-	JNE  skip1459
+	JNE  skip1464
 	CMPQ R8, 80(AX)
-	JGE  skip1460
+	JGE  skip1465
 
-loop1461:
+loop1466:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1462:
+loop1467:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1462
+	JLT        loop1467
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1463:
+loop1468:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1463
+	JLT        loop1468
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1464
+	JZ         skip1469
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
@@ -22107,7 +22145,7 @@ loop1463:
 	VMOVUPS    256(CX), Z4
 	VMOVUPS    320(CX), Z5
 
-bit1465:
+bit1470:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -22121,7 +22159,7 @@ bit1465:
 	VFMADD231PS  256(R13), Z6, Z4
 	VFMADD231PS  320(R13), Z6, Z5
 	BLSRQ        R11, R11
-	JNZ          bit1465
+	JNZ          bit1470
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
@@ -22129,7 +22167,7 @@ bit1465:
 	VMOVUPS      Z4, 256(CX)
 	VMOVUPS      Z5, 320(CX)
 
-skip1464:
+skip1469:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -22138,36 +22176,36 @@ skip1464:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1461
+	JLT  loop1466
 
-skip1460:
-skip1459:
+skip1465:
+skip1464:
 	CMPQ 96(AX), $0x00000058
-	JNE  skip1466
+	JNE  skip1471
 	CMPQ R8, 80(AX)
-	JGE  skip1467
+	JGE  skip1472
 
-loop1468:
+loop1473:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1469:
+loop1474:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1469
+	JLT        loop1474
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1470:
+loop1475:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1470
+	JLT        loop1475
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1471
+	JZ         skip1476
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
@@ -22175,7 +22213,7 @@ loop1470:
 	VMOVUPS    256(CX), Z4
 	VMOVUPS    320(CX), Y5
 
-bit1472:
+bit1477:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -22189,7 +22227,7 @@ bit1472:
 	VFMADD231PS  256(R13), Z6, Z4
 	VFMADD231PS  320(R13), Y6, Y5
 	BLSRQ        R11, R11
-	JNZ          bit1472
+	JNZ          bit1477
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
@@ -22197,7 +22235,7 @@ bit1472:
 	VMOVUPS      Z4, 256(CX)
 	VMOVUPS      Y5, 320(CX)
 
-skip1471:
+skip1476:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -22206,43 +22244,43 @@ skip1471:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1468
+	JLT  loop1473
 
-skip1467:
-skip1466:
+skip1472:
+skip1471:
 	CMPQ 96(AX), $0x00000050
-	JNE  skip1473
+	JNE  skip1478
 	CMPQ R8, 80(AX)
-	JGE  skip1474
+	JGE  skip1479
 
-loop1475:
+loop1480:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1476:
+loop1481:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1476
+	JLT        loop1481
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1477:
+loop1482:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1477
+	JLT        loop1482
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1478
+	JZ         skip1483
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
 	VMOVUPS    192(CX), Z3
 	VMOVUPS    256(CX), Z4
 
-bit1479:
+bit1484:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -22255,14 +22293,14 @@ bit1479:
 	VFMADD231PS  192(R13), Z5, Z3
 	VFMADD231PS  256(R13), Z5, Z4
 	BLSRQ        R11, R11
-	JNZ          bit1479
+	JNZ          bit1484
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
 	VMOVUPS      Z3, 192(CX)
 	VMOVUPS      Z4, 256(CX)
 
-skip1478:
+skip1483:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -22271,43 +22309,43 @@ skip1478:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1475
+	JLT  loop1480
 
-skip1474:
-skip1473:
+skip1479:
+skip1478:
 	CMPQ 96(AX), $0x00000048
-	JNE  skip1480
+	JNE  skip1485
 	CMPQ R8, 80(AX)
-	JGE  skip1481
+	JGE  skip1486
 
-loop1482:
+loop1487:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1483:
+loop1488:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1483
+	JLT        loop1488
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1484:
+loop1489:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1484
+	JLT        loop1489
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1485
+	JZ         skip1490
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
 	VMOVUPS    192(CX), Z3
 	VMOVUPS    256(CX), Y4
 
-bit1486:
+bit1491:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -22320,14 +22358,14 @@ bit1486:
 	VFMADD231PS  192(R13), Z5, Z3
 	VFMADD231PS  256(R13), Y5, Y4
 	BLSRQ        R11, R11
-	JNZ          bit1486
+	JNZ          bit1491
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
 	VMOVUPS      Z3, 192(CX)
 	VMOVUPS      Y4, 256(CX)
 
-skip1485:
+skip1490:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -22336,42 +22374,42 @@ skip1485:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1482
+	JLT  loop1487
 
-skip1481:
-skip1480:
+skip1486:
+skip1485:
 	CMPQ 96(AX), $0x00000040
-	JNE  skip1487
+	JNE  skip1492
 	CMPQ R8, 80(AX)
-	JGE  skip1488
+	JGE  skip1493
 
-loop1489:
+loop1494:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1490:
+loop1495:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1490
+	JLT        loop1495
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1491:
+loop1496:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1491
+	JLT        loop1496
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1492
+	JZ         skip1497
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
 	VMOVUPS    192(CX), Z3
 
-bit1493:
+bit1498:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -22383,13 +22421,13 @@ bit1493:
 	VFMADD231PS  128(R13), Z4, Z2
 	VFMADD231PS  192(R13), Z4, Z3
 	BLSRQ        R11, R11
-	JNZ          bit1493
+	JNZ          bit1498
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
 	VMOVUPS      Z3, 192(CX)
 
-skip1492:
+skip1497:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -22398,42 +22436,42 @@ skip1492:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1489
+	JLT  loop1494
 
-skip1488:
-skip1487:
+skip1493:
+skip1492:
 	CMPQ 96(AX), $0x00000038
-	JNE  skip1494
+	JNE  skip1499
 	CMPQ R8, 80(AX)
-	JGE  skip1495
+	JGE  skip1500
 
-loop1496:
+loop1501:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1497:
+loop1502:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1497
+	JLT        loop1502
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1498:
+loop1503:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1498
+	JLT        loop1503
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1499
+	JZ         skip1504
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
 	VMOVUPS    192(CX), Y3
 
-bit1500:
+bit1505:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -22445,13 +22483,13 @@ bit1500:
 	VFMADD231PS  128(R13), Z4, Z2
 	VFMADD231PS  192(R13), Y4, Y3
 	BLSRQ        R11, R11
-	JNZ          bit1500
+	JNZ          bit1505
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
 	VMOVUPS      Y3, 192(CX)
 
-skip1499:
+skip1504:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -22460,41 +22498,41 @@ skip1499:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1496
+	JLT  loop1501
 
-skip1495:
-skip1494:
+skip1500:
+skip1499:
 	CMPQ 96(AX), $0x00000030
-	JNE  skip1501
+	JNE  skip1506
 	CMPQ R8, 80(AX)
-	JGE  skip1502
+	JGE  skip1507
 
-loop1503:
+loop1508:
 	MOVQ R9, R11
 	ADDQ 144(AX), R9
 
-loop1504:
+loop1509:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R9
-	JLT        loop1504
+	JLT        loop1509
 	MOVQ       R10, R11
 	ADDQ       160(AX), R10
 
-loop1505:
+loop1510:
 	PREFETCHT1 (R11)
 	ADDQ       $0x40, R11
 	CMPQ       R11, R10
-	JLT        loop1505
+	JLT        loop1510
 	MOVQ       72(AX), R11
 	MOVQ       (R11)(R8*8), R11
 	TESTQ      R11, R11
-	JZ         skip1506
+	JZ         skip1511
 	VMOVUPS    (CX), Z0
 	VMOVUPS    64(CX), Z1
 	VMOVUPS    128(CX), Z2
 
-bit1507:
+bit1512:
 	TZCNTQ       R11, R12
 	MOVQ         R12, R13
 	IMULQ        SI, R12
@@ -22505,12 +22543,12 @@ bit1507:
 	VFMADD231PS  64(R13), Z3, Z1
 	VFMADD231PS  128(R13), Z3, Z2
 	BLSRQ        R11, R11
-	JNZ          bit1507
+	JNZ          bit1512
 	VMOVUPS      Z0, (CX)
 	VMOVUPS      Z1, 64(CX)
 	VMOVUPS      Z2, 128(CX)
 
-skip1506:
+skip1511:
 	MOVQ 104(AX), R11
 	SHLQ $0x02, R11
 	ADDQ R11, CX
@@ -22519,10 +22557,10 @@ skip1506:
 	ADDQ R11, DX
 	ADDQ $0x01, R8
 	CMPQ R8, 80(AX)
-	JLT  loop1503
+	JLT  loop1508
 
-skip1502:
-skip1501:
+skip1507:
+skip1506:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -22553,29 +22591,29 @@ TEXT ·dotsAVX512(SB), $56-8
 	MOVL     CX, 52(SP)
 	VLDMXCSR 52(SP)
 
-row1508:
+row1513:
 	MOVQ 24(SP), CX
 	CMPQ CX, 80(AX)
-	JGE  done1510
+	JGE  done1515
 	MOVQ 32(SP), BX
 	MOVQ BX, SI
 	ADDQ 128(AX), BX
 
-loop1511:
+loop1516:
 	PREFETCHT1 (SI)
 	ADDQ       $0x40, SI
 	CMPQ       SI, BX
-	JLT        loop1511
+	JLT        loop1516
 	MOVQ       BX, 32(SP)
 	MOVQ       40(SP), BX
 	MOVQ       BX, SI
 	ADDQ       144(AX), BX
 
-loop1512:
+loop1517:
 	PREFETCHT1 (SI)
 	ADDQ       $0x40, SI
 	CMPQ       SI, BX
-	JLT        loop1512
+	JLT        loop1517
 	MOVQ       BX, 40(SP)
 	MOVQ       8(SP), BX
 	MOVQ       104(AX), SI
@@ -22583,21 +22621,21 @@ loop1512:
 	LEAQ       (DX)(SI*2), SI
 	ADDQ       SI, BX
 
-loop1513:
+loop1518:
 	PREFETCHT0 (BX)
 	ADDQ       $0x40, BX
 	CMPQ       BX, SI
-	JLT        loop1513
+	JLT        loop1518
 	MOVQ       72(AX), BX
 	MOVQ       (BX)(CX*8), BX
 	IMUL3Q     $0x00000100, CX, CX
 	ADDQ       (AX), CX
 
-more1514:
+more1519:
 	POPCNTQ BX, SI
-	JZ      next1509
+	JZ      next1514
 	CMPQ    SI, $0x04
-	JLE     skip1515
+	JLE     skip1520
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -22640,7 +22678,7 @@ more1514:
 	ADDQ    16(SP), R13
 	MOVQ    8(SP), R14
 
-depth1516:
+depth1521:
 	VMOVUPS       (DX)(R14*1), Z8
 	VFMADD231PS   (SI)(R14*1), Z8, Z0
 	VFMADD231PS   (DI)(R14*1), Z8, Z1
@@ -22651,7 +22689,7 @@ depth1516:
 	VFMADD231PS   (R12)(R14*1), Z8, Z6
 	VFMADD231PS   (R13)(R14*1), Z8, Z7
 	ADDQ          $0x40, R14
-	JNZ           depth1516
+	JNZ           depth1521
 	VEXTRACTF32X8 $0x01, Z0, Y8
 	VADDPS        Y0, Y8, Y8
 	VEXTRACTF32X8 $0x01, Z1, Y0
@@ -22690,15 +22728,15 @@ depth1516:
 	VPERM2F128    $0x31, Y1, Y0, Y0
 	VADDPS        Y0, Y2, Y0
 	CMPB          112(AX), $0x00
-	JZ            skip1517
+	JZ            skip1522
 	VADDPS        (CX), Y0, Y0
 
-skip1517:
+skip1522:
 	VMOVUPS Y0, (CX)
 	ADDQ    $0x20, CX
-	JMP     more1514
+	JMP     more1519
 
-skip1515:
+skip1520:
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -22721,14 +22759,14 @@ skip1515:
 	ADDQ   16(SP), R9
 	MOVQ   8(SP), BX
 
-depth1518:
+depth1523:
 	VMOVUPS       (DX)(BX*1), Z4
 	VFMADD231PS   (SI)(BX*1), Z4, Z0
 	VFMADD231PS   (DI)(BX*1), Z4, Z1
 	VFMADD231PS   (R8)(BX*1), Z4, Z2
 	VFMADD231PS   (R9)(BX*1), Z4, Z3
 	ADDQ          $0x40, BX
-	JNZ           depth1518
+	JNZ           depth1523
 	VEXTRACTF32X8 $0x01, Z0, Y4
 	VADDPS        Y0, Y4, Y4
 	VEXTRACTF32X8 $0x01, Z1, Y0
@@ -22750,20 +22788,20 @@ depth1518:
 	VPERM2F128    $0x31, Y0, Y0, Y0
 	VADDPS        Y0, Y1, Y0
 	CMPB          112(AX), $0x00
-	JZ            skip1519
+	JZ            skip1524
 	VADDPS        (CX), Y0, Y0
 
-skip1519:
+skip1524:
 	VMOVUPS Y0, (CX)
 
-next1509:
+next1514:
 	MOVQ 104(AX), CX
 	SHLQ $0x02, CX
 	ADDQ CX, DX
 	INCQ 24(SP)
-	JMP  row1508
+	JMP  row1513
 
-done1510:
+done1515:
 	VLDMXCSR 48(SP)
 	VZEROUPPER
 	RET
@@ -22786,9 +22824,9 @@ TEXT ·markNonZeroAVX512(SB), $8-8
 	MOVQ     56(AX), SI
 	SUBQ     $0x30, SI
 	CMPQ     BX, SI
-	JGE      skip1520
+	JGE      skip1525
 
-loop1521:
+loop1526:
 	IMUL3Q       $0x00000020, BX, DI
 	SHRQ         $0x03, DI
 	ADDQ         (AX), DI
@@ -22812,9 +22850,9 @@ loop1521:
 	VXORPS       Z8, Z8, Z8
 	VBROADCASTSS x00000001<>+0(SB), Z9
 	CMPQ         R10, R11
-	JGE          skip1522
+	JGE          skip1527
 
-loop1523:
+loop1528:
 	VCMPPS $0x04, (R8), Z0, K1
 	VADDPS (DI), Z1, K1, Z1
 	VPORD  Z9, Z5, K1, Z5
@@ -22832,9 +22870,9 @@ loop1523:
 	ADDQ   DX, R8
 	ADDQ   $0x01, R10
 	CMPQ   R10, R11
-	JLT    loop1523
+	JLT    loop1528
 
-skip1522:
+skip1527:
 	VMOVUPS      Z5, 104(AX)(BX*4)
 	VMOVUPS      Z6, 168(AX)(BX*4)
 	VMOVUPS      Z7, 232(AX)(BX*4)
@@ -22848,9 +22886,9 @@ skip1522:
 	VXORPS       Z8, Z8, Z8
 	VBROADCASTSS x00000001<>+0(SB), Z9
 	CMPQ         R10, R11
-	JGE          skip1524
+	JGE          skip1529
 
-loop1525:
+loop1530:
 	VCMPPS $0x04, (R8), Z0, K1
 	VADDPS (DI), Z1, K1, Z1
 	VPORD  Z9, Z5, K1, Z5
@@ -22868,9 +22906,9 @@ loop1525:
 	ADDQ   DX, R8
 	ADDQ   $0x01, R10
 	CMPQ   R10, R11
-	JLT    loop1525
+	JLT    loop1530
 
-skip1524:
+skip1529:
 	VMOVUPS Z5, 360(AX)(BX*4)
 	VMOVUPS Z6, 424(AX)(BX*4)
 	VMOVUPS Z7, 488(AX)(BX*4)
@@ -22885,15 +22923,15 @@ skip1524:
 	VMOVUPS Z4, 192(R9)
 	ADDQ    $0x40, BX
 	CMPQ    BX, SI
-	JLT     loop1521
+	JLT     loop1526
 
-skip1520:
+skip1525:
 	MOVQ 56(AX), SI
 	SUBQ $0x00, SI
 	CMPQ BX, SI
-	JGE  skip1526
+	JGE  skip1531
 
-loop1527:
+loop1532:
 	IMUL3Q       $0x00000020, BX, DI
 	SHRQ         $0x03, DI
 	ADDQ         (AX), DI
@@ -22911,9 +22949,9 @@ loop1527:
 	VXORPS       Z2, Z2, Z2
 	VBROADCASTSS x00000001<>+0(SB), Z3
 	CMPQ         R10, R11
-	JGE          skip1528
+	JGE          skip1533
 
-loop1529:
+loop1534:
 	VCMPPS $0x04, (R8), Z0, K1
 	VADDPS (DI), Z1, K1, Z1
 	VPORD  Z3, Z2, K1, Z2
@@ -22922,9 +22960,9 @@ loop1529:
 	ADDQ   DX, R8
 	ADDQ   $0x01, R10
 	CMPQ   R10, R11
-	JLT    loop1529
+	JLT    loop1534
 
-skip1528:
+skip1533:
 	VMOVUPS      Z2, 104(AX)(BX*4)
 	MOVQ         $0x00000040, R11
 	CMPQ         R11, 48(AX)
@@ -22932,9 +22970,9 @@ skip1528:
 	VXORPS       Z2, Z2, Z2
 	VBROADCASTSS x00000001<>+0(SB), Z3
 	CMPQ         R10, R11
-	JGE          skip1530
+	JGE          skip1535
 
-loop1531:
+loop1536:
 	VCMPPS $0x04, (R8), Z0, K1
 	VADDPS (DI), Z1, K1, Z1
 	VPORD  Z3, Z2, K1, Z2
@@ -22943,17 +22981,17 @@ loop1531:
 	ADDQ   DX, R8
 	ADDQ   $0x01, R10
 	CMPQ   R10, R11
-	JLT    loop1531
+	JLT    loop1536
 
-skip1530:
+skip1535:
 	VMOVUPS Z2, 360(AX)(BX*4)
 	VADDPS  (R9), Z1, Z1
 	VMOVUPS Z1, (R9)
 	ADDQ    $0x10, BX
 	CMPQ    BX, SI
-	JLT     loop1527
+	JLT     loop1532
 
-skip1526:
+skip1531:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -22976,9 +23014,9 @@ TEXT ·markActiveAVX512(SB), $8-8
 	MOVQ     56(AX), SI
 	SUBQ     $0x30, SI
 	CMPQ     BX, SI
-	JGE      skip1532
+	JGE      skip1537
 
-loop1533:
+loop1538:
 	IMUL3Q       $0x00000020, BX, DI
 	SHRQ         $0x03, DI
 	ADDQ         (AX), DI
@@ -23002,9 +23040,9 @@ loop1533:
 	VXORPS       Z8, Z8, Z8
 	VBROADCASTSS x00000001<>+0(SB), Z9
 	CMPQ         R10, R11
-	JGE          skip1534
+	JGE          skip1539
 
-loop1535:
+loop1540:
 	VCMPPS $0x11, (R8), Z0, K1
 	VADDPS (DI), Z1, K1, Z1
 	VPORD  Z9, Z5, K1, Z5
@@ -23022,9 +23060,9 @@ loop1535:
 	ADDQ   DX, R8
 	ADDQ   $0x01, R10
 	CMPQ   R10, R11
-	JLT    loop1535
+	JLT    loop1540
 
-skip1534:
+skip1539:
 	VMOVUPS      Z5, 104(AX)(BX*4)
 	VMOVUPS      Z6, 168(AX)(BX*4)
 	VMOVUPS      Z7, 232(AX)(BX*4)
@@ -23038,9 +23076,9 @@ skip1534:
 	VXORPS       Z8, Z8, Z8
 	VBROADCASTSS x00000001<>+0(SB), Z9
 	CMPQ         R10, R11
-	JGE          skip1536
+	JGE          skip1541
 
-loop1537:
+loop1542:
 	VCMPPS $0x11, (R8), Z0, K1
 	VADDPS (DI), Z1, K1, Z1
 	VPORD  Z9, Z5, K1, Z5
@@ -23058,9 +23096,9 @@ loop1537:
 	ADDQ   DX, R8
 	ADDQ   $0x01, R10
 	CMPQ   R10, R11
-	JLT    loop1537
+	JLT    loop1542
 
-skip1536:
+skip1541:
 	VMOVUPS Z5, 360(AX)(BX*4)
 	VMOVUPS Z6, 424(AX)(BX*4)
 	VMOVUPS Z7, 488(AX)(BX*4)
@@ -23075,15 +23113,15 @@ skip1536:
 	VMOVUPS Z4, 192(R9)
 	ADDQ    $0x40, BX
 	CMPQ    BX, SI
-	JLT     loop1533
+	JLT     loop1538
 
-skip1532:
+skip1537:
 	MOVQ 56(AX), SI
 	SUBQ $0x00, SI
 	CMPQ BX, SI
-	JGE  skip1538
+	JGE  skip1543
 
-loop1539:
+loop1544:
 	IMUL3Q       $0x00000020, BX, DI
 	SHRQ         $0x03, DI
 	ADDQ         (AX), DI
@@ -23101,9 +23139,9 @@ loop1539:
 	VXORPS       Z2, Z2, Z2
 	VBROADCASTSS x00000001<>+0(SB), Z3
 	CMPQ         R10, R11
-	JGE          skip1540
+	JGE          skip1545
 
-loop1541:
+loop1546:
 	VCMPPS $0x11, (R8), Z0, K1
 	VADDPS (DI), Z1, K1, Z1
 	VPORD  Z3, Z2, K1, Z2
@@ -23112,9 +23150,9 @@ loop1541:
 	ADDQ   DX, R8
 	ADDQ   $0x01, R10
 	CMPQ   R10, R11
-	JLT    loop1541
+	JLT    loop1546
 
-skip1540:
+skip1545:
 	VMOVUPS      Z2, 104(AX)(BX*4)
 	MOVQ         $0x00000040, R11
 	CMPQ         R11, 48(AX)
@@ -23122,9 +23160,9 @@ skip1540:
 	VXORPS       Z2, Z2, Z2
 	VBROADCASTSS x00000001<>+0(SB), Z3
 	CMPQ         R10, R11
-	JGE          skip1542
+	JGE          skip1547
 
-loop1543:
+loop1548:
 	VCMPPS $0x11, (R8), Z0, K1
 	VADDPS (DI), Z1, K1, Z1
 	VPORD  Z3, Z2, K1, Z2
@@ -23133,17 +23171,17 @@ loop1543:
 	ADDQ   DX, R8
 	ADDQ   $0x01, R10
 	CMPQ   R10, R11
-	JLT    loop1543
+	JLT    loop1548
 
-skip1542:
+skip1547:
 	VMOVUPS Z2, 360(AX)(BX*4)
 	VADDPS  (R9), Z1, Z1
 	VMOVUPS Z1, (R9)
 	ADDQ    $0x10, BX
 	CMPQ    BX, SI
-	JLT     loop1539
+	JLT     loop1544
 
-skip1538:
+skip1543:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -23166,9 +23204,9 @@ TEXT ·markBitsAVX512(SB), $8-8
 	MOVQ     56(AX), SI
 	SUBQ     $0x30, SI
 	CMPQ     BX, SI
-	JGE      skip1544
+	JGE      skip1549
 
-loop1545:
+loop1550:
 	IMUL3Q       $0x00000020, BX, DI
 	SHRQ         $0x03, DI
 	ADDQ         (AX), DI
@@ -23192,9 +23230,9 @@ loop1545:
 	VXORPS       Z7, Z7, Z7
 	VBROADCASTSS x00000001<>+0(SB), Z8
 	CMPQ         R10, R11
-	JGE          skip1546
+	JGE          skip1551
 
-loop1547:
+loop1552:
 	KMOVW  (R8), K1
 	VADDPS (DI), Z0, K1, Z0
 	VPORD  Z8, Z4, K1, Z4
@@ -23212,9 +23250,9 @@ loop1547:
 	ADDQ   DX, R8
 	ADDQ   $0x01, R10
 	CMPQ   R10, R11
-	JLT    loop1547
+	JLT    loop1552
 
-skip1546:
+skip1551:
 	VMOVUPS      Z4, 104(AX)(BX*4)
 	VMOVUPS      Z5, 168(AX)(BX*4)
 	VMOVUPS      Z6, 232(AX)(BX*4)
@@ -23228,9 +23266,9 @@ skip1546:
 	VXORPS       Z7, Z7, Z7
 	VBROADCASTSS x00000001<>+0(SB), Z8
 	CMPQ         R10, R11
-	JGE          skip1548
+	JGE          skip1553
 
-loop1549:
+loop1554:
 	KMOVW  (R8), K1
 	VADDPS (DI), Z0, K1, Z0
 	VPORD  Z8, Z4, K1, Z4
@@ -23248,9 +23286,9 @@ loop1549:
 	ADDQ   DX, R8
 	ADDQ   $0x01, R10
 	CMPQ   R10, R11
-	JLT    loop1549
+	JLT    loop1554
 
-skip1548:
+skip1553:
 	VMOVUPS Z4, 360(AX)(BX*4)
 	VMOVUPS Z5, 424(AX)(BX*4)
 	VMOVUPS Z6, 488(AX)(BX*4)
@@ -23265,15 +23303,15 @@ skip1548:
 	VMOVUPS Z3, 192(R9)
 	ADDQ    $0x40, BX
 	CMPQ    BX, SI
-	JLT     loop1545
+	JLT     loop1550
 
-skip1544:
+skip1549:
 	MOVQ 56(AX), SI
 	SUBQ $0x00, SI
 	CMPQ BX, SI
-	JGE  skip1550
+	JGE  skip1555
 
-loop1551:
+loop1556:
 	IMUL3Q       $0x00000020, BX, DI
 	SHRQ         $0x03, DI
 	ADDQ         (AX), DI
@@ -23291,9 +23329,9 @@ loop1551:
 	VXORPS       Z1, Z1, Z1
 	VBROADCASTSS x00000001<>+0(SB), Z2
 	CMPQ         R10, R11
-	JGE          skip1552
+	JGE          skip1557
 
-loop1553:
+loop1558:
 	KMOVW  (R8), K1
 	VADDPS (DI), Z0, K1, Z0
 	VPORD  Z2, Z1, K1, Z1
@@ -23302,9 +23340,9 @@ loop1553:
 	ADDQ   DX, R8
 	ADDQ   $0x01, R10
 	CMPQ   R10, R11
-	JLT    loop1553
+	JLT    loop1558
 
-skip1552:
+skip1557:
 	VMOVUPS      Z1, 104(AX)(BX*4)
 	MOVQ         $0x00000040, R11
 	CMPQ         R11, 48(AX)
@@ -23312,9 +23350,9 @@ skip1552:
 	VXORPS       Z1, Z1, Z1
 	VBROADCASTSS x00000001<>+0(SB), Z2
 	CMPQ         R10, R11
-	JGE          skip1554
+	JGE          skip1559
 
-loop1555:
+loop1560:
 	KMOVW  (R8), K1
 	VADDPS (DI), Z0, K1, Z0
 	VPORD  Z2, Z1, K1, Z1
@@ -23323,17 +23361,17 @@ loop1555:
 	ADDQ   DX, R8
 	ADDQ   $0x01, R10
 	CMPQ   R10, R11
-	JLT    loop1555
+	JLT    loop1560
 
-skip1554:
+skip1559:
 	VMOVUPS Z1, 360(AX)(BX*4)
 	VADDPS  (R9), Z0, Z0
 	VMOVUPS Z0, (R9)
 	ADDQ    $0x10, BX
 	CMPQ    BX, SI
-	JLT     loop1551
+	JLT     loop1556
 
-skip1550:
+skip1555:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -23352,42 +23390,42 @@ TEXT ·markRowsAVX512(SB), $0-8
 	MOVQ   48(AX), R8
 	BZHIQ  R8, DI, DI
 	CMPQ   SI, 32(AX)
-	JGE    skip1556
+	JGE    skip1561
 
-loop1557:
+loop1562:
 	XORL   R8, R8
 	VCMPPS $0x04, (CX), Z0, K1
 	KMOVW  K1, R9
 	SHLQ   $0x00, R9
 	ORQ    R9, R8
 	CMPQ   48(AX), $0x10
-	JLE    done1558
+	JLE    done1563
 	VCMPPS $0x04, 64(CX), Z0, K1
 	KMOVW  K1, R9
 	SHLQ   $0x10, R9
 	ORQ    R9, R8
 	CMPQ   48(AX), $0x20
-	JLE    done1558
+	JLE    done1563
 	VCMPPS $0x04, 128(CX), Z0, K1
 	KMOVW  K1, R9
 	SHLQ   $0x20, R9
 	ORQ    R9, R8
 	CMPQ   48(AX), $0x30
-	JLE    done1558
+	JLE    done1563
 	VCMPPS $0x04, 192(CX), Z0, K1
 	KMOVW  K1, R9
 	SHLQ   $0x30, R9
 	ORQ    R9, R8
 
-done1558:
+done1563:
 	ANDQ DI, R8
 	MOVQ R8, (BX)(SI*8)
 	ADDQ DX, CX
 	ADDQ $0x01, SI
 	CMPQ SI, 32(AX)
-	JLT  loop1557
+	JLT  loop1562
 
-skip1556:
+skip1561:
 	VZEROUPPER
 	RET
 
@@ -23401,14 +23439,14 @@ TEXT ·pickAVX512(SB), $0-8
 	IMUL3Q $0x00000050, 56(AX), BX
 	ADDQ   48(AX), BX
 	CMPQ   SI, 72(AX)
-	JGE    skip1559
+	JGE    skip1564
 
-loop1560:
+loop1565:
 	MOVQ 48(AX), DI
 	CMPQ DI, BX
-	JGE  skip1561
+	JGE  skip1566
 
-loop1562:
+loop1567:
 	VMOVUPS (DI), Z0
 	MOVQ    64(DI), R8
 	VPERMPS (DX)(R8*4), Z0, Z0
@@ -23416,9 +23454,9 @@ loop1562:
 	VMOVUPS Z0, (CX)(R8*4)
 	ADDQ    $0x50, DI
 	CMPQ    DI, BX
-	JLT     loop1562
+	JLT     loop1567
 
-skip1561:
+skip1566:
 	MOVQ 80(AX), DI
 	SHLQ $0x02, DI
 	ADDQ DI, CX
@@ -23427,9 +23465,9 @@ skip1561:
 	ADDQ DI, DX
 	ADDQ $0x01, SI
 	CMPQ SI, 72(AX)
-	JLT  loop1560
+	JLT  loop1565
 
-skip1559:
+skip1564:
 	VZEROUPPER
 	RET
 
@@ -23443,7 +23481,7 @@ TEXT ·normalizeAVX512(SB), $8-8
 	MOVL     CX, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip1564
+	JNE      skip1569
 
 	// Width 64.
 	MOVQ 464(AX), CX
@@ -23451,37 +23489,37 @@ TEXT ·normalizeAVX512(SB), $8-8
 	MOVQ 528(AX), BX
 	XORL SI, SI
 	CMPQ SI, 24(AX)
-	JGE  skip1565
+	JGE  skip1570
 
-loop1566:
+loop1571:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1568
+	JNZ        skip1573
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	PREFETCHT1 128(DX)
 	PREFETCHT1 192(DX)
 	ADDQ       $0x00000100, DX
-	JMP        either1567
+	JMP        either1572
 
-skip1568:
+skip1573:
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	ADDQ       $0x00000080, DX
 
-either1567:
+either1572:
 	VBROADCASTSS (BX), Z0
 	VBROADCASTSS 4(BX), Z1
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1570
+	JNZ          skip1575
 	VMOVUPS      (CX), Z2
 	VMOVUPS      64(CX), Z3
 	VMOVUPS      128(CX), Z4
 	VMOVUPS      192(CX), Z5
-	JMP          either1569
+	JMP          either1574
 
-skip1570:
+skip1575:
 	VPMOVZXWD (CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VPMOVZXWD 32(CX), Z3
@@ -23491,7 +23529,7 @@ skip1570:
 	VPMOVZXWD 96(CX), Z5
 	VPSLLD    $0x10, Z5, Z5
 
-either1569:
+either1574:
 	VSUBPS  Z0, Z2, Z2
 	VSUBPS  (DI), Z2, Z2
 	VMULPS  Z1, Z2, Z2
@@ -23509,9 +23547,9 @@ either1569:
 	VMULPS  Z1, Z5, Z5
 	VMULPS  192(R8), Z5, Z5
 	TESTB   $0x7f, 48(AX)
-	JZ      store1571
+	JZ      store1576
 	TESTB   $0x02, 48(AX)
-	JZ      skip1572
+	JZ      skip1577
 	MOVQ    64(AX), DI
 	VMOVUPS (DI), Z0
 	VADDPS  Z0, Z2, Z2
@@ -23522,18 +23560,18 @@ either1569:
 	VMOVUPS 192(DI), Z0
 	VADDPS  Z0, Z5, Z5
 
-skip1572:
+skip1577:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1573
+	JZ     skip1578
 	VXORPS Z0, Z0, Z0
 	VMAXPS Z2, Z0, Z2
 	VMAXPS Z3, Z0, Z3
 	VMAXPS Z4, Z0, Z4
 	VMAXPS Z5, Z0, Z5
 
-skip1573:
+skip1578:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1574
+	JZ           skip1579
 	MOVL         200(AX), DI
 	IMULL        x9e3779b9<>+0(SB), DI
 	MOVQ         176(AX), R8
@@ -23589,9 +23627,9 @@ skip1573:
 	VPCMPUD      $0x05, Z1, Z0, K1
 	VMULPS.Z     Z6, Z5, K1, Z5
 
-skip1574:
+skip1579:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1575
+	JZ     skip1580
 	VXORPS Z0, Z0, Z0
 	MOVQ   152(AX), DI
 	VCMPPS $0x11, Z2, Z0, K1
@@ -23603,12 +23641,12 @@ skip1574:
 	VCMPPS $0x11, Z5, Z0, K1
 	KMOVW  K1, 6(DI)(SI*8)
 
-skip1575:
-store1571:
+skip1580:
+store1576:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1577
+	JNZ      skip1582
 	TESTB    $0x80, 48(AX)
-	JZ       skip1579
+	JZ       skip1584
 	MOVQ     40(AX), DI
 	SHLQ     $0x02, DI
 	IMULQ    SI, DI
@@ -23617,9 +23655,9 @@ store1571:
 	VMOVNTPS Z3, 64(DI)
 	VMOVNTPS Z4, 128(DI)
 	VMOVNTPS Z5, 192(DI)
-	JMP      stored1578
+	JMP      stored1583
 
-skip1579:
+skip1584:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -23629,10 +23667,10 @@ skip1579:
 	VMOVUPS Z4, 128(DI)
 	VMOVUPS Z5, 192(DI)
 
-stored1578:
-	JMP either1576
+stored1583:
+	JMP either1581
 
-skip1577:
+skip1582:
 	VBROADCASTSS x00000001<>+0(SB), Z0
 	VBROADCASTSS x00007fff<>+0(SB), Z1
 	VPSRLD       $0x10, Z2, Z6
@@ -23664,7 +23702,7 @@ skip1577:
 	VPMOVDW      Z4, Y4
 	VPMOVDW      Z5, Y5
 	TESTB        $0x80, 48(AX)
-	JZ           skip1581
+	JZ           skip1586
 	MOVQ         40(AX), DI
 	SHLQ         $0x02, DI
 	IMULQ        SI, DI
@@ -23673,9 +23711,9 @@ skip1577:
 	VMOVNTPS     Y3, 32(DI)
 	VMOVNTPS     Y4, 64(DI)
 	VMOVNTPS     Y5, 96(DI)
-	JMP          stored1580
+	JMP          stored1585
 
-skip1581:
+skip1586:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -23685,22 +23723,22 @@ skip1581:
 	VMOVUPS Y4, 64(DI)
 	VMOVUPS Y5, 96(DI)
 
-stored1580:
-either1576:
+stored1585:
+either1581:
 	MOVQ 512(AX), DI
 	SHLQ $0x02, DI
 	ADDQ DI, CX
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop1566
+	JLT  loop1571
 
-skip1565:
-	JMP done1563
+skip1570:
+	JMP done1568
 
-skip1564:
+skip1569:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip1582
+	JNE  skip1587
 
 	// Width 48.
 	MOVQ 464(AX), CX
@@ -23708,35 +23746,35 @@ skip1564:
 	MOVQ 528(AX), BX
 	XORL SI, SI
 	CMPQ SI, 24(AX)
-	JGE  skip1583
+	JGE  skip1588
 
-loop1584:
+loop1589:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1586
+	JNZ        skip1591
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	PREFETCHT1 128(DX)
 	ADDQ       $0x000000c0, DX
-	JMP        either1585
+	JMP        either1590
 
-skip1586:
+skip1591:
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	ADDQ       $0x00000060, DX
 
-either1585:
+either1590:
 	VBROADCASTSS (BX), Z0
 	VBROADCASTSS 4(BX), Z1
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1588
+	JNZ          skip1593
 	VMOVUPS      (CX), Z2
 	VMOVUPS      64(CX), Z3
 	VMOVUPS      128(CX), Z4
-	JMP          either1587
+	JMP          either1592
 
-skip1588:
+skip1593:
 	VPMOVZXWD (CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VPMOVZXWD 32(CX), Z3
@@ -23744,7 +23782,7 @@ skip1588:
 	VPMOVZXWD 64(CX), Z4
 	VPSLLD    $0x10, Z4, Z4
 
-either1587:
+either1592:
 	VSUBPS  Z0, Z2, Z2
 	VSUBPS  (DI), Z2, Z2
 	VMULPS  Z1, Z2, Z2
@@ -23758,9 +23796,9 @@ either1587:
 	VMULPS  Z1, Z4, Z4
 	VMULPS  128(R8), Z4, Z4
 	TESTB   $0x7f, 48(AX)
-	JZ      store1589
+	JZ      store1594
 	TESTB   $0x02, 48(AX)
-	JZ      skip1590
+	JZ      skip1595
 	MOVQ    64(AX), DI
 	VMOVUPS (DI), Z0
 	VADDPS  Z0, Z2, Z2
@@ -23769,17 +23807,17 @@ either1587:
 	VMOVUPS 128(DI), Z0
 	VADDPS  Z0, Z4, Z4
 
-skip1590:
+skip1595:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1591
+	JZ     skip1596
 	VXORPS Z0, Z0, Z0
 	VMAXPS Z2, Z0, Z2
 	VMAXPS Z3, Z0, Z3
 	VMAXPS Z4, Z0, Z4
 
-skip1591:
+skip1596:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1592
+	JZ           skip1597
 	MOVL         200(AX), DI
 	IMULL        x9e3779b9<>+0(SB), DI
 	MOVQ         176(AX), R8
@@ -23824,9 +23862,9 @@ skip1591:
 	VPCMPUD      $0x05, Z1, Z0, K1
 	VMULPS.Z     Z5, Z4, K1, Z4
 
-skip1592:
+skip1597:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1593
+	JZ     skip1598
 	VXORPS Z0, Z0, Z0
 	MOVQ   152(AX), DI
 	VCMPPS $0x11, Z2, Z0, K1
@@ -23836,12 +23874,12 @@ skip1592:
 	VCMPPS $0x11, Z4, Z0, K1
 	KMOVW  K1, 4(DI)(SI*8)
 
-skip1593:
-store1589:
+skip1598:
+store1594:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1595
+	JNZ      skip1600
 	TESTB    $0x80, 48(AX)
-	JZ       skip1597
+	JZ       skip1602
 	MOVQ     40(AX), DI
 	SHLQ     $0x02, DI
 	IMULQ    SI, DI
@@ -23849,9 +23887,9 @@ store1589:
 	VMOVNTPS Z2, (DI)
 	VMOVNTPS Z3, 64(DI)
 	VMOVNTPS Z4, 128(DI)
-	JMP      stored1596
+	JMP      stored1601
 
-skip1597:
+skip1602:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -23860,10 +23898,10 @@ skip1597:
 	VMOVUPS Z3, 64(DI)
 	VMOVUPS Z4, 128(DI)
 
-stored1596:
-	JMP either1594
+stored1601:
+	JMP either1599
 
-skip1595:
+skip1600:
 	VBROADCASTSS x00000001<>+0(SB), Z0
 	VBROADCASTSS x00007fff<>+0(SB), Z1
 	VPSRLD       $0x10, Z2, Z5
@@ -23888,7 +23926,7 @@ skip1595:
 	VPMOVDW      Z3, Y3
 	VPMOVDW      Z4, Y4
 	TESTB        $0x80, 48(AX)
-	JZ           skip1599
+	JZ           skip1604
 	MOVQ         40(AX), DI
 	SHLQ         $0x02, DI
 	IMULQ        SI, DI
@@ -23896,9 +23934,9 @@ skip1595:
 	VMOVNTPS     Y2, (DI)
 	VMOVNTPS     Y3, 32(DI)
 	VMOVNTPS     Y4, 64(DI)
-	JMP          stored1598
+	JMP          stored1603
 
-skip1599:
+skip1604:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -23907,22 +23945,22 @@ skip1599:
 	VMOVUPS Y3, 32(DI)
 	VMOVUPS Y4, 64(DI)
 
-stored1598:
-either1594:
+stored1603:
+either1599:
 	MOVQ 512(AX), DI
 	SHLQ $0x02, DI
 	ADDQ DI, CX
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop1584
+	JLT  loop1589
 
-skip1583:
-	JMP done1563
+skip1588:
+	JMP done1568
 
-skip1582:
+skip1587:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip1600
+	JNE  skip1605
 
 	// Width 32.
 	MOVQ 464(AX), CX
@@ -23930,38 +23968,38 @@ skip1582:
 	MOVQ 528(AX), BX
 	XORL SI, SI
 	CMPQ SI, 24(AX)
-	JGE  skip1601
+	JGE  skip1606
 
-loop1602:
+loop1607:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1604
+	JNZ        skip1609
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	ADDQ       $0x00000080, DX
-	JMP        either1603
+	JMP        either1608
 
-skip1604:
+skip1609:
 	PREFETCHT1 (DX)
 	ADDQ       $0x00000040, DX
 
-either1603:
+either1608:
 	VBROADCASTSS (BX), Z0
 	VBROADCASTSS 4(BX), Z1
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1606
+	JNZ          skip1611
 	VMOVUPS      (CX), Z2
 	VMOVUPS      64(CX), Z3
-	JMP          either1605
+	JMP          either1610
 
-skip1606:
+skip1611:
 	VPMOVZXWD (CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VPMOVZXWD 32(CX), Z3
 	VPSLLD    $0x10, Z3, Z3
 
-either1605:
+either1610:
 	VSUBPS  Z0, Z2, Z2
 	VSUBPS  (DI), Z2, Z2
 	VMULPS  Z1, Z2, Z2
@@ -23971,25 +24009,25 @@ either1605:
 	VMULPS  Z1, Z3, Z3
 	VMULPS  64(R8), Z3, Z3
 	TESTB   $0x7f, 48(AX)
-	JZ      store1607
+	JZ      store1612
 	TESTB   $0x02, 48(AX)
-	JZ      skip1608
+	JZ      skip1613
 	MOVQ    64(AX), DI
 	VMOVUPS (DI), Z0
 	VADDPS  Z0, Z2, Z2
 	VMOVUPS 64(DI), Z0
 	VADDPS  Z0, Z3, Z3
 
-skip1608:
+skip1613:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1609
+	JZ     skip1614
 	VXORPS Z0, Z0, Z0
 	VMAXPS Z2, Z0, Z2
 	VMAXPS Z3, Z0, Z3
 
-skip1609:
+skip1614:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1610
+	JZ           skip1615
 	MOVL         200(AX), DI
 	IMULL        x9e3779b9<>+0(SB), DI
 	MOVQ         176(AX), R8
@@ -24023,9 +24061,9 @@ skip1609:
 	VPCMPUD      $0x05, Z1, Z0, K1
 	VMULPS.Z     Z4, Z3, K1, Z3
 
-skip1610:
+skip1615:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1611
+	JZ     skip1616
 	VXORPS Z0, Z0, Z0
 	MOVQ   152(AX), DI
 	VCMPPS $0x11, Z2, Z0, K1
@@ -24033,21 +24071,21 @@ skip1610:
 	VCMPPS $0x11, Z3, Z0, K1
 	KMOVW  K1, 2(DI)(SI*8)
 
-skip1611:
-store1607:
+skip1616:
+store1612:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1613
+	JNZ      skip1618
 	TESTB    $0x80, 48(AX)
-	JZ       skip1615
+	JZ       skip1620
 	MOVQ     40(AX), DI
 	SHLQ     $0x02, DI
 	IMULQ    SI, DI
 	ADDQ     (AX), DI
 	VMOVNTPS Z2, (DI)
 	VMOVNTPS Z3, 64(DI)
-	JMP      stored1614
+	JMP      stored1619
 
-skip1615:
+skip1620:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -24055,10 +24093,10 @@ skip1615:
 	VMOVUPS Z2, (DI)
 	VMOVUPS Z3, 64(DI)
 
-stored1614:
-	JMP either1612
+stored1619:
+	JMP either1617
 
-skip1613:
+skip1618:
 	VBROADCASTSS x00000001<>+0(SB), Z0
 	VBROADCASTSS x00007fff<>+0(SB), Z1
 	VPSRLD       $0x10, Z2, Z4
@@ -24076,16 +24114,16 @@ skip1613:
 	VPMOVDW      Z2, Y2
 	VPMOVDW      Z3, Y3
 	TESTB        $0x80, 48(AX)
-	JZ           skip1617
+	JZ           skip1622
 	MOVQ         40(AX), DI
 	SHLQ         $0x02, DI
 	IMULQ        SI, DI
 	ADDQ         (AX), DI
 	VMOVNTPS     Y2, (DI)
 	VMOVNTPS     Y3, 32(DI)
-	JMP          stored1616
+	JMP          stored1621
 
-skip1617:
+skip1622:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
@@ -24093,22 +24131,22 @@ skip1617:
 	VMOVUPS Y2, (DI)
 	VMOVUPS Y3, 32(DI)
 
-stored1616:
-either1612:
+stored1621:
+either1617:
 	MOVQ 512(AX), DI
 	SHLQ $0x02, DI
 	ADDQ DI, CX
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop1602
+	JLT  loop1607
 
-skip1601:
-	JMP done1563
+skip1606:
+	JMP done1568
 
-skip1600:
+skip1605:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip1618
+	JNE  skip1623
 
 	// Width 16.
 	MOVQ 464(AX), CX
@@ -24116,55 +24154,55 @@ skip1600:
 	MOVQ 528(AX), BX
 	XORL SI, SI
 	CMPQ SI, 24(AX)
-	JGE  skip1619
+	JGE  skip1624
 
-loop1620:
+loop1625:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1622
+	JNZ        skip1627
 	PREFETCHT1 (DX)
 	ADDQ       $0x00000040, DX
-	JMP        either1621
+	JMP        either1626
 
-skip1622:
+skip1627:
 	PREFETCHT1 (DX)
 	ADDQ       $0x00000020, DX
 
-either1621:
+either1626:
 	VBROADCASTSS (BX), Z0
 	VBROADCASTSS 4(BX), Z1
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1624
+	JNZ          skip1629
 	VMOVUPS      (CX), Z2
-	JMP          either1623
+	JMP          either1628
 
-skip1624:
+skip1629:
 	VPMOVZXWD (CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 
-either1623:
+either1628:
 	VSUBPS  Z0, Z2, Z2
 	VSUBPS  (DI), Z2, Z2
 	VMULPS  Z1, Z2, Z2
 	VMULPS  (R8), Z2, Z2
 	TESTB   $0x7f, 48(AX)
-	JZ      store1625
+	JZ      store1630
 	TESTB   $0x02, 48(AX)
-	JZ      skip1626
+	JZ      skip1631
 	MOVQ    64(AX), DI
 	VMOVUPS (DI), Z0
 	VADDPS  Z0, Z2, Z2
 
-skip1626:
+skip1631:
 	TESTB  $0x04, 48(AX)
-	JZ     skip1627
+	JZ     skip1632
 	VXORPS Z0, Z0, Z0
 	VMAXPS Z2, Z0, Z2
 
-skip1627:
+skip1632:
 	TESTB        $0x08, 48(AX)
-	JZ           skip1628
+	JZ           skip1633
 	MOVL         200(AX), DI
 	IMULL        x9e3779b9<>+0(SB), DI
 	MOVQ         176(AX), R8
@@ -24187,38 +24225,38 @@ skip1627:
 	VPCMPUD      $0x05, Z1, Z0, K1
 	VMULPS.Z     Z3, Z2, K1, Z2
 
-skip1628:
+skip1633:
 	TESTB  $0x40, 48(AX)
-	JZ     skip1629
+	JZ     skip1634
 	VXORPS Z0, Z0, Z0
 	MOVQ   152(AX), DI
 	VCMPPS $0x11, Z2, Z0, K1
 	KMOVW  K1, (DI)(SI*8)
 
-skip1629:
-store1625:
+skip1634:
+store1630:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1631
+	JNZ      skip1636
 	TESTB    $0x80, 48(AX)
-	JZ       skip1633
+	JZ       skip1638
 	MOVQ     40(AX), DI
 	SHLQ     $0x02, DI
 	IMULQ    SI, DI
 	ADDQ     (AX), DI
 	VMOVNTPS Z2, (DI)
-	JMP      stored1632
+	JMP      stored1637
 
-skip1633:
+skip1638:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
 	ADDQ    (AX), DI
 	VMOVUPS Z2, (DI)
 
-stored1632:
-	JMP either1630
+stored1637:
+	JMP either1635
 
-skip1631:
+skip1636:
 	VBROADCASTSS x00000001<>+0(SB), Z0
 	VBROADCASTSS x00007fff<>+0(SB), Z1
 	VPSRLD       $0x10, Z2, Z3
@@ -24229,42 +24267,42 @@ skip1631:
 	VPSRLD       $0x10, Z2, Z2
 	VPMOVDW      Z2, Y2
 	TESTB        $0x80, 48(AX)
-	JZ           skip1635
+	JZ           skip1640
 	MOVQ         40(AX), DI
 	SHLQ         $0x02, DI
 	IMULQ        SI, DI
 	ADDQ         (AX), DI
 	VMOVNTPS     Y2, (DI)
-	JMP          stored1634
+	JMP          stored1639
 
-skip1635:
+skip1640:
 	MOVQ    40(AX), DI
 	SHLQ    $0x02, DI
 	IMULQ   SI, DI
 	ADDQ    (AX), DI
 	VMOVUPS Y2, (DI)
 
-stored1634:
-either1630:
+stored1639:
+either1635:
 	MOVQ 512(AX), DI
 	SHLQ $0x02, DI
 	ADDQ DI, CX
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop1620
+	JLT  loop1625
 
-skip1619:
-	JMP done1563
+skip1624:
+	JMP done1568
 
-skip1618:
-done1563:
+skip1623:
+done1568:
 	VLDMXCSR (SP)
 	TESTB    $0x80, 48(AX)
-	JZ       skip1636
+	JZ       skip1641
 	SFENCE
 
-skip1636:
+skip1641:
 	VZEROUPPER
 	RET
 
@@ -24278,7 +24316,7 @@ TEXT ·normGradientAVX512(SB), $8-8
 	MOVL     CX, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip1638
+	JNE      skip1643
 
 	// Width 64.
 	MOVQ 464(AX), CX
@@ -24288,52 +24326,52 @@ TEXT ·normGradientAVX512(SB), $8-8
 	MOVQ 488(AX), DI
 	MOVQ 680(AX), R8
 	CMPQ SI, 24(AX)
-	JGE  skip1639
+	JGE  skip1644
 
-loop1640:
+loop1645:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1642
+	JNZ        skip1647
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	PREFETCHT1 128(DX)
 	PREFETCHT1 192(DX)
 	ADDQ       $0x00000100, DX
-	JMP        either1641
+	JMP        either1646
 
-skip1642:
+skip1647:
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	ADDQ       $0x00000080, DX
 
-either1641:
+either1646:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip1644
+	JNZ        skip1649
 	PREFETCHT1 (R8)
 	PREFETCHT1 64(R8)
 	PREFETCHT1 128(R8)
 	PREFETCHT1 192(R8)
 	ADDQ       $0x00000100, R8
-	JMP        either1643
+	JMP        either1648
 
-skip1644:
+skip1649:
 	PREFETCHT1 (R8)
 	PREFETCHT1 64(R8)
 	ADDQ       $0x00000080, R8
 
-either1643:
+either1648:
 	VBROADCASTSS (BX), Z0
 	VBROADCASTSS 4(BX), Z1
 	MOVQ         552(AX), R9
 	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1646
+	JNZ          skip1651
 	VMOVUPS      (CX), Z2
 	VMOVUPS      64(CX), Z3
 	VMOVUPS      128(CX), Z4
 	VMOVUPS      192(CX), Z5
-	JMP          either1645
+	JMP          either1650
 
-skip1646:
+skip1651:
 	VPMOVZXWD (CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VPMOVZXWD 32(CX), Z3
@@ -24343,7 +24381,7 @@ skip1646:
 	VPMOVZXWD 96(CX), Z5
 	VPSLLD    $0x10, Z5, Z5
 
-either1645:
+either1650:
 	VSUBPS       Z0, Z2, Z2
 	VSUBPS       (R9), Z2, Z2
 	VMULPS       Z1, Z2, Z2
@@ -24364,7 +24402,7 @@ either1645:
 	VBROADCASTSS 12(BX), Z1
 	MOVQ         600(AX), R9
 	TESTB        $0x10, 52(AX)
-	JNZ          skip1648
+	JNZ          skip1653
 	VMOVUPS      (R9), Z6
 	VMULPS       (DI), Z6, Z6
 	VFMSUB231PS  Z0, Z6, Z2
@@ -24381,9 +24419,9 @@ either1645:
 	VMULPS       192(DI), Z6, Z6
 	VFMSUB231PS  Z0, Z6, Z5
 	VSUBPS       Z1, Z5, Z5
-	JMP          either1647
+	JMP          either1652
 
-skip1648:
+skip1653:
 	VMOVUPS     (R9), Z6
 	VPMOVZXWD   (DI), Z7
 	VPSLLD      $0x10, Z7, Z7
@@ -24409,11 +24447,11 @@ skip1648:
 	VFMSUB231PS Z0, Z6, Z5
 	VSUBPS      Z1, Z5, Z5
 
-either1647:
+either1652:
 	TESTB   $0x7f, 48(AX)
-	JZ      store1649
+	JZ      store1654
 	TESTB   $0x02, 48(AX)
-	JZ      skip1650
+	JZ      skip1655
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z0
 	VADDPS  Z0, Z2, Z2
@@ -24424,12 +24462,12 @@ either1647:
 	VMOVUPS 192(R9), Z0
 	VADDPS  Z0, Z5, Z5
 
-skip1650:
-store1649:
+skip1655:
+store1654:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1652
+	JNZ      skip1657
 	TESTB    $0x80, 48(AX)
-	JZ       skip1654
+	JZ       skip1659
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    SI, R9
@@ -24438,9 +24476,9 @@ store1649:
 	VMOVNTPS Z3, 64(R9)
 	VMOVNTPS Z4, 128(R9)
 	VMOVNTPS Z5, 192(R9)
-	JMP      stored1653
+	JMP      stored1658
 
-skip1654:
+skip1659:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -24450,10 +24488,10 @@ skip1654:
 	VMOVUPS Z4, 128(R9)
 	VMOVUPS Z5, 192(R9)
 
-stored1653:
-	JMP either1651
+stored1658:
+	JMP either1656
 
-skip1652:
+skip1657:
 	VBROADCASTSS x00000001<>+0(SB), Z0
 	VBROADCASTSS x00007fff<>+0(SB), Z1
 	VPSRLD       $0x10, Z2, Z6
@@ -24485,7 +24523,7 @@ skip1652:
 	VPMOVDW      Z4, Y4
 	VPMOVDW      Z5, Y5
 	TESTB        $0x80, 48(AX)
-	JZ           skip1656
+	JZ           skip1661
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        SI, R9
@@ -24494,9 +24532,9 @@ skip1652:
 	VMOVNTPS     Y3, 32(R9)
 	VMOVNTPS     Y4, 64(R9)
 	VMOVNTPS     Y5, 96(R9)
-	JMP          stored1655
+	JMP          stored1660
 
-skip1656:
+skip1661:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -24506,8 +24544,8 @@ skip1656:
 	VMOVUPS Y4, 64(R9)
 	VMOVUPS Y5, 96(R9)
 
-stored1655:
-either1651:
+stored1660:
+either1656:
 	MOVQ 512(AX), R9
 	SHLQ $0x02, R9
 	ADDQ R9, CX
@@ -24517,14 +24555,14 @@ either1651:
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop1640
+	JLT  loop1645
 
-skip1639:
-	JMP done1637
+skip1644:
+	JMP done1642
 
-skip1638:
+skip1643:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip1657
+	JNE  skip1662
 
 	// Width 48.
 	MOVQ 464(AX), CX
@@ -24534,49 +24572,49 @@ skip1638:
 	MOVQ 488(AX), DI
 	MOVQ 680(AX), R8
 	CMPQ SI, 24(AX)
-	JGE  skip1658
+	JGE  skip1663
 
-loop1659:
+loop1664:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1661
+	JNZ        skip1666
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	PREFETCHT1 128(DX)
 	ADDQ       $0x000000c0, DX
-	JMP        either1660
+	JMP        either1665
 
-skip1661:
+skip1666:
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	ADDQ       $0x00000060, DX
 
-either1660:
+either1665:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip1663
+	JNZ        skip1668
 	PREFETCHT1 (R8)
 	PREFETCHT1 64(R8)
 	PREFETCHT1 128(R8)
 	ADDQ       $0x000000c0, R8
-	JMP        either1662
+	JMP        either1667
 
-skip1663:
+skip1668:
 	PREFETCHT1 (R8)
 	PREFETCHT1 64(R8)
 	ADDQ       $0x00000060, R8
 
-either1662:
+either1667:
 	VBROADCASTSS (BX), Z0
 	VBROADCASTSS 4(BX), Z1
 	MOVQ         552(AX), R9
 	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1665
+	JNZ          skip1670
 	VMOVUPS      (CX), Z2
 	VMOVUPS      64(CX), Z3
 	VMOVUPS      128(CX), Z4
-	JMP          either1664
+	JMP          either1669
 
-skip1665:
+skip1670:
 	VPMOVZXWD (CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VPMOVZXWD 32(CX), Z3
@@ -24584,7 +24622,7 @@ skip1665:
 	VPMOVZXWD 64(CX), Z4
 	VPSLLD    $0x10, Z4, Z4
 
-either1664:
+either1669:
 	VSUBPS       Z0, Z2, Z2
 	VSUBPS       (R9), Z2, Z2
 	VMULPS       Z1, Z2, Z2
@@ -24601,7 +24639,7 @@ either1664:
 	VBROADCASTSS 12(BX), Z1
 	MOVQ         600(AX), R9
 	TESTB        $0x10, 52(AX)
-	JNZ          skip1667
+	JNZ          skip1672
 	VMOVUPS      (R9), Z5
 	VMULPS       (DI), Z5, Z5
 	VFMSUB231PS  Z0, Z5, Z2
@@ -24614,9 +24652,9 @@ either1664:
 	VMULPS       128(DI), Z5, Z5
 	VFMSUB231PS  Z0, Z5, Z4
 	VSUBPS       Z1, Z4, Z4
-	JMP          either1666
+	JMP          either1671
 
-skip1667:
+skip1672:
 	VMOVUPS     (R9), Z5
 	VPMOVZXWD   (DI), Z6
 	VPSLLD      $0x10, Z6, Z6
@@ -24636,11 +24674,11 @@ skip1667:
 	VFMSUB231PS Z0, Z5, Z4
 	VSUBPS      Z1, Z4, Z4
 
-either1666:
+either1671:
 	TESTB   $0x7f, 48(AX)
-	JZ      store1668
+	JZ      store1673
 	TESTB   $0x02, 48(AX)
-	JZ      skip1669
+	JZ      skip1674
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z0
 	VADDPS  Z0, Z2, Z2
@@ -24649,12 +24687,12 @@ either1666:
 	VMOVUPS 128(R9), Z0
 	VADDPS  Z0, Z4, Z4
 
-skip1669:
-store1668:
+skip1674:
+store1673:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1671
+	JNZ      skip1676
 	TESTB    $0x80, 48(AX)
-	JZ       skip1673
+	JZ       skip1678
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    SI, R9
@@ -24662,9 +24700,9 @@ store1668:
 	VMOVNTPS Z2, (R9)
 	VMOVNTPS Z3, 64(R9)
 	VMOVNTPS Z4, 128(R9)
-	JMP      stored1672
+	JMP      stored1677
 
-skip1673:
+skip1678:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -24673,10 +24711,10 @@ skip1673:
 	VMOVUPS Z3, 64(R9)
 	VMOVUPS Z4, 128(R9)
 
-stored1672:
-	JMP either1670
+stored1677:
+	JMP either1675
 
-skip1671:
+skip1676:
 	VBROADCASTSS x00000001<>+0(SB), Z0
 	VBROADCASTSS x00007fff<>+0(SB), Z1
 	VPSRLD       $0x10, Z2, Z5
@@ -24701,7 +24739,7 @@ skip1671:
 	VPMOVDW      Z3, Y3
 	VPMOVDW      Z4, Y4
 	TESTB        $0x80, 48(AX)
-	JZ           skip1675
+	JZ           skip1680
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        SI, R9
@@ -24709,9 +24747,9 @@ skip1671:
 	VMOVNTPS     Y2, (R9)
 	VMOVNTPS     Y3, 32(R9)
 	VMOVNTPS     Y4, 64(R9)
-	JMP          stored1674
+	JMP          stored1679
 
-skip1675:
+skip1680:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -24720,8 +24758,8 @@ skip1675:
 	VMOVUPS Y3, 32(R9)
 	VMOVUPS Y4, 64(R9)
 
-stored1674:
-either1670:
+stored1679:
+either1675:
 	MOVQ 512(AX), R9
 	SHLQ $0x02, R9
 	ADDQ R9, CX
@@ -24731,14 +24769,14 @@ either1670:
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop1659
+	JLT  loop1664
 
-skip1658:
-	JMP done1637
+skip1663:
+	JMP done1642
 
-skip1657:
+skip1662:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip1676
+	JNE  skip1681
 
 	// Width 32.
 	MOVQ 464(AX), CX
@@ -24748,50 +24786,50 @@ skip1657:
 	MOVQ 488(AX), DI
 	MOVQ 680(AX), R8
 	CMPQ SI, 24(AX)
-	JGE  skip1677
+	JGE  skip1682
 
-loop1678:
+loop1683:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1680
+	JNZ        skip1685
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	ADDQ       $0x00000080, DX
-	JMP        either1679
+	JMP        either1684
 
-skip1680:
+skip1685:
 	PREFETCHT1 (DX)
 	ADDQ       $0x00000040, DX
 
-either1679:
+either1684:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip1682
+	JNZ        skip1687
 	PREFETCHT1 (R8)
 	PREFETCHT1 64(R8)
 	ADDQ       $0x00000080, R8
-	JMP        either1681
+	JMP        either1686
 
-skip1682:
+skip1687:
 	PREFETCHT1 (R8)
 	ADDQ       $0x00000040, R8
 
-either1681:
+either1686:
 	VBROADCASTSS (BX), Z0
 	VBROADCASTSS 4(BX), Z1
 	MOVQ         552(AX), R9
 	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1684
+	JNZ          skip1689
 	VMOVUPS      (CX), Z2
 	VMOVUPS      64(CX), Z3
-	JMP          either1683
+	JMP          either1688
 
-skip1684:
+skip1689:
 	VPMOVZXWD (CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VPMOVZXWD 32(CX), Z3
 	VPSLLD    $0x10, Z3, Z3
 
-either1683:
+either1688:
 	VSUBPS       Z0, Z2, Z2
 	VSUBPS       (R9), Z2, Z2
 	VMULPS       Z1, Z2, Z2
@@ -24804,7 +24842,7 @@ either1683:
 	VBROADCASTSS 12(BX), Z1
 	MOVQ         600(AX), R9
 	TESTB        $0x10, 52(AX)
-	JNZ          skip1686
+	JNZ          skip1691
 	VMOVUPS      (R9), Z4
 	VMULPS       (DI), Z4, Z4
 	VFMSUB231PS  Z0, Z4, Z2
@@ -24813,9 +24851,9 @@ either1683:
 	VMULPS       64(DI), Z4, Z4
 	VFMSUB231PS  Z0, Z4, Z3
 	VSUBPS       Z1, Z3, Z3
-	JMP          either1685
+	JMP          either1690
 
-skip1686:
+skip1691:
 	VMOVUPS     (R9), Z4
 	VPMOVZXWD   (DI), Z5
 	VPSLLD      $0x10, Z5, Z5
@@ -24829,32 +24867,32 @@ skip1686:
 	VFMSUB231PS Z0, Z4, Z3
 	VSUBPS      Z1, Z3, Z3
 
-either1685:
+either1690:
 	TESTB   $0x7f, 48(AX)
-	JZ      store1687
+	JZ      store1692
 	TESTB   $0x02, 48(AX)
-	JZ      skip1688
+	JZ      skip1693
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z0
 	VADDPS  Z0, Z2, Z2
 	VMOVUPS 64(R9), Z0
 	VADDPS  Z0, Z3, Z3
 
-skip1688:
-store1687:
+skip1693:
+store1692:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1690
+	JNZ      skip1695
 	TESTB    $0x80, 48(AX)
-	JZ       skip1692
+	JZ       skip1697
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    SI, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Z2, (R9)
 	VMOVNTPS Z3, 64(R9)
-	JMP      stored1691
+	JMP      stored1696
 
-skip1692:
+skip1697:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -24862,10 +24900,10 @@ skip1692:
 	VMOVUPS Z2, (R9)
 	VMOVUPS Z3, 64(R9)
 
-stored1691:
-	JMP either1689
+stored1696:
+	JMP either1694
 
-skip1690:
+skip1695:
 	VBROADCASTSS x00000001<>+0(SB), Z0
 	VBROADCASTSS x00007fff<>+0(SB), Z1
 	VPSRLD       $0x10, Z2, Z4
@@ -24883,16 +24921,16 @@ skip1690:
 	VPMOVDW      Z2, Y2
 	VPMOVDW      Z3, Y3
 	TESTB        $0x80, 48(AX)
-	JZ           skip1694
+	JZ           skip1699
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        SI, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y2, (R9)
 	VMOVNTPS     Y3, 32(R9)
-	JMP          stored1693
+	JMP          stored1698
 
-skip1694:
+skip1699:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
@@ -24900,8 +24938,8 @@ skip1694:
 	VMOVUPS Y2, (R9)
 	VMOVUPS Y3, 32(R9)
 
-stored1693:
-either1689:
+stored1698:
+either1694:
 	MOVQ 512(AX), R9
 	SHLQ $0x02, R9
 	ADDQ R9, CX
@@ -24911,14 +24949,14 @@ either1689:
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop1678
+	JLT  loop1683
 
-skip1677:
-	JMP done1637
+skip1682:
+	JMP done1642
 
-skip1676:
+skip1681:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip1695
+	JNE  skip1700
 
 	// Width 16.
 	MOVQ 464(AX), CX
@@ -24928,45 +24966,45 @@ skip1676:
 	MOVQ 488(AX), DI
 	MOVQ 680(AX), R8
 	CMPQ SI, 24(AX)
-	JGE  skip1696
+	JGE  skip1701
 
-loop1697:
+loop1702:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1699
+	JNZ        skip1704
 	PREFETCHT1 (DX)
 	ADDQ       $0x00000040, DX
-	JMP        either1698
+	JMP        either1703
 
-skip1699:
+skip1704:
 	PREFETCHT1 (DX)
 	ADDQ       $0x00000020, DX
 
-either1698:
+either1703:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip1701
+	JNZ        skip1706
 	PREFETCHT1 (R8)
 	ADDQ       $0x00000040, R8
-	JMP        either1700
+	JMP        either1705
 
-skip1701:
+skip1706:
 	PREFETCHT1 (R8)
 	ADDQ       $0x00000020, R8
 
-either1700:
+either1705:
 	VBROADCASTSS (BX), Z0
 	VBROADCASTSS 4(BX), Z1
 	MOVQ         552(AX), R9
 	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1703
+	JNZ          skip1708
 	VMOVUPS      (CX), Z2
-	JMP          either1702
+	JMP          either1707
 
-skip1703:
+skip1708:
 	VPMOVZXWD (CX), Z2
 	VPSLLD    $0x10, Z2, Z2
 
-either1702:
+either1707:
 	VSUBPS       Z0, Z2, Z2
 	VSUBPS       (R9), Z2, Z2
 	VMULPS       Z1, Z2, Z2
@@ -24975,14 +25013,14 @@ either1702:
 	VBROADCASTSS 12(BX), Z1
 	MOVQ         600(AX), R9
 	TESTB        $0x10, 52(AX)
-	JNZ          skip1705
+	JNZ          skip1710
 	VMOVUPS      (R9), Z3
 	VMULPS       (DI), Z3, Z3
 	VFMSUB231PS  Z0, Z3, Z2
 	VSUBPS       Z1, Z2, Z2
-	JMP          either1704
+	JMP          either1709
 
-skip1705:
+skip1710:
 	VMOVUPS     (R9), Z3
 	VPMOVZXWD   (DI), Z4
 	VPSLLD      $0x10, Z4, Z4
@@ -24990,39 +25028,39 @@ skip1705:
 	VFMSUB231PS Z0, Z3, Z2
 	VSUBPS      Z1, Z2, Z2
 
-either1704:
+either1709:
 	TESTB   $0x7f, 48(AX)
-	JZ      store1706
+	JZ      store1711
 	TESTB   $0x02, 48(AX)
-	JZ      skip1707
+	JZ      skip1712
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z0
 	VADDPS  Z0, Z2, Z2
 
-skip1707:
-store1706:
+skip1712:
+store1711:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip1709
+	JNZ      skip1714
 	TESTB    $0x80, 48(AX)
-	JZ       skip1711
+	JZ       skip1716
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    SI, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Z2, (R9)
-	JMP      stored1710
+	JMP      stored1715
 
-skip1711:
+skip1716:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
 	ADDQ    (AX), R9
 	VMOVUPS Z2, (R9)
 
-stored1710:
-	JMP either1708
+stored1715:
+	JMP either1713
 
-skip1709:
+skip1714:
 	VBROADCASTSS x00000001<>+0(SB), Z0
 	VBROADCASTSS x00007fff<>+0(SB), Z1
 	VPSRLD       $0x10, Z2, Z3
@@ -25033,23 +25071,23 @@ skip1709:
 	VPSRLD       $0x10, Z2, Z2
 	VPMOVDW      Z2, Y2
 	TESTB        $0x80, 48(AX)
-	JZ           skip1713
+	JZ           skip1718
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        SI, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y2, (R9)
-	JMP          stored1712
+	JMP          stored1717
 
-skip1713:
+skip1718:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   SI, R9
 	ADDQ    (AX), R9
 	VMOVUPS Y2, (R9)
 
-stored1712:
-either1708:
+stored1717:
+either1713:
 	MOVQ 512(AX), R9
 	SHLQ $0x02, R9
 	ADDQ R9, CX
@@ -25059,19 +25097,19 @@ either1708:
 	ADDQ $0x10, BX
 	ADDQ $0x01, SI
 	CMPQ SI, 24(AX)
-	JLT  loop1697
+	JLT  loop1702
 
-skip1696:
-	JMP done1637
+skip1701:
+	JMP done1642
 
-skip1695:
-done1637:
+skip1700:
+done1642:
 	VLDMXCSR (SP)
 	TESTB    $0x80, 48(AX)
-	JZ       skip1714
+	JZ       skip1719
 	SFENCE
 
-skip1714:
+skip1719:
 	VZEROUPPER
 	RET
 
@@ -25085,7 +25123,7 @@ TEXT ·normSumsAVX512(SB), $8-8
 	MOVL     CX, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip1716
+	JNE      skip1721
 
 	// Width 64.
 	VXORPS Z0, Z0, Z0
@@ -25103,52 +25141,52 @@ TEXT ·normSumsAVX512(SB), $8-8
 	MOVQ   488(AX), DI
 	MOVQ   680(AX), R8
 	CMPQ   SI, 24(AX)
-	JGE    skip1717
+	JGE    skip1722
 
-loop1718:
+loop1723:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1720
+	JNZ        skip1725
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	PREFETCHT1 128(DX)
 	PREFETCHT1 192(DX)
 	ADDQ       $0x00000100, DX
-	JMP        either1719
+	JMP        either1724
 
-skip1720:
+skip1725:
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	ADDQ       $0x00000080, DX
 
-either1719:
+either1724:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip1722
+	JNZ        skip1727
 	PREFETCHT1 (R8)
 	PREFETCHT1 64(R8)
 	PREFETCHT1 128(R8)
 	PREFETCHT1 192(R8)
 	ADDQ       $0x00000100, R8
-	JMP        either1721
+	JMP        either1726
 
-skip1722:
+skip1727:
 	PREFETCHT1 (R8)
 	PREFETCHT1 64(R8)
 	ADDQ       $0x00000080, R8
 
-either1721:
+either1726:
 	VBROADCASTSS (BX), Z8
 	VBROADCASTSS 4(BX), Z9
 	MOVQ         552(AX), R9
 	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1724
+	JNZ          skip1729
 	VMOVUPS      (CX), Z10
 	VMOVUPS      64(CX), Z11
 	VMOVUPS      128(CX), Z12
 	VMOVUPS      192(CX), Z13
-	JMP          either1723
+	JMP          either1728
 
-skip1724:
+skip1729:
 	VPMOVZXWD (CX), Z10
 	VPSLLD    $0x10, Z10, Z10
 	VPMOVZXWD 32(CX), Z11
@@ -25158,7 +25196,7 @@ skip1724:
 	VPMOVZXWD 96(CX), Z13
 	VPSLLD    $0x10, Z13, Z13
 
-either1723:
+either1728:
 	VSUBPS  Z8, Z10, Z10
 	VSUBPS  (R9), Z10, Z10
 	VMULPS  Z9, Z10, Z10
@@ -25176,14 +25214,14 @@ either1723:
 	VMULPS  Z9, Z13, Z13
 	VMULPS  192(R10), Z13, Z13
 	TESTB   $0x10, 52(AX)
-	JNZ     skip1726
+	JNZ     skip1731
 	VMOVUPS (DI), Z8
 	VMOVUPS 64(DI), Z9
 	VMOVUPS 128(DI), Z14
 	VMOVUPS 192(DI), Z15
-	JMP     either1725
+	JMP     either1730
 
-skip1726:
+skip1731:
 	VPMOVZXWD (DI), Z8
 	VPSLLD    $0x10, Z8, Z8
 	VPMOVZXWD 32(DI), Z9
@@ -25193,7 +25231,7 @@ skip1726:
 	VPMOVZXWD 96(DI), Z15
 	VPSLLD    $0x10, Z15, Z15
 
-either1725:
+either1730:
 	VADDPS      Z8, Z4, Z4
 	VFMADD231PS Z10, Z8, Z0
 	VADDPS      Z9, Z5, Z5
@@ -25211,9 +25249,9 @@ either1725:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop1718
+	JLT         loop1723
 
-skip1717:
+skip1722:
 	MOVQ          624(AX), CX
 	VEXTRACTF32X8 $0x01, Z0, Y8
 	VCVTPS2PD     Y0, Z0
@@ -25272,11 +25310,11 @@ skip1717:
 	VCVTPS2PD     Y0, Z0
 	VADDPD        448(CX), Z0, Z0
 	VMOVUPD       Z0, 448(CX)
-	JMP           done1715
+	JMP           done1720
 
-skip1716:
+skip1721:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip1727
+	JNE  skip1732
 
 	// Width 48.
 	VXORPS Z0, Z0, Z0
@@ -25292,49 +25330,49 @@ skip1716:
 	MOVQ   488(AX), DI
 	MOVQ   680(AX), R8
 	CMPQ   SI, 24(AX)
-	JGE    skip1728
+	JGE    skip1733
 
-loop1729:
+loop1734:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1731
+	JNZ        skip1736
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	PREFETCHT1 128(DX)
 	ADDQ       $0x000000c0, DX
-	JMP        either1730
+	JMP        either1735
 
-skip1731:
+skip1736:
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	ADDQ       $0x00000060, DX
 
-either1730:
+either1735:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip1733
+	JNZ        skip1738
 	PREFETCHT1 (R8)
 	PREFETCHT1 64(R8)
 	PREFETCHT1 128(R8)
 	ADDQ       $0x000000c0, R8
-	JMP        either1732
+	JMP        either1737
 
-skip1733:
+skip1738:
 	PREFETCHT1 (R8)
 	PREFETCHT1 64(R8)
 	ADDQ       $0x00000060, R8
 
-either1732:
+either1737:
 	VBROADCASTSS (BX), Z6
 	VBROADCASTSS 4(BX), Z7
 	MOVQ         552(AX), R9
 	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1735
+	JNZ          skip1740
 	VMOVUPS      (CX), Z8
 	VMOVUPS      64(CX), Z9
 	VMOVUPS      128(CX), Z10
-	JMP          either1734
+	JMP          either1739
 
-skip1735:
+skip1740:
 	VPMOVZXWD (CX), Z8
 	VPSLLD    $0x10, Z8, Z8
 	VPMOVZXWD 32(CX), Z9
@@ -25342,7 +25380,7 @@ skip1735:
 	VPMOVZXWD 64(CX), Z10
 	VPSLLD    $0x10, Z10, Z10
 
-either1734:
+either1739:
 	VSUBPS  Z6, Z8, Z8
 	VSUBPS  (R9), Z8, Z8
 	VMULPS  Z7, Z8, Z8
@@ -25356,13 +25394,13 @@ either1734:
 	VMULPS  Z7, Z10, Z10
 	VMULPS  128(R10), Z10, Z10
 	TESTB   $0x10, 52(AX)
-	JNZ     skip1737
+	JNZ     skip1742
 	VMOVUPS (DI), Z6
 	VMOVUPS 64(DI), Z7
 	VMOVUPS 128(DI), Z11
-	JMP     either1736
+	JMP     either1741
 
-skip1737:
+skip1742:
 	VPMOVZXWD (DI), Z6
 	VPSLLD    $0x10, Z6, Z6
 	VPMOVZXWD 32(DI), Z7
@@ -25370,7 +25408,7 @@ skip1737:
 	VPMOVZXWD 64(DI), Z11
 	VPSLLD    $0x10, Z11, Z11
 
-either1736:
+either1741:
 	VADDPS      Z6, Z3, Z3
 	VFMADD231PS Z8, Z6, Z0
 	VADDPS      Z7, Z4, Z4
@@ -25386,9 +25424,9 @@ either1736:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop1729
+	JLT         loop1734
 
-skip1728:
+skip1733:
 	MOVQ          624(AX), CX
 	VEXTRACTF32X8 $0x01, Z0, Y6
 	VCVTPS2PD     Y0, Z0
@@ -25433,11 +25471,11 @@ skip1728:
 	VCVTPS2PD     Y0, Z0
 	VADDPD        320(CX), Z0, Z0
 	VMOVUPD       Z0, 320(CX)
-	JMP           done1715
+	JMP           done1720
 
-skip1727:
+skip1732:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip1738
+	JNE  skip1743
 
 	// Width 32.
 	VXORPS Z0, Z0, Z0
@@ -25451,50 +25489,50 @@ skip1727:
 	MOVQ   488(AX), DI
 	MOVQ   680(AX), R8
 	CMPQ   SI, 24(AX)
-	JGE    skip1739
+	JGE    skip1744
 
-loop1740:
+loop1745:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1742
+	JNZ        skip1747
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	ADDQ       $0x00000080, DX
-	JMP        either1741
+	JMP        either1746
 
-skip1742:
+skip1747:
 	PREFETCHT1 (DX)
 	ADDQ       $0x00000040, DX
 
-either1741:
+either1746:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip1744
+	JNZ        skip1749
 	PREFETCHT1 (R8)
 	PREFETCHT1 64(R8)
 	ADDQ       $0x00000080, R8
-	JMP        either1743
+	JMP        either1748
 
-skip1744:
+skip1749:
 	PREFETCHT1 (R8)
 	ADDQ       $0x00000040, R8
 
-either1743:
+either1748:
 	VBROADCASTSS (BX), Z4
 	VBROADCASTSS 4(BX), Z5
 	MOVQ         552(AX), R9
 	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1746
+	JNZ          skip1751
 	VMOVUPS      (CX), Z6
 	VMOVUPS      64(CX), Z7
-	JMP          either1745
+	JMP          either1750
 
-skip1746:
+skip1751:
 	VPMOVZXWD (CX), Z6
 	VPSLLD    $0x10, Z6, Z6
 	VPMOVZXWD 32(CX), Z7
 	VPSLLD    $0x10, Z7, Z7
 
-either1745:
+either1750:
 	VSUBPS  Z4, Z6, Z6
 	VSUBPS  (R9), Z6, Z6
 	VMULPS  Z5, Z6, Z6
@@ -25504,18 +25542,18 @@ either1745:
 	VMULPS  Z5, Z7, Z7
 	VMULPS  64(R10), Z7, Z7
 	TESTB   $0x10, 52(AX)
-	JNZ     skip1748
+	JNZ     skip1753
 	VMOVUPS (DI), Z4
 	VMOVUPS 64(DI), Z5
-	JMP     either1747
+	JMP     either1752
 
-skip1748:
+skip1753:
 	VPMOVZXWD (DI), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VPMOVZXWD 32(DI), Z5
 	VPSLLD    $0x10, Z5, Z5
 
-either1747:
+either1752:
 	VADDPS      Z4, Z2, Z2
 	VFMADD231PS Z6, Z4, Z0
 	VADDPS      Z5, Z3, Z3
@@ -25529,9 +25567,9 @@ either1747:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop1740
+	JLT         loop1745
 
-skip1739:
+skip1744:
 	MOVQ          624(AX), CX
 	VEXTRACTF32X8 $0x01, Z0, Y4
 	VCVTPS2PD     Y0, Z0
@@ -25562,11 +25600,11 @@ skip1739:
 	VCVTPS2PD     Y0, Z0
 	VADDPD        192(CX), Z0, Z0
 	VMOVUPD       Z0, 192(CX)
-	JMP           done1715
+	JMP           done1720
 
-skip1738:
+skip1743:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip1749
+	JNE  skip1754
 
 	// Width 16.
 	VXORPS Z0, Z0, Z0
@@ -25578,59 +25616,59 @@ skip1738:
 	MOVQ   488(AX), DI
 	MOVQ   680(AX), R8
 	CMPQ   SI, 24(AX)
-	JGE    skip1750
+	JGE    skip1755
 
-loop1751:
+loop1756:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1753
+	JNZ        skip1758
 	PREFETCHT1 (DX)
 	ADDQ       $0x00000040, DX
-	JMP        either1752
+	JMP        either1757
 
-skip1753:
+skip1758:
 	PREFETCHT1 (DX)
 	ADDQ       $0x00000020, DX
 
-either1752:
+either1757:
 	TESTB      $0x10, 52(AX)
-	JNZ        skip1755
+	JNZ        skip1760
 	PREFETCHT1 (R8)
 	ADDQ       $0x00000040, R8
-	JMP        either1754
+	JMP        either1759
 
-skip1755:
+skip1760:
 	PREFETCHT1 (R8)
 	ADDQ       $0x00000020, R8
 
-either1754:
+either1759:
 	VBROADCASTSS (BX), Z2
 	VBROADCASTSS 4(BX), Z3
 	MOVQ         552(AX), R9
 	MOVQ         576(AX), R10
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1757
+	JNZ          skip1762
 	VMOVUPS      (CX), Z4
-	JMP          either1756
+	JMP          either1761
 
-skip1757:
+skip1762:
 	VPMOVZXWD (CX), Z4
 	VPSLLD    $0x10, Z4, Z4
 
-either1756:
+either1761:
 	VSUBPS  Z2, Z4, Z4
 	VSUBPS  (R9), Z4, Z4
 	VMULPS  Z3, Z4, Z4
 	VMULPS  (R10), Z4, Z4
 	TESTB   $0x10, 52(AX)
-	JNZ     skip1759
+	JNZ     skip1764
 	VMOVUPS (DI), Z2
-	JMP     either1758
+	JMP     either1763
 
-skip1759:
+skip1764:
 	VPMOVZXWD (DI), Z2
 	VPSLLD    $0x10, Z2, Z2
 
-either1758:
+either1763:
 	VADDPS      Z2, Z1, Z1
 	VFMADD231PS Z4, Z2, Z0
 	MOVQ        512(AX), R9
@@ -25642,9 +25680,9 @@ either1758:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop1751
+	JLT         loop1756
 
-skip1750:
+skip1755:
 	MOVQ          624(AX), CX
 	VEXTRACTF32X8 $0x01, Z0, Y2
 	VCVTPS2PD     Y0, Z0
@@ -25661,16 +25699,16 @@ skip1750:
 	VCVTPS2PD     Y0, Z0
 	VADDPD        64(CX), Z0, Z0
 	VMOVUPD       Z0, 64(CX)
-	JMP           done1715
+	JMP           done1720
 
-skip1749:
-done1715:
+skip1754:
+done1720:
 	VLDMXCSR (SP)
 	TESTB    $0x80, 48(AX)
-	JZ       skip1760
+	JZ       skip1765
 	SFENCE
 
-skip1760:
+skip1765:
 	VZEROUPPER
 	RET
 
@@ -25684,7 +25722,7 @@ TEXT ·deviationsAVX512(SB), $8-8
 	MOVL     CX, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip1762
+	JNE      skip1767
 
 	// Width 64.
 	VXORPS Z0, Z0, Z0
@@ -25696,37 +25734,37 @@ TEXT ·deviationsAVX512(SB), $8-8
 	MOVQ   528(AX), BX
 	XORL   SI, SI
 	CMPQ   SI, 24(AX)
-	JGE    skip1763
+	JGE    skip1768
 
-loop1764:
+loop1769:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1766
+	JNZ        skip1771
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	PREFETCHT1 128(DX)
 	PREFETCHT1 192(DX)
 	ADDQ       $0x00000100, DX
-	JMP        either1765
+	JMP        either1770
 
-skip1766:
+skip1771:
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	ADDQ       $0x00000080, DX
 
-either1765:
+either1770:
 	VBROADCASTSS (BX), Z4
 	VBROADCASTSS 4(BX), Z5
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1768
+	JNZ          skip1773
 	VMOVUPS      (CX), Z6
 	VMOVUPS      64(CX), Z7
 	VMOVUPS      128(CX), Z8
 	VMOVUPS      192(CX), Z9
-	JMP          either1767
+	JMP          either1772
 
-skip1768:
+skip1773:
 	VPMOVZXWD (CX), Z6
 	VPSLLD    $0x10, Z6, Z6
 	VPMOVZXWD 32(CX), Z7
@@ -25736,7 +25774,7 @@ skip1768:
 	VPMOVZXWD 96(CX), Z9
 	VPSLLD    $0x10, Z9, Z9
 
-either1767:
+either1772:
 	VSUBPS      Z4, Z6, Z6
 	VSUBPS      (DI), Z6, Z6
 	VMULPS      Z5, Z6, Z6
@@ -25763,9 +25801,9 @@ either1767:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop1764
+	JLT         loop1769
 
-skip1763:
+skip1768:
 	MOVQ          624(AX), CX
 	VEXTRACTF32X8 $0x01, Z0, Y4
 	VCVTPS2PD     Y0, Z0
@@ -25795,11 +25833,11 @@ skip1763:
 	VCVTPS2PD     Y0, Z0
 	VADDPD        448(CX), Z0, Z0
 	VMOVUPD       Z0, 448(CX)
-	JMP           done1761
+	JMP           done1766
 
-skip1762:
+skip1767:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip1769
+	JNE  skip1774
 
 	// Width 48.
 	VXORPS Z0, Z0, Z0
@@ -25810,35 +25848,35 @@ skip1762:
 	MOVQ   528(AX), BX
 	XORL   SI, SI
 	CMPQ   SI, 24(AX)
-	JGE    skip1770
+	JGE    skip1775
 
-loop1771:
+loop1776:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1773
+	JNZ        skip1778
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	PREFETCHT1 128(DX)
 	ADDQ       $0x000000c0, DX
-	JMP        either1772
+	JMP        either1777
 
-skip1773:
+skip1778:
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	ADDQ       $0x00000060, DX
 
-either1772:
+either1777:
 	VBROADCASTSS (BX), Z3
 	VBROADCASTSS 4(BX), Z4
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1775
+	JNZ          skip1780
 	VMOVUPS      (CX), Z5
 	VMOVUPS      64(CX), Z6
 	VMOVUPS      128(CX), Z7
-	JMP          either1774
+	JMP          either1779
 
-skip1775:
+skip1780:
 	VPMOVZXWD (CX), Z5
 	VPSLLD    $0x10, Z5, Z5
 	VPMOVZXWD 32(CX), Z6
@@ -25846,7 +25884,7 @@ skip1775:
 	VPMOVZXWD 64(CX), Z7
 	VPSLLD    $0x10, Z7, Z7
 
-either1774:
+either1779:
 	VSUBPS      Z3, Z5, Z5
 	VSUBPS      (DI), Z5, Z5
 	VMULPS      Z4, Z5, Z5
@@ -25868,9 +25906,9 @@ either1774:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop1771
+	JLT         loop1776
 
-skip1770:
+skip1775:
 	MOVQ          624(AX), CX
 	VEXTRACTF32X8 $0x01, Z0, Y3
 	VCVTPS2PD     Y0, Z0
@@ -25893,11 +25931,11 @@ skip1770:
 	VCVTPS2PD     Y0, Z0
 	VADDPD        320(CX), Z0, Z0
 	VMOVUPD       Z0, 320(CX)
-	JMP           done1761
+	JMP           done1766
 
-skip1769:
+skip1774:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip1776
+	JNE  skip1781
 
 	// Width 32.
 	VXORPS Z0, Z0, Z0
@@ -25907,38 +25945,38 @@ skip1769:
 	MOVQ   528(AX), BX
 	XORL   SI, SI
 	CMPQ   SI, 24(AX)
-	JGE    skip1777
+	JGE    skip1782
 
-loop1778:
+loop1783:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1780
+	JNZ        skip1785
 	PREFETCHT1 (DX)
 	PREFETCHT1 64(DX)
 	ADDQ       $0x00000080, DX
-	JMP        either1779
+	JMP        either1784
 
-skip1780:
+skip1785:
 	PREFETCHT1 (DX)
 	ADDQ       $0x00000040, DX
 
-either1779:
+either1784:
 	VBROADCASTSS (BX), Z2
 	VBROADCASTSS 4(BX), Z3
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1782
+	JNZ          skip1787
 	VMOVUPS      (CX), Z4
 	VMOVUPS      64(CX), Z5
-	JMP          either1781
+	JMP          either1786
 
-skip1782:
+skip1787:
 	VPMOVZXWD (CX), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VPMOVZXWD 32(CX), Z5
 	VPSLLD    $0x10, Z5, Z5
 
-either1781:
+either1786:
 	VSUBPS      Z2, Z4, Z4
 	VSUBPS      (DI), Z4, Z4
 	VMULPS      Z3, Z4, Z4
@@ -25955,9 +25993,9 @@ either1781:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop1778
+	JLT         loop1783
 
-skip1777:
+skip1782:
 	MOVQ          624(AX), CX
 	VEXTRACTF32X8 $0x01, Z0, Y2
 	VCVTPS2PD     Y0, Z0
@@ -25973,11 +26011,11 @@ skip1777:
 	VCVTPS2PD     Y0, Z0
 	VADDPD        192(CX), Z0, Z0
 	VMOVUPD       Z0, 192(CX)
-	JMP           done1761
+	JMP           done1766
 
-skip1776:
+skip1781:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip1783
+	JNE  skip1788
 
 	// Width 16.
 	VXORPS Z0, Z0, Z0
@@ -25986,34 +26024,34 @@ skip1776:
 	MOVQ   528(AX), BX
 	XORL   SI, SI
 	CMPQ   SI, 24(AX)
-	JGE    skip1784
+	JGE    skip1789
 
-loop1785:
+loop1790:
 	TESTB      $0x08, 52(AX)
-	JNZ        skip1787
+	JNZ        skip1792
 	PREFETCHT1 (DX)
 	ADDQ       $0x00000040, DX
-	JMP        either1786
+	JMP        either1791
 
-skip1787:
+skip1792:
 	PREFETCHT1 (DX)
 	ADDQ       $0x00000020, DX
 
-either1786:
+either1791:
 	VBROADCASTSS (BX), Z1
 	VBROADCASTSS 4(BX), Z2
 	MOVQ         552(AX), DI
 	MOVQ         576(AX), R8
 	TESTB        $0x08, 52(AX)
-	JNZ          skip1789
+	JNZ          skip1794
 	VMOVUPS      (CX), Z3
-	JMP          either1788
+	JMP          either1793
 
-skip1789:
+skip1794:
 	VPMOVZXWD (CX), Z3
 	VPSLLD    $0x10, Z3, Z3
 
-either1788:
+either1793:
 	VSUBPS      Z1, Z3, Z3
 	VSUBPS      (DI), Z3, Z3
 	VMULPS      Z2, Z3, Z3
@@ -26025,9 +26063,9 @@ either1788:
 	ADDQ        $0x10, BX
 	ADDQ        $0x01, SI
 	CMPQ        SI, 24(AX)
-	JLT         loop1785
+	JLT         loop1790
 
-skip1784:
+skip1789:
 	MOVQ          624(AX), CX
 	VEXTRACTF32X8 $0x01, Z0, Y1
 	VCVTPS2PD     Y0, Z0
@@ -26036,16 +26074,16 @@ skip1784:
 	VCVTPS2PD     Y1, Z0
 	VADDPD        64(CX), Z0, Z0
 	VMOVUPD       Z0, 64(CX)
-	JMP           done1761
+	JMP           done1766
 
-skip1783:
-done1761:
+skip1788:
+done1766:
 	VLDMXCSR (SP)
 	TESTB    $0x80, 48(AX)
-	JZ       skip1790
+	JZ       skip1795
 	SFENCE
 
-skip1790:
+skip1795:
 	VZEROUPPER
 	RET
 
@@ -26072,9 +26110,9 @@ TEXT ·momentsAVX512(SB), $8-8
 	MOVL         SI, 4(SP)
 	VLDMXCSR     4(SP)
 	CMPQ         BX, 112(AX)
-	JGE          skip1791
+	JGE          skip1796
 
-loop1792:
+loop1797:
 	MOVQ   80(AX), SI
 	SHLQ   $0x02, SI
 	IMULQ  BX, SI
@@ -26085,43 +26123,43 @@ loop1792:
 	VXORPS Z2, Z2, Z2
 	XORL   R8, R8
 	CMPQ   R8, DX
-	JGE    skip1793
+	JGE    skip1798
 
-loop1794:
+loop1799:
 	TESTB      $0x08, 96(AX)
-	JNZ        skip1796
+	JNZ        skip1801
 	PREFETCHT1 (DI)(R8*1)
 	VMOVUPS    (SI)(R8*1), Z3
-	JMP        either1795
+	JMP        either1800
 
-skip1796:
+skip1801:
 	MOVQ       R8, R9
 	SHRQ       $0x01, R9
 	PREFETCHT1 (DI)(R9*1)
 	VPMOVZXWD  (SI)(R9*1), Z3
 	VPSLLD     $0x10, Z3, Z3
 
-either1795:
+either1800:
 	VADDPS Z3, Z2, Z2
 	ADDQ   $0x40, R8
 	CMPQ   R8, DX
-	JLT    loop1794
-
-skip1793:
-	TESTB      $0x08, 96(AX)
-	JNZ        skip1798
-	PREFETCHT1 (DI)(DX*1)
-	VMOVUPS    (SI)(DX*1), Z3
-	JMP        either1797
+	JLT    loop1799
 
 skip1798:
+	TESTB      $0x08, 96(AX)
+	JNZ        skip1803
+	PREFETCHT1 (DI)(DX*1)
+	VMOVUPS    (SI)(DX*1), Z3
+	JMP        either1802
+
+skip1803:
 	MOVQ       DX, R8
 	SHRQ       $0x01, R8
 	PREFETCHT1 (DI)(R8*1)
 	VPMOVZXWD  (SI)(R8*1), Z3
 	VPSLLD     $0x10, Z3, Z3
 
-either1797:
+either1802:
 	VANDPS     Z0, Z3, Z3
 	VADDPS     Z3, Z2, Z2
 	VSHUFF32X4 $0x4e, Z2, Z2, Z3
@@ -26136,45 +26174,45 @@ either1797:
 	VXORPS     Z3, Z3, Z3
 	XORL       R8, R8
 	CMPQ       R8, DX
-	JGE        skip1799
+	JGE        skip1804
 
-loop1800:
+loop1805:
 	TESTB      $0x08, 96(AX)
-	JNZ        skip1802
+	JNZ        skip1807
 	PREFETCHT1 (DI)(R8*1)
 	VMOVUPS    (SI)(R8*1), Z4
-	JMP        either1801
+	JMP        either1806
 
-skip1802:
+skip1807:
 	MOVQ       R8, R9
 	SHRQ       $0x01, R9
 	PREFETCHT1 (DI)(R9*1)
 	VPMOVZXWD  (SI)(R9*1), Z4
 	VPSLLD     $0x10, Z4, Z4
 
-either1801:
+either1806:
 	VSUBPS Z2, Z4, Z4
 	VMULPS Z4, Z4, Z4
 	VADDPS Z4, Z3, Z3
 	ADDQ   $0x40, R8
 	CMPQ   R8, DX
-	JLT    loop1800
-
-skip1799:
-	TESTB      $0x08, 96(AX)
-	JNZ        skip1804
-	PREFETCHT1 (DI)(DX*1)
-	VMOVUPS    (SI)(DX*1), Z4
-	JMP        either1803
+	JLT    loop1805
 
 skip1804:
+	TESTB      $0x08, 96(AX)
+	JNZ        skip1809
+	PREFETCHT1 (DI)(DX*1)
+	VMOVUPS    (SI)(DX*1), Z4
+	JMP        either1808
+
+skip1809:
 	MOVQ       DX, R8
 	SHRQ       $0x01, R8
 	PREFETCHT1 (DI)(R8*1)
 	VPMOVZXWD  (SI)(R8*1), Z4
 	VPSLLD     $0x10, Z4, Z4
 
-either1803:
+either1808:
 	VSUBPS       Z2, Z4, Z4
 	VMULPS       Z4, Z4, Z4
 	VANDPS       Z0, Z4, Z4
@@ -26196,7 +26234,7 @@ either1803:
 	VMOVSS       X2, (CX)
 	VMOVSS       X3, 4(CX)
 	CMPQ         24(AX), $0x00
-	JEQ          skip1805
+	JEQ          skip1810
 	MOVQ         88(AX), R8
 	SHLQ         $0x02, R8
 	IMULQ        BX, R8
@@ -26208,75 +26246,75 @@ either1803:
 	VXORPS       Z4, Z4, Z4
 	XORL         R11, R11
 	CMPQ         R11, DX
-	JGE          skip1806
+	JGE          skip1811
 
-loop1807:
+loop1812:
 	TESTB      $0x10, 96(AX)
-	JNZ        skip1809
+	JNZ        skip1814
 	PREFETCHT1 (R9)(R11*1)
 	VMOVUPS    (R8)(R11*1), Z5
-	JMP        either1808
+	JMP        either1813
 
-skip1809:
+skip1814:
 	MOVQ       R11, R12
 	SHRQ       $0x01, R12
 	PREFETCHT1 (R9)(R12*1)
 	VPMOVZXWD  (R8)(R12*1), Z5
 	VPSLLD     $0x10, Z5, Z5
 
-either1808:
+either1813:
 	VMULPS     (R10)(R11*1), Z5, Z5
 	TESTB      $0x08, 96(AX)
-	JNZ        skip1811
+	JNZ        skip1816
 	PREFETCHT1 (DI)(R11*1)
 	VMOVUPS    (SI)(R11*1), Z6
-	JMP        either1810
+	JMP        either1815
 
-skip1811:
+skip1816:
 	MOVQ       R11, R12
 	SHRQ       $0x01, R12
 	PREFETCHT1 (DI)(R12*1)
 	VPMOVZXWD  (SI)(R12*1), Z6
 	VPSLLD     $0x10, Z6, Z6
 
-either1810:
+either1815:
 	VSUBPS Z2, Z6, Z6
 	VMULPS Z6, Z5, Z5
 	VADDPS Z5, Z4, Z4
 	ADDQ   $0x40, R11
 	CMPQ   R11, DX
-	JLT    loop1807
+	JLT    loop1812
 
-skip1806:
+skip1811:
 	TESTB      $0x10, 96(AX)
-	JNZ        skip1813
+	JNZ        skip1818
 	PREFETCHT1 (R9)(DX*1)
 	VMOVUPS    (R8)(DX*1), Z5
-	JMP        either1812
+	JMP        either1817
 
-skip1813:
+skip1818:
 	MOVQ       DX, R11
 	SHRQ       $0x01, R11
 	PREFETCHT1 (R9)(R11*1)
 	VPMOVZXWD  (R8)(R11*1), Z5
 	VPSLLD     $0x10, Z5, Z5
 
-either1812:
+either1817:
 	VMULPS     (R10)(DX*1), Z5, Z5
 	TESTB      $0x08, 96(AX)
-	JNZ        skip1815
+	JNZ        skip1820
 	PREFETCHT1 (DI)(DX*1)
 	VMOVUPS    (SI)(DX*1), Z6
-	JMP        either1814
+	JMP        either1819
 
-skip1815:
+skip1820:
 	MOVQ       DX, R11
 	SHRQ       $0x01, R11
 	PREFETCHT1 (DI)(R11*1)
 	VPMOVZXWD  (SI)(R11*1), Z6
 	VPSLLD     $0x10, Z6, Z6
 
-either1814:
+either1819:
 	VSUBPS     Z2, Z6, Z2
 	VMULPS     Z2, Z5, Z2
 	VANDPS     Z0, Z2, Z2
@@ -26298,44 +26336,44 @@ either1814:
 	VXORPS     Z2, Z2, Z2
 	XORL       SI, SI
 	CMPQ       SI, DX
-	JGE        skip1816
+	JGE        skip1821
 
-loop1817:
+loop1822:
 	TESTB      $0x10, 96(AX)
-	JNZ        skip1819
+	JNZ        skip1824
 	PREFETCHT1 (R9)(SI*1)
 	VMOVUPS    (R8)(SI*1), Z4
-	JMP        either1818
+	JMP        either1823
 
-skip1819:
+skip1824:
 	MOVQ       SI, DI
 	SHRQ       $0x01, DI
 	PREFETCHT1 (R9)(DI*1)
 	VPMOVZXWD  (R8)(DI*1), Z4
 	VPSLLD     $0x10, Z4, Z4
 
-either1818:
+either1823:
 	VMULPS (R10)(SI*1), Z4, Z4
 	VADDPS Z4, Z2, Z2
 	ADDQ   $0x40, SI
 	CMPQ   SI, DX
-	JLT    loop1817
-
-skip1816:
-	TESTB      $0x10, 96(AX)
-	JNZ        skip1821
-	PREFETCHT1 (R9)(DX*1)
-	VMOVUPS    (R8)(DX*1), Z4
-	JMP        either1820
+	JLT    loop1822
 
 skip1821:
+	TESTB      $0x10, 96(AX)
+	JNZ        skip1826
+	PREFETCHT1 (R9)(DX*1)
+	VMOVUPS    (R8)(DX*1), Z4
+	JMP        either1825
+
+skip1826:
 	MOVQ       DX, SI
 	SHRQ       $0x01, SI
 	PREFETCHT1 (R9)(SI*1)
 	VPMOVZXWD  (R8)(SI*1), Z4
 	VPSLLD     $0x10, Z4, Z4
 
-either1820:
+either1825:
 	VMULPS     (R10)(DX*1), Z4, Z4
 	VANDPS     Z0, Z4, Z4
 	VADDPS     Z4, Z2, Z2
@@ -26351,13 +26389,13 @@ either1820:
 	VMULPS     Z3, Z2, Z2
 	VMOVSS     X2, 12(CX)
 
-skip1805:
+skip1810:
 	ADDQ $0x10, CX
 	ADDQ $0x01, BX
 	CMPQ BX, 112(AX)
-	JLT  loop1792
+	JLT  loop1797
 
-skip1791:
+skip1796:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -26391,9 +26429,9 @@ TEXT ·logSumsAVX512(SB), $24-8
 	MOVL     DX, 20(SP)
 	VLDMXCSR 20(SP)
 	CMPQ     CX, 48(AX)
-	JGE      skip1822
+	JGE      skip1827
 
-loop1823:
+loop1828:
 	MOVQ            120(AX), DX
 	SHLQ            $0x02, DX
 	IMULQ           CX, DX
@@ -26405,12 +26443,12 @@ loop1823:
 	MOVQ            (BX)(CX*8), DX
 	MOVQ            8(BX)(CX*8), BX
 	CMPQ            DX, BX
-	JGE             skip1824
+	JGE             skip1829
 
-loop1825:
+loop1830:
 	LEAQ       52(DX), R8
 	CMPQ       R8, 32(AX)
-	JGT        skip1826
+	JGT        skip1831
 	MOVL       192(SI)(DX*4), R8
 	IMULQ      120(AX), R8
 	PREFETCHT0 (DI)(R8*4)
@@ -26424,7 +26462,7 @@ loop1825:
 	IMULQ      120(AX), R8
 	PREFETCHT0 (DI)(R8*4)
 
-skip1826:
+skip1831:
 	LEAQ            (DX), R8
 	MOVL            (SI)(R8*4), R8
 	IMULQ           120(AX), R8
@@ -26463,9 +26501,9 @@ skip1826:
 	VMAXPS          Z3, Z1, Z1
 	ADDQ            $0x04, DX
 	CMPQ            DX, BX
-	JLT             loop1825
+	JLT             loop1830
 
-skip1824:
+skip1829:
 	VSHUFF32X4 $0x4e, Z1, Z1, Z0
 	VMAXPS     Z0, Z1, Z1
 	VSHUFF32X4 $0xb1, Z1, Z1, Z0
@@ -26474,9 +26512,9 @@ skip1824:
 	MOVQ       (BX)(CX*8), DX
 	MOVQ       8(BX)(CX*8), BX
 	CMPQ       DX, BX
-	JGE        skip1827
+	JGE        skip1832
 
-loop1828:
+loop1833:
 	MOVQ         DX, R8
 	SHLQ         $0x04, R8
 	ADDQ         (SP), R8
@@ -26524,9 +26562,9 @@ loop1828:
 	VADDPS       Z0, Z2, Z2
 	ADDQ         $0x04, DX
 	CMPQ         DX, BX
-	JLT          loop1828
+	JLT          loop1833
 
-skip1827:
+skip1832:
 	VSHUFF32X4   $0x4e, Z2, Z2, Z0
 	VADDPS       Z0, Z2, Z2
 	VSHUFF32X4   $0xb1, Z2, Z2, Z0
@@ -26571,9 +26609,9 @@ skip1827:
 	VMOVUPS      X0, (BX)(DX*1)
 	ADDQ         $0x01, CX
 	CMPQ         CX, 48(AX)
-	JLT          loop1823
+	JLT          loop1828
 
-skip1822:
+skip1827:
 	VLDMXCSR 16(SP)
 	VZEROUPPER
 	RET
@@ -26607,9 +26645,9 @@ TEXT ·targetWeightsAVX512(SB), $24-8
 	MOVL     DX, 20(SP)
 	VLDMXCSR 20(SP)
 	CMPQ     CX, 48(AX)
-	JGE      skip1829
+	JGE      skip1834
 
-loop1830:
+loop1835:
 	MOVQ            120(AX), DX
 	SHLQ            $0x02, DX
 	IMULQ           CX, DX
@@ -26625,12 +26663,12 @@ loop1830:
 	MOVQ            (BX)(CX*8), DX
 	MOVQ            8(BX)(CX*8), BX
 	CMPQ            DX, BX
-	JGE             skip1831
+	JGE             skip1836
 
-loop1832:
+loop1837:
 	LEAQ       52(DX), R8
 	CMPQ       R8, 32(AX)
-	JGT        skip1833
+	JGT        skip1838
 	MOVL       192(SI)(DX*4), R8
 	IMULQ      120(AX), R8
 	PREFETCHT0 (DI)(R8*4)
@@ -26644,7 +26682,7 @@ loop1832:
 	IMULQ      120(AX), R8
 	PREFETCHT0 (DI)(R8*4)
 
-skip1833:
+skip1838:
 	LEAQ            (DX), R8
 	MOVL            (SI)(R8*4), R8
 	IMULQ           120(AX), R8
@@ -26728,9 +26766,9 @@ skip1833:
 	VADDPS          Z3, Z2, Z2
 	ADDQ            $0x04, DX
 	CMPQ            DX, BX
-	JLT             loop1832
+	JLT             loop1837
 
-skip1831:
+skip1836:
 	VSHUFF32X4 $0x4e, Z2, Z2, Z0
 	VADDPS     Z0, Z2, Z2
 	VSHUFF32X4 $0xb1, Z2, Z2, Z0
@@ -26741,9 +26779,9 @@ skip1831:
 	VMOVUPS    X2, (BX)(DX*1)
 	ADDQ       $0x01, CX
 	CMPQ       CX, 48(AX)
-	JLT        loop1830
+	JLT        loop1835
 
-skip1829:
+skip1834:
 	VLDMXCSR 16(SP)
 	VZEROUPPER
 	RET
@@ -26787,9 +26825,9 @@ TEXT ·sourceWeightsAVX512(SB), $24-8
 	MOVL     DX, 20(SP)
 	VLDMXCSR 20(SP)
 	CMPQ     CX, 48(AX)
-	JGE      skip1834
+	JGE      skip1839
 
-loop1835:
+loop1840:
 	MOVQ            120(AX), DX
 	SHLQ            $0x02, DX
 	IMULQ           CX, DX
@@ -26800,12 +26838,12 @@ loop1835:
 	MOVQ            (BX)(CX*8), DX
 	MOVQ            8(BX)(CX*8), BX
 	CMPQ            DX, BX
-	JGE             skip1836
+	JGE             skip1841
 
-loop1837:
+loop1842:
 	LEAQ       52(DX), R10
 	CMPQ       R10, 32(AX)
-	JGT        skip1838
+	JGT        skip1843
 	MOVL       192(SI)(DX*4), R10
 	IMULQ      120(AX), R10
 	PREFETCHT0 (DI)(R10*4)
@@ -26835,7 +26873,7 @@ loop1837:
 	PREFETCHT0 (R8)(R10*4)
 	PREFETCHT0 (R9)(R10*4)
 
-skip1838:
+skip1843:
 	LEAQ            (DX), R10
 	MOVL            (SI)(R10*4), R11
 	IMULQ           120(AX), R11
@@ -26936,9 +26974,9 @@ skip1838:
 	VADDPS          Z2, Z1, Z1
 	ADDQ            $0x04, DX
 	CMPQ            DX, BX
-	JLT             loop1837
+	JLT             loop1842
 
-skip1836:
+skip1841:
 	VSHUFF32X4 $0x4e, Z1, Z1, Z0
 	VADDPS     Z0, Z1, Z1
 	VSHUFF32X4 $0xb1, Z1, Z1, Z0
@@ -26949,9 +26987,9 @@ skip1836:
 	VMOVUPS    X1, (BX)(DX*1)
 	ADDQ       $0x01, CX
 	CMPQ       CX, 48(AX)
-	JLT        loop1835
+	JLT        loop1840
 
-skip1834:
+skip1839:
 	VLDMXCSR 16(SP)
 	VZEROUPPER
 	RET
@@ -26988,28 +27026,28 @@ TEXT ·weightedAVX512(SB), $8-8
 	MOVL     R11, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     DX, $0x00000000
-	JNE      skip1839
+	JNE      skip1844
 	VMOVUPS  (BX), Z1
 	CMPQ     SI, 48(AX)
-	JGE      skip1840
+	JGE      skip1845
 
-loop1841:
+loop1846:
 	VXORPS Z2, Z2, Z2
 	MOVQ   (AX), R11
 	MOVQ   8(R11)(SI*8), R11
 	LEAQ   256(DI), R12
 	TESTQ  $0x000003ff, R9
-	JNZ    skip1842
+	JNZ    skip1847
 	SUBQ   $0x00000080, R12
 
-skip1842:
+skip1847:
 	LEAQ    64(R11), R13
 	CMPQ    R13, 32(AX)
 	CMOVQGT DI, R12
 	CMPQ    R10, R11
-	JGE     skip1843
+	JGE     skip1848
 
-loop1844:
+loop1849:
 	MOVL            (R12)(R10*4), R13
 	IMULQ           R9, R13
 	PREFETCHT0      (R8)(R13*1)
@@ -27022,9 +27060,9 @@ loop1844:
 	VFMADD231PS     (R13), Z3, Z2
 	ADDQ            $0x01, R10
 	CMPQ            R10, R11
-	JLT             loop1844
+	JLT             loop1849
 
-skip1843:
+skip1848:
 	MOVQ     168(AX), R11
 	SHLQ     $0x02, R11
 	IMULQ    SI, R11
@@ -27033,35 +27071,35 @@ skip1843:
 	VMOVUPS  Z2, K1, (R11)
 	ADDQ     $0x01, SI
 	CMPQ     SI, 48(AX)
-	JLT      loop1841
+	JLT      loop1846
 
-skip1840:
-skip1839:
+skip1845:
+skip1844:
 	CMPQ    DX, $0x00000040
-	JNE     skip1845
+	JNE     skip1850
 	VMOVUPS (BX), Z1
 	VMOVUPS 64(BX), Z2
 	CMPQ    SI, 48(AX)
-	JGE     skip1846
+	JGE     skip1851
 
-loop1847:
+loop1852:
 	VXORPS Z3, Z3, Z3
 	VXORPS Z4, Z4, Z4
 	MOVQ   (AX), R11
 	MOVQ   8(R11)(SI*8), R11
 	LEAQ   256(DI), R12
 	TESTQ  $0x000003ff, R9
-	JNZ    skip1848
+	JNZ    skip1853
 	SUBQ   $0x00000080, R12
 
-skip1848:
+skip1853:
 	LEAQ    64(R11), R13
 	CMPQ    R13, 32(AX)
 	CMOVQGT DI, R12
 	CMPQ    R10, R11
-	JGE     skip1849
+	JGE     skip1854
 
-loop1850:
+loop1855:
 	MOVL            (R12)(R10*4), R13
 	IMULQ           R9, R13
 	PREFETCHT0      (R8)(R13*1)
@@ -27077,9 +27115,9 @@ loop1850:
 	VFMADD231PS     64(R13), Z5, Z4
 	ADDQ            $0x01, R10
 	CMPQ            R10, R11
-	JLT             loop1850
+	JLT             loop1855
 
-skip1849:
+skip1854:
 	MOVQ     168(AX), R11
 	SHLQ     $0x02, R11
 	IMULQ    SI, R11
@@ -27089,19 +27127,19 @@ skip1849:
 	VMOVUPS  Z4, K1, 64(R11)
 	ADDQ     $0x01, SI
 	CMPQ     SI, 48(AX)
-	JLT      loop1847
+	JLT      loop1852
 
-skip1846:
-skip1845:
+skip1851:
+skip1850:
 	CMPQ    DX, $0x00000080
-	JNE     skip1851
+	JNE     skip1856
 	VMOVUPS (BX), Z1
 	VMOVUPS 64(BX), Z2
 	VMOVUPS 128(BX), Z3
 	CMPQ    SI, 48(AX)
-	JGE     skip1852
+	JGE     skip1857
 
-loop1853:
+loop1858:
 	VXORPS Z4, Z4, Z4
 	VXORPS Z5, Z5, Z5
 	VXORPS Z6, Z6, Z6
@@ -27109,17 +27147,17 @@ loop1853:
 	MOVQ   8(R11)(SI*8), R11
 	LEAQ   256(DI), R12
 	TESTQ  $0x000003ff, R9
-	JNZ    skip1854
+	JNZ    skip1859
 	SUBQ   $0x00000080, R12
 
-skip1854:
+skip1859:
 	LEAQ    64(R11), R13
 	CMPQ    R13, 32(AX)
 	CMOVQGT DI, R12
 	CMPQ    R10, R11
-	JGE     skip1855
+	JGE     skip1860
 
-loop1856:
+loop1861:
 	MOVL            (R12)(R10*4), R13
 	IMULQ           R9, R13
 	PREFETCHT0      (R8)(R13*1)
@@ -27138,9 +27176,9 @@ loop1856:
 	VFMADD231PS     128(R13), Z7, Z6
 	ADDQ            $0x01, R10
 	CMPQ            R10, R11
-	JLT             loop1856
+	JLT             loop1861
 
-skip1855:
+skip1860:
 	MOVQ     168(AX), R11
 	SHLQ     $0x02, R11
 	IMULQ    SI, R11
@@ -27151,20 +27189,20 @@ skip1855:
 	VMOVUPS  Z6, K1, 128(R11)
 	ADDQ     $0x01, SI
 	CMPQ     SI, 48(AX)
-	JLT      loop1853
+	JLT      loop1858
 
-skip1852:
-skip1851:
+skip1857:
+skip1856:
 	CMPQ    DX, $0x000000c0
-	JNE     skip1857
+	JNE     skip1862
 	VMOVUPS (BX), Z1
 	VMOVUPS 64(BX), Z2
 	VMOVUPS 128(BX), Z3
 	VMOVUPS 192(BX), Z4
 	CMPQ    SI, 48(AX)
-	JGE     skip1858
+	JGE     skip1863
 
-loop1859:
+loop1864:
 	VXORPS Z5, Z5, Z5
 	VXORPS Z6, Z6, Z6
 	VXORPS Z7, Z7, Z7
@@ -27173,17 +27211,17 @@ loop1859:
 	MOVQ   8(DX)(SI*8), DX
 	LEAQ   256(DI), BX
 	TESTQ  $0x000003ff, R9
-	JNZ    skip1860
+	JNZ    skip1865
 	SUBQ   $0x00000080, BX
 
-skip1860:
+skip1865:
 	LEAQ    64(DX), R11
 	CMPQ    R11, 32(AX)
 	CMOVQGT DI, BX
 	CMPQ    R10, DX
-	JGE     skip1861
+	JGE     skip1866
 
-loop1862:
+loop1867:
 	MOVL            (BX)(R10*4), R11
 	IMULQ           R9, R11
 	PREFETCHT0      (R8)(R11*1)
@@ -27205,9 +27243,9 @@ loop1862:
 	VFMADD231PS     192(R11), Z9, Z8
 	ADDQ            $0x01, R10
 	CMPQ            R10, DX
-	JLT             loop1862
+	JLT             loop1867
 
-skip1861:
+skip1866:
 	MOVQ     168(AX), DX
 	SHLQ     $0x02, DX
 	IMULQ    SI, DX
@@ -27219,10 +27257,10 @@ skip1861:
 	VMOVUPS  Z8, K1, 192(DX)
 	ADDQ     $0x01, SI
 	CMPQ     SI, 48(AX)
-	JLT      loop1859
+	JLT      loop1864
 
-skip1858:
-skip1857:
+skip1863:
+skip1862:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -27245,9 +27283,9 @@ TEXT ·roundAVX512(SB), $1280-8
 	VBROADCASTSS xff800000<>+0(SB), Z3
 	XORL         CX, CX
 	CMPQ         CX, 32(AX)
-	JGE          skip1863
+	JGE          skip1868
 
-loop1864:
+loop1869:
 	MOVQ         24(AX), BX
 	MOVL         (BX)(CX*4), BX
 	MOVQ         80(AX), SI
@@ -27262,18 +27300,18 @@ loop1864:
 	XORL         BX, BX
 	VFMADD213PS  Z2, Z1, Z6
 	CMPQ         BX, DX
-	JGE          skip1865
+	JGE          skip1870
 
-loop1866:
+loop1871:
 	VMOVUPS     (SI)(BX*1), Z7
 	VMINPS      Z7, Z5, Z5
 	VMAXPS      Z7, Z4, Z4
 	VFMADD231PS Z7, Z1, Z6
 	ADDQ        $0x40, BX
 	CMPQ        BX, DX
-	JLT         loop1866
+	JLT         loop1871
 
-skip1865:
+skip1870:
 	VMAXPS     Z3, Z6, Z6
 	VMINPS     Z6, Z5, Z5
 	VSUBPS     Z4, Z1, Z4
@@ -27290,9 +27328,9 @@ skip1865:
 	VEXTRACTPS $0x01, X4, 256(SP)(CX*4)
 	ADDQ       $0x01, CX
 	CMPQ       CX, 32(AX)
-	JLT        loop1864
+	JLT        loop1869
 
-skip1863:
+skip1868:
 	VXORPS       Z0, Z0, Z0
 	VBROADCASTSS xffff0000<>+0(SB), Z1
 	XORL         CX, CX
@@ -27307,9 +27345,9 @@ skip1863:
 	VBROADCASTSS 96(AX), Z4
 	VPADDD       lanes<>+0(SB), Z4, Z4
 	CMPQ         CX, 32(AX)
-	JGE          skip1867
+	JGE          skip1872
 
-loop1868:
+loop1873:
 	VADDPS       (SP)(CX*4), Z0, Z5
 	VPSRAD       $0x1f, Z5, Z6
 	VPSRLD       $0x10, Z6, Z6
@@ -27351,107 +27389,10 @@ loop1868:
 	VPADDD       Z5, Z4, Z4
 	ADDQ         $0x10, CX
 	CMPQ         CX, 32(AX)
-	JLT          loop1868
-
-skip1867:
-	CMPQ    88(AX), $0x04
-	JNE     skip1869
-	MOVQ    72(AX), CX
-	ADDQ    CX, CX
-	MOVQ    CX, DX
-	DECQ    DX
-	ANDQ    $-64, DX
-	SUBQ    DX, CX
-	LEAQ    window<>+64(SB), BX
-	SUBQ    CX, BX
-	VMOVUPS (BX), Z0
-	MOVQ    104(AX), CX
-	XORL    BX, BX
-	CMPQ    BX, 32(AX)
-	JGE     skip1870
-
-loop1871:
-	MOVQ         24(AX), SI
-	MOVL         (SI)(BX*4), SI
-	MOVQ         80(AX), DI
-	SHLQ         $0x02, DI
-	IMULQ        SI, DI
-	ADDQ         (AX), DI
-	MOVQ         48(AX), SI
-	MOVL         (SI)(BX*4), SI
-	MOVQ         80(AX), R8
-	SHLQ         $0x02, R8
-	IMULQ        SI, R8
-	ADDQ         (AX), R8
-	MOVQ         152(AX), SI
-	SHLQ         $0x02, SI
-	IMULQ        BX, SI
-	ADDQ         128(AX), SI
-	VBROADCASTSS (SP)(BX*4), Z1
-	VBROADCASTSS 768(SP)(BX*4), Z2
-	VPBROADCASTW 1024(SP)(BX*4), Z3
-	MOVL         512(SP)(BX*4), R9
-	MOVL         R9, (SI)
-	XORL         R9, R9
-	CMPQ         R9, DX
-	JGE          skip1872
-
-loop1873:
-	PREFETCHT1   (R8)(R9*2)
-	VMOVUPS      (DI)(R9*2), Z4
-	VSUBPS       Z1, Z4, Z4
-	VMULPS       Z2, Z4, Z4
-	VCVTPS2DQ    Z4, Z4
-	PREFETCHT1   64(R8)(R9*2)
-	VMOVUPS      64(DI)(R9*2), Z5
-	VSUBPS       Z1, Z5, Z5
-	VMULPS       Z2, Z5, Z5
-	VCVTPS2DQ    Z5, Z5
-	VPACKUSDW    Z5, Z4, Z4
-	VMOVUPS      evenThenOdd<>+0(SB), Z5
-	VPERMQ       Z4, Z5, Z4
-	VPMULLW      (CX)(R9*1), Z3, Z5
-	VPSRLW       $0x04, Z5, Z5
-	VPADDUSW     Z5, Z4, Z4
-	VPSRLW       $0x0c, Z4, Z4
-	VBROADCASTSS x00100001<>+0(SB), Z5
-	VPMADDWD     Z5, Z4, Z4
-	VPMOVDB      Z4, 4(SI)
-	ADDQ         $0x10, SI
-	ADDQ         $0x40, R9
-	CMPQ         R9, DX
 	JLT          loop1873
 
 skip1872:
-	PREFETCHT1   (R8)(DX*2)
-	VMOVUPS      (DI)(DX*2), Z4
-	VSUBPS       Z1, Z4, Z4
-	VMULPS       Z2, Z4, Z4
-	VCVTPS2DQ    Z4, Z4
-	PREFETCHT1   64(R8)(DX*2)
-	VMOVUPS      64(DI)(DX*2), Z5
-	VSUBPS       Z1, Z5, Z5
-	VMULPS       Z2, Z5, Z5
-	VCVTPS2DQ    Z5, Z5
-	VPACKUSDW    Z5, Z4, Z1
-	VMOVUPS      evenThenOdd<>+0(SB), Z2
-	VPERMQ       Z1, Z2, Z1
-	VPMULLW      (CX)(DX*1), Z3, Z2
-	VPSRLW       $0x04, Z2, Z2
-	VPADDUSW     Z2, Z1, Z1
-	VPSRLW       $0x0c, Z1, Z1
-	VANDPS       Z0, Z1, Z1
-	VBROADCASTSS x00100001<>+0(SB), Z2
-	VPMADDWD     Z2, Z1, Z1
-	VPMOVDB      Z1, 4(SI)
-	ADDQ         $0x10, SI
-	ADDQ         $0x01, BX
-	CMPQ         BX, 32(AX)
-	JLT          loop1871
-
-skip1870:
-skip1869:
-	CMPQ    88(AX), $0x08
+	CMPQ    88(AX), $0x04
 	JNE     skip1874
 	MOVQ    72(AX), CX
 	ADDQ    CX, CX
@@ -27494,57 +27435,61 @@ loop1876:
 	JGE          skip1877
 
 loop1878:
-	PREFETCHT1 (R8)(R9*2)
-	VMOVUPS    (DI)(R9*2), Z4
-	VSUBPS     Z1, Z4, Z4
-	VMULPS     Z2, Z4, Z4
-	VCVTPS2DQ  Z4, Z4
-	PREFETCHT1 64(R8)(R9*2)
-	VMOVUPS    64(DI)(R9*2), Z5
-	VSUBPS     Z1, Z5, Z5
-	VMULPS     Z2, Z5, Z5
-	VCVTPS2DQ  Z5, Z5
-	VPACKUSDW  Z5, Z4, Z4
-	VMOVUPS    evenThenOdd<>+0(SB), Z5
-	VPERMQ     Z4, Z5, Z4
-	VPMULLW    (CX)(R9*1), Z3, Z5
-	VPSRLW     $0x08, Z5, Z5
-	VPADDUSW   Z5, Z4, Z4
-	VPSRLW     $0x08, Z4, Z4
-	VPMOVWB    Z4, 4(SI)
-	ADDQ       $0x20, SI
-	ADDQ       $0x40, R9
-	CMPQ       R9, DX
-	JLT        loop1878
+	PREFETCHT1   (R8)(R9*2)
+	VMOVUPS      (DI)(R9*2), Z4
+	VSUBPS       Z1, Z4, Z4
+	VMULPS       Z2, Z4, Z4
+	VCVTPS2DQ    Z4, Z4
+	PREFETCHT1   64(R8)(R9*2)
+	VMOVUPS      64(DI)(R9*2), Z5
+	VSUBPS       Z1, Z5, Z5
+	VMULPS       Z2, Z5, Z5
+	VCVTPS2DQ    Z5, Z5
+	VPACKUSDW    Z5, Z4, Z4
+	VMOVUPS      evenThenOdd<>+0(SB), Z5
+	VPERMQ       Z4, Z5, Z4
+	VPMULLW      (CX)(R9*1), Z3, Z5
+	VPSRLW       $0x04, Z5, Z5
+	VPADDUSW     Z5, Z4, Z4
+	VPSRLW       $0x0c, Z4, Z4
+	VBROADCASTSS x00100001<>+0(SB), Z5
+	VPMADDWD     Z5, Z4, Z4
+	VPMOVDB      Z4, 4(SI)
+	ADDQ         $0x10, SI
+	ADDQ         $0x40, R9
+	CMPQ         R9, DX
+	JLT          loop1878
 
 skip1877:
-	PREFETCHT1 (R8)(DX*2)
-	VMOVUPS    (DI)(DX*2), Z4
-	VSUBPS     Z1, Z4, Z4
-	VMULPS     Z2, Z4, Z4
-	VCVTPS2DQ  Z4, Z4
-	PREFETCHT1 64(R8)(DX*2)
-	VMOVUPS    64(DI)(DX*2), Z5
-	VSUBPS     Z1, Z5, Z5
-	VMULPS     Z2, Z5, Z5
-	VCVTPS2DQ  Z5, Z5
-	VPACKUSDW  Z5, Z4, Z1
-	VMOVUPS    evenThenOdd<>+0(SB), Z2
-	VPERMQ     Z1, Z2, Z1
-	VPMULLW    (CX)(DX*1), Z3, Z2
-	VPSRLW     $0x08, Z2, Z2
-	VPADDUSW   Z2, Z1, Z1
-	VPSRLW     $0x08, Z1, Z1
-	VANDPS     Z0, Z1, Z1
-	VPMOVWB    Z1, 4(SI)
-	ADDQ       $0x20, SI
-	ADDQ       $0x01, BX
-	CMPQ       BX, 32(AX)
-	JLT        loop1876
+	PREFETCHT1   (R8)(DX*2)
+	VMOVUPS      (DI)(DX*2), Z4
+	VSUBPS       Z1, Z4, Z4
+	VMULPS       Z2, Z4, Z4
+	VCVTPS2DQ    Z4, Z4
+	PREFETCHT1   64(R8)(DX*2)
+	VMOVUPS      64(DI)(DX*2), Z5
+	VSUBPS       Z1, Z5, Z5
+	VMULPS       Z2, Z5, Z5
+	VCVTPS2DQ    Z5, Z5
+	VPACKUSDW    Z5, Z4, Z1
+	VMOVUPS      evenThenOdd<>+0(SB), Z2
+	VPERMQ       Z1, Z2, Z1
+	VPMULLW      (CX)(DX*1), Z3, Z2
+	VPSRLW       $0x04, Z2, Z2
+	VPADDUSW     Z2, Z1, Z1
+	VPSRLW       $0x0c, Z1, Z1
+	VANDPS       Z0, Z1, Z1
+	VBROADCASTSS x00100001<>+0(SB), Z2
+	VPMADDWD     Z2, Z1, Z1
+	VPMOVDB      Z1, 4(SI)
+	ADDQ         $0x10, SI
+	ADDQ         $0x01, BX
+	CMPQ         BX, 32(AX)
+	JLT          loop1876
 
 skip1875:
 skip1874:
-	CMPQ    88(AX), $0x02
+	CMPQ    88(AX), $0x08
 	JNE     skip1879
 	MOVQ    72(AX), CX
 	ADDQ    CX, CX
@@ -27587,6 +27532,99 @@ loop1881:
 	JGE          skip1882
 
 loop1883:
+	PREFETCHT1 (R8)(R9*2)
+	VMOVUPS    (DI)(R9*2), Z4
+	VSUBPS     Z1, Z4, Z4
+	VMULPS     Z2, Z4, Z4
+	VCVTPS2DQ  Z4, Z4
+	PREFETCHT1 64(R8)(R9*2)
+	VMOVUPS    64(DI)(R9*2), Z5
+	VSUBPS     Z1, Z5, Z5
+	VMULPS     Z2, Z5, Z5
+	VCVTPS2DQ  Z5, Z5
+	VPACKUSDW  Z5, Z4, Z4
+	VMOVUPS    evenThenOdd<>+0(SB), Z5
+	VPERMQ     Z4, Z5, Z4
+	VPMULLW    (CX)(R9*1), Z3, Z5
+	VPSRLW     $0x08, Z5, Z5
+	VPADDUSW   Z5, Z4, Z4
+	VPSRLW     $0x08, Z4, Z4
+	VPMOVWB    Z4, 4(SI)
+	ADDQ       $0x20, SI
+	ADDQ       $0x40, R9
+	CMPQ       R9, DX
+	JLT        loop1883
+
+skip1882:
+	PREFETCHT1 (R8)(DX*2)
+	VMOVUPS    (DI)(DX*2), Z4
+	VSUBPS     Z1, Z4, Z4
+	VMULPS     Z2, Z4, Z4
+	VCVTPS2DQ  Z4, Z4
+	PREFETCHT1 64(R8)(DX*2)
+	VMOVUPS    64(DI)(DX*2), Z5
+	VSUBPS     Z1, Z5, Z5
+	VMULPS     Z2, Z5, Z5
+	VCVTPS2DQ  Z5, Z5
+	VPACKUSDW  Z5, Z4, Z1
+	VMOVUPS    evenThenOdd<>+0(SB), Z2
+	VPERMQ     Z1, Z2, Z1
+	VPMULLW    (CX)(DX*1), Z3, Z2
+	VPSRLW     $0x08, Z2, Z2
+	VPADDUSW   Z2, Z1, Z1
+	VPSRLW     $0x08, Z1, Z1
+	VANDPS     Z0, Z1, Z1
+	VPMOVWB    Z1, 4(SI)
+	ADDQ       $0x20, SI
+	ADDQ       $0x01, BX
+	CMPQ       BX, 32(AX)
+	JLT        loop1881
+
+skip1880:
+skip1879:
+	CMPQ    88(AX), $0x02
+	JNE     skip1884
+	MOVQ    72(AX), CX
+	ADDQ    CX, CX
+	MOVQ    CX, DX
+	DECQ    DX
+	ANDQ    $-64, DX
+	SUBQ    DX, CX
+	LEAQ    window<>+64(SB), BX
+	SUBQ    CX, BX
+	VMOVUPS (BX), Z0
+	MOVQ    104(AX), CX
+	XORL    BX, BX
+	CMPQ    BX, 32(AX)
+	JGE     skip1885
+
+loop1886:
+	MOVQ         24(AX), SI
+	MOVL         (SI)(BX*4), SI
+	MOVQ         80(AX), DI
+	SHLQ         $0x02, DI
+	IMULQ        SI, DI
+	ADDQ         (AX), DI
+	MOVQ         48(AX), SI
+	MOVL         (SI)(BX*4), SI
+	MOVQ         80(AX), R8
+	SHLQ         $0x02, R8
+	IMULQ        SI, R8
+	ADDQ         (AX), R8
+	MOVQ         152(AX), SI
+	SHLQ         $0x02, SI
+	IMULQ        BX, SI
+	ADDQ         128(AX), SI
+	VBROADCASTSS (SP)(BX*4), Z1
+	VBROADCASTSS 768(SP)(BX*4), Z2
+	VPBROADCASTW 1024(SP)(BX*4), Z3
+	MOVL         512(SP)(BX*4), R9
+	MOVL         R9, (SI)
+	XORL         R9, R9
+	CMPQ         R9, DX
+	JGE          skip1887
+
+loop1888:
 	PREFETCHT1   (R8)(R9*2)
 	VMOVUPS      (DI)(R9*2), Z4
 	VSUBPS       Z1, Z4, Z4
@@ -27613,9 +27651,9 @@ loop1883:
 	ADDQ         $0x08, SI
 	ADDQ         $0x40, R9
 	CMPQ         R9, DX
-	JLT          loop1883
+	JLT          loop1888
 
-skip1882:
+skip1887:
 	PREFETCHT1   (R8)(DX*2)
 	VMOVUPS      (DI)(DX*2), Z4
 	VSUBPS       Z1, Z4, Z4
@@ -27643,10 +27681,10 @@ skip1882:
 	ADDQ         $0x08, SI
 	ADDQ         $0x01, BX
 	CMPQ         BX, 32(AX)
-	JLT          loop1881
+	JLT          loop1886
 
-skip1880:
-skip1879:
+skip1885:
+skip1884:
 	VZEROUPPER
 	RET
 
@@ -27692,9 +27730,9 @@ TEXT ·restoreAVX512(SB), $0-8
 	IMUL3Q       $0x00000010, 56(AX), SI
 	ADDQ         BX, SI
 	CMPQ         BX, SI
-	JGE          skip1884
+	JGE          skip1889
 
-loop1885:
+loop1890:
 	LEAQ         192(BX), DI
 	CMPQ         DI, SI
 	CMOVQGE      BX, DI
@@ -27716,7 +27754,7 @@ loop1885:
 	VANDPS       Z3, Z4, Z5
 	VPSLLD       $0x10, Z4, Z4
 
-loop1886:
+loop1891:
 	PREFETCHT1      (R10)(DI*1)
 	VBROADCASTF32X4 4(R9), Z6
 	VPSHUFB         Z0, Z6, Z6
@@ -27728,12 +27766,12 @@ loop1886:
 	VMOVUPS         Z6, (R8)(DI*1)
 	ADDQ            $0x40, DI
 	CMPQ            DI, CX
-	JLT             loop1886
+	JLT             loop1891
 	ADDQ            $0x10, BX
 	CMPQ            BX, SI
-	JLT             loop1885
+	JLT             loop1890
 
-skip1884:
+skip1889:
 	VZEROUPPER
 	RET
 
@@ -27758,9 +27796,9 @@ TEXT ·restoreStreamAVX512(SB), $0-8
 	IMUL3Q       $0x00000010, 56(AX), SI
 	ADDQ         BX, SI
 	CMPQ         BX, SI
-	JGE          skip1887
+	JGE          skip1892
 
-loop1888:
+loop1893:
 	LEAQ         192(BX), DI
 	CMPQ         DI, SI
 	CMOVQGE      BX, DI
@@ -27782,7 +27820,7 @@ loop1888:
 	VANDPS       Z3, Z4, Z5
 	VPSLLD       $0x10, Z4, Z4
 
-loop1889:
+loop1894:
 	VBROADCASTF32X4 4(R9), Z6
 	VPSHUFB         Z0, Z6, Z6
 	VPSRLVD         Z2, Z6, Z6
@@ -27793,12 +27831,12 @@ loop1889:
 	VMOVNTPS        Z6, (R8)(DI*1)
 	ADDQ            $0x40, DI
 	CMPQ            DI, CX
-	JLT             loop1889
+	JLT             loop1894
 	ADDQ            $0x10, BX
 	CMPQ            BX, SI
-	JLT             loop1888
+	JLT             loop1893
 
-skip1887:
+skip1892:
 	SFENCE
 	VZEROUPPER
 	RET
@@ -27824,9 +27862,9 @@ TEXT ·restoreAddAVX512(SB), $0-8
 	IMUL3Q       $0x00000010, 56(AX), SI
 	ADDQ         BX, SI
 	CMPQ         BX, SI
-	JGE          skip1890
+	JGE          skip1895
 
-loop1891:
+loop1896:
 	LEAQ         192(BX), DI
 	CMPQ         DI, SI
 	CMOVQGE      BX, DI
@@ -27848,7 +27886,7 @@ loop1891:
 	VANDPS       Z3, Z4, Z5
 	VPSLLD       $0x10, Z4, Z4
 
-loop1892:
+loop1897:
 	PREFETCHT1      (R10)(DI*1)
 	VBROADCASTF32X4 4(R9), Z6
 	VPSHUFB         Z0, Z6, Z6
@@ -27861,12 +27899,12 @@ loop1892:
 	VMOVUPS         Z6, (R8)(DI*1)
 	ADDQ            $0x40, DI
 	CMPQ            DI, CX
-	JLT             loop1892
+	JLT             loop1897
 	ADDQ            $0x10, BX
 	CMPQ            BX, SI
-	JLT             loop1891
+	JLT             loop1896
 
-skip1890:
+skip1895:
 	VZEROUPPER
 	RET
 
@@ -27894,16 +27932,16 @@ TEXT ·softmaxAVX512(SB), $8-8
 	MOVL     R8, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     DI, 48(AX)
-	JGE      skip1893
+	JGE      skip1898
 
-loop1894:
+loop1899:
 	MOVQ  32(AX), R8
 	SHLQ  $0x02, R8
 	IMULQ DI, R8
 	ADDQ  (AX), R8
 	MOVL  (BX)(DI*4), R9
 	CMPL  R9, $-1
-	JEQ   skip1896
+	JEQ   skip1901
 
 	// Padding becomes -Inf, which is never largest and adds nothing.
 	VBROADCASTSS xff800000<>+0(SB), Z1
@@ -27912,11 +27950,11 @@ loop1894:
 	VMOVUPS      Z2, (R8)(DX*1)
 	XORL         R10, R10
 
-loop1897:
+loop1902:
 	VMAXPS       (R8)(R10*1), Z2, Z2
 	ADDQ         $0x40, R10
 	CMPQ         R10, CX
-	JLT          loop1897
+	JLT          loop1902
 	VSHUFF32X4   $0x4e, Z2, Z2, Z1
 	VMAXPS       Z1, Z2, Z2
 	VSHUFF32X4   $0xb1, Z2, Z2, Z1
@@ -27934,7 +27972,7 @@ loop1897:
 	VPSUBD       Z5, Z4, Z4
 	XORL         R10, R10
 
-loop1898:
+loop1903:
 	VMOVUPS      (R8)(R10*1), Z5
 	VCMPPS       $0x00, Z2, Z5, K1
 	VPMOVM2D     K1, Z6
@@ -27975,13 +28013,13 @@ loop1898:
 	VMULPS       Z7, Z6, Z6
 	VADDPS       Z6, Z1, Z1
 	TESTL        $0x7fffffff, 64(AX)
-	JZ           skip1899
+	JZ           skip1904
 	VMOVUPS      Z6, (R8)(R10*1)
 
-skip1899:
+skip1904:
 	ADDQ         $0x40, R10
 	CMPQ         R10, CX
-	JLT          loop1898
+	JLT          loop1903
 	VSHUFF32X4   $0x4e, Z4, Z4, Z2
 	VPMINUD      Z2, Z4, Z4
 	VSHUFF32X4   $0xb1, Z4, Z4, Z2
@@ -28001,51 +28039,51 @@ skip1899:
 	VMOVSS       X4, 8(SI)
 	VMOVSS       X1, 4(SI)
 	TESTL        $0x7fffffff, 64(AX)
-	JZ           skip1900
+	JZ           skip1905
 	VBROADCASTSS 64(AX), Z2
 	MOVQ         72(AX), R10
 	TESTQ        R10, R10
-	JZ           skip1901
+	JZ           skip1906
 	VBROADCASTSS (R10)(R9*4), Z3
 	VMULPS       Z3, Z2, Z2
 
-skip1901:
+skip1906:
 	VDIVPS Z1, Z2, Z1
 	XORL   R10, R10
 
-loop1902:
+loop1907:
 	VMULPS  (R8)(R10*1), Z1, Z3
 	VMOVUPS Z3, (R8)(R10*1)
 	ADDQ    $0x40, R10
 	CMPQ    R10, CX
-	JLT     loop1902
+	JLT     loop1907
 	VMOVSS  (R8)(R9*4), X3
 	VSUBSS  X2, X3, X3
 	VMOVSS  X3, (R8)(R9*4)
 
-skip1900:
-	JMP next1895
+skip1905:
+	JMP next1900
 
-skip1896:
+skip1901:
 	TESTL  $0x7fffffff, 64(AX)
-	JZ     skip1903
+	JZ     skip1908
 	VXORPS Z1, Z1, Z1
 	XORL   R9, R9
 
-loop1904:
+loop1909:
 	VMOVUPS Z1, (R8)(R9*1)
 	ADDQ    $0x40, R9
 	CMPQ    R9, CX
-	JLT     loop1904
+	JLT     loop1909
 
-skip1903:
-next1895:
+skip1908:
+next1900:
 	ADDQ $0x0c, SI
 	ADDQ $0x01, DI
 	CMPQ DI, 48(AX)
-	JLT  loop1894
+	JLT  loop1899
 
-skip1893:
+skip1898:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -28063,9 +28101,9 @@ TEXT ·sumExpsAVX512(SB), $8-8
 	MOVL     BX, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     DX, 24(AX)
-	JGE      skip1905
+	JGE      skip1910
 
-loop1906:
+loop1911:
 	MOVQ         40(AX), BX
 	SHLQ         $0x02, BX
 	IMULQ        DX, BX
@@ -28077,7 +28115,7 @@ loop1906:
 	VXORPS       Z1, Z1, Z1
 	XORL         DI, DI
 
-loop1907:
+loop1912:
 	VMOVUPS    (BX)(DI*1), Z2
 	VMOVUPS    64(BX)(DI*1), Z3
 	VMOVUPS    128(BX)(DI*1), Z4
@@ -28088,7 +28126,7 @@ loop1907:
 	VMAXPS     Z2, Z0, Z0
 	ADDQ       $0x00000100, DI
 	CMPQ       DI, CX
-	JLT        loop1907
+	JLT        loop1912
 	VSHUFF32X4 $0x4e, Z0, Z0, Z2
 	VMAXPS     Z2, Z0, Z0
 	VSHUFF32X4 $0xb1, Z0, Z0, Z2
@@ -28099,7 +28137,7 @@ loop1907:
 	VMAXPS     Z2, Z0, Z0
 	XORL       DI, DI
 
-loop1908:
+loop1913:
 	VMOVUPS      (BX)(DI*1), Z2
 	VSUBPS       Z0, Z2, Z2
 	VMOVUPS      64(BX)(DI*1), Z3
@@ -28194,7 +28232,7 @@ loop1908:
 	VADDPS       Z2, Z1, Z1
 	ADDQ         $0x00000100, DI
 	CMPQ         DI, CX
-	JLT          loop1908
+	JLT          loop1913
 	VSHUFF32X4   $0x4e, Z1, Z1, Z2
 	VADDPS       Z2, Z1, Z1
 	VSHUFF32X4   $0xb1, Z1, Z1, Z2
@@ -28240,9 +28278,9 @@ loop1908:
 	VMOVSS       X1, 4(SI)
 	ADDQ         $0x01, DX
 	CMPQ         DX, 24(AX)
-	JLT          loop1906
+	JLT          loop1911
 
-skip1905:
+skip1910:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -28260,9 +28298,9 @@ TEXT ·poolWeightsAVX512(SB), $8-8
 	MOVL     BX, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     DX, 24(AX)
-	JGE      skip1909
+	JGE      skip1914
 
-loop1910:
+loop1915:
 	MOVQ         40(AX), BX
 	SHLQ         $0x02, BX
 	IMULQ        DX, BX
@@ -28277,7 +28315,7 @@ loop1910:
 	VBROADCASTSS (SI), Z1
 	XORL         SI, SI
 
-loop1911:
+loop1916:
 	VMOVUPS      (BX)(SI*1), Z2
 	VSUBPS       Z0, Z2, Z2
 	VMOVUPS      64(BX)(SI*1), Z3
@@ -28376,118 +28414,109 @@ loop1911:
 	VMOVUPS      Z2, 192(BX)(SI*1)
 	ADDQ         $0x00000100, SI
 	CMPQ         SI, CX
-	JLT          loop1911
+	JLT          loop1916
 	ADDQ         $0x01, DX
 	CMPQ         DX, 24(AX)
-	JLT          loop1910
+	JLT          loop1915
 
-skip1909:
+skip1914:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
 
 // func arcsAVX512(op uintptr)
-// Requires: AVX, AVX2, AVX512DQ, AVX512F, FMA3, MMX+
+// Requires: AVX, AVX2, AVX512DQ, AVX512F, MMX+
 TEXT ·arcsAVX512(SB), $80-8
-	MOVQ     op+0(FP), AX
-	MOVQ     112(AX), CX
-	SHLQ     $0x02, CX
-	MOVQ     CX, DX
-	DECQ     DX
-	ANDQ     $-64, DX
-	SUBQ     DX, CX
-	LEAQ     window<>+64(SB), BX
-	SUBQ     CX, BX
-	VMOVUPS  (BX), Z0
-	MOVQ     DX, (SP)
-	MOVQ     120(AX), CX
-	SHLQ     $0x02, CX
-	MOVQ     CX, 8(SP)
-	XORL     CX, CX
-	MOVQ     CX, 16(SP)
-	MOVQ     56(AX), CX
-	MOVQ     CX, 24(SP)
-	VXORPS   Y1, Y1, Y1
-	VSTMXCSR 72(SP)
-	MOVL     72(SP), CX
-	ORL      $0x00008040, CX
-	MOVL     CX, 76(SP)
-	VLDMXCSR 76(SP)
+	MOVQ         op+0(FP), AX
+	MOVQ         120(AX), CX
+	SHLQ         $0x02, CX
+	MOVQ         CX, (SP)
+	MOVQ         56(AX), CX
+	MOVQ         CX, 8(SP)
+	VSTMXCSR     64(SP)
+	MOVL         64(SP), CX
+	ORL          $0x00008040, CX
+	MOVL         CX, 68(SP)
+	VLDMXCSR     68(SP)
+	MOVQ         112(AX), CX
+	SHLQ         $0x02, CX
+	MOVQ         CX, DX
+	DECQ         DX
+	ANDQ         $-64, DX
+	SUBQ         DX, CX
+	LEAQ         window<>+64(SB), BX
+	SUBQ         CX, BX
+	VMOVUPS      (BX), Z0
+	MOVQ         DX, 72(SP)
+	VBROADCASTSS xff800000<>+0(SB), Y1
+	MOVQ         $0x00000000, 16(SP)
 
-row1912:
-	MOVQ   (AX), DX
-	MOVQ   16(SP), BX
-	VXORPS Y2, Y2, Y2
-	MOVQ   (DX)(BX*8), CX
-	MOVQ   8(DX)(BX*8), DX
-	MOVQ   DX, 32(SP)
-	CMPQ   CX, 32(SP)
-	JGE    skip1913
+row1917:
+	MOVQ (AX), DX
+	MOVQ 16(SP), BX
+	MOVQ (DX)(BX*8), CX
+	MOVQ 8(DX)(BX*8), DX
+	MOVQ DX, 24(SP)
+	CMPQ CX, 24(SP)
+	JGE  skip1918
 
-loop1914:
+loop1919:
 	LEAQ       40(CX), DX
 	CMPQ       DX, 32(AX)
-	JGT        skip1915
+	JGT        skip1920
 	MOVQ       24(AX), DX
-	MOVL       128(DX)(CX*4), BX
-	MOVQ       BX, SI
+	MOVQ       88(AX), BX
+	MOVL       128(DX)(CX*4), SI
 	SHLQ       $0x05, SI
-	ADDQ       88(AX), SI
-	PREFETCHT0 (SI)
-	IMULQ      8(SP), BX
+	PREFETCHT0 (BX)(SI*1)
+	MOVL       132(DX)(CX*4), SI
+	SHLQ       $0x05, SI
+	PREFETCHT0 (BX)(SI*1)
+	MOVL       136(DX)(CX*4), SI
+	SHLQ       $0x05, SI
+	PREFETCHT0 (BX)(SI*1)
+	MOVL       140(DX)(CX*4), SI
+	SHLQ       $0x05, SI
+	PREFETCHT0 (BX)(SI*1)
+	MOVL       144(DX)(CX*4), SI
+	SHLQ       $0x05, SI
+	PREFETCHT0 (BX)(SI*1)
+	MOVL       148(DX)(CX*4), SI
+	SHLQ       $0x05, SI
+	PREFETCHT0 (BX)(SI*1)
+	MOVL       152(DX)(CX*4), SI
+	SHLQ       $0x05, SI
+	PREFETCHT0 (BX)(SI*1)
+	MOVL       156(DX)(CX*4), SI
+	SHLQ       $0x05, SI
+	PREFETCHT0 (BX)(SI*1)
+	MOVL       128(DX)(CX*4), BX
+	IMULQ      (SP), BX
 	ADDQ       64(AX), BX
 	MOVL       132(DX)(CX*4), SI
-	MOVQ       SI, DI
-	SHLQ       $0x05, DI
-	ADDQ       88(AX), DI
-	PREFETCHT0 (DI)
-	IMULQ      8(SP), SI
+	IMULQ      (SP), SI
 	ADDQ       64(AX), SI
 	MOVL       136(DX)(CX*4), DI
-	MOVQ       DI, R8
-	SHLQ       $0x05, R8
-	ADDQ       88(AX), R8
-	PREFETCHT0 (R8)
-	IMULQ      8(SP), DI
+	IMULQ      (SP), DI
 	ADDQ       64(AX), DI
 	MOVL       140(DX)(CX*4), R8
-	MOVQ       R8, R9
-	SHLQ       $0x05, R9
-	ADDQ       88(AX), R9
-	PREFETCHT0 (R9)
-	IMULQ      8(SP), R8
+	IMULQ      (SP), R8
 	ADDQ       64(AX), R8
 	MOVL       144(DX)(CX*4), R9
-	MOVQ       R9, R10
-	SHLQ       $0x05, R10
-	ADDQ       88(AX), R10
-	PREFETCHT0 (R10)
-	IMULQ      8(SP), R9
+	IMULQ      (SP), R9
 	ADDQ       64(AX), R9
 	MOVL       148(DX)(CX*4), R10
-	MOVQ       R10, R11
-	SHLQ       $0x05, R11
-	ADDQ       88(AX), R11
-	PREFETCHT0 (R11)
-	IMULQ      8(SP), R10
+	IMULQ      (SP), R10
 	ADDQ       64(AX), R10
 	MOVL       152(DX)(CX*4), R11
-	MOVQ       R11, R12
-	SHLQ       $0x05, R12
-	ADDQ       88(AX), R12
-	PREFETCHT0 (R12)
-	IMULQ      8(SP), R11
+	IMULQ      (SP), R11
 	ADDQ       64(AX), R11
 	MOVL       156(DX)(CX*4), DX
-	MOVQ       DX, R12
-	SHLQ       $0x05, R12
-	ADDQ       88(AX), R12
-	PREFETCHT0 (R12)
-	IMULQ      8(SP), DX
+	IMULQ      (SP), DX
 	ADDQ       64(AX), DX
 	XORL       R12, R12
 
-loop1916:
+loop1921:
 	PREFETCHT0 (BX)(R12*1)
 	PREFETCHT0 (SI)(R12*1)
 	PREFETCHT0 (DI)(R12*1)
@@ -28497,81 +28526,83 @@ loop1916:
 	PREFETCHT0 (R11)(R12*1)
 	PREFETCHT0 (DX)(R12*1)
 	ADDQ       $0x40, R12
-	CMPQ       R12, 8(SP)
-	JLT        loop1916
+	CMPQ       R12, (SP)
+	JLT        loop1921
 
-skip1915:
-	MOVQ         32(SP), DX
-	SUBQ         CX, DX
-	VMOVD        DX, X3
-	VBROADCASTSS X3, Y3
-	VPCMPGTD     lanes<>+0(SB), Y3, Y3
-	MOVQ         24(AX), DX
-	VMASKMOVPS   (DX)(CX*4), Y3, Y4
-	VBROADCASTSS 24(SP), Y5
-	VBLENDVPS    Y3, Y4, Y5, Y3
-	VMOVUPS      Y3, 40(SP)
+skip1920:
 	MOVQ         24(SP), DX
+	SUBQ         CX, DX
+	VMOVD        DX, X2
+	VBROADCASTSS X2, Y2
+	VPCMPGTD     lanes<>+0(SB), Y2, Y2
+	VBROADCASTSS 8(SP), Y5
+	MOVQ         24(AX), DX
+	VMASKMOVPS   (DX)(CX*4), Y2, Y4
+	VBLENDVPS    Y2, Y4, Y5, Y2
+	VMOVUPS      Y2, 32(SP)
+	VPCMPEQD     Y2, Y5, Y2
+	MOVQ         120(AX), DX
+	SHLQ         $0x02, DX
 	IMULQ        8(SP), DX
 	ADDQ         64(AX), DX
-	VXORPS       Z3, Z3, Z3
+	MOVL         32(SP), BX
+	IMULQ        (SP), BX
+	ADDQ         64(AX), BX
+	MOVL         36(SP), SI
+	IMULQ        (SP), SI
+	ADDQ         64(AX), SI
+	MOVL         40(SP), DI
+	IMULQ        (SP), DI
+	ADDQ         64(AX), DI
+	MOVL         44(SP), R8
+	IMULQ        (SP), R8
+	ADDQ         64(AX), R8
+	MOVL         48(SP), R9
+	IMULQ        (SP), R9
+	ADDQ         64(AX), R9
+	MOVL         52(SP), R10
+	IMULQ        (SP), R10
+	ADDQ         64(AX), R10
+	MOVL         56(SP), R11
+	IMULQ        (SP), R11
+	ADDQ         64(AX), R11
+	MOVL         60(SP), R12
+	IMULQ        (SP), R12
+	ADDQ         64(AX), R12
 	VXORPS       Z4, Z4, Z4
 	VXORPS       Z5, Z5, Z5
+	VXORPS       Z6, Z6, Z6
 	VXORPS       Z7, Z7, Z7
 	VXORPS       Z8, Z8, Z8
 	VXORPS       Z9, Z9, Z9
 	VXORPS       Z10, Z10, Z10
 	VXORPS       Z11, Z11, Z11
-	MOVL         40(SP), BX
-	IMULQ        8(SP), BX
-	ADDQ         64(AX), BX
-	MOVL         44(SP), SI
-	IMULQ        8(SP), SI
-	ADDQ         64(AX), SI
-	MOVL         48(SP), DI
-	IMULQ        8(SP), DI
-	ADDQ         64(AX), DI
-	MOVL         52(SP), R8
-	IMULQ        8(SP), R8
-	ADDQ         64(AX), R8
-	MOVL         56(SP), R9
-	IMULQ        8(SP), R9
-	ADDQ         64(AX), R9
-	MOVL         60(SP), R10
-	IMULQ        8(SP), R10
-	ADDQ         64(AX), R10
-	MOVL         64(SP), R11
-	IMULQ        8(SP), R11
-	ADDQ         64(AX), R11
-	MOVL         68(SP), R12
-	IMULQ        8(SP), R12
-	ADDQ         64(AX), R12
 	XORL         R13, R13
-	CMPQ         R13, (SP)
-	JGE          skip1917
+	CMPQ         R13, 72(SP)
+	JGE          skip1922
 
-loop1918:
+loop1923:
 	VMOVUPS     (DX)(R13*1), Z12
-	VFMADD231PS (BX)(R13*1), Z12, Z3
-	VFMADD231PS (SI)(R13*1), Z12, Z4
-	VFMADD231PS (DI)(R13*1), Z12, Z5
+	VFMADD231PS (BX)(R13*1), Z12, Z4
+	VFMADD231PS (SI)(R13*1), Z12, Z5
+	VFMADD231PS (DI)(R13*1), Z12, Z6
 	VFMADD231PS (R8)(R13*1), Z12, Z7
 	VFMADD231PS (R9)(R13*1), Z12, Z8
 	VFMADD231PS (R10)(R13*1), Z12, Z9
 	VFMADD231PS (R11)(R13*1), Z12, Z10
 	VFMADD231PS (R12)(R13*1), Z12, Z11
 	ADDQ        $0x40, R13
-	CMPQ        R13, (SP)
-	JLT         loop1918
+	CMPQ        R13, 72(SP)
+	JLT         loop1923
 
-skip1917:
+skip1922:
 	VANDPS        (DX)(R13*1), Z0, Z12
 	VANDPS        (BX)(R13*1), Z0, Z13
-	VFMADD231PS   Z13, Z12, Z3
-	VANDPS        (SI)(R13*1), Z0, Z13
 	VFMADD231PS   Z13, Z12, Z4
-	VANDPS        (DI)(R13*1), Z0, Z13
+	VANDPS        (SI)(R13*1), Z0, Z13
 	VFMADD231PS   Z13, Z12, Z5
+	VANDPS        (DI)(R13*1), Z0, Z13
+	VFMADD231PS   Z13, Z12, Z6
 	VANDPS        (R8)(R13*1), Z0, Z13
 	VFMADD231PS   Z13, Z12, Z7
 	VANDPS        (R9)(R13*1), Z0, Z13
@@ -28582,14 +28613,14 @@ skip1917:
 	VFMADD231PS   Z13, Z12, Z10
 	VANDPS        (R12)(R13*1), Z0, Z13
 	VFMADD231PS   Z13, Z12, Z11
-	VEXTRACTF32X8 $0x01, Z3, Y12
-	VADDPS        Y3, Y12, Y12
-	VEXTRACTF32X8 $0x01, Z4, Y3
-	VADDPS        Y4, Y3, Y3
+	VEXTRACTF32X8 $0x01, Z4, Y12
+	VADDPS        Y4, Y12, Y12
 	VEXTRACTF32X8 $0x01, Z5, Y4
 	VADDPS        Y5, Y4, Y4
-	VEXTRACTF32X8 $0x01, Z7, Y5
-	VADDPS        Y7, Y5, Y5
+	VEXTRACTF32X8 $0x01, Z6, Y5
+	VADDPS        Y6, Y5, Y5
+	VEXTRACTF32X8 $0x01, Z7, Y6
+	VADDPS        Y7, Y6, Y6
 	VEXTRACTF32X8 $0x01, Z8, Y7
 	VADDPS        Y8, Y7, Y7
 	VEXTRACTF32X8 $0x01, Z9, Y8
@@ -28598,200 +28629,251 @@ skip1917:
 	VADDPS        Y10, Y9, Y9
 	VEXTRACTF32X8 $0x01, Z11, Y10
 	VADDPS        Y11, Y10, Y10
-	VSHUFPS       $0x88, Y3, Y12, Y11
-	VSHUFPS       $0xdd, Y3, Y12, Y3
-	VADDPS        Y3, Y11, Y3
-	VSHUFPS       $0x88, Y5, Y4, Y11
-	VSHUFPS       $0xdd, Y5, Y4, Y4
+	VSHUFPS       $0x88, Y4, Y12, Y11
+	VSHUFPS       $0xdd, Y4, Y12, Y4
 	VADDPS        Y4, Y11, Y4
-	VSHUFPS       $0x88, Y8, Y7, Y5
+	VSHUFPS       $0x88, Y6, Y5, Y11
+	VSHUFPS       $0xdd, Y6, Y5, Y5
+	VADDPS        Y5, Y11, Y5
+	VSHUFPS       $0x88, Y8, Y7, Y6
 	VSHUFPS       $0xdd, Y8, Y7, Y7
-	VADDPS        Y7, Y5, Y5
+	VADDPS        Y7, Y6, Y6
 	VSHUFPS       $0x88, Y10, Y9, Y7
 	VSHUFPS       $0xdd, Y10, Y9, Y8
 	VADDPS        Y8, Y7, Y7
-	VSHUFPS       $0x88, Y4, Y3, Y8
-	VSHUFPS       $0xdd, Y4, Y3, Y3
-	VADDPS        Y3, Y8, Y3
-	VSHUFPS       $0x88, Y7, Y5, Y4
-	VSHUFPS       $0xdd, Y7, Y5, Y5
-	VADDPS        Y5, Y4, Y4
-	VPERM2F128    $0x20, Y4, Y3, Y5
-	VPERM2F128    $0x31, Y4, Y3, Y3
-	VADDPS        Y3, Y5, Y3
-	MOVQ          24(SP), DX
-	SHLQ          $0x05, DX
-	ADDQ          88(AX), DX
-	MOVL          56(SP), BX
-	SHLQ          $0x05, BX
-	ADDQ          88(AX), BX
-	VMOVSD        (BX), X4
-	MOVL          60(SP), BX
-	SHLQ          $0x05, BX
-	ADDQ          88(AX), BX
-	VMOVHPS       (BX), X4, X4
-	MOVL          40(SP), BX
-	SHLQ          $0x05, BX
-	ADDQ          88(AX), BX
-	VMOVSD        (BX), X6
-	MOVL          44(SP), BX
-	SHLQ          $0x05, BX
-	ADDQ          88(AX), BX
-	VMOVHPS       (BX), X6, X6
-	VINSERTF128   $0x01, X4, Y6, Y4
-	MOVL          64(SP), BX
-	SHLQ          $0x05, BX
-	ADDQ          88(AX), BX
-	VMOVSD        (BX), X5
-	MOVL          68(SP), BX
-	SHLQ          $0x05, BX
-	ADDQ          88(AX), BX
-	VMOVHPS       (BX), X5, X5
+	VSHUFPS       $0x88, Y5, Y4, Y8
+	VSHUFPS       $0xdd, Y5, Y4, Y4
+	VADDPS        Y4, Y8, Y4
+	VSHUFPS       $0x88, Y7, Y6, Y5
+	VSHUFPS       $0xdd, Y7, Y6, Y6
+	VADDPS        Y6, Y5, Y5
+	VPERM2F128    $0x20, Y5, Y4, Y6
+	VPERM2F128    $0x31, Y5, Y4, Y4
+	VADDPS        Y4, Y6, Y4
+	MOVQ          88(AX), DX
 	MOVL          48(SP), BX
 	SHLQ          $0x05, BX
-	ADDQ          88(AX), BX
-	VMOVSD        (BX), X6
+	VMOVSD        (DX)(BX*1), X5
 	MOVL          52(SP), BX
 	SHLQ          $0x05, BX
-	ADDQ          88(AX), BX
-	VMOVHPS       (BX), X6, X6
-	VINSERTF128   $0x01, X5, Y6, Y5
-	VSHUFPS       $0x88, Y5, Y4, Y7
-	VSHUFPS       $0xdd, Y5, Y4, Y4
-	VBROADCASTSS  24(SP), Y5
-	VPCMPEQD      40(SP), Y5, Y5
-	VBROADCASTSS  xff800000<>+0(SB), Y8
-	VBROADCASTSS  (DX), Y9
-	VSUBPS        Y4, Y9, Y4
-	VBROADCASTSS  4(DX), Y9
-	VSUBPS        Y9, Y7, Y7
-	VSUBPS        Y3, Y4, Y4
-	VBLENDVPS     Y5, Y8, Y4, Y4
-	VSUBPS        Y3, Y7, Y3
-	VBLENDVPS     Y5, Y8, Y3, Y3
-	VBROADCASTSS  x80000000<>+0(SB), Y5
-	VORPS         Y5, Y4, Y5
-	VBROADCASTSS  x80000000<>+0(SB), Y7
-	VORPS         Y7, Y3, Y7
-	VBROADCASTSS  xc2b00000<>+0(SB), Y8
-	VMAXPS        Y5, Y8, Y5
-	VMAXPS        Y7, Y8, Y7
-	VBROADCASTSS  x3fb8aa3b<>+0(SB), Y8
-	VMULPS        Y8, Y5, Y9
-	VCVTPS2DQ     Y9, Y10
-	VCVTDQ2PS     Y10, Y9
-	VMULPS        Y8, Y7, Y8
-	VCVTPS2DQ     Y8, Y11
-	VCVTDQ2PS     Y11, Y8
-	VBROADCASTSS  x3f318000<>+0(SB), Y12
-	VFNMADD231PS  Y12, Y9, Y5
-	VFNMADD231PS  Y12, Y8, Y7
-	VBROADCASTSS  xb95e8083<>+0(SB), Y12
-	VFNMADD231PS  Y12, Y9, Y5
-	VFNMADD231PS  Y12, Y8, Y7
-	VBROADCASTSS  x39500d01<>+0(SB), Y8
-	VBROADCASTSS  x39500d01<>+0(SB), Y9
-	VBROADCASTSS  x3ab60b61<>+0(SB), Y12
-	VFMADD213PS   Y12, Y5, Y8
-	VFMADD213PS   Y12, Y7, Y9
-	VBROADCASTSS  x3c088889<>+0(SB), Y12
-	VFMADD213PS   Y12, Y5, Y8
-	VFMADD213PS   Y12, Y7, Y9
-	VBROADCASTSS  x3d2aaaab<>+0(SB), Y12
-	VFMADD213PS   Y12, Y5, Y8
-	VFMADD213PS   Y12, Y7, Y9
-	VBROADCASTSS  x3e2aaaab<>+0(SB), Y12
-	VFMADD213PS   Y12, Y5, Y8
-	VFMADD213PS   Y12, Y7, Y9
-	VBROADCASTSS  x3f000000<>+0(SB), Y12
-	VFMADD213PS   Y12, Y5, Y8
-	VFMADD213PS   Y12, Y7, Y9
-	VBROADCASTSS  x3f800000<>+0(SB), Y12
-	VFMADD213PS   Y12, Y5, Y8
-	VFMADD213PS   Y12, Y7, Y9
-	VBROADCASTSS  x3f800000<>+0(SB), Y12
-	VFMADD213PS   Y12, Y5, Y8
-	VFMADD213PS   Y12, Y7, Y9
-	VBROADCASTSS  x0000007f<>+0(SB), Y5
-	VPADDD        Y5, Y10, Y10
-	VPSLLD        $0x17, Y10, Y10
-	VMULPS        Y10, Y8, Y8
-	VPADDD        Y5, Y11, Y11
-	VPSLLD        $0x17, Y11, Y11
-	VMULPS        Y11, Y9, Y9
-	VXORPS        Y5, Y5, Y5
-	VMAXPS        Y5, Y4, Y5
-	VBROADCASTSS  x40000000<>+0(SB), Y7
-	VADDPS        Y7, Y8, Y7
-	VDIVPS        Y7, Y8, Y7
-	VMULPS        Y7, Y7, Y10
-	VBROADCASTSS  x3e088889<>+0(SB), Y11
-	VBROADCASTSS  x3e1d89d9<>+0(SB), Y12
-	VFMADD213PS   Y12, Y10, Y11
-	VBROADCASTSS  x3e3a2e8c<>+0(SB), Y12
-	VFMADD213PS   Y12, Y10, Y11
-	VBROADCASTSS  x3e638e39<>+0(SB), Y12
-	VFMADD213PS   Y12, Y10, Y11
-	VBROADCASTSS  x3e924925<>+0(SB), Y12
-	VFMADD213PS   Y12, Y10, Y11
-	VBROADCASTSS  x3ecccccd<>+0(SB), Y12
-	VFMADD213PS   Y12, Y10, Y11
-	VBROADCASTSS  x3f2aaaab<>+0(SB), Y12
-	VFMADD213PS   Y12, Y10, Y11
-	VBROADCASTSS  x40000000<>+0(SB), Y12
-	VFMADD213PS   Y12, Y10, Y11
-	VMULPS        Y7, Y11, Y7
-	VADDPS        Y7, Y5, Y5
-	VADDPS        Y5, Y1, Y1
-	VBROADCASTSS  x3f800000<>+0(SB), Y5
-	VXORPS        Y7, Y7, Y7
-	VCMPPS        $0x1e, Y7, Y4, Y4
-	VBLENDVPS     Y4, Y5, Y8, Y4
-	VADDPS        Y5, Y8, Y5
-	VDIVPS        Y5, Y4, Y4
-	VBROADCASTSS  x3f800000<>+0(SB), Y5
-	VXORPS        Y7, Y7, Y7
-	VCMPPS        $0x1e, Y7, Y3, Y3
-	VBLENDVPS     Y3, Y5, Y9, Y3
-	VADDPS        Y5, Y9, Y5
-	VDIVPS        Y5, Y3, Y3
-	VADDPS        Y4, Y2, Y2
-	VXORPS        Y5, Y5, Y5
-	VADDPS        Y3, Y4, Y3
-	VBROADCASTSS  128(AX), Y4
-	VFNMADD231PS  Y3, Y4, Y5
+	VMOVHPS       (DX)(BX*1), X5, X5
+	MOVL          32(SP), BX
+	SHLQ          $0x05, BX
+	VMOVSD        (DX)(BX*1), X3
+	MOVL          36(SP), BX
+	SHLQ          $0x05, BX
+	VMOVHPS       (DX)(BX*1), X3, X3
+	VINSERTF128   $0x01, X5, Y3, Y5
+	MOVL          56(SP), BX
+	SHLQ          $0x05, BX
+	VMOVSD        (DX)(BX*1), X6
+	MOVL          60(SP), BX
+	SHLQ          $0x05, BX
+	VMOVHPS       (DX)(BX*1), X6, X6
+	MOVL          40(SP), BX
+	SHLQ          $0x05, BX
+	VMOVSD        (DX)(BX*1), X3
+	MOVL          44(SP), BX
+	SHLQ          $0x05, BX
+	VMOVHPS       (DX)(BX*1), X3, X3
+	VINSERTF128   $0x01, X6, Y3, Y6
+	VSHUFPS       $0x88, Y6, Y5, Y7
+	VSHUFPS       $0xdd, Y6, Y5, Y5
+	MOVQ          8(SP), DX
+	SHLQ          $0x05, DX
+	ADDQ          88(AX), DX
+	VBROADCASTSS  (DX), Y6
+	VSUBPS        Y5, Y6, Y5
+	VSUBPS        Y4, Y5, Y5
+	VBLENDVPS     Y2, Y1, Y5, Y5
+	MOVQ          192(AX), BX
+	VMOVUPS       Y5, (BX)(CX*4)
+	VBROADCASTSS  4(DX), Y5
+	VSUBPS        Y5, Y7, Y5
+	VSUBPS        Y4, Y5, Y4
+	VBLENDVPS     Y2, Y1, Y4, Y2
 	MOVQ          136(AX), DX
-	VMOVUPS       Y5, (DX)(CX*4)
+	VMOVUPS       Y2, (DX)(CX*4)
 	ADDQ          $0x08, CX
-	CMPQ          CX, 32(SP)
-	JLT           loop1914
+	CMPQ          CX, 24(SP)
+	JLT           loop1919
 
-skip1913:
-	VPERM2F128 $0x01, Y2, Y2, Y3
-	VADDPS     Y3, Y2, Y2
-	VPSHUFD    $0x4e, Y2, Y3
-	VADDPS     Y3, Y2, Y2
-	VPSHUFD    $0xb1, Y2, Y3
-	VADDPS     Y3, Y2, Y2
+skip1918:
+	INCQ         8(SP)
+	INCQ         16(SP)
+	MOVQ         16(SP), CX
+	CMPQ         CX, 48(AX)
+	JLT          row1917
+	MOVQ         24(SP), CX
+	VBROADCASTSS xff800000<>+0(SB), Z0
+	MOVQ         192(AX), DX
+	VMOVUPS      Z0, (DX)(CX*4)
+	VBROADCASTSS xff800000<>+0(SB), Z0
+	MOVQ         136(AX), DX
+	VMOVUPS      Z0, (DX)(CX*4)
+	VXORPS       Z0, Z0, Z0
+	MOVQ         $0x00000000, CX
+	CMPQ         CX, 24(SP)
+	JGE          skip1924
+
+loop1925:
+	MOVQ         192(AX), DX
+	MOVQ         136(AX), BX
+	VMOVUPS      (DX)(CX*4), Z1
+	VMOVUPS      (BX)(CX*4), Z2
+	VBROADCASTSS x80000000<>+0(SB), Z3
+	VORPS        Z3, Z1, Z3
+	VBROADCASTSS x80000000<>+0(SB), Z4
+	VORPS        Z4, Z2, Z4
+	VBROADCASTSS xc2b00000<>+0(SB), Z5
+	VMAXPS       Z3, Z5, Z3
+	VMAXPS       Z4, Z5, Z4
+	VBROADCASTSS x3fb8aa3b<>+0(SB), Z5
+	VMULPS       Z5, Z3, Z6
+	VCVTPS2DQ    Z6, Z7
+	VCVTDQ2PS    Z7, Z6
+	VMULPS       Z5, Z4, Z5
+	VCVTPS2DQ    Z5, Z8
+	VCVTDQ2PS    Z8, Z5
+	VBROADCASTSS x3f318000<>+0(SB), Z9
+	VFNMADD231PS Z9, Z6, Z3
+	VFNMADD231PS Z9, Z5, Z4
+	VBROADCASTSS xb95e8083<>+0(SB), Z9
+	VFNMADD231PS Z9, Z6, Z3
+	VFNMADD231PS Z9, Z5, Z4
+	VBROADCASTSS x39500d01<>+0(SB), Z5
+	VBROADCASTSS x39500d01<>+0(SB), Z6
+	VBROADCASTSS x3ab60b61<>+0(SB), Z9
+	VFMADD213PS  Z9, Z3, Z5
+	VFMADD213PS  Z9, Z4, Z6
+	VBROADCASTSS x3c088889<>+0(SB), Z9
+	VFMADD213PS  Z9, Z3, Z5
+	VFMADD213PS  Z9, Z4, Z6
+	VBROADCASTSS x3d2aaaab<>+0(SB), Z9
+	VFMADD213PS  Z9, Z3, Z5
+	VFMADD213PS  Z9, Z4, Z6
+	VBROADCASTSS x3e2aaaab<>+0(SB), Z9
+	VFMADD213PS  Z9, Z3, Z5
+	VFMADD213PS  Z9, Z4, Z6
+	VBROADCASTSS x3f000000<>+0(SB), Z9
+	VFMADD213PS  Z9, Z3, Z5
+	VFMADD213PS  Z9, Z4, Z6
+	VBROADCASTSS x3f800000<>+0(SB), Z9
+	VFMADD213PS  Z9, Z3, Z5
+	VFMADD213PS  Z9, Z4, Z6
+	VBROADCASTSS x3f800000<>+0(SB), Z9
+	VFMADD213PS  Z9, Z3, Z5
+	VFMADD213PS  Z9, Z4, Z6
+	VBROADCASTSS x0000007f<>+0(SB), Z3
+	VPADDD       Z3, Z7, Z7
+	VPSLLD       $0x17, Z7, Z7
+	VMULPS       Z7, Z5, Z5
+	VPADDD       Z3, Z8, Z8
+	VPSLLD       $0x17, Z8, Z8
+	VMULPS       Z8, Z6, Z6
+	VXORPS       Z3, Z3, Z3
+	VMAXPS       Z3, Z1, Z3
+	VBROADCASTSS x40000000<>+0(SB), Z4
+	VADDPS       Z4, Z5, Z4
+	VDIVPS       Z4, Z5, Z4
+	VMULPS       Z4, Z4, Z7
+	VBROADCASTSS x3e088889<>+0(SB), Z8
+	VBROADCASTSS x3e1d89d9<>+0(SB), Z9
+	VFMADD213PS  Z9, Z7, Z8
+	VBROADCASTSS x3e3a2e8c<>+0(SB), Z9
+	VFMADD213PS  Z9, Z7, Z8
+	VBROADCASTSS x3e638e39<>+0(SB), Z9
+	VFMADD213PS  Z9, Z7, Z8
+	VBROADCASTSS x3e924925<>+0(SB), Z9
+	VFMADD213PS  Z9, Z7, Z8
+	VBROADCASTSS x3ecccccd<>+0(SB), Z9
+	VFMADD213PS  Z9, Z7, Z8
+	VBROADCASTSS x3f2aaaab<>+0(SB), Z9
+	VFMADD213PS  Z9, Z7, Z8
+	VBROADCASTSS x40000000<>+0(SB), Z9
+	VFMADD213PS  Z9, Z7, Z8
+	VMULPS       Z4, Z8, Z4
+	VADDPS       Z4, Z3, Z3
+	VADDPS       Z3, Z0, Z0
+	VBROADCASTSS x3f800000<>+0(SB), Z3
+	VXORPS       Z4, Z4, Z4
+	VCMPPS       $0x1e, Z4, Z1, K1
+	VPMOVM2D     K1, Z1
+	VMOVUPS      Z1, Z1
+	VPTERNLOGD   $0xac, Z3, Z5, Z1
+	VADDPS       Z3, Z5, Z3
+	VDIVPS       Z3, Z1, Z1
+	VXORPS       Z3, Z3, Z3
+	VMOVUPS      Z1, (DX)(CX*4)
+	VBROADCASTSS x3f800000<>+0(SB), Z4
+	VXORPS       Z5, Z5, Z5
+	VCMPPS       $0x1e, Z5, Z2, K1
+	VPMOVM2D     K1, Z2
+	VMOVUPS      Z2, Z2
+	VPTERNLOGD   $0xac, Z4, Z6, Z2
+	VADDPS       Z4, Z6, Z4
+	VDIVPS       Z4, Z2, Z2
+	VADDPS       Z2, Z1, Z1
+	VBROADCASTSS 128(AX), Z2
+	VFNMADD231PS Z1, Z2, Z3
+	VMOVUPS      Z3, (BX)(CX*4)
+	ADDQ         $0x10, CX
+	CMPQ         CX, 24(SP)
+	JLT          loop1925
+
+skip1924:
+	VSHUFF32X4 $0x4e, Z0, Z0, Z1
+	VADDPS     Z1, Z0, Z0
+	VSHUFF32X4 $0xb1, Z0, Z0, Z1
+	VADDPS     Z1, Z0, Z0
+	VPSHUFD    $0x4e, Z0, Z1
+	VADDPS     Z1, Z0, Z0
+	VPSHUFD    $0xb1, Z0, Z1
+	VADDPS     Z1, Z0, Z0
+	VCVTSS2SD  X0, X0, X0
+	VADDSD     184(AX), X0, X0
+	VMOVSD     X0, 184(AX)
+	MOVQ       $0x00000000, 16(SP)
+
+row1926:
+	MOVQ   (AX), DX
+	MOVQ   16(SP), BX
+	MOVQ   (DX)(BX*8), CX
+	MOVQ   8(DX)(BX*8), DX
+	MOVQ   DX, 24(SP)
+	VXORPS Y0, Y0, Y0
+	CMPQ   CX, 24(SP)
+	JGE    skip1927
+
+loop1928:
+	MOVQ         24(SP), DX
+	SUBQ         CX, DX
+	VMOVD        DX, X1
+	VBROADCASTSS X1, Y1
+	VPCMPGTD     lanes<>+0(SB), Y1, Y1
+	MOVQ         192(AX), DX
+	VANDPS       (DX)(CX*4), Y1, Y1
+	VADDPS       Y1, Y0, Y0
+	ADDQ         $0x08, CX
+	CMPQ         CX, 24(SP)
+	JLT          loop1928
+
+skip1927:
+	VPERM2F128 $0x01, Y0, Y0, Y1
+	VADDPS     Y1, Y0, Y0
+	VPSHUFD    $0x4e, Y0, Y1
+	VADDPS     Y1, Y0, Y0
+	VPSHUFD    $0xb1, Y0, Y1
+	VADDPS     Y1, Y0, Y0
+	VMULSS     128(AX), X0, X0
+	MOVQ       160(AX), CX
+	MOVQ       16(SP), DX
+	VMOVSS     X0, (CX)(DX*4)
+	INCQ       16(SP)
 	MOVQ       16(SP), CX
-	VMULSS     128(AX), X2, X2
-	MOVQ       160(AX), DX
-	VMOVSS     X2, (DX)(CX*4)
-	INCQ       24(SP)
-	INCQ       CX
-	MOVQ       CX, 16(SP)
 	CMPQ       CX, 48(AX)
-	JLT        row1912
-	VPERM2F128 $0x01, Y1, Y1, Y0
-	VADDPS     Y0, Y1, Y1
-	VPSHUFD    $0x4e, Y1, Y0
-	VADDPS     Y0, Y1, Y1
-	VPSHUFD    $0xb1, Y1, Y0
-	VADDPS     Y0, Y1, Y1
-	VCVTSS2SD  X1, X1, X1
-	VADDSD     184(AX), X1, X1
-	VMOVSD     X1, 184(AX)
-	VLDMXCSR   72(SP)
+	JLT        row1926
+	VLDMXCSR   64(SP)
 	VZEROUPPER
 	RET
 
@@ -28817,13 +28899,13 @@ TEXT ·wideSparseAVX512(SB), $8-8
 	MOVL     R9, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     32(AX), $0x00000100
-	JNE      skip1920
+	JNE      skip1930
 
 	// Width 256.
 	CMPQ R8, 24(AX)
-	JGE  skip1921
+	JGE  skip1931
 
-loop1922:
+loop1932:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -28841,7 +28923,7 @@ loop1922:
 	VXORPS  Z14, Z14, Z14
 	VXORPS  Z15, Z15, Z15
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1924
+	JNZ     skip1934
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    64(CX), R10
@@ -28849,9 +28931,9 @@ loop1922:
 	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1925
+	JGE     skip1935
 
-loop1926:
+loop1936:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -28892,12 +28974,12 @@ loop1926:
 	VFMADD231PS  960(R11), Z16, Z15
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1926
+	JLT          loop1936
 
-skip1925:
-	JMP either1923
+skip1935:
+	JMP either1933
 
-skip1924:
+skip1934:
 	VBROADCASTSS xffff0000<>+0(SB), Z16
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
@@ -28906,9 +28988,9 @@ skip1924:
 	CMPQ         R11, 496(AX)
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1927
+	JGE          skip1937
 
-loop1928:
+loop1938:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -28965,9 +29047,9 @@ loop1928:
 	VFMADD231PS  Z18, Z17, Z14
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1928
+	JLT          loop1938
 
-skip1927:
+skip1937:
 	VMOVUPS   turns<>+0(SB), Z16
 	VPERMI2PS Z1, Z0, Z16
 	VMOVUPS   turns<>+64(SB), Z17
@@ -29017,9 +29099,9 @@ skip1927:
 	VMOVAPS   Z16, Z14
 	VMOVAPS   Z17, Z15
 
-either1923:
+either1933:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1930
+	JZ       skip1940
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -29040,9 +29122,9 @@ either1923:
 	VMOVNTPS Z13, 832(R9)
 	VMOVNTPS Z14, 896(R9)
 	VMOVNTPS Z15, 960(R9)
-	JMP      stored1929
+	JMP      stored1939
 
-skip1930:
+skip1940:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -29064,23 +29146,23 @@ skip1930:
 	VMOVUPS Z14, 896(R9)
 	VMOVUPS Z15, 960(R9)
 
-stored1929:
+stored1939:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1922
+	JLT  loop1932
 
-skip1921:
-	JMP done1919
+skip1931:
+	JMP done1929
 
-skip1920:
+skip1930:
 	CMPQ 32(AX), $0x000000f0
-	JNE  skip1931
+	JNE  skip1941
 
 	// Width 240.
 	CMPQ R8, 24(AX)
-	JGE  skip1932
+	JGE  skip1942
 
-loop1933:
+loop1943:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -29097,7 +29179,7 @@ loop1933:
 	VXORPS  Z13, Z13, Z13
 	VXORPS  Z14, Z14, Z14
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1935
+	JNZ     skip1945
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    68(CX), R10
@@ -29105,9 +29187,9 @@ loop1933:
 	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1936
+	JGE     skip1946
 
-loop1937:
+loop1947:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -29146,12 +29228,12 @@ loop1937:
 	VFMADD231PS  896(R11), Z15, Z14
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1937
+	JLT          loop1947
 
-skip1936:
-	JMP either1934
+skip1946:
+	JMP either1944
 
-skip1935:
+skip1945:
 	VBROADCASTSS xffff0000<>+0(SB), Z15
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
@@ -29160,9 +29242,9 @@ skip1935:
 	CMPQ         R11, 496(AX)
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1938
+	JGE          skip1948
 
-loop1939:
+loop1949:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -29217,9 +29299,9 @@ loop1939:
 	VFMADD231PS  Z17, Z16, Z14
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1939
+	JLT          loop1949
 
-skip1938:
+skip1948:
 	VMOVUPS   turns<>+0(SB), Z15
 	VPERMI2PS Z1, Z0, Z15
 	VMOVUPS   turns<>+64(SB), Z16
@@ -29263,9 +29345,9 @@ skip1938:
 	VMOVAPS   Z15, Z12
 	VMOVAPS   Z16, Z13
 
-either1934:
+either1944:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1941
+	JZ       skip1951
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -29285,9 +29367,9 @@ either1934:
 	VMOVNTPS Z12, 768(R9)
 	VMOVNTPS Z13, 832(R9)
 	VMOVNTPS Z14, 896(R9)
-	JMP      stored1940
+	JMP      stored1950
 
-skip1941:
+skip1951:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -29308,23 +29390,23 @@ skip1941:
 	VMOVUPS Z13, 832(R9)
 	VMOVUPS Z14, 896(R9)
 
-stored1940:
+stored1950:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1933
+	JLT  loop1943
 
-skip1932:
-	JMP done1919
+skip1942:
+	JMP done1929
 
-skip1931:
+skip1941:
 	CMPQ 32(AX), $0x000000e0
-	JNE  skip1942
+	JNE  skip1952
 
 	// Width 224.
 	CMPQ R8, 24(AX)
-	JGE  skip1943
+	JGE  skip1953
 
-loop1944:
+loop1954:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -29340,7 +29422,7 @@ loop1944:
 	VXORPS  Z12, Z12, Z12
 	VXORPS  Z13, Z13, Z13
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1946
+	JNZ     skip1956
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    72(CX), R10
@@ -29348,9 +29430,9 @@ loop1944:
 	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1947
+	JGE     skip1957
 
-loop1948:
+loop1958:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -29387,12 +29469,12 @@ loop1948:
 	VFMADD231PS  832(R11), Z14, Z13
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1948
+	JLT          loop1958
 
-skip1947:
-	JMP either1945
+skip1957:
+	JMP either1955
 
-skip1946:
+skip1956:
 	VBROADCASTSS xffff0000<>+0(SB), Z14
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
@@ -29401,9 +29483,9 @@ skip1946:
 	CMPQ         R11, 496(AX)
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1949
+	JGE          skip1959
 
-loop1950:
+loop1960:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -29454,9 +29536,9 @@ loop1950:
 	VFMADD231PS  Z16, Z15, Z12
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1950
+	JLT          loop1960
 
-skip1949:
+skip1959:
 	VMOVUPS   turns<>+0(SB), Z14
 	VPERMI2PS Z1, Z0, Z14
 	VMOVUPS   turns<>+64(SB), Z15
@@ -29500,9 +29582,9 @@ skip1949:
 	VMOVAPS   Z14, Z12
 	VMOVAPS   Z15, Z13
 
-either1945:
+either1955:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1952
+	JZ       skip1962
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -29521,9 +29603,9 @@ either1945:
 	VMOVNTPS Z11, 704(R9)
 	VMOVNTPS Z12, 768(R9)
 	VMOVNTPS Z13, 832(R9)
-	JMP      stored1951
+	JMP      stored1961
 
-skip1952:
+skip1962:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -29543,23 +29625,23 @@ skip1952:
 	VMOVUPS Z12, 768(R9)
 	VMOVUPS Z13, 832(R9)
 
-stored1951:
+stored1961:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1944
+	JLT  loop1954
 
-skip1943:
-	JMP done1919
+skip1953:
+	JMP done1929
 
-skip1942:
+skip1952:
 	CMPQ 32(AX), $0x000000d0
-	JNE  skip1953
+	JNE  skip1963
 
 	// Width 208.
 	CMPQ R8, 24(AX)
-	JGE  skip1954
+	JGE  skip1964
 
-loop1955:
+loop1965:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -29574,7 +29656,7 @@ loop1955:
 	VXORPS  Z11, Z11, Z11
 	VXORPS  Z12, Z12, Z12
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1957
+	JNZ     skip1967
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    76(CX), R10
@@ -29582,9 +29664,9 @@ loop1955:
 	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1958
+	JGE     skip1968
 
-loop1959:
+loop1969:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -29619,12 +29701,12 @@ loop1959:
 	VFMADD231PS  768(R11), Z13, Z12
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1959
+	JLT          loop1969
 
-skip1958:
-	JMP either1956
+skip1968:
+	JMP either1966
 
-skip1957:
+skip1967:
 	VBROADCASTSS xffff0000<>+0(SB), Z13
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
@@ -29633,9 +29715,9 @@ skip1957:
 	CMPQ         R11, 496(AX)
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1960
+	JGE          skip1970
 
-loop1961:
+loop1971:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -29684,9 +29766,9 @@ loop1961:
 	VFMADD231PS  Z15, Z14, Z12
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1961
+	JLT          loop1971
 
-skip1960:
+skip1970:
 	VMOVUPS   turns<>+0(SB), Z13
 	VPERMI2PS Z1, Z0, Z13
 	VMOVUPS   turns<>+64(SB), Z14
@@ -29724,9 +29806,9 @@ skip1960:
 	VMOVAPS   Z13, Z10
 	VMOVAPS   Z14, Z11
 
-either1956:
+either1966:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1963
+	JZ       skip1973
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -29744,9 +29826,9 @@ either1956:
 	VMOVNTPS Z10, 640(R9)
 	VMOVNTPS Z11, 704(R9)
 	VMOVNTPS Z12, 768(R9)
-	JMP      stored1962
+	JMP      stored1972
 
-skip1963:
+skip1973:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -29765,23 +29847,23 @@ skip1963:
 	VMOVUPS Z11, 704(R9)
 	VMOVUPS Z12, 768(R9)
 
-stored1962:
+stored1972:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1955
+	JLT  loop1965
 
-skip1954:
-	JMP done1919
+skip1964:
+	JMP done1929
 
-skip1953:
+skip1963:
 	CMPQ 32(AX), $0x000000c0
-	JNE  skip1964
+	JNE  skip1974
 
 	// Width 192.
 	CMPQ R8, 24(AX)
-	JGE  skip1965
+	JGE  skip1975
 
-loop1966:
+loop1976:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -29795,7 +29877,7 @@ loop1966:
 	VXORPS  Z10, Z10, Z10
 	VXORPS  Z11, Z11, Z11
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1968
+	JNZ     skip1978
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    84(CX), R10
@@ -29803,9 +29885,9 @@ loop1966:
 	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1969
+	JGE     skip1979
 
-loop1970:
+loop1980:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -29838,12 +29920,12 @@ loop1970:
 	VFMADD231PS  704(R11), Z12, Z11
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1970
+	JLT          loop1980
 
-skip1969:
-	JMP either1967
+skip1979:
+	JMP either1977
 
-skip1968:
+skip1978:
 	VBROADCASTSS xffff0000<>+0(SB), Z12
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
@@ -29852,9 +29934,9 @@ skip1968:
 	CMPQ         R11, 496(AX)
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1971
+	JGE          skip1981
 
-loop1972:
+loop1982:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -29899,9 +29981,9 @@ loop1972:
 	VFMADD231PS  Z14, Z13, Z10
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1972
+	JLT          loop1982
 
-skip1971:
+skip1981:
 	VMOVUPS   turns<>+0(SB), Z12
 	VPERMI2PS Z1, Z0, Z12
 	VMOVUPS   turns<>+64(SB), Z13
@@ -29939,9 +30021,9 @@ skip1971:
 	VMOVAPS   Z12, Z10
 	VMOVAPS   Z13, Z11
 
-either1967:
+either1977:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1974
+	JZ       skip1984
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -29958,9 +30040,9 @@ either1967:
 	VMOVNTPS Z9, 576(R9)
 	VMOVNTPS Z10, 640(R9)
 	VMOVNTPS Z11, 704(R9)
-	JMP      stored1973
+	JMP      stored1983
 
-skip1974:
+skip1984:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -29978,23 +30060,23 @@ skip1974:
 	VMOVUPS Z10, 640(R9)
 	VMOVUPS Z11, 704(R9)
 
-stored1973:
+stored1983:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1966
+	JLT  loop1976
 
-skip1965:
-	JMP done1919
+skip1975:
+	JMP done1929
 
-skip1964:
+skip1974:
 	CMPQ 32(AX), $0x000000b0
-	JNE  skip1975
+	JNE  skip1985
 
 	// Width 176.
 	CMPQ R8, 24(AX)
-	JGE  skip1976
+	JGE  skip1986
 
-loop1977:
+loop1987:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -30007,7 +30089,7 @@ loop1977:
 	VXORPS  Z9, Z9, Z9
 	VXORPS  Z10, Z10, Z10
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1979
+	JNZ     skip1989
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    92(CX), R10
@@ -30015,9 +30097,9 @@ loop1977:
 	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1980
+	JGE     skip1990
 
-loop1981:
+loop1991:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -30048,12 +30130,12 @@ loop1981:
 	VFMADD231PS  640(R11), Z11, Z10
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1981
+	JLT          loop1991
 
-skip1980:
-	JMP either1978
+skip1990:
+	JMP either1988
 
-skip1979:
+skip1989:
 	VBROADCASTSS xffff0000<>+0(SB), Z11
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
@@ -30062,9 +30144,9 @@ skip1979:
 	CMPQ         R11, 496(AX)
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1982
+	JGE          skip1992
 
-loop1983:
+loop1993:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -30107,9 +30189,9 @@ loop1983:
 	VFMADD231PS  Z13, Z12, Z10
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1983
+	JLT          loop1993
 
-skip1982:
+skip1992:
 	VMOVUPS   turns<>+0(SB), Z11
 	VPERMI2PS Z1, Z0, Z11
 	VMOVUPS   turns<>+64(SB), Z12
@@ -30141,9 +30223,9 @@ skip1982:
 	VMOVAPS   Z11, Z8
 	VMOVAPS   Z12, Z9
 
-either1978:
+either1988:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1985
+	JZ       skip1995
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -30159,9 +30241,9 @@ either1978:
 	VMOVNTPS Z8, 512(R9)
 	VMOVNTPS Z9, 576(R9)
 	VMOVNTPS Z10, 640(R9)
-	JMP      stored1984
+	JMP      stored1994
 
-skip1985:
+skip1995:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -30178,23 +30260,23 @@ skip1985:
 	VMOVUPS Z9, 576(R9)
 	VMOVUPS Z10, 640(R9)
 
-stored1984:
+stored1994:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1977
+	JLT  loop1987
 
-skip1976:
-	JMP done1919
+skip1986:
+	JMP done1929
 
-skip1975:
+skip1985:
 	CMPQ 32(AX), $0x000000a0
-	JNE  skip1986
+	JNE  skip1996
 
 	// Width 160.
 	CMPQ R8, 24(AX)
-	JGE  skip1987
+	JGE  skip1997
 
-loop1988:
+loop1998:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -30206,7 +30288,7 @@ loop1988:
 	VXORPS  Z8, Z8, Z8
 	VXORPS  Z9, Z9, Z9
 	TESTB   $0x08, 52(AX)
-	JNZ     skip1990
+	JNZ     skip2000
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    100(CX), R10
@@ -30214,9 +30296,9 @@ loop1988:
 	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip1991
+	JGE     skip2001
 
-loop1992:
+loop2002:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -30245,12 +30327,12 @@ loop1992:
 	VFMADD231PS  576(R11), Z10, Z9
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1992
+	JLT          loop2002
 
-skip1991:
-	JMP either1989
+skip2001:
+	JMP either1999
 
-skip1990:
+skip2000:
 	VBROADCASTSS xffff0000<>+0(SB), Z10
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
@@ -30259,9 +30341,9 @@ skip1990:
 	CMPQ         R11, 496(AX)
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip1993
+	JGE          skip2003
 
-loop1994:
+loop2004:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -30300,9 +30382,9 @@ loop1994:
 	VFMADD231PS  Z12, Z11, Z8
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop1994
+	JLT          loop2004
 
-skip1993:
+skip2003:
 	VMOVUPS   turns<>+0(SB), Z10
 	VPERMI2PS Z1, Z0, Z10
 	VMOVUPS   turns<>+64(SB), Z11
@@ -30334,9 +30416,9 @@ skip1993:
 	VMOVAPS   Z10, Z8
 	VMOVAPS   Z11, Z9
 
-either1989:
+either1999:
 	TESTB    $0x80, 48(AX)
-	JZ       skip1996
+	JZ       skip2006
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -30351,9 +30433,9 @@ either1989:
 	VMOVNTPS Z7, 448(R9)
 	VMOVNTPS Z8, 512(R9)
 	VMOVNTPS Z9, 576(R9)
-	JMP      stored1995
+	JMP      stored2005
 
-skip1996:
+skip2006:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -30369,23 +30451,23 @@ skip1996:
 	VMOVUPS Z8, 512(R9)
 	VMOVUPS Z9, 576(R9)
 
-stored1995:
+stored2005:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1988
+	JLT  loop1998
 
-skip1987:
-	JMP done1919
+skip1997:
+	JMP done1929
 
-skip1986:
+skip1996:
 	CMPQ 32(AX), $0x00000090
-	JNE  skip1997
+	JNE  skip2007
 
 	// Width 144.
 	CMPQ R8, 24(AX)
-	JGE  skip1998
+	JGE  skip2008
 
-loop1999:
+loop2009:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -30396,7 +30478,7 @@ loop1999:
 	VXORPS  Z7, Z7, Z7
 	VXORPS  Z8, Z8, Z8
 	TESTB   $0x08, 52(AX)
-	JNZ     skip2001
+	JNZ     skip2011
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    112(CX), R10
@@ -30404,9 +30486,9 @@ loop1999:
 	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip2002
+	JGE     skip2012
 
-loop2003:
+loop2013:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -30433,12 +30515,12 @@ loop2003:
 	VFMADD231PS  512(R11), Z9, Z8
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop2003
+	JLT          loop2013
 
-skip2002:
-	JMP either2000
+skip2012:
+	JMP either2010
 
-skip2001:
+skip2011:
 	VBROADCASTSS xffff0000<>+0(SB), Z9
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
@@ -30447,9 +30529,9 @@ skip2001:
 	CMPQ         R11, 496(AX)
 	CMOVQGT      CX, R10
 	CMPQ         SI, R9
-	JGE          skip2004
+	JGE          skip2014
 
-loop2005:
+loop2015:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -30486,9 +30568,9 @@ loop2005:
 	VFMADD231PS  Z11, Z10, Z8
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop2005
+	JLT          loop2015
 
-skip2004:
+skip2014:
 	VMOVUPS   turns<>+0(SB), Z9
 	VPERMI2PS Z1, Z0, Z9
 	VMOVUPS   turns<>+64(SB), Z10
@@ -30514,9 +30596,9 @@ skip2004:
 	VMOVAPS   Z9, Z6
 	VMOVAPS   Z10, Z7
 
-either2000:
+either2010:
 	TESTB    $0x80, 48(AX)
-	JZ       skip2007
+	JZ       skip2017
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -30530,9 +30612,9 @@ either2000:
 	VMOVNTPS Z6, 384(R9)
 	VMOVNTPS Z7, 448(R9)
 	VMOVNTPS Z8, 512(R9)
-	JMP      stored2006
+	JMP      stored2016
 
-skip2007:
+skip2017:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -30547,23 +30629,23 @@ skip2007:
 	VMOVUPS Z7, 448(R9)
 	VMOVUPS Z8, 512(R9)
 
-stored2006:
+stored2016:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop1999
+	JLT  loop2009
 
-skip1998:
-	JMP done1919
+skip2008:
+	JMP done1929
 
-skip1997:
+skip2007:
 	CMPQ 32(AX), $0x00000080
-	JNE  skip2008
+	JNE  skip2018
 
 	// Width 128.
 	CMPQ R8, 24(AX)
-	JGE  skip2009
+	JGE  skip2019
 
-loop2010:
+loop2020:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -30573,7 +30655,7 @@ loop2010:
 	VXORPS  Z6, Z6, Z6
 	VXORPS  Z7, Z7, Z7
 	TESTB   $0x08, 52(AX)
-	JNZ     skip2012
+	JNZ     skip2022
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    128(CX), R10
@@ -30581,9 +30663,9 @@ loop2010:
 	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip2013
+	JGE     skip2023
 
-loop2014:
+loop2024:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -30608,28 +30690,28 @@ loop2014:
 	VFMADD231PS  448(R11), Z8, Z7
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop2014
+	JLT          loop2024
 
-skip2013:
-	JMP either2011
+skip2023:
+	JMP either2021
 
-skip2012:
+skip2022:
 	VBROADCASTSS xffff0000<>+0(SB), Z8
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
 	LEAQ         256(CX), R10
 	TESTQ        $0x000003ff, BX
-	JNZ          skip2015
+	JNZ          skip2025
 	SUBQ         $0x00000080, R10
 
-skip2015:
+skip2025:
 	LEAQ    64(R9), R11
 	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip2016
+	JGE     skip2026
 
-loop2017:
+loop2027:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -30662,9 +30744,9 @@ loop2017:
 	VFMADD231PS  Z10, Z9, Z6
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop2017
+	JLT          loop2027
 
-skip2016:
+skip2026:
 	VMOVUPS   turns<>+0(SB), Z8
 	VPERMI2PS Z1, Z0, Z8
 	VMOVUPS   turns<>+64(SB), Z9
@@ -30690,9 +30772,9 @@ skip2016:
 	VMOVAPS   Z8, Z6
 	VMOVAPS   Z9, Z7
 
-either2011:
+either2021:
 	TESTB    $0x80, 48(AX)
-	JZ       skip2019
+	JZ       skip2029
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -30705,9 +30787,9 @@ either2011:
 	VMOVNTPS Z5, 320(R9)
 	VMOVNTPS Z6, 384(R9)
 	VMOVNTPS Z7, 448(R9)
-	JMP      stored2018
+	JMP      stored2028
 
-skip2019:
+skip2029:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -30721,23 +30803,23 @@ skip2019:
 	VMOVUPS Z6, 384(R9)
 	VMOVUPS Z7, 448(R9)
 
-stored2018:
+stored2028:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop2010
+	JLT  loop2020
 
-skip2009:
-	JMP done1919
+skip2019:
+	JMP done1929
 
-skip2008:
+skip2018:
 	CMPQ 32(AX), $0x00000070
-	JNE  skip2020
+	JNE  skip2030
 
 	// Width 112.
 	CMPQ R8, 24(AX)
-	JGE  skip2021
+	JGE  skip2031
 
-loop2022:
+loop2032:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -30746,7 +30828,7 @@ loop2022:
 	VXORPS  Z5, Z5, Z5
 	VXORPS  Z6, Z6, Z6
 	TESTB   $0x08, 52(AX)
-	JNZ     skip2024
+	JNZ     skip2034
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    144(CX), R10
@@ -30754,9 +30836,9 @@ loop2022:
 	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip2025
+	JGE     skip2035
 
-loop2026:
+loop2036:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -30779,28 +30861,28 @@ loop2026:
 	VFMADD231PS  384(R11), Z7, Z6
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop2026
+	JLT          loop2036
 
-skip2025:
-	JMP either2023
+skip2035:
+	JMP either2033
 
-skip2024:
+skip2034:
 	VBROADCASTSS xffff0000<>+0(SB), Z7
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
 	LEAQ         256(CX), R10
 	TESTQ        $0x000003ff, BX
-	JNZ          skip2027
+	JNZ          skip2037
 	SUBQ         $0x00000080, R10
 
-skip2027:
+skip2037:
 	LEAQ    64(R9), R11
 	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip2028
+	JGE     skip2038
 
-loop2029:
+loop2039:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -30831,9 +30913,9 @@ loop2029:
 	VFMADD231PS  Z9, Z8, Z6
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop2029
+	JLT          loop2039
 
-skip2028:
+skip2038:
 	VMOVUPS   turns<>+0(SB), Z7
 	VPERMI2PS Z1, Z0, Z7
 	VMOVUPS   turns<>+64(SB), Z8
@@ -30853,9 +30935,9 @@ skip2028:
 	VMOVAPS   Z7, Z4
 	VMOVAPS   Z8, Z5
 
-either2023:
+either2033:
 	TESTB    $0x80, 48(AX)
-	JZ       skip2031
+	JZ       skip2041
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -30867,9 +30949,9 @@ either2023:
 	VMOVNTPS Z4, 256(R9)
 	VMOVNTPS Z5, 320(R9)
 	VMOVNTPS Z6, 384(R9)
-	JMP      stored2030
+	JMP      stored2040
 
-skip2031:
+skip2041:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -30882,23 +30964,23 @@ skip2031:
 	VMOVUPS Z5, 320(R9)
 	VMOVUPS Z6, 384(R9)
 
-stored2030:
+stored2040:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop2022
+	JLT  loop2032
 
-skip2021:
-	JMP done1919
+skip2031:
+	JMP done1929
 
-skip2020:
+skip2030:
 	CMPQ 32(AX), $0x00000060
-	JNE  skip2032
+	JNE  skip2042
 
 	// Width 96.
 	CMPQ R8, 24(AX)
-	JGE  skip2033
+	JGE  skip2043
 
-loop2034:
+loop2044:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
@@ -30906,7 +30988,7 @@ loop2034:
 	VXORPS  Z4, Z4, Z4
 	VXORPS  Z5, Z5, Z5
 	TESTB   $0x08, 52(AX)
-	JNZ     skip2036
+	JNZ     skip2046
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    168(CX), R10
@@ -30914,9 +30996,9 @@ loop2034:
 	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip2037
+	JGE     skip2047
 
-loop2038:
+loop2048:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -30937,28 +31019,28 @@ loop2038:
 	VFMADD231PS  320(R11), Z6, Z5
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop2038
+	JLT          loop2048
 
-skip2037:
-	JMP either2035
+skip2047:
+	JMP either2045
 
-skip2036:
+skip2046:
 	VBROADCASTSS xffff0000<>+0(SB), Z6
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
 	LEAQ         256(CX), R10
 	TESTQ        $0x000003ff, BX
-	JNZ          skip2039
+	JNZ          skip2049
 	SUBQ         $0x00000080, R10
 
-skip2039:
+skip2049:
 	LEAQ    64(R9), R11
 	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip2040
+	JGE     skip2050
 
-loop2041:
+loop2051:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -30985,9 +31067,9 @@ loop2041:
 	VFMADD231PS  Z8, Z7, Z4
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop2041
+	JLT          loop2051
 
-skip2040:
+skip2050:
 	VMOVUPS   turns<>+0(SB), Z6
 	VPERMI2PS Z1, Z0, Z6
 	VMOVUPS   turns<>+64(SB), Z7
@@ -31007,9 +31089,9 @@ skip2040:
 	VMOVAPS   Z6, Z4
 	VMOVAPS   Z7, Z5
 
-either2035:
+either2045:
 	TESTB    $0x80, 48(AX)
-	JZ       skip2043
+	JZ       skip2053
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -31020,9 +31102,9 @@ either2035:
 	VMOVNTPS Z3, 192(R9)
 	VMOVNTPS Z4, 256(R9)
 	VMOVNTPS Z5, 320(R9)
-	JMP      stored2042
+	JMP      stored2052
 
-skip2043:
+skip2053:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -31034,30 +31116,30 @@ skip2043:
 	VMOVUPS Z4, 256(R9)
 	VMOVUPS Z5, 320(R9)
 
-stored2042:
+stored2052:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop2034
+	JLT  loop2044
 
-skip2033:
-	JMP done1919
+skip2043:
+	JMP done1929
 
-skip2032:
+skip2042:
 	CMPQ 32(AX), $0x00000050
-	JNE  skip2044
+	JNE  skip2054
 
 	// Width 80.
 	CMPQ R8, 24(AX)
-	JGE  skip2045
+	JGE  skip2055
 
-loop2046:
+loop2056:
 	VXORPS  Z0, Z0, Z0
 	VXORPS  Z1, Z1, Z1
 	VXORPS  Z2, Z2, Z2
 	VXORPS  Z3, Z3, Z3
 	VXORPS  Z4, Z4, Z4
 	TESTB   $0x08, 52(AX)
-	JNZ     skip2048
+	JNZ     skip2058
 	MOVQ    464(AX), R9
 	MOVQ    8(R9)(R8*8), R9
 	LEAQ    204(CX), R10
@@ -31065,9 +31147,9 @@ loop2046:
 	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip2049
+	JGE     skip2059
 
-loop2050:
+loop2060:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -31086,28 +31168,28 @@ loop2050:
 	VFMADD231PS  256(R11), Z5, Z4
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop2050
+	JLT          loop2060
 
-skip2049:
-	JMP either2047
+skip2059:
+	JMP either2057
 
-skip2048:
+skip2058:
 	VBROADCASTSS xffff0000<>+0(SB), Z5
 	MOVQ         464(AX), R9
 	MOVQ         8(R9)(R8*8), R9
 	LEAQ         256(CX), R10
 	TESTQ        $0x000003ff, BX
-	JNZ          skip2051
+	JNZ          skip2061
 	SUBQ         $0x00000080, R10
 
-skip2051:
+skip2061:
 	LEAQ    64(R9), R11
 	CMPQ    R11, 496(AX)
 	CMOVQGT CX, R10
 	CMPQ    SI, R9
-	JGE     skip2052
+	JGE     skip2062
 
-loop2053:
+loop2063:
 	MOVL         (R10)(SI*4), R11
 	IMULQ        BX, R11
 	PREFETCHT0   (DX)(R11*1)
@@ -31132,9 +31214,9 @@ loop2053:
 	VFMADD231PS  Z7, Z6, Z4
 	ADDQ         $0x01, SI
 	CMPQ         SI, R9
-	JLT          loop2053
+	JLT          loop2063
 
-skip2052:
+skip2062:
 	VMOVUPS   turns<>+0(SB), Z5
 	VPERMI2PS Z1, Z0, Z5
 	VMOVUPS   turns<>+64(SB), Z6
@@ -31148,9 +31230,9 @@ skip2052:
 	VMOVAPS   Z5, Z2
 	VMOVAPS   Z6, Z3
 
-either2047:
+either2057:
 	TESTB    $0x80, 48(AX)
-	JZ       skip2055
+	JZ       skip2065
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    R8, R9
@@ -31160,9 +31242,9 @@ either2047:
 	VMOVNTPS Z2, 128(R9)
 	VMOVNTPS Z3, 192(R9)
 	VMOVNTPS Z4, 256(R9)
-	JMP      stored2054
+	JMP      stored2064
 
-skip2055:
+skip2065:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   R8, R9
@@ -31173,22 +31255,22 @@ skip2055:
 	VMOVUPS Z3, 192(R9)
 	VMOVUPS Z4, 256(R9)
 
-stored2054:
+stored2064:
 	ADDQ $0x01, R8
 	CMPQ R8, 24(AX)
-	JLT  loop2046
+	JLT  loop2056
 
-skip2045:
-	JMP done1919
+skip2055:
+	JMP done1929
 
-skip2044:
-done1919:
+skip2054:
+done1929:
 	VLDMXCSR (SP)
 	TESTB    $0x80, 48(AX)
-	JZ       skip2056
+	JZ       skip2066
 	SFENCE
 
-skip2056:
+skip2066:
 	VZEROUPPER
 	RET
 
@@ -31202,9 +31284,9 @@ TEXT ·placeDotsAVX2(SB), $0-8
 	LEAQ    ranks<>+0(SB), SI
 	VMOVUPS nibbles<>+0(SB), Y0
 	CMPQ    BX, 80(AX)
-	JGE     skip2057
+	JGE     skip2067
 
-loop2058:
+loop2068:
 	POPCNTQ      (DX)(BX*8), DI
 	MOVBQZX      7(DX)(BX*8), R8
 	VBROADCASTSS (SI)(R8*4), Y1
@@ -31265,9 +31347,9 @@ loop2058:
 	ADDQ         $0x00000100, CX
 	ADDQ         $0x01, BX
 	CMPQ         BX, 80(AX)
-	JLT          loop2058
+	JLT          loop2068
 
-skip2057:
+skip2067:
 	VZEROUPPER
 	RET
 
@@ -31554,7 +31636,7 @@ TEXT ·densePairsAVX512(SB), $1640-8
 	MOVL     DI, 1636(SP)
 	VLDMXCSR 1636(SP)
 	CMPQ     32(AX), $0x00000040
-	JNE      skip2060
+	JNE      skip2070
 
 	// Width 64.
 	MOVQ   552(AX), DI
@@ -31566,10 +31648,10 @@ TEXT ·densePairsAVX512(SB), $1640-8
 	IMUL3Q $0x00000004, DI, DI
 	MOVQ   DI, 1624(SP)
 
-tile2061:
+tile2071:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip2064
+	JGT    skip2074
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -31609,9 +31691,9 @@ tile2061:
 	LEAQ   (R13)(R10*2), R14
 	ADDQ   R10, R14
 	TESTQ  R8, R8
-	JZ     skip2066
+	JZ     skip2076
 
-depth2065:
+depth2075:
 	VMOVUPS      (R9), Z24
 	VMOVUPS      64(R9), Z25
 	VMOVUPS      128(R9), Z26
@@ -31654,17 +31736,17 @@ depth2065:
 	ADDQ         R11, R14
 	ADDQ         R12, R9
 	DECQ         R8
-	JNZ          depth2065
+	JNZ          depth2075
 
-skip2066:
+skip2076:
 	TESTB  $0x08, 48(AX)
-	JNZ    detour2067
+	JNZ    detour2077
 	CMPB   52(AX), $0x00
-	JNZ    detour2067
+	JNZ    detour2077
 	TESTB  $0x7f, 48(AX)
-	JZ     store2068
+	JZ     store2078
 	TESTB  $0x01, 48(AX)
-	JZ     skip2069
+	JZ     skip2079
 	MOVQ   136(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  DX, R8
@@ -31701,9 +31783,9 @@ skip2066:
 	VADDPS 128(R8), Z22, Z22
 	VADDPS 192(R8), Z23, Z23
 
-skip2069:
+skip2079:
 	TESTB   $0x02, 48(AX)
-	JZ      skip2070
+	JZ      skip2080
 	MOVQ    64(AX), R8
 	VMOVUPS (R8), Z24
 	VADDPS  Z24, Z0, Z0
@@ -31734,9 +31816,9 @@ skip2069:
 	VADDPS  Z24, Z19, Z19
 	VADDPS  Z24, Z23, Z23
 
-skip2070:
+skip2080:
 	TESTB  $0x04, 48(AX)
-	JZ     skip2071
+	JZ     skip2081
 	VXORPS Z24, Z24, Z24
 	VMAXPS Z0, Z24, Z0
 	VMAXPS Z1, Z24, Z1
@@ -31763,9 +31845,9 @@ skip2070:
 	VMAXPS Z22, Z24, Z22
 	VMAXPS Z23, Z24, Z23
 
-skip2071:
+skip2081:
 	TESTB        $0x10, 48(AX)
-	JZ           skip2072
+	JZ           skip2082
 	VXORPS       Z24, Z24, Z24
 	VBROADCASTSS 56(AX), Z25
 	MOVQ         144(AX), R8
@@ -31828,9 +31910,9 @@ skip2071:
 	VCMPPS       $0x11, 192(R8), Z24, K1
 	VMULPS.Z     Z25, Z23, K1, Z23
 
-skip2072:
+skip2082:
 	TESTB        $0x20, 48(AX)
-	JZ           skip2073
+	JZ           skip2083
 	VBROADCASTSS 56(AX), Z24
 	MOVQ         112(AX), R8
 	KMOVW        (R8)(DX*8), K1
@@ -31882,9 +31964,9 @@ skip2072:
 	KMOVW        46(R8)(DX*8), K1
 	VMULPS.Z     Z24, Z23, K1, Z23
 
-skip2073:
+skip2083:
 	TESTB  $0x40, 48(AX)
-	JZ     skip2074
+	JZ     skip2084
 	VXORPS Z24, Z24, Z24
 	MOVQ   152(AX), R8
 	VCMPPS $0x11, Z0, Z24, K1
@@ -31936,10 +32018,10 @@ skip2073:
 	VCMPPS $0x11, Z23, Z24, K1
 	KMOVW  K1, 46(R8)(DX*8)
 
-skip2074:
-store2068:
+skip2084:
+store2078:
 	TESTB    $0x80, 48(AX)
-	JZ       skip2076
+	JZ       skip2086
 	MOVQ     40(AX), R8
 	SHLQ     $0x02, R8
 	IMULQ    DX, R8
@@ -31975,9 +32057,9 @@ store2068:
 	VMOVNTPS Z21, 64(R8)
 	VMOVNTPS Z22, 128(R8)
 	VMOVNTPS Z23, 192(R8)
-	JMP      stored2075
+	JMP      stored2085
 
-skip2076:
+skip2086:
 	MOVQ    40(AX), R8
 	SHLQ    $0x02, R8
 	IMULQ   DX, R8
@@ -32014,11 +32096,11 @@ skip2076:
 	VMOVUPS Z22, 128(R8)
 	VMOVUPS Z23, 192(R8)
 
-stored2075:
+stored2085:
 	MOVQ DI, DX
-	JMP  tile2061
+	JMP  tile2071
 
-detour2067:
+detour2077:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
@@ -32043,12 +32125,12 @@ detour2067:
 	VMOVAPS Z21, 1344(CX)
 	VMOVAPS Z22, 1408(CX)
 	VMOVAPS Z23, 1472(CX)
-	JMP     epilogue2062
+	JMP     epilogue2072
 
-skip2064:
+skip2074:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip2077
+	JGT    skip2087
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -32070,9 +32152,9 @@ skip2064:
 	IMULQ  DX, R13
 	ADDQ   464(AX), R13
 	TESTQ  R8, R8
-	JZ     skip2079
+	JZ     skip2089
 
-depth2078:
+depth2088:
 	VMOVUPS      (R9), Z8
 	VMOVUPS      64(R9), Z9
 	VMOVUPS      128(R9), Z10
@@ -32094,9 +32176,9 @@ depth2078:
 	ADDQ         R11, R13
 	ADDQ         R12, R9
 	DECQ         R8
-	JNZ          depth2078
+	JNZ          depth2088
 
-skip2079:
+skip2089:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
@@ -32105,12 +32187,12 @@ skip2079:
 	VMOVAPS Z5, 320(CX)
 	VMOVAPS Z6, 384(CX)
 	VMOVAPS Z7, 448(CX)
-	JMP     epilogue2062
+	JMP     epilogue2072
 
-skip2077:
+skip2087:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip2080
+	JGT    skip2090
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -32128,9 +32210,9 @@ skip2077:
 	IMULQ  DX, R12
 	ADDQ   464(AX), R12
 	TESTQ  R8, R8
-	JZ     skip2082
+	JZ     skip2092
 
-depth2081:
+depth2091:
 	VMOVUPS      (R9), Z4
 	VMOVUPS      64(R9), Z5
 	VMOVUPS      128(R9), Z6
@@ -32147,44 +32229,44 @@ depth2081:
 	ADDQ         R10, R12
 	ADDQ         R11, R9
 	DECQ         R8
-	JNZ          depth2081
+	JNZ          depth2091
 
-skip2082:
+skip2092:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
 	VMOVAPS Z3, 192(CX)
-	JMP     epilogue2062
+	JMP     epilogue2072
 
-skip2080:
-	JMP done2063
+skip2090:
+	JMP done2073
 
-epilogue2062:
+epilogue2072:
 	MOVQ CX, R8
 
-loop2083:
+loop2093:
 	VMOVUPS (R8), Z0
 	VMOVUPS 64(R8), Z1
 	VMOVUPS 128(R8), Z2
 	VMOVUPS 192(R8), Z3
 	ADDQ    $0x00000100, R8
 	TESTB   $0x7f, 48(AX)
-	JZ      store2084
+	JZ      store2094
 	TESTB   $0x01, 48(AX)
-	JZ      skip2085
+	JZ      skip2095
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip2087
+	JNZ     skip2097
 	VADDPS  (R9), Z0, Z0
 	VADDPS  64(R9), Z1, Z1
 	VADDPS  128(R9), Z2, Z2
 	VADDPS  192(R9), Z3, Z3
-	JMP     either2086
+	JMP     either2096
 
-skip2087:
+skip2097:
 	VPMOVZXWD (R9), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VADDPS    Z4, Z0, Z0
@@ -32198,10 +32280,10 @@ skip2087:
 	VPSLLD    $0x10, Z4, Z4
 	VADDPS    Z4, Z3, Z3
 
-either2086:
-skip2085:
+either2096:
+skip2095:
 	TESTB   $0x02, 48(AX)
-	JZ      skip2088
+	JZ      skip2098
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z4
 	VADDPS  Z4, Z0, Z0
@@ -32212,18 +32294,18 @@ skip2085:
 	VMOVUPS 192(R9), Z4
 	VADDPS  Z4, Z3, Z3
 
-skip2088:
+skip2098:
 	TESTB  $0x04, 48(AX)
-	JZ     skip2089
+	JZ     skip2099
 	VXORPS Z4, Z4, Z4
 	VMAXPS Z0, Z4, Z0
 	VMAXPS Z1, Z4, Z1
 	VMAXPS Z2, Z4, Z2
 	VMAXPS Z3, Z4, Z3
 
-skip2089:
+skip2099:
 	TESTB        $0x08, 48(AX)
-	JZ           skip2090
+	JZ           skip2100
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -32279,9 +32361,9 @@ skip2089:
 	VPCMPUD      $0x05, Z5, Z4, K1
 	VMULPS.Z     Z6, Z3, K1, Z3
 
-skip2090:
+skip2100:
 	TESTB        $0x10, 48(AX)
-	JZ           skip2091
+	JZ           skip2101
 	VXORPS       Z4, Z4, Z4
 	VBROADCASTSS 56(AX), Z5
 	MOVQ         144(AX), R9
@@ -32289,7 +32371,7 @@ skip2090:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip2093
+	JNZ          skip2103
 	VCMPPS       $0x11, (R9), Z4, K1
 	VMULPS.Z     Z5, Z0, K1, Z0
 	VCMPPS       $0x11, 64(R9), Z4, K1
@@ -32298,9 +32380,9 @@ skip2090:
 	VMULPS.Z     Z5, Z2, K1, Z2
 	VCMPPS       $0x11, 192(R9), Z4, K1
 	VMULPS.Z     Z5, Z3, K1, Z3
-	JMP          either2092
+	JMP          either2102
 
-skip2093:
+skip2103:
 	VPMOVZXWD (R9), Z6
 	VPSLLD    $0x10, Z6, Z6
 	VCMPPS    $0x11, Z6, Z4, K1
@@ -32318,10 +32400,10 @@ skip2093:
 	VCMPPS    $0x11, Z6, Z4, K1
 	VMULPS.Z  Z5, Z3, K1, Z3
 
-either2092:
-skip2091:
+either2102:
+skip2101:
 	TESTB        $0x20, 48(AX)
-	JZ           skip2094
+	JZ           skip2104
 	VBROADCASTSS 56(AX), Z4
 	MOVQ         112(AX), R9
 	KMOVW        (R9)(DX*8), K1
@@ -32333,9 +32415,9 @@ skip2091:
 	KMOVW        6(R9)(DX*8), K1
 	VMULPS.Z     Z4, Z3, K1, Z3
 
-skip2094:
+skip2104:
 	TESTB  $0x40, 48(AX)
-	JZ     skip2095
+	JZ     skip2105
 	VXORPS Z4, Z4, Z4
 	MOVQ   152(AX), R9
 	VCMPPS $0x11, Z0, Z4, K1
@@ -32347,12 +32429,12 @@ skip2094:
 	VCMPPS $0x11, Z3, Z4, K1
 	KMOVW  K1, 6(R9)(DX*8)
 
-skip2095:
-store2084:
+skip2105:
+store2094:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip2097
+	JNZ      skip2107
 	TESTB    $0x80, 48(AX)
-	JZ       skip2099
+	JZ       skip2109
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
@@ -32361,9 +32443,9 @@ store2084:
 	VMOVNTPS Z1, 64(R9)
 	VMOVNTPS Z2, 128(R9)
 	VMOVNTPS Z3, 192(R9)
-	JMP      stored2098
+	JMP      stored2108
 
-skip2099:
+skip2109:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -32373,10 +32455,10 @@ skip2099:
 	VMOVUPS Z2, 128(R9)
 	VMOVUPS Z3, 192(R9)
 
-stored2098:
-	JMP either2096
+stored2108:
+	JMP either2106
 
-skip2097:
+skip2107:
 	VBROADCASTSS x00000001<>+0(SB), Z4
 	VBROADCASTSS x00007fff<>+0(SB), Z5
 	VPSRLD       $0x10, Z0, Z6
@@ -32408,7 +32490,7 @@ skip2097:
 	VPMOVDW      Z2, Y2
 	VPMOVDW      Z3, Y3
 	TESTB        $0x80, 48(AX)
-	JZ           skip2101
+	JZ           skip2111
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
@@ -32417,9 +32499,9 @@ skip2097:
 	VMOVNTPS     Y1, 32(R9)
 	VMOVNTPS     Y2, 64(R9)
 	VMOVNTPS     Y3, 96(R9)
-	JMP          stored2100
+	JMP          stored2110
 
-skip2101:
+skip2111:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -32429,19 +32511,19 @@ skip2101:
 	VMOVUPS Y2, 64(R9)
 	VMOVUPS Y3, 96(R9)
 
-stored2100:
-either2096:
+stored2110:
+either2106:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop2083
-	JMP  tile2061
+	JLT  loop2093
+	JMP  tile2071
 
-done2063:
-	JMP done2059
+done2073:
+	JMP done2069
 
-skip2060:
+skip2070:
 	CMPQ 32(AX), $0x00000030
-	JNE  skip2102
+	JNE  skip2112
 
 	// Width 48.
 	MOVQ   552(AX), DI
@@ -32453,10 +32535,10 @@ skip2060:
 	IMUL3Q $0x00000004, DI, DI
 	MOVQ   DI, 1624(SP)
 
-tile2103:
+tile2113:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip2106
+	JGT    skip2116
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -32490,9 +32572,9 @@ tile2103:
 	LEAQ   (R13)(R10*2), R14
 	ADDQ   R10, R14
 	TESTQ  R8, R8
-	JZ     skip2108
+	JZ     skip2118
 
-depth2107:
+depth2117:
 	VMOVUPS      (R9), Z18
 	VMOVUPS      64(R9), Z19
 	VMOVUPS      128(R9), Z20
@@ -32528,17 +32610,17 @@ depth2107:
 	ADDQ         R11, R14
 	ADDQ         R12, R9
 	DECQ         R8
-	JNZ          depth2107
+	JNZ          depth2117
 
-skip2108:
+skip2118:
 	TESTB  $0x08, 48(AX)
-	JNZ    detour2109
+	JNZ    detour2119
 	CMPB   52(AX), $0x00
-	JNZ    detour2109
+	JNZ    detour2119
 	TESTB  $0x7f, 48(AX)
-	JZ     store2110
+	JZ     store2120
 	TESTB  $0x01, 48(AX)
-	JZ     skip2111
+	JZ     skip2121
 	MOVQ   136(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  DX, R8
@@ -32569,9 +32651,9 @@ skip2108:
 	VADDPS 64(R8), Z16, Z16
 	VADDPS 128(R8), Z17, Z17
 
-skip2111:
+skip2121:
 	TESTB   $0x02, 48(AX)
-	JZ      skip2112
+	JZ      skip2122
 	MOVQ    64(AX), R8
 	VMOVUPS (R8), Z18
 	VADDPS  Z18, Z0, Z0
@@ -32595,9 +32677,9 @@ skip2111:
 	VADDPS  Z18, Z14, Z14
 	VADDPS  Z18, Z17, Z17
 
-skip2112:
+skip2122:
 	TESTB  $0x04, 48(AX)
-	JZ     skip2113
+	JZ     skip2123
 	VXORPS Z18, Z18, Z18
 	VMAXPS Z0, Z18, Z0
 	VMAXPS Z1, Z18, Z1
@@ -32618,9 +32700,9 @@ skip2112:
 	VMAXPS Z16, Z18, Z16
 	VMAXPS Z17, Z18, Z17
 
-skip2113:
+skip2123:
 	TESTB        $0x10, 48(AX)
-	JZ           skip2114
+	JZ           skip2124
 	VXORPS       Z18, Z18, Z18
 	VBROADCASTSS 56(AX), Z19
 	MOVQ         144(AX), R8
@@ -32671,9 +32753,9 @@ skip2113:
 	VCMPPS       $0x11, 128(R8), Z18, K1
 	VMULPS.Z     Z19, Z17, K1, Z17
 
-skip2114:
+skip2124:
 	TESTB        $0x20, 48(AX)
-	JZ           skip2115
+	JZ           skip2125
 	VBROADCASTSS 56(AX), Z18
 	MOVQ         112(AX), R8
 	KMOVW        (R8)(DX*8), K1
@@ -32713,9 +32795,9 @@ skip2114:
 	KMOVW        44(R8)(DX*8), K1
 	VMULPS.Z     Z18, Z17, K1, Z17
 
-skip2115:
+skip2125:
 	TESTB  $0x40, 48(AX)
-	JZ     skip2116
+	JZ     skip2126
 	VXORPS Z18, Z18, Z18
 	MOVQ   152(AX), R8
 	VCMPPS $0x11, Z0, Z18, K1
@@ -32755,10 +32837,10 @@ skip2115:
 	VCMPPS $0x11, Z17, Z18, K1
 	KMOVW  K1, 44(R8)(DX*8)
 
-skip2116:
-store2110:
+skip2126:
+store2120:
 	TESTB    $0x80, 48(AX)
-	JZ       skip2118
+	JZ       skip2128
 	MOVQ     40(AX), R8
 	SHLQ     $0x02, R8
 	IMULQ    DX, R8
@@ -32788,9 +32870,9 @@ store2110:
 	VMOVNTPS Z15, (R8)
 	VMOVNTPS Z16, 64(R8)
 	VMOVNTPS Z17, 128(R8)
-	JMP      stored2117
+	JMP      stored2127
 
-skip2118:
+skip2128:
 	MOVQ    40(AX), R8
 	SHLQ    $0x02, R8
 	IMULQ   DX, R8
@@ -32821,11 +32903,11 @@ skip2118:
 	VMOVUPS Z16, 64(R8)
 	VMOVUPS Z17, 128(R8)
 
-stored2117:
+stored2127:
 	MOVQ DI, DX
-	JMP  tile2103
+	JMP  tile2113
 
-detour2109:
+detour2119:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
@@ -32844,12 +32926,12 @@ detour2109:
 	VMOVAPS Z15, 960(CX)
 	VMOVAPS Z16, 1024(CX)
 	VMOVAPS Z17, 1088(CX)
-	JMP     epilogue2104
+	JMP     epilogue2114
 
-skip2106:
+skip2116:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip2119
+	JGT    skip2129
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -32869,9 +32951,9 @@ skip2106:
 	IMULQ  DX, R13
 	ADDQ   464(AX), R13
 	TESTQ  R8, R8
-	JZ     skip2121
+	JZ     skip2131
 
-depth2120:
+depth2130:
 	VMOVUPS      (R9), Z6
 	VMOVUPS      64(R9), Z7
 	VMOVUPS      128(R9), Z8
@@ -32890,21 +32972,21 @@ depth2120:
 	ADDQ         R11, R13
 	ADDQ         R12, R9
 	DECQ         R8
-	JNZ          depth2120
+	JNZ          depth2130
 
-skip2121:
+skip2131:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
 	VMOVAPS Z3, 192(CX)
 	VMOVAPS Z4, 256(CX)
 	VMOVAPS Z5, 320(CX)
-	JMP     epilogue2104
+	JMP     epilogue2114
 
-skip2119:
+skip2129:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip2122
+	JGT    skip2132
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -32921,9 +33003,9 @@ skip2119:
 	IMULQ  DX, R12
 	ADDQ   464(AX), R12
 	TESTQ  R8, R8
-	JZ     skip2124
+	JZ     skip2134
 
-depth2123:
+depth2133:
 	VMOVUPS      (R9), Z3
 	VMOVUPS      64(R9), Z4
 	VMOVUPS      128(R9), Z5
@@ -32938,41 +33020,41 @@ depth2123:
 	ADDQ         R10, R12
 	ADDQ         R11, R9
 	DECQ         R8
-	JNZ          depth2123
+	JNZ          depth2133
 
-skip2124:
+skip2134:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
-	JMP     epilogue2104
+	JMP     epilogue2114
 
-skip2122:
-	JMP done2105
+skip2132:
+	JMP done2115
 
-epilogue2104:
+epilogue2114:
 	MOVQ CX, R8
 
-loop2125:
+loop2135:
 	VMOVUPS (R8), Z0
 	VMOVUPS 64(R8), Z1
 	VMOVUPS 128(R8), Z2
 	ADDQ    $0x000000c0, R8
 	TESTB   $0x7f, 48(AX)
-	JZ      store2126
+	JZ      store2136
 	TESTB   $0x01, 48(AX)
-	JZ      skip2127
+	JZ      skip2137
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip2129
+	JNZ     skip2139
 	VADDPS  (R9), Z0, Z0
 	VADDPS  64(R9), Z1, Z1
 	VADDPS  128(R9), Z2, Z2
-	JMP     either2128
+	JMP     either2138
 
-skip2129:
+skip2139:
 	VPMOVZXWD (R9), Z3
 	VPSLLD    $0x10, Z3, Z3
 	VADDPS    Z3, Z0, Z0
@@ -32983,10 +33065,10 @@ skip2129:
 	VPSLLD    $0x10, Z3, Z3
 	VADDPS    Z3, Z2, Z2
 
-either2128:
-skip2127:
+either2138:
+skip2137:
 	TESTB   $0x02, 48(AX)
-	JZ      skip2130
+	JZ      skip2140
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z3
 	VADDPS  Z3, Z0, Z0
@@ -32995,17 +33077,17 @@ skip2127:
 	VMOVUPS 128(R9), Z3
 	VADDPS  Z3, Z2, Z2
 
-skip2130:
+skip2140:
 	TESTB  $0x04, 48(AX)
-	JZ     skip2131
+	JZ     skip2141
 	VXORPS Z3, Z3, Z3
 	VMAXPS Z0, Z3, Z0
 	VMAXPS Z1, Z3, Z1
 	VMAXPS Z2, Z3, Z2
 
-skip2131:
+skip2141:
 	TESTB        $0x08, 48(AX)
-	JZ           skip2132
+	JZ           skip2142
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -33050,9 +33132,9 @@ skip2131:
 	VPCMPUD      $0x05, Z4, Z3, K1
 	VMULPS.Z     Z5, Z2, K1, Z2
 
-skip2132:
+skip2142:
 	TESTB        $0x10, 48(AX)
-	JZ           skip2133
+	JZ           skip2143
 	VXORPS       Z3, Z3, Z3
 	VBROADCASTSS 56(AX), Z4
 	MOVQ         144(AX), R9
@@ -33060,16 +33142,16 @@ skip2132:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip2135
+	JNZ          skip2145
 	VCMPPS       $0x11, (R9), Z3, K1
 	VMULPS.Z     Z4, Z0, K1, Z0
 	VCMPPS       $0x11, 64(R9), Z3, K1
 	VMULPS.Z     Z4, Z1, K1, Z1
 	VCMPPS       $0x11, 128(R9), Z3, K1
 	VMULPS.Z     Z4, Z2, K1, Z2
-	JMP          either2134
+	JMP          either2144
 
-skip2135:
+skip2145:
 	VPMOVZXWD (R9), Z5
 	VPSLLD    $0x10, Z5, Z5
 	VCMPPS    $0x11, Z5, Z3, K1
@@ -33083,10 +33165,10 @@ skip2135:
 	VCMPPS    $0x11, Z5, Z3, K1
 	VMULPS.Z  Z4, Z2, K1, Z2
 
-either2134:
-skip2133:
+either2144:
+skip2143:
 	TESTB        $0x20, 48(AX)
-	JZ           skip2136
+	JZ           skip2146
 	VBROADCASTSS 56(AX), Z3
 	MOVQ         112(AX), R9
 	KMOVW        (R9)(DX*8), K1
@@ -33096,9 +33178,9 @@ skip2133:
 	KMOVW        4(R9)(DX*8), K1
 	VMULPS.Z     Z3, Z2, K1, Z2
 
-skip2136:
+skip2146:
 	TESTB  $0x40, 48(AX)
-	JZ     skip2137
+	JZ     skip2147
 	VXORPS Z3, Z3, Z3
 	MOVQ   152(AX), R9
 	VCMPPS $0x11, Z0, Z3, K1
@@ -33108,12 +33190,12 @@ skip2136:
 	VCMPPS $0x11, Z2, Z3, K1
 	KMOVW  K1, 4(R9)(DX*8)
 
-skip2137:
-store2126:
+skip2147:
+store2136:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip2139
+	JNZ      skip2149
 	TESTB    $0x80, 48(AX)
-	JZ       skip2141
+	JZ       skip2151
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
@@ -33121,9 +33203,9 @@ store2126:
 	VMOVNTPS Z0, (R9)
 	VMOVNTPS Z1, 64(R9)
 	VMOVNTPS Z2, 128(R9)
-	JMP      stored2140
+	JMP      stored2150
 
-skip2141:
+skip2151:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -33132,10 +33214,10 @@ skip2141:
 	VMOVUPS Z1, 64(R9)
 	VMOVUPS Z2, 128(R9)
 
-stored2140:
-	JMP either2138
+stored2150:
+	JMP either2148
 
-skip2139:
+skip2149:
 	VBROADCASTSS x00000001<>+0(SB), Z3
 	VBROADCASTSS x00007fff<>+0(SB), Z4
 	VPSRLD       $0x10, Z0, Z5
@@ -33160,7 +33242,7 @@ skip2139:
 	VPMOVDW      Z1, Y1
 	VPMOVDW      Z2, Y2
 	TESTB        $0x80, 48(AX)
-	JZ           skip2143
+	JZ           skip2153
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
@@ -33168,9 +33250,9 @@ skip2139:
 	VMOVNTPS     Y0, (R9)
 	VMOVNTPS     Y1, 32(R9)
 	VMOVNTPS     Y2, 64(R9)
-	JMP          stored2142
+	JMP          stored2152
 
-skip2143:
+skip2153:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -33179,19 +33261,19 @@ skip2143:
 	VMOVUPS Y1, 32(R9)
 	VMOVUPS Y2, 64(R9)
 
-stored2142:
-either2138:
+stored2152:
+either2148:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop2125
-	JMP  tile2103
+	JLT  loop2135
+	JMP  tile2113
 
-done2105:
-	JMP done2059
+done2115:
+	JMP done2069
 
-skip2102:
+skip2112:
 	CMPQ 32(AX), $0x00000020
-	JNE  skip2144
+	JNE  skip2154
 
 	// Width 32.
 	MOVQ   552(AX), DI
@@ -33203,10 +33285,10 @@ skip2102:
 	IMUL3Q $0x00000004, DI, DI
 	MOVQ   DI, 1624(SP)
 
-tile2145:
+tile2155:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip2148
+	JGT    skip2158
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -33234,9 +33316,9 @@ tile2145:
 	LEAQ   (R13)(R10*2), R14
 	ADDQ   R10, R14
 	TESTQ  R8, R8
-	JZ     skip2150
+	JZ     skip2160
 
-depth2149:
+depth2159:
 	VMOVUPS      (R9), Z12
 	VMOVUPS      64(R9), Z13
 	VBROADCASTSS (R13), Z14
@@ -33265,17 +33347,17 @@ depth2149:
 	ADDQ         R11, R14
 	ADDQ         R12, R9
 	DECQ         R8
-	JNZ          depth2149
+	JNZ          depth2159
 
-skip2150:
+skip2160:
 	TESTB  $0x08, 48(AX)
-	JNZ    detour2151
+	JNZ    detour2161
 	CMPB   52(AX), $0x00
-	JNZ    detour2151
+	JNZ    detour2161
 	TESTB  $0x7f, 48(AX)
-	JZ     store2152
+	JZ     store2162
 	TESTB  $0x01, 48(AX)
-	JZ     skip2153
+	JZ     skip2163
 	MOVQ   136(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  DX, R8
@@ -33300,9 +33382,9 @@ skip2150:
 	VADDPS (R8), Z10, Z10
 	VADDPS 64(R8), Z11, Z11
 
-skip2153:
+skip2163:
 	TESTB   $0x02, 48(AX)
-	JZ      skip2154
+	JZ      skip2164
 	MOVQ    64(AX), R8
 	VMOVUPS (R8), Z12
 	VADDPS  Z12, Z0, Z0
@@ -33319,9 +33401,9 @@ skip2153:
 	VADDPS  Z12, Z9, Z9
 	VADDPS  Z12, Z11, Z11
 
-skip2154:
+skip2164:
 	TESTB  $0x04, 48(AX)
-	JZ     skip2155
+	JZ     skip2165
 	VXORPS Z12, Z12, Z12
 	VMAXPS Z0, Z12, Z0
 	VMAXPS Z1, Z12, Z1
@@ -33336,9 +33418,9 @@ skip2154:
 	VMAXPS Z10, Z12, Z10
 	VMAXPS Z11, Z12, Z11
 
-skip2155:
+skip2165:
 	TESTB        $0x10, 48(AX)
-	JZ           skip2156
+	JZ           skip2166
 	VXORPS       Z12, Z12, Z12
 	VBROADCASTSS 56(AX), Z13
 	MOVQ         144(AX), R8
@@ -33377,9 +33459,9 @@ skip2155:
 	VCMPPS       $0x11, 64(R8), Z12, K1
 	VMULPS.Z     Z13, Z11, K1, Z11
 
-skip2156:
+skip2166:
 	TESTB        $0x20, 48(AX)
-	JZ           skip2157
+	JZ           skip2167
 	VBROADCASTSS 56(AX), Z12
 	MOVQ         112(AX), R8
 	KMOVW        (R8)(DX*8), K1
@@ -33407,9 +33489,9 @@ skip2156:
 	KMOVW        42(R8)(DX*8), K1
 	VMULPS.Z     Z12, Z11, K1, Z11
 
-skip2157:
+skip2167:
 	TESTB  $0x40, 48(AX)
-	JZ     skip2158
+	JZ     skip2168
 	VXORPS Z12, Z12, Z12
 	MOVQ   152(AX), R8
 	VCMPPS $0x11, Z0, Z12, K1
@@ -33437,10 +33519,10 @@ skip2157:
 	VCMPPS $0x11, Z11, Z12, K1
 	KMOVW  K1, 42(R8)(DX*8)
 
-skip2158:
-store2152:
+skip2168:
+store2162:
 	TESTB    $0x80, 48(AX)
-	JZ       skip2160
+	JZ       skip2170
 	MOVQ     40(AX), R8
 	SHLQ     $0x02, R8
 	IMULQ    DX, R8
@@ -33464,9 +33546,9 @@ store2152:
 	ADDQ     DX, R8
 	VMOVNTPS Z10, (R8)
 	VMOVNTPS Z11, 64(R8)
-	JMP      stored2159
+	JMP      stored2169
 
-skip2160:
+skip2170:
 	MOVQ    40(AX), R8
 	SHLQ    $0x02, R8
 	IMULQ   DX, R8
@@ -33491,11 +33573,11 @@ skip2160:
 	VMOVUPS Z10, (R8)
 	VMOVUPS Z11, 64(R8)
 
-stored2159:
+stored2169:
 	MOVQ DI, DX
-	JMP  tile2145
+	JMP  tile2155
 
-detour2151:
+detour2161:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
@@ -33508,12 +33590,12 @@ detour2151:
 	VMOVAPS Z9, 576(CX)
 	VMOVAPS Z10, 640(CX)
 	VMOVAPS Z11, 704(CX)
-	JMP     epilogue2146
+	JMP     epilogue2156
 
-skip2148:
+skip2158:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip2161
+	JGT    skip2171
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -33531,9 +33613,9 @@ skip2148:
 	IMULQ  DX, R13
 	ADDQ   464(AX), R13
 	TESTQ  R8, R8
-	JZ     skip2163
+	JZ     skip2173
 
-depth2162:
+depth2172:
 	VMOVUPS      (R9), Z4
 	VMOVUPS      64(R9), Z5
 	VBROADCASTSS (R13), Z6
@@ -33549,19 +33631,19 @@ depth2162:
 	ADDQ         R11, R13
 	ADDQ         R12, R9
 	DECQ         R8
-	JNZ          depth2162
+	JNZ          depth2172
 
-skip2163:
+skip2173:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
 	VMOVAPS Z3, 192(CX)
-	JMP     epilogue2146
+	JMP     epilogue2156
 
-skip2161:
+skip2171:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip2164
+	JGT    skip2174
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	MOVQ   504(AX), R8
@@ -33577,9 +33659,9 @@ skip2161:
 	IMULQ  DX, R12
 	ADDQ   464(AX), R12
 	TESTQ  R8, R8
-	JZ     skip2166
+	JZ     skip2176
 
-depth2165:
+depth2175:
 	VMOVUPS      (R9), Z2
 	VMOVUPS      64(R9), Z3
 	VBROADCASTSS (R12), Z4
@@ -33592,38 +33674,38 @@ depth2165:
 	ADDQ         R10, R12
 	ADDQ         R11, R9
 	DECQ         R8
-	JNZ          depth2165
+	JNZ          depth2175
 
-skip2166:
+skip2176:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
-	JMP     epilogue2146
+	JMP     epilogue2156
 
-skip2164:
-	JMP done2147
+skip2174:
+	JMP done2157
 
-epilogue2146:
+epilogue2156:
 	MOVQ CX, R8
 
-loop2167:
+loop2177:
 	VMOVUPS (R8), Z0
 	VMOVUPS 64(R8), Z1
 	ADDQ    $0x00000080, R8
 	TESTB   $0x7f, 48(AX)
-	JZ      store2168
+	JZ      store2178
 	TESTB   $0x01, 48(AX)
-	JZ      skip2169
+	JZ      skip2179
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip2171
+	JNZ     skip2181
 	VADDPS  (R9), Z0, Z0
 	VADDPS  64(R9), Z1, Z1
-	JMP     either2170
+	JMP     either2180
 
-skip2171:
+skip2181:
 	VPMOVZXWD (R9), Z2
 	VPSLLD    $0x10, Z2, Z2
 	VADDPS    Z2, Z0, Z0
@@ -33631,26 +33713,26 @@ skip2171:
 	VPSLLD    $0x10, Z2, Z2
 	VADDPS    Z2, Z1, Z1
 
-either2170:
-skip2169:
+either2180:
+skip2179:
 	TESTB   $0x02, 48(AX)
-	JZ      skip2172
+	JZ      skip2182
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z2
 	VADDPS  Z2, Z0, Z0
 	VMOVUPS 64(R9), Z2
 	VADDPS  Z2, Z1, Z1
 
-skip2172:
+skip2182:
 	TESTB  $0x04, 48(AX)
-	JZ     skip2173
+	JZ     skip2183
 	VXORPS Z2, Z2, Z2
 	VMAXPS Z0, Z2, Z0
 	VMAXPS Z1, Z2, Z1
 
-skip2173:
+skip2183:
 	TESTB        $0x08, 48(AX)
-	JZ           skip2174
+	JZ           skip2184
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -33684,9 +33766,9 @@ skip2173:
 	VPCMPUD      $0x05, Z3, Z2, K1
 	VMULPS.Z     Z4, Z1, K1, Z1
 
-skip2174:
+skip2184:
 	TESTB        $0x10, 48(AX)
-	JZ           skip2175
+	JZ           skip2185
 	VXORPS       Z2, Z2, Z2
 	VBROADCASTSS 56(AX), Z3
 	MOVQ         144(AX), R9
@@ -33694,14 +33776,14 @@ skip2174:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip2177
+	JNZ          skip2187
 	VCMPPS       $0x11, (R9), Z2, K1
 	VMULPS.Z     Z3, Z0, K1, Z0
 	VCMPPS       $0x11, 64(R9), Z2, K1
 	VMULPS.Z     Z3, Z1, K1, Z1
-	JMP          either2176
+	JMP          either2186
 
-skip2177:
+skip2187:
 	VPMOVZXWD (R9), Z4
 	VPSLLD    $0x10, Z4, Z4
 	VCMPPS    $0x11, Z4, Z2, K1
@@ -33711,10 +33793,10 @@ skip2177:
 	VCMPPS    $0x11, Z4, Z2, K1
 	VMULPS.Z  Z3, Z1, K1, Z1
 
-either2176:
-skip2175:
+either2186:
+skip2185:
 	TESTB        $0x20, 48(AX)
-	JZ           skip2178
+	JZ           skip2188
 	VBROADCASTSS 56(AX), Z2
 	MOVQ         112(AX), R9
 	KMOVW        (R9)(DX*8), K1
@@ -33722,9 +33804,9 @@ skip2175:
 	KMOVW        2(R9)(DX*8), K1
 	VMULPS.Z     Z2, Z1, K1, Z1
 
-skip2178:
+skip2188:
 	TESTB  $0x40, 48(AX)
-	JZ     skip2179
+	JZ     skip2189
 	VXORPS Z2, Z2, Z2
 	MOVQ   152(AX), R9
 	VCMPPS $0x11, Z0, Z2, K1
@@ -33732,21 +33814,21 @@ skip2178:
 	VCMPPS $0x11, Z1, Z2, K1
 	KMOVW  K1, 2(R9)(DX*8)
 
-skip2179:
-store2168:
+skip2189:
+store2178:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip2181
+	JNZ      skip2191
 	TESTB    $0x80, 48(AX)
-	JZ       skip2183
+	JZ       skip2193
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Z0, (R9)
 	VMOVNTPS Z1, 64(R9)
-	JMP      stored2182
+	JMP      stored2192
 
-skip2183:
+skip2193:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -33754,10 +33836,10 @@ skip2183:
 	VMOVUPS Z0, (R9)
 	VMOVUPS Z1, 64(R9)
 
-stored2182:
-	JMP either2180
+stored2192:
+	JMP either2190
 
-skip2181:
+skip2191:
 	VBROADCASTSS x00000001<>+0(SB), Z2
 	VBROADCASTSS x00007fff<>+0(SB), Z3
 	VPSRLD       $0x10, Z0, Z4
@@ -33775,16 +33857,16 @@ skip2181:
 	VPMOVDW      Z0, Y0
 	VPMOVDW      Z1, Y1
 	TESTB        $0x80, 48(AX)
-	JZ           skip2185
+	JZ           skip2195
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y0, (R9)
 	VMOVNTPS     Y1, 32(R9)
-	JMP          stored2184
+	JMP          stored2194
 
-skip2185:
+skip2195:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
@@ -33792,19 +33874,19 @@ skip2185:
 	VMOVUPS Y0, (R9)
 	VMOVUPS Y1, 32(R9)
 
-stored2184:
-either2180:
+stored2194:
+either2190:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop2167
-	JMP  tile2145
+	JLT  loop2177
+	JMP  tile2155
 
-done2147:
-	JMP done2059
+done2157:
+	JMP done2069
 
-skip2144:
+skip2154:
 	CMPQ 32(AX), $0x00000010
-	JNE  skip2186
+	JNE  skip2196
 
 	// Width 16.
 	MOVQ   552(AX), DI
@@ -33816,10 +33898,10 @@ skip2144:
 	IMUL3Q $0x00000004, DI, DI
 	MOVQ   DI, 1624(SP)
 
-tile2187:
+tile2197:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip2190
+	JGT    skip2200
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	VXORPS Z2, Z2, Z2
@@ -33841,9 +33923,9 @@ tile2187:
 	LEAQ   (R13)(R10*2), R14
 	ADDQ   R10, R14
 	TESTQ  R8, R8
-	JZ     skip2192
+	JZ     skip2202
 
-depth2191:
+depth2201:
 	VMOVUPS      (R9), Z6
 	VBROADCASTSS (R13), Z7
 	LONG $0x4846f262; WORD $0xc652 // VDPBF16PS Z6, Z7, Z0
@@ -33865,17 +33947,17 @@ depth2191:
 	ADDQ         R11, R14
 	ADDQ         R12, R9
 	DECQ         R8
-	JNZ          depth2191
+	JNZ          depth2201
 
-skip2192:
+skip2202:
 	TESTB  $0x08, 48(AX)
-	JNZ    detour2193
+	JNZ    detour2203
 	CMPB   52(AX), $0x00
-	JNZ    detour2193
+	JNZ    detour2203
 	TESTB  $0x7f, 48(AX)
-	JZ     store2194
+	JZ     store2204
 	TESTB  $0x01, 48(AX)
-	JZ     skip2195
+	JZ     skip2205
 	MOVQ   136(AX), R8
 	SHLQ   $0x02, R8
 	IMULQ  DX, R8
@@ -33894,9 +33976,9 @@ skip2192:
 	ADDQ   R9, R8
 	VADDPS (R8), Z5, Z5
 
-skip2195:
+skip2205:
 	TESTB   $0x02, 48(AX)
-	JZ      skip2196
+	JZ      skip2206
 	MOVQ    64(AX), R8
 	VMOVUPS (R8), Z6
 	VADDPS  Z6, Z0, Z0
@@ -33906,9 +33988,9 @@ skip2195:
 	VADDPS  Z6, Z4, Z4
 	VADDPS  Z6, Z5, Z5
 
-skip2196:
+skip2206:
 	TESTB  $0x04, 48(AX)
-	JZ     skip2197
+	JZ     skip2207
 	VXORPS Z6, Z6, Z6
 	VMAXPS Z0, Z6, Z0
 	VMAXPS Z1, Z6, Z1
@@ -33917,9 +33999,9 @@ skip2196:
 	VMAXPS Z4, Z6, Z4
 	VMAXPS Z5, Z6, Z5
 
-skip2197:
+skip2207:
 	TESTB        $0x10, 48(AX)
-	JZ           skip2198
+	JZ           skip2208
 	VXORPS       Z6, Z6, Z6
 	VBROADCASTSS 56(AX), Z7
 	MOVQ         144(AX), R8
@@ -33946,9 +34028,9 @@ skip2197:
 	VCMPPS       $0x11, (R8), Z6, K1
 	VMULPS.Z     Z7, Z5, K1, Z5
 
-skip2198:
+skip2208:
 	TESTB        $0x20, 48(AX)
-	JZ           skip2199
+	JZ           skip2209
 	VBROADCASTSS 56(AX), Z6
 	MOVQ         112(AX), R8
 	KMOVW        (R8)(DX*8), K1
@@ -33964,9 +34046,9 @@ skip2198:
 	KMOVW        40(R8)(DX*8), K1
 	VMULPS.Z     Z6, Z5, K1, Z5
 
-skip2199:
+skip2209:
 	TESTB  $0x40, 48(AX)
-	JZ     skip2200
+	JZ     skip2210
 	VXORPS Z6, Z6, Z6
 	MOVQ   152(AX), R8
 	VCMPPS $0x11, Z0, Z6, K1
@@ -33982,10 +34064,10 @@ skip2199:
 	VCMPPS $0x11, Z5, Z6, K1
 	KMOVW  K1, 40(R8)(DX*8)
 
-skip2200:
-store2194:
+skip2210:
+store2204:
 	TESTB    $0x80, 48(AX)
-	JZ       skip2202
+	JZ       skip2212
 	MOVQ     40(AX), R8
 	SHLQ     $0x02, R8
 	IMULQ    DX, R8
@@ -34003,9 +34085,9 @@ store2194:
 	VMOVNTPS Z4, (R8)
 	ADDQ     DX, R8
 	VMOVNTPS Z5, (R8)
-	JMP      stored2201
+	JMP      stored2211
 
-skip2202:
+skip2212:
 	MOVQ    40(AX), R8
 	SHLQ    $0x02, R8
 	IMULQ   DX, R8
@@ -34024,23 +34106,23 @@ skip2202:
 	ADDQ    DX, R8
 	VMOVUPS Z5, (R8)
 
-stored2201:
+stored2211:
 	MOVQ DI, DX
-	JMP  tile2187
+	JMP  tile2197
 
-detour2193:
+detour2203:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
 	VMOVAPS Z2, 128(CX)
 	VMOVAPS Z3, 192(CX)
 	VMOVAPS Z4, 256(CX)
 	VMOVAPS Z5, 320(CX)
-	JMP     epilogue2188
+	JMP     epilogue2198
 
-skip2190:
+skip2200:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip2203
+	JGT    skip2213
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	MOVQ   504(AX), R8
@@ -34056,9 +34138,9 @@ skip2190:
 	IMULQ  DX, R13
 	ADDQ   464(AX), R13
 	TESTQ  R8, R8
-	JZ     skip2205
+	JZ     skip2215
 
-depth2204:
+depth2214:
 	VMOVUPS      (R9), Z2
 	VBROADCASTSS (R13), Z3
 	LONG $0x4866f262; WORD $0xc252 // VDPBF16PS Z2, Z3, Z0
@@ -34071,17 +34153,17 @@ depth2204:
 	ADDQ         R11, R13
 	ADDQ         R12, R9
 	DECQ         R8
-	JNZ          depth2204
+	JNZ          depth2214
 
-skip2205:
+skip2215:
 	VMOVAPS Z0, (CX)
 	VMOVAPS Z1, 64(CX)
-	JMP     epilogue2188
+	JMP     epilogue2198
 
-skip2203:
+skip2213:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip2206
+	JGT    skip2216
 	VXORPS Z0, Z0, Z0
 	MOVQ   504(AX), R8
 	MOVQ   512(AX), R9
@@ -34096,9 +34178,9 @@ skip2203:
 	IMULQ  DX, R12
 	ADDQ   464(AX), R12
 	TESTQ  R8, R8
-	JZ     skip2208
+	JZ     skip2218
 
-depth2207:
+depth2217:
 	VMOVUPS      (R9), Z1
 	VBROADCASTSS (R12), Z2
 	LONG $0x486ef262; WORD $0xc152 // VDPBF16PS Z1, Z2, Z0
@@ -34109,56 +34191,56 @@ depth2207:
 	ADDQ         R10, R12
 	ADDQ         R11, R9
 	DECQ         R8
-	JNZ          depth2207
+	JNZ          depth2217
 
-skip2208:
+skip2218:
 	VMOVAPS Z0, (CX)
-	JMP     epilogue2188
+	JMP     epilogue2198
 
-skip2206:
-	JMP done2189
+skip2216:
+	JMP done2199
 
-epilogue2188:
+epilogue2198:
 	MOVQ CX, R8
 
-loop2209:
+loop2219:
 	VMOVUPS (R8), Z0
 	ADDQ    $0x00000040, R8
 	TESTB   $0x7f, 48(AX)
-	JZ      store2210
+	JZ      store2220
 	TESTB   $0x01, 48(AX)
-	JZ      skip2211
+	JZ      skip2221
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip2213
+	JNZ     skip2223
 	VADDPS  (R9), Z0, Z0
-	JMP     either2212
+	JMP     either2222
 
-skip2213:
+skip2223:
 	VPMOVZXWD (R9), Z1
 	VPSLLD    $0x10, Z1, Z1
 	VADDPS    Z1, Z0, Z0
 
-either2212:
-skip2211:
+either2222:
+skip2221:
 	TESTB   $0x02, 48(AX)
-	JZ      skip2214
+	JZ      skip2224
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Z1
 	VADDPS  Z1, Z0, Z0
 
-skip2214:
+skip2224:
 	TESTB  $0x04, 48(AX)
-	JZ     skip2215
+	JZ     skip2225
 	VXORPS Z1, Z1, Z1
 	VMAXPS Z0, Z1, Z0
 
-skip2215:
+skip2225:
 	TESTB        $0x08, 48(AX)
-	JZ           skip2216
+	JZ           skip2226
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -34181,9 +34263,9 @@ skip2215:
 	VPCMPUD      $0x05, Z2, Z1, K1
 	VMULPS.Z     Z3, Z0, K1, Z0
 
-skip2216:
+skip2226:
 	TESTB        $0x10, 48(AX)
-	JZ           skip2217
+	JZ           skip2227
 	VXORPS       Z1, Z1, Z1
 	VBROADCASTSS 56(AX), Z2
 	MOVQ         144(AX), R9
@@ -34191,58 +34273,58 @@ skip2216:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip2219
+	JNZ          skip2229
 	VCMPPS       $0x11, (R9), Z1, K1
 	VMULPS.Z     Z2, Z0, K1, Z0
-	JMP          either2218
+	JMP          either2228
 
-skip2219:
+skip2229:
 	VPMOVZXWD (R9), Z3
 	VPSLLD    $0x10, Z3, Z3
 	VCMPPS    $0x11, Z3, Z1, K1
 	VMULPS.Z  Z2, Z0, K1, Z0
 
-either2218:
-skip2217:
+either2228:
+skip2227:
 	TESTB        $0x20, 48(AX)
-	JZ           skip2220
+	JZ           skip2230
 	VBROADCASTSS 56(AX), Z1
 	MOVQ         112(AX), R9
 	KMOVW        (R9)(DX*8), K1
 	VMULPS.Z     Z1, Z0, K1, Z0
 
-skip2220:
+skip2230:
 	TESTB  $0x40, 48(AX)
-	JZ     skip2221
+	JZ     skip2231
 	VXORPS Z1, Z1, Z1
 	MOVQ   152(AX), R9
 	VCMPPS $0x11, Z0, Z1, K1
 	KMOVW  K1, (R9)(DX*8)
 
-skip2221:
-store2210:
+skip2231:
+store2220:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip2223
+	JNZ      skip2233
 	TESTB    $0x80, 48(AX)
-	JZ       skip2225
+	JZ       skip2235
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Z0, (R9)
-	JMP      stored2224
+	JMP      stored2234
 
-skip2225:
+skip2235:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    (AX), R9
 	VMOVUPS Z0, (R9)
 
-stored2224:
-	JMP either2222
+stored2234:
+	JMP either2232
 
-skip2223:
+skip2233:
 	VBROADCASTSS x00000001<>+0(SB), Z1
 	VBROADCASTSS x00007fff<>+0(SB), Z2
 	VPSRLD       $0x10, Z0, Z3
@@ -34253,39 +34335,39 @@ skip2223:
 	VPSRLD       $0x10, Z0, Z0
 	VPMOVDW      Z0, Y0
 	TESTB        $0x80, 48(AX)
-	JZ           skip2227
+	JZ           skip2237
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     Y0, (R9)
-	JMP          stored2226
+	JMP          stored2236
 
-skip2227:
+skip2237:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    (AX), R9
 	VMOVUPS Y0, (R9)
 
-stored2226:
-either2222:
+stored2236:
+either2232:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop2209
-	JMP  tile2187
+	JLT  loop2219
+	JMP  tile2197
 
-done2189:
-	JMP done2059
+done2199:
+	JMP done2069
 
-skip2186:
-done2059:
+skip2196:
+done2069:
 	VLDMXCSR 1632(SP)
 	TESTB    $0x80, 48(AX)
-	JZ       skip2228
+	JZ       skip2238
 	SFENCE
 
-skip2228:
+skip2238:
 	VZEROUPPER
 	RET
 
@@ -34304,7 +34386,7 @@ TEXT ·densePairsNarrow(SB), $1640-8
 	MOVL     DI, 1636(SP)
 	VLDMXCSR 1636(SP)
 	CMPQ     32(AX), $0x00000008
-	JNE      skip2230
+	JNE      skip2240
 
 	// Width 8.
 	MOVQ   552(AX), DI
@@ -34316,10 +34398,10 @@ TEXT ·densePairsNarrow(SB), $1640-8
 	IMUL3Q $0x00000004, DI, DI
 	MOVQ   DI, 1624(SP)
 
-tile2231:
+tile2241:
 	LEAQ   6(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip2234
+	JGT    skip2244
 	VXORPS Y0, Y0, Y0
 	VXORPS Y1, Y1, Y1
 	VXORPS Y2, Y2, Y2
@@ -34341,9 +34423,9 @@ tile2231:
 	LEAQ   (R13)(R10*2), R14
 	ADDQ   R10, R14
 	TESTQ  R8, R8
-	JZ     skip2236
+	JZ     skip2246
 
-depth2235:
+depth2245:
 	VMOVUPS      (R9), Y6
 	VBROADCASTSS (R13), Y7
 	LONG $0x2846f262; WORD $0xc652 // VDPBF16PS Y6, Y7, Y0
@@ -34365,21 +34447,21 @@ depth2235:
 	ADDQ         R11, R14
 	ADDQ         R12, R9
 	DECQ         R8
-	JNZ          depth2235
+	JNZ          depth2245
 
-skip2236:
+skip2246:
 	VMOVAPS Y0, (CX)
 	VMOVAPS Y1, 32(CX)
 	VMOVAPS Y2, 64(CX)
 	VMOVAPS Y3, 96(CX)
 	VMOVAPS Y4, 128(CX)
 	VMOVAPS Y5, 160(CX)
-	JMP     epilogue2232
+	JMP     epilogue2242
 
-skip2234:
+skip2244:
 	LEAQ   2(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip2237
+	JGT    skip2247
 	VXORPS Y0, Y0, Y0
 	VXORPS Y1, Y1, Y1
 	MOVQ   504(AX), R8
@@ -34395,9 +34477,9 @@ skip2234:
 	IMULQ  DX, R13
 	ADDQ   464(AX), R13
 	TESTQ  R8, R8
-	JZ     skip2239
+	JZ     skip2249
 
-depth2238:
+depth2248:
 	VMOVUPS      (R9), Y2
 	VBROADCASTSS (R13), Y3
 	LONG $0x2866f262; WORD $0xc252 // VDPBF16PS Y2, Y3, Y0
@@ -34410,17 +34492,17 @@ depth2238:
 	ADDQ         R11, R13
 	ADDQ         R12, R9
 	DECQ         R8
-	JNZ          depth2238
+	JNZ          depth2248
 
-skip2239:
+skip2249:
 	VMOVAPS Y0, (CX)
 	VMOVAPS Y1, 32(CX)
-	JMP     epilogue2232
+	JMP     epilogue2242
 
-skip2237:
+skip2247:
 	LEAQ   1(DX), DI
 	CMPQ   DI, 24(AX)
-	JGT    skip2240
+	JGT    skip2250
 	VXORPS Y0, Y0, Y0
 	MOVQ   504(AX), R8
 	MOVQ   512(AX), R9
@@ -34435,9 +34517,9 @@ skip2237:
 	IMULQ  DX, R12
 	ADDQ   464(AX), R12
 	TESTQ  R8, R8
-	JZ     skip2242
+	JZ     skip2252
 
-depth2241:
+depth2251:
 	VMOVUPS      (R9), Y1
 	VBROADCASTSS (R12), Y2
 	LONG $0x286ef262; WORD $0xc152 // VDPBF16PS Y1, Y2, Y0
@@ -34448,56 +34530,56 @@ depth2241:
 	ADDQ         R10, R12
 	ADDQ         R11, R9
 	DECQ         R8
-	JNZ          depth2241
+	JNZ          depth2251
 
-skip2242:
+skip2252:
 	VMOVAPS Y0, (CX)
-	JMP     epilogue2232
+	JMP     epilogue2242
 
-skip2240:
-	JMP done2233
+skip2250:
+	JMP done2243
 
-epilogue2232:
+epilogue2242:
 	MOVQ CX, R8
 
-loop2243:
+loop2253:
 	VMOVUPS (R8), Y0
 	ADDQ    $0x00000020, R8
 	TESTB   $0x7f, 48(AX)
-	JZ      store2244
+	JZ      store2254
 	TESTB   $0x01, 48(AX)
-	JZ      skip2245
+	JZ      skip2255
 	MOVQ    136(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    88(AX), R9
 	TESTB   $0x02, 52(AX)
-	JNZ     skip2247
+	JNZ     skip2257
 	VADDPS  (R9), Y0, Y0
-	JMP     either2246
+	JMP     either2256
 
-skip2247:
+skip2257:
 	VPMOVZXWD (R9), Y1
 	VPSLLD    $0x10, Y1, Y1
 	VADDPS    Y1, Y0, Y0
 
-either2246:
-skip2245:
+either2256:
+skip2255:
 	TESTB   $0x02, 48(AX)
-	JZ      skip2248
+	JZ      skip2258
 	MOVQ    64(AX), R9
 	VMOVUPS (R9), Y1
 	VADDPS  Y1, Y0, Y0
 
-skip2248:
+skip2258:
 	TESTB  $0x04, 48(AX)
-	JZ     skip2249
+	JZ     skip2259
 	VXORPS Y1, Y1, Y1
 	VMAXPS Y0, Y1, Y0
 
-skip2249:
+skip2259:
 	TESTB        $0x08, 48(AX)
-	JZ           skip2250
+	JZ           skip2260
 	MOVL         200(AX), R9
 	IMULL        x9e3779b9<>+0(SB), R9
 	MOVQ         176(AX), R10
@@ -34522,9 +34604,9 @@ skip2249:
 	VMULPS       Y3, Y0, Y0
 	VANDPS       Y1, Y0, Y0
 
-skip2250:
+skip2260:
 	TESTB        $0x10, 48(AX)
-	JZ           skip2251
+	JZ           skip2261
 	VXORPS       Y1, Y1, Y1
 	VBROADCASTSS 56(AX), Y2
 	MOVQ         144(AX), R9
@@ -34532,23 +34614,23 @@ skip2250:
 	IMULQ        DX, R9
 	ADDQ         112(AX), R9
 	TESTB        $0x04, 52(AX)
-	JNZ          skip2253
+	JNZ          skip2263
 	VCMPPS       $0x11, (R9), Y1, Y1
 	VMULPS       Y2, Y0, Y0
 	VANDPS       Y1, Y0, Y0
-	JMP          either2252
+	JMP          either2262
 
-skip2253:
+skip2263:
 	VPMOVZXWD (R9), Y3
 	VPSLLD    $0x10, Y3, Y3
 	VCMPPS    $0x11, Y3, Y1, Y1
 	VMULPS    Y2, Y0, Y0
 	VANDPS    Y1, Y0, Y0
 
-either2252:
-skip2251:
+either2262:
+skip2261:
 	TESTB        $0x20, 48(AX)
-	JZ           skip2254
+	JZ           skip2264
 	VBROADCASTSS 56(AX), Y1
 	MOVQ         112(AX), R9
 	VPBROADCASTB (R9)(DX*8), Y2
@@ -34557,39 +34639,39 @@ skip2251:
 	VMULPS       Y1, Y0, Y0
 	VANDPS       Y2, Y0, Y0
 
-skip2254:
+skip2264:
 	TESTB     $0x40, 48(AX)
-	JZ        skip2255
+	JZ        skip2265
 	VXORPS    Y1, Y1, Y1
 	MOVQ      152(AX), R9
 	VCMPPS    $0x11, Y0, Y1, Y1
 	VMOVMSKPS Y1, R10
 	MOVB      R10, (R9)(DX*8)
 
-skip2255:
-store2244:
+skip2265:
+store2254:
 	TESTB    $0x01, 52(AX)
-	JNZ      skip2257
+	JNZ      skip2267
 	TESTB    $0x80, 48(AX)
-	JZ       skip2259
+	JZ       skip2269
 	MOVQ     40(AX), R9
 	SHLQ     $0x02, R9
 	IMULQ    DX, R9
 	ADDQ     (AX), R9
 	VMOVNTPS Y0, (R9)
-	JMP      stored2258
+	JMP      stored2268
 
-skip2259:
+skip2269:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    (AX), R9
 	VMOVUPS Y0, (R9)
 
-stored2258:
-	JMP either2256
+stored2268:
+	JMP either2266
 
-skip2257:
+skip2267:
 	VBROADCASTSS x00000001<>+0(SB), Y1
 	VBROADCASTSS x00007fff<>+0(SB), Y2
 	VPSRLD       $0x10, Y0, Y3
@@ -34602,39 +34684,39 @@ skip2257:
 	VPACKUSDW    Y0, Y0, Y0
 	VPERMQ       $0xd8, Y0, Y0
 	TESTB        $0x80, 48(AX)
-	JZ           skip2261
+	JZ           skip2271
 	MOVQ         40(AX), R9
 	SHLQ         $0x02, R9
 	IMULQ        DX, R9
 	ADDQ         (AX), R9
 	VMOVNTPS     X0, (R9)
-	JMP          stored2260
+	JMP          stored2270
 
-skip2261:
+skip2271:
 	MOVQ    40(AX), R9
 	SHLQ    $0x02, R9
 	IMULQ   DX, R9
 	ADDQ    (AX), R9
 	VMOVUPS X0, (R9)
 
-stored2260:
-either2256:
+stored2270:
+either2266:
 	ADDQ $0x01, DX
 	CMPQ DX, DI
-	JLT  loop2243
-	JMP  tile2231
+	JLT  loop2253
+	JMP  tile2241
 
-done2233:
-	JMP done2229
+done2243:
+	JMP done2239
 
-skip2230:
-done2229:
+skip2240:
+done2239:
 	VLDMXCSR 1632(SP)
 	TESTB    $0x80, 48(AX)
-	JZ       skip2262
+	JZ       skip2272
 	SFENCE
 
-skip2262:
+skip2272:
 	VZEROUPPER
 	RET
 
@@ -34649,13 +34731,13 @@ TEXT ·interleaveAVX512(SB), $0-8
 	MOVQ 48(AX), SI
 	MOVQ $0x00000001, DI
 	CMPQ DI, SI
-	JGE  skip2263
+	JGE  skip2273
 
-loop2264:
+loop2274:
 	XORL R8, R8
 	LEAQ (DX)(BX*1), R9
 
-loop2265:
+loop2275:
 	VPMOVZXWD (DX)(R8*2), Z0
 	VPMOVZXWD (R9)(R8*2), Z1
 	VPSLLD    $0x10, Z1, Z1
@@ -34663,29 +34745,29 @@ loop2265:
 	VMOVUPS   Z0, (CX)(R8*4)
 	ADDQ      $0x10, R8
 	CMPQ      R8, 56(AX)
-	JLT       loop2265
+	JLT       loop2275
 	LEAQ      (DX)(BX*2), DX
 	MOVQ      64(AX), R8
 	SHLQ      $0x02, R8
 	ADDQ      R8, CX
 	ADDQ      $0x02, DI
 	CMPQ      DI, SI
-	JLT       loop2264
+	JLT       loop2274
 
-skip2263:
+skip2273:
 	CMPQ DI, SI
-	JNE  skip2266
+	JNE  skip2276
 	XORL SI, SI
 	LEAQ (DX)(BX*1), BX
 
-loop2267:
+loop2277:
 	VPMOVZXWD (DX)(SI*2), Z0
 	VMOVUPS   Z0, (CX)(SI*4)
 	ADDQ      $0x10, SI
 	CMPQ      SI, 56(AX)
-	JLT       loop2267
+	JLT       loop2277
 
-skip2266:
+skip2276:
 	VZEROUPPER
 	RET
 
@@ -34697,9 +34779,9 @@ TEXT ·widenAVX2(SB), $0-8
 	IMUL3Q $0x00000010, 56(AX), DX
 	ADDQ   CX, DX
 	CMPQ   CX, DX
-	JGE    skip2268
+	JGE    skip2278
 
-loop2269:
+loop2279:
 	LEAQ    192(CX), BX
 	CMPQ    BX, DX
 	CMOVQGE CX, BX
@@ -34717,19 +34799,19 @@ loop2269:
 	ADDQ    24(AX), BX
 	XORL    R8, R8
 
-loop2270:
+loop2280:
 	PREFETCHT1 (BX)(R8*2)
 	VPMOVZXWD  (DI)(R8*2), Y0
 	VPSLLD     $0x10, Y0, Y0
 	VMOVUPS    Y0, (SI)(R8*4)
 	ADDQ       $0x08, R8
 	CMPQ       R8, 72(AX)
-	JLT        loop2270
+	JLT        loop2280
 	ADDQ       $0x10, CX
 	CMPQ       CX, DX
-	JLT        loop2269
+	JLT        loop2279
 
-skip2268:
+skip2278:
 	VZEROUPPER
 	RET
 
@@ -34741,9 +34823,9 @@ TEXT ·narrowAVX2(SB), $0-8
 	IMUL3Q $0x00000010, 56(AX), DX
 	ADDQ   CX, DX
 	CMPQ   CX, DX
-	JGE    skip2271
+	JGE    skip2281
 
-loop2272:
+loop2282:
 	LEAQ    192(CX), BX
 	CMPQ    BX, DX
 	CMOVQGE CX, BX
@@ -34761,7 +34843,7 @@ loop2272:
 	ADDQ    24(AX), BX
 	XORL    BX, BX
 
-loop2273:
+loop2283:
 	PREFETCHT1   (R8)(BX*2)
 	VMOVUPS      (DI)(BX*4), Y0
 	VBROADCASTSS x00000001<>+0(SB), Y1
@@ -34778,12 +34860,12 @@ loop2273:
 	VMOVUPS      X0, (SI)(BX*2)
 	ADDQ         $0x08, BX
 	CMPQ         BX, 72(AX)
-	JLT          loop2273
+	JLT          loop2283
 	ADDQ         $0x10, CX
 	CMPQ         CX, DX
-	JLT          loop2272
+	JLT          loop2282
 
-skip2271:
+skip2281:
 	VZEROUPPER
 	RET
 
@@ -34806,12 +34888,12 @@ TEXT ·targetsAVX2(SB), $8-8
 	MOVL     CX, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPB     72(AX), $0x00
-	JNE      skip2274
+	JNE      skip2284
 	XORL     CX, CX
 	CMPQ     CX, 48(AX)
-	JGE      skip2275
+	JGE      skip2285
 
-loop2276:
+loop2286:
 	MOVQ   64(AX), BX
 	SHLQ   $0x02, BX
 	IMULQ  CX, BX
@@ -34823,9 +34905,9 @@ loop2276:
 	VXORPS Y1, Y1, Y1
 	XORL   DI, DI
 	CMPQ   DI, DX
-	JGE    skip2277
+	JGE    skip2287
 
-loop2278:
+loop2288:
 	VMOVUPS      (SI)(DI*1), Y2
 	VCMPPS       $0x00, Y2, Y2, Y3
 	VMOVUPS      (BX)(DI*1), Y4
@@ -34835,227 +34917,35 @@ loop2278:
 	VANDPS       Y3, Y4, Y4
 	VADDPS       Y4, Y1, Y1
 	TESTL        $0x7fffffff, 76(AX)
-	JZ           skip2279
+	JZ           skip2289
 	VBROADCASTSS 76(AX), Y4
 	VMULPS       Y4, Y2, Y2
 	VANDPS       Y3, Y2, Y2
 	VMOVUPS      Y2, (BX)(DI*1)
 
-skip2279:
+skip2289:
 	ADDQ $0x20, DI
 	CMPQ DI, DX
-	JLT  loop2278
-
-skip2277:
-	VMOVUPS      (SI)(DX*1), Y2
-	VCMPPS       $0x00, Y2, Y2, Y3
-	VANDPS       Y0, Y3, Y3
-	VMOVUPS      (BX)(DX*1), Y4
-	VSUBPS       Y2, Y4, Y2
-	VMULPS       Y2, Y2, Y4
-	VADDPS       Y2, Y2, Y2
-	VANDPS       Y3, Y4, Y4
-	VADDPS       Y4, Y1, Y1
-	TESTL        $0x7fffffff, 76(AX)
-	JZ           skip2280
-	VBROADCASTSS 76(AX), Y4
-	VMULPS       Y4, Y2, Y2
-	VANDPS       Y3, Y2, Y2
-	VMOVUPS      Y2, (BX)(DX*1)
-
-skip2280:
-	VPERM2F128 $0x01, Y1, Y1, Y2
-	VADDPS     Y2, Y1, Y1
-	VPSHUFD    $0x4e, Y1, Y2
-	VADDPS     Y2, Y1, Y1
-	VPSHUFD    $0xb1, Y1, Y2
-	VADDPS     Y2, Y1, Y1
-	VCVTSS2SD  X1, X1, X1
-	VADDSD     80(AX), X1, X1
-	VMOVSD     X1, 80(AX)
-	ADDQ       $0x01, CX
-	CMPQ       CX, 48(AX)
-	JLT        loop2276
-
-skip2275:
-skip2274:
-	CMPB 72(AX), $0x00
-	JEQ  skip2281
-	XORL CX, CX
-	CMPQ CX, 48(AX)
-	JGE  skip2282
-
-loop2283:
-	MOVQ   64(AX), BX
-	SHLQ   $0x02, BX
-	IMULQ  CX, BX
-	ADDQ   (AX), BX
-	MOVQ   64(AX), SI
-	SHLQ   $0x02, SI
-	IMULQ  CX, SI
-	ADDQ   24(AX), SI
-	VXORPS Y1, Y1, Y1
-	XORL   DI, DI
-	CMPQ   DI, DX
-	JGE    skip2284
-
-loop2285:
-	VMOVUPS      (SI)(DI*1), Y2
-	VCMPPS       $0x00, Y2, Y2, Y3
-	VMOVUPS      (BX)(DI*1), Y4
-	VBROADCASTSS x80000000<>+0(SB), Y5
-	VORPS        Y5, Y4, Y5
-	VBROADCASTSS xc2b00000<>+0(SB), Y6
-	VMAXPS       Y5, Y6, Y5
-	VBROADCASTSS x3fb8aa3b<>+0(SB), Y6
-	VMULPS       Y6, Y5, Y6
-	VCVTPS2DQ    Y6, Y7
-	VCVTDQ2PS    Y7, Y6
-	VBROADCASTSS x3f318000<>+0(SB), Y8
-	VFNMADD231PS Y8, Y6, Y5
-	VBROADCASTSS xb95e8083<>+0(SB), Y8
-	VFNMADD231PS Y8, Y6, Y5
-	VBROADCASTSS x39500d01<>+0(SB), Y6
-	VBROADCASTSS x3ab60b61<>+0(SB), Y8
-	VFMADD213PS  Y8, Y5, Y6
-	VBROADCASTSS x3c088889<>+0(SB), Y8
-	VFMADD213PS  Y8, Y5, Y6
-	VBROADCASTSS x3d2aaaab<>+0(SB), Y8
-	VFMADD213PS  Y8, Y5, Y6
-	VBROADCASTSS x3e2aaaab<>+0(SB), Y8
-	VFMADD213PS  Y8, Y5, Y6
-	VBROADCASTSS x3f000000<>+0(SB), Y8
-	VFMADD213PS  Y8, Y5, Y6
-	VBROADCASTSS x3f800000<>+0(SB), Y8
-	VFMADD213PS  Y8, Y5, Y6
-	VBROADCASTSS x3f800000<>+0(SB), Y8
-	VFMADD213PS  Y8, Y5, Y6
-	VBROADCASTSS x0000007f<>+0(SB), Y5
-	VPADDD       Y5, Y7, Y7
-	VPSLLD       $0x17, Y7, Y7
-	VMULPS       Y7, Y6, Y6
-	VXORPS       Y5, Y5, Y5
-	VMAXPS       Y5, Y4, Y5
-	VFNMADD231PS Y4, Y2, Y5
-	VBROADCASTSS x40000000<>+0(SB), Y7
-	VADDPS       Y7, Y6, Y7
-	VDIVPS       Y7, Y6, Y7
-	VMULPS       Y7, Y7, Y8
-	VBROADCASTSS x3e088889<>+0(SB), Y9
-	VBROADCASTSS x3e1d89d9<>+0(SB), Y10
-	VFMADD213PS  Y10, Y8, Y9
-	VBROADCASTSS x3e3a2e8c<>+0(SB), Y10
-	VFMADD213PS  Y10, Y8, Y9
-	VBROADCASTSS x3e638e39<>+0(SB), Y10
-	VFMADD213PS  Y10, Y8, Y9
-	VBROADCASTSS x3e924925<>+0(SB), Y10
-	VFMADD213PS  Y10, Y8, Y9
-	VBROADCASTSS x3ecccccd<>+0(SB), Y10
-	VFMADD213PS  Y10, Y8, Y9
-	VBROADCASTSS x3f2aaaab<>+0(SB), Y10
-	VFMADD213PS  Y10, Y8, Y9
-	VBROADCASTSS x40000000<>+0(SB), Y10
-	VFMADD213PS  Y10, Y8, Y9
-	VMULPS       Y7, Y9, Y7
-	VADDPS       Y7, Y5, Y5
-	VBROADCASTSS x3f800000<>+0(SB), Y7
-	VXORPS       Y8, Y8, Y8
-	VCMPPS       $0x1e, Y8, Y4, Y4
-	VBLENDVPS    Y4, Y7, Y6, Y4
-	VADDPS       Y7, Y6, Y6
-	VDIVPS       Y6, Y4, Y4
-	VSUBPS       Y2, Y4, Y2
-	VANDPS       Y3, Y5, Y4
-	VADDPS       Y4, Y1, Y1
-	TESTL        $0x7fffffff, 76(AX)
-	JZ           skip2286
-	VBROADCASTSS 76(AX), Y4
-	VMULPS       Y4, Y2, Y2
-	VANDPS       Y3, Y2, Y2
-	VMOVUPS      Y2, (BX)(DI*1)
-
-skip2286:
-	ADDQ $0x20, DI
-	CMPQ DI, DX
-	JLT  loop2285
-
-skip2284:
-	VMOVUPS      (SI)(DX*1), Y2
-	VCMPPS       $0x00, Y2, Y2, Y3
-	VANDPS       Y0, Y3, Y3
-	VMOVUPS      (BX)(DX*1), Y4
-	VBROADCASTSS x80000000<>+0(SB), Y5
-	VORPS        Y5, Y4, Y5
-	VBROADCASTSS xc2b00000<>+0(SB), Y6
-	VMAXPS       Y5, Y6, Y5
-	VBROADCASTSS x3fb8aa3b<>+0(SB), Y6
-	VMULPS       Y6, Y5, Y6
-	VCVTPS2DQ    Y6, Y7
-	VCVTDQ2PS    Y7, Y6
-	VBROADCASTSS x3f318000<>+0(SB), Y8
-	VFNMADD231PS Y8, Y6, Y5
-	VBROADCASTSS xb95e8083<>+0(SB), Y8
-	VFNMADD231PS Y8, Y6, Y5
-	VBROADCASTSS x39500d01<>+0(SB), Y6
-	VBROADCASTSS x3ab60b61<>+0(SB), Y8
-	VFMADD213PS  Y8, Y5, Y6
-	VBROADCASTSS x3c088889<>+0(SB), Y8
-	VFMADD213PS  Y8, Y5, Y6
-	VBROADCASTSS x3d2aaaab<>+0(SB), Y8
-	VFMADD213PS  Y8, Y5, Y6
-	VBROADCASTSS x3e2aaaab<>+0(SB), Y8
-	VFMADD213PS  Y8, Y5, Y6
-	VBROADCASTSS x3f000000<>+0(SB), Y8
-	VFMADD213PS  Y8, Y5, Y6
-	VBROADCASTSS x3f800000<>+0(SB), Y8
-	VFMADD213PS  Y8, Y5, Y6
-	VBROADCASTSS x3f800000<>+0(SB), Y8
-	VFMADD213PS  Y8, Y5, Y6
-	VBROADCASTSS x0000007f<>+0(SB), Y5
-	VPADDD       Y5, Y7, Y7
-	VPSLLD       $0x17, Y7, Y7
-	VMULPS       Y7, Y6, Y6
-	VXORPS       Y5, Y5, Y5
-	VMAXPS       Y5, Y4, Y5
-	VFNMADD231PS Y4, Y2, Y5
-	VBROADCASTSS x40000000<>+0(SB), Y7
-	VADDPS       Y7, Y6, Y7
-	VDIVPS       Y7, Y6, Y7
-	VMULPS       Y7, Y7, Y8
-	VBROADCASTSS x3e088889<>+0(SB), Y9
-	VBROADCASTSS x3e1d89d9<>+0(SB), Y10
-	VFMADD213PS  Y10, Y8, Y9
-	VBROADCASTSS x3e3a2e8c<>+0(SB), Y10
-	VFMADD213PS  Y10, Y8, Y9
-	VBROADCASTSS x3e638e39<>+0(SB), Y10
-	VFMADD213PS  Y10, Y8, Y9
-	VBROADCASTSS x3e924925<>+0(SB), Y10
-	VFMADD213PS  Y10, Y8, Y9
-	VBROADCASTSS x3ecccccd<>+0(SB), Y10
-	VFMADD213PS  Y10, Y8, Y9
-	VBROADCASTSS x3f2aaaab<>+0(SB), Y10
-	VFMADD213PS  Y10, Y8, Y9
-	VBROADCASTSS x40000000<>+0(SB), Y10
-	VFMADD213PS  Y10, Y8, Y9
-	VMULPS       Y7, Y9, Y7
-	VADDPS       Y7, Y5, Y5
-	VBROADCASTSS x3f800000<>+0(SB), Y7
-	VXORPS       Y8, Y8, Y8
-	VCMPPS       $0x1e, Y8, Y4, Y4
-	VBLENDVPS    Y4, Y7, Y6, Y4
-	VADDPS       Y7, Y6, Y6
-	VDIVPS       Y6, Y4, Y4
-	VSUBPS       Y2, Y4, Y2
-	VANDPS       Y3, Y5, Y4
-	VADDPS       Y4, Y1, Y1
-	TESTL        $0x7fffffff, 76(AX)
-	JZ           skip2287
-	VBROADCASTSS 76(AX), Y4
-	VMULPS       Y4, Y2, Y2
-	VANDPS       Y3, Y2, Y2
-	VMOVUPS      Y2, (BX)(DX*1)
+	JLT  loop2288
 
 skip2287:
+	VMOVUPS      (SI)(DX*1), Y2
+	VCMPPS       $0x00, Y2, Y2, Y3
+	VANDPS       Y0, Y3, Y3
+	VMOVUPS      (BX)(DX*1), Y4
+	VSUBPS       Y2, Y4, Y2
+	VMULPS       Y2, Y2, Y4
+	VADDPS       Y2, Y2, Y2
+	VANDPS       Y3, Y4, Y4
+	VADDPS       Y4, Y1, Y1
+	TESTL        $0x7fffffff, 76(AX)
+	JZ           skip2290
+	VBROADCASTSS 76(AX), Y4
+	VMULPS       Y4, Y2, Y2
+	VANDPS       Y3, Y2, Y2
+	VMOVUPS      Y2, (BX)(DX*1)
+
+skip2290:
 	VPERM2F128 $0x01, Y1, Y1, Y2
 	VADDPS     Y2, Y1, Y1
 	VPSHUFD    $0x4e, Y1, Y2
@@ -35067,10 +34957,202 @@ skip2287:
 	VMOVSD     X1, 80(AX)
 	ADDQ       $0x01, CX
 	CMPQ       CX, 48(AX)
-	JLT        loop2283
+	JLT        loop2286
 
-skip2282:
-skip2281:
+skip2285:
+skip2284:
+	CMPB 72(AX), $0x00
+	JEQ  skip2291
+	XORL CX, CX
+	CMPQ CX, 48(AX)
+	JGE  skip2292
+
+loop2293:
+	MOVQ   64(AX), BX
+	SHLQ   $0x02, BX
+	IMULQ  CX, BX
+	ADDQ   (AX), BX
+	MOVQ   64(AX), SI
+	SHLQ   $0x02, SI
+	IMULQ  CX, SI
+	ADDQ   24(AX), SI
+	VXORPS Y1, Y1, Y1
+	XORL   DI, DI
+	CMPQ   DI, DX
+	JGE    skip2294
+
+loop2295:
+	VMOVUPS      (SI)(DI*1), Y2
+	VCMPPS       $0x00, Y2, Y2, Y3
+	VMOVUPS      (BX)(DI*1), Y4
+	VBROADCASTSS x80000000<>+0(SB), Y5
+	VORPS        Y5, Y4, Y5
+	VBROADCASTSS xc2b00000<>+0(SB), Y6
+	VMAXPS       Y5, Y6, Y5
+	VBROADCASTSS x3fb8aa3b<>+0(SB), Y6
+	VMULPS       Y6, Y5, Y6
+	VCVTPS2DQ    Y6, Y7
+	VCVTDQ2PS    Y7, Y6
+	VBROADCASTSS x3f318000<>+0(SB), Y8
+	VFNMADD231PS Y8, Y6, Y5
+	VBROADCASTSS xb95e8083<>+0(SB), Y8
+	VFNMADD231PS Y8, Y6, Y5
+	VBROADCASTSS x39500d01<>+0(SB), Y6
+	VBROADCASTSS x3ab60b61<>+0(SB), Y8
+	VFMADD213PS  Y8, Y5, Y6
+	VBROADCASTSS x3c088889<>+0(SB), Y8
+	VFMADD213PS  Y8, Y5, Y6
+	VBROADCASTSS x3d2aaaab<>+0(SB), Y8
+	VFMADD213PS  Y8, Y5, Y6
+	VBROADCASTSS x3e2aaaab<>+0(SB), Y8
+	VFMADD213PS  Y8, Y5, Y6
+	VBROADCASTSS x3f000000<>+0(SB), Y8
+	VFMADD213PS  Y8, Y5, Y6
+	VBROADCASTSS x3f800000<>+0(SB), Y8
+	VFMADD213PS  Y8, Y5, Y6
+	VBROADCASTSS x3f800000<>+0(SB), Y8
+	VFMADD213PS  Y8, Y5, Y6
+	VBROADCASTSS x0000007f<>+0(SB), Y5
+	VPADDD       Y5, Y7, Y7
+	VPSLLD       $0x17, Y7, Y7
+	VMULPS       Y7, Y6, Y6
+	VXORPS       Y5, Y5, Y5
+	VMAXPS       Y5, Y4, Y5
+	VFNMADD231PS Y4, Y2, Y5
+	VBROADCASTSS x40000000<>+0(SB), Y7
+	VADDPS       Y7, Y6, Y7
+	VDIVPS       Y7, Y6, Y7
+	VMULPS       Y7, Y7, Y8
+	VBROADCASTSS x3e088889<>+0(SB), Y9
+	VBROADCASTSS x3e1d89d9<>+0(SB), Y10
+	VFMADD213PS  Y10, Y8, Y9
+	VBROADCASTSS x3e3a2e8c<>+0(SB), Y10
+	VFMADD213PS  Y10, Y8, Y9
+	VBROADCASTSS x3e638e39<>+0(SB), Y10
+	VFMADD213PS  Y10, Y8, Y9
+	VBROADCASTSS x3e924925<>+0(SB), Y10
+	VFMADD213PS  Y10, Y8, Y9
+	VBROADCASTSS x3ecccccd<>+0(SB), Y10
+	VFMADD213PS  Y10, Y8, Y9
+	VBROADCASTSS x3f2aaaab<>+0(SB), Y10
+	VFMADD213PS  Y10, Y8, Y9
+	VBROADCASTSS x40000000<>+0(SB), Y10
+	VFMADD213PS  Y10, Y8, Y9
+	VMULPS       Y7, Y9, Y7
+	VADDPS       Y7, Y5, Y5
+	VBROADCASTSS x3f800000<>+0(SB), Y7
+	VXORPS       Y8, Y8, Y8
+	VCMPPS       $0x1e, Y8, Y4, Y4
+	VBLENDVPS    Y4, Y7, Y6, Y4
+	VADDPS       Y7, Y6, Y6
+	VDIVPS       Y6, Y4, Y4
+	VSUBPS       Y2, Y4, Y2
+	VANDPS       Y3, Y5, Y4
+	VADDPS       Y4, Y1, Y1
+	TESTL        $0x7fffffff, 76(AX)
+	JZ           skip2296
+	VBROADCASTSS 76(AX), Y4
+	VMULPS       Y4, Y2, Y2
+	VANDPS       Y3, Y2, Y2
+	VMOVUPS      Y2, (BX)(DI*1)
+
+skip2296:
+	ADDQ $0x20, DI
+	CMPQ DI, DX
+	JLT  loop2295
+
+skip2294:
+	VMOVUPS      (SI)(DX*1), Y2
+	VCMPPS       $0x00, Y2, Y2, Y3
+	VANDPS       Y0, Y3, Y3
+	VMOVUPS      (BX)(DX*1), Y4
+	VBROADCASTSS x80000000<>+0(SB), Y5
+	VORPS        Y5, Y4, Y5
+	VBROADCASTSS xc2b00000<>+0(SB), Y6
+	VMAXPS       Y5, Y6, Y5
+	VBROADCASTSS x3fb8aa3b<>+0(SB), Y6
+	VMULPS       Y6, Y5, Y6
+	VCVTPS2DQ    Y6, Y7
+	VCVTDQ2PS    Y7, Y6
+	VBROADCASTSS x3f318000<>+0(SB), Y8
+	VFNMADD231PS Y8, Y6, Y5
+	VBROADCASTSS xb95e8083<>+0(SB), Y8
+	VFNMADD231PS Y8, Y6, Y5
+	VBROADCASTSS x39500d01<>+0(SB), Y6
+	VBROADCASTSS x3ab60b61<>+0(SB), Y8
+	VFMADD213PS  Y8, Y5, Y6
+	VBROADCASTSS x3c088889<>+0(SB), Y8
+	VFMADD213PS  Y8, Y5, Y6
+	VBROADCASTSS x3d2aaaab<>+0(SB), Y8
+	VFMADD213PS  Y8, Y5, Y6
+	VBROADCASTSS x3e2aaaab<>+0(SB), Y8
+	VFMADD213PS  Y8, Y5, Y6
+	VBROADCASTSS x3f000000<>+0(SB), Y8
+	VFMADD213PS  Y8, Y5, Y6
+	VBROADCASTSS x3f800000<>+0(SB), Y8
+	VFMADD213PS  Y8, Y5, Y6
+	VBROADCASTSS x3f800000<>+0(SB), Y8
+	VFMADD213PS  Y8, Y5, Y6
+	VBROADCASTSS x0000007f<>+0(SB), Y5
+	VPADDD       Y5, Y7, Y7
+	VPSLLD       $0x17, Y7, Y7
+	VMULPS       Y7, Y6, Y6
+	VXORPS       Y5, Y5, Y5
+	VMAXPS       Y5, Y4, Y5
+	VFNMADD231PS Y4, Y2, Y5
+	VBROADCASTSS x40000000<>+0(SB), Y7
+	VADDPS       Y7, Y6, Y7
+	VDIVPS       Y7, Y6, Y7
+	VMULPS       Y7, Y7, Y8
+	VBROADCASTSS x3e088889<>+0(SB), Y9
+	VBROADCASTSS x3e1d89d9<>+0(SB), Y10
+	VFMADD213PS  Y10, Y8, Y9
+	VBROADCASTSS x3e3a2e8c<>+0(SB), Y10
+	VFMADD213PS  Y10, Y8, Y9
+	VBROADCASTSS x3e638e39<>+0(SB), Y10
+	VFMADD213PS  Y10, Y8, Y9
+	VBROADCASTSS x3e924925<>+0(SB), Y10
+	VFMADD213PS  Y10, Y8, Y9
+	VBROADCASTSS x3ecccccd<>+0(SB), Y10
+	VFMADD213PS  Y10, Y8, Y9
+	VBROADCASTSS x3f2aaaab<>+0(SB), Y10
+	VFMADD213PS  Y10, Y8, Y9
+	VBROADCASTSS x40000000<>+0(SB), Y10
+	VFMADD213PS  Y10, Y8, Y9
+	VMULPS       Y7, Y9, Y7
+	VADDPS       Y7, Y5, Y5
+	VBROADCASTSS x3f800000<>+0(SB), Y7
+	VXORPS       Y8, Y8, Y8
+	VCMPPS       $0x1e, Y8, Y4, Y4
+	VBLENDVPS    Y4, Y7, Y6, Y4
+	VADDPS       Y7, Y6, Y6
+	VDIVPS       Y6, Y4, Y4
+	VSUBPS       Y2, Y4, Y2
+	VANDPS       Y3, Y5, Y4
+	VADDPS       Y4, Y1, Y1
+	TESTL        $0x7fffffff, 76(AX)
+	JZ           skip2297
+	VBROADCASTSS 76(AX), Y4
+	VMULPS       Y4, Y2, Y2
+	VANDPS       Y3, Y2, Y2
+	VMOVUPS      Y2, (BX)(DX*1)
+
+skip2297:
+	VPERM2F128 $0x01, Y1, Y1, Y2
+	VADDPS     Y2, Y1, Y1
+	VPSHUFD    $0x4e, Y1, Y2
+	VADDPS     Y2, Y1, Y1
+	VPSHUFD    $0xb1, Y1, Y2
+	VADDPS     Y2, Y1, Y1
+	VCVTSS2SD  X1, X1, X1
+	VADDSD     80(AX), X1, X1
+	VMOVSD     X1, 80(AX)
+	ADDQ       $0x01, CX
+	CMPQ       CX, 48(AX)
+	JLT        loop2293
+
+skip2292:
+skip2291:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -35096,9 +35178,9 @@ TEXT ·headDotsAVX2(SB), $8-8
 	MOVL     SI, 4(SP)
 	VLDMXCSR 4(SP)
 	CMPQ     DX, 72(AX)
-	JGE      skip2288
+	JGE      skip2298
 
-loop2289:
+loop2299:
 	MOVQ  96(AX), SI
 	SHLQ  $0x02, SI
 	IMULQ DX, SI
@@ -35113,23 +35195,23 @@ loop2289:
 	ADDQ  48(AX), R8
 	XORL  R9, R9
 	CMPQ  R9, 80(AX)
-	JGE   skip2290
+	JGE   skip2300
 
-loop2291:
+loop2301:
 	VXORPS Y1, Y1, Y1
 	XORL   R10, R10
 	CMPQ   R10, BX
-	JGE    skip2292
+	JGE    skip2302
 
-loop2293:
+loop2303:
 	VMOVUPS (DI)(R10*1), Y2
 	VMULPS  (R8)(R10*1), Y2, Y2
 	VADDPS  Y2, Y1, Y1
 	ADDQ    $0x20, R10
 	CMPQ    R10, BX
-	JLT     loop2293
+	JLT     loop2303
 
-skip2292:
+skip2302:
 	VMOVUPS    (DI)(BX*1), Y2
 	VMULPS     (R8)(BX*1), Y2, Y2
 	VANDPS     Y0, Y2, Y2
@@ -35145,14 +35227,14 @@ skip2292:
 	ADDQ       CX, R8
 	ADDQ       $0x01, R9
 	CMPQ       R9, 80(AX)
-	JLT        loop2291
+	JLT        loop2301
 
-skip2290:
+skip2300:
 	ADDQ $0x01, DX
 	CMPQ DX, 72(AX)
-	JLT  loop2289
+	JLT  loop2299
 
-skip2288:
+skip2298:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -35179,9 +35261,9 @@ TEXT ·unitAVX2(SB), $8-8
 	MOVL         BX, 4(SP)
 	VLDMXCSR     4(SP)
 	CMPQ         CX, 72(AX)
-	JGE          skip2294
+	JGE          skip2304
 
-loop2295:
+loop2305:
 	MOVQ   88(AX), BX
 	SHLQ   $0x02, BX
 	IMULQ  CX, BX
@@ -35198,17 +35280,17 @@ loop2295:
 	VXORPS Y4, Y4, Y4
 	XORL   DI, DI
 	CMPQ   DI, DX
-	JGE    skip2296
+	JGE    skip2306
 
-loop2297:
+loop2307:
 	PREFETCHT0  2048(SI)(DI*1)
 	VMOVUPS     (SI)(DI*1), Y4
 	VFMADD231PS Y4, Y4, Y3
 	ADDQ        $0x20, DI
 	CMPQ        DI, DX
-	JLT         loop2297
+	JLT         loop2307
 
-skip2296:
+skip2306:
 	PREFETCHT0  2048(SI)(DX*1)
 	VANDPS      (SI)(DX*1), Y0, Y4
 	VFMADD231PS Y4, Y4, Y3
@@ -35223,25 +35305,25 @@ skip2296:
 	VDIVPS      Y3, Y1, Y3
 	XORL        DI, DI
 	CMPQ        DI, DX
-	JGE         skip2298
+	JGE         skip2308
 
-loop2299:
+loop2309:
 	VMOVUPS (SI)(DI*1), Y4
 	VMULPS  Y3, Y4, Y4
 	VMOVUPS Y4, (BX)(DI*1)
 	ADDQ    $0x20, DI
 	CMPQ    DI, DX
-	JLT     loop2299
+	JLT     loop2309
 
-skip2298:
+skip2308:
 	VMOVUPS (SI)(DX*1), Y4
 	VMULPS  Y3, Y4, Y3
 	VMOVUPS Y3, (BX)(DX*1)
 	ADDQ    $0x01, CX
 	CMPQ    CX, 72(AX)
-	JLT     loop2295
+	JLT     loop2305
 
-skip2294:
+skip2304:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -35271,9 +35353,9 @@ TEXT ·unitGradientAVX2(SB), $8-8
 	MOVL         BX, 4(SP)
 	VLDMXCSR     4(SP)
 	CMPQ         CX, 72(AX)
-	JGE          skip2300
+	JGE          skip2310
 
-loop2301:
+loop2311:
 	MOVQ   88(AX), BX
 	SHLQ   $0x02, BX
 	IMULQ  CX, BX
@@ -35290,9 +35372,9 @@ loop2301:
 	VXORPS Y4, Y4, Y4
 	XORL   R8, R8
 	CMPQ   R8, DX
-	JGE    skip2302
+	JGE    skip2312
 
-loop2303:
+loop2313:
 	PREFETCHT0  2048(DI)(R8*1)
 	VMOVUPS     (DI)(R8*1), Y5
 	VFMADD231PS Y5, Y5, Y3
@@ -35301,9 +35383,9 @@ loop2303:
 	VFMADD231PS Y6, Y5, Y4
 	ADDQ        $0x20, R8
 	CMPQ        R8, DX
-	JLT         loop2303
+	JLT         loop2313
 
-skip2302:
+skip2312:
 	PREFETCHT0  2048(DI)(DX*1)
 	VANDPS      (DI)(DX*1), Y0, Y5
 	VFMADD231PS Y5, Y5, Y3
@@ -35330,27 +35412,27 @@ skip2302:
 	VANDNPS     Y3, Y5, Y3
 	XORL        R8, R8
 	CMPQ        R8, DX
-	JGE         skip2304
+	JGE         skip2314
 
-loop2305:
+loop2315:
 	VMOVUPS      (DI)(R8*1), Y4
 	VFNMADD213PS (SI)(R8*1), Y3, Y4
 	VMULPS       Y6, Y4, Y4
 	VMOVUPS      Y4, (BX)(R8*1)
 	ADDQ         $0x20, R8
 	CMPQ         R8, DX
-	JLT          loop2305
+	JLT          loop2315
 
-skip2304:
+skip2314:
 	VMOVUPS      (DI)(DX*1), Y4
 	VFNMADD213PS (SI)(DX*1), Y3, Y4
 	VMULPS       Y6, Y4, Y3
 	VMOVUPS      Y3, (BX)(DX*1)
 	ADDQ         $0x01, CX
 	CMPQ         CX, 72(AX)
-	JLT          loop2301
+	JLT          loop2311
 
-skip2300:
+skip2310:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -35370,9 +35452,9 @@ TEXT ·logAddAVX2(SB), $8-8
 	IMUL3Q   $0x00000010, 56(AX), BX
 	ADDQ     DX, BX
 	CMPQ     DX, BX
-	JGE      skip2306
+	JGE      skip2316
 
-loop2307:
+loop2317:
 	LEAQ    192(DX), SI
 	CMPQ    SI, BX
 	CMOVQGE DX, SI
@@ -35390,7 +35472,7 @@ loop2307:
 	ADDQ    24(AX), SI
 	XORL    R10, R10
 
-loop2308:
+loop2318:
 	PREFETCHT1   (R9)(R10*1)
 	PREFETCHT1   (SI)(R10*1)
 	VMOVUPS      (DI)(R10*1), Y0
@@ -35454,12 +35536,12 @@ loop2308:
 	VMOVUPS      Y0, (DI)(R10*1)
 	ADDQ         $0x20, R10
 	CMPQ         R10, CX
-	JLT          loop2308
+	JLT          loop2318
 	ADDQ         $0x10, DX
 	CMPQ         DX, BX
-	JLT          loop2307
+	JLT          loop2317
 
-skip2306:
+skip2316:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -35489,9 +35571,9 @@ TEXT ·adamVectorsAVX2(SB), $8-8
 	MOVL         AX, 4(SP)
 	VLDMXCSR     4(SP)
 	CMPQ         DX, CX
-	JGE          skip2309
+	JGE          skip2319
 
-loop2310:
+loop2320:
 	VMOVUPS      (BX)(DX*4), Y8
 	VMOVUPS      (SI)(DX*4), Y9
 	VFMADD231PS  Y2, Y8, Y9
@@ -35509,9 +35591,9 @@ loop2310:
 	VMOVUPS      Y8, (BX)(DX*4)
 	ADDQ         $0x08, DX
 	CMPQ         DX, CX
-	JLT          loop2310
+	JLT          loop2320
 
-skip2309:
+skip2319:
 	VLDMXCSR (SP)
 	VZEROUPPER
 	RET
@@ -35538,15 +35620,15 @@ TEXT ·copyAVX2(SB), $0-8
 	MOVQ   72(AX), CX
 	SHLQ   $0x02, CX
 	CMPQ   CX, $0x20
-	JLT    skip2311
+	JLT    skip2321
 	LEAQ   -32(CX), CX
 	MOVQ   48(AX), DX
 	IMUL3Q $0x00000010, 56(AX), BX
 	ADDQ   DX, BX
 	CMPQ   DX, BX
-	JGE    skip2312
+	JGE    skip2322
 
-loop2313:
+loop2323:
 	LEAQ       192(DX), SI
 	CMPQ       SI, BX
 	CMOVQGE    DX, SI
@@ -35567,38 +35649,38 @@ loop2313:
 	VMOVUPS    (R8)(CX*1), Y0
 	XORL       R10, R10
 	CMPQ       R10, CX
-	JGE        skip2314
+	JGE        skip2324
 
-loop2315:
+loop2325:
 	PREFETCHT1 (R9)(R10*1)
 	PREFETCHT1 (SI)(R10*1)
 	VMOVUPS    (R8)(R10*1), Y1
 	VMOVUPS    Y1, (DI)(R10*1)
 	ADDQ       $0x20, R10
 	CMPQ       R10, CX
-	JLT        loop2315
+	JLT        loop2325
 
-skip2314:
+skip2324:
 	VMOVUPS Y0, (DI)(CX*1)
 	ADDQ    $0x10, DX
 	CMPQ    DX, BX
-	JLT     loop2313
+	JLT     loop2323
 
-skip2312:
+skip2322:
 	VZEROUPPER
 	RET
 
-skip2311:
+skip2321:
 	CMPQ   CX, $0x10
-	JLT    skip2316
+	JLT    skip2326
 	LEAQ   -16(CX), CX
 	MOVQ   48(AX), DX
 	IMUL3Q $0x00000010, 56(AX), BX
 	ADDQ   DX, BX
 	CMPQ   DX, BX
-	JGE    skip2317
+	JGE    skip2327
 
-loop2318:
+loop2328:
 	LEAQ       192(DX), SI
 	CMPQ       SI, BX
 	CMOVQGE    DX, SI
@@ -35619,35 +35701,35 @@ loop2318:
 	VMOVUPS    (R8)(CX*1), X0
 	XORL       R10, R10
 	CMPQ       R10, CX
-	JGE        skip2319
+	JGE        skip2329
 
-loop2320:
+loop2330:
 	PREFETCHT1 (R9)(R10*1)
 	PREFETCHT1 (SI)(R10*1)
 	VMOVUPS    (R8)(R10*1), X1
 	VMOVUPS    X1, (DI)(R10*1)
 	ADDQ       $0x10, R10
 	CMPQ       R10, CX
-	JLT        loop2320
+	JLT        loop2330
 
-skip2319:
+skip2329:
 	VMOVUPS X0, (DI)(CX*1)
 	ADDQ    $0x10, DX
 	CMPQ    DX, BX
-	JLT     loop2318
+	JLT     loop2328
 
-skip2317:
+skip2327:
 	VZEROUPPER
 	RET
 
-skip2316:
+skip2326:
 	MOVQ   48(AX), DX
 	IMUL3Q $0x00000010, 56(AX), BX
 	ADDQ   DX, BX
 	CMPQ   DX, BX
-	JGE    skip2321
+	JGE    skip2331
 
-loop2322:
+loop2332:
 	LEAQ    192(DX), SI
 	CMPQ    SI, BX
 	CMOVQGE DX, SI
@@ -35665,21 +35747,21 @@ loop2322:
 	ADDQ    24(AX), SI
 	XORL    SI, SI
 	CMPQ    SI, CX
-	JGE     skip2323
+	JGE     skip2333
 
-loop2324:
+loop2334:
 	VMOVSS (R8)(SI*1), X0
 	VMOVSS X0, (DI)(SI*1)
 	ADDQ   $0x04, SI
 	CMPQ   SI, CX
-	JLT    loop2324
+	JLT    loop2334
 
-skip2323:
+skip2333:
 	ADDQ $0x10, DX
 	CMPQ DX, BX
-	JLT  loop2322
+	JLT  loop2332
 
-skip2321:
+skip2331:
 	VZEROUPPER
 	RET
 
@@ -35690,15 +35772,15 @@ TEXT ·addAVX2(SB), $0-8
 	MOVQ   72(AX), CX
 	SHLQ   $0x02, CX
 	CMPQ   CX, $0x20
-	JLT    skip2325
+	JLT    skip2335
 	LEAQ   -32(CX), CX
 	MOVQ   48(AX), DX
 	IMUL3Q $0x00000010, 56(AX), BX
 	ADDQ   DX, BX
 	CMPQ   DX, BX
-	JGE    skip2326
+	JGE    skip2336
 
-loop2327:
+loop2337:
 	LEAQ       192(DX), SI
 	CMPQ       SI, BX
 	CMOVQGE    DX, SI
@@ -35720,9 +35802,9 @@ loop2327:
 	VADDPS     (DI)(CX*1), Y0, Y0
 	XORL       R10, R10
 	CMPQ       R10, CX
-	JGE        skip2328
+	JGE        skip2338
 
-loop2329:
+loop2339:
 	PREFETCHT1 (R9)(R10*1)
 	PREFETCHT1 (SI)(R10*1)
 	VMOVUPS    (R8)(R10*1), Y1
@@ -35730,29 +35812,29 @@ loop2329:
 	VMOVUPS    Y1, (DI)(R10*1)
 	ADDQ       $0x20, R10
 	CMPQ       R10, CX
-	JLT        loop2329
+	JLT        loop2339
 
-skip2328:
+skip2338:
 	VMOVUPS Y0, (DI)(CX*1)
 	ADDQ    $0x10, DX
 	CMPQ    DX, BX
-	JLT     loop2327
+	JLT     loop2337
 
-skip2326:
+skip2336:
 	VZEROUPPER
 	RET
 
-skip2325:
+skip2335:
 	CMPQ   CX, $0x10
-	JLT    skip2330
+	JLT    skip2340
 	LEAQ   -16(CX), CX
 	MOVQ   48(AX), DX
 	IMUL3Q $0x00000010, 56(AX), BX
 	ADDQ   DX, BX
 	CMPQ   DX, BX
-	JGE    skip2331
+	JGE    skip2341
 
-loop2332:
+loop2342:
 	LEAQ       192(DX), SI
 	CMPQ       SI, BX
 	CMOVQGE    DX, SI
@@ -35774,9 +35856,9 @@ loop2332:
 	VADDPS     (DI)(CX*1), X0, X0
 	XORL       R10, R10
 	CMPQ       R10, CX
-	JGE        skip2333
+	JGE        skip2343
 
-loop2334:
+loop2344:
 	PREFETCHT1 (R9)(R10*1)
 	PREFETCHT1 (SI)(R10*1)
 	VMOVUPS    (R8)(R10*1), X1
@@ -35784,26 +35866,26 @@ loop2334:
 	VMOVUPS    X1, (DI)(R10*1)
 	ADDQ       $0x10, R10
 	CMPQ       R10, CX
-	JLT        loop2334
+	JLT        loop2344
 
-skip2333:
+skip2343:
 	VMOVUPS X0, (DI)(CX*1)
 	ADDQ    $0x10, DX
 	CMPQ    DX, BX
-	JLT     loop2332
+	JLT     loop2342
 
-skip2331:
+skip2341:
 	VZEROUPPER
 	RET
 
-skip2330:
+skip2340:
 	MOVQ   48(AX), DX
 	IMUL3Q $0x00000010, 56(AX), BX
 	ADDQ   DX, BX
 	CMPQ   DX, BX
-	JGE    skip2335
+	JGE    skip2345
 
-loop2336:
+loop2346:
 	LEAQ    192(DX), SI
 	CMPQ    SI, BX
 	CMOVQGE DX, SI
@@ -35821,22 +35903,22 @@ loop2336:
 	ADDQ    24(AX), SI
 	XORL    SI, SI
 	CMPQ    SI, CX
-	JGE     skip2337
+	JGE     skip2347
 
-loop2338:
+loop2348:
 	VMOVSS (R8)(SI*1), X0
 	VADDSS (DI)(SI*1), X0, X0
 	VMOVSS X0, (DI)(SI*1)
 	ADDQ   $0x04, SI
 	CMPQ   SI, CX
-	JLT    loop2338
+	JLT    loop2348
 
-skip2337:
+skip2347:
 	ADDQ $0x10, DX
 	CMPQ DX, BX
-	JLT  loop2336
+	JLT  loop2346
 
-skip2335:
+skip2345:
 	VZEROUPPER
 	RET
 
@@ -35850,9 +35932,9 @@ TEXT ·streamAVX2(SB), $0-8
 	IMUL3Q $0x00000010, 56(AX), BX
 	ADDQ   DX, BX
 	CMPQ   DX, BX
-	JGE    skip2339
+	JGE    skip2349
 
-loop2340:
+loop2350:
 	LEAQ    192(DX), SI
 	CMPQ    SI, BX
 	CMOVQGE DX, SI
@@ -35870,7 +35952,7 @@ loop2340:
 	ADDQ    24(AX), SI
 	XORL    R9, R9
 
-loop2341:
+loop2351:
 	PREFETCHT1 (SI)(R9*1)
 	VMOVUPS    (R8)(R9*1), Y0
 	VMOVUPS    32(R8)(R9*1), Y1
@@ -35878,12 +35960,12 @@ loop2341:
 	VMOVNTPS   Y1, 32(DI)(R9*1)
 	ADDQ       $0x40, R9
 	CMPQ       R9, CX
-	JLT        loop2341
+	JLT        loop2351
 	ADDQ       $0x10, DX
 	CMPQ       DX, BX
-	JLT        loop2340
+	JLT        loop2350
 
-skip2339:
+skip2349:
 	SFENCE
 	VZEROUPPER
 	RET
@@ -35906,9 +35988,9 @@ TEXT ·dequantizeAVX2(SB), $0-8
 	IMUL3Q       $0x00000010, 56(AX), BX
 	ADDQ         DX, BX
 	CMPQ         DX, BX
-	JGE          skip2342
+	JGE          skip2352
 
-loop2343:
+loop2353:
 	LEAQ         192(DX), SI
 	CMPQ         SI, BX
 	CMOVQGE      DX, SI
@@ -35928,7 +36010,7 @@ loop2343:
 	VBROADCASTSS 4(R8), Y4
 	XORL         R10, R10
 
-loop2344:
+loop2354:
 	PREFETCHT1     (R9)(R10*1)
 	PREFETCHT1     (SI)
 	VBROADCASTF128 8(R8), Y5
@@ -35944,12 +36026,12 @@ loop2344:
 	VMOVUPS        Y5, (DI)(R10*1)
 	ADDQ           $0x20, R10
 	CMPQ           R10, CX
-	JLT            loop2344
+	JLT            loop2354
 	ADDQ           $0x10, DX
 	CMPQ           DX, BX
-	JLT            loop2343
+	JLT            loop2353
 
-skip2342:
+skip2352:
 	VZEROUPPER
 	RET
 
@@ -35969,9 +36051,9 @@ TEXT ·differenceAVX2(SB), $0-8
 	VBROADCASTSS x7fffffff<>+0(SB), Y1
 	XORL         CX, CX
 	CMPQ         CX, 56(AX)
-	JGE          skip2345
+	JGE          skip2355
 
-loop2346:
+loop2356:
 	LEAQ    12(CX), BX
 	MOVQ    80(AX), SI
 	SHLQ    $0x02, SI
@@ -36010,9 +36092,9 @@ loop2346:
 	VMOVUPS      Y2, Y6
 	XORL         R10, R10
 	CMPQ         R10, DX
-	JGE          skip2347
+	JGE          skip2357
 
-loop2348:
+loop2358:
 	PREFETCHT1 (SI)(R10*1)
 	PREFETCHT1 (DI)(R10*1)
 	VMOVUPS    (R8)(R10*1), Y7
@@ -36027,9 +36109,9 @@ loop2348:
 	VPMAXSD    Y8, Y4, Y4
 	ADDQ       $0x20, R10
 	CMPQ       R10, DX
-	JLT        loop2348
+	JLT        loop2358
 
-skip2347:
+skip2357:
 	PREFETCHT1   (SI)(DX*1)
 	PREFETCHT1   (DI)(DX*1)
 	VMOVUPS      (R8)(DX*1), Y7
@@ -36068,9 +36150,9 @@ skip2347:
 	MOVQ         112(AX), BX
 	VTESTPS      Y3, Y3
 	SETNE        (BX)(CX*1)
-	JEQ          skip2349
+	JEQ          skip2359
 	CMPQ         104(AX), $0x20
-	JEQ          skip2350
+	JEQ          skip2360
 	VPERM2F128   $0x01, Y5, Y5, Y2
 	VMINPS       Y2, Y5, Y5
 	VPSHUFD      $0x4e, Y5, Y2
@@ -36114,7 +36196,7 @@ skip2347:
 	MOVQ         R9, SI
 	XORL         DI, DI
 
-loop2351:
+loop2361:
 	VMOVUPS   (R9)(DI*1), Y7
 	VSUBPS    Y5, Y7, Y7
 	VDIVPS    Y6, Y7, Y7
@@ -36135,17 +36217,17 @@ loop2351:
 	ADDQ         104(AX), SI
 	ADDQ         $0x20, DI
 	CMPQ         DI, BX
-	JLT          loop2351
+	JLT          loop2361
 	VMOVSS       X5, (R9)
 	VMOVSS       X6, 4(R9)
 
-skip2350:
-skip2349:
+skip2360:
+skip2359:
 	ADDQ $0x01, CX
 	CMPQ CX, 56(AX)
-	JLT  loop2346
+	JLT  loop2356
 
-skip2345:
+skip2355:
 	VZEROUPPER
 	RET
 

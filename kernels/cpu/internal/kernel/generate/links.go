@@ -1,8 +1,6 @@
 package main
 
 import (
-	"math"
-
 	"cdfgnn/internal/device/backend"
 	"cdfgnn/kernels/cpu/internal/kernel"
 	. "github.com/mmcloughlin/avo/build"
@@ -12,9 +10,6 @@ import (
 
 // termShift turns a row of terms into bytes.
 const termShift = 5
-
-// arcLookahead is how many entries ahead Arcs prefetches.
-const arcLookahead = 32
 
 // unitLookahead is how many bytes ahead the unit kernels prefetch.
 const unitLookahead = 2048
@@ -133,149 +128,4 @@ func poolWeights(set isa) {
 			}
 		})
 	})
-}
-
-// arcScorer takes a row's entries eight at a time. Their dot products use the set's vectors,
-// and the rest those of AVX2. Past a row's end, the row's own column stands in, which counts for nothing.
-type arcScorer struct {
-	isa
-	op operands
-	k  reg.GPVirtual
-	// These are on the stack, since the dot products take most registers. columns has a step's eight.
-	row, stop, vertex, rowBytes, last, columns Mem
-	// inRow masks a row's last vector.
-	inRow vector
-}
-
-func arcs(set isa) {
-	op := begin[kernel.Arcs]("arcs" + set.name)
-	last, inRow := set.lastVector(op.bytes("Cols"))
-	a := arcScorer{
-		isa: set, op: op, k: GP64(), inRow: inRow, last: spilled(last), rowBytes: spilled(op.bytes("Stride")),
-		row: spilled(zero()), vertex: spilled(op.load("FirstRow")), stop: AllocLocal(8), columns: AllocLocal(4 * kernel.ArcSlack),
-	}
-	losses := avx2.zeros(1)[0]
-	flushingDenormals(func() {
-		top := newLabel("row")
-		place(top)
-		offsets, slopes := indexed(op.load("Offsets"), copyOf(a.row), 8), avx2.zeros(1)[0]
-		MOVQ(offsets, a.k)
-		MOVQ(copyOf(offsets.Offset(8)), a.stop)
-		loop(a.k, a.stop, kernel.ArcSlack, func() {
-			a.prefetch()
-			a.chooseColumns()
-			a.score(a.dots(), losses, slopes)
-		})
-		avx2.reduce(VADDPS, slopes)
-		row := copyOf(a.row)
-		VMULSS(op.field("Scale"), slopes.AsX(), slopes.AsX())
-		VMOVSS(slopes.AsX(), indexed(op.load("Totals"), row, 4))
-		INCQ(a.vertex)
-		INCQ(row)
-		MOVQ(row, a.row)
-		CMPQ(row, op.field("Rows"))
-		JLT(top)
-		avx2.addToDouble(losses, op.field("Loss"))
-	})
-	end()
-}
-
-func columnAt(columns Mem, i int) reg.GPVirtual {
-	r := GP64()
-	MOVL(columns.Offset(4*i), r.As32())
-	return r
-}
-
-// vectorOf turns a vertex's number into the address of its row.
-func (a arcScorer) vectorOf(vertex reg.GPVirtual) reg.GPVirtual {
-	IMULQ(a.rowBytes, vertex)
-	ADDQ(a.op.field("Vectors"), vertex)
-	return vertex
-}
-
-func (a arcScorer) prefetch() {
-	later := GP64()
-	LEAQ(at(a.k).Offset(arcLookahead+kernel.ArcSlack), later)
-	CMPQ(later, a.op.length("Columns"))
-	unless(JGT, func() {
-		columns, rows := indexed(a.op.load("Columns"), a.k, 4), make([]reg.GPVirtual, kernel.ArcSlack)
-		for i := range rows {
-			rows[i] = columnAt(columns, arcLookahead+i)
-			PREFETCHT0(a.op.terms("Terms", rows[i]))
-			a.vectorOf(rows[i])
-		}
-		line := zero()
-		repeat(line, a.rowBytes, 4*kernel.Line, func() {
-			for _, row := range rows {
-				PREFETCHT0(indexed(row, line, 1))
-			}
-		})
-	})
-}
-
-func (a arcScorer) chooseColumns() {
-	left, count := copyOf(a.stop), XMM()
-	SUBQ(a.k, left)
-	VMOVD(left.As32(), count)
-	inRow, columns := avx2.broadcast(count), YMM()
-	VPCMPGTD(laneNumbers(), inRow, inRow)
-	VMASKMOVPS(indexed(a.op.load("Columns"), a.k, 4), inRow, columns)
-	VMOVUPS(avx2.choose(inRow, columns, avx2.broadcast(a.vertex)), a.columns)
-}
-
-// dots returns the products of the row's vector with those of the columns.
-func (a arcScorer) dots() vector {
-	own, rows, sums := a.vectorOf(copyOf(a.vertex)), make([]reg.GPVirtual, kernel.ArcSlack), a.zeros(kernel.ArcSlack)
-	for i := range rows {
-		rows[i] = a.vectorOf(columnAt(a.columns, i))
-	}
-	offset := zero()
-	loop(offset, a.last, a.bytes(), func() {
-		x := a.load(indexed(own, offset, 1))
-		for i, sum := range sums {
-			VFMADD231PS(indexed(rows[i], offset, 1), x, sum)
-		}
-	})
-	x := a.apply(VANDPS, a.inRow, indexed(own, offset, 1))
-	for i, sum := range sums {
-		VFMADD231PS(a.apply(VANDPS, a.inRow, indexed(rows[i], offset, 1)), x, sum)
-	}
-	return addLanes(sums)
-}
-
-// farTerms returns the crowds and the priors of the columns.
-func (a arcScorer) farTerms() (crowds, priors vector) {
-	pair := func(i int) vector {
-		x := XMM()
-		VMOVSD(a.op.terms("Terms", columnAt(a.columns, i)), x)
-		VMOVHPS(a.op.terms("Terms", columnAt(a.columns, i+1)), x, x)
-		return x
-	}
-	pairs := []vector{YMM(), YMM()}
-	for i, both := range pairs {
-		VINSERTF128(Imm(1), pair(4+2*i), pair(2*i).AsY(), both)
-	}
-	crowds, priors = YMM(), YMM()
-	VSHUFPS(Imm(evenLanes), pairs[1], pairs[0], crowds)
-	VSHUFPS(Imm(oddLanes), pairs[1], pairs[0], priors)
-	return crowds, priors
-}
-
-// score stores the entries' values, and adds the losses and slopes of the arcs that leave the row.
-func (a arcScorer) score(products, losses, slopes vector) {
-	s, own := avx2, a.op.terms("Terms", a.vertex)
-	crowds, priors := a.farTerms()
-	// At −∞ an arc has no loss and no slope.
-	ignored, lowest := s.apply(VPCMPEQD, s.broadcast(a.vertex), a.columns), s.constant(math.Inf(-1))
-	xs := []vector{s.apply(VSUBPS, s.broadcast(own), priors), s.apply(VSUBPS, crowds, s.broadcast(own.Offset(4)))}
-	for i, x := range xs {
-		xs[i] = s.choose(ignored, lowest, s.apply(VSUBPS, x, products))
-	}
-	odds := s.exps([]vector{s.minusSize(xs[0]), s.minusSize(xs[1])})
-	VADDPS(s.apply(VADDPS, s.apply(VMAXPS, xs[0], s.zeros(1)[0]), s.log1p(odds[0])), losses, losses)
-	out, in := s.sigmoid(xs[0], odds[0]), s.sigmoid(xs[1], odds[1])
-	VADDPS(out, slopes, slopes)
-	values := s.zeros(1)[0]
-	VFNMADD231PS(s.apply(VADDPS, out, in), s.broadcast(a.op.field("Scale")), values)
-	VMOVUPS(values, indexed(a.op.load("Values"), a.k, 4))
 }
