@@ -68,13 +68,25 @@ func operations(b backend.Backend, s shape) []operation {
 	graph, ids, classes := b.NewSparse(heavyTailed(s, random)), b.NewIndex(all), b.NewIndex(labels)
 	route := b.NewRoute(backend.RouteTable{Rows: all, Slots: all, Starts: []int{0, s.vertices}})
 	messages := backend.Messages{Buffer: b.Alloc(backend.MessageBytes(s.vertices, s.width, 4)), Spans: make([]backend.Span, 1)}
-	finish := backend.Epilogue{Bias: bias, ReLU: true, Dropout: backend.Dropout{Threshold: 1 << 31, Scale: 2, IDs: ids}}
+	epilogue := backend.Epilogue{Bias: bias, ReLU: true, Dropout: backend.Dropout{Threshold: 1 << 31, Scale: 2, IDs: ids}}
+	const pool = 512
+	crowd := backend.Crowd{
+		Rows: in, Pool: matrix(pool), Bias: backend.NewMatrix(b, 1, pool), Priors: backend.NewMatrix(b, 1, s.vertices), Terms: backend.NewMatrix(b, s.vertices, 2),
+	}
+	termGradients, poolGradient := backend.NewMatrix(b, s.vertices, 2), matrix(pool)
 	return []operation{
 		{"sparse product", func() { b.Multiply(out, backend.Product{Sparse: graph, Right: in}) }},
-		{"dense product and finish", func() { b.Multiply(out, backend.Product{Left: in, Right: weight, Epilogue: finish}) }},
+		{"dense product and epilogue", func() { b.Multiply(out, backend.Product{Left: in, Right: weight, Epilogue: epilogue}) }},
 		{"weight gradient", func() { b.Gradient(weight, backend.Matrix{}, in, out) }},
 		{"column sums", func() { b.ColumnSums(bias, in) }},
 		{"loss", func() { b.Loss(backend.Loss{Logits: out, Labels: classes, GradientScale: 1}) }},
+		{"crowd of 512 negatives", func() { b.Crowd(crowd) }},
+		{"crowd gradient", func() {
+			b.CrowdGradient(crowd, backend.CrowdGradient{Delta: termGradients, Rows: out, Pool: poolGradient})
+		}},
+		{"edge loss", func() {
+			b.EdgeLoss(backend.EdgeLoss{Edges: graph, Rows: in, Terms: crowd.Terms, RowGradients: out, TermGradients: termGradients, Scale: 1})
+		}},
 		{"encode, 4 bits", func() {
 			b.Encode(backend.Encode{Matrix: in, Route: route, Cache: cache, Epsilon: -1, Bits: 4, Out: messages})
 		}},

@@ -2,8 +2,7 @@
 // or AVX2 kernels where the processor has them and plain Go elsewhere.
 //
 // Its internal packages are: kernel, the single-threaded inner loops; device,
-// which cuts operations into cache-sized calls of those; pool, the threads;
-// and pages, the memory.
+// which cuts operations into cache-sized calls of those; and pages, the memory.
 package cpu
 
 import (

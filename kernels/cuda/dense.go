@@ -32,7 +32,7 @@ func (d *device) multiplyDense(dst backend.Matrix, product backend.Product) {
 	left, epilogue, beta := product.Left, product.Epilogue, &zero
 	bf16 := d.inBF16(left, product.Right)
 	right := factor{d.converted(product.Right, bf16, 1), product.TransposeRight}
-	// The product needs a place of its own if the gates are in dst, or if dst would round it early.
+	// The product needs a place of its own if dst holds the ReLU mask, or if dst would round it early.
 	aside := epilogue.MaskScale != 0 && (epilogue.Mask.Buffer == nil || sameStart(epilogue.Mask, dst)) || dst.BF16 && (!bf16 || !idle(epilogue))
 	step := min(dst.Rows, d.gemmRows(dst.Cols, left.Cols, aside || left.BF16 != bf16))
 	if aside {
@@ -44,13 +44,13 @@ func (d *device) multiplyDense(dst backend.Matrix, product backend.Product) {
 	}
 	for from := 0; from < dst.Rows; from += step {
 		to := min(from+step, dst.Rows)
-		finished := dst.Slice(from, to)
-		raw := finished
+		piece := dst.Slice(from, to)
+		raw := piece
 		if aside {
 			raw = backend.Matrix{Buffer: &d.products, Rows: to - from, Cols: dst.Cols}
 		}
 		d.gemm(raw, factor{Matrix: d.converted(left.Slice(from, to), bf16, 0)}, right, beta)
-		d.Map(finished, raw, 1, epilogueOfRows(epilogue, from, to))
+		d.Map(piece, raw, 1, epilogueOfRows(epilogue, from, to))
 	}
 }
 

@@ -21,7 +21,7 @@ func bandCases() (list []testCase) {
 	}
 	for _, c := range []productCase{
 		{Small, dense, 8, 128, 9, dropped}, {Large, transposed, 203, 190, 100, masked}, {Large, thin, 1003, 256, 70, plain},
-		{Large, dying, 2400, 128, 70, dropped}, {Large, closing, 1001, 192, 100, masked},
+		{Large, dying, 2400, 128, 70, dropped}, {Large, mostlyOff, 1001, 192, 100, masked},
 	} {
 		list = append(list, testCase{"bands/left-" + c.name(), c.size, func(f *fixture) {
 			dst, product, want := c.build(f)

@@ -23,19 +23,19 @@ type bf16Run struct {
 
 // bf16Operations each return their results.
 var bf16Operations = map[string]func(h *bf16Run) []backend.Matrix{
-	"dense":         func(h *bf16Run) []backend.Matrix { return h.multiply(dense) },
-	"transposed":    func(h *bf16Run) []backend.Matrix { return h.multiply(transposed) },
-	"sparse":        func(h *bf16Run) []backend.Matrix { return h.multiply(sparse) },
-	"closing":       (*bf16Run).multiplyClosing,
-	"bands":         (*bf16Run).takeBands,
-	"map":           (*bf16Run).mapColumns,
-	"gradient":      (*bf16Run).gradient,
-	"learn":         (*bf16Run).learn,
-	"learn-bitMask": (*bf16Run).learnByBitMask,
-	"learn-layer":   (*bf16Run).layerGradient,
-	"layer-norm":    func(h *bf16Run) []backend.Matrix { return h.norm(false) },
-	"batch-norm":    func(h *bf16Run) []backend.Matrix { return h.norm(true) },
-	"messages":      (*bf16Run).exchange,
+	"dense":          func(h *bf16Run) []backend.Matrix { return h.multiply(dense) },
+	"transposed":     func(h *bf16Run) []backend.Matrix { return h.multiply(transposed) },
+	"sparse":         func(h *bf16Run) []backend.Matrix { return h.multiply(sparse) },
+	"mostly-off":     (*bf16Run).multiplyMostlyOff,
+	"bands":          (*bf16Run).takeBands,
+	"map":            (*bf16Run).mapColumns,
+	"gradient":       (*bf16Run).gradient,
+	"learn":          (*bf16Run).learn,
+	"learn-bit-mask": (*bf16Run).learnByBitMask,
+	"learn-layer":    (*bf16Run).layerGradient,
+	"layer-norm":     func(h *bf16Run) []backend.Matrix { return h.norm(false) },
+	"batch-norm":     func(h *bf16Run) []backend.Matrix { return h.norm(true) },
+	"messages":       (*bf16Run).exchange,
 }
 
 func bf16Cases() []testCase {
@@ -93,15 +93,15 @@ func checkBF16Rounding(f *fixture) {
 	allOnes := math.Float32frombits(math.MaxUint32)
 	values := []float32{1 + 0x1p-8, 1 + 0x3p-8, 1 + 0x1p-8 + 0x1p-20, -2 + 0x1p-9, math.MaxFloat32, -infinity, allOnes, 0, 0x1p-100}
 	want := []float32{1, 1 + 0x1p-6, 1 + 0x1p-7, -2, infinity, -infinity, nan, 0, 0x1p-100}
-	uploaded, mapped := f.bf16s(newTable(1, len(values))), f.bf16s(newTable(1, len(values)))
+	uploaded, mapped := f.bf16Matrix(newTable(1, len(values))), f.bf16Matrix(newTable(1, len(values)))
 	f.backend.Upload(uploaded, nil, values)
 	f.backend.Map(mapped, f.matrix(table{1, len(values), values}), 1, backend.Epilogue{})
 	f.expectBits("uploaded", f.download(uploaded).values, want)
 	f.expectBits("mapped", f.download(mapped).values, want)
 }
 
-// halves is matrix for a BF16 one.
-func (f *fixture) bf16s(a table) backend.Matrix {
+// bf16Matrix is like matrix, but stores the values as bf16.
+func (f *fixture) bf16Matrix(a table) backend.Matrix {
 	stride := backend.Stride(a.cols)
 	padded := slices.Repeat([]byte{0xff}, 2*a.rows*stride)
 	for i, x := range a.values {
@@ -125,7 +125,7 @@ func (h *bf16Run) draw(rows, cols int, zeros float64) table {
 func (h *bf16Run) vertices(rows, cols int, zeros float64) backend.Matrix {
 	bf16, a := h.pattern&1 == 1, h.draw(rows, cols, zeros)
 	if h.pattern >>= 1; bf16 {
-		return h.bf16s(a)
+		return h.bf16Matrix(a)
 	}
 	return h.matrix(a)
 }
@@ -159,7 +159,7 @@ func (h *bf16Run) multiply(form form) []backend.Matrix {
 	return results
 }
 
-func (h *bf16Run) multiplyClosing() []backend.Matrix {
+func (h *bf16Run) multiplyMostlyOff() []backend.Matrix {
 	const depth = 144
 	dst, product := h.likeDst(), backend.Product{Left: h.vertices(h.rows, depth, 0), Right: h.weights(h.cols, depth), TransposeRight: true}
 	product.Epilogue = backend.Epilogue{Add: dst, MaskScale: maskScale, Mask: h.vertices(h.rows, h.cols, 0.8)}

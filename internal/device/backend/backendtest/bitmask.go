@@ -10,11 +10,11 @@ import (
 func bitMaskCases() (list []testCase) {
 	for _, c := range []productCase{
 		{Small, sparse, 0, 4, 5, masked}, {Small, sparse, 9, 6, 16, masked}, {Small, transposed, 8, 7, 67, masked},
-		{Large, sparse, 2003, 300, 64, masked}, {Large, long, 1001, 50, 150, masked}, {Large, closing, 1001, 144, 100, masked},
+		{Large, sparse, 2003, 300, 64, masked}, {Large, long, 1001, 50, 150, masked}, {Large, mostlyOff, 1001, 144, 100, masked},
 	} {
-		list = append(list, testCase{"bitMask/" + c.name(), c.size, c.checkBitMask})
+		list = append(list, testCase{"bit-mask/" + c.name(), c.size, c.checkBitMask})
 	}
-	return append(list, testCase{"bitMask/norm", Small, checkBitMaskOfANorm})
+	return append(list, testCase{"bit-mask/norm", Small, checkBitMaskOfANorm})
 }
 
 func checkBitMaskOfANorm(f *fixture) {
@@ -32,12 +32,12 @@ func (f *fixture) expectBitMask(bitMask, of backend.Matrix) {
 		row, column := at/of.Cols, at%of.Cols
 		word := binary.LittleEndian.Uint64(f.read(bitMask.Buffer, 8*(column/64*bitMask.BandRows+1+row), 8))
 		if (word>>(column%64)&1 == 1) != (value > 0) {
-			f.Fatalf("the sign of %g, in row %d and column %d, is wrong", value, row, column)
+			f.Fatalf("the bit of %g, in row %d and column %d, is wrong", value, row, column)
 		}
 	}
 }
 
-// signs returns room for the signs of a matrix, after a row that is not its own.
+// bitMask returns room for the bit mask of a matrix, after a row that is not its own.
 func (f *fixture) bitMask(rows, cols int) backend.Matrix {
 	f.need(f.backend.Capabilities().BitMasks, "BitMasks")
 	bitMask := backend.Matrix{Rows: rows + 1, Cols: cols, BandRows: rows + 1, BitMask: true}
@@ -45,7 +45,7 @@ func (f *fixture) bitMask(rows, cols int) backend.Matrix {
 	return bitMask.Slice(1, 1+rows)
 }
 
-// checkBitMask keeps the signs of a ReLU, and gates a product by them.
+// checkBitMask keeps a ReLU's mask as bits, and applies it to a product.
 func (c productCase) checkBitMask(f *fixture) {
 	bitMask := f.bitMask(c.rows, c.cols)
 	mask, product, want := c.build(f)

@@ -6,7 +6,7 @@ import (
 	"cdfgnn/internal/device/backend"
 )
 
-// place is where the addend or the gates of a Epilogue are.
+// place is where the addend or the ReLU mask of an Epilogue is.
 type place string
 
 const (
@@ -15,7 +15,7 @@ const (
 	inPlace  place = "dst"
 )
 
-// operandCase is a finish that reads whole matrices. Without gates, it goes on
+// operandCase is an epilogue that reads whole matrices. Without a mask, it goes on
 // to the steps that its productCase names.
 type operandCase struct {
 	productCase
@@ -64,7 +64,7 @@ func epilogueCases() []testCase {
 	return list
 }
 
-// buildOperands returns the destination and the finish, and applies that to want.
+// buildOperands returns the destination and the epilogue, and applies that to want.
 func (c operandCase) buildOperands(f *fixture, want []estimate) (dst backend.Matrix, out backend.Epilogue) {
 	dst = f.junk(c.rows, c.cols)
 	put := func(values table, where place) backend.Matrix {
@@ -86,7 +86,7 @@ func (c operandCase) buildOperands(f *fixture, want []estimate) (dst backend.Mat
 		out = c.buildEpilogue(f, want)
 	} else {
 		out.MaskScale = maskScale
-		out.Mask = put(f.gate(c.rows, c.cols, want), c.mask)
+		out.Mask = put(f.reluMask(c.rows, c.cols, want), c.mask)
 	}
 	out.Add = addend
 	return dst, out

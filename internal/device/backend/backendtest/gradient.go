@@ -69,8 +69,8 @@ func gradientCases() []testCase {
 		{productCase{Large, long, 1001, 50, 70, masked}, 50},
 		{productCase{Large, thin, 1001, 130, 100, plain}, 9},
 		{productCase{Large, dying, 2400, 70, 128, masked}, 50},
-		{productCase{Large, closing, 1001, 160, 130, masked}, 50},
-		{productCase{Large, closing, 1001, 128, 64, masked}, 9},
+		{productCase{Large, mostlyOff, 1001, 160, 130, masked}, 50},
+		{productCase{Large, mostlyOff, 1001, 128, 64, masked}, 9},
 		{productCase{Large, dense, 700, 5, 90, dropped}, 7},
 	} {
 		list = append(list, testCase{"multiply-gradient/" + c.name(), c.size, func(f *fixture) {
@@ -87,7 +87,7 @@ func gradientCases() []testCase {
 	return list
 }
 
-// runAggregated has columns whose gates range from all closed to all open.
+// runAggregated has columns whose ReLUs range from all off to all on.
 func (c gradientCase) runAggregated(f *fixture) {
 	const scale = 1.25
 	depth := c.rows / 10

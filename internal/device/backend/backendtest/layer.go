@@ -6,7 +6,7 @@ import (
 	"cdfgnn/internal/device/backend"
 )
 
-// layerCase has gates that are as usual in their column but for one in so many.
+// layerCase has columns whose ReLUs are usually on, and others usually off. One ReLU in unusual differs.
 type layerCase struct {
 	size                        Size
 	rows, inputs, cols, unusual int
@@ -28,9 +28,9 @@ func (c layerCase) run(f *fixture) {
 	csr, right, input, values := f.csr(c.rows, few, 3), f.uniform(few, c.cols), f.uniform(c.rows, c.inputs), f.uniform(c.inputs, c.cols)
 	mask, bitMask := c.mask(f)
 	delta, want := maskedProduct(csr, right, mask, scale), make([]estimate, c.rows*c.inputs)
-	// The terms of closed gates may be added and taken back, so they count for the error.
-	for i, open := range maskedProduct(csr, right, table{}, scale) {
-		delta[i].size = open.size
+	// Terms whose ReLU is off may be added and then subtracted, so they count for the error.
+	for i, unmasked := range maskedProduct(csr, right, table{}, scale) {
+		delta[i].size = unmasked.size
 		for k := range c.inputs {
 			term, sum := delta[i].times(values.at(k, i%c.cols)), &want[i/c.cols*c.inputs+k]
 			sum.value, sum.size = sum.value+term.value, sum.size+term.size
@@ -63,7 +63,7 @@ func (c layerCase) mask(f *fixture) (table, backend.Matrix) {
 	return mask, bitMask
 }
 
-// layerGradient is wide enough for exceptions to pay.
+// layerGradient is wide enough for the CPU to compute it by corrections.
 func (h *bf16Run) layerGradient() []backend.Matrix {
 	learner, c, few := h.backend, layerCase{rows: h.rows, cols: 250, unusual: 50}, h.rows/12+1
 	_, bitMask := c.mask(h.fixture)
@@ -78,7 +78,7 @@ func (h *bf16Run) layerGradient() []backend.Matrix {
 	return []backend.Matrix{op.Weight, op.Bias, op.Input}
 }
 
-// maskedProduct has all gates open if there are none.
+// maskedProduct takes every ReLU to be on if the mask is empty.
 func maskedProduct(csr backend.CSR, right, mask table, scale float64) []estimate {
 	product := make([]estimate, (len(csr.Offsets)-1)*right.cols)
 	for i := range len(csr.Offsets) - 1 {

@@ -26,11 +26,11 @@ const (
 	long form = "long"
 	// dying is a dense factor whose columns are zeros for long runs of rows.
 	dying form = "dying"
-	// closing is transposed, with gates that are mostly closed.
-	closing form = "closing"
+	// mostlyOff is transposed, with a mask in which most ReLUs are off.
+	mostlyOff form = "mostly-off"
 )
 
-// finish names a combination of the fields of backend.Epilogue.
+// epilogue names a combination of the fields of backend.Epilogue.
 type epilogue string
 
 const (
@@ -38,7 +38,7 @@ const (
 	biased  epilogue = "bias"
 	relu    epilogue = "relu"
 	dropped epilogue = "dropout"
-	masked  epilogue = "gate"
+	masked  epilogue = "mask"
 )
 
 func (c productCase) name() string {
@@ -76,15 +76,15 @@ var products = []productCase{
 	{Large, thin, 1100, 131, 100, dropped},
 	{Large, dying, 2400, 131, 100, dropped},
 	{Large, dying, 2401, 64, 256, masked},
-	{Large, closing, 1003, 128, 70, masked},
-	{Large, closing, 1100, 272, 250, masked},
+	{Large, mostlyOff, 1003, 128, 70, masked},
+	{Large, mostlyOff, 1100, 272, 250, masked},
 	{Large, long, 203, 90, 530, dropped},
 	{Large, long, 50, 90, 100, masked},
 }
 
 func productCases() []testCase {
 	all := slices.Clone(products)
-	// Every width that a kernel might be specialized for, with every finish.
+	// Every width that a kernel might be specialized for, with every epilogue.
 	for _, cols := range []int{8, 13, 32, 40, 64} {
 		for _, epilogue := range []epilogue{plain, dropped, masked} {
 			all = append(all, productCase{Large, dense, 23, 11, cols, epilogue}, productCase{Large, sparse, 23, 11, cols, epilogue})
@@ -118,7 +118,7 @@ func (c productCase) build(f *fixture) (backend.Matrix, backend.Product, []estim
 			want[i*c.cols+j].add(factor * right.at(k, j))
 		}
 	}
-	product := backend.Product{TransposeRight: c.form == transposed || c.form == closing}
+	product := backend.Product{TransposeRight: c.form == transposed || c.form == mostlyOff}
 	if product.TransposeRight {
 		product.Right = f.matrix(right.transposed())
 	} else {
@@ -155,9 +155,9 @@ func (c productCase) build(f *fixture) (backend.Matrix, backend.Product, []estim
 		return f.junk(c.rows, c.cols), product, want
 	}
 	product.Epilogue.MaskScale = maskScale
-	mask := f.gate(c.rows, c.cols, want)
-	for i := 0; i < len(want) && c.form == closing; i++ {
-		// Some rows have no open gate, and some keep all of theirs.
+	mask := f.reluMask(c.rows, c.cols, want)
+	for i := 0; i < len(want) && c.form == mostlyOff; i++ {
+		// Some rows have every ReLU off, and some are left as they were drawn.
 		if row := i / c.cols; row%50 == 1 || row%50 > 1 && f.random.IntN(4) > 0 {
 			mask.values[i], want[i] = 0, estimate{}
 		}
@@ -184,8 +184,8 @@ func isDead(row, column int) bool {
 
 const maskScale = 1.25
 
-// gate draws gates, and applies them to want.
-func (f *fixture) gate(rows, cols int, want []estimate) table {
+// reluMask draws a mask, and applies it to want.
+func (f *fixture) reluMask(rows, cols int, want []estimate) table {
 	mask := f.uniform(rows, cols)
 	for i := range mask.values {
 		if i%5 == 0 {
@@ -218,7 +218,7 @@ func (f *fixture) csr(rows, cols, typical int) backend.CSR {
 	return csr
 }
 
-// buildEpilogue also applies the finish to want. Each kind includes those before it.
+// buildEpilogue also applies the epilogue to want. Each kind includes those before it.
 func (c productCase) buildEpilogue(f *fixture, want []estimate) backend.Epilogue {
 	if c.epilogue == plain {
 		return backend.Epilogue{}
@@ -262,7 +262,7 @@ func (c productCase) checkEpilogue(f *fixture) {
 	}
 	m := f.matrix(values)
 	f.backend.Map(m, m, 1, c.buildEpilogue(f, want))
-	f.expectNear("finished", f.download(m).values, want)
+	f.expectNear("after the epilogue", f.download(m).values, want)
 }
 
 func checkNaNSurvives(f *fixture) {

@@ -5,7 +5,7 @@ import (
 )
 
 // After ReLU and dropout, most of a masked product would be computed only to be zeroed.
-// Its open values are dot products.
+// Here only its active values, those whose ReLU is on, are computed, each as a dot product.
 const (
 	// activeDepth is the most that a dot product takes at once. The right factor's piece then
 	// about fills the first-level cache, and smaller ones lose more in adding up lanes.
@@ -16,14 +16,14 @@ const (
 	activeRows = kernel.Band + 1
 )
 
-// activeCost is the time of computing only the open values, relative to that of a dense product.
+// activeCost is the time of computing only the active values, relative to that of a dense product.
 func (p *productJob) activeCost() float64 {
 	if p.steps&anyMask == 0 || p.left.cols%p.kernels.Lanes != 0 || !p.canSkip(&p.dst, &p.left) {
 		return 1
 	}
-	open, _ := p.takeCensus(&p.mask)
+	active, _ := p.takeCensus(&p.mask)
 	vectors := float64(p.left.cols / p.kernels.Lanes)
-	return p.relativeCost(open, p.dst.cols, &p.left) + float64(open)/float64(sampledRows*p.dst.cols)*(dotCost-visitCost)*float64(p.activePieces())/vectors
+	return p.relativeCost(active, p.dst.cols, &p.left) + float64(active)/float64(sampledRows*p.dst.cols)*(dotCost-visitCost)*float64(p.activePieces())/vectors
 }
 
 func (p *productJob) activePieces() int { return ceilDiv(p.left.cols, activeDepth) }
@@ -45,7 +45,7 @@ func (p *productJob) packActive() {
 	}
 }
 
-// sumActive returns a band of some rows, with junk where the gates are closed.
+// sumActive returns a band of some rows, with junk where the ReLU is off.
 func (p *productJob) sumActive(t *thread, row, rows, column int) patch {
 	op, pieces := &t.dots, p.activePieces()
 	op.Sums, op.Masks, op.LeftStride = t.scratch(sumRoom), p.activeMasks(t, row, rows, column), t.left.stride
@@ -59,7 +59,8 @@ func (p *productJob) sumActive(t *thread, row, rows, column int) patch {
 	return patch{op.Sums, kernel.Band}
 }
 
-// activeMasks has a bit for each open gate, and for any that is negative.
+// activeMasks has a bit for each ReLU that is on. A negative value of the mask gets one too,
+// which is harmless, since the epilogue applies the mask again.
 func (p *productJob) activeMasks(t *thread, row, rows, column int) []uint64 {
 	masks := t.activeMasks[:rows]
 	if p.mask.bitMask {

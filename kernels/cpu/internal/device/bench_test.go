@@ -63,7 +63,7 @@ func denseWorkloads(rows, depth, cols int) []workload {
 			product.Epilogue.MaskScale = 1
 			return func() { d.Multiply(dst, product) }
 		}},
-		{"closed-mask-" + shape, func(d *Device) func() {
+		{"mostly-off-mask-" + shape, func(d *Device) func() {
 			dst, mask := randomMatrix(d, rows, depth), randomMatrix(d, rows, depth)
 			d.Map(mask, mask, 1, backend.Epilogue{ReLU: true, Dropout: halfDropout(d, rows)})
 			product := backend.Product{Left: randomMatrix(d, rows, cols), Right: randomMatrix(d, depth, cols), TransposeRight: true}
@@ -140,7 +140,7 @@ func normWorkloads(rows, cols int) (list []workload) {
 	return append(list, workload{fmt.Sprintf("map-%dx%d", rows, cols), func(d *Device) func() {
 		dst, src, f := randomMatrix(d, rows, cols), randomMatrix(d, rows, cols), backend.Epilogue{Dropout: halfDropout(d, rows)}
 		return func() { d.Map(dst, src, 1, f) }
-	}}, workload{fmt.Sprintf("map-gate-%dx%d", rows, cols), func(d *Device) func() {
+	}}, workload{fmt.Sprintf("map-mask-%dx%d", rows, cols), func(d *Device) func() {
 		m, f := randomMatrix(d, rows, cols), backend.Epilogue{MaskScale: 1, Mask: randomMatrix(d, rows, cols)}
 		return func() { d.Map(m, m, 1, f) }
 	}}, workload{fmt.Sprintf("targets-%dx%d", rows, cols), func(d *Device) func() {

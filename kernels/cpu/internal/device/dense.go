@@ -106,7 +106,7 @@ func (p *productJob) pack(transpose bool, from, to int) {
 	}
 }
 
-// pairs returns some whole rows of halves. It zeroes the padding that an odd last column is paired
+// pairs returns some whole rows of bf16 values. It zeroes the padding that an odd last column is paired
 // with, which could be NaN, but only where it must, so that mapped pages stay clean.
 func (p *productJob) pairs(t *thread, row, rows int) patch {
 	left := patch{p.left.from(row, 0), p.left.stride}

@@ -1,24 +1,28 @@
 // Package device implements backend.Backend over a set of kernels. It checks
 // shapes, cuts each operation into tasks for the threads, and cuts each task
-// into blocks that stay in cache.
+// into blocks that stay in cache. Its caller is one goroutine; it trusts no shape.
 //
-// Results never depend on the thread count. Rows of a product are independent;
-// sums over rows are taken in chunks fixed by the shape, then added in order.
+// Results never depend on the thread count. Rows of a product are independent.
+// Sums over rows are taken in chunks that the shape fixes, and then added in
+// order (summation.go).
 //
-// A gradient takes its rows a block at a time. MultiplyGradient computes each
-// block of delta into scratch space and uses it at once, and a sample of the
-// factors decides whether to skip their zeros, or to start from the gradient
-// with all gates open and skip the open ones. An exchange goes slot by slot,
-// so each row of the matrix and its cache is visited once for all peers.
+// ReLU and dropout leave many values zero, so each product or gradient samples
+// its operands and picks the cheapest way:
 //
-// A dense factor may have its zeros skipped one by one (zeros.go), or its columns
-// that are zero in a whole block (live.go). A masked product may compute only its
-// open values (open.go). A hidden layer whose gates seldom
-// differ within a column takes both its gradients from the exceptions (layer.go).
-// Tasks over a graph's rows are taken community by community (tour.go).
+//   - It may skip a factor's zeros one by one (zeros.go), or drop the columns
+//     that are zero in a whole block of rows (live.go).
+//   - A product that ends in a ReLU mask may compute only the values whose ReLU
+//     is on (active.go).
+//   - When nearly all the ReLUs of a column are on, its gradient is computed as
+//     if all were, and then corrected for the few that are off (zeros.go, layer.go).
 //
-// BF16 factors of a dense product are multiplied in pairs where the processor
-// can, and are otherwise widened into scratch space a block at a time.
+// Intermediate results stay in scratch space. MultiplyGradient uses each block of
+// delta as soon as it is computed, and links score a block of rows at a time
+// (crowd.go, edgeloss.go). An exchange goes vertex by vertex, so each row of the
+// matrix and of its cache is visited once for all peers (route.go).
+//
+// Dense factors in bf16 are multiplied as they are where the processor can.
+// Elsewhere they are widened to float32, a block at a time.
 //
 // Each kind of operation has one job struct in the Device, and each thread its
 // own operands and scratch space, so nothing is allocated once scratch space
@@ -49,8 +53,8 @@ type Device struct {
 	droppedValues    pages.Block
 
 	// These are kept here to be reused from one gradient to the next.
-	census     maskCensus
-	exceptions exceptions
+	census      maskCensus
+	corrections corrections
 
 	product   productJob
 	drop      dropJob

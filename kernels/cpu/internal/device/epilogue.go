@@ -45,11 +45,11 @@ func (e *epilogue) prepare(d *Device, dst backend.Matrix, f backend.Epilogue) {
 		e.ids = d.entries(f.Dropout.IDs, f.Dropout.FirstRow, dst.Rows)
 	}
 	if f.MaskScale != 0 {
-		d.require(e.steps&^kernel.Accumulate == 0, "only an addend may go with a gate")
+		d.require(e.steps&^kernel.Accumulate == 0, "only an addend may go with a ReLU mask")
 		e.steps, e.scale, e.mask = e.steps|kernel.ApplyMask, f.MaskScale, e.dst
 		if f.Mask.Buffer != nil {
 			e.mask = d.anyMatrix(f.Mask)
-			d.require(e.mask.sameShape(e.dst), "mask lack the shape of the destination")
+			d.require(e.mask.sameShape(e.dst), "a ReLU mask lacks the shape of the destination")
 		}
 		if e.mask.bitMask {
 			e.steps ^= anyMask
@@ -57,7 +57,7 @@ func (e *epilogue) prepare(d *Device, dst backend.Matrix, f backend.Epilogue) {
 	}
 	if f.BitMask.Buffer != nil {
 		e.steps, e.bitMask = e.steps|kernel.KeepBitMask, d.anyMatrix(f.BitMask)
-		d.require(f.BitMask.BitMask && e.bitMask.sameShape(e.dst), "bitMask do not suit the destination")
+		d.require(f.BitMask.BitMask && e.bitMask.sameShape(e.dst), "a bit mask does not suit the destination")
 	}
 }
 

@@ -29,8 +29,8 @@ type gradientJob struct {
 	// source, if set, computes delta a block at a time into scratch space.
 	source *productJob
 	method method
-	// keepsExceptions is for LayerGradient.
-	keepsExceptions bool
+	// keepsCorrections makes it record each block's corrections, for LayerGradient.
+	keepsCorrections bool
 
 	chunkRows int
 }
@@ -61,7 +61,8 @@ func (d *Device) sourcedGradient(weight, bias, input, delta backend.Matrix, prod
 	}
 }
 
-// followMask lets masks stand in for the gates. Their scale is applied last.
+// followMask takes the ReLU mask out of the product's epilogue: the gradient itself visits only
+// the values that the mask selects, and applies the mask's scale at the end.
 func (g *gradientJob) followMask() { g.method, g.source.steps = followMask, g.source.steps&^anyMask }
 
 func (d *Device) multiplyGradient(weight, bias, input, delta backend.Matrix, product backend.Product, column int) {
@@ -218,11 +219,11 @@ func (g *gradientJob) denseDelta(t *thread, row, rows, column int) patch {
 	delta, staged := patch{g.delta.from(row, column), g.delta.stride}, patch{t.scratch(mainRoom), width}
 	switch {
 	case g.method == everyPair:
-		if bf16s := (patch{t.scratch(maskRoom), width / 2}); g.source != nil {
-			g.source.band(t, bf16s, true, row, rows, column)
-			delta = bf16s
+		if rounded := (patch{t.scratch(maskRoom), width / 2}); g.source != nil {
+			g.source.band(t, rounded, true, row, rows, column)
+			delta = rounded
 		} else if !g.delta.bf16 {
-			delta = g.narrow(t, bf16s, delta, rows, width)
+			delta = g.narrow(t, rounded, delta, rows, width)
 		}
 		return g.interleave(t, staged, delta, rows, width)
 	case g.source != nil || g.delta.bf16 || g.delta.stride > width:

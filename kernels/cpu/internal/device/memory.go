@@ -35,7 +35,7 @@ func (m *matrix) pitched() bool { return m.stride > m.floats(m.width) }
 // staged reports whether the matrix has to be copied, to be read as rows of floats.
 func (m *matrix) staged() bool { return m.bf16 || m.bandStep > 0 }
 
-// as returns the operand if the matrix is half, and no operand otherwise.
+// as returns the operand if the matrix is bf16, and no operand otherwise.
 func (m *matrix) as(operand kernel.InBF16) kernel.InBF16 {
 	if m.bf16 {
 		return operand
@@ -55,7 +55,8 @@ func (m *matrix) from(row, column int) []float32 {
 	return m.data[row*m.stride+m.floats(column):]
 }
 
-// maskWords returns a band of signs, a word for each row from this one on, and which of a word's bits are columns.
+// maskWords returns one band of a bit mask, with a word for each row from this one on.
+// columns has the bits of a word that are not padding.
 func (m *matrix) maskWords(row, column int) (words []uint64, columns uint64) {
 	return kernel.AsWords(m.from(row, column)), 1<<min(m.cols-column, kernel.Band) - 1
 }
@@ -166,7 +167,7 @@ func (d *Device) floatColumns(m backend.Matrix) matrix {
 	return d.pitched(m)
 }
 
-// whole is view for the operands that may be half.
+// whole is view for the operands that may be bf16.
 func (d *Device) whole(m backend.Matrix) matrix {
 	d.require(m.RowStride() == m.Floats(backend.Stride(m.Cols)), "an operation needs whole rows, not a view of some columns")
 	return d.pitched(m)
@@ -182,11 +183,11 @@ func (d *Device) wholeOrBands(m backend.Matrix) matrix {
 
 // pitched is whole for the operands that may be some columns of a wider matrix, or in bands.
 func (d *Device) pitched(m backend.Matrix) matrix {
-	d.require(!m.BitMask, "an operation needs values, not their bitMask")
+	d.require(!m.BitMask, "an operation needs values, not a bit mask")
 	return d.anyMatrix(m)
 }
 
-// anyMatrix is pitched for the operands that may be signs.
+// anyMatrix is pitched for the operands that may be bit masks.
 func (d *Device) anyMatrix(m backend.Matrix) matrix {
 	width, stride, size := backend.Stride(m.Cols), m.RowStride(), 0
 	d.require(m.Rows >= 0 && m.Cols >= 0 && (m.Offset|stride)%m.Floats(min(width, 16)) == 0, "a matrix is misaligned or of negative size")

@@ -124,7 +124,7 @@ func (n *normJob) setDelta(delta backend.Matrix) {
 	n.require(n.delta.sameShape(n.src), "a norm's delta lacks the shape of its input")
 }
 
-func (n *normJob) bf16s() kernel.InBF16 {
+func (n *normJob) inBF16() kernel.InBF16 {
 	return n.src.as(kernel.BF16Source) | n.delta.as(kernel.BF16Delta)
 }
 
@@ -177,7 +177,7 @@ func (n *normJob) Do(thread, task int) {
 				sums := n.sums[2*task*n.src.width+column:]
 				op.Rows, op.Width, op.InBF16, op.Sums = rows, n.src.bandWidth(column), 0, [2][]float64{sums, sums[n.src.width:]}
 			}
-			op.InBF16 |= n.bf16s()
+			op.InBF16 |= n.inBF16()
 			n.run(op)
 		}
 	}
@@ -188,7 +188,7 @@ func (n *normJob) rowTerms(t *thread, row, rows int) []kernel.RowTerms {
 		return noRowTerms
 	}
 	op := &t.moments
-	*op = kernel.Moments{Src: n.src.from(row, 0), Gain: n.gain, Cols: n.src.cols, SrcStride: n.src.stride, InBF16: n.bf16s(), Terms: t.terms[:rows]}
+	*op = kernel.Moments{Src: n.src.from(row, 0), Gain: n.gain, Cols: n.src.cols, SrcStride: n.src.stride, InBF16: n.inBF16(), Terms: t.terms[:rows]}
 	if n.backward {
 		op.Delta, op.DeltaStride = n.delta.from(row, 0), n.delta.stride
 	}

@@ -13,7 +13,7 @@ const (
 	// blockBytes bounds a block's rows of both matrices, so that it and the
 	// next share the second-level cache with the right factor.
 	blockBytes = 96 << 10
-	// sparseRowCost is what finishing a sparse row costs, in non-zeros.
+	// sparseRowCost is what a sparse row's epilogue costs, in non-zeros.
 	sparseRowCost = 4
 	// wideEntries is the mean length from which rows wait on memory more than on
 	// their epilogue. wideRows of their sums stay in the first-level cache.
@@ -31,13 +31,13 @@ type form int
 const (
 	// denseForm with no depth is a product of zeros.
 	denseForm form = iota
-	// pairsForm is a dense factor of halves, which the processor multiplies as they are.
+	// pairsForm is a dense factor of bf16 values, which the processor multiplies as they are.
 	pairsForm
 	// thinForm is a dense factor whose zeros are worth skipping.
 	thinForm
 	// liveForm is a dense factor whose blocks have whole columns of zeros.
 	liveForm
-	// activeForm is a dense factor whose product has mostly closed gates.
+	// activeForm is a dense factor whose product ends in a mask with most ReLUs off.
 	activeForm
 	sparseForm
 	// wideForm is a sparse factor whose rows are summed over all bands at once.
@@ -113,7 +113,7 @@ func sparseCost(offsets []int64, rows int) int {
 }
 
 func (p *productJob) run() {
-	if p.dst.rows == 0 || !p.require(!p.dst.bitMask, "a destination cannot be bitMask") {
+	if p.dst.rows == 0 || !p.require(!p.dst.bitMask, "a destination cannot be a bit mask") {
 		return
 	}
 	if p.left.cols < deepColumns {

@@ -159,7 +159,7 @@ func (x *exchange) advanceCache(t *thread, records []float32) {
 	t.flush(add, x.cache.data, records, x.matrix.cols)
 }
 
-// window is the matrix's rows for a range of slots, as floats. Those of a half
+// window is the matrix's rows for a range of slots, as floats. Those of a bf16
 // matrix stand in scratch space, for at most batchSlots.
 type window struct {
 	patch

@@ -52,7 +52,7 @@ func (d *Device) stage(t *thread, dst patch, m *matrix, row, rows, column, width
 	return dst
 }
 
-// narrow rounds a band of floats to halves.
+// narrow rounds a band of floats to bf16.
 func (d *Device) narrow(t *thread, dst, src patch, rows, width int) patch {
 	op := &t.staging
 	op.Dst, op.Stride, op.Src, op.SrcStride = dst.data, dst.stride, src.data, src.stride

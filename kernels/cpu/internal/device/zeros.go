@@ -15,16 +15,16 @@ type method int
 
 const (
 	everyElement method = iota
-	// everyPair is everyElement for halves that the processor multiplies as they are.
+	// everyPair is everyElement for bf16 values that the processor multiplies as they are.
 	everyPair
 	skipInputZeros
 	skipDeltaZeros
 	// liveInput and liveDelta take only the columns that are not all zero in a block.
 	liveInput
 	liveDelta
-	// followMask visits the open gates of a delta that is yet to be computed.
-	// In a column where most are open it can visit the closed ones instead, and
-	// take their sum from the gradient with all gates open.
+	// followMask is for a delta that is yet to be computed and masked. It visits only the values
+	// whose ReLU is on. A column where most are on may be inverted: it visits those that are off
+	// instead, and subtracts their sum from the gradient as it would be if all were on.
 	followMask
 )
 
@@ -56,10 +56,10 @@ const (
 	thinRowCost = 200
 )
 
-// maskCensus has, for each column, how many sampled gates are open, and a bit for
-// whether the closed ones are visited.
+// maskCensus describes a sample of a ReLU mask's rows. For each column it counts the
+// ReLUs that are on, and has a bit for whether the column is inverted.
 type maskCensus struct {
-	open     []int
+	active   []int
 	inverted []uint64
 }
 
@@ -83,8 +83,8 @@ func (g *gradientJob) chooseMethod() method {
 
 // takesPairs is as fast as skipping three zeros in four, whatever the values.
 func (g *gradientJob) takesPairs() bool {
-	bf16s := g.input.bf16 && (g.delta.bf16 || g.delta.bitMask || g.source == nil)
-	return g.kernels.DensePairs != nil && bf16s && g.input.width >= kernel.Line
+	inBF16 := g.input.bf16 && (g.delta.bf16 || g.delta.bitMask || g.source == nil)
+	return g.kernels.DensePairs != nil && inBF16 && g.input.width >= kernel.Line
 }
 
 func (d *Device) canSkip(m, other *matrix) bool {
@@ -126,15 +126,15 @@ func (d *Device) skippingCosts(m, other *matrix) (zeros, live float64) {
 	return zeros, d.liveCost(m, other)
 }
 
-// chooseMasked reports whether to follow the gates, and decides which
+// chooseMasked reports whether following the ReLU mask pays, and decides which
 // columns to invert.
 func (g *gradientJob) chooseMasked(aggregated backend.Matrix) bool {
 	if !g.canSkip(&g.delta, &g.input) {
 		return false
 	}
 	cols := g.delta.cols
-	open, fewer := g.takeCensus(&g.source.mask)
-	direct, inverting := g.relativeCost(open, cols, &g.input), math.Inf(1)
+	active, fewer := g.takeCensus(&g.source.mask)
+	direct, inverting := g.relativeCost(active, cols, &g.input), math.Inf(1)
 	if aggregated.Buffer != nil {
 		inverting = g.relativeCost(fewer, cols, &g.input) + float64(aggregated.Rows)/float64(g.delta.rows)
 	}
@@ -144,25 +144,25 @@ func (g *gradientJob) chooseMasked(aggregated backend.Matrix) bool {
 	return min(direct, inverting) < 1
 }
 
-// takeCensus inverts the columns that are mostly open. It returns how many sampled
-// gates are open, and how many are then to be visited.
-func (d *Device) takeCensus(mask *matrix) (open, fewer int) {
+// takeCensus inverts the columns in which most ReLUs are on. It returns how many sampled
+// ReLUs are on, and how many values are left to visit after inverting.
+func (d *Device) takeCensus(mask *matrix) (active, fewer int) {
 	c := &d.census
-	c.open, c.inverted = zeroed(c.open, mask.cols), zeroed(c.inverted, mask.bands())
+	c.active, c.inverted = zeroed(c.active, mask.cols), zeroed(c.inverted, mask.bands())
 	for column := 0; column < mask.cols; column += kernel.Band {
-		d.countActive(c.open[column:min(column+kernel.Band, mask.cols)], mask, column)
+		d.countActive(c.active[column:min(column+kernel.Band, mask.cols)], mask, column)
 	}
-	for j, count := range c.open {
-		open, fewer = open+count, fewer+min(count, sampledRows-count)
+	for j, count := range c.active {
+		active, fewer = active+count, fewer+min(count, sampledRows-count)
 		if 2*count > sampledRows {
 			c.inverted[j/kernel.Band] |= 1 << (j % kernel.Band)
 		}
 	}
-	return open, fewer
+	return active, fewer
 }
 
-// countActive counts the sampled rows in which each gate of a band is open.
-func (d *Device) countActive(open []int, mask *matrix, column int) {
+// countActive counts, for each column of a band, the sampled rows in which its ReLU is on.
+func (d *Device) countActive(active []int, mask *matrix, column int) {
 	var floats patch
 	if !mask.bitMask {
 		floats = d.sample(mask, func(int) int { return column })
@@ -173,10 +173,10 @@ func (d *Device) countActive(open []int, mask *matrix, column int) {
 			words, _ := mask.maskWords(i*mask.rows/sampledRows, column)
 			word = words[0]
 		} else {
-			word = kernel.BitMaskOf(floats.data[i*floats.stride:][:len(open)])
+			word = kernel.BitMaskOf(floats.data[i*floats.stride:][:len(active)])
 		}
-		for j := range open {
-			open[j] += int(word >> j & 1)
+		for j := range active {
+			active[j] += int(word >> j & 1)
 		}
 	}
 }
@@ -236,8 +236,8 @@ func (g *gradientJob) addMarked(t *thread, sums, columnSums []float32, thin, oth
 		}
 		g.mark(t, t.masks[column:min(column+kernel.Band, thin.cols)], bandSums, band, row, rows, column)
 	}
-	if g.keepsExceptions {
-		g.exceptions.keep(g.source, left, row, rows)
+	if g.keepsCorrections {
+		g.corrections.keep(g.source, left, row, rows)
 	}
 	op, panels := &t.outer, g.panels(other)
 	op.Left, op.MaskStep, op.BitStep, op.Masks, op.Stride = left.data, 1, left.stride, t.masks, other.width
@@ -254,7 +254,7 @@ func (g *gradientJob) addMarked(t *thread, sums, columnSums []float32, thin, oth
 }
 
 // storeTransposed ends the methods that transpose. In inverted columns, the
-// weight holds the gradient with all gates open.
+// weight already holds the gradient as it would be if all ReLUs were on.
 func (g *gradientJob) storeTransposed(total []float32) {
 	for i := range g.weight.rows {
 		row := g.weight.row(i)

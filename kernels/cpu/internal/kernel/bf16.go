@@ -19,14 +19,14 @@ const (
 )
 
 // Interleave makes the factors of a gradient for DensePairs. Column j of row i of
-// Dst is column j of rows 2i and 2i+1 of Src, which is halves. An odd last row is
+// Dst is column j of rows 2i and 2i+1 of Src, which holds bf16 values. An odd last row is
 // paired with zeros. Width is 8 or a multiple of 16; after 8, as much junk is written.
 type Interleave struct {
 	Dst, Src                       []float32
 	Rows, Width, Stride, SrcStride int
 }
 
-// AsBF16 views floats as the halves that they hold.
+// AsBF16 views floats as the bf16 values that they hold.
 func AsBF16(floats []float32) []uint16 {
 	return unsafe.Slice((*uint16)(unsafe.Pointer(unsafe.SliceData(floats))), 2*len(floats))
 }
@@ -48,9 +48,9 @@ func Store(dst, src []float32, bf16 bool) {
 		copy(dst, src)
 		return
 	}
-	bf16s := AsBF16(dst)[:len(src)]
+	values := AsBF16(dst)[:len(src)]
 	for j, x := range src {
-		bf16s[j] = backend.ToBF16(x)
+		values[j] = backend.ToBF16(x)
 	}
 }
 

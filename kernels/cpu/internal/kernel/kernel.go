@@ -2,23 +2,23 @@
 // plain Go set, which defines each kernel, and assembly sets tested against it.
 //
 // Every kernel takes one struct of operands. Strides and positions count
-// floats. The assembly checks no bounds; its caller has checked the shapes.
+// floats. The assembly checks no bounds; it assumes that its caller has.
 //
 // Products work on a band of at most 64 columns, so that an output row fits in
-// registers. Dense takes its left factor by two steps, so the one kernel serves
-// A·B, Aᵀ·B and, with a constant on the left, column sums. It keeps a tile of
-// six rows in registers and prefetches the caller's next operands as it goes.
-// Sparse keeps one row, and prefetches the rows that later non-zeros name. Both
-// end in the same epilogue, so bias, ReLU, dropout and their backward pass cost
-// no trip to memory.
+// registers. Dense reads its left factor through a row step and a depth step, so
+// the one kernel serves A·B, Aᵀ·B and, with a constant on the left, column sums.
+// It keeps a tile of six rows in registers and prefetches the caller's next
+// operands as it goes. Sparse keeps one row, and prefetches the rows that later
+// non-zeros name. Both end in the same epilogue, so bias, ReLU, dropout and the
+// ReLU mask of the backward pass cost no trip to memory.
 //
-// Outer is a second way to A·B and Aᵀ·B, for when most of A is zeros, as after
-// ReLU and dropout. What counts in each row or column is gathered as a bit mask,
-// and Outer visits only that. Dots is a third way, for when most of the result is
-// to be zeroed.
+// Two more kernels compute the same products when ReLU and dropout have left
+// many zeros. Outer is for a left factor that is mostly zeros: it is given a bit
+// for each value that is not, and visits only those. Dots is for a result that a
+// ReLU mask will mostly zero: it computes only the values that the mask keeps.
 //
-// Operands that InBF16 names are bfloat16, two to a float. Kernels widen them as
-// they load, and round as they store.
+// Operands that InBF16 names hold bf16 values, two to a float. Kernels widen
+// them as they load, and round as they store.
 //
 // Kernels that wait on memory gain nothing from AVX-512, and share their AVX2
 // form. On amd64, where denormals can be slow, arithmetic kernels
@@ -41,8 +41,8 @@ type Set struct {
 	// WideSparse is Sparse for more than a Band, up to MaxWideWidth, into floats
 	// and with no step but Stream. It is nil where registers are too few.
 	WideSparse func(*Sparse)
-	// DensePairs is Dense for factors whose every float is two halves, next to each
-	// other in depth. It is nil without the processor's help.
+	// DensePairs is Dense for factors whose every float is two bf16 values that are
+	// neighbours in depth. It is nil without the processor's help.
 	DensePairs func(*Dense)
 	Interleave func(*Interleave)
 	// Outer is nil in a set where it would not beat Dense. It takes at most
@@ -79,7 +79,7 @@ type Set struct {
 	// Restore and RestoreAdd store, or add, what each record of Round decodes to.
 	// RestoreStream is to Restore as Stream is to Copy.
 	Restore, RestoreAdd, RestoreStream func(*Transfer)
-	// Widen and Narrow are Copy from halves and to halves. They may write padding.
+	// Widen and Narrow are Copy from bf16 and to bf16. They may write padding.
 	Widen, Narrow func(*Transfer)
 	// LogAdd stores log(exp(old) + exp(new)).
 	LogAdd func(*Transfer)

@@ -87,12 +87,12 @@ func TestOptionalKernelsMatchTheirTwins(t *testing.T) {
 		}
 	}
 	for width := Band + Line; width <= MaxWideWidth; width += Line {
-		for _, bf16s := range []InBF16{0, BF16Source} {
+		for _, inBF16 := range []InBF16{0, BF16Source} {
 			agree(t, set.WideSparse, wideSparsePlain, func(dst []float32) Sparse {
 				return Sparse{
-					Output:  Output{Dst: dst, Rows: 3, Width: width, Stride: 272, InBF16: bf16s},
+					Output:  Output{Dst: dst, Rows: 3, Width: width, Stride: 272, InBF16: inBF16},
 					Offsets: []int64{0, 3, 3, 5}, Columns: []uint32{2, 0, 3, 1, 2}, Values: wholeNumbers(5, false),
-					Right: wholeNumbers(4*width, bf16s != 0), RightStride: width,
+					Right: wholeNumbers(4*width, inBF16 != 0), RightStride: width,
 				}
 			})
 		}

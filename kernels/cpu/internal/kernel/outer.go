@@ -12,7 +12,8 @@ const (
 )
 
 // Marks finds the elements of a band that count: those of Values that are not
-// zero, or those whose gate is positive, as a float or as a sign. Strides of floats are whole cache lines.
+// zero, or those whose ReLU is on. Mask says which, by a positive float or a set bit.
+// Strides of floats are whole cache lines.
 type Marks struct {
 	Values, Mask                   []float32
 	Rows, Cols, Stride, MaskStride int

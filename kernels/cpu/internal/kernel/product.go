@@ -28,9 +28,9 @@ const (
 	ReLU
 	// Drop zeroes values as backend.Dropout does, and multiplies the rest by Scale.
 	Drop
-	// Gate multiplies by Scale where Mask is positive, and zeroes the rest.
+	// ApplyMask is the backward pass of a ReLU. It multiplies by Scale where Mask is positive, and zeroes the rest.
 	ApplyMask
-	// ApplyBitMask is Gate for Mask that are BitMask, a word for each row.
+	// ApplyBitMask is ApplyMask for a Mask of bits, with one 64-bit word for each row.
 	ApplyBitMask
 	// KeepBitMask sets bit j of a row's word in BitMask if value j is positive. The bits past Width are junk.
 	KeepBitMask
@@ -179,7 +179,7 @@ func (o *Output) epilogue(i int, row []float32) {
 	Store(o.Dst[i*o.Stride:], row, o.InBF16&BF16Dst != 0)
 }
 
-// AsWords views floats as the words of signs that they hold.
+// AsWords views floats as the 64-bit words of a bit mask.
 func AsWords(floats []float32) []uint64 {
 	return unsafe.Slice((*uint64)(unsafe.Pointer(unsafe.SliceData(floats))), len(floats)/2)
 }

@@ -13,8 +13,8 @@ import (
 // unrolled is how many steps of depth share a turn of the loop, and a prefetch.
 const unrolled = 4
 
-// dense computes a tile of rows into the stack, then finishes it row by row,
-// so that all tile heights share one epilogue. The commonest tile skips that
+// dense computes a tile of rows into the stack, then takes its rows one by one through
+// an epilogue that all tile heights share. The commonest tile skips that
 // detour where it fits in registers.
 func dense(set isa, name string, multiplyAdd func(...Op)) {
 	op := begin[kernel.Dense](name + set.name)
@@ -69,7 +69,7 @@ func (t *tiler) splitPrefetchSteps() {
 }
 
 func (t *tiler) eachTile() {
-	top, finishing, done, stop := newLabel("tile"), newLabel("epilogue"), newLabel("done"), GP64()
+	top, rowByRow, done, stop := newLabel("tile"), newLabel("epilogue"), newLabel("done"), GP64()
 	place(top)
 	for _, height := range []int{kernel.TileRows, 2, 1} {
 		LEAQ(at(t.row).Offset(height), stop)
@@ -80,7 +80,7 @@ func (t *tiler) eachTile() {
 				repeat(column, U32(4*t.width), 4*t.panel(), func() {
 					t.spill(t.multiply(height, column), indexed(t.tile, column, 1))
 				})
-				JMP(finishing)
+				JMP(rowByRow)
 				return
 			}
 			rows := t.multiply(height, nil)
@@ -96,11 +96,11 @@ func (t *tiler) eachTile() {
 				place(detour)
 			}
 			t.spill(rows, at(t.tile))
-			JMP(finishing)
+			JMP(rowByRow)
 		})
 	}
 	JMP(done)
-	place(finishing)
+	place(rowByRow)
 	source := copyOf(t.tile)
 	repeat(t.row, stop, 1, func() {
 		sums := make([]vector, t.width/t.lanes)

@@ -21,13 +21,13 @@ func when(op operands, steps kernel.Steps, body func()) {
 	unless(JZ, body)
 }
 
-// finish takes rows of a product through kernel.Steps and stores them. Only a
-// single row can take the Drop step or halves, whose code is long.
+// epilogue takes rows of a product through kernel.Steps and stores them. Only a
+// single row can take the Drop step or bf16 operands, since their code is long.
 func epilogue(set isa, op operands, first reg.Register, rows ...[]vector) {
 	epilogueWith(set, op, kernel.Stream-1, first, rows...)
 }
 
-// epilogueWith is finish for a kernel that takes only some of the steps.
+// epilogueWith is epilogue for a kernel that takes only some of the steps.
 func epilogueWith(set isa, op operands, steps kernel.Steps, first reg.Register, rows ...[]vector) {
 	step := func(step kernel.Steps, body func()) {
 		if steps&step != 0 {

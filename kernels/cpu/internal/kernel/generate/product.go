@@ -94,7 +94,7 @@ func (w edgeWalk) each(row reg.Register, floats int, body func(right Mem)) {
 	})
 }
 
-// sum returns a row of a sparse product. InBF16 are cheapest to widen as the
+// sum returns a row of a sparse product. Values in bf16 are cheapest to widen as the
 // even and the odd columns of two vectors, which are put in order at the end.
 func (w edgeWalk) sum(row, values reg.Register, width int) []vector {
 	set := w.set
