@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -71,7 +72,7 @@ func draw(seed uint64) scenario {
 		}
 	}
 	if s.use != "tune" {
-		s.flags = append(s.flags, "--model", pick(random, models.Names()...), "--layers", fmt.Sprint(one(2, 2, 3, 4)))
+		s.flags = append(s.flags, "--model", pick(random, slices.Sorted(slices.Values(models.Where(func(m models.Model) bool { return !m.Typed })))...), "--layers", fmt.Sprint(one(2, 2, 3, 4)))
 		sometimes(3, "--norm", pick(random, "layer", "batch"))
 		sometimes(4, "--residual")
 		sometimes(3, "--dropout", "0.3")

@@ -94,7 +94,7 @@ func TestBF16NearlyHalvesTheBuffers(t *testing.T) {
 func TestBuffersThatLiveTogetherNeverOverlap(t *testing.T) {
 	graph := products(8, 4)
 	counts := graph.Guess(graph.Parts[0])
-	for _, name := range models.Names() {
+	for _, name := range models.Where(func(m models.Model) bool { return !m.Typed }) {
 		config := models.Config{Model: name, Widths: []int{100, 256, 128, 256, 47}, Heads: 4, Norm: "layer", Residual: true}
 		for _, pass := range Compile(build(config), graph, defaults).Passes() {
 			offsets, total := pass.LayOut(counts, 7)

@@ -13,6 +13,7 @@ import (
 // allocator works on one pass.
 type allocator struct {
 	*plan.Pass
+	graph plan.Graph
 	// counts are those of an average part.
 	counts     plan.Counts
 	footprints []plan.Footprint
@@ -25,7 +26,7 @@ func Allocate(p *plan.Plan) {
 		p.Residents[i].BF16 = inBF16(r.Value, r.Width)
 	}
 	for _, pass := range p.Passes() {
-		a := allocator{Pass: pass, counts: p.Graph.Mean()}
+		a := allocator{Pass: pass, graph: p.Graph, counts: p.Graph.Mean()}
 		for _, step := range pass.Steps {
 			a.footprints = append(a.footprints, step.Footprint())
 		}
@@ -85,7 +86,8 @@ func (a allocator) overwrite(i int, result plan.Buffer) int {
 			return ok && otherHome.Buffer == home.Buffer && !other.Is(plan.InPlace)
 		})
 		buffer := &a.Buffers[home.Buffer]
-		if !needed && buffer.Last == i && !buffer.BitMask && (result.BF16 || !buffer.BF16) && a.wastesLittle(i, read.Value, *buffer, result.Rows) {
+		alike := buffer.Rows.Type() == result.Rows.Type() && !buffer.BitMask && (result.BF16 || !buffer.BF16)
+		if !needed && buffer.Last == i && alike && a.wastesLittle(i, read.Value, *buffer, result.Rows) {
 			buffer.Rows, buffer.Last = buffer.Rows.Union(result.Rows), result.Last
 			return home.Buffer
 		}

@@ -25,7 +25,7 @@ func (a allocator) chooseBands() {
 	whole := a.wholeBuffers()
 	for _, step := range a.Steps {
 		op := plan.Aggregation(step)
-		if op == nil || a.counts.Visited(op.Op) < bandEntries*max(a.counts.Len(op.Rows), a.counts.Len(op.Reads)) {
+		if op == nil || a.graph.Visited(a.counts, op.Op) < bandEntries*max(a.counts.Len(op.Rows), a.counts.Len(op.Reads)) {
 			continue
 		}
 		if home, ok := a.Homes[op.In[0]]; ok && !whole[home.Buffer] && backend.HasBands(a.Buffers[home.Buffer].Width) {
@@ -91,7 +91,7 @@ func (a allocator) possibleOverlays() (overlays []overlay) {
 			continue
 		}
 		from, to := a.Buffers[input.Buffer], a.Buffers[result.Buffer]
-		if from.Bands && from.Last == i && to.First == i && from.BF16 == to.BF16 && from.Bytes(a.counts, 0) >= plan.BandedBytes {
+		if from.Bands && from.Last == i && to.First == i && from.BF16 == to.BF16 && op.Edges.From == op.Edges.To && from.Bytes(a.counts, 0) >= plan.BandedBytes {
 			overlays, taken[result.Buffer] = append(overlays, overlay{input.Buffer, result.Buffer}), true
 		}
 	}

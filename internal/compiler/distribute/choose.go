@@ -36,8 +36,9 @@ func (d *distributor) choose() []Choice {
 	for v, op := range d.model.Ops {
 		choices[v].Everywhere = d.replicates(op)
 	}
+	live := d.model.Live(func(program.Value) bool { return false }, d.model.Output)
 	for v, op := range d.model.Ops {
-		if !op.Hops() || d.model.Ops[op.In[0]].Kind != program.Linear {
+		if !live[v] || !op.Hops() || d.model.Ops[op.In[0]].Kind != program.Linear {
 			continue
 		}
 		product, candidates := op.In[0], []Choice{{Everywhere: true}, {}}

@@ -30,7 +30,7 @@ func (d *distributor) cost(pass *program.Program) (c cost) {
 		if !live[v] || op.IsElementwise() { // those ride on the operation before
 			continue
 		}
-		rows, entries, width := counts.Span(op.Rows), counts.Visited(op), int64(op.Width)
+		rows, entries, width := counts.Span(op.Rows), d.graph.Visited(counts, op), int64(op.Width)
 		scores := entries * costs.Attention * int64(op.Heads)
 		var work int64
 		switch op.Kind {
@@ -71,11 +71,11 @@ func (d *distributor) rowCost(op program.Op, weight program.Parameter) int64 {
 	if !op.SparseInput {
 		return int64(weight.Rows) * int64(weight.Cols)
 	}
-	data, entry := d.graph.Dataset, d.Backend.Costs.Sparse*int64(weight.Cols)
+	t, entry := op.Rows.Type(), d.Backend.Costs.Sparse*int64(weight.Cols)
 	if op.Rate > 0 {
 		entry += d.Backend.Costs.Hash
 	}
-	return (data.Features.NonZeros/max(data.Vertices, 1) + 1) * entry
+	return (d.graph.Features(t).NonZeros/max(d.graph.Vertices(t), 1) + 1) * entry
 }
 
 // skippedShares gives the share of a product that the backend skips, by the zeros of ReLU

@@ -19,10 +19,11 @@ func (d Demands) Add(v program.Value, rows program.Rows) {
 
 // scored is the rows that the loss looks at.
 func (d *distributor) scored() program.Rows {
+	t := d.model.Ops[d.model.Output].Type
 	if d.Paper {
-		return program.Owned(program.Everywhere)
+		return program.AllMasters(t)
 	}
-	return program.Owned(0)
+	return program.Owned(0).Of(t)
 }
 
 // training returns an epoch's forward and backward passes.
@@ -45,7 +46,7 @@ func (d *distributor) training(placed *program.Program) *program.Program {
 
 // evaluation returns a forward pass without dropout, for the masters within a reach.
 func (d *distributor) evaluation(placed *program.Program, reach program.Reach) *program.Program {
-	pass, rows := placed.Clone(), program.Owned(reach)
+	pass, rows := placed.Clone(), program.Owned(reach).Of(d.scored().Type())
 	for v := range pass.Ops {
 		op := &pass.Ops[v]
 		op.Rate = 0
@@ -93,13 +94,15 @@ func propagate(pass *program.Program, wanted Demands, training bool) {
 		op.Rows, op.Reads = rows, rows
 		switch {
 		case op.Hops():
-			op.Reads = rows.Wider()
+			op.Reads = rows.Wider().Of(op.Edges.From)
+		case op.Kind == program.Pick:
+			op.Reads = rows.Of(program.AllTypes)
 		case op.Kind == program.Gather:
 			op.Reads = program.Replicas(rows.Masters)
 		case op.Kind == program.Scatter:
 			op.Reads = program.Owned(rows.Masters)
 		case op.Kind == program.BatchNorm && training:
-			op.Rows, op.Reads = program.Owned(program.Everywhere), program.Owned(program.Everywhere)
+			op.Rows, op.Reads = program.AllMasters(op.Type), program.AllMasters(op.Type)
 		}
 		for i := range op.In {
 			read := op.RowsOfInput(i)

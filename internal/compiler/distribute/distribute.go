@@ -24,7 +24,7 @@ type Passes struct {
 	WidestLayer int
 
 	// The rest are as in a plan.
-	Sparse, Precomputed       bool
+	Precomputed               bool
 	EpochWork, ValidationWork float64
 }
 
@@ -43,14 +43,16 @@ func Distribute(model *program.Program, graph plan.Graph, options plan.Options, 
 	if options.Allows(Merging) {
 		model = merged(model)
 	}
-	p := &Passes{}
-	if sparse := withSparseFeatures(model, options.Backend.SparseDropout); sparse != nil && !options.DenseFeatures && suitsSparse(graph.Dataset) {
-		model, p.Sparse = sparse, true
+	if !options.DenseFeatures {
+		model = withSparseFeatures(model, graph, options.Backend.SparseDropout)
 	}
+	p := &Passes{}
 	d := &distributor{Options: options, graph: graph, model: model, uses: countUses(model), depth: model.Depth()}
 	d.precompute = !d.Paper && !d.Predicting && d.precomputingPays()
-	for _, op := range model.Ops[program.Features+1:] {
-		p.WidestLayer = max(p.WidestLayer, op.Width)
+	for _, op := range model.Ops {
+		if op.Kind != program.Input {
+			p.WidestLayer = max(p.WidestLayer, op.Width)
+		}
 	}
 	if choices == nil {
 		choices = d.choose()

@@ -9,13 +9,16 @@ type placer struct {
 	alone bool
 	// The forms of each of the model's values.
 	owned, replicated []program.Value
+	// partial has those of the values that are the gather of one.
+	partial map[program.Value]program.Value
 }
 
 func (d *distributor) place(choices []Choice) *program.Program {
 	model := d.model
 	out, _ := program.New(model.Width(program.Features))
-	out.Parameters = model.Parameters
+	out.Parameters, out.Ops[program.Features] = model.Parameters, model.Ops[program.Features]
 	b := &placer{Program: out, alone: d.graph.Alone(), owned: make([]program.Value, len(model.Ops)), replicated: make([]program.Value, len(model.Ops))}
+	b.partial = map[program.Value]program.Value{}
 	b.owned[program.Features], b.replicated[program.Features] = program.Features, program.Features
 	if d.precompute && !b.alone {
 		// With a copy for the masters, the mirrors' features can go after set-up.
@@ -32,6 +35,10 @@ func (d *distributor) place(choices []Choice) *program.Program {
 		b.Layer = op.Layer
 		switch {
 		case swapped[v]:
+		case op.Kind == program.Input:
+			b.setReplicated(v, b.Append(op))
+		case op.Kind == program.Add && d.isSolePartial(b, op.In[0]) && d.isSolePartial(b, op.In[1]):
+			b.setPartial(v, b.Add(b.partial[op.In[0]], b.partial[op.In[1]])) // they share one gather
 		case op.Kind == program.Learned:
 			b.setOwned(v, b.Append(op))
 		case op.Kind == program.Crowd:
@@ -45,7 +52,7 @@ func (d *distributor) place(choices []Choice) *program.Program {
 			product := model.Ops[op.In[0]]
 			b.aggregateFirst(v, op, product, choices[op.In[0]].Everywhere, d.precompute && product.In[0] == program.Features)
 		case op.Kind == program.Aggregate:
-			b.setOwned(v, b.gather(b.apply(op, b.replicated)))
+			b.setPartial(v, b.apply(op, b.replicated))
 		case op.Kind == program.ReLU && d.uses[v] == 1 && int(v)+1 < len(model.Ops) && dropsAtOnce(model.Ops[v+1], v):
 			// One mask then serves both on the way back.
 			op.Rate, op.Stream = model.Ops[v+1].Rate, model.Ops[v+1].Stream
@@ -100,6 +107,15 @@ func (b *placer) setOwned(v, value program.Value) {
 	b.owned[v], b.replicated[v] = value, b.exchange(program.Op{Kind: program.Scatter}, value)
 }
 
+func (b *placer) setPartial(v, value program.Value) {
+	b.partial[v] = value
+	b.setOwned(v, b.gather(value))
+}
+
+func (d *distributor) isSolePartial(b *placer, v program.Value) bool {
+	return b.partial[v] != program.None && d.uses[v] == 1
+}
+
 func (b *placer) gather(partial program.Value) program.Value {
 	return b.exchange(program.Op{Kind: program.Gather}, partial)
 }
@@ -108,7 +124,7 @@ func (b *placer) exchange(op program.Op, x program.Value) program.Value {
 	if b.alone {
 		return x
 	}
-	op.In, op.Width = []program.Value{x}, b.Width(x)
+	op.In, op.Width, op.Type = []program.Value{x}, b.Width(x), b.Ops[x].Type
 	return b.Append(op)
 }
 
@@ -121,7 +137,7 @@ func (b *placer) aggregateFirst(v program.Value, op, product program.Op, everywh
 	case precomputed:
 		b.setReplicated(v, b.Linear(b.exchange(program.Op{Kind: program.Scatter}, b.gather(sum)), product.Param))
 	default:
-		b.setOwned(v, b.gather(b.Linear(sum, product.Param)))
+		b.setPartial(v, b.Linear(sum, product.Param))
 	}
 }
 

@@ -26,9 +26,10 @@ type lowering struct {
 
 // Lower returns a plan that lacks only its buffers.
 func Lower(passes *distribute.Passes, graph plan.Graph, options plan.Options) *plan.Plan {
+	output := passes.Prediction.Ops[passes.Prediction.Output]
 	p := &plan.Plan{
-		Options: options, Graph: graph, Parameters: passes.Training.Parameters, Sparse: passes.Sparse, Precomputed: passes.Precomputed,
-		OutputWidth: passes.Prediction.Width(passes.Prediction.Output), EpochWork: passes.EpochWork, ValidationWork: passes.ValidationWork,
+		Options: options, Graph: graph, Parameters: passes.Training.Parameters, Sparse: passes.SetUp.Ops[program.Features].SparseInput, Precomputed: passes.Precomputed,
+		OutputWidth: output.Width, OutputType: output.Type, EpochWork: passes.EpochWork, ValidationWork: passes.ValidationWork,
 	}
 	l := &lowering{Plan: p, counts: graph.Mean(), resident: passes.Resident, widestLayer: passes.WidestLayer, setUp: passes.SetUp.Clone()}
 	p.Training = l.lower(passes.Training, l.resident)
@@ -55,14 +56,15 @@ func (l *lowering) lowerSetUp(firstAdded program.Value) {
 			}
 		}
 	}
-	keep(l.Prediction.Output, program.Owned(program.Everywhere))
-	keep(l.Prediction.Hidden, program.Owned(program.Everywhere))
+	keep(l.Prediction.Output, program.AllMasters(l.OutputType))
+	keep(l.Prediction.Hidden, program.AllMasters(l.OutputType))
 	distribute.Restrict(l.setUp, lasting)
 	for v, op := range l.setUp.Ops {
 		if _, lasts := lasting[program.Value(v)]; lasts || op.IsInput() {
 			r := plan.Resident{Value: program.Value(v), Shape: plan.Shape{Rows: op.Rows, Width: op.Width}, Lasting: lasts}
+			r.Type, r.Features, r.Sparse = op.Type, op.Kind == program.Input, op.SparseInput
 			if op.Kind == program.Learned {
-				r.Rows, r.Learned = program.Owned(program.Everywhere), op.Param
+				r.Rows, r.Learned = program.AllMasters(op.Type), op.Param
 			}
 			l.Residents = append(l.Residents, r)
 		}

@@ -16,6 +16,8 @@ type Model struct {
 	Dense bool
 	// Light says that its layers have no weights, norms or activations, and keep the width of its input.
 	Light bool
+	// Typed says that it has weights for each type and relation, and so needs a graph that has them.
+	Typed bool
 	// Tuned says that a search may choose it.
 	Tuned bool
 
@@ -33,6 +35,7 @@ var registry = []Model{
 	{Name: "mlp", layer: mlp, Tuned: true, Dense: true},
 	{Name: "gin", layer: gin},
 	{Name: "lightgcn", layer: lightGCN, Light: true},
+	{Name: "hetero-sage", Typed: true},
 }
 
 // Lookup returns the model of a name, or the zero Model if there is none.
@@ -65,4 +68,4 @@ func Attending() []string { return Where(func(m Model) bool { return m.Attends }
 func (m Model) UsesEdges() bool { return !m.Dense || m.propagate != nil }
 
 // UsesWeights reports whether the weights of edges do.
-func (m Model) UsesWeights() bool { return m.UsesEdges() && !m.Attends }
+func (m Model) UsesWeights() bool { return m.UsesEdges() && !m.Attends && !m.Typed }

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"math"
 
+	"cdfgnn/format"
 	"cdfgnn/internal/compiler/program"
 )
 
@@ -35,6 +36,10 @@ type Config struct {
 	// Embed, if set, is the width of a row that each of so many Vertices learns, after its features. There may then be none of those.
 	Embed    int
 	Vertices int64
+	// Typed, if set, gives each of its types an input map of its own, in the place of PreLinear, which must be set. A type's
+	// features are its own table, or the shared one, or else learned rows; with Embed it has learned rows in any case.
+	// The outputs are those of the labelled type, if there is one.
+	Typed *format.Info
 	// Link is nil unless the outputs score edges.
 	Link *Link
 }
@@ -65,25 +70,22 @@ const inputStream, preStream = 253, 255
 
 // Build returns the program of a valid configuration.
 func Build(c Config) *program.Program {
-	p, x := program.New(c.Widths[0])
-	if c.Embed > 0 {
-		if x = p.LearnedRows(EmbeddingTensor, c.Vertices, c.Embed); c.Widths[0] > 0 {
-			x = p.Join(program.Features, x)
-		}
-	}
-	x, widths := p.Dropout(x, c.InputDropout, inputStream), c.Widths[1:]
+	p, _ := program.New(c.Widths[0])
+	model, widths, x := Lookup(c.Model), c.Widths[1:], program.None
 	if c.PreLinear {
-		x = p.Dropout(dense(p, "pre", x, widths[0], program.None), c.Dropout, preStream)
-		widths, p.Hidden = widths[1:], x
+		widths = widths[1:]
 	}
 	if c.PostLinear {
 		widths = widths[:len(widths)-1]
 	}
-	model := Lookup(c.Model)
-	if model.Light {
-		x = c.averageLayers(p, x, len(widths))
-	} else {
-		x = c.stackLayers(p, x, widths)
+	switch {
+	case model.Typed:
+		x = c.scored(p, c.heteroSAGE(p, c.typeInputs(p, c.Widths[1]), widths))
+		p.Hidden = x
+	case model.Light:
+		x = c.averageLayers(p, c.input(p), len(widths))
+	default:
+		x = c.stackLayers(p, c.input(p), widths)
 	}
 	if c.PostLinear {
 		x = dense(p, "lin", x, c.Widths[len(c.Widths)-1], program.None)
@@ -91,24 +93,63 @@ func Build(c Config) *program.Program {
 	if p.Output = x; model.propagate != nil {
 		p.Output = model.propagate(p, x, c.Direction)
 	}
+	if c.Typed != nil && !model.Typed && labelledType(c.Typed) >= 0 {
+		t := program.TypeAt(labelledType(c.Typed))
+		p.Output, p.Hidden = p.Pick(p.Output, t), p.Pick(p.Hidden, t)
+	}
 	if c.Link != nil {
+		relation := 0
+		if c.Typed != nil && len(c.Typed.Relations) > 1 {
+			relation = c.Typed.PredictedRelation() + 1
+		}
 		p.Output = p.UnitRows(p.Output, 1/math.Sqrt(c.Link.Temperature))
 		p.Hidden = p.Output
-		p.ScoreEdges(c.Link.Negatives, c.Link.Popularity)
+		p.ScoreEdges(relation, c.Link.Negatives, c.Link.Popularity)
 	}
 	return p
 }
 
-// stackLayers follows each layer with a norm, ReLU and dropout, unless its output is the model's.
+// input returns what the first layer takes, with a row for every vertex.
+func (c Config) input(p *program.Program) program.Value {
+	if c.Typed != nil {
+		p.Hidden = p.Stack(c.typeInputs(p, c.Widths[1])...)
+		return p.Hidden
+	}
+	x := program.Features
+	if c.Embed > 0 {
+		if x = p.LearnedRows(EmbeddingTensor, program.AllTypes, c.Vertices, c.Embed); c.Widths[0] > 0 {
+			x = p.Join(program.Features, x)
+		}
+	}
+	if x = p.Dropout(x, c.InputDropout, inputStream); c.PreLinear {
+		x = p.Dropout(dense(p, "pre", x, c.Widths[1], program.None), c.Dropout, preStream)
+		p.Hidden = x
+	}
+	return x
+}
+
 func (c Config) stackLayers(p *program.Program, x program.Value, widths []int) program.Value {
 	for i, out := range widths {
-		scores := i == len(widths)-1 && !c.PostLinear
-		if x = c.addLayer(p, i, x, out, scores); !scores {
-			x = p.Dropout(p.ReLU(normalize(p, c.Norm, fmt.Sprintf("norms.%d", i), x)), c.Dropout, uint8(i))
+		if x = c.addLayer(p, i, x, out, !c.activates(i, widths)); c.activates(i, widths) {
+			x = c.activate(p, i, "", x)
 			p.Hidden = x
 		}
 	}
 	return x
+}
+
+// activates is false for a layer whose output is the model's.
+func (c Config) activates(layer int, widths []int) bool { return layer < len(widths)-1 || c.PostLinear }
+
+// activate follows a layer with a norm, ReLU and dropout. The suffix ends the norm's name.
+func (c Config) activate(p *program.Program, layer int, suffix string, x program.Value) program.Value {
+	switch name := fmt.Sprintf("norms.%d%s", layer, suffix); c.Norm {
+	case "layer":
+		x = p.LayerNorm(x, name)
+	case "batch":
+		x = p.BatchNorm(x, name)
+	}
+	return p.Dropout(p.ReLU(x), c.Dropout, uint8(layer))
 }
 
 // averageLayers returns the mean of the input and of each layer's output.
@@ -146,22 +187,9 @@ func convolve(add func(layer, program.Value) program.Value, l layer, x program.V
 	return l.Scale(l.Add(add(along, x), add(against, x)), 0.5)
 }
 
-func normalize(p *program.Program, norm, name string, x program.Value) program.Value {
-	switch norm {
-	case "layer":
-		return p.LayerNorm(x, name)
-	case "batch":
-		return p.BatchNorm(x, name)
-	}
-	return x
-}
-
 // dense is PyTorch's Linear, plus another value if that is set.
 func dense(p *program.Program, name string, x program.Value, out int, plus program.Value) program.Value {
 	bound := program.FanIn(p.Width(x))
-	z := p.Linear(x, p.Weight(name+".weight", p.Width(x), out, bound))
-	if plus != program.None {
-		z = p.Add(z, plus)
-	}
+	z := p.Plus(p.Linear(x, p.Weight(name+".weight", p.Width(x), out, bound)), plus)
 	return p.Bias(z, p.Vector(name+".bias", out, bound))
 }

@@ -1,6 +1,8 @@
 package plan
 
 import (
+	"slices"
+
 	"cdfgnn/internal/compiler/program"
 	"cdfgnn/internal/device/backend"
 )
@@ -8,23 +10,27 @@ import (
 // Pool is where one pool of negatives lies, in floats, within a buffer that all parts add up.
 // The pools' gradients lie alike in a second one.
 type Pool struct {
-	// Type is that of its vertices, and Size their number.
-	Type, Size int
+	// It has Size vertices of the type Of, and those of the type For are scored against it. Both are indices in [Graph.Types].
+	For, Of, Size int
 	// Rows and Bias are the offsets of a row for each vertex, and of one row with a column for each.
 	Rows, Bias int
 }
 
-// Pools lists the pool that the vertices of each type are scored against: one from the other
-// side, if there are two. There is none unless the plan trains on links.
+// Pools lists a pool for each side of the predicted edges, drawn from the other
+// side if there are two. There is none unless the plan trains on links.
 func (p *Plan) Pools() (pools []Pool, floats int) {
 	for op := range Operations(p.EpochPasses()...) {
 		if op.Kind != program.Crowd {
 			continue
 		}
-		types := p.Graph.Types()
-		for side := range types {
-			other := len(types) - 1 - side
-			pool := Pool{Type: other, Size: int(min(int64(op.Negatives), types[other].Vertices)), Rows: floats}
+		types, sides := p.Graph.Types(), []int{0}
+		if data := p.Graph.Dataset; len(data.Relations) > 0 {
+			relation := data.Relations[data.PredictedRelation()]
+			sides = slices.Compact([]int{relation.From, relation.To})
+		}
+		for i, side := range sides {
+			other := sides[len(sides)-1-i]
+			pool := Pool{For: side, Of: other, Size: int(min(int64(op.Negatives), types[other].Vertices)), Rows: floats}
 			pool.Bias = pool.Rows + matrixFloats(pool.Size, p.OutputWidth)
 			pools, floats = append(pools, pool), pool.Bias+matrixFloats(1, pool.Size)
 		}

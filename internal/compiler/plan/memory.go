@@ -62,6 +62,7 @@ func (p *Plan) usage(counts Counts) (u usage) {
 	all := counts(program.Everywhere)
 	parameters := 4 * int64(p.ParameterCopies()*p.LayOutParameters().Total)
 	u.small, u.hostState = parameters+2*p.GradientRoom(), 8*(all.Mirrors+all.Links)
+	u.hostState += p.typeBytes(counts)
 	onDevice, onHost := p.poolBytes(counts)
 	u.small, u.hostState = u.small+onDevice, u.hostState+onHost
 	epoch := p.EpochPasses()
@@ -80,8 +81,8 @@ func (p *Plan) usage(counts Counts) (u usage) {
 	_, u.setUp = p.SetUp.LayOut(counts, p.Graph.Peers())
 	u.running = p.ArenaBytes(counts)
 	for _, resident := range p.Residents {
-		if p.IsSparse(resident.Value) {
-			u.sparseFeatures = 16 * (all.NonZeros + all.Mirrors + all.Masters) // twice, while they are put in order
+		if own := counts(program.Everywhere.Of(resident.Type)); resident.Sparse {
+			u.sparseFeatures += 16 * (own.NonZeros + own.Mirrors + own.Masters) // twice, while they are put in order
 			continue
 		}
 		bytes := p.residentBytes(resident, counts)
@@ -102,6 +103,19 @@ func (p *Plan) routeBytes(counts Counts) (bytes int64) {
 				seen[flow.Reach] = true
 				bytes += 12 * (2*count.Mirrors + count.Shared + count.Links)
 			}
+		}
+	}
+	return bytes
+}
+
+// typeBytes is what the host keeps of each type's own order of rows, and of its degrees in each relation.
+func (p *Plan) typeBytes(counts Counts) (bytes int64) {
+	if all := counts(program.Everywhere); p.Typed() {
+		bytes = 13*(all.Mirrors+all.Masters) + 8*(all.Mirrors+all.Links)
+	}
+	for _, edges := range p.Matrices() {
+		if edges.Relation != 0 {
+			bytes += 4 * counts.Span(program.Replicas(program.Everywhere).Of(edges.To))
 		}
 	}
 	return bytes

@@ -56,11 +56,12 @@ type Plan struct {
 	Options
 	Graph      Graph
 	Parameters []program.Parameter
-	// Sparse says that the features are held as a sparse matrix, and Precomputed
+	// Sparse says that the shared features are held as a sparse matrix, and Precomputed
 	// that they are aggregated once, in SetUp.
 	Sparse, Precomputed bool
-	// OutputWidth is the columns of the model's output.
+	// The model's output has so many columns, and a row for each vertex of a type.
 	OutputWidth int
+	OutputType  program.Type
 	// Residents are the values that have a buffer of their own: the features, any
 	// learned rows, and what SetUp leaves for the other passes.
 	Residents []Resident
@@ -75,7 +76,10 @@ type Plan struct {
 // Resident is a value that outlives a pass.
 type Resident struct {
 	Value program.Value
+	Type  program.Type
 	Shape
+	// Features says that it is the table of its type, and Sparse that this is held as a sparse matrix.
+	Features, Sparse bool
 	// Lasting says that it is still needed after SetUp.
 	Lasting bool
 	// Learned, if set, is the parameter whose values these are.
@@ -136,8 +140,18 @@ func (p *Plan) Uses(kind program.Kind) bool {
 	return false
 }
 
-// IsSparse reports whether a value is held as a sparse matrix.
-func (p *Plan) IsSparse(v program.Value) bool { return p.Sparse && v == program.Features }
+// Typed reports whether some value has the rows of a single type.
+func (p *Plan) Typed() bool {
+	return p.Uses(program.Pick) || slices.ContainsFunc(p.Residents, func(r Resident) bool { return r.Type != program.AllTypes })
+}
+
+// Features returns the resident that is a type's table of features. It has no rows if no pass reads it.
+func (p *Plan) Features(t program.Type) Resident {
+	if i := slices.IndexFunc(p.Residents, func(r Resident) bool { return r.Features && r.Type == t }); i >= 0 {
+		return p.Residents[i]
+	}
+	return Resident{Shape: Shape{Rows: program.NoRows}}
+}
 
 // RowsRead returns the rows of a value that the pass reads.
 func (p *Pass) RowsRead(v program.Value) program.Rows {
@@ -158,8 +172,8 @@ func (p *Pass) RowsRead(v program.Value) program.Rows {
 func (p *Plan) Levels() (levels, shared int) {
 	note := func(most *int, rows program.Rows) {
 		for _, reach := range []program.Reach{rows.Mirrors, rows.Masters} {
-			if reach < program.Validation {
-				*most = max(*most, int(reach)+1)
+			if reach.Hops() < program.Validation {
+				*most = max(*most, int(reach.Hops())+1)
 			}
 		}
 	}

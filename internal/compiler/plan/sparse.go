@@ -19,8 +19,8 @@ func (p *Plan) Matrices() (list []program.Edges) {
 	return list
 }
 
-// Transpose names the transpose of some rows of a sparse matrix: of the graph's
-// Edges, or of the features if those are not set. Reaches that hold the same rows
+// Transpose names the transpose of some rows of a sparse matrix: of the graph or
+// of some features. Reaches that hold the same rows
 // share one.
 type Transpose struct {
 	Edges program.Edges
@@ -33,7 +33,8 @@ type Transpose struct {
 func (p *Plan) Transpose(op *Operation, counts Counts) (t Transpose, needed bool) {
 	switch {
 	case op.Kind == program.WeightGradient && op.SparseInput:
-		return Transpose{Of: counts.Span(op.Reads), To: int64(p.Graph.Dataset.Features.Width)}, true
+		features := program.Edges{To: op.Reads.Type()}
+		return Transpose{Edges: features, Of: counts.Span(op.Reads), To: int64(p.Graph.Features(features.To).Width)}, true
 	case op.Kind == program.AttendGradient, op.Kind == program.Aggregate && op.Transposed:
 		t = Transpose{Edges: op.Edges, Of: counts.Span(op.Reads), To: counts.Span(op.Rows)}
 		return t, !op.Edges.OwnTranspose() || t.Of < counts.Span(program.Replicas(program.Everywhere))
@@ -42,25 +43,28 @@ func (p *Plan) Transpose(op *Operation, counts Counts) (t Transpose, needed bool
 }
 
 // entries counts those of a matrix of the graph, or of the features, within a reach.
-func (c Counts) entries(edges program.Edges, reach program.Reach) int64 {
-	switch count := c(reach); {
-	case edges == (program.Edges{}):
+func (g Graph) entries(counts Counts, edges program.Edges, reach program.Reach) int64 {
+	switch count := counts(reach); {
+	case edges.IsFeatures():
 		return count.NonZeros
 	case edges.Loops():
 		return count.Entries + count.Masters
 	default:
-		return count.Entries
+		return g.ofRelation(count.Entries, edges, reach.Type())
 	}
 }
 
 // graphBytes is the size of the sparse matrices that set-up needs.
 func (p *Plan) graphBytes(counts Counts) (bytes int64) {
 	matrices := p.Matrices()
-	if p.Sparse {
-		matrices = append(matrices, program.Edges{})
+	for _, r := range p.Residents {
+		if r.Sparse {
+			matrices = append(matrices, program.Edges{To: r.Type})
+		}
 	}
 	for _, edges := range matrices {
-		bytes += entryBytes * (counts.entries(edges, program.Everywhere) + counts.Span(program.Replicas(program.Everywhere)))
+		all := program.Everywhere.Of(edges.To)
+		bytes += entryBytes * (p.Graph.entries(counts, edges, all) + counts.Span(program.Replicas(all)))
 	}
 	return bytes
 }
@@ -72,10 +76,10 @@ func (p *Plan) derivedBytes(counts Counts, passes ...*Pass) (bytes int64) {
 	for op := range Operations(passes...) {
 		if t, needed := p.Transpose(op, counts); needed && !seen[t] {
 			seen[t] = true
-			bytes += entryBytes * (counts.entries(t.Edges, op.Reads.Masters) + t.To)
+			bytes += entryBytes * (p.Graph.entries(counts, t.Edges, op.Reads.Masters) + t.To)
 		}
 		if op.SparseInput && op.Rate > 0 {
-			dropped = 4 * counts(program.Everywhere).NonZeros
+			dropped = max(dropped, 4*counts(program.Everywhere.Of(op.Rows.Type())).NonZeros)
 		}
 	}
 	for _, pass := range passes {

@@ -64,7 +64,7 @@ func (p *Plan) RowsTrained(r Resident) program.Rows {
 func (p *Plan) EpochBytes(counts Counts) int64 {
 	_, bytes := p.Training.LayOut(counts, p.Graph.Peers())
 	for _, r := range p.Residents {
-		if !p.IsSparse(r.Value) {
+		if !r.Sparse {
 			r.Rows = p.RowsTrained(r)
 			bytes += p.residentBytes(r, counts)
 		}

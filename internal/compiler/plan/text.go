@@ -51,7 +51,11 @@ func (p printer) name(parameter program.Param) string {
 		return tensors[0].Name
 	}
 	if terms := p.parameters[parameter].Terms; terms != nil {
-		return "(" + p.name(terms[0]) + " + " + p.name(terms[1]) + ")"
+		names := make([]string, len(terms))
+		for i, term := range terms {
+			names[i] = p.name(term)
+		}
+		return "(" + strings.Join(names, " + ") + ")"
 	}
 	if within := p.parameters[parameter].Within; within != 0 {
 		return fmt.Sprintf("%s from row %d", p.name(within), p.parameters[parameter].FirstRow)
@@ -68,7 +72,8 @@ func (printer) flow(kind program.Kind, f *Flow) string {
 
 func (o *Operation) describe(p printer) string {
 	text := when(o.Kind != program.Scale || o.Factor != 1, " %s", o.Kind) + when(o.Kind == program.Scale && o.Factor != 1, " %g", o.Factor) +
-		when(o.Transposed, " transposed") + when(o.Edges != program.Edges{}, " %s %s", o.Edges.Weighting, o.Edges.Direction)
+		when(o.Transposed, " transposed") + when(o.Edges != program.Edges{}, " %s %s", o.Edges.Weighting, o.Edges.Direction) +
+		when(o.Edges.Relation != 0, " relation %d", o.Edges.Relation-1)
 	for _, in := range o.In {
 		text += fmt.Sprint(" v", in)
 	}

@@ -22,11 +22,18 @@ const (
 	Backward Direction = "backward"
 )
 
-// Edges names a sparse matrix of the graph.
+// Edges names a sparse matrix of the graph. Without a Weighting, it names the features of To.
 type Edges struct {
 	Weighting Weighting
 	Direction Direction
+	// Relation, if set, keeps only the dataset's relation with this number, counting from 1, and ignores weights.
+	Relation int
+	// The matrix has a row for each vertex of To, and a column for each of From.
+	From, To Type
 }
+
+// IsFeatures reports whether the matrix is a table of features.
+func (e Edges) IsFeatures() bool { return e.Weighting == "" }
 
 // Loops reports whether each vertex is its own neighbour.
 func (e Edges) Loops() bool { return e.Weighting == Symmetric || e.Weighting == Unit }

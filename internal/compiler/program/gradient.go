@@ -10,8 +10,16 @@ import (
 var rules = map[Kind]func(d *derivation, g Value){
 	// Rows that the loss does not reach take a step too, as weight decay asks.
 	Learned: func(d *derivation, g Value) {
-		all := Owned(Everywhere)
+		all := AllMasters(d.op.Type)
 		d.Append(Op{Kind: UpdateRows, In: []Value{d.widen(g, all)}, Param: d.op.Param, Rows: all, Reads: all})
+	},
+	Stack: func(d *derivation, g Value) {
+		for i := range d.op.In {
+			d.give(i, d.Append(Op{Kind: Pick, In: []Value{g}, Width: d.op.Width, Rows: d.op.RowsOfInput(i), Reads: d.op.Rows}))
+		}
+	},
+	Pick: func(d *derivation, g Value) {
+		d.give(0, d.Append(Op{Kind: Stack, In: []Value{g}, Stacked: []Type{d.op.Type}, Width: d.op.Width, Rows: d.op.Reads, Reads: d.op.Reads}))
 	},
 	UnitRows: func(d *derivation, g Value) { d.back(Op{Kind: UnitRowsGradient, Factor: d.op.Factor}, g, d.op.In[0]) },
 	Crowd: func(d *derivation, g Value) {

@@ -28,11 +28,7 @@ func (p *Program) joinedLinear(pieces []Value, weight Param) (sum Value) {
 	first := 0
 	for _, piece := range pieces {
 		rows := p.declare(Parameter{Rows: p.Width(piece), Cols: p.Parameters[weight].Cols, Frozen: true, Within: weight, FirstRow: first})
-		if term := p.Linear(piece, rows); sum == None {
-			sum = term
-		} else {
-			sum = p.Add(sum, term)
-		}
+		sum = p.Plus(sum, p.Linear(piece, rows))
 		first += p.Width(piece)
 	}
 	return sum

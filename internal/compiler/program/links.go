@@ -21,12 +21,12 @@ func (p *Program) UnitRows(x Value, length float64) Value {
 }
 
 // ScoreEdges ends a program with the loss of a link task: the graph's own edges must score
-// higher, as dot products of the output's rows, than a pool of negatives does.
-func (p *Program) ScoreEdges(negatives int, popularity float64) {
+// higher, as dot products of the output's rows, than a pool of negatives does. If relation is set, as in [Edges], only its edges count.
+func (p *Program) ScoreEdges(relation, negatives int, popularity float64) {
 	// Only its pattern matters, so a matrix that the model has anyway will do.
-	edges := Edges{Weighting: Sum, Direction: Ignore}
+	edges := Edges{Weighting: Sum, Direction: Ignore, Relation: relation}
 	for _, op := range p.Ops {
-		if op.Edges.Direction == Ignore {
+		if op.Edges.Direction == Ignore && relation == 0 {
 			edges = op.Edges
 		}
 	}

@@ -9,8 +9,9 @@ type Param int
 // gradient rule sets its gradient, so only one operation may use it.
 type Parameter struct {
 	Rows, Cols int
-	// PerVertex gives it a row for each vertex, which lies only at that vertex's master.
+	// PerVertex gives it a row for each vertex of Type, which lies only at that vertex's master.
 	PerVertex bool
+	Type      Type
 	// Frozen keeps it from the optimizer.
 	Frozen bool
 	// It starts uniform within ±Bound, or else as Start, or else as zeros.
@@ -18,7 +19,7 @@ type Parameter struct {
 	Start func(row, col int) float32
 	// Mask, if set, is a frozen parameter that is 1 in the cells that may differ from zero.
 	Mask Param
-	// Terms, if set, are two parameters that this frozen one is the sum of. Its gradient is theirs.
+	// Terms, if set, are the parameters that this frozen one is the sum of. Its gradient is theirs.
 	Terms []Param
 	// Within, if set, is the parameter of which this frozen one is some rows, from FirstRow on. It has no memory of its own.
 	Within   Param
@@ -84,9 +85,12 @@ func (p *Program) Fixed(rows, cols int, cell func(row, col int) float32) Param {
 	return p.declare(Parameter{Rows: rows, Cols: cols, Frozen: true, Start: cell})
 }
 
-// Sum declares the sum of two parameters of one shape, which no operation may use besides.
-func (p *Program) Sum(a, b Param) Param {
-	return p.declare(Parameter{Rows: p.Parameters[a].Rows, Cols: p.Parameters[a].Cols, Frozen: true, Terms: []Param{a, b}})
+// Sum declares the sum of some parameters of one shape, which no operation may use besides.
+func (p *Program) Sum(terms ...Param) Param {
+	if len(terms) == 1 {
+		return terms[0]
+	}
+	return p.declare(Parameter{Rows: p.Parameters[terms[0]].Rows, Cols: p.Parameters[terms[0]].Cols, Frozen: true, Terms: terms})
 }
 
 // PerHead declares a matrix that takes the dot product of each head's columns

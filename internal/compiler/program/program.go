@@ -65,6 +65,9 @@ type Op struct {
 	In   []Value
 	// Width is the result's columns, and 0 if there is no result.
 	Width int
+	// Type is that of the result's rows, in the forward pass. Stacked has that of each input of a Stack.
+	Type    Type
+	Stacked []Type
 	// Layer is the layer that its traffic is reported under.
 	Layer int
 
@@ -75,7 +78,7 @@ type Op struct {
 	Pieces           []Value
 	Factor, Rate     float64
 	Stream           uint8
-	// SparseInput says that the first input is held as a sparse matrix.
+	// SparseInput says that the first input is held as a sparse matrix, or in an Input that it is itself.
 	SparseInput bool
 
 	// Rows are computed, from the rows Reads of the inputs.
@@ -109,6 +112,9 @@ func (op Op) HasNoResult() bool {
 func (op Op) RowsOfInput(input int) Rows {
 	if op.Kind == Attend && input == 2 || op.Kind == AttendGradient && input < 2 {
 		return op.Rows
+	}
+	if op.Kind == Stack {
+		return op.Reads.Of(op.Stacked[input])
 	}
 	return op.Reads
 }
@@ -150,17 +156,17 @@ func (p *Program) Clone() *Program {
 // Width is a value's columns.
 func (p *Program) Width(x Value) int { return p.Ops[x].Width }
 
-// like appends an operation that is as wide as its first input.
+// like appends an operation whose result has the shape of its first input.
 func (p *Program) like(op Op, in ...Value) Value {
-	op.In, op.Width = in, p.Width(in[0])
+	op.In, op.Width, op.Type = in, p.Width(in[0]), p.Ops[in[0]].Type
 	return p.Append(op)
 }
 
-// LearnedRows gives each of so many vertices a row of its own to train.
-func (p *Program) LearnedRows(name string, vertices int64, width int) Value {
+// LearnedRows gives each of the vertices of a type a row of its own to train.
+func (p *Program) LearnedRows(name string, t Type, vertices int64, width int) Value {
 	tensor := Tensor{Name: name, Shape: []int{int(vertices), width}, Cell: func(i int) int { return i }}
-	rows := p.declare(Parameter{Rows: int(vertices), Cols: width, PerVertex: true, Tensors: []Tensor{tensor}})
-	return p.Append(Op{Kind: Learned, Param: rows, Width: width})
+	rows := p.declare(Parameter{Rows: int(vertices), Cols: width, PerVertex: true, Type: t, Tensors: []Tensor{tensor}})
+	return p.Append(Op{Kind: Learned, Param: rows, Type: t, Width: width})
 }
 
 // Linear multiplies each row by a matrix.
@@ -168,7 +174,7 @@ func (p *Program) Linear(x Value, weight Param) Value {
 	if op := p.Ops[x]; op.Kind == Joined {
 		return p.joinedLinear(op.Pieces, weight)
 	}
-	return p.Append(Op{Kind: Linear, In: []Value{x}, Param: weight, Width: p.Parameters[weight].Cols})
+	return p.Append(Op{Kind: Linear, In: []Value{x}, Param: weight, Type: p.Ops[x].Type, Width: p.Parameters[weight].Cols})
 }
 
 // Bias adds one row to every row.
@@ -176,6 +182,14 @@ func (p *Program) Bias(x Value, bias Param) Value { return p.like(Op{Kind: Bias,
 
 // Add adds two values of one width.
 func (p *Program) Add(a, b Value) Value { return p.like(Op{Kind: Add}, a, b) }
+
+// Plus is Add for values that may be None.
+func (p *Program) Plus(a, b Value) Value {
+	if a == None || b == None {
+		return max(a, b)
+	}
+	return p.Add(a, b)
+}
 
 // Scale multiplies by a constant.
 func (p *Program) Scale(x Value, factor float64) Value {
@@ -208,7 +222,7 @@ func (p *Program) BatchNorm(x Value, name string) Value {
 
 // Aggregate gives each vertex a weighted sum of its neighbours' rows.
 func (p *Program) Aggregate(x Value, edges Edges) Value {
-	return p.like(Op{Kind: Aggregate, Edges: edges}, x)
+	return p.Append(Op{Kind: Aggregate, In: []Value{x}, Edges: edges, Type: edges.To, Width: p.Width(x)})
 }
 
 // Attend gives each vertex a sum of its own and its neighbours' values, weighted

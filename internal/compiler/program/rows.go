@@ -5,10 +5,11 @@ import (
 	"strconv"
 )
 
-// Reach picks the vertices within so many hops of the training set.
-type Reach int
+// Reach picks the vertices of a Type that are within so many hops of the training set. It is
+// one number, with the type in its upper half, so that of two reaches of one type the wider is the greater.
+type Reach int64
 
-// The reaches that are no number of hops.
+// The reaches that are no number of hops. Like a plain number, they are of AllTypes.
 const (
 	Nowhere Reach = -1
 	// Validation picks the validation vertices, and NearValidation their neighbours
@@ -18,24 +19,38 @@ const (
 	Everywhere     Reach = math.MaxInt32
 )
 
+// Type is that of the vertices.
+func (r Reach) Type() Type { return Type(max(r, 0) >> 32) }
+
+// Of returns the same reach among the vertices of another type.
+func (r Reach) Of(t Type) Reach {
+	if r == Nowhere {
+		return r
+	}
+	return Reach(t)<<32 | r&math.MaxInt32
+}
+
+// Hops is the same reach among all vertices.
+func (r Reach) Hops() Reach { return r.Of(AllTypes) }
+
 // Hull is the reach that a matrix covers. Validation vertices lie among all others.
 func (r Reach) Hull() Reach {
-	if r >= Validation {
-		return Everywhere
+	if r.Hops() >= Validation {
+		return Everywhere.Of(r.Type())
 	}
 	return r
 }
 
-// Wider is the reach that holds all neighbours too.
+// Wider is the reach that is one hop longer.
 func (r Reach) Wider() Reach {
-	if r == Nowhere {
+	if r == Nowhere || r.Hops() == Everywhere {
 		return r
 	}
-	return min(r, NearValidation) + 1
+	return r + 1
 }
 
 func (r Reach) String() string {
-	switch r {
+	switch r.Hops() {
 	case Nowhere:
 		return "-"
 	case Validation:
@@ -45,7 +60,7 @@ func (r Reach) String() string {
 	case Everywhere:
 		return "all"
 	}
-	return strconv.Itoa(int(r))
+	return strconv.Itoa(int(r.Hops()))
 }
 
 // Rows says which of a part's mirrors and masters have a row of a value. An
@@ -55,6 +70,9 @@ type Rows struct{ Mirrors, Masters Reach }
 
 // NoRows is the rows of a value that nothing needs.
 var NoRows = Rows{Nowhere, Nowhere}
+
+// AllMasters returns every master of a type.
+func AllMasters(t Type) Rows { return Owned(Everywhere.Of(t)) }
 
 // Owned returns the masters within a reach.
 func Owned(reach Reach) Rows { return Rows{Nowhere, reach} }
@@ -76,4 +94,16 @@ func (r Rows) Covers(other Rows) bool { return r.Union(other) == r }
 // Wider returns the rows that hold all neighbours too.
 func (r Rows) Wider() Rows { return Rows{r.Mirrors.Wider(), r.Masters.Wider()} }
 
-func (r Rows) String() string { return r.Mirrors.String() + "/" + r.Masters.String() }
+// Type is that of the vertices.
+func (r Rows) Type() Type { return max(r.Mirrors, r.Masters).Type() }
+
+// Of returns the same rows among the vertices of another type.
+func (r Rows) Of(t Type) Rows { return Rows{r.Mirrors.Of(t), r.Masters.Of(t)} }
+
+func (r Rows) String() string {
+	text := r.Mirrors.String() + "/" + r.Masters.String()
+	if r.Type() != AllTypes {
+		text += " of type " + strconv.Itoa(r.Type().Index())
+	}
+	return text
+}

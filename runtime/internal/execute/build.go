@@ -24,9 +24,10 @@ type sparseMatrix struct {
 // that order. Only SetUp communicates, so the others may take any time.
 func New(p *plan.Plan, graph *shard.Shard, device backend.Backend, x *exchange.Exchanger) *Executor {
 	return &Executor{
-		plan: p, graph: graph, counts: graph.Counts(0), device: device, exchange: x, store: graph.Store(), blockBytes: plan.BlockBytes, bandedBytes: plan.BandedBytes,
+		plan: p, graph: graph, counts: graph.Counts(format.PartInfo{}), device: device, exchange: x, store: graph.Store(), blockBytes: plan.BlockBytes, bandedBytes: plan.BandedBytes,
 		sparse: map[program.Edges]sparseMatrix{}, transposes: map[plan.Transpose]sparseMatrix{}, pieces: map[*plan.Chunked]sparseMatrix{},
-		residents: map[program.Value]tile{}, links: map[program.Reach]*exchange.Link{}, batches: map[program.Param]batch{}, types: p.Graph.Types(),
+		residents: map[program.Value]tile{}, links: map[program.Reach]*exchange.Link{}, batches: map[program.Param]batch{},
+		types: p.Graph.Types(), ids: map[program.Type]backend.Index{},
 	}
 }
 
@@ -53,13 +54,16 @@ func (e *Executor) newSparse(m backend.CSR) sparseMatrix {
 	return sparseMatrix{e.device.NewSparse(m), m}
 }
 
-// SetSparseFeatures takes a row for each of the shard's, if the plan's features are sparse.
-func (e *Executor) SetSparseFeatures(rows backend.CSR) { e.sparse[program.Edges{}] = e.newSparse(rows) }
+// SetSparseFeatures takes a row for each of those of a type's shard, if the plan holds that type's features as a sparse matrix.
+func (e *Executor) SetSparseFeatures(t program.Type, rows backend.CSR) {
+	e.sparse[program.Edges{To: t}] = e.newSparse(rows)
+}
 
-// DenseFeatures returns the matrix to fill otherwise, and which of the shard's rows it has.
-func (e *Executor) DenseFeatures() (backend.Matrix, shard.Span, error) {
-	e.addResident(e.plan.Residents[0])
-	features := e.residents[program.Features]
+// DenseFeatures returns the matrix to fill otherwise, and which of that shard's rows it has.
+func (e *Executor) DenseFeatures(t program.Type) (backend.Matrix, shard.Span, error) {
+	r := e.plan.Features(t)
+	e.addResident(r)
+	features := e.residents[r.Value]
 	if e.store != nil {
 		e.graph.HoldRows(features.Buffer.Host())
 	}
@@ -79,8 +83,10 @@ func (e *Executor) SetUp(slowly func(work func() error) error) error {
 	const setUpPhase = "aggregating features"
 	var arena backend.Buffer
 	err := slowly(func() error {
-		for _, r := range e.plan.Residents[1:] {
-			e.addResident(r)
+		for _, r := range e.plan.Residents {
+			if !r.Features {
+				e.addResident(r)
+			}
 		}
 		_, bytes := e.plan.SetUp.LayOut(e.counts, e.plan.Graph.Peers())
 		if arena = e.alloc(bytes); e.store.Err() != nil {
@@ -118,7 +124,6 @@ func (e *Executor) Build() error {
 			e.addLearned(r)
 		}
 	}
-	e.ids = e.device.NewIndex(e.graph.Global)
 	for op := range plan.Operations(e.plan.EpochPasses()...) {
 		if err := e.addTranspose(op); err != nil {
 			return err
@@ -171,7 +176,7 @@ func (e *Executor) addTranspose(op *plan.Operation) error {
 	if op.Kind == program.WeightGradient {
 		columns = shard.Span{To: int(name.To)}
 	}
-	m, err := e.graph.Transpose(e.sparse[op.Edges].host, e.graph.Hull(op.Reads), columns)
+	m, err := e.graph.Transpose(e.sparse[name.Edges].host, e.graph.Hull(op.Reads), columns)
 	if err == nil {
 		e.transposes[name] = e.newSparse(m)
 	}
@@ -190,4 +195,12 @@ func (e *Executor) link(reach program.Reach) *exchange.Link {
 		e.links[reach] = e.exchange.NewLink(e.graph.Routes(reach))
 	}
 	return e.links[reach]
+}
+
+// vertexIDs has the dense id of each row of a type, for dropout.
+func (e *Executor) vertexIDs(t program.Type) backend.Index {
+	if e.ids[t] == nil {
+		e.ids[t] = e.device.NewIndex(e.graph.Of(t).Global)
+	}
+	return e.ids[t]
 }

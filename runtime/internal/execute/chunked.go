@@ -34,7 +34,7 @@ func (p *pass) bindChunked(step *plan.Chunked) {
 		chunk := tile{p.scratch(plan.Block).Slice(0, rows.Len()), rows.From}
 		for _, span := range p.graph.Spans(step.Reads) {
 			for _, block := range p.blocks(span.Within(rows), sparseFactor{}, 0) {
-				p.multiply(&step.Product, chunk.at(block), p.product(&step.Product, block), p.epilogue(step.Product.Epilogue, block))
+				p.multiply(&step.Product, chunk.at(block), p.product(&step.Product, block), p.epilogue(&step.Product, block))
 			}
 		}
 		for _, span := range p.graph.Spans(step.Rows) {

@@ -7,7 +7,6 @@ import (
 	"cdfgnn/internal/compiler/program"
 	"cdfgnn/internal/device/backend"
 	"cdfgnn/runtime/internal/exchange"
-	"cdfgnn/runtime/internal/shard"
 )
 
 func (p *pass) bindExchange(step *plan.Exchange) {
@@ -167,9 +166,11 @@ func (s slicing) receiveInput(column int) backend.Matrix {
 }
 
 func (s slicing) sum(out tile, rows program.Rows, input backend.Matrix) {
-	s.eachBlock(rows, func(block shard.Span) func() {
-		dst, product := out.at(block), s.left.from(block.From)
-		product.Right = input
-		return func() { s.device.Multiply(dst, product) }
-	})
+	for _, span := range s.graph.Spans(rows) {
+		for _, block := range s.blocks(span, s.left, 0) {
+			dst, product := out.at(block), s.left.from(block.From)
+			product.Right = input
+			s.add(func() { s.device.Multiply(dst, product) })
+		}
+	}
 }

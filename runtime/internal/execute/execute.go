@@ -46,13 +46,13 @@ type Executor struct {
 	// bandedBytes is the size from which a matrix is stored in bands, where the plan allows.
 	bandedBytes int
 
-	// sparse has the graph's matrices, and under no Edges the features if they are sparse.
+	// sparse has the graph's matrices, and the features that are sparse.
 	sparse     map[program.Edges]sparseMatrix
 	transposes map[plan.Transpose]sparseMatrix
 	pieces     map[*plan.Chunked]sparseMatrix
 	residents  map[program.Value]tile
 	links      map[program.Reach]*exchange.Link
-	ids        backend.Index
+	ids        map[program.Type]backend.Index
 	sums       []*exchange.Sum
 	batches    map[program.Param]batch
 

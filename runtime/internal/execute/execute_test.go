@@ -2,6 +2,7 @@ package execute
 
 import (
 	"fmt"
+	"maps"
 	"math"
 	"slices"
 	"sync/atomic"
@@ -36,19 +37,24 @@ func (f fixture) outcome(t *testing.T, planned *plan.Plan, start weights.Set) (o
 	t.Helper()
 	vertices, losses := len(f.Vertices.Split), make([]float64, len(planned.Graph.Parts))
 	o.valid, o.predicted, o.hidden = make(table, vertices), make(table, vertices), make(table, vertices)
-	learned := make(table, vertices)
+	learned := map[program.Param]table{}
+	for i, parameter := range planned.Parameters {
+		if parameter.PerVertex {
+			learned[program.Param(i)] = make(table, vertices)
+		}
+	}
 	f.run(t, planned, start, func(w *worker) error {
 		// What earlier passes leave in the buffers must not matter.
 		w.Differentiate(1)
 		w.Load(Values, start)
-		w.download(o.valid, w.Validate())
+		w.download(o.valid, planned.OutputType, w.Validate())
 		outputs, hidden := w.Predict()
-		w.download(o.predicted, outputs)
-		w.download(o.hidden, hidden)
+		w.download(o.predicted, planned.OutputType, outputs)
+		w.download(o.hidden, planned.OutputType, hidden)
 		w.Load(Mean, weights.NewSet(planned.Parameters))
 		w.Differentiate(2)
-		for _, copies := range w.learned {
-			w.download(learned, copies[Mean])
+		for parameter, copies := range w.learned {
+			w.download(learned[parameter], w.list[parameter].Type, copies[Mean])
 		}
 		w.exchange.AllReduce(w.buffers[Gradients], w.layout.Trained)
 		if losses[w.rank] = w.loss + w.EdgeLoss(); w.rank == 0 {
@@ -57,9 +63,9 @@ func (f fixture) outcome(t *testing.T, planned *plan.Plan, start weights.Set) (o
 		return nil
 	})
 	// Learned rows keep no gradient, but Adam's first mean is a share of it.
-	if learned[0] != nil {
-		rows := weights.Tensor{Name: models.EmbeddingTensor}
-		for _, mean := range slices.Concat(learned...) {
+	for _, parameter := range slices.Sorted(maps.Keys(learned)) {
+		rows := weights.Tensor{Name: planned.Parameters[parameter].Tensors[0].Name}
+		for _, mean := range slices.Concat(learned[parameter]...) {
 			rows.Values = append(rows.Values, float32(mean/(1-backend.AdamBeta1)))
 		}
 		o.gradient = append(o.gradient, rows)
@@ -80,6 +86,9 @@ func (f fixture) check(t *testing.T, model *program.Program, seed uint64, plans 
 	for _, planned := range plans {
 		o := f.outcome(t, planned, start)
 		for v, want := range values[model.Output] {
+			if !r.holds(planned.OutputType, v) {
+				continue
+			}
 			valid := f.Vertices.Split[v] != format.SplitValid || slices.EqualFunc(o.valid[v], want, near)
 			hidden := !planned.Embeddings || slices.EqualFunc(o.hidden[v], values[model.Hidden][v], near)
 			if !valid || !hidden || !slices.EqualFunc(o.predicted[v], want, near) {
@@ -129,13 +138,15 @@ func (r *reference) slopes() map[string][]float64 {
 	return slopes
 }
 
-// stacks gives each model with few options and with many.
+// stacks gives each model of a graph without types with few options and with many.
 func stacks(shape testgraph.Shape) (configs []models.Config) {
 	direction, both := program.Ignore, program.Ignore
 	if shape.Directed {
 		direction, both = program.Backward, models.Both
 	}
-	for i, name := range models.Names() {
+	light := models.Where(func(m models.Model) bool { return m.Light })
+	weighted := models.Where(func(m models.Model) bool { return !m.Light && !m.Typed })
+	for i, name := range slices.Concat(slices.Sorted(slices.Values(weighted)), light) {
 		for _, c := range []models.Config{
 			{Widths: []int{classes}, Heads: 2, Direction: direction},
 			{Widths: []int{20, classes}, Heads: 1, Dropout: 0.25, InputDropout: 0.3 * float64(i%2), Direction: direction},
@@ -258,7 +269,7 @@ func TestThePlanKnowsTheBytesSentAndAllocated(t *testing.T) {
 			planned := compiler.Compile(model, f.graph(), options)
 			var sent, forecast atomic.Int64
 			f.run(t, planned, randomStart(model, 1), func(w *worker) error {
-				before, counts := w.sent(), w.graph.Counts(f.parts.Parts[w.rank].FeatureNonZeros)
+				before, counts := w.sent(), w.graph.Counts(f.parts.Parts[w.rank])
 				w.Differentiate(1)
 				_, bytes := planned.Training.Traffic(func(reach program.Reach) int64 { return counts(reach).Mirrors })
 				sent.Add(w.sent() - before)

@@ -5,12 +5,12 @@ import (
 	"math/rand/v2"
 	"os"
 	"slices"
+	"strings"
 	"testing"
 
 	"golang.org/x/sync/errgroup"
 
 	"cdfgnn/format"
-	"cdfgnn/internal/compiler/models"
 	"cdfgnn/internal/compiler/plan"
 	"cdfgnn/internal/compiler/program"
 	"cdfgnn/internal/device/backend"
@@ -176,14 +176,18 @@ func (f fixture) build(planned *plan.Plan, device *meter, network transport.Tran
 		return nil, err
 	}
 	source.Free(store, topology)
-	if err := f.loadFeatures(w); err != nil {
-		return nil, err
+	for _, r := range planned.Residents {
+		if r.Features && r.Width > 0 {
+			if err := f.loadFeatures(w, r); err != nil {
+				return nil, err
+			}
+		}
 	}
 	if err := w.SetUp(network.Patiently); err != nil {
 		return nil, err
 	}
-	classes := slices.Clone(graph.Label)
-	for master, split := range graph.Split {
+	classes := slices.Clone(graph.Of(planned.OutputType).Label)
+	for master, split := range graph.Of(planned.OutputType).Split {
 		if split != format.SplitTrain {
 			classes[master] = backend.NoLabel
 		}
@@ -196,45 +200,42 @@ func (f fixture) build(planned *plan.Plan, device *meter, network transport.Tran
 	return w, w.Build()
 }
 
-func (f fixture) loadFeatures(w *worker) error {
-	row := func(v uint32) []float32 { return f.Features.Values[int(v)*f.Features.Width:][:f.Features.Width] }
-	if f.Features.Width == 0 {
-		return nil
-	}
-	if !w.plan.Sparse {
-		matrix, rows, err := w.DenseFeatures()
-		for i, v := range w.graph.Global[rows.From:rows.To] {
-			w.device.Upload(matrix, []uint32{uint32(i)}, row(v))
+func (f fixture) loadFeatures(w *worker, table plan.Resident) error {
+	graph, r := w.graph.Of(table.Type), reference{graph: f.Graph}
+	if !table.Sparse {
+		matrix, rows, err := w.DenseFeatures(table.Type)
+		for i, v := range graph.Global[rows.From:rows.To] {
+			w.device.Upload(matrix, []uint32{uint32(i)}, r.features(table.Type, int(v)))
 		}
 		return err
 	}
 	m := backend.CSR{Offsets: []int64{0}}
-	for _, v := range w.graph.Global {
-		for column, value := range row(v) {
+	for _, v := range graph.Global {
+		for column, value := range r.features(table.Type, int(v)) {
 			if value != 0 {
 				m.Columns, m.Values = append(m.Columns, uint32(column)), append(m.Values, value)
 			}
 		}
 		m.Offsets = append(m.Offsets, int64(len(m.Values)))
 	}
-	w.SetSparseFeatures(m)
+	w.SetSparseFeatures(table.Type, m)
 	return nil
 }
 
-// download returns a matrix of the masters by vertex.
-func (w *worker) download(into table, m backend.Matrix) {
-	values := make([]float32, m.Rows*m.Cols)
+// download returns a matrix of a type's masters by vertex.
+func (w *worker) download(into table, t program.Type, m backend.Matrix) {
+	values, graph := make([]float32, m.Rows*m.Cols), w.graph.Of(t)
 	w.device.Download(values, m)
 	for i, row := range newTable(m.Rows, m.Cols, func(i, j int) float64 { return float64(values[i*m.Cols+j]) }) {
-		into[w.graph.Global[w.graph.FirstMaster+i]] = row
+		into[graph.Global[graph.FirstMaster+i]] = row
 	}
 }
 
 // randomStart leaves no bias zero and no gain one: each must count once, however many the replicas.
 func randomStart(model *program.Program, seed uint64) weights.Set {
 	set, random := weights.Start(model.Parameters, int64(seed)), rand.New(rand.NewPCG(seed, 2))
-	if rows, found := set.Find(models.EmbeddingTensor); found {
-		for i := range rows.Values {
+	for _, rows := range set {
+		for i := 0; i < len(rows.Values) && strings.HasPrefix(rows.Name, "embedding."); i++ {
 			rows.Values[i] = random.Float32() - 0.5
 		}
 	}
@@ -271,8 +272,12 @@ func (w *worker) Load(q Quantity, set weights.Set) {
 		cells := set.Cells(parameter)
 		if parameter.PerVertex {
 			var own []float32
-			for _, v := range w.graph.Global[w.graph.FirstMaster:] {
-				own = append(own, cells[int(v)*parameter.Cols:][:parameter.Cols]...)
+			graph, first := w.graph.Of(parameter.Type), int64(0)
+			if parameter.Type != program.AllTypes {
+				first = w.types[parameter.Type.Index()].First
+			}
+			for _, v := range graph.Global[graph.FirstMaster:] {
+				own = append(own, cells[(int(v)-int(first))*parameter.Cols:][:parameter.Cols]...)
 			}
 			cells = own
 		}

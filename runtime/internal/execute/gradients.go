@@ -13,7 +13,7 @@ func (p *pass) bindWeightGradient(op *plan.Operation) {
 		return
 	}
 	product := backend.Product{Sparse: p.transposed(op).Sparse, Right: p.rows(op.In[1], op.Rows)}
-	product.EntryDropout = backend.EntryDropout{Dropout: p.dropout(op.Rate, p.graph.Hull(op.Rows)), Transposed: true}
+	product.EntryDropout = backend.EntryDropout{Dropout: p.dropout(op.Rate, op.Rows.Type(), p.graph.Hull(op.Rows)), Transposed: true}
 	p.multiply(op, p.Matrix(Gradients, op.Param), product, &epilogue{})
 	p.maskGradient(op.Param)
 }
@@ -29,7 +29,7 @@ func (p *pass) bindLayerGradient(step *plan.LayerGradient) {
 // maskedProduct returns some rows of a product of the backward pass, which has no dropout and no addend.
 func (p *pass) maskedProduct(op *plan.Operation, rows shard.Span) backend.Product {
 	product := p.product(op, rows)
-	product.Epilogue = p.epilogue(op.Epilogue, rows).Epilogue
+	product.Epilogue = p.epilogue(op, rows).Epilogue
 	return product
 }
 
@@ -56,7 +56,7 @@ func (p *pass) bindHiddenLayerGradient(step *plan.HiddenLayerGradient) {
 }
 
 func (p *pass) bindInputGradient(step *plan.InputGradient) {
-	dst, e := p.rows(step.Out, step.Rows), p.epilogue(step.Epilogue, p.graph.Hull(step.Rows))
+	dst, e := p.rows(step.Out, step.Rows), p.epilogue(&step.Operation, p.graph.Hull(step.Rows))
 	p.add(func() {
 		p.handedBack.Epilogue = e.Epilogue
 		p.device.Multiply(dst, p.handedBack)

@@ -27,13 +27,13 @@ func (e *Executor) StartRows() {
 	source := rand.NewPCG(0, 0)
 	random := rand.New(source)
 	for parameter, copies := range e.learned {
-		rows := copies[Values]
+		rows, graph := copies[Values], e.graph.Of(e.list[parameter].Type)
 		step := max(1, blockValues/rows.Cols)
 		values := make([]float32, 0, step*rows.Cols)
 		for from := 0; from < rows.Rows; from += step {
 			to := min(from+step, rows.Rows)
 			values = values[:0]
-			for _, vertex := range e.graph.Global[e.graph.FirstMaster:][from:to] {
+			for _, vertex := range graph.Global[graph.FirstMaster:][from:to] {
 				source.Seed(uint64(e.Seed), uint64(parameter)<<32|uint64(vertex))
 				for range rows.Cols {
 					values = append(values, float32(startSpread*random.NormFloat64()))
@@ -53,7 +53,7 @@ func (p *pass) bindUpdateRows(op *plan.Operation) {
 		gradient := p.value(op.In[0]).at(rows)
 		adam := backend.Adam{
 			Weights: copies[Values].Buffer, Mean: copies[Mean].Buffer, Variance: copies[Variance].Buffer, Gradients: gradient.Buffer,
-			Offset: (rows.From - p.graph.FirstMaster) * gradient.RowStride(), GradientOffset: gradient.Offset, Count: gradient.Bytes() / 4,
+			Offset: (rows.From - p.graph.Hull(op.Rows).From) * gradient.RowStride(), GradientOffset: gradient.Offset, Count: gradient.Bytes() / 4,
 		}
 		return func() { p.adamStep(adam, p.epoch) }
 	})

@@ -3,6 +3,7 @@ package execute
 import (
 	"math"
 	"math/rand/v2"
+	"slices"
 
 	"cdfgnn/internal/compiler/plan"
 	"cdfgnn/internal/compiler/program"
@@ -62,7 +63,7 @@ func (e *Executor) sharePools(z backend.Matrix, popularity float64) {
 	for i := range e.pools.list {
 		p := &e.pools.list[i]
 		// One vertex from each of equal runs of ids, which start anywhere: all are equally likely, and none comes twice.
-		side, size := e.types[p.Type], uint64(p.Size)
+		side, size := e.types[p.Of], uint64(p.Size)
 		count, start := uint64(side.Vertices), random.Uint64()>>1
 		p.taken, p.returned = p.taken[:0], p.returned[:0]
 		for at := range size {
@@ -87,7 +88,7 @@ func (e *Executor) sharePools(z backend.Matrix, popularity float64) {
 func (p *pass) eachCrowd(z, terms program.Value, bind func(rows shard.Span, op backend.Crowd, pool *pool) func()) {
 	for side := range p.pools.list {
 		pool := &p.pools.list[side]
-		for _, span := range p.graph.TypeSpans(side) {
+		for _, span := range p.graph.TypeSpans(pool.For) {
 			for _, rows := range p.blocks(span, sparseFactor{}, 0) {
 				p.add(bind(rows, backend.Crowd{
 					Rows: p.value(z).at(rows), Pool: pool.rows, Bias: pool.bias,
@@ -98,8 +99,24 @@ func (p *pass) eachCrowd(z, terms program.Value, bind func(rows shard.Span, op b
 	}
 }
 
+// fillOthers sets the rows of the types that are no side, and so have no crowd, to those of src or to zeros.
+func (p *pass) fillOthers(dst, src program.Value) {
+	for t := range p.types {
+		if slices.ContainsFunc(p.pools.list, func(pool pool) bool { return pool.For == t }) {
+			continue
+		}
+		for _, span := range p.graph.TypeSpans(t) {
+			for _, rows := range p.blocks(span, sparseFactor{}, 0) {
+				to, from := p.value(dst).at(rows), p.value(src).at(rows)
+				p.add(func() { p.device.Map(to, from, 1, backend.Epilogue{}) })
+			}
+		}
+	}
+}
+
 func (p *pass) bindCrowd(op *plan.Operation) {
 	p.newPools(op.Factor)
+	p.fillOthers(op.Out, program.None)
 	z := p.masters(op.In[0])
 	p.add(func() { p.sharePools(z, op.Factor) })
 	p.eachCrowd(op.In[0], op.Out, func(_ shard.Span, crowd backend.Crowd, _ *pool) func() {
@@ -114,6 +131,7 @@ func (p *pass) bindCrowdGradient(op *plan.Operation) {
 		}
 		return func() { p.device.CrowdGradient(crowd, gradient) }
 	})
+	p.fillOthers(op.Out, op.Epilogue.Add)
 	dst := p.masters(op.Out)
 	p.add(func() {
 		p.exchange.AllReduce(p.pools.gradients, p.pools.floats)
@@ -124,7 +142,7 @@ func (p *pass) bindCrowdGradient(op *plan.Operation) {
 }
 
 func (p *pass) bindEdgeLoss(op *plan.Operation) {
-	edges, arcs := p.factor(op), float64(2*p.plan.Graph.Dataset.Edges)
+	edges, arcs := p.factor(op), float64(max(p.graph.Arcs, 1))
 	p.add(func() { p.edgeLoss = 0 })
 	for _, rows := range p.blocks(p.graph.Hull(op.Rows), edges, 0) {
 		loss := backend.EdgeLoss{

@@ -149,7 +149,7 @@ func TestALinkPlanKnowsItsBytesAndAnEpochAllocatesNothing(t *testing.T) {
 			planned := compiler.Compile(model, f.graph(), plan.Options{Backend: device.CPU(), Bits: 4, BF16: i == 1, Averaging: i == 1})
 			var sent, forecast atomic.Int64
 			f.run(t, planned, randomStart(model, 1), func(w *worker) (err error) {
-				before, counts := w.sent(), w.graph.Counts(f.parts.Parts[w.rank].FeatureNonZeros)
+				before, counts := w.sent(), w.graph.Counts(f.parts.Parts[w.rank])
 				w.Differentiate(1)
 				_, bytes := planned.Training.Traffic(func(reach program.Reach) int64 { return counts(reach).Mirrors })
 				sent.Add(w.sent() - before)

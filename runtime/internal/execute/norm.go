@@ -14,12 +14,14 @@ const momentum = 0.1
 type batch struct {
 	// moments are this epoch's. sums has a buffer of its own, to be all-reduced.
 	moments, sums backend.Matrix
+	// vertices counts those of the whole graph that it covers.
+	vertices float64
 }
 
 func (e *Executor) batch(step *plan.Operation) batch {
 	b, ok := e.batches[step.Moments]
 	if !ok {
-		b = batch{backend.NewMatrix(e.device, 2, step.Width), backend.NewMatrix(e.device, 2, step.Width)}
+		b = batch{backend.NewMatrix(e.device, 2, step.Width), backend.NewMatrix(e.device, 2, step.Width), float64(e.plan.Graph.Vertices(step.Rows.Type()))}
 		e.batches[step.Moments] = b
 	}
 	return b
@@ -28,7 +30,7 @@ func (e *Executor) batch(step *plan.Operation) batch {
 // average sums the first rows of b.sums over all parts, and sets dst to their mean over all vertices.
 func (e *Executor) average(dst backend.Matrix, b batch) {
 	e.exchange.AllReduce(b.sums.Buffer, dst.Rows*dst.RowStride())
-	e.device.Map(dst, b.sums.Slice(0, dst.Rows), float32(1/float64(e.plan.Graph.Dataset.Vertices)), backend.Epilogue{})
+	e.device.Map(dst, b.sums.Slice(0, dst.Rows), float32(1/max(b.vertices, 1)), backend.Epilogue{})
 }
 
 func (p *pass) bindNorm(step *plan.Operation) {
@@ -46,10 +48,10 @@ func (p *pass) bindNorm(step *plan.Operation) {
 // bindMoments finds the mean first and the variance around it, since sums of
 // squares in float32 would lose a small spread beside a large mean.
 func (p *pass) bindMoments(step *plan.Operation, running backend.Matrix) backend.Matrix {
-	b, vertices := p.batch(step), float64(p.plan.Graph.Dataset.Vertices)
+	b := p.batch(step)
 	mean, variance, sum := b.moments.Slice(0, 1), b.moments.Slice(1, 2), b.sums.Slice(0, 1)
 	runningMean, runningVariance := running.Slice(0, 1), running.Slice(1, 2)
-	unbiased := float32(momentum * vertices / max(vertices-1, 1))
+	unbiased := float32(momentum * b.vertices / max(b.vertices-1, 1))
 	p.bindColumnSums(step, sum)
 	p.add(func() { p.average(mean, b) })
 	p.sumOverRows(step.Rows, func(rows shard.Span, sums ...backend.Matrix) func() {

@@ -46,7 +46,7 @@ func newParameters(planned *plan.Plan, device backend.Backend) Parameters {
 	return p
 }
 
-// Matrix returns a quantity of a parameter, and none of no parameter. One that is PerVertex has a row for each master.
+// Matrix returns a quantity of a parameter, and none of no parameter. One that is PerVertex has a row for each master of its type.
 func (p *Parameters) Matrix(q Quantity, parameter program.Param) backend.Matrix {
 	if parameter == 0 {
 		return backend.Matrix{}
@@ -72,7 +72,11 @@ func (p *Parameters) Held(q Quantity) weights.Held {
 func (p *Parameters) addTerms() {
 	for i, parameter := range p.list {
 		if terms := parameter.Terms; terms != nil {
-			p.owner.Map(p.Matrix(Values, program.Param(i)), p.Matrix(Values, terms[0]), 1, backend.Epilogue{Add: p.Matrix(Values, terms[1])})
+			sum, sofar := p.Matrix(Values, program.Param(i)), p.Matrix(Values, terms[0])
+			for _, term := range terms[1:] {
+				p.owner.Map(sum, p.Matrix(Values, term), 1, backend.Epilogue{Add: sofar})
+				sofar = sum
+			}
 		}
 	}
 }

@@ -66,6 +66,8 @@ var binders = map[program.Kind]func(*pass, *plan.Operation){
 	program.Crowd:            (*pass).bindCrowd,
 	program.CrowdGradient:    (*pass).bindCrowdGradient,
 	program.EdgeLoss:         (*pass).bindEdgeLoss,
+	program.Stack:            (*pass).bindStack,
+	program.Pick:             (*pass).bindPick,
 	program.UpdateRows:       (*pass).bindUpdateRows,
 }
 
@@ -163,8 +165,9 @@ func (p *pass) rows(v program.Value, rows program.Rows) backend.Matrix {
 	return p.value(v).at(p.graph.Hull(rows))
 }
 
+// masters returns all those of a value of the output's type.
 func (p *pass) masters(v program.Value) backend.Matrix {
-	return p.rows(v, program.Owned(program.Everywhere))
+	return p.rows(v, program.AllMasters(p.plan.OutputType))
 }
 
 // copyRows gives an operation's result its input's rows, unless they are the same memory.

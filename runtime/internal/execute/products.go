@@ -14,9 +14,10 @@ type epilogue struct {
 }
 
 // epilogue lacks the addend, which only some of the rows may have.
-func (p *pass) epilogue(planned plan.Epilogue, rows shard.Span) *epilogue {
+func (p *pass) epilogue(op *plan.Operation, rows shard.Span) *epilogue {
+	planned := op.Epilogue
 	return &epilogue{stream: planned.Stream, Epilogue: backend.Epilogue{
-		Bias: p.Matrix(Values, planned.Bias), ReLU: planned.ReLU, Dropout: p.dropout(planned.Rate, rows),
+		Bias: p.Matrix(Values, planned.Bias), ReLU: planned.ReLU, Dropout: p.dropout(planned.Rate, op.Rows.Type(), rows),
 		Mask: p.value(planned.Mask).at(rows), MaskScale: float32(planned.MaskScale), BitMask: p.value(planned.BitMask).at(rows),
 	}}
 }
@@ -30,11 +31,11 @@ func (p *pass) ready(e *epilogue) backend.Epilogue {
 }
 
 // dropout lacks the epoch's key.
-func (p *pass) dropout(rate float64, rows shard.Span) backend.Dropout {
+func (p *pass) dropout(rate float64, t program.Type, rows shard.Span) backend.Dropout {
 	if rate == 0 {
 		return backend.Dropout{}
 	}
-	return backend.Dropout{Threshold: uint32(rate * (1 << 32)), Scale: float32(1 / (1 - rate)), IDs: p.ids, FirstRow: rows.From}
+	return backend.Dropout{Threshold: uint32(rate * (1 << 32)), Scale: float32(1 / (1 - rate)), IDs: p.vertexIDs(t), FirstRow: rows.From}
 }
 
 // eachSpan cuts an operation's rows where its addend starts and ends, and into blocks if limit is set.
@@ -44,7 +45,7 @@ func (p *pass) eachSpan(op *plan.Operation, limit int, bind func(rows shard.Span
 		added := whole.Within(addend.span())
 		for i, rows := range []shard.Span{added, {From: whole.From, To: added.From}, {From: added.To, To: whole.To}} {
 			for _, block := range p.blocks(rows, entries, limit) {
-				e := p.epilogue(op.Epilogue, block)
+				e := p.epilogue(op, block)
 				if i == 0 {
 					e.Add = addend.at(block)
 				}
@@ -70,7 +71,7 @@ func (p *pass) bindProduct(op *plan.Operation) {
 func (p *pass) bindChained(step *plan.Chained) {
 	p.eachSpan(&step.Operation, step.BlockRows, func(rows shard.Span, e *epilogue) {
 		block, second := p.scratch(plan.Block).Slice(0, rows.Len()), p.product(&step.Operation, rows)
-		p.multiply(&step.First, block, p.product(&step.First, rows), p.epilogue(step.First.Epilogue, rows))
+		p.multiply(&step.First, block, p.product(&step.First, rows), p.epilogue(&step.First, rows))
 		second.Left = block
 		p.multiply(&step.Operation, p.value(step.Out).at(rows), second, e)
 	})
@@ -84,8 +85,8 @@ func (p *pass) product(op *plan.Operation, rows shard.Span) backend.Product {
 		product = p.factor(op).from(rows.From)
 		product.Right = p.rows(op.In[0], op.Reads)
 	case op.SparseInput:
-		product.Sparse, product.FirstRow = p.sparse[program.Edges{}].Sparse, rows.From
-		product.EntryDropout.Dropout = p.dropout(op.Rate, rows)
+		product.Sparse, product.FirstRow = p.sparse[program.Edges{To: op.Rows.Type()}].Sparse, rows.From
+		product.EntryDropout.Dropout = p.dropout(op.Rate, op.Rows.Type(), rows)
 	default:
 		product.Left = p.value(op.In[0]).at(rows)
 	}

@@ -2,6 +2,7 @@ package execute
 
 import (
 	"math"
+	"slices"
 
 	"cdfgnn/format"
 	"cdfgnn/internal/compiler/program"
@@ -32,6 +33,24 @@ type reference struct {
 	key func(stream uint8) uint64
 }
 
+// vertices returns those of a type. A value of a type has zeros for the others.
+func (r *reference) vertices(t program.Type) format.VertexType {
+	if t == program.AllTypes {
+		return format.VertexType{Vertices: int64(len(r.graph.Vertices.Split))}
+	}
+	return r.graph.Types[t.Index()]
+}
+
+func (r *reference) holds(t program.Type, v int) bool { return r.vertices(t).Holds(uint32(v)) }
+
+func (r *reference) features(t program.Type, v int) []float32 {
+	table := &r.graph.Features
+	if t != program.AllTypes {
+		table = &r.graph.TypeFeatures[t.Index()]
+	}
+	return table.Values[(v-int(r.vertices(t).First))*table.Width:][:table.Width]
+}
+
 type arc struct {
 	from   int
 	weight float64
@@ -53,6 +72,9 @@ func (r *reference) arcs(edges program.Edges) [][]arc {
 			into[to] = append(into[to], arc{int(from), float64(weight)})
 			total[to] += float64(weight)
 		}
+	}
+	if edges.Relation != 0 {
+		return r.relationArcs(edges)
 	}
 	for i := range e.U {
 		forward, backward := float32(1), float32(1)
@@ -78,24 +100,52 @@ func (r *reference) arcs(edges program.Edges) [][]arc {
 	return into
 }
 
+func (r *reference) relationArcs(edges program.Edges) [][]arc {
+	into := make([][]arc, len(r.graph.Vertices.Split))
+	add := func(from, to uint32, counts bool) {
+		if a := (arc{int(from), 1}); counts && !slices.Contains(into[to], a) {
+			into[to] = append(into[to], a)
+		}
+	}
+	for _, a := range r.graph.Arcs[edges.Relation-1] {
+		add(a.Source, a.Target, edges.Direction != program.Backward)
+		add(a.Target, a.Source, edges.Direction != program.Forward)
+	}
+	for _, arcs := range into {
+		for i := 0; i < len(arcs) && edges.Weighting == program.Mean; i++ {
+			arcs[i].weight /= float64(len(arcs))
+		}
+	}
+	return into
+}
+
 func (r *reference) run() []table {
 	values := make([]table, len(r.model.Ops))
 	for v, op := range r.model.Ops[1:] {
-		values[v+1] = newTable(len(r.graph.Vertices.Split), op.Width, r.cell(op, values))
+		cell := r.cell(op, values)
+		values[v+1] = newTable(len(r.graph.Vertices.Split), op.Width, func(i, j int) float64 {
+			if !r.holds(op.Type, i) {
+				return 0
+			}
+			return cell(i, j)
+		})
 	}
 	return values
 }
 
 func (r *reference) cell(op program.Op, values []table) func(i, j int) float64 {
+	own := r.vertices(op.Type)
 	switch op.Kind {
 	case program.Input:
-		return func(i, j int) float64 { return float64(r.graph.Features.Values[i*op.Width+j]) }
+		return func(i, j int) float64 { return float64(r.features(op.Type, i)[j]) }
 	case program.Learned:
-		return func(i, j int) float64 { return r.parameters[op.Param][i][j] }
+		return func(i, j int) float64 { return r.parameters[op.Param][i-int(own.First)][j] }
+	case program.Stack, program.Pick:
+		return func(i, j int) float64 { return sum(len(op.In), func(k int) float64 { return values[op.In[k]][i][j] }) }
 	case program.Joined, program.Crowd, program.EdgeLoss: // no value is read of them
 		return func(int, int) float64 { return 0 }
 	}
-	x, y, w := values[op.In[0]], values[op.In[len(op.In)-1]], r.parameters[op.Param]
+	x, y, w := values[op.In[0]], values[op.In[len(op.In)-1]], r.parameter(op.Param)
 	normalized := func(i, j int, mean, variance float64) float64 {
 		return (x[i][j]-mean)/math.Sqrt(variance+backend.NormEpsilon)*w[0][j] + w[1][j]
 	}
@@ -122,7 +172,7 @@ func (r *reference) cell(op program.Op, values []table) func(i, j int) float64 {
 	case program.BatchNorm:
 		m := r.parameters[op.Moments]
 		if r.key != nil {
-			m = moments(op.Width, len(x), func(j, k int) float64 { return x[k][j] })
+			m = moments(op.Width, int(own.Vertices), func(j, k int) float64 { return x[int(own.First)+k][j] })
 		}
 		return func(i, j int) float64 { return normalized(i, j, m[0][j], m[1][j]) }
 	case program.Aggregate:
@@ -140,6 +190,16 @@ func (r *reference) cell(op program.Op, values []table) func(i, j int) float64 {
 		}
 		return sum(len(arcs[i]), func(k int) float64 { return weight(k) * x[arcs[i][k].from][j] }) / sum(len(arcs[i]), weight)
 	}
+}
+
+func (r *reference) parameter(p program.Param) table {
+	parameter := r.model.Parameters[p]
+	if parameter.Terms == nil {
+		return r.parameters[p]
+	}
+	return newTable(parameter.Rows, parameter.Cols, func(i, j int) float64 {
+		return sum(len(parameter.Terms), func(k int) float64 { return r.parameters[parameter.Terms[k]][i][j] })
+	})
 }
 
 func (r *reference) dropout(op program.Op, x table) func(i, j int) float64 {
@@ -193,20 +253,23 @@ func (r *reference) loss() float64 {
 // edgeLoss takes all vertices of the other side as negatives.
 func (r *reference) edgeLoss() float64 {
 	z, popularity := r.run()[r.model.Output], r.model.Ops[len(r.model.Ops)-2].Factor
-	arcs := r.arcs(program.Edges{Weighting: program.Sum, Direction: program.Ignore})
+	arcs := r.arcs(program.Edges{Weighting: program.Sum, Direction: program.Ignore, Relation: r.model.Ops[len(r.model.Ops)-1].Edges.Relation})
 	score := func(u, v int) float64 {
 		return dot(z[u], z[v]) + popularity*(math.Log1p(float64(len(arcs[u])))+math.Log1p(float64(len(arcs[v]))))
 	}
-	total := 0.0
+	total, count := 0.0, 0
 	for u := range z {
-		pool := format.VertexType{Vertices: int64(len(z))}
+		if count += len(arcs[u]); len(arcs[u]) == 0 {
+			continue
+		}
+		pool := r.vertices(program.AllTypes)
 		for _, side := range r.graph.Types {
-			if !side.Holds(uint32(u)) {
+			if side.Holds(uint32(arcs[u][0].from)) {
 				pool = side
 			}
 		}
 		crowd := math.Log(64 * sum(int(pool.Vertices), func(w int) float64 { return math.Exp(score(u, int(pool.First)+w)) }) / float64(pool.Vertices))
 		total += sum(len(arcs[u]), func(k int) float64 { return math.Log1p(math.Exp(crowd - score(u, arcs[u][k].from))) })
 	}
-	return total / float64(2*len(r.graph.Edges.U))
+	return total / float64(count)
 }

@@ -115,7 +115,7 @@ func (p *pass) blocks(rows shard.Span, entries sparseFactor, limit int) (list []
 // eachBlock binds a call for each block of some rows.
 func (p *pass) eachBlock(rows program.Rows, bind func(shard.Span) func()) {
 	for _, span := range p.graph.Spans(rows) {
-		for _, block := range p.blocks(span, p.factor(plan.Aggregation(p.step)), 0) {
+		for _, block := range p.blocks(span, sparseFactor{}, 0) {
 			p.add(bind(block))
 		}
 	}

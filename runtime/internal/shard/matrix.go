@@ -17,6 +17,9 @@ import (
 // Matrix returns this part's share of one of the graph's matrices, from the part
 // that Build was given. Loops are at masters only, so that each counts once.
 func (s *Shard) Matrix(part *format.Topology, edges program.Edges) (backend.CSR, error) {
+	if edges.Relation != 0 {
+		return s.relationMatrix(part, edges)
+	}
 	type vertex struct {
 		row uint32
 		// as weights the vertex as a source.

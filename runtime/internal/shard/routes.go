@@ -11,7 +11,7 @@ import (
 // Routes returns the two sides of an exchange within a reach on which replicas
 // agree. Each side counts its rows from the start of its own Hull.
 func (s *Shard) Routes(reach program.Reach) (mirrors, masters backend.RouteTable) {
-	rows := program.Replicas(reach)
+	s, rows := s.Of(reach.Type()), program.Replicas(reach)
 	kept := make([]bool, s.Rows())
 	for _, span := range s.Spans(rows) {
 		for row := span.From; row < span.To; row++ {

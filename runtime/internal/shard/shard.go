@@ -14,6 +14,7 @@ import (
 
 	"cdfgnn/format"
 	"cdfgnn/internal/compiler/plan"
+	"cdfgnn/internal/compiler/program"
 	"cdfgnn/internal/device/backend"
 	"cdfgnn/runtime/internal/paging"
 	"cdfgnn/runtime/internal/transport"
@@ -28,16 +29,23 @@ type Shard struct {
 	// Label is backend.NoLabel where there is none.
 	Label []uint32
 	Split []uint8
-	// Degree has each master's in the whole graph, for a link task.
+	// For a link task, Degree counts each master's predicted edges in the whole graph, and Arcs those of all vertices.
 	Degree []uint32
+	Arcs   int64
 	// Threads, if set, share the making of a Matrix.
 	Threads int
 
 	blocks           []block
 	mirrors, masters format.Links // with rows in Local
 	types            []format.VertexType
-	rank, peers      int
-	store            *paging.Store
+	dataset          format.Info
+	// ofType has the shard of each type. In those, firstLocal is the part's local id of their first vertex.
+	ofType     []*Shard
+	firstLocal int
+	// degrees has those of the rows of each relation's matrix.
+	degrees     map[program.Edges][]uint32
+	rank, peers int
+	store       *paging.Store
 	// grouped says that rows are in community order, and so far from that of their vertices.
 	grouped bool
 }
@@ -54,7 +62,7 @@ type depth struct {
 // Build orders a part's vertices for a plan, and keeps its arrays in a store. rowBytes is the widest
 // row that will be filled or read in the vertices' order. It is collective.
 func Build(part *format.Topology, planned *plan.Plan, rowBytes int, host transport.Host, store *paging.Store) (*Shard, error) {
-	s := &Shard{rank: host.Rank(), peers: host.Size(), store: store, types: planned.Graph.Types()}
+	s := &Shard{rank: host.Rank(), peers: host.Size(), store: store, types: planned.Graph.Types(), dataset: planned.Graph.Dataset}
 	var hops depth
 	hops.levels, hops.shared = planned.Levels()
 	s.grouped = store == nil || store.Room() >= GroupingBytes(int64(len(part.Global)), int64(len(part.Neighbors)), rowBytes)
@@ -67,13 +75,24 @@ func Build(part *format.Topology, planned *plan.Plan, rowBytes int, host transpo
 	if err != nil {
 		return nil, err
 	}
-	return s, host.Patiently(func() error {
+	var degrees []uint32
+	if s.dataset.Task == format.TaskLink {
+		degrees, s.Arcs = part.Degree, 2*s.dataset.Edges
+	}
+	err = host.Patiently(func() error {
 		if s.Row = paging.Make[uint32](store, len(levels)); store.Err() == nil {
 			s.orderRows(part, levels, kind, hops.levels)
-			s.copyColumns(part, planned.Graph.Dataset.Task == format.TaskLink)
+			s.copyColumns(part, degrees)
+		}
+		if store.Err() == nil && planned.Typed() {
+			s.splitTypes(part)
 		}
 		return store.Err()
 	})
+	if err != nil {
+		return nil, err
+	}
+	return s, s.countRelations(part, planned.Matrices(), host)
 }
 
 // GroupingBytes is the room that it takes to put rows in community order.
@@ -92,10 +111,10 @@ func (s *Shard) HoldRows(arrays ...[]byte) {
 	}
 }
 
-func (s *Shard) copyColumns(part *format.Topology, degrees bool) {
+func (s *Shard) copyColumns(part *format.Topology, degrees []uint32) {
 	s.Global = paging.Make[uint32](s.store, s.Rows())
 	s.Label, s.Split = paging.Make[uint32](s.store, s.Masters()), paging.Make[uint8](s.store, s.Masters())
-	if degrees {
+	if degrees != nil {
 		s.Degree = paging.Make[uint32](s.store, s.Masters())
 	}
 	if s.store.Err() != nil {
@@ -107,8 +126,8 @@ func (s *Shard) copyColumns(part *format.Topology, degrees bool) {
 		s.Global[row] = part.Global[v]
 		if master := int(row) - s.FirstMaster; master >= 0 {
 			s.Label[master], s.Split[master] = backend.NoLabel, part.Split[v]
-			if degrees {
-				s.Degree[master] = part.Degree[v]
+			if degrees != nil {
+				s.Degree[master] = degrees[v]
 			}
 			if part.Label[v] != format.NoLabel {
 				s.Label[master] = uint32(part.Label[v])

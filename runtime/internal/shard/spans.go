@@ -1,6 +1,7 @@
 package shard
 
 import (
+	"cdfgnn/format"
 	"cdfgnn/internal/compiler/plan"
 	"cdfgnn/internal/compiler/program"
 )
@@ -10,6 +11,9 @@ type Span struct{ From, To int }
 
 // Len is the number of rows.
 func (s Span) Len() int { return s.To - s.From }
+
+// Shifted returns the span so many rows later.
+func (s Span) Shifted(rows int) Span { return Span{s.From + rows, s.To + rows} }
 
 // Within returns the part of s that lies in bounds. If there is none, it is empty and still lies in s.
 func (s Span) Within(bounds Span) Span {
@@ -24,6 +28,8 @@ type block struct {
 	level, kind program.Reach
 	mirror      bool
 	vertexType  int
+	// amongAll, in the shard of a type, is the row at which it starts among those of all types.
+	amongAll int
 	// The counts of plan.Count.
 	entries, shared, links int64
 }
@@ -33,7 +39,7 @@ func (b block) among(rows program.Rows) bool {
 	if b.mirror {
 		reach = rows.Mirrors
 	}
-	if reach >= program.Validation {
+	if reach = reach.Hops(); reach >= program.Validation {
 		return b.kind <= reach
 	}
 	return b.level <= reach
@@ -41,12 +47,7 @@ func (b block) among(rows program.Rows) bool {
 
 // Spans lists some rows. Only those of validation take more than one span.
 func (s *Shard) Spans(rows program.Rows) []Span {
-	return s.spans(func(b block) bool { return b.among(rows) })
-}
-
-// TypeSpans lists the rows of the masters of one type.
-func (s *Shard) TypeSpans(vertexType int) []Span {
-	return s.spans(func(b block) bool { return !b.mirror && b.vertexType == vertexType })
+	return s.Of(rows.Type()).spans(func(b block) bool { return b.among(rows) })
 }
 
 func (s *Shard) spans(wanted func(block) bool) (spans []Span) {
@@ -67,7 +68,8 @@ func (s *Shard) Hull(rows program.Rows) Span {
 	if spans := s.Spans(program.Rows{Mirrors: rows.Mirrors.Hull(), Masters: rows.Masters.Hull()}); len(spans) > 0 {
 		return spans[0]
 	}
-	return Span{s.FirstMaster, s.FirstMaster}
+	first := s.Of(rows.Type()).FirstMaster
+	return Span{first, first}
 }
 
 func (s *Shard) countLinks() {
@@ -88,10 +90,13 @@ func (s *Shard) countLinks() {
 }
 
 // Counts returns the part's true counts. Its features' non-zeros are taken to be spread evenly.
-func (s *Shard) Counts(nonZeros int64) plan.Counts {
-	blocks, rows := s.blocks, max(s.Rows(), 1)
+func (s *Shard) Counts(part format.PartInfo) plan.Counts {
 	return func(reach program.Reach) (count plan.Count) {
-		for _, b := range blocks {
+		own, nonZeros := s.Of(reach.Type()), part.FeatureNonZeros
+		if own != s && part.Types != nil {
+			nonZeros = part.OfType(reach.Type().Index()).FeatureNonZeros
+		}
+		for _, b := range own.blocks {
 			if !b.among(program.Replicas(reach)) {
 				continue
 			}
@@ -102,7 +107,7 @@ func (s *Shard) Counts(nonZeros int64) plan.Counts {
 			}
 			count.Entries, count.Shared, count.Links = count.Entries+b.entries, count.Shared+b.shared, count.Links+b.links
 		}
-		count.NonZeros = int64(float64(nonZeros) * float64(count.Mirrors+count.Masters) / float64(rows))
+		count.NonZeros = int64(float64(nonZeros) * float64(count.Mirrors+count.Masters) / float64(max(own.Rows(), 1)))
 		return count
 	}
 }

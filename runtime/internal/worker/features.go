@@ -7,6 +7,7 @@ import (
 	"math"
 
 	"cdfgnn/format"
+	"cdfgnn/internal/compiler/program"
 	"cdfgnn/internal/device/backend"
 	"cdfgnn/runtime/internal/advice"
 	"cdfgnn/runtime/internal/scaling"
@@ -82,11 +83,11 @@ func (w *Worker) loadFeatures(ctx context.Context, batches iter.Seq2[*format.Fea
 	if w.Plan.Sparse {
 		rows, err := readSparse(ctx, w.Part, batches, normalize)
 		if err == nil {
-			w.Executor.SetSparseFeatures(w.Graph.Reorder(rows))
+			w.Executor.SetSparseFeatures(program.AllTypes, w.Graph.Reorder(rows))
 		}
 		return err
 	}
-	matrix, wanted, err := w.Executor.DenseFeatures()
+	matrix, wanted, err := w.Executor.DenseFeatures(program.AllTypes)
 	if err != nil {
 		return err
 	}

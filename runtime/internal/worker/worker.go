@@ -172,7 +172,7 @@ func (w *Worker) LoadGraph(ctx context.Context) (plan.Counts, error) {
 		return nil, err
 	}
 	w.Store.Done()
-	return w.Graph.Counts(w.Part.FeatureNonZeros), nil
+	return w.Graph.Counts(w.Part.PartInfo), nil
 }
 
 // LargestDegree is the most edges that a vertex has in the part, which must be loaded and not yet built.
