@@ -24,6 +24,11 @@ type Relation struct {
 // twoSided is the relation of two types for which none was described.
 var twoSided = Relation{Name: "to", To: 1}
 
+// TwoSided reports whether there are two types, and one relation from the first to the second.
+func (info *Info) TwoSided() bool {
+	return len(info.Types) == 2 && len(info.Relations) == 1 && info.Relations[0].From == 0 && info.Relations[0].To == 1
+}
+
 // RelationKey returns "from.name.to", which tells a relation from the others.
 func (info *Info) RelationKey(relation int) string {
 	r := info.Relations[relation]

@@ -7,6 +7,7 @@ import (
 	"maps"
 	"math"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -43,7 +44,7 @@ func auditWeightsAndTargets(t *testing.T, g *testgraph.Graph, dir string) {
 		part := parts.Part(i)
 		top, err := part.LoadTopology()
 		check(t, err)
-		auditTargets(t, g, part.ScanTargets(), top.Global)
+		auditTargets(t, g, part.ScanTargets(), parts.Dataset.Labelled(), top.Global)
 		check(t, part.Close())
 		if parts.Dataset.Plain() {
 			continue
@@ -61,12 +62,13 @@ func auditWeightsAndTargets(t *testing.T, g *testgraph.Graph, dir string) {
 	}
 }
 
-func auditTargets(t *testing.T, g *testgraph.Graph, batches iter.Seq2[*format.Targets, error], global []uint32) {
+func auditTargets(t *testing.T, g *testgraph.Graph, batches iter.Seq2[*format.Targets, error], labelled format.VertexType, global []uint32) {
 	t.Helper()
+	global = slices.DeleteFunc(slices.Clone(global), func(v uint32) bool { return !labelled.Holds(v) })
 	for batch, err := range batches {
 		check(t, err)
 		for i := range batch.Len() {
-			if got, want := fmt.Sprint(batch.Row(i)), fmt.Sprint(g.Targets.Row(int(global[0]))); got != want {
+			if got, want := fmt.Sprint(batch.Row(i)), fmt.Sprint(g.Targets.Row(int(int64(global[0])-labelled.First))); got != want {
 				t.Fatalf("vertex %d has the targets %s, want %s", global[0], got, want)
 			}
 			global = global[1:]

@@ -28,8 +28,8 @@ Examples:
 
 func runExport(ctx context.Context, args []string) error {
 	flags := cli.NewFlags("export")
-	edges := flags.Bool("edges", false, `print "u v part" for each edge, as partition --assignment reads it`)
-	masters := flags.Bool("masters", false, `print "v part" for each vertex's master, and its type if there are two`)
+	edges := flags.Bool("edges", false, `print "u v part" for each edge, as partition --assignment reads it; with a schema's types, an id is type:id`)
+	masters := flags.Bool("masters", false, `print "v part" for each vertex's master, and its type if it has one`)
 	archive := flags.String("npz", "", "write edge_index, edge_weight, x, and y with the masks or the held-out pairs, to `FILE`")
 	force := flags.Bool("force", false, "replace an earlier archive")
 	paths, err := cli.Parse(flags, exportHelp, args)

@@ -16,6 +16,7 @@ func init() {
 }
 
 const generateHelp = `Usage: gpart generate -o DATASET --vertices N --edges N [flags]
+       gpart generate -o DATASET --like-mag SCALE [flags]
 
 Writes a graph with exactly these counts, heavy-tailed degrees, communities and
 shuffled ids. Classes follow the communities and features are a noisy sign of the
@@ -24,6 +25,7 @@ class, so a GCN can learn them. The same seed gives the same bytes.
 Examples:
   gpart generate -o dataset --vertices 100000 --edges 2000000 --features 64 --classes 10
   gpart generate -o dataset --vertices 6000000 --edges 100000000 --task link
+  gpart generate -o dataset --like-mag 0.1
 `
 
 func runGenerate(ctx context.Context, args []string) error {
@@ -32,6 +34,7 @@ func runGenerate(ctx context.Context, args []string) error {
 	out := addOutputFlags(flags, "DATASET")
 	flags.Int64Var(&options.Vertices, "vertices", 0, "make `N` vertices")
 	flags.Int64Var(&options.Edges, "edges", 0, "make `N` distinct, undirected edges")
+	flags.Float64Var(&options.LikeMag, "like-mag", 0, "make the four types and relations of ogbn-mag at `SCALE` times its size, with 128 features and 349 classes for papers")
 	flags.StringVar(&options.Task, "task", "class", "`class|link`: link has no classes, no features unless asked, and holds out 0.05 and 0.1 of the edges")
 	flags.IntVar(&options.Features, "features", 16, "give each vertex `N` features")
 	flags.IntVar(&options.Classes, "classes", 8, "give each vertex one of `N` classes")
@@ -48,10 +51,12 @@ func runGenerate(ctx context.Context, args []string) error {
 		return err
 	case len(rest) > 0:
 		return cli.Usagef("generate takes no input, but got %q", rest[0])
-	case !flags.Changed("vertices") || !flags.Changed("edges"):
-		return cli.Usagef("give --vertices and --edges")
+	case options.LikeMag == 0 && (!flags.Changed("vertices") || !flags.Changed("edges")):
+		return cli.Usagef("give --vertices and --edges, or --like-mag")
 	case options.TrainFraction == 0:
 		return cli.Usagef("--train-fraction must be above 0")
+	case options.LikeMag != 0:
+		setDefaults(flags, map[string]string{"features": "128", "classes": "349"})
 	case format.Task(options.Task) == format.TaskLink:
 		if err := useLinkDefaults(flags, &options); err != nil {
 			return err
@@ -76,11 +81,15 @@ func useLinkDefaults(flags *pflag.FlagSet, o *convert.GenerateOptions) error {
 	if flags.Changed("train-fraction") {
 		return cli.Usagef("with --task link, all edges train that are not held out: give --valid-fraction and --test-fraction")
 	}
-	for name, value := range map[string]string{"features": "0", "classes": "0", "valid-fraction": "0.05", "test-fraction": "0.1"} {
+	setDefaults(flags, map[string]string{"features": "0", "classes": "0", "valid-fraction": "0.05", "test-fraction": "0.1"})
+	o.TrainFraction = 1 - o.ValidFraction - o.TestFraction
+	return nil
+}
+
+func setDefaults(flags *pflag.FlagSet, defaults map[string]string) {
+	for name, value := range defaults {
 		if !flags.Changed(name) {
 			_ = flags.Set(name, value) // it is valid
 		}
 	}
-	o.TrainFraction = 1 - o.ValidFraction - o.TestFraction
-	return nil
 }

@@ -14,13 +14,14 @@ import (
 
 // ExportEdges writes a tab-separated line "u v part" for each edge of the parts
 // in dir, in the input's own ids, part by part. An edge with one direction is
-// written in it; one with both is written once.
+// written in it; one with both is written once. In a graph with types that is
+// not two-sided, each id is written "type:id".
 func ExportEdges(ctx context.Context, w io.Writer, dir string) error {
 	return export(ctx, w, dir, exportEdges)
 }
 
 // ExportMasters writes a tab-separated line "v part" for each vertex's master,
-// in the input's own ids, part by part. In a two-sided graph the vertex's type follows.
+// in the input's own ids, part by part. In a graph with types the vertex's type follows.
 func ExportMasters(ctx context.Context, w io.Writer, dir string) error {
 	return export(ctx, w, dir, exportMasters)
 }
@@ -55,10 +56,10 @@ func appendField(dst []byte, ids *format.IDs, i int) ([]byte, error) {
 }
 
 func exportMasters(ctx context.Context, out *bufio.Writer, info *format.Info, self int, part *format.Part) error {
-	sources, _ := info.Sides()
-	endings := [2]string{fmt.Sprintln(self)}
-	for side, t := range info.Types {
-		endings[side] = fmt.Sprintf("%d\t%s\n", self, t.Name)
+	endings := make([]string, max(len(info.Types), 1))
+	endings[0] = fmt.Sprintln(self)
+	for i, t := range info.Types {
+		endings[i] = fmt.Sprintf("%d\t%s\n", self, t.Name)
 	}
 	return batches.Each(ctx, part.ScanReplicas(), func(b *format.Replicas) error {
 		for i, master := range b.Master {
@@ -69,11 +70,7 @@ func exportMasters(ctx context.Context, out *bufio.Writer, info *format.Info, se
 			if err != nil {
 				return err
 			}
-			ending := endings[0]
-			if !sources.Holds(b.Global[i]) {
-				ending = endings[1]
-			}
-			if _, err := out.Write(append(line, ending...)); err != nil {
+			if _, err := out.Write(append(line, endings[info.TypeOf(b.Global[i])]...)); err != nil {
 				return err
 			}
 		}
@@ -81,13 +78,16 @@ func exportMasters(ctx context.Context, out *bufio.Writer, info *format.Info, se
 	})
 }
 
-func exportEdges(ctx context.Context, out *bufio.Writer, _ *format.Info, self int, part *format.Part) error {
+func exportEdges(ctx context.Context, out *bufio.Writer, info *format.Info, self int, part *format.Part) error {
 	var fields []byte
 	var degrees []uint32
-	starts := []int{0}
+	starts, namesTypes := []int{0}, len(info.Types) > 0 && !info.TwoSided()
 	err := batches.Each(ctx, part.ScanReplicas(), func(b *format.Replicas) (err error) {
 		degrees = append(degrees, b.LocalDegree...)
-		for i := range b.Global {
+		for i, v := range b.Global {
+			if namesTypes {
+				fields = append(append(fields, info.Types[info.TypeOf(v)].Name...), ':')
+			}
 			if fields, err = appendField(fields, &b.IDs, i); err != nil {
 				return err
 			}

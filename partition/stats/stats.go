@@ -28,6 +28,11 @@ type Stats struct {
 	// ValidEdges and TestEdges are held out from a link task's Edges, and lie in no part.
 	ValidEdges int64 `json:"valid_edges,omitempty"`
 	TestEdges  int64 `json:"test_edges,omitempty"`
+	// Types has the vertices of each type, and Relations the edges of each "from.name.to".
+	Types     map[string]int64 `json:"types,omitempty"`
+	Relations map[string]int64 `json:"relations,omitempty"`
+	// TypeReplication is the ReplicationFactor of each type.
+	TypeReplication map[string]float64 `json:"type_replication,omitempty"`
 
 	Hosts   int `json:"hosts"`
 	Devices int `json:"devices"`
@@ -93,6 +98,7 @@ func Compute(ctx context.Context, dir string, options Options) (*Stats, error) {
 		}
 	}
 	s.summarize()
+	s.describeTypes(&parts.Partition)
 	if s.Estimate, err = estimate(ctx, parts, s, options); err != nil {
 		return nil, err
 	}
@@ -167,6 +173,24 @@ func (s *Stats) summarize() {
 	s.ReplicationFactor = ratio(replicas, s.Vertices)
 	s.EdgeImbalance, s.VertexImbalance = ratio(mostEdges*count, s.Edges), ratio(mostVertices*count, replicas)
 	s.MasterImbalance = ratio(mostMasters*count, s.Vertices)
+}
+
+func (s *Stats) describeTypes(p *format.Partition) {
+	data := &p.Dataset
+	if len(data.Types) == 0 {
+		return
+	}
+	s.Types, s.Relations, s.TypeReplication = map[string]int64{}, map[string]int64{}, map[string]float64{}
+	for t, kind := range data.Types {
+		var replicas int64
+		for _, part := range p.Parts {
+			replicas += part.OfType(t).Vertices
+		}
+		s.Types[kind.Name], s.TypeReplication[kind.Name] = kind.Vertices, ratio(replicas, kind.Vertices)
+	}
+	for i, r := range data.Relations {
+		s.Relations[data.RelationKey(i)] = r.Edges
+	}
 }
 
 // ratio takes 0/0 for 1: nothing is spread perfectly.

@@ -46,8 +46,10 @@ func describe(info format.Info) string {
 	if width := len(info.TargetNames); width > 0 {
 		text += fmt.Sprintf(", with %s targets of width %d", info.Task, width)
 	}
-	if sources, targets := info.Sides(); len(info.Types) > 0 {
+	if sources, targets := info.Sides(); info.TwoSided() {
 		text += fmt.Sprintf(", between %d of %q and %d of %q", sources.Vertices, sources.Name, targets.Vertices, targets.Name)
+	} else if len(info.Types) > 0 {
+		text += fmt.Sprintf(", in %d types and %d relations", len(info.Types), len(info.Relations))
 	}
 	if info.Task == format.TaskLink {
 		text += fmt.Sprintf(", with %d valid and %d test edges held out", info.HeldOut[format.ValidEdges], info.HeldOut[format.TestEdges])
@@ -57,14 +59,20 @@ func describe(info format.Info) string {
 
 // totals is what the rows of a dataset, or the masters and edges of its parts, add up to.
 type totals struct {
-	edgeSum, weightSum uint64
-	arcs, nonZeros     int64
-	splits             [format.SplitTest + 1]int64
+	edgeSum, weightSum, relationSum uint64
+	tables                          [format.MaxTypes]tableTotals
+	arcs, nonZeros                  int64
+	splits                          [format.SplitTest + 1]int64
 }
 
 func (t *totals) add(other totals) {
 	t.edgeSum += other.edgeSum
 	t.weightSum += other.weightSum
+	t.relationSum += other.relationSum
+	for i, table := range other.tables {
+		t.tables[i].nonZeros += table.nonZeros
+		t.tables[i].rowSum += table.rowSum
+	}
 	t.arcs += other.arcs
 	t.nonZeros += other.nonZeros
 	for split, count := range other.splits {
@@ -79,6 +87,8 @@ func (t *totals) check(dir string, want format.Info) error {
 		return fmt.Errorf("%s: the edges are not the dataset's, each once: their hash sum is %d, where the manifest says %d", dir, t.edgeSum, want.EdgeSum)
 	case t.weightSum != want.WeightSum:
 		return fmt.Errorf("%s: the weights are not the dataset's: their hash sum is %d, where the manifest says %d", dir, t.weightSum, want.WeightSum)
+	case t.relationSum != want.RelationSum:
+		return fmt.Errorf("%s: the edges' relations are not the dataset's: their hash sum is %d, where the manifest says %d", dir, t.relationSum, want.RelationSum)
 	case want.Directed && t.arcs != want.Arcs:
 		return fmt.Errorf("%s: %d arcs, where the manifest says %d", dir, t.arcs, want.Arcs)
 	case t.nonZeros != want.Features.NonZeros:
@@ -87,7 +97,7 @@ func (t *totals) check(dir string, want format.Info) error {
 		return fmt.Errorf("%s: the splits hold %d, %d and %d vertices, where the manifest says %d, %d and %d",
 			dir, train, valid, test, want.Train, want.Valid, want.Test)
 	}
-	return nil
+	return t.checkTables(dir, want.Types)
 }
 
 // countNonZeros recounts plainly what the writer counted two values at a time.
@@ -109,6 +119,9 @@ func verifyDataset(ctx context.Context, dir string, dataset *format.Dataset) err
 	err := batches.Each(ctx, dataset.ScanEdges(), func(b *format.Edges) error {
 		for i, u := range b.U {
 			found.edgeSum += edgesum.Of(u, b.V[i])
+		}
+		for i, mask := range b.Relations {
+			found.relationSum += edgesum.OfRelations(b.U[i], b.V[i], mask)
 		}
 		for i, forward := range b.Forward {
 			found.addWeights(b.U[i], b.V[i], forward, b.Backward[i])
@@ -137,11 +150,18 @@ func verifyDataset(ctx context.Context, dir string, dataset *format.Dataset) err
 	if err != nil {
 		return err
 	}
+	if err := found.addTables(ctx, dir, dataset); err != nil {
+		return err
+	}
 	// The scan itself checks each target.
 	if err := batches.Each(ctx, dataset.ScanTargets(), func(*format.Targets) error { return nil }); err != nil {
 		return err
 	}
-	if err := verifyHeldOut(ctx, dir, dataset.ScanHeldOut, dataset.ScanPairs()); err != nil {
+	training := dataset.ScanPairs()
+	if predicted := dataset.PredictedRelation(); predicted >= 0 {
+		training = batches.Arcs(dataset, predicted)
+	}
+	if err := verifyHeldOut(ctx, dir, dataset.ScanHeldOut, training); err != nil {
 		return err
 	}
 	return found.check(dir, dataset.Info)

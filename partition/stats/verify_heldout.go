@@ -40,9 +40,11 @@ func verifyHeldOut(ctx context.Context, dir string, scan func(format.PairSet) pa
 	return nil
 }
 
-// firstShared merges two sorted lists of pairs.
+// firstShared merges two sorted lists of pairs, whichever way each pair is turned.
 func firstShared(ctx context.Context, a, b pairScan) (pair uint64, found bool, err error) {
-	key := func(batch *format.Edges, i int) uint64 { return uint64(batch.U[i])<<32 | uint64(batch.V[i]) }
+	key := func(batch *format.Edges, i int) uint64 {
+		return uint64(min(batch.U[i], batch.V[i]))<<32 | uint64(max(batch.U[i], batch.V[i]))
+	}
 	next, stop := iter.Pull2(b)
 	defer stop()
 	other, at := new(format.Edges), 0

@@ -46,7 +46,7 @@ func verifyParts(ctx context.Context, dir string, parts *format.Parts) error {
 		l.shares = make(shareLedger, vertices)
 	}
 	err := eachPart(ctx, parts, func(ctx context.Context, i int, part *format.Part) error {
-		a := &audit{ledger: l, part: part, self: uint32(i), dir: filepath.Join(dir, fmt.Sprintf("part-%04d", i))}
+		a := &audit{ledger: l, data: &parts.Dataset, part: part, self: uint32(i), dir: filepath.Join(dir, fmt.Sprintf("part-%04d", i))}
 		return a.run(ctx)
 	})
 	if err != nil {
@@ -72,6 +72,7 @@ func verifyParts(ctx context.Context, dir string, parts *format.Parts) error {
 // audit checks one part, and enters it in the ledger.
 type audit struct {
 	ledger *ledger
+	data   *format.Info
 	part   *format.Part
 	self   uint32
 	dir    string
@@ -84,7 +85,7 @@ type audit struct {
 }
 
 func (a *audit) run(ctx context.Context) error {
-	for _, check := range []func(context.Context) error{a.vertices, a.features, a.targets, a.edges, a.maps} {
+	for _, check := range []func(context.Context) error{a.vertices, a.features, a.typeFeatures, a.targets, a.edges, a.maps, a.typeCounts} {
 		if err := check(ctx); err != nil {
 			return err
 		}
@@ -166,7 +167,7 @@ func (a *audit) features(ctx context.Context) error {
 }
 
 func (a *audit) targets(ctx context.Context) error {
-	var v int
+	v := a.firstOf(a.data.Labelled())
 	return batches.Each(ctx, a.part.ScanTargets(), func(b *format.Targets) error {
 		for i := range b.Len() {
 			a.hashes[v] = hashWords(b.Row(i), a.hashes[v])
@@ -177,7 +178,7 @@ func (a *audit) targets(ctx context.Context) error {
 }
 
 func (a *audit) edges(ctx context.Context) error {
-	var previous, asymmetry uint64
+	var previous, asymmetry, relationAsymmetry uint64
 	weights := weightAudit{audit: a}
 	err := scanAdjacency(ctx, a.part, a.degrees, func(u uint32, row format.Adjacency) error {
 		for _, v := range row.Neighbors {
@@ -193,6 +194,14 @@ func (a *audit) edges(ctx context.Context) error {
 			}
 			previous = entry
 		}
+		for i, mask := range row.Relations {
+			if v := row.Neighbors[i]; u < v {
+				relationAsymmetry += edgesum.OfRelations(u, v, mask)
+				a.totals.relationSum += edgesum.OfRelations(a.global[u], a.global[v], mask)
+			} else {
+				relationAsymmetry -= edgesum.OfRelations(v, u, mask)
+			}
+		}
 		if row.In == nil {
 			return nil
 		}
@@ -205,6 +214,8 @@ func (a *audit) edges(ctx context.Context) error {
 		return err
 	case asymmetry != 0:
 		return a.errorf("edges.arrow", "the CSR is not symmetric: an edge lacks its reverse")
+	case relationAsymmetry != 0:
+		return a.errorf("relations.arrow", "the relations of an edge differ between its two entries")
 	}
 	return weights.finish()
 }

@@ -12,13 +12,16 @@ import (
 
 func TestVerifyPassesSoundOutputs(t *testing.T) {
 	dirs := []string{"../../format/testdata/v1/dataset", "../../format/testdata/v1/parts",
-		"../../format/testdata/v2/dataset", "../../format/testdata/v2/parts"}
+		"../../format/testdata/v2/dataset", "../../format/testdata/v2/parts",
+		"../../format/testdata/v3/dataset", "../../format/testdata/v3/parts",
+		"../../format/testdata/v3-types/dataset", "../../format/testdata/v3-types/parts"}
 	for _, shape := range []testgraph.Shape{
 		{Vertices: 4000, Edges: 50000, Width: 9, Density: 0.1},
 		{Vertices: 4000, Edges: 50000, Width: 9, Density: 0.9, Directed: true, Weighted: true, Task: format.TaskRegression},
 		{Vertices: 40, Edges: 30, Directed: true},
 		{Vertices: 40, Edges: 30, Weighted: true, Task: format.TaskMultilabel},
 		{Weighted: true},
+		testgraph.Typed(format.TaskLink, 20),
 	} {
 		g := testgraph.New(shape)
 		dataset, _ := g.WriteDataset(t, "")
@@ -112,6 +115,49 @@ func TestVerifyFindsLeakedPairs(t *testing.T) {
 		dir, _ := g.WriteDataset(t, "")
 		if _, err := stats.Verify(t.Context(), dir); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
+		}
+	}
+}
+
+func TestVerifyFindsPlantedFaultsInTypes(t *testing.T) {
+	// changePaper changes a row of the second part's papers: a mirror's, or that of a master without mirrors.
+	changePaper := func(mirror bool) func(*testgraph.Graph, []*testgraph.Part) {
+		return func(g *testgraph.Graph, parts []*testgraph.Part) {
+			a := parts[1]
+			first := slices.IndexFunc(a.Replicas.Global, g.Types[1].Holds)
+			for row := range a.TypeFeatures[1].Len() {
+				if local := first + row; (a.Replicas.Master[local] != 1) == mirror && !slices.Contains(a.Masters.Local, uint32(local)) {
+					a.TypeFeatures[1].Values[6*row]++
+					return
+				}
+			}
+		}
+	}
+	for want, plant := range map[string]func(g *testgraph.Graph, parts []*testgraph.Part){
+		"disagree": changePaper(true),
+		`the features of "paper" are not the dataset's`: changePaper(false),
+		"the relations of an edge differ":               func(_ *testgraph.Graph, parts []*testgraph.Part) { parts[0].Relations[0] ^= 3 },
+		"relations are not the dataset's":               func(g *testgraph.Graph, _ []*testgraph.Part) { g.Edges.Relations[0] = g.Edges.Relations[0]%3 + 1 },
+	} {
+		g := testgraph.New(testgraph.Typed(format.TaskRegression, 4))
+		parts := g.Cut(2)
+		plant(g, parts)
+		if _, err := stats.Verify(t.Context(), g.WriteParts(t, parts, 1, "")); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want %q", err, want)
+		}
+	}
+}
+
+func TestAHeldOutPairMayBeAnEdgeOfAnotherRelationOnly(t *testing.T) {
+	shape := testgraph.Typed(format.TaskLink, 2)
+	shape.Relations[2].Predicted, shape.Relations[4].Predicted = true, false
+	for mask, leaks := range map[uint32]bool{1: false, 2: true} { // writes, and reviewed_by
+		g := testgraph.New(shape)
+		edge := slices.Index(g.Edges.Relations, mask)
+		g.HeldOut = map[format.PairSet]*format.Edges{format.TestEdges: {U: g.Edges.U[edge:][:1], V: g.Edges.V[edge:][:1]}}
+		dir, _ := g.WriteDataset(t, "")
+		if _, err := stats.Verify(t.Context(), dir); (err != nil) != leaks {
+			t.Errorf("an edge with the mask %d gave %v", mask, err)
 		}
 	}
 }

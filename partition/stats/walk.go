@@ -54,6 +54,9 @@ func scanAdjacency(ctx context.Context, part *format.Part, degrees []uint32, use
 			if b.In != nil {
 				row.In, row.Out = b.In[at:at+n], b.Out[at:at+n]
 			}
+			if b.Relations != nil {
+				row.Relations = b.Relations[at : at+n]
+			}
 			if err := use(uint32(v), row); err != nil {
 				return err
 			}
@@ -63,7 +66,7 @@ func scanAdjacency(ctx context.Context, part *format.Part, degrees []uint32, use
 	})
 }
 
-// scanRows is scanAdjacency without the weights.
+// scanRows is scanAdjacency without weights and relations.
 func scanRows(ctx context.Context, part *format.Part, degrees []uint32, use func(v uint32, neighbors []uint32) error) error {
 	return scanAdjacency(ctx, part, degrees, func(v uint32, row format.Adjacency) error { return use(v, row.Neighbors) })
 }

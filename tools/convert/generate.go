@@ -12,11 +12,15 @@ import (
 
 // Generate writes a heavy-tailed graph with communities and shuffled ids. Most
 // vertices have their community's class, and features are a noisy sign of it.
+// With LikeMag the graph has several types and relations.
 func Generate(ctx context.Context, o GenerateOptions) (Report, error) {
 	if err := o.Validate(); err != nil {
 		return Report{}, err
 	}
 	return build(ctx, o.Output, nil, func(d *dataset) (Report, error) {
+		if o.LikeMag != 0 {
+			return d.generateMag(o)
+		}
 		if err := d.checkRoom(o); err != nil {
 			return Report{}, err
 		}
@@ -54,14 +58,43 @@ func Generate(ctx context.Context, o GenerateOptions) (Report, error) {
 				return Report{}, err
 			}
 		}
-		settings := map[string]any{"format": "generated", "seed": o.Seed}
-		if s := o.shares(); s != synth.UsualShares {
-			settings["fractions"] = []float64{s.Train, s.Valid, s.Test}
-		}
-		report, err := d.finish(format.Description{Name: "generated", Classes: o.Classes, Task: format.Task(o.Task), Settings: settings})
-		report.Format = "generated"
-		return report, err
+		return d.finishGenerated(o, format.Description{})
 	})
+}
+
+func (d *dataset) generateMag(o GenerateOptions) (Report, error) {
+	model := synth.NewMag(o.LikeMag, o.Classes, o.Seed)
+	papers := model.Types[model.Labelled].Vertices
+	o.Vertices, o.Edges = papers, model.Arcs() // only papers have labels and features
+	if err := d.checkRoom(o); err != nil {
+		return Report{}, err
+	}
+	if err := model.WriteEdges(d.job, d.writer.Edges.Append); err != nil {
+		return Report{}, err
+	}
+	labels := model.Labels()
+	if err := model.WriteVertices(labels, synth.Split(labels, o.shares(), o.Seed), d.writer.Vertices.Append); err != nil {
+		return Report{}, err
+	}
+	if o.Features > 0 {
+		if err := synth.Features(d.job, papers, o.Features, labels, o.Seed)(d.writer.StartTypeFeatures(model.Labelled).Append); err != nil {
+			return Report{}, err
+		}
+	}
+	report, err := d.finishGenerated(o, format.Description{Types: model.Types, Relations: model.Relations})
+	report.Records = o.Edges
+	return report, err
+}
+
+func (d *dataset) finishGenerated(o GenerateOptions, description format.Description) (Report, error) {
+	description.Name, description.Classes, description.Task = "generated", o.Classes, format.Task(o.Task)
+	description.Settings = map[string]any{"format": "generated", "seed": o.Seed}
+	if s := o.shares(); s != synth.UsualShares {
+		description.Settings["fractions"] = []float64{s.Train, s.Valid, s.Test}
+	}
+	report, err := d.finish(description)
+	report.Format = "generated"
+	return report, err
 }
 
 // checkRoom refuses at once what would run out of memory or disk much later.

@@ -207,6 +207,9 @@ type GenerateOptions struct {
 	Seed     uint64
 	// Task is "class", as is "", or "link": then the fractions are of the edges, the rest of which train, and there are no classes.
 	Task string
+	// LikeMag, if not 0, replaces Vertices and Edges by the types and relations of ogbn-mag, at this
+	// multiple of its size. Features, Classes and the fractions are then those of its papers.
+	LikeMag float64
 
 	// The parts of the vertices in each split; any rest is in none. If all three are 0, they are 0.6, 0.2 and 0.2,
 	// or for links 0.85, 0.05 and 0.1.
@@ -230,6 +233,11 @@ func (o GenerateOptions) Validate() error {
 		return errors.New("--task takes class or link")
 	case o.isLink() && o.Classes != 0:
 		return errors.New("a link task has no classes: leave out --classes")
+	case o.LikeMag != 0 && !(o.LikeMag >= synth.LeastMagScale && o.LikeMag <= synth.MostMagScale):
+		return fmt.Errorf("--like-mag must be from %v to %v", synth.LeastMagScale, synth.MostMagScale)
+	case o.LikeMag != 0 && (o.Vertices != 0 || o.Edges != 0 || o.isLink() || o.Classes < 1):
+		return errors.New("--like-mag sets the vertices and edges, and needs classes: leave out --vertices, --edges and --task")
+	case o.LikeMag != 0:
 	case o.Vertices < 1 || o.Vertices > format.MaxVertices:
 		return fmt.Errorf("--vertices must be from 1 to %d", int64(format.MaxVertices))
 	case o.Edges < 0 || uint64(o.Edges) > synth.Pairs(uint64(o.Vertices)):

@@ -1,4 +1,4 @@
-// Package batches drains the scans of datasets and parts.
+// Package batches drains the scans of datasets and parts, and narrows them to one relation.
 package batches
 
 import (

@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"fmt"
 	"io"
+	"iter"
 	"slices"
 
 	"cdfgnn/format"
@@ -12,30 +13,48 @@ import (
 
 // linkArrays are those of a link task beside its training edges. Features and negatives are left out if there are none.
 func linkArrays(ctx context.Context, d *format.Dataset) []array {
-	arrays := []array{{"num_nodes", typeInt64, nil, func(w io.Writer) error { return writeValues(w, []int64{d.Vertices}) }}}
+	arrays := []array{scalar("num_nodes", d.Vertices)}
 	if d.Features.Width > 0 {
-		arrays = append(arrays, features(ctx, d))
+		arrays = append(arrays, sharedFeatures(ctx, d))
+	}
+	return append(arrays, heldOutArrays(ctx, d, "", 0, 0)...)
+}
+
+func scalar(name string, value int64) array {
+	return array{name, typeInt64, nil, func(w io.Writer) error { return writeValues(w, []int64{value}) }}
+}
+
+// heldOutArrays count their sources from one dense id, and their targets from another.
+func heldOutArrays(ctx context.Context, d *format.Dataset, suffix string, firstSource, firstTarget int64) (arrays []array) {
+	sources, targets := endsU, endsV
+	if from, to := d.Sides(); from.First > to.First {
+		sources, targets = targets, sources
 	}
 	for _, set := range format.PairSets() {
-		if d.HeldOut[set] == 0 && set != format.ValidEdges && set != format.TestEdges {
-			continue
+		if d.HeldOut[set] > 0 || set == format.ValidEdges || set == format.TestEdges {
+			pairs := d.ScanHeldOut(set)
+			arrays = append(arrays, indexArray(string(set)+suffix, d.HeldOut[set], endRow(ctx, pairs, sources, firstSource), endRow(ctx, pairs, targets, firstTarget)))
 		}
-		row := func(ends func(*format.Edges) []uint32) func(io.Writer) error {
-			return stream(ctx, d.ScanHeldOut(set), func(dst []int64, b *format.Edges) []int64 {
-				for _, vertex := range ends(b) {
-					dst = append(dst, int64(vertex))
-				}
-				return dst
-			})
-		}
-		arrays = append(arrays, indexArray(string(set), d.HeldOut[set],
-			row(func(b *format.Edges) []uint32 { return b.U }), row(func(b *format.Edges) []uint32 { return b.V })))
 	}
 	return arrays
 }
 
-// typeArrays give each vertex's side and the sides' names, if there are two.
-func typeArrays(d *format.Dataset) []array {
+func endsU(b *format.Edges) []uint32 { return b.U }
+
+func endsV(b *format.Edges) []uint32 { return b.V }
+
+// endRow writes one end of each pair, counted from the dense id first.
+func endRow(ctx context.Context, pairs iter.Seq2[*format.Edges, error], ends func(*format.Edges) []uint32, first int64) func(io.Writer) error {
+	return stream(ctx, pairs, func(dst []int64, b *format.Edges) []int64 {
+		for _, vertex := range ends(b) {
+			dst = append(dst, int64(vertex)-first)
+		}
+		return dst
+	})
+}
+
+// sideArrays give each vertex's side and the sides' names, if there are two.
+func sideArrays(d *format.Dataset) []array {
 	if len(d.Types) == 0 {
 		return nil
 	}

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"io"
 	"iter"
+	"slices"
 
 	"cdfgnn/format"
 	"cdfgnn/internal/dataset/batches"
@@ -23,14 +24,14 @@ func Export(ctx context.Context, w io.Writer, dir string) (err error) {
 	if err := dataset.Verify(); err != nil {
 		return err
 	}
-	arrays := append(edgeArrays(ctx, dataset), typeArrays(dataset)...)
+	if isHeterogeneous(&dataset.Info) {
+		return writeArchive(w, heterogeneousArrays(ctx, dataset))
+	}
+	arrays := append(edgeArrays(ctx, dataset), sideArrays(dataset)...)
 	if dataset.Task == format.TaskLink {
 		return writeArchive(w, append(arrays, linkArrays(ctx, dataset)...))
 	}
-	return writeArchive(w, append(arrays, features(ctx, dataset), targets(ctx, dataset),
-		mask(ctx, dataset, "train_mask", format.SplitTrain),
-		mask(ctx, dataset, "val_mask", format.SplitValid),
-		mask(ctx, dataset, "test_mask", format.SplitTest)))
+	return writeArchive(w, slices.Concat(arrays, []array{sharedFeatures(ctx, dataset)}, labelArrays(ctx, dataset, "")))
 }
 
 // stream returns a fill that writes what convert appends for each batch.
@@ -91,15 +92,22 @@ func appendArcs[T int64 | float32, S uint32 | float32](dst []T, edges *format.Ed
 	return dst
 }
 
-func features(ctx context.Context, d *format.Dataset) array {
+func sharedFeatures(ctx context.Context, d *format.Dataset) array {
+	return features(ctx, "x", d.ScanFeatures(), 0, d.Vertices, d.Features.Width)
+}
+
+// features has so many rows of a scan, from the first on.
+func features(ctx context.Context, name string, scan iter.Seq2[*format.Features, error], first, rows int64, width int) array {
 	// Sparse rows go one by one: a batch of them may be gigabytes when dense.
-	row := make([]float32, d.Features.Width)
-	return array{"x", typeFloat32, []int64{d.Vertices, int64(len(row))}, func(w io.Writer) error {
-		return batches.Each(ctx, d.ScanFeatures(), func(b *format.Features) error {
-			if !b.Sparse {
-				return writeValues(w, b.Values)
+	row := make([]float32, width)
+	return array{name, typeFloat32, []int64{rows, int64(width)}, func(w io.Writer) error {
+		at := int64(0)
+		return batches.Each(ctx, scan, func(b *format.Features) error {
+			lo, hi := int(min(max(first-at, 0), int64(b.Len()))), int(min(max(first+rows-at, 0), int64(b.Len())))
+			if at += int64(b.Len()); !b.Sparse {
+				return writeValues(w, b.Values[lo*width:hi*width])
 			}
-			for i := range b.Len() {
+			for i := lo; i < hi; i++ {
 				if err := ctx.Err(); err != nil {
 					return err
 				}
@@ -113,24 +121,31 @@ func features(ctx context.Context, d *format.Dataset) array {
 	}}
 }
 
-func targets(ctx context.Context, d *format.Dataset) array {
+// labelArrays are y and the masks, with a row for each vertex that may have a label.
+func labelArrays(ctx context.Context, d *format.Dataset, suffix string) []array {
+	mask := func(name string, wanted uint8) array {
+		return vertexArray(ctx, d, name+suffix, typeBool, func(b *format.Vertices, i int) bool { return b.Split[i] == wanted })
+	}
+	return []array{targets(ctx, d, "y"+suffix), mask("train_mask", format.SplitTrain), mask("val_mask", format.SplitValid), mask("test_mask", format.SplitTest)}
+}
+
+func targets(ctx context.Context, d *format.Dataset, name string) array {
 	if width := len(d.TargetNames); width > 0 {
-		return array{"y", typeFloat32, []int64{d.Vertices, int64(width)}, func(w io.Writer) error {
+		return array{name, typeFloat32, []int64{d.Labelled().Vertices, int64(width)}, func(w io.Writer) error {
 			return batches.Each(ctx, d.ScanTargets(), func(b *format.Targets) error { return writeValues(w, b.Values) })
 		}}
 	}
-	return array{"y", typeInt64, []int64{d.Vertices}, stream(ctx, d.ScanVertices(), func(dst []int64, b *format.Vertices) []int64 {
-		for _, label := range b.Label {
-			dst = append(dst, int64(label))
-		}
-		return dst
-	})}
+	return vertexArray(ctx, d, name, typeInt64, func(b *format.Vertices, i int) int64 { return int64(b.Label[i]) })
 }
 
-func mask(ctx context.Context, d *format.Dataset, name string, wanted uint8) array {
-	return array{name, typeBool, []int64{d.Vertices}, stream(ctx, d.ScanVertices(), func(dst []bool, b *format.Vertices) []bool {
-		for _, split := range b.Split {
-			dst = append(dst, split == wanted)
+func vertexArray[T bool | int64](ctx context.Context, d *format.Dataset, name, element string, value func(*format.Vertices, int) T) array {
+	labelled, vertex := d.Labelled(), uint32(0)
+	return array{name, element, []int64{labelled.Vertices}, stream(ctx, d.ScanVertices(), func(dst []T, b *format.Vertices) []T {
+		for i := range b.Label {
+			if labelled.Holds(vertex) {
+				dst = append(dst, value(b, i))
+			}
+			vertex++
 		}
 		return dst
 	})}

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io/fs"
 	"math"
+	"slices"
 	"strings"
 	"testing"
 
@@ -93,4 +94,58 @@ func TestManyBatches(t *testing.T) {
 		"x":           {"<f4", "(9000, 20)", g.Features.Values},
 		"y":           {"<f4", "(9000, 20)", g.Targets.Values},
 	})
+}
+
+// index is arcs as a member, with ids from 0 in each of their types.
+func index(g *testgraph.Graph, r format.Relation, arcs []testgraph.Arc) member {
+	pair := func(a testgraph.Arc) []uint32 {
+		return []uint32{min(a.Source, a.Target), max(a.Source, a.Target), a.Source}
+	}
+	var sources, targets []int64
+	for _, arc := range slices.SortedFunc(slices.Values(arcs), func(a, b testgraph.Arc) int { return slices.Compare(pair(a), pair(b)) }) {
+		sources, targets = append(sources, int64(arc.Source)-g.Types[r.From].First), append(targets, int64(arc.Target)-g.Types[r.To].First)
+	}
+	return member{"<i8", fmt.Sprintf("(2, %d)", len(arcs)), append(sources, targets...)}
+}
+
+func TestTypesAndRelationsHaveArraysOfTheirOwn(t *testing.T) {
+	g := testgraph.New(testgraph.Typed(format.TaskClass, 500))
+	var labels []int64
+	var test []bool
+	for v := g.Types[1].First; v < g.Types[2].First; v++ {
+		labels, test = append(labels, int64(g.Vertices.Label[v])), append(test, g.Vertices.Split[v] == format.SplitTest)
+	}
+	want := map[string]member{
+		"num_nodes.venue": {"<i8", "()", int64(1500)},
+		"x.paper":         {"<f4", "(10000, 6)", g.TypeFeatures[1].Values},
+		"x.field":         {"<f4", "(4500, 40)", g.TypeFeatures[3].Values},
+		"y.paper":         {"<i8", "(10000,)", labels},
+		"test_mask.paper": {"|b1", "(10000,)", test},
+	}
+	for i, r := range g.Relations {
+		want[fmt.Sprintf("edge_index.%s.%s.%s", g.Types[r.From].Name, r.Name, g.Types[r.To].Name)] = index(g, r, g.Arcs[i])
+	}
+	checkExport(t, g, 15, want)
+}
+
+func TestHeldOutPairsOfARelationHaveTheirSourcesFirst(t *testing.T) {
+	g := testgraph.New(testgraph.Typed(format.TaskLink, 2))
+	var arcs []testgraph.Arc
+	for i, u := range g.HeldOut[format.TestEdges].U {
+		arcs = append(arcs, testgraph.Arc{Source: g.HeldOut[format.TestEdges].V[i], Target: u})
+	}
+	checkExport(t, g, 15, map[string]member{"test_edges.field.covers.paper": index(g, g.Relations[4], arcs)})
+}
+
+func TestSharedFeaturesAreCutByTypeIfOneIsLabelled(t *testing.T) {
+	for _, density := range []float64{0.1, 1} {
+		g := testgraph.New(testgraph.Shape{Vertices: 9000, Edges: 90, Width: 20, Density: density, FirstSide: 7000})
+		g.Types[0].Labelled = true
+		copy(g.Vertices.Label[7000:], slices.Repeat([]int32{format.NoLabel}, 2000))
+		clear(g.Vertices.Split[7000:])
+		checkExport(t, g, 9, map[string]member{
+			"x.user": {"<f4", "(7000, 20)", g.Features.Values[:7000*20]},
+			"x.item": {"<f4", "(2000, 20)", g.Features.Values[7000*20:]},
+		})
+	}
 }

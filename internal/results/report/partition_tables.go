@@ -3,6 +3,7 @@ package report
 import (
 	"fmt"
 	"io"
+	"maps"
 	"slices"
 	"strconv"
 	"strings"
@@ -10,11 +11,12 @@ import (
 	"cdfgnn/partition/stats"
 )
 
-// WriteTables prints partitions for a terminal: their comparison, the rows of
-// their parts if perPart, and their traffic estimates.
+// WriteTables prints partitions for a terminal: their comparison, their types and relations,
+// the rows of their parts if perPart, and their traffic estimates.
 func WriteTables(w io.Writer, partitions []*stats.Stats, perPart bool) error {
 	tables := []table{comparisonTable(partitions)}
 	for _, s := range partitions {
+		tables = append(tables, typeTables(s)...)
 		if perPart {
 			tables = append(tables, partsTable(s))
 		}
@@ -49,6 +51,21 @@ func comparisonTable(partitions []*stats.Stats) table {
 			factor(s.ReplicationFactor), factor(s.EdgeImbalance), factor(s.VertexImbalance), factor(s.MasterImbalance))
 	}
 	return t
+}
+
+func typeTables(s *stats.Stats) []table {
+	if len(s.Types) == 0 {
+		return nil
+	}
+	types := table{Title: "Types of " + s.Path, Labels: 1, Header: []string{"type", "vertices", "replication"}}
+	for _, name := range slices.Sorted(maps.Keys(s.Types)) {
+		types.add(name, count(s.Types[name]), factor(s.TypeReplication[name]))
+	}
+	relations := table{Title: "Relations of " + s.Path, Labels: 1, Header: []string{"relation", "edges"}}
+	for _, key := range slices.Sorted(maps.Keys(s.Relations)) {
+		relations.add(key, count(s.Relations[key]))
+	}
+	return []table{types, relations}
 }
 
 func partsTable(s *stats.Stats) table {

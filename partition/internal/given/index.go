@@ -22,7 +22,7 @@ type index struct {
 	text   []byte
 	slots  []uint32 // vertices, placed by linear probing
 	plain  uint64   // how many of the first vertices have their own number as id, and need no slot
-	second uint32   // the first vertex of the second side, whose ids may equal the first's; 0 if there is one side
+	data   *format.Info
 }
 
 func indexBytes(vertices, textBytes int64) int64 {
@@ -46,12 +46,13 @@ func textBytes(dataset *format.Dataset) (int64, error) {
 	return total, nil
 }
 
-func newIndex(idType format.IDType, vertices, textBytes int64) *index {
+func newIndex(data *format.Info, textBytes int64) *index {
 	x := &index{
-		idType: idType,
-		keys:   make([]uint64, 0, vertices),
+		idType: data.IDType,
+		data:   data,
+		keys:   make([]uint64, 0, data.Vertices),
 		text:   make([]byte, 0, textBytes),
-		slots:  make([]uint32, slotCount(vertices)),
+		slots:  make([]uint32, slotCount(data.Vertices)),
 	}
 	for i := range x.slots {
 		x.slots[i] = vacant
@@ -60,9 +61,7 @@ func newIndex(idType format.IDType, vertices, textBytes int64) *index {
 }
 
 func loadIndex(ctx context.Context, dataset *format.Dataset, textBytes int64) (*index, error) {
-	x := newIndex(dataset.IDType, dataset.Vertices, textBytes)
-	_, targets := dataset.Sides()
-	x.second = uint32(targets.First)
+	x := newIndex(&dataset.Info, textBytes)
 	for vertices, err := range dataset.ScanVertices() {
 		if err != nil {
 			return nil, err
@@ -82,29 +81,50 @@ func (x *index) add(ids *format.IDs) {
 		if x.idType == format.UTF8 {
 			x.text = ids.Format(x.text, i)
 			x.keys = append(x.keys, uint64(len(x.text)))
-			*x.textSlot(x.textOf(vertex), vertex >= x.second) = vertex
+			*x.textSlot(x.textOf(vertex), x.data.TypeOf(vertex)) = vertex
 			continue
 		}
 		id := ids.Ints[i]
 		x.keys = append(x.keys, id)
-		if id == x.plain && id == uint64(vertex) && x.second == 0 {
+		if id == x.plain && id == uint64(vertex) && len(x.data.Types) == 0 {
 			x.plain++
 		} else {
-			*x.numberSlot(id, vertex >= x.second) = vertex
+			*x.numberSlot(id, x.data.TypeOf(vertex)) = vertex
 		}
 	}
 }
 
-// find returns the vertex that a field of a line names: the first, or else the second.
-func (x *index) find(field []byte, isSecond bool) (vertex uint32, found bool) {
-	isSecond = isSecond || x.second == 0
+// namesTypes reports whether a field is "type:id". In a two-sided graph its place in the line tells the type.
+func (x *index) namesTypes() bool { return len(x.data.Types) > 0 && !x.data.TwoSided() }
+
+// find returns the vertex that field 0 or 1 of a line names.
+func (x *index) find(field []byte, place int) (vertex uint32, found bool) {
+	if len(x.data.Types) == 0 {
+		return x.findOwn(field, 0)
+	}
+	if !x.namesTypes() {
+		return x.findOwn(field, place)
+	}
+	for t := range x.data.Types {
+		name := x.data.Types[t].Name
+		if len(field) > len(name) && field[len(name)] == ':' && string(field[:len(name)]) == name {
+			if vertex, found = x.findOwn(field[len(name)+1:], t); found {
+				return vertex, true
+			}
+		}
+	}
+	return 0, false
+}
+
+// findOwn returns the vertex of type t that has an id.
+func (x *index) findOwn(field []byte, t int) (vertex uint32, found bool) {
 	var (
 		number uint64
 		err    error
 	)
 	switch x.idType {
 	case format.UTF8:
-		vertex = *x.textSlot(field, isSecond)
+		vertex = *x.textSlot(field, t)
 		return vertex, vertex != vacant
 	case format.Uint64:
 		number, err = strconv.ParseUint(string(field), 10, 64)
@@ -119,18 +139,18 @@ func (x *index) find(field []byte, isSecond bool) (vertex uint32, found bool) {
 	if number < x.plain {
 		return uint32(number), true
 	}
-	vertex = *x.numberSlot(number, isSecond)
+	vertex = *x.numberSlot(number, t)
 	return vertex, vertex != vacant
 }
 
-func (x *index) numberSlot(id uint64, isSecond bool) *uint32 {
+func (x *index) numberSlot(id uint64, t int) *uint32 {
 	const golden = 0x9e3779b97f4a7c15
 	high, low := bits.Mul64(id, golden)
-	return x.probe((high^low)*golden, func(vertex uint32) bool { return x.keys[vertex] == id && vertex >= x.second == isSecond })
+	return x.probe((high^low+uint64(t))*golden, func(vertex uint32) bool { return x.keys[vertex] == id && x.data.TypeOf(vertex) == t })
 }
 
-func (x *index) textSlot(id []byte, isSecond bool) *uint32 {
-	return x.probe(xxh3.Hash(id), func(vertex uint32) bool { return bytes.Equal(x.textOf(vertex), id) && vertex >= x.second == isSecond })
+func (x *index) textSlot(id []byte, t int) *uint32 {
+	return x.probe(xxh3.HashSeed(id, uint64(t)), func(vertex uint32) bool { return bytes.Equal(x.textOf(vertex), id) && x.data.TypeOf(vertex) == t })
 }
 
 // probe returns the slot of the vertex that matches, or the vacant one where it would go.
@@ -153,9 +173,13 @@ func (x *index) textOf(vertex uint32) []byte {
 
 // spell returns a vertex's id for a message.
 func (x *index) spell(vertex uint32) string {
+	prefix := ""
+	if x.namesTypes() {
+		prefix = x.data.Types[x.data.TypeOf(vertex)].Name + ":"
+	}
 	if x.idType == format.UTF8 {
-		return strconv.Quote(string(x.textOf(vertex)))
+		return strconv.Quote(prefix + string(x.textOf(vertex)))
 	}
 	id := format.IDs{Type: x.idType, Ints: x.keys[vertex:][:1]}
-	return string(id.Format(nil, 0))
+	return prefix + string(id.Format(nil, 0))
 }

@@ -139,8 +139,12 @@ func (p parser) parseFields(fields [3][]byte) (edge uint64, part uint16, err err
 	var ends [2]uint32
 	for i := range ends {
 		var ok bool
-		if ends[i], ok = p.ids.find(fields[i], i == 1); !ok {
-			return 0, 0, fmt.Errorf("unknown edge: the graph has no vertex %.60q%s", fields[i], renumberedHint)
+		if ends[i], ok = p.ids.find(fields[i], i); !ok {
+			hint := renumberedHint
+			if p.ids.namesTypes() && len(p.ids.keys) > 0 {
+				hint = fmt.Sprintf(" (in a graph with types a vertex is written type:id, such as %s)", p.ids.spell(0))
+			}
+			return 0, 0, fmt.Errorf("unknown edge: the graph has no vertex %.60q%s", fields[i], hint)
 		}
 	}
 	if ends[0] == ends[1] {

@@ -19,7 +19,7 @@ func testIndexes() []*index {
 		{Type: format.Int64, Ints: []uint64{1, 2, 1<<64 - 1, 0}},
 		{Type: format.Uint64, Ints: []uint64{0, 1, 1<<64 - 1, 2}},
 	} {
-		x := newIndex(ids.Type, int64(ids.Len()), int64(len(ids.Bytes)))
+		x := newIndex(&format.Info{IDType: ids.Type, Vertices: int64(ids.Len())}, int64(len(ids.Bytes)))
 		x.add(&ids)
 		indexes = append(indexes, x)
 	}
@@ -30,12 +30,12 @@ func TestIndexFindsEachIDAndNoOther(t *testing.T) {
 	for i, want := range [][]string{{"1", "a b", "#2", "x,y"}, {"1", "2", "-1", "0"}, {"0", "1", "18446744073709551615", "2"}} {
 		x := testIndexes()[i]
 		for vertex, id := range want {
-			if got, found := x.find([]byte(id), false); !found || got != uint32(vertex) {
+			if got, found := x.find([]byte(id), 0); !found || got != uint32(vertex) {
 				t.Errorf("%s id %q: got vertex %d, %v", x.idType, id, got, found)
 			}
 		}
 		for _, id := range []string{"3", "", "a", "1.0"} {
-			if got, found := x.find([]byte(id), false); found {
+			if got, found := x.find([]byte(id), 0); found {
 				t.Errorf("%s id %q: got vertex %d", x.idType, id, got)
 			}
 		}

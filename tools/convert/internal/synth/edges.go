@@ -60,9 +60,7 @@ func (m *Model) pick(p *picker, position, count uint64) {
 		}
 		return
 	}
-	size := 4 << bits.Len64(count)
-	p.taken = slices.Grow(p.taken[:0], size)[:size]
-	clear(p.taken)
+	p.clearTaken(count)
 	start := m.start(position)
 	inside := min((count*insidePercent+r.below(100))/100, (position-start+1)*3/4, position-start)
 	for picked := uint64(0); picked < count; {
@@ -79,6 +77,13 @@ func (m *Model) pick(p *picker, position, count uint64) {
 			picked++
 		}
 	}
+}
+
+// clearTaken empties the set, and makes room for count picks.
+func (p *picker) clearTaken(count uint64) {
+	size := 4 << bits.Len64(count)
+	p.taken = slices.Grow(p.taken[:0], size)[:size]
+	clear(p.taken)
 }
 
 func (p *picker) take(position uint32) bool {

@@ -29,16 +29,24 @@ type Model struct {
 	starts          []uint32 // of each community, and then the number of vertices
 	nearby          []uint32 // the community of every position that is a multiple of 1<<nearbyShift
 	nearbyShift     uint
-	weights         [weightLevels]uint32
+	weights         *degreeWeights
+}
+
+// degreeWeights are evenly spaced quantiles of a heavy tail.
+type degreeWeights [weightLevels]uint32
+
+func newDegreeWeights() *degreeWeights {
+	var weights degreeWeights
+	for i := range weights {
+		weights[i] = uint32(64 * min(math.Pow((float64(i)+0.5)/weightLevels, -1/degreeTail), maxDegreeWeight))
+	}
+	return &weights
 }
 
 // NewModel needs at least one vertex, and no more edges than pairs of vertices.
 func NewModel(vertices, edges int64, classes int, seed uint64) *Model {
 	n := uint64(vertices)
-	m := &Model{vertices: n, edges: uint64(edges), classes: classes, seed: seed, names: newShuffle(seed, n)}
-	for i := range m.weights {
-		m.weights[i] = uint32(64 * min(math.Pow((float64(i)+0.5)/weightLevels, -1/degreeTail), maxDegreeWeight))
-	}
+	m := &Model{vertices: n, edges: uint64(edges), classes: classes, seed: seed, names: newShuffle(seed, n), weights: newDegreeWeights()}
 	// Communities must have room for their edges, and small graphs one for each class.
 	perClass := max(1, n/uint64(max(classes, 1)))
 	smallest := max(1, min(max(minCommunitySize, 4*m.edges/n), perClass/2))

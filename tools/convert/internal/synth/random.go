@@ -15,6 +15,8 @@ const (
 	forCentres
 	forFeatures
 	forSplit
+	forTypes
+	forRelations
 )
 
 // random is SplitMix64, which can start anywhere at no cost.
