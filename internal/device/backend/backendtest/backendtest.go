@@ -7,6 +7,7 @@ package backendtest
 
 import (
 	"hash/fnv"
+	"hash/maphash"
 	"math/rand/v2"
 	"testing"
 
@@ -46,7 +47,7 @@ func cases() []testCase {
 }
 
 // Run runs each case as a subtest. It returns a hash of each case's results by
-// name, for comparing backends that should give equal bits.
+// name, for comparing, within one process, backends that should give equal bits.
 func Run(t *testing.T, open Open, size Size) map[string]uint64 {
 	digests := map[string]uint64{}
 	for _, c := range cases() {
@@ -97,10 +98,13 @@ func (f *fixture) need(has bool, capability string) {
 	}
 }
 
+var digestSeed = maphash.MakeSeed()
+
 func newFixture(t *testing.T, open Open, name string) *fixture {
-	digest := fnv.New64a()
-	digest.Write([]byte(name))
-	f := &fixture{T: t, backend: open(t), digest: digest, random: rand.New(rand.NewPCG(digest.Sum64(), 1))}
+	seed, digest := fnv.New64a(), new(maphash.Hash)
+	seed.Write([]byte(name))
+	digest.SetSeed(digestSeed)
+	f := &fixture{T: t, backend: open(t), digest: digest, random: rand.New(rand.NewPCG(seed.Sum64(), 1))}
 	t.Cleanup(func() {
 		if err := f.backend.Close(); err != nil {
 			t.Errorf("Close: %v", err)

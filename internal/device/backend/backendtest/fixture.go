@@ -8,6 +8,7 @@ import (
 	"math/rand/v2"
 	"slices"
 	"testing"
+	"unsafe"
 
 	"cdfgnn/internal/device/backend"
 )
@@ -83,10 +84,10 @@ func (f *fixture) matrix(a table) backend.Matrix {
 
 // guarded returns a buffer that holds the contents between two guards.
 func (f *fixture) guarded(before int, contents []byte, after int) backend.Buffer {
-	all := bytes.Repeat([]byte{guardByte}, before+len(contents)+after)
-	copy(all[before:], contents)
-	buffer := f.backend.Alloc(len(all))
-	f.backend.Write(buffer, 0, all)
+	buffer := f.backend.Alloc(before + len(contents) + after)
+	f.backend.Write(buffer, 0, bytes.Repeat([]byte{guardByte}, before))
+	f.backend.Write(buffer, before, contents)
+	f.backend.Write(buffer, before+len(contents), bytes.Repeat([]byte{guardByte}, after))
 	f.guards = append(f.guards, guard{buffer, 0, before}, guard{buffer, before + len(contents), after})
 	return buffer
 }
@@ -142,6 +143,27 @@ func (e estimate) plus(other estimate) estimate {
 	return estimate{e.value + other.value, e.size + other.size}
 }
 
+// addTimes adds factor times each of the terms, which are finite, to its sum. The references
+// of large products spend their time here.
+func addTimes(sums, terms []estimate, factor float64) {
+	if factor == 0 {
+		return
+	}
+	sums, size := sums[:len(terms)], math.Abs(factor)
+	for j, term := range terms {
+		sums[j] = estimate{sums[j].value + factor*term.value, sums[j].size + size*term.size}
+	}
+}
+
+// exact has an estimate for each value.
+func (a table) exact() []estimate {
+	estimates := make([]estimate, len(a.values))
+	for i, x := range a.values {
+		estimates[i] = exactly(float64(x))
+	}
+	return estimates
+}
+
 func exactly(x float64) estimate { return estimate{x, math.Abs(x)} }
 
 // by is a product, whose relative errors add up.
@@ -186,12 +208,9 @@ func (f *fixture) expectBits(what string, got, want []float32) {
 	}
 }
 
+// floatBytes views the values as bytes. Every platform that we build for is little-endian.
 func floatBytes(values []float32) []byte {
-	out := make([]byte, 0, 4*len(values))
-	for _, x := range values {
-		out = binary.LittleEndian.AppendUint32(out, math.Float32bits(x))
-	}
-	return out
+	return unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(values))), 4*len(values))
 }
 
 func bytesFloats(raw []byte) []float32 {

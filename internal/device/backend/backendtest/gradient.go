@@ -29,17 +29,14 @@ func (c gradientCase) check(f *fixture, layDelta func(backend.Matrix) backend.Ma
 			dying.values[i] = 0
 		}
 	}
-	exact := make([]estimate, len(delta.values))
-	for i, x := range delta.values {
-		exact[i].add(float64(x))
-	}
+	expect := f.gradientsOf(input, delta.exact(), c.cols)
 	weight, bias, onDevice := f.junk(c.inputs, c.cols), f.junk(1, c.cols), layDelta(f.matrix(delta))
 	f.backend.Gradient(weight, bias, f.matrix(input), onDevice)
-	f.expectGradients(weight, bias, input, exact)
+	expect(weight, bias)
 	weight, bias = f.junk(c.inputs, c.cols), f.junk(1, c.cols)
 	f.backend.Gradient(weight, backend.Matrix{}, f.matrix(input), onDevice)
 	f.backend.ColumnSums(bias, onDevice)
-	f.expectGradients(weight, bias, input, exact)
+	expect(weight, bias)
 }
 
 func gradientCases() []testCase {
@@ -113,21 +110,22 @@ func (c gradientCase) runAggregated(f *fixture) {
 
 func (f *fixture) expectGradients(weight, bias backend.Matrix, input table, delta []estimate) {
 	f.Helper()
-	cols := bias.Cols
+	f.gradientsOf(input, delta, bias.Cols)(weight, bias)
+}
+
+// gradientsOf works out the reference, and returns a check against it.
+func (f *fixture) gradientsOf(input table, delta []estimate, cols int) func(weight, bias backend.Matrix) {
 	wantWeight, wantBias := make([]estimate, input.cols*cols), make([]estimate, cols)
-	addRow := func(sums []estimate, row int, factor float64) {
-		for j, d := range delta[row*cols:][:cols] {
-			d = d.times(factor)
-			sums[j].value += d.value
-			sums[j].size += d.size
-		}
-	}
 	for row := range input.rows {
-		addRow(wantBias, row, 1)
+		terms := delta[row*cols:][:cols]
+		addTimes(wantBias, terms, 1)
 		for i := range input.cols {
-			addRow(wantWeight[i*cols:], row, input.at(row, i))
+			addTimes(wantWeight[i*cols:], terms, input.at(row, i))
 		}
 	}
-	f.expectNear("weight gradient", f.download(weight).values, wantWeight)
-	f.expectNear("bias gradient", f.download(bias).values, wantBias)
+	return func(weight, bias backend.Matrix) {
+		f.Helper()
+		f.expectNear("weight gradient", f.download(weight).values, wantWeight)
+		f.expectNear("bias gradient", f.download(bias).values, wantBias)
+	}
 }

@@ -28,12 +28,13 @@ func (c layerCase) run(f *fixture) {
 	csr, right, input, values := f.csr(c.rows, few, 3), f.uniform(few, c.cols), f.uniform(c.rows, c.inputs), f.uniform(c.inputs, c.cols)
 	mask, bitMask := c.mask(f)
 	delta, want := maskedProduct(csr, right, mask, scale), make([]estimate, c.rows*c.inputs)
+	columns := values.transposed()
 	// Terms whose ReLU is off may be added and then subtracted, so they count for the error.
 	for i, unmasked := range maskedProduct(csr, right, table{}, scale) {
 		delta[i].size = unmasked.size
-		for k := range c.inputs {
-			term, sum := delta[i].times(values.at(k, i%c.cols)), &want[i/c.cols*c.inputs+k]
-			sum.value, sum.size = sum.value+term.value, sum.size+term.size
+		sums := want[i/c.cols*c.inputs:][:c.inputs]
+		for k, x := range columns.row(i % c.cols) {
+			sums[k] = sums[k].plus(delta[i].times(float64(x)))
 		}
 	}
 	op := backend.Layer{

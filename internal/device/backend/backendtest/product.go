@@ -113,11 +113,8 @@ func productCases() []testCase {
 // build returns a product's operands and its expected result.
 func (c productCase) build(f *fixture) (backend.Matrix, backend.Product, []estimate) {
 	right, want := f.uniform(c.depth, c.cols), make([]estimate, c.rows*c.cols)
-	addRow := func(i, k int, factor float64) {
-		for j := range c.cols {
-			want[i*c.cols+j].add(factor * right.at(k, j))
-		}
-	}
+	terms := right.exact()
+	addRow := func(i, k int, factor float64) { addTimes(want[i*c.cols:], terms[k*c.cols:][:c.cols], factor) }
 	product := backend.Product{TransposeRight: c.form == transposed || c.form == mostlyOff}
 	if product.TransposeRight {
 		product.Right = f.matrix(right.transposed())
