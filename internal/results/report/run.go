@@ -9,6 +9,7 @@ import (
 	"io"
 	"maps"
 	"slices"
+	"strings"
 
 	"cdfgnn/internal/results/runlog"
 )
@@ -150,7 +151,11 @@ func (h *history) sections(metric string) []section {
 	if metric == "accuracy" {
 		learning.Figures = append(learning.Figures, lineChart("Accuracy", h.last, axis{max: 1, format: percent}, h.train, h.valid))
 	} else if len(h.valid.points) > 0 {
-		learning.Figures = append(learning.Figures, lineChart("Validation "+metricName(metric), h.last, axis{max: 1, format: short}, h.valid))
+		scale := axis{max: 1, format: short}
+		if metric == "mrr" || strings.Contains(metric, "@") {
+			scale.max = 0 // good scores may lie far below 1
+		}
+		learning.Figures = append(learning.Figures, lineChart("Validation "+metricName(metric), h.last, scale, h.valid))
 	}
 	if len(h.compute) > 0 {
 		learning.Figures = append(learning.Figures, h.timeBars().draw())

@@ -34,12 +34,13 @@ type fixture struct {
 	request config.Request
 	limits  limits
 	streams bool
+	threads int
 }
 
 // newFixture draws rows from so many distinct values: few make many ties.
 func newFixture(shape testgraph.Shape, width, distinct int) *fixture {
 	shape.Task, shape.IDType = format.TaskLink, cmp.Or(shape.IDType, format.Int64)
-	f := &fixture{Graph: testgraph.New(shape), limits: tinyLimits}
+	f := &fixture{Graph: testgraph.New(shape), limits: tinyLimits, threads: 1}
 	f.request.Metric, f.request.Log = "auc", io.Discard
 	random := rand.New(rand.NewPCG(shape.Seed, 1))
 	for range shape.Vertices {
@@ -64,7 +65,7 @@ func (f *fixture) run(tb testing.TB, count int, work func(s *Scorer, z backend.M
 	job.Goal.Outputs = len(f.z[0])
 	var workers errgroup.Group
 	for rank, host := range local.New(count) {
-		part := Part{Source: input.Open(rank), Device: cpu.New(1), Host: host, Threads: 1, LimitGarbage: func() {}}
+		part := Part{Source: input.Open(rank), Device: cpu.New(f.threads), Host: host, Threads: f.threads, LimitGarbage: func() {}}
 		defer part.Device.Close()
 		if f.streams {
 			part.Store = newStore(tb)

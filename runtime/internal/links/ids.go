@@ -115,20 +115,25 @@ func cutText(message []byte) (text, rest []byte) {
 // noVertex stands for an id that the graph lacks.
 const noVertex = ^uint32(0)
 
-// resolve returns on every worker the vertices of the ids in rank 0's message, which go round the given sides. It is collective.
+// resolve returns on every worker the vertices of the ids in rank 0's message, which go round the given
+// sides. Each id is followed by another spelling to fall back on, or by an empty text. It is collective.
 func (s *Scorer) resolve(message []byte, sides []format.VertexType) (vertices []uint32, err error) {
 	if message, err = collective.FromRoot(s.Host, message); err != nil {
 		return nil, err
 	}
-	type match struct{ place, vertex uint32 }
+	type match struct{ place, spelling, vertex uint32 }
 	var mine []match
 	err = s.locally(func() error {
 		s.holdIndex(paging.Bytes(s.ids.slots))
 		for len(message) > 0 {
-			var id []byte
-			id, message = cutText(message)
-			if vertex, found := s.findID(id, sides[len(vertices)%len(sides)]); found {
-				mine = append(mine, match{uint32(len(vertices)), vertex})
+			for spelling := range uint32(2) {
+				var id []byte
+				if id, message = cutText(message); len(id) == 0 {
+					continue
+				}
+				if vertex, found := s.findID(id, sides[len(vertices)%len(sides)]); found {
+					mine = append(mine, match{uint32(len(vertices)), spelling, vertex})
+				}
 			}
 			vertices = append(vertices, noVertex)
 		}
@@ -139,7 +144,9 @@ func (s *Scorer) resolve(message []byte, sides []format.VertexType) (vertices []
 	}
 	all, err := collective.Joined(s.Host, mine)
 	for _, m := range all {
-		vertices[m.place] = m.vertex
+		if m.spelling == 0 || vertices[m.place] == noVertex {
+			vertices[m.place] = m.vertex
+		}
 	}
 	return vertices, err
 }

@@ -190,7 +190,7 @@ func TestAnUnknownIDFailsBeforeTraining(t *testing.T) {
 	for vertex := range f.Vertices.IDs.Ints {
 		f.Vertices.IDs.Ints[vertex] = uint64(vertex) // the first side has 0 to 9
 	}
-	good := strings.Repeat("3,20\n", 90)
+	good := strings.Repeat("3,20\n3.0,2.0e+01\n", 45)
 	for content, want := range map[string]string{
 		good + "20,3\n":          fmt.Sprintf(`line 91: the graph has no %s with the id "20"`, f.Types[0].Name),
 		"a,b\n" + good + "3,4\n": fmt.Sprintf(`line 92: the graph has no %s with the id "4"`, f.Types[1].Name),

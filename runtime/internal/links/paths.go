@@ -1,7 +1,6 @@
 package links
 
 import (
-	"iter"
 	"math"
 	"slices"
 
@@ -83,57 +82,78 @@ func (w *walker) walk(sources []uint32) error {
 		}
 	}
 	for edge := range w.edges {
-		if err := broadcast(w.Scorer, w.partials(true, edge > 0), w.advance); err != nil {
-			return err
-		}
-		w.now.clear()
-		w.now, w.next = w.next, w.now
-		err := broadcast(w.Scorer, w.partials(false, false), func(partials []partial) {
-			for _, p := range partials {
-				if master, mine := w.findMaster(p.vertex); mine {
-					w.now.add(int(p.slot)*w.rows+w.Graph.FirstMaster+master, p.sum)
-				}
-			}
-		})
-		if err != nil {
+		if err := w.step(edge > 0); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// partials lists the sums at the masters, perhaps times their weights, or else those at the mirrors.
-func (w *walker) partials(masters, weighted bool) iter.Seq[partial] {
-	return func(yield func(partial) bool) {
-		for _, cell := range w.now.reached {
-			slot, row := cell/uint32(w.rows), int(cell%uint32(w.rows))
-			if masters != (row >= w.Graph.FirstMaster) {
-				continue
-			}
-			sum := w.now.sums[cell]
-			if weighted {
-				sum = max(1, int64(math.Round(float64(sum)*w.weight(float64(w.Graph.Degree[row-w.Graph.FirstMaster])))))
-			}
-			if !yield(partial{slot, w.Graph.Global[row], sum}) {
-				return
-			}
+// step makes every path one edge longer. inner says that the paths' ends are not their sources, and so are weighted. It is collective.
+func (w *walker) step(inner bool) error {
+	err := w.locally(func() error {
+		w.leaveMasters(inner)
+		return nil
+	})
+	if err == nil {
+		err = w.share(true, func(slot, row int, sum int64) { w.advance(slot, row, sum) })
+	}
+	if err != nil {
+		return err
+	}
+	w.now.clear()
+	w.now, w.next = w.next, w.now
+	return w.share(false, func(slot, row int, sum int64) { w.now.add(slot*w.rows+row, sum) })
+}
+
+// leaveMasters advances the sums at the masters, and leaves in now only those whose vertex has edges in other parts.
+func (w *walker) leaveMasters(inner bool) {
+	for _, cell := range w.now.reached {
+		slot, row := int(cell)/w.rows, int(cell)%w.rows
+		if row < w.Graph.FirstMaster {
+			continue
+		}
+		sum, degree := &w.now.sums[cell], w.Graph.Degree[row-w.Graph.FirstMaster]
+		if inner {
+			*sum = max(1, int64(math.Round(float64(*sum)*w.weight(float64(degree)))))
+		}
+		if w.advance(slot, row, *sum) == int(degree) {
+			*sum = 0
 		}
 	}
 }
 
-// advance takes sums along the part's edges.
-func (w *walker) advance(partials []partial) {
-	for _, p := range partials {
-		row, here := w.findRow(p.vertex)
-		if !here {
-			continue
-		}
-		for _, neighbor := range w.adjacent(row) {
-			if int(neighbor) != row {
-				w.next.add(int(p.slot)*w.rows+int(neighbor), p.sum)
-			}
+// advance takes a sum along the part's edges from a row, and counts them.
+func (w *walker) advance(slot, row int, sum int64) (edges int) {
+	for _, neighbor := range w.adjacent(row) {
+		if int(neighbor) != row {
+			w.next.add(slot*w.rows+int(neighbor), sum)
+			edges++
 		}
 	}
+	return edges
+}
+
+// share brings the sums in now from the masters to their mirrors, or else the other way. It is collective.
+func (w *walker) share(fromMasters bool, receive func(slot, row int, sum int64)) error {
+	if w.Host.Size() == 1 {
+		return nil
+	}
+	sends := func(row int) bool { return fromMasters == (row >= w.Graph.FirstMaster) }
+	return broadcast(w.Scorer, func(yield func(partial) bool) {
+		for _, cell := range w.now.reached {
+			slot, row := cell/uint32(w.rows), int(cell)%w.rows
+			if sum := w.now.sums[cell]; sends(row) && sum != 0 && !yield(partial{slot, w.Graph.Global[row], sum}) {
+				return
+			}
+		}
+	}, func(partials []partial) {
+		for _, p := range partials {
+			if row, here := w.findRow(p.vertex); here && !sends(row) {
+				receive(int(p.slot), row, p.sum)
+			}
+		}
+	})
 }
 
 func (w *walker) hold() { w.holdIndex(paging.Bytes(w.now.sums), paging.Bytes(w.next.sums)) }

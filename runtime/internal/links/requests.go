@@ -88,7 +88,7 @@ func (s *Scorer) readBlock(r request, file *idfile.Reader) ([]uint32, error) {
 			}
 			rows = append(rows, row)
 			for _, id := range row.IDs {
-				message = appendText(message, id)
+				message = appendText(appendText(message, id), idfile.Respelled(id))
 			}
 		}
 		return nil

@@ -8,9 +8,11 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"os"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 
 	"cdfgnn/internal/dataset/delimited"
@@ -132,13 +134,22 @@ func (r *Reader) parse(l line) (row Row, err error) {
 		}
 		return row, nil
 	}
+	if text := bytes.TrimSpace(l.text); delimited.IsSpreadsheetError(text) {
+		return row, fmt.Errorf("%s is a spreadsheet's error, and no id", text)
+	}
 	cells, err := r.split(l.text)
 	if err != nil || len(cells) == 0 {
 		return row, err
 	}
 	if row.first = r.columns == nil; row.first {
+		if r.isTitle(cells) {
+			return row, nil
+		}
 		if err := r.layOut(cells); err != nil {
 			return row, err
+		}
+		if r.hasRowNames(texts(cells)) {
+			defer r.skipRowNames()
 		}
 	}
 	if slices.ContainsFunc(cells[min(r.width, len(cells)):], func(cell []byte) bool { return len(cell) > 0 }) {
@@ -148,7 +159,7 @@ func (r *Reader) parse(l line) (row Row, err error) {
 		if column >= len(cells) {
 			return row, fmt.Errorf("expected %s, found %.60q", [...]string{1: "a source", 2: "a source and a target"}[r.Columns], bytes.TrimSpace(l.text))
 		}
-		row.IDs = append(row.IDs, r.respell(cells[column]))
+		row.IDs = append(row.IDs, cells[column])
 	}
 	return row, nil
 }
@@ -167,6 +178,28 @@ func (r *Reader) split(text []byte) (cells [][]byte, err error) {
 	}
 	cells, _, err = r.dialect.Split(nil, text)
 	return cells, err
+}
+
+// isTitle holds for a lone text above a table of integer ids, in which it cannot be a row.
+func (r *Reader) isTitle(cells [][]byte) bool {
+	filled := slices.DeleteFunc(texts(cells), func(cell string) bool { return cell == "" })
+	return !r.Text && r.Columns > 1 && len(filled) == 1 && !isNumber(filled[0])
+}
+
+// hasRowNames reports whether a header is that of R's write.table, whose rows start with a number that has no name.
+func (r *Reader) hasRowNames(header []string) bool {
+	if len(r.lines.ahead) == 0 || !r.looksLikeHeader(header) || !bytes.HasPrefix(r.lines.ahead[0].text, []byte(`"1"`)) {
+		return false
+	}
+	cells, _, err := r.dialect.Split(nil, r.lines.ahead[0].text)
+	return err == nil && len(cells) == len(header)+1
+}
+
+func (r *Reader) skipRowNames() {
+	r.width++
+	for i := range r.columns {
+		r.columns[i]++
+	}
 }
 
 // layOut finds the columns from the first row.
@@ -194,14 +227,22 @@ func texts(cells [][]byte) (list []string) {
 	return list
 }
 
-// asFloat matches an integer that a floating-point column has written, and is too short to have rounded.
-var asFloat = regexp.MustCompile(`^(-?\d{1,15})\.0+$`)
+// asFloat matches the ways in which floating-point columns are written, such as 7.0 and 7.000e+00.
+var asFloat = regexp.MustCompile(`^-?(0|[1-9]\d*)(\.0+|(\.\d+)?[eE]\+\d+)$`)
 
-func (r *Reader) respell(id []byte) []byte {
-	if r.Text || bytes.IndexByte(id, '.') < 0 {
-		return id
+// Respelled returns the usual spelling of an integer that was written as a float, and otherwise nothing. It is the id to try if the graph lacks that as written.
+func Respelled(id []byte) []byte {
+	if !bytes.ContainsAny(id, ".+") || !asFloat.Match(id) {
+		return nil
 	}
-	return asFloat.ReplaceAll(id, []byte("$1"))
+	// A number that is too long for a float, or that has fewer digits than its exponent needs, has been rounded.
+	mantissa, _, _ := bytes.Cut(bytes.ToLower(id), []byte("e"))
+	value, err := strconv.ParseFloat(string(id), 64)
+	usual := strconv.AppendInt(nil, int64(value), 10)
+	if err != nil || value != math.Trunc(value) || math.Abs(value) >= 1<<53 || len(usual) > len(mantissa)-bytes.Count(mantissa, []byte(".")) {
+		return nil
+	}
+	return usual
 }
 
 // Judge reports whether a row is data, given which of its ids the graph has. It is an error for data to have any other.
@@ -222,9 +263,8 @@ func (r *Reader) Judge(row Row, found []bool) (isData bool, err error) {
 	if len(r.Sides) > 0 {
 		what = r.Sides[missing]
 	}
-	if row.first && !slices.Contains(found, true) {
-		advice = "; if this line is a header, name its columns source"
-		advice += strings.Repeat(" and target", r.Columns-1)
+	if row.first && r.Text && !slices.Contains(found, true) {
+		advice = "; if this line is a header, name its " + [...]string{1: "column source", 2: "columns source and target"}[r.Columns]
 	}
 	return false, fmt.Errorf("line %d: the graph has no %s with the id %.100q%s", row.line, what, row.IDs[missing], advice)
 }
