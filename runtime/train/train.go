@@ -248,7 +248,7 @@ func (p *process) choose(job *config.Job, chooser *budget.Chooser) (budget.Choic
 	}
 	for _, part := range choice.Parts {
 		if part.GPU > p.gpuBytes {
-			return choice, unfit{fmt.Sprintf("it needs %s of a GPU's memory, and the budget is %s", scratch.Size(part.GPU), scratch.Size(p.gpuBytes)), "use a smaller --hidden"}
+			return choice, unfit{fmt.Sprintf("it needs %s of a GPU's memory, and the budget is %s", scratch.Size(part.GPU), scratch.Size(p.gpuBytes)), "use a smaller " + job.WidthFlags()}
 		}
 	}
 	return choice, nil

@@ -246,7 +246,7 @@ type Shortage struct {
 
 func (s Shortage) Error() string {
 	c := s.chooser
-	has, remedy := scratch.Size(c.Memory)+" is available", "use more hosts or a smaller --hidden; --dry-run shows each part's need"
+	has, remedy := scratch.Size(c.Memory)+" is available", "use more hosts or a smaller "+c.job.WidthFlags()+"; --dry-run shows each part's need"
 	if c.job.Memory > 0 {
 		has = "--memory is " + scratch.Size(c.Memory)
 	}

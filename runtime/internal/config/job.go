@@ -105,7 +105,7 @@ func (j *Job) Warn(layout string, args ...any) {
 
 // configure derives the plan from the options, the manifest and any inherited metadata.
 func (j *Job) configure() error {
-	if err := cmp.Or(j.checkData(), j.checkModel()); err != nil {
+	if err := j.checkData(); err != nil {
 		return err
 	}
 	j.Direction = j.direction()
@@ -113,7 +113,7 @@ func (j *Job) configure() error {
 	if err := j.matchData(); err != nil {
 		return fmt.Errorf("--init %s does not fit %s: %w", j.Init, j.Parts, err)
 	}
-	if err := j.setGoal(); err != nil {
+	if err := cmp.Or(j.checkModel(), j.setGoal()); err != nil {
 		return err
 	}
 	var err error
@@ -210,6 +210,17 @@ func (j *Job) layerWidth() int {
 		return j.Metadata.Features + j.Embed
 	}
 	return j.Hidden
+}
+
+// WidthFlags names the flags that make the model's rows narrower.
+func (j *Job) WidthFlags() string {
+	switch {
+	case j.Embed == 0:
+		return "--hidden"
+	case j.light() && !j.PreLinear:
+		return "--embed"
+	}
+	return "--embed or --hidden"
 }
 
 // LayerWidths has the input, each hidden layer, and the outputs.

@@ -16,7 +16,8 @@ const bytesPrefix, headerBytes = "cdfgnn_base64:", 2 << 20
 
 // BytesView returns a view of something other than weights that goes with them.
 func BytesView(name string, content *io.SectionReader) View {
-	return View{Name: name, Shape: []int{int(content.Size())}, Bytes: content}
+	read := func([]float32, int) error { return fmt.Errorf("tensor %q has bytes, not weights", name) }
+	return View{Name: name, Shape: []int{int(content.Size())}, Bytes: content, Read: read}
 }
 
 // HeaderBytes bounds the memory of a header with a view of at most so many bytes: they are read, encoded, quoted and copied.

@@ -136,7 +136,7 @@ func Open(file *io.SectionReader) (views Views, description []byte, err error) {
 		if name == metadataKey || strings.HasSuffix(name, ".num_batches_tracked") {
 			continue
 		}
-		e, err := locate(header[name], int(body.Size()))
+		e, err := locate(name, header[name], int(body.Size()))
 		if err != nil {
 			return nil, nil, fmt.Errorf("tensor %q %w", name, err)
 		}
@@ -202,12 +202,12 @@ func readHeader(file *io.SectionReader) (header map[string]json.RawMessage, body
 	return header, io.NewSectionReader(file, 8+int64(length), file.Size()-8-int64(length)), nil
 }
 
-// locate returns a tensor's entry, if that fits a body of so many bytes. Only a list may be of bytes.
-func locate(description json.RawMessage, body int) (e entry, err error) {
+// locate returns a tensor's entry, if that fits a body of so many bytes. Only a list of ids may be of bytes.
+func locate(name string, description json.RawMessage, body int) (e entry, err error) {
 	if err := json.Unmarshal(description, &e); err != nil {
 		return e, fmt.Errorf("has a damaged header: %w", err)
 	}
-	if e.Type != "F32" && (e.Type != "U8" || len(e.Shape) != 1) {
+	if e.Type != "F32" && (e.Type != "U8" || !strings.HasSuffix(name, ".ids")) {
 		return e, fmt.Errorf("has type %q: save it as F32", e.Type)
 	}
 	count := 1

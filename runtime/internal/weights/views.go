@@ -17,7 +17,7 @@ type View struct {
 	Read, Write func(block []float32, from int) error
 	// Block, if set, is how many values move at once.
 	Block int
-	// Bytes, if set, takes the place of Read and Write in a view that has no weights.
+	// Bytes, if set, is the content of a view that has no weights.
 	Bytes *io.SectionReader
 }
 

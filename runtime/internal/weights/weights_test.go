@@ -3,6 +3,7 @@ package weights
 import (
 	"bytes"
 	"encoding/binary"
+	"io"
 	"math"
 	"reflect"
 	"slices"
@@ -122,6 +123,33 @@ func TestNoDamageToAModelPassesUnseen(t *testing.T) {
 		damaged[i/8] ^= 1 << (i % 8)
 		if got, description, err := load(damaged); err == nil && (!reflect.DeepEqual(got, want) || !bytes.Equal(description, text)) {
 			t.Fatalf("bit %d changed the model, with no error", i)
+		}
+	}
+}
+
+func TestBytesComeBackFromTheHeaderOrTheBody(t *testing.T) {
+	model := gcn(3, 2)
+	open := func(file []byte) (Views, error) {
+		views, _, err := Open(io.NewSectionReader(bytes.NewReader(file), 0, int64(len(file))))
+		return views, err
+	}
+	for _, size := range []int{5, headerBytes, headerBytes + 1} {
+		want := bytes.Repeat([]byte{7}, size)
+		var file bytes.Buffer
+		if err := append(Start(model, 1).Views(), BytesView("rows.ids", io.NewSectionReader(bytes.NewReader(want), 0, int64(size)))).Save(&file, []byte("{}")); err != nil {
+			t.Fatal(err)
+		}
+		views, err := open(file.Bytes())
+		if err != nil || views.Fit(model) != nil {
+			t.Fatalf("%d bytes: %v, %v", size, err, views.Fit(model))
+		}
+		ids, _ := views.Find("rows.ids")
+		if got, err := io.ReadAll(ids.content()); err != nil || !bytes.Equal(got, want) || bytes.Contains(file.Bytes(), []byte(`"U8"`)) != (size > headerBytes) {
+			t.Errorf("%d bytes came back as %d, or lay in the wrong place: %v", size, len(got), err)
+		}
+		damaged := bytes.Replace(bytes.Replace(file.Bytes(), want[:5], []byte("other"), 1), []byte("BwcH"), []byte("AAAA"), 1)
+		if _, err := open(damaged); err == nil || !strings.Contains(err.Error(), "wrong checksum") {
+			t.Errorf("damage to %d bytes gave %v", size, err)
 		}
 	}
 }

@@ -69,8 +69,8 @@ func (w *Worker) openGPU() error {
 func (w *Worker) CheckGPU(need int64) error {
 	if w.Device == "cuda" && need > w.FreeGPUBytes {
 		return fmt.Errorf("out of memory: part %d needs about %s, and its GPU has %s free. A part must fit its GPU, whatever --memory is: "+
-			"partition for more GPUs, use a smaller --hidden, or use --device cpu, which can stream; --dry-run shows each part's need",
-			w.Rank, scratch.Size(need), scratch.Size(w.FreeGPUBytes))
+			"partition for more GPUs, use a smaller %s, or use --device cpu, which can stream; --dry-run shows each part's need",
+			w.Rank, scratch.Size(need), scratch.Size(w.FreeGPUBytes), w.WidthFlags())
 	}
 	return nil
 }
