@@ -19,7 +19,7 @@ import (
 	"cdfgnn/internal/testing/testenv"
 )
 
-// ownFolders gives each of four ranks a folder with only the manifest and its own
+// ownFolders gives each of four ranks a folder with only the manifest, any held-out pairs and its own
 // part, as on hosts with no shared file system, and returns them as a pattern.
 func ownFolders(t *testing.T, partsOf func(rank int) string) (pattern string) {
 	t.Helper()
@@ -30,8 +30,11 @@ func ownFolders(t *testing.T, partsOf func(rank int) string) (pattern string) {
 		if err := os.CopyFS(filepath.Join(own, folder), os.DirFS(filepath.Join(parts, folder))); err != nil {
 			t.Fatal(err)
 		}
-		if err := os.WriteFile(filepath.Join(own, "manifest.json"), mustRead(t, parts, "manifest.json"), 0o644); err != nil {
-			t.Fatal(err)
+		files, _ := filepath.Glob(filepath.Join(parts, "*.*"))
+		for _, file := range files {
+			if err := os.WriteFile(filepath.Join(own, filepath.Base(file)), mustRead(t, file), 0o644); err != nil {
+				t.Fatal(err)
+			}
 		}
 	}
 	return filepath.Join(root, "{rank}")

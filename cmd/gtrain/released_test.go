@@ -88,3 +88,33 @@ func TestVersion2OpensWhole(t *testing.T) {
 	requireClose(t, "from the checkpoint", got[:10], want[:10], 0)
 	requireClose(t, "resumed", got, want, 1e-3)
 }
+
+// The folder of format version 3 has a link task with two sides, whose ids collide, and learned rows.
+func TestVersion3OpensWhole(t *testing.T) {
+	const folder = "testdata/version-3"
+	parts, run := filepath.Join(folder, "parts"), filepath.Join(t.TempDir(), "run")
+	if err := os.CopyFS(run, os.DirFS(filepath.Join(folder, "run"))); err != nil {
+		t.Fatal(err)
+	}
+	// Without the held-out edges it is another graph, so the rows go by the model's ids.
+	whole := filepath.Join(t.TempDir(), "whole")
+	mustRun(t, "gpart", "convert", filepath.Join(folder, "ratings.csv"), "--task", "link", "--two-sided", "--valid-fraction", "0", "--test-fraction", "0", "-o", whole)
+	if other := trained(t, whole, "--epochs", "0", "--init", filepath.Join(run, "model.safetensors")); !bytes.Equal(tensorsOf(t, other)["embedding.weight"], tensorsOf(t, run)["embedding.weight"]) {
+		t.Error("the ids gave other rows")
+	}
+	again := trained(t, parts, "--epochs", "0", "--init", filepath.Join(run, "model.safetensors"))
+	requireClose(t, "score", []float64{total(t, again, "test_score")}, []float64{total(t, run, "test_score")}, 1e-6)
+	mustRun(t, "gtrain", append(strings.Fields("--embed 3 --popularity 0.5 --negatives 4 --average --exact --epochs 20 --resume"), parts, "-o", run)...)
+	got, want := metric(t, run, "loss"), numbers(t, mustRead(t, folder, "losses.jsonl"), "loss")
+	requireClose(t, "from the checkpoint", got[:10], want[:10], 0)
+	requireClose(t, "resumed", got, want, 1e-4)
+}
+
+func TestARunWritesTheOldestVersionThatHoldsIt(t *testing.T) {
+	for flags, version := range map[string]byte{"": 2, "--embed 2": 3, "--model lightgcn": 3} {
+		run := trained(t, filepath.Join(released, "parts"), strings.Fields("--epochs 1 "+flags)...)
+		if got := mustRead(t, run, "checkpoint-00000001.ckpt")[len("CDFGNNCK")]; got != version || !bytes.Contains(mustRead(t, run, "model.safetensors"), fmt.Appendf(nil, `{\"version\":%d,`, version)) {
+			t.Errorf("%q: the checkpoint has version %d, and it and the model should have %d", flags, got, version)
+		}
+	}
+}
