@@ -75,6 +75,10 @@ type Options struct {
 	Negatives, Top          int
 	Temperature, Popularity float64
 	Sources, Pairs          string
+	// Auto chooses, from the data, the options that are left as Defaults has them and that Command does not name.
+	Auto bool
+	// DegreeFeatures adds figures of each vertex's degree, and of its neighbours', to its features.
+	DegreeFeatures bool
 	// Command, if set, is what the options came from.
 	Command *Command
 }
@@ -111,6 +115,7 @@ func (o Options) request() config.Request {
 			Architecture: runlog.Architecture{
 				Model: cmp.Or(o.Model, usual.Model), Layers: o.Layers, Hidden: o.Hidden, Heads: cmp.Or(o.Heads, usual.Heads), Norm: cmp.Or(o.Norm, usual.Norm),
 				Residual: o.Residual, PreLinear: o.PreLinear, PostLinear: o.PostLinear, Direction: o.Direction, Normalize: o.Normalize, Embed: o.Embed,
+				DegreeFeatures: o.DegreeFeatures,
 			},
 			Epochs: o.Epochs, LearningRate: o.LearningRate, WeightDecay: o.WeightDecay, Dropout: o.Dropout, InputDropout: o.InputDropout, Average: o.Average, Seed: o.Seed,
 			Cache: o.Cache, CacheEverywhere: o.CacheEverywhere, Bits: o.Bits, Schedule: o.Schedule, EvalEvery: o.EvalEvery, Patience: o.Patience,
@@ -121,7 +126,7 @@ func (o Options) request() config.Request {
 			},
 		},
 		Parts: o.Parts, Output: o.Output, Init: o.Init, Tmp: o.Tmp, Transport: o.Transport, Force: o.Force, Resume: o.Resume, DryRun: o.DryRun, JSON: o.JSON,
-		Threads: o.Threads, Tune: o.Tune, Memory: o.Memory, Timeout: o.Timeout, Results: orDiscard(o.Results), Log: orDiscard(o.Log),
+		Auto: o.Auto, Threads: o.Threads, Tune: o.Tune, Memory: o.Memory, Timeout: o.Timeout, Results: orDiscard(o.Results), Log: orDiscard(o.Log),
 		Program: cmp.Or(command.Program, "gtrain"), Given: command.Flags, Sources: o.Sources, Pairs: o.Pairs,
 	}
 }

@@ -22,6 +22,8 @@ type Architecture struct {
 	Normalize  string `json:"normalize"`
 	// Embed is the width of each vertex's learned row, or 0.
 	Embed int `json:"embed,omitempty"`
+	// DegreeFeatures says that figures of each vertex's degree and its neighbours' follow its features.
+	DegreeFeatures bool `json:"degree_features,omitempty"`
 }
 
 // Version1 is what the files of format version 1 leave unsaid.
@@ -46,6 +48,7 @@ func (a Architecture) Flags() []string {
 	add(a.PostLinear, "--post-linear")
 	add(a.Direction != plain.Direction, "--direction", a.Direction)
 	add(a.Embed > 0, "--embed", strconv.Itoa(a.Embed))
+	add(a.DegreeFeatures, "--degree-features")
 	return flags
 }
 

@@ -39,6 +39,8 @@ type Request struct {
 	Results, Log                        io.Writer
 	// Sources and Pairs are files of ids for a link task. Only rank 0 needs to have them.
 	Sources, Pairs string
+	// Auto has the data choose the settings that the user left alone.
+	Auto bool
 	// Program and Given are the command line, if any: its name, and the text of each of its flags.
 	Program string
 	Given   map[string]string
