@@ -33,26 +33,40 @@ func readAll(dir string, kind format.Kind) error {
 		if err != nil {
 			return err
 		}
-		return errors.Join(drain(d.ScanEdges()), drain(d.ScanVertices()), drain(d.ScanFeatures()), drain(d.ScanTargets()), d.Close())
+		for t := range d.Types {
+			err = errors.Join(err, drain(d.ScanTypeFeatures(t)))
+		}
+		return errors.Join(err, drain(d.ScanEdges()), drain(d.ScanVertices()), drain(d.ScanFeatures()), drain(d.ScanTargets()), d.Close())
 	}
 	parts, err := format.OpenParts(dir)
 	for i := 0; err == nil && i < len(parts.Parts); i++ {
 		part := parts.Part(i)
 		_, err = part.LoadTopology()
+		for t := range parts.Dataset.Types {
+			err = errors.Join(err, drain(part.ScanTypeFeatures(t)))
+		}
 		err = errors.Join(err, drain(part.ScanFeatures()), drain(part.ScanTargets()), part.Close())
 	}
 	return err
 }
 
 func smallOutputs(t *testing.T) map[format.Kind]string {
-	g := testgraph.New(testgraph.Shape{Vertices: 60, Edges: 150, IDType: format.UTF8, Width: 12, Density: 0.1,
-		Directed: true, Weighted: true, Task: format.TaskRegression})
+	return outputsOf(t, testgraph.New(testgraph.Shape{Vertices: 60, Edges: 150, IDType: format.UTF8, Width: 12, Density: 0.1,
+		Directed: true, Weighted: true, Task: format.TaskRegression}))
+}
+
+func outputsOf(t *testing.T, g *testgraph.Graph) map[format.Kind]string {
 	dataset, _ := g.WriteDataset(t, format.Zstd)
 	return map[format.Kind]string{format.KindDataset: dataset, format.KindParts: g.WriteParts(t, g.Cut(2), 1, format.Zstd)}
 }
 
 func TestDamageNamesTheFile(t *testing.T) {
-	for kind, dir := range smallOutputs(t) {
+	damageEachFile(t, smallOutputs(t))
+	damageEachFile(t, outputsOf(t, typedGraph()))
+}
+
+func damageEachFile(t *testing.T, outputs map[format.Kind]string) {
+	for kind, dir := range outputs {
 		for name, whole := range readTree(t, dir) {
 			path := filepath.Join(dir, name)
 			damaged := []string{"", whole[:len(whole)/2], whole[:len(whole)-1], whole + "\n"}
@@ -158,14 +172,20 @@ func TestTopologyFaults(t *testing.T) {
 
 // FuzzParts gets past the checksums: it changes one file of the fixture, and
 // brings the manifest up to date.
-func FuzzParts(f *testing.F) { fuzzParts(f, "testdata/v1/parts") }
+func FuzzParts(f *testing.F) { fuzzParts(f, "testdata/v1/parts", "features") }
 
-func FuzzVersion2Parts(f *testing.F) { fuzzParts(f, "testdata/v2/parts", "weights", "targets") }
+func FuzzVersion2Parts(f *testing.F) {
+	fuzzParts(f, "testdata/v2/parts", "features", "weights", "targets")
+}
+
+func FuzzTypedParts(f *testing.F) {
+	fuzzParts(f, "testdata/v3-types/parts", "relations", "features-1", "targets")
+}
 
 func fuzzParts(f *testing.F, fixture string, more ...string) {
 	files := readTree(f, fixture)
 	names := []string{"manifest.json"}
-	for _, name := range append(more, "vertices", "edges", "features", "mirrors", "masters") {
+	for _, name := range append(more, "vertices", "edges", "mirrors", "masters") {
 		names = append(names, "part-0000/"+name+".arrow")
 	}
 	entries := make([]*regexp.Regexp, len(names))

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 
 	"cdfgnn/format"
 	"cdfgnn/internal/compiler"
@@ -84,8 +85,17 @@ func (t *Traffic) add(unit Traffic, values float64) {
 	t.Seconds += unit.Seconds * values * valueBytes
 }
 
+// withoutTypes suits the model that is estimated, which takes one table of features and ignores relations.
+func withoutTypes(p format.Partition) format.Partition {
+	p.Dataset.Types, p.Dataset.Relations, p.Parts = nil, nil, slices.Clone(p.Parts)
+	for i := range p.Parts {
+		p.Parts[i].Types = nil
+	}
+	return p
+}
+
 func estimate(ctx context.Context, parts *format.Parts, s *Stats, options Options) (*Estimate, error) {
-	partition := parts.Partition
+	partition := withoutTypes(parts.Partition)
 	data := &partition.Dataset
 	if len(options.Widths) == 0 {
 		outputs := max(data.Classes, len(data.TargetNames))
