@@ -162,7 +162,11 @@ func kernelBytes(j *config.Job, planned *plan.Plan, part format.PartInfo, thread
 			largest, widest = max(largest, int64(backend.MatrixBytes(p.Rows, p.Cols))), max(widest, int64(p.Rows))
 		}
 	}
-	bytes := largest + threads*(4*min(blockRows, part.Vertices)*widest+scoreBytes*degree)
+	block := 4 * min(blockRows, part.Vertices) * widest
+	if planned.Streams() {
+		block = 0 // a call then has one block of rows at most, which the headroom is for
+	}
+	bytes := largest + threads*(block+scoreBytes*degree)
 	switch {
 	case planned.Predicting:
 		return bytes
