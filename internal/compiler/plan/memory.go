@@ -51,10 +51,11 @@ func (p *Plan) Memory(counts Counts) Memory {
 	}
 	rows := all.Mirrors + all.Masters
 	host := 21*rows + u.hostState
+	loading := 4*all.Entries + 25*rows + 8*(all.Mirrors+all.Links) + p.relationBytes(all)
 	return Memory{
 		Device:  u.graph + u.routes + max(u.setUp, u.running+u.small+u.transposes+8*all.Masters),
 		Buffers: max(u.setUp, u.running+u.small),
-		Host:    host, Loading: 4*all.Entries + 25*rows + 8*(all.Mirrors+all.Links) + u.graph + host,
+		Host:    host, Loading: loading + u.graph + host,
 	}
 }
 
@@ -119,4 +120,12 @@ func (p *Plan) typeBytes(counts Counts) (bytes int64) {
 		}
 	}
 	return bytes
+}
+
+// relationBytes is the masks that say which relations each of a part's edges has, while it is read.
+func (p *Plan) relationBytes(all Count) int64 {
+	if p.Graph.Dataset.StoresRelations() {
+		return 4 * all.Entries
+	}
+	return 0
 }

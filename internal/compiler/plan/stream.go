@@ -126,7 +126,7 @@ func (p *Plan) streamedMemory(counts Counts, whole usage) Memory {
 	}
 	fixed := whole.small + whole.routes + whole.hostState + whole.sparseFeatures
 	_, training := p.Training.LayOut(counts, p.Graph.Peers())
-	topology := 25*rows + 4*all.Entries
+	topology := 25*rows + 4*all.Entries + p.relationBytes(all)
 	if !p.Graph.Dataset.Plain() {
 		topology += 12*rows + 8*all.Entries
 	}
