@@ -67,7 +67,7 @@ func TestGINAndAPPNPMatchPyTorchGeometric(t *testing.T) {
 // fitsPyG restates the table of docs/pytorch.md.
 func fitsPyG(flags string, weighted bool) bool {
 	has := func(pattern string) bool { return regexp.MustCompile(pattern).MatchString(flags) }
-	return !has("mlp|appnp|--residual|--pre-linear|--direction both") && (!weighted || !has("sage|gin"))
+	return !has("mlp|appnp|lightgcn|--embed|--residual|--pre-linear|--direction both") && (!weighted || !has("sage|gin"))
 }
 
 func TestTheManualSaysWhichModelsLoadIntoPyG(t *testing.T) {
@@ -79,7 +79,7 @@ func TestTheManualSaysWhichModelsLoadIntoPyG(t *testing.T) {
 	stacks := []string{
 		"", "--layers 3 --norm layer --normalize row", "--norm batch --direction backward --dropout 0.2",
 		"--layers 1 --post-linear --normalize standard", "--norm batch --post-linear --average", "--direction ignore",
-		"--residual", "--pre-linear", "--direction both",
+		"--residual", "--pre-linear", "--direction both", "--embed 4",
 	}
 	var settings []string
 	var folders [][]string
@@ -87,8 +87,11 @@ func TestTheManualSaysWhichModelsLoadIntoPyG(t *testing.T) {
 	for _, weighted := range []bool{false, true} {
 		dataset := smallDirected(t, weighted)
 		npz := exported(t, dataset)
-		for _, model := range append(everyModel, "--model gin", "--model appnp") {
+		for _, model := range append(everyModel, "--model gin", "--model appnp", "--model lightgcn") {
 			for _, stack := range stacks {
+				if model == "--model lightgcn" && stack != "" {
+					continue // it takes few of these flags
+				}
 				flags := model + " " + stack
 				folder := filepath.Dir(trained(t, dataset, strings.Fields(flags+" --epochs 5 --hidden 8 --probabilities --embeddings --threads 1")...))
 				if err := os.Link(npz, filepath.Join(folder, "graph.npz")); err != nil {
