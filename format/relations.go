@@ -21,8 +21,11 @@ type Relation struct {
 	Predicted bool `json:"predicted,omitempty"`
 }
 
+// UsualRelation is the name of a relation that was given none.
+const UsualRelation = "to"
+
 // twoSided is the relation of two types for which none was described.
-var twoSided = Relation{Name: "to", To: 1}
+var twoSided = Relation{Name: UsualRelation, To: 1}
 
 // TwoSided reports whether there are two types, and one relation from the first to the second.
 func (info *Info) TwoSided() bool {

@@ -28,13 +28,14 @@ are kept only on request.
 INPUT is a file, an archive, a folder, or - for standard input. It is recognised
 by its content: OGB, Reddit, GraphSAINT, LINQS, npz, npy, edge lists, Matrix
 Market, METIS, binary pairs, JSON Lines, Parquet or Arrow, also under gzip, zstd
-or bzip2.
+or bzip2. For a database of several tables, INPUT is a schema: see gpart schema.
 
 Examples:
   gpart convert products.zip -o products
   gpart convert edges.csv --features x.npy --labels y.csv -o dataset
   gpart convert edges.csv --features nodes.csv --labels nodes.csv --label-column price --categorical auto -o dataset
   gpart convert ratings.csv --task link --two-sided --time-column timestamp -o dataset
+  gpart convert graph.yaml -o dataset
   gpart convert com-friendster.ungraph.txt.gz --random-features 64 --random-classes 32 -o friendster
 `
 
@@ -104,9 +105,23 @@ func printReport(w io.Writer, r convert.Report, asJSON bool) error {
 	row("dropped", "%d self loops and %d repeats", r.SelfLoops, r.Duplicates)
 	row("vertices", "%d", r.Vertices)
 	for _, name := range slices.Sorted(maps.Keys(r.Types)) {
-		row("type", "%d of %q", r.Types[name], name)
+		more := ""
+		if width := r.TypeFeatures[name]; width > 0 {
+			more = fmt.Sprintf(", with %d feature%s", width, "s"[:min(width-1, 1)])
+		}
+		if name == r.Labelled {
+			more += ", labelled"
+		}
+		row("type", "%d of %q%s", r.Types[name], name, more)
 	}
 	row("edges", "%d", r.Edges)
+	for _, key := range slices.Sorted(maps.Keys(r.Relations)) {
+		if key == r.Predicted {
+			row("relation", "%d of %q, predicted", r.Relations[key], key)
+		} else {
+			row("relation", "%d of %q", r.Relations[key], key)
+		}
+	}
 	if r.Directed {
 		row("directed", "%d arcs", r.Arcs)
 	}

@@ -49,26 +49,28 @@ type conversion struct {
 	Options
 	featureTables []table.Table // the user's, as is labelTable
 	labelTable    table.Table
-	features      []*join.Features // the user's, or else the input's own
 	ownSplit      *join.Split
 	contents      read.Contents
-	listing       *links.Listing // the input's rows, if sides, times or labels need them
-	given         map[format.PairSet]*links.Listing
-	sides         graph.Sides
-	joiner        join.Sides
+
+	types     []*vertexType
+	sides     graph.Sides // of each type
+	labelled  *vertexType // or nil
+	relations []*relation
+	given     map[format.PairSet]*links.Listing
+
+	// The table of features that all vertices share, unless each type has its own.
+	features []*join.Features // the user's, or else the input's own
+	joiner   join.Sides
 }
 
 func (c *conversion) run() (Report, error) {
-	if err := c.readInputs(); err != nil {
+	if err := c.admit(); err != nil {
 		return Report{}, err
 	}
-	if err := c.admitListings(); err != nil {
+	description := format.Description{Name: datasetName(c.Input), Settings: map[string]any{"format": c.contents.Format, "seed": c.Seed}}
+	if err := c.number(&description); err != nil {
 		return Report{}, err
 	}
-	if err := c.admitTables(); err != nil {
-		return Report{}, err
-	}
-	description := format.Description{Name: datasetName(c.Input), Types: c.number(), Settings: map[string]any{"format": c.contents.Format, "seed": c.Seed}}
 	features, err := c.featureRows()
 	if err != nil {
 		return Report{}, err
@@ -84,24 +86,62 @@ func (c *conversion) run() (Report, error) {
 	if err := c.writeFeatures(features); err != nil {
 		return Report{}, err
 	}
-	switch {
-	case c.isLink():
-	case features == nil && labelled:
-		c.job.Notef("this graph has no features: give --features or --random-features, or let gtrain --embed learn them")
-	case features == nil:
-		c.job.Notef("this graph can be partitioned; to train it, it needs features (--features or --random-features) and labels (--labels or --random-classes), " +
-			"or --task link to learn from its edges alone")
-	case !labelled:
-		c.job.Notef("this graph can be predicted by a trained model; to train on it, it needs labels (--labels or --random-classes), or --task link")
-	}
 	description.FeatureNames, description.DerivedFeatures = c.joiner.FeatureNames(c.features)
+	if err := c.writeTypeFeatures(&description); err != nil {
+		return Report{}, err
+	}
+	c.noteWhatIsLacking(features != nil, labelled)
 	report, err := c.finish(description)
 	report.Format, report.Lines = c.contents.Format, c.contents.Lines
 	return report, err
 }
 
+// admit reads the edges, and settles the vertices and the columns of their tables.
+func (c *conversion) admit() error {
+	if c.isSchema() {
+		if err := c.openOwnSplit(); err != nil {
+			return err
+		}
+		return c.admitSchema()
+	}
+	edges, err := c.readInputs()
+	if err != nil {
+		return err
+	}
+	if c.contents.Typed != nil {
+		return c.admitTyped(c.contents.Typed)
+	}
+	if err := c.admitSides(edges); err != nil {
+		return err
+	}
+	return c.admitTables()
+}
+
+func (c *conversion) noteWhatIsLacking(features, labelled bool) {
+	switch typed := c.joiner == nil; {
+	case c.isLink(), typed && labelled:
+	case typed:
+		c.job.Notef("this graph can be predicted by a trained model; to train on it, one type needs a label, or one relation predict: true")
+	case !features && labelled:
+		c.job.Notef("this graph has no features: give --features or --random-features, or let gtrain --embed learn them")
+	case !features:
+		c.job.Notef("this graph can be partitioned; to train it, it needs features (--features or --random-features) and labels (--labels or --random-classes), " +
+			"or --task link to learn from its edges alone")
+	case !labelled:
+		c.job.Notef("this graph can be predicted by a trained model; to train on it, it needs labels (--labels or --random-classes), or --task link")
+	}
+}
+
+// openOwnSplit opens the split, if --split is a path.
+func (c *conversion) openOwnSplit() (err error) {
+	if c.splitIsPath() {
+		c.ownSplit, err = read.Split(c.job, c.Split)
+	}
+	return err
+}
+
 // readInputs opens the user's tables first, so that a wrong path fails at once.
-func (c *conversion) readInputs() (err error) {
+func (c *conversion) readInputs() (edges *pairs, err error) {
 	c.graph.Directed, c.graph.Weighted = c.Directed, c.Weighted || c.WeightColumn != ""
 	c.job.ColumnNames = c.columnNames()
 	options := read.Options{
@@ -113,19 +153,19 @@ func (c *conversion) readInputs() (err error) {
 	}
 	for _, path := range []string{c.ValidEdges, c.TestEdges} {
 		if _, err := os.Stat(path); err != nil && path != "" && path != "-" {
-			return err
+			return nil, err
 		}
 	}
 	for _, path := range c.featurePaths() {
 		t, err := read.Features(c.job, path)
 		if err != nil {
-			return err
+			return nil, err
 		}
 		c.featureTables = append(c.featureTables, t)
 	}
 	if c.Labels != "" {
 		if c.labelTable, err = read.Labels(c.job, c.Labels); err != nil {
-			return err
+			return nil, err
 		}
 	}
 	switch {
@@ -133,8 +173,8 @@ func (c *conversion) readInputs() (err error) {
 		options.SkipSplit = c.SplitColumn != ""
 	case c.splitIsPath():
 		options.SkipSplit = true
-		if c.ownSplit, err = read.Split(c.job, c.Split); err != nil {
-			return err
+		if err := c.openOwnSplit(); err != nil {
+			return nil, err
 		}
 	case c.Split == read.SeededSplit:
 		options.SkipSplit = true
@@ -142,16 +182,16 @@ func (c *conversion) readInputs() (err error) {
 		options.SplitName = c.Split
 	}
 	if c.SplitColumn != "" && c.Split != "" && (c.ownSplit == nil || c.ownSplit.Table == nil) {
-		return fmt.Errorf("--split-column names a column of a table, and --split %s is none", c.Split)
+		return nil, fmt.Errorf("--split-column names a column of a table, and --split %s is none", c.Split)
 	}
 	options.Vertices = slices.DeleteFunc(append([]table.Table{c.labelTable}, c.featureTables...), func(t table.Table) bool { return t == nil })
+	edges = &pairs{options: options}
 	if c.TwoSided || c.TimeColumn+c.EdgeLabelColumn != "" {
-		c.listing = links.List(c.job, c.Input, c.graph)
+		edges.Listing = links.List(c.job, c.Input, c.graph)
 	}
-	if c.contents, err = read.Input(c.job, c.graph, c.Input, options); err != nil {
-		return err
-	}
-	return c.readHeldOut(options)
+	c.contents, err = read.Input(c.job, c.graph, c.Input, options)
+	edges.contents = c.contents
+	return edges, err
 }
 
 // datasetName is the input's name without its folders and extensions.

@@ -30,6 +30,8 @@ type dataset struct {
 	graph  *graph.Graph
 	writer *format.DatasetWriter
 	links  links.Counts
+
+	emptyKeys, danglingKeys int64
 }
 
 // build runs fill on an empty dataset, and publishes it if all went well.
@@ -70,11 +72,18 @@ func (d *dataset) writeFeatures(features graph.Rows) error {
 	if features == nil {
 		return nil
 	}
-	debug.FreeOSMemory() // labels and splits are written
-	err := features(d.writer.Features.Append)
-	if errors.Is(err, encode.ErrAgain) {
+	return writeRows(features, func() *format.Writer[*format.Features] {
 		d.writer.RestartFeatures()
-		err = features(d.writer.Features.Append)
+		return d.writer.Features
+	})
+}
+
+// writeRows fills the empty table that start returns, and starts over if the rows ask for that.
+func writeRows(rows graph.Rows, start func() *format.Writer[*format.Features]) error {
+	debug.FreeOSMemory() // labels and splits are written
+	err := rows(start().Append)
+	if errors.Is(err, encode.ErrAgain) {
+		err = rows(start().Append)
 	}
 	return err
 }
@@ -87,6 +96,7 @@ func (d *dataset) finish(description format.Description) (Report, error) {
 	report := ReportOf(info)
 	report.Records, report.SelfLoops, report.Duplicates = d.graph.Records, d.graph.SelfLoops+d.links.SelfLoops, d.graph.Repeats+d.links.Repeats
 	report.UnseenEnds, report.LeakedEdges, report.FalseNegatives = d.links.UnseenEnds, d.links.Leaks, d.links.FalseNegatives
+	report.EmptyKeys, report.DanglingKeys = d.emptyKeys, d.danglingKeys
 	report.Notes, report.Warnings = d.job.Notes, d.job.Warnings
 	return report, err
 }

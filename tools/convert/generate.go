@@ -44,7 +44,7 @@ func Generate(ctx context.Context, o GenerateOptions) (Report, error) {
 		}
 		targets := graph.Targets{Classes: o.Classes}
 		if o.Classes > 0 {
-			if targets.Labels, err = (graph.Sides{g}).NewLabels(); err != nil {
+			if targets.Labels, err = g.NewLabels(); err != nil {
 				return Report{}, err
 			}
 			model.Label(targets.Labels)

@@ -47,19 +47,21 @@ type trial struct {
 	files   files
 	options Options
 
-	format   string
-	counts   string // "4 vertices, 3 edges, 0 features, 2 classes"
-	edges    string // "u-v ..." in the dataset's order; "u>v" if directed, and "u-v=2.5" if weighted
-	vertices string // "id:label:split ...", without the parts that no vertex has
-	labels   string // "id:label ...", for a drawn split
-	features string // "[1 2] [3 4] ..."
-	names    string // of the features, with commas between
-	targets  string // "task name,name [1 0] [NaN NaN] ..."
-	heldOut  string // a part of "valid_edges: u-v ... valid_negatives: ... test_edges: ... test_negatives: ..."
-	types    string // "name:vertices name:vertices"
-	note     string // a part of some note
-	warning  string // a part of some warning; if empty, there must be none
-	fails    string // a part of the error
+	format    string
+	counts    string // "4 vertices, 3 edges, 0 features, 2 classes"
+	edges     string // "u-v ..." in the dataset's order; "u>v" if directed, and "u-v=2.5" if weighted
+	vertices  string // "id:label:split ...", without the parts that no vertex has
+	labels    string // "id:label ...", for a drawn split
+	features  string // "[1 2] [3 4] ..."
+	names     string // of the features, with commas between
+	targets   string // "task name,name [1 0] [NaN NaN] ..."
+	heldOut   string // a part of "valid_edges: u-v ... valid_negatives: ... test_edges: ... test_negatives: ..."
+	types     string // "name:vertices name:vertices"
+	relations string // "from.name.to: u>v ..."
+	tables    string // "type(name,name) [1 2] [3 4] ...", for the types that have features of their own
+	note      string // a part of some note
+	warning   string // a part of some warning; if empty, there must be none
+	fails     string // a part of the error
 }
 
 func try(t *testing.T, trials []trial) {
@@ -90,7 +92,7 @@ func try(t *testing.T, trials []trial) {
 			counts := fmt.Sprintf("%d vertices, %d edges, %d features, %d classes", report.Vertices, report.Edges, report.Features, report.Classes)
 			for _, pair := range [][2]string{
 				{report.Format, c.format}, {counts, c.counts}, {got.edges, c.edges}, {got.vertices, c.vertices}, {got.labels, c.labels}, {got.features, c.features},
-				{got.names, c.names}, {got.targets, c.targets}, {got.types, c.types},
+				{got.names, c.names}, {got.targets, c.targets}, {got.types, c.types}, {got.relations, c.relations}, {got.tables, c.tables},
 			} {
 				if pair[1] != "" && pair[0] != pair[1] {
 					t.Errorf("got  %s\nwant %s", pair[0], pair[1])
@@ -186,7 +188,48 @@ func load(t *testing.T, dir string) (got trial) {
 		types = append(types, fmt.Sprint(own.Name, ":", own.Vertices))
 	}
 	join := func(words []string) string { return strings.Join(words, " ") }
-	return trial{heldOut: join(heldOut), types: join(types), edges: join(edges), vertices: join(vertices), labels: join(labels), features: join(rows), names: strings.Join(d.FeatureNames, ","), targets: join(targets)}
+	return trial{relations: spellRelations(t, d, ids), tables: spellTables(t, d), heldOut: join(heldOut), types: join(types), edges: join(edges), vertices: join(vertices), labels: join(labels), features: join(rows), names: strings.Join(d.FeatureNames, ","), targets: join(targets)}
+}
+
+func spellRelations(t *testing.T, d *format.Dataset, ids []string) string {
+	t.Helper()
+	bits, err := format.BitsOf(d.Relations)
+	must(t, err)
+	var words []string
+	for r, relation := range d.Relations {
+		words = append(words, d.RelationKey(r)+":")
+		for batch, err := range d.ScanEdges() {
+			must(t, err)
+			for i := range batch.U {
+				for _, arc := range [][2]uint32{{batch.U[i], batch.V[i]}, {batch.V[i], batch.U[i]}} {
+					if u, v := arc[0], arc[1]; d.TypeOf(u) == relation.From && d.TypeOf(v) == relation.To && (batch.Relations == nil || batch.Relations[i]&bits[r].Of(u, v) != 0) {
+						words = append(words, ids[u]+">"+ids[v])
+					}
+				}
+			}
+		}
+	}
+	return strings.Join(words, " ")
+}
+
+func spellTables(t *testing.T, d *format.Dataset) string {
+	t.Helper()
+	var words []string
+	for i, own := range d.Types {
+		if own.Features == nil {
+			continue
+		}
+		words = append(words, own.Name+"("+strings.Join(own.Features.Names, ",")+")")
+		row := make([]float32, own.Features.Width)
+		for batch, err := range d.ScanTypeFeatures(i) {
+			must(t, err)
+			for at := range batch.Len() {
+				batch.CopyRow(row, at)
+				words = append(words, fmt.Sprint(row))
+			}
+		}
+	}
+	return strings.Join(words, " ")
 }
 
 func gz(content string) string {

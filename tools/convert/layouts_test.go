@@ -144,7 +144,6 @@ func TestFaultyLayouts(t *testing.T) {
 		{name: "pickled split", files: ogbText.with(files{"split/x/split_dict.pt": "x"}).under("in"), options: Options{Split: "x"}, fails: "--split seeded"},
 		{name: "multi-label replaced", files: text("raw/node-label.csv.gz", "0,1\n1,1\n0,0\n1,0\n"),
 			options: Options{Labels: "in/raw/node-label.csv.gz", LabelColumn: "2", Join: "row"}, vertices: "0:1:train 1:1:valid 2:0:test 3:0"},
-		{name: "heterogeneous", files: files{"in/mag/raw/triplet-type-list.csv.gz": gz("a,b,c\n")}, fails: "heterogeneous"},
 		{name: "many graphs", files: text("raw/num-node-list.csv.gz", "2\n2\n"), fails: "2 graphs"},
 		{name: "two sets", files: ogbText.under("in/a").with(ogbText.under("in/b")), fails: "more than one graph"},
 		{name: "pointer for features", files: text("raw/node-feat.csv.gz", "version https://git-lfs.github.com/spec/v1\n"), fails: "node-feat.csv.gz: this is a Git LFS pointer"},

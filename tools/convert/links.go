@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"slices"
 
 	"cdfgnn/format"
 	"cdfgnn/tools/convert/internal/graph"
@@ -32,7 +33,7 @@ func (o Options) validateLinks() error {
 	valid, test := o.fractions()
 	switch {
 	case !o.isLink() && (o.ValidEdges+o.TestEdges+o.TimeColumn+o.EdgeLabelColumn != "" || o.ValidFraction != nil || o.TestFraction != nil):
-		return errors.New("--valid-edges, --test-edges, --valid-fraction, --test-fraction, --time-column and --edge-label-column need --task link")
+		return errors.New("--valid-edges, --test-edges, --valid-fraction, --test-fraction, --time-column and --edge-label-column need --task link, or a relation with predict: true")
 	case !o.isLink():
 	case o.Labels != "" || o.RandomClasses != 0 || o.SplitColumn != "" || o.splitIsPath():
 		return errors.New("--task link learns the edges, and takes no labels or split of vertices: hold out edges with --valid-edges and --test-edges, or their fractions")
@@ -47,16 +48,10 @@ func (o Options) validateLinks() error {
 }
 
 // readHeldOut reads the pairs that the user gave, and those that the input brings for any other split.
-func (c *conversion) readHeldOut(options read.Options) error {
-	in := &c.contents
-	if in.HeldOut != nil {
-		c.Task = string(format.TaskLink)
-	}
-	if !c.isLink() {
-		return nil
-	}
+func (c *conversion) readHeldOut(edges *pairs, own map[format.PairSet]read.HeldOut) (all []*pairs, err error) {
+	in := &edges.contents
 	sources := map[format.PairSet]read.HeldOut{}
-	maps.Copy(sources, in.HeldOut)
+	maps.Copy(sources, own)
 	for _, given := range []struct {
 		path             string
 		fraction         *float64
@@ -79,47 +74,42 @@ func (c *conversion) readHeldOut(options read.Options) error {
 		if !ok {
 			continue
 		}
-		c.given[set] = links.List(c.job, source.Name, graph.New(c.job))
-		own, err := source.Read(c.job, c.given[set].Graph, *in, options)
+		p, err := c.readPairs(source.Name, source.Like(c.job, *in), edges.options)
 		if err != nil {
-			return err
+			return nil, err
 		}
-		in.Lines, in.HasLabels = in.Lines+own.Lines, in.HasLabels || own.HasLabels
+		all, c.given[set], in.HasLabels = append(all, p), p.Listing, in.HasLabels || p.contents.HasLabels
 		c.job.Notef("%s: read as %s", source.Name, set)
 	}
 	switch {
 	case c.TimeColumn != "" && !in.HasTimes:
-		return fmt.Errorf("%s: --time-column needs a table of edges, and this is %s", c.Input, in.Format)
+		return nil, fmt.Errorf("%s: --time-column needs a table of edges, and this is %s", c.Input, in.Format)
 	case c.EdgeLabelColumn != "" && !in.HasLabels:
-		return fmt.Errorf("%s: --edge-label-column %q is no column of these edges, nor of any that are held out", c.Input, c.EdgeLabelColumn)
+		return nil, fmt.Errorf("%s: --edge-label-column %q is no column of these edges, nor of any that are held out", c.Input, c.EdgeLabelColumn)
 	case c.TimeColumn != "" && c.given[format.ValidEdges] != nil && c.given[format.TestEdges] != nil:
 		c.job.Warnf("--time-column has no effect, since the valid and test edges are given")
 	}
-	return nil
+	return all, nil
 }
 
-// writeEdges writes the graph, and the held-out pairs of a link task.
-func (c *conversion) writeEdges(description *format.Description) (err error) {
-	edges := c.graph
-	if c.listing != nil {
-		if edges, err = c.listing.Edges(); err != nil {
+// writeLinks holds out edges of the predicted relation, and writes the rest of the union. bits are those of its masks, if it has any.
+func (c *conversion) writeLinks(description *format.Description, union *graph.Graph, bits []format.RelationBits) (err error) {
+	predicted := c.predicted()
+	plan := links.Plan{Edges: union, Input: predicted.edges.Listing, Timed: c.TimeColumn != "", Given: c.given, Vertices: c.sides.Vertices(), Seed: c.Seed}
+	plan.ValidFraction, plan.TestFraction = c.fractions()
+	plan.Sources, plan.Targets = format.Info{Types: description.Types, Relations: description.Relations}.Sides()
+	if len(c.relations) > 1 || bits != nil {
+		if plan.Edges, err = links.Union([]*links.Listing{plan.Input}, nil); err != nil {
 			return err
 		}
-		defer edges.Close()
-		defer func() { c.graph.SelfLoops, c.graph.Repeats = edges.SelfLoops, edges.Repeats }()
-	}
-	if !c.isLink() {
-		return edges.WriteEdges(c.writer.Edges.Append)
-	}
-	plan := links.Plan{Edges: edges, Input: c.listing, Timed: c.TimeColumn != "", Given: c.given, Vertices: c.sides.Vertices(), Seed: c.Seed}
-	if plan.ValidFraction, plan.TestFraction = c.fractions(); description.Types != nil {
-		plan.Sources = description.Types[0].Vertices
+		defer plan.Edges.Close()
+		if plan.Whole = union; bits != nil {
+			own := bits[slices.Index(c.relations, predicted)]
+			plan.Predicted = own.Of(0, 1) | own.Of(1, 0)
+		}
 	}
 	if c.given[format.ValidEdges] == nil || c.given[format.TestEdges] == nil {
 		c.noteDraw(plan, description.Settings)
-	}
-	for _, l := range c.given {
-		c.graph.Records += l.Graph.Records
 	}
 	description.Task = format.TaskLink
 	c.links, err = links.Write(c.job, c.writer, plan)
@@ -132,7 +122,7 @@ func (c *conversion) noteDraw(plan links.Plan, settings map[string]any) {
 	if plan.Timed {
 		how, settings["time_column"] = "the latest", c.TimeColumn
 	}
-	if plan.Timed && plan.Sources > 0 {
+	if plan.Timed && plan.TwoSided() {
 		how = "the latest of each source"
 	}
 	for i, split := range []string{"valid", "test"} {

@@ -108,7 +108,7 @@ func TestTwoSides(t *testing.T) {
 		{name: "without the flag", files: all, warning: "give --two-sided"},
 		{name: "a table for each", files: all, options: two(Options{Features: "films", MoreFeatures: []string{"users"}, FeatureColumns: []string{"year", "age"}, Labels: "users", LabelColumn: "plan"}),
 			names: "year,age", features: "[0 40] [0 30] [2000 0] [1990 0]", labels: "1:b 2:a 1: 3:"},
-		{name: "targets of the second", files: all, options: two(Options{Labels: "films", LabelColumn: "gross", Task: "regression"}), targets: "regression gross [NaN] [NaN] [NaN] [0.5]"},
+		{name: "targets of the second", files: all, options: two(Options{Labels: "films", LabelColumn: "gross", Task: "regression"}), targets: "regression gross [NaN] [0.5]"},
 		{name: "either side", files: all, options: two(Options{Features: "ids"}), fails: `name its column of ids "userId" or "movieId"`},
 		{name: "names and numbers", files: input("ann 7\nbo 7\nann 9\n"), options: two(Options{Directed: true}), types: "source:2 target:2", edges: "ann>7 ann>9 bo>7"},
 		{name: "KONECT", files: input("% bip unweighted\n1 1\n2 1\n"), options: two(Options{}), edges: "1-1 2-1"},

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"slices"
 	"strings"
 
@@ -12,6 +13,7 @@ import (
 	"cdfgnn/tools/convert/internal/encode"
 	"cdfgnn/tools/convert/internal/join"
 	"cdfgnn/tools/convert/internal/read"
+	"cdfgnn/tools/convert/internal/schema"
 	"cdfgnn/tools/convert/internal/synth"
 	"cdfgnn/tools/convert/internal/table"
 )
@@ -31,7 +33,7 @@ type Output struct {
 
 // Options describe one conversion. docs/inputs.md explains each under its flag.
 type Options struct {
-	Input  string // a file, folder or archive, or "-" for standard input
+	Input  string // a file, folder, archive or schema, or "-" for standard input
 	Output Output
 
 	Directed     bool   // keep each edge's direction
@@ -59,17 +61,18 @@ type Options struct {
 	FillMissing    bool
 
 	// Answers to what a table of vertices may leave open. docs/tables.md explains them.
-	IDColumn       string
-	FirstID        string   // "0" or "1"
-	Categorical    []string // columns, or "auto"
-	Missing        []string
-	Lists          string // "values" or "indices"
-	DecimalMark    string // "point" or "comma"
-	Task           string // "class", "multilabel", "regression" or "link"; "" decides by the labels
-	LabelColumns   []string
-	LabelSeparator string
-	Unlabelled     []string // if empty but not nil, only an empty cell means no label
-	SplitColumn    string
+	IDColumn          string
+	FirstID           string   // "0" or "1"
+	Categorical       []string // columns, or "auto"
+	CategorySeparator string
+	Missing           []string
+	Lists             string // "values" or "indices"
+	DecimalMark       string // "point" or "comma"
+	Task              string // "class", "multilabel", "regression" or "link"; "" decides by the labels
+	LabelColumns      []string
+	LabelSeparator    string
+	Unlabelled        []string // if empty but not nil, only an empty cell means no label
+	SplitColumn       string
 
 	// TwoSided keeps the ids of the edges' two columns apart, as two types of vertex.
 	TwoSided bool
@@ -98,7 +101,13 @@ func (o Options) inputs() []string {
 
 // Paths returns the files and folders that the conversion reads, so that no output replaces one.
 func (o Options) Paths() []string {
-	return slices.DeleteFunc(o.inputs(), func(name string) bool { return name == "-" || !exists(name) })
+	paths := o.inputs()
+	if o.isSchema() {
+		if s, err := schema.Read(o.Input); err == nil { // the conversion reports any fault
+			paths = append(paths, s.Paths()...)
+		}
+	}
+	return slices.DeleteFunc(paths, func(name string) bool { return name == "-" || !exists(name) })
 }
 
 // columnNames returns the names that the flags give for the columns of each table, by its path.
@@ -114,16 +123,14 @@ func (o Options) columnNames() map[string][]string {
 	return names
 }
 
-var decimalMarks = map[string]table.Mark{"": 0, "point": table.Point, "comma": table.Comma}
-
 func (o Options) joinOptions() join.Options {
 	labelColumns := o.LabelColumns
 	if o.LabelColumn != "" {
 		labelColumns = []string{o.LabelColumn}
 	}
 	return join.Options{
-		Join: o.Join, IDColumn: o.IDColumn, FirstID: o.FirstID, TextIDs: o.TextIDs, FillMissing: o.FillMissing, Mark: decimalMarks[o.DecimalMark],
-		FeatureColumns: o.FeatureColumns, Categorical: o.Categorical, Missing: o.Missing, Lists: o.Lists,
+		Join: o.Join, IDColumn: o.IDColumn, FirstID: o.FirstID, TextIDs: o.TextIDs, FillMissing: o.FillMissing, Mark: table.Marks[o.DecimalMark],
+		FeatureColumns: o.FeatureColumns, Categorical: o.Categorical, CategorySeparator: o.CategorySeparator, Missing: o.Missing, Lists: o.Lists,
 		Task: format.Task(o.Task), LabelColumns: labelColumns, LabelSeparator: o.LabelSeparator, Unlabelled: o.Unlabelled, SplitColumn: o.SplitColumn,
 	}
 }
@@ -139,8 +146,12 @@ func (o Options) Validate() error {
 	switch {
 	case pipes > 1:
 		return errors.New("only one input can be standard input")
+	case o.isSchema() && o.Split != "" && o.Split != read.SeededSplit && !o.splitIsPath():
+		return fmt.Errorf("--split %s: there is no such file", o.Split)
+	case o.isSchema(): // which may yet make it a link task
+		return cmp.Or(o.refuseUntypedFlags("is a schema", "give it there, without its dashes, to a type or a relation"), o.validateTables())
 	case o.Format != "" && !slices.Contains(read.Formats, o.Format):
-		return fmt.Errorf("--format %s is not one of %s", o.Format, strings.Join(read.Formats, ", "))
+		return fmt.Errorf("--format %s is not one of %s", o.Format, strings.Join(append(slices.Clone(read.Formats), schemaFormat), ", "))
 	case o.SkipLines < 0:
 		return errors.New("--skip-lines cannot be negative")
 	case o.EdgeColumns != nil && (len(o.EdgeColumns) != 2 || o.EdgeColumns[0] == o.EdgeColumns[1]):
@@ -155,7 +166,7 @@ func (o Options) Validate() error {
 
 func (o Options) validateTables() error {
 	task := format.Task(o.Task)
-	_, knownMark := decimalMarks[o.DecimalMark]
+	_, knownMark := table.Marks[o.DecimalMark]
 	switch {
 	case !slices.Contains([]string{"", join.OnID, join.OnRow, join.OnFeatures, join.OnLabels}, o.Join):
 		return errors.New("--join takes id, row, features or labels")
@@ -171,6 +182,8 @@ func (o Options) validateTables() error {
 		return errors.New("--feature-columns needs --features")
 	case o.featurePaths() == nil && len(o.Categorical) > 0:
 		return errors.New("--categorical needs --features")
+	case len(o.Categorical) == 0 && o.CategorySeparator != "":
+		return errors.New("--category-separator needs --categorical")
 	case o.Labels == "" && o.LabelColumn != "":
 		return errors.New("--label-column needs --labels")
 	case o.Labels == "" && len(o.LabelColumns) > 0:
@@ -183,6 +196,29 @@ func (o Options) validateTables() error {
 		return fmt.Errorf("--random-classes draws classes, so --task cannot be %s", task)
 	case o.featurePaths() == nil && o.Labels+o.Split == "" && o.IDColumn+o.SplitColumn+o.FirstID != "":
 		return errors.New("--id-column, --first-id and --split-column need --features, --labels or --split")
+	}
+	return nil
+}
+
+// refuseUntypedFlags refuses a flag that does not say which of several types or relations it is for.
+func (o Options) refuseUntypedFlags(why, advice string) error {
+	given := map[string]bool{
+		"directed": o.Directed, "weighted": o.Weighted, "weight-column": o.WeightColumn != "", "two-sided": o.TwoSided,
+		"skip-lines": o.SkipLines != 0, "no-header": o.NoHeader, "text-ids": o.TextIDs, "edge-columns": o.EdgeColumns != nil,
+		"features": o.featurePaths() != nil, "feature-columns": o.FeatureColumns != nil, "categorical": o.Categorical != nil, "category-separator": o.CategorySeparator != "",
+		"missing": o.Missing != nil, "lists": o.Lists != "", "fill-missing": o.FillMissing, "decimal-mark": o.DecimalMark != "",
+		"labels": o.Labels != "", "label-column": o.LabelColumn != "", "label-columns": o.LabelColumns != nil, "label-separator": o.LabelSeparator != "",
+		"unlabelled": o.Unlabelled != nil, "id-column": o.IDColumn != "", "join": o.Join != "", "first-id": o.FirstID != "", "split-column": o.SplitColumn != "",
+		"random-features": o.RandomFeatures != 0, "random-classes": o.RandomClasses != 0,
+	}
+	for _, flag := range slices.Sorted(maps.Keys(given)) {
+		switch {
+		case !given[flag]:
+		case slices.Contains([]string{"directed", "weighted", "weight-column", "two-sided"}, flag):
+			return fmt.Errorf("%s %s, so --%s cannot apply: each relation joins two types, has a direction and has no weights", o.Input, why, flag)
+		default:
+			return fmt.Errorf("%s %s, so --%s cannot apply: %s", o.Input, why, flag, advice)
+		}
 	}
 	return nil
 }

@@ -20,7 +20,14 @@ type Report struct {
 	Weighted bool   `json:"weighted"`
 	Arcs     int64  `json:"arcs,omitempty"` // of a directed graph: an edge that runs both ways counts twice
 
-	Types map[string]int64 `json:"types,omitempty"` // the vertices of each, in a two-sided graph
+	// Of a graph with types. Features then counts those of all their tables.
+	Types        map[string]int64 `json:"types,omitempty"`         // the vertices of each
+	TypeFeatures map[string]int   `json:"type_features,omitempty"` // of the types that have a table of their own
+	Relations    map[string]int64 `json:"relations,omitempty"`     // the edges of each "from.name.to" that train
+	Labelled     string           `json:"labelled_type,omitempty"`
+	Predicted    string           `json:"predicted_relation,omitempty"`
+	EmptyKeys    int64            `json:"empty_keys,omitempty"`    // rows that are no edge
+	DanglingKeys int64            `json:"dangling_keys,omitempty"` // keys that point at no row
 
 	// Of a link task.
 	ValidEdges     int64 `json:"valid_edges"`
@@ -40,16 +47,27 @@ type Report struct {
 
 // ReportOf returns what a manifest tells of a dataset. How its input was read is not among that.
 func ReportOf(info format.Info) Report {
-	var types map[string]int64
-	if a, b := info.Sides(); len(info.Types) > 0 {
-		types = map[string]int64{a.Name: a.Vertices, b.Name: b.Vertices}
-	}
-	return Report{
-		Types: types, ValidEdges: info.HeldOut[format.ValidEdges], TestEdges: info.HeldOut[format.TestEdges],
+	r := Report{
+		ValidEdges: info.HeldOut[format.ValidEdges], TestEdges: info.HeldOut[format.TestEdges],
 		ValidNegatives: info.HeldOut[format.ValidNegatives], TestNegatives: info.HeldOut[format.TestNegatives],
 		Vertices: info.Vertices, Edges: info.Edges, Directed: info.Directed, Weighted: info.Weighted, Arcs: info.Arcs,
 		Features: info.Features.Width, Classes: info.Classes, Train: info.Train, Valid: info.Valid, Test: info.Test,
 		Task: string(info.Task.OrClass()), Targets: len(info.TargetNames),
 		Format: "dataset", Notes: []string{}, Warnings: []string{},
 	}
+	if len(info.Types) == 0 {
+		return r
+	}
+	r.Types, r.TypeFeatures, r.Relations, r.Labelled = map[string]int64{}, map[string]int{}, map[string]int64{}, info.Labelled().Name
+	for _, t := range info.Types {
+		if r.Types[t.Name] = t.Vertices; t.Features != nil {
+			r.TypeFeatures[t.Name], r.Features = t.Features.Width, r.Features+t.Features.Width
+		}
+	}
+	for i, relation := range info.Relations {
+		if r.Relations[info.RelationKey(i)] = relation.Edges; relation.Predicted {
+			r.Predicted = info.RelationKey(i)
+		}
+	}
+	return r
 }

@@ -47,15 +47,29 @@ func (c *conversion) admitTables() (err error) {
 	if c.features == nil && in.Features != nil {
 		c.features = []*join.Features{in.Features}
 	}
+	for side, t := range c.types {
+		t.joiner = c.joiner[side]
+	}
+	if in.Labels != nil || c.RandomClasses > 0 {
+		c.labelled = c.types[c.joiner.OfLabels(in.Labels)]
+	}
+	if err := c.takeOwnSplit(); err != nil {
+		return err
+	}
+	return c.joiner.Admit(c.features, in.Labels)
+}
+
+// takeOwnSplit puts the user's split in place of the input's, once it is known whether there are labels.
+func (c *conversion) takeOwnSplit() error {
 	if c.ownSplit != nil {
-		if in.Split = c.ownSplit; in.Labels == nil && c.RandomClasses == 0 {
+		if c.contents.Split = c.ownSplit; c.labelled == nil {
 			return fmt.Errorf("%s: a split needs labels: give --labels or --random-classes", c.Split)
 		}
 	}
-	if in.Labels == nil && c.Task != "" && !c.isLink() && c.RandomClasses == 0 {
+	if c.labelled == nil && c.Task != "" && !c.isLink() {
 		c.job.Notef("--task has no effect, since there are no labels")
 	}
-	return c.joiner.Admit(c.features, in.Labels)
+	return nil
 }
 
 // isLabelTable reports whether the user's table of features at that place is the table of the labels too.
@@ -85,24 +99,27 @@ func (c *conversion) featureRows() (graph.Rows, error) {
 
 // writeVertices writes the vertices with their labels or targets and their split, and describes these.
 func (c *conversion) writeVertices(description *format.Description) (labelled bool, err error) {
-	if c.isLink() {
+	if c.isLink() || c.labelled == nil {
 		return false, c.sides.WriteVertices(c.writer, graph.Targets{})
 	}
 	var t join.Targets
 	switch {
 	case c.RandomClasses > 0:
-		if t.Labels, err = c.sides[:1].NewLabels(); err == nil {
+		if t.Labels, err = c.labelled.graph.NewLabels(); err == nil {
 			t.Classes = c.RandomClasses
 			synth.RandomLabels(t.Labels, t.Classes, c.Seed)
 		}
 	case c.contents.Labels != nil:
-		t, err = c.joiner.ReadLabels(c.contents.Labels, c.writer.Targets.Append)
+		t, err = c.labelled.joiner.ReadLabels(c.contents.Labels, c.writer.Targets.Append)
 	}
 	if labelled = t.Labels != nil; err == nil && labelled {
 		err = c.readSplit(&t.Targets)
 	}
 	if err != nil {
-		return false, err
+		return false, c.labelled.blame.on(err)
+	}
+	if t.Side = c.side(c.labelled); labelled && c.labelled.name != "" {
+		description.Types[t.Side].Labelled = true
 	}
 	if t.Task.OrClass() != format.TaskClass {
 		for vertex := range t.Labels {
@@ -115,8 +132,7 @@ func (c *conversion) writeVertices(description *format.Description) (labelled bo
 
 func (c *conversion) readSplit(t *graph.Targets) error {
 	in := &c.contents
-	side, features := c.joiner.OfLabels(in.Labels, c.features)
-	defer c.joiner.Widen(side, t)
+	side, features := c.labelled.joiner, slices.Concat(c.features, c.labelled.features)
 	if c.Split == "" {
 		beside, err := side.SplitBeside(in.Labels, features, in.Split != nil)
 		if err != nil {

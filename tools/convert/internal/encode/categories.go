@@ -18,11 +18,12 @@ const (
 
 // categories is the coder that gives each value a 0/1 feature. A cell may list several.
 type categories struct {
-	limit   int
-	names   map[string]table.Name // by spelling
-	cells   int64
-	sorted  []table.Name
-	feature map[string]int // by spelling
+	limit     int
+	separator string
+	names     map[string]table.Name // by spelling
+	cells     int64
+	sorted    []table.Name
+	feature   map[string]int // by spelling
 
 	// The first value that can be no name. It matters only if the column is kept.
 	fault   error
@@ -32,9 +33,47 @@ type categories struct {
 	found []int
 }
 
+func (c *column) newCategories(limit int) *categories {
+	separator := c.options.Separator
+	if separator == "" && c.options.FindSeparator {
+		if separator = separatorOf(c.head, c.index); separator != "" {
+			c.job.Notef("%s: took the cells of %s for lists, with %s between their values", c.head.Name, c.head.Title(c.index), table.Quote(separator))
+		}
+	}
+	return &categories{limit: limit, separator: separator, names: map[string]table.Name{}}
+}
+
+// separatorOf finds the mark in cells such as Comedy|Drama. Dividing them must
+// leave fewer values than there were, some of which also stand alone.
+func separatorOf(head *table.Head, column int) string {
+	for _, separator := range []string{"|", ";"} {
+		cells, parts, confirmed := map[string]bool{}, map[string]bool{}, 0
+		for _, row := range head.Sample {
+			cells[row[column]] = true
+		}
+		delete(cells, "")
+		for cell := range cells {
+			listed := table.Separated(nil, []byte(cell), separator)
+			for _, part := range listed {
+				if parts[string(part)] = true; len(listed) > 1 && cells[string(part)] {
+					confirmed++
+				}
+			}
+		}
+		if confirmed > 1 && len(parts) < len(cells) {
+			return separator
+		}
+	}
+	return ""
+}
+
 func (c *categories) split(cell []byte) [][]byte {
 	var listed bool
-	if c.items, listed = table.Bracketed(c.items[:0], cell); !listed {
+	switch c.items, listed = table.Bracketed(c.items[:0], cell); {
+	case listed:
+	case c.separator != "":
+		c.items = table.Separated(c.items[:0], cell, c.separator)
+	default:
 		c.items = append(c.items[:0], cell)
 	}
 	return c.items

@@ -43,14 +43,14 @@ func (e *Encoder) survey() error {
 func (c *column) begin(kind Kind, separator string) error {
 	switch {
 	case slices.Contains(c.options.Categorical, c.index):
-		c.coder = &categories{limit: maxCategories, names: map[string]table.Name{}}
+		c.coder = c.newCategories(maxCategories)
 	case kind == Lists:
 		c.coder = &lists{missing: c.missing, separator: separator, reading: c.options.Lists, habit: c.head.IndexLists}
 	case kind == Numbers:
 		c.coder = &scalars{missing: c.missing}
 	case kind == Empty:
 	case c.options.Auto:
-		c.coder = &categories{limit: fewCategories, names: map[string]table.Name{}}
+		c.coder = c.newCategories(fewCategories)
 	case c.options.Chosen || c.head.Names == nil:
 		return fmt.Errorf("%s holds text: give it to --categorical for a 0/1 feature of each value, or choose the features with --feature-columns", c.head.Title(c.index))
 	default:
@@ -138,7 +138,7 @@ func (e *Encoder) layOut() (err error) {
 		c.marker, e.width = e.width, e.width+1
 	}
 	if e.width == 0 {
-		return e.head.Errorf("there are no features among its %s: name them with --feature-columns and --categorical", e.head.ListColumns())
+		return e.head.Errorf("%w among its %s: name them with --feature-columns and --categorical", ErrNone, e.head.ListColumns())
 	}
 	if e.width > format.MaxFeatureWidth {
 		return e.head.Errorf("its columns make %d features, and the limit is %d", e.width, format.MaxFeatureWidth)

@@ -22,6 +22,8 @@ const (
 // A Graph grows by batches of edges, is numbered, and is then written.
 type Graph struct {
 	Directed, Weighted bool // set before the first edge
+	// Related says that each edge comes with the bit of its relation. The vertices must be declared.
+	Related bool
 	// Symmetric says that the edges being added have no direction.
 	Symmetric bool
 	// Keep, if set, takes the edges as they are listed, in place of the sort.
@@ -56,7 +58,7 @@ func (g *Graph) newSorter(memory int64, unsorted bool) *extsort.Sorter {
 }
 
 // hasArcs reports whether an edge is more than its pair of vertices.
-func (g *Graph) hasArcs() bool { return g.Directed || g.Weighted }
+func (g *Graph) hasArcs() bool { return g.Directed || g.Weighted || g.Related }
 
 // Close frees the graph's scratch space.
 func (g *Graph) Close() {
@@ -109,6 +111,9 @@ func (g *Graph) Add(b *Batch) error {
 	if g.sorter == nil {
 		// Codes that are out of order stay so, and renumberArcs will sort the arcs afresh.
 		g.sorter = g.newSorter(g.job.Memory/4, g.hasArcs() && !g.IDs.Ordered())
+	}
+	if g.Related {
+		return g.addRelated(b)
 	}
 	if g.hasArcs() {
 		return g.addArcs(b)

@@ -1,9 +1,13 @@
 package graph
 
-import "cdfgnn/format"
+import (
+	"slices"
 
-// Sides are the graphs that hold a dataset's ids: one, or one for each type of a
-// two-sided graph. Dense ids run through them in order.
+	"cdfgnn/format"
+)
+
+// Sides are the graphs that hold a dataset's ids: one, or one for each type.
+// Dense ids run through them in order.
 type Sides []*Graph
 
 // First returns the dense id of a side's first vertex, once the sides are numbered.
@@ -19,6 +23,7 @@ func (s Sides) Vertices() int64 { return s.First(len(s)) }
 
 // Targets are what training is to learn. Without labels, all fields are empty.
 type Targets struct {
+	Side       int // the one that has labels
 	Labels     []int32
 	Split      []uint8
 	Classes    int
@@ -31,15 +36,16 @@ func (s Sides) WriteVertices(w *format.DatasetWriter, t Targets) error {
 	j, total := s[0].job, s.Vertices()
 	j.Meter.Phase("writing vertices", total, "vertices")
 	batch := format.Vertices{IDs: format.IDs{Type: s[0].IDs.Type()}}
-	if s[len(s)-1].IDs.Type() != batch.IDs.Type {
+	if slices.ContainsFunc(s, func(g *Graph) bool { return g.IDs.Type() != batch.IDs.Type }) {
 		batch.IDs.Type = format.UTF8 // which holds any
 	}
 	var vertex int64
-	for _, g := range s {
+	for side, g := range s {
+		first := vertex
 		for id := range g.IDs.All() {
 			label, split := format.NoLabel, format.SplitNone
-			if t.Labels != nil {
-				label, split = t.Labels[vertex], t.Split[vertex]
+			if t.Labels != nil && side == t.Side {
+				label, split = t.Labels[vertex-first], t.Split[vertex-first]
 			}
 			id.AppendTo(&batch.IDs)
 			batch.Label, batch.Split = append(batch.Label, label), append(batch.Split, split)
@@ -61,15 +67,11 @@ func (s Sides) WriteVertices(w *format.DatasetWriter, t Targets) error {
 }
 
 // NewLabels returns a label for each vertex, all unset, if memory allows these and a split.
-func (s Sides) NewLabels() ([]int32, error) {
-	bytes := 5 * s.Vertices()
-	for _, g := range s {
-		bytes += g.IDs.Bytes()
-	}
-	if err := s[0].job.Reserve(bytes, "the labels and the split"); err != nil {
+func (g *Graph) NewLabels() ([]int32, error) {
+	if err := g.job.Reserve(5*g.Vertices+g.IDs.Bytes(), "the labels and the split"); err != nil {
 		return nil, err
 	}
-	labels := make([]int32, s.Vertices())
+	labels := make([]int32, g.Vertices)
 	for i := range labels {
 		labels[i] = format.NoLabel
 	}

@@ -13,6 +13,9 @@ func (g *Graph) WriteEdges(emit func(*format.Edges) error) error {
 	if g.sorter == nil {
 		return nil
 	}
+	if g.Related {
+		return g.writeRelated(emit)
+	}
 	if g.hasArcs() {
 		return g.writeArcs(emit)
 	}

@@ -65,6 +65,17 @@ func (id ID) Natural() (uint64, bool) { return id.bits, id.kind == natural }
 // IsText reports whether the id is not an integer.
 func (id ID) IsText() bool { return id.kind == text }
 
+// Clone returns the id with a text of its own.
+func (id ID) Clone() ID {
+	id.text = bytes.Clone(id.text)
+	return id
+}
+
+// Equal reports whether two ids are one vertex.
+func (id ID) Equal(other ID) bool {
+	return id.kind == other.kind && id.bits == other.bits && bytes.Equal(id.text, other.text)
+}
+
 func (id ID) append(dst []byte) []byte {
 	switch id.kind {
 	case negative:

@@ -24,6 +24,9 @@ type Job struct {
 	// ColumnNames are those that the user gave for each table of vertices, by its path.
 	ColumnNames map[string][]string
 
+	// Held is the memory that stays in use beside what a stage reserves, such as the ids of the other types.
+	Held int64
+
 	Notes    []string
 	Warnings []string
 
@@ -49,6 +52,7 @@ func (j *Job) Warnf(format string, args ...any) {
 // Reserve fails if per-vertex state of the given size would leave too little of
 // the memory budget for the streams around it.
 func (j *Job) Reserve(bytes int64, what string) error {
+	bytes += j.Held
 	if need := bytes + bytes/2; need > j.Memory {
 		return fmt.Errorf("%s need --memory of at least %s, and the limit is %s", what, scratch.Size(need), scratch.Size(j.Memory))
 	}

@@ -40,7 +40,9 @@ func (s Sides) FeaturesIn(tables []table.Table, labels *Labels, withLabels table
 		if err := j.chooseFeatures(f, labels); err != nil {
 			return nil, err
 		}
-		all = append(all, f)
+		if len(f.Columns) > 0 {
+			all = append(all, f)
+		}
 	}
 	return all, nil
 }
@@ -83,10 +85,18 @@ func (j *Joiner) chooseFeatures(f *Features, labels *Labels) (err error) {
 		return err
 	}
 	f.Table, f.ID = j.orRowIndex(t, f.ID)
-	if f.Columns == nil {
-		f.Columns = j.featureColumns(f, without(filled, f.ID), targets)
-	} else {
+	switch {
+	case f.Columns != nil:
 		f.Columns = append(f.Columns, without(f.options.Categorical, f.Columns...)...)
+	case j.isListing(t):
+		f.Columns = j.listedFeatures(f, without(filled, f.ID), targets)
+	default:
+		f.Columns = j.featureColumns(f, without(filled, f.ID), targets)
+	}
+	if j.isListing(t) {
+		if j.dropLabels(f, targets); len(f.Columns) == 0 {
+			return nil
+		}
 	}
 	if len(f.Columns) == 0 {
 		return head.Errorf("there are no features among its %s: name them with --feature-columns, or those of text with --categorical", head.ListColumns())
@@ -113,10 +123,7 @@ func (j *Joiner) featureColumns(f *Features, candidates, targets []int) []int {
 			return false
 		case slices.Contains(lists, column):
 			return false
-		case head.Opaque[column] != "" && !slices.Contains(targets, column):
-			j.job.Warnf("%s: %s holds %s, and is left out of the features", head.Name, head.Title(column), head.Opaque[column])
-		case encode.HoldsDurations(head, column) && !slices.Contains(targets, column):
-			j.job.Warnf("%s: %s holds durations or times, and is left out of the features: write them as numbers, or name it to --categorical", head.Name, head.Title(column))
+		case !slices.Contains(targets, column) && j.warnOfOpaque(head, column):
 		case slices.Contains(others, column), len(lists) > 0 && (!f.options.Auto || !isText(head, column)):
 			j.job.Notef("%s: %s is not taken for a feature; --feature-columns chooses otherwise", head.Name, head.Title(column))
 		case head.Names != nil && !f.options.Auto && isText(head, column):
@@ -126,6 +133,19 @@ func (j *Joiner) featureColumns(f *Features, candidates, targets []int) []int {
 		}
 		return true
 	})
+}
+
+// warnOfOpaque reports whether a column is of a type that makes no feature, and says so.
+func (j *Joiner) warnOfOpaque(head *table.Head, column int) bool {
+	switch {
+	case head.Opaque[column] != "":
+		j.job.Warnf("%s: %s holds %s, and is left out of the features", head.Name, head.Title(column), head.Opaque[column])
+	case encode.HoldsDurations(head, column):
+		j.job.Warnf("%s: %s holds durations or times, and is left out of the features: write them as numbers, or name it to --categorical", head.Name, head.Title(column))
+	default:
+		return false
+	}
+	return true
 }
 
 func isText(head *table.Head, column int) bool {

@@ -38,12 +38,18 @@ func allColumns(t table.Table) []int {
 	return columns
 }
 
+// Chosen reports whether the user named the columns.
+func (f *Features) Chosen() bool { return f.options.Chosen }
+
 func (f *Features) hasIDs() bool { return f.ID >= 0 }
 
 func (j *Joiner) admitFeatures(f *Features) (err error) {
 	head := f.Table.Describe()
 	if len(f.Columns) == 0 {
 		return head.Errorf("the table has no rows")
+	}
+	if f.ID == ByRow && j.isListing(f.Table) {
+		return nil
 	}
 	if f.ID == ByRow {
 		if f.ID, err = j.admitRows(f.Table, f.users); f.ID == borrowed {
@@ -58,7 +64,7 @@ func (j *Joiner) admitFeatures(f *Features) (err error) {
 			j.shuffled = &shuffled{head, f.ID, OnFeatures}
 		}
 	}
-	if !f.FillMissing {
+	if !f.FillMissing && j.listing == nil {
 		j.closed = head.Name
 	}
 	return err
@@ -67,6 +73,7 @@ func (j *Joiner) admitFeatures(f *Features) (err error) {
 // rowsOf is Rows for one table.
 func (j *Joiner) rowsOf(f *Features) (graph.Rows, error) {
 	f.options.Missing, f.options.Mark, f.options.Lists = j.options.Missing, j.options.Mark, j.options.Lists
+	f.options.Separator, f.options.FindSeparator = j.options.CategorySeparator, j.listing != nil
 	f.encoder = encode.New(j.job, f.Table, f.Columns, f.options)
 	rows, err := j.byVertex(f)
 	if err != nil || !f.users {

@@ -11,7 +11,11 @@ func (j *Joiner) vertices() shape.Vertices {
 }
 
 // findHeader corrects a text table whose header could not be told from its data without the graph.
-func (j *Joiner) findHeader(t table.Table) { j.vertices().FindHeader(t) }
+func (j *Joiner) findHeader(t table.Table) {
+	if !j.isListing(t) { // whose rows are the graph
+		j.vertices().FindHeader(t)
+	}
+}
 
 // indexColumn reports whether a column is the row number that pandas or R wrote.
 func indexColumn(head *table.Head, column int) bool { return shape.IsRowNumber(head, column) }
@@ -25,6 +29,9 @@ func (j *Joiner) guesses(flag string) bool {
 // be meant for another table, so an array has it only if it holds ids.
 func (j *Joiner) givenID(t table.Table) (int, bool) {
 	head := t.Describe()
+	if j.isListing(t) {
+		return j.listing.ID, true
+	}
 	if column := head.ColumnNamed(j.typeName); j.typeName != "" && column >= 0 && head.Width > 1 {
 		return column, true
 	}

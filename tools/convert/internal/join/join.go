@@ -38,13 +38,15 @@ type Options struct {
 	FillMissing bool
 	Mark        table.Mark
 
-	FeatureColumns []string
-	Categorical    []string
-	Missing        []string
-	Lists          string
+	FeatureColumns    []string
+	Categorical       []string
+	CategorySeparator string
+	Missing           []string
+	Lists             string
 
 	Task           format.Task // "" decides by the labels
 	LabelColumns   []string
+	Classes        []Class
 	LabelSeparator string
 	Unlabelled     []string // if empty but not nil, only an empty cell is no label
 	SplitColumn    string
@@ -60,6 +62,7 @@ type Joiner struct {
 	options Options
 
 	typeName string // of its vertices, in a two-sided graph
+	listing  *Listing
 	closed   string // the table that has fixed the vertices, if any
 
 	orders

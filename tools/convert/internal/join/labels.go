@@ -70,7 +70,7 @@ func (j *Joiner) ReadLabels(l *Labels, emit func(*format.Targets) error) (Target
 		unlabelled: table.NewValues(j.options.Unlabelled), literal: j.options.Unlabelled != nil && strings.Join(j.options.Unlabelled, "") == "",
 	}
 	var err error
-	if r.Labels, err = (graph.Sides{j.graph}).NewLabels(); err != nil {
+	if r.Labels, err = j.graph.NewLabels(); err != nil {
 		return Targets{}, err
 	}
 	if err := r.read(); err != nil {
@@ -107,6 +107,10 @@ func (r *labelReader) title() string { return titles(r.head, r.from.Columns) }
 func (r *labelReader) read() error {
 	task, lists := r.options.Task, r.sampleLists()
 	switch {
+	case r.options.Classes != nil && len(r.from.Columns) > 1:
+		return r.head.Errorf("classes apply to one column, and the labels are in %s: name one as label", r.title())
+	case r.options.Classes != nil:
+		return r.readGroups()
 	case len(r.from.Columns) > 1:
 		return r.readColumns(len(r.from.Columns))
 	case lists.areVectors(task):

@@ -1,17 +1,15 @@
 package join
 
 import (
-	"math"
 	"slices"
 
-	"cdfgnn/format"
 	"cdfgnn/tools/convert/internal/graph"
 	"cdfgnn/tools/convert/internal/job"
 	"cdfgnn/tools/convert/internal/table"
 )
 
-// Sides are a Joiner for each type of vertex. A table describes one type: the
-// other has zeros for its features, and no labels.
+// Sides are a Joiner for each of the types that share a table of features. Each
+// of the user's tables describes one type, and the other has zeros for its features.
 type Sides []*Joiner
 
 // NewSides returns the Joiners of graphs that have all their edges. names are those of the types, if there are two.
@@ -89,46 +87,10 @@ func (s Sides) featuresOf(j *Joiner, all []*Features) []*Features {
 	return slices.DeleteFunc(slices.Clone(all), func(f *Features) bool { return s.or(f.side) != j })
 }
 
-// OfLabels returns the Joiner of the labelled type, and that type's tables of features.
-func (s Sides) OfLabels(l *Labels, features []*Features) (*Joiner, []*Features) {
-	j := s[0]
-	if l != nil {
-		j = s.or(l.side)
+// OfLabels returns the labelled side. l may be nil.
+func (s Sides) OfLabels(l *Labels) int {
+	if l == nil {
+		return 0
 	}
-	return j, s.featuresOf(j, features)
-}
-
-// ReadLabels is Joiner.ReadLabels, and emits rows without targets for the other type too.
-func (s Sides) ReadLabels(l *Labels, emit func(*format.Targets) error) (Targets, error) {
-	j, width := s.or(l.side), 0
-	unlabelled := func(vertices int64) (err error) {
-		row := format.Targets{Width: width, Values: slices.Repeat([]float32{float32(math.NaN())}, width)}
-		for ; vertices > 0 && width > 0 && err == nil; vertices-- {
-			err = emit(&row)
-		}
-		return err
-	}
-	t, err := j.ReadLabels(l, func(batch *format.Targets) error {
-		if width == 0 {
-			width = batch.Width
-			if err := unlabelled(s.first(j)); err != nil {
-				return err
-			}
-		}
-		return emit(batch)
-	})
-	if err != nil {
-		return t, err
-	}
-	return t, unlabelled(s.first(nil) - s.first(j) - j.graph.Vertices)
-}
-
-// Widen extends one side's labels and split to all vertices.
-func (s Sides) Widen(j *Joiner, t *graph.Targets) {
-	before, after := int(s.first(j)), int(s.first(nil)-s.first(j))-len(t.Labels)
-	if before+after > 0 {
-		none := []int32{format.NoLabel}
-		t.Labels = slices.Concat(slices.Repeat(none, before), t.Labels, slices.Repeat(none, after))
-		t.Split = slices.Concat(make([]uint8, before), t.Split, make([]uint8, after))
-	}
+	return slices.Index(s, s.or(l.side))
 }

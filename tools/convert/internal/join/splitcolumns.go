@@ -86,7 +86,7 @@ func (j *Joiner) SplitBeside(l *Labels, features []*Features, inputHasOne bool) 
 		candidates, taken = append(candidates, Split{Table: l.Table, idColumn: l.ID}), l.Columns
 	}
 	for _, f := range features {
-		if f.users && !f.besideLabels {
+		if f.users && !f.besideLabels && f.side == j {
 			candidates = append(candidates, Split{Table: f.Table, idColumn: f.ID})
 		}
 	}

@@ -1,6 +1,6 @@
 // Package links divides a graph's edges for a link task: into the training edges,
 // the valid and test edges, and their negatives. It also keeps the rows of an
-// input until its vertices are known, which two sides need under any task.
+// input until its vertices are known, which types need under any task.
 //
 // Every step is a pass over sorted pairs of dense ids in scratch files, so the result
 // depends on the set of edges and the seed, and not on threads, memory or the order
@@ -19,16 +19,38 @@ import (
 // A Plan says where the edges and the held-out pairs come from.
 type Plan struct {
 	Edges *graph.Graph // the input's, in dense ids
-	Input *Listing     // its rows, if they have times or labels
-	Timed bool         // hold out the latest edges
+	// Whole, unless nil, is the graph to write: those edges and the other relations'. Predicted are the bits of the first in its masks.
+	Whole     *graph.Graph
+	Predicted uint32
+	Input     *Listing // its rows, if they have times or labels
+	Timed     bool     // hold out the latest edges
 	// Given are the sets that come from files. The rows labelled 0 among a split's edges are its negatives.
 	Given map[format.PairSet]*Listing
 	// These shares of the input are held out for a split whose edges are not given.
 	ValidFraction, TestFraction float64
 
 	Vertices int64
-	Sources  int64 // the vertices of the first side, or 0 if there is only one
-	Seed     uint64
+	// Sources and Targets are the types that the edges join, the lower first, if there are types.
+	Sources, Targets format.VertexType
+	Seed             uint64
+}
+
+// TwoSided reports whether the edges join two types.
+func (p *Plan) TwoSided() bool { return p.Sources.First != p.Targets.First }
+
+// joins reports whether a pair is of a source and a target.
+func (p *Plan) joins(ends pair) bool {
+	u, v := endsOf(ends)
+	return p.Sources.Holds(u) && p.Targets.Holds(v)
+}
+
+// space returns the pairs of a source and a target, and what turns one of them into dense ids when it is added.
+func (p *Plan) space() (space pairSpace, offset pair) {
+	if space.vertices = uint64(p.Targets.Vertices); p.TwoSided() {
+		space.sources = uint64(p.Sources.Vertices)
+		space.vertices += space.sources
+	}
+	return space, uint64(p.Sources.First)<<32 | (uint64(p.Targets.First) - space.sources)
 }
 
 // Counts are what was dropped or found on the way.
@@ -52,14 +74,20 @@ type splitter struct {
 	random random
 
 	input           timedPairs
-	weights         *tape[[2]float32] // of each pair of the input, unless the graph is plain
+	whole           *pairSet          // the input's pairs, with those of the other relations
+	weights         *tape[[2]float32] // of each of these, unless the graph is plain
+	masks           *tape[uint32]     // likewise, if it has any
 	rowRanks        *tape[uint32]     // of each row's time, or nil
 	held, negatives [splits]*pairSet
-	trainingEdges   int64
+	trainingEdges   int64 // between the sources and the targets
+	crossed         int64 // held-out edges whose ends another relation joins too
 }
 
 // Write writes the training edges and the held-out pairs.
 func Write(j *job.Job, w *format.DatasetWriter, plan Plan) (Counts, error) {
+	if plan.Sources.Vertices == 0 {
+		plan.Sources.Vertices, plan.Targets.Vertices = plan.Vertices, plan.Vertices
+	}
 	s := &splitter{store: &store{job: j}, Plan: plan, random: random{rand.NewPCG(plan.Seed, 0x6c696e6b73)}}
 	for _, step := range []func(){s.sortInput, s.takeGiven, s.drawEdges, func() { s.writeEdges(w) }, s.settleNegatives} {
 		if step(); s.err != nil {
@@ -71,27 +99,42 @@ func Write(j *job.Job, w *format.DatasetWriter, plan Plan) (Counts, error) {
 		s.writeSet(w, negativeSets[split], s.negatives[split])
 	}
 	s.input.pairs.free()
+	s.whole.free()
 	s.weights.free()
+	s.masks.free()
 	s.tell()
 	return s.Counts, s.err
 }
 
-func (s *splitter) sortInput() {
-	s.input, s.weights = timedPairs{newTape[pair](s.store), newTape[uint32](s.store)}, newTape[[2]float32](s.store)
-	s.fail(s.Edges.WriteEdges(func(b *format.Edges) error {
+// keep returns the pairs of a graph, and keeps any weights and masks.
+func (s *splitter) keep(g *graph.Graph) *pairSet {
+	pairs := newTape[pair](s.store)
+	s.fail(g.WriteEdges(func(b *format.Edges) error {
 		for i, u := range b.U {
-			s.input.pairs.add(pairOf(u, b.V[i]))
+			pairs.add(pairOf(u, b.V[i]))
 		}
 		for i, forward := range b.Forward {
 			s.weights.add([2]float32{forward, b.Backward[i]})
 		}
+		for _, mask := range b.Relations {
+			s.masks.add(mask)
+		}
 		return s.err
 	}))
+	return pairs
+}
+
+func (s *splitter) sortInput() {
+	s.weights, s.masks = newTape[[2]float32](s.store), newTape[uint32](s.store)
+	s.input = timedPairs{s.keep(s.Edges), newTape[uint32](s.store)}
 	if s.Timed {
 		s.job.Meter.Phase("ordering edges by time", 0, "")
 		s.rowRanks = s.Input.timeRanks(s.store)
 		s.input.pairs.free()
 		s.input, _, _ = s.Input.sorted(s.store, s.rowRanks, isEdge) // the same pairs again
+	}
+	if s.whole = s.input.pairs; s.Whole != nil {
+		s.whole = s.keep(s.Whole)
 	}
 }
 
@@ -157,7 +200,7 @@ func (s *splitter) divide(all timedPairs, fractions [splits]float64, taken [spli
 		}
 	}
 	d := divider{s.store, s.random, fractions, [splits]*pairSet{valid: newTape[pair](s.store), test: newTape[pair](s.store)}}
-	if s.Timed && s.Sources > 0 {
+	if s.Timed && s.TwoSided() {
 		d.bySource(free)
 	} else {
 		d.whole(free, s.Timed)
@@ -171,28 +214,37 @@ func (s *splitter) writeEdges(w *format.DatasetWriter) {
 	var (
 		out     = pairWriter{store: s.store, to: w.Edges}
 		weights = s.weights.cursor()
+		masks   = s.masks.cursor()
 		held    = [splits]members{valid: membersOf(s.held[valid]), test: membersOf(s.held[test])}
 		seen    = make([]uint64, (s.Vertices+63)/64)
 	)
-	for p := range s.input.pairs.all() {
-		weight, split := weights.take(), test
+	for p := range s.whole.all() {
+		weight, mask, split := weights.take(), masks.take(), test
 		for split > train && !held[split].has(p) {
 			split--
 		}
 		if split != train {
-			if s.Given[edgeSets[split]] != nil {
+			if s.Given[edgeSets[split]] != nil && (mask == 0 || mask&s.Predicted != 0) {
 				s.Leaks++
+			}
+			if mask&^s.Predicted != 0 {
+				s.crossed++
 			}
 			continue
 		}
 		if s.weights.len() > 0 {
 			out.batch.Forward, out.batch.Backward = append(out.batch.Forward, weight[0]), append(out.batch.Backward, weight[1])
 		}
+		if s.masks.len() > 0 {
+			out.batch.Relations = append(out.batch.Relations, mask)
+		}
 		out.add(p)
 		u, v := endsOf(p)
 		seen[u/64] |= 1 << (u % 64)
 		seen[v/64] |= 1 << (v % 64)
-		s.trainingEdges++
+		if s.joins(p) {
+			s.trainingEdges++
+		}
 	}
 	if out.flush(); s.trainingEdges == 0 {
 		s.fail(errors.New("no edge is left to train on: every row of the input is a self loop, a negative or a held-out edge"))
@@ -207,7 +259,7 @@ func (s *splitter) writeEdges(w *format.DatasetWriter) {
 // settleNegatives drops the given negatives that are edges, and draws those of a split that has none.
 func (s *splitter) settleNegatives() {
 	s.job.Meter.Phase("choosing negatives", 0, "")
-	edges := []*pairSet{s.input.pairs, s.held[valid], s.held[test]}
+	edges := []*pairSet{s.whole, s.held[valid], s.held[test]}
 	var wanted quota
 	for split := valid; split <= test; split++ {
 		var dropped int64
@@ -219,7 +271,7 @@ func (s *splitter) settleNegatives() {
 	if wanted.total() == 0 {
 		return
 	}
-	space := pairSpace{uint64(s.Vertices), uint64(s.Sources)}
+	space, offset := s.space()
 	free := space.size() - uint64(s.trainingEdges+s.held[valid].len()+s.held[test].len())
 	if free < wanted.total() {
 		s.job.Warnf("only %d pairs of vertices are no edge, so the %d held-out edges cannot have a negative each", free, wanted.total())
@@ -228,8 +280,15 @@ func (s *splitter) settleNegatives() {
 	} else {
 		s.job.Notef("drew %d negatives with seed %d, one for each held-out edge of a split that was given none", wanted.total(), s.Seed)
 	}
-	for p := range space.nonEdges(union(edges...), free, wanted.total(), s.random) {
-		s.negatives[wanted.draw(s.random)].add(p)
+	within := func(yield func(pair) bool) {
+		for p := range union(edges...) {
+			if s.joins(p) && !yield(p-offset) {
+				return
+			}
+		}
+	}
+	for p := range space.nonEdges(within, free, wanted.total(), s.random) {
+		s.negatives[wanted.draw(s.random)].add(p + offset)
 	}
 }
 
@@ -245,6 +304,9 @@ func (s *splitter) writeSet(w *format.DatasetWriter, set format.PairSet, pairs *
 func (s *splitter) tell() {
 	if s.Leaks > 0 {
 		s.job.Warnf("%d held-out edges are in the input too, in one direction or the other, and were removed from training", s.Leaks)
+	}
+	if s.crossed > 0 {
+		s.job.Warnf("another relation also joins the ends of %d held-out edges, and would give them away, so those pairs were removed from every relation", s.crossed)
 	}
 	if s.FalseNegatives > 0 {
 		s.job.Warnf("%d of the given negatives are edges, in one direction or the other, and were dropped", s.FalseNegatives)

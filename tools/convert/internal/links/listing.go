@@ -5,6 +5,7 @@ import (
 	"iter"
 	"math"
 
+	"cdfgnn/format"
 	"cdfgnn/tools/convert/internal/graph"
 	"cdfgnn/tools/convert/internal/job"
 )
@@ -14,12 +15,11 @@ import (
 // something: which column an id was in, a time, a label, or the file it came from.
 type Listing struct {
 	Name  string
-	Graph *graph.Graph // has the input's own ids
+	Graph *graph.Graph // has the input's own ids, until Admit
 
 	records *tape[graph.Record]
 	sides   graph.Sides
-	// codes gives, for each end, the code in its side of each of Graph's vertices. It is nil if Graph is the side.
-	codes [2][]uint32
+	ends    [2]End
 }
 
 // List makes an empty graph keep the rows that are read into it.
@@ -34,52 +34,14 @@ func List(j *job.Job, name string, g *graph.Graph) *Listing {
 	return l
 }
 
-// Admit makes the ids of the first column vertices of the first side, and those
-// of the second vertices of the last.
-func (l *Listing) Admit(sides graph.Sides) error {
-	if l.sides = sides; sides[0] == l.Graph {
-		return nil
-	}
-	g := l.Graph
-	g.Number()
-	if err := l.records.job.Reserve(2*g.IDs.Bytes()+9*g.Vertices, l.Name+": the ids"); err != nil {
-		return err
-	}
-	uses := make([]uint8, g.Vertices) // a bit for each end
-	for r := range l.records.all() {
-		uses[g.IDs.Vertex(r.U)] |= 1
-		uses[g.IDs.Vertex(r.V)] |= 2
-	}
-	for _, code := range g.Lone {
-		uses[g.IDs.Vertex(code)] |= 1
-	}
-	l.codes = [2][]uint32{make([]uint32, g.Vertices), make([]uint32, g.Vertices)}
-	vertex := 0
-	for id := range g.IDs.All() {
-		for end, codes := range l.codes {
-			if uses[vertex]>>end&1 == 0 {
-				continue
-			}
-			var err error
-			if codes[vertex], err = sides[min(end, len(sides)-1)].IDs.Add(id); err != nil {
-				return fmt.Errorf("%s: %w", l.Name, err)
-			}
-		}
-		vertex++
-	}
-	return l.records.err
-}
-
 // rows yields the records with dense ids for their ends, once the sides are numbered.
 func (l *Listing) rows() iter.Seq[graph.Record] {
-	last := len(l.sides) - 1
-	sources, targets, firstTarget := l.sides[0].IDs, l.sides[last].IDs, uint32(l.sides.First(last))
+	from, to := l.ends[0].Side, l.ends[1].Side
+	sources, firstSource := l.sides[from].IDs, uint32(l.sides.First(from))
+	targets, firstTarget := l.sides[to].IDs, uint32(l.sides.First(to))
 	return func(yield func(graph.Record) bool) {
 		for r := range l.records.all() {
-			if l.codes[0] != nil {
-				r.U, r.V = l.codes[0][l.Graph.IDs.Vertex(r.U)], l.codes[1][l.Graph.IDs.Vertex(r.V)]
-			}
-			r.U, r.V, r.BothWays = sources.Vertex(r.U), firstTarget+targets.Vertex(r.V), r.BothWays && last == 0
+			r.U, r.V, r.BothWays = firstSource+sources.Vertex(r.U), firstTarget+targets.Vertex(r.V), r.BothWays && from == to
 			if !yield(r) {
 				return
 			}
@@ -87,12 +49,28 @@ func (l *Listing) rows() iter.Seq[graph.Record] {
 	}
 }
 
-// Edges returns the graph of the rows that are no negatives, in dense ids. Close it.
-func (l *Listing) Edges() (*graph.Graph, error) {
+// Union returns the graph of the listings' rows that are no negatives, in dense ids. Close it.
+// If bits has those of each listing's relation, the edges get masks.
+func Union(listings []*Listing, bits []format.RelationBits) (*graph.Graph, error) {
+	first := listings[0]
+	g := graph.New(first.records.job)
+	g.Directed, g.Weighted, g.Related = first.Graph.Directed, first.Graph.Weighted, bits != nil
+	err := g.Declare(first.Name, 0, first.sides.Vertices())
+	for i := 0; i < len(listings) && err == nil; i++ {
+		var own format.RelationBits
+		if bits != nil {
+			own = bits[i]
+		}
+		err = listings[i].addTo(g, own)
+	}
+	if g.Number(); err != nil {
+		g.Close()
+	}
+	return g, err
+}
+
+func (l *Listing) addTo(g *graph.Graph, bits format.RelationBits) error {
 	s := l.records.store
-	g := graph.New(s.job)
-	g.Directed, g.Weighted = l.Graph.Directed, l.Graph.Weighted
-	s.fail(g.Declare(l.Name, 0, l.sides.Vertices()))
 	s.job.Meter.Phase("sorting edges", l.records.len(), "edges")
 	var (
 		batch graph.Batch
@@ -108,6 +86,13 @@ func (l *Listing) Edges() (*graph.Graph, error) {
 		if g.Weighted {
 			batch.Weights = append(batch.Weights, r.Weight)
 		}
+		if g.Related {
+			mask := bits.Of(r.U, r.V)
+			if r.BothWays {
+				mask |= bits.Of(r.V, r.U)
+			}
+			batch.Relations = append(batch.Relations, mask)
+		}
 		if batch.Full() {
 			s.fail(g.Add(&batch))
 			s.job.Meter.Add(rows)
@@ -116,10 +101,7 @@ func (l *Listing) Edges() (*graph.Graph, error) {
 	}
 	s.fail(g.Add(&batch))
 	s.job.Meter.Add(rows)
-	if g.Number(); s.err != nil {
-		g.Close()
-	}
-	return g, s.err
+	return s.err
 }
 
 // timeRanks returns, for each row, how many different times are earlier than

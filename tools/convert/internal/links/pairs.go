@@ -121,5 +121,5 @@ func (w *pairWriter) add(p pair) {
 func (w *pairWriter) flush() {
 	b := &w.batch
 	w.fail(w.to.Append(b))
-	b.U, b.V, b.Forward, b.Backward = b.U[:0], b.V[:0], b.Forward[:0], b.Backward[:0]
+	b.U, b.V, b.Forward, b.Backward, b.Relations = b.U[:0], b.V[:0], b.Forward[:0], b.Backward[:0], b.Relations[:0]
 }

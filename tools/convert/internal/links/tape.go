@@ -60,6 +60,14 @@ func (t *tape[T]) flush() {
 	t.stored, t.pending = t.len(), t.pending[:0]
 }
 
+// rest frees the buffer of a tape that is complete, since a graph may have many.
+func (t *tape[T]) rest() {
+	if t.file != nil {
+		t.flush()
+		t.pending = nil
+	}
+}
+
 // free gives the tape's disk back.
 func (t *tape[T]) free() {
 	if t.file != nil {

@@ -40,7 +40,7 @@ func (r *reader) adjacencyList(file *source.File) error {
 	}
 	defer lines.Close()
 	a := adjacencyLines{reader: r, leastNeighbour: math.MaxUint64}
-	a.rules = edgeRules{Head: &table.Head{Name: file.Name, Unit: "line"}, Edges: shape.Plain(), verbatim: r.options.TextIDs}
+	a.rules = r.newRules(&table.Head{Name: file.Name, Unit: "line"}, shape.Plain(), idRange{}, false)
 	var (
 		block   text.Block
 		dialect text.Dialect
@@ -123,7 +123,7 @@ func (a *adjacencyLines) addLine(vertex []byte, neighbours [][]byte, line int64)
 	if err != nil {
 		return a.rules.ErrorAt(line, "%w", err)
 	}
-	a.batch.spellings.see(id, vertex, a.rules.Head, line)
+	a.batch.spellings[0].see(id, vertex, a.rules.Head, line)
 	if n, ok := id.Natural(); ok {
 		a.lastHead = max(a.lastHead, n)
 	}

@@ -17,8 +17,7 @@ func (r *reader) scanEdges(t *text.Table, edges shape.Edges, within idRange) err
 	var skipped int64
 	lines, err := text.Scan(t, r.newParser(t, edges, within).parse, func(b *edgeBatch) error {
 		skipped = cmp.Or(skipped, b.skipped)
-		r.spellings.merge(&b.spellings)
-		return r.add(&b.Batch)
+		return r.addBatch(b)
 	})
 	t.WarnOfSkipped(skipped)
 	r.Lines += lines
@@ -37,9 +36,10 @@ func (r *reader) newParser(t *text.Table, edges shape.Edges, within idRange) *ed
 	if !r.graph.Directed {
 		edges.Kind = shape.None
 	}
-	p := &edgeParser{Table: t, rules: edgeRules{&t.Head, edges, within, r.options.TextIDs, t.Dialect.DecimalComma, startsWithDate(&t.Head, edges.Time)}}
+	p := &edgeParser{Table: t, rules: r.newRules(&t.Head, edges, within, t.Dialect.DecimalComma)}
 	quickWeight := edges.Weight == shape.None || edges.Weight == 2 && edges.Attribute == "" && !t.Dialect.DecimalComma
 	switch s := t.Dialect.Separator; {
+	case r.options.Keys.needCells():
 	case max(edges.Ends[0], edges.Ends[1]) != 1 || s == 0 || s == delimited.DoubleColon || !quickWeight || max(edges.Kind, edges.Time, edges.Label) != shape.None:
 	case s == text.Blanks:
 		p.separators[' '], p.separators['\t'] = true, true
@@ -137,7 +137,7 @@ func (p *edgeParser) anyLine(record []byte, line int64, b *edgeBatch) error {
 			advice = fmt.Sprintf("if it is a count or a title, give --skip-lines %d", line)
 		}
 		return p.ErrorAt(line, "%s does not have the two ids of an edge; %s", table.Quote(bytes.TrimSpace(record)), advice)
-	case line == p.FirstLine && p.Header == nil && (len(fields[ends[0]]) == 0 || len(fields[ends[1]]) == 0):
+	case line == p.FirstLine && p.Header == nil && p.rules.keys == nil && (len(fields[ends[0]]) == 0 || len(fields[ends[1]]) == 0):
 		return p.ErrorAt(line, "an id is empty; if the line is a title, give --skip-lines %d", line)
 	case p.isStray != nil && len(fields) > 2 && p.isStray(fields[2]):
 		return shape.CutError(&p.Head, line, string(record))
@@ -145,6 +145,9 @@ func (p *edgeParser) anyLine(record []byte, line int64, b *edgeBatch) error {
 		if err := p.CheckWidth(fields, 0, line); err != nil {
 			return err
 		}
+	}
+	if p.rules.skips(b, fields[ends[0]], fields[ends[1]]) {
+		return nil
 	}
 	cell := func(column int) []byte {
 		if column == shape.None || column >= len(fields) {

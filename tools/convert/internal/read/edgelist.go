@@ -16,9 +16,13 @@ import (
 // edgeList reads a text file with an edge on each line, or an adjacency matrix.
 func (r *reader) edgeList(file *source.File) error {
 	hints := r.hints()
+	named := append(slices.Clone(hints.EdgeColumns), hints.WeightColumn, hints.TimeColumn, hints.LabelColumn)
+	if r.options.Keys != nil {
+		named = append(named, r.options.Keys.Names...)
+	}
 	t, err := text.Open(r.job, file, text.Options{
 		SkipLines: r.options.SkipLines, NoHeader: r.options.NoHeader, Header: r.header,
-		Named: append(slices.Clone(hints.EdgeColumns), hints.WeightColumn, hints.TimeColumn, hints.LabelColumn),
+		Named: named,
 	})
 	if err != nil {
 		return err
@@ -98,7 +102,7 @@ func (r *reader) scanFirstRowLast(t *text.Table, edges shape.Edges) error {
 	if err := r.newParser(t, edges, idRange{}).anyLine(nil, t.FirstLine, &b); err != nil {
 		return err
 	}
-	return r.add(&b.Batch)
+	return r.addBatch(&b)
 }
 
 // idRange is the ids that a header has declared; a count of 0 allows any.
@@ -109,8 +113,16 @@ type edgeBatch struct {
 	graph.Batch
 	spellings spellings
 	calendar  table.Calendar
+	emptyKeys int64
 	fields    [][]byte
 	skipped   int64 // the line of the first comment that may be an edge
+}
+
+// addBatch takes a batch's edges, and what was seen on the way.
+func (r *reader) addBatch(b *edgeBatch) error {
+	r.spellings.merge(&b.spellings)
+	r.EmptyKeys, b.emptyKeys = r.EmptyKeys+b.emptyKeys, 0
+	return r.add(&b.Batch)
 }
 
 func (b *edgeBatch) addWeight(cell []byte, decimalComma bool, head *table.Head, at int64) error {
@@ -127,16 +139,34 @@ type edgeRules struct {
 	*table.Head
 	shape.Edges
 	within       idRange
-	verbatim     bool
+	verbatim     [2]bool
+	twoSided     bool
+	keys         *Keys
 	decimalComma bool
 	dated        bool // the times are dates
+}
+
+func (r *reader) newRules(head *table.Head, edges shape.Edges, within idRange, decimalComma bool) edgeRules {
+	return edgeRules{
+		Head: head, Edges: edges, within: within, verbatim: r.options.verbatim(), twoSided: r.options.TwoSided, keys: r.options.Keys,
+		decimalComma: decimalComma, dated: startsWithDate(head, edges.Time),
+	}
+}
+
+// skips reports whether a row is no edge, since one of its keys is empty.
+func (e *edgeRules) skips(b *edgeBatch, u, v []byte) bool {
+	if e.keys == nil || !e.keys.isEmpty(u, v) {
+		return false
+	}
+	b.emptyKeys++
+	return true
 }
 
 // addCells adds the edge between two ids in any spelling. weight and kind count only if the table has them.
 func (e *edgeRules) addCells(b *edgeBatch, u, v, weight, kind []byte, at int64) error {
 	var ends [2]ids.ID
 	for i, cell := range [2][]byte{u, v} {
-		id, err := ids.Parse(cell, e.verbatim)
+		id, err := ids.Parse(cell, e.verbatim[i])
 		if err != nil {
 			return e.ErrorAt(at, "%w", err)
 		}
@@ -147,7 +177,14 @@ func (e *edgeRules) addCells(b *edgeBatch, u, v, weight, kind []byte, at int64) 
 			}
 			id = ids.Natural(n - e.within.first)
 		}
-		b.spellings.see(id, cell, e.Head, at)
+		if e.keys != nil && e.keys.sought != nil && e.keys.sought.end == i && e.keys.sought.id.Equal(id) {
+			return foundAt(e.Where(at))
+		}
+		odd := &b.spellings[0]
+		if e.twoSided {
+			odd = &b.spellings[i]
+		}
+		odd.see(id, cell, e.Head, at)
 		ends[i] = id
 	}
 	if e.within.count > 0 {

@@ -41,18 +41,23 @@ func (r *reader) tableEdges(t table.Table, edges shape.Edges, decimalComma bool)
 	var (
 		batch edgeBatch
 		arena []byte // keeps text ids until their batch is added
-		rules = edgeRules{Head: t.Describe(), Edges: edges, within: r.declaredRange(), verbatim: r.options.TextIDs, decimalComma: decimalComma}
+		rules = r.newRules(t.Describe(), edges, r.declaredRange(), decimalComma)
 	)
 	flush := func() error {
 		arena = arena[:0]
-		r.spellings.merge(&batch.spellings)
-		return r.add(&batch.Batch)
+		return r.addBatch(&batch)
 	}
 	columns := edges.Columns()
-	rules.dated = startsWithDate(rules.Head, edges.Time)
+	target := 1
+	if edges.Ends[0] == edges.Ends[1] { // a key that is a foreign key too
+		columns, target = columns[1:], 0
+	}
 	err := t.Cells(columns, func(at int64, cells [][]byte) error {
+		if rules.skips(&batch, cells[0], cells[target]) {
+			return nil
+		}
 		start := len(arena)
-		arena = append(append(arena, cells[0]...), cells[1]...)
+		arena = append(append(arena, cells[0]...), cells[target]...)
 		middle := start + len(cells[0])
 		cell := func(column int) []byte {
 			if column == shape.None {

@@ -21,11 +21,15 @@ type HeldOut struct {
 	index bool         // the one file is an array with PyG's shape, so (2, 2) has an edge in each column
 }
 
-// Read reads the pairs into g, in the way in which the input was read.
-func (h HeldOut) Read(j *job.Job, g *graph.Graph, input Contents, options Options) (Contents, error) {
+// Like returns what reads the pairs in the way in which the input was read.
+func (h HeldOut) Like(j *job.Job, input Contents) Source {
+	return func(g *graph.Graph, options Options) (Contents, error) { return h.read(j, g, input, options) }
+}
+
+func (h HeldOut) read(j *job.Job, g *graph.Graph, input Contents, options Options) (Contents, error) {
 	options = Options{
 		SkipLines: options.SkipLines, NoHeader: options.NoHeader, TextIDs: options.TextIDs, EdgeColumns: options.EdgeColumns,
-		LabelColumn: options.LabelColumn, TwoSided: options.TwoSided, Link: true, Format: options.Format,
+		LabelColumn: options.LabelColumn, TwoSided: options.TwoSided, Keys: options.Keys, Link: true, Format: options.Format,
 		SkipFeatures: true, SkipLabels: true, SkipSplit: true,
 	}
 	if !slices.Contains([]string{edgeList, adjacency, pairs32, pairs64}, options.Format) {
@@ -48,7 +52,7 @@ func (h HeldOut) Read(j *job.Job, g *graph.Graph, input Contents, options Option
 	if g.Records == 0 && h.tree == nil {
 		return r.Contents, fmt.Errorf("%s: there are no edges", h.Name)
 	}
-	return r.Contents, cmp.Or(r.spellings.check(r), g.CheckDeclared())
+	return r.Contents, cmp.Or(r.checkSpellings(), g.CheckDeclared())
 }
 
 func (r *reader) holdOut(set format.PairSet, file *source.File, index bool) {

@@ -59,6 +59,9 @@ func openArrays(file *source.File) (arrays, error) {
 // npz reads a graph from named arrays.
 func (r *reader) npz(tree *source.Tree) (found bool, err error) {
 	z := arrays{tree}
+	if z.find(edgeKeys...) == nil && z.section("edge_index.") != nil {
+		return true, r.typedNPZ(z)
+	}
 	adjacency, err := r.sparse(z, adjacencyStems...)
 	edges := z.find(edgeKeys...)
 	sources, targets := z.find("src", "source", "sources", "row"), z.find("dst", "target", "targets", "col")

@@ -57,8 +57,7 @@ func (r *reader) ogb(tree *source.Tree) (found bool, err error) {
 	raw := path.Dir(marker.Path)
 	find := func(name string) *source.File { return tree.Find(path.Join(raw, name)) }
 	if find("triplet-type-list.csv") != nil || find("edge_index_dict.npz") != nil {
-		return true, fmt.Errorf("%s: this OGB set is heterogeneous, with several types of vertex, which cannot be trained: convert one relation "+
-			"between vertices of one type, such as raw/relations/paper___cites___paper/edge.csv.gz, with that type's --features, --labels and --split", tree.Name)
+		return true, r.ogbTyped(tree, raw)
 	}
 	if err := r.ogbLabels(find("node-label.csv"), find("node-label.npz")); err != nil {
 		return true, err
@@ -131,11 +130,16 @@ func (r *reader) ogbText(find func(string) *source.File) error {
 	if err := r.withOGBWeights(edges, find, func() error { return r.scanEdges(t, shape.Plain(), r.declaredRange()) }); err != nil {
 		return err
 	}
-	file := find("num-edge-list.csv")
+	return r.checkOGBCount(edges, find("num-edge-list.csv"))
+}
+
+// checkOGBCount compares the edges that were read with their count in a file, which may be nil.
+func (r *reader) checkOGBCount(edges, file *source.File) error {
 	if file == nil {
 		return nil
 	}
-	if counts, err = r.ogbCounts(file); err != nil || len(counts) == 0 {
+	counts, err := r.ogbCounts(file)
+	if err != nil || len(counts) == 0 {
 		return err
 	}
 	return r.checkRecords(edges, counts[0], file.Base())
@@ -202,17 +206,7 @@ func (r *reader) ogbLabels(lines, archive *source.File) error {
 
 // ogbSplit takes the split in dir/NAME, which must be the only one unless the user names it.
 func (r *reader) ogbSplit(tree *source.Tree, dir string) (err error) {
-	folders := map[string]*source.Tree{}
-	var names []string
-	for _, file := range tree.Files {
-		if folder := path.Dir(file.Path); path.Dir(folder) == dir {
-			name := path.Base(folder)
-			if folders[name] == nil {
-				folders[name], names = &source.Tree{Name: path.Dir(file.Name)}, append(names, name)
-			}
-			folders[name].Files = append(folders[name].Files, file)
-		}
-	}
+	names, folders := r.ogbSplitFolders(tree, dir)
 	chosen := folders[r.options.SplitName]
 	switch r.usedSplit = true; {
 	case r.options.SplitName != "" && chosen == nil:
@@ -229,12 +223,37 @@ func (r *reader) ogbSplit(tree *source.Tree, dir string) (err error) {
 		return r.ogbLinks(chosen)
 	}
 	if len(chosen.Match("*.csv")) == 0 && len(chosen.Match("*.pt")) > 0 {
-		return fmt.Errorf("%s: the split is a PyTorch pickle, which can run code and is never opened: "+
+		err := fmt.Errorf("%s: the split is a PyTorch pickle, which can run code and is never opened: "+
 			"write its ids to train.csv, valid.csv and test.csv in that folder, or give --split %s", chosen.Name, SeededSplit)
+		if r.Typed == nil {
+			return err
+		}
+		r.job.Warnf("%v; a split is drawn, so results will not compare with OGB's", err)
+		return nil
 	}
 	chosen.Files = chosen.Match("*.csv", "*.npy", "*.txt")
 	if r.Split, err = r.splitFiles(chosen); err == nil && r.Split == nil {
 		err = fmt.Errorf("%s lacks train.csv.gz", chosen.Name)
 	}
 	return err
+}
+
+// ogbSplitFolders returns the folder of each split in dir. A typed set may have one within for each type, and the labelled one counts.
+func (r *reader) ogbSplitFolders(tree *source.Tree, dir string) (names []string, folders map[string]*source.Tree) {
+	folders = map[string]*source.Tree{}
+	for _, file := range tree.Files {
+		folder := path.Dir(file.Path)
+		if r.Typed != nil && path.Dir(folder) != dir && path.Base(folder) == r.Typed.Types[r.Typed.Labelled].Name {
+			folder = path.Dir(folder)
+		}
+		if path.Dir(folder) != dir || strings.HasPrefix(file.Base(), "nodetype-has-split") {
+			continue
+		}
+		name := path.Base(folder)
+		if !slices.Contains(names, name) {
+			folders[name], names = &source.Tree{Name: path.Dir(file.Name)}, append(names, name)
+		}
+		folders[name].Files = append(folders[name].Files, file)
+	}
+	return names, folders
 }

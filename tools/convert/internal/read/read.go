@@ -59,6 +59,7 @@ type Options struct {
 	SkipFeatures, SkipLabels, SkipSplit bool
 
 	TwoSided bool
+	Keys     *Keys // of a relation in a schema
 	// Link says that the task is links, and MayBeLink that the user chose none.
 	Link, MayBeLink         bool
 	GivenPairs              bool // the user brings held-out edges
@@ -74,12 +75,16 @@ type Contents struct {
 	Labels   *join.Labels
 	Split    *join.Split
 
+	Typed     *Typed
+	EmptyKeys int64 // rows that are no edge
+
 	HeldOut             map[format.PairSet]HeldOut // the input's own
 	Types               []format.VertexType        // if the input has numbered two sides in one range
 	HasTimes, HasLabels bool                       // some table had the column that was given
 
-	header []string // of the first shard that has one
-	first  *firstShard
+	header    []string // of the first shard that has one
+	first     *firstShard
+	spellings spellings
 }
 
 // ZeroBased reports whether the input's format numbers vertices from 0, even if 0 has no edge.
@@ -93,9 +98,8 @@ type reader struct {
 	nesting   int
 	usedSplit bool
 	sharded   bool
-	jsonParts bool     // the folder's files are JSON Lines
-	named     []string // the user's names for the columns of a table of vertices
-	spellings spellings
+	jsonParts bool          // the folder's files are JSON Lines
+	named     []string      // the user's names for the columns of a table of vertices
 	like      *Contents     // the input, if these are its held-out pairs
 	folder    string        // of the shards
 	weights   *weightStream // nil unless the weights are in a file of their own
@@ -124,10 +128,10 @@ func Input(j *job.Job, g *graph.Graph, name string, options Options) (Contents, 
 		return r.Contents, fmt.Errorf("%s: the format is %s, not %s", name, r.Format, options.Format)
 	case options.SplitName != "" && !r.usedSplit:
 		return r.Contents, fmt.Errorf("--split %s: there is no such file, and %s has no split of that name", options.SplitName, name)
-	case g.Records == 0 && !g.IDs.Declared() && r.Format != denseMatrix:
+	case g.Records == 0 && r.Typed == nil && options.Keys == nil && !g.IDs.Declared() && r.Format != denseMatrix:
 		return r.Contents, fmt.Errorf("%s: there are no edges", name)
 	}
-	if err := r.spellings.check(r); err != nil {
+	if err := r.checkSpellings(); err != nil {
 		return r.Contents, err
 	}
 	return r.Contents, g.CheckDeclared()

@@ -134,7 +134,7 @@ func Review(j *job.Job, t *text.Table, hints Hints, ends [2]int, records int64) 
 		}
 	}
 	const judged = 100
-	if rows := len(t.Sample); rows >= judged && t.Width == 2 && t.Distinct(0) == rows && t.Distinct(1)*10 <= rows && t.Distinct(1) > 1 {
+	if rows := len(t.Sample); rows >= judged && !hints.TwoSided && t.Width == 2 && t.Distinct(0) == rows && t.Distinct(1)*10 <= rows && t.Distinct(1) > 1 {
 		j.Warnf("%s looks like ids and their classes; if so, give it as --labels beside the file of edges", t.Name)
 	}
 	if hints.FirstRow || len(t.Sample) < 2 {

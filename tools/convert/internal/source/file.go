@@ -19,6 +19,7 @@ import (
 type File struct {
 	Name   string // for messages
 	Path   string // within its folder or archive, with forward slashes
+	Place  int    // among the members of its archive, as they are stored
 	Stored int64  // bytes before decompression, or -1 for a pipe
 
 	job      *job.Job

@@ -98,6 +98,9 @@ func (t *Tree) walk(j *job.Job, below string, open []os.FileInfo) error {
 
 // settle sorts the files, and leaves out those that a table's log has retired.
 func (t *Tree) settle(j *job.Job) error {
+	for place, file := range t.Files {
+		file.Place = place
+	}
 	slices.SortStableFunc(t.Files, func(a, b *File) int { return cmp.Or(compareNumbered(a.Path, b.Path), strings.Compare(a.Path, b.Path)) })
 	members := make([]job.Member, len(t.Files))
 	for i, file := range t.Files {

@@ -17,16 +17,31 @@ func (r RowIndex) Append(dst []byte, row int64) []byte {
 }
 
 // indexed is a table whose last column is its RowIndex.
-type indexed struct{ Table }
+type indexed struct {
+	Table
+	head *Head
+}
+
+func (t indexed) Describe() *Head { return t.head }
 
 // WithIndex adds a table's RowIndex to its Head as a last column, and returns the table that can scan it.
-func WithIndex(t Table) Table {
-	head := t.Describe()
-	head.Width, head.Names = head.Width+1, append(slices.Clip(head.Names), IndexName)
+func WithIndex(t Table) Table { return withIndex(t, t.Describe()) }
+
+// Numbered returns a view of a table with a last column that numbers its rows from first.
+func Numbered(t Table, first int64) Table {
+	head := *t.Describe()
+	head.Index, head.Sample = &RowIndex{first, head.Rows}, slices.Clone(head.Sample)
+	return withIndex(t, &head)
+}
+
+func withIndex(t Table, head *Head) Table {
+	if head.Width++; head.Names != nil {
+		head.Names = append(slices.Clip(head.Names), IndexName)
+	}
 	for i, row := range head.Sample {
 		head.Sample[i] = append(slices.Clip(row), string(head.Index.Append(nil, int64(i))))
 	}
-	return indexed{t}
+	return indexed{t, head}
 }
 
 func (t indexed) Cells(columns []int, visit func(int64, [][]byte) error) error {

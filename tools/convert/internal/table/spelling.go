@@ -171,3 +171,6 @@ func (h *Head) HasDoubtfulMarks(columns []int) bool {
 	}
 	return doubtful
 }
+
+// Marks are the decimal marks by the names that a user gives them.
+var Marks = map[string]Mark{"": 0, "point": Point, "comma": Comma}
