@@ -109,7 +109,7 @@ func defineFlags(flags *pflag.FlagSet, o *train.Options) {
 	flags.BoolVar(&o.DryRun, "dry-run", false, "print each worker's memory and the traffic per epoch, and do not train")
 	cli.Group(flags, "Output")
 
-	flags.StringVar(&o.Model, "model", o.Model, "the model: `"+strings.Join(models.Names(), "|")+"`; for links, lightgcn unless given")
+	flags.StringVar(&o.Model, "model", o.Model, "the model: `"+strings.Join(models.Names(), "|")+"`; unless given, lightgcn for links, and else hetero-sage for a graph with types")
 	flags.IntVar(&o.Layers, "layers", o.Layers, "graph convolutions; for links by lightgcn, 3 unless given")
 	flags.IntVar(&o.Embed, "embed", 0, "learn a row of this `WIDTH` for each vertex, besides any features; for links without features, 64 unless given")
 	flags.IntVar(&o.Hidden, "hidden", o.Hidden, "width of the hidden layers")

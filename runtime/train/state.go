@@ -66,7 +66,7 @@ func (r *run) chooseStart(job *config.Job) (state checkpoint.State, err error) {
 // begin builds a worker's model, and puts the starting state on its device. It is collective.
 func (p *process) begin(ctx context.Context, w *worker.Worker, r *run) (*trainer, error) {
 	t := &trainer{Worker: w, run: r, state: r.state}
-	if err := w.Build(ctx, r.state.FeatureScaling, r.state.TargetScaling); err != nil {
+	if err := w.Build(ctx, r.state.FeatureScalings(), r.state.TargetScaling); err != nil {
 		return nil, err
 	}
 	if t.tally = worker.NewTally(w); w.Rank == 0 {
@@ -81,7 +81,7 @@ func (p *process) begin(ctx context.Context, w *worker.Worker, r *run) (*trainer
 		return nil, err
 	}
 	t.state.Settings, t.state.Match = w.Settings, w.Match.Fingerprint()
-	t.state.FeatureScaling, t.state.TargetScaling = w.FeatureScaling, w.TargetScaling
+	t.state.FeatureScaling, t.state.TypeScalings, t.state.TargetScaling = w.FeatureScalings[0], w.FeatureScalings[1:], w.TargetScaling
 	return t, w.Slowly(ctx, t.beginFolder)
 }
 

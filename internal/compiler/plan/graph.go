@@ -131,12 +131,23 @@ func (g Graph) Mean() Counts {
 	return g.Guess(format.PartInfo{Edges: of(g.Dataset.Edges), Masters: of(g.Dataset.Vertices), MirrorLinks: of(mirrors), MasterLinks: of(mirrors), Types: &types})
 }
 
-// Vertices counts those of a type.
-func (g Graph) Vertices(t program.Type) int64 {
+// Range returns the dense ids of a type's vertices.
+func (g Graph) Range(t program.Type) format.VertexType {
 	if t == program.AllTypes {
-		return g.Dataset.Vertices
+		return format.VertexType{Vertices: g.Dataset.Vertices}
 	}
-	return g.Dataset.Types[t.Index()].Vertices
+	return g.Dataset.Types[t.Index()]
+}
+
+// Vertices counts those of a type.
+func (g Graph) Vertices(t program.Type) int64 { return g.Range(t).Vertices }
+
+// CountsOf returns what a part has of a type's vertices.
+func CountsOf(part format.PartInfo, t program.Type) format.TypeCounts {
+	if t == program.AllTypes {
+		part.Types = nil
+	}
+	return part.OfType(t.Index())
 }
 
 // Features describes a type's own table, or the shared one.

@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"cdfgnn/format"
+	"cdfgnn/internal/compiler/program"
 	"cdfgnn/internal/results/runlog"
 	"cdfgnn/runtime/internal/collective"
 	"cdfgnn/runtime/internal/config"
@@ -19,15 +20,20 @@ import (
 	"cdfgnn/runtime/internal/scaling"
 )
 
-func featureName(j *config.Job, feature int) string {
-	if len(j.Metadata.FeatureNames) == 0 {
-		return "feature " + strconv.Itoa(feature+1)
+func featureName(j *config.Job, of program.Type, feature int) string {
+	name := "feature " + strconv.Itoa(feature+1)
+	if names := j.Metadata.Tables()[of].FeatureNames; len(names) > 0 {
+		name = "column " + strconv.Quote(names[feature])
 	}
-	return "column " + strconv.Quote(j.Metadata.FeatureNames[feature])
+	if of != program.AllTypes {
+		name += " of " + strconv.Quote(j.Metadata.Types[of.Index()].Name)
+	}
+	return name
 }
 
-// Features warns of columns that swamp the others, or that are unlike those of training.
-func Features(j *config.Job, sample *scaling.Columns) {
+// Features warns of a table's columns that swamp the others, or that are unlike those of training.
+func Features(j *config.Job, of program.Type, sample *scaling.Columns) {
+	then := j.Metadata.Tables()[of].FeatureScaling
 	const mostRatio, mostDeviations = 100, 10
 	var live []int
 	var moved []string
@@ -35,8 +41,8 @@ func Features(j *config.Job, sample *scaling.Columns) {
 		if size > 0 {
 			live = append(live, i)
 		}
-		if then := j.Metadata.FeatureScaling; then != nil && then.Spread[i] > 0 && math.Abs(sample.Mean[i]-then.Mean[i]) > mostDeviations*then.Spread[i] {
-			moved = append(moved, fmt.Sprintf("%s has a mean of %.3g against %.3g", featureName(j, i), sample.Mean[i], then.Mean[i]))
+		if then != nil && then.Spread[i] > 0 && math.Abs(sample.Mean[i]-then.Mean[i]) > mostDeviations*then.Spread[i] {
+			moved = append(moved, fmt.Sprintf("%s has a mean of %.3g against %.3g", featureName(j, of, i), sample.Mean[i], then.Mean[i]))
 		}
 	}
 	if len(moved) > 0 {
@@ -49,7 +55,7 @@ func Features(j *config.Job, sample *scaling.Columns) {
 	// Among many columns, a few that are nearly dead do no harm.
 	if small, large := live[len(live)/10], live[len(live)-1]; sample.Size[large] >= mostRatio*sample.Size[small] {
 		j.Warn("the values of %s are about %.3g and those of %s about %.3g, so the large ones swamp the rest: try --normalize standard",
-			featureName(j, large), sample.Size[large], featureName(j, small), sample.Size[small])
+			featureName(j, of, large), sample.Size[large], featureName(j, of, small), sample.Size[small])
 	}
 }
 
@@ -209,7 +215,7 @@ func remedies(j *config.Job) string {
 	suggest(j.Normalize != "standard", "--normalize standard")
 	suggest(j.Goal.Task == format.TaskClass && !j.Goal.Balanced, "--class-weight balanced")
 	suggest(j.Goal.Task != format.TaskRegression && j.Metric != objective.AUC, "--metric auc")
-	suggest(j.Metadata.Model != "sage", "--model sage")
+	suggest(j.Metadata.Model != "sage" && !j.MapsTypes(), "--model sage")
 	suggest(j.Tune == 0, "--tune 20")
 	suggest(len(flags) == 0, "other features")
 	return "try " + modelfile.Few(flags)

@@ -64,7 +64,7 @@ func TestARefusalNamesABudgetThatServesAnyGraph(t *testing.T) {
 	chooser := New(job, Limits{Memory: shortage.Need, Threads: 1})
 	guess := chooser.Counts(0)
 	all := guess(program.Everywhere)
-	chooser.Learn(Counted{parts: []table{{{}, all, guess(program.Validation), all, guess(0), guess(1), all, all}}})
+	chooser.Learn(Counted{parts: []table{{program.NearValidation: all, program.Validation: guess(program.Validation), 0: guess(0), 1: guess(1), 2: all, 3: all}}})
 	if choice, err := chooser.Choose(); err != nil || choice.Ledger.Peak() > shortage.Need {
 		t.Errorf("with %d bytes: %v", shortage.Need, err)
 	}

@@ -26,10 +26,26 @@ const (
 	most
 )
 
-// table is a part's true counts: for each of fixedReaches, and then for 0, 1, ... hops.
-type table []plan.Count
+// table is a part's true counts, as far as they are known.
+type table map[program.Reach]plan.Count
 
-var fixedReaches = []program.Reach{program.Nowhere, program.Everywhere, program.Validation, program.NearValidation}
+// reaches lists those that a plan's shard tells apart: among all vertices, and among those of each type.
+func reaches(planned *plan.Plan) []program.Reach {
+	among := []program.Reach{program.Everywhere, program.Validation, program.NearValidation}
+	levels, _ := planned.Levels()
+	for hops := range program.Reach(levels) {
+		among = append(among, hops)
+	}
+	all := append([]program.Reach{program.Nowhere}, among...)
+	if planned.Typed() {
+		for t := range planned.Graph.Dataset.Types {
+			for _, reach := range among {
+				all = append(all, reach.Of(program.TypeAt(t)))
+			}
+		}
+	}
+	return all
+}
 
 // Counted is the true counts of all the parts of a layout.
 type Counted struct {
@@ -45,30 +61,36 @@ func Count(ctx context.Context, w *worker.Worker) (Counted, error) {
 	if err != nil {
 		return Counted{}, err
 	}
-	var mine table
-	for _, reach := range fixedReaches {
+	var mine []plan.Count
+	listed := reaches(w.Plan)
+	for _, reach := range listed {
 		mine = append(mine, counts(reach))
-	}
-	levels, _ := w.Plan.Levels()
-	for hops := range program.Reach(levels) {
-		mine = append(mine, counts(hops))
 	}
 	all, err := collective.Gathered(w.Network, mine)
 	degrees := []int64{0}
 	if err == nil && models.Lookup(w.Model).Attends {
 		degrees, err = collective.Gathered(w.Network, []int64{w.LargestDegree()})
 	}
-	return Counted{w.Merged, slices.Collect(slices.Chunk(table(all), len(mine))), slices.Max(degrees)}, err
+	if err != nil {
+		return Counted{}, err
+	}
+	counted := Counted{merged: w.Merged, degree: slices.Max(degrees)}
+	for part := range slices.Chunk(all, len(listed)) {
+		t := table{}
+		for i, reach := range listed {
+			t[reach] = part[i]
+		}
+		counted.parts = append(counted.parts, t)
+	}
+	return counted, nil
 }
 
 // Learn takes true counts. It only ever raises those it has, so choosing again comes to an end.
 func (c *Chooser) Learn(counted Counted) {
 	for part, old := range c.known[counted.merged].parts {
-		t := counted.parts[part]
-		for i := range min(len(t), len(old)) {
-			t[i] = combine(t[i], old[i], func(a, b int64) int64 { return max(a, b) })
+		for reach, count := range old {
+			counted.parts[part][reach] = combine(counted.parts[part][reach], count, func(a, b int64) int64 { return max(a, b) })
 		}
-		counted.parts[part] = append(t, old[min(len(t), len(old)):]...)
 	}
 	c.known[counted.merged] = counted
 }
@@ -88,28 +110,29 @@ func (c *Chooser) counts(merged bool, part int, assume assumption) plan.Counts {
 		known = c.known[merged].parts[part]
 	}
 	return func(reach program.Reach) plan.Count {
-		i := slices.Index(fixedReaches, reach)
-		if i < 0 {
-			i = len(fixedReaches) + int(reach)
+		if count, found := known[reach]; found {
+			return count
 		}
+		t, hops := reach.Type(), reach.Hops()
 		switch {
-		case i < len(known):
-			return known[i]
-		case assume == most && reach != program.Nowhere:
-			all := guess(program.Everywhere)
-			if split, exact := map[program.Reach]int64{0: graph.Dataset.Train, program.Validation: graph.Dataset.Valid}[reach]; exact {
+		case assume == most && hops != program.Nowhere:
+			all := guess(program.Everywhere.Of(t))
+			if split, exact := map[program.Reach]int64{0: graph.Dataset.Train, program.Validation: graph.Dataset.Valid}[hops]; exact {
 				all.Masters, all.Mirrors = min(all.Masters, split), min(all.Mirrors, split)
 			}
 			all.Shared = min(all.Masters, all.Links)
 			return all
-		case assume == likely || reach == program.Nowhere || reach == program.Everywhere:
+		case assume == likely || hops == program.Nowhere || hops == program.Everywhere:
 			return guess(reach)
-		case reach >= program.Validation:
-			return guess(program.Validation)
-		case len(known) > len(fixedReaches):
-			return known[len(known)-1]
+		case hops >= program.Validation:
+			return guess(program.Validation.Of(t))
 		}
-		return guess(0)
+		for ; hops >= 0; hops-- {
+			if count, found := known[hops.Of(t)]; found {
+				return count
+			}
+		}
+		return guess(program.Reach(0).Of(t))
 	}
 }
 

@@ -83,17 +83,24 @@ func processLedger(j *config.Job, layout worker.Layout, distributed bool) (l Led
 	if layout.Merged {
 		l.add(Entry{"merging the parts", Loading, source.MergeBytes(j.Input.Partition)})
 	}
-	if j.Embed > 0 {
-		l.add(Entry{"the ids of the learned rows", Running, learned.IDsBytes(j.Input.Dataset.Vertices)})
+	if vertices, _ := j.LearnedRows(); vertices > 0 {
+		l.add(Entry{"the ids of the learned rows", Running, learned.IDsBytes(vertices)})
 	}
 	l.add(Entry{"the report's curves", Running, report.CurveBytes(j.Epochs, j.Layers)})
-	l.add(Entry{"names and figures of columns", Always, 384*int64(len(j.Metadata.FeatureNames)) + 1024*int64(j.Goal.Outputs)})
+	l.add(Entry{"names and figures of columns", Always, 1024 * int64(j.Goal.Outputs)})
+	for _, table := range j.Metadata.Tables() {
+		l.add(Entry{"names and figures of columns", Always, 384 * int64(len(table.FeatureNames))})
+	}
 	return l
 }
 
 // partLedger has what the worker of a part holds, of which need is the plan's share.
 func partLedger(j *config.Job, planned *plan.Plan, part format.PartInfo, need plan.Memory, threads, degree int64) (l Ledger) {
 	streams, workers := planned.Streams(), int64(len(planned.Graph.Parts))
+	predicted := plan.CountsOf(part, planned.OutputType).Masters
+	if j.Input.Dataset.StoresRelations() {
+		need.Loading += 4 * 2 * part.Edges // a mask at both ends of each edge
+	}
 	switch {
 	case streams:
 		l.add(Entry{"blocks of the graph being read", Loading, plan.Headroom}, Entry{streamedMatrices, Running, need.Device})
@@ -103,13 +110,13 @@ func partLedger(j *config.Job, planned *plan.Plan, part format.PartInfo, need pl
 		l.add(Entry{"reading the graph", Loading, need.Loading}, Entry{"graph, features, activations and parameters", Running, need.Device})
 	}
 	if !streams {
-		l.add(Entry{"ids, labels and targets", Running, need.Host + j.Goal.TargetBytes(part.Masters)})
-		l.add(Entry{"predictions and embeddings", Running, 4 * part.Masters * int64(j.Goal.PredictionWidth(j.Probabilities)+j.EmbeddingWidth())})
+		l.add(Entry{"ids, labels and targets", Running, need.Host + j.Goal.TargetBytes(predicted)})
+		l.add(Entry{"predictions and embeddings", Running, 4 * predicted * int64(j.Goal.PredictionWidth(j.Probabilities)+j.EmbeddingWidth())})
 	}
 	if j.Device != "cuda" {
 		l.add(Entry{"the kernels' working space", Running, kernelBytes(j, planned, part, threads, degree)})
 	}
-	scoring := j.Goal.ScoringBytes(j.Input.Dataset, part.Masters, workers, streams)
+	scoring := j.Goal.ScoringBytes(j.Input.Dataset, predicted, workers, streams)
 	if j.Links() {
 		scoring = links.Bytes(j, part, threads, streams)
 	}
@@ -118,11 +125,9 @@ func partLedger(j *config.Job, planned *plan.Plan, part format.PartInfo, need pl
 		Entry{"the best weights", Running, model},
 		Entry{"blocks of checkpoints and models", Running, 3 * block}, // one in hand, one in flight, and one that awaits the collector
 		Entry{"scoring", Running, scoring},
-		Entry{"names and figures of columns", Always, 128 * int64(j.Metadata.Features)},
+		Entry{"names and figures of columns", Always, 128 * int64(j.Metadata.Columns())},
 	)
-	if j.Embed > 0 {
-		l.add(Entry{"blocks of checkpoints and models", Running, learned.MovingBytes(j.Input.Dataset.Vertices, j.Embed)})
-	}
+	l.add(Entry{"blocks of checkpoints and models", Running, learned.MovingBytes(j.LearnedRows())})
 	if j.MatchesRows() {
 		l.add(Entry{"matching the model's ids", Running, learned.MatchingBytes(part.Masters)})
 	}
@@ -131,7 +136,7 @@ func partLedger(j *config.Job, planned *plan.Plan, part format.PartInfo, need pl
 
 // gpuBytes is what a part with this need takes of a GPU.
 func gpuBytes(j *config.Job, need plan.Memory) int64 {
-	bytes := need.Device + learned.DeviceBytes(j.Input.Dataset.Vertices, j.Embed)
+	bytes := need.Device + learned.DeviceBytes(j.LearnedRows())
 	if j.Links() {
 		bytes += links.DeviceBytes(j)
 	}
@@ -140,10 +145,12 @@ func gpuBytes(j *config.Job, need plan.Memory) int64 {
 
 // withBestRows adds the best epoch's learned rows to a plan's need. They lie where the latest ones do.
 func withBestRows(j *config.Job, planned *plan.Plan, part format.PartInfo, need plan.Memory) plan.Memory {
-	if bytes := part.Masters * int64(backend.MatrixBytes(1, j.Embed)); planned.Streams() {
-		need.Scratch += bytes
-	} else {
-		need.Device += bytes
+	for _, p := range j.Learned() {
+		if bytes := plan.CountsOf(part, p.Type).Masters * int64(backend.MatrixBytes(1, p.Cols)); planned.Streams() {
+			need.Scratch += bytes
+		} else {
+			need.Device += bytes
+		}
 	}
 	return need
 }
@@ -158,7 +165,8 @@ func kernelBytes(j *config.Job, planned *plan.Plan, part format.PartInfo, thread
 		widest, largest = max(int64(j.Goal.Outputs), crowdBytes/(4*blockRows)), int64(backend.MatrixBytes(poolRows, j.Goal.Outputs))
 	}
 	for _, p := range planned.Parameters {
-		if widest = max(widest, int64(p.Cols)); !p.PerVertex && (!planned.Sparse || p.Rows != j.Metadata.Features) {
+		takesSparse := slices.ContainsFunc(planned.Residents, func(r plan.Resident) bool { return r.Sparse && r.Width == p.Rows })
+		if widest = max(widest, int64(p.Cols)); !p.PerVertex && !takesSparse {
 			largest, widest = max(largest, int64(backend.MatrixBytes(p.Rows, p.Cols))), max(widest, int64(p.Rows))
 		}
 	}

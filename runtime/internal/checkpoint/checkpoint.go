@@ -47,6 +47,8 @@ type State struct {
 	Match          string           `json:"match,omitempty"`
 	FeatureScaling *scaling.Columns `json:"feature_scaling,omitempty"`
 	TargetScaling  *scaling.Columns `json:"target_scaling,omitempty"`
+	// TypeScalings is FeatureScaling for the table of each type.
+	TypeScalings []*scaling.Columns `json:"type_scalings,omitempty"`
 
 	// Best is nil before the first validation, and Average unless the run averages its weights.
 	Weights, Mean, Variance, Best, Average weights.Views `json:"-"`
@@ -60,6 +62,11 @@ type State struct {
 // New returns the state before the first epoch on a dataset.
 func New(fingerprint string) State {
 	return State{Dataset: fingerprint, Controller: exchange.NewController()}
+}
+
+// FeatureScalings has that of the shared table, and then those of the types.
+func (s *State) FeatureScalings() []*scaling.Columns {
+	return append([]*scaling.Columns{s.FeatureScaling}, s.TypeScalings...)
 }
 
 func (s *State) sets() []*weights.Views {

@@ -7,7 +7,7 @@ import (
 	"cdfgnn/internal/results/runlog"
 )
 
-// The defaults that a link task has in place of the usual ones. The last two are for a graph without features.
+// The defaults that a link task has in place of the usual ones. The last two are for a graph that has types or lacks features.
 const (
 	linkModel, lightLayers  = "lightgcn", 3
 	linkEmbed, rowsLearning = 64, 0.05
@@ -30,9 +30,12 @@ func (j *Job) findChosen() {
 	}
 }
 
-// takeTaskDefaults gives a link task its own defaults, and clears its settings for any other.
+// takeTaskDefaults gives links and types their own defaults, and clears a link task's settings for any other.
 func (j *Job) takeTaskDefaults() error {
 	if !j.Links() {
+		if len(j.Input.Dataset.Types) > 0 && !j.chosen["model"] {
+			j.Model = typedModel
+		}
 		return j.dropLinkSettings()
 	}
 	if !j.chosen["model"] {
@@ -41,7 +44,7 @@ func (j *Job) takeTaskDefaults() error {
 	if !j.chosen["layers"] && j.light() {
 		j.Layers = lightLayers
 	}
-	if j.Input.Dataset.Features.Width > 0 {
+	if j.Input.Dataset.Features.Width > 0 && !j.MapsTypes() {
 		return nil
 	}
 	if !j.chosen["embed"] {
@@ -74,9 +77,11 @@ func (j *Job) learnsNothing() bool {
 	return j.light() && j.Embed == 0 && !j.PreLinear && !j.PostLinear && !j.Residual
 }
 
-// addLinearMap gives a model whose layers have no weights the linear map that its task needs.
+// addLinearMap gives a model the linear maps that its task and its data need.
 func (j *Job) addLinearMap() {
 	switch {
+	case j.MapsTypes():
+		j.addInputMaps()
 	case j.light() && !j.Links() && !j.chosen["post-linear"]:
 		j.PostLinear = true
 	case j.learnsNothing() && j.Input.Dataset.Features.Width > 0 && !j.chosen["pre-linear"]:

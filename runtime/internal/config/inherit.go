@@ -13,6 +13,7 @@ import (
 
 	"cdfgnn/format"
 	"cdfgnn/internal/compiler/models"
+	"cdfgnn/internal/compiler/program"
 	"cdfgnn/internal/results/runlog"
 	"cdfgnn/runtime/internal/collective"
 	"cdfgnn/runtime/internal/learned"
@@ -67,8 +68,11 @@ func (j *Job) readInit() (text []byte, err error) {
 	if rows, found := j.Initial.Find(models.EmbeddingTensor); found && len(rows.Shape) == 2 && !j.chosen["embed"] {
 		j.Embed = rows.Shape[1]
 	}
-	if j.Input.Dataset.Features.Width+j.Embed == 0 {
+	if j.Input.Dataset.Features.Width+j.Embed == 0 && !j.MapsTypes() {
 		return nil, nil
+	}
+	if err := j.checkTypes(); err != nil && len(j.Input.Dataset.Types) == 0 {
+		return nil, err
 	}
 	j.addLinearMap()
 	presumed, err := j.presumeMetadata()
@@ -119,11 +123,14 @@ func (j *Job) summaryOfInit(path string, c *modelfile.Metadata) *runlog.Summary 
 	if err != nil || json.Unmarshal(text, summary) != nil || checkArchitecture(summary.Architecture) != nil {
 		return nil
 	}
+	if mapped := modelfile.MapsTypes(j.Input.Dataset, summary.Model); mapped != j.MapsTypes() || mapped && !summary.PreLinear || !mapped && models.Lookup(summary.Model).Typed {
+		return nil
+	}
 	described := *c
 	described.Architecture = summary.Architecture
 	outputs := j.outputsOfInit(&described)
 	if (summary.Task == string(format.TaskLink)) != j.Links() || outputs == 0 && !j.Links() ||
-		j.Initial.Fit(j.program(described.Architecture, c.Features, outputs, j.Input.Dataset.Vertices).Parameters) != nil {
+		j.Initial.Fit(j.program(described.Architecture, j.Input.Dataset, outputs).Parameters) != nil {
 		return nil
 	}
 	return summary
@@ -132,7 +139,7 @@ func (j *Job) summaryOfInit(path string, c *modelfile.Metadata) *runlog.Summary 
 // outputsOfInit is the length of the tensor that has a value for each output, or 0.
 func (j *Job) outputsOfInit(c *modelfile.Metadata) int {
 	unlike := c.Hidden + 1
-	for _, parameter := range j.program(c.Architecture, c.Features, unlike, j.Input.Dataset.Vertices).Parameters {
+	for _, parameter := range j.program(c.Architecture, j.Input.Dataset, unlike).Parameters {
 		for _, tensor := range parameter.Tensors {
 			if found, ok := j.Initial.Find(tensor.Name); ok && slices.Equal(tensor.Shape, []int{unlike}) {
 				return found.Size()
@@ -174,17 +181,25 @@ func (j *Job) MatchesRows() bool {
 
 // CheckInit fails unless Init has exactly the model's tensors. Only rank 0 can tell.
 func (j *Job) CheckInit() error {
-	vertices := j.Input.Dataset.Vertices
-	rows, _ := j.Initial.Find(models.EmbeddingTensor)
-	switch ids, _ := j.Initial.Find(learned.IDsTensor); {
-	case j.MatchesRows() && ids.Bytes == nil:
+	if ids, _ := j.Initial.Find(learned.IDsTensor); j.MatchesRows() && ids.Bytes == nil {
 		return fmt.Errorf("its rows were learned on another graph, and %q, which lists their ids, has been taken out", learned.IDsTensor)
-	case j.MatchesRows():
-		vertices = j.Metadata.Vertices.Count
-	case j.Embed > 0 && len(rows.Shape) == 2 && int64(rows.Shape[0]) != vertices:
-		return fmt.Errorf("it has learned rows for %d vertices and %s has %d, and without their ids they cannot be matched", rows.Shape[0], j.Parts, vertices)
-	case j.Embed > 0 && j.Metadata.Vertices == nil:
+	}
+	parameters := slices.Clone(j.Resident.Parameters)
+	for i, parameter := range parameters {
+		if !parameter.PerVertex {
+			continue
+		}
+		tensor := parameter.Tensors[0]
+		switch rows, _ := j.Initial.Find(tensor.Name); {
+		case j.MatchesRows():
+			tensor.Shape = []int{int(j.Metadata.Vertices.CountOf(j.Resident.Graph.Range(parameter.Type))), parameter.Cols}
+			parameters[i].Tensors = []program.Tensor{tensor}
+		case len(rows.Shape) == 2 && rows.Shape[0] != parameter.Rows:
+			return fmt.Errorf("it has learned rows for %d vertices and %s has %d, and without their ids they cannot be matched (tensor %q)", rows.Shape[0], j.Parts, parameter.Rows, tensor.Name)
+		}
+	}
+	if len(j.Learned()) > 0 && j.Metadata.Vertices == nil {
 		j.Note("--init %s has no ids, so its learned rows go by the vertices' order, as in gpart export", j.Init)
 	}
-	return j.Initial.Fit(j.program(j.Architecture, j.Metadata.Features, j.Goal.Outputs, vertices).Parameters)
+	return j.Initial.Fit(parameters)
 }

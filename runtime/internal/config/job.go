@@ -81,6 +81,9 @@ func (j *Job) With(flags map[string]string, epochs int) (*Job, error) {
 	other := &Job{Request: j.Request, Input: j.Input, chosen: j.chosen}
 	other.Epochs = epochs
 	err := other.Set(flags)
+	if other.MapsTypes() && other.Embed > 0 {
+		other.Embed = other.Hidden
+	}
 	if err = cmp.Or(err, other.Validate()); err == nil {
 		err = other.configure()
 	}
@@ -105,7 +108,7 @@ func (j *Job) Warn(layout string, args ...any) {
 
 // configure derives the plan from the options, the manifest and any inherited metadata.
 func (j *Job) configure() error {
-	if err := j.checkData(); err != nil {
+	if err := cmp.Or(j.checkTypes(), j.checkData()); err != nil {
 		return err
 	}
 	j.Direction = j.direction()
@@ -121,15 +124,13 @@ func (j *Job) configure() error {
 		return fmt.Errorf("%s: %w", withoutVariable, err)
 	}
 	j.Resident = j.NewPlan(plan.Graph{Partition: j.Input.Partition}, 0)
-	return nil
+	return j.checkTensorNames()
 }
 
 // NewPlan plans the job for a graph. With a budget, the plan streams.
 func (j *Job) NewPlan(graph plan.Graph, budget int64) *plan.Plan {
-	if graph.Dataset.Features.Width = j.Metadata.Features; j.Metadata.Features == 0 {
-		graph.Dataset.Features.NonZeros = 0
-	}
-	return compiler.Compile(j.program(j.Architecture, j.Metadata.Features, j.Goal.Outputs, graph.Dataset.Vertices), graph, plan.Options{
+	graph.Dataset = j.Metadata.Takes(graph.Dataset)
+	return compiler.Compile(j.program(j.Architecture, graph.Dataset, j.Goal.Outputs), graph, plan.Options{
 		Paper: j.Schedule == "paper", Predicting: j.Epochs == 0, Embeddings: j.Embeddings, Caching: j.caching(), Bits: j.Bits, Budget: budget,
 		BF16: j.Precision == "bf16", Averaging: j.Average, DenseFeatures: j.Normalize == "standard", Backend: device.Named(j.Device), Without: j.without,
 	})
@@ -188,15 +189,19 @@ func (j *Job) setGoal() error {
 	return nil
 }
 
-func (j *Job) program(a runlog.Architecture, features, outputs int, vertices int64) *program.Program {
-	direction := program.Direction(a.Direction)
+// program builds a model for the data as it takes it.
+func (j *Job) program(a runlog.Architecture, data format.Info, outputs int) *program.Program {
+	features, direction := data.Features.Width, program.Direction(a.Direction)
 	if !j.Input.Dataset.Directed && direction != models.Both {
 		direction = program.Ignore // the same matrix, which is then known to be symmetric
 	}
 	c := models.Config{
 		Model: a.Model, Widths: a.Widths(features, outputs), Heads: a.Heads, Norm: a.Norm, Residual: a.Residual,
 		PreLinear: a.PreLinear, PostLinear: a.PostLinear, Dropout: j.Dropout, InputDropout: j.InputDropout, Direction: direction,
-		Embed: a.Embed, Vertices: vertices,
+		Embed: a.Embed, Vertices: data.Vertices,
+	}
+	if j.MapsTypes() {
+		c.Typed = &data
 	}
 	if j.Links() {
 		c.Widths, c.Link = a.Widths(features, a.Hidden), &models.Link{Temperature: j.Temperature, Popularity: j.Popularity, Negatives: j.Negatives}
@@ -223,9 +228,12 @@ func (j *Job) WidthFlags() string {
 	return "--embed or --hidden"
 }
 
-// LayerWidths has the input, each hidden layer, and the outputs.
+// LayerWidths has the input (of all types together), each hidden layer, and the outputs.
 func (j *Job) LayerWidths() []int {
 	widths := j.Widths(j.Metadata.Features+j.Embed, j.Goal.Outputs)
+	if j.MapsTypes() {
+		widths[0] = j.Metadata.Columns()
+	}
 	for i := 1; i < len(widths)-1; i++ {
 		widths[i] = j.layerWidth()
 	}

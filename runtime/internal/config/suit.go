@@ -8,6 +8,7 @@ import (
 
 	"cdfgnn/internal/cli"
 	"cdfgnn/internal/compiler/models"
+	"cdfgnn/runtime/internal/modelfile"
 )
 
 // checkData fails if the data lacks something that the job needs.
@@ -20,7 +21,7 @@ func (j *Job) checkData() error {
 		held, remedy = "edge", "partition again with --valid-fraction or --valid-edges"
 	}
 	var lack error
-	switch bare := data.Features.Width == 0 && j.Embed == 0; {
+	switch bare := data.Features.Width == 0 && j.Embed == 0 && !j.MapsTypes(); {
 	case bare && j.Links():
 		lack = errors.New("no features, so --embed cannot be 0")
 	case bare && labelled:
@@ -69,7 +70,8 @@ func (j *Job) warnOfIdleFlags() {
 	if j.Init != "" {
 		return // the others came with the model
 	}
-	idle(j.Input.Dataset.Features.Width == 0 && j.Normalize != "none", "normalize", "on a graph without features")
+	idle(modelfile.For(j.Input.Dataset, j.Architecture).Columns() == 0 && j.Normalize != "none", "normalize", "on a graph without features")
+	idle(models.Lookup(j.Model).Typed && j.chosen["direction"], "direction", withModel+", which takes every relation in both directions")
 	if j.light() {
 		idle(j.Norm != "none", "norm", withModel+", which has no hidden layers")
 		idle(j.Dropout > 0 && !j.PreLinear, "dropout", withModel+" and no --pre-linear: use --input-dropout")

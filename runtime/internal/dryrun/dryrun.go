@@ -86,7 +86,7 @@ func Run(ctx context.Context, j *config.Job) (err error) {
 	resident := chooser.InMemory()
 	mirrors := func(reach program.Reach) (sum int64) {
 		if !f.Counted {
-			reach = program.Everywhere
+			reach = program.Everywhere.Of(reach.Type())
 		}
 		for part := range resident.Parts {
 			sum += chooser.Counts(part)(reach).Mirrors

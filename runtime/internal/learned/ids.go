@@ -20,26 +20,49 @@ import (
 // numbers, the difference from the one before as a signed varint, and for text, its length as a varint and its bytes.
 const IDsTensor = "embedding.ids"
 
-// Vertices describes the graph that a model's rows were learned on.
+// Vertices describes those that a model's rows were learned for. Types lists only those that have rows, in the order of the ids' list.
 type Vertices struct {
-	// Dataset is its fingerprint.
+	// Dataset is the fingerprint of their graph.
 	Dataset string              `json:"dataset"`
 	Count   int64               `json:"count"`
 	IDType  format.IDType       `json:"id_type"`
 	Types   []format.VertexType `json:"types,omitempty"`
 }
 
-// VerticesOf describes a dataset's.
-func VerticesOf(data format.Info) *Vertices {
-	v := &Vertices{Dataset: data.Fingerprint, Count: data.Vertices, IDType: data.IDType}
-	for _, t := range data.Types {
-		v.Types = append(v.Types, format.VertexType{Name: t.Name, First: t.First, Vertices: t.Vertices})
+// Vertices describes those whose rows these are.
+func (r *Rows) Vertices() *Vertices {
+	v := &Vertices{Dataset: r.Data.Fingerprint, IDType: r.Data.IDType}
+	for _, t := range r.Data.Types {
+		if slices.ContainsFunc(r.Groups, func(g Group) bool { return g.Name == "" || g.Name == t.Name }) {
+			v.Types = append(v.Types, format.VertexType{Name: t.Name, First: v.Count, Vertices: t.Vertices})
+			v.Count += t.Vertices
+		}
+	}
+	if len(v.Types) == 0 {
+		v.Count = r.Data.Vertices
 	}
 	return v
 }
 
-// Check fails unless a file's description makes sense.
+// rangeOf returns the places in the list of ids of those that belong to a type, or to all if that has no name.
+func (v *Vertices) rangeOf(kind format.VertexType) format.VertexType {
+	if kind.Name == "" {
+		return format.VertexType{Vertices: v.Count}
+	}
+	if i := slices.IndexFunc(v.Types, func(t format.VertexType) bool { return t.Name == kind.Name }); i >= 0 {
+		return v.Types[i]
+	}
+	return format.VertexType{}
+}
+
+// CountOf counts those of a type, or all if that has no name.
+func (v *Vertices) CountOf(kind format.VertexType) int64 { return v.rangeOf(kind).Vertices }
+
+// Check fails unless a file's description, if it has one, makes sense.
 func (v *Vertices) Check() error {
+	if v == nil {
+		return nil
+	}
 	next := int64(0)
 	for _, t := range v.Types {
 		if t.First != next || t.Vertices < 0 {
@@ -56,19 +79,20 @@ func (v *Vertices) Check() error {
 // TypesIn returns the index of each of the model's types among a dataset's. They go by name if
 // all names are found there, and otherwise by their order.
 func (v *Vertices) TypesIn(data format.Info) (places []int, byName bool, err error) {
-	if len(v.Types) != len(data.Types) {
-		return nil, false, fmt.Errorf("the model's rows are of %d types of vertex, and the data has %d: convert both graphs alike, with --two-sided or without", max(len(v.Types), 1), max(len(data.Types), 1))
-	}
 	places = make([]int, max(len(v.Types), 1))
 	for i, t := range v.Types {
 		places[i] = slices.IndexFunc(data.Types, func(other format.VertexType) bool { return other.Name == t.Name })
 	}
-	if byName = !slices.Contains(places, -1); !byName {
-		for i := range places {
-			places[i] = i
-		}
+	switch {
+	case !slices.Contains(places, -1) && (len(v.Types) > 0 || len(data.Types) == 0):
+		return places, true, nil
+	case len(v.Types) != len(data.Types):
+		return nil, false, fmt.Errorf("the model's rows are of %d types of vertex, and the data has %d: convert both graphs alike, with --two-sided or without", max(len(v.Types), 1), max(len(data.Types), 1))
 	}
-	return places, byName, nil
+	for i := range places {
+		places[i] = i
+	}
+	return places, false, nil
 }
 
 // IDsBytes is what it takes to write or read the ids of so many vertices: the compressor, a window, and the file's header.
@@ -77,7 +101,7 @@ func IDsBytes(vertices int64) int64 {
 	return compressorBytes + weights.HeaderBytes(idBytes*vertices)
 }
 
-// WithIDs calls use with the list of all vertices' ids, which it keeps meanwhile in a nameless
+// WithIDs calls use with the list of the vertices' ids, which it keeps meanwhile in a nameless
 // file in a folder. It is for the work of OnRoot.
 func (r *Rows) WithIDs(folder string, use func(weights.View) error) (err error) {
 	file, err := os.CreateTemp(folder, ".ids.partial-*")
@@ -90,7 +114,12 @@ func (r *Rows) WithIDs(folder string, use func(weights.View) error) (err error) 
 	if err := os.Remove(file.Name()); err != nil {
 		return err
 	}
-	if err := cmp.Or(r.ask(request{want: want{kind: wantIDs}, ids: w}), w.out.Close(), buffer.Flush()); err != nil {
+	for group := range int64(len(r.Groups)) {
+		if err := r.ask(request{want: want{kind: wantIDs, group: group}, ids: w}); err != nil {
+			return err
+		}
+	}
+	if err := cmp.Or(w.out.Close(), buffer.Flush()); err != nil {
 		return err
 	}
 	size, err := file.Seek(0, io.SeekCurrent)
@@ -100,16 +129,16 @@ func (r *Rows) WithIDs(folder string, use func(weights.View) error) (err error) 
 	return use(weights.BytesView(IDsTensor, io.NewSectionReader(file, 0, size)))
 }
 
-// gatherIDs sends the masters' ids to rank 0, which alone has a writer, a window of dense ids at a time.
+// gatherIDs sends a group's ids to rank 0, which alone has a writer, a window of dense ids at a time.
 // A record is an id's position in the window and its length, in four bytes each, and then its bytes.
-func (r *Rows) gatherIDs(w *idWriter) error {
+func (r *Rows) gatherIDs(g Group, w *idWriter) error {
 	var records []byte
-	first := int64(0)
+	first, end := g.First, g.First+g.Vertices
 	sendBelow := func(vertex int64) error {
 		for ; first+blockVertices <= vertex; first += blockVertices {
 			all, err := collective.ToRoot(r.Host, records)
 			if err == nil && w != nil {
-				err = w.write(all, int(min(blockVertices, r.Data.Vertices-first)))
+				err = w.write(all, int(min(blockVertices, end-first)))
 			}
 			if records, err = records[:0], cmp.Or(err, r.endBlock()); err != nil {
 				return err
@@ -117,29 +146,25 @@ func (r *Rows) gatherIDs(w *idWriter) error {
 		}
 		return nil
 	}
-	order, rows := binary.LittleEndian, r.Graph.Row
-	for batch, err := range r.Replicas() {
-		if err != nil {
+	order := binary.LittleEndian
+	err := g.Graph.EachMaster(r.Replicas(), g.VertexType, func(batch *format.Replicas, i, _ int) error {
+		vertex := int64(batch.Global[i])
+		if err := sendBelow(vertex); err != nil {
 			return err
 		}
-		for i, vertex := range batch.Global {
-			if int(rows[i]) < r.Graph.FirstMaster {
-				continue
-			}
-			if err := sendBelow(int64(vertex)); err != nil {
-				return err
-			}
-			records = order.AppendUint32(records, uint32(int64(vertex)-first))
-			if ids := &batch.IDs; ids.Type == format.UTF8 {
-				id := ids.Bytes[ids.Offsets[i]:ids.Offsets[i+1]]
-				records = append(order.AppendUint32(records, uint32(len(id))), id...)
-			} else {
-				records = order.AppendUint64(order.AppendUint32(records, 8), ids.Ints[i])
-			}
+		records = order.AppendUint32(records, uint32(vertex-first))
+		if ids := &batch.IDs; ids.Type == format.UTF8 {
+			id := ids.Bytes[ids.Offsets[i]:ids.Offsets[i+1]]
+			records = append(order.AppendUint32(records, uint32(len(id))), id...)
+		} else {
+			records = order.AppendUint64(order.AppendUint32(records, 8), ids.Ints[i])
 		}
-		rows = rows[len(batch.Global):]
+		return nil
+	})
+	if err != nil {
+		return err
 	}
-	return sendBelow(r.Data.Vertices + blockVertices - 1)
+	return sendBelow(end + blockVertices - 1)
 }
 
 type idWriter struct {
@@ -182,7 +207,8 @@ type idReader struct {
 	id     []byte
 }
 
-func newIDReader(list *io.SectionReader, of *Vertices, data format.Info) (*idReader, error) {
+// newIDReader starts at a place in the list.
+func newIDReader(list *io.SectionReader, of *Vertices, first int64, data format.Info) (*idReader, error) {
 	places, _, err := of.TypesIn(data)
 	if err != nil {
 		return nil, err
@@ -191,7 +217,12 @@ func newIDReader(list *io.SectionReader, of *Vertices, data format.Info) (*idRea
 	if err != nil {
 		return nil, fmt.Errorf("the model's list of ids is damaged: %w", err)
 	}
-	return &idReader{in: bufio.NewReader(in), of: of, places: places, number: format.IDs{Type: of.IDType, Ints: []uint64{0}}}, nil
+	r := &idReader{in: bufio.NewReader(in), of: of, places: places, number: format.IDs{Type: of.IDType, Ints: []uint64{0}}}
+	var skipped []key
+	for r.next < first && err == nil {
+		skipped, err = r.keys(skipped[:0], int(min(first-r.next, blockVertices)))
+	}
+	return r, err
 }
 
 // keys appends those of the next so many rows.

@@ -29,7 +29,7 @@ func listOf(tb testing.TB, numbers bool, ids ...[]byte) []byte {
 }
 
 func keysOf(list []byte, idType format.IDType, count int) ([]key, error) {
-	r, err := newIDReader(io.NewSectionReader(bytes.NewReader(list), 0, int64(len(list))), &Vertices{IDType: idType}, format.Info{})
+	r, err := newIDReader(io.NewSectionReader(bytes.NewReader(list), 0, int64(len(list))), &Vertices{IDType: idType}, 0, format.Info{})
 	if err != nil {
 		return nil, err
 	}

@@ -64,23 +64,13 @@ func (x index) take(k key) (row uint32, found bool) {
 	return row, true
 }
 
-func (r *Rows) indexMasters() (index, error) {
-	x, g := make(index, indexSlots(int64(r.Graph.Masters()))), r.Graph
+func (r *Rows) indexMasters(g Group) (index, error) {
+	x := make(index, indexSlots(int64(g.Graph.Masters())))
 	var id []byte
-	rows := g.Row
-	for batch, err := range r.Replicas() {
-		if err != nil {
-			return nil, err
-		}
-		for i, vertex := range batch.Global {
-			if master := int(rows[i]) - g.FirstMaster; master >= 0 {
-				id = batch.IDs.Format(id[:0], i)
-				k := keyOf(typeOf(r.Data.Types, int64(vertex)), id)
-				*x.find(k) = slot{k, uint32(master) + 1}
-			}
-		}
-		rows = rows[len(batch.Global):]
-		g.Store().Trim()
-	}
-	return x, nil
+	return x, g.Graph.EachMaster(r.Replicas(), g.VertexType, func(batch *format.Replicas, i, master int) error {
+		id = batch.IDs.Format(id[:0], i)
+		k := keyOf(typeOf(r.Data.Types, int64(batch.Global[i])), id)
+		*x.find(k) = slot{k, uint32(master) + 1}
+		return nil
+	})
 }

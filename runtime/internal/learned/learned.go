@@ -25,15 +25,26 @@ func blockRows(width int) int { return max(1, min(blockValues/width, blockVertic
 // Table names a matrix with a row for each master, such as the rows' values or Adam's means.
 type Table int
 
+// Group is the learned rows of one type of vertex, or of all vertices.
+type Group struct {
+	// VertexType has their dense ids, and no name if they are all.
+	format.VertexType
+	Tensor string
+	// Graph is the shard of these vertices.
+	Graph *shard.Shard
+	// Matrix returns a table, with a row for each of Graph's masters.
+	Matrix func(Table) backend.Matrix
+}
+
 // Rows is a worker's share of the learned rows.
 type Rows struct {
 	Data  format.Info
 	Width int
-	// Matrix returns a table.
-	Matrix func(Table) backend.Matrix
+	// Groups are in the order of their dense ids.
+	Groups []Group
 
 	Device   backend.Backend
-	Graph    *shard.Shard
+	Store    *paging.Store
 	Host     transport.Host
 	Replicas func() iter.Seq2[*format.Replicas, error]
 	// Tidy is called after each block, whose messages are then garbage.
@@ -64,26 +75,26 @@ type scratchBuffer struct{ bytes []byte }
 
 func (b *scratchBuffer) Host() []byte { return b.bytes }
 
-// NewMatrix returns zeros for one more table, in scratch if the plan streams.
-func (r *Rows) NewMatrix() (backend.Matrix, error) {
-	store := r.Graph.Store()
-	if store == nil {
-		return backend.NewMatrix(r.Device, r.Graph.Masters(), r.Width), nil
+// NewMatrix returns zeros for one more table of a group, in scratch if the plan streams.
+func (r *Rows) NewMatrix(g Group) (backend.Matrix, error) {
+	if r.Store == nil {
+		return backend.NewMatrix(r.Device, g.Graph.Masters(), r.Width), nil
 	}
-	m := backend.Matrix{Rows: r.Graph.Masters(), Cols: r.Width}
-	m.Buffer = &scratchBuffer{paging.Make[byte](store, m.Bytes())}
-	return m, store.Err()
+	m := backend.Matrix{Rows: g.Graph.Masters(), Cols: r.Width}
+	m.Buffer = &scratchBuffer{paging.Make[byte](r.Store, m.Bytes())}
+	return m, r.Store.Err()
 }
 
 // Copy sets one table to another.
 func (r *Rows) Copy(dst, src Table) {
-	from := r.Matrix(src)
-	r.sweep(r.Matrix(dst), func(first, end int) backend.Matrix { return from.Slice(first, end) })
+	for _, g := range r.Groups {
+		r.sweep(g.Matrix(dst), g.Matrix(src).Slice)
+	}
 }
 
 // sweep sets each block of a matrix to some rows, or to zeros for the zero Matrix.
 func (r *Rows) sweep(dst backend.Matrix, src func(first, end int) backend.Matrix) {
-	step, store := dst.Rows, r.Graph.Store()
+	step, store := dst.Rows, r.Store
 	if store != nil {
 		step = blockRows(r.Width)
 	}
@@ -95,24 +106,23 @@ func (r *Rows) sweep(dst backend.Matrix, src func(first, end int) backend.Matrix
 }
 
 // hold prepares a table for a sweep in the vertices' order, which is far from that of its rows.
-func (r *Rows) hold(table backend.Matrix) {
-	if store := r.Graph.Store(); store != nil && r.held != table.Buffer {
+func (r *Rows) hold(g Group, table backend.Matrix) {
+	if store := r.Store; store != nil && r.held != table.Buffer {
 		store.Discard()
 		r.held = table.Buffer
-		r.Graph.HoldRows(table.Buffer.Host(), paging.Bytes(r.Graph.Global))
+		g.Graph.HoldRows(table.Buffer.Host(), paging.Bytes(g.Graph.Global))
 	}
 }
 
 func (r *Rows) release() {
 	if r.held != nil {
 		r.held = nil
-		r.Graph.Store().Hold()
+		r.Store.Hold()
 	}
 }
 
 // findMasters sets rows to those of the masters among so many dense ids, and positions to their places among these.
-func (r *Rows) findMasters(first int64, count int) {
-	g := r.Graph
+func (r *Rows) findMasters(g *shard.Shard, first int64, count int) {
 	r.positions, r.rows = r.positions[:0], r.rows[:0]
 	// Local ids ascend with the dense ones.
 	start := sort.Search(g.Rows(), func(v int) bool { return int64(g.Global[g.Row[v]]) >= first })
@@ -149,6 +159,6 @@ func (r *Rows) download(table backend.Matrix) error {
 // endBlock keeps to the budget.
 func (r *Rows) endBlock() error {
 	r.Tidy()
-	r.Graph.Store().Trim()
-	return cmp.Or(r.Graph.Store().Err(), r.Device.Sync())
+	r.Store.Trim()
+	return cmp.Or(r.Store.Err(), r.Device.Sync())
 }

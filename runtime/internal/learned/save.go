@@ -5,7 +5,6 @@ import (
 	"errors"
 	"iter"
 
-	"cdfgnn/internal/compiler/models"
 	"cdfgnn/runtime/internal/collective"
 	"cdfgnn/runtime/internal/weights"
 )
@@ -22,9 +21,9 @@ type request struct {
 
 // want is the part of a request that every worker gets.
 type want struct {
-	kind         wantKind
-	table        Table
-	first, count int64
+	kind                wantKind
+	table               Table
+	group, first, count int64
 }
 
 type wantKind int64
@@ -66,29 +65,33 @@ func (r *Rows) OnRoot(work func() error) error {
 		case wantRows:
 			serveErr = r.gather(q.block, w)
 		case wantIDs:
-			serveErr = r.gatherIDs(q.ids)
+			serveErr = r.gatherIDs(r.Groups[w.group], q.ids)
 		}
 	}
 	return serveErr
 }
 
-// View returns a table as the tensor of a file, for the work of OnRoot to read.
-func (r *Rows) View(table Table) weights.View {
+// Views returns a table as the tensors of a file, for the work of OnRoot to read.
+func (r *Rows) Views(table Table) (views weights.Views) {
 	width := r.Width
-	return weights.View{
-		Name: models.EmbeddingTensor, Shape: []int{int(r.Data.Vertices), width}, Block: blockRows(width) * width,
-		Read: func(block []float32, from int) error {
-			return r.ask(request{want: want{wantRows, table, int64(from / width), int64(len(block) / width)}, block: block})
-		},
+	for i, g := range r.Groups {
+		views = append(views, weights.View{
+			Name: g.Tensor, Shape: []int{int(g.Vertices), width}, Block: blockRows(width) * width,
+			Read: func(block []float32, from int) error {
+				return r.ask(request{want: want{wantRows, table, int64(i), int64(from / width), int64(len(block) / width)}, block: block})
+			},
+		})
 	}
+	return views
 }
 
 // gather fills rank 0's block with the rows that it wants.
 func (r *Rows) gather(block []float32, w want) error {
-	table := r.Matrix(w.table)
+	g := r.Groups[w.group]
+	table := g.Matrix(w.table)
 	err := r.Host.Patiently(func() error {
-		r.hold(table)
-		r.findMasters(w.first, int(w.count))
+		r.hold(g, table)
+		r.findMasters(g.Graph, g.First+w.first, int(w.count))
 		return r.download(table)
 	})
 	if err != nil {

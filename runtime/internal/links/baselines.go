@@ -83,7 +83,7 @@ func (s *Scorer) baselineSample(all int64) (sample, error) {
 	err := collective.Sum(s.Host, squares)
 	// A step along an edge meets a vertex in proportion to its degree, and no hop takes more steps than there are arcs.
 	data := s.data()
-	arcs, hops := float64(max(2*data.Edges, 1)), float64(s.pathCounts()[0].edges)
+	arcs, hops := float64(max(s.Graph.Arcs, 1)), float64(s.pathCounts()[0].edges)
 	steps := min(arcs, math.Pow(float64(squares[0])/arcs, hops))
 	// On a large graph a source has a round of messages to itself, and perhaps a product with every target.
 	walks := min(all, s.sources.Vertices)

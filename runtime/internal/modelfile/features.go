@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"cdfgnn/format"
+	"cdfgnn/internal/compiler/program"
 )
 
 // refill swaps the mean that fills a table's gaps for the one that the model was trained with.
@@ -56,12 +57,54 @@ func (c columns) categorical() map[string]bool {
 	return sources
 }
 
-func (m *Match) features(c *Metadata, data format.Info) error {
-	model, table, width := newColumns(c.FeatureNames, c.DerivedFeatures), newColumns(data.FeatureNames, data.DerivedFeatures), data.Features.Width
+// tableMatch says how one of the data's tables feeds the model's.
+type tableMatch struct {
+	match *Match
+	// about starts each message, and names the table's type if it has one.
+	about string
+	width int
+	// featureOf is like Match.OutputOf, with −1 for a feature that is left out.
+	featureOf []int
+	refills   map[int]refill // by the data's feature
+}
+
+func (m *tableMatch) note(layout string, args ...any) {
+	m.match.note("%s%s", m.about, fmt.Sprintf(layout, args...))
+}
+
+func (m *tableMatch) warn(layout string, args ...any) {
+	m.match.warn("%s%s", m.about, fmt.Sprintf(layout, args...))
+}
+
+// addTable matches the next of the model's tables.
+func (m *Match) addTable(model *Table, data Table, about string) error {
+	table := &tableMatch{match: m, about: about, width: model.Features}
+	m.tables = append(m.tables, table)
+	if err := table.features(model, data); err != nil {
+		return fmt.Errorf("%s%w", about, err)
+	}
+	if model.RandomFeatures != "" && model.RandomFeatures != data.RandomFeatures {
+		table.warn("the model was trained on other random features than this graph has, so its predictions here mean little. " +
+			"--random-features gives every vertex new values once a vertex comes or goes: train again on this graph, " +
+			"or train with --embed, which keeps what it learns under each vertex's id")
+	}
+	if m.training {
+		model.RandomFeatures = data.RandomFeatures
+	}
+	if inOrder(table.featureOf, model.Features) && len(table.refills) == 0 {
+		table.featureOf = nil
+	}
+	return nil
+}
+
+func (m *tableMatch) features(c *Table, data Table) error {
+	model, table, width := newColumns(c.FeatureNames, c.DerivedFeatures), newColumns(data.FeatureNames, data.DerivedFeatures), data.Features
 	switch modelNamed, tableNamed := len(model.names) > 0, len(table.names) > 0; {
 	case c.Features == 0 && width > 0:
 		m.note("the model takes no features, so the data's are left out")
 		return nil
+	case c.Features > 0 && width == 0:
+		return fmt.Errorf("the model takes %d features and the data has 0", c.Features)
 	case modelNamed && tableNamed:
 	case !modelNamed && !tableNamed && width == c.Features:
 		return nil
@@ -110,7 +153,7 @@ func requireColumns(model, table columns) error {
 	return nil
 }
 
-func (m *Match) pairFeatures(model, table columns) {
+func (m *tableMatch) pairFeatures(model, table columns) {
 	place, categorical := indexOf(model.names), model.categorical()
 	var extra, unseen []string
 	for i, name := range table.names {
@@ -134,7 +177,7 @@ func (m *Match) pairFeatures(model, table columns) {
 	}
 }
 
-func (m *Match) planRefills(c *Metadata, model, table columns) {
+func (m *tableMatch) planRefills(c *Table, model, table columns) {
 	markers := map[string]int{}
 	for feature, d := range table.derived {
 		if d.Kind == format.DerivedMissing {
@@ -167,13 +210,14 @@ func (m *Match) planRefills(c *Metadata, model, table columns) {
 	}
 }
 
-// Features returns the data's batches in the model's columns.
-func (m *Match) Features(batches iter.Seq2[*format.Features, error]) iter.Seq2[*format.Features, error] {
-	if m.featureOf == nil {
+// Features returns the batches of a type's table, or of the shared one, in the model's columns.
+func (m *Match) Features(of program.Type, batches iter.Seq2[*format.Features, error]) iter.Seq2[*format.Features, error] {
+	if m.tables == nil || m.tables[of].featureOf == nil {
 		return batches
 	}
+	table := m.tables[of]
 	return func(yield func(*format.Features, error) bool) {
-		t := translator{Match: m, refilled: slices.Sorted(maps.Keys(m.refills)), out: format.Features{Width: m.width, Sparse: true}}
+		t := translator{tableMatch: table, refilled: slices.Sorted(maps.Keys(table.refills)), out: format.Features{Width: table.width, Sparse: true}}
 		for batch, err := range batches {
 			if err == nil {
 				batch = t.translate(batch)
@@ -192,7 +236,7 @@ type entry struct {
 
 // translator makes sparse batches, since the model may be far wider than the data.
 type translator struct {
-	*Match
+	*tableMatch
 	refilled []int
 	entries  []entry
 	out      format.Features

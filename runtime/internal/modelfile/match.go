@@ -22,38 +22,31 @@ type Match struct {
 	// Notes say what was done, and Warnings what may make the predictions worse.
 	Notes, Warnings []string
 
-	width int
-	// featureOf is like OutputOf, with −1 for a feature that is left out.
-	featureOf []int
-	refills   map[int]refill // by the data's feature
+	// tables go with those of Metadata.Tables.
+	tables []*tableMatch
+	// training says that the metadata is to become that of a model trained on the data.
+	training bool
 }
 
 // Match pairs a dataset's features and answers with the model's. With training, the
 // metadata becomes that of the model to be trained, which may have other output names.
 func (c *Metadata) Match(data format.Info, training bool) (*Match, error) {
-	m := &Match{width: c.Features}
+	m := &Match{training: training}
 	switch {
 	case c.Task == format.TaskLink && data.Task != format.TaskLink:
 		return nil, errors.New("the model predicts links: convert the graph with --task link, and with --valid-fraction 0 --test-fraction 0 to hold no edge out")
 	case c.Task != format.TaskLink && data.Task == format.TaskLink:
 		return nil, fmt.Errorf("the model's task is %s, and the data's is link: convert the graph without --task link, or train without --init", c.Task)
 	}
-	if err := cmp.Or(m.features(c, data), m.types(c, data)); err != nil {
+	sharedErr := m.addTable(&c.Table, sharedTable(data), "")
+	if err := cmp.Or(m.types(c, data), sharedErr); err != nil {
 		return nil, err
 	}
-	if err := m.outputs(c, data, training); err != nil {
+	if err := m.outputs(c, data); err != nil {
 		return nil, err
-	}
-	if c.RandomFeatures != "" && c.RandomFeatures != data.RandomFeatures {
-		m.warn("the model was trained on other random features than this graph has, so its predictions here mean little. " +
-			"--random-features gives every vertex new values once a vertex comes or goes: train again on this graph, " +
-			"or train with --embed, which keeps what it learns under each vertex's id")
 	}
 	if m.edges(c, data); training {
-		c.Directed, c.Weighted, c.RandomFeatures = data.Directed, data.Weighted, data.RandomFeatures
-	}
-	if inOrder(m.featureOf, c.Features) && len(m.refills) == 0 {
-		m.featureOf = nil
+		c.Directed, c.Weighted = data.Directed, data.Weighted
 	}
 	if inOrder(m.OutputOf, len(c.Outputs)) {
 		m.OutputOf = nil
@@ -72,10 +65,14 @@ func inOrder(places []int, count int) bool {
 
 // Fingerprint is equal for matches that feed a model alike, and empty if the data is taken as it is.
 func (m *Match) Fingerprint() string {
-	if m.featureOf == nil && m.OutputOf == nil {
+	if m.OutputOf == nil && !slices.ContainsFunc(m.tables, func(t *tableMatch) bool { return t.featureOf != nil }) {
 		return ""
 	}
-	return fmt.Sprintf("%016x", xxh3.HashString(fmt.Sprint(m.featureOf, m.refills, m.OutputOf)))
+	var fields []any
+	for _, table := range m.tables {
+		fields = append(fields, table.featureOf, table.refills)
+	}
+	return fmt.Sprintf("%016x", xxh3.HashString(fmt.Sprint(append(fields, m.OutputOf)...)))
 }
 
 func (m *Match) note(layout string, args ...any) {
@@ -84,26 +81,6 @@ func (m *Match) note(layout string, args ...any) {
 
 func (m *Match) warn(layout string, args ...any) {
 	m.Warnings = append(m.Warnings, fmt.Sprintf(layout, args...))
-}
-
-// types sees that the learned rows of each type of vertex have a type to go to.
-func (m *Match) types(c *Metadata, data format.Info) error {
-	if c.Vertices == nil {
-		return nil
-	}
-	_, byName, err := c.Vertices.TypesIn(data)
-	if err == nil && !byName {
-		m.warn("the data's types of vertex, %s, are taken for the model's %s, in that order", typeNames(data.Types), typeNames(c.Vertices.Types))
-	}
-	return err
-}
-
-func typeNames(types []format.VertexType) string {
-	var names []string
-	for _, t := range types {
-		names = append(names, t.Name)
-	}
-	return List(names)
 }
 
 func (m *Match) edges(c *Metadata, data format.Info) {
@@ -121,11 +98,11 @@ func (m *Match) edges(c *Metadata, data format.Info) {
 	}
 }
 
-func (m *Match) outputs(c *Metadata, data format.Info, training bool) error {
+func (m *Match) outputs(c *Metadata, data format.Info) error {
 	answers := Answers(data)
 	if task := data.Task.OrClass(); len(answers) > 0 && task != c.Task {
 		conflict := fmt.Sprintf("the model's task is %s, and the labels' is %s: convert them with --task %[1]s", c.Task, task)
-		if training {
+		if m.training {
 			return errors.New(conflict)
 		}
 		m.warn("nothing is scored, since %s", conflict)
@@ -136,7 +113,7 @@ func (m *Match) outputs(c *Metadata, data format.Info, training bool) error {
 	}
 	unknown, unused := m.pair(answers, c.Outputs)
 	switch strangers := len(unknown) == len(answers); {
-	case training && len(unknown) > 0:
+	case m.training && len(unknown) > 0:
 		return m.reassign(c, answers, unknown, unused)
 	case strangers && len(answers) == len(c.Outputs) && (Numbered(answers) || Numbered(c.Outputs) || len(answers) == 1 && c.Task == format.TaskRegression):
 		m.OutputOf = nil
@@ -145,7 +122,7 @@ func (m *Match) outputs(c *Metadata, data format.Info, training bool) error {
 		m.Unlabelled = true
 		m.warn("nothing is scored, since the data has %s and the model predicts %s", List(answers), List(c.Outputs))
 	case c.Task != format.TaskClass:
-		return m.partlyScored(c, pick(answers, unknown), pick(c.Outputs, unused), training)
+		return m.partlyScored(c, pick(answers, unknown), pick(c.Outputs, unused))
 	}
 	return nil
 }
@@ -180,12 +157,12 @@ func (m *Match) reassign(c *Metadata, answers []string, unknown, unused []int) e
 	for i, answer := range unknown {
 		m.OutputOf[answer], c.Outputs[unused[i]] = unused[i], answers[answer]
 	}
-	return m.partlyScored(c, nil, pick(c.Outputs, unused[len(unknown):]), true)
+	return m.partlyScored(c, nil, pick(c.Outputs, unused[len(unknown):]))
 }
 
 // partlyScored reports the labels or targets that only one side has. Unknown classes
 // are reported once their vertices are counted.
-func (m *Match) partlyScored(c *Metadata, unknown, unused []string, training bool) error {
+func (m *Match) partlyScored(c *Metadata, unknown, unused []string) error {
 	if len(unknown) > 0 {
 		m.warn("the model does not know %s, which the scores leave out", List(unknown))
 	}
@@ -193,7 +170,7 @@ func (m *Match) partlyScored(c *Metadata, unknown, unused []string, training boo
 	case len(unused) == 0:
 	case c.Task == format.TaskMultilabel:
 		m.warn("the data lacks the model's label %s, so no vertex is taken to have it", List(unused))
-	case c.Task == format.TaskRegression && training:
+	case c.Task == format.TaskRegression && m.training:
 		return fmt.Errorf("the data lacks the model's target %s: add it to --label-columns, or train without --init", List(unused))
 	case c.Task == format.TaskRegression:
 		m.note("the data lacks the model's target %s, which the scores leave out", List(unused))

@@ -3,6 +3,7 @@
 package modelfile
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -17,12 +18,12 @@ import (
 	"cdfgnn/runtime/internal/scaling"
 )
 
-// Version is the newest of the model file. Version 1 has tensors alone, and version 3 adds links and learned rows.
+// Version is the newest of the model file. Version 1 has tensors alone, and version 3 adds links, learned rows and types.
 const Version = 3
 
 // VersionFor returns the oldest format version that can describe a model, or a checkpoint of it.
 func VersionFor(s runlog.Settings) int {
-	if s.Embed > 0 || s.LinkSettings != (runlog.LinkSettings{}) || models.Lookup(s.Model).Light {
+	if s.Embed > 0 || s.LinkSettings != (runlog.LinkSettings{}) || models.Lookup(s.Model).Light || models.Lookup(s.Model).Typed {
 		return 3
 	}
 	return 2
@@ -38,13 +39,12 @@ type Metadata struct {
 	Directed bool `json:"directed"`
 	Weighted bool `json:"weighted"`
 
-	Features        int                     `json:"features"`
-	FeatureNames    []string                `json:"feature_names,omitempty"`
-	DerivedFeatures []format.DerivedFeature `json:"derived_features,omitempty"`
-	// RandomFeatures is that of the dataset that was trained on.
-	RandomFeatures string `json:"random_features,omitempty"`
-	// FeatureScaling standardizes, if Normalize says so. Its means also fill gaps.
-	FeatureScaling *scaling.Columns `json:"feature_scaling,omitempty"`
+	// Table has the features that all vertices share.
+	Table
+	// Types is empty unless each has an input map. Relations has the key of each that was trained on, and Predicted that of a link task's.
+	Types     []Type   `json:"types,omitempty"`
+	Relations []string `json:"relations,omitempty"`
+	Predicted string   `json:"predicted,omitempty"`
 
 	// Outputs has the name of each class, label or target.
 	Outputs       []string         `json:"outputs"`
@@ -59,20 +59,23 @@ type Metadata struct {
 
 // For describes a model that takes a dataset as it is.
 func For(data format.Info, architecture runlog.Architecture) *Metadata {
-	return &Metadata{
-		Architecture: architecture, Task: data.Task.OrClass(), Directed: data.Directed, Weighted: data.Weighted,
-		Features: data.Features.Width, FeatureNames: data.FeatureNames, DerivedFeatures: data.DerivedFeatures, Outputs: Answers(data),
-		RandomFeatures: data.RandomFeatures,
+	c := &Metadata{
+		Architecture: architecture, Task: data.Task.OrClass(), Directed: data.Directed, Weighted: data.Weighted, Table: sharedTable(data), Outputs: Answers(data),
 	}
-}
-
-// Trained describes the model that a run with some settings has left on a dataset.
-func (c Metadata) Trained(data format.Info, s runlog.Settings) Metadata {
-	c.Version, c.Architecture, c.Metric, c.Temperature, c.Popularity = VersionFor(s), s.Architecture, s.Metric, s.Temperature, s.Popularity
-	if s.Embed > 0 {
-		c.Vertices = learned.VerticesOf(data)
+	if MapsTypes(data, architecture.Model) {
+		c.describeTypes(data)
 	}
 	return c
+}
+
+// Trained describes the model that a run with some settings has left, with the vertices whose rows it learned, if any.
+// Its tables are copies.
+func (c Metadata) Trained(s runlog.Settings, vertices *learned.Vertices) *Metadata {
+	c.Version, c.Architecture, c.Metric, c.Temperature, c.Popularity = VersionFor(s), s.Architecture, s.Metric, s.Temperature, s.Popularity
+	if c.Vertices, c.Types = vertices, slices.Clone(c.Types); len(c.Types) > 0 {
+		c.Version = max(c.Version, 3)
+	}
+	return &c
 }
 
 // Answers names a dataset's classes, labels or targets.
@@ -115,20 +118,14 @@ func (c *Metadata) check() error {
 	switch {
 	case !slices.Contains([]format.Task{format.TaskClass, format.TaskMultilabel, format.TaskRegression, format.TaskLink}, c.Task):
 		return fmt.Errorf("%q is no task", c.Task)
-	case c.Features < 0 || c.Features == 0 && c.Embed == 0 || c.Features > format.MaxFeatureWidth || (len(c.Outputs) == 0) != (c.Task == format.TaskLink):
+	case c.Features == 0 && c.Embed == 0 && len(c.Types) == 0 || (len(c.Outputs) == 0) != (c.Task == format.TaskLink):
 		return fmt.Errorf("it has %d features and %d outputs", c.Features, len(c.Outputs))
-	case len(c.FeatureNames) > 0 && len(c.FeatureNames) != c.Features:
-		return fmt.Errorf("it has %d names for %d features", len(c.FeatureNames), c.Features)
-	case slices.ContainsFunc(c.DerivedFeatures, func(d format.DerivedFeature) bool { return d.Feature < 0 || d.Feature >= len(c.FeatureNames) }):
-		return errors.New("a derived feature has no name")
-	case !c.FeatureScaling.Fits(c.Features) || !c.TargetScaling.Fits(len(c.Outputs)):
+	case !c.TargetScaling.Fits(len(c.Outputs)):
 		return errors.New("its scaling has the wrong number of columns")
-	case c.Vertices != nil && c.Embed == 0:
+	case c.Vertices != nil && c.Embed == 0 && len(c.Types) == 0:
 		return errors.New("it has vertices, but no learned rows")
-	case c.Vertices != nil:
-		return c.Vertices.Check()
 	}
-	return nil
+	return cmp.Or(c.Table.check(), c.checkTypes(), c.Vertices.Check())
 }
 
 // List quotes the first few names.

@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"cdfgnn/format"
+	"cdfgnn/internal/compiler/program"
 	"cdfgnn/internal/results/runlog"
 	"cdfgnn/runtime/internal/scaling"
 )
@@ -38,7 +39,7 @@ func table(features string) format.Info {
 func translated(m *Match, width int, sparse bool, row []float32) []float32 {
 	batch, got := &format.Features{Width: len(row), Sparse: sparse}, make([]float32, width)
 	batch.AppendRow(&format.Features{Width: len(row), Values: row}, 0)
-	for out, err := range m.Features(func(yield func(*format.Features, error) bool) { yield(batch, nil) }) {
+	for out, err := range m.Features(program.AllTypes, func(yield func(*format.Features, error) bool) { yield(batch, nil) }) {
 		if err == nil {
 			out.CopyRow(got, 0)
 		}

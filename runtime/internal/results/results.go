@@ -148,7 +148,7 @@ func (r *Run) conclude(summary runlog.Summary) error {
 	if r.Links() {
 		outcome = linkOutcome(&summary)
 	} else if r.Goal.Unlabelled {
-		outcome = fmt.Sprintf("predicted %d vertices, with no labels to score against", r.Input.Dataset.Vertices)
+		outcome = fmt.Sprintf("predicted %d vertices, with no labels to score against", r.Plan.Graph.Vertices(r.Plan.OutputType))
 	} else if r.poor && len(summary.PerClass) > 0 {
 		outcome += "\nrecall on test: " + advice.Recalls(summary.PerClass)
 	}

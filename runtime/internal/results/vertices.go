@@ -9,6 +9,8 @@ import (
 	"slices"
 
 	"cdfgnn/format"
+	"cdfgnn/internal/compiler/models"
+	"cdfgnn/internal/compiler/program"
 	"cdfgnn/internal/device/backend"
 	"cdfgnn/internal/sys/publish"
 	"cdfgnn/runtime/internal/collective"
@@ -39,7 +41,7 @@ func roundRows(j *config.Job) (rows, rowValues int) {
 // WritingBytes is what a round takes: its records as sent and as received, its batch and text, and the Arrow writer's copies.
 func WritingBytes(j *config.Job) int64 {
 	rows, rowValues := roundRows(j)
-	return 6 * 4 * min(int64(rows), j.Input.Dataset.Vertices) * int64(rowValues)
+	return 6 * 4 * min(int64(rows), j.Resident.Graph.Vertices(j.Resident.OutputType)) * int64(rowValues)
 }
 
 // predict brings the masters' results to the host. It is collective.
@@ -82,12 +84,12 @@ func (r *Run) writeVertices(out vertexResults) error {
 	if r.Dir == nil {
 		return r.streamVertices(out, nil)
 	}
-	sink := &vertexSink{data: r.Input.Dataset, width: out.width}
+	sink := r.newVertexSink(out.width)
 	if r.Links() {
 		return r.withEmbeddings(out, sink)
 	}
 	return publish.File(r.Dir.File(rundir.PredictionsFile), func(predictions io.Writer) error {
-		sink.layout = rundir.Predictions{Task: r.Goal.Task, Names: r.Metadata.Outputs, Probabilities: r.Probabilities, Typed: sink.typed()}
+		sink.layout = rundir.Predictions{Task: r.Goal.Task, Names: r.Metadata.Outputs, Probabilities: r.Probabilities, Typed: sink.typed}
 		sink.predictions, sink.text = predictions, sink.layout.Header()
 		defer r.warnOfPredictions(sink)
 		return r.withEmbeddings(out, sink)
@@ -101,10 +103,10 @@ func (r *Run) withEmbeddings(out vertexResults, sink *vertexSink) error {
 	}
 	return publish.File(r.Dir.File(rundir.EmbeddingsFile), func(file io.Writer) error {
 		newWriter := format.NewEmbeddingsWriter
-		if sink.typed() {
+		if sink.typed {
 			newWriter = format.NewTypedEmbeddingsWriter
 		}
-		sink.embeddings = newWriter(file, sink.data.IDType, r.EmbeddingWidth())
+		sink.embeddings = newWriter(file, sink.idType, r.EmbeddingWidth())
 		if err := r.streamVertices(out, sink); err != nil {
 			return err
 		}
@@ -116,7 +118,8 @@ func (r *Run) withEmbeddings(out vertexResults, sink *vertexSink) error {
 // a round. Only there is sink set.
 func (r *Run) streamVertices(out vertexResults, sink *vertexSink) error {
 	step, _ := roundRows(r.Job)
-	width, span, start := r.EmbeddingWidth(), int64(step), int64(0)
+	graph, covered := r.Graph.Of(r.Plan.OutputType), r.Plan.Graph.Range(r.Plan.OutputType)
+	width, span, start, end := r.EmbeddingWidth(), int64(step), covered.First, covered.First+covered.Vertices
 	var message []byte
 	// sendBelow ends every round that lies below the given global id.
 	sendBelow := func(global int64) error {
@@ -125,41 +128,34 @@ func (r *Run) streamVertices(out vertexResults, sink *vertexSink) error {
 			send[0] = message
 			messages, err := r.Network.Swap(send)
 			if err == nil && sink != nil {
-				err = sink.write(messages, start, min(span, r.Input.Dataset.Vertices-start))
+				err = sink.write(messages, start, min(span, end-start))
 			}
 			r.LimitGarbage()
-			r.Store.Advance(int(min(span, r.Input.Dataset.Vertices-start)))
+			r.Store.Advance(int(min(span, end-start)))
 			if message, err = make([]byte, 0, len(message)*9/8), cmp.Or(err, r.Store.Err()); err != nil {
 				return err
 			}
 		}
 		return nil
 	}
-	r.Graph.HoldRows(paging.Bytes(out.predictions), paging.Bytes(out.embeddings))
+	graph.HoldRows(paging.Bytes(out.predictions), paging.Bytes(out.embeddings))
 	phase := "writing predictions"
 	if r.Links() {
 		phase = "writing embeddings"
 	}
-	r.Store.Phase(phase, int(r.Input.Dataset.Vertices), "vertices")
+	r.Store.Phase(phase, int(covered.Vertices), "vertices")
 	defer r.Store.Done()
-	rows := r.Graph.Row
-	for batch, err := range r.Part.ScanReplicas() {
-		if err != nil {
+	err := graph.EachMaster(r.Part.ScanReplicas(), covered, func(batch *format.Replicas, i, row int) error {
+		if err := sendBelow(int64(batch.Global[i])); err != nil {
 			return err
 		}
-		for i, global := range batch.Global {
-			if int(batch.Master[i]) != r.Rank {
-				continue
-			}
-			if err := sendBelow(int64(global)); err != nil {
-				return err
-			}
-			row := int(rows[i]) - r.Graph.FirstMaster
-			message = appendRecord(message, batch, i, out.predictions[row*out.width:][:out.width], out.embeddings[row*width:(row+1)*width])
-		}
-		rows = rows[len(batch.Global):]
+		message = appendRecord(message, batch, i, out.predictions[row*out.width:][:out.width], out.embeddings[row*width:(row+1)*width])
+		return nil
+	})
+	if err != nil {
+		return err
 	}
-	return sendBelow(r.Input.Dataset.Vertices + span - 1)
+	return sendBelow(end + span - 1)
 }
 
 func appendRecord(dst []byte, batch *format.Replicas, i int, prediction, embedding []float32) []byte {
@@ -186,7 +182,12 @@ func word(record []byte, i int) uint32 { return binary.LittleEndian.Uint32(recor
 
 // vertexSink turns the records of all workers into files. Either file may be nil.
 type vertexSink struct {
-	data        format.Info
+	data format.Info
+	// typed says that the files have a column of types, and idType what their ids are.
+	typed  bool
+	idType format.IDType
+	// only, if set, names the types to write.
+	only        []string
 	layout      rundir.Predictions
 	width       int
 	predictions io.Writer
@@ -195,11 +196,22 @@ type vertexSink struct {
 	batch    format.Embeddings
 	records  [][]byte
 	values   []float32
+	stored   format.IDs
 	text, id []byte
 	formulas formulas
 }
 
-func (s *vertexSink) typed() bool { return len(s.data.Types) > 0 }
+func (r *Run) newVertexSink(width int) *vertexSink {
+	data := r.Input.Dataset
+	s := &vertexSink{
+		data: data, width: width, typed: len(data.Types) > 0 && r.Plan.OutputType == program.AllTypes,
+		idType: cmp.Or(r.Plan.Graph.Range(r.Plan.OutputType).IDType, data.IDType),
+	}
+	if sources, targets := data.Sides(); r.Links() && models.Lookup(r.Model).Typed {
+		s.only = []string{sources.Name, targets.Name} // the last layer computes no other
+	}
+	return s
+}
 
 // write takes a round: the records of count global ids from start.
 func (s *vertexSink) write(messages [][]byte, start, count int64) (err error) {
@@ -212,45 +224,51 @@ func (s *vertexSink) write(messages [][]byte, start, count int64) (err error) {
 			records[int64(word(message, 0))-start], message = message[:size], message[size:]
 		}
 	}
-	s.batch = format.Embeddings{IDs: format.IDs{Type: s.data.IDType}, Values: s.batch.Values[:0], Types: format.IDs{Type: format.UTF8}}
+	s.batch = format.Embeddings{IDs: format.IDs{Type: s.idType}, Values: s.batch.Values[:0], Types: format.IDs{Type: format.UTF8}}
 	for i, record := range records {
 		if record == nil {
 			return fmt.Errorf("no part is the master of vertex %d: run gpart verify", start+int64(i))
 		}
-		s.add(record, i)
+		if err := s.add(record); err != nil {
+			return err
+		}
 	}
 	if s.predictions != nil {
 		_, err = s.predictions.Write(s.text)
 	}
-	if s.text = s.text[:0]; err == nil && s.embeddings != nil {
+	if s.text = s.text[:0]; err == nil && s.embeddings != nil && s.batch.IDs.Len() > 0 {
 		err = s.embeddings.Append(&s.batch)
 	}
 	return err
 }
 
-// add appends the ith record of a round to the batch and the text.
-func (s *vertexSink) add(record []byte, i int) {
-	ids, idEnd := &s.batch.IDs, recordHead+word(record, 1)
-	if id := record[recordHead:idEnd]; ids.Type == format.UTF8 {
-		ids.AppendText(id)
+// add appends a record to the batch and the text.
+func (s *vertexSink) add(record []byte) error {
+	var vertexType string
+	if s.typed {
+		if vertexType = s.data.Types[s.data.TypeOf(word(record, 0))].Name; s.only != nil && !slices.Contains(s.only, vertexType) {
+			return nil
+		}
+		s.batch.Types.AppendText([]byte(vertexType))
+	}
+	idEnd := recordHead + word(record, 1)
+	s.stored = format.IDs{Type: s.data.IDType, Ints: s.stored.Ints[:0], Offsets: s.stored.Offsets[:0], Bytes: s.stored.Bytes[:0]}
+	if id := record[recordHead:idEnd]; s.stored.Type == format.UTF8 {
+		s.stored.AppendText(id)
 	} else {
-		ids.Ints = append(ids.Ints, binary.LittleEndian.Uint64(id))
+		s.stored.Ints = append(s.stored.Ints, binary.LittleEndian.Uint64(id))
 	}
 	s.values = s.values[:0]
 	for rest := record[idEnd:]; len(rest) > 0; rest = rest[4:] {
 		s.values = append(s.values, math.Float32frombits(word(rest, 0)))
 	}
 	s.batch.Values = append(s.batch.Values, s.values[s.width:]...)
-	var vertexType string
-	if s.typed() {
-		vertexType = s.data.Types[s.data.TypeOf(word(record, 0))].Name
-		s.batch.Types.AppendText([]byte(vertexType))
-	}
 	if s.predictions != nil {
-		s.id = ids.Format(s.id[:0], i)
+		s.id = s.stored.Format(s.id[:0], 0)
 		s.formulas.see(s.id)
 		s.text = s.layout.Append(s.text, s.id, vertexType, s.values[:s.width])
 	}
+	return s.batch.IDs.AppendAs(&s.stored, 0)
 }
 
 // warnOfPredictions names the text that predictions.csv does not have as it was written.
@@ -263,8 +281,8 @@ func (r *Run) warnOfPredictions(s *vertexSink) {
 			names.see([]byte(name))
 		}
 	}
-	for _, t := range s.data.Types {
-		names.see([]byte(t.Name))
+	for t := 0; s.typed && t < len(s.data.Types); t++ {
+		names.see([]byte(s.data.Types[t].Name))
 	}
 	names.warn(r.Job, rundir.PredictionsFile, "name", remedy)
 }

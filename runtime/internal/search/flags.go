@@ -20,11 +20,19 @@ var incidental = []string{
 }
 
 func (s *searcher) space() tune.Space {
-	defaults, features := runlog.FlagValues(s.Settings), s.Metadata.Features > 0
-	if s.Links() {
-		return tune.NewLinkSpace(defaults, s.Gave, features)
+	defaults, features := runlog.FlagValues(s.Settings), s.Metadata.Columns() > 0
+	fixed := func(knob string) bool {
+		return s.Gave(knob) || knob == "normalize" && !features || knob == "hidden" && s.MapsTypes() && s.Embed > 0 && s.Gave("embed")
 	}
-	return tune.NewSpace(defaults, func(knob string) bool { return s.Gave(knob) || knob == "normalize" && !features }, s.Input.Dataset.Directed)
+	switch {
+	case s.Links() && s.MapsTypes():
+		return tune.NewLinkSpace(defaults, fixed, features).WithInputMaps()
+	case s.Links():
+		return tune.NewLinkSpace(defaults, fixed, features)
+	case s.MapsTypes():
+		return tune.NewTypedSpace(defaults, fixed)
+	}
+	return tune.NewSpace(defaults, fixed, s.Input.Dataset.Directed)
 }
 
 func (s *searcher) problem() tune.Problem {

@@ -43,8 +43,11 @@ var starters = []string{
 
 // starters returns the space's list.
 func (sp Space) starters() []string {
-	if sp.links() {
+	switch {
+	case sp.links():
 		return linkStarters
+	case sp.typed():
+		return typedStarters
 	}
 	return starters
 }

@@ -7,11 +7,12 @@ import (
 	"math"
 
 	"cdfgnn/format"
+	"cdfgnn/internal/compiler/plan"
 	"cdfgnn/internal/compiler/program"
 	"cdfgnn/internal/device/backend"
 	"cdfgnn/runtime/internal/advice"
 	"cdfgnn/runtime/internal/scaling"
-	"cdfgnn/runtime/internal/source"
+	"cdfgnn/runtime/internal/shard"
 )
 
 // sampledVertices is about how many show the scale of the features.
@@ -20,53 +21,90 @@ const sampledVertices = 1 << 15
 // uploadValues is how many features go to the device at once.
 const uploadValues = 1 << 16
 
-// prepareFeatures gives the model its features, scaled. It is collective.
-func (w *Worker) prepareFeatures(ctx context.Context) (err error) {
-	if w.Metadata.Features == 0 {
-		return nil
+// table is the worker's share of one table of features: the shared one, or a type's own.
+type table struct {
+	*Worker
+	of    program.Type
+	width int
+	// graph has the part's rows of the table, and vertices counts those of all parts.
+	graph    *shard.Shard
+	vertices int64
+}
+
+// prepareFeatures gives the model each table that it reads, scaled, and as in an earlier run if there are scalings. It is collective.
+func (w *Worker) prepareFeatures(ctx context.Context, earlier []*scaling.Columns) error {
+	tables := w.Metadata.Tables()
+	w.FeatureScalings, w.featureSamples = make([]*scaling.Columns, len(tables)), make([]*scaling.Columns, len(tables))
+	if w.Normalize == "standard" {
+		copy(w.FeatureScalings, earlier)
 	}
-	if w.Normalize == "standard" && w.FeatureScaling == nil {
-		if w.FeatureScaling, err = w.measureFeatures(ctx); err != nil {
+	for i, described := range tables {
+		of := program.Type(i)
+		if described.Features == 0 || w.Plan.Features(of).Rows == program.NoRows {
+			continue
+		}
+		t := table{Worker: w, of: of, width: described.Features, graph: w.Graph.Of(of), vertices: w.Plan.Graph.Vertices(of)}
+		if err := t.prepare(ctx, described.FeatureScaling); err != nil {
 			return err
 		}
 	}
-	sample := scaling.NewMeter(w.Metadata.Features)
-	if err := w.Slowly(ctx, func() error { return w.loadFeatures(ctx, w.scanFeatures(sample, sampledVertices)) }); err != nil {
+	return nil
+}
+
+// prepare takes the scaling that the model brings, if it has none yet. It is collective.
+func (t table) prepare(ctx context.Context, trained *scaling.Columns) (err error) {
+	if scaled := &t.FeatureScalings[t.of]; t.Normalize == "standard" {
+		if *scaled = cmp.Or(*scaled, trained); *scaled == nil {
+			if *scaled, err = t.measure(ctx); err != nil {
+				return err
+			}
+		}
+	}
+	sample := scaling.NewMeter(t.width)
+	if err := t.Slowly(ctx, func() error { return t.load(ctx, t.scan(sample, sampledVertices)) }); err != nil {
 		return err
 	}
-	if w.FeatureSample, err = sample.TotalOnRoot(w.Network); err == nil && w.Rank == 0 {
-		advice.Features(w.Job, w.FeatureSample)
+	if t.featureSamples[t.of], err = sample.TotalOnRoot(t.Network); err == nil && t.Rank == 0 {
+		advice.Features(t.Job, t.of, t.featureSamples[t.of])
 	}
 	return err
 }
 
-// measureFeatures finds each column's mean and spread over all vertices. It is collective.
-func (w *Worker) measureFeatures(ctx context.Context) (*scaling.Columns, error) {
-	meter := scaling.NewMeter(w.Metadata.Features)
-	err := w.Slowly(ctx, func() error {
-		w.Store.Phase("measuring features", w.Graph.Rows(), "vertices")
-		for batch, err := range w.scanFeatures(meter, w.Input.Dataset.Vertices) {
+// measure finds each column's mean and spread over all vertices. It is collective.
+func (t table) measure(ctx context.Context) (*scaling.Columns, error) {
+	meter := scaling.NewMeter(t.width)
+	err := t.Slowly(ctx, func() error {
+		t.Store.Phase("measuring features", t.graph.Rows(), "vertices")
+		for batch, err := range t.scan(meter, t.vertices) {
 			if err = cmp.Or(err, interrupted(ctx)); err != nil {
 				return err
 			}
-			w.Store.Advance(batch.Len())
+			t.Store.Advance(batch.Len())
 		}
 		return nil
 	})
 	if err != nil {
 		return nil, err
 	}
-	return meter.Total(w.Network)
+	return meter.Total(t.Network)
 }
 
-// scanFeatures yields the part's features in the model's columns, and on the way
+// stored yields the part's rows in the data's columns.
+func (t table) stored() iter.Seq2[*format.Features, error] {
+	if t.of == program.AllTypes {
+		return t.Part.ScanFeatures()
+	}
+	return t.Part.ScanTypeFeatures(t.of.Index())
+}
+
+// scan yields the part's rows in the model's columns, and on the way
 // measures its masters' share of about so many vertices.
-func (w *Worker) scanFeatures(meter *scaling.Meter, vertices int64) iter.Seq2[*format.Features, error] {
+func (t table) scan(meter *scaling.Meter, vertices int64) iter.Seq2[*format.Features, error] {
 	return func(yield func(*format.Features, error) bool) {
-		pending := w.Graph.Row
-		for batch, err := range w.Match.Features(w.Part.ScanFeatures()) {
+		pending := t.graph.Row
+		for batch, err := range t.Match.Features(t.of, t.stored()) {
 			for i := 0; err == nil && i < batch.Len(); i, pending = i+1, pending[1:] {
-				if row := int(pending[0]); row >= w.Graph.FirstMaster && w.Graph.Sampled(row, vertices, w.Input.Dataset.Vertices) {
+				if row := int(pending[0]); row >= t.graph.FirstMaster && t.graph.Sampled(row, vertices, t.vertices) {
 					meter.Add(batch.Row(i))
 				}
 			}
@@ -77,30 +115,30 @@ func (w *Worker) scanFeatures(meter *scaling.Meter, vertices int64) iter.Seq2[*f
 	}
 }
 
-// loadFeatures streams the part's features into the model, in the shard's row order.
-func (w *Worker) loadFeatures(ctx context.Context, batches iter.Seq2[*format.Features, error]) error {
-	normalize := w.Normalize == "row"
-	if w.Plan.Sparse {
-		rows, err := readSparse(ctx, w.Part, batches, normalize)
+// load streams the part's rows into the model, in the shard's row order.
+func (t table) load(ctx context.Context, batches iter.Seq2[*format.Features, error]) error {
+	normalize, scaled := t.Normalize == "row", t.FeatureScalings[t.of]
+	if t.Plan.Features(t.of).Sparse {
+		rows, err := readSparse(ctx, plan.CountsOf(t.Part.PartInfo, t.of), batches, normalize)
 		if err == nil {
-			w.Executor.SetSparseFeatures(program.AllTypes, w.Graph.Reorder(rows))
+			t.Executor.SetSparseFeatures(t.of, t.graph.Reorder(rows))
 		}
 		return err
 	}
-	matrix, wanted, err := w.Executor.DenseFeatures(program.AllTypes)
+	matrix, wanted, err := t.Executor.DenseFeatures(t.of)
 	if err != nil {
 		return err
 	}
-	w.Store.Phase("reading features", w.Graph.Rows(), "vertices")
+	t.Store.Phase("reading features", t.graph.Rows(), "vertices")
 	// A batch of sparse rows may be far too large to hold as dense ones.
 	most := max(1, min(uploadValues/matrix.Cols, matrix.Rows))
 	values, rows := make([]float32, 0, most*matrix.Cols), make([]uint32, 0, most)
 	upload := func() {
-		w.Backend.Upload(matrix, rows, values)
+		t.Backend.Upload(matrix, rows, values)
 		values, rows = values[:0], rows[:0]
-		w.Store.Trim()
+		t.Store.Trim()
 	}
-	pending := w.Graph.Row
+	pending := t.graph.Row
 	for batch, err := range batches {
 		if err == nil {
 			err = interrupted(ctx)
@@ -109,29 +147,29 @@ func (w *Worker) loadFeatures(ctx context.Context, batches iter.Seq2[*format.Fea
 			return err
 		}
 		for i, row := range pending[:batch.Len()] {
-			if int(row) < wanted.From {
+			if int(row) < wanted.From || int(row) >= wanted.To {
 				continue
 			}
 			values, rows = values[:len(values)+matrix.Cols], append(rows, row-uint32(wanted.From))
 			features := values[len(values)-matrix.Cols:]
 			if batch.CopyRow(features, i); normalize {
 				normalizeRow(features)
-			} else if w.FeatureScaling != nil {
-				w.FeatureScaling.Apply(features)
+			} else if scaled != nil {
+				scaled.Apply(features)
 			}
 			if len(rows) == most {
 				upload()
 			}
 		}
 		pending = pending[batch.Len():]
-		w.Store.Advance(batch.Len())
+		t.Store.Advance(batch.Len())
 	}
 	upload()
-	return w.Backend.Sync()
+	return t.Backend.Sync()
 }
 
 // readSparse returns the features' non-zeros, by local id.
-func readSparse(ctx context.Context, part *source.Part, batches iter.Seq2[*format.Features, error], normalize bool) (backend.CSR, error) {
+func readSparse(ctx context.Context, part format.TypeCounts, batches iter.Seq2[*format.Features, error], normalize bool) (backend.CSR, error) {
 	m := backend.CSR{
 		Offsets: make([]int64, 1, part.Vertices+1),
 		Columns: make([]uint32, 0, part.FeatureNonZeros),

@@ -32,7 +32,7 @@ type vertexTask struct {
 
 // buildVertexTask reads the labels or targets, and completes the executor with their loss. It is collective.
 func (w *Worker) buildVertexTask(ctx context.Context, targets *scaling.Columns) error {
-	o := objective.New(w.Goal, w.Backend, w.Graph, w.Network)
+	o := objective.New(w.Goal, w.Backend, w.Graph.Of(w.Plan.OutputType), w.Network)
 	o.Scaling = cmp.Or(targets, w.Goal.Scaling)
 	if err := w.Slowly(ctx, func() error { return o.ReadTargets(w.Part.ScanTargets()) }); err != nil {
 		return err

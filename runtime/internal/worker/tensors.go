@@ -3,10 +3,9 @@ package worker
 import (
 	"cmp"
 	"encoding/json"
+	"fmt"
 	"io"
-	"slices"
 
-	"cdfgnn/internal/compiler/models"
 	"cdfgnn/internal/compiler/program"
 	"cdfgnn/internal/device/backend"
 	"cdfgnn/runtime/internal/collective"
@@ -21,32 +20,47 @@ const Best execute.Quantity = -1
 // best is the memory of Best.
 type best struct {
 	shared weights.Views
-	rows   backend.Matrix
+	rows   []backend.Matrix
 }
 
 // findRows sets rows, if the model learns any.
 func (w *Worker) findRows() {
-	parameter := slices.IndexFunc(w.Plan.Parameters, func(p program.Parameter) bool { return p.PerVertex })
-	if parameter < 0 {
-		return
+	var groups []learned.Group
+	for i, parameter := range w.Plan.Parameters {
+		if !parameter.PerVertex {
+			continue
+		}
+		group := len(groups)
+		groups = append(groups, learned.Group{
+			VertexType: w.Plan.Graph.Range(parameter.Type), Tensor: parameter.Tensors[0].Name, Graph: w.Graph.Of(parameter.Type),
+			Matrix: func(table learned.Table) backend.Matrix {
+				if q := execute.Quantity(table); q != Best {
+					return w.Executor.Matrix(q, program.Param(i))
+				}
+				return w.best.rows[group]
+			},
+		})
 	}
-	w.rows = &learned.Rows{
-		Data: w.Input.Dataset, Width: w.Embed, Device: w.Backend, Graph: w.Graph, Host: w.Network, Replicas: w.Part.ScanReplicas, Tidy: w.LimitGarbage,
-		Matrix: func(table learned.Table) backend.Matrix {
-			if q := execute.Quantity(table); q != Best {
-				return w.Executor.Matrix(q, program.Param(parameter))
-			}
-			return w.best.rows
-		},
+	if _, width := w.LearnedRows(); groups != nil {
+		w.rows = &learned.Rows{
+			Data: w.Input.Dataset, Width: width, Groups: groups, Device: w.Backend, Store: w.Store, Host: w.Network, Replicas: w.Part.ScanReplicas, Tidy: w.LimitGarbage,
+		}
 	}
 }
 
 // MakeBest makes room for the quantity Best.
-func (w *Worker) MakeBest() (err error) {
-	if w.best.shared = weights.NewSet(w.Plan.Parameters).Views(); w.rows != nil {
-		w.best.rows, err = w.rows.NewMatrix()
+func (w *Worker) MakeBest() error {
+	if w.best.shared = weights.NewSet(w.Plan.Parameters).Views(); w.rows == nil {
+		return nil
 	}
-	return err
+	for _, group := range w.rows.Groups {
+		rows, err := w.rows.NewMatrix(group)
+		if err != nil {
+			return err
+		}
+		w.best.rows = append(w.best.rows, rows)
+	}
+	return nil
 }
 
 // shared returns a quantity of the parameters that every worker holds whole.
@@ -88,8 +102,7 @@ func (w *Worker) Load(q execute.Quantity, file weights.Views) error {
 	if err := w.loadShared(q, file); err != nil || w.rows == nil {
 		return err
 	}
-	rows, _ := file.Find(models.EmbeddingTensor)
-	return w.rows.Load(learned.Table(q), rows)
+	return w.rows.Load(learned.Table(q), file)
 }
 
 func (w *Worker) loadShared(q execute.Quantity, file weights.Views) error {
@@ -107,11 +120,15 @@ func (w *Worker) LoadInit() error {
 	if err := w.loadShared(execute.Values, w.Initial); err != nil {
 		return err
 	}
-	rows, _ := w.Initial.Find(models.EmbeddingTensor)
-	ids, _ := w.Initial.Find(learned.IDsTensor)
-	lacking, err := w.rows.Match(learned.Table(execute.Values), rows, ids, w.Metadata.Vertices)
-	if err == nil && lacking > 0 && w.Rank == 0 {
-		w.Warn("--init %s has no learned row for %d of the %d vertices, whose ids it never saw: they get a row of zeros", w.Init, lacking, w.Input.Dataset.Vertices)
+	lacking, err := w.rows.Match(learned.Table(execute.Values), w.Initial, w.Metadata.Vertices)
+	for i, count := range lacking {
+		group, vertices := w.rows.Groups[i], "vertices"
+		if group.Name != "" {
+			vertices = fmt.Sprintf("vertices of type %q", group.Name)
+		}
+		if err == nil && count > 0 && w.Rank == 0 {
+			w.Warn("--init %s has no learned row for %d of the %d %s, whose ids it never saw: they get a row of zeros", w.Init, count, group.Vertices, vertices)
+		}
 	}
 	return err
 }
@@ -134,15 +151,21 @@ func (w *Worker) Tensors(q execute.Quantity) weights.Views {
 	if w.rows == nil {
 		return w.shared(q)
 	}
-	return append(weights.Views{w.rows.View(learned.Table(q))}, w.shared(q)...)
+	return append(w.rows.Views(learned.Table(q)), w.shared(q)...)
 }
 
 // WriteModel writes the best weights with their description. It is for the work of OnRoot.
 func (w *Worker) WriteModel(file io.Writer) error {
-	m := w.Metadata.Trained(w.Input.Dataset, w.Settings)
+	var vertices *learned.Vertices
+	if w.rows != nil {
+		vertices = w.rows.Vertices()
+	}
+	m := w.Metadata.Trained(w.Settings, vertices)
 	m.TargetScaling = w.TargetScaling
-	if m.FeatureScaling = cmp.Or(w.FeatureScaling, m.FeatureScaling); m.FeatureScaling == nil && len(m.FeatureNames) > 0 {
-		m.FeatureScaling = w.FeatureSample
+	for t, table := range m.Tables() {
+		if table.FeatureScaling = cmp.Or(w.FeatureScalings[t], table.FeatureScaling); table.FeatureScaling == nil && len(table.FeatureNames) > 0 {
+			table.FeatureScaling = w.featureSamples[t]
+		}
 	}
 	description, err := json.Marshal(m)
 	switch {

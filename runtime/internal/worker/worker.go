@@ -14,6 +14,7 @@ import (
 	"cdfgnn/format"
 	"cdfgnn/internal/cli/progress"
 	"cdfgnn/internal/compiler/plan"
+	"cdfgnn/internal/compiler/program"
 	"cdfgnn/internal/device/backend"
 	"cdfgnn/internal/results/runlog"
 	"cdfgnn/internal/sys/scratch"
@@ -62,8 +63,8 @@ type Worker struct {
 	Scorer    *links.Scorer
 	// Store is nil unless the plan streams.
 	Store *paging.Store
-	// FeatureScaling is nil unless the features are standardized. FeatureSample is of their raw values, on rank 0.
-	FeatureScaling, FeatureSample *scaling.Columns
+	// FeatureScalings has an entry for each of Metadata.Tables, which is nil unless that is standardized.
+	FeatureScalings []*scaling.Columns
 	// TargetScaling is nil unless the task is a regression.
 	TargetScaling *scaling.Columns
 	// Traffic is what it has sent, as far as that has been charged.
@@ -72,6 +73,8 @@ type Worker struct {
 	launched launch.Worker
 	scratch  *scratch.Dir
 	topology *format.Topology
+	// featureSamples is like FeatureScalings, and measures the raw values on rank 0.
+	featureSamples []*scaling.Columns
 	// rows is nil unless the model learns a row for each vertex.
 	rows *learned.Rows
 	best best
@@ -185,17 +188,21 @@ func (w *Worker) LargestDegree() (most int64) {
 
 // RowBytes bounds a vertex's dense features, its learned row, and its results.
 func RowBytes(j *config.Job) int {
-	width := max(j.Goal.PredictionWidth(true)+j.EmbeddingWidth(), j.Goal.Outputs, j.Embed)
-	if j.Resident.Sparse && j.Embed == 0 {
+	_, learnedWidth := j.LearnedRows()
+	width, padded := max(j.Goal.PredictionWidth(true)+j.EmbeddingWidth(), j.Goal.Outputs, learnedWidth), learnedWidth > 0
+	for t, table := range j.Metadata.Tables() {
+		if table.Features > 0 && !j.Resident.Features(program.Type(t)).Sparse {
+			width, padded = max(width, table.Features), true
+		}
+	}
+	if !padded {
 		return 4 * width
-	} else if !j.Resident.Sparse {
-		width = max(width, j.Metadata.Features)
 	}
 	return backend.MatrixBytes(1, width)
 }
 
 // Build makes the model on the loaded graph, with the scalings of an earlier run if there are any. It is collective.
-func (w *Worker) Build(ctx context.Context, features, targets *scaling.Columns) error {
+func (w *Worker) Build(ctx context.Context, features []*scaling.Columns, targets *scaling.Columns) error {
 	if w.Store != nil {
 		w.Store.Widen(w.Budget)
 	}
@@ -211,10 +218,8 @@ func (w *Worker) Build(ctx context.Context, features, targets *scaling.Columns) 
 	if err != nil {
 		return err
 	}
-	if w.releaseGarbage(); w.Normalize == "standard" {
-		w.FeatureScaling = cmp.Or(features, w.Metadata.FeatureScaling)
-	}
-	if err := w.prepareFeatures(ctx); err != nil {
+	w.releaseGarbage()
+	if err := w.prepareFeatures(ctx, features); err != nil {
 		return err
 	}
 	if err := w.Executor.SetUp(slowly); err != nil {
