@@ -64,7 +64,8 @@ func (l *lowering) lowerSetUp(firstAdded program.Value) {
 			r := plan.Resident{Value: program.Value(v), Shape: plan.Shape{Rows: op.Rows, Width: op.Width}, Lasting: lasts}
 			r.Type, r.Features, r.Sparse = op.Type, op.Kind == program.Input, op.SparseInput
 			if op.Kind == program.Learned {
-				r.Rows, r.Learned = program.AllMasters(op.Type), op.Param
+				// They last even if no pass reads them, since the model's file has them.
+				r.Rows, r.Learned, r.Lasting = program.AllMasters(op.Type), op.Param, true
 			}
 			l.Residents = append(l.Residents, r)
 		}
