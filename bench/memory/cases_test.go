@@ -30,6 +30,10 @@ type scenario struct {
 }
 
 func (s scenario) String() string {
+	if len(s.shape.Types) > 0 {
+		return fmt.Sprintf("%s: types %v, 1 in %d labelled, %s with %d outputs, %d parts, MPI %v: %s",
+			s.use, s.shape.Types, s.labelledEvery, s.shape.Task, s.classes, s.parts, s.ranks, strings.Join(s.flags, " "))
+	}
 	return fmt.Sprintf("%s: %d vertices, %d edges, hub %v, 1 in %d labelled, %d features at density %g, %s with %d outputs, %d parts, MPI %v: %s",
 		s.use, s.shape.Vertices, s.shape.Edges, s.hub, s.labelledEvery, s.shape.Width, s.shape.Density, s.shape.Task, s.classes, s.parts, s.ranks, strings.Join(s.flags, " "))
 }
@@ -86,13 +90,28 @@ func draw(seed uint64) scenario {
 		sometimes(2, "--embeddings")
 		sometimes(3, "--probabilities")
 	}
+	if seed%4 == 3 {
+		if model := slices.Index(s.flags, "--model"); model >= 0 {
+			s.flags[model+1] = pick(random, "hetero-sage", "hetero-sage", s.flags[model+1])
+		}
+		return s.withTypes()
+	}
+	return s
+}
+
+// withTypes divides about as many vertices among four types, of which the labelled one has the features.
+func (s scenario) withTypes() scenario {
+	const verticesAScale = 50
+	shape := testgraph.Typed(s.shape.Task, max(s.shape.Vertices/verticesAScale, 4))
+	shape.Seed, shape.Targets, shape.Types[1].Width, shape.Types[1].Density = s.shape.Seed, s.shape.Targets, s.shape.Width, s.shape.Density
+	s.shape, s.hub = shape, false
 	return s
 }
 
 // write returns the folder of the scenario's dataset or parts.
 func (s scenario) write(tb testing.TB) string {
 	g, random := testgraph.New(s.shape), rand.New(rand.NewPCG(s.shape.Seed, 2))
-	for v := range s.shape.Vertices {
+	for v := range g.Vertices.Label {
 		if s.hub && v > 0 {
 			g.Edges.U, g.Edges.V = append(g.Edges.U, 0), append(g.Edges.V, uint32(v))
 			if s.shape.Directed || s.shape.Weighted {

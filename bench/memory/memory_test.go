@@ -151,6 +151,7 @@ func TestBudgetsHold(t *testing.T) {
 		"--layers 3":                {shape: shape(300_000, 0, 16), classes: 4, hub: true, labelledEvery: 500, use: "plain"},
 		"--hidden 256":              {shape: shape(300, 1000, 16_000), classes: 8, labelledEvery: 1, use: "resume"},
 		"--metric auc":              {shape: shape(40_000, 100_000, 8), classes: 100, labelledEvery: 1, parts: 4, use: "output"},
+		"--hidden 128 --layers 3":   scenario{shape: shape(20_000, 0, 200), classes: 4, labelledEvery: 20, parts: 2, use: "output"}.withTypes(),
 		"--hidden 256 --embeddings": {shape: shape(30_000, 0, 8), classes: 4, hub: true, labelledEvery: 500, parts: 2, ranks: true, use: "output"},
 	} {
 		t.Run(flags, func(t *testing.T) {

@@ -16,6 +16,7 @@ import (
 	"strings"
 	"testing"
 
+	"cdfgnn/format"
 	"cdfgnn/internal/device/gpu/gputest"
 	"cdfgnn/internal/testing/mpitest"
 )
@@ -42,6 +43,7 @@ func TestOnGPUs(t *testing.T) {
 
 	t.Run("models", j.models)
 	t.Run("tasks", j.tasks)
+	t.Run("types", j.types)
 	t.Run("bf16", j.halves)
 	t.Run("messages", j.messages)
 	t.Run("one part", j.onePart)
@@ -102,6 +104,13 @@ func (j gpuJob) models(t *testing.T) {
 		t.Run(model, func(t *testing.T) {
 			j.matchCPU(t, j.parts, i, 1e-4, strings.Fields("--exact --model "+model+briefly)...)
 		})
+	}
+}
+
+func (j gpuJob) types(t *testing.T) {
+	labels, links := j.cut(t, typedDataset(t, format.TaskClass)), j.cut(t, typedDataset(t, format.TaskLink))
+	for i, c := range [][2]string{{labels, "hetero-sage --dropout 0.3 --norm layer"}, {labels, "sage"}, {links, "lightgcn --negatives 16"}} {
+		t.Run(c[1], func(t *testing.T) { j.matchCPU(t, c[0], i, 1e-4, words("--exact --model", c[1], briefly)...) })
 	}
 }
 

@@ -103,10 +103,10 @@ func TestABudgetChangesNoResult(t *testing.T) {
 func TestAFullDiskLosesNoCheckpoint(t *testing.T) {
 	t.Parallel()
 	parts, tmp := mediumParts(t), t.TempDir()
-	flags := append(slices.Clone(wideSage), "--epochs", "1", "--tmp", tmp, "--resume")
+	flags := append(slices.Clone(wideSage), "--tmp", tmp, "--resume")
 	flags = append(flags, "--memory", fmt.Sprint(forecasts(t, parts, flags...).Process.Least))
-	run := trained(t, parts, flags...)
-	model, args := mustRead(t, run, "model.safetensors"), slices.Concat([]string{"gtrain", parts, "-o", run}, flags, []string{"--epochs", "2"})
+	run := trained(t, parts, append(flags, "--epochs", "1")...)
+	model, args := mustRead(t, run, "model.safetensors"), slices.Concat([]string{"gtrain", parts, "-o", run}, flags)
 	// A limit on the size of files refuses a reservation as a full disk does.
 	output, err := exec.Command("sh", append([]string{"-c", `ulimit -f 4096; exec "$@"`, "sh"}, args...)...).CombinedOutput()
 	if err == nil || !bytes.Contains(output, []byte("point --tmp at a larger disk")) {

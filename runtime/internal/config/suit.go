@@ -21,7 +21,7 @@ func (j *Job) checkData() error {
 		held, remedy = "edge", "partition again with --valid-fraction or --valid-edges"
 	}
 	var lack error
-	switch bare := data.Features.Width == 0 && j.Embed == 0 && !j.MapsTypes(); {
+	switch bare := data.Features.Width == 0 && j.Embed == 0 && !j.MapsTypes() && !modelfile.MapsTypes(data, j.Model); {
 	case bare && j.Links():
 		lack = errors.New("no features, so --embed cannot be 0")
 	case bare && labelled:
@@ -70,7 +70,10 @@ func (j *Job) warnOfIdleFlags() {
 	if j.Init != "" {
 		return // the others came with the model
 	}
-	idle(modelfile.For(j.Input.Dataset, j.Architecture).Columns() == 0 && j.Normalize != "none", "normalize", "on a graph without features")
+	j.warnOfFarTypes()
+	featureless := modelfile.For(j.Input.Dataset, j.Architecture).Columns() == 0
+	idle(featureless && j.Normalize != "none", "normalize", "on a graph without features")
+	idle(featureless && j.MapsTypes() && j.InputDropout > 0, "input-dropout", "on types without features: use --dropout")
 	idle(models.Lookup(j.Model).Typed && j.chosen["direction"], "direction", withModel+", which takes every relation in both directions")
 	if j.light() {
 		idle(j.Norm != "none", "norm", withModel+", which has no hidden layers")

@@ -3,7 +3,9 @@ package config
 import (
 	"cmp"
 	"fmt"
+	"slices"
 
+	"cdfgnn/format"
 	"cdfgnn/internal/cli"
 	"cdfgnn/internal/compiler/models"
 	"cdfgnn/internal/compiler/program"
@@ -56,6 +58,32 @@ func (j *Job) checkTensorNames() error {
 		}
 	}
 	return nil
+}
+
+// warnOfFarTypes names the types that are more relations away from the labelled one than the model has layers.
+func (j *Job) warnOfFarTypes() {
+	data, model := j.Input.Dataset, models.Lookup(j.Model)
+	labelled := slices.IndexFunc(data.Types, func(t format.VertexType) bool { return t.Labelled })
+	if labelled < 0 || model.Dense {
+		return
+	}
+	hops := map[int]int{labelled: 0}
+	for next := []int{labelled}; len(next) > 0; next = next[1:] {
+		for _, r := range data.Relations {
+			for _, ends := range [][2]int{{r.From, r.To}, {r.To, r.From}} {
+				if _, reached := hops[ends[1]]; ends[0] == next[0] && !reached {
+					hops[ends[1]], next = hops[ends[0]]+1, append(next, ends[1])
+				}
+			}
+		}
+	}
+	for t, kind := range data.Types {
+		if far, reached := hops[t]; !reached {
+			j.Warn("no chain of relations joins type %q to %q, so the model does not see it", kind.Name, data.Types[labelled].Name)
+		} else if far > j.Layers {
+			j.Note("type %q is %d relations from %q, so the model sees it only from --layers %[2]d on", kind.Name, far, data.Types[labelled].Name)
+		}
+	}
 }
 
 // Learned lists the parameters that have a row for each vertex, of all types or of one.

@@ -22,7 +22,8 @@ var incidental = []string{
 func (s *searcher) space() tune.Space {
 	defaults, features := runlog.FlagValues(s.Settings), s.Metadata.Columns() > 0
 	fixed := func(knob string) bool {
-		return s.Gave(knob) || knob == "normalize" && !features || knob == "hidden" && s.MapsTypes() && s.Embed > 0 && s.Gave("embed")
+		settledByTypes := knob == "input-dropout" && !features || knob == "hidden" && s.Embed > 0 && s.Gave("embed")
+		return s.Gave(knob) || knob == "normalize" && !features || s.MapsTypes() && settledByTypes
 	}
 	switch {
 	case s.Links() && s.MapsTypes():

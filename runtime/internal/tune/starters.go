@@ -44,6 +44,8 @@ var starters = []string{
 // starters returns the space's list.
 func (sp Space) starters() []string {
 	switch {
+	case sp.links() && sp.typed():
+		return typedLinkStarters()
 	case sp.links():
 		return linkStarters
 	case sp.typed():

@@ -1,6 +1,9 @@
 package tune
 
-import "slices"
+import (
+	"slices"
+	"strings"
+)
 
 // NewTypedSpace is NewSpace for a vertex task on a graph with types. It keeps to the default model.
 // The types imply the linear maps before and after the layers, so those are no knobs.
@@ -22,6 +25,14 @@ func (sp Space) without(names ...string) Space {
 
 // typed reports whether the space is for a graph whose types have input maps.
 func (sp Space) typed() bool { return sp.knob("pre-linear") == nil }
+
+// typedLinkStarters are linkStarters with dropout after the input maps, where it covers the learned rows too.
+func typedLinkStarters() (list []string) {
+	for _, starter := range linkStarters {
+		list = append(list, strings.ReplaceAll(starter, "input-dropout", "dropout"))
+	}
+	return list
+}
 
 // typedStarters suit tables that are joined by keys.
 var typedStarters = []string{
