@@ -20,7 +20,7 @@ type command struct {
 var commands = map[string]command{}
 
 // commandOrder follows the data.
-var commandOrder = []string{"convert", "generate", "partition", "stats", "export", "verify"}
+var commandOrder = []string{"schema", "convert", "generate", "partition", "stats", "export", "verify"}
 
 const examples = `Examples:
   gpart partition ogbn_arxiv --hosts 2 --devices 4 -o parts

@@ -27,19 +27,28 @@ func addOutputFlags(flags *pflag.FlagSet, what string) *outputFlags {
 	flags.StringVarP(&o.path, "output", "o", "", "write the folder `"+what+"`")
 	flags.BoolVar(&o.force, "force", false, "replace an earlier output of gpart")
 	cli.Group(flags, "Output")
+	o.addResourceFlags(flags)
+	return o
+}
+
+func (o *outputFlags) addResourceFlags(flags *pflag.FlagSet) {
 	flags.Var(&o.memory, "memory", "use at most this much memory, such as 8GiB (default: half of what is available)")
 	flags.StringVar(&o.tmp, "tmp", "", "put scratch files under `DIR` (default: beside the output)")
 	flags.IntVar(&o.threads, "threads", 0, "use `N` threads (default: all cores)")
 	cli.Group(flags, "Resources")
-	return o
 }
 
-// output checks the flags, and readies the process for a long run within the memory limit.
+// output is resources for a command that needs -o.
 func (o *outputFlags) output() (convert.Output, error) {
-	switch {
-	case o.path == "":
+	if o.path == "" {
 		return convert.Output{}, cli.Usagef("name the output with -o")
-	case o.threads < 0:
+	}
+	return o.resources()
+}
+
+// resources checks the flags, and readies the process for a long run within the memory limit.
+func (o *outputFlags) resources() (convert.Output, error) {
+	if o.threads < 0 {
 		return convert.Output{}, cli.Usagef("--threads cannot be negative")
 	}
 	// Dying of a closed stderr, as under `2>&1 | head`, would leave scratch files behind.

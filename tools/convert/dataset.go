@@ -34,6 +34,16 @@ type dataset struct {
 	emptyKeys, danglingKeys int64
 }
 
+func newJob(ctx context.Context, out Output, scratchDir string) *job.Job {
+	j := &job.Job{
+		Context: ctx, Scratch: scratchDir, Meter: progress.New(out.Progress),
+		Memory: max(cmp.Or(out.Memory, scratch.DefaultMemory()), minMemory),
+		Notes:  []string{}, Warnings: []string{},
+	}
+	j.Threads = int(min(int64(cmp.Or(max(out.Threads, 0), runtime.GOMAXPROCS(0))), j.Memory/memoryPerThread))
+	return j
+}
+
 // build runs fill on an empty dataset, and publishes it if all went well.
 func build(ctx context.Context, out Output, inputs []string, fill func(*dataset) (Report, error)) (Report, error) {
 	staging, err := publish.Dir(out.Path, publish.Options{Force: out.Force, Ours: format.IsOutput, Inputs: inputs})
@@ -46,12 +56,7 @@ func build(ctx context.Context, out Output, inputs []string, fill func(*dataset)
 		return Report{}, err
 	}
 	defer dir.Close()
-	j := &job.Job{
-		Context: ctx, Scratch: dir.Path(), Meter: progress.New(out.Progress),
-		Memory: max(cmp.Or(out.Memory, scratch.DefaultMemory()), minMemory),
-		Notes:  []string{}, Warnings: []string{},
-	}
-	j.Threads = int(min(int64(cmp.Or(max(out.Threads, 0), runtime.GOMAXPROCS(0))), j.Memory/memoryPerThread))
+	j := newJob(ctx, out, dir.Path())
 	defer j.Close()
 	compression := format.Zstd
 	if out.Uncompressed {

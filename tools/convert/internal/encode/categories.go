@@ -36,16 +36,16 @@ type categories struct {
 func (c *column) newCategories(limit int) *categories {
 	separator := c.options.Separator
 	if separator == "" && c.options.FindSeparator {
-		if separator = separatorOf(c.head, c.index); separator != "" {
+		if separator = SeparatorOf(c.head, c.index); separator != "" {
 			c.job.Notef("%s: took the cells of %s for lists, with %s between their values", c.head.Name, c.head.Title(c.index), table.Quote(separator))
 		}
 	}
 	return &categories{limit: limit, separator: separator, names: map[string]table.Name{}}
 }
 
-// separatorOf finds the mark in cells such as Comedy|Drama. Dividing them must
+// SeparatorOf finds the mark in cells such as Comedy|Drama. Dividing them must
 // leave fewer values than there were, some of which also stand alone.
-func separatorOf(head *table.Head, column int) string {
+func SeparatorOf(head *table.Head, column int) string {
 	for _, separator := range []string{"|", ";"} {
 		cells, parts, confirmed := map[string]bool{}, map[string]bool{}, 0
 		for _, row := range head.Sample {

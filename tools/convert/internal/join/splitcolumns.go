@@ -42,7 +42,7 @@ func (j *Joiner) splitColumns(head *table.Head) (columns []int) {
 		return columns
 	}
 	for column := range head.Width {
-		if holdsSplits(head, column) {
+		if HoldsSplits(head, column) {
 			columns = append(columns, column)
 		}
 	}
@@ -58,9 +58,9 @@ func (j *Joiner) splitColumns(head *table.Head) (columns []int) {
 	return columns
 }
 
-// holdsSplits reports whether a column has the names of splits and nothing else.
+// HoldsSplits reports whether a column has the names of splits and nothing else.
 // Since "VA" and "dev" mean other things too, it must say "train", or be named like a split.
-func holdsSplits(head *table.Head, column int) bool {
+func HoldsSplits(head *table.Head, column int) bool {
 	named := column < len(head.Names) && table.RoleOf(head.Names[column])&table.Split != 0
 	confirmed := false
 	for _, row := range head.Sample {
@@ -99,7 +99,7 @@ func (j *Joiner) SplitBeside(l *Labels, features []*Features, inputHasOne bool) 
 		case len(s.columns) == 0:
 		case s.unasked && inputHasOne:
 			j.job.Warnf("%s: the input's own split is used, and not that in %s; --split-column chooses otherwise", head.Name, titles(head, s.columns))
-		case len(s.columns) > 1 && holdsSplits(head, s.columns[0]):
+		case len(s.columns) > 1 && HoldsSplits(head, s.columns[0]):
 			return nil, head.Errorf("%s each hold a split: choose one with --split-column, or give --split seeded", titles(head, s.columns))
 		default:
 			j.job.Notef("%s: took the split from %s; --split seeded draws one", head.Name, titles(head, s.columns))

@@ -3,6 +3,9 @@ package read
 import (
 	"fmt"
 	"path"
+	"path/filepath"
+	"slices"
+	"strings"
 
 	"cdfgnn/tools/convert/internal/columnar"
 	"cdfgnn/tools/convert/internal/job"
@@ -143,4 +146,19 @@ func (r *reader) part(file *source.File, header []string) (table.Table, error) {
 	}
 	t.Separator = t.Dialect.Separator
 	return t, nil
+}
+
+// Tables returns the paths of what may be the tables of a folder: its files of data, and each folder in it that has any.
+func Tables(j *job.Job, folder string) (paths []string, err error) {
+	tree, err := source.Folder(j, folder)
+	if err != nil {
+		return nil, err
+	}
+	for _, file := range dataFiles(tree) {
+		top, _, _ := strings.Cut(file.Path, "/")
+		if own := filepath.Join(folder, top); !slices.Contains(paths, own) {
+			paths = append(paths, own)
+		}
+	}
+	return paths, nil
 }
