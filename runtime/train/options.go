@@ -79,6 +79,12 @@ type Options struct {
 	Auto bool
 	// DegreeFeatures adds figures of each vertex's degree, and of its neighbours', to its features.
 	DegreeFeatures bool
+	// Predictions is the format of their file: parquet, or csv if empty.
+	Predictions string
+	// Importance measures how much the validation score owes to each column, and to the edges.
+	Importance bool
+	// Seeds, if not 0, trains with so many seeds from Seed on, and keeps the run that validates best.
+	Seeds int
 	// Command, if set, is what the options came from.
 	Command *Command
 }
@@ -121,6 +127,7 @@ func (o Options) request() config.Request {
 			Cache: o.Cache, CacheEverywhere: o.CacheEverywhere, Bits: o.Bits, Schedule: o.Schedule, EvalEvery: o.EvalEvery, Patience: o.Patience,
 			CheckpointEvery: o.CheckpointEvery, Embeddings: o.Embeddings, Device: o.Device, Precision: cmp.Or(o.Precision, "fp32"),
 			Metric: o.Metric, ClassWeight: cmp.Or(o.ClassWeight, "none"), Probabilities: o.Probabilities,
+			Reporting: runlog.Reporting{Predictions: cmp.Or(o.Predictions, "csv"), Importance: o.Importance, Seeds: o.Seeds},
 			LinkSettings: runlog.LinkSettings{
 				Negatives: cmp.Or(o.Negatives, usual.Negatives), Temperature: cmp.Or(o.Temperature, usual.Temperature), Popularity: o.Popularity, Top: o.Top,
 			},

@@ -86,7 +86,17 @@ type Settings struct {
 	Metric          string  `json:"metric"`
 	ClassWeight     string  `json:"class_weight"`
 	Probabilities   bool    `json:"probabilities"`
+	Reporting
 	LinkSettings
+}
+
+// Reporting is the settings that change what a run leaves, and not what any of its models learns.
+type Reporting struct {
+	// Predictions is the format of their file: csv or parquet.
+	Predictions string `json:"predictions,omitempty"`
+	Importance  bool   `json:"importance,omitempty"`
+	// Seeds is how many to train with, or 0 for a plain run.
+	Seeds int `json:"seeds,omitempty"`
 }
 
 // LinkSettings is the settings that only a link task has. For any other they are zero.
@@ -196,6 +206,8 @@ type Summary struct {
 	BaselineScore *float64 `json:"baseline_score"`
 	PerClass      []Class  `json:"per_class"`
 	PerTarget     []Target `json:"per_target,omitempty"`
+	Decision
+	Repeats
 	// TestScores has a link task's metric and the others of its kind.
 	TestScores map[string]float64 `json:"test_scores,omitempty"`
 	Baselines
@@ -242,10 +254,55 @@ type Target struct {
 	MAE  float64  `json:"mae"`
 }
 
-// Detail sets predicted against true on the test set, for the report alone.
+// Decision is how a model of two classes chooses between them, as its summary and its file have it.
+type Decision struct {
+	// PositiveClass is the one that the threshold and average precision are about.
+	PositiveClass string `json:"positive_class,omitempty"`
+	// Threshold is the probability with the best F1 on validation. Its log-odds stay exact where it rounds to 0 or 1.
+	Threshold        *float64 `json:"threshold,omitempty"`
+	ThresholdLogOdds *float64 `json:"threshold_log_odds,omitempty"`
+	// FollowsThreshold says that predictions go by it, and not by the likelier class.
+	FollowsThreshold bool `json:"follows_threshold,omitempty"`
+}
+
+// Repeats is what summary.json has of a run with several seeds.
+type Repeats struct {
+	TestScoreMean *float64    `json:"test_score_mean,omitempty"`
+	TestScoreStd  *float64    `json:"test_score_std,omitempty"`
+	SeedScores    []SeedScore `json:"seed_scores,omitempty"`
+}
+
+// SeedScore is how one of them did.
+type SeedScore struct {
+	Seed       int64    `json:"seed"`
+	ValidScore *float64 `json:"valid_score"`
+	TestScore  *float64 `json:"test_score"`
+}
+
+// Curve is the positive class's precision against its recall, by rising recall.
+type Curve struct {
+	Points []Point
+	// AtThreshold is nil if there is none.
+	AtThreshold *Point
+	// Average is the average precision, and Chance the share of the class.
+	Average, Chance *float64
+}
+
+// Point is a place on a Curve.
+type Point struct{ Recall, Precision float64 }
+
+// Importance is the validation score that is lost when a column is blanked.
+type Importance struct {
+	Column string
+	Drop   float64
+}
+
+// Detail is what the report shows besides the summary: predicted against true on the test set, and the importances, largest first.
 type Detail struct {
-	Confusion *Confusion
-	Samples   []Sample
+	Curve       *Curve
+	Importances []Importance
+	Confusion   *Confusion
+	Samples     []Sample
 }
 
 // Confusion has a row of counts for each true class, and a column for each predicted one.

@@ -126,7 +126,7 @@ func Result(j *config.Job, o *objective.Objective, scores *Scores, losses Losses
 	if judged.Score == nil {
 		judged, name = scores[format.SplitTest], "test"
 	}
-	if len(claimed) == 1 && len(never) > 0 && j.Goal.Task == format.TaskClass && j.Metric != objective.AUC {
+	if len(claimed) == 1 && len(never) > 0 && j.Goal.Task == format.TaskClass && !objective.Ranks(j.Metric) {
 		warnOfBaseline(j, o, fmt.Sprintf("gives every labelled vertex %q", claimed[0]), judged, name, scores[format.SplitTest])
 	} else if judged.Score != nil && judged.Baseline != nil && *judged.Score <= max(*judged.Baseline, 0) {
 		warnOfBaseline(j, o, fmt.Sprintf("scores %s on %s", runlog.NamedScore(j.Metric, judged.Score), name), judged, name, scores[format.SplitTest])
@@ -214,7 +214,7 @@ func remedies(j *config.Job) string {
 	suggest(j.Epochs < fewEpochs, "more --epochs")
 	suggest(j.Normalize != "standard", "--normalize standard")
 	suggest(j.Goal.Task == format.TaskClass && !j.Goal.Balanced, "--class-weight balanced")
-	suggest(j.Goal.Task != format.TaskRegression && j.Metric != objective.AUC, "--metric auc")
+	suggest(j.Goal.Task != format.TaskRegression && !objective.Ranks(j.Metric), "--metric auc")
 	suggest(j.Metadata.Model != "sage" && !j.MapsTypes(), "--model sage")
 	suggest(j.Tune == 0, "--tune 20")
 	suggest(len(flags) == 0, "other features")

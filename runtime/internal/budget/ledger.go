@@ -80,6 +80,7 @@ func processLedger(j *config.Job, layout worker.Layout, distributed bool) (l Led
 	} else {
 		l.add(Entry{"writing predictions", Running, results.WritingBytes(j)})
 	}
+	l.add(Entry{"a row group of predictions", Running, results.ParquetBytes(j)})
 	if layout.Merged {
 		l.add(Entry{"merging the parts", Loading, source.MergeBytes(j.Input.Partition)})
 	}

@@ -39,6 +39,7 @@ func (s *State) Admit(j *config.Job, dir *rundir.Dir) error {
 	then.Precision = cmp.Or(then.Precision, "fp32") // version 1 has no other
 	// These change how long and where the run goes on, not what it learns.
 	then.Epochs, then.CheckpointEvery, then.Embeddings, then.Device = now.Epochs, now.CheckpointEvery, now.Embeddings, now.Device
+	then.Reporting = now.Reporting
 	if then.CacheEverywhere, then.Probabilities, then.Top = now.CacheEverywhere, now.Probabilities, now.Top; now != then {
 		fmt.Fprintln(j.Log, "warning: resuming with other settings than the checkpoint's: "+runlog.Differences(now, then))
 	}

@@ -177,6 +177,7 @@ func (j *Job) setGoal() error {
 	j.Goal = objective.Goal{
 		Task: task, Outputs: len(j.Metadata.Outputs), Metric: j.Metric, Balanced: j.ClassWeight == "balanced",
 		Scaling: j.Metadata.TargetScaling, OutputOf: j.Match.OutputOf, Unlabelled: j.Match.Unlabelled,
+		Evidence: j.Predictions == "parquet", Decision: j.decision(),
 	}
 	switch {
 	case !slices.Contains(metrics, j.Metric):
@@ -190,6 +191,16 @@ func (j *Job) setGoal() error {
 }
 
 // program builds a model for the data as it takes it.
+// decision keeps the threshold of a model that only predicts. Any other run finds its own.
+func (j *Job) decision() objective.Decision {
+	trained := j.Metadata.Decision
+	d := objective.Decision{Follows: j.Auto || trained.FollowsThreshold}
+	if j.Epochs == 0 && trained.ThresholdLogOdds != nil {
+		d.Positive, d.Threshold = slices.Index(j.Metadata.Outputs, trained.PositiveClass), trained.ThresholdLogOdds
+	}
+	return d
+}
+
 func (j *Job) program(a runlog.Architecture, data format.Info, outputs int) *program.Program {
 	features, direction := data.Features.Width, program.Direction(a.Direction)
 	if !j.Input.Dataset.Directed && direction != models.Both {

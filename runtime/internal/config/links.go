@@ -45,10 +45,10 @@ func (j *Job) setLinkGoal() error {
 func checkMetric(metric string) error {
 	_, _, ofLinks := objective.ParseLinkMetric(metric)
 	switch metric {
-	case "", objective.Accuracy, objective.MicroF1, objective.MacroF1, objective.R2:
+	case "", objective.Accuracy, objective.AP, objective.MicroF1, objective.MacroF1, objective.R2:
 		return nil
 	}
-	return require(ofLinks, fmt.Sprintf("--metric must be one of accuracy, auc, micro-f1, macro-f1, r2, or for links auc, mrr, hits@K, recall@K or ndcg@K "+
+	return require(ofLinks, fmt.Sprintf("--metric must be one of accuracy, auc, ap, micro-f1, macro-f1, r2, or for links auc, mrr, hits@K, recall@K or ndcg@K "+
 		"with K from 1 to %d, not %q", objective.MaxCutoff, metric))
 }
 

@@ -67,6 +67,7 @@ func (j *Job) warnOfIdleFlags() {
 	withModel := "with --model " + j.Model
 	idle(j.Heads > 1 && !models.Lookup(j.Model).Attends, "heads", withModel+": attention is --model "+strings.Join(models.Attending(), " or "))
 	idle(j.Links() && j.Probabilities, "probabilities", "on links, whose scores are no probabilities: --pairs FILE scores the pairs that it lists")
+	idle(j.Links() && j.Predictions == "parquet", "predictions", "on links, whose results are those of --top, --pairs and --embeddings")
 	if j.Init != "" {
 		return // the others came with the model
 	}

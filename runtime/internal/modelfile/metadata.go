@@ -49,6 +49,7 @@ type Metadata struct {
 	// Outputs has the name of each class, label or target.
 	Outputs       []string         `json:"outputs"`
 	TargetScaling *scaling.Columns `json:"target_scaling,omitempty"`
+	runlog.Decision
 
 	// Temperature and Popularity turn a link model's outputs into scores.
 	Temperature float64 `json:"temperature,omitempty"`
@@ -122,6 +123,8 @@ func (c *Metadata) check() error {
 		return fmt.Errorf("it has %d features and %d outputs", c.Features, len(c.Outputs))
 	case !c.TargetScaling.Fits(len(c.Outputs)):
 		return errors.New("its scaling has the wrong number of columns")
+	case c.ThresholdLogOdds != nil && (c.Task != format.TaskClass || len(c.Outputs) != 2 || !slices.Contains(c.Outputs, c.PositiveClass)):
+		return fmt.Errorf("its threshold is for %q, which is not one of two classes", c.PositiveClass)
 	case c.Vertices != nil && c.Embed == 0 && len(c.Types) == 0:
 		return errors.New("it has vertices, but no learned rows")
 	}

@@ -35,9 +35,30 @@ func pairwise(scores, truth []float32) float64 {
 	return sum / defined
 }
 
-func TestAUCIsExactInAnyRoundsOnAnyWorkers(t *testing.T) {
+// meanPrecision is average precision by its definition.
+func meanPrecision(scores, truth []float32) float64 {
+	var sum, defined float64
+	for label := range labels {
+		var precisions, hits float64
+		for hit := label; hit < len(truth); hit += labels {
+			var claimed, right float64
+			for other := label; other < len(truth) && truth[hit] > 0; other += labels {
+				if scores[other] >= scores[hit] {
+					claimed, right = claimed+1, right+float64(truth[other])
+				}
+			}
+			precisions, hits = precisions+right/max(claimed, 1), hits+float64(truth[hit])
+		}
+		if hits > 0 {
+			sum, defined = sum+precisions/hits, defined+1
+		}
+	}
+	return sum / defined
+}
+
+func TestRankingsAreExactInAnyRoundsOnAnyWorkers(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 2))
-	for trial := range 60 {
+	for trial := range 120 {
 		// Few distinct scores make ties; the last label has no hit, and some workers no vertex.
 		workers, distinct, room := 1+trial%5, []int{1, 4, 1000}[trial%3], []int{2, 17, 1 << 20, 100}[trial%4]
 		scores, truth := make([]float32, 200*labels), make([]float32, 200*labels)
@@ -45,7 +66,10 @@ func TestAUCIsExactInAnyRoundsOnAnyWorkers(t *testing.T) {
 			truth[i] = float32(one(i%labels < 2 && random.IntN(4) == 0))
 			scores[i] = float32(random.IntN(distinct)-distinct/2) + truth[i]*float32(distinct/3)
 		}
-		want, from := pairwise(scores, truth), 0
+		metric, want, from := AUC, pairwise(scores, truth), 0
+		if trial >= 60 {
+			metric, want = AP, meanPrecision(scores, truth)
+		}
 		var group errgroup.Group
 		for rank, network := range local.New(workers) {
 			rows := random.IntN(2) * random.IntN(201-from)
@@ -58,7 +82,7 @@ func TestAUCIsExactInAnyRoundsOnAnyWorkers(t *testing.T) {
 				device := cpu.New(1)
 				defer device.Close()
 				graph := &shard.Shard{Row: make([]uint32, rows), Split: make([]uint8, rows)}
-				o := New(Goal{Task: format.TaskMultilabel, Outputs: labels, Metric: AUC}, device, graph, network)
+				o := New(Goal{Task: format.TaskMultilabel, Outputs: labels, Metric: metric}, device, graph, network)
 				o.leastHitRoom, o.targets = int64(room), truth[first:][:rows*labels]
 				outputs := backend.NewMatrix(device, rows, labels)
 				device.Upload(outputs, nil, scores[first:][:rows*labels])
@@ -71,6 +95,24 @@ func TestAUCIsExactInAnyRoundsOnAnyWorkers(t *testing.T) {
 		}
 		if err := group.Wait(); err != nil {
 			t.Fatal(err)
+		}
+	}
+}
+
+func TestSaturatedProbabilitiesKeepTheirOrder(t *testing.T) {
+	for classes := 2; classes <= 3; classes++ {
+		device := cpu.New(1)
+		defer device.Close()
+		// Class 0 is certain everywhere, and most so at its own vertex.
+		graph := &shard.Shard{Row: make([]uint32, 2), Split: make([]uint8, 2), Label: []uint32{0, 1}}
+		outputs, values := backend.NewMatrix(device, 2, classes), make([]float32, 2*classes)
+		values[0], values[classes] = 3000, 2000
+		device.Upload(outputs, nil, values)
+		for _, metric := range []string{AUC, AP} {
+			o := New(Goal{Task: format.TaskClass, Outputs: classes, Metric: metric}, device, graph, local.New(1)[0])
+			if s, err := o.Score(outputs, format.SplitNone); err != nil || *s.Score != 1 {
+				t.Errorf("%s of %d classes is %v (%v), not 1", metric, classes, *s.Score, err)
+			}
 		}
 	}
 }

@@ -43,7 +43,9 @@ func (o *Objective) Detail(outputs backend.Matrix, split uint8, s Scores, names 
 	switch {
 	case s.Vertices == 0:
 	case o.Task == format.TaskClass:
-		d.Confusion, err = o.confusion(outputs, split, s.PerOutput, names)
+		if d.Confusion, err = o.confusion(outputs, split, s.PerOutput, names); err == nil {
+			d.Curve, err = o.curve(outputs, split, s)
+		}
 	case o.Task == format.TaskRegression:
 		d.Samples, err = o.samples(outputs, split, s.Vertices, names)
 	}
@@ -71,7 +73,7 @@ func (o *Objective) confusion(outputs backend.Matrix, split uint8, counts []Coun
 	}
 	c.Counts = make([]int64, len(c.Names)*len(c.Names))
 	for master, row := range o.rows(outputs, split) {
-		c.Counts[cell[o.class(master)]*len(c.Names)+cell[largest(row)]]++
+		c.Counts[cell[o.class(master)]*len(c.Names)+cell[o.decide(row)]]++
 	}
 	return c, collective.Sum(o.host, c.Counts)
 }

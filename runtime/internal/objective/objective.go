@@ -33,6 +33,10 @@ type Goal struct {
 	OutputOf []int
 	// Unlabelled says that the data has no answers to score against.
 	Unlabelled bool
+	// Evidence has each prediction come with its vertex's split, its answers and its raw outputs.
+	Evidence bool
+	// Decision serves two classes. Without a Threshold, the data chooses that and Positive.
+	Decision
 }
 
 // TargetBytes is the memory of a worker's targets, on the host and on the device.
@@ -44,24 +48,30 @@ func (g Goal) TargetBytes(masters int64) int64 {
 }
 
 // ScoringBytes is what one of so many workers holds to score a split: a block of outputs, the
-// counts that all have for each output and, for AUC, what it ranks. If it streams, less of that stays in memory.
+// counts that all have for each output and what it ranks. If it streams, less of that stays in memory.
 func (g Goal) ScoringBytes(data format.Info, masters, workers int64, streams bool) int64 {
 	bytes := 4*min(blockValues, masters*int64(g.Outputs)) + 48*int64(g.Outputs)*(workers+4)
-	if g.Metric != AUC || g.Unlabelled {
+	if !Ranks(g.Metric) && !g.Binary() || g.Unlabelled {
 		return bytes
 	}
-	largest := max(data.Train, data.Valid, data.Test)
+	largest := max(data.Valid, data.Test)
+	if Ranks(g.Metric) {
+		largest = max(largest, data.Train)
+	}
 	hits := largest
 	if g.Task != format.TaskClass {
 		hits *= int64(g.Outputs)
-	} else if !streams {
+	} else if g.normalizes() && !streams {
 		bytes += 16 * masters
 	}
 	room := min(hits, hitRoom(leastHitRoom, largest, workers))
+	if g.Metric == AP || g.Binary() {
+		bytes += 16 * room * min(2*workers, 4) // each hit's counts as sent, as they arrive, are joined, and await the collector
+	}
 	if workers == 1 {
 		return bytes + 16*room
 	}
-	return bytes + 16*(max(room, min(masters, largest))+3*room) // its own, and all as they arrive, are joined, and await the collector
+	return bytes + 16*(max(room, min(masters, largest))+3*room) // the same for all workers' hits, besides its own
 }
 
 func (g Goal) output(index int) int {
@@ -95,7 +105,7 @@ type Objective struct {
 	labels               backend.Index
 	classWeights, staged backend.Matrix
 	block                []float32
-	// leastHitRoom and normalizers serve AUC.
+	// leastHitRoom and normalizers serve a ranking.
 	leastHitRoom int64
 	normalizers  []normalizer
 }
@@ -118,7 +128,12 @@ func (o *Objective) ReadTargets(batches iter.Seq2[*format.Targets, error]) error
 	if o.targets = paging.Make[float32](o.store, o.graph.Masters()*o.Outputs); o.store.Err() != nil {
 		return o.store.Err()
 	}
-	o.graph.HoldRows(paging.Bytes(o.targets))
+	return o.copyTargets(batches, o.targets, o.Outputs, 0)
+}
+
+// copyTargets puts each master's targets in its row of dst, from a column on.
+func (o *Objective) copyTargets(batches iter.Seq2[*format.Targets, error], dst []float32, width, first int) error {
+	o.graph.HoldRows(paging.Bytes(dst))
 	rows := o.graph.Row
 	for batch, err := range batches {
 		if err != nil {
@@ -131,7 +146,7 @@ func (o *Objective) ReadTargets(batches iter.Seq2[*format.Targets, error]) error
 			}
 			for column, value := range batch.Row(i) {
 				if output := o.output(column); output < o.Outputs {
-					o.target(master)[output] = value
+					dst[master*width+first+output] = value
 				}
 			}
 		}
@@ -192,7 +207,7 @@ func (o *Objective) Prepare() error {
 	for i := range o.prior {
 		o.prior[i] /= max(o.trained, 1)
 	}
-	if o.Task == format.TaskClass {
+	if o.choosePositive(); o.Task == format.TaskClass {
 		o.uploadLabels()
 	} else {
 		o.uploadTargets()

@@ -15,6 +15,7 @@ import (
 const (
 	Accuracy = "accuracy"
 	AUC      = "auc"
+	AP       = "ap"
 	MicroF1  = "micro-f1"
 	MacroF1  = "macro-f1"
 	R2       = "r2"
@@ -24,12 +25,15 @@ const (
 func Metrics(task format.Task) []string {
 	switch task {
 	case format.TaskMultilabel:
-		return []string{MicroF1, MacroF1, AUC, Accuracy}
+		return []string{MicroF1, MacroF1, AUC, AP, Accuracy}
 	case format.TaskRegression:
 		return []string{R2}
 	}
-	return []string{Accuracy, AUC, MicroF1, MacroF1}
+	return []string{Accuracy, AUC, AP, MicroF1, MacroF1}
 }
+
+// Ranks reports whether a metric judges the order of the scores, and not what is predicted.
+func Ranks(metric string) bool { return metric == AUC || metric == AP }
 
 // Counts is how one class or label fared: how often it was predicted, was true, and was both.
 type Counts struct{ Claimed, Support, Right int64 }
@@ -66,10 +70,15 @@ func (o *Objective) Score(outputs backend.Matrix, split uint8) (s Scores, err er
 	if o.Task == format.TaskClass {
 		s.Accuracy = o.measure(Accuracy, s.PerOutput, s.Vertices)
 	}
-	if o.Metric != AUC {
+	switch r := (ranking{o, outputs, split, s}); o.Metric {
+	case AUC:
+		if s.Score, err = r.auc(); s.Score != nil {
+			s.Baseline = new(0.5)
+		}
+	case AP:
+		s.Score, s.Baseline, err = r.averagePrecision()
+	default:
 		s.Score, s.Baseline = o.measure(o.Metric, s.PerOutput, s.Vertices), o.measure(o.Metric, o.constantCounts(s), s.Vertices)
-	} else if s.Score, err = o.auc(outputs, split, s); s.Score != nil {
-		s.Baseline = new(0.5)
 	}
 	return s, err
 }
@@ -94,7 +103,7 @@ func (o *Objective) count(outputs backend.Matrix, split uint8) (counts []Counts,
 	claimed, support, right := sums[:n], sums[n:], sums[2*n:]
 	for master, row := range o.rows(outputs, split) {
 		if sums[3*n]++; o.Task == format.TaskClass {
-			guess, class := largest(row), o.class(master)
+			guess, class := o.decide(row), o.class(master)
 			claimed[guess]++
 			support[class]++
 			right[class] += one(guess == class)

@@ -73,6 +73,10 @@ func Write(r Run) error {
 
 // finishVertices scores a vertex task, and writes its files. It is collective.
 func (r *Run) finishVertices(summary *runlog.Summary, outputs, hidden backend.Matrix) error {
+	if err := r.Objective.ChooseThreshold(outputs); err != nil {
+		return err
+	}
+	summary.Decision = r.Decision()
 	out, err := r.predict(outputs, hidden)
 	if err == nil {
 		err = r.score(summary, outputs)

@@ -55,7 +55,8 @@ func (r *Run) predict(outputs, hidden backend.Matrix) (out vertexResults, err er
 		if broken[0] = r.Objective.Predict(out.predictions, out.width, outputs); r.Embeddings {
 			out.embeddings = r.download(hidden)
 		}
-		return cmp.Or(r.Store.Err(), r.Exchange.Err())
+		err := r.Objective.AddTargets(out.predictions, out.width, r.Part.ScanTargets())
+		return cmp.Or(err, r.Store.Err(), r.Exchange.Err())
 	})
 	if err == nil {
 		err = collective.Sum(r.Network, broken)
@@ -88,8 +89,11 @@ func (r *Run) writeVertices(out vertexResults) error {
 	if r.Links() {
 		return r.withEmbeddings(out, sink)
 	}
+	sink.layout = rundir.Predictions{Task: r.Goal.Task, Names: r.Metadata.Outputs, Probabilities: r.Probabilities, Typed: sink.typed}
+	if r.Goal.Evidence {
+		return r.writeParquet(out, sink)
+	}
 	return publish.File(r.Dir.File(rundir.PredictionsFile), func(predictions io.Writer) error {
-		sink.layout = rundir.Predictions{Task: r.Goal.Task, Names: r.Metadata.Outputs, Probabilities: r.Probabilities, Typed: sink.typed}
 		sink.predictions, sink.text = predictions, sink.layout.Header()
 		defer r.warnOfPredictions(sink)
 		return r.withEmbeddings(out, sink)
@@ -180,7 +184,7 @@ func appendRecord(dst []byte, batch *format.Replicas, i int, prediction, embeddi
 
 func word(record []byte, i int) uint32 { return binary.LittleEndian.Uint32(record[4*i:]) }
 
-// vertexSink turns the records of all workers into files. Either file may be nil.
+// vertexSink turns the records of all workers into files. Any of them may be nil.
 type vertexSink struct {
 	data format.Info
 	// typed says that the files have a column of types, and idType what their ids are.
@@ -191,6 +195,7 @@ type vertexSink struct {
 	layout      rundir.Predictions
 	width       int
 	predictions io.Writer
+	parquet     *rundir.ParquetWriter
 	embeddings  *format.Writer[*format.Embeddings]
 
 	batch    format.Embeddings
@@ -268,7 +273,10 @@ func (s *vertexSink) add(record []byte) error {
 		s.formulas.see(s.id)
 		s.text = s.layout.Append(s.text, s.id, vertexType, s.values[:s.width])
 	}
-	return s.batch.IDs.AppendAs(&s.stored, 0)
+	if err := s.batch.IDs.AppendAs(&s.stored, 0); err != nil || s.parquet == nil {
+		return err
+	}
+	return s.parquet.Append(&s.batch.IDs, vertexType, s.values[:s.width])
 }
 
 // warnOfPredictions names the text that predictions.csv does not have as it was written.

@@ -8,7 +8,7 @@ import (
 	"cdfgnn/format"
 )
 
-// Predictions is the layout of predictions.csv.
+// Predictions is the layout of predictions.csv, and of the first columns of predictions.parquet.
 type Predictions struct {
 	Task format.Task
 	// Names has one for each class, label or target.
@@ -19,15 +19,12 @@ type Predictions struct {
 	Typed bool
 }
 
-// Header returns the first line.
-func (p Predictions) Header() []byte {
-	line, prefix, names := []byte("id"), "p_", p.Names
-	if p.Typed {
-		line = append(line, ",type"...)
-	}
+// columns names a prediction's values.
+func (p Predictions) columns() (columns []string) {
+	prefix, names := "p_", p.Names
 	switch p.Task {
 	case format.TaskClass:
-		if line = append(line, ",prediction,confidence"...); !p.Probabilities {
+		if columns = []string{"prediction", "confidence"}; !p.Probabilities {
 			names = nil
 		}
 	case format.TaskRegression:
@@ -36,7 +33,19 @@ func (p Predictions) Header() []byte {
 		}
 	}
 	for _, name := range names {
-		line = appendField(append(line, ','), []byte(prefix+name))
+		columns = append(columns, prefix+name)
+	}
+	return columns
+}
+
+// Header returns the first line.
+func (p Predictions) Header() []byte {
+	line := []byte("id")
+	if p.Typed {
+		line = append(line, ",type"...)
+	}
+	for _, name := range p.columns() {
+		line = appendField(append(line, ','), []byte(name))
 	}
 	return append(line, '\n')
 }
@@ -68,6 +77,14 @@ func AppendLink(dst, source []byte, rank int, target []byte, score float32) []by
 		dst = append(strconv.AppendInt(dst, int64(rank), 10), ',')
 	}
 	return append(appendNumber(append(appendField(dst, target), ','), score), '\n')
+}
+
+// ImportanceHeader is the first line of importance.csv.
+const ImportanceHeader = "column,drop\n"
+
+// AppendImportance appends a line of importance.csv.
+func AppendImportance(dst []byte, column string, drop float64) []byte {
+	return append(appendNumber(append(appendField(dst, []byte(column)), ','), float32(drop)), '\n')
 }
 
 // appendNumber keeps every digit: units may be of any size, and users rank by tiny probabilities.

@@ -31,7 +31,7 @@ func holdsRun(path string, entries []fs.DirEntry) bool {
 
 // ours leaves out the files that only share a result's name, as a user's own list of pairs may.
 func (d *Dir) ours(names []string) []string {
-	headers := map[string]string{RecommendationsFile: RecommendationsHeader, PairsFile: PairsHeader}
+	headers := map[string]string{RecommendationsFile: RecommendationsHeader, PairsFile: PairsHeader, ImportanceFile: ImportanceHeader}
 	return slices.DeleteFunc(slices.Clone(names), func(name string) bool {
 		return headers[name] != "" && !bytes.HasPrefix(head(d.File(name)), []byte(headers[name]))
 	})

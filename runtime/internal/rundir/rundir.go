@@ -29,6 +29,9 @@ const (
 	PredictionsFile = "predictions.csv"
 	EmbeddingsFile  = "embeddings.arrow"
 	ReportFile      = "report.html"
+	// ParquetFile takes the place of PredictionsFile.
+	ParquetFile    = "predictions.parquet"
+	ImportanceFile = "importance.csv"
 	// A link task has these in place of predictions.
 	RecommendationsFile = "recommendations.csv"
 	PairsFile           = "pairs.csv"
@@ -36,10 +39,10 @@ const (
 	markerFile = ".gtrain"
 )
 
-// optionalFiles are the results that a run writes only if it is asked to, and resultFiles all but the summary and the metrics.
+// optionalFiles are the results that not every run writes, and resultFiles all but the summary and the metrics.
 var (
-	optionalFiles = []string{EmbeddingsFile, RecommendationsFile, PairsFile}
-	resultFiles   = append([]string{ModelFile, PredictionsFile, ReportFile}, optionalFiles...)
+	optionalFiles = []string{PredictionsFile, ParquetFile, ImportanceFile, EmbeddingsFile, RecommendationsFile, PairsFile}
+	resultFiles   = append([]string{ModelFile, ReportFile}, optionalFiles...)
 )
 
 // Dir is a run's folder, held by one process.

@@ -16,7 +16,7 @@ import (
 // incidental are the flags that say where a run goes and what it writes, and not what it learns.
 var incidental = []string{
 	"tune", "output", "force", "resume", "json", "embeddings", "probabilities", "checkpoint-every", "transport", "threads", "timeout", "tmp",
-	"top", "sources", "pairs",
+	"top", "sources", "pairs", "predictions", "importance",
 }
 
 func (s *searcher) space() tune.Space {

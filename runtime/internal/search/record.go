@@ -24,6 +24,7 @@ type question struct {
 func (s *searcher) question() question {
 	q := question{fmt.Sprint(s.Input.Dataset.Fingerprint), s.Space, s.Settings, s.FixedEpochs, s.written}
 	q.Settings.CheckpointEvery, q.Settings.Probabilities, q.Settings.Device, q.Settings.Top = 0, false, "", 0
+	q.Settings.Reporting = runlog.Reporting{}
 	return q
 }
 

@@ -48,6 +48,18 @@ func (w *Worker) buildVertexTask(ctx context.Context, targets *scaling.Columns) 
 	return w.Slowly(ctx, w.Executor.Build)
 }
 
+// Decision describes the objective's choice between two classes. It is zero for any other task.
+func (w *Worker) Decision() (d runlog.Decision) {
+	if !w.Goal.Binary() {
+		return d
+	}
+	o := w.Objective
+	if d.PositiveClass = w.Metadata.Outputs[o.Positive]; o.Threshold != nil {
+		d.Threshold, d.ThresholdLogOdds, d.FollowsThreshold = new(objective.Probability(*o.Threshold)), o.Threshold, o.Follows
+	}
+	return d
+}
+
 func (t *vertexTask) Share() (float64, int64) { return t.Loss, t.Correct }
 
 func (t *vertexTask) Total(epoch *runlog.Epoch, loss float64, correct int64) {

@@ -161,7 +161,7 @@ func (w *Worker) WriteModel(file io.Writer) error {
 		vertices = w.rows.Vertices()
 	}
 	m := w.Metadata.Trained(w.Settings, vertices)
-	m.TargetScaling = w.TargetScaling
+	m.TargetScaling, m.Decision = w.TargetScaling, w.Decision()
 	for t, table := range m.Tables() {
 		if table.FeatureScaling = cmp.Or(w.FeatureScalings[t], table.FeatureScaling); table.FeatureScaling == nil && len(table.FeatureNames) > 0 {
 			table.FeatureScaling = w.featureSamples[t]
