@@ -11,6 +11,7 @@ import (
 func addTableFlags(flags *pflag.FlagSet, o *convert.Options) {
 	flags.StringArrayVar(&o.MoreFeatures, "features", nil, "read features from `FILE`: CSV, JSON, npy, npz, Parquet or Arrow; repeat it to join several tables")
 	flags.StringSliceVar(&o.FeatureColumns, "feature-columns", nil, "the features are the columns `A,B,...` of --features")
+	flags.StringSliceVar(&o.EdgeFeatures, "edge-features", nil, "give each vertex the count, mean, least and greatest of the columns `A,B,...` of its edges, in and out")
 	flags.StringSliceVar(&o.Categorical, "categorical", nil, "`auto|A,B,...`: each value of these columns gets a 0/1 feature; auto is every text column of few values")
 	flags.StringVar(&o.CategorySeparator, "category-separator", "", "a cell of a --categorical column lists several values, with `S` between them")
 	flags.StringSliceVar(&o.Missing, "missing", nil, "take a feature cell that is one of `VALUE,...` for empty")

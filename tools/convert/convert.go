@@ -83,14 +83,13 @@ func (c *conversion) run() (Report, error) {
 	if err != nil {
 		return Report{}, err
 	}
-	if err := c.writeFeatures(features); err != nil {
+	if err := c.writeSharedFeatures(features, &description); err != nil {
 		return Report{}, err
 	}
-	description.FeatureNames, description.DerivedFeatures = c.joiner.FeatureNames(c.features)
 	if err := c.writeTypeFeatures(&description); err != nil {
 		return Report{}, err
 	}
-	c.noteWhatIsLacking(features != nil, labelled)
+	c.noteWhatIsLacking(features != nil || len(c.EdgeFeatures) > 0, labelled)
 	report, err := c.finish(description)
 	report.Format, report.Lines = c.contents.Format, c.contents.Lines
 	return report, err
@@ -185,13 +184,7 @@ func (c *conversion) readInputs() (edges *pairs, err error) {
 		return nil, fmt.Errorf("--split-column names a column of a table, and --split %s is none", c.Split)
 	}
 	options.Vertices = slices.DeleteFunc(append([]table.Table{c.labelTable}, c.featureTables...), func(t table.Table) bool { return t == nil })
-	edges = &pairs{options: options}
-	if c.TwoSided || c.TimeColumn+c.EdgeLabelColumn != "" {
-		edges.Listing = links.List(c.job, c.Input, c.graph)
-	}
-	c.contents, err = read.Input(c.job, c.graph, c.Input, options)
-	edges.contents = c.contents
-	return edges, err
+	return c.readEdges(options)
 }
 
 // datasetName is the input's name without its folders and extensions.

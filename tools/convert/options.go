@@ -74,6 +74,9 @@ type Options struct {
 	Unlabelled        []string // if empty but not nil, only an empty cell means no label
 	SplitColumn       string
 
+	// EdgeFeatures are columns of the edges, which each vertex gets a summary of.
+	EdgeFeatures []string
+
 	// TwoSided keeps the ids of the edges' two columns apart, as two types of vertex.
 	TwoSided bool
 
@@ -202,6 +205,9 @@ func (o Options) validateTables() error {
 
 // refuseUntypedFlags refuses a flag that does not say which of several types or relations it is for.
 func (o Options) refuseUntypedFlags(why, advice string) error {
+	if len(o.EdgeFeatures) > 0 {
+		return fmt.Errorf("%s %s, so --edge-features cannot apply: add such columns to the types' own tables", o.Input, why)
+	}
 	given := map[string]bool{
 		"directed": o.Directed, "weighted": o.Weighted, "weight-column": o.WeightColumn != "", "two-sided": o.TwoSided,
 		"skip-lines": o.SkipLines != 0, "no-header": o.NoHeader, "text-ids": o.TextIDs, "edge-columns": o.EdgeColumns != nil,

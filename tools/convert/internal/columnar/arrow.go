@@ -86,7 +86,7 @@ func arrowColumnOf(field arrow.Field) column {
 	case id == arrow.DURATION, id == arrow.INTERVAL_MONTHS, id == arrow.INTERVAL_DAY_TIME, id == arrow.INTERVAL_MONTH_DAY_NANO:
 		c.kind = spanKind
 	case !arrow.IsNested(id) && id != arrow.RUN_END_ENCODED && id != arrow.EXTENSION:
-		c.kind = timeKind
+		c.kind, c.seconds = timeKind, arrowSeconds(of)
 	}
 	return c
 }

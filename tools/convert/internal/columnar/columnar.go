@@ -49,6 +49,8 @@ type column struct {
 	name   string
 	kind   kind
 	isList bool
+
+	seconds float64 // in one step, if it holds dates or timestamps
 }
 
 // chunks visits a file's row groups or record batches, with a cursor for each of the columns.
@@ -85,11 +87,11 @@ func Open(j *job.Job, file *source.File, kind source.Kind) (table.Table, error) 
 	if t.Width = len(t.columns); t.Width == 0 {
 		return nil, t.Errorf("the table has no columns")
 	}
-	t.Opaque = map[int]string{}
+	t.Opaque, t.Seconds = map[int]string{}, map[int]float64{}
 	for i, c := range t.columns {
 		switch t.Names = append(t.Names, c.name); {
 		case c.kind.isOpaque():
-			t.Opaque[i] = string(c.kind)
+			t.Opaque[i], t.Seconds[i] = string(c.kind), c.seconds
 		case c.isList && c.kind == textKind:
 			t.Opaque[i] = "lists of text"
 		case c.isList:

@@ -41,7 +41,7 @@ func openParquet(t *columnTable, content *io.SectionReader, memory capped) error
 			c.kind = nestedKind
 		default:
 			leaf := footer.Schema.Column(next)
-			c.kind, c.isList = parquetKind(leaf), leaf.MaxRepetitionLevel() > 0
+			c.kind, c.isList, c.seconds = parquetKind(leaf), leaf.MaxRepetitionLevel() > 0, parquetSeconds(leaf)
 		}
 		t.columns, firstLeaf, next = append(t.columns, c), append(firstLeaf, next), next+leaves(node)
 	}

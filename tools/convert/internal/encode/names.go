@@ -47,7 +47,7 @@ func (e *Encoder) Names() (names []string, derived []format.DerivedFeature) {
 	}
 	for i, c := range e.columns {
 		if c.width > 0 && c.gaps > 0 {
-			derive(sources[i]+" is missing", sources[i], format.DerivedFeature{Kind: format.DerivedMissing})
+			derive(MarkerName(sources[i]), sources[i], format.DerivedFeature{Kind: format.DerivedMissing})
 		}
 	}
 	if len(names) != e.width || e.head.Names == nil && derived == nil {
@@ -56,6 +56,9 @@ func (e *Encoder) Names() (names []string, derived []format.DerivedFeature) {
 	table.Distinguish(names)
 	return names, derived
 }
+
+// MarkerName names the feature that marks a column's gaps.
+func MarkerName(source string) string { return source + " is missing" }
 
 // plainLengths returns how many features each column gave in the quick pass, if that was used.
 func (e *Encoder) plainLengths() []int {

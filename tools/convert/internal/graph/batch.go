@@ -8,7 +8,9 @@ type Batch struct {
 	Weights []float32
 	// Marks likewise, if the table has a column of times or of labels.
 	Marks []Mark
-	// Relations likewise, if the graph is Related.
+	// Values has the same number for each edge, if the graph keeps any.
+	Values []float32
+	// Relations has one for each edge, if the graph is Related.
 	Relations []uint32
 
 	pairs  []uint64 // the source above the target
@@ -89,7 +91,7 @@ func (b *Batch) inOrder(yield func(at int, pair uint64) bool) {
 }
 
 func (b *Batch) reset() {
-	b.Relations = b.Relations[:0]
+	b.Relations, b.Values = b.Relations[:0], b.Values[:0]
 	b.Weights, b.pairs, b.large, b.others = b.Weights[:0], b.pairs[:0], b.large[:0], b.others[:0]
 	b.Marks, b.largeAt, b.othersAt, b.bothWays = b.Marks[:0], b.largeAt[:0], b.othersAt[:0], b.bothWays[:0]
 }

@@ -28,6 +28,8 @@ type Graph struct {
 	Symmetric bool
 	// Keep, if set, takes the edges as they are listed, in place of the sort.
 	Keep func([]Record) error
+	// KeepValues takes the Values of those edges, if they have any.
+	KeepValues func([]float32) error
 	// Lone are the codes of ids that the input lists as sources without an edge, if Keep is set.
 	Lone []uint32
 

@@ -29,5 +29,8 @@ func (g *Graph) keep(b *Batch) error {
 	for _, at := range b.bothWays {
 		records[at].BothWays = true
 	}
-	return g.Keep(records)
+	if err := g.Keep(records); err != nil || len(b.Values) == 0 {
+		return err
+	}
+	return g.KeepValues(b.Values)
 }

@@ -22,7 +22,7 @@ type Plan struct {
 	// Whole, unless nil, is the graph to write: those edges and the other relations'. Predicted are the bits of the first in its masks.
 	Whole     *graph.Graph
 	Predicted uint32
-	Input     *Listing // its rows, if they have times or labels
+	Input     *Listing // its rows, if they have times, labels or values
 	Timed     bool     // hold out the latest edges
 	// Given are the sets that come from files. The rows labelled 0 among a split's edges are its negatives.
 	Given map[format.PairSet]*Listing
@@ -97,6 +97,9 @@ func Write(j *job.Job, w *format.DatasetWriter, plan Plan) (Counts, error) {
 	for split := valid; split <= test; split++ {
 		s.writeSet(w, edgeSets[split], s.held[split])
 		s.writeSet(w, negativeSets[split], s.negatives[split])
+	}
+	if plan.Input != nil {
+		plan.Input.heldOut = s.held[valid:]
 	}
 	s.input.pairs.free()
 	s.whole.free()

@@ -20,6 +20,10 @@ type Listing struct {
 	records *tape[graph.Record]
 	sides   graph.Sides
 	ends    [2]End
+
+	values     *tape[float32] // nil unless they are kept
+	valuesEach int
+	heldOut    []*pairSet // of a link task, once it is written
 }
 
 // List makes an empty graph keep the rows that are read into it.

@@ -77,6 +77,7 @@ func (r *reader) edgeShape(t table.Table, file *source.File) (shape.Edges, error
 	}
 	r.first = &firstShard{file: file, head: *head, edges: edges, bare: bare, rows: len(head.Sample), keyed: isKeyed(head)}
 	r.first.head.Sample = nil
+	r.nameValues(head, edges)
 	switch {
 	case edges.Attribute != "":
 		r.job.Notef("%s: weights from the attribute %q", head.Name, edges.Attribute)

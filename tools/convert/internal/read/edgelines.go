@@ -33,13 +33,13 @@ type edgeParser struct {
 }
 
 func (r *reader) newParser(t *text.Table, edges shape.Edges, within idRange) *edgeParser {
-	if !r.graph.Directed {
+	if !r.graph.Directed && edges.Values == nil {
 		edges.Kind = shape.None
 	}
 	p := &edgeParser{Table: t, rules: r.newRules(&t.Head, edges, within, t.Dialect.DecimalComma)}
 	quickWeight := edges.Weight == shape.None || edges.Weight == 2 && edges.Attribute == "" && !t.Dialect.DecimalComma
 	switch s := t.Dialect.Separator; {
-	case r.options.Keys.needCells():
+	case r.options.Keys.needCells(), edges.Values != nil:
 	case max(edges.Ends[0], edges.Ends[1]) != 1 || s == 0 || s == delimited.DoubleColon || !quickWeight || max(edges.Kind, edges.Time, edges.Label) != shape.None:
 	case s == text.Blanks:
 		p.separators[' '], p.separators['\t'] = true, true
@@ -141,7 +141,7 @@ func (p *edgeParser) anyLine(record []byte, line int64, b *edgeBatch) error {
 		return p.ErrorAt(line, "an id is empty; if the line is a title, give --skip-lines %d", line)
 	case p.isStray != nil && len(fields) > 2 && p.isStray(fields[2]):
 		return shape.CutError(&p.Head, line, string(record))
-	case (p.Header != nil || p.rules.Weight != shape.None) && p.Dialect.Separator != text.Blanks:
+	case (p.Header != nil || p.rules.Weight != shape.None || p.rules.Values != nil) && p.Dialect.Separator != text.Blanks:
 		if err := p.CheckWidth(fields, 0, line); err != nil {
 			return err
 		}

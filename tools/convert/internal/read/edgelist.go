@@ -16,7 +16,7 @@ import (
 // edgeList reads a text file with an edge on each line, or an adjacency matrix.
 func (r *reader) edgeList(file *source.File) error {
 	hints := r.hints()
-	named := append(slices.Clone(hints.EdgeColumns), hints.WeightColumn, hints.TimeColumn, hints.LabelColumn)
+	named := append(slices.Concat(hints.EdgeColumns, hints.ValueColumns), hints.WeightColumn, hints.TimeColumn, hints.LabelColumn)
 	if r.options.Keys != nil {
 		named = append(named, r.options.Keys.Names...)
 	}
@@ -113,6 +113,7 @@ type edgeBatch struct {
 	graph.Batch
 	spellings spellings
 	calendar  table.Calendar
+	tallies   []valueTally
 	emptyKeys int64
 	fields    [][]byte
 	skipped   int64 // the line of the first comment that may be an edge
@@ -122,6 +123,9 @@ type edgeBatch struct {
 func (r *reader) addBatch(b *edgeBatch) error {
 	r.spellings.merge(&b.spellings)
 	r.EmptyKeys, b.emptyKeys = r.EmptyKeys+b.emptyKeys, 0
+	if err := r.mergeTallies(b); err != nil {
+		return err
+	}
 	return r.add(&b.Batch)
 }
 
@@ -144,12 +148,13 @@ type edgeRules struct {
 	keys         *Keys
 	decimalComma bool
 	dated        bool // the times are dates
+	values       []valueColumn
 }
 
 func (r *reader) newRules(head *table.Head, edges shape.Edges, within idRange, decimalComma bool) edgeRules {
 	return edgeRules{
 		Head: head, Edges: edges, within: within, verbatim: r.options.verbatim(), twoSided: r.options.TwoSided, keys: r.options.Keys,
-		decimalComma: decimalComma, dated: startsWithDate(head, edges.Time),
+		decimalComma: decimalComma, dated: startsWithDate(head, edges.Time), values: r.valueColumns(head, edges.Values, decimalComma),
 	}
 }
 

@@ -8,10 +8,10 @@ import (
 	"cdfgnn/tools/convert/internal/table"
 )
 
-// addMark adds a row's time and label, if the table has either.
+// addMark adds a row's values, time and label, if the table has any.
 func (e *edgeRules) addMark(b *edgeBatch, cell func(column int) []byte, at int64) error {
-	if e.Time == shape.None && e.Label == shape.None {
-		return nil
+	if err := e.addValues(b, cell, at); err != nil || e.Time == shape.None && e.Label == shape.None {
+		return err
 	}
 	var (
 		mark graph.Mark

@@ -18,7 +18,7 @@ func (r *reader) edgeArray(file *source.File, isIndex bool) error {
 	}
 	// Without an array of weights, they can only be a third column.
 	inline := r.hints().Weighted && len(a.Shape) == 2 && a.Shape[0] != 2 && a.Shape[1] == 3
-	chosen := r.options.EdgeColumns != nil || inline || r.options.TimeColumn+r.options.LabelColumn != "" && len(a.Shape) == 2 && a.Shape[0] != 2
+	chosen := r.options.EdgeColumns != nil || inline || (r.options.TimeColumn+r.options.LabelColumn != "" || r.options.Values.Columns != nil) && len(a.Shape) == 2 && a.Shape[0] != 2
 	if !chosen && r.weights == nil {
 		if err := r.needNoWeights(file.Name, "an array of pairs"); err != nil {
 			return err

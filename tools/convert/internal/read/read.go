@@ -64,6 +64,8 @@ type Options struct {
 	Link, MayBeLink         bool
 	GivenPairs              bool // the user brings held-out edges
 	TimeColumn, LabelColumn string
+
+	Values Values
 }
 
 // Contents is what an input holds beside its edges.
@@ -81,6 +83,7 @@ type Contents struct {
 	HeldOut             map[format.PairSet]HeldOut // the input's own
 	Types               []format.VertexType        // if the input has numbered two sides in one range
 	HasTimes, HasLabels bool                       // some table had the column that was given
+	ValueNames          []string                   // of the columns in Options.Values
 
 	header    []string // of the first shard that has one
 	first     *firstShard
@@ -103,12 +106,15 @@ type reader struct {
 	like      *Contents     // the input, if these are its held-out pairs
 	folder    string        // of the shards
 	weights   *weightStream // nil unless the weights are in a file of their own
+
+	tallies     []valueTally // of the columns in Options.Values
+	valueTitles []string
 }
 
 func (r *reader) hints() shape.Hints {
 	o := r.options
 	hints := shape.Hints{
-		EdgeColumns: o.EdgeColumns, Vertices: o.Vertices, TimeColumn: o.TimeColumn, LabelColumn: o.LabelColumn, TwoSided: o.TwoSided,
+		EdgeColumns: o.EdgeColumns, Vertices: o.Vertices, TimeColumn: o.TimeColumn, LabelColumn: o.LabelColumn, ValueColumns: o.Values.Columns, TwoSided: o.TwoSided,
 		List: o.Format == edgeList || r.like != nil && r.like.first != nil, Matrix: o.Format == denseMatrix, FirstRow: o.NoHeader || o.SkipLines > 0,
 	}
 	if r.weights == nil {
@@ -134,6 +140,7 @@ func Input(j *job.Job, g *graph.Graph, name string, options Options) (Contents, 
 	if err := r.checkSpellings(); err != nil {
 		return r.Contents, err
 	}
+	r.tellOfValues(name)
 	return r.Contents, g.CheckDeclared()
 }
 

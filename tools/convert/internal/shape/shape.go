@@ -17,6 +17,7 @@
 package shape
 
 import (
+	"fmt"
 	"regexp"
 	"slices"
 
@@ -32,6 +33,7 @@ type Hints struct {
 	Weighted     bool
 	TimeColumn   string
 	LabelColumn  string // which a table may lack
+	ValueColumns []string
 	TwoSided     bool
 	List, Matrix bool          // the format was given
 	FirstRow     bool          // the first row was given, by skipping lines or denying a header
@@ -48,8 +50,9 @@ type Edges struct {
 	Weight int
 	// Attribute is the weight's key, if Weight starts a dictionary as NetworkX writes it.
 	Attribute   string
-	Kind        int // holds Directed or Undirected, as Gephi writes it
-	Time, Label int // of a link task
+	Kind        int   // holds Directed or Undirected, as Gephi writes it
+	Time, Label int   // of a link task
+	Values      []int // for --edge-features; one may be the weight or the time too
 }
 
 // Plain is the shape of a format whose rows are a source and a target.
@@ -60,8 +63,8 @@ func Plain() Edges {
 // Columns returns the ends, and then those of the others that there are.
 func (e Edges) Columns() []int {
 	columns := []int{e.Ends[0], e.Ends[1]}
-	for _, column := range []int{e.Weight, e.Kind, e.Time, e.Label} {
-		if column != None {
+	for _, column := range append([]int{e.Weight, e.Kind, e.Time, e.Label}, e.Values...) {
+		if column != None && !slices.Contains(columns[2:], column) {
 			columns = append(columns, column)
 		}
 	}
@@ -83,7 +86,10 @@ func Of(j *job.Job, t table.Table, hints Hints, settled *[2]int) (e Edges, err e
 	if e.Time, e.Label, err = g.marks(); err != nil {
 		return e, err
 	}
-	if g.marked = []int{e.Time, e.Label}; settled != nil {
+	if e.Values, err = g.values(); err != nil {
+		return e, err
+	}
+	if g.marked = append([]int{e.Time, e.Label}, e.Values...); settled != nil {
 		e.Ends = *settled
 	} else if e.Ends, e.Named, err = g.ends(e.Weight); err != nil {
 		return e, err
@@ -92,7 +98,7 @@ func Of(j *job.Job, t table.Table, hints Hints, settled *[2]int) (e Edges, err e
 		return e, g.Errorf("%s cannot be both the weight and an end of the edges: see --weight-column and --edge-columns", g.Title(e.Weight))
 	}
 	if at := slices.IndexFunc(e.Ends[:], g.isMarked); at >= 0 {
-		return e, g.Errorf("%s cannot be both an end of the edges and their time or label: see --edge-columns", g.Title(e.Ends[at]))
+		return e, g.Errorf("%s cannot be both an end of the edges and their time, label or feature: see --edge-columns", g.Title(e.Ends[at]))
 	}
 	if err := g.checkNoLists(e.Ends); err != nil {
 		return e, err
@@ -102,7 +108,7 @@ func Of(j *job.Job, t table.Table, hints Hints, settled *[2]int) (e Edges, err e
 			return e, err
 		}
 	}
-	if hints.Weighted && e.Weight == None {
+	if g.marked = []int{e.Time, e.Label}; hints.Weighted && e.Weight == None { // a feature may be the weight too
 		e.Weight, e.Attribute, err = g.weight(e.Ends)
 	}
 	e.Kind = g.kind()
@@ -117,7 +123,7 @@ type guesser struct {
 	job    *job.Job
 	table  table.Table
 	KONECT bool  // its columns are source, target, weight and time
-	marked []int // the columns of times and of labels
+	marked []int // the columns that the user gave another purpose
 }
 
 // marks finds the columns that the user gave for a link task.
@@ -130,6 +136,23 @@ func (g *guesser) marks() (time, label int, err error) {
 		time, err = g.Column(g.TimeColumn)
 	}
 	return time, label, err
+}
+
+// values finds the columns that the user gave to --edge-features.
+func (g *guesser) values() (columns []int, err error) {
+	for _, given := range g.ValueColumns {
+		switch column, err := g.Column(given); {
+		case err != nil:
+			return nil, fmt.Errorf("%w: see --edge-features", err)
+		case slices.Contains(columns, column):
+			return nil, g.Errorf("--edge-features names %s twice", g.Title(column))
+		case g.Opaque[column] != "" && g.Seconds[column] == 0:
+			return nil, g.Errorf("%s holds %s that --edge-features cannot take: write them as numbers, dates or timestamps", g.Title(column), g.Opaque[column])
+		default:
+			columns = append(columns, column)
+		}
+	}
+	return columns, nil
 }
 
 func (g *guesser) isMarked(column int) bool { return slices.Contains(g.marked, column) }

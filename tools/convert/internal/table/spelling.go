@@ -73,6 +73,9 @@ func (s *Spelling) Shown() Mark {
 	return eitherMark &^ s.excluded
 }
 
+// HasMarks reports whether some cell has a decimal mark, or what may be one.
+func (s *Spelling) HasMarks() bool { return s.excluded != 0 || s.commas+s.points > 0 }
+
 // A Speller settles the decimal marks of one table's columns.
 type Speller struct {
 	Head         *Head

@@ -37,6 +37,8 @@ type Head struct {
 
 	// Opaque says what the columns hold that can be no feature, such as "timestamps".
 	Opaque map[int]string
+	// Seconds says, of those that hold dates or timestamps, how long a step of 1 in their cells is.
+	Seconds map[int]float64
 
 	// Index is set if the file's metadata numbers the rows, without a column.
 	Index *RowIndex
