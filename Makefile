@@ -20,7 +20,7 @@ HOST_ARCH = $(shell $(GO) env GOHOSTARCH)
 
 # Two targets write bin/gtrain, so their order must hold.
 .NOTPARALLEL:
-.PHONY: build demo test install dist lint lint-python check-generated bench bench-memory bench-billion reproduce clean
+.PHONY: bench-optimizations bench-tasks build demo test install dist lint lint-python check-generated bench bench-memory bench-billion reproduce clean
 
 build: $(if $(WITH_GPU),cuda)
 	CGO_ENABLED=0 $(GO) build $(BUILD_FLAGS) -o bin/ ./cmd/gpart $(if $(WITH_GPU),,./cmd/gtrain)
@@ -95,6 +95,17 @@ bench: build $(PRODUCTS) $(ATTENTION)
 	build/kernels --python $(PYTHON) --reference $(SHARED)/reference $(PRODUCTS)
 	$(PYTHON) bench/training.py --reference $(SHARED)/reference --products $(PRODUCTS)
 	$(PYTHON) bench/parts.py $(PRODUCTS)
+
+bench-optimizations: build $(PRODUCTS) $(ATTENTION)
+	set -e; for data in $(PRODUCTS) $(ATTENTION) $(SHARED)/data/ogb/*/; do bin/gpart convert $$data -o build/datasets/$$(basename $$data) --force; done
+	bin/gpart partition build/datasets/products-50 --hosts 2 --devices 4 -o build/datasets/in-eight-parts --force
+	$(PYTHON) bench/optimizations.py $(addprefix build/datasets/,products-10 products-50 in-eight-parts $(notdir $(wildcard $(SHARED)/data/ogb/*)))
+
+# CDFGNN_PYTHON has PyG, and DGL_PYTHON has DGL.
+bench-tasks: build $(PRODUCTS)
+	$(PYTHON) -c 'import numpy; numpy.save("build/edges.npy", numpy.load("$(PRODUCTS)/raw/data.npz")["edge_index"])'
+	$(PYTHON) bench/tasks.py links --edges build/edges.npy --reference $(SHARED)/reference --pyg $(CDFGNN_PYTHON)
+	$(PYTHON) bench/tasks.py types --reference $(SHARED)/reference --pyg $(CDFGNN_PYTHON) $(if $(DGL_PYTHON),--dgl $(DGL_PYTHON))
 
 bench-memory:
 	$(GO) test ./bench/memory -run '^$$' -bench . -benchtime 1x -timeout 0
