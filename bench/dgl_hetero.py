@@ -17,7 +17,7 @@ def arrays(archive: np.lib.npyio.NpzFile, kind: str) -> dict[str, Tensor]:
 
 
 class Model(nn.Module):
-    def __init__(self, graph: dgl.DGLGraph, features: dict[str, Tensor], layers: int, hidden: int, classes: int):
+    def __init__(self, graph: dgl.DGLGraph, features: dict[str, Tensor], layers: int, hidden: int, classes: int) -> None:
         super().__init__()
         self.maps = nn.ModuleDict({kind: nn.Linear(rows.shape[1], hidden) for kind, rows in features.items()})
         self.rows = nn.ParameterDict({kind: nn.Parameter(0.1 * torch.randn(graph.num_nodes(kind), hidden))

@@ -28,7 +28,7 @@ TURN_SECONDS = 0.15
 class Variant:
     """A gtrain that runs only during its turns."""
 
-    def __init__(self, program: Path, data: Path, flags: list[str], without: str, folder: Path):
+    def __init__(self, program: Path, data: Path, flags: list[str], without: str, folder: Path) -> None:
         command = [program, data, "-o", folder, "--epochs", "1000000", "--eval-every", "0", *flags]
         self.metrics, self.done = folder / "metrics.jsonl", 0
         self.process = subprocess.Popen(list(map(str, command)), stderr=subprocess.DEVNULL, env=os.environ | {"CDFGNN_WITHOUT": without})
@@ -61,8 +61,8 @@ def compare(data: Path, flags: list[str], contenders: list[tuple[Path, str]], tu
                 variants.append(Variant(program, data, flags, without, Path(work) / str(i)))
                 epochs = 1 + int(TURN_SECONDS / variants[-1].turn(1))
             times = [[variant.turn(epochs) for variant in variants] for _ in range(turns)]
-            return [f"{statistics.median(2 * turn[i] / (turn[0] + turn[-1]) for turn in times):.2f}, {variant.peak() / variants[0].peak():.2f}"
-                    for i, variant in enumerate(variants[1:-1], 1)]
+            ratios = [statistics.median(2 * turn[i] / (turn[0] + turn[-1]) for turn in times) for i in range(len(variants))]
+            return [f"{ratios[i]:.2f}, {variants[i].peak() / variants[0].peak():.2f}" for i in range(1, len(variants) - 1)]
         finally:
             for variant in variants:
                 variant.process.kill()
