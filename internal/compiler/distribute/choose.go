@@ -35,6 +35,10 @@ func (d *distributor) choose() []Choice {
 	choices := make([]Choice, len(d.model.Ops))
 	for v, op := range d.model.Ops {
 		choices[v].Everywhere = d.replicates(op)
+		// A type's rows then travel once for all the relations that start there, which no single choice below would find.
+		if op.Kind == program.Aggregate && op.Edges.Relation != 0 && !d.Streams() {
+			choices[op.In[0]].Everywhere = true
+		}
 	}
 	live := d.model.Live(func(program.Value) bool { return false }, d.model.Output)
 	for v, op := range d.model.Ops {

@@ -38,7 +38,14 @@ func (r *rewriter) caches(flow *plan.Flow) bool {
 		return r.Caching != plan.CacheNothing
 	}
 	layer := r.counts.Span(program.Replicas(program.Everywhere)) * int64(backend.MatrixBytes(1, r.widestLayer))
-	return !r.Drops() && flow.CacheBytes(r.counts) <= max(smallBytes, layer/8)
+	// Each relation brings exchanges of its own, so they share what one matrix may take.
+	relations := map[program.Edges]bool{}
+	for _, op := range r.Ops {
+		if op.Kind == program.Aggregate && op.Edges.Relation != 0 {
+			relations[op.Edges] = true
+		}
+	}
+	return !r.Drops() && flow.CacheBytes(r.counts)*int64(max(len(relations), 1)) <= max(smallBytes, layer/8)
 }
 
 // A gradient is quantized to gradientBits if it has at least largeGradient values.
