@@ -152,7 +152,10 @@ func (p *process) Probe(ctx context.Context, job *config.Job) error {
 		if w.First {
 			streams, free = w.Plan.Streams(), all
 		}
-		return err
+		if err != nil {
+			return err
+		}
+		return w.CheckRequests() // which no trial reads
 	})
 	if p.limits.Resident = !streams; err == nil && job.Device == "cuda" {
 		p.gpuBytes = slices.Min(free) / 20 * 19 // with a margin for what a trial's libraries take

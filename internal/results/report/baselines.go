@@ -10,7 +10,7 @@ import (
 // baselineSection sets a link task's model against the rules that need no training, unless there is no test set.
 func baselineSection(s *runlog.Summary) []section {
 	model := s.ComparableScore()
-	if len(s.Baselines.Scores) == 0 || model == nil {
+	if len(s.BaselineScores) == 0 || model == nil {
 		return nil
 	}
 	rules := map[string]string{
@@ -21,8 +21,8 @@ func baselineSection(s *runlog.Summary) []section {
 	}
 	rivals := table{Title: "Against rules that need no training", Header: []string{"method", "scores a pair by", metricName(s.Metric)}, Labels: 2}
 	rivals.add(s.Model, "the trained model", runlog.FormatScore(s.Metric, model))
-	for _, name := range s.Baselines.Names() {
-		rivals.add(name, rules[name], runlog.FormatScore(s.Metric, new(s.Baselines.Scores[name])))
+	for _, name := range s.BaselineNames() {
+		rivals.add(name, rules[name], runlog.FormatScore(s.Metric, new(s.BaselineScores[name])))
 	}
 	own := table{Title: "The model on all test edges", Header: []string{"metric", "score"}, Labels: 1}
 	for _, metric := range slices.Sorted(maps.Keys(s.TestScores)) {

@@ -11,7 +11,7 @@ import (
 
 // Baselines is what rules that need no training score on a link task's test set, by the run's metric.
 type Baselines struct {
-	Scores map[string]float64 `json:"baselines,omitempty"`
+	BaselineScores map[string]float64 `json:"baselines,omitempty"`
 	// Sample is nil if they were scored on all of it.
 	Sample *BaselineSample `json:"baseline_sample,omitempty"`
 }
@@ -26,9 +26,11 @@ type BaselineSample struct {
 	ModelScore float64 `json:"model_score"`
 }
 
-// Names lists the baselines, the best first.
-func (b Baselines) Names() []string {
-	return slices.SortedFunc(maps.Keys(b.Scores), func(x, y string) int { return cmp.Or(cmp.Compare(b.Scores[y], b.Scores[x]), cmp.Compare(x, y)) })
+// BaselineNames lists the baselines, the best first.
+func (b Baselines) BaselineNames() []string {
+	return slices.SortedFunc(maps.Keys(b.BaselineScores), func(x, y string) int {
+		return cmp.Or(cmp.Compare(b.BaselineScores[y], b.BaselineScores[x]), cmp.Compare(x, y))
+	})
 }
 
 // ComparableScore returns the model's score on whatever the baselines were scored on.

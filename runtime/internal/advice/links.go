@@ -12,8 +12,8 @@ func LinkResult(j *config.Job, s *runlog.Summary, losses Losses) {
 	losses.judge(j)
 	model, where := s.ComparableScore(), "test"
 	var unbeaten []string
-	for _, name := range s.Baselines.Names() {
-		if score := s.Baselines.Scores[name]; score >= *model {
+	for _, name := range s.BaselineNames() {
+		if score := s.BaselineScores[name]; score >= *model {
 			unbeaten = append(unbeaten, name+" ("+runlog.FormatScore(j.Metric, &score)+")")
 		}
 	}

@@ -42,7 +42,7 @@ func (s *Scorer) Baselines(z backend.Matrix) (b runlog.Baselines, err error) {
 	if err != nil {
 		return b, err
 	}
-	b.Scores = map[string]float64{"popularity": scores[s.job.Metric]}
+	b.BaselineScores = map[string]float64{"popularity": scores[s.job.Metric]}
 	if sample < everything {
 		s.meter.Phase("counting paths for the baselines", 0, "sources")
 		defer s.meter.Done()
@@ -51,7 +51,7 @@ func (s *Scorer) Baselines(z backend.Matrix) (b runlog.Baselines, err error) {
 	for _, w.pathCount = range s.pathCounts() {
 		if err == nil {
 			scores, err = w.test(sample)
-			b.Scores[w.name] = scores[s.job.Metric]
+			b.BaselineScores[w.name] = scores[s.job.Metric]
 		}
 	}
 	return b, err

@@ -145,7 +145,7 @@ func (s *Scorer) Test(z backend.Matrix) (Scores, error) {
 // showRanking announces a long ranking and shows its progress, until the function that it returns is called.
 // A ranking without a name is one of validation, which has a line only if it is very long.
 func (s *Scorer) showRanking(name string, sources int64) (done func()) {
-	const longPairs = 2e10 // some ten seconds of one core
+	const longPairs = 1e10 // several seconds of one core
 	pairs := float64(sources) * float64(s.targets.Vertices)
 	if pairs < longPairs || !s.isRoot() {
 		return func() {}

@@ -80,23 +80,33 @@ var (
 // New prepares validation, and checks the files of --sources and --pairs. It is collective.
 func New(job *config.Job, part Part) (*Scorer, error) { return newScorer(job, part, defaultLimits) }
 
+// CheckRequests is the check that New makes of the files, for a part that has no model yet and needs no Edges. It is collective.
+func CheckRequests(job *config.Job, part Part) error {
+	_, err := open(job, part, defaultLimits)
+	return err
+}
+
 func newScorer(job *config.Job, part Part, limits limits) (*Scorer, error) {
+	s, err := open(job, part, limits)
+	if err != nil {
+		return nil, err
+	}
+	defer s.Store.Hold()
+	return s, s.prepareValidation()
+}
+
+// open returns a Scorer that can find vertices, and has checked the files of a job that writes results. It is collective.
+func open(job *config.Job, part Part, limits limits) (*Scorer, error) {
 	const defaultCutoff = 20
 	_, cutoff, _ := objective.ParseLinkMetric(job.Metric)
 	s := &Scorer{Part: part, job: job, limits: limits, cutoff: cmp.Or(cutoff, defaultCutoff), heldOut: map[format.PairSet]*neighbors{}}
 	if s.sources, s.targets = s.data().Sides(); s.isRoot() {
 		s.meter = progress.New(job.Log)
 	}
-	defer s.Store.Hold()
-	if err := s.locally(s.buildIndex); err != nil {
-		return nil, err
+	if err := s.locally(s.buildIndex); err != nil || job.Output == "" {
+		return s, err
 	}
-	if job.Output != "" {
-		if err := s.checkRequests(); err != nil {
-			return nil, err
-		}
-	}
-	return s, s.prepareValidation()
+	return s, s.checkRequests()
 }
 
 func (s *Scorer) data() *format.Info { return &s.job.Input.Dataset }

@@ -78,7 +78,7 @@ func TestMetricsAndBaselinesFollowTheirDefinitionsOnAnyLayout(t *testing.T) {
 		for name, score := range p.baselines() {
 			want[name] = p.measure(s, testSplit, everything, score)[f.request.Metric]
 		}
-		expectScores(t, what, got.baselines.Scores, want)
+		expectScores(t, what, got.baselines.BaselineScores, want)
 
 		f.limits, f.streams = defaultLimits, false
 		if alone, _ := f.score(t, 1); !reflect.DeepEqual(alone, got) {
@@ -106,8 +106,8 @@ func TestLargeGraphsAreSampledInTheOpen(t *testing.T) {
 		if alone, _ := f.score(t, 1); !reflect.DeepEqual(alone, got) {
 			t.Errorf("%s: one part gives %+v, and three %+v", metric, alone, got)
 		}
-		got.baselines.Scores["model"] = sampled.ModelScore
-		expectScores(t, metric, got.baselines.Scores, want)
+		got.baselines.BaselineScores["model"] = sampled.ModelScore
+		expectScores(t, metric, got.baselines.BaselineScores, want)
 		expectScores(t, metric, got.test, p.measure(s, testSplit, everything, p.model))
 		whole := p.measure(s, validSplit, everything, p.model)[metric]
 		said, differs := strings.Contains(log.String(), "validation ranks a fixed sample"), math.Abs(got.valid-whole) > 1e-7
@@ -124,7 +124,7 @@ func TestASplitWithoutNegativesDefinesNoAUC(t *testing.T) {
 		valid, validErr := s.Validate(z)
 		test, testErr := s.Test(z)
 		baselines, err := s.Baselines(z)
-		if valid != nil || len(test)+len(baselines.Scores) > 0 {
+		if valid != nil || len(test)+len(baselines.BaselineScores) > 0 {
 			t.Errorf("got %v, %v and %v", valid, test, baselines)
 		}
 		return cmp.Or(validErr, testErr, err)

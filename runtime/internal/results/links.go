@@ -58,8 +58,8 @@ func (r *Run) scoreLinks(summary *runlog.Summary, z backend.Matrix) (err error) 
 	if summary.Baselines, err = r.Scorer.Baselines(z); err != nil {
 		return err
 	}
-	if names := summary.Baselines.Names(); len(names) > 0 && summary.Sample == nil {
-		summary.BaselineScore = new(summary.Baselines.Scores[names[0]])
+	if names := summary.BaselineNames(); len(names) > 0 && summary.Sample == nil {
+		summary.BaselineScore = new(summary.BaselineScores[names[0]])
 	}
 	if r.Rank == 0 {
 		advice.LinkResult(r.Job, summary, r.Losses)
@@ -92,8 +92,8 @@ func linkOutcome(s *runlog.Summary) string {
 	outcome := fmt.Sprintf("best epoch %d of %d: valid %s, test %s", s.BestEpoch, s.EpochsRun,
 		runlog.NamedScore(s.Metric, s.ValidScore), runlog.NamedScore(s.Metric, s.TestScore))
 	var baselines []string
-	for _, name := range s.Baselines.Names() {
-		baselines = append(baselines, name+" "+runlog.FormatScore(s.Metric, new(s.Baselines.Scores[name])))
+	for _, name := range s.BaselineNames() {
+		baselines = append(baselines, name+" "+runlog.FormatScore(s.Metric, new(s.BaselineScores[name])))
 	}
 	if len(baselines) > 0 {
 		outcome += "\nwithout training: " + strings.Join(baselines, ", ")

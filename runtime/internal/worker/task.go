@@ -84,12 +84,23 @@ func (w *Worker) buildLinkTask(ctx context.Context) (err error) {
 	if err := w.Slowly(ctx, w.Executor.Build); err != nil {
 		return err
 	}
-	w.Scorer, err = links.New(w.Job, links.Part{
-		Source: w.Part, Graph: w.Graph, Edges: w.Executor.Adjacency(), Store: w.Store,
-		Device: w.Backend, Host: w.Network, Threads: w.launched.Threads, LimitGarbage: w.LimitGarbage,
-	})
+	part := w.linkPart()
+	part.Edges = w.Executor.Adjacency()
+	w.Scorer, err = links.New(w.Job, part)
 	w.Task = linkTask{w.Executor, w.Scorer}
 	return err
+}
+
+func (w *Worker) linkPart() links.Part {
+	return links.Part{Source: w.Part, Graph: w.Graph, Store: w.Store, Device: w.Backend, Host: w.Network, Threads: w.launched.Threads, LimitGarbage: w.LimitGarbage}
+}
+
+// CheckRequests finds a fault in the files of --sources and --pairs once the graph is loaded, as Build would. It is collective.
+func (w *Worker) CheckRequests() error {
+	if !w.Links() || w.Sources == "" && w.Pairs == "" {
+		return nil
+	}
+	return links.CheckRequests(w.Job, w.linkPart())
 }
 
 func (t linkTask) Share() (float64, int64) { return t.executor.EdgeLoss(), 0 }

@@ -27,6 +27,9 @@ func readAll(tb testing.TB, content string, options Options) string {
 		rows = append(rows, strings.TrimPrefix(fmt.Sprintf(layout, args...), path+": "))
 	}
 	r, err := Open(path, options)
+	if err != nil {
+		return err.Error()
+	}
 	defer r.Close()
 	for err == nil {
 		var row Row
@@ -121,7 +124,11 @@ func TestHeadersIDsAndFaults(t *testing.T) {
 		{pairs, zipped("1,2\n7,1\n")[:20], "the file is damaged or cut short"},
 		{pairs, "1,2\n" + strings.Repeat("7", 2*maxLineBytes), "line 2 is longer than the limit"},
 	} {
-		if got := readAll(t, c.content, c.options); got != c.want && !(strings.HasPrefix(got, c.want) && strings.Count(c.want, " ") > 3) {
+		got := readAll(t, c.content, c.options)
+		if strings.HasPrefix(c.want, "line ") || strings.HasPrefix(c.want, "the file ") {
+			got = got[:min(len(got), len(c.want))] // an error may go on
+		}
+		if got != c.want {
 			t.Errorf("%.60q: got %.200s, want %s", c.content, got, c.want)
 		}
 	}
