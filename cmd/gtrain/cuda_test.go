@@ -44,6 +44,7 @@ func TestOnGPUs(t *testing.T) {
 	t.Run("models", j.models)
 	t.Run("tasks", j.tasks)
 	t.Run("types", j.types)
+	t.Run("links", j.links)
 	t.Run("bf16", j.halves)
 	t.Run("messages", j.messages)
 	t.Run("one part", j.onePart)
@@ -112,6 +113,19 @@ func (j gpuJob) types(t *testing.T) {
 	for i, c := range [][2]string{{labels, "hetero-sage --dropout 0.3 --norm layer"}, {labels, "sage"}, {links, "lightgcn --negatives 16"}} {
 		t.Run(c[1], func(t *testing.T) { j.matchCPU(t, c[0], i, 1e-4, words("--exact --model", c[1], briefly)...) })
 	}
+}
+
+func (j gpuJob) links(t *testing.T) {
+	const always = "--exact --epochs 4 --negatives 24 --embed 12 --hidden 12 --lr 0.01"
+	bare, featured := j.cut(t, datasetOf(t, linkGraph(0, 90))), j.cut(t, datasetOf(t, linkGraph(5, 0)))
+	t.Run("lightgcn", func(t *testing.T) {
+		j.matchCPU(t, bare, 0, 1e-4, words(always, "--popularity 0.5 --input-dropout 0.2 --average")...)
+	})
+	t.Run("sage", func(t *testing.T) {
+		j.matchCPU(t, featured, 1, 1e-4, words(always, "--model sage --metric ndcg@10")...)
+	})
+	t.Run("labels", func(t *testing.T) { j.matchCPU(t, j.parts, 0, 1e-4, words("--exact --embed 6", briefly)...) })
+	t.Run("checkpoints", func(t *testing.T) { resumeAcrossDevices(t, bare, words(always, "--eval-every 2")...) })
 }
 
 // tables writes a small weighted graph, with a column or two of answers for each task.
@@ -187,10 +201,13 @@ func (j gpuJob) onePart(t *testing.T) {
 }
 
 func (j gpuJob) checkpoints(t *testing.T) {
-	flags := []string{"--exact", "--hidden", "16", "--dropout", "0.2"}
-	want, run := trained(t, j.parts, append(flags, "--epochs", "12")...), filepath.Join(t.TempDir(), "run")
+	resumeAcrossDevices(t, j.parts, "--exact", "--hidden", "16", "--dropout", "0.2")
+}
+
+func resumeAcrossDevices(t *testing.T, parts string, flags ...string) {
+	want, run := trained(t, parts, append(flags, "--epochs", "12")...), filepath.Join(t.TempDir(), "run")
 	for i, device := range []string{"cpu", "cuda", "cpu"} {
-		mustRun(t, "gtrain", append(flags, j.parts, "-o", run, "--resume", "--device", device, "--epochs", strconv.Itoa(4*i+4))...)
+		mustRun(t, "gtrain", append(flags, parts, "-o", run, "--resume", "--device", device, "--epochs", strconv.Itoa(4*i+4))...)
 		// A run that began anew would give the right losses too, but not the old times.
 		if seconds := metric(t, run, "seconds"); i == 0 {
 			defer func() { requireClose(t, "seconds", metric(t, run, "seconds")[:4], seconds, 0) }()

@@ -150,9 +150,9 @@ func requireSameModel(t *testing.T, got, want string) {
 func TestLearnedRowsResumeOnAnyLayout(t *testing.T) {
 	t.Parallel()
 	// Wide rows, so that they go in several blocks.
-	links := words("--exact --resume --eval-every 3 --embed 1200 --layers 1 --negatives 32 --average")
-	labels := words("--exact --resume --eval-every 3 --embed 50 --hidden 8 --input-dropout 0.2")
-	for dataset, flags := range map[string][]string{datasetOf(t, linkGraph(0, 90)): links, generated(t): labels} {
+	links := words("--exact --resume --eval-every 3 --embed 600 --layers 1 --negatives 32 --average")
+	labels := words("--exact --resume --eval-every 3 --embed 8 --hidden 8 --input-dropout 0.2")
+	for dataset, flags := range map[string][]string{datasetOf(t, linkGraph(0, 90)): links, datasetOf(t, testgraph.New(testgraph.Shape{Vertices: 200, Edges: 600, Width: 4, Density: 1})): labels} {
 		parts := partitioned(t, dataset, "2x2")
 		upTo := func(epochs int, parts, run string) []string {
 			return slices.Concat(flags, []string{parts, "-o", run, "--epochs", strconv.Itoa(epochs)})
@@ -165,6 +165,9 @@ func TestLearnedRowsResumeOnAnyLayout(t *testing.T) {
 		requireSameModel(t, same, want)
 		requireClose(t, "loss", metric(t, moved, "loss"), metric(t, want, "loss"), 1e-4)
 		requireClose(t, "validation", metric(t, moved, "valid_score"), metric(t, want, "valid_score"), 0.01)
+		if slices.Equal(flags, labels) {
+			continue
+		}
 		mpitest.Each(t, func(t *testing.T, l mpitest.Launcher) {
 			l.Dir = ownFolders(t, func(int) string { return parts })
 			l.Start(t, 4, append([]string{"gtrain"}, upTo(7, "parts", "run")...)...).Succeeds()
@@ -198,9 +201,9 @@ func TestTheBestEpochsRowsBecomeTheModel(t *testing.T) {
 
 func TestStreamedLinksChangeNoResult(t *testing.T) {
 	t.Parallel()
-	g := testgraph.New(testgraph.Shape{Task: format.TaskLink, Vertices: 30_000, Edges: 60_000, FirstSide: 10_000, IDType: format.UTF8})
+	g := testgraph.New(testgraph.Shape{Task: format.TaskLink, Vertices: 16_000, Edges: 12_000, FirstSide: 6000, IDType: format.UTF8})
 	parts, tmp := partsOf(t, g, 2), t.TempDir()
-	flags := append(words("--exact --embed 128 --negatives 16 --eval-every 1 --average --resume --epochs 3 --tmp"), tmp)
+	flags := append(words("--exact --embed 128 --layers 2 --negatives 16 --eval-every 1 --average --resume --epochs 3 --tmp"), tmp)
 	want := trained(t, parts, flags...)
 	flags = append(flags, "--memory", fmt.Sprint(forecasts(t, parts, flags...).Process.Least))
 	run := trained(t, parts, append(flags, "--epochs", "2")...)

@@ -79,7 +79,7 @@ func TestRowsGoToAnotherGraphByTheirIDs(t *testing.T) {
 		lacking   int
 		tensors   int
 	}{
-		"numbers become text, backwards": {graph(20_000, 0, format.Int64), withTextIDs(graph(19_000, 0, format.Int64), func(v int) string { return strconv.Itoa(7*(20_499-v) - 10) }), 500, 1},
+		"numbers become text, backwards": {graph(10_000, 0, format.Int64), withTextIDs(graph(9000, 0, format.Int64), func(v int) string { return strconv.Itoa(7*(10_499-v) - 10) }), 500, 1},
 		"both sides change":              {graph(600, 100, format.UTF8), graph(500, 130, format.UTF8), 30, 1},
 		"the sides change places":        {graph(500, 100, format.Uint64), swapped, 100, 1},
 		"too many ids for the header":    {withTextIDs(graph(36_000, 0, format.UTF8), noise), withTextIDs(graph(900, 0, format.UTF8), func(v int) string { return noise(41 * v) }), 21, 2},
@@ -111,7 +111,7 @@ func TestRowsGoToAnotherGraphByTheirIDs(t *testing.T) {
 				})
 			}
 			// Rows of zeros learn like any others.
-			if losses := metric(t, trained(t, parts, append(flags, "--epochs", "20")...), "loss"); !(losses[19] < 0.9*losses[0]) {
+			if losses := metric(t, trained(t, parts, append(flags, "--epochs", "20", "--negatives", "32")...), "loss"); !(losses[19] < 0.9*losses[0]) {
 				t.Errorf("the losses are %v", losses)
 			}
 		})

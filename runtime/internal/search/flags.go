@@ -39,7 +39,7 @@ func (s *searcher) space() tune.Space {
 func (s *searcher) problem() tune.Problem {
 	space, works := s.space(), map[string]float64{}
 	return tune.Problem{
-		Space: space, Trials: s.Tune, Seed: s.Job.Seed, Validated: s.Job.Validated(),
+		Space: space, Trials: s.Tune, Seed: s.Job.Seed, Validated: s.Validated(),
 		// With no validation on the way, nothing could end a trial.
 		Epochs: s.Job.Epochs, FixedEpochs: s.Gave("epochs") || s.EvalEvery == 0,
 		Work: func(setting tune.Setting) (float64, bool) {
