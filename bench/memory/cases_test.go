@@ -25,7 +25,7 @@ type scenario struct {
 	parts int
 	ranks bool
 	flags []string
-	// use is plain, output, resume, predict or tune.
+	// use is plain, output, resume, predict or tune; or transfer, which predicts another graph.
 	use string
 }
 
@@ -105,6 +105,27 @@ func (s scenario) withTypes() scenario {
 	shape := testgraph.Typed(s.shape.Task, max(s.shape.Vertices/verticesAScale, 4))
 	shape.Seed, shape.Targets, shape.Types[1].Width, shape.Types[1].Density = s.shape.Seed, s.shape.Targets, s.shape.Width, s.shape.Density
 	s.shape, s.hub = shape, false
+	return s
+}
+
+// drawLinks makes a link task, on a graph with many vertices, many edges or wide rows.
+func drawLinks(seed uint64) scenario {
+	random := rand.New(rand.NewPCG(seed, 1))
+	one := func(choices ...int) int { return pick(random, choices...) }
+	size := pick(random, [3]int{150_000, 2, 16}, [3]int{30_000, 30, 32}, [3]int{20_000, 3, 256})
+	s := scenario{
+		shape: testgraph.Shape{
+			Seed: seed, Task: format.TaskLink, Vertices: size[0], Edges: size[0] * size[1], FirstSide: one(0, size[0]/3),
+			Width: one(0, 0, 16), Density: 1, IDType: pick(random, format.Int64, format.UTF8),
+		},
+		labelledEvery: 1, parts: one(0, 1, 2, 2, 4), use: pick(random, "plain", "output", "resume", "predict", "transfer"),
+	}
+	s.ranks = s.parts == 2 && random.IntN(4) > 0
+	s.flags = strings.Fields(fmt.Sprint("--embed ", size[2], " --threads ", one(1, 2), " --negatives ", one(64, 512), " --metric ", pick(random, "auc", "hits@50", "mrr"), " ",
+		pick(random, "", "", "--model sage --hidden 32", "--pre-linear --input-dropout 0.2"), " ", pick(random, "", "--average", "--exact", "--precision bf16")))
+	if s.use != "plain" && random.IntN(2) == 0 {
+		s.flags = append(s.flags, "--embeddings")
+	}
 	return s
 }
 

@@ -14,6 +14,7 @@ import (
 	"syscall"
 	"testing"
 
+	"cdfgnn/format"
 	"cdfgnn/internal/testing/mpitest"
 	"cdfgnn/internal/testing/testgraph"
 )
@@ -120,14 +121,19 @@ func (s scenario) measure(tb testing.TB) (shares []float64, report string) {
 	run := filepath.Join(tb.TempDir(), "run")
 	args := slices.Concat([]string{s.write(tb), "--tmp", tb.TempDir(), "--epochs", "2"}, s.flags)
 	commands := map[string][][]string{
-		"plain":   {{}},
-		"output":  {{"-o", run, "--force", "--eval-every", "1", "--checkpoint-every", "1"}},
-		"resume":  {{"-o", run, "--force", "--eval-every", "1", "--epochs", "1"}, {"-o", run, "--resume", "--eval-every", "1"}},
-		"predict": {{"-o", run + "-predicted", "--force"}},
-		"tune":    {{"-o", run, "--force", "--tune", "4"}},
+		"plain":    {{}},
+		"output":   {{"-o", run, "--force", "--eval-every", "1", "--checkpoint-every", "1"}},
+		"resume":   {{"-o", run, "--force", "--eval-every", "1", "--epochs", "1"}, {"-o", run, "--resume", "--eval-every", "1"}},
+		"predict":  {{"-o", run + "-predicted", "--force"}},
+		"transfer": {{"-o", run + "-predicted", "--force"}},
+		"tune":     {{"-o", run, "--force", "--tune", "4"}},
 	}[s.use]
-	if s.use == "predict" {
+	if s.use == "predict" || s.use == "transfer" {
 		s.peak(tb, slices.Concat(args, []string{"-o", run, "--epochs", "1"}))
+		if other := s; s.use == "transfer" {
+			other.shape.Vertices += other.shape.Vertices / 10
+			args[0] = other.write(tb)
+		}
 		args = append(args, "--epochs", "0", "--init", filepath.Join(run, "model.safetensors"))
 	}
 	for _, budget := range s.budgets(tb, args) {
@@ -146,8 +152,11 @@ func TestBudgetsHold(t *testing.T) {
 	shape := func(vertices, edges, width int) testgraph.Shape {
 		return testgraph.Shape{Vertices: vertices, Edges: edges, Width: width, Density: 1}
 	}
+	links := testgraph.Shape{Task: format.TaskLink, Vertices: 25_000, Edges: 20_000, FirstSide: 1000, IDType: format.UTF8}
 	for flags, s := range map[string]scenario{
-		"--layers 4 --hidden 128 --model sage --norm layer": {shape: shape(50_000, 0, 16), classes: 4, hub: true, labelledEvery: 500, use: "plain"},
+		"--embed 96 --negatives 32 --average":                       {shape: links, labelledEvery: 1, parts: 2, use: "resume"},
+		"--embed 96 --negatives 32 --embeddings --metric recall@20": {shape: links, labelledEvery: 1, parts: 2, ranks: true, use: "transfer"},
+		"--layers 4 --hidden 128 --model sage --norm layer":         {shape: shape(50_000, 0, 16), classes: 4, hub: true, labelledEvery: 500, use: "plain"},
 		"--layers 3":                {shape: shape(300_000, 0, 16), classes: 4, hub: true, labelledEvery: 500, use: "plain"},
 		"--hidden 256":              {shape: shape(300, 1000, 16_000), classes: 8, labelledEvery: 1, use: "resume"},
 		"--metric auc":              {shape: shape(40_000, 100_000, 8), classes: 100, labelledEvery: 1, parts: 4, use: "output"},
@@ -162,7 +171,11 @@ func TestBudgetsHold(t *testing.T) {
 	}
 }
 
-func BenchmarkPeakOverBudget(b *testing.B) {
+func BenchmarkPeakOverBudget(b *testing.B) { measureSeeds(b, draw) }
+
+func BenchmarkLinksPeakOverBudget(b *testing.B) { measureSeeds(b, drawLinks) }
+
+func measureSeeds(b *testing.B, draw func(seed uint64) scenario) {
 	var shares []float64
 	for seed := *first; seed < *first+*cases; seed++ {
 		b.Run(fmt.Sprint(seed), func(b *testing.B) {
