@@ -81,6 +81,9 @@ func run(args []string) error {
 	if flags.Changed("tune") && options.Tune == 0 {
 		return cli.Usagef("--tune must be at least 1")
 	}
+	if flags.Changed("seeds") && options.Seeds == 0 {
+		return cli.Usagef("--seeds must be at least 1")
+	}
 	if err := options.Validate(); err != nil {
 		return cli.Usagef("%w", err)
 	}
@@ -106,6 +109,7 @@ func defineFlags(flags *pflag.FlagSet, o *train.Options) {
 	flags.BoolVar(&o.Embeddings, "embeddings", false, "also write the last hidden layer, or for links the final rows, to RUN/embeddings.arrow")
 	flags.BoolVar(&o.Probabilities, "probabilities", false, "add every class's probability to the predictions")
 	flags.StringVar(&o.Predictions, "predictions", "csv", "the format of RUN/predictions: `csv|parquet`; parquet adds each vertex's split, label and raw scores")
+	flags.BoolVar(&o.Importance, "importance", false, "write the validation score that is lost without each column, and without the edges, to RUN/importance.csv")
 	flags.BoolVar(&o.JSON, "json", false, "print the result as one line of JSON")
 	flags.BoolVar(&o.DryRun, "dry-run", false, "print each worker's memory and the traffic per epoch, and do not train")
 	cli.Group(flags, "Output")
@@ -131,6 +135,7 @@ func defineFlags(flags *pflag.FlagSet, o *train.Options) {
 	flags.Float64Var(&o.InputDropout, "input-dropout", 0, "drop probability on the features and the learned rows")
 	flags.BoolVar(&o.Average, "average", false, "validate and keep a running average of the weights, which is steadier than the latest")
 	flags.Int64Var(&o.Seed, "seed", 0, "seed of the starting weights and of dropout")
+	flags.IntVar(&o.Seeds, "seeds", 0, "train with `N` seeds from --seed on, keep the run that validates best, and report the test scores' mean and deviation")
 	flags.StringVar(&o.ClassWeight, "class-weight", "none", "give every class the same share of the loss: `none|balanced`")
 	flags.StringVar(&o.Metric, "metric", "", "the score that picks the best epoch: `accuracy|auc|ap|micro-f1|macro-f1|r2`, or for links auc, mrr, hits@K, recall@K or ndcg@K (default: by the task)")
 	flags.IntVar(&o.EvalEvery, "eval-every", o.EvalEvery, "validate every `N` epochs, and after the last")

@@ -206,7 +206,7 @@ func (t *trainer) stopped() error {
 }
 
 // finish lets the last epoch compete, and writes the results of the best weights.
-func (t *trainer) finish(ctx context.Context) (err error) {
+func (t *trainer) finish(ctx context.Context) (outcome *results.Outcome, err error) {
 	if t.tally.ValidScore != nil {
 		err = t.keepIfBest()
 	} else if t.state.LastValidated != t.state.Epoch {
@@ -219,7 +219,7 @@ func (t *trainer) finish(ctx context.Context) (err error) {
 		err = t.Copy(execute.Values, worker.Best)
 	}
 	if err != nil {
-		return err
+		return nil, err
 	}
 	// A streamed prediction or a ranking takes minutes, and the last epoch has its checkpoint.
 	stopped := func() error {
@@ -229,9 +229,9 @@ func (t *trainer) finish(ctx context.Context) (err error) {
 		return nil
 	}
 	t.Store.Watch(stopped)
-	err = results.Write(results.Run{Worker: t.Worker, State: &t.state, Losses: t.losses, Dir: t.dir, Search: t.outcome, Stopped: stopped})
+	outcome, err = results.Write(results.Run{Worker: t.Worker, State: &t.state, Losses: t.losses, Dir: t.dir, Search: t.outcome, Stopped: stopped})
 	if errors.Is(err, results.ErrNotFinite) {
-		return collective.Unanimous(t.diverged("the predictions are not finite after epoch %d", t.state.BestEpoch))
+		return nil, collective.Unanimous(t.diverged("the predictions are not finite after epoch %d", t.state.BestEpoch))
 	}
-	return err
+	return outcome, err
 }

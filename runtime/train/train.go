@@ -22,6 +22,7 @@ import (
 	"cdfgnn/runtime/internal/config"
 	"cdfgnn/runtime/internal/dryrun"
 	"cdfgnn/runtime/internal/launch"
+	"cdfgnn/runtime/internal/results"
 	"cdfgnn/runtime/internal/rundir"
 	"cdfgnn/runtime/internal/search"
 	"cdfgnn/runtime/internal/transport"
@@ -124,14 +125,14 @@ func (p *process) agree(job *config.Job) error {
 	return err
 }
 
-// Train runs a job from its start or its checkpoint to its results.
-func (p *process) Train(ctx context.Context, job *config.Job, dir *rundir.Dir, outcome *runlog.Search) (err error) {
+// trainOnce takes one seed from its start or its checkpoint as far as its workers are needed.
+func (p *process) trainOnce(ctx context.Context, job *config.Job, dir *rundir.Dir, outcome *runlog.Search) (finished *results.Outcome, err error) {
 	r := &run{dir: dir, outcome: outcome}
 	defer func() { err = cmp.Or(err, r.resumed.Close()) }()
 	if r.state, err = collective.Decide(p.host, func() (checkpoint.State, error) { return r.chooseStart(job) }); err != nil {
-		return err
+		return nil, err
 	}
-	return p.load(ctx, job, outcome == nil, func(w *worker.Worker) error {
+	err = p.load(ctx, job, outcome == nil, func(w *worker.Worker) error {
 		t, err := p.begin(ctx, w, r)
 		if err == nil {
 			err = t.train(ctx)
@@ -139,8 +140,13 @@ func (p *process) Train(ctx context.Context, job *config.Job, dir *rundir.Dir, o
 		if err != nil {
 			return err
 		}
-		return t.finish(ctx)
+		mine, err := t.finish(ctx)
+		if w.First {
+			finished = mine
+		}
+		return err
 	})
+	return finished, err
 }
 
 // Probe implements search.Trainer.

@@ -94,19 +94,24 @@ func WriteRun(w io.Writer, summaryJSON []byte, metricsJSONL io.Reader, detail ru
 	if err != nil {
 		return err
 	}
-	sections := h.sections(s.Metric)
+	learning, traffic := h.sections(s.Metric)
 	p := page{
-		Title: "Training on " + s.Dataset,
-		Subtitle: fmt.Sprintf("%s, %s schedule, cache %s, %d bits. Epochs run: %s; the weights kept are those of epoch %s.",
-			trainedParts(&s), s.Schedule, s.Cache, s.Bits, count(int64(h.last)), count(int64(s.BestEpoch))),
-		Warnings: s.Warnings, Tiles: runTiles(&s, h),
-		Sections: slices.Concat(sections[:1], testSection(&s, detail), baselineSection(&s), sections[1:], []section{{
-			Heading: "Totals", Tables: []table{trafficTable(&s)}, Folded: []table{fieldTable(fields)},
-		}}),
+		Title: s.Dataset, Warnings: s.Warnings, Tiles: runTiles(&s, h),
+		Subtitle: fmt.Sprintf("Model: %s, %d layers. Epochs run: %s; the weights kept are those of epoch %s.", s.Model, s.Layers, count(int64(h.last)), count(int64(s.BestEpoch))),
 	}
-	p.Sections = append(trialSections(&s, trials), p.Sections...)
+	totals := section{Heading: "Settings", Folded: []table{fieldTable(fields)}}
+	if exchanges(&s) || s.MergedParts > 0 {
+		p.Subtitle += fmt.Sprintf(" %s, %s schedule, cache %s, %d bits.", trainedParts(&s), s.Schedule, s.Cache, s.Bits)
+	}
+	if exchanges(&s) {
+		learning, totals.Heading, totals.Tables = append(learning, traffic...), "Totals", []table{trafficTable(&s)}
+	}
+	p.Sections = slices.Concat(verdictSection(&s, detail), testSection(&s, detail), baselineSection(&s), trialSections(&s, trials), learning, []section{totals})
 	return p.write(w)
 }
+
+// exchanges reports whether the run had several parts, and so any traffic.
+func exchanges(s *runlog.Summary) bool { return s.Hosts*s.Devices > 1 }
 
 func trainedParts(s *runlog.Summary) string {
 	if s.MergedParts > 0 {
@@ -131,8 +136,14 @@ func runTiles(s *runlog.Summary, h *history) (tiles []tile) {
 			tiles = append(tiles, tile{figure(score), name})
 		}
 	}
+	if s.Threshold != nil {
+		tiles = append(tiles, tile{compact(*s.Threshold), "threshold for “" + clipped(s.PositiveClass, 20) + "”"})
+	}
 	if times := slices.SortedFunc(slices.Values(h.seconds.points), byValue); len(times) > 0 {
 		tiles = append(tiles, tile{duration(times[len(times)/2].value), "median epoch"})
+	}
+	if !exchanges(s) {
+		return tiles
 	}
 	if s.RowsPossible > 0 {
 		tiles = append(tiles, tile{percent(1 - shareSent(s.RowCounts)), "of rows saved"})
@@ -141,11 +152,11 @@ func runTiles(s *runlog.Summary, h *history) (tiles []tile) {
 	return append(tiles, tile{size(float64(s.VertexBytes)), "of vertex rows sent"}, tile{size(float64(all)), "sent in all"})
 }
 
-func (h *history) sections(metric string) []section {
+func (h *history) sections(metric string) (ofLearning, ofTraffic []section) {
 	if len(h.loss.points) == 0 {
-		return []section{{Heading: "Convergence", Note: "No epoch was run: the scores are those of the initial weights."}}
+		return []section{{Heading: "Convergence", Note: "No epoch was run: the scores are those of the initial weights."}}, nil
 	}
-	learning := section{Heading: "Convergence and time", Figures: []*figure{
+	learning := section{Heading: "Convergence", Figures: []*figure{
 		lineChart("Loss", h.last, axis{format: compact}, h.loss),
 	}}
 	if metric == "accuracy" {
@@ -157,7 +168,8 @@ func (h *history) sections(metric string) []section {
 		}
 		learning.Figures = append(learning.Figures, lineChart("Validation "+metricName(metric), h.last, scale, h.valid))
 	}
-	if len(h.compute) > 0 {
+	if len(h.compute) > 1 {
+		learning.Heading += " and time"
 		learning.Figures = append(learning.Figures, h.timeBars().draw())
 	}
 	traffic := section{Heading: "Cache and traffic", Note: "No vertex rows were exchanged during training."}
@@ -170,7 +182,7 @@ func (h *history) sections(metric string) []section {
 			lineChart("Vertex bytes sent", h.last, axis{format: size}, h.bytes),
 		}
 	}
-	return []section{learning, traffic}
+	return []section{learning}, []section{traffic}
 }
 
 // shareChart averages over a few epochs in a long run: a cache sends in bursts,
@@ -211,7 +223,7 @@ func fieldTable(fields map[string]any) table {
 	t := table{Title: "Settings and results, as in summary.json", Header: []string{"field", "value"}, Labels: 2}
 	for _, name := range slices.Sorted(maps.Keys(fields)) {
 		switch value := fields[name]; {
-		case value == nil, name == "per_class", name == "per_target", name == "warnings", name == "baselines", name == "baseline_sample", name == "test_scores": // shown above
+		case value == nil, name == "per_class", name == "per_target", name == "warnings", name == "baselines", name == "baseline_sample", name == "test_scores", name == "seed_scores": // shown above
 		default:
 			t.add(name, fmt.Sprint(value))
 		}

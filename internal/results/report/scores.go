@@ -14,7 +14,7 @@ func metricName(metric string) string {
 	if cutoff, is := strings.CutPrefix(metric, "ndcg@"); is {
 		return "NDCG@" + cutoff
 	}
-	return cmp.Or(map[string]string{"auc": "AUC", "mrr": "MRR", "micro-f1": "micro-F1", "macro-f1": "macro-F1", "r2": "R²"}[metric], metric)
+	return cmp.Or(map[string]string{"auc": "AUC", "ap": "average precision", "mrr": "MRR", "micro-f1": "micro-F1", "macro-f1": "macro-F1", "r2": "R²"}[metric], metric)
 }
 
 // testSection sets predicted against true, unless there is no test set.

@@ -265,20 +265,6 @@ type Decision struct {
 	FollowsThreshold bool `json:"follows_threshold,omitempty"`
 }
 
-// Repeats is what summary.json has of a run with several seeds.
-type Repeats struct {
-	TestScoreMean *float64    `json:"test_score_mean,omitempty"`
-	TestScoreStd  *float64    `json:"test_score_std,omitempty"`
-	SeedScores    []SeedScore `json:"seed_scores,omitempty"`
-}
-
-// SeedScore is how one of them did.
-type SeedScore struct {
-	Seed       int64    `json:"seed"`
-	ValidScore *float64 `json:"valid_score"`
-	TestScore  *float64 `json:"test_score"`
-}
-
 // Curve is the positive class's precision against its recall, by rising recall.
 type Curve struct {
 	Points []Point

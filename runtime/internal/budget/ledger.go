@@ -8,6 +8,7 @@ import (
 	"cdfgnn/internal/device/backend"
 	"cdfgnn/internal/results/report"
 	"cdfgnn/runtime/internal/config"
+	"cdfgnn/runtime/internal/importance"
 	"cdfgnn/runtime/internal/learned"
 	"cdfgnn/runtime/internal/links"
 	"cdfgnn/runtime/internal/results"
@@ -126,6 +127,7 @@ func partLedger(j *config.Job, planned *plan.Plan, part format.PartInfo, need pl
 		Entry{"the best weights", Running, model},
 		Entry{"blocks of checkpoints and models", Running, 3 * block}, // one in hand, one in flight, and one that awaits the collector
 		Entry{"scoring", Running, scoring},
+		Entry{"measuring importance", Running, importance.Bytes(j, model)},
 		Entry{"names and figures of columns", Always, 128 * int64(j.Metadata.Columns())},
 	)
 	l.add(Entry{"blocks of checkpoints and models", Running, learned.MovingBytes(j.LearnedRows())})

@@ -33,6 +33,8 @@ type Job struct {
 	Metadata *modelfile.Metadata
 	Match    *modelfile.Match
 	Goal     objective.Goal
+	// Blank is zero but while importance is measured.
+	Blank Blank
 	// Resident is the plan that keeps every part in memory.
 	Resident *plan.Plan
 	// Root says that this process has rank 0. Only then does it have Init's weights, and the warnings so far.
@@ -108,7 +110,7 @@ func (j *Job) Warn(layout string, args ...any) {
 
 // configure derives the plan from the options, the manifest and any inherited metadata.
 func (j *Job) configure() error {
-	if err := cmp.Or(j.checkTypes(), j.checkData()); err != nil {
+	if err := cmp.Or(j.checkTypes(), j.checkData(), j.checkReportable()); err != nil {
 		return err
 	}
 	j.Direction = j.direction()
@@ -177,7 +179,7 @@ func (j *Job) setGoal() error {
 	j.Goal = objective.Goal{
 		Task: task, Outputs: len(j.Metadata.Outputs), Metric: j.Metric, Balanced: j.ClassWeight == "balanced",
 		Scaling: j.Metadata.TargetScaling, OutputOf: j.Match.OutputOf, Unlabelled: j.Match.Unlabelled,
-		Evidence: j.Predictions == "parquet", Decision: j.decision(),
+		Evidence: j.Predictions == "parquet", Decision: j.decision(j.Epochs == 0),
 	}
 	switch {
 	case !slices.Contains(metrics, j.Metric):
@@ -191,11 +193,11 @@ func (j *Job) setGoal() error {
 }
 
 // program builds a model for the data as it takes it.
-// decision keeps the threshold of a model that only predicts. Any other run finds its own.
-func (j *Job) decision() objective.Decision {
+// decision has the threshold of the model in Init, if that is to be kept. Otherwise the run finds its own.
+func (j *Job) decision(keep bool) objective.Decision {
 	trained := j.Metadata.Decision
 	d := objective.Decision{Follows: j.Auto || trained.FollowsThreshold}
-	if j.Epochs == 0 && trained.ThresholdLogOdds != nil {
+	if keep && trained.ThresholdLogOdds != nil {
 		d.Positive, d.Threshold = slices.Index(j.Metadata.Outputs, trained.PositiveClass), trained.ThresholdLogOdds
 	}
 	return d

@@ -71,7 +71,7 @@ func (r *Request) Validate() error {
 		require(r.InputDropout >= 0 && r.InputDropout < 1, "--input-dropout must be at least 0 and less than 1"),
 		oneOf("class-weight", r.ClassWeight, "none", "balanced"),
 		checkMetric(r.Metric),
-		oneOf("predictions", cmp.Or(r.Predictions, "csv"), "csv", "parquet"),
+		r.checkReporting(),
 		r.checkLinks(),
 		cacheErr,
 		within("tune", cmp.Or(r.Tune, 1), 1, maxTrials),

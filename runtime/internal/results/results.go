@@ -19,6 +19,7 @@ import (
 	"cdfgnn/internal/sys/scratch"
 	"cdfgnn/runtime/internal/advice"
 	"cdfgnn/runtime/internal/checkpoint"
+	"cdfgnn/runtime/internal/config"
 	"cdfgnn/runtime/internal/rundir"
 	"cdfgnn/runtime/internal/worker"
 )
@@ -42,11 +43,23 @@ type Run struct {
 	poor   bool
 }
 
-// Write is collective.
-func Write(r Run) error {
+// Outcome is a run that lacks only its summary and its report. It holds nothing of its workers.
+type Outcome struct {
+	*config.Job
+	Summary runlog.Summary
+	// Dir and Search are the Run's. Detail is complete only on rank 0.
+	Dir    *rundir.Dir
+	Search *runlog.Search
+	Detail runlog.Detail
+
+	poor bool
+}
+
+// Write scores the run, and writes the files that need its workers. It is collective.
+func Write(r Run) (*Outcome, error) {
 	outputs, hidden := r.Executor.Predict()
 	if err := cmp.Or(r.Store.Err(), r.Exchange.Err()); err != nil {
-		return err
+		return nil, err
 	}
 	r.Executor.ReleaseFeatures()
 	summary := runlog.Summary{
@@ -62,13 +75,21 @@ func Write(r Run) error {
 		err = r.finishVertices(&summary, outputs, hidden)
 	}
 	if err != nil {
-		return err
+		return nil, err
 	}
 	r.Charge(&r.Traffic.EvalBytes)
 	if summary.Traffic, err = r.TotalTraffic(r.State.Traffic); err != nil {
-		return err
+		return nil, err
 	}
-	return r.OnRoot(func() error { return r.conclude(summary) })
+	if summary.Streamed = r.Plan.Streams(); r.Merged {
+		summary.Merge()
+	}
+	return &Outcome{Job: r.Job, Summary: summary, Dir: r.Dir, Search: r.Search, Detail: r.detail, poor: r.poor}, r.OnRoot(func() error {
+		if r.Dir == nil {
+			return nil
+		}
+		return publish.File(r.Dir.File(rundir.ModelFile), r.WriteModel)
+	})
 }
 
 // finishVertices scores a vertex task, and writes its files. It is collective.
@@ -117,11 +138,10 @@ func (r *Run) score(summary *runlog.Summary, outputs backend.Matrix) (err error)
 	return err
 }
 
-// conclude writes the run's last files and prints the outcome.
-func (r *Run) conclude(summary runlog.Summary) error {
-	if summary.Warnings, summary.Streamed = r.Warnings, r.Plan.Streams(); r.Merged {
-		summary.Merge()
-	}
+// Conclude writes the run's last files and prints the outcome. It is for rank 0.
+func (r *Outcome) Conclude() error {
+	summary := r.Summary
+	summary.Warnings = r.Warnings
 	var trials []runlog.Trial
 	if r.Search != nil {
 		summary.Tuning, trials = r.Search.Tuning, r.Search.Done
@@ -131,11 +151,11 @@ func (r *Run) conclude(summary runlog.Summary) error {
 		return err
 	}
 	if r.Dir != nil {
-		if err := publish.File(r.Dir.File(rundir.ModelFile), r.WriteModel); err != nil {
+		if err := r.writeImportances(); err != nil {
 			return err
 		}
 		err = publish.File(r.Dir.File(rundir.ReportFile), func(page io.Writer) error {
-			return report.WriteRun(page, text, r.Dir.History(), r.detail, trials...)
+			return report.WriteRun(page, text, r.Dir.History(), r.Detail, trials...)
 		})
 		if err != nil {
 			return err
@@ -152,11 +172,11 @@ func (r *Run) conclude(summary runlog.Summary) error {
 	if r.Links() {
 		outcome = linkOutcome(&summary)
 	} else if r.Goal.Unlabelled {
-		outcome = fmt.Sprintf("predicted %d vertices, with no labels to score against", r.Plan.Graph.Vertices(r.Plan.OutputType))
+		outcome = fmt.Sprintf("predicted %d vertices, with no labels to score against", r.Resident.Graph.Vertices(r.Resident.OutputType))
 	} else if r.poor && len(summary.PerClass) > 0 {
 		outcome += "\nrecall on test: " + advice.Recalls(summary.PerClass)
 	}
-	_, err = fmt.Fprintln(r.Results, outcome)
+	_, err = fmt.Fprintln(r.Results, outcome+r.findings())
 	if err == nil && summary.RowsPossible+summary.SetupBytes > 0 {
 		_, err = fmt.Fprintf(r.Results, "sent %d of %d rows in %s, besides %s at set-up, %s to evaluate and %s of parameters\n",
 			summary.RowsSent, summary.RowsPossible, scratch.Size(summary.VertexBytes),

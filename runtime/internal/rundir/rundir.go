@@ -203,13 +203,13 @@ func unchanged(then, now fs.FileInfo) bool {
 	return os.SameFile(then, now) && then.ModTime().Equal(now.ModTime())
 }
 
-// Close releases the folder, if there is one.
+// Close releases the folder, if there is one and it is still held.
 func (d *Dir) Close() error {
-	if d == nil {
+	if d == nil || d.marker == nil {
 		return nil
 	}
 	err := d.marker.Close()
-	if d.metrics != nil {
+	if d.marker = nil; d.metrics != nil {
 		err = errors.Join(err, d.metrics.Close())
 	}
 	for _, path := range d.undo {

@@ -106,7 +106,10 @@ func (d *Dir) Stage(trial int) string { return d.File(fmt.Sprint(".trial-", tria
 // Promote moves a finished run from its Stage into the folder. Between the removal
 // of the old results and the arrival of the new, it calls between.
 func (d *Dir) Promote(trial int, between func() error) error {
-	stage := &Dir{Path: d.Stage(trial)}
+	return d.promote(&Dir{Path: d.Stage(trial)}, between)
+}
+
+func (d *Dir) promote(stage *Dir, between func() error) error {
 	if err := d.remove(SummaryFile); err != nil {
 		return err
 	}

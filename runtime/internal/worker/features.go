@@ -102,7 +102,7 @@ func (t table) stored() iter.Seq2[*format.Features, error] {
 func (t table) scan(meter *scaling.Meter, vertices int64) iter.Seq2[*format.Features, error] {
 	return func(yield func(*format.Features, error) bool) {
 		pending := t.graph.Row
-		for batch, err := range t.Match.Features(t.of, t.stored()) {
+		for batch, err := range t.blanked(t.of, t.Match.Features(t.of, t.stored())) {
 			for i := 0; err == nil && i < batch.Len(); i, pending = i+1, pending[1:] {
 				if row := int(pending[0]); row >= t.graph.FirstMaster && t.graph.Sampled(row, vertices, t.vertices) {
 					meter.Add(batch.Row(i))

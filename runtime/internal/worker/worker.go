@@ -162,7 +162,9 @@ func (w *Worker) LoadGraph(ctx context.Context) (plan.Counts, error) {
 	w.Store.Watch(func() error { return interrupted(ctx) })
 	defer w.Store.Watch(nil)
 	err := w.Slowly(ctx, func() (err error) {
-		w.topology, err = w.Part.LoadTopology(w.Store)
+		if w.topology, err = w.Part.LoadTopology(w.Store); err == nil && w.Blank.Edges {
+			err = w.dropEdges()
+		}
 		return err
 	})
 	if err != nil {
