@@ -96,8 +96,8 @@ func WriteRun(w io.Writer, summaryJSON []byte, metricsJSONL io.Reader, detail ru
 	}
 	learning, traffic := h.sections(s.Metric)
 	p := page{
-		Title: s.Dataset, Warnings: s.Warnings, Tiles: runTiles(&s, h),
-		Subtitle: fmt.Sprintf("Model: %s, %d layers. Epochs run: %s; the weights kept are those of epoch %s.", s.Model, s.Layers, count(int64(h.last)), count(int64(s.BestEpoch))),
+		Title: cmp.Or(detail.Title, s.Dataset), Warnings: s.Warnings, Tiles: runTiles(&s, h),
+		Subtitle: fmt.Sprintf("Model: %s. Layers: %d. Epochs run: %s; the weights kept are those of epoch %s.", s.Model, s.Layers, count(int64(h.last)), count(int64(s.BestEpoch))),
 	}
 	totals := section{Heading: "Settings", Folded: []table{fieldTable(fields)}}
 	if exchanges(&s) || s.MergedParts > 0 {

@@ -76,7 +76,7 @@ func precisionChart(class string, curve *runlog.Curve) *figure {
 func importanceChart(metric string, all []runlog.Importance) *figure {
 	const mostBars, nameLetters, namesEnd, barsEnd = 12, 20, 140.0, 340.0
 	shown := all[:min(len(all), mostBars)]
-	f := &figure{Title: "Validation " + metricName(metric) + " lost without a column", Width: chartWidth, Height: chartHeight}
+	f := &figure{Title: "Validation score lost without each column", Width: chartWidth, Height: chartHeight}
 	low, high := min(shown[len(shown)-1].Drop, 0), max(shown[0].Drop, 1e-9)
 	x := func(drop float64) float64 { return namesEnd + 6 + (barsEnd-namesEnd-6)*(drop-low)/(high-low) }
 	pitch := min((bottom+12-top)/float64(len(shown)), 28)

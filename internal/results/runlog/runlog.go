@@ -285,6 +285,8 @@ type Importance struct {
 
 // Detail is what the report shows besides the summary: predicted against true on the test set, and the importances, largest first.
 type Detail struct {
+	// Title, if set, says more of the data than the dataset's name does.
+	Title       string
 	Curve       *Curve
 	Importances []Importance
 	Confusion   *Confusion

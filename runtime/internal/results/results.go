@@ -141,7 +141,7 @@ func (r *Run) score(summary *runlog.Summary, outputs backend.Matrix) (err error)
 // Conclude writes the run's last files and prints the outcome. It is for rank 0.
 func (r *Outcome) Conclude() error {
 	summary := r.Summary
-	summary.Warnings = r.Warnings
+	summary.Warnings, r.Detail.Title = r.Warnings, title(summary.Dataset, r.Parts)
 	var trials []runlog.Trial
 	if r.Search != nil {
 		summary.Tuning, trials = r.Search.Tuning, r.Search.Done
