@@ -60,7 +60,9 @@ func TestDrafts(t *testing.T) {
 		{"dangling keys", orders("user_id", func(i int) []any { return []any{among(i, 75)} }), "orders.of.users", "DOUBT: about 20% of the rows"},
 		{"text, and numbers with gaps", files{
 			"a.csv": csv("code,x", 30, func(i int) []any { return []any{fmt.Sprint("k", i), 0.5} }), "b.csv": csv("serial,x", 40, func(i int) []any { return []any{i * i * 3, 0.5} }),
-			"c.csv": csv("id,p,q,x", 90, func(i int) []any { return []any{i, fmt.Sprint("k", among(i, 30)), among(i, 40) * among(i, 40) * 3, 0.5} }),
+			"c.csv": csv("id,p,q,x", 90, func(i int) []any {
+				return []any{i, fmt.Sprint("k", among(i, 30)), among(i, 40) * among(i, 40) * 3, 0.5}
+			}),
 		}, "c.p.a c.q.b", ""},
 		{"self-references", files{
 			"staff.csv":   csv("staff_id,manager_id,grade", 40, func(i int) []any { return []any{i, strings.TrimPrefix(fmt.Sprint(i/5, ".0"), "0.0"), among(i, 8)} }),

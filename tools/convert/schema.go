@@ -133,7 +133,9 @@ func (c *conversion) readRelation(r *relation, own *schema.Relation, entries []*
 	if r.edges.contents.Typed != nil {
 		return own.Errorf("file", "%s has types of its own, and cannot be one relation", own.File)
 	}
-	if names := r.edges.contents.SideNames(); from != to && to.isNamed(names[0]) && from.isNamed(names[1]) && !(from.isNamed(names[0]) && to.isNamed(names[1])) {
+	names := r.edges.contents.SideNames()
+	fit := func(first, second *typeEntry) bool { return first.isNamed(names[0]) && second.isNamed(names[1]) }
+	if fit(to, from) && !fit(from, to) {
 		swapped := own.Errorf("columns", "the keys of %s are taken from the column %s, and those of %s from %s, which looks swapped: columns has that of from first",
 			table.Quote(from.Name), table.Quote(names[0]), table.Quote(to.Name), table.Quote(names[1]))
 		if own.Columns == nil {
