@@ -62,6 +62,8 @@ func TestSchemaTypes(t *testing.T) {
 		{name: "one column", files: edited("tag: {}", "tag: {file: names.csv}").with(files{"db/names.csv": "tag\nred\nblue\ngreen\n"}), types: "user:3 order:3 tag:3", note: "for the ids of"},
 		{name: "lists in a cell", files: edited("id: order_id", "id: order_id, categorical: [kind], category-separator: +").with(files{"db/orders.csv": "order_id,user,kind\n1,2,a+b\n2,1,b\n3,2,a\n"}),
 			tables: "user(age) [30] [40] [50] order(kind=a,kind=b) [1 1] [0 1] [1 0]"},
+		{name: "lists of indices beside lists of values", files: edited().with(files{"db/orders.csv": "order_id,user,w,e\n1,2,[0],[1 2]\n2,1,[1 0],[3 4]\n3,2,[1],[5 6]\n"}),
+			tables: "user(age) [30] [40] [50] order(w=0,w=1,e[0],e[1]) [1 0 1 2] [1 1 3 4] [0 1 5 6]", note: "took the lists for the indices"},
 		{name: "several tables", files: edited("file: orders.csv, id", "file: [orders.csv, more.csv], id").with(files{"db/more.csv": "order_id,size\n3,7\n1,5\n2,6\n"}),
 			tables: "user(age) [30] [40] [50] order(amount,size) [9.5 5] [3 6] [4 7]"},
 		{name: "rows as vertices", files: edited("id: order_id", "join: row, features: [amount]", "[order_id, user]", "[user]", "  - {name: has", "#", "  tag: {}\n", ""),

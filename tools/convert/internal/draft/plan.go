@@ -83,7 +83,6 @@ type use int
 
 const (
 	numbers use = iota
-	indices
 	categories
 	split
 	// The rest are left out.
@@ -103,8 +102,6 @@ func (db *database) useOf(c *column) use {
 		return asOther
 	case join.HoldsSplits(head, c.index):
 		return split
-	case kind == encode.Lists && c.hasUnevenLists():
-		return indices
 	case kind == encode.Lists:
 		return numbers
 	case kind == encode.Text && (c.hasLists() || encode.SeparatorOf(head, c.index) != ""), few && (kind == encode.Text || c.name.keyed || c.words > 0):
@@ -117,16 +114,13 @@ func (db *database) useOf(c *column) use {
 	return numbers
 }
 
-// listLengths returns those of the lists in brackets among a column's first cells.
-func (c *column) listLengths() (lengths []int) {
+// hasLists reports whether most of a column's first cells are lists in brackets.
+func (c *column) hasLists() bool {
+	lists := 0
 	for _, row := range c.sheet.head.Sample {
-		if items, ok := table.Bracketed(nil, []byte(row[c.index])); ok {
-			lengths = append(lengths, len(items))
+		if _, ok := table.Bracketed(nil, []byte(row[c.index])); ok {
+			lists++
 		}
 	}
-	return lengths
+	return 2*lists > len(c.sheet.head.Sample)
 }
-
-func (c *column) hasLists() bool { return 2*len(c.listLengths()) > len(c.sheet.head.Sample) }
-
-func (c *column) hasUnevenLists() bool { return len(slices.Compact(c.listLengths())) > 1 }

@@ -126,9 +126,6 @@ func (w *writer) writeFeatures(s *sheet) {
 	if columns[categories] != nil {
 		w.line("    categorical: [%s]", list(columns[categories], (*column).argument))
 	}
-	if columns[indices] != nil {
-		w.line("    lists: indices")
-	}
 	if columns[split] != nil {
 		w.line("    split: %s", columns[split][0].argument())
 	}

@@ -35,7 +35,7 @@ type categories struct {
 
 func (c *column) newCategories(limit int) *categories {
 	separator := c.options.Separator
-	if separator == "" && c.options.FindSeparator {
+	if separator == "" && c.options.FindLists {
 		if separator = SeparatorOf(c.head, c.index); separator != "" {
 			c.job.Notef("%s: took the cells of %s for lists, with %s between their values", c.head.Name, c.head.Title(c.index), table.Quote(separator))
 		}

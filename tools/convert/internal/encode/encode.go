@@ -23,14 +23,14 @@ const (
 
 // Options are the user's answers to what the columns leave open.
 type Options struct {
-	Categorical   []int  // columns whose values are categories
-	Auto          bool   // so are those of any column of text that has few
-	Chosen        bool   // the user named the columns, so none may be left out
-	Separator     string // between the categories that one cell lists
-	FindSeparator bool   // if none is given, take one that a column bears out
-	Missing       []string
-	Mark          table.Mark
-	Lists         string // Values, Indices, or "" to decide by the data
+	Categorical []int  // columns whose values are categories
+	Auto        bool   // so are those of any column of text that has few
+	Chosen      bool   // the user named the columns, so none may be left out
+	Separator   string // between the categories that one cell lists
+	FindLists   bool   // take a Separator, or Lists of indices, that a column bears out
+	Missing     []string
+	Mark        table.Mark
+	Lists       string // Values, Indices, or "" to decide by the data
 }
 
 // ErrAgain says that the rows emitted so far are void, and that Rows must be called again.

@@ -14,10 +14,11 @@ import (
 // lists is the coder of a column whose cells list numbers: the values of as many
 // features, or the indices of the features that are 1.
 type lists struct {
-	missing   table.Values
-	separator string
-	reading   string // Values or Indices, once that is known
-	habit     bool   // the format often holds indices
+	missing      table.Values
+	separator    string
+	reading      string // Values or Indices, once that is known
+	habit        bool   // the format often holds indices
+	mayBeIndices bool   // if the lists are uneven
 
 	means          []mean // one for each item of the first list
 	cells, odd     int64  // all lists, and those of another length than the first
@@ -88,7 +89,7 @@ func (l *lists) survey(cell []byte, at int64) (anyGap bool, err error) {
 			return false, fmt.Errorf("%s is not an index from 0 to %d", table.Quote(item), format.MaxFeatureWidth-1)
 		case !isIndex:
 			l.fractional = true
-		case !l.fractional && l.habit || l.reading == Indices:
+		case !l.fractional && l.mayBeIndices || l.reading == Indices:
 			l.indices, l.most = append(l.indices, index), max(l.most, index)
 		}
 		if i < len(l.means) {
@@ -101,11 +102,11 @@ func (l *lists) survey(cell []byte, at int64) (anyGap bool, err error) {
 }
 
 func (l *lists) settle(e *Encoder, column int) (int, error) {
-	if l.reading == "" && l.habit && !l.fractional {
+	if l.reading == "" && l.mayBeIndices && !l.fractional {
 		switch {
-		case l.odd*2 > l.cells, l.odd*10 > l.cells && l.twins*10 < l.items:
+		case l.habit && l.odd*2 > l.cells, l.odd*10 > l.cells && l.twins*10 < l.items:
 			l.reading = Indices
-		case l.odd == 0 && l.twins == 0 && l.items > 0:
+		case l.habit && l.odd == 0 && l.twins == 0 && l.items > 0:
 			return 0, e.head.Errorf("every list has %d different whole numbers, which may be the values of as many features, "+
 				"or the indices of the features that are 1: give --lists values or --lists indices", len(l.means))
 		}

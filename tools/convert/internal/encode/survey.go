@@ -45,7 +45,7 @@ func (c *column) begin(kind Kind, separator string) error {
 	case slices.Contains(c.options.Categorical, c.index):
 		c.coder = c.newCategories(maxCategories)
 	case kind == Lists:
-		c.coder = &lists{missing: c.missing, separator: separator, reading: c.options.Lists, habit: c.head.IndexLists}
+		c.coder = &lists{missing: c.missing, separator: separator, reading: c.options.Lists, habit: c.head.IndexLists, mayBeIndices: c.head.IndexLists || c.options.FindLists}
 	case kind == Numbers:
 		c.coder = &scalars{missing: c.missing}
 	case kind == Empty:

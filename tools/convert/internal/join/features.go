@@ -73,7 +73,7 @@ func (j *Joiner) admitFeatures(f *Features) (err error) {
 // rowsOf is Rows for one table.
 func (j *Joiner) rowsOf(f *Features) (graph.Rows, error) {
 	f.options.Missing, f.options.Mark, f.options.Lists = j.options.Missing, j.options.Mark, j.options.Lists
-	f.options.Separator, f.options.FindSeparator = j.options.CategorySeparator, j.listing != nil
+	f.options.Separator, f.options.FindLists = j.options.CategorySeparator, j.listing != nil
 	f.encoder = encode.New(j.job, f.Table, f.Columns, f.options)
 	rows, err := j.byVertex(f)
 	if err != nil || !f.users {

@@ -1,5 +1,5 @@
 vertices:
-  paper: {file: papers.csv, id: paper, lists: indices, label: area, split: split}
+  paper: {file: papers.csv, id: paper, label: area, split: split}
   author: {}
   subject: {}
 relations:
