@@ -12,6 +12,7 @@ _CHOICES = {
     "normalize": ("none", "row", "standard", "quantile"),
     "task": ("class", "multilabel", "regression", "link"),
 }
+_BY_COLUMN = ("standard", "quantile")
 _LIMITS = {"layers": 64, "hidden": 1 << 16, "heads": 1 << 16}
 
 DEGREE_COLUMNS = 5
@@ -76,6 +77,8 @@ class Description:
         self.types = {kind["name"]: Table.parse(kind) for kind in fields.get("types", [])}
         self.labelled: str | None = next((kind["name"] for kind in fields.get("types", []) if kind.get("labelled")), None)
         self.relations = [self._edge_type(key) for key in fields.get("relations", [])]
+        if not self.types and not self.shared.scaling and (self.degree_features or self.shared.width and self.normalize in _BY_COLUMN):
+            raise ValueError("it lacks the figures by which its input is scaled")
 
     def table(self, kind: str) -> Table:
         """The features that a type of vertex takes."""

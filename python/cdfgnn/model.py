@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import torch
 from torch import Tensor, nn
@@ -140,10 +140,10 @@ class Model(nn.Module):
         for layer, conv in enumerate(self.convs):
             sums = conv(x, arcs)
             if self.skips:
-                sums = {kind: sums.get(kind, 0) + skip(x[kind]) for kind, skip in self.skips[layer].items()}
+                sums = {kind: sums.get(kind, 0) + skip(x[kind]) for kind, skip in cast(layers.ByName, self.skips[layer]).items()}
             x = x | sums
             if layer < len(self.norms):
-                x = {kind: norm(x[kind]).relu() for kind, norm in self.norms[layer].items()}
+                x = {kind: norm(x[kind]).relu() for kind, norm in cast(layers.ByName, self.norms[layer]).items()}
         return x
 
 
