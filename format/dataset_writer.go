@@ -25,6 +25,7 @@ type Description struct {
 	TargetNames        []string
 	FeatureNames       []string
 	DerivedFeatures    []DerivedFeature
+	Conversion         map[string]any
 	// Types may give the names and derivations of their features. Finish enters the rest of each table.
 	Types []VertexType
 	// Relations get their counts from Finish. Two types without any have one, from the first to the second.
@@ -160,7 +161,7 @@ func (w *DatasetWriter) Finish(description Description) (Info, error) {
 		Train: w.splits[SplitTrain], Valid: w.splits[SplitValid], Test: w.splits[SplitTest], EdgeSum: w.edgeSum,
 		Directed: description.Directed, Weighted: description.Weighted, TargetNames: description.TargetNames,
 		FeatureNames: description.FeatureNames, DerivedFeatures: description.DerivedFeatures,
-		HeldOut: heldOut,
+		HeldOut: heldOut, Conversion: description.Conversion,
 	}
 	if description.Task != TaskClass {
 		info.Task = description.Task

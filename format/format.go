@@ -106,6 +106,10 @@ type Info struct {
 	RelationSum uint64 `json:"relation_sum,omitempty,string"`
 	// HeldOut counts the pairs in each set of a [TaskLink], whose Edges are the training edges alone.
 	HeldOut map[PairSet]int64 `json:"held_out,omitempty"`
+
+	// Conversion has the flags that said how to read the input, by name, and none that is a path. It is nil if
+	// they are not known. Numbers are json.Number. It changes neither the fingerprint nor the format version.
+	Conversion map[string]any `json:"conversion,omitzero"`
 }
 
 // Plain reports whether the graph is neither directed nor weighted, and so stores no weights.

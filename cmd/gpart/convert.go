@@ -58,6 +58,9 @@ func runConvert(ctx context.Context, args []string) error {
 	if options.Output, err = out.output(); err != nil {
 		return err
 	}
+	if err := applyLike(flags, options); err != nil {
+		return err
+	}
 	if err := options.Validate(); err != nil {
 		return cli.Usagef("%v", err)
 	}
@@ -73,6 +76,8 @@ func runConvert(ctx context.Context, args []string) error {
 // Input, Output and Seed.
 func addInputFlags(flags *pflag.FlagSet) *convert.Options {
 	o := new(convert.Options)
+	flags.String("like", "", "repeat the flags, but not the files, with which the data of `MODEL|DATASET` was converted; a flag that you give wins")
+	cli.Group(flags, "New data for a model")
 	addTableFlags(flags, o)
 	flags.BoolVar(&o.Directed, "directed", false, "keep each edge's direction")
 	flags.BoolVar(&o.Weighted, "weighted", false, "take the input's edge weights; those of repeated edges add up")
@@ -86,6 +91,14 @@ func addInputFlags(flags *pflag.FlagSet) *convert.Options {
 	cli.Group(flags, "Reading the edges")
 	addLinkFlags(flags, o)
 	return o
+}
+
+// applyLike completes the options by --like, once all else in them is set.
+func applyLike(flags *pflag.FlagSet, o *convert.Options) error {
+	if !flags.Changed("like") {
+		return nil
+	}
+	return o.Like(flags.Lookup("like").Value.String(), flags.Changed)
 }
 
 func printReport(w io.Writer, r convert.Report, asJSON bool) error {

@@ -60,6 +60,11 @@ func runPartition(ctx context.Context, args []string) error {
 	input.Input, input.Output, input.Seed = inputs[0], output, options.Seed
 	options.Dataset, options.Output, options.Force = inputs[0], output.Path, output.Force
 	options.Memory, options.Tmp, options.Threads, options.Progress = output.Memory, output.Tmp, output.Threads, output.Progress
+	if !format.IsOutput(input.Input) {
+		if err := applyLike(flags, input); err != nil {
+			return err
+		}
+	}
 	if err := errors.Join(options.Validate(), input.Validate()); err != nil {
 		return cli.Usagef("%v", err)
 	}

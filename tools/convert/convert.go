@@ -30,7 +30,8 @@ func Convert(ctx context.Context, o Options) (Report, error) {
 		return Report{}, err
 	}
 	return build(ctx, o.Output, o.Paths(), func(d *dataset) (Report, error) {
-		return (&conversion{dataset: d, Options: o}).run()
+		report, err := (&conversion{dataset: d, Options: o}).run()
+		return report, o.like.explain(err)
 	})
 }
 
@@ -64,6 +65,10 @@ type conversion struct {
 }
 
 func (c *conversion) run() (Report, error) {
+	if c.like.path != "" {
+		c.job.Notef("%s", c.like.describe())
+	}
+	recorded := c.Options // before a schema adds to them
 	if err := c.admit(); err != nil {
 		return Report{}, err
 	}
@@ -90,6 +95,12 @@ func (c *conversion) run() (Report, error) {
 		return Report{}, err
 	}
 	c.noteWhatIsLacking(features != nil || len(c.EdgeFeatures) > 0, labelled)
+	if labelled || c.isLink() { // fewer labels might fit another task
+		recorded.Task = string(description.Task.OrClass())
+	}
+	if description.Conversion, err = recorded.record(); err != nil {
+		return Report{}, err
+	}
 	report, err := c.finish(description)
 	report.Format, report.Lines = c.contents.Format, c.contents.Lines
 	return report, err

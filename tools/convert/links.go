@@ -84,7 +84,7 @@ func (c *conversion) readHeldOut(edges *pairs, own map[format.PairSet]read.HeldO
 	switch {
 	case c.TimeColumn != "" && !in.HasTimes:
 		return nil, fmt.Errorf("%s: --time-column needs a table of edges, and this is %s", c.Input, in.Format)
-	case c.EdgeLabelColumn != "" && !in.HasLabels:
+	case c.EdgeLabelColumn != "" && !in.HasLabels && !c.like.repeats("edge-label-column"):
 		return nil, fmt.Errorf("%s: --edge-label-column %q is no column of these edges, nor of any that are held out", c.Input, c.EdgeLabelColumn)
 	case c.TimeColumn != "" && c.given[format.ValidEdges] != nil && c.given[format.TestEdges] != nil:
 		c.job.Warnf("--time-column has no effect, since the valid and test edges are given")

@@ -85,6 +85,8 @@ type Options struct {
 	ValidFraction, TestFraction *float64 // for a split that is not given; nil is 0.05 and 0.1
 	TimeColumn                  string   // hold out the latest edges
 	EdgeLabelColumn             string   // rows with 0 in it are negatives
+
+	like likeness
 }
 
 // featurePaths returns the tables of features, each once.
@@ -134,12 +136,15 @@ func (o Options) joinOptions() join.Options {
 	return join.Options{
 		Join: o.Join, IDColumn: o.IDColumn, FirstID: o.FirstID, TextIDs: o.TextIDs, FillMissing: o.FillMissing, Mark: table.Marks[o.DecimalMark],
 		FeatureColumns: o.FeatureColumns, Categorical: o.Categorical, CategorySeparator: o.CategorySeparator, Missing: o.Missing, Lists: o.Lists,
+		Known: o.like.known(""), OwnCategories: len(o.Categorical) > 0 && !o.like.repeats("categorical"),
 		Task: format.Task(o.Task), LabelColumns: labelColumns, LabelSeparator: o.LabelSeparator, Unlabelled: o.Unlabelled, SplitColumn: o.SplitColumn,
 	}
 }
 
 // Validate reports options that no input could satisfy.
-func (o Options) Validate() error {
+func (o Options) Validate() error { return o.like.explain(o.validate()) }
+
+func (o Options) validate() error {
 	pipes := 0
 	for _, name := range o.inputs() {
 		if name == "-" {

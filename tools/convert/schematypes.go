@@ -77,6 +77,7 @@ func (c *conversion) openTables(e *typeEntry, s *schema.Schema) (err error) {
 	if e.Labelled() {
 		e.Task = cmp.Or(format.Task(c.Task), e.Task)
 	}
+	e.Known = c.like.known(e.Name)
 	e.vertices.joiner = join.New(c.job, e.vertices.graph, e.Options)
 	return err
 }

@@ -46,7 +46,7 @@ func (c *Metadata) Match(data format.Info, training bool) (*Match, error) {
 		return nil, err
 	}
 	if m.edges(c, data); training {
-		c.Directed, c.Weighted = data.Directed, data.Weighted
+		c.Directed, c.Weighted, c.Conversion = data.Directed, data.Weighted, conversionOf(data)
 	}
 	if inOrder(m.OutputOf, len(c.Outputs)) {
 		m.OutputOf = nil

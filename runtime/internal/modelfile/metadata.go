@@ -38,6 +38,8 @@ type Metadata struct {
 	// Directed and Weighted are of the graph that was trained on.
 	Directed bool `json:"directed"`
 	Weighted bool `json:"weighted"`
+	// Conversion is that graph's too, kept as it is for gpart --like.
+	Conversion json.RawMessage `json:"conversion,omitempty"`
 
 	// Table has the features that all vertices share.
 	Table
@@ -62,11 +64,20 @@ type Metadata struct {
 func For(data format.Info, architecture runlog.Architecture) *Metadata {
 	c := &Metadata{
 		Architecture: architecture, Task: data.Task.OrClass(), Directed: data.Directed, Weighted: data.Weighted, Table: sharedTable(data), Outputs: Answers(data),
+		Conversion: conversionOf(data),
 	}
 	if MapsTypes(data, architecture.Model) {
 		c.describeTypes(data)
 	}
 	return c
+}
+
+func conversionOf(data format.Info) json.RawMessage {
+	if data.Conversion == nil {
+		return nil
+	}
+	text, _ := json.Marshal(data.Conversion) // it came from JSON
+	return text
 }
 
 // Trained describes the model that a run with some settings has left, with the vertices whose rows it learned, if any.

@@ -32,7 +32,8 @@ type column struct {
 	gapCell        string
 
 	first, width int
-	marker       int // the feature that marks its gaps
+	marker       int  // the feature that marks its gaps
+	onlyMarked   bool // it has no other
 }
 
 func (c *column) isGap(cell []byte) bool {
@@ -45,7 +46,7 @@ func (c *column) isGap(cell []byte) bool {
 func (c *column) encode(row *format.Features, cell []byte) (gap bool, err error) {
 	switch {
 	case c.coder == nil:
-		return false, nil
+		return c.onlyMarked, nil
 	case c.isGap(cell):
 		c.coder.fill(row, c.first)
 		gap = true

@@ -31,6 +31,7 @@ type Options struct {
 	Missing     []string
 	Mark        table.Mark
 	Lists       string // Values, Indices, or "" to decide by the data
+	Known       Known
 }
 
 // ErrAgain says that the rows emitted so far are void, and that Rows must be called again.
@@ -58,7 +59,7 @@ type Encoder struct {
 func New(j *job.Job, t table.Table, columns []int, options Options) *Encoder {
 	e := &Encoder{job: j, table: t, head: t.Describe(), chosen: columns, options: options, missing: table.NewValues(options.Missing)}
 	e.speller = table.Speller{Head: e.head, Given: options.Mark, Notef: j.Notef, Warnf: j.Warnf}
-	e.careful = len(options.Categorical)+len(options.Missing) > 0 || options.Mark != 0 || options.Lists != "" || e.head.HasDoubtfulMarks(columns)
+	e.careful = len(options.Categorical)+len(options.Missing) > 0 || options.Mark != 0 || options.Lists != "" || e.hadCategories() || e.head.HasDoubtfulMarks(columns)
 	return e
 }
 

@@ -46,7 +46,7 @@ func (e *Encoder) Names() (names []string, derived []format.DerivedFeature) {
 		}
 	}
 	for i, c := range e.columns {
-		if c.width > 0 && c.gaps > 0 {
+		if c.width > 0 && c.gaps > 0 || c.onlyMarked {
 			derive(MarkerName(sources[i]), sources[i], format.DerivedFeature{Kind: format.DerivedMissing})
 		}
 	}

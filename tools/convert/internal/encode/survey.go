@@ -45,7 +45,11 @@ func (c *column) begin(kind Kind, separator string) error {
 	case slices.Contains(c.options.Categorical, c.index):
 		c.coder = c.newCategories(maxCategories)
 	case kind == Lists:
-		c.coder = &lists{missing: c.missing, separator: separator, reading: c.options.Lists, habit: c.head.IndexLists, mayBeIndices: c.head.IndexLists || c.options.FindLists}
+		reading := c.options.Lists
+		if reading == "" && c.wasCategories(c.index) {
+			reading = Indices
+		}
+		c.coder = &lists{missing: c.missing, separator: separator, reading: reading, habit: c.head.IndexLists, mayBeIndices: c.head.IndexLists || c.options.FindLists}
 	case kind == Numbers:
 		c.coder = &scalars{missing: c.missing}
 	case kind == Empty:
@@ -136,6 +140,9 @@ func (e *Encoder) layOut() (err error) {
 	}
 	for _, c := range gapped {
 		c.marker, e.width = e.width, e.width+1
+	}
+	if e.width == 0 {
+		e.markEmpty(empty)
 	}
 	if e.width == 0 {
 		return e.head.Errorf("%w among its %s: name them with --feature-columns and --categorical", ErrNone, e.head.ListColumns())

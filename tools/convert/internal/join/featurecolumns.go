@@ -33,7 +33,7 @@ func (s Sides) FeaturesIn(tables []table.Table, labels *Labels, withLabels table
 	for i, t := range tables {
 		j := sides[i]
 		f := &Features{side: j, Table: t, Columns: chosen[i], FillMissing: j.options.FillMissing, users: true, besideLabels: t == withLabels}
-		f.options = encode.Options{Auto: len(named) < len(j.options.Categorical), Chosen: f.Columns != nil, Categorical: categorical[i]}
+		f.options = encode.Options{Auto: len(named) < len(j.options.Categorical), Chosen: f.Columns != nil, Categorical: categorical[i], Known: j.options.Known}
 		if f.Columns == nil && len(j.options.FeatureColumns) > 0 {
 			j.job.Notef("%s: --feature-columns names none of its columns, so it does not apply to this table", t.Describe().Name)
 		}
@@ -77,7 +77,8 @@ func (j *Joiner) chooseFeatures(f *Features, labels *Labels) (err error) {
 		targets = labels.Columns
 	}
 	filled := head.Filled()
-	free := without(filled, slices.Concat(f.Columns, f.options.Categorical, targets)...)
+	known := j.keepKnown(f, without(filled, targets...))
+	free := without(filled, slices.Concat(f.Columns, f.options.Categorical, targets, known)...)
 	if len(filled) == 1 {
 		free = nil
 	}
@@ -104,6 +105,28 @@ func (j *Joiner) chooseFeatures(f *Features, labels *Labels) (err error) {
 	j.job.UseColumns(head, append(slices.Clone(f.Columns), f.ID)...)
 	j.noteJoin(head, "features", f.ID)
 	return nil
+}
+
+// keepKnown returns the named columns that gave features in an earlier conversion, and
+// takes those for categories that were so then, however few or number-like their values are now.
+func (j *Joiner) keepKnown(f *Features, columns []int) (known []int) {
+	head := f.Table.Describe()
+	if len(j.options.Known) == 0 || head.Sparse {
+		return nil
+	}
+	for _, column := range columns {
+		name := head.ColumnName(column)
+		if head.Names != nil && j.options.Known.Has(name) {
+			known = append(known, column)
+		}
+		if !j.options.Known[name] || j.options.OwnCategories || slices.Contains(f.options.Categorical, column) || f.Chosen() && !slices.Contains(f.Columns, column) {
+			continue
+		}
+		if kind, _ := encode.KindOf(head, column); kind != encode.Lists {
+			f.options.Categorical = append(f.options.Categorical, column)
+		}
+	}
+	return known
 }
 
 // featureColumns leaves out the columns that serve another purpose, and says so.

@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"cdfgnn/format"
+	"cdfgnn/tools/convert/internal/encode"
 	"cdfgnn/tools/convert/internal/graph"
 	"cdfgnn/tools/convert/internal/ids"
 	"cdfgnn/tools/convert/internal/job"
@@ -43,6 +44,9 @@ type Options struct {
 	CategorySeparator string
 	Missing           []string
 	Lists             string
+	// Known are the features of an earlier conversion. Its categories stay so, unless the user has chosen OwnCategories.
+	Known         encode.Known
+	OwnCategories bool
 
 	Task           format.Task // "" decides by the labels
 	LabelColumns   []string
