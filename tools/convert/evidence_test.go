@@ -72,6 +72,22 @@ func TestNamesAloneDoNotMoveTheEnds(t *testing.T) {
 	})
 }
 
+func TestChanceAndNamesLeaveThePlainestReading(t *testing.T) {
+	rows := func(line func(i int) string) string { return repeat(200, func(i int) string { return line(i) + "\n" }) }
+	name := func(i int) string { return ringNames[i%12] }
+	const first = "--edge-columns confirms"
+	try(t, []trial{
+		{name: "counts like the ids", files: input("actor,year,films\n" + rows(func(i int) string { return fmt.Sprint(i%40, ",", 1990+i%23, ",", i*7%41) })),
+			note: `column "actor" and column "year"`, warning: first},
+		{name: "rooms after ids that never repeat", files: input("x,y,from_room,to_room\n" + rows(func(i int) string { return fmt.Sprint(i, ",", i*i%199+i%2, ",", i*7%30, ",", i*11%29) })),
+			note: `column "x" and column "y"`, warning: first},
+		{name: "the names of the ends", files: input("a,b,sender_name,receiver_name\n" + rows(func(i int) string { return fmt.Sprint(i%12, ",", 100+i%11, ",", name(i), ",", name(i%11)) })),
+			note: `column "a" and column "b"`, warning: first},
+		{name: "a first edge named like columns", files: input("server,client\n" + rows(func(i int) string { return name(i) + "," + name(i+1) })),
+			counts: graphOf(14, 13, 0), warning: "--skip-lines 1"},
+	})
+}
+
 func TestTwoKindsThatShareIDs(t *testing.T) {
 	const warning = "two kinds of vertex that share ids"
 	rows := ring("K,U")

@@ -77,6 +77,12 @@ func TopicOf(name string) Topic {
 	return topics[all[len(all)-1]]
 }
 
+// IsPlural reports whether a name is that of several persons or things, as a column that counts them has.
+func IsPlural(name string) bool {
+	one, isPlural := strings.CutSuffix(strings.ToLower(name), "s")
+	return isPlural && TopicOf(one)&(Person|Thing|Role) != 0
+}
+
 // Mentions reports whether any word of a name has one of the topics.
 func Mentions(name string, among Topic) bool {
 	return slices.ContainsFunc(Words(name), func(word string) bool { return topics[word]&among != 0 })

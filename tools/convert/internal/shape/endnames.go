@@ -69,15 +69,29 @@ func (c *endsCase) weighNames(names []string) {
 		rank = evidence.None
 	case c.oneKind(base) && !numbered && (c.isText(base[0]) || apart || !c.oneKind(ends)), vertices && !slices.Contains(ends[:], base[1]):
 		rank = evidence.Doubt.If(rank == evidence.Named) // the base speaks for itself, and a name alone does not overrule it
+	case rank == evidence.Named && apart && !numbered && c.spells(base[0], ends[0]) && c.spells(base[1], ends[1]):
+		rank = evidence.Doubt // the pair only describes the vertices of the base
 	case rank == evidence.Named:
 		c.Add(base, evidence.Doubt.If(apart && !numbered), "come first")
 	default: // from_dock and to_dock may be vertices, or say something of them
 		isProperty := evidence.Mentions(c.name(ends[0]), evidence.Property|evidence.Time|evidence.Measure|evidence.Order)
-		displaces := apart && (numbered && !c.namesVertices(base) || !standing) && !isProperty
+		displaces := apart && (numbered && !c.namesVertices(base) && !c.oneKind(base) || !standing) && !isProperty
 		rank = max(evidence.Doubt.If(!isProperty), evidence.Named.If(c.shared(ends) > 0 && (!apart || displaces)))
 		c.Add(base, evidence.Doubt.If(displaces), "come first")
 	}
 	c.Add(ends, rank, "are named like them")
+}
+
+// spells reports whether a column of ids repeats its values, each always beside the same value of another column.
+func (c *endsCase) spells(ids, other int) bool {
+	beside := map[string]string{}
+	for _, row := range c.Sample {
+		if earlier, seen := beside[row[ids]]; seen && earlier != row[other] {
+			return false
+		}
+		beside[row[ids]] = row[other]
+	}
+	return len(c.Sample)-len(beside) >= manyRows
 }
 
 // namesSpan reports whether columns are named from and to, or start and end, as the bounds of a span are too.

@@ -117,6 +117,9 @@ func (c *endsCase) passOverAttributes() {
 			c.Names == nil && !c.most(plain[0], isFraction) && !c.most(plain[1], isFraction)
 	)
 	switch {
+	case mayStay && !isTyped && c.Names != nil && evidence.IsPlural(c.name(next[1])): // a count may have the same values as the ids
+		c.Add(next, evidence.Doubt, "are the first that do not seem to describe it")
+		return
 	case evidence.TopicOf(c.name(next[1]))&evidence.Vertex != 0, c.pairOn(next).Rank != evidence.None, isTyped, c.oneKind(next) && (!mayStay || c.Names == nil):
 	case c.oneKind(next), !mayStay && (isAlike || dropsFirst && (c.holdsNoIDs(plain[0]) || c.mayBeTimes(plain[0]))):
 		c.Add(plain, evidence.Doubt, "come first")
