@@ -100,9 +100,13 @@ func (m *measurement) blankWeights(w *worker.Worker, loading time.Duration) erro
 	if err != nil {
 		return err
 	}
-	start := time.Now()
 	whole, err := validate(w)
 	if err != nil {
+		return err
+	}
+	// The first pass also brings its memory in, so a second one is timed.
+	start := time.Now()
+	if _, err := validate(w); err != nil {
 		return err
 	}
 	if w.First {
