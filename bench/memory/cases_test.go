@@ -40,7 +40,7 @@ func (s scenario) String() string {
 
 func pick[T any](random *rand.Rand, choices ...T) T { return choices[random.IntN(len(choices))] }
 
-// draw makes a scenario that is large in one way, so that it is over in about a second.
+// draw makes a scenario that is large in one way, so that it is over in about a second. Of each 120, the last 20 have types.
 func draw(seed uint64) scenario {
 	random := rand.New(rand.NewPCG(seed, 0))
 	one := func(choices ...int) int { return pick(random, choices...) }
@@ -90,7 +90,7 @@ func draw(seed uint64) scenario {
 		sometimes(2, "--embeddings")
 		sometimes(3, "--probabilities")
 	}
-	if seed%4 == 3 {
+	if seed%120 >= 100 {
 		if model := slices.Index(s.flags, "--model"); model >= 0 {
 			s.flags[model+1] = pick(random, "hetero-sage", "hetero-sage", s.flags[model+1])
 		}

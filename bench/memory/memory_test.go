@@ -22,7 +22,7 @@ import (
 var (
 	gtrain = flag.String("gtrain", "", "the program to measure (default: built from source)")
 	first  = flag.Uint64("first", 0, "the benchmark's first seed")
-	cases  = flag.Uint64("cases", 100, "how many seeds the benchmark takes")
+	cases  = flag.Uint64("cases", 120, "how many seeds the benchmark takes")
 )
 
 // mostShare is how much of its budget a process may hold.
