@@ -132,6 +132,7 @@ func drawLinks(seed uint64) scenario {
 // write returns the folder of the scenario's dataset or parts.
 func (s scenario) write(tb testing.TB) string {
 	g, random := testgraph.New(s.shape), rand.New(rand.NewPCG(s.shape.Seed, 2))
+	first := int(format.Info{Types: g.Types}.Labelled().First)
 	for v := range g.Vertices.Label {
 		if s.hub && v > 0 {
 			g.Edges.U, g.Edges.V = append(g.Edges.U, 0), append(g.Edges.V, uint32(v))
@@ -142,7 +143,7 @@ func (s scenario) write(tb testing.TB) string {
 		if g.Vertices.Label[v] != format.NoLabel {
 			g.Classes, g.Vertices.Label[v] = s.classes, random.Int32N(int32(s.classes))
 		}
-		if g.Vertices.Split[v] != format.SplitNone && v >= 40 && v%s.labelledEvery != 0 {
+		if g.Vertices.Split[v] != format.SplitNone && v >= first+40 && v%s.labelledEvery != 0 {
 			g.Vertices.Split[v] = format.SplitTest
 		}
 	}

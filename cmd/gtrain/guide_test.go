@@ -84,3 +84,14 @@ func TestTheExampleOfEmbeddingsRuns(t *testing.T) {
 		t.Errorf("the nearest should be of the first circle: %v\n%s", err, output)
 	}
 }
+
+func TestThreeTablesBecomePredictions(t *testing.T) {
+	section, folder, _ := followGuide(t, "databases.md", "Training\n", "shop")
+	rows := readTable(t, folder, "predicted", "predictions.csv")
+	if header := strings.Join(rows[0], ","); len(rows) != 201 || !strings.Contains(section, "`"+header+"`") {
+		t.Errorf("%d rows under %s, which the page should show", len(rows), header)
+	}
+	if joined, alone := total(t, filepath.Join(folder, "run"), "test_score"), total(t, filepath.Join(folder, "alone"), "test_score"); joined < 0.85 || alone > joined-0.15 {
+		t.Errorf("the AUC is %v, and %v without the other tables", joined, alone)
+	}
+}

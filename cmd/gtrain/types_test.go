@@ -252,6 +252,6 @@ func TestATypedSearchPrintsACommandThatRepeatsItsWinner(t *testing.T) {
 				t.Errorf("%s: %+v", task, trial)
 			}
 		}
-		requireSameModel(t, trained(t, dataset, append(tunedSummary(t, run).Tuning.Flags, "--threads", "1")...), run)
+		requireSameModel(t, trained(t, dataset, append(tunedSummary(t, run).Flags, "--threads", "1")...), run)
 	}
 }

@@ -71,7 +71,7 @@ func (j *Job) readInit() (text []byte, err error) {
 	if j.Input.Dataset.Features.Width+j.Embed == 0 && !j.MapsTypes() {
 		return nil, nil
 	}
-	if err := j.checkTypes(); err != nil && len(j.Input.Dataset.Types) == 0 {
+	if err := j.requireTypes(); err != nil {
 		return nil, err
 	}
 	j.addLinearMap()

@@ -35,15 +35,20 @@ func (j *Job) addInputMaps() {
 	}
 }
 
-// checkTypes has the rules for the model that depend on the data's types.
-func (j *Job) checkTypes() error {
+// requireTypes refuses a new model that has weights for each type, if the data has no types.
+func (j *Job) requireTypes() error {
 	if len(j.Input.Dataset.Types) == 0 && models.Lookup(j.Model).Typed && j.Metadata == nil {
 		return cli.Usagef("--model %s has weights for each type and relation, and %s has no types: use --model sage, or convert from a schema, which gpart schema drafts", j.Model, j.Parts)
 	}
+	return nil
+}
+
+// checkTypes has the rules for the model that depend on the data's types.
+func (j *Job) checkTypes() error {
 	if j.MapsTypes() && j.Embed > 0 && j.Embed != j.Hidden {
 		return cli.Usagef("--embed %d is not --hidden %d: on a graph with types, learned rows are added to the maps of the features, so give only one", j.Embed, j.Hidden)
 	}
-	return nil
+	return j.requireTypes()
 }
 
 // checkTensorNames fails if the names of types and relations give two tensors one name.
