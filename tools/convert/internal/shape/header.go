@@ -34,7 +34,7 @@ func wordHeader(t *text.Table) evidence.Rank {
 		return below.most(column, func(cell string) bool { return form(cell) == form(first[column]) })
 	}
 	usual := evidence.Mentions(first[0], evidence.Vertex) && evidence.Mentions(first[1], evidence.Vertex) && !hasDigit(first[0]+first[1]) && len(below.Sample) >= manyRows &&
-		!below.most(0, func(cell string) bool { return evidence.Mentions(cell, evidence.Vertex) }) && !(blendsIn(0) && blendsIn(1))
+		!below.most(0, func(cell string) bool { return evidence.Mentions(cell, evidence.Vertex) }) && (!blendsIn(0) || !blendsIn(1))
 	named := usual || evidence.PairAmong(first).Rank != evidence.None || table.AreDefaultNames(first) && len(below.Sample) >= fewRows
 	unlike := !hasDigit(first[0]+first[1]) && below.all(0, hasDigit) && below.all(1, hasDigit) || len(below.Sample) > 0 && standsOut(t, 0) && standsOut(t, 1)
 	return max(
