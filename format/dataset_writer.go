@@ -26,6 +26,7 @@ type Description struct {
 	FeatureNames       []string
 	DerivedFeatures    []DerivedFeature
 	Conversion         map[string]any
+	EmptyColumns       []string
 	// Types may give the names and derivations of their features. Finish enters the rest of each table.
 	Types []VertexType
 	// Relations get their counts from Finish. Two types without any have one, from the first to the second.
@@ -160,8 +161,8 @@ func (w *DatasetWriter) Finish(description Description) (Info, error) {
 		Vertices: w.Vertices.summary.Rows, Edges: w.Edges.summary.Rows, IDType: w.shape.IDs.Type, Features: w.features,
 		Train: w.splits[SplitTrain], Valid: w.splits[SplitValid], Test: w.splits[SplitTest], EdgeSum: w.edgeSum,
 		Directed: description.Directed, Weighted: description.Weighted, TargetNames: description.TargetNames,
-		FeatureNames: description.FeatureNames, DerivedFeatures: description.DerivedFeatures,
 		HeldOut: heldOut, Conversion: description.Conversion,
+		FeatureNames: description.FeatureNames, DerivedFeatures: description.DerivedFeatures, EmptyColumns: description.EmptyColumns,
 	}
 	if description.Task != TaskClass {
 		info.Task = description.Task

@@ -94,6 +94,8 @@ type Info struct {
 	FeatureNames []string `json:"feature_names,omitempty"`
 	// DerivedFeatures lists, in ascending order, the features that are not copies of a column.
 	DerivedFeatures []DerivedFeature `json:"derived_features,omitempty"`
+	// EmptyColumns names the columns of the input's table that gave no feature because they had no value.
+	EmptyColumns []string `json:"empty_columns,omitempty"`
 	// RandomFeatures is set if the features were drawn at random. It is the same in
 	// datasets that give the same ids the same features.
 	RandomFeatures string `json:"random_features,omitempty"`

@@ -10,6 +10,7 @@ type FeatureTable struct {
 	FeatureInfo
 	Names   []string         `json:"names,omitempty"`
 	Derived []DerivedFeature `json:"derived,omitempty"`
+	Empty   []string         `json:"empty,omitempty"`
 	// Random is like Info.RandomFeatures. In a [Description], any text asks for that hash.
 	Random string `json:"random,omitempty"`
 	// RowSum adds up a hash of each row and its place, so that parts can be compared with their dataset.

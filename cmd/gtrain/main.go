@@ -28,6 +28,7 @@ RUN gets metrics.jsonl, summary.json, model.safetensors, predictions.csv and rep
 Parts made with --task link train a model of their edges, and need no features or labels.
 
 Examples:
+  gtrain parts --auto -o run
   gtrain parts --normalize row --weight-decay 5e-4 -o run
   gtrain parts --tune 60 -o run
   gtrain ratings-parts --metric recall@20 --top 10 -o run
@@ -124,10 +125,12 @@ func defineFlags(flags *pflag.FlagSet, o *train.Options) {
 	flags.BoolVar(&o.PreLinear, "pre-linear", false, "put a linear map before the layers")
 	flags.BoolVar(&o.PostLinear, "post-linear", false, "put a linear map after the layers")
 	flags.StringVar(&o.Direction, "direction", "", "which way rows travel along edges: `ignore|forward|backward|both` (default: forward if directed)")
-	flags.StringVar(&o.Normalize, "normalize", o.Normalize, "scale each vertex's features to sum 1, or each column to mean 0 and deviation 1: `none|row|standard`")
+	flags.StringVar(&o.Normalize, "normalize", o.Normalize, "scale each vertex's features to sum 1, or each column to mean 0 and deviation 1, or by its quantiles: `none|row|standard|quantile`")
+	flags.BoolVar(&o.DegreeFeatures, "degree-features", false, "add each vertex's degree, and a summary of its neighbours' degrees, to its features")
 	flags.StringVar(&o.Init, "init", "", "start from the `WEIGHTS` in a safetensors file, which brings its own model flags")
 	cli.Group(flags, "Model")
 
+	flags.BoolVar(&o.Auto, "auto", false, "choose the flags that are not given from the data, and say why; with --tune, start the search there")
 	flags.IntVar(&o.Epochs, "epochs", o.Epochs, "epochs in all; 0 only predicts")
 	flags.Float64Var(&o.LearningRate, "lr", o.LearningRate, "Adam's learning rate; for links without features, 0.05 unless given")
 	flags.Float64Var(&o.WeightDecay, "weight-decay", 0, "L2 penalty on every parameter")

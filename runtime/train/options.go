@@ -104,8 +104,8 @@ func Defaults() Options {
 	a := config.DefaultSettings()
 	return Options{
 		Model: a.Model, Layers: a.Layers, Hidden: a.Hidden, Heads: a.Heads, Norm: a.Norm, Normalize: a.Normalize,
-		Epochs: 200, LearningRate: a.LearningRate, Negatives: a.Negatives, Temperature: a.Temperature,
-		Cache: "fit", Bits: 4, Schedule: "lean", EvalEvery: 10,
+		Epochs: a.Epochs, LearningRate: a.LearningRate, Negatives: a.Negatives, Temperature: a.Temperature,
+		Cache: "fit", Bits: 4, Schedule: "lean", EvalEvery: a.EvalEvery,
 		Precision: "fp32", Device: "cpu", Transport: "auto", Timeout: time.Minute,
 	}
 }

@@ -25,6 +25,7 @@ import (
 	"cdfgnn/runtime/internal/results"
 	"cdfgnn/runtime/internal/rundir"
 	"cdfgnn/runtime/internal/search"
+	"cdfgnn/runtime/internal/source"
 	"cdfgnn/runtime/internal/transport"
 	"cdfgnn/runtime/internal/transport/local"
 	"cdfgnn/runtime/internal/worker"
@@ -163,10 +164,29 @@ func (p *process) Probe(ctx context.Context, job *config.Job) error {
 		}
 		return w.CheckRequests() // which no trial reads
 	})
+	if err == nil && !streams {
+		p.keepDecoded(job)
+	}
 	if p.limits.Resident = !streams; err == nil && job.Device == "cuda" {
 		p.gpuBytes = slices.Min(free) / 20 * 19 // with a margin for what a trial's libraries take
 	}
 	return err
+}
+
+// keepDecoded has the trials share one decoding of the parts, out of their budget, if that has ample room.
+func (p *process) keepDecoded(job *config.Job) {
+	var bytes int64
+	for _, part := range job.Input.Parts {
+		if own := source.KeptBytes(job.Input.Dataset, part); p.limits.Distributed {
+			bytes = max(bytes, own)
+		} else {
+			bytes += own
+		}
+	}
+	if bytes+budget.New(job, p.limits).InMemory().Ledger.Peak() <= p.limits.Memory/4 {
+		p.limits.Memory -= bytes
+		job.Input.KeepDecoded()
+	}
 }
 
 // Try implements search.Trainer.

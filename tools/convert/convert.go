@@ -91,6 +91,7 @@ func (c *conversion) run() (Report, error) {
 	if err := c.writeSharedFeatures(features, &description); err != nil {
 		return Report{}, err
 	}
+	description.EmptyColumns = join.EmptyColumns(c.features)
 	if err := c.writeTypeFeatures(&description); err != nil {
 		return Report{}, err
 	}

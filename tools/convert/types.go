@@ -185,6 +185,7 @@ func (c *conversion) writeTypeFeatures(description *format.Description) error {
 			return t.blame.on(err)
 		}
 		table.Names, table.Derived = own.FeatureNames(t.features)
+		table.Empty = join.EmptyColumns(t.features)
 		description.Types[side].Features, t.features = table, nil
 	}
 	return nil

@@ -43,9 +43,7 @@ func Distribute(model *program.Program, graph plan.Graph, options plan.Options, 
 	if options.Allows(Merging) {
 		model = merged(model)
 	}
-	if !options.DenseFeatures {
-		model = withSparseFeatures(model, graph, options.Backend.SparseDropout)
-	}
+	model = withSparseFeatures(model, graph, options.Backend.SparseDropout)
 	p := &Passes{}
 	d := &distributor{Options: options, graph: graph, model: model, uses: countUses(model), depth: model.Depth()}
 	d.precompute = !d.Paper && !d.Predicting && d.precomputingPays()

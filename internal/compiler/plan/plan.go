@@ -33,9 +33,7 @@ type Options struct {
 	Predicting bool
 	// Embeddings keeps the last hidden layer of the prediction.
 	Embeddings bool
-	// DenseFeatures says that scaling fills in the features' zeros.
-	DenseFeatures bool
-	Caching       Caching
+	Caching    Caching
 	// Bits is the precision of training's messages.
 	Bits int
 	// Budget, if set, is a worker's memory in bytes, and makes the plan stream.

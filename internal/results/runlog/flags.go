@@ -29,6 +29,17 @@ func FlagValues(settings any) map[string]string {
 	return values
 }
 
+// Flag returns the arguments that give a flag one of those values.
+func Flag(name, value string) []string {
+	switch value {
+	case "false":
+		return nil
+	case "true":
+		return []string{"--" + name}
+	}
+	return []string{"--" + name, value}
+}
+
 // Set gives some flags the values that FlagValues would return for them.
 func (s *Settings) Set(values map[string]string) error {
 	byFlag := fields(reflect.ValueOf(s).Elem())

@@ -47,7 +47,7 @@ func Winner(trials []Trial) (winner *Trial) {
 	return winner
 }
 
-// Tuning is what summary.json has of a search.
+// Tuning is what summary.json has of a search. A run with --auto alone has the first two.
 type Tuning struct {
 	Flags   []string `json:"flags,omitempty"`
 	Command string   `json:"command,omitempty"`

@@ -34,13 +34,9 @@ func featureName(j *config.Job, of program.Type, feature int) string {
 // Features warns of a table's columns that swamp the others, or that are unlike those of training.
 func Features(j *config.Job, of program.Type, sample *scaling.Columns) {
 	then := j.Metadata.Tables()[of].FeatureScaling
-	const mostRatio, mostDeviations = 100, 10
-	var live []int
+	const mostDeviations = 10
 	var moved []string
-	for i, size := range sample.Size {
-		if size > 0 {
-			live = append(live, i)
-		}
+	for i := range sample.Mean {
 		if then != nil && then.Spread[i] > 0 && math.Abs(sample.Mean[i]-then.Mean[i]) > mostDeviations*then.Spread[i] {
 			moved = append(moved, fmt.Sprintf("%s has a mean of %.3g against %.3g", featureName(j, of, i), sample.Mean[i], then.Mean[i]))
 		}
@@ -48,15 +44,18 @@ func Features(j *config.Job, of program.Type, sample *scaling.Columns) {
 	if len(moved) > 0 {
 		j.Warn("the features are far from those that the model was trained on: %s. Are the units the same?", modelfile.Few(moved))
 	}
-	if len(live) == 0 || j.Epochs == 0 || j.Normalize == "standard" {
-		return
+	if large, small, uneven := sample.Uneven(); uneven && j.Epochs > 0 && !scaling.ByColumn(j.Normalize) {
+		j.Warn("the values of %s are about %.3g and those of %s about %.3g, so the large ones swamp the rest: try %s--normalize standard or quantile",
+			featureName(j, of, large), sample.Size[large], featureName(j, of, small), sample.Size[small], autoOr(j))
 	}
-	slices.SortStableFunc(live, func(a, b int) int { return cmp.Compare(sample.Size[a], sample.Size[b]) })
-	// Among many columns, a few that are nearly dead do no harm.
-	if small, large := live[len(live)/10], live[len(live)-1]; sample.Size[large] >= mostRatio*sample.Size[small] {
-		j.Warn("the values of %s are about %.3g and those of %s about %.3g, so the large ones swamp the rest: try --normalize standard",
-			featureName(j, of, large), sample.Size[large], featureName(j, of, small), sample.Size[small])
+}
+
+// autoOr leads a list of remedies with --auto, unless the run has it.
+func autoOr(j *config.Job) string {
+	if j.Auto {
+		return ""
 	}
+	return "--auto, or "
 }
 
 // Labels refuses labels with nothing to learn, and reports classes that the model lacks. It is collective.
@@ -148,7 +147,7 @@ func rareRemedy(j *config.Job) string {
 	case j.Goal.Balanced:
 		return "try --metric macro-f1 or more --epochs, and see that --split has it in training"
 	}
-	return "try --class-weight balanced, with --metric macro-f1 or auc"
+	return "try " + autoOr(j) + "--class-weight balanced, with --metric macro-f1 or auc"
 }
 
 // Plural picks the word that suits a count.
@@ -212,13 +211,13 @@ func remedies(j *config.Job) string {
 	}
 	suggest(j.LearningRate > 0.1, "a lower --lr")
 	suggest(j.Epochs < fewEpochs, "more --epochs")
-	suggest(j.Normalize != "standard", "--normalize standard")
+	suggest(!scaling.ByColumn(j.Normalize), "--normalize standard")
 	suggest(j.Goal.Task == format.TaskClass && !j.Goal.Balanced, "--class-weight balanced")
 	suggest(j.Goal.Task != format.TaskRegression && !objective.Ranks(j.Metric), "--metric auc")
 	suggest(j.Metadata.Model != "sage" && !j.MapsTypes(), "--model sage")
 	suggest(j.Tune == 0, "--tune 20")
 	suggest(len(flags) == 0, "other features")
-	return "try " + modelfile.Few(flags)
+	return "try " + autoOr(j) + modelfile.Few(flags)
 }
 
 // Recalls lists how many test vertices of each class were found, the worst first.

@@ -43,5 +43,5 @@ func linkRemedies(j *config.Job, s *runlog.Summary) string {
 	suggest(j.Model != "lightgcn", "--model lightgcn")
 	suggest(j.Tune == 0, "--tune 30")
 	suggest(len(flags) == 0, "the baseline in its place")
-	return "try " + strings.Join(flags, ", or ")
+	return "try " + autoOr(j) + strings.Join(flags, ", or ")
 }

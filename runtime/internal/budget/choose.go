@@ -15,6 +15,7 @@ import (
 	"cdfgnn/internal/compiler/plan"
 	"cdfgnn/internal/sys/scratch"
 	"cdfgnn/runtime/internal/config"
+	"cdfgnn/runtime/internal/degrees"
 	"cdfgnn/runtime/internal/shard"
 	"cdfgnn/runtime/internal/worker"
 )
@@ -165,6 +166,9 @@ func (c *Chooser) price(layout worker.Layout, assume assumption) Choice {
 	}
 	for i, info := range layout.Plan.Graph.Parts {
 		need := withBestRows(c.job, layout.Plan, info, layout.Plan.Memory(c.counts(layout.Merged, i, assume)))
+		if table, _ := degrees.Bytes(info); c.job.DegreeFeatures && layout.Plan.Streams() {
+			need.Scratch += table
+		}
 		own := partLedger(c.job, layout.Plan, info, need, int64(threads), c.known[layout.Merged].degree)
 		if choice.Parts = append(choice.Parts, Part{Host: own.Peak()}); c.job.Device == "cuda" {
 			choice.Parts[i].GPU = gpuBytes(c.job, need)

@@ -105,7 +105,7 @@ func combine(a, b plan.Count, f func(a, b int64) int64) plan.Count {
 // counts returns a part's counts: the true ones as far as they are known, and the rest by assumption.
 func (c *Chooser) counts(merged bool, part int, assume assumption) plan.Counts {
 	graph := c.graph(merged)
-	guess, known := graph.Guess(graph.Parts[part]), table(nil)
+	guess, known := graph.Guess(c.job.Fed(graph.Parts[part])), table(nil)
 	if c.known[merged].parts != nil {
 		known = c.known[merged].parts[part]
 	}

@@ -1,18 +1,23 @@
 package budget
 
 import (
+	"cmp"
 	"slices"
 
 	"cdfgnn/format"
 	"cdfgnn/internal/compiler/plan"
+	"cdfgnn/internal/compiler/program"
 	"cdfgnn/internal/device/backend"
 	"cdfgnn/internal/results/report"
 	"cdfgnn/runtime/internal/config"
+	"cdfgnn/runtime/internal/degrees"
 	"cdfgnn/runtime/internal/importance"
 	"cdfgnn/runtime/internal/learned"
 	"cdfgnn/runtime/internal/links"
 	"cdfgnn/runtime/internal/results"
+	"cdfgnn/runtime/internal/scaling"
 	"cdfgnn/runtime/internal/source"
+	"cdfgnn/runtime/internal/survey"
 	"cdfgnn/runtime/internal/weights"
 	"cdfgnn/runtime/internal/worker"
 )
@@ -82,6 +87,10 @@ func processLedger(j *config.Job, layout worker.Layout, distributed bool) (l Led
 		l.add(Entry{"writing predictions", Running, results.WritingBytes(j)})
 	}
 	l.add(Entry{"a row group of predictions", Running, results.ParquetBytes(j)})
+	if j.Surveys() {
+		largest := slices.MaxFunc(j.Input.Parts, func(a, b format.PartInfo) int { return cmp.Compare(a.Vertices, b.Vertices) })
+		l.add(Entry{"surveying the data", Loading, survey.VertexBytes * largest.Vertices})
+	}
 	if layout.Merged {
 		l.add(Entry{"merging the parts", Loading, source.MergeBytes(j.Input.Partition)})
 	}
@@ -90,7 +99,10 @@ func processLedger(j *config.Job, layout worker.Layout, distributed bool) (l Led
 	}
 	l.add(Entry{"the report's curves", Running, report.CurveBytes(j.Epochs, j.Layers)})
 	l.add(Entry{"names and figures of columns", Always, 1024 * int64(j.Goal.Outputs)})
-	for _, table := range j.Metadata.Tables() {
+	for t, table := range j.Metadata.Tables() {
+		if of := program.Type(t); j.Normalize == scaling.Quantile && table.Features > 0 {
+			l.add(Entry{"quantiles", Running, scaling.QuantileBytes(layout.Plan.Graph.Vertices(of), j.Input.NonZeros(of), int64(table.Features))})
+		}
 		l.add(Entry{"names and figures of columns", Always, 384 * int64(len(table.FeatureNames))})
 	}
 	return l
@@ -131,6 +143,11 @@ func partLedger(j *config.Job, planned *plan.Plan, part format.PartInfo, need pl
 		Entry{"names and figures of columns", Always, 128 * int64(j.Metadata.Columns())},
 	)
 	l.add(Entry{"blocks of checkpoints and models", Running, learned.MovingBytes(j.LearnedRows())})
+	if table, making := degrees.Bytes(part); j.DegreeFeatures && streams {
+		l.add(Entry{"degree features", Always, making})
+	} else if j.DegreeFeatures {
+		l.add(Entry{"degree features", Always, table + making})
+	}
 	if j.MatchesRows() {
 		l.add(Entry{"matching the model's ids", Running, learned.MatchingBytes(part.Masters)})
 	}

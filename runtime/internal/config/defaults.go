@@ -17,7 +17,7 @@ const (
 func DefaultSettings() runlog.Settings {
 	return runlog.Settings{
 		Architecture: runlog.Architecture{Model: models.DefaultModel, Layers: models.DefaultLayers, Hidden: models.DefaultHidden, Heads: 1, Norm: "none", Normalize: "none"},
-		LearningRate: 0.01, LinkSettings: runlog.LinkSettings{Negatives: 512, Temperature: 0.2},
+		Epochs:       200, EvalEvery: 10, ClassWeight: "none", LearningRate: 0.01, LinkSettings: runlog.LinkSettings{Negatives: 512, Temperature: 0.2},
 	}
 }
 
@@ -84,7 +84,7 @@ func (j *Job) addLinearMap() {
 		j.addInputMaps()
 	case j.light() && !j.Links() && !j.chosen["post-linear"]:
 		j.PostLinear = true
-	case j.learnsNothing() && j.Input.Dataset.Features.Width > 0 && !j.chosen["pre-linear"]:
+	case j.learnsNothing() && j.withDegrees(j.Architecture, j.Input.Dataset.Features.Width) > 0 && !j.chosen["pre-linear"]:
 		j.PreLinear = true
 		j.Note("--model %s has no weights of its own, so it gets --pre-linear, a linear map of the features to --hidden %d", j.Model, j.Hidden)
 	}

@@ -68,7 +68,7 @@ func (j *Job) readInit() (text []byte, err error) {
 	if rows, found := j.Initial.Find(models.EmbeddingTensor); found && len(rows.Shape) == 2 && !j.chosen["embed"] {
 		j.Embed = rows.Shape[1]
 	}
-	if j.Input.Dataset.Features.Width+j.Embed == 0 && !j.MapsTypes() {
+	if j.withDegrees(j.Architecture, j.Input.Dataset.Features.Width)+j.Embed == 0 && !j.MapsTypes() {
 		return nil, nil
 	}
 	if err := j.requireTypes(); err != nil {

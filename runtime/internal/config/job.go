@@ -15,9 +15,11 @@ import (
 	"cdfgnn/internal/compiler/program"
 	"cdfgnn/internal/device"
 	"cdfgnn/internal/results/runlog"
+	"cdfgnn/runtime/internal/auto"
 	"cdfgnn/runtime/internal/modelfile"
 	"cdfgnn/runtime/internal/objective"
 	"cdfgnn/runtime/internal/source"
+	"cdfgnn/runtime/internal/survey"
 	"cdfgnn/runtime/internal/transport"
 	"cdfgnn/runtime/internal/weights"
 )
@@ -41,6 +43,9 @@ type Job struct {
 	Root     bool
 	Initial  weights.Views
 	Warnings []string
+	// Survey is empty unless the job Surveys, and Choice unless --auto made one.
+	Survey survey.Survey
+	Choice auto.Choice
 
 	// chosen has the settings that the user chose, by their flags.
 	chosen  map[string]bool
@@ -59,6 +64,9 @@ func (j *Job) Open(ctx context.Context, host transport.Host) error {
 	j.cleanUp = append(j.cleanUp, j.Input.Close)
 	j.findChosen()
 	if err := j.takeTaskDefaults(); err != nil {
+		return err
+	}
+	if err := j.lookAtData(ctx, host); err != nil {
 		return err
 	}
 	if err := j.inherit(host); err != nil {
@@ -80,7 +88,7 @@ func (j *Job) Close() (err error) {
 
 // With returns a job on the same input, with other values of some flags and so many epochs.
 func (j *Job) With(flags map[string]string, epochs int) (*Job, error) {
-	other := &Job{Request: j.Request, Input: j.Input, chosen: j.chosen}
+	other := &Job{Request: j.Request, Input: j.Input, Survey: j.Survey, Choice: j.Choice, Warnings: slices.Clone(j.Warnings), chosen: j.chosen}
 	other.Epochs = epochs
 	err := other.Set(flags)
 	if other.MapsTypes() && other.Embed > 0 {
@@ -132,9 +140,9 @@ func (j *Job) configure() error {
 // NewPlan plans the job for a graph. With a budget, the plan streams.
 func (j *Job) NewPlan(graph plan.Graph, budget int64) *plan.Plan {
 	graph.Dataset = j.Metadata.Takes(graph.Dataset)
-	return compiler.Compile(j.program(j.Architecture, graph.Dataset, j.Goal.Outputs), graph, plan.Options{
+	return compiler.Compile(j.program(j.Architecture, graph.Dataset, j.Goal.Outputs), j.fedGraph(graph), plan.Options{
 		Paper: j.Schedule == "paper", Predicting: j.Epochs == 0, Embeddings: j.Embeddings, Caching: j.caching(), Bits: j.Bits, Budget: budget,
-		BF16: j.Precision == "bf16", Averaging: j.Average, DenseFeatures: j.Normalize == "standard", Backend: device.Named(j.Device), Without: j.without,
+		BF16: j.Precision == "bf16", Averaging: j.Average, Backend: device.Named(j.Device), Without: j.without,
 	})
 }
 
@@ -204,6 +212,7 @@ func (j *Job) decision(keep bool) objective.Decision {
 }
 
 func (j *Job) program(a runlog.Architecture, data format.Info, outputs int) *program.Program {
+	data = j.widened(a, data)
 	features, direction := data.Features.Width, program.Direction(a.Direction)
 	if !j.Input.Dataset.Directed && direction != models.Both {
 		direction = program.Ignore // the same matrix, which is then known to be symmetric
@@ -225,7 +234,7 @@ func (j *Job) program(a runlog.Architecture, data format.Info, outputs int) *pro
 // layerWidth is that of the hidden layers.
 func (j *Job) layerWidth() int {
 	if j.light() && !j.PreLinear {
-		return j.Metadata.Features + j.Embed
+		return j.InputWidth(program.AllTypes) + j.Embed
 	}
 	return j.Hidden
 }
@@ -243,7 +252,7 @@ func (j *Job) WidthFlags() string {
 
 // LayerWidths has the input (of all types together), each hidden layer, and the outputs.
 func (j *Job) LayerWidths() []int {
-	widths := j.Widths(j.Metadata.Features+j.Embed, j.Goal.Outputs)
+	widths := j.Widths(j.InputWidth(program.AllTypes)+j.Embed, j.Goal.Outputs)
 	if j.MapsTypes() {
 		widths[0] = j.Metadata.Columns()
 	}

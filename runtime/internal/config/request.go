@@ -1,6 +1,6 @@
 // Package config turns what a command asks for into a job: it checks the options, opens
 // the input, takes over the settings of a model in --init, matches that model with the
-// data, and makes the plan. It reads manifests and no graph, so every rank gets the same job.
+// data, and makes the plan. It loads no graph, and every rank gets the same job.
 package config
 
 import (
@@ -17,6 +17,7 @@ import (
 
 	"cdfgnn/internal/compiler/models"
 	"cdfgnn/internal/results/runlog"
+	"cdfgnn/runtime/internal/scaling"
 )
 
 // Limits of the model, and of a search.
@@ -107,7 +108,7 @@ func checkArchitecture(a runlog.Architecture) error {
 		within("heads", a.Heads, 1, maxHeads),
 		oneOf("norm", a.Norm, "none", "layer", "batch"),
 		oneOf("direction", cmp.Or(a.Direction, "ignore"), "ignore", "forward", "backward", "both"),
-		oneOf("normalize", a.Normalize, "none", "row", "standard"),
+		oneOf("normalize", a.Normalize, scaling.None, scaling.Row, scaling.Standard, scaling.Quantile),
 	)
 }
 

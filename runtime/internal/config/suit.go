@@ -21,11 +21,11 @@ func (j *Job) checkData() error {
 		held, remedy = "edge", "partition again with --valid-fraction or --valid-edges"
 	}
 	var lack error
-	switch bare := data.Features.Width == 0 && j.Embed == 0 && !j.MapsTypes() && !modelfile.MapsTypes(data, j.Model); {
+	switch bare := data.Features.Width == 0 && j.Embed == 0 && !j.DegreeFeatures && !j.MapsTypes() && !modelfile.MapsTypes(data, j.Model); {
 	case bare && j.Links():
 		lack = errors.New("no features, so --embed cannot be 0")
 	case bare && labelled:
-		lack = errors.New("no features: give gpart partition --features FILE, or --random-features N; or learn a row for each vertex, with gtrain --embed 64")
+		lack = errors.New("no features: give gpart partition --features FILE, or --random-features N; or learn from the edges alone, with gtrain --auto, --degree-features or --embed 64")
 	case bare:
 		lack = errors.New("no features: give gpart partition --features FILE, or --random-features N; or learn a row for each vertex, with gtrain --embed 64. It has no labels either" + orLinks)
 	case !labelled && (j.Epochs > 0 || j.Metadata == nil):
@@ -75,6 +75,7 @@ func (j *Job) warnOfIdleFlags() {
 	featureless := modelfile.For(j.Input.Dataset, j.Architecture).Columns() == 0
 	idle(featureless && j.Normalize != "none", "normalize", "on a graph without features")
 	idle(featureless && j.MapsTypes() && j.InputDropout > 0, "input-dropout", "on types without features: use --dropout")
+	idle(featureless && j.MapsTypes() && j.DegreeFeatures, "degree-features", "on types without features, which learn their rows")
 	idle(models.Lookup(j.Model).Typed && j.chosen["direction"], "direction", withModel+", which takes every relation in both directions")
 	if j.light() {
 		idle(j.Norm != "none", "norm", withModel+", which has no hidden layers")

@@ -37,6 +37,12 @@ func (c columns) source(feature int) string {
 	return cmp.Or(c.derived[feature].Source, c.names[feature])
 }
 
+// among reports whether a feature comes from one of some columns, if only as an item of its lists.
+func (c columns) among(feature int, sources []string) bool {
+	own := c.source(feature)
+	return slices.ContainsFunc(sources, func(source string) bool { return own == source || strings.HasPrefix(own, source+"[") })
+}
+
 // unmarked is the names before the markers of gaps, which come last.
 func (c columns) unmarked() []string {
 	count := len(c.names)
@@ -66,6 +72,8 @@ type tableMatch struct {
 	// featureOf is like Match.OutputOf, with −1 for a feature that is left out.
 	featureOf []int
 	refills   map[int]refill // by the data's feature
+	// gaps are what every row has in the model's features for columns that are empty in the data.
+	gaps []entry
 }
 
 func (m *tableMatch) note(layout string, args ...any) {
@@ -119,22 +127,23 @@ func (m *tableMatch) features(c *Table, data Table) error {
 	default:
 		return fmt.Errorf("the model takes %d features and the data has %d, and without names on both sides they cannot be matched", c.Features, width)
 	}
-	if err := requireColumns(model, table); err != nil {
+	if err := requireColumns(model, table, data.empty); err != nil {
 		return err
 	}
+	m.fillEmpty(c, model, data.empty)
 	m.pairFeatures(model, table)
 	m.planRefills(c, model, table)
 	return nil
 }
 
-// requireColumns lets a table lack only what is zero in it: a category, or a marker of gaps.
-func requireColumns(model, table columns) error {
+// requireColumns lets a table lack only what is zero in it: a category, a marker of gaps, or a column without values.
+func requireColumns(model, table columns, empty []string) error {
 	has, categorical := indexOf(table.names), table.categorical()
 	var absent, categories []string
 	for i, name := range model.names {
 		_, found := has[name]
 		switch d := model.derived[i]; {
-		case found, d.Kind == format.DerivedMissing, d.Kind == format.DerivedCategory && categorical[d.Source]:
+		case found, model.among(i, empty), d.Kind == format.DerivedMissing, d.Kind == format.DerivedCategory && categorical[d.Source]:
 		case d.Kind == format.DerivedCategory:
 			categories = append(categories, d.Source)
 		case categorical[name]:
@@ -151,6 +160,29 @@ func requireColumns(model, table columns) error {
 			List(categories), strings.Join(slices.Sorted(maps.Keys(model.categorical())), ","))
 	}
 	return nil
+}
+
+// fillEmpty treats each cell of an empty column as a gap.
+func (m *tableMatch) fillEmpty(c *Table, model columns, empty []string) {
+	var needed []string
+	for i := range model.names {
+		if !model.among(i, empty) {
+			continue
+		}
+		switch d := model.derived[i]; {
+		case d.Kind == format.DerivedMissing:
+			m.gaps = append(m.gaps, entry{uint32(i), 1})
+			continue
+		case d.Kind == format.DerivedFilled:
+			m.gaps = append(m.gaps, entry{uint32(i), d.Fill})
+		case d.Kind != format.DerivedCategory && c.FeatureScaling != nil:
+			m.gaps = append(m.gaps, entry{uint32(i), float32(c.FeatureScaling.Mean[i])})
+		}
+		needed = append(needed, model.source(i))
+	}
+	if len(needed) > 0 {
+		m.warn("column %s is empty in every row, so the model takes each of its cells for a gap, and may predict worse", List(slices.Compact(needed)))
+	}
 }
 
 func (m *tableMatch) pairFeatures(model, table columns) {
@@ -268,7 +300,7 @@ func (t *translator) gather(batch *format.Features, row int) {
 		}
 		return 0
 	}
-	t.entries = t.entries[:0]
+	t.entries = append(t.entries[:0], t.gaps...)
 	for _, feature := range t.refilled {
 		if r := t.refills[feature]; at(r.marker) != 0 && at(feature) == r.from {
 			t.entries = append(t.entries, entry{uint32(t.featureOf[feature]), r.to})

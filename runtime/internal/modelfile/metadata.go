@@ -18,12 +18,12 @@ import (
 	"cdfgnn/runtime/internal/scaling"
 )
 
-// Version is the newest of the model file. Version 1 has tensors alone, and version 3 adds links, learned rows and types.
+// Version is the newest of the model file. Version 1 has tensors alone, and version 3 adds links, learned rows, types, quantiles and degree features.
 const Version = 3
 
 // VersionFor returns the oldest format version that can describe a model, or a checkpoint of it.
 func VersionFor(s runlog.Settings) int {
-	if s.Embed > 0 || s.LinkSettings != (runlog.LinkSettings{}) || models.Lookup(s.Model).Light || models.Lookup(s.Model).Typed {
+	if s.Embed > 0 || s.DegreeFeatures || s.Normalize == scaling.Quantile || s.LinkSettings != (runlog.LinkSettings{}) || models.Lookup(s.Model).Light || models.Lookup(s.Model).Typed {
 		return 3
 	}
 	return 2
@@ -130,7 +130,7 @@ func (c *Metadata) check() error {
 	switch {
 	case !slices.Contains([]format.Task{format.TaskClass, format.TaskMultilabel, format.TaskRegression, format.TaskLink}, c.Task):
 		return fmt.Errorf("%q is no task", c.Task)
-	case c.Features == 0 && c.Embed == 0 && len(c.Types) == 0 || (len(c.Outputs) == 0) != (c.Task == format.TaskLink):
+	case c.Features == 0 && c.Embed == 0 && !c.DegreeFeatures && len(c.Types) == 0 || (len(c.Outputs) == 0) != (c.Task == format.TaskLink):
 		return fmt.Errorf("it has %d features and %d outputs", c.Features, len(c.Outputs))
 	case !c.TargetScaling.Fits(len(c.Outputs)):
 		return errors.New("its scaling has the wrong number of columns")

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"cdfgnn/format"
+	"cdfgnn/runtime/internal/degrees"
 	"cdfgnn/runtime/internal/scaling"
 )
 
@@ -16,12 +17,15 @@ type Table struct {
 	DerivedFeatures []format.DerivedFeature `json:"derived_features,omitempty"`
 	// RandomFeatures is that of the dataset that was trained on.
 	RandomFeatures string `json:"random_features,omitempty"`
-	// FeatureScaling standardizes, if Normalize says so. Its means also fill gaps.
+	// FeatureScaling scales as Normalize says, and standardizes any degree features. Its means also fill gaps.
 	FeatureScaling *scaling.Columns `json:"feature_scaling,omitempty"`
+
+	// empty names a dataset's columns that have no value.
+	empty []string
 }
 
 func sharedTable(data format.Info) Table {
-	return Table{Features: data.Features.Width, FeatureNames: data.FeatureNames, DerivedFeatures: data.DerivedFeatures, RandomFeatures: data.RandomFeatures}
+	return Table{Features: data.Features.Width, FeatureNames: data.FeatureNames, DerivedFeatures: data.DerivedFeatures, RandomFeatures: data.RandomFeatures, empty: data.EmptyColumns}
 }
 
 func typeTable(kind format.VertexType) Table {
@@ -29,7 +33,7 @@ func typeTable(kind format.VertexType) Table {
 	if own == nil {
 		return Table{}
 	}
-	return Table{Features: own.Width, FeatureNames: own.Names, DerivedFeatures: own.Derived, RandomFeatures: own.Random}
+	return Table{Features: own.Width, FeatureNames: own.Names, DerivedFeatures: own.Derived, RandomFeatures: own.Random, empty: own.Empty}
 }
 
 // Tables lists the shared table and then that of each type, so a program.Type is an index.
@@ -57,8 +61,8 @@ func (t *Table) check() error {
 		return fmt.Errorf("it has %d names for %d features", len(t.FeatureNames), t.Features)
 	case slices.ContainsFunc(t.DerivedFeatures, func(d format.DerivedFeature) bool { return d.Feature < 0 || d.Feature >= len(t.FeatureNames) }):
 		return errors.New("a derived feature has no name")
-	case !t.FeatureScaling.Fits(t.Features):
-		return errors.New("its scaling has the wrong number of columns")
+	case !t.FeatureScaling.Fits(t.Features) || t.FeatureScaling != nil && !t.FeatureScaling.Degrees.Fits(degrees.Width):
+		return errors.New("its scaling has the wrong number of columns, or quantiles that are out of order")
 	}
 	return nil
 }

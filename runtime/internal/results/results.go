@@ -145,6 +145,9 @@ func (r *Outcome) Conclude() error {
 	var trials []runlog.Trial
 	if r.Search != nil {
 		summary.Tuning, trials = r.Search.Tuning, r.Search.Done
+	} else if r.Auto {
+		summary.Flags = r.Repeating()
+		summary.Command = r.CommandLine(summary.Flags)
 	}
 	text, err := json.MarshalIndent(summary, "", "  ")
 	if err != nil {

@@ -55,10 +55,21 @@ func (s *searcher) restore() error {
 		root.Question, root.Trials = s.question(), s.Tune
 		return root, err
 	})
+	if err == nil {
+		s.follow(root.Question)
+	}
 	if s.Done = root.Done; err == nil && (root.Trials != s.Tune || root.Question.difference(s.question()) != "") {
 		err = fmt.Errorf("rank %d has another search than rank 0: start all ranks with the same flags", s.host.Rank())
 	}
 	return err
+}
+
+// follow keeps to the knobs of an earlier release, if a question is of one.
+func (s *searcher) follow(q question) {
+	if !q.Space.PreparesData() {
+		s.earlier = true
+		s.Problem = s.problem()
+	}
 }
 
 func (s *searcher) openDir() (done []runlog.Trial, err error) {
@@ -66,7 +77,9 @@ func (s *searcher) openDir() (done []runlog.Trial, err error) {
 		return nil, err
 	}
 	var then question
-	done, err = s.dir.ReadSearch(&then)
+	if done, err = s.dir.ReadSearch(&then); len(done) > 0 {
+		s.follow(then)
+	}
 	switch difference := s.question().difference(then); {
 	case err != nil || len(done) == 0:
 		return nil, err

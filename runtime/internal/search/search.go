@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"cdfgnn/internal/results/runlog"
+	"cdfgnn/runtime/internal/advice"
 	"cdfgnn/runtime/internal/collective"
 	"cdfgnn/runtime/internal/config"
 	"cdfgnn/runtime/internal/rundir"
@@ -41,6 +42,8 @@ type searcher struct {
 	// dir is nil but on rank 0 of a job with an output, and written is the trial whose run is in it, or 0.
 	dir     *rundir.Dir
 	written int
+	// earlier says that the search was begun by a release with fewer knobs, and keeps to those.
+	earlier bool
 }
 
 // Run searches, and then trains the winner.
@@ -51,6 +54,7 @@ func Run(ctx context.Context, job *config.Job, host transport.Host, trainer Trai
 	if err := s.restore(); err != nil {
 		return err
 	}
+	advice.Search(job, !s.earlier)
 	if err = trainer.Probe(ctx, job); err == nil {
 		err = s.runTrials(ctx)
 	}
@@ -121,7 +125,7 @@ func (s *searcher) trainWinner(ctx context.Context) error {
 		s.say("no other setting is left to try after trial %d", len(s.Done))
 	}
 	s.say("trial %d wins with valid %s: training it again for the results", winner.Number, runlog.NamedScore(s.Metric, winner.ValidScore))
-	outcome := &runlog.Search{Done: s.Done, Tuning: runlog.Tuning{Flags: winner.Flags, Command: s.command(winner.Flags), Trials: len(s.Done), Winner: winner.Number}}
+	outcome := &runlog.Search{Done: s.Done, Tuning: runlog.Tuning{Flags: winner.Flags, Command: s.CommandLine(winner.Flags), Trials: len(s.Done), Winner: winner.Number}}
 	err = s.replaceRun(winner.Number, func(dir *rundir.Dir) error { return s.trainer.Train(ctx, job, dir, outcome) })
 	if err != nil || !s.Root {
 		return err

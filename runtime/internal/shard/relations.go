@@ -1,7 +1,6 @@
 package shard
 
 import (
-	"fmt"
 	"iter"
 
 	"cdfgnn/format"
@@ -56,30 +55,9 @@ func (s *Shard) countDegrees(part *format.Topology, edges program.Edges, host tr
 		return s.store.Err()
 	})
 	if err == nil {
-		err = pass(degrees, r.to.mirrors, r.to.masters, host, func(own, theirs uint32) uint32 { return own + theirs })
-	}
-	if err == nil {
-		err = pass(degrees, r.to.masters, r.to.mirrors, host, func(_, theirs uint32) uint32 { return theirs })
+		err = Combine(degrees, r.to.mirrors, r.to.masters, host, func(own, theirs uint32) uint32 { return own + theirs })
 	}
 	return degrees, err
-}
-
-// pass sends the value of each row in from to the other end of its link, and combines those that arrive along to.
-func pass(values []uint32, from, to format.Links, host transport.Host, combine func(own, theirs uint32) uint32) error {
-	shares := make([][]uint32, host.Size())
-	for i, row := range from.Local {
-		shares[from.Peer[i]] = append(shares[from.Peer[i]], values[row])
-	}
-	received, err := collective.Deal(host, shares)
-	if err != nil {
-		return err
-	} else if len(received) != len(to.Local) {
-		return fmt.Errorf("part %d and others disagree on the vertices they share: run gpart verify", host.Rank())
-	}
-	for i, row := range to.Local {
-		values[row] = combine(values[row], received[i])
-	}
-	return nil
 }
 
 // relationMatrix is Matrix for a relation, whose weighting is Mean or Sum.

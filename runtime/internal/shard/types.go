@@ -18,6 +18,9 @@ func (s *Shard) Of(t program.Type) *Shard {
 	return s.ofType[t.Index()]
 }
 
+// LocalID returns the part's local id of a vertex, by its own in this shard.
+func (s *Shard) LocalID(own int) int { return s.firstLocal + own }
+
 // splitTypes makes the shard of each type.
 func (s *Shard) splitTypes(part *format.Topology) {
 	for t, kind := range s.types {

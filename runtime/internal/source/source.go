@@ -8,6 +8,8 @@ import (
 	"iter"
 
 	"cdfgnn/format"
+	"cdfgnn/internal/compiler/plan"
+	"cdfgnn/internal/compiler/program"
 	"cdfgnn/runtime/internal/paging"
 )
 
@@ -19,6 +21,8 @@ type Input struct {
 	dataset *format.Dataset
 	// opened has the parts in use, whose files are mapped and verified once for all the jobs of a search.
 	opened []*format.Part
+	// kept is nil unless the parts keep what they decode.
+	kept []*kept
 }
 
 // OpenParts reads the manifest of some parts.
@@ -51,6 +55,11 @@ func (in *Input) Close() (err error) {
 		}
 	}
 	return err
+}
+
+// NonZeros counts those of a type's own table, or of the shared one.
+func (in *Input) NonZeros(of program.Type) int64 {
+	return plan.CountsOf(onePart(in.Dataset), of).FeatureNonZeros
 }
 
 // ScanHeldOut iterates over one set of a link task's pairs, whichever parts their ends lie in.
@@ -90,10 +99,17 @@ type rowScanner interface {
 
 // Open returns one of the parts. Different goroutines may open different ones.
 func (in *Input) Open(i int) *Part {
-	if in.dataset != nil {
-		return &Part{in.Parts[i], whole{in.dataset}}
+	var files reader = whole{in.dataset}
+	if in.dataset == nil {
+		files = stored{in.stored(i), in.Parts[i], in.Dataset}
 	}
-	return &Part{in.Parts[i], stored{in.stored(i), in.Parts[i], in.Dataset}}
+	if in.kept == nil {
+		return &Part{in.Parts[i], files}
+	}
+	if in.kept[i] == nil {
+		in.kept[i] = &kept{reader: files, tables: map[int][]*format.Features{}}
+	}
+	return &Part{in.Parts[i], in.kept[i]}
 }
 
 // onePart is the counts of a dataset as one part.

@@ -7,6 +7,7 @@ import (
 	"strconv"
 
 	"cdfgnn/internal/compiler/models"
+	"cdfgnn/internal/results/runlog"
 )
 
 // Setting gives each knob's value as the text of its flag. A switch is true or false.
@@ -85,7 +86,7 @@ func (sp Space) knob(name string) *Knob {
 // Flags returns the arguments that give a setting.
 func (sp Space) Flags(s Setting) (flags []string) {
 	for _, knob := range sp {
-		flags = append(flags, Flag(knob.Name, s[knob.Name])...)
+		flags = append(flags, runlog.Flag(knob.Name, s[knob.Name])...)
 	}
 	return flags
 }
@@ -93,17 +94,6 @@ func (sp Space) Flags(s Setting) (flags []string) {
 // Changes returns those of a setting's arguments that differ from the defaults.
 func (sp Space) Changes(s Setting) []string {
 	return slices.DeleteFunc(slices.Clone(sp), func(knob Knob) bool { return s[knob.Name] == knob.Default }).Flags(s)
-}
-
-// Flag returns the arguments that give a flag a value.
-func Flag(name, value string) []string {
-	switch value {
-	case "false":
-		return nil
-	case "true":
-		return []string{"--" + name}
-	}
-	return []string{"--" + name, value}
 }
 
 // Has reports whether a setting is in the space.

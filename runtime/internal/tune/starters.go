@@ -6,18 +6,19 @@ import (
 )
 
 // starters are settings that suit different kinds of graph, the likeliest first.
-// A knob that one leaves out has its default, and "best" is the leading trial's value.
+// A knob that one leaves out has its default, and "best" is the leading trial's value. "scaled" is standard,
+// unless the search started from quantiles.
 // Those for few labels do not average: their score jumps, and validation gains by picking a peak.
 // The families are mostly those of Luo, Shi and Wu (2024), narrower and at higher rates.
 var starters = []string{
-	// The plain default.
+	// The default.
 	"",
 	// Which way the edges inform. On an undirected graph these repeat the first.
-	"direction=backward",
-	"direction=both",
-	"direction=ignore",
+	"best direction=backward",
+	"best direction=both",
+	"best direction=ignore",
 	// A vertex's own features matter, and its columns have different units.
-	"model=sage layers=3 post-linear dropout=0.2 average normalize=standard direction=best",
+	"model=sage layers=3 post-linear dropout=0.2 average normalize=scaled direction=best",
 	// Few labels, counts of words, and neighbours that agree.
 	"hidden=256 dropout=0.8 weight-decay=0.0005 normalize=row direction=best",
 	// Neighbours differ, and the answer takes many hops to work out.
@@ -26,13 +27,18 @@ var starters = []string{
 	"model=mlp layers=3 hidden=128 dropout=0.5 weight-decay=0.0005 average normalize=best",
 	// Many labels and rich features, first as they are: scaling may have led only with a weaker model.
 	"model=sage layers=3 hidden=128 norm=layer residual post-linear dropout=0.5 lr=0.005 average direction=best",
-	"model=sage layers=3 norm=layer residual post-linear dropout=0.5 input-dropout=0.5 lr=0.005 average normalize=standard direction=best",
+	"model=sage layers=3 norm=layer residual post-linear dropout=0.5 input-dropout=0.5 lr=0.005 average normalize=scaled direction=best",
 	"model=sage layers=3 norm=layer residual pre-linear post-linear dropout=0.5 lr=0.005 weight-decay=5e-05 average normalize=best direction=best",
 	// Degrees matter, which a mean hides.
 	"layers=4 norm=batch residual post-linear dropout=0.2 average normalize=best direction=best",
 	// Few labels, far apart.
 	"model=appnp dropout=0.8 input-dropout=0.8 weight-decay=0.0005 normalize=row direction=best",
 	"layers=3 hidden=256 dropout=0.8 lr=0.001 weight-decay=0.0005 direction=best",
+	// The leader, on data that is prepared otherwise.
+	"best degree-features",
+	"best normalize=quantile",
+	"best normalize=standard",
+	"best class-weight=balanced",
 	// Some neighbours matter more than others.
 	"model=gat layers=3 heads=4 norm=layer residual pre-linear post-linear dropout=0.2 average normalize=best direction=best",
 	// Between the shallow and the deep.

@@ -36,7 +36,9 @@ const (
 
 // Problem is what a search is asked. All of it is the same on every rank.
 type Problem struct {
-	Space  Space
+	Space Space
+	// Plain has the usual default of each knob whose own was chosen from the data. The starters build on those.
+	Plain  Setting
 	Trials int
 	Seed   int64
 	// Epochs is the length of the first trial and, with FixedEpochs, of any that leads.
@@ -57,7 +59,7 @@ type Search struct {
 // Budget is the work that the search means to spend, in multiply-adds.
 func (p *Problem) Budget() float64 {
 	plain, _ := p.Work(p.Space.complete(nil))
-	typical, _ := p.Work(p.Space.complete(wish(middling, nil)))
+	typical, _ := p.Work(p.setting(middling, nil))
 	return float64(p.Trials) * max(min(shareEpochs*typical, mostShare), leastShare, leastEpochs*max(typical, plain))
 }
 
@@ -132,7 +134,7 @@ func (s *Search) starter(g grant) *Course {
 	}
 	starters := s.Space.starters()
 	for i := s.Done[len(s.Done)-1].Starter; i > 0 && i < len(starters); i++ {
-		setting := s.Space.complete(wish(starters[i], best))
+		setting := s.setting(starters[i], best)
 		for more := true; more && !s.affordable(setting, g); {
 			setting, more = s.Space.narrower(setting)
 		}

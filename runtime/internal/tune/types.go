@@ -39,7 +39,7 @@ var typedStarters = []string{
 	// The plain default.
 	"",
 	// Columns have different units.
-	"hidden=32 dropout=0.3 normalize=standard",
+	"hidden=32 dropout=0.3 normalize=scaled",
 	// What matters lies three tables away, and labels are few.
 	"layers=3 hidden=16 dropout=0.3 lr=0.02 normalize=best",
 	// Learned rows and counts of words can tell the training vertices apart by heart.
@@ -51,4 +51,9 @@ var typedStarters = []string{
 	// The nearest tables say it all, or the farthest do.
 	"best layers=1",
 	"best layers=4 norm=layer",
+	// The leader, on data that is prepared otherwise.
+	"best degree-features",
+	"best normalize=quantile",
+	"best normalize=standard",
+	"best class-weight=balanced",
 }

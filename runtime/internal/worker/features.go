@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"iter"
-	"math"
 
 	"cdfgnn/format"
 	"cdfgnn/internal/compiler/plan"
@@ -35,12 +34,12 @@ type table struct {
 func (w *Worker) prepareFeatures(ctx context.Context, earlier []*scaling.Columns) error {
 	tables := w.Metadata.Tables()
 	w.FeatureScalings, w.featureSamples = make([]*scaling.Columns, len(tables)), make([]*scaling.Columns, len(tables))
-	if w.Normalize == "standard" {
+	if w.measuresFeatures() {
 		copy(w.FeatureScalings, earlier)
 	}
 	for i, described := range tables {
 		of := program.Type(i)
-		if described.Features == 0 || w.Plan.Features(of).Rows == program.NoRows {
+		if w.InputWidth(of) == 0 || w.Plan.Features(of).Rows == program.NoRows {
 			continue
 		}
 		t := table{Worker: w, of: of, width: described.Features, graph: w.Graph.Of(of), vertices: w.Plan.Graph.Vertices(of)}
@@ -53,40 +52,19 @@ func (w *Worker) prepareFeatures(ctx context.Context, earlier []*scaling.Columns
 
 // prepare takes the scaling that the model brings, if it has none yet. It is collective.
 func (t table) prepare(ctx context.Context, trained *scaling.Columns) (err error) {
-	if scaled := &t.FeatureScalings[t.of]; t.Normalize == "standard" {
-		if *scaled = cmp.Or(*scaled, trained); *scaled == nil {
-			if *scaled, err = t.measure(ctx); err != nil {
-				return err
-			}
+	if t.measuresFeatures() {
+		if t.FeatureScalings[t.of], err = t.completeScaling(ctx, cmp.Or(t.FeatureScalings[t.of], trained)); err != nil {
+			return err
 		}
 	}
 	sample := scaling.NewMeter(t.width)
-	if err := t.Slowly(ctx, func() error { return t.load(ctx, t.scan(sample, sampledVertices)) }); err != nil {
+	if err := t.Slowly(ctx, func() error { return t.load(ctx, t.observed(t.matched(), sample.Add, sampledVertices)) }); err != nil {
 		return err
 	}
 	if t.featureSamples[t.of], err = sample.TotalOnRoot(t.Network); err == nil && t.Rank == 0 {
 		advice.Features(t.Job, t.of, t.featureSamples[t.of])
 	}
 	return err
-}
-
-// measure finds each column's mean and spread over all vertices. It is collective.
-func (t table) measure(ctx context.Context) (*scaling.Columns, error) {
-	meter := scaling.NewMeter(t.width)
-	err := t.Slowly(ctx, func() error {
-		t.Store.Phase("measuring features", t.graph.Rows(), "vertices")
-		for batch, err := range t.scan(meter, t.vertices) {
-			if err = cmp.Or(err, interrupted(ctx)); err != nil {
-				return err
-			}
-			t.Store.Advance(batch.Len())
-		}
-		return nil
-	})
-	if err != nil {
-		return nil, err
-	}
-	return meter.Total(t.Network)
 }
 
 // stored yields the part's rows in the data's columns.
@@ -97,15 +75,27 @@ func (t table) stored() iter.Seq2[*format.Features, error] {
 	return t.Part.ScanTypeFeatures(t.of.Index())
 }
 
-// scan yields the part's rows in the model's columns, and on the way
-// measures its masters' share of about so many vertices.
-func (t table) scan(meter *scaling.Meter, vertices int64) iter.Seq2[*format.Features, error] {
+// matched yields the part's rows in the model's columns, of which there may be none.
+func (t table) matched() iter.Seq2[*format.Features, error] {
+	if t.width > 0 {
+		return t.blanked(t.of, t.Match.Features(t.of, t.stored()))
+	}
+	return func(yield func(*format.Features, error) bool) {
+		offsets := make([]int32, uploadValues+1)
+		for left := t.graph.Rows(); left > 0 && yield(&format.Features{Sparse: true, Offsets: offsets[:min(left, uploadValues)+1]}, nil); {
+			left -= uploadValues
+		}
+	}
+}
+
+// observed passes the part's rows on, and shows its masters' share of about so many vertices to observe.
+func (t table) observed(batches iter.Seq2[*format.Features, error], observe func([]uint32, []float32), vertices int64) iter.Seq2[*format.Features, error] {
 	return func(yield func(*format.Features, error) bool) {
 		pending := t.graph.Row
-		for batch, err := range t.blanked(t.of, t.Match.Features(t.of, t.stored())) {
+		for batch, err := range batches {
 			for i := 0; err == nil && i < batch.Len(); i, pending = i+1, pending[1:] {
 				if row := int(pending[0]); row >= t.graph.FirstMaster && t.graph.Sampled(row, vertices, t.vertices) {
-					meter.Add(batch.Row(i))
+					observe(batch.Row(i))
 				}
 			}
 			if !yield(batch, err) {
@@ -115,11 +105,11 @@ func (t table) scan(meter *scaling.Meter, vertices int64) iter.Seq2[*format.Feat
 	}
 }
 
-// load streams the part's rows into the model, in the shard's row order.
+// load streams the part's rows into the model, scaled and with any degree features, in the shard's row order.
 func (t table) load(ctx context.Context, batches iter.Seq2[*format.Features, error]) error {
-	normalize, scaled := t.Normalize == "row", t.FeatureScalings[t.of]
+	scaler := scaling.NewScaler(t.Normalize, t.FeatureScalings[t.of])
 	if t.Plan.Features(t.of).Sparse {
-		rows, err := readSparse(ctx, plan.CountsOf(t.Part.PartInfo, t.of), batches, normalize)
+		rows, err := t.readSparse(ctx, batches, scaler)
 		if err == nil {
 			t.Executor.SetSparseFeatures(t.of, t.graph.Reorder(rows))
 		}
@@ -152,10 +142,10 @@ func (t table) load(ctx context.Context, batches iter.Seq2[*format.Features, err
 			}
 			values, rows = values[:len(values)+matrix.Cols], append(rows, row-uint32(wanted.From))
 			features := values[len(values)-matrix.Cols:]
-			if batch.CopyRow(features, i); normalize {
-				normalizeRow(features)
-			} else if scaled != nil {
-				scaled.Apply(features)
+			batch.CopyRow(features, i)
+			if scaler.Dense(features[:t.width]); t.DegreeFeatures {
+				added := t.degreeRow(t.graph.Rows() - len(pending) + i)
+				copy(features[t.width:], added[:])
 			}
 			if len(rows) == most {
 				upload()
@@ -169,7 +159,8 @@ func (t table) load(ctx context.Context, batches iter.Seq2[*format.Features, err
 }
 
 // readSparse returns the features' non-zeros, by local id.
-func readSparse(ctx context.Context, part format.TypeCounts, batches iter.Seq2[*format.Features, error], normalize bool) (backend.CSR, error) {
+func (t table) readSparse(ctx context.Context, batches iter.Seq2[*format.Features, error], scaler *scaling.Scaler) (backend.CSR, error) {
+	part := plan.CountsOf(t.Fed(t.Part.PartInfo), t.of)
 	m := backend.CSR{
 		Offsets: make([]int64, 1, part.Vertices+1),
 		Columns: make([]uint32, 0, part.FeatureNonZeros),
@@ -183,34 +174,14 @@ func readSparse(ctx context.Context, part format.TypeCounts, batches iter.Seq2[*
 			return m, err
 		}
 		for i := range batch.Len() {
-			start := len(m.Values)
 			columns, values := batch.Row(i)
-			for at, value := range values {
-				column := uint32(at)
-				if batch.Sparse {
-					column = columns[at]
+			if m.Columns, m.Values = scaler.Sparse(m.Columns, m.Values, columns, values); t.DegreeFeatures {
+				for k, value := range t.degreeRow(len(m.Offsets) - 1) {
+					m.Columns, m.Values = append(m.Columns, uint32(t.width+k)), append(m.Values, value)
 				}
-				if value != 0 {
-					m.Columns, m.Values = append(m.Columns, column), append(m.Values, value)
-				}
-			}
-			if normalize {
-				normalizeRow(m.Values[start:])
 			}
 			m.Offsets = append(m.Offsets, int64(len(m.Values)))
 		}
 	}
 	return m, nil
-}
-
-// normalizeRow scales a row so that its absolute values sum to one.
-func normalizeRow(row []float32) {
-	sum := 0.0
-	for _, value := range row {
-		sum += math.Abs(float64(value))
-	}
-	scale := 1 / max(sum, 1e-12)
-	for i, value := range row {
-		row[i] = float32(float64(value) * scale)
-	}
 }

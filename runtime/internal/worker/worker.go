@@ -20,6 +20,7 @@ import (
 	"cdfgnn/internal/sys/scratch"
 	"cdfgnn/runtime/internal/collective"
 	"cdfgnn/runtime/internal/config"
+	"cdfgnn/runtime/internal/degrees"
 	"cdfgnn/runtime/internal/exchange"
 	"cdfgnn/runtime/internal/execute"
 	"cdfgnn/runtime/internal/launch"
@@ -63,7 +64,7 @@ type Worker struct {
 	Scorer    *links.Scorer
 	// Store is nil unless the plan streams.
 	Store *paging.Store
-	// FeatureScalings has an entry for each of Metadata.Tables, which is nil unless that is standardized.
+	// FeatureScalings has an entry for each of Metadata.Tables, which is nil unless the settings need its figures.
 	FeatureScalings []*scaling.Columns
 	// TargetScaling is nil unless the task is a regression.
 	TargetScaling *scaling.Columns
@@ -73,6 +74,8 @@ type Worker struct {
 	launched launch.Worker
 	scratch  *scratch.Dir
 	topology *format.Topology
+	// degrees is nil unless the model has degree features.
+	degrees *degrees.Table
 	// featureSamples is like FeatureScalings, and measures the raw values on rank 0.
 	featureSamples []*scaling.Columns
 	// rows is nil unless the model learns a row for each vertex.
@@ -177,7 +180,7 @@ func (w *Worker) LoadGraph(ctx context.Context) (plan.Counts, error) {
 		return nil, err
 	}
 	w.Store.Done()
-	return w.Graph.Counts(w.Part.PartInfo), nil
+	return w.Graph.Counts(w.Fed(w.Part.PartInfo)), nil
 }
 
 // LargestDegree is the most edges that a vertex has in the part, which must be loaded and not yet built.
@@ -192,9 +195,9 @@ func (w *Worker) LargestDegree() (most int64) {
 func RowBytes(j *config.Job) int {
 	_, learnedWidth := j.LearnedRows()
 	width, padded := max(j.Goal.PredictionWidth(true)+j.EmbeddingWidth(), j.Goal.Outputs, learnedWidth), learnedWidth > 0
-	for t, table := range j.Metadata.Tables() {
-		if table.Features > 0 && !j.Resident.Features(program.Type(t)).Sparse {
-			width, padded = max(width, table.Features), true
+	for t := range program.Type(len(j.Metadata.Tables())) {
+		if j.InputWidth(t) > 0 && !j.Resident.Features(t).Sparse {
+			width, padded = max(width, j.InputWidth(t)), true
 		}
 	}
 	if !padded {
@@ -204,7 +207,7 @@ func RowBytes(j *config.Job) int {
 }
 
 // Build makes the model on the loaded graph, with the scalings of an earlier run if there are any. It is collective.
-func (w *Worker) Build(ctx context.Context, features []*scaling.Columns, targets *scaling.Columns) error {
+func (w *Worker) Build(ctx context.Context, features []*scaling.Columns, targets *scaling.Columns) (err error) {
 	if w.Store != nil {
 		w.Store.Widen(w.Budget)
 	}
@@ -213,7 +216,12 @@ func (w *Worker) Build(ctx context.Context, features []*scaling.Columns, targets
 	slowly := func(work func() error) error { return w.Slowly(ctx, work) }
 	w.Graph.Threads, w.Exchange = w.launched.Threads, exchange.New(w.Backend, w.Network)
 	w.Executor = execute.New(w.Plan, w.Graph, w.Backend, w.Exchange)
-	err := slowly(func() error {
+	if w.DegreeFeatures {
+		if w.degrees, err = degrees.Measure(w.topology, w.Store, w.Network); err != nil {
+			return err
+		}
+	}
+	err = slowly(func() error {
 		defer func() { source.Free(w.Store, w.topology); w.topology = nil }()
 		return w.Executor.Connect(w.topology)
 	})

@@ -16,11 +16,7 @@ func (e *Encoder) Names() (names []string, derived []format.DerivedFeature) {
 	if e.width > MaxNamed || e.head.Names == nil && e.columns == nil {
 		return nil, nil
 	}
-	sources := make([]string, len(e.chosen))
-	for i, column := range e.chosen {
-		sources[i] = e.head.ColumnName(column)
-	}
-	table.Distinguish(sources)
+	sources := e.sources()
 	derive := func(name, source string, how format.DerivedFeature) {
 		if how.Feature, how.Source = len(names), source; how.Kind != "" {
 			derived = append(derived, how)
@@ -59,6 +55,29 @@ func (e *Encoder) Names() (names []string, derived []format.DerivedFeature) {
 
 // MarkerName names the feature that marks a column's gaps.
 func MarkerName(source string) string { return source + " is missing" }
+
+// sources names the chosen columns.
+func (e *Encoder) sources() []string {
+	sources := make([]string, len(e.chosen))
+	for i, column := range e.chosen {
+		sources[i] = e.head.ColumnName(column)
+	}
+	table.Distinguish(sources)
+	return sources
+}
+
+// Empty names the columns that have no value in any row, after Rows.
+func (e *Encoder) Empty() (names []string) {
+	if e.columns == nil {
+		return nil
+	}
+	for i, source := range e.sources() {
+		if c := e.columns[i]; c.width == 0 && !c.left {
+			names = append(names, source)
+		}
+	}
+	return names
+}
 
 // plainLengths returns how many features each column gave in the quick pass, if that was used.
 func (e *Encoder) plainLengths() []int {

@@ -112,6 +112,14 @@ func (s Sides) concatenate(all []*Features, spools []*bufio.Reader, emit func(*f
 	return nil
 }
 
+// EmptyColumns names the tables' columns that have no value, once their rows have been read.
+func EmptyColumns(all []*Features) (names []string) {
+	for _, f := range all {
+		names = append(names, f.encoder.Empty()...)
+	}
+	return names
+}
+
 // FeatureNames returns the features' names and derivations, once their rows have
 // been read. Beside a table with names, those of another go by their place.
 func (s Sides) FeatureNames(all []*Features) (names []string, derived []format.DerivedFeature) {
