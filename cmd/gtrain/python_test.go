@@ -35,10 +35,10 @@ func pythonChoices() [][]string {
 		{"unweighted", "weighted"},
 		{"dense", "sparse", "featureless"},
 		{"--direction=forward", "--direction=backward", "--direction=ignore", "--direction=both"},
-		{"--normalize=none", "--normalize=row", "--normalize=standard"},
+		{"--normalize=none", "--normalize=row", "--normalize=standard", "--normalize=quantile"},
 		{"--norm=none", "--norm=layer", "--norm=batch"},
 		{"--layers=1", "--layers=2", "--layers=3"},
-		{"", "--residual"}, {"", "--pre-linear"}, {"", "--post-linear"}, {"", "--embed=8"}, {"", "--heads=4"},
+		{"", "--residual"}, {"", "--pre-linear"}, {"", "--post-linear"}, {"", "--embed=8"}, {"", "--heads=4"}, {"", "--degree-features"},
 	}
 }
 
@@ -49,10 +49,10 @@ func (s setting) possible() bool {
 	switch {
 	case s.has("--model=hetero-sage") && s.has("plain"), s.has("--heads=4") && !s.has("--model=gat"):
 		return false
-	case s.has("directed") && (s.has("link") || !s.has("plain")):
+	case s.has("directed") && !s.has("plain"): // testgraph would draw directions that are not the relations'
 		return false
 	case s.has("featureless"):
-		return s.has("--embed=8") && !s.has("typed")
+		return (s.has("--embed=8") || s.has("--degree-features")) && !s.has("typed")
 	}
 	return true
 }
@@ -141,6 +141,14 @@ func stockSettings() (settings []setting) {
 	return append(settings, words("--model=gcn --residual"), words("--model=gcn --pre-linear"), words("--model=gcn --direction=both"))
 }
 
+// typedSettings has the default model of a typed graph on vertex tasks, which a cover of pairs may miss.
+func typedSettings() []setting {
+	return []setting{
+		words("--model=hetero-sage typed --norm=batch --normalize=quantile --degree-features"),
+		words("--model=hetero-sage typed regression --norm=layer --normalize=standard --residual --embed=8"),
+	}
+}
+
 // installPackage installs a copy of python/, since pip builds in the source's folder.
 func installPackage(t *testing.T, python string) (target string) {
 	t.Helper()
@@ -163,7 +171,7 @@ func TestThePythonPackage(t *testing.T) {
 		FitsStock bool   `json:"fits_stock"`
 	}
 	var cases []trainedCase
-	for _, s := range slices.Concat(pairwise(pythonChoices()), stockSettings()) {
+	for _, s := range slices.Concat(pairwise(pythonChoices()), stockSettings(), typedSettings()) {
 		flags := slices.DeleteFunc(slices.Clone(s), func(word string) bool { return !strings.HasPrefix(word, "--") })
 		dataset := datasetOf(t, s.graph())
 		run := trained(t, dataset, append(flags, words("--epochs 4 --hidden 8 --lr 0.03 --threads 1")...)...)

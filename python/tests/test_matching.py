@@ -16,11 +16,13 @@ def write(path: Path, rows: list[list]) -> Path:
 
 
 class OtherGraphs(Case):
+    empty: tuple[str, ...] = ()
+
     def customers(self, ids: list, columns: list[str], towns: str, gaps: tuple[str, ...], *flags: str) -> Path:
         draw, folder = random.Random(len(ids)), self.folder()
 
         def cell(column: str) -> object:
-            if column in gaps and draw.random() < 0.3:
+            if column in self.empty or column in gaps and draw.random() < 0.3:
                 return ""
             return draw.choice(towns) if column == "town" else round(draw.gauss(len(ids) / 10, 2), 2)
 
@@ -44,9 +46,24 @@ class OtherGraphs(Case):
     def test_columns_go_by_name_and_gaps_take_the_training_mean(self) -> None:
         today = self.customers(list(range(40)), ["age", "town", "income", "debt"], "abc", ("age", "debt"), "--categorical=town")
         tomorrow = self.customers(list(range(70)), ["income", "new", "debt", "town", "age"], "bcd", ("age", "income"), "--categorical=town")
-        for normalize in ("none", "row", "standard"):
+        for normalize in ("none", "row", "standard", "quantile"):
             with self.subTest(normalize), self.assertWarnsRegex(UserWarning, 'never saw "town=d"'):
                 self.difference(*self.trained(today, "--normalize", normalize), tomorrow)
+
+    def test_an_empty_column_is_all_gaps(self) -> None:
+        columns = ["age", "town", "income", "debt"]
+        model, path = self.trained(self.customers(list(range(40)), columns, "abc", ("age",), "--categorical=town"), "--normalize=quantile")
+        self.empty = ("age", "income")
+        with self.assertWarnsRegex(UserWarning, '"age", "income" is empty in every row'):
+            self.difference(model, path, self.customers(list(range(70)), columns, "abc", (), "--categorical=town"))
+
+    def test_two_sides_may_be_directed(self) -> None:
+        edges = write(self.folder() / "edges.csv", [["user", "film"], *([user, user * step % 11] for user in range(20) for step in (1, 3))])
+        dataset = edges.with_name("dataset")
+        run("gpart", "convert", edges, "--two-sided", "--directed", "--random-features=3", "--random-classes=2", "-o", dataset)
+        for direction in ("forward", "backward", "both"):
+            with self.subTest(direction):
+                self.difference(*self.trained(dataset, "--model=gcn", "--direction", direction), dataset)
 
     def test_a_missing_column_is_refused(self) -> None:
         model, _ = self.trained(self.customers(list(range(40)), ["age", "town"], "abc", (), "--categorical=town"))
