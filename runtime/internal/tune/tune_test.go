@@ -82,11 +82,11 @@ func TestItStartsWithTheDefaultAndTriesAnMLP(t *testing.T) {
 }
 
 func TestStartersAreInTheSpace(t *testing.T) {
-	space := problem(1, 0, plain).Space
+	p := problem(1, 0, plain)
+	p.Space = p.Space.ForData(Data{Classes: true}, Setting{"degree-features": "false", "class-weight": "none"}, func(string) bool { return false })
 	for _, starter := range append([]string{middling}, starters...) {
-		wished := wish(starter, plain)
-		for knob, value := range wished {
-			if got := space.complete(wished)[knob]; got != value {
+		for knob, value := range wish(starter, plain) {
+			if got := p.setting(starter, plain)[knob]; got != strings.Replace(value, "scaled", "standard", 1) {
 				t.Errorf("%q gets --%s %s", starter, knob, got)
 			}
 		}
