@@ -115,7 +115,7 @@ func defineFlags(flags *pflag.FlagSet, o *train.Options) {
 	flags.BoolVar(&o.DryRun, "dry-run", false, "print each worker's memory and the traffic per epoch, and do not train")
 	cli.Group(flags, "Output")
 
-	flags.StringVar(&o.Model, "model", o.Model, "the model: `"+strings.Join(models.Names(), "|")+"`; unless given, lightgcn for links, and else hetero-sage for a graph with types")
+	flags.StringVar(&o.Model, "model", o.Model, "the `MODEL`: "+strings.Join(models.Names(), ", ")+"; unless given, lightgcn for links, and else hetero-sage for a graph with types")
 	flags.IntVar(&o.Layers, "layers", o.Layers, "graph convolutions; for links by lightgcn, 3 unless given")
 	flags.IntVar(&o.Embed, "embed", 0, "learn a row of this `WIDTH` for each vertex, besides any features; for links without features, 64 unless given")
 	flags.IntVar(&o.Hidden, "hidden", o.Hidden, "width of the hidden layers")
@@ -140,7 +140,7 @@ func defineFlags(flags *pflag.FlagSet, o *train.Options) {
 	flags.Int64Var(&o.Seed, "seed", 0, "seed of the starting weights and of dropout")
 	flags.IntVar(&o.Seeds, "seeds", 0, "train with `N` seeds from --seed on, keep the run that validates best, and report the test scores' mean and deviation")
 	flags.StringVar(&o.ClassWeight, "class-weight", "none", "give every class the same share of the loss: `none|balanced`")
-	flags.StringVar(&o.Metric, "metric", "", "the score that picks the best epoch: `accuracy|auc|ap|micro-f1|macro-f1|r2`, or for links auc, mrr, hits@K, recall@K or ndcg@K (default: by the task)")
+	flags.StringVar(&o.Metric, "metric", "", "the `SCORE` that picks the best epoch: accuracy, auc, ap, micro-f1, macro-f1 or r2; for links auc, mrr, hits@K, recall@K or ndcg@K (default: by the task)")
 	flags.IntVar(&o.EvalEvery, "eval-every", o.EvalEvery, "validate every `N` epochs, and after the last")
 	flags.IntVar(&o.Patience, "patience", 0, "stop once the validation score has not risen for `N` epochs")
 	flags.IntVar(&o.Tune, "tune", 0, "try `TRIALS` settings of the flags that are not given, and keep the one that validates best")
