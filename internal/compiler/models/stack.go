@@ -71,13 +71,14 @@ const inputStream, preStream = 253, 255
 // Build returns the program of a valid configuration.
 func Build(c Config) *program.Program {
 	p, _ := program.New(c.Widths[0])
-	model, widths, x := Lookup(c.Model), c.Widths[1:], program.None
+	model, widths := Lookup(c.Model), c.Widths[1:]
 	if c.PreLinear {
 		widths = widths[1:]
 	}
 	if c.PostLinear {
 		widths = widths[:len(widths)-1]
 	}
+	var x program.Value
 	switch {
 	case model.Typed:
 		x = c.scored(p, c.heteroSAGE(p, c.typeInputs(p, c.Widths[1]), widths))

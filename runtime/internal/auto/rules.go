@@ -18,6 +18,8 @@ const (
 	decisive = 0.3
 	// From a mean degree of denseDegree, a second hop would blur what the first one brings.
 	denseDegree = 20
+	// narrowWidth is the hidden width of the models for small training sets.
+	narrowWidth = 32
 	// A table of counts, as of words, has at least so many columns.
 	leastVocabulary = 256
 )
@@ -130,6 +132,8 @@ func (p *Problem) model() rule {
 		return because("a large training set", "degree-features model=sage layers=3 hidden=128 norm=layer post-linear dropout=0.2 average")
 	case p.Data.Task == format.TaskRegression:
 		return because("columns that predict numbers", "degree-features model=sage layers=3 hidden=64 post-linear dropout=0.2 average")
+	case len(p.Classes) > narrowWidth:
+		return because("more classes than a narrow layer can keep apart", "degree-features model=sage hidden=64 post-linear dropout=0.2"+steady)
 	case p.labels() >= ampleLabels:
 		return because("labels enough for a deep model", "degree-features model=sage layers=4 hidden=32 norm=batch pre-linear post-linear dropout=0.3 weight-decay=0.002 average")
 	}
