@@ -97,7 +97,8 @@ func (s surveyor) graph() (Graph, error) {
 	chance, between, ends := 0.0, 0.0, max(t.ends[0], 1)
 	for class, members := range t.members {
 		g.Classes = append(g.Classes, int64(members))
-		chance += math.Pow(t.memberEnds[class]/ends, 2)
+		share := t.memberEnds[class] / ends
+		chance += share * share
 		between += members * math.Pow(t.memberDegrees[class]/max(members, 1)-t.degrees[1]/max(t.degrees[0], 1), 2)
 	}
 	// Each further class explains a little by chance.

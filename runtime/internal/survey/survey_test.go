@@ -64,7 +64,8 @@ func TestItFindsWhatWasPlantedInTheTrainingSetAlone(t *testing.T) {
 			pairs, alike, ones = pairs+1, alike+float64(1-(x^y)), ones+float64(x+y)/2
 		}
 	}
-	chance := math.Pow(ones/pairs, 2) + math.Pow(1-ones/pairs, 2)
+	share := ones / pairs
+	chance := share*share + (1-share)*(1-share)
 	want := surveyOf(t, g, 2)
 	if agreement := (alike/pairs - chance) / (1 - chance); want.Pairs != int64(pairs) || !(math.Abs(want.Agreement-agreement) < 1e-4) {
 		t.Errorf("%v pairs agree by %v, and the survey is %+v", pairs, agreement, want)
