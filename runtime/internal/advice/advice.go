@@ -199,24 +199,31 @@ func warnOfBaseline(j *config.Job, o *objective.Objective, finding string, judge
 	j.Warn("the model %s, which is no better than always predicting %s%s: %s", finding, constant, baseline, remedies(j))
 }
 
+// untrainedRemedy is for a run that only predicts, which no training flag can help.
+const untrainedRemedy = "check that --init was trained on data like this"
+
+// suggestions lists the flags that may help.
+type suggestions []string
+
+func (s *suggestions) add(when bool, flag string) {
+	if when {
+		*s = append(*s, flag)
+	}
+}
+
 func remedies(j *config.Job) string {
 	if j.Epochs == 0 {
-		return "check that --init was trained on data like this"
+		return untrainedRemedy
 	}
-	var flags []string
-	suggest := func(when bool, flag string) {
-		if when {
-			flags = append(flags, flag)
-		}
-	}
-	suggest(j.LearningRate > 0.1, "a lower --lr")
-	suggest(j.Epochs < fewEpochs, "more --epochs")
-	suggest(!scaling.ByColumn(j.Normalize), "--normalize standard")
-	suggest(j.Goal.Task == format.TaskClass && !j.Goal.Balanced, "--class-weight balanced")
-	suggest(j.Goal.Task != format.TaskRegression && !objective.Ranks(j.Metric), "--metric auc")
-	suggest(j.Metadata.Model != "sage" && !j.MapsTypes(), "--model sage")
-	suggest(j.Tune == 0, "--tune 20")
-	suggest(len(flags) == 0, "other features")
+	var flags suggestions
+	flags.add(j.LearningRate > 0.1, "a lower --lr")
+	flags.add(j.Epochs < fewEpochs, "more --epochs")
+	flags.add(!scaling.ByColumn(j.Normalize), "--normalize standard")
+	flags.add(j.Goal.Task == format.TaskClass && !j.Goal.Balanced, "--class-weight balanced")
+	flags.add(j.Goal.Task != format.TaskRegression && !objective.Ranks(j.Metric), "--metric auc")
+	flags.add(j.Metadata.Model != "sage" && !j.MapsTypes(), "--model sage")
+	flags.add(j.Tune == 0, "--tune 20")
+	flags.add(len(flags) == 0, "other features")
 	return "try " + autoOr(j) + modelfile.Few(flags)
 }
 

@@ -29,19 +29,14 @@ func LinkResult(j *config.Job, s *runlog.Summary, losses Losses) {
 
 func linkRemedies(j *config.Job, s *runlog.Summary) string {
 	if j.Epochs == 0 {
-		return "check that --init was trained on data like this"
+		return untrainedRemedy
 	}
-	var flags []string
-	suggest := func(when bool, flag string) {
-		if when {
-			flags = append(flags, flag)
-		}
-	}
-	suggest(j.Epochs < fewEpochs || j.Validated() > 0 && s.BestEpoch == j.Epochs, "more --epochs")
-	suggest(j.Popularity == 0, "--popularity 0.5")
-	suggest(j.Embed == 0, "--embed 64")
-	suggest(j.Model != "lightgcn", "--model lightgcn")
-	suggest(j.Tune == 0, "--tune 30")
-	suggest(len(flags) == 0, "the baseline in its place")
+	var flags suggestions
+	flags.add(j.Epochs < fewEpochs || j.Validated() > 0 && s.BestEpoch == j.Epochs, "more --epochs")
+	flags.add(j.Popularity == 0, "--popularity 0.5")
+	flags.add(j.Embed == 0, "--embed 64")
+	flags.add(j.Model != "lightgcn", "--model lightgcn")
+	flags.add(j.Tune == 0, "--tune 30")
+	flags.add(len(flags) == 0, "the baseline in its place")
 	return "try " + autoOr(j) + strings.Join(flags, ", or ")
 }
