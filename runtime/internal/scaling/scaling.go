@@ -111,6 +111,9 @@ func (m *moment) merge(other moment) {
 	m.Extent = m.join(other.Extent)
 }
 
+// SampledVertices is about how many show the scale of a table.
+const SampledVertices = 1 << 15
+
 // Meter takes one worker's rows.
 type Meter struct {
 	rows    float64

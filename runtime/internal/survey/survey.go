@@ -17,9 +17,6 @@ import (
 	"cdfgnn/runtime/internal/transport"
 )
 
-// sampledVertices is about how many show the scale of a table.
-const sampledVertices = 1 << 15
-
 // Table is what a table of features is like.
 type Table struct {
 	Rows int64
@@ -146,7 +143,7 @@ func (s surveyor) sampledRows(part int, vertices format.VertexType) (rows []int,
 			if !vertices.Holds(vertex) {
 				continue
 			}
-			if int(b.Master[i]) == part && shard.Sampled(vertex, sampledVertices, vertices.Vertices) {
+			if int(b.Master[i]) == part && shard.Sampled(vertex, scaling.SampledVertices, vertices.Vertices) {
 				rows = append(rows, row)
 			}
 			row++

@@ -14,9 +14,6 @@ import (
 	"cdfgnn/runtime/internal/shard"
 )
 
-// sampledVertices is about how many show the scale of the features.
-const sampledVertices = 1 << 15
-
 // uploadValues is how many features go to the device at once.
 const uploadValues = 1 << 16
 
@@ -58,7 +55,7 @@ func (t table) prepare(ctx context.Context, trained *scaling.Columns) (err error
 		}
 	}
 	sample := scaling.NewMeter(t.width)
-	if err := t.Slowly(ctx, func() error { return t.load(ctx, t.observed(t.matched(), sample.Add, sampledVertices)) }); err != nil {
+	if err := t.Slowly(ctx, func() error { return t.load(ctx, t.observed(t.matched(), sample.Add, scaling.SampledVertices)) }); err != nil {
 		return err
 	}
 	if t.featureSamples[t.of], err = sample.TotalOnRoot(t.Network); err == nil && t.Rank == 0 {
