@@ -2,7 +2,6 @@ package partition
 
 import (
 	"bytes"
-	"maps"
 	"slices"
 	"strings"
 	"testing"
@@ -70,17 +69,7 @@ func TestPartsHoldRelationsAndEachTypesFeatures(t *testing.T) {
 func TestRelationsAreTheSameInTheLeastMemory(t *testing.T) {
 	shape := testgraph.Typed(format.TaskClass, 200)
 	shape.Weighted, shape.Relations[0].Edges = true, 350_000 // two spans
-	opts := optionsFor(t, testgraph.New(shape), 1, 1)
-	opts.Force, opts.Memory, opts.Compression = true, 1<<30, format.Uncompressed
-	mustRun(t, opts)
-	want := snapshot(t, opts.Output)
-	opts.Memory = leastMemory(t, opts)
-	mustRun(t, opts)
-	if !maps.Equal(snapshot(t, opts.Output), want) {
-		t.Error("memory changes the output")
-	}
-	_, err := stats.Verify(t.Context(), opts.Output)
-	check(t, err)
+	requireSameInLeastMemory(t, testgraph.New(shape))
 }
 
 func TestAssignmentNamesEachVertexWithItsType(t *testing.T) {

@@ -102,6 +102,11 @@ func TestPartsHoldWeightsAndTargets(t *testing.T) {
 
 func TestWeightsAreTheSameInTheLeastMemory(t *testing.T) {
 	g := testgraph.New(testgraph.Shape{Vertices: 20000, Edges: 700000, Directed: true, Weighted: true}) // three spans
+	requireSameInLeastMemory(t, g)
+}
+
+func requireSameInLeastMemory(t *testing.T, g *testgraph.Graph) {
+	t.Helper()
 	opts := optionsFor(t, g, 1, 1)
 	opts.Force, opts.Memory, opts.Compression = true, 1<<30, format.Uncompressed
 	mustRun(t, opts)

@@ -239,16 +239,22 @@ func (c exchangeCase) parse(f *fixture, message []byte, route backend.RouteTable
 	}
 }
 
-// dequantize decodes a record, and checks that it is the nearest to d.
-func (c exchangeCase) dequantize(f *fixture, record []byte, d []float32) []float32 {
-	header, codes, top := bytesFloats(record[:8]), record[8:], 1<<c.bits-1
-	low, step := header[0], header[1]
-	codeAt := func(j int) int { return int(codes[j*c.bits/8]) >> (j * c.bits % 8) & top }
-	for j := c.cols; j < 8*len(codes)/c.bits; j++ {
+// unpack returns a reader of a record's codes, and checks that those past the last column are zero.
+func (f *fixture) unpack(codes []byte, bits, cols int) func(j int) int {
+	codeAt := func(j int) int { return int(codes[j*bits/8]) >> (j * bits % 8) & (1<<bits - 1) }
+	for j := cols; j < 8*len(codes)/bits; j++ {
 		if codeAt(j) != 0 {
 			f.Fatalf("the padding of codes %x is not zero", codes)
 		}
 	}
+	return codeAt
+}
+
+// dequantize decodes a record, and checks that it is the nearest to d.
+func (c exchangeCase) dequantize(f *fixture, record []byte, d []float32) []float32 {
+	header, codes, top := bytesFloats(record[:8]), record[8:], 1<<c.bits-1
+	low, step := header[0], header[1]
+	codeAt := f.unpack(codes, c.bits, c.cols)
 	decoded := make([]float32, c.cols)
 	for j := range decoded {
 		decoded[j] = float32(float32(codeAt(j))*step) + low

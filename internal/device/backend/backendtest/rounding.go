@@ -104,12 +104,7 @@ func (c roundingCase) run(sender, receiver *fixture) {
 func (c roundingCase) restore(f *fixture, record []byte, row []float32) []float32 {
 	word, codes, top := binary.LittleEndian.Uint32(record), record[4:], 1<<c.bits-1
 	low, step := math.Float32frombits(word<<16), math.Float32frombits(word&^0xffff)
-	codeAt := func(j int) int { return int(codes[j*c.bits/8]) >> (j * c.bits % 8) & top }
-	for j := c.cols; j < 8*len(codes)/c.bits; j++ {
-		if codeAt(j) != 0 {
-			f.Fatalf("the padding of codes %x is not zero", codes)
-		}
-	}
+	codeAt := f.unpack(codes, c.bits, c.cols)
 	decoded := make([]float32, c.cols)
 	for j := range decoded {
 		decoded[j] = float32(codeAt(j))*step + low
